@@ -21,15 +21,15 @@ use ureq::{Agent, Body};
 use crate::exit::{Unreachable, Usage};
 
 /// A card that does not answer `/livez` in this time is passed over: it may be frozen.
-const PROBE_PATIENCE: Duration = Duration::from_secs(3);
+const PROBE_TIMEOUT: Duration = Duration::from_secs(3);
 /// A card gives up on a write before this.
-const REPLY_PATIENCE: Duration = Duration::from_secs(130);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(130);
 /// Each card without a majority takes seconds to say so. After this, the rest are not asked.
-const NO_MAJORITY_PATIENCE: Duration = Duration::from_secs(10);
+const NO_MAJORITY_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reaching the cards")]
-pub(crate) struct Reach {
+pub(crate) struct AdminArgs {
     /// Admin addresses to try in turn. Beyond loopback they are called by TLS
     #[arg(
         long,
@@ -62,7 +62,7 @@ pub(crate) struct Admin {
     agent: Agent,
     cards: Vec<String>,
     token: Option<String>,
-    patience: Duration,
+    reply_timeout: Duration,
     /// The card that served the last call.
     preferred: Arc<AtomicUsize>,
 }
@@ -101,7 +101,7 @@ fn read_authorities(path: &Path) -> anyhow::Result<RootCerts> {
     Ok(RootCerts::new_with_certs(&found))
 }
 
-impl Reach {
+impl AdminArgs {
     pub(crate) fn connect(self) -> anyhow::Result<Admin> {
         let token = match (self.token_file, variable("ENUMD_TOKEN")) {
             (None, Some(token)) => Some(token),
@@ -142,13 +142,13 @@ impl Admin {
             .proxy(None)
             .max_redirects(0)
             .tls_config(tls.build());
-        let agent = config.timeout_connect(Some(PROBE_PATIENCE)).build().into();
-        Ok(Self { agent, cards, token, patience: REPLY_PATIENCE, preferred: Arc::default() })
+        let agent = config.timeout_connect(Some(PROBE_TIMEOUT)).build().into();
+        Ok(Self { agent, cards, token, reply_timeout: REPLY_TIMEOUT, preferred: Arc::default() })
     }
 
     /// The same cards, for calls that must not wait long for any one.
-    pub(crate) fn hasty(&self) -> Self {
-        Self { patience: PROBE_PATIENCE, ..self.clone() }
+    pub(crate) fn with_short_timeout(&self) -> Self {
+        Self { reply_timeout: PROBE_TIMEOUT, ..self.clone() }
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&self, path: &str) -> anyhow::Result<T> {
@@ -192,7 +192,7 @@ impl Admin {
                 .agent
                 .get(format!("{card}/livez"))
                 .config()
-                .timeout_global(Some(PROBE_PATIENCE))
+                .timeout_global(Some(PROBE_TIMEOUT))
                 .build();
             if let Err(error) = probe.call().and_then(|mut alive| alive.body_mut().read_to_vec()) {
                 distrusted |= is_distrust(&error);
@@ -220,7 +220,7 @@ impl Admin {
             };
             causes.push(format!("{card}: {cause}"));
             maybe_made |= method != "GET";
-            if first_refusal.get_or_insert_with(Instant::now).elapsed() > NO_MAJORITY_PATIENCE {
+            if first_refusal.get_or_insert_with(Instant::now).elapsed() > NO_MAJORITY_TIMEOUT {
                 break;
             }
         }
@@ -257,12 +257,12 @@ impl Admin {
             request =
                 request.header("enumd-user", user.replace(|c: char| !c.is_ascii_graphic(), "?"));
         }
-        let patience = Some(self.patience);
+        let reply_timeout = Some(self.reply_timeout);
         self.agent.run(
             self.agent
                 .configure_request(request.body(body)?)
-                .timeout_per_read(patience)
-                .timeout_per_write(patience)
+                .timeout_per_read(reply_timeout)
+                .timeout_per_write(reply_timeout)
                 .build(),
         )
     }

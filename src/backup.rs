@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use enumd_replication::{Folder, State, backup};
 
-use crate::admin::Reach;
+use crate::admin::AdminArgs;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -15,7 +15,7 @@ pub(crate) struct BackupArgs {
     /// - is standard output
     file: PathBuf,
     #[command(flatten)]
-    reach: Reach,
+    cards: AdminArgs,
 }
 
 #[derive(clap::Args)]
@@ -44,7 +44,7 @@ fn contents(state: &State) -> String {
 }
 
 pub(crate) fn backup(args: BackupArgs) -> anyhow::Result<()> {
-    let download = args.reach.connect()?.call("GET", "backup", &[])?.into_body().into_reader();
+    let download = args.cards.connect()?.call("GET", "backup", &[])?.into_body().into_reader();
     let state = output::save(&args.file, |out| {
         backup::read(BufReader::new(Tee(download, out))).context("the backup was not saved")
     })?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use clap::value_parser;
-use enumd_chaos::bench::{self, Dataset, Plan, Report, Watcher};
+use enumd_chaos::loadgen::{self, Dataset, Plan, Report, Watcher};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
 
@@ -85,7 +85,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let style = ProgressStyle::with_template("{pos}/{len} s: {msg}")?;
     let bar = ProgressBar::new(args.seconds).with_style(style);
     let (bar, interrupted) = (bar.with_finish(ProgressFinish::AndClear), exit::catch_interrupts()?);
-    let report = bench::run(&plan, &mut Progress(bar, interrupted))
+    let report = loadgen::run(&plan, &mut Progress(bar, interrupted))
         .with_context(|| format!("cannot send to {server}"))?;
     if report.answered + report.refused == 0 {
         let remedy = "check that a card listens there, and that its ACL admits this host";

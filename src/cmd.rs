@@ -10,7 +10,7 @@ use enumd_config::tables::Tables;
 use enumd_config::text;
 use enumd_node::api::ScriptResult;
 
-use crate::admin::{Admin, Reach};
+use crate::admin::{Admin, AdminArgs};
 use crate::{output, terminal};
 
 #[derive(clap::Args)]
@@ -25,11 +25,11 @@ pub(crate) struct Args {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    reach: Reach,
+    cards: AdminArgs,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let admin = args.reach.connect()?;
+    let admin = args.cards.connect()?;
     let script = match args.file {
         _ if !args.commands.is_empty() => args.commands.join("\n"),
         None if io::stdin().is_terminal() => {

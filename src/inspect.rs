@@ -5,7 +5,7 @@ use std::fmt::Display;
 use enumd_node::api::{Explanation, Status};
 use serde::Serialize;
 
-use crate::admin::{Reach, escape};
+use crate::admin::{AdminArgs, escape};
 use crate::exit::Unreachable;
 use crate::output;
 
@@ -15,7 +15,7 @@ pub(crate) struct StatusArgs {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    reach: Reach,
+    cards: AdminArgs,
 }
 
 #[derive(clap::Args)]
@@ -29,7 +29,7 @@ pub(crate) struct ExplainArgs {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    reach: Reach,
+    cards: AdminArgs,
 }
 
 fn show(value: &(impl Display + Serialize), json: bool) -> anyhow::Result<()> {
@@ -37,7 +37,7 @@ fn show(value: &(impl Display + Serialize), json: bool) -> anyhow::Result<()> {
 }
 
 pub(crate) fn status(args: StatusArgs) -> anyhow::Result<()> {
-    match args.reach.connect()?.get::<Status>("status") {
+    match args.cards.connect()?.get::<Status>("status") {
         Ok(status) => show(&status, args.json),
         Err(error) if error.is::<Unreachable>() => {
             show(&Status::unreachable(), args.json).and(Err(error))
@@ -49,5 +49,5 @@ pub(crate) fn status(args: StatusArgs) -> anyhow::Result<()> {
 pub(crate) fn explain(args: ExplainArgs) -> anyhow::Result<()> {
     anyhow::ensure!(!args.number.trim().is_empty(), "the number is empty");
     let path = format!("explain/{}?type={}", escape(&args.number), args.kind);
-    show(&args.reach.connect()?.get::<Explanation>(&path)?, args.json)
+    show(&args.cards.connect()?.get::<Explanation>(&path)?, args.json)
 }

@@ -10,7 +10,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 use xxhash_rust::xxh3::xxh3_64;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
 const NUMBERS: &str = "number,start,end,rn,sp,lsblset\n\
                        12025550101,,,12025550190,,7\n\
@@ -214,7 +214,7 @@ fn a_data_folder_with_a_newer_file_is_refused_and_left_as_it_is() {
         make_newer(&path);
         let before = fs::read(&path).unwrap();
         let card = Process::spawn(site.command(&site.resume()), &site.file("log")).unwrap();
-        let status = wait_for(name, PATIENCE, || card.exited()).unwrap();
+        let status = wait_for(name, WAIT_TIMEOUT, || card.exited()).unwrap();
         assert!(status.code() == Some(1) && card.log().contains("upgrade enumd"), "{}", card.log());
         assert_eq!(fs::read(&path).unwrap(), before, "{name}");
     }
@@ -226,7 +226,7 @@ fn the_backup_of_format_1_is_restored() {
     site.take("backup", "saved");
     site.run(0, "restore saved --data card-1");
     let card = Process::spawn(site.command(&site.resume()), &site.file("log")).unwrap();
-    wait_for("the card", PATIENCE, || card.log().contains("is loaded").then_some(())).unwrap();
+    wait_for("the card", WAIT_TIMEOUT, || card.log().contains("is loaded").then_some(())).unwrap();
     site.assert_answers();
 }
 
@@ -237,7 +237,7 @@ fn the_data_folder_of_format_1_is_opened() {
     site.cluster.add().unwrap();
     let open =
         format!("ent-ip-conn:cname=dns:loc=1101:lhost={}:lport=5300:open=yes", site.cluster.ip(1));
-    wait_for("a connection", PATIENCE, || site.cluster.api(1).script(&open).ok()).unwrap();
+    wait_for("a connection", WAIT_TIMEOUT, || site.cluster.api(1).script(&open).ok()).unwrap();
     site.cluster.settle().unwrap();
     site.assert_answers();
     let log = site.cluster.process(1).log();
@@ -252,7 +252,7 @@ fn make_the_fixtures_of_this_format() {
     let fixtures = Path::new(FIXTURES).join(format!("format-{version}"));
     assert!(!fixtures.exists(), "{} is there already", fixtures.display());
     let (site, digest) =
-        wait_for("a log with a load in it", PATIENCE, every_kind_of_entry).unwrap();
+        wait_for("a log with a load in it", WAIT_TIMEOUT, every_kind_of_entry).unwrap();
     fs::create_dir(&fixtures).unwrap();
     for derived_from_the_key in ["card-1/ca.pem", "card-1/read.token"] {
         fs::remove_file(site.file(derived_from_the_key)).unwrap();
@@ -275,18 +275,19 @@ fn every_kind_of_entry() -> Option<(Site, String)> {
         assert!(reply.status < 300, "{reply:?}");
         reply.json()
     };
-    wait_for("a leader", PATIENCE, leads).unwrap();
+    wait_for("a leader", WAIT_TIMEOUT, leads).unwrap();
     let first = snapshot();
     site.provision();
-    let loaded = wait_for("a snapshot", PATIENCE, || Some(snapshot()).filter(|it| *it != first));
+    let loaded =
+        wait_for("a snapshot", WAIT_TIMEOUT, || Some(snapshot()).filter(|it| *it != first));
 
     site.cluster.start(1).unwrap();
-    wait_for("a new term", PATIENCE, || api.script("chg-enumopts:ttl=30").ok()).unwrap();
+    wait_for("a new term", WAIT_TIMEOUT, || api.script("chg-enumopts:ttl=30").ok()).unwrap();
     site.cluster.add().unwrap();
     let votes = || (api.status().ok()?["cards"][1]["voter"] == true).then_some(());
-    wait_for("a second voter", PATIENCE, votes).unwrap();
+    wait_for("a second voter", WAIT_TIMEOUT, votes).unwrap();
     api.script("inh-card:loc=1102:force=yes\ndlt-card:loc=1102").unwrap();
-    wait_for("its removal", PATIENCE, || site.cluster.process(2).exited()).unwrap();
+    wait_for("its removal", WAIT_TIMEOUT, || site.cluster.process(2).exited()).unwrap();
     api.script("ent-enum-profsel:entityid=0d25:prn3=alpha").unwrap();
     call("DELETE", "numbers/12025550103", "");
     let ports = r#"{"changes": [{"number": "12025550104", "rn": "0044"}],

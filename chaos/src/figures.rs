@@ -102,12 +102,12 @@ fn longest_gap(history: &History) -> Time {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::check::fiction::Fiction;
+    use crate::check::builder::HistoryBuilder;
     use crate::history::SECOND;
 
     #[test]
     fn the_longest_wait_leaves_out_the_time_that_writers_were_held() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.port(&[5], 1).wait(2 * SECOND).port(&[5], 2);
         story.act(Act::Pause).wait(9 * SECOND).act(Act::Calm).port(&[5], 3);
         assert_eq!(longest_gap(&story.history) / SECOND, 2);

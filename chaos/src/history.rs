@@ -155,11 +155,11 @@ pub(crate) struct Write {
     pub card: Card,
     pub numbers: Vec<Number>,
     pub route: Route,
-    pub outcome: Outcome,
+    pub outcome: WriteOutcome,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) enum Outcome {
+pub(crate) enum WriteOutcome {
     /// Acknowledged, at this level. An import's level is not recorded.
     Done(Option<u64>),
     /// It may take effect at any later time, or never. This holds the card's error code, if any.
@@ -170,11 +170,11 @@ pub(crate) enum Outcome {
 
 impl Write {
     pub(crate) fn is_done(&self) -> bool {
-        matches!(self.outcome, Outcome::Done(_))
+        matches!(self.outcome, WriteOutcome::Done(_))
     }
 
     pub(crate) fn level(&self) -> Option<u64> {
-        if let Outcome::Done(level) = self.outcome { level } else { None }
+        if let WriteOutcome::Done(level) = self.outcome { level } else { None }
     }
 }
 

@@ -4,14 +4,14 @@
 //! goes into a history, and the verdict is a plain function of that. Cards are black boxes: this
 //! crate knows their command line, their ports and their folder, and links none of their code.
 
-pub mod bench;
 mod check;
+mod faults;
 mod figures;
 mod history;
 mod launch;
+pub mod loadgen;
 mod report;
 mod scenarios;
-mod stage;
 mod verdict;
 mod workload;
 

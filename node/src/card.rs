@@ -16,7 +16,7 @@ use crate::measurements::{CardCounts, Collection};
 use crate::monitor::Watch;
 
 /// A report does not wait longer than this for a card that may be frozen.
-const ASK_PATIENCE: Duration = Duration::from_secs(3);
+const ASK_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Card {
     pub local: Arc<Local>,
@@ -36,13 +36,13 @@ impl Card {
         if self.replica.location() == Some(card) {
             return Some(enumd_replication::Host::answer(&*self.local, question).await);
         }
-        timeout(ASK_PATIENCE, self.replica.ask(card, question)).await.ok()?
+        timeout(ASK_TIMEOUT, self.replica.ask(card, question)).await.ok()?
     }
 
     /// The counts of every card that is heard.
     pub(crate) async fn collect(&self) -> Collection {
         let asked = self.replica.peers().into_iter().map(async |peer| {
-            let answer = if peer.pulse.is_some() {
+            let answer = if peer.heartbeat.is_some() {
                 self.ask(peer.location, &Question::Counts).await
             } else {
                 None

@@ -10,7 +10,7 @@ use enumd_config::tables::Options;
 
 use crate::alarms::{Subject, Told};
 use crate::local::Local;
-use crate::measurements::{Counts, Outcome};
+use crate::measurements::{Counts, Disposition};
 
 const SAMPLE_EVERY: Duration = Duration::from_millis(500);
 const WINDOW: Duration = Duration::from_secs(1);
@@ -99,7 +99,8 @@ impl Congestion {
     fn sample(&mut self) {
         let Some(view) = self.local.view() else { return };
         let (local, counts) = (&self.local, self.local.counts());
-        let admitted = counts.outcomes.total() - counts.outcomes.of(&[Outcome::Stranger]);
+        let admitted =
+            counts.dispositions.total() - counts.dispositions.of(&[Disposition::AclDenied]);
         let (rate, alarms) = self.meter.sample(local.clock(), admitted, &view.plan.options);
         local.rate.store(rate, Relaxed);
         local.peak_rate.fetch_max(rate, Relaxed);

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
 
 use crate::alarms::{Alarms, Told};
-use crate::answer::{Flow, Plan, Service, View};
+use crate::answer::{Availability, Plan, RateLimiter, View};
 use crate::measurements::{CardCounts, Counters, Counts};
 use crate::tcp;
 
@@ -31,7 +31,7 @@ pub(crate) struct Local {
     retired: Mutex<Vec<Arc<View>>>,
     started: Instant,
     pub started_ms: u64,
-    pub flow: Flow,
+    pub limiter: RateLimiter,
     pub lane_counters: Box<[Counters]>,
     pub tcp_counters: Counters,
     pub tcp_seats: Arc<Seats>,
@@ -53,7 +53,7 @@ impl Local {
             retired: Mutex::default(),
             started: Instant::now(),
             started_ms: now_ms(),
-            flow: Flow::default(),
+            limiter: RateLimiter::default(),
             lane_counters: (0..lanes).map(|_| Counters::default()).collect(),
             tcp_counters: Counters::default(),
             tcp_seats: Seats::new(tcp::MAX_CONNECTIONS),
@@ -79,11 +79,11 @@ impl Local {
     }
 
     #[inline]
-    pub(crate) fn service(&self, view: &View, closing: bool) -> Service {
+    pub(crate) fn service(&self, view: &View, closing: bool) -> Availability {
         match (view.ready && !self.too_hot.load(Relaxed), closing) {
-            (false, _) => Service::Out,
-            (true, true) => Service::Closing,
-            (true, false) => Service::Normal,
+            (false, _) => Availability::Out,
+            (true, true) => Availability::Closing,
+            (true, false) => Availability::Normal,
         }
     }
 

@@ -153,7 +153,7 @@ impl Card {
 
         let card = tables.cards.get(&location);
         report.inhibited = card.is_some_and(|card| card.inhibited);
-        let hindrances = [
+        let reasons = [
             (self.replica.usable_state().is_err(), "loading"),
             (card.is_none(), "deleted"),
             (watch.heat.level == 2, "too hot"),
@@ -162,8 +162,10 @@ impl Card {
                 "no connection open",
             ),
         ];
-        report.hindrance =
-            hindrances.into_iter().find(|(holds, _)| *holds).map(|(_, hindrance)| hindrance.into());
+        report.not_ready_reason = reasons
+            .into_iter()
+            .find(|(holds, _)| *holds)
+            .map(|(_, not_ready_reason)| not_ready_reason.into());
         conditions
     }
 

@@ -13,7 +13,7 @@ use crate::answer::View;
 use crate::api::{CardState, Severity, Status};
 use crate::card::Card;
 use crate::measurements::{
-    ACL_REGISTERS, Counts, DELAY_BOUNDS_MICROS, Metric, Note, OutcomeCounts, REGISTERS,
+    ACL_REGISTERS, Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Metric, Note, REGISTERS,
 };
 use crate::status::role_name;
 
@@ -119,11 +119,11 @@ impl Scrape {
 
         let (named, rest) =
             view.plan.clients.split_at(view.plan.clients.len().min(CLIENTS_WITH_SERIES));
-        let mut others = OutcomeCounts::default();
-        rest.iter().for_each(|client| others += client.outcomes.read());
+        let mut others = DispositionCounts::default();
+        rest.iter().for_each(|client| others += client.dispositions.read());
         for (entry, counts) in named
             .iter()
-            .map(|client| (client.entry.to_string(), client.outcomes.read()))
+            .map(|client| (client.entry.to_string(), client.dispositions.read()))
             .chain([("other".into(), others)])
         {
             for register in ACL_REGISTERS {

@@ -13,7 +13,7 @@ use actix::{Actor, System};
 use enumd_config::Address;
 use enumd_config::settings::{Settings, SettingsError};
 use enumd_replication::{
-    Ending, Folder, FolderError, Replica, Setup, Start, is_table_store_thread, now_ms,
+    Folder, FolderError, Replica, Setup, Start, StopReason, is_table_store_thread, now_ms,
 };
 use futures_util::future::join_all;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -73,10 +73,10 @@ impl From<io::Error> for ServeError {
     }
 }
 
-impl From<Ending> for ServeError {
-    fn from(ending: Ending) -> Self {
-        match ending {
-            Ending::Unreachable(cause) => Self::Unreachable(cause),
+impl From<StopReason> for ServeError {
+    fn from(reason: StopReason) -> Self {
+        match reason {
+            StopReason::Unreachable(cause) => Self::Unreachable(cause),
             other => Self::Refused(other.to_string()),
         }
     }
@@ -152,18 +152,18 @@ pub fn serve(settings: &Settings) -> Result<(), ServeError> {
             settings.reports_dir.clone().unwrap_or_else(|| data.join("reports")),
         ));
         service.spawn(announce_when_loaded(card.clone(), settings.clone()));
-        let ending = tokio::select! {
-            ending = card.replica.ended() => Some(ending),
+        let reason = tokio::select! {
+            reason = card.replica.ended() => Some(reason),
             _ = terminate.recv() => None,
             _ = interrupt.recv() => None,
         };
         if card.replica.location().is_none() {
             tokens.remove_made();
         }
-        match ending {
+        match reason {
             None => tracing::info!("stopping"),
-            Some(Ending::Removed) => tracing::warn!("stopping: {}", Ending::Removed),
-            Some(ending) => return Err(ending.into()),
+            Some(StopReason::Removed) => tracing::warn!("stopping: {}", StopReason::Removed),
+            Some(reason) => return Err(reason.into()),
         }
         notify_systemd("STOPPING=1");
         service

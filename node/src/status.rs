@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use enumd_config::commands::Liveness;
 use enumd_config::tables::Tables;
 use enumd_config::{ConnectionName, Location};
-use enumd_replication::{Peer, Pulse, Role, State, codec};
+use enumd_replication::{Heartbeat, Peer, Role, State, codec};
 use serde::{Deserialize, Serialize};
 
 use crate::alarms::{describe, with_detail};
@@ -14,13 +14,13 @@ use crate::card::Card;
 use crate::connections::ConnectionState;
 use crate::monitor::SETTLING;
 
-/// What a card says of itself in each pulse. A change to it needs a new format version.
+/// What a card says of itself in each heartbeat. A change to it needs a new format version.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Report {
     pub started_ms: u64,
     pub inhibited: bool,
     /// Why it cannot answer, if it cannot.
-    pub hindrance: Option<String>,
+    pub not_ready_reason: Option<String>,
     pub connections: Vec<(ConnectionName, ConnectionState)>,
     pub alarms: Vec<(u16, String)>,
     pub rate: u64,
@@ -29,11 +29,11 @@ pub(crate) struct Report {
 
 impl Report {
     pub(crate) fn starting() -> Self {
-        Self { hindrance: Some("loading".into()), ..Self::default() }
+        Self { not_ready_reason: Some("loading".into()), ..Self::default() }
     }
 
     pub(crate) fn state(&self) -> CardState {
-        match (self.inhibited, &self.hindrance) {
+        match (self.inhibited, &self.not_ready_reason) {
             (true, _) => CardState::Inhibited,
             (false, Some(_)) => CardState::Abnormal,
             (false, None) => CardState::InService,
@@ -50,8 +50,8 @@ pub(crate) struct Seen {
 }
 
 impl Seen {
-    fn pulse(&self) -> Option<&Pulse> {
-        self.member.as_ref()?.pulse.as_ref()
+    fn heartbeat(&self) -> Option<&Heartbeat> {
+        self.member.as_ref()?.heartbeat.as_ref()
     }
 }
 
@@ -85,14 +85,17 @@ impl Card {
             let member = peers
                 .iter()
                 .filter(|peer| peer.location == location)
-                .max_by_key(|peer| peer.pulse.is_some())
+                .max_by_key(|peer| peer.heartbeat.is_some())
                 .cloned();
-            let pulse = member.as_ref().and_then(|member| member.pulse.as_ref());
-            let report = pulse
-                .map(|pulse| codec::decode(&pulse.report).unwrap_or_else(|_| Report::starting()));
+            let heartbeat = member.as_ref().and_then(|member| member.heartbeat.as_ref());
+            let report = heartbeat.map(|heartbeat| {
+                codec::decode(&heartbeat.report).unwrap_or_else(|_| Report::starting())
+            });
             // Whichever of the two cards has the later tables knows whether it is inhibited.
             let state = match &report {
-                _ if card.inhibited && pulse.is_none_or(|pulse| pulse.level <= state.level()) => {
+                _ if card.inhibited
+                    && heartbeat.is_none_or(|heartbeat| heartbeat.level <= state.level()) =>
+                {
                     CardState::Inhibited
                 }
                 Some(report) => report.state(),
@@ -130,8 +133,9 @@ impl Card {
 
     /// The system's alarm, for a card that is still without the card table.
     fn overheard_alarm(&self) -> u16 {
-        let (pulses, cards) = self.replica.overheard();
-        let reports = pulses.iter().flat_map(|pulse| codec::decode::<Report>(&pulse.report));
+        let (heartbeats, cards) = self.replica.overheard();
+        let reports =
+            heartbeats.iter().flat_map(|heartbeat| codec::decode::<Report>(&heartbeat.report));
         judge(reports.filter(|report| report.state() == CardState::InService).count(), cards)
     }
 
@@ -162,8 +166,12 @@ impl Card {
         });
         let mut alarms: Vec<_> = system_alarm_of(system_alarm).into_iter().chain(raised).collect();
         alarms.sort_by_key(|alarm| Reverse(alarm.severity));
-        let top_level =
-            cards.iter().filter_map(Seen::pulse).map(|pulse| pulse.level).max().unwrap_or(0);
+        let top_level = cards
+            .iter()
+            .filter_map(Seen::heartbeat)
+            .map(|heartbeat| heartbeat.level)
+            .max()
+            .unwrap_or(0);
         Status {
             loc: own.map(|card| card.to_string()),
             system_alarm,
@@ -180,7 +188,7 @@ pub(crate) fn role_name(role: Role) -> String {
 }
 
 fn card_status(card: &Seen, tables: &Tables, top_level: u64) -> CardStatus {
-    let (pulse, report) = (card.pulse(), card.report.as_ref());
+    let (heartbeat, report) = (card.heartbeat(), card.report.as_ref());
     let connection = |(name, state): &(ConnectionName, ConnectionState)| {
         let state = match state {
             ConnectionState::Open => "OPEN",
@@ -197,20 +205,20 @@ fn card_status(card: &Seen, tables: &Tables, top_level: u64) -> CardStatus {
         loc: card.location.to_string(),
         state: card.state,
         voter: card.member.as_ref().is_some_and(|member| member.voter),
-        role: pulse.map(|pulse| match pulse.role {
-            Role::Leader if !pulse.in_touch => "stranded".into(),
+        role: heartbeat.map(|heartbeat| match heartbeat.role {
+            Role::Leader if !heartbeat.in_touch => "stranded".into(),
             role => role_name(role),
         }),
-        level: pulse.map(|pulse| pulse.level),
-        lag: pulse.map(|pulse| top_level - pulse.level),
-        changed_at_ms: pulse.map(|pulse| pulse.changed_at_ms).filter(|at| *at > 0),
-        numbers: pulse.map(|pulse| pulse.numbers),
-        blocks: pulse.map(|pulse| pulse.blocks),
-        digest: pulse.map(|pulse| format!("{:016x}", pulse.digest)),
+        level: heartbeat.map(|heartbeat| heartbeat.level),
+        lag: heartbeat.map(|heartbeat| top_level - heartbeat.level),
+        changed_at_ms: heartbeat.map(|heartbeat| heartbeat.changed_at_ms).filter(|at| *at > 0),
+        numbers: heartbeat.map(|heartbeat| heartbeat.numbers),
+        blocks: heartbeat.map(|heartbeat| heartbeat.blocks),
+        digest: heartbeat.map(|heartbeat| format!("{:016x}", heartbeat.digest)),
         rate: report.map(|report| report.rate),
         peak_rate: report.map(|report| report.peak_rate),
         reason: report
-            .and_then(|report| report.hindrance.clone())
+            .and_then(|report| report.not_ready_reason.clone())
             .filter(|_| card.state == CardState::Abnormal),
         peer: card.member.as_ref().map(|member| member.address.to_string()),
         connections: report

@@ -14,12 +14,12 @@ use tokio::time::timeout;
 
 use crate::answer::{Exchange, MAX_REPLY_BYTES, Transport};
 use crate::local::Local;
-use crate::measurements::{Outcome, Tally};
+use crate::measurements::{Disposition, Tally};
 
 /// Over all of a card's connections.
 pub(crate) const MAX_CONNECTIONS: usize = 512;
 /// For each query to come whole, and for its reply to be taken.
-const PATIENCE: Duration = Duration::from_secs(10);
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Serves until it is dropped, which ends its clients' connections too.
 pub(crate) async fn serve(listener: TcpListener, local: Arc<Local>, closing: Arc<AtomicBool>) {
@@ -30,18 +30,18 @@ pub(crate) async fn serve(listener: TcpListener, local: Arc<Local>, closing: Arc
         let Some(view) = local.view() else { continue };
         if view.plan.client(source.ip()).is_none() {
             let mut tally = Tally::default();
-            tally.count(&view.plan, None, Outcome::Stranger);
+            tally.count(&view.plan, None, Disposition::AclDenied);
             tally.flush(&view.plan, &local.tcp_counters);
         } else if let Some(seat) = local.tcp_seats.take(source.ip()) {
             let (local, closing) = (local.clone(), closing.clone());
             clients.spawn(async move {
-                tokio::select! { _ = converse(stream, source.ip(), &seat, &local, &closing) => {}, () = seat.lost() => {} }
+                tokio::select! { _ = serve_connection(stream, source.ip(), &seat, &local, &closing) => {}, () = seat.lost() => {} }
             });
         }
     }
 }
 
-async fn converse(
+async fn serve_connection(
     stream: TcpStream,
     source: IpAddr,
     seat: &Seat,
@@ -56,13 +56,13 @@ async fn converse(
             packet.resize(stream.read_u16().await?.into(), 0);
             stream.read_exact(&mut packet).await
         };
-        timeout(PATIENCE, read).await??;
+        timeout(CLIENT_TIMEOUT, read).await??;
         seat.touch();
         let received_at = local.clock();
         let length = answer(local, source, &packet, closing.load(Relaxed), &mut reply);
         if length > 0 {
             let framed = [&(length as u16).to_be_bytes(), &reply[..length]].concat();
-            timeout(PATIENCE, stream.write_all(&framed)).await??;
+            timeout(CLIENT_TIMEOUT, stream.write_all(&framed)).await??;
             local.tcp_counters.sent(1, 0, local.clock() - received_at);
         }
     }
@@ -79,8 +79,8 @@ fn answer(
     let (mut exchange, mut tally, options) =
         (Exchange::default(), Tally::default(), &view.plan.options);
     if exchange.admit(&view, source) {
-        match local.flow.take(1, options, local.clock()) {
-            0 => exchange.discard(local.flow.notice_is_due(options), packet, Transport::Tcp),
+        match local.limiter.take(1, options, local.clock()) {
+            0 => exchange.discard(local.limiter.notice_is_due(options), packet, Transport::Tcp),
             _ => exchange.screen(&view, local.service(&view, closing), packet, Transport::Tcp),
         }
     }

@@ -11,7 +11,7 @@ use std::{env, fs, thread};
 use anyhow::{Context, bail};
 use enumd_chaos::{Process, Signal, VOTERS};
 use enumd_node::api::{CardState, Status};
-use enumd_replication::Ending;
+use enumd_replication::StopReason;
 use layout::{Layout, USUAL_BASE_PORT, quoted};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
@@ -20,7 +20,7 @@ use tokio::time::sleep;
 use crate::admin::Admin;
 use crate::output;
 
-const START_PATIENCE: Duration = Duration::from_secs(120);
+const START_TIMEOUT: Duration = Duration::from_secs(120);
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
@@ -136,7 +136,7 @@ impl Demo {
                 // A card that was deleted in an earlier run ends at once, as it should.
                 let failed = |process: &&Process| {
                     process.exited().is_some()
-                        && !process.log().contains(&Ending::Removed.to_string())
+                        && !process.log().contains(&StopReason::Removed.to_string())
                 };
                 if let Some(process) = process.as_ref().filter(failed) {
                     bail!(
@@ -147,7 +147,7 @@ impl Demo {
                 }
             }
             anyhow::ensure!(
-                began.elapsed() < START_PATIENCE,
+                began.elapsed() < START_TIMEOUT,
                 "gave up waiting until {what}; see the logs, which --dir keeps"
             );
             sleep(LOOK_EVERY).await;

@@ -22,7 +22,7 @@ const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// A file up to this size goes as one batch, which need not wait for another's load.
 const BATCH_ROWS: usize = 20_000;
 /// A file that stops in mid-row is likely an upload that has stalled, so it settles this much longer.
-const MID_ROW_PATIENCE: u64 = 150;
+const MID_ROW_SETTLE_FACTOR: u64 = 150;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -187,14 +187,14 @@ impl Follower<'_> {
             if still < settle {
                 break;
             }
-            let patience = settle * MID_ROW_PATIENCE;
-            if still < patience
+            let longer = settle * MID_ROW_SETTLE_FACTOR;
+            if still < longer
                 && !applied.contains_key(&name)
                 && stops_in_mid_row(&path).is_ok_and(|stops| stops)
             {
                 if !watched.told {
                     output::note(format_args!(
-                        "waiting: {name} has no line end after its last row, so it may be cut off; it is taken as whole if it stays so for {patience} seconds"
+                        "waiting: {name} has no line end after its last row, so it may be cut off; it is taken as whole if it stays so for {longer} seconds"
                     ));
                 }
                 self.watched.entry(name).and_modify(|watched| watched.told = true);

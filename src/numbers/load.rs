@@ -56,9 +56,9 @@ impl<'a> Load<'a> {
         let begun: LoadBegun =
             admin.send_json("POST", "loads", &LoadBeginning { description: description.into() })?;
         let path = format!("loads/{}", begun.load);
-        set_open(Some((admin.hasty(), path.clone())));
+        set_open(Some((admin.with_short_timeout(), path.clone())));
         let (alive, dropped) = mpsc::channel();
-        let (signs, signed) = (admin.hasty(), path.clone());
+        let (signs, signed) = (admin.with_short_timeout(), path.clone());
         thread::spawn(move || {
             while dropped.recv_timeout(SIGN_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
                 // If the load has been ended, its next step says so.

@@ -13,7 +13,7 @@ use enumd_numbers::Target;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use crate::admin::{Admin, Reach};
+use crate::admin::{Admin, AdminArgs};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub(crate) struct Args {
     #[command(subcommand)]
     action: Action,
     #[command(flatten)]
-    reach: Reach,
+    cards: AdminArgs,
 }
 
 #[derive(clap::Subcommand)]
@@ -66,7 +66,7 @@ enum Action {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let admin = args.reach.connect()?;
+    let admin = args.cards.connect()?;
     let report = |done: &str, number, written: Written| {
         output::print(format_args!("{done} {number} at level {}.\n", written.level))
     };

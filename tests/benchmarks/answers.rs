@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use enumd_chaos::Cluster;
-use enumd_chaos::bench::Dataset;
+use enumd_chaos::loadgen::Dataset;
 
 use crate::cards::{self, Porter};
 use crate::chart;

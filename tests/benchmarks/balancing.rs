@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use enumd_chaos::Cluster;
-use enumd_chaos::bench::{self, Dataset, Plan, Report};
+use enumd_chaos::loadgen::{self, Dataset, Plan, Report};
 
 use crate::cards;
 use crate::contest::{self, Entrant};
@@ -81,7 +81,7 @@ fn suffer(
     let order = |cluster: &Cluster, verb, k| {
         cluster.api(3).script(&format!("{verb}-card:loc={}", Cluster::location(k))).map(drop)
     };
-    let client = thread::spawn(move || bench::run(&plan, &mut ()));
+    let client = thread::spawn(move || loadgen::run(&plan, &mut ()));
     thread::sleep(FAULT_AFTER);
     for &k in victims {
         match fault {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use enumd_chaos::bench::{self, Dataset};
+use enumd_chaos::loadgen::{self, Dataset};
 use enumd_chaos::{Cluster, Process, wait_for};
 
 use crate::http::Client;
@@ -14,7 +14,7 @@ use crate::usage::Usage;
 
 pub(crate) const ENUMD: &str = env!("CARGO_BIN_EXE_enumd");
 /// Several times what the slowest server takes to load ten million numbers.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(900);
+pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(900);
 
 /// Cards with one worker each. The ACL, flow control and the measurements are always on.
 pub(crate) fn start(folder: &Path, count: usize) -> Result<Cluster> {
@@ -67,7 +67,7 @@ pub(crate) fn restart(cluster: &mut Cluster, k: usize, dataset: Dataset) -> Resu
 /// Waits for the snapshots that follow a load.
 pub(crate) fn at_rest(cluster: &Cluster) -> Result<()> {
     let rests = || (cpu_share(cluster, Duration::from_secs(2)) < 0.05).then_some(());
-    Ok(wait_for("the cards to rest", PATIENCE, rests)?)
+    Ok(wait_for("the cards to rest", WAIT_TIMEOUT, rests)?)
 }
 
 /// The share of one core that the cards use together, over `spell`.
@@ -83,7 +83,7 @@ pub(crate) fn await_answer(server: SocketAddr, process: &Process, dataset: Datas
     const PAUSE: Duration = Duration::from_millis(5);
     let (serial, start) = (dataset.count - 1, Instant::now());
     while !answers(server, dataset, serial)? {
-        let hopeful = process.exited().is_none() && start.elapsed() < PATIENCE;
+        let hopeful = process.exited().is_none() && start.elapsed() < WAIT_TIMEOUT;
         ensure!(hopeful, "{server} never gave the right answer:\n{}", process.log());
         std::thread::sleep(PAUSE);
     }
@@ -95,9 +95,9 @@ pub(crate) fn answers(server: SocketAddr, dataset: Dataset, serial: u64) -> Resu
     socket.connect(server)?;
     socket.set_read_timeout(Some(Duration::from_millis(100)))?;
     let (mut query, mut reply) = (Vec::new(), [0; 512]);
-    bench::query(&mut query, 1, Dataset::number(serial), false);
+    loadgen::query(&mut query, 1, Dataset::number(serial), false);
     let length = socket.send(&query).and_then(|_| socket.recv(&mut reply));
-    Ok(length.is_ok_and(|length| bench::is_right(dataset, serial, &reply[..length])))
+    Ok(length.is_ok_and(|length| loadgen::is_right(dataset, serial, &reply[..length])))
 }
 
 /// Ports numbers through one card.

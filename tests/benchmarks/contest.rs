@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use enumd_chaos::Cluster;
-use enumd_chaos::bench::{self, Dataset, Plan, Report};
+use enumd_chaos::loadgen::{self, Dataset, Plan, Report};
 
 use crate::peers::Peer;
 use crate::table::{self, median, micros};
@@ -63,7 +63,7 @@ impl Entrant {
     pub(crate) fn run(&self) -> Result<(Report, Duration)> {
         self.usage.move_to_server_core();
         let before = self.usage.cpu();
-        let report = on_client_core(|| Ok(bench::run(&self.plan, &mut ())?))?;
+        let report = on_client_core(|| Ok(loadgen::run(&self.plan, &mut ())?))?;
         let right = report.wrong + report.refused == 0 || self.name == "echo";
         ensure!(right && report.answered > 0, "{} answered badly: {report:?}", self.name);
         Ok((report, self.usage.cpu() - before))

@@ -10,7 +10,7 @@ use data_encoding::BASE64;
 use enumd_chaos::{Api, Cluster, Process, wait_for};
 use serde_json::{Value, json};
 
-use crate::cards::PATIENCE;
+use crate::cards::WAIT_TIMEOUT;
 
 pub(crate) const PUT: &str = "/v3/kv/put";
 
@@ -74,6 +74,6 @@ impl Etcd {
             status.is_some_and(|status| status["leader"] == status["header"]["member_id"])
         };
         let ready = || (0..3).all(|member| self.takes_a_write(member));
-        Ok(wait_for("etcd's leader", PATIENCE, || (0..3).find(leads).filter(|_| ready()))?)
+        Ok(wait_for("etcd's leader", WAIT_TIMEOUT, || (0..3).find(leads).filter(|_| ready()))?)
     }
 }

@@ -9,11 +9,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use enumd_chaos::Cluster;
-use enumd_chaos::bench::{self, Dataset, Plan, Report, Watcher};
+use enumd_chaos::loadgen::{self, Dataset, Plan, Report, Watcher};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::cards::{self, PATIENCE};
+use crate::cards::{self, WAIT_TIMEOUT};
 use crate::contest::{self, Entrant};
 use crate::peers::Site;
 use crate::table::{self, megabytes};
@@ -91,9 +91,9 @@ impl Watcher for Switch<'_> {
     const JUDGE_EVERY: u64 = 1;
 
     fn accepts(&mut self, old: Dataset, serial: u64, reply: &[u8]) -> bool {
-        let is_new = bench::is_right(self.next, serial, reply);
+        let is_new = loadgen::is_right(self.next, serial, reply);
         self.switched |= is_new;
-        is_new || !self.switched && bench::is_right(old, serial, reply)
+        is_new || !self.switched && loadgen::is_right(old, serial, reply)
     }
 
     fn proceeds(&mut self, _: &Report) -> bool {
@@ -106,10 +106,10 @@ fn replace(cluster: &Cluster, feed: &Path, old: Dataset, next: Dataset) -> Resul
     cluster.cards().try_for_each(|k| Usage::of(cluster.process(k)).forget_peak())?;
     let ask = |k| {
         // One source port keeps the replies in order.
-        let (source_ports, rate, duration) = (1, Some(2000), PATIENCE);
+        let (source_ports, rate, duration) = (1, Some(2000), WAIT_TIMEOUT);
         let plan = Plan { source_ports, rate, duration, ..contest::plan(cluster.dns(k), old) };
         let mut switch = Switch { next, switched: false, stop };
-        let report = bench::run(&plan, &mut switch)?;
+        let report = loadgen::run(&plan, &mut switch)?;
         let Report { sent, lost, refused, wrong, .. } = report;
         let (switched, p99) = (switch.switched, report.delay(0.99));
         let unanswered = lost + refused;

@@ -8,7 +8,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use enumd_chaos::bench::Dataset;
+use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, Process};
 
 use crate::cards::{ENUMD, await_answer};

@@ -7,10 +7,10 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use enumd_chaos::bench::Dataset;
+use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, wait_for};
 
-use crate::cards::{self, PATIENCE, Porter};
+use crate::cards::{self, Porter, WAIT_TIMEOUT};
 use crate::etcd::{self, Etcd};
 use crate::http::Client;
 use crate::table::{self, median};
@@ -78,7 +78,7 @@ pub(crate) fn three_cards(folder: &Path) -> Result<()> {
 
 fn leader(cluster: &Cluster) -> Result<usize> {
     cluster.settle()?;
-    Ok(wait_for("a leader", PATIENCE, || cluster.leader())?)
+    Ok(wait_for("a leader", WAIT_TIMEOUT, || cluster.leader())?)
 }
 
 /// The time from sending a port until the last card answers with it. They are asked one by one.
@@ -90,7 +90,7 @@ fn spread(cluster: &Cluster, first_serial: u64) -> Result<()> {
         porter.port(serial)?;
         for k in cluster.cards() {
             while !cards::answers(cluster.dns(k), Dataset::new(serial + 1), serial)? {
-                ensure!(start.elapsed() < PATIENCE, "card {k} never had the port");
+                ensure!(start.elapsed() < WAIT_TIMEOUT, "card {k} never had the port");
             }
         }
         Ok(start.elapsed())
@@ -112,7 +112,7 @@ fn outage(write: impl Fn() -> bool + Sync) -> Result<Duration> {
             scope.spawn(|| write().then(|| resumed.get_or_init(|| start.elapsed())));
             resumed.get().copied()
         };
-        Ok(wait_for("a write to succeed", PATIENCE, attempt)?)
+        Ok(wait_for("a write to succeed", WAIT_TIMEOUT, attempt)?)
     })
 }
 

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use enumd_chaos::{Cluster, Process, wait_for};
 
-use crate::daemon::PATIENCE;
+use crate::daemon::WAIT_TIMEOUT;
 use crate::kamailio::Kamailio;
 use crate::namespace;
 
@@ -115,7 +115,7 @@ fn kamailio_routes_each_call_from_a_card_and_through_the_balancer_with_two_cards
             cluster.cards().flat_map(|card| ["--server".into(), cluster.dns(card).to_string()]),
         );
         let balancer = Process::spawn(balance, &dir.path().join("balancer.log")).unwrap();
-        wait_for("the balancer listens", PATIENCE, || {
+        wait_for("the balancer listens", WAIT_TIMEOUT, || {
             balancer.log().contains("balancing on").then_some(())
         })
         .unwrap();

@@ -10,7 +10,7 @@ use enumd_chaos::wait_for;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::daemon::PATIENCE;
+use crate::daemon::WAIT_TIMEOUT;
 
 /// Chromium reads descriptor 3 and writes 4, which a shell can arrange without `unsafe`.
 const LAUNCH: &str = r#"exec chromium "$@" 3<&0 4>&1 1>&2 </dev/null"#;
@@ -71,7 +71,7 @@ impl Tab {
         // If the browser has ended, the wait below says so, with its log.
         _ = self.browser.stdin.as_ref().unwrap().write_all(format!("{request}\0").as_bytes());
         loop {
-            let mut message = self.messages.recv_timeout(PATIENCE).unwrap_or_else(|error| {
+            let mut message = self.messages.recv_timeout(WAIT_TIMEOUT).unwrap_or_else(|error| {
                 let log = fs::read_to_string(self.profile.path().join("log")).unwrap();
                 panic!("Chromium did not answer {method}: {error}\n{log}")
             });
@@ -97,7 +97,7 @@ impl Tab {
     #[track_caller]
     pub(crate) fn until(&mut self, script: &str) {
         let holds = || (self.evaluate(script) == Ok(json!(true))).then_some(());
-        if let Err(error) = wait_for(script, PATIENCE, holds) {
+        if let Err(error) = wait_for(script, WAIT_TIMEOUT, holds) {
             panic!("{error}; the page says {:?}", self.evaluate("document.body.innerText"));
         }
     }
@@ -141,7 +141,7 @@ impl Drop for Tab {
             self.messages.try_iter().for_each(drop);
             self.browser.try_wait().ok().flatten()
         };
-        if wait_for("Chromium to end", PATIENCE, ended).is_err() {
+        if wait_for("Chromium to end", WAIT_TIMEOUT, ended).is_err() {
             _ = self.browser.kill();
         }
     }

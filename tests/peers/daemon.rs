@@ -10,7 +10,7 @@ use nix::unistd::Pid;
 use tempfile::TempDir;
 
 /// How long a peer may take to start or to reply on a loaded machine.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(crate) struct Daemon {
     process: Child,
@@ -43,7 +43,7 @@ impl Daemon {
         let start = Instant::now();
         while !ready(&self) {
             assert_eq!(self.process.try_wait().unwrap(), None, "the peer has ended");
-            assert!(start.elapsed() < PATIENCE, "the peer never became ready");
+            assert!(start.elapsed() < WAIT_TIMEOUT, "the peer never became ready");
             thread::sleep(Duration::from_millis(20));
         }
         self

@@ -6,7 +6,7 @@ use enumd_chaos::wait_for;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::daemon::PATIENCE;
+use crate::daemon::WAIT_TIMEOUT;
 use crate::host::{Host, lay_bridge};
 use crate::namespace::{isolated, succeed};
 use crate::package;
@@ -38,7 +38,7 @@ impl Page {
 /// Waits until `host` sees a leader, and `count` cards that vote and serve at one level. Gives their digest.
 fn in_service(host: &Host, count: usize) -> Value {
     let mut status = Value::Null;
-    let digest = wait_for("the cards", PATIENCE, || {
+    let digest = wait_for("the cards", WAIT_TIMEOUT, || {
         status = serde_json::from_str(&host.run("enumd status --json")).unwrap();
         let cards = status["cards"].as_array().unwrap().iter();
         let serving: Vec<_> = cards.filter(|card| card["state"] == "IS-NR").collect();
@@ -136,7 +136,7 @@ fn operate(hosts: &[Host]) {
     }
     page.follow(hosts);
     let ended = || hosts[2].run("tail -n 20 $JOURNAL").contains("WARN stopping").then_some(());
-    wait_for("the deleted card to end", PATIENCE, ended).unwrap();
+    wait_for("the deleted card to end", WAIT_TIMEOUT, ended).unwrap();
     in_service(&hosts[1], 2);
     assert!(page.follow(hosts).contains("dlt-card:loc=1102"));
     assert_eq!(page.0, [""; 0]);

@@ -5,7 +5,7 @@
 use std::net::{SocketAddr, UdpSocket};
 use std::time::Duration;
 
-use crate::daemon::{Daemon, PATIENCE};
+use crate::daemon::{Daemon, WAIT_TIMEOUT};
 
 pub(crate) struct Kamailio {
     address: SocketAddr,
@@ -50,7 +50,7 @@ request_route {{
     /// The contacts for a call from and to `number`, best first and written as `enumd lookup`
     /// writes them: `URI q=0.99`. A number that is not found has none.
     pub(crate) fn contacts(&self, number: &str) -> Vec<String> {
-        let reply = invite(self.address, number, PATIENCE).expect("Kamailio did not reply");
+        let reply = invite(self.address, number, WAIT_TIMEOUT).expect("Kamailio did not reply");
         if reply.starts_with("SIP/2.0 404") {
             return Vec::new();
         }

@@ -9,7 +9,7 @@ use enumd_chaos::{Api, Cluster, Process, wait_for};
 use serde_json::Value;
 use tempfile::{NamedTempFile, TempDir};
 
-use crate::daemon::{Daemon, PATIENCE};
+use crate::daemon::{Daemon, WAIT_TIMEOUT};
 use crate::namespace::isolated;
 use crate::traffic::traffic;
 
@@ -48,7 +48,7 @@ fn checked_metrics(admin: SocketAddr) -> String {
 fn gives_data(query: &str) {
     let escaped: String = query.bytes().map(|byte| format!("%{byte:02x}")).collect();
     let (api, mut last) = (Api::new(loopback(9090), ""), Value::Null);
-    let found = wait_for(query, PATIENCE, || {
+    let found = wait_for(query, WAIT_TIMEOUT, || {
         last = api.get(&format!("/api/v1/query?query={escaped}")).ok()?.json();
         last["data"]["result"].as_array()?.iter().any(|it| it["value"][1] != "NaN").then_some(())
     });
@@ -87,7 +87,7 @@ fn prometheus_watches_the_default_demo() {
         let mut command = Command::new(ENUMD);
         command.env_clear().arg("demo").arg("--dir").arg(folder.path());
         let demo = Process::spawn(command, &folder.path().join("log")).unwrap();
-        wait_for("the demo", PATIENCE, || demo.log().contains("is running").then_some(()))
+        wait_for("the demo", WAIT_TIMEOUT, || demo.log().contains("is running").then_some(()))
             .unwrap_or_else(|error| panic!("{error}:\n{}", demo.log()));
         let token = fs::read_to_string(folder.path().join("admin.token")).unwrap();
         let card = Api::new(loopback(8053), token.trim());
@@ -144,7 +144,7 @@ fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
         script += &format!("ent-enum-acl:ipaddr=10.0.{}.{}\n", entry / 256, entry % 256);
     }
     script += "ent-enum-acl:ipaddr=127.*.*.*\n";
-    cluster.api(1).within(PATIENCE * 3).script(&script).unwrap();
+    cluster.api(1).within(WAIT_TIMEOUT * 3).script(&script).unwrap();
 
     // The client's entry and the number's block both sort too late for series of their own.
     let load = traffic(cluster.dns(1));
@@ -153,14 +153,15 @@ fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
         text.lines().find_map(|line| line.strip_prefix(series)).unwrap().trim().parse().unwrap()
     };
     let answered = r#"enumd_responses_total{rcode="0"}"#;
-    wait_for("answers", PATIENCE, || (value(&scrape(), answered) > 0).then_some(())).unwrap();
+    wait_for("answers", WAIT_TIMEOUT, || (value(&scrape(), answered) > 0).then_some(())).unwrap();
     drop(load);
     let others = [
         r#"enumd_selection_queries_total{table="other",row="other"}"#,
         r#"enumd_acl_responses_total{entry="other",rcode="0"}"#,
     ];
     let adds_up = |text: &String| others.iter().all(|it| value(text, it) == value(text, answered));
-    wait_for("`other` to hold every answer", PATIENCE, || Some(scrape()).filter(adds_up)).unwrap();
+    wait_for("`other` to hold every answer", WAIT_TIMEOUT, || Some(scrape()).filter(adds_up))
+        .unwrap();
 
     let metrics = checked_metrics(cluster.admin(1));
     let series = metrics.lines().filter(|line| line.starts_with("enumd_")).count();

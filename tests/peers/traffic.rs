@@ -5,14 +5,14 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Duration;
 
-use enumd_chaos::bench;
+use enumd_chaos::loadgen;
 
 const PAUSE: Duration = Duration::from_millis(20);
 
 /// Asks `server` for +1 202 555 0101 until the result is dropped.
 pub(crate) fn traffic(server: SocketAddr) -> Sender<()> {
     let (mut packet, socket) = (Vec::new(), UdpSocket::bind("127.0.0.1:0").unwrap());
-    bench::query(&mut packet, 1, 12025550101, false);
+    loadgen::query(&mut packet, 1, 12025550101, false);
     let (running, stop) = mpsc::channel();
     thread::spawn(move || {
         while stop.recv_timeout(PAUSE) == Err(RecvTimeoutError::Timeout) {

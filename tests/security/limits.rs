@@ -31,7 +31,7 @@ fn reply(stream: TcpStream) -> Reply {
 
 fn answers_by_tcp(system: &System) -> usize {
     let mut query = Vec::new();
-    enumd_chaos::bench::query(&mut query, 1, 12025550101, false);
+    enumd_chaos::loadgen::query(&mut query, 1, 12025550101, false);
     let mut stream = send(system.dns(1), [&[0, query.len() as u8], &query[..]].concat());
     let mut length = [0; 2];
     stream.read_exact(&mut length).unwrap();

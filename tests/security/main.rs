@@ -15,7 +15,7 @@ use std::time::Duration;
 use enumd_chaos::{Cluster, Process, Reply, wait_for};
 use tempfile::TempDir;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 const NUMBER: &str = "/api/v1/numbers/12025550101";
 const PORTED: &str = r#"{"rn": "12025550190"}"#;
 
@@ -51,7 +51,7 @@ impl System {
     fn start_until(&self, command: Command, words: &str) -> Process {
         let log = self.file(&format!("{:x}.log", rand::random::<u64>()));
         let process = Process::spawn(command, &log).unwrap();
-        wait_for(words, PATIENCE, || process.log().contains(words).then_some(()))
+        wait_for(words, WAIT_TIMEOUT, || process.log().contains(words).then_some(()))
             .unwrap_or_else(|error| panic!("{error} in:\n{}", process.log()));
         process
     }
@@ -90,7 +90,7 @@ fn assert_problem(reply: &Reply, status: u16, code: &str, words: &str) {
 
 fn connect(address: SocketAddr) -> TcpStream {
     let stream = TcpStream::connect(address).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     stream
 }
 

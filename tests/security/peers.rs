@@ -11,7 +11,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 
-use crate::{NUMBER, PATIENCE, PORTED, System, assert_ends, connect, last_words};
+use crate::{NUMBER, PORTED, System, WAIT_TIMEOUT, assert_ends, connect, last_words};
 
 const OTHER_KEY: &str = "the cluster key of some other system";
 const REFUSAL: &str = "different cluster keys or certificate authorities";
@@ -77,9 +77,9 @@ fn a_card_of_another_system_with_the_same_key_gets_nothing() {
     found.arg("--init");
     let _stranger = system.start_until(found, "UIM 1321");
     let warned = || system.process(1).log().contains("UIM 1321").then_some(());
-    wait_for("the old system's warning", PATIENCE, warned).unwrap();
+    wait_for("the old system's warning", WAIT_TIMEOUT, warned).unwrap();
     let missing = || (system.api(2).get(NUMBER).ok()?.status == 404).then_some(());
-    wait_for("the stranger's own, empty data", PATIENCE, missing).unwrap();
+    wait_for("the stranger's own, empty data", WAIT_TIMEOUT, missing).unwrap();
     assert_eq!(system.api(1).request("DELETE", NUMBER, "").unwrap().status, 503);
 }
 

@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 
 use enumd_chaos::{Api, wait_for};
 
-use crate::{NUMBER, PATIENCE, PORTED, System, assert_ends, assert_problem};
+use crate::{NUMBER, PORTED, System, WAIT_TIMEOUT, assert_ends, assert_problem};
 
 #[test]
 fn the_read_only_token_sees_and_changes_nothing() {
@@ -53,7 +53,7 @@ fn a_token_is_changed_without_a_stop() {
     fs::remove_file(&file).unwrap();
     assert_eq!(Api::new(system.admin(1), &new).get("/api/v1/status").unwrap().status, 401);
     let logged = || system.process(1).log().find("so its tokens are refused");
-    wait_for("the cause in the log", PATIENCE, logged).unwrap();
+    wait_for("the cause in the log", WAIT_TIMEOUT, logged).unwrap();
 }
 
 #[test]

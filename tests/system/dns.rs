@@ -7,7 +7,7 @@ use std::time::Duration;
 use hickory_proto::op::{Message, Query, ResponseCode};
 use hickory_proto::rr::{Name, RData, RecordType};
 
-use crate::rig::PATIENCE;
+use crate::rig::WAIT_TIMEOUT;
 
 pub(crate) fn query(number: &str, kind: RecordType) -> Vec<u8> {
     let labels: String = number.chars().rev().flat_map(|digit| [digit, '.']).collect();
@@ -57,7 +57,7 @@ pub(crate) fn route(server: SocketAddr, number: &str) -> String {
 /// Sends all the queries on one connection before it reads any reply.
 pub(crate) fn routes_by_tcp(server: SocketAddr, numbers: &[&str]) -> Vec<String> {
     let mut stream = TcpStream::connect(server).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     for query in numbers.iter().map(|number| query(number, RecordType::NAPTR)) {
         stream.write_all(&[&(query.len() as u16).to_be_bytes(), &query[..]].concat()).unwrap();
     }

@@ -134,7 +134,7 @@ fn under_queries_a_replacement_switches_from_all_old_to_all_new() {
                         route,
                         format!("tel:+{number};npdi;rn=+{}", if new > 0 { 2 } else { 1 })
                     );
-                    assert!(began.elapsed() < crate::rig::PATIENCE);
+                    assert!(began.elapsed() < crate::rig::WAIT_TIMEOUT);
                     if new == 500 {
                         break;
                     }

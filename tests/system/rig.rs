@@ -14,11 +14,11 @@ use crate::dns;
 
 pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_enumd");
 /// Ample for a loaded machine. No test waits this long unless it fails.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(90);
+pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(90);
 
 #[track_caller]
 pub(crate) fn until(what: &str, mut holds: impl FnMut() -> bool) {
-    wait_for(what, PATIENCE, || holds().then_some(())).unwrap();
+    wait_for(what, WAIT_TIMEOUT, || holds().then_some(())).unwrap();
 }
 
 pub(crate) struct Ran {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use hickory_proto::rr::RecordType;
 
 use crate::dns;
-use crate::rig::{PATIENCE, Rig, until};
+use crate::rig::{Rig, WAIT_TIMEOUT, until};
 
 fn register(report: &str, name: &str) -> u64 {
     report
@@ -120,7 +120,7 @@ fn rising_and_falling_load_gives_the_congestion_alarms() {
     thread::scope(|scope| {
         scope.spawn(|| {
             let (began, mut last, mut owed) = (Instant::now(), Instant::now(), 0.0);
-            while !stop.load(Relaxed) && began.elapsed() < PATIENCE {
+            while !stop.load(Relaxed) && began.elapsed() < WAIT_TIMEOUT {
                 thread::sleep(Duration::from_millis(5));
                 owed += std::mem::replace(&mut last, Instant::now()).elapsed().as_secs_f64()
                     * rate.load(Relaxed) as f64;

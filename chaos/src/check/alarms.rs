@@ -85,7 +85,7 @@ impl Causes<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fiction::Fiction;
+    use super::super::builder::HistoryBuilder;
     use super::*;
 
     fn raising(uam: u64, card: Card) -> impl FnOnce(&mut Sample) {
@@ -94,14 +94,14 @@ mod tests {
 
     #[test]
     fn an_alarm_about_the_wrong_card_fails() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.act(Act::Flood(2, 10)).sample(1, raising(127, 2)).passes(have_causes);
         story.sample(1, raising(127, 3)).fails(have_causes, "UAM 127 about card 3");
     }
 
     #[test]
     fn an_alarm_that_returns_after_the_calm_fails() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.act(Act::Kill(2)).sample(1, raising(261, 1)).act(Act::Calm).passes(have_causes);
         story.sample(1, raising(261, 1)).fails(have_causes, "UAM 261");
     }
@@ -109,32 +109,39 @@ mod tests {
     #[test]
     fn uam_122_needs_more_than_half_of_the_cards_out() {
         let major = |sample: &mut Sample| sample.system_alarm = 122;
-        Fiction::new().act(Act::Kill(2)).act(Act::Kill(3)).sample(1, major).passes(have_causes);
-        Fiction::new().act(Act::Kill(2)).sample(1, major).fails(have_causes, "UAM 122");
+        HistoryBuilder::new()
+            .act(Act::Kill(2))
+            .act(Act::Kill(3))
+            .sample(1, major)
+            .passes(have_causes);
+        HistoryBuilder::new().act(Act::Kill(2)).sample(1, major).fails(have_causes, "UAM 122");
     }
 
     #[test]
     fn uam_120_from_a_restarted_card_fails_while_the_others_run() {
         let critical = |sample: &mut Sample| sample.system_alarm = 120;
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story
             .act(Act::Kill(1))
             .act(Act::Start(1))
             .sample(1, critical)
             .fails(have_causes, "UAM 120");
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.act(Act::Kill(1)).act(Act::Kill(2)).act(Act::Kill(3)).act(Act::Start(1));
         story.sample(1, critical).passes(have_causes);
     }
 
     #[test]
     fn copies_that_differ_have_no_excuse() {
-        Fiction::new().act(Act::Kill(2)).sample(2, raising(444, 2)).fails(have_causes, "UAM 444");
+        HistoryBuilder::new()
+            .act(Act::Kill(2))
+            .sample(2, raising(444, 2))
+            .fails(have_causes, "UAM 444");
     }
 
     #[test]
     fn a_healthy_card_shown_out_of_service_fails() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.act(Act::Kill(2)).sample(1, |sample| sample.unheard = vec![2]).passes(have_causes);
         story.sample(1, |sample| sample.unheard = vec![3]).fails(have_causes, "card 3 as OOS-MT");
     }

@@ -127,13 +127,13 @@ fn steps<'a>(history: &History, versions: &Versions<'a>) -> Vec<(Time, Card, Ste
 
 #[cfg(test)]
 mod tests {
-    use super::super::fiction::Fiction;
+    use super::super::builder::HistoryBuilder;
     use super::*;
-    use crate::history::Outcome;
+    use crate::history::WriteOutcome;
 
     #[test]
     fn a_route_that_was_not_yet_written_fails() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.answer(1, 5, None).port(&[5], 1).answer(2, 5, Some(1)).passes(are_committed);
         story.answer(2, 5, Some(2)).port(&[5], 2).fails(are_committed, "nobody had written");
     }
@@ -141,12 +141,12 @@ mod tests {
     #[test]
     fn a_malformed_reply_fails() {
         let reply = Response::Wrong("NXDOMAIN".into());
-        Fiction::new().query(None, reply).fails(are_committed, "the balancer answered");
+        HistoryBuilder::new().query(None, reply).fails(are_committed, "the balancer answered");
     }
 
     #[test]
     fn a_card_may_lag_but_not_go_back() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.port(&[5], 1).port(&[5], 2).answer(2, 5, None).answer(2, 5, Some(2));
         story.answer(3, 5, Some(1)).passes(never_go_back);
         story.answer(2, 5, Some(1)).fails(never_go_back, "card 2 had shown level 2");
@@ -154,32 +154,32 @@ mod tests {
 
     #[test]
     fn going_back_is_seen_round_a_write_of_unknown_outcome() {
-        let mut story = Fiction::new();
-        story.port(&[5], 1).write(&[5], Some(9), Outcome::Unknown(None));
+        let mut story = HistoryBuilder::new();
+        story.port(&[5], 1).write(&[5], Some(9), WriteOutcome::Unknown(None));
         story.answer(2, 5, Some(1)).answer(2, 5, Some(9)).passes(never_go_back);
         story.answer(2, 5, Some(1)).fails(never_go_back, "went back to rn 1");
 
-        let mut story = Fiction::new();
-        story.write(&[5], Some(9), Outcome::Unknown(None)).answer(2, 5, Some(9));
+        let mut story = HistoryBuilder::new();
+        story.write(&[5], Some(9), WriteOutcome::Unknown(None)).answer(2, 5, Some(9));
         story.port(&[5], 2).answer(2, 5, Some(2)).passes(never_go_back);
         story.answer(2, 5, Some(9)).fails(never_go_back, "went back to rn 9");
     }
 
     #[test]
     fn going_back_is_seen_across_numbers() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.port(&[5], 1).port(&[6], 2).answer(2, 6, Some(2)).passes(never_go_back);
         story.answer(2, 5, None).fails(never_go_back, "before level 1");
     }
 
     #[test]
     fn the_card_that_acknowledges_must_answer_with_the_change() {
-        Fiction::new().port(&[5], 1).answer(1, 5, None).fails(never_go_back, "card 1");
+        HistoryBuilder::new().port(&[5], 1).answer(1, 5, None).fails(never_go_back, "card 1");
     }
 
     #[test]
     fn queries_in_flight_together_may_end_in_any_order() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.port(&[5], 1).answer(2, 5, Some(1)).answer(2, 5, None);
         story.history.queries[1].start = story.history.queries[0].start;
         story.passes(never_go_back);
@@ -187,23 +187,23 @@ mod tests {
 
     #[test]
     fn a_deletion_explains_a_missing_route() {
-        let mut story = Fiction::new();
-        story.port(&[5], 1).write(&[5], None, Outcome::Unknown(None));
+        let mut story = HistoryBuilder::new();
+        story.port(&[5], 1).write(&[5], None, WriteOutcome::Unknown(None));
         story.answer(1, 5, None).passes(never_go_back);
     }
 
     #[test]
     fn half_a_transaction_fails() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.port(&[5, 6], 1).port(&[5, 6], 2).answer(2, 6, Some(1)).answer(2, 5, Some(2));
         story.passes(are_whole).answer(2, 6, Some(1)).fails(are_whole, "but not 6");
     }
 
     #[test]
     fn half_of_an_import_that_was_cut_short_fails() {
-        let mut story = Fiction::new();
-        story.write(&[5, 6], Some(8), Outcome::Done(None)).port(&[1], 2).port(&[1], 3);
-        story.write(&[5, 6], Some(9), Outcome::Unknown(None)).answer(2, 6, Some(8));
+        let mut story = HistoryBuilder::new();
+        story.write(&[5, 6], Some(8), WriteOutcome::Done(None)).port(&[1], 2).port(&[1], 3);
+        story.write(&[5, 6], Some(9), WriteOutcome::Unknown(None)).answer(2, 6, Some(8));
         story.answer(2, 5, Some(9)).passes(are_whole);
         story.answer(2, 6, Some(8)).fails(are_whole, "but not 6");
     }

@@ -66,12 +66,12 @@ fn divergences(history: &History) -> Vec<Violation> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fiction::Fiction;
+    use super::super::builder::HistoryBuilder;
     use super::*;
     use crate::history::Alarm;
 
-    fn healed(delay: Time, third: impl FnOnce(&mut Sample)) -> Fiction {
-        let mut story = Fiction::new();
+    fn healed(delay: Time, third: impl FnOnce(&mut Sample)) -> HistoryBuilder {
+        let mut story = HistoryBuilder::new();
         story.act(Act::Heal).wait(delay).sample(1, |_| {}).sample(2, |_| {}).sample(3, third);
         story
     }

@@ -71,27 +71,28 @@ pub(super) fn minorities_refuse(history: &History) -> Vec<Violation> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fiction::Fiction;
+    use super::super::builder::HistoryBuilder;
     use super::*;
-    use crate::history::{Outcome, Route};
+    use crate::history::{Route, WriteOutcome};
 
-    fn audit(story: &mut Fiction, routes: [Route; 3]) -> &mut Fiction {
+    fn audit(story: &mut HistoryBuilder, routes: [Route; 3]) -> &mut HistoryBuilder {
         story.act(Act::Audit);
         (1..).zip(routes).fold(story, |story, (card, route)| story.answer(card, 5, route))
     }
 
     #[test]
     fn an_acknowledged_port_that_one_card_lacks_fails() {
-        audit(Fiction::new().port(&[5], 1).port(&[5], 2), [Some(2); 3]).passes(nothing_is_lost);
-        audit(Fiction::new().port(&[5], 1).port(&[5], 2), [Some(2), Some(1), Some(2)])
+        audit(HistoryBuilder::new().port(&[5], 1).port(&[5], 2), [Some(2); 3])
+            .passes(nothing_is_lost);
+        audit(HistoryBuilder::new().port(&[5], 1).port(&[5], 2), [Some(2), Some(1), Some(2)])
             .fails(nothing_is_lost, "card 2 has lost 5");
     }
 
     #[test]
     fn a_port_that_timed_out_may_be_there_or_not_until_it_has_been_served() {
         let timed_out = || {
-            let mut story = Fiction::new();
-            story.write(&[5], Some(9), Outcome::Unknown(None));
+            let mut story = HistoryBuilder::new();
+            story.write(&[5], Some(9), WriteOutcome::Unknown(None));
             story
         };
         audit(&mut timed_out(), [None; 3]).passes(nothing_is_lost);
@@ -101,12 +102,15 @@ mod tests {
 
     #[test]
     fn a_number_that_was_not_read_back_fails() {
-        Fiction::new().port(&[5], 1).act(Act::Audit).fails(nothing_is_lost, "no valid answer");
+        HistoryBuilder::new()
+            .port(&[5], 1)
+            .act(Act::Audit)
+            .fails(nothing_is_lost, "no valid answer");
     }
 
     #[test]
     fn cards_with_full_disks_may_read_but_not_acknowledge() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story
             .act(Act::FillDisk(1))
             .act(Act::Minority(vec![1]))
@@ -117,8 +121,8 @@ mod tests {
 
     #[test]
     fn a_minority_that_acknowledges_or_reads_fails() {
-        let mut story = Fiction::new();
-        story.act(Act::Minority(vec![1])).write(&[5], Some(9), Outcome::Unknown(None));
+        let mut story = HistoryBuilder::new();
+        story.act(Act::Minority(vec![1])).write(&[5], Some(9), WriteOutcome::Unknown(None));
         story.act(Act::Heal).port(&[5], 1).act(Act::Minority(vec![2])).port(&[5], 2);
         story.passes(minorities_refuse).act(Act::Minority(vec![1]));
         story.port(&[5], 3).fails(minorities_refuse, "a write");

@@ -2,7 +2,8 @@
 
 use super::Violation;
 use crate::history::{
-    Alarm, Card, Expectation, History, Outcome, Response, Sample, Sign, Time, Timed, Write, since,
+    Alarm, Card, Expectation, History, Response, Sample, Sign, Time, Timed, Write, WriteOutcome,
+    since,
 };
 
 pub(super) fn are_met(history: &History) -> Vec<Violation> {
@@ -37,7 +38,9 @@ pub(crate) fn first_sign(history: &History, expected: &Expectation, from: Time) 
         Sign::Reads => {
             since(&history.reads, from).find(|read| read.what.card == card).map(|read| read.end)
         }
-        Sign::Refuses(code) => write(&|write| write.outcome == Outcome::Unknown(Some(code.into()))),
+        Sign::Refuses(code) => {
+            write(&|write| write.outcome == WriteOutcome::Unknown(Some(code.into())))
+        }
         Sign::Misses(other) => sample(&|sample| sample.unheard.contains(&other)),
         Sign::SystemAlarm(uam, in_service) => {
             sample(&|sample| (sample.system_alarm, sample.in_service.len()) == (uam, in_service))
@@ -64,12 +67,15 @@ fn describe(sign: Sign) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fiction::Fiction;
+    use super::super::builder::HistoryBuilder;
     use super::*;
 
     /// Card 1 is expected to show `sign` in what `during` adds to the story.
-    fn expecting(sign: Sign, during: impl FnOnce(&mut Fiction) -> &mut Fiction) -> Fiction {
-        let mut story = Fiction::new();
+    fn expecting(
+        sign: Sign,
+        during: impl FnOnce(&mut HistoryBuilder) -> &mut HistoryBuilder,
+    ) -> HistoryBuilder {
+        let mut story = HistoryBuilder::new();
         story.port(&[5], 1).answer(1, 5, Some(1));
         let start = story.now;
         let end = during(&mut story).now;

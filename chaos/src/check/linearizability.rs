@@ -6,7 +6,7 @@ use std::time::Duration;
 use porcupine_rs::{CheckResult, Model, Operation, check_operations_timeout};
 
 use super::Violation;
-use crate::history::{History, Number, Outcome, Route, Time};
+use crate::history::{History, Number, Route, Time, WriteOutcome};
 
 /// One number's search takes milliseconds. One that gives up counts as a violation.
 const SEARCH_LIMIT: Duration = Duration::from_secs(30);
@@ -88,12 +88,14 @@ fn check_levels(history: &History) -> Vec<Violation> {
     let mut ports = Vec::new();
     for write in &history.writes {
         match &write.what.outcome {
-            Outcome::Rejected(reply) => {
+            WriteOutcome::Rejected(reply) => {
                 let text = format!("card {} rejected a valid write: {reply}", write.what.card);
                 violations.push(Violation::new(write.end, text));
             }
             // Deleting nothing need not raise the level.
-            Outcome::Done(Some(level)) if write.what.route.is_some() => ports.push((*level, write)),
+            WriteOutcome::Done(Some(level)) if write.what.route.is_some() => {
+                ports.push((*level, write))
+            }
             _ => {}
         }
     }
@@ -113,40 +115,48 @@ fn check_levels(history: &History) -> Vec<Violation> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fiction::Fiction;
+    use super::super::builder::HistoryBuilder;
     use super::*;
 
     #[test]
     fn a_stale_read_fails() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.read(5, None).port(&[5], 1).read(5, Some(1)).port(&[5], 2).passes(check);
         story.read(5, Some(1)).fails(check, "no order of the writes to 5");
     }
 
     #[test]
     fn a_write_that_timed_out_may_take_effect_late_but_only_once() {
-        let mut story = Fiction::new();
-        story.write(&[5], Some(9), Outcome::Unknown(None)).read(5, None).passes(check);
+        let mut story = HistoryBuilder::new();
+        story.write(&[5], Some(9), WriteOutcome::Unknown(None)).read(5, None).passes(check);
         story.port(&[5], 1).read(5, Some(9)).port(&[5], 3).passes(check);
         story.read(5, Some(9)).fails(check, "no order");
     }
 
     #[test]
     fn a_deletion_that_timed_out_explains_only_later_reads() {
-        let unknown = || Outcome::Unknown(None);
-        Fiction::new().port(&[5], 1).write(&[5], None, unknown()).read(5, None).passes(check);
-        Fiction::new().port(&[5], 1).read(5, None).write(&[5], None, unknown()).fails(check, "5");
+        let unknown = || WriteOutcome::Unknown(None);
+        HistoryBuilder::new()
+            .port(&[5], 1)
+            .write(&[5], None, unknown())
+            .read(5, None)
+            .passes(check);
+        HistoryBuilder::new()
+            .port(&[5], 1)
+            .read(5, None)
+            .write(&[5], None, unknown())
+            .fails(check, "5");
     }
 
     #[test]
     fn levels_that_repeat_or_fall_fail() {
-        Fiction::new().port(&[5], 1).port(&[6], 1).fails(check, "two writes got level 1");
-        Fiction::new().port(&[5], 2).port(&[6], 1).fails(check, "a lower one");
+        HistoryBuilder::new().port(&[5], 1).port(&[6], 1).fails(check, "two writes got level 1");
+        HistoryBuilder::new().port(&[5], 2).port(&[6], 1).fails(check, "a lower one");
     }
 
     #[test]
     fn a_valid_write_that_is_rejected_fails() {
-        let rejected = Outcome::Rejected("HTTP 500".into());
-        Fiction::new().write(&[5], Some(9), rejected).fails(check, "HTTP 500");
+        let rejected = WriteOutcome::Rejected("HTTP 500".into());
+        HistoryBuilder::new().write(&[5], Some(9), rejected).fails(check, "HTTP 500");
     }
 }

@@ -2,11 +2,11 @@
 
 mod alarms;
 mod answers;
+#[cfg(test)]
+pub(crate) mod builder;
 pub(crate) mod convergence;
 mod durability;
 pub(crate) mod expectations;
-#[cfg(test)]
-pub(crate) mod fiction;
 mod linearizability;
 mod service;
 mod versions;

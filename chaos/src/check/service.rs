@@ -117,7 +117,7 @@ fn spans(
 
 #[cfg(test)]
 mod tests {
-    use super::super::fiction::Fiction;
+    use super::super::builder::HistoryBuilder;
     use super::*;
     use crate::history::SECOND;
 
@@ -128,7 +128,7 @@ mod tests {
             (Response::Closed, "closed its port"),
             (Response::ServFail, "said SERVFAIL"),
         ] {
-            let mut story = Fiction::new();
+            let mut story = HistoryBuilder::new();
             story.answer(1, 5, None).act(Act::Kill(1)).query(Some(1), response.clone());
             story.act(Act::Start(1)).query(Some(1), response.clone()).answer(1, 5, None);
             story.passes(cards_reply).act(Act::Kill(2)).act(Act::Kill(3));
@@ -138,14 +138,14 @@ mod tests {
 
     #[test]
     fn an_inhibited_card_may_refuse_but_not_be_silent() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.answer(1, 5, None).act(Act::Inhibit(1)).query(Some(1), Response::ServFail);
         story.passes(cards_reply).query(Some(1), Response::Silence).fails(cards_reply, "card 1");
     }
 
     #[test]
     fn the_balancer_may_fail_a_query_only_when_no_card_is_left() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.answer(1, 5, None).answer(2, 5, None).act(Act::Freeze(1)).act(Act::Flood(2, 10));
         story.query(None, Response::ServFail).passes(balancer_loses_nothing);
         story.act(Act::Thaw(1)).answer(1, 5, None).query(None, Response::ServFail);
@@ -154,13 +154,15 @@ mod tests {
 
     #[test]
     fn a_silent_balancer_fails() {
-        Fiction::new().query(None, Response::Silence).fails(balancer_loses_nothing, "no reply");
+        HistoryBuilder::new()
+            .query(None, Response::Silence)
+            .fails(balancer_loses_nothing, "no reply");
     }
 
     #[test]
     fn a_flood_that_is_not_limited_or_that_stops_the_answers_fails() {
         let flood = |answers| {
-            let mut story = Fiction::new();
+            let mut story = HistoryBuilder::new();
             story.act(Act::Flood(1, 10));
             (0..answers).for_each(|_| _ = story.answer(1, 5, None));
             story.wait(4 * SECOND).act(Act::Ebb(1));

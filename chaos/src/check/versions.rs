@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use crate::history::{History, Number, Outcome, Query, Route, Timed, Write};
+use crate::history::{History, Number, Query, Route, Timed, Write, WriteOutcome};
 
 /// The lowest and the highest level at which a write can have taken effect.
 #[derive(Clone, Copy)]
@@ -87,12 +87,12 @@ fn bound(writes: &[Timed<Write>]) -> Vec<Version<'_>> {
         let Timed { start, end, what }: &Timed<Write> = write;
         let earliest = highest[writes.partition_point(|other| other.end < *start)] + 1;
         let (earliest, latest) = match what.outcome {
-            Outcome::Done(Some(level)) => (level, level),
-            Outcome::Done(None) => {
+            WriteOutcome::Done(Some(level)) => (level, level),
+            WriteOutcome::Done(None) => {
                 let after = writes.iter().filter(|other| other.start > *end);
                 (earliest, after.filter_map(|other| other.what.level()).min().unwrap_or(u64::MAX))
             }
-            Outcome::Unknown(_) | Outcome::Rejected(_) => (earliest, u64::MAX),
+            WriteOutcome::Unknown(_) | WriteOutcome::Rejected(_) => (earliest, u64::MAX),
         };
         Version { earliest, latest, write }
     };

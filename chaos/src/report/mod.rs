@@ -81,12 +81,12 @@ fn escape(text: &str) -> String {
 mod tests {
     use super::*;
     use crate::SCENARIOS;
-    use crate::check::fiction::Fiction;
+    use crate::check::builder::HistoryBuilder;
     use crate::history::{Act, History, Response};
 
     #[test]
     fn a_violation_is_quoted_as_text() {
-        let mut story = Fiction::new();
+        let mut story = HistoryBuilder::new();
         story.act(Act::Kill(2)).query(Some(1), Response::Wrong("<b>".into())).act(Act::End);
         let page = report(&[Verdict::judge(&SCENARIOS[0], 1, story.history, None)], 1);
         assert!(page.contains("0 of 1 scenarios passed") && page.contains("kill card 2"));

@@ -11,11 +11,11 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 use std::{fs, io};
 
-use crate::stage::Stage;
+use crate::faults::Testbed;
 use crate::{Cluster, Verdict};
 
 /// One round of faults. It leaves the cards in agreement, so it can be repeated.
-type Round = fn(&mut Stage) -> io::Result<()>;
+type Round = fn(&mut Testbed) -> io::Result<()>;
 
 pub struct Scenario {
     pub name: &'static str,
@@ -87,9 +87,9 @@ impl Scenario {
         let cluster = launch(settings.program, &dir).map_err(|error| {
             io::Error::new(error.kind(), format!("cannot work in {}: {error}", dir.display()))
         })?;
-        let mut stage = Stage::new(cluster, self.cards, &dir, settings);
-        let outcome = self.play(&mut stage, settings.duration);
-        let history = stage.close();
+        let mut testbed = Testbed::new(cluster, self.cards, &dir, settings);
+        let outcome = self.play(&mut testbed, settings.duration);
+        let history = testbed.close();
         let stopped = match outcome {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {
                 return fs::remove_dir_all(&dir).and(Err(error));
@@ -105,14 +105,14 @@ impl Scenario {
         Ok(verdict)
     }
 
-    fn play(&self, stage: &mut Stage, duration: Duration) -> io::Result<()> {
-        stage.open()?;
+    fn play(&self, testbed: &mut Testbed, duration: Duration) -> io::Result<()> {
+        testbed.open()?;
         let began = Instant::now();
         loop {
-            stage.linger(BETWEEN_FAULTS)?;
-            (self.round)(stage)?;
+            testbed.linger(BETWEEN_FAULTS)?;
+            (self.round)(testbed)?;
             if began.elapsed() >= duration {
-                return stage.audit();
+                return testbed.audit();
             }
         }
     }

@@ -5,76 +5,76 @@ use std::io;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
+use crate::faults::Testbed;
 use crate::history::{Card, Sign};
-use crate::stage::Stage;
 
-pub(super) fn leader_kill(stage: &mut Stage) -> io::Result<()> {
-    let leader = stage.leader();
-    stage.kill(&[leader]);
-    carry_on_without(stage, leader)
+pub(super) fn leader_kill(testbed: &mut Testbed) -> io::Result<()> {
+    let leader = testbed.leader();
+    testbed.kill(&[leader]);
+    carry_on_without(testbed, leader)
 }
 
-pub(super) fn card_kill(stage: &mut Stage) -> io::Result<()> {
-    let follower = stage.followers()[0];
-    stage.kill(&[follower]);
-    carry_on_without(stage, follower)
+pub(super) fn card_kill(testbed: &mut Testbed) -> io::Result<()> {
+    let follower = testbed.followers()[0];
+    testbed.kill(&[follower]);
+    carry_on_without(testbed, follower)
 }
 
-pub(super) fn freeze(stage: &mut Stage) -> io::Result<()> {
-    let leader = stage.leader();
-    stage.freeze(leader);
-    carry_on_without(stage, leader)?;
-    let follower = stage.followers()[0];
-    stage.freeze(follower);
-    carry_on_without(stage, follower)
+pub(super) fn freeze(testbed: &mut Testbed) -> io::Result<()> {
+    let leader = testbed.leader();
+    testbed.freeze(leader);
+    carry_on_without(testbed, leader)?;
+    let follower = testbed.followers()[0];
+    testbed.freeze(follower);
+    carry_on_without(testbed, follower)
 }
 
 /// The other cards take writes and report the lost one, and then it comes back.
-pub(super) fn carry_on_without(stage: &mut Stage, lost: Card) -> io::Result<()> {
-    let others = stage.cards_but(&[lost]);
-    stage.expect_of(&others, Sign::Acknowledges)?;
-    stage.expect_of(&others, Sign::Misses(lost))?;
-    stage.expect_of(&others, Sign::SystemAlarm(121, others.len()))?;
-    stage.recover()
+pub(super) fn carry_on_without(testbed: &mut Testbed, lost: Card) -> io::Result<()> {
+    let others = testbed.cards_but(&[lost]);
+    testbed.expect_of(&others, Sign::Acknowledges)?;
+    testbed.expect_of(&others, Sign::Misses(lost))?;
+    testbed.expect_of(&others, Sign::SystemAlarm(121, others.len()))?;
+    testbed.recover()
 }
 
 /// These cards are all that a minority can reach. They refuse writes, say so, and keep answering.
-pub(super) fn stand_alone(stage: &mut Stage, cards: &[Card]) -> io::Result<()> {
-    let from = stage.now();
-    stage.minority(cards);
-    stage.expect_since(from, cards, Sign::Refuses("no_majority"))?;
-    stage.expect_of(cards, Sign::Shows(261))?;
-    stage.expect_of(cards, Sign::SystemAlarm(122, cards.len()))?;
-    stage.expect_of(cards, Sign::Answers)
+pub(super) fn stand_alone(testbed: &mut Testbed, cards: &[Card]) -> io::Result<()> {
+    let from = testbed.now();
+    testbed.minority(cards);
+    testbed.expect_since(from, cards, Sign::Refuses("no_majority"))?;
+    testbed.expect_of(cards, Sign::Shows(261))?;
+    testbed.expect_of(cards, Sign::SystemAlarm(122, cards.len()))?;
+    testbed.expect_of(cards, Sign::Answers)
 }
 
-pub(super) fn kill_all(stage: &mut Stage) -> io::Result<()> {
-    let cards = stage.cards();
-    let first = stage.dice.random_range(1..=cards.len());
-    stage.kill(&cards);
-    stage.start(first)?;
-    stand_alone(stage, &[first])?;
-    stage.recover()
+pub(super) fn kill_all(testbed: &mut Testbed) -> io::Result<()> {
+    let cards = testbed.cards();
+    let first = testbed.random.random_range(1..=cards.len());
+    testbed.kill(&cards);
+    testbed.start(first)?;
+    stand_alone(testbed, &[first])?;
+    testbed.recover()
 }
 
-pub(super) fn majority_loss(stage: &mut Stage) -> io::Result<()> {
-    let mut cards = stage.cards();
-    cards.shuffle(&mut stage.dice);
+pub(super) fn majority_loss(testbed: &mut Testbed) -> io::Result<()> {
+    let mut cards = testbed.cards();
+    cards.shuffle(&mut testbed.random);
     let (survivors, lost) = cards.split_at(cards.len() / 2);
-    stage.kill(lost);
-    stand_alone(stage, survivors)?;
-    stage.recover()
+    testbed.kill(lost);
+    stand_alone(testbed, survivors)?;
+    testbed.recover()
 }
 
-pub(super) fn rolling_restart(stage: &mut Stage) -> io::Result<()> {
-    let mut cards = stage.cards();
-    cards.shuffle(&mut stage.dice);
+pub(super) fn rolling_restart(testbed: &mut Testbed) -> io::Result<()> {
+    let mut cards = testbed.cards();
+    cards.shuffle(&mut testbed.random);
     for card in cards {
-        stage.terminate(card)?;
-        stage.expect_of(&stage.cards_but(&[card]), Sign::Acknowledges)?;
-        stage.start(card)?;
-        stage.expect(card, Sign::Answers)?;
-        stage.expect(card, Sign::Acknowledges)?;
+        testbed.terminate(card)?;
+        testbed.expect_of(&testbed.cards_but(&[card]), Sign::Acknowledges)?;
+        testbed.start(card)?;
+        testbed.expect(card, Sign::Answers)?;
+        testbed.expect(card, Sign::Acknowledges)?;
     }
-    stage.recover()
+    testbed.recover()
 }

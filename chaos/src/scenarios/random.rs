@@ -8,8 +8,8 @@ use rand::{Rng, RngExt};
 
 use super::links::{DISTANT, TOO_SLOW};
 use crate::Link;
+use crate::faults::{Room, Testbed};
 use crate::history::{Card, Part};
-use crate::stage::{Room, Stage};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Fault {
@@ -64,55 +64,55 @@ struct Step {
     then_wait: Duration,
 }
 
-/// Depends on the dice alone, never on what the cards do.
-fn draw(dice: &mut impl Rng, cards: &[Card]) -> Vec<Step> {
+/// Depends on the seed alone, never on what the cards do.
+fn draw(random: &mut impl Rng, cards: &[Card]) -> Vec<Step> {
     let mut faults = Vec::new();
-    for _ in 0..dice.random_range(2..=4) {
-        faults.push(HARMLESS[dice.random_range(0..HARMLESS.len())]);
+    for _ in 0..random.random_range(2..=4) {
+        faults.push(HARMLESS[random.random_range(0..HARMLESS.len())]);
     }
-    if dice.random_ratio(1, 3) {
-        faults.push(DESTRUCTIVE[dice.random_range(0..DESTRUCTIVE.len())]);
+    if random.random_ratio(1, 3) {
+        faults.push(DESTRUCTIVE[random.random_range(0..DESTRUCTIVE.len())]);
     }
     let step = |fault| {
         let mut cards = cards.to_vec();
-        cards.shuffle(dice);
+        cards.shuffle(random);
         // From within an election to well after one.
-        let then_wait = Duration::from_millis(dice.random_range(0..2500));
-        Step { fault, at_leader: dice.random_ratio(1, 2), cards, then_wait }
+        let then_wait = Duration::from_millis(random.random_range(0..2500));
+        Step { fault, at_leader: random.random_ratio(1, 2), cards, then_wait }
     };
     faults.into_iter().map(step).collect()
 }
 
-pub(super) fn round(stage: &mut Stage) -> io::Result<()> {
-    let cards = stage.cards();
-    for step in draw(&mut stage.dice, &cards) {
-        inject(stage, &step)?;
-        stage.linger(step.then_wait)?;
+pub(super) fn round(testbed: &mut Testbed) -> io::Result<()> {
+    let cards = testbed.cards();
+    for step in draw(&mut testbed.random, &cards) {
+        inject(testbed, &step)?;
+        testbed.linger(step.then_wait)?;
     }
-    stage.recover()
+    testbed.recover()
 }
 
-fn inject(stage: &mut Stage, step: &Step) -> io::Result<()> {
-    let card = if step.at_leader { stage.leader() } else { step.cards[0] };
+fn inject(testbed: &mut Testbed, step: &Step) -> io::Result<()> {
+    let card = if step.at_leader { testbed.leader() } else { step.cards[0] };
     let rest: Vec<_> = step.cards.iter().copied().filter(|&other| other != card).collect();
     match step.fault {
-        Fault::Kill => stage.kill(&[card]),
-        Fault::KillAll => stage.kill(&step.cards),
+        Fault::Kill => testbed.kill(&[card]),
+        Fault::KillAll => testbed.kill(&step.cards),
         Fault::Restart => {
-            stage.kill(&[card]);
-            stage.start(card)?;
+            testbed.kill(&[card]);
+            testbed.start(card)?;
         }
-        Fault::Terminate => stage.terminate(card)?,
-        Fault::Freeze => stage.freeze(card),
-        Fault::Isolate(link) => stage.both_ways(&[card], &rest, link),
-        Fault::Split => stage.both_ways(&[card, rest[0]], &rest[1..], Link::Cut),
-        Fault::Mute => stage.one_way(&[card], &rest, Link::Cut),
-        Fault::Deafen => stage.one_way(&rest, &[card], Link::Cut),
-        Fault::Bar => stage.one_way(&[card], &rest[..2], Link::Barred),
-        Fault::FillDisk(room) => stage.fill_disk(card, room)?,
-        Fault::Load => stage.begin_load(card)?,
-        Fault::Wipe => stage.wipe(card)?,
-        Fault::Damage(part) => stage.damage(card, part)?,
+        Fault::Terminate => testbed.terminate(card)?,
+        Fault::Freeze => testbed.freeze(card),
+        Fault::Isolate(link) => testbed.both_ways(&[card], &rest, link),
+        Fault::Split => testbed.both_ways(&[card, rest[0]], &rest[1..], Link::Cut),
+        Fault::Mute => testbed.one_way(&[card], &rest, Link::Cut),
+        Fault::Deafen => testbed.one_way(&rest, &[card], Link::Cut),
+        Fault::Bar => testbed.one_way(&[card], &rest[..2], Link::Barred),
+        Fault::FillDisk(room) => testbed.fill_disk(card, room)?,
+        Fault::Load => testbed.begin_load(card)?,
+        Fault::Wipe => testbed.wipe(card)?,
+        Fault::Damage(part) => testbed.damage(card, part)?,
     }
     Ok(())
 }
@@ -125,8 +125,8 @@ mod tests {
     use super::*;
 
     fn rounds(seed: u64) -> Vec<Vec<Step>> {
-        let mut dice = Xoshiro256PlusPlus::seed_from_u64(seed);
-        (0..200).map(|_| draw(&mut dice, &[1, 2, 3, 4, 5])).collect()
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        (0..200).map(|_| draw(&mut random, &[1, 2, 3, 4, 5])).collect()
     }
 
     #[test]

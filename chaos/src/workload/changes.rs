@@ -7,14 +7,14 @@ use std::{io, thread};
 use serde_json::json;
 
 use super::{Asker, Shared, numbers};
-use crate::history::{Card, Number, Outcome, Read, Route, Write};
+use crate::history::{Card, Number, Read, Route, Write, WriteOutcome};
 use crate::{Api, Cluster, Reply};
 
 /// Well over the time that a card waits for a majority, so that its refusal is heard.
-const PATIENCE: Duration = Duration::from_secs(10);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A client that can turn to another card does so much sooner.
-const IMPATIENCE: Duration = Duration::from_secs(1);
+const FAILOVER_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A client of one card.
 pub(super) struct Client {
@@ -26,7 +26,7 @@ pub(super) struct Client {
 impl Client {
     pub(super) fn new(cluster: &Cluster, card: Card) -> io::Result<Self> {
         let asker = Asker::new(Some(card), cluster.dns(card))?;
-        Ok(Self { card, api: cluster.api(card).within(PATIENCE), asker })
+        Ok(Self { card, api: cluster.api(card).within(WRITE_TIMEOUT), asker })
     }
 
     pub(super) fn extend_ledger(&mut self, shared: &Shared) {
@@ -64,7 +64,7 @@ impl Client {
     }
 
     pub(super) fn read_registers(self, shared: &Shared) {
-        let api = self.api.within(IMPATIENCE);
+        let api = self.api.within(FAILOVER_TIMEOUT);
         while !shared.is_stopped() {
             let (number, start) = (shared.register(), shared.recorder.now());
             let route = match api.get(&path(number)) {
@@ -90,14 +90,15 @@ pub(super) fn port_group(shared: &Shared, apis: &[Api]) {
     let (numbers, rn) = (numbers::group(), shared.fresh_route());
     let change = |number: &Number| json!({"number": number.to_string(), "rn": rn.to_string()});
     let body = json!({"changes": numbers.iter().map(change).collect::<Vec<_>>()}).to_string();
-    let mut write = Write { card: 0, numbers, route: Some(rn), outcome: Outcome::Unknown(None) };
+    let mut write =
+        Write { card: 0, numbers, route: Some(rn), outcome: WriteOutcome::Unknown(None) };
     let start = shared.recorder.now();
     while !shared.is_stopped() {
         write.card = rand::random_range(1..=apis.len());
-        let api = apis[write.card - 1].clone().within(IMPATIENCE);
+        let api = apis[write.card - 1].clone().within(FAILOVER_TIMEOUT);
         let api = api.with_header("idempotency-key", &format!("group-{rn}"));
         match outcome(api.request("POST", "/api/v1/ports", &body)) {
-            None | Some(Outcome::Unknown(_)) => thread::sleep(shared.pace),
+            None | Some(WriteOutcome::Unknown(_)) => thread::sleep(shared.pace),
             Some(outcome) => {
                 write.outcome = outcome;
                 break;
@@ -112,16 +113,16 @@ fn path(number: Number) -> String {
 }
 
 /// Nothing, if the request surely never reached a card.
-fn outcome(reply: io::Result<Reply>) -> Option<Outcome> {
+fn outcome(reply: io::Result<Reply>) -> Option<WriteOutcome> {
     let reply = match reply {
         Ok(reply) => reply,
         Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => return None,
-        Err(_) => return Some(Outcome::Unknown(None)),
+        Err(_) => return Some(WriteOutcome::Unknown(None)),
     };
     let body = reply.json();
     Some(match (reply.status, body["level"].as_u64()) {
-        (200, Some(level)) => Outcome::Done(Some(level)),
-        (503, _) => Outcome::Unknown(body["code"].as_str().map(str::to_owned)),
-        (status, _) => Outcome::Rejected(format!("HTTP {status} {}", reply.body)),
+        (200, Some(level)) => WriteOutcome::Done(Some(level)),
+        (503, _) => WriteOutcome::Unknown(body["code"].as_str().map(str::to_owned)),
+        (status, _) => WriteOutcome::Rejected(format!("HTTP {status} {}", reply.body)),
     })
 }

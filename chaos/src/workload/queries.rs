@@ -13,7 +13,7 @@ use super::Shared;
 use crate::history::{Card, Number, Query, Recorder, Response, SECOND, Time};
 
 /// Longer than the balancer tries, so that its own verdict is heard.
-const PATIENCE: Time = 3 * SECOND;
+const LOSS_TIMEOUT: Time = 3 * SECOND;
 
 /// Queries sent at once. They and their replies fit a socket buffer of the default size.
 const BURST: usize = 32;
@@ -65,7 +65,7 @@ impl Asker {
             while !self.pending.is_empty() {
                 self.receive(recorder);
             }
-            if recorder.now() - start > PATIENCE {
+            if recorder.now() - start > LOSS_TIMEOUT {
                 return;
             }
         }
@@ -92,7 +92,11 @@ impl Asker {
                     asker.end(recorder, asker.pending.len().saturating_sub(1), Response::Closed);
                 }
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    while asker.pending.front().is_some_and(|query| query.start + PATIENCE < now) {
+                    while asker
+                        .pending
+                        .front()
+                        .is_some_and(|query| query.start + LOSS_TIMEOUT < now)
+                    {
                         asker.end(recorder, 0, Response::Silence);
                     }
                     return false;

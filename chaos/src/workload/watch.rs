@@ -10,13 +10,14 @@ use crate::Api;
 use crate::history::{Act, Alarm, Card, Sample};
 
 /// A status needs no majority, so only a frozen card takes this long.
-const PATIENCE: Duration = Duration::from_secs(3);
+const STATUS_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// A status makes the card call all its peers, so it is asked for less often than a write.
 const PACES_PER_SAMPLE: u32 = 4;
 
 pub(super) fn watch(shared: &Shared, card: Card, api: Api) {
-    let mut watcher = Watcher { card, api: api.within(PATIENCE), sequence: 0, latest: (0, 0) };
+    let mut watcher =
+        Watcher { card, api: api.within(STATUS_TIMEOUT), sequence: 0, latest: (0, 0) };
     let mut starts = 0;
     while !shared.is_stopped() {
         let start = shared.recorder.now();

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use enumd_config::{Address, Location};
 use openraft::alias::{EntryOf, LogIdOf, SnapshotMetaOf, StoredMembershipOf, VoteOf};
 use openraft::impls::leader_id_adv::LeaderId;
-use openraft::{EntryPayload, LogId, Membership, SnapshotMeta, StoredMembership, Vote};
+use openraft::{EntryPayload, LogId, SnapshotMeta, StoredMembership};
 use serde::{Deserialize, Serialize};
 
-use crate::{Outcome, Proposal};
+use crate::{Proposal, ProposalResult};
 
 /// Drawn at random when a process first joins, and again if it loses its log.
 pub type MemberId = u64;
@@ -34,7 +34,7 @@ impl Default for Member {
 }
 
 openraft::declare_raft_types!(
-    pub(crate) Types: D = Arc<Proposal>, R = Option<Outcome>, NodeId = MemberId, Node = Member
+    pub(crate) Types: D = Arc<Proposal>, R = Option<ProposalResult>, NodeId = MemberId, Node = Member
 );
 
 /// The place of an entry in the log.
@@ -46,7 +46,7 @@ pub(crate) struct Position {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Ballot {
+pub(crate) struct Vote {
     pub term: u64,
     pub candidate: MemberId,
     pub won: bool,
@@ -54,7 +54,7 @@ pub(crate) struct Ballot {
 
 /// The members, and which of them vote: one set, or two while the voters change.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Roll {
+pub(crate) struct Membership {
     pub voters: Vec<BTreeSet<MemberId>>,
     pub members: BTreeMap<MemberId, Member>,
 }
@@ -63,7 +63,7 @@ pub(crate) struct Roll {
 pub(crate) enum Payload {
     Blank,
     Proposal(Arc<Proposal>),
-    Roll(Roll),
+    Membership(Membership),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -76,8 +76,8 @@ pub(crate) struct Entry {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Applied {
     pub last: Option<Position>,
-    pub roll: Arc<Roll>,
-    pub roll_set_at: Option<Position>,
+    pub membership: Arc<Membership>,
+    pub membership_set_at: Option<Position>,
 }
 
 impl From<LogIdOf<Types>> for Position {
@@ -92,32 +92,32 @@ impl From<Position> for LogIdOf<Types> {
     }
 }
 
-impl From<VoteOf<Types>> for Ballot {
+impl From<VoteOf<Types>> for Vote {
     fn from(vote: VoteOf<Types>) -> Self {
         Self { term: vote.leader_id.term, candidate: vote.leader_id.node_id, won: vote.committed }
     }
 }
 
-impl From<Ballot> for VoteOf<Types> {
-    fn from(ballot: Ballot) -> Self {
-        Vote {
-            leader_id: LeaderId { term: ballot.term, node_id: ballot.candidate },
-            committed: ballot.won,
+impl From<Vote> for VoteOf<Types> {
+    fn from(vote: Vote) -> Self {
+        openraft::Vote {
+            leader_id: LeaderId { term: vote.term, node_id: vote.candidate },
+            committed: vote.won,
         }
     }
 }
 
-impl From<&Membership<MemberId, Member>> for Roll {
-    fn from(membership: &Membership<MemberId, Member>) -> Self {
+impl From<&openraft::Membership<MemberId, Member>> for Membership {
+    fn from(membership: &openraft::Membership<MemberId, Member>) -> Self {
         let members = membership.nodes().map(|(id, member)| (*id, member.clone())).collect();
         Self { voters: membership.get_joint_config().clone(), members }
     }
 }
 
-impl From<Roll> for Membership<MemberId, Member> {
-    fn from(roll: Roll) -> Self {
-        // Only the empty roll, before any entry, is invalid.
-        Membership::new(roll.voters, roll.members).unwrap_or_default()
+impl From<Membership> for openraft::Membership<MemberId, Member> {
+    fn from(membership: Membership) -> Self {
+        // Only the empty membership, before any entry, is invalid.
+        openraft::Membership::new(membership.voters, membership.members).unwrap_or_default()
     }
 }
 
@@ -126,7 +126,7 @@ impl From<EntryOf<Types>> for Entry {
         let payload = match entry.payload {
             EntryPayload::Blank => Payload::Blank,
             EntryPayload::Normal(proposal) => Payload::Proposal(proposal),
-            EntryPayload::Membership(membership) => Payload::Roll((&membership).into()),
+            EntryPayload::Membership(membership) => Payload::Membership((&membership).into()),
         };
         Self { position: entry.log_id.into(), payload }
     }
@@ -137,13 +137,13 @@ impl From<Entry> for EntryOf<Types> {
         let payload = match entry.payload {
             Payload::Blank => EntryPayload::Blank,
             Payload::Proposal(proposal) => EntryPayload::Normal(proposal),
-            Payload::Roll(roll) => EntryPayload::Membership(roll.into()),
+            Payload::Membership(membership) => EntryPayload::Membership(membership.into()),
         };
         Self { log_id: entry.position.into(), payload }
     }
 }
 
-impl Roll {
+impl Membership {
     pub(crate) fn votes(&self, id: MemberId) -> bool {
         self.voters.iter().any(|set| set.contains(&id))
     }
@@ -155,7 +155,10 @@ impl Applied {
     }
 
     pub(crate) fn membership(&self) -> StoredMembershipOf<Types> {
-        StoredMembership::new(self.roll_set_at.map(Into::into), Roll::clone(&self.roll).into())
+        StoredMembership::new(
+            self.membership_set_at.map(Into::into),
+            Membership::clone(&self.membership).into(),
+        )
     }
 
     pub(crate) fn meta(&self) -> SnapshotMetaOf<Types> {

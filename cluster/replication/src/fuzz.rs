@@ -6,7 +6,7 @@ use enumd_config::tables::Tables;
 use enumd_numbers::{Change, Sorter};
 
 use crate::codec::{decode, encode};
-use crate::consensus::{Ballot, Entry, Payload, Position};
+use crate::consensus::{Entry, Payload, Position, Vote};
 use crate::peers::{Greeting, Reply, Request};
 use crate::{Finish, Operation, Proposal, State};
 
@@ -33,7 +33,7 @@ pub fn read_snapshot(mut content: &[u8]) {
 
 /// Valid inputs for [`receive_frame`].
 pub fn frames(tables: &Tables, changes: Vec<Change>) -> Vec<Vec<u8>> {
-    let (vote, log) = (Ballot { term: 1, candidate: 1, won: true }, log(tables, changes));
+    let (vote, log) = (Vote { term: 1, candidate: 1, won: true }, log(tables, changes));
     let append = |entries: &[Entry]| {
         let entries = entries.to_vec();
         encode(&(1_u64, Request::Append { vote, previous: None, entries, committed: None }))

@@ -15,14 +15,14 @@ mod storage;
 
 pub use consensus::{Member, MemberId};
 pub use peers::{
-    Certificates, ClusterKey, Pulse, Seat, Seats, Security, SecurityError, accept, tls_provider,
+    Certificates, ClusterKey, Heartbeat, Seat, Seats, Security, SecurityError, accept, tls_provider,
 };
 pub use replica::{
-    Audit, Ending, Event, Health, Host, Integrity, LoadFault, Peer, Progress, Replica, Role, Setup,
-    Start, Unavailable,
+    Audit, Event, Health, Host, Integrity, LoadFault, Peer, Progress, Replica, Role, Setup, Start,
+    StopReason, Unavailable,
 };
 pub use state::{
-    Feed, FeedStep, Finish, JournalEntry, Load, MAX_PORTS, Operation, Outcome, Proposal, Receipt,
-    Refusal, State, now_ms,
+    Feed, FeedStep, Finish, JournalEntry, Load, MAX_PORTS, Operation, Proposal, ProposalResult,
+    Receipt, Refusal, State, now_ms,
 };
 pub use storage::{Folder, FolderError, is_table_store_thread};

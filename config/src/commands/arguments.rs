@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::{Command, Rejection};
-use crate::tables::{Dialect, RecordType, Service};
+use crate::tables::{Dialect, NaptrService, RecordType};
 
 /// What is wrong with one command.
 #[derive(Debug)]
@@ -76,7 +76,7 @@ impl Keyword for RecordType {
         &[("naptr", Self::Naptr), ("ns", Self::Ns), ("cname", Self::Cname)];
 }
 
-impl Keyword for Service {
+impl Keyword for NaptrService {
     const WORDS: &[(&str, Self)] =
         &[("pstntel", Self::PstnTel), ("pstnsip", Self::PstnSip), ("sip", Self::Sip)];
 }

@@ -86,12 +86,12 @@ pub enum Output {
 
 /// A script's result, not yet committed.
 #[derive(Debug)]
-pub struct Outcome {
+pub struct ScriptRun {
     pub tables: Tables,
     pub outputs: Vec<Output>,
 }
 
-impl Outcome {
+impl ScriptRun {
     /// What was printed from the tables alone.
     pub fn text(&self) -> String {
         self.outputs
@@ -165,7 +165,7 @@ impl Script {
             .map(|line| fmt::from_fn(|f| write!(f, "{}{}", line.name, line.arguments)))
     }
 
-    pub fn run(&self, tables: &Tables, liveness: &Liveness) -> Result<Outcome, Rejection> {
+    pub fn run(&self, tables: &Tables, liveness: &Liveness) -> Result<ScriptRun, Rejection> {
         let mut transaction = Transaction { tables: tables.clone(), liveness };
         let mut outputs = Vec::new();
         let (mut printed, mut requests) = (0, 0);
@@ -185,7 +185,7 @@ impl Script {
             }
             outputs.push(output);
         }
-        Ok(Outcome { tables: transaction.tables, outputs })
+        Ok(ScriptRun { tables: transaction.tables, outputs })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::arguments::{Keyword, room, suggestion};
 use super::{Arguments, Fault, Listing, Transaction};
-use crate::tables::{MAX_ROWS, Naptr, Profile, RecordType, Service, Tables};
+use crate::tables::{MAX_ROWS, Naptr, NaptrService, Profile, RecordType, Tables};
 use crate::{HexDigits, ProfileName};
 
 const MAX_PREFIX_DIGITS: usize = 5;
@@ -44,7 +44,7 @@ pub(super) fn change(
             ));
         }
         if record_type == RecordType::Naptr
-            && arguments.keyword("sparm")?.is_some_and(|s: Service| s != Service::PstnTel)
+            && arguments.keyword("sparm")?.is_some_and(|s: NaptrService| s != NaptrService::PstnTel)
         {
             return Err(arguments.fault(
                 "sparm",
@@ -171,7 +171,7 @@ fn naptr(old: Naptr, arguments: &Arguments) -> Result<Profile, Fault> {
             arguments.fault("prefix", format!("it must have 1 to {MAX_PREFIX_DIGITS} hex digits"))
         );
     }
-    if new.service != Service::PstnTel && new.uri_domain.is_none() {
+    if new.service != NaptrService::PstnTel && new.uri_domain.is_none() {
         return Err(arguments.fault("rrdomain", format!("sparm={} needs it", new.service.word())));
     }
     Ok(Profile::Naptr(new))

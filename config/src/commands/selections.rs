@@ -10,7 +10,7 @@ use crate::{EntityId, HexDigits, Number};
 pub(super) const SLOTS: [&str; 4] = ["prn1", "prn2", "prn3", "prn4"];
 
 /// A row that exists.
-enum Row {
+enum SelectionKey {
     Entity(EntityId, Selection),
     Block(HexDigits, BlockSelection),
 }
@@ -45,9 +45,12 @@ impl Key {
         [self.entity, self.start, self.end].iter().flatten().count()
     }
 
-    fn find(&self, tables: &Tables, arguments: &Arguments) -> Result<Row, Fault> {
+    fn find(&self, tables: &Tables, arguments: &Arguments) -> Result<SelectionKey, Fault> {
         if let Some(id) = self.entity {
-            let row = tables.entities.get(&id).map(|selection| Row::Entity(id, selection.clone()));
+            let row = tables
+                .entities
+                .get(&id)
+                .map(|selection| SelectionKey::Entity(id, selection.clone()));
             return row.ok_or_else(|| {
                 arguments
                     .fault("entityid", "ENUMPRID has no such row; rtrv-enum-profsel lists them")
@@ -63,7 +66,7 @@ impl Key {
                 if self.start.unwrap_or(start) == start
                     && self.end.unwrap_or(block.end) == block.end =>
             {
-                Ok(Row::Block(start, block.clone()))
+                Ok(SelectionKey::Block(start, block.clone()))
             }
             Some((start, block)) => Err(arguments.fault(
                 parameter,
@@ -128,11 +131,11 @@ pub(super) fn change(
     let row = key.find(tables, arguments)?;
     arguments.changes_something(key.parameters())?;
     match row {
-        Row::Entity(id, old) => {
+        SelectionKey::Entity(id, old) => {
             let selection = select(tables, old, arguments)?;
             tables.entities.insert(id, selection);
         }
-        Row::Block(start, BlockSelection { end, selection: old }) => {
+        SelectionKey::Block(start, BlockSelection { end, selection: old }) => {
             let selection = select(tables, old, arguments)?;
             tables.blocks.insert(start, BlockSelection { end, selection });
         }
@@ -146,8 +149,8 @@ pub(super) fn delete(
 ) -> Result<(), Fault> {
     let tables = &mut transaction.tables;
     match Key::read(arguments)?.find(tables, arguments)? {
-        Row::Entity(id, _) => drop(tables.entities.remove(&id)),
-        Row::Block(start, _) => drop(tables.blocks.remove(&start)),
+        SelectionKey::Entity(id, _) => drop(tables.entities.remove(&id)),
+        SelectionKey::Block(start, _) => drop(tables.blocks.remove(&start)),
     }
     Ok(())
 }
@@ -169,11 +172,11 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String,
         ));
     }
     Ok(match key.find(tables, arguments)? {
-        Row::Entity(id, selection) => {
+        SelectionKey::Entity(id, selection) => {
             list(&mut entities, &[&id], &selection);
             entities.to_string()
         }
-        Row::Block(start, block) => {
+        SelectionKey::Block(start, block) => {
             list(&mut blocks, &[&start, &block.end], &block.selection);
             blocks.to_string()
         }

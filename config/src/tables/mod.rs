@@ -17,7 +17,7 @@ pub(crate) use acl::parse_v4;
 pub use acl::{AclEntry, AclError};
 pub use cards::{Card, Connection, EnrolError, Host, LinkPort};
 pub use options::{Dialect, Options};
-pub use profile::{BlockSelection, Naptr, Profile, RecordType, Selection, Service};
+pub use profile::{BlockSelection, Naptr, NaptrService, Profile, RecordType, Selection};
 
 use crate::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName};
 

@@ -12,7 +12,7 @@ pub enum RecordType {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Service {
+pub enum NaptrService {
     #[default]
     PstnTel,
     PstnSip,
@@ -21,7 +21,7 @@ pub enum Service {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Naptr {
-    pub service: Service,
+    pub service: NaptrService,
     pub preferred: bool,
     /// RRDOMAIN: the host of a SIP URI. The SIP services always have one.
     pub uri_domain: Option<Domain>,

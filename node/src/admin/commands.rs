@@ -4,7 +4,7 @@ use axum::body::Bytes;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use enumd_config::commands::{Outcome, Output, Rejection, Request, Script};
+use enumd_config::commands::{Output, Rejection, Request, Script, ScriptRun};
 use enumd_config::text;
 use enumd_replication::{Operation, Refusal};
 use serde::Deserialize;
@@ -24,7 +24,7 @@ const DESCRIPTION_BYTES: usize = 2000;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Manner {
+pub(super) struct ScriptParams {
     /// Check the script against this card's tables, and change nothing.
     #[serde(default)]
     dry_run: bool,
@@ -41,14 +41,14 @@ impl From<Rejection> for Failure {
     post,
     operation_id = "run_script",
     path = "/api/v1/commands",
-    params(Manner, ("Idempotency-Key" = Option<String>, Header)),
+    params(ScriptParams, ("Idempotency-Key" = Option<String>, Header)),
     request_body(content = String, content_type = "text/plain"),
     responses((status = 200, body = ScriptResult))
 )]
 pub(super) async fn run(
     State(admin): Shared,
     Extension(caller): Extension<Caller>,
-    Query(Manner { dry_run }): Query<Manner>,
+    Query(ScriptParams { dry_run }): Query<ScriptParams>,
     body: Bytes,
 ) -> Result<Json<ScriptResult>, Failure> {
     let card = &admin.card;
@@ -97,7 +97,7 @@ fn check(
     card: &Card,
     script: &Script,
     state: &enumd_replication::State,
-) -> Result<Outcome, Rejection> {
+) -> Result<ScriptRun, Rejection> {
     block_in_place(|| script.run(state.tables(), &card.liveness(state)))
 }
 
@@ -114,7 +114,7 @@ async fn commit(
         if let Some(outcome) = state.outcome(caller.request_id) {
             return Ok((outcome?.level, Vec::new()));
         }
-        let Outcome { tables, outputs } = check(card, script, &state)?;
+        let ScriptRun { tables, outputs } = check(card, script, &state)?;
         let edits = state.tables().edits_to(&tables);
         let edit = Operation::Edit {
             tables_version: state.tables_version(),

@@ -23,7 +23,7 @@ use crate::secrets::Access;
 const MAX_BODY_BYTES: usize = MAX_SCRIPT_BYTES;
 /// A read-only token can send only scripts that report, and those are short.
 const MAX_READ_ONLY_BODY_BYTES: usize = 64 << 10;
-const BODY_PATIENCE: Duration = Duration::from_secs(30);
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Who asks, once the token has been checked.
 #[derive(Clone)]
@@ -139,14 +139,14 @@ async fn read_body(
         seat.touch();
         frame
     });
-    match timeout(BODY_PATIENCE, Limited::new(body, limit).collect()).await {
+    match timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
         Ok(Ok(collected)) => Ok(collected.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
         Ok(Err(error)) => Err(Failure::invalid(format!("the body could not be read: {error}"))),
         Err(_) => Err(Failure(
             StatusCode::REQUEST_TIMEOUT,
             "too_slow",
-            format!("a body must come within {} seconds", BODY_PATIENCE.as_secs()),
+            format!("a body must come within {} seconds", BODY_TIMEOUT.as_secs()),
         )),
     }
 }

@@ -38,7 +38,7 @@ impl Paging {
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Asked {
+pub(super) struct ExplainParams {
     /// `naptr`, the default, `ns` or `cname`.
     #[serde(rename = "type")]
     kind: Option<String>,
@@ -59,7 +59,7 @@ pub(super) async fn readyz(State(admin): Shared) -> Result<&'static str, Failure
         CardState::InService => return Ok("ok\n"),
         state => format!(
             "this card is {state}: {}",
-            report.hindrance.as_deref().filter(|_| !report.inhibited).unwrap_or("inhibited")
+            report.not_ready_reason.as_deref().filter(|_| !report.inhibited).unwrap_or("inhibited")
         ),
     };
     Err(Failure(StatusCode::SERVICE_UNAVAILABLE, "not_ready", cause))
@@ -87,11 +87,11 @@ pub(super) async fn status(State(admin): Shared) -> Json<Status> {
 }
 
 /// Why a number gets the answer that it does.
-#[utoipa::path(get, path = "/api/v1/explain/{number}", params(("number" = String, Path), Asked), responses((status = 200, body = Explanation)))]
+#[utoipa::path(get, path = "/api/v1/explain/{number}", params(("number" = String, Path), ExplainParams), responses((status = 200, body = Explanation)))]
 pub(super) async fn explain(
     State(admin): Shared,
     Path(number): Path<String>,
-    Query(asked): Query<Asked>,
+    Query(asked): Query<ExplainParams>,
 ) -> Result<Json<Explanation>, Failure> {
     let record_type = match asked.kind.map(|kind| kind.to_lowercase()).as_deref() {
         None | Some("naptr") => RecordType::Naptr,

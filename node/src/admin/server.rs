@@ -68,9 +68,9 @@ async fn attend(
     let mut first = [0];
     timeout(IDLE, stream.peek(&mut first)).await??;
     if first == [TLS_HANDSHAKE] {
-        converse(timeout(IDLE, tls.accept(&mut stream)).await??, connection, router).await;
+        serve_connection(timeout(IDLE, tls.accept(&mut stream)).await??, connection, router).await;
     } else if connection.source.is_loopback() {
-        converse(&mut stream, connection, router).await;
+        serve_connection(&mut stream, connection, router).await;
     } else {
         let cause = "plain HTTP is served to loopback only; use https://, and trust ca.pem from a card's data folder";
         return refuse(stream, Failure(StatusCode::FORBIDDEN, "needs_tls", cause.into())).await;
@@ -78,7 +78,7 @@ async fn attend(
     linger(stream).await
 }
 
-async fn converse(
+async fn serve_connection(
     stream: impl AsyncRead + AsyncWrite + Unpin,
     connection: Connection,
     router: Router,

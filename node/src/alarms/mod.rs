@@ -13,7 +13,7 @@ use tokio::sync::{Notify, oneshot};
 pub(crate) use board::{Board, with_detail};
 pub(crate) use catalogue::{Subject, UAMS, UIMS, describe};
 
-use crate::measurements::{Counts, Note, Outcome};
+use crate::measurements::{Counts, Disposition, Note};
 
 pub(crate) struct Alarms {
     board: Board,
@@ -65,7 +65,7 @@ impl Alarms {
 
     fn hear(&mut self, event: Event) {
         let (subject, alarm) = match event {
-            Event::Stranger(address) => {
+            Event::ForeignCard(address) => {
                 return self.board.repeat(
                     1321,
                     self.board.message_count(1321) + 1,
@@ -105,7 +105,7 @@ pub(crate) fn query_messages(counts: &Counts) -> [(u16, u64); 5] {
         (1466, counts[Note::DefaultLacksType]),
         (1467, counts[Note::Undecodable]),
         (1468, counts[Note::Unsupported]),
-        (1469, counts.outcomes.of(&[Outcome::Stranger])),
+        (1469, counts.dispositions.of(&[Disposition::AclDenied])),
         (1471, counts[Note::RowLacksType]),
     ]
 }

@@ -7,16 +7,16 @@ use enumd_config::{EntityId, EntityKind, HexDigits};
 use enumd_numbers::Hit;
 
 use super::naptr::Subject;
-use super::plan::{Form, Plan, Row};
+use super::plan::{Form, Plan, SelectionRow};
 use super::query::Query;
-use super::reply::{Body, Code, Fixed};
+use super::reply::{Body, Fixed, Rcode};
 use crate::measurements::{Note, Tally};
 
 pub(super) struct Decision<'a> {
-    pub code: Code,
+    pub code: Rcode,
     pub body: Body<'a>,
     pub entity: Option<EntityId>,
-    pub row: Option<&'a Row>,
+    pub row: Option<&'a SelectionRow>,
     /// UIM 1471: the row has no profile of the queried type.
     pub row_lacks_type: bool,
     pub by_default: bool,
@@ -39,7 +39,7 @@ pub(super) fn decide<'a>(plan: &'a Plan, query: &'a Query, hit: Option<Hit>) -> 
     let subject = Subject { digits: query.digits(), entity, label_set: record.label_set };
     let answers = |profiles| Body::Answers(profiles, subject);
     let decided = |body, row_lacks_type, by_default| Decision {
-        code: Code::NOERROR,
+        code: Rcode::NOERROR,
         body,
         entity,
         row,
@@ -73,7 +73,7 @@ pub(super) fn decide<'a>(plan: &'a Plan, query: &'a Query, hit: Option<Hit>) -> 
         _ if query.record_type() == Some(RecordType::Naptr) => {
             by_default(answers([Some(default), None]))
         }
-        _ if eagle => Decision { code: Code::NXDOMAIN, ..by_default(Body::EMPTY) },
+        _ if eagle => Decision { code: Rcode::NXDOMAIN, ..by_default(Body::EMPTY) },
         _ => by_default(Fixed::Negative.into()),
     }
 }

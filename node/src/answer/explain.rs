@@ -6,7 +6,7 @@ use hickory_proto::rr::{self, Name, RData, Record};
 
 use super::query::MAX_DIGITS;
 use super::reply::{Body, Writer};
-use super::{Exchange, MAX_REPLY_BYTES, Service, Transport, View, decide};
+use super::{Availability, Exchange, MAX_REPLY_BYTES, Transport, View, decide};
 use crate::api::{ExplainedRecord, Explanation, Row, Selected};
 
 /// Counts nothing, and ignores the ACL and the card's state.
@@ -48,7 +48,7 @@ pub(crate) fn explain(
     let packet = query.to_vec().map_err(|error| error.to_string())?;
 
     let mut exchange = Exchange::default();
-    exchange.screen(view, Service::Normal, &packet, Transport::Tcp);
+    exchange.screen(view, Availability::Normal, &packet, Transport::Tcp);
     let hit = exchange.look_up(view);
     let decision = decide::decide(&view.plan, &exchange.query, hit);
     let mut out = [0; MAX_REPLY_BYTES];
@@ -97,7 +97,7 @@ pub(crate) fn explain(
             .row
             .map(|row| Selected { table: row.key.table().into(), row: row.key.to_string() }),
         profiles: profiles.iter().map(|profile| profile.name.to_string()).collect(),
-        rcode: if decision.code == super::Code::NOERROR { "NOERROR" } else { "NXDOMAIN" }.into(),
+        rcode: if decision.code == super::Rcode::NOERROR { "NOERROR" } else { "NXDOMAIN" }.into(),
         records: section("answer", reply.answers)
             .chain(section("authority", reply.authorities))
             .collect(),

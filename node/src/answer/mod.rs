@@ -4,7 +4,7 @@
 
 mod decide;
 mod explain;
-mod flow;
+mod limiter;
 mod naptr;
 mod plan;
 mod query;
@@ -21,15 +21,15 @@ use enumd_numbers::Hit;
 use enumd_replication::State;
 
 pub(crate) use explain::explain;
-pub(crate) use flow::Flow;
+pub(crate) use limiter::RateLimiter;
 pub(crate) use plan::{Plan, RowKey};
 use query::Query;
-pub(crate) use reply::Code;
 pub use reply::MAX_REPLY_BYTES;
+pub(crate) use reply::Rcode;
 use reply::{Body, Writer};
 use screen::Verdict;
 
-use crate::measurements::{Note, Outcome, Tally};
+use crate::measurements::{Disposition, Note, Tally};
 
 /// Everything that an answer depends on, at one level.
 pub struct View {
@@ -46,7 +46,7 @@ pub enum Transport {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Service {
+pub(crate) enum Availability {
     Normal,
     /// The card is not IS-NR.
     Out,
@@ -58,7 +58,7 @@ pub(crate) enum Service {
 enum Step {
     /// From a source that the ACL does not hold.
     #[default]
-    Stranger,
+    AclDenied,
     /// Over the card's rate.
     Discarded,
     Screened(Verdict),
@@ -90,7 +90,7 @@ impl View {
     ) -> Option<&'a [u8]> {
         let mut exchange = Exchange::default();
         if exchange.admit(self, source) {
-            exchange.screen(self, Service::Normal, packet, transport);
+            exchange.screen(self, Availability::Normal, packet, transport);
         }
         let length =
             exchange.resolve(self, packet, exchange.look_up(self), out, &mut Tally::default());
@@ -103,7 +103,7 @@ impl Exchange {
     #[inline]
     pub(crate) fn admit(&mut self, view: &View, source: IpAddr) -> bool {
         self.client = view.plan.client(source);
-        self.step = Step::Stranger;
+        self.step = Step::AclDenied;
         self.client.is_some()
     }
 
@@ -115,7 +115,7 @@ impl Exchange {
     pub(crate) fn screen(
         &mut self,
         view: &View,
-        service: Service,
+        service: Availability,
         packet: &[u8],
         transport: Transport,
     ) {
@@ -159,39 +159,39 @@ impl Exchange {
     ) -> usize {
         let (plan, query) = (&*view.plan, &self.query);
         let mut reply = |code, body| Writer::new(out, view, packet, query).reply(code, body);
-        let (outcome, length) = match self.step {
-            Step::Stranger => (Outcome::Stranger, 0),
-            Step::Discarded => (Outcome::Discarded, 0),
+        let (disposition, length) = match self.step {
+            Step::AclDenied => (Disposition::AclDenied, 0),
+            Step::Discarded => (Disposition::Discarded, 0),
             Step::Notice => {
-                let code = Code(plan.options.congestion_code);
+                let code = Rcode(plan.options.congestion_code);
                 (
-                    if code == Code::REFUSED {
-                        Outcome::NoticeRefused
+                    if code == Rcode::REFUSED {
+                        Disposition::NoticeRefused
                     } else {
-                        Outcome::NoticeOther
+                        Disposition::NoticeOther
                     },
                     reply(code, Body::EMPTY),
                 )
             }
             Step::Screened(Verdict::Ignore) => {
                 tally.note(Note::Undecodable);
-                (Outcome::Ignored, 0)
+                (Disposition::Ignored, 0)
             }
             Step::Screened(Verdict::Reply(code, fixed)) => {
                 Note::of_type(query.record_type())
                     .into_iter()
                     .chain(Note::of_code(code))
                     .for_each(|note| tally.note(note));
-                (Outcome::replied(code), reply(code, fixed.into()))
+                (Disposition::replied(code), reply(code, fixed.into()))
             }
             Step::Screened(Verdict::Number) => {
                 let decision = decide::decide(plan, query, hit);
                 Note::of_type(query.record_type()).into_iter().for_each(|note| tally.note(note));
                 decision.count(tally);
-                (Outcome::replied(decision.code), reply(decision.code, decision.body))
+                (Disposition::replied(decision.code), reply(decision.code, decision.body))
             }
         };
-        tally.count(plan, self.client, outcome);
+        tally.count(plan, self.client, disposition);
         length
     }
 }

@@ -1,6 +1,6 @@
 //! The data of a NAPTR record: the parts that a profile fixes, round those that a number fills in.
 
-use enumd_config::tables::{Dialect, Naptr, Options, Service};
+use enumd_config::tables::{Dialect, Naptr, NaptrService, Options};
 use enumd_config::{EntityId, HexDigits};
 
 use super::reply::Out;
@@ -42,9 +42,9 @@ impl NaptrForm {
             profile.uri_domain.as_ref().map_or("", |host| host.as_str()),
         );
         let (service, scheme, placing, tail) = match profile.service {
-            Service::Sip => ("E2U+SIP", "sip", Placing::Nowhere, format!("@{host}")),
-            Service::PstnTel => ("E2U+pstn:tel", "tel", Placing::Parameter, String::new()),
-            Service::PstnSip if options.include_prefix => {
+            NaptrService::Sip => ("E2U+SIP", "sip", Placing::Nowhere, format!("@{host}")),
+            NaptrService::PstnTel => ("E2U+pstn:tel", "tel", Placing::Parameter, String::new()),
+            NaptrService::PstnSip if options.include_prefix => {
                 let route = country.clone() + &text(profile.prefix);
                 let plus = if route.is_empty() { "" } else { "+" };
                 (
@@ -54,12 +54,13 @@ impl NaptrForm {
                     format!(";npdi;rn={plus}{route}@{host};user=phone"),
                 )
             }
-            Service::PstnSip => {
+            NaptrService::PstnSip => {
                 let at = if options.encode_at { "%40" } else { "@" };
                 ("E2U+pstn:sip", "sip", Placing::Parameter, format!("{at}{host};user=phone"))
             }
         };
-        let with_context = options.rn_context && (profile.service == Service::PstnTel || !eagle);
+        let with_context =
+            options.rn_context && (profile.service == NaptrService::PstnTel || !eagle);
         let (before_entity, after_entity) = if with_context {
             (";rn=", format!(";rn-context=+{country}"))
         } else {
@@ -89,7 +90,7 @@ impl NaptrForm {
             ends: parts.each_ref().map(|part| (end += part.len() as u16, end).1),
             text: parts.concat().into(),
             placing,
-            with_label_set: options.label_set && profile.service != Service::Sip,
+            with_label_set: options.label_set && profile.service != NaptrService::Sip,
         }
     }
 

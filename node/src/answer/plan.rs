@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::naptr::NaptrForm;
-use crate::measurements::Outcomes;
+use crate::measurements::DispositionCounters;
 
 pub(super) enum Form {
     Naptr(NaptrForm),
@@ -33,7 +33,7 @@ pub(crate) enum RowKey {
     Block(HexDigits, HexDigits),
 }
 
-pub(crate) struct Row {
+pub(crate) struct SelectionRow {
     pub key: RowKey,
     /// PRN1 to PRN4.
     pub(super) slots: [Option<Arc<Prepared>>; 4],
@@ -43,7 +43,7 @@ pub(crate) struct Row {
 
 pub(crate) struct Client {
     pub entry: AclEntry,
-    pub outcomes: Arc<Outcomes>,
+    pub dispositions: Arc<DispositionCounters>,
 }
 
 pub(crate) struct Plan {
@@ -57,8 +57,8 @@ pub(crate) struct Plan {
     client_ranges: Vec<(u128, u128)>,
     /// IPv4 entries come first.
     v4_clients: usize,
-    entities: FxHashMap<EntityId, Row>,
-    blocks: Vec<Row>,
+    entities: FxHashMap<EntityId, SelectionRow>,
+    blocks: Vec<SelectionRow>,
     block_starts: Vec<HexDigits>,
 }
 
@@ -89,7 +89,7 @@ impl Plan {
                 RowKey::Entity(id) => previous.entity_row(id),
                 RowKey::Block(start, _) => previous.block_row(start),
             });
-            Row {
+            SelectionRow {
                 key,
                 slots: selection.0.each_ref().map(|name| profiles.get(name.as_ref()?).cloned()),
                 queries: old
@@ -103,9 +103,9 @@ impl Plan {
                 .and_then(|previous| Some(&previous.clients[previous.client(entry.first())?]));
             Client {
                 entry,
-                outcomes: old
+                dispositions: old
                     .filter(|old| old.entry == entry)
-                    .map(|old| old.outcomes.clone())
+                    .map(|old| old.dispositions.clone())
                     .unwrap_or_default(),
             }
         };
@@ -175,19 +175,19 @@ impl Plan {
     }
 
     #[inline]
-    pub(super) fn entity_row(&self, id: EntityId) -> Option<&Row> {
+    pub(super) fn entity_row(&self, id: EntityId) -> Option<&SelectionRow> {
         self.entities.get(&id)
     }
 
     /// Digits sort by length first, so a key of another length is in no block.
     #[inline]
-    pub(super) fn block_row(&self, key: HexDigits) -> Option<&Row> {
+    pub(super) fn block_row(&self, key: HexDigits) -> Option<&SelectionRow> {
         let row = &self.blocks
             [self.block_starts.partition_point(|start| *start <= key).checked_sub(1)?];
         matches!(row.key, RowKey::Block(_, end) if key <= end).then_some(row)
     }
 
-    pub(crate) fn rows(&self) -> impl Iterator<Item = &Row> {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = &SelectionRow> {
         self.entities.values().chain(&self.blocks)
     }
 }

@@ -23,9 +23,9 @@ const TRUNCATED: u16 = 0x0200;
 const COPIED_FLAGS: u16 = 0x7900;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Code(pub u8);
+pub(crate) struct Rcode(pub u8);
 
-impl Code {
+impl Rcode {
     pub(crate) const NOERROR: Self = Self(0);
     pub(crate) const FORMERR: Self = Self(1);
     pub(crate) const SERVFAIL: Self = Self(2);
@@ -121,13 +121,14 @@ impl<'a> Writer<'a> {
 
     /// Gives the reply's length.
     #[inline]
-    pub(super) fn reply(mut self, code: Code, body: Body<'_>) -> usize {
+    pub(super) fn reply(mut self, code: Rcode, body: Body<'_>) -> usize {
         let query = self.query;
         if let Some(question) = query.question {
             self.out.push(&self.packet[HEADER_BYTES..question.name_end + 4]);
         }
         let authoritative = self.view.plan.options.dialect == Dialect::Eagle
-            || matches!(code, Code::NOERROR | Code::NXDOMAIN) && !matches!(body, Body::Referral(_));
+            || matches!(code, Rcode::NOERROR | Rcode::NXDOMAIN)
+                && !matches!(body, Body::Referral(_));
         let mut flags = RESPONSE | query.flags & COPIED_FLAGS | u16::from(code.0 & 0xf);
         flags |= if authoritative { AUTHORITATIVE } else { 0 };
 

@@ -3,8 +3,8 @@
 use enumd_config::tables::Dialect;
 
 use super::query::{CLASS_IN, HEADER_BYTES, Query, TYPE_NS, TYPE_SOA};
-use super::reply::{Code, Fixed};
-use super::{Plan, Service};
+use super::reply::{Fixed, Rcode};
+use super::{Availability, Plan};
 
 const OPCODE: u16 = 0x7800;
 const TRUNCATED: u16 = 0x0200;
@@ -15,13 +15,18 @@ const EAGLE_MAX_UDP_BYTES: usize = 512;
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Verdict {
     Ignore,
-    Reply(Code, Fixed),
+    Reply(Rcode, Fixed),
     /// A good question about a number.
     Number,
 }
 
 #[inline]
-pub(super) fn screen(plan: &Plan, service: Service, packet: &[u8], query: &mut Query) -> Verdict {
+pub(super) fn screen(
+    plan: &Plan,
+    service: Availability,
+    packet: &[u8],
+    query: &mut Query,
+) -> Verdict {
     let eagle = plan.options.dialect == Dialect::Eagle;
     let bare = |code| Verdict::Reply(code, Fixed::Empty);
     let by_dialect = |in_eagle, in_standard| bare(if eagle { in_eagle } else { in_standard });
@@ -30,56 +35,56 @@ pub(super) fn screen(plan: &Plan, service: Service, packet: &[u8], query: &mut Q
     if query.is_response() {
         // Our own FORMERR is never answered, so two servers cannot loop.
         return if eagle && query.flags & RCODE == 0 {
-            bare(Code::FORMERR)
+            bare(Rcode::FORMERR)
         } else {
             Verdict::Ignore
         };
     }
     if query.flags & OPCODE != 0 {
-        return bare(Code::NOTIMP);
+        return bare(Rcode::NOTIMP);
     }
     if eagle
         && (query.flags & (TRUNCATED | RESERVED) != 0
             || query.by_udp && packet.len() > EAGLE_MAX_UDP_BYTES)
     {
-        return bare(Code::NOTIMP);
+        return bare(Rcode::NOTIMP);
     }
     if query.flags & RCODE != 0 {
-        return bare(Code::FORMERR);
+        return bare(Rcode::FORMERR);
     }
     if query.questions != 1 {
-        return by_dialect(Code::NOTIMP, Code::FORMERR);
+        return by_dialect(Rcode::NOTIMP, Rcode::FORMERR);
     }
     let Some(question) = query.question.filter(|_| query.whole && query.answers == 0) else {
-        return bare(Code::FORMERR);
+        return bare(Rcode::FORMERR);
     };
     if query.edns.is_some_and(|edns| edns.version > 0) {
-        return bare(Code::BADVERS);
+        return bare(Rcode::BADVERS);
     }
     match service {
-        Service::Normal => {}
-        Service::Out => return bare(Code::SERVFAIL),
-        Service::Closing => return bare(Code::REFUSED),
+        Availability::Normal => {}
+        Availability::Out => return bare(Rcode::SERVFAIL),
+        Availability::Closing => return bare(Rcode::REFUSED),
     }
     if question.class != CLASS_IN {
-        return by_dialect(Code::NOTIMP, Code::REFUSED);
+        return by_dialect(Rcode::NOTIMP, Rcode::REFUSED);
     }
     if eagle && query.record_type().is_none() {
-        return bare(Code::NOTIMP);
+        return bare(Rcode::NOTIMP);
     }
     let Some(labels) = plan.before_suffix(&packet[HEADER_BYTES..question.name_end]) else {
-        return by_dialect(Code::NXDOMAIN, Code::REFUSED);
+        return by_dialect(Rcode::NXDOMAIN, Rcode::REFUSED);
     };
     query.suffix_at = HEADER_BYTES + labels.len();
     if labels.is_empty() && !eagle {
         return match question.kind {
-            TYPE_SOA => Verdict::Reply(Code::NOERROR, Fixed::ApexSoa),
-            TYPE_NS => Verdict::Reply(Code::NOERROR, Fixed::ApexNs),
-            _ => negative(Code::NOERROR),
+            TYPE_SOA => Verdict::Reply(Rcode::NOERROR, Fixed::ApexSoa),
+            TYPE_NS => Verdict::Reply(Rcode::NOERROR, Fixed::ApexNs),
+            _ => negative(Rcode::NOERROR),
         };
     }
     if !query.read_number(labels) {
-        return negative(Code::NXDOMAIN);
+        return negative(Rcode::NXDOMAIN);
     }
-    if query.record_type().is_none() { negative(Code::NOERROR) } else { Verdict::Number }
+    if query.record_type().is_none() { negative(Rcode::NOERROR) } else { Verdict::Number }
 }

@@ -16,7 +16,7 @@ pub(super) struct Batch(Box<Contents>);
 
 pub(super) struct Contents {
     /// Set while the batch is on its way round.
-    pub trip: Option<Trip>,
+    pub context: Option<BatchContext>,
     pub inbox: Inbox,
     pub exchanges: [Exchange; BATCH],
     pub keys: [Option<Number>; BATCH],
@@ -26,7 +26,7 @@ pub(super) struct Contents {
     pub lengths: [usize; BATCH],
 }
 
-pub(super) struct Trip {
+pub(super) struct BatchContext {
     pub socket: Arc<LaneSocket>,
     /// Taken after the queries came, so none is answered from a state older than one served before it.
     pub view: Arc<View>,
@@ -40,7 +40,7 @@ impl actix::Message for Batch {
 impl Batch {
     pub(super) fn new() -> Self {
         Self(Box::new(Contents {
-            trip: None,
+            context: None,
             inbox: Inbox::new(),
             exchanges: [Exchange::default(); BATCH],
             keys: [None; BATCH],

@@ -12,7 +12,7 @@ use local_channel::mpsc::Sender;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
-use super::batch::{Batch, Trip};
+use super::batch::{Batch, BatchContext};
 use super::egress::Egress;
 use super::{LaneSocket, stages};
 use crate::local::Local;
@@ -76,7 +76,8 @@ impl Ingress {
             let attached = &mut self.sockets[self.turn];
             if attached.fill(batch, task) {
                 let (socket, received_at) = (attached.socket.clone(), self.local.clock());
-                batch.trip = self.local.view().map(|view| Trip { socket, view, received_at });
+                batch.context =
+                    self.local.view().map(|view| BatchContext { socket, view, received_at });
                 return self
                     .idle
                     .take()
@@ -146,7 +147,7 @@ impl Handler<Batch> for Ingress {
     type Result = ();
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
-        if let Some(Trip { socket, received_at, .. }) = batch.trip.take() {
+        if let Some(BatchContext { socket, received_at, .. }) = batch.context.take() {
             let (replies, unsent) = self.egress.send(&socket, &batch);
             self.local.lane_counters[self.lane].sent(
                 replies,

@@ -49,15 +49,15 @@ impl Handler<Batch> for Validator {
     type Result = ();
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
-        if let Contents { trip: Some(trip), inbox, exchanges, .. } = &mut *batch {
-            let (view, flow) = (&*trip.view, &self.local.flow);
+        if let Contents { context: Some(context), inbox, exchanges, .. } = &mut *batch {
+            let (view, limiter) = (&*context.view, &self.local.limiter);
             let exchanges = &mut exchanges[..inbox.len()];
             let admit = |(nth, exchange): (usize, &mut crate::answer::Exchange)| {
                 usize::from(exchange.admit(view, inbox.peer(nth).ip()))
             };
             let admitted = exchanges.iter_mut().enumerate().map(admit).sum();
-            let granted = flow.take(admitted, &view.plan.options, trip.received_at);
-            let service = self.local.service(view, trip.socket.is_closing());
+            let granted = limiter.take(admitted, &view.plan.options, context.received_at);
+            let service = self.local.service(view, context.socket.is_closing());
             for (rank, (nth, exchange)) in exchanges
                 .iter_mut()
                 .enumerate()
@@ -68,7 +68,7 @@ impl Handler<Batch> for Validator {
                     exchange.screen(view, service, inbox.packet(nth), Transport::Udp);
                 } else {
                     exchange.discard(
-                        flow.notice_is_due(&view.plan.options),
+                        limiter.notice_is_due(&view.plan.options),
                         inbox.packet(nth),
                         Transport::Udp,
                     );
@@ -83,12 +83,12 @@ impl Handler<Batch> for NpLookup {
     type Result = ();
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
-        if let Contents { trip: Some(trip), inbox, exchanges, keys, hits, .. } = &mut *batch {
+        if let Contents { context: Some(context), inbox, exchanges, keys, hits, .. } = &mut *batch {
             let keys = &mut keys[..inbox.len()];
             keys.iter_mut()
                 .zip(exchanges)
-                .for_each(|(key, exchange)| *key = exchange.key(&trip.view));
-            trip.view.state.numbers().find_many(keys, &mut hits[..inbox.len()]);
+                .for_each(|(key, exchange)| *key = exchange.key(&context.view));
+            context.view.state.numbers().find_many(keys, &mut hits[..inbox.len()]);
         }
         pass(&self.next, batch);
     }
@@ -98,20 +98,21 @@ impl Handler<Batch> for ProfileResolver {
     type Result = ();
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
-        if let Contents { trip: Some(trip), inbox, exchanges, hits, replies, lengths, .. } =
-            &mut *batch
+        if let Contents {
+            context: Some(context), inbox, exchanges, hits, replies, lengths, ..
+        } = &mut *batch
         {
             let mut tally = Tally::default();
             for nth in 0..inbox.len() {
                 lengths[nth] = exchanges[nth].resolve(
-                    &trip.view,
+                    &context.view,
                     inbox.packet(nth),
                     hits[nth],
                     &mut replies[nth],
                     &mut tally,
                 );
             }
-            tally.flush(&trip.view.plan, &self.local.lane_counters[self.lane]);
+            tally.flush(&context.view.plan, &self.local.lane_counters[self.lane]);
         }
         pass(&self.next, batch);
     }

@@ -16,7 +16,7 @@ use crate::answer::tests::{Packet, state};
 use crate::local::Local;
 use crate::sys::{self, BATCH};
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 
 fn bind(address: &str) -> (Arc<LaneSocket>, u16) {
     let socket = LaneSocket::bind_all(address.parse().unwrap(), false, 1, &Arc::default())
@@ -56,7 +56,7 @@ async fn round(client: &tokio::net::UdpSocket, queries: &[Vec<u8>]) {
     }
     for _ in queries {
         let mut reply = [0; 512];
-        tokio::time::timeout(PATIENCE, client.recv(&mut reply)).await.unwrap().unwrap();
+        tokio::time::timeout(WAIT_TIMEOUT, client.recv(&mut reply)).await.unwrap().unwrap();
         assert_eq!((reply[3], reply[7]), (0, 1));
     }
 }
@@ -106,7 +106,7 @@ fn interleaved(socket: &LaneSocket, port: u16) -> ([UdpSocket; 2], Batch) {
     let clients = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
     let mut batch = Batch::new();
     for (nth, length) in [20, 20, 30, 20, 20, 0, 30, 20].into_iter().enumerate() {
-        clients[nth % 2].set_read_timeout(Some(PATIENCE)).unwrap();
+        clients[nth % 2].set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
         clients[nth % 2].send_to(&[0], ("127.0.0.1", port)).unwrap();
         batch.lengths[nth] = length;
         batch.replies[nth].fill(nth as u8);

@@ -9,7 +9,7 @@ use enumd_config::commands::Listing;
 use enumd_config::tables::AclEntry;
 use serde::{Deserialize, Serialize};
 
-use super::{ACL_REGISTERS, Counts, OutcomeCounts, REGISTERS};
+use super::{ACL_REGISTERS, Counts, DispositionCounts, REGISTERS};
 use crate::answer::{Plan, RowKey};
 
 /// What one card has counted since its process started.
@@ -18,7 +18,7 @@ pub(crate) struct CardCounts {
     pub started_ms: u64,
     pub counts: Counts,
     pub rows: BTreeMap<RowKey, u64>,
-    pub clients: BTreeMap<AclEntry, OutcomeCounts>,
+    pub clients: BTreeMap<AclEntry, DispositionCounts>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -41,7 +41,7 @@ impl CardCounts {
             clients: plan
                 .iter()
                 .flat_map(|plan| &plan.clients)
-                .map(|client| (client.entry, client.outcomes.read()))
+                .map(|client| (client.entry, client.dispositions.read()))
                 .collect(),
         }
     }

@@ -7,11 +7,11 @@ use std::time::Duration;
 use enumd_config::tables::RecordType;
 use serde::{Deserialize, Serialize};
 
-use crate::answer::{Code, Plan};
+use crate::answer::{Plan, Rcode};
 
 /// What became of a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
+pub(crate) enum Disposition {
     NoError,
     FormErr,
     ServFail,
@@ -22,14 +22,14 @@ pub(crate) enum Outcome {
     /// Too short, or itself a reply.
     Ignored,
     /// From outside the ACL.
-    Stranger,
+    AclDenied,
     /// Over the rate: in silence, with a notice of code 5, or with one of 11 to 15.
     Discarded,
     NoticeRefused,
     NoticeOther,
 }
 
-const OUTCOMES: usize = Outcome::NoticeOther as usize + 1;
+const DISPOSITIONS: usize = Disposition::NoticeOther as usize + 1;
 
 /// What else was true of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,16 +52,16 @@ pub(crate) const DELAY_BOUNDS_MICROS: [u64; 11] =
     [10, 25, 50, 100, 250, 500, 1000, 2500, 10_000, 50_000, 250_000];
 const DELAY_BUCKETS: usize = DELAY_BOUNDS_MICROS.len() + 1;
 
-impl Outcome {
+impl Disposition {
     #[inline]
-    pub(crate) fn replied(code: Code) -> Self {
+    pub(crate) fn replied(code: Rcode) -> Self {
         match code {
-            Code::NOERROR => Self::NoError,
-            Code::FORMERR => Self::FormErr,
-            Code::SERVFAIL => Self::ServFail,
-            Code::NXDOMAIN => Self::NxDomain,
-            Code::NOTIMP => Self::NotImp,
-            Code::REFUSED => Self::Refused,
+            Rcode::NOERROR => Self::NoError,
+            Rcode::FORMERR => Self::FormErr,
+            Rcode::SERVFAIL => Self::ServFail,
+            Rcode::NXDOMAIN => Self::NxDomain,
+            Rcode::NOTIMP => Self::NotImp,
+            Rcode::REFUSED => Self::Refused,
             _ => Self::BadVers,
         }
     }
@@ -77,10 +77,10 @@ impl Note {
         })
     }
 
-    pub(crate) fn of_code(code: Code) -> Option<Self> {
+    pub(crate) fn of_code(code: Rcode) -> Option<Self> {
         match code {
-            Code::FORMERR => Some(Self::Undecodable),
-            Code::NOTIMP | Code::BADVERS => Some(Self::Unsupported),
+            Rcode::FORMERR => Some(Self::Undecodable),
+            Rcode::NOTIMP | Rcode::BADVERS => Some(Self::Unsupported),
             _ => None,
         }
     }
@@ -102,24 +102,24 @@ fn merge(counts: &mut [u64], others: &[u64], by: fn(u64, u64) -> u64) {
 }
 
 #[derive(Default)]
-pub(crate) struct Outcomes([AtomicU64; OUTCOMES]);
+pub(crate) struct DispositionCounters([AtomicU64; DISPOSITIONS]);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct OutcomeCounts([u64; OUTCOMES]);
+pub(crate) struct DispositionCounts([u64; DISPOSITIONS]);
 
-impl Outcomes {
-    pub(crate) fn read(&self) -> OutcomeCounts {
-        OutcomeCounts(read_all(&self.0))
+impl DispositionCounters {
+    pub(crate) fn read(&self) -> DispositionCounts {
+        DispositionCounts(read_all(&self.0))
     }
 }
 
-impl OutcomeCounts {
+impl DispositionCounts {
     pub(crate) fn total(&self) -> u64 {
         self.0.iter().sum()
     }
 
-    pub(crate) fn of(&self, outcomes: &[Outcome]) -> u64 {
-        outcomes.iter().map(|outcome| self.0[*outcome as usize]).sum()
+    pub(crate) fn of(&self, dispositions: &[Disposition]) -> u64 {
+        dispositions.iter().map(|disposition| self.0[*disposition as usize]).sum()
     }
 
     pub(super) fn since(mut self, earlier: &Self) -> Self {
@@ -128,7 +128,7 @@ impl OutcomeCounts {
     }
 }
 
-impl AddAssign for OutcomeCounts {
+impl AddAssign for DispositionCounts {
     fn add_assign(&mut self, other: Self) {
         merge(&mut self.0, &other.0, u64::wrapping_add);
     }
@@ -138,7 +138,7 @@ impl AddAssign for OutcomeCounts {
 #[derive(Default)]
 #[repr(align(128))]
 pub(crate) struct Counters {
-    outcomes: Outcomes,
+    dispositions: DispositionCounters,
     notes: [AtomicU64; NOTES],
     delays: [AtomicU64; DELAY_BUCKETS],
     delay_nanos: AtomicU64,
@@ -146,7 +146,7 @@ pub(crate) struct Counters {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Counts {
-    pub outcomes: OutcomeCounts,
+    pub dispositions: DispositionCounts,
     notes: [u64; NOTES],
     /// Replies by the first of `DELAY_BOUNDS_MICROS` that their delay did not pass.
     pub delays: [u64; DELAY_BUCKETS],
@@ -157,7 +157,7 @@ impl Counters {
     pub(crate) fn read(&self) -> Counts {
         let (notes, delays) = (read_all(&self.notes), read_all(&self.delays));
         Counts {
-            outcomes: self.outcomes.read(),
+            dispositions: self.dispositions.read(),
             notes,
             delays,
             delay_nanos: self.delay_nanos.load(Relaxed),
@@ -178,7 +178,7 @@ impl Counters {
 
 impl Counts {
     pub(super) fn since(mut self, earlier: &Self) -> Self {
-        self.outcomes = self.outcomes.since(&earlier.outcomes);
+        self.dispositions = self.dispositions.since(&earlier.dispositions);
         merge(&mut self.notes, &earlier.notes, u64::saturating_sub);
         self
     }
@@ -195,7 +195,7 @@ impl Index<Note> for Counts {
 impl std::iter::Sum for Counts {
     fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
         all.fold(Self::default(), |mut sum, counts| {
-            sum.outcomes += counts.outcomes;
+            sum.dispositions += counts.dispositions;
             merge(&mut sum.notes, &counts.notes, u64::wrapping_add);
             merge(&mut sum.delays, &counts.delays, u64::wrapping_add);
             Self { delay_nanos: sum.delay_nanos.wrapping_add(counts.delay_nanos), ..sum }
@@ -206,10 +206,10 @@ impl std::iter::Sum for Counts {
 /// The counts of one batch.
 #[derive(Default)]
 pub(crate) struct Tally {
-    outcomes: [u64; OUTCOMES],
+    dispositions: [u64; DISPOSITIONS],
     notes: [u64; NOTES],
-    /// The latest run of packets with one ACL entry and one outcome, and its length.
-    run: Option<((usize, Outcome), u64)>,
+    /// The latest run of packets with one ACL entry and one disposition, and its length.
+    run: Option<((usize, Disposition), u64)>,
 }
 
 impl Tally {
@@ -219,21 +219,21 @@ impl Tally {
     }
 
     #[inline]
-    pub(crate) fn count(&mut self, plan: &Plan, client: Option<usize>, outcome: Outcome) {
-        self.outcomes[outcome as usize] += 1;
+    pub(crate) fn count(&mut self, plan: &Plan, client: Option<usize>, disposition: Disposition) {
+        self.dispositions[disposition as usize] += 1;
         match (client, &mut self.run) {
             (None, _) => {}
-            (Some(client), Some((of, length))) if *of == (client, outcome) => *length += 1,
+            (Some(client), Some((of, length))) if *of == (client, disposition) => *length += 1,
             (Some(client), _) => {
                 self.end_run(plan);
-                self.run = Some(((client, outcome), 1));
+                self.run = Some(((client, disposition), 1));
             }
         }
     }
 
     fn end_run(&mut self, plan: &Plan) {
-        if let Some(((client, outcome), length)) = self.run.take() {
-            plan.clients[client].outcomes.0[outcome as usize].fetch_add(length, Relaxed);
+        if let Some(((client, disposition), length)) = self.run.take() {
+            plan.clients[client].dispositions.0[disposition as usize].fetch_add(length, Relaxed);
         }
     }
 
@@ -241,7 +241,7 @@ impl Tally {
     #[inline]
     pub(crate) fn flush(&mut self, plan: &Plan, counters: &Counters) {
         self.end_run(plan);
-        add_all(&counters.outcomes.0, &mut self.outcomes);
+        add_all(&counters.dispositions.0, &mut self.dispositions);
         add_all(&counters.notes, &mut self.notes);
     }
 }

@@ -1,4 +1,4 @@
-//! Counts. Each packet has exactly one [`Outcome`], so the registers of outcomes add up.
+//! Counts. Each packet has exactly one [`Disposition`], so the registers of dispositions add up.
 
 mod collection;
 mod counters;
@@ -7,7 +7,8 @@ mod registers;
 
 pub(crate) use collection::{CardCounts, Collection};
 pub(crate) use counters::{
-    Counters, Counts, DELAY_BOUNDS_MICROS, Note, Outcome, OutcomeCounts, Outcomes, Tally,
+    Counters, Counts, DELAY_BOUNDS_MICROS, Disposition, DispositionCounters, DispositionCounts,
+    Note, Tally,
 };
 pub(crate) use files::write_on_schedule;
 pub(crate) use registers::{ACL_REGISTERS, Metric, REGISTERS, Register};

@@ -2,11 +2,11 @@
 //!
 //! ENUMQRYRX = ENUMTXRC0 + ENUMQRYRJTD + ENUMACLDISC + ENUMCNGDISC, always.
 
-use super::Outcome::{self, *};
-use super::{Counts, Note, OutcomeCounts};
+use super::Disposition::{self, *};
+use super::{Counts, DispositionCounts, Note};
 
-const CONGESTED: &[Outcome] = &[Discarded, NoticeRefused, NoticeOther];
-const REJECTED: &[Outcome] = &[FormErr, ServFail, NxDomain, NotImp, Refused, BadVers, Ignored];
+const CONGESTED: &[Disposition] = &[Discarded, NoticeRefused, NoticeOther];
+const REJECTED: &[Disposition] = &[FormErr, ServFail, NxDomain, NotImp, Refused, BadVers, Ignored];
 
 /// A Prometheus counter: its name, its help, and the label by which registers share it.
 pub(crate) struct Metric(
@@ -24,7 +24,7 @@ pub(crate) struct Register {
 
 pub(crate) struct AclRegister {
     pub name: &'static str,
-    pub value: fn(&OutcomeCounts) -> u64,
+    pub value: fn(&DispositionCounts) -> u64,
     pub metric: Metric,
 }
 
@@ -51,25 +51,25 @@ const fn acl_code(code: &'static str) -> Metric {
 
 #[rustfmt::skip]
 pub(crate) static REGISTERS: &[Register] = &[
-    register("ENUMQRYRX", "ENUMCQRYRX", |c| c.outcomes.total(), Metric("enumd_queries_total", "Messages received", None)),
-    register("ENUMACLDISC", "ENUMCACLDSC", |c| c.outcomes.of(&[Stranger]), Metric("enumd_acl_discards_total", "Queries discarded because the ACL does not hold their source", None)),
-    register("ENUMCNGDISC", "ENUMCCNGDSC", |c| c.outcomes.of(CONGESTED), Metric("enumd_congestion_discards_total", "Queries discarded as over the card's rate", None)),
-    register("ENUMQRYRJTD", "ENUMCQRRJTD", |c| c.outcomes.of(REJECTED), Metric("enumd_queries_rejected_total", "Queries that got an error, or were too malformed to get one", None)),
+    register("ENUMQRYRX", "ENUMCQRYRX", |c| c.dispositions.total(), Metric("enumd_queries_total", "Messages received", None)),
+    register("ENUMACLDISC", "ENUMCACLDSC", |c| c.dispositions.of(&[AclDenied]), Metric("enumd_acl_discards_total", "Queries discarded because the ACL does not hold their source", None)),
+    register("ENUMCNGDISC", "ENUMCCNGDSC", |c| c.dispositions.of(CONGESTED), Metric("enumd_congestion_discards_total", "Queries discarded as over the card's rate", None)),
+    register("ENUMQRYRJTD", "ENUMCQRRJTD", |c| c.dispositions.of(REJECTED), Metric("enumd_queries_rejected_total", "Queries that got an error, or were too malformed to get one", None)),
     register("ENUMNAPTRRX", "ENUMCNAPTRX", |c| c[Note::Naptr], of_type("naptr")),
     register("ENUMNSRX", "ENUMCNSRX", |c| c[Note::Ns], of_type("ns")),
     register("ENUMCNAMERX", "ENUMCCNAMRX", |c| c[Note::Cname], of_type("cname")),
     register("ENUMTXDEFPR", "ENUMCTXDEFP", |c| c[Note::DefaultProfile], Metric("enumd_default_profile_responses_total", "Responses made from the default profile", None)),
-    register("ENUMTXRC0", "ENUMCTXRC0", |c| c.outcomes.of(&[NoError]), of_code("0")),
-    register("ENUMTXRC1", "ENUMCTXRC1", |c| c.outcomes.of(&[FormErr]), of_code("1")),
-    register("ENUMTXRC2", "ENUMCTXRC2", |c| c.outcomes.of(&[ServFail]), of_code("2")),
-    register("ENUMTXRC3", "ENUMCTXRC3", |c| c.outcomes.of(&[NxDomain]), of_code("3")),
-    register("ENUMTXRC4", "ENUMCTXRC4", |c| c.outcomes.of(&[NotImp]), of_code("4")),
-    register("ENUMTXRC5", "ENUMCTXRC5", |c| c.outcomes.of(&[Refused, NoticeRefused]), of_code("5")),
+    register("ENUMTXRC0", "ENUMCTXRC0", |c| c.dispositions.of(&[NoError]), of_code("0")),
+    register("ENUMTXRC1", "ENUMCTXRC1", |c| c.dispositions.of(&[FormErr]), of_code("1")),
+    register("ENUMTXRC2", "ENUMCTXRC2", |c| c.dispositions.of(&[ServFail]), of_code("2")),
+    register("ENUMTXRC3", "ENUMCTXRC3", |c| c.dispositions.of(&[NxDomain]), of_code("3")),
+    register("ENUMTXRC4", "ENUMCTXRC4", |c| c.dispositions.of(&[NotImp]), of_code("4")),
+    register("ENUMTXRC5", "ENUMCTXRC5", |c| c.dispositions.of(&[Refused, NoticeRefused]), of_code("5")),
 ];
 
 #[rustfmt::skip]
 pub(crate) static ACL_REGISTERS: &[AclRegister] = &[
-    AclRegister { name: "ENUMACLQRCV", value: OutcomeCounts::total, metric: Metric("enumd_acl_queries_total", "Queries by ACL entry", None) },
+    AclRegister { name: "ENUMACLQRCV", value: DispositionCounts::total, metric: Metric("enumd_acl_queries_total", "Queries by ACL entry", None) },
     AclRegister { name: "ENUMACLQRJD", value: |c| c.of(REJECTED) + c.of(CONGESTED), metric: Metric("enumd_acl_queries_rejected_total", "Queries rejected or discarded, by ACL entry", None) },
     AclRegister { name: "ENUMACLRC0", value: |c| c.of(&[NoError]), metric: acl_code("0") },
     AclRegister { name: "ENUMACLRC1", value: |c| c.of(&[FormErr]), metric: acl_code("1") },

@@ -4,7 +4,7 @@
 
 use std::sync::LazyLock;
 
-use enumd_config::commands::{COMMANDS, Liveness, Outcome, Rejection, Script};
+use enumd_config::commands::{COMMANDS, Liveness, ScriptRun, Rejection, Script};
 use enumd_config::tables::Tables;
 use enumd_config::text;
 use enumd_fuzz::{SCRIPT, plant, tables};
@@ -13,7 +13,7 @@ const CARDS: &str = "ent-card:loc=1101\nent-ip-host:host=one:ipaddr=192.0.2.11";
 
 static START: LazyLock<Tables> = LazyLock::new(|| tables(CARDS));
 
-fn run(script: &str, tables: &Tables) -> Result<Outcome, Rejection> {
+fn run(script: &str, tables: &Tables) -> Result<ScriptRun, Rejection> {
     Script::parse(script)?.run(tables, &Liveness::default())
 }
 
@@ -25,7 +25,7 @@ fn seed() {
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |script: &[u8]| {
-    let Ok(Outcome { tables, .. }) = run(&text::decode(script), &START) else { return };
+    let Ok(ScriptRun { tables, .. }) = run(&text::decode(script), &START) else { return };
     if tables != *START {
         let dump = run("rtrv-tables", &tables).unwrap().text();
         let replayed = run(&dump, &Tables::default()).unwrap().tables;

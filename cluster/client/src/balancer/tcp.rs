@@ -34,7 +34,7 @@ pub(super) async fn serve(listener: TcpListener, admission: Admission, engine: A
             Some(_) = connections.join_next() => {}
             accepted = listener.accept(), if connections.len() < MAX_CONNECTIONS => match accepted {
                 Ok((stream, client)) if admission.admits(client.ip()) => {
-                    connections.spawn(converse(stream, engine.clone()));
+                    connections.spawn(serve_connection(stream, engine.clone()));
                 }
                 Ok(_) => _ = engine.denied.fetch_add(1, Relaxed),
                 Err(error) => {
@@ -48,7 +48,7 @@ pub(super) async fn serve(listener: TcpListener, admission: Admission, engine: A
     connections.join_all().await;
 }
 
-async fn converse(stream: TcpStream, engine: Arc<Shared>) {
+async fn serve_connection(stream: TcpStream, engine: Arc<Shared>) {
     // Without it replies are only slower.
     let _ = stream.set_nodelay(true);
     let (reader, writer) = stream.into_split();

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 use crate::counters::{CardCounters, Health};
 
 /// Below this a late reply is more often the scheduler's doing than the card's.
-const MIN_PATIENCE: Duration = Duration::from_millis(10);
+const MIN_TIMEOUT: Duration = Duration::from_millis(10);
 /// Half of SIP's T1, so that a second card can answer before the caller repeats its INVITE.
-pub(super) const MAX_PATIENCE: Duration = Duration::from_millis(250);
+pub(super) const MAX_TIMEOUT: Duration = Duration::from_millis(250);
 /// Until a round trip is measured. It suits a card across a continent.
-const FIRST_PATIENCE: Duration = Duration::from_millis(100);
+const FIRST_TIMEOUT: Duration = Duration::from_millis(100);
 
 /// A card that says nothing for this long is no use to a call that is being set up.
 const SILENCE_LIMIT: Duration = Duration::from_secs(1);
@@ -33,7 +33,7 @@ pub(super) struct Card {
     pub(super) counters: CardCounters,
     /// The smoothed round trip and its mean deviation, as in RFC 6298.
     round_trip: Option<(Duration, Duration)>,
-    patience: Duration,
+    reply_timeout: Duration,
     /// When the first message went out since the card was last heard.
     silent_since: Option<Instant>,
     unanswered: u32,
@@ -57,7 +57,7 @@ impl Card {
                 refused: 0,
             },
             round_trip: None,
-            patience: FIRST_PATIENCE,
+            reply_timeout: FIRST_TIMEOUT,
             silent_since: None,
             unanswered: 0,
             last_heard: now,
@@ -73,8 +73,8 @@ impl Card {
     }
 
     /// How long a reply may take before it is late.
-    pub(super) fn patience(&self) -> Duration {
-        self.patience
+    pub(super) fn reply_timeout(&self) -> Duration {
+        self.reply_timeout
     }
 
     pub(super) fn silence(&self, now: Instant) -> Duration {
@@ -83,7 +83,7 @@ impl Card {
 
     /// Whether it is in service and has not been silent for longer than a reply may take.
     pub(super) fn is_responsive(&self, now: Instant) -> bool {
-        !self.health().is_down() && self.silence(now) < self.patience
+        !self.health().is_down() && self.silence(now) < self.reply_timeout
     }
 
     pub(super) fn share(&self, now: Instant) -> f32 {
@@ -141,7 +141,7 @@ impl Card {
                 ((mean * 7 + sample) / 8, (deviation * 3 + mean.abs_diff(sample)) / 4)
             });
         self.round_trip = Some((mean, deviation));
-        self.patience = (mean + (deviation * 4).max(mean / 2)).clamp(MIN_PATIENCE, MAX_PATIENCE);
+        self.reply_timeout = (mean + (deviation * 4).max(mean / 2)).clamp(MIN_TIMEOUT, MAX_TIMEOUT);
     }
 
     pub(super) fn doubt(&mut self) {

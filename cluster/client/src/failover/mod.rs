@@ -19,7 +19,7 @@ use rand::RngExt;
 use rand::rngs::StdRng;
 
 use self::budget::Budget;
-use self::card::{Card, MAX_PATIENCE};
+use self::card::{Card, MAX_TIMEOUT};
 use self::choice::CardSet;
 use crate::counters::Counters;
 use crate::error::ResolveError;
@@ -326,7 +326,7 @@ impl<E: Effects> Failover<E> {
                 self.counters.failovers += u64::from(pending.copies > 0);
                 self.send(now, pending, card, out);
             }
-            Some(card) => self.wait(now, pending, self.cards[card].patience()),
+            Some(card) => self.wait(now, pending, self.cards[card].reply_timeout()),
             None => self.finish(pending, Err(error), out),
         }
     }
@@ -348,12 +348,12 @@ impl<E: Effects> Failover<E> {
         }
         card.counters.sent += 1;
         let measured = pending.transport == Transport::Udp && !card.health().is_down();
-        let patience = if measured { card.patience() } else { MAX_PATIENCE };
-        self.wait(now, pending, patience);
+        let reply_timeout = if measured { card.reply_timeout() } else { MAX_TIMEOUT };
+        self.wait(now, pending, reply_timeout);
     }
 
     fn wait(&mut self, now: Instant, pending: Pending<E::Asker>, time: Duration) {
-        let time = time.clamp(Duration::from_millis(1), MAX_PATIENCE);
+        let time = time.clamp(Duration::from_millis(1), MAX_TIMEOUT);
         self.wake_at((now + time).min(pending.started + DEADLINE), pending);
     }
 

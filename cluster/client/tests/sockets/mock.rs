@@ -11,7 +11,7 @@ use hickory_proto::rr::rdata::NAPTR;
 use hickory_proto::rr::{Name, RData, Record, RecordType};
 
 /// How long a test waits for what must happen.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(30);
+pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(30);
 const POLL: Duration = Duration::from_millis(5);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -140,7 +140,7 @@ impl State {
 }
 
 pub(crate) fn read_framed(stream: &mut TcpStream) -> io::Result<Vec<u8>> {
-    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_read_timeout(Some(WAIT_TIMEOUT))?;
     let mut length = [0; 2];
     stream.read_exact(&mut length)?;
     let mut message = vec![0; u16::from_be_bytes(length).into()];
@@ -199,7 +199,7 @@ impl Client {
     }
 
     pub(crate) fn receive(&self) -> Message {
-        self.receive_within(PATIENCE).expect("a reply")
+        self.receive_within(WAIT_TIMEOUT).expect("a reply")
     }
 
     pub(crate) fn ask(&self, owner: &str) -> Message {
@@ -212,7 +212,7 @@ impl Client {
 pub(crate) fn wait_until(mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
-        assert!(start.elapsed() < PATIENCE, "the condition never held");
+        assert!(start.elapsed() < WAIT_TIMEOUT, "the condition never held");
         thread::sleep(POLL);
     }
 }

@@ -6,7 +6,7 @@ use super::columns::{self, Columns, Field};
 use super::error::{Error, Problem};
 use super::lines::{Line, Lines};
 use super::report::BadRow;
-use super::row::Row;
+use super::row::TableRow;
 use super::unpack::Form;
 use super::{spelling, text};
 
@@ -28,7 +28,7 @@ pub(super) type Fault = (Option<Field>, Problem);
 pub(super) struct Layout {
     pub(super) separator: u8,
     /// Blank if the table has none.
-    pub(super) header: Row,
+    pub(super) header: TableRow,
     sources: [Source; Field::ALL.len()],
 }
 
@@ -40,7 +40,7 @@ impl Layout {
         form: Form,
         columns: &Columns,
         keys: &[Field],
-    ) -> Result<(Self, Vec<Row>), Error> {
+    ) -> Result<(Self, Vec<TableRow>), Error> {
         let mut head = Vec::new();
         while let Some(line) = lines.ahead(head.len())? {
             head.push(line.clone());
@@ -56,7 +56,7 @@ impl Layout {
         lines.skip(first_row);
         head.truncate(first_row);
         head.retain(|line| line.number != layout.header.line.number);
-        let titles = head.into_iter().map(|line| Row::new(line, layout.separator));
+        let titles = head.into_iter().map(|line| TableRow::new(line, layout.separator));
         let titles = titles.filter(|row| !row.is_blank()).collect();
         Ok((layout, titles))
     }
@@ -71,13 +71,14 @@ impl Layout {
             layout.lacks(columns).is_none() && keys.iter().any(|&key| layout.has(key))
         };
         let rank = |layout: &Self| (is_whole(layout), layout.fields(), layout.header.len());
-        let (mut best, mut first_row) = (Self::under(Row::default(), b',', columns), 0);
+        let (mut best, mut first_row) = (Self::under(TableRow::default(), b',', columns), 0);
         for (place, line) in head.iter().enumerate() {
-            if is_whole(&best) && best.holds_number(&Row::new(line.clone(), best.separator)) {
+            if is_whole(&best) && best.holds_number(&TableRow::new(line.clone(), best.separator)) {
                 break;
             }
             for &separator in form.separators() {
-                let layout = Self::under(Row::new(line.clone(), separator), separator, columns);
+                let layout =
+                    Self::under(TableRow::new(line.clone(), separator), separator, columns);
                 if rank(&layout) > rank(&best) {
                     (best, first_row) = (layout, place + 1);
                 }
@@ -104,9 +105,9 @@ impl Layout {
 
     /// The rows start at the first line with a number. A header above it can add fields.
     fn by_position(head: &[Line], form: Form, columns: &Columns) -> Result<(Self, usize), Error> {
-        let mut bare = Self::under(Row::default(), b',', columns);
+        let mut bare = Self::under(TableRow::default(), b',', columns);
         let starts = form.separators().iter().filter_map(|&separator| {
-            let rows = head.iter().map(|line| Row::new(line.clone(), separator)).enumerate();
+            let rows = head.iter().map(|line| TableRow::new(line.clone(), separator)).enumerate();
             let rows: Vec<_> =
                 rows.filter(|(_, row)| bare.holds_number(row) && !row.is_remark()).collect();
             let well_split = rows.iter().filter(|(_, row)| bare.is_split_well(row)).count();
@@ -117,7 +118,7 @@ impl Layout {
             let mut filled = head.iter().filter(|line| !line.text.trim_ascii().is_empty());
             let line = filled.next().filter(|_| filled.next().is_none())?;
             let separator = form.separators().iter().find(|&&separator| {
-                let row = Row::new(line.clone(), separator);
+                let row = TableRow::new(line.clone(), separator);
                 row.len() >= bare.reach(&Field::ALL) && !row.has_numbers()
             });
             Some((*separator?, head.len()))
@@ -129,7 +130,7 @@ impl Layout {
             )
         })?;
         bare.separator = separator;
-        let above = head[..first_row].iter().map(|line| Row::new(line.clone(), separator));
+        let above = head[..first_row].iter().map(|line| TableRow::new(line.clone(), separator));
         let headers = above.filter(|row| !row.is_blank() && row.len() >= bare.reach(&Field::ALL));
         let headed = headers.map(|header| Self::under(header, separator, columns));
         let headed =
@@ -137,7 +138,7 @@ impl Layout {
         Ok((headed.max_by_key(Self::fields).unwrap_or(bare), first_row))
     }
 
-    fn under(header: Row, separator: u8, columns: &Columns) -> Self {
+    fn under(header: TableRow, separator: u8, columns: &Columns) -> Self {
         let names: Vec<Vec<String>> = header
             .cells()
             .take(MAX_COLUMNS)
@@ -211,19 +212,19 @@ impl Layout {
             .map(|(_, name)| name)
     }
 
-    fn cells<'a>(&self, row: &'a Row, field: Field) -> impl Iterator<Item = &'a [u8]> {
+    fn cells<'a>(&self, row: &'a TableRow, field: Field) -> impl Iterator<Item = &'a [u8]> {
         self.sources[field as usize].parts.iter().map(|&place| row.cell(place))
     }
 
     /// Whether a row has something meant as a number where its number or block should start.
-    pub(super) fn holds_number(&self, row: &Row) -> bool {
+    pub(super) fn holds_number(&self, row: &TableRow) -> bool {
         [Field::Number, Field::Start].into_iter().any(|field| {
             spelling::looks_like_number(&self.cells(row, field).collect::<Vec<_>>().concat())
         })
     }
 
     /// Whether the cells of the number are free of other separators.
-    fn is_split_well(&self, row: &Row) -> bool {
+    fn is_split_well(&self, row: &TableRow) -> bool {
         let mut cells = Field::TARGETS.into_iter().flat_map(|field| self.cells(row, field));
         cells.all(|cell| !cell.iter().any(|byte| Form::Text.separators().contains(byte)))
     }
@@ -232,7 +233,7 @@ impl Layout {
     #[inline]
     pub(super) fn read<T>(
         &self,
-        row: &Row,
+        row: &TableRow,
         field: Field,
         read: impl FnOnce(&[u8]) -> Result<T, Problem>,
     ) -> Result<Option<T>, Fault> {
@@ -255,7 +256,7 @@ impl Layout {
             .map_err(|problem| (Some(field), problem))
     }
 
-    pub(super) fn describe(&self, row: &Row, (field, problem): &Fault) -> BadRow {
+    pub(super) fn describe(&self, row: &TableRow, (field, problem): &Fault) -> BadRow {
         let Some(field) = field.filter(|&field| self.has(field)) else {
             return BadRow::new(row.line.number, None, &row.line.text, problem);
         };
@@ -270,7 +271,7 @@ impl Layout {
 }
 
 /// Empty if the last part is, as an area code may serve a row's number or else its block.
-fn join(row: &Row, parts: &[usize]) -> Result<Vec<u8>, Problem> {
+fn join(row: &TableRow, parts: &[usize]) -> Result<Vec<u8>, Problem> {
     let mut joined = Vec::new();
     if parts.last().is_some_and(|&last| row.cell(last).is_empty()) {
         return Ok(joined);

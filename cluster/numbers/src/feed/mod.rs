@@ -25,7 +25,7 @@ pub use self::error::{Error, OptionError};
 pub use self::export::write;
 use self::lines::Lines;
 pub use self::operators::Operators;
-use self::report::Outcome;
+use self::report::RowCollector;
 pub use self::report::{BadRow, BadRows, Report};
 pub use self::spelling::Country;
 use crate::Change;
@@ -51,15 +51,15 @@ pub fn read(
     options: &Options,
     mut sink: impl FnMut(Change) -> io::Result<()>,
 ) -> Result<Report, Error> {
-    let mut outcome = Outcome::new(&mut sink, options.skip_bad);
+    let mut collector = RowCollector::new(&mut sink, options.skip_bad);
     let notices = unpack::open(&mut input, &mut |text, form| {
         let mut lines = Lines::new(text)?;
         if pdbi::is_next(&mut lines)? {
-            pdbi::read(lines, options.country, &mut outcome)
+            pdbi::read(lines, options.country, &mut collector)
         } else {
-            table::read(lines, form, options, &mut outcome)
+            table::read(lines, form, options, &mut collector)
         }
     })?;
-    notices.into_iter().for_each(|notice| outcome.notice(notice));
-    outcome.finish()
+    notices.into_iter().for_each(|notice| collector.notice(notice));
+    collector.finish()
 }

@@ -9,8 +9,8 @@ use super::columns::{Columns, Field};
 use super::error::{Error, Problem};
 use super::layout::{Fault, Layout};
 use super::lines::Lines;
-use super::report::Outcome;
-use super::row::Row;
+use super::report::RowCollector;
+use super::row::TableRow;
 use super::table::given_entity;
 use super::text;
 use super::unpack::{self, Form};
@@ -33,18 +33,18 @@ impl Operators {
     pub fn read(mut input: impl Read) -> Result<Self, Error> {
         let mut operators = Self::default();
         let mut no_changes = |_| Ok(());
-        let mut outcome = Outcome::new(&mut no_changes, false);
+        let mut collector = RowCollector::new(&mut no_changes, false);
         unpack::open(&mut input, &mut |text, form| {
-            operators.read_table(Lines::new(text)?, form, &mut outcome)
+            operators.read_table(Lines::new(text)?, form, &mut collector)
         })?;
-        outcome.finish().map(|_| operators)
+        collector.finish().map(|_| operators)
     }
 
     fn read_table(
         &mut self,
         mut lines: Lines<'_>,
         form: Form,
-        outcome: &mut Outcome<'_>,
+        collector: &mut RowCollector<'_>,
     ) -> Result<(), Error> {
         let (layout, _) = Layout::find(&mut lines, form, &Columns::default(), &[Field::Operator])?;
         if !layout.has(Field::Rn) && !layout.has(Field::Sp) {
@@ -54,7 +54,7 @@ impl Operators {
             )));
         }
         let width = if form == Form::Text { layout.header.len() } else { usize::MAX };
-        let mut row = Row::default();
+        let mut row = TableRow::default();
         while row.read(&mut lines, layout.separator, |row| row.len() >= width)? {
             let added = if row.is_remark() {
                 Ok(())
@@ -64,13 +64,13 @@ impl Operators {
                 self.add(&layout, &row)
             };
             if let Err(fault) = added {
-                outcome.bad(|| layout.describe(&row, &fault));
+                collector.bad(|| layout.describe(&row, &fault));
             }
         }
         Ok(())
     }
 
-    fn add(&mut self, layout: &Layout, row: &Row) -> Result<(), Fault> {
+    fn add(&mut self, layout: &Layout, row: &TableRow) -> Result<(), Fault> {
         let entity = given_entity(layout, row)?.map(|(entity, _)| entity);
         let name = layout.read(row, Field::Operator, |name| Ok(name.to_vec()))?;
         let name = name.filter(|name| *self.exact.entry(name.clone()).or_insert(entity) == entity);

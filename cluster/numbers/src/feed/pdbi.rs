@@ -4,7 +4,7 @@ use enumd_config::{Block, Entity, EntityKind};
 
 use super::error::{Error, Problem};
 use super::lines::{Line, Lines};
-use super::report::{BadRow, Outcome};
+use super::report::{BadRow, RowCollector};
 use super::{Country, spelling};
 use crate::{Change, Record, Target};
 
@@ -83,7 +83,7 @@ pub(super) fn is_next(lines: &mut Lines<'_>) -> Result<bool, Error> {
 pub(super) fn read(
     mut lines: Lines<'_>,
     country: Option<Country>,
-    outcome: &mut Outcome<'_>,
+    collector: &mut RowCollector<'_>,
 ) -> Result<(), Error> {
     let mut reader = Reader { country, targets: Vec::new(), has_label_sets: false };
     let mut line = Line::default();
@@ -96,14 +96,14 @@ pub(super) fn read(
             Ok(record) => reader
                 .targets
                 .iter()
-                .try_for_each(|&target| outcome.good(Change { target, record }))?,
+                .try_for_each(|&target| collector.good(Change { target, record }))?,
             Err(_) if !line.ended && !command.ends_with(b")") && command.contains(&b'_') => {
                 return Err(Error::Incomplete(format!(
                     "it ends in the middle of line {}",
                     line.number
                 )));
             }
-            Err((parameter, problem)) => outcome.bad(|| match parameter {
+            Err((parameter, problem)) => collector.bad(|| match parameter {
                 Some((name, value)) => {
                     BadRow::new(line.number, Some(format!("parameter {name}")), value, &problem)
                 }

@@ -76,13 +76,13 @@ impl fmt::Display for BadRow {
 }
 
 /// Passes good rows on and collects bad ones.
-pub(super) struct Outcome<'a> {
+pub(super) struct RowCollector<'a> {
     sink: &'a mut dyn FnMut(Change) -> io::Result<()>,
     skip_bad: bool,
     report: Report,
 }
 
-impl<'a> Outcome<'a> {
+impl<'a> RowCollector<'a> {
     pub(super) fn new(sink: &'a mut dyn FnMut(Change) -> io::Result<()>, skip_bad: bool) -> Self {
         Self { sink, skip_bad, report: Report::default() }
     }

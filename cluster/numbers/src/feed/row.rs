@@ -13,7 +13,7 @@ use super::spelling;
 const END_OF_FILE: &[u8] = b"\x1a";
 
 #[derive(Clone, Default)]
-pub(super) struct Row {
+pub(super) struct TableRow {
     pub(super) line: Line,
     cells: Vec<Range<usize>>,
     /// Whether a quoted cell is still open at the end of the line.
@@ -27,7 +27,7 @@ enum Quote {
     Stray,
 }
 
-impl Row {
+impl TableRow {
     pub(super) fn new(line: Line, separator: u8) -> Self {
         let mut row = Self { line, ..Self::default() };
         row.split(separator);
@@ -41,7 +41,7 @@ impl Row {
         &mut self,
         lines: &mut Lines<'_>,
         separator: u8,
-        is_row: impl Fn(&Row) -> bool,
+        is_row: impl Fn(&TableRow) -> bool,
     ) -> Result<bool, Error> {
         while lines.next(&mut self.line)? {
             self.split(separator);
@@ -59,7 +59,7 @@ impl Row {
         &mut self,
         lines: &mut Lines<'_>,
         separator: u8,
-        is_row: impl Fn(&Row) -> bool,
+        is_row: impl Fn(&TableRow) -> bool,
     ) -> Result<(), Error> {
         let stands_alone = is_row(self);
         let mut joined = self.clone();
@@ -68,7 +68,7 @@ impl Row {
             && joined.line.text.len() <= MAX_LINE
             && let Some(line) = lines.ahead(taken)?
         {
-            if stands_alone && is_row(&Row::new(line.clone(), separator)) {
+            if stands_alone && is_row(&TableRow::new(line.clone(), separator)) {
                 return Ok(());
             }
             let seam = joined.line.text.len();

@@ -7,8 +7,8 @@ use super::error::{Error, Problem};
 use super::layout::{Fault, Layout};
 use super::lines::Lines;
 use super::operators::Finder;
-use super::report::Outcome;
-use super::row::Row;
+use super::report::RowCollector;
+use super::row::TableRow;
 use super::unpack::Form;
 use super::{Country, Options, spelling, text};
 use crate::{Change, Record, Target};
@@ -17,36 +17,36 @@ pub(super) fn read(
     mut lines: Lines<'_>,
     form: Form,
     options: &Options,
-    outcome: &mut Outcome<'_>,
+    collector: &mut RowCollector<'_>,
 ) -> Result<(), Error> {
     let keys = [Field::Number, Field::Start];
     let (layout, titles) = Layout::find(&mut lines, form, &options.columns, &keys)?;
     let mut table = Table::new(layout, form, options)?;
     for title in titles.iter().filter(|title| !title.is_remark()) {
         if table.is_row(title) && table.change(title).is_ok() {
-            outcome.bad(|| table.layout.describe(title, &(None, Problem::BeforeHeader)));
+            collector.bad(|| table.layout.describe(title, &(None, Problem::BeforeHeader)));
         } else if options.columns.are_positions() && title.has_numbers() {
             let (line, shown) = (title.line.number, text::show(&title.line.text));
-            outcome.notice(format!(
+            collector.notice(format!(
                 "line {line}, \"{shown}\", was taken for a title, as its column has no number"
             ));
         }
     }
-    let mut row = Row::default();
+    let mut row = TableRow::default();
     let (mut rows, mut cut) = (0, !table.layout.header.line.ended);
     while row.read(&mut lines, table.layout.separator, |row| table.is_row(row))? {
         match table.count(&row).and_then(|()| table.change(&row)) {
-            Ok(change) => outcome.good(change)?,
+            Ok(change) => collector.good(change)?,
             Err(_) if row.is_remark() || table.is_header(&row) || table.says_nothing(&row) => {
                 continue;
             }
-            Err(fault) => outcome.bad(|| table.layout.describe(&row, &fault)),
+            Err(fault) => collector.bad(|| table.layout.describe(&row, &fault)),
         }
         rows += 1;
         cut = !row.line.ended && row.len() < table.layout.header.len();
     }
-    table.check_end(rows, cut, outcome.is_refused())?;
-    table.notices().for_each(|notice| outcome.notice(notice));
+    table.check_end(rows, cut, collector.is_refused())?;
+    table.notices().for_each(|notice| collector.notice(notice));
     Ok(())
 }
 
@@ -103,7 +103,7 @@ impl<'a> Table<'a> {
     }
 
     #[inline]
-    fn change(&mut self, row: &Row) -> Result<Change, Fault> {
+    fn change(&mut self, row: &TableRow) -> Result<Change, Fault> {
         if row.len() > self.width && row.cells().skip(self.width).any(|cell| !cell.is_empty()) {
             return Err((None, Problem::Wide { found: row.len(), expected: self.width }));
         }
@@ -117,7 +117,7 @@ impl<'a> Table<'a> {
     }
 
     #[inline]
-    fn target(&self, row: &Row) -> Result<Target, Fault> {
+    fn target(&self, row: &TableRow) -> Result<Target, Fault> {
         let read =
             |field| self.layout.read(row, field, |cell| spelling::number(cell, self.country));
         match (read(Field::Number)?, read(Field::Start)?, read(Field::End)?) {
@@ -135,7 +135,7 @@ impl<'a> Table<'a> {
     }
 
     #[inline]
-    fn entity(&mut self, row: &Row) -> Result<Option<Entity>, Fault> {
+    fn entity(&mut self, row: &TableRow) -> Result<Option<Entity>, Fault> {
         let given = given_entity(&self.layout, row)?.map(|(entity, computed)| {
             self.computed_id = self.computed_id.or(computed.then_some(row.line.number));
             entity
@@ -159,19 +159,19 @@ impl<'a> Table<'a> {
     }
 
     #[inline]
-    fn count(&mut self, row: &Row) -> Result<(), Fault> {
+    fn count(&mut self, row: &TableRow) -> Result<(), Fault> {
         let agrees = |count: &u64| self.declared.is_none_or(|declared| declared == *count);
         let read = |cell: &[u8]| spelling::quantity(cell).filter(agrees).ok_or(Problem::Count);
         self.declared = self.layout.read(row, Field::Count, read)?.or(self.declared);
         Ok(())
     }
 
-    fn is_row(&self, row: &Row) -> bool {
+    fn is_row(&self, row: &TableRow) -> bool {
         row.len() >= self.layout.reach(&Field::ALL) && self.layout.holds_number(row)
     }
 
     /// The header comes again where files were joined.
-    fn is_header(&self, row: &Row) -> bool {
+    fn is_header(&self, row: &TableRow) -> bool {
         let header = &self.layout.header;
         row.len() == header.len()
             && row.cells().zip(header.cells()).all(|(cell, name)| {
@@ -180,7 +180,7 @@ impl<'a> Table<'a> {
     }
 
     /// Whether a row of full width has only the count, or words in columns that are ignored.
-    fn says_nothing(&self, row: &Row) -> bool {
+    fn says_nothing(&self, row: &TableRow) -> bool {
         let is_idle = |(place, cell): (usize, &[u8])| match self.layout.field_at(place) {
             _ if cell.is_empty() => true,
             Some(Field::Count) => {
@@ -230,7 +230,10 @@ impl<'a> Table<'a> {
 
 /// The entity in a row's rn or sp, and whether its id was a spreadsheet's number.
 #[inline]
-pub(super) fn given_entity(layout: &Layout, row: &Row) -> Result<Option<(Entity, bool)>, Fault> {
+pub(super) fn given_entity(
+    layout: &Layout,
+    row: &TableRow,
+) -> Result<Option<(Entity, bool)>, Fault> {
     let read = |field, kind| {
         let id = layout.read(row, field, spelling::entity_id)?.flatten();
         Ok::<_, Fault>(id.map(|(id, computed)| (Entity { kind, id }, computed)))

@@ -18,9 +18,9 @@ const FILE_BUFFER: usize = 1 << 16;
 
 /// A row as one integer, which sorts by number and then puts the later row first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Row(u128);
+struct PackedRow(u128);
 
-impl Row {
+impl PackedRow {
     fn new(entry: Entry, order: usize) -> Self {
         Self(
             u128::from(entry.start) << 64
@@ -45,7 +45,7 @@ impl Row {
 pub(super) struct SingleSorter {
     temp_dir: PathBuf,
     run_rows: usize,
-    rows: Vec<Row>,
+    rows: Vec<PackedRow>,
     spilled: Vec<Run>,
 }
 
@@ -62,7 +62,7 @@ impl SingleSorter {
                 io::Error::new(error.kind(), format!("cannot sort the rows in {folder}: {error}"))
             })?;
         }
-        self.rows.push(Row::new(entry, self.rows.len()));
+        self.rows.push(PackedRow::new(entry, self.rows.len()));
         Ok(())
     }
 
@@ -92,7 +92,7 @@ impl SingleSorter {
         runs.push(Run { rows: self.rows, next: 0, file: None });
         let mut heads = BinaryHeap::new();
         for (order, run) in runs.iter_mut().enumerate() {
-            heads.extend(run.next()?.map(|entry| Reverse(Row::new(entry, order))));
+            heads.extend(run.next()?.map(|entry| Reverse(PackedRow::new(entry, order))));
         }
         Ok(Merge { runs, heads, last: None })
     }
@@ -100,7 +100,7 @@ impl SingleSorter {
 
 /// Sorted rows, and the file that has the rest of them.
 struct Run {
-    rows: Vec<Row>,
+    rows: Vec<PackedRow>,
     next: usize,
     file: Option<BufReader<File>>,
 }
@@ -112,7 +112,8 @@ impl Run {
             && let Some(file) = &mut self.file
             && !file.fill_buf()?.is_empty()
         {
-            self.rows = Page::read_from(file)?.entries().map(|entry| Row::new(entry, 0)).collect();
+            self.rows =
+                Page::read_from(file)?.entries().map(|entry| PackedRow::new(entry, 0)).collect();
             self.next = 0;
         }
         let row = self.rows.get(self.next);
@@ -124,7 +125,7 @@ impl Run {
 pub(super) struct Merge {
     runs: Vec<Run>,
     /// The first row of each run, ordered by the run that it came from.
-    heads: BinaryHeap<Reverse<Row>>,
+    heads: BinaryHeap<Reverse<PackedRow>>,
     last: Option<u64>,
 }
 
@@ -139,7 +140,7 @@ impl Merge {
                 entries.push(row.entry());
             }
             match self.runs[row.order()].next()? {
-                Some(entry) => *head = Reverse(Row::new(entry, row.order())),
+                Some(entry) => *head = Reverse(PackedRow::new(entry, row.order())),
                 None => drop(PeekMut::pop(head)),
             }
         }

@@ -14,10 +14,10 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
 
-use super::{Greeting, Reply, Request, Security, Unwelcome, frames, next_tick, security};
+use super::{Greeting, HandshakeError, Reply, Request, Security, frames, next_tick, security};
 use crate::MemberId;
 
-const CONNECT_PATIENCE: Duration = Duration::from_secs(3);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// A busy peer sends a sign every second, so this much silence means a dead link, not a slow call.
 const SILENCE: Duration = Duration::from_millis(2500);
 /// Callers beyond this wait their turn.
@@ -28,7 +28,7 @@ const WRITE_BYTES: usize = 64 << 10;
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum LinkError {
     #[error(transparent)]
-    Unwelcome(#[from] Unwelcome),
+    HandshakeError(#[from] HandshakeError),
     #[error("{0}")]
     Broken(String),
 }
@@ -38,7 +38,7 @@ impl From<io::Error> for LinkError {
         match error.get_ref().and_then(|cause| cause.downcast_ref()) {
             Some(rustls::Error::InvalidCertificate(
                 rustls::CertificateError::BadSignature | rustls::CertificateError::UnknownIssuer,
-            )) => Unwelcome::OtherKey.into(),
+            )) => HandshakeError::OtherKey.into(),
             _ => Self::Broken(error.to_string()),
         }
     }
@@ -87,7 +87,8 @@ impl Dialer {
             &Greeting { cluster: self.cluster.get().copied(), to, proof },
         )
         .await?;
-        frames::receive::<Result<(), Unwelcome>>(&mut stream, &AtomicBool::default()).await??;
+        frames::receive::<Result<(), HandshakeError>>(&mut stream, &AtomicBool::default())
+            .await??;
         Ok(stream)
     }
 }
@@ -104,11 +105,11 @@ impl Link {
         let (calls, mut queue) = mpsc::channel::<Call>(QUEUED_CALLS);
         dialer.runtime.clone().spawn(async move {
             while let Some(first) = queue.recv().await {
-                let dialled = timeout(CONNECT_PATIENCE, dialer.dial(&address, to)).await;
+                let dialled = timeout(CONNECT_TIMEOUT, dialer.dial(&address, to)).await;
                 match dialled
                     .unwrap_or_else(|_| Err(LinkError::Broken("it does not answer".into())))
                 {
-                    Ok(stream) => converse(stream, first, &mut queue).await,
+                    Ok(stream) => carry_calls(stream, first, &mut queue).await,
                     Err(error) => {
                         for (_, waiter) in
                             [first].into_iter().chain(std::iter::from_fn(|| queue.try_recv().ok()))
@@ -131,7 +132,7 @@ impl Link {
 }
 
 /// Carries calls until the connection fails. Those still waiting then fail with it.
-async fn converse(stream: TlsStream<TcpStream>, first: Call, queue: &mut mpsc::Receiver<Call>) {
+async fn carry_calls(stream: TlsStream<TcpStream>, first: Call, queue: &mut mpsc::Receiver<Call>) {
     let (mut input, mut output) = tokio::io::split(stream);
     let waiting = Mutex::new(HashMap::<u64, Waiter>::new());
     let heard = AtomicBool::new(true);

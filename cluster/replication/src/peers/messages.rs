@@ -7,8 +7,8 @@ use enumd_config::{Address, Location};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::consensus::{Ballot, Entry, Position};
-use crate::{Audit, MemberId, Outcome, Proposal, Role};
+use crate::consensus::{Entry, Position, Vote};
+use crate::{Audit, MemberId, Proposal, ProposalResult, Role};
 
 /// The first message on a connection.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -21,7 +21,7 @@ pub(crate) struct Greeting {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-pub(crate) enum Unwelcome {
+pub(crate) enum HandshakeError {
     #[error(
         "the two cards have different cluster keys or certificate authorities; give each the system's"
     )]
@@ -36,7 +36,7 @@ pub(crate) enum Unwelcome {
 
 /// A card's sign of life. Liveness goes directly between cards, so it is known without a majority.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Pulse {
+pub struct Heartbeat {
     pub(crate) id: MemberId,
     pub(crate) joined_at: u64,
     pub(crate) applied: u64,
@@ -80,31 +80,31 @@ pub(crate) struct Admitted {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Request {
     Append {
-        vote: Ballot,
+        vote: Vote,
         previous: Option<Position>,
         entries: Vec<Entry>,
         committed: Option<Position>,
     },
     Vote {
-        trial: bool,
-        vote: Ballot,
+        pre_vote: bool,
+        vote: Vote,
         last: Option<Position>,
         handed_over: bool,
     },
     HandOver {
-        vote: Ballot,
+        vote: Vote,
         to: MemberId,
         last: Option<Position>,
     },
     /// The leader's log does not reach back far enough: pull a state of at least this index from it.
     Offer {
-        vote: Ballot,
+        vote: Vote,
         index: u64,
         from: Address,
     },
     /// The next piece of the callee's state. The first on a connection starts the stream.
     Pull,
-    Pulse(Pulse),
+    Heartbeat(Heartbeat),
     Write(Arc<Proposal>),
     ReadIndex,
     /// Any card passes this on to the leader as `Admit`.
@@ -125,21 +125,21 @@ pub(crate) enum Reply {
     Appended,
     AppendedUpTo(Option<Position>),
     Conflict,
-    Outvoted(Ballot),
+    Outvoted(Vote),
     Voted {
-        vote: Ballot,
+        vote: Vote,
         granted: bool,
         last: Option<Position>,
     },
-    Installed(Ballot),
+    Installed(Vote),
     /// Empty at the end.
     Piece(ByteBuf),
-    Pulse(Pulse),
+    Heartbeat(Heartbeat),
     /// The caller is no longer a member.
     Removed,
     Written {
         index: u64,
-        outcome: Outcome,
+        outcome: ProposalResult,
     },
     Index(u64),
     Admitted(Admitted),
@@ -181,7 +181,7 @@ mod tests {
         fn an_altered_frame_is_refused_or_leaves_the_state_sound(changes in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..4)) {
             let mut system = System::default();
             let entries = vec![system.entry(port(12025550101, Some("12"))), system.entry(system.edit("ent-enum-acl:ipaddr=10.*.*.*"))];
-            let vote = Ballot { term: 1, candidate: 1, won: true };
+            let vote = Vote { term: 1, candidate: 1, won: true };
             let mut bytes = encode(&Request::Append { vote, previous: None, entries, committed: None });
             changes.iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
             if let Ok(Request::Append { entries, .. }) = decode(&bytes) {

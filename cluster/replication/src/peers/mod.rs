@@ -13,14 +13,14 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 pub(crate) use link::{Dialer, Link, LinkError, Links, Purpose};
-pub use messages::Pulse;
-pub(crate) use messages::{Admission, Admitted, Greeting, Reply, Request, Unwelcome};
+pub use messages::Heartbeat;
+pub(crate) use messages::{Admission, Admitted, Greeting, HandshakeError, Reply, Request};
 pub(crate) use network::Network;
 pub use seats::{Seat, Seats, accept};
 pub use security::{Certificates, ClusterKey, Security, SecurityError, tls_provider};
-pub(crate) use server::{Service, serve};
+pub(crate) use server::{PeerHandler, serve};
 use tokio::time::{Instant, sleep_until};
-pub(crate) use transfer::{Outflow, pull};
+pub(crate) use transfer::{OutgoingTransfer, pull};
 
 /// Waits for the next multiple of `period`. Timers that share this grid wake the process once.
 pub(crate) async fn next_tick(period: Duration) {

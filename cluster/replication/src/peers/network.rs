@@ -16,8 +16,8 @@ use openraft::{RaftNetworkFactory, RaftNetworkV2};
 use parking_lot::Mutex;
 
 use super::{Link, Links, Purpose, Reply, Request};
-use crate::consensus::{Ballot, Types};
-use crate::storage::Image;
+use crate::consensus::{Types, Vote};
+use crate::storage::SnapshotSource;
 use crate::{Member, MemberId};
 
 pub(crate) struct Network {
@@ -28,7 +28,7 @@ pub(crate) struct Network {
 }
 
 /// The last index that a member said it holds, and the vote of the leader to which it said so.
-pub(crate) type Acknowledged = Mutex<Option<(Ballot, u64)>>;
+pub(crate) type Acknowledged = Mutex<Option<(Vote, u64)>>;
 
 pub(crate) struct Client {
     control: Link,
@@ -64,13 +64,14 @@ fn unreachable(cause: impl ToString) -> Unreachable<Types> {
 }
 
 impl Client {
-    async fn canvass(
+    async fn request_vote(
         &self,
-        trial: bool,
+        pre_vote: bool,
         request: VoteRequest<Types>,
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
         let (vote, last) = (request.vote.into(), request.last_log_id.map(Into::into));
-        let request = Request::Vote { trial, vote, last, handed_over: request.leadership_transfer };
+        let request =
+            Request::Vote { pre_vote, vote, last, handed_over: request.leadership_transfer };
         match self.control.call(request).await.map_err(unreachable)? {
             Reply::Voted { vote, granted, last } => Ok(VoteResponse {
                 vote: vote.into(),
@@ -84,7 +85,7 @@ impl Client {
 
 /// openraft's deadlines are not applied to appends and snapshots: links time out by lack of progress.
 impl RaftNetworkV2<Types> for Client {
-    type SnapshotData = Image;
+    type SnapshotData = SnapshotSource;
 
     async fn append_entries(
         &mut self,
@@ -93,9 +94,8 @@ impl RaftNetworkV2<Types> for Client {
     ) -> Result<AppendEntriesResponse<Types>, RPCError<Types>> {
         let (vote, previous) = (request.vote.into(), request.prev_log_id.map(|id| id.index));
         let last = request.entries.last().map(|entry| entry.log_id.index).or(previous);
-        let to_us = |said: Option<(Ballot, u64)>| {
-            said.filter(|(to, _)| *to == vote).map(|(_, index)| index)
-        };
+        let to_us =
+            |said: Option<(Vote, u64)>| said.filter(|(to, _)| *to == vote).map(|(_, index)| index);
         let held = to_us(*self.acknowledged.lock());
         let request = Request::Append {
             vote,
@@ -128,7 +128,7 @@ impl RaftNetworkV2<Types> for Client {
         request: VoteRequest<Types>,
         _: RPCOption,
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
-        self.canvass(false, request).await
+        self.request_vote(false, request).await
     }
 
     async fn pre_vote(
@@ -136,13 +136,13 @@ impl RaftNetworkV2<Types> for Client {
         request: VoteRequest<Types>,
         _: RPCOption,
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
-        self.canvass(true, request).await
+        self.request_vote(true, request).await
     }
 
     async fn full_snapshot(
         &mut self,
         vote: VoteOf<Types>,
-        snapshot: SnapshotOf<Types, Image>,
+        snapshot: SnapshotOf<Types, SnapshotSource>,
         cancel: impl Future<Output = ReplicationClosed> + Send + 'static,
         _: RPCOption,
     ) -> Result<SnapshotResponse<Types>, StreamingError<Types>> {

@@ -12,8 +12,8 @@ use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
 
 use super::{
-    Greeting, Outflow, Reply, Request, Seat, Seats, Security, Unwelcome, frames, next_tick,
-    security,
+    Greeting, HandshakeError, OutgoingTransfer, Reply, Request, Seat, Seats, Security, frames,
+    next_tick, security,
 };
 use crate::MemberId;
 
@@ -21,25 +21,25 @@ use crate::MemberId;
 const MAX_CONNECTIONS: usize = 256;
 /// Further calls on a connection are left unread until one ends.
 const MAX_CALLS: usize = 1024;
-const GREETING_PATIENCE: Duration = Duration::from_secs(5);
+const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 const IDLE_TICKS: u32 = 60;
 const TICK: Duration = Duration::from_secs(1);
 
-pub(crate) trait Service: Send + Sync + 'static {
-    fn welcome(&self, greeting: &Greeting, caller: SocketAddr) -> Result<(), Unwelcome>;
+pub(crate) trait PeerHandler: Send + Sync + 'static {
+    fn welcome(&self, greeting: &Greeting, caller: SocketAddr) -> Result<(), HandshakeError>;
     /// A card that rejoins takes a new id, and must not answer on old connections under the old one.
     fn answers_to(&self, id: MemberId) -> bool;
     fn handle(
         self: Arc<Self>,
         request: Request,
-        outflow: Arc<Outflow>,
+        transfer: Arc<OutgoingTransfer>,
     ) -> impl Future<Output = Reply> + Send;
 }
 
 pub(crate) async fn serve(
     listener: TcpListener,
     security: Arc<Security>,
-    service: Arc<impl Service>,
+    service: Arc<impl PeerHandler>,
 ) {
     let seats = Seats::new(MAX_CONNECTIONS);
     loop {
@@ -55,10 +55,10 @@ async fn attend(
     caller: SocketAddr,
     seat: Seat,
     security: Arc<Security>,
-    service: Arc<impl Service>,
+    service: Arc<impl PeerHandler>,
 ) {
     let greeted = tokio::select! {
-        greeted = timeout(GREETING_PATIENCE, greet(stream, caller, &security, &*service)) => greeted,
+        greeted = timeout(GREETING_TIMEOUT, greet(stream, caller, &security, &*service)) => greeted,
         () = seat.lost() => return,
     };
     match greeted {
@@ -75,7 +75,7 @@ async fn greet(
     stream: TcpStream,
     caller: SocketAddr,
     security: &Security,
-    service: &impl Service,
+    service: &impl PeerHandler,
 ) -> io::Result<(TlsStream<TcpStream>, Greeting)> {
     stream.set_nodelay(true)?;
     let mut stream = security.acceptor.accept(stream).await?;
@@ -84,7 +84,7 @@ async fn greet(
     let verdict =
         match security.key.derived(&security::challenge(stream.get_ref().1)?, &greeting.proof) {
             true => service.welcome(&greeting, caller),
-            false => Err(Unwelcome::OtherKey),
+            false => Err(HandshakeError::OtherKey),
         };
     frames::send_one(&mut stream, &verdict).await?;
     verdict.map(|()| (stream, greeting)).map_err(io::Error::other)
@@ -93,12 +93,12 @@ async fn greet(
 async fn answer_calls(
     stream: TlsStream<TcpStream>,
     greeting: &Greeting,
-    service: Arc<impl Service>,
+    service: Arc<impl PeerHandler>,
 ) {
     let (mut input, mut output) = tokio::io::split(stream);
     let (replies, mut ready) = mpsc::channel::<(u64, Reply)>(MAX_CALLS);
     let free = Arc::new(Semaphore::new(MAX_CALLS));
-    let outflow = Arc::new(Outflow::default());
+    let transfer = Arc::new(OutgoingTransfer::default());
     // Set while a frame is coming, and cleared once it is whole.
     let mid_frame = AtomicBool::new(false);
     let read = async {
@@ -110,7 +110,7 @@ async fn answer_calls(
         {
             mid_frame.store(false, Relaxed);
             let (handled, replies) =
-                (service.clone().handle(request, outflow.clone()), replies.clone());
+                (service.clone().handle(request, transfer.clone()), replies.clone());
             tokio::spawn(async move {
                 replies.send((tag, handled.await)).await.ok();
                 drop(permit);

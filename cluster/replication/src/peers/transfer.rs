@@ -19,7 +19,7 @@ const PIECE_BYTES: usize = 1 << 20;
 
 /// The sending end, one for each connection.
 #[derive(Default)]
-pub(crate) struct Outflow(Mutex<Option<mpsc::Receiver<Vec<u8>>>>);
+pub(crate) struct OutgoingTransfer(Mutex<Option<mpsc::Receiver<Vec<u8>>>>);
 
 struct PieceWriter(mpsc::Sender<Vec<u8>>);
 
@@ -36,7 +36,7 @@ impl Write for PieceWriter {
     }
 }
 
-impl Outflow {
+impl OutgoingTransfer {
     /// The first call takes `state`; later ones go on with it.
     pub(crate) async fn next(&self, state: Arc<State>) -> Reply {
         let mut pieces = self.0.lock().await;

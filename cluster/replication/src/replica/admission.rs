@@ -14,7 +14,7 @@ use crate::peers::{Admission, Admitted, Reply};
 use crate::{Member, MemberId, Operation, Proposal, State};
 
 /// A change that cannot commit must not keep the others waiting for ever.
-pub(super) const CHANGE_PATIENCE: Duration = Duration::from_secs(10);
+pub(super) const CHANGE_TIMEOUT: Duration = Duration::from_secs(10);
 
 impl Admission {
     /// `tables` with this card and its connections in them.
@@ -79,7 +79,7 @@ impl Replica {
         }
         // A member that lost its data comes back as a learner, under a new id.
         if let Some(old) = replaced {
-            if state.applied.roll.votes(old) {
+            if state.applied.membership.votes(old) {
                 self.change_members(ChangeMembers::RemoveVoters([old].into())).await?;
             }
             self.change_members(ChangeMembers::RemoveNodes(BTreeSet::from([old]))).await?;
@@ -128,7 +128,7 @@ impl Replica {
                 "location {location} is in use by the live card at {address}; give another --loc and --peer"
             )));
         }
-        if holder.address != admission.address && self.roster.pulse_of(id).is_some() {
+        if holder.address != admission.address && self.roster.heartbeat_of(id).is_some() {
             return Err(Reply::later(format!(
                 "card {location} was heard a moment ago at {}",
                 holder.address
@@ -143,7 +143,7 @@ impl Replica {
         change: ChangeMembers<MemberId, Member>,
     ) -> Result<u64, Reply> {
         let engine = self.engine().map_err(Reply::later)?;
-        let changed = timeout(CHANGE_PATIENCE, engine.raft.change_membership(change, true)).await;
+        let changed = timeout(CHANGE_TIMEOUT, engine.raft.change_membership(change, true)).await;
         Ok(changed.map_err(Reply::later)?.map_err(Reply::later)?.log_id.index)
     }
 }

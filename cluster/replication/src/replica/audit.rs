@@ -14,7 +14,7 @@ use crate::peers::{Reply, Request};
 
 /// A check reads all the data twice, in memory and on disk: a few seconds at 120 million numbers.
 const CHECK_EVERY: Duration = Duration::from_secs(15 * 60);
-const CATCH_UP_PATIENCE: Duration = Duration::from_secs(3);
+const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What one card found.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ impl Replica {
     pub async fn audit(&self) -> (u64, Vec<(Location, Option<Audit>)>) {
         let level = self.state().map_or(0, |state| state.level());
         let audits = self.peers().into_iter().map(async |peer| {
-            let audit = match peer.pulse {
+            let audit = match peer.heartbeat {
                 _ if Some(peer.location) == self.location() => Some(self.audit_at(level).await),
                 None => None,
                 Some(_) => match self.call_card(peer.location, Request::Audit { level }).await {
@@ -44,7 +44,7 @@ impl Replica {
     }
 
     pub(super) async fn audit_at(&self, level: u64) -> Audit {
-        timeout(CATCH_UP_PATIENCE, self.copy.reaches(|state| state.level() >= level)).await.ok();
+        timeout(CATCH_UP_TIMEOUT, self.copy.reaches(|state| state.level() >= level)).await.ok();
         Audit { digest: self.copy.digest_at(level), sound: self.check().await }
     }
 
@@ -87,7 +87,7 @@ impl Replica {
         false
     }
 
-    /// Compares each peer's pulse with our own digest at its level. A card that is outnumbered
+    /// Compares each peer's heartbeat with our own digest at its level. A card that is outnumbered
     /// heals; in a `tie` nobody can tell who is right, so the cards only raise the alarm.
     pub(super) fn compare_digests(&self, tie: &mut bool) {
         if self.usable_state().is_err() {
@@ -95,11 +95,12 @@ impl Replica {
         }
         let (mut agreeing, mut differing) = (1, Vec::new());
         for (id, address) in self.others() {
-            let Some(pulse) = self.roster.pulse_of(id).filter(|pulse| pulse.usable) else {
+            let Some(heartbeat) = self.roster.heartbeat_of(id).filter(|heartbeat| heartbeat.usable)
+            else {
                 continue;
             };
-            match self.copy.digest_at(pulse.level) {
-                Some(own) if own == pulse.digest => agreeing += 1,
+            match self.copy.digest_at(heartbeat.level) {
+                Some(own) if own == heartbeat.digest => agreeing += 1,
                 Some(_) => differing.push(address),
                 None => {}
             }

@@ -12,27 +12,31 @@ use serde_bytes::ByteBuf;
 use tokio::time::Instant;
 
 use super::{Engine, Event, Progress, Remedy, Replica};
-use crate::consensus::Ballot;
-use crate::peers::{Greeting, Outflow, Reply, Request, Service, Unwelcome};
-use crate::storage::Image;
+use crate::consensus::Vote;
+use crate::peers::{Greeting, HandshakeError, OutgoingTransfer, PeerHandler, Reply, Request};
+use crate::storage::SnapshotSource;
 
-impl Service for Replica {
-    fn welcome(&self, greeting: &Greeting, caller: SocketAddr) -> Result<(), Unwelcome> {
-        let own = self.links.dialer.cluster.get().ok_or(Unwelcome::NoSystem)?;
+impl PeerHandler for Replica {
+    fn welcome(&self, greeting: &Greeting, caller: SocketAddr) -> Result<(), HandshakeError> {
+        let own = self.links.dialer.cluster.get().ok_or(HandshakeError::NoSystem)?;
         if greeting.cluster.is_some_and(|cluster| cluster != *own) {
-            self.notice(Event::Stranger(caller.ip()));
-            return Err(Unwelcome::OtherSystem);
+            self.notice(Event::ForeignCard(caller.ip()));
+            return Err(HandshakeError::OtherSystem);
         }
-        greeting.to.is_none_or(|id| id == self.id()).then_some(()).ok_or(Unwelcome::OtherMember)
+        greeting
+            .to
+            .is_none_or(|id| id == self.id())
+            .then_some(())
+            .ok_or(HandshakeError::OtherMember)
     }
 
     fn answers_to(&self, id: crate::MemberId) -> bool {
         id == self.id()
     }
 
-    async fn handle(self: Arc<Self>, request: Request, outflow: Arc<Outflow>) -> Reply {
+    async fn handle(self: Arc<Self>, request: Request, transfer: Arc<OutgoingTransfer>) -> Reply {
         match request {
-            Request::Pulse(pulse) => self.hear(pulse),
+            Request::Heartbeat(heartbeat) => self.hear(heartbeat),
             Request::Write(_) | Request::ReadIndex | Request::Admit(_) => {
                 self.as_leader(request).await
             }
@@ -42,7 +46,7 @@ impl Service for Replica {
             Request::Pull => {
                 *self.pulled_from_at.lock() = Some(Instant::now());
                 match self.usable_state() {
-                    Ok(state) => outflow.next(state).await,
+                    Ok(state) => transfer.next(state).await,
                     Err(why) => Reply::later(why),
                 }
             }
@@ -90,14 +94,14 @@ impl Replica {
                 engine.note_leader();
                 reply
             }
-            Request::Vote { trial, vote, last, handed_over } => {
+            Request::Vote { pre_vote, vote, last, handed_over } => {
                 let request = VoteRequest {
                     vote: vote.into(),
                     last_log_id: last.map(Into::into),
                     leadership_transfer: handed_over,
                 };
                 let voted =
-                    if trial { raft.pre_vote(request).await } else { raft.vote(request).await }
+                    if pre_vote { raft.pre_vote(request).await } else { raft.vote(request).await }
                         .map_err(Reply::later)?;
                 Reply::Voted {
                     vote: voted.vote.into(),
@@ -123,7 +127,7 @@ impl Replica {
     async fn take_offer(
         &self,
         engine: &Engine,
-        vote: Ballot,
+        vote: Vote,
         index: u64,
         from: &Address,
     ) -> Result<Reply, Reply> {
@@ -146,8 +150,10 @@ impl Replica {
         {
             return Err(Reply::later("the state that came is not of this leader's log"));
         }
-        let snapshot =
-            Snapshot { meta: state.applied.meta(), snapshot: Image::Received(Box::new(state)) };
+        let snapshot = Snapshot {
+            meta: state.applied.meta(),
+            snapshot: SnapshotSource::Received(Box::new(state)),
+        };
         let installed =
             engine.raft.install_full_snapshot(vote.into(), snapshot).await.map_err(Reply::later)?;
         Ok(Reply::Installed(installed.vote.into()))

@@ -9,9 +9,9 @@ use tokio::sync::watch;
 
 use super::Host;
 use crate::State;
-use crate::storage::{Outlet, TableStore};
+use crate::storage::{StateSink, TableStore};
 
-/// Peers' pulses are a second old at most; this is that long at the highest rate of writes.
+/// Peers' heartbeats are a second old at most; this is that long at the highest rate of writes.
 const REMEMBERED_DIGESTS: usize = 32_768;
 
 #[derive(Clone)]
@@ -115,7 +115,7 @@ impl LocalCopy {
     }
 }
 
-impl Outlet for LocalCopy {
+impl StateSink for LocalCopy {
     fn passed(&self, state: &State) {
         let mut digests = self.digests.lock();
         if digests.back().is_none_or(|(level, _)| *level < state.level()) {

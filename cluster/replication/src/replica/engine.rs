@@ -52,10 +52,10 @@ fn config() -> Config {
 impl Engine {
     pub(super) async fn start(replica: &Replica, state: State, log: Log) -> io::Result<Self> {
         let id = replica.id();
-        let alone = state.applied.roll.voters.iter().flatten().eq([&id]);
+        let alone = state.applied.membership.voters.iter().flatten().eq([&id]);
         let log = LogStore::new(log)?;
         let machine =
-            Machine { state, snapshots: replica.snapshots.clone(), outlet: replica.copy.clone() };
+            Machine { state, snapshots: replica.snapshots.clone(), sink: replica.copy.clone() };
         let network = Network {
             links: replica.links.clone(),
             own_address: replica.setup.advertised.clone(),

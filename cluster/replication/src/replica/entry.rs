@@ -8,18 +8,18 @@ use enumd_config::{Address, Location};
 use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep};
 
-use super::{Ending, Replica, Setup, Start, refused};
-use crate::consensus::{Applied, Position, Roll};
-use crate::peers::{Admission, Admitted, LinkError, Reply, Request, Unwelcome};
+use super::{Replica, Setup, Start, StopReason, refused};
+use crate::consensus::{Applied, Membership, Position};
+use crate::peers::{Admission, Admitted, HandshakeError, LinkError, Reply, Request};
 use crate::storage::{Identity, Log, Origin};
 use crate::{Member, State};
 
 /// A new card waits this long for its system, as when all hosts are started at once.
-const JOIN_PATIENCE: Duration = Duration::from_secs(60);
+const JOIN_TIMEOUT: Duration = Duration::from_secs(60);
 const JOIN_PAUSE: Duration = Duration::from_millis(200);
 
 /// Reads who this card is, or settles it at a first start.
-pub(super) fn identify(setup: &Setup) -> Result<Identity, Ending> {
+pub(super) fn identify(setup: &Setup) -> Result<Identity, StopReason> {
     let (folder, path) = (&setup.folder, setup.folder.path().display());
     let stored = match (Identity::read(&*folder.disk), &setup.start) {
         (Err(error), Start::Join(_)) if error.kind() == io::ErrorKind::InvalidData => None,
@@ -33,7 +33,7 @@ pub(super) fn identify(setup: &Setup) -> Result<Identity, Ending> {
         }
     };
     let identity = match (stored, &setup.start) {
-        (Some(Identity { origin: Origin::Removed, .. }), _) => return Err(Ending::Removed),
+        (Some(Identity { origin: Origin::Removed, .. }), _) => return Err(StopReason::Removed),
         (Some(Identity { location: Some(own), .. }), _)
             if setup.location.is_some_and(|given| given != own) =>
         {
@@ -100,7 +100,7 @@ impl Replica {
     }
 
     /// Writes a first snapshot whose only member is this one, from a restored backup or from nothing.
-    pub(super) fn found(&self) -> Result<(), Ending> {
+    pub(super) fn found(&self) -> Result<(), StopReason> {
         let folder = &self.setup.folder;
         let failed = |cause| refused(folder.failed(cause));
         let admission = self.admission();
@@ -108,11 +108,12 @@ impl Replica {
         let mut state: State = folder.read_seed().map_err(failed)?.unwrap_or_default();
         state.set_tables(admission.enrolled(state.tables(), location).map_err(refused)?);
         let first = Some(Position { term: 1, leader: id, index: 1 });
-        let roll = Roll {
+        let membership = Membership {
             voters: vec![[id].into()],
             members: [(id, Member { location, address: admission.address })].into(),
         };
-        state.applied = Applied { last: first, roll: Arc::new(roll), roll_set_at: first };
+        state.applied =
+            Applied { last: first, membership: Arc::new(membership), membership_set_at: first };
         self.snapshots
             .save(&state)
             .and_then(|()| Log::create(folder.disk.clone()))
@@ -138,7 +139,7 @@ impl Replica {
     }
 
     /// Asks each known peer once. The inner error says why none could admit this card for now.
-    pub(super) async fn ask_in(&self) -> Result<Result<Admitted, String>, Ending> {
+    pub(super) async fn ask_in(&self) -> Result<Result<Admitted, String>, StopReason> {
         let (peers, admission) = (self.known_peers(), self.admission());
         let (mut causes, mut strangers) = (Vec::new(), 0);
         for peer in &peers {
@@ -148,12 +149,14 @@ impl Replica {
                     Ok(Reply::Refused(cause)) => {
                         return Err(refused(format!("cannot join: {cause}")));
                     }
-                    Ok(Reply::Removed) => return Err(Ending::Removed),
+                    Ok(Reply::Removed) => return Err(StopReason::Removed),
                     Ok(other) => other.into_cause(),
                     Err(error) => {
                         strangers += usize::from(matches!(
                             error,
-                            LinkError::Unwelcome(Unwelcome::OtherKey | Unwelcome::OtherSystem)
+                            LinkError::HandshakeError(
+                                HandshakeError::OtherKey | HandshakeError::OtherSystem
+                            )
                         ));
                         error.to_string()
                     }
@@ -173,16 +176,16 @@ impl Replica {
     }
 
     /// Gets this card admitted, and gives it an empty log.
-    pub(super) async fn join(&self) -> Result<(), Ending> {
+    pub(super) async fn join(&self) -> Result<(), StopReason> {
         let (began, first_start) = (Instant::now(), self.identity.lock().is_new());
         let mut last_told = String::new();
         let admitted = loop {
             match self.ask_in().await? {
                 Ok(admitted) => break admitted,
-                Err(causes) if first_start && began.elapsed() > JOIN_PATIENCE => {
-                    return Err(Ending::Unreachable(format!(
+                Err(causes) if first_start && began.elapsed() > JOIN_TIMEOUT => {
+                    return Err(StopReason::Unreachable(format!(
                         "cannot join after {} seconds: {causes}",
-                        JOIN_PATIENCE.as_secs()
+                        JOIN_TIMEOUT.as_secs()
                     )));
                 }
                 Err(causes) if causes != last_told => {

@@ -48,7 +48,7 @@ pub enum Event {
     Integrity(Option<Integrity>),
     LoadFault(Option<LoadFault>),
     /// A card of another system called.
-    Stranger(IpAddr),
+    ForeignCard(IpAddr),
 }
 
 #[derive(Clone, Debug)]
@@ -81,8 +81,8 @@ impl Replica {
         // A leader that has lost its majority still sends heartbeats to those it can reach.
         let stranded = |id| {
             self.roster
-                .pulse_of(id)
-                .is_some_and(|pulse| pulse.role == Role::Leader && !pulse.in_touch)
+                .heartbeat_of(id)
+                .is_some_and(|heartbeat| heartbeat.role == Role::Leader && !heartbeat.in_touch)
         };
         let in_touch =
             engine.has_contact() && !leader.as_ref().is_some_and(|(id, _)| stranded(*id));

@@ -63,9 +63,9 @@ impl Replica {
                 answered.map_or(in_office, |at| openraft::Instant::elapsed(&*at)),
             )
         });
-        match self.roster.pulse_of(id).filter(|pulse| pulse.role != Role::Stopped) {
-            Some(pulse)
-                if pulse.usable
+        match self.roster.heartbeat_of(id).filter(|heartbeat| heartbeat.role != Role::Stopped) {
+            Some(heartbeat)
+                if heartbeat.usable
                     && matched.is_some_and(|matched| matched + NEAR >= last)
                     && unanswered < LAG_GRACE =>
             {
@@ -78,13 +78,14 @@ impl Replica {
     }
 
     fn next_step(&self, state: &State, in_office: Duration) -> Option<Step> {
-        let roll = &state.applied.roll;
+        let membership = &state.applied.membership;
         let has_card = |id| {
-            roll.members
+            membership
+                .members
                 .get(&id)
                 .is_some_and(|member| state.tables().cards.contains_key(&member.location))
         };
-        voters::next_step(roll, self.id(), has_card, |id| self.standing(id, in_office))
+        voters::next_step(membership, self.id(), has_card, |id| self.standing(id, in_office))
     }
 
     /// Decides again from a state that is surely current, with no join under way.

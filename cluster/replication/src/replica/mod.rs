@@ -72,7 +72,7 @@ pub struct Setup {
 
 /// Why a replica cannot go on.
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Ending {
+pub enum StopReason {
     #[error(
         "this card was deleted, or another process took its location; to use it again, empty its data folder and start it with --join"
     )]
@@ -83,8 +83,8 @@ pub enum Ending {
     Unreachable(String),
 }
 
-fn refused(cause: impl ToString) -> Ending {
-    Ending::Refused(cause.to_string())
+fn refused(cause: impl ToString) -> StopReason {
+    StopReason::Refused(cause.to_string())
 }
 
 pub struct Replica {
@@ -98,7 +98,7 @@ pub struct Replica {
     /// The running Raft node, or why there is none.
     engine: watch::Sender<Result<Arc<Engine>, Unavailable>>,
     remedies: mpsc::Sender<Remedy>,
-    ending: watch::Sender<Option<Ending>>,
+    stop_reason: watch::Sender<Option<StopReason>>,
     /// Membership changes wait their turn.
     changing_members: tokio::sync::Mutex<()>,
     /// Held while a state is being pulled.
@@ -115,7 +115,7 @@ impl Replica {
         setup: Setup,
         listener: TcpListener,
         host: Arc<dyn Host>,
-    ) -> Result<Arc<Self>, Ending> {
+    ) -> Result<Arc<Self>, StopReason> {
         let identity = entry::identify(&setup)?;
         let source = listener.local_addr().map_err(refused)?.ip();
         let cluster = identity.cluster.map_or_else(OnceLock::new, OnceLock::from);
@@ -134,7 +134,7 @@ impl Replica {
             roster: Roster::default(),
             engine: watch::Sender::new(Err(Unavailable::Loading)),
             remedies,
-            ending: watch::Sender::new(None),
+            stop_reason: watch::Sender::new(None),
             changing_members: tokio::sync::Mutex::default(),
             pulling: tokio::sync::Mutex::default(),
             pulled_from_at: Mutex::default(),
@@ -143,7 +143,7 @@ impl Replica {
         });
         tokio::spawn(peers::serve(listener, replica.setup.security.clone(), replica.clone()));
         tokio::spawn(replica.clone().supervise(wanted));
-        tokio::spawn(replica.clone().exchange_pulses());
+        tokio::spawn(replica.clone().exchange_heartbeats());
         tokio::spawn(replica.clone().keep_up());
         tokio::spawn(replica.clone().lead());
         tokio::spawn(replica.clone().check_periodically());
@@ -173,9 +173,13 @@ impl Replica {
         self.identity.lock().location
     }
 
-    pub async fn ended(&self) -> Ending {
-        let mut ending = self.ending.subscribe();
-        let ended = ending.wait_for(Option::is_some).await.ok().and_then(|ending| ending.clone());
+    pub async fn ended(&self) -> StopReason {
+        let mut stop_reason = self.stop_reason.subscribe();
+        let ended = stop_reason
+            .wait_for(Option::is_some)
+            .await
+            .ok()
+            .and_then(|stop_reason| stop_reason.clone());
         ended.expect("the replica holds the sender")
     }
 
@@ -188,8 +192,8 @@ impl Replica {
 
     async fn hand_over_briefly(&self) {
         /// An election after a hand-over takes one round trip and two syncs.
-        const PATIENCE: Duration = Duration::from_secs(2);
-        timeout(PATIENCE, self.hand_over()).await.ok();
+        const HAND_OVER_TIMEOUT: Duration = Duration::from_secs(2);
+        timeout(HAND_OVER_TIMEOUT, self.hand_over()).await.ok();
     }
 
     /// Puts a question to the host of another card.

@@ -11,9 +11,9 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout};
 
-use super::{Ending, Replica};
-use crate::peers::{LinkError, Purpose, Reply, Request, Unwelcome, next_tick};
-use crate::{Event, MemberId, Pulse};
+use super::{Replica, StopReason};
+use crate::peers::{HandshakeError, LinkError, Purpose, Reply, Request, next_tick};
+use crate::{Event, Heartbeat, MemberId};
 
 /// A card that is not heard for this long is out of service.
 pub(super) const SILENCE: Duration = Duration::from_secs(3);
@@ -21,11 +21,11 @@ pub(super) const TICK: Duration = Duration::from_millis(500);
 /// One exchange serves both cards, so whichever finds the last one this old makes the next.
 const STALE: Duration = Duration::from_millis(900);
 /// How long a report waits for a card that may be frozen.
-const REFRESH_PATIENCE: Duration = Duration::from_millis(300);
+const REFRESH_TIMEOUT: Duration = Duration::from_millis(300);
 
 #[derive(Default)]
 pub(super) struct Roster {
-    heard: Mutex<HashMap<MemberId, (Instant, Pulse)>>,
+    heard: Mutex<HashMap<MemberId, (Instant, Heartbeat)>>,
     report: Mutex<Vec<u8>>,
     leaving: AtomicBool,
     news: Notify,
@@ -38,16 +38,16 @@ pub struct Peer {
     pub address: Address,
     pub voter: bool,
     /// Nothing, if it is not heard.
-    pub pulse: Option<Pulse>,
+    pub heartbeat: Option<Heartbeat>,
 }
 
 impl Roster {
-    pub(super) fn pulse_of(&self, id: MemberId) -> Option<Pulse> {
+    pub(super) fn heartbeat_of(&self, id: MemberId) -> Option<Heartbeat> {
         let heard = self.heard.lock();
         heard
             .get(&id)
-            .filter(|(at, pulse)| at.elapsed() < SILENCE && !pulse.leaving)
-            .map(|(_, pulse)| pulse.clone())
+            .filter(|(at, heartbeat)| at.elapsed() < SILENCE && !heartbeat.leaving)
+            .map(|(_, heartbeat)| heartbeat.clone())
     }
 
     /// Nothing, if this process has never heard it.
@@ -74,7 +74,7 @@ impl Roster {
 }
 
 impl Replica {
-    /// Sets what this card's pulses carry for its host.
+    /// Sets what this card's heartbeats carry for its host.
     pub fn set_report(&self, report: Vec<u8>, urgent: bool) {
         *self.roster.report.lock() = report;
         if urgent {
@@ -85,25 +85,26 @@ impl Replica {
     pub fn peers(&self) -> Vec<Peer> {
         let (Some(state), own) = (self.state(), self.id()) else { return Vec::new() };
         let peer = |(id, member, voter): (MemberId, &crate::Member, bool)| {
-            let pulse = if id == own { self.pulse() } else { self.roster.pulse_of(id) };
-            Peer { location: member.location, address: member.address.clone(), voter, pulse }
+            let heartbeat = if id == own { self.heartbeat() } else { self.roster.heartbeat_of(id) };
+            Peer { location: member.location, address: member.address.clone(), voter, heartbeat }
         };
         state.members().map(peer).collect()
     }
 
-    /// For a card with no state yet: the pulses that have come, and how many cards it knows of.
-    pub fn overheard(&self) -> (Vec<Pulse>, usize) {
+    /// For a card with no state yet: the heartbeats that have come, and how many cards it knows of.
+    pub fn overheard(&self) -> (Vec<Heartbeat>, usize) {
         let ids: Vec<_> = self.roster.heard.lock().keys().copied().collect();
-        let pulses: Vec<_> = ids.into_iter().filter_map(|id| self.roster.pulse_of(id)).collect();
-        let others = self.identity.lock().peers.len().max(pulses.len());
-        (pulses, others + 1)
+        let heartbeats: Vec<_> =
+            ids.into_iter().filter_map(|id| self.roster.heartbeat_of(id)).collect();
+        let others = self.identity.lock().peers.len().max(heartbeats.len());
+        (heartbeats, others + 1)
     }
 
-    /// Gets a fresh pulse from each card that answers promptly.
+    /// Gets a fresh heartbeat from each card that answers promptly.
     pub async fn refresh_peers(&self) {
         let others = self.others();
         let exchanges = others.iter().map(|(id, address)| self.exchange(*id, address));
-        timeout(REFRESH_PATIENCE, join_all(exchanges)).await.ok();
+        timeout(REFRESH_TIMEOUT, join_all(exchanges)).await.ok();
     }
 
     pub(super) fn others(&self) -> Vec<(MemberId, Address)> {
@@ -116,7 +117,7 @@ impl Replica {
     }
 
     /// Nothing, until this card is a member and has a state.
-    pub(super) fn pulse(&self) -> Option<Pulse> {
+    pub(super) fn heartbeat(&self) -> Option<Heartbeat> {
         let (id, joined_at) = {
             let identity = self.identity.lock();
             (identity.id, identity.joined_at()?)
@@ -124,7 +125,7 @@ impl Replica {
         let (published, health) = (self.copy.current(), self.health());
         let usable = published.as_ref().is_some_and(|published| published.usable);
         let state = published.map(|published| published.state).unwrap_or_default();
-        Some(Pulse {
+        Some(Heartbeat {
             id,
             joined_at,
             applied: state.index(),
@@ -141,7 +142,7 @@ impl Replica {
         })
     }
 
-    pub(super) async fn exchange_pulses(self: Arc<Self>) {
+    pub(super) async fn exchange_heartbeats(self: Arc<Self>) {
         loop {
             let urgent = tokio::select! { () = next_tick(TICK) => false, () = self.roster.news.notified() => true };
             for (id, address) in self.others() {
@@ -157,36 +158,41 @@ impl Replica {
 
     /// Whether the member answered.
     pub(super) async fn exchange(&self, id: MemberId, address: &Address) -> bool {
-        let Some(own) = self.pulse() else { return false };
+        let Some(own) = self.heartbeat() else { return false };
         let as_member = own.id;
-        match self.links.to(id, address, Purpose::Control).call(Request::Pulse(own)).await {
-            Ok(Reply::Pulse(pulse)) => {
-                self.note(pulse);
+        match self.links.to(id, address, Purpose::Control).call(Request::Heartbeat(own)).await {
+            Ok(Reply::Heartbeat(heartbeat)) => {
+                self.note(heartbeat);
                 return true;
             }
-            Ok(Reply::Removed) if as_member == self.id() => self.end(Ending::Removed),
-            Err(LinkError::Unwelcome(Unwelcome::OtherSystem)) => {
-                address.host().parse().into_iter().for_each(|ip| self.notice(Event::Stranger(ip)));
+            Ok(Reply::Removed) if as_member == self.id() => self.end(StopReason::Removed),
+            Err(LinkError::HandshakeError(HandshakeError::OtherSystem)) => {
+                address
+                    .host()
+                    .parse()
+                    .into_iter()
+                    .for_each(|ip| self.notice(Event::ForeignCard(ip)));
             }
             _ => {}
         }
         false
     }
 
-    pub(super) fn hear(&self, pulse: Pulse) -> Reply {
+    pub(super) fn hear(&self, heartbeat: Heartbeat) -> Reply {
         let gone = |state: Arc<crate::State>| {
-            state.index() >= pulse.joined_at && !state.applied.roll.members.contains_key(&pulse.id)
+            state.index() >= heartbeat.joined_at
+                && !state.applied.membership.members.contains_key(&heartbeat.id)
         };
         if self.state().is_some_and(gone) {
             return Reply::Removed;
         }
-        self.note(pulse);
-        self.pulse().map_or_else(|| Reply::later("this card is joining"), Reply::Pulse)
+        self.note(heartbeat);
+        self.heartbeat().map_or_else(|| Reply::later("this card is joining"), Reply::Heartbeat)
     }
 
-    fn note(&self, pulse: Pulse) {
-        let usable = pulse.usable;
-        let before = self.roster.heard.lock().insert(pulse.id, (Instant::now(), pulse));
+    fn note(&self, heartbeat: Heartbeat) {
+        let usable = heartbeat.usable;
+        let before = self.roster.heard.lock().insert(heartbeat.id, (Instant::now(), heartbeat));
         if usable && before.is_none_or(|(_, before)| !before.usable) {
             // It may be due a vote.
             self.upkeep_due.notify_one();

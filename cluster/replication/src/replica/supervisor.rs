@@ -11,7 +11,7 @@ use tokio::time::sleep;
 
 use super::engine::OUT_OF_TOUCH;
 use super::{
-    Ending, Engine, Event, Integrity, LoadFault, Progress, Replica, Role, Unavailable, refused,
+    Engine, Event, Integrity, LoadFault, Progress, Replica, Role, StopReason, Unavailable, refused,
 };
 use crate::storage::{Damage, Origin, TableStore, recover};
 use crate::{MemberId, State, peers};
@@ -28,50 +28,50 @@ pub(super) enum Remedy {
 }
 
 /// Why a run of the Raft node ended or never began.
-enum Setback {
+enum Interruption {
     Damage(Damage),
     Disk(String),
-    Ending(Ending),
+    StopReason(StopReason),
 }
 
-impl From<io::Error> for Setback {
+impl From<io::Error> for Interruption {
     fn from(error: io::Error) -> Self {
         Self::Disk(error.to_string())
     }
 }
 
 impl Replica {
-    pub(super) fn end(&self, ending: Ending) {
-        if matches!(ending, Ending::Removed) {
+    pub(super) fn end(&self, stop_reason: StopReason) {
+        if matches!(stop_reason, StopReason::Removed) {
             self.set_identity(|identity| identity.origin = Origin::Removed).ok();
         }
-        self.ending.send_modify(|first| _ = first.get_or_insert(ending));
+        self.stop_reason.send_modify(|first| _ = first.get_or_insert(stop_reason));
     }
 
     pub(super) async fn supervise(self: Arc<Self>, mut remedies: mpsc::Receiver<Remedy>) {
         loop {
             let mut result = self.run(&mut remedies).await;
-            if let Err(Setback::Damage(damage)) = result {
+            if let Err(Interruption::Damage(damage)) = result {
                 result = self.mend(damage).await;
             }
             match result {
-                Err(Setback::Ending(ending)) => return self.end(ending),
-                Err(Setback::Disk(cause)) => self.wait_for_disk(cause).await,
-                Ok(()) | Err(Setback::Damage(_)) => {}
+                Err(Interruption::StopReason(stop_reason)) => return self.end(stop_reason),
+                Err(Interruption::Disk(cause)) => self.wait_for_disk(cause).await,
+                Ok(()) | Err(Interruption::Damage(_)) => {}
             }
         }
     }
 
     /// Opens the files and runs the node, until it fails or its data has been replaced.
-    async fn run(&self, remedies: &mut mpsc::Receiver<Remedy>) -> Result<(), Setback> {
+    async fn run(&self, remedies: &mut mpsc::Receiver<Remedy>) -> Result<(), Interruption> {
         let origin = self.identity.lock().origin;
         match origin {
             Origin::Founding => block_in_place(|| self.found()),
             Origin::Joining => self.join().await,
             Origin::Joined(_) => Ok(()),
-            Origin::Removed => Err(Ending::Removed),
+            Origin::Removed => Err(StopReason::Removed),
         }
-        .map_err(Setback::Ending)?;
+        .map_err(Interruption::StopReason)?;
         // Whatever was wanted of the old copy, the next one is new.
         remedies.try_recv().ok();
         let (state, log) = block_in_place(|| self.open())?;
@@ -79,7 +79,7 @@ impl Replica {
         self.engine.send_modify(|slot| *slot = Ok(engine.clone()));
         self.roster.announce();
         let replacement = tokio::select! {
-            cause = engine.failed() => Err(Setback::Disk(cause)),
+            cause = engine.failed() => Err(Interruption::Disk(cause)),
             replacement = self.replacement(remedies) => replacement,
         };
         if replacement.is_ok() {
@@ -90,7 +90,7 @@ impl Replica {
         replacement?.map_or(Ok(()), |state| self.adopt(&state))
     }
 
-    fn open(&self) -> Result<(State, crate::storage::Log), Setback> {
+    fn open(&self) -> Result<(State, crate::storage::Log), Interruption> {
         let identity = self.identity.lock().clone();
         let folder = &self.setup.folder;
         // sled is read at the start only: later the copy in it may be the very thing to replace.
@@ -101,7 +101,7 @@ impl Replica {
             stored = found;
         }
         let recovered =
-            recover(folder.disk.clone(), &self.snapshots, stored).map_err(Setback::Damage)?;
+            recover(folder.disk.clone(), &self.snapshots, stored).map_err(Interruption::Damage)?;
         self.copy.begin(
             &recovered.state,
             identity.location.unwrap_or_default(),
@@ -116,7 +116,7 @@ impl Replica {
     async fn replacement(
         &self,
         remedies: &mut mpsc::Receiver<Remedy>,
-    ) -> Result<Option<State>, Setback> {
+    ) -> Result<Option<State>, Interruption> {
         const WENT_BACK: &str = "it lacks entries that this card had acknowledged, as when its folder is put back from a copy";
         let sources = loop {
             match remedies.recv().await.expect("the replica holds the sender") {
@@ -124,7 +124,7 @@ impl Replica {
                 Remedy::Heal(sources) => break Some(sources),
                 Remedy::Rejoin if self.could_be_readmitted().await => {
                     let cause = io::Error::new(io::ErrorKind::NotFound, WENT_BACK);
-                    return Err(Setback::Damage(Damage::Log(cause)));
+                    return Err(Interruption::Damage(Damage::Log(cause)));
                 }
                 Remedy::Rejoin => tracing::error!(
                     "the log is in doubt: {WENT_BACK}. The others are too few to let this card in afresh; restart the leader, and it catches up as it is"
@@ -146,21 +146,21 @@ impl Replica {
         let term = self.health().term;
         sleep(OUT_OF_TOUCH + RETRY_PAUSE).await;
         self.refresh_peers().await;
-        let mut pulses = self.peers().into_iter().filter_map(|peer| peer.pulse);
+        let mut heartbeats = self.peers().into_iter().filter_map(|peer| peer.heartbeat);
         self.health().term == term
-            && pulses.any(|pulse| pulse.role == Role::Leader && pulse.in_touch)
+            && heartbeats.any(|heartbeat| heartbeat.role == Role::Leader && heartbeat.in_touch)
     }
 
-    fn adopt(&self, state: &State) -> Result<(), Setback> {
+    fn adopt(&self, state: &State) -> Result<(), Interruption> {
         Ok(block_in_place(|| self.snapshots.overwrite(state))?)
     }
 
-    async fn mend(&self, damage: Damage) -> Result<(), Setback> {
+    async fn mend(&self, damage: Damage) -> Result<(), Interruption> {
         let (Damage::Snapshot(cause, _) | Damage::Log(cause)) = &damage;
         let folder = self.setup.folder.path().display();
         let fault = match cause.kind() {
             io::ErrorKind::Unsupported | io::ErrorKind::PermissionDenied => {
-                return Err(Setback::Ending(refused(format!("in {folder}, {damage}"))));
+                return Err(Interruption::StopReason(refused(format!("in {folder}, {damage}"))));
             }
             io::ErrorKind::NotFound => LoadFault::Missing,
             io::ErrorKind::InvalidData => LoadFault::Checksum,
@@ -169,17 +169,19 @@ impl Replica {
         if matches!(damage, Damage::Log(_)) && fault == LoadFault::Unreadable {
             // It may pass, and a member that gives up its id needs a majority of the others.
             self.notice(Event::LoadFault(Some(fault)));
-            return Err(Setback::Disk(damage.to_string()));
+            return Err(Interruption::Disk(damage.to_string()));
         }
         let peers = self.known_peers();
         if peers.is_empty() {
             if self.usable_state().is_ok() {
-                return Err(Setback::Disk(format!(
+                return Err(Interruption::Disk(format!(
                     "{damage}; take a backup now, and restore it to a new folder"
                 )));
             }
             let remedy = "no other card has a copy, so restore a backup to a new folder";
-            return Err(Setback::Ending(refused(format!("in {folder}, {damage}; {remedy}"))));
+            return Err(Interruption::StopReason(refused(format!(
+                "in {folder}, {damage}; {remedy}"
+            ))));
         }
         tracing::error!("{damage}; this card will load its data from the others");
         self.engine.send_modify(|slot| *slot = Err(Unavailable::Loading));

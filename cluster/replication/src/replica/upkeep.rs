@@ -7,7 +7,7 @@ use enumd_config::Address;
 use tokio::time::Instant;
 
 use super::roster::TICK;
-use super::{Ending, Engine, Event, Progress, Replica};
+use super::{Engine, Event, Progress, Replica, StopReason};
 use crate::State;
 use crate::peers::{Request, next_tick};
 
@@ -46,7 +46,7 @@ impl Replica {
         loop {
             next_tick(TICK).await;
             let (Ok(engine), Some(state)) = (self.engine(), self.state()) else { continue };
-            self.follow_roll(&state).await;
+            self.follow_membership(&state).await;
             self.report_progress(&state, &mut goal);
             self.compare_digests(&mut tie);
             // A state that is being pulled needs the log from there on.
@@ -56,13 +56,13 @@ impl Replica {
         }
     }
 
-    async fn follow_roll(self: &Arc<Self>, state: &State) {
+    async fn follow_membership(self: &Arc<Self>, state: &State) {
         let identity = self.identity.lock().clone();
         if identity.joined_at().is_none_or(|joined_at| state.index() < joined_at) {
             return;
         }
-        let members = &state.applied.roll.members;
-        let Some(own) = members.get(&identity.id) else { return self.end(Ending::Removed) };
+        let members = &state.applied.membership.members;
+        let Some(own) = members.get(&identity.id) else { return self.end(StopReason::Removed) };
         self.links.retain(|id| members.contains_key(&id));
         self.roster.retain(|id| members.contains_key(&id));
         let peers: Vec<Address> = self.others().into_iter().map(|(_, address)| address).collect();
@@ -85,7 +85,7 @@ impl Replica {
             let ahead = self
                 .others()
                 .into_iter()
-                .filter_map(|(id, _)| Some(self.roster.pulse_of(id)?.applied))
+                .filter_map(|(id, _)| Some(self.roster.heartbeat_of(id)?.applied))
                 .max();
             *goal = Since::new(ahead.unwrap_or(0));
         }
@@ -130,10 +130,10 @@ impl Replica {
                 return;
             }
             let followers =
-                self.others().into_iter().filter_map(|(id, _)| self.roster.pulse_of(id));
+                self.others().into_iter().filter_map(|(id, _)| self.roster.heartbeat_of(id));
             through = followers
-                .filter(|pulse| pulse.applied >= purged)
-                .fold(through, |through, pulse| through.min(pulse.applied));
+                .filter(|heartbeat| heartbeat.applied >= purged)
+                .fold(through, |through, heartbeat| through.min(heartbeat.applied));
         }
         if through > purged {
             engine.raft.trigger().purge_log(through).await.ok();

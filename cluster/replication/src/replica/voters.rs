@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::MemberId;
-use crate::consensus::Roll;
+use crate::consensus::Membership;
 
 /// Five bear the loss of two; more would only slow each write.
 const MAX_VOTERS: usize = 5;
@@ -28,13 +28,13 @@ pub(super) enum Step {
 }
 
 pub(super) fn next_step(
-    roll: &Roll,
+    membership: &Membership,
     leader: MemberId,
     has_card: impl Fn(MemberId) -> bool,
     standing: impl Fn(MemberId) -> Standing,
 ) -> Option<Step> {
-    let voters = roll.voters.last()?;
-    if roll.voters.len() > 1 {
+    let voters = membership.voters.last()?;
+    if membership.voters.len() > 1 {
         // A leader fell in the middle of a change.
         return Some(Step::Voters(voters.clone()));
     }
@@ -47,7 +47,7 @@ pub(super) fn next_step(
     let mut wanted: BTreeSet<_> =
         voters.iter().copied().filter(|id| *id == leader || has_card(*id)).collect();
     let mut learners: Vec<_> =
-        roll.members.iter().filter(|(id, _)| !voters.contains(id) && current(id)).collect();
+        membership.members.iter().filter(|(id, _)| !voters.contains(id) && current(id)).collect();
     learners.sort_by_key(|(_, member)| member.location);
     for (&learner, _) in learners {
         if wanted.len() >= MAX_VOTERS {
@@ -66,8 +66,12 @@ pub(super) fn next_step(
     if wanted != *voters && alive * 2 > wanted.len() {
         return Some(Step::Voters(wanted));
     }
-    let retired: BTreeSet<_> =
-        roll.members.keys().copied().filter(|id| !voters.contains(id) && !has_card(*id)).collect();
+    let retired: BTreeSet<_> = membership
+        .members
+        .keys()
+        .copied()
+        .filter(|id| !voters.contains(id) && !has_card(*id))
+        .collect();
     (!retired.is_empty()).then_some(Step::Remove(retired))
 }
 
@@ -80,8 +84,8 @@ mod tests {
     /// Member 1 leads. Members are numbered from 1, in the order of `standings`.
     fn step(voters: &[MemberId], standings: &[Standing], deleted: &[MemberId]) -> Option<Step> {
         let members = (1..=standings.len() as u64).map(|id| (id, Member::default())).collect();
-        let roll = Roll { voters: vec![voters.iter().copied().collect()], members };
-        next_step(&roll, 1, |id| !deleted.contains(&id), |id| standings[id as usize - 1])
+        let membership = Membership { voters: vec![voters.iter().copied().collect()], members };
+        next_step(&membership, 1, |id| !deleted.contains(&id), |id| standings[id as usize - 1])
     }
 
     fn voters<const N: usize>(ids: [MemberId; N]) -> Option<Step> {

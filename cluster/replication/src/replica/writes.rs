@@ -8,12 +8,12 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::Replica;
 use crate::peers::{Purpose, Reply, Request};
-use crate::{Outcome, Proposal, State};
+use crate::{Proposal, ProposalResult, State};
 
 /// How long a request waits for a majority: several elections' worth.
-const PATIENCE: Duration = Duration::from_secs(4);
+const MAJORITY_TIMEOUT: Duration = Duration::from_secs(4);
 /// With a majority it waits this long, as it must behind the switch of a large load.
-const LONGEST: Duration = Duration::from_secs(120);
+const LONGEST_WAIT: Duration = Duration::from_secs(120);
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
 
 /// Why this card cannot serve a request now. A write that ends so may still take effect.
@@ -29,7 +29,7 @@ pub enum Unavailable {
 
 impl Replica {
     /// When this returns an outcome, it is synced on a majority, and this card answers with it.
-    pub async fn write(&self, proposal: Proposal) -> Result<Outcome, Unavailable> {
+    pub async fn write(&self, proposal: Proposal) -> Result<ProposalResult, Unavailable> {
         self.usable_state()?;
         match self.through_leader(Request::Write(Arc::new(proposal))).await? {
             Reply::Written { index, outcome } => self.catch_up(index).await.map(|_| outcome),
@@ -55,8 +55,8 @@ impl Replica {
     }
 
     async fn gives_up(&self, began: Instant) -> Unavailable {
-        sleep_until(began + PATIENCE).await;
-        while self.health().in_touch && began.elapsed() < LONGEST {
+        sleep_until(began + MAJORITY_TIMEOUT).await;
+        while self.health().in_touch && began.elapsed() < LONGEST_WAIT {
             sleep(Duration::from_millis(250)).await;
         }
         self.engine().err().unwrap_or(Unavailable::NoMajority)
@@ -67,7 +67,7 @@ impl Replica {
         let began = Instant::now();
         let attempts = async {
             let mut failing_since = None;
-            while failing_since.is_none_or(|since: Instant| since.elapsed() < PATIENCE) {
+            while failing_since.is_none_or(|since: Instant| since.elapsed() < MAJORITY_TIMEOUT) {
                 match self.attempt(&request).await {
                     Some(Reply::Later(_)) | None => {
                         _ = failing_since.get_or_insert_with(Instant::now)
@@ -121,7 +121,7 @@ impl Replica {
                 _ => Err(Reply::Refused("this request is not for a leader".into())),
             }
         };
-        timeout(LONGEST, served)
+        timeout(LONGEST_WAIT, served)
             .await
             .map_or_else(Reply::later, |served| served.unwrap_or_else(|reply| reply))
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use imbl::{OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 
-use super::Outcome;
+use super::ProposalResult;
 
 /// A retry comes within seconds; this is several seconds of writes at the highest rate.
 const REMEMBERED_RECEIPTS: usize = 65_536;
@@ -15,17 +15,17 @@ const REMEMBERED_ENTRIES: usize = 10_000;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Receipts {
     #[serde(with = "crate::codec::as_list")]
-    outcomes: OrdMap<u128, Arc<Outcome>>,
+    outcomes: OrdMap<u128, Arc<ProposalResult>>,
     #[serde(with = "crate::codec::as_list")]
     order: Vector<u128>,
 }
 
 impl Receipts {
-    pub(super) fn get(&self, id: u128) -> Option<Outcome> {
-        self.outcomes.get(&id).map(|outcome| Outcome::clone(outcome))
+    pub(super) fn get(&self, id: u128) -> Option<ProposalResult> {
+        self.outcomes.get(&id).map(|outcome| ProposalResult::clone(outcome))
     }
 
-    pub(super) fn insert(&mut self, id: u128, outcome: Outcome) {
+    pub(super) fn insert(&mut self, id: u128, outcome: ProposalResult) {
         self.outcomes.insert(id, Arc::new(outcome));
         self.order.push_back(id);
         if self.order.len() > REMEMBERED_RECEIPTS

@@ -20,7 +20,9 @@ pub use feeds::{Feed, FeedStep};
 pub use history::JournalEntry;
 use history::{Journal, Kind, Receipts};
 pub use load::Load;
-pub use operation::{Finish, MAX_PORTS, Operation, Outcome, Proposal, Receipt, Refusal, now_ms};
+pub use operation::{
+    Finish, MAX_PORTS, Operation, Proposal, ProposalResult, Receipt, Refusal, now_ms,
+};
 
 use crate::codec::{self, damaged};
 use crate::consensus::{Applied, Entry, Member, MemberId, Payload};
@@ -117,17 +119,17 @@ impl State {
     }
 
     /// What came of a recent proposal.
-    pub fn outcome(&self, proposal: u128) -> Option<Outcome> {
+    pub fn outcome(&self, proposal: u128) -> Option<ProposalResult> {
         self.receipts.get(proposal)
     }
 
     /// Each member, with whether it votes.
     pub fn members(&self) -> impl Iterator<Item = (MemberId, &Member, bool)> {
         self.applied
-            .roll
+            .membership
             .members
             .iter()
-            .map(|(&id, member)| (id, member, self.applied.roll.votes(id)))
+            .map(|(&id, member)| (id, member, self.applied.membership.votes(id)))
     }
 
     /// Equal on two cards that would give the same answers. Cards and connections are left out.
@@ -162,20 +164,20 @@ impl State {
         self.tables = tables;
     }
 
-    pub(crate) fn apply(&mut self, entry: &Entry) -> Option<Outcome> {
+    pub(crate) fn apply(&mut self, entry: &Entry) -> Option<ProposalResult> {
         self.applied.last = Some(entry.position);
         match &entry.payload {
             Payload::Blank => None,
             Payload::Proposal(proposal) => Some(self.execute_once(proposal)),
-            Payload::Roll(roll) => {
-                self.applied.roll = Arc::new(roll.clone());
-                self.applied.roll_set_at = Some(entry.position);
+            Payload::Membership(membership) => {
+                self.applied.membership = Arc::new(membership.clone());
+                self.applied.membership_set_at = Some(entry.position);
                 None
             }
         }
     }
 
-    fn execute_once(&mut self, proposal: &Proposal) -> Outcome {
+    fn execute_once(&mut self, proposal: &Proposal) -> ProposalResult {
         if let Some(outcome) = self.receipts.get(proposal.id) {
             return outcome;
         }

@@ -98,7 +98,7 @@ pub enum Refusal {
     TooManyFeeds(usize),
 }
 
-pub type Outcome = Result<Receipt, Refusal>;
+pub type ProposalResult = Result<Receipt, Refusal>;
 
 impl Proposal {
     pub fn new(id: u128, author: impl Into<String>, operation: Operation) -> Self {

@@ -69,7 +69,7 @@ impl System {
         }
     }
 
-    fn run(&mut self, operation: Operation) -> Outcome {
+    fn run(&mut self, operation: Operation) -> ProposalResult {
         self.state.apply(&self.entry(operation)).unwrap()
     }
 

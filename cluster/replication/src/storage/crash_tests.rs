@@ -10,7 +10,7 @@ use super::simulated::{Cut, SimulatedDisk};
 use super::table_store::Stored;
 use super::{Damage, Log, LogStore, Snapshots, recover};
 use crate::State;
-use crate::consensus::{Ballot, Entry, Position};
+use crate::consensus::{Entry, Position, Vote};
 use crate::state::tests::{System, port};
 
 const CUTS: [Cut; 5] =
@@ -34,7 +34,7 @@ fn history() -> Vec<(Entry, State)> {
 /// What a member has told others, which must therefore outlive a power cut.
 #[derive(Default, Debug)]
 struct Promised {
-    vote: Option<Ballot>,
+    vote: Option<Vote>,
     entries: Option<Position>,
     /// What it has answered from. This need only outlive the process.
     served: Option<Position>,
@@ -50,8 +50,8 @@ fn live(
     let snapshots = Snapshots::new(disk);
     let position = |index: usize| history[index].0.position;
     let vote = |log: &mut Log, promised: &mut Promised, term| {
-        let ballot = Ballot { term, candidate: 1, won: true };
-        log.save_vote(ballot).map(|()| promised.vote = Some(ballot))
+        let vote = Vote { term, candidate: 1, won: true };
+        log.save_vote(vote).map(|()| promised.vote = Some(vote))
     };
     let follow = |log: &mut Log, promised: &mut Promised, indexes: std::ops::Range<usize>| {
         for index in indexes.step_by(2) {
@@ -137,7 +137,7 @@ fn a_power_cut_at_any_step_breaks_no_promise() {
             );
 
             // The repaired log takes a write, and has it after a second cut.
-            let later = Ballot { term: 9, candidate: 1, won: false };
+            let later = Vote { term: 9, candidate: 1, won: false };
             log.save_vote(later).unwrap();
             assert_eq!(
                 reopen(disk.after(Cut::LosesAll), None).unwrap().2.vote(),

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::disk::{Disk, File};
 use crate::codec::{self, HEADER_BYTES, Magic, damaged};
-use crate::consensus::{Ballot, Entry, Position};
+use crate::consensus::{Entry, Position, Vote};
 
 const SEGMENT_PREFIX: &str = "log-";
 const SEGMENT_MAGIC: &Magic = b"ENUMDLOG";
@@ -20,7 +20,7 @@ const MARK: &str = "mark";
 const MARK_MAGIC: &Magic = b"ENUMDMRK";
 /// Two copies of this size share one disk sector.
 const MARK_BYTES: usize = 256;
-/// Disk is given back a segment at a time. Tests roll over after a few entries.
+/// Disk is given back a segment at a time. Tests start a new one after a few entries.
 const SEGMENT_BYTES: u64 = if cfg!(test) { 400 } else { 8 << 20 };
 
 #[derive(Serialize, Deserialize)]
@@ -28,11 +28,11 @@ enum Record {
     /// Opens each segment, so that those before it can be removed.
     Start {
         previous_size: u64,
-        vote: Option<Ballot>,
+        vote: Option<Vote>,
         purged: Option<Position>,
     },
     Entry(Entry),
-    Vote(Ballot),
+    Vote(Vote),
     TruncateFrom(u64),
     Purge(Position),
 }
@@ -74,7 +74,7 @@ pub(crate) struct Log {
     segments: BTreeMap<u64, Arc<dyn File>>,
     end: Place,
     slots: BTreeMap<u64, Slot>,
-    vote: Option<Ballot>,
+    vote: Option<Vote>,
     purged: Option<Position>,
     mark: Mark,
     mark_file: Arc<dyn File>,
@@ -215,13 +215,13 @@ impl Log {
     }
 
     /// Whether the next write must first wait for the disk.
-    pub(super) fn is_due_to_roll(&self) -> bool {
+    pub(super) fn needs_new_segment(&self) -> bool {
         self.end.1 >= SEGMENT_BYTES
     }
 
     /// Hands the records to the kernel. They outlive the process at once, and a power cut after a sync.
     fn write(&mut self, records: &[Record]) -> io::Result<()> {
-        if self.is_due_to_roll() {
+        if self.needs_new_segment() {
             self.sync()?;
             self.begin_segment(self.end.0 + 1)?;
         }
@@ -262,7 +262,7 @@ impl Log {
         self.write(&entries.into_iter().map(Record::Entry).collect::<Vec<_>>())
     }
 
-    pub(super) fn save_vote(&mut self, vote: Ballot) -> io::Result<()> {
+    pub(super) fn save_vote(&mut self, vote: Vote) -> io::Result<()> {
         self.write(&[Record::Vote(vote)])?;
         self.sync()
     }
@@ -290,7 +290,7 @@ impl Log {
         Ok(())
     }
 
-    pub(super) fn vote(&self) -> Option<Ballot> {
+    pub(super) fn vote(&self) -> Option<Vote> {
         self.vote
     }
 

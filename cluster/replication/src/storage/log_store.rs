@@ -165,7 +165,7 @@ impl RaftLogStorage<Types> for LogStore {
     {
         let entries: Vec<Entry> = entries.into_iter().map(Into::into).collect();
         let heavy = |entry: &Entry| matches!(&entry.payload, Payload::Proposal(proposal) if proposal.operation.is_heavy());
-        if entries.iter().any(heavy) || with(&self.log, |log| Ok(log.is_due_to_roll()))? {
+        if entries.iter().any(heavy) || with(&self.log, |log| Ok(log.needs_new_segment()))? {
             self.blocking(|log| log.append(entries))?;
         } else {
             with(&self.log, |log| log.append(entries))?;

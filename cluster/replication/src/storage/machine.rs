@@ -12,7 +12,7 @@ use tokio::task::{block_in_place, spawn_blocking};
 
 use super::Snapshots;
 use crate::consensus::{Applied, Entry, Payload, Types};
-use crate::{Outcome, State};
+use crate::{ProposalResult, State};
 
 /// A card that catches up shows its progress at least this often.
 const ENTRIES_A_PUBLICATION: usize = 1024;
@@ -20,14 +20,14 @@ const ENTRIES_A_PUBLICATION: usize = 1024;
 const SNAPSHOT_RETRY_PAUSE: Duration = Duration::from_secs(30);
 
 /// Where new states go.
-pub(crate) trait Outlet: Send + Sync {
+pub(crate) trait StateSink: Send + Sync {
     /// Called after each entry.
     fn passed(&self, state: &State);
     /// Called before the entries that led to `state` are acknowledged.
     fn publish(&self, state: Arc<State>);
 }
 
-pub(crate) enum Image {
+pub(crate) enum SnapshotSource {
     File(Arc<Snapshots>),
     Received(Box<State>),
 }
@@ -36,14 +36,14 @@ pub(crate) enum Image {
 pub(crate) struct Machine {
     pub state: State,
     pub snapshots: Arc<Snapshots>,
-    pub outlet: Arc<dyn Outlet>,
+    pub sink: Arc<dyn StateSink>,
 }
 
-type Owed = Vec<(Option<ApplyResponder<Types>>, Option<Outcome>)>;
+type Owed = Vec<(Option<ApplyResponder<Types>>, Option<ProposalResult>)>;
 
 impl Machine {
     fn publish(&self, owed: &mut Owed) {
-        self.outlet.publish(Arc::new(self.state.clone()));
+        self.sink.publish(Arc::new(self.state.clone()));
         for (responder, outcome) in owed.drain(..) {
             if let Some(responder) = responder {
                 responder.send(outcome);
@@ -53,16 +53,16 @@ impl Machine {
 
     fn step(&mut self, entry: &Entry, responder: Option<ApplyResponder<Types>>, owed: &mut Owed) {
         owed.push((responder, self.state.apply(entry)));
-        self.outlet.passed(&self.state);
+        self.sink.passed(&self.state);
     }
 
-    fn on_disk(&self, applied: &Applied) -> SnapshotOf<Types, Image> {
-        Snapshot { meta: applied.meta(), snapshot: Image::File(self.snapshots.clone()) }
+    fn on_disk(&self, applied: &Applied) -> SnapshotOf<Types, SnapshotSource> {
+        Snapshot { meta: applied.meta(), snapshot: SnapshotSource::File(self.snapshots.clone()) }
     }
 }
 
 impl RaftStateMachine<Types> for Machine {
-    type SnapshotData = Image;
+    type SnapshotData = SnapshotSource;
     type SnapshotBuilder = Self;
 
     async fn applied_state(
@@ -105,30 +105,32 @@ impl RaftStateMachine<Types> for Machine {
     async fn install_snapshot(
         &mut self,
         _: &SnapshotMetaOf<Types>,
-        image: Image,
+        image: SnapshotSource,
     ) -> io::Result<()> {
         block_in_place(|| {
             let state = match image {
-                Image::Received(state) => *state,
-                Image::File(other) => other.load()?.ok_or(io::ErrorKind::NotFound)?,
+                SnapshotSource::Received(state) => *state,
+                SnapshotSource::File(other) => other.load()?.ok_or(io::ErrorKind::NotFound)?,
             };
             self.snapshots.save(&state)?;
             self.state = state;
-            self.outlet.passed(&self.state);
+            self.sink.passed(&self.state);
             self.publish(&mut Owed::new());
             Ok(())
         })
     }
 
-    async fn get_current_snapshot(&mut self) -> io::Result<Option<SnapshotOf<Types, Image>>> {
+    async fn get_current_snapshot(
+        &mut self,
+    ) -> io::Result<Option<SnapshotOf<Types, SnapshotSource>>> {
         Ok(self.snapshots.current().map(|(applied, _)| self.on_disk(&applied)))
     }
 }
 
 impl RaftSnapshotBuilder<Types> for Machine {
-    type SnapshotData = Image;
+    type SnapshotData = SnapshotSource;
 
-    async fn build_snapshot(&mut self) -> io::Result<SnapshotOf<Types, Image>> {
+    async fn build_snapshot(&mut self) -> io::Result<SnapshotOf<Types, SnapshotSource>> {
         let (snapshots, state) = (self.snapshots.clone(), self.state.clone());
         if let Err(error) = spawn_blocking(move || snapshots.save(&state)).await? {
             // An error would stop the node, though the log may have room for many changes yet.
@@ -151,7 +153,7 @@ mod tests {
 
     struct Nowhere;
 
-    impl Outlet for Nowhere {
+    impl StateSink for Nowhere {
         fn passed(&self, _: &State) {}
         fn publish(&self, _: Arc<State>) {}
     }
@@ -164,11 +166,7 @@ mod tests {
             let disk = Folder::open(data.path()).unwrap().disk;
             let log = LogStore::new(Log::create(disk.clone()).unwrap()).unwrap();
             let snapshots = Arc::new(Snapshots::new(disk));
-            Ok((
-                data,
-                log,
-                Machine { state: State::default(), snapshots, outlet: Arc::new(Nowhere) },
-            ))
+            Ok((data, log, Machine { state: State::default(), snapshots, sink: Arc::new(Nowhere) }))
         }
     }
 

@@ -18,7 +18,7 @@ pub use folder::{Folder, FolderError};
 pub(crate) use identity::{Identity, Origin};
 pub(crate) use log::Log;
 pub(crate) use log_store::LogStore;
-pub(crate) use machine::{Image, Machine, Outlet};
+pub(crate) use machine::{Machine, SnapshotSource, StateSink};
 pub(crate) use recovery::{Damage, recover};
 pub(crate) use snapshot::Snapshots;
 pub(crate) use table_store::TableStore;

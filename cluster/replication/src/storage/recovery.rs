@@ -7,7 +7,7 @@ use super::disk::Disk;
 use super::table_store::Stored;
 use super::{Log, Snapshots};
 use crate::codec::damaged;
-use crate::consensus::{Ballot, Entry, Payload};
+use crate::consensus::{Entry, Payload, Vote};
 use crate::{Operation, State};
 
 /// Entries are replayed in batches of about this size.
@@ -92,11 +92,7 @@ impl Recovered {
                 .vote()
                 .is_none_or(|vote| (vote.term, vote.candidate) < (applied.term, applied.leader))
             {
-                log.save_vote(Ballot {
-                    term: applied.term,
-                    candidate: applied.leader,
-                    won: false,
-                })?;
+                log.save_vote(Vote { term: applied.term, candidate: applied.leader, won: false })?;
             }
             if !log.holds(applied) {
                 // Whatever stands at or after its index conflicts with it, so was never committed.

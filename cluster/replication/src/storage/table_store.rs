@@ -22,7 +22,7 @@ const OPENING: &str = "tables.opening";
 const STAMP_KEY: &[u8] = b"\xff";
 const THREAD: &str = "sled-tables";
 /// Full tables open in well under a second.
-const OPEN_PATIENCE: Duration = Duration::from_secs(10);
+const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Whether a panic on this thread costs only the sled copy, and need not end the process.
 pub fn is_table_store_thread() -> bool {
@@ -58,7 +58,7 @@ impl TableStore {
                 writer.guarded(|writer| writer.write(latest));
             }
         })?;
-        Ok((Self(updates), opened.recv_timeout(OPEN_PATIENCE).ok().flatten()))
+        Ok((Self(updates), opened.recv_timeout(OPEN_TIMEOUT).ok().flatten()))
     }
 
     pub(crate) fn store(&self, tables: Tables, index: u64) {

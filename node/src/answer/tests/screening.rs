@@ -1,7 +1,7 @@
 //! The screening table, a test to a row, and the form of every reply.
 
 use super::super::query::{TYPE_CNAME, TYPE_NS, TYPE_SOA};
-use super::super::{Exchange, Service};
+use super::super::{Availability, Exchange};
 use super::*;
 use crate::measurements::Tally;
 
@@ -168,9 +168,9 @@ fn a_card_out_of_service_says_servfail_and_a_closing_connection_refuses() {
                 exchange.screen(&view, service, bytes, Transport::Udp)
             }))
         };
-        assert_eq!(gets(Service::Out, Packet { class: 3, ..good() }), "SERVFAIL");
-        assert_eq!(gets(Service::Out, good().with_edns(512, 1, &[])), "BADVERS");
-        assert_eq!(gets(Service::Closing, good()), "REFUSED");
+        assert_eq!(gets(Availability::Out, Packet { class: 3, ..good() }), "SERVFAIL");
+        assert_eq!(gets(Availability::Out, good().with_edns(512, 1, &[])), "BADVERS");
+        assert_eq!(gets(Availability::Closing, good()), "REFUSED");
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::PATIENCE;
+use super::LOSS_TIMEOUT;
 
 /// Half of the ids, so that a late reply is not taken for the reply to a newer query.
 const MAX_REMEMBERED: usize = 1 << 15;
@@ -58,7 +58,7 @@ impl Ledger {
 
     /// Gives up on old queries, and says how many were lost since the last call.
     pub(super) fn expire(&mut self, now: Duration) -> u64 {
-        while self.lines.front().is_some_and(|line| line.sent + PATIENCE <= now) {
+        while self.lines.front().is_some_and(|line| line.sent + LOSS_TIMEOUT <= now) {
             self.forget_oldest();
         }
         std::mem::take(&mut self.lost)
@@ -93,8 +93,8 @@ mod tests {
         let [silent, twice] = [1, 2].map(|serial| ledger.enter(asked(serial), START));
         assert_eq!(ledger.settle(twice), Match::First(asked(2)));
         assert_eq!(ledger.settle(twice), Match::Duplicate);
-        assert_eq!((ledger.expire(PATIENCE / 2), ledger.awaited()), (0, 1));
-        assert_eq!((ledger.expire(PATIENCE), ledger.awaited()), (1, 0));
+        assert_eq!((ledger.expire(LOSS_TIMEOUT / 2), ledger.awaited()), (0, 1));
+        assert_eq!((ledger.expire(LOSS_TIMEOUT), ledger.awaited()), (1, 0));
         assert_eq!(ledger.settle(silent), Match::Stray);
     }
 

@@ -4,10 +4,10 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write as _};
 use std::time::{Duration, SystemTime};
 
-use super::{SIGN_LIMIT, Stage};
+use super::{SIGN_LIMIT, Testbed};
 use crate::Process;
 use crate::check::convergence;
-use crate::history::{Act, Card, Outcome, Time, Write};
+use crate::history::{Act, Card, Time, Write, WriteOutcome};
 use crate::workload::numbers::{LOAD_ROWS, load_row, markers};
 
 /// More than ports add to the log while a file is read, and less than an import's first chunk.
@@ -27,7 +27,7 @@ struct Load {
     route: u64,
 }
 
-impl Stage<'_> {
+impl Testbed<'_> {
     /// Starts an import through `card`, unless one is running.
     pub(crate) fn begin_load(&mut self, card: Card) -> io::Result<()> {
         if self.loads.running.is_some() {
@@ -96,8 +96,8 @@ impl Stage<'_> {
 
     /// Like [`Self::load`], and waits until the running cards have also dropped the import's log.
     pub(crate) fn load_and_trim(&mut self, card: Card) -> io::Result<()> {
-        let trims = |stage: &Self, card| {
-            stage.cluster.process(card).log().matches("the log is trimmed").count()
+        let trims = |testbed: &Self, card| {
+            testbed.cluster.process(card).log().matches("the log is trimmed").count()
         };
         let before: Vec<_> =
             self.cluster.running().into_iter().map(|card| (card, trims(self, card))).collect();
@@ -122,7 +122,7 @@ impl Stage<'_> {
         process.kill();
         let done = process.exited().is_some_and(|status| status.success());
         self.loads.cut_short = !done;
-        let outcome = if done { Outcome::Done(None) } else { Outcome::Unknown(None) };
+        let outcome = if done { WriteOutcome::Done(None) } else { WriteOutcome::Unknown(None) };
         let write = Write { card, numbers: markers(), route: Some(route), outcome };
         self.recorder().add(|history| &mut history.writes, start, write);
     }

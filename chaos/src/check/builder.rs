@@ -1,19 +1,19 @@
-//! Histories written by hand, for the checkers' tests. Each step takes place after the one before.
+//! Made-up histories, for the checkers' tests. Each step takes place after the one before.
 
 use super::Violation;
 use crate::history::*;
 
-pub(crate) struct Fiction {
+pub(crate) struct HistoryBuilder {
     pub history: History,
     pub now: Time,
 }
 
-impl Fiction {
+impl HistoryBuilder {
     /// Three cards that have started and agree.
     pub(crate) fn new() -> Self {
-        let mut fiction = Self { history: History { cards: 3, ..History::default() }, now: 0 };
-        fiction.act(Act::Start(1)).act(Act::Start(2)).act(Act::Start(3)).act(Act::Calm);
-        fiction
+        let mut builder = Self { history: History { cards: 3, ..History::default() }, now: 0 };
+        builder.act(Act::Start(1)).act(Act::Start(2)).act(Act::Start(3)).act(Act::Calm);
+        builder
     }
 
     fn timed<T>(&mut self, what: T) -> Timed<T> {
@@ -37,7 +37,7 @@ impl Fiction {
         &mut self,
         numbers: &[Number],
         route: Route,
-        outcome: Outcome,
+        outcome: WriteOutcome,
     ) -> &mut Self {
         let write = self.timed(Write { card: 1, numbers: numbers.to_vec(), route, outcome });
         self.history.writes.push(write);
@@ -46,7 +46,7 @@ impl Fiction {
 
     /// A port that card 1 acknowledges at `level`, which is also its routing number.
     pub(crate) fn port(&mut self, numbers: &[Number], level: u64) -> &mut Self {
-        self.write(numbers, Some(level), Outcome::Done(Some(level)))
+        self.write(numbers, Some(level), WriteOutcome::Done(Some(level)))
     }
 
     pub(crate) fn read(&mut self, number: Number, route: Route) -> &mut Self {

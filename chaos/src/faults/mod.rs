@@ -1,8 +1,8 @@
-//! What a scenario acts on: cards and a balancer under load, with every step recorded.
+//! The faults, and the testbed that a scenario applies them to: cards and a balancer under load, with every step recorded.
 
-mod faults;
-mod files;
+mod disks;
 mod loads;
+mod processes;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 
-pub(crate) use files::Room;
+pub(crate) use disks::Room;
 
 use crate::check::convergence::{self, agreement, is_healthy};
 use crate::check::expectations::first_sign;
@@ -31,14 +31,14 @@ const START_LIMIT: Time = 120 * SECOND;
 /// The balancer's address in the subnet, above those of the cards.
 const BALANCER_HOST: usize = 100;
 
-pub(crate) struct Stage<'a> {
+pub(crate) struct Testbed<'a> {
     /// Every choice of a scenario is drawn from this, and nothing else is.
-    pub dice: Xoshiro256PlusPlus,
+    pub random: Xoshiro256PlusPlus,
     // Fields drop in this order: the processes go before the clients that may be waiting on them.
     cluster: Cluster,
     balancer: Option<Process>,
     loads: loads::Loads,
-    floods: Vec<faults::Flood>,
+    floods: Vec<processes::Flood>,
     workload: Workload,
     shared: Arc<Shared>,
     /// The cards that the scenario has ended. One that ends by itself is never restarted.
@@ -48,11 +48,11 @@ pub(crate) struct Stage<'a> {
     interrupted: &'a AtomicBool,
 }
 
-impl<'a> Stage<'a> {
+impl<'a> Testbed<'a> {
     pub(crate) fn new(cluster: Cluster, cards: usize, dir: &Path, settings: &Settings<'a>) -> Self {
         let workload = Workload::new(cards);
         Self {
-            dice: Xoshiro256PlusPlus::seed_from_u64(settings.seed),
+            random: Xoshiro256PlusPlus::seed_from_u64(settings.seed),
             cluster,
             balancer: None,
             loads: loads::Loads::default(),
@@ -140,13 +140,13 @@ impl<'a> Stage<'a> {
         let history = self.recorder().history();
         let samples = history.samples.iter().map(|sample| &sample.what);
         let latest = samples.filter_map(|sample| Some((sample.term, sample.leader?))).max();
-        latest.expect("the cards had a leader when the stage opened").1
+        latest.expect("the cards had a leader when the testbed opened").1
     }
 
     /// The other cards, in an order drawn from the seed.
     pub(crate) fn followers(&mut self) -> Vec<Card> {
         let mut followers = self.cards_but(&[self.leader()]);
-        followers.shuffle(&mut self.dice);
+        followers.shuffle(&mut self.random);
         followers
     }
 

@@ -16,7 +16,7 @@ pub use report::Report;
 pub use wire::{is_right, query};
 
 /// A query that has no reply after this long is lost.
-pub const PATIENCE: Duration = Duration::from_secs(1);
+pub const LOSS_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// The load to send.
 #[derive(Clone, Copy, Debug)]

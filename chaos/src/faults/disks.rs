@@ -5,7 +5,7 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use super::Stage;
+use super::Testbed;
 use crate::history::{Act, Card, Part};
 
 /// How full a disk is.
@@ -20,7 +20,7 @@ pub(crate) enum Room {
 /// Less than any record of the log.
 const PART_OF_RECORD: u64 = 9;
 
-impl Stage<'_> {
+impl Testbed<'_> {
     /// Kills a card and deletes its folder.
     pub(crate) fn wipe(&mut self, card: Card) -> io::Result<()> {
         self.kill(&[card]);

@@ -36,7 +36,7 @@ struct Generator<'a, W> {
     report: Report,
 }
 
-/// Sends the load, then waits for the last replies for at most [`super::PATIENCE`].
+/// Sends the load, then waits for the last replies for at most [`super::LOSS_TIMEOUT`].
 pub fn run(plan: &Plan, watcher: &mut impl Watcher) -> io::Result<Report> {
     set_timerslack(TIMER_SLACK_NANOS)?;
     let mut generator = Generator::new(plan, watcher)?;

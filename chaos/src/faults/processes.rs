@@ -6,7 +6,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 use std::{io, mem};
 
-use super::Stage;
+use super::Testbed;
 use crate::history::{Act, Card, Time};
 use crate::workload::Asker;
 use crate::{Link, Signal};
@@ -28,7 +28,7 @@ impl Drop for Flood {
     }
 }
 
-impl Stage<'_> {
+impl Testbed<'_> {
     /// Kills the cards at the same moment. Those that are already down are passed over.
     pub(crate) fn kill(&mut self, cards: &[Card]) {
         let cards: Vec<_> =

@@ -11,13 +11,13 @@ const TICKS_A_SECOND: u64 = 16_000_000_000;
 const DISCARDS_A_NOTICE: u64 = 100;
 
 #[derive(Default)]
-pub(crate) struct Flow {
+pub(crate) struct RateLimiter {
     /// When the bucket will be full again. It holds one second's queries.
     full_at: AtomicU64,
     discards: AtomicU64,
 }
 
-impl Flow {
+impl RateLimiter {
     /// How many of `wanted` queries may be answered `now`, a time since any fixed start.
     #[inline]
     pub(crate) fn take(&self, wanted: usize, options: &Options, now: Duration) -> usize {
@@ -49,25 +49,25 @@ mod tests {
 
     #[test]
     fn bursts_below_the_rate_pass_whole() {
-        let flow = Flow::default();
+        let limiter = RateLimiter::default();
         for second in 0..10 {
-            assert_eq!(flow.take(3999, &options(), Duration::from_secs(second)), 3999);
+            assert_eq!(limiter.take(3999, &options(), Duration::from_secs(second)), 3999);
         }
     }
 
     #[test]
     fn an_overload_gets_the_rate_and_one_seconds_burst() {
-        let flow = Flow::default();
+        let limiter = RateLimiter::default();
         let granted: usize =
-            (0..=10_000).map(|ms| flow.take(64, &options(), Duration::from_millis(ms))).sum();
+            (0..=10_000).map(|ms| limiter.take(64, &options(), Duration::from_millis(ms))).sum();
         assert_eq!(granted, 4000 * 11);
     }
 
     #[test]
     fn every_hundredth_discard_is_told_if_that_is_asked() {
-        let flow = Flow::default();
-        let told: Vec<_> = (1..=250).filter(|_| flow.notice_is_due(&options())).collect();
+        let limiter = RateLimiter::default();
+        let told: Vec<_> = (1..=250).filter(|_| limiter.notice_is_due(&options())).collect();
         assert_eq!(told, [100, 200]);
-        assert!(!(0..250).any(|_| flow.notice_is_due(&Options::default())));
+        assert!(!(0..250).any(|_| limiter.notice_is_due(&Options::default())));
     }
 }
