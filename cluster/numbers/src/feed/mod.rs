@@ -3,31 +3,25 @@
 //! A feed is unpacked, cut into lines, and read as PDBI commands or as a table. What it is comes
 //! from its content, never from its name. Nothing that could change a number is guessed.
 
-mod columns;
+mod container;
 mod error;
-mod export;
-mod layout;
-mod lines;
-mod operators;
-mod pdbi;
+pub mod follow;
+mod formats;
 mod report;
-mod row;
-mod sheet;
-mod spelling;
-mod table;
-mod text;
-mod unpack;
+mod values;
 
 use std::io::{self, Read};
 
-pub use self::columns::Columns;
+use self::container::lines::Lines;
+use self::container::unpack;
 pub use self::error::{Error, OptionError};
-pub use self::export::write;
-use self::lines::Lines;
-pub use self::operators::Operators;
+pub use self::formats::columns::Columns;
+pub use self::formats::export::write;
+use self::formats::{pdbi, table};
 use self::report::RowCollector;
 pub use self::report::{BadRow, BadRows, Report};
-pub use self::spelling::Country;
+pub use self::values::operators::Operators;
+pub use self::values::spelling::Country;
 use crate::Change;
 
 /// How to read a feed: the flags of `enumd numbers import`.

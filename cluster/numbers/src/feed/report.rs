@@ -4,7 +4,7 @@ use std::fmt;
 use std::io;
 
 use super::error::{Error, Problem};
-use super::text;
+use super::values::text;
 use crate::Change;
 
 /// A refusal shows enough bad rows to see the pattern.

@@ -5,16 +5,16 @@
 
 use std::ops::Range;
 
-use super::error::Error;
-use super::lines::{Line, Lines, MAX_LINE};
-use super::spelling;
+use crate::feed::container::lines::{Line, Lines, MAX_LINE};
+use crate::feed::error::Error;
+use crate::feed::values::spelling;
 
 /// What DOS programs put after the last line.
 const END_OF_FILE: &[u8] = b"\x1a";
 
 #[derive(Clone, Default)]
-pub(super) struct TableRow {
-    pub(super) line: Line,
+pub(crate) struct TableRow {
+    pub(crate) line: Line,
     cells: Vec<Range<usize>>,
     /// Whether a quoted cell is still open at the end of the line.
     open: bool,
@@ -28,7 +28,7 @@ enum Quote {
 }
 
 impl TableRow {
-    pub(super) fn new(line: Line, separator: u8) -> Self {
+    pub(crate) fn new(line: Line, separator: u8) -> Self {
         let mut row = Self { line, ..Self::default() };
         row.split(separator);
         row
@@ -37,7 +37,7 @@ impl TableRow {
     /// Reads the next row that is not blank. False at the end. A quoted cell goes on over line
     /// ends, unless that would join lines that are each a row by `is_row`.
     #[inline]
-    pub(super) fn read(
+    pub(crate) fn read(
         &mut self,
         lines: &mut Lines<'_>,
         separator: u8,
@@ -113,32 +113,32 @@ impl TableRow {
         }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.cells.len()
     }
 
     /// A cell less its quotes and the spaces round it. One past the end is empty.
     #[inline]
-    pub(super) fn cell(&self, place: usize) -> &[u8] {
+    pub(crate) fn cell(&self, place: usize) -> &[u8] {
         self.cells.get(place).map_or(&[], |cell| self.line.text[cell.clone()].trim_ascii())
     }
 
-    pub(super) fn cells(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = &[u8]> {
         (0..self.len()).map(|place| self.cell(place))
     }
 
     #[inline]
-    pub(super) fn is_blank(&self) -> bool {
+    pub(crate) fn is_blank(&self) -> bool {
         self.cells().all(|cell| cell.is_empty() || cell == END_OF_FILE)
     }
 
     /// Whether any cell is meant as a number, which a title's or a header's seldom is.
-    pub(super) fn has_numbers(&self) -> bool {
+    pub(crate) fn has_numbers(&self) -> bool {
         self.cells().any(spelling::looks_like_number)
     }
 
     /// A comment, or the fence of a pasted code block. A spreadsheet's `#N/A` is neither.
-    pub(super) fn is_remark(&self) -> bool {
+    pub(crate) fn is_remark(&self) -> bool {
         matches!(self.line.text.trim_ascii(), [b'#'] | [b'#', b' ', ..] | [b'`', b'`', b'`', ..])
     }
 }

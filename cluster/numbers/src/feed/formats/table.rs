@@ -3,17 +3,20 @@
 use enumd_config::{Block, Entity, EntityKind};
 
 use super::columns::Field;
-use super::error::{Error, Problem};
 use super::layout::{Fault, Layout};
-use super::lines::Lines;
-use super::operators::Finder;
-use super::report::RowCollector;
 use super::row::TableRow;
-use super::unpack::Form;
-use super::{Country, Options, spelling, text};
+use crate::feed::Country;
+use crate::feed::Options;
+use crate::feed::container::lines::Lines;
+use crate::feed::container::unpack::Form;
+use crate::feed::error::{Error, Problem};
+use crate::feed::report::RowCollector;
+use crate::feed::values::operators::Finder;
+use crate::feed::values::spelling;
+use crate::feed::values::text;
 use crate::{Change, Record, Target};
 
-pub(super) fn read(
+pub(crate) fn read(
     mut lines: Lines<'_>,
     form: Form,
     options: &Options,
@@ -230,7 +233,7 @@ impl<'a> Table<'a> {
 
 /// The entity in a row's rn or sp, and whether its id was a spreadsheet's number.
 #[inline]
-pub(super) fn given_entity(
+pub(crate) fn given_entity(
     layout: &Layout,
     row: &TableRow,
 ) -> Result<Option<(Entity, bool)>, Fault> {

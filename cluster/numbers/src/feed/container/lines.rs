@@ -6,26 +6,26 @@ use std::io::{BufRead, BufReader, ErrorKind, Read};
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::error::Error;
 use super::unpack::peek;
+use crate::feed::error::Error;
 
 /// Real lines have a few hundred bytes. This stops a file with no line ends from filling memory.
-pub(super) const MAX_LINE: usize = 1 << 20;
+pub(crate) const MAX_LINE: usize = 1 << 20;
 
 /// How far a reader may look ahead: for the header, or for the end of a quoted value.
-pub(super) const MAX_AHEAD: usize = 100;
+pub(crate) const MAX_AHEAD: usize = 100;
 
 const BUFFER: usize = 1 << 16;
 
 #[derive(Clone, Default)]
-pub(super) struct Line {
-    pub(super) number: u64,
-    pub(super) text: Vec<u8>,
+pub(crate) struct Line {
+    pub(crate) number: u64,
+    pub(crate) text: Vec<u8>,
     /// False for a last line that has no line end, and so may have been cut.
-    pub(super) ended: bool,
+    pub(crate) ended: bool,
 }
 
-pub(super) struct Lines<'a> {
+pub(crate) struct Lines<'a> {
     input: BufReader<Box<dyn Read + 'a>>,
     ahead: VecDeque<Line>,
     count: u64,
@@ -34,7 +34,7 @@ pub(super) struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     /// Turns UTF-16 into UTF-8, drops a byte-order mark, and leaves other bytes as they are.
-    pub(super) fn new(input: &'a mut dyn Read) -> Result<Self, Error> {
+    pub(crate) fn new(input: &'a mut dyn Read) -> Result<Self, Error> {
         let (start, mut input) = peek(input)?;
         let utf16 = match start[..] {
             [0xff, 0xfe, ..] | [1..=0xff, 0, _, 0, ..] => Some(UTF_16LE),
@@ -54,7 +54,7 @@ impl<'a> Lines<'a> {
 
     /// Puts the next line in `line`, whose buffer is reused. False at the end.
     #[inline]
-    pub(super) fn next(&mut self, line: &mut Line) -> Result<bool, Error> {
+    pub(crate) fn next(&mut self, line: &mut Line) -> Result<bool, Error> {
         match self.ahead.pop_front() {
             Some(ahead) => *line = ahead,
             None => return self.read(line),
@@ -63,7 +63,7 @@ impl<'a> Lines<'a> {
     }
 
     /// The line `distance` after the next one, up to [`MAX_AHEAD`].
-    pub(super) fn ahead(&mut self, distance: usize) -> Result<Option<&Line>, Error> {
+    pub(crate) fn ahead(&mut self, distance: usize) -> Result<Option<&Line>, Error> {
         while self.ahead.len() <= distance && distance < MAX_AHEAD {
             let mut line = Line::default();
             if !self.read(&mut line)? {
@@ -75,7 +75,7 @@ impl<'a> Lines<'a> {
     }
 
     /// Passes over lines that [`Self::ahead`] has given.
-    pub(super) fn skip(&mut self, count: usize) {
+    pub(crate) fn skip(&mut self, count: usize) {
         self.ahead.drain(..count);
     }
 

@@ -2,10 +2,11 @@
 
 use enumd_config::{Block, Entity, EntityKind};
 
-use super::error::{Error, Problem};
-use super::lines::{Line, Lines};
-use super::report::{BadRow, RowCollector};
-use super::{Country, spelling};
+use crate::feed::Country;
+use crate::feed::container::lines::{Line, Lines};
+use crate::feed::error::{Error, Problem};
+use crate::feed::report::{BadRow, RowCollector};
+use crate::feed::values::spelling;
 use crate::{Change, Record, Target};
 
 /// Commands that say nothing of numbers.
@@ -67,7 +68,7 @@ fn split_name(command: &[u8]) -> Option<(&[u8], &[u8])> {
 }
 
 /// Whether one of the first lines is a PDBI command.
-pub(super) fn is_next(lines: &mut Lines<'_>) -> Result<bool, Error> {
+pub(crate) fn is_next(lines: &mut Lines<'_>) -> Result<bool, Error> {
     let mut distance = 0;
     while let Some(line) = lines.ahead(distance)? {
         if split_name(command(line))
@@ -80,7 +81,7 @@ pub(super) fn is_next(lines: &mut Lines<'_>) -> Result<bool, Error> {
     Ok(false)
 }
 
-pub(super) fn read(
+pub(crate) fn read(
     mut lines: Lines<'_>,
     country: Option<Country>,
     collector: &mut RowCollector<'_>,

@@ -5,15 +5,15 @@ use std::io::Read;
 use enumd_config::Entity;
 use foldhash::fast::RandomState;
 
-use super::columns::{Columns, Field};
-use super::error::{Error, Problem};
-use super::layout::{Fault, Layout};
-use super::lines::Lines;
-use super::report::RowCollector;
-use super::row::TableRow;
-use super::table::given_entity;
 use super::text;
-use super::unpack::{self, Form};
+use crate::feed::container::lines::Lines;
+use crate::feed::container::unpack::{self, Form};
+use crate::feed::error::{Error, Problem};
+use crate::feed::formats::columns::{Columns, Field};
+use crate::feed::formats::layout::{Fault, Layout};
+use crate::feed::formats::row::TableRow;
+use crate::feed::formats::table::given_entity;
+use crate::feed::report::RowCollector;
 
 type Map<K, V> = std::collections::HashMap<K, V, RandomState>;
 
@@ -86,17 +86,17 @@ impl Operators {
 }
 
 /// Looks names up, and remembers those that a feed spells in its own way.
-pub(super) struct Finder<'a> {
+pub(crate) struct Finder<'a> {
     operators: &'a Operators,
     remembered: Map<Vec<u8>, Option<Option<Entity>>>,
 }
 
 impl<'a> Finder<'a> {
-    pub(super) fn new(operators: &'a Operators) -> Self {
+    pub(crate) fn new(operators: &'a Operators) -> Self {
         Self { operators, remembered: Map::default() }
     }
 
-    pub(super) fn find(&mut self, name: &[u8]) -> Result<Option<Entity>, Problem> {
+    pub(crate) fn find(&mut self, name: &[u8]) -> Result<Option<Entity>, Problem> {
         if let Some(&entity) = self.operators.exact.get(name) {
             return Ok(entity);
         }

@@ -29,7 +29,7 @@ static CODE_PAGES: [&Encoding; 14] = [
 
 /// Everything that these bytes can say. A name is too short to tell its code page by, so it is
 /// matched against the name that is looked for in each of them.
-pub(super) fn readings(bytes: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
+pub(crate) fn readings(bytes: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
     let utf8 = str::from_utf8(bytes).ok();
     let pages = if utf8.is_some() { &[] } else { CODE_PAGES.as_slice() };
     let decoded = pages
@@ -39,13 +39,13 @@ pub(super) fn readings(bytes: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
 }
 
 /// A name less what people vary: case, spacing, quotes, and how accents are composed.
-pub(super) fn fold(name: &str) -> String {
+pub(crate) fn fold(name: &str) -> String {
     let counts = |c: &char| !c.is_whitespace() && !is_invisible(*c) && !"_-\"'".contains(*c);
     name.nfkc().flat_map(char::to_lowercase).filter(counts).collect()
 }
 
 /// A value in plain ASCII where it can be, less the marks that keep it text in a spreadsheet.
-pub(super) fn plain(bytes: &[u8]) -> String {
+pub(crate) fn plain(bytes: &[u8]) -> String {
     const FULL_WIDTH_OFFSET: u32 = 0xfee0;
     let narrow = |c: char| match c {
         '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - FULL_WIDTH_OFFSET) as u8),
@@ -66,7 +66,7 @@ fn is_invisible(c: char) -> bool {
 }
 
 /// A value as it is safe to print on a terminal, in its likeliest encoding.
-pub(super) fn show(bytes: &[u8]) -> String {
+pub(crate) fn show(bytes: &[u8]) -> String {
     let text = str::from_utf8(bytes).map(Cow::Borrowed).unwrap_or_else(|_| {
         let start = &bytes[..bytes.len().min(4 * MAX_SHOWN)];
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
@@ -87,7 +87,7 @@ pub(super) fn show(bytes: &[u8]) -> String {
 }
 
 /// Names for a message, as many as can be read at a glance.
-pub(super) fn list<'a>(names: impl IntoIterator<Item = &'a [u8]>) -> String {
+pub(crate) fn list<'a>(names: impl IntoIterator<Item = &'a [u8]>) -> String {
     const MAX_LISTED: usize = 20;
     let mut names = names.into_iter();
     let mut shown: Vec<String> =

@@ -4,8 +4,8 @@ use std::str::FromStr;
 
 use enumd_config::{EntityId, Number, NumberError};
 
-use super::error::{OptionError, Problem};
 use super::text;
+use crate::feed::error::{OptionError, Problem};
 
 /// A country calling code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ impl FromStr for Country {
 }
 
 #[inline]
-pub(super) fn number(cell: &[u8], country: Option<Country>) -> Result<Number, Problem> {
+pub(crate) fn number(cell: &[u8], country: Option<Country>) -> Result<Number, Problem> {
     if cell.strip_prefix(b"+").unwrap_or(cell).iter().all(u8::is_ascii_digit) {
         return dialled(cell, country);
     }
@@ -98,7 +98,7 @@ fn unpunctuated(text: &str) -> Result<String, Problem> {
 
 /// The digits of a value that a program printed as a quantity: `1234.0`, `1,234,567`, or
 /// `1.234E+03` with every digit there. Such a value has lost any leading zeros.
-pub(super) fn computed(text: &str) -> Result<Option<String>, Problem> {
+pub(crate) fn computed(text: &str) -> Result<Option<String>, Problem> {
     if let Some((mantissa, exponent)) = text.split_once(['e', 'E']) {
         let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
         let digits = [whole, fraction].concat();
@@ -134,7 +134,7 @@ pub(super) fn computed(text: &str) -> Result<Option<String>, Problem> {
 /// An entity's id, which keeps its zeros and takes no country code, and whether it was
 /// [`computed`]. `none` is no id.
 #[inline]
-pub(super) fn entity_id(cell: &[u8]) -> Result<Option<(EntityId, bool)>, Problem> {
+pub(crate) fn entity_id(cell: &[u8]) -> Result<Option<(EntityId, bool)>, Problem> {
     if let Ok(id) = EntityId::from_ascii(cell.strip_prefix(b"+").unwrap_or(cell)) {
         return Ok(Some((id, false)));
     }
@@ -151,7 +151,7 @@ pub(super) fn entity_id(cell: &[u8]) -> Result<Option<(EntityId, bool)>, Problem
     }
 }
 
-pub(super) fn label_set(cell: &[u8]) -> Result<Option<u16>, Problem> {
+pub(crate) fn label_set(cell: &[u8]) -> Result<Option<u16>, Problem> {
     if let Some(set) = quantity(cell).and_then(|set| set.try_into().ok()) {
         return Ok(Some(set));
     }
@@ -159,7 +159,7 @@ pub(super) fn label_set(cell: &[u8]) -> Result<Option<u16>, Problem> {
 }
 
 /// A count or a label set.
-pub(super) fn quantity(cell: &[u8]) -> Option<u64> {
+pub(crate) fn quantity(cell: &[u8]) -> Option<u64> {
     str::from_utf8(cell).ok().and_then(|text| text.parse().ok()).or_else(|| {
         let text = text::plain(cell).replace(' ', "");
         computed(&text).ok()?.unwrap_or(text).parse().ok()
@@ -167,7 +167,7 @@ pub(super) fn quantity(cell: &[u8]) -> Option<u64> {
 }
 
 /// Whether a cell is meant as a number, good or bad, and not as a title or a header.
-pub(super) fn looks_like_number(cell: &[u8]) -> bool {
+pub(crate) fn looks_like_number(cell: &[u8]) -> bool {
     let text = text::plain(cell);
     let digits = text.chars().filter(char::is_ascii_digit).count();
     let letters = text.chars().filter(|c| c.is_alphabetic()).count();
@@ -175,7 +175,7 @@ pub(super) fn looks_like_number(cell: &[u8]) -> bool {
 }
 
 /// 2026-12-21, 21.12.2026 or 12/21/2026.
-pub(super) fn is_date(text: &str) -> bool {
+pub(crate) fn is_date(text: &str) -> bool {
     let within = |part: &str, range: std::ops::RangeInclusive<u16>| {
         is_digits(part) && part.len() <= 4 && part.parse().is_ok_and(|part| range.contains(&part))
     };

@@ -2,13 +2,13 @@
 
 use std::str::FromStr;
 
-use super::error::OptionError;
+use crate::feed::error::OptionError;
 
 /// The header of an export's count. No other feed has it, so it is known without `--columns`.
-pub(super) const EXPORT_COUNT: &str = "enumd_rows";
+pub(crate) const EXPORT_COUNT: &str = "enumd_rows";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Field {
+pub(crate) enum Field {
     Number,
     Start,
     End,
@@ -21,7 +21,7 @@ pub(super) enum Field {
 }
 
 impl Field {
-    pub(super) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Number,
         Self::Start,
         Self::End,
@@ -32,15 +32,15 @@ impl Field {
         Self::Action,
         Self::Count,
     ];
-    pub(super) const TARGETS: [Self; 3] = [Self::Number, Self::Start, Self::End];
-    pub(super) const ENTITIES: [Self; 3] = [Self::Rn, Self::Sp, Self::Operator];
+    pub(crate) const TARGETS: [Self; 3] = [Self::Number, Self::Start, Self::End];
+    pub(crate) const ENTITIES: [Self; 3] = [Self::Rn, Self::Sp, Self::Operator];
 
-    pub(super) fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         if self == Self::Count { "count" } else { self.headers()[0] }
     }
 
     /// The headers that mean this field without `--columns`.
-    pub(super) fn headers(self) -> &'static [&'static str] {
+    pub(crate) fn headers(self) -> &'static [&'static str] {
         match self {
             Self::Number => &["number", "dn", "tn", "msisdn"],
             Self::Start => &["start", "bdn", "sdn"],
@@ -60,14 +60,14 @@ impl Field {
 pub struct Columns(Vec<(Field, String)>);
 
 impl Columns {
-    pub(super) fn get(&self, field: Field) -> Option<&str> {
+    pub(crate) fn get(&self, field: Field) -> Option<&str> {
         self.0.iter().find(|(named, _)| *named == field).map(|(_, column)| column.as_str())
     }
 
     /// Whether `field` may be found by its usual headers. Naming the number turns off start and
     /// end, and naming one entity the others, which is how a column of dates called "start" is
     /// ignored. One end of a block still leaves the other to be found.
-    pub(super) fn leaves_open(&self, field: Field) -> bool {
+    pub(crate) fn leaves_open(&self, field: Field) -> bool {
         let rivals: &[Field] = match field {
             Field::Number => &Field::TARGETS,
             Field::Start | Field::End => &[Field::Number, field],
@@ -78,7 +78,7 @@ impl Columns {
     }
 
     /// Whether the rows can be read with no header.
-    pub(super) fn are_positions(&self) -> bool {
+    pub(crate) fn are_positions(&self) -> bool {
         Field::TARGETS.iter().any(|&field| self.get(field).is_some())
             && self
                 .0
@@ -88,12 +88,12 @@ impl Columns {
     }
 }
 
-pub(super) fn parts(column: &str) -> impl Iterator<Item = &str> {
+pub(crate) fn parts(column: &str) -> impl Iterator<Item = &str> {
     column.split('+').map(str::trim)
 }
 
 /// The place, from 0, of a column that is named by its position.
-pub(super) fn position(part: &str) -> Option<usize> {
+pub(crate) fn position(part: &str) -> Option<usize> {
     usize::from(part.parse::<u16>().ok()?).checked_sub(1)
 }
 

@@ -5,14 +5,14 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::error::Error;
 use super::unpack::{MAX_WORKBOOK, check_size, damaged};
+use crate::feed::error::Error;
 
 /// Each sheet takes a file, and no feed comes in a workbook with more.
 const MAX_SHEETS: usize = 100;
 
 /// Each sheet that is visible and not empty, by name, in a temporary file at its start.
-pub(super) fn write_out(workbook: File) -> Result<Vec<(String, File)>, Error> {
+pub(crate) fn write_out(workbook: File) -> Result<Vec<(String, File)>, Error> {
     let mut workbook = Xlsx::new(BufReader::new(workbook)).map_err(damaged)?;
     let sheets = workbook.sheets_metadata().iter();
     let names: Vec<String> = sheets

@@ -9,14 +9,16 @@ use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::error::Error;
-use super::{sheet, spelling, text};
+use super::sheet;
+use crate::feed::error::Error;
+use crate::feed::values::spelling;
+use crate::feed::values::text;
 
 /// Five times 120 million rows of 100 bytes.
 const MAX_UNPACKED: u64 = 64 << 30;
 
 /// A workbook's texts are held in memory. A full sheet of ten columns has under half of this.
-pub(super) const MAX_WORKBOOK: u64 = 1 << 30;
+pub(crate) const MAX_WORKBOOK: u64 = 1 << 30;
 
 /// Feeds pack to between a third and a hundredth. An archive made to exhaust its reader packs to
 /// a thousandth, and this stops it long before [`MAX_UNPACKED`] would.
@@ -50,14 +52,14 @@ const FOREIGN: [(usize, &[u8], &str); 10] = [
 
 /// Where a table's text came from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Form {
+pub(crate) enum Form {
     Text,
     /// A sheet, written out with tabs. Its rows stop at their last value.
     Sheet,
 }
 
 impl Form {
-    pub(super) fn separators(self) -> &'static [u8] {
+    pub(crate) fn separators(self) -> &'static [u8] {
         match self {
             Self::Text => b",;\t|",
             Self::Sheet => b"\t",
@@ -68,7 +70,7 @@ impl Form {
 type Consume<'a> = dyn FnMut(&mut dyn Read, Form) -> Result<(), Error> + 'a;
 
 /// Calls `consume` once, with the feed's text. Returns notices of what was passed over.
-pub(super) fn open(input: &mut dyn Read, consume: &mut Consume<'_>) -> Result<Vec<String>, Error> {
+pub(crate) fn open(input: &mut dyn Read, consume: &mut Consume<'_>) -> Result<Vec<String>, Error> {
     let packed = Cell::new(0);
     let mut unpacker = Unpacker { packed: &packed, consume, notices: Vec::new() };
     unpacker.open(&mut Counted { input, count: &packed }, 0)?;
@@ -76,13 +78,13 @@ pub(super) fn open(input: &mut dyn Read, consume: &mut Consume<'_>) -> Result<Ve
 }
 
 /// The start of `input`, and a reader of all of it.
-pub(super) fn peek(mut input: impl Read) -> Result<(Vec<u8>, impl Read), Error> {
+pub(crate) fn peek(mut input: impl Read) -> Result<(Vec<u8>, impl Read), Error> {
     let mut start = Vec::new();
     input.by_ref().take(PEEK).read_to_end(&mut start)?;
     Ok((start.clone(), Cursor::new(start).chain(input)))
 }
 
-pub(super) fn damaged(error: impl Display) -> Error {
+pub(crate) fn damaged(error: impl Display) -> Error {
     Error::Damaged(error.to_string())
 }
 
@@ -169,7 +171,8 @@ impl<'a> Unpacker<'a, '_> {
     }
 }
 
-fn is_packed(start: &[u8]) -> bool {
+/// Whether a file that begins with `start` is an archive.
+pub(crate) fn is_packed(start: &[u8]) -> bool {
     start.starts_with(GZIP) || ZIP.iter().any(|mark| start.starts_with(mark))
 }
 
@@ -210,7 +213,7 @@ fn decoder_error(error: io::Error) -> Error {
     })
 }
 
-pub(super) fn check_size(unpacked: u64, packed: u64, limit: u64) -> Result<(), Error> {
+pub(crate) fn check_size(unpacked: u64, packed: u64, limit: u64) -> Result<(), Error> {
     if unpacked > limit {
         Err(Error::TooLarge(format!("{} GiB", limit >> 30)))
     } else if unpacked > ANY_RATIO && unpacked / MAX_RATIO > packed {

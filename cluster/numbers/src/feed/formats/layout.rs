@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 
 use super::columns::{self, Columns, Field};
-use super::error::{Error, Problem};
-use super::lines::{Line, Lines};
-use super::report::BadRow;
 use super::row::TableRow;
-use super::unpack::Form;
-use super::{spelling, text};
+use crate::feed::container::lines::{Line, Lines};
+use crate::feed::container::unpack::Form;
+use crate::feed::error::{Error, Problem};
+use crate::feed::report::BadRow;
+use crate::feed::values::spelling;
+use crate::feed::values::text;
 
 /// A header with more cells than a spreadsheet has columns is not searched.
 const MAX_COLUMNS: usize = 16_384;
@@ -23,19 +24,19 @@ struct Source {
 }
 
 /// What is wrong with a row, and in which field unless it is the whole row.
-pub(super) type Fault = (Option<Field>, Problem);
+pub(crate) type Fault = (Option<Field>, Problem);
 
-pub(super) struct Layout {
-    pub(super) separator: u8,
+pub(crate) struct Layout {
+    pub(crate) separator: u8,
     /// Blank if the table has none.
-    pub(super) header: TableRow,
+    pub(crate) header: TableRow,
     sources: [Source; Field::ALL.len()],
 }
 
 impl Layout {
     /// The layout under the header that has the most fields, one of `keys` among them. It also
     /// gives the lines above the header, and leaves `lines` at the first row.
-    pub(super) fn find(
+    pub(crate) fn find(
         lines: &mut Lines<'_>,
         form: Form,
         columns: &Columns,
@@ -186,26 +187,26 @@ impl Layout {
     }
 
     #[inline]
-    pub(super) fn has(&self, field: Field) -> bool {
+    pub(crate) fn has(&self, field: Field) -> bool {
         !self.sources[field as usize].parts.is_empty()
     }
 
-    pub(super) fn ignore(&mut self, field: Field) {
+    pub(crate) fn ignore(&mut self, field: Field) {
         self.sources[field as usize] = Source::default();
     }
 
     /// How many cells a row needs to have all of `fields`.
-    pub(super) fn reach(&self, fields: &[Field]) -> usize {
+    pub(crate) fn reach(&self, fields: &[Field]) -> usize {
         let places = fields.iter().flat_map(|&field| &self.sources[field as usize].parts);
         places.max().map_or(0, |last| last + 1)
     }
 
-    pub(super) fn field_at(&self, place: usize) -> Option<Field> {
+    pub(crate) fn field_at(&self, place: usize) -> Option<Field> {
         Field::ALL.into_iter().find(|&field| self.sources[field as usize].parts.contains(&place))
     }
 
     /// The headers of the columns that no field uses.
-    pub(super) fn unused(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn unused(&self) -> impl Iterator<Item = &[u8]> {
         let names = self.header.cells().enumerate();
         names
             .filter(|(place, name)| self.field_at(*place).is_none() && !name.is_empty())
@@ -217,7 +218,7 @@ impl Layout {
     }
 
     /// Whether a row has something meant as a number where its number or block should start.
-    pub(super) fn holds_number(&self, row: &TableRow) -> bool {
+    pub(crate) fn holds_number(&self, row: &TableRow) -> bool {
         [Field::Number, Field::Start].into_iter().any(|field| {
             spelling::looks_like_number(&self.cells(row, field).collect::<Vec<_>>().concat())
         })
@@ -231,7 +232,7 @@ impl Layout {
 
     /// What `read` makes of a field, unless it is empty or the table lacks it.
     #[inline]
-    pub(super) fn read<T>(
+    pub(crate) fn read<T>(
         &self,
         row: &TableRow,
         field: Field,
@@ -256,7 +257,7 @@ impl Layout {
             .map_err(|problem| (Some(field), problem))
     }
 
-    pub(super) fn describe(&self, row: &TableRow, (field, problem): &Fault) -> BadRow {
+    pub(crate) fn describe(&self, row: &TableRow, (field, problem): &Fault) -> BadRow {
         let Some(field) = field.filter(|&field| self.has(field)) else {
             return BadRow::new(row.line.number, None, &row.line.text, problem);
         };

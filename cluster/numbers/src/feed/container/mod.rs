@@ -1,0 +1,5 @@
+//! From a file to lines of text, whatever it is packed in.
+
+pub(super) mod lines;
+mod sheet;
+pub(super) mod unpack;

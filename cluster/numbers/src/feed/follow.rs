@@ -1,0 +1,166 @@
+//! Watches a folder of increment files, and says when each is due to be applied.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant, SystemTime};
+
+use xxhash_rust::xxh3::Xxh3;
+
+use super::container::unpack::is_packed;
+
+/// A file that stops in mid-row is likely an upload that has stalled, so it settles this much longer.
+const MID_ROW_SETTLE_FACTOR: u32 = 150;
+
+#[derive(Debug, thiserror::Error)]
+pub enum FollowError {
+    #[error("cannot read the folder {}: {}", .0.display(), .1)]
+    Folder(PathBuf, io::Error),
+    #[error("cannot read {}: {}", .0.display(), .1)]
+    File(PathBuf, io::Error),
+    #[error("the name of {0} is not UTF-8; rename it")]
+    Name(String),
+    /// The file must settle again.
+    #[error("a file changed while it was read")]
+    StillWritten,
+    #[error(
+        "{0} changed after it was applied; move it away, and send its changes under a new, later name"
+    )]
+    Changed(String),
+    #[error(
+        "{name} is new, but sorts before {last}, which was applied; move it away, or give it a later name if its changes still hold"
+    )]
+    OutOfOrder { name: String, last: String },
+}
+
+/// How far a feed has been applied.
+#[derive(Default)]
+pub struct Position {
+    /// The checksum of each file, in hex, by name.
+    pub applied: BTreeMap<String, String>,
+    /// Files up to this name were applied too.
+    pub forgotten: Option<String>,
+}
+
+/// What to do with a file. Those after it wait for any verdict but `Applied`.
+pub enum Verdict {
+    Applied,
+    Settling,
+    /// Given once. The file is taken as whole if it stays as it is for this long.
+    StopsInMidRow(Duration),
+    Due {
+        checksum: String,
+    },
+}
+
+/// What changes when a file is written to.
+type Stamp = (u64, Option<SystemTime>);
+
+struct WatchedFile {
+    stamp: Stamp,
+    since: Instant,
+    /// Whether, with this stamp, it is known to be what was applied.
+    verified: bool,
+    mid_row_reported: bool,
+}
+
+pub struct WatchedFolder {
+    path: PathBuf,
+    /// How long a file must stay as it is before it is read.
+    settle: Duration,
+    files: BTreeMap<String, WatchedFile>,
+}
+
+impl WatchedFolder {
+    pub fn new(path: PathBuf, settle: Duration) -> Self {
+        Self { path, settle, files: BTreeMap::new() }
+    }
+
+    /// Notes every file's stamp, and gives the names in order.
+    pub fn list(&mut self) -> Result<Vec<String>, FollowError> {
+        let unreadable = |cause| FollowError::Folder(self.path.clone(), cause);
+        let mut present = BTreeMap::new();
+        for entry in fs::read_dir(&self.path).map_err(unreadable)? {
+            let entry = entry.map_err(unreadable)?;
+            let name = entry.file_name().to_string_lossy().into_owned();
+            let passed_over = name.starts_with('.')
+                || [".tmp", ".part"].iter().any(|end| name.to_lowercase().ends_with(end));
+            let Some(stamp) = stamp(&entry.path()).filter(|_| !passed_over) else { continue };
+            if entry.file_name().to_str().is_none() {
+                return Err(FollowError::Name(name));
+            }
+            let known = self.files.remove(&name).filter(|known| known.stamp == stamp);
+            let since = Instant::now();
+            let new = WatchedFile { stamp, since, verified: false, mid_row_reported: false };
+            present.insert(name, known.unwrap_or(new));
+        }
+        self.files = present;
+        Ok(self.files.keys().cloned().collect())
+    }
+
+    /// Judges a file of the last listing.
+    pub fn judge(&mut self, name: &str, position: &Position) -> Result<Verdict, FollowError> {
+        let file = self.files.get_mut(name).ok_or(FollowError::StillWritten)?;
+        if file.verified || position.forgotten.as_deref().is_some_and(|last| name <= last) {
+            return Ok(Verdict::Applied);
+        }
+        let (path, applied) = (self.path.join(name), position.applied.get(name));
+        let (still, longer) = (file.since.elapsed(), self.settle * MID_ROW_SETTLE_FACTOR);
+        if still < self.settle {
+            return Ok(Verdict::Settling);
+        }
+        if still < longer && applied.is_none() && stops_in_mid_row(&path).unwrap_or(false) {
+            let reported = std::mem::replace(&mut file.mid_row_reported, true);
+            return Ok(if reported { Verdict::Settling } else { Verdict::StopsInMidRow(longer) });
+        }
+        let checksum = checksum(&path).map_err(|cause| FollowError::File(path.clone(), cause))?;
+        if stamp(&path) != Some(file.stamp) {
+            return Err(FollowError::StillWritten);
+        }
+        match (applied, position.applied.keys().next_back()) {
+            (Some(known), _) if *known == checksum => {
+                file.verified = true;
+                Ok(Verdict::Applied)
+            }
+            (Some(_), _) => Err(FollowError::Changed(name.into())),
+            (None, Some(last)) if name < last.as_str() => {
+                Err(FollowError::OutOfOrder { name: name.into(), last: last.clone() })
+            }
+            (None, _) => Ok(Verdict::Due { checksum }),
+        }
+    }
+
+    /// To be asked once a due file has been read, and before its changes are committed.
+    pub fn check_unchanged(&self, name: &str) -> Result<(), FollowError> {
+        let listed = self.files.get(name).map(|file| file.stamp);
+        if stamp(&self.path.join(name)) == listed { Ok(()) } else { Err(FollowError::StillWritten) }
+    }
+}
+
+fn stamp(path: &Path) -> Option<Stamp> {
+    let file = fs::metadata(path).ok().filter(fs::Metadata::is_file)?;
+    Some((file.len(), file.modified().ok()))
+}
+
+fn checksum(path: &Path) -> io::Result<String> {
+    let (mut input, mut hash, mut buffer) = (File::open(path)?, Xxh3::new(), vec![0; 64 << 10]);
+    loop {
+        match input.read(&mut buffer)? {
+            0 => return Ok(format!("{:016x}", hash.digest())),
+            read => hash.update(&buffer[..read]),
+        }
+    }
+}
+
+/// Whether the file is empty, or is plain text with no end to its last line.
+fn stops_in_mid_row(path: &Path) -> io::Result<bool> {
+    let file = File::open(path)?;
+    let Some(tail) = file.metadata()?.len().checked_sub(2) else { return Ok(true) };
+    let (mut first, mut last) = ([0; 8], [0; 2]);
+    let read = file.read_at(&mut first, 0)?;
+    file.read_exact_at(&mut last, tail)?;
+    // A cut-off archive is found as it is unpacked. In UTF-16 a zero may follow the line end.
+    Ok(!is_packed(&first[..read]) && !matches!(last, [_, b'\n' | b'\r'] | [b'\n' | b'\r', 0]))
+}

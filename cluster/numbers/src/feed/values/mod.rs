@@ -1,0 +1,5 @@
+//! From a cell to a number, an entity or a name.
+
+pub(super) mod operators;
+pub(super) mod spelling;
+pub(super) mod text;
