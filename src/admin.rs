@@ -135,7 +135,7 @@ impl Admin {
         let roots =
             authority.map_or_else(|| Ok(RootCerts::new_with_certs(&[])), read_authorities)?;
         let tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(enumd_replication::tls_provider())
+            .unversioned_rustls_crypto_provider(enumd_net::tls::provider())
             .root_certs(roots);
         let config = Agent::config_builder()
             .http_status_as_error(false)

@@ -2,7 +2,9 @@
 //!
 //! A [`Scenario`] injects faults while clients query and port numbers. All that they do and see
 //! goes into a history, and the verdict is a plain function of that. Cards are black boxes: this
-//! crate knows their command line, their ports and their folder, and links none of their code.
+//! crate knows their command line, their ports and their folder, and links none of their logic.
+//!
+//! This crate is internal to enumd. Its interface may change in any release.
 
 mod check;
 mod faults;

@@ -1,4 +1,6 @@
 //! A card's settings, the system's tables, and the commands that edit them.
+//!
+//! This crate is internal to enumd. Its interface may change in any release.
 
 pub mod commands;
 mod entity;

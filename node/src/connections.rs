@@ -10,19 +10,18 @@ use std::time::{Duration, Instant};
 use actix::Addr;
 use enumd_config::ConnectionName;
 use enumd_config::tables::Connection;
+use enumd_net::tcp::explain_bind;
 use futures_util::future::join_all;
 use serde::{Deserialize, Serialize};
-use socket2::{Domain, Socket, Type};
 use tokio::sync::{Mutex, oneshot};
 use tokio::task::JoinHandle;
 
 use crate::lane::{Attach, Detach, Ingress, LaneSocket};
 use crate::local::Local;
-use crate::{sys, tcp};
+use crate::tcp;
 
 /// A closing connection refuses queries this long, so that clients move on before its port goes dark.
 const CLOSING: Duration = Duration::from_millis(400);
-const BACKLOG: i32 = 1024;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum ConnectionState {
@@ -51,35 +50,9 @@ pub(crate) struct Connections {
     dropped_on_closed: AtomicU64,
 }
 
-/// Names the cause of a failure to bind, and the remedy.
-pub(crate) fn explain_bind(address: SocketAddr, error: &io::Error) -> String {
-    let remedy = match error.kind() {
-        io::ErrorKind::AddrInUse => {
-            "another process has that port; stop it, or choose another port".into()
-        }
-        io::ErrorKind::AddrNotAvailable => "this host has no such address".into(),
-        io::ErrorKind::PermissionDenied => {
-            "a port below 1024 needs CAP_NET_BIND_SERVICE, which the systemd unit grants".into()
-        }
-        _ => error.to_string(),
-    };
-    format!("cannot listen on {address}: {remedy}")
-}
-
-pub(crate) fn listen_tcp(address: SocketAddr, only_v6: bool) -> io::Result<std::net::TcpListener> {
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
-    if address.is_ipv6() {
-        socket.set_only_v6(only_v6)?;
-    }
-    socket.set_reuse_address(true)?;
-    socket.bind(&address.into())?;
-    socket.listen(BACKLOG)?;
-    Ok(socket.into())
-}
-
 /// Whether both protocols could listen on `address` now.
 pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
-    listen_tcp(address, true)
+    enumd_net::tcp::listen(address, true)
         .and_then(|_| LaneSocket::bind_all(address, true, 0, &Arc::default()))
         .map(drop)
 }
@@ -140,7 +113,7 @@ impl Connections {
 
     fn open(&self, (address, only_v6): Binding) -> io::Result<Listener> {
         let closing = Arc::default();
-        let tcp = tokio::net::TcpListener::from_std(listen_tcp(address, only_v6)?)?;
+        let tcp = tokio::net::TcpListener::from_std(enumd_net::tcp::listen(address, only_v6)?)?;
         let sockets = LaneSocket::bind_all(address, only_v6, self.lanes.len(), &closing)?;
         self.lanes
             .iter()
@@ -179,6 +152,6 @@ impl Connections {
 
 impl Listener {
     fn dropped(&self) -> u64 {
-        self.sockets.iter().map(|socket| sys::dropped(&socket.udp)).sum()
+        self.sockets.iter().map(|socket| enumd_sys::dropped(&socket.udp)).sum()
     }
 }

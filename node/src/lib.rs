@@ -1,4 +1,6 @@
 //! The process of a card: it answers queries, watches itself and serves the admin API.
+//!
+//! This crate is internal to enumd. Its interface may change in any release.
 
 mod admin;
 mod alarms;
@@ -16,8 +18,6 @@ mod reports;
 mod secrets;
 mod serve;
 mod status;
-#[allow(unsafe_code)]
-mod sys;
 mod tcp;
 mod temperature;
 

@@ -7,7 +7,9 @@ use std::time::{Duration, Instant};
 use actix::Addr;
 use arc_swap::ArcSwapOption;
 use enumd_config::Location;
-use enumd_replication::{Event, Host, Seats, State, codec, now_ms};
+use enumd_net::ConnectionLimiter;
+use enumd_replication::{Event, Host, State, codec};
+use enumd_sys::now_ms;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -34,7 +36,7 @@ pub(crate) struct Local {
     pub limiter: RateLimiter,
     pub lane_counters: Box<[Counters]>,
     pub tcp_counters: Counters,
-    pub tcp_seats: Arc<Seats>,
+    pub tcp_limiter: Arc<ConnectionLimiter>,
     pub too_hot: AtomicBool,
     /// Queries a second from admitted clients, now and at most.
     pub rate: AtomicU64,
@@ -56,7 +58,7 @@ impl Local {
             limiter: RateLimiter::default(),
             lane_counters: (0..lanes).map(|_| Counters::default()).collect(),
             tcp_counters: Counters::default(),
-            tcp_seats: Seats::new(tcp::MAX_CONNECTIONS),
+            tcp_limiter: ConnectionLimiter::new(tcp::MAX_CONNECTIONS),
             too_hot: AtomicBool::new(false),
             rate: AtomicU64::new(0),
             peak_rate: AtomicU64::new(0),

@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use enumd_config::Location;
-use enumd_replication::{codec, now_ms};
+use enumd_replication::codec;
+use enumd_sys::now_ms;
 use tokio::time::{MissedTickBehavior, interval};
 
 use crate::alarms::{Alarms, Board, Subject};
@@ -15,7 +16,6 @@ use crate::api::CardState;
 use crate::card::Card;
 use crate::connections::ConnectionState;
 use crate::status::{Report, system_alarm};
-use crate::sys;
 use crate::temperature::Thermometer;
 
 const TICK: Duration = Duration::from_millis(500);
@@ -58,7 +58,7 @@ pub(crate) async fn run(card: Arc<Card>) {
             since_change = 0;
         } else if TRIM_TICKS.contains(&since_change) {
             since_change += 1;
-            tokio::task::spawn_blocking(sys::release_freed_memory);
+            tokio::task::spawn_blocking(enumd_sys::release_freed_memory);
         }
     }
 }

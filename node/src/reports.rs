@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use enumd_config::Location;
 use enumd_config::commands::{Listing, Request};
-use enumd_replication::now_ms;
+use enumd_sys::now_ms;
 
 use crate::alarms::Alarms;
 use crate::api::{CardStatus, Severity, Status, time};

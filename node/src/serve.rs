@@ -13,8 +13,9 @@ use actix::{Actor, System};
 use enumd_config::Address;
 use enumd_config::settings::{Settings, SettingsError};
 use enumd_replication::{
-    Folder, FolderError, Replica, Setup, Start, StopReason, is_table_store_thread, now_ms,
+    Folder, FolderError, Replica, Setup, Start, StopReason, is_table_store_thread,
 };
+use enumd_sys::now_ms;
 use futures_util::future::join_all;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::net::TcpListener;
@@ -25,11 +26,12 @@ use tokio::sync::{Mutex, Notify};
 use crate::alarms::Alarms;
 use crate::card::Card;
 use crate::congestion::Congestion;
-use crate::connections::{Connections, explain_bind, listen_tcp, probe};
+use crate::connections::{Connections, probe};
 use crate::local::Local;
 use crate::monitor::Watch;
 use crate::secrets::SecretError;
 use crate::{admin, lane, measurements, monitor, prometheus, secrets};
+use enumd_net::tcp::explain_bind;
 
 /// Eight lanes answer about a million queries a second, which is ten times the default limit.
 const MAX_DEFAULT_WORKERS: usize = 8;
@@ -215,7 +217,8 @@ fn runtime(name: &str) -> io::Result<Runtime> {
 
 fn listen(address: &Address) -> Result<std::net::TcpListener, ServeError> {
     let address = address.resolve()?;
-    listen_tcp(address, false).map_err(|error| ServeError::Refused(explain_bind(address, &error)))
+    enumd_net::tcp::listen(address, false)
+        .map_err(|error| ServeError::Refused(explain_bind(address, &error)))
 }
 
 /// The connections to enter at a first start, and the one to enter if the card then has none.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use enumd_replication::Seat;
+use enumd_net::Permit;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
@@ -25,17 +25,17 @@ const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) async fn serve(listener: TcpListener, local: Arc<Local>, closing: Arc<AtomicBool>) {
     let mut clients = JoinSet::new();
     loop {
-        let (stream, source) = enumd_replication::accept(&listener).await;
+        let (stream, source) = enumd_net::tcp::accept(&listener).await;
         while clients.try_join_next().is_some() {}
         let Some(view) = local.view() else { continue };
         if view.plan.client(source.ip()).is_none() {
             let mut tally = Tally::default();
             tally.count(&view.plan, None, Disposition::AclDenied);
             tally.flush(&view.plan, &local.tcp_counters);
-        } else if let Some(seat) = local.tcp_seats.take(source.ip()) {
+        } else if let Some(permit) = local.tcp_limiter.take(source.ip()) {
             let (local, closing) = (local.clone(), closing.clone());
             clients.spawn(async move {
-                tokio::select! { _ = serve_connection(stream, source.ip(), &seat, &local, &closing) => {}, () = seat.lost() => {} }
+                tokio::select! { _ = serve_connection(stream, source.ip(), &permit, &local, &closing) => {}, () = permit.lost() => {} }
             });
         }
     }
@@ -44,7 +44,7 @@ pub(crate) async fn serve(listener: TcpListener, local: Arc<Local>, closing: Arc
 async fn serve_connection(
     stream: TcpStream,
     source: IpAddr,
-    seat: &Seat,
+    permit: &Permit,
     local: &Local,
     closing: &AtomicBool,
 ) -> io::Result<()> {
@@ -57,7 +57,7 @@ async fn serve_connection(
             stream.read_exact(&mut packet).await
         };
         timeout(CLIENT_TIMEOUT, read).await??;
-        seat.touch();
+        permit.touch();
         let received_at = local.clock();
         let length = answer(local, source, &packet, closing.load(Relaxed), &mut reply);
         if length > 0 {

@@ -93,7 +93,7 @@ fn the_console_tells_the_truth_as_cards_fail_and_return() {
         tab.until("document.querySelector('.stale') === null");
 
         // A card that has restarted has a new history, with nothing of the old one in it.
-        let restarted_ms = enumd_replication::now_ms();
+        let restarted_ms = enumd_sys::now_ms();
         cluster.kill(1);
         tab.sees("#system", "This card is not answering: the card cannot be reached");
         cluster.start(1).unwrap();

@@ -43,7 +43,7 @@ fn call(system: &System, shown: Option<&str>) -> StreamOwned<ClientConnection, T
     let read = |name| CertificateDer::from_pem_file(system.file(&format!("{name}.pem"))).unwrap();
     let mut roots = RootCertStore::empty();
     roots.add(read("ours")).unwrap();
-    let builder = ClientConfig::builder_with_provider(enumd_replication::tls_provider());
+    let builder = ClientConfig::builder_with_provider(enumd_net::tls::provider());
     let builder = builder.with_safe_default_protocol_versions().unwrap();
     let builder = builder.with_root_certificates(roots);
     let config = match shown {

@@ -4,6 +4,7 @@ use std::io;
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
+use enumd_sys::{BATCH, Inbox};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
@@ -12,7 +13,7 @@ use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
 use super::ledger::{Asked, Ledger, Match};
-use super::source::{BATCH, Inbox, Source};
+use super::source::Source;
 use super::{Dataset, Plan, Report, Watcher, wire};
 
 /// Queries in flight in a closed loop: a few batches, so that the server never waits.
@@ -77,7 +78,7 @@ impl<'a, W: Watcher> Generator<'a, W> {
             ports: (0..plan.source_ports).map(open).collect::<io::Result<_>>()?,
             turn: 0,
             poller,
-            inbox: Inbox::new(),
+            inbox: Inbox::default(),
             queries,
             random: SmallRng::seed_from_u64(rand::random()),
             start: Instant::now(),
@@ -167,9 +168,10 @@ impl<'a, W: Watcher> Generator<'a, W> {
 
     fn take_replies(&mut self, port: usize) {
         let ((source, ledger), report) = (&mut self.ports[port], &mut self.report);
-        let replies = self.inbox.receive(source, ledger.awaited());
+        // Asking for no more than are awaited saves a failed read. A closed port's error is no reply.
+        let count = self.inbox.receive(&source.socket, ledger.awaited().max(1)).unwrap_or(0);
         let now = self.start.elapsed();
-        for reply in replies {
+        for reply in (0..count).map(|nth| self.inbox.packet(nth)) {
             let Some(header) = reply.first_chunk() else {
                 report.strays += 1;
                 continue;

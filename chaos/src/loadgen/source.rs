@@ -1,15 +1,10 @@
-//! One source port: a connected socket that sends and receives a batch with each system call.
+//! One source port: a connected socket that sends a batch with each system call.
 
-use std::io::{self, IoSliceMut};
+use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
-use std::os::fd::AsRawFd;
 
-use nix::sys::socket::{MsgFlags, MultiHeaders, recvmmsg, setsockopt, sockopt};
+use nix::sys::socket::{setsockopt, sockopt};
 
-/// The most segments that every kernel takes in one send.
-pub(super) const BATCH: usize = 64;
-/// What our EDNS queries say that they take.
-const REPLY_BYTES: usize = 1232;
 /// Replies must not be dropped here while the generator waits for a core.
 const BUFFER_BYTES: usize = 4 << 20;
 
@@ -18,13 +13,6 @@ pub(super) struct Source {
     query_bytes: usize,
     /// Whether the kernel cuts one send into queries. The server gets separate datagrams anyway.
     segments: bool,
-}
-
-/// Room for a batch of replies.
-pub(super) struct Inbox {
-    headers: MultiHeaders<()>,
-    slots: Vec<[u8; REPLY_BYTES]>,
-    lengths: Vec<usize>,
 }
 
 impl Source {
@@ -54,36 +42,5 @@ impl Source {
         for query in queries.chunks(self.query_bytes) {
             _ = self.socket.send(query);
         }
-    }
-}
-
-impl Inbox {
-    pub(super) fn new() -> Self {
-        Self {
-            headers: MultiHeaders::preallocate(BATCH, None),
-            slots: vec![[0; REPLY_BYTES]; BATCH],
-            lengths: Vec::with_capacity(BATCH),
-        }
-    }
-
-    /// The replies that are waiting. Asking for no more than are `expected` saves a failed read.
-    /// An error, such as a closed port's, is no reply.
-    pub(super) fn receive(
-        &mut self,
-        source: &Source,
-        expected: usize,
-    ) -> impl Iterator<Item = &[u8]> {
-        self.lengths.clear();
-        if expected <= 1 {
-            self.lengths.extend(source.socket.recv(&mut self.slots[0]));
-        } else {
-            let slots = self.slots.iter_mut().take(expected);
-            let mut vectors: Vec<_> = slots.map(|slot| [IoSliceMut::new(slot)]).collect();
-            let socket = source.socket.as_raw_fd();
-            let replies =
-                recvmmsg(socket, &mut self.headers, &mut vectors, MsgFlags::empty(), None);
-            self.lengths.extend(replies.into_iter().flatten().map(|reply| reply.bytes));
-        }
-        self.slots.iter().zip(&self.lengths).map(|(slot, &length)| &slot[..length])
     }
 }

@@ -27,7 +27,6 @@ mod identity;
 mod lookup;
 mod resolver;
 mod router;
-mod stream;
 mod uri;
 mod wire;
 

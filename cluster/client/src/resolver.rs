@@ -68,9 +68,7 @@ impl Resolver {
     }
 
     async fn answers(&self, name: &Name, kind: RecordType) -> Result<Vec<Record>, ResolveError> {
-        let labels = name.iter().flat_map(|label| [&[label.len() as u8], label].concat());
-        let name: Vec<u8> = labels.chain([0]).collect();
-        let bytes = self.engine.0.ask(Query::new(&name, kind.into())).await?;
+        let bytes = self.engine.0.ask(Query::new(name.clone(), kind)).await?;
         let reply = Reply::read(&bytes).expect("only well-formed replies end a query");
         if !reply.is_verdict() {
             return Err(ResolveError::Rejected(reply.code()));

@@ -1,41 +1,54 @@
-//! The little of DNS that a forwarder must read, on the raw bytes and without allocating.
+//! Queries and replies as a forwarder sees them: raw bytes, of which it reads only the outline.
 
-use hickory_proto::op::ResponseCode;
+use enumd_net::dns::{
+    self, CLASS_IN, HEADER_BYTES, Header, Question, Record, TYPE_NAPTR, TYPE_OPT, flag,
+};
+use hickory_proto::op::{self, Edns, Message, OpCode, ResponseCode};
+use hickory_proto::rr::{Name, RecordType};
+use hickory_proto::serialize::binary::BinDecodable;
 
-const HEADER: usize = 12;
-const MAX_NAME: usize = 255;
 /// A name and EDNS options fit many times over. It bounds the memory that pending queries hold.
-const MAX_QUERY: usize = 2048;
-
-const QR: u8 = 0x80;
-const OPCODE: u8 = 0x78;
-const TC: u8 = 0x02;
-const RD: u8 = 0x01;
-
-const NAPTR_IN: [u8; 4] = [0, 35, 0, 1];
-const OPT: u16 = 41;
-/// An OPT record with no options that offers 1,232 bytes, which no common path fragments.
-const BARE_OPT: [u8; 11] = [0, 0, 41, 0x04, 0xd0, 0, 0, 0, 0, 0, 0];
+const MAX_QUERY_BYTES: usize = 2048;
 
 /// A message that is a query with exactly one readable question.
 #[derive(Clone, Debug)]
 pub(crate) struct Query {
     bytes: Vec<u8>,
-    question_end: usize,
+    header: Header,
+    question: Question,
+}
+
+fn our_edns() -> Edns {
+    let mut edns = Edns::new();
+    edns.set_max_payload(dns::UDP_PAYLOAD_BYTES);
+    edns
+}
+
+fn encode(message: &Message) -> Vec<u8> {
+    message.to_vec().expect("a header, one question and an OPT record fit any message")
 }
 
 impl Query {
     pub(crate) fn read(bytes: &[u8]) -> Option<Self> {
-        let question_end = question_end(bytes)?;
-        (bytes[2] & QR == 0 && bytes.len() <= MAX_QUERY)
-            .then(|| Self { bytes: bytes.to_vec(), question_end })
+        let header = Header::read(bytes)?;
+        let question = Question::read(bytes, &header)?;
+        (!header.has(flag::RESPONSE) && bytes.len() <= MAX_QUERY_BYTES).then(|| Self {
+            bytes: bytes.to_vec(),
+            header,
+            question,
+        })
     }
 
-    /// A query of class IN for `name`, which is in wire form.
-    pub(crate) fn new(name: &[u8], record_type: u16) -> Self {
-        let header = [0, 0, RD, 0, 0, 1, 0, 0, 0, 0, 0, 1];
-        let bytes = [&header, name, &record_type.to_be_bytes(), &[0, 1], &BARE_OPT].concat();
-        Self { bytes, question_end: HEADER + name.len() + 4 }
+    /// A NAPTR query for `name`, which is in wire form, as [`Query::name`] gives it.
+    pub(crate) fn naptr(name: &[u8]) -> Self {
+        Self::new(Name::from_bytes(name).expect("a question's name is whole"), RecordType::NAPTR)
+    }
+
+    pub(crate) fn new(name: Name, record_type: RecordType) -> Self {
+        let mut message = Message::query();
+        message.metadata.recursion_desired = true;
+        message.add_query(op::Query::query(name, record_type)).set_edns(our_edns());
+        Self::read(&encode(&message)).expect("it has one question")
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {
@@ -43,73 +56,77 @@ impl Query {
     }
 
     pub(crate) fn id(&self) -> u16 {
-        u16::from_be_bytes([self.bytes[0], self.bytes[1]])
+        self.header.id
     }
 
     pub(crate) fn set_id(&mut self, id: u16) {
+        self.header.id = id;
         self.bytes[..2].copy_from_slice(&id.to_be_bytes());
     }
 
     pub(crate) fn name(&self) -> &[u8] {
-        &self.bytes[HEADER..self.question_end - 4]
-    }
-
-    fn type_and_class(&self) -> &[u8] {
-        &self.bytes[self.question_end - 4..self.question_end]
+        self.question.name(&self.bytes)
     }
 
     pub(crate) fn asks_naptr(&self) -> bool {
-        self.type_and_class() == NAPTR_IN
+        (self.question.kind, self.question.class) == (TYPE_NAPTR, CLASS_IN)
     }
 
     /// The reply that tells the asker that no card could answer.
     pub(crate) fn servfail(&self) -> Vec<u8> {
-        let mut reply = error_header(&self.bytes, ResponseCode::ServFail).to_vec();
-        reply[5] = 1;
-        reply.extend_from_slice(&self.bytes[HEADER..self.question_end]);
-        if records(&self.bytes, self.question_end).flatten().any(|record| record.kind == OPT) {
-            reply[11] = 1;
-            reply.extend_from_slice(&BARE_OPT);
+        let mut reply = error_reply(&self.header, ResponseCode::ServFail);
+        reply.add_queries(op::Query::from_bytes(&self.bytes[HEADER_BYTES..]));
+        let mut records = records(&self.bytes, &self.question).take(self.header.records());
+        if records.any(|(_, record)| record.kind == TYPE_OPT) {
+            reply.set_edns(our_edns());
         }
-        reply
+        encode(&reply)
     }
 }
 
 /// The reply to a message that [`Query::read`] turned down. A reply or a scrap of a header gets
 /// none, so that two servers cannot keep each other busy.
-pub(crate) fn formerr(message: &[u8]) -> Option<[u8; HEADER]> {
-    (message.len() >= HEADER && message[2] & QR == 0)
-        .then(|| error_header(message, ResponseCode::FormErr))
+pub(crate) fn formerr(message: &[u8]) -> Option<Vec<u8>> {
+    let header = Header::read(message).filter(|header| !header.has(flag::RESPONSE))?;
+    Some(encode(&error_reply(&header, ResponseCode::FormErr)))
 }
 
-fn error_header(query: &[u8], code: ResponseCode) -> [u8; HEADER] {
-    [query[0], query[1], QR | query[2] & (OPCODE | RD), code.low(), 0, 0, 0, 0, 0, 0, 0, 0]
+fn error_reply(query: &Header, code: ResponseCode) -> Message {
+    let mut reply = Message::error_msg(query.id, OpCode::from_u8(query.opcode()), code);
+    reply.metadata.recursion_desired = query.has(flag::RECURSION_DESIRED);
+    reply
 }
 
 /// A message that is a reply with one question and, unless it is truncated, whole records.
 #[derive(Clone, Copy)]
 pub(crate) struct Reply<'a> {
     bytes: &'a [u8],
-    question_end: usize,
+    header: Header,
+    question: Question,
 }
 
 impl<'a> Reply<'a> {
     pub(crate) fn read(bytes: &'a [u8]) -> Option<Self> {
-        let reply = Self { bytes, question_end: question_end(bytes)? };
-        let whole = || records(bytes, reply.question_end).all(|record| record.is_some());
-        (bytes[2] & QR != 0 && (reply.is_truncated() || whole())).then_some(reply)
+        let header = Header::read(bytes)?;
+        let question = Question::read(bytes, &header)?;
+        let whole = || records(bytes, &question).take(header.records()).count() == header.records();
+        (header.has(flag::RESPONSE) && (header.has(flag::TRUNCATED) || whole())).then_some(Self {
+            bytes,
+            header,
+            question,
+        })
     }
 
     pub(crate) fn id(self) -> u16 {
-        u16::from_be_bytes([self.bytes[0], self.bytes[1]])
+        self.header.id
     }
 
     pub(crate) fn is_truncated(self) -> bool {
-        self.bytes[2] & TC != 0
+        self.header.has(flag::TRUNCATED)
     }
 
     pub(crate) fn code(self) -> u8 {
-        self.bytes[3] & 0x0f
+        (self.header.flags & flag::RCODE) as u8
     }
 
     /// Whether the code speaks of the card and not of the name: SERVFAIL, REFUSED, or one of the
@@ -124,73 +141,37 @@ impl<'a> Reply<'a> {
     }
 
     pub(crate) fn repeats_question_of(self, query: &Query) -> bool {
-        let (name, rest) = self.bytes[HEADER..].split_at(self.question_end - HEADER - 4);
-        let same_name = name == query.name() || name.eq_ignore_ascii_case(query.name());
-        same_name && rest.starts_with(query.type_and_class())
+        let (ours, theirs, name) = (query.question, self.question, self.question.name(self.bytes));
+        (ours.kind, ours.class) == (theirs.kind, theirs.class)
+            && (name == query.name() || name.eq_ignore_ascii_case(query.name()))
     }
 
     /// The offset of each record in the answer section.
     pub(crate) fn answer_offsets(self) -> impl Iterator<Item = usize> {
-        let answers = usize::from(u16::from_be_bytes([self.bytes[6], self.bytes[7]]));
-        records(self.bytes, self.question_end).take(answers).flatten().map(|record| record.offset)
+        records(self.bytes, &self.question).take(self.header.answers.into()).map(|(at, _)| at)
     }
 }
 
-fn word(bytes: &[u8], at: usize) -> Option<u16> {
-    bytes.get(at..)?.first_chunk().copied().map(u16::from_be_bytes)
-}
-
-fn question_end(message: &[u8]) -> Option<usize> {
-    let (name_end, compressed) = name_end(message, HEADER)?;
-    let end = name_end + 4;
-    (word(message, 4)? == 1 && !compressed && end <= message.len()).then_some(end)
-}
-
-/// Where the name at `start` ends, and whether it ends in a pointer to an earlier name.
-fn name_end(message: &[u8], start: usize) -> Option<(usize, bool)> {
-    let mut at = start;
-    while at - start < MAX_NAME {
-        match *message.get(at)? {
-            0 => return Some((at + 1, false)),
-            length @ 1..=63 => at += 1 + usize::from(length),
-            0xc0.. => {
-                let target = usize::from(word(message, at)? & 0x3fff);
-                return (HEADER..start).contains(&target).then_some((at + 2, true));
-            }
-            _ => return None,
-        }
-    }
-    None
-}
-
-struct RecordHead {
-    offset: usize,
-    kind: u16,
-}
-
-/// Every record that the header promises, with `None` for one that is not all there.
-fn records(message: &[u8], question_end: usize) -> impl Iterator<Item = Option<RecordHead>> {
-    let count = |at| usize::from(word(message, at).unwrap_or(0));
-    let mut next = Some(question_end);
-    (0..count(6) + count(8) + count(10)).map_while(move |_| {
-        let offset = next.take()?;
-        Some(name_end(message, offset).and_then(|(fixed, _)| {
-            let end = fixed + 10 + usize::from(word(message, fixed + 8)?);
-            next = Some(end).filter(|&end| end <= message.len());
-            next.and(Some(RecordHead { offset, kind: word(message, fixed)? }))
-        }))
+/// The records after the question, each with its offset, as far as they are whole.
+fn records<'a>(
+    message: &'a [u8],
+    question: &Question,
+) -> impl Iterator<Item = (usize, Record<'a>)> + use<'a> {
+    let mut next = question.end();
+    std::iter::from_fn(move || {
+        let record = Record::read(message, next)?;
+        Some((std::mem::replace(&mut next, record.end), record))
     })
 }
 
 #[cfg(test)]
 mod tests {
-    use hickory_proto::op::Message;
     use proptest::prelude::*;
 
     use super::*;
 
     fn query() -> Query {
-        Query::new(b"\x011\x04e164\x04arpa\0", 35)
+        Query::naptr(b"\x011\x04e164\x04arpa\0")
     }
 
     #[test]
@@ -214,12 +195,23 @@ mod tests {
 
     #[test]
     fn a_question_matches_in_any_case_but_not_with_another_type() {
-        let repeats = |name: &[u8], kind| {
-            Reply::read(&Query::new(name, kind).servfail()).unwrap().repeats_question_of(&query())
+        let repeats = |name: &[u8], kind: u16| {
+            Reply::read(&Query::new(Name::from_bytes(name).unwrap(), kind.into()).servfail())
+                .unwrap()
+                .repeats_question_of(&query())
         };
         assert!(repeats(b"\x011\x04E164\x04ARPA\0", 35));
         assert!(!repeats(b"\x012\x04e164\x04arpa\0", 35));
         assert!(!repeats(b"\x011\x04e164\x04arpa\0", 16));
+    }
+
+    #[test]
+    fn the_longest_name_that_is_read_can_be_asked_again() {
+        let label = |length: u8| [vec![length], vec![b'X'; length.into()]].concat();
+        let name = [label(63).repeat(3), label(61), vec![0]].concat();
+        let query = Query::naptr(&name);
+        assert_eq!((query.name(), name.len()), (&name[..], 255));
+        assert!(Reply::read(&query.servfail()).unwrap().repeats_question_of(&query));
     }
 
     #[test]

@@ -2,6 +2,8 @@
 //!
 //! A [`Replica`] keeps one card's copy of the [`State`] in step with the others', and hands each
 //! new state to its [`Host`].
+//!
+//! This crate is internal to enumd. Its interface may change in any release.
 
 pub mod backup;
 pub mod codec;
@@ -14,15 +16,13 @@ mod state;
 mod storage;
 
 pub use consensus::{Member, MemberId};
-pub use peers::{
-    Certificates, ClusterKey, Heartbeat, Seat, Seats, Security, SecurityError, accept, tls_provider,
-};
+pub use peers::Heartbeat;
 pub use replica::{
     Audit, Event, Health, Host, Integrity, LoadFault, Peer, Progress, Replica, Role, Setup, Start,
     StopReason, Unavailable,
 };
 pub use state::{
     Feed, FeedStep, Finish, JournalEntry, Load, MAX_PORTS, Operation, Proposal, ProposalResult,
-    Receipt, Refusal, State, now_ms,
+    Receipt, Refusal, State,
 };
 pub use storage::{Folder, FolderError, is_table_store_thread};

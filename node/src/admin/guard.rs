@@ -9,7 +9,8 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::Response;
 use enumd_config::commands::MAX_SCRIPT_BYTES;
-use enumd_replication::{Operation, Proposal, Receipt, Seat};
+use enumd_net::Permit;
+use enumd_replication::{Operation, Proposal, Receipt};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use serde::de::DeserializeOwned;
 use tokio::time::timeout;
@@ -32,7 +33,7 @@ pub(super) struct Caller {
     pub author: String,
     /// The same for a request that is repeated under one `Idempotency-Key`.
     pub request_id: u128,
-    pub seat: Arc<Seat>,
+    pub permit: Arc<Permit>,
 }
 
 impl Caller {
@@ -78,7 +79,7 @@ pub(super) async fn admit(
     next: Next,
 ) -> Result<Response, Failure> {
     let (mut head, body) = request.into_parts();
-    let Connection { source, seat } =
+    let Connection { source, permit } =
         head.extensions.remove().expect("the server adds it to each request");
     let bearer = text(&head.headers, "authorization").and_then(|value| value.split_once(' '));
     let token = bearer
@@ -90,7 +91,7 @@ pub(super) async fn admit(
         Failure(StatusCode::UNAUTHORIZED, "unauthorized", format!("{cause}; {remedy}"))
     })?;
     let limit = if access == Access::Write { MAX_BODY_BYTES } else { MAX_READ_ONLY_BODY_BYTES };
-    let body = read_body(&head.headers, body, limit, &seat).await?;
+    let body = read_body(&head.headers, body, limit, &permit).await?;
 
     // The request is hashed in too, so that a key used again for another one does not swallow it.
     let request_id = head.headers.get("idempotency-key").map_or_else(rand::random, |key| {
@@ -109,8 +110,8 @@ pub(super) async fn admit(
         .take(32)
         .collect();
     let author = if user.is_empty() { source.to_string() } else { format!("{user}@{source}") };
-    let _held = seat.hold();
-    head.extensions.insert(Caller { access, author, request_id, seat });
+    let _held = permit.hold();
+    head.extensions.insert(Caller { access, author, request_id, permit });
     Ok(next.run(Request::from_parts(head, Body::from(body))).await)
 }
 
@@ -118,7 +119,7 @@ async fn read_body(
     headers: &HeaderMap,
     body: Body,
     limit: usize,
-    seat: &Seat,
+    permit: &Permit,
 ) -> Result<Bytes, Failure> {
     let too_large = || {
         let (size, unit) =
@@ -136,7 +137,7 @@ async fn read_body(
     }
     // An upload that is under way must not be taken for an idle connection.
     let body = body.map_frame(|frame| {
-        seat.touch();
+        permit.touch();
         frame
     });
     match timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {

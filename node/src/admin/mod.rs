@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use axum::extract::{DefaultBodyLimit, State};
 use axum::{Router, middleware};
-use enumd_replication::Security;
+use enumd_net::tls::Security;
 use metrics_exporter_prometheus::PrometheusHandle;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
@@ -128,5 +128,5 @@ pub(crate) async fn serve(
             metrics.run_upkeep();
         }
     };
-    tokio::select! { () = server::run(listener, router, security.admin_acceptor()) => {}, () = upkeep => {} }
+    tokio::select! { () = server::run(listener, router, security.admin.clone()) => {}, () = upkeep => {} }
 }

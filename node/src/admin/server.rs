@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::http::StatusCode;
-use enumd_replication::{Seat, Seats};
+use enumd_net::{ConnectionLimiter, Permit};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -32,15 +32,15 @@ const LINGER: Duration = Duration::from_secs(2);
 #[derive(Clone)]
 pub(super) struct Connection {
     pub source: IpAddr,
-    pub seat: Arc<Seat>,
+    pub permit: Arc<Permit>,
 }
 
 pub(super) async fn run(listener: TcpListener, router: Router, tls: TlsAcceptor) {
-    let seats = Seats::new(MAX_CONNECTIONS);
+    let limiter = ConnectionLimiter::new(MAX_CONNECTIONS);
     loop {
-        let (stream, source) = enumd_replication::accept(&listener).await;
+        let (stream, source) = enumd_net::tcp::accept(&listener).await;
         let source = source.ip().to_canonical();
-        let Some(seat) = seats.take(source).map(Arc::new) else {
+        let Some(permit) = limiter.take(source).map(Arc::new) else {
             let cause = format!(
                 "this card is serving its limit of {MAX_CONNECTIONS} requests; try again, or ask another card"
             );
@@ -50,10 +50,14 @@ pub(super) async fn run(listener: TcpListener, router: Router, tls: TlsAcceptor)
             ));
             continue;
         };
-        let attended =
-            attend(stream, Connection { source, seat: seat.clone() }, router.clone(), tls.clone());
+        let attended = attend(
+            stream,
+            Connection { source, permit: permit.clone() },
+            router.clone(),
+            tls.clone(),
+        );
         tokio::spawn(async move {
-            tokio::select! { _ = attended => {}, () = seat.lost() => {} }
+            tokio::select! { _ = attended => {}, () = permit.lost() => {} }
         });
     }
 }
@@ -84,7 +88,7 @@ async fn serve_connection(
     router: Router,
 ) {
     let service = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
-        connection.seat.touch();
+        connection.permit.touch();
         request.extensions_mut().insert(connection.clone());
         router.clone().call(request)
     });

@@ -55,7 +55,7 @@ fn stream(
             format!("this card is sending its limit of {MAX_STREAMS} exports and backups"),
         )
     })?;
-    let (level, held) = (state.level().to_string(), caller.seat.hold());
+    let (level, held) = (state.level().to_string(), caller.permit.hold());
     let (sender, mut pieces) = mpsc::channel(2);
     let mut out = BufWriter::with_capacity(PIECE_BYTES, Pieces(sender, Handle::current()));
     tokio::task::spawn_blocking(move || {

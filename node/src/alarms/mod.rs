@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use actix::{Actor, Addr, Context, Handler, Message};
 use enumd_config::Location;
-use enumd_replication::{Event, Integrity, LoadFault, Progress, now_ms};
+use enumd_replication::{Event, Integrity, LoadFault, Progress};
+use enumd_sys::now_ms;
 use tokio::sync::{Notify, oneshot};
 
 pub(crate) use board::{Board, with_detail};

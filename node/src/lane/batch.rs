@@ -5,11 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use enumd_config::Number;
+use enumd_net::udp::{Datagrams, Path};
 use enumd_numbers::Hit;
 
 use super::LaneSocket;
 use crate::answer::{Exchange, MAX_REPLY_BYTES, View};
-use crate::sys::{BATCH, Inbox};
+use enumd_sys::{BATCH, Inbox};
 
 /// Boxed, so that passing it moves one pointer.
 pub(super) struct Batch(Box<Contents>);
@@ -41,7 +42,7 @@ impl Batch {
     pub(super) fn new() -> Self {
         Self(Box::new(Contents {
             context: None,
-            inbox: Inbox::new(),
+            inbox: Inbox::default(),
             exchanges: [Exchange::default(); BATCH],
             keys: [None; BATCH],
             hits: [None; BATCH],
@@ -62,5 +63,22 @@ impl Deref for Batch {
 impl DerefMut for Batch {
     fn deref_mut(&mut self) -> &mut Contents {
         &mut self.0
+    }
+}
+
+impl Datagrams for Contents {
+    #[inline]
+    fn count(&self) -> usize {
+        self.inbox.count()
+    }
+
+    #[inline]
+    fn path(&self, nth: usize) -> Path {
+        Path::back(&self.inbox, nth)
+    }
+
+    #[inline]
+    fn bytes(&self, nth: usize) -> &[u8] {
+        &self.replies[nth][..self.lengths[nth]]
     }
 }

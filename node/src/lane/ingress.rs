@@ -7,16 +7,16 @@ use std::sync::Arc;
 use std::task::{self, Poll};
 
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Message};
+use enumd_net::udp::BatchSender;
 use local_channel::mpsc::Sender;
 
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
 use super::batch::{Batch, BatchContext};
-use super::egress::Egress;
 use super::{LaneSocket, stages};
 use crate::local::Local;
-use crate::sys::{self, BATCH};
+use enumd_sys::BATCH;
 
 /// A socket that is being detached is read this many more times at most, however fast queries come.
 const DRAINING_BATCHES: usize = 256;
@@ -50,7 +50,7 @@ pub(crate) struct Ingress {
     /// The batch, while it is not on its way round.
     idle: Option<Batch>,
     next: Sender<Batch>,
-    egress: Egress,
+    sender: BatchSender,
 }
 
 impl Ingress {
@@ -62,7 +62,7 @@ impl Ingress {
             turn: 0,
             idle: Some(Batch::new()),
             next,
-            egress: Egress::new(),
+            sender: BatchSender::default(),
         }
     }
 
@@ -98,10 +98,10 @@ impl Attached {
         let socket = &self.socket.udp;
         if let Some((left, _)) = &mut self.draining {
             *left = left.saturating_sub(1);
-            return *left > 0 && batch.inbox.receive(socket).is_ok();
+            return *left > 0 && batch.inbox.receive(socket, BATCH).is_ok();
         }
         while let Poll::Ready(Ok(mut ready)) = self.readiness.poll_read_ready(task) {
-            match batch.inbox.receive(socket) {
+            match batch.inbox.receive(socket, BATCH) {
                 Ok(BATCH) => return true,
                 // A short batch emptied the queue, so the call that would only say so is saved.
                 Ok(_) => {
@@ -148,10 +148,10 @@ impl Handler<Batch> for Ingress {
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
         if let Some(BatchContext { socket, received_at, .. }) = batch.context.take() {
-            let (replies, unsent) = self.egress.send(&socket, &batch);
+            let sent = self.sender.send(&socket.udp, &*batch);
             self.local.lane_counters[self.lane].sent(
-                replies,
-                unsent,
+                sent.datagrams,
+                sent.unsent,
                 self.local.clock() - received_at,
             );
         }
@@ -164,7 +164,7 @@ impl Handler<Attach> for Ingress {
 
     fn handle(&mut self, Attach(socket): Attach, _: &mut Context<Self>) {
         let readiness =
-            sys::watch_for_reading(socket.udp.clone()).expect("epoll takes a bound socket");
+            enumd_sys::watch_for_reading(socket.udp.clone()).expect("epoll takes a bound socket");
         self.sockets.push(Attached { socket, readiness, draining: None });
     }
 }

@@ -5,7 +5,6 @@
 //! no lock and allocate nothing.
 
 mod batch;
-mod egress;
 mod ingress;
 mod socket;
 mod stages;

@@ -51,7 +51,7 @@ impl Handler<Batch> for Validator {
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
         if let Contents { context: Some(context), inbox, exchanges, .. } = &mut *batch {
             let (view, limiter) = (&*context.view, &self.local.limiter);
-            let exchanges = &mut exchanges[..inbox.len()];
+            let exchanges = &mut exchanges[..inbox.count()];
             let admit = |(nth, exchange): (usize, &mut crate::answer::Exchange)| {
                 usize::from(exchange.admit(view, inbox.peer(nth).ip()))
             };
@@ -84,11 +84,11 @@ impl Handler<Batch> for NpLookup {
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
         if let Contents { context: Some(context), inbox, exchanges, keys, hits, .. } = &mut *batch {
-            let keys = &mut keys[..inbox.len()];
+            let keys = &mut keys[..inbox.count()];
             keys.iter_mut()
                 .zip(exchanges)
                 .for_each(|(key, exchange)| *key = exchange.key(&context.view));
-            context.view.state.numbers().find_many(keys, &mut hits[..inbox.len()]);
+            context.view.state.numbers().find_many(keys, &mut hits[..inbox.count()]);
         }
         pass(&self.next, batch);
     }
@@ -103,7 +103,7 @@ impl Handler<Batch> for ProfileResolver {
         } = &mut *batch
         {
             let mut tally = Tally::default();
-            for nth in 0..inbox.len() {
+            for nth in 0..inbox.count() {
                 lengths[nth] = exchanges[nth].resolve(
                     &context.view,
                     inbox.packet(nth),

@@ -1,6 +1,6 @@
 //! A lane's real actors on real sockets, all on the test's own thread.
 
-use std::net::{SocketAddr, UdpSocket};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,13 +8,10 @@ use actix::{Actor, System, SystemRunner};
 use enumd_config::Location;
 use enumd_replication::Host;
 
-use super::batch::Batch;
-use super::egress::{Egress, gather};
 use super::{Attach, LaneSocket, start_actors};
 use crate::alarms::Alarms;
 use crate::answer::tests::{Packet, state};
 use crate::local::Local;
-use crate::sys::{self, BATCH};
 
 const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -97,53 +94,6 @@ fn a_wildcard_socket_replies_from_the_address_that_was_asked() {
         for count in [1, 5] {
             system
                 .block_on(round(&client, &vec![Packet::for_number("12025550101").bytes(); count]));
-        }
-    }
-}
-
-/// Two clients' datagrams, interleaved, each to be answered with as many bytes as it names.
-fn interleaved(socket: &LaneSocket, port: u16) -> ([UdpSocket; 2], Batch) {
-    let clients = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
-    let mut batch = Batch::new();
-    for (nth, length) in [20, 20, 30, 20, 20, 0, 30, 20].into_iter().enumerate() {
-        clients[nth % 2].set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
-        clients[nth % 2].send_to(&[0], ("127.0.0.1", port)).unwrap();
-        batch.lengths[nth] = length;
-        batch.replies[nth].fill(nth as u8);
-    }
-    // Blocking, the call returns only with a whole batch.
-    (8..BATCH).for_each(|_| _ = clients[0].send_to(&[0], ("127.0.0.1", port)).unwrap());
-    socket.udp.set_nonblocking(false).unwrap();
-    assert_eq!(batch.inbox.receive(&socket.udp).unwrap(), BATCH);
-    (clients, batch)
-}
-
-#[test]
-fn equal_replies_to_one_peer_go_together_and_arrive_apart_even_if_segments_are_refused() {
-    for refused in [false, true] {
-        let (socket, port) = bind("127.0.0.1:0");
-        let (clients, batch) = interleaved(&socket, port);
-        let mut groups = [0; BATCH];
-        let count = gather(&batch, 0b1101_1111, &mut groups);
-        assert_eq!(groups[..count], [0b0001_0001, 0b1000_1010, 0b0100_0100]);
-
-        if refused {
-            sys::spoil_segmentation(&socket.udp);
-        }
-        let mut egress = Egress::new();
-        assert_eq!(egress.send(&socket, &batch), (7, 0));
-        assert_eq!(egress.has_fallen_back(), refused && socket.segments);
-        for (client, expected) in clients
-            .iter()
-            .zip([&[(0, 20), (2, 30), (4, 20), (6, 30)][..], &[(1, 20), (3, 20), (7, 20)]])
-        {
-            let mut reply = [0; 512];
-            let mut got: Vec<_> = expected
-                .iter()
-                .map(|_| client.recv(&mut reply).map(|length| (reply[0], length)).unwrap())
-                .collect();
-            got.sort_unstable();
-            assert_eq!(got, expected);
         }
     }
 }

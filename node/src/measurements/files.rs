@@ -6,7 +6,8 @@ use std::time::Duration;
 use std::{fs, io};
 
 use enumd_config::tables::Options;
-use enumd_replication::{State, now_ms};
+use enumd_replication::State;
+use enumd_sys::now_ms;
 use jiff::Timestamp;
 
 use super::Collection;

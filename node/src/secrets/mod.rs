@@ -8,7 +8,8 @@ use std::{fs, io};
 
 use enumd_config::secret::{read_lines, variable};
 use enumd_config::settings::Settings;
-use enumd_replication::{Certificates, ClusterKey, Folder, FolderError, Security, SecurityError};
+use enumd_net::tls::{Certificates, ClusterKey, Security, SecurityError};
+use enumd_replication::{Folder, FolderError};
 use tokens::MIN_TOKEN_CHARACTERS;
 pub(crate) use tokens::{Access, Tokens};
 
@@ -113,7 +114,7 @@ pub fn check_secrets(settings: &Settings, data: &Path) -> Result<(), SecretError
     let key = find_key(settings, data)?.map_or_else(|| ClusterKey::new(&new_secret()), Ok)?;
     if let Some(own) = own_certificates(settings)? {
         Security::new(key, &own)?;
-        own.check(&settings.advertised())?;
+        own.check(settings.advertised().host())?;
     }
     Ok(())
 }
@@ -125,7 +126,7 @@ pub(crate) fn load(
     founding: bool,
 ) -> Result<(Security, Tokens), SecretError> {
     let (mut tokens, own) = (Tokens::find(settings, folder.path())?, own_certificates(settings)?);
-    if let Some(Err(fault)) = own.as_ref().map(|own| own.check(&settings.advertised())) {
+    if let Some(Err(fault)) = own.as_ref().map(|own| own.check(settings.advertised().host())) {
         if folder.is_first_start() {
             return Err(fault.into());
         }

@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use enumd_config::secret::read_lines;
 use enumd_config::settings::Settings;
-use enumd_replication::{ClusterKey, Folder};
+use enumd_net::tls::ClusterKey;
+use enumd_replication::Folder;
 use ring::digest::{SHA256, digest};
 
 use super::{SecretError, hex, locate, read_checked};

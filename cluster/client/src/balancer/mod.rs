@@ -6,13 +6,14 @@ use std::io;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 
+use enumd_net::udp::{self, BUFFER_BYTES};
 use ipnet::IpNet;
 use socket2::SockRef;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
 use crate::counters::Counters;
-use crate::engine::{self, Clients, Handle, SOCKET_BUFFER};
+use crate::engine::{self, Clients, Handle};
 use crate::error::StartError;
 
 /// With port 0, the port that TCP is given may be taken on UDP. A few tries find one that is not.
@@ -43,8 +44,8 @@ impl Balancer {
         }
         let (listener, socket) =
             bind(listen).await.map_err(|source| StartError::Listen { address: listen, source })?;
-        if SockRef::from(&socket).recv_buffer_size()? < SOCKET_BUFFER {
-            tracing::warn!("bursts may be dropped: raise net.core.rmem_max to {SOCKET_BUFFER}");
+        if SockRef::from(&socket).recv_buffer_size()? < BUFFER_BYTES {
+            tracing::warn!("bursts may be dropped: raise net.core.rmem_max to {BUFFER_BYTES}");
         }
         let address = socket.local_addr()?;
         let admission = Admission(allow.to_vec());
@@ -89,8 +90,9 @@ fn reaches(card: SocketAddr, listen: SocketAddr) -> bool {
 async fn bind(address: SocketAddr) -> io::Result<(TcpListener, UdpSocket)> {
     let both = async || {
         let listener = TcpListener::bind(address).await?;
-        let socket = engine::listen(listener.local_addr()?)?;
-        Ok((listener, socket))
+        let socket = udp::socket_for(address)?;
+        socket.bind(&listener.local_addr()?.into())?;
+        Ok((listener, socket.into()))
     };
     let mut bound = both().await;
     for _ in 1..PORT_TRIES {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use enumd_net::dns;
 use tokio::io::BufReader;
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::net::{TcpListener, TcpStream};
@@ -13,7 +14,6 @@ use tokio::time::{sleep, timeout};
 
 use super::Admission;
 use crate::engine::Shared;
-use crate::stream;
 use crate::wire::{self, Query};
 
 /// With the sockets to the cards this stays within the usual 1,024 descriptors. More clients wait.
@@ -65,7 +65,7 @@ async fn serve_connection(stream: TcpStream, engine: Arc<Shared>) {
 async fn read_queries(reader: OwnedReadHalf, replies: mpsc::Sender<Vec<u8>>, engine: &Arc<Shared>) {
     let mut reader = BufReader::new(reader);
     while let Ok(place) = replies.clone().reserve_owned().await
-        && let Ok(Ok(message)) = timeout(IDLE, stream::read(&mut reader)).await
+        && let Ok(Ok(message)) = timeout(IDLE, dns::receive(&mut reader)).await
     {
         if let Some(query) = Query::read(&message) {
             let engine = engine.clone();
@@ -75,13 +75,13 @@ async fn read_queries(reader: OwnedReadHalf, replies: mpsc::Sender<Vec<u8>>, eng
         } else {
             engine.malformed.fetch_add(1, Relaxed);
             let Some(reply) = wire::formerr(&message) else { return };
-            place.send(reply.to_vec());
+            place.send(reply);
         }
     }
 }
 
 async fn write_replies(mut writer: OwnedWriteHalf, mut owed: mpsc::Receiver<Vec<u8>>) {
     while let Some(reply) = owed.recv().await
-        && let Ok(Ok(())) = timeout(IDLE, stream::write(&mut writer, &reply)).await
+        && let Ok(Ok(())) = timeout(IDLE, dns::send(&mut writer, &reply)).await
     {}
 }

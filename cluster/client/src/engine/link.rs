@@ -3,9 +3,8 @@
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
 
+use enumd_net::udp::{self, Path, SendQueue};
 use nix::sys::epoll::{Epoll, EpollEvent, EpollFlags};
-
-use super::datagrams::{self, Outbox, Path};
 
 /// A card hashes each source port to one of its workers, so several ports spread the load.
 pub(super) const SOCKETS: usize = 8;
@@ -17,7 +16,7 @@ pub(super) struct Link {
     sockets: [Option<UdpSocket>; SOCKETS],
     first_token: usize,
     turn: usize,
-    outbox: Outbox,
+    outbox: SendQueue,
 }
 
 impl Link {
@@ -28,7 +27,7 @@ impl Link {
             sockets: Default::default(),
             first_token,
             turn: 0,
-            outbox: Outbox::default(),
+            outbox: SendQueue::default(),
         }
     }
 
@@ -62,7 +61,7 @@ impl Link {
     }
 
     fn open(&self, epoll: &Epoll) -> io::Result<UdpSocket> {
-        let socket = datagrams::socket_for(self.address)?;
+        let socket = udp::socket_for(self.address)?;
         socket.connect(&self.address.into())?;
         let token = (self.first_token + self.turn) as u64;
         epoll.add(&socket, EpollEvent::new(EpollFlags::EPOLLIN, token))?;

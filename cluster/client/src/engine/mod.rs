@@ -3,7 +3,6 @@
 //! It is a thread of its own so that a busy runtime cannot make replies look late, and so that a
 //! datagram passes from a client to a card with no lock and no task in between.
 
-mod datagrams;
 mod handle;
 mod link;
 mod outputs;
@@ -14,13 +13,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 use std::{io, thread};
 
+use enumd_net::udp::Path;
+use enumd_sys::{BATCH, Inbox};
 use nix::errno::Errno;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 use tokio::runtime;
 use tokio::sync::mpsc;
 
-use self::datagrams::{BATCH, Inbox};
-pub(crate) use self::datagrams::{SOCKET_BUFFER, listen};
 pub(crate) use self::handle::{Handle, Shared};
 use self::handle::{QUEUE, Request};
 use self::link::{Link, SOCKETS};
@@ -97,7 +96,7 @@ impl Engine {
 
     fn run(&mut self) -> nix::Result<()> {
         let mut events = vec![EpollEvent::empty(); CLIENTS + 1];
-        let (mut queries, mut replies) = (Inbox::new(), Inbox::new());
+        let mut inbox = Inbox::default();
         let mut stopping = false;
         while !(stopping && self.failover.is_idle()) {
             let wait = self.failover.next_wake().saturating_duration_since(Instant::now());
@@ -110,8 +109,8 @@ impl Engine {
             for event in &events[..ready] {
                 match event.data() as usize {
                     BELL => self.take_requests(now),
-                    CLIENTS => self.take_queries(now, &mut queries),
-                    token => self.take_replies(now, token, &mut replies),
+                    CLIENTS => self.take_queries(now, &mut inbox),
+                    token => self.take_replies(now, token, &mut inbox),
                 }
             }
             // Timers come last: a reply that waited in a socket while we were held up is not late.
@@ -147,8 +146,9 @@ impl Engine {
 
     fn take_queries(&mut self, now: Instant, inbox: &mut Inbox) {
         let Some(Clients { socket, admission }) = &self.clients else { return };
-        for (path, message) in inbox.read(socket).into_iter().flatten() {
-            if !path.remote.is_some_and(|client| admission.admits(client.ip())) {
+        for nth in 0..inbox.receive(socket, BATCH).unwrap_or(0) {
+            let (path, message) = (Path::back(inbox, nth), inbox.packet(nth));
+            if !admission.admits(inbox.peer(nth).ip()) {
                 self.shared.denied.fetch_add(1, Relaxed);
             } else if let Some(query) = Query::read(message) {
                 self.failover.on_query(now, Asker::Datagram(path), query, &mut self.outputs);
@@ -165,14 +165,15 @@ impl Engine {
         let card = token / SOCKETS;
         for _ in 0..REPLY_BATCHES {
             let Some(socket) = self.outputs.links[card].socket(token) else { return };
-            let Ok(batch) = inbox.read(socket) else {
-                return self.failover.on_unreachable(now, card, &mut self.outputs);
+            let count = match inbox.receive(socket, BATCH).map_err(|error| error.kind()) {
+                Ok(count) => count,
+                Err(io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => return,
+                Err(_) => return self.failover.on_unreachable(now, card, &mut self.outputs),
             };
-            let drained = batch.len() < BATCH;
-            for (_, reply) in batch {
+            for reply in (0..count).map(|nth| inbox.packet(nth)) {
                 self.failover.on_reply(now, card, Transport::Udp, reply, &mut self.outputs);
             }
-            if drained {
+            if count < BATCH {
                 return;
             }
         }
@@ -186,8 +187,8 @@ impl Engine {
         // Before the replies, so that whoever has one finds it counted.
         self.publish();
         if let Some(clients) = &self.clients {
-            let unsent = self.outputs.replies.flush(&clients.socket);
-            self.shared.unsent_replies.fetch_add(unsent.datagrams, Relaxed);
+            let sent = self.outputs.replies.flush(&clients.socket);
+            self.shared.unsent_replies.fetch_add(sent.unsent as u64, Relaxed);
         }
         for (task, answer) in self.outputs.answers.drain(..) {
             // The task may have given up waiting.

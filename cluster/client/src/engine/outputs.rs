@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
+use enumd_net::dns;
+use enumd_net::udp::{Path, SendQueue};
+use tokio::net::TcpStream;
 use tokio::runtime;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::time::timeout;
 
-use super::datagrams::{Outbox, Path};
 use super::handle::{Answer, Request, Shared};
 use super::link::Link;
 use crate::error::ResolveError;
 use crate::failover::{DEADLINE, Effects, Transport};
-use crate::stream;
 use crate::wire::Query;
 
 /// Connections to one card at a time. Sixteen cards then stay within the usual 1,024 descriptors.
@@ -25,7 +26,7 @@ pub(super) enum Asker {
 /// Gathers a turn's datagrams and answers, so that they leave in batches.
 pub(super) struct Outputs {
     pub(super) links: Vec<Link>,
-    pub(super) replies: Outbox,
+    pub(super) replies: SendQueue,
     pub(super) answers: Vec<(oneshot::Sender<Answer>, Answer)>,
     tcp_slots: Vec<Arc<Semaphore>>,
     shared: Arc<Shared>,
@@ -35,7 +36,14 @@ pub(super) struct Outputs {
 impl Outputs {
     pub(super) fn new(links: Vec<Link>, shared: Arc<Shared>, runtime: runtime::Handle) -> Self {
         let tcp_slots = links.iter().map(|_| Arc::new(Semaphore::new(MAX_TCP_EXCHANGES))).collect();
-        Self { links, replies: Outbox::default(), answers: Vec::new(), tcp_slots, shared, runtime }
+        Self {
+            links,
+            replies: SendQueue::default(),
+            answers: Vec::new(),
+            tcp_slots,
+            shared,
+            runtime,
+        }
     }
 
     fn send_by_tcp(&self, card: usize, query: Query) {
@@ -44,7 +52,9 @@ impl Outputs {
         self.runtime.spawn(async move {
             let exchange = async {
                 let _slot = slots.acquire().await;
-                stream::exchange(address, query.bytes()).await.ok()
+                let mut stream = TcpStream::connect(address).await.ok()?;
+                dns::send(&mut stream, query.bytes()).await.ok()?;
+                dns::receive(&mut stream).await.ok()
             };
             // After the deadline the query is over, and its id may be another's.
             if let Ok(reply) = timeout(DEADLINE, exchange).await {

@@ -14,7 +14,6 @@ use std::collections::{BinaryHeap, HashMap};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use hickory_proto::rr::RecordType;
 use rand::RngExt;
 use rand::rngs::StdRng;
 
@@ -215,7 +214,7 @@ impl<E: Effects> Failover<E> {
             self.next_check = now + CHECK_EVERY;
             for card in 0..self.cards.len() {
                 if self.cards[card].check(now) {
-                    let probe = Query::new(&self.probe_name, RecordType::NAPTR.into());
+                    let probe = Query::naptr(&self.probe_name);
                     let pending = self.admit(now, None, probe);
                     self.send(now, pending, card, out);
                 }

@@ -8,13 +8,15 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use enumd_config::Address;
+use enumd_net::tls::{self, Security};
 use parking_lot::Mutex;
+use rustls::CertificateError;
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
 
-use super::{Greeting, HandshakeError, Reply, Request, Security, frames, next_tick, security};
+use super::{Greeting, HandshakeError, Reply, Request, frames, next_tick};
 use crate::MemberId;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -35,10 +37,10 @@ pub(crate) enum LinkError {
 
 impl From<io::Error> for LinkError {
     fn from(error: io::Error) -> Self {
-        match error.get_ref().and_then(|cause| cause.downcast_ref()) {
-            Some(rustls::Error::InvalidCertificate(
-                rustls::CertificateError::BadSignature | rustls::CertificateError::UnknownIssuer,
-            )) => HandshakeError::OtherKey.into(),
+        match tls::certificate_error(&error) {
+            Some(CertificateError::BadSignature | CertificateError::UnknownIssuer) => {
+                HandshakeError::OtherKey.into()
+            }
             _ => Self::Broken(error.to_string()),
         }
     }
@@ -79,9 +81,9 @@ impl Dialer {
         let stream = socket.connect(target).await?;
         stream.set_nodelay(true)?;
         let mut stream =
-            self.security.connector.connect(self.security.name_of(address)?, stream).await?;
+            self.security.connector.connect(self.security.name_of(address.host())?, stream).await?;
         frames::open(&mut stream).await?;
-        let proof = self.security.key.derive(&security::challenge(stream.get_ref().1)?);
+        let proof = self.security.key.derive(&tls::challenge(stream.get_ref().1)?);
         frames::send_one(
             &mut stream,
             &Greeting { cluster: self.cluster.get().copied(), to, proof },

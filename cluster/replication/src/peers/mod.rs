@@ -4,8 +4,6 @@ mod frames;
 mod link;
 mod messages;
 mod network;
-mod seats;
-mod security;
 mod server;
 mod transfer;
 
@@ -16,8 +14,6 @@ pub(crate) use link::{Dialer, Link, LinkError, Links, Purpose};
 pub use messages::Heartbeat;
 pub(crate) use messages::{Admission, Admitted, Greeting, HandshakeError, Reply, Request};
 pub(crate) use network::Network;
-pub use seats::{Seat, Seats, accept};
-pub use security::{Certificates, ClusterKey, Security, SecurityError, tls_provider};
 pub(crate) use server::{PeerHandler, serve};
 use tokio::time::{Instant, sleep_until};
 pub(crate) use transfer::{OutgoingTransfer, pull};

@@ -6,15 +6,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
+use enumd_net::tls::{self, Security};
+use enumd_net::{ConnectionLimiter, Permit};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, mpsc};
 use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
 
-use super::{
-    Greeting, HandshakeError, OutgoingTransfer, Reply, Request, Seat, Seats, Security, frames,
-    next_tick, security,
-};
+use super::{Greeting, HandshakeError, OutgoingTransfer, Reply, Request, frames, next_tick};
 use crate::MemberId;
 
 /// Fifteen peers have up to four each; the rest is room for reconnections.
@@ -41,11 +40,11 @@ pub(crate) async fn serve(
     security: Arc<Security>,
     service: Arc<impl PeerHandler>,
 ) {
-    let seats = Seats::new(MAX_CONNECTIONS);
+    let limiter = ConnectionLimiter::new(MAX_CONNECTIONS);
     loop {
-        let (stream, caller) = super::accept(&listener).await;
-        if let Some(seat) = seats.take(caller.ip()) {
-            tokio::spawn(attend(stream, caller, seat, security.clone(), service.clone()));
+        let (stream, caller) = enumd_net::tcp::accept(&listener).await;
+        if let Some(permit) = limiter.take(caller.ip()) {
+            tokio::spawn(attend(stream, caller, permit, security.clone(), service.clone()));
         }
     }
 }
@@ -53,17 +52,17 @@ pub(crate) async fn serve(
 async fn attend(
     stream: TcpStream,
     caller: SocketAddr,
-    seat: Seat,
+    permit: Permit,
     security: Arc<Security>,
     service: Arc<impl PeerHandler>,
 ) {
     let greeted = tokio::select! {
         greeted = timeout(GREETING_TIMEOUT, greet(stream, caller, &security, &*service)) => greeted,
-        () = seat.lost() => return,
+        () = permit.lost() => return,
     };
     match greeted {
         Ok(Ok((stream, greeting))) => {
-            let _held = seat.hold();
+            let _held = permit.hold();
             answer_calls(stream, &greeting, service).await;
         }
         Ok(Err(error)) => tracing::debug!("refused a call from {caller}: {error}"),
@@ -81,11 +80,11 @@ async fn greet(
     let mut stream = security.acceptor.accept(stream).await?;
     frames::open(&mut stream).await?;
     let greeting: Greeting = frames::receive(&mut stream, &AtomicBool::default()).await?;
-    let verdict =
-        match security.key.derived(&security::challenge(stream.get_ref().1)?, &greeting.proof) {
-            true => service.welcome(&greeting, caller),
-            false => Err(HandshakeError::OtherKey),
-        };
+    let verdict = match security.key.derived(&tls::challenge(stream.get_ref().1)?, &greeting.proof)
+    {
+        true => service.welcome(&greeting, caller),
+        false => Err(HandshakeError::OtherKey),
+    };
     frames::send_one(&mut stream, &verdict).await?;
     verdict.map(|()| (stream, greeting)).map_err(io::Error::other)
 }

@@ -19,6 +19,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use enumd_config::{Address, Location};
+use enumd_net::tls::Security;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
@@ -37,7 +38,7 @@ pub use writes::Unavailable;
 
 use crate::peers::{self, Dialer, Links, Purpose, Reply, Request};
 use crate::storage::{Identity, Snapshots};
-use crate::{Folder, Security, State};
+use crate::{Folder, State};
 
 /// The card round a replica.
 pub trait Host: Send + Sync + 'static {

@@ -20,9 +20,7 @@ pub use feeds::{Feed, FeedStep};
 pub use history::JournalEntry;
 use history::{Journal, Kind, Receipts};
 pub use load::Load;
-pub use operation::{
-    Finish, MAX_PORTS, Operation, Proposal, ProposalResult, Receipt, Refusal, now_ms,
-};
+pub use operation::{Finish, MAX_PORTS, Operation, Proposal, ProposalResult, Receipt, Refusal};
 
 use crate::codec::{self, damaged};
 use crate::consensus::{Applied, Entry, Member, MemberId, Payload};

@@ -1,20 +1,16 @@
 //! What the log carries, and what comes of it.
 
 use std::fmt;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use enumd_config::tables::Edit;
 use enumd_numbers::{Change, Chunk, Summary, Target};
+use enumd_sys::now_ms;
 use serde::{Deserialize, Serialize};
 
 use super::FeedStep;
 
 /// Changes in one log entry. More go in a load, which is cut into chunks.
 pub const MAX_PORTS: usize = 100_000;
-
-pub fn now_ms() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
-}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Proposal {

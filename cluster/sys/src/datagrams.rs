@@ -1,4 +1,4 @@
-//! The system calls that Rust has no safe, allocation-free form of. All of enumd's `unsafe` is here.
+//! Many datagrams to a system call, with no allocation.
 
 use std::io;
 use std::mem::{self, size_of};
@@ -12,7 +12,7 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 /// Datagrams to a system call; also the most segments that every kernel takes in one send.
-pub(crate) const BATCH: usize = 64;
+pub const BATCH: usize = 64;
 /// Room for the largest datagram. Only the pages that are touched are resident, and the odd
 /// size spreads the slots over the cache's sets.
 const SLOT_BYTES: usize = 65_536 + 192;
@@ -20,7 +20,7 @@ const SLOT_BYTES: usize = 65_536 + 192;
 /// A socket address of either family, as the kernel wrote it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(C, align(4))]
-pub(crate) struct Peer([u8; size_of::<sockaddr_in6>()]);
+pub struct Peer([u8; size_of::<sockaddr_in6>()]);
 
 impl Peer {
     fn field<const N: usize>(&self, at: usize) -> [u8; N] {
@@ -32,12 +32,12 @@ impl Peer {
     }
 
     #[inline]
-    pub(crate) fn ip(&self) -> IpAddr {
+    pub fn ip(&self) -> IpAddr {
         if self.is_v4() { self.field::<4>(4).into() } else { self.field::<16>(8).into() }
     }
 
     #[inline]
-    pub(crate) fn port(&self) -> u16 {
+    pub fn port(&self) -> u16 {
         u16::from_be_bytes(self.field(2))
     }
 }
@@ -96,29 +96,35 @@ struct Headers {
     controls: [Control; BATCH],
 }
 
-impl Headers {
-    fn new() -> Box<Self> {
+impl Default for Headers {
+    fn default() -> Self {
         // SAFETY: these are integers, byte arrays and raw pointers, for which zero is valid.
-        Box::new(unsafe { mem::zeroed() })
+        unsafe { mem::zeroed() }
     }
 }
 
+// SAFETY: the pointers are set anew for each call, and nothing reads them between calls.
+unsafe impl Send for Headers {}
+
 /// Datagrams that came in together.
-pub(crate) struct Inbox {
+pub struct Inbox {
     headers: Box<Headers>,
     slots: Box<[u8]>,
     count: usize,
 }
 
-impl Inbox {
-    pub(crate) fn new() -> Self {
-        Self { headers: Headers::new(), slots: vec![0; BATCH * SLOT_BYTES].into(), count: 0 }
+impl Default for Inbox {
+    fn default() -> Self {
+        Self { headers: Box::default(), slots: vec![0; BATCH * SLOT_BYTES].into(), count: 0 }
     }
+}
 
-    /// Takes what is waiting on a non-blocking socket, up to a batch.
-    pub(crate) fn receive(&mut self, socket: &UdpSocket) -> io::Result<usize> {
+impl Inbox {
+    /// Takes what is waiting on a non-blocking socket: up to `most` datagrams, and up to a batch.
+    pub fn receive(&mut self, socket: &UdpSocket, most: usize) -> io::Result<usize> {
+        let most = most.min(BATCH);
         let Headers { messages, vectors, peers, controls } = &mut *self.headers;
-        let slots = self.slots.chunks_exact_mut(SLOT_BYTES);
+        let slots = self.slots.chunks_exact_mut(SLOT_BYTES).take(most);
         for ((((message, vector), peer), control), slot) in
             messages.iter_mut().zip(vectors).zip(peers).zip(controls).zip(slots)
         {
@@ -134,13 +140,7 @@ impl Inbox {
         // SAFETY: each header points to buffers of the stated sizes, which `self` owns and nothing
         // else uses during the call.
         let received = unsafe {
-            libc::recvmmsg(
-                socket.as_raw_fd(),
-                messages.as_mut_ptr(),
-                BATCH as _,
-                0,
-                ptr::null_mut(),
-            )
+            libc::recvmmsg(socket.as_raw_fd(), messages.as_mut_ptr(), most as _, 0, ptr::null_mut())
         };
         self.count = usize::try_from(received).map_err(|_| io::Error::last_os_error())?;
         // An IPv4 address leaves the rest of its slot as an earlier IPv6 one wrote it.
@@ -149,23 +149,24 @@ impl Inbox {
         Ok(self.count)
     }
 
-    pub(crate) fn len(&self) -> usize {
+    #[inline]
+    pub fn count(&self) -> usize {
         self.count
     }
 
     #[inline]
-    pub(crate) fn packet(&self, nth: usize) -> &[u8] {
+    pub fn packet(&self, nth: usize) -> &[u8] {
         &self.slots[nth * SLOT_BYTES..][..self.headers.messages[nth].msg_len as usize]
     }
 
     #[inline]
-    pub(crate) fn peer(&self, nth: usize) -> &Peer {
+    pub fn peer(&self, nth: usize) -> &Peer {
         &self.headers.peers[nth]
     }
 
     /// The address that was asked, on a socket that is bound to a wildcard.
     #[inline]
-    pub(crate) fn local(&self, nth: usize) -> Option<IpAddr> {
+    pub fn local(&self, nth: usize) -> Option<IpAddr> {
         (self.headers.messages[nth].msg_hdr.msg_controllen > 0)
             .then(|| self.headers.controls[nth].local_address())
             .flatten()
@@ -173,33 +174,29 @@ impl Inbox {
 }
 
 /// Room in which sends are put together.
-pub(crate) struct Outbox(Box<Headers>);
+#[derive(Default)]
+pub struct Outbox(Box<Headers>);
 
 /// Sends being put together, of datagrams that live for `'a`.
-pub(crate) struct Sends<'a> {
+pub struct Sends<'a> {
     headers: &'a mut Headers,
-    /// For each send: its first vector, how many it has, and its bytes of control messages.
-    layout: [(u8, u8, u8); BATCH],
     count: usize,
     vectors: usize,
 }
 
 impl Outbox {
-    pub(crate) fn new() -> Self {
-        Self(Headers::new())
-    }
-
-    pub(crate) fn begin(&mut self) -> Sends<'_> {
-        Sends { headers: &mut self.0, layout: [(0, 0, 0); BATCH], count: 0, vectors: 0 }
+    pub fn begin(&mut self) -> Sends<'_> {
+        Sends { headers: &mut self.0, count: 0, vectors: 0 }
     }
 }
 
 impl<'a> Sends<'a> {
     /// Adds one send. Several datagrams must be of one size, and go as segments. Up to a batch in all.
+    /// A connected socket needs no `to`.
     #[inline]
-    pub(crate) fn push(
+    pub fn push(
         &mut self,
-        to: &Peer,
+        to: Option<&Peer>,
         from: Option<IpAddr>,
         datagrams: impl Iterator<Item = &'a [u8]>,
     ) {
@@ -237,24 +234,26 @@ impl<'a> Sends<'a> {
                 self.headers.vectors[first].iov_len as u16,
             );
         }
-        self.headers.peers[self.count] = *to;
-        self.layout[self.count] = (first as u8, (self.vectors - first) as u8, length as u8);
+        let header = &mut self.headers.messages[self.count].msg_hdr;
+        (header.msg_iovlen, header.msg_controllen) = ((self.vectors - first) as _, length as _);
+        header.msg_namelen = to.map_or(0, size_of_val) as _;
+        if let Some(to) = to {
+            self.headers.peers[self.count] = *to;
+        }
         self.count += 1;
     }
 
     /// Makes every send, and tells `refused` the number of each that the kernel would not take.
-    pub(crate) fn finish(self, socket: &UdpSocket, mut refused: impl FnMut(usize, io::Error)) {
+    pub fn finish(self, socket: &UdpSocket, mut refused: impl FnMut(usize, io::Error)) {
         let Headers { messages, vectors, peers, controls } = self.headers;
-        let vectors = vectors.as_mut_ptr();
-        let sends = messages.iter_mut().zip(peers).zip(controls).zip(&self.layout[..self.count]);
-        for (((message, peer), control), &(first, count, control_bytes)) in sends {
+        let mut next_vector = vectors.as_mut_ptr();
+        for ((message, peer), control) in messages[..self.count].iter_mut().zip(peers).zip(controls)
+        {
             let header = &mut message.msg_hdr;
-            (header.msg_name, header.msg_namelen) =
-                (ptr::from_mut(peer).cast(), size_of::<Peer>() as _);
-            (header.msg_iov, header.msg_iovlen) =
-                (vectors.wrapping_add(first.into()), count.into());
-            (header.msg_control, header.msg_controllen) =
-                (ptr::from_mut(control).cast(), control_bytes.into());
+            header.msg_name = ptr::from_mut(peer).cast();
+            header.msg_control = ptr::from_mut(control).cast();
+            header.msg_iov = next_vector;
+            next_vector = next_vector.wrapping_add(header.msg_iovlen as _);
         }
         let mut done = 0;
         while done < self.count {
@@ -274,13 +273,13 @@ impl<'a> Sends<'a> {
 
 /// Has the current runtime watch a socket for datagrams alone. tokio's own UDP socket would also
 /// be woken by every send.
-pub(crate) fn watch_for_reading(socket: Arc<UdpSocket>) -> io::Result<AsyncFd<Arc<UdpSocket>>> {
+pub fn watch_for_reading(socket: Arc<UdpSocket>) -> io::Result<AsyncFd<Arc<UdpSocket>>> {
     // SAFETY: a `UdpSocket` keeps its one descriptor open for as long as any `Arc` holds it.
     Ok(unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?)
 }
 
 /// Datagrams that the kernel dropped because the socket's buffer was full.
-pub(crate) fn dropped(socket: &UdpSocket) -> u64 {
+pub fn dropped(socket: &UdpSocket) -> u64 {
     const DROPS: usize = 8;
     let mut counts = [0_u32; DROPS + 1];
     let mut length = size_of_val(&counts) as libc::socklen_t;
@@ -297,9 +296,8 @@ pub(crate) fn dropped(socket: &UdpSocket) -> u64 {
     counts[DROPS].into()
 }
 
-/// Has the kernel refuse segmented sends on this socket, as some routes do.
-#[cfg(test)]
-pub(crate) fn spoil_segmentation(socket: &UdpSocket) {
+/// Has the kernel refuse segmented sends on this socket, as some routes do. It is for tests.
+pub fn spoil_segmentation(socket: &UdpSocket) {
     let on: c_int = 1;
     // SAFETY: the kernel reads one `c_int`.
     let set = unsafe {
@@ -312,13 +310,4 @@ pub(crate) fn spoil_segmentation(socket: &UdpSocket) {
         )
     };
     assert_eq!(set, 0);
-}
-
-/// Gives freed memory back to the system. glibc keeps it otherwise, a whole database's worth.
-pub(crate) fn release_freed_memory() {
-    #[cfg(target_env = "gnu")]
-    // SAFETY: it takes no pointer, and may be called from any thread.
-    unsafe {
-        libc::malloc_trim(0);
-    }
 }

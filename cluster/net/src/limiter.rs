@@ -1,26 +1,12 @@
 //! A bound on open connections under which idle ones cannot keep others out.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Notify;
-
-/// The next connection.
-pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
-    /// A failure is most likely for want of descriptors, and in this time some may be closed.
-    const PAUSE: Duration = Duration::from_millis(100);
-    loop {
-        match listener.accept().await {
-            Ok(accepted) => return accepted,
-            Err(_) => tokio::time::sleep(PAUSE).await,
-        }
-    }
-}
 
 struct Occupant {
     source: IpAddr,
@@ -29,22 +15,26 @@ struct Occupant {
     evicted: Notify,
 }
 
-/// When all are taken, a newcomer gets the longest idle seat of the source that has the most.
-pub struct Seats {
+/// When all are taken, a newcomer gets the longest idle permit of the source that has the most.
+pub struct ConnectionLimiter {
     limit: usize,
     taken: Mutex<Vec<Arc<Occupant>>>,
     clock: AtomicU64,
 }
 
-pub struct Seat(Arc<Seats>, Arc<Occupant>);
+/// One connection's place, given back when this is dropped.
+pub struct Permit {
+    limiter: Arc<ConnectionLimiter>,
+    occupant: Arc<Occupant>,
+}
 
-impl Seats {
+impl ConnectionLimiter {
     pub fn new(limit: usize) -> Arc<Self> {
         Arc::new(Self { limit, taken: Mutex::default(), clock: AtomicU64::new(0) })
     }
 
-    /// Nothing, if every seat is held.
-    pub fn take(self: &Arc<Self>, source: IpAddr) -> Option<Seat> {
+    /// Nothing, if every permit is held.
+    pub fn take(self: &Arc<Self>, source: IpAddr) -> Option<Permit> {
         let mut taken = self.taken.lock();
         if taken.len() >= self.limit {
             let mut counts = HashMap::<IpAddr, usize>::new();
@@ -63,16 +53,16 @@ impl Seats {
             evicted: Notify::new(),
         });
         taken.push(occupant.clone());
-        Some(Seat(self.clone(), occupant))
+        Some(Permit { limiter: self.clone(), occupant })
     }
 }
 
-impl Seat {
+impl Permit {
     pub fn touch(&self) {
-        self.1.last_active.store(self.0.clock.fetch_add(1, Relaxed), Relaxed);
+        self.occupant.last_active.store(self.limiter.clock.fetch_add(1, Relaxed), Relaxed);
     }
 
-    /// Keeps the seat from being given away, until what this returns is dropped.
+    /// Keeps the permit from being given away, until what this returns is dropped.
     pub fn hold(&self) -> impl Send + Sync + use<> {
         struct Hold(Arc<Occupant>);
         impl Drop for Hold {
@@ -81,19 +71,19 @@ impl Seat {
             }
         }
         self.touch();
-        self.1.holds.fetch_add(1, Relaxed);
-        Hold(self.1.clone())
+        self.occupant.holds.fetch_add(1, Relaxed);
+        Hold(self.occupant.clone())
     }
 
-    /// Ends when the seat has been given to another.
+    /// Ends when the permit has been given to another.
     pub async fn lost(&self) {
-        self.1.evicted.notified().await;
+        self.occupant.evicted.notified().await;
     }
 }
 
-impl Drop for Seat {
+impl Drop for Permit {
     fn drop(&mut self) {
-        self.0.taken.lock().retain(|occupant| !Arc::ptr_eq(occupant, &self.1));
+        self.limiter.taken.lock().retain(|occupant| !Arc::ptr_eq(occupant, &self.occupant));
     }
 }
 
@@ -104,17 +94,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_idlest_seat_of_the_greediest_source_goes_first_and_a_held_one_never() {
-        let seats = Seats::new(3);
-        let take = |host| seats.take([127, 0, 0, host].into());
+    fn the_idlest_permit_of_the_greediest_source_goes_first_and_a_held_one_never() {
+        let limiter = ConnectionLimiter::new(3);
+        let take = |host| limiter.take([127, 0, 0, host].into());
         let (modest, first, second) = (take(1).unwrap(), take(2).unwrap(), take(2).unwrap());
         first.touch();
         let newcomer = take(3).unwrap();
         assert_eq!(
-            [&modest, &first, &second].map(|seat| seat.lost().now_or_never().is_some()),
+            [&modest, &first, &second].map(|permit| permit.lost().now_or_never().is_some()),
             [false, false, true]
         );
-        let holds = [&modest, &first, &newcomer].map(Seat::hold);
+        let holds = [&modest, &first, &newcomer].map(Permit::hold);
         assert!(take(4).is_none());
         drop(holds);
         assert!(take(4).is_some());

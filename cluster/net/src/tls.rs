@@ -3,10 +3,10 @@
 //! Every card derives the same certificate authority from the key, and signs itself a fresh
 //! certificate at each start.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use enumd_config::Address;
 use p256::pkcs8::EncodePrivateKey;
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa,
@@ -47,7 +47,7 @@ fn unusable(cause: impl ToString) -> SecurityError {
     deprecated,
     reason = "ring lacks post-quantum key exchange, but builds with a C compiler alone"
 )]
-pub fn tls_provider() -> Arc<rustls::crypto::CryptoProvider> {
+pub fn provider() -> Arc<rustls::crypto::CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
@@ -68,7 +68,7 @@ impl ClusterKey {
         hmac::sign(&self.0, purpose).as_ref().to_vec()
     }
 
-    pub(super) fn derived(&self, purpose: &[u8], secret: &[u8]) -> bool {
+    pub fn derived(&self, purpose: &[u8], secret: &[u8]) -> bool {
         hmac::verify(&self.0, purpose, secret).is_ok()
     }
 }
@@ -136,11 +136,11 @@ impl Certificates {
         Ok(roots.into())
     }
 
-    /// Judges the card's own certificate as the cards that call it at `address`, and that it calls, will.
-    pub fn check(&self, address: &Address) -> Result<(), SecurityError> {
-        let (roots, provider, now) = (self.roots()?, tls_provider(), UnixTime::now());
+    /// Judges the card's own certificate as the cards that call it at `host`, and that it calls, will.
+    pub fn check(&self, host: &str) -> Result<(), SecurityError> {
+        let (roots, provider, now) = (self.roots()?, provider(), UnixTime::now());
         let (own, issuers) = self.chain.split_first().expect("a chain is not empty");
-        let name = ServerName::try_from(address.host()).map_err(unusable)?;
+        let name = ServerName::try_from(host).map_err(unusable)?;
         let servers = WebPkiServerVerifier::builder_with_provider(roots.clone(), provider.clone());
         let callers = WebPkiClientVerifier::builder_with_provider(roots, provider);
         let as_server =
@@ -149,7 +149,7 @@ impl Certificates {
         as_server
             .and(as_caller)
             .map(drop)
-            .map_err(|cause| SecurityError::Refusable(cause, address.host().into()))
+            .map_err(|cause| SecurityError::Refusable(cause, host.into()))
     }
 
     /// The derived authority, for admin clients to trust.
@@ -159,17 +159,19 @@ impl Certificates {
 }
 
 pub struct Security {
-    pub(super) key: ClusterKey,
-    pub(super) acceptor: TlsAcceptor,
-    pub(super) connector: TlsConnector,
-    admin: TlsAcceptor,
+    pub key: ClusterKey,
+    /// For calls between cards, in which both show a certificate.
+    pub acceptor: TlsAcceptor,
+    pub connector: TlsConnector,
+    /// Shows the card's certificate, and asks for none.
+    pub admin: TlsAcceptor,
     derived: bool,
 }
 
 impl Security {
     pub fn new(key: ClusterKey, certificates: &Certificates) -> Result<Self, SecurityError> {
         let Certificates { chain, key: secret, authority_pem, .. } = certificates;
-        let (provider, roots) = (tls_provider(), certificates.roots()?);
+        let (provider, roots) = (provider(), certificates.roots()?);
         let callers = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone())
             .build()
             .map_err(unusable)?;
@@ -197,23 +199,24 @@ impl Security {
         })
     }
 
-    /// Shows the card's certificate, and asks for none.
-    pub fn admin_acceptor(&self) -> TlsAcceptor {
-        self.admin.clone()
-    }
-
-    /// The name that the certificate of the card at `address` must hold.
-    pub(super) fn name_of(&self, address: &Address) -> std::io::Result<ServerName<'static>> {
-        let name = if self.derived { CARD_NAME } else { address.host() };
-        ServerName::try_from(name.to_owned()).map_err(std::io::Error::other)
+    /// The name that the certificate of the card at `host` must hold.
+    pub fn name_of(&self, host: &str) -> io::Result<ServerName<'static>> {
+        let name = if self.derived { CARD_NAME } else { host };
+        ServerName::try_from(name.to_owned()).map_err(io::Error::other)
     }
 }
 
 /// What a caller signs with the cluster key. It is unique to the connection, so it cannot be replayed.
-pub(super) fn challenge<Side>(
-    connection: &rustls::ConnectionCommon<Side>,
-) -> std::io::Result<[u8; 32]> {
+pub fn challenge<Side>(connection: &rustls::ConnectionCommon<Side>) -> io::Result<[u8; 32]> {
     connection
         .export_keying_material([0; 32], b"EXPERIMENTAL enumd peer", None)
-        .map_err(std::io::Error::other)
+        .map_err(io::Error::other)
+}
+
+/// Why the other end's certificate was refused, if that is what `error` is.
+pub fn certificate_error(error: &io::Error) -> Option<&rustls::CertificateError> {
+    match error.get_ref()?.downcast_ref()? {
+        rustls::Error::InvalidCertificate(cause) => Some(cause),
+        _ => None,
+    }
 }

@@ -1,0 +1,155 @@
+//! Reads the outline of a DNS message in place, with no allocation: enough for the common query
+//! and its reply. hickory-proto reads everything else.
+
+use std::io;
+
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+
+pub const HEADER_BYTES: usize = 12;
+pub const CLASS_IN: u16 = 1;
+pub const TYPE_NS: u16 = 2;
+pub const TYPE_CNAME: u16 = 5;
+pub const TYPE_SOA: u16 = 6;
+pub const TYPE_NAPTR: u16 = 35;
+pub const TYPE_OPT: u16 = 41;
+/// What we tell others that we take by UDP: the size that avoids fragments on any path.
+pub const UDP_PAYLOAD_BYTES: u16 = 1232;
+const MAX_NAME_BYTES: usize = 255;
+
+/// The parts of a header's second word.
+pub mod flag {
+    pub const RESPONSE: u16 = 0x8000;
+    pub const OPCODE: u16 = 0x7800;
+    pub const AUTHORITATIVE: u16 = 0x0400;
+    pub const TRUNCATED: u16 = 0x0200;
+    pub const RECURSION_DESIRED: u16 = 0x0100;
+    pub const RESERVED: u16 = 0x0040;
+    pub const RCODE: u16 = 0x000f;
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Header {
+    pub id: u16,
+    pub flags: u16,
+    pub questions: u16,
+    pub answers: u16,
+    pub authorities: u16,
+    pub additionals: u16,
+}
+
+impl Header {
+    #[inline]
+    pub fn read(message: &[u8]) -> Option<Self> {
+        let bytes = message.first_chunk::<HEADER_BYTES>()?;
+        let [id, flags, questions, answers, authorities, additionals] =
+            [0, 2, 4, 6, 8, 10].map(|at| u16::from_be_bytes([bytes[at], bytes[at + 1]]));
+        Some(Self { id, flags, questions, answers, authorities, additionals })
+    }
+
+    /// Whether any bit of `flags` is set.
+    #[inline]
+    pub fn has(&self, flags: u16) -> bool {
+        self.flags & flags != 0
+    }
+
+    pub fn opcode(&self) -> u8 {
+        ((self.flags & flag::OPCODE) >> 11) as u8
+    }
+
+    #[inline]
+    pub fn records(&self) -> usize {
+        usize::from(self.answers) + usize::from(self.authorities) + usize::from(self.additionals)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Question {
+    /// Where the name ends. It starts after the header, and the type and class follow it.
+    pub name_end: usize,
+    pub kind: u16,
+    pub class: u16,
+}
+
+impl Question {
+    /// Nothing, unless the message has exactly one question, and that is whole.
+    #[inline]
+    pub fn read(message: &[u8], header: &Header) -> Option<Self> {
+        let name_end = name_end(message, HEADER_BYTES).filter(|_| header.questions == 1)?;
+        Some(Self { name_end, kind: word(message, name_end)?, class: word(message, name_end + 2)? })
+    }
+
+    #[inline]
+    pub fn name<'a>(&self, message: &'a [u8]) -> &'a [u8] {
+        &message[HEADER_BYTES..self.name_end]
+    }
+
+    #[inline]
+    pub fn end(&self) -> usize {
+        self.name_end + 4
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Record<'a> {
+    pub owner: &'a [u8],
+    pub kind: u16,
+    pub class: u16,
+    pub ttl: [u8; 4],
+    pub data: &'a [u8],
+    /// Where the next record starts.
+    pub end: usize,
+}
+
+impl<'a> Record<'a> {
+    /// Nothing, unless the record at `start` is whole.
+    #[inline]
+    pub fn read(message: &'a [u8], start: usize) -> Option<Self> {
+        let owner_end = name_end(message, start)?;
+        let (fixed, rest) = message.get(owner_end..)?.split_first_chunk::<10>()?;
+        let data = rest.get(..word(fixed, 8)?.into())?;
+        Some(Self {
+            owner: &message[start..owner_end],
+            kind: word(fixed, 0)?,
+            class: word(fixed, 2)?,
+            ttl: [fixed[4], fixed[5], fixed[6], fixed[7]],
+            data,
+            end: owner_end + fixed.len() + data.len(),
+        })
+    }
+}
+
+#[inline]
+pub fn word(bytes: &[u8], at: usize) -> Option<u16> {
+    bytes.get(at..)?.first_chunk().copied().map(u16::from_be_bytes)
+}
+
+/// Where the name at `start` ends. A pointer must lead back, to after the header, so the first
+/// question can have none.
+#[inline]
+fn name_end(message: &[u8], start: usize) -> Option<usize> {
+    let mut at = start;
+    while at - start < MAX_NAME_BYTES {
+        match *message.get(at)? {
+            0 => return Some(at + 1),
+            length @ 1..64 => at += 1 + usize::from(length),
+            0xc0.. => {
+                let target = usize::from(word(message, at)? & 0x3fff);
+                return (HEADER_BYTES..start).contains(&target).then_some(at + 2);
+            }
+            _ => return None,
+        }
+    }
+    None
+}
+
+/// The next message on a TCP stream, where each follows its length (RFC 7766).
+pub async fn receive(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Vec<u8>> {
+    let mut message = vec![0; stream.read_u16().await?.into()];
+    stream.read_exact(&mut message).await?;
+    Ok(message)
+}
+
+pub async fn send(stream: &mut (impl AsyncWrite + Unpin), message: &[u8]) -> io::Result<()> {
+    let length = u16::try_from(message.len()).map_err(io::Error::other)?;
+    stream.write_all(&[&length.to_be_bytes(), message].concat()).await
+}

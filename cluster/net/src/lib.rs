@@ -1,0 +1,12 @@
+//! The networking that cards, the balancer and the command line share.
+//!
+//! This crate is internal to enumd. Its interface may change in any release.
+
+pub mod dns;
+mod limiter;
+pub mod tcp;
+#[cfg(feature = "tls")]
+pub mod tls;
+pub mod udp;
+
+pub use limiter::{ConnectionLimiter, Permit};

@@ -1,0 +1,269 @@
+//! UDP sockets, and sending in batches. Datagrams of one size on one path go as one send, which
+//! the kernel segments.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr, UdpSocket};
+
+use enumd_sys::{BATCH, Inbox, Outbox, Peer};
+use nix::sys::socket::{setsockopt, sockopt};
+use socket2::{Domain, Socket, Type};
+
+/// About a tenth of a second of queries at a high rate. `net.core.rmem_max` caps it.
+pub const BUFFER_BYTES: usize = 4 << 20;
+/// A batch of these fits in one IP packet, and each fits any link.
+const MAX_SEGMENT_BYTES: usize = 1000;
+/// After a refusal, this many batches go unsegmented before it is tried again.
+const BATCHES_AFTER_REFUSAL: u32 = 10_000;
+
+/// An unbound, non-blocking socket for `address`, with buffers as large as the system allows. For
+/// a wildcard, it learns which address each client asked.
+pub fn socket_for(address: SocketAddr) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
+    socket.set_send_buffer_size(BUFFER_BYTES)?;
+    if setsockopt(&socket, sockopt::RcvBufForce, &BUFFER_BYTES).is_err() {
+        socket.set_recv_buffer_size(BUFFER_BYTES)?;
+    }
+    match address.ip() {
+        ip if !ip.is_unspecified() => {}
+        IpAddr::V4(_) => setsockopt(&socket, sockopt::Ipv4PacketInfo, &true)?,
+        IpAddr::V6(_) => setsockopt(&socket, sockopt::Ipv6RecvPacketInfo, &true)?,
+    }
+    Ok(socket)
+}
+
+/// The two ends of a datagram. What is `None` is left to the socket.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Path {
+    pub remote: Option<Peer>,
+    local: Option<IpAddr>,
+}
+
+impl Path {
+    /// The way back to the sender of a datagram, from the address that it asked.
+    #[inline]
+    pub fn back(inbox: &Inbox, nth: usize) -> Self {
+        Self { remote: Some(*inbox.peer(nth)), local: inbox.local(nth) }
+    }
+}
+
+/// Up to a batch of datagrams to send. An empty one is passed over.
+pub trait Datagrams {
+    fn count(&self) -> usize;
+    fn path(&self, nth: usize) -> Path;
+    fn bytes(&self, nth: usize) -> &[u8];
+}
+
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct SendReport {
+    pub datagrams: usize,
+    /// Those that the kernel would not take.
+    pub unsent: usize,
+    /// Whether a cause was worse than a full buffer.
+    pub unreachable: bool,
+}
+
+/// A set of a batch's datagrams, one bit each.
+type Group = u64;
+
+fn members(mut group: Group) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let nth = (group != 0).then(|| group.trailing_zeros() as usize)?;
+        group &= group - 1;
+        Some(nth)
+    })
+}
+
+#[derive(Default)]
+pub struct BatchSender {
+    outbox: Outbox,
+    /// Whether the kernel knows `UDP_SEGMENT`. An older one would send the segments as one datagram.
+    kernel_segments: Option<bool>,
+    unsegmented_batches: u32,
+}
+
+impl BatchSender {
+    pub fn send(&mut self, socket: &UdpSocket, batch: &impl Datagrams) -> SendReport {
+        let all = (0..batch.count())
+            .filter(|nth| !batch.bytes(*nth).is_empty())
+            .fold(0, |all: Group, nth| all | 1 << nth);
+        let mut report = SendReport { datagrams: all.count_ones() as usize, ..Default::default() };
+        let can_segment = || setsockopt(socket, sockopt::UdpGsoSegment, &0).is_ok();
+        let segment = report.datagrams > 1
+            && self.unsegmented_batches == 0
+            && *self.kernel_segments.get_or_insert_with(can_segment);
+        self.unsegmented_batches = self.unsegmented_batches.saturating_sub(1);
+        let retry = self.attempt(socket, batch, all, segment, &mut report);
+        if retry != 0 {
+            let unsent_before = report.unsent;
+            self.attempt(socket, batch, retry, false, &mut report);
+            if report.unsent - unsent_before < retry.count_ones() as usize {
+                self.unsegmented_batches = BATCHES_AFTER_REFUSAL;
+            }
+        }
+        report
+    }
+
+    /// Gives the datagrams that may have been refused only for being segments.
+    fn attempt(
+        &mut self,
+        socket: &UdpSocket,
+        batch: &impl Datagrams,
+        chosen: Group,
+        segment: bool,
+        report: &mut SendReport,
+    ) -> Group {
+        let mut groups = [0; BATCH];
+        let count = gather(batch, chosen, segment, &mut groups);
+        let mut sends = self.outbox.begin();
+        for &group in &groups[..count] {
+            let path = batch.path(group.trailing_zeros() as usize);
+            sends.push(
+                path.remote.as_ref(),
+                path.local,
+                members(group).map(|nth| batch.bytes(nth)),
+            );
+        }
+        let mut retry = 0;
+        sends.finish(socket, |send, error| match error.raw_os_error().unwrap_or(0) {
+            libc::EIO | libc::EINVAL | libc::EMSGSIZE | libc::ENOPROTOOPT
+                if groups[send].count_ones() > 1 =>
+            {
+                retry |= groups[send]
+            }
+            code => {
+                report.unsent += groups[send].count_ones() as usize;
+                report.unreachable |= !matches!(code, libc::EAGAIN | libc::ENOBUFS | libc::EINTR);
+            }
+        });
+        retry
+    }
+}
+
+/// Sorts datagrams into groups that can each go as one send. Gives how many groups there are.
+fn gather(
+    batch: &impl Datagrams,
+    chosen: Group,
+    segment: bool,
+    groups: &mut [Group; BATCH],
+) -> usize {
+    /// Twice the batch, so that probing soon meets a free place.
+    const PLACES: usize = 2 * BATCH;
+    const FREE: u8 = u8::MAX;
+    let (mut places, mut count) = ([FREE; PLACES], 0);
+    for nth in members(chosen) {
+        let (length, path) = (batch.bytes(nth).len(), batch.path(nth));
+        let joins = |group: Group| {
+            let first = group.trailing_zeros() as usize;
+            segment
+                && length <= MAX_SEGMENT_BYTES
+                && batch.bytes(first).len() == length
+                && batch.path(first) == path
+        };
+        let port = path.remote.map_or(0, |peer| peer.port());
+        let mut place = (usize::from(port) + length * 31) % PLACES;
+        while places[place] != FREE && !joins(groups[usize::from(places[place])]) {
+            place = (place + 1) % PLACES;
+        }
+        if places[place] == FREE {
+            places[place] = count as u8;
+            count += 1;
+        }
+        groups[usize::from(places[place])] |= 1 << nth;
+    }
+    count
+}
+
+/// Datagrams that were copied, to be sent later.
+#[derive(Default)]
+pub struct SendQueue {
+    bytes: Vec<u8>,
+    datagrams: Vec<(Path, std::ops::Range<usize>)>,
+    sender: BatchSender,
+}
+
+struct Queued<'a>(&'a [u8], &'a [(Path, std::ops::Range<usize>)]);
+
+impl Datagrams for Queued<'_> {
+    fn count(&self) -> usize {
+        self.1.len()
+    }
+
+    fn path(&self, nth: usize) -> Path {
+        self.1[nth].0
+    }
+
+    fn bytes(&self, nth: usize) -> &[u8] {
+        &self.0[self.1[nth].1.clone()]
+    }
+}
+
+impl SendQueue {
+    pub fn is_empty(&self) -> bool {
+        self.datagrams.is_empty()
+    }
+
+    pub fn push(&mut self, path: Path, datagram: &[u8]) {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(datagram);
+        self.datagrams.push((path, start..self.bytes.len()));
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.datagrams.clear();
+    }
+
+    pub fn flush(&mut self, socket: &UdpSocket) -> SendReport {
+        let mut total = SendReport { datagrams: self.datagrams.len(), ..SendReport::default() };
+        for batch in self.datagrams.chunks(BATCH) {
+            let report = self.sender.send(socket, &Queued(&self.bytes, batch));
+            total.unsent += report.unsent;
+            total.unreachable |= report.unreachable;
+        }
+        self.clear();
+        total
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn equal_replies_to_one_peer_go_together_and_arrive_apart_even_if_segments_are_refused() {
+        for refused in [false, true] {
+            let [server, clients @ ..] = [(); 3].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
+            let (mut inbox, mut queue) = (Inbox::default(), SendQueue::default());
+            for (nth, length) in [20, 20, 30, 20, 20, 0, 30, 20].into_iter().enumerate() {
+                clients[nth % 2].send_to(&[0], server.local_addr().unwrap()).unwrap();
+                inbox.receive(&server, 1).unwrap();
+                queue.push(Path::back(&inbox, 0), &vec![nth as u8; length]);
+            }
+            let (batch, mut groups) = (Queued(&queue.bytes, &queue.datagrams), [0; BATCH]);
+            let count = gather(&batch, 0b1101_1111, true, &mut groups);
+            assert_eq!(groups[..count], [0b0001_0001, 0b1000_1010, 0b0100_0100]);
+
+            if refused {
+                enumd_sys::spoil_segmentation(&server);
+            }
+            let mut sender = BatchSender::default();
+            assert_eq!(
+                sender.send(&server, &batch),
+                SendReport { datagrams: 7, ..SendReport::default() }
+            );
+            assert_eq!(sender.unsegmented_batches > 0, refused && sender.kernel_segments.unwrap());
+            let expected =
+                [&[(0, 20), (2, 30), (4, 20), (6, 30)][..], &[(1, 20), (3, 20), (7, 20)]];
+            for (client, expected) in clients.iter().zip(expected) {
+                client.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+                let mut reply = [0; 512];
+                let mut receive = || client.recv(&mut reply).map(|length| (reply[0], length));
+                let mut got: Vec<_> = expected.iter().map(|_| receive().unwrap()).collect();
+                got.sort_unstable();
+                assert_eq!(got, expected);
+            }
+        }
+    }
+}
