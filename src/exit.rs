@@ -2,11 +2,11 @@
 
 use std::os::unix::process::parent_id;
 use std::process::{self, ExitCode};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
-use std::{env, io, thread};
+use std::{env, thread};
 
-use tokio::signal::unix::{SignalKind, signal};
+use enumd_api::{ClientError, ErrorCode};
+use enumd_config::commands::Rejection;
 
 pub(crate) const HELP: &str = "Exits with 0 on success, 1 if refused or not found, 2 on wrong usage, 3 if no card or majority answers.";
 
@@ -27,11 +27,10 @@ pub(crate) struct ReaderGone;
 
 /// A refusal of the command language keeps EAGLE's own opening words.
 pub(crate) fn complain(error: &anyhow::Error) {
-    let message = format!("{error:#}");
-    crate::output::note(format_args!(
-        "{}{message}",
-        if message.starts_with("Cmd Rej:") { "" } else { "error: " }
-    ));
+    let rejected = error.is::<Rejection>()
+        || error.downcast_ref().and_then(ClientError::code) == Some(ErrorCode::Rejected);
+    let opening = if rejected { "" } else { "error: " };
+    crate::output::note(format_args!("{opening}{error:#}"));
 }
 
 pub(crate) fn status(result: anyhow::Result<()>) -> ExitCode {
@@ -40,12 +39,12 @@ pub(crate) fn status(result: anyhow::Result<()>) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     complain(&error);
-    if error.is::<Usage>() {
-        ExitCode::from(2)
-    } else if error.is::<Unreachable>() {
-        ExitCode::from(3)
-    } else {
-        ExitCode::FAILURE
+    match error.downcast_ref() {
+        Some(ClientError::BadAddress(_)) => ExitCode::from(2),
+        Some(ClientError::Unreachable(_)) => ExitCode::from(3),
+        _ if error.is::<Usage>() => ExitCode::from(2),
+        _ if error.is::<Unreachable>() => ExitCode::from(3),
+        _ => ExitCode::FAILURE,
     }
 }
 
@@ -61,19 +60,4 @@ pub(crate) fn with_parent() {
             process::exit(1);
         });
     }
-}
-
-/// Turns the signals that end a program into a flag, so that it can clean up and report.
-pub(crate) fn catch_interrupts() -> io::Result<&'static AtomicBool> {
-    static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-    for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
-        let mut signals = runtime.block_on(async { signal(kind) })?;
-        runtime.spawn(async move {
-            signals.recv().await;
-            INTERRUPTED.store(true, Ordering::Relaxed);
-        });
-    }
-    thread::spawn(move || runtime.block_on(std::future::pending::<()>()));
-    Ok(&INTERRUPTED)
 }

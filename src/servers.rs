@@ -1,10 +1,12 @@
 //! The `--server` list that `lookup`, `route` and `balance` share.
 
 use std::fmt::Display;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::SocketAddr;
 use std::str::FromStr;
 
+use anyhow::Context;
 use enumd_client::{ResolveError, Resolver, StartError};
+use enumd_config::Address;
 
 use crate::exit::{Unreachable, Usage};
 
@@ -31,10 +33,9 @@ impl Servers {
     pub(crate) fn addresses(&self) -> anyhow::Result<Vec<SocketAddr>> {
         let mut addresses = Vec::new();
         for server in &self.servers {
-            match resolve("--server", server) {
+            match parse("--server", server)?.resolve_all() {
                 Ok(found) => addresses.extend(found),
-                Err(error) if error.is::<Usage>() => return Err(error),
-                Err(error) => tracing::warn!("{error}"),
+                Err(error) => tracing::warn!("--server has no address: {error}"),
             }
         }
         if addresses.is_empty() {
@@ -59,28 +60,15 @@ impl Servers {
     }
 }
 
-/// The addresses of `host:port`, which was given to `flag`. There is at least one.
-pub(crate) fn resolve(flag: &str, address: &str) -> anyhow::Result<Vec<SocketAddr>> {
-    let has_port = |(host, port): (&str, &str)| {
-        (!host.contains(':') || host.ends_with(']'))
-            && !host.is_empty()
-            && port.parse::<u16>().is_ok()
-    };
-    if !address.rsplit_once(':').is_some_and(has_port) {
-        let form = "host:port, such as 127.0.0.1:5300 or [::1]:5300";
-        return Err(Usage(format!("{flag} takes {form}, and not {address:?}")).into());
-    }
-    match address.to_socket_addrs().map(Vec::from_iter) {
-        Ok(found) if !found.is_empty() => Ok(found),
-        Ok(_) => anyhow::bail!("{flag} {address} has no address"),
-        Err(error) => anyhow::bail!("{flag} {address} has no address: {error}"),
-    }
+fn parse(flag: &str, address: &str) -> Result<Address, Usage> {
+    let form = "host:port, such as 127.0.0.1:5300 or [::1]:5300";
+    Address::with_any_port(address)
+        .map_err(|_| Usage(format!("{flag} takes {form}, and not {address:?}")))
 }
 
-/// A name's IPv4 address if it has one, because that is what most clients will try.
+/// The one address to use for the `host:port` that was given to `flag`.
 pub(crate) fn preferred_address(flag: &str, address: &str) -> anyhow::Result<SocketAddr> {
-    let found = resolve(flag, address)?;
-    Ok(found.iter().copied().find(SocketAddr::is_ipv4).unwrap_or(found[0]))
+    parse(flag, address)?.resolve().with_context(|| format!("{flag} has no address"))
 }
 
 pub(crate) fn start_failure(error: StartError) -> anyhow::Error {

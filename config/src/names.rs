@@ -1,10 +1,9 @@
 //! The names that operators give things, checked once as they come in.
 
-use std::fmt;
-use std::io;
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::str::FromStr;
 use std::sync::Arc;
+use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
@@ -87,12 +86,16 @@ name!(
     /// `host:port`. A host's name is looked up each time that it is used.
     Address,
     Address,
-    |text| {
-        let (host, port) = text.rsplit_once(':')?;
-        let named = !host.is_empty() && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b));
-        (port.parse::<u16>().ok()? != 0 && (named || text.parse::<SocketAddr>().is_ok())).then_some(text)
-    }
+    |text| port_of(text).filter(|port| *port != 0).and(Some(text))
 );
+
+/// The port, if `text` is `host:port`.
+fn port_of(text: &str) -> Option<u16> {
+    let (host, port) = text.rsplit_once(':')?;
+    let named =
+        !host.is_empty() && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b));
+    port.parse().ok().filter(|_| named || text.parse::<SocketAddr>().is_ok())
+}
 
 impl ProfileName {
     /// The profile that decides when no selection does.
@@ -113,6 +116,11 @@ impl Domain {
 }
 
 impl Address {
+    /// Unlike `parse`, this takes port 0, for which the system chooses a listener's port.
+    pub fn with_any_port(text: &str) -> Result<Self, NameError> {
+        port_of(text).map(|_| Self(text.to_ascii_lowercase().into())).ok_or(NameError::Address)
+    }
+
     pub fn host(&self) -> &str {
         let host = self.0.rsplit_once(':').map_or(&*self.0, |(host, _)| host);
         host.trim_start_matches('[').trim_end_matches(']')
@@ -122,12 +130,20 @@ impl Address {
         self.host().parse().map_or(self.host() == "localhost", |ip: IpAddr| ip.is_loopback())
     }
 
-    /// The host's first address, IPv4 for choice.
+    /// The host's first address, IPv4 for choice, because that is what most clients will try.
     pub fn resolve(&self) -> io::Result<SocketAddr> {
-        let unknown =
-            |cause: &dyn fmt::Display| io::Error::other(format!("cannot look up {self}: {cause}"));
-        let found = self.0.to_socket_addrs().map_err(|error| unknown(&error))?;
-        found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| unknown(&"it has no address"))
+        let found = self.resolve_all()?;
+        Ok(found.iter().copied().find(SocketAddr::is_ipv4).unwrap_or(found[0]))
+    }
+
+    /// There is at least one.
+    pub fn resolve_all(&self) -> io::Result<Vec<SocketAddr>> {
+        let cause = match self.0.to_socket_addrs().map(Vec::from_iter) {
+            Ok(found) if !found.is_empty() => return Ok(found),
+            Ok(_) => "it has no address".into(),
+            Err(error) => error.to_string(),
+        };
+        Err(io::Error::other(format!("cannot look up {self}: {cause}")))
     }
 }
 

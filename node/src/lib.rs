@@ -5,7 +5,6 @@
 mod admin;
 mod alarms;
 pub mod answer;
-pub mod api;
 mod card;
 mod congestion;
 mod connections;
@@ -18,8 +17,10 @@ mod reports;
 mod secrets;
 mod serve;
 mod status;
+mod status_text;
 mod tcp;
 mod temperature;
 
 pub use secrets::{SecretError, check_secrets, new_secret};
 pub use serve::{ServeError, serve};
+pub use status_text::{status_text, unreachable_status};

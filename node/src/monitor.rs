@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use enumd_api::CardState;
 use enumd_config::Location;
 use enumd_replication::codec;
 use enumd_sys::now_ms;
@@ -12,7 +13,6 @@ use tokio::time::{MissedTickBehavior, interval};
 
 use crate::alarms::{Alarms, Board, Subject};
 use crate::answer::View;
-use crate::api::CardState;
 use crate::card::Card;
 use crate::connections::ConnectionState;
 use crate::status::{Report, system_alarm};

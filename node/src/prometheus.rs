@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::sync::atomic::Ordering::Relaxed;
 
+use enumd_api::{CardState, Severity, Status};
 use enumd_replication::Role;
 use enumd_sys::now_ms;
 use metrics::{Key, Label, Level, Metadata, Recorder};
@@ -11,7 +12,6 @@ use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle, Prometheu
 
 use crate::alarms::{Alarms, UAMS, UIMS, query_messages};
 use crate::answer::View;
-use crate::api::{CardState, Severity, Status};
 use crate::card::Card;
 use crate::measurements::{
     ACL_REGISTERS, Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Metric, Note, REGISTERS,

@@ -2,15 +2,16 @@
 
 use std::fmt::Write;
 
+use enumd_api::{CardStatus, Severity, Status};
 use enumd_config::Location;
 use enumd_config::commands::{Listing, Request};
 use enumd_sys::now_ms;
 
 use crate::alarms::Alarms;
-use crate::api::{CardStatus, Severity, Status, time};
 use crate::card::Card;
 use crate::local::Question;
 use crate::measurements::{Collection, Counts, REGISTERS};
+use crate::status_text::{alarm_listing, headline};
 
 fn chosen(status: &Status, card: Option<Location>) -> impl Iterator<Item = &CardStatus> {
     status.cards.iter().filter(move |found| card.is_none_or(|card| card.to_string() == found.loc))
@@ -35,6 +36,12 @@ fn missing(collection: &Collection, prefix: &str) -> String {
     } else {
         format!("{prefix}Not counted, as they cannot be reached: {}\n", cards.join(" "))
     }
+}
+
+/// Unix milliseconds, as UTC to the second.
+fn time(ms: u64) -> String {
+    jiff::Timestamp::from_second((ms / 1000) as i64)
+        .map_or_else(|_| "-".into(), |at| at.to_string())
 }
 
 fn age(since_ms: u64) -> String {
@@ -114,8 +121,8 @@ fn alarm_totals(status: &Status) -> String {
         [Severity::Critical, Severity::Major, Severity::Minor].map(count);
     format!(
         "{}CRITICAL = {critical}  MAJOR = {major}  MINOR = {minor}\n{}",
-        status.headline(),
-        status.alarm_listing()
+        headline(status),
+        alarm_listing(status)
     )
 }
 
@@ -130,7 +137,7 @@ impl Card {
             Request::Alarms => alarm_totals(&self.fresh_status().await),
             Request::Troubles => format!(
                 "{}\n{}",
-                self.fresh_status().await.alarm_listing(),
+                alarm_listing(&self.fresh_status().await),
                 self.alarm_history().await
             ),
             Request::Databases(card) => databases(&self.fresh_status().await, card).to_string(),
@@ -181,7 +188,7 @@ impl Card {
             ]);
         }
         let rate: u64 = status.cards.iter().filter_map(|card| card.rate).sum();
-        let mut text = format!("{}\n{listing}SYSTEM TPS = {rate}\n\n", status.headline());
+        let mut text = format!("{}\n{listing}SYSTEM TPS = {rate}\n\n", headline(&status));
         let counts = card.map_or_else(
             || collection.total(),
             |card| collection.cards.get(&card).map(|card| card.counts).unwrap_or_default(),
@@ -196,7 +203,7 @@ impl Card {
                 "{}{}\n{}",
                 registers(&counts, card.is_some()),
                 missing(&collection, ""),
-                status.alarm_listing()
+                alarm_listing(&status)
             )
             .ok();
         }

@@ -12,6 +12,7 @@ use std::{env, io, panic, process, thread};
 use actix::{Actor, System};
 use enumd_config::Address;
 use enumd_config::settings::{Settings, SettingsError};
+use enumd_net::tcp::explain_bind;
 use enumd_replication::{
     Folder, FolderError, Replica, Setup, Start, StopReason, is_table_store_thread,
 };
@@ -20,7 +21,6 @@ use futures_util::future::join_all;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{Mutex, Notify};
 
 use crate::alarms::Alarms;
@@ -31,7 +31,6 @@ use crate::local::Local;
 use crate::monitor::Watch;
 use crate::secrets::SecretError;
 use crate::{admin, lane, measurements, monitor, prometheus, secrets};
-use enumd_net::tcp::explain_bind;
 
 /// Eight lanes answer about a million queries a second, which is ten times the default limit.
 const MAX_DEFAULT_WORKERS: usize = 8;
@@ -84,8 +83,8 @@ impl From<StopReason> for ServeError {
     }
 }
 
-/// Runs a card until it is told to stop, or is deleted.
-pub fn serve(settings: &Settings) -> Result<(), ServeError> {
+/// Runs a card until `stop` ends, or the card is deleted.
+pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     let data = settings.check()?;
     let start = match (settings.init, &settings.join[..]) {
         (true, _) => Start::Init,
@@ -127,11 +126,6 @@ pub fn serve(settings: &Settings) -> Result<(), ServeError> {
     let metrics = prometheus::install().map_err(io::Error::other)?;
     let (replication, service) = (runtime("replication")?, runtime("service")?);
     let result = System::new().block_on(async {
-        let (mut terminate, mut interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        // Handled, a file size limit is an error from `write`, like a full disk, and not the end.
-        let _ignored =
-            (signal(SignalKind::from_raw(libc::SIGXFSZ))?, signal(SignalKind::hangup())?);
         let card = assemble(settings, setup, peer_port, &replication).await?;
         if !first_start {
             let location = card.replica.location();
@@ -155,10 +149,9 @@ pub fn serve(settings: &Settings) -> Result<(), ServeError> {
         ));
         service.spawn(announce_when_loaded(card.clone(), settings.clone()));
         let reason = tokio::select! {
-            reason = card.replica.ended() => Some(reason),
-            _ = terminate.recv() => None,
-            _ = interrupt.recv() => None,
-        };
+                    reason = card.replica.ended() => Some(reason),
+        _ = stop => None,
+                };
         if card.replica.location().is_none() {
             tokens.remove_made();
         }

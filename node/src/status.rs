@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 
+use enumd_api::{Alarm, CardState, CardStatus, ConnectionStatus, Severity, Status};
 use enumd_config::commands::Liveness;
 use enumd_config::tables::Tables;
 use enumd_config::{ConnectionName, Location};
@@ -9,7 +10,6 @@ use enumd_replication::{Heartbeat, Peer, Role, State, codec};
 use serde::{Deserialize, Serialize};
 
 use crate::alarms::{describe, with_detail};
-use crate::api::{Alarm, CardState, CardStatus, ConnectionStatus, Severity, Status};
 use crate::card::Card;
 use crate::connections::ConnectionState;
 use crate::monitor::SETTLING;

@@ -8,11 +8,10 @@ use anyhow::Result;
 use enumd_chaos::Cluster;
 use enumd_chaos::loadgen::{self, Dataset, Plan, Report};
 
-use crate::cards;
 use crate::contest::{self, Entrant};
 use crate::peers::{Peer, Site};
-use crate::table;
 use crate::usage::Usage;
+use crate::{cards, table};
 
 const DATASET: Dataset = Dataset { count: 100_000, edition: 0 };
 /// Long enough for dnsdist's health check to notice the fault.

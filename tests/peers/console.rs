@@ -17,8 +17,8 @@ fn visit(cards: usize, body: impl FnOnce(&mut Cluster, &mut Tab, &str)) {
         let folder = TempDir::new().unwrap();
         let mut cluster =
             Cluster::of(cards, env!("CARGO_BIN_EXE_enumd").as_ref(), folder.path()).unwrap();
-        cluster.api(1).script(include_str!("../../src/demo/sample.cmd")).unwrap();
-        let ports = include_str!("../../src/demo/sample.json");
+        cluster.api(1).script(include_str!("../../src/commands/demo/sample.cmd")).unwrap();
+        let ports = include_str!("../../src/commands/demo/sample.json");
         cluster.api(1).request("POST", "/api/v1/ports", ports).unwrap().ok().unwrap();
         let token = fs::read_to_string(cluster.data(1).join("read.token")).unwrap();
         let (token, origin) = (token.trim(), format!("http://{}/", cluster.admin(1)));

@@ -46,7 +46,7 @@ fn checked_metrics(admin: SocketAddr) -> String {
 /// Waits until a query gives a number. NaN, as of a histogram with no samples, is none.
 #[track_caller]
 fn gives_data(query: &str) {
-    let escaped: String = query.bytes().map(|byte| format!("%{byte:02x}")).collect();
+    let escaped = percent_encoding::utf8_percent_encode(query, percent_encoding::NON_ALPHANUMERIC);
     let (api, mut last) = (Api::new(loopback(9090), ""), Value::Null);
     let found = wait_for(query, WAIT_TIMEOUT, || {
         last = api.get(&format!("/api/v1/query?query={escaped}")).ok()?.json();

@@ -1,11 +1,10 @@
 //! Many datagrams to a system call, with no allocation.
 
-use std::io;
 use std::mem::{self, size_of};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, UdpSocket};
 use std::os::fd::AsRawFd;
-use std::ptr;
 use std::sync::Arc;
+use std::{io, ptr};
 
 use libc::{c_int, cmsghdr, in_pktinfo, in6_pktinfo, iovec, mmsghdr, sockaddr_in6};
 use tokio::io::Interest;

@@ -4,6 +4,7 @@ use axum::body::Bytes;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
+use enumd_api::{ErrorCode, ScriptResult};
 use enumd_config::commands::{Output, Rejection, Request, Script, ScriptRun};
 use enumd_config::text;
 use enumd_replication::{Operation, Refusal};
@@ -14,7 +15,6 @@ use utoipa::IntoParams;
 use super::Shared;
 use super::error::Failure;
 use super::guard::Caller;
-use crate::api::ScriptResult;
 use crate::card::Card;
 
 /// A script is checked again each time that one through another card gets in ahead of it.
@@ -32,7 +32,7 @@ pub(super) struct ScriptParams {
 
 impl From<Rejection> for Failure {
     fn from(rejection: Rejection) -> Self {
-        Self(StatusCode::BAD_REQUEST, "rejected", rejection.to_string())
+        Self(StatusCode::BAD_REQUEST, ErrorCode::Rejected, rejection.to_string())
     }
 }
 
@@ -84,9 +84,9 @@ pub(super) async fn run(
                 } else {
                     String::new()
                 };
-                card.report(request)
-                    .await
-                    .map_err(|cause| Failure(StatusCode::CONFLICT, "failed", made + &cause))?
+                card.report(request).await.map_err(|cause| {
+                    Failure(StatusCode::CONFLICT, ErrorCode::Failed, made + &cause)
+                })?
             }
         };
     }

@@ -42,7 +42,7 @@ pub(super) async fn page() -> impl IntoResponse {
 }
 
 /// A file that the console loads. The names may change with any release.
-#[utoipa::path(get, operation_id = "console_file", path = "/console/{file}", params(("file" = String, Path)), responses((status = 200, body = String), (status = 404, body = crate::api::Problem)))]
+#[utoipa::path(get, operation_id = "console_file", path = "/console/{file}", params(("file" = String, Path)), responses((status = 200, body = String), (status = 404, body = enumd_api::Problem)))]
 pub(super) async fn file(Path(file): Path<String>) -> Result<impl IntoResponse, StatusCode> {
     let (_, media_type, content) =
         FILES.iter().find(|(name, ..)| *name == file).ok_or(StatusCode::NOT_FOUND)?;

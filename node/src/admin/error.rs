@@ -6,20 +6,19 @@ use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use enumd_api::{ErrorCode, Problem};
 use enumd_replication::{Refusal, Unavailable};
 
-use crate::api::Problem;
-
 #[derive(Debug)]
-pub(super) struct Failure(pub StatusCode, pub &'static str, pub String);
+pub(super) struct Failure(pub StatusCode, pub ErrorCode, pub String);
 
 impl Failure {
     pub(super) fn invalid(cause: impl ToString) -> Self {
-        Self(StatusCode::BAD_REQUEST, "invalid", cause.to_string())
+        Self(StatusCode::BAD_REQUEST, ErrorCode::Invalid, cause.to_string())
     }
 
     pub(super) fn problem(&self) -> Problem {
-        Problem { error: self.2.clone(), code: self.1.into() }
+        Problem { error: self.2.clone(), code: self.1 }
     }
 }
 
@@ -38,9 +37,9 @@ impl IntoResponse for Failure {
 impl From<Unavailable> for Failure {
     fn from(why: Unavailable) -> Self {
         let code = match why {
-            Unavailable::NoMajority => "no_majority",
-            Unavailable::Loading => "loading",
-            Unavailable::Storage(_) => "storage",
+            Unavailable::NoMajority => ErrorCode::NoMajority,
+            Unavailable::Loading => ErrorCode::Loading,
+            Unavailable::Storage(_) => ErrorCode::Storage,
         };
         Self(StatusCode::SERVICE_UNAVAILABLE, code, why.to_string())
     }
@@ -49,12 +48,14 @@ impl From<Unavailable> for Failure {
 impl From<Refusal> for Failure {
     fn from(refusal: Refusal) -> Self {
         let (status, code) = match refusal {
-            Refusal::NotFound(_) => (StatusCode::NOT_FOUND, "not_found"),
-            Refusal::Stale | Refusal::Busy(_) => (StatusCode::CONFLICT, "busy"),
-            Refusal::NoLoad => (StatusCode::CONFLICT, "load_ended"),
-            Refusal::DropsTooMany { .. } => (StatusCode::CONFLICT, "needs_force"),
-            Refusal::FeedPassed(_) => (StatusCode::CONFLICT, "feed_passed"),
-            Refusal::BadLoad(_) | Refusal::TooManyFeeds(_) => (StatusCode::BAD_REQUEST, "invalid"),
+            Refusal::NotFound(_) => (StatusCode::NOT_FOUND, ErrorCode::NotFound),
+            Refusal::Stale | Refusal::Busy(_) => (StatusCode::CONFLICT, ErrorCode::Busy),
+            Refusal::NoLoad => (StatusCode::CONFLICT, ErrorCode::LoadEnded),
+            Refusal::DropsTooMany { .. } => (StatusCode::CONFLICT, ErrorCode::NeedsForce),
+            Refusal::FeedPassed(_) => (StatusCode::CONFLICT, ErrorCode::FeedPassed),
+            Refusal::BadLoad(_) | Refusal::TooManyFeeds(_) => {
+                (StatusCode::BAD_REQUEST, ErrorCode::Invalid)
+            }
         };
         Self(status, code, refusal.to_string())
     }
@@ -77,9 +78,9 @@ pub(super) async fn one_shape(request: Request, next: Next) -> Response {
     let no_route =
         || format!("there is no route {method} {}; /api/v1/openapi.json lists them", uri.path());
     let (code, cause) = match status {
-        StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => ("no_route", no_route()),
+        StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => (ErrorCode::NoRoute, no_route()),
         _ => (
-            "invalid",
+            ErrorCode::Invalid,
             String::from_utf8_lossy(
                 &to_bytes(response.into_body(), LONGEST_CAUSE).await.unwrap_or_default(),
             )

@@ -8,6 +8,7 @@ use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::Response;
+use enumd_api::ErrorCode;
 use enumd_config::commands::MAX_SCRIPT_BYTES;
 use enumd_net::Permit;
 use enumd_replication::{Operation, Proposal, Receipt};
@@ -41,7 +42,7 @@ impl Caller {
         let refusal = || {
             Failure(
                 StatusCode::FORBIDDEN,
-                "read_only",
+                ErrorCode::ReadOnly,
                 "this token is read-only; use the admin token".into(),
             )
         };
@@ -88,7 +89,7 @@ pub(super) async fn admit(
     let access = token.and_then(|token| admin.tokens.access(token)).ok_or_else(|| {
         let cause = if token.is_some() { "the token is wrong" } else { "this route needs a token" };
         let remedy = "set ENUMD_TOKEN_FILE or ENUMD_TOKEN, or send `Authorization: Bearer TOKEN`. If the card made it, it is admin.token in its data folder";
-        Failure(StatusCode::UNAUTHORIZED, "unauthorized", format!("{cause}; {remedy}"))
+        Failure(StatusCode::UNAUTHORIZED, ErrorCode::Unauthorized, format!("{cause}; {remedy}"))
     })?;
     let limit = if access == Access::Write { MAX_BODY_BYTES } else { MAX_READ_ONLY_BODY_BYTES };
     let body = read_body(&head.headers, body, limit, &permit).await?;
@@ -127,7 +128,7 @@ async fn read_body(
         let cause = format!(
             "a request's body is at most {size} {unit}; split the script or the batch, or use `enumd numbers import`"
         );
-        Failure(StatusCode::PAYLOAD_TOO_LARGE, "too_large", cause)
+        Failure(StatusCode::PAYLOAD_TOO_LARGE, ErrorCode::TooLarge, cause)
     };
     if text(headers, header::CONTENT_LENGTH.as_str())
         .and_then(|length| length.parse::<u64>().ok())
@@ -146,7 +147,7 @@ async fn read_body(
         Ok(Err(error)) => Err(Failure::invalid(format!("the body could not be read: {error}"))),
         Err(_) => Err(Failure(
             StatusCode::REQUEST_TIMEOUT,
-            "too_slow",
+            ErrorCode::TooSlow,
             format!("a body must come within {} seconds", BODY_TIMEOUT.as_secs()),
         )),
     }

@@ -4,12 +4,12 @@ use axum::body::Bytes;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
+use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Written};
 use enumd_replication::{Finish, Operation, codec};
 
 use super::error::Failure;
 use super::guard::{Caller, json};
 use super::{Shared, numbers};
-use crate::api::{LoadBeginning, LoadBegun, LoadEnding, Written};
 
 const DESCRIPTION_CHARACTERS: usize = 200;
 
@@ -86,5 +86,5 @@ pub(super) async fn finish(
     let LoadEnding { chunks, replace, force, dry_run, feed } = json(&body)?;
     let finish =
         Finish { load: id(&load)?, chunks, replace, force, dry_run, feed: numbers::step(feed)? };
-    Ok(Json(caller.write(&admin, Operation::FinishLoad(finish)).await?.into()))
+    Ok(numbers::written(caller.write(&admin, Operation::FinishLoad(finish)).await?))
 }

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use axum::extract::{DefaultBodyLimit, State};
 use axum::{Router, middleware};
+use enumd_api::Problem;
 use enumd_net::tls::Security;
 use metrics_exporter_prometheus::PrometheusHandle;
 use tokio::net::TcpListener;
@@ -25,7 +26,6 @@ use utoipa::{OpenApi, openapi};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::api::Problem;
 use crate::card::Card;
 use crate::secrets::Tokens;
 

@@ -6,8 +6,11 @@ use axum::body::Bytes;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use enumd_numbers::{Change, Target};
-use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal};
+use enumd_api::{
+    ErrorCode, FeedFile, FeedPosition, Found, NumberRecord, NumberRow, Ports, Written, parse_target,
+};
+use enumd_numbers::{Change, Summary, Target};
+use enumd_replication::{FeedStep, MAX_PORTS, Operation, Receipt, Refusal};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
@@ -15,7 +18,6 @@ use super::Shared;
 use super::error::Failure;
 use super::guard::{Caller, json};
 use super::reading::LONGEST_PAGE;
-use crate::api::{FeedFile, FeedPosition, Found, Holding, Ports, Row, Written, parse_target};
 
 /// The row that holds a number, its own or a block's. It is linearizable, so it needs a majority.
 #[utoipa::path(get, operation_id = "get_number", path = "/api/v1/numbers/{number}", params(("number" = String, Path)), responses((status = 200, body = Found)))]
@@ -29,7 +31,7 @@ pub(super) async fn get(
     let state = admin.card.replica.read().await?;
     let hit = state.numbers().find(number).ok_or(Refusal::NotFound(Target::Number(number)))?;
     Ok(Json(Found {
-        row: Row { number: Some(number.to_string()), ..hit.into() },
+        row: NumberRow { number: Some(number.to_string()), ..hit.into() },
         level: state.level(),
     }))
 }
@@ -40,7 +42,7 @@ pub(super) async fn get(
     operation_id = "set_number",
     path = "/api/v1/numbers/{number}",
     params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header)),
-    request_body = Holding,
+    request_body = NumberRecord,
     responses((status = 200, body = Written))
 )]
 pub(super) async fn set(
@@ -50,12 +52,11 @@ pub(super) async fn set(
     body: Bytes,
 ) -> Result<Json<Written>, Failure> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
-    let record = Some(json::<Holding>(&body)?.try_into().map_err(Failure::invalid)?);
-    Ok(Json(
+    let record = Some(json::<NumberRecord>(&body)?.try_into().map_err(Failure::invalid)?);
+    Ok(written(
         caller
             .write(&admin, Operation::Port { changes: vec![Change { target, record }], feed: None })
-            .await?
-            .into(),
+            .await?,
     ))
 }
 
@@ -86,7 +87,7 @@ pub(super) async fn delete(
         }
         failure
     });
-    Ok(Json(deleted?.into()))
+    Ok(written(deleted?))
 }
 
 /// Makes up to 100,000 changes as one transaction.
@@ -109,21 +110,39 @@ pub(super) async fn port(
             "a batch has at most {MAX_PORTS} changes, and this one has {}; use `enumd numbers import`",
             changes.len()
         );
-        return Err(Failure(StatusCode::PAYLOAD_TOO_LARGE, "too_large", cause));
+        return Err(Failure(StatusCode::PAYLOAD_TOO_LARGE, ErrorCode::TooLarge, cause));
     }
     if changes.is_empty() && feed.is_none() {
         return Err(Failure::invalid("the batch has no changes"));
     }
-    let checked = |(nth, port): (usize, crate::api::Port)| {
+    let checked = |(nth, port): (usize, enumd_api::Port)| {
         port.try_into()
             .map_err(|cause| Failure::invalid(format!("changes[{nth}]: {cause}; nothing changed")))
     };
     let changes = changes.into_iter().enumerate().map(checked).collect::<Result<_, _>>()?;
-    Ok(Json(caller.write(&admin, Operation::Port { changes, feed: step(feed)? }).await?.into()))
+    Ok(written(caller.write(&admin, Operation::Port { changes, feed: step(feed)? }).await?))
+}
+
+pub(super) fn written(Receipt { level, summary }: Receipt) -> Json<Written> {
+    let Summary { added, changed, deleted, unchanged } = summary;
+    Json(Written { level, added, changed, deleted, unchanged })
 }
 
 pub(super) fn step(file: Option<FeedFile>) -> Result<Option<FeedStep>, Failure> {
-    file.map(FeedStep::try_from).transpose().map_err(Failure::invalid)
+    /// A file's name, with room to spare.
+    const MAX_NAME_BYTES: usize = 255;
+    let Some(FeedFile { feed, file, checksum }) = file else { return Ok(None) };
+    let is_bad = |name: &str| {
+        name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control)
+    };
+    if is_bad(&feed) || is_bad(&file) {
+        return Err(Failure::invalid(format!(
+            "the names of a feed and its file have 1 to {MAX_NAME_BYTES} bytes, and no control characters"
+        )));
+    }
+    let checksum = u64::from_str_radix(&checksum, 16)
+        .map_err(|_| Failure::invalid("a feed file's checksum is 16 hex digits"))?;
+    Ok(Some(FeedStep { feed, file, checksum }))
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -4,6 +4,9 @@ use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
+use enumd_api::{
+    AlarmEvent, CardState, ErrorCode, Explanation, JournalLine, Page, Problem, Status,
+};
 use enumd_config::tables::RecordType;
 use enumd_replication::Unavailable;
 use serde::Deserialize;
@@ -12,7 +15,6 @@ use utoipa::IntoParams;
 use super::Shared;
 use super::error::Failure;
 use crate::alarms::Alarms;
-use crate::api::{AlarmEvent, CardState, Explanation, JournalLine, Page, Problem, Status};
 use crate::{answer, prometheus};
 
 const USUAL_PAGE: usize = 100;
@@ -62,7 +64,7 @@ pub(super) async fn readyz(State(admin): Shared) -> Result<&'static str, Failure
             report.not_ready_reason.as_deref().filter(|_| !report.inhibited).unwrap_or("inhibited")
         ),
     };
-    Err(Failure(StatusCode::SERVICE_UNAVAILABLE, "not_ready", cause))
+    Err(Failure(StatusCode::SERVICE_UNAVAILABLE, ErrorCode::NotReady, cause))
 }
 
 /// This card's metrics, for Prometheus.

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::http::StatusCode;
+use enumd_api::ErrorCode;
 use enumd_net::{ConnectionLimiter, Permit};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -46,7 +47,7 @@ pub(super) async fn run(listener: TcpListener, router: Router, tls: TlsAcceptor)
             );
             tokio::spawn(refuse(
                 stream,
-                Failure(StatusCode::SERVICE_UNAVAILABLE, "too_many", cause),
+                Failure(StatusCode::SERVICE_UNAVAILABLE, ErrorCode::TooMany, cause),
             ));
             continue;
         };
@@ -77,7 +78,8 @@ async fn attend(
         serve_connection(&mut stream, connection, router).await;
     } else {
         let cause = "plain HTTP is served to loopback only; use https://, and trust ca.pem from a card's data folder";
-        return refuse(stream, Failure(StatusCode::FORBIDDEN, "needs_tls", cause.into())).await;
+        return refuse(stream, Failure(StatusCode::FORBIDDEN, ErrorCode::NeedsTls, cause.into()))
+            .await;
     }
     linger(stream).await
 }

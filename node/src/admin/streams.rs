@@ -9,6 +9,7 @@ use axum::body::{Body, Bytes};
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use enumd_api::ErrorCode;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 
@@ -51,7 +52,7 @@ fn stream(
     let turn = admin.streams.clone().try_acquire_owned().map_err(|_| {
         Failure(
             StatusCode::SERVICE_UNAVAILABLE,
-            "too_many",
+            ErrorCode::TooMany,
             format!("this card is sending its limit of {MAX_STREAMS} exports and backups"),
         )
     })?;

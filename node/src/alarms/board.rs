@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use enumd_api::{AlarmEvent, Severity};
 use enumd_config::Location;
 
 use super::catalogue::{self, Subject, UIMS};
-use crate::api::{AlarmEvent, Severity};
 
 const HISTORY: usize = 1000;
 /// A message that queries or strangers can cause is recorded at most this often, with a count.

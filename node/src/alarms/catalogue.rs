@@ -1,9 +1,8 @@
 //! The alarms and information messages, by EAGLE's numbers and with its severities.
 
+use enumd_api::Severity::{self, *};
 use enumd_config::ConnectionName;
 use serde::{Deserialize, Serialize};
-
-use crate::api::Severity::{self, *};
 
 /// What an alarm is about. Each has at most one standing, which a graver or milder one replaces.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -1,5 +1,6 @@
 //! Retraces an answer for an engineer: the same steps, with their reasons, and the reply decoded.
 
+use enumd_api::{ExplainedRecord, Explanation, NumberRow, Selected};
 use enumd_config::tables::RecordType;
 use hickory_proto::op::{Message, Query as Question};
 use hickory_proto::rr::{self, Name, RData, Record};
@@ -7,7 +8,6 @@ use hickory_proto::rr::{self, Name, RData, Record};
 use super::query::MAX_DIGITS;
 use super::reply::{Body, Writer};
 use super::{Availability, Exchange, MAX_REPLY_BYTES, Transport, View, decide};
-use crate::api::{ExplainedRecord, Explanation, Row, Selected};
 
 /// Counts nothing, and ignores the ACL and the card's state.
 pub(crate) fn explain(
@@ -92,7 +92,7 @@ pub(crate) fn explain(
         name,
         key,
         level: view.state.level(),
-        database: hit.map(Row::from),
+        database: hit.map(NumberRow::from),
         selection: decision
             .row
             .map(|row| Selected { table: row.key.table().into(), row: row.key.to_string() }),

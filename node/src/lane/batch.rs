@@ -7,10 +7,10 @@ use std::time::Duration;
 use enumd_config::Number;
 use enumd_net::udp::{Datagrams, Path};
 use enumd_numbers::Hit;
+use enumd_sys::{BATCH, Inbox};
 
 use super::LaneSocket;
 use crate::answer::{Exchange, MAX_REPLY_BYTES, View};
-use enumd_sys::{BATCH, Inbox};
 
 /// Boxed, so that passing it moves one pointer.
 pub(super) struct Batch(Box<Contents>);

@@ -8,15 +8,14 @@ use std::task::{self, Poll};
 
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Message};
 use enumd_net::udp::BatchSender;
+use enumd_sys::BATCH;
 use local_channel::mpsc::Sender;
-
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
 use super::batch::{Batch, BatchContext};
 use super::{LaneSocket, stages};
 use crate::local::Local;
-use enumd_sys::BATCH;
 
 /// A socket that is being detached is read this many more times at most, however fast queries come.
 const DRAINING_BATCHES: usize = 256;

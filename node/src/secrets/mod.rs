@@ -6,6 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use data_encoding::HEXLOWER;
 use enumd_config::secret::{read_lines, variable};
 use enumd_config::settings::Settings;
 use enumd_net::tls::{Certificates, ClusterKey, Security, SecurityError};
@@ -41,13 +42,9 @@ pub enum SecretError {
     Folder(#[from] FolderError),
 }
 
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 /// 256 random bits, as text.
 pub fn new_secret() -> String {
-    hex(&rand::random::<[u8; 32]>())
+    HEXLOWER.encode(&rand::random::<[u8; 32]>())
 }
 
 fn read_checked(path: &Path) -> Result<Vec<String>, SecretError> {

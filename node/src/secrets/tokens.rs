@@ -4,13 +4,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use data_encoding::HEXLOWER;
 use enumd_config::secret::read_lines;
 use enumd_config::settings::Settings;
 use enumd_net::tls::ClusterKey;
 use enumd_replication::Folder;
 use ring::digest::{SHA256, digest};
 
-use super::{SecretError, hex, locate, read_checked};
+use super::{SecretError, locate, read_checked};
 
 pub(super) const MIN_TOKEN_CHARACTERS: usize = 32;
 
@@ -56,7 +57,7 @@ impl Source {
     fn ensure(&mut self, name: &str, key: &ClusterKey, folder: &Folder) -> Result<(), SecretError> {
         self.made = self.fixed.is_none() && !self.file.exists();
         if self.made {
-            let token = hex(&key.derive(name.as_bytes())) + "\n";
+            let token = HEXLOWER.encode(&key.derive(name.as_bytes())) + "\n";
             let path = folder.write_private(&format!("{name}.token"), token.as_bytes())?;
             tracing::info!("the {name} token is in {}", path.display());
         }

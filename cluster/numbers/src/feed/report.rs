@@ -1,7 +1,6 @@
 //! What came of a feed's rows.
 
-use std::fmt;
-use std::io;
+use std::{fmt, io};
 
 use super::error::{Error, Problem};
 use super::values::text;

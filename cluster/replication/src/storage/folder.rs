@@ -55,6 +55,12 @@ impl Folder {
             .is_ok_and(|identity| identity.is_none_or(|identity| identity.is_new()))
     }
 
+    /// Whether the card whose folder is at `path` has learnt that it was deleted.
+    pub fn was_removed(path: &Path) -> bool {
+        let identity = Identity::read(&RealDisk(path.into())).ok().flatten();
+        identity.is_some_and(|identity| identity.origin == super::Origin::Removed)
+    }
+
     /// Whether it holds a restored backup.
     pub fn is_seeded(&self) -> bool {
         self.path.join(SEED).exists()

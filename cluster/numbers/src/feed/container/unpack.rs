@@ -11,8 +11,7 @@ use zip::result::ZipError;
 
 use super::sheet;
 use crate::feed::error::Error;
-use crate::feed::values::spelling;
-use crate::feed::values::text;
+use crate::feed::values::{spelling, text};
 
 /// Five times 120 million rows of 100 bytes.
 const MAX_UNPACKED: u64 = 64 << 30;

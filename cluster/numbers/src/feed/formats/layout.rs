@@ -8,8 +8,7 @@ use crate::feed::container::lines::{Line, Lines};
 use crate::feed::container::unpack::Form;
 use crate::feed::error::{Error, Problem};
 use crate::feed::report::BadRow;
-use crate::feed::values::spelling;
-use crate::feed::values::text;
+use crate::feed::values::{spelling, text};
 
 /// A header with more cells than a spreadsheet has columns is not searched.
 const MAX_COLUMNS: usize = 16_384;

@@ -5,15 +5,13 @@ use enumd_config::{Block, Entity, EntityKind};
 use super::columns::Field;
 use super::layout::{Fault, Layout};
 use super::row::TableRow;
-use crate::feed::Country;
-use crate::feed::Options;
 use crate::feed::container::lines::Lines;
 use crate::feed::container::unpack::Form;
 use crate::feed::error::{Error, Problem};
 use crate::feed::report::RowCollector;
 use crate::feed::values::operators::Finder;
-use crate::feed::values::spelling;
-use crate::feed::values::text;
+use crate::feed::values::{spelling, text};
+use crate::feed::{Country, Options};
 use crate::{Change, Record, Target};
 
 pub(crate) fn read(

@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::Context;
 use enumd_chaos::{SCENARIOS, Scenario, Settings, report};
 
-use crate::exit::{self, Usage};
+use crate::exit::Usage;
 use crate::output;
 
 /// Takes about a minute, and has a fault of each kind.
@@ -57,7 +57,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let program = env::current_exe().context("cannot find this program's own file")?;
     let dir = args.dir.unwrap_or_else(env::temp_dir);
     let seed = args.seed.unwrap_or_else(|| rand::random_range(..1_000_000));
-    let interrupted = exit::catch_interrupts()?;
+    let interrupted = crate::signals::interrupted()?;
 
     let mut verdicts = Vec::new();
     let outcome = scenarios.iter().try_for_each(|scenario| {

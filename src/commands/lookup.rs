@@ -1,10 +1,11 @@
 //! `enumd lookup`: the URIs of a number, as a switch would find them.
 
+use std::collections::BTreeSet;
+
 use enumd_client::{
     Branch, BranchLabel, Contact, E164, Found, Lookup, Service, SkipReason, Suffix, TelParams,
 };
 use serde_json::{Value, json};
-use std::collections::BTreeSet;
 
 use crate::output;
 use crate::servers::Servers;

@@ -4,7 +4,8 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use crate::{Command, output};
+use super::Command;
+use crate::output;
 
 const DESCRIPTION: &str = ".SH DESCRIPTION
 enumd tells a switch, over DNS, which network serves a telephone number.

@@ -1,18 +1,17 @@
 //! `enumd numbers follow`. A file and the feed's position change in one transaction, in the cluster,
 //! so each file is applied once whatever is restarted.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 use std::{io, thread};
 
 use anyhow::Context;
-use enumd_node::api::{FeedFile, FeedPosition, LoadEnding, Ports, Written};
+use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, Written};
 use enumd_numbers::feed;
 use enumd_numbers::feed::follow::{FollowError, Position, Verdict, WatchedFolder};
 
 use super::import::{self, Layout};
-use crate::admin::{Admin, escape, is_refusal};
-use crate::exit::Unreachable;
 use crate::output;
 
 const LOOK_EVERY: Duration = Duration::from_millis(250);
@@ -34,7 +33,7 @@ pub(super) struct Args {
 }
 
 struct Follower<'a> {
-    admin: &'a Admin,
+    admin: &'a Client,
     args: &'a Args,
     options: feed::Options,
     folder: WatchedFolder,
@@ -42,7 +41,7 @@ struct Follower<'a> {
     position: Option<Position>,
 }
 
-pub(super) fn run(admin: &Admin, args: &Args) -> anyhow::Result<()> {
+pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     let folder = WatchedFolder::new(args.dir.clone(), Duration::from_secs(args.settle.into()));
     let options = args.layout.options()?;
     let mut follower = Follower { admin, args, options, folder, position: None };
@@ -65,22 +64,24 @@ pub(super) fn run(admin: &Admin, args: &Args) -> anyhow::Result<()> {
 }
 
 fn will_pass(error: &anyhow::Error) -> bool {
-    ["busy", "load_ended", "feed_passed"].iter().any(|code| is_refusal(error, code))
-        || error.is::<Unreachable>()
-        || matches!(error.downcast_ref(), Some(FollowError::StillWritten))
+    use ErrorCode::{Busy, FeedPassed, LoadEnded};
+    match error.downcast_ref() {
+        Some(ClientError::Unreachable(_)) => true,
+        Some(other) => matches!(other.code(), Some(Busy | LoadEnded | FeedPassed)),
+        None => matches!(error.downcast_ref(), Some(FollowError::StillWritten)),
+    }
 }
 
 impl Follower<'_> {
     fn fetch_position(&self) -> anyhow::Result<Position> {
-        let (mut applied, mut query) = (std::collections::BTreeMap::new(), String::new());
+        let (mut applied, mut after) = (BTreeMap::new(), None);
         loop {
-            let page: FeedPosition =
-                self.admin.get(&format!("feeds/{}{query}", escape(&self.args.feed)))?;
+            let page = self.admin.feed_position(&self.args.feed, after.as_deref())?;
             applied.extend(page.files.into_iter().map(|file| (file.file, file.checksum)));
-            let Some(next) = page.next else {
+            after = page.next;
+            if after.is_none() {
                 return Ok(Position { applied, forgotten: page.forgotten });
-            };
-            query = format!("?after={}", escape(&next));
+            }
         }
     }
 
@@ -134,6 +135,6 @@ impl Follower<'_> {
         import::tell(&read.with_context(|| {
             format!("{name} is refused, and nothing of it was applied; mend it, and follow again")
         })?);
-        self.admin.send_json("POST", "ports", &Ports { changes, feed })
+        Ok(self.admin.port(&Ports { changes, feed })?)
     }
 }

@@ -5,13 +5,12 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use enumd_node::api::{LoadEnding, Written};
+use enumd_api::{Client, LoadEnding, Written};
 use enumd_numbers::Sorter;
 use enumd_numbers::feed::{self, Columns, Country, Operators};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::load::Load;
-use crate::admin::Admin;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -90,7 +89,7 @@ pub(super) fn tell(report: &feed::Report) {
 
 /// Reads, sorts and sends one file. `unchanged` is asked once it has been read.
 pub(super) fn transfer(
-    admin: &Admin,
+    admin: &Client,
     path: &Path,
     options: &feed::Options,
     ending: LoadEnding,
@@ -127,7 +126,7 @@ pub(super) fn transfer(
     load.finish(ending)
 }
 
-pub(super) fn run(admin: &Admin, args: &Args) -> anyhow::Result<()> {
+pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     let ending = LoadEnding {
         replace: args.replace,
         force: args.force,

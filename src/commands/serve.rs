@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use enumd_config::settings::{Listener, LogFormat, Settings, SettingsError};
 use enumd_config::{Address, Location};
 use enumd_node::ServeError;
+use signal_hook::consts::{SIGHUP, SIGXFSZ};
 
 use crate::exit::{Unreachable, Usage};
-use crate::{logging, output};
+use crate::{logging, output, signals};
 
 #[derive(clap::Args)]
 #[command(
@@ -113,7 +114,9 @@ impl Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let settings = args.settings().map_err(|error| Usage(error.to_string()))?;
     logging::start(settings.log_format.unwrap_or_default());
-    enumd_node::serve(&settings).map_err(|error| match error {
+    // Once caught, a file size limit is an error from `write`, like a full disk, and not the end.
+    signals::catch(&[SIGXFSZ, SIGHUP], |_| {})?;
+    enumd_node::serve(&settings, signals::first_of(signals::STOP)?).map_err(|error| match error {
         ServeError::Usage(cause) => Usage(cause).into(),
         ServeError::Unreachable(cause) => Unreachable(cause).into(),
         refused => refused.into(),
@@ -142,7 +145,7 @@ mod tests {
 
     #[test]
     fn every_flag_has_its_key_in_the_example_file() {
-        let example = include_str!("../config/enumd.toml");
+        let example = include_str!("../../config/enumd.toml");
         for flag in super::Args::augment_args(clap::Command::new("serve"))
             .get_arguments()
             .map(|flag| flag.get_id().as_str())

@@ -12,9 +12,9 @@ use ipnet::IpNet;
 use metrics::{counter, describe_counter, describe_gauge, gauge};
 use metrics_exporter_prometheus::PrometheusBuilder;
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
 
 use crate::servers::{self, Servers};
+use crate::signals;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -51,8 +51,7 @@ async fn serve(
     allow: &[IpNet],
     admin: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
+    let stop = signals::first_of(signals::STOP)?;
     let balancer = Balancer::start(listen, cards, allow).await.map_err(servers::start_failure)?;
     if let Some(admin) = admin {
         let listener =
@@ -70,8 +69,7 @@ async fn serve(
     }
     tracing::info!("balancing on {}", balancer.local_addr());
     tokio::select! {
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
+        _ = stop => {}
         () = balancer.stopped() => anyhow::bail!("the balancer has failed: see its log"),
     }
     balancer.shutdown().await;

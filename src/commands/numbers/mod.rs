@@ -8,12 +8,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use enumd_node::api::{Found, Holding, Written, parse_target};
+use enumd_api::{Client, Download, NumberRecord, Written, parse_target};
 use enumd_numbers::Target;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use crate::admin::{Admin, AdminArgs};
+use crate::admin::AdminArgs;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -71,15 +71,11 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         output::print(format_args!("{done} {number} at level {}.\n", written.level))
     };
     match args.action {
-        Action::Set { number, rn, sp, lsblset } => report(
-            "Set",
-            number,
-            admin.send_json("PUT", &format!("numbers/{number}"), &Holding { rn, sp, lsblset })?,
-        ),
-        Action::Delete { number } => {
-            report("Deleted", number, admin.send("DELETE", &format!("numbers/{number}"), &[])?)
+        Action::Set { number, rn, sp, lsblset } => {
+            report("Set", number, admin.set(number, &NumberRecord { rn, sp, lsblset })?)
         }
-        Action::Get { number, json } => match admin.get::<Found>(&format!("numbers/{number}"))? {
+        Action::Delete { number } => report("Deleted", number, admin.delete(number)?),
+        Action::Get { number, json } => match admin.find(number)? {
             found if json => output::print_json(&found),
             found => output::print(format_args!("{number} {}\n", found.row)),
         },
@@ -89,15 +85,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     }
 }
 
-fn export(admin: &Admin, file: &Path) -> anyhow::Result<()> {
-    let response = admin.call("GET", "export", &[])?;
-    let level = response
-        .headers()
-        .get("enumd-level")
-        .and_then(|level| level.to_str().ok())
-        .unwrap_or("?")
-        .to_owned();
-    let mut download = response.into_body().into_reader();
+fn export(admin: &Client, file: &Path) -> anyhow::Result<()> {
+    let Download { level, content: mut download } = admin.export()?;
+    let level = level.map_or("?".into(), |level| level.to_string());
     output::save(file, |out| {
         if file.extension().is_some_and(|extension| extension == "gz") {
             let mut packed = GzEncoder::new(out, Compression::fast());

@@ -9,16 +9,13 @@ use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
 use anyhow::{Context, bail};
+use enumd_api::{CardState, Client, Status};
 use enumd_chaos::{Process, Signal, VOTERS};
-use enumd_node::api::{CardState, Status};
-use enumd_replication::StopReason;
-use layout::{Layout, USUAL_BASE_PORT, quoted};
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
 
-use crate::admin::Admin;
-use crate::output;
+use crate::{output, signals};
+use layout::{Layout, USUAL_BASE_PORT, quoted};
 
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 const LOOK_EVERY: Duration = Duration::from_millis(100);
@@ -54,20 +51,11 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     fs::create_dir_all(&layout.dir)
         .with_context(|| format!("cannot make {}", layout.dir.display()))?;
     let mut demo = Demo { processes: (0..=layout.cards).map(|_| None).collect(), layout };
-    let result =
-        tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-            let [mut interrupt, mut terminate, mut hangup] = [
-                signal(SignalKind::interrupt())?,
-                signal(SignalKind::terminate())?,
-                signal(SignalKind::hangup())?,
-            ];
-            tokio::select! {
-                failure = demo.run() => failure,
-                _ = interrupt.recv() => Ok(()),
-                _ = terminate.recv() => Ok(()),
-                _ = hangup.recv() => Ok(()),
-            }
-        });
+    let stop = signals::first_of(signals::STOP_OR_HANG_UP)?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(async {
+        tokio::select! { failure = demo.run() => failure, _ = stop => Ok(()) }
+    });
     // Cards bear being killed, and a hand-over among cards that are all stopping would only wait.
     demo.processes.iter().flatten().for_each(|process| process.signal(Signal::KILL));
     drop(demo);
@@ -78,7 +66,7 @@ impl Demo {
     async fn run(&mut self) -> anyhow::Result<()> {
         let token = self.secret("admin.token", "ENUMD_TOKEN")?;
         self.secret("cluster.key", "ENUMD_CLUSTER_KEY")?;
-        let admin = Admin::new(&self.layout.of_cards(Layout::admin), Some(token), None)?;
+        let admin = Client::new(&self.layout.of_cards(Layout::admin), Some(token), None)?;
         let (cards, port) = (self.layout.cards, self.layout.base_port);
         let shape = format!("--cards {cards} --base-port {port}\n");
         let made = self.layout.dir.join("demo");
@@ -94,8 +82,8 @@ impl Demo {
         (1..=cards).try_for_each(|card| self.start(card, card == 1 && resumed.is_none()))?;
         self.settle(&admin, resumed.is_some()).await?;
         if resumed.is_none() {
-            admin.call("POST", "commands", include_bytes!("sample.cmd"))?;
-            admin.call("POST", "ports", include_bytes!("sample.json"))?;
+            admin.run_script(include_str!("sample.cmd"), false)?;
+            admin.port(&serde_json::from_str(include_str!("sample.json"))?)?;
             fs::write(made, shape)?;
             self.settle(&admin, false).await?;
         }
@@ -134,10 +122,8 @@ impl Demo {
         while !holds(self) {
             for (number, process) in (0..).zip(&self.processes) {
                 // A card that was deleted in an earlier run ends at once, as it should.
-                let failed = |process: &&Process| {
-                    process.exited().is_some()
-                        && !process.log().contains(&StopReason::Removed.to_string())
-                };
+                let deleted = || enumd_replication::Folder::was_removed(&self.layout.data(number));
+                let failed = |process: &&Process| process.exited().is_some() && !deleted();
                 if let Some(process) = process.as_ref().filter(failed) {
                     bail!(
                         "{} could not start:\n{}",
@@ -156,7 +142,7 @@ impl Demo {
     }
 
     /// A system that is resumed may have had cards inhibited or deleted, so it need only have a leader.
-    async fn settle(&self, admin: &Admin, resumed: bool) -> anyhow::Result<()> {
+    async fn settle(&self, admin: &Client, resumed: bool) -> anyhow::Result<()> {
         let cards = usize::from(self.layout.cards);
         let settled = |status: Status| {
             let level = status
@@ -174,7 +160,7 @@ impl Demo {
                     level == cards && voters == cards.min(VOTERS)
                 }
         };
-        self.until("the cards are in service", |_| admin.get("status").is_ok_and(settled)).await
+        self.until("the cards are in service", |_| admin.status().is_ok_and(settled)).await
     }
 
     fn invite(&self) -> anyhow::Result<()> {

@@ -5,12 +5,12 @@ use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use enumd_api::Client;
 use enumd_config::commands::{MAX_SCRIPT_BYTES, Script};
 use enumd_config::tables::Tables;
 use enumd_config::text;
-use enumd_node::api::ScriptResult;
 
-use crate::admin::{Admin, AdminArgs};
+use crate::admin::AdminArgs;
 use crate::{output, terminal};
 
 #[derive(clap::Args)]
@@ -57,7 +57,7 @@ fn read(path: &Path) -> anyhow::Result<String> {
     Ok(text::decode(&bytes))
 }
 
-fn execute(admin: &Admin, script: &str, dry_run: bool) -> anyhow::Result<()> {
+fn execute(admin: &Client, script: &str, dry_run: bool) -> anyhow::Result<()> {
     // Help needs no card. Anything else is the card's to judge, for it may be of a later release.
     match Script::parse(script) {
         Ok(parsed) if parsed.is_empty() => anyhow::bail!("the script has no commands"),
@@ -66,8 +66,7 @@ fn execute(admin: &Admin, script: &str, dry_run: bool) -> anyhow::Result<()> {
         }
         _ => {}
     }
-    let result: ScriptResult =
-        admin.send("POST", &format!("commands?dry_run={dry_run}"), script.as_bytes())?;
+    let result = admin.run_script(script, dry_run)?;
     let commands = if result.changes == 1 {
         "1 command".into()
     } else {

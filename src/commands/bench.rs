@@ -10,7 +10,7 @@ use enumd_chaos::loadgen::{self, Dataset, Plan, Report, Watcher};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
 
-use crate::exit::{self, Unreachable};
+use crate::exit::Unreachable;
 use crate::{output, servers};
 
 const HELP: &str = "The card must hold the made-up numbers, so use a system that takes no calls:
@@ -84,7 +84,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     };
     let style = ProgressStyle::with_template("{pos}/{len} s: {msg}")?;
     let bar = ProgressBar::new(args.seconds).with_style(style);
-    let (bar, interrupted) = (bar.with_finish(ProgressFinish::AndClear), exit::catch_interrupts()?);
+    let (bar, interrupted) =
+        (bar.with_finish(ProgressFinish::AndClear), crate::signals::interrupted()?);
     let report = loadgen::run(&plan, &mut Progress(bar, interrupted))
         .with_context(|| format!("cannot send to {server}"))?;
     if report.answered + report.refused == 0 {

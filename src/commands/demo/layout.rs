@@ -19,9 +19,7 @@ fn loopback(port: u16) -> SocketAddr {
 
 /// A path as a shell needs it.
 pub(super) fn quoted(path: &Path) -> String {
-    let text = path.display().to_string();
-    let plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-".contains(c));
-    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+    shlex::try_quote(&path.to_string_lossy()).expect("a path holds no NUL").into_owned()
 }
 
 /// Process 0 is the balancer, and process k is card k.

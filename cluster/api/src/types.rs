@@ -1,8 +1,5 @@
 //! The JSON of the admin API. Programs rely on it: fields may be added, never changed or removed.
 
-mod forms;
-
-pub use forms::{parse_target, time};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -12,7 +9,35 @@ pub struct Problem {
     /// The cause and the remedy, for people.
     pub error: String,
     /// A word for programs, such as `rejected`, `not_found` or `no_majority`.
-    pub code: String,
+    #[schema(value_type = String)]
+    pub code: ErrorCode,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ErrorCode {
+    Busy,
+    Failed,
+    FeedPassed,
+    Invalid,
+    LoadEnded,
+    Loading,
+    NeedsForce,
+    NeedsTls,
+    NoMajority,
+    NoRoute,
+    NotFound,
+    NotReady,
+    ReadOnly,
+    Rejected,
+    Storage,
+    TooLarge,
+    TooMany,
+    TooSlow,
+    Unauthorized,
+    /// From a later release, or from something that is no card.
+    #[serde(other)]
+    Unknown,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
@@ -143,7 +168,8 @@ pub struct ScriptResult {
 /// What a row of the database holds. With neither `rn` nor `sp` it has no entity.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Holding {
+#[schema(as = Holding)]
+pub struct NumberRecord {
     /// 1 to 15 hex digits.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rn: Option<String>,
@@ -155,7 +181,8 @@ pub struct Holding {
 
 /// A row of the database: a single number, or the block from `start` to `end`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
-pub struct Row {
+#[schema(as = Row)]
+pub struct NumberRow {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub number: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -174,7 +201,7 @@ pub struct Row {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Found {
     #[serde(flatten)]
-    pub row: Row,
+    pub row: NumberRow,
     pub level: u64,
 }
 
@@ -271,7 +298,7 @@ pub struct Explanation {
     pub key: String,
     pub level: u64,
     /// The row of the number database that holds the key.
-    pub database: Option<Row>,
+    pub database: Option<NumberRow>,
     pub selection: Option<Selected>,
     pub profiles: Vec<String>,
     pub rcode: String,

@@ -1,0 +1,124 @@
+//! One function for each route that the command line calls.
+
+use std::io::Read;
+use std::path::Path;
+
+use enumd_numbers::Target;
+use percent_encoding::{NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
+use serde::de::DeserializeOwned;
+use serde_json::to_vec;
+use ureq::http::Method;
+
+use crate::transport::Transport;
+use crate::*;
+
+type Result<T> = std::result::Result<T, ClientError>;
+
+/// Calls the first of some cards that can serve each request.
+#[derive(Clone)]
+pub struct Client(Transport);
+
+/// An export or a backup.
+pub struct Download {
+    pub level: Option<u64>,
+    pub content: Box<dyn Read>,
+}
+
+fn escape(text: &str) -> PercentEncode<'_> {
+    utf8_percent_encode(text, NON_ALPHANUMERIC)
+}
+
+impl Client {
+    /// `authority` is a PEM file. Cards beyond loopback are called by TLS.
+    pub fn new(
+        addresses: &[String],
+        token: Option<String>,
+        authority: Option<&Path>,
+    ) -> Result<Self> {
+        Transport::new(addresses, token, authority).map(Self)
+    }
+
+    fn call<T: DeserializeOwned>(&self, method: Method, path: &str, body: &[u8]) -> Result<T> {
+        let mut reply = self.0.call(method, path, body)?.into_body().into_reader();
+        let mut bytes = Vec::new();
+        reply.read_to_end(&mut bytes).map_err(|error| {
+            ClientError::Unreachable(format!("the card's reply was cut off: {error}"))
+        })?;
+        Ok(serde_json::from_slice(&bytes)?)
+    }
+
+    fn download(&self, path: &str) -> Result<Download> {
+        let response = self.0.call(Method::GET, path, &[])?;
+        let level = response
+            .headers()
+            .get("enumd-level")
+            .and_then(|level| level.to_str().ok()?.parse().ok());
+        Ok(Download { level, content: Box::new(response.into_body().into_reader()) })
+    }
+
+    pub fn status(&self) -> Result<Status> {
+        self.call(Method::GET, "status", &[])
+    }
+
+    pub fn explain(&self, number: &str, kind: &str) -> Result<Explanation> {
+        self.call(Method::GET, &format!("explain/{}?type={kind}", escape(number)), &[])
+    }
+
+    pub fn run_script(&self, script: &str, dry_run: bool) -> Result<ScriptResult> {
+        self.call(Method::POST, &format!("commands?dry_run={dry_run}"), script.as_bytes())
+    }
+
+    pub fn find(&self, target: Target) -> Result<Found> {
+        self.call(Method::GET, &format!("numbers/{target}"), &[])
+    }
+
+    pub fn set(&self, target: Target, record: &NumberRecord) -> Result<Written> {
+        self.call(Method::PUT, &format!("numbers/{target}"), &to_vec(record)?)
+    }
+
+    pub fn delete(&self, target: Target) -> Result<Written> {
+        self.call(Method::DELETE, &format!("numbers/{target}"), &[])
+    }
+
+    pub fn port(&self, ports: &Ports) -> Result<Written> {
+        self.call(Method::POST, "ports", &to_vec(ports)?)
+    }
+
+    /// The page that follows the file `after`.
+    pub fn feed_position(&self, feed: &str, after: Option<&str>) -> Result<FeedPosition> {
+        let query = after.map(|after| format!("?after={}", escape(after))).unwrap_or_default();
+        self.call(Method::GET, &format!("feeds/{}{query}", escape(feed)), &[])
+    }
+
+    pub fn begin_load(&self, description: &str) -> Result<LoadBegun> {
+        self.call(
+            Method::POST,
+            "loads",
+            &to_vec(&LoadBeginning { description: description.into() })?,
+        )
+    }
+
+    pub fn keep_load(&self, load: &str) -> Result<()> {
+        self.0.with_short_timeout().call(Method::POST, &format!("loads/{load}"), &[]).map(drop)
+    }
+
+    pub fn abandon_load(&self, load: &str) -> Result<()> {
+        self.0.with_short_timeout().call(Method::DELETE, &format!("loads/{load}"), &[]).map(drop)
+    }
+
+    pub fn stage_chunk(&self, load: &str, sequence: u64, chunk: &[u8]) -> Result<()> {
+        self.0.call(Method::PUT, &format!("loads/{load}/chunks/{sequence}"), chunk).map(drop)
+    }
+
+    pub fn finish_load(&self, load: &str, ending: &LoadEnding) -> Result<Written> {
+        self.call(Method::POST, &format!("loads/{load}/finish"), &to_vec(ending)?)
+    }
+
+    pub fn export(&self) -> Result<Download> {
+        self.download("export")
+    }
+
+    pub fn backup(&self) -> Result<Download> {
+        self.download("backup")
+    }
+}

@@ -1,0 +1,47 @@
+//! `enumd backup`.
+
+use std::io::{self, BufReader, Read, Write};
+use std::path::PathBuf;
+
+use anyhow::Context;
+use enumd_replication::{State, backup};
+
+use crate::admin::AdminArgs;
+use crate::output;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// - is standard output
+    file: PathBuf,
+    #[command(flatten)]
+    cards: AdminArgs,
+}
+
+/// Writes what it reads, so that a backup is checked as it is saved.
+struct Tee<'a, R>(R, &'a mut dyn Write);
+
+impl<R: Read> Read for Tee<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.0.read(buffer)?;
+        self.1.write_all(&buffer[..read]).map(|()| read)
+    }
+}
+
+pub(super) fn contents(state: &State) -> String {
+    let (level, numbers, blocks) =
+        (state.level(), state.numbers().numbers(), state.numbers().blocks());
+    format!("level {level}, {numbers} numbers, {blocks} blocks, digest {:016x}", state.digest())
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let download = args.cards.connect()?.backup()?.content;
+    let state = output::save(&args.file, |out| {
+        backup::read(BufReader::new(Tee(download, out))).context("the backup was not saved")
+    })?;
+    let done = format!("Saved {}: {}", args.file.display(), contents(&state));
+    if args.file.as_os_str() == "-" {
+        output::note(done);
+        return Ok(());
+    }
+    output::print(done + "\n")
+}

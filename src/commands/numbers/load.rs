@@ -1,0 +1,79 @@
+//! The client's side of a load: it is kept alive while it lasts, and abandoned unless it is finished.
+
+use std::sync::{Mutex, Once, PoisonError, mpsc};
+use std::time::Duration;
+use std::{process, thread};
+
+use enumd_api::{Client, LoadEnding, Written};
+use enumd_numbers::Chunk;
+use enumd_replication::codec;
+
+use crate::{output, signals};
+
+/// The leader ends a load after five times this.
+const SIGN_EVERY: Duration = Duration::from_secs(2);
+
+/// The load to abandon if this process is interrupted.
+static OPEN: Mutex<Option<(Client, String)>> = Mutex::new(None);
+
+pub(super) struct Load<'a> {
+    admin: &'a Client,
+    id: String,
+    chunks: u64,
+    /// Dropping this stops the signs of life.
+    _alive: mpsc::Sender<()>,
+}
+
+fn set_open(load: Option<(Client, String)>) -> Option<(Client, String)> {
+    std::mem::replace(&mut OPEN.lock().unwrap_or_else(PoisonError::into_inner), load)
+}
+
+/// If the cards cannot be told, the leader ends the load by itself.
+fn abandon() {
+    if let Some((admin, id)) = set_open(None) {
+        admin.abandon_load(&id).ok();
+    }
+}
+
+fn abandon_and_exit(signal: i32) {
+    abandon();
+    output::note("interrupted");
+    process::exit(128 + signal)
+}
+
+impl<'a> Load<'a> {
+    pub(super) fn begin(admin: &'a Client, description: &str) -> anyhow::Result<Self> {
+        static WATCHING: Once = Once::new();
+        WATCHING.call_once(|| drop(signals::catch(signals::STOP, abandon_and_exit)));
+        let id = admin.begin_load(description)?.load;
+        set_open(Some((admin.clone(), id.clone())));
+        let (alive, dropped) = mpsc::channel();
+        let (keeper, kept) = (admin.clone(), id.clone());
+        thread::spawn(move || {
+            while dropped.recv_timeout(SIGN_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
+                // If the load has been ended, its next step says so.
+                keeper.keep_load(&kept).ok();
+            }
+        });
+        Ok(Self { admin, id, chunks: 0, _alive: alive })
+    }
+
+    pub(super) fn send(&mut self, chunk: &Chunk) -> anyhow::Result<()> {
+        self.admin.stage_chunk(&self.id, self.chunks, &codec::encode_chunk(chunk))?;
+        self.chunks += 1;
+        Ok(())
+    }
+
+    pub(super) fn finish(self, ending: LoadEnding) -> anyhow::Result<Written> {
+        let written =
+            self.admin.finish_load(&self.id, &LoadEnding { chunks: self.chunks, ..ending })?;
+        set_open(None);
+        Ok(written)
+    }
+}
+
+impl Drop for Load<'_> {
+    fn drop(&mut self) {
+        abandon();
+    }
+}
