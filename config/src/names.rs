@@ -104,17 +104,6 @@ impl ProfileName {
     }
 }
 
-impl Domain {
-    /// The name as DNS carries it.
-    pub fn wire(&self) -> Vec<u8> {
-        let labels = self
-            .0
-            .split('.')
-            .flat_map(|label| [label.len() as u8].into_iter().chain(label.bytes()));
-        labels.chain([0]).collect()
-    }
-}
-
 impl Address {
     /// Unlike `parse`, this takes port 0, for which the system chooses a listener's port.
     pub fn with_any_port(text: &str) -> Result<Self, NameError> {
@@ -201,7 +190,7 @@ mod tests {
 
     #[test]
     fn a_domain_loses_its_case_and_final_dot() {
-        assert_eq!("GW.Example.".parse::<Domain>().unwrap().wire(), b"\x02gw\x07example\0");
+        assert_eq!("GW.Example.".parse::<Domain>().unwrap().as_str(), "gw.example");
         for bad in ["", ".", "a..b", "a_b", "a!b", &"a".repeat(64), &"ab.".repeat(22)] {
             assert_eq!(bad.parse::<Domain>(), Err(NameError::Domain), "{bad}");
         }

@@ -8,7 +8,7 @@ use criterion::{Criterion, criterion_group, criterion_main};
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
 use enumd_config::{Entity, EntityKind};
-use enumd_node::answer::{MAX_REPLY_BYTES, Transport, View};
+use enumd_node::dns::{MAX_REPLY_BYTES, Transport, View};
 use enumd_numbers::{Change, Database, Record, Target};
 use enumd_replication::State;
 use hickory_proto::op::{Edns, Message, Query};

@@ -10,14 +10,14 @@ use std::time::{Duration, Instant};
 use actix::Addr;
 use enumd_config::ConnectionName;
 use enumd_config::tables::Connection;
+use enumd_net::ConnectionLimiter;
 use enumd_net::tcp::explain_bind;
 use futures_util::future::join_all;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{Mutex, oneshot};
 use tokio::task::JoinHandle;
 
-use crate::lane::{Attach, Detach, Ingress, LaneSocket};
-use crate::local::Local;
+use crate::lane::{Attach, Detach, Ingress, LaneSocket, Responder};
 use crate::tcp;
 
 /// A closing connection refuses queries this long, so that clients move on before its port goes dark.
@@ -43,7 +43,8 @@ struct Listener {
 }
 
 pub(crate) struct Connections {
-    local: Arc<Local>,
+    responder: Arc<Responder>,
+    tcp_limiter: Arc<ConnectionLimiter>,
     lanes: Vec<Addr<Ingress>>,
     /// Nothing, once the card is stopping.
     listeners: Mutex<Option<BTreeMap<Binding, Listener>>>,
@@ -58,9 +59,10 @@ pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
 }
 
 impl Connections {
-    pub(crate) fn new(local: Arc<Local>, lanes: Vec<Addr<Ingress>>) -> Self {
+    pub(crate) fn new(responder: Arc<Responder>, lanes: Vec<Addr<Ingress>>) -> Self {
         Self {
-            local,
+            responder,
+            tcp_limiter: ConnectionLimiter::new(tcp::MAX_CONNECTIONS),
             lanes,
             listeners: Mutex::new(Some(BTreeMap::new())),
             dropped_on_closed: AtomicU64::new(0),
@@ -119,7 +121,12 @@ impl Connections {
             .iter()
             .zip(&sockets)
             .for_each(|(lane, socket)| lane.do_send(Attach(socket.clone())));
-        let tcp = tokio::spawn(tcp::serve(tcp, self.local.clone(), closing.clone()));
+        let tcp = tokio::spawn(tcp::serve(
+            tcp,
+            self.responder.clone(),
+            self.tcp_limiter.clone(),
+            closing.clone(),
+        ));
         Ok(Listener { sockets, tcp, closing, closing_since: None })
     }
 

@@ -4,16 +4,18 @@
 
 mod admin;
 mod alarms;
-pub mod answer;
 mod card;
 mod congestion;
 mod connections;
+mod counters;
+pub mod dns;
 mod lane;
 mod local;
 mod measurements;
 mod monitor;
 mod prometheus;
 mod reports;
+mod routing;
 mod secrets;
 mod serve;
 mod status;

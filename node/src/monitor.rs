@@ -12,9 +12,9 @@ use enumd_sys::now_ms;
 use tokio::time::{MissedTickBehavior, interval};
 
 use crate::alarms::{Alarms, Board, Subject};
-use crate::answer::View;
 use crate::card::Card;
 use crate::connections::ConnectionState;
+use crate::dns::View;
 use crate::status::{Report, system_alarm};
 use crate::temperature::Thermometer;
 
@@ -53,7 +53,7 @@ pub(crate) async fn run(card: Arc<Card>) {
     loop {
         tokio::select! { _ = ticks.tick() => since_change = since_change.saturating_add(1), () = card.local.changed.notified() => {} }
         card.look_over().await;
-        card.local.free_retired_views();
+        card.local.responder.view.free_retired();
         if card.local.untrimmed.swap(false, Relaxed) {
             since_change = 0;
         } else if TRIM_TICKS.contains(&since_change) {
@@ -126,7 +126,7 @@ impl Card {
             .as_ref()
             .and_then(|path| watch.heat.read(path, tables.options.thermal_levels))
         {
-            self.local.too_hot.store(watch.heat.level == 2, Relaxed);
+            self.local.responder.suspend(watch.heat.level == 2);
             conditions.push((
                 Subject::Temperature,
                 [None, Some(78), Some(77)][watch.heat.level],

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
-use std::sync::atomic::Ordering::Relaxed;
 
 use enumd_api::{CardState, Severity, Status};
 use enumd_replication::Role;
@@ -11,11 +10,10 @@ use metrics::{Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle, PrometheusRecorder};
 
 use crate::alarms::{Alarms, UAMS, UIMS, query_messages};
-use crate::answer::View;
 use crate::card::Card;
-use crate::measurements::{
-    ACL_REGISTERS, Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Metric, Note, REGISTERS,
-};
+use crate::counters::{Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Note};
+use crate::dns::View;
+use crate::measurements::{ACL_REGISTERS, Metric, REGISTERS};
 use crate::status::role_name;
 
 /// The first rows of the selection tables, and the first ACL entries, get series of their own.
@@ -99,9 +97,9 @@ impl Scrape {
     }
 
     fn rows(&self, view: &View) {
-        let mut rows: Vec<_> = view.plan.rows().collect();
+        let mut rows: Vec<_> = view.plan.selections.counts().collect();
         if rows.len() > ROWS_WITH_SERIES {
-            rows.select_nth_unstable_by_key(ROWS_WITH_SERIES, |row| row.key);
+            rows.select_nth_unstable_by_key(ROWS_WITH_SERIES, |(key, _)| *key);
         }
         let (named, rest) = rows.split_at(rows.len().min(ROWS_WITH_SERIES));
         let count = |table: &str, row: &str, queries| {
@@ -113,20 +111,20 @@ impl Scrape {
                 queries,
             );
         };
-        named.iter().for_each(|row| {
-            count(row.key.table(), &row.key.to_string(), row.queries.load(Relaxed))
-        });
-        count("other", "other", rest.iter().map(|row| row.queries.load(Relaxed)).sum());
+        for (key, queries) in named {
+            count(key.table(), &key.to_string(), *queries);
+        }
+        count("other", "other", rest.iter().map(|(_, queries)| queries).sum());
 
-        let (named, rest) =
-            view.plan.clients.split_at(view.plan.clients.len().min(CLIENTS_WITH_SERIES));
         let mut others = DispositionCounts::default();
-        rest.iter().for_each(|client| others += client.dispositions.read());
-        for (entry, counts) in named
-            .iter()
-            .map(|client| (client.entry.to_string(), client.dispositions.read()))
-            .chain([("other".into(), others)])
-        {
+        view.plan.acl.counts().skip(CLIENTS_WITH_SERIES).for_each(|(_, counts)| others += counts);
+        let named = view
+            .plan
+            .acl
+            .counts()
+            .take(CLIENTS_WITH_SERIES)
+            .map(|(entry, counts)| (entry.to_string(), counts));
+        for (entry, counts) in named.chain([("other".into(), others)]) {
             for register in ACL_REGISTERS {
                 let Metric(name, help, label) = register.metric;
                 let sharing: Vec<_> = ACL_REGISTERS

@@ -9,8 +9,9 @@ use enumd_sys::now_ms;
 
 use crate::alarms::Alarms;
 use crate::card::Card;
+use crate::counters::Counts;
 use crate::local::Question;
-use crate::measurements::{Collection, Counts, REGISTERS};
+use crate::measurements::{Collection, REGISTERS};
 use crate::status_text::{alarm_listing, headline};
 
 fn chosen(status: &Status, card: Option<Location>) -> impl Iterator<Item = &CardStatus> {

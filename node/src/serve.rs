@@ -183,11 +183,11 @@ async fn assemble(
     let local =
         Arc::new(Local::new(workers, Alarms::new(changed.clone(), settings.loc).start(), changed));
     Congestion::new(local.clone()).start();
-    let lanes = join_all((0..workers).map(|nth| lane::spawn(local.clone(), nth))).await;
+    let lanes = join_all((0..workers).map(|nth| lane::spawn(local.responder.clone(), nth))).await;
     let _context = replication.enter();
     Ok(Arc::new(Card {
         replica: Replica::start(setup, TcpListener::from_std(peer_port)?, local.clone())?,
-        connections: Connections::new(local.clone(), lanes),
+        connections: Connections::new(local.responder.clone(), lanes),
         local,
         capacity: settings.capacity(),
         sensor: settings.sensor_file.clone(),

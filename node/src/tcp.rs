@@ -6,15 +6,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use enumd_net::Permit;
-use tokio::io::{AsyncReadExt, AsyncWriteExt, BufReader};
+use enumd_net::dns::{receive, send};
+use enumd_net::{ConnectionLimiter, Permit};
+use tokio::io::BufReader;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use crate::answer::{Exchange, MAX_REPLY_BYTES, Transport};
-use crate::local::Local;
-use crate::measurements::{Disposition, Tally};
+use crate::counters::{Disposition, Tally};
+use crate::dns::{self, MAX_REPLY_BYTES, Request, Transport};
+use crate::lane::Responder;
 
 /// Over all of a card's connections.
 pub(crate) const MAX_CONNECTIONS: usize = 512;
@@ -22,20 +23,26 @@ pub(crate) const MAX_CONNECTIONS: usize = 512;
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Serves until it is dropped, which ends its clients' connections too.
-pub(crate) async fn serve(listener: TcpListener, local: Arc<Local>, closing: Arc<AtomicBool>) {
+pub(crate) async fn serve(
+    listener: TcpListener,
+    responder: Arc<Responder>,
+    limiter: Arc<ConnectionLimiter>,
+    closing: Arc<AtomicBool>,
+) {
     let mut clients = JoinSet::new();
     loop {
         let (stream, source) = enumd_net::tcp::accept(&listener).await;
         while clients.try_join_next().is_some() {}
-        let Some(view) = local.view() else { continue };
-        if view.plan.client(source.ip()).is_none() {
+        let Some(view) = responder.view.get() else { continue };
+        if view.plan.acl.find(source.ip()).is_none() {
             let mut tally = Tally::default();
-            tally.count(&view.plan, None, Disposition::AclDenied);
-            tally.flush(&view.plan, &local.tcp_counters);
-        } else if let Some(permit) = local.tcp_limiter.take(source.ip()) {
-            let (local, closing) = (local.clone(), closing.clone());
+            tally.count(&[], None, Disposition::AclDenied);
+            tally.flush(&[], &responder.counters.tcp);
+        } else if let Some(permit) = limiter.take(source.ip()) {
+            let (responder, closing) = (responder.clone(), closing.clone());
             clients.spawn(async move {
-                tokio::select! { _ = serve_connection(stream, source.ip(), &permit, &local, &closing) => {}, () = permit.lost() => {} }
+                let served = serve_connection(stream, source.ip(), &permit, &responder, &closing);
+                tokio::select! { _ = served => {}, () = permit.lost() => {} }
             });
         }
     }
@@ -45,46 +52,30 @@ async fn serve_connection(
     stream: TcpStream,
     source: IpAddr,
     permit: &Permit,
-    local: &Local,
+    responder: &Responder,
     closing: &AtomicBool,
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
     let mut stream = BufReader::with_capacity(1024, stream);
-    let (mut packet, mut reply) = (Vec::new(), [0; MAX_REPLY_BYTES]);
+    let (counters, mut reply) = (&responder.counters.tcp, [0; MAX_REPLY_BYTES]);
     loop {
-        let read = async {
-            packet.resize(stream.read_u16().await?.into(), 0);
-            stream.read_exact(&mut packet).await
-        };
-        timeout(CLIENT_TIMEOUT, read).await??;
+        let packet = timeout(CLIENT_TIMEOUT, receive(&mut stream)).await??;
         permit.touch();
-        let received_at = local.clock();
-        let length = answer(local, source, &packet, closing.load(Relaxed), &mut reply);
+        let received_at = responder.clock();
+        let length = responder.view.get().map_or(0, |view| {
+            let request =
+                Request { source: Some(source), packet: &packet, transport: Transport::Tcp };
+            let gate = responder.gate(&view, received_at, closing.load(Relaxed));
+            let mut tally = Tally::default();
+            let length = dns::answer(&view, &gate, request, &mut reply, |resolution| {
+                resolution.count(&view, &mut tally)
+            });
+            tally.flush(&view.plan.acl.counters, counters);
+            length
+        });
         if length > 0 {
-            let framed = [&(length as u16).to_be_bytes(), &reply[..length]].concat();
-            timeout(CLIENT_TIMEOUT, stream.write_all(&framed)).await??;
-            local.tcp_counters.sent(1, 0, local.clock() - received_at);
+            timeout(CLIENT_TIMEOUT, send(&mut stream, &reply[..length])).await??;
+            counters.sent(1, 0, responder.clock() - received_at);
         }
     }
-}
-
-fn answer(
-    local: &Local,
-    source: IpAddr,
-    packet: &[u8],
-    closing: bool,
-    reply: &mut [u8; MAX_REPLY_BYTES],
-) -> usize {
-    let Some(view) = local.view() else { return 0 };
-    let (mut exchange, mut tally, options) =
-        (Exchange::default(), Tally::default(), &view.plan.options);
-    if exchange.admit(&view, source) {
-        match local.limiter.take(1, options, local.clock()) {
-            0 => exchange.discard(local.limiter.notice_is_due(options), packet, Transport::Tcp),
-            _ => exchange.screen(&view, local.service(&view, closing), packet, Transport::Tcp),
-        }
-    }
-    let length = exchange.resolve(&view, packet, exchange.look_up(&view), reply, &mut tally);
-    tally.flush(&view.plan, &local.tcp_counters);
-    length
 }

@@ -290,7 +290,7 @@ pub struct LoadEnding {
 }
 
 /// Why a number gets the answer that it does.
-#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct Explanation {
     pub number: String,
     /// The name that a switch asks for.

@@ -15,7 +15,7 @@ use utoipa::IntoParams;
 use super::Shared;
 use super::error::Failure;
 use crate::alarms::Alarms;
-use crate::{answer, prometheus};
+use crate::{dns, prometheus};
 
 const USUAL_PAGE: usize = 100;
 pub(super) const LONGEST_PAGE: usize = 1000;
@@ -107,7 +107,7 @@ pub(super) async fn explain(
     };
     admin.card.replica.usable_state()?;
     let view = admin.card.local.view().ok_or(Unavailable::Loading)?;
-    let mut explanation = answer::explain(&view, &number, record_type).map_err(Failure::invalid)?;
+    let mut explanation = dns::explain(&view, &number, record_type).map_err(Failure::invalid)?;
     let state = admin.card.watch.lock().await.report.state();
     if state != CardState::InService {
         explanation.notes.push(format!("this card is {state}, and does not give this reply now"));

@@ -14,7 +14,7 @@ use tokio::sync::{Notify, oneshot};
 pub(crate) use board::{Board, with_detail};
 pub(crate) use catalogue::{Subject, UAMS, UIMS, describe};
 
-use crate::measurements::{Counts, Disposition, Note};
+use crate::counters::{Counts, Disposition, Note};
 
 pub(crate) struct Alarms {
     board: Board,

@@ -10,7 +10,7 @@ use enumd_numbers::Hit;
 use enumd_sys::{BATCH, Inbox};
 
 use super::LaneSocket;
-use crate::answer::{Exchange, MAX_REPLY_BYTES, View};
+use crate::dns::{Exchange, MAX_REPLY_BYTES, View};
 
 /// Boxed, so that passing it moves one pointer.
 pub(super) struct Batch(Box<Contents>);

@@ -14,8 +14,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
 use super::batch::{Batch, BatchContext};
-use super::{LaneSocket, stages};
-use crate::local::Local;
+use super::{LaneSocket, Responder, stages};
 
 /// A socket that is being detached is read this many more times at most, however fast queries come.
 const DRAINING_BATCHES: usize = 256;
@@ -41,7 +40,7 @@ struct Attached {
 }
 
 pub(crate) struct Ingress {
-    local: Arc<Local>,
+    responder: Arc<Responder>,
     lane: usize,
     sockets: Vec<Attached>,
     /// The socket to try first, so that a busy one cannot starve the others.
@@ -53,9 +52,9 @@ pub(crate) struct Ingress {
 }
 
 impl Ingress {
-    pub(super) fn new(local: Arc<Local>, lane: usize, next: Sender<Batch>) -> Self {
+    pub(super) fn new(responder: Arc<Responder>, lane: usize, next: Sender<Batch>) -> Self {
         Self {
-            local,
+            responder,
             lane,
             sockets: Vec::new(),
             turn: 0,
@@ -74,9 +73,12 @@ impl Ingress {
             self.turn = (self.turn + 1) % self.sockets.len();
             let attached = &mut self.sockets[self.turn];
             if attached.fill(batch, task) {
-                let (socket, received_at) = (attached.socket.clone(), self.local.clock());
-                batch.context =
-                    self.local.view().map(|view| BatchContext { socket, view, received_at });
+                let (socket, received_at) = (attached.socket.clone(), self.responder.clock());
+                batch.context = self.responder.view.get().map(|view| BatchContext {
+                    socket,
+                    view,
+                    received_at,
+                });
                 return self
                     .idle
                     .take()
@@ -148,10 +150,10 @@ impl Handler<Batch> for Ingress {
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
         if let Some(BatchContext { socket, received_at, .. }) = batch.context.take() {
             let sent = self.sender.send(&socket.udp, &*batch);
-            self.local.lane_counters[self.lane].sent(
+            self.responder.counters.lanes[self.lane].sent(
                 sent.datagrams,
                 sent.unsent,
-                self.local.clock() - received_at,
+                self.responder.clock() - received_at,
             );
         }
         self.idle = Some(batch);

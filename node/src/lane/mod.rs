@@ -6,6 +6,7 @@
 
 mod batch;
 mod ingress;
+mod responder;
 mod socket;
 mod stages;
 #[cfg(test)]
@@ -19,10 +20,9 @@ use tokio::sync::oneshot;
 
 use batch::Batch;
 pub(crate) use ingress::{Attach, Detach, Ingress};
+pub(crate) use responder::Responder;
 pub(crate) use socket::LaneSocket;
 use stages::{NpLookup, ProfileResolver, Validator};
-
-use crate::local::Local;
 
 /// Starts an actor that takes its batches from `inlet`.
 fn start<A: Actor<Context = Context<A>> + Handler<Batch>>(
@@ -36,22 +36,22 @@ fn start<A: Actor<Context = Context<A>> + Handler<Batch>>(
 }
 
 /// Starts one lane's actors on the current thread.
-fn start_actors(local: Arc<Local>, lane: usize) -> Addr<Ingress> {
+fn start_actors(responder: Arc<Responder>, lane: usize) -> Addr<Ingress> {
     let [
         (to_validator, received),
         (to_lookup, screened),
         (to_resolver, looked_up),
         (to_ingress, resolved),
     ] = std::array::from_fn(|_| channel());
-    start(Validator { local: local.clone(), next: to_lookup }, received);
+    start(Validator { responder: responder.clone(), next: to_lookup }, received);
     start(NpLookup { next: to_resolver }, screened);
-    start(ProfileResolver { local: local.clone(), lane, next: to_ingress }, looked_up);
-    start(Ingress::new(local, lane, to_validator), resolved)
+    start(ProfileResolver { responder: responder.clone(), lane, next: to_ingress }, looked_up);
+    start(Ingress::new(responder, lane, to_validator), resolved)
 }
 
 /// Starts a lane on a thread of its own.
-pub(crate) async fn spawn(local: Arc<Local>, lane: usize) -> Addr<Ingress> {
+pub(crate) async fn spawn(responder: Arc<Responder>, lane: usize) -> Addr<Ingress> {
     let (started, ingress) = oneshot::channel();
-    Arbiter::new().spawn_fn(move || drop(started.send(start_actors(local, lane))));
+    Arbiter::new().spawn_fn(move || drop(started.send(start_actors(responder, lane))));
     ingress.await.expect("a new arbiter runs its first task")
 }

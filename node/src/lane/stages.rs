@@ -1,14 +1,14 @@
-//! The three actors between a batch's receipt and its sending. Each runs one step of `answer`.
+//! The three actors between a batch's receipt and its sending. Each runs one step of `dns::exchange`.
 
 use std::sync::Arc;
 
 use actix::{Actor, Context, Handler};
 use local_channel::mpsc::Sender;
 
-use super::batch::{Batch, Contents};
-use crate::answer::Transport;
-use crate::local::Local;
-use crate::measurements::Tally;
+use super::Responder;
+use super::batch::{Batch, BatchContext, Contents};
+use crate::counters::Tally;
+use crate::dns::{self, Request, Transport};
 
 /// A ring's actors end only with the process.
 pub(super) fn pass(next: &Sender<Batch>, batch: Batch) {
@@ -17,7 +17,7 @@ pub(super) fn pass(next: &Sender<Batch>, batch: Batch) {
 
 /// Applies the ACL, flow control and the screening table.
 pub(super) struct Validator {
-    pub local: Arc<Local>,
+    pub responder: Arc<Responder>,
     pub next: Sender<Batch>,
 }
 
@@ -28,7 +28,7 @@ pub(super) struct NpLookup {
 
 /// Chooses the profiles, writes the replies and counts.
 pub(super) struct ProfileResolver {
-    pub local: Arc<Local>,
+    pub responder: Arc<Responder>,
     pub lane: usize,
     pub next: Sender<Batch>,
 }
@@ -50,30 +50,13 @@ impl Handler<Batch> for Validator {
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
         if let Contents { context: Some(context), inbox, exchanges, .. } = &mut *batch {
-            let (view, limiter) = (&*context.view, &self.local.limiter);
-            let exchanges = &mut exchanges[..inbox.count()];
-            let admit = |(nth, exchange): (usize, &mut crate::answer::Exchange)| {
-                usize::from(exchange.admit(view, inbox.peer(nth).ip()))
-            };
-            let admitted = exchanges.iter_mut().enumerate().map(admit).sum();
-            let granted = limiter.take(admitted, &view.plan.options, context.received_at);
-            let service = self.local.service(view, context.socket.is_closing());
-            for (rank, (nth, exchange)) in exchanges
-                .iter_mut()
-                .enumerate()
-                .filter(|(_, exchange)| exchange.is_admitted())
-                .enumerate()
-            {
-                if rank < granted {
-                    exchange.screen(view, service, inbox.packet(nth), Transport::Udp);
-                } else {
-                    exchange.discard(
-                        limiter.notice_is_due(&view.plan.options),
-                        inbox.packet(nth),
-                        Transport::Udp,
-                    );
-                }
-            }
+            let BatchContext { socket, view, received_at } = context;
+            let gate = self.responder.gate(view, *received_at, socket.is_closing());
+            dns::validate(view, &gate, &mut exchanges[..inbox.count()], |nth| Request {
+                source: Some(inbox.peer(nth).ip()),
+                packet: inbox.packet(nth),
+                transport: Transport::Udp,
+            });
         }
         pass(&self.next, batch);
     }
@@ -102,17 +85,14 @@ impl Handler<Batch> for ProfileResolver {
             context: Some(context), inbox, exchanges, hits, replies, lengths, ..
         } = &mut *batch
         {
-            let mut tally = Tally::default();
+            let (view, mut tally) = (&*context.view, Tally::default());
             for nth in 0..inbox.count() {
-                lengths[nth] = exchanges[nth].resolve(
-                    &context.view,
-                    inbox.packet(nth),
-                    hits[nth],
-                    &mut replies[nth],
-                    &mut tally,
-                );
+                let resolution =
+                    exchanges[nth].resolve(view, inbox.packet(nth), hits[nth], &mut replies[nth]);
+                resolution.count(view, &mut tally);
+                lengths[nth] = resolution.length;
             }
-            tally.flush(&context.view.plan, &self.local.lane_counters[self.lane]);
+            tally.flush(&view.plan.acl.counters, &self.responder.counters.lanes[self.lane]);
         }
         pass(&self.next, batch);
     }

@@ -4,14 +4,11 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix::{Actor, System, SystemRunner};
-use enumd_config::Location;
-use enumd_replication::Host;
+use actix::{System, SystemRunner};
 
-use super::{Attach, LaneSocket, start_actors};
-use crate::alarms::Alarms;
-use crate::answer::tests::{Packet, state};
-use crate::local::Local;
+use super::{Attach, LaneSocket, Responder, start_actors};
+use crate::counters::CardCounters;
+use crate::dns::tests::{Packet, state};
 
 const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -26,10 +23,10 @@ fn bind(address: &str) -> (Arc<LaneSocket>, u16) {
 fn lane(address: &str) -> (SystemRunner, u16) {
     let (system, (socket, port)) = (System::new(), bind(address));
     system.block_on(async {
-        let local = Arc::new(Local::new(1, Alarms::new(Arc::default(), None).start(), Arc::default()));
-        let script = "ent-card:loc=1101\nent-enum-acl:ipaddr6='::1'\nent-enum-profsel:entityid=12:prn3=default";
-        local.publish(&state(script, "12025550101,,,12,,"), Location::FIRST, true);
-        start_actors(local, 0).send(Attach(socket)).await.unwrap();
+        let responder = Arc::new(Responder::new(Arc::default(), Arc::new(CardCounters::new(1))));
+        let script = "ent-enum-acl:ipaddr6='::1'\nent-enum-profsel:entityid=12:prn3=default";
+        responder.view.publish(state(script, "12025550101,,,12,,"), true);
+        start_actors(responder, 0).send(Attach(socket)).await.unwrap();
     });
     (system, port)
 }

@@ -2,15 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
-use std::sync::atomic::Ordering::Relaxed;
 
 use enumd_config::Location;
 use enumd_config::commands::Listing;
 use enumd_config::tables::AclEntry;
 use serde::{Deserialize, Serialize};
 
-use super::{ACL_REGISTERS, Counts, DispositionCounts, REGISTERS};
-use crate::answer::{Plan, RowKey};
+use super::{ACL_REGISTERS, REGISTERS};
+use crate::counters::{Counts, DispositionCounts};
+use crate::routing::{Plan, RowKey};
 
 /// What one card has counted since its process started.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -33,16 +33,8 @@ impl CardCounts {
         Self {
             started_ms,
             counts,
-            rows: plan
-                .iter()
-                .flat_map(|plan| plan.rows())
-                .map(|row| (row.key, row.queries.load(Relaxed)))
-                .collect(),
-            clients: plan
-                .iter()
-                .flat_map(|plan| &plan.clients)
-                .map(|client| (client.entry, client.dispositions.read()))
-                .collect(),
+            rows: plan.iter().flat_map(|plan| plan.selections.counts()).collect(),
+            clients: plan.iter().flat_map(|plan| plan.acl.counts()).collect(),
         }
     }
 

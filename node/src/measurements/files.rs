@@ -118,8 +118,8 @@ mod tests {
     use enumd_config::Location;
 
     use super::*;
-    use crate::answer::RowKey;
     use crate::measurements::CardCounts;
+    use crate::routing::RowKey;
 
     #[test]
     fn each_file_holds_what_was_counted_in_its_own_period() {

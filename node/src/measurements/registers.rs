@@ -2,8 +2,8 @@
 //!
 //! ENUMQRYRX = ENUMTXRC0 + ENUMQRYRJTD + ENUMACLDISC + ENUMCNGDISC, always.
 
-use super::Disposition::{self, *};
-use super::{Counts, DispositionCounts, Note};
+use crate::counters::Disposition::{self, *};
+use crate::counters::{Counts, DispositionCounts, Note};
 
 const CONGESTED: &[Disposition] = &[Discarded, NoticeRefused, NoticeOther];
 const REJECTED: &[Disposition] = &[FormErr, ServFail, NxDomain, NotImp, Refused, BadVers, Ignored];

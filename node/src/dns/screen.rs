@@ -1,67 +1,70 @@
 //! The screening table of `docs/answers.md`, row by row: the first that fits decides.
 
-use enumd_config::tables::Dialect;
+use enumd_config::tables::{Dialect, RecordType};
+use enumd_net::dns::{CLASS_IN, HEADER_BYTES, TYPE_NS, TYPE_SOA, flag};
 
-use super::query::{CLASS_IN, HEADER_BYTES, Query, TYPE_NS, TYPE_SOA};
-use super::reply::{Fixed, Rcode};
-use super::{Availability, Plan};
+use super::read::Query;
+use super::write::{Fixed, Rcode};
+use super::{Availability, View};
 
-const OPCODE: u16 = 0x7800;
-const TRUNCATED: u16 = 0x0200;
-const RESERVED: u16 = 0x0040;
-const RCODE: u16 = 0x000f;
 const EAGLE_MAX_UDP_BYTES: usize = 512;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) enum Verdict {
+    /// From a source that the ACL does not hold.
+    #[default]
+    AclDenied,
+    OverRate,
+    /// Over the card's rate, and the client is to be told. That never goes in reply to a reply.
+    CongestionNotice,
     Ignore,
     Reply(Rcode, Fixed),
     /// A good question about a number.
-    Number,
+    Number(RecordType),
 }
 
 #[inline]
 pub(super) fn screen(
-    plan: &Plan,
-    service: Availability,
+    view: &View,
+    availability: Availability,
     packet: &[u8],
     query: &mut Query,
 ) -> Verdict {
-    let eagle = plan.options.dialect == Dialect::Eagle;
+    let (eagle, header) = (view.plan.options.dialect == Dialect::Eagle, query.header);
     let bare = |code| Verdict::Reply(code, Fixed::Empty);
     let by_dialect = |in_eagle, in_standard| bare(if eagle { in_eagle } else { in_standard });
     let negative = |code| Verdict::Reply(code, if eagle { Fixed::Empty } else { Fixed::Negative });
 
     if query.is_response() {
         // Our own FORMERR is never answered, so two servers cannot loop.
-        return if eagle && query.flags & RCODE == 0 {
+        return if eagle && !header.has(flag::RCODE) {
             bare(Rcode::FORMERR)
         } else {
             Verdict::Ignore
         };
     }
-    if query.flags & OPCODE != 0 {
+    if header.has(flag::OPCODE) {
         return bare(Rcode::NOTIMP);
     }
     if eagle
-        && (query.flags & (TRUNCATED | RESERVED) != 0
+        && (header.has(flag::TRUNCATED | flag::RESERVED)
             || query.by_udp && packet.len() > EAGLE_MAX_UDP_BYTES)
     {
         return bare(Rcode::NOTIMP);
     }
-    if query.flags & RCODE != 0 {
+    if header.has(flag::RCODE) {
         return bare(Rcode::FORMERR);
     }
-    if query.questions != 1 {
+    if header.questions != 1 {
         return by_dialect(Rcode::NOTIMP, Rcode::FORMERR);
     }
-    let Some(question) = query.question.filter(|_| query.whole && query.answers == 0) else {
+    let Some(question) = query.question.filter(|_| query.whole && header.answers == 0) else {
         return bare(Rcode::FORMERR);
     };
     if query.edns.is_some_and(|edns| edns.version > 0) {
         return bare(Rcode::BADVERS);
     }
-    match service {
+    match availability {
         Availability::Normal => {}
         Availability::Out => return bare(Rcode::SERVFAIL),
         Availability::Closing => return bare(Rcode::REFUSED),
@@ -72,7 +75,7 @@ pub(super) fn screen(
     if eagle && query.record_type().is_none() {
         return bare(Rcode::NOTIMP);
     }
-    let Some(labels) = plan.before_suffix(&packet[HEADER_BYTES..question.name_end]) else {
+    let Some(labels) = view.records.before_suffix(question.name(packet)) else {
         return by_dialect(Rcode::NXDOMAIN, Rcode::REFUSED);
     };
     query.suffix_at = HEADER_BYTES + labels.len();
@@ -86,5 +89,5 @@ pub(super) fn screen(
     if !query.read_number(labels) {
         return negative(Rcode::NXDOMAIN);
     }
-    if query.record_type().is_none() { negative(Rcode::NOERROR) } else { Verdict::Number }
+    query.record_type().map_or(negative(Rcode::NOERROR), Verdict::Number)
 }

@@ -1,5 +1,7 @@
 //! The Congestion actor: it takes the lanes' counts, works out the card's rate and judges it.
 
+mod limiter;
+
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,8 +11,10 @@ use actix::{Actor, AsyncContext, Context};
 use enumd_config::tables::Options;
 
 use crate::alarms::{Subject, Told};
+use crate::counters::{Counts, Disposition};
 use crate::local::Local;
-use crate::measurements::{Counts, Disposition};
+
+pub(crate) use limiter::RateLimiter;
 
 const SAMPLE_EVERY: Duration = Duration::from_millis(500);
 const WINDOW: Duration = Duration::from_secs(1);

@@ -1,9 +1,9 @@
 //! Finding the profile.
 
 use enumd_config::tables::RecordType;
+use enumd_net::dns::{TYPE_CNAME, TYPE_NS};
 
 use super::super::explain;
-use super::super::query::{TYPE_CNAME, TYPE_NS};
 use super::*;
 
 const TABLES: &str = "

@@ -1,15 +1,13 @@
 //! What is counted as queries pass, with no lock and few atomic operations for a batch.
 
 use std::ops::{AddAssign, Index};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use enumd_config::tables::RecordType;
 use serde::{Deserialize, Serialize};
 
-use crate::answer::{Plan, Rcode};
-
-/// What became of a packet.
+/// What became of a packet. Cards send each other these counts by position: see `docs/formats.md`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Disposition {
     NoError,
@@ -52,40 +50,6 @@ pub(crate) const DELAY_BOUNDS_MICROS: [u64; 11] =
     [10, 25, 50, 100, 250, 500, 1000, 2500, 10_000, 50_000, 250_000];
 const DELAY_BUCKETS: usize = DELAY_BOUNDS_MICROS.len() + 1;
 
-impl Disposition {
-    #[inline]
-    pub(crate) fn replied(code: Rcode) -> Self {
-        match code {
-            Rcode::NOERROR => Self::NoError,
-            Rcode::FORMERR => Self::FormErr,
-            Rcode::SERVFAIL => Self::ServFail,
-            Rcode::NXDOMAIN => Self::NxDomain,
-            Rcode::NOTIMP => Self::NotImp,
-            Rcode::REFUSED => Self::Refused,
-            _ => Self::BadVers,
-        }
-    }
-}
-
-impl Note {
-    #[inline]
-    pub(crate) fn of_type(record_type: Option<RecordType>) -> Option<Self> {
-        record_type.map(|record_type| match record_type {
-            RecordType::Naptr => Self::Naptr,
-            RecordType::Ns => Self::Ns,
-            RecordType::Cname => Self::Cname,
-        })
-    }
-
-    pub(crate) fn of_code(code: Rcode) -> Option<Self> {
-        match code {
-            Rcode::FORMERR => Some(Self::Undecodable),
-            Rcode::NOTIMP | Rcode::BADVERS => Some(Self::Unsupported),
-            _ => None,
-        }
-    }
-}
-
 fn add_all(counters: &[AtomicU64], counts: &mut [u64]) {
     for (counter, count) in counters.iter().zip(counts).filter(|(_, count)| **count > 0) {
         counter.fetch_add(std::mem::take(count), Relaxed);
@@ -122,7 +86,7 @@ impl DispositionCounts {
         dispositions.iter().map(|disposition| self.0[*disposition as usize]).sum()
     }
 
-    pub(super) fn since(mut self, earlier: &Self) -> Self {
+    pub(crate) fn since(mut self, earlier: &Self) -> Self {
         merge(&mut self.0, &earlier.0, u64::saturating_sub);
         self
     }
@@ -177,7 +141,7 @@ impl Counters {
 }
 
 impl Counts {
-    pub(super) fn since(mut self, earlier: &Self) -> Self {
+    pub(crate) fn since(mut self, earlier: &Self) -> Self {
         self.dispositions = self.dispositions.since(&earlier.dispositions);
         merge(&mut self.notes, &earlier.notes, u64::saturating_sub);
         self
@@ -219,28 +183,33 @@ impl Tally {
     }
 
     #[inline]
-    pub(crate) fn count(&mut self, plan: &Plan, client: Option<usize>, disposition: Disposition) {
+    pub(crate) fn count(
+        &mut self,
+        acl: &[Arc<DispositionCounters>],
+        client: Option<usize>,
+        disposition: Disposition,
+    ) {
         self.dispositions[disposition as usize] += 1;
         match (client, &mut self.run) {
             (None, _) => {}
             (Some(client), Some((of, length))) if *of == (client, disposition) => *length += 1,
             (Some(client), _) => {
-                self.end_run(plan);
+                self.end_run(acl);
                 self.run = Some(((client, disposition), 1));
             }
         }
     }
 
-    fn end_run(&mut self, plan: &Plan) {
+    fn end_run(&mut self, acl: &[Arc<DispositionCounters>]) {
         if let Some(((client, disposition), length)) = self.run.take() {
-            plan.clients[client].dispositions.0[disposition as usize].fetch_add(length, Relaxed);
+            acl[client].0[disposition as usize].fetch_add(length, Relaxed);
         }
     }
 
-    /// Moves the counts to the lane's counters and to `plan`'s, which must be the one counted with.
+    /// Moves the counts to the lane's counters and to those of `acl`, which must be the one counted with.
     #[inline]
-    pub(crate) fn flush(&mut self, plan: &Plan, counters: &Counters) {
-        self.end_run(plan);
+    pub(crate) fn flush(&mut self, acl: &[Arc<DispositionCounters>], counters: &Counters) {
+        self.end_run(acl);
         add_all(&counters.dispositions.0, &mut self.dispositions);
         add_all(&counters.notes, &mut self.notes);
     }

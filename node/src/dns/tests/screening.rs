@@ -1,9 +1,9 @@
 //! The screening table, a test to a row, and the form of every reply.
 
-use super::super::query::{TYPE_CNAME, TYPE_NS, TYPE_SOA};
-use super::super::{Availability, Exchange};
+use enumd_net::dns::{TYPE_CNAME, TYPE_NS, TYPE_SOA};
+
+use super::super::{Availability, Gate, Request, answer};
 use super::*;
-use crate::measurements::Tally;
 
 const ANSWERED: &str = "NOERROR tel:+12025550101;npdi";
 const TYPE_A: u16 = 1;
@@ -25,12 +25,36 @@ fn gets(packet: Packet, eagle: &str, standard: &str) {
     gets_bytes(&packet.bytes(), eagle, standard);
 }
 
-fn run(view: &View, packet: &Packet, step: impl FnOnce(&mut Exchange, &[u8])) -> Option<Vec<u8>> {
-    let (mut exchange, mut out, bytes) =
-        (Exchange::default(), [0; MAX_REPLY_BYTES], packet.bytes());
-    assert!(exchange.admit(view, [127, 0, 0, 1].into()));
-    step(&mut exchange, &bytes);
-    let length = exchange.resolve(view, &bytes, None, &mut out, &mut Tally::default());
+struct FixedGate {
+    within_rate: bool,
+    notice: bool,
+    availability: Availability,
+}
+
+impl Gate for FixedGate {
+    fn grant(&self, wanted: usize) -> usize {
+        if self.within_rate { wanted } else { 0 }
+    }
+
+    fn notice_is_due(&self) -> bool {
+        self.notice
+    }
+
+    fn availability(&self) -> Availability {
+        self.availability
+    }
+}
+
+fn run(view: &View, packet: &Packet, gate: FixedGate) -> Option<Vec<u8>> {
+    let (source, packet, mut out) =
+        (Some([127, 0, 0, 1].into()), &packet.bytes(), [0; MAX_REPLY_BYTES]);
+    let length = answer(
+        view,
+        &gate,
+        Request { source, packet, transport: Transport::Udp },
+        &mut out,
+        |_| (),
+    );
     (length > 0).then(|| out[..length].to_vec())
 }
 
@@ -68,7 +92,11 @@ fn a_source_outside_the_acl_gets_no_reply() {
 fn a_query_over_the_rate_is_discarded_or_gets_the_congestion_code() {
     let view = View::new(state("chg-enumopts:cngrcode=13", ""));
     let discard = |packet, notice| {
-        run(&view, &packet, |exchange, bytes| exchange.discard(notice, bytes, Transport::Udp))
+        run(
+            &view,
+            &packet,
+            FixedGate { within_rate: false, notice, availability: Availability::Normal },
+        )
     };
     assert_eq!(discard(good(), false), None);
     assert_eq!(discard(good().flagged(0x8000), true), None);
@@ -163,10 +191,12 @@ fn a_later_edns_version_is_badvers() {
 #[test]
 fn a_card_out_of_service_says_servfail_and_a_closing_connection_refuses() {
     for view in both_dialects("", "") {
-        let gets = |service, packet| {
-            summarise(run(&view, &packet, |exchange, bytes| {
-                exchange.screen(&view, service, bytes, Transport::Udp)
-            }))
+        let gets = |availability, packet| {
+            summarise(run(
+                &view,
+                &packet,
+                FixedGate { within_rate: true, notice: false, availability },
+            ))
         };
         assert_eq!(gets(Availability::Out, Packet { class: 3, ..good() }), "SERVFAIL");
         assert_eq!(gets(Availability::Out, good().with_edns(512, 1, &[])), "BADVERS");

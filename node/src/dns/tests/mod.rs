@@ -9,12 +9,12 @@ use std::sync::Arc;
 
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
+use enumd_net::dns::{CLASS_IN, TYPE_NAPTR};
 use enumd_numbers::{Database, feed};
 use enumd_replication::State;
 use hickory_proto::op::Message;
 use hickory_proto::rr::{RData, Record};
 
-use super::query::{CLASS_IN, TYPE_NAPTR};
 use super::{MAX_REPLY_BYTES, Transport, View};
 
 /// `rows` are those of a feed with the columns number, start, end, rn, sp and lsblset.

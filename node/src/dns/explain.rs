@@ -1,0 +1,124 @@
+//! Retraces an answer for an engineer: the same steps, with their reasons, and the reply decoded.
+
+use enumd_api::{ExplainedRecord, Explanation, NumberRow, Selected};
+use enumd_config::tables::RecordType;
+use enumd_numbers::Hit;
+use hickory_proto::op::{Message, Query};
+use hickory_proto::rr::{self, RData, Record};
+
+use super::exchange::{Request, Unlimited, answer};
+use super::read::MAX_DIGITS;
+use super::{MAX_REPLY_BYTES, Transport, View, records};
+use crate::routing::{Answer, Route};
+
+/// Counts nothing, and ignores the ACL and the card's state.
+pub(crate) fn explain(
+    view: &View,
+    number: &str,
+    record_type: RecordType,
+) -> Result<Explanation, String> {
+    let digits = enumd_config::Number::unpunctuated(number);
+    if !(1..=MAX_DIGITS).contains(&digits.len())
+        || !digits.bytes().all(|byte| byte.is_ascii_digit())
+    {
+        return Err(format!(
+            "{number:?} is not a number: give 1 to {MAX_DIGITS} digits in international form, such as +12025550101"
+        ));
+    }
+    let suffixes = view.state.tables().suffixes.keys();
+    let suffix = suffixes.min_by_key(|suffix| suffix.as_str() != "e164.arpa");
+    let suffix = suffix
+        .ok_or("no suffix is served, so no number is answered; enter one with ent-enum-suffix")?;
+    let kind = match record_type {
+        RecordType::Naptr => rr::RecordType::NAPTR,
+        RecordType::Ns => rr::RecordType::NS,
+        RecordType::Cname => rr::RecordType::CNAME,
+    };
+    let mut labels = digits.as_bytes().chunks(1);
+    let name = labels.try_fold(records::name(suffix), |name, digit| name.prepend_label(digit));
+    let mut query = Message::query();
+    query.add_query(Query::query(name.map_err(|error| error.to_string())?, kind));
+    let packet = query.to_vec().map_err(|error| error.to_string())?;
+
+    let mut explanation = Explanation {
+        name: format!(
+            "{}{suffix}.",
+            String::from_iter(digits.chars().rev().flat_map(|digit| [digit, '.']))
+        ),
+        key: String::from_utf8_lossy(view.plan.key(digits.as_bytes())).into_owned(),
+        number: digits,
+        level: view.state.level(),
+        ..Explanation::default()
+    };
+    let request = Request { source: None, packet: &packet, transport: Transport::Tcp };
+    let mut out = [0; MAX_REPLY_BYTES];
+    let length = answer(view, &Unlimited, request, &mut out, |resolution| {
+        if let Some(route) = &resolution.route {
+            add_reasons(&mut explanation, view, resolution.hit, route, kind);
+        }
+    });
+    let reply = Message::from_vec(&out[..length]).map_err(|error| error.to_string())?;
+    let answers = reply.answers.iter().map(|record| explained("answer", record));
+    let authorities = reply.authorities.iter().map(|record| explained("authority", record));
+    explanation.records = answers.chain(authorities).collect();
+    explanation.rcode = format!("{:?}", reply.metadata.response_code).to_uppercase();
+    Ok(explanation)
+}
+
+fn add_reasons(
+    explanation: &mut Explanation,
+    view: &View,
+    hit: Option<Hit>,
+    route: &Route<'_>,
+    kind: rr::RecordType,
+) {
+    let profiles = match route.answer {
+        Answer::Profiles(profiles) => profiles,
+        Answer::Referral(profile) => [Some(profile), None],
+        Answer::NoData | Answer::NoSuchName => {
+            [route.by_default.then_some(view.plan.default_profile), None]
+        }
+    };
+    let name = |profile| view.plan.profiles[profile as usize].0.to_string();
+    explanation.profiles = profiles.into_iter().flatten().map(name).collect();
+    explanation.database = hit.map(NumberRow::from);
+    explanation.selection =
+        route.row.map(|row| Selected { table: row.key.table().into(), row: row.key.to_string() });
+
+    let (key, notes) = (explanation.key.len(), &mut explanation.notes);
+    if key < explanation.number.len() {
+        notes.push(format!("MAXDNDIGS cuts the key to {key} digits"));
+    }
+    if hit.is_some_and(|hit| hit.record.entity.is_some()) && route.values.entity.is_none() {
+        notes.push("EXCLUDESP makes the SP count as no entity".into());
+    }
+    if route.row_lacks_type {
+        notes.push(format!("the row has no {kind} profile (UIM 1471)"));
+    }
+    if route.default_lacks_type() {
+        notes.push(format!("the default profile is not of type {kind} (UIM 1466)"));
+    }
+    if view.state.tables().acl.is_empty() {
+        notes.push(
+            "ENUMACL is empty, so no client gets this reply; add one with ent-enum-acl".into(),
+        );
+    }
+    if route.values.entity.is_some() && route.row.is_none() {
+        notes.push("ENUMPRID has no row for the entity, and ENUMDNBK is not used for a number that has one".into());
+    }
+}
+
+fn explained(section: &str, record: &Record) -> ExplainedRecord {
+    let uri = match &record.data {
+        RData::NAPTR(naptr) => {
+            String::from_utf8_lossy(&naptr.regexp).split('!').nth(2).map(String::from)
+        }
+        _ => None,
+    };
+    ExplainedRecord {
+        section: section.into(),
+        kind: record.record_type().to_string(),
+        data: record.data.to_string(),
+        uri,
+    }
+}

@@ -1,0 +1,33 @@
+//! From a query's bytes to the reply's: read, screen, route, write. Nothing here does I/O or reads
+//! the time.
+
+mod exchange;
+mod explain;
+mod read;
+mod records;
+mod screen;
+#[cfg(test)]
+pub(crate) mod tests;
+mod view;
+mod write;
+
+pub(crate) use exchange::{Exchange, Gate, Request, answer, validate};
+pub(crate) use explain::explain;
+pub(crate) use view::CurrentView;
+pub use view::View;
+pub use write::MAX_REPLY_BYTES;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transport {
+    Udp,
+    Tcp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Availability {
+    Normal,
+    /// The card is not IS-NR.
+    Out,
+    /// The connection is CLOSING.
+    Closing,
+}

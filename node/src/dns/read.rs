@@ -1,0 +1,121 @@
+//! Reads a query, and judges nothing. The common query, one question and at most an OPT record, is
+//! read in place. Any other message is decoded by hickory-proto.
+
+use enumd_config::tables::RecordType;
+use enumd_net::dns::{
+    Header, Question, Record, TYPE_CNAME, TYPE_NAPTR, TYPE_NS, TYPE_OPT, flag, word,
+};
+use hickory_proto::op::Message;
+
+use super::Transport;
+
+pub(super) const MAX_DIGITS: usize = 32;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Edns {
+    pub payload: u16,
+    pub version: u8,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Query {
+    pub header: Header,
+    pub by_udp: bool,
+    /// Set if there is exactly one, and it can be read.
+    pub question: Option<Question>,
+    pub edns: Option<Edns>,
+    /// Whether every record that the header counts is there.
+    pub whole: bool,
+    /// Where the served suffix starts, once screening has found it.
+    pub suffix_at: usize,
+    /// The dialled digits fill the end, as the name gives the last one first.
+    digits: [u8; MAX_DIGITS],
+    digit_count: usize,
+}
+
+/// The OPT record at `start`, if that is a sound one.
+#[inline]
+fn read_opt(packet: &[u8], start: usize) -> Option<Edns> {
+    let record = Record::read(packet, start).filter(|record| record.kind == TYPE_OPT)?;
+    let mut at = 0;
+    while let Some(length) = word(record.data, at + 2) {
+        at += 4 + usize::from(length);
+    }
+    (record.owner == [0] && at == record.data.len())
+        .then_some(Edns { payload: record.class, version: record.ttl[1] })
+}
+
+impl Query {
+    /// False, if there is not even a header.
+    #[inline]
+    pub(super) fn read(&mut self, packet: &[u8], transport: Transport) -> bool {
+        let Some(header) = Header::read(packet) else { return false };
+        let question = Question::read(packet, &header);
+        *self = Self { header, question, by_udp: transport == Transport::Udp, ..Self::default() };
+        match question {
+            Some(_) if header.records() == 0 => self.whole = true,
+            Some(question)
+                if (header.records(), header.additionals) == (1, 1)
+                    && let Some(edns) = read_opt(packet, question.end()) =>
+            {
+                self.edns = Some(edns);
+                self.whole = true;
+            }
+            _ => self.decode(packet),
+        }
+        true
+    }
+
+    #[cold]
+    fn decode(&mut self, packet: &[u8]) {
+        // hickory would reserve memory for counts that no packet of this size can hold.
+        let counted = usize::from(self.header.questions) + self.header.records();
+        if counted <= packet.len()
+            && let Ok(message) = Message::from_vec(packet)
+        {
+            self.whole = true;
+            self.edns = message
+                .edns
+                .map(|edns| Edns { payload: edns.max_payload(), version: edns.version() });
+        }
+    }
+
+    pub(super) fn is_response(&self) -> bool {
+        self.header.has(flag::RESPONSE)
+    }
+
+    /// The queried type, if it is one that profiles have.
+    #[inline]
+    pub(super) fn record_type(&self) -> Option<RecordType> {
+        match self.question?.kind {
+            TYPE_NAPTR => Some(RecordType::Naptr),
+            TYPE_NS => Some(RecordType::Ns),
+            TYPE_CNAME => Some(RecordType::Cname),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn digits(&self) -> &[u8] {
+        &self.digits[MAX_DIGITS - self.digit_count..]
+    }
+
+    /// Takes the number from the labels before the suffix, and says whether they are one.
+    #[inline]
+    pub(super) fn read_number(&mut self, labels: &[u8]) -> bool {
+        let (pairs, []) = labels.as_chunks::<2>() else { return false };
+        let mut branched = false;
+        for pair in pairs {
+            match *pair {
+                [1, digit @ b'0'..=b'9'] if self.digit_count < MAX_DIGITS => {
+                    self.digit_count += 1;
+                    self.digits[MAX_DIGITS - self.digit_count] = digit;
+                }
+                // The branch to infrastructure ENUM (RFC 5527).
+                [1, b'i' | b'I'] if !branched => branched = true,
+                _ => return false,
+            }
+        }
+        self.digit_count > 0
+    }
+}

@@ -1,0 +1,94 @@
+//! ENUMPRID and ENUMDNBK: the profiles of an entity, or of a block of numbers.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use enumd_config::tables::{Selection, Tables};
+use enumd_config::{EntityId, HexDigits, ProfileName};
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::ProfileId;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum RowKey {
+    Entity(EntityId),
+    Block(HexDigits, HexDigits),
+}
+
+pub(crate) struct SelectionRow {
+    pub key: RowKey,
+    /// PRN1 to PRN4.
+    pub(super) slots: [Option<ProfileId>; 4],
+    /// Shared with the same row in later plans.
+    pub(super) queries: Arc<AtomicU64>,
+}
+
+pub(crate) struct Selections {
+    entities: FxHashMap<EntityId, SelectionRow>,
+    blocks: Vec<SelectionRow>,
+    block_starts: Vec<HexDigits>,
+}
+
+impl Selections {
+    pub(super) fn new(
+        tables: &Tables,
+        id_of: impl Fn(&ProfileName) -> Option<ProfileId>,
+        previous: Option<&Self>,
+    ) -> Self {
+        let row = |key, selection: &Selection| {
+            let old = previous.and_then(|previous| match key {
+                RowKey::Entity(id) => previous.of_entity(id),
+                RowKey::Block(start, _) => previous.of_block(start),
+            });
+            let kept = old.filter(|old| old.key == key).map(|old| old.queries.clone());
+            let slots = selection.0.each_ref().map(|name| id_of(name.as_ref()?));
+            SelectionRow { key, slots, queries: kept.unwrap_or_default() }
+        };
+        let (entities, blocks) = (tables.entities.iter(), tables.blocks.iter());
+        Self {
+            entities: entities.map(|(&id, chosen)| (id, row(RowKey::Entity(id), chosen))).collect(),
+            blocks: blocks
+                .map(|(&start, block)| row(RowKey::Block(start, block.end), &block.selection))
+                .collect(),
+            block_starts: tables.blocks.keys().copied().collect(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn of_entity(&self, id: EntityId) -> Option<&SelectionRow> {
+        self.entities.get(&id)
+    }
+
+    /// Digits sort by length first, so a key of another length is in no block.
+    #[inline]
+    pub(super) fn of_block(&self, key: HexDigits) -> Option<&SelectionRow> {
+        let at = self.block_starts.partition_point(|start| *start <= key).checked_sub(1)?;
+        let row = &self.blocks[at];
+        matches!(row.key, RowKey::Block(_, end) if key <= end).then_some(row)
+    }
+
+    /// The queries that each row has had.
+    pub(crate) fn counts(&self) -> impl Iterator<Item = (RowKey, u64)> {
+        self.entities.values().chain(&self.blocks).map(|row| (row.key, row.queries.load(Relaxed)))
+    }
+}
+
+impl RowKey {
+    pub(crate) fn table(self) -> &'static str {
+        match self {
+            Self::Entity(_) => "ENUMPRID",
+            Self::Block(..) => "ENUMDNBK",
+        }
+    }
+}
+
+impl fmt::Display for RowKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Entity(id) => write!(f, "{id}"),
+            Self::Block(start, end) => write!(f, "{start}..{end}"),
+        }
+    }
+}
