@@ -2,27 +2,23 @@
 //!
 //! This crate is internal to enumd. Its interface may change in any release.
 
+// Each module imports only those before it in this order, which `tests/layers.rs` holds them to:
+// counters, routing, dns, alarms, congestion, lane, listeners, health, auth, provisioning, reports,
+// admin, daemon.
 mod admin;
 mod alarms;
-mod card;
+mod auth;
 mod congestion;
-mod connections;
 mod counters;
+mod daemon;
 pub mod dns;
+mod health;
 mod lane;
-mod local;
-mod measurements;
-mod monitor;
-mod prometheus;
+mod listeners;
+mod provisioning;
 mod reports;
 mod routing;
-mod secrets;
-mod serve;
-mod status;
-mod status_text;
-mod tcp;
-mod temperature;
 
-pub use secrets::{SecretError, check_secrets, new_secret};
-pub use serve::{ServeError, serve};
-pub use status_text::{status_text, unreachable_status};
+pub use auth::{SecretError, check_secrets, new_secret};
+pub use daemon::{ServeError, serve};
+pub use reports::{status_text, unreachable_status};

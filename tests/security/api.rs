@@ -12,7 +12,7 @@ const OPEN: [&str; 6] =
 
 /// The paths of the API that the source of its routes spells out.
 fn paths_in_the_source() -> BTreeSet<String> {
-    let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/node/src/admin")).unwrap();
+    let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/node/src/admin/http")).unwrap();
     let source: String = files.flat_map(|file| fs::read_to_string(file.unwrap().path())).collect();
     let quoted = source.split('"').filter(|text| !text.contains(' '));
     quoted.filter(|text| text.starts_with("/api/")).chain(OPEN).map(String::from).collect()

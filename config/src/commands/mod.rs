@@ -78,6 +78,13 @@ pub enum Request {
     Journal { most: usize },
 }
 
+impl Request {
+    /// Whether it does more than report.
+    pub fn acts(&self) -> bool {
+        matches!(self, Self::Reload(_) | Self::Audit | Self::Service { reset_peak: true, .. })
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Output {
     Text(String),

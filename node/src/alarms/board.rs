@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use enumd_api::{AlarmEvent, Severity};
 use enumd_config::Location;
 
-use super::catalogue::{self, Subject, UIMS};
+use super::{Subject, Uam, Uim};
 
 const HISTORY: usize = 1000;
 /// A message that queries or strangers can cause is recorded at most this often, with a count.
@@ -23,10 +23,10 @@ pub(crate) struct Board {
     /// This card's, once it is known.
     pub location: Option<Location>,
     /// Each subject that was ever told, with its alarm if one stands.
-    standing: BTreeMap<Subject, Option<(u16, String)>>,
+    standing: BTreeMap<Subject, Option<(Uam, String)>>,
     history: VecDeque<AlarmEvent>,
     events: u64,
-    messages: BTreeMap<u16, Repeats>,
+    messages: BTreeMap<Uim, Repeats>,
 }
 
 impl Board {
@@ -38,7 +38,7 @@ impl Board {
     pub(crate) fn set(
         &mut self,
         subject: Subject,
-        alarm: Option<u16>,
+        alarm: Option<Uam>,
         detail: &str,
         now_ms: u64,
     ) -> bool {
@@ -65,21 +65,21 @@ impl Board {
 
     pub(crate) fn announce(
         &mut self,
-        uam: u16,
+        uam: Uam,
         about: Option<Location>,
         detail: &str,
         now_ms: u64,
     ) {
-        let (severity, text) = catalogue::describe(uam);
-        self.record((Some(uam), None), severity, about, with_detail(text, detail), now_ms);
-        if let Some(uim) = catalogue::companion(uam) {
+        let (severity, text) = uam.describe();
+        self.record((Some(uam.number()), None), severity, about, with_detail(text, detail), now_ms);
+        if let Some(uim) = uam.companion() {
             self.messages.entry(uim).or_default().total += 1;
             self.inform(uim, detail, now_ms);
         }
     }
 
     /// Notes that a message has now been caused `total` times.
-    pub(crate) fn repeat(&mut self, uim: u16, total: u64, detail: &str, now_ms: u64) {
+    pub(crate) fn repeat(&mut self, uim: Uim, total: u64, detail: &str, now_ms: u64) {
         let repeats = self.messages.entry(uim).or_default();
         repeats.total = total;
         if total > repeats.recorded
@@ -91,13 +91,12 @@ impl Board {
         }
     }
 
-    fn inform(&mut self, uim: u16, detail: &str, now_ms: u64) {
-        let text = UIMS.iter().find(|(number, _)| *number == uim).map_or("", |(_, text)| text);
+    fn inform(&mut self, uim: Uim, detail: &str, now_ms: u64) {
         self.record(
-            (None, Some(uim)),
+            (None, Some(uim.number())),
             Severity::Normal,
             self.location,
-            with_detail(text, detail),
+            with_detail(uim.describe(), detail),
             now_ms,
         );
     }
@@ -131,24 +130,30 @@ impl Board {
         self.history.push_back(event);
         if self.history.len() > HISTORY {
             self.history.pop_front();
-            if self.message_count(1120) == 0 {
-                self.messages.entry(1120).or_default().total = 1;
-                self.inform(1120, "", at_ms);
+            if self.message_count(Uim::HistoryFull) == 0 {
+                self.messages.entry(Uim::HistoryFull).or_default().total = 1;
+                self.inform(Uim::HistoryFull, "", at_ms);
             }
         }
     }
 
-    pub(crate) fn active(&self) -> impl Iterator<Item = (&Subject, u16, &str)> {
+    pub(crate) fn active(&self) -> impl Iterator<Item = (&Subject, Uam, &str)> {
         self.standing.iter().filter_map(|(subject, alarm)| {
             alarm.as_ref().map(|(uam, detail)| (subject, *uam, detail.as_str()))
         })
+    }
+
+    /// Nothing, until the system has first been judged.
+    pub(super) fn system_alarm(&self) -> Option<Uam> {
+        let standing = self.standing.get(&Subject::System)?;
+        Some(standing.as_ref().map_or(Uam::SystemAvailable, |(uam, _)| *uam))
     }
 
     pub(crate) fn history(&self) -> impl DoubleEndedIterator<Item = &AlarmEvent> {
         self.history.iter()
     }
 
-    pub(crate) fn message_count(&self, uim: u16) -> u64 {
+    pub(crate) fn message_count(&self, uim: Uim) -> u64 {
         self.messages.get(&uim).map_or(0, |repeats| repeats.total)
     }
 }
@@ -168,7 +173,9 @@ mod tests {
     #[test]
     fn an_alarm_is_raised_once_and_cleared_once() {
         let mut board = Board::default();
-        for alarm in [None, Some(78), Some(78), Some(77), Some(78), None, None] {
+        for alarm in
+            [None, Some(Uam::Hot), Some(Uam::Hot), Some(Uam::TooHot), Some(Uam::Hot), None, None]
+        {
             board.set(Subject::Temperature, alarm, "", 0);
         }
         assert_eq!(numbers(&board), [78, 77, 78, 79]);
@@ -178,8 +185,8 @@ mod tests {
     fn the_database_is_current_only_when_all_its_alarms_have_cleared() {
         let mut board = Board::default();
         let steps = [
-            (Subject::Integrity, Some(443)),
-            (Subject::Progress, Some(451)),
+            (Subject::Integrity, Some(Uam::DatabaseCorrupt)),
+            (Subject::Progress, Some(Uam::DatabaseNeedsReload)),
             (Subject::Integrity, None),
             (Subject::Progress, None),
         ];
@@ -190,11 +197,11 @@ mod tests {
     #[test]
     fn messages_from_queries_are_counted_in_full_and_recorded_once_a_minute() {
         let mut board = Board::default();
-        (1..=130).for_each(|second| board.repeat(1469, second * 10, "", second * 1000));
+        (1..=130).for_each(|second| board.repeat(Uim::AclDenied, second * 10, "", second * 1000));
         let texts: Vec<_> =
             board.history().map(|event| event.text.rsplit('(').next().unwrap()).collect();
         assert_eq!(
-            (texts, board.message_count(1469)),
+            (texts, board.message_count(Uim::AclDenied)),
             (vec!["count 10)", "count 600)", "count 600)"], 1300)
         );
     }
@@ -202,7 +209,7 @@ mod tests {
     #[test]
     fn the_history_is_bounded_and_says_so() {
         let mut board = Board::default();
-        (0..HISTORY + 10).for_each(|_| board.announce(423, None, "", 0));
+        (0..HISTORY + 10).for_each(|_| board.announce(Uam::CardRestarted, None, "", 0));
         assert_eq!(board.history().count(), HISTORY);
         assert_eq!(numbers(&board).iter().filter(|number| **number == 1120).count(), 1);
     }

@@ -1,4 +1,7 @@
 //! The Alarms actor, which keeps this card's [`Board`].
+//!
+//! The board is the one source of alarms. It logs and keeps each as it is raised, and every route
+//! shows what the board holds.
 
 mod board;
 mod catalogue;
@@ -6,70 +9,161 @@ mod catalogue;
 use std::sync::Arc;
 
 use actix::{Actor, Addr, Context, Handler, Message};
+use enumd_api::AlarmEvent;
 use enumd_config::Location;
 use enumd_replication::{Event, Integrity, LoadFault, Progress};
 use enumd_sys::now_ms;
 use tokio::sync::{Notify, oneshot};
 
 pub(crate) use board::{Board, with_detail};
-pub(crate) use catalogue::{Subject, UAMS, UIMS, describe};
+pub(crate) use catalogue::{Subject, Uam, Uim};
 
 use crate::counters::{Counts, Disposition, Note};
 
-pub(crate) struct Alarms {
-    board: Board,
-    changed: Arc<Notify>,
+/// The alarm that should stand for a subject, with a detail for people.
+pub(crate) struct Condition {
+    pub subject: Subject,
+    pub alarm: Option<Uam>,
+    pub detail: String,
 }
 
-pub(crate) enum Told {
-    /// The alarm that should stand for a subject, with a detail for people.
-    Condition(Subject, Option<u16>, String),
+impl Condition {
+    pub(crate) fn new(subject: Subject, alarm: Option<Uam>, detail: impl Into<String>) -> Self {
+        Self { subject, alarm, detail: detail.into() }
+    }
+}
+
+/// All that one look at the card and the system has found.
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub location: Option<Location>,
+    /// A deleted card has no alarms of its own.
+    pub deleted: bool,
+    /// A connection that is not among these is gone.
+    pub conditions: Vec<Condition>,
+    /// What has happened to cards.
+    pub news: Vec<(Uam, Location)>,
+}
+
+pub(crate) struct ActiveAlarms {
+    /// Nothing, until the system has first been judged.
+    pub system: Option<Uam>,
+    pub card: Vec<(Uam, String)>,
+}
+
+pub(crate) enum AlarmMessage {
+    Set(Condition),
+    Announce(Uam, Option<Location>),
     Replica(Event),
     Counts(Box<Counts>),
-    /// Work on the board, in its turn.
-    Visit(Box<dyn FnOnce(&mut Board) + Send>),
+    Record(Findings, oneshot::Sender<ActiveAlarms>),
+    History(oneshot::Sender<Vec<AlarmEvent>>),
+    MessageCounts(oneshot::Sender<Vec<(Uim, u64)>>),
 }
 
-impl Message for Told {
+impl Message for AlarmMessage {
     type Result = ();
 }
 
-impl Actor for Alarms {
-    type Context = Context<Self>;
-}
+/// The actor's address. It takes messages in the order in which they were sent.
+#[derive(Clone)]
+pub(crate) struct Alarms(Addr<AlarmActor>);
 
 impl Alarms {
     /// `changed` is notified when an alarm rises or falls.
-    pub(crate) fn new(changed: Arc<Notify>, location: Option<Location>) -> Self {
-        Self { board: Board::of(location), changed }
+    pub(crate) fn start(changed: Arc<Notify>, location: Option<Location>) -> Self {
+        Self(AlarmActor { board: Board::of(location), changed }.start())
     }
 
-    /// Runs `work` on the board, after everything that was told before.
-    pub(crate) async fn visit<T: Send + 'static>(
-        alarms: &Addr<Self>,
-        work: impl FnOnce(&mut Board) -> T + Send + 'static,
+    pub(crate) fn tell(&self, message: AlarmMessage) {
+        self.0.do_send(message);
+    }
+
+    /// Sends a message that has a reply, such as `AlarmMessage::History`.
+    pub(crate) async fn ask<T>(
+        &self,
+        message: impl FnOnce(oneshot::Sender<T>) -> AlarmMessage,
     ) -> T {
-        let (sender, result) = oneshot::channel();
-        alarms.do_send(Told::Visit(Box::new(|board| drop(sender.send(work(board))))));
-        match result.await {
-            Ok(result) => result,
+        let (sender, reply) = oneshot::channel();
+        self.tell(message(sender));
+        match reply.await {
+            Ok(reply) => reply,
             // The process is ending.
             Err(_) => std::future::pending().await,
         }
     }
+}
 
-    fn set(&mut self, subject: Subject, alarm: Option<u16>, detail: &str) {
-        if self.board.set(subject, alarm, detail, now_ms()) {
+struct AlarmActor {
+    board: Board,
+    changed: Arc<Notify>,
+}
+
+impl Actor for AlarmActor {
+    type Context = Context<Self>;
+}
+
+impl Handler<AlarmMessage> for AlarmActor {
+    type Result = ();
+
+    fn handle(&mut self, message: AlarmMessage, _: &mut Context<Self>) {
+        match message {
+            AlarmMessage::Set(condition) => self.set(condition),
+            AlarmMessage::Announce(uam, card) => self.board.announce(uam, card, "", now_ms()),
+            AlarmMessage::Replica(event) => self.hear(event),
+            AlarmMessage::Counts(counts) => {
+                for (uim, total) in query_messages(&counts) {
+                    self.board.repeat(uim, total, "", now_ms());
+                }
+            }
+            AlarmMessage::Record(findings, reply) => _ = reply.send(self.record(findings)),
+            AlarmMessage::History(reply) => _ = reply.send(self.board.history().cloned().collect()),
+            AlarmMessage::MessageCounts(reply) => {
+                let counts = Uim::ALL.iter().map(|&uim| (uim, self.board.message_count(uim)));
+                _ = reply.send(counts.collect());
+            }
+        }
+    }
+}
+
+impl AlarmActor {
+    fn set(&mut self, Condition { subject, alarm, detail }: Condition) {
+        if self.board.set(subject, alarm, &detail, now_ms()) {
             self.changed.notify_one();
         }
+    }
+
+    fn record(
+        &mut self,
+        Findings { location, deleted, conditions, news }: Findings,
+    ) -> ActiveAlarms {
+        let board = &mut self.board;
+        board.location = location;
+        board.forget(|subject| match subject {
+            Subject::System => false,
+            Subject::Connection(_) => conditions.iter().all(|found| found.subject != *subject),
+            _ => deleted,
+        });
+        for (uam, card) in news {
+            board.announce(uam, Some(card), "", now_ms());
+        }
+        for Condition { subject, alarm, detail } in conditions {
+            if !deleted || subject == Subject::System {
+                board.set(subject, alarm, &detail, now_ms());
+            }
+        }
+        let own = board.active().filter(|(subject, ..)| **subject != Subject::System);
+        let card = own.map(|(_, uam, detail)| (uam, detail.into())).collect();
+        ActiveAlarms { system: board.system_alarm(), card }
     }
 
     fn hear(&mut self, event: Event) {
         let (subject, alarm) = match event {
             Event::ForeignCard(address) => {
+                let total = self.board.message_count(Uim::ForeignCard) + 1;
                 return self.board.repeat(
-                    1321,
-                    self.board.message_count(1321) + 1,
+                    Uim::ForeignCard,
+                    total,
                     &format!("at {address}, "),
                     now_ms(),
                 );
@@ -77,51 +171,39 @@ impl Alarms {
             Event::Progress(progress) => (
                 Subject::Progress,
                 progress.map(|progress| match progress {
-                    Progress::CatchingUp => 449,
-                    Progress::ReloadNeeded => 451,
-                    Progress::Reloading => 448,
+                    Progress::CatchingUp => Uam::DatabaseCatchingUp,
+                    Progress::ReloadNeeded => Uam::DatabaseNeedsReload,
+                    Progress::Reloading => Uam::DatabaseReloading,
                 }),
             ),
             Event::Integrity(fault) => (
                 Subject::Integrity,
-                fault.map(|fault| if fault == Integrity::Corrupt { 443 } else { 444 }),
+                fault.map(|fault| match fault {
+                    Integrity::Corrupt => Uam::DatabaseCorrupt,
+                    Integrity::Differs => Uam::DatabaseDiffers,
+                }),
             ),
             Event::LoadFault(fault) => (
                 Subject::Loading,
                 fault.map(|fault| match fault {
-                    LoadFault::Missing => 132,
-                    LoadFault::Unreadable => 133,
-                    LoadFault::Checksum => 134,
-                    LoadFault::TimedOut => 136,
+                    LoadFault::Missing => Uam::DataMissing,
+                    LoadFault::Unreadable => Uam::DataUnreadable,
+                    LoadFault::Checksum => Uam::BadChecksum,
+                    LoadFault::TimedOut => Uam::TransferTimedOut,
                 }),
             ),
         };
-        self.set(subject, alarm, "");
+        self.set(Condition::new(subject, alarm, ""));
     }
 }
 
 /// The messages that queries cause, each with its count.
-pub(crate) fn query_messages(counts: &Counts) -> [(u16, u64); 5] {
+pub(crate) fn query_messages(counts: &Counts) -> [(Uim, u64); 5] {
     [
-        (1466, counts[Note::DefaultLacksType]),
-        (1467, counts[Note::Undecodable]),
-        (1468, counts[Note::Unsupported]),
-        (1469, counts.dispositions.of(&[Disposition::AclDenied])),
-        (1471, counts[Note::RowLacksType]),
+        (Uim::DefaultLacksType, counts[Note::DefaultLacksType]),
+        (Uim::Undecodable, counts[Note::Undecodable]),
+        (Uim::Unsupported, counts[Note::Unsupported]),
+        (Uim::AclDenied, counts.dispositions.of(&[Disposition::AclDenied])),
+        (Uim::RowLacksType, counts[Note::RowLacksType]),
     ]
-}
-
-impl Handler<Told> for Alarms {
-    type Result = ();
-
-    fn handle(&mut self, told: Told, _: &mut Context<Self>) {
-        match told {
-            Told::Condition(subject, alarm, detail) => self.set(subject, alarm, &detail),
-            Told::Replica(event) => self.hear(event),
-            Told::Counts(counts) => query_messages(&counts)
-                .into_iter()
-                .for_each(|(uim, total)| self.board.repeat(uim, total, "", now_ms())),
-            Told::Visit(work) => work(&mut self.board),
-        }
-    }
 }

@@ -1,122 +1,67 @@
-//! The Congestion actor: it takes the lanes' counts, works out the card's rate and judges it.
+//! The Congestion actor, which judges the card's rate, and the limiter, which holds it.
 
 mod limiter;
+mod meter;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Instant;
 
 use actix::{Actor, AsyncContext, Context};
-use enumd_config::tables::Options;
-
-use crate::alarms::{Subject, Told};
-use crate::counters::{Counts, Disposition};
-use crate::local::Local;
 
 pub(crate) use limiter::RateLimiter;
+use meter::{Meter, SAMPLE_EVERY};
 
-const SAMPLE_EVERY: Duration = Duration::from_millis(500);
-const WINDOW: Duration = Duration::from_secs(1);
-/// An alarm falls when the rate has been clearly under its threshold for a short time, or just
-/// under it for a long one. So a rate that hovers does not flap.
-const CLEARLY_UNDER_PERCENT: u64 = 90;
-const SHORT_HOLD: Duration = Duration::from_secs(2);
-const LONG_HOLD: Duration = Duration::from_secs(10);
+use crate::alarms::{AlarmMessage, Alarms, Condition};
+use crate::counters::{CardCounters, Counts, Disposition};
+use crate::dns::CurrentView;
 
-/// How many of some rising thresholds stand as passed.
+/// Queries a second from admitted clients.
 #[derive(Default)]
-struct Level {
-    held: usize,
-    last_reached: Duration,
-    last_near: Duration,
-}
-
-impl Level {
-    fn update(&mut self, rate: u64, thresholds: &[u64], now: Duration) -> usize {
-        let passed = |percent: u64| {
-            thresholds.iter().filter(|threshold| rate * 100 > **threshold * percent).count()
-        };
-        let (reached, near) = (passed(100), passed(CLEARLY_UNDER_PERCENT));
-        if near >= self.held {
-            self.last_near = now;
-        }
-        if reached >= self.held
-            || now - self.last_near >= SHORT_HOLD
-            || now - self.last_reached >= LONG_HOLD
-        {
-            *self = Self { held: reached, last_reached: now, last_near: now };
-        }
-        self.held
-    }
-}
-
-#[derive(Default)]
-struct Meter {
-    /// Times, each with the queries admitted until then.
-    samples: VecDeque<(Duration, u64)>,
-    thresholds: Level,
-    capacity: Level,
-}
-
-impl Meter {
-    /// Gives the rate and the alarms that should stand, in the order in which to tell them.
-    fn sample(
-        &mut self,
-        now: Duration,
-        admitted: u64,
-        options: &Options,
-    ) -> (u64, [(Subject, Option<u16>); 2]) {
-        self.samples.push_back((now, admitted));
-        // Samples come a little early or late, so the window is the nearest to a second.
-        while self.samples.get(1).is_some_and(|(at, _)| now - *at > WINDOW - SAMPLE_EVERY / 2) {
-            self.samples.pop_front();
-        }
-        let (since, before) = self.samples[0];
-        let rate = ((admitted - before) as f64
-            / (now - since).max(WINDOW - SAMPLE_EVERY / 2).as_secs_f64())
-        .round() as u64;
-        let limit = u64::from(options.card_rate);
-        let thresholds = options.congestion_levels.map(|percent| limit * u64::from(percent) / 100);
-        let threshold = (
-            Subject::Threshold,
-            [None, Some(124), Some(125)][self.thresholds.update(rate, &thresholds, now)],
-        );
-        match self.capacity.update(rate, &[limit], now) {
-            0 => (rate, [(Subject::Capacity, None), threshold]),
-            _ => (rate, [threshold, (Subject::Capacity, Some(127))]),
-        }
-    }
+pub(crate) struct QueryRate {
+    pub now: AtomicU64,
+    pub peak: AtomicU64,
 }
 
 pub(crate) struct Congestion {
-    local: Arc<Local>,
+    view: Arc<CurrentView>,
+    counters: Arc<CardCounters>,
+    alarms: Alarms,
+    rate: Arc<QueryRate>,
     meter: Meter,
+    started: Instant,
+    /// What the Alarms actor was last told.
     counts: Counts,
 }
 
 impl Congestion {
-    pub(crate) fn new(local: Arc<Local>) -> Self {
-        Self { local, meter: Meter::default(), counts: Counts::default() }
+    /// Starts the actor, and gives the rate that it keeps up to date.
+    pub(crate) fn spawn(
+        view: Arc<CurrentView>,
+        counters: Arc<CardCounters>,
+        alarms: Alarms,
+    ) -> Arc<QueryRate> {
+        let (rate, meter, counts): (Arc<QueryRate>, _, _) = Default::default();
+        Self { view, counters, alarms, rate: rate.clone(), meter, started: Instant::now(), counts }
+            .start();
+        rate
     }
 
     fn sample(&mut self) {
-        let Some(view) = self.local.view() else { return };
-        let (local, counts) = (&self.local, self.local.counts());
+        let Some(view) = self.view.get() else { return };
+        let counts = self.counters.read();
         let admitted =
             counts.dispositions.total() - counts.dispositions.of(&[Disposition::AclDenied]);
-        let (rate, alarms) = self.meter.sample(local.clock(), admitted, &view.plan.options);
-        local.rate.store(rate, Relaxed);
-        local.peak_rate.fetch_max(rate, Relaxed);
+        let (rate, alarms) =
+            self.meter.sample(self.started.elapsed(), admitted, &view.plan.options);
+        self.rate.now.store(rate, Relaxed);
+        self.rate.peak.fetch_max(rate, Relaxed);
         for (subject, alarm) in alarms {
-            local.alarms.do_send(Told::Condition(
-                subject,
-                alarm,
-                format!("at {rate} queries a second"),
-            ));
+            let detail = format!("at {rate} queries a second");
+            self.alarms.tell(AlarmMessage::Set(Condition::new(subject, alarm, detail)));
         }
         if std::mem::replace(&mut self.counts, counts) != counts {
-            local.alarms.do_send(Told::Counts(Box::new(counts)));
+            self.alarms.tell(AlarmMessage::Counts(Box::new(counts)));
         }
     }
 }
@@ -126,58 +71,5 @@ impl Actor for Congestion {
 
     fn started(&mut self, context: &mut Context<Self>) {
         context.run_interval(SAMPLE_EVERY, |congestion, _| congestion.sample());
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::alarms::Board;
-
-    /// The alarms that a load gives, each with its time in seconds. A load is rates, each for some samples.
-    fn alarms_of(load: impl IntoIterator<Item = (u64, u32)>) -> Vec<(u16, f64)> {
-        let options = Options { card_rate: 4000, ..Options::default() };
-        let (mut meter, mut board) = (Meter::default(), Board::default());
-        let (mut now, mut admitted) = (Duration::ZERO, 0);
-        meter.sample(now, 0, &options);
-        for rate in load.into_iter().flat_map(|(rate, samples)| (0..samples).map(move |_| rate)) {
-            (now, admitted) = (now + SAMPLE_EVERY, admitted + rate / 2);
-            for (subject, alarm) in meter.sample(now, admitted, &options).1 {
-                board.set(subject, alarm, "", now.as_millis() as u64);
-            }
-        }
-        board
-            .history()
-            .filter_map(|event| Some((event.uam?, event.at_ms as f64 / 1000.0)))
-            .collect()
-    }
-
-    fn numbers(alarms: &[(u16, f64)]) -> Vec<u16> {
-        alarms.iter().map(|(uam, _)| *uam).collect()
-    }
-
-    #[test]
-    fn rising_and_falling_load_gives_the_guides_alarms_within_three_seconds() {
-        let alarms =
-            alarms_of([(1500, 10), (2000, 10), (3500, 10), (5000, 10), (3500, 10), (0, 10)]);
-        assert_eq!(numbers(&alarms), [124, 125, 127, 129, 126]);
-        for ((_, at), step) in alarms.iter().zip([5.0, 10.0, 15.0, 20.0, 25.0]) {
-            assert!((step..=step + 3.0).contains(at), "{alarms:?}");
-        }
-    }
-
-    #[test]
-    fn a_fall_to_between_the_levels_is_level_one() {
-        assert_eq!(
-            numbers(&alarms_of([(7000, 1), (3500, 10), (2000, 10), (0, 10)])),
-            [125, 127, 129, 124, 126]
-        );
-    }
-
-    #[test]
-    fn a_rate_that_hovers_does_not_flap_and_one_just_under_clears_at_last() {
-        let hovering = || (0..30).flat_map(|_| [(1650, 4), (1500, 8)]);
-        assert_eq!(numbers(&alarms_of(hovering())), [124]);
-        assert_eq!(numbers(&alarms_of(hovering().chain([(1590, 30)]))), [124, 126]);
     }
 }

@@ -56,6 +56,13 @@ pub struct Heartbeat {
     pub report: Vec<u8>,
 }
 
+/// What `Request::Ask` carries. A card gives an empty answer to one that it does not know.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum PeerQuery {
+    Counts,
+    ResetPeak,
+}
+
 /// A process that asks to be a member.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Admission {

@@ -11,8 +11,8 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 pub(crate) use link::{Dialer, Link, LinkError, Links, Purpose};
-pub use messages::Heartbeat;
 pub(crate) use messages::{Admission, Admitted, Greeting, HandshakeError, Reply, Request};
+pub use messages::{Heartbeat, PeerQuery};
 pub(crate) use network::Network;
 pub(crate) use server::{PeerHandler, serve};
 use tokio::time::{Instant, sleep_until};

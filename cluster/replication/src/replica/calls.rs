@@ -60,7 +60,8 @@ impl PeerHandler for Replica {
                 Reply::Done
             }
             Request::Ask(question) => {
-                Reply::Answer(ByteBuf::from(self.copy.host.answer(question.into_vec()).await))
+                let answer = crate::codec::decode(&question).map(|query| self.answer(query));
+                Reply::Answer(ByteBuf::from(answer.unwrap_or_default()))
             }
             request => match self.engine() {
                 Ok(engine) => self.for_raft(&engine, request).await.unwrap_or_else(|reply| reply),

@@ -52,7 +52,7 @@ pub enum Event {
 }
 
 #[derive(Clone, Debug)]
-pub struct Health {
+pub struct ReplicaHealth {
     pub role: Role,
     pub term: u64,
     /// Nothing while this card is out of touch with a majority.
@@ -62,13 +62,13 @@ pub struct Health {
 }
 
 impl Replica {
-    pub fn health(&self) -> Health {
+    pub fn health(&self) -> ReplicaHealth {
         let engine = match self.engine() {
             Ok(engine) => engine,
             Err(why) => {
                 let storage_failure =
                     matches!(why, super::Unavailable::Storage(_)).then(|| why.to_string());
-                return Health {
+                return ReplicaHealth {
                     role: Role::Stopped,
                     term: 0,
                     leader: None,
@@ -86,7 +86,7 @@ impl Replica {
         };
         let in_touch =
             engine.has_contact() && !leader.as_ref().is_some_and(|(id, _)| stranded(*id));
-        Health {
+        ReplicaHealth {
             role: engine.role(),
             term: engine.look(|now| now.current_term),
             leader: leader.filter(|_| in_touch).map(|(_, member)| member.location),

@@ -20,7 +20,6 @@ use std::time::Duration;
 
 use enumd_config::{Address, Location};
 use enumd_net::tls::Security;
-use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
 use tokio::net::TcpListener;
@@ -30,13 +29,13 @@ use tokio::time::{Instant, timeout};
 pub use audit::Audit;
 use copy::LocalCopy;
 use engine::Engine;
-pub use health::{Event, Health, Integrity, LoadFault, Progress, Role};
+pub use health::{Event, Integrity, LoadFault, Progress, ReplicaHealth, Role};
 pub use roster::Peer;
 use roster::Roster;
 use supervisor::Remedy;
 pub use writes::Unavailable;
 
-use crate::peers::{self, Dialer, Links, Purpose, Reply, Request};
+use crate::peers::{self, Dialer, Links, PeerQuery, Purpose, Reply, Request};
 use crate::storage::{Identity, Snapshots};
 use crate::{Folder, State};
 
@@ -46,8 +45,9 @@ pub trait Host: Send + Sync + 'static {
     /// No change in it is acknowledged before this returns.
     fn publish(&self, state: &Arc<State>, location: Location, usable: bool);
     fn notice(&self, event: Event);
-    /// Answers what another card's host passed to [`Replica::ask`].
-    fn answer(&self, question: Vec<u8>) -> BoxFuture<'_, Vec<u8>>;
+    /// The answer to [`PeerQuery::Counts`].
+    fn counts(&self) -> Vec<u8>;
+    fn reset_peak(&self);
 }
 
 /// What to do with an unused data folder. A used one is simply resumed.
@@ -197,11 +197,27 @@ impl Replica {
         timeout(HAND_OVER_TIMEOUT, self.hand_over()).await.ok();
     }
 
-    /// Puts a question to the host of another card.
-    pub async fn ask(&self, card: Location, question: Vec<u8>) -> Option<Vec<u8>> {
-        match self.call_card(card, Request::Ask(ByteBuf::from(question))).await? {
+    /// Asks any card, this one too. Nothing, if it does not answer promptly.
+    pub async fn ask(&self, card: Location, query: PeerQuery) -> Option<Vec<u8>> {
+        /// A report does not wait longer than this for a card that may be frozen.
+        const ASK_TIMEOUT: Duration = Duration::from_secs(3);
+        if self.location() == Some(card) {
+            return Some(self.answer(query));
+        }
+        let request = Request::Ask(ByteBuf::from(crate::codec::encode(&query)));
+        match timeout(ASK_TIMEOUT, self.call_card(card, request)).await.ok()?? {
             Reply::Answer(answer) => Some(answer.into_vec()),
             _ => None,
+        }
+    }
+
+    fn answer(&self, query: PeerQuery) -> Vec<u8> {
+        match query {
+            PeerQuery::Counts => tokio::task::block_in_place(|| self.copy.host.counts()),
+            PeerQuery::ResetPeak => {
+                self.copy.host.reset_peak();
+                Vec::new()
+            }
         }
     }
 

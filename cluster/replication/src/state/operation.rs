@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use enumd_config::tables::Edit;
+use enumd_config::tables::{Edit, Tables};
 use enumd_numbers::{Change, Chunk, Summary, Target};
 use enumd_sys::now_ms;
 use serde::{Deserialize, Serialize};
 
-use super::FeedStep;
+use super::{FeedStep, State};
 
 /// Changes in one log entry. More go in a load, which is cut into chunks.
 pub const MAX_PORTS: usize = 100_000;
@@ -109,6 +109,12 @@ impl fmt::Display for Proposal {
 }
 
 impl Operation {
+    /// The edit that turns the tables of `state` into `new`.
+    pub fn edit(state: &State, new: &Tables, description: String) -> Self {
+        let edits = state.tables().edits_to(new);
+        Self::Edit { tables_version: state.tables_version(), edits, description }
+    }
+
     /// Whether handling it can take long enough to hold up an async thread.
     pub(crate) fn is_heavy(&self) -> bool {
         const FEW: usize = 64;

@@ -4,20 +4,20 @@ use std::ops::Bound;
 
 use axum::body::Bytes;
 use axum::extract::{Path, Query, State};
-use axum::http::StatusCode;
 use axum::{Extension, Json};
 use enumd_api::{
-    ErrorCode, FeedFile, FeedPosition, Found, NumberRecord, NumberRow, Ports, Written, parse_target,
+    FeedFile, FeedPosition, Found, NumberRecord, NumberRow, Ports, Written, parse_target,
 };
 use enumd_numbers::{Change, Summary, Target};
-use enumd_replication::{FeedStep, MAX_PORTS, Operation, Receipt, Refusal};
+use enumd_replication::{FeedStep, Receipt};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::Shared;
 use super::error::Failure;
-use super::guard::{Caller, json};
+use super::guard::json;
 use super::reading::LONGEST_PAGE;
+use crate::provisioning::{Caller, feed_step};
 
 /// The row that holds a number, its own or a block's. It is linearizable, so it needs a majority.
 #[utoipa::path(get, operation_id = "get_number", path = "/api/v1/numbers/{number}", params(("number" = String, Path)), responses((status = 200, body = Found)))]
@@ -28,12 +28,8 @@ pub(super) async fn get(
     let Target::Number(number) = parse_target(&text).map_err(Failure::invalid)? else {
         return Err(Failure::invalid("ask for one number of the block"));
     };
-    let state = admin.card.replica.read().await?;
-    let hit = state.numbers().find(number).ok_or(Refusal::NotFound(Target::Number(number)))?;
-    Ok(Json(Found {
-        row: NumberRow { number: Some(number.to_string()), ..hit.into() },
-        level: state.level(),
-    }))
+    let (hit, level) = admin.numbers.find(number).await?;
+    Ok(Json(Found { row: NumberRow { number: Some(number.to_string()), ..hit.into() }, level }))
 }
 
 /// Sets a number, or the block `START..END`.
@@ -53,11 +49,7 @@ pub(super) async fn set(
 ) -> Result<Json<Written>, Failure> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
     let record = Some(json::<NumberRecord>(&body)?.try_into().map_err(Failure::invalid)?);
-    Ok(written(
-        caller
-            .write(&admin, Operation::Port { changes: vec![Change { target, record }], feed: None })
-            .await?,
-    ))
+    Ok(written(admin.numbers.port(&caller, vec![Change { target, record }], None).await?))
 }
 
 /// Deletes a number's own row, or what blocks hold of `START..END`.
@@ -74,20 +66,7 @@ pub(super) async fn delete(
     Path(text): Path<String>,
 ) -> Result<Json<Written>, Failure> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
-    let deleted = caller.write(&admin, Operation::Delete(target)).await.map_err(|mut failure| {
-        if let (StatusCode::NOT_FOUND, Target::Number(number), Some(state)) =
-            (failure.0, target, admin.card.replica.state())
-            && let Some(hit @ enumd_numbers::Hit { target: Target::Block(_), .. }) =
-                state.numbers().find(number)
-        {
-            failure.2 += &format!(
-                "; it is in the block {}. To cut it out of that, delete {number}..{number}",
-                hit.target
-            );
-        }
-        failure
-    });
-    Ok(written(deleted?))
+    Ok(written(admin.numbers.delete(&caller, target).await?))
 }
 
 /// Makes up to 100,000 changes as one transaction.
@@ -105,22 +84,12 @@ pub(super) async fn port(
     body: Bytes,
 ) -> Result<Json<Written>, Failure> {
     let Ports { changes, feed } = json(&body)?;
-    if changes.len() > MAX_PORTS {
-        let cause = format!(
-            "a batch has at most {MAX_PORTS} changes, and this one has {}; use `enumd numbers import`",
-            changes.len()
-        );
-        return Err(Failure(StatusCode::PAYLOAD_TOO_LARGE, ErrorCode::TooLarge, cause));
-    }
-    if changes.is_empty() && feed.is_none() {
-        return Err(Failure::invalid("the batch has no changes"));
-    }
     let checked = |(nth, port): (usize, enumd_api::Port)| {
         port.try_into()
             .map_err(|cause| Failure::invalid(format!("changes[{nth}]: {cause}; nothing changed")))
     };
     let changes = changes.into_iter().enumerate().map(checked).collect::<Result<_, _>>()?;
-    Ok(written(caller.write(&admin, Operation::Port { changes, feed: step(feed)? }).await?))
+    Ok(written(admin.numbers.port(&caller, changes, step(feed)?).await?))
 }
 
 pub(super) fn written(Receipt { level, summary }: Receipt) -> Json<Written> {
@@ -129,20 +98,7 @@ pub(super) fn written(Receipt { level, summary }: Receipt) -> Json<Written> {
 }
 
 pub(super) fn step(file: Option<FeedFile>) -> Result<Option<FeedStep>, Failure> {
-    /// A file's name, with room to spare.
-    const MAX_NAME_BYTES: usize = 255;
-    let Some(FeedFile { feed, file, checksum }) = file else { return Ok(None) };
-    let is_bad = |name: &str| {
-        name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control)
-    };
-    if is_bad(&feed) || is_bad(&file) {
-        return Err(Failure::invalid(format!(
-            "the names of a feed and its file have 1 to {MAX_NAME_BYTES} bytes, and no control characters"
-        )));
-    }
-    let checksum = u64::from_str_radix(&checksum, 16)
-        .map_err(|_| Failure::invalid("a feed file's checksum is 16 hex digits"))?;
-    Ok(Some(FeedStep { feed, file, checksum }))
+    Ok(file.map(|it| feed_step(it.feed, it.file, &it.checksum)).transpose()?)
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -159,7 +115,7 @@ pub(super) async fn feed(
     Path(name): Path<String>,
     Query(After { after }): Query<After>,
 ) -> Result<Json<FeedPosition>, Failure> {
-    let feed = admin.card.replica.read().await?.feeds().get(&name).cloned().unwrap_or_default();
+    let feed = admin.numbers.feed(&name).await?;
     let mut rest = feed
         .files
         .range::<_, String>((after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded));

@@ -6,12 +6,11 @@ use std::time::Duration;
 use std::{fs, io};
 
 use enumd_config::tables::Options;
-use enumd_replication::State;
+use enumd_replication::{Replica, State};
 use enumd_sys::now_ms;
 use jiff::Timestamp;
 
 use super::Collection;
-use crate::card::Card;
 
 const HOUR_MS: u64 = 3_600_000;
 /// Counts are gathered this often, which bounds what is lost with a card's process.
@@ -84,21 +83,28 @@ impl Schedule {
     }
 }
 
-pub(crate) async fn write_on_schedule(card: Arc<Card>, folder: PathBuf) {
-    let (mut schedules, mut base, mut at_ms) = (Schedule::both(), Collection::default(), 0);
+/// When to gather next: on the next whole minute, but an hour's end is not passed over, though the
+/// clock or a slow card may make that late.
+fn next_gathering(last_ms: Option<u64>, now_ms: u64) -> u64 {
+    let minute_ms = (now_ms.max(last_ms.unwrap_or(0)) / GATHER_MS + 1) * GATHER_MS;
+    let hour_ms = minute_ms / HOUR_MS * HOUR_MS;
+    if last_ms.is_some_and(|last_ms| last_ms < hour_ms) { hour_ms } else { minute_ms }
+}
+
+pub(crate) async fn write_on_schedule(replica: Arc<Replica>, folder: PathBuf) {
+    let (mut schedules, mut base, mut last_ms) = (Schedule::both(), Collection::default(), None);
     loop {
-        // An hour's end is not passed over, though the clock or a slow card may make this late.
-        let next_ms = (now_ms().max(at_ms) / GATHER_MS + 1) * GATHER_MS;
-        let hour_ms = next_ms / HOUR_MS * HOUR_MS;
-        at_ms = if (1..hour_ms).contains(&at_ms) { hour_ms } else { next_ms };
+        let at_ms = next_gathering(last_ms, now_ms());
+        last_ms = Some(at_ms);
         tokio::time::sleep(Duration::from_millis(at_ms.saturating_sub(now_ms()))).await;
         let wanted =
             |state: &Arc<State>| schedules.iter().any(|one| (one.wanted)(&state.tables().options));
-        let Some(state) = card.replica.state().filter(wanted) else {
+        let Some(state) = replica.state().filter(wanted) else {
             (schedules, base) = (Schedule::both(), Collection::default());
             continue;
         };
-        let counted = base.advance(card.collect().await, (at_ms - 1) / HOUR_MS * HOUR_MS);
+        let counted =
+            base.advance(Collection::gather(&replica).await, (at_ms - 1) / HOUR_MS * HOUR_MS);
         for schedule in &mut schedules {
             if let Err(error) = tokio::task::block_in_place(|| {
                 schedule.close(at_ms, &counted, &state.tables().options, &folder)
@@ -118,8 +124,25 @@ mod tests {
     use enumd_config::Location;
 
     use super::*;
-    use crate::measurements::CardCounts;
+    use crate::reports::measurements::CardCounts;
     use crate::routing::RowKey;
+
+    #[test]
+    fn counts_are_gathered_each_minute_and_no_hours_end_is_passed_over_or_taken_twice() {
+        let minutes = |count: u64| 5 * HOUR_MS + count * GATHER_MS;
+        for (last, now, next) in [
+            (None, minutes(1) + 7, minutes(2)),
+            (Some(minutes(2)), minutes(2) + 7, minutes(3)),
+            // A slow card, or a clock that jumps ahead.
+            (Some(minutes(59)), minutes(62), minutes(60)),
+            (Some(minutes(60)), minutes(62), minutes(63)),
+            // A timer that fires early, or a clock that is set back.
+            (Some(minutes(60)), minutes(60) - 1, minutes(61)),
+            (Some(minutes(60)), minutes(30), minutes(61)),
+        ] {
+            assert_eq!(next_gathering(last, now), next, "after {last:?}, at {now}");
+        }
+    }
 
     #[test]
     fn each_file_holds_what_was_counted_in_its_own_period() {

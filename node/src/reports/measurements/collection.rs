@@ -6,10 +6,12 @@ use std::fmt::Display;
 use enumd_config::Location;
 use enumd_config::commands::Listing;
 use enumd_config::tables::AclEntry;
+use enumd_replication::{PeerQuery, Replica, codec};
+use futures_util::future::join_all;
 use serde::{Deserialize, Serialize};
 
 use super::{ACL_REGISTERS, REGISTERS};
-use crate::counters::{Counts, DispositionCounts};
+use crate::counters::{CardCounters, Counts, DispositionCounts};
 use crate::routing::{Plan, RowKey};
 
 /// What one card has counted since its process started.
@@ -29,10 +31,10 @@ pub(crate) struct Collection {
 }
 
 impl CardCounts {
-    pub(crate) fn new(started_ms: u64, counts: Counts, plan: Option<&Plan>) -> Self {
+    pub(crate) fn new(counters: &CardCounters, plan: Option<&Plan>) -> Self {
         Self {
-            started_ms,
-            counts,
+            started_ms: counters.started_ms,
+            counts: counters.read(),
             rows: plan.iter().flat_map(|plan| plan.selections.counts()).collect(),
             clients: plan.iter().flat_map(|plan| plan.acl.counts()).collect(),
         }
@@ -75,6 +77,25 @@ fn row(listing: &mut Listing, key: &[&dyn Display], values: impl Iterator<Item =
 }
 
 impl Collection {
+    /// The counts of every card that is heard.
+    pub(crate) async fn gather(replica: &Replica) -> Self {
+        let asked = replica.peers().into_iter().map(async |peer| {
+            let answer = match peer.heartbeat {
+                Some(_) => replica.ask(peer.location, PeerQuery::Counts).await,
+                None => None,
+            };
+            (peer.location, answer.and_then(|answer| codec::decode(&answer).ok()))
+        });
+        let mut collection = Self::default();
+        for (location, counts) in join_all(asked).await {
+            match counts {
+                Some(counts) => _ = collection.cards.insert(location, counts),
+                None => _ = collection.missing.insert(location),
+            }
+        }
+        collection
+    }
+
     pub(crate) fn total(&self) -> Counts {
         self.cards.values().map(|card| card.counts).sum()
     }

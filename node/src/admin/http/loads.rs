@@ -5,13 +5,12 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Written};
-use enumd_replication::{Finish, Operation, codec};
+use enumd_replication::{Finish, codec};
 
 use super::error::Failure;
-use super::guard::{Caller, json};
+use super::guard::json;
 use super::{Shared, numbers};
-
-const DESCRIPTION_CHARACTERS: usize = 200;
+use crate::provisioning::Caller;
 
 fn id(text: &str) -> Result<u128, Failure> {
     u128::from_str_radix(text, 16)
@@ -26,10 +25,8 @@ pub(super) async fn begin(
     body: Bytes,
 ) -> Result<Json<LoadBegun>, Failure> {
     let LoadBeginning { description } = json(&body)?;
-    let description =
-        description.chars().filter(|c| !c.is_control()).take(DESCRIPTION_CHARACTERS).collect();
-    caller.write(&admin, Operation::BeginLoad { description }).await?;
-    Ok(Json(LoadBegun { load: format!("{:032x}", caller.request_id) }))
+    let load = admin.loads.begin(&caller, &description).await?;
+    Ok(Json(LoadBegun { load: format!("{load:032x}") }))
 }
 
 /// Keeps a load alive while its client reads the file.
@@ -39,7 +36,8 @@ pub(super) async fn keep(
     Extension(caller): Extension<Caller>,
     Path(load): Path<String>,
 ) -> Result<StatusCode, Failure> {
-    caller.write(&admin, Operation::KeepLoad(id(&load)?)).await.map(|_| StatusCode::NO_CONTENT)
+    admin.loads.keep(&caller, id(&load)?).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Ends a load, and changes nothing.
@@ -49,7 +47,8 @@ pub(super) async fn abandon(
     Extension(caller): Extension<Caller>,
     Path(load): Path<String>,
 ) -> Result<StatusCode, Failure> {
-    caller.write(&admin, Operation::AbandonLoad(id(&load)?)).await.map(|_| StatusCode::NO_CONTENT)
+    admin.loads.abandon(&caller, id(&load)?).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Stages the next chunk of sorted pages, in enumd's own format, counted from 0.
@@ -69,10 +68,8 @@ pub(super) async fn stage(
 ) -> Result<StatusCode, Failure> {
     let chunk = codec::decode_chunk(&body)
         .map_err(|error| Failure::invalid(format!("the chunk cannot be used: {error}")))?;
-    caller
-        .write(&admin, Operation::Chunk { load: id(&load)?, sequence, chunk })
-        .await
-        .map(|_| StatusCode::NO_CONTENT)
+    admin.loads.stage(&caller, id(&load)?, sequence, chunk).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Switches a load in, as one transaction.
@@ -86,5 +83,5 @@ pub(super) async fn finish(
     let LoadEnding { chunks, replace, force, dry_run, feed } = json(&body)?;
     let finish =
         Finish { load: id(&load)?, chunks, replace, force, dry_run, feed: numbers::step(feed)? };
-    Ok(numbers::written(caller.write(&admin, Operation::FinishLoad(finish)).await?))
+    Ok(numbers::written(admin.loads.finish(&caller, finish).await?))
 }

@@ -1,9 +1,10 @@
 //! Routes that read this card's own state. None needs a majority.
 
-use axum::Json;
+use axum::body::Bytes;
 use axum::extract::{Path, Query, State};
-use axum::http::{StatusCode, header};
+use axum::http::header;
 use axum::response::IntoResponse;
+use axum::{Extension, Json};
 use enumd_api::{
     AlarmEvent, CardState, ErrorCode, Explanation, JournalLine, Page, Problem, Status,
 };
@@ -14,8 +15,8 @@ use utoipa::IntoParams;
 
 use super::Shared;
 use super::error::Failure;
-use crate::alarms::Alarms;
-use crate::{dns, prometheus};
+use crate::alarms::AlarmMessage;
+use crate::dns;
 
 const USUAL_PAGE: usize = 100;
 pub(super) const LONGEST_PAGE: usize = 1000;
@@ -49,14 +50,15 @@ pub(super) struct ExplainParams {
 /// Whether the process works.
 #[utoipa::path(get, path = "/livez", responses((status = 200, body = String)))]
 pub(super) async fn livez(State(admin): Shared) -> &'static str {
-    Alarms::visit(&admin.card.local.alarms, |_| "ok\n").await
+    // A reply shows that the main thread runs too.
+    admin.alarms.ask(AlarmMessage::MessageCounts).await;
+    "ok\n"
 }
 
 /// Whether this card is IS-NR.
 #[utoipa::path(get, path = "/readyz", responses((status = 200, body = String), (status = 503, body = Problem)))]
 pub(super) async fn readyz(State(admin): Shared) -> Result<&'static str, Failure> {
-    admin.card.look_over().await;
-    let report = admin.card.watch.lock().await.report.clone();
+    let report = &admin.health.latest().await.own;
     let cause = match report.state() {
         CardState::InService => return Ok("ok\n"),
         state => format!(
@@ -64,7 +66,7 @@ pub(super) async fn readyz(State(admin): Shared) -> Result<&'static str, Failure
             report.not_ready_reason.as_deref().filter(|_| !report.inhibited).unwrap_or("inhibited")
         ),
     };
-    Err(Failure(StatusCode::SERVICE_UNAVAILABLE, ErrorCode::NotReady, cause))
+    Err(Failure::new(ErrorCode::NotReady, cause))
 }
 
 /// This card's metrics, for Prometheus.
@@ -72,20 +74,23 @@ pub(super) async fn readyz(State(admin): Shared) -> Result<&'static str, Failure
 pub(super) async fn metrics(State(admin): Shared) -> impl IntoResponse {
     (
         [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
-        prometheus::render(&admin.card, &admin.metrics).await,
+        admin.exporter.render().await,
     )
 }
 
+#[derive(Clone)]
+pub(super) struct OpenApiJson(pub Bytes);
+
 /// This description.
 #[utoipa::path(get, path = "/api/v1/openapi.json", responses((status = 200, content_type = "application/json")))]
-pub(super) async fn description(State(admin): Shared) -> impl IntoResponse {
-    ([(header::CONTENT_TYPE, "application/json")], admin.description.clone())
+pub(super) async fn description(Extension(json): Extension<OpenApiJson>) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/json")], json.0)
 }
 
 /// The system, as this card sees it.
 #[utoipa::path(get, path = "/api/v1/status", responses((status = 200, body = Status)))]
 pub(super) async fn status(State(admin): Shared) -> Json<Status> {
-    Json(admin.card.fresh_status().await)
+    Json(admin.health.status().await)
 }
 
 /// Why a number gets the answer that it does.
@@ -105,10 +110,10 @@ pub(super) async fn explain(
             )));
         }
     };
-    admin.card.replica.usable_state()?;
-    let view = admin.card.local.view().ok_or(Unavailable::Loading)?;
+    admin.replica.usable_state()?;
+    let view = admin.view.get().ok_or(Unavailable::Loading)?;
     let mut explanation = dns::explain(&view, &number, record_type).map_err(Failure::invalid)?;
-    let state = admin.card.watch.lock().await.report.state();
+    let state = admin.health.latest().await.own.state();
     if state != CardState::InService {
         explanation.notes.push(format!("this card is {state}, and does not give this reply now"));
     }
@@ -121,12 +126,8 @@ pub(super) async fn alarms(
     State(admin): Shared,
     Query(paging): Query<Paging>,
 ) -> Json<Page<AlarmEvent>> {
-    Json(
-        Alarms::visit(&admin.card.local.alarms, move |board| {
-            paging.page(board.history().cloned(), |event| event.sequence)
-        })
-        .await,
-    )
+    let history = admin.alarms.ask(AlarmMessage::History).await;
+    Json(paging.page(history.into_iter(), |event| event.sequence))
 }
 
 /// Who changed what, and when, oldest first.
@@ -135,7 +136,7 @@ pub(super) async fn journal(
     State(admin): Shared,
     Query(paging): Query<Paging>,
 ) -> Result<Json<Page<JournalLine>>, Failure> {
-    let state = admin.card.replica.usable_state()?;
+    let state = admin.replica.usable_state()?;
     let lines = state.journal().into_iter().cloned().map(|entry| JournalLine {
         level: entry.level,
         at_ms: entry.at_ms,

@@ -2,23 +2,26 @@
 
 use std::convert::Infallible;
 use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Extension;
 use axum::body::{Body, Bytes};
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use enumd_api::ErrorCode;
+use enumd_net::Permit;
 use tokio::runtime::Handle;
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 
 use super::error::Failure;
-use super::guard::Caller;
 use super::{Admin, Shared};
+use crate::provisioning::Caller;
 
 /// Each keeps a thread busy, and its level in memory.
-pub(super) const MAX_STREAMS: usize = 4;
+const MAX_STREAMS: usize = 4;
+static STREAMS: Semaphore = Semaphore::const_new(MAX_STREAMS);
 const PIECE_BYTES: usize = 256 << 10;
 /// A client that takes nothing for this long is cut off.
 const STALL: Duration = Duration::from_secs(60);
@@ -44,19 +47,19 @@ type Encode = fn(&enumd_replication::State, &mut BufWriter<Pieces>) -> io::Resul
 fn stream(
     admin: &Admin,
     caller: &Caller,
+    permit: &Permit,
     content_type: &'static str,
     encode: Encode,
 ) -> Result<Response, Failure> {
     caller.needs_write()?;
-    let state = admin.card.replica.usable_state()?;
-    let turn = admin.streams.clone().try_acquire_owned().map_err(|_| {
-        Failure(
-            StatusCode::SERVICE_UNAVAILABLE,
+    let state = admin.replica.usable_state()?;
+    let turn = STREAMS.try_acquire().map_err(|_| {
+        Failure::new(
             ErrorCode::TooMany,
             format!("this card is sending its limit of {MAX_STREAMS} exports and backups"),
         )
     })?;
-    let (level, held) = (state.level().to_string(), caller.permit.hold());
+    let (level, held) = (state.level().to_string(), permit.hold());
     let (sender, mut pieces) = mpsc::channel(2);
     let mut out = BufWriter::with_capacity(PIECE_BYTES, Pieces(sender, Handle::current()));
     tokio::task::spawn_blocking(move || {
@@ -75,8 +78,9 @@ fn stream(
 pub(super) async fn export(
     State(admin): Shared,
     Extension(caller): Extension<Caller>,
+    Extension(permit): Extension<Arc<Permit>>,
 ) -> Result<Response, Failure> {
-    stream(&admin, &caller, "text/csv", |state, out| {
+    stream(&admin, &caller, &permit, "text/csv", |state, out| {
         enumd_numbers::feed::write(state.numbers(), out)
     })
 }
@@ -86,8 +90,9 @@ pub(super) async fn export(
 pub(super) async fn backup(
     State(admin): Shared,
     Extension(caller): Extension<Caller>,
+    Extension(permit): Extension<Arc<Permit>>,
 ) -> Result<Response, Failure> {
-    stream(&admin, &caller, "application/octet-stream", |state, out| {
+    stream(&admin, &caller, &permit, "application/octet-stream", |state, out| {
         enumd_replication::backup::write(state, out)
     })
 }

@@ -1,67 +1,30 @@
 //! What a request passes before its route: the token, and the limits on its body.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
 use axum::extract::{Request, State};
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, header};
 use axum::middleware::Next;
 use axum::response::Response;
 use enumd_api::ErrorCode;
 use enumd_config::commands::MAX_SCRIPT_BYTES;
 use enumd_net::Permit;
-use enumd_replication::{Operation, Proposal, Receipt};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use serde::de::DeserializeOwned;
 use tokio::time::timeout;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::Shared;
 use super::error::Failure;
 use super::server::Connection;
-use super::{Admin, Shared};
-use crate::secrets::Access;
+use crate::auth::Access;
+use crate::provisioning::Caller;
 
 const MAX_BODY_BYTES: usize = MAX_SCRIPT_BYTES;
 /// A read-only token can send only scripts that report, and those are short.
 const MAX_READ_ONLY_BODY_BYTES: usize = 64 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
-
-/// Who asks, once the token has been checked.
-#[derive(Clone)]
-pub(super) struct Caller {
-    access: Access,
-    pub author: String,
-    /// The same for a request that is repeated under one `Idempotency-Key`.
-    pub request_id: u128,
-    pub permit: Arc<Permit>,
-}
-
-impl Caller {
-    pub(super) fn needs_write(&self) -> Result<(), Failure> {
-        let refusal = || {
-            Failure(
-                StatusCode::FORBIDDEN,
-                ErrorCode::ReadOnly,
-                "this token is read-only; use the admin token".into(),
-            )
-        };
-        (self.access == Access::Write).then_some(()).ok_or_else(refusal)
-    }
-
-    pub(super) fn proposal(&self, operation: Operation) -> Proposal {
-        Proposal::new(self.request_id, &self.author, operation)
-    }
-
-    pub(super) async fn write(
-        &self,
-        admin: &Admin,
-        operation: Operation,
-    ) -> Result<Receipt, Failure> {
-        self.needs_write()?;
-        Ok(admin.card.replica.write(self.proposal(operation)).await??)
-    }
-}
 
 /// Reads JSON whatever the Content-Type, as `curl -d` sends another.
 pub(super) fn json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Failure> {
@@ -89,7 +52,7 @@ pub(super) async fn admit(
     let access = token.and_then(|token| admin.tokens.access(token)).ok_or_else(|| {
         let cause = if token.is_some() { "the token is wrong" } else { "this route needs a token" };
         let remedy = "set ENUMD_TOKEN_FILE or ENUMD_TOKEN, or send `Authorization: Bearer TOKEN`. If the card made it, it is admin.token in its data folder";
-        Failure(StatusCode::UNAUTHORIZED, ErrorCode::Unauthorized, format!("{cause}; {remedy}"))
+        Failure::new(ErrorCode::Unauthorized, format!("{cause}; {remedy}"))
     })?;
     let limit = if access == Access::Write { MAX_BODY_BYTES } else { MAX_READ_ONLY_BODY_BYTES };
     let body = read_body(&head.headers, body, limit, &permit).await?;
@@ -112,7 +75,8 @@ pub(super) async fn admit(
         .collect();
     let author = if user.is_empty() { source.to_string() } else { format!("{user}@{source}") };
     let _held = permit.hold();
-    head.extensions.insert(Caller { access, author, request_id, permit });
+    head.extensions.insert(Caller { access, author, request_id });
+    head.extensions.insert(permit);
     Ok(next.run(Request::from_parts(head, Body::from(body))).await)
 }
 
@@ -128,7 +92,7 @@ async fn read_body(
         let cause = format!(
             "a request's body is at most {size} {unit}; split the script or the batch, or use `enumd numbers import`"
         );
-        Failure(StatusCode::PAYLOAD_TOO_LARGE, ErrorCode::TooLarge, cause)
+        Failure::new(ErrorCode::TooLarge, cause)
     };
     if text(headers, header::CONTENT_LENGTH.as_str())
         .and_then(|length| length.parse::<u64>().ok())
@@ -145,8 +109,7 @@ async fn read_body(
         Ok(Ok(collected)) => Ok(collected.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
         Ok(Err(error)) => Err(Failure::invalid(format!("the body could not be read: {error}"))),
-        Err(_) => Err(Failure(
-            StatusCode::REQUEST_TIMEOUT,
+        Err(_) => Err(Failure::new(
             ErrorCode::TooSlow,
             format!("a body must come within {} seconds", BODY_TIMEOUT.as_secs()),
         )),

@@ -1,5 +1,7 @@
 //! Opens and closes this card's listeners as the connection table says.
 
+mod tcp;
+
 use std::collections::BTreeMap;
 use std::io;
 use std::net::SocketAddr;
@@ -18,7 +20,6 @@ use tokio::sync::{Mutex, oneshot};
 use tokio::task::JoinHandle;
 
 use crate::lane::{Attach, Detach, Ingress, LaneSocket, Responder};
-use crate::tcp;
 
 /// A closing connection refuses queries this long, so that clients move on before its port goes dark.
 const CLOSING: Duration = Duration::from_millis(400);
@@ -42,7 +43,7 @@ struct Listener {
     closing_since: Option<Instant>,
 }
 
-pub(crate) struct Connections {
+pub(crate) struct Listeners {
     responder: Arc<Responder>,
     tcp_limiter: Arc<ConnectionLimiter>,
     lanes: Vec<Addr<Ingress>>,
@@ -58,7 +59,7 @@ pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
         .map(drop)
 }
 
-impl Connections {
+impl Listeners {
     pub(crate) fn new(responder: Arc<Responder>, lanes: Vec<Addr<Ingress>>) -> Self {
         Self {
             responder,
@@ -105,7 +106,10 @@ impl Connections {
                 (false, true) => ConnectionState::Closing,
                 (false, false) => ConnectionState::Closed,
                 (true, false) => match self.open(key) {
-                    Ok(listener) => (listeners.insert(key, listener), ConnectionState::Open).1,
+                    Ok(listener) => {
+                        listeners.insert(key, listener);
+                        ConnectionState::Open
+                    }
                     Err(error) => ConnectionState::Failed(explain_bind(key.0, &error)),
                 },
             }
@@ -130,7 +134,6 @@ impl Connections {
         Ok(Listener { sockets, tcp, closing, closing_since: None })
     }
 
-    /// All is set going before the first wait, for the caller may be a request that is given up.
     async fn close(&self, listener: Listener) {
         listener.tcp.abort();
         let drained = self.lanes.iter().zip(&listener.sockets).map(|(lane, socket)| {

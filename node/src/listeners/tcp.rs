@@ -18,12 +18,12 @@ use crate::dns::{self, MAX_REPLY_BYTES, Request, Transport};
 use crate::lane::Responder;
 
 /// Over all of a card's connections.
-pub(crate) const MAX_CONNECTIONS: usize = 512;
+pub(super) const MAX_CONNECTIONS: usize = 512;
 /// For each query to come whole, and for its reply to be taken.
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Serves until it is dropped, which ends its clients' connections too.
-pub(crate) async fn serve(
+pub(super) async fn serve(
     listener: TcpListener,
     responder: Arc<Responder>,
     limiter: Arc<ConnectionLimiter>,

@@ -1,22 +1,39 @@
 //! How hot the card is, by its sensor file.
 
 use std::fs;
-use std::path::Path;
+use std::path::PathBuf;
+
+use crate::alarms::{Condition, Subject, Uam};
 
 /// A sensor's reading wavers by a degree, which must not make an alarm flap.
 const COOLING_MARGIN: f64 = 1.0;
 
-#[derive(Default)]
-pub(crate) struct Thermometer {
+pub(super) struct Thermometer {
+    path: PathBuf,
     /// How many of the two levels stand as passed.
-    pub level: usize,
+    level: usize,
+    /// The last reading that could be had.
+    celsius: Option<f64>,
     failed: bool,
 }
 
 impl Thermometer {
-    /// Gives the reading. Without one, the level stays as it is.
-    pub(crate) fn read(&mut self, path: &Path, levels: [u8; 2]) -> Option<f64> {
-        let reading = fs::read_to_string(path)
+    pub(super) fn new(path: PathBuf) -> Self {
+        Self { path, level: 0, celsius: None, failed: false }
+    }
+
+    pub(super) fn is_too_hot(&self) -> bool {
+        self.level == 2
+    }
+
+    pub(super) fn condition(&self) -> Option<Condition> {
+        let alarm = [None, Some(Uam::Hot), Some(Uam::TooHot)][self.level];
+        Some(Condition::new(Subject::Temperature, alarm, format!("{:.0} C", self.celsius?)))
+    }
+
+    /// Without a reading, the level stays as it is.
+    pub(super) fn read(&mut self, levels: [u8; 2]) {
+        let reading = fs::read_to_string(&self.path)
             .map_err(|error| error.to_string())
             .and_then(|text| celsius(&text));
         if let Err(cause) = &reading
@@ -24,11 +41,14 @@ impl Thermometer {
         {
             tracing::warn!(
                 "cannot read a temperature from {}: {cause}; the last one stands",
-                path.display()
+                self.path.display()
             );
         }
         self.failed = reading.is_err();
-        reading.ok().inspect(|&celsius| self.level = heat_level(celsius, levels, self.level))
+        if let Ok(celsius) = reading {
+            self.level = heat_level(celsius, levels, self.level);
+            self.celsius = Some(celsius);
+        }
     }
 }
 

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::http::StatusCode;
 use enumd_api::ErrorCode;
 use enumd_net::{ConnectionLimiter, Permit};
 use hyper::server::conn::http1;
@@ -45,10 +44,7 @@ pub(super) async fn run(listener: TcpListener, router: Router, tls: TlsAcceptor)
             let cause = format!(
                 "this card is serving its limit of {MAX_CONNECTIONS} requests; try again, or ask another card"
             );
-            tokio::spawn(refuse(
-                stream,
-                Failure(StatusCode::SERVICE_UNAVAILABLE, ErrorCode::TooMany, cause),
-            ));
+            tokio::spawn(refuse(stream, Failure::new(ErrorCode::TooMany, cause)));
             continue;
         };
         let attended = attend(
@@ -78,8 +74,7 @@ async fn attend(
         serve_connection(&mut stream, connection, router).await;
     } else {
         let cause = "plain HTTP is served to loopback only; use https://, and trust ca.pem from a card's data folder";
-        return refuse(stream, Failure(StatusCode::FORBIDDEN, ErrorCode::NeedsTls, cause.into()))
-            .await;
+        return refuse(stream, Failure::new(ErrorCode::NeedsTls, cause)).await;
     }
     linger(stream).await
 }
@@ -100,10 +95,10 @@ async fn serve_connection(
 }
 
 async fn refuse(mut stream: TcpStream, failure: Failure) -> io::Result<()> {
-    let body = serde_json::to_string(&failure.problem())?;
+    let body = serde_json::to_string(&failure.0)?;
     let head = format!(
         "HTTP/1.1 {}\r\ncontent-type: application/json\r\ncontent-length: {}\r\nconnection: close",
-        failure.0,
+        failure.status(),
         body.len()
     );
     stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).await?;

@@ -3,85 +3,43 @@
 //! The main thread runs the Congestion and Alarms actors. Each lane has a thread; replication has a
 //! runtime, and the admin API and DNS over TCP share another, so that neither can hold up the rest.
 
-use std::net::SocketAddr;
-use std::os::linux::net::SocketAddrExt;
-use std::os::unix::net::{SocketAddr as UnixAddr, UnixDatagram};
-use std::sync::Arc;
-use std::{env, io, panic, process, thread};
+mod error;
+mod host;
+mod systemd;
 
-use actix::{Actor, System};
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::{io, panic, process, thread};
+
+use actix::System;
 use enumd_config::Address;
-use enumd_config::settings::{Settings, SettingsError};
+use enumd_config::settings::Settings;
 use enumd_net::tcp::explain_bind;
-use enumd_replication::{
-    Folder, FolderError, Replica, Setup, Start, StopReason, is_table_store_thread,
-};
-use enumd_sys::now_ms;
+use enumd_replication::{Folder, Replica, Setup, Start, StopReason, is_table_store_thread};
 use futures_util::future::join_all;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
-use tokio::sync::{Mutex, Notify};
+use tokio::sync::Notify;
 
-use crate::alarms::Alarms;
-use crate::card::Card;
+pub use error::ServeError;
+use host::CardHost;
+
+use crate::admin::http::{self, Admin};
+use crate::alarms::{AlarmMessage, Alarms, Uam};
+use crate::auth::{self, Tokens};
 use crate::congestion::Congestion;
-use crate::connections::{Connections, probe};
-use crate::local::Local;
-use crate::monitor::Watch;
-use crate::secrets::SecretError;
-use crate::{admin, lane, measurements, monitor, prometheus, secrets};
+use crate::counters::CardCounters;
+use crate::dns::CurrentView;
+use crate::health::{Health, Monitor, Monitored};
+use crate::lane::{self, Responder};
+use crate::listeners::{Listeners, probe};
+use crate::provisioning::{Loads, Numbers, Scripts};
+use crate::reports::prometheus::{self, Exporter};
+use crate::reports::{Reports, measurements};
 
 /// Eight lanes answer about a million queries a second, which is ten times the default limit.
 const MAX_DEFAULT_WORKERS: usize = 8;
-
-#[derive(Debug, thiserror::Error)]
-pub enum ServeError {
-    /// The flags or the settings do not make sense.
-    #[error("{0}")]
-    Usage(String),
-    #[error("{0}")]
-    Refused(String),
-    /// No card of the system to join could be reached.
-    #[error("{0}")]
-    Unreachable(String),
-}
-
-impl From<SettingsError> for ServeError {
-    fn from(error: SettingsError) -> Self {
-        Self::Usage(error.to_string())
-    }
-}
-
-impl From<FolderError> for ServeError {
-    fn from(error: FolderError) -> Self {
-        Self::Refused(error.to_string())
-    }
-}
-
-impl From<SecretError> for ServeError {
-    fn from(error: SecretError) -> Self {
-        match error {
-            SecretError::Folder(error) => error.into(),
-            setting => Self::Usage(setting.to_string()),
-        }
-    }
-}
-
-impl From<io::Error> for ServeError {
-    fn from(error: io::Error) -> Self {
-        Self::Refused(error.to_string())
-    }
-}
-
-impl From<StopReason> for ServeError {
-    fn from(reason: StopReason) -> Self {
-        match reason {
-            StopReason::Unreachable(cause) => Self::Unreachable(cause),
-            other => Self::Refused(other.to_string()),
-        }
-    }
-}
 
 /// Runs a card until `stop` ends, or the card is deleted.
 pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
@@ -104,7 +62,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     let (admin_port, peer_port) =
         (listen(&settings.admin_address())?, listen(&settings.peer_address())?);
     let (listeners, default_listener) = first_listeners(settings, first_start)?;
-    let (security, tokens) = secrets::load(settings, &folder, founding)?;
+    let (security, tokens) = auth::load(settings, &folder, founding)?;
     if founding {
         let source = if folder.is_seeded() { "from the restored backup" } else { "with no data" };
         tracing::warn!(
@@ -123,36 +81,21 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     };
 
     prepare_process();
-    let metrics = prometheus::install().map_err(io::Error::other)?;
-    let (replication, service) = (runtime("replication")?, runtime("service")?);
+    let runtimes = Runtimes { replication: runtime("replication")?, service: runtime("service")? };
     let result = System::new().block_on(async {
-        let card = assemble(settings, setup, peer_port, &replication).await?;
-        if !first_start {
-            let location = card.replica.location();
-            Alarms::visit(&card.local.alarms, move |board| {
-                board.announce(423, location, "", now_ms())
-            })
-            .await;
-        }
-        let _context = service.enter();
-        service.spawn(admin::serve(
+        let admin = assemble(settings, setup, peer_port, tokens.clone(), &runtimes).await?;
+        let (replica, listeners) = (admin.replica.clone(), admin.exporter.listeners.clone());
+        let reports = settings.reports_dir.clone().unwrap_or_else(|| data.join("reports"));
+        let _context = runtimes.service.enter();
+        tokio::spawn(measurements::write_on_schedule(replica.clone(), reports));
+        tokio::spawn(announce_when_loaded(replica.clone(), admin.health.clone(), settings.clone()));
+        tokio::spawn(http::serve(
             TcpListener::from_std(admin_port)?,
-            card.clone(),
-            security,
-            tokens.clone(),
-            metrics,
+            security.admin.clone(),
+            admin,
         ));
-        service.spawn(monitor::run(card.clone()));
-        service.spawn(measurements::write_on_schedule(
-            card.clone(),
-            settings.reports_dir.clone().unwrap_or_else(|| data.join("reports")),
-        ));
-        service.spawn(announce_when_loaded(card.clone(), settings.clone()));
-        let reason = tokio::select! {
-                    reason = card.replica.ended() => Some(reason),
-        _ = stop => None,
-                };
-        if card.replica.location().is_none() {
+        let reason = tokio::select! { reason = replica.ended() => Some(reason), _ = stop => None };
+        if replica.location().is_none() {
             tokens.remove_made();
         }
         match reason {
@@ -160,40 +103,84 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
             Some(StopReason::Removed) => tracing::warn!("stopping: {}", StopReason::Removed),
             Some(reason) => return Err(reason.into()),
         }
-        notify_systemd("STOPPING=1");
-        service
-            .spawn(async move { (card.replica.leave().await, card.connections.stop().await) })
-            .await
-            .map_err(io::Error::from)?;
-        Ok(())
+        systemd::notify("STOPPING=1");
+        let stopped = tokio::spawn(async move {
+            replica.leave().await;
+            listeners.stop().await;
+        });
+        Ok(stopped.await.map_err(io::Error::from)?)
     });
     // Everything that matters is on disk, and tasks that saw their runtime end would only panic.
-    std::mem::forget((replication, service));
+    std::mem::forget(runtimes);
     result
 }
 
+struct Runtimes {
+    replication: Runtime,
+    service: Runtime,
+}
+
+/// Starts every part of the card, in the order in which they depend on one another.
 async fn assemble(
     settings: &Settings,
     setup: Setup,
     peer_port: std::net::TcpListener,
-    replication: &Runtime,
-) -> Result<Arc<Card>, ServeError> {
+    tokens: Arc<Tokens>,
+    runtimes: &Runtimes,
+) -> Result<Admin, ServeError> {
+    let standing = prometheus::install().map_err(io::Error::other)?;
     let workers = settings.workers.unwrap_or_else(|| cores().min(MAX_DEFAULT_WORKERS));
+    let (view, counters) = (Arc::<CurrentView>::default(), Arc::new(CardCounters::new(workers)));
     let changed = Arc::new(Notify::new());
-    let local =
-        Arc::new(Local::new(workers, Alarms::new(changed.clone(), settings.loc).start(), changed));
-    Congestion::new(local.clone()).start();
-    let lanes = join_all((0..workers).map(|nth| lane::spawn(local.responder.clone(), nth))).await;
-    let _context = replication.enter();
-    Ok(Arc::new(Card {
-        replica: Replica::start(setup, TcpListener::from_std(peer_port)?, local.clone())?,
-        connections: Connections::new(local.responder.clone(), lanes),
-        local,
-        capacity: settings.capacity(),
-        sensor: settings.sensor_file.clone(),
-        watch: Mutex::new(Watch::new()),
-        scripts: Mutex::default(),
-    }))
+    let alarms = Alarms::start(changed.clone(), settings.loc);
+    let rate = Congestion::spawn(view.clone(), counters.clone(), alarms.clone());
+    let responder = Arc::new(Responder::new(view.clone(), counters));
+    let lanes = join_all((0..workers).map(|nth| lane::spawn(responder.clone(), nth))).await;
+    let listeners = Arc::new(Listeners::new(responder.clone(), lanes));
+
+    let restarted = !setup.folder.is_first_start();
+    let replica = {
+        let _context = runtimes.replication.enter();
+        let host =
+            CardHost::start(responder.clone(), alarms.clone(), rate.clone(), changed.clone());
+        Replica::start(setup, TcpListener::from_std(peer_port)?, host)?
+    };
+    if restarted {
+        alarms.tell(AlarmMessage::Announce(Uam::CardRestarted, replica.location()));
+    }
+    let (_context, capacity) = (runtimes.service.enter(), settings.capacity());
+    let monitored = Monitored {
+        replica: replica.clone(),
+        responder: responder.clone(),
+        listeners: listeners.clone(),
+        alarms: alarms.clone(),
+        rate,
+        capacity,
+    };
+    let health = Monitor::spawn(monitored, settings.sensor_file.clone(), changed);
+    Ok(Admin {
+        numbers: Numbers(replica.clone()),
+        loads: Loads(replica.clone()),
+        scripts: Scripts::new(replica.clone(), health.clone()),
+        reports: Reports {
+            replica: replica.clone(),
+            health: health.clone(),
+            alarms: alarms.clone(),
+        },
+        exporter: Exporter {
+            standing,
+            responder,
+            listeners,
+            health: health.clone(),
+            alarms: alarms.clone(),
+            capacity,
+        },
+        tokens,
+        replica,
+        view,
+        health,
+        alarms,
+    })
 }
 
 fn cores() -> usize {
@@ -251,10 +238,10 @@ fn prepare_process() {
     }));
 }
 
-async fn announce_when_loaded(card: Arc<Card>, settings: Settings) {
-    let state = card.replica.loaded().await;
-    card.look_over().await;
-    let location = card.replica.location().unwrap_or_default();
+async fn announce_when_loaded(replica: Arc<Replica>, health: Health, settings: Settings) {
+    let state = replica.loaded().await;
+    health.latest().await;
+    let location = replica.location().unwrap_or_default();
     let open: Vec<_> = state
         .tables()
         .connections_of(location)
@@ -287,17 +274,5 @@ async fn announce_when_loaded(card: Arc<Card>, settings: Settings) {
             "ENUMACL is empty, so no client gets a reply; admit one with: enumd cmd ent-enum-acl:ipaddr=127.0.0.1"
         );
     }
-    notify_systemd("READY=1");
-}
-
-fn notify_systemd(state: &str) {
-    let Ok(name) = env::var("NOTIFY_SOCKET") else { return };
-    let address = name
-        .strip_prefix('@')
-        .map_or_else(|| UnixAddr::from_pathname(&name), UnixAddr::from_abstract_name);
-    if let Err(error) = address
-        .and_then(|address| UnixDatagram::unbound()?.send_to_addr(state.as_bytes(), &address))
-    {
-        tracing::warn!("cannot tell systemd {state}: {error}");
-    }
+    systemd::notify("READY=1");
 }

@@ -1,0 +1,41 @@
+//! The route that runs scripts.
+
+use axum::body::Bytes;
+use axum::extract::{Query, State};
+use axum::{Extension, Json};
+use enumd_api::ScriptResult;
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::Shared;
+use super::error::Failure;
+use crate::provisioning::Caller;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ScriptParams {
+    /// Check the script against this card's tables, and change nothing.
+    #[serde(default)]
+    dry_run: bool,
+}
+
+/// Runs commands, one a line, as one transaction.
+#[utoipa::path(
+    post,
+    operation_id = "run_script",
+    path = "/api/v1/commands",
+    params(ScriptParams, ("Idempotency-Key" = Option<String>, Header)),
+    request_body(content = String, content_type = "text/plain"),
+    responses((status = 200, body = ScriptResult))
+)]
+pub(super) async fn run(
+    State(admin): Shared,
+    Extension(caller): Extension<Caller>,
+    Query(ScriptParams { dry_run }): Query<ScriptParams>,
+    body: Bytes,
+) -> Result<Json<ScriptResult>, Failure> {
+    let script = admin.scripts.run(&caller, &body, dry_run).await?;
+    let (level, changes) = (script.level, script.changes);
+    let output = admin.reports.print(&caller, script).await?;
+    Ok(Json(ScriptResult { output, level, changes }))
+}

@@ -1,0 +1,113 @@
+//! Errors, all in one shape.
+
+use axum::Json;
+use axum::body::to_bytes;
+use axum::extract::Request;
+use axum::http::{StatusCode, header};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use enumd_api::{ErrorCode, Problem};
+use enumd_replication::{Refusal, Unavailable};
+
+use crate::provisioning::ProvisionError;
+use crate::reports::ReportError;
+
+/// An error reply. Its code decides its HTTP status.
+pub(super) struct Failure(pub Problem);
+
+impl Failure {
+    pub(super) fn new(code: ErrorCode, cause: impl ToString) -> Self {
+        Self(Problem { error: cause.to_string(), code })
+    }
+
+    pub(super) fn invalid(cause: impl ToString) -> Self {
+        Self::new(ErrorCode::Invalid, cause)
+    }
+
+    pub(super) fn status(&self) -> StatusCode {
+        use ErrorCode::*;
+        match self.0.code {
+            Invalid | Rejected => StatusCode::BAD_REQUEST,
+            Unauthorized => StatusCode::UNAUTHORIZED,
+            NeedsTls | ReadOnly => StatusCode::FORBIDDEN,
+            NoRoute | NotFound => StatusCode::NOT_FOUND,
+            TooSlow => StatusCode::REQUEST_TIMEOUT,
+            Busy | Failed | FeedPassed | LoadEnded | NeedsForce => StatusCode::CONFLICT,
+            TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Loading | NoMajority | NotReady | Storage | TooMany => StatusCode::SERVICE_UNAVAILABLE,
+            Unknown => StatusCode::INTERNAL_SERVER_ERROR,
+        }
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let challenge = (self.0.code == ErrorCode::Unauthorized)
+            .then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
+        (self.status(), challenge, Json(self.0)).into_response()
+    }
+}
+
+impl From<ProvisionError> for Failure {
+    fn from(error: ProvisionError) -> Self {
+        let code = match &error {
+            ProvisionError::ReadOnly => ErrorCode::ReadOnly,
+            ProvisionError::Invalid(_) => ErrorCode::Invalid,
+            ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
+            ProvisionError::InBlock { .. } => ErrorCode::NotFound,
+            ProvisionError::Rejected(_) => ErrorCode::Rejected,
+            ProvisionError::Refused(refusal) => match refusal {
+                Refusal::NotFound(_) => ErrorCode::NotFound,
+                Refusal::Stale | Refusal::Busy(_) => ErrorCode::Busy,
+                Refusal::NoLoad => ErrorCode::LoadEnded,
+                Refusal::DropsTooMany { .. } => ErrorCode::NeedsForce,
+                Refusal::FeedPassed(_) => ErrorCode::FeedPassed,
+                Refusal::BadLoad(_) | Refusal::TooManyFeeds(_) => ErrorCode::Invalid,
+            },
+            ProvisionError::Unavailable(Unavailable::NoMajority) => ErrorCode::NoMajority,
+            ProvisionError::Unavailable(Unavailable::Loading) => ErrorCode::Loading,
+            ProvisionError::Unavailable(Unavailable::Storage(_)) => ErrorCode::Storage,
+        };
+        Self::new(code, error)
+    }
+}
+
+impl From<Unavailable> for Failure {
+    fn from(why: Unavailable) -> Self {
+        ProvisionError::from(why).into()
+    }
+}
+
+impl From<ReportError> for Failure {
+    fn from(error: ReportError) -> Self {
+        match error {
+            ReportError::Refused(refusal) => refusal.into(),
+            ReportError::Failed(cause) => Self::new(ErrorCode::Failed, cause),
+        }
+    }
+}
+
+/// Gives axum's own refusals, such as of an unknown route, the shape of ours.
+pub(super) async fn one_shape(request: Request, next: Next) -> Response {
+    const LONGEST_CAUSE: usize = 4096;
+    let (method, uri) = (request.method().clone(), request.uri().clone());
+    let response = next.run(request).await;
+    let status = response.status();
+    if status.as_u16() < 400
+        || response
+            .headers()
+            .get(header::CONTENT_TYPE)
+            .is_some_and(|kind| kind == "application/json")
+    {
+        return response;
+    }
+    let failure = if matches!(status, StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED) {
+        let cause =
+            format!("there is no route {method} {}; /api/v1/openapi.json lists them", uri.path());
+        Failure::new(ErrorCode::NoRoute, cause)
+    } else {
+        let cause = to_bytes(response.into_body(), LONGEST_CAUSE).await.unwrap_or_default();
+        Failure::invalid(String::from_utf8_lossy(&cause))
+    };
+    (status, failure).into_response()
+}

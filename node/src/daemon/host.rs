@@ -1,0 +1,90 @@
+//! The card as replication sees it: where new states, events and other cards' questions go.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use enumd_config::Location;
+use enumd_replication::{Event, Host, State, codec};
+use tokio::sync::Notify;
+use tokio::time::timeout;
+
+use crate::alarms::{AlarmMessage, Alarms};
+use crate::congestion::QueryRate;
+use crate::lane::Responder;
+use crate::reports::measurements::CardCounts;
+
+/// After a big change, freed memory is handed back at these intervals. By the last, snapshots have
+/// let go of it too.
+const RELEASE_AFTER_MS: [u64; 3] = [500, 2500, 17_000];
+
+pub(super) struct CardHost {
+    responder: Arc<Responder>,
+    alarms: Alarms,
+    rate: Arc<QueryRate>,
+    /// Wakes the monitor.
+    changed: Arc<Notify>,
+    memory_freed: Notify,
+}
+
+impl CardHost {
+    pub(super) fn start(
+        responder: Arc<Responder>,
+        alarms: Alarms,
+        rate: Arc<QueryRate>,
+        changed: Arc<Notify>,
+    ) -> Arc<Self> {
+        let host = Arc::new(Self { responder, alarms, rate, changed, memory_freed: Notify::new() });
+        tokio::spawn(host.clone().release_memory());
+        host
+    }
+
+    async fn release_memory(self: Arc<Self>) {
+        let mut intervals = RELEASE_AFTER_MS[..0].iter();
+        loop {
+            let wait = intervals.next().map_or(Duration::MAX, |ms| Duration::from_millis(*ms));
+            if timeout(wait, self.memory_freed.notified()).await.is_ok() {
+                intervals = RELEASE_AFTER_MS.iter();
+            } else {
+                tokio::task::spawn_blocking(enumd_sys::release_freed_memory);
+            }
+        }
+    }
+}
+
+impl Host for CardHost {
+    fn publish(&self, state: &Arc<State>, location: Location, usable: bool) {
+        let view = &self.responder.view;
+        let ready =
+            usable && state.tables().cards.get(&location).is_some_and(|card| !card.inhibited);
+        let load_ended =
+            state.load().is_none() && view.get().is_some_and(|old| old.state.load().is_some());
+        let changed = view.publish(state.clone(), ready);
+        if changed {
+            self.changed.notify_one();
+        }
+        if changed || load_ended {
+            self.memory_freed.notify_one();
+        }
+    }
+
+    fn notice(&self, event: Event) {
+        if matches!(event, Event::LoadFault(_)) {
+            self.memory_freed.notify_one();
+        }
+        self.alarms.tell(AlarmMessage::Replica(event));
+    }
+
+    fn counts(&self) -> Vec<u8> {
+        let view = self.responder.view.get();
+        codec::encode(&CardCounts::new(
+            &self.responder.counters,
+            view.as_ref().map(|view| &*view.plan),
+        ))
+    }
+
+    fn reset_peak(&self) {
+        self.rate.peak.store(0, Relaxed);
+        self.changed.notify_one();
+    }
+}

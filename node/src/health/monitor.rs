@@ -1,0 +1,247 @@
+//! The task that watches the card, twice a second and on each change.
+//!
+//! It has two steps. `reconcile` acts: it opens and closes listeners, and reads the sensor. `survey`
+//! only looks, and records what it finds on the alarm board and in the card's heartbeats.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use enumd_api::CardState;
+use enumd_config::tables::Tables;
+use enumd_config::{ConnectionName, Location};
+use enumd_replication::{Replica, State, codec};
+use tokio::sync::{Notify, mpsc};
+use tokio::time::{MissedTickBehavior, interval};
+
+use super::survey::{SeenCard, judge, report_in};
+use super::temperature::Thermometer;
+use super::{Health, Report, Survey, SurveyRequest};
+use crate::alarms::{AlarmMessage, Alarms, Condition, Findings, Subject, Uam};
+use crate::congestion::QueryRate;
+use crate::lane::Responder;
+use crate::listeners::{ConnectionState, Listeners};
+
+const TICK: Duration = Duration::from_millis(500);
+/// A card has this long to hear its peers before it judges them: from its start, and again from
+/// the loading of its data, which tells it who they are.
+pub(super) const SETTLING: Duration = Duration::from_secs(2);
+/// Readers beyond this wait their turn. Those that wait together share one survey.
+const QUEUED_REQUESTS: usize = 256;
+
+/// The parts of the card that the monitor watches.
+pub(crate) struct Monitored {
+    pub replica: Arc<Replica>,
+    pub responder: Arc<Responder>,
+    pub listeners: Arc<Listeners>,
+    pub alarms: Alarms,
+    pub rate: Arc<QueryRate>,
+    pub capacity: u64,
+}
+
+pub(crate) struct Monitor {
+    card: Monitored,
+    thermometer: Option<Thermometer>,
+    /// The state that the listeners follow, and what came of that for each connection.
+    reconciled: Option<Arc<State>>,
+    connections: Vec<(ConnectionName, ConnectionState)>,
+    settling_since: Instant,
+    report: Report,
+    /// Each card in the table: when its process started if it was ever heard, and its state.
+    known: BTreeMap<Location, (Option<u64>, Option<CardState>)>,
+}
+
+impl Monitor {
+    /// Runs on the current runtime. `changed` has it look now rather than at its next tick.
+    pub(crate) fn spawn(card: Monitored, sensor: Option<PathBuf>, changed: Arc<Notify>) -> Health {
+        let (requests, received) = mpsc::channel(QUEUED_REQUESTS);
+        let health = Health { replica: card.replica.clone(), requests };
+        let monitor = Self {
+            card,
+            thermometer: sensor.map(Thermometer::new),
+            reconciled: None,
+            connections: Vec::new(),
+            settling_since: Instant::now(),
+            report: Report::starting(),
+            known: BTreeMap::new(),
+        };
+        tokio::spawn(monitor.run(changed, received));
+        health
+    }
+
+    async fn run(mut self, changed: Arc<Notify>, mut requests: mpsc::Receiver<SurveyRequest>) {
+        let mut ticks = interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let (mut latest, mut waiting) = (self.survey().await, Vec::new());
+        loop {
+            tokio::select! {
+                biased;
+                _ = ticks.tick() => {}
+                () = changed.notified() => {}
+                1.. = requests.recv_many(&mut waiting, QUEUED_REQUESTS) => {}
+            }
+            if waiting.is_empty() {
+                self.reconcile().await;
+            }
+            if waiting.is_empty() || waiting.iter().any(|request| request.fresh) {
+                latest = self.survey().await;
+            }
+            for request in waiting.drain(..) {
+                request.reply.send(latest.clone()).ok();
+            }
+        }
+    }
+
+    async fn reconcile(&mut self) {
+        let Monitored { replica, responder, listeners, .. } = &self.card;
+        responder.view.free_retired();
+        let Some((view, location)) = responder.view.get().zip(replica.location()) else { return };
+        let tables = view.state.tables();
+        self.connections =
+            listeners.reconcile(&Vec::from_iter(tables.connections_of(location))).await;
+        if let Some(thermometer) = &mut self.thermometer {
+            thermometer.read(tables.options.thermal_levels);
+            responder.suspend(thermometer.is_too_hot());
+        }
+        if self.reconciled.replace(view.state.clone()).is_none() {
+            self.settling_since = Instant::now();
+        }
+    }
+
+    async fn survey(&mut self) -> Arc<Survey> {
+        let (replica, state) = (self.card.replica.clone(), self.reconciled.clone());
+        let (location, settled) = (replica.location(), self.settling_since.elapsed() >= SETTLING);
+        let mut findings = Findings { location, ..Findings::default() };
+        let mut report =
+            Report { started_ms: self.card.responder.counters.started_ms, ..self.report.clone() };
+        let (mut cards, system) = match state.as_deref().zip(location) {
+            Some((state, location)) => {
+                let card = state.tables().cards.get(&location);
+                findings.deleted = card.is_none() && replica.usable_state().is_ok();
+                findings.conditions = self.own_conditions(state, settled);
+                report.connections = self.connections.clone();
+                report.inhibited = card.is_some_and(|card| card.inhibited);
+                report.not_ready_reason = self.not_ready_reason(card.is_some()).map(String::from);
+                // The system's state counts this card as it is now, not as it was at the last look.
+                replica.set_report(codec::encode(&report), false);
+                let cards = SeenCard::all(state, &replica.peers());
+                findings.news = self.compare(&cards, settled);
+                let system = judge(cards.iter().map(|card| card.state), cards.len());
+                (cards, system)
+            }
+            // With no tables it lists no card but itself, and judges by the cards that have called.
+            None => {
+                let (heard, configured) = replica.overheard();
+                let system =
+                    judge(heard.iter().map(|heartbeat| report_in(heartbeat).state()), configured);
+                let itself = |location| SeenCard {
+                    location,
+                    state: CardState::Abnormal,
+                    member: None,
+                    report: None,
+                };
+                (location.map(itself).into_iter().collect(), system)
+            }
+        };
+        let judged = settled || system == Uam::SystemAvailable;
+        if judged {
+            let alarm = Some(system).filter(|uam| *uam != Uam::SystemAvailable);
+            findings.conditions.push(Condition::new(Subject::System, alarm, ""));
+        }
+        let active = self.card.alarms.ask(|reply| AlarmMessage::Record(findings, reply)).await;
+        report.alarms =
+            active.card.into_iter().map(|(uam, detail)| (uam.number(), detail)).collect();
+        self.publish(report);
+        let listed = |card: &&mut SeenCard| card.report.is_some() || state.is_none();
+        if let Some(own) =
+            cards.iter_mut().filter(listed).find(|card| Some(card.location) == location)
+        {
+            own.report = Some(self.report.clone());
+        }
+        Arc::new(Survey {
+            location,
+            own: self.report.clone(),
+            replica: replica.health(),
+            cards,
+            system_alarm: active.system,
+            judged,
+            tables: state.map_or_else(Tables::default, |state| state.tables().clone()),
+        })
+    }
+
+    /// Any change but to the rates is sent to the other cards at once.
+    fn publish(&mut self, report: Report) {
+        let (urgent, rate) = (report != self.report, &self.card.rate);
+        self.report =
+            Report { rate: rate.now.load(Relaxed), peak_rate: rate.peak.load(Relaxed), ..report };
+        self.card.replica.set_report(codec::encode(&self.report), urgent);
+    }
+
+    fn own_conditions(&self, state: &State, settled: bool) -> Vec<Condition> {
+        let mut conditions = Vec::new();
+        for (name, connection) in &self.connections {
+            let detail = match connection {
+                ConnectionState::Failed(cause) => format!("{name}: {cause}"),
+                _ => format!("{name}, {}", state.tables().connections[name].address),
+            };
+            let alarm =
+                (*connection != ConnectionState::Open).then_some(Uam::ConnectionUnavailable);
+            conditions.push(Condition::new(Subject::Connection(name.clone()), alarm, detail));
+        }
+        conditions.extend(self.thermometer.as_ref().and_then(Thermometer::condition));
+        let (rows, capacity) =
+            (self.card.replica.state().map_or(0, |now| now.numbers().rows()), self.card.capacity);
+        let fill = match u128::from(rows) * 100 / u128::from(capacity) {
+            90.. => Some(Uam::DatabaseAt90),
+            80.. => Some(Uam::DatabaseAt80),
+            _ => None,
+        };
+        conditions.push(Condition::new(Subject::Fill, fill, format!("capacity {capacity}")));
+        let health = self.card.replica.health();
+        if settled || health.in_touch {
+            let alarm = (!health.in_touch).then_some(Uam::StreamLost);
+            conditions.push(Condition::new(
+                Subject::Stream,
+                alarm,
+                health.storage_failure.unwrap_or_default(),
+            ));
+        }
+        conditions
+    }
+
+    fn not_ready_reason(&self, in_table: bool) -> Option<&'static str> {
+        if self.card.replica.usable_state().is_err() {
+            Some("loading")
+        } else if !in_table {
+            Some("deleted")
+        } else if self.thermometer.as_ref().is_some_and(Thermometer::is_too_hot) {
+            Some("too hot")
+        } else if !self.connections.iter().any(|(_, state)| *state == ConnectionState::Open) {
+            Some("no connection open")
+        } else {
+            None
+        }
+    }
+
+    /// Logs each change of a card's state since the last survey, and gives deletions and restarts.
+    fn compare(&mut self, cards: &[SeenCard], settled: bool) -> Vec<(Uam, Location)> {
+        let (mut before, mut news) = (std::mem::take(&mut self.known), Vec::new());
+        for SeenCard { location, state, report, .. } in cards {
+            let (was_started, old_state) = before.remove(location).unwrap_or_default();
+            match state {
+                _ if old_state.is_none_or(|old| old == *state) => {}
+                CardState::InService => tracing::info!("card {location} is {state}"),
+                _ => tracing::warn!("card {location} is {state}"),
+            }
+            let started = report.as_ref().map(|report| report.started_ms).filter(|ms| *ms > 0);
+            if was_started.is_some() && started.is_some() && was_started != started {
+                news.push((Uam::CardRestarted, *location));
+            }
+            self.known.insert(*location, (started.or(was_started), settled.then_some(*state)));
+        }
+        news.extend(before.into_keys().map(|deleted| (Uam::CardDeleted, deleted)));
+        news
+    }
+}

@@ -1,0 +1,178 @@
+//! The state of every card and of the system at one moment, from what this card hears for itself.
+
+use std::cmp::Reverse;
+
+use enumd_api::{Alarm, CardState, CardStatus, ConnectionStatus, Severity, Status};
+use enumd_config::commands::Liveness;
+use enumd_config::tables::Tables;
+use enumd_config::{ConnectionName, Location};
+use enumd_replication::{Heartbeat, Peer, ReplicaHealth, Role, State, codec};
+
+use super::Report;
+use crate::alarms::{Uam, with_detail};
+use crate::listeners::ConnectionState;
+
+pub(crate) struct Survey {
+    pub location: Option<Location>,
+    pub own: Report,
+    pub replica: ReplicaHealth,
+    pub cards: Vec<SeenCard>,
+    /// As the alarm board holds it. Nothing, until the system has first been judged.
+    pub system_alarm: Option<Uam>,
+    /// False while the card has only just started, and waits to hear the others.
+    pub(super) judged: bool,
+    pub(super) tables: Tables,
+}
+
+/// A row of the card table, with what is heard of it.
+pub(crate) struct SeenCard {
+    pub location: Location,
+    pub state: CardState,
+    pub(super) member: Option<Peer>,
+    pub(super) report: Option<Report>,
+}
+
+impl SeenCard {
+    pub(super) fn all(state: &State, peers: &[Peer]) -> Vec<Self> {
+        let see = |(&location, card): (&Location, &enumd_config::tables::Card)| {
+            let members = peers.iter().filter(|peer| peer.location == location);
+            let member = members.max_by_key(|peer| peer.heartbeat.is_some()).cloned();
+            let heartbeat = member.as_ref().and_then(|member| member.heartbeat.as_ref());
+            let report = heartbeat.map(report_in);
+            // Whichever of the two cards has the later tables knows whether it is inhibited.
+            let we_know = heartbeat.is_none_or(|heartbeat| heartbeat.level <= state.level());
+            let state = match &report {
+                _ if card.inhibited && we_know => CardState::Inhibited,
+                Some(report) => report.state(),
+                None => CardState::Absent,
+            };
+            Self { location, state, member, report }
+        };
+        state.tables().cards.iter().map(see).collect()
+    }
+
+    fn heartbeat(&self) -> Option<&Heartbeat> {
+        self.member.as_ref()?.heartbeat.as_ref()
+    }
+}
+
+pub(super) fn report_in(heartbeat: &Heartbeat) -> Report {
+    codec::decode(&heartbeat.report).unwrap_or_else(|_| Report::starting())
+}
+
+pub(super) fn judge(states: impl Iterator<Item = CardState>, configured: usize) -> Uam {
+    match (states.filter(|state| *state == CardState::InService).count(), configured) {
+        (_, 0) => Uam::SystemRemoved,
+        (0, _) => Uam::SystemUnavailable,
+        (serving, _) if serving * 2 < configured => Uam::SystemDegraded,
+        _ => Uam::SystemAvailable,
+    }
+}
+
+pub(crate) fn alarm(uam: u16, card: Option<Location>, detail: &str) -> Alarm {
+    let (severity, text) = Uam::describe_number(uam);
+    Alarm { uam, loc: card.map(|card| card.to_string()), severity, text: with_detail(text, detail) }
+}
+
+impl Survey {
+    pub(crate) fn liveness(&self) -> Liveness {
+        let those = |chosen: fn(&&SeenCard) -> bool| {
+            self.cards.iter().filter(chosen).map(|card| card.location).collect()
+        };
+        Liveness {
+            running: those(|card| card.report.is_some()),
+            serving: those(|card| card.state == CardState::InService),
+        }
+    }
+
+    /// Nothing, while the system is not judged.
+    pub(super) fn status(&self) -> Option<Status> {
+        let system_alarm = self.system_alarm.filter(|_| self.judged)?.number();
+        let mut alarms = vec![alarm(system_alarm, None, "")];
+        alarms.retain(|alarm| alarm.severity != Severity::Normal);
+        for card in &self.cards {
+            let raised = card.report.iter().flat_map(|report| &report.alarms);
+            alarms.extend(raised.map(|(uam, detail)| alarm(*uam, Some(card.location), detail)));
+        }
+        alarms.sort_by_key(|alarm| Reverse(alarm.severity));
+        let levels =
+            self.cards.iter().filter_map(SeenCard::heartbeat).map(|heartbeat| heartbeat.level);
+        let top_level = levels.max().unwrap_or(0);
+        Some(Status {
+            loc: self.location.map(|card| card.to_string()),
+            system_alarm,
+            leader: self.replica.leader.map(|card| card.to_string()),
+            term: self.replica.term,
+            cards: self
+                .cards
+                .iter()
+                .map(|card| card_status(card, &self.tables, top_level))
+                .collect(),
+            alarms,
+        })
+    }
+}
+
+pub(crate) fn role_name(role: Role) -> String {
+    format!("{role:?}").to_lowercase()
+}
+
+fn card_status(card: &SeenCard, tables: &Tables, top_level: u64) -> CardStatus {
+    let (heartbeat, report) = (card.heartbeat(), card.report.as_ref());
+    let connection = |(name, state): &(ConnectionName, ConnectionState)| {
+        let state = match state {
+            ConnectionState::Open => "OPEN",
+            ConnectionState::Closing => "CLOSING",
+            ConnectionState::Closed | ConnectionState::Failed(_) => "CLOSED",
+        };
+        Some(ConnectionStatus {
+            name: name.to_string(),
+            address: tables.connections.get(name)?.address.to_string(),
+            state: state.into(),
+        })
+    };
+    CardStatus {
+        loc: card.location.to_string(),
+        state: card.state,
+        voter: card.member.as_ref().is_some_and(|member| member.voter),
+        role: heartbeat.map(|heartbeat| match heartbeat.role {
+            Role::Leader if !heartbeat.in_touch => "stranded".into(),
+            role => role_name(role),
+        }),
+        level: heartbeat.map(|heartbeat| heartbeat.level),
+        lag: heartbeat.map(|heartbeat| top_level - heartbeat.level),
+        changed_at_ms: heartbeat.map(|heartbeat| heartbeat.changed_at_ms).filter(|at| *at > 0),
+        numbers: heartbeat.map(|heartbeat| heartbeat.numbers),
+        blocks: heartbeat.map(|heartbeat| heartbeat.blocks),
+        digest: heartbeat.map(|heartbeat| format!("{:016x}", heartbeat.digest)),
+        rate: report.map(|report| report.rate),
+        peak_rate: report.map(|report| report.peak_rate),
+        reason: report
+            .and_then(|report| report.not_ready_reason.clone())
+            .filter(|_| card.state == CardState::Abnormal),
+        peer: card.member.as_ref().map(|member| member.address.to_string()),
+        connections: report
+            .iter()
+            .flat_map(|report| &report.connections)
+            .filter_map(connection)
+            .collect(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_system_alarm_turns_at_half_the_cards() {
+        let cases = [(0, 0), (0, 16), (1, 16), (7, 16), (1, 3), (8, 16), (1, 2), (2, 3), (1, 1)];
+        assert_eq!(
+            cases.map(|(serving, of)| judge(
+                [CardState::InService].repeat(serving).into_iter(),
+                of
+            )
+            .number()),
+            [123, 120, 122, 122, 122, 121, 121, 121, 121]
+        );
+    }
+}

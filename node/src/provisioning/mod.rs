@@ -1,0 +1,62 @@
+//! Ports, scripts and loads, for any front end. Nothing here knows HTTP.
+
+mod loads;
+mod numbers;
+mod scripts;
+
+use enumd_config::Number;
+use enumd_config::commands::Rejection;
+use enumd_numbers::Target;
+use enumd_replication::{MAX_PORTS, Operation, Proposal, Receipt, Refusal, Replica, Unavailable};
+
+pub(crate) use loads::Loads;
+pub(crate) use numbers::{Numbers, feed_step};
+pub(crate) use scripts::{CompletedScript, Scripts};
+
+use crate::auth::Access;
+
+/// Who asks, once the front end has checked that.
+#[derive(Clone)]
+pub(crate) struct Caller {
+    pub access: Access,
+    /// For the journal.
+    pub author: String,
+    /// A change that is repeated under one id takes effect once.
+    pub request_id: u128,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ProvisionError {
+    #[error("this token is read-only; use the admin token")]
+    ReadOnly,
+    #[error("{0}")]
+    Invalid(String),
+    #[error(
+        "a batch has at most {MAX_PORTS} changes, and this one has {0}; use `enumd numbers import`"
+    )]
+    TooManyChanges(usize),
+    #[error(
+        "the database has no row for {number}; it is in the block {block}. To cut it out of that, delete {number}..{number}"
+    )]
+    InBlock { number: Number, block: Target },
+    #[error(transparent)]
+    Rejected(#[from] Rejection),
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error(transparent)]
+    Unavailable(#[from] Unavailable),
+}
+
+type Result<T> = std::result::Result<T, ProvisionError>;
+
+impl Caller {
+    pub(crate) fn needs_write(&self) -> Result<()> {
+        if self.access == Access::Write { Ok(()) } else { Err(ProvisionError::ReadOnly) }
+    }
+
+    /// Every change goes through here.
+    async fn commit(&self, replica: &Replica, operation: Operation) -> Result<Receipt> {
+        self.needs_write()?;
+        Ok(replica.write(Proposal::new(self.request_id, &self.author, operation)).await??)
+    }
+}

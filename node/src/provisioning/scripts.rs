@@ -1,0 +1,107 @@
+//! Runs a script: checks it against the current tables, and commits the rows that it changes.
+
+use std::sync::Arc;
+
+use enumd_config::commands::{Output, Script, ScriptRun};
+use enumd_config::text;
+use enumd_replication::{Operation, Refusal, Replica, State, Unavailable};
+use tokio::sync::Mutex;
+use tokio::task::block_in_place;
+
+use super::{Caller, ProvisionError, Result};
+use crate::health::Health;
+
+/// A script is checked again each time that one through another card gets in ahead of it.
+const ATTEMPTS: usize = 200;
+/// The journal keeps this much of a script.
+const DESCRIPTION_BYTES: usize = 2000;
+
+pub(crate) struct Scripts {
+    replica: Arc<Replica>,
+    health: Health,
+    /// Scripts through one card take turns, so that they seldom find each other's changes in the way.
+    turn: Mutex<()>,
+}
+
+pub(crate) struct CompletedScript {
+    pub level: u64,
+    /// Commands that changed tables, or in a dry run would have.
+    pub changes: u64,
+    pub dry_run: bool,
+    /// What it prints, with the reports that are still to be made.
+    pub outputs: Vec<Output>,
+}
+
+impl Scripts {
+    pub(crate) fn new(replica: Arc<Replica>, health: Health) -> Self {
+        Self { replica, health, turn: Mutex::default() }
+    }
+
+    pub(crate) async fn run(
+        &self,
+        caller: &Caller,
+        script: &[u8],
+        dry_run: bool,
+    ) -> Result<CompletedScript> {
+        let script = block_in_place(|| Script::parse(&text::decode(script)))?;
+        let changes = script.writes().count() as u64;
+        let (level, outputs) = if changes == 0 || dry_run {
+            let state = self.replica.state().ok_or(Unavailable::Loading)?;
+            (state.level(), self.check(&script, &state).await?.outputs)
+        } else {
+            self.commit(caller, &script).await?
+        };
+        Ok(CompletedScript { level, changes, dry_run, outputs })
+    }
+
+    async fn check(&self, script: &Script, state: &State) -> Result<ScriptRun> {
+        let liveness = self.health.fresh().await.liveness();
+        Ok(block_in_place(|| script.run(state.tables(), &liveness))?)
+    }
+
+    async fn commit(&self, caller: &Caller, script: &Script) -> Result<(u64, Vec<Output>)> {
+        caller.needs_write()?;
+        // With no majority, waiting scripts fail together here and not one after another.
+        self.replica.read().await?;
+        let _turn = self.turn.lock().await;
+        for _ in 0..ATTEMPTS {
+            let state = self.replica.read().await?;
+            if let Some(repeated) = state.outcome(caller.request_id) {
+                return Ok((repeated?.level, Vec::new()));
+            }
+            let ScriptRun { tables, outputs } = self.check(script, &state).await?;
+            match caller
+                .commit(&self.replica, Operation::edit(&state, &tables, describe(script)))
+                .await
+            {
+                Err(ProvisionError::Refused(Refusal::Stale)) => {}
+                result => {
+                    // The caller hears of success only once this card's listeners follow the change.
+                    self.health.latest().await;
+                    return Ok((result?.level, outputs));
+                }
+            }
+        }
+        Err(Refusal::Stale.into())
+    }
+}
+
+fn describe(script: &Script) -> String {
+    let (mut commands, mut described, mut room) = (script.writes(), Vec::new(), DESCRIPTION_BYTES);
+    while room > 0
+        && let Some(command) = commands.next()
+    {
+        let command: String = command
+            .to_string()
+            .chars()
+            .filter(|c| !c.is_control())
+            .take(DESCRIPTION_BYTES)
+            .collect();
+        room = room.saturating_sub(command.len());
+        described.push(command);
+    }
+    described.extend(
+        Some(commands.count()).filter(|more| *more > 0).map(|more| format!("and {more} more")),
+    );
+    described.join("; ")
+}

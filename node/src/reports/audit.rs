@@ -1,0 +1,42 @@
+//! `aud-data`.
+
+use enumd_config::commands::Listing;
+use enumd_replication::Replica;
+
+/// The error is for an audit that found a fault.
+pub(super) async fn audit(replica: &Replica) -> Result<String, String> {
+    let (level, mut audits) = replica.audit().await;
+    audits.sort_by_key(|(card, _)| *card);
+    let digests: Vec<u64> = audits.iter().filter_map(|(_, audit)| audit.as_ref()?.digest).collect();
+    let usual =
+        |digest| digests.iter().filter(|other| **other == digest).count() * 2 > digests.len();
+    let (mut listing, mut faults) = (Listing::new(&["LOC", "DIGEST", "RESULT"]), 0);
+    for (card, audit) in &audits {
+        let digest = audit.and_then(|audit| audit.digest);
+        let (result, fault) = match (audit, digest) {
+            (None, _) => ("not reached", false),
+            (Some(audit), _) if !audit.sound => ("damaged; it is healing", true),
+            (_, None) => ("not at this level", false),
+            (_, Some(digest)) if usual(digest) => ("ok", false),
+            _ => ("differs", true),
+        };
+        faults += usize::from(fault);
+        listing.row(&[
+            card,
+            &Listing::cell(digest.map(|digest| format!("{digest:016x}"))),
+            &result,
+        ]);
+    }
+    match faults {
+        0 => Ok(format!(
+            "{listing}At level {level}, {} of {} cards were compared, and they agree.\n",
+            digests.len(),
+            audits.len()
+        )),
+        _ => Err(format!(
+            "the audit at level {level} found a fault on {faults} of {} cards\n{}",
+            audits.len(),
+            listing.to_string().trim_end()
+        )),
+    }
+}

@@ -1,0 +1,238 @@
+//! `/metrics`. What the lanes count is read here at each scrape, so a query never touches a recorder.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use enumd_api::{CardState, Severity};
+use enumd_replication::Role;
+use enumd_sys::now_ms;
+use metrics::{Key, Label, Level, Metadata, Recorder};
+use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle, PrometheusRecorder};
+
+use super::measurements::{ACL_REGISTERS, Metric, REGISTERS};
+use crate::alarms::{AlarmMessage, Alarms, Uam, query_messages};
+use crate::counters::{Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Note};
+use crate::dns::View;
+use crate::health::{Health, Survey, role_name};
+use crate::lane::Responder;
+use crate::listeners::Listeners;
+
+/// The first rows of the selection tables, and the first ACL entries, get series of their own.
+/// The rest are summed under `other`; `rept-meas` has them all.
+const ROWS_WITH_SERIES: usize = 256;
+const CLIENTS_WITH_SERIES: usize = 64;
+const SYNC_BOUNDS_SECONDS: [f64; 10] =
+    [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1.0];
+const HERE: Metadata<'static> = Metadata::new(module_path!(), Level::INFO, None);
+
+/// Installs the recorder for what replication measures as it happens.
+pub(crate) fn install() -> Result<PrometheusHandle, metrics_exporter_prometheus::BuildError> {
+    let handle = PrometheusBuilder::new().set_buckets(&SYNC_BOUNDS_SECONDS)?.install_recorder()?;
+    metrics::describe_histogram!(
+        "enumd_log_sync_seconds",
+        "Time that each sync of the Raft log took"
+    );
+    metrics::describe_counter!(
+        "enumd_raft_leader_changes_total",
+        "New leaders that this card has seen"
+    );
+    Ok(handle)
+}
+
+pub(crate) struct Exporter {
+    /// What [`install`] gave.
+    pub standing: PrometheusHandle,
+    pub responder: Arc<Responder>,
+    pub listeners: Arc<Listeners>,
+    pub health: Health,
+    pub alarms: Alarms,
+    pub capacity: u64,
+}
+
+impl Exporter {
+    pub(crate) async fn render(&self) -> String {
+        let (survey, dropped) = (self.health.latest().await, self.listeners.dropped().await);
+        let messages = self.alarms.ask(AlarmMessage::MessageCounts).await;
+        let counts = self.responder.counters.read();
+
+        let scrape = Scrape(PrometheusBuilder::new().build_recorder());
+        scrape.traffic(&counts);
+        let help = "Datagrams that the kernel dropped before a lane could read them";
+        scrape.counter("enumd_kernel_drops_total", help, &[], dropped);
+        scrape.system(&survey);
+        if let Some(view) = self.responder.view.get() {
+            scrape.rows(&view);
+            scrape.database(&view, self.capacity);
+        }
+        for (uim, recorded) in messages {
+            let live = query_messages(&counts).into_iter().find(|(of, _)| *of == uim);
+            let (number, count) =
+                (uim.number().to_string(), live.map_or(recorded, |(_, count)| count));
+            scrape.counter(
+                "enumd_messages_total",
+                "Information messages by UIM",
+                &[("uim", &number)],
+                count,
+            );
+        }
+        scrape.0.handle().render() + &self.standing.render() + &delays(&counts)
+    }
+}
+
+/// A fresh recorder for each scrape, so that the series of a deleted row go with it.
+struct Scrape(PrometheusRecorder);
+
+type Labels<'a> = &'a [(&'static str, &'a str)];
+
+fn key(name: &'static str, labels: Labels<'_>) -> Key {
+    let labels = labels.iter().map(|(label, value)| Label::new(*label, value.to_string()));
+    Key::from_parts(name, Vec::from_iter(labels))
+}
+
+impl Scrape {
+    fn counter(&self, name: &'static str, help: &str, labels: Labels<'_>, value: u64) {
+        self.0.describe_counter(name.into(), None, help.to_owned().into());
+        self.0.register_counter(&key(name, labels), &HERE).increment(value);
+    }
+
+    fn gauge(&self, name: &'static str, help: &str, labels: Labels<'_>, value: f64) {
+        self.0.describe_gauge(name.into(), None, help.to_owned().into());
+        self.0.register_gauge(&key(name, labels), &HERE).set(value);
+    }
+
+    fn traffic(&self, counts: &Counts) {
+        for register in REGISTERS {
+            let Metric(name, help, label) = register.metric;
+            let sharing = REGISTERS.iter().filter(|other| other.metric.0 == name);
+            let (cards, systems): (Vec<_>, Vec<_>) =
+                sharing.map(|other| (other.card, other.system)).unzip();
+            let help =
+                format!("{help}: {}; summed over cards, {}", cards.join(" "), systems.join(" "));
+            self.counter(name, &help, label.as_slice(), (register.value)(counts));
+        }
+        self.counter(
+            "enumd_unsent_replies_total",
+            "Replies that the kernel would not take",
+            &[],
+            counts[Note::Unsent],
+        );
+    }
+
+    fn rows(&self, view: &View) {
+        let mut rows: Vec<_> = view.plan.selections.counts().collect();
+        if rows.len() > ROWS_WITH_SERIES {
+            rows.select_nth_unstable_by_key(ROWS_WITH_SERIES, |(key, _)| *key);
+        }
+        let (named, rest) = rows.split_at(rows.len().min(ROWS_WITH_SERIES));
+        let count = |table: &str, row: &str, queries| {
+            let help = "Queries by row of ENUMPRID or ENUMDNBK: ENUMENTMSGS";
+            self.counter(
+                "enumd_selection_queries_total",
+                help,
+                &[("table", table), ("row", row)],
+                queries,
+            );
+        };
+        for (key, queries) in named {
+            count(key.table(), &key.to_string(), *queries);
+        }
+        count("other", "other", rest.iter().map(|(_, queries)| queries).sum());
+
+        let mut others = DispositionCounts::default();
+        view.plan.acl.counts().skip(CLIENTS_WITH_SERIES).for_each(|(_, counts)| others += counts);
+        let named = view
+            .plan
+            .acl
+            .counts()
+            .take(CLIENTS_WITH_SERIES)
+            .map(|(entry, counts)| (entry.to_string(), counts));
+        for (entry, counts) in named.chain([("other".into(), others)]) {
+            for register in ACL_REGISTERS {
+                let Metric(name, help, label) = register.metric;
+                let sharing: Vec<_> = ACL_REGISTERS
+                    .iter()
+                    .filter(|other| other.metric.0 == name)
+                    .map(|other| other.name)
+                    .collect();
+                let labels: Vec<_> = [("entry", entry.as_str())].into_iter().chain(label).collect();
+                self.counter(
+                    name,
+                    &format!("{help}: {}", sharing.join(" ")),
+                    &labels,
+                    (register.value)(&counts),
+                );
+            }
+        }
+    }
+
+    fn database(&self, view: &View, capacity: u64) {
+        let (state, numbers) = (&view.state, view.state.numbers());
+        let limit = view.plan.options.card_rate.into();
+        for (name, help, value) in [
+            ("enumd_database_level", "Transactions that this card has applied", state.level()),
+            ("enumd_database_numbers", "Single numbers in the database", numbers.numbers()),
+            ("enumd_database_blocks", "Blocks in the database", numbers.blocks()),
+            ("enumd_database_capacity_rows", "The capacity setting", capacity),
+            ("enumd_query_rate_limit", "Queries a second that one card takes: cardtps", limit),
+        ] {
+            self.gauge(name, help, &[], value as f64);
+        }
+        let changed_at_ms = Some(state.changed_at_ms()).filter(|at| *at > 0);
+        let age_ms = changed_at_ms.map_or(0, |at| now_ms().saturating_sub(at));
+        let help = "Time since the last transaction that this card has";
+        self.gauge("enumd_database_age_seconds", help, &[], age_ms as f64 / 1000.0);
+    }
+
+    fn system(&self, survey: &Survey) {
+        let location = survey.location.map(|card| card.to_string()).unwrap_or_default();
+        let identity = [("loc", location.as_str()), ("version", env!("CARGO_PKG_VERSION"))];
+        self.gauge("enumd_card_info", "This card's location and release", &identity, 1.0);
+        for state in CardState::ALL {
+            let labels = [("state", &*state.to_string())];
+            let cards = || survey.cards.iter().filter(|card| card.state == state);
+            let is_own = cards().any(|card| Some(card.location) == survey.location);
+            let help = "1 for the state that this card is in";
+            self.gauge("enumd_card_state", help, &labels, is_own.into());
+            let help = "Cards in each state, as this card sees them";
+            self.gauge("enumd_cards", help, &labels, cards().count() as f64);
+        }
+        for role in [Role::Leader, Role::Follower, Role::Candidate, Role::Learner, Role::Stopped] {
+            let (help, is_own) = ("1 for the role that this card has", survey.replica.role == role);
+            self.gauge("enumd_raft_role", help, &[("role", &role_name(role))], is_own.into());
+        }
+        let help = "1 while this card is in touch with a leader and its majority";
+        self.gauge("enumd_raft_has_leader", help, &[], survey.replica.leader.is_some().into());
+        if let Some(uam) = survey.system_alarm {
+            let help = "The system's UAM as this card sees it, 120 to 123";
+            self.gauge("enumd_system_alarm", help, &[], uam.number().into());
+        }
+        let help = "Queries a second from clients in the ACL";
+        self.gauge("enumd_query_rate", help, &[], survey.own.rate as f64);
+        for &uam in Uam::ALL.iter().filter(|uam| uam.describe().0 != Severity::Normal) {
+            let labels =
+                [("uam", &*uam.number().to_string()), ("severity", &uam.describe().0.to_string())];
+            let active = survey.system_alarm == Some(uam)
+                || survey.own.alarms.iter().any(|(number, _)| *number == uam.number());
+            let help = "1 while an alarm of this card or of the system stands";
+            self.gauge("enumd_alarm_active", help, &labels, active.into());
+        }
+    }
+}
+
+/// The exporter builds histograms only from single samples, and the lanes count in buckets.
+fn delays(counts: &Counts) -> String {
+    const NAME: &str = "enumd_answer_seconds";
+    let mut text = format!(
+        "# HELP {NAME} Time from reading a query to having sent its reply\n# TYPE {NAME} histogram\n"
+    );
+    let bounds = DELAY_BOUNDS_MICROS
+        .iter()
+        .map(|micros| (*micros as f64 / 1e6).to_string())
+        .chain(["+Inf".into()]);
+    let mut replies = 0;
+    for (bound, count) in bounds.zip(counts.delays) {
+        replies += count;
+        writeln!(text, "{NAME}_bucket{{le=\"{bound}\"}} {replies}").ok();
+    }
+    format!("{text}{NAME}_sum {}\n{NAME}_count {replies}\n", counts.delay_nanos as f64 / 1e9)
+}

@@ -1,0 +1,163 @@
+//! The system's status as text.
+
+use enumd_api::{CardState, CardStatus, Severity, Status};
+use enumd_config::Location;
+use enumd_config::commands::Listing;
+use enumd_sys::now_ms;
+
+use crate::alarms::Uam;
+use crate::health::alarm;
+
+/// What `enumd status` says when it reaches no card.
+pub fn unreachable_status() -> Status {
+    let system_alarm = Uam::SystemUnavailable.number();
+    let alarms = vec![alarm(system_alarm, None, "")];
+    Status { loc: None, system_alarm, leader: None, term: 0, cards: Vec::new(), alarms }
+}
+
+pub(super) fn headline(status: &Status) -> String {
+    let serving = status.cards.iter().filter(|card| card.state == CardState::InService).count();
+    let (uam, text) = (status.system_alarm, Uam::describe_number(status.system_alarm).1);
+    let cards = status.cards.len();
+    match &status.loc {
+        Some(card) => format!(
+            "UAM {uam} {text}: {serving} of {cards} cards in service, as card {card} sees it\n"
+        ),
+        None => format!("UAM {uam} {text}\n"),
+    }
+}
+
+pub(super) fn alarm_listing(status: &Status) -> String {
+    let mut listing = Listing::new(&["UAM", "SEVERITY", "LOC", "ALARM"]);
+    for alarm in &status.alarms {
+        listing.row(&[
+            &alarm.uam,
+            &alarm.severity,
+            &Listing::cell(alarm.loc.as_ref()),
+            &alarm.text,
+        ]);
+    }
+    if status.alarms.is_empty() { "No alarm is active.\n".into() } else { listing.to_string() }
+}
+
+/// What `enumd status` prints.
+pub fn status_text(status: &Status) -> String {
+    if status.loc.is_none() {
+        return headline(status);
+    }
+    let mut cards = Listing::new(&[
+        "LOC", "STATE", "ROLE", "VOTER", "LEVEL", "NUMBERS", "BLOCKS", "RATE", "NOTE",
+    ]);
+    for card in &status.cards {
+        let [level, numbers, blocks, rate] =
+            [card.level, card.numbers, card.blocks, card.rate].map(Listing::cell);
+        let role = Listing::cell(card.role.as_ref());
+        let voter = if card.voter { "yes" } else { "no" };
+        let note = card.reason.as_deref().unwrap_or("");
+        cards.row(&[
+            &card.loc,
+            &card.state,
+            &role,
+            &voter,
+            &level,
+            &numbers,
+            &blocks,
+            &rate,
+            &note,
+        ]);
+    }
+    let leader = status.leader.as_deref().unwrap_or("none, so changes are refused; answers go on");
+    format!("{}Leader: {leader}\n\n{cards}\n{}", headline(status), alarm_listing(status))
+}
+
+pub(super) fn chosen(status: &Status, card: Option<Location>) -> impl Iterator<Item = &CardStatus> {
+    status.cards.iter().filter(move |found| card.is_none_or(|card| card.to_string() == found.loc))
+}
+
+/// Unix milliseconds, as UTC to the second.
+pub(super) fn time(ms: u64) -> String {
+    jiff::Timestamp::from_second((ms / 1000) as i64)
+        .map_or_else(|_| "-".into(), |at| at.to_string())
+}
+
+fn age(since_ms: u64) -> String {
+    match now_ms().saturating_sub(since_ms) / 1000 {
+        seconds @ ..120 => format!("{seconds}s"),
+        seconds @ ..7200 => format!("{}m", seconds / 60),
+        seconds @ ..172_800 => format!("{}h", seconds / 3600),
+        seconds => format!("{}d", seconds / 86_400),
+    }
+}
+
+pub(super) fn databases(status: &Status, card: Option<Location>) -> Listing {
+    let conditions = [
+        (Uam::DatabaseCorrupt, "corrupt"),
+        (Uam::DatabaseDiffers, "differs"),
+        (Uam::DatabaseReloading, "loading"),
+        (Uam::DatabaseNeedsReload, "needs-reload"),
+        (Uam::DatabaseCatchingUp, "catching-up"),
+        (Uam::StreamLost, "cut-off"),
+    ];
+    let mut listing =
+        Listing::new(&["LOC", "STATE", "COPY", "LEVEL", "AGE", "NUMBERS", "BLOCKS", "DIGEST"]);
+    for card in chosen(status, card) {
+        let raised = |uam: Uam| {
+            status
+                .alarms
+                .iter()
+                .any(|alarm| alarm.uam == uam.number() && alarm.loc.as_ref() == Some(&card.loc))
+        };
+        let copy = card.level.map(|_| {
+            conditions.iter().find(|(uam, _)| raised(*uam)).map_or("current", |(_, word)| word)
+        });
+        let [level, numbers, blocks] = [card.level, card.numbers, card.blocks].map(Listing::cell);
+        let (age, digest) =
+            (Listing::cell(card.changed_at_ms.map(age)), Listing::cell(card.digest.as_ref()));
+        listing.row(&[
+            &card.loc,
+            &card.state,
+            &Listing::cell(copy),
+            &level,
+            &age,
+            &numbers,
+            &blocks,
+            &digest,
+        ]);
+    }
+    listing
+}
+
+pub(super) fn cards(status: &Status, card: Option<Location>) -> String {
+    let mut cards = Listing::new(&["LOC", "STATE", "ROLE", "PEER", "ALARMS", "NOTE"]);
+    let mut connections = Listing::new(&["CNAME", "LOC", "ADDRESS", "STATE"]);
+    for card in chosen(status, card) {
+        let own = status.alarms.iter().filter(|alarm| alarm.loc.as_ref() == Some(&card.loc));
+        let alarms =
+            own.map(|alarm| alarm.uam.to_string()).reduce(|all, uam| format!("{all},{uam}"));
+        let [role, peer, alarms] =
+            [&card.role, &card.peer, &alarms].map(|cell| Listing::cell(cell.as_ref()));
+        cards.row(&[
+            &card.loc,
+            &card.state,
+            &role,
+            &peer,
+            &alarms,
+            &card.reason.as_deref().unwrap_or(""),
+        ]);
+        card.connections.iter().for_each(|found| {
+            connections.row(&[&found.name, &card.loc, &found.address, &found.state])
+        });
+    }
+    format!("{cards}\n{connections}")
+}
+
+pub(super) fn alarm_totals(status: &Status) -> String {
+    let count = |severity| status.alarms.iter().filter(|alarm| alarm.severity == severity).count();
+    let [critical, major, minor] =
+        [Severity::Critical, Severity::Major, Severity::Minor].map(count);
+    format!(
+        "{}CRITICAL = {critical}  MAJOR = {major}  MINOR = {minor}\n{}",
+        headline(status),
+        alarm_listing(status)
+    )
+}
