@@ -16,10 +16,10 @@ mod state;
 mod storage;
 
 pub use consensus::{Member, MemberId};
-pub use peers::{Heartbeat, PeerQuery};
+pub use peers::{Audit, Heartbeat, PeerQuery, Role};
 pub use replica::{
-    Audit, Event, Host, Integrity, LoadFault, Peer, Progress, Replica, ReplicaHealth, Role, Setup,
-    Start, StopReason, Unavailable,
+    Event, Host, Integrity, LoadFault, Peer, Progress, Replica, ReplicaHealth, Setup, Start,
+    StopReason, Unavailable,
 };
 pub use state::{
     Feed, FeedStep, Finish, JournalEntry, Load, MAX_PORTS, Operation, Proposal, ProposalResult,

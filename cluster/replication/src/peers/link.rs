@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::io;
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use enumd_config::Address;
@@ -18,6 +18,7 @@ use tokio_rustls::client::TlsStream;
 
 use super::{Greeting, HandshakeError, Reply, Request, frames, next_tick};
 use crate::MemberId;
+use crate::storage::IdentityFile;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// A busy peer sends a sign every second, so this much silence means a dead link, not a slow call.
@@ -51,7 +52,7 @@ pub(crate) struct Dialer {
     pub security: Arc<Security>,
     /// Calls come from this address, so that a firewall can tell whose they are.
     pub source: IpAddr,
-    pub cluster: OnceLock<u128>,
+    pub identity: Arc<IdentityFile>,
     /// Links run here, whichever runtime first needs one.
     pub runtime: tokio::runtime::Handle,
 }
@@ -86,7 +87,7 @@ impl Dialer {
         let proof = self.security.key.derive(&tls::challenge(stream.get_ref().1)?);
         frames::send_one(
             &mut stream,
-            &Greeting { cluster: self.cluster.get().copied(), to, proof },
+            &Greeting { cluster: self.identity.get().cluster, to, proof },
         )
         .await?;
         frames::receive::<Result<(), HandshakeError>>(&mut stream, &AtomicBool::default())
@@ -187,7 +188,7 @@ pub(crate) enum Purpose {
 
 /// The standing links to the other members.
 pub(crate) struct Links {
-    pub dialer: Arc<Dialer>,
+    dialer: Arc<Dialer>,
     open: Mutex<HashMap<(MemberId, Purpose), (Address, Link)>>,
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::consensus::{Entry, Position, Vote};
-use crate::{Audit, MemberId, Proposal, ProposalResult, Role};
+use crate::{MemberId, Proposal, ProposalResult};
 
 /// The first message on a connection.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -32,6 +32,25 @@ pub(crate) enum HandshakeError {
     OtherMember,
     #[error("the card there is not in a system yet")]
     NoSystem,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    Leader,
+    Follower,
+    Candidate,
+    Learner,
+    /// It has not joined yet, is reloading, or its disk has failed.
+    Stopped,
+}
+
+/// What one card found.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Audit {
+    /// Nothing, if the card is not at or just past the level that was asked.
+    pub digest: Option<u64>,
+    /// Whether its memory and its snapshot file passed their checksums.
+    pub sound: bool,
 }
 
 /// A card's sign of life. Liveness goes directly between cards, so it is known without a majority.

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 pub(crate) use link::{Dialer, Link, LinkError, Links, Purpose};
 pub(crate) use messages::{Admission, Admitted, Greeting, HandshakeError, Reply, Request};
-pub use messages::{Heartbeat, PeerQuery};
+pub use messages::{Audit, Heartbeat, PeerQuery, Role};
 pub(crate) use network::Network;
 pub(crate) use server::{PeerHandler, serve};
 use tokio::time::{Instant, sleep_until};

@@ -21,14 +21,20 @@ use crate::storage::SnapshotSource;
 use crate::{Member, MemberId};
 
 pub(crate) struct Network {
-    pub links: Arc<Links>,
-    pub own_address: Address,
+    links: Arc<Links>,
+    own_address: Address,
     /// Shared by the clients of each member, for as long as it has any.
-    pub acknowledged: HashMap<MemberId, Weak<Acknowledged>>,
+    acknowledged: HashMap<MemberId, Weak<Acknowledged>>,
+}
+
+impl Network {
+    pub(crate) fn new(links: Arc<Links>, own_address: Address) -> Self {
+        Self { links, own_address, acknowledged: HashMap::new() }
+    }
 }
 
 /// The last index that a member said it holds, and the vote of the leader to which it said so.
-pub(crate) type Acknowledged = Mutex<Option<(Vote, u64)>>;
+type Acknowledged = Mutex<Option<(Vote, u64)>>;
 
 pub(crate) struct Client {
     control: Link,

@@ -5,38 +5,55 @@ use std::time::Duration;
 
 use enumd_config::Location;
 use futures_util::future::join_all;
-use serde::{Deserialize, Serialize};
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
-use super::{Event, Integrity, Remedy, Replica};
-use crate::peers::{Reply, Request};
+use super::context::{Context, Remedy};
+use super::host::{Event, Integrity};
+use super::roster::{Roster, TICK};
+use crate::peers::{Audit, Reply, Request, next_tick};
+use crate::storage::Snapshots;
 
 /// A check reads all the data twice, in memory and on disk: a few seconds at 120 million numbers.
 const CHECK_EVERY: Duration = Duration::from_secs(15 * 60);
 const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// What one card found.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Audit {
-    /// Nothing, if the card is not at or just past the level that was asked.
-    pub digest: Option<u64>,
-    /// Whether its memory and its snapshot file passed their checksums.
-    pub sound: bool,
+pub(super) struct Auditor {
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    snapshots: Arc<Snapshots>,
 }
 
-impl Replica {
-    /// Has every card check its copy and give its digest at one level, which is returned too.
-    pub async fn audit(&self) -> (u64, Vec<(Location, Option<Audit>)>) {
-        let level = self.state().map_or(0, |state| state.level());
-        let audits = self.peers().into_iter().map(async |peer| {
+impl Auditor {
+    pub(super) fn start(
+        context: &Arc<Context>,
+        roster: &Arc<Roster>,
+        snapshots: &Arc<Snapshots>,
+    ) -> Arc<Self> {
+        let auditor = Arc::new(Self {
+            context: context.clone(),
+            roster: roster.clone(),
+            snapshots: snapshots.clone(),
+        });
+        tokio::spawn(auditor.clone().check_periodically());
+        tokio::spawn(auditor.clone().compare_periodically());
+        auditor
+    }
+
+    pub(super) async fn audit_all(&self) -> (u64, Vec<(Location, Option<Audit>)>) {
+        let level = self.context.copy.state().map_or(0, |state| state.level());
+        let audits = self.roster.peers().into_iter().map(async |peer| {
             let audit = match peer.heartbeat {
-                _ if Some(peer.location) == self.location() => Some(self.audit_at(level).await),
+                _ if Some(peer.location) == self.context.location() => {
+                    Some(self.audit_at(level).await)
+                }
                 None => None,
-                Some(_) => match self.call_card(peer.location, Request::Audit { level }).await {
-                    Some(Reply::Audited(audit)) => Some(audit),
-                    _ => None,
-                },
+                Some(_) => {
+                    match self.context.call_card(peer.location, Request::Audit { level }).await {
+                        Some(Reply::Audited(audit)) => Some(audit),
+                        _ => None,
+                    }
+                }
             };
             (peer.location, audit)
         });
@@ -44,11 +61,23 @@ impl Replica {
     }
 
     pub(super) async fn audit_at(&self, level: u64) -> Audit {
-        timeout(CATCH_UP_TIMEOUT, self.copy.reaches(|state| state.level() >= level)).await.ok();
-        Audit { digest: self.copy.digest_at(level), sound: self.check().await }
+        timeout(CATCH_UP_TIMEOUT, self.context.copy.reaches(|state| state.level() >= level))
+            .await
+            .ok();
+        Audit { digest: self.context.copy.digest_at(level), sound: self.check().await }
     }
 
-    pub(super) async fn check_periodically(self: Arc<Self>) {
+    async fn compare_periodically(self: Arc<Self>) {
+        let mut tie = false;
+        loop {
+            next_tick(TICK).await;
+            if self.context.engine().is_ok() {
+                self.compare_digests(&mut tie);
+            }
+        }
+    }
+
+    async fn check_periodically(self: Arc<Self>) {
         loop {
             // At random, so that the cards do not all spend a core on it at once.
             sleep(CHECK_EVERY.mul_f64(rand::random_range(0.75..1.25))).await;
@@ -58,7 +87,7 @@ impl Replica {
 
     /// Checks memory and the snapshot file, and starts to mend whichever is damaged.
     async fn check(&self) -> bool {
-        let Ok(state) = self.usable_state() else { return true };
+        let Ok(state) = self.context.copy.usable_state() else { return true };
         let (snapshots, held) = (self.snapshots.clone(), state.clone());
         let Ok((in_memory, on_disk)) =
             spawn_blocking(move || (held.verify(), snapshots.verify())).await
@@ -68,20 +97,21 @@ impl Replica {
         if in_memory && on_disk.is_ok() {
             return true;
         }
-        self.notice(Event::Integrity(Some(Integrity::Corrupt)));
+        self.context.notice(Event::Integrity(Some(Integrity::Corrupt)));
         match on_disk {
             Err(error) if in_memory => {
                 tracing::error!(
                     "the snapshot file is damaged, and is being written again: {error}"
                 );
-                let (snapshots, latest) = (self.snapshots.clone(), self.state().unwrap_or(state));
+                let (snapshots, latest) =
+                    (self.snapshots.clone(), self.context.copy.state().unwrap_or(state));
                 if let Ok(Ok(())) = spawn_blocking(move || snapshots.save(&latest)).await {
-                    self.notice(Event::Integrity(None));
+                    self.context.notice(Event::Integrity(None));
                 }
             }
             _ => {
-                self.copy.doubt();
-                self.want(Remedy::Reload);
+                self.context.copy.doubt();
+                self.context.want(Remedy::Reload);
             }
         }
         false
@@ -89,31 +119,31 @@ impl Replica {
 
     /// Compares each peer's heartbeat with our own digest at its level. A card that is outnumbered
     /// heals; in a `tie` nobody can tell who is right, so the cards only raise the alarm.
-    pub(super) fn compare_digests(&self, tie: &mut bool) {
-        if self.usable_state().is_err() {
+    fn compare_digests(&self, tie: &mut bool) {
+        if self.context.copy.usable_state().is_err() {
             return;
         }
         let (mut agreeing, mut differing) = (1, Vec::new());
-        for (id, address) in self.others() {
+        for (id, address) in self.context.others() {
             let Some(heartbeat) = self.roster.heartbeat_of(id).filter(|heartbeat| heartbeat.usable)
             else {
                 continue;
             };
-            match self.copy.digest_at(heartbeat.level) {
+            match self.context.copy.digest_at(heartbeat.level) {
                 Some(own) if own == heartbeat.digest => agreeing += 1,
                 Some(_) => differing.push(address),
                 None => {}
             }
         }
         if differing.len() >= agreeing {
-            self.notice(Event::Integrity(Some(Integrity::Differs)));
+            self.context.notice(Event::Integrity(Some(Integrity::Differs)));
         } else if *tie {
-            self.notice(Event::Integrity(None));
+            self.context.notice(Event::Integrity(None));
         }
         *tie = differing.len() == agreeing;
         if differing.len() > agreeing {
-            self.copy.doubt();
-            self.want(Remedy::Heal(differing));
+            self.context.copy.doubt();
+            self.context.want(Remedy::Heal(differing));
         }
     }
 }

@@ -3,67 +3,72 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use enumd_config::Address;
-use openraft::Snapshot;
 use openraft::raft::{
     AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest,
 };
 use serde_bytes::ByteBuf;
-use tokio::time::Instant;
 
-use super::{Engine, Event, Progress, Remedy, Replica};
-use crate::consensus::Vote;
+use super::audit::Auditor;
+use super::context::{Context, Remedy};
+use super::engine::Engine;
+use super::host::Event;
+use super::members::Members;
+use super::roster::Roster;
+use super::transfers::Transfers;
+use super::writes::Writes;
 use crate::peers::{Greeting, HandshakeError, OutgoingTransfer, PeerHandler, Reply, Request};
-use crate::storage::SnapshotSource;
 
-impl PeerHandler for Replica {
+pub(super) struct Calls {
+    pub context: Arc<Context>,
+    pub roster: Arc<Roster>,
+    pub writes: Arc<Writes>,
+    pub auditor: Arc<Auditor>,
+    pub transfers: Arc<Transfers>,
+    pub members: Arc<Members>,
+}
+
+impl PeerHandler for Calls {
     fn welcome(&self, greeting: &Greeting, caller: SocketAddr) -> Result<(), HandshakeError> {
-        let own = self.links.dialer.cluster.get().ok_or(HandshakeError::NoSystem)?;
-        if greeting.cluster.is_some_and(|cluster| cluster != *own) {
-            self.notice(Event::ForeignCard(caller.ip()));
+        let own = self.context.identity.get().cluster.ok_or(HandshakeError::NoSystem)?;
+        if greeting.cluster.is_some_and(|cluster| cluster != own) {
+            self.context.notice(Event::ForeignCard(caller.ip()));
             return Err(HandshakeError::OtherSystem);
         }
         greeting
             .to
-            .is_none_or(|id| id == self.id())
+            .is_none_or(|id| id == self.context.id())
             .then_some(())
             .ok_or(HandshakeError::OtherMember)
     }
 
     fn answers_to(&self, id: crate::MemberId) -> bool {
-        id == self.id()
+        id == self.context.id()
     }
 
     async fn handle(self: Arc<Self>, request: Request, transfer: Arc<OutgoingTransfer>) -> Reply {
         match request {
-            Request::Heartbeat(heartbeat) => self.hear(heartbeat),
-            Request::Write(_) | Request::ReadIndex | Request::Admit(_) => {
-                self.as_leader(request).await
-            }
+            Request::Heartbeat(heartbeat) => self.roster.hear(heartbeat),
+            Request::Write(_) | Request::ReadIndex => self.writes.as_leader(request).await,
+            Request::Admit(admission) => self.members.admit(admission).await,
             Request::Join(admission) => {
-                self.through_leader(Request::Admit(admission)).await.unwrap_or_else(Reply::later)
+                self.members.forward(admission).await.unwrap_or_else(Reply::later)
             }
-            Request::Pull => {
-                *self.pulled_from_at.lock() = Some(Instant::now());
-                match self.usable_state() {
-                    Ok(state) => transfer.next(state).await,
-                    Err(why) => Reply::later(why),
-                }
-            }
-            Request::Audit { level } => Reply::Audited(self.audit_at(level).await),
+            Request::Pull => self.transfers.send_piece(&transfer).await,
+            Request::Audit { level } => Reply::Audited(self.auditor.audit_at(level).await),
             Request::Reload => {
-                self.want(Remedy::Reload);
+                self.context.want(Remedy::Reload);
                 Reply::Done
             }
             Request::Rejoin => {
-                self.want(Remedy::Rejoin);
+                self.context.want(Remedy::Rejoin);
                 Reply::Done
             }
             Request::Ask(question) => {
-                let answer = crate::codec::decode(&question).map(|query| self.answer(query));
+                let answer =
+                    crate::codec::decode(&question).map(|query| self.context.answer(query));
                 Reply::Answer(ByteBuf::from(answer.unwrap_or_default()))
             }
-            request => match self.engine() {
+            request => match self.context.engine() {
                 Ok(engine) => self.for_raft(&engine, request).await.unwrap_or_else(|reply| reply),
                 Err(why) => Reply::later(why),
             },
@@ -71,7 +76,7 @@ impl PeerHandler for Replica {
     }
 }
 
-impl Replica {
+impl Calls {
     async fn for_raft(&self, engine: &Engine, request: Request) -> Result<Reply, Reply> {
         let raft = &engine.raft;
         Ok(match request {
@@ -119,44 +124,9 @@ impl Replica {
                 Reply::Done
             }
             Request::Offer { vote, index, from } => {
-                self.take_offer(engine, vote, index, &from).await?
+                self.transfers.take_offer(engine, vote, index, &from).await?
             }
             _ => Reply::Refused("this request is not for Raft".into()),
         })
-    }
-
-    async fn take_offer(
-        &self,
-        engine: &Engine,
-        vote: Vote,
-        index: u64,
-        from: &Address,
-    ) -> Result<Reply, Reply> {
-        let _pulling = self.pulling.lock().await;
-        // An earlier offer, whose reply was lost, may have brought all that this one would.
-        let installed =
-            |snapshot: openraft::alias::LogIdOf<crate::consensus::Types>| snapshot.index >= index;
-        if let Some(own) =
-            engine.look(|now| now.snapshot.is_some_and(installed).then_some(now.vote))
-        {
-            return Ok(Reply::Installed(own.into()));
-        }
-        self.notice(Event::Progress(Some(Progress::ReloadNeeded)));
-        let state = self.pull_from(from, Some(vote.candidate)).await.map_err(Reply::later)?;
-        if state.index() < index
-            || state
-                .applied
-                .last
-                .is_some_and(|last| (last.term, last.leader) > (vote.term, vote.candidate))
-        {
-            return Err(Reply::later("the state that came is not of this leader's log"));
-        }
-        let snapshot = Snapshot {
-            meta: state.applied.meta(),
-            snapshot: SnapshotSource::Received(Box::new(state)),
-        };
-        let installed =
-            engine.raft.install_full_snapshot(vote.into(), snapshot).await.map_err(Reply::later)?;
-        Ok(Reply::Installed(installed.vote.into()))
     }
 }

@@ -7,7 +7,7 @@ use enumd_config::Location;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::Host;
+use super::host::{Host, Unavailable};
 use crate::State;
 use crate::storage::{StateSink, TableStore};
 
@@ -21,7 +21,7 @@ pub(super) struct Published {
 }
 
 #[derive(Default)]
-struct Terms {
+struct Conditions {
     location: Location,
     /// States before this index are not served. Nothing is, while there is none.
     loaded_at: Option<u64>,
@@ -34,7 +34,7 @@ pub(super) struct LocalCopy {
     pub host: Arc<dyn Host>,
     published: watch::Sender<Option<Published>>,
     /// Its lock also keeps publications in order.
-    terms: Mutex<Terms>,
+    conditions: Mutex<Conditions>,
     /// Recent levels, each with its digest.
     digests: Mutex<VecDeque<(u64, u64)>>,
 }
@@ -44,13 +44,22 @@ impl LocalCopy {
         Self {
             host,
             published: watch::Sender::new(None),
-            terms: Mutex::default(),
+            conditions: Mutex::default(),
             digests: Mutex::default(),
         }
     }
 
     pub(super) fn current(&self) -> Option<Published> {
         self.published.borrow().clone()
+    }
+
+    pub(super) fn state(&self) -> Option<Arc<State>> {
+        self.current().map(|published| published.state)
+    }
+
+    pub(super) fn usable_state(&self) -> Result<Arc<State>, Unavailable> {
+        let usable = self.current().filter(|published| published.usable);
+        usable.map(|published| published.state).ok_or(Unavailable::Loading)
     }
 
     /// Waits until a usable state satisfies `wanted`.
@@ -68,46 +77,48 @@ impl LocalCopy {
     }
 
     pub(super) fn has_table_store(&self) -> bool {
-        self.terms.lock().table_store.is_some()
+        self.conditions.lock().table_store.is_some()
     }
 
     pub(super) fn use_table_store(&self, store: TableStore) {
-        self.terms.lock().table_store = Some(store);
+        self.conditions.lock().table_store = Some(store);
     }
 
     /// Starts over from a state that was read from disk.
     pub(super) fn begin(&self, state: &State, location: Location, loaded_at: Option<u64>) {
         self.digests.lock().clear();
         self.passed(state);
-        let mut terms = self.terms.lock();
-        *terms = Terms {
+        let mut conditions = self.conditions.lock();
+        *conditions = Conditions {
             location,
             loaded_at,
-            table_store: terms.table_store.take(),
-            ..Terms::default()
+            table_store: conditions.table_store.take(),
+            ..Conditions::default()
         };
-        self.offer(&mut terms, Arc::new(state.clone()));
+        self.offer(&mut conditions, Arc::new(state.clone()));
     }
 
     /// Stops answers until the next `begin`: a wrong one is worse than none.
     pub(super) fn doubt(&self) {
-        let mut terms = self.terms.lock();
-        terms.doubted = true;
+        let mut conditions = self.conditions.lock();
+        conditions.doubted = true;
         if let Some(Published { state, .. }) = self.current() {
-            self.offer(&mut terms, state);
+            self.offer(&mut conditions, state);
         }
     }
 
-    fn offer(&self, terms: &mut Terms, state: Arc<State>) {
+    fn offer(&self, conditions: &mut Conditions, state: Arc<State>) {
         let index = state.index();
-        let usable = !terms.doubted && terms.loaded_at.is_some_and(|loaded_at| index >= loaded_at);
+        let usable =
+            !conditions.doubted && conditions.loaded_at.is_some_and(|loaded_at| index >= loaded_at);
         let better = |old: Published| old.usable && (!usable || old.state.index() > index);
-        if state.applied.last.is_none() || !terms.doubted && self.current().is_some_and(better) {
+        if state.applied.last.is_none() || !conditions.doubted && self.current().is_some_and(better)
+        {
             return;
         }
-        self.host.publish(&state, terms.location, usable);
-        if terms.stored_version.replace(state.tables_version()) != Some(state.tables_version())
-            && let Some(store) = &terms.table_store
+        self.host.publish(&state, conditions.location, usable);
+        if conditions.stored_version.replace(state.tables_version()) != Some(state.tables_version())
+            && let Some(store) = &conditions.table_store
         {
             store.store(state.tables().clone(), index);
         }
@@ -127,6 +138,6 @@ impl StateSink for LocalCopy {
     }
 
     fn publish(&self, state: Arc<State>) {
-        self.offer(&mut self.terms.lock(), state);
+        self.offer(&mut self.conditions.lock(), state);
     }
 }

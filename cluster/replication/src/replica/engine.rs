@@ -9,11 +9,10 @@ use openraft::{Config, Instant as _, Raft, RaftMetrics, ServerState, SnapshotPol
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::{Replica, Role};
 use crate::consensus::Types;
-use crate::peers::Network;
+use crate::peers::{Network, Role};
 use crate::storage::{Log, LogStore, Machine};
-use crate::{Member, MemberId, State};
+use crate::{Member, MemberId};
 
 /// openraft also gives a heartbeat this long to be answered, which bounds the round trip between cards.
 const HEARTBEAT_MS: u64 = 150;
@@ -50,17 +49,14 @@ fn config() -> Config {
 }
 
 impl Engine {
-    pub(super) async fn start(replica: &Replica, state: State, log: Log) -> io::Result<Self> {
-        let id = replica.id();
-        let alone = state.applied.membership.voters.iter().flatten().eq([&id]);
+    pub(super) async fn start(
+        id: MemberId,
+        network: Network,
+        machine: Machine,
+        log: Log,
+    ) -> io::Result<Self> {
+        let alone = machine.state.applied.membership.voters.iter().flatten().eq([&id]);
         let log = LogStore::new(log)?;
-        let machine =
-            Machine { state, snapshots: replica.snapshots.clone(), sink: replica.copy.clone() };
-        let network = Network {
-            links: replica.links.clone(),
-            own_address: replica.setup.advertised.clone(),
-            acknowledged: Default::default(),
-        };
         let config = Arc::new(config().validate().map_err(io::Error::other)?);
         let raft =
             Raft::new(id, config, network, log.clone(), machine).await.map_err(io::Error::other)?;

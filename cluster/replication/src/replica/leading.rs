@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use openraft::ChangeMembers;
+use tokio::time::{Instant, timeout};
 
-use super::roster::TICK;
-use super::upkeep::{LAG_GRACE, Since};
+use super::context::Context;
+use super::members::Members;
+use super::roster::{LAG_GRACE, Roster, TICK};
 use super::voters::{self, Standing, Step};
-use super::{Replica, Role};
-use crate::peers::next_tick;
+use super::writes::Writes;
+use crate::peers::{Role, next_tick};
 use crate::{MemberId, Operation, Proposal, State};
 
 /// A restart or a reboot's first moments do not cost a card its vote.
@@ -17,13 +19,52 @@ const DEAD_AFTER: Duration = Duration::from_secs(10);
 /// A load's client gives a sign every two seconds.
 const IDLE_LOAD: Duration = Duration::from_secs(10);
 
-impl Replica {
-    pub(super) async fn lead(self: Arc<Self>) {
+/// A value, and since when it has stood.
+struct Since<T>(T, Instant);
+
+impl<T: PartialEq> Since<T> {
+    fn new(value: T) -> Self {
+        Self(value, Instant::now())
+    }
+
+    fn stood(&mut self, value: T) -> Duration {
+        if self.0 != value {
+            *self = Self::new(value);
+        }
+        self.1.elapsed()
+    }
+}
+
+pub(super) struct Leadership {
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    writes: Arc<Writes>,
+    members: Arc<Members>,
+}
+
+impl Leadership {
+    pub(super) fn start(
+        context: &Arc<Context>,
+        roster: &Arc<Roster>,
+        writes: &Arc<Writes>,
+        members: &Arc<Members>,
+    ) -> Arc<Self> {
+        let (context, roster) = (context.clone(), roster.clone());
+        let leadership =
+            Arc::new(Self { context, roster, writes: writes.clone(), members: members.clone() });
+        tokio::spawn(leadership.clone().lead());
+        leadership
+    }
+
+    async fn lead(self: Arc<Self>) {
         let mut term = Since::new(0);
         let mut load = Since::new(None);
         loop {
-            tokio::select! { () = next_tick(TICK) => {}, () = self.upkeep_due.notified() => {} }
-            let (health, Ok(state)) = (self.health(), self.usable_state()) else { continue };
+            tokio::select! { () = next_tick(TICK) => {}, () = self.roster.newly_usable.notified() => {} }
+            let (health, Ok(state)) = (self.roster.health(), self.context.copy.usable_state())
+            else {
+                continue;
+            };
             if health.role != Role::Leader || !health.in_touch {
                 (term, load) = (Since::new(0), Since::new(None));
                 continue;
@@ -36,7 +77,8 @@ impl Replica {
                     "ending a load whose client has been silent for {} seconds",
                     IDLE_LOAD.as_secs()
                 );
-                self.write(Proposal::new(rand::random(), "the leader", Operation::AbandonLoad(id)))
+                self.writes
+                    .write(Proposal::new(rand::random(), "the leader", Operation::AbandonLoad(id)))
                     .await
                     .ok();
             }
@@ -49,10 +91,10 @@ impl Replica {
     fn standing(&self, id: MemberId, in_office: Duration) -> Standing {
         /// A learner this close is level with the log, allowing for entries in flight.
         const NEAR: u64 = 1000;
-        if id == self.id() {
+        if id == self.context.id() {
             return Standing::Current;
         }
-        let Ok(engine) = self.engine() else { return Standing::Absent };
+        let Ok(engine) = self.context.engine() else { return Standing::Absent };
         let (matched, last, unanswered) = engine.look(|now| {
             let matched =
                 now.replication.as_ref().and_then(|all| *all.get(&id)?).map(|id| id.index);
@@ -85,28 +127,38 @@ impl Replica {
                 .get(&id)
                 .is_some_and(|member| state.tables().cards.contains_key(&member.location))
         };
-        voters::next_step(membership, self.id(), has_card, |id| self.standing(id, in_office))
+        voters::next_step(membership, self.context.id(), has_card, |id| {
+            self.standing(id, in_office)
+        })
     }
 
     /// Decides again from a state that is surely current, with no join under way.
     async fn take_step(&self, in_office: Duration) -> Option<()> {
-        let _turn = self.changing_members.lock().await;
-        let step = self.next_step(&*self.read().await.ok()?, in_office)?;
+        let _turn = self.members.take_turn().await;
+        let step = self.next_step(&*self.writes.read().await.ok()?, in_office)?;
         let change = match step {
             Step::HandOver(heir) => {
-                return self.engine().ok()?.raft.trigger().transfer_leader(heir).await.ok();
+                return self.context.engine().ok()?.raft.trigger().transfer_leader(heir).await.ok();
             }
             Step::Voters(voters) => ChangeMembers::ReplaceAllVoters(voters),
             Step::Remove(members) => ChangeMembers::RemoveNodes(members),
         };
-        self.change_members(change).await.ok()?;
-        self.upkeep_due.notify_one();
+        self.members.change(change).await.ok()?;
+        // One step may call for the next.
+        self.roster.newly_usable.notify_one();
         Some(())
     }
 
     /// Ends when another card leads, or at once if this one does not or no other can.
-    pub(super) async fn hand_over(&self) -> Option<()> {
-        let (engine, state, own) = (self.engine().ok()?, self.state()?, self.id());
+    pub(super) async fn hand_over(&self) {
+        /// An election after a hand-over takes one round trip and two syncs.
+        const HAND_OVER_TIMEOUT: Duration = Duration::from_secs(2);
+        timeout(HAND_OVER_TIMEOUT, self.try_hand_over()).await.ok();
+    }
+
+    async fn try_hand_over(&self) -> Option<()> {
+        let (engine, state, own) =
+            (self.context.engine().ok()?, self.context.copy.state()?, self.context.id());
         let voters = state.members().filter(|(id, _, votes)| *votes && *id != own);
         let heir = voters.map(|(id, ..)| id).find(|id| {
             engine.raft.is_leader() && self.standing(*id, Duration::MAX) == Standing::Current

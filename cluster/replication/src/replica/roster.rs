@@ -11,24 +11,31 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout};
 
-use super::{Replica, StopReason};
-use crate::peers::{HandshakeError, LinkError, Purpose, Reply, Request, next_tick};
-use crate::{Event, Heartbeat, MemberId};
+use super::context::Context;
+use super::host::{Event, ReplicaHealth, StopReason, Unavailable};
+use crate::MemberId;
+use crate::peers::{
+    HandshakeError, Heartbeat, LinkError, Purpose, Reply, Request, Role, next_tick,
+};
 
 /// A card that is not heard for this long is out of service.
 pub(super) const SILENCE: Duration = Duration::from_secs(3);
 pub(super) const TICK: Duration = Duration::from_millis(500);
 /// One exchange serves both cards, so whichever finds the last one this old makes the next.
 const STALE: Duration = Duration::from_millis(900);
+/// Being behind for less than this is only the time that replication takes.
+pub(super) const LAG_GRACE: Duration = Duration::from_secs(2);
 /// How long a report waits for a card that may be frozen.
 const REFRESH_TIMEOUT: Duration = Duration::from_millis(300);
 
-#[derive(Default)]
 pub(super) struct Roster {
+    context: Arc<Context>,
     heard: Mutex<HashMap<MemberId, (Instant, Heartbeat)>>,
     report: Mutex<Vec<u8>>,
     leaving: AtomicBool,
     news: Notify,
+    /// Notified when a member has come to be loaded, and so may be due a vote.
+    pub newly_usable: Notify,
 }
 
 /// A member, this card's own among them.
@@ -42,6 +49,14 @@ pub struct Peer {
 }
 
 impl Roster {
+    pub(super) fn start(context: &Arc<Context>) -> Arc<Self> {
+        let (heard, report, leaving, news, newly_usable) = Default::default();
+        let roster =
+            Arc::new(Self { context: context.clone(), heard, report, leaving, news, newly_usable });
+        tokio::spawn(roster.clone().exchange_heartbeats());
+        roster
+    }
+
     pub(super) fn heartbeat_of(&self, id: MemberId) -> Option<Heartbeat> {
         let heard = self.heard.lock();
         heard
@@ -51,7 +66,7 @@ impl Roster {
     }
 
     /// Nothing, if this process has never heard it.
-    pub(super) fn silent_for(&self, id: MemberId) -> Option<Duration> {
+    fn silent_for(&self, id: MemberId) -> Option<Duration> {
         self.heard.lock().get(&id).map(|(at, _)| at.elapsed())
     }
 
@@ -63,66 +78,47 @@ impl Roster {
         self.leaving.store(true, Relaxed);
     }
 
-    pub(super) fn is_leaving(&self) -> bool {
-        self.leaving.load(Relaxed)
-    }
-
     /// Has every peer told now, not at its turn.
     pub(super) fn announce(&self) {
         self.news.notify_one();
     }
-}
 
-impl Replica {
-    /// Sets what this card's heartbeats carry for its host.
-    pub fn set_report(&self, report: Vec<u8>, urgent: bool) {
-        *self.roster.report.lock() = report;
+    pub(super) fn set_report(&self, report: Vec<u8>, urgent: bool) {
+        *self.report.lock() = report;
         if urgent {
-            self.roster.announce();
+            self.announce();
         }
     }
 
-    pub fn peers(&self) -> Vec<Peer> {
-        let (Some(state), own) = (self.state(), self.id()) else { return Vec::new() };
+    pub(super) fn peers(&self) -> Vec<Peer> {
+        let (Some(state), own) = (self.context.copy.state(), self.context.id()) else {
+            return Vec::new();
+        };
         let peer = |(id, member, voter): (MemberId, &crate::Member, bool)| {
-            let heartbeat = if id == own { self.heartbeat() } else { self.roster.heartbeat_of(id) };
+            let heartbeat = if id == own { self.heartbeat() } else { self.heartbeat_of(id) };
             Peer { location: member.location, address: member.address.clone(), voter, heartbeat }
         };
         state.members().map(peer).collect()
     }
 
-    /// For a card with no state yet: the heartbeats that have come, and how many cards it knows of.
-    pub fn overheard(&self) -> (Vec<Heartbeat>, usize) {
-        let ids: Vec<_> = self.roster.heard.lock().keys().copied().collect();
-        let heartbeats: Vec<_> =
-            ids.into_iter().filter_map(|id| self.roster.heartbeat_of(id)).collect();
-        let others = self.identity.lock().peers.len().max(heartbeats.len());
+    pub(super) fn overheard(&self) -> (Vec<Heartbeat>, usize) {
+        let ids: Vec<_> = self.heard.lock().keys().copied().collect();
+        let heartbeats: Vec<_> = ids.into_iter().filter_map(|id| self.heartbeat_of(id)).collect();
+        let others = self.context.identity.get().peers.len().max(heartbeats.len());
         (heartbeats, others + 1)
     }
 
-    /// Gets a fresh heartbeat from each card that answers promptly.
-    pub async fn refresh_peers(&self) {
-        let others = self.others();
+    pub(super) async fn refresh(&self) {
+        let others = self.context.others();
         let exchanges = others.iter().map(|(id, address)| self.exchange(*id, address));
         timeout(REFRESH_TIMEOUT, join_all(exchanges)).await.ok();
     }
 
-    pub(super) fn others(&self) -> Vec<(MemberId, Address)> {
-        let (Some(state), own) = (self.state(), self.id()) else { return Vec::new() };
-        state
-            .members()
-            .filter(|(id, ..)| *id != own)
-            .map(|(id, member, _)| (id, member.address.clone()))
-            .collect()
-    }
-
     /// Nothing, until this card is a member and has a state.
-    pub(super) fn heartbeat(&self) -> Option<Heartbeat> {
-        let (id, joined_at) = {
-            let identity = self.identity.lock();
-            (identity.id, identity.joined_at()?)
-        };
-        let (published, health) = (self.copy.current(), self.health());
+    fn heartbeat(&self) -> Option<Heartbeat> {
+        let identity = self.context.identity.get();
+        let (id, joined_at) = (identity.id, identity.joined_at()?);
+        let (published, health) = (self.context.copy.current(), self.health());
         let usable = published.as_ref().is_some_and(|published| published.usable);
         let state = published.map(|published| published.state).unwrap_or_default();
         Some(Heartbeat {
@@ -130,7 +126,7 @@ impl Replica {
             joined_at,
             applied: state.index(),
             usable,
-            leaving: self.roster.is_leaving(),
+            leaving: self.leaving.load(Relaxed),
             in_touch: health.in_touch,
             role: health.role,
             level: state.level(),
@@ -138,18 +134,19 @@ impl Replica {
             changed_at_ms: state.changed_at_ms(),
             numbers: state.numbers().numbers(),
             blocks: state.numbers().blocks(),
-            report: self.roster.report.lock().clone(),
+            report: self.report.lock().clone(),
         })
     }
 
-    pub(super) async fn exchange_heartbeats(self: Arc<Self>) {
+    async fn exchange_heartbeats(self: Arc<Self>) {
         loop {
-            let urgent = tokio::select! { () = next_tick(TICK) => false, () = self.roster.news.notified() => true };
-            for (id, address) in self.others() {
-                if urgent || self.roster.silent_for(id).is_none_or(|silence| silence >= STALE) {
-                    let replica = self.clone();
+            let urgent =
+                tokio::select! { () = next_tick(TICK) => false, () = self.news.notified() => true };
+            for (id, address) in self.context.others() {
+                if urgent || self.silent_for(id).is_none_or(|silence| silence >= STALE) {
+                    let roster = self.clone();
                     tokio::spawn(
-                        async move { timeout(SILENCE, replica.exchange(id, &address)).await },
+                        async move { timeout(SILENCE, roster.exchange(id, &address)).await },
                     );
                 }
             }
@@ -160,18 +157,26 @@ impl Replica {
     pub(super) async fn exchange(&self, id: MemberId, address: &Address) -> bool {
         let Some(own) = self.heartbeat() else { return false };
         let as_member = own.id;
-        match self.links.to(id, address, Purpose::Control).call(Request::Heartbeat(own)).await {
+        match self
+            .context
+            .links
+            .to(id, address, Purpose::Control)
+            .call(Request::Heartbeat(own))
+            .await
+        {
             Ok(Reply::Heartbeat(heartbeat)) => {
                 self.note(heartbeat);
                 return true;
             }
-            Ok(Reply::Removed) if as_member == self.id() => self.end(StopReason::Removed),
+            Ok(Reply::Removed) if as_member == self.context.id() => {
+                self.context.stop(StopReason::Removed)
+            }
             Err(LinkError::HandshakeError(HandshakeError::OtherSystem)) => {
                 address
                     .host()
                     .parse()
                     .into_iter()
-                    .for_each(|ip| self.notice(Event::ForeignCard(ip)));
+                    .for_each(|ip| self.context.notice(Event::ForeignCard(ip)));
             }
             _ => {}
         }
@@ -183,7 +188,7 @@ impl Replica {
             state.index() >= heartbeat.joined_at
                 && !state.applied.membership.members.contains_key(&heartbeat.id)
         };
-        if self.state().is_some_and(gone) {
+        if self.context.copy.state().is_some_and(gone) {
             return Reply::Removed;
         }
         self.note(heartbeat);
@@ -192,10 +197,41 @@ impl Replica {
 
     fn note(&self, heartbeat: Heartbeat) {
         let usable = heartbeat.usable;
-        let before = self.roster.heard.lock().insert(heartbeat.id, (Instant::now(), heartbeat));
+        let before = self.heard.lock().insert(heartbeat.id, (Instant::now(), heartbeat));
         if usable && before.is_none_or(|(_, before)| !before.usable) {
-            // It may be due a vote.
-            self.upkeep_due.notify_one();
+            self.newly_usable.notify_one();
+        }
+    }
+
+    pub(super) fn health(&self) -> ReplicaHealth {
+        let engine = match self.context.engine() {
+            Ok(engine) => engine,
+            Err(why) => {
+                let storage_failure =
+                    matches!(why, Unavailable::Storage(_)).then(|| why.to_string());
+                return ReplicaHealth {
+                    role: Role::Stopped,
+                    term: 0,
+                    leader: None,
+                    in_touch: false,
+                    storage_failure,
+                };
+            }
+        };
+        let leader = engine.leader();
+        // A leader that has lost its majority still sends heartbeats to those it can reach.
+        let stranded = |id| {
+            self.heartbeat_of(id)
+                .is_some_and(|heartbeat| heartbeat.role == Role::Leader && !heartbeat.in_touch)
+        };
+        let in_touch =
+            engine.has_contact() && !leader.as_ref().is_some_and(|(id, _)| stranded(*id));
+        ReplicaHealth {
+            role: engine.role(),
+            term: engine.look(|now| now.current_term),
+            leader: leader.filter(|_| in_touch).map(|(_, member)| member.location),
+            in_touch,
+            storage_failure: None,
         }
     }
 }

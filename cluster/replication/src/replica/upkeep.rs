@@ -6,10 +6,16 @@ use std::time::Duration;
 use enumd_config::Address;
 use tokio::time::Instant;
 
-use super::roster::TICK;
-use super::{Engine, Event, Progress, Replica, StopReason};
+use super::context::Context;
+use super::engine::Engine;
+use super::host::{Event, Progress, StopReason};
+use super::joining::Joiner;
+use super::members::Members;
+use super::roster::{LAG_GRACE, Roster, TICK};
+use super::transfers::Transfers;
 use crate::State;
-use crate::peers::{Request, next_tick};
+use crate::peers::next_tick;
+use crate::storage::Snapshots;
 
 /// A restart replays at most about this many entries, or this many bytes or a quarter of the snapshot's.
 const SNAPSHOT_ENTRIES: u64 = 50_000;
@@ -20,91 +26,104 @@ const KEPT_ENTRIES: u64 = 20_000;
 const HELD_BYTES: u64 = 256 << 20;
 /// A card that has pulled our state needs the log from there on, once it has saved it.
 const TRANSFER_GRACE: Duration = Duration::from_secs(15);
-/// Being behind for less than this is only the time that replication takes.
-pub(super) const LAG_GRACE: Duration = Duration::from_secs(2);
 
-/// A value, and since when it has stood.
-pub(super) struct Since<T>(pub T, Instant);
-
-impl<T: PartialEq> Since<T> {
-    pub(super) fn new(value: T) -> Self {
-        Self(value, Instant::now())
-    }
-
-    pub(super) fn stood(&mut self, value: T) -> Duration {
-        if self.0 != value {
-            *self = Self::new(value);
-        }
-        self.1.elapsed()
-    }
+pub(super) struct Upkeep {
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    transfers: Arc<Transfers>,
+    members: Arc<Members>,
+    joiner: Arc<Joiner>,
+    snapshots: Arc<Snapshots>,
+    /// An index that some peer had applied, and when. Failing to reach it promptly is lag.
+    goal: (u64, Instant),
+    /// How far the log was last seen to be purged. openraft purges when it can, not at once.
+    trimmed: Option<u64>,
 }
 
-impl Replica {
-    pub(super) async fn keep_up(self: Arc<Self>) {
-        let mut goal = Since::new(0);
-        let (mut tie, mut trimmed) = (false, None);
+impl Upkeep {
+    pub(super) fn start(
+        context: &Arc<Context>,
+        roster: &Arc<Roster>,
+        transfers: &Arc<Transfers>,
+        members: &Arc<Members>,
+        joiner: &Arc<Joiner>,
+        snapshots: &Arc<Snapshots>,
+    ) {
+        let upkeep = Self {
+            context: context.clone(),
+            roster: roster.clone(),
+            transfers: transfers.clone(),
+            members: members.clone(),
+            joiner: joiner.clone(),
+            snapshots: snapshots.clone(),
+            goal: (0, Instant::now()),
+            trimmed: None,
+        };
+        tokio::spawn(upkeep.run());
+    }
+
+    async fn run(mut self) {
         loop {
             next_tick(TICK).await;
-            let (Ok(engine), Some(state)) = (self.engine(), self.state()) else { continue };
+            let (Ok(engine), Some(state)) = (self.context.engine(), self.context.copy.state())
+            else {
+                continue;
+            };
             self.follow_membership(&state).await;
-            self.report_progress(&state, &mut goal);
-            self.compare_digests(&mut tie);
-            // A state that is being pulled needs the log from there on.
-            if self.pulling.try_lock().is_ok() {
-                self.trim_log(&engine, &state, &mut trimmed).await;
+            let behind = self.is_behind(&state);
+            // A pull tells of its own progress, and its state needs the log from there on.
+            if !self.transfers.is_pulling() {
+                self.context.notice(Event::Progress(behind.then_some(Progress::CatchingUp)));
+                self.trim_log(&engine, &state).await;
             }
         }
     }
 
-    async fn follow_membership(self: &Arc<Self>, state: &State) {
-        let identity = self.identity.lock().clone();
+    async fn follow_membership(&self, state: &State) {
+        let identity = self.context.identity.get();
         if identity.joined_at().is_none_or(|joined_at| state.index() < joined_at) {
             return;
         }
         let members = &state.applied.membership.members;
-        let Some(own) = members.get(&identity.id) else { return self.end(StopReason::Removed) };
-        self.links.retain(|id| members.contains_key(&id));
+        let Some(own) = members.get(&identity.id) else {
+            return self.context.stop(StopReason::Removed);
+        };
+        self.context.links.retain(|id| members.contains_key(&id));
         self.roster.retain(|id| members.contains_key(&id));
-        let peers: Vec<Address> = self.others().into_iter().map(|(_, address)| address).collect();
+        let peers: Vec<Address> =
+            self.context.others().into_iter().map(|(_, address)| address).collect();
         if peers != identity.peers {
             // If the disk is failing, the log will say so.
-            self.set_identity(|identity| identity.peers = peers).ok();
+            self.context.identity.update(|identity| identity.peers = peers).ok();
         }
-        if own.address != self.setup.advertised
-            && self.through_leader(Request::Admit(self.admission())).await.is_err()
+        if own.address != self.joiner.setup.advertised
+            && self.members.forward(self.joiner.admission()).await.is_err()
         {
             // No leader calls a card at an address that it has left, so the card must call.
-            self.ask_in().await.ok();
+            self.joiner.ask_in().await.ok();
         }
     }
 
-    /// `goal` is an index that some peer had applied. Failing to reach it promptly is lag.
-    fn report_progress(&self, state: &State, goal: &mut Since<u64>) {
+    fn is_behind(&mut self, state: &State) -> bool {
         let applied = state.index();
-        if applied >= goal.0 {
-            let ahead = self
-                .others()
-                .into_iter()
-                .filter_map(|(id, _)| Some(self.roster.heartbeat_of(id)?.applied))
-                .max();
-            *goal = Since::new(ahead.unwrap_or(0));
+        if applied >= self.goal.0 {
+            let others = self.context.others().into_iter();
+            let ahead =
+                others.filter_map(|(id, _)| Some(self.roster.heartbeat_of(id)?.applied)).max();
+            self.goal = (ahead.unwrap_or(0), Instant::now());
         }
-        let behind =
-            self.usable_state().is_err() || applied < goal.0 && goal.1.elapsed() > LAG_GRACE;
-        if self.pulling.try_lock().is_ok() {
-            self.notice(Event::Progress(behind.then_some(Progress::CatchingUp)));
-        }
+        self.context.copy.usable_state().is_err()
+            || applied < self.goal.0 && self.goal.1.elapsed() > LAG_GRACE
     }
 
-    /// `trimmed` is how far the log was last seen to be purged. openraft purges when it can, not at once.
-    async fn trim_log(&self, engine: &Engine, state: &State, trimmed: &mut Option<u64>) {
+    async fn trim_log(&mut self, engine: &Engine, state: &State) {
         let size = self.snapshots.current().map_or(0, |(_, size)| size);
         let index_of = |id: Option<openraft::alias::LogIdOf<crate::consensus::Types>>| {
             id.map_or(0, |id| id.index)
         };
         let (snapshot, purged, applied) = engine
             .look(|now| (index_of(now.snapshot), index_of(now.purged), index_of(now.last_applied)));
-        if trimmed.replace(purged).is_some_and(|before| before < purged) {
+        if self.trimmed.replace(purged).is_some_and(|before| before < purged) {
             tracing::info!("the log is trimmed up to index {purged}, which the snapshot holds");
         }
         // While a load is staged, a snapshot would only write it a second time.
@@ -124,13 +143,16 @@ impl Replica {
             if spare > SNAPSHOT_BYTES { snapshot } else { snapshot.saturating_sub(KEPT_ENTRIES) };
         through = through.max(state.load_ended_at).min(snapshot);
         if spare < HELD_BYTES + 2 * size {
-            if self.pulled_from_at.lock().is_some_and(|at| at.elapsed() < TRANSFER_GRACE)
+            if self.transfers.was_pulled_from_within(TRANSFER_GRACE)
                 && through > state.load_ended_at
             {
                 return;
             }
-            let followers =
-                self.others().into_iter().filter_map(|(id, _)| self.roster.heartbeat_of(id));
+            let followers = self
+                .context
+                .others()
+                .into_iter()
+                .filter_map(|(id, _)| self.roster.heartbeat_of(id));
             through = followers
                 .filter(|heartbeat| heartbeat.applied >= purged)
                 .fold(through, |through, heartbeat| through.min(heartbeat.applied));

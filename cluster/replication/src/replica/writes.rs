@@ -6,41 +6,43 @@ use std::time::Duration;
 use openraft::ReadPolicy;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::Replica;
+use super::context::Context;
+use super::host::Unavailable;
+use super::roster::Roster;
 use crate::peers::{Purpose, Reply, Request};
 use crate::{Proposal, ProposalResult, State};
 
 /// How long a request waits for a majority: several elections' worth.
 const MAJORITY_TIMEOUT: Duration = Duration::from_secs(4);
 /// With a majority it waits this long, as it must behind the switch of a large load.
-const LONGEST_WAIT: Duration = Duration::from_secs(120);
+pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(120);
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
 
-/// Why this card cannot serve a request now. A write that ends so may still take effect.
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum Unavailable {
-    #[error("no majority of the voting cards can be reached; `enumd status` shows which are down")]
-    NoMajority,
-    #[error("this card is still loading its data; ask another card, or wait")]
-    Loading,
-    #[error("this card cannot write to its disk, so it takes no changes until it can: {0}")]
-    Storage(String),
+pub(super) struct Writes {
+    context: Arc<Context>,
+    roster: Arc<Roster>,
 }
 
-impl Replica {
-    /// When this returns an outcome, it is synced on a majority, and this card answers with it.
-    pub async fn write(&self, proposal: Proposal) -> Result<ProposalResult, Unavailable> {
-        self.usable_state()?;
-        match self.through_leader(Request::Write(Arc::new(proposal))).await? {
+impl Writes {
+    pub(super) fn new(context: &Arc<Context>, roster: &Arc<Roster>) -> Arc<Self> {
+        Arc::new(Self { context: context.clone(), roster: roster.clone() })
+    }
+
+    pub(super) async fn write(&self, proposal: Proposal) -> Result<ProposalResult, Unavailable> {
+        self.context.copy.usable_state()?;
+        let request = Request::Write(Arc::new(proposal));
+        match self.through_leader(&request, || self.as_leader(request.clone())).await? {
             Reply::Written { index, outcome } => self.catch_up(index).await.map(|_| outcome),
             _ => Err(Unavailable::NoMajority),
         }
     }
 
-    /// A state that holds every change that any card has acknowledged.
-    pub async fn read(&self) -> Result<Arc<State>, Unavailable> {
-        self.usable_state()?;
-        match self.through_leader(Request::ReadIndex).await? {
+    pub(super) async fn read(&self) -> Result<Arc<State>, Unavailable> {
+        self.context.copy.usable_state()?;
+        match self
+            .through_leader(&Request::ReadIndex, || self.as_leader(Request::ReadIndex))
+            .await?
+        {
             Reply::Index(index) => self.catch_up(index).await,
             _ => Err(Unavailable::NoMajority),
         }
@@ -49,32 +51,37 @@ impl Replica {
     async fn catch_up(&self, index: u64) -> Result<Arc<State>, Unavailable> {
         tokio::select! {
             biased;
-            state = self.copy.reaches(|state| state.index() >= index) => Ok(state),
+            state = self.context.copy.reaches(|state| state.index() >= index) => Ok(state),
             why = self.gives_up(Instant::now()) => Err(why),
         }
     }
 
     async fn gives_up(&self, began: Instant) -> Unavailable {
         sleep_until(began + MAJORITY_TIMEOUT).await;
-        while self.health().in_touch && began.elapsed() < LONGEST_WAIT {
+        while self.roster.health().in_touch && began.elapsed() < LONGEST_WAIT {
             sleep(Duration::from_millis(250)).await;
         }
-        self.engine().err().unwrap_or(Unavailable::NoMajority)
+        self.context.engine().err().unwrap_or(Unavailable::NoMajority)
     }
 
-    /// Tries each leader in turn. Repeating a request is safe: proposals carry ids.
-    pub(super) async fn through_leader(&self, request: Request) -> Result<Reply, Unavailable> {
+    /// Tries each leader in turn. Repeating a request is safe: proposals carry ids. While this
+    /// card leads, `locally` serves the request.
+    pub(super) async fn through_leader<F: Future<Output = Reply>>(
+        &self,
+        request: &Request,
+        locally: impl Fn() -> F,
+    ) -> Result<Reply, Unavailable> {
         let began = Instant::now();
         let attempts = async {
             let mut failing_since = None;
             while failing_since.is_none_or(|since: Instant| since.elapsed() < MAJORITY_TIMEOUT) {
-                match self.attempt(&request).await {
+                match self.attempt(request, &locally).await {
                     Some(Reply::Later(_)) | None => {
                         _ = failing_since.get_or_insert_with(Instant::now)
                     }
                     Some(reply) => return Ok(reply),
                 }
-                if let Err(failure @ Unavailable::Storage(_)) = self.engine() {
+                if let Err(failure @ Unavailable::Storage(_)) = self.context.engine() {
                     return Err(failure);
                 }
                 sleep(RETRY_PAUSE).await;
@@ -84,13 +91,17 @@ impl Replica {
         tokio::select! { biased; result = attempts => result, why = self.gives_up(began) => Err(why) }
     }
 
-    async fn attempt(&self, request: &Request) -> Option<Reply> {
-        let engine = self.engine().ok()?;
+    async fn attempt<F: Future<Output = Reply>>(
+        &self,
+        request: &Request,
+        locally: impl Fn() -> F,
+    ) -> Option<Reply> {
+        let engine = self.context.engine().ok()?;
         let (id, member) = engine.leader()?;
-        if id == self.id() {
-            return Some(self.as_leader(request.clone()).await);
+        if id == self.context.id() {
+            return Some(locally().await);
         }
-        let link = self.links.to(id, &member.address, Purpose::Forward);
+        let link = self.context.links.to(id, &member.address, Purpose::Forward);
         tokio::select! {
             biased;
             reply = link.call(request.clone()) => reply.ok(),
@@ -98,10 +109,10 @@ impl Replica {
         }
     }
 
-    /// Serves a request that only the leader can.
+    /// Serves a write or a read, which only the leader can.
     pub(super) async fn as_leader(&self, request: Request) -> Reply {
         let served = async {
-            let raft = &self.engine().map_err(Reply::later)?.raft;
+            let raft = &self.context.engine().map_err(Reply::later)?.raft;
             match request {
                 Request::Write(proposal) => {
                     let written = raft.client_write(proposal).await.map_err(Reply::later)?;
@@ -114,9 +125,6 @@ impl Replica {
                         .await
                         .map_err(Reply::later)?;
                     Ok(Reply::Index(point.read_log_id().index()))
-                }
-                Request::Admit(admission) => {
-                    Box::pin(self.admit(admission)).await.map(Reply::Admitted)
                 }
                 _ => Err(Reply::Refused("this request is not for a leader".into())),
             }

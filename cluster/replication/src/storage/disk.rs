@@ -96,17 +96,22 @@ impl Disk for RealDisk {
 
     fn open(&self, name: &str) -> io::Result<Arc<dyn File>> {
         let path = self.0.join(name);
-        Ok(Arc::new(match fs::File::options().read(true).write(true).open(&path) {
+        match fs::File::options().read(true).write(true).open(&path) {
             // Linux makes a failing disk read-only, and a card can still answer from it.
-            Err(error) if error.kind() == io::ErrorKind::ReadOnlyFilesystem => fs::File::open(path),
-            opened => opened,
-        }?))
+            Err(error) if error.kind() == io::ErrorKind::ReadOnlyFilesystem => {
+                Ok(Arc::new(RealFile {
+                    file: fs::File::open(path)?,
+                    read_only: error.raw_os_error(),
+                }))
+            }
+            opened => Ok(Arc::new(RealFile { file: opened?, read_only: None })),
+        }
     }
 
     fn create(&self, name: &str) -> io::Result<Arc<dyn File>> {
         let mut options = fs::File::options();
         options.read(true).write(true).create(true).truncate(true).mode(0o600);
-        Ok(Arc::new(options.open(self.0.join(name))?))
+        Ok(Arc::new(RealFile { file: options.open(self.0.join(name))?, read_only: None }))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -122,24 +127,37 @@ impl Disk for RealDisk {
     }
 }
 
-impl File for fs::File {
+struct RealFile {
+    file: fs::File,
+    /// The code of the error that kept it from being opened for writing.
+    read_only: Option<i32>,
+}
+
+impl RealFile {
+    /// A write gives the cause, where the kernel would only say that the descriptor is bad.
+    fn writable(&self) -> io::Result<&fs::File> {
+        self.read_only.map_or(Ok(&self.file), |code| Err(io::Error::from_raw_os_error(code)))
+    }
+}
+
+impl File for RealFile {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.metadata()?.len())
+        Ok(self.file.metadata()?.len())
     }
 
     fn read(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        self.read_at(buffer, offset)
+        self.file.read_at(buffer, offset)
     }
 
     fn write(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        self.write_all_at(bytes, offset)
+        self.writable()?.write_all_at(bytes, offset)
     }
 
     fn truncate(&self, size: u64) -> io::Result<()> {
-        self.set_len(size)
+        self.writable()?.set_len(size)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.sync_data()
+        self.writable()?.sync_data()
     }
 }

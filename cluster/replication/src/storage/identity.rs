@@ -1,8 +1,10 @@
 //! Who a data folder's card is, and of which system.
 
 use std::io;
+use std::sync::Arc;
 
 use enumd_config::{Address, Location};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::disk::Disk;
@@ -62,5 +64,33 @@ impl Identity {
 
     pub(crate) fn write(&self, disk: &dyn Disk) -> io::Result<()> {
         disk.replace(NAME, |out| out.write_all(&codec::twice(MAGIC, self, 0))).map(drop)
+    }
+}
+
+/// The identity of a running card, kept in step with its file.
+pub(crate) struct IdentityFile {
+    disk: Arc<dyn Disk>,
+    current: Mutex<Arc<Identity>>,
+    /// Held over a write, which readers do not wait for.
+    writing: Mutex<()>,
+}
+
+impl IdentityFile {
+    pub(crate) fn new(disk: Arc<dyn Disk>, identity: Identity) -> Self {
+        Self { disk, current: Mutex::new(Arc::new(identity)), writing: Mutex::default() }
+    }
+
+    pub(crate) fn get(&self) -> Arc<Identity> {
+        self.current.lock().clone()
+    }
+
+    /// The change shows only once it is on disk.
+    pub(crate) fn update(&self, change: impl FnOnce(&mut Identity)) -> io::Result<()> {
+        let _writing = self.writing.lock();
+        let mut identity = Identity::clone(&self.get());
+        change(&mut identity);
+        tokio::task::block_in_place(|| identity.write(&*self.disk))?;
+        *self.current.lock() = Arc::new(identity);
+        Ok(())
     }
 }

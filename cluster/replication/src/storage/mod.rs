@@ -15,7 +15,7 @@ pub(crate) mod snapshot;
 mod table_store;
 
 pub use folder::{Folder, FolderError};
-pub(crate) use identity::{Identity, Origin};
+pub(crate) use identity::{Identity, IdentityFile, Origin};
 pub(crate) use log::Log;
 pub(crate) use log_store::LogStore;
 pub(crate) use machine::{Machine, SnapshotSource, StateSink};

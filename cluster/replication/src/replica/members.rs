@@ -1,6 +1,7 @@
-//! The leader's side of a join.
+//! Changes to the membership, which the leader makes one at a time.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use enumd_config::Location;
@@ -8,13 +9,15 @@ use enumd_config::tables::{EnrolError, Tables};
 use openraft::ChangeMembers;
 use tokio::time::timeout;
 
-use super::Replica;
-use super::roster::SILENCE;
-use crate::peers::{Admission, Admitted, Reply};
+use super::context::Context;
+use super::host::Unavailable;
+use super::roster::{Roster, SILENCE};
+use super::writes::{LONGEST_WAIT, Writes};
+use crate::peers::{Admission, Admitted, Reply, Request};
 use crate::{Member, MemberId, Operation, Proposal, State};
 
 /// A change that cannot commit must not keep the others waiting for ever.
-pub(super) const CHANGE_TIMEOUT: Duration = Duration::from_secs(10);
+const CHANGE_TIMEOUT: Duration = Duration::from_secs(10);
 
 impl Admission {
     /// `tables` with this card and its connections in them.
@@ -57,10 +60,46 @@ impl Admission {
     }
 }
 
-impl Replica {
-    pub(super) async fn admit(&self, admission: Admission) -> Result<Admitted, Reply> {
-        let _turn = self.changing_members.lock().await;
-        let state = self.read().await.map_err(Reply::later)?;
+pub(super) struct Members {
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    writes: Arc<Writes>,
+    turn: tokio::sync::Mutex<()>,
+}
+
+impl Members {
+    pub(super) fn new(
+        context: &Arc<Context>,
+        roster: &Arc<Roster>,
+        writes: &Arc<Writes>,
+    ) -> Arc<Self> {
+        let (context, roster, writes) = (context.clone(), roster.clone(), writes.clone());
+        Arc::new(Self { context, roster, writes, turn: Default::default() })
+    }
+
+    /// No other change to the membership begins until what this gives is dropped.
+    pub(super) async fn take_turn(&self) -> impl Send {
+        self.turn.lock().await
+    }
+
+    /// Has the leader decide on a process that asks to be a member.
+    pub(super) async fn forward(&self, admission: Admission) -> Result<Reply, Unavailable> {
+        let request = Request::Admit(admission.clone());
+        self.writes.through_leader(&request, || self.admit(admission.clone())).await
+    }
+
+    /// The leader's side of a join.
+    pub(super) async fn admit(&self, admission: Admission) -> Reply {
+        match timeout(LONGEST_WAIT, Box::pin(self.try_admit(admission))).await {
+            Ok(Ok(admitted)) => Reply::Admitted(admitted),
+            Ok(Err(reply)) => reply,
+            Err(elapsed) => Reply::later(elapsed),
+        }
+    }
+
+    async fn try_admit(&self, admission: Admission) -> Result<Admitted, Reply> {
+        let _turn = self.take_turn().await;
+        let state = self.writes.read().await.map_err(Reply::later)?;
         let location = admission.location(&state);
         if !admission.first_start && !state.tables().cards.contains_key(&location) {
             return Err(Reply::Removed);
@@ -69,28 +108,24 @@ impl Replica {
         let tables = admission
             .enrolled(state.tables(), location)
             .map_err(|error| Reply::Refused(error.to_string()))?;
-        let edits = state.tables().edits_to(&tables);
-        if !edits.is_empty() {
-            let description = format!("card {location} joins");
-            let edit =
-                Operation::Edit { tables_version: state.tables_version(), edits, description };
+        if tables != *state.tables() {
+            let edit = Operation::edit(&state, &tables, format!("card {location} joins"));
             let proposal = Proposal::new(rand::random(), admission.address.as_str(), edit);
-            self.write(proposal).await.map_err(Reply::later)?.map_err(Reply::later)?;
+            self.writes.write(proposal).await.map_err(Reply::later)?.map_err(Reply::later)?;
         }
         // A member that lost its data comes back as a learner, under a new id.
         if let Some(old) = replaced {
             if state.applied.membership.votes(old) {
-                self.change_members(ChangeMembers::RemoveVoters([old].into())).await?;
+                self.change(ChangeMembers::RemoveVoters([old].into())).await?;
             }
-            self.change_members(ChangeMembers::RemoveNodes(BTreeSet::from([old]))).await?;
+            self.change(ChangeMembers::RemoveNodes(BTreeSet::from([old]))).await?;
         }
         let member = Member { location, address: admission.address };
-        let index = self
-            .change_members(ChangeMembers::SetNodes(BTreeMap::from([(admission.id, member)])))
-            .await?;
+        let index =
+            self.change(ChangeMembers::SetNodes(BTreeMap::from([(admission.id, member)]))).await?;
         self.roster.announce();
         Ok(Admitted {
-            cluster: *self.links.dialer.cluster.get().expect("a leader is of a system"),
+            cluster: self.context.identity.get().cluster.expect("a leader is of a system"),
             location,
             index,
             peers: state
@@ -121,7 +156,8 @@ impl Replica {
         else {
             return Ok(None);
         };
-        if id == self.id() || timeout(SILENCE, self.exchange(id, &holder.address)).await == Ok(true)
+        if id == self.context.id()
+            || timeout(SILENCE, self.roster.exchange(id, &holder.address)).await == Ok(true)
         {
             let address = &holder.address;
             return Err(Reply::Refused(format!(
@@ -138,11 +174,11 @@ impl Replica {
     }
 
     /// Gives the index at which the change took effect. A voter that it drops stays as a learner.
-    pub(super) async fn change_members(
+    pub(super) async fn change(
         &self,
         change: ChangeMembers<MemberId, Member>,
     ) -> Result<u64, Reply> {
-        let engine = self.engine().map_err(Reply::later)?;
+        let engine = self.context.engine().map_err(Reply::later)?;
         let changed = timeout(CHANGE_TIMEOUT, engine.raft.change_membership(change, true)).await;
         Ok(changed.map_err(Reply::later)?.map_err(Reply::later)?.log_id.index)
     }

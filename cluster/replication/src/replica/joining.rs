@@ -8,10 +8,11 @@ use enumd_config::{Address, Location};
 use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep};
 
-use super::{Replica, Setup, Start, StopReason, refused};
+use super::context::Context;
+use super::host::{Setup, Start, StopReason, refused};
 use crate::consensus::{Applied, Membership, Position};
 use crate::peers::{Admission, Admitted, HandshakeError, LinkError, Reply, Request};
-use crate::storage::{Identity, Log, Origin};
+use crate::storage::{Identity, Log, Origin, Snapshots};
 use crate::{Member, State};
 
 /// A new card waits this long for its system, as when all hosts are started at once.
@@ -73,21 +74,23 @@ impl Setup {
     }
 }
 
-impl Replica {
-    pub(super) fn set_identity(&self, change: impl FnOnce(&mut Identity)) -> io::Result<()> {
-        let _writing = self.writing_identity.lock();
-        let mut identity = self.identity.lock().clone();
-        change(&mut identity);
-        block_in_place(|| identity.write(&*self.setup.folder.disk))?;
-        if let Some(cluster) = identity.cluster {
-            self.links.dialer.cluster.get_or_init(|| cluster);
-        }
-        *self.identity.lock() = identity;
-        Ok(())
+pub(super) struct Joiner {
+    context: Arc<Context>,
+    snapshots: Arc<Snapshots>,
+    pub setup: Setup,
+}
+
+impl Joiner {
+    pub(super) fn new(
+        context: &Arc<Context>,
+        snapshots: &Arc<Snapshots>,
+        setup: Setup,
+    ) -> Arc<Self> {
+        Arc::new(Self { context: context.clone(), snapshots: snapshots.clone(), setup })
     }
 
     pub(super) fn admission(&self) -> Admission {
-        let identity = self.identity.lock();
+        let identity = self.context.identity.get();
         let first_start = identity.is_new();
         Admission {
             id: identity.id,
@@ -118,17 +121,19 @@ impl Replica {
             .save(&state)
             .and_then(|()| Log::create(folder.disk.clone()))
             .map_err(failed)?;
-        self.set_identity(|identity| {
-            (identity.origin, identity.cluster, identity.location) =
-                (Origin::Joined(1), Some(rand::random()), Some(location));
-        })
-        .and_then(|()| folder.remove_seed())
-        .map_err(failed)
+        self.context
+            .identity
+            .update(|identity| {
+                (identity.origin, identity.cluster, identity.location) =
+                    (Origin::Joined(1), Some(rand::random()), Some(location));
+            })
+            .and_then(|()| folder.remove_seed())
+            .map_err(failed)
     }
 
     /// Addresses at which the other members may be found.
     pub(super) fn known_peers(&self) -> Vec<Address> {
-        let mut peers = self.identity.lock().peers.clone();
+        let mut peers = self.context.identity.get().peers.clone();
         if let Start::Join(given) = &self.setup.start {
             peers.extend(given.iter().cloned());
         }
@@ -141,26 +146,31 @@ impl Replica {
     /// Asks each known peer once. The inner error says why none could admit this card for now.
     pub(super) async fn ask_in(&self) -> Result<Result<Admitted, String>, StopReason> {
         let (peers, admission) = (self.known_peers(), self.admission());
-        let (mut causes, mut strangers) = (Vec::new(), 0);
+        let (mut causes, mut foreign) = (Vec::new(), 0);
         for peer in &peers {
-            let cause =
-                match self.links.fresh(peer, None).call(Request::Join(admission.clone())).await {
-                    Ok(Reply::Admitted(admitted)) => return Ok(Ok(admitted)),
-                    Ok(Reply::Refused(cause)) => {
-                        return Err(refused(format!("cannot join: {cause}")));
-                    }
-                    Ok(Reply::Removed) => return Err(StopReason::Removed),
-                    Ok(other) => other.into_cause(),
-                    Err(error) => {
-                        strangers += usize::from(matches!(
-                            error,
-                            LinkError::HandshakeError(
-                                HandshakeError::OtherKey | HandshakeError::OtherSystem
-                            )
-                        ));
-                        error.to_string()
-                    }
-                };
+            let cause = match self
+                .context
+                .links
+                .fresh(peer, None)
+                .call(Request::Join(admission.clone()))
+                .await
+            {
+                Ok(Reply::Admitted(admitted)) => return Ok(Ok(admitted)),
+                Ok(Reply::Refused(cause)) => {
+                    return Err(refused(format!("cannot join: {cause}")));
+                }
+                Ok(Reply::Removed) => return Err(StopReason::Removed),
+                Ok(other) => other.into_cause(),
+                Err(error) => {
+                    foreign += usize::from(matches!(
+                        error,
+                        LinkError::HandshakeError(
+                            HandshakeError::OtherKey | HandshakeError::OtherSystem
+                        )
+                    ));
+                    error.to_string()
+                }
+            };
             causes.push(format!("{peer}: {cause}"));
         }
         let causes = if peers.is_empty() {
@@ -168,7 +178,7 @@ impl Replica {
         } else {
             causes.join("; ")
         };
-        if admission.first_start && strangers == peers.len() {
+        if admission.first_start && foreign == peers.len() {
             Err(refused(format!("cannot join: {causes}")))
         } else {
             Ok(Err(causes))
@@ -177,7 +187,7 @@ impl Replica {
 
     /// Gets this card admitted, and gives it an empty log.
     pub(super) async fn join(&self) -> Result<(), StopReason> {
-        let (began, first_start) = (Instant::now(), self.identity.lock().is_new());
+        let (began, first_start) = (Instant::now(), self.context.identity.get().is_new());
         let mut last_told = String::new();
         let admitted = loop {
             match self.ask_in().await? {
@@ -203,7 +213,7 @@ impl Replica {
                 .and_then(|()| Log::create(self.setup.folder.disk.clone()))
         })
         .and_then(|_| {
-            self.set_identity(|identity| {
+            self.context.identity.update(|identity| {
                 *identity = Identity {
                     id: identity.id,
                     origin: Origin::Joined(index),

@@ -1,0 +1,127 @@
+//! What every part of a replica works with: who this member is, its copy of the state, its links to
+//! the others, and the Raft node that is running.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use enumd_config::{Address, Location};
+use parking_lot::Mutex;
+use serde_bytes::ByteBuf;
+use tokio::sync::{mpsc, watch};
+use tokio::time::timeout;
+
+use super::copy::LocalCopy;
+use super::engine::Engine;
+use super::host::{Event, StopReason, Unavailable};
+use crate::consensus::MemberId;
+use crate::peers::{Links, PeerQuery, Purpose, Reply, Request};
+use crate::storage::{IdentityFile, Origin};
+
+/// What the supervisor is asked to do about this card's data.
+pub(super) enum Remedy {
+    /// Load the data again: from a peer if one answers, else from this card's own files.
+    Reload,
+    /// Load it from one of these, whose copies are right where this one's is not.
+    Heal(Vec<Address>),
+    /// The leader has found that this member's log went back.
+    Rejoin,
+}
+
+pub(super) struct Context {
+    pub identity: Arc<IdentityFile>,
+    pub copy: Arc<LocalCopy>,
+    pub links: Arc<Links>,
+    /// The running Raft node, or why there is none.
+    engine: Mutex<Result<Arc<Engine>, Unavailable>>,
+    remedies: mpsc::Sender<Remedy>,
+    stop_reason: watch::Sender<Option<StopReason>>,
+}
+
+impl Context {
+    /// Also gives the remedies as they come to be wanted.
+    pub(super) fn new(
+        identity: Arc<IdentityFile>,
+        copy: LocalCopy,
+        links: Links,
+    ) -> (Arc<Self>, mpsc::Receiver<Remedy>) {
+        let (remedies, wanted) = mpsc::channel(1);
+        let (engine, stop_reason) =
+            (Mutex::new(Err(Unavailable::Loading)), watch::Sender::new(None));
+        let (copy, links) = (Arc::new(copy), Arc::new(links));
+        (Arc::new(Self { identity, copy, links, engine, remedies, stop_reason }), wanted)
+    }
+
+    pub(super) fn id(&self) -> MemberId {
+        self.identity.get().id
+    }
+
+    pub(super) fn location(&self) -> Option<Location> {
+        self.identity.get().location
+    }
+
+    pub(super) fn others(&self) -> Vec<(MemberId, Address)> {
+        let (Some(state), own) = (self.copy.state(), self.id()) else { return Vec::new() };
+        let others = state.members().filter(|(id, ..)| *id != own);
+        others.map(|(id, member, _)| (id, member.address.clone())).collect()
+    }
+
+    pub(super) fn engine(&self) -> Result<Arc<Engine>, Unavailable> {
+        self.engine.lock().clone()
+    }
+
+    pub(super) fn set_engine(&self, engine: Result<Arc<Engine>, Unavailable>) {
+        *self.engine.lock() = engine;
+    }
+
+    pub(super) fn notice(&self, event: Event) {
+        self.copy.host.notice(event);
+    }
+
+    /// One remedy that is already waiting will do for both.
+    pub(super) fn want(&self, remedy: Remedy) {
+        self.remedies.try_send(remedy).ok();
+    }
+
+    /// The first reason that is given stands.
+    pub(super) fn stop(&self, reason: StopReason) {
+        if matches!(reason, StopReason::Removed) {
+            self.identity.update(|identity| identity.origin = Origin::Removed).ok();
+        }
+        self.stop_reason.send_modify(|first| _ = first.get_or_insert(reason));
+    }
+
+    pub(super) async fn stopped(&self) -> StopReason {
+        let mut reasons = self.stop_reason.subscribe();
+        let reason = reasons.wait_for(Option::is_some).await.ok().and_then(|first| first.clone());
+        reason.expect("the context holds the sender")
+    }
+
+    pub(super) async fn call_card(&self, card: Location, request: Request) -> Option<Reply> {
+        let state = self.copy.state()?;
+        let (id, member, _) = state.members().find(|(_, member, _)| member.location == card)?;
+        self.links.to(id, &member.address, Purpose::Forward).call(request).await.ok()
+    }
+
+    pub(super) async fn ask(&self, card: Location, query: PeerQuery) -> Option<Vec<u8>> {
+        /// A report does not wait longer than this for a card that may be frozen.
+        const ASK_TIMEOUT: Duration = Duration::from_secs(3);
+        if self.location() == Some(card) {
+            return Some(self.answer(query));
+        }
+        let request = Request::Ask(ByteBuf::from(crate::codec::encode(&query)));
+        match timeout(ASK_TIMEOUT, self.call_card(card, request)).await.ok()?? {
+            Reply::Answer(answer) => Some(answer.into_vec()),
+            _ => None,
+        }
+    }
+
+    pub(super) fn answer(&self, query: PeerQuery) -> Vec<u8> {
+        match query {
+            PeerQuery::Counts => tokio::task::block_in_place(|| self.copy.host.counts()),
+            PeerQuery::ResetPeak => {
+                self.copy.host.reset_peak();
+                Vec::new()
+            }
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! Whole states that this card pulls from others, and that others pull from it.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use enumd_config::Address;
+use openraft::Snapshot;
+use parking_lot::Mutex;
+use tokio::time::{Instant, sleep};
+
+use super::context::Context;
+use super::engine::Engine;
+use super::host::{Event, LoadFault, Progress};
+use crate::consensus::Vote;
+use crate::peers::{self, OutgoingTransfer, Reply};
+use crate::storage::SnapshotSource;
+use crate::{MemberId, State};
+
+const RETRY_PAUSE: Duration = Duration::from_secs(2);
+
+pub(super) struct Transfers {
+    context: Arc<Context>,
+    /// Held while a state is being pulled.
+    pulling: tokio::sync::Mutex<()>,
+    /// When a piece of our state was last pulled.
+    pulled_from_at: Mutex<Option<Instant>>,
+}
+
+impl Transfers {
+    pub(super) fn new(context: &Arc<Context>) -> Arc<Self> {
+        let (pulling, pulled_from_at) = Default::default();
+        Arc::new(Self { context: context.clone(), pulling, pulled_from_at })
+    }
+
+    /// Waits for any other pull to end. The turn lasts until what this gives is dropped.
+    pub(super) async fn begin_pull(&self) -> impl Send {
+        self.pulling.lock().await
+    }
+
+    pub(super) fn is_pulling(&self) -> bool {
+        self.pulling.try_lock().is_err()
+    }
+
+    pub(super) fn was_pulled_from_within(&self, time: Duration) -> bool {
+        self.pulled_from_at.lock().is_some_and(|at| at.elapsed() < time)
+    }
+
+    pub(super) async fn send_piece(&self, transfer: &OutgoingTransfer) -> Reply {
+        *self.pulled_from_at.lock() = Some(Instant::now());
+        match self.context.copy.usable_state() {
+            Ok(state) => transfer.next(state).await,
+            Err(why) => Reply::later(why),
+        }
+    }
+
+    async fn pull_from(&self, source: &Address, member: Option<MemberId>) -> io::Result<State> {
+        self.context.notice(Event::Progress(Some(Progress::Reloading)));
+        let pulled = peers::pull(self.context.links.fresh(source, member)).await;
+        let fault = pulled.as_ref().err().map(|error| {
+            tracing::warn!("cannot load the data from {source}: {error}");
+            if error.kind() == io::ErrorKind::InvalidData {
+                LoadFault::Checksum
+            } else {
+                LoadFault::TimedOut
+            }
+        });
+        self.context.notice(Event::LoadFault(fault));
+        pulled
+    }
+
+    /// The state of the first source that has applied the index `least`.
+    pub(super) async fn pull_from_any(&self, sources: &[Address], least: u64) -> Option<State> {
+        for source in sources {
+            match self.pull_from(source, None).await {
+                Ok(state) if state.index() >= least => return Some(state),
+                Ok(_) => tracing::warn!("the data of {source} is too old to load"),
+                Err(_) => {}
+            }
+        }
+        None
+    }
+
+    pub(super) async fn pull_patiently(&self, sources: &[Address], least: u64) -> State {
+        loop {
+            if let Some(state) = self.pull_from_any(sources, least).await {
+                return state;
+            }
+            sleep(RETRY_PAUSE).await;
+        }
+    }
+
+    /// Installs the state of a leader whose log does not reach back to this member's.
+    pub(super) async fn take_offer(
+        &self,
+        engine: &Engine,
+        vote: Vote,
+        index: u64,
+        from: &Address,
+    ) -> Result<Reply, Reply> {
+        let _pulling = self.pulling.lock().await;
+        // An earlier offer, whose reply was lost, may have brought all that this one would.
+        let installed =
+            |snapshot: openraft::alias::LogIdOf<crate::consensus::Types>| snapshot.index >= index;
+        if let Some(own) =
+            engine.look(|now| now.snapshot.is_some_and(installed).then_some(now.vote))
+        {
+            return Ok(Reply::Installed(own.into()));
+        }
+        self.context.notice(Event::Progress(Some(Progress::ReloadNeeded)));
+        let state = self.pull_from(from, Some(vote.candidate)).await.map_err(Reply::later)?;
+        if state.index() < index
+            || state
+                .applied
+                .last
+                .is_some_and(|last| (last.term, last.leader) > (vote.term, vote.candidate))
+        {
+            return Err(Reply::later("the state that came is not of this leader's log"));
+        }
+        let snapshot = Snapshot {
+            meta: state.applied.meta(),
+            snapshot: SnapshotSource::Received(Box::new(state)),
+        };
+        let installed =
+            engine.raft.install_full_snapshot(vote.into(), snapshot).await.map_err(Reply::later)?;
+        Ok(Reply::Installed(installed.vote.into()))
+    }
+}
