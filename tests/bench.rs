@@ -1,25 +1,24 @@
 //! `enumd bench`, against a card and against servers that misbehave.
 
+mod support;
+
 use std::net::{SocketAddr, UdpSocket};
-use std::path::Path;
-use std::process::{Command, Output};
 use std::thread;
 
-use enumd_chaos::Cluster;
 use serde_json::Value;
 
-const ENUMD: &str = env!("CARGO_BIN_EXE_enumd");
+use support::{Ran, Rig, enumd};
 
-fn bench(server: SocketAddr, flags: &str) -> Output {
-    let line = format!("bench --server {server} --json --seconds 1 --source-ports 4 {flags}");
-    Command::new(ENUMD).args(line.split_whitespace()).output().unwrap()
+fn bench(server: SocketAddr, flags: &str) -> Ran {
+    Ran::of(&mut enumd(&format!(
+        "bench --server {server} --json --seconds 1 --source-ports 4 {flags}"
+    )))
 }
 
 /// The exit status, and the counts with these names.
-fn counts<const N: usize>(output: &Output, names: [&str; N]) -> (i32, [u64; N]) {
-    let report: Value =
-        serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{output:?}"));
-    (output.status.code().unwrap(), names.map(|name| report[name].as_u64().unwrap()))
+fn counts<const N: usize>(ran: &Ran, names: [&str; N]) -> (i32, [u64; N]) {
+    let report: Value = serde_json::from_str(&ran.out).unwrap_or_else(|_| panic!("{ran:?}"));
+    (ran.status, names.map(|name| report[name].as_u64().unwrap()))
 }
 
 /// A server that meets its nth query with a header for each of the response codes `codes(n)`.
@@ -41,21 +40,17 @@ fn scripted(codes: fn(usize) -> &'static [u8]) -> SocketAddr {
 
 #[test]
 fn answers_are_right_once_the_card_holds_the_feed_and_wrong_before() {
-    let dir = tempfile::tempdir().unwrap();
-    let cluster = Cluster::of(1, Path::new(ENUMD), dir.path()).unwrap();
-    cluster.api(1).script("ent-enum-acl:ipaddr=127.*.*.*").unwrap();
+    let rig = Rig::of(1);
 
-    let empty = bench(cluster.dns(1), "--numbers 500 --rate 200");
+    let empty = bench(rig.dns(1), "--numbers 500 --rate 200");
     let (status, [checked, wrong]) = counts(&empty, ["checked", "wrong"]);
     assert!(status == 1 && checked > 0 && wrong == checked, "{empty:?}");
-    assert!(String::from_utf8_lossy(&empty.stderr).contains("--numbers 500 --write-feed"));
+    assert!(empty.err.contains("--numbers 500 --write-feed"));
 
-    for line in ["bench --numbers 500 --write-feed feed.csv", "numbers import feed.csv"] {
-        let mut command = cluster.command(1);
-        assert!(command.args(line.split(' ')).current_dir(&dir).status().unwrap().success());
-    }
+    rig.line("bench --numbers 500 --write-feed feed.csv").ok();
+    rig.line("numbers import feed.csv").ok();
     for flags in ["--numbers 500", "--numbers 500 --rate 2000 --ported 50 --cookie"] {
-        let loaded = bench(cluster.dns(1), flags);
+        let loaded = bench(rig.dns(1), flags);
         let (status, [checked, wrong, refused]) = counts(&loaded, ["checked", "wrong", "refused"]);
         assert!(status == 0 && checked > 0 && wrong + refused == 0, "{loaded:?}");
     }
@@ -81,6 +76,6 @@ fn every_query_is_counted_as_answered_refused_or_lost() {
 #[test]
 fn a_silent_server_is_unreachable() {
     let output = bench(scripted(|_| &[]), "");
-    assert_eq!(output.status.code(), Some(3));
-    assert!(String::from_utf8_lossy(&output.stderr).contains("ACL"));
+    assert_eq!(output.status, 3);
+    assert!(output.err.contains("ACL"));
 }

@@ -1,16 +1,17 @@
 //! `enumd chaos`: every scenario in its short form, and the command itself.
 
+mod support;
+
 use std::fs;
 use std::path::Path;
-use std::process::{Command, Output};
+use std::process::Command;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use enumd_chaos::{Cluster, Process, Scenario, Settings, Signal, wait_for};
+use enumd_chaos::{Process, Scenario, Settings, Signal, wait_for};
 
-const ENUMD: &str = env!("CARGO_BIN_EXE_enumd");
-const LIMIT: Duration = Duration::from_secs(60);
+use support::{PROGRAM, Ran, Rig, WAIT_TIMEOUT, enumd};
 
 /// Clusters run one at a time, so that they do not starve each other.
 fn turn() -> MutexGuard<'static, ()> {
@@ -18,20 +19,16 @@ fn turn() -> MutexGuard<'static, ()> {
     TURN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn chaos(args: &[&str]) -> Output {
-    Command::new(ENUMD).arg("chaos").args(args).output().unwrap()
-}
-
-fn text(bytes: &[u8]) -> &str {
-    str::from_utf8(bytes).unwrap()
+fn chaos(args: &[&str]) -> Ran {
+    Ran::of(enumd("chaos").args(args))
 }
 
 /// A run that fails keeps its logs under `target/tmp`, and prints its seed.
 fn passes(name: &str) {
     let _turn = turn();
     let output = chaos(&[name, "--duration", "0", "--dir", env!("CARGO_TARGET_TMPDIR")]);
-    print!("{}{}", text(&output.stderr), text(&output.stdout));
-    assert!(output.status.success() && text(&output.stdout).starts_with(&format!("PASS {name} ")));
+    print!("{}{}", output.err, output.out);
+    assert!(output.status == 0 && output.out.starts_with(&format!("PASS {name} ")));
 }
 
 macro_rules! scenarios {
@@ -41,7 +38,7 @@ macro_rules! scenarios {
         #[test]
         fn the_list_names_exactly_the_scenarios_that_are_tested() {
             let output = chaos(&["--list"]);
-            let names = text(&output.stdout).lines().map(|line| line.split(' ').next().unwrap());
+            let names = output.out.lines().map(|line| line.split(' ').next().unwrap());
             let tested = [$(stringify!($test).replace('_', "-")),*];
             assert_eq!(names.collect::<Vec<_>>(), tested);
         }
@@ -71,11 +68,11 @@ scenarios! {
 #[test]
 fn mistakes_are_refused_before_anything_runs() {
     let output = chaos(&["leader-kill", "leader-kil"]);
-    assert_eq!(output.status.code(), Some(2));
-    assert!(text(&output.stderr).contains("\"leader-kil\": `enumd chaos --list`"));
+    assert_eq!(output.status, 2);
+    assert!(output.err.contains("\"leader-kil\": `enumd chaos --list`"));
     let output = chaos(&["--report", "/dev/null/report.html"]);
-    assert_eq!((output.status.code(), text(&output.stdout)), (Some(1), ""));
-    assert!(text(&output.stderr).contains("cannot write the report"));
+    assert_eq!((output.status, output.out.as_str()), (1, ""));
+    assert!(output.err.contains("cannot write the report"));
 }
 
 #[test]
@@ -110,17 +107,17 @@ fn no_process_outlives_a_run_that_is_interrupted_or_killed() {
     for signal in [Signal::INT, Signal::KILL] {
         let dir = tempfile::tempdir().unwrap();
         let (work, page) = (dir.path().join("work"), dir.path().join("page.html"));
-        let mut command = Command::new(ENUMD);
+        let mut command = Command::new(PROGRAM);
         command.args(["chaos", "freeze", "--dir"]).arg(&work).arg("--report").arg(&page);
         let run = Process::spawn(command, &dir.path().join("log")).unwrap();
         let with_one_frozen =
             || Some(children(run.pid())).filter(|all| all.iter().any(|child| child.1 == 'T'));
-        let started = wait_for("a frozen card", LIMIT, with_one_frozen).unwrap();
+        let started = wait_for("a frozen card", WAIT_TIMEOUT, with_one_frozen).unwrap();
         assert_eq!(started.len(), 4, "three cards and a balancer");
         run.signal(signal);
-        let status = wait_for("the run to end", LIMIT, || run.exited()).unwrap();
+        let status = wait_for("the run to end", WAIT_TIMEOUT, || run.exited()).unwrap();
         let all_gone = || started.iter().all(|&(pid, _)| state(pid) == 'Z').then_some(());
-        wait_for("its children to end", LIMIT, all_gone).unwrap();
+        wait_for("its children to end", WAIT_TIMEOUT, all_gone).unwrap();
         if signal == Signal::INT {
             assert_eq!((status.code(), fs::read_dir(&work).unwrap().count()), (Some(1), 0));
             assert!(
@@ -136,15 +133,14 @@ fn no_process_outlives_a_run_that_is_interrupted_or_killed() {
 #[ignore = "slow, and takes every core"]
 fn full_query_load_causes_no_election() {
     let _turn = turn();
-    let dir = tempfile::tempdir().unwrap();
-    let cluster = Cluster::of(3, Path::new(ENUMD), dir.path()).unwrap();
+    let cluster = Rig::closed(3);
     cluster.api(1).script("ent-enum-acl:ipaddr=127.*.*.*\nchg-enumopts:cardtps=10000000").unwrap();
     cluster.settle().unwrap();
     let term = |k| cluster.api(k).status().unwrap()["term"].as_u64().unwrap();
     let before = term(1);
     let saturate = |k| {
         let line = format!("bench --server {} --ported 0 --seconds 15", cluster.dns(k));
-        Command::new(ENUMD).args(line.split(' ')).spawn().unwrap()
+        enumd(&line).spawn().unwrap()
     };
     assert!([1, 2, 3].map(saturate).iter_mut().all(|load| load.wait().unwrap().success()));
     assert_eq!([1, 2, 3].map(term), [before; 3]);

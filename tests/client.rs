@@ -3,15 +3,18 @@
 #[expect(dead_code, reason = "the library's own tests use the rest of it")]
 #[path = "../cluster/client/tests/sockets/mock.rs"]
 mod mock;
+mod support;
 
 use std::net::SocketAddr;
 use std::process::Command;
 
 use enumd_chaos::{Api, Process, Reply, Signal};
 use hickory_proto::op::ResponseCode;
-use mock::{Client, MockCard, Mode, naptr, wait_until};
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
+
+use mock::{Client, MockCard, Mode, naptr, wait_until};
+use support::Ran;
 
 const NUMBER: &str = "+12025550101";
 const PORTED: &str = "+12025550102";
@@ -29,16 +32,13 @@ fn card(mode: Mode) -> MockCard {
 
 /// The command in `line`, where `CARD` stands for `card`'s address.
 fn enumd(card: &MockCard, line: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_enumd"));
-    command.args(line.replace("CARD", &card.address.to_string()).split(' '));
-    command
+    support::enumd(&line.replace("CARD", &card.address.to_string()))
 }
 
 /// The exit status, standard output and standard error.
 fn run(card: &MockCard, line: &str) -> (i32, String, String) {
-    let output = enumd(card, line).output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
+    let Ran { status, out, err } = Ran::of(&mut enumd(card, line));
+    (status, out, err)
 }
 
 #[test]

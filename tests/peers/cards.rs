@@ -1,15 +1,13 @@
 //! Real `dig` and a real Kamailio get their routes from real cards.
 
-use std::path::Path;
 use std::process::Command;
 
-use enumd_chaos::{Cluster, Process, wait_for};
+use enumd_chaos::{Process, wait_for};
 
-use crate::daemon::WAIT_TIMEOUT;
 use crate::kamailio::Kamailio;
 use crate::namespace;
+use crate::support::{Rig, WAIT_TIMEOUT};
 
-const PROGRAM: &str = env!("CARGO_BIN_EXE_enumd");
 /// A ported number, its unported neighbour, and a number in a block.
 const NUMBERS: [&str; 3] = ["+12025550101", "+12025550102", "+12025550155"];
 const SIP: [&str; 3] = [
@@ -23,8 +21,8 @@ const TEL: [&str; 3] = [
     "tel:+12025550155;npdi;rn=+12025550191",
 ];
 
-fn three_cards(dir: &Path) -> Cluster {
-    let cluster = Cluster::of(3, Path::new(PROGRAM), dir).unwrap();
+fn three_cards() -> Rig {
+    let cluster = Rig::closed(3);
     let mut script = "ent-enum-acl:ipaddr=127.*.*.*\nent-enum-prof:prn=tel".to_owned();
     for (network, row) in [
         ("alpha", "entityid=12025550190"),
@@ -39,14 +37,7 @@ fn three_cards(dir: &Path) -> Cluster {
     for (number, rn) in
         [("12025550101", "12025550190"), ("12025550150..12025550159", "12025550191")]
     {
-        assert!(
-            cluster
-                .command(2)
-                .args(["numbers", "set", number, "--rn", rn])
-                .status()
-                .unwrap()
-                .success()
-        );
+        cluster.port(2, number, rn);
     }
     cluster.settle().unwrap();
     cluster
@@ -55,8 +46,7 @@ fn three_cards(dir: &Path) -> Cluster {
 #[test]
 #[ignore = "needs dig"]
 fn dig_gets_each_route_from_each_card_by_udp_and_tcp() {
-    let dir = tempfile::tempdir().unwrap();
-    let cluster = three_cards(dir.path());
+    let cluster = three_cards();
     for (card, transport) in [(1, "+notcp"), (2, "+noedns"), (3, "+tcp")] {
         for ((number, sip), tel) in NUMBERS.iter().zip(SIP).zip(TEL) {
             let name: String = number[1..]
@@ -101,8 +91,7 @@ fn kamailio_routes_each_call_from_a_card_and_through_the_balancer_with_two_cards
         }
     };
     namespace::isolated(|| {
-        let dir = tempfile::tempdir().unwrap();
-        let mut cluster = three_cards(dir.path());
+        let mut cluster = three_cards();
         cluster
             .api(3)
             .script("ent-ip-conn:cname=resolver:loc=1103:lhost=127.0.0.1:lport=53:open=yes")
@@ -110,11 +99,11 @@ fn kamailio_routes_each_call_from_a_card_and_through_the_balancer_with_two_cards
         routes_every_call();
 
         cluster.kill(3);
-        let mut balance = Command::new(PROGRAM);
+        let mut balance = Command::new(crate::support::PROGRAM);
         balance.args(["balance", "--listen", "127.0.0.1:53"]).args(
             cluster.cards().flat_map(|card| ["--server".into(), cluster.dns(card).to_string()]),
         );
-        let balancer = Process::spawn(balance, &dir.path().join("balancer.log")).unwrap();
+        let balancer = Process::spawn(balance, &cluster.path("balancer.log")).unwrap();
         wait_for("the balancer listens", WAIT_TIMEOUT, || {
             balancer.log().contains("balancing on").then_some(())
         })

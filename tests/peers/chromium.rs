@@ -10,7 +10,7 @@ use enumd_chaos::wait_for;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::daemon::WAIT_TIMEOUT;
+use crate::support::WAIT_TIMEOUT;
 
 /// Chromium reads descriptor 3 and writes 4, which a shell can arrange without `unsafe`.
 const LAUNCH: &str = r#"exec chromium "$@" 3<&0 4>&1 1>&2 </dev/null"#;

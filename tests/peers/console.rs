@@ -5,18 +5,16 @@ use std::path::Path;
 
 use enumd_chaos::{Api, Cluster};
 use serde_json::json;
-use tempfile::TempDir;
 
 use crate::chromium::Tab;
 use crate::namespace::isolated;
+use crate::support::Rig;
 use crate::traffic::traffic;
 
 /// Runs `body` with the console of card 1 open, and checks what must hold of any visit.
 fn visit(cards: usize, body: impl FnOnce(&mut Cluster, &mut Tab, &str)) {
     isolated(|| {
-        let folder = TempDir::new().unwrap();
-        let mut cluster =
-            Cluster::of(cards, env!("CARGO_BIN_EXE_enumd").as_ref(), folder.path()).unwrap();
+        let mut cluster = Rig::closed(cards);
         cluster.api(1).script(include_str!("../../src/commands/demo/sample.cmd")).unwrap();
         let ports = include_str!("../../src/commands/demo/sample.json");
         cluster.api(1).request("POST", "/api/v1/ports", ports).unwrap().ok().unwrap();

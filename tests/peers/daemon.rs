@@ -9,8 +9,7 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
-/// How long a peer may take to start or to reply on a loaded machine.
-pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
+use crate::support::WAIT_TIMEOUT;
 
 pub(crate) struct Daemon {
     process: Child,

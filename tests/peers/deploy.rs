@@ -6,10 +6,10 @@ use enumd_chaos::wait_for;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::daemon::WAIT_TIMEOUT;
 use crate::host::{Host, lay_bridge};
 use crate::namespace::{isolated, succeed};
 use crate::package;
+use crate::support::WAIT_TIMEOUT;
 
 /// A page's blocks of commands that have not been run yet.
 struct Page(Vec<String>);

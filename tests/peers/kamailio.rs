@@ -5,7 +5,8 @@
 use std::net::{SocketAddr, UdpSocket};
 use std::time::Duration;
 
-use crate::daemon::{Daemon, WAIT_TIMEOUT};
+use crate::daemon::Daemon;
+use crate::support::WAIT_TIMEOUT;
 
 pub(crate) struct Kamailio {
     address: SocketAddr,

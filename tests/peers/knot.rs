@@ -1,10 +1,9 @@
 //! On zones served by Knot, `enumd lookup` gives what a real Kamailio gives.
 
-use std::process::Command;
-
 use crate::daemon::Daemon;
 use crate::kamailio::Kamailio;
 use crate::namespace::isolated;
+use crate::support::{Ran, enumd};
 
 const DNS: &str = "127.0.0.1:53";
 const RANKED: &str = "+12025550101";
@@ -37,9 +36,9 @@ fn country_branches() -> String {
 
 /// The lines that `enumd lookup` prints.
 pub(crate) fn lookup(server: &str, number: &str, flags: &str) -> Vec<String> {
-    let mut enumd = Command::new(env!("CARGO_BIN_EXE_enumd"));
-    enumd.args(["lookup", number, "--server", server]).args(flags.split_whitespace());
-    String::from_utf8(enumd.output().unwrap().stdout).unwrap().lines().map(Into::into).collect()
+    let found =
+        Ran::of(enumd("lookup").args([number, "--server", server]).args(flags.split_whitespace()));
+    found.out.lines().map(Into::into).collect()
 }
 
 /// Requires both to find the same for each number: that many contacts, the first holding that text.

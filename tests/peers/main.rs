@@ -12,5 +12,7 @@ mod namespace;
 mod package;
 mod prometheus;
 mod setups;
+#[path = "../support/mod.rs"]
+mod support;
 mod traffic;
 mod unbound;

@@ -3,6 +3,8 @@
 use std::process::Command;
 use std::{env, fs, thread};
 
+use crate::support::Ran;
+
 const INSIDE: &str = "ENUMD_TEST_IN_NAMESPACE";
 
 /// Runs `body` where loopback is the only network, every port is free, and `/etc/resolv.conf` names
@@ -32,8 +34,7 @@ pub(crate) fn isolated(body: impl FnOnce()) {
 }
 
 pub(crate) fn succeed(command: &mut Command) -> String {
-    let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-    let report = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    assert!(output.status.success(), "{command:?} failed:\n{report}");
-    report
+    let Ran { status, out, err } = Ran::of(command);
+    assert_eq!(status, 0, "{command:?} failed:\n{out}{err}");
+    out + &err
 }

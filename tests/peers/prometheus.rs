@@ -5,12 +5,13 @@ use std::fs::{self, File};
 use std::net::{Ipv4Addr, SocketAddr};
 use std::process::{Command, Stdio};
 
-use enumd_chaos::{Api, Cluster, Process, wait_for};
+use enumd_chaos::{Api, Process, wait_for};
 use serde_json::Value;
 use tempfile::{NamedTempFile, TempDir};
 
-use crate::daemon::{Daemon, WAIT_TIMEOUT};
+use crate::daemon::Daemon;
 use crate::namespace::isolated;
+use crate::support::{Rig, WAIT_TIMEOUT};
 use crate::traffic::traffic;
 
 const ENUMD: &str = env!("CARGO_BIN_EXE_enumd");
@@ -132,8 +133,7 @@ fn prometheus_watches_the_default_demo() {
 #[test]
 #[ignore = "needs promtool"]
 fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
-    let folder = TempDir::new().unwrap();
-    let cluster = Cluster::of(1, ENUMD.as_ref(), folder.path()).unwrap();
+    let cluster = Rig::closed(1);
     let mut script = String::from("ent-enum-prof:prn=tel:sparm=pstntel\n");
     for row in 0..65_536_u64 {
         let block = 12_025_440_000 + 2 * row;

@@ -3,10 +3,10 @@
 use std::process::Command;
 
 use enumd_chaos::Cluster;
-use tempfile::TempDir;
 
 use crate::daemon::Daemon;
 use crate::namespace::{isolated, succeed};
+use crate::support::Rig;
 
 fn unbound(card: &Cluster) -> Daemon {
     let config = format!(
@@ -28,8 +28,7 @@ fn dig(name: &str, kind: &str) -> String {
 #[ignore = "needs unbound, dig and unshare"]
 fn strict_minimisation_reaches_a_number_in_the_standard_dialect() {
     isolated(|| {
-        let folder = TempDir::new().unwrap();
-        let card = Cluster::of(1, env!("CARGO_BIN_EXE_enumd").as_ref(), folder.path()).unwrap();
+        let card = Rig::closed(1);
         let (api, ported) = (card.api(1), "1.0.1.0.5.5.5.2.0.2.1.e164.arpa");
         api.script("ent-enum-acl:ipaddr=127.*.*.*").unwrap();
         succeed(card.command(1).args(["numbers", "set", "12025550101", "--rn", "12025550190"]));

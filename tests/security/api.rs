@@ -5,7 +5,8 @@ use std::fs;
 
 use enumd_chaos::Api;
 
-use crate::{NUMBER, PORTED, System, assert_ends, assert_problem};
+use crate::support::{Ran, Rig};
+use crate::{NUMBER, PORTED, assert_problem};
 
 const OPEN: [&str; 6] =
     ["/", "/console/{file}", "/livez", "/readyz", "/metrics", "/api/v1/openapi.json"];
@@ -20,8 +21,8 @@ fn paths_in_the_source() -> BTreeSet<String> {
 
 #[test]
 fn every_route_is_described_and_all_but_the_open_ones_need_a_token_on_loopback() {
-    let system = System::of(1);
-    let [nobody, guesser] = ["", &"x".repeat(32)].map(|token| Api::new(system.admin(1), token));
+    let rig = Rig::closed(1);
+    let [nobody, guesser] = ["", &"x".repeat(32)].map(|token| Api::new(rig.admin(1), token));
     let description = nobody.get("/api/v1/openapi.json").unwrap().json();
     let paths = description["paths"].as_object().unwrap();
     assert_eq!(paths.keys().cloned().collect::<BTreeSet<_>>(), paths_in_the_source());
@@ -35,7 +36,7 @@ fn every_route_is_described_and_all_but_the_open_ones_need_a_token_on_loopback()
             } else {
                 assert_problem(&ask(&nobody), 401, "unauthorized", "needs a token");
                 assert_problem(&ask(&guesser), 401, "unauthorized", "the token is wrong");
-                assert_ne!(ask(&system.api(1)).json()["code"], "no_route", "{method} {path}");
+                assert_ne!(ask(&rig.api(1)).json()["code"], "no_route", "{method} {path}");
             }
         }
     }
@@ -47,7 +48,7 @@ fn every_route_is_described_and_all_but_the_open_ones_need_a_token_on_loopback()
 
 #[test]
 fn errors_have_one_shape() {
-    let system = System::of(1);
+    let rig = Rig::closed(1);
     for (method, path, body, status, code, words) in [
         ("GET", "/api/v2/status", "", 404, "no_route", "openapi.json"),
         ("DELETE", "/api/v1/status", "", 405, "no_route", "DELETE /api/v1/status"),
@@ -60,22 +61,22 @@ fn errors_have_one_shape() {
         ("POST", "/api/v1/loads/1", "", 409, "load_ended", "run it again"),
         ("POST", "/api/v1/commands", "ent-enum-alc", 400, "rejected", "ent-enum-acl"),
     ] {
-        assert_problem(&system.api(1).request(method, path, body).unwrap(), status, code, words);
+        assert_problem(&rig.api(1).request(method, path, body).unwrap(), status, code, words);
     }
 }
 
 #[test]
 fn the_journal_says_who_changed_what_and_comes_in_pages() {
-    let system = System::of(2);
-    let mut command = system.command(2);
+    let rig = Rig::closed(2);
+    let mut command = rig.command(2);
     command.env_remove("SUDO_USER").env("USER", "noc").args(["cmd", "chg-enumopts:ttl=5"]);
-    assert_ends(&mut command, 0, "level 2");
-    system.api(1).script("chg-enumopts:cngrcode=6").unwrap_err();
+    Ran::of(&mut command).says(0, "level 2");
+    rig.api(1).script("chg-enumopts:cngrcode=6").unwrap_err();
     for method in ["PUT", "DELETE", "PUT", "DELETE"] {
-        system.api(1).request(method, NUMBER, PORTED).unwrap().ok().unwrap();
+        rig.api(1).request(method, NUMBER, PORTED).unwrap().ok().unwrap();
     }
 
-    let printed = system.api(1).script("rtrv-seculog").unwrap();
+    let printed = rig.api(1).script("rtrv-seculog").unwrap();
     let lines: Vec<Vec<_>> =
         printed.lines().map(|line| line.split_whitespace().collect()).collect();
     assert_eq!(lines.len(), 7, "{printed}");
@@ -86,10 +87,10 @@ fn the_journal_says_who_changed_what_and_comes_in_pages() {
     );
     assert_eq!(lines[3][3..], ["set", "12025550101", "rn", "12025550190"]);
     assert_eq!(lines[6][3..], ["delete", "12025550101"]);
-    assert_eq!(system.api(1).script("rtrv-seculog:num=2").unwrap().lines().count(), 3);
+    assert_eq!(rig.api(1).script("rtrv-seculog:num=2").unwrap().lines().count(), 3);
 
     let page = |query: &str| {
-        let page = system.api(1).get(&format!("/api/v1/journal?{query}")).unwrap().json();
+        let page = rig.api(1).get(&format!("/api/v1/journal?{query}")).unwrap().json();
         let levels = page["items"].as_array().unwrap().iter().flat_map(|it| it["level"].as_u64());
         (levels.collect::<Vec<_>>(), page["next"].as_u64())
     };

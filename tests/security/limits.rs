@@ -1,13 +1,13 @@
 //! The limits that docs/deploy.md states.
 
-use std::io::{ErrorKind, Read, Write};
+use std::io::{ErrorKind, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::{fs, str};
 
 use enumd_chaos::Reply;
-use hickory_proto::op::Message;
 
-use crate::{System, assert_problem, connect, last_words};
+use crate::support::{Rig, dns};
+use crate::{assert_problem, connect, last_words};
 
 const ADMIT: &str = "ent-enum-acl:ipaddr=127.*.*.*";
 
@@ -18,26 +18,15 @@ fn send(address: SocketAddr, bytes: impl AsRef<[u8]>) -> TcpStream {
 }
 
 /// The head of a script of `length` bytes, with nothing after it.
-fn announce(system: &System, token: &str, length: usize) -> TcpStream {
+fn announce(rig: &Rig, token: &str, length: usize) -> TcpStream {
     let head = format!("POST /api/v1/commands HTTP/1.1\r\nauthorization: Bearer {token}");
-    send(system.admin(1), format!("{head}\r\ncontent-length: {length}\r\n\r\n"))
+    send(rig.admin(1), format!("{head}\r\ncontent-length: {length}\r\n\r\n"))
 }
 
 fn reply(stream: TcpStream) -> Reply {
     let bytes = last_words(stream);
     let (head, body) = str::from_utf8(&bytes).unwrap().split_once("\r\n\r\n").unwrap();
     Reply { status: head.split(' ').nth(1).unwrap().parse().unwrap(), body: body.into() }
-}
-
-fn answers_by_tcp(system: &System) -> usize {
-    let mut query = Vec::new();
-    enumd_chaos::loadgen::query(&mut query, 1, 12025550101, false);
-    let mut stream = send(system.dns(1), [&[0, query.len() as u8], &query[..]].concat());
-    let mut length = [0; 2];
-    stream.read_exact(&mut length).unwrap();
-    let mut answer = vec![0; u16::from_be_bytes(length).into()];
-    stream.read_exact(&mut answer).unwrap();
-    Message::from_vec(&answer).unwrap().answers.len()
 }
 
 /// Opens one connection more than `limit`, and sees the first make room while the last stays.
@@ -51,65 +40,64 @@ fn crowd(address: SocketAddr, limit: usize) -> Vec<TcpStream> {
 
 #[test]
 fn what_is_too_large_is_refused_with_its_limit() {
-    let system = System::of(1);
-    let reader = fs::read_to_string(system.data(1).join("read.token")).unwrap();
+    let rig = Rig::closed(1);
+    let reader = fs::read_to_string(rig.data(1).join("read.token")).unwrap();
     for (token, bytes, words) in
-        [(system.token(), 32 << 20, "at most 32 MiB"), (reader.trim(), 64 << 10, "at most 64 KiB")]
+        [(rig.token(), 32 << 20, "at most 32 MiB"), (reader.trim(), 64 << 10, "at most 64 KiB")]
     {
-        let refusal = reply(announce(&system, token, bytes + 1));
+        let refusal = reply(announce(&rig, token, bytes + 1));
         assert_problem(&refusal, 413, "too_large", words);
     }
     let head = format!("POST /api/v1/commands HTTP/1.1\r\nauthorization: Bearer {}", reader.trim());
     let chunk = format!("transfer-encoding: chunked\r\n\r\n10001\r\n{}\r\n", "#".repeat(0x10001));
-    let unannounced = send(system.admin(1), format!("{head}\r\n{chunk}"));
+    let unannounced = send(rig.admin(1), format!("{head}\r\n{chunk}"));
     assert_problem(&reply(unannounced), 413, "too_large", "at most 64 KiB");
     let endless = format!("GET /livez HTTP/1.1\r\npadding: {}", "x".repeat(128 << 10));
-    assert_eq!(reply(send(system.admin(1), endless)).status, 431);
+    assert_eq!(reply(send(rig.admin(1), endless)).status, 431);
 
-    let post = |path, body: String| system.api(1).request("POST", path, &body).unwrap();
+    let post = |path, body: String| rig.api(1).request("POST", path, &body).unwrap();
     let script = |lines: String| post("/api/v1/commands", format!("{ADMIT}\n{lines}"));
     assert_problem(&script("help\n".repeat(500_000)), 400, "rejected", "at most 500000 commands");
     assert_problem(&script("rept-stat-alm\n".repeat(101)), 400, "rejected", "100 reports");
     let ports =
         format!(r#"{{"changes": [{}]}}"#, [r#"{"number": "12025550101"}"#; 100_001].join(","));
     assert_problem(&post("/api/v1/ports", ports), 413, "too_large", "at most 100000 changes");
-    assert_eq!(system.api(1).status().unwrap()["cards"][0]["level"], 0);
+    assert_eq!(rig.api(1).status().unwrap()["cards"][0]["level"], 0);
 }
 
 #[test]
 fn idle_clients_starve_nobody() {
-    let mut system = System::of(1);
-    assert_eq!(last_words(connect(system.dns(1))), b"");
-    let idle = crowd(system.admin(1), 256);
-    system.api(1).script(ADMIT).unwrap();
+    let mut rig = Rig::closed(1);
+    assert_eq!(last_words(connect(rig.dns(1))), b"");
+    let idle = crowd(rig.admin(1), 256);
+    rig.api(1).script(ADMIT).unwrap();
     drop(idle);
 
-    let idle = crowd(system.dns(1), 512);
-    assert_eq!(answers_by_tcp(&system), 1);
+    let idle = crowd(rig.dns(1), 512);
+    assert_eq!(dns::routes_by_tcp(rig.dns(1), &["1"]), ["tel:+1;npdi"]);
     drop(idle);
 
-    let _idle = crowd(system.peer(1), 256);
-    system.add().unwrap();
-    system.settle().unwrap();
+    let _idle = crowd(rig.peer(1), 256);
+    rig.add_settled();
 }
 
 #[test]
 fn a_client_that_stalls_is_cut_off() {
-    let system = System::of(1);
-    system.api(1).script(ADMIT).unwrap();
+    let rig = Rig::closed(1);
+    rig.api(1).script(ADMIT).unwrap();
     let half_a_handshake = [0x16, 3, 1];
-    let bodiless = announce(&system, system.token(), 10);
+    let bodiless = announce(&rig, rig.token(), 10);
     let stalled = [
-        connect(system.admin(1)),
-        send(system.admin(1), half_a_handshake),
-        send(system.admin(1), "GET /livez HTTP/1.1\r\n"),
-        send(system.admin(1), "GET /livez HTTP/1.1\r\n\r\n"),
-        connect(system.dns(1)),
-        send(system.dns(1), [0, 40, 1]),
-        connect(system.peer(1)),
-        send(system.peer(1), half_a_handshake),
+        connect(rig.admin(1)),
+        send(rig.admin(1), half_a_handshake),
+        send(rig.admin(1), "GET /livez HTTP/1.1\r\n"),
+        send(rig.admin(1), "GET /livez HTTP/1.1\r\n\r\n"),
+        connect(rig.dns(1)),
+        send(rig.dns(1), [0, 40, 1]),
+        connect(rig.peer(1)),
+        send(rig.peer(1), half_a_handshake),
     ];
-    assert_eq!(answers_by_tcp(&system), 1);
+    assert_eq!(dns::routes_by_tcp(rig.dns(1), &["1"]), ["tel:+1;npdi"]);
     for stream in stalled {
         last_words(stream);
     }

@@ -5,14 +5,15 @@ use std::os::unix::fs::PermissionsExt;
 
 use enumd_chaos::{Api, wait_for};
 
-use crate::{NUMBER, PORTED, System, WAIT_TIMEOUT, assert_ends, assert_problem};
+use crate::support::{Ran, Rig, WAIT_TIMEOUT};
+use crate::{NUMBER, PORTED, assert_problem};
 
 #[test]
 fn the_read_only_token_sees_and_changes_nothing() {
-    let system = System::of(1);
-    system.api(1).request("PUT", NUMBER, PORTED).unwrap().ok().unwrap();
-    let token = fs::read_to_string(system.data(1).join("read.token")).unwrap();
-    let reader = Api::new(system.admin(1), token.trim());
+    let rig = Rig::closed(1);
+    rig.api(1).request("PUT", NUMBER, PORTED).unwrap().ok().unwrap();
+    let token = fs::read_to_string(rig.data(1).join("read.token")).unwrap();
+    let reader = Api::new(rig.admin(1), token.trim());
     assert_eq!(reader.get(NUMBER).unwrap().json()["rn"], "12025550190");
     assert!(reader.script("rtrv-enum-prof").unwrap().contains("default"));
     for (method, path, body) in [
@@ -34,52 +35,52 @@ fn the_read_only_token_sees_and_changes_nothing() {
 
 #[test]
 fn a_token_is_changed_without_a_stop() {
-    let mut system = System::of(0);
+    let mut rig = Rig::empty();
     // The old one is also in the card's environment, where a named file overrides it.
-    let (old, new) = (system.token().to_owned(), "n".repeat(32));
-    let file = system.file("tokens");
+    let (old, new) = (rig.token().to_owned(), "n".repeat(32));
+    let file = rig.path("tokens");
     fs::write(&file, &old).unwrap();
-    system.add_with(&["--token-file", file.to_str().unwrap()]).unwrap();
-    system.settle().unwrap();
+    rig.add_with(&["--token-file", file.to_str().unwrap()]).unwrap();
+    rig.settle().unwrap();
     let statuses_with = |tokens: &str| {
         fs::write(&file, tokens).unwrap();
         [&old, &new, "short"]
-            .map(|token| Api::new(system.admin(1), token).get("/api/v1/status").unwrap().status)
+            .map(|token| Api::new(rig.admin(1), token).get("/api/v1/status").unwrap().status)
     };
     assert_eq!(statuses_with(&old), [200, 401, 401]);
     assert_eq!(statuses_with(&format!("{old}\r\n# from today\n{new}\n")), [200, 200, 401]);
     assert_eq!(statuses_with(&format!("{new}\nshort\n")), [401, 200, 401]);
-    assert_ends(system.command(1).arg("status").env("ENUMD_TOKEN", &old), 1, "the token is wrong");
+    Ran::of(rig.command(1).arg("status").env("ENUMD_TOKEN", &old)).says(1, "the token is wrong");
     fs::remove_file(&file).unwrap();
-    assert_eq!(Api::new(system.admin(1), &new).get("/api/v1/status").unwrap().status, 401);
-    let logged = || system.process(1).log().find("so its tokens are refused");
+    assert_eq!(Api::new(rig.admin(1), &new).get("/api/v1/status").unwrap().status, 401);
+    let logged = || rig.process(1).log().find("so its tokens are refused");
     wait_for("the cause in the log", WAIT_TIMEOUT, logged).unwrap();
 }
 
 #[test]
 fn the_read_only_token_cannot_be_made_an_admin_token_by_the_environment() {
-    let system = System::of(1);
-    let mut join = system.outsider(2);
-    join.arg(format!("--join={}", system.peer(1))).env_remove("ENUMD_TOKEN");
-    join.env("ENUMD_TOKEN_FILE", system.data(1).join("read.token"));
-    assert_ends(&mut join, 2, "a read-only token is also given as an admin token");
+    let rig = Rig::closed(1);
+    let mut join = rig.serve(2, "outsider-2");
+    join.arg(format!("--join={}", rig.peer(1))).env_remove("ENUMD_TOKEN");
+    join.env("ENUMD_TOKEN_FILE", rig.data(1).join("read.token"));
+    Ran::of(&mut join).says(2, "a read-only token is also given as an admin token");
 }
 
 #[test]
 fn secrets_stay_in_private_files() {
-    let system = System::of(0);
-    let mut serve = system.outsider(1);
+    let rig = Rig::empty();
+    let mut serve = rig.serve(1, "outsider-1");
     serve.arg("--init").env_remove("ENUMD_TOKEN").env_remove("ENUMD_CLUSTER_KEY");
-    let (card, data) = (system.start_until(serve, "is loaded"), system.file("outsider-1"));
+    let (card, data) = (rig.start_until(serve, "is loaded"), rig.path("outsider-1"));
     let names = ["admin.token", "read.token", "cluster.key"];
     let secrets = names.map(|name| fs::read_to_string(data.join(name)).unwrap().trim().to_owned());
-    let (api, backup) = (Api::new(system.admin(1), &secrets[0]), system.file("backup"));
+    let (api, backup) = (Api::new(rig.admin(1), &secrets[0]), rig.path("backup"));
     api.request("PUT", NUMBER, PORTED).unwrap().ok().unwrap();
-    let mut save = system.command(1);
-    assert_ends(save.env("ENUMD_TOKEN", &secrets[0]).arg("backup").arg(&backup), 0, "Saved");
+    let mut save = rig.command(1);
+    Ran::of(save.env("ENUMD_TOKEN", &secrets[0]).arg("backup").arg(&backup)).says(0, "Saved");
 
     let shown = [
-        Api::new(system.admin(1), &secrets[2]).get("/api/v1/status").unwrap().body,
+        Api::new(rig.admin(1), &secrets[2]).get("/api/v1/status").unwrap().body,
         api.status().unwrap().to_string(),
         api.get("/metrics").unwrap().body,
         api.script("rtrv-seculog\nrtrv-tables\nrept-stat-card\nrept-stat-trbl").unwrap(),
@@ -98,8 +99,8 @@ fn secrets_stay_in_private_files() {
 
 #[test]
 fn check_finds_what_would_keep_a_card_from_starting() {
-    let system = System::of(0);
-    fs::write(system.file("short"), "secret").unwrap();
+    let rig = Rig::empty();
+    fs::write(rig.path("short"), "secret").unwrap();
     for (key, status, words) in [
         ("workers = 2", 0, "are valid"),
         ("wokers = 2", 1, "unknown field `wokers`"),
@@ -112,8 +113,8 @@ fn check_finds_what_would_keep_a_card_from_starting() {
         ("tls_cert = 'short'", 1, "go together"),
         ("tls_cert = 'short'\ntls_key = 'short'\ntls_ca = 'short'", 1, "as PEM"),
     ] {
-        fs::write(system.file("settings"), format!("data = 'data'\n{key}")).unwrap();
-        assert_ends(system.command(1).arg("check").arg(system.file("settings")), status, words);
+        fs::write(rig.path("settings"), format!("data = 'data'\n{key}")).unwrap();
+        Ran::of(rig.command(1).arg("check").arg(rig.path("settings"))).says(status, words);
     }
-    assert!(!system.file("data").exists());
+    assert!(!rig.path("data").exists());
 }

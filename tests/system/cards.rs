@@ -2,8 +2,7 @@
 
 use std::net::UdpSocket;
 
-use crate::dns;
-use crate::rig::{Ran, Rig, until};
+use crate::support::{Ran, Rig, dns, until};
 
 fn count(status: &serde_json::Value, field: &str, value: impl Into<serde_json::Value>) -> usize {
     let value = value.into();

@@ -2,8 +2,7 @@
 
 use std::thread;
 
-use crate::dns;
-use crate::rig::{Rig, squeezed, until};
+use crate::support::{Rig, dns, squeezed, until};
 
 #[test]
 fn a_script_is_one_transaction_and_a_dry_run_is_none() {

@@ -5,8 +5,7 @@ use std::process::Command;
 
 use enumd_chaos::{Process, Signal};
 
-use crate::dns;
-use crate::rig::{PROGRAM, Ran, until};
+use crate::support::{PROGRAM, Ran, dns, until};
 
 /// A range below the ports that the kernel hands out, claimed by holding its last port.
 fn free_base_port() -> (u16, TcpListener) {

@@ -6,7 +6,7 @@ use std::{fs, thread};
 
 use enumd_chaos::Process;
 
-use crate::rig::{Rig, until};
+use crate::support::{Rig, until};
 
 /// `count` numbers of the fictional London range, in no order, all with this routing number.
 pub(crate) fn feed(count: u64, rn: &str) -> String {
@@ -128,13 +128,13 @@ fn under_queries_a_replacement_switches_from_all_old_to_all_new() {
             scope.spawn(move || {
                 let (began, mut new) = (std::time::Instant::now(), 0);
                 for number in (0..).map(|nth| (442079460000 + nth * 7919 % COUNT).to_string()) {
-                    let route = crate::dns::route(server, &number);
+                    let route = crate::support::dns::route(server, &number);
                     new += usize::from(route.ends_with("rn=+2"));
                     assert_eq!(
                         route,
                         format!("tel:+{number};npdi;rn=+{}", if new > 0 { 2 } else { 1 })
                     );
-                    assert!(began.elapsed() < crate::rig::WAIT_TIMEOUT);
+                    assert!(began.elapsed() < crate::support::WAIT_TIMEOUT);
                     if new == 500 {
                         break;
                     }
@@ -160,7 +160,7 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
     };
     // Files are renamed into place, for a loaded test machine could pause a writer for any time.
     let arrive = |rig: &Rig, name: &str, text: &str| {
-        fs::rename(rig.file("in/next.part", text), rig.dir.path().join("in").join(name)).unwrap()
+        fs::rename(rig.file("in/next.part", text), rig.path("in").join(name)).unwrap()
     };
     let port = |rn: &str| format!("number,rn\n12025550101,{rn}\n");
     arrive(&rig, "20.csv", &port("2"));
@@ -168,14 +168,14 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
     rig.file("in/.30.csv", "half");
     rig.file("in/30.csv.tmp", "half");
     let level = rig.sees(1, 1)["level"].as_u64().unwrap();
-    let first = Process::spawn(follow(&rig), &rig.dir.path().join("first.log")).unwrap();
+    let first = Process::spawn(follow(&rig), &rig.path("first.log")).unwrap();
     rig.comes_to_route(3, "12025550101", "2");
     first.kill();
 
     let leader = rig.leader().unwrap();
     let card = leader % 3 + 1;
     rig.kill(leader);
-    let second = Process::spawn(follow(&rig), &rig.dir.path().join("second.log")).unwrap();
+    let second = Process::spawn(follow(&rig), &rig.path("second.log")).unwrap();
     arrive(&rig, "30.csv", &feed(25_000, "3"));
     rig.comes_to_route(card, "442079460001", "3");
     second.kill();
@@ -188,8 +188,8 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
         ("40.csv", port("wrong"), "40.csv is refused"),
     ] {
         arrive(&rig, name, &text);
-        crate::rig::Ran::of(&mut follow(&rig)).fails(1, words);
-        fs::remove_file(rig.dir.path().join("in").join(name)).unwrap();
+        crate::support::Ran::of(&mut follow(&rig)).fails(1, words);
+        fs::remove_file(rig.path("in").join(name)).unwrap();
     }
     assert_eq!(rig.sees(card, card)["level"], level + 3);
 }
@@ -200,7 +200,7 @@ fn follow_waits_for_the_rest_of_a_file_that_stops_in_mid_row() {
     let path = rig.file("in/1.csv", "number,rn\n12025550101,120255");
     let mut command = rig.command(1);
     command.current_dir(&rig.dir).args(["numbers", "follow", "in", "--settle", "1"]);
-    let follow = Process::spawn(command, &rig.dir.path().join("follow.log")).unwrap();
+    let follow = Process::spawn(command, &rig.path("follow.log")).unwrap();
     until("it waits", || follow.log().contains("1.csv has no line end"));
     assert_eq!(rig.route(1, "12025550101"), "tel:+12025550101;npdi");
     fs::File::options().append(true).open(path).unwrap().write_all(b"50190\n").unwrap();

@@ -8,7 +8,7 @@ use enumd_numbers::Database;
 use enumd_replication::backup;
 
 use crate::feeds::feed;
-use crate::rig::{Rig, until};
+use crate::support::{Rig, until};
 
 const NUMBER: &str = "442079460007";
 
@@ -182,7 +182,7 @@ fn a_card_that_is_put_back_keeps_its_id_where_the_majority_needs_it() {
 /// Starts a follower from a copy of its folder that lacks two ports.
 fn put_a_follower_back(rig: &mut Rig) -> usize {
     let card = rig.leader().unwrap() % rig.cards().count() + 1;
-    let (data, copy) = (rig.data(card), rig.dir.path().join("copy"));
+    let (data, copy) = (rig.data(card), rig.path("copy"));
     rig.kill(card);
     assert!(Command::new("cp").arg("-a").args([&data, &copy]).status().unwrap().success());
     rig.start(card).unwrap();

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::rig::{Ran, Rig, until};
+use crate::support::{Ran, Rig, until};
 
 #[test]
 fn a_number_ported_through_any_card_is_answered_by_it_at_once_and_by_the_others_soon() {

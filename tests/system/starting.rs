@@ -5,8 +5,7 @@ use std::process::Command;
 
 use enumd_chaos::Process;
 
-use crate::dns;
-use crate::rig::{PROGRAM, Ran, Rig, until};
+use crate::support::{PROGRAM, Ran, Rig, dns, until};
 
 /// `enumd serve` with a folder and ports that no card of the rig has.
 fn spare(rig: &Rig, data: &str) -> Command {
@@ -35,7 +34,7 @@ fn a_second_process_on_one_folder_or_one_port_is_refused() {
     let taken = UdpSocket::bind(rig.dns(40)).unwrap();
     Ran::of(spare(&rig, "new").args(["--init", "--dns", &taken.local_addr().unwrap().to_string()]))
         .fails(1, "another process has that port");
-    assert_eq!(rig.dir.path().join("new").read_dir().unwrap().count(), 0);
+    assert_eq!(rig.path("new").read_dir().unwrap().count(), 0);
     assert_eq!(rig.route(1, "12025550101"), "tel:+12025550101;npdi");
 }
 
@@ -48,7 +47,7 @@ fn a_bad_flag_or_setting_is_named() {
         .fails(2, "unknown field `worker`");
     Ran::of(spare(&rig, "new").args(["--init", "--dns", "5300"]))
         .fails(2, "an address is host:port");
-    assert!(!rig.dir.path().join("new").exists());
+    assert!(!rig.path("new").exists());
     Ran::of(spare(&rig, "new").args(["--init", "--dns", "none"]).env("ENUMD_CLUSTER_KEY", "short"))
         .fails(2, "needs 32 or more");
     rig.run(1, &["check", "typo.toml"]).fails(1, "line 1");
@@ -75,7 +74,7 @@ fn one_card_makes_its_own_secrets_and_answers_by_udp_and_tcp_on_ipv4_and_ipv6() 
     );
     let mut serve = Command::new(PROGRAM);
     serve.env_clear().args(["serve", "--init", "--config"]).arg(rig.file("card.toml", settings));
-    let card = Process::spawn(serve, &rig.dir.path().join("own.log")).unwrap();
+    let card = Process::spawn(serve, &rig.path("own.log")).unwrap();
     until("the card is ready", || rig.api(1).get("/readyz").is_ok_and(|reply| reply.status == 200));
     until("it says where its token is", || {
         card.log().contains("own/admin.token") && card.log().contains("NEW SYSTEM")
@@ -115,7 +114,7 @@ fn a_card_that_joins_takes_a_reserved_location_but_not_a_live_one() {
     };
     Ran::of(&mut join(&["--loc", "1101"])).fails(1, "location 1101 is in use by the live card");
     rig.cmd(1, "ent-card:loc=1107");
-    let _card = Process::spawn(join(&[]), &rig.dir.path().join("new.log")).unwrap();
+    let _card = Process::spawn(join(&[]), &rig.path("new.log")).unwrap();
     until("it runs, with no connection", || rig.sees(1, 7)["reason"] == "no connection open");
     assert_eq!(
         (rig.sees(1, 7)["state"].as_str(), rig.api(40).get("/readyz").unwrap().status),

@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 
 use hickory_proto::rr::RecordType;
 
-use crate::dns;
-use crate::rig::{Rig, WAIT_TIMEOUT, until};
+use crate::support::{Rig, WAIT_TIMEOUT, dns, until};
 
 fn register(report: &str, name: &str) -> u64 {
     report

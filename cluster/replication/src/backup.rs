@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use crate::State;
+use crate::state::State;
 use crate::storage::{Folder, FolderError, snapshot};
 
 pub fn write(state: &State, out: impl Write) -> io::Result<()> {

@@ -11,7 +11,7 @@ use openraft::impls::leader_id_adv::LeaderId;
 use openraft::{EntryPayload, LogId, SnapshotMeta, StoredMembership};
 use serde::{Deserialize, Serialize};
 
-use crate::{Proposal, ProposalResult};
+use crate::state::{Proposal, ProposalResult};
 
 /// Drawn at random when a process first joins, and again if it loses its log.
 pub type MemberId = u64;

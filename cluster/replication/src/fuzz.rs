@@ -8,7 +8,7 @@ use enumd_numbers::{Change, Sorter};
 use crate::codec::{decode, encode};
 use crate::consensus::{Entry, Payload, Position, Vote};
 use crate::peers::{Greeting, Reply, Request};
-use crate::{Finish, Operation, Proposal, State};
+use crate::state::{Finish, Operation, Proposal, State};
 
 /// Reads the body of a frame as each kind that a card expects.
 pub fn receive_frame(body: &[u8]) {

@@ -17,7 +17,7 @@ use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
 
 use super::{Greeting, HandshakeError, Reply, Request, frames, next_tick};
-use crate::MemberId;
+use crate::consensus::MemberId;
 use crate::storage::IdentityFile;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);

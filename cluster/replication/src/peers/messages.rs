@@ -7,8 +7,8 @@ use enumd_config::{Address, Location};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::consensus::{Entry, Position, Vote};
-use crate::{MemberId, Proposal, ProposalResult};
+use crate::consensus::{Entry, MemberId, Position, Vote};
+use crate::state::{Proposal, ProposalResult};
 
 /// The first message on a connection.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -16,9 +16,8 @@ use openraft::{RaftNetworkFactory, RaftNetworkV2};
 use parking_lot::Mutex;
 
 use super::{Link, Links, Purpose, Reply, Request};
-use crate::consensus::{Types, Vote};
+use crate::consensus::{Member, MemberId, Types, Vote};
 use crate::storage::SnapshotSource;
-use crate::{Member, MemberId};
 
 pub(crate) struct Network {
     links: Arc<Links>,

@@ -14,7 +14,7 @@ use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
 
 use super::{Greeting, HandshakeError, OutgoingTransfer, Reply, Request, frames, next_tick};
-use crate::MemberId;
+use crate::consensus::MemberId;
 
 /// Fifteen peers have up to four each; the rest is room for reconnections.
 const MAX_CONNECTIONS: usize = 256;

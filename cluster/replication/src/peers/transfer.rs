@@ -12,7 +12,7 @@ use tokio::sync::{Mutex, mpsc};
 use tokio::task::spawn_blocking;
 
 use super::{Link, Reply, Request};
-use crate::State;
+use crate::state::State;
 use crate::storage::snapshot;
 
 const PIECE_BYTES: usize = 1 << 20;

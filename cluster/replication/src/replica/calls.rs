@@ -41,7 +41,7 @@ impl PeerHandler for Calls {
             .ok_or(HandshakeError::OtherMember)
     }
 
-    fn answers_to(&self, id: crate::MemberId) -> bool {
+    fn answers_to(&self, id: crate::consensus::MemberId) -> bool {
         id == self.context.id()
     }
 

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use super::host::{Host, Unavailable};
-use crate::State;
+use crate::state::State;
 use crate::storage::{StateSink, TableStore};
 
 /// Peers' heartbeats are a second old at most; this is that long at the highest rate of writes.

@@ -9,10 +9,9 @@ use openraft::{Config, Instant as _, Raft, RaftMetrics, ServerState, SnapshotPol
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::consensus::Types;
+use crate::consensus::{Member, MemberId, Types};
 use crate::peers::{Network, Role};
 use crate::storage::{Log, LogStore, Machine};
-use crate::{Member, MemberId};
 
 /// openraft also gives a heartbeat this long to be answered, which bounds the round trip between cards.
 const HEARTBEAT_MS: u64 = 150;

@@ -10,10 +10,10 @@ use tokio::time::{Instant, sleep};
 
 use super::context::Context;
 use super::host::{Setup, Start, StopReason, refused};
-use crate::consensus::{Applied, Membership, Position};
+use crate::consensus::{Applied, Member, Membership, Position};
 use crate::peers::{Admission, Admitted, HandshakeError, LinkError, Reply, Request};
+use crate::state::State;
 use crate::storage::{Identity, Log, Origin, Snapshots};
-use crate::{Member, State};
 
 /// A new card waits this long for its system, as when all hosts are started at once.
 const JOIN_TIMEOUT: Duration = Duration::from_secs(60);

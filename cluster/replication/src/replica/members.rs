@@ -13,8 +13,9 @@ use super::context::Context;
 use super::host::Unavailable;
 use super::roster::{Roster, SILENCE};
 use super::writes::{LONGEST_WAIT, Writes};
+use crate::consensus::{Member, MemberId};
 use crate::peers::{Admission, Admitted, Reply, Request};
-use crate::{Member, MemberId, Operation, Proposal, State};
+use crate::state::{Operation, Proposal, State};
 
 /// A change that cannot commit must not keep the others waiting for ever.
 const CHANGE_TIMEOUT: Duration = Duration::from_secs(10);

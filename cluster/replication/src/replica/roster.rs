@@ -13,7 +13,7 @@ use tokio::time::{Instant, timeout};
 
 use super::context::Context;
 use super::host::{Event, ReplicaHealth, StopReason, Unavailable};
-use crate::MemberId;
+use crate::consensus::MemberId;
 use crate::peers::{
     HandshakeError, Heartbeat, LinkError, Purpose, Reply, Request, Role, next_tick,
 };
@@ -94,7 +94,7 @@ impl Roster {
         let (Some(state), own) = (self.context.copy.state(), self.context.id()) else {
             return Vec::new();
         };
-        let peer = |(id, member, voter): (MemberId, &crate::Member, bool)| {
+        let peer = |(id, member, voter): (MemberId, &crate::consensus::Member, bool)| {
             let heartbeat = if id == own { self.heartbeat() } else { self.heartbeat_of(id) };
             Peer { location: member.location, address: member.address.clone(), voter, heartbeat }
         };
@@ -184,7 +184,7 @@ impl Roster {
     }
 
     pub(super) fn hear(&self, heartbeat: Heartbeat) -> Reply {
-        let gone = |state: Arc<crate::State>| {
+        let gone = |state: Arc<crate::state::State>| {
             state.index() >= heartbeat.joined_at
                 && !state.applied.membership.members.contains_key(&heartbeat.id)
         };

@@ -15,8 +15,8 @@ use super::joining::Joiner;
 use super::leading::Leadership;
 use super::roster::Roster;
 use super::transfers::Transfers;
-use crate::State;
 use crate::peers::{Network, Role};
+use crate::state::State;
 use crate::storage::{Damage, Log, Machine, Origin, Snapshots, TableStore, recover};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(500);

@@ -12,10 +12,10 @@ use tokio::time::{Instant, sleep};
 use super::context::Context;
 use super::engine::Engine;
 use super::host::{Event, LoadFault, Progress};
-use crate::consensus::Vote;
+use crate::consensus::{MemberId, Vote};
 use crate::peers::{self, OutgoingTransfer, Reply};
+use crate::state::State;
 use crate::storage::SnapshotSource;
-use crate::{MemberId, State};
 
 const RETRY_PAUSE: Duration = Duration::from_secs(2);
 

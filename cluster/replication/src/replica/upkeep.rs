@@ -13,8 +13,8 @@ use super::joining::Joiner;
 use super::members::Members;
 use super::roster::{LAG_GRACE, Roster, TICK};
 use super::transfers::Transfers;
-use crate::State;
 use crate::peers::next_tick;
+use crate::state::State;
 use crate::storage::Snapshots;
 
 /// A restart replays at most about this many entries, or this many bytes or a quarter of the snapshot's.

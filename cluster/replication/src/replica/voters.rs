@@ -2,8 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::MemberId;
-use crate::consensus::Membership;
+use crate::consensus::{MemberId, Membership};
 
 /// Five bear the loss of two; more would only slow each write.
 const MAX_VOTERS: usize = 5;
@@ -79,7 +78,7 @@ pub(super) fn next_step(
 mod tests {
     use super::Standing::*;
     use super::*;
-    use crate::Member;
+    use crate::consensus::Member;
 
     /// Member 1 leads. Members are numbered from 1, in the order of `standings`.
     fn step(voters: &[MemberId], standings: &[Standing], deleted: &[MemberId]) -> Option<Step> {

@@ -10,7 +10,7 @@ use super::context::Context;
 use super::host::Unavailable;
 use super::roster::Roster;
 use crate::peers::{Purpose, Reply, Request};
-use crate::{Proposal, ProposalResult, State};
+use crate::state::{Proposal, ProposalResult, State};
 
 /// How long a request waits for a majority: several elections' worth.
 const MAJORITY_TIMEOUT: Duration = Duration::from_secs(4);

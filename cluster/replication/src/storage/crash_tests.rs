@@ -9,8 +9,8 @@ use openraft::storage::RaftLogStorageExt;
 use super::simulated::{Cut, SimulatedDisk};
 use super::table_store::Stored;
 use super::{Damage, Log, LogStore, Snapshots, recover};
-use crate::State;
 use crate::consensus::{Entry, Position, Vote};
+use crate::state::State;
 use crate::state::tests::{System, port};
 
 const CUTS: [Cut; 5] =

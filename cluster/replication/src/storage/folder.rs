@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::disk::{Cursor, Disk, RealDisk};
 use super::{Identity, Log, snapshot};
-use crate::State;
+use crate::state::State;
 
 /// A restored backup, waiting for the first start.
 const SEED: &str = "seed";

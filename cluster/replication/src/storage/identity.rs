@@ -8,8 +8,8 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::disk::Disk;
-use crate::MemberId;
 use crate::codec::{self, Magic};
+use crate::consensus::MemberId;
 
 const NAME: &str = "identity";
 const MAGIC: &Magic = b"ENUMDWHO";

@@ -12,7 +12,7 @@ use tokio::task::{block_in_place, spawn_blocking};
 
 use super::Snapshots;
 use crate::consensus::{Applied, Entry, Payload, Types};
-use crate::{ProposalResult, State};
+use crate::state::{ProposalResult, State};
 
 /// A card that catches up shows its progress at least this often.
 const ENTRIES_A_PUBLICATION: usize = 1024;

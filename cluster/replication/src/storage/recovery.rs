@@ -8,7 +8,7 @@ use super::table_store::Stored;
 use super::{Log, Snapshots};
 use crate::codec::damaged;
 use crate::consensus::{Entry, Payload, Vote};
-use crate::{Operation, State};
+use crate::state::{Operation, State};
 
 /// Entries are replayed in batches of about this size.
 const REPLAY_BYTES: u64 = 4 << 20;

@@ -7,9 +7,9 @@ use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::disk::{Cursor, Disk};
-use crate::State;
 use crate::codec::{self, HEADER_BYTES, Magic, damaged};
 use crate::consensus::Applied;
+use crate::state::State;
 
 pub(super) const NAME: &str = "snapshot";
 const MAGIC: &Magic = b"ENUMDSNP";

@@ -7,7 +7,7 @@ use std::time::Duration;
 use hickory_proto::op::{Message, Query, ResponseCode};
 use hickory_proto::rr::{Name, RData, RecordType};
 
-use crate::rig::WAIT_TIMEOUT;
+use super::WAIT_TIMEOUT;
 
 pub(crate) fn query(number: &str, kind: RecordType) -> Vec<u8> {
     let labels: String = number.chars().rev().flat_map(|digit| [digit, '.']).collect();

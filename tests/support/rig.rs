@@ -3,63 +3,13 @@
 use std::ops::{Deref, DerefMut};
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Duration;
 use std::{fs, thread};
 
-use enumd_chaos::{Cluster, wait_for};
+use enumd_chaos::{Cluster, Process};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::dns;
-
-pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_enumd");
-/// Ample for a loaded machine. No test waits this long unless it fails.
-pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(90);
-
-#[track_caller]
-pub(crate) fn until(what: &str, mut holds: impl FnMut() -> bool) {
-    wait_for(what, WAIT_TIMEOUT, || holds().then_some(())).unwrap();
-}
-
-pub(crate) struct Ran {
-    pub status: i32,
-    pub out: String,
-    pub err: String,
-}
-
-impl Ran {
-    pub(crate) fn of(command: &mut Command) -> Self {
-        let output = command.output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self {
-            status: output.status.code().unwrap(),
-            out: text(output.stdout),
-            err: text(output.stderr),
-        }
-    }
-
-    #[track_caller]
-    pub(crate) fn ok(self) -> String {
-        assert_eq!(self.status, 0, "{}{}", self.out, self.err);
-        self.out
-    }
-
-    #[track_caller]
-    pub(crate) fn fails(&self, status: i32, words: &str) {
-        assert!(
-            self.status == status && self.err.contains(words),
-            "status {}: {}{}",
-            self.status,
-            self.out,
-            self.err
-        );
-    }
-}
-
-/// A report with single spaces, to search whatever its columns' widths.
-pub(crate) fn squeezed(report: &str) -> String {
-    report.split_whitespace().collect::<Vec<_>>().join(" ")
-}
+use super::{PROGRAM, Ran, dns, squeezed, until};
 
 pub(crate) struct Rig {
     cluster: Cluster,
@@ -70,6 +20,18 @@ impl Rig {
     pub(crate) fn empty() -> Self {
         let dir = TempDir::new().unwrap();
         Self { cluster: Cluster::new(Path::new(PROGRAM), dir.path()).unwrap(), dir }
+    }
+
+    /// This many cards, in service, that admit no client yet.
+    pub(crate) fn closed(cards: usize) -> Self {
+        let mut rig = Self::empty();
+        (0..cards).for_each(|_| rig.add_settled());
+        rig
+    }
+
+    pub(crate) fn add_settled(&mut self) {
+        self.add().unwrap();
+        self.settle().unwrap();
     }
 
     /// This many cards, in service and admitting loopback.
@@ -90,6 +52,37 @@ impl Rig {
         Ran::of(self.command(card).args(arguments).current_dir(&self.dir))
     }
 
+    /// The command with the arguments in `line`, to run in the rig's folder and against card 1.
+    pub(crate) fn enumd(&self, line: &str) -> Command {
+        let mut command = self.command(1);
+        command.current_dir(&self.dir).args(line.split(' '));
+        command
+    }
+
+    pub(crate) fn line(&self, line: &str) -> Ran {
+        Ran::of(&mut self.enumd(line))
+    }
+
+    /// `enumd serve` at card `k`'s addresses, with neither `--init` nor `--join`.
+    pub(crate) fn serve(&self, k: usize, data: &str) -> Command {
+        let (dns, admin, peer) = (self.dns(k), self.admin(k), self.peer(k));
+        self.enumd(&format!(
+            "serve --data {data} --workers 1 --dns {dns} --admin {admin} --peer {peer}"
+        ))
+    }
+
+    /// Starts `command`, and returns once it has printed `words`.
+    #[track_caller]
+    pub(crate) fn start_until(&self, command: Command, words: &str) -> Process {
+        let process =
+            Process::spawn(command, &self.path(&format!("{:x}.log", rand::random::<u64>())))
+                .unwrap();
+        let printed = || process.log().contains(words);
+        until(words, || printed() || process.exited().is_some());
+        assert!(printed(), "it ended before {words:?}:\n{}", process.log());
+        process
+    }
+
     #[track_caller]
     pub(crate) fn cmd(&self, card: usize, script: &str) -> String {
         squeezed(&self.run(card, &["cmd", script]).ok())
@@ -100,8 +93,12 @@ impl Rig {
         self.run(card, &["numbers", "set", number, "--rn", rn]).ok();
     }
 
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.dir.path().join(name)
+    }
+
     pub(crate) fn file(&self, name: &str, text: impl AsRef<[u8]>) -> PathBuf {
-        let path = self.dir.path().join(name);
+        let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(&path, text).unwrap();
         path

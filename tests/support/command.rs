@@ -1,0 +1,55 @@
+//! Runs a command to its end.
+
+use std::process::Command;
+
+/// The program under test, with the arguments in `line`.
+pub(crate) fn enumd(line: &str) -> Command {
+    let mut command = Command::new(super::PROGRAM);
+    command.args(line.split_whitespace());
+    command
+}
+
+#[derive(Debug)]
+pub(crate) struct Ran {
+    pub status: i32,
+    pub out: String,
+    pub err: String,
+}
+
+impl Ran {
+    pub(crate) fn of(command: &mut Command) -> Self {
+        let output =
+            command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+        let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
+        Self {
+            status: output.status.code().unwrap(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
+    }
+
+    /// Requires success, and gives the standard output.
+    #[track_caller]
+    pub(crate) fn ok(self) -> String {
+        assert_eq!(self.status, 0, "{self:?}");
+        self.out
+    }
+
+    /// Requires this exit status, with `words` on standard error.
+    #[track_caller]
+    pub(crate) fn fails(&self, status: i32, words: &str) {
+        assert!(self.status == status && self.err.contains(words), "{self:?}");
+    }
+
+    /// Requires this exit status, with `words` on either stream.
+    #[track_caller]
+    pub(crate) fn says(&self, status: i32, words: &str) {
+        let said = self.out.contains(words) || self.err.contains(words);
+        assert!(self.status == status && said, "{self:?}");
+    }
+}
+
+/// A report with single spaces, to search whatever its columns' widths.
+pub(crate) fn squeezed(report: &str) -> String {
+    report.split_whitespace().collect::<Vec<_>>().join(" ")
+}

@@ -1,0 +1,249 @@
+//! Backups, dumps, and the files of earlier and later releases.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use enumd_chaos::{Process, wait_for};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::support::{Rig, WAIT_TIMEOUT};
+
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+const NUMBERS: &str = "number,start,end,rn,sp,lsblset\n\
+                       12025550101,,,12025550190,,7\n\
+                       12025550102,,,,0d25,\n\
+                       12025550103,,,12025550190,,\n\
+                       ,447700900100,447700900199,12025550191,,\n";
+
+/// What every release must answer from the fixtures, and the kind of log entry that it rests on.
+const ANSWERS: [(&str, &str); 6] = [
+    // The snapshot.
+    ("+12025550101", "sip:+12025550101@sip.alpha.example"),
+    (
+        "+447700900150",
+        "sip:+447700900150;npdi;rn=+12025550191@gw.bravo.example;user=phone;lsblset=none",
+    ),
+    // A deletion, a feed's port, a load, and an edit.
+    ("+12025550103", "tel:+12025550103;npdi;lsblset=none"),
+    ("+12025550104", "tel:+12025550104;npdi;rn=+0044;lsblset=none"),
+    ("+12025550105", "tel:+12025550105;npdi;rn=+0055;lsblset=none"),
+    ("+12025550102", "sip:+12025550102@sip.alpha.example"),
+];
+
+fn import(rig: &Rig, rows: &str) {
+    rig.file("numbers.csv", rows);
+    rig.line("numbers import numbers.csv").ok();
+}
+
+fn provision(rig: &Rig) {
+    rig.api(1).script(include_str!("../fixtures/tables.cmd")).unwrap();
+    import(rig, NUMBERS);
+}
+
+/// Copies a fixture to `name` in the rig's folder.
+fn take(rig: &Rig, fixture: &str, name: &str) {
+    copy(&Path::new(FIXTURES).join("format-1").join(fixture), &rig.path(name));
+}
+
+fn assert_answers(rig: &Rig) {
+    let flags = format!("--server {} --service +sip+pstn:sip+pstn:tel", rig.dns(1));
+    for (number, uri) in ANSWERS {
+        let found = rig.line(&format!("lookup {number} {flags}")).ok();
+        assert!(found.starts_with(uri), "{number}: {found}");
+    }
+    let digest = fs::read_to_string(format!("{FIXTURES}/format-1/digest")).unwrap();
+    assert_eq!(rig.sees(1, 1)["digest"], digest.trim());
+    assert!(rig.cmd(1, "rtrv-seculog").contains("follow monday.csv"));
+    assert!(rig.cmd(1, "rept-stat-mps").contains("monday.csv"));
+}
+
+fn copy(from: &Path, to: &Path) {
+    assert!(Command::new("cp").arg("-r").args([from, to]).status().unwrap().success());
+}
+
+/// Gives every header in the file the next format version.
+fn make_newer(path: &Path) {
+    let mut bytes = fs::read(path).unwrap();
+    let header = bytes[..16].to_vec();
+    for at in 0..bytes.len() {
+        if bytes[at..].starts_with(&header) {
+            bytes[at + 8] = u8::try_from(enumd_replication::codec::FORMAT_VERSION + 1).unwrap();
+            let checksum = xxh3_64(&bytes[at..at + 12]) as u32;
+            bytes[at + 12..at + 16].copy_from_slice(&checksum.to_le_bytes());
+        }
+    }
+    fs::write(path, bytes).unwrap();
+}
+
+#[test]
+fn a_lone_survivors_backup_starts_a_system_with_its_level_and_digest() {
+    let mut old = Rig::closed(3);
+    provision(&old);
+    [2, 3].into_iter().for_each(|k| old.wipe(k).unwrap());
+    old.line("backup saved").ok();
+    let saved = old.sees(1, 1);
+    old.line("numbers set 12025550109 --rn 1").fails(3, "no card could serve");
+
+    let mut new = Rig::empty();
+    copy(&old.path("saved"), &new.path("saved"));
+    let restored = new.line("restore saved --data card-1").ok();
+    assert!(restored.contains(&format!("level {},", saved["level"])), "{restored}");
+    assert!(restored.contains(saved["digest"].as_str().unwrap()), "{restored}");
+    (0..2).for_each(|_| new.add_settled());
+    let cards = new.api(2).status().unwrap()["cards"].take();
+    assert_eq!(cards.as_array().unwrap().len(), 2);
+    assert_eq!((&cards[1]["digest"], &cards[1]["numbers"]), (&saved["digest"], &3.into()));
+    new.line("numbers set 12025550109 --rn 1").ok();
+}
+
+#[test]
+fn a_cut_altered_or_newer_backup_is_refused_and_nothing_is_written() {
+    let rig = Rig::empty();
+    take(&rig, "backup", "newer");
+    let whole = fs::read(rig.path("newer")).unwrap();
+    make_newer(&rig.path("newer"));
+    let mut altered = whole.clone();
+    altered[whole.len() / 2] ^= 1;
+    for (bytes, words) in [
+        (&whole[..whole.len() - 1], "cut short"),
+        (&whole[..whole.len() / 2], "cut short"),
+        (&[], "cut short"),
+        (&altered, "fails its checksum"),
+        (&[&whole[..], b"\n"].concat(), "bytes after its end"),
+        (NUMBERS.as_bytes(), "does not start as enumd writes it"),
+        (&fs::read(rig.path("newer")).unwrap(), "upgrade enumd"),
+    ] {
+        fs::write(rig.path("bad"), bytes).unwrap();
+        rig.line("restore bad --data card-1").fails(1, words);
+        assert!(!rig.path("card-1").exists());
+    }
+}
+
+#[test]
+fn nothing_good_is_overwritten() {
+    let rig = Rig::empty();
+    take(&rig, "backup", "saved");
+    take(&rig, "data", "card-1");
+    let before = fs::read(rig.path("saved")).unwrap();
+    rig.line("restore saved --data card-1").fails(1, "holds a card's data already");
+    rig.line("backup saved").fails(3, "no card could serve");
+    assert_eq!(fs::read(rig.path("saved")).unwrap(), before);
+}
+
+#[test]
+fn a_backup_into_a_broken_pipe_fails() {
+    let rig = Rig::closed(1);
+    let (_, broken) = std::io::pipe().unwrap();
+    assert_eq!(rig.enumd("backup -").stdout(broken).status().unwrap().code(), Some(1));
+}
+
+#[test]
+fn a_dump_and_an_export_replay_to_the_same_digest() {
+    let (old, new) = (Rig::closed(1), Rig::closed(1));
+    provision(&old);
+    old.line("cmd dlt-enum-suffix:domain=e164.arpa chg-enum-prof:prn=default:pref=yes").ok();
+    assert_ne!(new.sees(1, 1)["digest"], old.sees(1, 1)["digest"]);
+    fs::write(new.path("dump"), old.line("cmd rtrv-tables").ok()).unwrap();
+    old.line("numbers export export.csv").ok();
+    new.line("cmd --file dump").ok();
+    import(&new, &fs::read_to_string(old.path("export.csv")).unwrap());
+    assert_eq!(new.sees(1, 1)["digest"], old.sees(1, 1)["digest"]);
+}
+
+#[test]
+fn a_data_folder_with_a_newer_file_is_refused_and_left_as_it_is() {
+    for name in ["identity", "snapshot", "mark", "log-0000000001"] {
+        let rig = Rig::empty();
+        take(&rig, "data", "card-1");
+        let path = rig.path("card-1").join(name);
+        make_newer(&path);
+        let before = fs::read(&path).unwrap();
+        let card = Process::spawn(rig.serve(1, "card-1"), &rig.path("log")).unwrap();
+        let status = wait_for(name, WAIT_TIMEOUT, || card.exited()).unwrap();
+        assert!(status.code() == Some(1) && card.log().contains("upgrade enumd"), "{}", card.log());
+        assert_eq!(fs::read(&path).unwrap(), before, "{name}");
+    }
+}
+
+#[test]
+fn the_backup_of_format_1_is_restored() {
+    let rig = Rig::empty();
+    take(&rig, "backup", "saved");
+    rig.line("restore saved --data card-1").ok();
+    let _card = rig.start_until(rig.serve(1, "card-1"), "is loaded");
+    assert_answers(&rig);
+}
+
+#[test]
+fn the_data_folder_of_format_1_is_opened() {
+    let mut rig = Rig::empty();
+    take(&rig, "data", "card-1");
+    rig.add().unwrap();
+    let open = format!("ent-ip-conn:cname=dns:loc=1101:lhost={}:lport=5300:open=yes", rig.ip(1));
+    wait_for("a connection", WAIT_TIMEOUT, || rig.api(1).script(&open).ok()).unwrap();
+    rig.settle().unwrap();
+    assert_answers(&rig);
+    let log = rig.process(1).log();
+    assert!(!log.contains("rebuil") && !log.contains("ERROR"), "{log}");
+}
+
+/// A release that raises the format version runs this once. It never replaces a fixture.
+#[test]
+#[ignore = "writes into the checkout"]
+fn make_the_fixtures_of_this_format() {
+    let version = enumd_replication::codec::FORMAT_VERSION;
+    let fixtures = Path::new(FIXTURES).join(format!("format-{version}"));
+    assert!(!fixtures.exists(), "{} is there already", fixtures.display());
+    let (rig, digest) =
+        wait_for("a log with a load in it", WAIT_TIMEOUT, every_kind_of_entry).unwrap();
+    fs::create_dir(&fixtures).unwrap();
+    for derived_from_the_key in ["card-1/ca.pem", "card-1/read.token"] {
+        fs::remove_file(rig.path(derived_from_the_key)).unwrap();
+    }
+    copy(&rig.path("card-1"), &fixtures.join("data"));
+    copy(&rig.path("saved"), &fixtures.join("backup"));
+    fs::write(fixtures.join("digest"), digest + "\n").unwrap();
+}
+
+/// Leaves a stopped card whose log has every kind of entry after its snapshot, and gives its digest.
+/// A snapshot soon follows any load, and if it comes first there is nothing.
+fn every_kind_of_entry() -> Option<(Rig, String)> {
+    let mut rig = Rig::empty();
+    // The card has no connection, for its address would be another's when the fixture is opened.
+    rig.add_with(&["--dns", "none"]).unwrap();
+    let (api, path) = (rig.api(1), rig.path("card-1/snapshot"));
+    let (snapshot, leads) = (|| fs::read(&path).unwrap(), || api.script("chg-enumopts:ttl=1").ok());
+    let call = |method, path: &str, body| {
+        let reply = api.request(method, &format!("/api/v1/{path}"), body).unwrap();
+        assert!(reply.status < 300, "{reply:?}");
+        reply.json()
+    };
+    wait_for("a leader", WAIT_TIMEOUT, leads).unwrap();
+    let first = snapshot();
+    provision(&rig);
+    let loaded =
+        wait_for("a snapshot", WAIT_TIMEOUT, || Some(snapshot()).filter(|it| *it != first));
+
+    rig.start(1).unwrap();
+    wait_for("a new term", WAIT_TIMEOUT, || api.script("chg-enumopts:ttl=30").ok()).unwrap();
+    rig.add().unwrap();
+    let votes = || (api.status().ok()?["cards"][1]["voter"] == true).then_some(());
+    wait_for("a second voter", WAIT_TIMEOUT, votes).unwrap();
+    api.script("inh-card:loc=1102:force=yes\ndlt-card:loc=1102").unwrap();
+    wait_for("its removal", WAIT_TIMEOUT, || rig.process(2).exited()).unwrap();
+    api.script("ent-enum-profsel:entityid=0d25:prn3=alpha").unwrap();
+    call("DELETE", "numbers/12025550103", "");
+    let ports = r#"{"changes": [{"number": "12025550104", "rn": "0044"}],
+        "feed": {"feed": "default", "file": "monday.csv", "checksum": "0000000000000001"}}"#;
+    call("POST", "ports", ports);
+    import(&rig, "number,rn\n12025550105,0055\n");
+    let begun = call("POST", "loads", r#"{"description": "given up"}"#);
+    for method in ["POST", "DELETE"] {
+        call(method, &format!("loads/{}", begun["load"].as_str().unwrap()), "");
+    }
+    rig.line("backup saved").ok();
+    let digest = rig.sees(1, 1)["digest"].as_str().unwrap().to_owned();
+    rig.kill(1);
+    (snapshot() == loaded.unwrap()).then_some((rig, digest))
+}
