@@ -20,18 +20,18 @@ impl LaneSocket {
         lanes: usize,
         closing: &Arc<AtomicBool>,
     ) -> io::Result<Vec<Arc<Self>>> {
-        let bind = |shared| {
+        let bind = |lane| {
             let socket = udp::socket_for(address)?;
             if address.is_ipv6() {
                 socket.set_only_v6(only_v6)?;
             }
-            socket.set_reuse_port(shared)?;
+            // The first is bound alone, or it would silently share the port with another server.
+            socket.set_reuse_port(lane > 0)?;
             socket.bind(&address.into())?;
+            socket.set_reuse_port(true)?;
             Ok(Arc::new(Self { udp: Arc::new(socket.into()), closing: closing.clone() }))
         };
-        // Shared sockets would silently share the port with another server's too.
-        drop(bind(false)?);
-        (0..lanes).map(|_| bind(true)).collect()
+        (0..lanes).map(bind).collect()
     }
 
     #[inline]

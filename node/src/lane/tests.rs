@@ -94,3 +94,15 @@ fn a_wildcard_socket_replies_from_the_address_that_was_asked() {
         }
     }
 }
+
+#[test]
+fn lanes_share_a_port_with_each_other_and_with_no_other_server() {
+    let address = SocketAddr::from(([127, 0, 0, 9], bind("127.0.0.9:0").1));
+    let bind_lanes = || LaneSocket::bind_all(address, false, 3, &Arc::default());
+    let lanes = bind_lanes().unwrap();
+    assert!(bind_lanes().is_err());
+    for _ in 0..100 {
+        std::net::UdpSocket::bind("127.0.0.1:0").unwrap().send_to(&[0], address).unwrap();
+    }
+    assert!(lanes.iter().all(|lane| lane.udp.recv(&mut [0]).is_ok()));
+}

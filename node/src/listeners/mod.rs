@@ -5,6 +5,7 @@ mod tcp;
 use std::collections::BTreeMap;
 use std::io;
 use std::net::SocketAddr;
+use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -54,9 +55,14 @@ pub(crate) struct Listeners {
 
 /// Whether both protocols could listen on `address` now.
 pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
-    enumd_net::tcp::listen(address, true)
-        .and_then(|_| LaneSocket::bind_all(address, true, 0, &Arc::default()))
-        .map(drop)
+    let udp = enumd_net::udp::socket_for(address)?;
+    match address {
+        // Tied to no real device, it cannot swallow a query that would have been refused.
+        SocketAddr::V4(_) => _ = udp.bind_device_by_index_v4(NonZero::new(i32::MAX as u32)),
+        SocketAddr::V6(_) => udp.set_only_v6(true)?,
+    }
+    enumd_net::tcp::listen(address, true)?;
+    udp.bind(&address.into())
 }
 
 impl Listeners {
