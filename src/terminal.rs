@@ -20,14 +20,9 @@ fn completions(line: &str) -> (usize, Vec<String>) {
     let candidates: Vec<String> = match before.split([':', ',', ' ']).next() {
         None | Some("" | "help") => COMMANDS.iter().map(|command| command.name.into()).collect(),
         Some(name) => {
-            let parameters = COMMANDS
-                .iter()
-                .filter(|command| command.name == name)
-                .flat_map(|command| command.parameters());
-            parameters
-                .map(|parameter| format!("{parameter}="))
-                .filter(|parameter| !before.contains(parameter))
-                .collect()
+            let command = COMMANDS.iter().filter(|command| command.name == name);
+            let parameters = command.flat_map(|it| it.parameters()).map(|name| format!("{name}="));
+            parameters.filter(|parameter| !before.contains(parameter)).collect()
         }
     };
     (start, candidates.into_iter().filter(|candidate| candidate.starts_with(&word)).collect())

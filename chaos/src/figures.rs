@@ -21,32 +21,17 @@ pub(crate) fn figures(history: &History) -> Vec<(&'static str, String)> {
     let heals = history.acts.iter().filter(|(_, act)| *act == Act::Heal);
     let recovery = heals.filter_map(|&(at, _)| Some(agreement(history, at)? - at)).max();
     let alarms: Vec<_> = alarms(history).iter().map(u64::to_string).collect();
+    let [median, p99, longest] = [50, 99, 100].map(delay);
+    let direct = history.queries.len() - balanced.len();
+    let longest_direct = seconds(longest_direct_delay(history)) * 1000.0;
+    let (unknown, reads) = (history.writes.len() - done, history.reads.len());
     vec![
         ("balancer", format!("{} of {} queries answered", delays.len(), balanced.len())),
-        (
-            "delay",
-            format!(
-                "median {:.1} ms, 99% {:.0} ms, longest {:.0} ms",
-                delay(50),
-                delay(99),
-                delay(100)
-            ),
-        ),
-        (
-            "cards asked",
-            format!(
-                "{} times directly, longest {:.0} ms",
-                history.queries.len() - balanced.len(),
-                seconds(longest_direct_delay(history)) * 1000.0
-            ),
-        ),
+        ("delay", format!("median {median:.1} ms, 99% {p99:.0} ms, longest {longest:.0} ms")),
+        ("cards asked", format!("{direct} times directly, longest {longest_direct:.0} ms")),
         (
             "writes",
-            format!(
-                "{done} acknowledged, {} of unknown outcome, beside {} reads",
-                history.writes.len() - done,
-                history.reads.len()
-            ),
+            format!("{done} acknowledged, {unknown} of unknown outcome, beside {reads} reads"),
         ),
         ("longest wait", format!("{:.2} s without a write", seconds(longest_gap(history)))),
         ("elections", leaders(history).len().saturating_sub(1).to_string()),

@@ -72,11 +72,8 @@ impl fmt::Display for Verdict {
         let Self { scenario, seed, history, .. } = self;
         let word = if self.passed() { "PASS" } else { "FAIL" };
         let length = seconds(self.end());
-        writeln!(
-            f,
-            "{word} {} ({} cards, seed {seed}, {length:.0} s)",
-            scenario.name, history.cards
-        )?;
+        let (name, cards) = (scenario.name, history.cards);
+        writeln!(f, "{word} {name} ({cards} cards, seed {seed}, {length:.0} s)")?;
         for (label, value) in figures(history) {
             writeln!(f, "  {label:<13} {value}")?;
         }

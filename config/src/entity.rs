@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 const DIGIT_BITS: u32 = 60;
 
 /// 1 to 15 hex digits whose leading zeros count. They sort by length, then digit by digit.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, derive_more::Into,
+)]
 #[serde(try_from = "u64", into = "u64")]
 pub struct HexDigits(u64);
 
@@ -75,12 +77,6 @@ impl TryFrom<u64> for HexDigits {
     }
 }
 
-impl From<HexDigits> for u64 {
-    fn from(digits: HexDigits) -> u64 {
-        digits.0
-    }
-}
-
 impl FromStr for HexDigits {
     type Err = HexDigitsError;
 
@@ -104,7 +100,20 @@ impl fmt::Debug for HexDigits {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    derive_more::Display,
+)]
+#[display(rename_all = "lowercase")]
 pub enum EntityKind {
     /// A routing number: the number was ported to another network.
     Rn,
@@ -112,26 +121,24 @@ pub enum EntityKind {
     Sp,
 }
 
-impl fmt::Display for EntityKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Rn => "rn",
-            Self::Sp => "sp",
-        })
-    }
-}
-
 /// What serves a number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    derive_more::Display,
+)]
+#[display("{kind} {id}")]
 pub struct Entity {
     pub kind: EntityKind,
     pub id: EntityId,
-}
-
-impl fmt::Display for Entity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.kind, self.id)
-    }
 }
 
 #[cfg(test)]

@@ -143,7 +143,19 @@ impl From<SocketAddr> for Address {
 }
 
 /// The place of a card in the system. EAGLE's are shelf and slot; ours are only names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    derive_more::Display,
+)]
 #[serde(try_from = "u16")]
 pub struct Location(u16);
 
@@ -175,12 +187,6 @@ impl FromStr for Location {
 
     fn from_str(text: &str) -> Result<Self, NameError> {
         text.parse::<u16>().map_err(|_| NameError::Location)?.try_into()
-    }
-}
-
-impl fmt::Display for Location {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
     }
 }
 

@@ -11,7 +11,9 @@ const VALUE_BITS: u32 = 50;
 /// A telephone number in international form: 5 to 15 decimal digits.
 ///
 /// Numbers sort by length, then by value, so a block is one run of them.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, derive_more::Into,
+)]
 #[serde(try_from = "u64", into = "u64")]
 pub struct Number(u64);
 
@@ -84,12 +86,6 @@ impl TryFrom<u64> for Number {
     }
 }
 
-impl From<Number> for u64 {
-    fn from(number: Number) -> u64 {
-        number.0
-    }
-}
-
 /// Takes a number as people write one: `+1 (202) 555-0101` is 12025550101.
 impl FromStr for Number {
     type Err = NumberError;
@@ -116,8 +112,22 @@ impl fmt::Debug for Number {
 }
 
 /// A run of numbers of one length, both ends included.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    derive_more::Display,
+    derive_more::Into,
+)]
 #[serde(try_from = "(Number, Number)", into = "(Number, Number)")]
+#[display("{start}..{end}")]
 pub struct Block {
     start: Number,
     end: Number,
@@ -156,18 +166,6 @@ impl TryFrom<(Number, Number)> for Block {
 
     fn try_from((start, end): (Number, Number)) -> Result<Self, BlockError> {
         Self::new(start, end)
-    }
-}
-
-impl From<Block> for (Number, Number) {
-    fn from(block: Block) -> Self {
-        (block.start, block.end)
-    }
-}
-
-impl fmt::Display for Block {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}..{}", self.start, self.end)
     }
 }
 

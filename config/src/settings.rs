@@ -80,30 +80,68 @@ impl TryFrom<String> for Listener {
 }
 
 /// Each key is a flag of `enumd serve`, with `_` for `-`. `enumd.toml` describes them.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, clap::Args)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// The card's own folder
+    #[arg(long, value_name = "DIR")]
     pub data: Option<PathBuf>,
+    /// Make a NEW system, if the folder is unused
+    #[arg(long, conflicts_with = "join")]
     pub init: bool,
+    /// Enter the system of the cards at these peer addresses, if the folder is unused
+    #[arg(long, value_name = "PEER", value_delimiter = ',')]
     #[serde(deserialize_with = "one_or_many")]
     pub join: Vec<Address>,
+    /// The card's location [default: its old one, else a reserved or free one]
+    #[arg(long)]
     #[serde(deserialize_with = "location")]
     pub loc: Option<Location>,
+    /// Where to answer, or none; entered at the first start [default: 127.0.0.1:5300]
+    #[arg(long, value_name = "ADDR", value_delimiter = ',')]
     #[serde(deserialize_with = "one_or_many")]
     pub dns: Vec<Listener>,
+    /// Where to serve the admin API, the console and /metrics [default: 127.0.0.1:8053]
+    #[arg(long, value_name = "ADDR")]
     pub admin: Option<Address>,
+    /// Where to listen for other cards [default: 127.0.0.1:7053]
+    #[arg(long, value_name = "ADDR")]
     pub peer: Option<Address>,
+    /// Where other cards call this one [default: its --peer]
+    #[arg(long, value_name = "ADDR")]
     pub advertise: Option<Address>,
+    /// Threads that answer queries [default: one a core, up to 8]
+    #[arg(long, value_name = "N")]
     pub workers: Option<usize>,
+    /// Rows against which the capacity alarms are reckoned [default: 160000000]
+    #[arg(long, value_name = "ROWS")]
     pub capacity: Option<NonZero<u64>>,
+    /// A file that holds the temperature
+    #[arg(long, value_name = "FILE")]
     pub sensor_file: Option<PathBuf>,
+    /// Where hourly and daily reports go [default: reports, in the data folder]
+    #[arg(long, value_name = "DIR")]
     pub reports_dir: Option<PathBuf>,
+    /// text or json [default: text]
+    #[arg(long, value_name = "FORMAT")]
     pub log_format: Option<LogFormat>,
+    /// The secret that admits a card [default: cluster.key, in the data folder]
+    #[arg(long, value_name = "FILE")]
     pub cluster_key_file: Option<PathBuf>,
+    /// Admin tokens, one a line [default: admin.token, in the data folder]
+    #[arg(long, value_name = "FILE")]
     pub token_file: Option<PathBuf>,
+    /// Read-only tokens, one a line [default: read.token, in the data folder]
+    #[arg(long, value_name = "FILE")]
     pub read_token_file: Option<PathBuf>,
+    /// Your own certificate, in place of one made from the cluster key
+    #[arg(long, value_name = "FILE")]
     pub tls_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, value_name = "FILE")]
     pub tls_key: Option<PathBuf>,
+    /// The authority that signs the cards' certificates
+    #[arg(long, value_name = "FILE")]
     pub tls_ca: Option<PathBuf>,
 }
 
@@ -232,11 +270,8 @@ fn one_or_many<'de, D: Deserializer<'de>, T: FromStr<Err = NameError>>(
         Given::Many(items) => items.join(","),
     };
     let items = text.split(',').map(str::trim).filter(|item| !item.is_empty());
-    items
-        .map(|item| {
-            item.parse().map_err(|error| serde::de::Error::custom(format!("{item}: {error}")))
-        })
-        .collect()
+    let bad = |item, error| serde::de::Error::custom(format!("{item}: {error}"));
+    items.map(|item| item.parse().map_err(|error| bad(item, error))).collect()
 }
 
 /// A location is written with or without quotes.

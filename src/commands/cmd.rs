@@ -49,11 +49,8 @@ fn read(path: &Path) -> anyhow::Result<String> {
     };
     let mut bytes = Vec::new();
     input.take(MAX_SCRIPT_BYTES as u64 + 1).read_to_end(&mut bytes).with_context(failed)?;
-    anyhow::ensure!(
-        bytes.len() <= MAX_SCRIPT_BYTES,
-        "a script is at most {} MiB; split it",
-        MAX_SCRIPT_BYTES >> 20
-    );
+    let most = MAX_SCRIPT_BYTES >> 20;
+    anyhow::ensure!(bytes.len() <= MAX_SCRIPT_BYTES, "a script is at most {most} MiB; split it");
     Ok(text::decode(&bytes))
 }
 
@@ -67,11 +64,8 @@ fn execute(admin: &Client, script: &str, dry_run: bool) -> anyhow::Result<()> {
         _ => {}
     }
     let result = admin.run_script(script, dry_run)?;
-    let commands = if result.changes == 1 {
-        "1 command".into()
-    } else {
-        format!("{} commands", result.changes)
-    };
+    let commands =
+        format!("{} command{}", result.changes, if result.changes == 1 { "" } else { "s" });
     output::print(result.output)?;
     match result.changes {
         0 => Ok(()),

@@ -62,10 +62,9 @@ pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
         let all = json!({"number": number.to_string(), "name": found.name, "contacts": contacts});
         output::print_json(&all)?;
     } else {
-        found
-            .contacts
-            .iter()
-            .try_for_each(|it| output::print(format_args!("{} q={}\n", it.uri, it.q)))?;
+        for contact in &found.contacts {
+            output::print(format_args!("{} q={}\n", contact.uri, contact.q))?;
+        }
     }
     anyhow::ensure!(!found.contacts.is_empty(), "{number} was not found: {}", why_empty(&found));
     Ok(())

@@ -67,13 +67,8 @@ impl<'a> Versions<'a> {
         let next = later.partition_point(|version| version.earliest <= written_by);
         let source = (route.is_some() && writes.len() == 1).then(|| *writes[0]);
         let is_unique = writes.len() == usize::from(route.is_some());
-        Some(Dating {
-            reached,
-            written_by,
-            replaced_by: later.get(next).copied(),
-            source,
-            is_unique,
-        })
+        let replaced_by = later.get(next).copied();
+        Some(Dating { reached, written_by, replaced_by, source, is_unique })
     }
 }
 

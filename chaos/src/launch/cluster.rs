@@ -52,15 +52,9 @@ impl Cluster {
     pub fn new(program: &Path, dir: &Path) -> io::Result<Self> {
         fs::create_dir_all(dir)?;
         let secret = || format!("{:032x}", rand::random::<u128>());
-        Ok(Self {
-            cards: Vec::new(),
-            relays: None,
-            subnet: Subnet::claim()?,
-            program: program.to_owned(),
-            dir: dir.to_owned(),
-            token: secret(),
-            key: secret(),
-        })
+        let (program, dir, subnet) = (program.to_owned(), dir.to_owned(), Subnet::claim()?);
+        let (token, key) = (secret(), secret());
+        Ok(Self { cards: Vec::new(), relays: None, subnet, program, dir, token, key })
     }
 
     /// A cluster of this many cards that has settled.

@@ -27,18 +27,10 @@ pub struct Report {
 
 impl Report {
     pub(super) fn new() -> Self {
-        Self {
-            sent: 0,
-            answered: 0,
-            refused: 0,
-            lost: 0,
-            duplicates: 0,
-            strays: 0,
-            checked: 0,
-            wrong: 0,
-            elapsed: Duration::ZERO,
-            delays: Histogram::new(2).expect("a histogram takes two significant digits"),
-        }
+        let (sent, answered, refused, lost, duplicates, strays, checked, wrong, elapsed) =
+            Default::default();
+        let delays = Histogram::new(2).expect("a histogram takes two significant digits");
+        Self { sent, answered, refused, lost, duplicates, strays, checked, wrong, elapsed, delays }
     }
 
     pub(super) fn count_answer(&mut self, delay: Duration) {

@@ -91,15 +91,18 @@ pub(crate) struct Workload {
 
 impl Workload {
     pub(crate) fn new(cards: usize) -> Self {
+        let (recorder, pace) = (Recorder::new(cards), PACE_PER_CARD * cards as u32);
+        let (ledger_entries, register_writes, held, writing, stopped) = Default::default();
+        let routes = AtomicU64::new(1_000_000);
         let shared = Shared {
-            recorder: Recorder::new(cards),
-            pace: PACE_PER_CARD * cards as u32,
-            routes: AtomicU64::new(1_000_000),
-            ledger_entries: AtomicU64::default(),
-            register_writes: AtomicU64::default(),
-            held: AtomicBool::default(),
-            writing: AtomicUsize::default(),
-            stopped: AtomicBool::default(),
+            recorder,
+            pace,
+            routes,
+            ledger_entries,
+            register_writes,
+            held,
+            writing,
+            stopped,
         };
         Self { shared: Arc::new(shared), threads: Vec::new() }
     }

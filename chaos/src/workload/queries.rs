@@ -118,11 +118,8 @@ impl Asker {
             self.answered.insert(id, number);
             self.end(recorder, place, decode(reply, number));
         } else if let Some(&number) = self.answered.get(&id) {
-            let query = Query {
-                card: self.card,
-                number,
-                response: Response::Wrong("a second reply".into()),
-            };
+            let response = Response::Wrong("a second reply".into());
+            let query = Query { card: self.card, number, response };
             recorder.add(|history| &mut history.queries, recorder.now(), query);
         }
     }

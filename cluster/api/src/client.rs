@@ -49,10 +49,8 @@ impl Client {
 
     fn download(&self, path: &str) -> Result<Download> {
         let response = self.0.call(Method::GET, path, &[])?;
-        let level = response
-            .headers()
-            .get("enumd-level")
-            .and_then(|level| level.to_str().ok()?.parse().ok());
+        let level = response.headers().get("enumd-level");
+        let level = level.and_then(|level| level.to_str().ok()?.parse().ok());
         Ok(Download { level, content: Box::new(response.into_body().into_reader()) })
     }
 
@@ -91,11 +89,8 @@ impl Client {
     }
 
     pub fn begin_load(&self, description: &str) -> Result<LoadBegun> {
-        self.call(
-            Method::POST,
-            "loads",
-            &to_vec(&LoadBeginning { description: description.into() })?,
-        )
+        let beginning = LoadBeginning { description: description.into() };
+        self.call(Method::POST, "loads", &to_vec(&beginning)?)
     }
 
     pub fn keep_load(&self, load: &str) -> Result<()> {

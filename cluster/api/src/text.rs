@@ -2,27 +2,10 @@
 
 use std::fmt::{self, Display};
 
-use crate::{AlarmEvent, CardState, Explanation, NumberRow, Selected, Severity, Written};
-
-impl Display for Severity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{self:?}").to_lowercase())
-    }
-}
+use crate::{AlarmEvent, CardState, Explanation, NumberRow, Selected};
 
 impl CardState {
     pub const ALL: [Self; 4] = [Self::InService, Self::Abnormal, Self::Absent, Self::Inhibited];
-}
-
-impl Display for CardState {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::InService => "IS-NR",
-            Self::Abnormal => "IS-ANR",
-            Self::Absent => "OOS-MT",
-            Self::Inhibited => "OOS-MT-DSBLD",
-        })
-    }
 }
 
 impl AlarmEvent {
@@ -40,17 +23,8 @@ impl Display for NumberRow {
             _ => f.write_str("no entity")?,
         }
         self.lsblset.iter().try_for_each(|set| write!(f, ", lsblset {set}"))?;
-        self.start
-            .iter()
-            .zip(&self.end)
-            .try_for_each(|(start, end)| write!(f, ", from block {start}..{end}"))
-    }
-}
-
-impl Display for Written {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { added, changed, deleted, unchanged, .. } = self;
-        write!(f, "{added} added, {changed} changed, {deleted} deleted, {unchanged} unchanged")
+        let Some((start, end)) = self.start.as_ref().zip(self.end.as_ref()) else { return Ok(()) };
+        write!(f, ", from block {start}..{end}")
     }
 }
 
@@ -64,11 +38,8 @@ impl Display for Explanation {
             Some(Selected { table, row }) => writeln!(f, "Selection  {table} row {row}")?,
             None => writeln!(f, "Selection  none, so the default profile decides")?,
         }
-        writeln!(
-            f,
-            "Profiles   {}",
-            if self.profiles.is_empty() { "none".into() } else { self.profiles.join(", ") }
-        )?;
+        let profiles = if self.profiles.is_empty() { "none" } else { &self.profiles.join(", ") };
+        writeln!(f, "Profiles   {profiles}")?;
         writeln!(f, "Reply      {}", self.rcode)?;
         for record in &self.records {
             let section = if record.section == "answer" { "Answer" } else { "Authority" };

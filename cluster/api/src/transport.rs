@@ -130,12 +130,8 @@ impl Transport {
         let (first, mut distrusted) = (self.preferred.load(Relaxed), false);
         for nth in (first..self.cards.len()).chain(0..first) {
             let card = &self.cards[nth];
-            let probe = self
-                .agent
-                .get(format!("{card}/livez"))
-                .config()
-                .timeout_global(Some(PROBE_TIMEOUT))
-                .build();
+            let probe = self.agent.get(format!("{card}/livez")).config();
+            let probe = probe.timeout_global(Some(PROBE_TIMEOUT)).build();
             if let Err(error) = probe.call().and_then(|mut alive| alive.body_mut().read_to_vec()) {
                 distrusted |= is_distrust(&error);
                 causes.push(format!("{card}: {}", explain(&error)));
@@ -196,14 +192,9 @@ impl Transport {
             request =
                 request.header("enumd-user", user.replace(|c: char| !c.is_ascii_graphic(), "?"));
         }
-        let reply_timeout = Some(self.reply_timeout);
-        self.agent.run(
-            self.agent
-                .configure_request(request.body(body)?)
-                .timeout_per_read(reply_timeout)
-                .timeout_per_write(reply_timeout)
-                .build(),
-        )
+        let (request, limit) =
+            (self.agent.configure_request(request.body(body)?), Some(self.reply_timeout));
+        self.agent.run(request.timeout_per_read(limit).timeout_per_write(limit).build())
     }
 }
 

@@ -1,5 +1,6 @@
 //! The JSON of the admin API. Programs rely on it: fields may be added, never changed or removed.
 
+use derive_more::Display;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -40,8 +41,11 @@ pub enum ErrorCode {
     Unknown,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema, Display,
+)]
 #[serde(rename_all = "lowercase")]
+#[display(rename_all = "lowercase")]
 pub enum Severity {
     Normal,
     Minor,
@@ -49,19 +53,23 @@ pub enum Severity {
     Critical,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, Display)]
 pub enum CardState {
     /// In service.
     #[serde(rename = "IS-NR")]
+    #[display("IS-NR")]
     InService,
     /// Its process is up and cannot answer; `reason` says why.
     #[serde(rename = "IS-ANR")]
+    #[display("IS-ANR")]
     Abnormal,
     /// Not heard from.
     #[serde(rename = "OOS-MT")]
+    #[display("OOS-MT")]
     Absent,
     /// Inhibited.
     #[serde(rename = "OOS-MT-DSBLD")]
+    #[display("OOS-MT-DSBLD")]
     Inhibited,
 }
 
@@ -257,7 +265,8 @@ pub struct FeedPosition {
 }
 
 /// A committed change to the numbers.
-#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Serialize, Deserialize, ToSchema, Display)]
+#[display("{added} added, {changed} changed, {deleted} deleted, {unchanged} unchanged")]
 pub struct Written {
     pub level: u64,
     pub added: u64,

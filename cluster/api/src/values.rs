@@ -55,15 +55,8 @@ impl From<Change> for Port {
     fn from(Change { target, record }: Change) -> Self {
         let NumberRow { number, start, end, rn, sp, lsblset } =
             Hit { target, record: record.unwrap_or_default() }.into();
-        Self {
-            number,
-            start,
-            end,
-            rn,
-            sp,
-            lsblset,
-            action: if record.is_some() { Action::Set } else { Action::Delete },
-        }
+        let action = if record.is_some() { Action::Set } else { Action::Delete };
+        Self { number, start, end, rn, sp, lsblset, action }
     }
 }
 
@@ -72,19 +65,12 @@ impl From<Hit> for NumberRow {
         let id = |kind| {
             record.entity.filter(|entity| entity.kind == kind).map(|entity| entity.id.to_string())
         };
-        let row = Self {
-            rn: id(EntityKind::Rn),
-            sp: id(EntityKind::Sp),
-            lsblset: record.label_set,
-            ..Self::default()
-        };
-        match target {
-            Target::Number(number) => Self { number: Some(number.to_string()), ..row },
-            Target::Block(block) => Self {
-                start: Some(block.start().to_string()),
-                end: Some(block.end().to_string()),
-                ..row
-            },
+        let [number, start, end] = match target {
+            Target::Number(number) => [Some(number), None, None],
+            Target::Block(block) => [None, Some(block.start()), Some(block.end())],
         }
+        .map(|number| number.as_ref().map(Number::to_string));
+        let (rn, sp) = (id(EntityKind::Rn), id(EntityKind::Sp));
+        Self { number, start, end, rn, sp, lsblset: record.label_set }
     }
 }

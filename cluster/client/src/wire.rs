@@ -32,11 +32,8 @@ impl Query {
     pub(crate) fn read(bytes: &[u8]) -> Option<Self> {
         let header = Header::read(bytes)?;
         let question = Question::read(bytes, &header)?;
-        (!header.has(flag::RESPONSE) && bytes.len() <= MAX_QUERY_BYTES).then(|| Self {
-            bytes: bytes.to_vec(),
-            header,
-            question,
-        })
+        let is_query = !header.has(flag::RESPONSE) && bytes.len() <= MAX_QUERY_BYTES;
+        is_query.then(|| Self { bytes: bytes.to_vec(), header, question })
     }
 
     /// A NAPTR query for `name`, which is in wire form, as [`Query::name`] gives it.
@@ -110,11 +107,8 @@ impl<'a> Reply<'a> {
         let header = Header::read(bytes)?;
         let question = Question::read(bytes, &header)?;
         let whole = || records(bytes, &question).take(header.records()).count() == header.records();
-        (header.has(flag::RESPONSE) && (header.has(flag::TRUNCATED) || whole())).then_some(Self {
-            bytes,
-            header,
-            question,
-        })
+        let is_reply = header.has(flag::RESPONSE) && (header.has(flag::TRUNCATED) || whole());
+        is_reply.then_some(Self { bytes, header, question })
     }
 
     pub(crate) fn id(self) -> u16 {

@@ -107,14 +107,9 @@ impl<'a> Record<'a> {
         let owner_end = name_end(message, start)?;
         let (fixed, rest) = message.get(owner_end..)?.split_first_chunk::<10>()?;
         let data = rest.get(..word(fixed, 8)?.into())?;
-        Some(Self {
-            owner: &message[start..owner_end],
-            kind: word(fixed, 0)?,
-            class: word(fixed, 2)?,
-            ttl: [fixed[4], fixed[5], fixed[6], fixed[7]],
-            data,
-            end: owner_end + fixed.len() + data.len(),
-        })
+        let (owner, end) = (&message[start..owner_end], owner_end + fixed.len() + data.len());
+        let ttl = [fixed[4], fixed[5], fixed[6], fixed[7]];
+        Some(Self { owner, kind: word(fixed, 0)?, class: word(fixed, 2)?, ttl, data, end })
     }
 }
 

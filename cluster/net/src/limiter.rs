@@ -46,12 +46,8 @@ impl ConnectionLimiter {
             taken.swap_remove(loser).evicted.notify_one();
         }
         let last_active = AtomicU64::new(self.clock.fetch_add(1, Relaxed));
-        let occupant = Arc::new(Occupant {
-            source,
-            last_active,
-            holds: AtomicUsize::new(0),
-            evicted: Notify::new(),
-        });
+        let (holds, evicted) = Default::default();
+        let occupant = Arc::new(Occupant { source, last_active, holds, evicted });
         taken.push(occupant.clone());
         Some(Permit { limiter: self.clone(), occupant })
     }

@@ -129,10 +129,9 @@ impl Certificates {
 
     fn roots(&self) -> Result<Arc<RootCertStore>, SecurityError> {
         let mut roots = RootCertStore::empty();
-        self.authorities
-            .iter()
-            .try_for_each(|authority| roots.add(authority.clone()))
-            .map_err(unusable)?;
+        for authority in &self.authorities {
+            roots.add(authority.clone()).map_err(unusable)?;
+        }
         Ok(roots.into())
     }
 
@@ -146,10 +145,8 @@ impl Certificates {
         let as_server =
             servers.build().map_err(unusable)?.verify_server_cert(own, issuers, &name, &[], now);
         let as_caller = callers.build().map_err(unusable)?.verify_client_cert(own, issuers, now);
-        as_server
-            .and(as_caller)
-            .map(drop)
-            .map_err(|cause| SecurityError::Refusable(cause, host.into()))
+        let verified = as_server.and(as_caller).map(drop);
+        verified.map_err(|cause| SecurityError::Refusable(cause, host.into()))
     }
 
     /// The derived authority, for admin clients to trust.
@@ -183,13 +180,10 @@ impl Security {
                 .with_single_cert(chain.clone(), secret.clone_key())?;
             Ok::<_, rustls::Error>(TlsAcceptor::from(Arc::new(config)))
         };
-        let client = ClientConfig::builder_with_provider(provider.clone())
-            .with_safe_default_protocol_versions()
-            .and_then(|builder| {
-                builder
-                    .with_root_certificates(roots)
-                    .with_client_auth_cert(chain.clone(), secret.clone_key())
-            });
+        let client = ClientConfig::builder_with_provider(provider.clone());
+        let client = client.with_safe_default_protocol_versions().map_err(unusable)?;
+        let client = client.with_root_certificates(roots);
+        let client = client.with_client_auth_cert(chain.clone(), secret.clone_key());
         Ok(Self {
             key,
             acceptor: server(callers).map_err(unusable)?,

@@ -46,12 +46,7 @@ impl Path {
     }
 }
 
-/// Up to a batch of datagrams to send. An empty one is passed over.
-pub trait Datagrams {
-    fn count(&self) -> usize;
-    fn path(&self, nth: usize) -> Path;
-    fn bytes(&self, nth: usize) -> &[u8];
-}
+pub type Datagram<'a> = (Path, &'a [u8]);
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct SendReport {
@@ -82,9 +77,15 @@ pub struct BatchSender {
 }
 
 impl BatchSender {
-    pub fn send(&mut self, socket: &UdpSocket, batch: &impl Datagrams) -> SendReport {
-        let all = (0..batch.count())
-            .filter(|nth| !batch.bytes(*nth).is_empty())
+    /// Sends the first `count` datagrams, up to a batch. An empty one is passed over.
+    pub fn send<'a>(
+        &mut self,
+        socket: &UdpSocket,
+        count: usize,
+        datagram: &impl Fn(usize) -> Datagram<'a>,
+    ) -> SendReport {
+        let all = (0..count)
+            .filter(|nth| !datagram(*nth).1.is_empty())
             .fold(0, |all: Group, nth| all | 1 << nth);
         let mut report = SendReport { datagrams: all.count_ones() as usize, ..Default::default() };
         let can_segment = || setsockopt(socket, sockopt::UdpGsoSegment, &0).is_ok();
@@ -92,10 +93,10 @@ impl BatchSender {
             && self.unsegmented_batches == 0
             && *self.kernel_segments.get_or_insert_with(can_segment);
         self.unsegmented_batches = self.unsegmented_batches.saturating_sub(1);
-        let retry = self.attempt(socket, batch, all, segment, &mut report);
+        let retry = self.attempt(socket, datagram, all, segment, &mut report);
         if retry != 0 {
             let unsent_before = report.unsent;
-            self.attempt(socket, batch, retry, false, &mut report);
+            self.attempt(socket, datagram, retry, false, &mut report);
             if report.unsent - unsent_before < retry.count_ones() as usize {
                 self.unsegmented_batches = BATCHES_AFTER_REFUSAL;
             }
@@ -104,24 +105,21 @@ impl BatchSender {
     }
 
     /// Gives the datagrams that may have been refused only for being segments.
-    fn attempt(
+    fn attempt<'a>(
         &mut self,
         socket: &UdpSocket,
-        batch: &impl Datagrams,
+        datagram: &impl Fn(usize) -> Datagram<'a>,
         chosen: Group,
         segment: bool,
         report: &mut SendReport,
     ) -> Group {
         let mut groups = [0; BATCH];
-        let count = gather(batch, chosen, segment, &mut groups);
+        let count = gather(datagram, chosen, segment, &mut groups);
         let mut sends = self.outbox.begin();
         for &group in &groups[..count] {
-            let path = batch.path(group.trailing_zeros() as usize);
-            sends.push(
-                path.remote.as_ref(),
-                path.local,
-                members(group).map(|nth| batch.bytes(nth)),
-            );
+            let path = datagram(group.trailing_zeros() as usize).0;
+            let datagrams = members(group).map(|nth| datagram(nth).1);
+            sends.push(path.remote.as_ref(), path.local, datagrams);
         }
         let mut retry = 0;
         sends.finish(socket, |send, error| match error.raw_os_error().unwrap_or(0) {
@@ -140,8 +138,8 @@ impl BatchSender {
 }
 
 /// Sorts datagrams into groups that can each go as one send. Gives how many groups there are.
-fn gather(
-    batch: &impl Datagrams,
+fn gather<'a>(
+    datagram: &impl Fn(usize) -> Datagram<'a>,
     chosen: Group,
     segment: bool,
     groups: &mut [Group; BATCH],
@@ -151,13 +149,11 @@ fn gather(
     const FREE: u8 = u8::MAX;
     let (mut places, mut count) = ([FREE; PLACES], 0);
     for nth in members(chosen) {
-        let (length, path) = (batch.bytes(nth).len(), batch.path(nth));
+        let (path, bytes) = datagram(nth);
+        let length = bytes.len();
         let joins = |group: Group| {
-            let first = group.trailing_zeros() as usize;
-            segment
-                && length <= MAX_SEGMENT_BYTES
-                && batch.bytes(first).len() == length
-                && batch.path(first) == path
+            let (other_path, other) = datagram(group.trailing_zeros() as usize);
+            segment && length <= MAX_SEGMENT_BYTES && other.len() == length && other_path == path
         };
         let port = path.remote.map_or(0, |peer| peer.port());
         let mut place = (usize::from(port) + length * 31) % PLACES;
@@ -181,22 +177,6 @@ pub struct SendQueue {
     sender: BatchSender,
 }
 
-struct Queued<'a>(&'a [u8], &'a [(Path, std::ops::Range<usize>)]);
-
-impl Datagrams for Queued<'_> {
-    fn count(&self) -> usize {
-        self.1.len()
-    }
-
-    fn path(&self, nth: usize) -> Path {
-        self.1[nth].0
-    }
-
-    fn bytes(&self, nth: usize) -> &[u8] {
-        &self.0[self.1[nth].1.clone()]
-    }
-}
-
 impl SendQueue {
     pub fn is_empty(&self) -> bool {
         self.datagrams.is_empty()
@@ -216,7 +196,8 @@ impl SendQueue {
     pub fn flush(&mut self, socket: &UdpSocket) -> SendReport {
         let mut total = SendReport { datagrams: self.datagrams.len(), ..SendReport::default() };
         for batch in self.datagrams.chunks(BATCH) {
-            let report = self.sender.send(socket, &Queued(&self.bytes, batch));
+            let datagram = |nth: usize| (batch[nth].0, &self.bytes[batch[nth].1.clone()]);
+            let report = self.sender.send(socket, batch.len(), &datagram);
             total.unsent += report.unsent;
             total.unreachable |= report.unreachable;
         }
@@ -241,7 +222,9 @@ mod tests {
                 inbox.receive(&server, 1).unwrap();
                 queue.push(Path::back(&inbox, 0), &vec![nth as u8; length]);
             }
-            let (batch, mut groups) = (Queued(&queue.bytes, &queue.datagrams), [0; BATCH]);
+            let queued = &queue.datagrams;
+            let batch = |nth: usize| (queued[nth].0, &queue.bytes[queued[nth].1.clone()]);
+            let mut groups = [0; BATCH];
             let count = gather(&batch, 0b1101_1111, true, &mut groups);
             assert_eq!(groups[..count], [0b0001_0001, 0b1000_1010, 0b0100_0100]);
 
@@ -250,7 +233,7 @@ mod tests {
             }
             let mut sender = BatchSender::default();
             assert_eq!(
-                sender.send(&server, &batch),
+                sender.send(&server, 8, &batch),
                 SendReport { datagrams: 7, ..SendReport::default() }
             );
             assert_eq!(sender.unsegmented_batches > 0, refused && sender.kernel_segments.unwrap());

@@ -1,6 +1,5 @@
 //! What the database says of a number, and how that is changed.
 
-use std::fmt;
 use std::ops::AddAssign;
 
 use enumd_config::{Block, Entity, Number};
@@ -14,19 +13,22 @@ pub struct Record {
 }
 
 /// What a row is about. A block of one number is still a block, so a single number overrides it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    derive_more::Display,
+)]
 pub enum Target {
     Number(Number),
     Block(Block),
-}
-
-impl fmt::Display for Target {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Number(number) => number.fmt(f),
-            Self::Block(block) => block.fmt(f),
-        }
-    }
 }
 
 /// Sets a row or, with no record, deletes it.

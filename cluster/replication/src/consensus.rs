@@ -5,6 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use enumd_config::settings::Settings;
 use enumd_config::{Address, Location};
 use openraft::alias::{EntryOf, LogIdOf, SnapshotMetaOf, StoredMembershipOf, VoteOf};
 use openraft::impls::leader_id_adv::LeaderId;
@@ -26,10 +27,7 @@ pub struct Member {
 /// Only openraft's storage suite makes a member from nothing.
 impl Default for Member {
     fn default() -> Self {
-        Self {
-            location: Location::FIRST,
-            address: enumd_config::settings::Settings::default().peer_address(),
-        }
+        Self { location: Location::FIRST, address: Settings::default().peer_address() }
     }
 }
 
@@ -100,10 +98,8 @@ impl From<VoteOf<Types>> for Vote {
 
 impl From<Vote> for VoteOf<Types> {
     fn from(vote: Vote) -> Self {
-        openraft::Vote {
-            leader_id: LeaderId { term: vote.term, node_id: vote.candidate },
-            committed: vote.won,
-        }
+        let leader_id = LeaderId { term: vote.term, node_id: vote.candidate };
+        openraft::Vote { leader_id, committed: vote.won }
     }
 }
 
@@ -143,6 +139,12 @@ impl From<Entry> for EntryOf<Types> {
     }
 }
 
+impl Entry {
+    pub(crate) fn is_heavy(&self) -> bool {
+        matches!(&self.payload, Payload::Proposal(proposal) if proposal.operation.is_heavy())
+    }
+}
+
 impl Membership {
     pub(crate) fn votes(&self, id: MemberId) -> bool {
         self.voters.iter().any(|set| set.contains(&id))
@@ -155,10 +157,8 @@ impl Applied {
     }
 
     pub(crate) fn membership(&self) -> StoredMembershipOf<Types> {
-        StoredMembership::new(
-            self.membership_set_at.map(Into::into),
-            Membership::clone(&self.membership).into(),
-        )
+        let set_at = self.membership_set_at.map(Into::into);
+        StoredMembership::new(set_at, Membership::clone(&self.membership).into())
     }
 
     pub(crate) fn meta(&self) -> SnapshotMetaOf<Types> {

@@ -18,8 +18,8 @@ mod storage;
 pub use consensus::{Member, MemberId};
 pub use peers::{Audit, Heartbeat, PeerQuery, Role};
 pub use replica::{
-    Event, Host, Integrity, LoadFault, Peer, Progress, Replica, ReplicaHealth, Setup, Start,
-    StopReason, Unavailable,
+    Auditor, Event, Host, Integrity, LoadFault, Peer, Progress, Replica, ReplicaHealth, Roster,
+    Setup, Start, StopReason, Unavailable, Writes,
 };
 pub use state::{
     Feed, FeedStep, Finish, JournalEntry, Load, MAX_PORTS, Operation, Proposal, ProposalResult,

@@ -1,7 +1,7 @@
 //! Many datagrams to a system call, with no allocation.
 
 use std::mem::{self, size_of};
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, UdpSocket};
+use std::net::{IpAddr, Ipv6Addr, UdpSocket};
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::{io, ptr};
@@ -72,12 +72,9 @@ impl Control {
             let (header, data) =
                 (self.0.as_ptr().cast::<cmsghdr>().read(), self.0.as_ptr().add(Self::DATA_AT));
             match (header.cmsg_level, header.cmsg_type) {
-                (libc::IPPROTO_IP, libc::IP_PKTINFO) => Some(
-                    Ipv4Addr::from(
-                        data.cast::<in_pktinfo>().read().ipi_spec_dst.s_addr.to_ne_bytes(),
-                    )
-                    .into(),
-                ),
+                (libc::IPPROTO_IP, libc::IP_PKTINFO) => {
+                    Some(data.cast::<in_pktinfo>().read().ipi_spec_dst.s_addr.to_ne_bytes().into())
+                }
                 (libc::IPPROTO_IPV6, libc::IPV6_PKTINFO) => {
                     Some(Ipv6Addr::from(data.cast::<in6_pktinfo>().read().ipi6_addr.s6_addr).into())
                 }
@@ -226,12 +223,8 @@ impl<'a> Sends<'a> {
             None => {}
         }
         if self.vectors - first > 1 {
-            control.push(
-                &mut length,
-                libc::SOL_UDP,
-                libc::UDP_SEGMENT,
-                self.headers.vectors[first].iov_len as u16,
-            );
+            let size = self.headers.vectors[first].iov_len as u16;
+            control.push(&mut length, libc::SOL_UDP, libc::UDP_SEGMENT, size);
         }
         let header = &mut self.headers.messages[self.count].msg_hdr;
         (header.msg_iovlen, header.msg_controllen) = ((self.vectors - first) as _, length as _);
@@ -282,31 +275,17 @@ pub fn dropped(socket: &UdpSocket) -> u64 {
     const DROPS: usize = 8;
     let mut counts = [0_u32; DROPS + 1];
     let mut length = size_of_val(&counts) as libc::socklen_t;
+    let (socket, value) = (socket.as_raw_fd(), counts.as_mut_ptr().cast());
     // SAFETY: the kernel writes at most `length` bytes to `counts`.
-    unsafe {
-        libc::getsockopt(
-            socket.as_raw_fd(),
-            libc::SOL_SOCKET,
-            libc::SO_MEMINFO,
-            counts.as_mut_ptr().cast(),
-            &mut length,
-        )
-    };
+    unsafe { libc::getsockopt(socket, libc::SOL_SOCKET, libc::SO_MEMINFO, value, &mut length) };
     counts[DROPS].into()
 }
 
 /// Has the kernel refuse segmented sends on this socket, as some routes do. It is for tests.
 pub fn spoil_segmentation(socket: &UdpSocket) {
     let on: c_int = 1;
+    let (socket, value) = (socket.as_raw_fd(), ptr::from_ref(&on).cast());
     // SAFETY: the kernel reads one `c_int`.
-    let set = unsafe {
-        libc::setsockopt(
-            socket.as_raw_fd(),
-            libc::SOL_SOCKET,
-            libc::SO_NO_CHECK,
-            ptr::from_ref(&on).cast(),
-            4,
-        )
-    };
+    let set = unsafe { libc::setsockopt(socket, libc::SOL_SOCKET, libc::SO_NO_CHECK, value, 4) };
     assert_eq!(set, 0);
 }

@@ -1,16 +1,14 @@
 //! The commands that say who may ask, and under which suffixes.
 
 use super::arguments::room;
-use super::{Arguments, Fault, Listing, Transaction};
+use super::{Arguments, Fault, Listing, Result, Transaction};
 use crate::Domain;
 use crate::tables::{AclEntry, MAX_ACL_ENTRIES, MAX_SUFFIXES, Tables};
 
 /// The entry that a command names, with the parameter that named it.
-fn entry(arguments: &Arguments) -> Result<(&'static str, AclEntry), Fault> {
-    match (
-        arguments.read("ipaddr", AclEntry::parse_v4)?,
-        arguments.read("ipaddr6", AclEntry::parse_v6)?,
-    ) {
+fn entry(arguments: &Arguments) -> Result<(&'static str, AclEntry)> {
+    let v4 = arguments.read("ipaddr", AclEntry::parse_v4)?;
+    match (v4, arguments.read("ipaddr6", AclEntry::parse_v6)?) {
         (Some(entry), None) => Ok(("ipaddr", entry)),
         (None, Some(entry)) => Ok(("ipaddr6", entry)),
         _ => Err(Fault::general("give one of ipaddr and ipaddr6")),
@@ -23,7 +21,7 @@ fn overlapped(tables: &Tables, entry: AclEntry) -> Option<AclEntry> {
     neighbours.map(|(other, ())| *other).find(|other| other.overlaps(entry))
 }
 
-fn existing(tables: &Tables, arguments: &Arguments) -> Result<AclEntry, Fault> {
+fn existing(tables: &Tables, arguments: &Arguments) -> Result<AclEntry> {
     let (parameter, entry) = entry(arguments)?;
     match overlapped(tables, entry) {
         Some(found) if found == entry => Ok(entry),
@@ -35,10 +33,7 @@ fn existing(tables: &Tables, arguments: &Arguments) -> Result<AclEntry, Fault> {
     }
 }
 
-pub(super) fn enter_client(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn enter_client(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let (parameter, entry) = entry(arguments)?;
     if let Some(other) = overlapped(&transaction.tables, entry) {
         return Err(arguments
@@ -49,16 +44,13 @@ pub(super) fn enter_client(
     Ok(())
 }
 
-pub(super) fn delete_client(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn delete_client(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let entry = existing(&transaction.tables, arguments)?;
     transaction.tables.acl.remove(&entry);
     Ok(())
 }
 
-pub(super) fn retrieve_clients(tables: &Tables, arguments: &Arguments) -> Result<String, Fault> {
+pub(super) fn retrieve_clients(tables: &Tables, arguments: &Arguments) -> Result<String> {
     let mut listing = Listing::new(&["IPADDR"]);
     match arguments.len() {
         0 => tables.acl.keys().for_each(|entry| listing.row(&[entry])),
@@ -67,17 +59,12 @@ pub(super) fn retrieve_clients(tables: &Tables, arguments: &Arguments) -> Result
     Ok(listing.with_fill("ENUMACL", tables.acl.len(), MAX_ACL_ENTRIES))
 }
 
-pub(super) fn enter_suffix(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn enter_suffix(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let suffixes = &mut transaction.tables.suffixes;
     let suffix: Domain = arguments.need("domain")?;
     if let [b'0'..=b'9' | b'i'] | [b'0'..=b'9' | b'i', b'.', ..] = suffix.as_str().as_bytes() {
-        return Err(arguments.fault(
-            "domain",
-            "its first label would be read as part of a number; enter the domain above it",
-        ));
+        let reason = "its first label would be read as part of a number; enter the domain above it";
+        return Err(arguments.fault("domain", reason));
     }
     if suffixes.contains_key(&suffix) {
         return Err(arguments.fault("domain", "this suffix is served already"));
@@ -87,17 +74,14 @@ pub(super) fn enter_suffix(
     Ok(())
 }
 
-pub(super) fn delete_suffix(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn delete_suffix(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let removed = transaction.tables.suffixes.remove(&arguments.need::<Domain>("domain")?);
     removed.ok_or_else(|| {
         arguments.fault("domain", "this suffix is not served; rtrv-enum-suffix lists them")
     })
 }
 
-pub(super) fn retrieve_suffixes(tables: &Tables, _: &Arguments) -> Result<String, Fault> {
+pub(super) fn retrieve_suffixes(tables: &Tables, _: &Arguments) -> Result<String> {
     let mut listing = Listing::new(&["DOMAIN"]);
     tables.suffixes.keys().for_each(|suffix| listing.row(&[suffix]));
     Ok(listing.to_string())

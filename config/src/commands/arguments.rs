@@ -172,11 +172,8 @@ impl Arguments {
     }
 
     pub(super) fn keyword<T: Keyword>(&self, name: &str) -> Result<Option<T>, Fault> {
-        let printed: Vec<_> = T::WORDS
-            .iter()
-            .filter(|(word, value)| value.word() == *word)
-            .map(|(word, _)| *word)
-            .collect();
+        let printed = T::WORDS.iter().filter(|(word, value)| value.word() == *word);
+        let printed: Vec<_> = printed.map(|(word, _)| *word).collect();
         self.read(name, |text| {
             let found = T::WORDS.iter().find(|(word, _)| *word == text);
             found
@@ -191,11 +188,8 @@ impl Arguments {
         words: &[&'static str],
     ) -> Result<Option<&'static str>, Fault> {
         self.read(name, |text| {
-            words
-                .iter()
-                .copied()
-                .find(|word| *word == text)
-                .ok_or_else(|| format!("it must be {}", words.join(" or ")))
+            let found = words.iter().copied().find(|word| *word == text);
+            found.ok_or_else(|| format!("it must be {}", words.join(" or ")))
         })
     }
 

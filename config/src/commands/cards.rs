@@ -1,12 +1,12 @@
 //! The commands on cards, and those that ask running cards for a report.
 
 use super::arguments::Keyword;
-use super::{Arguments, Fault, Listing, Request, Transaction};
+use super::{Arguments, Listing, Request, Result, Transaction};
 use crate::Location;
 use crate::tables::{Card, Tables};
 
 /// The card that `loc` names, if it is given.
-pub(super) fn named(tables: &Tables, arguments: &Arguments) -> Result<Option<Location>, Fault> {
+pub(super) fn named(tables: &Tables, arguments: &Arguments) -> Result<Option<Location>> {
     match arguments.get("loc")? {
         Some(location) if !tables.cards.contains_key(&location) => Err(arguments.fault(
             "loc",
@@ -16,17 +16,17 @@ pub(super) fn named(tables: &Tables, arguments: &Arguments) -> Result<Option<Loc
     }
 }
 
-pub(super) fn needed(tables: &Tables, arguments: &Arguments) -> Result<Location, Fault> {
+pub(super) fn needed(tables: &Tables, arguments: &Arguments) -> Result<Location> {
     named(tables, arguments)?.ok_or_else(|| Arguments::missing("loc"))
 }
 
-impl Transaction<'_> {
+impl Transaction {
     fn allowed(&self, location: Location) -> bool {
         self.tables.cards.get(&location).is_some_and(|card| !card.inhibited)
     }
 }
 
-pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) -> Result<(), Fault> {
+pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let location = arguments.need("loc")?;
     arguments.one_of("appl", &["enum64", "enumhc"])?;
     if transaction.tables.cards.contains_key(&location) {
@@ -35,10 +35,7 @@ pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) ->
     transaction.tables.enrol(location, &[]).map_err(|error| arguments.fault("loc", error))
 }
 
-pub(super) fn delete(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let location = needed(&transaction.tables, arguments)?;
     if transaction.allowed(location) && transaction.liveness.running.contains(&location) {
         return Err(arguments
@@ -48,10 +45,7 @@ pub(super) fn delete(
     Ok(())
 }
 
-pub(super) fn inhibit(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn inhibit(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let location = needed(&transaction.tables, arguments)?;
     let forced = arguments.keyword("force")?.unwrap_or(false);
     let serving = transaction.liveness.serving.iter().filter(|card| transaction.allowed(**card));
@@ -63,13 +57,13 @@ pub(super) fn inhibit(
     Ok(())
 }
 
-pub(super) fn allow(transaction: &mut Transaction<'_>, arguments: &Arguments) -> Result<(), Fault> {
+pub(super) fn allow(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let location = needed(&transaction.tables, arguments)?;
     transaction.tables.cards.insert(location, Card { inhibited: false });
     Ok(())
 }
 
-pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String, Fault> {
+pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String> {
     let wanted = named(tables, arguments)?;
     let mut listing = Listing::new(&["LOC", "INHIBITED", "CONNECTIONS"]);
     for (&location, card) in
@@ -80,10 +74,7 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String,
     Ok(listing.to_string())
 }
 
-pub(super) fn reload(
-    transaction: &Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<Request, Fault> {
+pub(super) fn reload(transaction: &Transaction, arguments: &Arguments) -> Result<Request> {
     let location = needed(&transaction.tables, arguments)?;
     let running = transaction.liveness.running.contains(&location);
     running
@@ -91,10 +82,7 @@ pub(super) fn reload(
         .ok_or_else(|| arguments.fault("loc", "the card is not running; start its process"))
 }
 
-pub(super) fn report_service(
-    transaction: &Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<Request, Fault> {
+pub(super) fn report_service(transaction: &Transaction, arguments: &Arguments) -> Result<Request> {
     Ok(Request::Service {
         card: named(&transaction.tables, arguments)?,
         performance: arguments.one_of("mode", &["perf"])?.is_some(),
@@ -102,10 +90,7 @@ pub(super) fn report_service(
     })
 }
 
-pub(super) fn report_measurements(
-    arguments: &Arguments,
-    request: Request,
-) -> Result<Request, Fault> {
+pub(super) fn report_measurements(arguments: &Arguments, request: Request) -> Result<Request> {
     arguments.one_of("enttype", &["enum"])?;
     Ok(request)
 }

@@ -1,18 +1,19 @@
 //! Every command: its name, its parameters, its help and what it does.
 
+use Effect::{Ask, Read, Write};
+
 use super::arguments::suggestion;
 use super::{
     Arguments, Fault, Listing, Request, Transaction, access, cards, connections, dump, options,
     profiles, selections,
 };
 use crate::tables::Tables;
-use Effect::{Ask, Read, Write};
 
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Effect {
-    Write(fn(&mut Transaction<'_>, &Arguments) -> Result<(), Fault>),
+    Write(fn(&mut Transaction, &Arguments) -> Result<(), Fault>),
     Read(fn(&Tables, &Arguments) -> Result<String, Fault>),
-    Ask(fn(&Transaction<'_>, &Arguments) -> Result<Request, Fault>),
+    Ask(fn(&Transaction, &Arguments) -> Result<Request, Fault>),
 }
 
 #[derive(Debug)]
@@ -155,10 +156,8 @@ pub(super) fn find(name: &str) -> Result<Found, Fault> {
     let skipped = SKIPPED.iter().find(|(names, _)| names.contains(&name));
     skipped.map(|(_, why)| Found::Skipped(why)).ok_or_else(|| {
         let near = suggestion(name, COMMANDS.iter().map(|command| command.name));
-        Fault::general(format!(
-            "no such command{}",
-            if near.is_empty() { "; `help` lists them" } else { &near }
-        ))
+        let hint = if near.is_empty() { "; `help` lists them" } else { &near };
+        Fault::general(format!("no such command{hint}"))
     })
 }
 

@@ -3,35 +3,28 @@
 use std::net::{IpAddr, SocketAddr};
 
 use super::arguments::{Keyword, room};
-use super::{Arguments, Fault, Listing, Transaction, cards};
+use super::{Arguments, Listing, Result, Transaction, cards};
 use crate::tables::{Connection, Host, MAX_HOSTS, Tables, parse_v4};
 use crate::{ConnectionName, Domain};
 
 fn address(text: &str) -> Result<IpAddr, &'static str> {
-    parse_v4(text)
-        .map(IpAddr::V4)
-        .or_else(|| text.parse().ok())
-        .ok_or("it must be an IPv4 or IPv6 address")
+    let address = parse_v4(text).map(IpAddr::V4).or_else(|| text.parse().ok());
+    address.ok_or("it must be an IPv4 or IPv6 address")
 }
 
-fn needed_address(arguments: &Arguments) -> Result<IpAddr, Fault> {
+fn needed_address(arguments: &Arguments) -> Result<IpAddr> {
     arguments.read("ipaddr", address)?.ok_or_else(|| Arguments::missing("ipaddr"))
 }
 
-fn port(arguments: &Arguments) -> Result<Option<u16>, Fault> {
+fn port(arguments: &Arguments) -> Result<Option<u16>> {
     arguments.read("lport", |text| {
-        text.parse()
-            .ok()
-            .filter(|port| matches!(port, 53 | 1024..))
-            .ok_or("it must be 53, or 1024 to 65535")
+        let port = text.parse().ok().filter(|port| matches!(port, 53 | 1024..));
+        port.ok_or("it must be 53, or 1024 to 65535")
     })
 }
 
 /// `lhost` is an address, or the name of a local host.
-fn local_host(
-    tables: &Tables,
-    arguments: &Arguments,
-) -> Result<Option<(IpAddr, Option<Domain>)>, Fault> {
+fn local_host(tables: &Tables, arguments: &Arguments) -> Result<Option<(IpAddr, Option<Domain>)>> {
     arguments.read("lhost", |text| {
         if let Ok(address) = address(text) {
             return Ok((address, None));
@@ -47,7 +40,7 @@ fn local_host(
     })
 }
 
-fn existing(tables: &Tables, arguments: &Arguments) -> Result<(ConnectionName, Connection), Fault> {
+fn existing(tables: &Tables, arguments: &Arguments) -> Result<(ConnectionName, Connection)> {
     let name = arguments.need("cname")?;
     let found = tables.connections.get(&name).cloned().map(|connection| (name, connection));
     found.ok_or_else(|| {
@@ -55,7 +48,7 @@ fn existing(tables: &Tables, arguments: &Arguments) -> Result<(ConnectionName, C
     })
 }
 
-pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) -> Result<(), Fault> {
+pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let name = arguments.need("cname")?;
     if tables.connections.contains_key(&name) {
@@ -72,10 +65,9 @@ pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) ->
     let location = match (cards::named(tables, arguments)?, &linked[..]) {
         (Some(location), _) | (None, &[location]) => location,
         (None, []) => {
-            return Err(arguments.fault(
-                "lhost",
-                format!("no card has {ip}; give loc, or give a card the address with chg-ip-lnk"),
-            ));
+            let reason =
+                format!("no card has {ip}; give loc, or give a card the address with chg-ip-lnk");
+            return Err(arguments.fault("lhost", reason));
         }
         (None, _) => {
             return Err(arguments.fault("lhost", format!("several cards have {ip}; give loc")));
@@ -86,10 +78,7 @@ pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) ->
     tables.set_connection(name, connection).map_err(|error| arguments.fault("lport", error))
 }
 
-pub(super) fn change(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let (name, old) = existing(tables, arguments)?;
     arguments.changes_something(1)?;
@@ -100,16 +89,13 @@ pub(super) fn change(
     tables.set_connection(name, connection).map_err(|error| arguments.fault("lport", error))
 }
 
-pub(super) fn delete(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let (name, _) = existing(&transaction.tables, arguments)?;
     transaction.tables.connections.remove(&name);
     Ok(())
 }
 
-pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String, Fault> {
+pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String> {
     let card = cards::named(tables, arguments)?;
     let only = arguments.text("cname").map(|_| existing(tables, arguments)).transpose()?;
     let mut listing = Listing::new(&["CNAME", "LOC", "LHOST", "ADDRESS", "OPEN"]);
@@ -123,10 +109,7 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String,
     Ok(listing.to_string())
 }
 
-pub(super) fn enter_host(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn enter_host(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let hosts = &mut transaction.tables.hosts;
     let name: Domain = arguments.need("host")?;
     if let Some(host) = hosts.get(&name) {
@@ -140,10 +123,7 @@ pub(super) fn enter_host(
     Ok(())
 }
 
-pub(super) fn delete_host(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn delete_host(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let name: Domain = arguments.need("host")?;
     if let Some((user, _)) =
@@ -152,14 +132,11 @@ pub(super) fn delete_host(
         return Err(arguments
             .fault("host", format!("the host is in use by connection {user}; delete that first")));
     }
-    tables
-        .hosts
-        .remove(&name)
-        .map(drop)
-        .ok_or_else(|| arguments.fault("host", "there is no such host; rtrv-ip-host lists them"))
+    let missing = || arguments.fault("host", "there is no such host; rtrv-ip-host lists them");
+    tables.hosts.remove(&name).map(drop).ok_or_else(missing)
 }
 
-pub(super) fn retrieve_hosts(tables: &Tables, _: &Arguments) -> Result<String, Fault> {
+pub(super) fn retrieve_hosts(tables: &Tables, _: &Arguments) -> Result<String> {
     let mut listing = Listing::new(&["HOST", "IPADDR", "TYPE"]);
     for (name, host) in &tables.hosts {
         listing.row(&[name, &host.address, &if host.local { "local" } else { "remote" }]);
@@ -168,10 +145,7 @@ pub(super) fn retrieve_hosts(tables: &Tables, _: &Arguments) -> Result<String, F
 }
 
 /// Only notes whose address it is: the interface itself is the operating system's to set up.
-pub(super) fn change_link(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn change_link(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let location = cards::needed(tables, arguments)?;
     let port =
@@ -185,11 +159,10 @@ pub(super) fn change_link(
     Ok(())
 }
 
-pub(super) fn retrieve_links(tables: &Tables, _: &Arguments) -> Result<String, Fault> {
+pub(super) fn retrieve_links(tables: &Tables, _: &Arguments) -> Result<String> {
     let mut listing = Listing::new(&["LOC", "PORT", "IPADDR"]);
-    tables
-        .links
-        .iter()
-        .for_each(|((location, port), address)| listing.row(&[location, port, address]));
+    for ((location, port), address) in &tables.links {
+        listing.row(&[location, port, address]);
+    }
     Ok(listing.to_string())
 }

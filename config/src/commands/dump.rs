@@ -16,32 +16,22 @@ pub(super) fn script(tables: &Tables, arguments: &Arguments) -> Result<String, F
         ("chg-mtc-measopts", options::report_values(&tables.options)),
     ];
     for (command, values) in groups {
-        lines.push(
-            values
-                .iter()
-                .fold(command.to_owned(), |line, (name, value)| line + &parameter(name, value)),
-        );
+        let parameters = values.iter().map(|(name, value)| parameter(name, value));
+        lines.push(command.to_owned() + &String::from_iter(parameters));
     }
     let first = Tables::default().suffixes;
-    let (gone, added) = (
-        first.clone().relative_complement(tables.suffixes.clone()),
-        tables.suffixes.clone().relative_complement(first),
-    );
+    let gone = first.clone().relative_complement(tables.suffixes.clone());
+    let added = tables.suffixes.clone().relative_complement(first);
     lines.extend(gone.keys().map(|suffix| format!("dlt-enum-suffix:domain={suffix}")));
     lines.extend(added.keys().map(|suffix| format!("ent-enum-suffix:domain={suffix}")));
     lines.extend(tables.acl.keys().map(|entry| {
-        format!(
-            "ent-enum-acl{}",
-            parameter(if entry.first().is_ipv4() { "ipaddr" } else { "ipaddr6" }, entry)
-        )
+        let name = if entry.first().is_ipv4() { "ipaddr" } else { "ipaddr6" };
+        format!("ent-enum-acl{}", parameter(name, entry))
     }));
     lines.extend(tables.profiles.iter().map(|(name, found)| profile(name, found)));
-    lines.extend(
-        tables
-            .entities
-            .iter()
-            .map(|(id, row)| format!("ent-enum-profsel:entityid={id}{}", slots(row))),
-    );
+    for (id, row) in &tables.entities {
+        lines.push(format!("ent-enum-profsel:entityid={id}{}", slots(row)));
+    }
     lines.extend(tables.blocks.iter().map(|(start, row)| {
         format!("ent-enum-profsel:sdn={start}:edn={}{}", row.end, slots(&row.selection))
     }));
@@ -72,11 +62,8 @@ fn profile(name: &ProfileName, profile: &Profile) -> String {
 }
 
 fn slots(selection: &Selection) -> String {
-    selections::SLOTS
-        .iter()
-        .zip(&selection.0)
-        .map(|(slot, name)| optional(slot, name.as_ref()))
-        .collect()
+    let slots = selections::SLOTS.iter().zip(&selection.0);
+    slots.map(|(slot, name)| optional(slot, name.as_ref())).collect()
 }
 
 fn cards(tables: &Tables, lines: &mut Vec<String>) {
@@ -91,21 +78,16 @@ fn cards(tables: &Tables, lines: &mut Vec<String>) {
     }
     for (name, host) in &tables.hosts {
         let kind = if host.local { "local" } else { "remote" };
-        lines.push(format!(
-            "ent-ip-host:host={name}{}:type={kind}",
-            parameter("ipaddr", host.address)
-        ));
+        let address = parameter("ipaddr", host.address);
+        lines.push(format!("ent-ip-host:host={name}{address}:type={kind}"));
     }
     for (name, connection) in &tables.connections {
-        let host = connection
-            .host
-            .as_ref()
-            .map_or(connection.address.ip().to_string(), ToString::to_string);
+        let host = connection.host.as_ref().map(ToString::to_string);
+        let host = parameter("lhost", host.unwrap_or(connection.address.ip().to_string()));
         let (location, port, open) =
             (connection.location, connection.address.port(), connection.open.word());
         lines.push(format!(
-            "ent-ip-conn:cname={name}:loc={location}{}:lport={port}:open={open}",
-            parameter("lhost", host)
+            "ent-ip-conn:cname={name}:loc={location}{host}:lport={port}:open={open}"
         ));
     }
 }

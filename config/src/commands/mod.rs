@@ -34,6 +34,8 @@ const MAX_OUTPUT_BYTES: usize = 64 << 20;
 /// Each of these asks every card.
 const MAX_REQUESTS: usize = 100;
 
+type Result<T, E = Fault> = std::result::Result<T, E>;
+
 /// Why a script was refused.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub struct Rejection {
@@ -121,9 +123,9 @@ struct Line {
 pub struct Script(Vec<Line>);
 
 /// What the commands of one script work on.
-struct Transaction<'a> {
+struct Transaction {
     tables: Tables,
-    liveness: &'a Liveness,
+    liveness: Liveness,
 }
 
 impl Script {
@@ -173,7 +175,7 @@ impl Script {
     }
 
     pub fn run(&self, tables: &Tables, liveness: &Liveness) -> Result<ScriptRun, Rejection> {
-        let mut transaction = Transaction { tables: tables.clone(), liveness };
+        let mut transaction = Transaction { tables: tables.clone(), liveness: liveness.clone() };
         let mut outputs = Vec::new();
         let (mut printed, mut requests) = (0, 0);
         for line in &self.0 {
@@ -197,7 +199,7 @@ impl Script {
 }
 
 impl Line {
-    fn run(&self, transaction: &mut Transaction<'_>) -> Result<Option<Output>, Fault> {
+    fn run(&self, transaction: &mut Transaction) -> Result<Option<Output>, Fault> {
         let arguments = &self.arguments;
         Ok(match self.found {
             Found::Skipped(why) => {

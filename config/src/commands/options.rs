@@ -1,7 +1,7 @@
 //! The commands on the system's options.
 
 use super::arguments::Keyword;
-use super::{Arguments, Fault, Transaction};
+use super::{Arguments, Result, Transaction};
 use crate::HexDigits;
 use crate::tables::{Options, Tables};
 
@@ -15,27 +15,18 @@ fn set<T>(field: &mut T, value: Option<T>) {
 }
 
 /// Refuses a pair of thresholds unless the second is above the first.
-fn rising(
-    arguments: &Arguments,
-    [first, second]: [&str; 2],
-    [low, high]: [u8; 2],
-) -> Result<(), Fault> {
+fn rising(arguments: &Arguments, [first, second]: [&str; 2], [low, high]: [u8; 2]) -> Result<()> {
     let blamed = if arguments.text(second).is_some() { second } else { first };
     let reason = format!("{second} must exceed {first}, and they would be {high} and {low}");
     (high > low).then_some(()).ok_or_else(|| arguments.fault(blamed, reason))
 }
 
-pub(super) fn change_enum(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn change_enum(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     arguments.changes_something(0)?;
     let options = &mut transaction.tables.options;
     let code = |text: &str| {
-        text.parse()
-            .ok()
-            .filter(|code| matches!(code, 5 | 11..=15))
-            .ok_or("it must be 5, or 11 to 15")
+        let code = text.parse().ok().filter(|code| matches!(code, 5 | 11..=15));
+        code.ok_or("it must be 5, or 11 to 15")
     };
     set(&mut options.max_key_digits, arguments.ranged("maxdndigs", 5..=15)?);
     set(&mut options.congestion_levels[0], arguments.ranged("conglvl1", 1..=99)?);
@@ -58,10 +49,7 @@ pub(super) fn change_enum(
     rising(arguments, ["conglvl1", "conglvl2"], options.congestion_levels)
 }
 
-pub(super) fn change_country(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn change_country(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let options = &mut transaction.tables.options;
     let code = arguments.read("defcc", |text| match text.as_bytes() {
         b"none" => Ok(None),
@@ -74,18 +62,13 @@ pub(super) fn change_country(
     })?;
     options.country_code = code.ok_or_else(|| Arguments::missing("defcc"))?;
     if options.rn_context && options.country_code.is_none() {
-        return Err(arguments.fault(
-            "defcc",
-            "rncontext needs a country code; first give chg-enumopts:rncontext=no",
-        ));
+        let reason = "rncontext needs a country code; first give chg-enumopts:rncontext=no";
+        return Err(arguments.fault("defcc", reason));
     }
     Ok(())
 }
 
-pub(super) fn change_thermal(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn change_thermal(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     arguments.changes_something(0)?;
     let levels = &mut transaction.tables.options.thermal_levels;
     set(&mut levels[0], arguments.ranged("thermallvl1", 1..=149)?);
@@ -93,10 +76,7 @@ pub(super) fn change_thermal(
     rising(arguments, ["thermallvl1", "thermallvl2"], *levels)
 }
 
-pub(super) fn change_reports(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn change_reports(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     arguments.changes_something(0)?;
     let options = &mut transaction.tables.options;
     set(&mut options.hourly_reports, arguments.keyword("mtchenum")?);
@@ -139,7 +119,7 @@ pub(super) fn report_values(options: &Options) -> Values {
     ]
 }
 
-pub(super) fn retrieve(tables: &Tables, values: fn(&Options) -> Values) -> Result<String, Fault> {
+pub(super) fn retrieve(tables: &Tables, values: fn(&Options) -> Values) -> Result<String> {
     let line = |(name, value): &(&str, String)| format!("{:<11} = {value}\n", name.to_uppercase());
     Ok(values(&tables.options).iter().map(line).collect())
 }

@@ -1,13 +1,13 @@
 //! The commands on ENUMPROF.
 
 use super::arguments::{Keyword, room, suggestion};
-use super::{Arguments, Fault, Listing, Transaction};
+use super::{Arguments, Listing, Result, Transaction};
 use crate::tables::{MAX_ROWS, Naptr, NaptrService, Profile, RecordType, Tables};
 use crate::{HexDigits, ProfileName};
 
 const MAX_PREFIX_DIGITS: usize = 5;
 
-pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) -> Result<(), Fault> {
+pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let profiles = &mut transaction.tables.profiles;
     let name: ProfileName = arguments.need("prn")?;
     if profiles.contains_key(&name) {
@@ -20,10 +20,7 @@ pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) ->
     Ok(())
 }
 
-pub(super) fn change(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let name = arguments.need("prn")?;
     let old = existing(tables, &name, arguments, "prn")?;
@@ -46,10 +43,9 @@ pub(super) fn change(
         if record_type == RecordType::Naptr
             && arguments.keyword("sparm")?.is_some_and(|s: NaptrService| s != NaptrService::PstnTel)
         {
-            return Err(arguments.fault(
-                "sparm",
-                "it must be pstntel as the default profile becomes naptr; change it afterwards",
-            ));
+            let reason =
+                "it must be pstntel as the default profile becomes naptr; change it afterwards";
+            return Err(arguments.fault("sparm", reason));
         }
     }
     let new = build(record_type, Some(old).filter(|_| !retyped), arguments)?;
@@ -57,10 +53,7 @@ pub(super) fn change(
     Ok(())
 }
 
-pub(super) fn delete(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let name = arguments.need("prn")?;
     existing(tables, &name, arguments, "prn")?;
@@ -68,16 +61,14 @@ pub(super) fn delete(
         return Err(arguments.fault("prn", "the default profile cannot be deleted"));
     }
     if let Some(user) = user_of(tables, &name) {
-        return Err(arguments.fault(
-            "prn",
-            format!("the profile is in use by {user}; change or delete that row first"),
-        ));
+        let reason = format!("the profile is in use by {user}; change or delete that row first");
+        return Err(arguments.fault("prn", reason));
     }
     tables.profiles.remove(&name);
     Ok(())
 }
 
-pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String, Fault> {
+pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String> {
     let name: Option<ProfileName> = arguments.get("prn")?;
     if let Some(name) = &name {
         existing(tables, name, arguments, "prn")?;
@@ -115,7 +106,7 @@ pub(super) fn existing<'a>(
     name: &ProfileName,
     arguments: &Arguments,
     parameter: &str,
-) -> Result<&'a Profile, Fault> {
+) -> Result<&'a Profile> {
     tables.profiles.get(name).ok_or_else(|| {
         let near = suggestion(name.as_str(), tables.profiles.keys().map(ProfileName::as_str));
         let hint = if near.is_empty() { "; enter it with ent-enum-prof" } else { &near };
@@ -132,11 +123,7 @@ fn user_of(tables: &Tables, name: &ProfileName) -> Option<String> {
 }
 
 /// The profile that `arguments` make of `old`, which has the same type.
-fn build(
-    record_type: RecordType,
-    old: Option<&Profile>,
-    arguments: &Arguments,
-) -> Result<Profile, Fault> {
+fn build(record_type: RecordType, old: Option<&Profile>, arguments: &Arguments) -> Result<Profile> {
     let old_target = match old {
         Some(Profile::Naptr(old)) => return naptr(old.clone(), arguments),
         None if record_type == RecordType::Naptr => return naptr(Naptr::default(), arguments),
@@ -146,10 +133,8 @@ fn build(
     let set = |name: &&str| arguments.text(name).is_some_and(|value| value != "none");
     let preferred = arguments.keyword("pref")?.unwrap_or(false).then_some("pref");
     if let Some(name) = ["sparm", "rrdomain", "prefix"].into_iter().find(set).or(preferred) {
-        return Err(arguments.fault(
-            name,
-            format!("only a naptr profile has it, and this one is {}", record_type.word()),
-        ));
+        let reason = format!("only a naptr profile has it, and this one is {}", record_type.word());
+        return Err(arguments.fault(name, reason));
     }
     let target = arguments.clearable("rpdomain", old_target)?;
     let target = target.ok_or_else(|| {
@@ -158,7 +143,7 @@ fn build(
     Ok(if record_type == RecordType::Ns { Profile::Ns(target) } else { Profile::Cname(target) })
 }
 
-fn naptr(old: Naptr, arguments: &Arguments) -> Result<Profile, Fault> {
+fn naptr(old: Naptr, arguments: &Arguments) -> Result<Profile> {
     let new = Naptr {
         service: arguments.keyword("sparm")?.unwrap_or(old.service),
         preferred: arguments.keyword("pref")?.unwrap_or(old.preferred),

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::arguments::{Keyword, room};
-use super::{Arguments, Fault, Listing, Transaction, profiles};
+use super::{Arguments, Fault, Listing, Result, Transaction, profiles};
 use crate::tables::{BlockSelection, MAX_ROWS, Selection, Tables};
 use crate::{EntityId, HexDigits, Number};
 
@@ -23,7 +23,7 @@ struct Key {
 }
 
 impl Key {
-    fn read(arguments: &Arguments) -> Result<Self, Fault> {
+    fn read(arguments: &Arguments) -> Result<Self> {
         let bound = |name| match arguments.get::<HexDigits>(name)? {
             Some(bound) if bound.digits() < Number::MIN_DIGITS => Err(arguments.fault(
                 name,
@@ -45,7 +45,7 @@ impl Key {
         [self.entity, self.start, self.end].iter().flatten().count()
     }
 
-    fn find(&self, tables: &Tables, arguments: &Arguments) -> Result<SelectionKey, Fault> {
+    fn find(&self, tables: &Tables, arguments: &Arguments) -> Result<SelectionKey> {
         if let Some(id) = self.entity {
             let row = tables
                 .entities
@@ -56,10 +56,8 @@ impl Key {
                     .fault("entityid", "ENUMPRID has no such row; rtrv-enum-profsel lists them")
             });
         }
-        let bound = self
-            .start
-            .or(self.end)
-            .ok_or_else(|| Fault::general("name the row with entityid, sdn or edn"))?;
+        let unnamed = || Fault::general("name the row with entityid, sdn or edn");
+        let bound = self.start.or(self.end).ok_or_else(unnamed)?;
         let parameter = if self.start.is_some() { "sdn" } else { "edn" };
         match tables.blocks.get_prev(&bound).filter(|(_, block)| bound <= block.end) {
             Some((&start, block))
@@ -78,31 +76,24 @@ impl Key {
     }
 }
 
-pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) -> Result<(), Fault> {
+pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let key = Key::read(arguments)?;
     if let Some(id) = key.entity {
         if tables.entities.contains_key(&id) {
-            return Err(arguments.fault(
-                "entityid",
-                format!("entity {id} has a row already; change it with chg-enum-profsel"),
-            ));
+            let reason = format!("entity {id} has a row already; change it with chg-enum-profsel");
+            return Err(arguments.fault("entityid", reason));
         }
         room("ENUMPRID", tables.entities.len(), MAX_ROWS)?;
         let selection = select(tables, Selection::default(), arguments)?;
         tables.entities.insert(id, selection);
         return Ok(());
     }
-    let (start, end) = key
-        .start
-        .zip(key.end)
-        .ok_or_else(|| Fault::general("give entityid, or both sdn and edn"))?;
+    let unnamed = || Fault::general("give entityid, or both sdn and edn");
+    let (start, end) = key.start.zip(key.end).ok_or_else(unnamed)?;
     if start.digits() != end.digits() {
-        let reason = format!(
-            "it must have as many digits as sdn, {}, and has {}",
-            start.digits(),
-            end.digits()
-        );
+        let (wanted, found) = (start.digits(), end.digits());
+        let reason = format!("it must have as many digits as sdn, {wanted}, and has {found}");
         return Err(arguments.fault("edn", reason));
     }
     if end <= start {
@@ -111,10 +102,9 @@ pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) ->
     if let Some((other, block)) =
         tables.blocks.get_prev(&end).filter(|(_, block)| start <= block.end)
     {
-        return Err(arguments.fault(
-            "sdn",
-            format!("blocks cannot overlap, and this one overlaps {other} to {}", block.end),
-        ));
+        let reason =
+            format!("blocks cannot overlap, and this one overlaps {other} to {}", block.end);
+        return Err(arguments.fault("sdn", reason));
     }
     room("ENUMDNBK", tables.blocks.len(), MAX_ROWS)?;
     let selection = select(tables, Selection::default(), arguments)?;
@@ -122,10 +112,7 @@ pub(super) fn enter(transaction: &mut Transaction<'_>, arguments: &Arguments) ->
     Ok(())
 }
 
-pub(super) fn change(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let key = Key::read(arguments)?;
     let row = key.find(tables, arguments)?;
@@ -143,10 +130,7 @@ pub(super) fn change(
     Ok(())
 }
 
-pub(super) fn delete(
-    transaction: &mut Transaction<'_>,
-    arguments: &Arguments,
-) -> Result<(), Fault> {
+pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     match Key::read(arguments)?.find(tables, arguments)? {
         SelectionKey::Entity(id, _) => drop(tables.entities.remove(&id)),
@@ -155,21 +139,18 @@ pub(super) fn delete(
     Ok(())
 }
 
-pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String, Fault> {
+pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String> {
     let mut entities = Listing::new(&["ENTITYID", "PRN1", "PRN2", "PRN3", "PRN4"]);
     let mut blocks = Listing::new(&["SDN", "EDN", "PRN1", "PRN2", "PRN3", "PRN4"]);
     let key = Key::read(arguments)?;
     if key.parameters() == 0 {
         tables.entities.iter().for_each(|(id, selection)| list(&mut entities, &[id], selection));
-        tables
-            .blocks
-            .iter()
-            .for_each(|(start, block)| list(&mut blocks, &[start, &block.end], &block.selection));
+        for (start, block) in &tables.blocks {
+            list(&mut blocks, &[start, &block.end], &block.selection);
+        }
         let entities = entities.with_fill("ENUMPRID", tables.entities.len(), MAX_ROWS);
-        return Ok(format!(
-            "{entities}\n{}",
-            blocks.with_fill("ENUMDNBK", tables.blocks.len(), MAX_ROWS)
-        ));
+        let blocks = blocks.with_fill("ENUMDNBK", tables.blocks.len(), MAX_ROWS);
+        return Ok(format!("{entities}\n{blocks}"));
     }
     Ok(match key.find(tables, arguments)? {
         SelectionKey::Entity(id, selection) => {
@@ -191,11 +172,7 @@ fn list(listing: &mut Listing, key: &[&dyn Display], selection: &Selection) {
 }
 
 /// `selection` with the slots that `arguments` set or clear.
-fn select(
-    tables: &Tables,
-    mut selection: Selection,
-    arguments: &Arguments,
-) -> Result<Selection, Fault> {
+fn select(tables: &Tables, mut selection: Selection, arguments: &Arguments) -> Result<Selection> {
     for ((slot, parameter), holds) in selection.0.iter_mut().zip(SLOTS).zip(Selection::SLOTS) {
         *slot = arguments.clearable(parameter, slot.take())?;
         let Some(name) = slot else { continue };

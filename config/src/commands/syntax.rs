@@ -44,10 +44,8 @@ pub(super) fn parameters(text: &str) -> Result<Vec<(String, String)>, Fault> {
             return Err(Fault::of(part, format!("a parameter is written name=value{hint}")));
         };
         let value = value.trim();
-        let bare = value
-            .strip_prefix(QUOTES)
-            .and_then(|value| value.strip_suffix(QUOTES))
-            .unwrap_or(value);
+        let unquoted = value.strip_prefix(QUOTES).and_then(|value| value.strip_suffix(QUOTES));
+        let bare = unquoted.unwrap_or(value);
         pairs.push((name.trim().to_owned(), bare.trim().to_owned()));
     }
     Ok(pairs)

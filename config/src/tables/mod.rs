@@ -134,12 +134,7 @@ impl Tables {
 
     /// The tables less those that describe one installation's hosts.
     pub fn without_cards(&self) -> Self {
-        Self {
-            cards: OrdMap::new(),
-            connections: OrdMap::new(),
-            hosts: OrdMap::new(),
-            links: OrdMap::new(),
-            ..self.clone()
-        }
+        let (cards, connections, hosts, links) = Default::default();
+        Self { cards, connections, hosts, links, ..self.clone() }
     }
 }

@@ -92,13 +92,8 @@ impl Board {
     }
 
     fn inform(&mut self, uim: Uim, detail: &str, now_ms: u64) {
-        self.record(
-            (None, Some(uim.number())),
-            Severity::Normal,
-            self.location,
-            with_detail(uim.describe(), detail),
-            now_ms,
-        );
+        let text = with_detail(uim.describe(), detail);
+        self.record((None, Some(uim.number())), Severity::Normal, self.location, text, now_ms);
     }
 
     fn record(
@@ -110,15 +105,8 @@ impl Board {
         at_ms: u64,
     ) {
         self.events += 1;
-        let event = AlarmEvent {
-            sequence: self.events,
-            at_ms,
-            uam,
-            uim,
-            severity,
-            loc: about.map(|card| card.to_string()),
-            text,
-        };
+        let (sequence, loc) = (self.events, about.map(|card| card.to_string()));
+        let event = AlarmEvent { sequence, at_ms, uam, uim, severity, loc, text };
         let loc = event.loc.as_deref();
         match severity {
             Severity::Critical => tracing::error!(uam, uim, %severity, loc, "{}", event.headline()),

@@ -21,16 +21,12 @@ pub(crate) use catalogue::{Subject, Uam, Uim};
 use crate::counters::{Counts, Disposition, Note};
 
 /// The alarm that should stand for a subject, with a detail for people.
+#[derive(derive_new::new)]
 pub(crate) struct Condition {
     pub subject: Subject,
     pub alarm: Option<Uam>,
+    #[new(into)]
     pub detail: String,
-}
-
-impl Condition {
-    pub(crate) fn new(subject: Subject, alarm: Option<Uam>, detail: impl Into<String>) -> Self {
-        Self { subject, alarm, detail: detail.into() }
-    }
 }
 
 /// All that one look at the card and the system has found.
@@ -51,6 +47,8 @@ pub(crate) struct ActiveAlarms {
     pub card: Vec<(Uam, String)>,
 }
 
+#[derive(Message)]
+#[rtype(result = "()")]
 pub(crate) enum AlarmMessage {
     Set(Condition),
     Announce(Uam, Option<Location>),
@@ -59,10 +57,6 @@ pub(crate) enum AlarmMessage {
     Record(Findings, oneshot::Sender<ActiveAlarms>),
     History(oneshot::Sender<Vec<AlarmEvent>>),
     MessageCounts(oneshot::Sender<Vec<(Uim, u64)>>),
-}
-
-impl Message for AlarmMessage {
-    type Result = ();
 }
 
 /// The actor's address. It takes messages in the order in which they were sent.
@@ -161,12 +155,8 @@ impl AlarmActor {
         let (subject, alarm) = match event {
             Event::ForeignCard(address) => {
                 let total = self.board.message_count(Uim::ForeignCard) + 1;
-                return self.board.repeat(
-                    Uim::ForeignCard,
-                    total,
-                    &format!("at {address}, "),
-                    now_ms(),
-                );
+                let detail = format!("at {address}, ");
+                return self.board.repeat(Uim::ForeignCard, total, &detail, now_ms());
             }
             Event::Progress(progress) => (
                 Subject::Progress,

@@ -50,9 +50,9 @@ pub fn new_secret() -> String {
 fn read_checked(path: &Path) -> Result<Vec<String>, SecretError> {
     let lines = read_lines(path).map_err(|cause| SecretError::Unreadable(path.into(), cause))?;
     if fs::metadata(path).is_ok_and(|file| file.permissions().mode() & 0o007 != 0) {
+        let path = path.display();
         tracing::warn!(
-            "every user of this host can read {0}; make it private with `chmod 600 {0}`",
-            path.display()
+            "every user of this host can read {path}; make it private with `chmod 600 {path}`"
         );
     }
     if lines.is_empty() { Err(SecretError::Empty(path.into())) } else { Ok(lines) }
@@ -91,15 +91,11 @@ fn host_names(settings: &Settings) -> Vec<String> {
     let interfaces =
         nix::ifaddrs::getifaddrs().into_iter().flatten().filter_map(|interface| interface.address);
     let addresses = interfaces.filter_map(|address| {
-        address
-            .as_sockaddr_in()
-            .map(|v4| v4.ip().to_string())
-            .or_else(|| address.as_sockaddr_in6().map(|v6| v6.ip().to_string()))
+        let v4 = address.as_sockaddr_in().map(|v4| v4.ip().to_string());
+        v4.or_else(|| address.as_sockaddr_in6().map(|v6| v6.ip().to_string()))
     });
-    let host = nix::unistd::gethostname()
-        .ok()
-        .and_then(|name| name.into_string().ok())
-        .filter(|name| name.parse::<enumd_config::Domain>().is_ok());
+    let host = nix::unistd::gethostname().ok().and_then(|name| name.into_string().ok());
+    let host = host.filter(|name| name.parse::<enumd_config::Domain>().is_ok());
     let given =
         [settings.admin_address(), settings.advertised()].map(|address| address.host().to_owned());
     given.into_iter().chain(["localhost".into()]).chain(host).chain(addresses).collect()
@@ -135,10 +131,8 @@ pub(crate) fn load(
         None if founding => {
             let text = new_secret();
             let path = folder.write_private(KEY_FILE, format!("{text}\n").as_bytes())?;
-            tracing::info!(
-                "the cluster key is in {}; every card that joins needs it",
-                path.display()
-            );
+            let path = path.display();
+            tracing::info!("the cluster key is in {path}; every card that joins needs it");
             ClusterKey::new(&text)?
         }
         None => return Err(SecretError::NoKey),

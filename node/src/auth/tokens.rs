@@ -69,10 +69,8 @@ impl Source {
         if self.readable.swap(lines.is_ok(), Relaxed)
             && let Err(error) = &lines
         {
-            tracing::error!(
-                "cannot read {}, so its tokens are refused: {error}",
-                self.file.display()
-            );
+            let file = self.file.display();
+            tracing::error!("cannot read {file}, so its tokens are refused: {error}");
         }
         lines.into_iter().flatten().chain(self.fixed.clone()).collect()
     }
@@ -108,17 +106,14 @@ impl Tokens {
 
     /// For a card that was not let in: its key may be wrong, and so may the tokens made from it.
     pub(crate) fn remove_made(&self) {
-        [&self.write, &self.read]
-            .into_iter()
-            .filter(|source| source.made)
-            .for_each(|source| drop(fs::remove_file(&source.file)));
+        for source in [&self.write, &self.read].into_iter().filter(|source| source.made) {
+            fs::remove_file(&source.file).ok();
+        }
     }
 
     /// A token that comes to be in both files gets the lesser access.
     pub(crate) fn access(&self, offered: &str) -> Option<Access> {
-        [(&self.read, Access::Read), (&self.write, Access::Write)]
-            .into_iter()
-            .find(|(source, _)| source.holds(offered))
-            .map(|(_, access)| access)
+        let sources = [(&self.read, Access::Read), (&self.write, Access::Write)];
+        sources.into_iter().find(|(source, _)| source.holds(offered)).map(|(_, access)| access)
     }
 }

@@ -69,11 +69,9 @@ impl Meter {
         .round() as u64;
         let limit = u64::from(options.card_rate);
         let thresholds = options.congestion_levels.map(|percent| limit * u64::from(percent) / 100);
-        let threshold = (
-            Subject::Threshold,
-            [None, Some(Uam::CongestionLevel1), Some(Uam::CongestionLevel2)]
-                [self.thresholds.update(rate, &thresholds, now)],
-        );
+        let alarms = [None, Some(Uam::CongestionLevel1), Some(Uam::CongestionLevel2)];
+        let threshold =
+            (Subject::Threshold, alarms[self.thresholds.update(rate, &thresholds, now)]);
         match self.capacity.update(rate, &[limit], now) {
             0 => (rate, [(Subject::Capacity, None), threshold]),
             _ => (rate, [threshold, (Subject::Capacity, Some(Uam::OverCapacity))]),

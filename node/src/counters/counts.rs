@@ -120,12 +120,8 @@ pub(crate) struct Counts {
 impl Counters {
     pub(crate) fn read(&self) -> Counts {
         let (notes, delays) = (read_all(&self.notes), read_all(&self.delays));
-        Counts {
-            dispositions: self.dispositions.read(),
-            notes,
-            delays,
-            delay_nanos: self.delay_nanos.load(Relaxed),
-        }
+        let delay_nanos = self.delay_nanos.load(Relaxed);
+        Counts { dispositions: self.dispositions.read(), notes, delays, delay_nanos }
     }
 
     #[inline]

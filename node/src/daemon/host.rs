@@ -77,10 +77,8 @@ impl Host for CardHost {
 
     fn counts(&self) -> Vec<u8> {
         let view = self.responder.view.get();
-        codec::encode(&CardCounts::new(
-            &self.responder.counters,
-            view.as_ref().map(|view| &*view.plan),
-        ))
+        let plan = view.as_ref().map(|view| &*view.plan);
+        codec::encode(&CardCounts::new(&self.responder.counters, plan))
     }
 
     fn reset_peak(&self) {

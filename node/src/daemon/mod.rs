@@ -17,6 +17,7 @@ use enumd_config::settings::Settings;
 use enumd_net::tcp::explain_bind;
 use enumd_replication::{Folder, Replica, Setup, Start, StopReason, is_table_store_thread};
 use futures_util::future::join_all;
+use itertools::Itertools;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
@@ -50,13 +51,13 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         (false, peers) => Start::Join(peers.to_vec()),
     };
     if matches!(start, Start::Resume) && !data.exists() {
-        return Err(ServeError::Usage(Setup::no_start(data)));
+        return Err(ServeError::NoStart(Setup::no_start(data)));
     }
     let folder = Folder::open(data)?;
     let first_start = folder.is_first_start();
     let founding = first_start && !matches!(start, Start::Join(_));
     if founding && !settings.init && !folder.is_seeded() {
-        return Err(ServeError::Usage(Setup::no_start(data)));
+        return Err(ServeError::NoStart(Setup::no_start(data)));
     }
     // Every port is tried before anything is written, so that a taken one leaves nothing behind.
     let (admin_port, peer_port) =
@@ -84,16 +85,13 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     let runtimes = Runtimes { replication: runtime("replication")?, service: runtime("service")? };
     let result = System::new().block_on(async {
         let admin = assemble(settings, setup, peer_port, tokens.clone(), &runtimes).await?;
-        let (replica, listeners) = (admin.replica.clone(), admin.exporter.listeners.clone());
+        let (replica, listeners) = (admin.replica, admin.exporter.listeners.clone());
         let reports = settings.reports_dir.clone().unwrap_or_else(|| data.join("reports"));
         let _context = runtimes.service.enter();
-        tokio::spawn(measurements::write_on_schedule(replica.clone(), reports));
-        tokio::spawn(announce_when_loaded(replica.clone(), admin.health.clone(), settings.clone()));
-        tokio::spawn(http::serve(
-            TcpListener::from_std(admin_port)?,
-            security.admin.clone(),
-            admin,
-        ));
+        tokio::spawn(measurements::write_on_schedule(replica, reports));
+        tokio::spawn(announce_when_loaded(replica, admin.health.clone(), settings.clone()));
+        let admin_port = TcpListener::from_std(admin_port)?;
+        tokio::spawn(http::serve(admin_port, security.admin.clone(), admin));
         let reason = tokio::select! { reason = replica.ended() => Some(reason), _ = stop => None };
         if replica.location().is_none() {
             tokens.remove_made();
@@ -149,32 +147,28 @@ async fn assemble(
         alarms.tell(AlarmMessage::Announce(Uam::CardRestarted, replica.location()));
     }
     let (_context, capacity) = (runtimes.service.enter(), settings.capacity());
-    let monitored = Monitored {
-        replica: replica.clone(),
-        responder: responder.clone(),
-        listeners: listeners.clone(),
-        alarms: alarms.clone(),
+    let monitored = Monitored::new(
+        replica,
+        responder.clone(),
+        listeners.clone(),
+        alarms.clone(),
         rate,
         capacity,
-    };
+    );
     let health = Monitor::spawn(monitored, settings.sensor_file.clone(), changed);
     Ok(Admin {
-        numbers: Numbers(replica.clone()),
-        loads: Loads(replica.clone()),
-        scripts: Scripts::new(replica.clone(), health.clone()),
-        reports: Reports {
-            replica: replica.clone(),
-            health: health.clone(),
-            alarms: alarms.clone(),
-        },
-        exporter: Exporter {
+        numbers: Numbers(replica),
+        loads: Loads(replica),
+        scripts: Scripts::new(replica, health.clone()),
+        reports: Reports::new(replica, health.clone(), alarms.clone()),
+        exporter: Exporter::new(
             standing,
             responder,
             listeners,
-            health: health.clone(),
-            alarms: alarms.clone(),
+            health.clone(),
+            alarms.clone(),
             capacity,
-        },
+        ),
         tokens,
         replica,
         view,
@@ -188,17 +182,14 @@ fn cores() -> usize {
 }
 
 fn runtime(name: &str) -> io::Result<Runtime> {
-    Builder::new_multi_thread()
-        .worker_threads((cores() / 4).clamp(1, 4))
-        .thread_name(name)
-        .enable_all()
-        .build()
+    let workers = (cores() / 4).clamp(1, 4);
+    Builder::new_multi_thread().worker_threads(workers).thread_name(name).enable_all().build()
 }
 
-fn listen(address: &Address) -> Result<std::net::TcpListener, ServeError> {
+fn listen(address: &Address) -> io::Result<std::net::TcpListener> {
     let address = address.resolve()?;
     enumd_net::tcp::listen(address, false)
-        .map_err(|error| ServeError::Refused(explain_bind(address, &error)))
+        .map_err(|error| io::Error::other(explain_bind(address, &error)))
 }
 
 /// The connections to enter at a first start, and the one to enter if the card then has none.
@@ -209,17 +200,13 @@ fn first_listeners(
     if !first_start {
         return Ok((Vec::new(), None));
     }
-    let given: Vec<_> = settings
-        .dns
-        .iter()
-        .filter_map(|listener| listener.0.as_ref())
-        .map(Address::resolve)
-        .collect::<io::Result<_>>()?;
+    let given = settings.dns.iter().filter_map(|listener| listener.0.as_ref());
+    let given: Vec<_> = given.map(Address::resolve).collect::<io::Result<_>>()?;
     let default =
         settings.dns.is_empty().then(|| Settings::default_listener().resolve()).transpose()?;
     // A card that joins may find connections waiting for it, and never need the default.
     for &address in given.iter().chain(default.iter().filter(|_| settings.join.is_empty())) {
-        probe(address).map_err(|error| ServeError::Refused(explain_bind(address, &error)))?;
+        probe(address).map_err(|error| io::Error::other(explain_bind(address, &error)))?;
     }
     Ok((given, default))
 }
@@ -238,33 +225,19 @@ fn prepare_process() {
     }));
 }
 
-async fn announce_when_loaded(replica: Arc<Replica>, health: Health, settings: Settings) {
+async fn announce_when_loaded(replica: &'static Replica, health: Health, settings: Settings) {
     let state = replica.loaded().await;
     health.latest().await;
     let location = replica.location().unwrap_or_default();
-    let open: Vec<_> = state
-        .tables()
-        .connections_of(location)
-        .filter(|(_, found)| found.open)
-        .map(|(_, found)| found.address)
-        .collect();
-    let dns = open
-        .iter()
-        .map(SocketAddr::to_string)
-        .reduce(|all, address| format!("{all} {address}"))
-        .unwrap_or_else(|| "none".into());
+    let open = state.tables().connections_of(location).filter(|(_, found)| found.open);
+    let open: Vec<_> = open.map(|(_, found)| found.address).collect();
+    let dns = if open.is_empty() { "none".into() } else { open.iter().join(" ") };
+    let (level, admin, peer) = (state.level(), settings.admin_address(), settings.advertised());
     tracing::info!(
-        "card {location} is loaded at level {}: dns {dns}, admin {}, peer {}",
-        state.level(),
-        settings.admin_address(),
-        settings.advertised()
+        "card {location} is loaded at level {level}: dns {dns}, admin {admin}, peer {peer}"
     );
-    for given in settings
-        .dns
-        .iter()
-        .filter_map(|listener| listener.0.as_ref()?.resolve().ok())
-        .filter(|given| !open.contains(given))
-    {
+    let given = settings.dns.iter().filter_map(|listener| listener.0.as_ref()?.resolve().ok());
+    for given in given.filter(|given| !open.contains(given)) {
         tracing::warn!(
             "--dns {given} is not open: --dns counts at the first start only; change connections with chg-ip-conn"
         );

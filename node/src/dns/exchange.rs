@@ -107,11 +107,12 @@ impl Exchange {
         hit: Option<Hit>,
         out: &mut [u8; MAX_REPLY_BYTES],
     ) -> Resolution<'a> {
+        let (length, client) = (0, self.client);
         let silence = |disposition| Resolution {
-            length: 0,
+            length,
             hit,
             route: None,
-            client: self.client,
+            client,
             disposition,
             queried: None,
         };
@@ -131,11 +132,11 @@ impl Exchange {
                     _ => Disposition::NoticeOther,
                 };
                 Resolution {
-                    length: reply(code, Fixed::Empty.into()).length,
+                    length: reply(code, Body::Fixed(Fixed::Empty)).length,
                     ..silence(disposition)
                 }
             }
-            Verdict::Reply(code, fixed) => reply(code, fixed.into()),
+            Verdict::Reply(code, fixed) => reply(code, Body::Fixed(fixed)),
             Verdict::Number(queried) => {
                 let route = route(&view.plan, self.query.digits(), queried, hit);
                 let (code, body) = match route.answer {
@@ -143,8 +144,8 @@ impl Exchange {
                         (Rcode::NOERROR, Body::Profiles(profiles, route.values))
                     }
                     Answer::Referral(profile) => (Rcode::NOERROR, Body::Referral(profile)),
-                    Answer::NoData => (Rcode::NOERROR, Fixed::Negative.into()),
-                    Answer::NoSuchName => (Rcode::NXDOMAIN, Fixed::Empty.into()),
+                    Answer::NoData => (Rcode::NOERROR, Body::Fixed(Fixed::Negative)),
+                    Answer::NoSuchName => (Rcode::NXDOMAIN, Body::Fixed(Fixed::Empty)),
                 };
                 Resolution { route: Some(route), ..reply(code, body) }
             }

@@ -40,11 +40,9 @@ pub(crate) fn explain(
     query.add_query(Query::query(name.map_err(|error| error.to_string())?, kind));
     let packet = query.to_vec().map_err(|error| error.to_string())?;
 
+    let labels: String = digits.chars().rev().flat_map(|digit| [digit, '.']).collect();
     let mut explanation = Explanation {
-        name: format!(
-            "{}{suffix}.",
-            String::from_iter(digits.chars().rev().flat_map(|digit| [digit, '.']))
-        ),
+        name: format!("{labels}{suffix}."),
         key: String::from_utf8_lossy(view.plan.key(digits.as_bytes())).into_owned(),
         number: digits,
         level: view.state.level(),
@@ -115,10 +113,6 @@ fn explained(section: &str, record: &Record) -> ExplainedRecord {
         }
         _ => None,
     };
-    ExplainedRecord {
-        section: section.into(),
-        kind: record.record_type().to_string(),
-        data: record.data.to_string(),
-        uri,
-    }
+    let (kind, data) = (record.record_type().to_string(), record.data.to_string());
+    ExplainedRecord { section: section.into(), kind, data, uri }
 }

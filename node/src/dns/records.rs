@@ -51,14 +51,9 @@ fn naptr(profile: &Naptr, options: &Options) -> RecordData {
     let preference = if profile.preferred { 10 } else { 100 };
     let replacement = profile.replacement.as_ref().filter(|_| options.dialect == Dialect::Eagle);
     let replacement = replacement.map_or_else(Name::root, name);
-    let without_rule = NAPTR::new(
-        NAPTR_ORDER,
-        preference,
-        [b'U'].into(),
-        service.into(),
-        [].into(),
-        replacement.clone(),
-    );
+    let (flags, rule) = ([b'U'].into(), [].into());
+    let without_rule =
+        NAPTR::new(NAPTR_ORDER, preference, flags, service.into(), rule, replacement.clone());
     let (mut head, replacement) = (encode(&without_rule), encode(&replacement));
     head.truncate(head.len() - replacement.len() - 1);
     RecordData::Naptr { head, rule: Template::new(profile, options), replacement }

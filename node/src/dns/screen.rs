@@ -37,11 +37,8 @@ pub(super) fn screen(
 
     if query.is_response() {
         // Our own FORMERR is never answered, so two servers cannot loop.
-        return if eagle && !header.has(flag::RCODE) {
-            bare(Rcode::FORMERR)
-        } else {
-            Verdict::Ignore
-        };
+        let answered = eagle && !header.has(flag::RCODE);
+        return if answered { bare(Rcode::FORMERR) } else { Verdict::Ignore };
     }
     if header.has(flag::OPCODE) {
         return bare(Rcode::NOTIMP);

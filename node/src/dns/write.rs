@@ -62,12 +62,6 @@ pub(super) enum Body<'a> {
     Referral(ProfileId),
 }
 
-impl From<Fixed> for Body<'_> {
-    fn from(fixed: Fixed) -> Self {
-        Self::Fixed(fixed)
-    }
-}
-
 /// Gives the reply's length.
 #[inline]
 pub(super) fn reply(

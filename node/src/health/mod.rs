@@ -24,7 +24,7 @@ struct SurveyRequest {
 
 #[derive(Clone)]
 pub(crate) struct Health {
-    replica: Arc<Replica>,
+    replica: &'static Replica,
     requests: mpsc::Sender<SurveyRequest>,
 }
 
@@ -43,7 +43,7 @@ impl Health {
     /// just started waits to hear the others before it reports that they are gone.
     pub(crate) async fn status(&self) -> Status {
         loop {
-            self.replica.refresh_peers().await;
+            self.replica.roster.refresh().await;
             if let Some(status) = self.fresh().await.status() {
                 return status;
             }

@@ -32,24 +32,31 @@ pub(super) const SETTLING: Duration = Duration::from_secs(2);
 const QUEUED_REQUESTS: usize = 256;
 
 /// The parts of the card that the monitor watches.
+#[derive(derive_new::new)]
 pub(crate) struct Monitored {
-    pub replica: Arc<Replica>,
-    pub responder: Arc<Responder>,
-    pub listeners: Arc<Listeners>,
-    pub alarms: Alarms,
-    pub rate: Arc<QueryRate>,
-    pub capacity: u64,
+    replica: &'static Replica,
+    responder: Arc<Responder>,
+    listeners: Arc<Listeners>,
+    alarms: Alarms,
+    rate: Arc<QueryRate>,
+    capacity: u64,
 }
 
+#[derive(derive_new::new)]
 pub(crate) struct Monitor {
     card: Monitored,
     thermometer: Option<Thermometer>,
     /// The state that the listeners follow, and what came of that for each connection.
+    #[new(default)]
     reconciled: Option<Arc<State>>,
+    #[new(default)]
     connections: Vec<(ConnectionName, ConnectionState)>,
+    #[new(value = "Instant::now()")]
     settling_since: Instant,
+    #[new(value = "Report::starting()")]
     report: Report,
     /// Each card in the table: when its process started if it was ever heard, and its state.
+    #[new(default)]
     known: BTreeMap<Location, (Option<u64>, Option<CardState>)>,
 }
 
@@ -57,16 +64,8 @@ impl Monitor {
     /// Runs on the current runtime. `changed` has it look now rather than at its next tick.
     pub(crate) fn spawn(card: Monitored, sensor: Option<PathBuf>, changed: Arc<Notify>) -> Health {
         let (requests, received) = mpsc::channel(QUEUED_REQUESTS);
-        let health = Health { replica: card.replica.clone(), requests };
-        let monitor = Self {
-            card,
-            thermometer: sensor.map(Thermometer::new),
-            reconciled: None,
-            connections: Vec::new(),
-            settling_since: Instant::now(),
-            report: Report::starting(),
-            known: BTreeMap::new(),
-        };
+        let health = Health { replica: card.replica, requests };
+        let monitor = Self::new(card, sensor.map(Thermometer::new));
         tokio::spawn(monitor.run(changed, received));
         health
     }
@@ -111,7 +110,7 @@ impl Monitor {
     }
 
     async fn survey(&mut self) -> Arc<Survey> {
-        let (replica, state) = (self.card.replica.clone(), self.reconciled.clone());
+        let (replica, state) = (self.card.replica, self.reconciled.clone());
         let (location, settled) = (replica.location(), self.settling_since.elapsed() >= SETTLING);
         let mut findings = Findings { location, ..Findings::default() };
         let mut report =
@@ -125,23 +124,19 @@ impl Monitor {
                 report.inhibited = card.is_some_and(|card| card.inhibited);
                 report.not_ready_reason = self.not_ready_reason(card.is_some()).map(String::from);
                 // The system's state counts this card as it is now, not as it was at the last look.
-                replica.set_report(codec::encode(&report), false);
-                let cards = SeenCard::all(state, &replica.peers());
+                replica.roster.set_report(codec::encode(&report), false);
+                let cards = SeenCard::all(state, &replica.roster.peers());
                 findings.news = self.compare(&cards, settled);
                 let system = judge(cards.iter().map(|card| card.state), cards.len());
                 (cards, system)
             }
             // With no tables it lists no card but itself, and judges by the cards that have called.
             None => {
-                let (heard, configured) = replica.overheard();
+                let (heard, configured) = replica.roster.overheard();
                 let system =
                     judge(heard.iter().map(|heartbeat| report_in(heartbeat).state()), configured);
-                let itself = |location| SeenCard {
-                    location,
-                    state: CardState::Abnormal,
-                    member: None,
-                    report: None,
-                };
+                let (state, member, report) = (CardState::Abnormal, None, None);
+                let itself = |location| SeenCard { location, state, member, report };
                 (location.map(itself).into_iter().collect(), system)
             }
         };
@@ -163,7 +158,7 @@ impl Monitor {
         Arc::new(Survey {
             location,
             own: self.report.clone(),
-            replica: replica.health(),
+            replica: replica.roster.health(),
             cards,
             system_alarm: active.system,
             judged,
@@ -176,7 +171,7 @@ impl Monitor {
         let (urgent, rate) = (report != self.report, &self.card.rate);
         self.report =
             Report { rate: rate.now.load(Relaxed), peak_rate: rate.peak.load(Relaxed), ..report };
-        self.card.replica.set_report(codec::encode(&self.report), urgent);
+        self.card.replica.roster.set_report(codec::encode(&self.report), urgent);
     }
 
     fn own_conditions(&self, state: &State, settled: bool) -> Vec<Condition> {
@@ -199,14 +194,11 @@ impl Monitor {
             _ => None,
         };
         conditions.push(Condition::new(Subject::Fill, fill, format!("capacity {capacity}")));
-        let health = self.card.replica.health();
+        let health = self.card.replica.roster.health();
         if settled || health.in_touch {
             let alarm = (!health.in_touch).then_some(Uam::StreamLost);
-            conditions.push(Condition::new(
-                Subject::Stream,
-                alarm,
-                health.storage_failure.unwrap_or_default(),
-            ));
+            let detail = health.storage_failure.unwrap_or_default();
+            conditions.push(Condition::new(Subject::Stream, alarm, detail));
         }
         conditions
     }

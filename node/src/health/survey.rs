@@ -98,16 +98,13 @@ impl Survey {
         let levels =
             self.cards.iter().filter_map(SeenCard::heartbeat).map(|heartbeat| heartbeat.level);
         let top_level = levels.max().unwrap_or(0);
+        let cards = self.cards.iter().map(|card| card_status(card, &self.tables, top_level));
         Some(Status {
             loc: self.location.map(|card| card.to_string()),
             system_alarm,
             leader: self.replica.leader.map(|card| card.to_string()),
             term: self.replica.term,
-            cards: self
-                .cards
-                .iter()
-                .map(|card| card_status(card, &self.tables, top_level))
-                .collect(),
+            cards: cards.collect(),
             alarms,
         })
     }
@@ -125,11 +122,8 @@ fn card_status(card: &SeenCard, tables: &Tables, top_level: u64) -> CardStatus {
             ConnectionState::Closing => "CLOSING",
             ConnectionState::Closed | ConnectionState::Failed(_) => "CLOSED",
         };
-        Some(ConnectionStatus {
-            name: name.to_string(),
-            address: tables.connections.get(name)?.address.to_string(),
-            state: state.into(),
-        })
+        let address = tables.connections.get(name)?.address.to_string();
+        Some(ConnectionStatus { name: name.to_string(), address, state: state.into() })
     };
     CardStatus {
         loc: card.location.to_string(),
@@ -152,10 +146,7 @@ fn card_status(card: &SeenCard, tables: &Tables, top_level: u64) -> CardStatus {
             .filter(|_| card.state == CardState::Abnormal),
         peer: card.member.as_ref().map(|member| member.address.to_string()),
         connections: report
-            .iter()
-            .flat_map(|report| &report.connections)
-            .filter_map(connection)
-            .collect(),
+            .map_or(Vec::new(), |it| it.connections.iter().filter_map(connection).collect()),
     }
 }
 

@@ -8,20 +8,20 @@ use crate::alarms::{Condition, Subject, Uam};
 /// A sensor's reading wavers by a degree, which must not make an alarm flap.
 const COOLING_MARGIN: f64 = 1.0;
 
+#[derive(derive_new::new)]
 pub(super) struct Thermometer {
     path: PathBuf,
     /// How many of the two levels stand as passed.
+    #[new(default)]
     level: usize,
     /// The last reading that could be had.
+    #[new(default)]
     celsius: Option<f64>,
+    #[new(default)]
     failed: bool,
 }
 
 impl Thermometer {
-    pub(super) fn new(path: PathBuf) -> Self {
-        Self { path, level: 0, celsius: None, failed: false }
-    }
-
     pub(super) fn is_too_hot(&self) -> bool {
         self.level == 2
     }
@@ -39,10 +39,8 @@ impl Thermometer {
         if let Err(cause) = &reading
             && !self.failed
         {
-            tracing::warn!(
-                "cannot read a temperature from {}: {cause}; the last one stands",
-                self.path.display()
-            );
+            let file = self.path.display();
+            tracing::warn!("cannot read a temperature from {file}: {cause}; the last one stands");
         }
         self.failed = reading.is_err();
         if let Ok(celsius) = reading {
@@ -54,12 +52,8 @@ impl Thermometer {
 
 /// Linux's sensors give thousandths of a degree; a script is likelier to give degrees.
 fn celsius(text: &str) -> Result<f64, String> {
-    let value = text
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .filter(|value| value.is_finite())
-        .ok_or("it does not hold one number")?;
+    let value = text.trim().parse::<f64>().ok().filter(|value| value.is_finite());
+    let value = value.ok_or("it does not hold one number")?;
     Ok(if value.abs() >= 1000.0 { value / 1000.0 } else { value })
 }
 

@@ -1,11 +1,11 @@
 //! The message that a lane's actors pass: up to 64 queries, with room for their replies.
 
-use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::time::Duration;
 
+use actix::Message;
+use derive_more::{Deref, DerefMut};
 use enumd_config::Number;
-use enumd_net::udp::{Datagrams, Path};
 use enumd_numbers::Hit;
 use enumd_sys::{BATCH, Inbox};
 
@@ -13,6 +13,10 @@ use super::LaneSocket;
 use crate::dns::{Exchange, MAX_REPLY_BYTES, View};
 
 /// Boxed, so that passing it moves one pointer.
+#[derive(Deref, DerefMut, Message)]
+#[deref(forward)]
+#[deref_mut(forward)]
+#[rtype(result = "()")]
 pub(super) struct Batch(Box<Contents>);
 
 pub(super) struct Contents {
@@ -34,10 +38,6 @@ pub(super) struct BatchContext {
     pub received_at: Duration,
 }
 
-impl actix::Message for Batch {
-    type Result = ();
-}
-
 impl Batch {
     pub(super) fn new() -> Self {
         Self(Box::new(Contents {
@@ -49,36 +49,5 @@ impl Batch {
             replies: vec![[0; MAX_REPLY_BYTES]; BATCH].into(),
             lengths: [0; BATCH],
         }))
-    }
-}
-
-impl Deref for Batch {
-    type Target = Contents;
-
-    fn deref(&self) -> &Contents {
-        &self.0
-    }
-}
-
-impl DerefMut for Batch {
-    fn deref_mut(&mut self) -> &mut Contents {
-        &mut self.0
-    }
-}
-
-impl Datagrams for Contents {
-    #[inline]
-    fn count(&self) -> usize {
-        self.inbox.count()
-    }
-
-    #[inline]
-    fn path(&self, nth: usize) -> Path {
-        Path::back(&self.inbox, nth)
-    }
-
-    #[inline]
-    fn bytes(&self, nth: usize) -> &[u8] {
-        &self.replies[nth][..self.lengths[nth]]
     }
 }

@@ -7,31 +7,27 @@ use std::sync::Arc;
 use std::task::{self, Poll};
 
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Message};
-use enumd_net::udp::BatchSender;
+use enumd_net::udp::{BatchSender, Path};
 use enumd_sys::BATCH;
 use local_channel::mpsc::Sender;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
-use super::batch::{Batch, BatchContext};
+use super::batch::{Batch, BatchContext, Contents};
 use super::{LaneSocket, Responder, stages};
 
 /// A socket that is being detached is read this many more times at most, however fast queries come.
 const DRAINING_BATCHES: usize = 256;
 
 /// Start to read this socket.
+#[derive(Message)]
+#[rtype(result = "()")]
 pub(crate) struct Attach(pub Arc<LaneSocket>);
 
 /// Answer what is waiting on this socket, then let go of it and drop the sender.
+#[derive(Message)]
+#[rtype(result = "()")]
 pub(crate) struct Detach(pub Arc<LaneSocket>, pub oneshot::Sender<()>);
-
-impl Message for Attach {
-    type Result = ();
-}
-
-impl Message for Detach {
-    type Result = ();
-}
 
 struct Attached {
     socket: Arc<LaneSocket>,
@@ -53,15 +49,8 @@ pub(crate) struct Ingress {
 
 impl Ingress {
     pub(super) fn new(responder: Arc<Responder>, lane: usize, next: Sender<Batch>) -> Self {
-        Self {
-            responder,
-            lane,
-            sockets: Vec::new(),
-            turn: 0,
-            idle: Some(Batch::new()),
-            next,
-            sender: BatchSender::default(),
-        }
+        let (sockets, turn, sender) = Default::default();
+        Self { responder, lane, sockets, turn, idle: Some(Batch::new()), next, sender }
     }
 
     /// Sends the idle batch round, if any socket has queries for it.
@@ -74,16 +63,12 @@ impl Ingress {
             let attached = &mut self.sockets[self.turn];
             if attached.fill(batch, task) {
                 let (socket, received_at) = (attached.socket.clone(), self.responder.clock());
-                batch.context = self.responder.view.get().map(|view| BatchContext {
-                    socket,
-                    view,
-                    received_at,
-                });
-                return self
-                    .idle
-                    .take()
-                    .into_iter()
-                    .for_each(|batch| stages::pass(&self.next, batch));
+                let view = self.responder.view.get();
+                batch.context = view.map(|view| BatchContext { socket, view, received_at });
+                if let Some(batch) = self.idle.take() {
+                    stages::pass(&self.next, batch);
+                }
+                return;
             }
             if attached.draining.is_some() {
                 self.sockets.remove(self.turn);
@@ -149,12 +134,11 @@ impl Handler<Batch> for Ingress {
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
         if let Some(BatchContext { socket, received_at, .. }) = batch.context.take() {
-            let sent = self.sender.send(&socket.udp, &*batch);
-            self.responder.counters.lanes[self.lane].sent(
-                sent.datagrams,
-                sent.unsent,
-                self.responder.clock() - received_at,
-            );
+            let Contents { inbox, replies, lengths, .. } = &*batch;
+            let reply = |nth| (Path::back(inbox, nth), &replies[nth][..lengths[nth]]);
+            let sent = self.sender.send(&socket.udp, inbox.count(), &reply);
+            let delay = self.responder.clock() - received_at;
+            self.responder.counters.lanes[self.lane].sent(sent.datagrams, sent.unsent, delay);
         }
         self.idle = Some(batch);
     }

@@ -37,12 +37,8 @@ fn start<A: Actor<Context = Context<A>> + Handler<Batch>>(
 
 /// Starts one lane's actors on the current thread.
 fn start_actors(responder: Arc<Responder>, lane: usize) -> Addr<Ingress> {
-    let [
-        (to_validator, received),
-        (to_lookup, screened),
-        (to_resolver, looked_up),
-        (to_ingress, resolved),
-    ] = std::array::from_fn(|_| channel());
+    let ((to_validator, received), (to_lookup, screened)) = (channel(), channel());
+    let ((to_resolver, looked_up), (to_ingress, resolved)) = (channel(), channel());
     start(Validator { responder: responder.clone(), next: to_lookup }, received);
     start(NpLookup { next: to_resolver }, screened);
     start(ProfileResolver { responder: responder.clone(), lane, next: to_ingress }, looked_up);

@@ -8,12 +8,16 @@ use crate::congestion::RateLimiter;
 use crate::counters::CardCounters;
 use crate::dns::{Availability, CurrentView, Gate, View};
 
+#[derive(derive_new::new)]
 pub(crate) struct Responder {
     pub view: Arc<CurrentView>,
     pub counters: Arc<CardCounters>,
+    #[new(default)]
     limiter: RateLimiter,
     /// Set while the card must not answer, though its data is sound.
+    #[new(default)]
     suspended: AtomicBool,
+    #[new(value = "Instant::now()")]
     started: Instant,
 }
 
@@ -25,11 +29,6 @@ struct CardGate<'a> {
 }
 
 impl Responder {
-    pub(crate) fn new(view: Arc<CurrentView>, counters: Arc<CardCounters>) -> Self {
-        let (limiter, suspended) = Default::default();
-        Self { view, counters, limiter, suspended, started: Instant::now() }
-    }
-
     /// The time since the card started.
     #[inline]
     pub(crate) fn clock(&self) -> Duration {

@@ -67,13 +67,9 @@ pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
 
 impl Listeners {
     pub(crate) fn new(responder: Arc<Responder>, lanes: Vec<Addr<Ingress>>) -> Self {
-        Self {
-            responder,
-            tcp_limiter: ConnectionLimiter::new(tcp::MAX_CONNECTIONS),
-            lanes,
-            listeners: Mutex::new(Some(BTreeMap::new())),
-            dropped_on_closed: AtomicU64::new(0),
-        }
+        let tcp_limiter = ConnectionLimiter::new(tcp::MAX_CONNECTIONS);
+        let listeners = Mutex::new(Some(BTreeMap::new()));
+        Self { responder, tcp_limiter, lanes, listeners, dropped_on_closed: AtomicU64::new(0) }
     }
 
     /// Moves the listeners a step towards `wanted`, and gives each connection's state.
@@ -81,12 +77,7 @@ impl Listeners {
         &self,
         wanted: &[(&ConnectionName, &Connection)],
     ) -> Vec<(ConnectionName, ConnectionState)> {
-        let open = || {
-            wanted
-                .iter()
-                .filter(|(_, connection)| connection.open)
-                .map(|(_, connection)| connection.address)
-        };
+        let open = || wanted.iter().filter(|(_, it)| it.open).map(|(_, it)| it.address);
         let binding = |address: SocketAddr| {
             let dual = address.is_ipv6() && address.ip().is_unspecified();
             (address, dual && open().any(|other| other.is_ipv4() && other.port() == address.port()))
@@ -127,16 +118,11 @@ impl Listeners {
         let closing = Arc::default();
         let tcp = tokio::net::TcpListener::from_std(enumd_net::tcp::listen(address, only_v6)?)?;
         let sockets = LaneSocket::bind_all(address, only_v6, self.lanes.len(), &closing)?;
-        self.lanes
-            .iter()
-            .zip(&sockets)
-            .for_each(|(lane, socket)| lane.do_send(Attach(socket.clone())));
-        let tcp = tokio::spawn(tcp::serve(
-            tcp,
-            self.responder.clone(),
-            self.tcp_limiter.clone(),
-            closing.clone(),
-        ));
+        for (lane, socket) in self.lanes.iter().zip(&sockets) {
+            lane.do_send(Attach(socket.clone()));
+        }
+        let (responder, limiter) = (self.responder.clone(), self.tcp_limiter.clone());
+        let tcp = tokio::spawn(tcp::serve(tcp, responder, limiter, closing.clone()));
         Ok(Listener { sockets, tcp, closing, closing_since: None })
     }
 

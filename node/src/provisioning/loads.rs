@@ -1,7 +1,5 @@
 //! The steps of a load: begun, staged chunk by chunk, and switched in as one transaction.
 
-use std::sync::Arc;
-
 use enumd_numbers::Chunk;
 use enumd_replication::{Finish, Operation, Receipt, Replica};
 
@@ -10,23 +8,23 @@ use super::{Caller, Result};
 /// The journal keeps this much of a load's description.
 const DESCRIPTION_CHARACTERS: usize = 200;
 
-pub(crate) struct Loads(pub Arc<Replica>);
+pub(crate) struct Loads(pub &'static Replica);
 
 impl Loads {
     /// Gives the load's id.
     pub(crate) async fn begin(&self, caller: &Caller, description: &str) -> Result<u128> {
         let description =
             description.chars().filter(|c| !c.is_control()).take(DESCRIPTION_CHARACTERS).collect();
-        caller.commit(&self.0, Operation::BeginLoad { description }).await?;
+        caller.commit(self.0, Operation::BeginLoad { description }).await?;
         Ok(caller.request_id)
     }
 
     pub(crate) async fn keep(&self, caller: &Caller, load: u128) -> Result<()> {
-        caller.commit(&self.0, Operation::KeepLoad(load)).await.map(drop)
+        caller.commit(self.0, Operation::KeepLoad(load)).await.map(drop)
     }
 
     pub(crate) async fn abandon(&self, caller: &Caller, load: u128) -> Result<()> {
-        caller.commit(&self.0, Operation::AbandonLoad(load)).await.map(drop)
+        caller.commit(self.0, Operation::AbandonLoad(load)).await.map(drop)
     }
 
     pub(crate) async fn stage(
@@ -36,10 +34,10 @@ impl Loads {
         sequence: u64,
         chunk: Chunk,
     ) -> Result<()> {
-        caller.commit(&self.0, Operation::Chunk { load, sequence, chunk }).await.map(drop)
+        caller.commit(self.0, Operation::Chunk { load, sequence, chunk }).await.map(drop)
     }
 
     pub(crate) async fn finish(&self, caller: &Caller, finish: Finish) -> Result<Receipt> {
-        caller.commit(&self.0, Operation::FinishLoad(finish)).await
+        caller.commit(self.0, Operation::FinishLoad(finish)).await
     }
 }

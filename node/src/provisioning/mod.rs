@@ -31,6 +31,9 @@ pub(crate) enum ProvisionError {
     ReadOnly,
     #[error("{0}")]
     Invalid(String),
+    /// A request of a script could not be carried out, or an audit found a fault.
+    #[error("{0}")]
+    Failed(String),
     #[error(
         "a batch has at most {MAX_PORTS} changes, and this one has {0}; use `enumd numbers import`"
     )]
@@ -57,6 +60,6 @@ impl Caller {
     /// Every change goes through here.
     async fn commit(&self, replica: &Replica, operation: Operation) -> Result<Receipt> {
         self.needs_write()?;
-        Ok(replica.write(Proposal::new(self.request_id, &self.author, operation)).await??)
+        Ok(replica.writes.write(Proposal::new(self.request_id, &self.author, operation)).await??)
     }
 }

@@ -1,26 +1,24 @@
 //! Reads and changes rows of the number database.
 
-use std::sync::Arc;
-
 use enumd_config::Number;
 use enumd_numbers::{Change, Hit, Target};
 use enumd_replication::{Feed, FeedStep, MAX_PORTS, Operation, Receipt, Refusal, Replica};
 
 use super::{Caller, ProvisionError, Result};
 
-pub(crate) struct Numbers(pub Arc<Replica>);
+pub(crate) struct Numbers(pub &'static Replica);
 
 impl Numbers {
     /// The row that holds a number, and the level. It is never stale, so it needs a majority.
     pub(crate) async fn find(&self, number: Number) -> Result<(Hit, u64)> {
-        let state = self.0.read().await?;
+        let state = self.0.writes.read().await?;
         let hit = state.numbers().find(number).ok_or(Refusal::NotFound(Target::Number(number)))?;
         Ok((hit, state.level()))
     }
 
     /// The increment files of a feed that have been applied. It needs a majority.
     pub(crate) async fn feed(&self, name: &str) -> Result<Feed> {
-        Ok(self.0.read().await?.feeds().get(name).cloned().unwrap_or_default())
+        Ok(self.0.writes.read().await?.feeds().get(name).cloned().unwrap_or_default())
     }
 
     /// Makes the changes as one transaction, in order.
@@ -36,12 +34,12 @@ impl Numbers {
         if changes.is_empty() && feed.is_none() {
             return Err(ProvisionError::Invalid("the batch has no changes".into()));
         }
-        caller.commit(&self.0, Operation::Port { changes, feed }).await
+        caller.commit(self.0, Operation::Port { changes, feed }).await
     }
 
     /// Unlike a deletion among ports, this is refused where there is no such row.
     pub(crate) async fn delete(&self, caller: &Caller, target: Target) -> Result<Receipt> {
-        let result = caller.commit(&self.0, Operation::Delete(target)).await;
+        let result = caller.commit(self.0, Operation::Delete(target)).await;
         if let Err(ProvisionError::Refused(Refusal::NotFound(Target::Number(number)))) = result
             && let Some(Hit { target: block @ Target::Block(_), .. }) =
                 self.0.state().and_then(|state| state.numbers().find(number))

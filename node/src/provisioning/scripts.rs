@@ -1,7 +1,5 @@
 //! Runs a script: checks it against the current tables, and commits the rows that it changes.
 
-use std::sync::Arc;
-
 use enumd_config::commands::{Output, Script, ScriptRun};
 use enumd_config::text;
 use enumd_replication::{Operation, Refusal, Replica, State, Unavailable};
@@ -16,10 +14,12 @@ const ATTEMPTS: usize = 200;
 /// The journal keeps this much of a script.
 const DESCRIPTION_BYTES: usize = 2000;
 
+#[derive(derive_new::new)]
 pub(crate) struct Scripts {
-    replica: Arc<Replica>,
+    replica: &'static Replica,
     health: Health,
     /// Scripts through one card take turns, so that they seldom find each other's changes in the way.
+    #[new(default)]
     turn: Mutex<()>,
 }
 
@@ -33,10 +33,6 @@ pub(crate) struct CompletedScript {
 }
 
 impl Scripts {
-    pub(crate) fn new(replica: Arc<Replica>, health: Health) -> Self {
-        Self { replica, health, turn: Mutex::default() }
-    }
-
     pub(crate) async fn run(
         &self,
         caller: &Caller,
@@ -62,16 +58,16 @@ impl Scripts {
     async fn commit(&self, caller: &Caller, script: &Script) -> Result<(u64, Vec<Output>)> {
         caller.needs_write()?;
         // With no majority, waiting scripts fail together here and not one after another.
-        self.replica.read().await?;
+        self.replica.writes.read().await?;
         let _turn = self.turn.lock().await;
         for _ in 0..ATTEMPTS {
-            let state = self.replica.read().await?;
+            let state = self.replica.writes.read().await?;
             if let Some(repeated) = state.outcome(caller.request_id) {
                 return Ok((repeated?.level, Vec::new()));
             }
             let ScriptRun { tables, outputs } = self.check(script, &state).await?;
             match caller
-                .commit(&self.replica, Operation::edit(&state, &tables, describe(script)))
+                .commit(self.replica, Operation::edit(&state, &tables, describe(script)))
                 .await
             {
                 Err(ProvisionError::Refused(Refusal::Stale)) => {}
@@ -91,12 +87,8 @@ fn describe(script: &Script) -> String {
     while room > 0
         && let Some(command) = commands.next()
     {
-        let command: String = command
-            .to_string()
-            .chars()
-            .filter(|c| !c.is_control())
-            .take(DESCRIPTION_BYTES)
-            .collect();
+        let command = command.to_string().replace(char::is_control, "");
+        let command: String = command.chars().take(DESCRIPTION_BYTES).collect();
         room = room.saturating_sub(command.len());
         described.push(command);
     }

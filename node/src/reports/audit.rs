@@ -5,7 +5,7 @@ use enumd_replication::Replica;
 
 /// The error is for an audit that found a fault.
 pub(super) async fn audit(replica: &Replica) -> Result<String, String> {
-    let (level, mut audits) = replica.audit().await;
+    let (level, mut audits) = replica.auditor.audit_all().await;
     audits.sort_by_key(|(card, _)| *card);
     let digests: Vec<u64> = audits.iter().filter_map(|(_, audit)| audit.as_ref()?.digest).collect();
     let usual =
@@ -21,22 +21,15 @@ pub(super) async fn audit(replica: &Replica) -> Result<String, String> {
             _ => ("differs", true),
         };
         faults += usize::from(fault);
-        listing.row(&[
-            card,
-            &Listing::cell(digest.map(|digest| format!("{digest:016x}"))),
-            &result,
-        ]);
+        let digest = Listing::cell(digest.map(|digest| format!("{digest:016x}")));
+        listing.row(&[card, &digest, &result]);
     }
-    match faults {
-        0 => Ok(format!(
-            "{listing}At level {level}, {} of {} cards were compared, and they agree.\n",
-            digests.len(),
-            audits.len()
-        )),
-        _ => Err(format!(
-            "the audit at level {level} found a fault on {faults} of {} cards\n{}",
-            audits.len(),
-            listing.to_string().trim_end()
-        )),
+    let (compared, all) = (digests.len(), audits.len());
+    if faults > 0 {
+        let cause = format!("the audit at level {level} found a fault on {faults} of {all} cards");
+        return Err(format!("{cause}\n{}", listing.to_string().trim_end()));
     }
+    Ok(format!(
+        "{listing}At level {level}, {compared} of {all} cards were compared, and they agree.\n"
+    ))
 }

@@ -5,12 +5,10 @@ pub(crate) mod measurements;
 pub(crate) mod prometheus;
 mod status;
 
-use std::fmt::Write;
-use std::sync::Arc;
-
 use enumd_config::Location;
 use enumd_config::commands::{Listing, Output, Request};
-use enumd_replication::{PeerQuery, Replica};
+use enumd_replication::{Feed, PeerQuery, Replica};
+use std::fmt::Write;
 
 use measurements::{Collection, REGISTERS, Register};
 use status::{alarm_listing, alarm_totals, cards, chosen, databases, headline, time};
@@ -21,27 +19,16 @@ use crate::counters::Counts;
 use crate::health::Health;
 use crate::provisioning::{Caller, CompletedScript, ProvisionError};
 
+#[derive(derive_new::new)]
 pub(crate) struct Reports {
-    pub replica: Arc<Replica>,
-    pub health: Health,
-    pub alarms: Alarms,
-}
-
-pub(crate) enum ReportError {
-    Refused(ProvisionError),
-    /// A request could not be carried out, or an audit found a fault.
-    Failed(String),
+    replica: &'static Replica,
+    health: Health,
+    alarms: Alarms,
 }
 
 fn registers(counts: &Counts, of_card: bool) -> String {
-    let line = |register: &Register| {
-        format!(
-            "{} = {}\n",
-            if of_card { register.card } else { register.system },
-            (register.value)(counts)
-        )
-    };
-    REGISTERS.iter().map(line).collect()
+    let name = |register: &Register| if of_card { register.card } else { register.system };
+    REGISTERS.iter().map(|it| format!("{} = {}\n", name(it), (it.value)(counts))).collect()
 }
 
 /// `prefix` makes the line a comment where the report is CSV.
@@ -60,7 +47,7 @@ impl Reports {
         &self,
         caller: &Caller,
         script: CompletedScript,
-    ) -> Result<String, ReportError> {
+    ) -> Result<String, ProvisionError> {
         let CompletedScript { level, changes, dry_run, outputs } = script;
         let failed = |cause| match changes > 0 && !dry_run {
             true => format!("the script's changes were made, at level {level}, but {cause}"),
@@ -75,10 +62,10 @@ impl Reports {
                 }
                 Output::Request(request) => {
                     if request.acts() {
-                        caller.needs_write().map_err(ReportError::Refused)?;
+                        caller.needs_write()?;
                         tracing::info!("{} asks for {request:?}", caller.author);
                     }
-                    self.report(request).await.map_err(failed).map_err(ReportError::Failed)?
+                    self.report(request).await.map_err(failed).map_err(ProvisionError::Failed)?
                 }
             };
         }
@@ -92,14 +79,13 @@ impl Reports {
             }
             Request::Cards(card) => cards(&self.health.status().await, card),
             Request::Alarms => alarm_totals(&self.health.status().await),
-            Request::Troubles => format!(
-                "{}\n{}",
-                alarm_listing(&self.health.status().await),
-                self.alarm_history().await
-            ),
+            Request::Troubles => {
+                let active = alarm_listing(&self.health.status().await);
+                format!("{active}\n{}", self.alarm_history().await)
+            }
             Request::Databases(card) => databases(&self.health.status().await, card).to_string(),
             Request::Stream => self.stream().await,
-            Request::Audit => return audit::audit(&self.replica).await,
+            Request::Audit => return audit::audit(self.replica).await,
             Request::Reload(card) if self.replica.reload(card).await => {
                 format!("Card {card} is reloading its data.\n")
             }
@@ -107,19 +93,13 @@ impl Reports {
                 return Err(format!("card {card} cannot be reached, so it is not reloading"));
             }
             Request::Measurements => {
-                let collection = Collection::gather(&self.replica).await;
-                let levels: String = collection.reports()[1..]
-                    .iter()
-                    .map(|(_, report)| format!("\n{report}"))
-                    .collect();
-                format!(
-                    "{}{levels}{}",
-                    registers(&collection.total(), false),
-                    missing(&collection, "")
-                )
+                let collection = Collection::gather(self.replica).await;
+                let levels = collection.reports().map(|(_, report)| format!("\n{report}"));
+                let system = registers(&collection.total(), false);
+                system + &levels[1..].concat() + &missing(&collection, "")
             }
             Request::MeasurementFiles => {
-                let collection = Collection::gather(&self.replica).await;
+                let collection = Collection::gather(self.replica).await;
                 let files = collection
                     .reports()
                     .map(|(level, report)| format!("# enum-{level}.csv\n{}", report.csv()));
@@ -131,39 +111,25 @@ impl Reports {
 
     async fn service(&self, card: Option<Location>, performance: bool, reset_peak: bool) -> String {
         let (status, collection) =
-            tokio::join!(self.health.status(), Collection::gather(&self.replica));
+            tokio::join!(self.health.status(), Collection::gather(self.replica));
         let limit = u64::from(self.replica.state().unwrap_or_default().tables().options.card_rate);
         let mut listing = Listing::new(&["LOC", "STATE", "TPS", "PEAK", "CARDTPS", "USED"]);
         for card in chosen(&status, card) {
             let used = Listing::cell(card.rate.map(|rate| format!("{}%", rate * 100 / limit)));
-            listing.row(&[
-                &card.loc,
-                &card.state,
-                &Listing::cell(card.rate),
-                &Listing::cell(card.peak_rate),
-                &limit,
-                &used,
-            ]);
+            let [rate, peak] = [card.rate, card.peak_rate].map(Listing::cell);
+            listing.row(&[&card.loc, &card.state, &rate, &peak, &limit, &used]);
         }
         let rate: u64 = status.cards.iter().filter_map(|card| card.rate).sum();
         let mut text = format!("{}\n{listing}SYSTEM TPS = {rate}\n\n", headline(&status));
-        let counts = card.map_or_else(
-            || collection.total(),
-            |card| collection.cards.get(&card).map(|card| card.counts).unwrap_or_default(),
-        );
+        let of_card = |card| collection.cards.get(&card).map(|it| it.counts).unwrap_or_default();
+        let counts = card.map_or_else(|| collection.total(), of_card);
         if performance {
             let replies: u64 = counts.delays.iter().sum();
             let mean = counts.delay_nanos as f64 / replies.max(1) as f64 / 1000.0;
             writeln!(text, "REPLIES = {replies}\nMEAN TIME TO ANSWER = {mean:.1} us").ok();
         } else {
-            write!(
-                text,
-                "{}{}\n{}",
-                registers(&counts, card.is_some()),
-                missing(&collection, ""),
-                alarm_listing(&status)
-            )
-            .ok();
+            text += &(registers(&counts, card.is_some()) + &missing(&collection, ""));
+            text += &format!("\n{}", alarm_listing(&status));
         }
         if reset_peak {
             for location in
@@ -179,12 +145,8 @@ impl Reports {
     async fn alarm_history(&self) -> Listing {
         let mut listing = Listing::new(&["TIME", "SEVERITY", "LOC", "EVENT"]);
         for event in self.alarms.ask(AlarmMessage::History).await {
-            listing.row(&[
-                &time(event.at_ms),
-                &event.severity,
-                &Listing::cell(event.loc.as_ref()),
-                &event.headline(),
-            ]);
+            let card = Listing::cell(event.loc.as_ref());
+            listing.row(&[&time(event.at_ms), &event.severity, &card, &event.headline()]);
         }
         listing
     }
@@ -195,11 +157,9 @@ impl Reports {
         let load = state
             .load()
             .map(|load| format!("{}, {} rows staged", load.description, load.staged_rows()));
-        let feeds: String = state
-            .feeds()
-            .iter()
-            .map(|(name, feed)| format!("FEED {name} = {}\n", feed.last().unwrap_or("-")))
-            .collect();
+        let line =
+            |(name, feed): (_, &Feed)| format!("FEED {name} = {}\n", feed.last().unwrap_or("-"));
+        let feeds: String = state.feeds().iter().map(line).collect();
         let [leader, load] =
             [status.leader.as_deref(), load.as_deref()].map(|value| value.unwrap_or("none"));
         format!("LEADER = {leader}\nLOAD = {load}\n{feeds}\n{}", databases(&status, None))

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use enumd_api::{CardState, Severity};
 use enumd_replication::Role;
 use enumd_sys::now_ms;
-use metrics::{Key, Label, Level, Metadata, Recorder};
+use itertools::Itertools;
+use metrics::{Key, Label, Level, Metadata, Recorder, describe_counter, describe_histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle, PrometheusRecorder};
 
 use super::measurements::{ACL_REGISTERS, Metric, REGISTERS};
@@ -28,17 +29,12 @@ const HERE: Metadata<'static> = Metadata::new(module_path!(), Level::INFO, None)
 /// Installs the recorder for what replication measures as it happens.
 pub(crate) fn install() -> Result<PrometheusHandle, metrics_exporter_prometheus::BuildError> {
     let handle = PrometheusBuilder::new().set_buckets(&SYNC_BOUNDS_SECONDS)?.install_recorder()?;
-    metrics::describe_histogram!(
-        "enumd_log_sync_seconds",
-        "Time that each sync of the Raft log took"
-    );
-    metrics::describe_counter!(
-        "enumd_raft_leader_changes_total",
-        "New leaders that this card has seen"
-    );
+    describe_histogram!("enumd_log_sync_seconds", "Time that each sync of the Raft log took");
+    describe_counter!("enumd_raft_leader_changes_total", "New leaders that this card has seen");
     Ok(handle)
 }
 
+#[derive(derive_new::new)]
 pub(crate) struct Exporter {
     /// What [`install`] gave.
     pub standing: PrometheusHandle,
@@ -68,12 +64,8 @@ impl Exporter {
             let live = query_messages(&counts).into_iter().find(|(of, _)| *of == uim);
             let (number, count) =
                 (uim.number().to_string(), live.map_or(recorded, |(_, count)| count));
-            scrape.counter(
-                "enumd_messages_total",
-                "Information messages by UIM",
-                &[("uim", &number)],
-                count,
-            );
+            let help = "Information messages by UIM";
+            scrape.counter("enumd_messages_total", help, &[("uim", &number)], count);
         }
         scrape.0.handle().render() + &self.standing.render() + &delays(&counts)
     }
@@ -110,12 +102,8 @@ impl Scrape {
                 format!("{help}: {}; summed over cards, {}", cards.join(" "), systems.join(" "));
             self.counter(name, &help, label.as_slice(), (register.value)(counts));
         }
-        self.counter(
-            "enumd_unsent_replies_total",
-            "Replies that the kernel would not take",
-            &[],
-            counts[Note::Unsent],
-        );
+        let help = "Replies that the kernel would not take";
+        self.counter("enumd_unsent_replies_total", help, &[], counts[Note::Unsent]);
     }
 
     fn rows(&self, view: &View) {
@@ -126,12 +114,8 @@ impl Scrape {
         let (named, rest) = rows.split_at(rows.len().min(ROWS_WITH_SERIES));
         let count = |table: &str, row: &str, queries| {
             let help = "Queries by row of ENUMPRID or ENUMDNBK: ENUMENTMSGS";
-            self.counter(
-                "enumd_selection_queries_total",
-                help,
-                &[("table", table), ("row", row)],
-                queries,
-            );
+            let labels = [("table", table), ("row", row)];
+            self.counter("enumd_selection_queries_total", help, &labels, queries);
         };
         for (key, queries) in named {
             count(key.table(), &key.to_string(), *queries);
@@ -140,27 +124,15 @@ impl Scrape {
 
         let mut others = DispositionCounts::default();
         view.plan.acl.counts().skip(CLIENTS_WITH_SERIES).for_each(|(_, counts)| others += counts);
-        let named = view
-            .plan
-            .acl
-            .counts()
-            .take(CLIENTS_WITH_SERIES)
-            .map(|(entry, counts)| (entry.to_string(), counts));
+        let named = view.plan.acl.counts().take(CLIENTS_WITH_SERIES);
+        let named = named.map(|(entry, counts)| (entry.to_string(), counts));
         for (entry, counts) in named.chain([("other".into(), others)]) {
             for register in ACL_REGISTERS {
                 let Metric(name, help, label) = register.metric;
-                let sharing: Vec<_> = ACL_REGISTERS
-                    .iter()
-                    .filter(|other| other.metric.0 == name)
-                    .map(|other| other.name)
-                    .collect();
+                let sharing = ACL_REGISTERS.iter().filter(|other| other.metric.0 == name);
+                let help = format!("{help}: {}", sharing.map(|other| other.name).join(" "));
                 let labels: Vec<_> = [("entry", entry.as_str())].into_iter().chain(label).collect();
-                self.counter(
-                    name,
-                    &format!("{help}: {}", sharing.join(" ")),
-                    &labels,
-                    (register.value)(&counts),
-                );
+                self.counter(name, &help, &labels, (register.value)(&counts));
             }
         }
     }
@@ -225,10 +197,8 @@ fn delays(counts: &Counts) -> String {
     let mut text = format!(
         "# HELP {NAME} Time from reading a query to having sent its reply\n# TYPE {NAME} histogram\n"
     );
-    let bounds = DELAY_BOUNDS_MICROS
-        .iter()
-        .map(|micros| (*micros as f64 / 1e6).to_string())
-        .chain(["+Inf".into()]);
+    let seconds = DELAY_BOUNDS_MICROS.map(|micros| (micros as f64 / 1e6).to_string());
+    let bounds = seconds.into_iter().chain(["+Inf".into()]);
     let mut replies = 0;
     for (bound, count) in bounds.zip(counts.delays) {
         replies += count;

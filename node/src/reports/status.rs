@@ -30,12 +30,8 @@ pub(super) fn headline(status: &Status) -> String {
 pub(super) fn alarm_listing(status: &Status) -> String {
     let mut listing = Listing::new(&["UAM", "SEVERITY", "LOC", "ALARM"]);
     for alarm in &status.alarms {
-        listing.row(&[
-            &alarm.uam,
-            &alarm.severity,
-            &Listing::cell(alarm.loc.as_ref()),
-            &alarm.text,
-        ]);
+        let card = Listing::cell(alarm.loc.as_ref());
+        listing.row(&[&alarm.uam, &alarm.severity, &card, &alarm.text]);
     }
     if status.alarms.is_empty() { "No alarm is active.\n".into() } else { listing.to_string() }
 }
@@ -54,17 +50,8 @@ pub fn status_text(status: &Status) -> String {
         let role = Listing::cell(card.role.as_ref());
         let voter = if card.voter { "yes" } else { "no" };
         let note = card.reason.as_deref().unwrap_or("");
-        cards.row(&[
-            &card.loc,
-            &card.state,
-            &role,
-            &voter,
-            &level,
-            &numbers,
-            &blocks,
-            &rate,
-            &note,
-        ]);
+        let CardStatus { loc, state, .. } = card;
+        cards.row(&[loc, state, &role, &voter, &level, &numbers, &blocks, &rate, &note]);
     }
     let leader = status.leader.as_deref().unwrap_or("none, so changes are refused; answers go on");
     format!("{}Leader: {leader}\n\n{cards}\n{}", headline(status), alarm_listing(status))
@@ -102,10 +89,9 @@ pub(super) fn databases(status: &Status, card: Option<Location>) -> Listing {
         Listing::new(&["LOC", "STATE", "COPY", "LEVEL", "AGE", "NUMBERS", "BLOCKS", "DIGEST"]);
     for card in chosen(status, card) {
         let raised = |uam: Uam| {
-            status
-                .alarms
-                .iter()
-                .any(|alarm| alarm.uam == uam.number() && alarm.loc.as_ref() == Some(&card.loc))
+            let mut own =
+                status.alarms.iter().filter(|alarm| alarm.loc.as_ref() == Some(&card.loc));
+            own.any(|alarm| alarm.uam == uam.number())
         };
         let copy = card.level.map(|_| {
             conditions.iter().find(|(uam, _)| raised(*uam)).map_or("current", |(_, word)| word)
@@ -113,16 +99,8 @@ pub(super) fn databases(status: &Status, card: Option<Location>) -> Listing {
         let [level, numbers, blocks] = [card.level, card.numbers, card.blocks].map(Listing::cell);
         let (age, digest) =
             (Listing::cell(card.changed_at_ms.map(age)), Listing::cell(card.digest.as_ref()));
-        listing.row(&[
-            &card.loc,
-            &card.state,
-            &Listing::cell(copy),
-            &level,
-            &age,
-            &numbers,
-            &blocks,
-            &digest,
-        ]);
+        let copy = Listing::cell(copy);
+        listing.row(&[&card.loc, &card.state, &copy, &level, &age, &numbers, &blocks, &digest]);
     }
     listing
 }
@@ -136,14 +114,8 @@ pub(super) fn cards(status: &Status, card: Option<Location>) -> String {
             own.map(|alarm| alarm.uam.to_string()).reduce(|all, uam| format!("{all},{uam}"));
         let [role, peer, alarms] =
             [&card.role, &card.peer, &alarms].map(|cell| Listing::cell(cell.as_ref()));
-        cards.row(&[
-            &card.loc,
-            &card.state,
-            &role,
-            &peer,
-            &alarms,
-            &card.reason.as_deref().unwrap_or(""),
-        ]);
+        let note = card.reason.as_deref().unwrap_or("");
+        cards.row(&[&card.loc, &card.state, &role, &peer, &alarms, &note]);
         card.connections.iter().for_each(|found| {
             connections.row(&[&found.name, &card.loc, &found.address, &found.state])
         });
@@ -155,9 +127,6 @@ pub(super) fn alarm_totals(status: &Status) -> String {
     let count = |severity| status.alarms.iter().filter(|alarm| alarm.severity == severity).count();
     let [critical, major, minor] =
         [Severity::Critical, Severity::Major, Severity::Minor].map(count);
-    format!(
-        "{}CRITICAL = {critical}  MAJOR = {major}  MINOR = {minor}\n{}",
-        headline(status),
-        alarm_listing(status)
-    )
+    let totals = format!("CRITICAL = {critical}  MAJOR = {major}  MINOR = {minor}\n");
+    headline(status) + &totals + &alarm_listing(status)
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use enumd_config::tables::{Dialect, RecordType};
-use enumd_config::{EntityKind, HexDigits};
+use enumd_config::{Entity, EntityKind, HexDigits};
 use enumd_numbers::Hit;
 
 use super::{Plan, ProfileId, SelectionRow, TemplateValues};
@@ -41,10 +41,8 @@ pub(crate) fn route<'a>(
 ) -> Route<'a> {
     let eagle = plan.options.dialect == Dialect::Eagle;
     let record = hit.map(|hit| hit.record).unwrap_or_default();
-    let entity = record
-        .entity
-        .filter(|entity| !(plan.options.exclude_sp && entity.kind == EntityKind::Sp))
-        .map(|entity| entity.id);
+    let counts = |entity: &Entity| !(plan.options.exclude_sp && entity.kind == EntityKind::Sp);
+    let entity = record.entity.filter(counts).map(|entity| entity.id);
     let row = match entity {
         Some(id) => plan.selections.of_entity(id),
         None => HexDigits::from_ascii(plan.key(digits))

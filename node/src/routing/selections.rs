@@ -1,6 +1,5 @@
 //! ENUMPRID and ENUMDNBK: the profiles of an entity, or of a block of numbers.
 
-use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -11,9 +10,12 @@ use serde::{Deserialize, Serialize};
 
 use super::ProfileId;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, derive_more::Display,
+)]
 pub(crate) enum RowKey {
     Entity(EntityId),
+    #[display("{_0}..{_1}")]
     Block(HexDigits, HexDigits),
 }
 
@@ -80,15 +82,6 @@ impl RowKey {
         match self {
             Self::Entity(_) => "ENUMPRID",
             Self::Block(..) => "ENUMDNBK",
-        }
-    }
-}
-
-impl fmt::Display for RowKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Entity(id) => write!(f, "{id}"),
-            Self::Block(start, end) => write!(f, "{start}..{end}"),
         }
     }
 }

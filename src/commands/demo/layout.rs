@@ -48,11 +48,8 @@ impl Layout {
     }
 
     pub(super) fn log(&self, process: u16) -> PathBuf {
-        self.dir.join(if process == 0 {
-            "balancer.log".into()
-        } else {
-            format!("card-{process}.log")
-        })
+        let name = if process == 0 { "balancer".into() } else { format!("card-{process}") };
+        self.dir.join(name + ".log")
     }
 
     pub(super) fn of_cards(&self, address: fn(&Self, u16) -> SocketAddr) -> Vec<String> {
@@ -88,25 +85,11 @@ impl Layout {
             command.args(self.of_cards(Self::dns).iter().flat_map(|card| ["--server", card]));
             return command;
         }
-        command.args([
-            "serve",
-            "--loc",
-            &(1100 + process).to_string(),
-            "--dns",
-            &dns,
-            "--admin",
-            &admin,
-            "--peer",
-            &peer,
-            "--workers",
-            "1",
-        ]);
+        command.args(["serve", "--loc", &(1100 + process).to_string(), "--workers", "1"]);
+        command.args(["--dns", &dns, "--admin", &admin, "--peer", &peer]);
         command.arg("--data").arg(self.data(process));
-        command
-            .arg("--cluster-key-file")
-            .arg(self.dir.join("cluster.key"))
-            .arg("--token-file")
-            .arg(self.dir.join("admin.token"));
+        command.arg("--cluster-key-file").arg(self.dir.join("cluster.key"));
+        command.arg("--token-file").arg(self.dir.join("admin.token"));
         match founding {
             true => command.arg("--init"),
             false => command.args(["--join", &self.of_cards(Self::peer).join(",")]),

@@ -40,10 +40,8 @@ struct Demo {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let scratch = tempfile::Builder::new()
-        .prefix("enumd-demo-")
-        .tempdir()
-        .context("cannot make a temporary folder")?;
+    let scratch = tempfile::TempDir::with_prefix("enumd-demo-");
+    let scratch = scratch.context("cannot make a temporary folder")?;
     let dir = std::path::absolute(args.dir.as_deref().unwrap_or(scratch.path()))?;
     let layout =
         Layout { program: env::current_exe()?, dir, cards: args.cards, base_port: args.base_port };
@@ -72,11 +70,8 @@ impl Demo {
         let made = self.layout.dir.join("demo");
         let resumed = fs::read_to_string(&made).ok();
         if let Some(other) = resumed.as_ref().filter(|other| **other != shape) {
-            bail!(
-                "{} holds a demo made with {}; give those flags, or another --dir",
-                self.layout.dir.display(),
-                other.trim()
-            );
+            let (dir, flags) = (self.layout.dir.display(), other.trim());
+            bail!("{dir} holds a demo made with {flags}; give those flags, or another --dir");
         }
         output::note(format_args!("Starting {cards} card{}...", if cards == 1 { "" } else { "s" }));
         (1..=cards).try_for_each(|card| self.start(card, card == 1 && resumed.is_none()))?;
@@ -101,19 +96,16 @@ impl Demo {
         let path = self.layout.dir.join(file);
         if !path.exists() {
             let secret = env::var(variable).unwrap_or_else(|_| enumd_node::new_secret());
-            writeln!(
-                fs::File::options().write(true).create_new(true).mode(0o600).open(&path)?,
-                "{secret}"
-            )?;
+            let mut file =
+                fs::File::options().write(true).create_new(true).mode(0o600).open(&path)?;
+            writeln!(file, "{secret}")?;
         }
         Ok(fs::read_to_string(path)?.trim().into())
     }
 
     fn start(&mut self, process: u16, founding: bool) -> anyhow::Result<()> {
-        self.processes[usize::from(process)] = Some(Process::spawn(
-            self.layout.command(process, founding),
-            &self.layout.log(process),
-        )?);
+        let (command, log) = (self.layout.command(process, founding), self.layout.log(process));
+        self.processes[usize::from(process)] = Some(Process::spawn(command, &log)?);
         Ok(())
     }
 
@@ -125,11 +117,8 @@ impl Demo {
                 let deleted = || enumd_replication::Folder::was_removed(&self.layout.data(number));
                 let failed = |process: &&Process| process.exited().is_some() && !deleted();
                 if let Some(process) = process.as_ref().filter(failed) {
-                    bail!(
-                        "{} could not start:\n{}",
-                        Layout::name(number),
-                        process.log().trim_end()
-                    );
+                    let (name, log) = (Layout::name(number), process.log());
+                    bail!("{name} could not start:\n{}", log.trim_end());
                 }
             }
             anyhow::ensure!(
@@ -145,20 +134,12 @@ impl Demo {
     async fn settle(&self, admin: &Client, resumed: bool) -> anyhow::Result<()> {
         let cards = usize::from(self.layout.cards);
         let settled = |status: Status| {
-            let level = status
-                .cards
-                .iter()
-                .filter(|card| {
-                    card.lag == Some(0) && (resumed || card.state == CardState::InService)
-                })
-                .count();
+            let current = status.cards.iter().filter(|card| card.lag == Some(0));
+            let level =
+                current.filter(|card| resumed || card.state == CardState::InService).count();
             let voters = status.cards.iter().filter(|card| card.voter).count();
-            status.leader.is_some()
-                && if resumed {
-                    level == status.cards.len()
-                } else {
-                    level == cards && voters == cards.min(VOTERS)
-                }
+            let formed = level == cards && voters == cards.min(VOTERS);
+            status.leader.is_some() && if resumed { level == status.cards.len() } else { formed }
         };
         self.until("the cards are in service", |_| admin.status().is_ok_and(settled)).await
     }
@@ -169,13 +150,9 @@ impl Demo {
             (layout.dir.join("env"), layout.program.parent().unwrap_or(&layout.program));
         let (admins, token_file) =
             (layout.of_cards(Layout::admin).join(","), quoted(&layout.dir.join("admin.token")));
-        fs::write(
-            &env_file,
-            format!(
-                "unset ENUMD_TOKEN\nexport ENUMD_ADMIN={admins} ENUMD_TOKEN_FILE={token_file} PATH={}:\"$PATH\"\n",
-                quoted(folder)
-            ),
-        )?;
+        let exports =
+            format!("ENUMD_ADMIN={admins} ENUMD_TOKEN_FILE={token_file} PATH={}", quoted(folder));
+        fs::write(&env_file, format!("unset ENUMD_TOKEN\nexport {exports}:\"$PATH\"\n"))?;
         let (enumd, port) = (format!(". {}; enumd", quoted(&env_file)), layout.base_port);
         let victim = self.processes[1].as_ref().map_or(0, Process::pid);
         let (cards, last, console, logs) =
@@ -209,29 +186,24 @@ Ctrl-C stops everything.
         // A job in the background that read its terminal would be stopped.
         if in_foreground() {
             thread::spawn(move || {
-                io::stdin()
-                    .lines()
-                    .map_while(Result::ok)
-                    .try_for_each(|_| pressed.blocking_send(()))
+                let mut lines = io::stdin().lines().map_while(Result::ok);
+                lines.try_for_each(|_| pressed.blocking_send(()))
             });
         }
         loop {
             let restart = tokio::select! { Some(()) = enter.recv() => true, () = sleep(LOOK_EVERY * 3) => false };
             for number in 0..=self.layout.cards {
-                let slot = &mut self.processes[usize::from(number)];
+                let (name, slot) = (Layout::name(number), &mut self.processes[usize::from(number)]);
                 if slot.take_if(|process| process.exited().is_some()).is_some() {
-                    output::note(format_args!(
-                        "The process of {} has ended. Press Enter here to start it again.",
-                        Layout::name(number)
-                    ));
+                    let note = format!(
+                        "The process of {name} has ended. Press Enter here to start it again."
+                    );
+                    output::note(note);
                 }
                 if restart && slot.is_none() {
                     self.start(number, false)?;
                     let pid = self.processes[usize::from(number)].as_ref().map_or(0, Process::pid);
-                    output::note(format_args!(
-                        "Started {} again, as process {pid}.",
-                        Layout::name(number)
-                    ));
+                    output::note(format_args!("Started {name} again, as process {pid}."));
                 }
             }
         }

@@ -103,14 +103,11 @@ pub(super) fn transfer(
     };
     let mut load = Load::begin(admin, &name)?;
     let mut sorter = Sorter::new(&std::env::temp_dir());
-    let bar = progress(
-        size,
-        if size.is_some() {
-            "Reading {wide_bar} {bytes}/{total_bytes}, {eta} left"
-        } else {
-            "Reading {bytes}"
-        },
-    )?;
+    let template = match size {
+        Some(_) => "Reading {wide_bar} {bytes}/{total_bytes}, {eta} left",
+        None => "Reading {bytes}",
+    };
+    let bar = progress(size, template)?;
     let report = feed::read(bar.wrap_read(input), options, |change| sorter.push(change));
     drop(bar);
     let report = report.with_context(|| format!("{name} is refused, and nothing changed"))?;
@@ -127,12 +124,8 @@ pub(super) fn transfer(
 }
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
-    let ending = LoadEnding {
-        replace: args.replace,
-        force: args.force,
-        dry_run: args.dry_run,
-        ..LoadEnding::default()
-    };
+    let Args { replace, force, dry_run, .. } = *args;
+    let ending = LoadEnding { replace, force, dry_run, ..LoadEnding::default() };
     match transfer(admin, &args.file, &args.layout.options()?, ending, || Ok(()))? {
         written if args.dry_run => {
             output::print(format_args!("Dry run: {written}. Nothing changed.\n"))

@@ -40,15 +40,9 @@ pub(crate) struct Shared {
 impl Shared {
     pub(super) fn new() -> io::Result<(Arc<Self>, mpsc::Receiver<Request>)> {
         let (requests, receiver) = mpsc::channel(QUEUE);
-        let shared = Self {
-            requests,
-            bell: EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?,
-            stopping: AtomicBool::new(false),
-            counters: Mutex::default(),
-            denied: AtomicU64::new(0),
-            malformed: AtomicU64::new(0),
-            unsent_replies: AtomicU64::new(0),
-        };
+        let bell = EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?;
+        let (stopping, counters, denied, malformed, unsent_replies) = Default::default();
+        let shared = Self { requests, bell, stopping, counters, denied, malformed, unsent_replies };
         Ok((Arc::new(shared), receiver))
     }
 

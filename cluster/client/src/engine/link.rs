@@ -22,13 +22,8 @@ pub(super) struct Link {
 impl Link {
     /// Its sockets will be registered under [`SOCKETS`] tokens from `first_token` on.
     pub(super) fn new(address: SocketAddr, first_token: usize) -> Self {
-        Self {
-            address,
-            sockets: Default::default(),
-            first_token,
-            turn: 0,
-            outbox: SendQueue::default(),
-        }
+        let (sockets, turn, outbox) = Default::default();
+        Self { address, sockets, first_token, turn, outbox }
     }
 
     pub(super) fn socket(&self, token: usize) -> Option<&UdpSocket> {

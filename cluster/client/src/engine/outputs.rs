@@ -36,14 +36,8 @@ pub(super) struct Outputs {
 impl Outputs {
     pub(super) fn new(links: Vec<Link>, shared: Arc<Shared>, runtime: runtime::Handle) -> Self {
         let tcp_slots = links.iter().map(|_| Arc::new(Semaphore::new(MAX_TCP_EXCHANGES))).collect();
-        Self {
-            links,
-            replies: SendQueue::default(),
-            answers: Vec::new(),
-            tcp_slots,
-            shared,
-            runtime,
-        }
+        let (replies, answers) = Default::default();
+        Self { links, replies, answers, tcp_slots, shared, runtime }
     }
 
     fn send_by_tcp(&self, card: usize, query: Query) {

@@ -48,14 +48,9 @@ pub(super) struct Card {
 
 impl Card {
     pub(super) fn new(address: SocketAddr, now: Instant) -> Self {
+        let health = Health::Unknown;
         Self {
-            counters: CardCounters {
-                address,
-                health: Health::Unknown,
-                sent: 0,
-                answered: 0,
-                refused: 0,
-            },
+            counters: CardCounters { address, health, sent: 0, answered: 0, refused: 0 },
             round_trip: None,
             reply_timeout: FIRST_TIMEOUT,
             silent_since: None,

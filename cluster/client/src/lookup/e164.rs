@@ -1,6 +1,5 @@
 //! The number that is looked up.
 
-use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
@@ -10,7 +9,7 @@ use crate::uri::{Uri, UriError};
 pub(super) const DIGITS: RangeInclusive<usize> = 2..=20;
 
 /// A number in international form, of 2 to 20 digits.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, derive_more::Display)]
 pub struct E164(String);
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -65,12 +64,6 @@ impl FromStr for E164 {
         } else {
             Self::from_written(text)
         }
-    }
-}
-
-impl fmt::Display for E164 {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
     }
 }
 

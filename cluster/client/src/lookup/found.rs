@@ -1,7 +1,5 @@
 //! What a lookup gives.
 
-use std::fmt;
-
 /// The outcome of a lookup. A number that is not in ENUM has no contacts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -32,7 +30,8 @@ impl Contact {
 }
 
 /// A SIP q value: 0.99 for the best rank, and 0.01 less for each lower one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, derive_more::Display)]
+#[display("0.{_0:02}")]
 pub struct QValue(u8);
 
 impl QValue {
@@ -46,12 +45,6 @@ impl QValue {
 impl From<QValue> for f64 {
     fn from(q: QValue) -> f64 {
         f64::from(q.0) / 100.0
-    }
-}
-
-impl fmt::Display for QValue {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "0.{:02}", self.0)
     }
 }
 

@@ -1,6 +1,5 @@
 //! The settings of a lookup, each checked when it is read.
 
-use std::fmt;
 use std::str::FromStr;
 
 use hickory_proto::rr::Name;
@@ -111,7 +110,7 @@ impl FromStr for Service {
 }
 
 /// Parameters such as `;npdi` that are added to each tel and SIP URI that is found.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, derive_more::Display)]
 pub struct TelParams(uri::Params);
 
 impl TelParams {
@@ -132,12 +131,6 @@ impl FromStr for TelParams {
     fn from_str(text: &str) -> Result<Self, SettingError> {
         let list = Some(text.strip_prefix(';').unwrap_or(text)).filter(|list| !list.is_empty());
         Ok(Self(uri::Params::parse(list)?))
-    }
-}
-
-impl fmt::Display for TelParams {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
     }
 }
 

@@ -1,6 +1,5 @@
 //! The host of a SIP URI.
 
-use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::str::FromStr;
 
@@ -8,7 +7,7 @@ use super::UriError;
 
 /// A domain name, an IPv4 address, or an IPv6 address in brackets. Letter case and a last dot do
 /// not tell two hosts apart.
-#[derive(Clone, Debug, Eq)]
+#[derive(Clone, Debug, Eq, derive_more::Display)]
 pub struct Host(String);
 
 impl PartialEq for Host {
@@ -27,12 +26,6 @@ impl FromStr for Host {
             None => is_domain(text) || text.parse::<Ipv4Addr>().is_ok(),
         };
         if valid { Ok(Self(text.into())) } else { Err(UriError::Host(text.into())) }
-    }
-}
-
-impl fmt::Display for Host {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
     }
 }
 

@@ -6,7 +6,6 @@ mod params;
 mod sip;
 mod tel;
 
-use std::fmt;
 use std::str::FromStr;
 
 pub use self::host::Host;
@@ -17,7 +16,7 @@ pub use self::tel::TelUri;
 /// The most digits in an E.164 number.
 const MAX_E164_DIGITS: usize = 15;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, derive_more::Display)]
 pub enum Uri {
     Tel(TelUri),
     /// `sip:` or `sips:`.
@@ -80,15 +79,6 @@ impl FromStr for Uri {
             "sip" => SipUri::parse("sip", rest).map(Self::Sip),
             "sips" => SipUri::parse("sips", rest).map(Self::Sip),
             _ => Err(UriError::Scheme),
-        }
-    }
-}
-
-impl fmt::Display for Uri {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Tel(tel) => tel.fmt(f),
-            Self::Sip(sip) => sip.fmt(f),
         }
     }
 }

@@ -141,13 +141,7 @@ impl fmt::Display for SipUri {
         if let Some(user) = &self.user {
             write!(f, "{user}{}@", after(':', &self.password))?;
         }
-        write!(
-            f,
-            "{}{}{}{}",
-            self.host,
-            after(':', &self.port),
-            self.params,
-            after('?', &self.headers)
-        )
+        let (port, headers) = (after(':', &self.port), after('?', &self.headers));
+        write!(f, "{}{port}{}{headers}", self.host, self.params)
     }
 }

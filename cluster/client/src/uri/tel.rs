@@ -1,14 +1,13 @@
 //! tel URIs (RFC 3966).
 
-use std::fmt;
-
 use super::host::is_domain;
 use super::{Params, UriError, split};
 
 const VISUAL_SEPARATORS: [char; 4] = ['-', '.', '(', ')'];
 
 /// A global number, or a local one with its `phone-context`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, derive_more::Display)]
+#[display("tel:{written}{params}")]
 pub struct TelUri {
     pub(super) written: String,
     pub(super) params: Params,
@@ -39,12 +38,6 @@ impl TelUri {
     /// The number without its visual separators, with its `+` if it is global.
     pub fn number(&self) -> String {
         self.written.replace(VISUAL_SEPARATORS, "")
-    }
-}
-
-impl fmt::Display for TelUri {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "tel:{}{}", self.written, self.params)
     }
 }
 

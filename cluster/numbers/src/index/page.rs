@@ -103,11 +103,8 @@ impl Page {
         let [offset, span, code] = self.widths;
         let at = place * stride(self.widths) + usize::from(offset);
         let start = self.start_of(place);
-        Entry {
-            start,
-            end: start + self.field(at, span),
-            code: self.field(at + usize::from(span), code) as Code,
-        }
+        let code = self.field(at + usize::from(span), code) as Code;
+        Entry { start, end: start + self.field(at, span), code }
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = Entry> {
@@ -145,11 +142,8 @@ impl Page {
         let mut len = to - from;
         while len > 1 {
             let half = len / 2;
-            from = std::hint::select_unpredictable(
-                self.start_of(from + half) <= key,
-                from + half,
-                from,
-            );
+            let further = self.start_of(from + half) <= key;
+            from = std::hint::select_unpredictable(further, from + half, from);
             len -= half;
         }
         Some(self.entry(from)).filter(|entry| key <= entry.end)

@@ -22,11 +22,8 @@ struct PackedRow(u128);
 
 impl PackedRow {
     fn new(entry: Entry, order: usize) -> Self {
-        Self(
-            u128::from(entry.start) << 64
-                | u128::from(!(order as u32)) << 32
-                | u128::from(entry.code),
-        )
+        let (start, order) = (u128::from(entry.start), u128::from(!(order as u32)));
+        Self(start << 64 | order << 32 | u128::from(entry.code))
     }
 
     fn key(self) -> u64 {

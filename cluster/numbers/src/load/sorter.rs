@@ -1,8 +1,7 @@
 //! Turns rows in any order into the chunks of a load.
 
-use std::io;
 use std::path::Path;
-use std::vec;
+use std::{io, vec};
 
 use super::blocks::BlockSorter;
 use super::singles::{Merge, RUN_ROWS, SingleSorter};
@@ -31,11 +30,8 @@ pub struct Sorter {
 
 impl Sorter {
     pub fn new(temp_dir: &Path) -> Self {
-        Self {
-            palette: Palette::default(),
-            singles: SingleSorter::new(temp_dir, RUN_ROWS),
-            blocks: BlockSorter::default(),
-        }
+        let singles = SingleSorter::new(temp_dir, RUN_ROWS);
+        Self { palette: Palette::default(), singles, blocks: BlockSorter::default() }
     }
 
     pub fn push(&mut self, change: Change) -> io::Result<()> {
@@ -55,12 +51,9 @@ impl Sorter {
     pub fn finish(self) -> io::Result<impl Iterator<Item = io::Result<Chunk>> + Send + use<>> {
         let blocks: Vec<Page> = self.blocks.finish(&self.palette).pages().cloned().collect();
         let records: Vec<Record> = self.palette.records().collect();
-        let mut unsent = Some(Unsent {
-            records: records.into_iter(),
-            singles: self.singles.finish()?,
-            blocks: blocks.into_iter(),
-            position: 0,
-        });
+        let (records, blocks) = (records.into_iter(), blocks.into_iter());
+        let singles = self.singles.finish()?;
+        let mut unsent = Some(Unsent { records, singles, blocks, position: 0 });
         Ok(std::iter::from_fn(move || {
             let chunk = unsent.as_mut()?.next_chunk().transpose()?;
             unsent.take_if(|_| chunk.is_err());

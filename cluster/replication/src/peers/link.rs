@@ -31,7 +31,7 @@ const WRITE_BYTES: usize = 64 << 10;
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum LinkError {
     #[error(transparent)]
-    HandshakeError(#[from] HandshakeError),
+    Handshake(#[from] HandshakeError),
     #[error("{0}")]
     Broken(String),
 }
@@ -85,11 +85,8 @@ impl Dialer {
             self.security.connector.connect(self.security.name_of(address.host())?, stream).await?;
         frames::open(&mut stream).await?;
         let proof = self.security.key.derive(&tls::challenge(stream.get_ref().1)?);
-        frames::send_one(
-            &mut stream,
-            &Greeting { cluster: self.identity.get().cluster, to, proof },
-        )
-        .await?;
+        let greeting = Greeting { cluster: self.identity.get().cluster, to, proof };
+        frames::send_one(&mut stream, &greeting).await?;
         frames::receive::<Result<(), HandshakeError>>(&mut stream, &AtomicBool::default())
             .await??;
         Ok(stream)

@@ -34,13 +34,14 @@ pub(crate) enum HandshakeError {
     NoSystem,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Default)]
 pub enum Role {
     Leader,
     Follower,
     Candidate,
     Learner,
     /// It has not joined yet, is reloading, or its disk has failed.
+    #[default]
     Stopped,
 }
 

@@ -19,17 +19,13 @@ use super::{Link, Links, Purpose, Reply, Request};
 use crate::consensus::{Member, MemberId, Types, Vote};
 use crate::storage::SnapshotSource;
 
+#[derive(derive_new::new)]
 pub(crate) struct Network {
     links: Arc<Links>,
     own_address: Address,
     /// Shared by the clients of each member, for as long as it has any.
+    #[new(default)]
     acknowledged: HashMap<MemberId, Weak<Acknowledged>>,
-}
-
-impl Network {
-    pub(crate) fn new(links: Arc<Links>, own_address: Address) -> Self {
-        Self { links, own_address, acknowledged: HashMap::new() }
-    }
 }
 
 /// The last index that a member said it holds, and the vote of the leader to which it said so.
@@ -50,12 +46,8 @@ impl RaftNetworkFactory<Types> for Network {
         self.acknowledged.retain(|_, shared| shared.strong_count() > 0);
         let acknowledged = self.acknowledged.get(&id).and_then(Weak::upgrade).unwrap_or_default();
         self.acknowledged.insert(id, Arc::downgrade(&acknowledged));
-        Client {
-            acknowledged,
-            control: link(Purpose::Control),
-            log: link(Purpose::Log),
-            own_address: self.own_address.clone(),
-        }
+        let (control, log) = (link(Purpose::Control), link(Purpose::Log));
+        Client { acknowledged, control, log, own_address: self.own_address.clone() }
     }
 
     async fn new_heartbeat_client(&mut self, id: MemberId, member: &Member) -> Client {
@@ -78,11 +70,9 @@ impl Client {
         let request =
             Request::Vote { pre_vote, vote, last, handed_over: request.leadership_transfer };
         match self.control.call(request).await.map_err(unreachable)? {
-            Reply::Voted { vote, granted, last } => Ok(VoteResponse {
-                vote: vote.into(),
-                vote_granted: granted,
-                last_log_id: last.map(Into::into),
-            }),
+            Reply::Voted { vote, granted, last } => {
+                Ok(VoteResponse::new(VoteOf::<Types>::from(vote), last.map(Into::into), granted))
+            }
             other => Err(unreachable(other.into_cause()).into()),
         }
     }
@@ -169,12 +159,8 @@ impl RaftNetworkV2<Types> for Client {
     ) -> Result<TransferLeaderResponse<Types>, RPCError<Types>> {
         let (vote, last) =
             ((*request.from_leader()).into(), request.last_log_id().map(|id| (*id).into()));
-        match self
-            .control
-            .call(Request::HandOver { vote, to: *request.to_node_id(), last })
-            .await
-            .map_err(unreachable)?
-        {
+        let request = Request::HandOver { vote, to: *request.to_node_id(), last };
+        match self.control.call(request).await.map_err(unreachable)? {
             Reply::Done => Ok(Ok(())),
             other => Err(unreachable(other.into_cause()).into()),
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use enumd_config::Location;
 use futures_util::future::join_all;
 use tokio::task::spawn_blocking;
@@ -18,29 +19,17 @@ use crate::storage::Snapshots;
 const CHECK_EVERY: Duration = Duration::from_secs(15 * 60);
 const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(3);
 
-pub(super) struct Auditor {
-    context: Arc<Context>,
-    roster: Arc<Roster>,
+#[derive(new)]
+#[new(visibility = "pub(super)")]
+pub struct Auditor {
+    context: &'static Context,
+    roster: &'static Roster,
     snapshots: Arc<Snapshots>,
 }
 
 impl Auditor {
-    pub(super) fn start(
-        context: &Arc<Context>,
-        roster: &Arc<Roster>,
-        snapshots: &Arc<Snapshots>,
-    ) -> Arc<Self> {
-        let auditor = Arc::new(Self {
-            context: context.clone(),
-            roster: roster.clone(),
-            snapshots: snapshots.clone(),
-        });
-        tokio::spawn(auditor.clone().check_periodically());
-        tokio::spawn(auditor.clone().compare_periodically());
-        auditor
-    }
-
-    pub(super) async fn audit_all(&self) -> (u64, Vec<(Location, Option<Audit>)>) {
+    /// Has every card check its copy and give its digest at one level, which is returned too.
+    pub async fn audit_all(&self) -> (u64, Vec<(Location, Option<Audit>)>) {
         let level = self.context.copy.state().map_or(0, |state| state.level());
         let audits = self.roster.peers().into_iter().map(async |peer| {
             let audit = match peer.heartbeat {
@@ -67,7 +56,7 @@ impl Auditor {
         Audit { digest: self.context.copy.digest_at(level), sound: self.check().await }
     }
 
-    async fn compare_periodically(self: Arc<Self>) {
+    pub(super) async fn compare_periodically(&'static self) {
         let mut tie = false;
         loop {
             next_tick(TICK).await;
@@ -77,7 +66,7 @@ impl Auditor {
         }
     }
 
-    async fn check_periodically(self: Arc<Self>) {
+    pub(super) async fn check_periodically(&'static self) {
         loop {
             // At random, so that the cards do not all spend a core on it at once.
             sleep(CHECK_EVERY.mul_f64(rand::random_range(0.75..1.25))).await;

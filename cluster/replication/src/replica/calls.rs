@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use derive_new::new;
 use openraft::raft::{
     AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest,
 };
@@ -18,13 +19,14 @@ use super::transfers::Transfers;
 use super::writes::Writes;
 use crate::peers::{Greeting, HandshakeError, OutgoingTransfer, PeerHandler, Reply, Request};
 
+#[derive(new)]
 pub(super) struct Calls {
-    pub context: Arc<Context>,
-    pub roster: Arc<Roster>,
-    pub writes: Arc<Writes>,
-    pub auditor: Arc<Auditor>,
-    pub transfers: Arc<Transfers>,
-    pub members: Arc<Members>,
+    context: &'static Context,
+    roster: &'static Roster,
+    writes: &'static Writes,
+    auditor: &'static Auditor,
+    transfers: &'static Transfers,
+    members: &'static Members,
 }
 
 impl PeerHandler for Calls {
@@ -34,11 +36,8 @@ impl PeerHandler for Calls {
             self.context.notice(Event::ForeignCard(caller.ip()));
             return Err(HandshakeError::OtherSystem);
         }
-        greeting
-            .to
-            .is_none_or(|id| id == self.context.id())
-            .then_some(())
-            .ok_or(HandshakeError::OtherMember)
+        let meant_for_us = greeting.to.is_none_or(|id| self.answers_to(id));
+        if meant_for_us { Ok(()) } else { Err(HandshakeError::OtherMember) }
     }
 
     fn answers_to(&self, id: crate::consensus::MemberId) -> bool {
@@ -107,20 +106,15 @@ impl Calls {
                     leadership_transfer: handed_over,
                 };
                 let voted =
-                    if pre_vote { raft.pre_vote(request).await } else { raft.vote(request).await }
-                        .map_err(Reply::later)?;
-                Reply::Voted {
-                    vote: voted.vote.into(),
-                    granted: voted.vote_granted,
-                    last: voted.last_log_id.map(Into::into),
-                }
+                    if pre_vote { raft.pre_vote(request).await } else { raft.vote(request).await };
+                let voted = voted.map_err(Reply::later)?;
+                let last = voted.last_log_id.map(Into::into);
+                Reply::Voted { vote: voted.vote.into(), granted: voted.vote_granted, last }
             }
             Request::HandOver { vote, to, last } => {
                 let request = TransferLeaderRequest::new(vote.into(), to, last.map(Into::into));
-                raft.handle_transfer_leader(request)
-                    .await
-                    .map_err(Reply::later)?
-                    .map_err(Reply::later)?;
+                let handled = raft.handle_transfer_leader(request).await.map_err(Reply::later)?;
+                handled.map_err(Reply::later)?;
                 Reply::Done
             }
             Request::Offer { vote, index, from } => {

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use enumd_config::{Address, Location};
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
@@ -27,30 +28,20 @@ pub(super) enum Remedy {
     Rejoin,
 }
 
+#[derive(new)]
 pub(super) struct Context {
     pub identity: Arc<IdentityFile>,
     pub copy: Arc<LocalCopy>,
     pub links: Arc<Links>,
     /// The running Raft node, or why there is none.
+    #[new(value = "Mutex::new(Err(Unavailable::Loading))")]
     engine: Mutex<Result<Arc<Engine>, Unavailable>>,
     remedies: mpsc::Sender<Remedy>,
+    #[new(default)]
     stop_reason: watch::Sender<Option<StopReason>>,
 }
 
 impl Context {
-    /// Also gives the remedies as they come to be wanted.
-    pub(super) fn new(
-        identity: Arc<IdentityFile>,
-        copy: LocalCopy,
-        links: Links,
-    ) -> (Arc<Self>, mpsc::Receiver<Remedy>) {
-        let (remedies, wanted) = mpsc::channel(1);
-        let (engine, stop_reason) =
-            (Mutex::new(Err(Unavailable::Loading)), watch::Sender::new(None));
-        let (copy, links) = (Arc::new(copy), Arc::new(links));
-        (Arc::new(Self { identity, copy, links, engine, remedies, stop_reason }), wanted)
-    }
-
     pub(super) fn id(&self) -> MemberId {
         self.identity.get().id
     }

@@ -30,25 +30,20 @@ struct Conditions {
     stored_version: Option<u64>,
 }
 
+#[derive(derive_new::new)]
 pub(super) struct LocalCopy {
     pub host: Arc<dyn Host>,
+    #[new(default)]
     published: watch::Sender<Option<Published>>,
     /// Its lock also keeps publications in order.
+    #[new(default)]
     conditions: Mutex<Conditions>,
     /// Recent levels, each with its digest.
+    #[new(default)]
     digests: Mutex<VecDeque<(u64, u64)>>,
 }
 
 impl LocalCopy {
-    pub(super) fn new(host: Arc<dyn Host>) -> Self {
-        Self {
-            host,
-            published: watch::Sender::new(None),
-            conditions: Mutex::default(),
-            digests: Mutex::default(),
-        }
-    }
-
     pub(super) fn current(&self) -> Option<Published> {
         self.published.borrow().clone()
     }
@@ -65,9 +60,8 @@ impl LocalCopy {
     /// Waits until a usable state satisfies `wanted`.
     pub(super) async fn reaches(&self, wanted: impl Fn(&State) -> bool) -> Arc<State> {
         let mut states = self.published.subscribe();
-        let found = states
-            .wait_for(|now| now.as_ref().is_some_and(|now| now.usable && wanted(&now.state)))
-            .await;
+        let fits = |now: &Published| now.usable && wanted(&now.state);
+        let found = states.wait_for(|now| now.as_ref().is_some_and(fits)).await;
         found.ok().and_then(|now| now.clone()).expect("the copy holds the sender").state
     }
 
@@ -89,12 +83,8 @@ impl LocalCopy {
         self.digests.lock().clear();
         self.passed(state);
         let mut conditions = self.conditions.lock();
-        *conditions = Conditions {
-            location,
-            loaded_at,
-            table_store: conditions.table_store.take(),
-            ..Conditions::default()
-        };
+        let table_store = conditions.table_store.take();
+        *conditions = Conditions { location, loaded_at, table_store, ..Conditions::default() };
         self.offer(&mut conditions, Arc::new(state.clone()));
     }
 

@@ -91,11 +91,8 @@ impl Engine {
                 last = leader;
             }
         }
-        self.raft
-            .with_raft_state(|_| ())
-            .await
-            .err()
-            .map_or_else(|| "the Raft node stopped".into(), |fatal| fatal.to_string())
+        let fatal = self.raft.with_raft_state(|_| ()).await.err();
+        fatal.map_or_else(|| "the Raft node stopped".into(), |fatal| fatal.to_string())
     }
 
     pub(super) fn look<T>(&self, read: impl FnOnce(&RaftMetrics<Types>) -> T) -> T {

@@ -104,7 +104,7 @@ pub enum Event {
     ForeignCard(IpAddr),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct ReplicaHealth {
     pub role: Role,
     pub term: u64,

@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use enumd_config::{Address, Location};
 use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep};
@@ -67,28 +68,21 @@ pub(super) fn identify(setup: &Setup) -> Result<Identity, StopReason> {
 impl Setup {
     /// What to say of an unused folder that was given neither `--init` nor `--join`.
     pub fn no_start(folder: &std::path::Path) -> String {
+        let folder = folder.display();
         format!(
-            "{} holds no card yet; give --init to make a new system, or --join PEER to enter one",
-            folder.display()
+            "{folder} holds no card yet; give --init to make a new system, or --join PEER to enter one"
         )
     }
 }
 
+#[derive(new)]
 pub(super) struct Joiner {
-    context: Arc<Context>,
+    context: &'static Context,
     snapshots: Arc<Snapshots>,
     pub setup: Setup,
 }
 
 impl Joiner {
-    pub(super) fn new(
-        context: &Arc<Context>,
-        snapshots: &Arc<Snapshots>,
-        setup: Setup,
-    ) -> Arc<Self> {
-        Arc::new(Self { context: context.clone(), snapshots: snapshots.clone(), setup })
-    }
-
     pub(super) fn admission(&self) -> Admission {
         let identity = self.context.identity.get();
         let first_start = identity.is_new();
@@ -117,18 +111,13 @@ impl Joiner {
         };
         state.applied =
             Applied { last: first, membership: Arc::new(membership), membership_set_at: first };
-        self.snapshots
-            .save(&state)
-            .and_then(|()| Log::create(folder.disk.clone()))
-            .map_err(failed)?;
-        self.context
-            .identity
-            .update(|identity| {
-                (identity.origin, identity.cluster, identity.location) =
-                    (Origin::Joined(1), Some(rand::random()), Some(location));
-            })
-            .and_then(|()| folder.remove_seed())
-            .map_err(failed)
+        self.snapshots.save(&state).map_err(failed)?;
+        Log::create(folder.disk.clone()).map_err(failed)?;
+        let founded = |identity: &mut Identity| {
+            identity.origin = Origin::Joined(1);
+            (identity.cluster, identity.location) = (Some(rand::random()), Some(location));
+        };
+        self.context.identity.update(founded).and_then(|()| folder.remove_seed()).map_err(failed)
     }
 
     /// Addresses at which the other members may be found.
@@ -148,28 +137,21 @@ impl Joiner {
         let (peers, admission) = (self.known_peers(), self.admission());
         let (mut causes, mut foreign) = (Vec::new(), 0);
         for peer in &peers {
-            let cause = match self
-                .context
-                .links
-                .fresh(peer, None)
-                .call(Request::Join(admission.clone()))
-                .await
-            {
+            let link = self.context.links.fresh(peer, None);
+            let cause = match link.call(Request::Join(admission.clone())).await {
                 Ok(Reply::Admitted(admitted)) => return Ok(Ok(admitted)),
                 Ok(Reply::Refused(cause)) => {
                     return Err(refused(format!("cannot join: {cause}")));
                 }
                 Ok(Reply::Removed) => return Err(StopReason::Removed),
                 Ok(other) => other.into_cause(),
-                Err(error) => {
-                    foreign += usize::from(matches!(
-                        error,
-                        LinkError::HandshakeError(
-                            HandshakeError::OtherKey | HandshakeError::OtherSystem
-                        )
-                    ));
+                Err(LinkError::Handshake(
+                    error @ (HandshakeError::OtherKey | HandshakeError::OtherSystem),
+                )) => {
+                    foreign += 1;
                     error.to_string()
                 }
+                Err(error) => error.to_string(),
             };
             causes.push(format!("{peer}: {cause}"));
         }
@@ -193,10 +175,9 @@ impl Joiner {
             match self.ask_in().await? {
                 Ok(admitted) => break admitted,
                 Err(causes) if first_start && began.elapsed() > JOIN_TIMEOUT => {
-                    return Err(StopReason::Unreachable(format!(
-                        "cannot join after {} seconds: {causes}",
-                        JOIN_TIMEOUT.as_secs()
-                    )));
+                    let cause =
+                        format!("cannot join after {} seconds: {causes}", JOIN_TIMEOUT.as_secs());
+                    return Err(StopReason::Unreachable(cause));
                 }
                 Err(causes) if causes != last_told => {
                     tracing::warn!("waiting to join: {causes}");
@@ -207,22 +188,16 @@ impl Joiner {
             sleep(JOIN_PAUSE).await;
         };
         let Admitted { cluster, location, index, peers } = admitted;
-        // What a new card finds in its folder may be of any system.
-        block_in_place(|| {
-            if first_start { self.snapshots.remove() } else { Ok(()) }
-                .and_then(|()| Log::create(self.setup.folder.disk.clone()))
-        })
-        .and_then(|_| {
-            self.context.identity.update(|identity| {
-                *identity = Identity {
-                    id: identity.id,
-                    origin: Origin::Joined(index),
-                    cluster: Some(cluster),
-                    location: Some(location),
-                    peers,
-                };
-            })
-        })
-        .map_err(|cause| refused(self.setup.folder.failed(cause)))
+        let failed = |cause| refused(self.setup.folder.failed(cause));
+        if first_start {
+            // What a new card finds in its folder may be of any system.
+            block_in_place(|| self.snapshots.remove()).map_err(failed)?;
+        }
+        block_in_place(|| Log::create(self.setup.folder.disk.clone())).map_err(failed)?;
+        let joined = |identity: &mut Identity| {
+            (identity.origin, identity.peers) = (Origin::Joined(index), peers);
+            (identity.cluster, identity.location) = (Some(cluster), Some(location));
+        };
+        self.context.identity.update(joined).map_err(failed)
     }
 }

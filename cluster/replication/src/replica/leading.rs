@@ -1,8 +1,8 @@
 //! The leader's chores: it keeps the voters up to strength, ends idle loads, and hands over.
 
-use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use openraft::ChangeMembers;
 use tokio::time::{Instant, timeout};
 
@@ -36,28 +36,16 @@ impl<T: PartialEq> Since<T> {
     }
 }
 
+#[derive(new)]
 pub(super) struct Leadership {
-    context: Arc<Context>,
-    roster: Arc<Roster>,
-    writes: Arc<Writes>,
-    members: Arc<Members>,
+    context: &'static Context,
+    roster: &'static Roster,
+    writes: &'static Writes,
+    members: &'static Members,
 }
 
 impl Leadership {
-    pub(super) fn start(
-        context: &Arc<Context>,
-        roster: &Arc<Roster>,
-        writes: &Arc<Writes>,
-        members: &Arc<Members>,
-    ) -> Arc<Self> {
-        let (context, roster) = (context.clone(), roster.clone());
-        let leadership =
-            Arc::new(Self { context, roster, writes: writes.clone(), members: members.clone() });
-        tokio::spawn(leadership.clone().lead());
-        leadership
-    }
-
-    async fn lead(self: Arc<Self>) {
+    pub(super) async fn lead(&'static self) {
         let mut term = Since::new(0);
         let mut load = Since::new(None);
         loop {
@@ -74,14 +62,11 @@ impl Leadership {
             if load.stood(state.load().map(|load| (load.id, load.signs))) > IDLE_LOAD
                 && let Some((id, _)) = load.0
             {
-                tracing::warn!(
-                    "ending a load whose client has been silent for {} seconds",
-                    IDLE_LOAD.as_secs()
-                );
-                self.writes
-                    .write(Proposal::new(rand::random(), "the leader", Operation::AbandonLoad(id)))
-                    .await
-                    .ok();
+                let seconds = IDLE_LOAD.as_secs();
+                tracing::warn!("ending a load whose client has been silent for {seconds} seconds");
+                let abandon =
+                    Proposal::new(rand::random(), "the leader", Operation::AbandonLoad(id));
+                self.writes.write(abandon).await.ok();
             }
             if self.next_step(&state, in_office).is_some() {
                 self.take_step(in_office).await;
@@ -100,11 +85,8 @@ impl Leadership {
             let matched =
                 now.replication.as_ref().and_then(|all| *all.get(&id)?).map(|id| id.index);
             let answered = now.heartbeat.as_ref().and_then(|all| *all.get(&id)?);
-            (
-                matched,
-                now.last_log_index.unwrap_or(0),
-                answered.map_or(in_office, |at| openraft::Instant::elapsed(&*at)),
-            )
+            let unanswered = answered.map_or(in_office, |at| openraft::Instant::elapsed(&*at));
+            (matched, now.last_log_index.unwrap_or(0), unanswered)
         });
         match self.roster.heartbeat_of(id).filter(|heartbeat| heartbeat.role != Role::Stopped) {
             Some(heartbeat)
@@ -123,10 +105,8 @@ impl Leadership {
     fn next_step(&self, state: &State, in_office: Duration) -> Option<Step> {
         let membership = &state.applied.membership;
         let has_card = |id| {
-            membership
-                .members
-                .get(&id)
-                .is_some_and(|member| state.tables().cards.contains_key(&member.location))
+            let member = membership.members.get(&id);
+            member.is_some_and(|member| state.tables().cards.contains_key(&member.location))
         };
         voters::next_step(membership, self.context.id(), has_card, |id| {
             self.standing(id, in_office)

@@ -1,9 +1,9 @@
 //! Changes to the membership, which the leader makes one at a time.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use enumd_config::Location;
 use enumd_config::tables::{EnrolError, Tables};
 use openraft::ChangeMembers;
@@ -41,43 +41,25 @@ impl Admission {
         let own = state
             .members()
             .find(|(id, member, _)| *id == self.id || member.address == self.address);
-        let reserved = || {
-            cards
-                .keys()
-                .copied()
-                .find(|card| state.members().all(|(_, member, _)| member.location != *card))
-        };
-        let free = || {
-            Location::usual().find(|card| {
-                !cards.contains_key(card)
-                    && state.members().all(|(_, member, _)| member.location != *card)
-            })
-        };
-        self.location
-            .or(own.map(|(_, member, _)| member.location))
-            .or_else(reserved)
-            .or_else(free)
-            .unwrap_or_default()
+        let unheld =
+            |card: &Location| state.members().all(|(_, member, _)| member.location != *card);
+        let reserved = || cards.keys().copied().find(unheld);
+        let free = || Location::usual().find(|card| !cards.contains_key(card) && unheld(card));
+        let known = self.location.or(own.map(|(_, member, _)| member.location));
+        known.or_else(reserved).or_else(free).unwrap_or_default()
     }
 }
 
+#[derive(new)]
 pub(super) struct Members {
-    context: Arc<Context>,
-    roster: Arc<Roster>,
-    writes: Arc<Writes>,
+    context: &'static Context,
+    roster: &'static Roster,
+    writes: &'static Writes,
+    #[new(default)]
     turn: tokio::sync::Mutex<()>,
 }
 
 impl Members {
-    pub(super) fn new(
-        context: &Arc<Context>,
-        roster: &Arc<Roster>,
-        writes: &Arc<Writes>,
-    ) -> Arc<Self> {
-        let (context, roster, writes) = (context.clone(), roster.clone(), writes.clone());
-        Arc::new(Self { context, roster, writes, turn: Default::default() })
-    }
-
     /// No other change to the membership begins until what this gives is dropped.
     pub(super) async fn take_turn(&self) -> impl Send {
         self.turn.lock().await
@@ -125,16 +107,10 @@ impl Members {
         let index =
             self.change(ChangeMembers::SetNodes(BTreeMap::from([(admission.id, member)]))).await?;
         self.roster.announce();
-        Ok(Admitted {
-            cluster: self.context.identity.get().cluster.expect("a leader is of a system"),
-            location,
-            index,
-            peers: state
-                .members()
-                .filter(|(_, member, _)| member.location != location)
-                .map(|(_, member, _)| member.address.clone())
-                .collect(),
-        })
+        let cluster = self.context.identity.get().cluster.expect("a leader is of a system");
+        let others = state.members().filter(|(_, member, _)| member.location != location);
+        let peers = others.map(|(_, member, _)| member.address.clone()).collect();
+        Ok(Admitted { cluster, location, index, peers })
     }
 
     /// The member that holds `location` now, if it is dead and so can be replaced.
@@ -157,18 +133,17 @@ impl Members {
         else {
             return Ok(None);
         };
+        let address = &holder.address;
         if id == self.context.id()
-            || timeout(SILENCE, self.roster.exchange(id, &holder.address)).await == Ok(true)
+            || timeout(SILENCE, self.roster.exchange(id, address)).await == Ok(true)
         {
-            let address = &holder.address;
             return Err(Reply::Refused(format!(
                 "location {location} is in use by the live card at {address}; give another --loc and --peer"
             )));
         }
         if holder.address != admission.address && self.roster.heartbeat_of(id).is_some() {
             return Err(Reply::later(format!(
-                "card {location} was heard a moment ago at {}",
-                holder.address
+                "card {location} was heard a moment ago at {address}"
             )));
         }
         Ok(Some(id))

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
+use derive_new::new;
 use enumd_config::{Address, Location};
 use futures_util::future::join_all;
 use parking_lot::Mutex;
@@ -28,14 +29,21 @@ pub(super) const LAG_GRACE: Duration = Duration::from_secs(2);
 /// How long a report waits for a card that may be frozen.
 const REFRESH_TIMEOUT: Duration = Duration::from_millis(300);
 
-pub(super) struct Roster {
-    context: Arc<Context>,
+#[derive(new)]
+#[new(visibility = "pub(super)")]
+pub struct Roster {
+    context: &'static Context,
+    #[new(default)]
     heard: Mutex<HashMap<MemberId, (Instant, Heartbeat)>>,
+    #[new(default)]
     report: Mutex<Vec<u8>>,
+    #[new(default)]
     leaving: AtomicBool,
+    #[new(default)]
     news: Notify,
     /// Notified when a member has come to be loaded, and so may be due a vote.
-    pub newly_usable: Notify,
+    #[new(default)]
+    pub(super) newly_usable: Notify,
 }
 
 /// A member, this card's own among them.
@@ -49,20 +57,15 @@ pub struct Peer {
 }
 
 impl Roster {
-    pub(super) fn start(context: &Arc<Context>) -> Arc<Self> {
-        let (heard, report, leaving, news, newly_usable) = Default::default();
-        let roster =
-            Arc::new(Self { context: context.clone(), heard, report, leaving, news, newly_usable });
-        tokio::spawn(roster.clone().exchange_heartbeats());
-        roster
-    }
-
     pub(super) fn heartbeat_of(&self, id: MemberId) -> Option<Heartbeat> {
         let heard = self.heard.lock();
-        heard
-            .get(&id)
-            .filter(|(at, heartbeat)| at.elapsed() < SILENCE && !heartbeat.leaving)
-            .map(|(_, heartbeat)| heartbeat.clone())
+        let (at, heartbeat) = heard.get(&id)?;
+        (at.elapsed() < SILENCE && !heartbeat.leaving).then(|| heartbeat.clone())
+    }
+
+    /// The heartbeats of the other members, as far as they are heard.
+    pub(super) fn heard(&self) -> impl Iterator<Item = Heartbeat> {
+        self.context.others().into_iter().filter_map(|(id, _)| self.heartbeat_of(id))
     }
 
     /// Nothing, if this process has never heard it.
@@ -83,14 +86,14 @@ impl Roster {
         self.news.notify_one();
     }
 
-    pub(super) fn set_report(&self, report: Vec<u8>, urgent: bool) {
+    pub fn set_report(&self, report: Vec<u8>, urgent: bool) {
         *self.report.lock() = report;
         if urgent {
             self.announce();
         }
     }
 
-    pub(super) fn peers(&self) -> Vec<Peer> {
+    pub fn peers(&self) -> Vec<Peer> {
         let (Some(state), own) = (self.context.copy.state(), self.context.id()) else {
             return Vec::new();
         };
@@ -101,14 +104,16 @@ impl Roster {
         state.members().map(peer).collect()
     }
 
-    pub(super) fn overheard(&self) -> (Vec<Heartbeat>, usize) {
+    /// For a card with no state yet: the heartbeats that have come, and how many cards it knows of.
+    pub fn overheard(&self) -> (Vec<Heartbeat>, usize) {
         let ids: Vec<_> = self.heard.lock().keys().copied().collect();
         let heartbeats: Vec<_> = ids.into_iter().filter_map(|id| self.heartbeat_of(id)).collect();
         let others = self.context.identity.get().peers.len().max(heartbeats.len());
         (heartbeats, others + 1)
     }
 
-    pub(super) async fn refresh(&self) {
+    /// Gets a fresh heartbeat from each card that answers promptly.
+    pub async fn refresh(&self) {
         let others = self.context.others();
         let exchanges = others.iter().map(|(id, address)| self.exchange(*id, address));
         timeout(REFRESH_TIMEOUT, join_all(exchanges)).await.ok();
@@ -138,15 +143,14 @@ impl Roster {
         })
     }
 
-    async fn exchange_heartbeats(self: Arc<Self>) {
+    pub(super) async fn exchange_heartbeats(&'static self) {
         loop {
             let urgent =
                 tokio::select! { () = next_tick(TICK) => false, () = self.news.notified() => true };
             for (id, address) in self.context.others() {
                 if urgent || self.silent_for(id).is_none_or(|silence| silence >= STALE) {
-                    let roster = self.clone();
                     tokio::spawn(
-                        async move { timeout(SILENCE, roster.exchange(id, &address)).await },
+                        async move { timeout(SILENCE, self.exchange(id, &address)).await },
                     );
                 }
             }
@@ -157,13 +161,8 @@ impl Roster {
     pub(super) async fn exchange(&self, id: MemberId, address: &Address) -> bool {
         let Some(own) = self.heartbeat() else { return false };
         let as_member = own.id;
-        match self
-            .context
-            .links
-            .to(id, address, Purpose::Control)
-            .call(Request::Heartbeat(own))
-            .await
-        {
+        let link = self.context.links.to(id, address, Purpose::Control);
+        match link.call(Request::Heartbeat(own)).await {
             Ok(Reply::Heartbeat(heartbeat)) => {
                 self.note(heartbeat);
                 return true;
@@ -171,12 +170,10 @@ impl Roster {
             Ok(Reply::Removed) if as_member == self.context.id() => {
                 self.context.stop(StopReason::Removed)
             }
-            Err(LinkError::HandshakeError(HandshakeError::OtherSystem)) => {
-                address
-                    .host()
-                    .parse()
-                    .into_iter()
-                    .for_each(|ip| self.context.notice(Event::ForeignCard(ip)));
+            Err(LinkError::Handshake(HandshakeError::OtherSystem)) => {
+                if let Ok(ip) = address.host().parse() {
+                    self.context.notice(Event::ForeignCard(ip));
+                }
             }
             _ => {}
         }
@@ -203,19 +200,13 @@ impl Roster {
         }
     }
 
-    pub(super) fn health(&self) -> ReplicaHealth {
+    pub fn health(&self) -> ReplicaHealth {
         let engine = match self.context.engine() {
             Ok(engine) => engine,
             Err(why) => {
                 let storage_failure =
                     matches!(why, Unavailable::Storage(_)).then(|| why.to_string());
-                return ReplicaHealth {
-                    role: Role::Stopped,
-                    term: 0,
-                    leader: None,
-                    in_touch: false,
-                    storage_failure,
-                };
+                return ReplicaHealth { storage_failure, ..ReplicaHealth::default() };
             }
         };
         let leader = engine.leader();
@@ -226,12 +217,8 @@ impl Roster {
         };
         let in_touch =
             engine.has_contact() && !leader.as_ref().is_some_and(|(id, _)| stranded(*id));
-        ReplicaHealth {
-            role: engine.role(),
-            term: engine.look(|now| now.current_term),
-            leader: leader.filter(|_| in_touch).map(|(_, member)| member.location),
-            in_touch,
-            storage_failure: None,
-        }
+        let (role, term) = (engine.role(), engine.look(|now| now.current_term));
+        let leader = leader.filter(|_| in_touch).map(|(_, member)| member.location);
+        ReplicaHealth { role, term, leader, in_touch, storage_failure: None }
     }
 }

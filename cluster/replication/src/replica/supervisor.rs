@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use tokio::sync::mpsc;
 use tokio::task::block_in_place;
 use tokio::time::sleep;
@@ -34,13 +35,14 @@ impl From<io::Error> for Interruption {
     }
 }
 
+#[derive(new)]
 pub(super) struct Supervisor {
-    pub context: Arc<Context>,
-    pub roster: Arc<Roster>,
-    pub transfers: Arc<Transfers>,
-    pub leadership: Arc<Leadership>,
-    pub joiner: Arc<Joiner>,
-    pub snapshots: Arc<Snapshots>,
+    context: &'static Context,
+    roster: &'static Roster,
+    transfers: &'static Transfers,
+    leadership: &'static Leadership,
+    joiner: &'static Joiner,
+    snapshots: Arc<Snapshots>,
 }
 
 impl Supervisor {
@@ -102,11 +104,8 @@ impl Supervisor {
         }
         let recovered =
             recover(folder.disk.clone(), &self.snapshots, stored).map_err(Interruption::Damage)?;
-        self.context.copy.begin(
-            &recovered.state,
-            identity.location.unwrap_or_default(),
-            identity.joined_at(),
-        );
+        let location = identity.location.unwrap_or_default();
+        self.context.copy.begin(&recovered.state, location, identity.joined_at());
         self.context.notice(Event::LoadFault(None));
         self.context.notice(Event::Integrity(None));
         Ok(recovered.prepare()?)

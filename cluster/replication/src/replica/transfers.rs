@@ -1,9 +1,9 @@
 //! Whole states that this card pulls from others, and that others pull from it.
 
 use std::io;
-use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use enumd_config::Address;
 use openraft::Snapshot;
 use parking_lot::Mutex;
@@ -19,20 +19,18 @@ use crate::storage::SnapshotSource;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(2);
 
+#[derive(new)]
 pub(super) struct Transfers {
-    context: Arc<Context>,
+    context: &'static Context,
     /// Held while a state is being pulled.
+    #[new(default)]
     pulling: tokio::sync::Mutex<()>,
     /// When a piece of our state was last pulled.
+    #[new(default)]
     pulled_from_at: Mutex<Option<Instant>>,
 }
 
 impl Transfers {
-    pub(super) fn new(context: &Arc<Context>) -> Arc<Self> {
-        let (pulling, pulled_from_at) = Default::default();
-        Arc::new(Self { context: context.clone(), pulling, pulled_from_at })
-    }
-
     /// Waits for any other pull to end. The turn lasts until what this gives is dropped.
     pub(super) async fn begin_pull(&self) -> impl Send {
         self.pulling.lock().await
@@ -109,12 +107,8 @@ impl Transfers {
         }
         self.context.notice(Event::Progress(Some(Progress::ReloadNeeded)));
         let state = self.pull_from(from, Some(vote.candidate)).await.map_err(Reply::later)?;
-        if state.index() < index
-            || state
-                .applied
-                .last
-                .is_some_and(|last| (last.term, last.leader) > (vote.term, vote.candidate))
-        {
+        let last = state.applied.last.map(|last| (last.term, last.leader));
+        if state.index() < index || last > Some((vote.term, vote.candidate)) {
             return Err(Reply::later("the state that came is not of this leader's log"));
         }
         let snapshot = Snapshot {

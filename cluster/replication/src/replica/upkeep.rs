@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use enumd_config::Address;
 use tokio::time::Instant;
 
@@ -27,42 +28,24 @@ const HELD_BYTES: u64 = 256 << 20;
 /// A card that has pulled our state needs the log from there on, once it has saved it.
 const TRANSFER_GRACE: Duration = Duration::from_secs(15);
 
+#[derive(new)]
 pub(super) struct Upkeep {
-    context: Arc<Context>,
-    roster: Arc<Roster>,
-    transfers: Arc<Transfers>,
-    members: Arc<Members>,
-    joiner: Arc<Joiner>,
+    context: &'static Context,
+    roster: &'static Roster,
+    transfers: &'static Transfers,
+    members: &'static Members,
+    joiner: &'static Joiner,
     snapshots: Arc<Snapshots>,
     /// An index that some peer had applied, and when. Failing to reach it promptly is lag.
+    #[new(value = "(0, Instant::now())")]
     goal: (u64, Instant),
     /// How far the log was last seen to be purged. openraft purges when it can, not at once.
+    #[new(default)]
     trimmed: Option<u64>,
 }
 
 impl Upkeep {
-    pub(super) fn start(
-        context: &Arc<Context>,
-        roster: &Arc<Roster>,
-        transfers: &Arc<Transfers>,
-        members: &Arc<Members>,
-        joiner: &Arc<Joiner>,
-        snapshots: &Arc<Snapshots>,
-    ) {
-        let upkeep = Self {
-            context: context.clone(),
-            roster: roster.clone(),
-            transfers: transfers.clone(),
-            members: members.clone(),
-            joiner: joiner.clone(),
-            snapshots: snapshots.clone(),
-            goal: (0, Instant::now()),
-            trimmed: None,
-        };
-        tokio::spawn(upkeep.run());
-    }
-
-    async fn run(mut self) {
+    pub(super) async fn run(mut self) {
         loop {
             next_tick(TICK).await;
             let (Ok(engine), Some(state)) = (self.context.engine(), self.context.copy.state())
@@ -107,9 +90,7 @@ impl Upkeep {
     fn is_behind(&mut self, state: &State) -> bool {
         let applied = state.index();
         if applied >= self.goal.0 {
-            let others = self.context.others().into_iter();
-            let ahead =
-                others.filter_map(|(id, _)| Some(self.roster.heartbeat_of(id)?.applied)).max();
+            let ahead = self.roster.heard().map(|heartbeat| heartbeat.applied).max();
             self.goal = (ahead.unwrap_or(0), Instant::now());
         }
         self.context.copy.usable_state().is_err()
@@ -148,11 +129,7 @@ impl Upkeep {
             {
                 return;
             }
-            let followers = self
-                .context
-                .others()
-                .into_iter()
-                .filter_map(|(id, _)| self.roster.heartbeat_of(id));
+            let followers = self.roster.heard();
             through = followers
                 .filter(|heartbeat| heartbeat.applied >= purged)
                 .fold(through, |through, heartbeat| through.min(heartbeat.applied));

@@ -58,19 +58,14 @@ pub(super) fn next_step(
         }
         wanted.insert(learner);
     }
-    let alive = wanted
-        .iter()
-        .filter(|id| matches!(standing(**id), Standing::Current | Standing::Lagging))
-        .count();
+    let is_alive = |id| matches!(standing(id), Standing::Current | Standing::Lagging);
+    let alive = wanted.iter().filter(|id| is_alive(**id)).count();
     if wanted != *voters && alive * 2 > wanted.len() {
         return Some(Step::Voters(wanted));
     }
-    let retired: BTreeSet<_> = membership
-        .members
-        .keys()
-        .copied()
-        .filter(|id| !voters.contains(id) && !has_card(*id))
-        .collect();
+    let members = membership.members.keys().copied();
+    let retired: BTreeSet<_> =
+        members.filter(|id| !voters.contains(id) && !has_card(*id)).collect();
     (!retired.is_empty()).then_some(Step::Remove(retired))
 }
 

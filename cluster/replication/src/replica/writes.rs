@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use derive_new::new;
 use openraft::ReadPolicy;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
@@ -18,17 +19,16 @@ const MAJORITY_TIMEOUT: Duration = Duration::from_secs(4);
 pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(120);
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
 
-pub(super) struct Writes {
-    context: Arc<Context>,
-    roster: Arc<Roster>,
+#[derive(new)]
+#[new(visibility = "pub(super)")]
+pub struct Writes {
+    context: &'static Context,
+    roster: &'static Roster,
 }
 
 impl Writes {
-    pub(super) fn new(context: &Arc<Context>, roster: &Arc<Roster>) -> Arc<Self> {
-        Arc::new(Self { context: context.clone(), roster: roster.clone() })
-    }
-
-    pub(super) async fn write(&self, proposal: Proposal) -> Result<ProposalResult, Unavailable> {
+    /// When this returns a result, it is synced on a majority, and this card answers with it.
+    pub async fn write(&self, proposal: Proposal) -> Result<ProposalResult, Unavailable> {
         self.context.copy.usable_state()?;
         let request = Request::Write(Arc::new(proposal));
         match self.through_leader(&request, || self.as_leader(request.clone())).await? {
@@ -37,7 +37,8 @@ impl Writes {
         }
     }
 
-    pub(super) async fn read(&self) -> Result<Arc<State>, Unavailable> {
+    /// A state that holds every change that any card has acknowledged.
+    pub async fn read(&self) -> Result<Arc<State>, Unavailable> {
         self.context.copy.usable_state()?;
         match self
             .through_leader(&Request::ReadIndex, || self.as_leader(Request::ReadIndex))
@@ -120,10 +121,8 @@ impl Writes {
                     Ok(Reply::Written { index: written.log_id.index, outcome })
                 }
                 Request::ReadIndex => {
-                    let point = raft
-                        .get_read_linearizer(ReadPolicy::ReadIndex)
-                        .await
-                        .map_err(Reply::later)?;
+                    let point = raft.get_read_linearizer(ReadPolicy::ReadIndex).await;
+                    let point = point.map_err(Reply::later)?;
                     Ok(Reply::Index(point.read_log_id().index()))
                 }
                 _ => Err(Reply::Refused("this request is not for a leader".into())),

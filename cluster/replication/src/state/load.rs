@@ -29,14 +29,8 @@ pub struct Load {
 
 impl Load {
     pub(super) fn new(id: u128, description: String) -> Self {
-        Self {
-            id,
-            description,
-            chunks: 0,
-            signs: 0,
-            overlay: Vector::new(),
-            staged: Staged::default(),
-        }
+        let (chunks, signs, overlay, staged) = Default::default();
+        Self { id, description, chunks, signs, overlay, staged }
     }
 
     pub fn staged_rows(&self) -> u64 {
@@ -53,10 +47,8 @@ impl Load {
     pub(super) fn stage(&mut self, sequence: u64, chunk: &Chunk) -> Result<(), Refusal> {
         self.signs += 1;
         if sequence > self.chunks {
-            return Err(Refusal::BadLoad(format!(
-                "chunk {sequence} came before chunk {}",
-                self.chunks
-            )));
+            let cause = format!("chunk {sequence} came before chunk {}", self.chunks);
+            return Err(Refusal::BadLoad(cause));
         }
         if sequence == self.chunks {
             self.staged.push(chunk).map_err(|error| Refusal::BadLoad(error.to_string()))?;
@@ -71,10 +63,8 @@ impl Load {
         old: &Database,
     ) -> Result<(Database, Summary), Refusal> {
         if finish.chunks != self.chunks {
-            return Err(Refusal::BadLoad(format!(
-                "{} of its {} chunks came",
-                self.chunks, finish.chunks
-            )));
+            let cause = format!("{} of its {} chunks came", self.chunks, finish.chunks);
+            return Err(Refusal::BadLoad(cause));
         }
         let (mut new, mut summary) =
             if finish.replace { self.staged.replace(old) } else { self.staged.merge(old) };
@@ -96,10 +86,8 @@ impl Load {
     /// A number that was ported meanwhile keeps its row, whatever the file says of it.
     fn discount_overlay(&self, old: &Database, loaded: &Database, summary: &mut Summary) {
         let single = |database: &Database, number: Number| -> Option<Record> {
-            database
-                .find(number)
-                .filter(|hit| hit.target == Target::Number(number))
-                .map(|hit| hit.record)
+            let hit = database.find(number)?;
+            (hit.target == Target::Number(number)).then_some(hit.record)
         };
         let ported = self.overlay.iter().filter_map(|change| match change.target {
             Target::Number(number) => Some(number),

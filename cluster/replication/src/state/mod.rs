@@ -123,11 +123,8 @@ impl State {
 
     /// Each member, with whether it votes.
     pub fn members(&self) -> impl Iterator<Item = (MemberId, &Member, bool)> {
-        self.applied
-            .membership
-            .members
-            .iter()
-            .map(|(&id, member)| (id, member, self.applied.membership.votes(id)))
+        let membership = &self.applied.membership;
+        membership.members.iter().map(|(&id, member)| (id, member, membership.votes(id)))
     }
 
     /// Equal on two cards that would give the same answers. Cards and connections are left out.
@@ -274,10 +271,8 @@ impl State {
 
     fn finish_load(&mut self, proposal: &Proposal, finish: &Finish) -> Result<Summary, Refusal> {
         let load = self.load.take_if(|load| load.id == finish.load).ok_or(Refusal::NoLoad)?;
-        let feeds = finish
-            .feed
-            .as_ref()
-            .map_or_else(|| Ok(self.feeds.clone()), |step| step.take(&self.feeds))?;
+        let feeds = finish.feed.as_ref().map(|step| step.take(&self.feeds)).transpose()?;
+        let feeds = feeds.unwrap_or_else(|| self.feeds.clone());
         let (numbers, summary) = load.finish(finish, &self.numbers)?;
         if !finish.dry_run {
             (self.numbers, self.feeds) = (numbers, feeds);
@@ -292,10 +287,8 @@ impl State {
         self.level += 1;
         self.changed_at_ms = proposal.at_ms;
         let author = proposal.author.clone();
-        self.journal.push(
-            kind,
-            JournalEntry { level: self.level, at_ms: proposal.at_ms, author, description },
-        );
+        let entry = JournalEntry { level: self.level, at_ms: proposal.at_ms, author, description };
+        self.journal.push(kind, entry);
     }
 
     pub(crate) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {

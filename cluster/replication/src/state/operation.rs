@@ -1,7 +1,5 @@
 //! What the log carries, and what comes of it.
 
-use std::fmt;
-
 use enumd_config::tables::{Edit, Tables};
 use enumd_numbers::{Change, Chunk, Summary, Target};
 use enumd_sys::now_ms;
@@ -12,7 +10,8 @@ use super::{FeedStep, State};
 /// Changes in one log entry. More go in a load, which is cut into chunks.
 pub const MAX_PORTS: usize = 100_000;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, derive_more::Display)]
+#[display("proposal {id:x}")]
 pub struct Proposal {
     /// A proposal that is committed twice under one id takes effect once.
     pub id: u128,
@@ -99,12 +98,6 @@ pub type ProposalResult = Result<Receipt, Refusal>;
 impl Proposal {
     pub fn new(id: u128, author: impl Into<String>, operation: Operation) -> Self {
         Self { id, at_ms: now_ms(), author: author.into(), operation }
-    }
-}
-
-impl fmt::Display for Proposal {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "proposal {:x}", self.id)
     }
 }
 

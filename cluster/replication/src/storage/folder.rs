@@ -89,10 +89,8 @@ impl Folder {
         if self.is_seeded() {
             return Err(FolderError::Occupied(self.path.clone()));
         }
-        self.disk
-            .replace(SEED, |out| snapshot::write(state, out))
-            .map(drop)
-            .map_err(|cause| self.failed(cause))
+        let written = self.disk.replace(SEED, |out| snapshot::write(state, out));
+        written.map(drop).map_err(|cause| self.failed(cause))
     }
 
     pub(crate) fn read_seed(&self) -> io::Result<Option<State>> {

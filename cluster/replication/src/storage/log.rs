@@ -85,11 +85,8 @@ fn segment_name(number: u64) -> String {
 }
 
 fn segment_numbers(disk: &dyn Disk) -> io::Result<Vec<u64>> {
-    let mut numbers: Vec<u64> = disk
-        .list()?
-        .iter()
-        .filter_map(|name| name.strip_prefix(SEGMENT_PREFIX)?.parse().ok())
-        .collect();
+    let number = |name: &String| name.strip_prefix(SEGMENT_PREFIX)?.parse().ok();
+    let mut numbers: Vec<u64> = disk.list()?.iter().filter_map(number).collect();
     numbers.sort_unstable();
     Ok(numbers)
 }
@@ -101,10 +98,9 @@ impl Log {
 
     /// Makes an empty log, in place of any that is there.
     pub(crate) fn create(disk: Arc<dyn Disk>) -> io::Result<Self> {
-        disk.list()?
-            .iter()
-            .filter(|name| Self::owns(name))
-            .try_for_each(|name| disk.remove(name))?;
+        for name in disk.list()?.iter().filter(|name| Self::owns(name)) {
+            disk.remove(name)?;
+        }
         disk.replace(MARK, |out| {
             out.write_all(&codec::twice(MARK_MAGIC, &Mark::default(), MARK_BYTES))
         })?;
@@ -132,10 +128,10 @@ impl Log {
         }
         if log.end < log.mark.synced || log.segments.is_empty() {
             let (segment, offset) = log.end;
-            return Err(damaged(format!(
-                "what was synced is missing or altered after byte {offset} of {}",
-                segment_name(segment.max(1))
-            )));
+            let name = segment_name(segment.max(1));
+            let cause =
+                format!("what was synced is missing or altered after byte {offset} of {name}");
+            return Err(damaged(cause));
         }
         Ok(log)
     }
@@ -151,10 +147,8 @@ impl Log {
             let place = (number, (bytes.len() - rest.len()) as u64);
             if let Record::Start { previous_size, .. } = record {
                 if !self.segments.is_empty() && self.end != (number - 1, previous_size) {
-                    return Err(damaged(format!(
-                        "the log has a gap before {}",
-                        segment_name(number)
-                    )));
+                    let name = segment_name(number);
+                    return Err(damaged(format!("the log has a gap before {name}")));
                 }
                 self.segments.insert(number, file.clone());
             }
@@ -226,10 +220,11 @@ impl Log {
             self.begin_segment(self.end.0 + 1)?;
         }
         let mut bytes = Vec::new();
-        let ends: Vec<usize> = records
-            .iter()
-            .map(|record| (codec::frame(record, &mut bytes), bytes.len()).1)
-            .collect();
+        let mut ends = Vec::new();
+        for record in records {
+            codec::frame(record, &mut bytes);
+            ends.push(bytes.len());
+        }
         let start = self.end.1;
         self.tail().write(&bytes, start)?;
         for (record, end) in records.iter().zip(ends) {
@@ -309,10 +304,8 @@ impl Log {
 
     /// The last entry that is both known to be committed and still here.
     pub(super) fn committed(&self) -> Option<Position> {
-        [self.mark.committed, self.mark.committed_and_synced]
-            .into_iter()
-            .flatten()
-            .find(|&position| self.holds(position))
+        let known = [self.mark.committed, self.mark.committed_and_synced];
+        known.into_iter().flatten().find(|&position| self.holds(position))
     }
 
     /// Whether entries follow one another from the last purged.

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use tokio::task::block_in_place;
 
 use super::Log;
-use crate::consensus::{Entry, Payload, Types};
+use crate::consensus::{Entry, Types};
 
 /// The most that goes to a follower in one message, beyond its last entry.
 const BATCH_BYTES: u64 = 512 << 10;
@@ -52,12 +52,8 @@ impl LogStore {
                 });
                 seconds.record(began.elapsed());
                 for callback in callbacks {
-                    callback.io_completed(
-                        result
-                            .as_ref()
-                            .map_err(|error| io::Error::new(error.kind(), error.to_string()))
-                            .copied(),
-                    );
+                    let copy = |error: &io::Error| io::Error::new(error.kind(), error.to_string());
+                    callback.io_completed(result.as_ref().map_err(copy).copied());
                 }
             }
         })?;
@@ -82,10 +78,8 @@ impl LogStore {
         indexes: impl RangeBounds<u64>,
         most_bytes: u64,
     ) -> io::Result<Vec<EntryOf<Types>>> {
-        Ok(with(&self.log, |log| log.read(indexes, most_bytes))?
-            .into_iter()
-            .map(Into::into)
-            .collect())
+        let entries = with(&self.log, |log| log.read(indexes, most_bytes))?;
+        Ok(entries.into_iter().map(Into::into).collect())
     }
 }
 
@@ -164,8 +158,9 @@ impl RaftLogStorage<Types> for LogStore {
         I: IntoIterator<Item = EntryOf<Types>> + Send,
     {
         let entries: Vec<Entry> = entries.into_iter().map(Into::into).collect();
-        let heavy = |entry: &Entry| matches!(&entry.payload, Payload::Proposal(proposal) if proposal.operation.is_heavy());
-        if entries.iter().any(heavy) || with(&self.log, |log| Ok(log.needs_new_segment()))? {
+        if entries.iter().any(Entry::is_heavy)
+            || with(&self.log, |log| Ok(log.needs_new_segment()))?
+        {
             self.blocking(|log| log.append(entries))?;
         } else {
             with(&self.log, |log| log.append(entries))?;

@@ -11,7 +11,7 @@ use openraft::{RaftSnapshotBuilder, Snapshot};
 use tokio::task::{block_in_place, spawn_blocking};
 
 use super::Snapshots;
-use crate::consensus::{Applied, Entry, Payload, Types};
+use crate::consensus::{Applied, Entry, Types};
 use crate::state::{ProposalResult, State};
 
 /// A card that catches up shows its progress at least this often.
@@ -78,8 +78,7 @@ impl RaftStateMachine<Types> for Machine {
         let mut owed = Owed::new();
         while let Some((entry, responder)) = entries.try_next().await? {
             let entry = Entry::from(entry);
-            if matches!(&entry.payload, Payload::Proposal(proposal) if proposal.operation.is_heavy())
-            {
+            if entry.is_heavy() {
                 block_in_place(|| {
                     self.step(&entry, responder, &mut owed);
                     self.publish(&mut owed);

@@ -43,10 +43,8 @@ pub(crate) fn recover(
     let unusable = |cause| Damage::Snapshot(cause, log.purged().map_or(0, |last| last.index));
     let mut state = snapshots.load().map_err(unusable)?.unwrap_or_default();
     if state.applied.last < log.purged() {
-        return Err(unusable(io::Error::new(
-            io::ErrorKind::NotFound,
-            "it is missing, or older than the log",
-        )));
+        let cause = "it is missing, or older than the log";
+        return Err(unusable(io::Error::new(io::ErrorKind::NotFound, cause)));
     }
     let Some(committed) = log.committed().map(|position| position.index) else {
         return Ok(Recovered { state, log });

@@ -120,18 +120,17 @@ pub(crate) fn read(input: impl Read) -> io::Result<State> {
 }
 
 /// A card's one snapshot file.
+#[derive(derive_new::new)]
 pub(crate) struct Snapshots {
     disk: Arc<dyn Disk>,
     /// What the file holds, and its size.
+    #[new(default)]
     current: Mutex<Option<(Applied, u64)>>,
+    #[new(default)]
     writing: Mutex<()>,
 }
 
 impl Snapshots {
-    pub(crate) fn new(disk: Arc<dyn Disk>) -> Self {
-        Self { disk, current: Mutex::new(None), writing: Mutex::new(()) }
-    }
-
     pub(crate) fn current(&self) -> Option<(Applied, u64)> {
         self.current.lock().clone()
     }

@@ -77,13 +77,12 @@ impl Writer {
     fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> io::Result<T>) -> Option<T> {
         let result = panic::catch_unwind(panic::AssertUnwindSafe(|| work(self)));
         let result = result.unwrap_or_else(|_| Err(io::Error::other("sled panicked")));
-        result
-            .inspect_err(|error| {
-                tracing::warn!(
-                    "the tables in sled will be rebuilt from the snapshot and the log: {error}"
-                )
-            })
-            .ok()
+        if let Err(error) = &result {
+            tracing::warn!(
+                "the tables in sled will be rebuilt from the snapshot and the log: {error}"
+            );
+        }
+        result.ok()
     }
 
     fn open_sled(&self) -> io::Result<sled::Db> {
@@ -132,12 +131,8 @@ impl Writer {
                 false => batch.insert(codec::encode(&deletion), codec::encode(&edit)),
             }
         }
-        let stamp = Stamp {
-            format: FORMAT_VERSION,
-            cluster: self.cluster,
-            index,
-            digest: digest_of(&tables),
-        };
+        let digest = digest_of(&tables);
+        let stamp = Stamp { format: FORMAT_VERSION, cluster: self.cluster, index, digest };
         batch.insert(STAMP_KEY, codec::encode(&stamp));
         database.apply_batch(batch)?;
         database.flush()?;

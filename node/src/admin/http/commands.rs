@@ -1,14 +1,13 @@
 //! The route that runs scripts.
 
+use axum::Json;
 use axum::body::Bytes;
-use axum::extract::{Query, State};
-use axum::{Extension, Json};
+use axum::extract::Query;
 use enumd_api::ScriptResult;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::Shared;
-use super::error::Failure;
+use super::{Reply, Shared};
 use crate::provisioning::Caller;
 
 #[derive(Deserialize, IntoParams)]
@@ -20,20 +19,15 @@ pub(super) struct ScriptParams {
 }
 
 /// Runs commands, one a line, as one transaction.
-#[utoipa::path(
-    post,
-    operation_id = "run_script",
-    path = "/api/v1/commands",
+#[utoipa::path(post, operation_id = "run_script", path = "/api/v1/commands",
     params(ScriptParams, ("Idempotency-Key" = Option<String>, Header)),
-    request_body(content = String, content_type = "text/plain"),
-    responses((status = 200, body = ScriptResult))
-)]
+    request_body(content = String, content_type = "text/plain"), responses((status = 200, body = ScriptResult)))]
 pub(super) async fn run(
-    State(admin): Shared,
-    Extension(caller): Extension<Caller>,
+    admin: Shared,
+    caller: Caller,
     Query(ScriptParams { dry_run }): Query<ScriptParams>,
     body: Bytes,
-) -> Result<Json<ScriptResult>, Failure> {
+) -> Reply<Json<ScriptResult>> {
     let script = admin.scripts.run(&caller, &body, dry_run).await?;
     let (level, changes) = (script.level, script.changes);
     let output = admin.reports.print(&caller, script).await?;

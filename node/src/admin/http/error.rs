@@ -10,7 +10,6 @@ use enumd_api::{ErrorCode, Problem};
 use enumd_replication::{Refusal, Unavailable};
 
 use crate::provisioning::ProvisionError;
-use crate::reports::ReportError;
 
 /// An error reply. Its code decides its HTTP status.
 pub(super) struct Failure(pub Problem);
@@ -53,6 +52,7 @@ impl From<ProvisionError> for Failure {
         let code = match &error {
             ProvisionError::ReadOnly => ErrorCode::ReadOnly,
             ProvisionError::Invalid(_) => ErrorCode::Invalid,
+            ProvisionError::Failed(_) => ErrorCode::Failed,
             ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
             ProvisionError::InBlock { .. } => ErrorCode::NotFound,
             ProvisionError::Rejected(_) => ErrorCode::Rejected,
@@ -78,27 +78,14 @@ impl From<Unavailable> for Failure {
     }
 }
 
-impl From<ReportError> for Failure {
-    fn from(error: ReportError) -> Self {
-        match error {
-            ReportError::Refused(refusal) => refusal.into(),
-            ReportError::Failed(cause) => Self::new(ErrorCode::Failed, cause),
-        }
-    }
-}
-
 /// Gives axum's own refusals, such as of an unknown route, the shape of ours.
 pub(super) async fn one_shape(request: Request, next: Next) -> Response {
     const LONGEST_CAUSE: usize = 4096;
     let (method, uri) = (request.method().clone(), request.uri().clone());
     let response = next.run(request).await;
     let status = response.status();
-    if status.as_u16() < 400
-        || response
-            .headers()
-            .get(header::CONTENT_TYPE)
-            .is_some_and(|kind| kind == "application/json")
-    {
+    let kind = response.headers().get(header::CONTENT_TYPE);
+    if status.as_u16() < 400 || kind.is_some_and(|kind| kind == "application/json") {
         return response;
     }
     let failure = if matches!(status, StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED) {

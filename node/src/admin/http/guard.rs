@@ -1,9 +1,11 @@
 //! What a request passes before its route: the token, and the limits on its body.
 
+use std::convert::Infallible;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
-use axum::extract::{Request, State};
+use axum::extract::{FromRequestParts, Request, State};
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, header};
 use axum::middleware::Next;
 use axum::response::Response;
@@ -67,12 +69,8 @@ pub(super) async fn admit(
         }
         hash.digest128()
     });
-    let user: String = text(&head.headers, "enumd-user")
-        .unwrap_or("")
-        .chars()
-        .filter(char::is_ascii_graphic)
-        .take(32)
-        .collect();
+    let user = text(&head.headers, "enumd-user").unwrap_or("");
+    let user: String = user.chars().filter(char::is_ascii_graphic).take(32).collect();
     let author = if user.is_empty() { source.to_string() } else { format!("{user}@{source}") };
     let _held = permit.hold();
     head.extensions.insert(Caller { access, author, request_id });
@@ -113,5 +111,13 @@ async fn read_body(
             ErrorCode::TooSlow,
             format!("a body must come within {} seconds", BODY_TIMEOUT.as_secs()),
         )),
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Caller {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(head: &mut Parts, _: &S) -> Result<Self, Infallible> {
+        Ok(head.extensions.remove().expect("only guarded routes ask for the caller"))
     }
 }

@@ -1,29 +1,25 @@
 //! The steps of a load, as `enumd numbers import` takes them.
 
+use axum::Json;
 use axum::body::Bytes;
-use axum::extract::{Path, State};
+use axum::extract::Path;
 use axum::http::StatusCode;
-use axum::{Extension, Json};
 use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Written};
 use enumd_replication::{Finish, codec};
 
 use super::error::Failure;
 use super::guard::json;
-use super::{Shared, numbers};
+use super::{Reply, Shared, numbers};
 use crate::provisioning::Caller;
 
-fn id(text: &str) -> Result<u128, Failure> {
+fn id(text: &str) -> Reply<u128> {
     u128::from_str_radix(text, 16)
         .map_err(|_| Failure::invalid(format!("{text:?} is not the id of a load")))
 }
 
 /// Begins a load. Ports made from now on outlive it. It ends by itself after 10 seconds of silence.
 #[utoipa::path(post, operation_id = "begin_load", path = "/api/v1/loads", request_body = LoadBeginning, responses((status = 200, body = LoadBegun)))]
-pub(super) async fn begin(
-    State(admin): Shared,
-    Extension(caller): Extension<Caller>,
-    body: Bytes,
-) -> Result<Json<LoadBegun>, Failure> {
+pub(super) async fn begin(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<LoadBegun>> {
     let LoadBeginning { description } = json(&body)?;
     let load = admin.loads.begin(&caller, &description).await?;
     Ok(Json(LoadBegun { load: format!("{load:032x}") }))
@@ -32,10 +28,10 @@ pub(super) async fn begin(
 /// Keeps a load alive while its client reads the file.
 #[utoipa::path(post, operation_id = "keep_load", path = "/api/v1/loads/{load}", params(("load" = String, Path)), responses((status = 204)))]
 pub(super) async fn keep(
-    State(admin): Shared,
-    Extension(caller): Extension<Caller>,
+    admin: Shared,
+    caller: Caller,
     Path(load): Path<String>,
-) -> Result<StatusCode, Failure> {
+) -> Reply<StatusCode> {
     admin.loads.keep(&caller, id(&load)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -43,29 +39,24 @@ pub(super) async fn keep(
 /// Ends a load, and changes nothing.
 #[utoipa::path(delete, operation_id = "abandon_load", path = "/api/v1/loads/{load}", params(("load" = String, Path)), responses((status = 204)))]
 pub(super) async fn abandon(
-    State(admin): Shared,
-    Extension(caller): Extension<Caller>,
+    admin: Shared,
+    caller: Caller,
     Path(load): Path<String>,
-) -> Result<StatusCode, Failure> {
+) -> Reply<StatusCode> {
     admin.loads.abandon(&caller, id(&load)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// Stages the next chunk of sorted pages, in enumd's own format, counted from 0.
-#[utoipa::path(
-    put,
-    operation_id = "stage_chunk",
-    path = "/api/v1/loads/{load}/chunks/{sequence}",
+#[utoipa::path(put, operation_id = "stage_chunk", path = "/api/v1/loads/{load}/chunks/{sequence}",
     params(("load" = String, Path), ("sequence" = u64, Path)),
-    request_body(content_type = "application/octet-stream"),
-    responses((status = 204))
-)]
+    request_body(content_type = "application/octet-stream"), responses((status = 204)))]
 pub(super) async fn stage(
-    State(admin): Shared,
-    Extension(caller): Extension<Caller>,
+    admin: Shared,
+    caller: Caller,
     Path((load, sequence)): Path<(String, u64)>,
     body: Bytes,
-) -> Result<StatusCode, Failure> {
+) -> Reply<StatusCode> {
     let chunk = codec::decode_chunk(&body)
         .map_err(|error| Failure::invalid(format!("the chunk cannot be used: {error}")))?;
     admin.loads.stage(&caller, id(&load)?, sequence, chunk).await?;
@@ -75,11 +66,11 @@ pub(super) async fn stage(
 /// Switches a load in, as one transaction.
 #[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = String, Path)), request_body = LoadEnding, responses((status = 200, body = Written)))]
 pub(super) async fn finish(
-    State(admin): Shared,
-    Extension(caller): Extension<Caller>,
+    admin: Shared,
+    caller: Caller,
     Path(load): Path<String>,
     body: Bytes,
-) -> Result<Json<Written>, Failure> {
+) -> Reply<Json<Written>> {
     let LoadEnding { chunks, replace, force, dry_run, feed } = json(&body)?;
     let finish =
         Finish { load: id(&load)?, chunks, replace, force, dry_run, feed: numbers::step(feed)? };

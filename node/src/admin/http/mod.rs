@@ -36,7 +36,7 @@ use crate::reports::prometheus::Exporter;
 /// The parts of the card that the routes call.
 pub(crate) struct Admin {
     pub tokens: Arc<Tokens>,
-    pub replica: Arc<Replica>,
+    pub replica: &'static Replica,
     pub view: Arc<CurrentView>,
     pub health: Health,
     pub alarms: Alarms,
@@ -48,6 +48,7 @@ pub(crate) struct Admin {
 }
 
 type Shared = State<Arc<Admin>>;
+type Reply<T> = Result<T, error::Failure>;
 
 #[derive(OpenApi)]
 #[openapi(
@@ -91,10 +92,8 @@ fn guarded_routes() -> OpenApiRouter<Arc<Admin>> {
 fn describe(mut open: openapi::OpenApi, mut guarded: openapi::OpenApi) -> openapi::OpenApi {
     let problem = ContentBuilder::new().schema(Some(Ref::from_schema_name("Problem"))).build();
     let description = "Any error. After a 503, a write may or may not have been made: repeat it with the same Idempotency-Key.";
-    let error = ResponseBuilder::new()
-        .description(description)
-        .content("application/json", problem)
-        .build();
+    let error = ResponseBuilder::new().description(description);
+    let error = error.content("application/json", problem).build();
     let items = guarded.paths.paths.values_mut();
     for operation in items
         .flat_map(|item| [&mut item.get, &mut item.put, &mut item.post, &mut item.delete])

@@ -1,7 +1,7 @@
 //! Routes that read this card's own state. None needs a majority.
 
 use axum::body::Bytes;
-use axum::extract::{Path, Query, State};
+use axum::extract::{Path, Query};
 use axum::http::header;
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
@@ -13,8 +13,8 @@ use enumd_replication::Unavailable;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::Shared;
 use super::error::Failure;
+use super::{Reply, Shared};
 use crate::alarms::AlarmMessage;
 use crate::dns;
 
@@ -49,7 +49,7 @@ pub(super) struct ExplainParams {
 
 /// Whether the process works.
 #[utoipa::path(get, path = "/livez", responses((status = 200, body = String)))]
-pub(super) async fn livez(State(admin): Shared) -> &'static str {
+pub(super) async fn livez(admin: Shared) -> &'static str {
     // A reply shows that the main thread runs too.
     admin.alarms.ask(AlarmMessage::MessageCounts).await;
     "ok\n"
@@ -57,25 +57,21 @@ pub(super) async fn livez(State(admin): Shared) -> &'static str {
 
 /// Whether this card is IS-NR.
 #[utoipa::path(get, path = "/readyz", responses((status = 200, body = String), (status = 503, body = Problem)))]
-pub(super) async fn readyz(State(admin): Shared) -> Result<&'static str, Failure> {
+pub(super) async fn readyz(admin: Shared) -> Reply<&'static str> {
     let report = &admin.health.latest().await.own;
-    let cause = match report.state() {
-        CardState::InService => return Ok("ok\n"),
-        state => format!(
-            "this card is {state}: {}",
-            report.not_ready_reason.as_deref().filter(|_| !report.inhibited).unwrap_or("inhibited")
-        ),
-    };
-    Err(Failure::new(ErrorCode::NotReady, cause))
+    let (state, reason) = (report.state(), report.not_ready_reason.as_deref());
+    if state == CardState::InService {
+        return Ok("ok\n");
+    }
+    let reason = reason.filter(|_| !report.inhibited).unwrap_or("inhibited");
+    Err(Failure::new(ErrorCode::NotReady, format!("this card is {state}: {reason}")))
 }
 
 /// This card's metrics, for Prometheus.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, body = String)))]
-pub(super) async fn metrics(State(admin): Shared) -> impl IntoResponse {
-    (
-        [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
-        admin.exporter.render().await,
-    )
+pub(super) async fn metrics(admin: Shared) -> impl IntoResponse {
+    let kind = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
+    (kind, admin.exporter.render().await)
 }
 
 #[derive(Clone)]
@@ -89,25 +85,23 @@ pub(super) async fn description(Extension(json): Extension<OpenApiJson>) -> impl
 
 /// The system, as this card sees it.
 #[utoipa::path(get, path = "/api/v1/status", responses((status = 200, body = Status)))]
-pub(super) async fn status(State(admin): Shared) -> Json<Status> {
+pub(super) async fn status(admin: Shared) -> Json<Status> {
     Json(admin.health.status().await)
 }
 
 /// Why a number gets the answer that it does.
 #[utoipa::path(get, path = "/api/v1/explain/{number}", params(("number" = String, Path), ExplainParams), responses((status = 200, body = Explanation)))]
 pub(super) async fn explain(
-    State(admin): Shared,
+    admin: Shared,
     Path(number): Path<String>,
     Query(asked): Query<ExplainParams>,
-) -> Result<Json<Explanation>, Failure> {
+) -> Reply<Json<Explanation>> {
     let record_type = match asked.kind.map(|kind| kind.to_lowercase()).as_deref() {
         None | Some("naptr") => RecordType::Naptr,
         Some("ns") => RecordType::Ns,
         Some("cname") => RecordType::Cname,
         Some(other) => {
-            return Err(Failure::invalid(format!(
-                "the type must be naptr, ns or cname, not {other:?}"
-            )));
+            Err(Failure::invalid(format!("the type must be naptr, ns or cname, not {other:?}")))?
         }
     };
     admin.replica.usable_state()?;
@@ -122,10 +116,7 @@ pub(super) async fn explain(
 
 /// This card's history of alarms and messages, oldest first.
 #[utoipa::path(get, path = "/api/v1/alarms", params(Paging), responses((status = 200, body = Page<AlarmEvent>)))]
-pub(super) async fn alarms(
-    State(admin): Shared,
-    Query(paging): Query<Paging>,
-) -> Json<Page<AlarmEvent>> {
+pub(super) async fn alarms(admin: Shared, Query(paging): Query<Paging>) -> Json<Page<AlarmEvent>> {
     let history = admin.alarms.ask(AlarmMessage::History).await;
     Json(paging.page(history.into_iter(), |event| event.sequence))
 }
@@ -133,9 +124,9 @@ pub(super) async fn alarms(
 /// Who changed what, and when, oldest first.
 #[utoipa::path(get, path = "/api/v1/journal", params(Paging), responses((status = 200, body = Page<JournalLine>)))]
 pub(super) async fn journal(
-    State(admin): Shared,
+    admin: Shared,
     Query(paging): Query<Paging>,
-) -> Result<Json<Page<JournalLine>>, Failure> {
+) -> Reply<Json<Page<JournalLine>>> {
     let state = admin.replica.usable_state()?;
     let lines = state.journal().into_iter().cloned().map(|entry| JournalLine {
         level: entry.level,

@@ -47,12 +47,8 @@ pub(super) async fn run(listener: TcpListener, router: Router, tls: TlsAcceptor)
             tokio::spawn(refuse(stream, Failure::new(ErrorCode::TooMany, cause)));
             continue;
         };
-        let attended = attend(
-            stream,
-            Connection { source, permit: permit.clone() },
-            router.clone(),
-            tls.clone(),
-        );
+        let connection = Connection { source, permit: permit.clone() };
+        let attended = attend(stream, connection, router.clone(), tls.clone());
         tokio::spawn(async move {
             tokio::select! { _ = attended => {}, () = permit.lost() => {} }
         });

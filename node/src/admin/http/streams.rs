@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use axum::Extension;
 use axum::body::{Body, Bytes};
-use axum::extract::State;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use enumd_api::ErrorCode;
@@ -16,7 +15,7 @@ use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, mpsc};
 
 use super::error::Failure;
-use super::{Admin, Shared};
+use super::{Admin, Reply, Shared};
 use crate::provisioning::Caller;
 
 /// Each keeps a thread busy, and its level in memory.
@@ -30,10 +29,8 @@ struct Pieces(mpsc::Sender<Bytes>, Handle);
 
 impl Write for Pieces {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.1
-            .block_on(self.0.send_timeout(Bytes::copy_from_slice(bytes), STALL))
-            .map(|()| bytes.len())
-            .map_err(io::Error::other)
+        let sent = self.0.send_timeout(Bytes::copy_from_slice(bytes), STALL);
+        self.1.block_on(sent).map(|()| bytes.len()).map_err(io::Error::other)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -50,14 +47,12 @@ fn stream(
     permit: &Permit,
     content_type: &'static str,
     encode: Encode,
-) -> Result<Response, Failure> {
+) -> Reply<Response> {
     caller.needs_write()?;
     let state = admin.replica.usable_state()?;
     let turn = STREAMS.try_acquire().map_err(|_| {
-        Failure::new(
-            ErrorCode::TooMany,
-            format!("this card is sending its limit of {MAX_STREAMS} exports and backups"),
-        )
+        let cause = format!("this card is sending its limit of {MAX_STREAMS} exports and backups");
+        Failure::new(ErrorCode::TooMany, cause)
     })?;
     let (level, held) = (state.level().to_string(), permit.hold());
     let (sender, mut pieces) = mpsc::channel(2);
@@ -76,10 +71,10 @@ fn stream(
 /// The number database as a feed, from the level in the header `Enumd-Level`.
 #[utoipa::path(get, path = "/api/v1/export", responses((status = 200, content_type = "text/csv")))]
 pub(super) async fn export(
-    State(admin): Shared,
-    Extension(caller): Extension<Caller>,
+    admin: Shared,
+    caller: Caller,
     Extension(permit): Extension<Arc<Permit>>,
-) -> Result<Response, Failure> {
+) -> Reply<Response> {
     stream(&admin, &caller, &permit, "text/csv", |state, out| {
         enumd_numbers::feed::write(state.numbers(), out)
     })
@@ -88,10 +83,10 @@ pub(super) async fn export(
 /// A backup of the tables and the numbers, for `enumd restore`.
 #[utoipa::path(get, path = "/api/v1/backup", responses((status = 200, content_type = "application/octet-stream")))]
 pub(super) async fn backup(
-    State(admin): Shared,
-    Extension(caller): Extension<Caller>,
+    admin: Shared,
+    caller: Caller,
     Extension(permit): Extension<Arc<Permit>>,
-) -> Result<Response, Failure> {
+) -> Reply<Response> {
     stream(&admin, &caller, &permit, "application/octet-stream", |state, out| {
         enumd_replication::backup::write(state, out)
     })

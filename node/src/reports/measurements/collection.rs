@@ -43,10 +43,9 @@ impl CardCounts {
     fn add(&mut self, other: &Self) {
         self.counts = [self.counts, other.counts].into_iter().sum();
         other.rows.iter().for_each(|(key, count)| *self.rows.entry(*key).or_default() += count);
-        other
-            .clients
-            .iter()
-            .for_each(|(entry, counts)| *self.clients.entry(*entry).or_default() += *counts);
+        for (entry, counts) in &other.clients {
+            *self.clients.entry(*entry).or_default() += *counts;
+        }
     }
 
     fn subtract(&mut self, earlier: &Self) {
@@ -60,26 +59,20 @@ impl CardCounts {
     }
 }
 
-fn table(key: &[&str], registers: impl Iterator<Item = &'static str>) -> Listing {
-    Listing::new(
-        &key.iter().copied().chain(registers.map(|name| -> &str { name })).collect::<Vec<_>>(),
-    )
+fn table(key: &[&'static str], registers: impl Iterator<Item = &'static str>) -> Listing {
+    Listing::new(&Vec::from_iter(key.iter().copied().chain(registers)))
 }
 
 fn row(listing: &mut Listing, key: &[&dyn Display], values: impl Iterator<Item = u64>) {
     let values: Vec<u64> = values.collect();
-    listing.row(
-        &key.iter()
-            .copied()
-            .chain(values.iter().map(|value| value as &dyn Display))
-            .collect::<Vec<_>>(),
-    );
+    let cells = key.iter().copied().chain(values.iter().map(|value| value as &dyn Display));
+    listing.row(&Vec::from_iter(cells));
 }
 
 impl Collection {
     /// The counts of every card that is heard.
     pub(crate) async fn gather(replica: &Replica) -> Self {
-        let asked = replica.peers().into_iter().map(async |peer| {
+        let asked = replica.roster.peers().into_iter().map(async |peer| {
             let answer = match peer.heartbeat {
                 Some(_) => replica.ask(peer.location, PeerQuery::Counts).await,
                 None => None,
@@ -124,10 +117,9 @@ impl Collection {
 
     pub(super) fn add(&mut self, other: &Self) {
         self.missing.extend(&other.missing);
-        other
-            .cards
-            .iter()
-            .for_each(|(location, card)| self.cards.entry(*location).or_default().add(card));
+        for (location, card) in &other.cards {
+            self.cards.entry(*location).or_default().add(card);
+        }
     }
 
     /// Says of each card whether all its counts are in.

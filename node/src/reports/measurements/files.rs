@@ -28,19 +28,11 @@ struct Schedule {
 
 impl Schedule {
     fn both() -> [Self; 2] {
+        let schedule =
+            |name, period_ms, wanted| Self { name, period_ms, wanted, counted: Default::default() };
         [
-            Self {
-                name: "hourly",
-                period_ms: HOUR_MS,
-                wanted: |options| options.hourly_reports,
-                counted: Collection::default(),
-            },
-            Self {
-                name: "daily",
-                period_ms: 24 * HOUR_MS,
-                wanted: |options| options.daily_reports,
-                counted: Collection::default(),
-            },
+            schedule("hourly", HOUR_MS, |options| options.hourly_reports),
+            schedule("daily", 24 * HOUR_MS, |options| options.daily_reports),
         ]
     }
 
@@ -72,10 +64,8 @@ impl Schedule {
             fs::rename(draft, folder.join(format!("enum-{}-{end}-{level}.csv", self.name)))?;
         }
         let prefix = format!("enum-{}-", self.name);
-        let mut ours: Vec<_> = fs::read_dir(folder)?
-            .flatten()
-            .filter(|file| file.file_name().to_string_lossy().starts_with(&prefix))
-            .collect();
+        let mut ours: Vec<_> = fs::read_dir(folder)?.flatten().collect();
+        ours.retain(|file| file.file_name().to_string_lossy().starts_with(&prefix));
         ours.sort_by_key(|file| std::cmp::Reverse(file.file_name()));
         ours.iter()
             .skip(KEPT_PERIODS * reports.len())
@@ -91,7 +81,7 @@ fn next_gathering(last_ms: Option<u64>, now_ms: u64) -> u64 {
     if last_ms.is_some_and(|last_ms| last_ms < hour_ms) { hour_ms } else { minute_ms }
 }
 
-pub(crate) async fn write_on_schedule(replica: Arc<Replica>, folder: PathBuf) {
+pub(crate) async fn write_on_schedule(replica: &'static Replica, folder: PathBuf) {
     let (mut schedules, mut base, mut last_ms) = (Schedule::both(), Collection::default(), None);
     loop {
         let at_ms = next_gathering(last_ms, now_ms());
@@ -104,16 +94,13 @@ pub(crate) async fn write_on_schedule(replica: Arc<Replica>, folder: PathBuf) {
             continue;
         };
         let counted =
-            base.advance(Collection::gather(&replica).await, (at_ms - 1) / HOUR_MS * HOUR_MS);
+            base.advance(Collection::gather(replica).await, (at_ms - 1) / HOUR_MS * HOUR_MS);
         for schedule in &mut schedules {
             if let Err(error) = tokio::task::block_in_place(|| {
                 schedule.close(at_ms, &counted, &state.tables().options, &folder)
             }) {
-                tracing::error!(
-                    "cannot write the {} reports to {}: {error}",
-                    schedule.name,
-                    folder.display()
-                );
+                let (name, folder) = (schedule.name, folder.display());
+                tracing::error!("cannot write the {name} reports to {folder}: {error}");
             }
         }
     }

@@ -2,6 +2,8 @@
 //!
 //! ENUMQRYRX = ENUMTXRC0 + ENUMQRYRJTD + ENUMACLDISC + ENUMCNGDISC, always.
 
+use derive_more::Constructor;
+
 use crate::counters::Disposition::{self, *};
 use crate::counters::{Counts, DispositionCounts, Note};
 
@@ -9,12 +11,11 @@ const CONGESTED: &[Disposition] = &[Discarded, NoticeRefused, NoticeOther];
 const REJECTED: &[Disposition] = &[FormErr, ServFail, NxDomain, NotImp, Refused, BadVers, Ignored];
 
 /// A Prometheus counter: its name, its help, and the label by which registers share it.
-pub(crate) struct Metric(
-    pub &'static str,
-    pub &'static str,
-    pub Option<(&'static str, &'static str)>,
-);
+pub(crate) struct Metric(pub Text, pub Text, pub Option<(Text, Text)>);
 
+type Text = &'static str;
+
+#[derive(Constructor)]
 pub(crate) struct Register {
     pub system: &'static str,
     pub card: &'static str,
@@ -26,15 +27,6 @@ pub(crate) struct AclRegister {
     pub name: &'static str,
     pub value: fn(&DispositionCounts) -> u64,
     pub metric: Metric,
-}
-
-const fn register(
-    system: &'static str,
-    card: &'static str,
-    value: fn(&Counts) -> u64,
-    metric: Metric,
-) -> Register {
-    Register { system, card, value, metric }
 }
 
 const fn of_type(kind: &'static str) -> Metric {
@@ -51,20 +43,20 @@ const fn acl_code(code: &'static str) -> Metric {
 
 #[rustfmt::skip]
 pub(crate) static REGISTERS: &[Register] = &[
-    register("ENUMQRYRX", "ENUMCQRYRX", |c| c.dispositions.total(), Metric("enumd_queries_total", "Messages received", None)),
-    register("ENUMACLDISC", "ENUMCACLDSC", |c| c.dispositions.of(&[AclDenied]), Metric("enumd_acl_discards_total", "Queries discarded because the ACL does not hold their source", None)),
-    register("ENUMCNGDISC", "ENUMCCNGDSC", |c| c.dispositions.of(CONGESTED), Metric("enumd_congestion_discards_total", "Queries discarded as over the card's rate", None)),
-    register("ENUMQRYRJTD", "ENUMCQRRJTD", |c| c.dispositions.of(REJECTED), Metric("enumd_queries_rejected_total", "Queries that got an error, or were too malformed to get one", None)),
-    register("ENUMNAPTRRX", "ENUMCNAPTRX", |c| c[Note::Naptr], of_type("naptr")),
-    register("ENUMNSRX", "ENUMCNSRX", |c| c[Note::Ns], of_type("ns")),
-    register("ENUMCNAMERX", "ENUMCCNAMRX", |c| c[Note::Cname], of_type("cname")),
-    register("ENUMTXDEFPR", "ENUMCTXDEFP", |c| c[Note::DefaultProfile], Metric("enumd_default_profile_responses_total", "Responses made from the default profile", None)),
-    register("ENUMTXRC0", "ENUMCTXRC0", |c| c.dispositions.of(&[NoError]), of_code("0")),
-    register("ENUMTXRC1", "ENUMCTXRC1", |c| c.dispositions.of(&[FormErr]), of_code("1")),
-    register("ENUMTXRC2", "ENUMCTXRC2", |c| c.dispositions.of(&[ServFail]), of_code("2")),
-    register("ENUMTXRC3", "ENUMCTXRC3", |c| c.dispositions.of(&[NxDomain]), of_code("3")),
-    register("ENUMTXRC4", "ENUMCTXRC4", |c| c.dispositions.of(&[NotImp]), of_code("4")),
-    register("ENUMTXRC5", "ENUMCTXRC5", |c| c.dispositions.of(&[Refused, NoticeRefused]), of_code("5")),
+    Register::new("ENUMQRYRX", "ENUMCQRYRX", |c| c.dispositions.total(), Metric("enumd_queries_total", "Messages received", None)),
+    Register::new("ENUMACLDISC", "ENUMCACLDSC", |c| c.dispositions.of(&[AclDenied]), Metric("enumd_acl_discards_total", "Queries discarded because the ACL does not hold their source", None)),
+    Register::new("ENUMCNGDISC", "ENUMCCNGDSC", |c| c.dispositions.of(CONGESTED), Metric("enumd_congestion_discards_total", "Queries discarded as over the card's rate", None)),
+    Register::new("ENUMQRYRJTD", "ENUMCQRRJTD", |c| c.dispositions.of(REJECTED), Metric("enumd_queries_rejected_total", "Queries that got an error, or were too malformed to get one", None)),
+    Register::new("ENUMNAPTRRX", "ENUMCNAPTRX", |c| c[Note::Naptr], of_type("naptr")),
+    Register::new("ENUMNSRX", "ENUMCNSRX", |c| c[Note::Ns], of_type("ns")),
+    Register::new("ENUMCNAMERX", "ENUMCCNAMRX", |c| c[Note::Cname], of_type("cname")),
+    Register::new("ENUMTXDEFPR", "ENUMCTXDEFP", |c| c[Note::DefaultProfile], Metric("enumd_default_profile_responses_total", "Responses made from the default profile", None)),
+    Register::new("ENUMTXRC0", "ENUMCTXRC0", |c| c.dispositions.of(&[NoError]), of_code("0")),
+    Register::new("ENUMTXRC1", "ENUMCTXRC1", |c| c.dispositions.of(&[FormErr]), of_code("1")),
+    Register::new("ENUMTXRC2", "ENUMCTXRC2", |c| c.dispositions.of(&[ServFail]), of_code("2")),
+    Register::new("ENUMTXRC3", "ENUMCTXRC3", |c| c.dispositions.of(&[NxDomain]), of_code("3")),
+    Register::new("ENUMTXRC4", "ENUMCTXRC4", |c| c.dispositions.of(&[NotImp]), of_code("4")),
+    Register::new("ENUMTXRC5", "ENUMCTXRC5", |c| c.dispositions.of(&[Refused, NoticeRefused]), of_code("5")),
 ];
 
 #[rustfmt::skip]

@@ -79,12 +79,9 @@ impl Columns {
 
     /// Whether the rows can be read with no header.
     pub(crate) fn are_positions(&self) -> bool {
+        let mut given = self.0.iter().flat_map(|(_, column)| parts(column));
         Field::TARGETS.iter().any(|&field| self.get(field).is_some())
-            && self
-                .0
-                .iter()
-                .flat_map(|(_, column)| parts(column))
-                .all(|part| position(part).is_some())
+            && given.all(|part| position(part).is_some())
     }
 }
 

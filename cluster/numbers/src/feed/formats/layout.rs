@@ -175,10 +175,8 @@ impl Layout {
 
     /// A column of `--columns` that the header does not have.
     fn lacks<'a>(&self, columns: &'a Columns) -> Option<&'a str> {
-        Field::ALL
-            .into_iter()
-            .filter(|&field| !self.has(field))
-            .find_map(|field| columns.get(field))
+        let mut missing = Field::ALL.into_iter().filter(|&field| !self.has(field));
+        missing.find_map(|field| columns.get(field))
     }
 
     fn fields(&self) -> usize {
@@ -250,10 +248,8 @@ impl Layout {
         {
             return Err((Some(field), Problem::Twin));
         }
-        (!value.is_empty())
-            .then(|| read(&value))
-            .transpose()
-            .map_err(|problem| (Some(field), problem))
+        let parsed = (!value.is_empty()).then(|| read(&value)).transpose();
+        parsed.map_err(|problem| (Some(field), problem))
     }
 
     pub(crate) fn describe(&self, row: &TableRow, (field, problem): &Fault) -> BadRow {

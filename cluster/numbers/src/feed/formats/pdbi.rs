@@ -99,10 +99,8 @@ pub(crate) fn read(
                 .iter()
                 .try_for_each(|&target| collector.good(Change { target, record }))?,
             Err(_) if !line.ended && !command.ends_with(b")") && command.contains(&b'_') => {
-                return Err(Error::Incomplete(format!(
-                    "it ends in the middle of line {}",
-                    line.number
-                )));
+                let number = line.number;
+                return Err(Error::Incomplete(format!("it ends in the middle of line {number}")));
             }
             Err((parameter, problem)) => collector.bad(|| match parameter {
                 Some((name, value)) => {
