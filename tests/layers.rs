@@ -4,14 +4,15 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Folders, each with its modules in order.
-const LAYERS: [(&str, &str); 2] = [
+const LAYERS: [(&str, &str); 3] = [
     (
         "node/src",
         "counters routing dns alarms congestion lane listeners health auth provisioning reports admin daemon",
     ),
+    ("cluster/replication/src", "format consensus state storage peers replica backup fuzz"),
     (
         "cluster/replication/src/replica",
-        "host copy engine context roster writes transfers audit members voters leading joining supervisor upkeep calls",
+        "host copy engine context roster writes transfers audit members upgrade voters leading joining supervisor upkeep calls",
     ),
 ];
 

@@ -280,7 +280,9 @@ fn a_dump_replays_to_the_same_tables() {
         System::with(&system.run("rtrv-tables").unwrap()).tables,
         system.tables.without_cards()
     );
-    assert_eq!(Tables::from_rows(system.tables.rows()), system.tables);
+    let mut from_rows = Tables::empty();
+    system.tables.rows().into_iter().for_each(|row| from_rows.apply(row));
+    assert_eq!(from_rows, system.tables);
 }
 
 /// Commands with their own parameters, and values that are often right.

@@ -4,7 +4,7 @@ use std::io::{self, BufReader, Read, Write};
 use std::path::PathBuf;
 
 use anyhow::Context;
-use enumd_replication::{State, backup};
+use enumd_replication::{Format, State, backup};
 
 use crate::admin::AdminArgs;
 use crate::output;
@@ -34,7 +34,7 @@ pub(super) fn contents(state: &State) -> String {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let download = args.cards.connect()?.backup()?.content;
+    let download = args.cards.connect()?.backup(Format::NEWEST.into())?.content;
     let state = output::save(&args.file, |out| {
         backup::read(BufReader::new(Tee(download, out))).context("the backup was not saved")
     })?;

@@ -14,6 +14,7 @@ mod restore;
 mod route;
 mod serve;
 mod status;
+mod upgrade;
 
 use clap::Parser;
 
@@ -41,6 +42,8 @@ pub(crate) enum Command {
     Backup(backup::Args),
     /// Check a backup, and make a data folder from which a new system starts
     Restore(restore::Args),
+    /// Show each card's release and the active format; with --finish, raise the format
+    Upgrade(upgrade::Args),
     /// Find the URIs of a number, as a switch would
     Lookup(lookup::Args),
     /// Show what an IMS core would do with a request URI
@@ -69,6 +72,7 @@ impl Command {
             Self::Numbers(args) => numbers::run(args),
             Self::Backup(args) => backup::run(args),
             Self::Restore(args) => restore::run(&args),
+            Self::Upgrade(args) => upgrade::run(args),
             Self::Lookup(args) => lookup::run(args),
             Self::Route(args) => route::run(args),
             Self::Balance(args) => balance::run(args),

@@ -128,8 +128,8 @@ fn operate(hosts: &[Host]) {
     hosts[1].run("cp enumd.backup /var/backups/");
     page.follow(hosts);
     assert_answers(&hosts[..2], "12025550190");
-    // The others join, a card is replaced, and all are upgraded.
-    for _ in 0..3 {
+    // The others join, a card is replaced, and all are upgraded, and the upgrade is finished.
+    for _ in 0..4 {
         page.follow(hosts);
         assert_eq!(in_service(&hosts[1], 3), digest);
         assert_answers(hosts, "12025550190");

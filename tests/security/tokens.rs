@@ -24,6 +24,7 @@ fn the_read_only_token_sees_and_changes_nothing() {
         ("POST", "/api/v1/commands", "rtrv-enumopts\nchg-enumopts:ttl=1"),
         ("POST", "/api/v1/commands", "init-card:loc=1101"),
         ("POST", "/api/v1/commands", "aud-data"),
+        ("POST", "/api/v1/upgrade/finish", ""),
         ("GET", "/api/v1/export", ""),
         ("GET", "/api/v1/backup", ""),
     ] {

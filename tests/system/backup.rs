@@ -5,9 +5,10 @@ use std::path::Path;
 use std::process::Command;
 
 use enumd_chaos::{Process, wait_for};
+use enumd_replication::Format;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::support::{Rig, WAIT_TIMEOUT};
+use crate::support::{Rig, WAIT_TIMEOUT, until};
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
 const NUMBERS: &str = "number,start,end,rn,sp,lsblset\n\
@@ -68,7 +69,7 @@ fn make_newer(path: &Path) {
     let header = bytes[..16].to_vec();
     for at in 0..bytes.len() {
         if bytes[at..].starts_with(&header) {
-            bytes[at + 8] = u8::try_from(enumd_replication::codec::FORMAT_VERSION + 1).unwrap();
+            bytes[at + 8] = u8::try_from(u32::from(Format::NEWEST) + 1).unwrap();
             let checksum = xxh3_64(&bytes[at..at + 12]) as u32;
             bytes[at + 12..at + 16].copy_from_slice(&checksum.to_le_bytes());
         }
@@ -188,11 +189,61 @@ fn the_data_folder_of_format_1_is_opened() {
     assert!(!log.contains("rebuil") && !log.contains("ERROR"), "{log}");
 }
 
-/// A release that raises the format version runs this once. It never replaces a fixture.
+/// The format version in the header of each file that has one.
+fn formats(rig: &Rig, folder: &str) -> Vec<u8> {
+    let files =
+        fs::read_dir(rig.path(folder)).unwrap().flat_map(|file| fs::read(file.unwrap().path()));
+    files.filter(|bytes| bytes.starts_with(b"ENUMD")).map(|bytes| bytes[8]).collect()
+}
+
+#[test]
+fn a_system_keeps_format_1_until_the_upgrade_is_finished_with_every_card_there() {
+    let mut rig = Rig::empty();
+    take(&rig, "data", "card-1");
+    rig.add().unwrap();
+    let open = format!("ent-ip-conn:cname=dns:loc=1101:lhost={}:lport=5300:open=yes", rig.ip(1));
+    wait_for("a connection", WAIT_TIMEOUT, || rig.api(1).script(&open).ok()).unwrap();
+    (0..2).for_each(|_| rig.add_settled());
+    rig.line("upgrade").says(0, "Active format: 1");
+    rig.line("backup before").ok();
+    rig.kill(3);
+    rig.line("upgrade --finish").fails(1, "card 1103 cannot be reached");
+    for folder in ["card-1", "card-2", "card-3", "."] {
+        assert_eq!(formats(&rig, folder).iter().max(), Some(&1), "{folder}");
+    }
+
+    rig.start(3).unwrap();
+    rig.settle().unwrap();
+    for card in [3, 2] {
+        rig.run(card, &["upgrade", "--finish"]).says(0, "Nothing is left to do");
+    }
+    assert_eq!(rig.cmd(1, "rtrv-seculog").matches("upgrade to format 2").count(), 1);
+    rig.add_settled();
+    for card in rig.cards() {
+        let identity = rig.data(card).join("identity");
+        until("its identity has the new format", || fs::read(&identity).unwrap()[8] == 2);
+        rig.start(card).unwrap();
+        rig.settle().unwrap();
+        rig.run(card, &["upgrade"]).says(0, "Active format: 2");
+    }
+    assert_answers(&rig);
+    rig.line("backup after").ok();
+    assert_eq!(fs::read(rig.path("after")).unwrap()[8], 2);
+}
+
+#[test]
+fn a_new_system_starts_at_the_newest_format() {
+    let status = Rig::closed(1).line("upgrade --json").ok();
+    let status: serde_json::Value = serde_json::from_str(&status).unwrap();
+    assert_eq!(status["active_format"], u32::from(Format::NEWEST));
+    assert_eq!(status["cards"][0]["version"], env!("CARGO_PKG_VERSION"));
+}
+
+/// This is run once, when a format is released. It never replaces a fixture.
 #[test]
 #[ignore = "writes into the checkout"]
 fn make_the_fixtures_of_this_format() {
-    let version = enumd_replication::codec::FORMAT_VERSION;
+    let version = Format::NEWEST;
     let fixtures = Path::new(FIXTURES).join(format!("format-{version}"));
     assert!(!fixtures.exists(), "{} is there already", fixtures.display());
     let (rig, digest) =

@@ -2,7 +2,7 @@
 
 use std::net::UdpSocket;
 
-use crate::support::{Ran, Rig, dns, until};
+use crate::support::{Ran, Rig, WAIT_TIMEOUT, dns, until};
 
 fn count(status: &serde_json::Value, field: &str, value: impl Into<serde_json::Value>) -> usize {
     let value = value.into();
@@ -160,4 +160,23 @@ fn heat_and_a_full_database_raise_and_clear_their_alarms() {
         expected.push(uam);
         rig.records(1, &expected);
     }
+}
+
+#[test]
+fn a_system_alarm_that_any_route_shows_is_in_the_history_and_the_log() {
+    let mut rig = Rig::of(3);
+    rig.cards().for_each(|card| rig.kill(card));
+    rig.start(1).unwrap();
+    let shown = || {
+        let metrics = rig.api(1).get("/metrics").ok()?.body;
+        metrics.split("\nenumd_system_alarm ").nth(1)?.lines().next()?.parse::<u64>().ok()
+    };
+    let by_metrics = enumd_chaos::wait_for("the gauge", WAIT_TIMEOUT, shown).unwrap();
+    assert!(rig.history(1).contains(&by_metrics), "{by_metrics}");
+
+    rig.start(1).unwrap();
+    let shown = || rig.status(1)["system_alarm"].as_u64();
+    assert_eq!(enumd_chaos::wait_for("the status", WAIT_TIMEOUT, shown).unwrap(), 122);
+    assert!(rig.history(1).contains(&122));
+    until("it is logged", || rig.process(1).log().matches("UAM 122").count() == 2);
 }

@@ -69,6 +69,11 @@ impl Cluster {
         Ok(Self { relays: Some(Relays::default()), ..Self::new(program, dir)? })
     }
 
+    /// The binary for commands, and for the cards that are started from now on.
+    pub fn set_program(&mut self, program: &Path) {
+        self.program = program.to_owned();
+    }
+
     /// Starts the next card, and gives its number without waiting for it.
     pub fn add(&mut self) -> io::Result<usize> {
         self.add_with(&[])

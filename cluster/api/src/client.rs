@@ -113,7 +113,16 @@ impl Client {
         self.download("export")
     }
 
-    pub fn backup(&self) -> Result<Download> {
-        self.download("backup")
+    /// `reads` is the newest format that the caller can read.
+    pub fn backup(&self, reads: u32) -> Result<Download> {
+        self.download(&format!("backup?reads={reads}"))
+    }
+
+    pub fn upgrade_status(&self) -> Result<UpgradeStatus> {
+        self.call(Method::GET, "upgrade", &[])
+    }
+
+    pub fn finish_upgrade(&self) -> Result<UpgradeStatus> {
+        self.call(Method::POST, "upgrade/finish", &[])
     }
 }

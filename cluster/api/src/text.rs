@@ -2,7 +2,9 @@
 
 use std::fmt::{self, Display};
 
-use crate::{AlarmEvent, CardState, Explanation, NumberRow, Selected};
+use enumd_config::commands::Listing;
+
+use crate::{AlarmEvent, CardState, Explanation, NumberRow, Selected, UpgradeStatus};
 
 impl CardState {
     pub const ALL: [Self; 4] = [Self::InService, Self::Abnormal, Self::Absent, Self::Inhibited];
@@ -46,5 +48,21 @@ impl Display for Explanation {
             writeln!(f, "{section:<11}{} {}", record.kind, record.data)?;
         }
         self.notes.iter().try_for_each(|note| writeln!(f, "Note       {note}"))
+    }
+}
+
+impl Display for UpgradeStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut cards = Listing::new(&["LOC", "VERSION", "READS FORMAT"]);
+        for card in &self.cards {
+            let version = card.version.as_deref().unwrap_or("not reached");
+            cards.row(&[&card.loc, &version, &Listing::cell(card.format)]);
+        }
+        writeln!(f, "Active format: {}\n\n{cards}", self.active_format)?;
+        if self.steps.is_empty() {
+            return writeln!(f, "Nothing is left to do.");
+        }
+        writeln!(f, "Left to do:")?;
+        self.steps.iter().try_for_each(|step| writeln!(f, "  {step}"))
     }
 }

@@ -128,6 +128,7 @@ impl Transport {
         let key = format!("{:032x}", rand::random::<u128>());
         let (mut causes, mut maybe_made, mut first_refusal) = (Vec::new(), false, None);
         let (first, mut distrusted) = (self.preferred.load(Relaxed), false);
+        let mut unknown_route = None;
         for nth in (first..self.cards.len()).chain(0..first) {
             let card = &self.cards[nth];
             let probe = self.agent.get(format!("{card}/livez")).config();
@@ -149,6 +150,11 @@ impl Transport {
                         code: ErrorCode::Unknown,
                     };
                     let problem: Problem = response.body_mut().read_json().unwrap_or_else(foreign);
+                    if problem.code == ErrorCode::NoRoute {
+                        // During an upgrade, another card may be of a later release.
+                        unknown_route = Some(problem);
+                        continue;
+                    }
                     if status != 503 {
                         return Err(ClientError::Refused(problem));
                     }
@@ -161,6 +167,9 @@ impl Transport {
             if first_refusal.get_or_insert_with(Instant::now).elapsed() > NO_MAJORITY_TIMEOUT {
                 break;
             }
+        }
+        if let Some(problem) = unknown_route.filter(|_| first_refusal.is_none()) {
+            return Err(ClientError::Refused(problem));
         }
         let causes = causes.join("\n  ");
         // A card that shows a certificate is alive, so this is no outage.

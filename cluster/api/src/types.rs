@@ -25,6 +25,7 @@ pub enum ErrorCode {
     Loading,
     NeedsForce,
     NeedsTls,
+    NeedsUpgrade,
     NoMajority,
     NoRoute,
     NotFound,
@@ -36,6 +37,7 @@ pub enum ErrorCode {
     TooMany,
     TooSlow,
     Unauthorized,
+    UpgradeBlocked,
     /// From a later release, or from something that is no card.
     #[serde(other)]
     Unknown,
@@ -332,4 +334,25 @@ pub struct ExplainedRecord {
     pub data: String,
     /// Where a NAPTR record sends the call.
     pub uri: Option<String>,
+}
+
+/// How far an upgrade has come.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct UpgradeStatus {
+    /// The format in which the system stores and sends its data.
+    pub active_format: u32,
+    /// The newest that the card which answers can read.
+    pub newest_format: u32,
+    pub cards: Vec<CardRelease>,
+    /// What is left to do, for people. Empty once the newest format is active.
+    pub steps: Vec<String>,
+}
+
+/// `version` and `format` are null for a card that cannot be reached.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct CardRelease {
+    pub loc: String,
+    pub version: Option<String>,
+    /// The newest that it reads.
+    pub format: Option<u32>,
 }

@@ -2,11 +2,18 @@
 
 use std::io::{self, Read, Write};
 
+use crate::format::Format;
 use crate::state::State;
 use crate::storage::{Folder, FolderError, snapshot};
 
-pub fn write(state: &State, out: impl Write) -> io::Result<()> {
-    snapshot::write(&state.detached(), out)
+/// It has the active format. For a client that `reads` only an older one, it has the first format
+/// that holds its data.
+pub fn write(state: &State, reads: Format, out: impl Write) -> io::Result<()> {
+    let mut backup = state.detached();
+    if reads < backup.format {
+        backup.format = backup.least_format();
+    }
+    snapshot::write(&backup, out)
 }
 
 /// Reads and checks a backup, or a card's snapshot file.

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use enumd_config::tables::Tables;
 use enumd_numbers::{Change, Sorter};
 
-use crate::codec::{decode, encode};
-use crate::consensus::{Entry, Payload, Position, Vote};
-use crate::peers::{Greeting, Reply, Request};
-use crate::state::{Finish, Operation, Proposal, State};
+use crate::format::codec::{decode, encode};
+use crate::format::{
+    Entry, Finish, Greeting, Operation, Payload, Position, Proposal, Reply, Request, Vote,
+};
+use crate::state::State;
 
 /// Reads the body of a frame as each kind that a card expects.
 pub fn receive_frame(body: &[u8]) {
@@ -64,7 +65,7 @@ fn log(tables: &Tables, changes: Vec<Change>) -> Vec<Entry> {
     let mut sorter = Sorter::new(&std::env::temp_dir());
     changes.iter().for_each(|change| sorter.push(*change).unwrap());
     let chunk = sorter.finish().unwrap().next().unwrap().unwrap();
-    let (edits, load) = (Tables::default().edits_to(tables), 2);
+    let (edits, load) = (crate::format::rows::between(&Tables::default(), tables), 2);
     let finish =
         Finish { load, chunks: 1, replace: false, force: true, dry_run: false, feed: None };
     let operations = [

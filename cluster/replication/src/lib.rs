@@ -6,8 +6,8 @@
 //! This crate is internal to enumd. Its interface may change in any release.
 
 pub mod backup;
-pub mod codec;
 mod consensus;
+mod format;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod peers;
@@ -15,14 +15,13 @@ mod replica;
 mod state;
 mod storage;
 
-pub use consensus::{Member, MemberId};
-pub use peers::{Audit, Heartbeat, PeerQuery, Role};
+pub use format::{
+    Audit, FeedStep, Finish, Format, Heartbeat, MAX_PORTS, Member, MemberId, NewerFormat,
+    Operation, PeerQuery, Proposal, ProposalResult, Receipt, Refusal, Release, Role, codec,
+};
 pub use replica::{
-    Auditor, Event, Host, Integrity, LoadFault, Peer, Progress, Replica, ReplicaHealth, Roster,
-    Setup, Start, StopReason, Unavailable, Writes,
+    Auditor, Event, Host, Integrity, LoadFault, Peer, Progress, Releases, Replica, ReplicaHealth,
+    Roster, Setup, Start, StopReason, Unavailable, Upgrade, Writes,
 };
-pub use state::{
-    Feed, FeedStep, Finish, JournalEntry, Load, MAX_PORTS, Operation, Proposal, ProposalResult,
-    Receipt, Refusal, State,
-};
+pub use state::{Feed, JournalEntry, Load, State};
 pub use storage::{Folder, FolderError, is_table_store_thread};

@@ -2,18 +2,16 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use serde::{Deserialize, Serialize};
-
 use super::{MAX_CARDS, MAX_CONNECTIONS_PER_CARD, Tables};
 use crate::{ConnectionName, Domain, Location};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Card {
     pub inhibited: bool,
 }
 
 /// A listener of one card, for UDP and TCP alike.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Connection {
     pub location: Location,
     pub address: SocketAddr,
@@ -22,7 +20,7 @@ pub struct Connection {
     pub open: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Host {
     pub address: IpAddr,
     pub local: bool,

@@ -1,6 +1,6 @@
 //! The provisioning tables, as one value that is cheap to copy and to compare.
 //!
-//! These types are stored and sent between cards: a change to one needs a new format version.
+//! What is stored of them is defined by the replication crate, in `format`.
 
 mod acl;
 mod cards;
@@ -11,7 +11,6 @@ use std::net::IpAddr;
 
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
-use serde::{Deserialize, Serialize};
 
 pub(crate) use acl::parse_v4;
 pub use acl::{AclEntry, AclError};
@@ -40,14 +39,15 @@ macro_rules! tables {
         }
 
         /// One row set, or with `None` deleted.
-        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[derive(Clone, Debug, PartialEq)]
         pub enum Edit {
             Options(Option<Options>),
             $($row($key, Option<$value>),)*
         }
 
         impl Tables {
-            fn empty() -> Self {
+            /// Tables with no row at all, unlike those of a new system.
+            pub fn empty() -> Self {
                 Self { options: Options::default(), $($table: OrdMap::new(),)* }
             }
 
@@ -68,16 +68,6 @@ macro_rules! tables {
                     }
                     DiffItem::Remove(key, _) => Edit::$row(key.clone(), None),
                 }));)*
-            }
-        }
-
-        impl Edit {
-            /// The deletion of the same row, which serves as the row's key.
-            pub fn deletion(&self) -> Self {
-                match self {
-                    Self::Options(_) => Self::Options(None),
-                    $(Self::$row(key, _) => Self::$row(key.clone(), None),)*
-                }
             }
         }
     };
@@ -124,12 +114,6 @@ impl Tables {
         let mut rows = vec![Edit::Options(Some(self.options.clone()))];
         Self::empty().row_edits(self, &mut rows);
         rows
-    }
-
-    pub fn from_rows(rows: impl IntoIterator<Item = Edit>) -> Self {
-        let mut tables = Self::empty();
-        rows.into_iter().for_each(|row| tables.apply(row));
-        tables
     }
 
     /// The tables less those that describe one installation's hosts.

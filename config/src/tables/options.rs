@@ -1,10 +1,8 @@
 //! The settings that hold for the whole system: ENUMOPTS, DEFCC, thermal levels and reports.
 
-use serde::{Deserialize, Serialize};
-
 use crate::{Domain, HexDigits};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
     /// The response codes of EAGLE's guide.
     Eagle,
@@ -12,7 +10,7 @@ pub enum Dialect {
     Standard,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Options {
     pub max_key_digits: u8,
     /// Percent of `card_rate` at which the two congestion alarms rise.

@@ -1,7 +1,5 @@
 //! Profiles, which say what a record holds, and selections, which say who gets which.
 
-use serde::{Deserialize, Serialize};
-
 use crate::{Domain, HexDigits, ProfileName};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,7 +9,7 @@ pub enum RecordType {
     Cname,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum NaptrService {
     #[default]
     PstnTel,
@@ -19,7 +17,7 @@ pub enum NaptrService {
     Sip,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Naptr {
     pub service: NaptrService,
     pub preferred: bool,
@@ -30,7 +28,7 @@ pub struct Naptr {
     pub prefix: Option<HexDigits>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Profile {
     Naptr(Naptr),
     Ns(Domain),
@@ -48,7 +46,7 @@ impl Profile {
 }
 
 /// The profiles of an entity or a block, PRN1 to PRN4. At least one is set.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Selection(pub [Option<ProfileName>; 4]);
 
 impl Selection {
@@ -61,7 +59,7 @@ impl Selection {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BlockSelection {
     pub end: HexDigits,
     pub selection: Selection,

@@ -35,7 +35,7 @@ use crate::dns::CurrentView;
 use crate::health::{Health, Monitor, Monitored};
 use crate::lane::{self, Responder};
 use crate::listeners::{Listeners, probe};
-use crate::provisioning::{Loads, Numbers, Scripts};
+use crate::provisioning::{Loads, Numbers, Scripts, Upgrades};
 use crate::reports::prometheus::{self, Exporter};
 use crate::reports::{Reports, measurements};
 
@@ -83,7 +83,8 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
 
     prepare_process();
     let runtimes = Runtimes { replication: runtime("replication")?, service: runtime("service")? };
-    let result = System::new().block_on(async {
+    let system = System::new();
+    let result = system.block_on(async {
         let admin = assemble(settings, setup, peer_port, tokens.clone(), &runtimes).await?;
         let (replica, listeners) = (admin.replica, admin.exporter.listeners.clone());
         let reports = settings.reports_dir.clone().unwrap_or_else(|| data.join("reports"));
@@ -109,7 +110,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         Ok(stopped.await.map_err(io::Error::from)?)
     });
     // Everything that matters is on disk, and tasks that saw their runtime end would only panic.
-    std::mem::forget(runtimes);
+    std::mem::forget((system, runtimes));
     result
 }
 
@@ -160,6 +161,7 @@ async fn assemble(
         numbers: Numbers(replica),
         loads: Loads(replica),
         scripts: Scripts::new(replica, health.clone()),
+        upgrades: Upgrades(replica),
         reports: Reports::new(replica, health.clone(), alarms.clone()),
         exporter: Exporter::new(
             standing,

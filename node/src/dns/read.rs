@@ -52,16 +52,15 @@ impl Query {
         let Some(header) = Header::read(packet) else { return false };
         let question = Question::read(packet, &header);
         *self = Self { header, question, by_udp: transport == Transport::Udp, ..Self::default() };
-        match question {
-            Some(_) if header.records() == 0 => self.whole = true,
-            Some(question)
-                if (header.records(), header.additionals) == (1, 1)
-                    && let Some(edns) = read_opt(packet, question.end()) =>
-            {
-                self.edns = Some(edns);
-                self.whole = true;
-            }
-            _ => self.decode(packet),
+        if let Some(question) = question
+            && header.records() == usize::from(header.additionals)
+        {
+            self.edns =
+                if header.additionals > 0 { read_opt(packet, question.end()) } else { None };
+            self.whole = header.additionals == u16::from(self.edns.is_some());
+        }
+        if !self.whole {
+            self.decode(packet);
         }
         true
     }

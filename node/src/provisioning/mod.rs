@@ -3,6 +3,7 @@
 mod loads;
 mod numbers;
 mod scripts;
+mod upgrades;
 
 use enumd_config::Number;
 use enumd_config::commands::Rejection;
@@ -12,6 +13,7 @@ use enumd_replication::{MAX_PORTS, Operation, Proposal, Receipt, Refusal, Replic
 pub(crate) use loads::Loads;
 pub(crate) use numbers::{Numbers, feed_step};
 pub(crate) use scripts::{CompletedScript, Scripts};
+pub(crate) use upgrades::Upgrades;
 
 use crate::auth::Access;
 
@@ -42,6 +44,8 @@ pub(crate) enum ProvisionError {
         "the database has no row for {number}; it is in the block {block}. To cut it out of that, delete {number}..{number}"
     )]
     InBlock { number: Number, block: Target },
+    #[error("the upgrade cannot be finished, and nothing changed:\n  {0}")]
+    UpgradeBlocked(String),
     #[error(transparent)]
     Rejected(#[from] Rejection),
     #[error(transparent)]

@@ -2,7 +2,7 @@
 
 use enumd_config::commands::{Output, Script, ScriptRun};
 use enumd_config::text;
-use enumd_replication::{Operation, Refusal, Replica, State, Unavailable};
+use enumd_replication::{Refusal, Replica, State, Unavailable};
 use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 
@@ -66,10 +66,7 @@ impl Scripts {
                 return Ok((repeated?.level, Vec::new()));
             }
             let ScriptRun { tables, outputs } = self.check(script, &state).await?;
-            match caller
-                .commit(self.replica, Operation::edit(&state, &tables, describe(script)))
-                .await
-            {
+            match caller.commit(self.replica, state.edit_to(&tables, describe(script))).await {
                 Err(ProvisionError::Refused(Refusal::Stale)) => {}
                 result => {
                     // The caller hears of success only once this card's listeners follow the change.

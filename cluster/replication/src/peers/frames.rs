@@ -9,7 +9,8 @@ use serde::de::DeserializeOwned;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::timeout;
 
-use crate::codec::{self, HEADER_BYTES, MAX_VALUE_BYTES, Magic, damaged};
+use crate::format::Format;
+use crate::format::codec::{self, HEADER_BYTES, MAX_VALUE_BYTES, Magic, damaged};
 
 const MAGIC: &Magic = b"ENUMDNET";
 /// A frame may take any time to come, as long as it keeps coming.
@@ -50,12 +51,15 @@ pub(super) async fn receive<T: DeserializeOwned>(
     codec::decode(&body)
 }
 
-/// Each side starts with its format version, so that either can refuse a newer peer.
-pub(super) async fn open(stream: &mut (impl AsyncRead + AsyncWrite + Unpin)) -> io::Result<()> {
-    send(stream, &codec::header(MAGIC)).await?;
+/// Each side starts with its active format, so that either can refuse a newer peer. Gives the peer's.
+pub(super) async fn open(
+    stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
+    active: Format,
+) -> io::Result<Format> {
+    send(stream, &codec::header(MAGIC, active)).await?;
     let mut header = [0; HEADER_BYTES];
     stream.read_exact(&mut header).await?;
-    codec::check_header(MAGIC, &header).map(drop)
+    Ok(codec::check_header(MAGIC, &header)?.0)
 }
 
 pub(super) async fn send_one(
@@ -65,4 +69,30 @@ pub(super) async fn send_one(
     let mut bytes = Vec::new();
     push(value, &mut bytes);
     send(out, &bytes).await
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use crate::format::codec::{decode, encode};
+    use crate::format::{Request, Vote};
+    use crate::state::tests::{System, port};
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), cases: 4000, failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn an_altered_frame_is_refused_or_leaves_the_state_sound(changes in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..4)) {
+            let mut system = System::default();
+            let entries = vec![system.entry(port(12025550101, Some("12"))), system.entry(system.edit("ent-enum-acl:ipaddr=10.*.*.*"))];
+            let vote = Vote { term: 1, candidate: 1, won: true };
+            let mut bytes = encode(&Request::Append { vote, previous: None, entries, committed: None });
+            changes.iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
+            if let Ok(Request::Append { entries, .. }) = decode(&bytes) {
+                entries.iter().for_each(|entry| drop(system.state.apply(entry)));
+                prop_assert!(system.state.verify());
+            }
+        }
+    }
 }

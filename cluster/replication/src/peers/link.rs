@@ -16,8 +16,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
 
-use super::{Greeting, HandshakeError, Reply, Request, frames, next_tick};
-use crate::consensus::MemberId;
+use super::{VersionLog, frames, next_tick};
+use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
 use crate::storage::IdentityFile;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -34,6 +34,8 @@ pub(crate) enum LinkError {
     Handshake(#[from] HandshakeError),
     #[error("{0}")]
     Broken(String),
+    #[error("{0}")]
+    OldRelease(String),
 }
 
 impl From<io::Error> for LinkError {
@@ -47,12 +49,13 @@ impl From<io::Error> for LinkError {
     }
 }
 
-/// What this card needs to call others.
+/// What this card needs to call others, and to take their calls.
 pub(crate) struct Dialer {
     pub security: Arc<Security>,
     /// Calls come from this address, so that a firewall can tell whose they are.
     pub source: IpAddr,
     pub identity: Arc<IdentityFile>,
+    pub versions: VersionLog,
     /// Links run here, whichever runtime first needs one.
     pub runtime: tokio::runtime::Handle,
 }
@@ -83,12 +86,17 @@ impl Dialer {
         stream.set_nodelay(true)?;
         let mut stream =
             self.security.connector.connect(self.security.name_of(address.host())?, stream).await?;
-        frames::open(&mut stream).await?;
+        let (host, ours) = (address.host(), self.identity.get().format);
+        let opened = frames::open(&mut stream, ours).await;
+        let theirs = opened.inspect_err(|error| self.versions.header_refused(host, error))?;
         let proof = self.security.key.derive(&tls::challenge(stream.get_ref().1)?);
         let greeting = Greeting { cluster: self.identity.get().cluster, to, proof };
-        frames::send_one(&mut stream, &greeting).await?;
-        frames::receive::<Result<(), HandshakeError>>(&mut stream, &AtomicBool::default())
-            .await??;
+        let verdict = async {
+            frames::send_one(&mut stream, &greeting).await?;
+            frames::receive::<Result<(), HandshakeError>>(&mut stream, &AtomicBool::default()).await
+        };
+        let too_old = || self.versions.hung_up(host, theirs, ours).map(LinkError::OldRelease);
+        verdict.await.map_err(|error| too_old().unwrap_or(error.into()))??;
         Ok(stream)
     }
 }
@@ -185,7 +193,7 @@ pub(crate) enum Purpose {
 
 /// The standing links to the other members.
 pub(crate) struct Links {
-    dialer: Arc<Dialer>,
+    pub dialer: Arc<Dialer>,
     open: Mutex<HashMap<(MemberId, Purpose), (Address, Link)>>,
 }
 

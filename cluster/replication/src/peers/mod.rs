@@ -2,21 +2,20 @@
 
 mod frames;
 mod link;
-mod messages;
 mod network;
 mod server;
 mod transfer;
+mod versions;
 
 use std::sync::LazyLock;
 use std::time::Duration;
 
 pub(crate) use link::{Dialer, Link, LinkError, Links, Purpose};
-pub(crate) use messages::{Admission, Admitted, Greeting, HandshakeError, Reply, Request};
-pub use messages::{Audit, Heartbeat, PeerQuery, Role};
 pub(crate) use network::Network;
 pub(crate) use server::{PeerHandler, serve};
 use tokio::time::{Instant, sleep_until};
 pub(crate) use transfer::{OutgoingTransfer, pull};
+use versions::VersionLog;
 
 /// Waits for the next multiple of `period`. Timers that share this grid wake the process once.
 pub(crate) async fn next_tick(period: Duration) {

@@ -15,8 +15,9 @@ use openraft::raft::{
 use openraft::{RaftNetworkFactory, RaftNetworkV2};
 use parking_lot::Mutex;
 
-use super::{Link, Links, Purpose, Reply, Request};
-use crate::consensus::{Member, MemberId, Types, Vote};
+use super::{Link, Links, Purpose};
+use crate::consensus::Types;
+use crate::format::{Member, MemberId, Reply, Request, Vote};
 use crate::storage::SnapshotSource;
 
 #[derive(derive_new::new)]

@@ -6,15 +6,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use enumd_net::tls::{self, Security};
-use enumd_net::{ConnectionLimiter, Permit};
+use enumd_net::{ConnectionLimiter, Permit, tls};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, mpsc};
 use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
 
-use super::{Greeting, HandshakeError, OutgoingTransfer, Reply, Request, frames, next_tick};
-use crate::consensus::MemberId;
+use super::{Dialer, OutgoingTransfer, frames, next_tick};
+use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
 
 /// Fifteen peers have up to four each; the rest is room for reconnections.
 const MAX_CONNECTIONS: usize = 256;
@@ -37,14 +36,14 @@ pub(crate) trait PeerHandler: Send + Sync + 'static {
 
 pub(crate) async fn serve(
     listener: TcpListener,
-    security: Arc<Security>,
+    dialer: Arc<Dialer>,
     service: Arc<impl PeerHandler>,
 ) {
     let limiter = ConnectionLimiter::new(MAX_CONNECTIONS);
     loop {
         let (stream, caller) = enumd_net::tcp::accept(&listener).await;
         if let Some(permit) = limiter.take(caller.ip()) {
-            tokio::spawn(attend(stream, caller, permit, security.clone(), service.clone()));
+            tokio::spawn(attend(stream, caller, permit, dialer.clone(), service.clone()));
         }
     }
 }
@@ -53,11 +52,11 @@ async fn attend(
     stream: TcpStream,
     caller: SocketAddr,
     permit: Permit,
-    security: Arc<Security>,
+    dialer: Arc<Dialer>,
     service: Arc<impl PeerHandler>,
 ) {
     let greeted = tokio::select! {
-        greeted = timeout(GREETING_TIMEOUT, greet(stream, caller, &security, &*service)) => greeted,
+        greeted = timeout(GREETING_TIMEOUT, greet(stream, caller, &dialer, &*service)) => greeted,
         () = permit.lost() => return,
     };
     match greeted {
@@ -73,18 +72,22 @@ async fn attend(
 async fn greet(
     stream: TcpStream,
     caller: SocketAddr,
-    security: &Security,
+    dialer: &Dialer,
     service: &impl PeerHandler,
 ) -> io::Result<(TlsStream<TcpStream>, Greeting)> {
     stream.set_nodelay(true)?;
-    let mut stream = security.acceptor.accept(stream).await?;
-    frames::open(&mut stream).await?;
-    let greeting: Greeting = frames::receive(&mut stream, &AtomicBool::default()).await?;
-    let verdict = match security.key.derived(&tls::challenge(stream.get_ref().1)?, &greeting.proof)
-    {
-        true => service.welcome(&greeting, caller),
-        false => Err(HandshakeError::OtherKey),
-    };
+    let mut stream = dialer.security.acceptor.accept(stream).await?;
+    let (host, ours) = (caller.ip().to_canonical().to_string(), dialer.identity.get().format);
+    let opened = frames::open(&mut stream, ours).await;
+    let theirs = opened.inspect_err(|error| dialer.versions.header_refused(&host, error))?;
+    let greeting = frames::receive(&mut stream, &AtomicBool::default()).await;
+    let greeting: Greeting =
+        greeting.inspect_err(|_| _ = dialer.versions.hung_up(&host, theirs, ours))?;
+    let verdict =
+        match dialer.security.key.derived(&tls::challenge(stream.get_ref().1)?, &greeting.proof) {
+            true => service.welcome(&greeting, caller),
+            false => Err(HandshakeError::OtherKey),
+        };
     frames::send_one(&mut stream, &verdict).await?;
     verdict.map(|()| (stream, greeting)).map_err(io::Error::other)
 }

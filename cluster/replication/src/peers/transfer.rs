@@ -11,7 +11,8 @@ use tokio::runtime::Handle;
 use tokio::sync::{Mutex, mpsc};
 use tokio::task::spawn_blocking;
 
-use super::{Link, Reply, Request};
+use super::Link;
+use crate::format::{Reply, Request};
 use crate::state::State;
 use crate::storage::snapshot;
 

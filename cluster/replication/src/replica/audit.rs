@@ -12,7 +12,8 @@ use tokio::time::{sleep, timeout};
 use super::context::{Context, Remedy};
 use super::host::{Event, Integrity};
 use super::roster::{Roster, TICK};
-use crate::peers::{Audit, Reply, Request, next_tick};
+use crate::format::{Audit, Reply, Request};
+use crate::peers::next_tick;
 use crate::storage::Snapshots;
 
 /// A check reads all the data twice, in memory and on disk: a few seconds at 120 million numbers.

@@ -16,8 +16,10 @@ use super::host::Event;
 use super::members::Members;
 use super::roster::Roster;
 use super::transfers::Transfers;
+use super::upgrade::Upgrade;
 use super::writes::Writes;
-use crate::peers::{Greeting, HandshakeError, OutgoingTransfer, PeerHandler, Reply, Request};
+use crate::format::{Greeting, HandshakeError, Operation, Reply, Request};
+use crate::peers::{OutgoingTransfer, PeerHandler};
 
 #[derive(new)]
 pub(super) struct Calls {
@@ -27,6 +29,7 @@ pub(super) struct Calls {
     auditor: &'static Auditor,
     transfers: &'static Transfers,
     members: &'static Members,
+    upgrade: &'static Upgrade,
 }
 
 impl PeerHandler for Calls {
@@ -40,13 +43,18 @@ impl PeerHandler for Calls {
         if meant_for_us { Ok(()) } else { Err(HandshakeError::OtherMember) }
     }
 
-    fn answers_to(&self, id: crate::consensus::MemberId) -> bool {
+    fn answers_to(&self, id: crate::format::MemberId) -> bool {
         id == self.context.id()
     }
 
     async fn handle(self: Arc<Self>, request: Request, transfer: Arc<OutgoingTransfer>) -> Reply {
         match request {
             Request::Heartbeat(heartbeat) => self.roster.hear(heartbeat),
+            Request::Write(ref proposal)
+                if let Operation::RaiseFormat(format) = proposal.operation =>
+            {
+                self.upgrade.as_leader(format, request).await
+            }
             Request::Write(_) | Request::ReadIndex => self.writes.as_leader(request).await,
             Request::Admit(admission) => self.members.admit(admission).await,
             Request::Join(admission) => {
@@ -64,7 +72,7 @@ impl PeerHandler for Calls {
             }
             Request::Ask(question) => {
                 let answer =
-                    crate::codec::decode(&question).map(|query| self.context.answer(query));
+                    crate::format::codec::decode(&question).map(|query| self.context.answer(query));
                 Reply::Answer(ByteBuf::from(answer.unwrap_or_default()))
             }
             request => match self.context.engine() {

@@ -14,9 +14,9 @@ use tokio::time::timeout;
 use super::copy::LocalCopy;
 use super::engine::Engine;
 use super::host::{Event, StopReason, Unavailable};
-use crate::consensus::MemberId;
-use crate::peers::{Links, PeerQuery, Purpose, Reply, Request};
-use crate::storage::{IdentityFile, Origin};
+use crate::format::{Format, MemberId, Origin, PeerQuery, Release, Reply, Request, codec};
+use crate::peers::{Links, Purpose};
+use crate::storage::IdentityFile;
 
 /// What the supervisor is asked to do about this card's data.
 pub(super) enum Remedy {
@@ -64,6 +64,17 @@ impl Context {
         *self.engine.lock() = engine;
     }
 
+    /// Brings the log and the identity, and so new connections, up to the active format. A card that
+    /// learns of it from a snapshot has stored no entry that raised its log's.
+    pub(super) fn follow_format(&self, format: Format) {
+        // If the disk is failing, the log will say so.
+        if self.identity.get().format < format
+            && self.engine().is_ok_and(|engine| engine.log.raise_format(format).is_ok())
+        {
+            self.identity.update(|identity| identity.format = format).ok();
+        }
+    }
+
     pub(super) fn notice(&self, event: Event) {
         self.copy.host.notice(event);
     }
@@ -99,7 +110,7 @@ impl Context {
         if self.location() == Some(card) {
             return Some(self.answer(query));
         }
-        let request = Request::Ask(ByteBuf::from(crate::codec::encode(&query)));
+        let request = Request::Ask(ByteBuf::from(codec::encode(&query)));
         match timeout(ASK_TIMEOUT, self.call_card(card, request)).await.ok()?? {
             Reply::Answer(answer) => Some(answer.into_vec()),
             _ => None,
@@ -112,6 +123,10 @@ impl Context {
             PeerQuery::ResetPeak => {
                 self.copy.host.reset_peak();
                 Vec::new()
+            }
+            PeerQuery::Version => {
+                let version = env!("CARGO_PKG_VERSION").into();
+                codec::encode(&Release { version, format: Format::NEWEST.into() })
             }
         }
     }

@@ -110,7 +110,7 @@ impl LocalCopy {
         if conditions.stored_version.replace(state.tables_version()) != Some(state.tables_version())
             && let Some(store) = &conditions.table_store
         {
-            store.store(state.tables().clone(), index);
+            store.store(state.tables().clone(), index, state.format());
         }
         self.published.send_replace(Some(Published { state, usable }));
     }

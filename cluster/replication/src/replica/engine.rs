@@ -9,8 +9,9 @@ use openraft::{Config, Instant as _, Raft, RaftMetrics, ServerState, SnapshotPol
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::consensus::{Member, MemberId, Types};
-use crate::peers::{Network, Role};
+use crate::consensus::Types;
+use crate::format::{Member, MemberId, Role};
+use crate::peers::Network;
 use crate::storage::{Log, LogStore, Machine};
 
 /// openraft also gives a heartbeat this long to be answered, which bounds the round trip between cards.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use enumd_config::{Address, Location};
 use enumd_net::tls::Security;
 
-use crate::peers::Role;
+use crate::format::Role;
 use crate::state::State;
 use crate::storage::Folder;
 

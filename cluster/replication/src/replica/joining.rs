@@ -11,10 +11,13 @@ use tokio::time::{Instant, sleep};
 
 use super::context::Context;
 use super::host::{Setup, Start, StopReason, refused};
-use crate::consensus::{Applied, Member, Membership, Position};
-use crate::peers::{Admission, Admitted, HandshakeError, LinkError, Reply, Request};
+use crate::format::{
+    Admission, Admitted, Applied, Format, HandshakeError, Identity, Member, Membership, Origin,
+    Position, Reply, Request,
+};
+use crate::peers::LinkError;
 use crate::state::State;
-use crate::storage::{Identity, Log, Origin, Snapshots};
+use crate::storage::{Log, Snapshots};
 
 /// A new card waits this long for its system, as when all hosts are started at once.
 const JOIN_TIMEOUT: Duration = Duration::from_secs(60);
@@ -104,6 +107,7 @@ impl Joiner {
         let (id, location) = (admission.id, admission.location.unwrap_or(Location::FIRST));
         let mut state: State = folder.read_seed().map_err(failed)?.unwrap_or_default();
         state.set_tables(admission.enrolled(state.tables(), location).map_err(refused)?);
+        state.format = Format::NEWEST;
         let first = Some(Position { term: 1, leader: id, index: 1 });
         let membership = Membership {
             voters: vec![[id].into()],
@@ -114,7 +118,7 @@ impl Joiner {
         self.snapshots.save(&state).map_err(failed)?;
         Log::create(folder.disk.clone()).map_err(failed)?;
         let founded = |identity: &mut Identity| {
-            identity.origin = Origin::Joined(1);
+            (identity.origin, identity.format) = (Origin::Joined(1), state.format);
             (identity.cluster, identity.location) = (Some(rand::random()), Some(location));
         };
         self.context.identity.update(founded).and_then(|()| folder.remove_seed()).map_err(failed)

@@ -11,9 +11,9 @@ use super::members::Members;
 use super::roster::{LAG_GRACE, Roster, TICK};
 use super::voters::{self, Standing, Step};
 use super::writes::Writes;
-use crate::consensus::MemberId;
-use crate::peers::{Role, next_tick};
-use crate::state::{Operation, Proposal, State};
+use crate::format::{MemberId, Operation, Proposal, Role};
+use crate::peers::next_tick;
+use crate::state::State;
 
 /// A restart or a reboot's first moments do not cost a card its vote.
 const DEAD_AFTER: Duration = Duration::from_secs(10);

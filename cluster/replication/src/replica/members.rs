@@ -13,9 +13,9 @@ use super::context::Context;
 use super::host::Unavailable;
 use super::roster::{Roster, SILENCE};
 use super::writes::{LONGEST_WAIT, Writes};
-use crate::consensus::{Member, MemberId};
-use crate::peers::{Admission, Admitted, Reply, Request};
-use crate::state::{Operation, Proposal, State};
+use crate::format::{Admission, Admitted, Format, Member, MemberId, Proposal, Reply, Request};
+use crate::peers::LinkError;
+use crate::state::State;
 
 /// A change that cannot commit must not keep the others waiting for ever.
 const CHANGE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -87,12 +87,13 @@ impl Members {
         if !admission.first_start && !state.tables().cards.contains_key(&location) {
             return Err(Reply::Removed);
         }
+        self.check_release(&admission, state.format()).await?;
         let replaced = self.replaced_by(&admission, location, &state).await?;
         let tables = admission
             .enrolled(state.tables(), location)
             .map_err(|error| Reply::Refused(error.to_string()))?;
         if tables != *state.tables() {
-            let edit = Operation::edit(&state, &tables, format!("card {location} joins"));
+            let edit = state.edit_to(&tables, format!("card {location} joins"));
             let proposal = Proposal::new(rand::random(), admission.address.as_str(), edit);
             self.writes.write(proposal).await.map_err(Reply::later)?.map_err(Reply::later)?;
         }
@@ -111,6 +112,20 @@ impl Members {
         let others = state.members().filter(|(_, member, _)| member.location != location);
         let peers = others.map(|(_, member, _)| member.address.clone()).collect();
         Ok(Admitted { cluster, location, index, peers })
+    }
+
+    /// The request may have come before the format was raised, or by way of a card that lags. So
+    /// the leader calls the newcomer, in the active format.
+    async fn check_release(&self, admission: &Admission, active: Format) -> Result<(), Reply> {
+        self.context.follow_format(active);
+        let link = self.context.links.fresh(&admission.address, None);
+        match link.call(Request::Ask(Default::default())).await {
+            Err(LinkError::OldRelease(cause)) => Err(Reply::Refused(format!(
+                "the card at {} is refused: {cause}",
+                admission.address
+            ))),
+            _ => Ok(()),
+        }
     }
 
     /// The member that holds `location` now, if it is dead and so can be replaced.

@@ -1,7 +1,7 @@
 //! One card's part in the system. [`Replica`] starts the parts, and gives the card those that it calls.
 //!
 //! Each part owns its state, and calls only those before it in this list: `host`, `copy`, `engine`,
-//! `context`, `roster`, `writes`, `transfers`, `audit`, `members`, `voters`, `leading`, `joining`,
+//! `context`, `roster`, `writes`, `transfers`, `audit`, `members`, `upgrade`, `voters`, `leading`, `joining`,
 //! `supervisor`, `upkeep`, `calls`.
 
 mod audit;
@@ -16,6 +16,7 @@ mod members;
 mod roster;
 mod supervisor;
 mod transfers;
+mod upgrade;
 mod upkeep;
 mod voters;
 mod writes;
@@ -33,9 +34,11 @@ pub use host::{
 };
 use leading::Leadership;
 pub use roster::{Peer, Roster};
+pub use upgrade::{Releases, Upgrade};
 pub use writes::Writes;
 
-use crate::peers::{self, Dialer, Links, PeerQuery, Reply, Request};
+use crate::format::{PeerQuery, Reply, Request};
+use crate::peers::{self, Dialer, Links};
 use crate::state::State;
 use crate::storage::{IdentityFile, Snapshots};
 
@@ -44,6 +47,7 @@ pub struct Replica {
     pub roster: &'static Roster,
     pub writes: &'static Writes,
     pub auditor: &'static Auditor,
+    pub upgrade: &'static Upgrade,
     leadership: &'static Leadership,
 }
 
@@ -59,10 +63,11 @@ impl Replica {
         listener: TcpListener,
         host: Arc<dyn Host>,
     ) -> Result<&'static Self, StopReason> {
-        let (disk, security) = (setup.folder.disk.clone(), setup.security.clone());
+        let disk = setup.folder.disk.clone();
         let identity = Arc::new(IdentityFile::new(disk.clone(), joining::identify(&setup)?));
         let links = Links::new(Dialer {
-            security: security.clone(),
+            security: setup.security.clone(),
+            versions: Default::default(),
             source: listener.local_addr().map_err(host::refused)?.ip(),
             identity: identity.clone(),
             runtime: tokio::runtime::Handle::current(),
@@ -77,20 +82,22 @@ impl Replica {
         let auditor = keep(Auditor::new(context, roster, snapshots.clone()));
         let members = keep(members::Members::new(context, roster, writes));
         let leadership = keep(Leadership::new(context, roster, writes, members));
+        let upgrade = keep(Upgrade::new(context, writes, members));
         let joiner = keep(joining::Joiner::new(context, snapshots.clone(), setup));
         let upkeep =
             upkeep::Upkeep::new(context, roster, transfers, members, joiner, snapshots.clone());
         let supervisor =
             supervisor::Supervisor::new(context, roster, transfers, leadership, joiner, snapshots);
-        let calls = calls::Calls::new(context, roster, writes, auditor, transfers, members);
-        tokio::spawn(peers::serve(listener, security, Arc::new(calls)));
+        let calls =
+            calls::Calls::new(context, roster, writes, auditor, transfers, members, upgrade);
+        tokio::spawn(peers::serve(listener, context.links.dialer.clone(), Arc::new(calls)));
         tokio::spawn(supervisor.supervise(remedies));
         tokio::spawn(roster.exchange_heartbeats());
         tokio::spawn(upkeep.run());
         tokio::spawn(leadership.lead());
         tokio::spawn(auditor.check_periodically());
         tokio::spawn(auditor.compare_periodically());
-        Ok(keep(Self { context, roster, writes, auditor, leadership }))
+        Ok(keep(Self { context, roster, writes, auditor, upgrade, leadership }))
     }
 
     /// This card's own state, once it has one. It needs no majority, and may lag.

@@ -14,10 +14,8 @@ use tokio::time::{Instant, timeout};
 
 use super::context::Context;
 use super::host::{Event, ReplicaHealth, StopReason, Unavailable};
-use crate::consensus::MemberId;
-use crate::peers::{
-    HandshakeError, Heartbeat, LinkError, Purpose, Reply, Request, Role, next_tick,
-};
+use crate::format::{HandshakeError, Heartbeat, MemberId, Reply, Request, Role};
+use crate::peers::{LinkError, Purpose, next_tick};
 
 /// A card that is not heard for this long is out of service.
 pub(super) const SILENCE: Duration = Duration::from_secs(3);
@@ -97,7 +95,7 @@ impl Roster {
         let (Some(state), own) = (self.context.copy.state(), self.context.id()) else {
             return Vec::new();
         };
-        let peer = |(id, member, voter): (MemberId, &crate::consensus::Member, bool)| {
+        let peer = |(id, member, voter): (MemberId, &crate::format::Member, bool)| {
             let heartbeat = if id == own { self.heartbeat() } else { self.heartbeat_of(id) };
             Peer { location: member.location, address: member.address.clone(), voter, heartbeat }
         };

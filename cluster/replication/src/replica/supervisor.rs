@@ -16,9 +16,10 @@ use super::joining::Joiner;
 use super::leading::Leadership;
 use super::roster::Roster;
 use super::transfers::Transfers;
-use crate::peers::{Network, Role};
+use crate::format::{Origin, Role};
+use crate::peers::Network;
 use crate::state::State;
-use crate::storage::{Damage, Log, Machine, Origin, Snapshots, TableStore, recover};
+use crate::storage::{Damage, Log, Machine, Snapshots, TableStore, recover};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
 

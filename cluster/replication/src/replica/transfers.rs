@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep};
 use super::context::Context;
 use super::engine::Engine;
 use super::host::{Event, LoadFault, Progress};
-use crate::consensus::{MemberId, Vote};
-use crate::peers::{self, OutgoingTransfer, Reply};
+use crate::format::{MemberId, Reply, Vote};
+use crate::peers::{self, OutgoingTransfer};
 use crate::state::State;
 use crate::storage::SnapshotSource;
 

@@ -52,6 +52,7 @@ impl Upkeep {
             else {
                 continue;
             };
+            self.context.follow_format(state.format());
             self.follow_membership(&state).await;
             let behind = self.is_behind(&state);
             // A pull tells of its own progress, and its state needs the log from there on.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::consensus::{MemberId, Membership};
+use crate::format::{MemberId, Membership};
 
 /// Five bear the loss of two; more would only slow each write.
 const MAX_VOTERS: usize = 5;
@@ -73,7 +73,7 @@ pub(super) fn next_step(
 mod tests {
     use super::Standing::*;
     use super::*;
-    use crate::consensus::Member;
+    use crate::format::Member;
 
     /// Member 1 leads. Members are numbered from 1, in the order of `standings`.
     fn step(voters: &[MemberId], standings: &[Standing], deleted: &[MemberId]) -> Option<Step> {

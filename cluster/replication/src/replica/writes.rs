@@ -10,8 +10,9 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use super::context::Context;
 use super::host::Unavailable;
 use super::roster::Roster;
-use crate::peers::{Purpose, Reply, Request};
-use crate::state::{Proposal, ProposalResult, State};
+use crate::format::{Proposal, ProposalResult, Refusal, Reply, Request};
+use crate::peers::Purpose;
+use crate::state::State;
 
 /// How long a request waits for a majority: several elections' worth.
 const MAJORITY_TIMEOUT: Duration = Duration::from_secs(4);
@@ -29,7 +30,13 @@ pub struct Writes {
 impl Writes {
     /// When this returns a result, it is synced on a majority, and this card answers with it.
     pub async fn write(&self, proposal: Proposal) -> Result<ProposalResult, Unavailable> {
-        self.context.copy.usable_state()?;
+        // This card may only lag behind an upgrade, so a refusal rests on a current state.
+        let needed = proposal.operation.format();
+        if needed > self.context.copy.usable_state()?.format()
+            && needed > self.read().await?.format()
+        {
+            return Ok(Err(Refusal::NeedsFormat(needed)));
+        }
         let request = Request::Write(Arc::new(proposal));
         match self.through_leader(&request, || self.as_leader(request.clone())).await? {
             Reply::Written { index, outcome } => self.catch_up(index).await.map(|_| outcome),

@@ -3,24 +3,16 @@
 use imbl::OrdMap;
 use serde::{Deserialize, Serialize};
 
-use super::Refusal;
+use crate::format::{FeedStep, Refusal};
 
 const MAX_FEEDS: usize = 64;
 /// A file a minute for two weeks. Older names are taken as applied, without their checksums.
 const REMEMBERED_FILES: usize = 20_000;
 
-/// The file that a transaction applies.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct FeedStep {
-    pub feed: String,
-    pub file: String,
-    pub checksum: u64,
-}
-
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Feed {
     /// The checksum of each file that was applied, by name.
-    #[serde(with = "crate::codec::as_list")]
+    #[serde(with = "crate::format::codec::as_list")]
     pub files: OrdMap<String, u64>,
     /// The last name that was dropped from `files`.
     pub forgotten: Option<String>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use imbl::{OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 
-use super::ProposalResult;
+use crate::format::ProposalResult;
 
 /// A retry comes within seconds; this is several seconds of writes at the highest rate.
 const REMEMBERED_RECEIPTS: usize = 65_536;
@@ -14,9 +14,9 @@ const REMEMBERED_ENTRIES: usize = 10_000;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Receipts {
-    #[serde(with = "crate::codec::as_list")]
+    #[serde(with = "crate::format::codec::as_list")]
     outcomes: OrdMap<u128, Arc<ProposalResult>>,
-    #[serde(with = "crate::codec::as_list")]
+    #[serde(with = "crate::format::codec::as_list")]
     order: Vector<u128>,
 }
 
@@ -53,9 +53,9 @@ pub(super) enum Kind {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Journal {
-    #[serde(with = "crate::codec::as_list")]
+    #[serde(with = "crate::format::codec::as_list")]
     tables_and_loads: Vector<Arc<JournalEntry>>,
-    #[serde(with = "crate::codec::as_list")]
+    #[serde(with = "crate::format::codec::as_list")]
     ports: Vector<Arc<JournalEntry>>,
 }
 

@@ -7,7 +7,7 @@ use enumd_numbers::{Change, Chunk, Database, Record, Staged, Summary, Target};
 use imbl::Vector;
 use serde::{Deserialize, Serialize};
 
-use super::{Finish, Refusal};
+use crate::format::{Finish, Refusal};
 
 /// Ports that one load can have laid over it: over half an hour at 1,000 a second.
 const MAX_OVERLAY: usize = 2_000_000;
@@ -20,7 +20,7 @@ pub struct Load {
     /// Rises with each sign of the client, so that the leader can tell an idle load.
     pub(crate) signs: u64,
     /// The ports committed since the load began.
-    #[serde(with = "crate::codec::as_list")]
+    #[serde(with = "crate::format::codec::as_list")]
     overlay: Vector<Change>,
     /// A snapshot streams this after the rest.
     #[serde(skip)]

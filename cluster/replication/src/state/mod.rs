@@ -3,31 +3,38 @@
 mod feeds;
 mod history;
 mod load;
-mod operation;
 #[cfg(test)]
 pub(crate) mod tests;
 
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use enumd_config::tables::{Edit, Tables};
+use enumd_config::tables::Tables;
 use enumd_numbers::{Change, Database, Record, Staged, Summary};
 use imbl::OrdMap;
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
 
-pub use feeds::{Feed, FeedStep};
+pub use feeds::Feed;
 pub use history::JournalEntry;
 use history::{Journal, Kind, Receipts};
 pub use load::Load;
-pub use operation::{Finish, MAX_PORTS, Operation, Proposal, ProposalResult, Receipt, Refusal};
 
-use crate::codec::{self, damaged};
-use crate::consensus::{Applied, Entry, Member, MemberId, Payload};
+use crate::format::codec::{self, damaged};
+use crate::format::rows::{self, Row};
+use crate::format::{
+    Applied, Entry, FeedStep, Finish, Format, Member, MemberId, Operation, Payload, Proposal,
+    ProposalResult, Receipt, Refusal,
+};
 
 /// Everything that the cards share, at one place in the log. A copy is cheap, and never changes.
+///
+/// The fields that are not skipped are the head of a snapshot, and are frozen with format 1. What a
+/// later format adds goes in rows of the tables, or in a section that is streamed after the numbers.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct State {
+    /// The system's active format. A snapshot has it in its header.
+    #[serde(skip)]
+    pub(crate) format: Format,
     pub(crate) applied: Applied,
     level: u64,
     changed_at_ms: u64,
@@ -41,7 +48,7 @@ pub struct State {
     load: Option<Load>,
     /// The index at which the last large load ended. The log up to it is bulky, and of no more use.
     pub(crate) load_ended_at: u64,
-    #[serde(with = "crate::codec::as_list")]
+    #[serde(with = "crate::format::codec::as_list")]
     feeds: OrdMap<String, Feed>,
     journal: Journal,
     receipts: Receipts,
@@ -56,10 +63,11 @@ impl Default for State {
 impl State {
     pub fn new(tables: Tables, numbers: Database) -> Self {
         Self {
+            format: Format::V1,
             applied: Applied::default(),
             level: 0,
             changed_at_ms: 0,
-            tables_digest: digest_of(&tables.without_cards()),
+            tables_digest: rows::digest(&tables.without_cards()),
             tables,
             tables_version: 0,
             numbers,
@@ -69,6 +77,22 @@ impl State {
             journal: Journal::default(),
             receipts: Receipts::default(),
         }
+    }
+
+    /// The system's active format.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// The first format that can hold all of its data.
+    pub(crate) fn least_format(&self) -> Format {
+        rows::all(&self.tables).iter().map(Row::format).max().unwrap_or_default()
+    }
+
+    /// The operation that turns its tables into `new`.
+    pub fn edit_to(&self, new: &Tables, description: String) -> Operation {
+        let edits = rows::between(&self.tables, new);
+        Operation::Edit { tables_version: self.tables_version, edits, description }
     }
 
     /// Rises by one with each transaction on the tables or the numbers.
@@ -134,7 +158,7 @@ impl State {
 
     /// Whether the data in memory still has the digest that was reckoned as it was written.
     pub(crate) fn verify(&self) -> bool {
-        self.tables_digest == digest_of(&self.tables.without_cards()) && self.numbers.verify()
+        self.tables_digest == rows::digest(&self.tables.without_cards()) && self.numbers.verify()
     }
 
     /// This state with other numbers, as a fault that no checksum catches would leave it.
@@ -155,7 +179,7 @@ impl State {
     }
 
     pub(crate) fn set_tables(&mut self, tables: Tables) {
-        self.tables_digest = digest_of(&tables.without_cards());
+        self.tables_digest = rows::digest(&tables.without_cards());
         self.tables = tables;
     }
 
@@ -177,8 +201,8 @@ impl State {
             return outcome;
         }
         // Beside a large database, a small load is cheaper to replay than a snapshot is to write.
-        let rows = self.numbers.rows();
-        let loading = self.load.as_ref().is_some_and(|load| load.staged_rows() > rows / 100);
+        let held = self.numbers.rows();
+        let loading = self.load.as_ref().is_some_and(|load| load.staged_rows() > held / 100);
         let outcome = self.execute(proposal).map(|summary| Receipt { level: self.level, summary });
         if loading && self.load.is_none() {
             self.load_ended_at = self.applied.index();
@@ -222,18 +246,23 @@ impl State {
             Operation::KeepLoad(load) => self.load_named(*load)?.signs += 1,
             Operation::FinishLoad(finish) => return self.finish_load(proposal, finish),
             Operation::AbandonLoad(id) => drop(self.load.take_if(|load| load.id == *id)),
+            Operation::RaiseFormat(format) if *format > self.format => {
+                self.format = *format;
+                self.commit(proposal, Kind::TablesOrLoad, format!("upgrade to format {format}"));
+            }
+            Operation::RaiseFormat(_) => {}
         }
         Ok(Summary::default())
     }
 
-    fn edit(&mut self, tables_version: u64, edits: &[Edit]) -> Result<(), Refusal> {
+    fn edit(&mut self, tables_version: u64, edits: &[Row]) -> Result<(), Refusal> {
         if tables_version != self.tables_version {
             return Err(Refusal::Stale);
         }
         self.tables_version += 1;
         if !edits.is_empty() {
             let mut tables = self.tables.clone();
-            edits.iter().for_each(|edit| tables.apply(edit.clone()));
+            edits.iter().for_each(|row| row.clone().apply_to(&mut tables));
             self.set_tables(tables);
         }
         Ok(())
@@ -312,20 +341,11 @@ impl State {
             load.staged = Staged::read_from(input)?;
         }
         let whole = state.digest() == digest
-            && state.tables_digest == digest_of(&state.tables.without_cards());
+            && state.tables_digest == rows::digest(&state.tables.without_cards());
         whole
             .then_some(state)
             .ok_or_else(|| damaged("the data does not have the digest that was stored with it"))
     }
-}
-
-pub(crate) fn digest_of(tables: &Tables) -> u64 {
-    let mut bytes = Vec::new();
-    tables.rows().iter().fold(0, |digest, row| {
-        bytes.clear();
-        codec::encode_into(row, &mut bytes);
-        digest.wrapping_add(xxh3_64(&bytes))
-    })
 }
 
 fn describe_summary(Summary { added, changed, deleted, .. }: Summary) -> String {
@@ -337,19 +357,5 @@ fn describe_change(Change { target, record }: &Change) -> String {
         Some(Record { entity: Some(entity), .. }) => format!("set {target} {entity}"),
         Some(_) => format!("set {target}"),
         None => format!("delete {target}"),
-    }
-}
-
-/// Tables are stored as their rows.
-mod rows {
-    use enumd_config::tables::Tables;
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    pub(super) fn serialize<S: Serializer>(tables: &Tables, out: S) -> Result<S::Ok, S::Error> {
-        tables.rows().serialize(out)
-    }
-
-    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Tables, D::Error> {
-        Vec::deserialize(input).map(Tables::from_rows)
     }
 }

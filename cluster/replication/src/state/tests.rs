@@ -5,7 +5,7 @@ use enumd_config::{Entity, EntityKind, Number};
 use enumd_numbers::{Change, Record, Sorter, Summary, Target};
 
 use super::*;
-use crate::consensus::Position;
+use crate::format::Position;
 
 #[derive(Default)]
 pub(crate) struct System {
@@ -61,12 +61,7 @@ impl System {
             .run(self.state.tables(), &Liveness::default())
             .unwrap()
             .tables;
-        let edits = self.state.tables().edits_to(&new);
-        Operation::Edit {
-            tables_version: self.state.tables_version(),
-            edits,
-            description: script.into(),
-        }
+        self.state.edit_to(&new, script.into())
     }
 
     fn run(&mut self, operation: Operation) -> ProposalResult {
@@ -222,4 +217,15 @@ fn the_digest_covers_tables_and_numbers_but_not_cards() {
             && with_option != with_card
             && with_number != with_option
     );
+}
+
+#[test]
+fn the_format_rises_once_and_leaves_the_digest_alone() {
+    let mut system = System::busy();
+    let (level, digest) = (system.state.level(), system.state.digest());
+    for format in [Format::V2, Format::V2, Format::V1] {
+        system.run(Operation::RaiseFormat(format)).unwrap();
+    }
+    let state = &system.state;
+    assert_eq!((state.format(), state.level(), state.digest()), (Format::V2, level + 1, digest));
 }

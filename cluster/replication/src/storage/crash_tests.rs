@@ -9,7 +9,7 @@ use openraft::storage::RaftLogStorageExt;
 use super::simulated::{Cut, SimulatedDisk};
 use super::table_store::Stored;
 use super::{Damage, Log, LogStore, Snapshots, recover};
-use crate::consensus::{Entry, Position, Vote};
+use crate::format::{Entry, Position, Vote};
 use crate::state::State;
 use crate::state::tests::{System, port};
 
@@ -197,8 +197,14 @@ fn a_card_starts_from_the_stored_tables_unless_they_are_ahead_of_its_log() {
     let files = lived(usize::MAX, &history).0.after(Cut::LosesNone);
     let mut marked = history[28].1.tables().clone();
     marked.options.ttl = 999;
-    let start =
-        |index| reopen(files.clone(), Some(Stored { tables: marked.clone(), index })).unwrap().1;
+    let start = |index| {
+        reopen(
+            files.clone(),
+            Some(Stored { tables: marked.clone(), index, format: Default::default() }),
+        )
+        .unwrap()
+        .1
+    };
     assert_eq!((start(28).tables().options.ttl, start(28).level()), (999, history[28].1.level()));
     for index in [24, 27, 29] {
         assert_eq!(start(index).digest(), history[28].1.digest(), "tables of index {index}");

@@ -3,43 +3,19 @@
 use std::io;
 use std::sync::Arc;
 
-use enumd_config::{Address, Location};
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 
 use super::disk::Disk;
-use crate::codec::{self, Magic};
-use crate::consensus::MemberId;
+use crate::format::codec::{self, Magic};
+use crate::format::{Identity, Origin};
 
 const NAME: &str = "identity";
 const MAGIC: &Magic = b"ENUMDWHO";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Origin {
-    /// It is making a new system.
-    Founding,
-    /// It is asking to be let in, for the first time or after it lost its log.
-    Joining,
-    /// It is a member, and is loaded once it has applied this index.
-    Joined(u64),
-    /// Its card was deleted, or another process took its place.
-    Removed,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Identity {
-    pub id: MemberId,
-    pub origin: Origin,
-    /// These two are unknown until a new card has been let in.
-    pub cluster: Option<u128>,
-    pub location: Option<Location>,
-    /// The other members as last known, for a card whose other files cannot be read.
-    pub peers: Vec<Address>,
-}
-
 impl Identity {
     pub(crate) fn new(origin: Origin) -> Self {
-        Self { id: rand::random(), origin, cluster: None, location: None, peers: Vec::new() }
+        let (cluster, location, peers, format) = Default::default();
+        Self { id: rand::random(), origin, cluster, location, peers, format }
     }
 
     /// Whether it has never been a member.
@@ -56,14 +32,18 @@ impl Identity {
 
     pub(crate) fn read(disk: &dyn Disk) -> io::Result<Option<Self>> {
         match disk.open(NAME) {
-            Ok(file) => codec::either_copy(MAGIC, &file.read_all()?).map(Some),
+            Ok(file) => {
+                let (format, identity) = codec::either_copy(MAGIC, &file.read_all()?)?;
+                Ok(Some(Self { format, ..identity }))
+            }
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             Err(error) => Err(error),
         }
     }
 
     pub(crate) fn write(&self, disk: &dyn Disk) -> io::Result<()> {
-        disk.replace(NAME, |out| out.write_all(&codec::twice(MAGIC, self, 0))).map(drop)
+        disk.replace(NAME, |out| out.write_all(&codec::twice(MAGIC, self.format, self, 0)))
+            .map(drop)
     }
 }
 

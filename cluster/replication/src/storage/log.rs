@@ -8,11 +8,9 @@ use std::io;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::disk::{Disk, File};
-use crate::codec::{self, HEADER_BYTES, Magic, damaged};
-use crate::consensus::{Entry, Position, Vote};
+use crate::format::codec::{self, HEADER_BYTES, Magic, damaged};
+use crate::format::{Entry, Format, LogRecord, Mark, Place, Position, Vote};
 
 const SEGMENT_PREFIX: &str = "log-";
 const SEGMENT_MAGIC: &Magic = b"ENUMDLOG";
@@ -22,32 +20,6 @@ const MARK_MAGIC: &Magic = b"ENUMDMRK";
 const MARK_BYTES: usize = 256;
 /// Disk is given back a segment at a time. Tests start a new one after a few entries.
 const SEGMENT_BYTES: u64 = if cfg!(test) { 400 } else { 8 << 20 };
-
-#[derive(Serialize, Deserialize)]
-enum Record {
-    /// Opens each segment, so that those before it can be removed.
-    Start {
-        previous_size: u64,
-        vote: Option<Vote>,
-        purged: Option<Position>,
-    },
-    Entry(Entry),
-    Vote(Vote),
-    TruncateFrom(u64),
-    Purge(Position),
-}
-
-/// A segment's number, and an offset in it.
-type Place = (u64, u64);
-
-/// Written after the fact and never synced, so each field is a lower bound.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Mark {
-    synced: Place,
-    committed: Option<Position>,
-    /// What was committed at the last sync, for when a power cut takes later entries.
-    committed_and_synced: Option<Position>,
-}
 
 #[derive(Clone, Copy)]
 struct Slot {
@@ -71,6 +43,8 @@ impl PendingSync {
 
 pub(crate) struct Log {
     disk: Arc<dyn Disk>,
+    /// Of the last segment. No entry that needs a later format is put in it.
+    format: Format,
     segments: BTreeMap<u64, Arc<dyn File>>,
     end: Place,
     slots: BTreeMap<u64, Slot>,
@@ -102,7 +76,7 @@ impl Log {
             disk.remove(name)?;
         }
         disk.replace(MARK, |out| {
-            out.write_all(&codec::twice(MARK_MAGIC, &Mark::default(), MARK_BYTES))
+            out.write_all(&codec::twice(MARK_MAGIC, Format::V1, &Mark::default(), MARK_BYTES))
         })?;
         let mut log = Self::unread(disk)?;
         log.begin_segment(1)?;
@@ -111,9 +85,9 @@ impl Log {
 
     fn unread(disk: Arc<dyn Disk>) -> io::Result<Self> {
         let mark_file = disk.open(MARK)?;
-        let mark = codec::either_copy(MARK_MAGIC, &mark_file.read_all()?)?;
-        let (segments, slots) = Default::default();
-        Ok(Self { disk, segments, end: (0, 0), slots, vote: None, purged: None, mark, mark_file })
+        let (_, mark) = codec::either_copy(MARK_MAGIC, &mark_file.read_all()?)?;
+        let (format, segments, end, slots, vote, purged) = Default::default();
+        Ok(Self { disk, format, segments, end, slots, vote, purged, mark, mark_file })
     }
 
     /// Reads the log and writes nothing, so that a card on a full disk can still answer.
@@ -139,18 +113,19 @@ impl Log {
     /// Takes in a segment's records up to the first bad one, and says whether that was all of them.
     fn replay(&mut self, number: u64, file: Arc<dyn File>) -> io::Result<bool> {
         let bytes = file.read_all()?;
-        let mut rest = match codec::check_header(SEGMENT_MAGIC, &bytes) {
+        let (format, mut rest) = match codec::check_header(SEGMENT_MAGIC, &bytes) {
             Err(error) if error.kind() == io::ErrorKind::InvalidData => return Ok(false),
             checked => checked?,
         };
-        while let Ok((record, size)) = codec::unframe::<Record>(rest) {
+        while let Ok((record, size)) = codec::unframe::<LogRecord>(rest) {
             let place = (number, (bytes.len() - rest.len()) as u64);
-            if let Record::Start { previous_size, .. } = record {
+            if let LogRecord::Start { previous_size, .. } = record {
                 if !self.segments.is_empty() && self.end != (number - 1, previous_size) {
                     let name = segment_name(number);
                     return Err(damaged(format!("the log has a gap before {name}")));
                 }
                 self.segments.insert(number, file.clone());
+                self.format = format;
             }
             self.note(&record, place, size as u64);
             rest = &rest[size..];
@@ -158,16 +133,16 @@ impl Log {
         Ok(rest.is_empty())
     }
 
-    fn note(&mut self, record: &Record, place: Place, size: u64) {
+    fn note(&mut self, record: &LogRecord, place: Place, size: u64) {
         self.end = (place.0, place.1 + size);
         match *record {
-            Record::Start { vote, purged, .. } => (self.vote, self.purged) = (vote, purged),
-            Record::Entry(Entry { position, .. }) => {
+            LogRecord::Start { vote, purged, .. } => (self.vote, self.purged) = (vote, purged),
+            LogRecord::Entry(Entry { position, .. }) => {
                 _ = self.slots.insert(position.index, Slot { position, place, size })
             }
-            Record::Vote(vote) => self.vote = Some(vote),
-            Record::TruncateFrom(index) => drop(self.slots.split_off(&index)),
-            Record::Purge(position) => {
+            LogRecord::Vote(vote) => self.vote = Some(vote),
+            LogRecord::TruncateFrom(index) => drop(self.slots.split_off(&index)),
+            LogRecord::Purge(position) => {
                 self.slots = self.slots.split_off(&(position.index + 1));
                 self.purged = Some(position);
             }
@@ -195,9 +170,9 @@ impl Log {
     }
 
     fn begin_segment(&mut self, number: u64) -> io::Result<()> {
-        let mut bytes = codec::header(SEGMENT_MAGIC).to_vec();
+        let mut bytes = codec::header(SEGMENT_MAGIC, self.format).to_vec();
         let start =
-            Record::Start { previous_size: self.end.1, vote: self.vote, purged: self.purged };
+            LogRecord::Start { previous_size: self.end.1, vote: self.vote, purged: self.purged };
         codec::frame(&start, &mut bytes);
         let file = self.disk.create(&segment_name(number))?;
         file.write(&bytes, 0)?;
@@ -214,7 +189,7 @@ impl Log {
     }
 
     /// Hands the records to the kernel. They outlive the process at once, and a power cut after a sync.
-    fn write(&mut self, records: &[Record]) -> io::Result<()> {
+    fn write(&mut self, records: &[LogRecord]) -> io::Result<()> {
         if self.needs_new_segment() {
             self.sync()?;
             self.begin_segment(self.end.0 + 1)?;
@@ -250,15 +225,27 @@ impl Log {
     }
 
     fn write_mark(&self) -> io::Result<()> {
-        self.mark_file.write(&codec::twice(MARK_MAGIC, &self.mark, MARK_BYTES), 0)
+        self.mark_file.write(&codec::twice(MARK_MAGIC, self.format, &self.mark, MARK_BYTES), 0)
+    }
+
+    /// Begins a segment of a later format. An older release then refuses the folder as newer, where
+    /// it would take an entry that it does not know for damage, and give up its log.
+    pub(super) fn raise_format(&mut self, format: Format) -> io::Result<()> {
+        if format <= self.format {
+            return Ok(());
+        }
+        self.sync()?;
+        self.format = format;
+        self.begin_segment(self.end.0 + 1)
     }
 
     pub(super) fn append(&mut self, entries: Vec<Entry>) -> io::Result<()> {
-        self.write(&entries.into_iter().map(Record::Entry).collect::<Vec<_>>())
+        self.raise_format(entries.iter().map(Entry::format).max().unwrap_or_default())?;
+        self.write(&entries.into_iter().map(LogRecord::Entry).collect::<Vec<_>>())
     }
 
     pub(super) fn save_vote(&mut self, vote: Vote) -> io::Result<()> {
-        self.write(&[Record::Vote(vote)])?;
+        self.write(&[LogRecord::Vote(vote)])?;
         self.sync()
     }
 
@@ -268,12 +255,12 @@ impl Log {
     }
 
     pub(super) fn truncate_from(&mut self, index: u64) -> io::Result<()> {
-        self.write(&[Record::TruncateFrom(index)])?;
+        self.write(&[LogRecord::TruncateFrom(index)])?;
         self.sync()
     }
 
     pub(super) fn purge(&mut self, through: Position) -> io::Result<()> {
-        self.write(&[Record::Purge(through)])?;
+        self.write(&[LogRecord::Purge(through)])?;
         self.sync()?;
         let needed = self.slots.values().next().map_or(self.end.0, |slot| slot.place.0);
         while let Some(oldest) = self.segments.first_entry().filter(|oldest| *oldest.key() < needed)
@@ -325,7 +312,7 @@ impl Log {
         for (_, slot) in self.slots.range(from).take_while(|(index, _)| indexes.contains(index)) {
             let (segment, offset) = slot.place;
             match codec::unframe(&self.segments[&segment].read_exactly(offset, slot.size)?)? {
-                (Record::Entry(entry), _) => entries.push(entry),
+                (LogRecord::Entry(entry), _) => entries.push(entry),
                 _ => return Err(damaged(format!("{} changed under us", segment_name(segment)))),
             }
             total += slot.size;

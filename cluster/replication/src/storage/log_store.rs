@@ -13,7 +13,8 @@ use parking_lot::Mutex;
 use tokio::task::block_in_place;
 
 use super::Log;
-use crate::consensus::{Entry, Types};
+use crate::consensus::Types;
+use crate::format::{Entry, Format};
 
 /// The most that goes to a follower in one message, beyond its last entry.
 const BATCH_BYTES: u64 = 512 << 10;
@@ -62,6 +63,10 @@ impl LogStore {
 
     pub(crate) fn bytes_after(&self, index: u64) -> u64 {
         with(&self.log, |log| Ok(log.bytes_after(index))).unwrap_or(0)
+    }
+
+    pub(crate) fn raise_format(&self, format: Format) -> io::Result<()> {
+        self.blocking(|log| log.raise_format(format))
     }
 
     /// After this no straggler writes to the files, so they can be opened again.

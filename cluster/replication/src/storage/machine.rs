@@ -11,8 +11,9 @@ use openraft::{RaftSnapshotBuilder, Snapshot};
 use tokio::task::{block_in_place, spawn_blocking};
 
 use super::Snapshots;
-use crate::consensus::{Applied, Entry, Types};
-use crate::state::{ProposalResult, State};
+use crate::consensus::Types;
+use crate::format::{Applied, Entry, ProposalResult};
+use crate::state::State;
 
 /// A card that catches up shows its progress at least this often.
 const ENTRIES_A_PUBLICATION: usize = 1024;

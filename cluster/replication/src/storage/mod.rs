@@ -4,6 +4,8 @@
 mod crash_tests;
 mod disk;
 mod folder;
+#[cfg(test)]
+mod format_tests;
 mod identity;
 mod log;
 mod log_store;
@@ -15,7 +17,7 @@ pub(crate) mod snapshot;
 mod table_store;
 
 pub use folder::{Folder, FolderError};
-pub(crate) use identity::{Identity, IdentityFile, Origin};
+pub(crate) use identity::IdentityFile;
 pub(crate) use log::Log;
 pub(crate) use log_store::LogStore;
 pub(crate) use machine::{Machine, SnapshotSource, StateSink};

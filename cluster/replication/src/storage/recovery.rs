@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::disk::Disk;
 use super::table_store::Stored;
 use super::{Log, Snapshots};
-use crate::codec::damaged;
-use crate::consensus::{Entry, Payload, Vote};
-use crate::state::{Operation, State};
+use crate::format::codec::damaged;
+use crate::format::{Entry, Operation, Payload, Vote};
+use crate::state::State;
 
 /// Entries are replayed in batches of about this size.
 const REPLAY_BYTES: u64 = 4 << 20;
@@ -85,6 +85,7 @@ impl Recovered {
     pub(crate) fn prepare(self) -> io::Result<(State, Log)> {
         let Self { state, mut log } = self;
         log.repair()?;
+        log.raise_format(state.format)?;
         if let Some(applied) = state.applied.last {
             if log
                 .vote()

@@ -7,8 +7,8 @@ use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::disk::{Cursor, Disk};
-use crate::codec::{self, HEADER_BYTES, Magic, damaged};
-use crate::consensus::Applied;
+use crate::format::codec::{self, HEADER_BYTES, Magic, damaged};
+use crate::format::{Applied, Format};
 use crate::state::State;
 
 pub(super) const NAME: &str = "snapshot";
@@ -52,6 +52,7 @@ impl<W: Write> Write for BlockWriter<W> {
 
 /// Gives no byte before its block has been checked.
 struct BlockReader<R> {
+    format: Format,
     input: R,
     block: io::Cursor<Vec<u8>>,
     checksum: u64,
@@ -69,8 +70,8 @@ impl<R: Read> BlockReader<R> {
     fn new(mut input: R) -> io::Result<Self> {
         let mut header = [0; HEADER_BYTES];
         fill(&mut input, &mut header)?;
-        codec::check_header(MAGIC, &header)?;
-        Ok(Self { input, block: io::Cursor::default(), checksum: 0, ended: false })
+        let (format, _) = codec::check_header(MAGIC, &header)?;
+        Ok(Self { format, input, block: io::Cursor::default(), checksum: 0, ended: false })
     }
 
     fn next_block(&mut self) -> io::Result<()> {
@@ -103,7 +104,7 @@ impl<R: Read> Read for BlockReader<R> {
 }
 
 pub(crate) fn write(state: &State, mut out: impl Write) -> io::Result<()> {
-    out.write_all(&codec::header(MAGIC))?;
+    out.write_all(&codec::header(MAGIC, state.format))?;
     let mut blocks = BlockWriter { out, block: Vec::new(), checksum: 0 };
     state.write_to(&mut blocks)?;
     blocks.flush()?;
@@ -113,7 +114,8 @@ pub(crate) fn write(state: &State, mut out: impl Write) -> io::Result<()> {
 
 pub(crate) fn read(input: impl Read) -> io::Result<State> {
     let mut blocks = BlockReader::new(input)?;
-    let state = State::read_from(&mut blocks)?;
+    let mut state = State::read_from(&mut blocks)?;
+    state.format = blocks.format;
     (blocks.read(&mut [0])? == 0)
         .then_some(state)
         .ok_or_else(|| damaged("it has data after its state"))

@@ -9,11 +9,11 @@ use std::sync::mpsc;
 use std::time::Duration;
 use std::{fs, io, panic, thread};
 
-use enumd_config::tables::{Edit, Tables};
-use serde::{Deserialize, Serialize};
+use enumd_config::tables::Tables;
 
-use crate::codec::{self, FORMAT_VERSION, damaged};
-use crate::state::digest_of;
+use crate::format::codec::{self, damaged};
+use crate::format::rows::{self, Row};
+use crate::format::{Format, Stamp};
 
 const FOLDER: &str = "tables";
 /// There while sled opens. If it is found, the last open never finished.
@@ -29,18 +29,11 @@ pub fn is_table_store_thread() -> bool {
     thread::current().name().is_some_and(|name| name.starts_with("sled"))
 }
 
-#[derive(Serialize, Deserialize)]
-struct Stamp {
-    format: u32,
-    cluster: u128,
-    index: u64,
-    digest: u64,
-}
-
 /// The tables as they were once a log index had been applied.
 pub(crate) struct Stored {
     pub tables: Tables,
     pub index: u64,
+    pub format: Format,
 }
 
 pub(crate) struct TableStore(mpsc::Sender<Stored>);
@@ -61,8 +54,8 @@ impl TableStore {
         Ok((Self(updates), opened.recv_timeout(OPEN_TIMEOUT).ok().flatten()))
     }
 
-    pub(crate) fn store(&self, tables: Tables, index: u64) {
-        self.0.send(Stored { tables, index }).ok();
+    pub(crate) fn store(&self, tables: Tables, index: u64, format: Format) {
+        self.0.send(Stored { tables, index, format }).ok();
     }
 }
 
@@ -104,23 +97,21 @@ impl Writer {
         let database = self.open_sled()?;
         let stamp: Stamp =
             codec::decode(&database.get(STAMP_KEY)?.ok_or_else(|| damaged("they have no stamp"))?)?;
-        let rows = database.range(..STAMP_KEY).values().map(|row| codec::decode(&row?));
-        let tables = Tables::from_rows(rows.collect::<io::Result<Vec<Edit>>>()?);
-        if (stamp.format, stamp.cluster, stamp.digest)
-            != (FORMAT_VERSION, self.cluster, digest_of(&tables))
-        {
+        let stored = database.range(..STAMP_KEY).values().map(|row| codec::decode(&row?));
+        let tables = rows::to_tables(stored.collect::<io::Result<Vec<Row>>>()?);
+        if (stamp.cluster, stamp.digest) != (self.cluster, rows::digest(&tables)) {
             return Err(damaged("they do not match their stamp"));
         }
         self.open = Some((database, tables.clone()));
-        Ok(Some(Stored { tables, index: stamp.index }))
+        Ok(Some(Stored { tables, index: stamp.index, format: stamp.format }))
     }
 
-    fn write(&mut self, Stored { tables, index }: Stored) -> io::Result<()> {
+    fn write(&mut self, Stored { tables, index, format }: Stored) -> io::Result<()> {
         let (database, edits) = match self.open.take() {
-            Some((database, held)) => (database, held.edits_to(&tables)),
+            Some((database, held)) => (database, rows::between(&held, &tables)),
             None => {
                 fs::remove_dir_all(self.data.join(FOLDER)).ok();
-                (self.open_sled()?, tables.rows())
+                (self.open_sled()?, rows::all(&tables))
             }
         };
         let mut batch = sled::Batch::default();
@@ -131,8 +122,8 @@ impl Writer {
                 false => batch.insert(codec::encode(&deletion), codec::encode(&edit)),
             }
         }
-        let digest = digest_of(&tables);
-        let stamp = Stamp { format: FORMAT_VERSION, cluster: self.cluster, index, digest };
+        let digest = rows::digest(&tables);
+        let stamp = Stamp { format, cluster: self.cluster, index, digest };
         batch.insert(STAMP_KEY, codec::encode(&stamp));
         database.apply_batch(batch)?;
         database.flush()?;
@@ -150,10 +141,10 @@ mod tests {
         let data = tempfile::tempdir().unwrap();
         let mut writer = Writer { data: data.path().into(), cluster: 1, open: None };
         let mut tables = Tables::default();
-        writer.write(Stored { tables: tables.clone(), index: 3 }).unwrap();
+        writer.write(Stored { tables: tables.clone(), index: 3, format: Format::V1 }).unwrap();
         tables.suffixes.clear();
         tables.enrol(enumd_config::Location::FIRST, &[]).unwrap();
-        writer.write(Stored { tables: tables.clone(), index: 4 }).unwrap();
+        writer.write(Stored { tables: tables.clone(), index: 4, format: Format::V1 }).unwrap();
         drop(writer);
 
         // sled's own threads may hold its lock for a moment, so each read is of a copy.

@@ -31,7 +31,9 @@ impl Failure {
             NeedsTls | ReadOnly => StatusCode::FORBIDDEN,
             NoRoute | NotFound => StatusCode::NOT_FOUND,
             TooSlow => StatusCode::REQUEST_TIMEOUT,
-            Busy | Failed | FeedPassed | LoadEnded | NeedsForce => StatusCode::CONFLICT,
+            Busy | Failed | FeedPassed | LoadEnded | NeedsForce | NeedsUpgrade | UpgradeBlocked => {
+                StatusCode::CONFLICT
+            }
             TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Loading | NoMajority | NotReady | Storage | TooMany => StatusCode::SERVICE_UNAVAILABLE,
             Unknown => StatusCode::INTERNAL_SERVER_ERROR,
@@ -55,10 +57,12 @@ impl From<ProvisionError> for Failure {
             ProvisionError::Failed(_) => ErrorCode::Failed,
             ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
             ProvisionError::InBlock { .. } => ErrorCode::NotFound,
+            ProvisionError::UpgradeBlocked(_) => ErrorCode::UpgradeBlocked,
             ProvisionError::Rejected(_) => ErrorCode::Rejected,
             ProvisionError::Refused(refusal) => match refusal {
                 Refusal::NotFound(_) => ErrorCode::NotFound,
                 Refusal::Stale | Refusal::Busy(_) => ErrorCode::Busy,
+                Refusal::NeedsFormat(_) => ErrorCode::NeedsUpgrade,
                 Refusal::NoLoad => ErrorCode::LoadEnded,
                 Refusal::DropsTooMany { .. } => ErrorCode::NeedsForce,
                 Refusal::FeedPassed(_) => ErrorCode::FeedPassed,

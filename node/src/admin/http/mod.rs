@@ -8,6 +8,7 @@ mod numbers;
 mod reading;
 mod server;
 mod streams;
+mod upgrade;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -29,7 +30,7 @@ use crate::alarms::Alarms;
 use crate::auth::Tokens;
 use crate::dns::CurrentView;
 use crate::health::Health;
-use crate::provisioning::{Loads, Numbers, Scripts};
+use crate::provisioning::{Loads, Numbers, Scripts, Upgrades};
 use crate::reports::Reports;
 use crate::reports::prometheus::Exporter;
 
@@ -43,6 +44,7 @@ pub(crate) struct Admin {
     pub numbers: Numbers,
     pub loads: Loads,
     pub scripts: Scripts,
+    pub upgrades: Upgrades,
     pub reports: Reports,
     pub exporter: Exporter,
 }
@@ -86,6 +88,8 @@ fn guarded_routes() -> OpenApiRouter<Arc<Admin>> {
         .routes(routes!(loads::finish))
         .routes(routes!(streams::export))
         .routes(routes!(streams::backup))
+        .routes(routes!(upgrade::status))
+        .routes(routes!(upgrade::finish))
 }
 
 /// Adds what every guarded route has in common: the token, and the shape of its errors.

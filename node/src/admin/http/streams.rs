@@ -7,12 +7,16 @@ use std::time::Duration;
 
 use axum::Extension;
 use axum::body::{Body, Bytes};
+use axum::extract::Query;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use enumd_api::ErrorCode;
 use enumd_net::Permit;
+use enumd_replication::{Format, State};
+use serde::Deserialize;
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, mpsc};
+use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::{Admin, Reply, Shared};
@@ -38,15 +42,13 @@ impl Write for Pieces {
     }
 }
 
-type Encode = fn(&enumd_replication::State, &mut BufWriter<Pieces>) -> io::Result<()>;
-
 /// Both formats carry their own end, so a stream that is cut off is never taken for whole.
 fn stream(
     admin: &Admin,
     caller: &Caller,
     permit: &Permit,
     content_type: &'static str,
-    encode: Encode,
+    encode: impl FnOnce(&State, &mut BufWriter<Pieces>) -> io::Result<()> + Send + 'static,
 ) -> Reply<Response> {
     caller.needs_write()?;
     let state = admin.replica.usable_state()?;
@@ -80,14 +82,23 @@ pub(super) async fn export(
     })
 }
 
+#[derive(Deserialize, IntoParams)]
+pub(super) struct BackupParams {
+    /// The newest format that the client reads; 1 if not given. If that is older than the active
+    /// format, the backup has the first format that holds its data.
+    reads: Option<u32>,
+}
+
 /// A backup of the tables and the numbers, for `enumd restore`.
-#[utoipa::path(get, path = "/api/v1/backup", responses((status = 200, content_type = "application/octet-stream")))]
+#[utoipa::path(get, path = "/api/v1/backup", params(BackupParams), responses((status = 200, content_type = "application/octet-stream")))]
 pub(super) async fn backup(
+    Query(BackupParams { reads }): Query<BackupParams>,
     admin: Shared,
     caller: Caller,
     Extension(permit): Extension<Arc<Permit>>,
 ) -> Reply<Response> {
-    stream(&admin, &caller, &permit, "application/octet-stream", |state, out| {
-        enumd_replication::backup::write(state, out)
+    let reads = reads.map_or(Format::V1, |reads| reads.try_into().unwrap_or(Format::NEWEST));
+    stream(&admin, &caller, &permit, "application/octet-stream", move |state, out| {
+        enumd_replication::backup::write(state, reads, out)
     })
 }

@@ -8,8 +8,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::xxh3_64;
 
-/// The version of all stored files and peer messages. `docs/formats.md` says how to raise it.
-pub const FORMAT_VERSION: u32 = 1;
+use super::Format;
+
 pub(crate) const HEADER_BYTES: usize = 16;
 /// The most that one value may claim as it is decoded: an edit of full tables, with room to spare.
 pub(crate) const MAX_VALUE_BYTES: usize = 64 << 20;
@@ -51,8 +51,8 @@ pub(crate) fn damaged(what: impl Into<String>) -> io::Error {
 }
 
 /// The magic, the version, and a checksum by which a newer version is told from a damaged one.
-pub(crate) fn header(magic: &Magic) -> [u8; HEADER_BYTES] {
-    versioned_header(magic, FORMAT_VERSION)
+pub(crate) fn header(magic: &Magic, format: Format) -> [u8; HEADER_BYTES] {
+    versioned_header(magic, format.into())
 }
 
 fn versioned_header(magic: &Magic, version: u32) -> [u8; HEADER_BYTES] {
@@ -64,21 +64,17 @@ fn versioned_header(magic: &Magic, version: u32) -> [u8; HEADER_BYTES] {
     header
 }
 
-/// Gives what follows the header. A newer version is `Unsupported`.
-pub(crate) fn check_header<'a>(magic: &Magic, bytes: &'a [u8]) -> io::Result<&'a [u8]> {
+/// Gives the format, and what follows the header. A newer version is `Unsupported`.
+pub(crate) fn check_header<'a>(magic: &Magic, bytes: &'a [u8]) -> io::Result<(Format, &'a [u8])> {
     let (found, rest) =
         bytes.split_first_chunk::<HEADER_BYTES>().ok_or_else(|| damaged("it is cut short"))?;
     let version = u32::from_le_bytes([found[8], found[9], found[10], found[11]]);
     if *found != versioned_header(magic, version) {
         return Err(damaged("it does not start as enumd writes it"));
     }
-    if version > FORMAT_VERSION {
-        let message = format!(
-            "it has format version {version}, and this enumd reads up to {FORMAT_VERSION}; upgrade enumd"
-        );
-        return Err(io::Error::new(io::ErrorKind::Unsupported, message));
-    }
-    Ok(rest)
+    let format = Format::try_from(version)
+        .map_err(|newer| io::Error::new(io::ErrorKind::Unsupported, newer))?;
+    Ok((format, rest))
 }
 
 /// Stores a persistent collection as a list. imbl's own form allocates whatever length the bytes claim.
@@ -102,15 +98,16 @@ pub(crate) mod as_list {
 
 const CHUNK_MAGIC: &Magic = b"ENUMDCHK";
 
-/// A chunk of a load, as the command line sends it to a card.
+/// A chunk of a load, as the command line sends it to a card. It goes in the first format that
+/// can hold it, so that any card takes it.
 pub fn encode_chunk(chunk: &Chunk) -> Vec<u8> {
-    let mut bytes = header(CHUNK_MAGIC).to_vec();
+    let mut bytes = header(CHUNK_MAGIC, Format::V1).to_vec();
     frame(chunk, &mut bytes);
     bytes
 }
 
 pub fn decode_chunk(bytes: &[u8]) -> io::Result<Chunk> {
-    Ok(unframe(check_header(CHUNK_MAGIC, bytes)?)?.0)
+    Ok(unframe(check_header(CHUNK_MAGIC, bytes)?.1)?.0)
 }
 
 /// A record's length and checksum.
@@ -140,15 +137,21 @@ pub(crate) fn unframe<T: DeserializeOwned>(bytes: &[u8]) -> io::Result<(T, usize
 
 /// A small file's bytes: two copies of `value`, each padded to `size`, so that a torn write or one
 /// bad byte leaves a whole one.
-pub(crate) fn twice(magic: &Magic, value: &impl Serialize, size: usize) -> Vec<u8> {
-    let mut copy = header(magic).to_vec();
+pub(crate) fn twice(magic: &Magic, format: Format, value: &impl Serialize, size: usize) -> Vec<u8> {
+    let mut copy = header(magic, format).to_vec();
     frame(value, &mut copy);
     copy.resize(copy.len().max(size), 0);
     copy.repeat(2)
 }
 
-pub(crate) fn either_copy<T: DeserializeOwned>(magic: &Magic, bytes: &[u8]) -> io::Result<T> {
-    let read = |copy| Ok(unframe(check_header(magic, copy)?)?.0);
+pub(crate) fn either_copy<T: DeserializeOwned>(
+    magic: &Magic,
+    bytes: &[u8],
+) -> io::Result<(Format, T)> {
+    let read = |copy| {
+        let (format, rest) = check_header(magic, copy)?;
+        Ok((format, unframe(rest)?.0))
+    };
     read(bytes).or_else(|error: io::Error| match error.kind() {
         io::ErrorKind::Unsupported => Err(error),
         _ => read(&bytes[bytes.len() / 2..]),
@@ -163,23 +166,27 @@ mod tests {
 
     #[test]
     fn a_newer_version_is_told_from_damage() {
-        let newer = check_header(MAGIC, &versioned_header(MAGIC, FORMAT_VERSION + 1)).unwrap_err();
+        let newer = check_header(MAGIC, &versioned_header(MAGIC, u32::from(Format::NEWEST) + 1))
+            .unwrap_err();
         assert!(
             newer.kind() == io::ErrorKind::Unsupported
                 && newer.to_string().contains("upgrade enumd")
         );
-        let mut flipped = header(MAGIC);
+        let mut flipped = header(MAGIC, Format::V1);
         flipped[9] ^= 1;
         assert_eq!(check_header(MAGIC, &flipped).unwrap_err().kind(), io::ErrorKind::InvalidData);
     }
 
     #[test]
     fn one_bad_byte_leaves_a_whole_copy() {
-        let bytes = twice(MAGIC, &"value", 64);
+        let bytes = twice(MAGIC, Format::V2, &"value", 64);
         for at in 0..bytes.len() {
             let mut altered = bytes.clone();
             altered[at] ^= 0x40;
-            assert_eq!(either_copy::<String>(MAGIC, &altered).unwrap(), "value");
+            assert_eq!(
+                either_copy::<String>(MAGIC, &altered).unwrap(),
+                (Format::V2, "value".into())
+            );
         }
         assert!(either_copy::<String>(MAGIC, &[0; 128]).is_err());
     }

@@ -1,24 +1,13 @@
 //! What the log carries, and what comes of it.
 
-use enumd_config::tables::{Edit, Tables};
 use enumd_numbers::{Change, Chunk, Summary, Target};
-use enumd_sys::now_ms;
 use serde::{Deserialize, Serialize};
 
-use super::{FeedStep, State};
+use super::rows::Row;
+use super::{FeedStep, Finish, Format, Receipt};
 
 /// Changes in one log entry. More go in a load, which is cut into chunks.
 pub const MAX_PORTS: usize = 100_000;
-
-#[derive(Clone, Debug, Serialize, Deserialize, derive_more::Display)]
-#[display("proposal {id:x}")]
-pub struct Proposal {
-    /// A proposal that is committed twice under one id takes effect once.
-    pub id: u128,
-    pub at_ms: u64,
-    pub author: String,
-    pub operation: Operation,
-}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Operation {
@@ -26,7 +15,7 @@ pub enum Operation {
     /// release with other rules still replays the log to the same tables.
     Edit {
         tables_version: u64,
-        edits: Vec<Edit>,
+        edits: Vec<Row>,
         description: String,
     },
     Port {
@@ -48,22 +37,8 @@ pub enum Operation {
     KeepLoad(u128),
     FinishLoad(Finish),
     AbandonLoad(u128),
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Finish {
-    pub load: u128,
-    pub chunks: u64,
-    pub replace: bool,
-    pub force: bool,
-    pub dry_run: bool,
-    pub feed: Option<FeedStep>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Receipt {
-    pub level: u64,
-    pub summary: Summary,
+    /// Makes this the active format. Format 2 begins here.
+    RaiseFormat(Format),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
@@ -91,21 +66,29 @@ pub enum Refusal {
     FeedPassed(String),
     #[error("the system follows its limit of {0} feeds; use the name of one of them")]
     TooManyFeeds(usize),
+    /// Format 2 begins here.
+    #[error(
+        "this needs format {0}, which is not active yet; once every card runs the new release, run `enumd upgrade --finish`"
+    )]
+    NeedsFormat(Format),
 }
 
 pub type ProposalResult = Result<Receipt, Refusal>;
 
-impl Proposal {
-    pub fn new(id: u128, author: impl Into<String>, operation: Operation) -> Self {
-        Self { id, at_ms: now_ms(), author: author.into(), operation }
-    }
-}
-
 impl Operation {
-    /// The edit that turns the tables of `state` into `new`.
-    pub fn edit(state: &State, new: &Tables, description: String) -> Self {
-        let edits = state.tables().edits_to(new);
-        Self::Edit { tables_version: state.tables_version(), edits, description }
+    /// The first format that can hold it.
+    pub(crate) fn format(&self) -> Format {
+        match self {
+            Self::Edit { edits, .. } => edits.iter().map(Row::format).max().unwrap_or_default(),
+            Self::Port { .. }
+            | Self::Delete(_)
+            | Self::BeginLoad { .. }
+            | Self::Chunk { .. }
+            | Self::KeepLoad(_)
+            | Self::FinishLoad(_)
+            | Self::AbandonLoad(_) => Format::V1,
+            Self::RaiseFormat(format) => *format,
+        }
     }
 
     /// Whether handling it can take long enough to hold up an async thread.
@@ -114,9 +97,7 @@ impl Operation {
         match self {
             Self::Port { changes, .. } => changes.len() > FEW,
             Self::Delete(_) | Self::BeginLoad { .. } | Self::KeepLoad(_) => false,
-            Self::Edit { .. } | Self::Chunk { .. } | Self::FinishLoad(_) | Self::AbandonLoad(_) => {
-                true
-            }
+            _ => true,
         }
     }
 }

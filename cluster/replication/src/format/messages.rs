@@ -1,0 +1,119 @@
+//! What cards say to each other. Release 1.0 closes a connection that carries a request which it
+//! does not know, so a new one is sent only once the active format has it.
+
+use std::sync::Arc;
+
+use enumd_config::Address;
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use super::{
+    Admission, Admitted, Audit, Entry, Heartbeat, MemberId, Position, Proposal, ProposalResult,
+    Vote,
+};
+
+/// What `Request::Ask` carries. A card gives an empty answer to one that it does not know,
+/// so these can be asked in any format.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum PeerQuery {
+    Counts,
+    ResetPeak,
+    /// Answered with a [`Release`].
+    Version,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Release {
+    pub version: String,
+    /// The newest that it reads.
+    pub format: u32,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Request {
+    Append {
+        vote: Vote,
+        previous: Option<Position>,
+        entries: Vec<Entry>,
+        committed: Option<Position>,
+    },
+    Vote {
+        pre_vote: bool,
+        vote: Vote,
+        last: Option<Position>,
+        handed_over: bool,
+    },
+    HandOver {
+        vote: Vote,
+        to: MemberId,
+        last: Option<Position>,
+    },
+    /// The leader's log does not reach back far enough: pull a state of at least this index from it.
+    Offer {
+        vote: Vote,
+        index: u64,
+        from: Address,
+    },
+    /// The next piece of the callee's state. The first on a connection starts the stream.
+    Pull,
+    Heartbeat(Heartbeat),
+    Write(Arc<Proposal>),
+    ReadIndex,
+    /// Any card passes this on to the leader as `Admit`.
+    Join(Admission),
+    Admit(Admission),
+    Audit {
+        level: u64,
+    },
+    Reload,
+    /// From the leader: the callee has lost entries that it acknowledged, and must take a new id.
+    Rejoin,
+    /// For the callee's host.
+    Ask(ByteBuf),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Reply {
+    Appended,
+    AppendedUpTo(Option<Position>),
+    Conflict,
+    Outvoted(Vote),
+    Voted {
+        vote: Vote,
+        granted: bool,
+        last: Option<Position>,
+    },
+    Installed(Vote),
+    /// Empty at the end.
+    Piece(ByteBuf),
+    Heartbeat(Heartbeat),
+    /// The caller is no longer a member.
+    Removed,
+    Written {
+        index: u64,
+        outcome: ProposalResult,
+    },
+    Index(u64),
+    Admitted(Admitted),
+    Audited(Audit),
+    Answer(ByteBuf),
+    Done,
+    /// It will never succeed.
+    Refused(String),
+    /// It may succeed later, or at another card.
+    Later(String),
+}
+
+impl Reply {
+    pub(crate) fn later(cause: impl ToString) -> Self {
+        Self::Later(cause.to_string())
+    }
+
+    /// Why this is not the reply that was wanted.
+    pub(crate) fn into_cause(self) -> String {
+        match self {
+            Self::Refused(cause) | Self::Later(cause) => cause,
+            _ => "the peer's reply does not fit the request".into(),
+        }
+    }
+}

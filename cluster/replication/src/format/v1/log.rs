@@ -1,0 +1,131 @@
+//! The entries of the Raft log. openraft's own types change between its releases, so none of them
+//! reaches a disk or a peer.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use enumd_config::{Address, Location};
+use enumd_numbers::Summary;
+use enumd_sys::now_ms;
+use serde::{Deserialize, Serialize};
+
+use crate::format::{Format, Operation};
+
+/// Drawn at random when a process first joins, and again if it loses its log.
+pub type MemberId = u64;
+
+/// A process in the Raft group.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Member {
+    pub location: Location,
+    pub address: Address,
+}
+
+/// The place of an entry in the log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Position {
+    pub term: u64,
+    pub leader: MemberId,
+    pub index: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Vote {
+    pub term: u64,
+    pub candidate: MemberId,
+    pub won: bool,
+}
+
+/// The members, and which of them vote: one set, or two while the voters change.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Membership {
+    pub voters: Vec<BTreeSet<MemberId>>,
+    pub members: BTreeMap<MemberId, Member>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Payload {
+    Blank,
+    Proposal(Arc<Proposal>),
+    Membership(Membership),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Entry {
+    pub position: Position,
+    pub payload: Payload,
+}
+
+/// How far a state has followed the log.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Applied {
+    pub last: Option<Position>,
+    pub membership: Arc<Membership>,
+    pub membership_set_at: Option<Position>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, derive_more::Display)]
+#[display("proposal {id:x}")]
+pub struct Proposal {
+    /// A proposal that is committed twice under one id takes effect once.
+    pub id: u128,
+    pub at_ms: u64,
+    pub author: String,
+    pub operation: Operation,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Finish {
+    pub load: u128,
+    pub chunks: u64,
+    pub replace: bool,
+    pub force: bool,
+    pub dry_run: bool,
+    pub feed: Option<FeedStep>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Receipt {
+    pub level: u64,
+    pub summary: Summary,
+}
+
+/// The file that a transaction applies.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FeedStep {
+    pub feed: String,
+    pub file: String,
+    pub checksum: u64,
+}
+
+impl Proposal {
+    pub fn new(id: u128, author: impl Into<String>, operation: Operation) -> Self {
+        Self { id, at_ms: now_ms(), author: author.into(), operation }
+    }
+}
+
+impl Entry {
+    /// The first format that can hold it.
+    pub(crate) fn format(&self) -> Format {
+        match &self.payload {
+            Payload::Proposal(proposal) => proposal.operation.format(),
+            Payload::Blank | Payload::Membership(_) => Format::V1,
+        }
+    }
+
+    pub(crate) fn is_heavy(&self) -> bool {
+        matches!(&self.payload, Payload::Proposal(proposal) if proposal.operation.is_heavy())
+    }
+}
+
+impl Membership {
+    pub(crate) fn votes(&self, id: MemberId) -> bool {
+        self.voters.iter().any(|set| set.contains(&id))
+    }
+}
+
+impl Applied {
+    pub(crate) fn index(&self) -> u64 {
+        self.last.map_or(0, |position| position.index)
+    }
+}

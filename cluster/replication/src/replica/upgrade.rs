@@ -1,0 +1,94 @@
+//! Raises the active format, once every member can read the new one.
+
+use std::sync::Arc;
+
+use derive_new::new;
+use enumd_config::Location;
+use futures_util::future::join_all;
+
+use super::context::Context;
+use super::host::Unavailable;
+use super::members::Members;
+use super::writes::Writes;
+use crate::format::{Format, Operation, PeerQuery, Proposal, Release, Reply, Request, codec};
+use crate::state::State;
+
+#[derive(new)]
+#[new(visibility = "pub(super)")]
+pub struct Upgrade {
+    context: &'static Context,
+    writes: &'static Writes,
+    members: &'static Members,
+}
+
+/// What each member runs. Nothing, for one that cannot be reached.
+pub struct Releases(pub Vec<(Location, Option<Release>)>);
+
+impl Releases {
+    /// What must be done, card by card, before `format` can be made active.
+    pub fn obstacles(&self, format: Format) -> Vec<String> {
+        let obstacle = |(card, release): &(Location, Option<Release>)| match release {
+            None => Some(format!(
+                "card {card} cannot be reached; start it with the new release, or delete it with dlt-card"
+            )),
+            Some(Release { version, format: reads }) if *reads < format.into() => Some(format!(
+                "card {card} runs {version}; install the new release there, and restart it"
+            )),
+            Some(_) => None,
+        };
+        self.0.iter().filter_map(obstacle).collect()
+    }
+}
+
+impl Upgrade {
+    /// Asks every member of `state`, learners too.
+    pub async fn releases(&self, state: &State) -> Releases {
+        let asked = state.members().map(async |(_, member, _)| {
+            let answer = self.context.ask(member.location, PeerQuery::Version).await;
+            let release = answer.and_then(|answer| match answer.is_empty() {
+                true => Some(Release { version: "1.0.0".into(), format: Format::V1.into() }),
+                false => codec::decode(&answer).ok(),
+            });
+            (member.location, release)
+        });
+        let mut releases = join_all(asked).await;
+        releases.sort_by_key(|(card, _)| *card);
+        Releases(releases)
+    }
+
+    /// Makes the newest format active. The inner error names the cards that are in the way.
+    pub async fn finish(&self, id: u128, author: &str) -> Result<Result<(), String>, Unavailable> {
+        // This comes first, so that a lost majority is told by its cards, and an old leader is not asked.
+        let state = self.context.copy.usable_state()?;
+        if state.format() == Format::NEWEST {
+            return Ok(Ok(()));
+        }
+        if let Err(obstacles) = self.check(&state, Format::NEWEST).await {
+            return Ok(Err(obstacles));
+        }
+        let proposal = Proposal::new(id, author, Operation::RaiseFormat(Format::NEWEST));
+        let request = Request::Write(Arc::new(proposal));
+        let as_leader = || self.as_leader(Format::NEWEST, request.clone());
+        match self.writes.through_leader(&request, as_leader).await? {
+            Reply::Written { .. } => self.writes.read().await.map(|_| Ok(())),
+            other => Ok(Err(other.into_cause())),
+        }
+    }
+
+    /// Asks again while no card can join, for one of an old release could not read the entry.
+    pub(super) async fn as_leader(&self, format: Format, request: Request) -> Reply {
+        let _turn = self.members.take_turn().await;
+        match self.writes.read().await {
+            Ok(state) => match self.check(&state, format).await {
+                Ok(()) => self.writes.as_leader(request).await,
+                Err(obstacles) => Reply::Refused(obstacles),
+            },
+            Err(why) => Reply::later(why),
+        }
+    }
+
+    async fn check(&self, state: &State, format: Format) -> Result<(), String> {
+        let obstacles = self.releases(state).await.obstacles(format);
+        if obstacles.is_empty() { Ok(()) } else { Err(obstacles.join("\n  ")) }
+    }
+}
