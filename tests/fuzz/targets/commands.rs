@@ -4,7 +4,7 @@
 
 use std::sync::LazyLock;
 
-use enumd_config::commands::{COMMANDS, Liveness, ScriptRun, Rejection, Script};
+use enumd_config::commands::{COMMANDS, Liveness, Rejection, Script, ScriptRun};
 use enumd_config::tables::Tables;
 use enumd_config::text;
 use enumd_fuzz::{SCRIPT, plant, tables};

@@ -3,7 +3,7 @@
 #![no_main]
 
 use enumd_fuzz::{plant, sample_changes, tables};
-use enumd_replication::{fuzz};
+use enumd_replication::fuzz;
 
 libfuzzer_sys::fuzz_target!(
     init: plant("frame", fuzz::frames(&tables(""), sample_changes())),

@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock};
 
 use enumd_fuzz::{database, plant, sample_changes, tables};
 use enumd_node::dns::{MAX_REPLY_BYTES, Transport, View};
-use enumd_replication::{State};
+use enumd_replication::State;
 use hickory_proto::op::{Edns, Message, MessageType, Query};
 use hickory_proto::rr::RecordType::{self, CNAME, NAPTR, NS, SOA};
 
