@@ -18,6 +18,8 @@ const LAYERS: [(&str, &str); 3] = [
 
 fn sources(path: &Path) -> Vec<PathBuf> {
     match fs::read_dir(path) {
+        // The console's linters are installed there.
+        _ if path.ends_with("node_modules") => Vec::new(),
         Ok(entries) => entries.flat_map(|entry| sources(&entry.unwrap().path())).collect(),
         Err(_) => Vec::from_iter(path.extension().filter(|it| *it == "rs").map(|_| path.into())),
     }
