@@ -259,20 +259,24 @@ fn both_releases_give_the_same_bytes_for_queries_sound_or_spoiled() {
     for bit in 16..sound.len() * 8 {
         packets.push_mut(sound.clone())[bit / 8] ^= 1 << (bit % 8);
     }
+    // Records that are whole, and whose data does not fit their type, before and after the OPT record.
+    for (kind, data) in
+        [(1, &b""[..]), (1, b"abc"), (10, b""), (16, b""), (41, b"\0"), (0xff00, b"")]
+    {
+        let fixed = [kind, 1, 0, 0, data.len() as u16].map(u16::to_be_bytes);
+        let record = [&[0][..], fixed.as_flattened(), data].concat();
+        let (question, opt) = sound.split_at(sound.len() - 11);
+        for records in [[opt, &record], [&record, opt]] {
+            packets.push_mut([question, &records.concat()].concat())[11] = 2;
+        }
+    }
     for dialect in ["eagle", "standard"] {
         let [old, new] = rigs.each_ref().map(|rig| {
             rig.cmd(1, &format!("chg-enumopts:dialect={dialect}"));
             replies(rig.dns(1), &packets)
         });
         for (nth, packet) in packets.iter().enumerate() {
-            // Release 1.0 did not look inside the records of an uncommon message.
-            let is_formerr = new.get(&nth).is_some_and(|reply| reply[3] == 1);
-            let has_bad_record = packet.len() == sound.len() && Message::from_vec(packet).is_err();
-            let (was, is) = (old.get(&nth), new.get(&nth));
-            assert!(
-                was == is || has_bad_record && is_formerr,
-                "{dialect}: {packet:?}: {was:?}, {is:?}"
-            );
+            assert_eq!(old.get(&nth), new.get(&nth), "{dialect}: {packet:?}");
         }
         assert!(new.len() > packets.len() / 2);
     }

@@ -1,11 +1,13 @@
 //! Reads a query, and judges nothing. The common query, one question and at most an OPT record, is
-//! read in place. Any other message is decoded by hickory-proto.
+//! read in place. Any other message is taken apart by hickory-proto.
 
 use enumd_config::tables::RecordType;
 use enumd_net::dns::{
-    Header, Question, Record, TYPE_CNAME, TYPE_NAPTR, TYPE_NS, TYPE_OPT, flag, word,
+    HEADER_BYTES, Header, Question, Record, TYPE_CNAME, TYPE_NAPTR, TYPE_NS, TYPE_OPT, flag, word,
 };
-use hickory_proto::op::Message;
+use hickory_proto::op;
+use hickory_proto::rr::Name;
+use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
 use super::Transport;
 
@@ -60,23 +62,36 @@ impl Query {
             self.whole = header.additionals == u16::from(self.edns.is_some());
         }
         if !self.whole {
-            self.decode(packet);
+            self.whole = self.decode(packet).is_some();
         }
         true
     }
 
+    /// Nothing, unless every record is there. Only an OPT record's data is looked at: a query is
+    /// answered whatever its other records hold.
     #[cold]
-    fn decode(&mut self, packet: &[u8]) {
-        // hickory would reserve memory for counts that no packet of this size can hold.
-        let counted = usize::from(self.header.questions) + self.header.records();
-        if counted <= packet.len()
-            && let Ok(message) = Message::from_vec(packet)
-        {
-            self.whole = true;
-            self.edns = message
-                .edns
-                .map(|edns| Edns { payload: edns.max_payload(), version: edns.version() });
+    fn decode(&mut self, packet: &[u8]) -> Option<()> {
+        /// A record's type, class and TTL.
+        const FIXED_BYTES: usize = 8;
+        let mut decoder = BinDecoder::new(packet);
+        self.edns = None;
+        decoder.read_slice(HEADER_BYTES).ok()?;
+        for _ in 0..self.header.questions {
+            op::Query::read(&mut decoder).ok()?;
         }
+        for following in (0..self.header.records()).rev() {
+            let start = decoder.index();
+            Name::read(&mut decoder).ok()?;
+            let kind = word(decoder.read_slice(FIXED_BYTES).ok()?.unverified(), 0)?;
+            let length = decoder.read_u16().ok()?.unverified();
+            decoder.read_slice(length.into()).ok()?;
+            if kind == TYPE_OPT {
+                let is_additional = following < self.header.additionals.into();
+                let in_place = is_additional && self.edns.is_none();
+                self.edns = Some(read_opt(packet, start).filter(|_| in_place)?);
+            }
+        }
+        Some(())
     }
 
     pub(super) fn is_response(&self) -> bool {

@@ -172,6 +172,8 @@ fn what_cannot_be_parsed_or_has_answers_is_a_format_error() {
     gets_bytes(&[&whole[..11], b"\0\xc0\x0c\0\x23\0\x01"].concat(), "FORMERR", "FORMERR");
     let answer = b"\xc0\x0c\0\x01\0\x01\0\0\0\0\0\x04\x7f\0\0\x01".to_vec();
     gets(Packet { counts: [1, 0, 1, 0], rest: answer.clone(), ..good() }, ANSWERED, ANSWERED);
+    let no_address = b"\0\0\x01\0\x01\0\0\0\0\0\x01x".to_vec();
+    gets(Packet { counts: [1, 0, 0, 1], rest: no_address, ..good() }, ANSWERED, ANSWERED);
     for packet in [
         Packet { counts: [1, 1, 0, 0], rest: answer, ..good() },
         Packet::named(&"a.".repeat(128)),
