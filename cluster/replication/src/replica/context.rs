@@ -70,8 +70,9 @@ impl Context {
         // If the disk is failing, the log will say so.
         if self.identity.get().format < format
             && self.engine().is_ok_and(|engine| engine.log.raise_format(format).is_ok())
+            && self.identity.update(|identity| identity.format = format).is_ok()
         {
-            self.identity.update(|identity| identity.format = format).ok();
+            tracing::info!("format {format} is active, so older releases cannot use this folder");
         }
     }
 
