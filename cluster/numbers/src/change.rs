@@ -1,4 +1,6 @@
 //! What the database says of a number, and how that is changed.
+//!
+//! Logs and snapshots of format 1 hold these types, so they are frozen: see `docs/formats.md`.
 
 use std::ops::AddAssign;
 

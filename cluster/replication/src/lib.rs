@@ -16,12 +16,13 @@ mod state;
 mod storage;
 
 pub use format::{
-    Audit, FeedStep, Finish, Format, Heartbeat, MAX_PORTS, Member, MemberId, NewerFormat,
-    Operation, PeerQuery, Proposal, ProposalResult, Receipt, Refusal, Release, Role, codec,
+    Audit, Feed, FeedStep, Finish, Format, Heartbeat, JournalEntry, Load, MAX_PORTS, Member,
+    MemberId, NewerFormat, Operation, PeerQuery, Proposal, ProposalResult, Receipt, Refusal,
+    Release, Role, codec,
 };
 pub use replica::{
     Auditor, Event, Host, Integrity, LoadFault, Peer, Progress, Releases, Replica, ReplicaHealth,
     Roster, Setup, Start, StopReason, Unavailable, Upgrade, Writes,
 };
-pub use state::{Feed, JournalEntry, Load, State};
+pub use state::State;
 pub use storage::{Folder, FolderError, is_table_store_thread};

@@ -20,6 +20,8 @@ pub(crate) use v1::log::{Applied, Entry, Membership, Payload, Position, Vote};
 pub use v1::log::{FeedStep, Finish, Member, MemberId, Proposal, Receipt};
 pub(crate) use v1::peers::{Admission, Admitted, Greeting, HandshakeError};
 pub use v1::peers::{Audit, Heartbeat, Role};
+pub use v1::state::{Feed, JournalEntry, Load};
+pub(crate) use v1::state::{Journal, Receipts};
 
 /// A format version that this binary reads. The one in use is the system's *active* format, which
 /// is part of the replicated state.

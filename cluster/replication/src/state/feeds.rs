@@ -1,22 +1,12 @@
 //! How far each folder of increment files has been applied.
 
 use imbl::OrdMap;
-use serde::{Deserialize, Serialize};
 
-use crate::format::{FeedStep, Refusal};
+use crate::format::{Feed, FeedStep, Refusal};
 
 const MAX_FEEDS: usize = 64;
 /// A file a minute for two weeks. Older names are taken as applied, without their checksums.
 const REMEMBERED_FILES: usize = 20_000;
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Feed {
-    /// The checksum of each file that was applied, by name.
-    #[serde(with = "crate::format::codec::as_list")]
-    pub files: OrdMap<String, u64>,
-    /// The last name that was dropped from `files`.
-    pub forgotten: Option<String>,
-}
 
 impl Feed {
     pub fn last(&self) -> Option<&str> {

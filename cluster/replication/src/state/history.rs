@@ -2,23 +2,12 @@
 
 use std::sync::Arc;
 
-use imbl::{OrdMap, Vector};
-use serde::{Deserialize, Serialize};
-
-use crate::format::ProposalResult;
+use crate::format::{Journal, JournalEntry, ProposalResult, Receipts};
 
 /// A retry comes within seconds; this is several seconds of writes at the highest rate.
 const REMEMBERED_RECEIPTS: usize = 65_536;
 /// Of each kind, so that a stream of ports does not push out the rare change to a table.
 const REMEMBERED_ENTRIES: usize = 10_000;
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Receipts {
-    #[serde(with = "crate::format::codec::as_list")]
-    outcomes: OrdMap<u128, Arc<ProposalResult>>,
-    #[serde(with = "crate::format::codec::as_list")]
-    order: Vector<u128>,
-}
 
 impl Receipts {
     pub(super) fn get(&self, id: u128) -> Option<ProposalResult> {
@@ -36,27 +25,10 @@ impl Receipts {
     }
 }
 
-/// Who changed what, and when.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct JournalEntry {
-    pub level: u64,
-    pub at_ms: u64,
-    pub author: String,
-    pub description: String,
-}
-
 #[derive(Clone, Copy)]
 pub(super) enum Kind {
     TablesOrLoad,
     Port,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Journal {
-    #[serde(with = "crate::format::codec::as_list")]
-    tables_and_loads: Vector<Arc<JournalEntry>>,
-    #[serde(with = "crate::format::codec::as_list")]
-    ports: Vector<Arc<JournalEntry>>,
 }
 
 impl Journal {

@@ -3,29 +3,12 @@
 use std::collections::BTreeSet;
 
 use enumd_config::Number;
-use enumd_numbers::{Change, Chunk, Database, Record, Staged, Summary, Target};
-use imbl::Vector;
-use serde::{Deserialize, Serialize};
+use enumd_numbers::{Change, Chunk, Database, Record, Summary, Target};
 
-use crate::format::{Finish, Refusal};
+use crate::format::{Finish, Load, Refusal};
 
 /// Ports that one load can have laid over it: over half an hour at 1,000 a second.
 const MAX_OVERLAY: usize = 2_000_000;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Load {
-    pub id: u128,
-    pub description: String,
-    pub(crate) chunks: u64,
-    /// Rises with each sign of the client, so that the leader can tell an idle load.
-    pub(crate) signs: u64,
-    /// The ports committed since the load began.
-    #[serde(with = "crate::format::codec::as_list")]
-    overlay: Vector<Change>,
-    /// A snapshot streams this after the rest.
-    #[serde(skip)]
-    pub(crate) staged: Staged,
-}
 
 impl Load {
     pub(super) fn new(id: u128, description: String) -> Self {

@@ -14,16 +14,13 @@ use enumd_numbers::{Change, Database, Record, Staged, Summary};
 use imbl::OrdMap;
 use serde::{Deserialize, Serialize};
 
-pub use feeds::Feed;
-pub use history::JournalEntry;
-use history::{Journal, Kind, Receipts};
-pub use load::Load;
+use history::Kind;
 
 use crate::format::codec::{self, damaged};
 use crate::format::rows::{self, Row};
 use crate::format::{
-    Applied, Entry, FeedStep, Finish, Format, Member, MemberId, Operation, Payload, Proposal,
-    ProposalResult, Receipt, Refusal,
+    Applied, Entry, Feed, FeedStep, Finish, Format, Journal, JournalEntry, Load, Member, MemberId,
+    Operation, Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal,
 };
 
 /// Everything that the cards share, at one place in the log. A copy is cheap, and never changes.

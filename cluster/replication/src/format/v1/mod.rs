@@ -4,4 +4,5 @@
 pub(super) mod files;
 pub(super) mod log;
 pub(super) mod peers;
+pub(super) mod state;
 pub(super) mod tables;
