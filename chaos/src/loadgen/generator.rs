@@ -12,7 +12,7 @@ use nix::sys::prctl::set_timerslack;
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
-use super::ledger::{Asked, Ledger, Match};
+use super::ledger::{Ledger, Match, SentQuery};
 use super::source::Source;
 use super::{Dataset, Plan, Report, Watcher, wire};
 
@@ -135,7 +135,7 @@ impl<'a, W: Watcher> Generator<'a, W> {
             let ported = self.random.random_range(0..100) < ported_percent;
             let first = if ported { 0 } else { dataset.count };
             let serial = first + self.random.random_range(0..dataset.count);
-            let id = ledger.enter(Asked { serial, planned: planned(self.report.sent) }, now);
+            let id = ledger.enter(SentQuery { serial, planned: planned(self.report.sent) }, now);
             wire::query(&mut self.queries, id, Dataset::number(serial), cookie);
             self.report.sent += 1;
         }
@@ -178,7 +178,7 @@ impl<'a, W: Watcher> Generator<'a, W> {
             };
             let is_answer = wire::is_answer(header);
             match ledger.settle(u16::from_be_bytes([header[0], header[1]])) {
-                Match::First(Asked { serial, planned }) if is_answer => {
+                Match::First(SentQuery { serial, planned }) if is_answer => {
                     if report.answered.is_multiple_of(W::JUDGE_EVERY) {
                         report.checked += 1;
                         report.wrong +=

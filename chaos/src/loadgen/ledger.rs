@@ -9,14 +9,14 @@ use super::LOSS_TIMEOUT;
 const MAX_REMEMBERED: usize = 1 << 15;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Asked {
+pub(super) struct SentQuery {
     pub serial: u64,
     pub planned: Duration,
 }
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Match {
-    First(Asked),
+    First(SentQuery),
     Duplicate,
     Stray,
 }
@@ -24,7 +24,7 @@ pub(super) enum Match {
 struct Line {
     sent: Duration,
     /// None once it has had a reply. The line stays, so that a second reply is noticed.
-    asked: Option<Asked>,
+    asked: Option<SentQuery>,
 }
 
 #[derive(Default)]
@@ -37,7 +37,7 @@ pub(super) struct Ledger {
 
 impl Ledger {
     /// Notes a query, and gives its id.
-    pub(super) fn enter(&mut self, asked: Asked, now: Duration) -> u16 {
+    pub(super) fn enter(&mut self, asked: SentQuery, now: Duration) -> u16 {
         if self.lines.len() == MAX_REMEMBERED {
             self.forget_oldest();
         }
@@ -83,8 +83,8 @@ mod tests {
 
     const START: Duration = Duration::ZERO;
 
-    fn asked(serial: u64) -> Asked {
-        Asked { serial, planned: START }
+    fn asked(serial: u64) -> SentQuery {
+        SentQuery { serial, planned: START }
     }
 
     #[test]

@@ -61,7 +61,7 @@ impl Caller {
         if self.access == Access::Write { Ok(()) } else { Err(ProvisionError::ReadOnly) }
     }
 
-    /// Every change goes through here.
+    /// Every change to tables and numbers goes through here.
     async fn commit(&self, replica: &Replica, operation: Operation) -> Result<Receipt> {
         self.needs_write()?;
         Ok(replica.writes.write(Proposal::new(self.request_id, &self.author, operation)).await??)

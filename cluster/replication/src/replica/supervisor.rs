@@ -137,7 +137,7 @@ impl Supervisor {
         let least = self.snapshots.current().map_or(0, |(applied, _)| applied.index());
         Ok(match sources {
             None => self.transfers.pull_from_any(&self.joiner.known_peers(), least).await,
-            Some(sources) => Some(self.transfers.pull_patiently(&sources, least).await),
+            Some(sources) => Some(self.transfers.pull_until_done(&sources, least).await),
         })
     }
 
@@ -190,7 +190,7 @@ impl Supervisor {
         self.context.notice(Event::Progress(Some(Progress::ReloadNeeded)));
         match damage {
             Damage::Snapshot(_, least) => {
-                self.adopt(&self.transfers.pull_patiently(&peers, least).await)
+                self.adopt(&self.transfers.pull_until_done(&peers, least).await)
             }
             Damage::Log(_) => Ok(self.context.identity.update(|identity| {
                 (identity.id, identity.origin) = (rand::random(), Origin::Joining)

@@ -79,7 +79,7 @@ impl Transfers {
         None
     }
 
-    pub(super) async fn pull_patiently(&self, sources: &[Address], least: u64) -> State {
+    pub(super) async fn pull_until_done(&self, sources: &[Address], least: u64) -> State {
         loop {
             if let Some(state) = self.pull_from_any(sources, least).await {
                 return state;

@@ -58,7 +58,8 @@ impl Upgrade {
 
     /// Makes the newest format active. The inner error names the cards that are in the way.
     pub async fn finish(&self, id: u128, author: &str) -> Result<Result<(), String>, Unavailable> {
-        // This comes first, so that a lost majority is told by its cards, and an old leader is not asked.
+        // Checking here first names the missing cards even with no majority, and keeps the request
+        // from a leader of an old release.
         let state = self.context.copy.usable_state()?;
         if state.format() == Format::NEWEST {
             return Ok(Ok(()));

@@ -37,7 +37,7 @@
  */
 
 /** A frozen card keeps its connections open, so only time can tell that it has stopped. */
-const PATIENCE_MS = 4000;
+const TIMEOUT_MS = 4000;
 const TOKEN_KEY = "enumd-token";
 
 export class WrongToken extends Error {}
@@ -58,13 +58,13 @@ async function get(route) {
   // A header is bytes, and a token is any text.
   const bytes = new TextEncoder().encode(sessionStorage.getItem(TOKEN_KEY) ?? "");
   const headers = { authorization: `Bearer ${String.fromCharCode(...bytes)}` };
-  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
   let response, body;
   try {
     response = await fetch(`api/v1/${route}`, { headers, signal, cache: "no-store" });
     body = await response.json();
   } catch (cause) {
-    const late = `no reply came in ${PATIENCE_MS / 1000} seconds`;
+    const late = `no reply came in ${TIMEOUT_MS / 1000} seconds`;
     throw new Error(signal.aborted ? late : "the card cannot be reached", { cause });
   }
   if (response.status === 401) throw new WrongToken("The card does not accept this token.");
