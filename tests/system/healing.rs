@@ -1,7 +1,7 @@
 //! Cards that are behind, wiped or damaged get current again.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use enumd_numbers::Database;
@@ -32,6 +32,13 @@ fn spoil(path: &Path) {
     let middle = bytes.len() / 2;
     bytes[middle] ^= 0x10;
     fs::write(path, bytes).unwrap();
+}
+
+/// The file itself, or else the last of those whose names start so.
+fn last_named(start: &Path) -> PathBuf {
+    let files = fs::read_dir(start.parent().unwrap()).unwrap().map(|entry| entry.unwrap().path());
+    let alike = files.filter(|file| file.to_str().unwrap().starts_with(start.to_str().unwrap()));
+    alike.max_by_key(|file| (file == start, file.clone())).unwrap()
 }
 
 /// Waits for the right answer, and sees no wrong one meanwhile.
@@ -94,7 +101,7 @@ fn a_damaged_file_is_never_served_and_heals_from_a_peer() {
     let mut rig = loaded();
     for (nth, (file, alarms)) in [
         ("snapshot", &[134, 443, 1187, 445][..]),
-        ("log-0000000001", &[134, 443, 445]),
+        ("log-", &[134, 443, 445]),
         ("tables/db", &[423]),
     ]
     .into_iter()
@@ -103,7 +110,7 @@ fn a_damaged_file_is_never_served_and_heals_from_a_peer() {
         let rn = (nth + 2).to_string();
         rig.port(2, NUMBER, &rn);
         rig.kill(2);
-        spoil(&rig.data(2).join(file));
+        spoil(&last_named(&rig.data(2).join(file)));
         rig.start(2).unwrap();
         heals_unseen(&rig, 2, &rn);
         rig.records(2, alarms);
