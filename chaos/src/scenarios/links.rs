@@ -8,8 +8,8 @@ use crate::Link;
 use crate::faults::Testbed;
 use crate::history::Sign;
 
-/// A round trip over this is far too long for a heartbeat, and one over the other is well within.
-pub(super) const TOO_SLOW: Link = Link::Slow(Duration::from_millis(200));
+/// Round trips of 400 and 30 ms: half the world, and the next city.
+pub(super) const FAR: Link = Link::Slow(Duration::from_millis(200));
 pub(super) const DISTANT: Link = Link::Slow(Duration::from_millis(15));
 
 /// Long enough for several elections, if a fault were to cause any.
@@ -45,14 +45,12 @@ pub(super) fn one_way(testbed: &mut Testbed) -> io::Result<()> {
 pub(super) fn slow(testbed: &mut Testbed) -> io::Result<()> {
     let (all, follower) = (testbed.cards(), testbed.followers()[0]);
     let others = testbed.cards_but(&[follower]);
-    for (these, those, link, writable) in [
-        (&[follower][..], &others, TOO_SLOW, &others[..]),
-        (&all, &all, DISTANT, &all),
-        (&all, &all, TOO_SLOW, &[]),
-    ] {
+    for (these, those, link) in
+        [(&[follower][..], &others, FAR), (&all, &all, DISTANT), (&all, &all, FAR)]
+    {
         testbed.both_ways(these, those, link);
         testbed.linger(UNREST)?;
-        testbed.expect_of(writable, Sign::Acknowledges)?;
+        testbed.expect_of(&all, Sign::Acknowledges)?;
         testbed.expect_of(&all, Sign::Answers)?;
     }
     testbed.recover()

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt};
 
-use super::links::{DISTANT, TOO_SLOW};
+use super::links::{DISTANT, FAR};
 use crate::Link;
 use crate::faults::{Room, Testbed};
 use crate::history::{Card, Part};
@@ -40,7 +40,7 @@ const HARMLESS: [Fault; 17] = [
     Fault::Terminate,
     Fault::Freeze,
     Fault::Isolate(Link::Cut),
-    Fault::Isolate(TOO_SLOW),
+    Fault::Isolate(FAR),
     Fault::Isolate(DISTANT),
     Fault::Split,
     Fault::Mute,

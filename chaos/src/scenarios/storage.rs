@@ -8,7 +8,7 @@ use crate::Link;
 use crate::faults::{Room, Testbed};
 use crate::history::{Part, Sign};
 
-/// A snapshot takes seconds over this link, and a heartbeat still passes in time.
+/// A snapshot takes seconds over this link.
 const NARROW: Link = Link::Slow(Duration::from_millis(40));
 
 pub(super) fn kill_during_load(testbed: &mut Testbed) -> io::Result<()> {

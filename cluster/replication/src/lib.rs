@@ -22,7 +22,7 @@ pub use format::{
 };
 pub use replica::{
     Auditor, Event, Host, Integrity, LoadFault, Peer, Progress, Releases, Replica, ReplicaHealth,
-    Roster, Setup, Start, StopReason, Unavailable, Upgrade, Writes,
+    Roster, Setup, Stall, Start, StopReason, Unavailable, Upgrade, Writes,
 };
 pub use state::State;
 pub use storage::{Folder, FolderError, is_table_store_thread};

@@ -61,6 +61,9 @@ catalogue! {
         DatabaseReloading = 448 => (Minor, "Database is being loaded in full"),
         DatabaseCatchingUp = 449 => (Major, "Database is catching up"),
         DatabaseNeedsReload = 451 => (Major, "Database needs a full reload"),
+        DiskHangs = 9001 => (Critical, "Disk does not answer, so the card takes no part in changes"),
+        AppendsFail = 9002 => (Major, "Heartbeats passed and changes did not, so the card gave up the lead"),
+        StallCleared = 9003 => (Normal, "Card takes part in changes again"),
     }
 }
 
@@ -109,6 +112,7 @@ impl Uam {
 pub(crate) enum Subject {
     System,
     Stream,
+    Stall,
     Threshold,
     Capacity,
     Temperature,
@@ -125,6 +129,7 @@ impl Subject {
         match self {
             Self::System => Uam::SystemAvailable,
             Self::Stream => Uam::StreamAvailable,
+            Self::Stall => Uam::StallCleared,
             Self::Threshold => Uam::CongestionCleared,
             Self::Capacity => Uam::WithinCapacity,
             Self::Temperature => Uam::TemperatureNormal,

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use enumd_api::CardState;
 use enumd_config::tables::Tables;
 use enumd_config::{ConnectionName, Location};
-use enumd_replication::{Replica, State, codec};
+use enumd_replication::{Replica, Stall, State, codec};
 use tokio::sync::{Notify, mpsc};
 use tokio::time::{MissedTickBehavior, interval};
 
@@ -28,6 +28,8 @@ const TICK: Duration = Duration::from_millis(500);
 /// A card has this long to hear its peers before it judges them: from its start, and again from
 /// the loading of its data, which tells it who they are.
 pub(super) const SETTLING: Duration = Duration::from_secs(2);
+/// A leader that stalls is soon replaced. Its alarm stands this long, so that a scrape sees it.
+const APPENDS_ALARM: Duration = Duration::from_secs(20);
 /// Readers beyond this wait their turn. Those that wait together share one survey.
 const QUEUED_REQUESTS: usize = 256;
 
@@ -53,6 +55,8 @@ pub(crate) struct Monitor {
     connections: Vec<(ConnectionName, ConnectionState)>,
     #[new(value = "Instant::now()")]
     settling_since: Instant,
+    #[new(default)]
+    appends_failed_at: Option<Instant>,
     #[new(value = "Report::starting()")]
     report: Report,
     /// Each card in the table: when its process started if it was ever heard, and its state.
@@ -174,7 +178,7 @@ impl Monitor {
         self.card.replica.roster.set_report(codec::encode(&self.report), urgent);
     }
 
-    fn own_conditions(&self, state: &State, settled: bool) -> Vec<Condition> {
+    fn own_conditions(&mut self, state: &State, settled: bool) -> Vec<Condition> {
         let mut conditions = Vec::new();
         for (name, connection) in &self.connections {
             let detail = match connection {
@@ -195,6 +199,15 @@ impl Monitor {
         };
         conditions.push(Condition::new(Subject::Fill, fill, format!("capacity {capacity}")));
         let health = self.card.replica.roster.health();
+        if health.stall == Some(Stall::Appends) {
+            self.appends_failed_at = Some(Instant::now());
+        }
+        let stall = match self.appends_failed_at {
+            _ if health.stall == Some(Stall::Disk) => Some(Uam::DiskHangs),
+            Some(at) if at.elapsed() < APPENDS_ALARM => Some(Uam::AppendsFail),
+            _ => None,
+        };
+        conditions.push(Condition::new(Subject::Stall, stall, ""));
         if settled || health.in_touch {
             let alarm = (!health.in_touch).then_some(Uam::StreamLost);
             let detail = health.storage_failure.unwrap_or_default();

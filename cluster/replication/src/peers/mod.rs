@@ -11,7 +11,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 pub(crate) use link::{Dialer, Link, LinkError, Links, Purpose};
-pub(crate) use network::Network;
+pub(crate) use network::{FailingAppends, Network};
 pub(crate) use server::{PeerHandler, serve};
 use tokio::time::{Instant, sleep_until};
 pub(crate) use transfer::{OutgoingTransfer, pull};

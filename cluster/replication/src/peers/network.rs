@@ -1,6 +1,6 @@
 //! openraft's calls, carried over links.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::sync::{Arc, Weak};
 
@@ -27,12 +27,19 @@ pub(crate) struct Network {
     /// Shared by the clients of each member, for as long as it has any.
     #[new(default)]
     acknowledged: HashMap<MemberId, Weak<Acknowledged>>,
+    #[new(default)]
+    pub failing_appends: FailingAppends,
 }
+
+/// The members to which the last call that carried entries failed.
+pub(crate) type FailingAppends = Arc<Mutex<HashSet<MemberId>>>;
 
 /// The last index that a member said it holds, and the vote of the leader to which it said so.
 type Acknowledged = Mutex<Option<(Vote, u64)>>;
 
 pub(crate) struct Client {
+    member: MemberId,
+    failing_appends: FailingAppends,
     control: Link,
     log: Link,
     own_address: Address,
@@ -48,7 +55,10 @@ impl RaftNetworkFactory<Types> for Network {
         let acknowledged = self.acknowledged.get(&id).and_then(Weak::upgrade).unwrap_or_default();
         self.acknowledged.insert(id, Arc::downgrade(&acknowledged));
         let (control, log) = (link(Purpose::Control), link(Purpose::Log));
-        Client { acknowledged, control, log, own_address: self.own_address.clone() }
+        let (failing_appends, own_address) =
+            (self.failing_appends.clone(), self.own_address.clone());
+        failing_appends.lock().remove(&id);
+        Client { member: id, failing_appends, acknowledged, control, log, own_address }
     }
 
     async fn new_heartbeat_client(&mut self, id: MemberId, member: &Member) -> Client {
@@ -59,24 +69,6 @@ impl RaftNetworkFactory<Types> for Network {
 
 fn unreachable(cause: impl ToString) -> Unreachable<Types> {
     Unreachable::new(&io::Error::other(cause.to_string()))
-}
-
-impl Client {
-    async fn request_vote(
-        &self,
-        pre_vote: bool,
-        request: VoteRequest<Types>,
-    ) -> Result<VoteResponse<Types>, RPCError<Types>> {
-        let (vote, last) = (request.vote.into(), request.last_log_id.map(Into::into));
-        let request =
-            Request::Vote { pre_vote, vote, last, handed_over: request.leadership_transfer };
-        match self.control.call(request).await.map_err(unreachable)? {
-            Reply::Voted { vote, granted, last } => {
-                Ok(VoteResponse::new(VoteOf::<Types>::from(vote), last.map(Into::into), granted))
-            }
-            other => Err(unreachable(other.into_cause()).into()),
-        }
-    }
 }
 
 /// openraft's deadlines are not applied to appends and snapshots: links time out by lack of progress.
@@ -92,14 +84,20 @@ impl RaftNetworkV2<Types> for Client {
         let last = request.entries.last().map(|entry| entry.log_id.index).or(previous);
         let to_us =
             |said: Option<(Vote, u64)>| said.filter(|(to, _)| *to == vote).map(|(_, index)| index);
-        let held = to_us(*self.acknowledged.lock());
+        let (held, has_entries) = (to_us(*self.acknowledged.lock()), !request.entries.is_empty());
         let request = Request::Append {
             vote,
             previous: request.prev_log_id.map(Into::into),
             entries: request.entries.into_iter().map(Into::into).collect(),
             committed: request.leader_commit.map(Into::into),
         };
-        match self.log.call(request).await.map_err(unreachable)? {
+        let reply = self.log.call(request).await;
+        match reply {
+            _ if !has_entries => {}
+            Ok(_) => _ = self.failing_appends.lock().remove(&self.member),
+            Err(_) => _ = self.failing_appends.lock().insert(self.member),
+        }
+        match reply.map_err(unreachable)? {
             Reply::Appended => {
                 let mut acknowledged = self.acknowledged.lock();
                 *acknowledged = last.max(to_us(*acknowledged)).map(|index| (vote, index));
@@ -124,15 +122,15 @@ impl RaftNetworkV2<Types> for Client {
         request: VoteRequest<Types>,
         _: RPCOption,
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
-        self.request_vote(false, request).await
-    }
-
-    async fn pre_vote(
-        &mut self,
-        request: VoteRequest<Types>,
-        _: RPCOption,
-    ) -> Result<VoteResponse<Types>, RPCError<Types>> {
-        self.request_vote(true, request).await
+        let (vote, last) = (request.vote.into(), request.last_log_id.map(Into::into));
+        let handed_over = request.leadership_transfer;
+        let request = Request::Vote { pre_vote: false, vote, last, handed_over };
+        match self.control.call(request).await.map_err(unreachable)? {
+            Reply::Voted { vote, granted, last } => {
+                Ok(VoteResponse::new(VoteOf::<Types>::from(vote), last.map(Into::into), granted))
+            }
+            other => Err(unreachable(other.into_cause()).into()),
+        }
     }
 
     async fn full_snapshot(

@@ -3,17 +3,13 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use derive_new::new;
-use openraft::raft::{
-    AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest,
-};
 use serde_bytes::ByteBuf;
 
 use super::audit::Auditor;
 use super::context::{Context, Remedy};
-use super::engine::Engine;
 use super::host::Event;
 use super::members::Members;
+use super::raft_calls::RaftCalls;
 use super::roster::Roster;
 use super::transfers::Transfers;
 use super::upgrade::Upgrade;
@@ -21,15 +17,15 @@ use super::writes::Writes;
 use crate::format::{Greeting, HandshakeError, Operation, Reply, Request};
 use crate::peers::{OutgoingTransfer, PeerHandler};
 
-#[derive(new)]
 pub(super) struct Calls {
-    context: &'static Context,
-    roster: &'static Roster,
-    writes: &'static Writes,
-    auditor: &'static Auditor,
-    transfers: &'static Transfers,
-    members: &'static Members,
-    upgrade: &'static Upgrade,
+    pub context: &'static Context,
+    pub roster: &'static Roster,
+    pub writes: &'static Writes,
+    pub auditor: &'static Auditor,
+    pub transfers: &'static Transfers,
+    pub members: &'static Members,
+    pub upgrade: &'static Upgrade,
+    pub raft: RaftCalls,
 }
 
 impl PeerHandler for Calls {
@@ -76,59 +72,11 @@ impl PeerHandler for Calls {
                 Reply::Answer(ByteBuf::from(answer.unwrap_or_default()))
             }
             request => match self.context.engine() {
-                Ok(engine) => self.for_raft(&engine, request).await.unwrap_or_else(|reply| reply),
+                Ok(engine) => {
+                    self.raft.handle(&engine, request).await.unwrap_or_else(|reply| reply)
+                }
                 Err(why) => Reply::later(why),
             },
         }
-    }
-}
-
-impl Calls {
-    async fn for_raft(&self, engine: &Engine, request: Request) -> Result<Reply, Reply> {
-        let raft = &engine.raft;
-        Ok(match request {
-            Request::Append { vote, previous, entries, committed } => {
-                let request = AppendEntriesRequest {
-                    vote: vote.into(),
-                    prev_log_id: previous.map(Into::into),
-                    entries: entries.into_iter().map(Into::into).collect(),
-                    leader_commit: committed.map(Into::into),
-                };
-                let reply = match raft.append_entries(request).await.map_err(Reply::later)? {
-                    AppendEntriesResponse::HigherVote(vote) => {
-                        return Ok(Reply::Outvoted(vote.into()));
-                    }
-                    AppendEntriesResponse::Success => Reply::Appended,
-                    AppendEntriesResponse::PartialSuccess(last) => {
-                        Reply::AppendedUpTo(last.map(Into::into))
-                    }
-                    AppendEntriesResponse::Conflict => Reply::Conflict,
-                };
-                engine.note_leader();
-                reply
-            }
-            Request::Vote { pre_vote, vote, last, handed_over } => {
-                let request = VoteRequest {
-                    vote: vote.into(),
-                    last_log_id: last.map(Into::into),
-                    leadership_transfer: handed_over,
-                };
-                let voted =
-                    if pre_vote { raft.pre_vote(request).await } else { raft.vote(request).await };
-                let voted = voted.map_err(Reply::later)?;
-                let last = voted.last_log_id.map(Into::into);
-                Reply::Voted { vote: voted.vote.into(), granted: voted.vote_granted, last }
-            }
-            Request::HandOver { vote, to, last } => {
-                let request = TransferLeaderRequest::new(vote.into(), to, last.map(Into::into));
-                let handled = raft.handle_transfer_leader(request).await.map_err(Reply::later)?;
-                handled.map_err(Reply::later)?;
-                Reply::Done
-            }
-            Request::Offer { vote, index, from } => {
-                self.transfers.take_offer(engine, vote, index, &from).await?
-            }
-            _ => Reply::Refused("this request is not for Raft".into()),
-        })
     }
 }

@@ -4,37 +4,38 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use openraft::alias::SerdeInstantOf;
 use openraft::async_runtime::WatchReceiver;
-use openraft::{Config, Instant as _, Raft, RaftMetrics, ServerState, SnapshotPolicy};
+use openraft::{Config, Raft, RaftMetrics, ServerState, SnapshotPolicy};
 use parking_lot::Mutex;
-use tokio::time::Instant;
 
+use super::host::Stall;
+use super::timers::{ElectionTimer, StallTimer};
 use crate::consensus::Types;
-use crate::format::{Member, MemberId, Role};
-use crate::peers::Network;
+use crate::format::{Member, MemberId, Membership, Role};
+use crate::peers::{FailingAppends, Network};
 use crate::storage::{Log, LogStore, Machine};
 
-/// openraft also gives a heartbeat this long to be answered, which bounds the round trip between cards.
-const HEARTBEAT_MS: u64 = 150;
-/// A follower waits the upper bound plus a random time in this range: 770 to 900 ms in all.
-const ELECTION_MS: (u64, u64) = (320, 450);
-/// Longer than an election, so that one raises no alarm.
-pub(super) const OUT_OF_TOUCH: Duration = Duration::from_secs(2);
+/// The most that a heartbeat or a vote may take: a round trip, and the other member's sync.
+pub(super) const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) struct Engine {
     pub raft: Raft<Types, Machine>,
     pub log: LogStore,
-    /// When a leader last had this member's ear.
-    led_at: Mutex<Option<Instant>>,
+    failing_appends: FailingAppends,
+    /// With the last reply of a majority to this member as leader that it has been told of.
+    election_timer: Mutex<(ElectionTimer, Option<SerdeInstantOf<Types>>)>,
+    stall_timer: Mutex<StallTimer>,
 }
 
 fn config() -> Config {
+    let reply_ms = REPLY_TIMEOUT.as_millis() as u64;
     Config {
-        heartbeat_interval: HEARTBEAT_MS,
-        election_timeout_min: ELECTION_MS.0,
-        election_timeout_max: ELECTION_MS.1,
-        enable_pre_vote: Some(true),
-        quorum_loss_probe_interval: Some(2 * ELECTION_MS.1),
+        // `elections` keeps the time. To openraft these are then only the limits on its calls.
+        enable_tick: false,
+        heartbeat_interval: reply_ms,
+        election_timeout_min: reply_ms + 1,
+        election_timeout_max: 2 * reply_ms,
         // After a power cut the leader's own log may lack entries that it had sent out.
         enable_leader_restore: Some(false),
         // The followers' syncs then run beside the leader's, not after it.
@@ -56,14 +57,15 @@ impl Engine {
         log: Log,
     ) -> io::Result<Self> {
         let alone = machine.state.applied.membership.voters.iter().flatten().eq([&id]);
-        let log = LogStore::new(log)?;
+        let (log, failing_appends) = (LogStore::new(log)?, network.failing_appends.clone());
         let config = Arc::new(config().validate().map_err(io::Error::other)?);
         let raft =
             Raft::new(id, config, network, log.clone(), machine).await.map_err(io::Error::other)?;
         if alone {
             raft.trigger().elect(false).await.map_err(io::Error::other)?;
         }
-        Ok(Self { raft, log, led_at: Mutex::new(None) })
+        let election_timer = Mutex::new((ElectionTimer::new(), None));
+        Ok(Self { raft, log, failing_appends, election_timer, stall_timer: Mutex::default() })
     }
 
     pub(super) async fn stop(&self) {
@@ -78,14 +80,6 @@ impl Engine {
         let (leader_changes, mut last) =
             (metrics::counter!("enumd_raft_leader_changes_total"), None);
         while self.look(|now| now.running_state.is_ok()) && changes.changed().await.is_ok() {
-            // A learner has no use for the timer, which is half of what it costs when idle.
-            // A voter that is being removed may yet have to stand, for that to be committed.
-            let learns = {
-                let now = changes.borrow_watched();
-                now.state == ServerState::Learner
-                    && now.committed_membership_config.voter_ids().all(|id| id != now.id)
-            };
-            self.raft.runtime_config().tick(!learns);
             let leader = self.look(|now| now.current_leader.map(|id| (id, now.current_term)));
             if leader.is_some() && leader != last {
                 leader_changes.increment(1);
@@ -123,17 +117,57 @@ impl Engine {
         }
     }
 
-    pub(super) fn note_leader(&self) {
-        *self.led_at.lock() = Some(Instant::now());
+    /// A voter that is being removed may yet have to stand, for that to be committed.
+    pub(super) fn may_stand(&self) -> bool {
+        self.look(|now| {
+            let memberships = [&now.membership_config, &now.committed_membership_config];
+            let mut voters = memberships.into_iter().flat_map(|stored| stored.voter_ids());
+            !now.state.is_leader() && voters.any(|id| id == now.id)
+        })
     }
 
-    /// Whether a majority has lately answered this leader, or a leader has lately led this member.
-    pub(super) fn has_contact(&self) -> bool {
-        let acknowledged = self.look(|now| {
+    /// First tells the timer of what a majority has acknowledged since the last call.
+    pub(super) fn update_timer<T>(&self, update: impl FnOnce(&mut ElectionTimer) -> T) -> T {
+        let (timer, told) = &mut *self.election_timer.lock();
+        let (leads_alone, acknowledged) = self.look(|now| {
             let alone = now.membership_config.voter_ids().eq([now.id]);
-            now.state.is_leader()
-                && (alone || now.last_quorum_acked.is_some_and(|at| at.elapsed() < OUT_OF_TOUCH))
+            (alone && now.state.is_leader(), now.last_quorum_acked)
         });
-        acknowledged || self.led_at.lock().is_some_and(|at| at.elapsed() < OUT_OF_TOUCH)
+        if leads_alone || acknowledged > *told {
+            *told = acknowledged;
+            timer.hear();
+        }
+        update(timer)
+    }
+
+    pub(super) fn timer(&self) -> ElectionTimer {
+        self.update_timer(|timer| *timer)
+    }
+
+    pub(super) fn begin_election(&self) {
+        self.update_timer(|timer| timer.begin_election(self.log.disk_work().last));
+    }
+
+    pub(super) fn tick(&self) {
+        self.update_timer(ElectionTimer::tick);
+        let appends_fail = !self.timer().has_expired() && self.look(|now| self.cannot_commit(now));
+        self.stall_timer.lock().tick(self.log.disk_work(), appends_fail);
+    }
+
+    fn cannot_commit(&self, now: &RaftMetrics<Types>) -> bool {
+        now.state.is_leader()
+            && now.last_log_index > now.local_committed.map(|id| id.index)
+            && !Membership::from(now.membership_config.membership())
+                .is_majority(|id| !self.failing_appends.lock().contains(&id))
+    }
+
+    pub(super) fn stall(&self) -> Option<Stall> {
+        self.stall_timer.lock().stall()
+    }
+
+    /// Whether this member can take part in a change, and a majority has lately answered it or a
+    /// leader has lately led it.
+    pub(super) fn is_in_touch(&self) -> bool {
+        self.timer().has_contact() && self.stall().is_none()
     }
 }

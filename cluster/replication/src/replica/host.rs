@@ -104,6 +104,15 @@ pub enum Event {
     ForeignCard(IpAddr),
 }
 
+/// Why a card that is up cannot get a change onto a disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stall {
+    /// A write or a sync has not returned.
+    Disk,
+    /// It leads, and its heartbeats reach a majority while its entries do not.
+    Appends,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct ReplicaHealth {
     pub role: Role,
@@ -112,4 +121,5 @@ pub struct ReplicaHealth {
     pub leader: Option<Location>,
     pub in_touch: bool,
     pub storage_failure: Option<String>,
+    pub stall: Option<Stall>,
 }

@@ -64,7 +64,8 @@ pub(super) fn identify(setup: &Setup) -> Result<Identity, StopReason> {
             Identity::new(Origin::Founding)
         }
     };
-    identity.write(&*folder.disk).map_err(|cause| refused(folder.failed(cause)))?;
+    let written = folder.sync_path().and_then(|()| identity.write(&*folder.disk));
+    written.map_err(|cause| refused(folder.failed(cause)))?;
     Ok(identity)
 }
 

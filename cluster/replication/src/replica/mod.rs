@@ -1,20 +1,21 @@
 //! One card's part in the system. [`Replica`] starts the parts, and gives the card those that it calls.
 //!
-//! Each part owns its state, and calls only those before it in this list: `host`, `copy`, `engine`,
-//! `context`, `roster`, `writes`, `transfers`, `audit`, `members`, `upgrade`, `voters`, `leading`, `joining`,
-//! `supervisor`, `upkeep`, `calls`.
+//! Each part owns its state, and calls only those before it in the list in `tests/layers.rs`.
 
 mod audit;
 mod calls;
 mod context;
 mod copy;
+mod elections;
 mod engine;
 mod host;
 mod joining;
 mod leading;
 mod members;
+mod raft_calls;
 mod roster;
 mod supervisor;
+mod timers;
 mod transfers;
 mod upgrade;
 mod upkeep;
@@ -29,7 +30,7 @@ use tokio::net::TcpListener;
 pub use audit::Auditor;
 use context::{Context, Remedy};
 pub use host::{
-    Event, Host, Integrity, LoadFault, Progress, ReplicaHealth, Setup, Start, StopReason,
+    Event, Host, Integrity, LoadFault, Progress, ReplicaHealth, Setup, Stall, Start, StopReason,
     Unavailable,
 };
 use leading::Leadership;
@@ -77,6 +78,7 @@ impl Replica {
             keep(Context::new(identity, copy::LocalCopy::new(host).into(), links.into(), wanted));
         let snapshots = Arc::new(Snapshots::new(disk));
         let roster = keep(Roster::new(context));
+        let elections = keep(elections::Elections::new(context, roster));
         let writes = keep(Writes::new(context, roster));
         let transfers = keep(transfers::Transfers::new(context));
         let auditor = keep(Auditor::new(context, roster, snapshots.clone()));
@@ -86,10 +88,12 @@ impl Replica {
         let joiner = keep(joining::Joiner::new(context, snapshots.clone(), setup));
         let upkeep =
             upkeep::Upkeep::new(context, roster, transfers, members, joiner, snapshots.clone());
-        let supervisor =
-            supervisor::Supervisor::new(context, roster, transfers, leadership, joiner, snapshots);
+        let supervisor = supervisor::Supervisor::new(
+            context, roster, elections, transfers, leadership, joiner, snapshots,
+        );
+        let raft = raft_calls::RaftCalls::new(elections, transfers);
         let calls =
-            calls::Calls::new(context, roster, writes, auditor, transfers, members, upgrade);
+            calls::Calls { context, roster, writes, auditor, transfers, members, upgrade, raft };
         tokio::spawn(peers::serve(listener, context.links.dialer.clone(), Arc::new(calls)));
         tokio::spawn(supervisor.supervise(remedies));
         tokio::spawn(roster.exchange_heartbeats());

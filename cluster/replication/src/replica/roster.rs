@@ -208,15 +208,15 @@ impl Roster {
             }
         };
         let leader = engine.leader();
-        // A leader that has lost its majority still sends heartbeats to those it can reach.
+        // A leader that has stalled or lost its majority still sends heartbeats to those it can reach.
         let stranded = |id| {
             self.heartbeat_of(id)
                 .is_some_and(|heartbeat| heartbeat.role == Role::Leader && !heartbeat.in_touch)
         };
         let in_touch =
-            engine.has_contact() && !leader.as_ref().is_some_and(|(id, _)| stranded(*id));
+            engine.is_in_touch() && !leader.as_ref().is_some_and(|(id, _)| stranded(*id));
         let (role, term) = (engine.role(), engine.look(|now| now.current_term));
         let leader = leader.filter(|_| in_touch).map(|(_, member)| member.location);
-        ReplicaHealth { role, term, leader, in_touch, storage_failure: None }
+        ReplicaHealth { role, term, leader, in_touch, storage_failure: None, stall: engine.stall() }
     }
 }

@@ -10,7 +10,8 @@ use tokio::task::block_in_place;
 use tokio::time::sleep;
 
 use super::context::{Context, Remedy};
-use super::engine::{Engine, OUT_OF_TOUCH};
+use super::elections::Elections;
+use super::engine::Engine;
 use super::host::{Event, Integrity, LoadFault, Progress, StopReason, Unavailable, refused};
 use super::joining::Joiner;
 use super::leading::Leadership;
@@ -40,6 +41,7 @@ impl From<io::Error> for Interruption {
 pub(super) struct Supervisor {
     context: &'static Context,
     roster: &'static Roster,
+    elections: &'static Elections,
     transfers: &'static Transfers,
     leadership: &'static Leadership,
     joiner: &'static Joiner,
@@ -84,6 +86,7 @@ impl Supervisor {
         let replacement = tokio::select! {
             cause = engine.failed() => Err(Interruption::Disk(cause)),
             replacement = self.replacement(remedies) => replacement,
+            () = self.elections.drive(&engine) => unreachable!("elections go on for ever"),
         };
         if replacement.is_ok() {
             self.leadership.hand_over().await;
@@ -143,8 +146,10 @@ impl Supervisor {
 
     /// Whether the leader, which has stopped counting this member, keeps its majority.
     async fn could_be_readmitted(&self) -> bool {
+        /// By then a leader that has lost its majority says so.
+        const VERDICT_AFTER: Duration = Duration::from_secs(4);
         let term = self.roster.health().term;
-        sleep(OUT_OF_TOUCH + RETRY_PAUSE).await;
+        sleep(VERDICT_AFTER).await;
         self.roster.refresh().await;
         let mut heartbeats = self.roster.peers().into_iter().filter_map(|peer| peer.heartbeat);
         self.roster.health().term == term

@@ -120,7 +120,11 @@ impl Writes {
     /// Serves a write or a read, which only the leader can.
     pub(super) async fn as_leader(&self, request: Request) -> Reply {
         let served = async {
-            let raft = &self.context.engine().map_err(Reply::later)?.raft;
+            let engine = self.context.engine().map_err(Reply::later)?;
+            if !engine.is_in_touch() {
+                return Err(Reply::later(Unavailable::NoMajority));
+            }
+            let raft = &engine.raft;
             match request {
                 Request::Write(proposal) => {
                     let written = raft.client_write(proposal).await.map_err(Reply::later)?;

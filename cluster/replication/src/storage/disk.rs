@@ -6,6 +6,8 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
 /// One flat folder. A new, renamed or removed name lasts only after `sync`.
 pub(crate) trait Disk: Send + Sync {
     fn list(&self) -> io::Result<Vec<String>>;
@@ -99,19 +101,16 @@ impl Disk for RealDisk {
         match fs::File::options().read(true).write(true).open(&path) {
             // Linux makes a failing disk read-only, and a card can still answer from it.
             Err(error) if error.kind() == io::ErrorKind::ReadOnlyFilesystem => {
-                Ok(Arc::new(RealFile {
-                    file: fs::File::open(path)?,
-                    read_only: error.raw_os_error(),
-                }))
+                Ok(Arc::new(RealFile::new(fs::File::open(path)?, error.raw_os_error())))
             }
-            opened => Ok(Arc::new(RealFile { file: opened?, read_only: None })),
+            opened => Ok(Arc::new(RealFile::new(opened?, None))),
         }
     }
 
     fn create(&self, name: &str) -> io::Result<Arc<dyn File>> {
         let mut options = fs::File::options();
         options.read(true).write(true).create(true).truncate(true).mode(0o600);
-        Ok(Arc::new(RealFile { file: options.open(self.0.join(name))?, read_only: None }))
+        Ok(Arc::new(RealFile::new(options.open(self.0.join(name))?, None)))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -127,10 +126,32 @@ impl Disk for RealDisk {
     }
 }
 
+/// Linux reports a failed write-back to one sync of a descriptor, and lets the others succeed. So
+/// syncs take turns, and after one has failed, all do.
+#[derive(Default)]
+struct SyncTurns(Mutex<Option<io::Error>>);
+
+impl SyncTurns {
+    fn take(&self, sync: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+        let mut failure = self.0.lock();
+        if failure.is_none() {
+            *failure = sync().err();
+        }
+        failure.as_ref().map_or(Ok(()), |error| Err(copy_of(error)))
+    }
+}
+
+pub(super) fn copy_of(error: &io::Error) -> io::Error {
+    io::Error::new(error.kind(), error.to_string())
+}
+
+#[derive(derive_new::new)]
 struct RealFile {
     file: fs::File,
     /// The code of the error that kept it from being opened for writing.
     read_only: Option<i32>,
+    #[new(default)]
+    syncs: SyncTurns,
 }
 
 impl RealFile {
@@ -158,6 +179,20 @@ impl File for RealFile {
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.writable()?.sync_data()
+        self.syncs.take(|| self.writable()?.sync_data())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_sync_succeeds_after_one_has_failed() {
+        let syncs = SyncTurns::default();
+        let results = [Ok(()), Err(io::ErrorKind::StorageFull.into()), Ok(())];
+        let kinds = results.map(|result| syncs.take(|| result).err().map(|error| error.kind()));
+        let full = Some(io::ErrorKind::StorageFull);
+        assert_eq!(kinds, [None, full, full]);
     }
 }

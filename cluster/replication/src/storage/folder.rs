@@ -2,7 +2,7 @@
 
 use std::fs::{self, TryLockError};
 use std::io::{self, BufReader};
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -73,6 +73,22 @@ impl Folder {
         Ok(self.path.join(name))
     }
 
+    /// Makes the path to a new folder outlast a power cut. Any folder on it may be new.
+    pub(crate) fn sync_path(&self) -> io::Result<()> {
+        let path = self.path.canonicalize()?;
+        let device = path.metadata()?.dev();
+        // One that this user cannot read was not made by this user.
+        for parent in path.ancestors().skip(1).map_while(|parent| fs::File::open(parent).ok()) {
+            if parent.metadata()?.dev() == device {
+                match parent.sync_all() {
+                    Err(error) if error.kind() == io::ErrorKind::ReadOnlyFilesystem => {}
+                    synced => synced?,
+                }
+            }
+        }
+        Ok(())
+    }
+
     pub(crate) fn failed(&self, cause: io::Error) -> FolderError {
         FolderError::Io { path: self.path.clone(), cause }
     }
@@ -91,7 +107,7 @@ impl Folder {
             return Err(FolderError::Occupied(self.path.clone()));
         }
         let written = self.disk.replace(SEED, |out| snapshot::write(state, out));
-        written.map(drop).map_err(|cause| self.failed(cause))
+        written.and_then(|_| self.sync_path()).map_err(|cause| self.failed(cause))
     }
 
     pub(crate) fn read_seed(&self) -> io::Result<Option<State>> {

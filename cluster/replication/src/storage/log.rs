@@ -33,6 +33,25 @@ pub(super) struct PendingSync {
     file: Arc<dyn File>,
     end: Place,
     committed: Option<Position>,
+    /// Once this has run, the segments before this one are of no use.
+    first_needed: u64,
+}
+
+/// Segments that the log has let go of. They can be removed without its lock.
+pub(super) struct SpentSegments {
+    disk: Arc<dyn Disk>,
+    numbers: Vec<u64>,
+}
+
+impl SpentSegments {
+    pub(super) fn remove(self) -> io::Result<()> {
+        for number in self.numbers {
+            self.disk.remove(&segment_name(number))?;
+            // One at a time, or a power cut could leave a gap.
+            self.disk.sync()?;
+        }
+        Ok(())
+    }
 }
 
 impl PendingSync {
@@ -209,7 +228,9 @@ impl Log {
     }
 
     pub(super) fn begin_sync(&self) -> PendingSync {
-        PendingSync { file: self.tail().clone(), end: self.end, committed: self.mark.committed }
+        let first_needed = self.slots.values().next().map_or(self.end.0, |slot| slot.place.0);
+        let (file, committed) = (self.tail().clone(), self.mark.committed);
+        PendingSync { file, end: self.end, committed, first_needed }
     }
 
     pub(super) fn end_sync(&mut self, done: &PendingSync) -> io::Result<()> {
@@ -259,17 +280,23 @@ impl Log {
         self.sync()
     }
 
-    pub(super) fn purge(&mut self, through: Position) -> io::Result<()> {
-        self.write(&[LogRecord::Purge(through)])?;
-        self.sync()?;
-        let needed = self.slots.values().next().map_or(self.end.0, |slot| slot.place.0);
-        while let Some(oldest) = self.segments.first_entry().filter(|oldest| *oldest.key() < needed)
-        {
-            self.disk.remove(&segment_name(oldest.remove_entry().0))?;
-            // One at a time, or a power cut could leave a gap.
-            self.disk.sync()?;
+    /// Forgets the entries at once. Their segments are spent after the next sync.
+    pub(super) fn begin_purge(&mut self, through: Position) -> io::Result<()> {
+        self.write(&[LogRecord::Purge(through)])
+    }
+
+    pub(super) fn take_spent(&mut self, done: &PendingSync) -> SpentSegments {
+        let spent = self.segments.extract_if(..done.first_needed, |_, _| true);
+        SpentSegments {
+            disk: self.disk.clone(),
+            numbers: spent.map(|(number, _)| number).collect(),
         }
-        Ok(())
+    }
+
+    pub(super) fn purge(&mut self, through: Position) -> io::Result<()> {
+        self.begin_purge(through)?;
+        self.sync()?;
+        self.take_spent(&self.begin_sync()).remove()
     }
 
     pub(super) fn vote(&self) -> Option<Vote> {

@@ -1,9 +1,10 @@
-//! The log as openraft uses it. Appends are synced by one thread, as many as are waiting at once.
+//! The log as openraft uses it. One thread syncs the appends, as many as are waiting at once, and
+//! removes the segments that were purged.
 
 use std::fmt::Debug;
 use std::ops::RangeBounds;
 use std::sync::{Arc, mpsc};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use openraft::alias::{EntryOf, LogIdOf, VoteOf};
@@ -13,56 +14,103 @@ use parking_lot::Mutex;
 use tokio::task::block_in_place;
 
 use super::Log;
+use super::disk::copy_of;
 use crate::consensus::Types;
-use crate::format::{Entry, Format};
+use crate::format::{Entry, Format, Position};
 
 /// The most that goes to a follower in one message, beyond its last entry.
 const BATCH_BYTES: u64 = 512 << 10;
 
 #[derive(Clone)]
 pub(crate) struct LogStore {
-    /// Empty once the log has failed or been closed: nothing more may be written then.
-    log: Arc<Mutex<Option<Log>>>,
-    syncs: mpsc::Sender<IOFlushed<Types>>,
+    shared: Arc<Shared>,
+    /// Each asks for a sync, and may want to hear of its end.
+    syncs: mpsc::Sender<Option<IOFlushed<Types>>>,
 }
 
-fn with<T>(
-    log: &Mutex<Option<Log>>,
-    work: impl FnOnce(&mut Log) -> io::Result<T>,
-) -> io::Result<T> {
-    let mut log = log.lock();
-    let result = work(
-        log.as_mut().ok_or_else(|| io::Error::other("the log is closed after a failed write"))?,
-    );
-    result.inspect_err(|_| *log = None)
+/// How the disk is keeping up.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct DiskWork {
+    pub running: u32,
+    pub ended: u64,
+    /// How long the last one to end took.
+    pub last: Duration,
+}
+
+#[derive(Default)]
+struct Shared {
+    /// Empty once the log has failed or been closed: nothing more may be written then.
+    log: Mutex<Option<Log>>,
+    /// Held while spent segments are removed.
+    removing: Mutex<()>,
+    work: Mutex<DiskWork>,
+}
+
+impl Shared {
+    fn with<T>(&self, work: impl FnOnce(&mut Log) -> io::Result<T>) -> io::Result<T> {
+        /// Any longer, and the holder is waiting for the disk. Other tasks must not wait with it.
+        const BRIEFLY: Duration = Duration::from_millis(2);
+        let mut log =
+            self.log.try_lock_for(BRIEFLY).unwrap_or_else(|| block_in_place(|| self.log.lock()));
+        let result = work(
+            log.as_mut()
+                .ok_or_else(|| io::Error::other("the log is closed after a failed write"))?,
+        );
+        result.inspect_err(|_| *log = None)
+    }
+
+    fn timed<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.work.lock().running += 1;
+        let (began, result) = (Instant::now(), work());
+        let mut all = self.work.lock();
+        *all = DiskWork { running: all.running - 1, ended: all.ended + 1, last: began.elapsed() };
+        result
+    }
+
+    fn sync_on_request(&self, requests: &mpsc::Receiver<Option<IOFlushed<Types>>>) {
+        let seconds = metrics::histogram!("enumd_log_sync_seconds");
+        while let Ok(first) = requests.recv() {
+            let callbacks: Vec<_> = [first].into_iter().chain(requests.try_iter()).collect();
+            let began = Instant::now();
+            let result = self.with(|log| Ok(log.begin_sync())).and_then(|pending| {
+                let synced = self.timed(|| pending.run());
+                self.with(|log| synced.and_then(|()| log.end_sync(&pending))).map(|()| pending)
+            });
+            seconds.record(began.elapsed());
+            for callback in callbacks.into_iter().flatten() {
+                callback.io_completed(result.as_ref().map(drop).map_err(copy_of));
+            }
+            let _removing = self.removing.lock();
+            if let Ok(spent) = result.and_then(|done| self.with(|log| Ok(log.take_spent(&done))))
+                && let Err(error) = spent.remove()
+            {
+                tracing::error!("cannot remove a trimmed segment of the log: {error}");
+                // Removing later ones would leave a gap.
+                *self.log.lock() = None;
+            }
+        }
+    }
 }
 
 impl LogStore {
     pub(crate) fn new(log: Log) -> io::Result<Self> {
-        let (syncs, waiting) = mpsc::channel::<IOFlushed<Types>>();
-        let store = Self { log: Arc::new(Mutex::new(Some(log))), syncs };
-        let log = store.log.clone();
-        let seconds = metrics::histogram!("enumd_log_sync_seconds");
-        thread::Builder::new().name("log-sync".into()).spawn(move || {
-            while let Ok(first) = waiting.recv() {
-                let callbacks: Vec<_> = [first].into_iter().chain(waiting.try_iter()).collect();
-                let began = Instant::now();
-                let result = with(&log, |log| Ok(log.begin_sync())).and_then(|pending| {
-                    let synced = pending.run();
-                    with(&log, |log| synced.and_then(|()| log.end_sync(&pending)))
-                });
-                seconds.record(began.elapsed());
-                for callback in callbacks {
-                    let copy = |error: &io::Error| io::Error::new(error.kind(), error.to_string());
-                    callback.io_completed(result.as_ref().map_err(copy).copied());
-                }
-            }
-        })?;
-        Ok(store)
+        let (syncs, requests) = mpsc::channel();
+        let shared = Arc::new(Shared { log: Mutex::new(Some(log)), ..Shared::default() });
+        let store = Self { shared: shared.clone(), syncs };
+        let syncer = thread::Builder::new().name("log-sync".into());
+        syncer.spawn(move || shared.sync_on_request(&requests)).map(|_| store)
     }
 
     pub(crate) fn bytes_after(&self, index: u64) -> u64 {
-        with(&self.log, |log| Ok(log.bytes_after(index))).unwrap_or(0)
+        self.shared.with(|log| Ok(log.bytes_after(index))).unwrap_or(0)
+    }
+
+    pub(crate) fn last(&self) -> Option<Position> {
+        self.shared.with(|log| Ok(log.last())).ok().flatten()
+    }
+
+    pub(crate) fn disk_work(&self) -> DiskWork {
+        *self.shared.work.lock()
     }
 
     pub(crate) fn raise_format(&self, format: Format) -> io::Result<()> {
@@ -71,11 +119,18 @@ impl LogStore {
 
     /// After this no straggler writes to the files, so they can be opened again.
     pub(crate) fn close(&self) {
-        *self.log.lock() = None;
+        block_in_place(|| {
+            let _removing = self.shared.removing.lock();
+            *self.shared.log.lock() = None;
+        });
     }
 
     fn blocking(&self, work: impl FnOnce(&mut Log) -> io::Result<()>) -> io::Result<()> {
-        block_in_place(|| with(&self.log, work))
+        block_in_place(|| self.shared.timed(|| self.shared.with(work)))
+    }
+
+    fn request_sync(&self, callback: Option<IOFlushed<Types>>) -> io::Result<()> {
+        self.syncs.send(callback).map_err(|_| io::Error::other("the log's sync thread has stopped"))
     }
 
     fn read(
@@ -83,7 +138,7 @@ impl LogStore {
         indexes: impl RangeBounds<u64>,
         most_bytes: u64,
     ) -> io::Result<Vec<EntryOf<Types>>> {
-        let entries = with(&self.log, |log| log.read(indexes, most_bytes))?;
+        let entries = self.shared.with(|log| log.read(indexes, most_bytes))?;
         Ok(entries.into_iter().map(Into::into).collect())
     }
 }
@@ -125,7 +180,7 @@ impl RaftLogReader<Types> for LogStore {
     }
 
     async fn read_vote(&mut self) -> io::Result<Option<VoteOf<Types>>> {
-        with(&self.log, |log| Ok(log.vote().map(Into::into)))
+        self.shared.with(|log| Ok(log.vote().map(Into::into)))
     }
 }
 
@@ -133,7 +188,7 @@ impl RaftLogStorage<Types> for LogStore {
     type LogReader = Self;
 
     async fn get_log_state(&mut self) -> io::Result<LogState<Types>> {
-        with(&self.log, |log| {
+        self.shared.with(|log| {
             Ok(LogState {
                 last_purged_log_id: log.purged().map(Into::into),
                 last_log_id: log.last().map(Into::into),
@@ -151,11 +206,11 @@ impl RaftLogStorage<Types> for LogStore {
 
     /// openraft calls this before it applies, so a killed card never restarts behind its answers.
     async fn save_committed(&mut self, committed: Option<LogIdOf<Types>>) -> io::Result<()> {
-        with(&self.log, |log| log.save_committed(committed.map(Into::into)))
+        self.shared.with(|log| log.save_committed(committed.map(Into::into)))
     }
 
     async fn read_committed(&mut self) -> io::Result<Option<LogIdOf<Types>>> {
-        with(&self.log, |log| Ok(log.committed().map(Into::into)))
+        self.shared.with(|log| Ok(log.committed().map(Into::into)))
     }
 
     async fn append<I>(&mut self, entries: I, callback: IOFlushed<Types>) -> io::Result<()>
@@ -164,13 +219,13 @@ impl RaftLogStorage<Types> for LogStore {
     {
         let entries: Vec<Entry> = entries.into_iter().map(Into::into).collect();
         if entries.iter().any(Entry::is_heavy)
-            || with(&self.log, |log| Ok(log.needs_new_segment()))?
+            || self.shared.with(|log| Ok(log.needs_new_segment()))?
         {
             self.blocking(|log| log.append(entries))?;
         } else {
-            with(&self.log, |log| log.append(entries))?;
+            self.shared.with(|log| log.append(entries))?;
         }
-        self.syncs.send(callback).map_err(|_| io::Error::other("the log's sync thread has stopped"))
+        self.request_sync(Some(callback))
     }
 
     async fn truncate_after(&mut self, last: Option<LogIdOf<Types>>) -> io::Result<()> {
@@ -178,6 +233,7 @@ impl RaftLogStorage<Types> for LogStore {
     }
 
     async fn purge(&mut self, through: LogIdOf<Types>) -> io::Result<()> {
-        self.blocking(|log| log.purge(through.into()))
+        self.blocking(|log| log.begin_purge(through.into()))?;
+        self.request_sync(None)
     }
 }

@@ -19,7 +19,7 @@ mod table_store;
 pub use folder::{Folder, FolderError};
 pub(crate) use identity::IdentityFile;
 pub(crate) use log::Log;
-pub(crate) use log_store::LogStore;
+pub(crate) use log_store::{DiskWork, LogStore};
 pub(crate) use machine::{Machine, SnapshotSource, StateSink};
 pub(crate) use recovery::{Damage, recover};
 pub(crate) use snapshot::Snapshots;

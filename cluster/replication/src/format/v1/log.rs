@@ -119,6 +119,12 @@ impl Entry {
 }
 
 impl Membership {
+    /// Whether the `chosen` are most of the voters: during a change, of both the old and the new.
+    pub(crate) fn is_majority(&self, chosen: impl Fn(MemberId) -> bool) -> bool {
+        let most = |all: &BTreeSet<_>| 2 * all.iter().filter(|id| chosen(**id)).count() > all.len();
+        !self.voters.is_empty() && self.voters.iter().all(most)
+    }
+
     pub(crate) fn votes(&self, id: MemberId) -> bool {
         self.voters.iter().any(|set| set.contains(&id))
     }

@@ -1,0 +1,167 @@
+//! Heartbeats and elections. openraft's own timers are fixed, so they are off, and these drive it.
+//!
+//! All of this decides only *when* a vote is held. Which votes count is openraft's business.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use derive_new::new;
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use openraft::raft::{VoteRequest, VoteResponse};
+use tokio::sync::Notify;
+use tokio::time::{sleep, timeout};
+
+use super::context::Context;
+use super::engine::{Engine, REPLY_TIMEOUT};
+use super::host::Stall;
+use super::roster::Roster;
+use super::timers::TICK;
+use crate::consensus::Types;
+use crate::format::{Member, MemberId, Membership, Position, Reply, Request, Role, Vote};
+use crate::peers::{Purpose, next_tick};
+
+#[derive(new)]
+pub(super) struct Elections {
+    context: &'static Context,
+    roster: &'static Roster,
+    #[new(default)]
+    timer_moved: Notify,
+}
+
+impl Elections {
+    /// Never ends.
+    pub(super) async fn drive(&self, engine: &Engine) {
+        tokio::join!(self.keep_time(engine), self.ask_after_leader(engine), self.stand(engine));
+    }
+
+    async fn keep_time(&self, engine: &Engine) {
+        loop {
+            next_tick(TICK).await;
+            engine.tick();
+            if engine.role() == Role::Leader {
+                timeout(TICK, engine.raft.trigger().heartbeat()).await.ok();
+            }
+            self.timer_moved.notify_waiters();
+        }
+    }
+
+    /// A leader that was killed refuses the call, and one that is only slow does not. So the first
+    /// is replaced at once, and the second is given its time.
+    async fn ask_after_leader(&self, engine: &Engine) {
+        loop {
+            self.timer_moved.notified().await;
+            let timer = engine.timer();
+            let leader = engine.leader().filter(|(id, _)| *id != self.context.id());
+            let Some((id, member)) = leader.filter(|_| timer.is_overdue() && !timer.has_expired())
+            else {
+                continue;
+            };
+            let leads = self.roster.exchange(id, &member.address).await
+                && self.roster.heartbeat_of(id).is_some_and(|it| it.role == Role::Leader);
+            if !leads && engine.timer().is_overdue() && engine.leader() == Some((id, member)) {
+                engine.update_timer(|timer| timer.desert());
+                self.timer_moved.notify_waiters();
+            }
+        }
+    }
+
+    /// A leader that has stalled or lost its majority says that it is out of touch, and so is
+    /// replaced though its heartbeats come.
+    fn has_leader(&self, engine: &Engine) -> bool {
+        !engine.timer().has_expired() && self.roster.health().in_touch
+    }
+
+    fn wants_election(&self, engine: &Engine) -> bool {
+        !self.has_leader(engine)
+            && !engine.timer().is_electing()
+            && engine.stall() != Some(Stall::Disk)
+    }
+
+    async fn stand(&self, engine: &Engine) {
+        /// Keeps two members that miss their leader at one moment from standing together.
+        const SPREAD: Duration = Duration::from_millis(40);
+        let is_due = || engine.may_stand() && self.wants_election(engine);
+        let no_longer_due = async || {
+            while is_due() {
+                self.timer_moved.notified().await;
+            }
+        };
+        loop {
+            self.timer_moved.notified().await;
+            if !is_due() {
+                continue;
+            }
+            sleep(SPREAD.mul_f64(rand::random())).await;
+            let would_win = tokio::select! {
+                polled = timeout(REPLY_TIMEOUT, self.poll_voters(engine)) => polled == Ok(Some(())),
+                () = no_longer_due() => false,
+            };
+            if would_win && is_due() {
+                engine.begin_election();
+                engine.raft.trigger().elect(false).await.ok();
+            }
+        }
+    }
+
+    /// The pre-vote. It ends once a majority would vote for this member, and changes nothing, so a
+    /// member that is cut off cannot unseat a sound leader.
+    async fn poll_voters(&self, engine: &Engine) -> Option<()> {
+        let (own, last) = (self.context.id(), engine.log.last());
+        let (term, membership): (_, Membership) =
+            engine.look(|now| (now.current_term, now.membership_config.membership().into()));
+        let others = membership.members.iter().filter(|(id, _)| **id != own);
+        let mut supporters: FuturesUnordered<_> = others
+            .filter(|(id, _)| membership.votes(**id))
+            .map(|(&id, member)| self.win_over(id, member, term, last))
+            .collect();
+        let mut support = BTreeSet::from([own]);
+        while !membership.is_majority(|id| support.contains(&id)) {
+            support.insert(supporters.next().await?);
+        }
+        Some(())
+    }
+
+    async fn win_over(
+        &self,
+        id: MemberId,
+        member: &Member,
+        mut term: u64,
+        last: Option<Position>,
+    ) -> MemberId {
+        let link = self.context.links.to(id, &member.address, Purpose::Control);
+        loop {
+            let vote = Vote { term: term + 1, candidate: self.context.id(), won: false };
+            match link.call(Request::Vote { pre_vote: true, vote, last, handed_over: false }).await
+            {
+                Ok(Reply::Voted { granted: true, .. }) => return id,
+                // Release 1.0 also refuses a term that is behind its own.
+                Ok(Reply::Voted { vote, .. }) => term = term.max(vote.term),
+                _ => {}
+            }
+            sleep(TICK / 2).await;
+        }
+    }
+
+    pub(super) async fn answer_poll(
+        &self,
+        engine: &Engine,
+        request: VoteRequest<Types>,
+    ) -> Result<VoteResponse<Types>, Reply> {
+        let theirs = request.last_log_id;
+        let own = engine.raft.pre_vote(request).await.map_err(Reply::later)?;
+        let vote_granted = self.wants_election(engine) && theirs >= own.last_log_id;
+        Ok(VoteResponse { vote_granted, ..own })
+    }
+
+    pub(super) async fn vote(
+        &self,
+        engine: &Engine,
+        mut request: VoteRequest<Types>,
+    ) -> Result<VoteResponse<Types>, Reply> {
+        // The flag sets aside openraft's fixed lease, on which no read relies.
+        request.leadership_transfer |= !self.has_leader(engine);
+        engine.begin_election();
+        engine.raft.vote(request).await.map_err(Reply::later)
+    }
+}
