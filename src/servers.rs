@@ -14,7 +14,7 @@ use crate::exit::{Unreachable, Usage};
 pub(crate) struct Servers {
     /// The cards' DNS addresses, as host:port. A host name stands for all of its addresses
     #[arg(long = "server", value_name = "ADDR", required = true, num_args = 1.., value_delimiter = ',')]
-    servers: Vec<String>,
+    pub servers: Vec<String>,
 }
 
 impl Servers {

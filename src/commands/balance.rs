@@ -42,17 +42,19 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         args.admin.map(|admin| servers::preferred_address("--admin", &admin)).transpose()?;
     let cards = args.servers.addresses()?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    runtime.block_on(serve(listen, &cards, &args.allow, admin))
+    runtime.block_on(serve(listen, &cards, &args.servers.servers, &args.allow, admin))
 }
 
 async fn serve(
     listen: SocketAddr,
     cards: &[SocketAddr],
+    names: &[String],
     allow: &[IpNet],
     admin: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
     let stop = signals::first_of(signals::STOP)?;
     let balancer = Balancer::start(listen, cards, allow).await.map_err(servers::start_failure)?;
+    balancer.follow_names(names);
     if let Some(admin) = admin {
         let listener =
             TcpListener::bind(admin).await.with_context(|| format!("cannot listen on {admin}"))?;

@@ -81,4 +81,9 @@ impl Health {
     pub fn is_down(self) -> bool {
         !matches!(self, Self::Unknown | Self::Up)
     }
+
+    /// Whether the fault may lie in an address, the card's or this host's.
+    pub(crate) fn is_unheard(self) -> bool {
+        matches!(self, Self::Unreachable | Self::Silent)
+    }
 }

@@ -29,6 +29,12 @@ impl Resolver {
         Ok(Self { engine: Arc::new(engine::start(cards, None)?) })
     }
 
+    /// Has it look up these `host:port` names whenever a card is not heard, and take any new
+    /// addresses into use. Call it once, inside a tokio runtime.
+    pub fn follow_names(&self, names: &[String]) {
+        engine::follow_names(self.engine.0.clone(), names.to_vec(), |_| true);
+    }
+
     /// The whole reply to a DNS query in wire form. It ends within two seconds.
     pub async fn exchange(&self, query: &[u8]) -> Result<Vec<u8>, ResolveError> {
         self.engine.0.ask(Query::read(query).ok_or(ResolveError::NotAQuery)?).await

@@ -59,6 +59,12 @@ impl Balancer {
         Ok(Self { address, engine: Arc::new(engine), running })
     }
 
+    /// As [`Resolver::follow_names`](crate::Resolver::follow_names).
+    pub fn follow_names(&self, names: &[String]) {
+        let listen = self.address;
+        engine::follow_names(self.engine.0.clone(), names.to_vec(), move |it| !reaches(it, listen));
+    }
+
     /// The address that it listens on, by UDP and by TCP.
     pub fn local_addr(&self) -> SocketAddr {
         self.address

@@ -1,6 +1,7 @@
 //! How tasks reach the engine's thread.
 
 use std::io;
+use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -18,6 +19,11 @@ pub(super) type Answer = Result<Vec<u8>, ResolveError>;
 
 pub(super) enum Request {
     Query(Query, oneshot::Sender<Answer>),
+    /// Puts another address in a card's place, or in the place after the last.
+    SetCard {
+        card: usize,
+        address: SocketAddr,
+    },
     /// A TCP exchange with a card is over, with or without a reply.
     TcpClosed {
         card: usize,

@@ -5,6 +5,7 @@
 
 mod handle;
 mod link;
+mod names;
 mod outputs;
 
 use std::net::{SocketAddr, UdpSocket};
@@ -23,6 +24,7 @@ use tokio::sync::mpsc;
 pub(crate) use self::handle::{Handle, Shared};
 use self::handle::{QUEUE, Request};
 use self::link::{Link, SOCKETS};
+pub(crate) use self::names::follow_names;
 use self::outputs::{Asker, Outputs};
 use crate::balancer::Admission;
 use crate::counters::{Counters, Health};
@@ -134,6 +136,10 @@ impl Engine {
                 Request::Query(query, task) => {
                     failover.on_query(now, Asker::Task(task), query, out)
                 }
+                Request::SetCard { card, address } => {
+                    out.set_link(card, Link::new(address, card * SOCKETS));
+                    failover.set_card(now, card, address, out);
+                }
                 Request::TcpClosed { card, id, reply } => {
                     if let Some(reply) = reply {
                         failover.on_reply(now, card, Transport::Tcp, &reply, out);
@@ -186,6 +192,9 @@ impl Engine {
         }
         // Before the replies, so that whoever has one finds it counted.
         self.publish();
+        for (link, card) in self.outputs.links.iter_mut().zip(&self.shared.published().cards) {
+            link.follow(card.health, now);
+        }
         if let Some(clients) = &self.clients {
             let sent = self.outputs.replies.flush(&clients.socket);
             self.shared.unsent_replies.fetch_add(sent.unsent as u64, Relaxed);

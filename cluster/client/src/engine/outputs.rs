@@ -40,6 +40,16 @@ impl Outputs {
         Self { links, replies, answers, tcp_slots, shared, runtime }
     }
 
+    pub(super) fn set_link(&mut self, card: usize, link: Link) {
+        match self.links.get_mut(card) {
+            Some(old) => *old = link,
+            None => {
+                self.links.push(link);
+                self.tcp_slots.push(Arc::new(Semaphore::new(MAX_TCP_EXCHANGES)));
+            }
+        }
+    }
+
     fn send_by_tcp(&self, card: usize, query: Query) {
         let address = self.links[card].address;
         let (slots, shared) = (self.tcp_slots[card].clone(), self.shared.clone());

@@ -42,6 +42,10 @@ pub(super) struct Card {
     doubted: bool,
     /// The share when it was last cut, and when that was. `None` is a full share.
     cut: Option<(f32, Instant)>,
+    /// Whether its last probe got REFUSED.
+    pub(super) refuses_name: bool,
+    /// Whether it has answered, and has refused no query since.
+    pub(super) was_answering: bool,
     /// Its standing in the weighted round robin.
     pub(super) credit: f32,
 }
@@ -59,6 +63,8 @@ impl Card {
             last_probe: None,
             doubted: false,
             cut: None,
+            refuses_name: false,
+            was_answering: false,
             credit: 0.0,
         }
     }
@@ -95,14 +101,14 @@ impl Card {
             self.cut = Some((LEAST_SHARE, now));
         }
         self.counters.health = Health::Up;
-        self.doubted = false;
+        (self.doubted, self.was_answering) = (false, true);
         self.heard(now);
     }
 
     /// The fault may be the query's, so it only calls for a probe.
     pub(super) fn refused_query(&mut self, now: Instant) {
         self.counters.refused += 1;
-        self.doubted = true;
+        (self.doubted, self.was_answering) = (true, false);
         self.heard(now);
     }
 

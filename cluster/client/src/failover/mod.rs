@@ -109,6 +109,17 @@ impl<E: Effects> Failover<E> {
         self.cards.iter_mut().for_each(Card::doubt);
     }
 
+    /// `card` is a place in the list, or the one after its end.
+    pub(crate) fn set_card(&mut self, now: Instant, card: usize, address: SocketAddr, out: &mut E) {
+        let new = Card::new(address, now);
+        if card < self.cards.len() {
+            self.on_unreachable(now, card, out);
+            self.cards[card] = new;
+        } else if card < MAX_CARDS {
+            self.cards.push(new);
+        }
+    }
+
     pub(crate) fn is_idle(&self) -> bool {
         self.counters.pending == 0
     }
@@ -150,10 +161,7 @@ impl<E: Effects> Failover<E> {
             self.cards[card].measured(now - pending.started);
         }
         let Some((asker, id)) = &pending.asker else {
-            return match reply.is_refusal() {
-                true => self.cards[card].refused_probe(now),
-                false => self.cards[card].answered(now),
-            };
+            return self.on_probe_reply(now, card, reply);
         };
         if reply.is_refusal() {
             self.cards[card].refused_query(now);
@@ -178,6 +186,21 @@ impl<E: Effects> Failover<E> {
         bytes.clone_into(&mut self.reply);
         self.reply[..2].copy_from_slice(&id.to_be_bytes());
         self.finish(pending, Ok(()), out);
+    }
+
+    /// REFUSED from one card means that it is closing or congested. From every card that was
+    /// answering, and for probes alone, it means that their suffix was deleted.
+    fn on_probe_reply(&mut self, now: Instant, card: usize, reply: Reply) {
+        const REFUSED: u16 = 5;
+        self.cards[card].refuses_name = u16::from(reply.code()) == REFUSED;
+        let name_is_served = self.cards.iter().any(|it| !it.refuses_name && !it.health().is_down());
+        let card = &mut self.cards[card];
+        let name_is_gone = card.refuses_name && card.was_answering && !name_is_served;
+        if reply.is_refusal() && !name_is_gone {
+            card.refused_probe(now)
+        } else {
+            card.answered(now)
+        }
     }
 
     /// The kernel says that `card` has closed its port or has no route.

@@ -203,3 +203,15 @@ fn pending_queries_are_bounded_and_have_distinct_scattered_ids() {
     let Counters { shed, failed, pending, .. } = system.counters();
     assert_eq!((shed, failed, pending), (5, MAX_PENDING as u64, 0));
 }
+
+#[test]
+fn deleting_the_suffix_of_the_probes_takes_no_card_down() {
+    let mut system = Simulation::new(&[WELL; 3]);
+    system.run(2000, 0);
+    system.modes.fill(Mode::ServesOneName);
+    for _ in 0..3000 {
+        system.run(1, 0);
+        assert!(!system.counters().no_card_is_left());
+    }
+    assert!(system.counters().cards.iter().all(|card| card.health == Health::Up));
+}

@@ -178,3 +178,25 @@ async fn a_balancer_will_not_be_its_own_card_or_share_a_port() {
     let taken = Balancer::start(first.address, &[second.address], &[]).await;
     assert!(matches!(taken, Err(StartError::Listen { .. })));
 }
+
+#[test]
+fn idle_connections_make_room_for_a_client_that_asks() {
+    let rig = Rig::new(&[Mode::Well]);
+    let mut idle: Vec<_> = (0..256).map(|_| rig.connect()).collect();
+    let mut stream = rig.connect();
+    write_framed(&mut stream, &query(1, NUMBER)).unwrap();
+    assert_eq!(read_framed(&mut stream).unwrap()[..2], [0, 1]);
+    // Had it waited for the idle ones to time out, this one would be closed too.
+    write_framed(&mut idle[1], &query(2, NUMBER)).unwrap();
+    assert_eq!(read_framed(&mut idle[1]).unwrap()[..2], [0, 2]);
+    assert!(read_framed(&mut idle[0]).is_err());
+}
+
+#[test]
+fn a_card_is_found_again_by_its_name() {
+    let (rig, moved) = (Rig::new(&[Mode::Killed]), card(Mode::Well));
+    let _context = rig.runtime.enter();
+    rig.balancer.follow_names(&[format!("localhost:{}", moved.address.port())]);
+    wait_until(|| rig.client().ask(NUMBER).answers.len() == 1);
+    assert!(rig.balancer.counters().cards.iter().all(|card| card.address != rig.cards[0].address));
+}
