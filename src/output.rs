@@ -52,3 +52,10 @@ pub(crate) fn save<T>(
     File::open(folder).and_then(|folder| folder.sync_all()).with_context(failed)?;
     Ok(result)
 }
+
+/// Passes on what a card says of the export or backup that it sends.
+pub(crate) fn warn_of_old_data(warning: Option<String>) {
+    if let Some(warning) = warning {
+        note(format_args!("warning: {warning}; for the latest data, give --admin another card"));
+    }
+}

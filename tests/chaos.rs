@@ -54,6 +54,7 @@ scenarios! {
     partition,
     #[ignore = "slow"] one_way_partition,
     #[ignore = "slow"] slow_link,
+    #[ignore = "slow"] black_hole,
     #[ignore = "slow"] rolling_restart,
     #[ignore = "slow"] kill_during_load,
     #[ignore = "slow"] kill_during_snapshot,

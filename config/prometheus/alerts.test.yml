@@ -207,3 +207,40 @@ tests:
         exp_alerts:
           - exp_labels: {instance: x, job: enumd-balancer, severity: critical}
             exp_annotations: {summary: "The balancer at x cannot be scraped"}
+
+  - name: a card is isolated once no card hears it
+    interval: 1m
+    input_series:
+      - {series: 'enumd_alarm_active{instance="a", uam="13", severity="major"}', values: 1x9}
+      - {series: 'enumd_alarm_active{instance="b", uam="13", severity="major"}', values: 0x4 1x4}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: EnumdCardIsolated, exp_alerts: []}
+      - eval_time: 6m
+        alertname: EnumdCardIsolated
+        exp_alerts:
+          - exp_labels: {severity: major}
+            exp_annotations: {summary: "UAM 13: a card is isolated from the system"}
+
+  - name: faults of a card's host
+    interval: 1m
+    input_series:
+      - {series: 'enumd_alarm_active{instance="a", uam="9002", severity="major"}', values: 0 1}
+      - {series: 'enumd_alarm_active{instance="a", uam="9004", severity="critical"}', values: 0 1}
+      - {series: 'enumd_alarm_active{instance="a", uam="9006", severity="critical"}', values: 0 1}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: EnumdCardStalled, exp_alerts: []}
+      - eval_time: 1m
+        alertname: EnumdCardStalled
+        exp_alerts:
+          - exp_labels: {instance: a, uam: "9002", severity: major}
+            exp_annotations: {summary: "UAM 9002: changes stall at a"}
+      - eval_time: 1m
+        alertname: EnumdCardDuplicated
+        exp_alerts:
+          - exp_labels: {instance: a, uam: "9004", severity: critical}
+            exp_annotations: {summary: "UAM 9004: another process runs as a"}
+      - eval_time: 1m
+        alertname: EnumdCardTooStale
+        exp_alerts:
+          - exp_labels: {instance: a, uam: "9006", severity: critical}
+            exp_annotations: {summary: "UAM 9006: a is too far behind to answer"}

@@ -44,6 +44,12 @@ groups:
         labels: {severity: major}
         annotations: {summary: "Cards that are {{ $labels.state }}: {{ $value }}"}
 
+      - alert: EnumdCardIsolated
+        expr: min(enumd_alarm_active{uam="13"}) == 1
+        for: 15s
+        labels: {severity: major}
+        annotations: {summary: "UAM 13: a card is isolated from the system"}
+
       - alert: EnumdCardNotScraped
         expr: max(enumd_cards{state="IS-NR"}) - sum(enumd_card_state{state="IS-NR"}) > 0
         for: 2m
@@ -60,6 +66,18 @@ groups:
         for: 1m
         labels: {severity: major}
         annotations: {summary: "{{ $labels.instance }} is behind the other cards"}
+
+      - alert: EnumdCardTooStale
+        expr: enumd_alarm_active{uam="9006"} == 1
+        annotations: {summary: "UAM 9006: {{ $labels.instance }} is too far behind to answer"}
+
+      - alert: EnumdCardStalled
+        expr: enumd_alarm_active{uam=~"9001|9002"} == 1
+        annotations: {summary: "UAM {{ $labels.uam }}: changes stall at {{ $labels.instance }}"}
+
+      - alert: EnumdCardDuplicated
+        expr: enumd_alarm_active{uam="9004"} == 1
+        annotations: {summary: "UAM 9004: another process runs as {{ $labels.instance }}"}
 
       - alert: EnumdCongestion
         expr: enumd_alarm_active{uam=~"124|125"} == 1

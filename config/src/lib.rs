@@ -12,5 +12,5 @@ pub mod tables;
 pub mod text;
 
 pub use entity::{Entity, EntityId, EntityKind, HexDigits, HexDigitsError};
-pub use names::{Address, ConnectionName, Domain, Location, NameError, ProfileName};
+pub use names::{Address, ConnectionName, Domain, Location, NameError, ProfileName, SiteName};
 pub use number::{Block, BlockError, Number, NumberError};

@@ -13,6 +13,8 @@ pub enum NameError {
     Profile,
     #[error("a connection name is a letter and up to 14 more letters or digits")]
     Connection,
+    #[error("a site's name has 1 to 32 letters, digits, hyphens and underscores")]
+    Site,
     #[error("a domain has up to 64 letters, digits, hyphens and dots, in labels of 1 to 63")]
     Domain,
     #[error("a location is a number of four digits, such as 1101")]
@@ -68,6 +70,16 @@ fn word(text: &str, most: usize) -> Option<&str> {
 name!(ProfileName, Profile, |text| word(text, 10).filter(|name| *name != "none"));
 
 name!(ConnectionName, Connection, |text| word(text, 15));
+
+name!(
+    /// A place whose cards can all be lost at once.
+    SiteName,
+    Site,
+    |text| {
+        let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        (plain && (1..=32).contains(&text.len())).then_some(text)
+    }
+);
 
 name!(
     /// A domain name, without its final dot.

@@ -7,7 +7,7 @@ use std::{fs, io};
 
 use serde::{Deserialize, Deserializer};
 
-use crate::{Address, Location, NameError, text};
+use crate::{Address, Location, NameError, SiteName, text};
 
 /// More lanes than this would only contend.
 const MAX_WORKERS: usize = 256;
@@ -97,6 +97,9 @@ pub struct Settings {
     #[arg(long)]
     #[serde(deserialize_with = "location")]
     pub loc: Option<Location>,
+    /// The card's site. Votes are spread so that a majority outlasts the loss of any one
+    #[arg(long, value_name = "NAME")]
+    pub site: Option<SiteName>,
     /// Where to answer, or none; entered at the first start [default: 127.0.0.1:5300]
     #[arg(long, value_name = "ADDR", value_delimiter = ',')]
     #[serde(deserialize_with = "one_or_many")]
@@ -186,6 +189,7 @@ impl Settings {
             init: if start_given { self.init } else { file.init },
             join: if start_given { self.join } else { file.join },
             loc: self.loc.or(file.loc),
+            site: self.site.or(file.site),
             dns: if self.dns.is_empty() { file.dns } else { self.dns },
             admin: self.admin.or(file.admin),
             peer: self.peer.or(file.peer),

@@ -34,9 +34,10 @@ pub(super) fn contents(state: &State) -> String {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let download = args.cards.connect()?.backup(Format::NEWEST.into())?.content;
+    let download = args.cards.connect()?.backup(Format::NEWEST.into())?;
+    output::warn_of_old_data(download.warning);
     let state = output::save(&args.file, |out| {
-        backup::read(BufReader::new(Tee(download, out))).context("the backup was not saved")
+        backup::read(BufReader::new(Tee(download.content, out))).context("the backup was not saved")
     })?;
     let done = format!("Saved {}: {}", args.file.display(), contents(&state));
     if args.file.as_os_str() == "-" {

@@ -6,6 +6,7 @@ mod console;
 mod daemon;
 mod deploy;
 mod host;
+mod infrastructure;
 mod kamailio;
 mod knot;
 mod namespace;

@@ -6,6 +6,7 @@ mod commands;
 mod demo;
 mod feeds;
 mod healing;
+mod hosts;
 mod replication;
 mod starting;
 #[path = "../support/mod.rs"]

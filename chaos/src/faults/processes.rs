@@ -144,6 +144,7 @@ fn verb(link: Link) -> String {
         Link::Open => "open the links".to_owned(),
         Link::Slow(delay) => format!("add {delay:?} to the links"),
         Link::Cut => "cut the links".to_owned(),
+        Link::BlackHole => "drop large messages".to_owned(),
         Link::Barred => "bar calls".to_owned(),
     }
 }

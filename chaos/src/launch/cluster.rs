@@ -92,6 +92,11 @@ impl Cluster {
         Ok(k)
     }
 
+    /// Changes the flags that [`Cluster::add_with`] gave card `k`, from its next start on.
+    pub fn set_flags(&mut self, k: usize, extra_args: &[&str]) {
+        self.cards[k - 1].extra_args = extra_args.iter().map(|&arg| arg.to_owned()).collect();
+    }
+
     /// Starts card `k` again, after killing it if it still runs.
     pub fn start(&mut self, k: usize) -> io::Result<()> {
         self.kill(k);

@@ -14,6 +14,9 @@ use socket2::{Domain, SockRef, Socket, Type};
 /// A slow link passes this much after each delay, so it is narrow as well.
 const PIECE: usize = 16 * 1024;
 
+/// A black hole passes this much at once: a TLS handshake, and any heartbeat.
+const SMALL: usize = 4096;
+
 /// Bytes held back for this long end their connection, which bounds the threads of a long cut.
 const HOLD_LIMIT: Duration = Duration::from_secs(10);
 
@@ -28,6 +31,8 @@ pub enum Link {
     Cut,
     /// As behind a firewall: the card's own calls hang, but its replies to the other's arrive.
     Barred,
+    /// As with a wrong MTU: small messages arrive, and a large one hangs its connection.
+    BlackHole,
 }
 
 #[derive(Default)]
@@ -85,7 +90,7 @@ impl Drop for Relays {
 impl Links {
     fn connect(&self, caller: &TcpStream, card: SocketAddr) -> io::Result<()> {
         let source = caller.peer_addr()?.ip();
-        self.admit((source, card.ip()), true)?;
+        self.admit((source, card.ip()), true, 0)?;
         let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
         socket.bind(&SocketAddr::new(source, 0).into())?;
         socket.connect(&card.into())?;
@@ -114,7 +119,7 @@ impl Links {
         loop {
             // The end of a stream, too, has to cross the link.
             let length = from.read(&mut piece).unwrap_or(0);
-            self.admit(way, is_call)?;
+            self.admit(way, is_call, length)?;
             if length == 0 {
                 return Ok(());
             }
@@ -123,19 +128,20 @@ impl Links {
     }
 
     /// Returns when the link lets a piece through.
-    fn admit(&self, way: (IpAddr, IpAddr), is_call: bool) -> io::Result<()> {
+    fn admit(&self, way: (IpAddr, IpAddr), is_call: bool, length: usize) -> io::Result<()> {
         let deadline = Instant::now() + HOLD_LIMIT;
         let mut settings = self.settings.lock();
         loop {
             match settings.get(&way).copied().unwrap_or_default() {
                 Link::Open => return Ok(()),
                 Link::Barred if !is_call => return Ok(()),
+                Link::BlackHole if length <= SMALL => return Ok(()),
                 Link::Slow(delay) => {
                     drop(settings);
                     thread::sleep(delay);
                     return Ok(());
                 }
-                Link::Cut | Link::Barred => {
+                Link::Cut | Link::Barred | Link::BlackHole => {
                     if self.changed.wait_until(&mut settings, deadline).timed_out() {
                         return Err(io::ErrorKind::TimedOut.into());
                     }

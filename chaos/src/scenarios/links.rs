@@ -42,6 +42,15 @@ pub(super) fn one_way(testbed: &mut Testbed) -> io::Result<()> {
     testbed.recover()
 }
 
+pub(super) fn black_hole(testbed: &mut Testbed) -> io::Result<()> {
+    let (leader, others, from) = (testbed.leader(), testbed.followers(), testbed.now());
+    testbed.one_way(&[leader], &others, Link::BlackHole);
+    testbed.begin_load(others[0])?;
+    testbed.expect_since(from, &[leader], Sign::Raises(9002))?;
+    testbed.expect_of(&others, Sign::Acknowledges)?;
+    testbed.recover()
+}
+
 pub(super) fn slow(testbed: &mut Testbed) -> io::Result<()> {
     let (all, follower) = (testbed.cards(), testbed.followers()[0]);
     let others = testbed.cards_but(&[follower]);

@@ -61,6 +61,7 @@ pub const SCENARIOS: &[Scenario] = &[
     relayed("partition", 3, links::partition, "Cuts the leader off"),
     relayed("one-way-partition", 3, links::one_way, "Cuts the leader's links in one direction"),
     relayed("slow-link", 3, links::slow, "Delays one card's links, then all links"),
+    relayed("black-hole", 3, links::black_hole, "Drops the leader's large messages, and passes its heartbeats"),
     direct("rolling-restart", 3, processes::rolling_restart, "Stops and starts each card in turn"),
     relayed("kill-during-load", 3, storage::kill_during_load, "Kills the importer, then the leader, in mid-import"),
     relayed("kill-during-snapshot", 3, storage::kill_during_snapshot, "Kills the receiver of a snapshot, then its sender"),

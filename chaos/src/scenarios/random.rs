@@ -31,7 +31,7 @@ enum Fault {
 }
 
 /// Faults that lose no data, with the likelier ones listed twice.
-const HARMLESS: [Fault; 17] = [
+const HARMLESS: [Fault; 18] = [
     Fault::Kill,
     Fault::Kill,
     Fault::KillAll,
@@ -42,6 +42,7 @@ const HARMLESS: [Fault; 17] = [
     Fault::Isolate(Link::Cut),
     Fault::Isolate(FAR),
     Fault::Isolate(DISTANT),
+    Fault::Isolate(Link::BlackHole),
     Fault::Split,
     Fault::Mute,
     Fault::Deafen,

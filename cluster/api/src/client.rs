@@ -21,6 +21,8 @@ pub struct Client(Transport);
 /// An export or a backup.
 pub struct Download {
     pub level: Option<u64>,
+    /// Why the card's data may be old.
+    pub warning: Option<String>,
     pub content: Box<dyn Read>,
 }
 
@@ -49,9 +51,10 @@ impl Client {
 
     fn download(&self, path: &str) -> Result<Download> {
         let response = self.0.call(Method::GET, path, &[])?;
-        let level = response.headers().get("enumd-level");
-        let level = level.and_then(|level| level.to_str().ok()?.parse().ok());
-        Ok(Download { level, content: Box::new(response.into_body().into_reader()) })
+        let header = |name| response.headers().get(name)?.to_str().ok();
+        let level = header("enumd-level").and_then(|level| level.parse().ok());
+        let warning = header("enumd-warning").map(String::from);
+        Ok(Download { level, warning, content: Box::new(response.into_body().into_reader()) })
     }
 
     pub fn status(&self) -> Result<Status> {

@@ -89,13 +89,16 @@ pub struct Status {
     pub cards: Vec<CardStatus>,
     /// Those that are active, gravest first.
     pub alarms: Vec<Alarm>,
+    /// Set while the loss of one site would stop all changes. It names the site and the remedy.
+    pub site_warning: Option<String>,
 }
 
-/// All but `loc`, `state`, `voter` and `peer` are null or empty for a card that is not heard.
+/// All but `loc`, `state`, `site`, `voter` and `peer` are null or empty for a card that is not heard.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct CardStatus {
     pub loc: String,
     pub state: CardState,
+    pub site: Option<String>,
     pub voter: bool,
     /// `leader`, `follower`, `candidate`, `learner`, `stopped`, or `stranded` for a leader that has
     /// lost its majority.

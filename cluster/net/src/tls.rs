@@ -88,7 +88,10 @@ impl Certificates {
             p256::SecretKey::from_slice(&key.derive(b"certificate authority")).map_err(unusable)?;
         let secret = KeyPair::try_from(secret.to_pkcs8_der().map_err(unusable)?.as_bytes())
             .map_err(unusable)?;
+        // A host that has lost its clock starts in 1970, and must still be able to join.
+        let not_before = rcgen::date_time_ymd(1970, 1, 1);
         let mut authority = CertificateParams::default();
+        authority.not_before = not_before;
         authority.distinguished_name.push(DnType::CommonName, "enumd system");
         authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         authority.key_usages = vec![rcgen::KeyUsagePurpose::KeyCertSign];
@@ -99,6 +102,7 @@ impl Certificates {
         card.distinguished_name.push(DnType::CommonName, "enumd card");
         card.extended_key_usages =
             vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
+        card.not_before = not_before;
         card.use_authority_key_identifier_extension = true;
         let secret = KeyPair::generate().map_err(unusable)?;
         Ok(Self {
@@ -137,7 +141,23 @@ impl Certificates {
 
     /// Judges the card's own certificate as the cards that call it at `host`, and that it calls, will.
     pub fn check(&self, host: &str) -> Result<(), SecurityError> {
-        let (roots, provider, now) = (self.roots()?, provider(), UnixTime::now());
+        self.check_against(self.roots()?, host, UnixTime::now())
+    }
+
+    /// Whether the file at `path` holds an authority by which a client trusts a derived certificate.
+    pub fn is_authority_in(&self, path: &Path) -> bool {
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(CertificateDer::from_pem_file(path));
+        self.check_against(roots.into(), CARD_NAME, UnixTime::now()).is_ok()
+    }
+
+    fn check_against(
+        &self,
+        roots: Arc<RootCertStore>,
+        host: &str,
+        now: UnixTime,
+    ) -> Result<(), SecurityError> {
+        let provider = provider();
         let (own, issuers) = self.chain.split_first().expect("a chain is not empty");
         let name = ServerName::try_from(host).map_err(unusable)?;
         let servers = WebPkiServerVerifier::builder_with_provider(roots.clone(), provider.clone());
@@ -212,5 +232,20 @@ pub fn certificate_error(error: &io::Error) -> Option<&rustls::CertificateError>
     match error.get_ref()?.downcast_ref()? {
         rustls::Error::InvalidCertificate(cause) => Some(cause),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn a_derived_certificate_is_good_on_a_host_whose_clock_reads_1970() {
+        let key = ClusterKey::new(&"k".repeat(32)).unwrap();
+        let own = Certificates::derive(&key, Vec::new()).unwrap();
+        let at_boot = UnixTime::since_unix_epoch(Duration::from_secs(5));
+        own.check_against(own.roots().unwrap(), CARD_NAME, at_boot).unwrap();
     }
 }

@@ -31,6 +31,12 @@ pub fn socket_for(address: SocketAddr) -> io::Result<Socket> {
     Ok(socket)
 }
 
+/// False, if this host does not have the address, so that nothing can arrive at it.
+pub fn is_local(mut address: SocketAddr) -> bool {
+    address.set_port(0);
+    !UdpSocket::bind(address).is_err_and(|error| error.kind() == io::ErrorKind::AddrNotAvailable)
+}
+
 /// The two ends of a datagram. What is `None` is left to the socket.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Path {

@@ -18,11 +18,11 @@ mod storage;
 pub use format::{
     Audit, Feed, FeedStep, Finish, Format, Heartbeat, JournalEntry, Load, MAX_PORTS, Member,
     MemberId, NewerFormat, Operation, PeerQuery, Proposal, ProposalResult, Receipt, Refusal,
-    Release, Role, codec,
+    Release, Role, Whereabouts, codec,
 };
 pub use replica::{
     Auditor, Event, Host, Integrity, LoadFault, Peer, Progress, Releases, Replica, ReplicaHealth,
-    Roster, Setup, Stall, Start, StopReason, Unavailable, Upgrade, Writes,
+    Roster, Setup, Stall, Start, StopReason, Unavailable, Upgrade, Writes, site_warning,
 };
 pub use state::State;
 pub use storage::{Folder, FolderError, is_table_store_thread};

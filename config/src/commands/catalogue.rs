@@ -59,7 +59,7 @@ const SELECTION_KEY: &str = "[entityid=HEX] [sdn=HEX] [edn=HEX]";
 const CLIENT: &str = "[ipaddr=IPV4] [ipaddr6=\"IPV6\"]";
 const OPTIONS: &str = "[maxdndigs=5..15] [conglvl1=1..99] [conglvl2=2..100] [cngntfy=yes|no] [cngrcode=5|11..15] \
     [excludesp=yes|no] [rncontext=yes|no] [incprefix=yes|no] [dialect=eagle|standard] [encodeat=yes|no] \
-    [lsblset=yes|no] [ttl=SECONDS] [nsname=DOMAIN] [cardtps=1..10000000]";
+    [lsblset=yes|no] [ttl=SECONDS] [nsname=DOMAIN] [cardtps=1..10000000] [maxstale=SECONDS|off]";
 const LINK: &str = "loc=LOC port=a|b|c|d [ipaddr=IP] [submask=ANY] [mcast=ANY] [duplex=ANY] [speed=ANY] [auto=ANY] [mactype=ANY]";
 const MEASUREMENTS: &str = "[enttype=enum] [type=ANY]";
 /// Enough for a screen or two; `num` asks for more.
@@ -82,9 +82,9 @@ pub static COMMANDS: &[Command] = &[
     command("dlt-enum-suffix", "domain=DOMAIN", "Stop serving a domain", Write(access::delete_suffix)),
     command("rtrv-enum-suffix", "", "List the domains that are served", Read(access::retrieve_suffixes)),
     command("chg-enumopts", OPTIONS, "Change the ENUM options", Write(options::change_enum)),
-    command("rtrv-enumopts", "", "Show the ENUM options", Read(|tables, _| options::retrieve(tables, options::enum_values))),
+    command("rtrv-enumopts", "", "Show the ENUM options", Read(options::retrieve_enum)),
     command("chg-stpopts", "defcc=CC|none", "Set the default country code", Write(options::change_country)),
-    command("rtrv-stpopts", "", "Show the default country code", Read(|tables, _| options::retrieve(tables, options::country_values))),
+    command("rtrv-stpopts", "", "Show the default country code", Read(|tables, _| options::retrieve(options::country_values(&tables.options)))),
     command("rtrv-tables", "[cards=yes|no]", "Print the tables as a script for a new system", Read(dump::script)),
     command("ent-card", "loc=LOC [type=ANY] [appl=enum64] [data=ANY]", "Reserve a location for a card", Write(cards::enter)),
     command("dlt-card", "loc=LOC", "Delete a card that is out of service; its process exits", Write(cards::delete)),
@@ -95,7 +95,7 @@ pub static COMMANDS: &[Command] = &[
     command("init-card", "loc=LOC", "Have a card reload its data, answering meanwhile", Ask(cards::reload)),
     command("rtrv-card", "[loc=LOC]", "List the cards", Read(cards::retrieve)),
     command("chg-thm-alm", "[thermallvl1=CELSIUS] [thermallvl2=CELSIUS]", "Set the two temperature levels", Write(options::change_thermal)),
-    command("rtrv-thm-alm", "", "Show the temperature levels", Read(|tables, _| options::retrieve(tables, options::thermal_values))),
+    command("rtrv-thm-alm", "", "Show the temperature levels", Read(|tables, _| options::retrieve(options::thermal_values(&tables.options)))),
     command("ent-ip-conn", "cname=NAME lhost=HOST|IP lport=PORT [loc=LOC] [prot=udp] [open=yes|no]", "Enter a card's listener, closed unless open=yes", Write(connections::enter)),
     command("chg-ip-conn", "cname=NAME [open=yes|no] [lhost=HOST|IP] [lport=PORT]", "Open, close or move a connection", Write(connections::change)),
     command("dlt-ip-conn", "cname=NAME", "Close and delete a connection", Write(connections::delete)),
@@ -116,7 +116,7 @@ pub static COMMANDS: &[Command] = &[
     command("rept-meas", MEASUREMENTS, "Print the registers, as counted since each card's start", Ask(|_, given| cards::report_measurements(given, Request::Measurements))),
     command("rept-ftp-meas", MEASUREMENTS, "Print the same as four reports in CSV", Ask(|_, given| cards::report_measurements(given, Request::MeasurementFiles))),
     command("chg-mtc-measopts", "[mtchenum=on|off] [mtcdenum=on|off]", "Have the reports written hourly and daily", Write(options::change_reports)),
-    command("rtrv-mtc-measopts", "", "Show which reports are written", Read(|tables, _| options::retrieve(tables, options::report_values))),
+    command("rtrv-mtc-measopts", "", "Show which reports are written", Read(|tables, _| options::retrieve(options::report_values(&tables.options)))),
     command("rtrv-seculog", "[num=COUNT]", "Show who changed what, and when", Ask(|_, given| Ok(Request::Journal { most: given.ranged("num", 1..=100_000)?.unwrap_or(JOURNAL_LINES) }))),
     command("help", "[cmd=COMMAND]", "List the commands, or describe one", Read(help)),
 ];

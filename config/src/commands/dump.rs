@@ -9,9 +9,13 @@ use crate::tables::{Profile, Selection, Tables};
 
 pub(super) fn script(tables: &Tables, arguments: &Arguments) -> Result<String, Fault> {
     let mut lines = vec!["# Run on a new system: enumd cmd --file THIS".to_owned()];
+    // A limit that has its default is left out, so that the script also runs before an upgrade is finished.
+    let mut enum_values = options::enum_values(&tables.options);
+    enum_values
+        .extend(tables.limits.iter().map(|(limit, value)| options::limit_value(*limit, *value)));
     let groups = [
         ("chg-stpopts", options::country_values(&tables.options)),
-        ("chg-enumopts", options::enum_values(&tables.options)),
+        ("chg-enumopts", enum_values),
         ("chg-thm-alm", options::thermal_values(&tables.options)),
         ("chg-mtc-measopts", options::report_values(&tables.options)),
     ];

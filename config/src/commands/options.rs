@@ -3,7 +3,7 @@
 use super::arguments::Keyword;
 use super::{Arguments, Result, Transaction};
 use crate::HexDigits;
-use crate::tables::{Options, Tables};
+use crate::tables::{Limit, Options, Tables};
 
 /// Parameters with their present values.
 type Values = Vec<(&'static str, String)>;
@@ -23,6 +23,14 @@ fn rising(arguments: &Arguments, [first, second]: [&str; 2], [low, high]: [u8; 2
 
 pub(super) fn change_enum(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     arguments.changes_something(0)?;
+    let seconds = |text: &str| match text.parse() {
+        Ok(seconds @ 5..=86_400) => Ok(seconds),
+        _ if text.eq_ignore_ascii_case("off") => Ok(0),
+        _ => Err("it must be 5 to 86400 seconds, or off"),
+    };
+    if let Some(seconds) = arguments.read(Limit::MaxStale.name(), seconds)? {
+        transaction.tables.set_limit(Limit::MaxStale, seconds);
+    }
     let options = &mut transaction.tables.options;
     let code = |text: &str| {
         let code = text.parse().ok().filter(|code| matches!(code, 5 | 11..=15));
@@ -119,7 +127,17 @@ pub(super) fn report_values(options: &Options) -> Values {
     ]
 }
 
-pub(super) fn retrieve(tables: &Tables, values: fn(&Options) -> Values) -> Result<String> {
+pub(super) fn limit_value(limit: Limit, value: u32) -> (&'static str, String) {
+    (limit.name(), if value == 0 { "off".into() } else { value.to_string() })
+}
+
+pub(super) fn retrieve_enum(tables: &Tables, _: &Arguments) -> Result<String> {
+    let mut values = enum_values(&tables.options);
+    values.push(limit_value(Limit::MaxStale, tables.limit(Limit::MaxStale)));
+    retrieve(values)
+}
+
+pub(super) fn retrieve(values: Values) -> Result<String> {
     let line = |(name, value): &(&str, String)| format!("{:<11} = {value}\n", name.to_uppercase());
-    Ok(values(&tables.options).iter().map(line).collect())
+    Ok(values.iter().map(line).collect())
 }

@@ -70,6 +70,23 @@ impl Tables {
         Ok(())
     }
 
+    /// Moves those of a card's connections that are not at one of `listeners` to those of
+    /// `listeners` that have none. Each keeps its name, and stays open or closed.
+    pub fn readdress(
+        &mut self,
+        location: Location,
+        listeners: &[SocketAddr],
+    ) -> Result<(), EnrolError> {
+        let before = self.clone();
+        let held = || before.connections_of(location);
+        let lost = held().filter(|(_, it)| !listeners.contains(&it.address));
+        let new = listeners.iter().filter(|new| held().all(|(_, it)| it.address != **new));
+        for ((name, old), &address) in lost.zip(new) {
+            self.set_connection(name.clone(), Connection { address, host: None, ..*old })?;
+        }
+        Ok(())
+    }
+
     pub(crate) fn set_connection(
         &mut self,
         name: ConnectionName,
@@ -92,6 +109,7 @@ impl Tables {
     /// Deletes a card with its connections and links.
     pub(crate) fn remove_card(&mut self, location: Location) {
         self.cards.remove(&location);
+        self.sites.remove(&location);
         self.connections =
             self.connections.clone().into_iter().filter(|(_, c)| c.location != location).collect();
         self.links =

@@ -15,10 +15,10 @@ use imbl::ordmap::DiffItem;
 pub(crate) use acl::parse_v4;
 pub use acl::{AclEntry, AclError};
 pub use cards::{Card, Connection, EnrolError, Host, LinkPort};
-pub use options::{Dialect, Options};
+pub use options::{Dialect, Limit, Options};
 pub use profile::{BlockSelection, Naptr, NaptrService, Profile, RecordType, Selection};
 
-use crate::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName};
+use crate::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName};
 
 /// Rows in each of ENUMPROF, ENUMPRID and ENUMDNBK.
 pub const MAX_ROWS: usize = 65_536;
@@ -87,6 +87,10 @@ tables! {
     connections: Connection(ConnectionName => Connection),
     hosts: Host(Domain => Host),
     links: Link((Location, LinkPort) => IpAddr),
+    /// Only those that differ from their defaults.
+    limits: Limit(Limit => u32),
+    /// As each card's settings give it.
+    sites: Site(Location => SiteName),
 }
 
 /// The tables of a new system.
@@ -118,7 +122,7 @@ impl Tables {
 
     /// The tables less those that describe one installation's hosts.
     pub fn without_cards(&self) -> Self {
-        let (cards, connections, hosts, links) = Default::default();
-        Self { cards, connections, hosts, links, ..self.clone() }
+        let (cards, connections, hosts, links, sites) = Default::default();
+        Self { cards, connections, hosts, links, sites, ..self.clone() }
     }
 }

@@ -1,5 +1,8 @@
 //! The settings that hold for the whole system: ENUMOPTS, DEFCC, thermal levels and reports.
 
+use std::time::Duration;
+
+use super::Tables;
 use crate::{Domain, HexDigits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,5 +58,42 @@ impl Default for Options {
             hourly_reports: false,
             daily_reports: false,
         }
+    }
+}
+
+/// An option of ENUMOPTS that is a number, with 0 for `off`, and has a row of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Limit {
+    MaxStale,
+}
+
+impl Limit {
+    /// Its parameter. It is part of the digest, and so never changes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::MaxStale => "maxstale",
+        }
+    }
+
+    fn default_value(self) -> u32 {
+        match self {
+            Self::MaxStale => 60,
+        }
+    }
+}
+
+impl Tables {
+    pub(crate) fn limit(&self, limit: Limit) -> u32 {
+        self.limits.get(&limit).copied().unwrap_or(limit.default_value())
+    }
+
+    pub(crate) fn set_limit(&mut self, limit: Limit, value: u32) {
+        self.limits.remove(&limit);
+        self.limits.extend((value != limit.default_value()).then_some((limit, value)));
+    }
+
+    /// How long a card may answer while it knows that it is behind.
+    pub fn max_stale(&self) -> Option<Duration> {
+        Some(Duration::from_secs(self.limit(Limit::MaxStale).into())).filter(|it| !it.is_zero())
     }
 }

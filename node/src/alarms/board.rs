@@ -50,9 +50,15 @@ impl Board {
         }
         self.standing.insert(subject.clone(), alarm.map(|uam| (uam, detail.into())));
         // The database has three subjects, and is current only when the last of them clears.
-        let shares_clearing = |other: &Subject| !announced && other.cleared() == subject.cleared();
+        let shares_clearing = |other: &Subject| {
+            [other, &subject].iter().all(|it| it.cleared() == Uam::DatabaseCurrent)
+        };
         if alarm.is_some() || !self.active().any(|(other, ..)| shares_clearing(other)) {
-            let about = self.location.filter(|_| subject != Subject::System);
+            let about = match subject {
+                Subject::System => None,
+                Subject::Presence(card) => Some(card),
+                _ => self.location,
+            };
             self.announce(alarm.unwrap_or(subject.cleared()), about, detail, now_ms);
         }
         true

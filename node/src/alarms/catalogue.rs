@@ -1,7 +1,8 @@
-//! The alarms and information messages, by EAGLE's numbers and with its severities.
+//! The alarms and information messages, by EAGLE's numbers and with its severities. Those that it
+//! has no number for start at 9001.
 
 use enumd_api::Severity::{self, *};
-use enumd_config::ConnectionName;
+use enumd_config::{ConnectionName, Location};
 
 macro_rules! catalogue {
     ($(#[$doc:meta])* $name:ident: $entry:ty { $($variant:ident = $number:literal => $value:expr,)* }) => {
@@ -30,6 +31,8 @@ macro_rules! catalogue {
 catalogue! {
     /// An alarm, or its end.
     Uam: (Severity, &'static str) {
+        CardIsolated = 13 => (Major, "Card is isolated from the system"),
+        CardPresent = 14 => (Normal, "Card is present"),
         TooHot = 77 => (Critical, "Card is too hot, and has stopped answering"),
         Hot = 78 => (Major, "Card is hotter than it should be"),
         TemperatureNormal = 79 => (Normal, "Card temperature is normal again"),
@@ -64,6 +67,10 @@ catalogue! {
         DiskHangs = 9001 => (Critical, "Disk does not answer, so the card takes no part in changes"),
         AppendsFail = 9002 => (Major, "Heartbeats passed and changes did not, so the card gave up the lead"),
         StallCleared = 9003 => (Normal, "Card takes part in changes again"),
+        Duplicate = 9004 => (Critical, "Another process runs as this card"),
+        DuplicateCleared = 9005 => (Normal, "No other process runs as this card"),
+        TooStale = 9006 => (Critical, "Card has been behind for longer than maxstale, and has stopped answering"),
+        StaleCleared = 9007 => (Normal, "Card is no longer out of service for being behind"),
     }
 }
 
@@ -113,6 +120,8 @@ pub(crate) enum Subject {
     System,
     Stream,
     Stall,
+    Identity,
+    Staleness,
     Threshold,
     Capacity,
     Temperature,
@@ -121,6 +130,8 @@ pub(crate) enum Subject {
     Integrity,
     Loading,
     Connection(ConnectionName),
+    /// Whether another card is heard.
+    Presence(Location),
 }
 
 impl Subject {
@@ -130,6 +141,9 @@ impl Subject {
             Self::System => Uam::SystemAvailable,
             Self::Stream => Uam::StreamAvailable,
             Self::Stall => Uam::StallCleared,
+            Self::Identity => Uam::DuplicateCleared,
+            Self::Staleness => Uam::StaleCleared,
+            Self::Presence(_) => Uam::CardPresent,
             Self::Threshold => Uam::CongestionCleared,
             Self::Capacity => Uam::WithinCapacity,
             Self::Temperature => Uam::TemperatureNormal,

@@ -35,7 +35,7 @@ pub(crate) struct Findings {
     pub location: Option<Location>,
     /// A deleted card has no alarms of its own.
     pub deleted: bool,
-    /// A connection that is not among these is gone.
+    /// A connection or a card that is not among these is gone.
     pub conditions: Vec<Condition>,
     /// What has happened to cards.
     pub news: Vec<(Uam, Location)>,
@@ -45,6 +45,7 @@ pub(crate) struct ActiveAlarms {
     /// Nothing, until the system has first been judged.
     pub system: Option<Uam>,
     pub card: Vec<(Uam, String)>,
+    pub isolated: Vec<Location>,
 }
 
 #[derive(Message)]
@@ -135,7 +136,9 @@ impl AlarmActor {
         board.location = location;
         board.forget(|subject| match subject {
             Subject::System => false,
-            Subject::Connection(_) => conditions.iter().all(|found| found.subject != *subject),
+            Subject::Connection(_) | Subject::Presence(_) => {
+                conditions.iter().all(|found| found.subject != *subject)
+            }
             _ => deleted,
         });
         for (uam, card) in news {
@@ -146,9 +149,15 @@ impl AlarmActor {
                 board.set(subject, alarm, &detail, now_ms());
             }
         }
-        let own = board.active().filter(|(subject, ..)| **subject != Subject::System);
-        let card = own.map(|(_, uam, detail)| (uam, detail.into())).collect();
-        ActiveAlarms { system: board.system_alarm(), card }
+        let (mut card, mut isolated) = (Vec::new(), Vec::new());
+        for (subject, uam, detail) in board.active() {
+            match subject {
+                Subject::System => {}
+                Subject::Presence(other) => isolated.push(*other),
+                _ => card.push((uam, detail.into())),
+            }
+        }
+        ActiveAlarms { system: board.system_alarm(), card, isolated }
     }
 
     fn hear(&mut self, event: Event) {
@@ -157,6 +166,11 @@ impl AlarmActor {
                 let total = self.board.message_count(Uim::ForeignCard) + 1;
                 let detail = format!("at {address}, ");
                 return self.board.repeat(Uim::ForeignCard, total, &detail, now_ms());
+            }
+            Event::Duplicate(address) => {
+                let detail = address.as_ref().map(|at| format!("at {at}")).unwrap_or_default();
+                let alarm = address.map(|_| Uam::Duplicate);
+                return self.set(Condition::new(Subject::Identity, alarm, detail));
             }
             Event::Progress(progress) => (
                 Subject::Progress,

@@ -140,8 +140,10 @@ pub(crate) fn load(
     let certificates = own.map_or_else(|| Certificates::derive(&key, host_names(settings)), Ok)?;
     let security = Security::new(key.clone(), &certificates)?;
     tokens.ensure(&key, folder)?;
-    if let Some(pem) = certificates.authority_pem() {
-        // A full disk must not keep a card from starting; the file from its last start will do.
+    // Starting needs no write: a disk that is full or hangs must not keep a card from answering.
+    if let Some(pem) = certificates.authority_pem()
+        && !certificates.is_authority_in(&folder.path().join(AUTHORITY_FILE))
+    {
         folder.write_private(AUTHORITY_FILE, pem.as_bytes()).ok();
     }
     Ok((security, tokens))

@@ -76,6 +76,8 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         start,
         location: settings.loc,
         advertised: settings.advertised(),
+        dns: settings.dns.iter().filter_map(|listener| listener.0.clone()).collect(),
+        site: settings.site.clone(),
         listeners,
         default_listener,
         security: security.clone(),

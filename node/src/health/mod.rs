@@ -2,6 +2,8 @@
 
 mod monitor;
 mod report;
+mod roll;
+mod staleness;
 mod survey;
 mod temperature;
 

@@ -3,7 +3,6 @@
 //! It has two steps. `reconcile` acts: it opens and closes listeners, and reads the sensor. `survey`
 //! only looks, and records what it finds on the alarm board and in the card's heartbeats.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,10 +11,12 @@ use std::time::{Duration, Instant};
 use enumd_api::CardState;
 use enumd_config::tables::Tables;
 use enumd_config::{ConnectionName, Location};
-use enumd_replication::{Replica, Stall, State, codec};
+use enumd_replication::{Replica, Stall, State, codec, site_warning};
 use tokio::sync::{Notify, mpsc};
 use tokio::time::{MissedTickBehavior, interval};
 
+use super::roll::Roll;
+use super::staleness::{Heard, Staleness};
 use super::survey::{SeenCard, judge, report_in};
 use super::temperature::Thermometer;
 use super::{Health, Report, Survey, SurveyRequest};
@@ -59,9 +60,12 @@ pub(crate) struct Monitor {
     appends_failed_at: Option<Instant>,
     #[new(value = "Report::starting()")]
     report: Report,
-    /// Each card in the table: when its process started if it was ever heard, and its state.
     #[new(default)]
-    known: BTreeMap<Location, (Option<u64>, Option<CardState>)>,
+    roll: Roll,
+    #[new(default)]
+    staleness: Staleness,
+    #[new(default)]
+    too_stale: bool,
 }
 
 impl Monitor {
@@ -106,8 +110,10 @@ impl Monitor {
             listeners.reconcile(&Vec::from_iter(tables.connections_of(location))).await;
         if let Some(thermometer) = &mut self.thermometer {
             thermometer.read(tables.options.thermal_levels);
-            responder.suspend(thermometer.is_too_hot());
         }
+        self.too_stale = self.judge_staleness(location);
+        let too_hot = self.thermometer.as_ref().is_some_and(Thermometer::is_too_hot);
+        self.card.responder.suspend(too_hot || self.too_stale);
         if self.reconciled.replace(view.state.clone()).is_none() {
             self.settling_since = Instant::now();
         }
@@ -130,7 +136,7 @@ impl Monitor {
                 // The system's state counts this card as it is now, not as it was at the last look.
                 replica.roster.set_report(codec::encode(&report), false);
                 let cards = SeenCard::all(state, &replica.roster.peers());
-                findings.news = self.compare(&cards, settled);
+                self.roll.call(&cards, settled, &mut findings);
                 let system = judge(cards.iter().map(|card| card.state), cards.len());
                 (cards, system)
             }
@@ -159,10 +165,14 @@ impl Monitor {
         {
             own.report = Some(self.report.clone());
         }
+        let health = replica.roster.health();
         Arc::new(Survey {
+            doubt: self.doubt(health.in_touch),
+            site_warning: state.as_deref().and_then(site_warning),
+            isolated: active.isolated,
             location,
             own: self.report.clone(),
-            replica: replica.roster.health(),
+            replica: health,
             cards,
             system_alarm: active.system,
             judged,
@@ -190,6 +200,11 @@ impl Monitor {
             conditions.push(Condition::new(Subject::Connection(name.clone()), alarm, detail));
         }
         conditions.extend(self.thermometer.as_ref().and_then(Thermometer::condition));
+        conditions.push(Condition::new(
+            Subject::Staleness,
+            self.too_stale.then_some(Uam::TooStale),
+            "",
+        ));
         let (rows, capacity) =
             (self.card.replica.state().map_or(0, |now| now.numbers().rows()), self.card.capacity);
         let fill = match u128::from(rows) * 100 / u128::from(capacity) {
@@ -223,6 +238,8 @@ impl Monitor {
             Some("deleted")
         } else if self.thermometer.as_ref().is_some_and(Thermometer::is_too_hot) {
             Some("too hot")
+        } else if self.too_stale {
+            Some("behind for longer than maxstale")
         } else if !self.connections.iter().any(|(_, state)| *state == ConnectionState::Open) {
             Some("no connection open")
         } else {
@@ -230,23 +247,32 @@ impl Monitor {
         }
     }
 
-    /// Logs each change of a card's state since the last survey, and gives deletions and restarts.
-    fn compare(&mut self, cards: &[SeenCard], settled: bool) -> Vec<(Uam, Location)> {
-        let (mut before, mut news) = (std::mem::take(&mut self.known), Vec::new());
-        for SeenCard { location, state, report, .. } in cards {
-            let (was_started, old_state) = before.remove(location).unwrap_or_default();
-            match state {
-                _ if old_state.is_none_or(|old| old == *state) => {}
-                CardState::InService => tracing::info!("card {location} is {state}"),
-                _ => tracing::warn!("card {location} is {state}"),
+    /// Whether this card must stop answering, for the others are ahead and can take its calls.
+    fn judge_staleness(&mut self, location: Location) -> bool {
+        let (replica, now) = (self.card.replica, Instant::now());
+        let Ok(state) = replica.usable_state() else { return false };
+        let cards = SeenCard::all(&state, &replica.roster.peers());
+        let others = cards.iter().filter(|card| card.location != location).filter_map(|card| {
+            let in_service = card.state == CardState::InService;
+            Some(Heard { level: card.heartbeat()?.level, in_service })
+        });
+        let others = Vec::from_iter(others);
+        self.staleness.note(now, state.level(), &others);
+        let limit = state.tables().max_stale();
+        limit.is_some_and(|limit| self.staleness.must_stop(now, limit, &others, cards.len()))
+    }
+
+    /// What to tell whoever takes a copy of this card's data.
+    fn doubt(&self, in_touch: bool) -> Option<String> {
+        /// Less is only the time that replication takes.
+        const NOTICEABLE: Duration = Duration::from_secs(2);
+        let card = self.card.replica.location()?;
+        match self.staleness.overdue(Instant::now(), NOTICEABLE) {
+            Some(level) => {
+                Some(format!("card {card} is behind: others have reached level {level}"))
             }
-            let started = report.as_ref().map(|report| report.started_ms).filter(|ms| *ms > 0);
-            if was_started.is_some() && started.is_some() && was_started != started {
-                news.push((Uam::CardRestarted, *location));
-            }
-            self.known.insert(*location, (started.or(was_started), settled.then_some(*state)));
+            None if in_touch => None,
+            None => Some(format!("card {card} is out of touch with a majority, and may be behind")),
         }
-        news.extend(before.into_keys().map(|deleted| (Uam::CardDeleted, deleted)));
-        news
     }
 }

@@ -19,6 +19,11 @@ pub(crate) struct Survey {
     pub cards: Vec<SeenCard>,
     /// As the alarm board holds it. Nothing, until the system has first been judged.
     pub system_alarm: Option<Uam>,
+    /// The cards for which UAM 13 stands.
+    pub isolated: Vec<Location>,
+    /// Why this card's data may be old.
+    pub doubt: Option<String>,
+    pub(super) site_warning: Option<String>,
     /// False while the card has only just started, and waits to hear the others.
     pub(super) judged: bool,
     pub(super) tables: Tables,
@@ -51,7 +56,7 @@ impl SeenCard {
         state.tables().cards.iter().map(see).collect()
     }
 
-    fn heartbeat(&self) -> Option<&Heartbeat> {
+    pub(super) fn heartbeat(&self) -> Option<&Heartbeat> {
         self.member.as_ref()?.heartbeat.as_ref()
     }
 }
@@ -90,6 +95,8 @@ impl Survey {
         let system_alarm = self.system_alarm.filter(|_| self.judged)?.number();
         let mut alarms = vec![alarm(system_alarm, None, "")];
         alarms.retain(|alarm| alarm.severity != Severity::Normal);
+        let isolation = Uam::CardIsolated.number();
+        alarms.extend(self.isolated.iter().map(|card| alarm(isolation, Some(*card), "")));
         for card in &self.cards {
             let raised = card.report.iter().flat_map(|report| &report.alarms);
             alarms.extend(raised.map(|(uam, detail)| alarm(*uam, Some(card.location), detail)));
@@ -106,6 +113,7 @@ impl Survey {
             term: self.replica.term,
             cards: cards.collect(),
             alarms,
+            site_warning: self.site_warning.clone(),
         })
     }
 }
@@ -128,6 +136,7 @@ fn card_status(card: &SeenCard, tables: &Tables, top_level: u64) -> CardStatus {
     CardStatus {
         loc: card.location.to_string(),
         state: card.state,
+        site: tables.sites.get(&card.location).map(ToString::to_string),
         voter: card.member.as_ref().is_some_and(|member| member.voter),
         role: heartbeat.map(|heartbeat| match heartbeat.role {
             Role::Leader if !heartbeat.in_touch => "stranded".into(),

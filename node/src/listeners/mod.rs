@@ -99,6 +99,10 @@ impl Listeners {
         let mut state_of = |connection: &Connection| {
             let key = binding(connection.address);
             match (connection.open, listeners.contains_key(&key)) {
+                // The sockets stay, and serve again as soon as the address is back.
+                (true, true) if !enumd_net::udp::is_local(key.0) => ConnectionState::Failed(
+                    format!("this host no longer has the address {}", key.0.ip()),
+                ),
                 (true, true) => ConnectionState::Open,
                 (false, true) => ConnectionState::Closing,
                 (false, false) => ConnectionState::Closed,

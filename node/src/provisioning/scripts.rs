@@ -43,7 +43,13 @@ impl Scripts {
         let changes = script.writes().count() as u64;
         let (level, outputs) = if changes == 0 || dry_run {
             let state = self.replica.state().ok_or(Unavailable::Loading)?;
-            (state.level(), self.check(&script, &state).await?.outputs)
+            let ScriptRun { tables, outputs } = self.check(&script, &state).await?;
+            match state.edit_to(&tables, String::new()).format() {
+                needed if needed > state.format() => {
+                    return Err(Refusal::NeedsFormat(needed).into());
+                }
+                _ => (state.level(), outputs),
+            }
         } else {
             self.commit(caller, &script).await?
         };

@@ -184,6 +184,7 @@ impl Scrape {
             let labels =
                 [("uam", &*uam.number().to_string()), ("severity", &uam.describe().0.to_string())];
             let active = survey.system_alarm == Some(uam)
+                || uam == Uam::CardIsolated && !survey.isolated.is_empty()
                 || survey.own.alarms.iter().any(|(number, _)| *number == uam.number());
             let help = "1 while an alarm of this card or of the system stands";
             self.gauge("enumd_alarm_active", help, &labels, active.into());

@@ -5,6 +5,8 @@ use enumd_config::Location;
 use enumd_config::commands::Listing;
 use enumd_sys::now_ms;
 
+use itertools::Itertools;
+
 use crate::alarms::Uam;
 use crate::health::alarm;
 
@@ -12,7 +14,15 @@ use crate::health::alarm;
 pub fn unreachable_status() -> Status {
     let system_alarm = Uam::SystemUnavailable.number();
     let alarms = vec![alarm(system_alarm, None, "")];
-    Status { loc: None, system_alarm, leader: None, term: 0, cards: Vec::new(), alarms }
+    Status {
+        loc: None,
+        system_alarm,
+        leader: None,
+        term: 0,
+        cards: Vec::new(),
+        alarms,
+        site_warning: None,
+    }
 }
 
 pub(super) fn headline(status: &Status) -> String {
@@ -54,7 +64,18 @@ pub fn status_text(status: &Status) -> String {
         cards.row(&[loc, state, &role, &voter, &level, &numbers, &blocks, &rate, &note]);
     }
     let leader = status.leader.as_deref().unwrap_or("none, so changes are refused; answers go on");
-    format!("{}Leader: {leader}\n\n{cards}\n{}", headline(status), alarm_listing(status))
+    let (headline, sites) = (headline(status), sites(status));
+    format!("{headline}Leader: {leader}\n\n{cards}\n{sites}{}", alarm_listing(status))
+}
+
+/// Nothing, if no card has a site.
+fn sites(status: &Status) -> String {
+    let sited = status.cards.iter().filter_map(|card| Some((card.site.as_ref()?, &card.loc)));
+    let sites = sited.into_group_map().into_iter().sorted();
+    let lines = sites.map(|(site, cards)| format!("Site {site}: {}\n", cards.iter().join(" ")));
+    let warning = status.site_warning.iter().map(|warning| format!("Warning: {warning}.\n"));
+    let text: String = lines.chain(warning).collect();
+    if text.is_empty() { text } else { text + "\n" }
 }
 
 pub(super) fn chosen(status: &Status, card: Option<Location>) -> impl Iterator<Item = &CardStatus> {

@@ -86,7 +86,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 fn export(admin: &Client, file: &Path) -> anyhow::Result<()> {
-    let Download { level, content: mut download } = admin.export()?;
+    let Download { level, warning, content: mut download } = admin.export()?;
+    output::warn_of_old_data(warning);
     let level = level.map_or("?".into(), |level| level.to_string());
     output::save(file, |out| {
         if file.extension().is_some_and(|extension| extension == "gz") {

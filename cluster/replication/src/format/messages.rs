@@ -14,12 +14,28 @@ use super::{
 
 /// What `Request::Ask` carries. A card gives an empty answer to one that it does not know,
 /// so these can be asked in any format.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum PeerQuery {
     Counts,
     ResetPeak,
     /// Answered with a [`Release`].
     Version,
+    /// Answered with the callee's own.
+    Whereabouts(Whereabouts),
+}
+
+/// Where a process is, and which member it takes itself for.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Whereabouts {
+    pub(crate) member: MemberId,
+    /// Drawn at each start. It tells a member from its clone.
+    pub(crate) process: u64,
+    pub(crate) address: Address,
+    /// It goes on as this member at this address, whatever the membership says.
+    pub(crate) settled: bool,
+    pub(crate) in_touch: bool,
+    /// Where it has lately found other processes.
+    pub(crate) others: Vec<Address>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -12,7 +12,7 @@ mod v1;
 use derive_more::{Display, Into};
 use serde::{Deserialize, Serialize};
 
-pub use messages::{PeerQuery, Release};
+pub use messages::{PeerQuery, Release, Whereabouts};
 pub(crate) use messages::{Reply, Request};
 pub use operation::{MAX_PORTS, Operation, ProposalResult, Refusal};
 pub(crate) use v1::files::{Identity, LogRecord, Mark, Origin, Place, Stamp};

@@ -77,7 +77,7 @@ pub type ProposalResult = Result<Receipt, Refusal>;
 
 impl Operation {
     /// The first format that can hold it.
-    pub(crate) fn format(&self) -> Format {
+    pub fn format(&self) -> Format {
         match self {
             Self::Edit { edits, .. } => edits.iter().map(Row::format).max().unwrap_or_default(),
             Self::Port { .. }

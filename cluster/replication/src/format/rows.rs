@@ -2,8 +2,8 @@
 
 use std::net::IpAddr;
 
-use enumd_config::tables::{AclEntry, Edit, Tables};
-use enumd_config::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName};
+use enumd_config::tables::{AclEntry, Edit, Limit, Tables};
+use enumd_config::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -11,7 +11,7 @@ use super::v1::tables as v1;
 use super::{Format, codec};
 
 macro_rules! rows {
-    ($($table:ident($key:ty => $value:ty),)*) => {
+    ($($format:ident: $table:ident($key:ty => $value:ty),)*) => {
         /// One row set, or with `None` deleted. Data that format 1 has no place for goes in a new
         /// kind of row, which is left out while it has its default.
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,7 +24,7 @@ macro_rules! rows {
             fn from(edit: Edit) -> Self {
                 match edit {
                     Edit::Options(options) => Self::Options(options.map(Into::into)),
-                    $(Edit::$table(key, value) => Self::$table(key, value.map(Into::into)),)*
+                    $(Edit::$table(key, value) => Self::$table(key.into(), value.map(Into::into)),)*
                 }
             }
         }
@@ -33,7 +33,7 @@ macro_rules! rows {
             pub(crate) fn apply_to(self, tables: &mut Tables) {
                 tables.apply(match self {
                     Self::Options(options) => Edit::Options(options.map(Into::into)),
-                    $(Self::$table(key, value) => Edit::$table(key, value.map(Into::into)),)*
+                    $(Self::$table(key, value) => Edit::$table(key.into(), value.map(Into::into)),)*
                 });
             }
 
@@ -48,7 +48,8 @@ macro_rules! rows {
             /// The first format that can hold it.
             pub(crate) fn format(&self) -> Format {
                 match self {
-                    Self::Options(_) $(| Self::$table(..))* => Format::V1,
+                    Self::Options(_) => Format::V1,
+                    $(Self::$table(..) => Format::$format,)*
                 }
             }
         }
@@ -56,15 +57,39 @@ macro_rules! rows {
 }
 
 rows! {
-    Profile(ProfileName => v1::Profile),
-    Entity(EntityId => v1::Selection),
-    Block(HexDigits => v1::BlockSelection),
-    Acl(AclEntry => ()),
-    Suffix(Domain => ()),
-    Card(Location => v1::Card),
-    Connection(ConnectionName => v1::Connection),
-    Host(Domain => v1::Host),
-    Link((Location, char) => IpAddr),
+    V1: Profile(ProfileName => v1::Profile),
+    V1: Entity(EntityId => v1::Selection),
+    V1: Block(HexDigits => v1::BlockSelection),
+    V1: Acl(AclEntry => ()),
+    V1: Suffix(Domain => ()),
+    V1: Card(Location => v1::Card),
+    V1: Connection(ConnectionName => v1::Connection),
+    V1: Host(Domain => v1::Host),
+    V1: Link((Location, char) => IpAddr),
+    V2: Limit(StoredLimit => u32),
+    V2: Site(Location => SiteName),
+}
+
+/// It only grows at its end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum StoredLimit {
+    MaxStale,
+}
+
+impl From<Limit> for StoredLimit {
+    fn from(limit: Limit) -> Self {
+        match limit {
+            Limit::MaxStale => Self::MaxStale,
+        }
+    }
+}
+
+impl From<StoredLimit> for Limit {
+    fn from(limit: StoredLimit) -> Self {
+        match limit {
+            StoredLimit::MaxStale => Self::MaxStale,
+        }
+    }
 }
 
 /// Every row of `tables`.
@@ -84,14 +109,18 @@ pub(crate) fn to_tables(rows: impl IntoIterator<Item = Row>) -> Tables {
 }
 
 /// Cards of different releases compare this, so for given tables it never changes. A row of format 1
-/// adds the hash of its encoding.
+/// adds the hash of its encoding, and a later one the hash of what it says.
 pub(crate) fn digest(tables: &Tables) -> u64 {
     let mut bytes = Vec::new();
-    all(tables).iter().fold(0, |digest, row| {
+    let encoded = all(tables).into_iter().filter(|row| row.format() == Format::V1).map(|row| {
         bytes.clear();
-        codec::encode_into(row, &mut bytes);
-        digest.wrapping_add(xxh3_64(&bytes))
-    })
+        codec::encode_into(&row, &mut bytes);
+        xxh3_64(&bytes)
+    });
+    let limits = tables.limits.iter().map(|(limit, value)| format!("{}={value}", limit.name()));
+    let sites = tables.sites.iter().map(|(card, site)| format!("site of {card}={site}"));
+    let said = limits.chain(sites).map(|text| xxh3_64(text.as_bytes()));
+    encoded.chain(said).fold(0, u64::wrapping_add)
 }
 
 pub(crate) fn serialize<S: Serializer>(tables: &Tables, out: S) -> Result<S::Ok, S::Error> {

@@ -56,6 +56,8 @@ pub(crate) struct Dialer {
     pub source: IpAddr,
     pub identity: Arc<IdentityFile>,
     pub versions: VersionLog,
+    /// The new addresses of members that have moved. Raft's streams keep the one that they began with.
+    pub moved: Mutex<HashMap<MemberId, Address>>,
     /// Links run here, whichever runtime first needs one.
     pub runtime: tokio::runtime::Handle,
 }
@@ -66,6 +68,8 @@ impl Dialer {
         address: &Address,
         to: Option<MemberId>,
     ) -> Result<TlsStream<TcpStream>, LinkError> {
+        let moved = to.and_then(|id| self.moved.lock().get(&id).cloned());
+        let address = moved.as_ref().unwrap_or(address);
         let named = address.clone();
         let target = match address.as_str().parse() {
             Ok(literal) => literal,
@@ -219,7 +223,12 @@ impl Links {
         Link::new(self.dialer.clone(), address.clone(), to)
     }
 
+    pub(crate) fn redirect(&self, id: MemberId, address: &Address) {
+        self.dialer.moved.lock().insert(id, address.clone());
+    }
+
     pub(crate) fn retain(&self, is_member: impl Fn(MemberId) -> bool) {
+        self.dialer.moved.lock().retain(|id, _| is_member(*id));
         self.open.lock().retain(|(id, _), _| is_member(*id));
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
-use enumd_config::Location;
+use enumd_config::{Address, Location};
 use futures_util::future::join_all;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
@@ -12,7 +12,7 @@ use tokio::time::{sleep, timeout};
 use super::context::{Context, Remedy};
 use super::host::{Event, Integrity};
 use super::roster::{Roster, TICK};
-use crate::format::{Audit, Reply, Request};
+use crate::format::{Audit, MemberId, Membership, Reply, Request};
 use crate::peers::next_tick;
 use crate::storage::Snapshots;
 
@@ -58,11 +58,11 @@ impl Auditor {
     }
 
     pub(super) async fn compare_periodically(&'static self) {
-        let mut tie = false;
+        let mut raised = false;
         loop {
             next_tick(TICK).await;
             if self.context.engine().is_ok() {
-                self.compare_digests(&mut tie);
+                self.compare_digests(&mut raised);
             }
         }
     }
@@ -107,33 +107,85 @@ impl Auditor {
         false
     }
 
-    /// Compares each peer's heartbeat with our own digest at its level. A card that is outnumbered
-    /// heals; in a `tie` nobody can tell who is right, so the cards only raise the alarm.
-    fn compare_digests(&self, tie: &mut bool) {
+    /// The peers whose digest can be compared with this card's at their level: those that agree,
+    /// and those that differ.
+    fn sides(&self) -> (Vec<Witness>, Vec<Witness>) {
+        let witness = |(id, address)| {
+            let heartbeat = self.roster.heartbeat_of(id).filter(|heartbeat| heartbeat.usable)?;
+            let (level, digest) = (heartbeat.level, heartbeat.digest);
+            let agrees = self.context.copy.digest_at(level)? == digest;
+            Some(Witness { id, address, level, digest, agrees })
+        };
+        self.context.others().into_iter().filter_map(witness).partition(|it| it.agrees)
+    }
+
+    /// The cards whose data may replace this card's, as they are now.
+    pub(super) fn outvoters(&self) -> Vec<Address> {
+        let state = self.context.copy.state().unwrap_or_default();
+        outvoters(&state.applied.membership, &self.sides().1)
+    }
+
+    /// A card that most voters contradict heals. With fewer, nobody can tell who is right, so a
+    /// card that is not on the larger side only raises the alarm.
+    fn compare_digests(&self, raised: &mut bool) {
         if self.context.copy.usable_state().is_err() {
             return;
         }
-        let (mut agreeing, mut differing) = (1, Vec::new());
-        for (id, address) in self.context.others() {
-            let Some(heartbeat) = self.roster.heartbeat_of(id).filter(|heartbeat| heartbeat.usable)
-            else {
-                continue;
-            };
-            match self.context.copy.digest_at(heartbeat.level) {
-                Some(own) if own == heartbeat.digest => agreeing += 1,
-                Some(_) => differing.push(address),
-                None => {}
-            }
+        let (agreeing, differing) = self.sides();
+        let sources = self.outvoters();
+        let differs = differing.len() > agreeing.len() || !sources.is_empty();
+        if std::mem::replace(raised, differs) || differs {
+            self.context.notice(Event::Integrity(differs.then_some(Integrity::Differs)));
         }
-        if differing.len() >= agreeing {
-            self.context.notice(Event::Integrity(Some(Integrity::Differs)));
-        } else if *tie {
-            self.context.notice(Event::Integrity(None));
-        }
-        *tie = differing.len() == agreeing;
-        if differing.len() > agreeing {
+        if !sources.is_empty() {
             self.context.copy.doubt();
-            self.context.want(Remedy::Heal(differing));
+            self.context.want(Remedy::Heal(sources));
         }
+    }
+}
+
+struct Witness {
+    id: MemberId,
+    address: Address,
+    level: u64,
+    digest: u64,
+    agrees: bool,
+}
+
+/// Those of `differing` that are most of all the voters, up or not, and do not contradict one another.
+fn outvoters(membership: &Membership, differing: &[Witness]) -> Vec<Address> {
+    let party = |one: &Witness| {
+        Vec::from_iter(
+            differing.iter().filter(|it| it.level != one.level || it.digest == one.digest),
+        )
+    };
+    let carries =
+        |party: &Vec<&Witness>| membership.is_majority(|id| party.iter().any(|it| it.id == id));
+    let majority = differing.iter().map(party).find(carries).unwrap_or_default();
+    majority.into_iter().map(|it| it.address.clone()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_is_replaced_only_on_the_word_of_most_voters() {
+        let sources = |differing: &[(MemberId, u64)]| {
+            let witness = |&(id, digest)| Witness {
+                id,
+                address: "a:1".parse().unwrap(),
+                level: 9,
+                digest,
+                agrees: false,
+            };
+            let membership =
+                Membership { voters: vec![(1..=5).collect()], ..Membership::default() };
+            outvoters(&membership, &Vec::from_iter(differing.iter().map(witness))).len()
+        };
+        assert_eq!(sources(&[(2, 7), (3, 7), (4, 7), (5, 8)]), 3);
+        assert_eq!(sources(&[(2, 7), (3, 7)]), 0, "the others are down");
+        assert_eq!(sources(&[(2, 7), (3, 7), (6, 7), (7, 7)]), 0, "learners do not count");
+        assert_eq!(sources(&[(2, 7), (3, 7), (4, 8)]), 0, "they contradict one another");
     }
 }

@@ -9,12 +9,13 @@ use super::audit::Auditor;
 use super::context::{Context, Remedy};
 use super::host::Event;
 use super::members::Members;
+use super::moves::Moves;
 use super::raft_calls::RaftCalls;
 use super::roster::Roster;
 use super::transfers::Transfers;
 use super::upgrade::Upgrade;
 use super::writes::Writes;
-use crate::format::{Greeting, HandshakeError, Operation, Reply, Request};
+use crate::format::{Greeting, HandshakeError, Operation, PeerQuery, Reply, Request, codec};
 use crate::peers::{OutgoingTransfer, PeerHandler};
 
 pub(super) struct Calls {
@@ -25,6 +26,7 @@ pub(super) struct Calls {
     pub transfers: &'static Transfers,
     pub members: &'static Members,
     pub upgrade: &'static Upgrade,
+    pub moves: &'static Moves,
     pub raft: RaftCalls,
 }
 
@@ -40,7 +42,7 @@ impl PeerHandler for Calls {
     }
 
     fn answers_to(&self, id: crate::format::MemberId) -> bool {
-        id == self.context.id()
+        id == self.context.id() && !self.context.is_displaced()
     }
 
     async fn handle(self: Arc<Self>, request: Request, transfer: Arc<OutgoingTransfer>) -> Reply {
@@ -67,8 +69,10 @@ impl PeerHandler for Calls {
                 Reply::Done
             }
             Request::Ask(question) => {
-                let answer =
-                    crate::format::codec::decode(&question).map(|query| self.context.answer(query));
+                let answer = codec::decode(&question).map(|query| match query {
+                    PeerQuery::Whereabouts(theirs) => self.moves.answer(&theirs),
+                    query => self.context.answer(query),
+                });
                 Reply::Answer(ByteBuf::from(answer.unwrap_or_default()))
             }
             request => match self.context.engine() {

@@ -2,6 +2,7 @@
 //! the others, and the Raft node that is running.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use derive_new::new;
@@ -37,6 +38,10 @@ pub(super) struct Context {
     #[new(value = "Mutex::new(Err(Unavailable::Loading))")]
     engine: Mutex<Result<Arc<Engine>, Unavailable>>,
     remedies: mpsc::Sender<Remedy>,
+    /// Set while this process is not where the membership has its member. It may be a clone, so it
+    /// neither speaks nor answers as that member.
+    #[new(default)]
+    displaced: AtomicBool,
     #[new(default)]
     stop_reason: watch::Sender<Option<StopReason>>,
 }
@@ -44,6 +49,14 @@ pub(super) struct Context {
 impl Context {
     pub(super) fn id(&self) -> MemberId {
         self.identity.get().id
+    }
+
+    pub(super) fn is_displaced(&self) -> bool {
+        self.displaced.load(Relaxed)
+    }
+
+    pub(super) fn set_displaced(&self, displaced: bool) {
+        self.displaced.store(displaced, Relaxed);
     }
 
     pub(super) fn location(&self) -> Option<Location> {
@@ -125,6 +138,8 @@ impl Context {
                 self.copy.host.reset_peak();
                 Vec::new()
             }
+            // `moves` answers this.
+            PeerQuery::Whereabouts(_) => Vec::new(),
             PeerQuery::Version => {
                 let version = env!("CARGO_PKG_VERSION").into();
                 codec::encode(&Release { version, format: Format::NEWEST.into() })

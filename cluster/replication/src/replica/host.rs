@@ -3,7 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
-use enumd_config::{Address, Location};
+use enumd_config::{Address, Location, SiteName};
 use enumd_net::tls::Security;
 
 use crate::format::Role;
@@ -35,6 +35,9 @@ pub struct Setup {
     pub location: Option<Location>,
     /// Where other cards call this one.
     pub advertised: Address,
+    /// The `dns` setting, which counts again if the host has new addresses.
+    pub dns: Vec<Address>,
+    pub site: Option<SiteName>,
     /// Entered as open connections at the first start.
     pub listeners: Vec<SocketAddr>,
     /// Entered if the card would have no connection otherwise.
@@ -100,6 +103,8 @@ pub enum Event {
     Progress(Option<Progress>),
     Integrity(Option<Integrity>),
     LoadFault(Option<LoadFault>),
+    /// Another process, at this address, takes itself for this member.
+    Duplicate(Option<Address>),
     /// A card of another system called.
     ForeignCard(IpAddr),
 }

@@ -1,11 +1,13 @@
 //! How a process comes to be a member: by making a system, or by asking into one.
 
 use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::{Address, Location};
+use enumd_net::udp::is_local;
 use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep};
 
@@ -95,9 +97,29 @@ impl Joiner {
             location: identity.location.or(self.setup.location),
             address: self.setup.advertised.clone(),
             first_start,
-            listeners: if first_start { self.setup.listeners.clone() } else { Vec::new() },
+            listeners: if first_start {
+                self.setup.listeners.clone()
+            } else {
+                self.new_listeners().unwrap_or_default()
+            },
             default_listener: self.setup.default_listener.filter(|_| first_start),
         }
+    }
+
+    /// For a card that has moved and lost the address of a connection: those that are left, and
+    /// those of its settings.
+    fn new_listeners(&self) -> Option<Vec<SocketAddr>> {
+        let (state, card) = self.context.copy.state().zip(self.context.location())?;
+        let (_, member, _) = state.members().find(|(_, member, _)| member.location == card)?;
+        let held = state.tables().connections_of(card).map(|(_, it)| it.address);
+        let (mut listeners, lost): (Vec<_>, Vec<_>) = held.partition(|it| is_local(*it));
+        if member.address == self.setup.advertised || lost.is_empty() {
+            return None;
+        }
+        let given =
+            block_in_place(|| Vec::from_iter(self.setup.dns.iter().flat_map(Address::resolve)));
+        listeners.extend(given.into_iter().filter(|it| is_local(*it)));
+        Some(listeners)
     }
 
     /// Writes a first snapshot whose only member is this one, from a restored backup or from nothing.
@@ -128,6 +150,7 @@ impl Joiner {
     /// Addresses at which the other members may be found.
     pub(super) fn known_peers(&self) -> Vec<Address> {
         let mut peers = self.context.identity.get().peers.clone();
+        peers.extend(self.context.links.dialer.moved.lock().values().cloned());
         if let Start::Join(given) = &self.setup.start {
             peers.extend(given.iter().cloned());
         }
@@ -137,11 +160,14 @@ impl Joiner {
         peers
     }
 
-    /// Asks each known peer once. The inner error says why none could admit this card for now.
-    pub(super) async fn ask_in(&self) -> Result<Result<Admitted, String>, StopReason> {
-        let (peers, admission) = (self.known_peers(), self.admission());
+    /// Asks each of `peers` once. The inner error says why none could admit this card for now.
+    pub(super) async fn ask_in(
+        &self,
+        peers: &[Address],
+        admission: &Admission,
+    ) -> Result<Result<Admitted, String>, StopReason> {
         let (mut causes, mut foreign) = (Vec::new(), 0);
-        for peer in &peers {
+        for peer in peers {
             let link = self.context.links.fresh(peer, None);
             let cause = match link.call(Request::Join(admission.clone())).await {
                 Ok(Reply::Admitted(admitted)) => return Ok(Ok(admitted)),
@@ -177,7 +203,7 @@ impl Joiner {
         let (began, first_start) = (Instant::now(), self.context.identity.get().is_new());
         let mut last_told = String::new();
         let admitted = loop {
-            match self.ask_in().await? {
+            match self.ask_in(&self.known_peers(), &self.admission()).await? {
                 Ok(admitted) => break admitted,
                 Err(causes) if first_start && began.elapsed() > JOIN_TIMEOUT => {
                     let cause =

@@ -9,6 +9,7 @@ use tokio::time::{Instant, timeout};
 use super::context::Context;
 use super::members::Members;
 use super::roster::{LAG_GRACE, Roster, TICK};
+use super::sites::Site;
 use super::voters::{self, Standing, Step};
 use super::writes::Writes;
 use crate::format::{MemberId, Operation, Proposal, Role};
@@ -104,13 +105,11 @@ impl Leadership {
 
     fn next_step(&self, state: &State, in_office: Duration) -> Option<Step> {
         let membership = &state.applied.membership;
-        let has_card = |id| {
-            let member = membership.members.get(&id);
-            member.is_some_and(|member| state.tables().cards.contains_key(&member.location))
+        let site = |id| {
+            let (card, tables) = (membership.members.get(&id)?.location, state.tables());
+            tables.cards.contains_key(&card).then(|| Site::of(card, tables))
         };
-        voters::next_step(membership, self.context.id(), has_card, |id| {
-            self.standing(id, in_office)
-        })
+        voters::next_step(membership, self.context.id(), site, |id| self.standing(id, in_office))
     }
 
     /// Decides again from a state that is surely current, with no join under way.

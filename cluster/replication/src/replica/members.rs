@@ -28,6 +28,9 @@ impl Admission {
         location: Location,
     ) -> Result<Tables, EnrolError> {
         let mut tables = tables.clone();
+        if !self.first_start {
+            return tables.readdress(location, &self.listeners).map(|()| tables);
+        }
         tables.enrol(location, &self.listeners)?;
         if tables.connections_of(location).next().is_none() {
             tables.enrol(location, self.default_listener.as_slice())?;
@@ -104,6 +107,10 @@ impl Members {
             }
             self.change(ChangeMembers::RemoveNodes(BTreeSet::from([old]))).await?;
         }
+        // `moves` lets a member keep its id at a new address only where no clone can make a majority.
+        if state.applied.membership.members.contains_key(&admission.id) {
+            self.context.links.redirect(admission.id, &admission.address);
+        }
         let member = Member { location, address: admission.address };
         let index =
             self.change(ChangeMembers::SetNodes(BTreeMap::from([(admission.id, member)]))).await?;
@@ -136,8 +143,10 @@ impl Members {
         state: &State,
     ) -> Result<Option<MemberId>, Reply> {
         let others = || state.members().filter(|(id, ..)| *id != admission.id);
+        // Cards that come back may have swapped their addresses.
         if let Some((_, other, _)) = others()
             .find(|(_, other, _)| other.address == admission.address && other.location != location)
+            && admission.first_start
         {
             let (address, card) = (&other.address, other.location);
             return Err(Reply::Refused(format!(

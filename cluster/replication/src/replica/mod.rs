@@ -12,8 +12,10 @@ mod host;
 mod joining;
 mod leading;
 mod members;
+mod moves;
 mod raft_calls;
 mod roster;
+mod sites;
 mod supervisor;
 mod timers;
 mod transfers;
@@ -35,6 +37,7 @@ pub use host::{
 };
 use leading::Leadership;
 pub use roster::{Peer, Roster};
+pub use sites::site_warning;
 pub use upgrade::{Releases, Upgrade};
 pub use writes::Writes;
 
@@ -69,6 +72,7 @@ impl Replica {
         let links = Links::new(Dialer {
             security: setup.security.clone(),
             versions: Default::default(),
+            moved: Default::default(),
             source: listener.local_addr().map_err(host::refused)?.ip(),
             identity: identity.clone(),
             runtime: tokio::runtime::Handle::current(),
@@ -86,18 +90,44 @@ impl Replica {
         let leadership = keep(Leadership::new(context, roster, writes, members));
         let upgrade = keep(Upgrade::new(context, writes, members));
         let joiner = keep(joining::Joiner::new(context, snapshots.clone(), setup));
-        let upkeep =
-            upkeep::Upkeep::new(context, roster, transfers, members, joiner, snapshots.clone());
-        let supervisor = supervisor::Supervisor::new(
-            context, roster, elections, transfers, leadership, joiner, snapshots,
+        let moves = keep(moves::Moves::new(context, roster, joiner));
+        let upkeep = upkeep::Upkeep::new(
+            context,
+            roster,
+            writes,
+            transfers,
+            members,
+            joiner,
+            snapshots.clone(),
         );
+        let supervisor = supervisor::Supervisor {
+            context,
+            roster,
+            elections,
+            transfers,
+            leadership,
+            joiner,
+            auditor,
+            moves,
+            snapshots,
+        };
         let raft = raft_calls::RaftCalls::new(elections, transfers);
-        let calls =
-            calls::Calls { context, roster, writes, auditor, transfers, members, upgrade, raft };
+        let calls = calls::Calls {
+            context,
+            roster,
+            writes,
+            auditor,
+            transfers,
+            members,
+            upgrade,
+            moves,
+            raft,
+        };
         tokio::spawn(peers::serve(listener, context.links.dialer.clone(), Arc::new(calls)));
         tokio::spawn(supervisor.supervise(remedies));
         tokio::spawn(roster.exchange_heartbeats());
         tokio::spawn(upkeep.run());
+        tokio::spawn(moves.watch());
         tokio::spawn(leadership.lead());
         tokio::spawn(auditor.check_periodically());
         tokio::spawn(auditor.compare_periodically());

@@ -52,6 +52,8 @@ pub struct Peer {
     pub voter: bool,
     /// Nothing, if it is not heard.
     pub heartbeat: Option<Heartbeat>,
+    /// The time since it said that it was stopping, if that was its last word.
+    pub stopped_for: Option<Duration>,
 }
 
 impl Roster {
@@ -97,7 +99,15 @@ impl Roster {
         };
         let peer = |(id, member, voter): (MemberId, &crate::format::Member, bool)| {
             let heartbeat = if id == own { self.heartbeat() } else { self.heartbeat_of(id) };
-            Peer { location: member.location, address: member.address.clone(), voter, heartbeat }
+            let stopped_for =
+                self.heard.lock().get(&id).filter(|(_, it)| it.leaving).map(|(at, _)| at.elapsed());
+            Peer {
+                location: member.location,
+                address: member.address.clone(),
+                voter,
+                heartbeat,
+                stopped_for,
+            }
         };
         state.members().map(peer).collect()
     }
@@ -141,6 +151,10 @@ impl Roster {
         })
     }
 
+    fn heartbeat_to_send(&self) -> Option<Heartbeat> {
+        self.heartbeat().filter(|_| !self.context.is_displaced())
+    }
+
     pub(super) async fn exchange_heartbeats(&'static self) {
         loop {
             let urgent =
@@ -157,7 +171,7 @@ impl Roster {
 
     /// Whether the member answered.
     pub(super) async fn exchange(&self, id: MemberId, address: &Address) -> bool {
-        let Some(own) = self.heartbeat() else { return false };
+        let Some(own) = self.heartbeat_to_send() else { return false };
         let as_member = own.id;
         let link = self.context.links.to(id, address, Purpose::Control);
         match link.call(Request::Heartbeat(own)).await {
@@ -187,7 +201,8 @@ impl Roster {
             return Reply::Removed;
         }
         self.note(heartbeat);
-        self.heartbeat().map_or_else(|| Reply::later("this card is joining"), Reply::Heartbeat)
+        self.heartbeat_to_send()
+            .map_or_else(|| Reply::later("this card is joining"), Reply::Heartbeat)
     }
 
     fn note(&self, heartbeat: Heartbeat) {

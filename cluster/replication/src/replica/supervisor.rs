@@ -4,20 +4,21 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use derive_new::new;
 use tokio::sync::mpsc;
 use tokio::task::block_in_place;
 use tokio::time::sleep;
 
+use super::audit::Auditor;
 use super::context::{Context, Remedy};
 use super::elections::Elections;
 use super::engine::Engine;
 use super::host::{Event, Integrity, LoadFault, Progress, StopReason, Unavailable, refused};
 use super::joining::Joiner;
 use super::leading::Leadership;
+use super::moves::{Moves, Verdict};
 use super::roster::Roster;
 use super::transfers::Transfers;
-use crate::format::{Origin, Role};
+use crate::format::{Identity, MemberId, Origin, Role};
 use crate::peers::Network;
 use crate::state::State;
 use crate::storage::{Damage, Log, Machine, Snapshots, TableStore, recover};
@@ -37,15 +38,16 @@ impl From<io::Error> for Interruption {
     }
 }
 
-#[derive(new)]
 pub(super) struct Supervisor {
-    context: &'static Context,
-    roster: &'static Roster,
-    elections: &'static Elections,
-    transfers: &'static Transfers,
-    leadership: &'static Leadership,
-    joiner: &'static Joiner,
-    snapshots: Arc<Snapshots>,
+    pub context: &'static Context,
+    pub roster: &'static Roster,
+    pub elections: &'static Elections,
+    pub transfers: &'static Transfers,
+    pub leadership: &'static Leadership,
+    pub joiner: &'static Joiner,
+    pub auditor: &'static Auditor,
+    pub moves: &'static Moves,
+    pub snapshots: Arc<Snapshots>,
 }
 
 impl Supervisor {
@@ -68,7 +70,10 @@ impl Supervisor {
         let origin = self.context.identity.get().origin;
         match origin {
             Origin::Founding => block_in_place(|| self.joiner.found()),
-            Origin::Joining => self.joiner.join().await,
+            Origin::Joining => tokio::select! {
+                joined = self.joiner.join() => joined,
+                () = self.borrow_data() => unreachable!("it waits for the join"),
+            },
             Origin::Joined(_) => Ok(()),
             Origin::Removed => Err(StopReason::Removed),
         }
@@ -76,6 +81,15 @@ impl Supervisor {
         // Whatever was wanted of the old copy, the next one is new.
         remedies.try_recv().ok();
         let (state, log) = block_in_place(|| self.open())?;
+        if let Some(left) = self.moves.left_address(&state)
+            && let Verdict::NewId(id) =
+                self.moves.settle(&state, &left).await.map_err(Interruption::Stop)?
+        {
+            // Its log goes with the old id, so the snapshot must hold all that it has served.
+            block_in_place(|| self.snapshots.save(&state))?;
+            return Ok(self.join_again(id)?);
+        }
+        self.context.set_displaced(false);
         let machine =
             Machine { state, snapshots: self.snapshots.clone(), sink: self.context.copy.clone() };
         let network =
@@ -96,6 +110,29 @@ impl Supervisor {
         replacement?.map_or(Ok(()), |state| self.adopt(&state))
     }
 
+    fn join_again(&self, id: MemberId) -> io::Result<()> {
+        let renamed =
+            |identity: &mut Identity| (identity.id, identity.origin) = (id, Origin::Joining);
+        self.context.identity.update(renamed).map(|()| self.context.set_displaced(false))
+    }
+
+    /// A card that has lost its log needs a majority to join again, but only one peer to answer
+    /// again. Never ends.
+    async fn borrow_data(&self) {
+        /// With a majority, the join is over by then.
+        const AFTER: Duration = Duration::from_secs(3);
+        sleep(AFTER).await;
+        if let Some(card) = self.context.location()
+            && self.context.copy.usable_state().is_err()
+        {
+            let least = Log::last_served(self.joiner.setup.folder.disk.clone()).unwrap_or(0);
+            let state = self.transfers.pull_until_done(|| self.joiner.known_peers(), least).await;
+            self.context.copy.begin(&state, card, Some(0));
+            self.context.notice(Event::Progress(Some(Progress::ReloadNeeded)));
+        }
+        std::future::pending().await
+    }
+
     fn open(&self) -> Result<(State, Log), Interruption> {
         let identity = self.context.identity.get();
         let folder = &self.joiner.setup.folder;
@@ -109,6 +146,7 @@ impl Supervisor {
         let recovered =
             recover(folder.disk.clone(), &self.snapshots, stored).map_err(Interruption::Damage)?;
         let location = identity.location.unwrap_or_default();
+        self.context.set_displaced(self.moves.left_address(&recovered.state).is_some());
         self.context.copy.begin(&recovered.state, location, identity.joined_at());
         self.context.notice(Event::LoadFault(None));
         self.context.notice(Event::Integrity(None));
@@ -140,7 +178,10 @@ impl Supervisor {
         let least = self.snapshots.current().map_or(0, |(applied, _)| applied.index());
         Ok(match sources {
             None => self.transfers.pull_from_any(&self.joiner.known_peers(), least).await,
-            Some(sources) => Some(self.transfers.pull_until_done(&sources, least).await),
+            Some(first) => {
+                let sources = || [self.auditor.outvoters(), first.clone()].concat();
+                Some(self.transfers.pull_until_done(sources, least).await)
+            }
         })
     }
 
@@ -176,8 +217,7 @@ impl Supervisor {
             self.context.notice(Event::LoadFault(Some(fault)));
             return Err(Interruption::Disk(damage.to_string()));
         }
-        let peers = self.joiner.known_peers();
-        if peers.is_empty() {
+        if self.joiner.known_peers().is_empty() {
             if self.context.copy.usable_state().is_ok() {
                 return Err(Interruption::Disk(format!(
                     "{damage}; take a backup now, and restore it to a new folder"
@@ -194,12 +234,9 @@ impl Supervisor {
         }
         self.context.notice(Event::Progress(Some(Progress::ReloadNeeded)));
         match damage {
-            Damage::Snapshot(_, least) => {
-                self.adopt(&self.transfers.pull_until_done(&peers, least).await)
-            }
-            Damage::Log(_) => Ok(self.context.identity.update(|identity| {
-                (identity.id, identity.origin) = (rand::random(), Origin::Joining)
-            })?),
+            Damage::Snapshot(_, least) => self
+                .adopt(&self.transfers.pull_until_done(|| self.joiner.known_peers(), least).await),
+            Damage::Log(_) => Ok(self.join_again(rand::random())?),
         }
     }
 

@@ -18,6 +18,8 @@ use crate::state::State;
 use crate::storage::SnapshotSource;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(2);
+/// The pause after a state could not be stored doubles from the first of these to the second.
+const NO_ROOM_PAUSE: (Duration, Duration) = (Duration::from_secs(5), Duration::from_secs(40));
 
 #[derive(new)]
 pub(super) struct Transfers {
@@ -28,6 +30,9 @@ pub(super) struct Transfers {
     /// When a piece of our state was last pulled.
     #[new(default)]
     pulled_from_at: Mutex<Option<Instant>>,
+    /// After a state could not be stored: the pause before the next is pulled, and its end.
+    #[new(default)]
+    pause: Mutex<Option<(Duration, Instant)>>,
 }
 
 impl Transfers {
@@ -79,9 +84,14 @@ impl Transfers {
         None
     }
 
-    pub(super) async fn pull_until_done(&self, sources: &[Address], least: u64) -> State {
+    /// Asks for the sources anew at each round, for cards come, go and move.
+    pub(super) async fn pull_until_done(
+        &self,
+        sources: impl Fn() -> Vec<Address>,
+        least: u64,
+    ) -> State {
         loop {
-            if let Some(state) = self.pull_from_any(sources, least).await {
+            if let Some(state) = self.pull_from_any(&sources(), least).await {
                 return state;
             }
             sleep(RETRY_PAUSE).await;
@@ -106,6 +116,10 @@ impl Transfers {
             return Ok(Reply::Installed(own.into()));
         }
         self.context.notice(Event::Progress(Some(Progress::ReloadNeeded)));
+        if self.pause.lock().is_some_and(|(_, end)| Instant::now() < end) {
+            return Err(Reply::later("the last state that was pulled could not be stored"));
+        }
+        let began = Instant::now();
         let state = self.pull_from(from, Some(vote.candidate)).await.map_err(Reply::later)?;
         let last = state.applied.last.map(|last| (last.term, last.leader));
         if state.index() < index || last > Some((vote.term, vote.candidate)) {
@@ -115,8 +129,19 @@ impl Transfers {
             meta: state.applied.meta(),
             snapshot: SnapshotSource::Received(Box::new(state)),
         };
-        let installed =
-            engine.raft.install_full_snapshot(vote.into(), snapshot).await.map_err(Reply::later)?;
-        Ok(Reply::Installed(installed.vote.into()))
+        let pulled_in = began.elapsed();
+        let installed = engine.raft.install_full_snapshot(vote.into(), snapshot).await;
+        let mut pause = self.pause.lock();
+        *pause = installed.is_err().then(|| {
+            let doubled = pause.map_or(NO_ROOM_PAUSE.0, |(last, _)| 2 * last);
+            // A large state keeps the leader busy for a tenth of the time at most.
+            let next = doubled.min(NO_ROOM_PAUSE.1).max(10 * pulled_in);
+            let seconds = next.as_secs();
+            tracing::error!(
+                "the data that was pulled cannot be stored; it is pulled again in {seconds} seconds"
+            );
+            (next, Instant::now() + next)
+        });
+        Ok(Reply::Installed(installed.map_err(Reply::later)?.vote.into()))
     }
 }

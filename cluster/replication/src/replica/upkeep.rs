@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::Address;
+use enumd_config::tables::Edit;
 use tokio::time::Instant;
 
 use super::context::Context;
@@ -14,6 +15,8 @@ use super::joining::Joiner;
 use super::members::Members;
 use super::roster::{LAG_GRACE, Roster, TICK};
 use super::transfers::Transfers;
+use super::writes::Writes;
+use crate::format::{Format, Membership, Proposal};
 use crate::peers::next_tick;
 use crate::state::State;
 use crate::storage::Snapshots;
@@ -32,6 +35,7 @@ const TRANSFER_GRACE: Duration = Duration::from_secs(15);
 pub(super) struct Upkeep {
     context: &'static Context,
     roster: &'static Roster,
+    writes: &'static Writes,
     transfers: &'static Transfers,
     members: &'static Members,
     joiner: &'static Joiner,
@@ -42,6 +46,9 @@ pub(super) struct Upkeep {
     /// How far the log was last seen to be purged. openraft purges when it can, not at once.
     #[new(default)]
     trimmed: Option<u64>,
+    /// As it was at the last look.
+    #[new(default)]
+    membership: Arc<Membership>,
 }
 
 impl Upkeep {
@@ -54,6 +61,7 @@ impl Upkeep {
             };
             self.context.follow_format(state.format());
             self.follow_membership(&state).await;
+            self.enter_site(&state).await;
             let behind = self.is_behind(&state);
             // A pull tells of its own progress, and its state needs the log from there on.
             if !self.transfers.is_pulling() {
@@ -63,7 +71,7 @@ impl Upkeep {
         }
     }
 
-    async fn follow_membership(&self, state: &State) {
+    async fn follow_membership(&mut self, state: &State) {
         let identity = self.context.identity.get();
         if identity.joined_at().is_none_or(|joined_at| state.index() < joined_at) {
             return;
@@ -73,6 +81,12 @@ impl Upkeep {
             return self.context.stop(StopReason::Removed);
         };
         self.context.links.retain(|id| members.contains_key(&id));
+        let before = std::mem::replace(&mut self.membership, state.applied.membership.clone());
+        for (id, member) in members {
+            if before.members.get(id).is_some_and(|was| was.address != member.address) {
+                self.context.links.redirect(*id, &member.address);
+            }
+        }
         self.roster.retain(|id| members.contains_key(&id));
         let peers: Vec<Address> =
             self.context.others().into_iter().map(|(_, address)| address).collect();
@@ -84,7 +98,26 @@ impl Upkeep {
             && self.members.forward(self.joiner.admission()).await.is_err()
         {
             // No leader calls a card at an address that it has left, so the card must call.
-            self.joiner.ask_in().await.ok();
+            self.joiner.ask_in(&self.joiner.known_peers(), &self.joiner.admission()).await.ok();
+        }
+    }
+
+    /// Puts the `site` setting in the tables.
+    async fn enter_site(&self, state: &State) {
+        let (site, mut tables) = (&self.joiner.setup.site, state.tables().clone());
+        let Some(card) = self.context.location().filter(|card| tables.cards.contains_key(card))
+        else {
+            return;
+        };
+        if tables.sites.get(&card) != site.as_ref()
+            && state.format() >= Format::V2
+            && self.roster.health().in_touch
+        {
+            tables.apply(Edit::Site(card, site.clone()));
+            let name = site.as_ref().map_or("no site".into(), |site| format!("site {site}"));
+            let edit = state.edit_to(&tables, format!("card {card} is in {name}"));
+            let author = self.joiner.setup.advertised.as_str();
+            self.writes.write(Proposal::new(rand::random(), author, edit)).await.ok();
         }
     }
 

@@ -1,11 +1,10 @@
-//! Which members should vote, as a plain function of who is alive and whose card still exists.
+//! Which members should vote, as a plain function of who is alive, where it is, and whose card
+//! still exists.
 
 use std::collections::BTreeSet;
 
+use super::sites::{Quota, Site};
 use crate::format::{MemberId, Membership};
-
-/// Five bear the loss of two; more would only slow each write.
-const MAX_VOTERS: usize = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Standing {
@@ -26,10 +25,11 @@ pub(super) enum Step {
     HandOver(MemberId),
 }
 
+/// `site` gives nothing for a member whose card is deleted.
 pub(super) fn next_step(
     membership: &Membership,
     leader: MemberId,
-    has_card: impl Fn(MemberId) -> bool,
+    site: impl Fn(MemberId) -> Option<Site>,
     standing: impl Fn(MemberId) -> Standing,
 ) -> Option<Step> {
     let voters = membership.voters.last()?;
@@ -37,6 +37,7 @@ pub(super) fn next_step(
         // A leader fell in the middle of a change.
         return Some(Step::Voters(voters.clone()));
     }
+    let has_card = |id| site(id).is_some();
     let current = |id: &MemberId| has_card(*id) && standing(*id) == Standing::Current;
     if !has_card(leader)
         && let Some(heir) = voters.iter().copied().find(current)
@@ -45,18 +46,39 @@ pub(super) fn next_step(
     }
     let mut wanted: BTreeSet<_> =
         voters.iter().copied().filter(|id| *id == leader || has_card(*id)).collect();
-    let mut learners: Vec<_> =
-        membership.members.iter().filter(|(id, _)| !voters.contains(id) && current(id)).collect();
-    learners.sort_by_key(|(_, member)| member.location);
-    for (&learner, _) in learners {
-        if wanted.len() >= MAX_VOTERS {
-            let Some(dead) = wanted.iter().copied().find(|id| standing(*id) == Standing::Dead)
-            else {
-                break;
-            };
-            wanted.remove(&dead);
+    let quota = Quota::of(membership.members.keys().filter_map(|id| site(*id)));
+    let votes_at =
+        |id, wanted: &BTreeSet<_>| wanted.iter().filter(|it| site(**it) == site(id)).count();
+    let surplus = |wanted: &BTreeSet<_>| {
+        let crowded = |id: &MemberId| *id != leader && votes_at(*id, wanted) > quota.in_one_site;
+        wanted.iter().copied().filter(crowded).min_by_key(current)
+    };
+    let mut learners: Vec<_> = membership
+        .members
+        .keys()
+        .copied()
+        .filter(|id| !voters.contains(id) && current(id))
+        .collect();
+    let need = |id, wanted: &_| (votes_at(id, wanted), membership.members[&id].location);
+    while let Some(learner) = learners.iter().copied().min_by_key(|id| need(*id, &wanted)) {
+        learners.retain(|id| *id != learner);
+        // No site gets more than its share even while another is lost, for it may be the next.
+        let has_room = votes_at(learner, &wanted) < quota.in_one_site;
+        let yields = |id: &MemberId| {
+            standing(*id) == Standing::Dead && (has_room || site(*id) == site(learner))
+        };
+        if wanted.len() >= quota.voters || !has_room {
+            let dead = wanted.iter().copied().find(yields);
+            let Some(replaced) = dead.or(surplus(&wanted).filter(|_| has_room)) else { continue };
+            wanted.remove(&replaced);
         }
         wanted.insert(learner);
+    }
+    while wanted.len() > quota.voters
+        && wanted.iter().all(current)
+        && let Some(spare) = surplus(&wanted)
+    {
+        wanted.remove(&spare);
     }
     let is_alive = |id| matches!(standing(id), Standing::Current | Standing::Lagging);
     let alive = wanted.iter().filter(|id| is_alive(**id)).count();
@@ -74,12 +96,23 @@ mod tests {
     use super::Standing::*;
     use super::*;
     use crate::format::Member;
+    use crate::replica::sites::tests::layout;
 
-    /// Member 1 leads. Members are numbered from 1, in the order of `standings`.
     fn step(voters: &[MemberId], standings: &[Standing], deleted: &[MemberId]) -> Option<Step> {
+        step_in("abcdefg", voters, standings, deleted)
+    }
+
+    /// Member 1 leads. Members are numbered from 1, in the order of `sites` and `standings`.
+    fn step_in(
+        sites: &str,
+        voters: &[MemberId],
+        standings: &[Standing],
+        deleted: &[MemberId],
+    ) -> Option<Step> {
         let members = (1..=standings.len() as u64).map(|id| (id, Member::default())).collect();
         let membership = Membership { voters: vec![voters.iter().copied().collect()], members };
-        next_step(&membership, 1, |id| !deleted.contains(&id), |id| standings[id as usize - 1])
+        let site = |id| (!deleted.contains(&id)).then(|| layout(sites)[id as usize - 1].clone());
+        next_step(&membership, 1, site, |id| standings[id as usize - 1])
     }
 
     fn voters<const N: usize>(ids: [MemberId; N]) -> Option<Step> {
@@ -111,6 +144,30 @@ mod tests {
         assert_eq!(step(&[1, 2, 3], &[Current; 3], &[1]), Some(Step::HandOver(2)));
         assert_eq!(step(&[1, 2, 3], &[Current; 3], &[1, 2, 3]), voters([1]));
         assert_eq!(step(&[1], &[Current], &[1]), None);
+    }
+
+    #[test]
+    fn votes_leave_a_site_that_has_too_many() {
+        let five = [1, 2, 3, 4, 5];
+        assert_eq!(step_in("aaabbbccc", &five, &[Current; 9], &[]), voters([1, 3, 4, 5, 7]));
+        assert_eq!(step_in("aaabbbccc", &[1, 3, 4, 5, 7], &[Current; 9], &[]), None);
+        assert_eq!(step_in("aaabc", &five, &[Current; 5], &[]), voters([1, 4, 5]));
+        assert_eq!(step_in("aaabbb", &five, &[Current; 6], &[]), None);
+    }
+
+    #[test]
+    fn the_votes_of_a_lost_site_go_to_the_others_only_within_their_shares() {
+        let mut standings = [Current; 9];
+        standings[6..].fill(Dead);
+        assert_eq!(
+            step_in("aaabbbccc", &[1, 2, 4, 7, 8], &standings, &[]),
+            voters([1, 2, 4, 5, 8])
+        );
+        standings[1] = Dead;
+        assert_eq!(
+            step_in("aaabbbccc", &[1, 2, 4, 5, 8], &standings, &[]),
+            voters([1, 3, 4, 5, 8])
+        );
     }
 
     #[test]

@@ -109,6 +109,11 @@ impl Log {
         Ok(Self { disk, format, segments, end, slots, vote, purged, mark, mark_file })
     }
 
+    /// The last index that this card can have served, if the mark is sound though the log is not.
+    pub(crate) fn last_served(disk: Arc<dyn Disk>) -> Option<u64> {
+        Some(Self::unread(disk).ok()?.mark.committed?.index)
+    }
+
     /// Reads the log and writes nothing, so that a card on a full disk can still answer.
     /// Call `repair` before the first write.
     pub(super) fn open(disk: Arc<dyn Disk>) -> io::Result<Self> {

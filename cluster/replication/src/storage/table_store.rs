@@ -21,8 +21,9 @@ const OPENING: &str = "tables.opening";
 /// No encoded row starts with this byte.
 const STAMP_KEY: &[u8] = b"\xff";
 const THREAD: &str = "sled-tables";
-/// Full tables open in well under a second.
-const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
+/// Full tables open in well under a second. sled writes as it opens, so a disk that hangs holds up
+/// the start for this long.
+const OPEN_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Whether a panic on this thread costs only the sled copy, and need not end the process.
 pub fn is_table_store_thread() -> bool {

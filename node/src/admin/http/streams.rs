@@ -43,7 +43,7 @@ impl Write for Pieces {
 }
 
 /// Both formats carry their own end, so a stream that is cut off is never taken for whole.
-fn stream(
+async fn stream(
     admin: &Admin,
     caller: &Caller,
     permit: &Permit,
@@ -51,7 +51,7 @@ fn stream(
     encode: impl FnOnce(&State, &mut BufWriter<Pieces>) -> io::Result<()> + Send + 'static,
 ) -> Reply<Response> {
     caller.needs_write()?;
-    let state = admin.replica.usable_state()?;
+    let (doubt, state) = (admin.health.latest().await.doubt.clone(), admin.replica.usable_state()?);
     let turn = STREAMS.try_acquire().map_err(|_| {
         let cause = format!("this card is sending its limit of {MAX_STREAMS} exports and backups");
         Failure::new(ErrorCode::TooMany, cause)
@@ -66,11 +66,12 @@ fn stream(
     let body = Body::from_stream(futures_util::stream::poll_fn(move |task| {
         pieces.poll_recv(task).map(|piece| piece.map(Ok::<_, Infallible>))
     }));
-    Ok(([(header::CONTENT_TYPE.as_str(), content_type), ("enumd-level", &level)], body)
-        .into_response())
+    let headers = [(header::CONTENT_TYPE.as_str(), content_type), ("enumd-level", &level)];
+    Ok((headers, doubt.map(|doubt| [("enumd-warning", doubt)]), body).into_response())
 }
 
-/// The number database as a feed, from the level in the header `Enumd-Level`.
+/// The number database as a feed, from the level in the header `Enumd-Level`. A card that is or may
+/// be behind says so in `Enumd-Warning`.
 #[utoipa::path(get, path = "/api/v1/export", responses((status = 200, content_type = "text/csv")))]
 pub(super) async fn export(
     admin: Shared,
@@ -80,6 +81,7 @@ pub(super) async fn export(
     stream(&admin, &caller, &permit, "text/csv", |state, out| {
         enumd_numbers::feed::write(state.numbers(), out)
     })
+    .await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -89,7 +91,7 @@ pub(super) struct BackupParams {
     reads: Option<u32>,
 }
 
-/// A backup of the tables and the numbers, for `enumd restore`.
+/// A backup of the tables and the numbers, for `enumd restore`. It has the headers of an export.
 #[utoipa::path(get, path = "/api/v1/backup", params(BackupParams), responses((status = 200, content_type = "application/octet-stream")))]
 pub(super) async fn backup(
     Query(BackupParams { reads }): Query<BackupParams>,
@@ -101,4 +103,5 @@ pub(super) async fn backup(
     stream(&admin, &caller, &permit, "application/octet-stream", move |state, out| {
         enumd_replication::backup::write(state, reads, out)
     })
+    .await
 }

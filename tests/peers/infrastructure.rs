@@ -1,0 +1,120 @@
+//! Faults that take privileges to make: addresses that go, and disks that are slow or hang.
+
+use std::process::Command;
+use std::thread;
+use std::time::Duration;
+
+use enumd_chaos::{Process, Signal};
+
+use crate::namespace::{isolated, succeed};
+use crate::support::{Rig, dns, until};
+
+const NUMBER: &str = "12025550101";
+
+fn ip(line: &str) {
+    succeed(Command::new("ip").args(line.split(' ')));
+}
+
+fn takes_change(rig: &Rig, card: usize, rn: &str) -> bool {
+    rig.run(card, &["numbers", "set", NUMBER, "--rn", rn]).status == 0
+}
+
+/// Holds up each sync of the card for `delay`, until what this gives is dropped.
+fn slow_disk(rig: &Rig, card: usize, delay: &str) -> Process {
+    let mut strace = Command::new("strace");
+    strace.args(["-f", "-o", "/dev/null", "-e", "trace=fsync,fdatasync", "-e"]);
+    strace.arg(format!("inject=fsync,fdatasync:delay_enter={delay}"));
+    strace.args(["-p", &rig.process(card).pid().to_string()]);
+    rig.start_until(strace, "attached")
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_leader_is_elected_though_every_sync_is_slow() {
+    let mut rig = Rig::of(3);
+    let leader = rig.leader().unwrap();
+    let others = Vec::from_iter(rig.cards().filter(|card| *card != leader));
+    let _disks = Vec::from_iter(others.iter().map(|&card| slow_disk(&rig, card, "700ms")));
+    rig.kill(leader);
+    until("a change is taken", || takes_change(&rig, others[0], "1"));
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_leader_whose_disk_hangs_is_replaced_and_a_card_starts_on_such_a_disk() {
+    let rig = Rig::of(3);
+    let leader = rig.leader().unwrap();
+    let (other, disk) = (leader % 3 + 1, slow_disk(&rig, leader, "1000s"));
+    until("another card leads", || takes_change(&rig, other, "1") && rig.leader() != Some(leader));
+    until("the alarm names the disk", || {
+        rig.run(other, &["status"]).out.contains("Disk does not answer")
+    });
+    drop(disk);
+    rig.records(leader, &[9001, 9003]);
+    rig.comes_to_route(leader, NUMBER, "1");
+
+    rig.process(leader).kill();
+    let serve = rig.serve(leader, rig.data(leader).to_str().unwrap());
+    let mut hung = Command::new("strace");
+    hung.args(["-f", "-o", "/dev/null", "-e", "inject=fsync,fdatasync:delay_enter=1000s"]);
+    hung.arg(serve.get_program()).args(serve.get_args());
+    hung.envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    let _card = rig.start_until(hung, "is loaded");
+    rig.comes_to_route(leader, NUMBER, "1");
+}
+
+#[test]
+#[ignore = "needs a quiet machine"]
+fn a_short_pause_of_the_leader_costs_no_election() {
+    let rig = Rig::of(3);
+    let (leader, term) = (rig.leader().unwrap(), rig.status(1)["term"].clone());
+    for rn in ["1", "2", "3", "4"] {
+        rig.process(leader).signal(Signal::STOP);
+        thread::sleep(Duration::from_millis(450));
+        rig.process(leader).signal(Signal::CONT);
+        rig.port(leader, NUMBER, rn);
+    }
+    assert_eq!(rig.status(1)["term"], term);
+}
+
+#[test]
+#[ignore = "needs a network namespace"]
+fn a_card_says_that_its_address_has_gone_and_comes_back_at_those_of_its_settings() {
+    isolated(|| {
+        ip("address add 192.0.2.11/32 dev lo");
+        let mut rig = Rig::with(1, &["--dns", "192.0.2.11:53", "--peer", "192.0.2.11:7053"]);
+        rig.port(1, NUMBER, "1");
+        ip("address del 192.0.2.11/32 dev lo");
+        rig.records(1, &[84]);
+        until("it is not ready", || rig.api(1).get("/readyz").unwrap().status == 503);
+
+        ip("address add 192.0.2.21/32 dev lo");
+        rig.set_flags(1, &["--dns", "192.0.2.21:53", "--peer", "192.0.2.21:7053"]);
+        rig.start(1).unwrap();
+        until("it answers", || dns::route(([192, 0, 2, 21], 53).into(), NUMBER).ends_with("rn=+1"));
+        until("no alarm stands", || rig.status(1)["alarms"] == serde_json::json!([]));
+    });
+}
+
+#[test]
+#[ignore = "needs a network namespace"]
+fn the_balancer_goes_on_when_its_host_has_a_new_address() {
+    isolated(|| {
+        let call_from = |host| {
+            ip(&format!("address add 192.0.2.{host}/32 dev lo"));
+            ip(&format!("route replace local 192.0.2.11 dev lo src 192.0.2.{host} table local"));
+        };
+        ip("address add 192.0.2.11/32 dev lo");
+        let rig = Rig::with(1, &["--dns", "192.0.2.11:5300"]);
+        rig.cmd(1, "ent-enum-acl:ipaddr=192.0.2.0/24");
+        call_from(50);
+        let balance = rig.enumd("balance --listen 127.0.0.1:53 --server 192.0.2.11:5300");
+        let _balancer = rig.start_until(balance, "card is up");
+        let all_answered =
+            || (0..16).all(|_| dns::route(([127, 0, 0, 1], 53).into(), NUMBER).starts_with("tel:"));
+        until("each of its sockets has been used", all_answered);
+        call_from(51);
+        ip("address del 192.0.2.50/32 dev lo");
+        until("it answers again", all_answered);
+    });
+}

@@ -1,0 +1,167 @@
+//! Hosts that die, move, are cloned, stand in sites, or fall behind.
+
+use std::fs;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::feeds::feed;
+use crate::support::{Rig, dns, until};
+
+const NUMBER: &str = "12025550101";
+
+fn alarms(rig: &Rig, card: usize) -> Vec<(u64, String)> {
+    let alarm = |it: &Value| (it["uam"].as_u64().unwrap(), it["loc"].as_str().unwrap_or("").into());
+    rig.status(card)["alarms"].as_array().into_iter().flatten().map(alarm).collect()
+}
+
+#[track_caller]
+fn comes_to_port(rig: &Rig, card: usize, rn: &str) {
+    until("it takes a change", || {
+        rig.run(card, &["numbers", "set", NUMBER, "--rn", rn]).status == 0
+    });
+}
+
+/// Starts each of `cards` at the peer address of host 20 + its number, and tells it of one other card.
+fn move_cards(rig: &mut Rig, cards: &[usize], told_of: usize) {
+    cards.iter().for_each(|&card| rig.kill(card));
+    for &card in cards {
+        let [peer, other] = [20 + card, told_of].map(|host| rig.peer(host).to_string());
+        rig.set_flags(card, &["--peer", &peer, "--join", &other]);
+        rig.start(card).unwrap();
+    }
+}
+
+#[test]
+fn any_set_of_cards_can_come_back_at_new_peer_addresses() {
+    for (size, moved, told_of) in [
+        (1, &[1][..], 9),
+        (2, &[2], 1),
+        (3, &[1], 2),
+        (3, &[2, 3], 22),
+        (6, &[1, 2, 3, 4, 5, 6], 21),
+    ] {
+        let mut rig = Rig::of(size);
+        rig.port(1, NUMBER, "1");
+        move_cards(&mut rig, moved, told_of);
+        for &card in moved {
+            let peer = rig.peer(20 + card).to_string();
+            until("all know its address", || {
+                rig.cards().all(|it| rig.sees(it, card)["peer"] == peer)
+            });
+        }
+        rig.settle().unwrap();
+        rig.cards().for_each(|card| rig.comes_to_route(card, NUMBER, "1"));
+        comes_to_port(&rig, moved[0], "2");
+        rig.cards().for_each(|card| rig.comes_to_route(card, NUMBER, "2"));
+    }
+}
+
+#[test]
+fn a_clone_raises_an_alarm_and_makes_no_majority() {
+    let mut rig = Rig::of(3);
+    rig.freeze(3);
+    let copied = Command::new("cp").arg("-a").args([rig.data(3), rig.path("clone")]).status();
+    assert!(copied.unwrap().success());
+    rig.thaw(3);
+    let clone = rig.start_until(rig.serve(9, "clone"), "UAM 9004");
+    until("the original says so", || alarms(&rig, 1).contains(&(9004, "1103".into())));
+    assert_eq!(rig.sees(1, 3)["peer"], rig.peer(3).to_string());
+
+    // Card 2 and the clone cannot know that cards 1 and 3 are not taking changes somewhere.
+    [1, 3].into_iter().for_each(|card| rig.freeze(card));
+    until("the clone has lost sight of its original", || clone.log().contains("UAM 9005"));
+    rig.run(2, &["numbers", "set", NUMBER, "--rn", "1"]).fails(3, "no majority");
+    clone.kill();
+    [1, 3].into_iter().for_each(|card| rig.thaw(card));
+    comes_to_port(&rig, 3, "2");
+    rig.records(3, &[9004, 9005]);
+}
+
+#[test]
+fn the_loss_of_the_largest_site_leaves_a_majority() {
+    let mut rig = Rig::empty();
+    let says = |rig: &Rig, words| rig.run(1, &["status"]).out.contains(words);
+    for site in ["a", "a", "a", "b"] {
+        rig.add_with(&["--site", site]).unwrap();
+    }
+    until("it warns", || {
+        says(&rig, "site a, which has 3 of 4 votes; it takes cards in three sites")
+    });
+    rig.add_with(&["--site", "c"]).unwrap();
+    until("the votes are spread", || {
+        let votes = rig.cards().filter(|&card| rig.sees(5, card)["voter"] == true);
+        matches!(votes.collect::<Vec<_>>()[..], [_, 4, 5])
+    });
+    until("it no longer warns", || {
+        says(&rig, "Site a: 1101 1102 1103\n") && !says(&rig, "Warning")
+    });
+    (1..=3).for_each(|card| rig.kill(card));
+    comes_to_port(&rig, 4, "1");
+}
+
+#[test]
+fn a_card_that_stays_behind_leaves_the_calls_to_the_others_while_they_can_take_them() {
+    let mut rig = Rig::of(3);
+    rig.run(1, &["cmd", "chg-enumopts:maxstale=4"]).fails(1, "5 to 86400 seconds, or off");
+    assert!(rig.cmd(1, "rtrv-enumopts").contains("MAXSTALE = 60"));
+    rig.cmd(1, "chg-enumopts:maxstale=5");
+    assert!(rig.cmd(1, "rtrv-tables").contains(":maxstale=5"));
+    rig.port(3, NUMBER, "1");
+    rig.process(3).limit_files(Some(0)).unwrap();
+    comes_to_port(&rig, 1, "2");
+    until("it stops answering", || rig.route(3, NUMBER) == "SERVFAIL");
+    until("the others know why", || alarms(&rig, 1).contains(&(9006, "1103".into())));
+    for command in [&["backup", "saved"][..], &["numbers", "export", "saved.csv"]] {
+        rig.run(3, command).says(0, "card 1103 is behind");
+    }
+    rig.kill(1);
+    rig.comes_to_route(3, NUMBER, "1");
+    rig.process(3).limit_files(None).unwrap();
+    rig.comes_to_route(3, NUMBER, "2");
+}
+
+#[test]
+fn a_dead_card_is_isolated_until_it_is_back() {
+    let mut rig = Rig::of(3);
+    rig.kill(3);
+    until("UAM 13", || alarms(&rig, 1) == [(13, "1103".into())]);
+    rig.start(3).unwrap();
+    rig.records(1, &[13, 14]);
+}
+
+#[test]
+fn a_card_with_a_damaged_log_answers_from_one_peer_and_does_not_vote() {
+    let mut rig = Rig::of(3);
+    rig.port(3, NUMBER, "1");
+    rig.comes_to_route(1, NUMBER, "1");
+    [2, 3].into_iter().for_each(|card| rig.kill(card));
+    for file in fs::read_dir(rig.data(3)).unwrap().map(|entry| entry.unwrap()) {
+        if file.file_name().to_string_lossy().starts_with("log-") {
+            fs::write(file.path(), "damaged").unwrap();
+        }
+    }
+    rig.start(3).unwrap();
+    until("it answers", || dns::route(rig.dns(3), NUMBER).ends_with("rn=+1"));
+    rig.run(1, &["numbers", "set", NUMBER, "--rn", "1"]).fails(3, "no majority");
+    rig.start(2).unwrap();
+    rig.settle().unwrap();
+}
+
+#[test]
+fn a_card_that_cannot_store_a_snapshot_pauses_between_pulls() {
+    let mut rig = Rig::of(3);
+    rig.wipe(3).unwrap();
+    // A snapshot is written under this name first.
+    let draft = rig.data(3).join("snapshot.new");
+    fs::create_dir_all(&draft).unwrap();
+    rig.file("numbers.csv", feed(1000, "1"));
+    until("it is imported", || rig.run(1, &["numbers", "import", "numbers.csv"]).status == 0);
+    rig.start(3).unwrap();
+    until("it pauses, and then for longer", || {
+        rig.process(3).log().contains("again in 10 seconds")
+    });
+    assert_eq!(rig.process(3).log().matches("pulled again in").count(), 2);
+    fs::remove_dir(draft).unwrap();
+    rig.settle().unwrap();
+}
