@@ -1,6 +1,6 @@
 //! The names that operators give things, checked once as they come in.
 
-use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::str::FromStr;
 use std::sync::Arc;
 use std::{fmt, io};
@@ -106,7 +106,11 @@ fn port_of(text: &str) -> Option<u16> {
     let (host, port) = text.rsplit_once(':')?;
     let named =
         !host.is_empty() && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b));
-    port.parse().ok().filter(|_| named || text.parse::<SocketAddr>().is_ok())
+    let zoned = host.strip_prefix('[').and_then(|host| host.strip_suffix(']')?.split_once('%'));
+    let link_local = zoned.is_some_and(|(ip, interface)| {
+        ip.parse().is_ok_and(|ip: Ipv6Addr| ip.is_unicast_link_local()) && !interface.is_empty()
+    });
+    port.parse().ok().filter(|_| named || link_local || text.parse::<SocketAddr>().is_ok())
 }
 
 impl ProfileName {
@@ -139,7 +143,8 @@ impl Address {
 
     /// There is at least one.
     pub fn resolve_all(&self) -> io::Result<Vec<SocketAddr>> {
-        let cause = match self.0.to_socket_addrs().map(Vec::from_iter) {
+        let port = port_of(&self.0).expect("it was checked as it came in");
+        let cause = match (self.host(), port).to_socket_addrs().map(Vec::from_iter) {
             Ok(found) if !found.is_empty() => return Ok(found),
             Ok(_) => "it has no address".into(),
             Err(error) => error.to_string(),

@@ -1,10 +1,13 @@
 //! Faults that take privileges to make: addresses that go, and disks that are slow or hang.
 
+use std::net::{SocketAddr, UdpSocket};
 use std::process::Command;
-use std::thread;
 use std::time::Duration;
+use std::{fs, thread};
 
 use enumd_chaos::{Process, Signal};
+use hickory_proto::rr::RecordType;
+use socket2::{Domain, Socket, Type};
 
 use crate::namespace::{isolated, succeed};
 use crate::support::{Rig, dns, until};
@@ -56,7 +59,7 @@ fn a_leader_whose_disk_hangs_is_replaced_and_a_card_starts_on_such_a_disk() {
     rig.process(leader).kill();
     let serve = rig.serve(leader, rig.data(leader).to_str().unwrap());
     let mut hung = Command::new("strace");
-    hung.args(["-f", "-o", "/dev/null", "-e", "inject=fsync,fdatasync:delay_enter=1000s"]);
+    hung.args(["-D", "-f", "-o", "/dev/null", "-e", "inject=fsync,fdatasync:delay_enter=1000s"]);
     hung.arg(serve.get_program()).args(serve.get_args());
     hung.envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
     let _card = rig.start_until(hung, "is loaded");
@@ -116,5 +119,62 @@ fn the_balancer_goes_on_when_its_host_has_a_new_address() {
         call_from(51);
         ip("address del 192.0.2.50/32 dev lo");
         until("it answers again", all_answered);
+    });
+}
+
+/// Two interfaces of this namespace that are joined to each other, and to nothing else.
+fn dead_end() {
+    ip("link add here type veth peer name there");
+    ["here", "there"].iter().for_each(|end| ip(&format!("link set {end} up")));
+}
+
+#[test]
+#[ignore = "needs a network namespace"]
+fn replies_to_dead_neighbours_cost_no_other_client_an_answer() {
+    /// What Linux holds for each neighbour that it cannot resolve, and about what a reply counts for.
+    const HELD_BYTES: usize = 212_992;
+    const REPLY_BYTES: usize = 700;
+    let wmem_max = fs::read_to_string("/proc/sys/net/core/wmem_max").unwrap();
+    let dead_hosts = 2 * wmem_max.trim().parse::<usize>().unwrap().min(4 << 20) / HELD_BYTES + 8;
+    isolated(|| {
+        dead_end();
+        ip("address add 192.0.2.1/24 dev here");
+        // The replies then wait for as long as the test lasts.
+        fs::write("/proc/sys/net/ipv4/neigh/here/retrans_time_ms", "60000").unwrap();
+        let rig = Rig::with(1, &["--dns", "0.0.0.0:5300"]);
+        rig.cmd(1, "ent-enum-acl:ipaddr=192.0.2.0/24");
+        let balance = "balance --listen 192.0.2.1:53 --server 127.0.0.1:5300 --allow 0.0.0.0/0";
+        let _balancer = rig.start_until(rig.enumd(balance), "card is up");
+        for (port, first_host) in [(5300, 2), (53, 102)] {
+            let server = SocketAddr::from(([192, 0, 2, 1], port));
+            for host in (first_host..).take(dead_hosts) {
+                let client = Socket::new(Domain::IPV4, Type::DGRAM, None).unwrap();
+                client.set_ip_transparent_v4(true).unwrap();
+                client.bind(&SocketAddr::from(([192, 0, 2, host], 0)).into()).unwrap();
+                let query = dns::query(NUMBER, RecordType::NAPTR);
+                for _ in 0..HELD_BYTES / REPLY_BYTES / 20 + 1 {
+                    (0..20).for_each(|_| _ = client.send_to(&query, &server.into()).unwrap());
+                    assert!(dns::route(server, NUMBER).starts_with("tel:"), "{server}, {host}");
+                }
+            }
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs a network namespace"]
+fn a_link_local_address_answers_on_a_wildcard_and_on_a_listener_of_its_own() {
+    isolated(|| {
+        dead_end();
+        ip("address add fe80::53/64 dev here nodad");
+        ip("address add 2001:db8::1/64 dev here nodad");
+        let rig = Rig::with(1, &["--dns", "[::]:5300,[fe80::53%here]:53"]);
+        rig.cmd(1, r#"ent-enum-acl:ipaddr6="2001:db8::1""#);
+        for port in [5300, 53] {
+            let server = SocketAddr::new("fe80::53".parse().unwrap(), port);
+            let client: UdpSocket = dns::connect("2001:db8::1", enumd_net::with_interface(server));
+            client.send(&dns::query(NUMBER, RecordType::NAPTR)).unwrap();
+            assert!(dns::receive(&client).starts_with("tel:"), "{server}");
+        }
     });
 }

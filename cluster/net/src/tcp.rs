@@ -30,7 +30,7 @@ pub fn listen(address: SocketAddr, only_v6: bool) -> io::Result<std::net::TcpLis
         socket.set_only_v6(only_v6)?;
     }
     socket.set_reuse_address(true)?;
-    socket.bind(&address.into())?;
+    socket.bind(&crate::with_interface(address).into())?;
     socket.listen(BACKLOG)?;
     Ok(socket.into())
 }

@@ -4,9 +4,11 @@
 use std::io;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 
-use enumd_sys::{BATCH, Inbox, Outbox, Peer};
+use enumd_sys::{BATCH, Inbox, LocalAddress, Outbox, Peer};
 use nix::sys::socket::{setsockopt, sockopt};
 use socket2::{Domain, Socket, Type};
+
+use crate::Spares;
 
 /// About a tenth of a second of queries at a high rate. `net.core.rmem_max` caps it.
 pub const BUFFER_BYTES: usize = 4 << 20;
@@ -31,17 +33,11 @@ pub fn socket_for(address: SocketAddr) -> io::Result<Socket> {
     Ok(socket)
 }
 
-/// False, if this host does not have the address, so that nothing can arrive at it.
-pub fn is_local(mut address: SocketAddr) -> bool {
-    address.set_port(0);
-    !UdpSocket::bind(address).is_err_and(|error| error.kind() == io::ErrorKind::AddrNotAvailable)
-}
-
 /// The two ends of a datagram. What is `None` is left to the socket.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Path {
     pub remote: Option<Peer>,
-    local: Option<IpAddr>,
+    local: Option<LocalAddress>,
 }
 
 impl Path {
@@ -74,6 +70,15 @@ fn members(mut group: Group) -> impl Iterator<Item = usize> {
     })
 }
 
+/// Datagrams that are worth another attempt.
+#[derive(Default)]
+struct Left {
+    /// They may have been refused only for being segments.
+    unsegmentable: Group,
+    /// The socket's buffer had no room.
+    full: Group,
+}
+
 #[derive(Default)]
 pub struct BatchSender {
     outbox: Outbox,
@@ -87,6 +92,7 @@ impl BatchSender {
     pub fn send<'a>(
         &mut self,
         socket: &UdpSocket,
+        spares: Option<&Spares>,
         count: usize,
         datagram: &impl Fn(usize) -> Datagram<'a>,
     ) -> SendReport {
@@ -99,18 +105,25 @@ impl BatchSender {
             && self.unsegmented_batches == 0
             && *self.kernel_segments.get_or_insert_with(can_segment);
         self.unsegmented_batches = self.unsegmented_batches.saturating_sub(1);
-        let retry = self.attempt(socket, datagram, all, segment, &mut report);
-        if retry != 0 {
+        let Left { mut full, unsegmentable } =
+            self.attempt(socket, datagram, all, segment, &mut report);
+        if unsegmentable != 0 {
             let unsent_before = report.unsent;
-            self.attempt(socket, datagram, retry, false, &mut report);
-            if report.unsent - unsent_before < retry.count_ones() as usize {
+            full |= self.attempt(socket, datagram, unsegmentable, false, &mut report).full;
+            if report.unsent - unsent_before < unsegmentable.count_ones() as usize {
                 self.unsegmented_batches = BATCHES_AFTER_REFUSAL;
             }
         }
+        let mut spares = spares.into_iter().flat_map(|spares| spares.of(socket));
+        while full != 0
+            && let Some(spare) = spares.next()
+        {
+            full = self.attempt(spare, datagram, full, false, &mut report).full;
+        }
+        report.unsent += full.count_ones() as usize;
         report
     }
 
-    /// Gives the datagrams that may have been refused only for being segments.
     fn attempt<'a>(
         &mut self,
         socket: &UdpSocket,
@@ -118,7 +131,7 @@ impl BatchSender {
         chosen: Group,
         segment: bool,
         report: &mut SendReport,
-    ) -> Group {
+    ) -> Left {
         let mut groups = [0; BATCH];
         let count = gather(datagram, chosen, segment, &mut groups);
         let mut sends = self.outbox.begin();
@@ -127,19 +140,20 @@ impl BatchSender {
             let datagrams = members(group).map(|nth| datagram(nth).1);
             sends.push(path.remote.as_ref(), path.local, datagrams);
         }
-        let mut retry = 0;
+        let mut left = Left::default();
         sends.finish(socket, |send, error| match error.raw_os_error().unwrap_or(0) {
             libc::EIO | libc::EINVAL | libc::EMSGSIZE | libc::ENOPROTOOPT
                 if groups[send].count_ones() > 1 =>
             {
-                retry |= groups[send]
+                left.unsegmentable |= groups[send]
             }
+            libc::EAGAIN => left.full |= groups[send],
             code => {
                 report.unsent += groups[send].count_ones() as usize;
-                report.unreachable |= !matches!(code, libc::EAGAIN | libc::ENOBUFS | libc::EINTR);
+                report.unreachable |= !matches!(code, libc::ENOBUFS | libc::EINTR);
             }
         });
-        retry
+        left
     }
 }
 
@@ -199,11 +213,11 @@ impl SendQueue {
         self.datagrams.clear();
     }
 
-    pub fn flush(&mut self, socket: &UdpSocket) -> SendReport {
+    pub fn flush(&mut self, socket: &UdpSocket, spares: Option<&Spares>) -> SendReport {
         let mut total = SendReport { datagrams: self.datagrams.len(), ..SendReport::default() };
         for batch in self.datagrams.chunks(BATCH) {
             let datagram = |nth: usize| (batch[nth].0, &self.bytes[batch[nth].1.clone()]);
-            let report = self.sender.send(socket, batch.len(), &datagram);
+            let report = self.sender.send(socket, spares, batch.len(), &datagram);
             total.unsent += report.unsent;
             total.unreachable |= report.unreachable;
         }
@@ -239,7 +253,7 @@ mod tests {
             }
             let mut sender = BatchSender::default();
             assert_eq!(
-                sender.send(&server, 8, &batch),
+                sender.send(&server, None, 8, &batch),
                 SendReport { datagrams: 7, ..SendReport::default() }
             );
             assert_eq!(sender.unsegmented_batches > 0, refused && sender.kernel_segments.unwrap());

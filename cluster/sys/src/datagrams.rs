@@ -41,6 +41,14 @@ impl Peer {
     }
 }
 
+/// The address of this host that a datagram was sent to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct LocalAddress {
+    ip: IpAddr,
+    /// Set for a link-local address, which means nothing without it. Any other is left to the routes.
+    interface: u32,
+}
+
 /// Room for an address and a segment size.
 #[derive(Clone, Copy)]
 #[repr(C, align(8))]
@@ -65,7 +73,7 @@ impl Control {
     }
 
     /// The address that was asked, from the only control message that our sockets receive.
-    fn local_address(&self) -> Option<IpAddr> {
+    fn local_address(&self) -> Option<LocalAddress> {
         // SAFETY: the buffer is aligned, initialised and longer than a header plus either payload,
         // all of which are plain integers.
         unsafe {
@@ -73,10 +81,14 @@ impl Control {
                 (self.0.as_ptr().cast::<cmsghdr>().read(), self.0.as_ptr().add(Self::DATA_AT));
             match (header.cmsg_level, header.cmsg_type) {
                 (libc::IPPROTO_IP, libc::IP_PKTINFO) => {
-                    Some(data.cast::<in_pktinfo>().read().ipi_spec_dst.s_addr.to_ne_bytes().into())
+                    let ip = data.cast::<in_pktinfo>().read().ipi_spec_dst.s_addr.to_ne_bytes();
+                    Some(LocalAddress { ip: ip.into(), interface: 0 })
                 }
                 (libc::IPPROTO_IPV6, libc::IPV6_PKTINFO) => {
-                    Some(Ipv6Addr::from(data.cast::<in6_pktinfo>().read().ipi6_addr.s6_addr).into())
+                    let info = data.cast::<in6_pktinfo>().read();
+                    let ip = Ipv6Addr::from(info.ipi6_addr.s6_addr);
+                    let interface = if ip.is_unicast_link_local() { info.ipi6_ifindex } else { 0 };
+                    Some(LocalAddress { ip: ip.into(), interface })
                 }
                 _ => None,
             }
@@ -162,7 +174,7 @@ impl Inbox {
 
     /// The address that was asked, on a socket that is bound to a wildcard.
     #[inline]
-    pub fn local(&self, nth: usize) -> Option<IpAddr> {
+    pub fn local(&self, nth: usize) -> Option<LocalAddress> {
         (self.headers.messages[nth].msg_hdr.msg_controllen > 0)
             .then(|| self.headers.controls[nth].local_address())
             .flatten()
@@ -193,7 +205,7 @@ impl<'a> Sends<'a> {
     pub fn push(
         &mut self,
         to: Option<&Peer>,
-        from: Option<IpAddr>,
+        from: Option<LocalAddress>,
         datagrams: impl Iterator<Item = &'a [u8]>,
     ) {
         let first = self.vectors;
@@ -204,7 +216,7 @@ impl<'a> Sends<'a> {
         }
         let (control, mut length) = (&mut self.headers.controls[self.count], 0);
         match from {
-            Some(IpAddr::V4(from)) => {
+            Some(LocalAddress { ip: IpAddr::V4(from), .. }) => {
                 let address = |s_addr| libc::in_addr { s_addr };
                 let info = in_pktinfo {
                     ipi_ifindex: 0,
@@ -213,10 +225,10 @@ impl<'a> Sends<'a> {
                 };
                 control.push(&mut length, libc::IPPROTO_IP, libc::IP_PKTINFO, info);
             }
-            Some(IpAddr::V6(from)) => {
+            Some(LocalAddress { ip: IpAddr::V6(from), interface }) => {
                 let info = in6_pktinfo {
                     ipi6_addr: libc::in6_addr { s6_addr: from.octets() },
-                    ipi6_ifindex: 0,
+                    ipi6_ifindex: interface,
                 };
                 control.push(&mut length, libc::IPPROTO_IPV6, libc::IPV6_PKTINFO, info);
             }

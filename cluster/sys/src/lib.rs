@@ -9,7 +9,7 @@ mod datagrams;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 pub use datagrams::{
-    BATCH, Inbox, Outbox, Peer, Sends, dropped, spoil_segmentation, watch_for_reading,
+    BATCH, Inbox, LocalAddress, Outbox, Peer, Sends, dropped, spoil_segmentation, watch_for_reading,
 };
 
 /// The wall clock, in Unix milliseconds.

@@ -59,7 +59,7 @@ impl Tables {
             }
             self.cards.insert(location, Card::default());
         }
-        for &address in listeners {
+        for address in listeners.iter().map(without_interface) {
             let known = self.connections_of(location).find(|(_, known)| known.address == address);
             let (name, host) = match known {
                 Some((name, known)) => (name.clone(), known.host.clone()),
@@ -77,7 +77,8 @@ impl Tables {
         location: Location,
         listeners: &[SocketAddr],
     ) -> Result<(), EnrolError> {
-        let before = self.clone();
+        let (before, listeners) =
+            (self.clone(), Vec::from_iter(listeners.iter().map(without_interface)));
         let held = || before.connections_of(location);
         let lost = held().filter(|(_, it)| !listeners.contains(&it.address));
         let new = listeners.iter().filter(|new| held().all(|(_, it)| it.address != **new));
@@ -122,6 +123,11 @@ impl Tables {
             .find(|name| !self.connections.contains_key(name))
             .expect("there are more names than connections")
     }
+}
+
+/// No interface is stored: a card finds the one that has a link-local address.
+fn without_interface(address: &SocketAddr) -> SocketAddr {
+    SocketAddr::new(address.ip(), address.port())
 }
 
 fn collide(one: SocketAddr, other: SocketAddr) -> bool {

@@ -241,7 +241,7 @@ async fn announce_when_loaded(replica: &'static Replica, health: Health, setting
         "card {location} is loaded at level {level}: dns {dns}, admin {admin}, peer {peer}"
     );
     let given = settings.dns.iter().filter_map(|listener| listener.0.as_ref()?.resolve().ok());
-    for given in given.filter(|given| !open.contains(given)) {
+    for given in given.filter(|it| !open.contains(&SocketAddr::new(it.ip(), it.port()))) {
         tracing::warn!(
             "--dns {given} is not open: --dns counts at the first start only; change connections with chg-ip-conn"
         );

@@ -136,7 +136,7 @@ impl Handler<Batch> for Ingress {
         if let Some(BatchContext { socket, received_at, .. }) = batch.context.take() {
             let Contents { inbox, replies, lengths, .. } = &*batch;
             let reply = |nth| (Path::back(inbox, nth), &replies[nth][..lengths[nth]]);
-            let sent = self.sender.send(&socket.udp, inbox.count(), &reply);
+            let sent = self.sender.send(&socket.udp, Some(&socket.spares), inbox.count(), &reply);
             let delay = self.responder.clock() - received_at;
             self.responder.counters.lanes[self.lane].sent(sent.datagrams, sent.unsent, delay);
         }

@@ -5,10 +5,11 @@ use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use enumd_net::udp;
+use enumd_net::{Spares, udp, with_interface};
 
 pub(crate) struct LaneSocket {
     pub udp: Arc<UdpSocket>,
+    pub(super) spares: Spares,
     closing: Arc<AtomicBool>,
 }
 
@@ -27,9 +28,10 @@ impl LaneSocket {
             }
             // The first is bound alone, or it would silently share the port with another server.
             socket.set_reuse_port(lane > 0)?;
-            socket.bind(&address.into())?;
+            socket.bind(&with_interface(address).into())?;
             socket.set_reuse_port(true)?;
-            Ok(Arc::new(Self { udp: Arc::new(socket.into()), closing: closing.clone() }))
+            let (udp, spares) = (Arc::new(socket.into()), Spares::default());
+            Ok(Arc::new(Self { udp, spares, closing: closing.clone() }))
         };
         (0..lanes).map(bind).collect()
     }

@@ -62,7 +62,7 @@ pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
         SocketAddr::V6(_) => udp.set_only_v6(true)?,
     }
     enumd_net::tcp::listen(address, true)?;
-    udp.bind(&address.into())
+    udp.bind(&enumd_net::with_interface(address).into())
 }
 
 impl Listeners {
@@ -100,9 +100,10 @@ impl Listeners {
             let key = binding(connection.address);
             match (connection.open, listeners.contains_key(&key)) {
                 // The sockets stay, and serve again as soon as the address is back.
-                (true, true) if !enumd_net::udp::is_local(key.0) => ConnectionState::Failed(
-                    format!("this host no longer has the address {}", key.0.ip()),
-                ),
+                (true, true) if !enumd_net::is_local(key.0) => ConnectionState::Failed(format!(
+                    "this host no longer has the address {}",
+                    key.0.ip()
+                )),
                 (true, true) => ConnectionState::Open,
                 (false, true) => ConnectionState::Closing,
                 (false, false) => ConnectionState::Closed,

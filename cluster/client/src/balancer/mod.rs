@@ -42,14 +42,18 @@ impl Balancer {
         if let Some(&card) = cards.iter().find(|&&card| reaches(card, listen)) {
             return Err(StartError::Loop(card));
         }
-        let (listener, socket) =
-            bind(listen).await.map_err(|source| StartError::Listen { address: listen, source })?;
+        let (listener, socket) = bind(enumd_net::with_interface(listen))
+            .await
+            .map_err(|source| StartError::Listen { address: listen, source })?;
         if SockRef::from(&socket).recv_buffer_size()? < BUFFER_BYTES {
             tracing::warn!("bursts may be dropped: raise net.core.rmem_max to {BUFFER_BYTES}");
         }
         let address = socket.local_addr()?;
         let admission = Admission(allow.to_vec());
-        let engine = engine::start(cards, Some(Clients { socket, admission: admission.clone() }))?;
+        let engine = engine::start(
+            cards,
+            Some(Clients { socket, spares: Default::default(), admission: admission.clone() }),
+        )?;
         let (alive, running) = watch::channel(());
         let serving = tcp::serve(listener, admission, engine.0.clone());
         tokio::spawn(async move {
@@ -98,6 +102,8 @@ async fn bind(address: SocketAddr) -> io::Result<(TcpListener, UdpSocket)> {
         let listener = TcpListener::bind(address).await?;
         let socket = udp::socket_for(address)?;
         socket.bind(&listener.local_addr()?.into())?;
+        // For its spares. Set after the bind, it shares the port with no server that was there.
+        socket.set_reuse_port(true)?;
         Ok((listener, socket.into()))
     };
     let mut bound = both().await;

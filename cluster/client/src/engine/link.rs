@@ -62,7 +62,7 @@ impl Link {
                 .ok();
         }
         let socket = self.sockets[self.turn].iter().chain(self.sockets.iter().flatten()).next();
-        let sent = socket.is_some_and(|socket| !self.outbox.flush(socket).unreachable);
+        let sent = socket.is_some_and(|socket| !self.outbox.flush(socket, None).unreachable);
         if !sent {
             self.outbox.clear();
             self.sockets = Default::default();

@@ -14,6 +14,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 use std::{io, thread};
 
+use enumd_net::Spares;
 use enumd_net::udp::Path;
 use enumd_sys::{BATCH, Inbox};
 use nix::errno::Errno;
@@ -42,6 +43,7 @@ const REPLY_BATCHES: usize = 16;
 /// The balancer's UDP socket, and whom it serves.
 pub(crate) struct Clients {
     pub(crate) socket: UdpSocket,
+    pub(crate) spares: Spares,
     pub(crate) admission: Admission,
 }
 
@@ -151,7 +153,7 @@ impl Engine {
     }
 
     fn take_queries(&mut self, now: Instant, inbox: &mut Inbox) {
-        let Some(Clients { socket, admission }) = &self.clients else { return };
+        let Some(Clients { socket, admission, .. }) = &self.clients else { return };
         for nth in 0..inbox.receive(socket, BATCH).unwrap_or(0) {
             let (path, message) = (Path::back(inbox, nth), inbox.packet(nth));
             if !admission.admits(inbox.peer(nth).ip()) {
@@ -196,7 +198,7 @@ impl Engine {
             link.follow(card.health, now);
         }
         if let Some(clients) = &self.clients {
-            let sent = self.outputs.replies.flush(&clients.socket);
+            let sent = self.outputs.replies.flush(&clients.socket, Some(&clients.spares));
             self.shared.unsent_replies.fetch_add(sent.unsent as u64, Relaxed);
         }
         for (task, answer) in self.outputs.answers.drain(..) {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::{Address, Location};
-use enumd_net::udp::is_local;
+use enumd_net::is_local;
 use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep};
 
