@@ -49,6 +49,8 @@ scenarios! {
     leader_kill,
     #[ignore = "slow"] card_kill,
     #[ignore = "slow"] freeze,
+    #[ignore = "slow"] starved,
+    #[ignore = "slow"] moved,
     kill_all,
     #[ignore = "slow"] majority_loss,
     partition,

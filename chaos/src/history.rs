@@ -61,6 +61,8 @@ pub(crate) enum Act {
     Inhibit(Card),
     Allow(Card),
     Wipe(Card),
+    /// It will come back at a new peer address.
+    Move(Card),
     Damage(Card, Part),
     FillDisk(Card),
     /// The card is sent more queries a second than this, its limit.
@@ -129,6 +131,7 @@ impl fmt::Display for Act {
             Self::Thaw(card) => write!(f, "thaw card {card}"),
             Self::Inhibit(card) => write!(f, "inhibit card {card}"),
             Self::Allow(card) => write!(f, "allow card {card}"),
+            Self::Move(card) => write!(f, "give card {card} a new peer address"),
             Self::Wipe(card) => write!(f, "wipe card {card}"),
             Self::Damage(card, Part::Snapshot) => write!(f, "damage the snapshot of card {card}"),
             Self::Damage(card, Part::Log) => write!(f, "damage the log of card {card}"),

@@ -64,7 +64,9 @@ impl Causes<'_> {
             120 => {
                 // No peer calls a card that has lost its id, until it has been let in again.
                 let deafens = |act: &Act| match *act {
-                    Act::Wipe(card) | Act::Damage(card, _) => card == self.observer,
+                    Act::Wipe(card) | Act::Move(card) | Act::Damage(card, _) => {
+                        card == self.observer
+                    }
                     _ => matches!(act, Act::Links(_)),
                 };
                 let all_out = (1..=cards).all(|card| self.took_out(card));

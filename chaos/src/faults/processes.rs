@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use super::Testbed;
-use crate::history::{Act, Card, Time};
+use crate::history::{Act, Card, Time, since};
 use crate::workload::Asker;
 use crate::{Link, Signal};
 
@@ -69,6 +69,49 @@ impl Testbed<'_> {
             self.cluster.freeze(card);
             self.frozen.push(card);
         }
+    }
+
+    pub(crate) fn pause(&mut self, card: Card, time: Duration) -> io::Result<()> {
+        let was_frozen = self.frozen.contains(&card);
+        self.freeze(card);
+        self.linger(time)?;
+        if !was_frozen && self.frozen.pop_if(|last| *last == card).is_some() {
+            self.cluster.thaw(card);
+            self.recorder().act(Act::Thaw(card));
+        }
+        Ok(())
+    }
+
+    /// Lets only one of the cards run at a time, and each for a moment, until `time` has passed. They are
+    /// left frozen.
+    pub(crate) fn starve(&mut self, cards: &[Card], time: Duration) -> io::Result<()> {
+        const SLICE: Duration = Duration::from_millis(60);
+        const ALL_STOPPED: Duration = Duration::from_millis(200);
+        let began = Instant::now();
+        cards.iter().for_each(|&card| self.freeze(card));
+        while began.elapsed() < time {
+            for &card in cards {
+                self.cluster.thaw(card);
+                thread::sleep(SLICE);
+                self.cluster.freeze(card);
+            }
+            self.linger(ALL_STOPPED)?;
+        }
+        Ok(())
+    }
+
+    /// Whether a write that began at `from` or later has been acknowledged.
+    pub(crate) fn has_taken_write_since(&self, from: Time) -> bool {
+        since(&self.recorder().history().writes, from).any(|write| write.what.is_done())
+    }
+
+    /// Kills the cards, and gives each a new peer address.
+    pub(crate) fn relocate(&mut self, cards: &[Card]) -> io::Result<()> {
+        self.kill(cards);
+        cards.iter().try_for_each(|&card| {
+            self.recorder().act(Act::Move(card));
+            self.cluster.move_peer(card)
+        })
     }
 
     pub(crate) fn inhibit(&self, card: Card) -> io::Result<()> {

@@ -16,6 +16,8 @@ const DNS_PORT: u16 = 5300;
 const ADMIN_PORT: u16 = 8053;
 const PEER_PORT: u16 = 7053;
 const RELAY_PORT: u16 = 7054;
+/// Each move adds this to both.
+const PORTS_A_MOVE: u16 = 2;
 
 /// The first five members vote.
 pub const VOTERS: usize = 5;
@@ -30,6 +32,7 @@ struct Card {
     extra_args: Vec<String>,
     process: Option<Process>,
     frozen: bool,
+    moves: u16,
 }
 
 /// A system of card processes, which are killed when this is dropped.
@@ -82,14 +85,22 @@ impl Cluster {
     /// Like [`Cluster::add`], with more flags. One that the launcher also sets takes its place.
     pub fn add_with(&mut self, extra_args: &[&str]) -> io::Result<usize> {
         let k = self.cards.len() + 1;
-        let (front, peer) = (self.advertised(k), self.peer(k));
-        if let Some(relays) = &mut self.relays {
-            relays.open(front, peer)?;
-        }
+        self.open_relay(k)?;
         let extra_args = extra_args.iter().map(|&arg| arg.to_owned()).collect();
-        self.cards.push(Card { extra_args, process: None, frozen: false });
+        self.cards.push(Card { extra_args, process: None, frozen: false, moves: 0 });
         self.start(k)?;
         Ok(k)
+    }
+
+    fn open_relay(&mut self, k: usize) -> io::Result<()> {
+        let (front, peer) = (self.advertised(k), self.peer(k));
+        self.relays.as_mut().map_or(Ok(()), |relays| relays.open(front, peer))
+    }
+
+    /// Gives card `k` a new peer address, from its next start on.
+    pub fn move_peer(&mut self, k: usize) -> io::Result<()> {
+        self.cards[k - 1].moves += 1;
+        self.open_relay(k)
     }
 
     /// Changes the flags that [`Cluster::add_with`] gave card `k`, from its next start on.
@@ -216,11 +227,16 @@ impl Cluster {
     }
 
     pub fn peer(&self, k: usize) -> SocketAddr {
-        (self.ip(k), PEER_PORT).into()
+        self.moved(k, PEER_PORT)
+    }
+
+    fn moved(&self, k: usize, first_port: u16) -> SocketAddr {
+        let moves = self.cards.get(k - 1).map_or(0, |card| card.moves);
+        (self.ip(k), first_port + PORTS_A_MOVE * moves).into()
     }
 
     fn advertised(&self, k: usize) -> SocketAddr {
-        (self.ip(k), if self.relays.is_some() { RELAY_PORT } else { PEER_PORT }).into()
+        self.moved(k, if self.relays.is_some() { RELAY_PORT } else { PEER_PORT })
     }
 
     pub fn token(&self) -> &str {

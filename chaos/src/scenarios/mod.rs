@@ -56,6 +56,8 @@ pub const SCENARIOS: &[Scenario] = &[
     direct("leader-kill", 3, processes::leader_kill, "Kills the leader"),
     direct("card-kill", 3, processes::card_kill, "Kills a follower"),
     direct("freeze", 3, processes::freeze, "Freezes the leader, then a follower"),
+    direct("starved", 3, processes::starved, "Lets each card run only for moments"),
+    direct("moved", 3, processes::moved, "Starts one card, two, and then all at new peer addresses"),
     direct("kill-all", 3, processes::kill_all, "Kills all cards at once, and starts one alone"),
     direct("majority-loss", 5, processes::majority_loss, "Kills three cards of five"),
     relayed("partition", 3, links::partition, "Cuts the leader off"),

@@ -1,6 +1,7 @@
 //! Cards that die, hang and restart.
 
 use std::io;
+use std::time::Duration;
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -27,6 +28,29 @@ pub(super) fn freeze(testbed: &mut Testbed) -> io::Result<()> {
     let follower = testbed.followers()[0];
     testbed.freeze(follower);
     carry_on_without(testbed, follower)
+}
+
+pub(super) fn starved(testbed: &mut Testbed) -> io::Result<()> {
+    const ROUND: Duration = Duration::from_secs(3);
+    const MOST_ROUNDS: usize = 10;
+    let (cards, mut from) = (testbed.cards(), None);
+    for _ in 0..MOST_ROUNDS {
+        testbed.starve(&cards, ROUND)?;
+        // A write of the first round may have begun before the cards noticed anything.
+        if testbed.has_taken_write_since(*from.get_or_insert(testbed.now())) {
+            return testbed.recover();
+        }
+    }
+    Err(io::Error::other("no write was acknowledged while the cards were starved"))
+}
+
+pub(super) fn moved(testbed: &mut Testbed) -> io::Result<()> {
+    let (leader, cards) = (testbed.leader(), testbed.cards());
+    for movers in [&[leader][..], &cards[1..], &cards] {
+        testbed.relocate(movers)?;
+        testbed.recover()?;
+    }
+    Ok(())
 }
 
 /// The other cards take writes and report the lost one, and then it comes back.

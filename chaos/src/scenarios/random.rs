@@ -18,6 +18,9 @@ enum Fault {
     Restart,
     Terminate,
     Freeze,
+    Pause,
+    /// The card and two more.
+    Starve,
     Isolate(Link),
     /// The card and one more, from the rest.
     Split,
@@ -27,11 +30,12 @@ enum Fault {
     FillDisk(Room),
     Load,
     Wipe,
+    Move,
     Damage(Part),
 }
 
 /// Faults that lose no data, with the likelier ones listed twice.
-const HARMLESS: [Fault; 18] = [
+const HARMLESS: [Fault; 20] = [
     Fault::Kill,
     Fault::Kill,
     Fault::KillAll,
@@ -39,6 +43,8 @@ const HARMLESS: [Fault; 18] = [
     Fault::Restart,
     Fault::Terminate,
     Fault::Freeze,
+    Fault::Pause,
+    Fault::Starve,
     Fault::Isolate(Link::Cut),
     Fault::Isolate(FAR),
     Fault::Isolate(DISTANT),
@@ -52,9 +58,10 @@ const HARMLESS: [Fault; 18] = [
     Fault::Load,
 ];
 
-/// A round has at most one of these, at its end: no system survives the loss of a majority's data.
-const DESTRUCTIVE: [Fault; 3] =
-    [Fault::Wipe, Fault::Damage(Part::Log), Fault::Damage(Part::Tables)];
+/// A round has at most one of these, at its end: each costs a member its id, and no system
+/// survives that for half of its voters.
+const DESTRUCTIVE: [Fault; 4] =
+    [Fault::Wipe, Fault::Move, Fault::Damage(Part::Log), Fault::Damage(Part::Tables)];
 
 #[derive(Debug, PartialEq)]
 struct Step {
@@ -105,6 +112,9 @@ fn inject(testbed: &mut Testbed, step: &Step) -> io::Result<()> {
         }
         Fault::Terminate => testbed.terminate(card)?,
         Fault::Freeze => testbed.freeze(card),
+        Fault::Pause => testbed.pause(card, Duration::from_millis(450))?,
+        Fault::Starve => testbed.starve(&[card, rest[0], rest[1]], Duration::from_secs(2))?,
+        Fault::Move => testbed.relocate(&[card])?,
         Fault::Isolate(link) => testbed.both_ways(&[card], &rest, link),
         Fault::Split => testbed.both_ways(&[card, rest[0]], &rest[1..], Link::Cut),
         Fault::Mute => testbed.one_way(&[card], &rest, Link::Cut),

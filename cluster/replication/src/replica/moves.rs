@@ -26,6 +26,8 @@ use crate::state::State;
 
 /// Longer than a round of calls, some of which may get no reply.
 const REMEMBERED_FOR: Duration = Duration::from_secs(10);
+/// A clone that has seen its original must not take its place over a restart or a brief cut.
+const ORIGINAL_GONE_AFTER: Duration = Duration::from_secs(300);
 
 pub(super) enum Verdict {
     KeepId,
@@ -80,16 +82,21 @@ impl Moves {
         self.context.set_engine(Err(Unavailable::NoMajority));
         let (admission, mut last_told) = (self.joiner.admission(), String::new());
         let admission = Admission { id: rand::random(), ..admission };
+        let mut original_seen_at = None;
         loop {
             let is_alias = self.ask(left).await.is_some_and(|it| it.process == self.process);
             self.search().await;
             let found = self.found();
-            if is_alias || keeps_its_id(self.context.id(), &state.applied.membership, &found) {
+            original_seen_at = self.duplicate().map(|_| Instant::now()).or(original_seen_at);
+            let is_clone = original_seen_at.is_some_and(|at| at.elapsed() < ORIGINAL_GONE_AFTER);
+            if is_alias
+                || !is_clone && keeps_its_id(self.context.id(), &state.applied.membership, &found)
+            {
                 return Ok(Verdict::KeepId);
             }
             // Release 1.0 does not say where it is, and one that has no majority takes long to refuse.
-            let cause = if self.duplicate().is_some() {
-                format!("another process runs as card {card}")
+            let cause = if is_clone {
+                format!("another process runs as card {card}, or did in the last 5 minutes")
             } else if found.is_empty() || found.iter().any(|it| it.in_touch) {
                 let mut peers = Vec::from_iter(found.into_iter().map(|it| it.address));
                 if peers.is_empty() {
