@@ -113,6 +113,11 @@ pub struct Settings {
     /// Where other cards call this one [default: its --peer]
     #[arg(long, value_name = "ADDR")]
     pub advertise: Option<Address>,
+    /// Vouch that a card at a new peer address is no clone, so that a bare majority of voters will do
+    #[arg(long)]
+    // It is no key, for a clone would have a copy of the file.
+    #[serde(skip)]
+    pub moved: bool,
     /// Threads that answer queries [default: one a core, up to 8]
     #[arg(long, value_name = "N")]
     pub workers: Option<usize>,
@@ -194,6 +199,7 @@ impl Settings {
             admin: self.admin.or(file.admin),
             peer: self.peer.or(file.peer),
             advertise: self.advertise.or(file.advertise),
+            moved: self.moved,
             workers: self.workers.or(file.workers),
             capacity: self.capacity.or(file.capacity),
             sensor_file: self.sensor_file.or(file.sensor_file),

@@ -148,12 +148,16 @@ fn replies_to_dead_neighbours_cost_no_other_client_an_answer() {
         for (port, first_host) in [(5300, 2), (53, 102)] {
             let server = SocketAddr::from(([192, 0, 2, 1], port));
             for host in (first_host..).take(dead_hosts) {
-                let client = Socket::new(Domain::IPV4, Type::DGRAM, None).unwrap();
-                client.set_ip_transparent_v4(true).unwrap();
-                client.bind(&SocketAddr::from(([192, 0, 2, host], 0)).into()).unwrap();
+                // Replies to one port would go as one send, and take less room.
+                let clients = [(); 20].map(|()| {
+                    let client = Socket::new(Domain::IPV4, Type::DGRAM, None).unwrap();
+                    client.set_ip_transparent_v4(true).unwrap();
+                    client.bind(&SocketAddr::from(([192, 0, 2, host], 0)).into()).unwrap();
+                    client
+                });
                 let query = dns::query(NUMBER, RecordType::NAPTR);
-                for _ in 0..HELD_BYTES / REPLY_BYTES / 20 + 1 {
-                    (0..20).for_each(|_| _ = client.send_to(&query, &server.into()).unwrap());
+                for _ in 0..=HELD_BYTES / REPLY_BYTES / clients.len() {
+                    clients.iter().for_each(|it| _ = it.send_to(&query, &server.into()).unwrap());
                     assert!(dns::route(server, NUMBER).starts_with("tel:"), "{server}, {host}");
                 }
             }

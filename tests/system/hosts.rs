@@ -39,6 +39,7 @@ fn any_set_of_cards_can_come_back_at_new_peer_addresses() {
         (2, &[2], 1),
         (3, &[1], 2),
         (3, &[2, 3], 22),
+        (4, &[3, 4], 1),
         (6, &[1, 2, 3, 4, 5, 6], 21),
     ] {
         let mut rig = Rig::of(size);
@@ -57,12 +58,44 @@ fn any_set_of_cards_can_come_back_at_new_peer_addresses() {
     }
 }
 
+fn copy_folder(rig: &Rig, card: usize) {
+    let copied = Command::new("cp").arg("-a").args([rig.data(card), rig.path("clone")]).status();
+    assert!(copied.unwrap().success());
+}
+
+#[test]
+fn an_original_that_comes_back_after_its_clone_has_taken_its_place_gets_no_vote() {
+    let mut rig = Rig::of(2);
+    rig.kill(1);
+    copy_folder(&rig, 1);
+    let clone = rig.start_until(rig.serve(9, "clone"), "looking for the other cards");
+    comes_to_port(&rig, 2, "1");
+    rig.start(1).unwrap();
+    rig.records(1, &[9004]);
+    clone.kill();
+    for card in [2, 1] {
+        rig.run(card, &["numbers", "set", NUMBER, "--rn", "2"]).fails(3, "no majority");
+    }
+}
+
+#[test]
+fn a_moved_card_makes_a_bare_majority_only_on_the_operators_word() {
+    let mut rig = Rig::of(3);
+    rig.kill(3);
+    move_cards(&mut rig, &[2], 1);
+    until("it says what to do", || rig.process(2).log().contains("start it once with --moved"));
+    rig.run(1, &["numbers", "set", NUMBER, "--rn", "1"]).fails(3, "no majority");
+    let peer = rig.peer(22).to_string();
+    rig.set_flags(2, &["--peer", &peer, "--moved"]);
+    rig.start(2).unwrap();
+    comes_to_port(&rig, 1, "2");
+}
+
 #[test]
 fn a_clone_raises_an_alarm_and_makes_no_majority() {
     let mut rig = Rig::of(3);
     rig.freeze(3);
-    let copied = Command::new("cp").arg("-a").args([rig.data(3), rig.path("clone")]).status();
-    assert!(copied.unwrap().success());
+    copy_folder(&rig, 3);
     rig.thaw(3);
     let clone = rig.start_until(rig.serve(9, "clone"), "UAM 9004");
     until("the original says so", || alarms(&rig, 1).contains(&(9004, "1103".into())));

@@ -15,7 +15,7 @@ use actix::System;
 use enumd_config::Address;
 use enumd_config::settings::Settings;
 use enumd_net::tcp::explain_bind;
-use enumd_replication::{Folder, Replica, Setup, Start, StopReason, is_table_store_thread};
+use enumd_replication::{Folder, Format, Replica, Setup, Start, StopReason, is_table_store_thread};
 use futures_util::future::join_all;
 use itertools::Itertools;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -77,6 +77,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         location: settings.loc,
         advertised: settings.advertised(),
         dns: settings.dns.iter().filter_map(|listener| listener.0.clone()).collect(),
+        moved: settings.moved,
         site: settings.site.clone(),
         listeners,
         default_listener,
@@ -245,6 +246,9 @@ async fn announce_when_loaded(replica: &'static Replica, health: Health, setting
         tracing::warn!(
             "--dns {given} is not open: --dns counts at the first start only; change connections with chg-ip-conn"
         );
+    }
+    if settings.site.is_some() && state.format() < Format::V2 {
+        tracing::warn!("--site has no effect until `enumd upgrade --finish` has been run");
     }
     if state.tables().acl.is_empty() {
         tracing::warn!(

@@ -21,7 +21,7 @@ pub enum PeerQuery {
     /// Answered with a [`Release`].
     Version,
     /// Answered with the callee's own.
-    Whereabouts(Whereabouts),
+    Whereabouts(Box<Whereabouts>),
 }
 
 /// Where a process is, and which member it takes itself for.
@@ -31,9 +31,12 @@ pub struct Whereabouts {
     /// Drawn at each start. It tells a member from its clone.
     pub(crate) process: u64,
     pub(crate) address: Address,
-    /// It goes on as this member at this address, whatever the membership says.
-    pub(crate) settled: bool,
-    pub(crate) in_touch: bool,
+    /// It has moved, and asks to be called at this address until the membership has it.
+    pub(crate) claims: bool,
+    /// Nothing, while it is joining.
+    pub(crate) heartbeat: Option<Heartbeat>,
+    /// In an answer: where it has the caller's member, unless the caller may know better.
+    pub(crate) has_caller_at: Option<Address>,
     /// Where it has lately found other processes.
     pub(crate) others: Vec<Address>,
 }

@@ -227,6 +227,10 @@ impl Links {
         self.dialer.moved.lock().insert(id, address.clone());
     }
 
+    pub(crate) fn redirection(&self, id: MemberId) -> Option<Address> {
+        self.dialer.moved.lock().get(&id).cloned()
+    }
+
     pub(crate) fn retain(&self, is_member: impl Fn(MemberId) -> bool) {
         self.dialer.moved.lock().retain(|id, _| is_member(*id));
         self.open.lock().retain(|(id, _), _| is_member(*id));

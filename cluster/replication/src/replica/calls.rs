@@ -9,11 +9,11 @@ use super::audit::Auditor;
 use super::context::{Context, Remedy};
 use super::host::Event;
 use super::members::Members;
-use super::moves::Moves;
 use super::raft_calls::RaftCalls;
 use super::roster::Roster;
 use super::transfers::Transfers;
 use super::upgrade::Upgrade;
+use super::whereabouts::Finder;
 use super::writes::Writes;
 use crate::format::{Greeting, HandshakeError, Operation, PeerQuery, Reply, Request, codec};
 use crate::peers::{OutgoingTransfer, PeerHandler};
@@ -26,7 +26,7 @@ pub(super) struct Calls {
     pub transfers: &'static Transfers,
     pub members: &'static Members,
     pub upgrade: &'static Upgrade,
-    pub moves: &'static Moves,
+    pub finder: &'static Finder,
     pub raft: RaftCalls,
 }
 
@@ -70,7 +70,7 @@ impl PeerHandler for Calls {
             }
             Request::Ask(question) => {
                 let answer = codec::decode(&question).map(|query| match query {
-                    PeerQuery::Whereabouts(theirs) => self.moves.answer(&theirs),
+                    PeerQuery::Whereabouts(theirs) => self.finder.answer(&theirs),
                     query => self.context.answer(query),
                 });
                 Reply::Answer(ByteBuf::from(answer.unwrap_or_default()))

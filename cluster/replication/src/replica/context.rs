@@ -138,7 +138,7 @@ impl Context {
                 self.copy.host.reset_peak();
                 Vec::new()
             }
-            // `moves` answers this.
+            // `whereabouts` answers this.
             PeerQuery::Whereabouts(_) => Vec::new(),
             PeerQuery::Version => {
                 let version = env!("CARGO_PKG_VERSION").into();

@@ -10,6 +10,7 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use openraft::raft::{VoteRequest, VoteResponse};
 use tokio::sync::Notify;
+use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
 use super::context::Context;
@@ -17,6 +18,7 @@ use super::engine::{Engine, REPLY_TIMEOUT};
 use super::host::Stall;
 use super::roster::Roster;
 use super::timers::TICK;
+use super::whereabouts::Finder;
 use crate::consensus::Types;
 use crate::format::{Member, MemberId, Membership, Position, Reply, Request, Role, Vote};
 use crate::peers::{Purpose, next_tick};
@@ -25,6 +27,7 @@ use crate::peers::{Purpose, next_tick};
 pub(super) struct Elections {
     context: &'static Context,
     roster: &'static Roster,
+    finder: &'static Finder,
     #[new(default)]
     timer_moved: Notify,
 }
@@ -107,7 +110,9 @@ impl Elections {
     /// The pre-vote. It ends once a majority would vote for this member, and changes nothing, so a
     /// member that is cut off cannot unseat a sound leader.
     async fn poll_voters(&self, engine: &Engine) -> Option<()> {
-        let (own, last) = (self.context.id(), engine.log.last());
+        // A disk that hangs holds the log, and must not stop the timers, which share this task.
+        let (own, log) = (self.context.id(), engine.log.clone());
+        let last = spawn_blocking(move || log.last()).await.ok()?;
         let (term, membership): (_, Membership) =
             engine.look(|now| (now.current_term, now.membership_config.membership().into()));
         let others = membership.members.iter().filter(|(id, _)| **id != own);
@@ -132,9 +137,10 @@ impl Elections {
         let link = self.context.links.to(id, &member.address, Purpose::Control);
         loop {
             let vote = Vote { term: term + 1, candidate: self.context.id(), won: false };
-            match link.call(Request::Vote { pre_vote: true, vote, last, handed_over: false }).await
-            {
-                Ok(Reply::Voted { granted: true, .. }) => return id,
+            let asked = link.call(Request::Vote { pre_vote: true, vote, last, handed_over: false });
+            let (reply, disowned) = tokio::join!(asked, self.finder.is_disowned_by(&link));
+            match reply {
+                Ok(Reply::Voted { granted: true, .. }) if !disowned => return id,
                 // Release 1.0 also refuses a term that is behind its own.
                 Ok(Reply::Voted { vote, .. }) => term = term.max(vote.term),
                 _ => {}

@@ -35,6 +35,8 @@ pub struct Setup {
     pub location: Option<Location>,
     /// Where other cards call this one.
     pub advertised: Address,
+    /// The operator's word that no process runs from this folder at its old address.
+    pub moved: bool,
     /// The `dns` setting, which counts again if the host has new addresses.
     pub dns: Vec<Address>,
     pub site: Option<SiteName>,

@@ -22,6 +22,7 @@ mod transfers;
 mod upgrade;
 mod upkeep;
 mod voters;
+mod whereabouts;
 mod writes;
 
 use std::sync::Arc;
@@ -82,7 +83,8 @@ impl Replica {
             keep(Context::new(identity, copy::LocalCopy::new(host).into(), links.into(), wanted));
         let snapshots = Arc::new(Snapshots::new(disk));
         let roster = keep(Roster::new(context));
-        let elections = keep(elections::Elections::new(context, roster));
+        let finder = keep(whereabouts::Finder::new(context, roster, setup.advertised.clone()));
+        let elections = keep(elections::Elections::new(context, roster, finder));
         let writes = keep(Writes::new(context, roster));
         let transfers = keep(transfers::Transfers::new(context));
         let auditor = keep(Auditor::new(context, roster, snapshots.clone()));
@@ -90,7 +92,7 @@ impl Replica {
         let leadership = keep(Leadership::new(context, roster, writes, members));
         let upgrade = keep(Upgrade::new(context, writes, members));
         let joiner = keep(joining::Joiner::new(context, snapshots.clone(), setup));
-        let moves = keep(moves::Moves::new(context, roster, joiner));
+        let moves = keep(moves::Moves::new(context, finder, joiner));
         let upkeep = upkeep::Upkeep::new(
             context,
             roster,
@@ -108,6 +110,7 @@ impl Replica {
             leadership,
             joiner,
             auditor,
+            finder,
             moves,
             snapshots,
         };
@@ -120,14 +123,14 @@ impl Replica {
             transfers,
             members,
             upgrade,
-            moves,
+            finder,
             raft,
         };
         tokio::spawn(peers::serve(listener, context.links.dialer.clone(), Arc::new(calls)));
         tokio::spawn(supervisor.supervise(remedies));
         tokio::spawn(roster.exchange_heartbeats());
         tokio::spawn(upkeep.run());
-        tokio::spawn(moves.watch());
+        tokio::spawn(finder.watch(|| joiner.known_peers()));
         tokio::spawn(leadership.lead());
         tokio::spawn(auditor.check_periodically());
         tokio::spawn(auditor.compare_periodically());

@@ -128,7 +128,7 @@ impl Roster {
     }
 
     /// Nothing, until this card is a member and has a state.
-    fn heartbeat(&self) -> Option<Heartbeat> {
+    pub(super) fn heartbeat(&self) -> Option<Heartbeat> {
         let identity = self.context.identity.get();
         let (id, joined_at) = (identity.id, identity.joined_at()?);
         let (published, health) = (self.context.copy.current(), self.health());
@@ -203,6 +203,13 @@ impl Roster {
         self.note(heartbeat);
         self.heartbeat_to_send()
             .map_or_else(|| Reply::later("this card is joining"), Reply::Heartbeat)
+    }
+
+    /// For a card that exchanges no heartbeats, and must yet know whether it is behind.
+    pub(super) fn overhear(&self, heartbeat: Heartbeat) {
+        if self.heartbeat_to_send().is_none() && heartbeat.id != self.context.id() {
+            self.note(heartbeat);
+        }
     }
 
     fn note(&self, heartbeat: Heartbeat) {

@@ -1,5 +1,6 @@
 //! Keeps a Raft node running on sound files: opens them, mends them, and waits out a failing disk.
 
+use std::cmp::Reverse;
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,6 +19,7 @@ use super::leading::Leadership;
 use super::moves::{Moves, Verdict};
 use super::roster::Roster;
 use super::transfers::Transfers;
+use super::whereabouts::Finder;
 use crate::format::{Identity, MemberId, Origin, Role};
 use crate::peers::Network;
 use crate::state::State;
@@ -46,6 +48,7 @@ pub(super) struct Supervisor {
     pub leadership: &'static Leadership,
     pub joiner: &'static Joiner,
     pub auditor: &'static Auditor,
+    pub finder: &'static Finder,
     pub moves: &'static Moves,
     pub snapshots: Arc<Snapshots>,
 }
@@ -126,7 +129,12 @@ impl Supervisor {
             && self.context.copy.usable_state().is_err()
         {
             let least = Log::last_served(self.joiner.setup.folder.disk.clone()).unwrap_or(0);
-            let state = self.transfers.pull_until_done(|| self.joiner.known_peers(), least).await;
+            let furthest_first = || {
+                let mut found = self.finder.found();
+                found.sort_by_key(|it| Reverse(it.applied()));
+                found.into_iter().map(|it| it.address).chain(self.joiner.known_peers()).collect()
+            };
+            let state = self.transfers.pull_until_done(furthest_first, least).await;
             self.context.copy.begin(&state, card, Some(0));
             self.context.notice(Event::Progress(Some(Progress::ReloadNeeded)));
         }
