@@ -36,6 +36,10 @@ pub(super) struct Finder {
     /// The other processes that were lately found, by their own number.
     #[new(default)]
     found: Mutex<HashMap<u64, (Instant, Whereabouts)>>,
+    /// Those of the search under way. With new ones at each round, sixteen cards would make 240 TLS
+    /// handshakes a second, and starve the election that ends the search.
+    #[new(default)]
+    links: Mutex<HashMap<Address, Link>>,
 }
 
 impl Whereabouts {
@@ -63,6 +67,8 @@ impl Finder {
                 if !self.roster.health().in_touch && !self.context.identity.get().is_new() {
                     // An address that does not answer must not slow the calls to the others.
                     timeout(SILENCE / 2, self.search(known_peers())).await.ok();
+                } else if !self.context.is_displaced() {
+                    self.links.lock().clear();
                 }
             }
         };
@@ -91,14 +97,24 @@ impl Finder {
         }
         addresses.sort();
         addresses.dedup();
-        let links = addresses.iter().map(|address| self.context.links.fresh(address, None));
-        let asked = links.map(async |link| timeout(SILENCE, self.ask(&link)).await.ok()?);
+        let asked = self.links_to(&addresses).into_iter().map(async |link| timeout(SILENCE, self.ask(&link)).await.ok()?);
         join_all(asked)
             .await
             .into_iter()
             .flatten()
             .filter(|it| it.process != self.process)
             .collect()
+    }
+
+    /// Closes the links to all other addresses.
+    fn links_to(&self, addresses: &[Address]) -> Vec<Link> {
+        let mut links = self.links.lock();
+        links.retain(|address, _| addresses.contains(address));
+        let link_to = |address: &Address| {
+            let link = links.entry(address.clone());
+            link.or_insert_with(|| self.context.links.fresh(address, None)).clone()
+        };
+        addresses.iter().map(link_to).collect()
     }
 
     /// Whether `address` is only another way to reach this process.
