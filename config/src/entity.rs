@@ -56,6 +56,12 @@ impl HexDigits {
         (self.0 >> DIGIT_BITS) as usize
     }
 
+    /// The digits read as one integer.
+    #[inline]
+    pub fn value(self) -> u64 {
+        self.0 & ((1 << DIGIT_BITS) - 1)
+    }
+
     /// Spells the digits, in lower case, into `buffer`.
     #[inline]
     pub fn spell(self, buffer: &mut [u8; Self::MAX_DIGITS]) -> &[u8] {

@@ -13,4 +13,4 @@ pub mod text;
 
 pub use entity::{Entity, EntityId, EntityKind, HexDigits, HexDigitsError};
 pub use names::{Address, ConnectionName, Domain, Location, NameError, ProfileName, SiteName};
-pub use number::{Block, BlockError, Number, NumberError};
+pub use number::{Block, BlockError, Digits, Number, NumberError};

@@ -1,4 +1,4 @@
-//! Telephone numbers, and blocks of them.
+//! Telephone numbers, blocks of them, and the digits that they begin with.
 
 use std::fmt;
 use std::str::FromStr;
@@ -21,12 +21,39 @@ pub struct Number(u64);
 pub enum NumberError {
     #[error("a number has 5 to 15 digits, and this one has {0}")]
     Length(usize),
+    #[error("a prefix has 1 to 15 digits, and this one has {0}")]
+    PrefixLength(usize),
     #[error("a number has only digits after an optional +, and this one has {0:?}")]
     Character(char),
     #[error("a number in international form starts with its country code, not with 0")]
     LeadingZero,
     #[error("{0:#x} is not a stored number")]
     Bits(u64),
+}
+
+/// The length and the value of `least` to 15 ASCII digits, in one word.
+#[inline]
+fn pack(digits: &[u8], least: usize) -> Result<u64, NumberError> {
+    if let Some(&other) = digits.iter().find(|digit| !digit.is_ascii_digit()) {
+        return Err(NumberError::Character(other.into()));
+    }
+    if !(least..=Number::MAX_DIGITS).contains(&digits.len()) {
+        return Err(NumberError::Length(digits.len()));
+    }
+    if digits[0] == b'0' {
+        return Err(NumberError::LeadingZero);
+    }
+    let value = digits.iter().fold(0, |value, digit| value * 10 + u64::from(digit - b'0'));
+    Ok((digits.len() as u64) << VALUE_BITS | value)
+}
+
+/// The digits of `text`, as people write them.
+fn written(text: &str) -> Result<String, NumberError> {
+    let digits = Number::unpunctuated(text);
+    match digits.chars().find(|c| !c.is_ascii_digit()) {
+        Some(other) => Err(NumberError::Character(other)),
+        None => Ok(digits),
+    }
 }
 
 impl Number {
@@ -42,17 +69,7 @@ impl Number {
     /// The number that these ASCII digits spell.
     #[inline]
     pub fn from_digits(digits: &[u8]) -> Result<Self, NumberError> {
-        if let Some(&other) = digits.iter().find(|digit| !digit.is_ascii_digit()) {
-            return Err(NumberError::Character(other.into()));
-        }
-        if !(Self::MIN_DIGITS..=Self::MAX_DIGITS).contains(&digits.len()) {
-            return Err(NumberError::Length(digits.len()));
-        }
-        if digits[0] == b'0' {
-            return Err(NumberError::LeadingZero);
-        }
-        let value = digits.iter().fold(0, |value, digit| value * 10 + u64::from(digit - b'0'));
-        Ok(Self((digits.len() as u64) << VALUE_BITS | value))
+        pack(digits, Self::MIN_DIGITS).map(Self)
     }
 
     /// The stored form. It sorts as numbers do, and neighbours differ by one.
@@ -91,11 +108,7 @@ impl FromStr for Number {
     type Err = NumberError;
 
     fn from_str(text: &str) -> Result<Self, NumberError> {
-        let digits = Self::unpunctuated(text);
-        match digits.chars().find(|c| !c.is_ascii_digit()) {
-            Some(other) => Err(NumberError::Character(other)),
-            None => Self::from_digits(digits.as_bytes()),
-        }
+        Self::from_digits(written(text)?.as_bytes())
     }
 }
 
@@ -106,6 +119,113 @@ impl fmt::Display for Number {
 }
 
 impl fmt::Debug for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "+{self}")
+    }
+}
+
+/// 1 to 15 digits in international form: a prefix, or what a query asks for, which may be too short
+/// to be a [`Number`].
+#[derive(
+    Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, derive_more::Into,
+)]
+#[serde(try_from = "u64", into = "u64")]
+pub struct Digits(u64);
+
+impl Digits {
+    /// What a digit is worth, by the count of digits after it.
+    pub const POWERS: [u64; Number::MAX_DIGITS + 1] = {
+        let (mut powers, mut place) = ([1; Number::MAX_DIGITS + 1], 1);
+        while place < powers.len() {
+            powers[place] = 10 * powers[place - 1];
+            place += 1;
+        }
+        powers
+    };
+
+    #[inline]
+    pub fn from_ascii(digits: &[u8]) -> Result<Self, NumberError> {
+        pack(digits, 1).map(Self).map_err(|error| match error {
+            NumberError::Length(length) => NumberError::PrefixLength(length),
+            other => other,
+        })
+    }
+
+    /// Nothing, for 0 or a value of over 15 digits.
+    #[inline]
+    pub fn from_value(value: u64) -> Option<Self> {
+        let count = u64::from(value.checked_ilog10()?) + 1;
+        (count <= Number::MAX_DIGITS as u64).then_some(Self(count << VALUE_BITS | value))
+    }
+
+    #[inline]
+    pub fn count(self) -> usize {
+        (self.0 >> VALUE_BITS) as usize
+    }
+
+    #[inline]
+    pub fn value(self) -> u64 {
+        self.0 & ((1 << VALUE_BITS) - 1)
+    }
+
+    /// The first `count` digits, one at least, or all if there are fewer.
+    #[inline]
+    pub fn first(self, count: usize) -> Self {
+        let count = count.clamp(1, self.count());
+        Self((count as u64) << VALUE_BITS | (self.value() / Self::POWERS[self.count() - count]))
+    }
+
+    pub fn starts_with(self, prefix: Self) -> bool {
+        self.first(prefix.count()) == prefix
+    }
+
+    /// Nothing, if they are too few.
+    #[inline]
+    pub fn number(self) -> Option<Number> {
+        (self.count() >= Number::MIN_DIGITS).then_some(Number(self.0))
+    }
+
+    /// The numbers that begin with these digits: a block for each length, the shortest first.
+    pub fn blocks(self) -> impl Iterator<Item = Block> {
+        (self.count().max(Number::MIN_DIGITS)..=Number::MAX_DIGITS).map(move |length| {
+            let size = Self::POWERS[length - self.count()];
+            let start = (length as u64) << VALUE_BITS | (self.value() * size);
+            Block { start: Number(start), end: Number(start + size - 1) }
+        })
+    }
+}
+
+impl From<Number> for Digits {
+    #[inline]
+    fn from(number: Number) -> Self {
+        Self(number.0)
+    }
+}
+
+impl TryFrom<u64> for Digits {
+    type Error = NumberError;
+
+    fn try_from(bits: u64) -> Result<Self, NumberError> {
+        let digits = Self::from_value(Self(bits).value());
+        digits.filter(|digits| digits.0 == bits).ok_or(NumberError::Bits(bits))
+    }
+}
+
+impl FromStr for Digits {
+    type Err = NumberError;
+
+    fn from_str(text: &str) -> Result<Self, NumberError> {
+        Self::from_ascii(written(text)?.as_bytes())
+    }
+}
+
+impl fmt::Display for Digits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.value().fmt(f)
+    }
+}
+
+impl fmt::Debug for Digits {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "+{self}")
     }
@@ -159,6 +279,11 @@ impl Block {
     pub fn end(self) -> Number {
         self.end
     }
+
+    /// How many numbers it holds.
+    pub fn size(self) -> u64 {
+        self.end.0 - self.start.0 + 1
+    }
 }
 
 impl TryFrom<(Number, Number)> for Block {
@@ -195,6 +320,16 @@ mod tests {
         assert_eq!(Number::try_from(number("99999").bits()), Ok(number("99999")));
         assert!(Number::try_from(number("99999").bits() + 1).is_err());
         assert!(Number::try_from(0).is_err());
+    }
+
+    #[test]
+    fn a_prefix_has_1_to_15_digits_and_a_block_for_each_length() {
+        let digits = |text: &str| text.parse::<Digits>();
+        assert_eq!(digits(""), Err(NumberError::PrefixLength(0)));
+        assert_eq!(digits(&"1".repeat(16)), Err(NumberError::PrefixLength(16)));
+        assert!(Digits::try_from(u64::from(digits("9").unwrap()) + 1).is_err());
+        let blocks = Vec::from_iter(digits("+44").unwrap().blocks().map(|it| it.to_string()));
+        assert_eq!((blocks.len(), &*blocks[0]), (11, "44000..44999"));
     }
 
     #[test]

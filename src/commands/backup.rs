@@ -30,7 +30,14 @@ impl<R: Read> Read for Tee<'_, R> {
 pub(super) fn contents(state: &State) -> String {
     let (level, numbers, blocks) =
         (state.level(), state.numbers().numbers(), state.numbers().blocks());
-    format!("level {level}, {numbers} numbers, {blocks} blocks, digest {:016x}", state.digest())
+    let prefixes = match state.numbers().prefixes() {
+        0 => String::new(),
+        count => format!(", {count} prefixes"),
+    };
+    format!(
+        "level {level}, {numbers} numbers, {blocks} blocks{prefixes}, digest {:016x}",
+        state.digest()
+    )
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {

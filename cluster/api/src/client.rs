@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
+use enumd_config::Digits;
 use enumd_numbers::Target;
 use percent_encoding::{NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use serde::de::DeserializeOwned;
@@ -73,6 +74,26 @@ impl Client {
         self.call(Method::GET, &format!("numbers/{target}"), &[])
     }
 
+    /// The page that follows `after`, of the rows that have `prefix` and the entity in `record`.
+    pub fn list(
+        &self,
+        prefix: Option<Digits>,
+        record: &NumberRecord,
+        after: Option<&str>,
+    ) -> Result<RowPage> {
+        let prefix = prefix.map(|prefix| prefix.to_string());
+        let given = [
+            ("prefix", prefix.as_deref()),
+            ("rn", record.rn.as_deref()),
+            ("sp", record.sp.as_deref()),
+            ("after", after),
+        ];
+        let pairs = given
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("&{name}={}", escape(value?))));
+        self.call(Method::GET, &format!("numbers?limit=1000{}", String::from_iter(pairs)), &[])
+    }
+
     pub fn set(&self, target: Target, record: &NumberRecord) -> Result<Written> {
         self.call(Method::PUT, &format!("numbers/{target}"), &to_vec(record)?)
     }
@@ -83,6 +104,10 @@ impl Client {
 
     pub fn port(&self, ports: &Ports) -> Result<Written> {
         self.call(Method::POST, "ports", &to_vec(ports)?)
+    }
+
+    pub fn preview_ports(&self, ports: &Ports) -> Result<Preview> {
+        self.call(Method::POST, "ports/preview", &to_vec(ports)?)
     }
 
     /// The page that follows the file `after`.
@@ -106,6 +131,10 @@ impl Client {
 
     pub fn stage_chunk(&self, load: &str, sequence: u64, chunk: &[u8]) -> Result<()> {
         self.0.call(Method::PUT, &format!("loads/{load}/chunks/{sequence}"), chunk).map(drop)
+    }
+
+    pub fn preview_load(&self, load: &str, replace: bool) -> Result<Preview> {
+        self.call(Method::GET, &format!("loads/{load}/preview?replace={replace}"), &[])
     }
 
     pub fn finish_load(&self, load: &str, ending: &LoadEnding) -> Result<Written> {

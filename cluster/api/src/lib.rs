@@ -11,4 +11,4 @@ mod values;
 pub use client::{Client, Download};
 pub use transport::ClientError;
 pub use types::*;
-pub use values::parse_target;
+pub use values::{parse_prefix, parse_target};

@@ -25,6 +25,7 @@ impl Display for NumberRow {
             _ => f.write_str("no entity")?,
         }
         self.lsblset.iter().try_for_each(|set| write!(f, ", lsblset {set}"))?;
+        self.prefix.iter().try_for_each(|prefix| write!(f, ", from prefix {prefix}*"))?;
         let Some((start, end)) = self.start.as_ref().zip(self.end.as_ref()) else { return Ok(()) };
         write!(f, ", from block {start}..{end}")
     }

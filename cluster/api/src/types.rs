@@ -192,7 +192,7 @@ pub struct NumberRecord {
     pub lsblset: Option<u16>,
 }
 
-/// A row of the database: a single number, or the block from `start` to `end`.
+/// A row of the database: a single number, the block from `start` to `end`, or a prefix.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[schema(as = Row)]
 pub struct NumberRow {
@@ -203,6 +203,8 @@ pub struct NumberRow {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub end: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub prefix: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub rn: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sp: Option<String>,
@@ -210,12 +212,49 @@ pub struct NumberRow {
     pub lsblset: Option<u16>,
 }
 
-/// The row that holds a number. `start` and `end` are there if it is a block's.
+/// The row that holds a number. `start` and `end` are there if it is a block's, and `prefix` if it is a prefix's.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Found {
     #[serde(flatten)]
     pub row: NumberRow,
     pub level: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct RowPage {
+    /// A page may be short or empty, and yet not be the last.
+    pub items: Vec<NumberRow>,
+    /// Pass this as `after` for the next page. Null on the last.
+    pub next: Option<String>,
+    /// Each page is read at the level of its own moment.
+    pub level: u64,
+}
+
+/// What a load or a batch would do to the stored routes.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Preview {
+    /// Its rows that stand for a stored row with an entity.
+    pub routed: u64,
+    /// Those of them that give another entity, or none.
+    pub rerouted: u64,
+    /// Its rows with no entity for numbers that have one now.
+    pub erased: u64,
+    /// A row whose id is a stored one less its leading zeros. `old` has the stored id.
+    pub lost_zeros: Option<RowChange>,
+    /// The first rows that it would change, delete and add.
+    pub sample: Vec<RowChange>,
+    /// Whether the option `rncontext` is on, so that routing numbers may be national.
+    pub rncontext: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct RowChange {
+    /// A number, `START..END` or `PREFIX*`.
+    pub target: String,
+    /// Null for a row that is added.
+    pub old: Option<NumberRecord>,
+    /// Null for a row that is deleted.
+    pub new: Option<NumberRecord>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -227,13 +266,17 @@ pub enum Action {
     Delete,
 }
 
-/// One change: to `number`, or to the block from `start` to `end`.
+/// One change: to `number`, to the block from `start` to `end`, or to `prefix`.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Port {
     pub number: Option<String>,
     pub start: Option<String>,
     pub end: Option<String>,
+    /// 1 to 15 digits.
+    // Release 1.0 refuses the field, even if it is null.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prefix: Option<String>,
     pub rn: Option<String>,
     pub sp: Option<String>,
     pub lsblset: Option<u16>,

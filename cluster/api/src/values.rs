@@ -1,9 +1,9 @@
 //! Between the API's JSON and the values of the number database.
 
-use enumd_config::{Block, Entity, EntityKind, Number};
-use enumd_numbers::{Change, Hit, Record, Target};
+use enumd_config::{Block, Digits, Entity, EntityKind, Number};
+use enumd_numbers::{Change, Difference, Hit, Impact, Record, Target};
 
-use crate::{Action, NumberRecord, NumberRow, Port};
+use crate::{Action, NumberRecord, NumberRow, Port, Preview, RowChange};
 
 fn number(text: &str) -> Result<Number, String> {
     text.parse().map_err(|error| format!("{text:?} is not a number: {error}"))
@@ -13,10 +13,19 @@ fn block(start: &str, end: &str) -> Result<Target, String> {
     Block::new(number(start)?, number(end)?).map(Target::Block).map_err(|error| error.to_string())
 }
 
-/// A number, or a block written `START..END`.
+/// A prefix's digits, with or without the `*`.
+pub fn parse_prefix(text: &str) -> Result<Digits, String> {
+    let digits = text.strip_suffix('*').unwrap_or(text);
+    digits.parse().map_err(|error| format!("{text:?} is not a prefix: {error}"))
+}
+
+/// A number, a block written `START..END`, or a prefix written `PREFIX*`.
 pub fn parse_target(text: &str) -> Result<Target, String> {
-    text.split_once("..")
-        .map_or_else(|| number(text).map(Target::Number), |(start, end)| block(start, end))
+    match text.split_once("..") {
+        Some((start, end)) => block(start, end),
+        None if text.ends_with('*') => parse_prefix(text).map(Target::Prefix),
+        None => number(text).map(Target::Number),
+    }
 }
 
 impl TryFrom<NumberRecord> for Record {
@@ -41,10 +50,14 @@ impl TryFrom<Port> for Change {
     type Error = String;
 
     fn try_from(port: Port) -> Result<Self, String> {
-        let target = match (&port.number, &port.start, &port.end) {
-            (Some(single), None, None) => Target::Number(number(single)?),
-            (None, Some(start), Some(end)) => block(start, end)?,
-            _ => return Err("give number, or both start and end".into()),
+        let target = match (&port.number, &port.start, &port.end, &port.prefix) {
+            (Some(single), None, None, None) if single.ends_with('*') => {
+                Target::Prefix(parse_prefix(single)?)
+            }
+            (Some(single), None, None, None) => Target::Number(number(single)?),
+            (None, Some(start), Some(end), None) => block(start, end)?,
+            (None, None, None, Some(prefix)) => Target::Prefix(parse_prefix(prefix)?),
+            _ => return Err("give number, or both start and end, or prefix".into()),
         };
         let record = NumberRecord { rn: port.rn, sp: port.sp, lsblset: port.lsblset }.try_into()?;
         Ok(Self { target, record: (port.action == Action::Set).then_some(record) })
@@ -53,24 +66,84 @@ impl TryFrom<Port> for Change {
 
 impl From<Change> for Port {
     fn from(Change { target, record }: Change) -> Self {
-        let NumberRow { number, start, end, rn, sp, lsblset } =
+        let NumberRow { number, start, end, prefix, rn, sp, lsblset } =
             Hit { target, record: record.unwrap_or_default() }.into();
         let action = if record.is_some() { Action::Set } else { Action::Delete };
-        Self { number, start, end, rn, sp, lsblset, action }
+        Self { number, start, end, prefix, rn, sp, lsblset, action }
+    }
+}
+
+impl From<Record> for NumberRecord {
+    fn from(record: Record) -> Self {
+        let id = |kind| {
+            record.entity.filter(|entity| entity.kind == kind).map(|entity| entity.id.to_string())
+        };
+        Self { rn: id(EntityKind::Rn), sp: id(EntityKind::Sp), lsblset: record.label_set }
     }
 }
 
 impl From<Hit> for NumberRow {
     fn from(Hit { target, record }: Hit) -> Self {
-        let id = |kind| {
-            record.entity.filter(|entity| entity.kind == kind).map(|entity| entity.id.to_string())
-        };
-        let [number, start, end] = match target {
-            Target::Number(number) => [Some(number), None, None],
-            Target::Block(block) => [None, Some(block.start()), Some(block.end())],
+        let NumberRecord { rn, sp, lsblset } = record.into();
+        let row = Self { rn, sp, lsblset, ..Self::default() };
+        match target {
+            Target::Number(number) => Self { number: Some(number.to_string()), ..row },
+            Target::Block(block) => Self {
+                start: Some(block.start().to_string()),
+                end: Some(block.end().to_string()),
+                ..row
+            },
+            Target::Prefix(prefix) => Self { prefix: Some(prefix.to_string()), ..row },
         }
-        .map(|number| number.as_ref().map(Number::to_string));
-        let (rn, sp) = (id(EntityKind::Rn), id(EntityKind::Sp));
-        Self { number, start, end, rn, sp, lsblset: record.label_set }
+    }
+}
+
+impl TryFrom<NumberRow> for Hit {
+    type Error = String;
+
+    /// A found row names the number that was asked for too, so a block or a prefix comes first.
+    fn try_from(row: NumberRow) -> Result<Self, String> {
+        let target = match (&row.start, &row.end, &row.prefix) {
+            (Some(start), Some(end), _) => block(start, end)?,
+            (.., Some(prefix)) => Target::Prefix(parse_prefix(prefix)?),
+            _ => Target::Number(number(&row.number.unwrap_or_default())?),
+        };
+        let record = NumberRecord { rn: row.rn, sp: row.sp, lsblset: row.lsblset }.try_into()?;
+        Ok(Self { target, record })
+    }
+}
+
+impl From<Difference> for RowChange {
+    fn from(Difference { target, old, new }: Difference) -> Self {
+        Self { target: target.to_string(), old: old.map(Into::into), new: new.map(Into::into) }
+    }
+}
+
+impl TryFrom<RowChange> for Difference {
+    type Error = String;
+
+    fn try_from(RowChange { target, old, new }: RowChange) -> Result<Self, String> {
+        let (old, new) =
+            (old.map(Record::try_from).transpose()?, new.map(Record::try_from).transpose()?);
+        Ok(Self { target: parse_target(&target)?, old, new })
+    }
+}
+
+impl From<Impact> for Preview {
+    fn from(Impact { routed, rerouted, erased, lost_zeros, sample }: Impact) -> Self {
+        let (lost_zeros, sample) = (lost_zeros.map(Into::into), sample.into_iter().map(Into::into));
+        Self { routed, rerouted, erased, lost_zeros, sample: sample.collect(), rncontext: false }
+    }
+}
+
+impl TryFrom<Preview> for Impact {
+    type Error = String;
+
+    fn try_from(
+        Preview { routed, rerouted, erased, lost_zeros, sample, .. }: Preview,
+    ) -> Result<Self, String> {
+        let lost_zeros = lost_zeros.map(Difference::try_from).transpose()?;
+        let sample = sample.into_iter().map(Difference::try_from).collect::<Result<_, _>>()?;
+        Ok(Self { routed, rerouted, erased, lost_zeros, sample })
     }
 }

@@ -44,7 +44,7 @@ fn index(criterion: &mut Criterion) {
         for (name, first) in [("ported", 0), ("unported", count)] {
             let serials =
                 (0..PROBES).map(|probe| first + probe.wrapping_mul(0x9e37_79b9_7f4a_7c15) % count);
-            let keys: Vec<_> = serials.map(|serial| Some(number(serial))).collect();
+            let keys: Vec<_> = serials.map(|serial| Some(number(serial).into())).collect();
             let mut batches = keys.chunks(BATCH).cycle();
             let mut hits = [None; BATCH];
             group.bench_function(format!("find, {name}"), |bencher| {

@@ -2,20 +2,28 @@
 //!
 //! ```text
 //! file    = part, digest: u64
-//! part    = list of records, list of pages of single numbers, list of pages of blocks
+//! part    = list of records, list of pages of single numbers, list of pages of blocks,
+//!           and, if the top bit of the count of records is set, list of pages of prefixes
 //! list    = count: u32, its items
 //! record  = entity id: u64, kind and label set: u32
 //! page    = start: u64, entries: u16, widths: 3 × u8, the entries as they are in memory
 //! ```
 //!
 //! A part carries on from those before it: its records take the next codes, and its rows come
-//! after theirs.
+//! after theirs. A part with no prefixes is as format 1 has it.
 
 use std::io::{self, ErrorKind, Read, Write};
 
 use crate::index::{Audit, Builder, Index, Kind, Page};
 use crate::palette::Palette;
 use crate::{Database, Record};
+
+const HAS_PREFIXES: u32 = 1 << 31;
+
+/// Whether the part that starts with these bytes has a list of prefixes.
+pub(crate) fn has_prefixes(part: &[u8]) -> bool {
+    part.first_chunk().is_some_and(|count| u32::from_le_bytes(*count) & HAS_PREFIXES != 0)
+}
 
 pub(crate) fn invalid(fault: &'static str) -> io::Error {
     io::Error::new(ErrorKind::InvalidData, fault)
@@ -29,30 +37,30 @@ pub(crate) fn read_array<const N: usize>(input: &mut impl Read) -> io::Result<[u
 
 pub(crate) fn write(database: &Database, out: &mut impl Write) -> io::Result<()> {
     let records: Vec<Record> = database.palette.records().collect();
-    let [singles, blocks]: [Vec<&Page>; 2] =
-        [&database.singles, &database.blocks].map(|index| index.pages().collect());
-    write_part(&records, [&singles, &blocks], out)?;
+    write_part(&records, &database.indexes.each_ref().map(|index| index.pages().collect()), out)?;
     out.write_all(&database.digest().to_le_bytes())
 }
 
 pub(crate) fn write_part(
     records: &[Record],
-    page_lists: [&[impl std::borrow::Borrow<Page>]; 2],
+    [singles, blocks, prefixes]: &[Vec<impl std::borrow::Borrow<Page>>; 3],
     out: &mut impl Write,
 ) -> io::Result<()> {
-    out.write_all(&(records.len() as u32).to_le_bytes())?;
+    let prefixes = Some(prefixes).filter(|pages| !pages.is_empty());
+    let flag = if prefixes.is_some() { HAS_PREFIXES } else { 0 };
+    out.write_all(&(records.len() as u32 | flag).to_le_bytes())?;
     for (id, rest) in records.iter().map(|record| record.words()) {
         out.write_all(&id.to_le_bytes())?;
         out.write_all(&rest.to_le_bytes())?;
     }
-    for pages in page_lists {
+    for pages in [singles, blocks].into_iter().chain(prefixes) {
         out.write_all(&(pages.len() as u32).to_le_bytes())?;
         pages.iter().try_for_each(|page| page.borrow().write_to(out))?;
     }
     Ok(())
 }
 
-/// Reads a file. The result may hold deletions.
+/// Reads a file. The result may hold deletions, and has no cover.
 pub(crate) fn read(input: &mut impl Read) -> io::Result<Database> {
     let database = read_part(&Database::default(), input).map_err(name_early_end)?;
     if u64::from_le_bytes(read_array(input).map_err(name_early_end)?) != database.digest() {
@@ -67,8 +75,8 @@ pub(crate) fn name_early_end(error: io::Error) -> io::Error {
 
 /// All of `before`, and one more part.
 pub(crate) fn read_part(before: &Database, input: &mut impl Read) -> io::Result<Database> {
-    let mut palette = before.palette.clone();
-    for _ in 0..u32::from_le_bytes(read_array(input)?) {
+    let (mut palette, count) = (before.palette.clone(), read_array(input)?);
+    for _ in 0..u32::from_le_bytes(count) & !HAS_PREFIXES {
         let id = u64::from_le_bytes(read_array(input)?);
         let rest = u32::from_le_bytes(read_array(input)?);
         let record =
@@ -78,9 +86,13 @@ pub(crate) fn read_part(before: &Database, input: &mut impl Read) -> io::Result<
             return Err(invalid("a record is listed twice"));
         }
     }
-    let singles = read_pages(&before.singles, Kind::Singles, &palette, input)?;
-    let blocks = read_pages(&before.blocks, Kind::Blocks, &palette, input)?;
-    Ok(Database { palette, singles, blocks })
+    let mut indexes = before.indexes.clone();
+    for (index, kind) in indexes.iter_mut().zip(Kind::ALL) {
+        if kind != Kind::Prefixes || has_prefixes(&count) {
+            *index = read_pages(index, kind, &palette, input)?;
+        }
+    }
+    Ok(Database { palette, indexes, ..Database::default() })
 }
 
 fn read_pages(

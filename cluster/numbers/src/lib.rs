@@ -16,4 +16,4 @@ mod palette;
 
 pub use change::{Change, Hit, Record, Summary, Target};
 pub use database::Database;
-pub use load::{Chunk, ChunkError, Sorter, Staged};
+pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};

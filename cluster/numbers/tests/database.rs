@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 
-use enumd_config::{Block, Entity, EntityKind, Number};
+use enumd_config::{Block, Digits, Entity, EntityKind, Number};
 use enumd_numbers::{
     Change, Chunk, ChunkError, Database, Hit, Record, Sorter, Staged, Summary, Target,
 };
@@ -19,6 +19,10 @@ fn number(value: u64) -> Number {
 
 fn block(start: u64, end: u64) -> Target {
     Target::Block(Block::new(number(start), number(end)).unwrap())
+}
+
+fn prefix(digits: &str) -> Target {
+    Target::Prefix(digits.parse().unwrap())
 }
 
 fn rn(id: u64) -> Record {
@@ -57,6 +61,8 @@ fn stored(database: &Database) -> Vec<u8> {
 struct Model {
     singles: BTreeMap<u64, Record>,
     in_blocks: BTreeMap<u64, (usize, Record)>,
+    /// By their digits, as a dictionary sorts them.
+    prefixes: BTreeMap<String, Record>,
     serial: usize,
 }
 
@@ -70,6 +76,10 @@ impl Model {
                 }
                 (Target::Number(number), None) => {
                     self.singles.remove(&number.value());
+                }
+                (Target::Prefix(prefix), record) => {
+                    self.prefixes.remove(&prefix.to_string());
+                    self.prefixes.extend(record.map(|record| (prefix.to_string(), record)));
                 }
                 (Target::Block(block), record) => {
                     for value in block.start().value()..=block.end().value() {
@@ -91,11 +101,19 @@ impl Model {
         let runs = cells.chunk_by(|a, b| a.0 + 1 == *b.0 && a.1 == b.1);
         let blocks = runs
             .map(|run| Hit { target: block(*run[0].0, *run[run.len() - 1].0), record: run[0].1.1 });
-        singles.chain(blocks).collect()
+        let prefixes =
+            self.prefixes.iter().map(|(digits, &record)| Hit { target: prefix(digits), record });
+        singles.chain(blocks).chain(prefixes).collect()
     }
 
-    fn record(&self, value: u64) -> Option<Record> {
-        self.singles.get(&value).or(self.in_blocks.get(&value).map(|(_, record)| record)).copied()
+    /// The record of a number, and its prefix if it comes from one.
+    fn record(&self, value: u64) -> Option<(Record, Option<Target>)> {
+        let digits = value.to_string();
+        let mut starts = (1..=digits.len()).rev().map(|count| &digits[..count]);
+        let longest =
+            starts.find_map(|start| Some((*self.prefixes.get(start)?, Some(prefix(start)))));
+        let own = self.singles.get(&value).or(self.in_blocks.get(&value).map(|(_, record)| record));
+        own.map(|record| (*record, None)).or(longest)
     }
 
     #[track_caller]
@@ -103,10 +121,13 @@ impl Model {
         assert!(database.verify());
         assert_eq!(Vec::from_iter(database.iter()), self.rows());
         assert_eq!(database.numbers(), self.singles.len() as u64);
-        assert_eq!(database.numbers() + database.blocks(), self.rows().len() as u64);
-        let edges = self.singles.keys().chain(self.in_blocks.keys());
-        let keys: Vec<Option<Number>> = edges
-            .flat_map(|&value| [value - 1, value, value + 1])
+        assert_eq!(database.rows(), self.rows().len() as u64);
+        let prefixes = self.prefixes.keys().map(|digits| digits.parse::<u64>().unwrap());
+        let around =
+            prefixes.flat_map(|it| [it.div_ceil(10), it, it * 10, it * 10 + 9, it * 1000 + 999]);
+        let edges = self.singles.keys().chain(self.in_blocks.keys()).copied().chain(around);
+        let keys: Vec<Option<Digits>> = edges
+            .flat_map(|value| [value - 1, value, value + 1])
             .map(|value| value.to_string().parse().ok())
             .chain([None])
             .collect();
@@ -115,7 +136,11 @@ impl Model {
             database.find_many(keys, &mut hits);
             for (key, hit) in keys.iter().zip(hits) {
                 assert_eq!(hit, key.and_then(|key| database.find(key)));
-                assert_eq!(hit.map(|hit| hit.record), key.and_then(|key| self.record(key.value())));
+                let prefix = |target| matches!(target, Target::Prefix(_)).then_some(target);
+                assert_eq!(
+                    hit.map(|hit| (hit.record, prefix(hit.target))),
+                    key.and_then(|key| self.record(key.value()))
+                );
             }
         }
     }
@@ -124,7 +149,13 @@ impl Model {
 fn changes(most: usize) -> impl Strategy<Value = Vec<Change>> {
     let scattered = (5..=15u32, any::<u64>())
         .prop_map(|(digits, bits)| 10u64.pow(digits - 1) + bits % (9 * 10u64.pow(digits - 1)));
+    // Few digits, so that prefixes nest, end in zeros and are met again.
+    let nested = (0..3_usize, vec(0..4_usize, 0..7)).prop_map(|(first, rest)| {
+        let rest = String::from_iter(rest.iter().map(|&digit| ['0', '0', '2', '9'][digit]));
+        prefix(&format!("{}{rest}", ["1", "9", "120255500"][first]))
+    });
     let target = prop_oneof![
+        150 => nested,
         200 => (BASE..BASE + 2000).prop_map(|value| Target::Number(number(value))),
         50 => scattered.prop_map(|value| Target::Number(number(value))),
         200 => (BASE..BASE + 5000, 0..8u64).prop_map(|(start, span)| block(start, start + span)),
@@ -169,6 +200,27 @@ proptest! {
         Model::default().with(&first).with(&then).check(&merged);
         assert_eq!(merged.digest(), load(&[first, then].concat()).digest());
         assert_eq!(summary.added + summary.changed + summary.deleted + summary.unchanged, staged.rows());
+    }
+
+    #[test]
+    fn a_list_has_the_rows_of_its_prefix_whatever_its_pages(rows in changes(3000), page in 1..400_usize) {
+        let database = load(&rows);
+        for digits in ["1", "10", "120255501", "12025550123", "9", "5"] {
+            let begins = |value: u64| value.to_string().starts_with(digits);
+            let expected = database.iter().filter(|row| match row.target {
+                Target::Block(block) => (block.start().value()..=block.end().value()).any(begins),
+                other => begins(other.start().value()),
+            });
+            let mut listed: Vec<Hit> = Vec::new();
+            loop {
+                let (before, after) = (listed.len(), listed.last().map(|row| row.target));
+                listed.extend(database.list(digits.parse().ok(), after).take(page));
+                if listed.len() == before {
+                    break;
+                }
+            }
+            assert_eq!(listed, Vec::from_iter(expected), "{digits}");
+        }
     }
 
     #[test]
@@ -242,7 +294,7 @@ fn a_file_cut_off_anywhere_is_refused() {
 fn each_change_is_counted_once() {
     let none = Summary::default();
     let mut database = Database::default();
-    for target in [Target::Number(number(BASE)), block(BASE, BASE + 99)] {
+    for target in [Target::Number(number(BASE)), block(BASE, BASE + 99), prefix("1")] {
         let mut apply = |record| database.apply(&Change { target, record });
         assert_eq!(apply(Some(rn(1))), Summary { added: 1, ..none });
         assert_eq!(apply(Some(rn(1))), Summary { unchanged: 1, ..none });
@@ -263,8 +315,14 @@ fn the_digest_tells_every_part_of_a_row() {
         Record { label_set: Some(0), ..rn(1) },
         Record { entity: Some(sp), label_set: None },
     ];
-    let targets =
-        [port(BASE, 1).target, port(BASE + 1, 1).target, block(BASE, BASE), block(BASE, BASE + 1)];
+    let targets = [
+        port(BASE, 1).target,
+        port(BASE + 1, 1).target,
+        block(BASE, BASE),
+        block(BASE, BASE + 1),
+        prefix("12025550000"),
+        prefix("1202555"),
+    ];
     let rows = targets
         .iter()
         .flat_map(|&target| records.map(|record| Change { target, record: Some(record) }));
@@ -316,4 +374,31 @@ fn the_digest_and_the_file_stay_as_the_first_release_made_them() {
     ];
     assert_eq!(database.digest(), digest);
     assert_eq!(stored(&database), file.concat());
+}
+
+#[test]
+fn an_impact_counts_the_routes_that_change_and_those_that_are_erased() {
+    let set = |target, record| Change { target, record: Some(record) };
+    let (own, held, none) =
+        (|nth| port(BASE + nth, 0).target, block(BASE + 10, BASE + 19), Record::default());
+    let old = load(&[
+        port(BASE, 1),
+        port(BASE + 1, 1),
+        port(BASE + 2, 1),
+        port(BASE + 3, 1),
+        set(held, rn(2)),
+        set(prefix("1202555002"), rn(3)),
+    ]);
+    let new = [
+        port(BASE, 1),
+        port(BASE + 1, 2),
+        set(own(2), none),
+        set(own(11), none),
+        set(own(21), none),
+        set(own(31), none),
+    ];
+    let impact = Staged::of(&new).unwrap().impact(&old, true);
+    assert_eq!((impact.routed, impact.rerouted, impact.erased, impact.lost_zeros), (3, 2, 3, None));
+    let dropped = impact.sample.iter().filter(|row| row.new.is_none()).map(|row| row.target);
+    assert_eq!(Vec::from_iter(dropped), [own(3), held, prefix("1202555002")]);
 }

@@ -3,7 +3,7 @@
 
 use std::net::IpAddr;
 
-use enumd_config::Number;
+use enumd_config::Digits;
 use enumd_config::tables::RecordType;
 use enumd_numbers::Hit;
 
@@ -93,9 +93,9 @@ pub(crate) fn validate<'a>(
 impl Exchange {
     /// For the second step: what to look for in the number database, if anything.
     #[inline]
-    pub(crate) fn key(&self, view: &View) -> Option<Number> {
+    pub(crate) fn key(&self, view: &View) -> Option<Digits> {
         let Verdict::Number(_) = self.verdict else { return None };
-        Number::from_digits(view.plan.key(self.query.digits())).ok()
+        Digits::from_ascii(view.plan.key(self.query.digits())).ok()
     }
 
     /// The third step: routes the number, and writes the reply.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use actix::Message;
 use derive_more::{Deref, DerefMut};
-use enumd_config::Number;
+use enumd_config::Digits;
 use enumd_numbers::Hit;
 use enumd_sys::{BATCH, Inbox};
 
@@ -24,7 +24,7 @@ pub(super) struct Contents {
     pub context: Option<BatchContext>,
     pub inbox: Inbox,
     pub exchanges: [Exchange; BATCH],
-    pub keys: [Option<Number>; BATCH],
+    pub keys: [Option<Digits>; BATCH],
     pub hits: [Option<Hit>; BATCH],
     pub replies: Box<[[u8; MAX_REPLY_BYTES]]>,
     /// 0 where there is no reply.

@@ -1,9 +1,10 @@
 //! The steps of a load: begun, staged chunk by chunk, and switched in as one transaction.
 
 use enumd_numbers::Chunk;
-use enumd_replication::{Finish, Operation, Receipt, Replica};
+use enumd_replication::{Finish, Operation, Receipt, Refusal, Replica};
+use tokio::task::block_in_place;
 
-use super::{Caller, Result};
+use super::{Caller, Outlook, Result};
 
 /// The journal keeps this much of a load's description.
 const DESCRIPTION_CHARACTERS: usize = 200;
@@ -35,6 +36,19 @@ impl Loads {
         chunk: Chunk,
     ) -> Result<()> {
         caller.commit(self.0, Operation::Chunk { load, sequence, chunk }).await.map(drop)
+    }
+
+    /// What the chunks that have come would do. It changes nothing, and needs a majority.
+    pub(crate) async fn preview(
+        &self,
+        caller: &Caller,
+        id: u128,
+        replace: bool,
+    ) -> Result<Outlook> {
+        caller.needs_write()?;
+        let state = self.0.writes.read().await?;
+        let load = state.load().filter(|load| load.id == id).ok_or(Refusal::NoLoad)?;
+        Ok(Outlook::new(block_in_place(|| load.impact(state.numbers(), replace)), &state))
     }
 
     pub(crate) async fn finish(&self, caller: &Caller, finish: Finish) -> Result<Receipt> {

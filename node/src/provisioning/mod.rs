@@ -7,11 +7,13 @@ mod upgrades;
 
 use enumd_config::Number;
 use enumd_config::commands::Rejection;
-use enumd_numbers::Target;
-use enumd_replication::{MAX_PORTS, Operation, Proposal, Receipt, Refusal, Replica, Unavailable};
+use enumd_numbers::{Impact, Target};
+use enumd_replication::{
+    MAX_PORTS, Operation, Proposal, Receipt, Refusal, Replica, State, Unavailable,
+};
 
 pub(crate) use loads::Loads;
-pub(crate) use numbers::{Numbers, feed_step};
+pub(crate) use numbers::{Listing, Numbers, feed_step};
 pub(crate) use scripts::{CompletedScript, Scripts};
 pub(crate) use upgrades::Upgrades;
 
@@ -25,6 +27,19 @@ pub(crate) struct Caller {
     pub author: String,
     /// A change that is repeated under one id takes effect once.
     pub request_id: u128,
+}
+
+/// What a load or a batch would do, if it were committed now.
+pub(crate) struct Outlook {
+    pub impact: Impact,
+    /// Whether the answers say of which country a routing number is.
+    pub national_rns: bool,
+}
+
+impl Outlook {
+    fn new(impact: Impact, state: &State) -> Self {
+        Self { impact, national_rns: state.tables().options.rn_context }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -44,6 +59,10 @@ pub(crate) enum ProvisionError {
         "the database has no row for {number}; it is in the block {block}. To cut it out of that, delete {number}..{number}"
     )]
     InBlock { number: Number, block: Target },
+    #[error(
+        "the database has no row for {number}; it has its route from the prefix {prefix}. To except it from that, set it with no entity"
+    )]
+    InPrefix { number: Number, prefix: Target },
     #[error("the upgrade cannot be finished, and nothing changed:\n  {0}")]
     UpgradeBlocked(String),
     #[error(transparent)]

@@ -1,19 +1,73 @@
 //! Reads and changes rows of the number database.
 
-use enumd_config::Number;
-use enumd_numbers::{Change, Hit, Target};
+use enumd_config::{Digits, Entity};
+use enumd_numbers::{Change, Hit, Staged, Target};
 use enumd_replication::{Feed, FeedStep, MAX_PORTS, Operation, Receipt, Refusal, Replica};
+use tokio::task::block_in_place;
 
-use super::{Caller, ProvisionError, Result};
+use super::{Caller, Outlook, ProvisionError, Result};
+
+/// A page that looks for a rare entity ends after this many rows, which take some tens of milliseconds.
+const MAX_SCANNED: usize = 4_000_000;
 
 pub(crate) struct Numbers(pub &'static Replica);
 
+/// Which rows a page of a list has.
+pub(crate) struct Listing {
+    pub prefix: Option<Digits>,
+    pub entity: Option<Entity>,
+    pub after: Option<Target>,
+    pub limit: usize,
+}
+
+pub(crate) struct ListedPage {
+    pub rows: Vec<Hit>,
+    /// The last row that was looked at, unless it was the last of all.
+    pub next: Option<Target>,
+    pub level: u64,
+}
+
 impl Numbers {
-    /// The row that holds a number, and the level. It is never stale, so it needs a majority.
-    pub(crate) async fn find(&self, number: Number) -> Result<(Hit, u64)> {
+    /// The row that holds a number, or that of exactly this block or prefix, and the level. It is never
+    /// stale, so it needs a majority.
+    pub(crate) async fn find(&self, target: Target) -> Result<(Hit, u64)> {
         let state = self.0.writes.read().await?;
-        let hit = state.numbers().find(number).ok_or(Refusal::NotFound(Target::Number(number)))?;
-        Ok((hit, state.level()))
+        let hit = match target {
+            Target::Number(number) => state.numbers().find(number),
+            _ => state.numbers().get(target).map(|record| Hit { target, record }),
+        };
+        Ok((hit.ok_or(Refusal::NotFound(target))?, state.level()))
+    }
+
+    /// It needs a majority.
+    pub(crate) async fn list(&self, listing: Listing) -> Result<ListedPage> {
+        let state = self.0.writes.read().await?;
+        let mut rest = state.numbers().list(listing.prefix, listing.after);
+        let (mut rows, mut last) = (Vec::new(), None);
+        block_in_place(|| {
+            for row in rest.by_ref().take(MAX_SCANNED) {
+                last = Some(row.target);
+                if listing.entity.is_none_or(|entity| row.record.entity == Some(entity)) {
+                    rows.push(row);
+                }
+                if rows.len() == listing.limit {
+                    break;
+                }
+            }
+        });
+        Ok(ListedPage { rows, next: rest.next().and(last), level: state.level() })
+    }
+
+    /// What the changes would do. It needs a majority.
+    pub(crate) async fn preview(&self, caller: &Caller, changes: &[Change]) -> Result<Outlook> {
+        caller.needs_write()?;
+        if changes.len() > MAX_PORTS {
+            return Err(ProvisionError::TooManyChanges(changes.len()));
+        }
+        let state = self.0.writes.read().await?;
+        let impact =
+            block_in_place(|| Staged::of(changes).map(|it| it.impact(state.numbers(), false)));
+        Ok(Outlook::new(impact.map_err(|error| ProvisionError::Failed(error.to_string()))?, &state))
     }
 
     /// The increment files of a feed that have been applied. It needs a majority.
@@ -41,10 +95,15 @@ impl Numbers {
     pub(crate) async fn delete(&self, caller: &Caller, target: Target) -> Result<Receipt> {
         let result = caller.commit(self.0, Operation::Delete(target)).await;
         if let Err(ProvisionError::Refused(Refusal::NotFound(Target::Number(number)))) = result
-            && let Some(Hit { target: block @ Target::Block(_), .. }) =
-                self.0.state().and_then(|state| state.numbers().find(number))
+            && let Some(holder) = self.0.state().and_then(|state| state.numbers().find(number))
         {
-            return Err(ProvisionError::InBlock { number, block });
+            match holder.target {
+                block @ Target::Block(_) => return Err(ProvisionError::InBlock { number, block }),
+                prefix @ Target::Prefix(_) => {
+                    return Err(ProvisionError::InPrefix { number, prefix });
+                }
+                Target::Number(_) => {}
+            }
         }
         result
     }

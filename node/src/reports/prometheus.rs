@@ -144,6 +144,7 @@ impl Scrape {
             ("enumd_database_level", "Transactions that this card has applied", state.level()),
             ("enumd_database_numbers", "Single numbers in the database", numbers.numbers()),
             ("enumd_database_blocks", "Blocks in the database", numbers.blocks()),
+            ("enumd_database_prefixes", "Prefixes in the database", numbers.prefixes()),
             ("enumd_database_capacity_rows", "The capacity setting", capacity),
             ("enumd_query_rate_limit", "Queries a second that one card takes: cardtps", limit),
         ] {

@@ -2,6 +2,7 @@
 
 mod follow;
 mod import;
+mod list;
 mod load;
 
 use std::io;
@@ -26,9 +27,9 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Port a number or a block. With neither --rn nor --sp, its row has no entity
+    /// Port a number, a block or a prefix. With neither --rn nor --sp, its row has no entity
     Set {
-        /// In international form; a block is START..END
+        /// In international form; a block is START..END, and a prefix 'PREFIX*'
         #[arg(value_parser = parse_target)]
         number: Target,
         /// The routing number of the network that serves it
@@ -41,7 +42,7 @@ enum Action {
         #[arg(long, value_name = "N")]
         lsblset: Option<u16>,
     },
-    /// Show the row that holds a number. It needs a majority, and is never stale
+    /// Show the row that holds a number, or that of a block or a prefix. It needs a majority, and is never stale
     Get {
         #[arg(value_parser = parse_target)]
         number: Target,
@@ -49,11 +50,13 @@ enum Action {
         #[arg(long)]
         json: bool,
     },
-    /// Delete a number's row, or what blocks hold of START..END
+    /// Delete the row of a number or a prefix, or what blocks hold of START..END
     Delete {
         #[arg(value_parser = parse_target)]
         number: Target,
     },
+    /// List the rows, or those of a prefix or an entity
+    List(list::Args),
     /// Load a feed file as one transaction
     Import(import::Args),
     /// Write the database as a feed, from one level
@@ -77,8 +80,12 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Action::Delete { number } => report("Deleted", number, admin.delete(number)?),
         Action::Get { number, json } => match admin.find(number)? {
             found if json => output::print_json(&found),
-            found => output::print(format_args!("{number} {}\n", found.row)),
+            found if matches!(number, Target::Number(_)) => {
+                output::print(format_args!("{number} {}\n", found.row))
+            }
+            found => output::print(list::line(found.row)?),
         },
+        Action::List(args) => list::run(&admin, args),
         Action::Import(args) => import::run(&admin, &args),
         Action::Export { file } => export(&admin, &file),
         Action::Follow(args) => follow::run(&admin, &args),

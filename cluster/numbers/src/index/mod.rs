@@ -1,18 +1,19 @@
 //! A sorted run of entries in immutable pages, under two levels of directory.
 //!
-//! One structure holds single numbers and, apart from them, blocks: a single number is an entry
-//! that ends where it starts. A change builds a new index that shares all it did not touch.
+//! One structure holds single numbers and, each apart, blocks and prefixes: a single number or a prefix
+//! is an entry that ends where it starts.
+//! A change builds a new index that shares all it did not touch.
 
 mod builder;
+pub(crate) mod cover;
 mod overlay;
 mod page;
 mod tally;
 
 use std::sync::Arc;
 
-use enumd_config::Number;
-
 pub(crate) use self::builder::Builder;
+pub(crate) use self::cover::Cover;
 pub(crate) use self::overlay::Deletions;
 pub(crate) use self::page::{Entry, Page};
 pub(crate) use self::tally::{Audit, Kind, Tally, mix};
@@ -40,6 +41,11 @@ impl<T> Directory<T> {
     fn child(&self, key: u64) -> Option<&T> {
         self.children.get(self.starts.partition_point(|&start| start <= key).checked_sub(1)?)
     }
+
+    /// That child and those after it, or all if `key` comes before them.
+    fn children_from(&self, key: u64) -> &[T] {
+        &self.children[self.starts.partition_point(|&start| start <= key).saturating_sub(1)..]
+    }
 }
 
 /// Entries in order, none overlapping another.
@@ -62,30 +68,60 @@ impl Index {
         self.pages().flat_map(Page::entries)
     }
 
+    /// The pages from the only one that can hold `key`.
+    fn pages_from(&self, key: u64) -> impl Iterator<Item = &Page> {
+        self.root.children_from(key).iter().flat_map(move |group| group.children_from(key))
+    }
+
+    /// The entries that end at or after `key`.
+    pub(crate) fn entries_from(&self, key: u64) -> impl Iterator<Item = Entry> {
+        self.pages_from(key).flat_map(Page::entries).skip_while(move |entry| entry.end < key)
+    }
+
+    /// Gives, for each of some keys in rising order, the first entry that ends at or after it.
+    /// It passes over whole pages, so few keys are quick in a large index.
+    pub(crate) fn seeker(&self) -> impl FnMut(u64) -> Option<Entry> {
+        let (mut pages, mut place) = (self.pages().peekable(), 0);
+        move |key| {
+            while pages.next_if(|page| page.end() < key).is_some() {
+                place = 0;
+            }
+            let page = pages.peek()?;
+            loop {
+                match page.entry(place) {
+                    entry if entry.end < key => place += 1,
+                    entry => return Some(entry),
+                }
+            }
+        }
+    }
+
     #[inline]
     fn page(&self, key: u64) -> Option<&Page> {
         self.root.child(key)?.child(key)
     }
 
-    /// The entry that holds `number`.
+    /// The entry that holds `key`.
     #[inline]
-    pub(crate) fn find(&self, number: Number) -> Option<Entry> {
-        let key = number.bits();
+    pub(crate) fn find(&self, key: u64) -> Option<Entry> {
         let page = self.page(key)?;
         page.search(key, page.narrow(key))
     }
 
-    /// Calls `found` with the place and the entry of each of the first [`ABREAST`] numbers that
+    /// Calls `found` with the place and the entry of each of the first [`ABREAST`] keys that
     /// has one. Each step is a short loop of independent reads, so their cache misses overlap.
     #[inline]
     pub(crate) fn find_abreast(
         &self,
-        numbers: &[Option<Number>],
+        keys: impl Iterator<Item = Option<u64>>,
         mut found: impl FnMut(usize, Entry),
     ) {
+        if self.is_empty() {
+            return;
+        }
         let mut walks = [None; ABREAST];
-        for (walk, number) in walks.iter_mut().zip(numbers) {
-            *walk = number.map(Number::bits).and_then(|key| Some((key, self.page(key)?, (0, 0))));
+        for (walk, key) in walks.iter_mut().zip(keys) {
+            *walk = key.and_then(|key| Some((key, self.page(key)?, (0, 0))));
         }
         for (key, page, window) in walks.iter_mut().flatten() {
             *window = page.guess(*key);

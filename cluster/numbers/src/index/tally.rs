@@ -2,25 +2,53 @@
 
 use enumd_config::{Block, Number};
 
-use super::{Entry, Page};
-use crate::palette::Palette;
+use super::{Entry, Page, cover};
+use crate::palette::{Code, Palette};
 use crate::{Record, Target};
 
 /// What an index holds.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd)]
 pub(crate) enum Kind {
     Singles,
     Blocks,
+    Prefixes,
+}
+
+impl Target {
+    pub(crate) fn kind(self) -> Kind {
+        match self {
+            Self::Number(_) => Kind::Singles,
+            Self::Block(_) => Kind::Blocks,
+            Self::Prefix(_) => Kind::Prefixes,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn entry(self, code: Code) -> Entry {
+        let (start, end) = match self {
+            Self::Number(number) => (number.bits(), number.bits()),
+            Self::Block(block) => (block.start().bits(), block.end().bits()),
+            Self::Prefix(prefix) => (cover::key(prefix), cover::key(prefix)),
+        };
+        Entry { start, end, code }
+    }
 }
 
 impl Kind {
+    /// In the order in which they are stored, listed and searched.
+    pub(crate) const ALL: [Self; 3] = [Self::Singles, Self::Blocks, Self::Prefixes];
+
     /// What an entry is about, if it can be an entry of this kind.
     #[inline]
     pub(crate) fn target(self, entry: Entry) -> Option<Target> {
-        let start = Number::try_from(entry.start).ok()?;
+        let number = |bits| Number::try_from(bits).ok();
         match self {
-            Self::Singles => (entry.end == entry.start).then_some(Target::Number(start)),
-            Self::Blocks => Block::new(start, entry.end.try_into().ok()?).ok().map(Target::Block),
+            Self::Blocks => {
+                Block::new(number(entry.start)?, number(entry.end)?).ok().map(Target::Block)
+            }
+            _ if entry.end != entry.start => None,
+            Self::Singles => number(entry.start).map(Target::Number),
+            Self::Prefixes => cover::digits(entry.start).map(Target::Prefix),
         }
     }
 }
@@ -29,7 +57,7 @@ impl Kind {
 pub(crate) struct Tally {
     /// Entries with a record.
     pub(crate) rows: u64,
-    /// Entries without: only a load has them.
+    /// Entries without: a load's deletions, and the runs of a cover.
     pub(crate) deletions: u64,
     /// The sum of the rows' hashes, so that neither order nor layout matters.
     pub(crate) digest: u64,

@@ -22,6 +22,10 @@ impl Chunk {
         self.part.is_empty()
     }
 
+    pub fn has_prefixes(&self) -> bool {
+        crate::format::has_prefixes(&self.part)
+    }
+
     /// Its size in bytes.
     pub fn len(&self) -> usize {
         self.part.len()

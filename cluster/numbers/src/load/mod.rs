@@ -2,11 +2,13 @@
 
 mod blocks;
 mod chunk;
+mod impact;
 mod singles;
 mod sorter;
 mod staged;
 
 pub use chunk::{Chunk, ChunkError};
+pub use impact::{Difference, Impact};
 pub use sorter::Sorter;
 pub use staged::Staged;
 

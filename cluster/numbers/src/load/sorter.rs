@@ -19,19 +19,20 @@ const PAGE_HEAD_BYTES: usize = 16;
 
 /// Sorts a load. Later rows win, as if each were applied in turn.
 ///
-/// It holds 128 MiB of single numbers at most, and spills the rest at about 4 bytes each to
-/// files that have no name, and so go with the process. Besides, it holds about 50 bytes for each
+/// It holds 128 MiB of single numbers at most, and as much of prefixes, and spills the rest at about
+/// 4 bytes each to files that have no name, and so go with the process. Besides, it holds about 50 bytes for each
 /// distinct record and up to 30 for each block.
 pub struct Sorter {
     palette: Palette,
     singles: SingleSorter,
     blocks: BlockSorter,
+    prefixes: SingleSorter,
 }
 
 impl Sorter {
     pub fn new(temp_dir: &Path) -> Self {
-        let singles = SingleSorter::new(temp_dir, RUN_ROWS);
-        Self { palette: Palette::default(), singles, blocks: BlockSorter::default() }
+        let [singles, prefixes] = [(); 2].map(|()| SingleSorter::new(temp_dir, RUN_ROWS));
+        Self { palette: Palette::default(), singles, blocks: BlockSorter::default(), prefixes }
     }
 
     pub fn push(&mut self, change: Change) -> io::Result<()> {
@@ -43,6 +44,7 @@ impl Sorter {
         match change.target {
             Target::Number(_) => self.singles.push(entry)?,
             Target::Block(_) => self.blocks.push(entry, &self.palette),
+            Target::Prefix(_) => self.prefixes.push(entry)?,
         }
         Ok(())
     }
@@ -52,8 +54,8 @@ impl Sorter {
         let blocks: Vec<Page> = self.blocks.finish(&self.palette).pages().cloned().collect();
         let records: Vec<Record> = self.palette.records().collect();
         let (records, blocks) = (records.into_iter(), blocks.into_iter());
-        let singles = self.singles.finish()?;
-        let mut unsent = Some(Unsent { records, singles, blocks, position: 0 });
+        let (singles, prefixes) = (self.singles.finish()?, self.prefixes.finish()?);
+        let mut unsent = Some(Unsent { records, singles, blocks, prefixes, position: 0 });
         Ok(std::iter::from_fn(move || {
             let chunk = unsent.as_mut()?.next_chunk().transpose()?;
             unsent.take_if(|_| chunk.is_err());
@@ -66,6 +68,7 @@ struct Unsent {
     records: vec::IntoIter<Record>,
     singles: Merge,
     blocks: vec::IntoIter<Page>,
+    prefixes: Merge,
     position: u64,
 }
 
@@ -75,14 +78,17 @@ impl Unsent {
         let records: Vec<Record> =
             self.records.by_ref().take(CHUNK_BYTES.div_ceil(RECORD_BYTES)).collect();
         let mut size = records.len() * RECORD_BYTES;
-        let singles = fill(&mut size, || self.singles.next_page())?;
-        let blocks = fill(&mut size, || Ok(self.blocks.next()))?;
+        let pages = [
+            fill(&mut size, || self.singles.next_page())?,
+            fill(&mut size, || Ok(self.blocks.next()))?,
+            fill(&mut size, || self.prefixes.next_page())?,
+        ];
         if size == 0 {
             return Ok(None);
         }
         let mut chunk = Chunk { position: self.position, part: Vec::with_capacity(size) };
-        format::write_part(&records, [&singles, &blocks], &mut chunk.part)?;
-        let rows: usize = singles.iter().chain(&blocks).map(Page::len).sum();
+        format::write_part(&records, &pages, &mut chunk.part)?;
+        let rows: usize = pages.iter().flatten().map(Page::len).sum();
         self.position += (records.len() + rows) as u64;
         Ok(Some(chunk))
     }

@@ -4,19 +4,29 @@ use std::cmp::Ordering;
 use std::io::{self, Read, Write};
 use std::iter;
 
-use super::{Chunk, ChunkError, MAX_RECORDS};
-use crate::index::{Deletions, Entry, Index};
+use super::{Chunk, ChunkError, Impact, MAX_RECORDS, Sorter};
+use crate::index::{Deletions, Entry, Index, Kind};
 use crate::palette::{Code, DELETION};
-use crate::{Database, Summary, format};
+use crate::{Change, Database, Summary, format};
 
 /// The chunks received so far. A clone shares all its memory.
 #[derive(Clone, Debug, Default)]
 pub struct Staged {
-    /// Unlike any other database, this one may hold rows that delete.
+    /// Unlike any other database, this one may hold rows that delete, and has no cover.
     received: Database,
 }
 
 impl Staged {
+    /// A load of changes that are all at hand.
+    pub fn of(changes: &[Change]) -> io::Result<Self> {
+        let (mut sorter, mut staged) = (Sorter::new(&std::env::temp_dir()), Self::default());
+        changes.iter().try_for_each(|&change| sorter.push(change))?;
+        for chunk in sorter.finish()? {
+            staged.push(&chunk?).map_err(io::Error::other)?;
+        }
+        Ok(staged)
+    }
+
     /// Checks the next chunk and takes it. After an error nothing has changed.
     pub fn push(&mut self, chunk: &Chunk) -> Result<(), ChunkError> {
         if chunk.is_empty() {
@@ -38,24 +48,28 @@ impl Staged {
         Ok(())
     }
 
-    /// The numbers, blocks and deletions received.
+    /// The rows and deletions received.
     pub fn rows(&self) -> u64 {
-        self.received.singles.tally.entries() + self.received.blocks.tally.entries()
+        self.received.indexes.iter().map(|index| index.tally.entries()).sum()
+    }
+
+    /// What it would do to the routes in `old`.
+    pub fn impact(&self, old: &Database, replace: bool) -> Impact {
+        Impact::of(&self.received, old, replace)
     }
 
     /// The load alone, sharing its pages, and how it differs from `old`. A block counts as the
     /// same row only if both its ends are the same.
     pub fn replace(&self, old: &Database) -> (Database, Summary) {
-        let new = Database {
-            palette: self.received.palette.clone(),
-            singles: self.received.singles.without_deletions(),
-            blocks: self.received.blocks.without_deletions(),
-        };
+        let indexes = self.received.indexes.each_ref().map(Index::without_deletions);
+        let new = Database::new(self.received.palette.clone(), indexes);
         let old_codes: Vec<Option<Code>> = iter::once(None)
             .chain(new.palette.records().map(|record| old.palette.code(record)))
             .collect();
-        let mut summary = compare(&old.singles, &new.singles, &old_codes);
-        summary += compare(&old.blocks, &new.blocks, &old_codes);
+        let mut summary = Summary::default();
+        for kind in Kind::ALL {
+            summary += compare(old.index(kind), new.index(kind), &old_codes);
+        }
         (new, summary)
     }
 
@@ -70,16 +84,17 @@ impl Staged {
             .chain(self.received.palette.records().map(|record| palette.intern(record)))
             .collect();
         let mut summary = Summary::default();
-        let mut lay = |changes: &Index, over: &Index| {
-            let recoded =
-                changes.entries().map(|entry| Entry { code: codes[entry.code as usize], ..entry });
-            let (index, outcome) = over.overlay(recoded, &palette, Deletions::Apply);
+        let indexes = Kind::ALL.map(|kind| {
+            let changes = self.received.index(kind).entries();
+            let recoded = changes.map(|entry| Entry { code: codes[entry.code as usize], ..entry });
+            let (index, outcome) = old.index(kind).overlay(recoded, &palette, Deletions::Apply);
             summary += outcome;
             index
-        };
-        let singles = lay(&self.received.singles, &old.singles);
-        let blocks = lay(&self.received.blocks, &old.blocks);
-        (Database { palette, singles, blocks }, summary)
+        });
+        match self.received.index(Kind::Prefixes).is_empty() {
+            true => (Database { palette, indexes, cover: old.cover.clone() }, summary),
+            false => (Database::new(palette, indexes), summary),
+        }
     }
 
     /// As [`Database::write_to`].

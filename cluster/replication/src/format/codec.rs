@@ -101,7 +101,7 @@ const CHUNK_MAGIC: &Magic = b"ENUMDCHK";
 /// A chunk of a load, as the command line sends it to a card. It goes in the first format that
 /// can hold it, so that any card takes it.
 pub fn encode_chunk(chunk: &Chunk) -> Vec<u8> {
-    let mut bytes = header(CHUNK_MAGIC, Format::V1).to_vec();
+    let mut bytes = header(CHUNK_MAGIC, Format::of_numbers(chunk.has_prefixes())).to_vec();
     frame(chunk, &mut bytes);
     bytes
 }

@@ -36,6 +36,11 @@ impl Format {
     pub const V2: Self = Self(2);
     /// A new system starts at this one, and `enumd upgrade --finish` raises an older system to it.
     pub const NEWEST: Self = Self::V2;
+
+    /// The first that can hold rows of the number database.
+    pub(crate) fn of_numbers(with_prefixes: bool) -> Self {
+        if with_prefixes { Self::V2 } else { Self::V1 }
+    }
 }
 
 /// What every release can read, and so what is used until the active format is known.

@@ -75,15 +75,21 @@ pub enum Refusal {
 
 pub type ProposalResult = Result<Receipt, Refusal>;
 
+fn is_prefix(target: Target) -> bool {
+    matches!(target, Target::Prefix(_))
+}
+
 impl Operation {
     /// The first format that can hold it.
     pub fn format(&self) -> Format {
         match self {
             Self::Edit { edits, .. } => edits.iter().map(Row::format).max().unwrap_or_default(),
-            Self::Port { .. }
-            | Self::Delete(_)
-            | Self::BeginLoad { .. }
-            | Self::Chunk { .. }
+            Self::Port { changes, .. } => {
+                Format::of_numbers(changes.iter().any(|it| is_prefix(it.target)))
+            }
+            Self::Delete(target) => Format::of_numbers(is_prefix(*target)),
+            Self::Chunk { chunk, .. } => Format::of_numbers(chunk.has_prefixes()),
+            Self::BeginLoad { .. }
             | Self::KeepLoad(_)
             | Self::FinishLoad(_)
             | Self::AbandonLoad(_) => Format::V1,
@@ -95,8 +101,12 @@ impl Operation {
     pub(crate) fn is_heavy(&self) -> bool {
         const FEW: usize = 64;
         match self {
-            Self::Port { changes, .. } => changes.len() > FEW,
-            Self::Delete(_) | Self::BeginLoad { .. } | Self::KeepLoad(_) => false,
+            // A short prefix may hold a million longer ones.
+            Self::Port { changes, .. } => {
+                changes.len() > FEW || changes.iter().any(|it| is_prefix(it.target))
+            }
+            Self::Delete(target) => is_prefix(*target),
+            Self::BeginLoad { .. } | Self::KeepLoad(_) => false,
             _ => true,
         }
     }

@@ -97,7 +97,10 @@ impl Finder {
         }
         addresses.sort();
         addresses.dedup();
-        let asked = self.links_to(&addresses).into_iter().map(async |link| timeout(SILENCE, self.ask(&link)).await.ok()?);
+        let asked = self
+            .links_to(&addresses)
+            .into_iter()
+            .map(async |link| timeout(SILENCE, self.ask(&link)).await.ok()?);
         join_all(asked)
             .await
             .into_iter()

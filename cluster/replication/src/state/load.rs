@@ -2,8 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use enumd_config::Number;
-use enumd_numbers::{Change, Chunk, Database, Record, Summary, Target};
+use enumd_numbers::{Change, Chunk, Database, Impact, Summary, Target};
 
 use crate::format::{Finish, Load, Refusal};
 
@@ -18,6 +17,10 @@ impl Load {
 
     pub fn staged_rows(&self) -> u64 {
         self.staged.rows()
+    }
+
+    pub fn impact(&self, old: &Database, replace: bool) -> Impact {
+        self.staged.impact(old, replace)
     }
 
     /// Notes ports that must outlive the load, unless there are too many to keep.
@@ -66,18 +69,12 @@ impl Load {
         Ok((new, summary))
     }
 
-    /// A number that was ported meanwhile keeps its row, whatever the file says of it.
+    /// A number or prefix that was ported meanwhile keeps its row, whatever the file says of it.
     fn discount_overlay(&self, old: &Database, loaded: &Database, summary: &mut Summary) {
-        let single = |database: &Database, number: Number| -> Option<Record> {
-            let hit = database.find(number)?;
-            (hit.target == Target::Number(number)).then_some(hit.record)
-        };
-        let ported = self.overlay.iter().filter_map(|change| match change.target {
-            Target::Number(number) => Some(number),
-            Target::Block(_) => None,
-        });
-        for number in ported.collect::<BTreeSet<_>>() {
-            let count = match (single(old, number), single(loaded, number)) {
+        let ported = self.overlay.iter().map(|change| change.target);
+        let whole_rows = ported.filter(|target| !matches!(target, Target::Block(_)));
+        for target in whole_rows.collect::<BTreeSet<_>>() {
+            let count = match (old.get(target), loaded.get(target)) {
                 (before, after) if before == after => continue,
                 (None, _) => &mut summary.added,
                 (_, None) => &mut summary.deleted,

@@ -83,7 +83,8 @@ impl State {
 
     /// The first format that can hold all of its data.
     pub(crate) fn least_format(&self) -> Format {
-        rows::all(&self.tables).iter().map(Row::format).max().unwrap_or_default()
+        let of_numbers = Format::of_numbers(self.numbers.prefixes() > 0);
+        rows::all(&self.tables).iter().map(Row::format).fold(of_numbers, Format::max)
     }
 
     /// The operation that turns its tables into `new`.

@@ -56,7 +56,7 @@ impl From<ProvisionError> for Failure {
             ProvisionError::Invalid(_) => ErrorCode::Invalid,
             ProvisionError::Failed(_) => ErrorCode::Failed,
             ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
-            ProvisionError::InBlock { .. } => ErrorCode::NotFound,
+            ProvisionError::InBlock { .. } | ProvisionError::InPrefix { .. } => ErrorCode::NotFound,
             ProvisionError::UpgradeBlocked(_) => ErrorCode::UpgradeBlocked,
             ProvisionError::Rejected(_) => ErrorCode::Rejected,
             ProvisionError::Refused(refusal) => match refusal {

@@ -2,10 +2,12 @@
 
 use axum::Json;
 use axum::body::Bytes;
-use axum::extract::Path;
+use axum::extract::{Path, Query};
 use axum::http::StatusCode;
-use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Written};
+use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Preview, Written};
 use enumd_replication::{Finish, codec};
+use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::guard::json;
@@ -61,6 +63,24 @@ pub(super) async fn stage(
         .map_err(|error| Failure::invalid(format!("the chunk cannot be used: {error}")))?;
     admin.loads.stage(&caller, id(&load)?, sequence, chunk).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PreviewParams {
+    /// Whether the load is to be the whole database.
+    replace: Option<bool>,
+}
+
+/// What the chunks that were staged would do to the stored routes. It changes nothing.
+#[utoipa::path(get, operation_id = "preview_load", path = "/api/v1/loads/{load}/preview", params(("load" = String, Path), PreviewParams), responses((status = 200, body = Preview)))]
+pub(super) async fn preview(
+    admin: Shared,
+    caller: Caller,
+    Path(load): Path<String>,
+    Query(PreviewParams { replace }): Query<PreviewParams>,
+) -> Reply<Json<Preview>> {
+    Ok(numbers::previewed(admin.loads.preview(&caller, id(&load)?, replace == Some(true)).await?))
 }
 
 /// Switches a load in, as one transaction.

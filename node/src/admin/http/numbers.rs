@@ -6,30 +6,66 @@ use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, Query};
 use enumd_api::{
-    FeedFile, FeedPosition, Found, NumberRecord, NumberRow, Ports, Written, parse_target,
+    FeedFile, FeedPosition, Found, NumberRecord, NumberRow, Port, Ports, Preview, RowPage, Written,
+    parse_prefix, parse_target,
 };
-use enumd_numbers::{Change, Summary, Target};
+use enumd_numbers::{Change, Record, Summary, Target};
 use enumd_replication::{FeedStep, Receipt};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::guard::json;
-use super::reading::LONGEST_PAGE;
+use super::reading::{LONGEST_PAGE, page_size};
 use super::{Reply, Shared};
-use crate::provisioning::{Caller, feed_step};
+use crate::provisioning::{Caller, Listing, Outlook, feed_step};
 
-/// The row that holds a number, its own or a block's. It is linearizable, so it needs a majority.
+/// The row that holds a number: its own, its block's or its longest prefix's. For `START..END` or `PREFIX*`,
+/// the row of exactly that. It is linearizable, so it needs a majority.
 #[utoipa::path(get, operation_id = "get_number", path = "/api/v1/numbers/{number}", params(("number" = String, Path)), responses((status = 200, body = Found)))]
 pub(super) async fn get(admin: Shared, Path(text): Path<String>) -> Reply<Json<Found>> {
-    let Target::Number(number) = parse_target(&text).map_err(Failure::invalid)? else {
-        return Err(Failure::invalid("ask for one number of the block"));
-    };
-    let (hit, level) = admin.numbers.find(number).await?;
-    Ok(Json(Found { row: NumberRow { number: Some(number.to_string()), ..hit.into() }, level }))
+    let target = parse_target(&text).map_err(Failure::invalid)?;
+    let (hit, level) = admin.numbers.find(target).await?;
+    let number = matches!(target, Target::Number(_)).then(|| target.to_string());
+    Ok(Json(Found { row: NumberRow { number, ..hit.into() }, level }))
 }
 
-/// Sets a number, or the block `START..END`.
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ListParams {
+    /// Only the numbers and prefixes that begin with these digits, and the blocks that hold such a number.
+    prefix: Option<String>,
+    /// Only the rows with this routing number.
+    rn: Option<String>,
+    /// Only the rows with this signalling point.
+    sp: Option<String>,
+    /// The `next` of the page before.
+    after: Option<String>,
+    /// 1 to 1000; 100 if not given.
+    limit: Option<usize>,
+}
+
+/// The single numbers in order, then the blocks, then the prefixes. It needs a majority.
+#[utoipa::path(get, operation_id = "list_numbers", path = "/api/v1/numbers", params(ListParams), responses((status = 200, body = RowPage)))]
+pub(super) async fn list(admin: Shared, Query(asked): Query<ListParams>) -> Reply<Json<RowPage>> {
+    let ListParams { prefix, rn, sp, after, limit } = asked;
+    let record = Record::try_from(NumberRecord { rn, sp, lsblset: None });
+    let listing = Listing {
+        prefix: prefix.as_deref().map(parse_prefix).transpose().map_err(Failure::invalid)?,
+        entity: record.map_err(Failure::invalid)?.entity,
+        after: after.as_deref().map(parse_target).transpose().map_err(Failure::invalid)?,
+        limit: page_size(limit),
+    };
+    let page = admin.numbers.list(listing).await?;
+    let (items, next) = (page.rows.into_iter().map(NumberRow::from), page.next);
+    Ok(Json(RowPage {
+        items: items.collect(),
+        next: next.map(|it| it.to_string()),
+        level: page.level,
+    }))
+}
+
+/// Sets a number, the block `START..END`, or the prefix `PREFIX*`.
 #[utoipa::path(put, operation_id = "set_number", path = "/api/v1/numbers/{number}",
     params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header)),
     request_body = NumberRecord, responses((status = 200, body = Written)))]
@@ -44,7 +80,7 @@ pub(super) async fn set(
     Ok(written(admin.numbers.port(&caller, vec![Change { target, record }], None).await?))
 }
 
-/// Deletes a number's own row, or what blocks hold of `START..END`.
+/// Deletes the row of a number or of `PREFIX*`, or what blocks hold of `START..END`.
 #[utoipa::path(delete, operation_id = "delete_number", path = "/api/v1/numbers/{number}",
     params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header)),
     responses((status = 200, body = Written)))]
@@ -63,12 +99,26 @@ pub(super) async fn delete(
     request_body = Ports, responses((status = 200, body = Written)))]
 pub(super) async fn port(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<Written>> {
     let Ports { changes, feed } = json(&body)?;
-    let checked = |(nth, port): (usize, enumd_api::Port)| {
+    Ok(written(admin.numbers.port(&caller, checked(changes)?, step(feed)?).await?))
+}
+
+/// What a batch would do to the stored routes. It changes nothing.
+#[utoipa::path(post, operation_id = "preview_ports", path = "/api/v1/ports/preview", request_body = Ports, responses((status = 200, body = Preview)))]
+pub(super) async fn preview(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<Preview>> {
+    let changes = checked(json::<Ports>(&body)?.changes)?;
+    Ok(previewed(admin.numbers.preview(&caller, &changes).await?))
+}
+
+fn checked(ports: Vec<Port>) -> Reply<Vec<Change>> {
+    let check = |(nth, port): (usize, Port)| {
         port.try_into()
             .map_err(|cause| Failure::invalid(format!("changes[{nth}]: {cause}; nothing changed")))
     };
-    let changes = changes.into_iter().enumerate().map(checked).collect::<Result<_, _>>()?;
-    Ok(written(admin.numbers.port(&caller, changes, step(feed)?).await?))
+    ports.into_iter().enumerate().map(check).collect()
+}
+
+pub(super) fn previewed(Outlook { impact, national_rns }: Outlook) -> Json<Preview> {
+    Json(Preview { rncontext: national_rns, ..impact.into() })
 }
 
 pub(super) fn written(Receipt { level, summary }: Receipt) -> Json<Written> {

@@ -21,6 +21,10 @@ use crate::dns;
 const USUAL_PAGE: usize = 100;
 pub(super) const LONGEST_PAGE: usize = 1000;
 
+pub(super) fn page_size(asked: Option<usize>) -> usize {
+    asked.unwrap_or(USUAL_PAGE).clamp(1, LONGEST_PAGE)
+}
+
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Paging {
@@ -33,8 +37,7 @@ pub(super) struct Paging {
 impl Paging {
     fn page<T>(&self, all: impl Iterator<Item = T>, key: fn(&T) -> u64) -> Page<T> {
         let mut rest = all.filter(|item| self.after.is_none_or(|after| key(item) > after));
-        let items: Vec<T> =
-            rest.by_ref().take(self.limit.unwrap_or(USUAL_PAGE).clamp(1, LONGEST_PAGE)).collect();
+        let items: Vec<T> = rest.by_ref().take(page_size(self.limit)).collect();
         Page { next: rest.next().and(items.last().map(key)), items }
     }
 }

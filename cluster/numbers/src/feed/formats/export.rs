@@ -13,11 +13,14 @@ use crate::{Database, Target};
 /// `out` needs no buffer.
 pub fn write(database: &Database, out: impl Write) -> io::Result<()> {
     let mut out = BufWriter::with_capacity(1 << 16, out);
-    write!(out, "number,start,end,rn,sp,lsblset,{EXPORT_COUNT}")?;
+    let has_prefixes = database.prefixes() > 0;
+    let prefix = if has_prefixes { "prefix," } else { "" };
+    write!(out, "number,start,end,rn,sp,lsblset,{prefix}{EXPORT_COUNT}")?;
     for row in database.iter() {
         match row.target {
             Target::Number(number) => write!(out, "\n{number},,,"),
             Target::Block(block) => write!(out, "\n,{},{},", block.start(), block.end()),
+            Target::Prefix(_) => out.write_all(b"\n,,,"),
         }?;
         match row.record.entity {
             Some(Entity { kind: EntityKind::Rn, id }) => write!(out, "{id},,"),
@@ -28,6 +31,11 @@ pub fn write(database: &Database, out: impl Write) -> io::Result<()> {
             Some(set) => write!(out, "{set},"),
             None => out.write_all(b","),
         }?;
+        match row.target {
+            Target::Prefix(prefix) => write!(out, "{prefix},")?,
+            _ if has_prefixes => out.write_all(b",")?,
+            _ => {}
+        }
     }
     match database.rows() {
         0 => writeln!(out, "\n,,,,,,0"),

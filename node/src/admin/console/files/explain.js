@@ -10,7 +10,8 @@ let questions = 0;
 /** @param {?Row} row */
 function holding(row) {
   if (!row) return "not in the database";
-  const place = row.number ? `number ${row.number}` : `block ${row.start} to ${row.end}`;
+  const range = row.prefix ? `prefix ${row.prefix}*` : `block ${row.start} to ${row.end}`;
+  const place = row.number ? `number ${row.number}` : range;
   if (row.rn) return `${place}, RN ${row.rn}`;
   return row.sp ? `${place}, SP ${row.sp}` : `${place}, no entity`;
 }
