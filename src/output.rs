@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::Context;
+use enumd_config::text::printable;
 use tempfile::NamedTempFile;
 
 use crate::exit::ReaderGone;
@@ -23,9 +24,9 @@ pub(crate) fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
     print(serde_json::to_string_pretty(value)? + "\n")
 }
 
-/// A line of progress or complaint. There is nowhere to report a failure to write it.
+/// A line of progress or complaint, which may quote any file. There is nowhere to report a failure to write it.
 pub(crate) fn note(line: impl Display) {
-    writeln!(io::stderr(), "{line}").ok();
+    writeln!(io::stderr(), "{}", printable(&line.to_string())).ok();
 }
 
 /// Has `fill` write what `path` is to hold; `-` is standard output. If it fails, an old file stays.

@@ -92,6 +92,10 @@ fn upgrade(rig: &mut Rig, acknowledged: &AtomicU64) {
     assert!(shown.contains("1101 1.0.0 1 1102 1.1.0 2 1103 1.0.0 1"), "{shown}");
     restart(rig, 1, new());
     rig.line("upgrade --finish").fails(1, "card 1103 runs 1.0.0");
+    rig.file("prefixes.csv", "prefix,rn\n3319,5\n");
+    for needs_format_2 in ["numbers set 3319* --rn 5", "numbers import prefixes.csv"] {
+        rig.line(needs_format_2).fails(1, "enumd upgrade --finish");
+    }
 
     // A load makes each card write a snapshot, which the old release must then read.
     let snapshot = rig.data(1).join("snapshot");
@@ -113,6 +117,7 @@ fn upgrade(rig: &mut Rig, acknowledged: &AtomicU64) {
     rig.run(2, &["upgrade", "--finish"]).fails(1, "card 1101 runs 1.0.0");
     restart(rig, 1, new());
     rig.run(2, &["upgrade", "--finish"]).says(0, "Active format: 2");
+    rig.line("numbers import prefixes.csv").ok();
     restart(rig, 3, new());
 }
 

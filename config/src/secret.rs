@@ -1,7 +1,7 @@
 //! Reading keys and tokens, which come from the environment or from files and never from flags.
 
 use std::path::Path;
-use std::{env, fs, io};
+use std::{env, io};
 
 use crate::text;
 
@@ -12,7 +12,7 @@ pub fn variable(name: &str) -> Option<String> {
 
 /// The lines of a file of secrets, less blank ones and comments.
 pub fn read_lines(path: &Path) -> io::Result<Vec<String>> {
-    let bytes = fs::read(path)?;
+    let bytes = text::read_small(path)?;
     let text = text::decode(&bytes);
     let lines = text.lines().map(str::trim);
     Ok(lines.filter(|line| !line.is_empty() && !line.starts_with('#')).map(String::from).collect())

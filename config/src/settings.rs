@@ -1,9 +1,9 @@
 //! The settings of one card, from its flags and its settings file.
 
+use std::io;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use std::{fs, io};
 
 use serde::{Deserialize, Deserializer};
 
@@ -156,7 +156,7 @@ pub struct Settings {
 impl Settings {
     /// Reads a settings file. Paths in it are taken from the file's own folder.
     pub fn read(path: &Path) -> Result<Self, SettingsError> {
-        let bytes = fs::read(path)
+        let bytes = text::read_small(path)
             .map_err(|cause| SettingsError::Unreadable { path: path.into(), cause })?;
         let mut settings: Self = toml::from_str(&text::decode(&bytes)).map_err(|cause| {
             SettingsError::Malformed { path: path.into(), cause: Box::new(cause) }

@@ -1,4 +1,36 @@
-//! Text files as editors save them.
+//! Text files as editors save them, and their text as it is safe to show.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+/// Settings, secrets and certificates take a few kilobytes, and a bundle of authorities some hundreds.
+const MAX_SMALL_FILE_BYTES: u64 = 1 << 20;
+
+/// Reads a file that is never large, so that a wrong path cannot fill memory.
+pub fn read_small(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if File::open(path)?.take(MAX_SMALL_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64
+        > MAX_SMALL_FILE_BYTES
+    {
+        let cause = "it is larger than the limit of 1 MiB; check that it is the right file";
+        return Err(io::Error::new(io::ErrorKind::FileTooLarge, cause));
+    }
+    Ok(bytes)
+}
+
+/// `text` as a terminal may be given it: with each control character spelt out, but for line ends and tabs.
+pub fn printable(text: &str) -> String {
+    let is_harmful = |c: char| {
+        (c.is_control() && !matches!(c, '\n' | '\t'))
+            || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        if is_harmful(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
+    }
+    shown
+}
 
 /// Decodes a script or a settings file: UTF-8 or UTF-16, with any line ending.
 ///

@@ -1,6 +1,8 @@
 //! The cost and the delay of an answer, at a million numbers.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
+use std::fs;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
@@ -47,6 +49,41 @@ pub(crate) fn million(folder: &Path) -> Result<()> {
         Entrant::card("Full tables, unported", &full, MILLION).with(|plan| plan.ported_percent = 0),
     ])?;
     contest::print_costs("256 source ports", &kinds);
+    Ok(())
+}
+
+/// Unported numbers, which pass every other row on the way to their prefix. The prefixes have no entity,
+/// so that the answers stay as they are.
+pub(crate) fn prefixes(folder: &Path) -> Result<()> {
+    let plain = cards::holding(&folder.join("plain"), 1, MILLION)?;
+    let nested = cards::holding(&folder.join("nested"), 1, MILLION)?;
+    let (mut prefixes, mut serials) = (BTreeSet::new(), 0..);
+    while let Some(serial) = serials.next().filter(|_| prefixes.len() < 1_000_000) {
+        prefixes.insert(Dataset::number(serial) / 10_u64.pow(1 + serial as u32 % 5));
+    }
+    let feed = prefixes
+        .iter()
+        .fold("prefix,rn\n".to_owned(), |feed, prefix| feed + &prefix.to_string() + ",\n");
+    fs::write(folder.join("prefixes.csv"), feed)?;
+    let mut import = nested.command(1);
+    ensure!(
+        import
+            .args(["numbers", "import"])
+            .arg(folder.join("prefixes.csv"))
+            .output()?
+            .status
+            .success()
+    );
+    cards::at_rest(&nested)?;
+    let entrants = [
+        Entrant::card("No prefixes", &plain, MILLION),
+        Entrant::card("A million prefixes", &nested, MILLION),
+    ];
+    for ports in [256, 8] {
+        let unported = entrants
+            .map(|it| it.with(|plan| (plan.ported_percent, plan.source_ports) = (0, ports)));
+        contest::print_costs(&format!("{ports} source ports"), &contest::hold(unported)?);
+    }
     Ok(())
 }
 

@@ -42,7 +42,11 @@ pub(crate) fn feed(folder: &Path, dataset: Dataset) -> Result<PathBuf> {
 }
 
 pub(crate) fn import(cluster: &Cluster, feed: &Path) -> Result<()> {
-    let output = cluster.command(1).args(["numbers", "import", "--replace"]).arg(feed).output()?;
+    let output = cluster
+        .command(1)
+        .args(["numbers", "import", "--replace", "--force"])
+        .arg(feed)
+        .output()?;
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     Ok(())
 }

@@ -10,6 +10,7 @@ mod chart;
 mod contest;
 mod echo;
 mod etcd;
+mod feeds;
 mod http;
 mod loads;
 mod peers;
@@ -24,12 +25,15 @@ use anyhow::{Context, Result};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 9] = [
+const PARTS: [Part; 12] = [
     ("million", answers::million),
+    ("prefixes", answers::prefixes),
     ("delay", answers::delay),
     ("ten-million", loads::ten_million),
     ("national", loads::national),
     ("shapes", loads::shapes),
+    ("import", feeds::beside_release_1_0),
+    ("xml", feeds::xml_memory),
     ("writes", writes::three_cards),
     ("sixteen", writes::sixteen_cards),
     ("balancer", balancing::cost),

@@ -79,6 +79,65 @@ fn a_bad_row_refuses_the_file_unless_it_is_to_be_skipped() {
 }
 
 #[test]
+fn a_file_is_weighed_against_the_stored_routes_by_import_and_by_follow() {
+    let rig = Rig::of(1);
+    rig.file("first.csv", feed(10, "01"));
+    assert_eq!(rig.line("numbers import first.csv --strict").err, "");
+    rig.file("in/1.csv", "number,Ziel\n442079460001,2\n");
+    rig.line("numbers import in/1.csv").fails(1, "would erase the routes of 1 row");
+    rig.line("numbers follow in --settle 0").fails(1, "would erase the routes of 1 row");
+    rig.file("zeros.csv", feed(10, "1"));
+    rig.line("numbers import zeros.csv --strict").fails(1, "leading zeros");
+    rig.line("numbers import zeros.csv --replace").fails(1, "change or erase 10 of the 10 routes");
+    let dry = rig.line("numbers import zeros.csv --dry-run");
+    assert!(
+        dry.err.contains("442079460000: rn 01 -> rn 1") && dry.err.contains("\nwarning: "),
+        "{dry:?}"
+    );
+    assert_eq!(
+        dry.ok(),
+        "Dry run: 0 added, 10 changed, 0 deleted, 0 unchanged. Nothing changed.\n"
+    );
+    rig.file(
+        "update.pdbi",
+        "upd_sub(dn 442079460001, sp none)\nupd_sub(dn 442079460002, rn none)\n",
+    );
+    assert!(
+        rig.line("numbers import update.pdbi")
+            .ok()
+            .ends_with("1 changed, 0 deleted, 1 unchanged.\n")
+    );
+    assert_eq!(rig.route(1, "442079460001"), "tel:+442079460001;npdi;rn=+01");
+    rig.line("numbers import in/1.csv --force").ok();
+
+    rig.file("national.csv", "number,rn\n442079460001,2079460999\n");
+    rig.line("numbers import national.csv --strict").fails(1, "--rn-prefix 44");
+    rig.cmd(1, "chg-stpopts:defcc=44\nchg-enumopts:rncontext=yes");
+    rig.line("numbers import national.csv --strict").ok();
+}
+
+#[test]
+fn a_file_that_should_be_small_has_a_limit_and_no_message_passes_on_a_control_character() {
+    let rig = Rig::of(1);
+    rig.file("large.toml", "#\n".repeat(600_000));
+    rig.line("check large.toml").fails(1, "limit of 1 MiB");
+    rig.line("status --token-file large.toml").fails(1, "limit of 1 MiB");
+    rig.file("hostile", "a\x1b[2J\u{9b}\x07 = 1\n");
+    for line in [
+        "check hostile",
+        "cmd --file hostile",
+        "numbers import hostile",
+        "numbers import x --operators hostile",
+    ] {
+        let ran = rig.line(line);
+        assert!(
+            ran.status == 1 && !(ran.out + &ran.err).contains(['\x1b', '\u{9b}', '\x07']),
+            "{line}"
+        );
+    }
+}
+
+#[test]
 fn a_port_made_during_a_replacement_outlives_it_and_so_does_the_load_a_change_of_leader() {
     let mut rig = Rig::of(3);
     let leader = rig.leader().unwrap();
@@ -141,7 +200,7 @@ fn under_queries_a_replacement_switches_from_all_old_to_all_new() {
                 }
             });
         }
-        rig.run(2, &["numbers", "import", "new.csv", "--replace"]).ok();
+        rig.run(2, &["numbers", "import", "new.csv", "--replace", "--force"]).ok();
     });
 }
 

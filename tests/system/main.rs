@@ -7,6 +7,8 @@ mod demo;
 mod feeds;
 mod healing;
 mod hosts;
+mod prefixes;
+mod recipes;
 mod replication;
 mod starting;
 #[path = "../support/mod.rs"]

@@ -1,10 +1,10 @@
 //! Calls to the admin API, on whichever of the given cards can serve them.
 
+use std::env;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-use std::{env, fs};
 
 use enumd_config::Address;
 use enumd_net::tls;
@@ -71,7 +71,7 @@ fn base_url(given: &str) -> Result<String, String> {
 
 fn read_authorities(path: &Path) -> Result<Vec<ureq::tls::Certificate<'static>>, ClientError> {
     let file = path.display();
-    let pem = fs::read(path).map_err(|error| {
+    let pem = enumd_config::text::read_small(path).map_err(|error| {
         ClientError::Trust(format!("cannot read the authority's certificate {file}: {error}"))
     })?;
     let certificate =

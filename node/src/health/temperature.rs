@@ -1,6 +1,5 @@
 //! How hot the card is, by its sensor file.
 
-use std::fs;
 use std::path::PathBuf;
 
 use crate::alarms::{Condition, Subject, Uam};
@@ -33,9 +32,9 @@ impl Thermometer {
 
     /// Without a reading, the level stays as it is.
     pub(super) fn read(&mut self, levels: [u8; 2]) {
-        let reading = fs::read_to_string(&self.path)
+        let reading = enumd_config::text::read_small(&self.path)
             .map_err(|error| error.to_string())
-            .and_then(|text| celsius(&text));
+            .and_then(|bytes| celsius(&String::from_utf8_lossy(&bytes)));
         if let Err(cause) = &reading
             && !self.failed
         {

@@ -162,7 +162,11 @@ impl Reports {
         let feeds: String = state.feeds().iter().map(line).collect();
         let [leader, load] =
             [status.leader.as_deref(), load.as_deref()].map(|value| value.unwrap_or("none"));
-        format!("LEADER = {leader}\nLOAD = {load}\n{feeds}\n{}", databases(&status, None))
+        let prefixes = match state.numbers().prefixes() {
+            0 => String::new(),
+            count => format!("PREFIXES = {count}\n"),
+        };
+        format!("LEADER = {leader}\nLOAD = {load}\n{prefixes}{feeds}\n{}", databases(&status, None))
     }
 
     fn journal(&self, most: usize) -> String {

@@ -8,10 +8,10 @@ use std::{io, thread};
 
 use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, Written};
-use enumd_numbers::feed;
 use enumd_numbers::feed::follow::{FollowError, Position, Verdict, WatchedFolder};
 
-use super::import::{self, Layout};
+use super::import;
+use super::reading::{Flags, Reader, if_offered, open};
 use crate::output;
 
 const LOOK_EVERY: Duration = Duration::from_millis(250);
@@ -29,13 +29,13 @@ pub(super) struct Args {
     #[arg(long, value_name = "SECONDS", default_value_t = 2)]
     settle: u32,
     #[command(flatten)]
-    layout: Layout,
+    flags: Flags,
 }
 
 struct Follower<'a> {
     admin: &'a Client,
     args: &'a Args,
-    options: feed::Options,
+    reader: Reader,
     folder: WatchedFolder,
     /// Nothing, while it must be asked for again.
     position: Option<Position>,
@@ -43,8 +43,8 @@ struct Follower<'a> {
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     let folder = WatchedFolder::new(args.dir.clone(), Duration::from_secs(args.settle.into()));
-    let options = args.layout.options()?;
-    let mut follower = Follower { admin, args, options, folder, position: None };
+    let reader = Reader::new(admin, &args.flags, false, false)?;
+    let mut follower = Follower { admin, args, reader, folder, position: None };
     let mut last_told = String::new();
     loop {
         let Err(error) = follower.apply_due_files() else {
@@ -119,7 +119,7 @@ impl Follower<'_> {
         let feed = Some(FeedFile { feed, file: name.into(), checksum: checksum.into() });
         let unchanged = || Ok(self.folder.check_unchanged(name)?);
         let mut changes = Vec::new();
-        let read = feed::read(import::open(&path)?.0, &self.options, |change| {
+        let read = self.reader.read(open(&path)?.0, |change| {
             changes.push(change.into());
             if changes.len() > BATCH_ROWS {
                 Err(io::ErrorKind::FileTooLarge.into())
@@ -130,11 +130,15 @@ impl Follower<'_> {
         unchanged()?;
         if changes.len() > BATCH_ROWS {
             let ending = LoadEnding { feed, ..LoadEnding::default() };
-            return import::transfer(self.admin, &path, &self.options, ending, unchanged);
+            return import::transfer(self.admin, &path, &self.reader, ending, unchanged);
         }
-        import::tell(&read.with_context(|| {
+        let refused = || {
             format!("{name} is refused, and nothing of it was applied; mend it, and follow again")
-        })?);
-        Ok(self.admin.port(&Ports { changes, feed })?)
+        };
+        let (report, ports) = (read.with_context(refused)?, Ports { changes, feed });
+        self.reader
+            .judge(report, if_offered(self.admin.preview_ports(&ports))?)
+            .with_context(refused)?;
+        Ok(self.admin.port(&ports)?)
     }
 }

@@ -1,75 +1,28 @@
 //! `enumd numbers import`. The file is read and sorted here, so that a bad one cannot hurt a card.
 
-use std::fs::File;
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use enumd_api::{Client, LoadEnding, Written};
 use enumd_numbers::Sorter;
-use enumd_numbers::feed::{self, Columns, Country, Operators};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::load::Load;
+use super::reading::{Flags, Reader, if_offered, open};
 use crate::output;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// CSV, PDBI, .xlsx, .gz or .zip; - is standard input
+    /// CSV, XML, PDBI, .xlsx, .gz or .zip; - is standard input
     file: PathBuf,
     /// Swap the whole database for the file's rows
-    #[arg(long)]
+    #[arg(long, conflicts_with = "delete")]
     replace: bool,
-    /// Replace it even if that drops over 10% of the rows or numbers
-    #[arg(long, requires = "replace")]
-    force: bool,
-    /// Print the summary, and change nothing
+    /// Show how the file is read and what it would do, and change nothing
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    layout: Layout,
-}
-
-/// How a feed's files are to be read.
-#[derive(clap::Args)]
-pub(super) struct Layout {
-    /// Which column, by header or position, holds each field
-    #[arg(long, value_name = "FIELD=COLUMN,...")]
-    columns: Option<Columns>,
-    /// The numbers are national, of the country with this code
-    #[arg(long, value_name = "CC")]
-    country: Option<Country>,
-    /// A file that maps operators' names to an rn or sp
-    #[arg(long, value_name = "FILE")]
-    operators: Option<PathBuf>,
-    /// Load the good rows, and list the bad ones
-    #[arg(long)]
-    skip_bad: bool,
-}
-
-impl Layout {
-    pub(super) fn options(&self) -> anyhow::Result<feed::Options> {
-        let operators = |path: &Path| {
-            Operators::read(open(path)?.0)
-                .with_context(|| format!("in the operators file {}", path.display()))
-        };
-        Ok(feed::Options {
-            columns: self.columns.clone().unwrap_or_default(),
-            country: self.country,
-            operators: self.operators.as_deref().map(operators).transpose()?,
-            skip_bad: self.skip_bad,
-        })
-    }
-}
-
-/// The input, and its size if that is known.
-pub(super) fn open(path: &Path) -> anyhow::Result<(Box<dyn Read>, Option<u64>)> {
-    if path == Path::new("-") {
-        return Ok((Box::new(io::stdin().lock()), None));
-    }
-    let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let size = file.metadata().ok().filter(|found| found.is_file()).map(|found| found.len());
-    Ok((Box::new(file), size))
+    flags: Flags,
 }
 
 /// Shown only on a terminal.
@@ -80,18 +33,11 @@ fn progress(length: Option<u64>, template: &str) -> anyhow::Result<ProgressBar> 
         .with_finish(ProgressFinish::AndClear))
 }
 
-pub(super) fn tell(report: &feed::Report) {
-    let text = report.to_string();
-    if !text.is_empty() {
-        output::note(text.trim_end());
-    }
-}
-
 /// Reads, sorts and sends one file. `unchanged` is asked once it has been read.
 pub(super) fn transfer(
     admin: &Client,
     path: &Path,
-    options: &feed::Options,
+    reader: &Reader,
     ending: LoadEnding,
     unchanged: impl FnOnce() -> anyhow::Result<()>,
 ) -> anyhow::Result<Written> {
@@ -108,11 +54,11 @@ pub(super) fn transfer(
         None => "Reading {bytes}",
     };
     let bar = progress(size, template)?;
-    let report = feed::read(bar.wrap_read(input), options, |change| sorter.push(change));
+    let report = reader.read(bar.wrap_read(input), |change| sorter.push(change));
     drop(bar);
-    let report = report.with_context(|| format!("{name} is refused, and nothing changed"))?;
+    let refused = || format!("{name} is refused, and nothing changed");
+    let report = report.with_context(refused)?;
     unchanged()?;
-    tell(&report);
     let bar = progress(None, "Sending {bytes}")?;
     let sorting = || "cannot sort in the temporary folder; set TMPDIR to one with room";
     for chunk in sorter.finish().with_context(sorting)? {
@@ -120,13 +66,16 @@ pub(super) fn transfer(
         load.send(&chunk)?;
         bar.inc(chunk.len() as u64);
     }
+    drop(bar);
+    reader.judge(report, if_offered(load.preview(ending.replace))?).with_context(refused)?;
     load.finish(ending)
 }
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
-    let Args { replace, force, dry_run, .. } = *args;
+    let (replace, force, dry_run) = (args.replace, args.flags.force, args.dry_run);
+    let reader = Reader::new(admin, &args.flags, replace, dry_run)?;
     let ending = LoadEnding { replace, force, dry_run, ..LoadEnding::default() };
-    match transfer(admin, &args.file, &args.layout.options()?, ending, || Ok(()))? {
+    match transfer(admin, &args.file, &reader, ending, || Ok(()))? {
         written if args.dry_run => {
             output::print(format_args!("Dry run: {written}. Nothing changed.\n"))
         }

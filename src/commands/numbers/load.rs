@@ -4,7 +4,7 @@ use std::sync::{Mutex, Once, PoisonError, mpsc};
 use std::time::Duration;
 use std::{process, thread};
 
-use enumd_api::{Client, LoadEnding, Written};
+use enumd_api::{Client, ClientError, LoadEnding, Preview, Written};
 use enumd_numbers::Chunk;
 use enumd_replication::codec;
 
@@ -62,6 +62,10 @@ impl<'a> Load<'a> {
         self.admin.stage_chunk(&self.id, self.chunks, &codec::encode_chunk(chunk))?;
         self.chunks += 1;
         Ok(())
+    }
+
+    pub(super) fn preview(&self, replace: bool) -> Result<Preview, ClientError> {
+        self.admin.preview_load(&self.id, replace)
     }
 
     pub(super) fn finish(self, ending: LoadEnding) -> anyhow::Result<Written> {

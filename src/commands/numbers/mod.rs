@@ -4,6 +4,7 @@ mod follow;
 mod import;
 mod list;
 mod load;
+mod reading;
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -58,14 +59,14 @@ enum Action {
     /// List the rows, or those of a prefix or an entity
     List(list::Args),
     /// Load a feed file as one transaction
-    Import(import::Args),
+    Import(Box<import::Args>),
     /// Write the database as a feed, from one level
     Export {
         /// - is standard output; a name that ends in .gz is compressed
         file: PathBuf,
     },
     /// Apply the increment files that arrive in a folder, each once, in name order
-    Follow(follow::Args),
+    Follow(Box<follow::Args>),
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {

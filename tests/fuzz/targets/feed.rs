@@ -11,6 +11,11 @@ fn seed() {
         FEED,
         "dn;rn\n\"07700 900001\";D25\n4.47700900002E+11;010\n",
         "ent_sub(dn 447700900001, sp 7)\ndlt_sub(bdn 447700900150, edn 447700900159)\n",
+        "begin_txn(type write)\nent_sub(dn #447700900001, rn 7)\nupd_sub(dn 447700900001, sp none)\nend_txn()\n",
+        "# list\n7700#9##a#1\n020 79x#4#6#b#2\n",
+        "prefix operation rn status\n447 add 1 a\n4477 remove 2 b\n",
+        "start,end,rn,count\n447700900110,447700900119,1,2\n447700900100,447700900199,2,\n",
+        "<?xml version='1.0' encoding='latin1'?><l><g s='a'><p dn='447700900001'/><p><prefix>4&#52;</prefix></p><to><rn>1</rn></to></g></l>",
     ];
     plant(
         "feed",
@@ -18,9 +23,32 @@ fn seed() {
     );
 }
 
+fn ways_to_read() -> [Options; 5] {
+    let lenient = |country: &str| Options {
+        country: country.parse().ok(),
+        skip_bad: true,
+        ..Options::default()
+    };
+    let picked = |columns: &str, condition: &str| Options {
+        columns: columns.parse().unwrap(),
+        conditions: vec![condition.parse().unwrap()],
+        ..lenient("49")
+    };
+    [
+        Options::default(),
+        Options { narrowest_wins: true, rn_prefix: "44".parse().ok(), ..lenient("44") },
+        picked("prefix=1+2+3,rn=5", "4!=b"),
+        Options { record: Some("p".into()), ..lenient("7") },
+        Options {
+            record: Some("p".into()),
+            actions: "g=set".parse().ok(),
+            ..picked("rn=to/rn,action=..", "s=a")
+        },
+    ]
+}
+
 libfuzzer_sys::fuzz_target!(init: seed(), |file: &[u8]| {
-    let lenient = Options { country: "44".parse().ok(), skip_bad: true, ..Options::default() };
-    for options in [Options::default(), lenient] {
+    for options in ways_to_read() {
         let Ok(read) = changes(file, &options) else { continue };
         let (loaded, mut export) = (database(&read), Vec::new());
         assert!(loaded.verify());

@@ -12,14 +12,14 @@ use super::BadRows;
 pub enum Error {
     #[error("cannot read the file: {0}")]
     Read(io::Error),
-    #[error("cannot unpack the file in the temporary folder: {0}; set TMPDIR to one with room")]
+    #[error("cannot write in the temporary folder: {0}; set TMPDIR to one with room")]
     Spool(io::Error),
-    /// The error that the sink returned.
+    /// The error that the sink returned, or `Options::stored`.
     #[error("{0}")]
     Sink(io::Error),
     #[error("the file is empty: check the export that made it")]
     Empty,
-    #[error("the file is {0}, which cannot be imported: give CSV, PDBI, .xlsx, .gz or .zip")]
+    #[error("the file is {0}, which cannot be imported: give CSV, XML, PDBI, .xlsx, .gz or .zip")]
     Unsupported(&'static str),
     #[error("the archive is cut off or damaged ({0}): fetch it again")]
     Damaged(String),
@@ -32,6 +32,22 @@ pub enum Error {
     /// The columns cannot be found, or do not make a feed.
     #[error("{0}")]
     Columns(String),
+    #[error("{0}: leave the flag out, or check that this is the right file")]
+    Flag(&'static str),
+    #[error(
+        "the file is a DNS zone (line {0}), whose digits run backwards and whose routes are in its \
+         records: give a table of numbers and routes instead"
+    )]
+    Zone(u64),
+    #[error("the XML cannot be read at line {line}: {cause}")]
+    Xml { line: u64, cause: String },
+    #[error("the file has more than {0}: split it")]
+    Limit(String),
+    /// The rows can be read, and cannot mean what they would then say.
+    #[error("{0}")]
+    Misread(String),
+    #[error("--strict allows no doubt:\n  {}", .0.join("\n  "))]
+    Doubted(Vec<String>),
     #[error("the file is incomplete: {0}; fetch or export it again")]
     Incomplete(String),
     #[error(
@@ -50,14 +66,14 @@ impl From<io::Error> for Error {
     }
 }
 
-/// Why the value of `--columns` or `--country` is refused.
+/// Why a flag's value is refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum OptionError {
     #[error("{0:?} is not FIELD=COLUMN, as in number=Phone, rn=3 or number=Area+Local")]
     Pair(String),
     #[error(
-        "{0:?} is not a field: use number, start, end, rn, sp, operator, lsblset, action or count"
+        "{0:?} is not a field: use number, start, end, prefix, rn, sp, operator, lsblset, action or count"
     )]
     Field(String),
     #[error("the field {0} is given twice")]
@@ -66,6 +82,16 @@ pub enum OptionError {
     Position,
     #[error("{0:?} is not a country calling code, which has 1 to 3 digits, such as 1, 44 or 358")]
     Country(String),
+    #[error("{0:?} is not WORD=set, WORD=delete or WORD=skip")]
+    Action(String),
+    #[error("the word {0:?} is given twice")]
+    RepeatedWord(String),
+    #[error("{0:?} is not COLUMN=VALUE or COLUMN!=VALUE, as in Status=Allocated or 2!=Free")]
+    Condition(String),
+    #[error("{0:?} is not a separator: give one character but a digit or a quote, or tab or space")]
+    Separator(String),
+    #[error("{0:?} is not 1 to 14 digits")]
+    Digits(String),
 }
 
 /// What is wrong with a row. It holds no text, as a wrong flag can make every row bad.
@@ -73,8 +99,23 @@ pub enum OptionError {
 pub(super) enum Problem {
     #[error("{0}; correct it")]
     Number(#[from] NumberError),
+    #[error(
+        "{0}; correct it or, if the rows are prefixes, name the column with --columns prefix=COLUMN"
+    )]
+    TooShort(NumberError),
     #[error("{0}; correct its ends")]
     Block(#[from] BlockError),
+    #[error(
+        "{0}; if a spreadsheet took leading zeros from a joined column, export it again with the \
+         column formatted as text"
+    )]
+    JoinedBlock(BlockError),
+    #[error(
+        "this is a range in one cell; put its ends in two columns, and name them with --columns start=,end="
+    )]
+    Range,
+    #[error("this is an ENUM name, whose digits run backwards; write the number itself")]
+    Reversed,
     #[error("this is not an entity's id: {0}; correct it, or leave it empty for none")]
     Entity(#[from] HexDigitsError),
     #[error("this is a national number; give its country's calling code with --country")]
@@ -91,7 +132,9 @@ pub(super) enum Problem {
     LostZeros,
     #[error("this reads as a date, a fraction or a negative number; write the digits alone")]
     NotDigits,
-    #[error("there is no number; give a number, or both the start and the end of a block")]
+    #[error(
+        "there is no number; give a number, a prefix, or both the start and the end of a block"
+    )]
     NoTarget,
     #[error("there is both a number and a block; keep one, or name the columns with --columns")]
     TwoTargets,
@@ -99,15 +142,28 @@ pub(super) enum Problem {
     TwoEntities,
     #[error("another column for this field differs; choose one by position with --columns")]
     Twin,
+    #[error(
+        "there is both a prefix and a number or block; keep one, or name only one with --columns"
+    )]
+    PrefixToo,
+    #[error(
+        "the record has several values for this; give --record the element that holds one, or name \
+         the value by its path, as in Recipient/Id"
+    )]
+    SeveralValues,
     #[error("one of the joined columns is empty; fill it in")]
     EmptyPart,
     #[error("this operator is not in the --operators file; add it there")]
     UnknownOperator,
+    #[error("this fits several operators in the --operators file; spell it there exactly as here")]
+    AmbiguousOperator,
     #[error("an operator needs a name, and one entity only; correct or remove this row")]
     OperatorName,
     #[error("a label set is 0 to 65535; correct it, or leave it empty")]
     LabelSet,
-    #[error("an action is add, set or delete; correct it")]
+    #[error(
+        "an action is add, set or delete, or a usual word for one; say what this one means with --actions WORD=set|delete|skip"
+    )]
     Action,
     #[error("a count is a whole number, the same wherever it is given; correct it")]
     Count,
@@ -116,6 +172,11 @@ pub(super) enum Problem {
          holds the separator"
     )]
     Wide { found: usize, expected: usize },
+    #[error(
+        "spaces cut this row into {found} columns and the first into {expected}; put quotes round a \
+         value that holds a space, or give --separator"
+    )]
+    Uneven { found: usize, expected: usize },
     #[error("the row ends before this column; complete it, with a separator for each empty value")]
     Short,
     #[error("this row comes before the header; move the header above it")]

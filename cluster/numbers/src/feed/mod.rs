@@ -1,42 +1,39 @@
 //! Feeds: the files in which carriers get their numbers. `docs/feeds.md` has the forms.
 //!
-//! A feed is unpacked, cut into lines, and read as PDBI commands or as a table. What it is comes
-//! from its content, never from its name. Nothing that could change a number is guessed.
+//! A feed is unpacked, decoded, and read as PDBI commands, as XML or as a table. What it is comes
+//! from its content, never from its name. What is plainly a misreading is refused, and what is only
+//! doubtful is loaded with a warning.
 
+mod checks;
 mod container;
 mod error;
 pub mod follow;
 mod formats;
+mod intake;
+mod options;
+mod preview;
 mod report;
 mod values;
 
 use std::io::{self, Read};
 
+pub use self::checks::routes::Terms;
+use self::container::decode::Decoded;
 use self::container::lines::Lines;
-use self::container::unpack;
+use self::container::unpack::{self, Form};
 pub use self::error::{Error, OptionError};
-pub use self::formats::columns::Columns;
 pub use self::formats::export::write;
-use self::formats::{pdbi, table};
-use self::report::RowCollector;
+use self::formats::{delimited, pdbi, xml, zone};
+use self::intake::Intake;
+pub use self::options::{
+    Actions, Columns, Condition, Country, LeadingDigits, Options, Separator, Stored,
+};
+pub use self::preview::Preview;
 pub use self::report::{BadRow, BadRows, Report};
 pub use self::values::operators::Operators;
-pub use self::values::spelling::Country;
 use crate::Change;
 
-/// How to read a feed: the flags of `enumd numbers import`.
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    /// The columns that are not known by their headers. The default names none.
-    pub columns: Columns,
-    /// Marks numbers as national.
-    pub country: Option<Country>,
-    pub operators: Option<Operators>,
-    /// Leaves bad rows out, where they would refuse the feed.
-    pub skip_bad: bool,
-}
-
-/// Gives `sink` each change of a feed, in the feed's order. `input` needs no buffer.
+/// Gives `sink` each change of a feed. Of two for one number, the later counts. `input` needs no buffer.
 ///
 /// A feed can be refused at its last byte, so after an error the caller must drop all that
 /// `sink` was given. A zip file or a workbook is first copied to the temporary folder.
@@ -45,15 +42,34 @@ pub fn read(
     options: &Options,
     mut sink: impl FnMut(Change) -> io::Result<()>,
 ) -> Result<Report, Error> {
-    let mut collector = RowCollector::new(&mut sink, options.skip_bad);
-    let notices = unpack::open(&mut input, &mut |text, form| {
-        let mut lines = Lines::new(text)?;
-        if pdbi::is_next(&mut lines)? {
-            pdbi::read(lines, options.country, &mut collector)
-        } else {
-            table::read(lines, form, options, &mut collector)
-        }
-    })?;
-    notices.into_iter().for_each(|notice| collector.notice(notice));
-    collector.finish()
+    let mut intake = Intake::new(&mut sink, options);
+    let notes =
+        unpack::open(&mut input, &mut |bytes, form| read_text(bytes, form, options, &mut intake))?;
+    notes.into_iter().for_each(|note| intake.note(note));
+    intake.finish()
+}
+
+fn read_text(
+    bytes: &mut dyn Read,
+    form: Form,
+    options: &Options,
+    intake: &mut Intake<'_>,
+) -> Result<(), Error> {
+    let text = Decoded::new(bytes)?;
+    if xml::is_next(&text.start) {
+        return xml::read(text, options, intake);
+    } else if options.record.is_some() {
+        return Err(Error::Flag("--record is for XML, and the file is not"));
+    }
+    let encoding = text.encoding;
+    let mut lines = Lines::new(text.input, options.separator.filter(|_| form == Form::Text));
+    lines.skip_long_comment()?;
+    zone::refuse(&mut lines)?;
+    let encoding = encoding.map_or_else(|| lines.encoding(), Ok)?;
+    if pdbi::is_next(&mut lines)? {
+        intake.preview().form = format!("PDBI commands in {encoding}");
+        pdbi::read(lines, options, intake)
+    } else {
+        delimited::read(lines, form, encoding, options, intake)
+    }
 }

@@ -1,47 +1,90 @@
 //! What came of a feed's rows.
 
-use std::{fmt, io};
+use std::fmt;
 
-use super::error::{Error, Problem};
+use indexmap::IndexMap;
+
+use super::Preview;
+use super::checks::routes::Routing;
+use super::error::Problem;
 use super::values::text;
-use crate::Change;
 
 /// A refusal shows enough bad rows to see the pattern.
-const SHOWN_WHEN_REFUSED: usize = 20;
+pub(super) const SHOWN_WHEN_REFUSED: usize = 20;
 
-/// Rows that are left out are listed for someone to correct, as far as a few megabytes go.
-const SHOWN_WHEN_SKIPPED: usize = 10_000;
+/// Rows that are left out, and operators that are missing, are listed for someone to correct, as far as
+/// a few megabytes go.
+pub(super) const MOST_SHOWN: usize = 10_000;
 
 /// A feed that was read. It displays as lines for the user, or as nothing if all is plain.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
     /// The changes that the sink was given.
     pub rows: u64,
     pub skipped: BadRows,
-    /// What the user may not expect of the way that the feed was read.
-    pub notices: Vec<String>,
+    /// What the user may not expect, and is no cause for doubt.
+    pub notes: Vec<String>,
+    /// Signs that the feed was misread, each with its remedy.
+    pub warnings: Vec<String>,
+    pub preview: Preview,
+    pub(super) routing: Routing,
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let notices = self.notices.iter().map(|notice| format!("note: {notice}"));
+        let notes = self.notes.iter().map(|note| format!("note: {note}"));
+        let warnings = self.warnings.iter().map(|warning| format!("warning: {warning}"));
         let skipped = (self.skipped.count > 0).then(|| format!("left out {}", self.skipped));
-        f.write_str(&notices.chain(skipped).collect::<Vec<_>>().join("\n"))
+        f.write_str(&notes.chain(skipped).chain(warnings).collect::<Vec<_>>().join("\n"))
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// "1 row" or "2 rows".
+pub(super) fn rows(count: u64) -> String {
+    format!("{count} row{}", if count == 1 { "" } else { "s" })
+}
+
+#[derive(Clone, Debug, Default)]
 pub struct BadRows {
     pub first: Vec<BadRow>,
+    /// For each operator that is not known, its first row and its count of rows. They are not in `first`.
+    operators: IndexMap<Vec<u8>, (BadRow, u64), foldhash::fast::RandomState>,
     pub count: u64,
+}
+
+impl BadRows {
+    pub(super) fn push(&mut self, shown: usize, describe: impl FnOnce() -> BadRow) {
+        self.count += 1;
+        if self.first.len() < shown {
+            self.first.push(describe());
+        }
+    }
+
+    pub(super) fn push_operator(&mut self, name: &[u8], describe: impl FnOnce() -> BadRow) {
+        /// Longer than any company's name, in any alphabet.
+        const LONGEST: usize = 300;
+        self.count += 1;
+        let name = &name[..name.len().min(4 * LONGEST)];
+        if let Some((_, count)) = self.operators.get_mut(name) {
+            *count += 1;
+        } else if self.operators.len() < MOST_SHOWN {
+            let value = text::show_up_to(name, LONGEST).replace("\"\"", "\"");
+            self.operators.insert(name.into(), (BadRow { value, ..describe() }, 1));
+        }
+    }
 }
 
 impl fmt::Display for BadRows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} bad row{}:", self.count, if self.count == 1 { "" } else { "s" })?;
         self.first.iter().try_for_each(|row| write!(f, "\n  {row}"))?;
-        match self.count.saturating_sub(self.first.len() as u64) {
+        let mut shown = self.first.len() as u64;
+        for (row, count) in self.operators.values() {
+            write!(f, "\n  {row} ({})", rows(*count))?;
+            shown += count;
+        }
+        match self.count.saturating_sub(shown) {
             0 => Ok(()),
             more => write!(f, "\n  and {more} more"),
         }
@@ -71,54 +114,5 @@ impl fmt::Display for BadRow {
         write!(f, "line {}", self.line)?;
         self.column.iter().try_for_each(|column| write!(f, ", {column}"))?;
         write!(f, ", \"{}\": {}", self.value, self.problem)
-    }
-}
-
-/// Passes good rows on and collects bad ones.
-pub(super) struct RowCollector<'a> {
-    sink: &'a mut dyn FnMut(Change) -> io::Result<()>,
-    skip_bad: bool,
-    report: Report,
-}
-
-impl<'a> RowCollector<'a> {
-    pub(super) fn new(sink: &'a mut dyn FnMut(Change) -> io::Result<()>, skip_bad: bool) -> Self {
-        Self { sink, skip_bad, report: Report::default() }
-    }
-
-    /// Whether bad rows refuse the feed. The rest is then read only to count them.
-    pub(super) fn is_refused(&self) -> bool {
-        self.report.skipped.count > 0 && !self.skip_bad
-    }
-
-    #[inline]
-    pub(super) fn good(&mut self, change: Change) -> Result<(), Error> {
-        if self.is_refused() {
-            return Ok(());
-        }
-        self.report.rows += 1;
-        (self.sink)(change).map_err(Error::Sink)
-    }
-
-    pub(super) fn bad(&mut self, describe: impl FnOnce() -> BadRow) {
-        let shown = if self.skip_bad { SHOWN_WHEN_SKIPPED } else { SHOWN_WHEN_REFUSED };
-        let bad = &mut self.report.skipped;
-        bad.count += 1;
-        if bad.first.len() < shown {
-            bad.first.push(describe());
-        }
-    }
-
-    pub(super) fn notice(&mut self, notice: String) {
-        self.report.notices.push(notice);
-    }
-
-    /// With no good row at all, the flags are wrong rather than the rows, so skipping is no help.
-    pub(super) fn finish(mut self) -> Result<Report, Error> {
-        if self.is_refused() || (self.report.rows == 0 && self.report.skipped.count > 0) {
-            self.report.skipped.first.truncate(SHOWN_WHEN_REFUSED);
-            return Err(Error::BadRows(self.report.skipped));
-        }
-        Ok(self.report)
     }
 }

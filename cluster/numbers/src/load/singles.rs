@@ -10,8 +10,11 @@ use std::path::{Path, PathBuf};
 use crate::index::{Entry, Page};
 use crate::palette::Code;
 
-/// The rows sorted at once: 128 MiB of them.
-pub(super) const RUN_ROWS: usize = 1 << 23;
+/// The rows sorted at once: 2 MiB of them at first, and 128 MiB at most. A batch of ports is one run.
+pub(super) const FIRST_RUN_ROWS: usize = 1 << 17;
+const MAX_RUN_ROWS: usize = 1 << 23;
+/// After this many runs they grow fourfold, so that a small load takes little memory and a large one few files.
+const RUNS_OF_A_SIZE: usize = 8;
 
 /// For each spilled run: large enough that the system calls do not count.
 const FILE_BUFFER: usize = 1 << 16;
@@ -80,6 +83,9 @@ impl SingleSorter {
         let file = Some(BufReader::with_capacity(FILE_BUFFER, file));
         self.spilled.push(Run { rows: Vec::new(), next: 0, file });
         self.rows.clear();
+        if self.spilled.len().is_multiple_of(RUNS_OF_A_SIZE) {
+            self.run_rows = MAX_RUN_ROWS.min(4 * self.run_rows);
+        }
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::{io, vec};
 
 use super::blocks::BlockSorter;
-use super::singles::{Merge, RUN_ROWS, SingleSorter};
+use super::singles::{FIRST_RUN_ROWS, Merge, SingleSorter};
 use super::{Chunk, ChunkError, MAX_RECORDS};
 use crate::index::Page;
 use crate::palette::{DELETION, Palette};
@@ -31,7 +31,7 @@ pub struct Sorter {
 
 impl Sorter {
     pub fn new(temp_dir: &Path) -> Self {
-        let [singles, prefixes] = [(); 2].map(|()| SingleSorter::new(temp_dir, RUN_ROWS));
+        let [singles, prefixes] = [(); 2].map(|()| SingleSorter::new(temp_dir, FIRST_RUN_ROWS));
         Self { palette: Palette::default(), singles, blocks: BlockSorter::default(), prefixes }
     }
 

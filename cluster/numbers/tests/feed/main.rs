@@ -1,12 +1,18 @@
 //! Feeds in every form, each held to the rows that it should give or the refusal.
 
+mod actions;
 mod archives;
 mod export;
+mod guards;
+mod layouts;
 mod pdbi;
+mod plans;
+mod prefixes;
 mod tables;
+mod xml;
 
-use enumd_numbers::Change;
-use enumd_numbers::feed::{self, Error, Options, Report};
+use enumd_numbers::feed::{self, Error, Operators, Options, Report};
+use enumd_numbers::{Change, Database};
 
 fn options(columns: &str, country: &str) -> Options {
     Options {
@@ -14,6 +20,62 @@ fn options(columns: &str, country: &str) -> Options {
         country: (!country.is_empty()).then(|| country.parse().unwrap()),
         ..Options::default()
     }
+}
+
+/// Options as the command line has them, but for `--operators`, which takes no file.
+fn flags(line: &str) -> Options {
+    let mut options = Options::default();
+    for flag in line.split("--").skip(1).map(str::trim) {
+        let (name, value) = flag.split_once(' ').unwrap_or((flag, ""));
+        match name {
+            "columns" => options.columns = value.parse().unwrap(),
+            "where" => options.conditions.push(value.parse().unwrap()),
+            "actions" => options.actions = Some(value.parse().unwrap()),
+            "delete" => options.delete = true,
+            "separator" => options.separator = Some(value.parse().unwrap()),
+            "record" => options.record = Some(value.into()),
+            "country" => options.country = Some(value.parse().unwrap()),
+            "dn-prefix" => options.dn_prefix = Some(value.parse().unwrap()),
+            "rn-prefix" => options.rn_prefix = Some(value.parse().unwrap()),
+            "operators" => options.operators = Some(Operators::read(OPERATORS.as_bytes()).unwrap()),
+            "narrowest-wins" => options.narrowest_wins = true,
+            "any-length" => options.any_length = true,
+            "skip-bad" => options.skip_bad = true,
+            _ => panic!("there is no flag {name}"),
+        }
+    }
+    options
+}
+
+const OPERATORS: &str = "operator,rn\nNorth,11\nSouth,22\nEast Coast,33\n";
+
+fn database(file: &str, options: &Options) -> Database {
+    let mut database = Database::default();
+    feed::read(file.as_bytes(), options, |change| Ok(_ = database.apply(&change))).unwrap();
+    database
+}
+
+/// The rows of a file that must get no warning.
+#[track_caller]
+fn clean(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
+    let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
+    report.weigh(None, feed::Terms::default()).unwrap();
+    assert_eq!(report.warnings, [""; 0]);
+    rows
+}
+
+/// The rows of a file that must get one warning, with these words.
+#[track_caller]
+fn warned(file: impl AsRef<[u8]>, line: &str, words: &str) -> Vec<String> {
+    let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
+    report.weigh(None, feed::Terms::default()).unwrap();
+    assert!(matches!(&report.warnings[..], [one] if one.contains(words)), "{:#?}", report.warnings);
+    rows
+}
+
+#[track_caller]
+fn refused(file: impl AsRef<[u8]>, line: &str, words: &str) {
+    assert_refused(file, &flags(line), words);
 }
 
 fn spell(change: Change) -> String {

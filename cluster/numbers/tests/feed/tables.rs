@@ -1,8 +1,10 @@
 use std::io::Read;
 
-use enumd_numbers::feed::{self, Columns, Country, Error, Operators, Options};
+use enumd_numbers::feed::{
+    self, Actions, Columns, Condition, Country, Error, LeadingDigits, Operators, Options, Separator,
+};
 
-use crate::{TWO, TWO_AS_CSV, assert_refused, options, read, rows};
+use crate::{TWO, TWO_AS_CSV, assert_refused, options, read, rows, warned};
 
 #[test]
 fn separators_line_ends_and_encodings_are_found() {
@@ -198,9 +200,7 @@ fn columns_that_make_no_feed_are_refused_with_the_flag_to_use() {
 
 #[test]
 fn a_column_that_may_be_the_entity_is_pointed_out() {
-    let (rows, report) = read("dn,prefix\n12025550101,1\n", &Options::default()).unwrap();
-    assert_eq!(rows, ["12025550101 none"]);
-    assert!(report.to_string().contains("\"prefix\""));
+    assert_eq!(warned("dn,prefix\n12025550101,1\n", "", "\"prefix\""), ["12025550101 none"]);
     assert_eq!(read(TWO_AS_CSV, &Options::default()).unwrap().1.to_string(), "");
 }
 
@@ -212,6 +212,10 @@ fn bad_flags_are_refused() {
     for text in ["", "0", "044", "1234", "fr"] {
         assert!(text.parse::<Country>().is_err(), "{text}");
     }
+    assert!(["", "a", "a=go", "a=set,A=skip"].iter().all(|text| text.parse::<Actions>().is_err()));
+    assert!(["", "Status", "=x", "0=x"].iter().all(|text| text.parse::<Condition>().is_err()));
+    assert!(["", "||", "7", "\""].iter().all(|text| text.parse::<Separator>().is_err()));
+    assert!(["", "x", "123456789012345"].iter().all(|text| text.parse::<LeadingDigits>().is_err()));
     assert_eq!("+44".parse::<Country>().unwrap(), "44".parse().unwrap());
 }
 

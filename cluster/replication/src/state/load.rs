@@ -19,8 +19,13 @@ impl Load {
         self.staged.rows()
     }
 
+    /// What was ported meanwhile outlives the load, so the load changes none of those routes.
     pub fn impact(&self, old: &Database, replace: bool) -> Impact {
-        self.staged.impact(old, replace)
+        let mut at_stake = old.clone();
+        for port in &self.overlay {
+            at_stake.apply(&Change { target: port.target, record: None });
+        }
+        self.staged.impact(&at_stake, replace)
     }
 
     /// Notes ports that must outlive the load, unless there are too many to keep.

@@ -3,11 +3,9 @@
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 
-use encoding_rs::{UTF_16BE, UTF_16LE};
-use encoding_rs_io::DecodeReaderBytesBuilder;
-
-use super::unpack::peek;
+use crate::feed::Separator;
 use crate::feed::error::Error;
+use crate::feed::values::text;
 
 /// Real lines have a few hundred bytes. This stops a file with no line ends from filling memory.
 pub(crate) const MAX_LINE: usize = 1 << 20;
@@ -30,26 +28,68 @@ pub(crate) struct Lines<'a> {
     ahead: VecDeque<Line>,
     count: u64,
     after_cr: bool,
+    /// A separator that is not ASCII. Each line gets a stand-in for it.
+    wide_separator: Option<char>,
+}
+
+impl Line {
+    /// Whether it is blank or a comment, in a way that no row could be taken for.
+    fn is_surely_comment(&self) -> bool {
+        match self.text.trim_ascii() {
+            [] | [b'#', b' ' | b'\t', ..] | [b'/', b'/', ..] | [b'-', b'-', b' ', ..] => true,
+            [b'#', rest @ ..] if rest.iter().all(|byte| !byte.is_ascii_alphanumeric()) => true,
+            [b'#', b'a'..=b'z', rest @ ..] | [b'#', b'A'..=b'Z', b'a'..=b'z', rest @ ..] => {
+                !rest.contains(&b'#')
+            }
+            [b';', b' ', rest @ ..] => !rest.contains(&b';'),
+            _ => false,
+        }
+    }
+
+    fn replace_separator(&mut self, separator: char) {
+        let stand_in = char::from(Separator::STAND_IN).to_string();
+        let reading = text::readings(&self.text).find(|text| text.contains(separator));
+        if let Some(replaced) = reading.map(|text| text.replace(separator, &stand_in)) {
+            self.text = replaced.into();
+        }
+    }
 }
 
 impl<'a> Lines<'a> {
-    /// Turns UTF-16 into UTF-8, drops a byte-order mark, and leaves other bytes as they are.
-    pub(crate) fn new(input: &'a mut dyn Read) -> Result<Self, Error> {
-        let (start, mut input) = peek(input)?;
-        let utf16 = match start[..] {
-            [0xff, 0xfe, ..] | [1..=0xff, 0, _, 0, ..] => Some(UTF_16LE),
-            [0xfe, 0xff, ..] | [0, 1..=0xff, 0, ..] => Some(UTF_16BE),
-            [0xef, 0xbb, 0xbf, ..] => input.read_exact(&mut [0; 3]).map(|()| None)?,
-            _ => None,
-        };
-        let input: Box<dyn Read> = match utf16 {
-            None => Box::new(input),
-            utf16 => Box::new(
-                DecodeReaderBytesBuilder::new().encoding(utf16).strip_bom(true).build(input),
-            ),
-        };
+    pub(crate) fn new(input: Box<dyn Read + 'a>, separator: Option<Separator>) -> Self {
         let input = BufReader::with_capacity(BUFFER, input);
-        Ok(Self { input, ahead: VecDeque::new(), count: 0, after_cr: false })
+        let wide_separator = separator.map(|it| it.0).filter(|it| !it.is_ascii());
+        Self { input, ahead: VecDeque::new(), count: 0, after_cr: false, wide_separator }
+    }
+
+    /// Passes over as much of a comment at the top as would keep the rows out of sight. Its end stays,
+    /// for a header may be written as a comment.
+    pub(crate) fn skip_long_comment(&mut self) -> Result<(), Error> {
+        const KEPT: usize = MAX_AHEAD / 2;
+        let mut distance = 0;
+        while self.ahead(distance)?.is_some_and(Line::is_surely_comment) {
+            if distance < KEPT {
+                distance += 1;
+            } else {
+                self.skip(1);
+            }
+        }
+        Ok(())
+    }
+
+    /// The lines that a reader may look ahead to.
+    pub(crate) fn head(&mut self) -> Result<&[Line], Error> {
+        self.ahead(MAX_AHEAD - 1)?;
+        Ok(self.ahead.make_contiguous())
+    }
+
+    /// The likeliest encoding, to judge by the first lines.
+    pub(crate) fn encoding(&mut self) -> Result<&'static str, Error> {
+        let mut beyond_ascii = self.head()?.iter().filter(|line| !line.text.is_ascii()).peekable();
+        if beyond_ascii.peek().is_none() {
+            return Ok("ASCII");
+        }
+        Ok(text::likeliest_encoding(beyond_ascii.map(|line| line.text.as_slice())).name())
     }
 
     /// Puts the next line in `line`, whose buffer is reused. False at the end.
@@ -103,6 +143,9 @@ impl<'a> Lines<'a> {
             }
         }
         self.count += 1;
+        if let Some(separator) = self.wide_separator {
+            line.replace_separator(separator);
+        }
         Ok(line.ended || !line.text.is_empty())
     }
 }

@@ -55,25 +55,18 @@ pub(crate) enum Form {
     Text,
     /// A sheet, written out with tabs. Its rows stop at their last value.
     Sheet,
-}
-
-impl Form {
-    pub(crate) fn separators(self) -> &'static [u8] {
-        match self {
-            Self::Text => b",;\t|",
-            Self::Sheet => b"\t",
-        }
-    }
+    /// XML, whose records are made into rows.
+    Records,
 }
 
 type Consume<'a> = dyn FnMut(&mut dyn Read, Form) -> Result<(), Error> + 'a;
 
-/// Calls `consume` once, with the feed's text. Returns notices of what was passed over.
+/// Calls `consume` once, with the feed's text. Returns notes of what was passed over.
 pub(crate) fn open(input: &mut dyn Read, consume: &mut Consume<'_>) -> Result<Vec<String>, Error> {
     let packed = Cell::new(0);
-    let mut unpacker = Unpacker { packed: &packed, consume, notices: Vec::new() };
+    let mut unpacker = Unpacker { packed: &packed, consume, notes: Vec::new() };
     unpacker.open(&mut Counted { input, count: &packed }, 0)?;
-    Ok(unpacker.notices)
+    Ok(unpacker.notes)
 }
 
 /// The start of `input`, and a reader of all of it.
@@ -91,7 +84,7 @@ struct Unpacker<'a, 'b> {
     /// The bytes read so far of the outermost file.
     packed: &'a Cell<u64>,
     consume: &'a mut Consume<'b>,
-    notices: Vec<String>,
+    notes: Vec<String>,
 }
 
 impl<'a> Unpacker<'a, '_> {
@@ -159,7 +152,7 @@ impl<'a> Unpacker<'a, '_> {
         if with_numbers > 1 {
             return Err(Error::SeveralParts(names(&parts[..with_numbers])));
         } else if parts.len() > 1 {
-            self.notices
+            self.notes
                 .push(format!("passed over {}, in which no numbers were seen", names(&parts[1..])));
         }
         parts.into_iter().next().map(|(.., part)| part).ok_or(Error::Empty)

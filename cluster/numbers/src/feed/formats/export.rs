@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 
 use enumd_config::{Entity, EntityKind};
 
-use super::columns::EXPORT_COUNT;
+use crate::feed::options::columns::EXPORT_COUNT;
 use crate::{Database, Target};
 
 /// Writes a CSV file that [`super::read`] takes with no options, and that gives the same database.

@@ -1,8 +1,12 @@
-//! From lines to changes: tables and PDBI commands, and the table that an export writes.
+//! From text to changes: tables, XML and PDBI commands, and the table that an export writes.
 
-pub(super) mod columns;
+pub(super) mod delimited;
 pub(super) mod export;
+pub(super) mod header;
 pub(super) mod layout;
 pub(super) mod pdbi;
+mod picking;
 pub(super) mod row;
 pub(super) mod table;
+pub(super) mod xml;
+pub(super) mod zone;

@@ -34,6 +34,29 @@ impl TableRow {
         row
     }
 
+    /// A row that is not cut from a line. Each cell is written after its label, and one that is absent is empty.
+    pub(crate) fn of_cells<'a>(
+        number: u64,
+        cells: impl Iterator<Item = Option<(&'a str, &'a str)>>,
+    ) -> Self {
+        let mut row =
+            Self { line: Line { number, text: Vec::new(), ended: true }, ..Self::default() };
+        for cell in cells {
+            let text = &mut row.line.text;
+            row.cells.push(cell.map_or(0..0, |(label, value)| {
+                let gap = if text.is_empty() { "" } else { " " };
+                text.extend([gap, label, "=", value].iter().flat_map(|piece| piece.bytes()));
+                text.len() - value.len()..text.len()
+            }));
+        }
+        row
+    }
+
+    /// Whether a row of [`Self::of_cells`] has this cell, even if it is empty.
+    pub(crate) fn has_cell(&self, place: usize) -> bool {
+        self.cells.get(place).is_some_and(|cell| cell.end > 0)
+    }
+
     /// Reads the next row that is not blank. False at the end. A quoted cell goes on over line
     /// ends, unless that would join lines that are each a row by `is_row`.
     #[inline]
@@ -90,6 +113,10 @@ impl TableRow {
 
     #[inline]
     fn split(&mut self, separator: u8) {
+        if separator == b' ' {
+            self.line.text.iter_mut().filter(|byte| **byte == b'\t').for_each(|tab| *tab = b' ');
+            self.line.text.truncate(self.line.text.trim_ascii_end().len());
+        }
         let text = self.line.text.as_slice();
         self.cells.clear();
         self.open = false;
@@ -139,7 +166,10 @@ impl TableRow {
 
     /// A comment, or the fence of a pasted code block. A spreadsheet's `#N/A` is neither.
     pub(crate) fn is_remark(&self) -> bool {
-        matches!(self.line.text.trim_ascii(), [b'#'] | [b'#', b' ', ..] | [b'`', b'`', b'`', ..])
+        matches!(
+            self.line.text.trim_ascii(),
+            [b'#'] | [b'#', b' ' | b'\t', ..] | [b'/', b'/', ..] | [b'`', b'`', b'`', ..]
+        )
     }
 }
 
@@ -150,6 +180,9 @@ fn close(text: &[u8], mut at: usize, separator: u8) -> Quote {
         let end = quote + 1 + text[quote + 1..].iter().take_while(|&&byte| byte == b' ').count();
         match text.get(end) {
             Some(b'"') if end == quote + 1 => at = end + 1,
+            Some(_) if separator == b' ' && end > quote + 1 => {
+                return Quote::Closed(quote, end - 1);
+            }
             Some(&other) if other != separator => return Quote::Stray,
             _ => return Quote::Closed(quote, end),
         }

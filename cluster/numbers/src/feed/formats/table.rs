@@ -2,95 +2,103 @@
 
 use enumd_config::{Block, Entity, EntityKind};
 
-use super::columns::Field;
 use super::layout::{Fault, Layout};
+use super::picking::Picker;
 use super::row::TableRow;
-use crate::feed::container::lines::Lines;
+use crate::feed::Options;
+use crate::feed::checks::unused::Unused;
 use crate::feed::container::unpack::Form;
 use crate::feed::error::{Error, Problem};
-use crate::feed::report::RowCollector;
+use crate::feed::intake::Intake;
+use crate::feed::options::Action;
+use crate::feed::options::columns::{EXPORT_COUNT, Field};
+use crate::feed::values::dialling::Dialler;
 use crate::feed::values::operators::Finder;
 use crate::feed::values::{spelling, text};
-use crate::feed::{Country, Options};
 use crate::{Change, Record, Target};
 
-pub(crate) fn read(
-    mut lines: Lines<'_>,
-    form: Form,
-    options: &Options,
-    collector: &mut RowCollector<'_>,
-) -> Result<(), Error> {
-    let keys = [Field::Number, Field::Start];
-    let (layout, titles) = Layout::find(&mut lines, form, &options.columns, &keys)?;
-    let mut table = Table::new(layout, form, options)?;
-    for title in titles.iter().filter(|title| !title.is_remark()) {
-        if table.is_row(title) && table.change(title).is_ok() {
-            collector.bad(|| table.layout.describe(title, &(None, Problem::BeforeHeader)));
-        } else if options.columns.are_positions() && title.has_numbers() {
-            let (line, shown) = (title.line.number, text::show(&title.line.text));
-            collector.notice(format!(
-                "line {line}, \"{shown}\", was taken for a title, as its column has no number"
-            ));
-        }
-    }
-    let mut row = TableRow::default();
-    let (mut rows, mut cut) = (0, !table.layout.header.line.ended);
-    while row.read(&mut lines, table.layout.separator, |row| table.is_row(row))? {
-        match table.count(&row).and_then(|()| table.change(&row)) {
-            Ok(change) => collector.good(change)?,
-            Err(_) if row.is_remark() || table.is_header(&row) || table.says_nothing(&row) => {
-                continue;
-            }
-            Err(fault) => collector.bad(|| table.layout.describe(&row, &fault)),
-        }
-        rows += 1;
-        cut = !row.line.ended && row.len() < table.layout.header.len();
-    }
-    table.check_end(rows, cut, collector.is_refused())?;
-    table.notices().for_each(|notice| collector.notice(notice));
-    Ok(())
-}
-
-struct Table<'a> {
+pub(super) struct Table<'a> {
     layout: Layout,
-    country: Option<Country>,
+    form: Form,
+    options: &'a Options,
+    dialler: Dialler<'a>,
     operators: Option<Finder<'a>>,
+    picker: Picker<'a>,
+    unused: Unused,
     /// The most cells that a row may fill: more mean that a separator has shifted its columns.
     width: usize,
     /// The cells that a row needs before its lack of an entity is believed.
     entity_reach: usize,
+    seen: Seen,
+}
+
+/// What the rows have shown so far. A line is the first that showed it.
+#[derive(Default)]
+struct Seen {
+    rows: u64,
+    /// The most cells in a row.
+    widest: usize,
+    has_set: bool,
     declared: Option<u64>,
-    /// The first line on which an entity's id was a spreadsheet's number.
+    /// An entity's id that was a spreadsheet's number.
     computed_id: Option<u64>,
+    /// A record of XML with no element for its entity, not even an empty one.
+    absent_entity: Option<u64>,
+    /// A column that is headed "prefix", filled beside a number, and filled alone.
+    prefix_beside: Option<u64>,
+    prefix_alone: Option<u64>,
+}
+
+/// Drops the fields that the flags make needless, and refuses a layout that makes no feed.
+fn usable(mut layout: Layout, options: &Options) -> Result<Layout, Error> {
+    let has_ids = layout.has(Field::Rn) || layout.has(Field::Sp);
+    if options.delete {
+        Field::ENTITIES.into_iter().for_each(|field| layout.ignore(field));
+    } else if options.operators.is_none() && has_ids && !layout.is_named(Field::Operator) {
+        layout.ignore(Field::Operator);
+    }
+    if options.delete && options.actions.is_none() && !layout.is_named(Field::Action) {
+        layout.ignore(Field::Action);
+    }
+    let refusal = match (layout.has(Field::Operator), options.operators.is_some()) {
+        _ if layout.has(Field::Start) != layout.has(Field::End) => {
+            "a block needs both a start and an end column: name the columns with --columns"
+        }
+        (true, false) => {
+            "the file names operators: give --operators a file that has the rn or sp of each"
+        }
+        (false, true) if !has_ids && !options.delete => {
+            "--operators needs a column of their names: give it with --columns operator=COLUMN"
+        }
+        _ if options.actions.is_some() && !layout.has(Field::Action) => {
+            "--actions needs a column of actions: give it with --columns action=COLUMN"
+        }
+        _ => return Ok(layout),
+    };
+    Err(Error::Columns(refusal.into()))
 }
 
 impl<'a> Table<'a> {
-    fn new(mut layout: Layout, form: Form, options: &'a Options) -> Result<Self, Error> {
-        let has_ids = layout.has(Field::Rn) || layout.has(Field::Sp);
-        if options.operators.is_none() && has_ids && options.columns.get(Field::Operator).is_none()
-        {
-            layout.ignore(Field::Operator);
-        }
-        let refusal = match (layout.has(Field::Operator), options.operators.is_some()) {
-            _ if layout.has(Field::Start) != layout.has(Field::End) => {
-                "a block needs both a start and an end column: name the columns with --columns"
-            }
-            (true, false) => {
-                "the file names operators: give --operators a file that has the rn or sp of each"
-            }
-            (false, true) if !has_ids => {
-                "--operators needs a column of their names: give it with --columns operator=COLUMN"
-            }
-            _ => "",
-        };
-        if !refusal.is_empty() {
-            return Err(Error::Columns(refusal.into()));
-        }
+    pub(super) fn new(layout: Layout, form: Form, options: &'a Options) -> Result<Self, Error> {
+        let layout = usable(layout, options)?;
+        let picker = Picker::new(&layout, options).map_err(|column| {
+            let headers = text::list(layout.header.cells());
+            let seen = if headers.is_empty() {
+                "the file has no header".into()
+            } else {
+                format!("the header has {headers}")
+            };
+            Error::Columns(format!("no column is called {column:?}, and {seen}: correct --where"))
+        })?;
         let is_text = form == Form::Text;
         let is_headed = is_text && !options.columns.are_positions();
         Ok(Self {
-            country: options.country,
+            form,
+            options,
+            dialler: Dialler::new(options),
             operators: options.operators.as_ref().map(Finder::new),
+            picker,
+            unused: Unused::default(),
             width: if is_headed {
                 layout.header.len().max(layout.reach(&Field::ALL))
             } else {
@@ -98,47 +106,146 @@ impl<'a> Table<'a> {
             },
             entity_reach: if is_text { layout.reach(&Field::ENTITIES) } else { 0 },
             layout,
-            declared: None,
-            computed_id: None,
+            seen: Seen::default(),
         })
     }
 
+    pub(super) fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// Takes a layout that has the same columns, and more after them.
+    pub(super) fn widen(&mut self, layout: Layout) -> Result<(), Error> {
+        self.layout = usable(layout, self.options)?;
+        Ok(())
+    }
+
+    /// Learns from the first rows how the table writes its numbers.
+    pub(super) fn look_ahead(&mut self, rows: impl Iterator<Item = TableRow>) {
+        rows.for_each(|row| _ = self.target(&row));
+        self.dialler.forget_guesses();
+        self.seen = Seen::default();
+    }
+
+    /// Whether a line that is not taken as a row would make a good one.
+    pub(super) fn could_load(&mut self, row: &TableRow) -> bool {
+        self.layout.is_row(row) && self.change(row).is_ok()
+    }
+
+    /// Gives `intake` the row, and says whether it was one: not a comment, say, or the header again.
     #[inline]
-    fn change(&mut self, row: &TableRow) -> Result<Change, Fault> {
-        if row.len() > self.width && row.cells().skip(self.width).any(|cell| !cell.is_empty()) {
-            return Err((None, Problem::Wide { found: row.len(), expected: self.width }));
+    pub(super) fn take(&mut self, row: &TableRow, intake: &mut Intake<'_>) -> Result<bool, Error> {
+        match self.count(row).and_then(|()| self.change(row)) {
+            Ok(Some(change)) => {
+                self.unused.watch(&self.layout, row);
+                self.note_joined(row, change.target, intake);
+                intake.good(change, row.line.number, &row.line.text)?;
+            }
+            _ if row.is_remark() || self.is_header(row) || self.says_nothing(row) => {
+                return Ok(false);
+            }
+            Ok(None) => intake.preview().left_out += 1,
+            Err(fault @ (_, Problem::UnknownOperator)) => {
+                let name = self.layout.written(row, Field::Operator);
+                intake.unknown_operator(&name, || self.layout.describe(row, &fault));
+            }
+            Err(fault) => intake.bad(|| self.layout.describe(row, &fault)),
         }
-        let target = self.target(row)?;
-        if self.layout.read(row, Field::Action, deletes)? == Some(true) {
-            return Ok(Change { target, record: None });
-        }
-        let entity = self.entity(row)?;
-        let label_set = self.layout.read(row, Field::LabelSet, spelling::label_set)?.flatten();
-        Ok(Change { target, record: Some(Record { entity, label_set }) })
+        self.seen.rows += 1;
+        self.seen.widest = self.seen.widest.max(row.len());
+        Ok(true)
+    }
+
+    /// Counts a row that cannot be read at all.
+    pub(super) fn refuse(&mut self, row: &TableRow, fault: &Fault, intake: &mut Intake<'_>) {
+        self.seen.rows += 1;
+        intake.bad(|| self.layout.describe(row, fault));
     }
 
     #[inline]
-    fn target(&self, row: &TableRow) -> Result<Target, Fault> {
-        let read =
-            |field| self.layout.read(row, field, |cell| spelling::number(cell, self.country));
-        match (read(Field::Number)?, read(Field::Start)?, read(Field::End)?) {
-            (Some(number), None, None) => Ok(Target::Number(number)),
-            (None, Some(start), Some(end)) => Block::new(start, end)
-                .map(Target::Block)
-                .map_err(|error| (Some(Field::End), error.into())),
-            (Some(_), ..) => Err((Some(Field::Number), Problem::TwoTargets)),
-            (None, Some(_), None) => Err((Some(Field::End), Problem::NoTarget)),
-            (None, None, None) if self.layout.has(Field::Number) => {
-                Err((Some(Field::Number), Problem::NoTarget))
-            }
-            (None, None, _) => Err((Some(Field::Start), Problem::NoTarget)),
+    fn note_joined(&self, row: &TableRow, target: Target, intake: &mut Intake<'_>) {
+        let field = if matches!(target, Target::Block(_)) { Field::Start } else { Field::Number };
+        if let [head @ .., tail] = self.layout.places(field)
+            && !head.is_empty()
+        {
+            let head = head.iter().map(|&place| row.cell(place).len()).sum();
+            intake.lengths.note_joined(head, row.cell(*tail));
         }
+    }
+
+    /// Nothing, for a row that is left out.
+    #[inline]
+    fn change(&mut self, row: &TableRow) -> Result<Option<Change>, Fault> {
+        if row.len() > self.width && row.cells().skip(self.width).any(|cell| !cell.is_empty()) {
+            return Err((None, Problem::Wide { found: row.len(), expected: self.width }));
+        } else if let Some(expected) = self.layout.even_width.filter(|width| *width != row.len()) {
+            return Err((None, Problem::Uneven { found: row.len(), expected }));
+        }
+        let action = self.picker.action(&self.layout, row)?;
+        if action == Some(Action::Skip) {
+            let is_cut = self.form == Form::Text
+                && self.layout.conditions.iter().flatten().any(|&place| place >= row.len());
+            return if is_cut { Err((None, Problem::Short)) } else { Ok(None) };
+        }
+        let target = self.target(row)?;
+        let action =
+            action.map_or_else(|| self.picker.despite_unknown_word(&self.layout, row), Ok)?;
+        if action == Action::Delete {
+            return Ok(Some(Change { target, record: None }));
+        }
+        self.seen.has_set = true;
+        let entity = self.entity(row)?;
+        let label_set = self.layout.read(row, Field::LabelSet, spelling::label_set)?.flatten();
+        Ok(Some(Change { target, record: Some(Record { entity, label_set }) }))
+    }
+
+    #[inline]
+    fn target(&mut self, row: &TableRow) -> Result<Target, Fault> {
+        let Self { layout, dialler, seen, .. } = self;
+        dialler.line = row.line.number;
+        let single = layout.read(row, Field::Number, |cell| match cell {
+            [.., b'*'] => dialler.prefix(cell).map(Target::Prefix),
+            _ => dialler.number(cell).map(Target::Number),
+        })?;
+        let mut end = |field| layout.read(row, field, |cell| dialler.number(cell));
+        let target = match (single, end(Field::Start)?, end(Field::End)?) {
+            (Some(single), None, None) => single,
+            (None, Some(start), Some(end)) => {
+                Target::Block(Block::new(start, end).map_err(|error| {
+                    let may_lack_zeros =
+                        layout.places(Field::End).len() > 1 && start.digits() != end.digits();
+                    (
+                        Some(Field::End),
+                        if may_lack_zeros { Problem::JoinedBlock(error) } else { error.into() },
+                    )
+                })?)
+            }
+            (Some(_), ..) => return Err((Some(Field::Number), Problem::TwoTargets)),
+            (None, Some(_), None) => return Err((Some(Field::End), Problem::NoTarget)),
+            (None, None, Some(_)) => return Err((Some(Field::Start), Problem::NoTarget)),
+            (None, None, None) => {
+                let prefix = layout.read(row, Field::Prefix, |cell| dialler.prefix(cell))?;
+                let prefix = prefix.ok_or((
+                    Field::KEYS.into_iter().find(|&key| layout.has(key)),
+                    Problem::NoTarget,
+                ))?;
+                seen.prefix_alone.get_or_insert(row.line.number);
+                return Ok(Target::Prefix(prefix));
+            }
+        };
+        if layout.places(Field::Prefix).last().is_some_and(|&place| !row.cell(place).is_empty()) {
+            if layout.is_named(Field::Prefix) {
+                return Err((Some(Field::Prefix), Problem::PrefixToo));
+            }
+            seen.prefix_beside.get_or_insert(row.line.number);
+        }
+        Ok(target)
     }
 
     #[inline]
     fn entity(&mut self, row: &TableRow) -> Result<Option<Entity>, Fault> {
         let given = given_entity(&self.layout, row)?.map(|(entity, computed)| {
-            self.computed_id = self.computed_id.or(computed.then_some(row.line.number));
+            self.seen.computed_id = self.seen.computed_id.or(computed.then_some(row.line.number));
             entity
         });
         let mapped = match &mut self.operators {
@@ -155,20 +262,43 @@ impl<'a> Table<'a> {
                 let beyond = |&field: &Field| row.len() < self.layout.reach(&[field]);
                 Err((Field::ENTITIES.into_iter().find(beyond), Problem::Short))
             }
-            _ => Ok(given.or(mapped.flatten())),
+            (None, None) => {
+                let mut places =
+                    Field::ENTITIES.into_iter().flat_map(|field| self.layout.places(field));
+                if self.form == Form::Records
+                    && self.layout.has_entity()
+                    && !places.any(|&it| row.has_cell(it))
+                {
+                    self.seen.absent_entity.get_or_insert(row.line.number);
+                }
+                Ok(None)
+            }
+            _ => given
+                .or(mapped.flatten())
+                .map(|entity| self.with_rn_prefix(row, entity))
+                .transpose(),
         }
     }
 
+    /// A routing number that is written with a + has its country code.
     #[inline]
-    fn count(&mut self, row: &TableRow) -> Result<(), Fault> {
-        let agrees = |count: &u64| self.declared.is_none_or(|declared| declared == *count);
-        let read = |cell: &[u8]| spelling::quantity(cell).filter(agrees).ok_or(Problem::Count);
-        self.declared = self.layout.read(row, Field::Count, read)?.or(self.declared);
-        Ok(())
+    fn with_rn_prefix(&self, row: &TableRow, entity: Entity) -> Result<Entity, Fault> {
+        let has_plus =
+            || self.layout.places(Field::Rn).iter().any(|&place| row.cell(place).contains(&b'+'));
+        if self.options.rn_prefix.is_none() || entity.kind != EntityKind::Rn || has_plus() {
+            return Ok(entity);
+        }
+        let id =
+            self.dialler.routing_number(entity.id).map_err(|problem| (Some(Field::Rn), problem))?;
+        Ok(Entity { id, ..entity })
     }
 
-    fn is_row(&self, row: &TableRow) -> bool {
-        row.len() >= self.layout.reach(&Field::ALL) && self.layout.holds_number(row)
+    #[inline]
+    pub(super) fn count(&mut self, row: &TableRow) -> Result<(), Fault> {
+        let agrees = |count: &u64| self.seen.declared.is_none_or(|declared| declared == *count);
+        let read = |cell: &[u8]| spelling::quantity(cell).filter(agrees).ok_or(Problem::Count);
+        self.seen.declared = self.layout.read(row, Field::Count, read)?.or(self.seen.declared);
+        Ok(())
     }
 
     /// The header comes again where files were joined.
@@ -185,7 +315,7 @@ impl<'a> Table<'a> {
         let is_idle = |(place, cell): (usize, &[u8])| match self.layout.field_at(place) {
             _ if cell.is_empty() => true,
             Some(Field::Count) => {
-                self.declared.is_some() && spelling::quantity(cell) == self.declared
+                self.seen.declared.is_some() && spelling::quantity(cell) == self.seen.declared
             }
             Some(_) => false,
             None => !spelling::looks_like_number(cell),
@@ -194,11 +324,76 @@ impl<'a> Table<'a> {
             && row.cells().enumerate().all(is_idle)
     }
 
-    /// `cut` says that the last line is unfinished. Bad rows explain a wrong count, if `refused`.
-    fn check_end(&self, rows: u64, cut: bool, refused: bool) -> Result<(), Error> {
+    /// `cut` says that the last line is unfinished.
+    pub(super) fn finish(mut self, cut: bool, intake: &mut Intake<'_>) -> Result<(), Error> {
+        self.check_positions()?;
+        self.check_count(cut, intake.is_refused())?;
+        match (self.seen.prefix_beside, self.seen.prefix_alone) {
+            (Some(beside), Some(alone)) => {
+                return Err(Error::Misread(format!(
+                    "line {alone} has a prefix and no number, while line {beside} has both; if the number was \
+                     lost, fill it in, and if the row is a prefix, empty that column beside the numbers"
+                )));
+            }
+            (Some(_), None) => self.layout.ignore(Field::Prefix),
+            _ => {}
+        }
+        let Self { layout, seen, .. } = &self;
+        intake.warn(self.picker.warnings(layout).map_err(|row| Error::Misread(row.to_string()))?);
+        intake.warn(self.dialler.warning());
+        intake.warn(self.unused.warnings(layout, self.options, seen.rows));
+        intake.warn(seen.computed_id.map(|line| {
+            format!(
+                "entity ids were kept as a spreadsheet's numbers, first on line {line}; if any \
+                 had leading zeros they are lost, and the column must be formatted as text"
+            )
+        }));
+        intake.warn(seen.absent_entity.map(|line| {
+            format!("the record on line {line} has no element for its route, and gets no entity; if that is meant, give it an empty one")
+        }));
+        let unused = text::list(layout.unused());
+        let used = Field::ALL.into_iter().filter(|&field| layout.has(field));
+        let fields = used.map(|field| (field.name(), layout.column_name(layout.places(field))));
+        intake.preview().fields =
+            fields.chain((!unused.is_empty()).then(|| ("passed over", unused.clone()))).collect();
+        (intake.routing().lacks_column, intake.routing().unused) = (!layout.has_entity(), unused);
+        intake.is_export = layout
+            .places(Field::Count)
+            .iter()
+            .any(|&it| layout.header.cell(it) == EXPORT_COUNT.as_bytes());
+        Ok(())
+    }
+
+    /// Refuses a position that no line reaches. Rows that all delete need no more than their number.
+    fn check_positions(&self) -> Result<(), Error> {
+        let Self { layout, seen, .. } = self;
+        let widest = seen.widest.max(layout.header.len());
+        let is_needed = |field: &Field| {
+            seen.has_set || !(Field::ENTITIES.contains(field) || *field == Field::LabelSet)
+        };
+        let of_fields = Field::ALL
+            .into_iter()
+            .filter(is_needed)
+            .flat_map(|field| layout.places(field))
+            .map(|it| (it, "--columns"));
+        let mut named =
+            of_fields.chain(layout.conditions.iter().flatten().map(|it| (it, "--where")));
+        match named.find(|(place, _)| **place >= widest) {
+            Some((place, flag)) if widest > 0 => Err(Error::Columns(format!(
+                "{flag} names column {}, and no line has more than {widest}: correct it or, if the lines are not \
+                 cut into their columns, give --separator",
+                place + 1
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Bad rows explain a wrong count, if `refused`.
+    fn check_count(&self, cut: bool, refused: bool) -> Result<(), Error> {
+        let rows = self.seen.rows;
         let counted = self.layout.has(Field::Count);
         let incomplete = |why: &str| Err(Error::Incomplete(why.into()));
-        match self.declared {
+        match self.seen.declared {
             Some(declared) if rows < declared => {
                 incomplete(&format!("it says that it has {declared} rows, and has {rows}"))
             }
@@ -208,24 +403,6 @@ impl<'a> Table<'a> {
             None if counted => incomplete("it has a column for its count of rows, and no count"),
             _ => Ok(()),
         }
-    }
-
-    fn notices(&self) -> impl Iterator<Item = String> {
-        let unused = text::list(self.layout.unused());
-        let has_entity = Field::ENTITIES.iter().any(|&field| self.layout.has(field));
-        let no_entity = (!has_entity && !unused.is_empty()).then(|| {
-            format!(
-                "the rows have no entity, as no column is known as rn, sp or operator; if one of \
-                 {unused} is, name it with --columns"
-            )
-        });
-        let computed = self.computed_id.map(|line| {
-            format!(
-                "entity ids were kept as a spreadsheet's numbers, first on line {line}; if any \
-                 had leading zeros they are lost, and the column must be formatted as text"
-            )
-        });
-        no_entity.into_iter().chain(computed)
     }
 }
 
@@ -243,13 +420,4 @@ pub(crate) fn given_entity(
         (Some(_), Some(_)) => Err((Some(Field::Sp), Problem::TwoEntities)),
         (rn, sp) => Ok(rn.or(sp)),
     }
-}
-
-fn deletes(action: &[u8]) -> Result<bool, Problem> {
-    let known = |word: &[u8]| {
-        let actions = [("add", false), ("set", false), ("delete", true)];
-        actions.into_iter().find(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes()))
-    };
-    let found = known(action).or_else(|| known(text::plain(action).as_bytes()));
-    found.map(|(_, deletes)| deletes).ok_or(Problem::Action)
 }

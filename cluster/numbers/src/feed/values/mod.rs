@@ -1,5 +1,7 @@
 //! From a cell to a number, an entity or a name.
 
+pub(super) mod dialling;
 pub(super) mod operators;
+pub(super) mod plan;
 pub(super) mod spelling;
 pub(super) mod text;

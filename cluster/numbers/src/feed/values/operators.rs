@@ -5,48 +5,50 @@ use std::io::Read;
 use enumd_config::Entity;
 use foldhash::fast::RandomState;
 
-use super::text;
+use super::text::{self, Memo};
+use crate::feed::container::decode::Decoded;
 use crate::feed::container::lines::Lines;
 use crate::feed::container::unpack::{self, Form};
 use crate::feed::error::{Error, Problem};
-use crate::feed::formats::columns::{Columns, Field};
+use crate::feed::formats::header;
 use crate::feed::formats::layout::{Fault, Layout};
 use crate::feed::formats::row::TableRow;
 use crate::feed::formats::table::given_entity;
-use crate::feed::report::RowCollector;
+use crate::feed::options::columns::Field;
+use crate::feed::report::SHOWN_WHEN_REFUSED;
+use crate::feed::{BadRows, Options};
 
 type Map<K, V> = std::collections::HashMap<K, V, RandomState>;
 
-/// A country has hundreds of operators, so this many spellings cover any real feed.
-const MAX_REMEMBERED: usize = 10_000;
+/// The largest countries have some thousands of operators. The table is held in memory, several times over.
+const MAX_ROWS: usize = 100_000;
+const MAX_BYTES: usize = 16 << 20;
+
+/// Ways to compare names, from the strictest. The first under which a name is known decides.
+const SPELLINGS: [fn(&str) -> String; 3] =
+    [|name| name.replace("\"\"", "\""), text::unquote, text::fold];
 
 /// Operators by name. One that is listed with neither rn nor sp gives its rows no entity.
 #[derive(Clone, Debug, Default)]
 pub struct Operators {
     exact: Map<Vec<u8>, Option<Entity>>,
-    /// By folded name. `Err` where two operators with different entities fold alike.
-    folded: Map<String, Result<Option<Entity>, ()>>,
+    /// For each of the spellings. `Err` where two operators with different entities are spelt alike.
+    spelt: [Map<String, Result<Option<Entity>, Problem>>; SPELLINGS.len()],
 }
 
 impl Operators {
-    /// Reads a table with the columns `operator` and `rn`, `sp` or both, in any form of a feed.
+    /// Reads a table with the columns `operator` and `rn`, `sp` or both, in any form of a table.
     pub fn read(mut input: impl Read) -> Result<Self, Error> {
         let mut operators = Self::default();
-        let mut no_changes = |_| Ok(());
-        let mut collector = RowCollector::new(&mut no_changes, false);
         unpack::open(&mut input, &mut |text, form| {
-            operators.read_table(Lines::new(text)?, form, &mut collector)
+            operators.read_table(Lines::new(Decoded::new(text)?.input, None), form)
         })?;
-        collector.finish().map(|_| operators)
+        Ok(operators)
     }
 
-    fn read_table(
-        &mut self,
-        mut lines: Lines<'_>,
-        form: Form,
-        collector: &mut RowCollector<'_>,
-    ) -> Result<(), Error> {
-        let (layout, _) = Layout::find(&mut lines, form, &Columns::default(), &[Field::Operator])?;
+    fn read_table(&mut self, mut lines: Lines<'_>, form: Form) -> Result<(), Error> {
+        lines.skip_long_comment()?;
+        let (layout, _) = header::find(&mut lines, form, &Options::default(), &[Field::Operator])?;
         if !layout.has(Field::Rn) && !layout.has(Field::Sp) {
             let seen = text::list(layout.header.cells());
             return Err(Error::Columns(format!(
@@ -54,9 +56,16 @@ impl Operators {
             )));
         }
         let width = if form == Form::Text { layout.header.len() } else { usize::MAX };
-        let mut row = TableRow::default();
+        let (mut row, mut bad, mut rows, mut bytes) =
+            (TableRow::default(), BadRows::default(), 0, 0);
         while row.read(&mut lines, layout.separator, |row| row.len() >= width)? {
-            let added = if row.is_remark() {
+            (rows, bytes) = (rows + 1, bytes + row.line.text.len());
+            let added = if rows > MAX_ROWS || bytes > MAX_BYTES {
+                return Err(Error::Columns(format!(
+                    "a table of operators has at most {MAX_ROWS} rows and {} MiB: list each operator once",
+                    MAX_BYTES >> 20
+                )));
+            } else if row.is_remark() {
                 Ok(())
             } else if row.cells().skip(width).any(|cell| !cell.is_empty()) {
                 Err((None, Problem::Wide { found: row.len(), expected: width }))
@@ -64,10 +73,10 @@ impl Operators {
                 self.add(&layout, &row)
             };
             if let Err(fault) = added {
-                collector.bad(|| layout.describe(&row, &fault));
+                bad.push(SHOWN_WHEN_REFUSED, || layout.describe(&row, &fault));
             }
         }
-        Ok(())
+        if bad.count > 0 { Err(Error::BadRows(bad)) } else { Ok(()) }
     }
 
     fn add(&mut self, layout: &Layout, row: &TableRow) -> Result<(), Fault> {
@@ -76,39 +85,44 @@ impl Operators {
         let name = name.filter(|name| *self.exact.entry(name.clone()).or_insert(entity) == entity);
         for reading in text::readings(&name.ok_or((Some(Field::Operator), Problem::OperatorName))?)
         {
-            let known = self.folded.entry(text::fold(&reading)).or_insert(Ok(entity));
-            if *known != Ok(entity) {
-                *known = Err(());
+            for (spell, names) in SPELLINGS.iter().zip(&mut self.spelt) {
+                let known = names.entry(spell(&reading)).or_insert(Ok(entity));
+                if known.as_ref().is_ok_and(|known| *known != entity) {
+                    *known = Err(Problem::AmbiguousOperator);
+                }
             }
         }
         Ok(())
     }
+
+    fn find(&self, name: &[u8]) -> Result<Option<Entity>, Problem> {
+        let mut spellings = SPELLINGS.iter().zip(&self.spelt);
+        let spelt = || {
+            spellings.find_map(|(spell, names)| {
+                text::readings(name).find_map(|name| names.get(&spell(&name))).cloned()
+            })
+        };
+        self.exact
+            .get(name)
+            .copied()
+            .map(Ok)
+            .or_else(spelt)
+            .unwrap_or(Err(Problem::UnknownOperator))
+    }
 }
 
-/// Looks names up, and remembers those that a feed spells in its own way.
+/// Looks names up, and remembers them as a feed spells them.
 pub(crate) struct Finder<'a> {
     operators: &'a Operators,
-    remembered: Map<Vec<u8>, Option<Option<Entity>>>,
+    remembered: Memo<Result<Option<Entity>, Problem>>,
 }
 
 impl<'a> Finder<'a> {
     pub(crate) fn new(operators: &'a Operators) -> Self {
-        Self { operators, remembered: Map::default() }
+        Self { operators, remembered: Memo::default() }
     }
 
     pub(crate) fn find(&mut self, name: &[u8]) -> Result<Option<Entity>, Problem> {
-        if let Some(&entity) = self.operators.exact.get(name) {
-            return Ok(entity);
-        }
-        let found = self.remembered.get(name).copied().unwrap_or_else(|| {
-            let folded =
-                text::readings(name).find_map(|name| self.operators.folded.get(&text::fold(&name)));
-            let found = folded.and_then(|entity| entity.ok());
-            if self.remembered.len() < MAX_REMEMBERED && name.len() <= u8::MAX.into() {
-                self.remembered.insert(name.into(), found);
-            }
-            found
-        });
-        found.ok_or(Problem::UnknownOperator)
+        self.remembered.get(name, || self.operators.find(name))
     }
 }

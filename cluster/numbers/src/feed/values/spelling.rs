@@ -1,89 +1,29 @@
 //! Numbers and entity ids as people and spreadsheets write them.
 
-use std::str::FromStr;
-
 use enumd_config::{EntityId, Number, NumberError};
 
 use super::text;
-use crate::feed::error::{OptionError, Problem};
-
-/// A country calling code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Country {
-    digits: [u8; 3],
-    len: usize,
-}
-
-impl Country {
-    fn digits(&self) -> &[u8] {
-        &self.digits[..self.len]
-    }
-
-    /// In Italy the 0 of an area code is dialled from abroad too.
-    fn keeps_zero(self) -> bool {
-        self.digits() == b"39"
-    }
-}
-
-impl FromStr for Country {
-    type Err = OptionError;
-
-    fn from_str(text: &str) -> Result<Self, OptionError> {
-        let code = text.strip_prefix('+').or(text.strip_prefix("00")).unwrap_or(text);
-        let mut digits = [0; 3];
-        if !is_digits(code) || code.len() > digits.len() || code.starts_with('0') {
-            return Err(OptionError::Country(text.into()));
-        }
-        digits[..code.len()].copy_from_slice(code.as_bytes());
-        Ok(Self { digits, len: code.len() })
-    }
-}
-
-#[inline]
-pub(crate) fn number(cell: &[u8], country: Option<Country>) -> Result<Number, Problem> {
-    if cell.strip_prefix(b"+").unwrap_or(cell).iter().all(u8::is_ascii_digit) {
-        return dialled(cell, country);
-    }
-    let text = text::plain(cell);
-    match computed(&text)? {
-        Some(_) if country.is_some_and(Country::keeps_zero) => Err(Problem::LostZeros),
-        Some(digits) => dialled(digits.as_bytes(), country),
-        None => dialled(unpunctuated(&text)?.as_bytes(), country),
-    }
-}
-
-/// `digits` may start with +, 00 or a trunk 0.
-#[inline]
-fn dialled(digits: &[u8], country: Option<Country>) -> Result<Number, Problem> {
-    if let Some(international) = digits.strip_prefix(b"+").or(digits.strip_prefix(b"00")) {
-        return Ok(Number::from_digits(international)?);
-    }
-    let Some(country) = country else {
-        return match digits {
-            [b'0', ..] => Err(Problem::National),
-            _ => Ok(Number::from_digits(digits)?),
-        };
-    };
-    let national = digits.strip_prefix(b"0").filter(|_| !country.keeps_zero()).unwrap_or(digits);
-    let len = country.len + national.len();
-    let mut buffer = [0; Number::MAX_DIGITS];
-    let whole = buffer.get_mut(..len).ok_or(NumberError::Length(len))?;
-    whole[..country.len].copy_from_slice(country.digits());
-    whole[country.len..].copy_from_slice(national);
-    Ok(Number::from_digits(whole)?)
-}
+use crate::feed::error::Problem;
 
 /// The digits of a number as people write it, after its + if it has one.
-fn unpunctuated(text: &str) -> Result<String, Problem> {
+pub(crate) fn unpunctuated(
+    text: &str,
+    keeps_zero: impl Fn(&str) -> bool,
+) -> Result<String, Problem> {
     /// A slash further in starts a second number, as in 12025550101/02.
     const MAX_AREA_CODE: usize = 6;
+    let single_digits = text.split('.').take_while(|label| label.len() == 1).count();
     if text.starts_with('-') || is_date(text) {
         return Err(Problem::NotDigits);
+    } else if text.contains("..") {
+        return Err(Problem::Range);
+    } else if single_digits >= Number::MIN_DIGITS {
+        return Err(Problem::Reversed);
     }
     let mut bare = text.strip_prefix("tel:").unwrap_or(text).replace([' ', '-', '.'], "");
     let abroad = bare.trim_start_matches('(');
-    let code = abroad.strip_prefix('+').or(abroad.strip_prefix("00"));
-    if code.is_some_and(|code| !code.starts_with("39")) {
+    let after_exit = abroad.strip_prefix('+').or(abroad.strip_prefix("00"));
+    if after_exit.is_some_and(|rest| !keeps_zero(rest.split('(').next().unwrap_or(rest))) {
         bare = bare.replacen("(0)", "", 1);
     }
     bare.retain(|c| c != '(' && c != ')');
@@ -94,6 +34,11 @@ fn unpunctuated(text: &str) -> Result<String, Problem> {
         Some(other) => Err(NumberError::Character(other).into()),
         None => Ok(bare),
     }
+}
+
+/// A prefix less the marks for the digits that follow it, as in `4477*` and `7700 9xx xxx`.
+pub(crate) fn without_wildcards(text: &str) -> &str {
+    text.trim_end_matches(['*', 'x', 'X', ' ', '-', '%'])
 }
 
 /// The digits of a value that a program printed as a quantity: `1234.0`, `1,234,567`, or
@@ -174,6 +119,13 @@ pub(crate) fn looks_like_number(cell: &[u8]) -> bool {
     digits >= 3 && digits > 2 * letters && !text.split([' ', 'T']).any(is_date)
 }
 
+/// The same for a prefix, which may have a single digit.
+pub(crate) fn looks_like_prefix(cell: &[u8]) -> bool {
+    let text = text::plain(cell);
+    let digits = without_wildcards(&text);
+    is_digits(&digits.replace(['+', ' '], "")) || looks_like_number(digits.as_bytes())
+}
+
 /// 2026-12-21, 21.12.2026 or 12/21/2026.
 pub(crate) fn is_date(text: &str) -> bool {
     let within = |part: &str, range: std::ops::RangeInclusive<u16>| {
@@ -193,73 +145,13 @@ fn is_none(text: &str) -> bool {
     text.is_empty() || text.eq_ignore_ascii_case("none")
 }
 
-fn is_digits(text: &str) -> bool {
+pub(crate) fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn read(text: &str, country: &str) -> Result<String, Problem> {
-        number(text.as_bytes(), country.parse().ok()).map(|number| number.to_string())
-    }
-
-    #[test]
-    fn every_spelling_of_a_number_gives_its_digits() {
-        for text in [
-            "+44 7700 900001",
-            "0044 7700-900001",
-            "(+44) 7700 900001",
-            "+44 (0)7700 900001",
-            "+44.7700900001",
-            "tel:+44-7700-900001",
-            "\u{202a}+44\u{a0}7700\u{2011}900001\u{202c}",
-            "４４７７００９００００１",
-            "=\"447700900001\"",
-            "'447700900001",
-            "447700900001.0",
-            "447,700,900,001",
-            "447.700.900.001,00",
-            "4.47700900001E+11",
-            "4,4770090000100e11",
-        ] {
-            assert_eq!(read(text, "").unwrap(), "447700900001", "{text}");
-        }
-    }
-
-    #[test]
-    fn a_country_takes_the_place_of_the_trunk_zero_except_in_italy() {
-        for text in
-            ["07700 900001", "7700900001", "07700/900001", "+447700900001", "00447700900001"]
-        {
-            assert_eq!(read(text, "44").unwrap(), "447700900001", "{text}");
-        }
-        assert_eq!(read("01.99.00.12.00", "33").unwrap(), "33199001200");
-        assert_eq!(read("06 5550101", "39").unwrap(), "39065550101");
-        assert_eq!(read("+39 (0)6 5550101", "").unwrap(), "39065550101");
-        assert!(matches!(read("65550101.0", "39"), Err(Problem::LostZeros)));
-        assert!(matches!(read("07700900001", ""), Err(Problem::National)));
-    }
-
-    #[test]
-    fn what_could_be_another_number_is_refused() {
-        for text in ["4.47701E+11", "4,47701E+11", "4E+11", "4.477009009e11"] {
-            assert!(matches!(read(text, ""), Err(Problem::Scientific)), "{text}");
-            assert!(matches!(entity_id(text.as_bytes()), Err(Problem::Scientific)), "{text}");
-        }
-        for text in [
-            "12025550101.5",
-            "2026-12-21",
-            "21.12.2026",
-            "-12025550101",
-            "12025550101/02",
-            "1202555x101",
-            "+",
-        ] {
-            assert!(read(text, "").is_err() && read(text, "1").is_err(), "{text}");
-        }
-    }
 
     #[test]
     fn an_entity_id_keeps_its_zeros_and_its_hex() {

@@ -2,6 +2,7 @@
 //! so a feed is read as bytes, and only the rare cell with other letters is decoded.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::Encoding;
@@ -38,10 +39,46 @@ pub(crate) fn readings(bytes: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
     utf8.map(Cow::Borrowed).into_iter().chain(decoded)
 }
 
-/// A name less what people vary: case, spacing, quotes, and how accents are composed.
+/// A name less its quotes, its spacing and how its accents are composed.
+pub(crate) fn unquote(name: &str) -> String {
+    let counts = |c: &char| !c.is_whitespace() && !is_invisible(*c) && !"\"'«»“”„‘’".contains(*c);
+    name.nfkc().filter(counts).collect()
+}
+
+/// A name less all that people vary: also case, hyphens and underscores.
 pub(crate) fn fold(name: &str) -> String {
-    let counts = |c: &char| !c.is_whitespace() && !is_invisible(*c) && !"_-\"'".contains(*c);
-    name.nfkc().flat_map(char::to_lowercase).filter(counts).collect()
+    unquote(name).chars().flat_map(char::to_lowercase).filter(|c| !"_-".contains(*c)).collect()
+}
+
+/// Whether a cell has the word that the user gave, whatever its case, quotes, spacing and encoding.
+pub(crate) fn says(cell: &[u8], word: &str) -> bool {
+    let word = unquote(word).to_lowercase();
+    readings(cell).any(|reading| unquote(&reading).to_lowercase() == word)
+}
+
+/// Remembers what was made of each value of a column, as such columns have few.
+pub(crate) struct Memo<T>(HashMap<Vec<u8>, T, foldhash::fast::RandomState>);
+
+impl<T> Default for Memo<T> {
+    fn default() -> Self {
+        Self(HashMap::default())
+    }
+}
+
+impl<T: Clone> Memo<T> {
+    #[inline]
+    pub(crate) fn get(&mut self, cell: &[u8], work_out: impl FnOnce() -> T) -> T {
+        /// A country has hundreds of operators, so this many spellings cover any real feed.
+        const MAX_REMEMBERED: usize = 10_000;
+        const LONGEST: usize = 1024;
+        self.0.get(cell).cloned().unwrap_or_else(|| {
+            let value = work_out();
+            if self.0.len() < MAX_REMEMBERED && cell.len() <= LONGEST {
+                self.0.insert(cell.into(), value.clone());
+            }
+            value
+        })
+    }
 }
 
 /// A value in plain ASCII where it can be, less the marks that keep it text in a spreadsheet.
@@ -65,17 +102,27 @@ fn is_invisible(c: char) -> bool {
     matches!(c, '\0' | '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}')
 }
 
+pub(crate) fn likeliest_encoding<'a>(
+    pieces: impl IntoIterator<Item = &'a [u8]>,
+) -> &'static Encoding {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    pieces.into_iter().for_each(|piece| _ = detector.feed(piece, false));
+    detector.guess(None, Utf8Detection::Allow)
+}
+
 /// A value as it is safe to print on a terminal, in its likeliest encoding.
 pub(crate) fn show(bytes: &[u8]) -> String {
+    show_up_to(bytes, MAX_SHOWN)
+}
+
+pub(crate) fn show_up_to(bytes: &[u8], characters: usize) -> String {
     let text = str::from_utf8(bytes).map(Cow::Borrowed).unwrap_or_else(|_| {
-        let start = &bytes[..bytes.len().min(4 * MAX_SHOWN)];
-        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        detector.feed(start, false);
-        detector.guess(None, Utf8Detection::Deny).decode_without_bom_handling(start).0
+        let start = &bytes[..bytes.len().min(4 * characters)];
+        likeliest_encoding([start]).decode_without_bom_handling(start).0
     });
     let mut shown = String::new();
     for (place, c) in text.chars().enumerate() {
-        if place == MAX_SHOWN {
+        if place == characters {
             return shown + "...";
         } else if c.is_control() || is_invisible(c) {
             shown.extend(c.escape_default());

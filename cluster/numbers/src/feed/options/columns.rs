@@ -7,11 +7,29 @@ use crate::feed::error::OptionError;
 /// The header of an export's count. No other feed has it, so it is known without `--columns`.
 pub(crate) const EXPORT_COUNT: &str = "enumd_rows";
 
+/// Headers that mean the action only if their column holds words for one.
+pub(crate) const LIKELY_ACTION_HEADERS: [&str; 13] = [
+    "operation",
+    "operation type",
+    "operation code",
+    "action type",
+    "action code",
+    "change",
+    "change type",
+    "transaction",
+    "transaction type",
+    "command",
+    "cmd",
+    "opcode",
+    "op",
+];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Field {
     Number,
     Start,
     End,
+    Prefix,
     Rn,
     Sp,
     Operator,
@@ -21,10 +39,11 @@ pub(crate) enum Field {
 }
 
 impl Field {
-    pub(crate) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::Number,
         Self::Start,
         Self::End,
+        Self::Prefix,
         Self::Rn,
         Self::Sp,
         Self::Operator,
@@ -32,7 +51,9 @@ impl Field {
         Self::Action,
         Self::Count,
     ];
-    pub(crate) const TARGETS: [Self; 3] = [Self::Number, Self::Start, Self::End];
+    pub(crate) const TARGETS: [Self; 4] = [Self::Number, Self::Start, Self::End, Self::Prefix];
+    /// A feed has one of these at least.
+    pub(crate) const KEYS: [Self; 3] = [Self::Number, Self::Start, Self::Prefix];
     pub(crate) const ENTITIES: [Self; 3] = [Self::Rn, Self::Sp, Self::Operator];
 
     pub(crate) fn name(self) -> &'static str {
@@ -45,6 +66,7 @@ impl Field {
             Self::Number => &["number", "dn", "tn", "msisdn"],
             Self::Start => &["start", "bdn", "sdn"],
             Self::End => &["end", "edn"],
+            Self::Prefix => &["prefix"],
             Self::Rn => &["rn", "lrn", "route", "routing number"],
             Self::Sp => &["sp"],
             Self::Operator => &["operator"],
@@ -64,24 +86,28 @@ impl Columns {
         self.0.iter().find(|(named, _)| *named == field).map(|(_, column)| column.as_str())
     }
 
-    /// Whether `field` may be found by its usual headers. Naming the number turns off start and
-    /// end, and naming one entity the others, which is how a column of dates called "start" is
+    /// Whether `field` may be found by its usual headers. Naming one kind of target turns off
+    /// the others, and so does naming one entity, which is how a column of dates called "start" is
     /// ignored. One end of a block still leaves the other to be found.
     pub(crate) fn leaves_open(&self, field: Field) -> bool {
         let rivals: &[Field] = match field {
-            Field::Number => &Field::TARGETS,
-            Field::Start | Field::End => &[Field::Number, field],
+            Field::Number | Field::Prefix => &Field::TARGETS,
+            Field::Start | Field::End => &[Field::Number, Field::Prefix, field],
             Field::Rn | Field::Sp | Field::Operator => &Field::ENTITIES,
             _ => &[field],
         };
         rivals.iter().all(|&rival| self.get(rival).is_none())
     }
 
+    /// Each header or position that it names.
+    pub(crate) fn named(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().flat_map(|(_, column)| parts(column))
+    }
+
     /// Whether the rows can be read with no header.
     pub(crate) fn are_positions(&self) -> bool {
-        let mut given = self.0.iter().flat_map(|(_, column)| parts(column));
         Field::TARGETS.iter().any(|&field| self.get(field).is_some())
-            && given.all(|part| position(part).is_some())
+            && self.named().all(|part| position(part).is_some())
     }
 }
 

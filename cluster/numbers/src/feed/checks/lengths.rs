@@ -1,0 +1,263 @@
+//! Holds a feed's numbers to their countries' plans. Real files have some odd numbers, such as short
+//! codes, so it is the share of them that tells of a misreading.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use enumd_config::{Block, Digits, Number};
+
+use crate::Target;
+use crate::feed::error::Error;
+use crate::feed::report::rows;
+use crate::feed::values::plan::{Extent, Fit, Patterns, Plan};
+
+/// One row in this many may fit no plan without a warning. France's real list has one in 65.
+const TOLERATED: u64 = 20;
+/// The first rows are held to their plan's pattern, and later ones of a usual length are not.
+const SAMPLED: u64 = 100;
+/// No range of a real allocation is this large, unless it is also round.
+const HUGE_BLOCK: u64 = 100_000_000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Misfit {
+    Short,
+    Long,
+    /// It has no country code, or is of no kind that its country has.
+    Odd,
+}
+
+/// Rows that have one thing wrong with them.
+#[derive(Clone, Copy, Default)]
+struct Found {
+    count: u64,
+    first: Option<(u64, Target)>,
+}
+
+impl Found {
+    fn add(&mut self, line: u64, target: Target) {
+        self.count += 1;
+        self.first.get_or_insert((line, target));
+    }
+}
+
+/// The widths of the cells that are joined to make numbers, as sets of bits.
+#[derive(Default)]
+struct Joined {
+    heads: u32,
+    tails: u32,
+    tail_had_zero: bool,
+}
+
+/// The rows of each length, by their first three digits.
+type Counts = HashMap<Digits, [u64; Number::MAX_DIGITS + 1], foldhash::fast::RandomState>;
+
+#[derive(Default)]
+pub(crate) struct Lengths {
+    patterns: Patterns,
+    rows: u64,
+    /// For each kind of target.
+    counts: [Counts; 3],
+    misfits: [Found; 3],
+    /// Of the first rows, those whose length is usual and whose digits are not.
+    unlikely: Found,
+    /// Misfits that are the first row, and the last so far.
+    edges: [Option<(u64, Target)>; 2],
+    trunk_zeros: Found,
+    vast_blocks: Found,
+    joined: Option<Joined>,
+}
+
+impl Lengths {
+    #[inline]
+    pub(crate) fn note(&mut self, target: Target, line: u64) {
+        let digits = target.start();
+        self.rows += 1;
+        let first = digits.first(3);
+        self.counts[target.kind() as usize].entry(first).or_default()[digits.count()] += 1;
+        let misfit = match Plan::of(first) {
+            Some(plan) => self.misfit(plan, target, line),
+            // One or two digits may begin several country codes.
+            None => (digits.count() >= 3).then_some(Misfit::Odd),
+        };
+        self.edges[usize::from(self.rows > 1)] = misfit.map(|_| (line, target));
+        if let Some(misfit) = misfit {
+            self.misfits[misfit as usize].add(line, target);
+        }
+        if matches!(target, Target::Block(block) if is_vast(block)) {
+            self.vast_blocks.add(line, target);
+        }
+    }
+
+    #[inline]
+    fn misfit(&mut self, plan: &'static Plan, target: Target, line: u64) -> Option<Misfit> {
+        let digits = target.start();
+        let length = digits.count() - plan.code.len();
+        let extent =
+            if matches!(target, Target::Prefix(_)) { Extent::Prefix } else { Extent::Whole };
+        let (is_usual, is_usual_less_one) = match extent {
+            Extent::Whole => (plan.usual.has(length), plan.usual.has(length - 1)),
+            Extent::Prefix => (length <= plan.possible.most(), length > 0),
+        };
+        if is_usual_less_one
+            && !plan.keeps_zero
+            && digits.first(plan.code.len() + 1).value().is_multiple_of(10)
+        {
+            self.trunk_zeros.add(line, target);
+            return None;
+        } else if is_usual && self.rows > SAMPLED {
+            return None;
+        }
+        let fit =
+            self.patterns.fit(plan, &digits.to_string().as_bytes()[plan.code.len()..], extent);
+        if is_usual && fit < Fit::Plausible {
+            self.unlikely.add(line, target);
+        }
+        match length {
+            _ if is_usual || fit >= Fit::Likely => None,
+            _ if extent == Extent::Prefix => Some(Misfit::Odd),
+            _ if length < plan.usual.least() => Some(Misfit::Short),
+            _ if length > plan.usual.most() => Some(Misfit::Long),
+            _ => Some(Misfit::Odd),
+        }
+    }
+
+    /// Notes a number that was joined from `head` digits and `tail`.
+    pub(crate) fn note_joined(&mut self, head: usize, tail: &[u8]) {
+        let joined = self.joined.get_or_insert_default();
+        joined.heads |= 1 << head.min(Number::MAX_DIGITS);
+        joined.tails |= 1 << tail.len().min(Number::MAX_DIGITS);
+        joined.tail_had_zero |= tail.starts_with(b"0") && tail.len() > 1;
+    }
+
+    /// The warnings, or the refusal. A file with no `--country` may be of a private plan, and is not refused
+    /// for its lengths alone.
+    pub(crate) fn judge(&self, has_country: bool) -> Result<Vec<String>, Error> {
+        let [short, long, odd] = self.misfits;
+        let lost_zeros = |it: &Joined| {
+            it.heads.count_ones() == 1 && it.tails.count_ones() > 1 && !it.tail_had_zero
+        };
+        if let Some((line, target)) =
+            short.first.filter(|_| self.joined.as_ref().is_some_and(lost_zeros))
+        {
+            return Err(Error::Misread(format!(
+                "line {line} gives {target}, which is too short, and no value of the joined column begins with 0, \
+                 so a spreadsheet has likely taken the leading zeros; export it again with the column formatted as \
+                 text or, if the lengths are meant, give --any-length"
+            )));
+        }
+        let count = short.count + long.count + odd.count;
+        let most = [Misfit::Odd, Misfit::Long, Misfit::Short]
+            .into_iter()
+            .max_by_key(|it| self.misfits[*it as usize].count);
+        let in_bulk = most
+            .and_then(|most| self.in_bulk(most, self.misfits[most as usize], count, has_country));
+        let edges: Vec<_> = self.edges.iter().flatten().collect();
+        let misfits = match in_bulk {
+            Some(message) if has_country && 2 * (short.count + long.count) > self.rows => {
+                return Err(Error::Misread(message));
+            }
+            _ if count == 1 && self.rows > 2 && edges.len() == 1 => Some(record_warning(&edges)),
+            Some(message) if count * TOLERATED >= self.rows => Some(message),
+            _ if count > 0 && count == edges.len() as u64 => Some(record_warning(&edges)),
+            _ if 2 * self.unlikely.count > self.rows.min(SAMPLED) => {
+                self.unlikely_warning(has_country)
+            }
+            _ => None,
+        };
+        let trunk_zeros = self.trunk_zeros.first.map(|(line, target)| {
+            format!(
+                "line {line} gives {target}, with a trunk 0 after the country code, which no call will match \
+                 ({} in all); remove the 0 or, if it is meant, give --any-length",
+                rows(self.trunk_zeros.count)
+            )
+        });
+        let vast_blocks = self.vast_blocks.first.map(|(line, target)| {
+            format!(
+                "line {line} gives the block {target}, which spans countries or is too large to be one allocation \
+                 ({} in all); correct its ends or, if they are meant, give --any-length",
+                rows(self.vast_blocks.count)
+            )
+        });
+        Ok([misfits, trunk_zeros, vast_blocks].into_iter().flatten().collect())
+    }
+
+    fn in_bulk(
+        &self,
+        misfit: Misfit,
+        found: Found,
+        count: u64,
+        has_country: bool,
+    ) -> Option<String> {
+        let (line, target) = found.first?;
+        let plan = Plan::of(target.start());
+        let fault = match (plan, misfit) {
+            (None, _) => "begins with no country code".into(),
+            (Some(plan), Misfit::Short) => format!("is too short for +{}", plan.code),
+            (Some(plan), Misfit::Long) => format!("is too long for +{}", plan.code),
+            (Some(plan), Misfit::Odd) => format!("has a length that is not used in +{}", plan.code),
+        };
+        let may_have_lost_zeros = self.joined.is_some() || plan.is_some_and(|plan| plan.keeps_zero);
+        let remedies = [
+            (!has_country).then_some("if they are national, give --country"),
+            (has_country && misfit != Misfit::Short).then_some("check --country and --columns"),
+            (misfit == Misfit::Short)
+                .then_some("if they are prefixes, name their column with --columns prefix=COLUMN"),
+            (misfit == Misfit::Short && may_have_lost_zeros)
+                .then_some("if a spreadsheet took leading zeros, export the file again as text"),
+            Some("if they are meant, as in a private plan, give --any-length"),
+        ];
+        let remedies = Vec::from_iter(remedies.into_iter().flatten()).join("; ");
+        Some(format!(
+            "no numbering plan has the numbers of {count} of the {}: line {line} gives {target}, which {fault}; {remedies}",
+            rows(self.rows)
+        ))
+    }
+
+    fn unlikely_warning(&self, has_country: bool) -> Option<String> {
+        let (line, target) = self.unlikely.first?;
+        let code = Plan::of(target.start())?.code;
+        let remedy =
+            if has_country { "check --country" } else { "if they are national, give --country" };
+        Some(format!(
+            "most of the first rows are not like their country's numbers: line {line} gives {target}, and no \
+             number of +{code} begins so; {remedy}; if they are meant, give --any-length"
+        ))
+    }
+
+    /// The rows of each country, kind and length, the most first.
+    pub(crate) fn counts(&self) -> Vec<(String, u64)> {
+        let mut counts = HashMap::<String, u64>::new();
+        for (kind, by_first) in ["numbers", "blocks", "prefixes"].iter().zip(&self.counts) {
+            for (first, by_length) in by_first {
+                let country =
+                    Plan::of(*first).map_or("no country".into(), |plan| format!("+{}", plan.code));
+                for (length, count) in by_length.iter().enumerate().filter(|(_, count)| **count > 0)
+                {
+                    *counts.entry(format!("{country}, {kind} of length {length}")).or_default() +=
+                        count;
+                }
+            }
+        }
+        let mut counts = Vec::from_iter(counts);
+        counts.sort_by_key(|(what, count)| (Reverse(*count), what.clone()));
+        counts
+    }
+}
+
+fn record_warning(edges: &[&(u64, Target)]) -> String {
+    let given =
+        Vec::from_iter(edges.iter().map(|(line, target)| format!("line {line} gives {target}")));
+    format!(
+        "{}, which unlike the other rows fits no numbering plan; if that is a header or trailer record, remove it \
+         or pick the rows with --where; if it is meant, give --any-length",
+        given.join(", and ")
+    )
+}
+
+fn is_vast(block: Block) -> bool {
+    const ROUND: u64 = 1_000_000;
+    let code = |number: Number| Plan::of(number.into()).map(|plan| plan.code);
+    let is_round =
+        block.start().value().is_multiple_of(ROUND) && block.size().is_multiple_of(ROUND);
+    code(block.start()) != code(block.end()) || (block.size() > HUGE_BLOCK && !is_round)
+}

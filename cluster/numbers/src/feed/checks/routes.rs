@@ -1,0 +1,121 @@
+//! Judges a feed's routes, beside those that the cards hold.
+
+use enumd_config::{Entity, EntityKind};
+
+use crate::feed::error::Error;
+use crate::feed::report::{Report, rows};
+use crate::feed::values::plan::{Extent, Fit, Patterns, Plan};
+use crate::{Change, Difference, Impact, Record};
+
+/// A feed writes all its routing numbers one way, so the first few tell.
+const SAMPLED: u64 = 20;
+
+/// What the rows said of routes.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Routing {
+    with_entity: u64,
+    without: u64,
+    /// The warning, if a routing number reads as a national number.
+    pub(crate) national_rn: Option<String>,
+    /// The file is a table with no column for an entity.
+    pub(crate) lacks_column: bool,
+    /// The headers of the columns that were passed over, as a list for a message.
+    pub(crate) unused: String,
+}
+
+/// The terms on which a feed is loaded.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Terms {
+    pub replace: bool,
+    pub force: bool,
+    /// A warning refuses the feed.
+    pub strict: bool,
+    /// The system's answers say of which country a routing number is.
+    pub national_rns: bool,
+}
+
+impl Routing {
+    #[inline]
+    pub(crate) fn note(&mut self, change: Change, line: u64) {
+        match change.record {
+            Some(Record { entity: Some(entity), .. }) => {
+                self.with_entity += 1;
+                if self.with_entity <= SAMPLED && self.national_rn.is_none() {
+                    self.national_rn = Plan::of(change.target.start())
+                        .and_then(|plan| national_rn(plan, entity, line));
+                }
+            }
+            Some(_) => self.without += 1,
+            None => {}
+        }
+    }
+
+    /// The warning or the refusal for a feed in which no row has a route.
+    fn judge_absence(&self, erased: u64, force: bool) -> Result<Option<String>, Error> {
+        let Self { lacks_column, unused, .. } = self;
+        let cause = match lacks_column {
+            true => "no column is known as rn, sp or operator",
+            false => "their column is empty",
+        };
+        let remedy = match unused.is_empty() {
+            true => "add a column of routes, and name it with --columns".into(),
+            false => format!("if one of {unused} has the routes, name it with --columns rn=COLUMN"),
+        };
+        if self.with_entity > 0 || self.without == 0 || force {
+            Ok(None)
+        } else if *lacks_column && erased > 0 {
+            Err(Error::Misread(format!(
+                "the file would erase the routes of {}, as {cause}; {remedy}; if the numbers go back to their \
+                 blocks, give --delete; to store them with no entity, give --force",
+                rows(erased)
+            )))
+        } else {
+            let is_doubtful = !unused.is_empty() && (*lacks_column || erased > 0);
+            Ok(is_doubtful.then(|| format!("the rows have no entity, as {cause}; {remedy}")))
+        }
+    }
+}
+
+fn national_rn(plan: &'static Plan, entity: Entity, line: u64) -> Option<String> {
+    let id = entity.id.to_string();
+    let national = id.strip_prefix('0').filter(|_| !plan.keeps_zero).unwrap_or(&id);
+    let is_national = entity.kind == EntityKind::Rn
+        && plan.usual.has(national.len())
+        && Patterns::default().fit(plan, national.as_bytes(), Extent::Whole) >= Fit::Likely;
+    let has_code = id.strip_prefix(plan.code).is_some_and(|rest| plan.usual.has(rest.len()));
+    (is_national && !has_code).then(|| {
+        format!(
+            "the routing number {id} on line {line} is national, and would be sent as the international +{id}; \
+             give --rn-prefix {}, or have the answers name its country with chg-enumopts:rncontext=yes",
+            plan.code
+        )
+    })
+}
+
+impl Report {
+    /// Adds the warnings that depend on what the cards hold, and says whether the feed may be loaded.
+    /// There is no `impact` if the cards cannot tell it.
+    pub fn weigh(&mut self, impact: Option<&Impact>, terms: Terms) -> Result<(), Error> {
+        self.preview.sample = impact.map(|impact| impact.sample.clone());
+        let impact = impact.cloned().unwrap_or_default();
+        self.warnings.extend(self.routing.judge_absence(impact.erased, terms.force)?);
+        self.warnings.extend(self.routing.national_rn.take().filter(|_| !terms.national_rns));
+        if let Some(Difference { target, old: Some(old), new: Some(new) }) = impact.lost_zeros {
+            self.warnings.push(format!(
+                "{target} is given {new}, where the database has {old}, so a spreadsheet may have taken the \
+                 leading zeros; export the file again with the column formatted as text"
+            ));
+        }
+        if terms.replace && !terms.force && 2 * impact.rerouted > impact.routed {
+            return Err(Error::Misread(format!(
+                "the replacement would change or erase {} of the {} routes that it has rows for, as a wrong \
+                 column would; check it with --dry-run and, if that is meant, add --force",
+                impact.rerouted, impact.routed
+            )));
+        }
+        if terms.strict && !self.warnings.is_empty() {
+            return Err(Error::Doubted(std::mem::take(&mut self.warnings)));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,49 @@
+//! How to read a feed: the flags of `enumd numbers import`, each checked as it is parsed.
+
+mod actions;
+pub(super) mod columns;
+mod digits;
+mod separator;
+mod where_clause;
+
+use std::io;
+use std::sync::Arc;
+
+pub(super) use self::actions::Action;
+pub use self::actions::Actions;
+pub use self::columns::Columns;
+pub use self::digits::{Country, LeadingDigits};
+pub use self::separator::Separator;
+pub use self::where_clause::Condition;
+use super::Operators;
+use crate::{Record, Target};
+
+/// Gives what the database holds for exactly this target.
+pub type Stored = Arc<dyn Fn(Target) -> io::Result<Option<Record>>>;
+
+#[derive(Clone, Default)]
+pub struct Options {
+    /// The columns that are not known by their headers. The default names none.
+    pub columns: Columns,
+    /// Picks rows. A row must meet them for every column that they name.
+    pub conditions: Vec<Condition>,
+    pub actions: Option<Actions>,
+    /// Every row deletes.
+    pub delete: bool,
+    pub separator: Option<Separator>,
+    /// The XML element that is a row.
+    pub record: Option<String>,
+    /// Marks numbers as national.
+    pub country: Option<Country>,
+    pub dn_prefix: Option<LeadingDigits>,
+    pub rn_prefix: Option<LeadingDigits>,
+    pub operators: Option<Operators>,
+    /// Of two blocks that overlap, the narrower counts, and not the later.
+    pub narrowest_wins: bool,
+    /// The numbers are held to no country's numbering plan.
+    pub any_length: bool,
+    /// Leaves bad rows out, where they would refuse the feed.
+    pub skip_bad: bool,
+    /// For a PDBI command that changes part of a row. Without it, the database is taken as empty.
+    pub stored: Option<Stored>,
+}

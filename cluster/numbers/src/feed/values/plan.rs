@@ -1,0 +1,184 @@
+//! What is known of each country's numbers. Plans change and private ones exist, so a plan only
+//! chooses between readings, and judges a file as a whole.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use enumd_config::Digits;
+use regex_automata::hybrid::dfa::{Cache, DFA};
+use regex_automata::util::{start, syntax};
+use regex_automata::{Anchored, MatchKind};
+
+/// From libphonenumber's data, by `build.rs`.
+static PLANS: &[Plan] = include!(concat!(env!("OUT_DIR"), "/plans.rs"));
+
+/// The plan of the numbers that begin with each three digits. No country code begins another.
+static BY_FIRST_DIGITS: LazyLock<Vec<Option<&Plan>>> = LazyLock::new(|| {
+    let plan = |first: String| PLANS.iter().find(|plan| first.starts_with(plan.code));
+    (0..1000).map(|first| plan(format!("{first:03}"))).collect()
+});
+
+/// Lengths and patterns are those of the national number: what follows the country code.
+pub(crate) struct Plan {
+    pub(crate) code: &'static str,
+    /// What is dialled before a national number, if anything.
+    pub(crate) trunk: &'static str,
+    /// What is dialled before a country code, the longest first.
+    pub(crate) international: &'static [&'static str],
+    /// As in Italy, where the 0 of an area code is dialled from abroad too.
+    pub(crate) keeps_zero: bool,
+    pub(crate) possible: Lengths,
+    /// Those of mobile numbers and of a common fixed line.
+    pub(crate) usual: Lengths,
+    /// A loose pattern for all its numbers.
+    general: &'static str,
+    /// A pattern for the ranges that are in use.
+    assigned: &'static str,
+}
+
+/// A set that is not empty, with a bit for each length.
+#[derive(Clone, Copy)]
+pub(crate) struct Lengths(u32);
+
+impl Lengths {
+    #[inline]
+    pub(crate) fn has(self, length: usize) -> bool {
+        length < u32::BITS as usize && self.0 >> length & 1 == 1
+    }
+
+    pub(crate) fn least(self) -> usize {
+        self.0.trailing_zeros() as usize
+    }
+
+    pub(crate) fn most(self) -> usize {
+        self.0.ilog2() as usize
+    }
+}
+
+impl Plan {
+    pub(crate) fn of_code(code: &str) -> Option<&'static Self> {
+        PLANS.iter().find(|plan| plan.code == code)
+    }
+
+    /// The plan whose country code `digits` begin with.
+    #[inline]
+    pub(crate) fn of(digits: Digits) -> Option<&'static Self> {
+        let first = digits.first(3);
+        let padded = first.value() * Digits::POWERS[3 - first.count()];
+        BY_FIRST_DIGITS[padded as usize].filter(|plan| plan.code.len() <= digits.count())
+    }
+
+    /// Whether `digits` have a country code and a length that it can have.
+    pub(crate) fn is_possible(digits: Digits) -> bool {
+        Self::of(digits).is_some_and(|plan| plan.possible.has(digits.count() - plan.code.len()))
+    }
+}
+
+/// Whether digits are a whole number, or only its beginning.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Extent {
+    Whole,
+    Prefix,
+}
+
+/// How well digits fit a plan, from worst to best.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Fit {
+    Impossible,
+    /// In its length alone.
+    Length,
+    /// It has the general pattern.
+    Plausible,
+    /// It has that and a usual length, or it is in a range that is in use.
+    Likely,
+    /// It has a usual length, and is in a range that is in use.
+    Typical,
+}
+
+/// The plans' patterns, each compiled when it is first needed.
+#[derive(Default)]
+pub(crate) struct Patterns(
+    HashMap<(&'static str, bool), (DFA, Cache), foldhash::fast::RandomState>,
+);
+
+impl Patterns {
+    pub(crate) fn fit(&mut self, plan: &'static Plan, national: &[u8], extent: Extent) -> Fit {
+        let (is_possible, is_usual) = match extent {
+            Extent::Whole => (plan.possible.has(national.len()), plan.usual.has(national.len())),
+            Extent::Prefix => (national.len() <= plan.possible.most(), false),
+        };
+        if !is_possible {
+            return Fit::Impossible;
+        } else if !self.matches(plan, false, national, extent) {
+            return Fit::Length;
+        }
+        match (is_usual, self.matches(plan, true, national, extent)) {
+            (false, false) => Fit::Plausible,
+            (true, true) => Fit::Typical,
+            _ => Fit::Likely,
+        }
+    }
+
+    fn matches(
+        &mut self,
+        plan: &'static Plan,
+        assigned: bool,
+        digits: &[u8],
+        extent: Extent,
+    ) -> bool {
+        let (dfa, cache) = self.0.entry((plan.code, assigned)).or_insert_with(|| {
+            let dfa = DFA::builder()
+                .configure(DFA::config().match_kind(MatchKind::All))
+                .syntax(syntax::Config::new().unicode(false))
+                .build(&format!("(?:{})$", if assigned { plan.assigned } else { plan.general }))
+                .expect("a test compiles every plan's patterns");
+            let cache = dfa.create_cache();
+            (dfa, cache)
+        });
+        // The steps fail only for an automaton that is set to give up, which this is not.
+        let mut walk = || {
+            let first =
+                dfa.start_state(cache, &start::Config::new().anchored(Anchored::Yes)).ok()?;
+            let last = digits
+                .iter()
+                .try_fold(first, |state, &digit| dfa.next_state(cache, state, digit))
+                .ok()?;
+            Some(match extent {
+                Extent::Whole => dfa.next_eoi_state(cache, last).ok()?.is_match(),
+                Extent::Prefix => !last.is_dead(),
+            })
+        };
+        walk() == Some(true)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_plan_has_lengths_and_patterns_that_compile() {
+        assert!(PLANS.len() > 200);
+        for plan in PLANS {
+            assert!(plan.usual.least() <= plan.possible.most(), "{}", plan.code);
+            assert_eq!(
+                Patterns::default().fit(plan, b"", Extent::Prefix),
+                Fit::Likely,
+                "{}",
+                plan.code
+            );
+        }
+    }
+
+    #[test]
+    fn numbers_and_prefixes_are_graded_by_their_plan() {
+        let fit = |code, digits: &str, extent| {
+            Patterns::default().fit(Plan::of_code(code).unwrap(), digits.as_bytes(), extent)
+        };
+        let wholes = ["20255501", "1025550101", "3125550", "9995550101", "2025550101"];
+        let grades = [Fit::Impossible, Fit::Length, Fit::Plausible, Fit::Likely, Fit::Typical];
+        assert_eq!(wholes.map(|digits| fit("1", digits, Extent::Whole)), grades);
+        let prefixes = ["20255501010", "4477", "77009", "2079"];
+        assert_eq!(prefixes.map(|digits| fit("44", digits, Extent::Prefix)), grades[..4]);
+    }
+}

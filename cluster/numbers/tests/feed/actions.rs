@@ -1,0 +1,124 @@
+//! What each row does, which rows count, and the columns that are passed over.
+
+use crate::{clean, refused, warned};
+
+/// Three rows, with a column that has this header and these values.
+fn with(header: &str, [first, second, third]: [&str; 3]) -> String {
+    format!(
+        "dn,rn,{header}\n33199001201,1,{first}\n33199001202,2,{second}\n33199001203,3,{third}\n"
+    )
+}
+
+const SECOND_DELETED: [&str; 3] = ["33199001201 rn 1", "33199001202 deleted", "33199001203 rn 3"];
+
+#[test]
+fn the_usual_headers_and_words_are_known() {
+    for (header, words) in [
+        ("Action", ["Port", "Disconnect", ""]),
+        ("Change_Type", ["CREATE", "REMOVE", "MODIFY"]),
+        ("op", ["I", "D", "U"]),
+    ] {
+        assert_eq!(clean(with(header, words), ""), SECOND_DELETED);
+    }
+}
+
+#[test]
+fn an_unknown_word_is_refused_wherever_it_comes_in_a_column_of_actions() {
+    refused(with("action", ["neu", "neu", "neu"]), "", "--actions WORD=");
+    refused(
+        with("operation", ["add", "cancel", "add"]),
+        "",
+        "line 3, column 3 (operation), \"cancel\"",
+    );
+    refused(
+        with("operation", ["cancel", "add", "add"]),
+        "--skip-bad",
+        "line 2, column 3 (operation)",
+    );
+    warned(with("operation", ["neu", "weg", "neu"]), "", "--actions WORD=");
+    assert_eq!(clean(with("op", ["North", "South", "North"]), "").len(), 3);
+}
+
+#[test]
+fn a_feeds_own_words_come_before_the_usual_ones() {
+    let file =
+        encoding_rs::WINDOWS_1252.encode(&with("Art", ["delete", "LÖSCHEN", "7"])).0.into_owned();
+    let line = "--columns action=Art --actions delete=set,löschen=delete,7=skip";
+    assert_eq!(clean(&file, line), SECOND_DELETED[..2]);
+    refused(file, "--actions 7=skip", "--columns action=");
+}
+
+#[test]
+fn a_file_of_returns_deletes_every_row_whatever_its_routes() {
+    assert_eq!(
+        clean("dn,operator,rn,action\n33199001201,West,n/a,Port\n", "--delete"),
+        ["33199001201 deleted"]
+    );
+    warned(with("action", ["add", "delete", "add"]), "--delete", "all of which were deleted");
+    assert_eq!(
+        clean(with("action", ["x", "y", "x"]), "--delete --actions x=skip,y=set"),
+        ["33199001202 deleted"]
+    );
+}
+
+#[test]
+fn where_picks_rows_and_the_others_are_not_checked() {
+    let file =
+        "dn,rn,Status,Area\n33199001201,1,In Use,a\nnone yet,,Spare,a\n33199001203,3,TEST,b\n";
+    let last_digits =
+        |line| String::from_iter(clean(file, line).iter().filter_map(|row| row.chars().last()));
+    assert_eq!(last_digits("--where status=in use"), "1");
+    assert_eq!(last_digits("--where 3=In Use --where 3=test"), "13");
+    assert_eq!(last_digits("--where Status!=Spare --where Area=b"), "3");
+    warned(file, "--where Status=Used", "has \"In Use\", \"Spare\", \"TEST\"");
+    refused(format!("{file}33199001204,4\n"), "--where Status=test", "ends before");
+}
+
+#[test]
+fn a_column_that_is_named_must_exist() {
+    let file = with("note", ["", "", ""]);
+    refused(&file, "--where State=x", "no column is called \"State\"");
+    refused(&file, "--where 9=x", "--where names column 9");
+    refused(&file, "--columns lsblset=4", "--columns names column 4, and no line has more than 3");
+    refused("33199001201,1\n", "--columns number=1,rn=2,action=3", "--columns names column 3");
+    assert_eq!(
+        clean("33199001201,del\n", "--columns number=1,action=2,rn=3"),
+        ["33199001201 deleted"]
+    );
+}
+
+#[test]
+fn a_column_that_was_passed_over_is_pointed_out_if_its_name_or_values_matter() {
+    for (header, values, words) in [
+        ("Port Status", ["Completed", "On hold", "Completed"], "\"On hold\""),
+        ("Estado", ["X", "X", "X"], "--where"),
+        ("remark", ["", "Rejected", ""], "\"Rejected\" on line 3"),
+        ("flag", ["A", "D", "A"], "read as actions"),
+        ("Total", ["4", "", ""], "says 4, while the file has 3 rows"),
+        ("Quantity", ["1", "10", "1"], "only the first was loaded"),
+        ("New LRN", ["", "5", ""], "may have the routes"),
+        ("To", ["33199001201", "33199001209", ""], "\"33199001209\" on line 3"),
+    ] {
+        assert_eq!(warned(with(header, values), "", words).len(), 3);
+    }
+    warned("33199001201,1,cancelled\n", "--columns number=1,rn=2", "column 3 was passed over");
+}
+
+#[test]
+fn a_column_that_changes_nothing_gets_no_warning() {
+    for (header, values) in [
+        ("Status", ["Active", "ACTIVE", "in service"]),
+        ("State", ["CA", "NY", "DE"]),
+        ("Action Date", ["2020-01-05", "2020-01-06", ""]),
+        ("Transaction ID", ["a1", "a2", "a3"]),
+        ("Donor", ["Free", "North", "South"]),
+        ("Row Count", ["3", "", ""]),
+        ("Quantity", ["1", "1", "1"]),
+        ("Old Route", ["7", "8", "9"]),
+        ("From", ["20200105", "North", ""]),
+        ("Country", ["33", "33", "33"]),
+    ] {
+        assert_eq!(clean(with(header, values), "").len(), 3);
+    }
+    clean("start,end,rn,Size\n33199001200,33199001209,1,10\n33199001210,33199001229,1,20\n", "");
+}

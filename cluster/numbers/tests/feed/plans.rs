@@ -1,0 +1,119 @@
+//! Numbers as each country writes them.
+
+use crate::{clean, refused, warned};
+
+fn table(numbers: &[&str]) -> String {
+    numbers.iter().fold("number;rn\n".into(), |file, number| file + number + ";1\n")
+}
+
+#[test]
+fn trunk_prefixes_international_prefixes_and_a_code_that_is_there_give_one_number() {
+    for (country, read, written) in [
+        ("1", "14155550101", &["4155550101", "1 (415) 555-0101", "011 1 415 555 0101"][..]),
+        ("1", "33199001201", &["011 33 1 99 00 12 01", "0033199001201"]),
+        ("7", "74955550101", &["8 (495) 555-01-01", "4955550101", "74955550101"]),
+        ("7", "78435550101", &["8435550101", "88435550101"]),
+        ("7", "77015550101", &["7015550101", "87015550101", "77015550101"]),
+        ("7", "33199001201", &["8 10 33 199001201"]),
+        ("36", "36305550101", &["06 30 555 0101", "305550101", "36305550101"]),
+        ("39", "393935550101", &["3935550101", "393935550101"]),
+        ("49", "4915155501010", &["0151 55501010", "15155501010", "4915155501010"]),
+        ("55", "5555995550101", &["55995550101", "055995550101", "5555995550101"]),
+        ("55", "5511995550101", &["005511995550101", "5511995550101"]),
+        ("61", "447700900001", &["0011 44 7700 900001"]),
+        ("81", "447700900001", &["010 44 7700 900001"]),
+        ("82", "821055550101", &["010-5555-0101"]),
+        ("91", "919155550101", &["9155550101", "09155550101", "919155550101"]),
+        ("225", "2250755550101", &["07 55 55 01 01", "+225 (0)7 55 55 01 01"]),
+    ] {
+        for number in written {
+            assert_eq!(
+                clean(table(&[number]), &format!("--country {country}")),
+                [format!("{read} rn 1")],
+                "{number}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_number_that_reads_both_ways_follows_the_other_rows_or_gets_a_warning() {
+    let both = "4921155501";
+    assert_eq!(clean(table(&[both, "49891234567890"]), "--country 49")[0], "4921155501 rn 1");
+    assert_eq!(clean(table(&[both, "8955501010"]), "--country 49")[0], "494921155501 rn 1");
+    warned(table(&[both]), "--country 49", "line 2 was read as +494921155501");
+}
+
+#[test]
+fn lengths_that_are_wrong_in_bulk_are_refused_with_a_country_and_doubted_without() {
+    refused(
+        table(&["7700900001", "7700900002"]),
+        "--country 33",
+        "too long for +33; check --country",
+    );
+    refused(table(&["65550101"]), "--country 39", "leading zeros");
+    for national in ["7700900001", "655500001", "9155550101", "2025550101", "491570156"] {
+        warned(table(&[national]), "", "give --country");
+    }
+    warned(
+        table(&["33199001201", "3319900120", "3319900121", "33199001202"]),
+        "",
+        "2 of the 4 rows: line 3",
+    );
+    assert_eq!(clean(table(&["70001", "70002"]), "--any-length"), ["70001 rn 1", "70002 rn 1"]);
+    assert_eq!(clean(table(&["70001"]), "--country 33 --any-length"), ["3370001 rn 1"]);
+}
+
+#[test]
+fn a_few_odd_numbers_pass_unless_they_are_the_first_or_the_last_row() {
+    let numbers = Vec::from_iter((100..200).map(|last| format!("0199001{last}")));
+    let with = |place, odd| {
+        let mut all = Vec::from_iter(numbers.iter().map(String::as_str));
+        all.insert(place, odd);
+        table(&all)
+    };
+    assert_eq!(clean(with(50, "3999"), "--country 33").len(), 101);
+    warned(with(0, "20270105"), "--country 33", "line 2 gives 3320270105");
+    warned(with(100, "999999"), "--country 33", "header or trailer record");
+    warned(with(50, "+330199001201"), "--country 33", "line 52 gives 330199001201, with a trunk 0");
+}
+
+#[test]
+fn a_range_in_one_cell_is_a_bad_row_and_a_hyphen_within_a_number_is_not() {
+    for range in ["33199001200-09", "33199001200 - 33199001209", "33199001200..9", "70001-70009"] {
+        refused(table(&[range]), "--any-length", "range in one cell");
+    }
+    refused(table(&["1.0.2.1.0.0.9.9.1.3.3"]), "", "backwards");
+    assert_eq!(clean(table(&["030 555010-20"]), "--country 49"), ["492115550120 rn 1"]);
+}
+
+#[test]
+fn a_block_that_a_slip_made_vast_gets_a_warning() {
+    warned("start,end,rn\n33199001200,34199001299,1\n", "", "line 2 gives the block");
+    warned("start,end,rn\n33199001200,33799001299,1\n", "", "too large");
+    clean("start,end,rn\n33600000000,33799999999,1\n", "");
+}
+
+#[test]
+fn zeros_that_a_joined_column_lost_refuse_the_file() {
+    let line = "--country 1 --columns number=1+2,rn=3";
+    let lost: String = (990..1100).map(|last| format!("415555,{last},1\n")).collect();
+    refused(lost, line, "no value of the joined column begins with 0");
+    refused("415555,0,999,1\n", "--country 1 --columns start=1+2,end=1+3,rn=4", "leading zeros");
+}
+
+#[test]
+fn a_national_routing_number_gets_a_warning_or_its_code_once() {
+    warned("dn,rn\n33199001201,0199001200\n", "", "--rn-prefix 33");
+    for rn in ["0199001200", "199001200", "33199001200", "+33199001200"] {
+        assert_eq!(
+            clean(format!("dn,rn\n33199001201,{rn}\n"), "--rn-prefix 33"),
+            ["33199001201 rn 33199001200"]
+        );
+    }
+    assert_eq!(
+        clean("dn,operator\n33199001201,North\n", "--rn-prefix D0 --operators"),
+        ["33199001201 rn d011"]
+    );
+    refused("dn,rn\n33199001201,12345678901234\n", "--rn-prefix 33", "1 to 15 hex digits");
+}
