@@ -62,5 +62,9 @@ pub(super) fn slow(testbed: &mut Testbed) -> io::Result<()> {
         testbed.expect_of(&all, Sign::Acknowledges)?;
         testbed.expect_of(&all, Sign::Answers)?;
     }
+    // Keeping a leader over such links is easier than electing one.
+    let leader = [testbed.leader()];
+    testbed.kill(&leader);
+    testbed.expect_of(&testbed.cards_but(&leader), Sign::Acknowledges)?;
     testbed.recover()
 }

@@ -33,7 +33,10 @@ pub(super) fn freeze(testbed: &mut Testbed) -> io::Result<()> {
 pub(super) fn starved(testbed: &mut Testbed) -> io::Result<()> {
     const ROUND: Duration = Duration::from_secs(3);
     const MOST_ROUNDS: usize = 10;
-    let (cards, mut from) = (testbed.cards(), None);
+    let (cards, mut from) = (testbed.followers(), None);
+    // Keeping a leader on starved hosts is easier than electing one.
+    testbed.starve(&cards, Duration::ZERO)?;
+    testbed.kill(&[testbed.leader()]);
     for _ in 0..MOST_ROUNDS {
         testbed.starve(&cards, ROUND)?;
         // A write of the first round may have begun before the cards noticed anything.
