@@ -8,6 +8,16 @@ use serde::{Deserialize, Serialize};
 /// The digits sit below the length, four bits each.
 const DIGIT_BITS: u32 = 60;
 
+/// What each byte is worth as a digit. A feed has an id on every row, and this is quicker than comparing.
+const HEX_VALUES: [Option<u32>; 256] = {
+    let (mut values, mut byte) = ([None; 256], 0);
+    while byte < values.len() {
+        values[byte] = (byte as u8 as char).to_digit(16);
+        byte += 1;
+    }
+    values
+};
+
 /// 1 to 15 hex digits whose leading zeros count. They sort by length, then digit by digit.
 #[derive(
     Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, derive_more::Into,
@@ -36,7 +46,7 @@ impl HexDigits {
         let mut value = 0;
         for &byte in text {
             let digit =
-                char::from(byte).to_digit(16).ok_or(HexDigitsError::Character(byte.into()))?;
+                HEX_VALUES[usize::from(byte)].ok_or(HexDigitsError::Character(byte.into()))?;
             value = value << 4 | u64::from(digit);
         }
         if !(1..=Self::MAX_DIGITS).contains(&text.len()) {

@@ -34,8 +34,12 @@ pub enum NumberError {
 /// The length and the value of `least` to 15 ASCII digits, in one word.
 #[inline]
 fn pack(digits: &[u8], least: usize) -> Result<u64, NumberError> {
-    if let Some(&other) = digits.iter().find(|digit| !digit.is_ascii_digit()) {
-        return Err(NumberError::Character(other.into()));
+    let mut value = 0_u64;
+    for &digit in digits {
+        if !digit.is_ascii_digit() {
+            return Err(NumberError::Character(digit.into()));
+        }
+        value = value.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
     }
     if !(least..=Number::MAX_DIGITS).contains(&digits.len()) {
         return Err(NumberError::Length(digits.len()));
@@ -43,7 +47,6 @@ fn pack(digits: &[u8], least: usize) -> Result<u64, NumberError> {
     if digits[0] == b'0' {
         return Err(NumberError::LeadingZero);
     }
-    let value = digits.iter().fold(0, |value, digit| value * 10 + u64::from(digit - b'0'));
     Ok((digits.len() as u64) << VALUE_BITS | value)
 }
 

@@ -88,7 +88,7 @@ fn a_file_is_weighed_against_the_stored_routes_by_import_and_by_follow() {
     rig.line("numbers follow in --settle 0").fails(1, "would erase the routes of 1 row");
     rig.file("zeros.csv", feed(10, "1"));
     rig.line("numbers import zeros.csv --strict").fails(1, "leading zeros");
-    rig.line("numbers import zeros.csv --replace").fails(1, "change or erase 10 of the 10 routes");
+    rig.line("numbers import zeros.csv --replace").fails(1, "most routes, 10 of 10");
     let dry = rig.line("numbers import zeros.csv --dry-run");
     assert!(
         dry.err.contains("442079460000: rn 01 -> rn 1") && dry.err.contains("\nwarning: "),

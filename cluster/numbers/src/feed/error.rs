@@ -114,6 +114,8 @@ pub(super) enum Problem {
         "this is a range in one cell; put its ends in two columns, and name them with --columns start=,end="
     )]
     Range,
+    #[error("this is a prefix; name its column with --columns prefix=COLUMN")]
+    Wildcard,
     #[error("this is an ENUM name, whose digits run backwards; write the number itself")]
     Reversed,
     #[error("this is not an entity's id: {0}; correct it, or leave it empty for none")]
@@ -174,7 +176,7 @@ pub(super) enum Problem {
     Wide { found: usize, expected: usize },
     #[error(
         "spaces cut this row into {found} columns and the first into {expected}; put quotes round a \
-         value that holds a space, or give --separator"
+         value that holds a space, or give another --separator"
     )]
     Uneven { found: usize, expected: usize },
     #[error("the row ends before this column; complete it, with a separator for each empty value")]

@@ -91,6 +91,7 @@ impl<'a> Intake<'a> {
         if self.is_export || self.options.rn_prefix.is_some() {
             self.report.routing.national_rn = None;
         }
+        self.report.warnings.extend(self.report.routing.repeated_prefix.take());
         if self.options.narrowest_wins {
             self.blocks
                 .widest_first()

@@ -58,7 +58,7 @@ fn read_text(
     let text = Decoded::new(bytes)?;
     if xml::is_next(&text.start) {
         return xml::read(text, options, intake);
-    } else if options.record.is_some() {
+    } else if options.record.is_some() && !text.start.trim_ascii().is_empty() {
         return Err(Error::Flag("--record is for XML, and the file is not"));
     }
     let encoding = text.encoding;

@@ -14,7 +14,7 @@ use crate::palette::Code;
 pub(super) const FIRST_RUN_ROWS: usize = 1 << 17;
 const MAX_RUN_ROWS: usize = 1 << 23;
 /// After this many runs they grow fourfold, so that a small load takes little memory and a large one few files.
-const RUNS_OF_A_SIZE: usize = 8;
+const RUNS_OF_A_SIZE: usize = 4;
 
 /// For each spilled run: large enough that the system calls do not count.
 const FILE_BUFFER: usize = 1 << 16;
@@ -167,7 +167,7 @@ mod tests {
             sorter.push(Entry { start: key, end: key, code }).unwrap();
             model.insert(key, code);
         }
-        assert_eq!(sorter.spilled.len(), 6);
+        assert_eq!((sorter.spilled.len(), sorter.run_rows), (4, 6000));
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
         let mut merge = sorter.finish().unwrap();
         let mut sorted = Vec::new();

@@ -64,13 +64,13 @@ fn a_file_of_returns_deletes_every_row_whatever_its_routes() {
 #[test]
 fn where_picks_rows_and_the_others_are_not_checked() {
     let file =
-        "dn,rn,Status,Area\n33199001201,1,In Use,a\nnone yet,,Spare,a\n33199001203,3,TEST,b\n";
+        "dn,rn,Status,Area\n33199001201,1,In Use,a\nnone yet,,Spare,a\n33199001203,3,TEST.,b\n";
     let last_digits =
         |line| String::from_iter(clean(file, line).iter().filter_map(|row| row.chars().last()));
     assert_eq!(last_digits("--where status=in use"), "1");
     assert_eq!(last_digits("--where 3=In Use --where 3=test"), "13");
     assert_eq!(last_digits("--where Status!=Spare --where Area=b"), "3");
-    warned(file, "--where Status=Used", "has \"In Use\", \"Spare\", \"TEST\"");
+    warned(file, "--where Status=Used", "has \"In Use\", \"Spare\", \"TEST.\"");
     refused(format!("{file}33199001204,4\n"), "--where Status=test", "ends before");
 }
 
@@ -91,23 +91,37 @@ fn a_column_that_is_named_must_exist() {
 fn a_column_that_was_passed_over_is_pointed_out_if_its_name_or_values_matter() {
     for (header, values, words) in [
         ("Port Status", ["Completed", "On hold", "Completed"], "\"On hold\""),
-        ("Estado", ["X", "X", "X"], "--where"),
+        ("Aktion", ["X", "X", "X"], "--where"),
+        ("state", ["active", "gone", "active"], "\"gone\" on line 3"),
+        ("Type", ["PORT_OUT", "PORT_OUT", ""], "\"PORT_OUT\" on line 2"),
+        ("deleted", ["0", "1", "0"], "\"1\" on line 3"),
+        ("is_ported", ["Y", "Y", "N"], "\"N\" on line 4"),
+        ("Ende", ["33199001201", "33199001209", ""], "an end of their range"),
         ("remark", ["", "Rejected", ""], "\"Rejected\" on line 3"),
-        ("flag", ["A", "D", "A"], "read as actions"),
-        ("Total", ["4", "", ""], "says 4, while the file has 3 rows"),
+        ("flag", ["A", "D", "A"], "\"D\" on line 3"),
+        ("Total", ["4", "", ""], "\"4\" on line 2, while the file has 3 rows"),
         ("Quantity", ["1", "10", "1"], "only the first was loaded"),
-        ("New LRN", ["", "5", ""], "may have the routes"),
+        ("Recipient RN", ["", "5", ""], "may have the routes"),
         ("To", ["33199001201", "33199001209", ""], "\"33199001209\" on line 3"),
     ] {
         assert_eq!(warned(with(header, values), "", words).len(), 3);
     }
     warned("33199001201,1,cancelled\n", "--columns number=1,rn=2", "column 3 was passed over");
+    warned("D|33199001201|1\n", "--columns number=2,rn=3", "column 1 was passed over");
+    warned("33199001201,1\n", "--columns number=1", "if one of \"column 2\" has the routes");
 }
 
 #[test]
 fn a_column_that_changes_nothing_gets_no_warning() {
     for (header, values) in [
         ("Status", ["Active", "ACTIVE", "in service"]),
+        ("Status", ["1", "1", "1"]),
+        ("Estado", ["SP", "RJ", "SP"]),
+        ("action_by", ["x", "y", "z"]),
+        ("deleted", ["false", "false", ""]),
+        ("op", ["A", "B", "A"]),
+        ("To", ["123", "124", "125"]),
+        ("Old LRN", ["33199001290", "33199001290", ""]),
         ("State", ["CA", "NY", "DE"]),
         ("Action Date", ["2020-01-05", "2020-01-06", ""]),
         ("Transaction ID", ["a1", "a2", "a3"]),

@@ -45,7 +45,7 @@ fn a_replacement_that_changes_most_routes_needs_force() {
     let half = HELD.replace(",8", ",1").replace(",9", ",");
     let most = half.replace(",6", ",1");
     assert_eq!(warnings(&half, replace), "");
-    assert!(weighed(&most, replace).unwrap_err().contains("3 of the 4 routes"));
+    assert!(weighed(&most, replace).unwrap_err().contains("most routes, 3 of 4"));
     assert_eq!(
         warnings(&most, Terms { force: true, ..replace }) + &warnings(&most, Terms::default()),
         ""

@@ -44,6 +44,7 @@ fn spaces_are_not_guessed_where_they_could_cut_a_value() {
     for file in ["614 91 7\n615 92 8\n", "614 7\n615 92 8\n"] {
         refused(file, "--columns prefix=1,rn=2", "--separator");
     }
+    refused("614 9 7\n615 8\n", "--columns prefix=1,rn=2 --separator space", "line 2");
     let late = "33199001201 1\n".repeat(200) + "33199001202 2 5\n";
     refused(late, "--columns number=1,rn=2", "line 201");
 }

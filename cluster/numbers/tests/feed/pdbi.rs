@@ -52,6 +52,7 @@ fn a_command_that_cannot_be_followed_exactly_is_refused() {
         ("ent_sub(dn 447700900002, pt 1, pt 2)", "given twice"),
         ("ent_sub(dn 4477009000e2, rn 4)", "hex digits"),
         ("ent_sub(dn 447700900002, rn)", "not a whole PDBI command"),
+        ("begin_txn(type read)\ndlt_sub(dn 447700900001)\nend_txn()", "read transaction"),
         ("begin_txn(type write)\ndlt_sub(dn 447700900001)\n", "line 2 has no end_txn"),
     ] {
         assert_refused(
@@ -120,6 +121,9 @@ fn only_transactions_that_end_are_loaded() {
         begin,
         &enter(3),
         "disconnect()\n",
+        begin,
+        &enter(5),
+        "connect()\n",
         &enter(4),
     ];
     assert_eq!(clean(file.concat(), ""), ["33199001202 rn 1", "33199001204 rn 1"]);

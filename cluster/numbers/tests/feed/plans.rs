@@ -24,6 +24,7 @@ fn trunk_prefixes_international_prefixes_and_a_code_that_is_there_give_one_numbe
         ("81", "447700900001", &["010 44 7700 900001"]),
         ("82", "821055550101", &["010-5555-0101"]),
         ("91", "919155550101", &["9155550101", "09155550101", "919155550101"]),
+        ("375", "375295550101", &["8 029 555 01 01", "295550101"]),
         ("225", "2250755550101", &["07 55 55 01 01", "+225 (0)7 55 55 01 01"]),
     ] {
         for number in written {
@@ -41,6 +42,10 @@ fn a_number_that_reads_both_ways_follows_the_other_rows_or_gets_a_warning() {
     let both = "4921155501";
     assert_eq!(clean(table(&[both, "49891234567890"]), "--country 49")[0], "4921155501 rn 1");
     assert_eq!(clean(table(&[both, "8955501010"]), "--country 49")[0], "494921155501 rn 1");
+    assert_eq!(
+        warned(table(&["4915155501010", "8955501010"]), "--country 49", "line 2 was read as")[0],
+        "4915155501010 rn 1"
+    );
     warned(table(&[both]), "--country 49", "line 2 was read as +494921155501");
 }
 
@@ -51,6 +56,14 @@ fn lengths_that_are_wrong_in_bulk_are_refused_with_a_country_and_doubted_without
         "--country 33",
         "too long for +33; check --country",
     );
+    warned(table(&["0700000000001"]), "--country 33", "a length that is not used");
+    refused(table(&["447700900001"]), "--country 33", "too long");
+    warned(table(&["030555", "089555"]), "--country 49", "--columns prefix=");
+    warned(
+        table(&["3475550101", "255501010", "3475550102"]),
+        "--country 39",
+        "line 3 gives 39255501010, which is a good number only with a 0",
+    );
     refused(table(&["65550101"]), "--country 39", "leading zeros");
     for national in ["7700900001", "655500001", "9155550101", "2025550101", "491570156"] {
         warned(table(&[national]), "", "give --country");
@@ -58,7 +71,7 @@ fn lengths_that_are_wrong_in_bulk_are_refused_with_a_country_and_doubted_without
     warned(
         table(&["33199001201", "3319900120", "3319900121", "33199001202"]),
         "",
-        "2 of the 4 rows: line 3",
+        "2 of 4 rows: line 3",
     );
     assert_eq!(clean(table(&["70001", "70002"]), "--any-length"), ["70001 rn 1", "70002 rn 1"]);
     assert_eq!(clean(table(&["70001"]), "--country 33 --any-length"), ["3370001 rn 1"]);
@@ -84,7 +97,21 @@ fn a_range_in_one_cell_is_a_bad_row_and_a_hyphen_within_a_number_is_not() {
         refused(table(&[range]), "--any-length", "range in one cell");
     }
     refused(table(&["1.0.2.1.0.0.9.9.1.3.3"]), "", "backwards");
-    assert_eq!(clean(table(&["030 555010-20"]), "--country 49"), ["492115550120 rn 1"]);
+    assert_eq!(clean(table(&["030 555010-20"]), "--country 49"), ["493055501020 rn 1"]);
+    warned(table(&["030 5550100-199", "0305550200"]), "--country 49", "line 2 may have a range");
+    clean(table(&["030 5550100-19", "030 5550100-0"]), "--country 49");
+    for range in ["916-919", "916/917", "9160-69"] {
+        warned(format!("prefix,rn\n{range},1\n"), "--country 7", "may have a range");
+    }
+    clean("prefix,rn\n415-455,1\n415-255,1\n", "--country 1");
+}
+
+#[test]
+fn a_header_or_trailer_record_is_noticed_where_it_fits_the_plan() {
+    let line = "--columns prefix=1,rn=2";
+    warned("20270105|2\n614|1\n615|2\n", line, "line 1 has \"20270105\"");
+    warned("614|1\n615|2\n2|0\n", line, "line 3 has \"2\"");
+    clean("614|1\n615|2\n7|3\n", line);
 }
 
 #[test]
@@ -105,6 +132,22 @@ fn zeros_that_a_joined_column_lost_refuse_the_file() {
 #[test]
 fn a_national_routing_number_gets_a_warning_or_its_code_once() {
     warned("dn,rn\n33199001201,0199001200\n", "", "--rn-prefix 33");
+    for (country, number, rn, global) in [
+        ("49", "015155501010", "0305550101", "49305550101"),
+        ("7", "9165550101", "89165550190", "79165550190"),
+    ] {
+        let (file, country) =
+            (|rn| format!("dn,rn\n{number},{rn}\n"), format!("--country {country}"));
+        warned(file(rn), &country, "is national");
+        for written in [rn, global] {
+            let rows = clean(
+                file(written),
+                &format!("{country} {}", country.replace("country", "rn-prefix")),
+            );
+            assert!(rows[0].ends_with(&format!("rn {global}")), "{rows:?}");
+        }
+    }
+    clean("dn,rn\n+14155550101,+4930555010\n", "");
     for rn in ["0199001200", "199001200", "33199001200", "+33199001200"] {
         assert_eq!(
             clean(format!("dn,rn\n33199001201,{rn}\n"), "--rn-prefix 33"),

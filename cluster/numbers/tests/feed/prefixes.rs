@@ -25,6 +25,7 @@ fn a_national_prefix_gets_its_country_code_once() {
         ("61", ["0491 57", "49157", "6149157"], "6149157*"),
         ("1", ["415-555", "1415555", "1-415-555"], "1415555*"),
         ("7", ["8495", "495", "7495"], "7495*"),
+        ("36", ["0630", "30", "+3630"], "3630*"),
         ("39", ["06 55", "00390655", "+390655"], "390655*"),
     ] {
         for prefix in written {
@@ -32,6 +33,14 @@ fn a_national_prefix_gets_its_country_code_once() {
             assert_eq!(rows, [format!("{read} rn 1")], "{prefix}");
         }
     }
+    assert_eq!(
+        clean("prefix,rn\n7916,1\n8917,2\n495,3\n", "--country 7"),
+        ["7916* rn 1", "7917* rn 2", "7495* rn 3"]
+    );
+    assert_eq!(
+        clean("prefix,rn\n39347,1\n39333,2\n", "--country 39"),
+        ["39347* rn 1", "39333* rn 2"]
+    );
     assert_eq!(warned("prefix,rn\n39347,1\n", "--country 39", "read as +39347"), ["39347* rn 1"]);
     assert_eq!(
         clean("prefix,rn\n39347,1\n347,2\n", "--country 39"),
@@ -63,6 +72,9 @@ fn a_column_headed_prefix_is_no_target_beside_the_numbers() {
         "both a prefix and a number",
     );
     warned("Prefix,Phone,rn\n614,61491570156,1\n", "", "column 2 (Phone) was passed over");
+    warned("Prefix,Number,rn\n0151,55501010,1\n", "--country 49", "number=prefix+COLUMN");
+    warned("Prefix,Teil,rn\n614,1,1\n614,2,2\n", "", "lines 2 and 3 give 614* different routes");
+    refused("dn,rn\n6149157xxxx,1\n", "", "--columns prefix=");
     warned("Prefix,From,rn\n614,915700,1\n", "", "column 2 (From) was passed over");
 }
 

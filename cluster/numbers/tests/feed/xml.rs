@@ -72,6 +72,21 @@ fn the_enclosing_element_may_be_the_action() {
 }
 
 #[test]
+fn an_element_whose_name_deletes_gets_a_warning() {
+    for records in [
+        "<Deletes><p dn='33199001201' rn='1'/></Deletes>",
+        "<p dn='33199001201' rn='1'><Remove/></p>",
+    ] {
+        warned(list(records), "--record p", "if it deletes, give --delete");
+        assert_eq!(clean(list(records), "--record p --delete"), ["33199001201 deleted"]);
+    }
+    clean(
+        list("<Deletes/><p dn='33199001201' rn='1'><DisconnectDate/><deleted>no</deleted></p>"),
+        "--record p",
+    );
+}
+
+#[test]
 fn names_and_values_may_come_after_the_records_that_wait_have_left() {
     let many = "<p dn='33199001201' rn='1'/>".repeat(10_050);
     let rows = clean(

@@ -15,6 +15,8 @@ use crate::feed::values::plan::{Extent, Fit, Patterns, Plan};
 const TOLERATED: u64 = 20;
 /// The first rows are held to their plan's pattern, and later ones of a usual length are not.
 const SAMPLED: u64 = 100;
+/// Many countries give machines numbers this long, which the plans leave out.
+const MACHINE_DIGITS: usize = 12;
 /// No range of a real allocation is this large, unless it is also round.
 const HUGE_BLOCK: u64 = 100_000_000;
 
@@ -48,8 +50,14 @@ struct Joined {
     tail_had_zero: bool,
 }
 
-/// The rows of each length, by their first three digits.
-type Counts = HashMap<Digits, [u64; Number::MAX_DIGITS + 1], foldhash::fast::RandomState>;
+/// The rows of each length, by the value of their first three digits.
+struct Counts(Vec<[u64; Number::MAX_DIGITS + 1]>);
+
+impl Default for Counts {
+    fn default() -> Self {
+        Self(vec![Default::default(); 1000])
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Lengths {
@@ -58,11 +66,13 @@ pub(crate) struct Lengths {
     /// For each kind of target.
     counts: [Counts; 3],
     misfits: [Found; 3],
-    /// Of the first rows, those whose length is usual and whose digits are not.
+    /// Of the first rows, those whose length or digits are possible, and not likely.
     unlikely: Found,
     /// Misfits that are the first row, and the last so far.
     edges: [Option<(u64, Target)>; 2],
     trunk_zeros: Found,
+    /// In a country whose numbers keep their 0, those that are good only with it.
+    lost_zeros: Found,
     vast_blocks: Found,
     joined: Option<Joined>,
 }
@@ -73,7 +83,7 @@ impl Lengths {
         let digits = target.start();
         self.rows += 1;
         let first = digits.first(3);
-        self.counts[target.kind() as usize].entry(first).or_default()[digits.count()] += 1;
+        self.counts[target.kind() as usize].0[first.value() as usize][digits.count()] += 1;
         let misfit = match Plan::of(first) {
             Some(plan) => self.misfit(plan, target, line),
             // One or two digits may begin several country codes.
@@ -104,18 +114,30 @@ impl Lengths {
         {
             self.trunk_zeros.add(line, target);
             return None;
-        } else if is_usual && self.rows > SAMPLED {
+        } else if is_usual && self.rows > SAMPLED && !plan.keeps_zero {
             return None;
         }
-        let fit =
-            self.patterns.fit(plan, &digits.to_string().as_bytes()[plan.code.len()..], extent);
-        if is_usual && fit < Fit::Plausible {
+        let spelt = digits.to_string();
+        let national = &spelt.as_bytes()[plan.code.len()..];
+        let fit = self.patterns.fit(plan, national, extent);
+        let is_brief = extent == Extent::Whole && length + 2 < plan.usual.least();
+        if self.rows <= SAMPLED && (if is_usual { fit < Fit::Plausible } else { is_brief }) {
             self.unlikely.add(line, target);
         }
+        let mut is_assigned = |digits: &[u8]| self.patterns.is_assigned(plan, digits);
+        if plan.keeps_zero
+            && extent == Extent::Whole
+            && !is_assigned(national)
+            && is_assigned(&[b"0", national].concat())
+        {
+            self.lost_zeros.add(line, target);
+        }
+        let is_foreign = || Digits::from_ascii(national).is_ok_and(Plan::is_usual);
         match length {
             _ if is_usual || fit >= Fit::Likely => None,
             _ if extent == Extent::Prefix => Some(Misfit::Odd),
             _ if length < plan.usual.least() => Some(Misfit::Short),
+            _ if length >= MACHINE_DIGITS && !is_foreign() => Some(Misfit::Odd),
             _ if length > plan.usual.most() => Some(Misfit::Long),
             _ => Some(Misfit::Odd),
         }
@@ -171,6 +193,13 @@ impl Lengths {
                 rows(self.trunk_zeros.count)
             )
         });
+        let lost_zeros = self.lost_zeros.first.map(|(line, target)| {
+            format!(
+                "line {line} gives {target}, which is a good number only with a 0 after the country code ({} in all); \
+                 if a spreadsheet took the leading zeros, export the file again as text; if it is meant, give --any-length",
+                rows(self.lost_zeros.count)
+            )
+        });
         let vast_blocks = self.vast_blocks.first.map(|(line, target)| {
             format!(
                 "line {line} gives the block {target}, which spans countries or is too large to be one allocation \
@@ -178,7 +207,7 @@ impl Lengths {
                 rows(self.vast_blocks.count)
             )
         });
-        Ok([misfits, trunk_zeros, vast_blocks].into_iter().flatten().collect())
+        Ok([misfits, trunk_zeros, lost_zeros, vast_blocks].into_iter().flatten().collect())
     }
 
     fn in_bulk(
@@ -208,7 +237,7 @@ impl Lengths {
         ];
         let remedies = Vec::from_iter(remedies.into_iter().flatten()).join("; ");
         Some(format!(
-            "no numbering plan has the numbers of {count} of the {}: line {line} gives {target}, which {fault}; {remedies}",
+            "no numbering plan fits {count} of {}: line {line} gives {target}, which {fault}; {remedies}",
             rows(self.rows)
         ))
     }
@@ -219,8 +248,8 @@ impl Lengths {
         let remedy =
             if has_country { "check --country" } else { "if they are national, give --country" };
         Some(format!(
-            "most of the first rows are not like their country's numbers: line {line} gives {target}, and no \
-             number of +{code} begins so; {remedy}; if they are meant, give --any-length"
+            "most of the first rows are not like their country's numbers: line {line} gives {target}, which is \
+             unusual in +{code}; {remedy}; if they are prefixes, give --columns prefix=COLUMN; if they are meant, give --any-length"
         ))
     }
 
@@ -228,9 +257,10 @@ impl Lengths {
     pub(crate) fn counts(&self) -> Vec<(String, u64)> {
         let mut counts = HashMap::<String, u64>::new();
         for (kind, by_first) in ["numbers", "blocks", "prefixes"].iter().zip(&self.counts) {
-            for (first, by_length) in by_first {
-                let country =
-                    Plan::of(*first).map_or("no country".into(), |plan| format!("+{}", plan.code));
+            for (first, by_length) in (0..).zip(&by_first.0) {
+                let country = Digits::from_value(first)
+                    .and_then(Plan::of)
+                    .map_or("no country".into(), |plan| format!("+{}", plan.code));
                 for (length, count) in by_length.iter().enumerate().filter(|(_, count)| **count > 0)
                 {
                     *counts.entry(format!("{country}, {kind} of length {length}")).or_default() +=

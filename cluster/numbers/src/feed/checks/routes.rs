@@ -4,8 +4,8 @@ use enumd_config::{Entity, EntityKind};
 
 use crate::feed::error::Error;
 use crate::feed::report::{Report, rows};
-use crate::feed::values::plan::{Extent, Fit, Patterns, Plan};
-use crate::{Change, Difference, Impact, Record};
+use crate::feed::values::plan::{Patterns, Plan};
+use crate::{Change, Difference, Impact, Record, Target};
 
 /// A feed writes all its routing numbers one way, so the first few tell.
 const SAMPLED: u64 = 20;
@@ -14,7 +14,12 @@ const SAMPLED: u64 = 20;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Routing {
     with_entity: u64,
-    without: u64,
+    /// The first line that sets a row with no entity.
+    first_without: Option<u64>,
+    /// The row before, if it set a prefix, and its line.
+    last_prefix: Option<(Change, u64)>,
+    /// The warning, if a prefix is set twice in a row, to different routes.
+    pub(crate) repeated_prefix: Option<String>,
     /// The warning, if a routing number reads as a national number.
     pub(crate) national_rn: Option<String>,
     /// The file is a table with no column for an entity.
@@ -45,8 +50,29 @@ impl Routing {
                         .and_then(|plan| national_rn(plan, entity, line));
                 }
             }
-            Some(_) => self.without += 1,
+            Some(_) => _ = self.first_without.get_or_insert(line),
             None => {}
+        }
+        if let Target::Prefix(_) = change.target {
+            self.note_prefix(change, line);
+        }
+    }
+
+    /// A column that completes the prefix may have been passed over.
+    fn note_prefix(&mut self, change: Change, line: u64) {
+        let before =
+            std::mem::replace(&mut self.last_prefix, change.record.map(|_| (change, line)));
+        let differs = |(before, _): &(Change, u64)| {
+            before.target == change.target && before.record != change.record
+        };
+        if let Some((_, earlier)) = before.filter(differs).filter(|_| change.record.is_some()) {
+            self.repeated_prefix.get_or_insert_with(|| {
+                format!(
+                    "lines {earlier} and {line} give {} different routes, and only the last counts; if another column \
+                     tells them apart, join it with --columns prefix=A+B, or pick the rows with --where",
+                    change.target
+                )
+            });
         }
     }
 
@@ -61,29 +87,31 @@ impl Routing {
             true => "add a column of routes, and name it with --columns".into(),
             false => format!("if one of {unused} has the routes, name it with --columns rn=COLUMN"),
         };
-        if self.with_entity > 0 || self.without == 0 || force {
-            Ok(None)
-        } else if *lacks_column && erased > 0 {
+        let Some(line) = self.first_without.filter(|_| self.with_entity == 0 && !force) else {
+            return Ok(None);
+        };
+        if *lacks_column && erased > 0 {
             Err(Error::Misread(format!(
-                "the file would erase the routes of {}, as {cause}; {remedy}; if the numbers go back to their \
+                "the file would erase the routes of {}: its rows, from line {line} on, have no entity, as {cause}; {remedy}; if the numbers go back to their \
                  blocks, give --delete; to store them with no entity, give --force",
                 rows(erased)
             )))
         } else {
             let is_doubtful = !unused.is_empty() && (*lacks_column || erased > 0);
-            Ok(is_doubtful.then(|| format!("the rows have no entity, as {cause}; {remedy}")))
+            Ok(is_doubtful.then(|| {
+                format!("the rows from line {line} on have no entity, as {cause}; {remedy}")
+            }))
         }
     }
 }
 
 fn national_rn(plan: &'static Plan, entity: Entity, line: u64) -> Option<String> {
     let id = entity.id.to_string();
-    let national = id.strip_prefix('0').filter(|_| !plan.keeps_zero).unwrap_or(&id);
-    let is_national = entity.kind == EntityKind::Rn
-        && plan.usual.has(national.len())
-        && Patterns::default().fit(plan, national.as_bytes(), Extent::Whole) >= Fit::Likely;
-    let has_code = id.strip_prefix(plan.code).is_some_and(|rest| plan.usual.has(rest.len()));
-    (is_national && !has_code).then(|| {
+    let mut patterns = Patterns::default();
+    let mut is_number_after = |mark| patterns.number_after(plan, mark, id.as_bytes()).is_some();
+    let is_national =
+        is_number_after(plan.trunk) || (plan.usual.has(id.len()) && is_number_after(""));
+    (entity.kind == EntityKind::Rn && is_national && !is_number_after(plan.code)).then(|| {
         format!(
             "the routing number {id} on line {line} is national, and would be sent as the international +{id}; \
              give --rn-prefix {}, or have the answers name its country with chg-enumopts:rncontext=yes",
@@ -108,8 +136,8 @@ impl Report {
         }
         if terms.replace && !terms.force && 2 * impact.rerouted > impact.routed {
             return Err(Error::Misread(format!(
-                "the replacement would change or erase {} of the {} routes that it has rows for, as a wrong \
-                 column would; check it with --dry-run and, if that is meant, add --force",
+                "the replacement would change or erase most routes, {} of {}, as a wrong column would; check it \
+                 with --dry-run and, if that is meant, add --force",
                 impact.rerouted, impact.routed
             )));
         }

@@ -1,99 +1,29 @@
 //! Watches the columns that a table's fields pass over, for one whose name or values suggest that it matters.
 
+use super::suspicion::{Suspicion, is_in_force, is_not_in_force, truth};
 use crate::feed::Options;
 use crate::feed::formats::layout::Layout;
 use crate::feed::formats::row::TableRow;
-use crate::feed::options::Action;
 use crate::feed::options::columns::Field;
+use crate::feed::report::rows;
 use crate::feed::values::{spelling, text};
 
 /// Real feeds have some tens of columns, and each that is watched costs time in every row.
 const MAX_WATCHED: usize = 256;
-/// Enough of a column's values to show what it is.
+/// Enough of a column's values to show what it is. One with so many is no status.
 const LISTED_VALUES: usize = 6;
 
-/// Parts of the names of columns that say whether a row counts, or what it does.
-const STATUS_NAMES: &str = "status statut estado stato статус action accion acción aktion azione acao ação \
-                            operation operacion operación operacao operação";
-const COUNT_NAMES: &str = "count rowcount recordcount rows records total totalrows totalrecords quantity qty \
-                           size blocksize rangesize numbercount anzahl cantidad";
-const ROUTE_NAMES: &str = "rn lrn nrn route routing routingnumber routingcode routingprefix newrn newlrn \
-                           newroute newroutingnumber";
-const BOUND_NAMES: &str = "from to first last start end numberfrom numberto fromnumber tonumber startnumber \
-                           endnumber firstnumber lastnumber rangestart rangeend endtn enddn hasta desde fin от до";
-/// Statuses of a row that is in force.
-const IN_FORCE: &str = "active activated allocated assigned inservice inuse live ok valid current complete \
-                        completed done success successful confirmed asignado activo ativo actif";
-/// Values that say, under any header, that a row is not to be set. "Free" is also an operator's name.
-const NOT_IN_FORCE: [&[u8]; 22] = [
-    b"del",
-    b"delete",
-    b"deleted",
-    b"remove",
-    b"removed",
-    b"cancel",
-    b"cancelled",
-    b"canceled",
-    b"disconnect",
-    b"disconnected",
-    b"inactive",
-    b"rejected",
-    b"returned",
-    b"expired",
-    b"pending",
-    b"available",
-    b"unassigned",
-    b"unallocated",
-    b"withdrawn",
-    b"baja",
-    b"libre",
-    b"cancelado",
-];
-
-/// What a column's name suggests.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Suspicion {
-    Status,
-    Count,
-    Route,
-    /// An end of a range.
-    Bound,
-    Nothing,
-}
-
-impl Suspicion {
-    fn of(header: &[u8]) -> Self {
-        let names = Vec::from_iter(text::readings(header).map(|name| text::fold(&name)));
-        let is_in =
-            |words: &str| words.split(' ').any(|word| names.iter().any(|name| name == word));
-        // "Transaction" and "ActionDate" hold the word, and are no actions.
-        let is_status = |name: &String| {
-            let holds = |word| {
-                name.starts_with(word) || (name.ends_with(word) && !name.ends_with("transaction"))
-            };
-            let is_other = ["date", "time", "id", "fecha", "data"]
-                .iter()
-                .any(|it| name.ends_with(it) || name.starts_with(it));
-            STATUS_NAMES.split(' ').any(holds) && !is_other
-        };
-        match () {
-            () if names.iter().any(is_status) => Self::Status,
-            () if is_in(COUNT_NAMES) => Self::Count,
-            () if is_in(ROUTE_NAMES) => Self::Route,
-            () if is_in(BOUND_NAMES) => Self::Bound,
-            () => Self::Nothing,
-        }
-    }
-}
+/// A value, and the first line that has it.
+type Sighting = (u64, Vec<u8>);
 
 struct Column {
     place: usize,
     suspicion: Suspicion,
-    /// The first different values, of a status, a count or single letters.
-    values: Vec<Vec<u8>>,
+    /// The first different values.
+    values: Vec<Sighting>,
     filled: u64,
-    /// The first line with a value that speaks for itself, and the value.
-    sign: Option<(u64, Vec<u8>)>,
+    /// The first value that speaks for itself.
+    sign: Option<Sighting>,
 }
 
 #[derive(Default)]
@@ -126,24 +56,22 @@ impl Unused {
                 continue;
             }
             column.filled += 1;
-            let is_sign = match column.suspicion {
-                Suspicion::Status | Suspicion::Count | Suspicion::Route => false,
-                Suspicion::Bound => is_digits_of_number(cell, 3) && !layout.is_number_of(row, cell),
-                Suspicion::Nothing if cell[0].is_ascii_alphabetic() => {
-                    NOT_IN_FORCE.iter().any(|word| cell.eq_ignore_ascii_case(word))
-                }
-                Suspicion::Nothing => {
-                    layout.has_only_unnamed_prefix() && is_digits_of_number(cell, 7)
-                }
+            let is_sign = match cell[0] {
+                b'0'..=b'9' | b'+' => column.may_be_number(layout, row, cell),
+                _ => is_not_in_force(cell),
             };
             if is_sign {
                 column.sign = Some((row.line.number, cell.into()));
             } else if column.values.len() < LISTED_VALUES
-                && !column.values.iter().any(|known| known == cell)
+                && !column.values.iter().any(|(_, known)| known == cell)
             {
-                column.values.push(cell.into());
+                column.values.push((row.line.number, cell.into()));
             }
         }
+    }
+
+    pub(crate) fn is_filled(&self, place: usize) -> bool {
+        self.columns.iter().any(|column| column.place == place && column.filled > 0)
     }
 
     /// `rows` is how many the file has.
@@ -160,76 +88,106 @@ impl Unused {
     }
 }
 
+fn seen((line, value): &Sighting) -> String {
+    format!("has \"{}\" on line {line}", text::show(value))
+}
+
 impl Column {
+    /// Whether `cell` may be the end of the row's range, or the number that a column headed "prefix" belongs to.
+    #[inline]
+    fn may_be_number(&self, layout: &Layout, row: &TableRow, cell: &[u8]) -> bool {
+        /// The ends of a range of up to 10,000 numbers are alike but for so many digits.
+        const VARYING: usize = 4;
+        let (own, is_bound) = (layout.number_cell(row), self.suspicion == Suspicion::Bound);
+        let is_likely = if layout.has_only_unnamed_prefix() {
+            cell.len() >= if is_bound { 3 } else { 7 }
+        } else {
+            let alike = own.len().saturating_sub(VARYING);
+            let is_unknown = self.suspicion == Suspicion::Nothing && alike >= VARYING;
+            cell.len() == own.len()
+                && cell > own
+                && (is_bound || (is_unknown && cell[..alike] == own[..alike]))
+        };
+        is_likely && cell[1..].iter().all(u8::is_ascii_digit) && !spelling::is_compact_date(cell)
+    }
+
     fn why_it_matters(&self, layout: &Layout, options: &Options, rows: u64) -> Option<String> {
         const PICK: &str =
             "pick the rows with --where, or read it with --columns action=COLUMN and --actions";
-        let values = text::list(self.values.iter().map(Vec::as_slice));
-        if let Some((line, value)) = &self.sign {
-            let seen = format!("has \"{}\" on line {line}", text::show(value));
-            return match value[0].is_ascii_alphabetic() {
-                true => (!options.delete)
-                    .then(|| format!("{seen}, which was loaded like any other row; {PICK}")),
-                false if self.suspicion == Suspicion::Bound && layout.has(Field::Start) => None,
-                false => Some(format!(
-                    "{seen}; if it has the numbers or an end of their range, name the columns with --columns"
-                )),
-            };
-        }
-        match self.suspicion {
-            Suspicion::Status if options.delete => (self.values.len() > 1)
-                .then(|| format!("has {values}, all of which were deleted; {PICK}")),
-            Suspicion::Status => (!self.values.iter().all(|value| is_in_force(value)))
-                .then(|| format!("has {values}, all of which were loaded alike; {PICK}")),
-            Suspicion::Count => self.why_count_matters(layout, rows),
-            Suspicion::Route => {
+        let is_varied = self.values.len() + usize::from(self.sign.is_some()) > 1;
+        match (&self.sign, self.suspicion) {
+            (Some(sign @ (_, value)), _) if matches!(value[0], b'0'..=b'9' | b'+') => {
+                Some(format!(
+                    "{}; if it has the numbers or an end of their range, name the columns with --columns",
+                    seen(sign)
+                ))
+            }
+            (_, Suspicion::Status | Suspicion::Action) if options.delete => {
+                let odd = self.sign.as_ref().or(self.values.last()).filter(|_| is_varied)?;
+                Some(format!(
+                    "{} beside other values, all of which were deleted; {PICK}",
+                    seen(odd)
+                ))
+            }
+            _ if options.delete => None,
+            (None, Suspicion::Count) => self.why_count_matters(layout, rows),
+            (None, Suspicion::Route) => {
                 let is_chosen =
                     Field::ENTITIES.iter().any(|&field| options.columns.get(field).is_some());
-                (self.filled > 0 && layout.has_entity() && !is_chosen).then(|| {
-                    "may have the routes; say which column has with --columns rn=COLUMN".into()
-                })
+                let first = self.values.first().filter(|_| layout.has_entity() && !is_chosen)?;
+                Some(format!(
+                    "{}, and so may have the routes; say which column has with --columns rn=COLUMN",
+                    seen(first)
+                ))
             }
-            Suspicion::Bound | Suspicion::Nothing => {
-                let meanings = Vec::from_iter(self.values.iter().map(|value| Action::usual(value)));
-                let is_actions =
-                    [Action::Set, Action::Delete].iter().all(|it| meanings.contains(&Some(*it)))
-                        && !meanings.contains(&None);
-                is_actions.then(|| format!("has {values}, which read as actions; {PICK}"))
+            (sign, _) => {
+                let odd = sign.as_ref().or_else(|| self.odd_value(layout))?;
+                Some(format!("{}, which was loaded like any other row; {PICK}", seen(odd)))
             }
+        }
+    }
+
+    /// A value that may say that its row is not to be set.
+    fn odd_value(&self, layout: &Layout) -> Option<&Sighting> {
+        let find =
+            |is_odd: &dyn Fn(&[u8]) -> bool| self.values.iter().find(|(_, value)| is_odd(value));
+        let not_in_force = || find(&|value| !is_in_force(value));
+        let is_letter_of = |letters: &[u8], value: &[u8]| matches!(value, [one] if letters.contains(&one.to_ascii_uppercase()));
+        match self.suspicion {
+            Suspicion::Action => not_in_force(),
+            Suspicion::Status if self.values.len() > 1 => not_in_force(),
+            Suspicion::Flag { is_good } => find(&|value| truth(value) == Some(!is_good)),
+            _ if self.values.len() == LISTED_VALUES => None,
+            _ if find(&|value| value.len() > 3 && is_in_force(value)).is_some() => not_in_force(),
+            _ if find(&|value| !is_letter_of(b"AIUM+DR-", value)).is_some() => None,
+            _ if find(&|value| is_letter_of(b"AIUM+", value)).is_some() => not_in_force(),
+            _ => find(&|value| {
+                is_letter_of(b"D", value) && layout.header.cell(self.place).is_empty()
+            }),
         }
     }
 
     /// A count is that of the file's rows, or that of each row's numbers.
-    fn why_count_matters(&self, layout: &Layout, rows: u64) -> Option<String> {
+    fn why_count_matters(&self, layout: &Layout, found: u64) -> Option<String> {
         let counts = self
             .values
             .iter()
-            .map(|value| spelling::quantity(value))
+            .map(|(_, value)| spelling::quantity(value))
             .collect::<Option<Vec<_>>>()?;
+        let (several, _) = self.values.iter().zip(&counts).find(|(_, count)| **count != 1)?;
         match counts[..] {
-            [] => None,
-            [count] if count == rows || (count == 1 && self.filled > 1) => None,
-            _ if !layout.has(Field::Number) && (self.filled > 1 || rows == 1) => None,
-            [count] if count > 1 || rows > 1 => Some(format!(
-                "says {count}, while the file has {}; if it counts the rows, the file is cut off, and \
-                 --columns count=COLUMN refuses such a file; if it counts a range's numbers, give start and end columns",
-                crate::feed::report::rows(rows)
+            [count] if count == found => None,
+            _ if !layout.has(Field::Number) && (self.filled > 1 || found == 1) => None,
+            [_] => Some(format!(
+                "{}, while the file has {}; if it counts the rows, the file is cut off, and --columns count=COLUMN \
+                 refuses such a file; if it counts a range's numbers, give start and end columns",
+                seen(several),
+                rows(found)
             )),
-            _ => Some("may count the numbers of each range, of which only the first was loaded; give start and end columns".into()),
+            _ => Some(format!(
+                "{}; if it counts a range's numbers, only the first was loaded, so give start and end columns",
+                seen(several)
+            )),
         }
     }
-}
-
-fn is_in_force(status: &[u8]) -> bool {
-    let folded = text::fold(&text::plain(status));
-    IN_FORCE.split(' ').any(|word| word == folded) || Action::usual(status) == Some(Action::Set)
-}
-
-/// Whether a cell has `least` digits or more, and is no date such as 20261221 or 20261221020000.
-fn is_digits_of_number(cell: &[u8], least: usize) -> bool {
-    let digits = cell.strip_prefix(b"+").unwrap_or(cell);
-    let is_date =
-        matches!(digits, [b'1', b'9', _, _, b'0' | b'1', ..] | [b'2', b'0', _, _, b'0' | b'1', ..])
-            && [8, 14].contains(&digits.len());
-    digits.len() >= least && digits.iter().all(u8::is_ascii_digit) && !is_date
 }

@@ -37,7 +37,7 @@ pub(crate) fn find(
     let search = Search { head, options, keys };
     let (layout, first_row) = match options.separator {
         _ if form == Form::Sheet => search.among(b"\t"),
-        Some(separator) => search.among(&[separator.byte()]),
+        Some(separator) => search.by_given_separator(separator.byte()),
         None => match search.among(USUAL_SEPARATORS) {
             Ok(found) if search.gives_columns(&found) => Ok(found),
             usual => search.by_rare_separator().map_or(usual, Ok),
@@ -70,6 +70,15 @@ impl Search<'_> {
     fn gives_columns(&self, found: &Found) -> bool {
         let is_whole = |row: &TableRow| found.0.is_row(row) && found.0.is_split_well(row);
         !self.options.columns.are_positions() || self.rows_of(found).iter().any(is_whole)
+    }
+
+    /// A prefix that is written with spaces would lose its end to the next column, so its rows must be even.
+    fn by_given_separator(&self, separator: u8) -> Result<Found, Error> {
+        let mut found = self.among(&[separator])?;
+        if separator == b' ' && found.0.has(Field::Prefix) {
+            found.0.even_width = self.rows_of(&found).first().map(TableRow::len);
+        }
+        Ok(found)
     }
 
     /// The one that leaves the most numbers as plain digits.

@@ -35,7 +35,7 @@ pub(crate) struct Layout {
     pub(crate) conditions: Vec<Option<usize>>,
     /// The action's column has a header that may also mean something else.
     pub(crate) doubts_action: bool,
-    /// The cells of each row, where spaces were guessed to be the separator.
+    /// The cells of each row, where spaces separate them and may also be within one.
     pub(crate) even_width: Option<usize>,
 }
 
@@ -177,9 +177,10 @@ impl Layout {
             .any(|field| str::from_utf8(&self.written(row, field)).is_ok_and(spelling::is_digits))
     }
 
-    /// Whether `cell` only repeats a cell of the row's number or prefix.
-    pub(crate) fn is_number_of(&self, row: &TableRow, cell: &[u8]) -> bool {
-        Field::KEYS.into_iter().flat_map(|field| self.cells(row, field)).any(|own| own == cell)
+    /// The cell with a row's single number, or with its last part.
+    #[inline]
+    pub(crate) fn number_cell<'a>(&self, row: &'a TableRow) -> &'a [u8] {
+        self.places(Field::Number).last().map_or(&[], |&place| row.cell(place))
     }
 
     /// Whether a row has its number, and the columns of its other fields.
@@ -198,9 +199,20 @@ impl Layout {
             .all(|cell| !cell.iter().any(is_odd))
     }
 
-    /// What `read` makes of a field, unless it is empty or the table lacks it.
-    #[inline]
+    /// What `read` makes of a field, unless it is empty or the table lacks it. Most fields are lacking,
+    /// and each is asked for on every row.
+    #[inline(always)]
     pub(crate) fn read<T>(
+        &self,
+        row: &TableRow,
+        field: Field,
+        read: impl FnOnce(&[u8]) -> Result<T, Problem>,
+    ) -> Result<Option<T>, Fault> {
+        if self.has(field) { self.read_cells(row, field, read) } else { Ok(None) }
+    }
+
+    #[inline]
+    fn read_cells<T>(
         &self,
         row: &TableRow,
         field: Field,
@@ -208,7 +220,6 @@ impl Layout {
     ) -> Result<Option<T>, Fault> {
         let Source { parts, twins, .. } = &self.sources[field as usize];
         let value = match parts[..] {
-            [] => return Ok(None),
             [place] => Cow::Borrowed(row.cell(place)),
             _ => Cow::Owned(join(row, field, parts).map_err(|problem| (Some(field), problem))?),
         };

@@ -100,9 +100,11 @@ impl<'a> Picker<'a> {
             let (usual, own) = (Actions::default(), self.options.actions.as_ref());
             let mut meaning =
                 |word: &[u8]| self.meanings.get(word, || own.unwrap_or(&usual).meaning(word));
-            let filled = layout.read(row, Field::Action, |word| Ok(meaning(word)))?;
-            self.has_known_word |= matches!(filled, Some(Some(_)));
-            action = filled.unwrap_or_else(|| meaning(b""));
+            let filled = layout.read(row, Field::Action, |word| Ok((meaning(word), word.len())))?;
+            // A single letter that sets may as well be an operator's code, and changes nothing if it is.
+            self.has_known_word |=
+                matches!(filled, Some((Some(Action::Delete), _) | (Some(_), 2..)));
+            action = filled.map_or_else(|| meaning(b""), |(action, _)| action);
         }
         Ok(action.map(|action| {
             if action == Action::Set && self.options.delete { Action::Delete } else { action }

@@ -6,6 +6,7 @@ use super::layout::{Fault, Layout};
 use super::picking::Picker;
 use super::row::TableRow;
 use crate::feed::Options;
+use crate::feed::checks::edges::Edges;
 use crate::feed::checks::unused::Unused;
 use crate::feed::container::unpack::Form;
 use crate::feed::error::{Error, Problem};
@@ -25,6 +26,7 @@ pub(super) struct Table<'a> {
     operators: Option<Finder<'a>>,
     picker: Picker<'a>,
     unused: Unused,
+    edges: Edges,
     /// The most cells that a row may fill: more mean that a separator has shifted its columns.
     width: usize,
     /// The cells that a row needs before its lack of an entity is believed.
@@ -47,6 +49,10 @@ struct Seen {
     /// A column that is headed "prefix", filled beside a number, and filled alone.
     prefix_beside: Option<u64>,
     prefix_alone: Option<u64>,
+    /// Such a column beside a first number that does not hold its digits, and so may lack them.
+    prefix_apart: Option<u64>,
+    /// A routing number that is written with a +, and so is not national.
+    has_global_rn: bool,
 }
 
 /// Drops the fields that the flags make needless, and refuses a layout that makes no feed.
@@ -99,6 +105,7 @@ impl<'a> Table<'a> {
             operators: options.operators.as_ref().map(Finder::new),
             picker,
             unused: Unused::default(),
+            edges: Edges::default(),
             width: if is_headed {
                 layout.header.len().max(layout.reach(&Field::ALL))
             } else {
@@ -137,8 +144,7 @@ impl<'a> Table<'a> {
     pub(super) fn take(&mut self, row: &TableRow, intake: &mut Intake<'_>) -> Result<bool, Error> {
         match self.count(row).and_then(|()| self.change(row)) {
             Ok(Some(change)) => {
-                self.unused.watch(&self.layout, row);
-                self.note_joined(row, change.target, intake);
+                self.watch(row, change.target, intake);
                 intake.good(change, row.line.number, &row.line.text)?;
             }
             _ if row.is_remark() || self.is_header(row) || self.says_nothing(row) => {
@@ -162,11 +168,22 @@ impl<'a> Table<'a> {
         intake.bad(|| self.layout.describe(row, fault));
     }
 
+    /// Shows a row that is loaded to the checks that need its cells.
     #[inline]
-    fn note_joined(&self, row: &TableRow, target: Target, intake: &mut Intake<'_>) {
-        let field = if matches!(target, Target::Block(_)) { Field::Start } else { Field::Number };
-        if let [head @ .., tail] = self.layout.places(field)
+    fn watch(&mut self, row: &TableRow, target: Target, intake: &mut Intake<'_>) {
+        self.unused.watch(&self.layout, row);
+        let field = match target {
+            Target::Block(_) => Field::Start,
+            Target::Prefix(_) if self.layout.has(Field::Prefix) => Field::Prefix,
+            _ => Field::Number,
+        };
+        let places = self.layout.places(field);
+        if self.layout.header.len() == 0 {
+            self.edges.note(row.line.number, places.iter().map(|&place| row.cell(place)));
+        }
+        if let [head @ .., tail] = places
             && !head.is_empty()
+            && field != Field::Prefix
         {
             let head = head.iter().map(|&place| row.cell(place).len()).sum();
             intake.lengths.note_joined(head, row.cell(*tail));
@@ -237,7 +254,13 @@ impl<'a> Table<'a> {
             if layout.is_named(Field::Prefix) {
                 return Err((Some(Field::Prefix), Problem::PrefixToo));
             }
-            seen.prefix_beside.get_or_insert(row.line.number);
+            if seen.prefix_beside.is_none() {
+                let digits = text::plain(&layout.written(row, Field::Prefix))
+                    .replace(|c: char| !c.is_ascii_digit(), "");
+                let is_held = target.start().to_string().contains(digits.trim_start_matches('0'));
+                (seen.prefix_beside, seen.prefix_apart) =
+                    (Some(row.line.number), (!is_held).then_some(row.line.number));
+            }
         }
         Ok(target)
     }
@@ -282,10 +305,14 @@ impl<'a> Table<'a> {
 
     /// A routing number that is written with a + has its country code.
     #[inline]
-    fn with_rn_prefix(&self, row: &TableRow, entity: Entity) -> Result<Entity, Fault> {
-        let has_plus =
-            || self.layout.places(Field::Rn).iter().any(|&place| row.cell(place).contains(&b'+'));
-        if self.options.rn_prefix.is_none() || entity.kind != EntityKind::Rn || has_plus() {
+    fn with_rn_prefix(&mut self, row: &TableRow, entity: Entity) -> Result<Entity, Fault> {
+        let has_plus = self
+            .layout
+            .places(Field::Rn)
+            .first()
+            .is_some_and(|&place| matches!(row.cell(place), [b'+', ..] | [_, b'+', ..]));
+        self.seen.has_global_rn |= has_plus;
+        if self.options.rn_prefix.is_none() || entity.kind != EntityKind::Rn || has_plus {
             return Ok(entity);
         }
         let id =
@@ -340,7 +367,16 @@ impl<'a> Table<'a> {
         }
         let Self { layout, seen, .. } = &self;
         intake.warn(self.picker.warnings(layout).map_err(|row| Error::Misread(row.to_string()))?);
-        intake.warn(self.dialler.warning());
+        intake.warn(self.dialler.warnings().chain(self.edges.warning()));
+        intake.warn(seen.prefix_apart.filter(|_| layout.has_entity()).map(|line| {
+            format!(
+                "the column headed prefix was passed over, and the number on line {line} does not hold its digits; if \
+                 it is an area code, give --columns number=prefix+COLUMN, and if not, --columns number=COLUMN"
+            )
+        }));
+        if seen.has_global_rn {
+            intake.routing().national_rn = None;
+        }
         intake.warn(self.unused.warnings(layout, self.options, seen.rows));
         intake.warn(seen.computed_id.map(|line| {
             format!(
@@ -351,7 +387,10 @@ impl<'a> Table<'a> {
         intake.warn(seen.absent_entity.map(|line| {
             format!("the record on line {line} has no element for its route, and gets no entity; if that is meant, give it an empty one")
         }));
-        let unused = text::list(layout.unused());
+        let unnamed =
+            (layout.header.len()..seen.widest).filter(|&place| self.unused.is_filled(place));
+        let unnamed = Vec::from_iter(unnamed.map(|place| format!("column {}", place + 1)));
+        let unused = text::list(layout.unused().chain(unnamed.iter().map(String::as_bytes)));
         let used = Field::ALL.into_iter().filter(|&field| layout.has(field));
         let fields = used.map(|field| (field.name(), layout.column_name(layout.places(field))));
         intake.preview().fields =

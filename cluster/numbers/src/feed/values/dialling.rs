@@ -3,7 +3,9 @@
 use enumd_config::{Digits, EntityId, Number, NumberError};
 
 use super::plan::{Extent, Fit, Patterns, Plan};
-use super::{spelling, text};
+use super::ranges::{Halves, Ranges};
+use super::spelling;
+use super::text::{self, Memo};
 use crate::feed::Options;
 use crate::feed::error::Problem;
 
@@ -34,6 +36,10 @@ pub(crate) struct Dialler<'a> {
     /// For each style, whether a number has left no doubt that it is written so.
     seen: [bool; 2],
     guesses: Vec<Guess>,
+    /// How many prefixes were taken to have the country code only because they begin with it.
+    coded_by_chance: u64,
+    ranges: Ranges,
+    routing_numbers: Memo<Result<EntityId, Problem>>,
     /// Of the row that is being read.
     pub(crate) line: u64,
 }
@@ -42,8 +48,20 @@ impl<'a> Dialler<'a> {
     pub(crate) fn new(options: &'a Options) -> Self {
         let plan = options.country.as_ref().and_then(|country| Plan::of_code(&country.0));
         let rn_plan = options.rn_prefix.as_ref().and_then(|prefix| Plan::of_code(&prefix.0));
-        let (patterns, seen, guesses, line) = Default::default();
-        Self { options, plan, rn_plan, patterns, seen, guesses, line }
+        let (patterns, seen, guesses, coded_by_chance, ranges, routing_numbers, line) =
+            Default::default();
+        Self {
+            options,
+            plan,
+            rn_plan,
+            patterns,
+            seen,
+            guesses,
+            coded_by_chance,
+            ranges,
+            routing_numbers,
+            line,
+        }
     }
 
     #[inline]
@@ -76,19 +94,26 @@ impl<'a> Dialler<'a> {
         match spelling::computed(text)? {
             Some(_) if self.plan.is_some_and(|plan| plan.keeps_zero) => Err(Problem::LostZeros),
             Some(digits) => self.dialled(digits.as_bytes(), extent, before),
-            None => {
-                let mut read = |text| self.dialled(unpunctuated(text)?.as_bytes(), extent, before);
-                let all = read(text);
-                let is_range = text.rsplit_once('-').is_some_and(|(first, last)| match extent {
-                    Extent::Whole if all.as_ref().is_ok_and(|all| Plan::is_possible(*all)) => false,
-                    Extent::Whole => {
-                        are_ends(first, last) || read(first).is_ok_and(Plan::is_possible)
-                    }
-                    Extent::Prefix => are_ends(first, last),
-                });
-                if is_range { Err(Problem::Range) } else { all }
-            }
+            None if text.ends_with("xx") || text.ends_with("XX") => Err(Problem::Wildcard),
+            None => self.punctuated(text, extent, before),
         }
+    }
+
+    fn punctuated(&mut self, text: &str, extent: Extent, before: &[u8]) -> Result<Digits, Problem> {
+        let whole =
+            unpunctuated(text).and_then(|digits| self.dialled(digits.as_bytes(), extent, before));
+        let halves = text
+            .rsplit_once(['-', '/'])
+            .map(|(first, last)| (unpunctuated(first), unpunctuated(last)));
+        let is_grouped = extent == Extent::Prefix && text.matches('-').count() > 1;
+        let Some((Ok(first), Ok(last))) = halves.filter(|_| !is_grouped) else { return whole };
+        // A part of a number says nothing of how the feed writes its numbers.
+        let learnt = (self.seen, self.guesses.len());
+        let head = self.dialled(first.as_bytes(), extent, before).ok();
+        self.seen = learnt.0;
+        self.guesses.truncate(learnt.1);
+        let halves = Halves { first, last, head, whole: whole.as_ref().ok().copied() };
+        if self.ranges.judge(&halves, extent, self.line) { Err(Problem::Range) } else { whole }
     }
 
     /// `digits` may start with +, with an international prefix or with a trunk prefix.
@@ -140,15 +165,17 @@ impl<'a> Dialler<'a> {
     fn national<'d>(&mut self, plan: &'static Plan, digits: &'d [u8], extent: Extent) -> &'d [u8] {
         let bare = without_zero(plan, digits);
         let trunk = Some(plan.trunk.as_bytes()).filter(|trunk| !matches!(trunk, [] | [b'0']));
-        let marked =
-            digits.strip_prefix(plan.code.as_bytes()).or_else(|| digits.strip_prefix(trunk?));
-        let Some(marked) = marked else {
+        let after_trunk = || digits.strip_prefix(trunk?).map(|rest| without_zero(plan, rest));
+        let Some(marked) = digits.strip_prefix(plan.code.as_bytes()).or_else(after_trunk) else {
             self.seen[Style::Bare as usize] |= bare.len() == digits.len();
             return bare;
         };
-        match self.style(plan, bare, marked, extent) {
-            Style::Bare => bare,
-            Style::Marked => marked,
+        // A trunk prefix such as Hungary's 06 begins no national number.
+        let is_plain = extent == Extent::Prefix && bare.len() < digits.len();
+        if is_plain || self.style(plan, bare, marked, extent) == Style::Marked {
+            marked
+        } else {
+            bare
         }
     }
 
@@ -159,25 +186,27 @@ impl<'a> Dialler<'a> {
             return Style::Marked;
         }
         let fits = [bare, without_zero(plan, marked)].map(|it| self.patterns.fit(plan, it, extent));
-        let better = if fits[1] > fits[0] { Style::Marked } else { Style::Bare };
-        if fits[0].min(fits[1]) < Fit::Plausible {
+        let (better, worst, is_tie) = (
+            if fits[1] > fits[0] { Style::Marked } else { Style::Bare },
+            fits[0].min(fits[1]),
+            fits[0] == fits[1],
+        );
+        if worst < Fit::Plausible || (worst < Fit::Likely && !is_tie) {
             self.seen[better as usize] |= fits[better as usize] >= Fit::Plausible;
             return better;
         }
         let style = match self.seen {
-            [true, false] => Style::Bare,
             [false, true] => Style::Marked,
             // Few prefixes begin with the country code by chance, and no row here is known to lack it.
             [false, false]
-                if fits[0] == fits[1]
-                    && extent == Extent::Prefix
-                    && bare.starts_with(plan.code.as_bytes()) =>
+                if is_tie && extent == Extent::Prefix && bare.starts_with(plan.code.as_bytes()) =>
             {
+                self.coded_by_chance += 1;
                 Style::Marked
             }
             _ => better,
         };
-        let fitted_better = style == better && fits[0] != fits[1];
+        let fitted_better = style == better && !is_tie;
         if !self.guesses.iter().any(|it| (it.style, it.fitted_better) == (style, fitted_better)) {
             let national = String::from_utf8_lossy([bare, marked][style as usize]).into();
             self.guesses.push(Guess { style, fitted_better, line: self.line, national });
@@ -187,14 +216,18 @@ impl<'a> Dialler<'a> {
 
     /// To be called after a look ahead, so that only what it showed of the style stays.
     pub(crate) fn forget_guesses(&mut self) {
-        self.guesses.clear();
+        (self.guesses, self.coded_by_chance, self.ranges) = Default::default();
+    }
+
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> + use<> {
+        self.doubtful_guess().into_iter().chain(self.ranges.warning())
     }
 
     /// A guess that the rest of the file does not bear out.
-    pub(crate) fn warning(&self) -> Option<String> {
+    fn doubtful_guess(&self) -> Option<String> {
+        let seen = [self.seen[0], self.seen[1] || self.coded_by_chance > 1];
         let is_doubtful = |guess: &&Guess| {
-            let (own, other) =
-                (self.seen[guess.style as usize], self.seen[1 - guess.style as usize]);
+            let (own, other) = (seen[guess.style as usize], seen[1 - guess.style as usize]);
             if guess.fitted_better { other && !own } else { other || !own }
         };
         let (Guess { line, national, .. }, code) =
@@ -208,17 +241,18 @@ impl<'a> Dialler<'a> {
     /// `id` after `--rn-prefix`. Where that is a country code and `id` a number of that country, it takes
     /// the place of a trunk prefix, and is not added twice.
     #[inline]
-    pub(crate) fn routing_number(&self, id: EntityId) -> Result<EntityId, Problem> {
+    pub(crate) fn routing_number(&mut self, id: EntityId) -> Result<EntityId, Problem> {
         let Some(prefix) = &self.options.rn_prefix else { return Ok(id) };
         let mut buffer = [0; EntityId::MAX_DIGITS];
         let digits = id.spell(&mut buffer);
-        let national = self.rn_plan.filter(|plan| !plan.usual.has(digits.len())).and_then(|plan| {
-            let marks = [plan.code, plan.trunk].into_iter();
-            marks
-                .filter_map(|mark| digits.strip_prefix(mark.as_bytes()))
-                .find(|rest| plan.usual.has(rest.len()))
-        });
-        Ok(EntityId::from_ascii(&[prefix.0.as_bytes(), national.unwrap_or(digits)].concat())?)
+        self.routing_numbers.get(digits, || {
+            let national = self.rn_plan.and_then(|plan| {
+                [plan.code, plan.trunk]
+                    .into_iter()
+                    .find_map(|mark| self.patterns.number_after(plan, mark, digits))
+            });
+            Ok(EntityId::from_ascii(&[prefix.0.as_bytes(), national.unwrap_or(digits)].concat())?)
+        })
     }
 }
 
@@ -240,13 +274,6 @@ fn without_zero<'d>(plan: &Plan, digits: &'d [u8]) -> &'d [u8] {
 
 fn unpunctuated(text: &str) -> Result<String, Problem> {
     spelling::unpunctuated(text, |code| Plan::of_code(code).is_some_and(|plan| plan.keeps_zero))
-}
-
-/// Whether two groups of digits read as the ends of a range: as long as each other, alike at first, and rising.
-fn are_ends(first: &str, last: &str) -> bool {
-    const SHORTEST: usize = 4;
-    let (Ok(first), Ok(last)) = (unpunctuated(first), unpunctuated(last)) else { return false };
-    first.len() >= SHORTEST && first.len() == last.len() && first[..2] == last[..2] && first < last
 }
 
 #[cfg(test)]

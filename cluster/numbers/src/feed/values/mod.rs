@@ -3,5 +3,6 @@
 pub(super) mod dialling;
 pub(super) mod operators;
 pub(super) mod plan;
+mod ranges;
 pub(super) mod spelling;
 pub(super) mod text;

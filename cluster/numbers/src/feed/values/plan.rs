@@ -72,6 +72,11 @@ impl Plan {
     pub(crate) fn is_possible(digits: Digits) -> bool {
         Self::of(digits).is_some_and(|plan| plan.possible.has(digits.count() - plan.code.len()))
     }
+
+    /// The same, for a usual length.
+    pub(crate) fn is_usual(digits: Digits) -> bool {
+        Self::of(digits).is_some_and(|plan| plan.usual.has(digits.count() - plan.code.len()))
+    }
 }
 
 /// Whether digits are a whole number, or only its beginning.
@@ -117,6 +122,24 @@ impl Patterns {
             (true, true) => Fit::Typical,
             _ => Fit::Likely,
         }
+    }
+
+    /// Whether a whole number is in a range that is in use.
+    pub(crate) fn is_assigned(&mut self, plan: &'static Plan, national: &[u8]) -> bool {
+        self.matches(plan, true, national, Extent::Whole)
+    }
+
+    /// What follows `mark` in `digits`, if that is a likely number.
+    pub(crate) fn number_after<'d>(
+        &mut self,
+        plan: &'static Plan,
+        mark: &str,
+        digits: &'d [u8],
+    ) -> Option<&'d [u8]> {
+        /// Some plans have shorter numbers, which any short code would fit by chance.
+        const SHORTEST: usize = 7;
+        let rest = digits.strip_prefix(mark.as_bytes()).filter(|rest| rest.len() >= SHORTEST)?;
+        (self.fit(plan, rest, Extent::Whole) >= Fit::Likely).then_some(rest)
     }
 
     fn matches(

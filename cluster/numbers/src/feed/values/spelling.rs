@@ -141,6 +141,15 @@ pub(crate) fn is_date(text: &str) -> bool {
     }
 }
 
+/// 20261221 or 20261221020000.
+pub(crate) fn is_compact_date(cell: &[u8]) -> bool {
+    let text =
+        str::from_utf8(cell).ok().filter(|text| is_digits(text) && [8, 14].contains(&text.len()));
+    text.is_some_and(|text| {
+        is_date(&format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..8])) && &text[4..6] <= "12"
+    })
+}
+
 fn is_none(text: &str) -> bool {
     text.is_empty() || text.eq_ignore_ascii_case("none")
 }

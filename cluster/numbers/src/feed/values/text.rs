@@ -50,10 +50,11 @@ pub(crate) fn fold(name: &str) -> String {
     unquote(name).chars().flat_map(char::to_lowercase).filter(|c| !"_-".contains(*c)).collect()
 }
 
-/// Whether a cell has the word that the user gave, whatever its case, quotes, spacing and encoding.
+/// Whether a cell has the word that the user gave, whatever its case, quotes, spacing, encoding and
+/// closing punctuation.
 pub(crate) fn says(cell: &[u8], word: &str) -> bool {
-    let word = unquote(word).to_lowercase();
-    readings(cell).any(|reading| unquote(&reading).to_lowercase() == word)
+    let bare = |text: &str| unquote(text).trim_end_matches(['.', ',', ';', '!']).to_lowercase();
+    readings(cell).any(|reading| bare(&reading) == bare(word))
 }
 
 /// Remembers what was made of each value of a column, as such columns have few.

@@ -30,8 +30,10 @@ pub(super) enum Verb {
     Update,
     Delete,
     Begin,
+    /// A transaction in which EPAP refuses changes.
+    BeginReading,
     End,
-    /// Also `disconnect`, which aborts a transaction that is open.
+    /// Also `disconnect`, and the `connect` of the next session: each aborts a transaction that is open.
     Abort,
     /// It says nothing of numbers.
     PassOver,
@@ -45,7 +47,7 @@ const VERBS: [(&str, Verb); 14] = [
     ("end_txn", Verb::End),
     ("abort_txn", Verb::Abort),
     ("disconnect", Verb::Abort),
-    ("connect", Verb::PassOver),
+    ("connect", Verb::Abort),
     ("ent_entity", Verb::PassOver),
     ("upd_entity", Verb::PassOver),
     ("dlt_entity", Verb::PassOver),
@@ -148,7 +150,9 @@ impl Command {
         let (verb, rest) = split_verb(text).map_err(|problem| (None, problem))?;
         let parameters = rest.strip_suffix(b")").filter(|inside| !inside.contains(&b'('));
         let parameters = parameters.ok_or((None, MALFORMED))?;
-        if !matches!(verb, Verb::Enter | Verb::Update | Verb::Delete) {
+        if verb == Verb::Begin && parameters.trim_ascii().to_ascii_lowercase().ends_with(b" read") {
+            return Ok(Verb::BeginReading);
+        } else if !matches!(verb, Verb::Enter | Verb::Update | Verb::Delete) {
             return Ok(verb);
         }
         let mut given = [false; PARAMETERS.len()];

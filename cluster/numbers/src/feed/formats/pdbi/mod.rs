@@ -7,7 +7,7 @@ use self::command::{Command, Patch, Verb, split_verb};
 use self::patches::Patches;
 use crate::feed::Options;
 use crate::feed::container::lines::{Line, Lines};
-use crate::feed::error::Error;
+use crate::feed::error::{Error, Problem};
 use crate::feed::intake::Intake;
 use crate::feed::report::BadRow;
 use crate::feed::values::dialling::Dialler;
@@ -17,6 +17,10 @@ use crate::{Change, Record, Target};
 /// EPAP allows 200 changes in a transaction. One with more than this is passed on before its end, and
 /// then cannot be aborted.
 const MAX_HELD: usize = 100_000;
+
+const WRITE_IN_READ: Problem = Problem::Command(
+    "EPAP refuses a change in a read transaction; remove it, or begin with type write",
+);
 
 /// A line less its comment. Within the brackets, a `#` marks a number.
 fn command(line: &Line) -> &[u8] {
@@ -74,7 +78,7 @@ pub(crate) fn read(
             }),
         }
     }
-    session.intake.warn(dialler.warning());
+    session.intake.warn(dialler.warnings());
     session.finish()
 }
 
@@ -86,6 +90,7 @@ enum Effect {
 
 struct Transaction {
     began_on: u64,
+    only_reads: bool,
     held: Vec<(Target, Effect, Line)>,
     has_overflowed: bool,
 }
@@ -107,13 +112,20 @@ impl Session<'_, '_> {
             patch.entity().is_some() && (patch.label_set.is_some() || !self.has_label_sets);
         self.has_label_sets |= patch.label_set.flatten().is_some();
         let effect = match verb {
+            Verb::Enter | Verb::Update | Verb::Delete
+                if self.open.as_ref().is_some_and(|it| it.only_reads) =>
+            {
+                self.intake.bad(|| BadRow::new(line.number, None, &line.text, &WRITE_IN_READ));
+                return Ok(());
+            }
             Verb::Update if patch == Patch::default() => return Ok(()),
             Verb::Update if !is_whole => Effect::Partial(patch),
             Verb::Enter | Verb::Update => Effect::Whole(Some(patch.over(Record::default()))),
             Verb::Delete => Effect::Whole(None),
-            Verb::Begin => {
+            Verb::Begin | Verb::BeginReading => {
                 self.open.get_or_insert(Transaction {
                     began_on: line.number,
+                    only_reads: verb == Verb::BeginReading,
                     held: Vec::new(),
                     has_overflowed: false,
                 });

@@ -13,6 +13,7 @@ use super::layout::Layout;
 use super::row::TableRow;
 use super::table::Table;
 use crate::feed::Options;
+use crate::feed::checks::suspicion::is_not_in_force;
 use crate::feed::container::decode::Decoded;
 use crate::feed::container::unpack::Form;
 use crate::feed::error::{Error, Problem};
@@ -77,7 +78,7 @@ pub(crate) fn read(
             records.names.seen()
         )));
     }
-    intake.warn(warnings(&records));
+    intake.warn(warnings(&records).chain(deleting_element(&records, table.layout(), options)));
     table.finish(false, intake)
 }
 
@@ -151,4 +152,21 @@ fn warnings(records: &Records<'_>) -> impl Iterator<Item = String> + use<> {
         )
     });
     others.into_iter().chain(parents)
+}
+
+/// A warning, if an element's name says that records are deleted, and no flag has said what is to be done.
+fn deleting_element(records: &Records<'_>, layout: &Layout, options: &Options) -> Option<String> {
+    let is_told = options.delete || layout.has(Field::Action) || records.names.parent().is_some();
+    // "DisconnectDate" names a value, which may be empty.
+    let deletes = |name: &str| {
+        is_not_in_force(name.as_bytes())
+            && !["date", "time", "reason"].iter().any(|it| name.to_lowercase().ends_with(it))
+    };
+    let mut marks = records.kinds.iter().filter(|(name, _)| !is_told && deletes(name));
+    let (name, line) = marks
+        .find_map(|(name, kind)| Some((text::show(name.as_bytes()), kind.marks_record_on?)))?;
+    Some(format!(
+        "the element {name} on line {line} was loaded like any other; if it deletes, give --delete, or --columns \
+         action={PARENT} with --actions, and a --record that is within it"
+    ))
 }

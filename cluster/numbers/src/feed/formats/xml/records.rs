@@ -55,6 +55,9 @@ pub(super) struct Kind {
     encloses: bool,
     /// It has numbers and is no record, so its values are its own.
     pub(super) has_numbers: bool,
+    /// The first line on which it says something of a record by its name alone: it is one, encloses one, or is
+    /// within one and has no text.
+    pub(super) marks_record_on: Option<u64>,
 }
 
 struct Open {
@@ -227,6 +230,9 @@ impl<'a> Records<'a> {
         }
         let Some(Open { element, holds_records, .. }) = self.open.pop() else { return Ok(()) };
         self.bytes += size_of::<Element>();
+        if holds_records || is_record || (self.in_record && text.trim().is_empty()) {
+            self.kinds[name].marks_record_on.get_or_insert(element.line);
+        }
         if is_record {
             self.in_record = false;
             self.waiting.push_back((element, self.bytes));
