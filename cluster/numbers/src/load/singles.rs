@@ -1,4 +1,5 @@
-//! Sorts a load's single numbers: runs in memory, spilled to disk as pages, then merged.
+//! Sorts a load's single numbers: runs in memory, spilled to disk as pages, then merged. A thread
+//! sorts and spills each run while the next is read.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -6,13 +7,14 @@ use std::collections::binary_heap::PeekMut;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek};
 use std::path::{Path, PathBuf};
+use std::thread::{self, JoinHandle};
 
 use crate::index::{Entry, Page};
 use crate::palette::Code;
 
-/// The rows sorted at once: 2 MiB of them at first, and 128 MiB at most. A batch of ports is one run.
+/// The rows sorted at once: 2 MiB of them at first, and 64 MiB at most. A batch of ports is one run.
 pub(super) const FIRST_RUN_ROWS: usize = 1 << 17;
-const MAX_RUN_ROWS: usize = 1 << 23;
+const MAX_RUN_ROWS: usize = 1 << 22;
 /// After this many runs they grow fourfold, so that a small load takes little memory and a large one few files.
 const RUNS_OF_A_SIZE: usize = 4;
 
@@ -42,55 +44,62 @@ impl PackedRow {
     }
 }
 
+/// A run's file, and the memory that held its rows.
+type Spilled = (File, Vec<PackedRow>);
+
 pub(super) struct SingleSorter {
     temp_dir: PathBuf,
     run_rows: usize,
     rows: Vec<PackedRow>,
     spilled: Vec<Run>,
+    spilling: Option<JoinHandle<io::Result<Spilled>>>,
 }
 
 impl SingleSorter {
     pub(super) fn new(temp_dir: &Path, run_rows: usize) -> Self {
-        Self { temp_dir: temp_dir.into(), run_rows, rows: Vec::new(), spilled: Vec::new() }
+        Self {
+            temp_dir: temp_dir.into(),
+            run_rows,
+            rows: Vec::new(),
+            spilled: Vec::new(),
+            spilling: None,
+        }
     }
 
     #[inline]
     pub(super) fn push(&mut self, entry: Entry) -> io::Result<()> {
         if self.rows.len() == self.run_rows {
-            self.spill().map_err(|error| {
-                let folder = self.temp_dir.display();
-                io::Error::new(error.kind(), format!("cannot sort the rows in {folder}: {error}"))
-            })?;
+            self.begin_spill()?;
         }
         self.rows.push(PackedRow::new(entry, self.rows.len()));
         Ok(())
     }
 
-    fn sort(&mut self) {
-        self.rows.sort_unstable();
-        self.rows.dedup_by_key(|row| row.key());
-    }
-
-    fn spill(&mut self) -> io::Result<()> {
-        let mut out = BufWriter::with_capacity(FILE_BUFFER, tempfile::tempfile_in(&self.temp_dir)?);
-        self.sort();
-        for rows in self.rows.chunks(Page::MAX_ENTRIES) {
-            let entries: Vec<Entry> = rows.iter().map(|row| row.entry()).collect();
-            Page::pack(&entries).write_to(&mut out)?;
-        }
-        let mut file = out.into_inner()?;
-        file.rewind()?;
-        let file = Some(BufReader::with_capacity(FILE_BUFFER, file));
-        self.spilled.push(Run { rows: Vec::new(), next: 0, file });
-        self.rows.clear();
-        if self.spilled.len().is_multiple_of(RUNS_OF_A_SIZE) {
+    fn begin_spill(&mut self) -> io::Result<()> {
+        let spare = self.end_spill()?;
+        let (rows, folder) = (std::mem::replace(&mut self.rows, spare), self.temp_dir.clone());
+        self.spilling = Some(thread::Builder::new().spawn(move || spill(rows, &folder))?);
+        if (self.spilled.len() + 1).is_multiple_of(RUNS_OF_A_SIZE) {
             self.run_rows = MAX_RUN_ROWS.min(4 * self.run_rows);
         }
         Ok(())
     }
 
+    /// Waits for the run that is being spilled, if any, and gives its memory.
+    fn end_spill(&mut self) -> io::Result<Vec<PackedRow>> {
+        let Some(spilling) = self.spilling.take() else { return Ok(Vec::new()) };
+        let (file, spare) = spilling.join().expect("a spill does not panic").map_err(|error| {
+            let folder = self.temp_dir.display();
+            io::Error::new(error.kind(), format!("cannot sort the rows in {folder}: {error}"))
+        })?;
+        let file = Some(BufReader::with_capacity(FILE_BUFFER, file));
+        self.spilled.push(Run { rows: Vec::new(), next: 0, file });
+        Ok(spare)
+    }
+
     pub(super) fn finish(mut self) -> io::Result<Merge> {
-        self.sort();
+        sort(&mut self.rows);
+        self.end_spill()?;
         let mut runs = self.spilled;
         runs.push(Run { rows: self.rows, next: 0, file: None });
         let mut heads = BinaryHeap::new();
@@ -99,6 +108,24 @@ impl SingleSorter {
         }
         Ok(Merge { runs, heads, last: None })
     }
+}
+
+fn sort(rows: &mut Vec<PackedRow>) {
+    rows.sort_unstable();
+    rows.dedup_by_key(|row| row.key());
+}
+
+fn spill(mut rows: Vec<PackedRow>, folder: &Path) -> io::Result<Spilled> {
+    let mut out = BufWriter::with_capacity(FILE_BUFFER, tempfile::tempfile_in(folder)?);
+    sort(&mut rows);
+    for rows in rows.chunks(Page::MAX_ENTRIES) {
+        let entries: Vec<Entry> = rows.iter().map(|row| row.entry()).collect();
+        Page::pack(&entries).write_to(&mut out)?;
+    }
+    let mut file = out.into_inner()?;
+    file.rewind()?;
+    rows.clear();
+    Ok((file, rows))
 }
 
 /// Sorted rows, and the file that has the rest of them.
@@ -167,6 +194,7 @@ mod tests {
             sorter.push(Entry { start: key, end: key, code }).unwrap();
             model.insert(key, code);
         }
+        sorter.end_spill().unwrap();
         assert_eq!((sorter.spilled.len(), sorter.run_rows), (4, 6000));
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
         let mut merge = sorter.finish().unwrap();
@@ -183,6 +211,7 @@ mod tests {
         let mut sorter = SingleSorter::new(&missing, 1);
         let entry = Entry { start: 1, end: 1, code: 1 };
         sorter.push(entry).unwrap();
-        assert!(sorter.push(entry).unwrap_err().to_string().contains("missing"));
+        sorter.push(entry).unwrap();
+        assert!(sorter.finish().err().unwrap().to_string().contains("missing"));
     }
 }

@@ -63,7 +63,7 @@ impl Plan {
     /// The plan whose country code `digits` begin with.
     #[inline]
     pub(crate) fn of(digits: Digits) -> Option<&'static Self> {
-        let first = digits.first(3);
+        let first = if digits.count() > 3 { digits.first(3) } else { digits };
         let padded = first.value() * Digits::POWERS[3 - first.count()];
         BY_FIRST_DIGITS[padded as usize].filter(|plan| plan.code.len() <= digits.count())
     }
