@@ -86,7 +86,7 @@ impl Testbed<'_> {
     /// left frozen.
     pub(crate) fn starve(&mut self, cards: &[Card], time: Duration) -> io::Result<()> {
         const SLICE: Duration = Duration::from_millis(60);
-        const ALL_STOPPED: Duration = Duration::from_millis(200);
+        const ALL_STOPPED: Duration = Duration::from_millis(300);
         let began = Instant::now();
         cards.iter().for_each(|&card| self.freeze(card));
         while began.elapsed() < time {
@@ -94,8 +94,8 @@ impl Testbed<'_> {
                 self.cluster.thaw(card);
                 thread::sleep(SLICE);
                 self.cluster.freeze(card);
+                self.linger(ALL_STOPPED)?;
             }
-            self.linger(ALL_STOPPED)?;
         }
         Ok(())
     }
