@@ -23,7 +23,7 @@
  * @property {Card[]} cards
  * @property {Alarm[]} alarms
  */
-/** @typedef {{number?: string, start?: string, end?: string, rn?: string, sp?: string}} Row */
+/** @typedef {{number?: string, start?: string, end?: string, prefix?: string, rn?: string, sp?: string}} Row */
 /**
  * @typedef {object} Explanation
  * @property {string} name
