@@ -1,10 +1,11 @@
-//! Reads the rows of a table as changes, and holds the table to its count.
+//! Reads the rows of a table as changes.
 
-use enumd_config::{Block, Entity, EntityKind};
-
+use super::count::RowCount;
+use super::entities::Entities;
 use super::layout::{Fault, Layout};
 use super::picking::Picker;
 use super::row::TableRow;
+use super::targets::Targets;
 use crate::feed::Options;
 use crate::feed::checks::edges::Edges;
 use crate::feed::checks::unused::Unused;
@@ -14,7 +15,6 @@ use crate::feed::intake::Intake;
 use crate::feed::options::Action;
 use crate::feed::options::columns::{EXPORT_COUNT, Field};
 use crate::feed::values::dialling::Dialler;
-use crate::feed::values::operators::Finder;
 use crate::feed::values::{spelling, text};
 use crate::{Change, Record, Target};
 
@@ -23,36 +23,17 @@ pub(super) struct Table<'a> {
     form: Form,
     options: &'a Options,
     dialler: Dialler<'a>,
-    operators: Option<Finder<'a>>,
     picker: Picker<'a>,
+    targets: Targets,
+    entities: Entities<'a>,
+    count: RowCount,
     unused: Unused,
     edges: Edges,
     /// The most cells that a row may fill: more mean that a separator has shifted its columns.
     width: usize,
-    /// The cells that a row needs before its lack of an entity is believed.
-    entity_reach: usize,
-    seen: Seen,
-}
-
-/// What the rows have shown so far. A line is the first that showed it.
-#[derive(Default)]
-struct Seen {
-    rows: u64,
-    /// The most cells in a row.
+    /// The most cells that a row has had.
     widest: usize,
     has_set: bool,
-    declared: Option<u64>,
-    /// An entity's id that was a spreadsheet's number.
-    computed_id: Option<u64>,
-    /// A record of XML with no element for its entity, not even an empty one.
-    absent_entity: Option<u64>,
-    /// A column that is headed "prefix", filled beside a number, and filled alone.
-    prefix_beside: Option<u64>,
-    prefix_alone: Option<u64>,
-    /// Such a column beside a first number that does not hold its digits, and so may lack them.
-    prefix_apart: Option<u64>,
-    /// A routing number that is written with a +, and so is not national.
-    has_global_rn: bool,
 }
 
 /// Drops the fields that the flags make needless, and refuses a layout that makes no feed.
@@ -96,24 +77,25 @@ impl<'a> Table<'a> {
             };
             Error::Columns(format!("no column is called {column:?}, and {seen}: correct --where"))
         })?;
-        let is_text = form == Form::Text;
-        let is_headed = is_text && !options.columns.are_positions();
+        let is_headed = form == Form::Text && !options.columns.are_positions();
+        let width =
+            if is_headed { layout.header.len().max(layout.reach(&Field::ALL)) } else { usize::MAX };
+        let (dialler, entities) = (Dialler::new(options), Entities::new(form, options));
+        let (targets, count, unused, edges, widest, has_set) = Default::default();
         Ok(Self {
+            layout,
             form,
             options,
-            dialler: Dialler::new(options),
-            operators: options.operators.as_ref().map(Finder::new),
+            dialler,
             picker,
-            unused: Unused::default(),
-            edges: Edges::default(),
-            width: if is_headed {
-                layout.header.len().max(layout.reach(&Field::ALL))
-            } else {
-                usize::MAX
-            },
-            entity_reach: if is_text { layout.reach(&Field::ENTITIES) } else { 0 },
-            layout,
-            seen: Seen::default(),
+            targets,
+            entities,
+            count,
+            unused,
+            edges,
+            width,
+            widest,
+            has_set,
         })
     }
 
@@ -129,9 +111,8 @@ impl<'a> Table<'a> {
 
     /// Learns from the first rows how the table writes its numbers.
     pub(super) fn look_ahead(&mut self, rows: impl Iterator<Item = TableRow>) {
-        rows.for_each(|row| _ = self.target(&row));
+        rows.for_each(|row| _ = Targets::default().read(&self.layout, &row, &mut self.dialler));
         self.dialler.forget_guesses();
-        self.seen = Seen::default();
     }
 
     /// Whether a line that is not taken as a row would make a good one.
@@ -157,14 +138,14 @@ impl<'a> Table<'a> {
             }
             Err(fault) => intake.bad(|| self.layout.describe(row, &fault)),
         }
-        self.seen.rows += 1;
-        self.seen.widest = self.seen.widest.max(row.len());
+        self.count.found += 1;
+        self.widest = self.widest.max(row.len());
         Ok(true)
     }
 
     /// Counts a row that cannot be read at all.
     pub(super) fn refuse(&mut self, row: &TableRow, fault: &Fault, intake: &mut Intake<'_>) {
-        self.seen.rows += 1;
+        self.count.found += 1;
         intake.bad(|| self.layout.describe(row, fault));
     }
 
@@ -204,128 +185,22 @@ impl<'a> Table<'a> {
                 && self.layout.conditions.iter().flatten().any(|&place| place >= row.len());
             return if is_cut { Err((None, Problem::Short)) } else { Ok(None) };
         }
-        let target = self.target(row)?;
+        let target = self.targets.read(&self.layout, row, &mut self.dialler)?;
         let action =
             action.map_or_else(|| self.picker.despite_unknown_word(&self.layout, row), Ok)?;
         if action == Action::Delete {
             return Ok(Some(Change { target, record: None }));
         }
-        self.seen.has_set = true;
-        let entity = self.entity(row)?;
+        self.has_set = true;
+        let entity = self.entities.read(&self.layout, row, &mut self.dialler)?;
         let label_set = self.layout.read(row, Field::LabelSet, spelling::label_set)?.flatten();
         Ok(Some(Change { target, record: Some(Record { entity, label_set }) }))
     }
 
-    #[inline]
-    fn target(&mut self, row: &TableRow) -> Result<Target, Fault> {
-        let Self { layout, dialler, seen, .. } = self;
-        dialler.line = row.line.number;
-        let single = layout.read(row, Field::Number, |cell| match cell {
-            [.., b'*'] => dialler.prefix(cell).map(Target::Prefix),
-            _ => dialler.number(cell).map(Target::Number),
-        })?;
-        let mut end = |field| layout.read(row, field, |cell| dialler.number(cell));
-        let target = match (single, end(Field::Start)?, end(Field::End)?) {
-            (Some(single), None, None) => single,
-            (None, Some(start), Some(end)) => {
-                Target::Block(Block::new(start, end).map_err(|error| {
-                    let may_lack_zeros =
-                        layout.places(Field::End).len() > 1 && start.digits() != end.digits();
-                    (
-                        Some(Field::End),
-                        if may_lack_zeros { Problem::JoinedBlock(error) } else { error.into() },
-                    )
-                })?)
-            }
-            (Some(_), ..) => return Err((Some(Field::Number), Problem::TwoTargets)),
-            (None, Some(_), None) => return Err((Some(Field::End), Problem::NoTarget)),
-            (None, None, Some(_)) => return Err((Some(Field::Start), Problem::NoTarget)),
-            (None, None, None) => {
-                let prefix = layout.read(row, Field::Prefix, |cell| dialler.prefix(cell))?;
-                let prefix = prefix.ok_or((
-                    Field::KEYS.into_iter().find(|&key| layout.has(key)),
-                    Problem::NoTarget,
-                ))?;
-                seen.prefix_alone.get_or_insert(row.line.number);
-                return Ok(Target::Prefix(prefix));
-            }
-        };
-        if layout.places(Field::Prefix).last().is_some_and(|&place| !row.cell(place).is_empty()) {
-            if layout.is_named(Field::Prefix) {
-                return Err((Some(Field::Prefix), Problem::PrefixToo));
-            }
-            if seen.prefix_beside.is_none() {
-                let digits = text::plain(&layout.written(row, Field::Prefix))
-                    .replace(|c: char| !c.is_ascii_digit(), "");
-                let is_held = target.start().to_string().contains(digits.trim_start_matches('0'));
-                (seen.prefix_beside, seen.prefix_apart) =
-                    (Some(row.line.number), (!is_held).then_some(row.line.number));
-            }
-        }
-        Ok(target)
-    }
-
-    #[inline]
-    fn entity(&mut self, row: &TableRow) -> Result<Option<Entity>, Fault> {
-        let given = given_entity(&self.layout, row)?.map(|(entity, computed)| {
-            self.seen.computed_id = self.seen.computed_id.or(computed.then_some(row.line.number));
-            entity
-        });
-        let mapped = match &mut self.operators {
-            Some(operators) => {
-                self.layout.read(row, Field::Operator, |name| operators.find(name))?
-            }
-            None => None,
-        };
-        match (given, mapped) {
-            (Some(_), Some(Some(mapped))) if given != Some(mapped) => {
-                Err((Some(Field::Operator), Problem::TwoEntities))
-            }
-            (None, None) if row.len() < self.entity_reach => {
-                let beyond = |&field: &Field| row.len() < self.layout.reach(&[field]);
-                Err((Field::ENTITIES.into_iter().find(beyond), Problem::Short))
-            }
-            (None, None) => {
-                let mut places =
-                    Field::ENTITIES.into_iter().flat_map(|field| self.layout.places(field));
-                if self.form == Form::Records
-                    && self.layout.has_entity()
-                    && !places.any(|&it| row.has_cell(it))
-                {
-                    self.seen.absent_entity.get_or_insert(row.line.number);
-                }
-                Ok(None)
-            }
-            _ => given
-                .or(mapped.flatten())
-                .map(|entity| self.with_rn_prefix(row, entity))
-                .transpose(),
-        }
-    }
-
-    /// A routing number that is written with a + has its country code.
-    #[inline]
-    fn with_rn_prefix(&mut self, row: &TableRow, entity: Entity) -> Result<Entity, Fault> {
-        let has_plus = self
-            .layout
-            .places(Field::Rn)
-            .first()
-            .is_some_and(|&place| matches!(row.cell(place), [b'+', ..] | [_, b'+', ..]));
-        self.seen.has_global_rn |= has_plus;
-        if self.options.rn_prefix.is_none() || entity.kind != EntityKind::Rn || has_plus {
-            return Ok(entity);
-        }
-        let id =
-            self.dialler.routing_number(entity.id).map_err(|problem| (Some(Field::Rn), problem))?;
-        Ok(Entity { id, ..entity })
-    }
-
+    /// Takes the count of rows from a row that may have nothing else.
     #[inline]
     pub(super) fn count(&mut self, row: &TableRow) -> Result<(), Fault> {
-        let agrees = |count: &u64| self.seen.declared.is_none_or(|declared| declared == *count);
-        let read = |cell: &[u8]| spelling::quantity(cell).filter(agrees).ok_or(Problem::Count);
-        self.seen.declared = self.layout.read(row, Field::Count, read)?.or(self.seen.declared);
-        Ok(())
+        self.count.read(&self.layout, row)
     }
 
     /// The header comes again where files were joined.
@@ -341,9 +216,7 @@ impl<'a> Table<'a> {
     fn says_nothing(&self, row: &TableRow) -> bool {
         let is_idle = |(place, cell): (usize, &[u8])| match self.layout.field_at(place) {
             _ if cell.is_empty() => true,
-            Some(Field::Count) => {
-                self.seen.declared.is_some() && spelling::quantity(cell) == self.seen.declared
-            }
+            Some(Field::Count) => self.count.is_declared_by(cell),
             Some(_) => false,
             None => !spelling::looks_like_number(cell),
         };
@@ -354,41 +227,22 @@ impl<'a> Table<'a> {
     /// `cut` says that the last line is unfinished.
     pub(super) fn finish(mut self, cut: bool, intake: &mut Intake<'_>) -> Result<(), Error> {
         self.check_positions()?;
-        self.check_count(cut, intake.is_refused())?;
-        match (self.seen.prefix_beside, self.seen.prefix_alone) {
-            (Some(beside), Some(alone)) => {
-                return Err(Error::Misread(format!(
-                    "line {alone} has a prefix and no number, while line {beside} has both; if the number was \
-                     lost, fill it in, and if the row is a prefix, empty that column beside the numbers"
-                )));
-            }
-            (Some(_), None) => self.layout.ignore(Field::Prefix),
-            _ => {}
-        }
-        let Self { layout, seen, .. } = &self;
-        intake.warn(self.picker.warnings(layout).map_err(|row| Error::Misread(row.to_string()))?);
+        self.count.check(&self.layout, cut, intake.is_refused())?;
+        intake.warn(self.targets.finish(&mut self.layout)?);
+        intake.warn(
+            self.picker.warnings(&self.layout).map_err(|row| Error::Misread(row.to_string()))?,
+        );
         intake.warn(self.dialler.warnings().chain(self.edges.warning()));
-        intake.warn(seen.prefix_apart.filter(|_| layout.has_entity()).map(|line| {
-            format!(
-                "the column headed prefix was passed over, and the number on line {line} does not hold its digits; if \
-                 it is an area code, give --columns number=prefix+COLUMN, and if not, --columns number=COLUMN"
-            )
-        }));
-        if seen.has_global_rn {
-            intake.routing().national_rn = None;
-        }
-        intake.warn(self.unused.warnings(layout, self.options, seen.rows));
-        intake.warn(seen.computed_id.map(|line| {
-            format!(
-                "entity ids were kept as a spreadsheet's numbers, first on line {line}; if any \
-                 had leading zeros they are lost, and the column must be formatted as text"
-            )
-        }));
-        intake.warn(seen.absent_entity.map(|line| {
-            format!("the record on line {line} has no element for its route, and gets no entity; if that is meant, give it an empty one")
-        }));
+        intake.warn(self.unused.warnings(&self.layout, self.options, self.count.found));
+        self.entities.finish(intake);
+        self.tell_columns(intake);
+        Ok(())
+    }
+
+    fn tell_columns(&self, intake: &mut Intake<'_>) {
+        let layout = &self.layout;
         let unnamed =
-            (layout.header.len()..seen.widest).filter(|&place| self.unused.is_filled(place));
+            (layout.header.len()..self.widest).filter(|&place| self.unused.is_filled(place));
         let unnamed = Vec::from_iter(unnamed.map(|place| format!("column {}", place + 1)));
         let unused = text::list(layout.unused().chain(unnamed.iter().map(String::as_bytes)));
         let used = Field::ALL.into_iter().filter(|&field| layout.has(field));
@@ -400,15 +254,14 @@ impl<'a> Table<'a> {
             .places(Field::Count)
             .iter()
             .any(|&it| layout.header.cell(it) == EXPORT_COUNT.as_bytes());
-        Ok(())
     }
 
     /// Refuses a position that no line reaches. Rows that all delete need no more than their number.
     fn check_positions(&self) -> Result<(), Error> {
-        let Self { layout, seen, .. } = self;
-        let widest = seen.widest.max(layout.header.len());
+        let layout = &self.layout;
+        let widest = self.widest.max(layout.header.len());
         let is_needed = |field: &Field| {
-            seen.has_set || !(Field::ENTITIES.contains(field) || *field == Field::LabelSet)
+            self.has_set || !(Field::ENTITIES.contains(field) || *field == Field::LabelSet)
         };
         let of_fields = Field::ALL
             .into_iter()
@@ -425,38 +278,5 @@ impl<'a> Table<'a> {
             ))),
             _ => Ok(()),
         }
-    }
-
-    /// Bad rows explain a wrong count, if `refused`.
-    fn check_count(&self, cut: bool, refused: bool) -> Result<(), Error> {
-        let rows = self.seen.rows;
-        let counted = self.layout.has(Field::Count);
-        let incomplete = |why: &str| Err(Error::Incomplete(why.into()));
-        match self.seen.declared {
-            Some(declared) if rows < declared => {
-                incomplete(&format!("it says that it has {declared} rows, and has {rows}"))
-            }
-            _ if cut && (counted || rows == 0) => incomplete("it ends in the middle of a line"),
-            _ if refused => Ok(()),
-            Some(declared) if rows > declared => Err(Error::Miscounted { declared, found: rows }),
-            None if counted => incomplete("it has a column for its count of rows, and no count"),
-            _ => Ok(()),
-        }
-    }
-}
-
-/// The entity in a row's rn or sp, and whether its id was a spreadsheet's number.
-#[inline]
-pub(crate) fn given_entity(
-    layout: &Layout,
-    row: &TableRow,
-) -> Result<Option<(Entity, bool)>, Fault> {
-    let read = |field, kind| {
-        let id = layout.read(row, field, spelling::entity_id)?.flatten();
-        Ok::<_, Fault>(id.map(|(id, computed)| (Entity { kind, id }, computed)))
-    };
-    match (read(Field::Rn, EntityKind::Rn)?, read(Field::Sp, EntityKind::Sp)?) {
-        (Some(_), Some(_)) => Err((Some(Field::Sp), Problem::TwoEntities)),
-        (rn, sp) => Ok(rn.or(sp)),
     }
 }
