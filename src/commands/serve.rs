@@ -78,7 +78,8 @@ mod tests {
         {
             let shown = example.contains(&format!("{flag} = "))
                 || example.contains(&format!("the key `{flag}`"));
-            assert!(shown || flag == "config", "{flag}");
+            let is_explained = example.contains(&format!("The flag --{flag} has no key"));
+            assert!(shown || is_explained || flag == "config", "{flag}");
         }
     }
 }
