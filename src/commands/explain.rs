@@ -5,7 +5,7 @@ use crate::output;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// In international form, such as +12025550101
+    /// In international form, such as +12025550101, or a prefix as '1202*'
     number: String,
     /// The record type that is asked for
     #[arg(long = "type", value_name = "TYPE", default_value = "naptr", value_parser = ["naptr", "ns", "cname"], ignore_case = true)]

@@ -32,6 +32,8 @@ fn a_number_takes_its_own_row_then_its_block_then_its_longest_prefix() {
     assert_eq!(rig.line("numbers get 44207*").ok(), "44207* rn 2\n");
     assert_eq!(rig.api(2).get("/api/v1/numbers/442079460100").unwrap().json()["prefix"], "44207");
     assert!(rig.line("explain 442079460100").ok().contains("rn 2, from prefix 44207*"));
+    assert!(rig.line("explain 44207*").ok().contains("rn 2, from prefix 44207*"));
+    rig.line("numbers get 4420").fails(2, "a prefix is written '4420*'");
     rig.line("numbers delete 442079460100").fails(1, "from the prefix 44207*");
     assert!(rig.line("numbers delete 44207*").ok().starts_with("Deleted 44207* at level"));
     rig.line("numbers get 44207*").fails(1, "no row for 44207*");

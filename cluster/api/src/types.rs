@@ -241,6 +241,8 @@ pub struct Preview {
     pub erased: u64,
     /// A row whose id is a stored one less its leading zeros. `old` has the stored id.
     pub lost_zeros: Option<RowChange>,
+    /// A block of one number, which has no effect because the number has its own row. `old` is that row.
+    pub overridden: Option<RowChange>,
     /// The first rows that it would change, delete and add.
     pub sample: Vec<RowChange>,
     /// Whether the option `rncontext` is on, so that routing numbers may be national.

@@ -24,7 +24,10 @@ pub fn parse_target(text: &str) -> Result<Target, String> {
     match text.split_once("..") {
         Some((start, end)) => block(start, end),
         None if text.ends_with('*') => parse_prefix(text).map(Target::Prefix),
-        None => number(text).map(Target::Number),
+        None => number(text).map(Target::Number).map_err(|cause| match parse_prefix(text) {
+            Ok(prefix) => format!("{cause}; a prefix is written '{prefix}*'"),
+            Err(_) => cause,
+        }),
     }
 }
 
@@ -130,20 +133,34 @@ impl TryFrom<RowChange> for Difference {
 }
 
 impl From<Impact> for Preview {
-    fn from(Impact { routed, rerouted, erased, lost_zeros, sample }: Impact) -> Self {
-        let (lost_zeros, sample) = (lost_zeros.map(Into::into), sample.into_iter().map(Into::into));
-        Self { routed, rerouted, erased, lost_zeros, sample: sample.collect(), rncontext: false }
+    fn from(impact: Impact) -> Self {
+        Self {
+            routed: impact.routed,
+            rerouted: impact.rerouted,
+            erased: impact.erased,
+            lost_zeros: impact.lost_zeros.map(Into::into),
+            overridden: impact.overridden.map(Into::into),
+            sample: impact.sample.into_iter().map(Into::into).collect(),
+            rncontext: false,
+        }
     }
 }
 
 impl TryFrom<Preview> for Impact {
     type Error = String;
 
-    fn try_from(
-        Preview { routed, rerouted, erased, lost_zeros, sample, .. }: Preview,
-    ) -> Result<Self, String> {
-        let lost_zeros = lost_zeros.map(Difference::try_from).transpose()?;
-        let sample = sample.into_iter().map(Difference::try_from).collect::<Result<_, _>>()?;
-        Ok(Self { routed, rerouted, erased, lost_zeros, sample })
+    fn try_from(preview: Preview) -> Result<Self, String> {
+        Ok(Self {
+            routed: preview.routed,
+            rerouted: preview.rerouted,
+            erased: preview.erased,
+            lost_zeros: preview.lost_zeros.map(Difference::try_from).transpose()?,
+            overridden: preview.overridden.map(Difference::try_from).transpose()?,
+            sample: preview
+                .sample
+                .into_iter()
+                .map(Difference::try_from)
+                .collect::<Result<_, _>>()?,
+        })
     }
 }

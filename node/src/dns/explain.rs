@@ -17,7 +17,8 @@ pub(crate) fn explain(
     number: &str,
     record_type: RecordType,
 ) -> Result<Explanation, String> {
-    let digits = enumd_config::Number::unpunctuated(number);
+    let prefix = number.strip_suffix('*');
+    let digits = enumd_config::Number::unpunctuated(prefix.unwrap_or(number));
     if !(1..=MAX_DIGITS).contains(&digits.len())
         || !digits.bytes().all(|byte| byte.is_ascii_digit())
     {
@@ -55,6 +56,10 @@ pub(crate) fn explain(
             add_reasons(&mut explanation, view, resolution.hit, route, kind);
         }
     });
+    if prefix.is_some() {
+        let note = "this is the answer for the prefix's own digits; a longer number may have a row, a block or a longer prefix";
+        explanation.notes.push(note.into());
+    }
     let reply = Message::from_vec(&out[..length]).map_err(|error| error.to_string())?;
     let answers = reply.answers.iter().map(|record| explained("answer", record));
     let authorities = reply.authorities.iter().map(|record| explained("authority", record));

@@ -21,6 +21,7 @@ const BATCH_ROWS: usize = 20_000;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
+    /// The folder in which the files arrive
     dir: PathBuf,
     /// The name under which the position is kept; give each folder its own
     #[arg(long, value_name = "NAME", default_value = "default")]

@@ -45,6 +45,7 @@ enum Action {
     },
     /// Show the row that holds a number, or that of a block or a prefix. It needs a majority, and is never stale
     Get {
+        /// A number, START..END or 'PREFIX*'
         #[arg(value_parser = parse_target)]
         number: Target,
         /// Print JSON
@@ -53,6 +54,7 @@ enum Action {
     },
     /// Delete the row of a number or a prefix, or what blocks hold of START..END
     Delete {
+        /// A number, START..END or 'PREFIX*'
         #[arg(value_parser = parse_target)]
         number: Target,
     },

@@ -17,7 +17,8 @@ use crate::output;
 
 #[derive(clap::Args)]
 pub(super) struct Flags {
-    /// Which column, by header or position, holds each field
+    /// Which column, by header or position, holds each field: number, start, end, prefix, rn, sp, operator,
+    /// lsblset, action or count
     #[arg(long, value_name = "FIELD=COLUMN,...")]
     columns: Option<Columns>,
     /// Take only the rows with this value, or with != those without it; it may be repeated
@@ -80,6 +81,12 @@ pub(super) fn open(path: &Path) -> anyhow::Result<(Box<dyn Read>, Option<u64>)> 
     Ok((Box::new(file), size))
 }
 
+/// Where it is latest on Earth, so that no zone's own day is taken for a later one.
+fn today() -> (u16, u8, u8) {
+    let day = jiff::tz::offset(14).to_datetime(jiff::Timestamp::now());
+    (day.year().unsigned_abs(), day.month().unsigned_abs(), day.day().unsigned_abs())
+}
+
 fn stored(admin: Client) -> Stored {
     Arc::new(move |target: Target| match admin.find(target) {
         Ok(found) => {
@@ -116,6 +123,7 @@ impl Reader {
             narrowest_wins: flags.narrowest_wins,
             any_length: flags.any_length,
             skip_bad: flags.skip_bad,
+            today: Some(today()),
             stored: (!replace).then(|| stored(admin.clone())),
         };
         let terms =

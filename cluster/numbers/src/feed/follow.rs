@@ -20,7 +20,7 @@ pub enum FollowError {
     Folder(PathBuf, io::Error),
     #[error("cannot read {}: {}", .0.display(), .1)]
     File(PathBuf, io::Error),
-    #[error("the name of {0} is not UTF-8; rename it")]
+    #[error("the name of {0} is not UTF-8, or has a control character; rename it")]
     Name(String),
     /// The file must settle again.
     #[error("a file changed while it was read")]
@@ -88,7 +88,7 @@ impl WatchedFolder {
             let passed_over = name.starts_with('.')
                 || [".tmp", ".part"].iter().any(|end| name.to_lowercase().ends_with(end));
             let Some(stamp) = stamp(&entry.path()).filter(|_| !passed_over) else { continue };
-            if entry.file_name().to_str().is_none() {
+            if entry.file_name().to_str().is_none_or(|name| name.contains(char::is_control)) {
                 return Err(FollowError::Name(name));
             }
             let known = self.files.remove(&name).filter(|known| known.stamp == stamp);

@@ -30,6 +30,8 @@ pub struct Impact {
     pub erased: u64,
     /// A row whose id is a stored one less its leading zeros. `old` has that id.
     pub lost_zeros: Option<Difference>,
+    /// A block of one number, which has no effect because the number has its own row. `old` is that row.
+    pub overridden: Option<Difference>,
     /// The first rows that are changed, deleted and added.
     pub sample: Vec<Difference>,
 }
@@ -50,6 +52,9 @@ impl Impact {
                 let is = load.palette.record(entry.code);
                 if was != is {
                     survey.differs(kind, entry, was, is);
+                }
+                if !replace && kind == Kind::Blocks && entry.start == entry.end {
+                    survey.note_lone_block(load, entry, is);
                 }
                 kept += u64::from(
                     met.is_some_and(|met| (met.start, met.end) == (entry.start, entry.end)),
@@ -80,6 +85,16 @@ impl<'a> Survey<'a> {
     fn new(old: &'a Database, padded: HashMap<Entity, Entity>) -> Self {
         let (impact, changed, deleted, added) = Default::default();
         Self { old, padded, impact, changed, deleted, added }
+    }
+
+    fn note_lone_block(&mut self, load: &Database, entry: Entry, new: Option<Record>) {
+        let own_row = |database: &Database| database.index(Kind::Singles).find(entry.start);
+        let old = own_row(self.old)
+            .filter(|_| own_row(load).is_none())
+            .and_then(|row| self.old.palette.record(row.code));
+        if let Some(target) = Kind::Blocks.target(entry).filter(|_| old.is_some() && old != new) {
+            self.impact.overridden.get_or_insert(Difference { target, old, new });
+        }
     }
 
     fn differs(&mut self, kind: Kind, entry: Entry, old: Option<Record>, new: Option<Record>) {

@@ -17,6 +17,7 @@ fn the_usual_headers_and_words_are_known() {
         ("Action", ["Port", "Disconnect", ""]),
         ("Change_Type", ["CREATE", "REMOVE", "MODIFY"]),
         ("op", ["I", "D", "U"]),
+        ("Ereignis", ["insert", "delete", "update"]),
     ] {
         assert_eq!(clean(with(header, words), ""), SECOND_DELETED);
     }
@@ -45,6 +46,7 @@ fn a_feeds_own_words_come_before_the_usual_ones() {
         encoding_rs::WINDOWS_1252.encode(&with("Art", ["delete", "LÖSCHEN", "7"])).0.into_owned();
     let line = "--columns action=Art --actions delete=set,löschen=delete,7=skip";
     assert_eq!(clean(&file, line), SECOND_DELETED[..2]);
+    assert_eq!(clean(&file, "--actions delete=set,löschen=delete,7=skip"), SECOND_DELETED[..2]);
     refused(file, "--actions 7=skip", "--columns action=");
 }
 
@@ -91,6 +93,8 @@ fn a_column_that_is_named_must_exist() {
 fn a_column_that_was_passed_over_is_pointed_out_if_its_name_or_values_matter() {
     for (header, values, words) in [
         ("Port Status", ["Completed", "On hold", "Completed"], "\"On hold\""),
+        ("op", ["+", "-", "+"], "--actions WORD="),
+        ("Zeilen", ["5", "", ""], "while the file has 3 rows"),
         ("Aktion", ["X", "X", "X"], "--where"),
         ("state", ["active", "gone", "active"], "\"gone\" on line 3"),
         ("Type", ["PORT_OUT", "PORT_OUT", ""], "\"PORT_OUT\" on line 2"),
@@ -117,6 +121,7 @@ fn a_column_that_changes_nothing_gets_no_warning() {
         ("Status", ["Active", "ACTIVE", "in service"]),
         ("Status", ["1", "1", "1"]),
         ("Estado", ["SP", "RJ", "SP"]),
+        ("Change", ["17/12/2020", "", ""]),
         ("action_by", ["x", "y", "z"]),
         ("deleted", ["false", "false", ""]),
         ("op", ["A", "B", "A"]),
@@ -135,4 +140,19 @@ fn a_column_that_changes_nothing_gets_no_warning() {
         assert_eq!(clean(with(header, values), "").len(), 3);
     }
     clean("start,end,rn,Size\n33199001200,33199001209,1,10\n33199001210,33199001229,1,20\n", "");
+}
+
+#[test]
+fn a_column_of_dates_gets_a_warning_if_one_is_still_to_come() {
+    let options = enumd_numbers::feed::Options { today: Some((2027, 3, 5)), ..crate::flags("") };
+    let warnings =
+        |values| crate::read(with("when", values), &options).unwrap().1.warnings.concat();
+    for later in ["2027-03-06T02:00:00+01:00", "20270306020000", "06/04/2027 02:00", "13.03.2027"] {
+        assert!(
+            warnings(["2020-01-01", "", later]).contains("on line 4, a day that is still to come"),
+            "{later}"
+        );
+    }
+    assert_eq!(warnings(["2027-03-05", "03/05/2027", "02/12/2027"]), "");
+    assert_eq!(warnings(["51234567", "20990101", ""]), "");
 }

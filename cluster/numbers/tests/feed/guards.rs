@@ -72,6 +72,16 @@ fn a_route_that_is_a_stored_one_less_its_zeros_gets_a_warning_which_strict_refus
 }
 
 #[test]
+fn a_block_of_one_number_that_has_its_own_row_gets_a_warning() {
+    let file = |last, rest| format!("start,end,rn,action\n33199001{last},33199001{last},{rest}\n");
+    for rest in ["5,", ",delete"] {
+        assert!(warnings(&file(202, rest), Terms::default()).contains("keeps its own row, rn 8"));
+        assert_eq!(warnings(&file(209, rest), Terms::default()), "");
+    }
+    assert_eq!(warnings(&file(202, "8,"), Terms::default()), "");
+}
+
+#[test]
 fn national_routing_numbers_are_no_doubt_where_the_answers_name_their_country() {
     let file = "dn,rn\n33199001209,199001200\n";
     assert!(warnings(file, Terms::default()).contains("rncontext"));

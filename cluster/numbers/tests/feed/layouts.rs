@@ -112,6 +112,7 @@ fn a_dns_zone_is_refused() {
     let record = "NAPTR 10 50 \"u\" \"E2U+sip\" \"!^.*$!sip:x@example.net!\" .";
     for zone in [
         "$TTL 300\n".into(),
+        "2.1 IN NS ns.example.\n".into(),
         format!("; by dig\n1.0.2.1.0.0.9.9.1.3.3.e164.arpa. 60 IN {record}\n"),
         format!("*.2.1 {record}\n"),
     ] {

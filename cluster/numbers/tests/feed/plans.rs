@@ -65,7 +65,9 @@ fn lengths_that_are_wrong_in_bulk_are_refused_with_a_country_and_doubted_without
         "line 3 gives 39255501010, which is a good number only with a 0",
     );
     refused(table(&["65550101"]), "--country 39", "leading zeros");
-    for national in ["7700900001", "655500001", "9155550101", "2025550101", "491570156"] {
+    for national in
+        ["7700900001", "655500001", "9155550101", "2025550101", "491570156", "13915550101"]
+    {
         warned(table(&[national]), "", "give --country");
     }
     warned(
@@ -96,6 +98,7 @@ fn a_range_in_one_cell_is_a_bad_row_and_a_hyphen_within_a_number_is_not() {
     for range in ["33199001200-09", "33199001200 - 33199001209", "33199001200..9", "70001-70009"] {
         refused(table(&[range]), "--any-length", "range in one cell");
     }
+    refused(table(&["0255501000-099"]), "--country 61", "range in one cell");
     refused(table(&["1.0.2.1.0.0.9.9.1.3.3"]), "", "backwards");
     assert_eq!(clean(table(&["030 555010-20"]), "--country 49"), ["493055501020 rn 1"]);
     warned(table(&["030 5550100-199", "0305550200"]), "--country 49", "line 2 may have a range");
@@ -111,6 +114,11 @@ fn a_header_or_trailer_record_is_noticed_where_it_fits_the_plan() {
     let line = "--columns prefix=1,rn=2";
     warned("20270105|2\n614|1\n615|2\n", line, "line 1 has \"20270105\"");
     warned("614|1\n615|2\n2|0\n", line, "line 3 has \"2\"");
+    warned(
+        "2027010502|2\n4155550101|1\n4155550102|2\n",
+        "--country 1 --columns number=1,rn=2",
+        "line 1 has",
+    );
     clean("614|1\n615|2\n7|3\n", line);
 }
 
@@ -125,6 +133,12 @@ fn a_block_that_a_slip_made_vast_gets_a_warning() {
 fn zeros_that_a_joined_column_lost_refuse_the_file() {
     let line = "--country 1 --columns number=1+2,rn=3";
     let lost: String = (990..1100).map(|last| format!("415555,{last},1\n")).collect();
+    refused(
+        "11;99555;101;1\n11;99555;1010;1\n",
+        "--country 55 --columns number=1+2+3,rn=4",
+        "line 1 gives 551199555101",
+    );
+    clean("30;5550101;1\n30;55501010;1\n", "--country 49 --columns number=1+2,rn=3");
     refused(lost, line, "no value of the joined column begins with 0");
     refused("415555,0,999,1\n", "--country 1 --columns start=1+2,end=1+3,rn=4", "leading zeros");
 }

@@ -30,7 +30,14 @@ impl Edges {
     /// Such a record has the file's date or its count of rows where its neighbour has a number.
     pub(crate) fn warning(&self) -> Option<String> {
         let ([first, second], [before_last, last]) = (self.first.as_array()?, &self.last);
-        let is_dated = |(_, key): &Key| spelling::is_compact_date(key);
+        let is_dated = |(_, key): &Key| match key.len() {
+            // With hours or minutes it is as long as many numbers, so only these decades count.
+            10 | 12 => {
+                matches!(key[..3], [b'2', b'0', b'2' | b'3'])
+                    && spelling::is_compact_date(&key[..8])
+            }
+            _ => spelling::is_compact_date(key),
+        };
         let is_count = |count| (self.rows - 2..=self.rows).contains(&(count as usize));
         let counts = last.1.len() + 1 < before_last.1.len()
             && spelling::quantity(&last.1).is_some_and(is_count);

@@ -48,6 +48,19 @@ struct Joined {
     heads: u32,
     tails: u32,
     tail_had_zero: bool,
+    /// That of the row at hand.
+    tail: usize,
+    /// Of the rows that are in no range in use, the one with the narrowest tail: its width and its line.
+    unassigned: Option<(usize, u64, Target)>,
+}
+
+impl Joined {
+    /// A row whose tail is narrower than another's and makes no good number, where no tail has a leading zero.
+    fn row_that_lost_zeros(&self) -> Option<(u64, Target)> {
+        let (width, line, target) = self.unassigned?;
+        let is_narrow = width < self.tails.ilog2() as usize;
+        (is_narrow && self.heads.count_ones() == 1 && !self.tail_had_zero).then_some((line, target))
+    }
 }
 
 /// The rows of each length, by the value of their first three digits.
@@ -75,6 +88,9 @@ pub(crate) struct Lengths {
     lost_zeros: Found,
     vast_blocks: Found,
     joined: Option<Joined>,
+    /// The first numbers, and those of them that are in no range in use.
+    sample: Vec<Digits>,
+    unassigned: Found,
 }
 
 impl Lengths {
@@ -114,7 +130,7 @@ impl Lengths {
         {
             self.trunk_zeros.add(line, target);
             return None;
-        } else if is_usual && self.rows > SAMPLED && !plan.keeps_zero {
+        } else if is_usual && self.rows > SAMPLED && !plan.keeps_zero && self.joined.is_none() {
             return None;
         }
         let spelt = digits.to_string();
@@ -124,13 +140,8 @@ impl Lengths {
         if self.rows <= SAMPLED && (if is_usual { fit < Fit::Plausible } else { is_brief }) {
             self.unlikely.add(line, target);
         }
-        let mut is_assigned = |digits: &[u8]| self.patterns.is_assigned(plan, digits);
-        if plan.keeps_zero
-            && extent == Extent::Whole
-            && !is_assigned(national)
-            && is_assigned(&[b"0", national].concat())
-        {
-            self.lost_zeros.add(line, target);
+        if extent == Extent::Whole {
+            self.note_assignment(plan, national, target, line);
         }
         let is_foreign = || Digits::from_ascii(national).is_ok_and(Plan::is_usual);
         match length {
@@ -143,30 +154,46 @@ impl Lengths {
         }
     }
 
+    fn note_assignment(&mut self, plan: &'static Plan, national: &[u8], target: Target, line: u64) {
+        if self.rows <= SAMPLED {
+            self.sample.push(target.start());
+        }
+        if self.patterns.is_assigned(plan, national) {
+            return;
+        } else if self.rows <= SAMPLED {
+            self.unassigned.add(line, target);
+        }
+        if plan.keeps_zero && self.patterns.is_assigned(plan, &[b"0", national].concat()) {
+            self.lost_zeros.add(line, target);
+        }
+        if let Some(joined) = &mut self.joined
+            && joined.unassigned.is_none_or(|(width, ..)| joined.tail < width)
+        {
+            joined.unassigned = Some((joined.tail, line, target));
+        }
+    }
+
     /// Notes a number that was joined from `head` digits and `tail`.
     pub(crate) fn note_joined(&mut self, head: usize, tail: &[u8]) {
         let joined = self.joined.get_or_insert_default();
         joined.heads |= 1 << head.min(Number::MAX_DIGITS);
         joined.tails |= 1 << tail.len().min(Number::MAX_DIGITS);
+        joined.tail = tail.len();
         joined.tail_had_zero |= tail.starts_with(b"0") && tail.len() > 1;
     }
 
     /// The warnings, or the refusal. A file with no `--country` may be of a private plan, and is not refused
     /// for its lengths alone.
-    pub(crate) fn judge(&self, has_country: bool) -> Result<Vec<String>, Error> {
+    pub(crate) fn judge(&mut self, has_country: bool) -> Result<Vec<String>, Error> {
         let [short, long, odd] = self.misfits;
-        let lost_zeros = |it: &Joined| {
-            it.heads.count_ones() == 1 && it.tails.count_ones() > 1 && !it.tail_had_zero
-        };
-        if let Some((line, target)) =
-            short.first.filter(|_| self.joined.as_ref().is_some_and(lost_zeros))
-        {
+        if let Some((line, target)) = self.joined.as_ref().and_then(Joined::row_that_lost_zeros) {
             return Err(Error::Misread(format!(
                 "line {line} gives {target}, which is too short, and no value of the joined column begins with 0, \
                  so a spreadsheet has likely taken the leading zeros; export it again with the column formatted as \
                  text or, if the lengths are meant, give --any-length"
             )));
         }
+        let elsewhere = if has_country { None } else { self.home_elsewhere() };
         let count = short.count + long.count + odd.count;
         let most = [Misfit::Odd, Misfit::Long, Misfit::Short]
             .into_iter()
@@ -178,13 +205,17 @@ impl Lengths {
             Some(message) if has_country && 2 * (short.count + long.count) > self.rows => {
                 return Err(Error::Misread(message));
             }
-            _ if count == 1 && self.rows > 2 && edges.len() == 1 => Some(record_warning(&edges)),
+            _ if count == 1 && self.rows > 2 && edges.len() == 1 => {
+                Some(record_warning(&edges, has_country))
+            }
             Some(message) if count * TOLERATED >= self.rows => Some(message),
-            _ if count > 0 && count == edges.len() as u64 => Some(record_warning(&edges)),
+            _ if count > 0 && count == edges.len() as u64 => {
+                Some(record_warning(&edges, has_country))
+            }
             _ if 2 * self.unlikely.count > self.rows.min(SAMPLED) => {
                 self.unlikely_warning(has_country)
             }
-            _ => None,
+            _ => elsewhere,
         };
         let trunk_zeros = self.trunk_zeros.first.map(|(line, target)| {
             format!(
@@ -242,6 +273,20 @@ impl Lengths {
         ))
     }
 
+    /// A warning, if many of the first numbers are not in use as they were read, and all are good national ones
+    /// of one country. China's and Germany's mobile numbers read as North American.
+    fn home_elsewhere(&mut self) -> Option<String> {
+        let (line, target) = self
+            .unassigned
+            .first
+            .filter(|_| 3 * self.unassigned.count >= self.sample.len() as u64)?;
+        let code = self.patterns.home_of(&self.sample)?.code;
+        Some(format!(
+            "line {line} gives {target}, which is in no range in use, while the first rows are all good national \
+             numbers of +{code} or its like; if they are national, give --country; if they are meant, give --any-length"
+        ))
+    }
+
     fn unlikely_warning(&self, has_country: bool) -> Option<String> {
         let (line, target) = self.unlikely.first?;
         let code = Plan::of(target.start())?.code;
@@ -274,12 +319,13 @@ impl Lengths {
     }
 }
 
-fn record_warning(edges: &[&(u64, Target)]) -> String {
+fn record_warning(edges: &[&(u64, Target)], has_country: bool) -> String {
+    let national = if has_country { "" } else { "if the numbers are national, give --country; " };
     let given =
         Vec::from_iter(edges.iter().map(|(line, target)| format!("line {line} gives {target}")));
     format!(
         "{}, which unlike the other rows fits no numbering plan; if that is a header or trailer record, remove it \
-         or pick the rows with --where; if it is meant, give --any-length",
+         or pick the rows with --where; {national}if it is meant, give --any-length",
         given.join(", and ")
     )
 }

@@ -134,6 +134,12 @@ impl Report {
                  leading zeros; export the file again with the column formatted as text"
             ));
         }
+        if let Some(Difference { target, old: Some(old), .. }) = impact.overridden {
+            self.warnings.push(format!(
+                "the block {target} has no effect, as its one number keeps its own row, {old}; delete that row, or \
+                 give the number in a column of numbers"
+            ));
+        }
         if terms.replace && !terms.force && 2 * impact.rerouted > impact.routed {
             return Err(Error::Misread(format!(
                 "the replacement would change or erase most routes, {} of {}, as a wrong column would; check it \

@@ -21,7 +21,7 @@ const BOUND_NAMES: &str = "from to first last start end numberfrom numberto from
 const IN_FORCE: &str = "active activated allocated assigned inservice inuse live ok valid current complete completed \
                         done success successful confirmed asignado activo alta ativo actif attribué aktiv portado";
 /// The beginnings of words that say, under any header, that a row is not to be set. "Free" is also an operator's name.
-const NOT_IN_FORCE: [&[u8]; 17] = [
+const NOT_IN_FORCE: [&[u8]; 18] = [
     b"delete",
     b"deletion",
     b"remov",
@@ -32,6 +32,7 @@ const NOT_IN_FORCE: [&[u8]; 17] = [
     b"reject",
     b"return",
     b"expired",
+    b"failed",
     b"pending",
     b"terminated",
     b"unassign",

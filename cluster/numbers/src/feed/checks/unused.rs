@@ -9,7 +9,7 @@ use crate::feed::report::rows;
 use crate::feed::values::{spelling, text};
 
 /// Real feeds have some tens of columns, and each that is watched costs time in every row.
-const MAX_WATCHED: usize = 256;
+pub(crate) const MAX_WATCHED: usize = 256;
 /// Enough of a column's values to show what it is. One with so many is no status.
 const LISTED_VALUES: usize = 6;
 
@@ -22,8 +22,12 @@ struct Column {
     /// The first different values.
     values: Vec<Sighting>,
     filled: u64,
+    is_in_first_row: bool,
     /// The first value that speaks for itself.
     sign: Option<Sighting>,
+    /// Every value so far has been a date.
+    is_dated: bool,
+    first_future: Option<Sighting>,
 }
 
 #[derive(Default)]
@@ -36,7 +40,8 @@ pub(crate) struct Unused {
 impl Unused {
     /// Takes a row that was loaded.
     #[inline]
-    pub(crate) fn watch(&mut self, layout: &Layout, row: &TableRow) {
+    pub(crate) fn watch(&mut self, layout: &Layout, row: &TableRow, options: &Options) {
+        let is_first_row = self.width == 0;
         while self.width < row.len().min(MAX_WATCHED) {
             let (place, suspicion) = (self.width, Suspicion::of(layout.header.cell(self.width)));
             if !layout.uses(place) {
@@ -45,7 +50,10 @@ impl Unused {
                     suspicion,
                     values: Vec::new(),
                     filled: 0,
+                    is_in_first_row: is_first_row && !row.cell(place).is_empty(),
                     sign: None,
+                    is_dated: true,
+                    first_future: None,
                 });
             }
             self.width += 1;
@@ -56,6 +64,13 @@ impl Unused {
                 continue;
             }
             column.filled += 1;
+            if let Some(today) =
+                options.today.filter(|_| column.is_dated && column.first_future.is_none())
+            {
+                let day = spelling::day(cell);
+                column.is_dated = day.is_some();
+                column.first_future = (day > Some(today)).then(|| (row.line.number, cell.into()));
+            }
             let is_sign = match cell[0] {
                 b'0'..=b'9' | b'+' => column.may_be_number(layout, row, cell),
                 _ => is_not_in_force(cell),
@@ -114,6 +129,13 @@ impl Column {
     fn why_it_matters(&self, layout: &Layout, options: &Options, rows: u64) -> Option<String> {
         const PICK: &str =
             "pick the rows with --where, or read it with --columns action=COLUMN and --actions";
+        if let Some(future) = &self.first_future {
+            return Some(format!(
+                "{}, a day that is still to come, while every row takes effect at once; if it is the day of the \
+                 port, load the row then",
+                seen(future)
+            ));
+        }
         let is_varied = self.values.len() + usize::from(self.sign.is_some()) > 1;
         match (&self.sign, self.suspicion) {
             (Some(sign @ (_, value)), _) if matches!(value[0], b'0'..=b'9' | b'+') => {
@@ -130,6 +152,9 @@ impl Column {
                 ))
             }
             _ if options.delete => None,
+            (None, Suspicion::Nothing) if self.has_lone_count_above(rows) => {
+                self.why_count_matters(layout, rows)
+            }
             (None, Suspicion::Count) => self.why_count_matters(layout, rows),
             (None, Suspicion::Route) => {
                 let is_chosen =
@@ -145,6 +170,17 @@ impl Column {
                 Some(format!("{}, which was loaded like any other row; {PICK}", seen(odd)))
             }
         }
+    }
+
+    /// Whether only the first row fills it, and with a small number that is more than `rows`.
+    fn has_lone_count_above(&self, rows: u64) -> bool {
+        /// Beyond this many times the rows, it is more likely an id.
+        const MOST_CUT: u64 = 100;
+        let count = self.values.first().and_then(|(_, value)| spelling::quantity(value));
+        self.filled == 1
+            && self.is_in_first_row
+            && rows > 1
+            && count.is_some_and(|count| (rows + 1..=MOST_CUT * rows).contains(&count))
     }
 
     /// A value that may say that its row is not to be set.

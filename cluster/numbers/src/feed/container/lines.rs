@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 
+use encoding_rs::WINDOWS_1252;
+
 use crate::feed::Separator;
 use crate::feed::error::Error;
 use crate::feed::values::text;
@@ -89,7 +91,12 @@ impl<'a> Lines<'a> {
         if beyond_ascii.peek().is_none() {
             return Ok("ASCII");
         }
-        Ok(text::likeliest_encoding(beyond_ascii.map(|line| line.text.as_slice())).name())
+        let text =
+            Vec::from_iter(beyond_ascii.flat_map(|line| line.text.iter().copied().chain([b' '])));
+        let likeliest = text::likeliest_encoding([text.as_slice()]);
+        // Code pages share many letters, and of those that read alike this is the best known.
+        let reads_alike = likeliest.decode(&text).0 == WINDOWS_1252.decode(&text).0;
+        Ok(if reads_alike { WINDOWS_1252 } else { likeliest }.name())
     }
 
     /// Puts the next line in `line`, whose buffer is reused. False at the end.

@@ -1,6 +1,7 @@
 //! Reads a table whose rows are lines.
 
 use super::header;
+use super::picking::column_of_actions;
 use super::row::TableRow;
 use super::table::Table;
 use crate::feed::container::lines::Lines;
@@ -18,7 +19,7 @@ pub(crate) fn read(
     options: &Options,
     intake: &mut Intake<'_>,
 ) -> Result<(), Error> {
-    let (layout, titles) = header::find(&mut lines, form, options, &Field::KEYS)?;
+    let (mut layout, titles) = header::find(&mut lines, form, options, &Field::KEYS)?;
     let separator = layout.separator;
     let header = match layout.header.line.number {
         0 => "no header".into(),
@@ -28,8 +29,19 @@ pub(crate) fn read(
         _ if form == Form::Sheet => format!("a sheet, with {header}"),
         separator => format!("a table in {encoding}, separated by {separator}, with {header}"),
     };
+    let first_rows =
+        Vec::from_iter(lines.head()?.iter().map(|line| TableRow::new(line.clone(), separator)));
+    if !layout.has(Field::Action)
+        && let Some(place) = column_of_actions(&layout, &first_rows, options)
+    {
+        layout.take_as_action(place);
+        intake.note(format!(
+            "{} was taken for the action, by its words",
+            layout.column_name(&[place])
+        ));
+    }
     let mut table = Table::new(layout, form, options)?;
-    table.look_ahead(lines.head()?.iter().map(|line| TableRow::new(line.clone(), separator)));
+    table.look_ahead(&first_rows);
     for title in titles.iter().filter(|title| !title.is_remark()) {
         if table.could_load(title) {
             intake.bad(|| table.layout().describe(title, &(None, Problem::BeforeHeader)));

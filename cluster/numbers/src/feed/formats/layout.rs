@@ -127,6 +127,10 @@ impl Layout {
         &self.sources[field as usize].parts
     }
 
+    pub(crate) fn take_as_action(&mut self, place: usize) {
+        (self.sources[Field::Action as usize].parts, self.doubts_action) = (vec![place], false);
+    }
+
     pub(crate) fn ignore(&mut self, field: Field) {
         self.sources[field as usize] = Source::default();
     }

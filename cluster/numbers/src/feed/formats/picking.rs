@@ -2,10 +2,12 @@
 
 use super::layout::{Fault, Layout};
 use super::row::TableRow;
+use crate::feed::checks::unused::MAX_WATCHED;
 use crate::feed::error::Problem;
 use crate::feed::options::Action;
 use crate::feed::options::columns::Field;
 use crate::feed::report::BadRow;
+use crate::feed::values::spelling;
 use crate::feed::values::text::{self, Memo};
 use crate::feed::{Actions, Condition, Options};
 
@@ -136,14 +138,18 @@ impl<'a> Picker<'a> {
             );
             format!("--where picks no row, as {column} has {values}; check its value")
         }));
-        // "op" is as often short for operator.
         let is_op = layout
             .places(Field::Action)
             .iter()
             .any(|&place| layout.header.cell(place).eq_ignore_ascii_case(b"op"));
+        let could_be_action = |value: &str| match value.as_bytes() {
+            [one] if b"-RXC0123456789".contains(&one.to_ascii_uppercase()) => true,
+            // "op" is as often short for operator, and "change" for its date.
+            other => !is_op && spelling::day(other).is_none(),
+        };
         match &self.first_unknown {
             Some(row) if self.has_known_word => return Err(row.clone()),
-            Some(BadRow { line, column: Some(column), value, .. }) if !is_op => warnings.push(format!(
+            Some(BadRow { line, column: Some(column), value, .. }) if could_be_action(value) => warnings.push(format!(
                 "{column} was passed over, and has \"{value}\" on line {line}; if it says what each row does, \
                  give its words with --actions WORD=set|delete|skip"
             )),
@@ -151,4 +157,30 @@ impl<'a> Picker<'a> {
         }
         Ok(warnings)
     }
+}
+
+/// The one column that the first rows show to be the action, whatever its header: it has words of `--actions`,
+/// or only the usual words, with one for a deletion spelt out.
+pub(super) fn column_of_actions(
+    layout: &Layout,
+    rows: &[TableRow],
+    options: &Options,
+) -> Option<usize> {
+    let rows = Vec::from_iter(rows.iter().filter(|row| layout.is_row(row)));
+    let is_action = |&place: &usize| {
+        let mut words = rows.iter().map(|row| row.cell(place));
+        match &options.actions {
+            Some(own) => words.any(|word| own.has_own(word)),
+            None => {
+                let deletes =
+                    |word: &[u8]| word.len() > 1 && Action::usual(word) == Some(Action::Delete);
+                !options.delete
+                    && words.clone().all(|word| Action::usual(word).is_some())
+                    && words.any(deletes)
+            }
+        }
+    };
+    let width = rows.iter().map(|row| row.len()).min()?.min(MAX_WATCHED);
+    let mut places = (0..width).filter(|&place| !layout.uses(place)).filter(is_action);
+    places.next().filter(|_| places.next().is_none())
 }

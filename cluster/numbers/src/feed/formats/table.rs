@@ -110,8 +110,9 @@ impl<'a> Table<'a> {
     }
 
     /// Learns from the first rows how the table writes its numbers.
-    pub(super) fn look_ahead(&mut self, rows: impl Iterator<Item = TableRow>) {
-        rows.for_each(|row| _ = Targets::default().read(&self.layout, &row, &mut self.dialler));
+    pub(super) fn look_ahead(&mut self, rows: &[TableRow]) {
+        rows.iter()
+            .for_each(|row| _ = Targets::default().read(&self.layout, row, &mut self.dialler));
         self.dialler.forget_guesses();
     }
 
@@ -152,7 +153,7 @@ impl<'a> Table<'a> {
     /// Shows a row that is loaded to the checks that need its cells.
     #[inline]
     fn watch(&mut self, row: &TableRow, target: Target, intake: &mut Intake<'_>) {
-        self.unused.watch(&self.layout, row);
+        self.unused.watch(&self.layout, row, self.options);
         let field = match target {
             Target::Block(_) => Field::Start,
             Target::Prefix(_) if self.layout.has(Field::Prefix) => Field::Prefix,

@@ -16,7 +16,7 @@ fn is_of_zone(line: &Line) -> bool {
     let text = String::from_utf8_lossy(&line.text).to_uppercase();
     let words: Vec<&str> = text.split_ascii_whitespace().take(WORDS).collect();
     let is_record = |words: &[&str]| match words {
-        ["IN", "SOA" | "NAPTR", _] => true,
+        ["IN", "SOA" | "NAPTR" | "NS" | "CNAME", _] => true,
         ["NAPTR", order, preference] => {
             order.parse::<u16>().is_ok() && preference.parse::<u16>().is_ok()
         }

@@ -32,6 +32,11 @@ impl Action {
 pub struct Actions(Vec<(String, Action)>);
 
 impl Actions {
+    /// Whether this is one of the feed's own words. Short codes may stand in any column, and do not count.
+    pub(crate) fn has_own(&self, word: &[u8]) -> bool {
+        word.len() > 2 && self.0.iter().any(|(own, _)| text::says(word, own))
+    }
+
     /// An empty cell sets, unless a word says otherwise.
     pub(crate) fn meaning(&self, word: &[u8]) -> Option<Action> {
         let own = self.0.iter().find(|(own, _)| text::says(word, own)).map(|(_, action)| *action);

@@ -44,6 +44,8 @@ pub struct Options {
     pub any_length: bool,
     /// Leaves bad rows out, where they would refuse the feed.
     pub skip_bad: bool,
+    /// Year, month and day. With it, a column of later dates gets a warning.
+    pub today: Option<(u16, u8, u8)>,
     /// For a PDBI command that changes part of a row. Without it, the database is taken as empty.
     pub stored: Option<Stored>,
 }

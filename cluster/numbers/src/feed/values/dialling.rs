@@ -112,7 +112,10 @@ impl<'a> Dialler<'a> {
         let head = self.dialled(first.as_bytes(), extent, before).ok();
         self.seen = learnt.0;
         self.guesses.truncate(learnt.1);
-        let halves = Halves { first, last, head, whole: whole.as_ref().ok().copied() };
+        let mut fit =
+            |number: Option<Digits>| number.map_or(Fit::Impossible, |it| self.patterns.fit_of(it));
+        let halves =
+            Halves { first, last, head: fit(head), whole: fit(whole.as_ref().ok().copied()) };
         if self.ranges.judge(&halves, extent, self.line) { Err(Problem::Range) } else { whole }
     }
 

@@ -124,6 +124,21 @@ impl Patterns {
         }
     }
 
+    /// How well a number in international form fits the plan of its country code.
+    pub(crate) fn fit_of(&mut self, number: Digits) -> Fit {
+        let Some(plan) = Plan::of(number) else { return Fit::Impossible };
+        self.fit(plan, &number.to_string().as_bytes()[plan.code.len()..], Extent::Whole)
+    }
+
+    /// A country in which all of `numbers` are typical national ones.
+    pub(crate) fn home_of(&mut self, numbers: &[Digits]) -> Option<&'static Plan> {
+        let mut is_typical = |plan: &'static Plan, number: &Digits| {
+            plan.usual.has(number.count())
+                && self.fit(plan, number.to_string().as_bytes(), Extent::Whole) == Fit::Typical
+        };
+        PLANS.iter().find(|plan| numbers.iter().all(|number| is_typical(plan, number)))
+    }
+
     /// Whether a whole number is in a range that is in use.
     pub(crate) fn is_assigned(&mut self, plan: &'static Plan, national: &[u8]) -> bool {
         self.matches(plan, true, national, Extent::Whole)

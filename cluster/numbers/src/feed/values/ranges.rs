@@ -1,16 +1,14 @@
 //! Tells a range in one cell, as in `2025550120-29`, from a hyphen within a number.
 
-use enumd_config::Digits;
-
-use super::plan::{Extent, Plan};
+use super::plan::{Extent, Fit};
 
 /// The digits on the two sides of a cell's last hyphen or slash.
 pub(super) struct Halves {
     pub(super) first: String,
     pub(super) last: String,
-    /// What the first half is on its own, and what both are together.
-    pub(super) head: Option<Digits>,
-    pub(super) whole: Option<Digits>,
+    /// How well the first half fits as a number on its own, and both together.
+    pub(super) head: Fit,
+    pub(super) whole: Fit,
 }
 
 /// Where numbers have many lengths, one cell cannot show that it is a range. But ranges all rise,
@@ -37,9 +35,10 @@ impl Ranges {
             && first[..2] == last[..2];
         let (is_sure, is_candidate, is_likely) = match extent {
             Extent::Whole => (
-                !whole.is_some_and(Plan::is_possible)
-                    && (are_full_ends || head.is_some_and(Plan::is_usual)),
-                head.is_some_and(Plan::is_possible),
+                *whole < Fit::Likely
+                    && (are_full_ends
+                        || (*head >= Fit::Likely && (rises || *whole == Fit::Impossible))),
+                *head >= Fit::Likely,
                 rises && ending.ends_with('0') && last.ends_with('9'),
             ),
             Extent::Prefix => (

@@ -143,11 +143,30 @@ pub(crate) fn is_date(text: &str) -> bool {
 
 /// 20261221 or 20261221020000.
 pub(crate) fn is_compact_date(cell: &[u8]) -> bool {
-    let text =
-        str::from_utf8(cell).ok().filter(|text| is_digits(text) && [8, 14].contains(&text.len()));
-    text.is_some_and(|text| {
-        is_date(&format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..8])) && &text[4..6] <= "12"
-    })
+    let is_within =
+        |at: usize, first: &[u8], last: &[u8]| (first..=last).contains(&&cell[at..at + 2]);
+    [8, 14].contains(&cell.len())
+        && cell.iter().all(u8::is_ascii_digit)
+        && is_within(0, b"19", b"20")
+        && is_within(4, b"01", b"12")
+        && is_within(6, b"01", b"31")
+}
+
+/// The day with which a cell begins, as year, month and day. Where day and month could be either way
+/// round, it is the earlier of the two.
+pub(crate) fn day(cell: &[u8]) -> Option<(u16, u8, u8)> {
+    let text = str::from_utf8(cell.split(|byte| b" T".contains(byte)).next()?).ok()?;
+    if is_compact_date(text.as_bytes()) {
+        return Some((text[..4].parse().ok()?, text[4..6].parse().ok()?, text[6..8].parse().ok()?));
+    }
+    let mut parts = text.split(['-', '.', '/']).map(|part| part.parse::<u16>().ok());
+    match (parts.next()??, parts.next()??, parts.next()??, parts.next()) {
+        (year @ 1900.., month @ 1..=12, day @ 1..=31, None) => Some((year, month as u8, day as u8)),
+        (one @ 1..=31, other @ 1..=31, year @ 1900.., None) => {
+            Some((year, one.min(other) as u8, one.max(other) as u8))
+        }
+        _ => None,
+    }
 }
 
 fn is_none(text: &str) -> bool {
