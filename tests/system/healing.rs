@@ -75,7 +75,7 @@ fn a_card_that_missed_a_load_answers_from_its_old_copy_until_it_has_the_new_and_
     });
     let missed_after = snapshot(&rig, 3).index();
     rig.file("numbers.csv", feed(2000, "2"));
-    rig.run(1, &["numbers", "import", "numbers.csv", "--replace"]).ok();
+    rig.run(1, &["numbers", "import", "numbers.csv", "--replace", "--force"]).ok();
     for card in [1, 2] {
         until("the log of the load is purged", || {
             let log = rig.process(card).log();
