@@ -58,6 +58,19 @@ fn any_set_of_cards_can_come_back_at_new_peer_addresses() {
     }
 }
 
+#[test]
+fn a_card_that_died_before_it_noted_a_new_peer_finds_it_from_a_new_address() {
+    let mut rig = Rig::of(1);
+    let identity = rig.data(1).join("identity");
+    let with_no_peers = fs::read(&identity).unwrap();
+    rig.add_settled();
+    rig.kill(1);
+    fs::write(identity, with_no_peers).unwrap();
+    copy_folder(&rig, 1);
+    let _moved = rig.start_until(rig.serve(9, "clone"), "looking for the other cards");
+    comes_to_port(&rig, 2, "1");
+}
+
 fn copy_folder(rig: &Rig, card: usize) {
     let copied = Command::new("cp").arg("-a").args([rig.data(card), rig.path("clone")]).status();
     assert!(copied.unwrap().success());

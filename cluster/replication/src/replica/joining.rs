@@ -150,6 +150,8 @@ impl Joiner {
     /// Addresses at which the other members may be found.
     pub(super) fn known_peers(&self) -> Vec<Address> {
         let mut peers = self.context.identity.get().peers.clone();
+        // The identity file follows the membership with a delay, in which this card may have died.
+        peers.extend(self.context.others().into_iter().map(|(_, address)| address));
         peers.extend(self.context.links.dialer.moved.lock().values().cloned());
         if let Start::Join(given) = &self.setup.start {
             peers.extend(given.iter().cloned());
