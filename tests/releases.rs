@@ -93,7 +93,17 @@ fn upgrade(rig: &mut Rig, acknowledged: &AtomicU64) {
     restart(rig, 1, new());
     rig.line("upgrade --finish").fails(1, "card 1103 runs 1.0.0");
     rig.file("prefixes.csv", "prefix,rn\n3319,5\n");
-    for needs_format_2 in ["numbers set 3319* --rn 5", "numbers import prefixes.csv"] {
+    rig.file("dated.csv", "number,rn,effective\n12025550101,5,2099-01-05T01:00Z\n");
+    let later = "numbers set 12025550101 --rn 5 --at 2099-01-05T01:00Z";
+    rig.run(3, &Vec::from_iter(later.split(' '))).fails(1, "`at`");
+    rig.run(3, &["numbers", "import", "dated.csv"]).fails(1, "cannot be scheduled");
+    for needs_format_2 in [
+        "numbers set 3319* --rn 5",
+        "numbers import prefixes.csv",
+        "numbers import dated.csv",
+        later,
+        "numbers history 12025550101",
+    ] {
         rig.line(needs_format_2).fails(1, "enumd upgrade --finish");
     }
 
@@ -119,6 +129,7 @@ fn upgrade(rig: &mut Rig, acknowledged: &AtomicU64) {
     rig.run(2, &["upgrade", "--finish"]).says(0, "Active format: 2");
     rig.line("numbers import prefixes.csv").ok();
     restart(rig, 3, new());
+    assert_eq!([rig.changes(3, "12025550101").len(), rig.changes(3, "33199001234").len()], [0, 1]);
 }
 
 #[test]

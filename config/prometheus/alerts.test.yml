@@ -227,6 +227,9 @@ tests:
       - {series: 'enumd_alarm_active{instance="a", uam="9002", severity="major"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9004", severity="critical"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9006", severity="critical"}', values: 0 1}
+      - {series: 'enumd_alarm_active{instance="a", uam="9008", severity="major"}', values: 0 1}
+      - {series: 'enumd_alarm_active{instance="b", uam="9008", severity="major"}', values: 0 1}
+      - {series: 'enumd_alarm_active{instance="a", uam="9010", severity="major"}', values: 0 1}
     alert_rule_test:
       - {eval_time: 0m, alertname: EnumdCardStalled, exp_alerts: []}
       - eval_time: 1m
@@ -244,3 +247,13 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, uam: "9006", severity: critical}
             exp_annotations: {summary: "UAM 9006: a is too far behind to answer"}
+      - eval_time: 1m
+        alertname: EnumdChangeOverdue
+        exp_alerts:
+          - exp_labels: {uam: "9008", severity: major}
+            exp_annotations: {summary: "UAM 9008: a scheduled change has not taken effect"}
+      - eval_time: 1m
+        alertname: EnumdCardClockWrong
+        exp_alerts:
+          - exp_labels: {instance: a, uam: "9010", severity: major}
+            exp_annotations: {summary: "UAM 9010: the clock of a is far from the others'"}

@@ -79,6 +79,14 @@ groups:
         expr: enumd_alarm_active{uam="9004"} == 1
         annotations: {summary: "UAM 9004: another process runs as {{ $labels.instance }}"}
 
+      - alert: EnumdCardClockWrong
+        expr: enumd_alarm_active{uam="9010"} == 1
+        annotations: {summary: "UAM 9010: the clock of {{ $labels.instance }} is far from the others'"}
+
+      - alert: EnumdChangeOverdue
+        expr: max by (uam, severity) (enumd_alarm_active{uam="9008"}) == 1
+        annotations: {summary: "UAM 9008: a scheduled change has not taken effect"}
+
       - alert: EnumdCongestion
         expr: enumd_alarm_active{uam=~"124|125"} == 1
         for: 30s

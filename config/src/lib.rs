@@ -10,7 +10,9 @@ pub mod secret;
 pub mod settings;
 pub mod tables;
 pub mod text;
+mod time;
 
 pub use entity::{Entity, EntityId, EntityKind, HexDigits, HexDigitsError};
 pub use names::{Address, ConnectionName, Domain, Location, NameError, ProfileName, SiteName};
 pub use number::{Block, BlockError, Digits, Number, NumberError};
+pub use time::{Time, TimeError, Zone};

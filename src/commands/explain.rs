@@ -1,5 +1,7 @@
 //! `enumd explain`.
 
+use enumd_config::Time;
+
 use crate::admin::AdminArgs;
 use crate::output;
 
@@ -10,6 +12,9 @@ pub(crate) struct Args {
     /// The record type that is asked for
     #[arg(long = "type", value_name = "TYPE", default_value = "naptr", value_parser = ["naptr", "ns", "cname"], ignore_case = true)]
     kind: String,
+    /// Give the answer of this time, past or to come, such as '2027-01-05 02:00 Europe/Paris'
+    #[arg(long, value_name = "TIME")]
+    at: Option<Time>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -19,6 +24,6 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     anyhow::ensure!(!args.number.trim().is_empty(), "the number is empty");
-    let explanation = args.cards.connect()?.explain(&args.number, &args.kind)?;
+    let explanation = args.cards.connect()?.explain(&args.number, &args.kind, args.at)?;
     if args.json { output::print_json(&explanation) } else { output::print(explanation) }
 }

@@ -5,7 +5,7 @@ use std::io::{self, BufReader};
 use std::path::PathBuf;
 
 use anyhow::Context;
-use enumd_replication::{Folder, backup};
+use enumd_replication::{Folder, State, backup};
 
 use super::backup::contents;
 use crate::output;
@@ -30,7 +30,21 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         read.with_context(|| format!("{file} cannot be restored, and nothing was written"))?;
     backup::restore(&state, &Folder::open(&args.data)?)?;
     output::print(format_args!(
-        "Restored {}\nStart a new system from it with `enumd serve --data {data}`, or its unit with --init.\n",
-        contents(&state)
+        "Restored {}\n{}Start a new system from it with `enumd serve --data {data}`, or its unit with --init.\n",
+        contents(&state),
+        pending(&state)
     ))
+}
+
+/// A line, unless nothing is pending.
+fn pending(state: &State) -> String {
+    let schedule = state.schedule();
+    match schedule.rows_due_by(enumd_sys::now_ms()) {
+        _ if schedule.is_empty() => String::new(),
+        0 => format!("Pending changes: {}, with 0 overdue.\n", schedule.rows_with_files()),
+        overdue => format!(
+            "Pending changes: {}, with {overdue} overdue. Those take effect as soon as the system starts.\n",
+            schedule.rows_with_files()
+        ),
+    }
 }

@@ -2,6 +2,7 @@
 
 mod cards;
 mod chromium;
+mod clocks;
 mod console;
 mod daemon;
 mod deploy;

@@ -20,6 +20,8 @@ fn the_read_only_token_sees_and_changes_nothing() {
         ("PUT", NUMBER, r#"{"rn": "1"}"#),
         ("DELETE", NUMBER, ""),
         ("POST", "/api/v1/ports", r#"{"changes": [{"number": "12025550102"}]}"#),
+        ("DELETE", "/api/v1/pending?level=1", ""),
+        ("POST", "/api/v1/undo/1", ""),
         ("POST", "/api/v1/loads", r#"{"description": "a file"}"#),
         ("POST", "/api/v1/commands", "rtrv-enumopts\nchg-enumopts:ttl=1"),
         ("POST", "/api/v1/commands", "init-card:loc=1101"),

@@ -9,6 +9,7 @@ mod rig;
 use std::time::Duration;
 
 use enumd_chaos::wait_for;
+use enumd_config::Time;
 
 pub(crate) use command::{Ran, enumd, squeezed};
 pub(crate) use rig::Rig;
@@ -20,4 +21,17 @@ pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(90);
 #[track_caller]
 pub(crate) fn until(what: &str, mut holds: impl FnMut() -> bool) {
     wait_for(what, WAIT_TIMEOUT, || holds().then_some(())).unwrap();
+}
+
+/// The time so many milliseconds from now.
+pub(crate) fn in_ms(ms: u64) -> Time {
+    Time::from_ms(enumd_sys::now_ms() + ms)
+}
+
+/// The last level that a command's output names.
+#[track_caller]
+pub(crate) fn level_in(output: &str) -> u64 {
+    let digits =
+        output.rsplit("at level ").next().unwrap().split(|c: char| !c.is_ascii_digit()).next();
+    digits.unwrap().parse().unwrap()
 }

@@ -144,6 +144,14 @@ impl Rig {
         });
     }
 
+    /// The changes to a number's route, as `card` lists them.
+    #[track_caller]
+    pub(crate) fn changes(&self, card: usize, number: &str) -> Vec<Value> {
+        let history = self.run(card, &["numbers", "history", number, "--json"]).ok();
+        serde_json::from_value(serde_json::from_str::<Value>(&history).unwrap()["changes"].take())
+            .unwrap()
+    }
+
     pub(crate) fn route(&self, card: usize, number: &str) -> String {
         dns::route(self.dns(card), number)
     }

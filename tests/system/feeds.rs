@@ -17,7 +17,7 @@ pub(crate) fn feed(count: u64, rn: &str) -> String {
 }
 
 /// An import that has begun its load and is still reading.
-fn unfinished_import(rig: &Rig, card: usize, text: &str) -> Child {
+pub(crate) fn unfinished_import(rig: &Rig, card: usize, text: &str) -> Child {
     let mut command = rig.command(card);
     command
         .args(["numbers", "import", "-", "--replace"])

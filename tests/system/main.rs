@@ -6,10 +6,12 @@ mod commands;
 mod demo;
 mod feeds;
 mod healing;
+mod history;
 mod hosts;
 mod prefixes;
 mod recipes;
 mod replication;
+mod schedules;
 mod starting;
 #[path = "../support/mod.rs"]
 mod support;

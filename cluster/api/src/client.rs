@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use enumd_config::Digits;
+use enumd_config::{Digits, Time};
 use enumd_numbers::Target;
 use percent_encoding::{NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use serde::de::DeserializeOwned;
@@ -29,6 +29,18 @@ pub struct Download {
 
 fn escape(text: &str) -> PercentEncode<'_> {
     utf8_percent_encode(text, NON_ALPHANUMERIC)
+}
+
+/// The parameters that have a value, as a URL's query.
+fn query(parameters: &[(&str, Option<String>)]) -> String {
+    let given = parameters
+        .iter()
+        .filter_map(|(name, value)| Some(format!("{name}={}", escape(value.as_ref()?))));
+    Vec::from_iter(given).join("&")
+}
+
+fn text(value: Option<impl ToString>) -> Option<String> {
+    value.map(|value| value.to_string())
 }
 
 impl Client {
@@ -62,8 +74,9 @@ impl Client {
         self.call(Method::GET, "status", &[])
     }
 
-    pub fn explain(&self, number: &str, kind: &str) -> Result<Explanation> {
-        self.call(Method::GET, &format!("explain/{}?type={kind}", escape(number)), &[])
+    pub fn explain(&self, number: &str, kind: &str, at: Option<Time>) -> Result<Explanation> {
+        let query = query(&[("type", Some(kind.into())), ("at", text(at))]);
+        self.call(Method::GET, &format!("explain/{}?{query}", escape(number)), &[])
     }
 
     pub fn run_script(&self, script: &str, dry_run: bool) -> Result<ScriptResult> {
@@ -81,17 +94,10 @@ impl Client {
         record: &NumberRecord,
         after: Option<&str>,
     ) -> Result<RowPage> {
-        let prefix = prefix.map(|prefix| prefix.to_string());
-        let given = [
-            ("prefix", prefix.as_deref()),
-            ("rn", record.rn.as_deref()),
-            ("sp", record.sp.as_deref()),
-            ("after", after),
-        ];
-        let pairs = given
-            .into_iter()
-            .filter_map(|(name, value)| Some(format!("&{name}={}", escape(value?))));
-        self.call(Method::GET, &format!("numbers?limit=1000{}", String::from_iter(pairs)), &[])
+        let (rn, sp) = (record.rn.clone(), record.sp.clone());
+        let query =
+            query(&[("prefix", text(prefix)), ("rn", rn), ("sp", sp), ("after", text(after))]);
+        self.call(Method::GET, &format!("numbers?limit=1000&{query}"), &[])
     }
 
     pub fn set(&self, target: Target, record: &NumberRecord) -> Result<Written> {
@@ -108,6 +114,31 @@ impl Client {
 
     pub fn preview_ports(&self, ports: &Ports) -> Result<Preview> {
         self.call(Method::POST, "ports/preview", &to_vec(ports)?)
+    }
+
+    pub fn now(&self) -> Result<Now> {
+        self.call(Method::GET, "time", &[])
+    }
+
+    /// The page that follows `after`.
+    pub fn pending(&self, target: Option<Target>, after: Option<&str>) -> Result<PendingPage> {
+        let query = query(&[("target", text(target)), ("after", text(after))]);
+        self.call(Method::GET, &format!("pending?limit=1000&{query}"), &[])
+    }
+
+    /// Give one of the two.
+    pub fn cancel(&self, target: Option<Target>, level: Option<u64>) -> Result<Cancelled> {
+        let query = query(&[("target", text(target)), ("level", text(level))]);
+        self.call(Method::DELETE, &format!("pending?{query}"), &[])
+    }
+
+    /// The page that follows the level `after`.
+    pub fn history(&self, target: Target, after: u64) -> Result<NumberHistory> {
+        self.call(Method::GET, &format!("numbers/{target}/history?limit=1000&after={after}"), &[])
+    }
+
+    pub fn undo(&self, level: u64, dry_run: bool) -> Result<Undone> {
+        self.call(Method::POST, &format!("undo/{level}?dry_run={dry_run}"), &[])
     }
 
     /// The page that follows the file `after`.
@@ -131,6 +162,11 @@ impl Client {
 
     pub fn stage_chunk(&self, load: &str, sequence: u64, chunk: &[u8]) -> Result<()> {
         self.0.call(Method::PUT, &format!("loads/{load}/chunks/{sequence}"), chunk).map(drop)
+    }
+
+    /// `first` is how many such rows were sent before.
+    pub fn stage_timed(&self, load: &str, first: u64, rows: &[TimedPort]) -> Result<()> {
+        self.0.call(Method::PUT, &format!("loads/{load}/timed/{first}"), &to_vec(rows)?).map(drop)
     }
 
     pub fn preview_load(&self, load: &str, replace: bool) -> Result<Preview> {

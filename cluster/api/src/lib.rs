@@ -4,11 +4,13 @@
 
 mod client;
 mod text;
+mod time;
 mod transport;
 mod types;
 mod values;
 
 pub use client::{Client, Download};
+pub use time::*;
 pub use transport::ClientError;
 pub use types::*;
 pub use values::{parse_prefix, parse_target};

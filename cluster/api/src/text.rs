@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use enumd_config::commands::Listing;
 
-use crate::{AlarmEvent, CardState, Explanation, NumberRow, Selected, UpgradeStatus};
+use crate::{AlarmEvent, CardState, Explanation, NumberRecord, NumberRow, Selected, UpgradeStatus};
 
 impl CardState {
     pub const ALL: [Self; 4] = [Self::InService, Self::Abnormal, Self::Absent, Self::Inhibited];
@@ -17,14 +17,20 @@ impl AlarmEvent {
     }
 }
 
-impl Display for NumberRow {
+impl Display for NumberRecord {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (&self.rn, &self.sp) {
             (Some(rn), _) => write!(f, "rn {rn}")?,
             (_, Some(sp)) => write!(f, "sp {sp}")?,
             _ => f.write_str("no entity")?,
         }
-        self.lsblset.iter().try_for_each(|set| write!(f, ", lsblset {set}"))?;
+        self.lsblset.iter().try_for_each(|set| write!(f, ", lsblset {set}"))
+    }
+}
+
+impl Display for NumberRow {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        NumberRecord { rn: self.rn.clone(), sp: self.sp.clone(), lsblset: self.lsblset }.fmt(f)?;
         self.prefix.iter().try_for_each(|prefix| write!(f, ", from prefix {prefix}*"))?;
         let Some((start, end)) = self.start.as_ref().zip(self.end.as_ref()) else { return Ok(()) };
         write!(f, ", from block {start}..{end}")
@@ -34,6 +40,7 @@ impl Display for NumberRow {
 impl Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "Number     +{}, asked as {}", self.number, self.name)?;
+        self.at.iter().try_for_each(|at| writeln!(f, "Time       {at}"))?;
         writeln!(f, "Key        {}", self.key)?;
         let database = self.database.as_ref().map_or("not there".into(), NumberRow::to_string);
         writeln!(f, "Database   {database} (level {})", self.level)?;
@@ -48,6 +55,7 @@ impl Display for Explanation {
             let section = if record.section == "answer" { "Answer" } else { "Authority" };
             writeln!(f, "{section:<11}{} {}", record.kind, record.data)?;
         }
+        self.pending.iter().try_for_each(|change| writeln!(f, "Pending    {change}"))?;
         self.notes.iter().try_for_each(|note| writeln!(f, "Note       {note}"))
     }
 }

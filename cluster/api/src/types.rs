@@ -4,6 +4,8 @@ use derive_more::Display;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::PendingChange;
+
 /// The body of every error.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Problem {
@@ -17,6 +19,7 @@ pub struct Problem {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ErrorCode {
+    BeforeHistory,
     Busy,
     Failed,
     FeedPassed,
@@ -192,6 +195,18 @@ pub struct NumberRecord {
     pub lsblset: Option<u16>,
 }
 
+/// What a row is set to.
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Setting {
+    /// 1 to 15 hex digits. With neither this nor `sp`, the row has no entity.
+    pub rn: Option<String>,
+    pub sp: Option<String>,
+    pub lsblset: Option<u16>,
+    /// When it takes effect; at once if not given.
+    pub at: Option<String>,
+}
+
 /// A row of the database: a single number, the block from `start` to `end`, or a prefix.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[schema(as = Row)]
@@ -247,6 +262,9 @@ pub struct Preview {
     pub sample: Vec<RowChange>,
     /// Whether the option `rncontext` is on, so that routing numbers may be national.
     pub rncontext: bool,
+    /// Pending changes to exactly what its rows are for. They will still take effect.
+    #[serde(default)]
+    pub pending: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -292,6 +310,10 @@ pub struct Port {
 pub struct Ports {
     pub changes: Vec<Port>,
     pub feed: Option<FeedFile>,
+    /// When they take effect; at once if not given.
+    // Release 1.0 refuses the field, and so never makes them early.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub at: Option<String>,
 }
 
 /// The increment file that a transaction applies. It is refused unless the name sorts after the feed's last.
@@ -314,8 +336,9 @@ pub struct FeedPosition {
     pub forgotten: Option<String>,
 }
 
-/// A committed change to the numbers.
-#[derive(Debug, Serialize, Deserialize, ToSchema, Display)]
+/// A committed change to the numbers. For a batch at a set time the counts are 0, and for a load they are
+/// what it would do now.
+#[derive(Debug, Default, Serialize, Deserialize, ToSchema, Display)]
 #[display("{added} added, {changed} changed, {deleted} deleted, {unchanged} unchanged")]
 pub struct Written {
     pub level: u64,
@@ -323,6 +346,15 @@ pub struct Written {
     pub changed: u64,
     pub deleted: u64,
     pub unchanged: u64,
+    /// When it takes effect, if that was given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub at: Option<String>,
+    /// The first other changes that are pending for its numbers. They will still take effect.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pending: Vec<PendingChange>,
+    /// It changes more rows than `histrows`, so it cannot be undone, and the history begins after it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub beyond_history: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -346,6 +378,12 @@ pub struct LoadEnding {
     pub force: bool,
     pub dry_run: bool,
     pub feed: Option<FeedFile>,
+    /// When it takes effect; at once if not given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub at: Option<String>,
+    /// How many rows with a time of their own were sent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timed: Option<u64>,
 }
 
 /// Why a number gets the answer that it does.
@@ -363,6 +401,12 @@ pub struct Explanation {
     pub rcode: String,
     pub records: Vec<ExplainedRecord>,
     pub notes: Vec<String>,
+    /// The time that was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub at: Option<String>,
+    /// The first changes that are pending for the key. Not for a past time.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pending: Vec<PendingChange>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]

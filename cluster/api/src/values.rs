@@ -142,6 +142,7 @@ impl From<Impact> for Preview {
             overridden: impact.overridden.map(Into::into),
             sample: impact.sample.into_iter().map(Into::into).collect(),
             rncontext: false,
+            pending: 0,
         }
     }
 }

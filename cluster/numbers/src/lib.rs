@@ -2,7 +2,8 @@
 //!
 //! A [`Database`] is a value: a clone costs nothing and never sees later changes. A port is one
 //! [`Change`]. A load goes through a [`Sorter`] in the client, travels as [`Chunk`]s, and is
-//! [`Staged`] on each card until it replaces the database or is merged into it.
+//! [`Staged`] on each card until it replaces the database or is merged into it. A [`Schedule`]
+//! holds the changes that wait for their time, and a [`History`] what is needed to go back.
 //!
 //! This crate is internal to enumd. Its interface may change in any release.
 
@@ -10,10 +11,19 @@ mod change;
 mod database;
 pub mod feed;
 mod format;
+mod history;
+mod holders;
 mod index;
 mod load;
+mod origin;
 mod palette;
+mod schedule;
+mod sweep;
+mod varint;
 
 pub use change::{Change, Hit, Record, Summary, Target};
 pub use database::Database;
+pub use history::{Bounds, Cause, History, Moment, Reversal, RouteChange, Transaction};
 pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};
+pub use origin::Origin;
+pub use schedule::{Due, MAX_PENDING, Pending, Schedule, Step, Ticket, Timed, Work};

@@ -397,7 +397,7 @@ fn an_impact_counts_the_routes_that_change_and_those_that_are_erased() {
         set(own(21), none),
         set(own(31), none),
     ];
-    let impact = Staged::of(&new).unwrap().impact(&old, true);
+    let impact = Staged::of(&new).impact(&old, true);
     assert_eq!((impact.routed, impact.rerouted, impact.erased, impact.lost_zeros), (3, 2, 3, None));
     let dropped = impact.sample.iter().filter(|row| row.new.is_none()).map(|row| row.target);
     assert_eq!(Vec::from_iter(dropped), [own(3), held, prefix("1202555002")]);

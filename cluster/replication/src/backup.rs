@@ -7,11 +7,11 @@ use crate::state::State;
 use crate::storage::{Folder, FolderError, snapshot};
 
 /// It has the active format. For a client that `reads` only an older one, it has the first format
-/// that holds its data.
+/// that holds its data, and in format 1 no history.
 pub fn write(state: &State, reads: Format, out: impl Write) -> io::Result<()> {
     let mut backup = state.detached();
     if reads < backup.format {
-        backup.format = backup.least_format();
+        backup.lower_format();
     }
     snapshot::write(&backup, out)
 }

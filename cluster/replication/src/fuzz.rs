@@ -7,7 +7,7 @@ use enumd_numbers::{Change, Sorter};
 
 use crate::format::codec::{decode, encode};
 use crate::format::{
-    Entry, Finish, Greeting, Operation, Payload, Position, Proposal, Reply, Request, Vote,
+    Entry, Finish, Format, Greeting, Operation, Payload, Position, Proposal, Reply, Request, Vote,
 };
 use crate::state::State;
 
@@ -60,7 +60,7 @@ fn content_of(state: &State) -> Vec<u8> {
     content
 }
 
-/// An edit, ports and a load.
+/// An edit, ports, a load, and what format 2 adds.
 fn log(tables: &Tables, changes: Vec<Change>) -> Vec<Entry> {
     let mut sorter = Sorter::new(&std::env::temp_dir());
     changes.iter().for_each(|change| sorter.push(*change).unwrap());
@@ -70,10 +70,17 @@ fn log(tables: &Tables, changes: Vec<Change>) -> Vec<Entry> {
         Finish { load, chunks: 1, replace: false, force: true, dry_run: false, feed: None };
     let operations = [
         Operation::Edit { tables_version: 0, edits, description: String::new() },
-        Operation::Port { changes, feed: None },
+        Operation::Port { changes: changes.clone(), feed: None },
         Operation::BeginLoad { description: String::new() },
         Operation::Chunk { load, sequence: 0, chunk },
         Operation::FinishLoad(finish),
+        Operation::RaiseFormat(Format::V2),
+        Operation::Schedule {
+            at_ms: 1,
+            changes: changes.iter().map(|it| Change { record: None, ..*it }).collect(),
+        },
+        Operation::Fire { until_ms: 1 },
+        Operation::Undo(6),
     ];
     let entry = |(index, operation): (u64, _)| {
         let proposal = Proposal { id: index.into(), at_ms: 0, author: String::new(), operation };

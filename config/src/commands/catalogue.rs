@@ -59,7 +59,8 @@ const SELECTION_KEY: &str = "[entityid=HEX] [sdn=HEX] [edn=HEX]";
 const CLIENT: &str = "[ipaddr=IPV4] [ipaddr6=\"IPV6\"]";
 const OPTIONS: &str = "[maxdndigs=5..15] [conglvl1=1..99] [conglvl2=2..100] [cngntfy=yes|no] [cngrcode=5|11..15] \
     [excludesp=yes|no] [rncontext=yes|no] [incprefix=yes|no] [dialect=eagle|standard] [encodeat=yes|no] \
-    [lsblset=yes|no] [ttl=SECONDS] [nsname=DOMAIN] [cardtps=1..10000000] [maxstale=SECONDS|off]";
+    [lsblset=yes|no] [ttl=SECONDS] [nsname=DOMAIN] [cardtps=1..10000000] [maxstale=SECONDS|off] \
+    [histdays=N|off] [histrows=N|off]";
 const LINK: &str = "loc=LOC port=a|b|c|d [ipaddr=IP] [submask=ANY] [mcast=ANY] [duplex=ANY] [speed=ANY] [auto=ANY] [mactype=ANY]";
 const MEASUREMENTS: &str = "[enttype=enum] [type=ANY]";
 /// Enough for a screen or two; `num` asks for more.

@@ -21,15 +21,25 @@ fn rising(arguments: &Arguments, [first, second]: [&str; 2], [low, high]: [u8; 2
     (high > low).then_some(()).ok_or_else(|| arguments.fault(blamed, reason))
 }
 
+fn read_limit(limit: Limit, text: &str) -> std::result::Result<u32, &'static str> {
+    let (range, rule) = match limit {
+        Limit::MaxStale => (5..=86_400, "it must be 5 to 86400 seconds, or off"),
+        Limit::HistoryDays => (0..=36_500, "it must be 1 to 36500 days, or off"),
+        Limit::HistoryRows => (0..=1_000_000_000, "it must be 1 to 1000000000 rows, or off"),
+    };
+    match text.parse() {
+        Ok(value) if range.contains(&value) => Ok(value),
+        _ if text.eq_ignore_ascii_case("off") => Ok(0),
+        _ => Err(rule),
+    }
+}
+
 pub(super) fn change_enum(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     arguments.changes_something(0)?;
-    let seconds = |text: &str| match text.parse() {
-        Ok(seconds @ 5..=86_400) => Ok(seconds),
-        _ if text.eq_ignore_ascii_case("off") => Ok(0),
-        _ => Err("it must be 5 to 86400 seconds, or off"),
-    };
-    if let Some(seconds) = arguments.read(Limit::MaxStale.name(), seconds)? {
-        transaction.tables.set_limit(Limit::MaxStale, seconds);
+    for limit in Limit::ALL {
+        if let Some(value) = arguments.read(limit.name(), |text| read_limit(limit, text))? {
+            transaction.tables.set_limit(limit, value);
+        }
     }
     let options = &mut transaction.tables.options;
     let code = |text: &str| {
@@ -133,7 +143,7 @@ pub(super) fn limit_value(limit: Limit, value: u32) -> (&'static str, String) {
 
 pub(super) fn retrieve_enum(tables: &Tables, _: &Arguments) -> Result<String> {
     let mut values = enum_values(&tables.options);
-    values.push(limit_value(Limit::MaxStale, tables.limit(Limit::MaxStale)));
+    values.extend(Limit::ALL.map(|limit| limit_value(limit, tables.limit(limit))));
     retrieve(values)
 }
 

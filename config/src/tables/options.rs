@@ -65,25 +65,34 @@ impl Default for Options {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Limit {
     MaxStale,
+    HistoryDays,
+    HistoryRows,
 }
 
 impl Limit {
+    pub const ALL: [Self; 3] = [Self::MaxStale, Self::HistoryDays, Self::HistoryRows];
+
     /// Its parameter. It is part of the digest, and so never changes.
     pub fn name(self) -> &'static str {
         match self {
             Self::MaxStale => "maxstale",
+            Self::HistoryDays => "histdays",
+            Self::HistoryRows => "histrows",
         }
     }
 
+    /// A default has no row, and history is trimmed by it as the log is applied, so it never changes either.
     fn default_value(self) -> u32 {
         match self {
             Self::MaxStale => 60,
+            Self::HistoryDays => 400,
+            Self::HistoryRows => 50_000_000,
         }
     }
 }
 
 impl Tables {
-    pub(crate) fn limit(&self, limit: Limit) -> u32 {
+    pub fn limit(&self, limit: Limit) -> u32 {
         self.limits.get(&limit).copied().unwrap_or(limit.default_value())
     }
 

@@ -71,6 +71,10 @@ catalogue! {
         DuplicateCleared = 9005 => (Normal, "No other process runs as this card"),
         TooStale = 9006 => (Critical, "Card has been behind for longer than maxstale, and has stopped answering"),
         StaleCleared = 9007 => (Normal, "Card is no longer out of service for being behind"),
+        ChangeOverdue = 9008 => (Major, "A scheduled change is overdue"),
+        OverdueCleared = 9009 => (Normal, "No scheduled change is overdue"),
+        ClockSkewed = 9010 => (Major, "Card's clock is far from the voting cards'"),
+        SkewCleared = 9011 => (Normal, "Card's clock agrees with the voting cards'"),
     }
 }
 
@@ -122,6 +126,8 @@ pub(crate) enum Subject {
     Stall,
     Identity,
     Staleness,
+    Schedule,
+    Clock,
     Threshold,
     Capacity,
     Temperature,
@@ -143,6 +149,8 @@ impl Subject {
             Self::Stall => Uam::StallCleared,
             Self::Identity => Uam::DuplicateCleared,
             Self::Staleness => Uam::StaleCleared,
+            Self::Schedule => Uam::OverdueCleared,
+            Self::Clock => Uam::SkewCleared,
             Self::Presence(_) => Uam::CardPresent,
             Self::Threshold => Uam::CongestionCleared,
             Self::Capacity => Uam::WithinCapacity,

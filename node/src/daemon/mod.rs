@@ -35,7 +35,7 @@ use crate::dns::CurrentView;
 use crate::health::{Health, Monitor, Monitored};
 use crate::lane::{self, Responder};
 use crate::listeners::{Listeners, probe};
-use crate::provisioning::{Loads, Numbers, Scripts, Upgrades};
+use crate::provisioning::{Histories, Loads, Numbers, Schedules, Scripts, Upgrades};
 use crate::reports::prometheus::{self, Exporter};
 use crate::reports::{Reports, measurements};
 
@@ -163,6 +163,8 @@ async fn assemble(
     Ok(Admin {
         numbers: Numbers(replica),
         loads: Loads(replica),
+        schedules: Schedules(replica),
+        histories: Histories(replica),
         scripts: Scripts::new(replica, health.clone()),
         upgrades: Upgrades(replica),
         reports: Reports::new(replica, health.clone(), alarms.clone()),

@@ -1,15 +1,28 @@
 //! Retraces an answer for an engineer: the same steps, with their reasons, and the reply decoded.
 
 use enumd_api::{ExplainedRecord, Explanation, NumberRow, Selected};
-use enumd_config::tables::RecordType;
-use enumd_numbers::Hit;
+use enumd_config::tables::{RecordType, Tables};
+use enumd_config::{Digits, Number};
+use enumd_numbers::{Hit, Target};
 use hickory_proto::op::{Message, Query};
 use hickory_proto::rr::{self, RData, Record};
 
 use super::exchange::{Request, Unlimited, answer};
 use super::read::MAX_DIGITS;
 use super::{MAX_REPLY_BYTES, Transport, View, records};
-use crate::routing::{Answer, Route};
+use crate::routing::{self, Answer, Route};
+
+/// More than a number has, but for one that a faulty feed moves again and again.
+const PENDING_SHOWN: usize = 100;
+
+fn digits_of(number: &str) -> String {
+    Number::unpunctuated(number.strip_suffix('*').unwrap_or(number))
+}
+
+/// What the database is searched for when `number` is explained with these tables.
+pub(crate) fn key(number: &str, tables: &Tables) -> Option<Digits> {
+    Digits::from_ascii(routing::key(digits_of(number).as_bytes(), &tables.options)).ok()
+}
 
 /// Counts nothing, and ignores the ACL and the card's state.
 pub(crate) fn explain(
@@ -17,8 +30,7 @@ pub(crate) fn explain(
     number: &str,
     record_type: RecordType,
 ) -> Result<Explanation, String> {
-    let prefix = number.strip_suffix('*');
-    let digits = enumd_config::Number::unpunctuated(prefix.unwrap_or(number));
+    let digits = digits_of(number);
     if !(1..=MAX_DIGITS).contains(&digits.len())
         || !digits.bytes().all(|byte| byte.is_ascii_digit())
     {
@@ -56,7 +68,12 @@ pub(crate) fn explain(
             add_reasons(&mut explanation, view, resolution.hit, route, kind);
         }
     });
-    if prefix.is_some() {
+    if let Some(key) = key(number, view.state.tables()) {
+        let target = key.number().map_or(Target::Prefix(key), Target::Number);
+        let pending = view.state.schedule().touching(target, PENDING_SHOWN);
+        explanation.pending = pending.into_iter().map(Into::into).collect();
+    }
+    if number.ends_with('*') {
         let note = "this is the answer for the prefix's own digits; a longer number may have a row, a block or a longer prefix";
         explanation.notes.push(note.into());
     }

@@ -12,7 +12,7 @@ mod view;
 mod write;
 
 pub(crate) use exchange::{Exchange, Gate, Request, answer, validate};
-pub(crate) use explain::explain;
+pub(crate) use explain::{explain, key};
 pub(crate) use view::CurrentView;
 pub use view::View;
 pub use write::MAX_REPLY_BYTES;

@@ -6,6 +6,7 @@ mod roll;
 mod staleness;
 mod survey;
 mod temperature;
+mod timeliness;
 
 use std::sync::Arc;
 

@@ -19,6 +19,7 @@ use super::roll::Roll;
 use super::staleness::{Heard, Staleness};
 use super::survey::{SeenCard, judge, report_in};
 use super::temperature::Thermometer;
+use super::timeliness::{Timeliness, clock_condition};
 use super::{Health, Report, Survey, SurveyRequest};
 use crate::alarms::{AlarmMessage, Alarms, Condition, Findings, Subject, Uam};
 use crate::congestion::QueryRate;
@@ -66,6 +67,8 @@ pub(crate) struct Monitor {
     staleness: Staleness,
     #[new(default)]
     too_stale: bool,
+    #[new(default)]
+    timeliness: Timeliness,
 }
 
 impl Monitor {
@@ -213,7 +216,11 @@ impl Monitor {
             _ => None,
         };
         conditions.push(Condition::new(Subject::Fill, fill, format!("capacity {capacity}")));
-        let health = self.card.replica.roster.health();
+        let Replica { clocks, roster, .. } = self.card.replica;
+        let first = self.card.replica.usable_state().ok().and_then(|now| now.schedule().first());
+        conditions.push(self.timeliness.judge(first, clocks.now_ms(), Instant::now()));
+        conditions.push(clock_condition(clocks.skew()));
+        let health = roster.health();
         if health.stall == Some(Stall::Appends) {
             self.appends_failed_at = Some(Instant::now());
         }

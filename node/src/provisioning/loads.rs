@@ -1,10 +1,11 @@
 //! The steps of a load: begun, staged chunk by chunk, and switched in as one transaction.
 
-use enumd_numbers::Chunk;
-use enumd_replication::{Finish, Operation, Receipt, Refusal, Replica};
+use enumd_config::Time;
+use enumd_numbers::{Chunk, Timed};
+use enumd_replication::{Finish, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
-use super::{Caller, Outlook, Result};
+use super::{Caller, Committed, Outlook, ProvisionError, Result, checked_time};
 
 /// The journal keeps this much of a load's description.
 const DESCRIPTION_CHARACTERS: usize = 200;
@@ -38,6 +39,20 @@ impl Loads {
         caller.commit(self.0, Operation::Chunk { load, sequence, chunk }).await.map(drop)
     }
 
+    /// Stages rows that have a time of their own. `first` is how many came before.
+    pub(crate) async fn stage_timed(
+        &self,
+        caller: &Caller,
+        load: u128,
+        first: u64,
+        rows: Vec<Timed>,
+    ) -> Result<()> {
+        if rows.len() > MAX_PORTS {
+            return Err(ProvisionError::TooManyChanges(rows.len()));
+        }
+        caller.commit(self.0, Operation::StageTimed { load, first, rows }).await.map(drop)
+    }
+
     /// What the chunks that have come would do. It changes nothing, and needs a majority.
     pub(crate) async fn preview(
         &self,
@@ -48,10 +63,23 @@ impl Loads {
         caller.needs_write()?;
         let state = self.0.writes.read().await?;
         let load = state.load().filter(|load| load.id == id).ok_or(Refusal::NoLoad)?;
-        Ok(Outlook::new(block_in_place(|| load.impact(state.numbers(), replace)), &state))
+        Ok(block_in_place(|| {
+            Outlook::new(load.impact(state.numbers(), replace), load.staged(), &state)
+        }))
     }
 
-    pub(crate) async fn finish(&self, caller: &Caller, finish: Finish) -> Result<Receipt> {
-        caller.commit(self.0, Operation::FinishLoad(finish)).await
+    /// `timed` is how many rows with a time of their own were staged.
+    pub(crate) async fn finish(
+        &self,
+        caller: &Caller,
+        finish: Finish,
+        timed: u64,
+        at: Option<Time>,
+    ) -> Result<Committed> {
+        let operation = match (timed, at.map(|at| checked_time(self.0, at)).transpose()?) {
+            (0, None) => Operation::FinishLoad(finish),
+            (timed, at_ms) => Operation::FinishTimed { finish, timed, at_ms },
+        };
+        Ok(Committed::new(self.0, caller.commit(self.0, operation).await?, at, &[]))
     }
 }

@@ -1,23 +1,35 @@
 //! Ports, scripts and loads, for any front end. Nothing here knows HTTP.
 
+mod history;
 mod loads;
 mod numbers;
+mod pending;
 mod scripts;
 mod upgrades;
 
-use enumd_config::Number;
+use std::sync::Arc;
+
 use enumd_config::commands::Rejection;
-use enumd_numbers::{Impact, Target};
+use enumd_config::{Number, Time};
+use enumd_numbers::{Impact, Pending, Staged, Target};
 use enumd_replication::{
     MAX_PORTS, Operation, Proposal, Receipt, Refusal, Replica, State, Unavailable,
 };
+use itertools::Itertools;
 
+pub(crate) use history::{Histories, Undoing};
 pub(crate) use loads::Loads;
 pub(crate) use numbers::{Listing, Numbers, feed_step};
+pub(crate) use pending::Schedules;
 pub(crate) use scripts::{CompletedScript, Scripts};
 pub(crate) use upgrades::Upgrades;
 
 use crate::auth::Access;
+
+/// A port that comes this late for its time takes effect at once. An earlier time is more likely a slip.
+const LATEST_MS: u64 = 24 * 3600 * 1000;
+/// Enough of a number's pending changes to show beside something else.
+const PENDING_SHOWN: usize = 20;
 
 /// Who asks, once the front end has checked that.
 #[derive(Clone)]
@@ -34,11 +46,59 @@ pub(crate) struct Outlook {
     pub impact: Impact,
     /// Whether the answers say of which country a routing number is.
     pub national_rns: bool,
+    /// Pending changes to what its rows are for.
+    pub pending: u64,
 }
 
 impl Outlook {
-    fn new(impact: Impact, state: &State) -> Self {
-        Self { impact, national_rns: state.tables().options.rn_context }
+    fn new(impact: Impact, rows: &Staged, state: &State) -> Self {
+        let pending = state.schedule().rows_also_in(rows);
+        Self { impact, national_rns: state.tables().options.rn_context, pending }
+    }
+}
+
+/// A transaction on the numbers that was committed, or that a dry run tried.
+pub(crate) struct Committed {
+    pub receipt: Receipt,
+    /// When it takes effect, if not at once.
+    pub at: Option<Time>,
+    /// The first other changes that are pending for its numbers.
+    pub pending: Vec<Pending>,
+    /// It is too large for the history.
+    pub beyond_history: bool,
+}
+
+impl Committed {
+    fn new(replica: &Replica, receipt: Receipt, at: Option<Time>, targets: &[Target]) -> Self {
+        let state = replica.state().unwrap_or_default();
+        let bounds = state.history_bounds();
+        let beyond_history =
+            state.past().is_ok() && bounds.rows > 0 && !bounds.admit(receipt.summary);
+        let of_targets =
+            targets.iter().flat_map(|&target| state.schedule().touching(target, PENDING_SHOWN));
+        let others = of_targets.filter(|it| at.is_none() || it.ticket.level != receipt.level);
+        let pending = others.unique_by(|it| it.ticket).take(PENDING_SHOWN).collect();
+        Self { receipt, at, pending, beyond_history }
+    }
+}
+
+/// The time in Unix milliseconds, unless it is long past.
+fn checked_time(replica: &Replica, at: Time) -> Result<u64> {
+    let now_ms = replica.clocks.now_ms();
+    if at.ms() + LATEST_MS < now_ms {
+        let now = Time::from_ms(now_ms);
+        return Err(ProvisionError::Invalid(format!(
+            "{at} is over a day ago, as it is now {now}. Nothing changed; correct the time, or give none to make the change at once"
+        )));
+    }
+    Ok(at.ms_rounded_up())
+}
+
+/// A state with every change that was acknowledged or, on a card that has no majority, its own.
+async fn latest_known(replica: &Replica) -> Result<Arc<State>> {
+    match replica.roster.health().in_touch {
+        true => Ok(replica.writes.read().await?),
+        false => Ok(replica.usable_state()?),
     }
 }
 
@@ -63,6 +123,10 @@ pub(crate) enum ProvisionError {
         "the database has no row for {number}; it has its route from the prefix {prefix}. To except it from that, set it with no entity"
     )]
     InPrefix { number: Number, prefix: Target },
+    #[error(
+        "the history is complete only since {since}, so it cannot say what was answered at {asked}; histdays and histrows say how much is kept"
+    )]
+    BeforeHistory { asked: Time, since: Time },
     #[error("the upgrade cannot be finished, and nothing changed:\n  {0}")]
     UpgradeBlocked(String),
     #[error(transparent)]

@@ -1,11 +1,11 @@
 //! Reads and changes rows of the number database.
 
-use enumd_config::{Digits, Entity};
+use enumd_config::{Digits, Entity, Time};
 use enumd_numbers::{Change, Hit, Staged, Target};
-use enumd_replication::{Feed, FeedStep, MAX_PORTS, Operation, Receipt, Refusal, Replica};
+use enumd_replication::{Feed, FeedStep, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
-use super::{Caller, Outlook, ProvisionError, Result};
+use super::{Caller, Committed, Outlook, ProvisionError, Result, checked_time};
 
 /// A page that looks for a rare entity ends after this many rows, which take some tens of milliseconds.
 const MAX_SCANNED: usize = 4_000_000;
@@ -65,9 +65,10 @@ impl Numbers {
             return Err(ProvisionError::TooManyChanges(changes.len()));
         }
         let state = self.0.writes.read().await?;
-        let impact =
-            block_in_place(|| Staged::of(changes).map(|it| it.impact(state.numbers(), false)));
-        Ok(Outlook::new(impact.map_err(|error| ProvisionError::Failed(error.to_string()))?, &state))
+        Ok(block_in_place(|| {
+            let rows = Staged::of(changes);
+            Outlook::new(rows.impact(state.numbers(), false), &rows, &state)
+        }))
     }
 
     /// The increment files of a feed that have been applied. It needs a majority.
@@ -75,24 +76,36 @@ impl Numbers {
         Ok(self.0.writes.read().await?.feeds().get(name).cloned().unwrap_or_default())
     }
 
-    /// Makes the changes as one transaction, in order.
+    /// Makes the changes as one transaction, in order: at once, or at a time.
     pub(crate) async fn port(
         &self,
         caller: &Caller,
         changes: Vec<Change>,
         feed: Option<FeedStep>,
-    ) -> Result<Receipt> {
+        at: Option<Time>,
+    ) -> Result<Committed> {
         if changes.len() > MAX_PORTS {
             return Err(ProvisionError::TooManyChanges(changes.len()));
         }
         if changes.is_empty() && feed.is_none() {
             return Err(ProvisionError::Invalid("the batch has no changes".into()));
         }
-        caller.commit(self.0, Operation::Port { changes, feed }).await
+        let targets = Vec::from_iter(changes.iter().map(|change| change.target));
+        let operation = match (at, feed) {
+            (None, feed) => Operation::Port { changes, feed },
+            (Some(at), None) => Operation::Schedule { at_ms: checked_time(self.0, at)?, changes },
+            (Some(_), Some(_)) => {
+                return Err(ProvisionError::Invalid(
+                    "a batch has a time or a feed's file, not both".into(),
+                ));
+            }
+        };
+        let receipt = caller.commit(self.0, operation).await?;
+        Ok(Committed::new(self.0, receipt, at, &targets))
     }
 
     /// Unlike a deletion among ports, this is refused where there is no such row.
-    pub(crate) async fn delete(&self, caller: &Caller, target: Target) -> Result<Receipt> {
+    pub(crate) async fn delete(&self, caller: &Caller, target: Target) -> Result<Committed> {
         let result = caller.commit(self.0, Operation::Delete(target)).await;
         if let Err(ProvisionError::Refused(Refusal::NotFound(Target::Number(number)))) = result
             && let Some(holder) = self.0.state().and_then(|state| state.numbers().find(number))
@@ -105,7 +118,7 @@ impl Numbers {
                 Target::Number(_) => {}
             }
         }
-        result
+        Ok(Committed::new(self.0, result?, None, &[target]))
     }
 }
 

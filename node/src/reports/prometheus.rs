@@ -139,16 +139,37 @@ impl Scrape {
 
     fn database(&self, view: &View, capacity: u64) {
         let (state, numbers) = (&view.state, view.state.numbers());
-        let limit = view.plan.options.card_rate.into();
+        let (limit, pending) =
+            (view.plan.options.card_rate.into(), state.schedule().rows_with_files());
         for (name, help, value) in [
             ("enumd_database_level", "Transactions that this card has applied", state.level()),
             ("enumd_database_numbers", "Single numbers in the database", numbers.numbers()),
             ("enumd_database_blocks", "Blocks in the database", numbers.blocks()),
             ("enumd_database_prefixes", "Prefixes in the database", numbers.prefixes()),
             ("enumd_database_capacity_rows", "The capacity setting", capacity),
+            (
+                "enumd_pending_changes",
+                "Rows that wait for their time, those of files included",
+                pending,
+            ),
             ("enumd_query_rate_limit", "Queries a second that one card takes: cardtps", limit),
         ] {
             self.gauge(name, help, &[], value as f64);
+        }
+        if let Ok(past) = state.past() {
+            self.gauge(
+                "enumd_history_rows",
+                "Changed rows that the history holds",
+                &[],
+                past.numbers().rows() as f64,
+            );
+            let help = "The Unix time since which the history is complete";
+            self.gauge(
+                "enumd_history_start_time_seconds",
+                help,
+                &[],
+                past.complete_since_ms() as f64 / 1000.0,
+            );
         }
         let changed_at_ms = Some(state.changed_at_ms()).filter(|at| *at > 0);
         let age_ms = changed_at_ms.map_or(0, |at| now_ms().saturating_sub(at));

@@ -47,6 +47,12 @@ impl Plan {
     /// The digits by which a number is looked up: MAXDNDIGS of them at most.
     #[inline]
     pub(crate) fn key<'a>(&self, digits: &'a [u8]) -> &'a [u8] {
-        &digits[..digits.len().min(self.options.max_key_digits.into())]
+        key(digits, &self.options)
     }
+}
+
+/// The digits of a number that the database is searched for.
+#[inline]
+pub(crate) fn key<'a>(digits: &'a [u8], options: &Options) -> &'a [u8] {
+    &digits[..digits.len().min(options.max_key_digits.into())]
 }

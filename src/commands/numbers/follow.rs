@@ -16,7 +16,8 @@ use crate::output;
 
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
-/// A file up to this size goes as one batch, which need not wait for another's load.
+/// A file up to this size goes as one batch, which need not wait for another's load, unless it has rows
+/// that are still to come.
 const BATCH_ROWS: usize = 20_000;
 
 #[derive(clap::Args)]
@@ -129,14 +130,15 @@ impl Follower<'_> {
             }
         });
         unchanged()?;
-        if changes.len() > BATCH_ROWS {
+        if changes.len() > BATCH_ROWS || read.as_ref().is_ok_and(|report| !report.timed.is_empty())
+        {
             let ending = LoadEnding { feed, ..LoadEnding::default() };
             return import::transfer(self.admin, &path, &self.reader, ending, unchanged);
         }
         let refused = || {
             format!("{name} is refused, and nothing of it was applied; mend it, and follow again")
         };
-        let (report, ports) = (read.with_context(refused)?, Ports { changes, feed });
+        let (report, ports) = (read.with_context(refused)?, Ports { changes, feed, at: None });
         self.reader
             .judge(report, if_offered(self.admin.preview_ports(&ports))?)
             .with_context(refused)?;

@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use enumd_api::{Client, LoadEnding, Written};
+use enumd_config::Time;
 use enumd_numbers::Sorter;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::load::Load;
+use super::port;
 use super::reading::{Flags, Reader, if_offered, open};
 use crate::output;
 
@@ -21,6 +23,9 @@ pub(super) struct Args {
     /// Show how the file is read and what it would do, and change nothing
     #[arg(long)]
     dry_run: bool,
+    /// Stage the file now, and have it take effect at this time, such as '2027-01-05 02:00 Europe/Paris'
+    #[arg(long, value_name = "TIME")]
+    at: Option<Time>,
     #[command(flatten)]
     flags: Flags,
 }
@@ -67,18 +72,32 @@ pub(super) fn transfer(
         bar.inc(chunk.len() as u64);
     }
     drop(bar);
+    load.send_timed(&report.timed)?;
     reader.judge(report, if_offered(load.preview(ending.replace))?).with_context(refused)?;
-    load.finish(ending)
+    let written = load.finish(ending)?;
+    if written.beyond_history {
+        output::note(
+            "note: the file is too large to undo, as it changes more rows than histrows; the history begins again after it",
+        );
+    }
+    Ok(written)
 }
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     let (replace, force, dry_run) = (args.replace, args.flags.force, args.dry_run);
-    let reader = Reader::new(admin, &args.flags, replace, dry_run)?;
-    let ending = LoadEnding { replace, force, dry_run, ..LoadEnding::default() };
-    match transfer(admin, &args.file, &reader, ending, || Ok(()))? {
-        written if args.dry_run => {
-            output::print(format_args!("Dry run: {written}. Nothing changed.\n"))
+    let reader = Reader::new(admin, &args.flags, replace, dry_run)?.taking_effect(args.at);
+    let at = args.at.map(|at| at.to_string());
+    let ending = LoadEnding { replace, force, dry_run, at, ..LoadEnding::default() };
+    let written = transfer(admin, &args.file, &reader, ending, || Ok(()))?;
+    let level = written.level;
+    match args.at {
+        _ if dry_run => output::print(format_args!("Dry run: {written}. Nothing changed.\n")),
+        None => output::print(format_args!("Imported at level {level}: {written}.\n")),
+        Some(at) => {
+            port::tell_of_lateness(at);
+            output::print(format_args!(
+                "Scheduled for {at} at level {level}. As the database is now: {written}.\n"
+            ))
         }
-        written => output::print(format_args!("Imported at level {}: {written}.\n", written.level)),
     }
 }

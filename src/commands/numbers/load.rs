@@ -4,14 +4,18 @@ use std::sync::{Mutex, Once, PoisonError, mpsc};
 use std::time::Duration;
 use std::{process, thread};
 
-use enumd_api::{Client, ClientError, LoadEnding, Preview, Written};
-use enumd_numbers::Chunk;
+use anyhow::Context;
+use enumd_api::{Client, ClientError, LoadEnding, Preview, TimedPort, Written};
+use enumd_numbers::{Chunk, Timed};
 use enumd_replication::codec;
 
 use crate::{output, signals};
 
 /// The leader ends a load after five times this.
 const SIGN_EVERY: Duration = Duration::from_secs(2);
+
+/// About 2 MB of JSON, and a log entry of the size of a chunk.
+const TIMED_AT_ONCE: usize = 16_384;
 
 /// The load to abandon if this process is interrupted.
 static OPEN: Mutex<Option<(Client, String)>> = Mutex::new(None);
@@ -20,6 +24,8 @@ pub(super) struct Load<'a> {
     admin: &'a Client,
     id: String,
     chunks: u64,
+    /// The rows with a time of their own that were sent.
+    timed: u64,
     /// Dropping this stops the signs of life.
     _alive: mpsc::Sender<()>,
 }
@@ -55,7 +61,7 @@ impl<'a> Load<'a> {
                 keeper.keep_load(&kept).ok();
             }
         });
-        Ok(Self { admin, id, chunks: 0, _alive: alive })
+        Ok(Self { admin, id, chunks: 0, timed: 0, _alive: alive })
     }
 
     pub(super) fn send(&mut self, chunk: &Chunk) -> anyhow::Result<()> {
@@ -64,13 +70,25 @@ impl<'a> Load<'a> {
         Ok(())
     }
 
+    pub(super) fn send_timed(&mut self, rows: &[Timed]) -> anyhow::Result<()> {
+        for rows in rows.chunks(TIMED_AT_ONCE) {
+            let ports = Vec::from_iter(rows.iter().copied().map(TimedPort::from));
+            let staged = self.admin.stage_timed(&self.id, self.timed, &ports);
+            staged.context(
+                "the file has rows that are still to come, and they cannot be scheduled",
+            )?;
+            self.timed += rows.len() as u64;
+        }
+        Ok(())
+    }
+
     pub(super) fn preview(&self, replace: bool) -> Result<Preview, ClientError> {
         self.admin.preview_load(&self.id, replace)
     }
 
     pub(super) fn finish(self, ending: LoadEnding) -> anyhow::Result<Written> {
-        let written =
-            self.admin.finish_load(&self.id, &LoadEnding { chunks: self.chunks, ..ending })?;
+        let (chunks, timed) = (self.chunks, Some(self.timed).filter(|rows| *rows > 0));
+        let written = self.admin.finish_load(&self.id, &LoadEnding { chunks, timed, ..ending })?;
         set_open(None);
         Ok(written)
     }

@@ -1,16 +1,20 @@
 //! `enumd numbers`.
 
 mod follow;
+mod history;
 mod import;
 mod list;
 mod load;
+mod pending;
+mod port;
 mod reading;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use enumd_api::{Client, Download, NumberRecord, Written, parse_target};
+use enumd_api::{Client, Download, NumberRecord, parse_target};
+use enumd_config::Time;
 use enumd_numbers::Target;
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -42,6 +46,9 @@ enum Action {
         /// Its label set
         #[arg(long, value_name = "N")]
         lsblset: Option<u16>,
+        /// Take effect at this time, such as 2027-01-05T01:00:00Z or '2027-01-05 02:00 Europe/Paris'
+        #[arg(long, value_name = "TIME")]
+        at: Option<Time>,
     },
     /// Show the row that holds a number, or that of a block or a prefix. It needs a majority, and is never stale
     Get {
@@ -57,7 +64,18 @@ enum Action {
         /// A number, START..END or 'PREFIX*'
         #[arg(value_parser = parse_target)]
         number: Target,
+        /// Take effect at this time, such as 2027-01-05T01:00:00Z or '2027-01-05 02:00 Europe/Paris'
+        #[arg(long, value_name = "TIME")]
+        at: Option<Time>,
     },
+    /// List the changes that wait for their time
+    Pending(pending::ListArgs),
+    /// Call off pending changes
+    Cancel(pending::CancelArgs),
+    /// List each change to a number's route
+    History(history::Args),
+    /// Revert a port, a batch or a file, as a new transaction. Numbers that have changed since are spared
+    Undo(history::UndoArgs),
     /// List the rows, or those of a prefix or an entity
     List(list::Args),
     /// Load a feed file as one transaction
@@ -73,14 +91,15 @@ enum Action {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let admin = args.cards.connect()?;
-    let report = |done: &str, number, written: Written| {
-        output::print(format_args!("{done} {number} at level {}.\n", written.level))
-    };
     match args.action {
-        Action::Set { number, rn, sp, lsblset } => {
-            report("Set", number, admin.set(number, &NumberRecord { rn, sp, lsblset })?)
+        Action::Set { number, rn, sp, lsblset, at } => {
+            port::set(&admin, number, NumberRecord { rn, sp, lsblset }, at)
         }
-        Action::Delete { number } => report("Deleted", number, admin.delete(number)?),
+        Action::Delete { number, at } => port::delete(&admin, number, at),
+        Action::Pending(args) => pending::list(&admin, &args),
+        Action::Cancel(args) => pending::cancel(&admin, &args),
+        Action::History(args) => history::run(&admin, &args),
+        Action::Undo(args) => history::undo(&admin, &args),
         Action::Get { number, json } => match admin.find(number)? {
             found if json => output::print_json(&found),
             found if matches!(number, Target::Number(_)) => {

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Context;
-use enumd_api::{Client, ClientError, ErrorCode, Preview};
+use enumd_api::{Client, ClientError, ErrorCode, Now, Preview};
+use enumd_config::{Time, Zone};
 use enumd_numbers::feed::{
-    self, Actions, Columns, Condition, Country, LeadingDigits, Operators, Report, Separator,
-    Stored, Terms,
+    self, Actions, Columns, Condition, Country, DateFormat, LeadingDigits, Operators, Report,
+    Separator, Stored, Terms,
 };
 use enumd_numbers::{Change, Hit, Impact, Target};
 
@@ -18,7 +19,7 @@ use crate::output;
 #[derive(clap::Args)]
 pub(super) struct Flags {
     /// Which column, by header or position, holds each field: number, start, end, prefix, rn, sp, operator,
-    /// lsblset, action or count
+    /// lsblset, action, count, effective or until
     #[arg(long, value_name = "FIELD=COLUMN,...")]
     columns: Option<Columns>,
     /// Take only the rows with this value, or with != those without it; it may be repeated
@@ -48,6 +49,15 @@ pub(super) struct Flags {
     /// A file that maps operators' names to an rn or sp
     #[arg(long, value_name = "FILE")]
     operators: Option<PathBuf>,
+    /// The zone of dates that name none, such as Europe/Paris, UTC or +01:00
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    timezone: Option<Zone>,
+    /// How dates are written: dmy, mdy or ymd, or a pattern such as '%d/%m/%Y %H:%M'
+    #[arg(long, value_name = "FORMAT")]
+    date_format: Option<DateFormat>,
+    /// Load every row at once and for good, whatever its dates
+    #[arg(long, conflicts_with_all = ["timezone", "date_format"])]
+    ignore_dates: bool,
     /// Where blocks overlap, let the narrowest count, and not the last
     #[arg(long)]
     narrowest_wins: bool,
@@ -66,7 +76,11 @@ pub(super) struct Flags {
 }
 
 pub(super) struct Reader {
+    admin: Client,
     options: feed::Options,
+    heeds_dates: bool,
+    /// When the file takes effect, if not at once.
+    at: Option<Time>,
     terms: Terms,
     shows_preview: bool,
 }
@@ -79,12 +93,6 @@ pub(super) fn open(path: &Path) -> anyhow::Result<(Box<dyn Read>, Option<u64>)> 
     let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
     let size = file.metadata().ok().filter(|found| found.is_file()).map(|found| found.len());
     Ok((Box::new(file), size))
-}
-
-/// Where it is latest on Earth, so that no zone's own day is taken for a later one.
-fn today() -> (u16, u8, u8) {
-    let day = jiff::tz::offset(14).to_datetime(jiff::Timestamp::now());
-    (day.year().unsigned_abs(), day.month().unsigned_abs(), day.day().unsigned_abs())
 }
 
 fn stored(admin: Client) -> Stored {
@@ -123,12 +131,28 @@ impl Reader {
             narrowest_wins: flags.narrowest_wins,
             any_length: flags.any_length,
             skip_bad: flags.skip_bad,
-            today: Some(today()),
+            now_ms: None,
+            zone: flags.timezone.clone(),
+            date_format: flags.date_format.clone(),
             stored: (!replace).then(|| stored(admin.clone())),
         };
         let terms =
             Terms { replace, force: flags.force, strict: flags.strict, national_rns: false };
-        Ok(Self { options, terms, shows_preview: dry_run })
+        let (admin, heeds_dates) = (admin.clone(), !flags.ignore_dates);
+        Ok(Self { admin, options, heeds_dates, at: None, terms, shows_preview: dry_run })
+    }
+
+    pub(super) fn taking_effect(self, at: Option<Time>) -> Self {
+        Self { at, ..self }
+    }
+
+    /// The time at which a file's rows are current. It is the cards', for this host's clock may be ahead.
+    fn now_ms(&self) -> anyhow::Result<u64> {
+        let now_ms = match if_offered(self.admin.now())? {
+            Some(Now { now }) => now.parse::<Time>()?.ms(),
+            None => enumd_sys::now_ms(),
+        };
+        Ok(self.at.map_or(now_ms, |at| at.ms_rounded_up().max(now_ms)))
     }
 
     /// An error of the cards keeps its type, which decides the exit status and whether to wait.
@@ -137,12 +161,15 @@ impl Reader {
         input: impl Read,
         sink: impl FnMut(Change) -> io::Result<()>,
     ) -> anyhow::Result<Report> {
-        feed::read(input, &self.options, sink).map_err(|error| match error {
-            feed::Error::Sink(error) => {
-                error.downcast::<ClientError>().map_or_else(Into::into, Into::into)
-            }
-            other => other.into(),
-        })
+        let now_ms = self.heeds_dates.then(|| self.now_ms()).transpose()?;
+        feed::read(input, &feed::Options { now_ms, ..self.options.clone() }, sink).map_err(
+            |error| match error {
+                feed::Error::Sink(error) => {
+                    error.downcast::<ClientError>().map_or_else(Into::into, Into::into)
+                }
+                other => other.into(),
+            },
+        )
     }
 
     /// Weighs a file against what the cards say that it would do, and tells the user what there is to know.
@@ -150,6 +177,15 @@ impl Reader {
         if preview.is_none() {
             let cause = "this card runs release 1.0, and cannot compare the file with the stored routes; give --admin a card that is upgraded";
             report.warnings.push(cause.into());
+        }
+        if let Some(first) = report.timed.first() {
+            let (count, first) = (report.timed.len(), Time::from_ms(first.at_ms));
+            report.notes.push(format!("changes for later, which `enumd numbers pending` lists: {count}, the first at {first}"));
+        }
+        if let Some(count) = preview.as_ref().map(|it| it.pending).filter(|count| *count > 0) {
+            report
+                .notes
+                .push(format!("changes that were pending for the file's numbers already: {count}"));
         }
         let terms =
             Terms { national_rns: preview.as_ref().is_some_and(|it| it.rncontext), ..self.terms };
@@ -164,11 +200,9 @@ impl Reader {
     }
 }
 
-/// Nothing, from a card that has no route for previews.
-pub(super) fn if_offered(
-    preview: Result<Preview, ClientError>,
-) -> Result<Option<Preview>, ClientError> {
-    match preview {
+/// Nothing, from a card of release 1.0, which lacks the route.
+pub(super) fn if_offered<T>(reply: Result<T, ClientError>) -> Result<Option<T>, ClientError> {
+    match reply {
         Err(error) if error.code() == Some(ErrorCode::NoRoute) => Ok(None),
         other => other.map(Some),
     }

@@ -15,6 +15,7 @@ fn seed() {
         "# list\n7700#9##a#1\n020 79x#4#6#b#2\n",
         "prefix operation rn status\n447 add 1 a\n4477 remove 2 b\n",
         "start,end,rn,count\n447700900110,447700900119,1,2\n447700900100,447700900199,2,\n",
+        "number,rn,valid_from,valid_to\n447700900001,1,25/01/2031 2:30 PM +01:00,\n447700900001,2,5 Jan 2020,20400105T023000Z\n",
         "<?xml version='1.0' encoding='latin1'?><l><g s='a'><p dn='447700900001'/><p><prefix>4&#52;</prefix></p><to><rn>1</rn></to></g></l>",
     ];
     plant(
@@ -27,6 +28,7 @@ fn ways_to_read() -> [Options; 5] {
     let lenient = |country: &str| Options {
         country: country.parse().ok(),
         skip_bad: true,
+        now_ms: Some(1_800_000_000_000),
         ..Options::default()
     };
     let picked = |columns: &str, condition: &str| Options {

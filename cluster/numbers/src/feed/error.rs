@@ -73,7 +73,7 @@ pub enum OptionError {
     #[error("{0:?} is not FIELD=COLUMN, as in number=Phone, rn=3 or number=Area+Local")]
     Pair(String),
     #[error(
-        "{0:?} is not a field: use number, start, end, prefix, rn, sp, operator, lsblset, action or count"
+        "{0:?} is not a field: use number, start, end, prefix, rn, sp, operator, lsblset, action, count, effective or until"
     )]
     Field(String),
     #[error("the field {0} is given twice")]
@@ -92,6 +92,10 @@ pub enum OptionError {
     Separator(String),
     #[error("{0:?} is not 1 to 14 digits")]
     Digits(String),
+    #[error(
+        "{0:?} is not a format for dates: give dmy, mdy or ymd, or a pattern such as '%d/%m/%Y %H:%M'"
+    )]
+    DateFormat(String),
 }
 
 /// What is wrong with a row. It holds no text, as a wrong flag can make every row bad.
@@ -181,6 +185,11 @@ pub(super) enum Problem {
     Uneven { found: usize, expected: usize },
     #[error("the row ends before this column; complete it, with a separator for each empty value")]
     Short,
+    #[error(
+        "this cannot be read as a date; correct it, say how dates are written with --date-format, or pass \
+         over the file's dates with --ignore-dates"
+    )]
+    Date,
     #[error("this row comes before the header; move the header above it")]
     BeforeHeader,
     #[error("{0}")]

@@ -8,6 +8,7 @@ use super::checks::lengths::Lengths;
 use super::checks::routes::Routing;
 use super::error::Error;
 use super::report::{BadRow, MOST_SHOWN, Report, SHOWN_WHEN_REFUSED};
+use super::timeline::{Doubts, Period, Timeline};
 use super::{Options, Preview};
 use crate::{Change, Target};
 
@@ -17,6 +18,10 @@ pub(super) struct Intake<'a> {
     report: Report,
     pub(super) lengths: Lengths,
     blocks: Blocks,
+    /// The rows that have dates, once there is one.
+    timeline: Option<Timeline>,
+    pub(super) date_doubts: Doubts,
+    good_rows: u64,
     /// The file is the database's own export, so its rows are as they were accepted once.
     pub(super) is_export: bool,
 }
@@ -26,8 +31,18 @@ impl<'a> Intake<'a> {
         sink: &'a mut dyn FnMut(Change) -> io::Result<()>,
         options: &'a Options,
     ) -> Self {
-        let (report, lengths, blocks) = Default::default();
-        Self { sink, options, report, lengths, blocks, is_export: false }
+        let (report, lengths, blocks, timeline, date_doubts, good_rows) = Default::default();
+        Self {
+            sink,
+            options,
+            report,
+            lengths,
+            blocks,
+            timeline,
+            date_doubts,
+            good_rows,
+            is_export: false,
+        }
     }
 
     /// Whether bad rows refuse the feed. The rest is then read only to count them.
@@ -35,16 +50,34 @@ impl<'a> Intake<'a> {
         self.report.skipped.count > 0 && !self.options.skip_bad
     }
 
-    /// `written` is the row as the file has it.
+    /// `written` is the row as the file has it. `periods` are the two readings of its dates.
     #[inline]
-    pub(super) fn good(&mut self, change: Change, line: u64, written: &[u8]) -> Result<(), Error> {
+    pub(super) fn good(
+        &mut self,
+        change: Change,
+        periods: Option<[Period; 2]>,
+        line: u64,
+        written: &[u8],
+    ) -> Result<(), Error> {
         if self.is_refused() {
             return Ok(());
         }
-        self.report.rows += 1;
-        self.report.preview.show(change, line, written);
+        self.good_rows += 1;
+        self.report.preview.show(change, periods, line, written);
         self.report.routing.note(change, line);
         self.lengths.note(change.target, line);
+        match periods {
+            Some(periods) => self.timeline.get_or_insert_default().push(change, line, periods),
+            None => {
+                self.report.routing.note_prefix(change, line);
+                self.pass_on(change, line)
+            }
+        }
+    }
+
+    #[inline]
+    fn pass_on(&mut self, change: Change, line: u64) -> Result<(), Error> {
+        self.report.rows += 1;
         if let Target::Block(block) = change.target {
             self.blocks.push(block, change.record, line).map_err(Error::Spool)?;
             if self.options.narrowest_wins {
@@ -79,9 +112,23 @@ impl<'a> Intake<'a> {
         &mut self.report.routing
     }
 
+    fn resolve_dates(&mut self) -> Result<(), Error> {
+        let Some((timeline, now_ms)) = self.timeline.take().zip(self.options.now_ms) else {
+            return Ok(());
+        };
+        let (doubts, narrowest_wins) =
+            (std::mem::take(&mut self.date_doubts), self.options.narrowest_wins);
+        let outcome = timeline
+            .finish(&doubts, now_ms, narrowest_wins, |change, line| self.pass_on(change, line))?;
+        self.report.notes.extend(outcome.note());
+        self.report.warnings.extend(outcome.warning());
+        (self.report.preview.reading, self.report.timed) = (outcome.reading, outcome.timed);
+        Ok(())
+    }
+
     /// With no good row at all, the flags are wrong rather than the rows, so skipping is no help.
     pub(super) fn finish(mut self) -> Result<Report, Error> {
-        if self.is_refused() || (self.report.rows == 0 && self.report.skipped.count > 0) {
+        if self.is_refused() || (self.good_rows == 0 && self.report.skipped.count > 0) {
             self.report.skipped.first.truncate(SHOWN_WHEN_REFUSED);
             return Err(Error::BadRows(self.report.skipped));
         }
@@ -92,6 +139,7 @@ impl<'a> Intake<'a> {
             self.report.routing.national_rn = None;
         }
         self.report.warnings.extend(self.report.routing.repeated_prefix.take());
+        self.resolve_dates()?;
         if self.options.narrowest_wins {
             self.blocks
                 .widest_first()

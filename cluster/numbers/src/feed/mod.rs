@@ -13,6 +13,7 @@ mod intake;
 mod options;
 mod preview;
 mod report;
+mod timeline;
 mod values;
 
 use std::io::{self, Read};
@@ -26,14 +27,15 @@ pub use self::formats::export::write;
 use self::formats::{delimited, pdbi, xml, zone};
 use self::intake::Intake;
 pub use self::options::{
-    Actions, Columns, Condition, Country, LeadingDigits, Options, Separator, Stored,
+    Actions, Columns, Condition, Country, DateFormat, LeadingDigits, Options, Separator, Stored,
 };
 pub use self::preview::Preview;
 pub use self::report::{BadRow, BadRows, Report};
 pub use self::values::operators::Operators;
 use crate::Change;
 
-/// Gives `sink` each change of a feed. Of two for one number, the later counts. `input` needs no buffer.
+/// Gives `sink` each change of a feed that takes effect at once. Of two for one number, the later counts.
+/// Those that its dates put later are in the report. `input` needs no buffer.
 ///
 /// A feed can be refused at its last byte, so after an error the caller must drop all that
 /// `sink` was given. A zip file or a workbook is first copied to the temporary folder.

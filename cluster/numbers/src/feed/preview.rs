@@ -2,7 +2,10 @@
 
 use std::fmt;
 
+use enumd_config::Time;
+
 use super::report::rows;
+use super::timeline::Period;
 use super::values::text;
 use crate::{Change, Difference, Record};
 
@@ -18,7 +21,9 @@ pub struct Preview {
     pub(super) form: String,
     /// Each field with its columns, and the columns that were passed over.
     pub(super) fields: Vec<(&'static str, String)>,
-    first: Vec<(u64, String, Change)>,
+    first: Vec<ShownRow>,
+    /// Which of a row's two periods counts.
+    pub(super) reading: usize,
     /// Rows that `--where` or `--actions` left out.
     pub(super) left_out: u64,
     /// The rows of each country and length, the most first.
@@ -27,17 +32,38 @@ pub struct Preview {
     pub(super) sample: Option<Vec<Difference>>,
 }
 
+#[derive(Clone, Debug)]
+struct ShownRow {
+    line: u64,
+    written: String,
+    change: Change,
+    periods: Option<[Period; 2]>,
+}
+
 impl Preview {
     #[inline]
-    pub(super) fn show(&mut self, change: Change, line: u64, written: &[u8]) {
+    pub(super) fn show(
+        &mut self,
+        change: Change,
+        periods: Option<[Period; 2]>,
+        line: u64,
+        written: &[u8],
+    ) {
         if self.first.len() < FIRST_ROWS {
-            self.first.push((line, text::show_up_to(written, LONGEST_ROW), change));
+            let written = text::show_up_to(written, LONGEST_ROW);
+            self.first.push(ShownRow { line, written, change, periods });
         }
     }
 }
 
 fn route(record: Option<Record>, absent: &str) -> String {
     record.map_or(absent.into(), |record| record.to_string())
+}
+
+fn during(Period { from_ms, until_ms }: Period) -> String {
+    let ends = [("from", from_ms), ("until", until_ms)].into_iter();
+    let given = ends.filter(|(_, at_ms)| (1..u64::MAX).contains(at_ms));
+    given.map(|(word, at_ms)| format!(", {word} {}", Time::from_ms(at_ms))).collect()
 }
 
 impl fmt::Display for Preview {
@@ -47,13 +73,14 @@ impl fmt::Display for Preview {
             .iter()
             .try_for_each(|(field, columns)| writeln!(f, "  {field:<12}{columns}"))?;
         writeln!(f, "First rows, as written and as understood")?;
-        for (line, written, Change { target, record }) in &self.first {
+        for ShownRow { line, written, change: Change { target, record }, periods } in &self.first {
             let (place, noun) = (format!("line {line}"), target.noun());
             writeln!(
                 f,
-                "  {place:<12}{written}\n  {:<12}{noun} {target}: {}",
+                "  {place:<12}{written}\n  {:<12}{noun} {target}: {}{}",
                 "",
-                route(*record, "delete")
+                route(*record, "delete"),
+                periods.map(|periods| during(periods[self.reading])).unwrap_or_default()
             )?;
         }
         writeln!(f, "Rows by country and length, which counts the country code")?;

@@ -8,6 +8,7 @@ use super::Preview;
 use super::checks::routes::Routing;
 use super::error::Problem;
 use super::values::text;
+use crate::Timed;
 
 /// A refusal shows enough bad rows to see the pattern.
 pub(super) const SHOWN_WHEN_REFUSED: usize = 20;
@@ -22,6 +23,8 @@ pub(super) const MOST_SHOWN: usize = 10_000;
 pub struct Report {
     /// The changes that the sink was given.
     pub rows: u64,
+    /// The changes that are to come, in the order of their times.
+    pub timed: Vec<Timed>,
     pub skipped: BadRows,
     /// What the user may not expect, and is no cause for doubt.
     pub notes: Vec<String>,

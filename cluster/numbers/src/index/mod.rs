@@ -6,6 +6,7 @@
 
 mod builder;
 pub(crate) mod cover;
+mod diff;
 mod overlay;
 mod page;
 mod tally;

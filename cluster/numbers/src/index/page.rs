@@ -81,6 +81,11 @@ impl Page {
         self.len.into()
     }
 
+    /// Whether one is a clone of the other.
+    pub(super) fn is_shared_with(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.bytes, &other.bytes)
+    }
+
     /// The bytes that its entries take.
     pub(crate) fn size(&self) -> usize {
         self.bytes.len() - PADDING

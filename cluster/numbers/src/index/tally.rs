@@ -7,7 +7,7 @@ use crate::palette::{Code, Palette};
 use crate::{Record, Target};
 
 /// What an index holds.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Kind {
     Singles,
     Blocks,

@@ -1,12 +1,14 @@
 //! A load, from unsorted rows in the client to a new database on a card.
 
 mod blocks;
+mod builder;
 mod chunk;
 mod impact;
 mod singles;
 mod sorter;
 mod staged;
 
+pub(crate) use builder::StagedBuilder;
 pub use chunk::{Chunk, ChunkError};
 pub use impact::{Difference, Impact};
 pub use sorter::Sorter;

@@ -4,29 +4,19 @@ use std::cmp::Ordering;
 use std::io::{self, Read, Write};
 use std::iter;
 
-use super::{Chunk, ChunkError, Impact, MAX_RECORDS, Sorter};
+use super::{Chunk, ChunkError, Impact, MAX_RECORDS};
 use crate::index::{Deletions, Entry, Index, Kind};
 use crate::palette::{Code, DELETION};
-use crate::{Change, Database, Summary, format};
+use crate::{Change, Database, Summary, Target, format};
 
 /// The chunks received so far. A clone shares all its memory.
 #[derive(Clone, Debug, Default)]
 pub struct Staged {
     /// Unlike any other database, this one may hold rows that delete, and has no cover.
-    received: Database,
+    pub(super) received: Database,
 }
 
 impl Staged {
-    /// A load of changes that are all at hand.
-    pub fn of(changes: &[Change]) -> io::Result<Self> {
-        let (mut sorter, mut staged) = (Sorter::new(&std::env::temp_dir()), Self::default());
-        changes.iter().try_for_each(|&change| sorter.push(change))?;
-        for chunk in sorter.finish()? {
-            staged.push(&chunk?).map_err(io::Error::other)?;
-        }
-        Ok(staged)
-    }
-
     /// Checks the next chunk and takes it. After an error nothing has changed.
     pub fn push(&mut self, chunk: &Chunk) -> Result<(), ChunkError> {
         if chunk.is_empty() {
@@ -51,6 +41,42 @@ impl Staged {
     /// The rows and deletions received.
     pub fn rows(&self) -> u64 {
         self.received.indexes.iter().map(|index| index.tally.entries()).sum()
+    }
+
+    /// Its rows and deletions, in the order of [`Database::iter`].
+    pub fn changes(&self) -> impl Iterator<Item = Change> {
+        Kind::ALL.into_iter().flat_map(|kind| self.between(kind, 0, u64::MAX))
+    }
+
+    /// Those of one kind that hold any key from `first` to `last`.
+    pub(crate) fn between(
+        &self,
+        kind: Kind,
+        first: u64,
+        last: u64,
+    ) -> impl Iterator<Item = Change> {
+        let entries = self.received.index(kind).entries_from(first);
+        entries.take_while(move |it| it.start <= last).filter_map(move |it| self.change(kind, it))
+    }
+
+    fn change(&self, kind: Kind, entry: Entry) -> Option<Change> {
+        Some(Change {
+            target: kind.target(entry)?,
+            record: self.received.palette.record(entry.code),
+        })
+    }
+
+    /// Its row or deletion for exactly this target.
+    pub fn get(&self, target: Target) -> Option<Change> {
+        let entry = self.received.index(target.kind()).find(target.entry(DELETION).start)?;
+        self.change(target.kind(), entry).filter(|change| change.target == target)
+    }
+
+    /// Leaves out all that it has of this target's kind and keys.
+    pub(crate) fn omit(&mut self, target: Target) {
+        let Database { palette, indexes, .. } = &mut self.received;
+        let index = &mut indexes[target.kind() as usize];
+        *index = index.overlay(iter::once(target.entry(DELETION)), palette, Deletions::Apply).0;
     }
 
     /// What it would do to the routes in `old`.

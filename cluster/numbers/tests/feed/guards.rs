@@ -15,7 +15,7 @@ fn weighed(file: &str, terms: Terms) -> Result<Report, String> {
         Ok(())
     })
     .unwrap();
-    let impact = Staged::of(&changes).unwrap().impact(&database(HELD, &flags("")), terms.replace);
+    let impact = Staged::of(&changes).impact(&database(HELD, &flags("")), terms.replace);
     report.weigh(Some(&impact), terms).map(|()| report).map_err(|error| error.to_string())
 }
 

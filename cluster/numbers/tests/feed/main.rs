@@ -2,6 +2,7 @@
 
 mod actions;
 mod archives;
+mod dates;
 mod export;
 mod guards;
 mod layouts;
@@ -22,7 +23,7 @@ fn options(columns: &str, country: &str) -> Options {
     }
 }
 
-/// Options as the command line has them, but for `--operators`, which takes no file.
+/// Options as the command line has them, but for `--operators`, which takes no file, and `--now`, which sets the clock.
 fn flags(line: &str) -> Options {
     let mut options = Options::default();
     for flag in line.split("--").skip(1).map(str::trim) {
@@ -38,6 +39,9 @@ fn flags(line: &str) -> Options {
             "dn-prefix" => options.dn_prefix = Some(value.parse().unwrap()),
             "rn-prefix" => options.rn_prefix = Some(value.parse().unwrap()),
             "operators" => options.operators = Some(Operators::read(OPERATORS.as_bytes()).unwrap()),
+            "now" => options.now_ms = Some(value.parse::<enumd_config::Time>().unwrap().ms()),
+            "timezone" => options.zone = Some(value.parse().unwrap()),
+            "date-format" => options.date_format = Some(value.parse().unwrap()),
             "narrowest-wins" => options.narrowest_wins = true,
             "any-length" => options.any_length = true,
             "skip-bad" => options.skip_bad = true,

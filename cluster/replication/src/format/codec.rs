@@ -1,6 +1,6 @@
 //! The one place that knows bincode, and the versioned header of every file and peer connection.
 
-use std::io;
+use std::io::{self, Read, Write};
 
 use bincode::config;
 use enumd_numbers::Chunk;
@@ -14,7 +14,7 @@ pub(crate) const HEADER_BYTES: usize = 16;
 /// The most that one value may claim as it is decoded: an edit of full tables, with room to spare.
 pub(crate) const MAX_VALUE_BYTES: usize = 64 << 20;
 /// The same for a state without its numbers, with every table, feed and history at its limit.
-pub(crate) const MAX_STATE_BYTES: usize = 1 << 30;
+const MAX_STATE_BYTES: usize = 1 << 30;
 
 /// What a file or a connection is.
 pub(crate) type Magic = [u8; 8];
@@ -34,15 +34,27 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> io::Result<T> {
     decode_within::<T, MAX_VALUE_BYTES>(bytes)
 }
 
-pub(crate) fn decode_within<T: DeserializeOwned, const LIMIT: usize>(
-    bytes: &[u8],
-) -> io::Result<T> {
+fn decode_within<T: DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> io::Result<T> {
     match bincode::serde::borrow_decode_from_slice(bytes, config::standard().with_limit::<LIMIT>())
     {
         Ok((value, used)) if used == bytes.len() => Ok(value),
         Ok(_) => Err(damaged("a value is followed by stray bytes")),
         Err(error) => Err(damaged(format!("a value cannot be decoded: {error}"))),
     }
+}
+
+/// Writes a part of a state, after its length.
+pub(crate) fn write_value(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
+    let bytes = encode(value);
+    out.write_all(&(bytes.len() as u64).to_le_bytes())?;
+    out.write_all(&bytes)
+}
+
+pub(crate) fn read_value<T: DeserializeOwned>(input: &mut impl Read) -> io::Result<T> {
+    let (mut length, mut bytes) = ([0; 8], Vec::new());
+    input.read_exact(&mut length)?;
+    input.take(u64::from_le_bytes(length).min(MAX_STATE_BYTES as u64)).read_to_end(&mut bytes)?;
+    decode_within::<_, MAX_STATE_BYTES>(&bytes)
 }
 
 /// The error for bytes that are not what was written.

@@ -22,6 +22,8 @@ pub enum PeerQuery {
     Version,
     /// Answered with the callee's own.
     Whereabouts(Box<Whereabouts>),
+    /// Answered with the callee's time, in Unix milliseconds.
+    Clock,
 }
 
 /// Where a process is, and which member it takes itself for.

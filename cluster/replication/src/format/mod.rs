@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub use messages::{PeerQuery, Release, Whereabouts};
 pub(crate) use messages::{Reply, Request};
-pub use operation::{MAX_PORTS, Operation, ProposalResult, Refusal};
+pub use operation::{Cancellation, MAX_PORTS, Operation, ProposalResult, Refusal};
 pub(crate) use v1::files::{Identity, LogRecord, Mark, Origin, Place, Stamp};
 pub(crate) use v1::log::{Applied, Entry, Membership, Payload, Position, Vote};
 pub use v1::log::{FeedStep, Finish, Member, MemberId, Proposal, Receipt};

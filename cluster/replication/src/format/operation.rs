@@ -1,6 +1,6 @@
 //! What the log carries, and what comes of it.
 
-use enumd_numbers::{Change, Chunk, Summary, Target};
+use enumd_numbers::{Change, Chunk, MAX_PENDING, Summary, Target, Timed};
 use serde::{Deserialize, Serialize};
 
 use super::rows::Row;
@@ -39,6 +39,38 @@ pub enum Operation {
     AbandonLoad(u128),
     /// Makes this the active format. Format 2 begins here.
     RaiseFormat(Format),
+    /// Ports that take effect as one transaction, at a time in Unix milliseconds.
+    Schedule {
+        at_ms: u64,
+        changes: Vec<Change>,
+    },
+    /// Rows of a load that have a time of their own. `first` says how many came before them.
+    StageTimed {
+        load: u128,
+        first: u64,
+        rows: Vec<Timed>,
+    },
+    /// Finishes a load that has `timed` such rows, or that takes effect at a time, or both.
+    FinishTimed {
+        finish: Finish,
+        timed: u64,
+        at_ms: Option<u64>,
+    },
+    Cancel(Cancellation),
+    /// From the leader: most voters' clocks have reached this time.
+    Fire {
+        until_ms: u64,
+    },
+    Undo(u64),
+}
+
+/// Which pending changes are called off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, derive_more::Display)]
+pub enum Cancellation {
+    #[display("for {_0}")]
+    Target(Target),
+    #[display("from level {_0}")]
+    Level(u64),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
@@ -71,6 +103,40 @@ pub enum Refusal {
         "this needs format {0}, which is not active yet; once every card runs the new release, run `enumd upgrade --finish`"
     )]
     NeedsFormat(Format),
+    #[error("no change {0} is pending; `enumd numbers pending` lists those that are")]
+    NothingPending(Cancellation),
+    #[error(
+        "{target} has no pending change of its own, and is part of what level {level} scheduled; `enumd numbers pending {target}` shows that, and `enumd numbers cancel --level {level}` calls off all of it"
+    )]
+    PendingWithOthers { target: Target, level: u64 },
+    #[error(
+        "{0} changes would be pending, and the limit is {MAX_PENDING}. Nothing changed; schedule them nearer their time, or as a file with `enumd numbers import --at`"
+    )]
+    TooManyPending(u64),
+    #[error(
+        "the limit of {0} files is scheduled already. Nothing changed; wait for one, or cancel it"
+    )]
+    TooManyScheduledFiles(usize),
+    #[error(
+        "there is no level {0} yet; `enumd numbers history NUMBER` shows the levels of a number's changes"
+    )]
+    NoSuchLevel(u64),
+    #[error(
+        "level {0} only scheduled changes, which are still pending; call them off with `enumd numbers cancel --level {0}`"
+    )]
+    StillPending(u64),
+    #[error(
+        "level {0} changed no number, so there is nothing to undo; `enumd numbers history NUMBER` shows the level at which a change took effect"
+    )]
+    NothingToUndo(u64),
+    #[error(
+        "level {0} is too large to undo: it changed more rows than histrows let the history keep. Import the right file with --replace, or restore a backup"
+    )]
+    TooLargeToUndo(u64),
+    #[error(
+        "level {level} cannot be undone, as the history begins after level {horizon}: it is too old, or it or a later change was too large for histrows. Import the right file with --replace, or restore a backup"
+    )]
+    TooOldToUndo { level: u64, horizon: u64 },
 }
 
 pub type ProposalResult = Result<Receipt, Refusal>;
@@ -94,7 +160,18 @@ impl Operation {
             | Self::FinishLoad(_)
             | Self::AbandonLoad(_) => Format::V1,
             Self::RaiseFormat(format) => *format,
+            Self::Schedule { .. }
+            | Self::StageTimed { .. }
+            | Self::FinishTimed { .. }
+            | Self::Cancel(_)
+            | Self::Fire { .. }
+            | Self::Undo(_) => Format::V2,
         }
+    }
+
+    /// Whether it is a step of a load on its way, and changes nothing that is served.
+    pub(crate) fn is_staging(&self) -> bool {
+        matches!(self, Self::Chunk { .. } | Self::StageTimed { .. } | Self::KeepLoad(_))
     }
 
     /// Whether handling it can take long enough to hold up an async thread.
@@ -105,6 +182,7 @@ impl Operation {
             Self::Port { changes, .. } => {
                 changes.len() > FEW || changes.iter().any(|it| is_prefix(it.target))
             }
+            Self::Schedule { changes, .. } => changes.len() > FEW,
             Self::Delete(target) => is_prefix(*target),
             Self::BeginLoad { .. } | Self::KeepLoad(_) => false,
             _ => true,

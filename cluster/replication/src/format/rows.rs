@@ -74,12 +74,16 @@ rows! {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum StoredLimit {
     MaxStale,
+    HistoryDays,
+    HistoryRows,
 }
 
 impl From<Limit> for StoredLimit {
     fn from(limit: Limit) -> Self {
         match limit {
             Limit::MaxStale => Self::MaxStale,
+            Limit::HistoryDays => Self::HistoryDays,
+            Limit::HistoryRows => Self::HistoryRows,
         }
     }
 }
@@ -88,6 +92,8 @@ impl From<StoredLimit> for Limit {
     fn from(limit: StoredLimit) -> Self {
         match limit {
             StoredLimit::MaxStale => Self::MaxStale,
+            StoredLimit::HistoryDays => Self::HistoryDays,
+            StoredLimit::HistoryRows => Self::HistoryRows,
         }
     }
 }
@@ -111,16 +117,26 @@ pub(crate) fn to_tables(rows: impl IntoIterator<Item = Row>) -> Tables {
 /// Cards of different releases compare this, so for given tables it never changes. A row of format 1
 /// adds the hash of its encoding, and a later one the hash of what it says.
 pub(crate) fn digest(tables: &Tables) -> u64 {
+    digest_of(&all(tables))
+}
+
+/// What these rows add to a digest. A deletion adds nothing.
+pub(crate) fn digest_of(rows: &[Row]) -> u64 {
     let mut bytes = Vec::new();
-    let encoded = all(tables).into_iter().filter(|row| row.format() == Format::V1).map(|row| {
-        bytes.clear();
-        codec::encode_into(&row, &mut bytes);
-        xxh3_64(&bytes)
-    });
-    let limits = tables.limits.iter().map(|(limit, value)| format!("{}={value}", limit.name()));
-    let sites = tables.sites.iter().map(|(card, site)| format!("site of {card}={site}"));
-    let said = limits.chain(sites).map(|text| xxh3_64(text.as_bytes()));
-    encoded.chain(said).fold(0, u64::wrapping_add)
+    let hash = |row: &Row| match row {
+        _ if *row == row.deletion() => 0,
+        Row::Limit(limit, Some(value)) => {
+            xxh3_64(format!("{}={value}", Limit::from(limit.clone()).name()).as_bytes())
+        }
+        Row::Site(card, Some(site)) => xxh3_64(format!("site of {card}={site}").as_bytes()),
+        _ => {
+            debug_assert_eq!(row.format(), Format::V1, "say what the row adds to the digest");
+            bytes.clear();
+            codec::encode_into(row, &mut bytes);
+            xxh3_64(&bytes)
+        }
+    };
+    rows.iter().map(hash).fold(0, u64::wrapping_add)
 }
 
 pub(crate) fn serialize<S: Serializer>(tables: &Tables, out: S) -> Result<S::Ok, S::Error> {

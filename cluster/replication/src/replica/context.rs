@@ -140,6 +140,7 @@ impl Context {
             }
             // `whereabouts` answers this.
             PeerQuery::Whereabouts(_) => Vec::new(),
+            PeerQuery::Clock => codec::encode(&enumd_sys::now_ms()),
             PeerQuery::Version => {
                 let version = env!("CARGO_PKG_VERSION").into();
                 codec::encode(&Release { version, format: Format::NEWEST.into() })

@@ -130,7 +130,7 @@ impl Joiner {
         let (id, location) = (admission.id, admission.location.unwrap_or(Location::FIRST));
         let mut state: State = folder.read_seed().map_err(failed)?.unwrap_or_default();
         state.set_tables(admission.enrolled(state.tables(), location).map_err(refused)?);
-        state.format = Format::NEWEST;
+        state.found(Format::NEWEST, enumd_sys::now_ms());
         let first = Some(Position { term: 1, leader: id, index: 1 });
         let membership = Membership {
             voters: vec![[id].into()],

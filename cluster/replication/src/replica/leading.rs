@@ -6,6 +6,7 @@ use derive_new::new;
 use openraft::ChangeMembers;
 use tokio::time::{Instant, timeout};
 
+use super::clocks::Clocks;
 use super::context::Context;
 use super::members::Members;
 use super::roster::{LAG_GRACE, Roster, TICK};
@@ -43,6 +44,7 @@ pub(super) struct Leadership {
     roster: &'static Roster,
     writes: &'static Writes,
     members: &'static Members,
+    clocks: &'static Clocks,
 }
 
 impl Leadership {
@@ -68,6 +70,10 @@ impl Leadership {
                 let abandon =
                     Proposal::new(rand::random(), "the leader", Operation::AbandonLoad(id));
                 self.writes.write(abandon).await.ok();
+            }
+            if self.clocks.is_outvoted() {
+                let timekeepers = self.clocks.timekeepers();
+                self.hand_over_to(|id| timekeepers.contains(&id)).await;
             }
             if self.next_step(&state, in_office).is_some() {
                 self.take_step(in_office).await;
@@ -131,15 +137,19 @@ impl Leadership {
 
     /// Ends when another card leads, or at once if this one does not or no other can.
     pub(super) async fn hand_over(&self) {
-        /// An election after a hand-over takes one round trip and two syncs.
-        const HAND_OVER_TIMEOUT: Duration = Duration::from_secs(2);
-        timeout(HAND_OVER_TIMEOUT, self.try_hand_over()).await.ok();
+        self.hand_over_to(|_| true).await;
     }
 
-    async fn try_hand_over(&self) -> Option<()> {
+    async fn hand_over_to(&self, is_fit: impl Fn(MemberId) -> bool) {
+        /// An election after a hand-over takes one round trip and two syncs.
+        const HAND_OVER_TIMEOUT: Duration = Duration::from_secs(2);
+        timeout(HAND_OVER_TIMEOUT, self.try_hand_over(is_fit)).await.ok();
+    }
+
+    async fn try_hand_over(&self, is_fit: impl Fn(MemberId) -> bool) -> Option<()> {
         let (engine, state, own) =
             (self.context.engine().ok()?, self.context.copy.state()?, self.context.id());
-        let voters = state.members().filter(|(id, _, votes)| *votes && *id != own);
+        let voters = state.members().filter(|(id, _, votes)| *votes && *id != own && is_fit(*id));
         let heir = voters.map(|(id, ..)| id).find(|id| {
             engine.raft.is_leader() && self.standing(*id, Duration::MAX) == Standing::Current
         })?;

@@ -4,10 +4,12 @@
 
 mod audit;
 mod calls;
+mod clocks;
 mod context;
 mod copy;
 mod elections;
 mod engine;
+mod firing;
 mod host;
 mod joining;
 mod leading;
@@ -31,6 +33,7 @@ use enumd_config::Location;
 use tokio::net::TcpListener;
 
 pub use audit::Auditor;
+pub use clocks::{Clocks, Skew};
 use context::{Context, Remedy};
 pub use host::{
     Event, Host, Integrity, LoadFault, Progress, ReplicaHealth, Setup, Stall, Start, StopReason,
@@ -53,6 +56,7 @@ pub struct Replica {
     pub writes: &'static Writes,
     pub auditor: &'static Auditor,
     pub upgrade: &'static Upgrade,
+    pub clocks: &'static Clocks,
     leadership: &'static Leadership,
 }
 
@@ -85,11 +89,13 @@ impl Replica {
         let roster = keep(Roster::new(context));
         let finder = keep(whereabouts::Finder::new(context, roster, setup.advertised.clone()));
         let elections = keep(elections::Elections::new(context, roster, finder));
-        let writes = keep(Writes::new(context, roster));
+        let clocks = keep(Clocks::new(context));
+        let firing = keep(firing::Firing::new(context, clocks));
+        let writes = keep(Writes::new(context, roster, clocks, firing));
         let transfers = keep(transfers::Transfers::new(context));
         let auditor = keep(Auditor::new(context, roster, snapshots.clone()));
         let members = keep(members::Members::new(context, roster, writes));
-        let leadership = keep(Leadership::new(context, roster, writes, members));
+        let leadership = keep(Leadership::new(context, roster, writes, members, clocks));
         let upgrade = keep(Upgrade::new(context, writes, members));
         let joiner = keep(joining::Joiner::new(context, snapshots.clone(), setup));
         let moves = keep(moves::Moves::new(context, finder, joiner));
@@ -132,9 +138,11 @@ impl Replica {
         tokio::spawn(upkeep.run());
         tokio::spawn(finder.watch(|| joiner.known_peers()));
         tokio::spawn(leadership.lead());
+        tokio::spawn(clocks.compare_periodically());
+        tokio::spawn(firing.run());
         tokio::spawn(auditor.check_periodically());
         tokio::spawn(auditor.compare_periodically());
-        Ok(keep(Self { context, roster, writes, auditor, upgrade, leadership }))
+        Ok(keep(Self { context, roster, writes, auditor, upgrade, clocks, leadership }))
     }
 
     /// This card's own state, once it has one. It needs no majority, and may lag.

@@ -7,7 +7,9 @@ use derive_new::new;
 use openraft::ReadPolicy;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
+use super::clocks::Clocks;
 use super::context::Context;
+use super::firing::Firing;
 use super::host::Unavailable;
 use super::roster::Roster;
 use crate::format::{Proposal, ProposalResult, Refusal, Reply, Request};
@@ -25,6 +27,8 @@ const RETRY_PAUSE: Duration = Duration::from_millis(20);
 pub struct Writes {
     context: &'static Context,
     roster: &'static Roster,
+    clocks: &'static Clocks,
+    firing: &'static Firing,
 }
 
 impl Writes {
@@ -126,7 +130,12 @@ impl Writes {
             }
             let raft = &engine.raft;
             match request {
-                Request::Write(proposal) => {
+                Request::Write(mut proposal) => {
+                    if !proposal.operation.is_staging() {
+                        self.firing.fire_due(&engine).await.map_err(Reply::Later)?;
+                    }
+                    // One clock dates the history, whichever card a change came through.
+                    Arc::make_mut(&mut proposal).at_ms = self.clocks.now_ms();
                     let written = raft.client_write(proposal).await.map_err(Reply::later)?;
                     let outcome = written.data.expect("a proposal has an outcome");
                     Ok(Reply::Written { index: written.log_id.index, outcome })

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use enumd_numbers::{Change, Chunk, Database, Impact, Summary, Target};
+use enumd_numbers::{
+    Change, Chunk, Database, Impact, MAX_PENDING, Staged, Summary, Target, Timed, Work,
+};
 
 use crate::format::{Finish, Load, Refusal};
 
@@ -11,12 +13,17 @@ const MAX_OVERLAY: usize = 2_000_000;
 
 impl Load {
     pub(super) fn new(id: u128, description: String) -> Self {
-        let (chunks, signs, overlay, staged) = Default::default();
-        Self { id, description, chunks, signs, overlay, staged }
+        let (chunks, signs, overlay, staged, timed) = Default::default();
+        Self { id, description, chunks, signs, overlay, staged, timed }
     }
 
+    pub fn staged(&self) -> &Staged {
+        &self.staged
+    }
+
+    /// With those that have a time of their own.
     pub fn staged_rows(&self) -> u64 {
-        self.staged.rows()
+        self.staged.rows() + self.timed.len() as u64
     }
 
     /// What was ported meanwhile outlives the load, so the load changes none of those routes.
@@ -28,10 +35,32 @@ impl Load {
         self.staged.impact(&at_stake, replace)
     }
 
-    /// Notes ports that must outlive the load, unless there are too many to keep.
-    pub(super) fn with_ports(mut self, changes: &[Change]) -> Option<Self> {
-        self.overlay.extend(changes.iter().copied());
+    /// Notes changes that must outlive the load, unless there are too many to keep. A replacement is only
+    /// what the load is laid over.
+    pub(super) fn outlived_by(mut self, work: &Work) -> Option<Self> {
+        match work {
+            Work::Ports(changes) => self.overlay.extend(changes.iter().copied()),
+            Work::Merge(staged) => self.overlay.extend(staged.changes().take(MAX_OVERLAY + 1)),
+            Work::Replace(_) => {}
+        }
         (self.overlay.len() <= MAX_OVERLAY).then_some(self)
+    }
+
+    /// Rows that are here already are a retry, and are passed over.
+    pub(super) fn stage_timed(&mut self, first: u64, rows: &[Timed]) -> Result<(), Refusal> {
+        self.signs += 1;
+        let held = self.timed.len();
+        if first > held as u64 {
+            return Err(Refusal::BadLoad(format!(
+                "dated row {first} came before dated row {held}"
+            )));
+        } else if first < held as u64 {
+            return Ok(());
+        } else if held + rows.len() > MAX_PENDING {
+            return Err(Refusal::TooManyPending((held + rows.len()) as u64));
+        }
+        self.timed.extend(rows.iter().copied());
+        Ok(())
     }
 
     /// A chunk that is here already is a retry, and is passed over.
@@ -51,11 +80,17 @@ impl Load {
     pub(super) fn finish(
         &self,
         finish: &Finish,
+        timed: u64,
         old: &Database,
     ) -> Result<(Database, Summary), Refusal> {
         if finish.chunks != self.chunks {
             let cause = format!("{} of its {} chunks came", self.chunks, finish.chunks);
             return Err(Refusal::BadLoad(cause));
+        } else if timed != self.timed.len() as u64 {
+            return Err(Refusal::BadLoad(format!(
+                "{} of its {timed} dated rows came",
+                self.timed.len()
+            )));
         }
         let (mut new, mut summary) =
             if finish.replace { self.staged.replace(old) } else { self.staged.merge(old) };

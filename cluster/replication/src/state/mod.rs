@@ -1,27 +1,33 @@
 //! The replicated state, and how each log entry changes it. No disk, clock or network is involved.
 
 mod feeds;
-mod history;
+mod journal;
 mod load;
 #[cfg(test)]
+mod model_tests;
+mod past;
+mod stream;
+#[cfg(test)]
 pub(crate) mod tests;
+mod transactions;
 
-use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use enumd_config::tables::Tables;
-use enumd_numbers::{Change, Database, Record, Staged, Summary};
+use enumd_config::Digits;
+use enumd_config::tables::{Limit, Tables};
+use enumd_numbers::{Bounds, Database, Moment, Reversal, Schedule};
 use imbl::OrdMap;
 use serde::{Deserialize, Serialize};
 
-use history::Kind;
-
-use crate::format::codec::{self, damaged};
+pub use self::past::Past;
 use crate::format::rows::{self, Row};
 use crate::format::{
-    Applied, Entry, Feed, FeedStep, Finish, Format, Journal, JournalEntry, Load, Member, MemberId,
-    Operation, Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal,
+    Applied, Entry, Feed, Format, Journal, JournalEntry, Load, Member, MemberId, Operation,
+    Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal,
 };
+
+/// History that is too old goes with the next transaction. If none comes for this long, the leader sees to it.
+const IDLE_TRIM_MS: u64 = 10_000;
 
 /// Everything that the cards share, at one place in the log. A copy is cheap, and never changes.
 ///
@@ -49,6 +55,11 @@ pub struct State {
     feeds: OrdMap<String, Feed>,
     journal: Journal,
     receipts: Receipts,
+    #[serde(skip)]
+    schedule: Schedule,
+    /// Nothing, until format 2 is active.
+    #[serde(skip)]
+    past: Option<Past>,
 }
 
 impl Default for State {
@@ -73,6 +84,8 @@ impl State {
             feeds: OrdMap::new(),
             journal: Journal::default(),
             receipts: Receipts::default(),
+            schedule: Schedule::default(),
+            past: None,
         }
     }
 
@@ -81,10 +94,25 @@ impl State {
         self.format
     }
 
-    /// The first format that can hold all of its data.
-    pub(crate) fn least_format(&self) -> Format {
+    /// Makes `format` active in a new system, whose history begins at `at_ms` unless it has one.
+    pub(crate) fn found(&mut self, format: Format, at_ms: u64) {
+        self.format = format;
+        self.keep_past(at_ms);
+    }
+
+    fn keep_past(&mut self, at_ms: u64) {
+        if self.format >= Format::V2 && self.past.is_none() {
+            self.past = Some(Past::beginning(Moment { level: self.level, at_ms }));
+        }
+    }
+
+    /// Puts it in the first format that can hold its tables, its numbers and what is pending. Format 1
+    /// has no history.
+    pub(crate) fn lower_format(&mut self) {
         let of_numbers = Format::of_numbers(self.numbers.prefixes() > 0);
-        rows::all(&self.tables).iter().map(Row::format).fold(of_numbers, Format::max)
+        let least = if self.schedule.is_empty() { of_numbers } else { Format::V2 };
+        self.format = rows::all(&self.tables).iter().map(Row::format).fold(least, Format::max);
+        self.past.take_if(|_| self.format == Format::V1);
     }
 
     /// The operation that turns its tables into `new`.
@@ -123,6 +151,56 @@ impl State {
 
     pub fn numbers(&self) -> &Database {
         &self.numbers
+    }
+
+    pub fn schedule(&self) -> &Schedule {
+        &self.schedule
+    }
+
+    pub fn past(&self) -> Result<&Past, Refusal> {
+        self.past.as_ref().ok_or(Refusal::NeedsFormat(Format::V2))
+    }
+
+    pub fn history_bounds(&self) -> Bounds {
+        let [days, rows] =
+            [Limit::HistoryDays, Limit::HistoryRows].map(|it| self.tables.limit(it).into());
+        Bounds { days, rows }
+    }
+
+    /// When the leader must next say what time it is.
+    pub(crate) fn next_deadline_ms(&self) -> Option<u64> {
+        let expiry = self.past.as_ref().and_then(|past| past.next_expiry_ms(self.history_bounds()));
+        let trim = expiry.map(|at_ms| at_ms.saturating_add(IDLE_TRIM_MS));
+        self.schedule.first().map(|first| first.at_ms).into_iter().chain(trim).min()
+    }
+
+    /// The tables and the level of a past time, with the rows that held the key which `key_in` finds by those
+    /// tables. Nothing, for a time before the history.
+    pub fn recall(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Option<Self> {
+        let past = self.past.as_ref()?;
+        let level = past.level_at(at_ms)?;
+        let tables = past.tables_at(level, &self.tables);
+        let rows = key_in(&tables).map(|key| past.numbers().rewind(&self.numbers, key, level));
+        Some(Self { level, ..Self::new(tables, rows.unwrap_or_default()) })
+    }
+
+    /// The same for a time to come, if nothing changes but by what is pending.
+    pub fn foresee(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Self {
+        let rows = key_in(&self.tables).map(|key| self.schedule.foresee(&self.numbers, key, at_ms));
+        self.clone().with_numbers(rows.unwrap_or_default())
+    }
+
+    /// What undoes `level`, given the transactions up to `through`.
+    pub fn reversal(&self, level: u64, through: u64) -> Result<Reversal, Refusal> {
+        let history = self.past()?.numbers();
+        let horizon = history.horizon().level;
+        history.reversal(&self.numbers, level, through).ok_or_else(|| match level {
+            _ if level == 0 || level > self.level => Refusal::NoSuchLevel(level),
+            _ if self.schedule.has_level(level) => Refusal::StillPending(level),
+            _ if level == horizon && history.has_overflowed() => Refusal::TooLargeToUndo(level),
+            _ if level <= horizon => Refusal::TooOldToUndo { level, horizon },
+            _ => Refusal::NothingToUndo(level),
+        })
     }
 
     pub fn load(&self) -> Option<&Load> {
@@ -205,155 +283,13 @@ impl State {
         if loading && self.load.is_none() {
             self.load_ended_at = self.applied.index();
         }
-        // A stale edit is checked again and comes back under its id; the steps of a load repeat harmlessly.
+        // A stale edit is checked again and comes back under its id; the steps of a load, and the
+        // leader's word of the time, repeat harmlessly.
         let repeatable =
-            matches!(proposal.operation, Operation::Chunk { .. } | Operation::KeepLoad(_));
+            proposal.operation.is_staging() || matches!(proposal.operation, Operation::Fire { .. });
         if !repeatable && outcome != Err(Refusal::Stale) {
             self.receipts.insert(proposal.id, outcome.clone());
         }
         outcome
-    }
-
-    fn execute(&mut self, proposal: &Proposal) -> Result<Summary, Refusal> {
-        match &proposal.operation {
-            Operation::Edit { tables_version, edits, description } => {
-                self.edit(*tables_version, edits)?;
-                self.commit(proposal, Kind::TablesOrLoad, description.clone());
-            }
-            Operation::Port { changes, feed } => {
-                return self.port(proposal, changes, feed.as_ref());
-            }
-            Operation::Delete(target) => {
-                let deletion = Change { target: *target, record: None };
-                if self.numbers.clone().apply(&deletion)
-                    == (Summary { unchanged: 1, ..Summary::default() })
-                {
-                    return Err(Refusal::NotFound(*target));
-                }
-                return self.port(proposal, &[deletion], None);
-            }
-            Operation::BeginLoad { description } => match &self.load {
-                Some(load) => return Err(Refusal::Busy(load.description.clone())),
-                None => self.load = Some(Load::new(proposal.id, description.clone())),
-            },
-            Operation::Chunk { load, sequence, chunk } => {
-                self.load_named(*load)?
-                    .stage(*sequence, chunk)
-                    .inspect_err(|_| self.load = None)?;
-            }
-            Operation::KeepLoad(load) => self.load_named(*load)?.signs += 1,
-            Operation::FinishLoad(finish) => return self.finish_load(proposal, finish),
-            Operation::AbandonLoad(id) => drop(self.load.take_if(|load| load.id == *id)),
-            Operation::RaiseFormat(format) if *format > self.format => {
-                self.format = *format;
-                self.commit(proposal, Kind::TablesOrLoad, format!("upgrade to format {format}"));
-            }
-            Operation::RaiseFormat(_) => {}
-        }
-        Ok(Summary::default())
-    }
-
-    fn edit(&mut self, tables_version: u64, edits: &[Row]) -> Result<(), Refusal> {
-        if tables_version != self.tables_version {
-            return Err(Refusal::Stale);
-        }
-        self.tables_version += 1;
-        if !edits.is_empty() {
-            let mut tables = self.tables.clone();
-            edits.iter().for_each(|row| row.clone().apply_to(&mut tables));
-            self.set_tables(tables);
-        }
-        Ok(())
-    }
-
-    fn port(
-        &mut self,
-        proposal: &Proposal,
-        changes: &[Change],
-        feed: Option<&FeedStep>,
-    ) -> Result<Summary, Refusal> {
-        if let Some(step) = feed {
-            self.feeds = step.take(&self.feeds)?;
-        }
-        let mut summary = Summary::default();
-        changes.iter().for_each(|change| summary += self.numbers.apply(change));
-        self.load = self.load.take().and_then(|load| load.with_ports(changes));
-        let description = match (changes, feed) {
-            (_, Some(step)) => format!("follow {}: {}", step.file, describe_summary(summary)),
-            ([change], None) => describe_change(change),
-            (_, None) => {
-                const NAMED: usize = 5;
-                let named: Vec<_> = changes.iter().take(NAMED).map(describe_change).collect();
-                let more = if changes.len() > NAMED { "; and more" } else { "" };
-                format!("batch: {} ({}{more})", describe_summary(summary), named.join("; "))
-            }
-        };
-        self.commit(proposal, Kind::Port, description);
-        Ok(summary)
-    }
-
-    fn load_named(&mut self, id: u128) -> Result<&mut Load, Refusal> {
-        self.load.as_mut().filter(|load| load.id == id).ok_or(Refusal::NoLoad)
-    }
-
-    fn finish_load(&mut self, proposal: &Proposal, finish: &Finish) -> Result<Summary, Refusal> {
-        let load = self.load.take_if(|load| load.id == finish.load).ok_or(Refusal::NoLoad)?;
-        let feeds = finish.feed.as_ref().map(|step| step.take(&self.feeds)).transpose()?;
-        let feeds = feeds.unwrap_or_else(|| self.feeds.clone());
-        let (numbers, summary) = load.finish(finish, &self.numbers)?;
-        if !finish.dry_run {
-            (self.numbers, self.feeds) = (numbers, feeds);
-            let verb = if finish.replace { "replace from" } else { "import" };
-            let description = format!("{verb} {}: {}", load.description, describe_summary(summary));
-            self.commit(proposal, Kind::TablesOrLoad, description);
-        }
-        Ok(summary)
-    }
-
-    fn commit(&mut self, proposal: &Proposal, kind: Kind, description: String) {
-        self.level += 1;
-        self.changed_at_ms = proposal.at_ms;
-        let author = proposal.author.clone();
-        let entry = JournalEntry { level: self.level, at_ms: proposal.at_ms, author, description };
-        self.journal.push(kind, entry);
-    }
-
-    pub(crate) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
-        let head = codec::encode(&(self, self.digest()));
-        out.write_all(&(head.len() as u64).to_le_bytes())?;
-        out.write_all(&head)?;
-        self.numbers.write_to(out)?;
-        self.load.iter().try_for_each(|load| load.staged.write_to(out))
-    }
-
-    pub(crate) fn read_from(input: &mut impl Read) -> io::Result<Self> {
-        let (mut length, mut head) = ([0; 8], Vec::new());
-        input.read_exact(&mut length)?;
-        input
-            .take(u64::from_le_bytes(length).min(codec::MAX_STATE_BYTES as u64))
-            .read_to_end(&mut head)?;
-        let (mut state, digest): (Self, u64) =
-            codec::decode_within::<_, { codec::MAX_STATE_BYTES }>(&head)?;
-        state.numbers = Database::read_from(input)?;
-        if let Some(load) = &mut state.load {
-            load.staged = Staged::read_from(input)?;
-        }
-        let whole = state.digest() == digest
-            && state.tables_digest == rows::digest(&state.tables.without_cards());
-        whole
-            .then_some(state)
-            .ok_or_else(|| damaged("the data does not have the digest that was stored with it"))
-    }
-}
-
-fn describe_summary(Summary { added, changed, deleted, .. }: Summary) -> String {
-    format!("{added} added, {changed} changed, {deleted} deleted")
-}
-
-fn describe_change(Change { target, record }: &Change) -> String {
-    match record {
-        Some(Record { entity: Some(entity), .. }) => format!("set {target} {entity}"),
-        Some(_) => format!("set {target}"),
-        None => format!("delete {target}"),
     }
 }

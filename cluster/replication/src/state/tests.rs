@@ -5,7 +5,7 @@ use enumd_config::{Entity, EntityKind, Number};
 use enumd_numbers::{Change, Record, Sorter, Summary, Target};
 
 use super::*;
-use crate::format::Position;
+use crate::format::{FeedStep, Finish, Position};
 
 #[derive(Default)]
 pub(crate) struct System {
@@ -42,6 +42,20 @@ impl System {
         system.run(follow("a.csv")).unwrap();
         system.stage(12025550100..12025550110, "12");
         system.run(port(12025550101, None)).unwrap();
+        system
+    }
+
+    /// The same in format 2, with a history and pending changes.
+    pub(crate) fn busy_with_time() -> Self {
+        let mut system = Self::busy();
+        system.run(Operation::RaiseFormat(Format::V2)).unwrap();
+        system.run(system.edit("chg-enumopts:histrows=64")).unwrap();
+        (0..6).for_each(|nth| {
+            _ = system.run(port(12025550100 + nth % 3, Some(&nth.to_string()))).unwrap()
+        });
+        system
+            .run(Operation::Schedule { at_ms: 99, changes: vec![change(12025550101, Some("4"))] })
+            .unwrap();
         system
     }
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::disk::Disk;
 use super::table_store::Stored;
 use super::{Log, Snapshots};
+use crate::format::Vote;
 use crate::format::codec::damaged;
-use crate::format::{Entry, Operation, Payload, Vote};
 use crate::state::State;
 
 /// Entries are replayed in batches of about this size.
@@ -49,34 +49,24 @@ pub(crate) fn recover(
     let Some(committed) = log.committed().map(|position| position.index) else {
         return Ok(Recovered { state, log });
     };
-    let mut tables_at = 0;
-    if let Some(stored) =
-        stored.filter(|stored| (state.index()..=committed).contains(&stored.index))
-    {
-        tables_at = stored.index;
-        state.set_tables(stored.tables);
-    }
+    let mut stored = stored.filter(|stored| (state.index()..=committed).contains(&stored.index));
+    // The edits before that index are replayed all the same, for the history has what each replaced.
+    let mut take_stored = |state: &mut State| {
+        if let Some(stored) = stored.take_if(|stored| stored.index == state.index()) {
+            state.set_tables(stored.tables);
+        }
+    };
+    take_stored(&mut state);
     loop {
         let next = state.applied.last.map_or(0, |position| position.index + 1);
         let batch = log.read(next..committed + 1, REPLAY_BYTES).map_err(Damage::Log)?;
         if batch.is_empty() {
             return Ok(Recovered { state, log });
         }
-        for mut entry in batch {
-            if entry.position.index <= tables_at {
-                drop_rows(&mut entry);
-            }
+        for entry in batch {
             state.apply(&entry);
+            take_stored(&mut state);
         }
-    }
-}
-
-/// An edit whose rows sled holds already still counts towards the level and the journal.
-fn drop_rows(entry: &mut Entry) {
-    if let Payload::Proposal(proposal) = &mut entry.payload
-        && let Operation::Edit { edits, .. } = &mut Arc::make_mut(proposal).operation
-    {
-        edits.clear();
     }
 }
 

@@ -116,9 +116,7 @@ pub(crate) fn read(input: impl Read) -> io::Result<State> {
     let mut blocks = BlockReader::new(input)?;
     let mut state = State::read_from(&mut blocks)?;
     state.format = blocks.format;
-    (blocks.read(&mut [0])? == 0)
-        .then_some(state)
-        .ok_or_else(|| damaged("it has data after its state"))
+    Ok(state)
 }
 
 /// A card's one snapshot file.
@@ -196,7 +194,7 @@ mod tests {
     use crate::state::tests::System;
 
     fn sample() -> (State, Vec<u8>) {
-        let state = System::busy().state;
+        let state = System::busy_with_time().state;
         let mut bytes = Vec::new();
         write(&state, &mut bytes).unwrap();
         (state, bytes)
@@ -234,6 +232,14 @@ mod tests {
         assert!(read(&[&bytes[..], b"x"].concat()[..]).is_err());
     }
 
+    /// The history is not in the digest, but whatever it says must not stop a card.
+    fn is_usable(state: &State) -> bool {
+        let key = "12025550101".parse().ok();
+        drop((state.recall(9, |_| key), state.foresee(99, |_| key)));
+        (1..=12).for_each(|level| drop(state.reversal(level, u64::MAX)));
+        state.verify()
+    }
+
     /// Past the checksums, which would stop nearly every altered byte.
     #[test]
     fn hostile_content_is_refused_or_has_its_digest() {
@@ -243,7 +249,7 @@ mod tests {
             let mut altered = content.clone();
             altered[at] ^= flip;
             assert!(
-                State::read_from(&mut &altered[..]).ok().is_none_or(|state| state.verify()),
+                State::read_from(&mut &altered[..]).ok().is_none_or(|state| is_usable(&state)),
                 "byte {at}"
             );
         }

@@ -31,9 +31,8 @@ impl Failure {
             NeedsTls | ReadOnly => StatusCode::FORBIDDEN,
             NoRoute | NotFound => StatusCode::NOT_FOUND,
             TooSlow => StatusCode::REQUEST_TIMEOUT,
-            Busy | Failed | FeedPassed | LoadEnded | NeedsForce | NeedsUpgrade | UpgradeBlocked => {
-                StatusCode::CONFLICT
-            }
+            BeforeHistory | Busy | Failed | FeedPassed | LoadEnded | NeedsForce | NeedsUpgrade
+            | UpgradeBlocked => StatusCode::CONFLICT,
             TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Loading | NoMajority | NotReady | Storage | TooMany => StatusCode::SERVICE_UNAVAILABLE,
             Unknown => StatusCode::INTERNAL_SERVER_ERROR,
@@ -57,10 +56,22 @@ impl From<ProvisionError> for Failure {
             ProvisionError::Failed(_) => ErrorCode::Failed,
             ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
             ProvisionError::InBlock { .. } | ProvisionError::InPrefix { .. } => ErrorCode::NotFound,
+            ProvisionError::BeforeHistory { .. } => ErrorCode::BeforeHistory,
             ProvisionError::UpgradeBlocked(_) => ErrorCode::UpgradeBlocked,
             ProvisionError::Rejected(_) => ErrorCode::Rejected,
             ProvisionError::Refused(refusal) => match refusal {
-                Refusal::NotFound(_) => ErrorCode::NotFound,
+                Refusal::NotFound(_)
+                | Refusal::NothingPending(_)
+                | Refusal::PendingWithOthers { .. }
+                | Refusal::NoSuchLevel(_)
+                | Refusal::StillPending(_)
+                | Refusal::NothingToUndo(_) => ErrorCode::NotFound,
+                Refusal::TooLargeToUndo(_) | Refusal::TooOldToUndo { .. } => {
+                    ErrorCode::BeforeHistory
+                }
+                Refusal::TooManyPending(_) | Refusal::TooManyScheduledFiles(_) => {
+                    ErrorCode::TooLarge
+                }
                 Refusal::Stale | Refusal::Busy(_) => ErrorCode::Busy,
                 Refusal::NeedsFormat(_) => ErrorCode::NeedsUpgrade,
                 Refusal::NoLoad => ErrorCode::LoadEnded,

@@ -4,14 +4,16 @@ use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, Query};
 use axum::http::StatusCode;
-use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Preview, Written};
+use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Preview, TimedPort, Written};
+use enumd_numbers::Timed;
 use enumd_replication::{Finish, codec};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::guard::json;
-use super::{Reply, Shared, numbers};
+use super::numbers::{self, When};
+use super::{Reply, Shared};
 use crate::provisioning::Caller;
 
 fn id(text: &str) -> Reply<u128> {
@@ -65,6 +67,21 @@ pub(super) async fn stage(
     Ok(StatusCode::NO_CONTENT)
 }
 
+/// Stages up to 100,000 rows that have a time of their own. `first` is how many such rows came before.
+#[utoipa::path(put, operation_id = "stage_timed", path = "/api/v1/loads/{load}/timed/{first}",
+    params(("load" = String, Path), ("first" = u64, Path)), request_body = Vec<TimedPort>, responses((status = 204)))]
+pub(super) async fn stage_timed(
+    admin: Shared,
+    caller: Caller,
+    Path((load, first)): Path<(String, u64)>,
+    body: Bytes,
+) -> Reply<StatusCode> {
+    let rows =
+        json::<Vec<TimedPort>>(&body)?.into_iter().map(Timed::try_from).collect::<Result<_, _>>();
+    admin.loads.stage_timed(&caller, id(&load)?, first, rows.map_err(Failure::invalid)?).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PreviewParams {
@@ -83,16 +100,18 @@ pub(super) async fn preview(
     Ok(numbers::previewed(admin.loads.preview(&caller, id(&load)?, replace == Some(true)).await?))
 }
 
-/// Switches a load in, as one transaction.
-#[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = String, Path)), request_body = LoadEnding, responses((status = 200, body = Written)))]
+/// Switches a load in as one transaction, at once or at a time.
+#[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = String, Path), When), request_body = LoadEnding, responses((status = 200, body = Written)))]
 pub(super) async fn finish(
     admin: Shared,
     caller: Caller,
     Path(load): Path<String>,
+    Query(when): Query<When>,
     body: Bytes,
 ) -> Reply<Json<Written>> {
-    let LoadEnding { chunks, replace, force, dry_run, feed } = json(&body)?;
+    let LoadEnding { chunks, replace, force, dry_run, feed, at, timed } = json(&body)?;
     let finish =
         Finish { load: id(&load)?, chunks, replace, force, dry_run, feed: numbers::step(feed)? };
-    Ok(numbers::written(admin.loads.finish(&caller, finish).await?))
+    let (timed, at) = (timed.unwrap_or(0), numbers::one_time(when, at)?);
+    Ok(numbers::written(admin.loads.finish(&caller, finish, timed, at).await?))
 }

@@ -3,8 +3,10 @@
 mod commands;
 mod error;
 mod guard;
+mod history;
 mod loads;
 mod numbers;
+mod pending;
 mod reading;
 mod server;
 mod streams;
@@ -30,7 +32,7 @@ use crate::alarms::Alarms;
 use crate::auth::Tokens;
 use crate::dns::CurrentView;
 use crate::health::Health;
-use crate::provisioning::{Loads, Numbers, Scripts, Upgrades};
+use crate::provisioning::{Histories, Loads, Numbers, Schedules, Scripts, Upgrades};
 use crate::reports::Reports;
 use crate::reports::prometheus::Exporter;
 
@@ -43,6 +45,8 @@ pub(crate) struct Admin {
     pub alarms: Alarms,
     pub numbers: Numbers,
     pub loads: Loads,
+    pub schedules: Schedules,
+    pub histories: Histories,
     pub scripts: Scripts,
     pub upgrades: Upgrades,
     pub reports: Reports,
@@ -84,9 +88,14 @@ fn guarded_routes() -> OpenApiRouter<Arc<Admin>> {
         .routes(routes!(numbers::port))
         .routes(routes!(numbers::preview))
         .routes(routes!(numbers::feed))
+        .routes(routes!(pending::now))
+        .routes(routes!(pending::list, pending::cancel))
+        .routes(routes!(history::changes))
+        .routes(routes!(history::undo))
         .routes(routes!(loads::begin))
         .routes(routes!(loads::keep, loads::abandon))
         .routes(routes!(loads::stage))
+        .routes(routes!(loads::stage_timed))
         .routes(routes!(loads::preview))
         .routes(routes!(loads::finish))
         .routes(routes!(streams::export))

@@ -6,19 +6,20 @@ use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, Query};
 use enumd_api::{
-    FeedFile, FeedPosition, Found, NumberRecord, NumberRow, Port, Ports, Preview, RowPage, Written,
-    parse_prefix, parse_target,
+    FeedFile, FeedPosition, Found, NumberRecord, NumberRow, Port, Ports, Preview, RowPage, Setting,
+    Written, parse_prefix, parse_target,
 };
+use enumd_config::Time;
 use enumd_numbers::{Change, Record, Summary, Target};
 use enumd_replication::{FeedStep, Receipt};
 use serde::Deserialize;
-use utoipa::IntoParams;
+use utoipa::{IntoParams, ToSchema};
 
 use super::error::Failure;
 use super::guard::json;
-use super::reading::{LONGEST_PAGE, page_size};
+use super::reading::{LONGEST_PAGE, page_size, time};
 use super::{Reply, Shared};
-use crate::provisioning::{Caller, Listing, Outlook, feed_step};
+use crate::provisioning::{Caller, Committed, Listing, Outlook, feed_step};
 
 /// The row that holds a number: its own, its block's or its longest prefix's. For `START..END` or `PREFIX*`,
 /// the row of exactly that. It is linearizable, so it needs a majority.
@@ -65,41 +66,75 @@ pub(super) async fn list(admin: Shared, Query(asked): Query<ListParams>) -> Repl
     }))
 }
 
+#[derive(Deserialize, IntoParams, ToSchema)]
+pub(super) struct When {
+    /// When it takes effect: RFC 3339, or a local time with a zone's name. At once if not given.
+    at: Option<String>,
+}
+
 /// Sets a number, the block `START..END`, or the prefix `PREFIX*`.
 #[utoipa::path(put, operation_id = "set_number", path = "/api/v1/numbers/{number}",
-    params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header)),
-    request_body = NumberRecord, responses((status = 200, body = Written)))]
+    params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header), When),
+    request_body = Setting, responses((status = 200, body = Written)))]
 pub(super) async fn set(
     admin: Shared,
     caller: Caller,
     Path(text): Path<String>,
+    Query(when): Query<When>,
     body: Bytes,
 ) -> Reply<Json<Written>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
-    let record = Some(json::<NumberRecord>(&body)?.try_into().map_err(Failure::invalid)?);
-    Ok(written(admin.numbers.port(&caller, vec![Change { target, record }], None).await?))
+    let Setting { rn, sp, lsblset, at } = json(&body)?;
+    let record = Some(NumberRecord { rn, sp, lsblset }.try_into().map_err(Failure::invalid)?);
+    let at = one_time(when, at)?;
+    Ok(written(admin.numbers.port(&caller, vec![Change { target, record }], None, at).await?))
 }
 
-/// Deletes the row of a number or of `PREFIX*`, or what blocks hold of `START..END`.
+/// Deletes the row of a number or of `PREFIX*`, or what blocks hold of `START..END`. With `at`, the row need not
+/// be there yet.
 #[utoipa::path(delete, operation_id = "delete_number", path = "/api/v1/numbers/{number}",
-    params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header)),
-    responses((status = 200, body = Written)))]
+    params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header), When),
+    request_body = Option<When>, responses((status = 200, body = Written)))]
 pub(super) async fn delete(
     admin: Shared,
     caller: Caller,
     Path(text): Path<String>,
+    Query(when): Query<When>,
+    body: Bytes,
 ) -> Reply<Json<Written>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
-    Ok(written(admin.numbers.delete(&caller, target).await?))
+    // Any other body is passed over, but a time in it must not make the deletion early.
+    let in_body = json::<When>(&body).ok().and_then(|when| when.at);
+    Ok(written(match one_time(when, in_body)? {
+        None => admin.numbers.delete(&caller, target).await?,
+        at => admin.numbers.port(&caller, vec![Change { target, record: None }], None, at).await?,
+    }))
 }
 
 /// Makes up to 100,000 changes as one transaction.
 #[utoipa::path(post, operation_id = "port_numbers", path = "/api/v1/ports",
-    params(("Idempotency-Key" = Option<String>, Header)),
+    params(("Idempotency-Key" = Option<String>, Header), When),
     request_body = Ports, responses((status = 200, body = Written)))]
-pub(super) async fn port(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<Written>> {
-    let Ports { changes, feed } = json(&body)?;
-    Ok(written(admin.numbers.port(&caller, checked(changes)?, step(feed)?).await?))
+pub(super) async fn port(
+    admin: Shared,
+    caller: Caller,
+    Query(when): Query<When>,
+    body: Bytes,
+) -> Reply<Json<Written>> {
+    let Ports { changes, feed, at } = json(&body)?;
+    Ok(written(
+        admin.numbers.port(&caller, checked(changes)?, step(feed)?, one_time(when, at)?).await?,
+    ))
+}
+
+/// A time may be in the query or in the body.
+pub(super) fn one_time(in_query: When, in_body: Option<String>) -> Reply<Option<Time>> {
+    match (time(in_query.at)?, time(in_body)?) {
+        (Some(one), Some(other)) if one != other => {
+            Err(Failure::invalid("the query and the body give different times; give one"))
+        }
+        (one, other) => Ok(one.or(other)),
+    }
 }
 
 /// What a batch would do to the stored routes. It changes nothing.
@@ -117,13 +152,17 @@ fn checked(ports: Vec<Port>) -> Reply<Vec<Change>> {
     ports.into_iter().enumerate().map(check).collect()
 }
 
-pub(super) fn previewed(Outlook { impact, national_rns }: Outlook) -> Json<Preview> {
-    Json(Preview { rncontext: national_rns, ..impact.into() })
+pub(super) fn previewed(Outlook { impact, national_rns, pending }: Outlook) -> Json<Preview> {
+    Json(Preview { rncontext: national_rns, pending, ..impact.into() })
 }
 
-pub(super) fn written(Receipt { level, summary }: Receipt) -> Json<Written> {
-    let Summary { added, changed, deleted, unchanged } = summary;
-    Json(Written { level, added, changed, deleted, unchanged })
+pub(super) fn written(
+    Committed { receipt, at, pending, beyond_history }: Committed,
+) -> Json<Written> {
+    let Receipt { level, summary: Summary { added, changed, deleted, unchanged } } = receipt;
+    let (at, pending) =
+        (at.map(|at| at.to_string()), pending.into_iter().map(Into::into).collect());
+    Json(Written { level, added, changed, deleted, unchanged, at, pending, beyond_history })
 }
 
 pub(super) fn step(file: Option<FeedFile>) -> Reply<Option<FeedStep>> {

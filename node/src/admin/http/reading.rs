@@ -8,15 +8,17 @@ use axum::{Extension, Json};
 use enumd_api::{
     AlarmEvent, CardState, ErrorCode, Explanation, JournalLine, Page, Problem, Status,
 };
+use enumd_config::Time;
 use enumd_config::tables::RecordType;
 use enumd_replication::Unavailable;
 use serde::Deserialize;
+use tokio::task::block_in_place;
 use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::{Reply, Shared};
 use crate::alarms::AlarmMessage;
-use crate::dns;
+use crate::dns::{self, View};
 
 const USUAL_PAGE: usize = 100;
 pub(super) const LONGEST_PAGE: usize = 1000;
@@ -35,7 +37,7 @@ pub(super) struct Paging {
 }
 
 impl Paging {
-    fn page<T>(&self, all: impl Iterator<Item = T>, key: fn(&T) -> u64) -> Page<T> {
+    pub(super) fn page<T>(&self, all: impl Iterator<Item = T>, key: fn(&T) -> u64) -> Page<T> {
         let mut rest = all.filter(|item| self.after.is_none_or(|after| key(item) > after));
         let items: Vec<T> = rest.by_ref().take(page_size(self.limit)).collect();
         Page { next: rest.next().and(items.last().map(key)), items }
@@ -48,6 +50,12 @@ pub(super) struct ExplainParams {
     /// `naptr`, the default, `ns` or `cname`.
     #[serde(rename = "type")]
     kind: Option<String>,
+    /// Gives the answer of this time: from the history or, if it is to come, with what is pending.
+    at: Option<String>,
+}
+
+pub(super) fn time(text: Option<String>) -> Reply<Option<Time>> {
+    text.map(|text| text.parse().map_err(Failure::invalid)).transpose()
 }
 
 /// Whether the process works.
@@ -107,6 +115,17 @@ pub(super) async fn explain(
             Err(Failure::invalid(format!("the type must be naptr, ns or cname, not {other:?}")))?
         }
     };
+    if let Some(at) = time(asked.at)? {
+        let (state, is_future) =
+            admin.histories.as_of(at, |tables| dns::key(&number, tables)).await?;
+        let explained = block_in_place(|| dns::explain(&View::new(state), &number, record_type));
+        let mut explanation =
+            Explanation { at: Some(at.to_string()), ..explained.map_err(Failure::invalid)? };
+        let note =
+            "this time is to come, and the answer holds if nothing changes but what is pending";
+        explanation.notes.extend(is_future.then(|| note.into()));
+        return Ok(Json(explanation));
+    }
     admin.replica.usable_state()?;
     let view = admin.view.get().ok_or(Unavailable::Loading)?;
     let mut explanation = dns::explain(&view, &number, record_type).map_err(Failure::invalid)?;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use axum::Extension;
 use axum::body::{Body, Bytes};
 use axum::extract::Query;
-use axum::http::header;
+use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use enumd_api::ErrorCode;
 use enumd_net::Permit;
@@ -86,20 +86,28 @@ pub(super) async fn export(
 
 #[derive(Deserialize, IntoParams)]
 pub(super) struct BackupParams {
-    /// The newest format that the client reads; 1 if not given. If that is older than the active
-    /// format, the backup has the first format that holds its data.
+    /// The newest format that the client reads. If that is older than the active format, the backup has
+    /// the first format that holds its data, and in format 1 no history.
     reads: Option<u32>,
 }
 
-/// A backup of the tables and the numbers, for `enumd restore`. It has the headers of an export.
+/// The command line of release 1.0 does not say what it reads. It is known by a key that a GET has no use for.
+fn is_from_release_1_0(headers: &HeaderMap) -> bool {
+    let agent = headers.get(header::USER_AGENT).map_or(&[][..], |agent| agent.as_bytes());
+    agent.starts_with(b"ureq/") && headers.contains_key("idempotency-key")
+}
+
+/// A backup of the tables, the numbers, their history and what is pending, for `enumd restore`. It has the headers of an export.
 #[utoipa::path(get, path = "/api/v1/backup", params(BackupParams), responses((status = 200, content_type = "application/octet-stream")))]
 pub(super) async fn backup(
     Query(BackupParams { reads }): Query<BackupParams>,
+    headers: HeaderMap,
     admin: Shared,
     caller: Caller,
     Extension(permit): Extension<Arc<Permit>>,
 ) -> Reply<Response> {
-    let reads = reads.map_or(Format::V1, |reads| reads.try_into().unwrap_or(Format::NEWEST));
+    let reads = reads.or(is_from_release_1_0(&headers).then_some(Format::V1.into()));
+    let reads = reads.and_then(|reads| reads.try_into().ok()).unwrap_or(Format::NEWEST);
     stream(&admin, &caller, &permit, "application/octet-stream", move |state, out| {
         enumd_replication::backup::write(state, reads, out)
     })

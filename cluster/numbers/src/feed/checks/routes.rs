@@ -53,13 +53,14 @@ impl Routing {
             Some(_) => _ = self.first_without.get_or_insert(line),
             None => {}
         }
-        if let Target::Prefix(_) = change.target {
-            self.note_prefix(change, line);
-        }
     }
 
     /// A column that completes the prefix may have been passed over.
-    fn note_prefix(&mut self, change: Change, line: u64) {
+    #[inline]
+    pub(crate) fn note_prefix(&mut self, change: Change, line: u64) {
+        if !matches!(change.target, Target::Prefix(_)) {
+            return;
+        }
         let before =
             std::mem::replace(&mut self.last_prefix, change.record.map(|_| (change, line)));
         let differs = |(before, _): &(Change, u64)| {

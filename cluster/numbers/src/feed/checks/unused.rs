@@ -6,7 +6,7 @@ use crate::feed::formats::layout::Layout;
 use crate::feed::formats::row::TableRow;
 use crate::feed::options::columns::Field;
 use crate::feed::report::rows;
-use crate::feed::values::{spelling, text};
+use crate::feed::values::{dates, spelling, text};
 
 /// Real feeds have some tens of columns, and each that is watched costs time in every row.
 pub(crate) const MAX_WATCHED: usize = 256;
@@ -64,12 +64,17 @@ impl Unused {
                 continue;
             }
             column.filled += 1;
-            if let Some(today) =
-                options.today.filter(|_| column.is_dated && column.first_future.is_none())
+            if let Some(now_ms) =
+                options.now_ms.filter(|_| column.is_dated && column.first_future.is_none())
             {
-                let day = spelling::day(cell);
-                column.is_dated = day.is_some();
-                column.first_future = (day > Some(today)).then(|| (row.line.number, cell.into()));
+                // Some countries' numbers read as a date and an hour.
+                let text = str::from_utf8(cell)
+                    .ok()
+                    .filter(|it| it.len() != 12 || !spelling::is_digits(it));
+                let earliest_ms = text.and_then(|text| dates::read(text, None)?.earliest_ms());
+                column.is_dated = earliest_ms.is_some() || text.is_some_and(dates::is_absent);
+                let is_future = earliest_ms > Some(now_ms.cast_signed());
+                column.first_future = is_future.then(|| (row.line.number, cell.into()));
             }
             let is_sign = match cell[0] {
                 b'0'..=b'9' | b'+' => column.may_be_number(layout, row, cell),
@@ -131,8 +136,8 @@ impl Column {
             "pick the rows with --where, or read it with --columns action=COLUMN and --actions";
         if let Some(future) = &self.first_future {
             return Some(format!(
-                "{}, a day that is still to come, while every row takes effect at once; if it is the day of the \
-                 port, load the row then",
+                "{}, which is still to come; if it says when the row takes effect or ends, name it with \
+                 --columns effective=COLUMN or until=COLUMN",
                 seen(future)
             ));
         }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::unpack::{MAX_WORKBOOK, check_size, damaged};
 use crate::feed::error::Error;
@@ -79,8 +79,19 @@ fn spell(value: &DataRef<'_>, format: &str) -> String {
         DataRef::SharedString(text) => tame(text),
         DataRef::Bool(truth) => truth.to_string(),
         DataRef::Error(error) => tame(&error.to_string()),
-        DataRef::DateTime(_) | DataRef::DateTimeIso(_) | DataRef::DurationIso(_) => {
-            "(a date)".into()
-        }
+        DataRef::DateTime(moment) => spell_date(moment),
+        DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => tame(text),
+    }
+}
+
+/// A cell may have a day, a time of day, or both.
+fn spell_date(moment: &ExcelDateTime) -> String {
+    let (year, month, day, hour, minute, second, _) = moment.to_ymd_hms_milli();
+    let (date, time) =
+        (format!("{year:04}-{month:02}-{day:02}"), format!("{hour:02}:{minute:02}:{second:02}"));
+    match moment.as_f64() {
+        ..1.0 => time,
+        days if days.fract() == 0.0 => date,
+        _ => format!("{date} {time}"),
     }
 }

@@ -82,6 +82,13 @@ impl Layout {
         for field in Field::ALL.into_iter().filter(|&field| columns.leaves_open(field)) {
             sources[field as usize] = one_of(free(field.headers())).unwrap_or_default();
         }
+        // Two columns of dates seldom mean the same, but the time of day may have one of its own.
+        for field in Field::DATES.into_iter().filter(|&field| columns.leaves_open(field)) {
+            let Source { parts, twins, .. } = &mut sources[field as usize];
+            twins.clear();
+            let stem = parts.first().and_then(|&place| names[place].first()?.strip_suffix("date"));
+            parts.extend(stem.and_then(|stem| free(&[&format!("{stem}time")]).first().copied()));
+        }
         let conditions: Vec<_> = options.conditions.iter().map(|it| place(&it.column)).collect();
         let action = &mut sources[Field::Action as usize];
         let doubts_action = action.parts.is_empty() && columns.leaves_open(Field::Action);
@@ -158,7 +165,11 @@ impl Layout {
         names.filter(|(place, name)| !self.uses(*place) && !name.is_empty()).map(|(_, name)| name)
     }
 
-    fn cells<'a>(&self, row: &'a TableRow, field: Field) -> impl Iterator<Item = &'a [u8]> {
+    pub(crate) fn cells<'a>(
+        &self,
+        row: &'a TableRow,
+        field: Field,
+    ) -> impl Iterator<Item = &'a [u8]> {
         self.places(field).iter().map(|&place| row.cell(place))
     }
 

@@ -7,6 +7,7 @@ pub(super) mod export;
 pub(super) mod header;
 pub(super) mod layout;
 pub(super) mod pdbi;
+mod periods;
 mod picking;
 pub(super) mod row;
 mod table;

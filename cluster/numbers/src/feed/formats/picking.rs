@@ -7,7 +7,7 @@ use crate::feed::error::Problem;
 use crate::feed::options::Action;
 use crate::feed::options::columns::Field;
 use crate::feed::report::BadRow;
-use crate::feed::values::spelling;
+use crate::feed::values::dates;
 use crate::feed::values::text::{self, Memo};
 use crate::feed::{Actions, Condition, Options};
 
@@ -145,7 +145,7 @@ impl<'a> Picker<'a> {
         let could_be_action = |value: &str| match value.as_bytes() {
             [one] if b"-RXC0123456789".contains(&one.to_ascii_uppercase()) => true,
             // "op" is as often short for operator, and "change" for its date.
-            other => !is_op && spelling::day(other).is_none(),
+            _ => !is_op && dates::read(value, None).is_none(),
         };
         match &self.first_unknown {
             Some(row) if self.has_known_word => return Err(row.clone()),

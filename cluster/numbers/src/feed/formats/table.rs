@@ -3,6 +3,7 @@
 use super::count::RowCount;
 use super::entities::Entities;
 use super::layout::{Fault, Layout};
+use super::periods::Periods;
 use super::picking::Picker;
 use super::row::TableRow;
 use super::targets::Targets;
@@ -14,9 +15,13 @@ use crate::feed::error::{Error, Problem};
 use crate::feed::intake::Intake;
 use crate::feed::options::Action;
 use crate::feed::options::columns::{EXPORT_COUNT, Field};
+use crate::feed::timeline::Period;
 use crate::feed::values::dialling::Dialler;
 use crate::feed::values::{spelling, text};
 use crate::{Change, Record, Target};
+
+/// With the two readings of its dates, if the table has any.
+type DatedChange = (Change, Option<[Period; 2]>);
 
 pub(super) struct Table<'a> {
     layout: Layout,
@@ -26,6 +31,7 @@ pub(super) struct Table<'a> {
     picker: Picker<'a>,
     targets: Targets,
     entities: Entities<'a>,
+    periods: Periods<'a>,
     count: RowCount,
     unused: Unused,
     edges: Edges,
@@ -46,6 +52,9 @@ fn usable(mut layout: Layout, options: &Options) -> Result<Layout, Error> {
     }
     if options.delete && options.actions.is_none() && !layout.is_named(Field::Action) {
         layout.ignore(Field::Action);
+    }
+    if options.now_ms.is_none() {
+        Field::DATES.into_iter().for_each(|field| layout.ignore(field));
     }
     let refusal = match (layout.has(Field::Operator), options.operators.is_some()) {
         _ if layout.has(Field::Start) != layout.has(Field::End) => {
@@ -90,6 +99,7 @@ impl<'a> Table<'a> {
             picker,
             targets,
             entities,
+            periods: Periods::new(options),
             count,
             unused,
             edges,
@@ -124,10 +134,10 @@ impl<'a> Table<'a> {
     /// Gives `intake` the row, and says whether it was one: not a comment, say, or the header again.
     #[inline]
     pub(super) fn take(&mut self, row: &TableRow, intake: &mut Intake<'_>) -> Result<bool, Error> {
-        match self.count(row).and_then(|()| self.change(row)) {
-            Ok(Some(change)) => {
+        match self.count(row).and_then(|()| self.dated_change(row)) {
+            Ok(Some((change, periods))) => {
                 self.watch(row, change.target, intake);
-                intake.good(change, row.line.number, &row.line.text)?;
+                intake.good(change, periods, row.line.number, &row.line.text)?;
             }
             _ if row.is_remark() || self.is_header(row) || self.says_nothing(row) => {
                 return Ok(false);
@@ -170,6 +180,12 @@ impl<'a> Table<'a> {
             let head = head.iter().map(|&place| row.cell(place).len()).sum();
             intake.lengths.note_joined(head, row.cell(*tail));
         }
+    }
+
+    #[inline]
+    fn dated_change(&mut self, row: &TableRow) -> Result<Option<DatedChange>, Fault> {
+        let Some(change) = self.change(row)? else { return Ok(None) };
+        Ok(Some((change, self.periods.read(&self.layout, row, change.record.is_none())?)))
     }
 
     /// Nothing, for a row that is left out.
@@ -233,7 +249,10 @@ impl<'a> Table<'a> {
         intake.warn(
             self.picker.warnings(&self.layout).map_err(|row| Error::Misread(row.to_string()))?,
         );
-        intake.warn(self.dialler.warnings().chain(self.edges.warning()));
+        intake.warn(
+            self.dialler.warnings().chain(self.edges.warning()).chain(self.periods.warning()),
+        );
+        intake.date_doubts = std::mem::take(&mut self.periods.doubts);
         intake.warn(self.unused.warnings(&self.layout, self.options, self.count.found));
         self.entities.finish(intake);
         self.tell_columns(intake);

@@ -24,6 +24,55 @@ pub(crate) const LIKELY_ACTION_HEADERS: [&str; 13] = [
     "op",
 ];
 
+/// Of several that a file has, the first here counts.
+const EFFECTIVE_HEADERS: [&str; 24] = [
+    "effective",
+    "effective date",
+    "effective from",
+    "effective at",
+    "effective date time",
+    "effective time",
+    "valid from",
+    "valid from date",
+    "active from",
+    "port date",
+    "port date time",
+    "porting date",
+    "activation date",
+    "activation timestamp",
+    "action date",
+    "due date",
+    "due date time",
+    "port time",
+    "porting time",
+    "activation time",
+    "start date",
+    "date from",
+    "from date",
+    "first day",
+];
+const UNTIL_HEADERS: [&str; 19] = [
+    "until",
+    "valid until",
+    "valid to",
+    "valid to date",
+    "valid till",
+    "valid through",
+    "effective until",
+    "effective to",
+    "active until",
+    "expiry",
+    "expiry date",
+    "expires",
+    "expires at",
+    "expiration",
+    "expiration date",
+    "end date",
+    "date to",
+    "to date",
+    "last day",
+];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Field {
     Number,
@@ -36,10 +85,12 @@ pub(crate) enum Field {
     LabelSet,
     Action,
     Count,
+    Effective,
+    Until,
 }
 
 impl Field {
-    pub(crate) const ALL: [Self; 10] = [
+    pub(crate) const ALL: [Self; 12] = [
         Self::Number,
         Self::Start,
         Self::End,
@@ -50,10 +101,13 @@ impl Field {
         Self::LabelSet,
         Self::Action,
         Self::Count,
+        Self::Effective,
+        Self::Until,
     ];
     pub(crate) const TARGETS: [Self; 4] = [Self::Number, Self::Start, Self::End, Self::Prefix];
     /// A feed has one of these at least.
     pub(crate) const KEYS: [Self; 3] = [Self::Number, Self::Start, Self::Prefix];
+    pub(crate) const DATES: [Self; 2] = [Self::Effective, Self::Until];
     pub(crate) const ENTITIES: [Self; 3] = [Self::Rn, Self::Sp, Self::Operator];
 
     pub(crate) fn name(self) -> &'static str {
@@ -73,6 +127,8 @@ impl Field {
             Self::LabelSet => &["lsblset"],
             Self::Action => &["action"],
             Self::Count => &[EXPORT_COUNT],
+            Self::Effective => &EFFECTIVE_HEADERS,
+            Self::Until => &UNTIL_HEADERS,
         }
     }
 }

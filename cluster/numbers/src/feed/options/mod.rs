@@ -2,6 +2,7 @@
 
 mod actions;
 pub(super) mod columns;
+mod date_format;
 mod digits;
 mod separator;
 mod where_clause;
@@ -9,9 +10,13 @@ mod where_clause;
 use std::io;
 use std::sync::Arc;
 
+use enumd_config::Zone;
+
 pub(super) use self::actions::Action;
 pub use self::actions::Actions;
 pub use self::columns::Columns;
+pub use self::date_format::DateFormat;
+pub(super) use self::date_format::Order;
 pub use self::digits::{Country, LeadingDigits};
 pub use self::separator::Separator;
 pub use self::where_clause::Condition;
@@ -44,8 +49,11 @@ pub struct Options {
     pub any_length: bool,
     /// Leaves bad rows out, where they would refuse the feed.
     pub skip_bad: bool,
-    /// Year, month and day. With it, a column of later dates gets a warning.
-    pub today: Option<(u16, u8, u8)>,
+    /// When the feed takes effect, in Unix milliseconds. Without it, its dates are passed over.
+    pub now_ms: Option<u64>,
+    /// Of the dates that name none.
+    pub zone: Option<Zone>,
+    pub date_format: Option<DateFormat>,
     /// For a PDBI command that changes part of a row. Without it, the database is taken as empty.
     pub stored: Option<Stored>,
 }

@@ -1,5 +1,6 @@
 //! From a cell to a number, an entity or a name.
 
+pub(super) mod dates;
 pub(super) mod dialling;
 pub(super) mod operators;
 pub(super) mod plan;

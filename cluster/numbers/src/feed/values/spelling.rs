@@ -152,23 +152,6 @@ pub(crate) fn is_compact_date(cell: &[u8]) -> bool {
         && is_within(6, b"01", b"31")
 }
 
-/// The day with which a cell begins, as year, month and day. Where day and month could be either way
-/// round, it is the earlier of the two.
-pub(crate) fn day(cell: &[u8]) -> Option<(u16, u8, u8)> {
-    let text = str::from_utf8(cell.split(|byte| b" T".contains(byte)).next()?).ok()?;
-    if is_compact_date(text.as_bytes()) {
-        return Some((text[..4].parse().ok()?, text[4..6].parse().ok()?, text[6..8].parse().ok()?));
-    }
-    let mut parts = text.split(['-', '.', '/']).map(|part| part.parse::<u16>().ok());
-    match (parts.next()??, parts.next()??, parts.next()??, parts.next()) {
-        (year @ 1900.., month @ 1..=12, day @ 1..=31, None) => Some((year, month as u8, day as u8)),
-        (one @ 1..=31, other @ 1..=31, year @ 1900.., None) => {
-            Some((year, one.min(other) as u8, one.max(other) as u8))
-        }
-        _ => None,
-    }
-}
-
 fn is_none(text: &str) -> bool {
     text.is_empty() || text.eq_ignore_ascii_case("none")
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use enumd_numbers::{Change, Staged};
+use enumd_numbers::{Change, Staged, Timed};
 use imbl::{OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 
@@ -55,4 +55,7 @@ pub struct Load {
     /// A snapshot streams this after the rest.
     #[serde(skip)]
     pub(crate) staged: Staged,
+    /// Its rows that have a time of their own. Format 2 streams them in a section.
+    #[serde(skip)]
+    pub(crate) timed: Vector<Timed>,
 }

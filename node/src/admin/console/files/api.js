@@ -34,6 +34,16 @@
  * @property {string} rcode
  * @property {{section: string, type: string, data: string, uri: ?string}[]} records
  * @property {string[]} notes
+ * @property {Pending[]} [pending]
+ */
+
+/**
+ * @typedef {object} Pending
+ * @property {string} at
+ * @property {string} source
+ * @property {?string} action
+ * @property {?string} target
+ * @property {?{rn?: string, sp?: string}} record
  */
 
 /** A frozen card keeps its connections open, so only time can tell that it has stopped. */

@@ -1,6 +1,6 @@
 // The box that tells why a number gets its answer.
 
-/** @import { Explanation, Row } from "./api.js" */
+/** @import { Explanation, Pending, Row } from "./api.js" */
 import { causeOf, getExplanation } from "./api.js";
 import { element, field, figure, show, term } from "./dom.js";
 
@@ -16,8 +16,14 @@ function holding(row) {
   return row.sp ? `${place}, SP ${row.sp}` : `${place}, no entity`;
 }
 
+/** @param {Pending} change */
+function coming({ at, source, action, target, record }) {
+  const entity = record?.rn ? `, RN ${record.rn}` : record?.sp ? `, SP ${record.sp}` : "";
+  return `${at}: ${action ? `${action} ${target}${entity}` : "replace the database"} (${source})`;
+}
+
 /** @param {Explanation} explanation */
-function steps({ name, level, database, selection, profiles, rcode, records, notes }) {
+function steps({ name, level, database, selection, profiles, rcode, records, notes, pending = [] }) {
   const lines = records.map(({ section, type, data, uri }) => {
     const line = element("code", uri ?? `${type} ${data}`);
     line.title = `${section}: ${type} ${data}`;
@@ -30,6 +36,7 @@ function steps({ name, level, database, selection, profiles, rcode, records, not
     term("Selection", selection ? `${selection.table} ${selection.row}` : "none"),
     term("Profiles", profiles.join(", ") || "none"),
     term("Reply", `${rcode}, at level ${figure(level)}`, ...lines),
+    ...pending.map((change) => term("Pending", coming(change))),
     ...notes.map((note) => term("Note", note)),
   );
 }

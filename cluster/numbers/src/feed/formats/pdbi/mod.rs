@@ -165,7 +165,7 @@ impl Session<'_, '_> {
         };
         let Some(change) = change else { return Ok(()) };
         self.patches.note(change)?;
-        self.intake.good(change, line.number, &line.text)
+        self.intake.good(change, None, line.number, &line.text)
     }
 
     fn abort(&mut self, line: u64) -> Result<(), Error> {
@@ -201,6 +201,6 @@ impl Session<'_, '_> {
         let patched = self.patches.finish()?;
         patched
             .into_iter()
-            .try_for_each(|(change, line)| self.intake.good(change, line, b"upd_sub(...)"))
+            .try_for_each(|(change, line)| self.intake.good(change, None, line, b"upd_sub(...)"))
     }
 }

@@ -1,0 +1,51 @@
+//! Cuts runs of keys that overlap into the pieces that the same runs hold.
+
+/// The keys from `start` to `end`, both included, and something about them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Span<T> {
+    pub(crate) start: u64,
+    pub(crate) end: u64,
+    pub(crate) value: T,
+}
+
+/// Calls `visit` for each piece, in order, with the spans that hold it. Keys that none holds are left out.
+pub(crate) fn sweep<T, E>(
+    mut spans: Vec<Span<T>>,
+    mut visit: impl FnMut(u64, u64, &mut [Span<T>]) -> Result<(), E>,
+) -> Result<(), E> {
+    spans.sort_unstable_by_key(|span| span.start);
+    let (mut waiting, mut open) = (spans.into_iter().peekable(), Vec::<Span<T>>::new());
+    let mut start = 0;
+    loop {
+        open.retain(|span| span.end >= start);
+        if open.is_empty() {
+            let Some(next) = waiting.peek() else { return Ok(()) };
+            start = next.start;
+        }
+        while let Some(span) = waiting.next_if(|span| span.start == start) {
+            open.push(span);
+        }
+        let before_next = waiting.peek().map_or(u64::MAX, |next| next.start - 1);
+        let end = open.iter().map(|span| span.end).fold(before_next, u64::min);
+        visit(start, end, &mut open)?;
+        start = end + 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_piece_has_the_spans_that_hold_it() {
+        let spans = [(20, 20, 'd'), (1, 9, 'a'), (4, 5, 'b'), (5, 12, 'c')];
+        let spans = spans.map(|(start, end, value)| Span { start, end, value });
+        let mut pieces = Vec::new();
+        let Ok(()) = sweep(spans.into(), |start, end, open| {
+            let names = String::from_iter(open.iter().map(|span| span.value));
+            pieces.push(format!("{start}-{end} {names}"));
+            Ok::<_, std::convert::Infallible>(())
+        });
+        assert_eq!(pieces, ["1-3 a", "4-4 ab", "5-5 abc", "6-9 ac", "10-12 c", "20-20 d"]);
+    }
+}

@@ -1,0 +1,287 @@
+//! The plainest system that has a schedule, a history and undo: it keeps a copy of every level, and knows a
+//! block only as its numbers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use enumd_config::tables::Options;
+use enumd_numbers::{Change, Record, Step, Target, Timed};
+
+/// In the order in which they are searched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Cell {
+    Own(u64),
+    InBlock(u64),
+    Prefix(u64),
+}
+
+impl Cell {
+    pub(super) fn holds(self, number: u64) -> bool {
+        holders(number).any(|cell| cell == self)
+    }
+}
+
+fn holders(number: u64) -> impl Iterator<Item = Cell> {
+    let prefixes = std::iter::successors(Some(number), |it| Some(it / 10).filter(|it| *it > 0));
+    [Cell::Own(number), Cell::InBlock(number)].into_iter().chain(prefixes.map(Cell::Prefix))
+}
+
+pub(super) fn cells(target: Target) -> impl Iterator<Item = Cell> {
+    let (cell, last): (fn(u64) -> Cell, _) = match target {
+        Target::Number(number) => (Cell::Own, number.value()),
+        Target::Block(block) => (Cell::InBlock, block.end().value()),
+        Target::Prefix(prefix) => (Cell::Prefix, prefix.value()),
+    };
+    (target.start().value()..=last).map(cell)
+}
+
+type Rows = BTreeMap<Cell, Record>;
+
+fn route(rows: &Rows, number: u64) -> Option<Record> {
+    holders(number).find_map(|cell| rows.get(&cell).copied())
+}
+
+#[derive(Clone)]
+struct Level {
+    at_ms: u64,
+    author: String,
+    undoes: Option<u64>,
+    rows: Rows,
+    options: Options,
+}
+
+#[derive(Clone)]
+struct Waiting {
+    at_ms: u64,
+    level: u64,
+    author: String,
+    steps: Vec<(Target, Step)>,
+    /// For a file: whether it replaces.
+    file: Option<bool>,
+}
+
+/// Its level, time and author, and the old and the new route.
+pub(super) type RouteChange = (u64, u64, String, Option<Record>, Option<Record>);
+
+#[derive(Clone, Default)]
+pub(super) struct Reference {
+    rows: Rows,
+    pub(super) options: Options,
+    /// From level 1.
+    levels: Vec<Level>,
+    /// In the order in which they were given.
+    waiting: Vec<Waiting>,
+}
+
+fn steps(changes: &[Change]) -> Vec<(Target, Step)> {
+    changes.iter().map(|&change| (change.target, Timed::new(0, change).step)).collect()
+}
+
+impl Reference {
+    pub(super) fn level(&self) -> u64 {
+        self.levels.len() as u64
+    }
+
+    pub(super) fn commit(&mut self, at_ms: u64, author: &str) {
+        let (rows, options) = (self.rows.clone(), self.options.clone());
+        self.levels.push(Level { at_ms, author: author.into(), undoes: None, rows, options });
+    }
+
+    /// `given_at` is the level that asked for them.
+    fn apply(&mut self, steps: &[(Target, Step)], given_at: u64) {
+        let before = self.rows.clone();
+        for &(target, step) in steps {
+            for cell in cells(target) {
+                match step {
+                    Step::Set(record) => _ = self.rows.insert(cell, record),
+                    Step::Expire(record) if before.get(&cell) != Some(&record) => {}
+                    Step::Delete | Step::Expire(_) => _ = self.rows.remove(&cell),
+                }
+            }
+            if let Step::Set(record) = step {
+                let earlier = self.waiting.iter_mut().filter(|it| it.level < given_at);
+                earlier
+                    .for_each(|it| it.steps.retain(|step| *step != (target, Step::Expire(record))));
+            }
+        }
+        self.drop_empty();
+    }
+
+    fn drop_empty(&mut self) {
+        self.waiting.retain(|it| it.file.is_some() || !it.steps.is_empty());
+    }
+
+    pub(super) fn port(&mut self, now_ms: u64, author: &str, changes: &[Change]) {
+        self.apply(&steps(changes), u64::MAX);
+        self.commit(now_ms, author);
+    }
+
+    pub(super) fn schedule(
+        &mut self,
+        now_ms: u64,
+        author: &str,
+        rows: impl Iterator<Item = Timed>,
+    ) {
+        let level = self.level() + 1;
+        for Timed { at_ms, target, step } in rows {
+            match self
+                .waiting
+                .iter_mut()
+                .find(|it| (it.at_ms, it.level, it.file) == (at_ms, level, None))
+            {
+                Some(waiting) => waiting.steps.push((target, step)),
+                None => self.waiting.push(Waiting {
+                    at_ms,
+                    level,
+                    author: author.into(),
+                    steps: vec![(target, step)],
+                    file: None,
+                }),
+            }
+        }
+        self.commit(now_ms, author);
+    }
+
+    pub(super) fn load(
+        &mut self,
+        now_ms: u64,
+        author: &str,
+        file: (&[Change], bool, Option<u64>),
+        timed: &[Timed],
+    ) {
+        let (rows, replace, at_ms) = file;
+        let steps = Vec::from_iter(BTreeMap::from_iter(steps(rows)));
+        if let Some(at_ms) = at_ms {
+            self.waiting.push(Waiting {
+                at_ms,
+                level: self.level() + 1,
+                author: author.into(),
+                steps,
+                file: Some(replace),
+            });
+        } else {
+            self.rows.retain(|_, _| !replace);
+            self.apply(&steps, u64::MAX);
+        }
+        for row in timed {
+            let same_time =
+                self.waiting.iter_mut().filter(|it| it.at_ms == row.at_ms && it.file.is_none());
+            same_time.for_each(|it| it.steps.retain(|step| *step != (row.target, row.step)));
+        }
+        self.drop_empty();
+        self.schedule(now_ms, author, timed.iter().copied());
+    }
+
+    pub(super) fn cancel_target(&mut self, now_ms: u64, target: Target) -> u64 {
+        let mut cancelled = 0;
+        self.waiting.retain_mut(|waiting| {
+            let is_cancelled =
+                |step: &mut (Target, Step)| step.0 == target && waiting.file != Some(true);
+            let count = waiting.steps.extract_if(.., is_cancelled).count() as u64;
+            cancelled += count;
+            count == 0 || !waiting.steps.is_empty()
+        });
+        if cancelled > 0 {
+            self.commit(now_ms, "");
+        }
+        cancelled
+    }
+
+    pub(super) fn cancel_level(&mut self, now_ms: u64, level: u64) -> bool {
+        let has_cancelled = self.waiting.extract_if(.., |it| it.level == level).count() > 0;
+        if has_cancelled {
+            self.commit(now_ms, "");
+        }
+        has_cancelled
+    }
+
+    pub(super) fn fire(&mut self, now_ms: u64) {
+        self.waiting.sort_by_key(|it| it.at_ms);
+        while self.waiting.first().is_some_and(|it| it.at_ms <= now_ms) {
+            let due = self.waiting.remove(0);
+            self.rows.retain(|_, _| due.file != Some(true));
+            self.apply(&due.steps, due.level);
+            self.commit(now_ms, &due.author);
+        }
+    }
+
+    fn rows_at(&self, level: u64) -> &Rows {
+        &self.levels[level.max(1) as usize - 1].rows
+    }
+
+    fn changed_cells(&self, level: u64) -> BTreeSet<Cell> {
+        let (old, new) = (self.rows_at(level - 1), self.rows_at(level));
+        old.keys()
+            .chain(new.keys())
+            .copied()
+            .filter(|cell| old.get(cell) != new.get(cell))
+            .collect()
+    }
+
+    pub(super) fn has_changed_rows(&self, level: u64) -> bool {
+        !self.changed_cells(level).is_empty()
+    }
+
+    /// Gives what is spared, each with the level that is the reason.
+    pub(super) fn undo(&mut self, now_ms: u64, author: &str, level: u64) -> BTreeSet<(Cell, u64)> {
+        let mut spared = BTreeSet::new();
+        for cell in self.changed_cells(level) {
+            let mut since = Vec::new();
+            for later in
+                (level + 1..=self.level()).filter(|&it| self.changed_cells(it).contains(&cell))
+            {
+                match self.levels[later as usize - 1].undoes {
+                    Some(undone) if since.last() == Some(&undone) => _ = since.pop(),
+                    _ => since.push(later),
+                }
+            }
+            match (since.last(), self.rows_at(level - 1).get(&cell).copied()) {
+                (Some(&reason), _) => _ = spared.insert((cell, reason)),
+                (None, Some(old)) => _ = self.rows.insert(cell, old),
+                (None, None) => _ = self.rows.remove(&cell),
+            }
+        }
+        self.commit(now_ms, author);
+        self.levels.last_mut().unwrap().undoes = Some(level);
+        spared
+    }
+
+    pub(super) fn times(&self) -> impl Iterator<Item = u64> {
+        self.levels.iter().map(|level| level.at_ms)
+    }
+
+    /// The TTL and the route.
+    pub(super) fn answer_at(&self, at_ms: u64, number: u64) -> (u32, Option<Record>) {
+        let Level { rows, options, .. } = self.levels.iter().rfind(|it| it.at_ms <= at_ms).unwrap();
+        (options.ttl, route(rows, if options.max_key_digits == 5 { number / 10 } else { number }))
+    }
+
+    pub(super) fn changes(&self, number: u64, after: u64) -> Vec<RouteChange> {
+        let changes = (after + 1..=self.level()).map(|level| {
+            let Level { at_ms, author, rows, .. } = &self.levels[level as usize - 1];
+            (
+                level,
+                *at_ms,
+                author.clone(),
+                route(self.rows_at(level - 1), number),
+                route(rows, number),
+            )
+        });
+        changes.filter(|(.., old, new)| old != new).collect()
+    }
+
+    /// The time and the level of each row, and of each file, that bears on the number.
+    pub(super) fn pending_for(&self, number: u64) -> Vec<(u64, u64)> {
+        let mut pending = Vec::new();
+        for waiting in &self.waiting {
+            let rows = waiting
+                .steps
+                .iter()
+                .filter(|(target, _)| cells(*target).any(|it| it.holds(number)))
+                .count();
+            let count = waiting.file.map_or(rows, |replaces| usize::from(replaces || rows > 0));
+            pending.extend([(waiting.at_ms, waiting.level)].repeat(count));
+        }
+        pending.sort_unstable();
+        pending
+    }
+}

@@ -1,0 +1,121 @@
+//! The history of the numbers and of the tables, which reach back to one moment.
+
+use std::io::{self, Read, Write};
+use std::sync::Arc;
+
+use enumd_config::tables::Tables;
+use enumd_numbers::{Bounds, History, Moment};
+use imbl::Vector;
+use serde::{Deserialize, Serialize};
+
+use crate::format::codec;
+use crate::format::rows::Row;
+
+/// Several times all the rows that the tables can have, in some tens of megabytes.
+const MAX_EDITED_ROWS: u64 = 1_000_000;
+
+/// A transaction on the tables.
+#[derive(Debug, Serialize, Deserialize)]
+struct Edit {
+    level: u64,
+    at_ms: u64,
+    rows: u32,
+    /// The rows that undo it. Encoded, they take a tenth of the room.
+    #[serde(with = "serde_bytes")]
+    undoing: Vec<u8>,
+}
+
+impl Edit {
+    fn undoing(&self) -> io::Result<Vec<Row>> {
+        codec::decode(&self.undoing)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Past {
+    pub(super) numbers: History,
+    /// Those after the horizon, the oldest first.
+    edits: Vector<Arc<Edit>>,
+    edited_rows: u64,
+}
+
+impl Past {
+    pub(super) fn beginning(horizon: Moment) -> Self {
+        Self { numbers: History::beginning(horizon), edits: Vector::new(), edited_rows: 0 }
+    }
+
+    pub fn numbers(&self) -> &History {
+        &self.numbers
+    }
+
+    /// Every change after this time is known, in Unix milliseconds.
+    pub fn complete_since_ms(&self) -> u64 {
+        self.numbers.horizon().at_ms
+    }
+
+    pub(super) fn record_edit(&mut self, Moment { level, at_ms }: Moment, undoing: &[Row]) {
+        if !undoing.is_empty() {
+            self.push(Edit {
+                level,
+                at_ms,
+                rows: undoing.len() as u32,
+                undoing: codec::encode(&undoing),
+            });
+        }
+    }
+
+    fn push(&mut self, edit: Edit) {
+        self.edited_rows += u64::from(edit.rows);
+        self.edits.push_back(Arc::new(edit));
+    }
+
+    pub(super) fn next_expiry_ms(&self, bounds: Bounds) -> Option<u64> {
+        let of_edits = self.edits.front().map(|oldest| bounds.expiry_ms(oldest.at_ms));
+        of_edits.into_iter().chain(self.numbers.next_expiry_ms(bounds)).min()
+    }
+
+    pub(super) fn trim(&mut self, bounds: Bounds, now_ms: u64) {
+        self.numbers.trim(bounds, now_ms);
+        while let Some(&Edit { level, at_ms, rows, .. }) = self.edits.front().map(Arc::as_ref)
+            && (level <= self.numbers.horizon().level
+                || self.edited_rows > MAX_EDITED_ROWS
+                || bounds.expiry_ms(at_ms) <= now_ms)
+        {
+            self.edits.pop_front();
+            self.edited_rows -= u64::from(rows);
+            self.numbers.forget_through(Moment { level, at_ms });
+        }
+    }
+
+    /// The last level that changed an answer by this time. Nothing, for a time before the history.
+    pub(super) fn level_at(&self, at_ms: u64) -> Option<u64> {
+        let edited =
+            self.edits.iter().rfind(|edit| edit.at_ms <= at_ms).map_or(0, |edit| edit.level);
+        (at_ms >= self.complete_since_ms()).then(|| edited.max(self.numbers.level_at(at_ms)))
+    }
+
+    pub(super) fn tables_at(&self, level: u64, now: &Tables) -> Tables {
+        let mut tables = now.without_cards();
+        for edit in self.edits.iter().rev().take_while(|edit| edit.level > level) {
+            let rows =
+                edit.undoing().expect("they were encoded here, or checked as they were read");
+            rows.into_iter().for_each(|row| row.apply_to(&mut tables));
+        }
+        tables
+    }
+
+    pub(super) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
+        self.numbers.write_to(out)?;
+        codec::write_value(out, &Vec::from_iter(&self.edits))
+    }
+
+    pub(super) fn read_from(input: &mut impl Read) -> io::Result<Self> {
+        let mut past =
+            Self { numbers: History::read_from(input)?, edits: Vector::new(), edited_rows: 0 };
+        for edit in codec::read_value::<Vec<Edit>>(input)? {
+            edit.undoing()?;
+            past.push(edit);
+        }
+        Ok(past)
+    }
+}

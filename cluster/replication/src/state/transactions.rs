@@ -1,0 +1,347 @@
+//! What each operation does to the state. One that is refused changes nothing, but may end a load.
+
+use enumd_config::Time;
+use enumd_numbers::{
+    Cause, Change, Database, Due, MAX_PENDING, Moment, Origin, Record, Schedule, Summary, Timed,
+    Transaction, Work,
+};
+
+use super::State;
+use super::journal::Kind;
+use crate::format::rows::{self, Row};
+use crate::format::{
+    Cancellation, FeedStep, Finish, JournalEntry, Load, Operation, Proposal, Refusal,
+};
+
+/// Each may be as large as the database.
+const MAX_SCHEDULED_FILES: usize = 64;
+/// One entry fires at most this many transactions, so that the first are served while the rest wait.
+const FIRED_AT_ONCE: usize = 1000;
+
+/// A transaction on the numbers, as the journal and the history will have it.
+struct Deed {
+    at_ms: u64,
+    origin: Origin,
+    cause: Option<Cause>,
+    kind: Kind,
+    description: String,
+}
+
+impl Deed {
+    fn of(proposal: &Proposal, source: &str, kind: Kind, description: String) -> Self {
+        let origin = Origin::new(&proposal.author, source);
+        Self { at_ms: proposal.at_ms, origin, cause: None, kind, description }
+    }
+}
+
+impl State {
+    pub(super) fn execute(&mut self, proposal: &Proposal) -> Result<Summary, Refusal> {
+        match &proposal.operation {
+            Operation::Edit { tables_version, edits, description } => {
+                self.edit(proposal.at_ms, *tables_version, edits)?;
+                self.commit(proposal, Kind::TablesOrLoad, description.clone());
+            }
+            Operation::Port { changes, feed } => {
+                return self.port(proposal, changes, feed.as_ref());
+            }
+            Operation::Delete(target) => {
+                let deletion = Change { target: *target, record: None };
+                if self.numbers.clone().apply(&deletion)
+                    == (Summary { unchanged: 1, ..Summary::default() })
+                {
+                    return Err(Refusal::NotFound(*target));
+                }
+                return self.port(proposal, &[deletion], None);
+            }
+            Operation::BeginLoad { description } => match &self.load {
+                Some(load) => return Err(Refusal::Busy(load.description.clone())),
+                None => self.load = Some(Load::new(proposal.id, description.clone())),
+            },
+            Operation::Chunk { load, sequence, chunk } => {
+                self.load_named(*load)?
+                    .stage(*sequence, chunk)
+                    .inspect_err(|_| self.load = None)?;
+            }
+            Operation::StageTimed { load, first, rows } => {
+                self.load_named(*load)?
+                    .stage_timed(*first, rows)
+                    .inspect_err(|_| self.load = None)?;
+            }
+            Operation::KeepLoad(load) => self.load_named(*load)?.signs += 1,
+            Operation::FinishLoad(finish) => return self.finish_load(proposal, finish, 0, None),
+            Operation::FinishTimed { finish, timed, at_ms } => {
+                return self.finish_load(proposal, finish, *timed, *at_ms);
+            }
+            Operation::AbandonLoad(id) => drop(self.load.take_if(|load| load.id == *id)),
+            Operation::RaiseFormat(format) if *format > self.format => {
+                self.format = *format;
+                self.commit(proposal, Kind::TablesOrLoad, format!("upgrade to format {format}"));
+            }
+            Operation::RaiseFormat(_) => {}
+            Operation::Schedule { at_ms, changes } => {
+                self.schedule_ports(proposal, *at_ms, changes)?
+            }
+            Operation::Cancel(cancellation) => return self.cancel(proposal, *cancellation),
+            Operation::Fire { until_ms } => self.fire(proposal.at_ms, *until_ms),
+            Operation::Undo(level) => return self.undo(proposal, *level),
+        }
+        Ok(Summary::default())
+    }
+
+    fn edit(&mut self, at_ms: u64, tables_version: u64, edits: &[Row]) -> Result<(), Refusal> {
+        if tables_version != self.tables_version {
+            return Err(Refusal::Stale);
+        }
+        let old = self.tables.without_cards();
+        self.tables_version += 1;
+        edits.iter().for_each(|row| row.clone().apply_to(&mut self.tables));
+        let new = self.tables.without_cards();
+        let (made, undoing) = (rows::between(&old, &new), rows::between(&new, &old));
+        self.tables_digest = self
+            .tables_digest
+            .wrapping_add(rows::digest_of(&made))
+            .wrapping_sub(rows::digest_of(&undoing));
+        if let Some(past) = &mut self.past {
+            past.record_edit(Moment { level: self.level + 1, at_ms }, &undoing);
+        }
+        Ok(())
+    }
+
+    fn port(
+        &mut self,
+        proposal: &Proposal,
+        changes: &[Change],
+        feed: Option<&FeedStep>,
+    ) -> Result<Summary, Refusal> {
+        if let Some(step) = feed {
+            self.feeds = step.take(&self.feeds)?;
+        }
+        let work = Work::Ports(changes.to_vec());
+        self.schedule.renew(&work, self.level + 1);
+        let (numbers, summary) = self.carry_out(&work);
+        let description = match (changes, feed) {
+            (_, Some(step)) => format!("follow {}: {}", step.file, describe_summary(summary)),
+            ([change], None) => describe_change(change),
+            (_, None) => {
+                format!("batch: {} ({})", describe_summary(summary), describe_changes(changes))
+            }
+        };
+        let source = feed.map_or(source_of(changes), |step| &step.file);
+        self.change_numbers(numbers, summary, Deed::of(proposal, source, Kind::Port, description));
+        Ok(summary)
+    }
+
+    /// Gives the numbers after `work`, whose changes outlive a load that is on its way.
+    fn carry_out(&mut self, work: &Work) -> (Database, Summary) {
+        self.load = self.load.take().and_then(|load| load.outlived_by(work));
+        work.apply(&self.numbers)
+    }
+
+    fn load_named(&mut self, id: u128) -> Result<&mut Load, Refusal> {
+        self.load.as_mut().filter(|load| load.id == id).ok_or(Refusal::NoLoad)
+    }
+
+    /// A load for a later time must pass the guard now, and the summary says what it would do now.
+    fn finish_load(
+        &mut self,
+        proposal: &Proposal,
+        finish: &Finish,
+        timed: u64,
+        at_ms: Option<u64>,
+    ) -> Result<Summary, Refusal> {
+        let load = self.load.take_if(|load| load.id == finish.load).ok_or(Refusal::NoLoad)?;
+        let feeds = finish.feed.as_ref().map(|step| step.take(&self.feeds)).transpose()?;
+        let feeds = feeds.unwrap_or_else(|| self.feeds.clone());
+        let (numbers, summary) = load.finish(finish, timed, &self.numbers)?;
+        let schedule = self.schedule_after(proposal, &load, finish.replace, at_ms)?;
+        if finish.dry_run {
+            return Ok(summary);
+        }
+        (self.feeds, self.schedule) = (feeds, schedule);
+        let (verb, file) =
+            (if finish.replace { "replace from" } else { "import" }, &load.description);
+        let later = if timed > 0 { format!(", {timed} scheduled") } else { String::new() };
+        if let Some(at_ms) = at_ms {
+            let description =
+                format!("schedule for {}: {verb} {file}{later}", Time::from_ms(at_ms));
+            self.commit(proposal, Kind::TablesOrLoad, description);
+        } else {
+            let description = format!("{verb} {file}: {}{later}", describe_summary(summary));
+            self.change_numbers(
+                numbers,
+                summary,
+                Deed::of(proposal, file, Kind::TablesOrLoad, description),
+            );
+        }
+        Ok(summary)
+    }
+
+    fn schedule_after(
+        &self,
+        proposal: &Proposal,
+        load: &Load,
+        replace: bool,
+        at_ms: Option<u64>,
+    ) -> Result<Schedule, Refusal> {
+        let (mut schedule, level) = (self.schedule.clone(), self.level + 1);
+        let origin = Origin::new(&proposal.author, &load.description);
+        match at_ms {
+            Some(_) if schedule.files() == MAX_SCHEDULED_FILES => {
+                return Err(Refusal::TooManyScheduledFiles(MAX_SCHEDULED_FILES));
+            }
+            Some(at_ms) => {
+                schedule.add_file(at_ms, level, origin.clone(), load.staged.clone(), replace)
+            }
+            None => schedule.renew(&Work::Merge(load.staged.clone()), level),
+        }
+        load.timed.iter().for_each(|&row| schedule.remove_equals(row));
+        check_room(&schedule, load.timed.len())?;
+        schedule.add_rows(level, origin, load.timed.iter().copied());
+        Ok(schedule)
+    }
+
+    fn schedule_ports(
+        &mut self,
+        proposal: &Proposal,
+        at_ms: u64,
+        changes: &[Change],
+    ) -> Result<(), Refusal> {
+        check_room(&self.schedule, changes.len())?;
+        let rows = changes.iter().map(|&change| Timed::new(at_ms, change));
+        self.schedule.add_rows(
+            self.level + 1,
+            Origin::new(&proposal.author, source_of(changes)),
+            rows,
+        );
+        let description =
+            format!("schedule for {}: {}", Time::from_ms(at_ms), describe_changes(changes));
+        self.commit(proposal, Kind::Port, description);
+        Ok(())
+    }
+
+    /// The summary counts the rows that were called off as deleted.
+    fn cancel(
+        &mut self,
+        proposal: &Proposal,
+        cancellation: Cancellation,
+    ) -> Result<Summary, Refusal> {
+        let nothing = Refusal::NothingPending(cancellation);
+        let deleted = match cancellation {
+            Cancellation::Level(level) => self.schedule.cancel_level(level).ok_or(nothing)?,
+            Cancellation::Target(target) => match self.schedule.cancel_target(target) {
+                0 => {
+                    let other = self.schedule.touching(target, 1).pop().ok_or(nothing)?;
+                    return Err(Refusal::PendingWithOthers { target, level: other.ticket.level });
+                }
+                rows => rows,
+            },
+        };
+        self.commit(proposal, Kind::Port, format!("cancel {deleted} pending {cancellation}"));
+        Ok(Summary { deleted, ..Summary::default() })
+    }
+
+    fn fire(&mut self, now_ms: u64, until_ms: u64) {
+        for _ in 0..FIRED_AT_ONCE {
+            let Some(Due { ticket, origin, work }) =
+                self.schedule.take_due(until_ms, &self.numbers)
+            else {
+                break;
+            };
+            let (numbers, summary) = self.carry_out(&work);
+            let (kind, what) = match &work {
+                Work::Ports(changes) if !changes.is_empty() => {
+                    (Kind::Port, describe_changes(changes))
+                }
+                Work::Ports(_) => {
+                    (Kind::Port, format!("{}: nothing was left to expire", origin.source))
+                }
+                _ => (
+                    Kind::TablesOrLoad,
+                    format!("{}: {}", origin.source, describe_summary(summary)),
+                ),
+            };
+            let (at_ms, cause) = (now_ms.max(ticket.at_ms), Some(Cause::Scheduled(ticket.level)));
+            let description = format!("as level {} scheduled: {what}", ticket.level);
+            self.change_numbers(numbers, summary, Deed { at_ms, origin, cause, kind, description });
+        }
+        self.trim_past(until_ms);
+    }
+
+    fn undo(&mut self, proposal: &Proposal, level: u64) -> Result<Summary, Refusal> {
+        let reversal = self.reversal(level, self.level)?;
+        let (numbers, summary) = self.carry_out(&Work::Merge(reversal.changes));
+        let description = format!(
+            "undo level {level}: {}, {} spared",
+            describe_summary(summary),
+            reversal.spared
+        );
+        let deed =
+            Deed::of(proposal, &format!("numbers undo {level}"), Kind::TablesOrLoad, description);
+        self.change_numbers(numbers, summary, Deed { cause: Some(Cause::Undoes(level)), ..deed });
+        Ok(summary)
+    }
+
+    /// Every change to the numbers goes through here.
+    fn change_numbers(&mut self, numbers: Database, summary: Summary, deed: Deed) {
+        let Deed { at_ms, origin, cause, kind, description } = deed;
+        let (author, bounds) = (origin.author.to_string(), self.history_bounds());
+        if let Some(past) = &mut self.past {
+            let transaction =
+                Transaction { moment: Moment { level: self.level + 1, at_ms }, origin, cause };
+            past.numbers.record(transaction, [&self.numbers, &numbers], summary, bounds);
+        }
+        self.numbers = numbers;
+        self.raise_level(at_ms, author, kind, description);
+    }
+
+    fn commit(&mut self, proposal: &Proposal, kind: Kind, description: String) {
+        self.raise_level(proposal.at_ms, proposal.author.clone(), kind, description);
+    }
+
+    fn raise_level(&mut self, at_ms: u64, author: String, kind: Kind, description: String) {
+        (self.level, self.changed_at_ms) = (self.level + 1, at_ms);
+        self.journal.push(kind, JournalEntry { level: self.level, at_ms, author, description });
+        self.keep_past(at_ms);
+        self.trim_past(at_ms);
+    }
+
+    fn trim_past(&mut self, now_ms: u64) {
+        let bounds = self.history_bounds();
+        if let Some(past) = &mut self.past {
+            past.trim(bounds, now_ms);
+        }
+    }
+}
+
+fn check_room(schedule: &Schedule, more: usize) -> Result<(), Refusal> {
+    match schedule.rows() + more {
+        ..=MAX_PENDING => Ok(()),
+        too_many => Err(Refusal::TooManyPending(too_many as u64)),
+    }
+}
+
+fn source_of(changes: &[Change]) -> &'static str {
+    match changes {
+        [Change { record: Some(_), .. }] => "numbers set",
+        [_] => "numbers delete",
+        _ => "batch",
+    }
+}
+
+fn describe_summary(Summary { added, changed, deleted, .. }: Summary) -> String {
+    format!("{added} added, {changed} changed, {deleted} deleted")
+}
+
+fn describe_changes(changes: &[Change]) -> String {
+    const NAMED: usize = 5;
+    let named: Vec<_> = changes.iter().take(NAMED).map(describe_change).collect();
+    named.join("; ") + if changes.len() > NAMED { "; and more" } else { "" }
+}
+
+fn describe_change(Change { target, record }: &Change) -> String {
+    match record {
+        Some(Record { entity: Some(entity), .. }) => format!("set {target} {entity}"),
+        Some(_) => format!("set {target}"),
+        None => format!("delete {target}"),
+    }
+}

@@ -1,0 +1,88 @@
+//! Routes for the changes that wait for their time.
+
+use axum::Json;
+use axum::extract::Query;
+use enumd_api::{Cancelled, Now, PendingPage, parse_target};
+use enumd_config::Time;
+use enumd_numbers::{Target, Ticket};
+use enumd_replication::Cancellation;
+use itertools::Itertools;
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::error::Failure;
+use super::reading::page_size;
+use super::{Reply, Shared};
+use crate::provisioning::Caller;
+
+/// The system's time, by which changes are due.
+#[utoipa::path(get, operation_id = "get_time", path = "/api/v1/time", responses((status = 200, body = Now)))]
+pub(super) async fn now(admin: Shared) -> Json<Now> {
+    Json(Now { now: Time::from_ms(admin.replica.clocks.now_ms()).to_string() })
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PendingParams {
+    /// Only what bears on a number of this number, `START..END` or `PREFIX*`.
+    target: Option<String>,
+    /// The `next` of the page before.
+    after: Option<String>,
+    /// 1 to 1000; 100 if not given.
+    limit: Option<usize>,
+}
+
+fn target(text: Option<String>) -> Reply<Option<Target>> {
+    text.as_deref().map(parse_target).transpose().map_err(Failure::invalid)
+}
+
+fn ticket(text: &str) -> Option<Ticket> {
+    let (at_ms, level, order) = text.split('-').collect_tuple()?;
+    Some(Ticket {
+        at_ms: at_ms.parse().ok()?,
+        level: level.parse().ok()?,
+        order: order.parse().ok()?,
+    })
+}
+
+/// The pending changes. A card that has no majority lists those that it knows of.
+#[utoipa::path(get, operation_id = "list_pending", path = "/api/v1/pending", params(PendingParams), responses((status = 200, body = PendingPage)))]
+pub(super) async fn list(
+    admin: Shared,
+    Query(asked): Query<PendingParams>,
+) -> Reply<Json<PendingPage>> {
+    let malformed = || Failure::invalid("after must be the `next` of the page before");
+    let after = asked.after.map(|text| ticket(&text).ok_or_else(malformed)).transpose()?;
+    let (items, has_more) =
+        admin.schedules.list(target(asked.target)?, after, page_size(asked.limit)).await?;
+    let last = items.last().filter(|_| has_more).map(|last| last.ticket);
+    let next = last.map(|Ticket { at_ms, level, order }| format!("{at_ms}-{level}-{order}"));
+    Ok(Json(PendingPage { items: items.into_iter().map(Into::into).collect(), next }))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub(super) struct CancelParams {
+    /// The pending changes of exactly this number, `START..END` or `PREFIX*`.
+    target: Option<String>,
+    /// All that this level scheduled.
+    level: Option<u64>,
+}
+
+/// Calls off pending changes: those of a target, or those of a level.
+#[utoipa::path(delete, operation_id = "cancel_pending", path = "/api/v1/pending",
+    params(CancelParams, ("Idempotency-Key" = Option<String>, Header)), responses((status = 200, body = Cancelled)))]
+pub(super) async fn cancel(
+    admin: Shared,
+    caller: Caller,
+    Query(asked): Query<CancelParams>,
+) -> Reply<Json<Cancelled>> {
+    caller.needs_write()?;
+    let which = match (target(asked.target)?, asked.level) {
+        (Some(target), None) => Cancellation::Target(target),
+        (None, Some(level)) => Cancellation::Level(level),
+        _ => return Err(Failure::invalid("give target or level, and not both")),
+    };
+    let receipt = admin.schedules.cancel(&caller, which).await?;
+    Ok(Json(Cancelled { level: receipt.level, cancelled: receipt.summary.deleted }))
+}

@@ -1,0 +1,67 @@
+//! `enumd numbers pending` and `cancel`.
+
+use enumd_api::{Cancelled, Client, PendingPage, parse_target};
+use enumd_numbers::Target;
+
+use crate::output;
+
+#[derive(clap::Args)]
+pub(super) struct ListArgs {
+    /// Only what bears on a number of this number, START..END or 'PREFIX*'
+    #[arg(value_parser = parse_target)]
+    target: Option<Target>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn list(admin: &Client, args: &ListArgs) -> anyhow::Result<()> {
+    let (mut all, mut after, mut is_empty) = (Vec::new(), None, true);
+    loop {
+        let PendingPage { items, next } = admin.pending(args.target, after.as_deref())?;
+        is_empty &= items.is_empty();
+        match args.json {
+            true => all.extend(items),
+            false => {
+                output::print(String::from_iter(items.iter().map(|change| format!("{change}\n"))))?
+            }
+        }
+        after = next;
+        if after.is_none() {
+            break;
+        }
+    }
+    if args.json {
+        return output::print_json(&PendingPage { items: all, next: None });
+    } else if is_empty {
+        output::note("Nothing is pending.");
+    }
+    Ok(())
+}
+
+#[derive(clap::Args)]
+#[group(required = true, multiple = false)]
+pub(super) struct CancelArgs {
+    /// The pending changes of exactly this number, START..END or 'PREFIX*'
+    #[arg(value_parser = parse_target)]
+    target: Option<Target>,
+    /// All that this level scheduled
+    #[arg(long)]
+    level: Option<u64>,
+}
+
+pub(super) fn cancel(admin: &Client, args: &CancelArgs) -> anyhow::Result<()> {
+    let Cancelled { level, cancelled } = admin.cancel(args.target, args.level)?;
+    let changes = if cancelled == 1 { "change" } else { "changes" };
+    output::print(format_args!("Cancelled {cancelled} pending {changes} at level {level}.\n"))?;
+    let Some(target) = args.target else { return Ok(()) };
+    // The cancellation is made, whatever comes of this.
+    if let Some(other) =
+        admin.pending(Some(target), None).ok().and_then(|page| page.items.into_iter().next())
+    {
+        output::note(format_args!(
+            "note: `enumd numbers pending {target}` still lists changes, such as:\n  {other}"
+        ));
+    }
+    Ok(())
+}
