@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::check::convergence::agreement;
 use crate::check::{is_clearing, longest_direct_delay};
-use crate::history::{Act, Card, History, Time, seconds};
+use crate::history::{Act, Card, History, Time, WriteOutcome, seconds};
 
 /// Each figure's label and value.
 pub(crate) fn figures(history: &History) -> Vec<(&'static str, String)> {
@@ -24,7 +24,9 @@ pub(crate) fn figures(history: &History) -> Vec<(&'static str, String)> {
     let [median, p99, longest] = [50, 99, 100].map(delay);
     let direct = history.queries.len() - balanced.len();
     let longest_direct = seconds(longest_direct_delay(history)) * 1000.0;
-    let (unknown, reads) = (history.writes.len() - done, history.reads.len());
+    let outcomes = history.writes.iter().map(|write| &write.what.outcome);
+    let scheduled = outcomes.filter(|it| matches!(it, WriteOutcome::Scheduled { .. })).count();
+    let (unknown, reads) = (history.writes.len() - done - scheduled, history.reads.len());
     vec![
         ("balancer", format!("{} of {} queries answered", delays.len(), balanced.len())),
         ("delay", format!("median {median:.1} ms, 99% {p99:.0} ms, longest {longest:.0} ms")),
@@ -33,6 +35,7 @@ pub(crate) fn figures(history: &History) -> Vec<(&'static str, String)> {
             "writes",
             format!("{done} acknowledged, {unknown} of unknown outcome, beside {reads} reads"),
         ),
+        ("scheduled", format!("{scheduled} changes for a set time")),
         ("longest wait", format!("{:.2} s without a write", seconds(longest_gap(history)))),
         ("elections", leaders(history).len().saturating_sub(1).to_string()),
         ("recovery", recovery.map_or("none".into(), |time| format!("{:.1} s", seconds(time)))),

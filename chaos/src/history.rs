@@ -167,6 +167,8 @@ pub(crate) enum WriteOutcome {
     Done(Option<u64>),
     /// It may take effect at any later time, or never. This holds the card's error code, if any.
     Unknown(Option<String>),
+    /// It is for this time, and is sure to take effect if it was acknowledged.
+    Scheduled { due: Time, is_acknowledged: bool },
     /// A reply that no card should give to a valid request.
     Rejected(String),
 }

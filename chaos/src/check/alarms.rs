@@ -7,7 +7,7 @@ use crate::history::{Act, Alarm, Card, History, Sample};
 
 /// Whether the UAM says that trouble is over.
 pub(crate) fn is_clearing(uam: u64) -> bool {
-    [14, 79, 85, 121, 126, 129, 250, 445, 447, 9003, 9005, 9007].contains(&uam)
+    [14, 79, 85, 121, 126, 129, 250, 445, 447, 9003, 9005, 9007, 9009, 9011].contains(&uam)
 }
 
 /// Each alarm, and each card shown as OOS-MT, follows a fitting fault since the cards last agreed.
@@ -79,7 +79,7 @@ impl Causes<'_> {
             }
             13 | 84 | 423 => self.hide(subject),
             // Any card may lose its leader or fall behind when another is disturbed.
-            136 | 261 | 448 | 449 | 451 => self.any(Act::is_fault),
+            136 | 261 | 448 | 449 | 451 | 9008 => self.any(Act::is_fault),
             9002 => self.any(|act| matches!(act, Act::Links(_))),
             _ => false,
         }

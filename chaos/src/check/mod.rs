@@ -8,6 +8,7 @@ pub(crate) mod convergence;
 mod durability;
 pub(crate) mod expectations;
 mod linearizability;
+mod schedule;
 mod service;
 mod versions;
 
@@ -46,6 +47,7 @@ pub(crate) const CHECKS: &[Check] = &[
     Check { claim: "answers come from a committed state", run: answers::are_committed },
     Check { claim: "no card's answers go back", run: answers::never_go_back },
     Check { claim: "transactions and loads appear whole", run: answers::are_whole },
+    Check { claim: "no scheduled change is early, lost or made twice", run: schedule::is_kept },
     Check { claim: "a card answers, or says that it cannot", run: service::cards_reply },
     Check { claim: "the balancer loses no query", run: service::balancer_loses_nothing },
     Check {

@@ -87,7 +87,9 @@ fn bound(writes: &[Timed<Write>]) -> Vec<Version<'_>> {
                 let after = writes.iter().filter(|other| other.start > *end);
                 (earliest, after.filter_map(|other| other.what.level()).min().unwrap_or(u64::MAX))
             }
-            WriteOutcome::Unknown(_) | WriteOutcome::Rejected(_) => (earliest, u64::MAX),
+            WriteOutcome::Unknown(_)
+            | WriteOutcome::Scheduled { .. }
+            | WriteOutcome::Rejected(_) => (earliest, u64::MAX),
         };
         Version { earliest, latest, write }
     };

@@ -1,4 +1,4 @@
-//! Ports, deletions and linearizable reads, through the admin API.
+//! Ports, scheduled ports, deletions and linearizable reads, through the admin API.
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
@@ -7,7 +7,7 @@ use std::{io, thread};
 use serde_json::json;
 
 use super::{Asker, Shared, numbers};
-use crate::history::{Card, Number, Read, Route, Write, WriteOutcome};
+use crate::history::{Card, Number, Query, Read, Route, SECOND, Timed, Write, WriteOutcome, since};
 use crate::{Api, Cluster, Reply};
 
 /// Well over the time that a card waits for a majority, so that its refusal is heard.
@@ -15,6 +15,9 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A client that can turn to another card does so much sooner.
 const FAILOVER_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// A scheduled change that is earlier than this is seen to be.
+const WATCH_PAUSE: Duration = Duration::from_millis(20);
 
 /// A client of one card.
 pub(super) struct Client {
@@ -38,6 +41,40 @@ impl Client {
         let route = rand::random_ratio(9, 10).then(|| shared.fresh_route());
         if self.write(shared, shared.register(), route) {
             shared.register_writes.fetch_add(1, SeqCst);
+        }
+    }
+
+    /// Schedules a port for under a second ahead, and watches for it. Once it shows, ports the number on.
+    pub(super) fn port_at_a_time(&mut self, shared: &Shared, number: Number) {
+        let (recorder, card, rn) = (&shared.recorder, self.card, shared.fresh_route());
+        // The run's clock is read first, so that it never has the time later than the cards do.
+        let (start, ahead) = (recorder.now(), rand::random_range(SECOND / 5..SECOND * 4 / 5));
+        let (due, at) = (start + ahead, jiff::Timestamp::now() + Duration::from_micros(ahead));
+        let body = json!({"rn": rn.to_string(), "at": at.to_string()}).to_string();
+        let api = self.api.clone().within(FAILOVER_TIMEOUT);
+        let outcome = match outcome(api.request("PUT", &path(number), &body)) {
+            None => return,
+            Some(rejected @ WriteOutcome::Rejected(_)) => rejected,
+            Some(other) => WriteOutcome::Scheduled {
+                due,
+                is_acknowledged: matches!(other, WriteOutcome::Done(_)),
+            },
+        };
+        recorder.add(
+            |history| &mut history.writes,
+            start,
+            Write { card, numbers: vec![number], route: Some(rn), outcome },
+        );
+        while recorder.now() < due + SECOND && !shared.is_stopped() {
+            self.asker.ask(recorder, &[number]);
+            let is_shown = |query: &Timed<Query>| {
+                query.what.number == number && query.what.answer() == Some(Some(rn))
+            };
+            if since(&recorder.history().queries, start).any(is_shown) {
+                self.write(shared, number, Some(shared.fresh_route()));
+                return;
+            }
+            thread::sleep(WATCH_PAUSE);
         }
     }
 

@@ -134,6 +134,15 @@ impl Workload {
             let client = changes::Client::new(cluster, card)?;
             self.spawn(move |shared| client.read_registers(shared));
         }
+        let clients = cluster.cards().map(|card| changes::Client::new(cluster, card));
+        let (mut clients, mut numbers) =
+            (clients.collect::<io::Result<Vec<_>>>()?, numbers::SCHEDULED..);
+        self.spawn(move |shared| {
+            shared.keep_writing(|| {
+                let card = rand::random_range(0..clients.len());
+                clients[card].port_at_a_time(shared, numbers.next().expect("the range has no end"));
+            });
+        });
         let apis: Vec<_> = cluster.cards().map(|card| cluster.api(card)).collect();
         self.spawn(move |shared| shared.keep_writing(|| changes::port_group(shared, &apis)));
         Ok(())

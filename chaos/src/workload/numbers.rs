@@ -8,6 +8,9 @@ pub(super) const LEDGER: Number = 999_100_000_000;
 /// Written, deleted and read by all clients at once.
 pub(super) const REGISTERS: Number = 999_200_000_000;
 
+/// Each is ported at a set time, and then once more.
+pub(super) const SCHEDULED: Number = 999_300_000_000;
+
 /// Rows in an import. They lie far apart, so that they pack badly and fill several chunks.
 pub(crate) const LOAD_ROWS: u64 = 100_000;
 const LOAD_STEP: u64 = 9_000_000;
