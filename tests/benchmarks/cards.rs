@@ -1,11 +1,12 @@
 //! A system of cards, set up for a benchmark.
 
+use std::env;
 use std::fs::File;
 use std::net::{SocketAddr, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use enumd_chaos::loadgen::{self, Dataset};
 use enumd_chaos::{Cluster, Process, wait_for};
 
@@ -18,7 +19,15 @@ pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(900);
 
 /// Cards with one worker each. The ACL, flow control and the measurements are always on.
 pub(crate) fn start(folder: &Path, count: usize) -> Result<Cluster> {
-    let cluster = Cluster::of(count, Path::new(ENUMD), folder)?;
+    start_of(Path::new(ENUMD), folder, count)
+}
+
+pub(crate) fn release_1_0() -> Result<PathBuf> {
+    Ok(env::var_os("ENUMD_1_0").context("ENUMD_1_0 must name a release build of 1.0")?.into())
+}
+
+pub(crate) fn start_of(program: &Path, folder: &Path, count: usize) -> Result<Cluster> {
+    let cluster = Cluster::of(count, program, folder)?;
     cluster.api(1).script("ent-enum-acl:ipaddr=127.*.*.*\nchg-enumopts:cardtps=10000000")?;
     cluster.settle()?;
     Ok(cluster)
@@ -42,13 +51,14 @@ pub(crate) fn feed(folder: &Path, dataset: Dataset) -> Result<PathBuf> {
 }
 
 pub(crate) fn import(cluster: &Cluster, feed: &Path) -> Result<()> {
-    let output = cluster
-        .command(1)
-        .args(["numbers", "import", "--replace", "--force"])
-        .arg(feed)
-        .output()?;
+    import_with(cluster, feed, &["--replace", "--force"]).map(drop)
+}
+
+/// Gives what the command printed.
+pub(crate) fn import_with(cluster: &Cluster, feed: &Path, flags: &[&str]) -> Result<String> {
+    let output = cluster.command(1).args(["numbers", "import"]).args(flags).arg(feed).output()?;
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    Ok(())
+    Ok(String::from_utf8(output.stdout)?)
 }
 
 /// The time from the start of an import until every card answers with it.

@@ -11,6 +11,7 @@ mod contest;
 mod echo;
 mod etcd;
 mod feeds;
+mod history;
 mod http;
 mod loads;
 mod peers;
@@ -25,7 +26,7 @@ use anyhow::{Context, Result};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 12] = [
+const PARTS: [Part; 14] = [
     ("million", answers::million),
     ("prefixes", answers::prefixes),
     ("delay", answers::delay),
@@ -36,6 +37,8 @@ const PARTS: [Part; 12] = [
     ("xml", feeds::xml_memory),
     ("writes", writes::three_cards),
     ("sixteen", writes::sixteen_cards),
+    ("history", history::beside_release_1_0),
+    ("schedule", history::schedule),
     ("balancer", balancing::cost),
     ("failover", balancing::failover),
 ];

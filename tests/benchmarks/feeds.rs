@@ -2,11 +2,11 @@
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{env, thread};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, Process};
 
@@ -17,9 +17,8 @@ use crate::usage::Usage;
 /// Ten million plain rows, into an empty card and then over themselves.
 pub(crate) fn beside_release_1_0(folder: &Path) -> Result<()> {
     const ROUNDS: usize = 7;
-    let old = env::var_os("ENUMD_1_0").context("ENUMD_1_0 must name a release build of 1.0")?;
     let (programs, feed) =
-        ([PathBuf::from(old), ENUMD.into()], cards::feed(folder, Dataset::new(10_000_000))?);
+        ([cards::release_1_0()?, ENUMD.into()], cards::feed(folder, Dataset::new(10_000_000))?);
     let mut times: [[Vec<f64>; 2]; 2] = Default::default();
     for _ in 0..ROUNDS {
         for (program, times) in programs.iter().zip(&mut times) {
