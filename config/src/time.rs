@@ -79,6 +79,17 @@ impl Zone {
         }
     }
 
+    /// Whether the zone has this abbreviation in winter or in summer, or has none to go by.
+    pub fn may_be_called(&self, abbreviation: &str, year: i16) -> bool {
+        [1, 7].into_iter().any(|month| {
+            let moment =
+                DateTime::new(year, month, 15, 12, 0, 0, 0).and_then(|it| self.0.to_timestamp(it));
+            let Ok(moment) = moment else { return true };
+            let own = self.0.to_offset_info(moment);
+            own.abbreviation() == abbreviation || own.abbreviation().starts_with(['+', '-'])
+        })
+    }
+
     /// The first moment at which the zone's clocks show `local`, or have passed it.
     pub fn first(&self, local: DateTime) -> Result<Timestamp, TimeError> {
         self.0.to_timestamp(local).map_err(|_| TimeError::Range)
@@ -91,7 +102,9 @@ impl FromStr for Zone {
     fn from_str(text: &str) -> Result<Self, TimeError> {
         let name = if text.eq_ignore_ascii_case("z") { "UTC" } else { text.trim() };
         let zone = DateTimeParser::new().parse_time_zone(name).ok().filter(|it| !it.is_unknown());
-        zone.map(Self).ok_or_else(|| TimeError::Zone(text.into()))
+        // The database has these as fixed offsets, but people write them in summer too.
+        let is_misleading = ["EST", "MST"].iter().any(|it| it.eq_ignore_ascii_case(name));
+        zone.filter(|_| !is_misleading).map(Self).ok_or_else(|| TimeError::Zone(text.into()))
     }
 }
 

@@ -201,12 +201,16 @@ pub(crate) fn schedule(folder: &Path) -> Result<()> {
     let cluster = cards::holding(folder, 1, NATIONAL)?;
     for (name, changes) in [
         ("A file of 10,000, into 120 million", 0..10_000),
+        ("A file of 100,000", 100_000..200_000),
         ("A file of a million", MILLION..2 * MILLION),
     ] {
         let (path, at) = (file(folder, changes.clone(), None)?, soon(10_000));
         cards::import_with(&cluster, &path, &["--at", &at.to_string()])?;
         rows.push(format!("{name} | {:.0} |", lateness(&cluster, changes.start, at)?));
     }
+    drop(cluster);
+
+    let cluster = cards::holding(&folder.join("small"), 1, Dataset::new(MILLION))?;
     cards::at_rest(&cluster)?;
     let (before, first_ms) = (resident(&cluster), now_ms() + 3_600_000);
     let path = file(

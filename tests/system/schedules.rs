@@ -200,3 +200,49 @@ fn a_port_that_comes_due_during_a_load_outlives_it() {
     assert!(import.wait().unwrap().success());
     assert!(rig.route(1, NUMBER).ends_with("rn=+2"));
 }
+
+#[test]
+fn a_later_file_changes_only_its_own_part_of_what_is_pending() {
+    let rig = Rig::of(1);
+    let import = |rows: &str| {
+        rig.file("rows.csv", format!("number,start,end,rn,effective,until\n{rows}"));
+        level_in(&rig.line("numbers import rows.csv").ok())
+    };
+    let in_2098 = |number: &str| rig.line(&format!("explain {number} --at 2098-06-01T00:00Z")).ok();
+    let (start, end) = ("2098-02-01T00:00Z", "2098-03-01T00:00Z");
+
+    import(&format!(",12025551000,12025551099,1,,{end}\n12025550173,,,1,{start},{end}\n"));
+    import(",12025551040,12025551059,1,,\n12025550173,,,1,,\n");
+    for (number, is_routed) in [
+        ("12025551039", false),
+        ("12025551040", true),
+        ("12025551060", false),
+        ("12025550173", false),
+    ] {
+        assert_eq!(in_2098(number).contains("rn=+1!"), is_routed, "{number}");
+    }
+
+    rig.line(&format!("numbers set {NUMBER} --rn 2 --at {start}")).ok();
+    let wrong =
+        import(&format!("{NUMBER},,,2,{start},\n12025550102,,,9,{start},\n12025550103,,,9,,\n"));
+    let undone = rig.line(&format!("numbers undo {wrong}"));
+    undone
+        .says(0, &format!("pending: 1; call them off with `enumd numbers cancel --level {wrong}`"));
+    rig.line(&format!("numbers cancel --level {wrong}")).ok();
+    assert!(in_2098(NUMBER).contains("rn=+2!") && !in_2098("12025550102").contains("rn="));
+}
+
+#[test]
+fn a_mistake_does_no_harm_for_being_dated() {
+    let rig = Rig::of(1);
+    rig.port(1, NUMBER, "1");
+    rig.file("bare.csv", format!("number,effective\n{NUMBER},{FAR}\n"));
+    rig.line("numbers import bare.csv").fails(1, "would erase the routes of 1 row");
+    let path = format!("/api/v1/numbers/{NUMBER}");
+    for body in [r#"{"at":4071171600}"#, r#"{"At":"FAR"}"#, r#"{"at":"FAR",}"#, "at=FAR"] {
+        let reply = rig.api(1).request("DELETE", &path, &body.replace("FAR", FAR)).unwrap();
+        assert_eq!(reply.status, 400, "{body}");
+    }
+    assert!(rig.route(1, NUMBER).ends_with("rn=+1"));
+    assert_eq!(rig.api(1).request("DELETE", &path, "{\"rn\":1}").unwrap().json()["deleted"], 1);
+}

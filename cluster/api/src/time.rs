@@ -111,6 +111,8 @@ pub struct Undone {
     pub spared_rows: u64,
     /// The first 100,000 of them.
     pub spared: Vec<Spared>,
+    /// How many changes that the same level scheduled are still pending. An undo leaves them.
+    pub pending_rows: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -199,7 +201,7 @@ impl Display for PendingChange {
         });
         let file = self.file_rows.map(|rows| match self.replaces {
             true => format!("replace the database with {rows} rows"),
-            false => format!("import {rows} rows"),
+            false => format!("import {rows} row{}", if rows == 1 { "" } else { "s" }),
         });
         let what = Vec::from_iter(file.into_iter().chain(row)).join(": ");
         write!(f, "{at} {what} (level {level}, {source}, by {author})")

@@ -35,7 +35,7 @@ impl Store {
         let (new, summary) = work.apply(&self.database);
         let transaction =
             Transaction { moment, origin: Origin::new("porting@10.0.0.1", "numbers set"), cause };
-        self.history.record(transaction, [&self.database, &new], summary, AMPLE);
+        self.history.record(transaction, [&self.database, &new], None, summary, AMPLE);
         self.database = new;
         self.level
     }

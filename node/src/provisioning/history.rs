@@ -19,6 +19,8 @@ pub(crate) struct Undoing {
     pub spared: u64,
     /// The first of what is spared, each with the last level that changed it.
     pub listed: Vec<(Target, u64)>,
+    /// How many rows that the level scheduled are still pending.
+    pub pending: u64,
 }
 
 impl Histories {
@@ -64,6 +66,7 @@ impl Histories {
             sample,
             spared,
             listed,
+            pending: block_in_place(|| before.schedule().rows_of_level(level)),
         })
     }
 }

@@ -69,7 +69,14 @@ pub(super) struct UndoArgs {
 }
 
 pub(super) fn undo(admin: &Client, &UndoArgs { level, dry_run }: &UndoArgs) -> anyhow::Result<()> {
-    let Undone { written, sample, spared_rows, spared } = admin.undo(level, dry_run)?;
+    let Undone { written, sample, spared_rows, spared, pending_rows } =
+        admin.undo(level, dry_run)?;
+    if pending_rows > 0 {
+        output::note(format_args!(
+            "warning: level {level} also scheduled changes, and an undo leaves them pending: {pending_rows}; \
+             call them off with `enumd numbers cancel --level {level}`"
+        ));
+    }
     let mut lines = vec![match dry_run {
         true => format!("Dry run: {written}. Nothing changed."),
         false => format!("Undid level {level} at level {}: {written}.", written.level),

@@ -8,7 +8,7 @@ use super::checks::lengths::Lengths;
 use super::checks::routes::Routing;
 use super::error::Error;
 use super::report::{BadRow, MOST_SHOWN, Report, SHOWN_WHEN_REFUSED};
-use super::timeline::{Doubts, Period, Timeline};
+use super::timeline::{Doubts, Period, Standing, Timeline};
 use super::{Options, Preview};
 use crate::{Change, Target};
 
@@ -118,8 +118,14 @@ impl<'a> Intake<'a> {
         };
         let (doubts, narrowest_wins) =
             (std::mem::take(&mut self.date_doubts), self.options.narrowest_wins);
-        let outcome = timeline
-            .finish(&doubts, now_ms, narrowest_wins, |change, line| self.pass_on(change, line))?;
+        let take = |standing, change, line| match standing {
+            Standing::Current => self.pass_on(change, line),
+            Standing::Coming => {
+                self.report.routing.note(change, line);
+                Ok(())
+            }
+        };
+        let outcome = timeline.finish(&doubts, now_ms, narrowest_wins, take)?;
         self.report.notes.extend(outcome.note());
         self.report.warnings.extend(outcome.warning());
         (self.report.preview.reading, self.report.timed) = (outcome.reading, outcome.timed);

@@ -21,7 +21,7 @@ pub use self::trail::RouteChange;
 pub use self::undo::Reversal;
 use crate::format::invalid;
 use crate::palette::Palette;
-use crate::{Database, Origin, Summary, varint};
+use crate::{Database, Origin, Staged, Summary, varint};
 
 /// Small transactions are merged up to this many rows, so that a row names its own in two bytes.
 const SEGMENT_ROWS: u64 = 1 << 14;
@@ -104,18 +104,20 @@ impl History {
         self.rows
     }
 
-    /// Takes the transaction that turned `old` into `new`, with this summary.
+    /// Takes the transaction that turned `old` into `new`, with this summary. `merged` is a load that has
+    /// every row which it can have changed.
     pub fn record(
         &mut self,
         transaction: Transaction,
         [old, new]: [&Database; 2],
+        merged: Option<&Staged>,
         summary: Summary,
         bounds: Bounds,
     ) {
         let moment = transaction.moment;
         let segment = bounds
             .admit(summary)
-            .then(|| Segment::between(old, new, transaction, &mut self.palette));
+            .then(|| Segment::between(old, new, merged, transaction, &mut self.palette));
         let Some(segment) = segment.filter(|segment| segment.rows <= bounds.rows) else {
             *self = Self { overflowed: true, ..Self::beginning(moment) };
             return;

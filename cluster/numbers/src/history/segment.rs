@@ -10,10 +10,13 @@ use super::heads::Heads;
 use super::rows::{Fields, Row, Rows};
 use crate::index::{Entry, Kind};
 use crate::palette::{DELETION, Palette};
-use crate::{Database, varint};
+use crate::{Database, Staged, varint};
 
 /// A first load of more numbers than this is kept as one row, which says that there were none.
 const FIRST_LOAD: u64 = 1 << 16;
+/// A small file that is spread over the database changes every page. With this many numbers for each of its
+/// rows, it is quicker to look those rows up than to compare the pages.
+const FEW: u64 = 4;
 
 /// No key is higher.
 const LAST_KEY: u64 = u64::MAX >> 8;
@@ -33,6 +36,7 @@ impl Segment {
     pub(super) fn between(
         old: &Database,
         new: &Database,
+        merged: Option<&Staged>,
         transaction: Transaction,
         palette: &mut Palette,
     ) -> Self {
@@ -47,6 +51,18 @@ impl Segment {
         for (kind, rows) in Kind::ALL.into_iter().zip(&mut before) {
             if kind == Kind::Singles && is_first_load {
                 keep(rows, Entry { start: 0, end: LAST_KEY, code: DELETION }, old);
+                continue;
+            }
+            if let Some(few) =
+                merged.filter(|it| kind == Kind::Singles && it.rows() * FEW <= old.numbers())
+            {
+                for Entry { start: key, .. } in few.singles() {
+                    let [was, is] = [old, new].map(|it| it.index(kind).find(key));
+                    let code = |entry: Option<Entry>| entry.map_or(DELETION, |it| it.code);
+                    if old.palette.record(code(was)) != new.palette.record(code(is)) {
+                        keep(rows, Entry { start: key, end: key, code: code(was) }, old);
+                    }
+                }
                 continue;
             }
             for pair in old.index(kind).pair_with(new.index(kind)) {

@@ -17,6 +17,10 @@ pub struct Staged {
 }
 
 impl Staged {
+    pub(crate) fn singles(&self) -> impl Iterator<Item = Entry> {
+        self.received.index(Kind::Singles).entries()
+    }
+
     /// Checks the next chunk and takes it. After an error nothing has changed.
     pub fn push(&mut self, chunk: &Chunk) -> Result<(), ChunkError> {
         if chunk.is_empty() {

@@ -1,5 +1,6 @@
 //! The changes that wait for their time. Nothing here reads a clock: the caller says what time it is.
 
+mod editions;
 mod places;
 mod stream;
 mod work;
@@ -15,7 +16,7 @@ use itertools::Itertools;
 use self::places::{Places, Range};
 pub use self::work::{Step, Timed, Work};
 use crate::holders::{self, Holders};
-use crate::{Change, Database, Origin, Record, Staged, Target};
+use crate::{Change, Database, Origin, Staged, Target};
 
 /// Rows that may be pending, besides those of scheduled files. Each takes about 300 bytes on every card.
 pub const MAX_PENDING: usize = 2_000_000;
@@ -97,6 +98,13 @@ impl Schedule {
         self.files.keys().chain(self.rows.keys()).any(|ticket| ticket.level == level)
     }
 
+    /// How many of the rows that `level` scheduled are still pending, those of a file included.
+    pub fn rows_of_level(&self, level: u64) -> u64 {
+        let files = self.files.iter().filter(|(ticket, _)| ticket.level == level);
+        let rows = self.rows.keys().filter(|ticket| ticket.level == level);
+        files.map(|(_, file)| file.staged.rows()).sum::<u64>() + rows.count() as u64
+    }
+
     /// How many rows are to take effect by `until_ms`, those of files included.
     pub fn rows_due_by(&self, until_ms: u64) -> u64 {
         let files = self.files.iter().filter(|(ticket, _)| ticket.at_ms <= until_ms);
@@ -134,56 +142,20 @@ impl Schedule {
 
     fn insert(&mut self, ticket: Ticket, row: Row) {
         self.remove(ticket);
-        self.expiries += usize::from(matches!(row.step, Step::Expire(_)));
+        self.expiries += usize::from(row.step.is_end());
         self.places.insert(row.target, ticket);
         self.rows.insert(ticket, row);
     }
 
     fn remove(&mut self, ticket: Ticket) -> Option<Row> {
         let row = self.rows.remove(&ticket)?;
-        self.expiries -= usize::from(matches!(row.step, Step::Expire(_)));
+        self.expiries -= usize::from(row.step.is_end());
         self.places.remove(row.target, ticket);
         Some(row)
     }
 
     fn remove_all(&mut self, tickets: Vec<Ticket>) -> u64 {
         tickets.into_iter().filter_map(|ticket| self.remove(ticket)).count() as u64
-    }
-
-    /// Removes the rows that are the same as `row`. A feed gives its coming rows again in each edition.
-    pub fn remove_equals(&mut self, row: Timed) {
-        let is_equal =
-            |ticket: &Ticket| ticket.at_ms == row.at_ms && self.rows[ticket].step == row.step;
-        self.remove_all(self.places.exactly(row.target).filter(is_equal).collect());
-    }
-
-    /// A row that is set again has its new end or none, so this removes the ends that were given before `level`.
-    pub fn renew(&mut self, work: &Work, level: u64) {
-        if self.expiries == 0 {
-            return;
-        }
-        let ends = |ticket: &Ticket, record: Option<Record>| {
-            ticket.level < level
-                && record.is_some_and(|it| self.rows[ticket].step == Step::Expire(it))
-        };
-        let of_change = |Change { target, record }| {
-            self.places.exactly(target).filter(move |it| ends(it, record))
-        };
-        let outdated = match work {
-            Work::Ports(changes) => changes.iter().copied().flat_map(of_change).collect(),
-            Work::Merge(staged) | Work::Replace(staged)
-                if staged.rows() < self.rows.len() as u64 =>
-            {
-                staged.changes().flat_map(of_change).collect()
-            }
-            Work::Merge(staged) | Work::Replace(staged) => {
-                let is_outdated = |(ticket, row): &(&Ticket, &Row)| {
-                    staged.get(row.target).is_some_and(|change| ends(ticket, change.record))
-                };
-                self.rows.iter().filter(is_outdated).map(|(ticket, _)| *ticket).collect()
-            }
-        };
-        self.remove_all(outdated);
     }
 
     /// Removes all that `level` scheduled, and says how many rows that was. Nothing, if there is none.
@@ -220,7 +192,10 @@ impl Schedule {
                 let is_with_it = |it: &Ticket| (it.at_ms, it.level) == (ticket.at_ms, ticket.level);
                 let origin = Origin::clone(&self.rows[&ticket].origin);
                 let mut changes = Vec::new();
-                for ticket in Vec::from_iter(self.rows.keys().copied().take_while(is_with_it)) {
+                let mut tickets = Vec::from_iter(self.rows.keys().copied().take_while(is_with_it));
+                // What ends goes before what begins.
+                tickets.sort_by_key(|ticket| !self.rows[ticket].step.is_end());
+                for ticket in tickets {
                     let Row { target, step, .. } = self.remove(ticket)?;
                     step.add_changes(target, database, &mut changes);
                 }
@@ -233,7 +208,15 @@ impl Schedule {
 
     /// The rows that will hold `digits` at `at_ms`, if nothing else changes `now`.
     pub fn foresee(&self, now: &Database, digits: Digits, at_ms: u64) -> Database {
-        let ranges = Vec::from_iter(holders::places(digits).map(|it| (it.kind, it.key, it.key)));
+        let mut ranges =
+            Vec::from_iter(holders::places(digits).map(|it| (it.kind, it.key, it.key)));
+        // What becomes of a block's end depends on the rows for any part of it.
+        let rows =
+            ranges.iter().flat_map(|&range| self.places.within(range)).map(|it| &self.rows[&it]);
+        let ending = Vec::from_iter(
+            rows.filter(|row| row.step.is_end()).map(|row| places::own_range(row.target)),
+        );
+        ranges.extend(ending);
         let mut own = Self::default();
         for ticket in ranges.iter().flat_map(|&range| self.places.within(range)) {
             own.insert(ticket, self.rows[&ticket].clone());

@@ -11,6 +11,11 @@ use crate::palette::DELETION;
 /// Keys of one kind, with both ends included.
 pub(super) type Range = (Kind, u64, u64);
 
+pub(super) fn own_range(target: Target) -> Range {
+    let Entry { start, end, .. } = target.entry(DELETION);
+    (target.kind(), start, end)
+}
+
 /// Where the rows are that hold a number of `target`.
 pub(super) fn ranges(target: Target) -> Vec<Range> {
     let of_numbers = |first, last| [(Kind::Singles, first, last), (Kind::Blocks, first, last)];

@@ -30,6 +30,10 @@ impl Timed {
 }
 
 impl Step {
+    pub(super) fn is_end(self) -> bool {
+        matches!(self, Self::Expire(_))
+    }
+
     /// Adds what it does to `target` in `database`.
     pub(super) fn add_changes(
         self,

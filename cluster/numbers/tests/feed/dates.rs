@@ -227,3 +227,34 @@ fn with_no_clock_the_dates_are_passed_over() {
         ["4930123401 rn 1"]
     );
 }
+
+#[test]
+fn the_days_that_databases_write_for_no_end_are_none() {
+    for until in ["0001-01-01", "1900-01-01", "1970-01-01 00:00:00", "31/12/99", "9999-12-31"] {
+        let file = format!("number,rn,effective,until\n4930123401,1,2020-01-01,{until}\n");
+        assert_eq!(course(&file, ""), ["4930123401 rn 1"], "{until}");
+    }
+}
+
+#[test]
+fn an_abbreviation_must_be_one_of_the_given_zone() {
+    let file = |cell| format!("number,rn,effective\n4930123401,1,2027-07-05 10:00 {cell}\n");
+    for (cell, zone) in [("CEST", "Europe/Berlin"), ("CET", "Europe/Berlin"), ("SAST", "+02:00")] {
+        let read = course(&file(cell), &format!("--timezone {zone}"));
+        assert_eq!(read, ["2027-07-05T08:00:00Z 4930123401 rn 1"]);
+    }
+    refused(file("PST"), &format!("{NOW} --timezone UTC"), "is not in the zone that --timezone");
+}
+
+#[test]
+fn a_date_that_may_have_its_year_first_gets_a_warning() {
+    let file = "number,rn,effective\n4930123401,1,27-04-05\n";
+    warned(file, NOW, "--date-format ymd");
+    assert_eq!(course(file, "--date-format dmy"), ["4930123401 rn 1"]);
+    assert_eq!(course(&file.replace('-', "/"), ""), ["4930123401 rn 1"]);
+}
+
+#[test]
+fn a_file_whose_rows_have_all_expired_gets_a_warning() {
+    warned("number,rn,end date\n4930123401,1,2021-05-01\n", NOW, "every row has expired");
+}

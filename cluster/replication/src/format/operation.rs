@@ -134,7 +134,7 @@ pub enum Refusal {
     )]
     TooLargeToUndo(u64),
     #[error(
-        "level {level} cannot be undone, as the history begins after level {horizon}: it is too old, or it or a later change was too large for histrows. Import the right file with --replace, or restore a backup"
+        "level {level} cannot be undone, as the history begins after level {horizon}: it is older than histdays, or it or a later change was too large for histrows. Import the right file with --replace, or restore a backup"
     )]
     TooOldToUndo { level: u64, horizon: u64 },
 }

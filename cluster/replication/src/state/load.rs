@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use enumd_numbers::{
-    Change, Chunk, Database, Impact, MAX_PENDING, Staged, Summary, Target, Timed, Work,
+    Change, Chunk, Database, Impact, MAX_PENDING, Staged, Step, Summary, Target, Timed, Work,
 };
 
 use crate::format::{Finish, Load, Refusal};
@@ -32,7 +32,15 @@ impl Load {
         for port in &self.overlay {
             at_stake.apply(&Change { target: port.target, record: None });
         }
-        self.staged.impact(&at_stake, replace)
+        let now = self.staged.impact(&at_stake, replace);
+        // A misread column harms as much in the rows that are still to come.
+        let coming = self.timed.iter().filter_map(|row| match row.step {
+            Step::Set(record) => Some(Change { target: row.target, record: Some(record) }),
+            Step::Delete | Step::Expire(_) => None,
+        });
+        let later = Staged::of(&Vec::from_iter(coming)).impact(&at_stake, false);
+        let lost_zeros = now.lost_zeros.or(later.lost_zeros);
+        Impact { erased: now.erased + later.erased, lost_zeros, ..now }
     }
 
     /// Notes changes that must outlive the load, unless there are too many to keep. A replacement is only

@@ -2,8 +2,8 @@
 
 use enumd_config::Time;
 use enumd_numbers::{
-    Cause, Change, Database, Due, MAX_PENDING, Moment, Origin, Record, Schedule, Summary, Timed,
-    Transaction, Work,
+    Cause, Change, Database, Due, MAX_PENDING, Moment, Origin, Record, Schedule, Staged, Summary,
+    Timed, Transaction, Work,
 };
 
 use super::State;
@@ -25,12 +25,14 @@ struct Deed {
     cause: Option<Cause>,
     kind: Kind,
     description: String,
+    /// The load that it merges, if it is that.
+    merged: Option<Staged>,
 }
 
 impl Deed {
     fn of(proposal: &Proposal, source: &str, kind: Kind, description: String) -> Self {
         let origin = Origin::new(&proposal.author, source);
-        Self { at_ms: proposal.at_ms, origin, cause: None, kind, description }
+        Self { at_ms: proposal.at_ms, origin, cause: None, kind, description, merged: None }
     }
 }
 
@@ -167,11 +169,9 @@ impl State {
             self.commit(proposal, Kind::TablesOrLoad, description);
         } else {
             let description = format!("{verb} {file}: {}{later}", describe_summary(summary));
-            self.change_numbers(
-                numbers,
-                summary,
-                Deed::of(proposal, file, Kind::TablesOrLoad, description),
-            );
+            let deed = Deed::of(proposal, file, Kind::TablesOrLoad, description);
+            let merged = (!finish.replace && load.overlay.is_empty()).then(|| load.staged.clone());
+            self.change_numbers(numbers, summary, Deed { merged, ..deed });
         }
         Ok(summary)
     }
@@ -194,9 +194,10 @@ impl State {
             }
             None => schedule.renew(&Work::Merge(load.staged.clone()), level),
         }
-        load.timed.iter().for_each(|&row| schedule.remove_equals(row));
-        check_room(&schedule, load.timed.len())?;
-        schedule.add_rows(level, origin, load.timed.iter().copied());
+        let rows = load.timed.iter().copied().filter(|&row| schedule.make_way_for(row));
+        let rows = Vec::from_iter(rows);
+        check_room(&schedule, rows.len())?;
+        schedule.add_rows(level, origin, rows.into_iter());
         Ok(schedule)
     }
 
@@ -262,14 +263,16 @@ impl State {
             };
             let (at_ms, cause) = (now_ms.max(ticket.at_ms), Some(Cause::Scheduled(ticket.level)));
             let description = format!("as level {} scheduled: {what}", ticket.level);
-            self.change_numbers(numbers, summary, Deed { at_ms, origin, cause, kind, description });
+            let merged = if let Work::Merge(staged) = work { Some(staged) } else { None };
+            let deed = Deed { at_ms, origin, cause, kind, description, merged };
+            self.change_numbers(numbers, summary, deed);
         }
         self.trim_past(until_ms);
     }
 
     fn undo(&mut self, proposal: &Proposal, level: u64) -> Result<Summary, Refusal> {
         let reversal = self.reversal(level, self.level)?;
-        let (numbers, summary) = self.carry_out(&Work::Merge(reversal.changes));
+        let (numbers, summary) = self.carry_out(&Work::Merge(reversal.changes.clone()));
         let description = format!(
             "undo level {level}: {}, {} spared",
             describe_summary(summary),
@@ -277,18 +280,25 @@ impl State {
         );
         let deed =
             Deed::of(proposal, &format!("numbers undo {level}"), Kind::TablesOrLoad, description);
-        self.change_numbers(numbers, summary, Deed { cause: Some(Cause::Undoes(level)), ..deed });
+        let (cause, merged) = (Some(Cause::Undoes(level)), Some(reversal.changes));
+        self.change_numbers(numbers, summary, Deed { cause, merged, ..deed });
         Ok(summary)
     }
 
     /// Every change to the numbers goes through here.
     fn change_numbers(&mut self, numbers: Database, summary: Summary, deed: Deed) {
-        let Deed { at_ms, origin, cause, kind, description } = deed;
+        let Deed { at_ms, origin, cause, kind, description, merged } = deed;
         let (author, bounds) = (origin.author.to_string(), self.history_bounds());
         if let Some(past) = &mut self.past {
             let transaction =
                 Transaction { moment: Moment { level: self.level + 1, at_ms }, origin, cause };
-            past.numbers.record(transaction, [&self.numbers, &numbers], summary, bounds);
+            past.numbers.record(
+                transaction,
+                [&self.numbers, &numbers],
+                merged.as_ref(),
+                summary,
+                bounds,
+            );
         }
         self.numbers = numbers;
         self.raise_level(at_ms, author, kind, description);

@@ -52,7 +52,7 @@ pub(super) async fn undo(
     Path(level): Path<u64>,
     Query(UndoParams { dry_run }): Query<UndoParams>,
 ) -> Reply<Json<Undone>> {
-    let Undoing { committed, sample, spared, listed } =
+    let Undoing { committed, sample, spared, listed, pending } =
         admin.histories.undo(&caller, level, dry_run == Some(true)).await?;
     let listed =
         listed.into_iter().map(|(target, level)| Spared { target: target.to_string(), level });
@@ -61,5 +61,6 @@ pub(super) async fn undo(
         sample: sample.into_iter().map(Into::into).collect(),
         spared_rows: spared,
         spared: listed.collect(),
+        pending_rows: pending,
     }))
 }

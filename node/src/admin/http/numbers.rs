@@ -103,12 +103,25 @@ pub(super) async fn delete(
     body: Bytes,
 ) -> Reply<Json<Written>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
-    // Any other body is passed over, but a time in it must not make the deletion early.
-    let in_body = json::<When>(&body).ok().and_then(|when| when.at);
+    let in_body = time_in_deletion(&body)?;
     Ok(written(match one_time(when, in_body)? {
         None => admin.numbers.delete(&caller, target).await?,
         at => admin.numbers.port(&caller, vec![Change { target, record: None }], None, at).await?,
     }))
+}
+
+/// Release 1.0 passed over the body of a deletion, so any body is taken that does not try to give a time.
+/// One that tries and fails must not make the deletion early.
+fn time_in_deletion(body: &Bytes) -> Reply<Option<String>> {
+    let text = String::from_utf8_lossy(body);
+    let mut words = text.split(|c: char| !c.is_alphanumeric());
+    let Some(word) = words.find(|word| word.eq_ignore_ascii_case("at")) else { return Ok(None) };
+    match json::<When>(body) {
+        Ok(when) if word == "at" => Ok(when.at),
+        _ => Err(Failure::invalid(
+            r#"give the time as {"at": "2027-01-05T01:00:00Z"}; nothing changed"#,
+        )),
+    }
 }
 
 /// Makes up to 100,000 changes as one transaction.

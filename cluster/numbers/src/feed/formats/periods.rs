@@ -17,6 +17,12 @@ use crate::feed::values::text;
 
 /// Databases write "no end" as this day, or a later one.
 const NO_END: Date = civil::date(2099, 12, 31);
+/// Or as the first day that their type can hold, which is this one or an earlier.
+const EPOCH: Date = civil::date(1970, 1, 1);
+/// 2099-12-31 with a year of two digits.
+const SHORT_NO_END: Date = civil::date(1999, 12, 31);
+/// Ports are agreed at most this far ahead.
+const LEAD_MS: u64 = 366 * 86_400 * 1000;
 /// No clock on Earth is further behind UTC.
 const WESTMOST_MS: u64 = 12 * 3600 * 1000;
 
@@ -26,6 +32,8 @@ pub(super) struct Periods<'a> {
     pub(super) doubts: Doubts,
     /// The first cell with words in place of a date.
     wordy: Option<String>,
+    /// The first cell that would be near and to come, if its year were first.
+    maybe_year_first: Option<String>,
 }
 
 impl<'a> Periods<'a> {
@@ -35,6 +43,7 @@ impl<'a> Periods<'a> {
             now_ms: options.now_ms.unwrap_or(0),
             doubts: Doubts::default(),
             wordy: None,
+            maybe_year_first: None,
         }
     }
 
@@ -94,6 +103,11 @@ impl<'a> Periods<'a> {
             self.wordy.get_or_insert_with(cell_name);
             return Ok([None; 2]);
         };
+        let if_year_first = written.if_year_first.map(|date| self.moment(date.into(), &written).0);
+        if if_year_first.is_some_and(|at_ms| (self.now_ms..self.now_ms + LEAD_MS).contains(&at_ms))
+        {
+            self.maybe_year_first.get_or_insert_with(cell_name);
+        }
         let mut moments = [None; 2];
         let is_open = written.dates[0] != written.dates[1];
         for (reading, date) in written.dates.into_iter().enumerate() {
@@ -125,31 +139,41 @@ impl<'a> Periods<'a> {
         };
         let zone = match (&written.clock, &self.options.zone) {
             (Clock::Offset(offset), _) => return (ms(offset.to_timestamp(local).ok()), None),
-            (Clock::Zone(zone), _) | (Clock::Unsaid, Some(zone)) => zone,
-            (Clock::Unsaid, None) => {
+            (Clock::Zone(zone), _) | (_, Some(zone)) => zone,
+            (_, None) => {
                 let at_ms = ms(Offset::UTC.to_timestamp(local).ok());
                 return (at_ms, (at_ms + WESTMOST_MS > self.now_ms).then_some(ZoneDoubt::Unsaid));
             }
         };
         let at_ms = ms(zone.first(local).ok());
+        if let Clock::Abbreviation(word) = &written.clock
+            && at_ms + 2 * WESTMOST_MS > self.now_ms
+            && !zone.may_be_called(word, local.year())
+        {
+            return (at_ms, Some(ZoneDoubt::Contradicted));
+        }
         // The second of two such times is up to an hour later.
         let may_come = written.time.is_some() && at_ms + 3_600_000 > self.now_ms;
         (at_ms, may_come.then(|| zone.exactly(local).err().map(ZoneDoubt::Unclear)).flatten())
     }
 
-    pub(super) fn warning(&self) -> Option<String> {
-        self.wordy.as_ref().map(|cell| {
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
+        let wordy = self.wordy.iter().map(|cell| {
             format!(
                 "{cell}, is no date, so its row was read as having none; correct it, pick the rows with --where, \
                  or give --ignore-dates"
             )
-        })
+        });
+        wordy.chain(self.maybe_year_first.iter().map(|cell| {
+            format!("{cell}, was read with the year last; say which order it has with --date-format ymd, dmy or mdy")
+        }))
     }
 }
 
 enum ZoneDoubt {
     Unsaid,
     Unclear(TimeError),
+    Contradicted,
 }
 
 impl ZoneDoubt {
@@ -158,6 +182,10 @@ impl ZoneDoubt {
             Self::Unsaid => format!(
                 "{cell}, may be still to come, and the file does not say in which zone; give it with --timezone, \
                  as in --timezone Europe/Paris"
+            ),
+            Self::Contradicted => format!(
+                "{cell}, is not in the zone that --timezone gives; give the file's own zone, or if it has \
+                 several, write each time with its offset"
             ),
             Self::Unclear(error) => format!("{cell}, is unclear: {error}"),
         }
@@ -169,7 +197,7 @@ fn local_time(date: Date, written: &WrittenDate, field: Field) -> Option<DateTim
     let local = date.to_datetime(written.time.unwrap_or_default());
     match written.time {
         _ if field == Field::Effective => Some(local),
-        _ if date >= NO_END => None,
+        _ if date >= NO_END || date <= EPOCH || date == SHORT_NO_END => None,
         // A last day, or a last second such as 23:59:59, is still in force.
         None => local.tomorrow().ok(),
         Some(time) if is_end_of_hour(time) => local

@@ -250,7 +250,7 @@ impl<'a> Table<'a> {
             self.picker.warnings(&self.layout).map_err(|row| Error::Misread(row.to_string()))?,
         );
         intake.warn(
-            self.dialler.warnings().chain(self.edges.warning()).chain(self.periods.warning()),
+            self.dialler.warnings().chain(self.edges.warning()).chain(self.periods.warnings()),
         );
         intake.date_doubts = std::mem::take(&mut self.periods.doubts);
         intake.warn(self.unused.warnings(&self.layout, self.options, self.count.found));

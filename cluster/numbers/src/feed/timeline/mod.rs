@@ -68,6 +68,12 @@ impl Doubts {
     }
 }
 
+#[derive(Clone, Copy)]
+pub(super) enum Standing {
+    Current,
+    Coming,
+}
+
 /// What came of the dates.
 #[derive(Default)]
 pub(super) struct Outcome {
@@ -76,6 +82,8 @@ pub(super) struct Outcome {
     /// Which of each row's two periods was taken.
     pub(super) reading: usize,
     expired: u64,
+    /// Rows that are in force or to come.
+    live: u64,
     /// The first line whose row ends before it begins, and is not past.
     empty_on: Option<u32>,
 }
@@ -93,7 +101,12 @@ impl Outcome {
                 "the row on line {line} ends before it begins, and was dropped; correct its dates"
             )
         };
-        self.empty_on.map(warn)
+        let all_expired = (self.live == 0 && self.expired > 0).then(|| {
+            "every row has expired, so the file changes nothing; if that is when its numbers stop \
+             being ported, give --delete, and if the dates mean something else, --ignore-dates"
+                .into()
+        });
+        self.empty_on.map(warn).or(all_expired)
     }
 }
 
@@ -138,13 +151,13 @@ impl Timeline {
             .map_err(Error::Spool)
     }
 
-    /// Gives `current` each row that is in force, with its line. Of two for one number, the later counts.
+    /// Gives `take` each row that is in force or to come, with its line. Of two for one number, the later counts.
     pub(super) fn finish(
         self,
         doubts: &Doubts,
         now_ms: u64,
         narrowest_wins: bool,
-        mut current: impl FnMut(Change, u64) -> Result<(), Error>,
+        mut take: impl FnMut(Standing, Change, u64) -> Result<(), Error>,
     ) -> Result<Outcome, Error> {
         let mut outcome = Outcome { reading: doubts.reading().unwrap_or(0), ..Outcome::default() };
         for part in self.spool.parts() {
@@ -169,15 +182,18 @@ impl Timeline {
             rows.sort_by_key(|row| row.periods[outcome.reading].from_ms);
             for DatedRow { entry, line, periods, .. } in rows {
                 let period = periods[outcome.reading];
-                if let Some(target) = kind.target(entry).filter(|_| period.holds(now_ms)) {
-                    current(
-                        Change { target, record: self.palette.record(entry.code) },
-                        line.into(),
-                    )?;
-                } else if period.from_ms > now_ms && period.until_ms <= period.from_ms {
+                let Some(target) = kind.target(entry) else { continue };
+                let change = Change { target, record: self.palette.record(entry.code) };
+                let Period { from_ms, until_ms } = period;
+                if until_ms <= from_ms && from_ms > now_ms {
                     outcome.empty_on = Some(outcome.empty_on.map_or(line, |first| first.min(line)));
-                } else if period.until_ms <= now_ms {
+                } else if until_ms <= now_ms {
                     outcome.expired += 1;
+                } else {
+                    outcome.live += 1;
+                    let standing =
+                        if from_ms > now_ms { Standing::Coming } else { Standing::Current };
+                    take(standing, change, line.into())?;
                 }
             }
         }

@@ -34,6 +34,8 @@ pub(crate) struct WrittenDate {
     pub(crate) shows: Option<Order>,
     /// It has dots, which only those write who put the day first.
     pub(crate) is_dotted: bool,
+    /// What it would be with the year first, where dashes and a year of two digits allow that.
+    pub(crate) if_year_first: Option<Date>,
     pub(crate) time: Option<Time>,
     pub(crate) clock: Clock,
 }
@@ -42,13 +44,16 @@ pub(crate) struct WrittenDate {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Clock {
     Unsaid,
+    /// Such as CST or IST. It means several zones, and so can only confirm one.
+    Abbreviation(String),
     Offset(Offset),
     Zone(Zone),
 }
 
 impl WrittenDate {
     fn plain(date: Date) -> Self {
-        Self { dates: [date; 2], shows: None, is_dotted: false, time: None, clock: Clock::Unsaid }
+        let (shows, is_dotted, if_year_first, time) = Default::default();
+        Self { dates: [date; 2], shows, is_dotted, if_year_first, time, clock: Clock::Unsaid }
     }
 
     fn at(local: DateTime, clock: Clock) -> Self {
@@ -107,8 +112,7 @@ fn in_utc(moment: Timestamp) -> WrittenDate {
 /// Unix seconds or milliseconds, or a spreadsheet's count of days.
 fn by_count(text: &str) -> Option<WrittenDate> {
     const DAYS_TO_1970: f64 = 25_569.0;
-    let count: f64 =
-        text.parse().ok().filter(|_| text.starts_with(|c: char| c.is_ascii_digit()))?;
+    let count: f64 = text.parse().ok().filter(|_| text.starts_with(|c| matches!(c, '1'..='9')))?;
     let moment = |ms: f64| Timestamp::from_millisecond(ms.round() as i64).ok();
     match text.split('.').next()?.len() {
         5 if count > DAYS_TO_1970 => {
@@ -117,6 +121,8 @@ fn by_count(text: &str) -> Option<WrittenDate> {
             let time = Some(local.time()).filter(|_| count.fract() > 0.0);
             Some(WrittenDate { time, ..WrittenDate::plain(local.date()) })
         }
+        // It may as well be a day and an hour.
+        10 if text.starts_with("20") && read(&format!("{text}00"), None).is_some() => None,
         9 | 10 => moment(count * 1e3).map(in_utc),
         12 | 13 => moment(count).map(in_utc),
         _ => None,
@@ -242,7 +248,8 @@ impl<'a> Cursor<'a> {
             return (is_likely && first.len() != 10 && first.len() != 13)
                 .then(|| (WrittenDate::plain(date), time));
         }
-        let is_dotted = self.skip(" -/.").starts_with('.');
+        let marks = self.skip(" -/.");
+        let is_dotted = marks.starts_with('.');
         if let Some(month) = self.month() {
             let last = self.part();
             return plain(if first.len() == 4 {
@@ -260,7 +267,10 @@ impl<'a> Cursor<'a> {
             [Some(date), None] => ([date; 2], Some(Order::Dmy)),
             [None, other] => ([other?; 2], Some(Order::Mdy)),
         };
-        Some((WrittenDate { dates, shows, is_dotted, time: None, clock: Clock::Unsaid }, ""))
+        let if_year_first = date_of_numbers(numbers, Order::Ymd).filter(|_| marks == "-");
+        let written =
+            WrittenDate { dates, shows, is_dotted, if_year_first, ..WrittenDate::plain(dates[0]) };
+        Some((written, ""))
     }
 
     fn time(&mut self) -> Option<Time> {
@@ -285,7 +295,7 @@ impl<'a> Cursor<'a> {
         Time::new(hour, units[0], units[1], nanos).ok()
     }
 
-    /// All the rest. An abbreviation such as CST or IST means several zones, and so says nothing.
+    /// All the rest.
     fn clock(mut self) -> Option<Clock> {
         self.skip(" ");
         let is_utc = self.word_among(&["z", "utc", "gmt"]).is_some();
@@ -305,7 +315,7 @@ impl<'a> Cursor<'a> {
             }
             _ if is_utc => None,
             word if (3..=5).contains(&word.len()) && word.iter().all(u8::is_ascii_uppercase) => {
-                Some(Clock::Unsaid)
+                Some(Clock::Abbreviation(self.0.trim_start().into()))
             }
             _ => self.0.trim_matches(['[', ']']).parse().ok().map(Clock::Zone),
         }
@@ -325,7 +335,7 @@ mod tests {
         };
         let other = if other == date { String::new() } else { format!(" or {other}") };
         let clock = match clock {
-            Clock::Unsaid => String::new(),
+            Clock::Unsaid | Clock::Abbreviation(_) => String::new(),
             Clock::Offset(offset) => format!(" {offset}"),
             Clock::Zone(_) => " zoned".into(),
         };
@@ -412,6 +422,8 @@ mod tests {
             "2027-01-25 soon",
             "7",
             "é1",
+            "2027010502",
+            "050120270200",
         ] {
             assert_eq!(spell(text, ""), "unread", "{text}");
         }

@@ -41,6 +41,8 @@ enum Act {
         timed: Vec<(u64, Target, Step)>,
         at: Option<u64>,
     },
+    /// The dated rows of the last file come again, less the one in this place.
+    Edition(usize),
     CancelTarget(Target),
     /// So many levels back.
     CancelLevel(u64),
@@ -101,12 +103,20 @@ fn act() -> impl Strategy<Value = Act> {
         Just(Step::Delete),
         record().prop_map(Step::Expire)
     ];
+    let period =
+        (minutes(), minutes(), target(), record()).prop_map(|(from, length, target, record)| {
+            vec![
+                (from, target, Step::Set(record)),
+                (from + length + 20, target, Step::Expire(record)),
+            ]
+        });
     // A file has one block at most, so that the reference need not know how blocks cut each other.
     let rows = (vec(change(point()), 0..8), option::of(change(block())));
     let load = (
         rows,
         any::<bool>(),
-        vec((minutes(), target(), step), 0..4),
+        vec(prop_oneof![(minutes(), target(), step).prop_map(|row| vec![row]), period], 0..4)
+            .prop_map(|rows| rows.concat()),
         option::weighted(0.3, minutes()),
     );
     prop_oneof![
@@ -116,6 +126,7 @@ fn act() -> impl Strategy<Value = Act> {
             rows.extend(block);
             Act::Load { rows, replace, timed, at }
         }),
+        2 => (0..6_usize).prop_map(Act::Edition),
         1 => target().prop_map(Act::CancelTarget),
         1 => (0..8_u64).prop_map(Act::CancelLevel),
         6 => (0..6_u64).prop_map(Act::Undo),
@@ -132,6 +143,7 @@ struct Run {
     now_ms: u64,
     began: u64,
     is_bounded: bool,
+    last_timed: Vec<Timed>,
 }
 
 fn snapshot(state: &State) -> Vec<u8> {
@@ -142,8 +154,9 @@ fn snapshot(state: &State) -> Vec<u8> {
 
 impl Run {
     fn new(now_ms: u64) -> Self {
-        let (cards, reference) = Default::default();
-        let mut run = Self { cards, reference, now_ms, began: now_ms, is_bounded: false };
+        let (cards, reference, last_timed) = Default::default();
+        let mut run =
+            Self { cards, reference, now_ms, began: now_ms, is_bounded: false, last_timed };
         run.commit(Operation::RaiseFormat(Format::V2)).unwrap();
         run.reference.commit(now_ms, "");
         run
@@ -214,7 +227,14 @@ impl Run {
                 let (timed, at_ms) =
                     (Vec::from_iter(timed), at.and_then(|minutes| self.written_time(minutes)));
                 self.reference.load(now_ms, &author, (&rows, replace, at_ms), &timed);
+                self.last_timed = timed.clone();
                 self.load(&rows, replace, timed, at_ms);
+            }
+            Act::Edition(left_out) => {
+                let rows = self.last_timed.iter().enumerate().filter(|(nth, _)| *nth != left_out);
+                let timed = Vec::from_iter(rows.map(|(_, row)| *row));
+                self.reference.load(now_ms, &author, (&[], false, None), &timed);
+                self.load(&[], false, timed, None);
             }
             Act::CancelTarget(target) => {
                 let cancelled = self.commit(Operation::Cancel(Cancellation::Target(target)));

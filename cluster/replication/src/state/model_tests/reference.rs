@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use enumd_config::tables::Options;
+use enumd_config::{Block, Digits};
 use enumd_numbers::{Change, Record, Step, Target, Timed};
 
 /// In the order in which they are searched.
@@ -32,6 +33,20 @@ pub(super) fn cells(target: Target) -> impl Iterator<Item = Cell> {
         Target::Prefix(prefix) => (Cell::Prefix, prefix.value()),
     };
     (target.start().value()..=last).map(cell)
+}
+
+fn overlap(one: Target, other: Target) -> bool {
+    cells(one).any(|cell| cells(other).any(|it| it == cell))
+}
+
+/// The block of these neighbouring cells, if there are any.
+fn block(cells: impl Iterator<Item = Cell>) -> Option<Target> {
+    let number = |cell| {
+        let Cell::InBlock(value) = cell else { panic!("only a block can be cut") };
+        Digits::from_value(value).and_then(Digits::number).unwrap()
+    };
+    let numbers = Vec::from_iter(cells.map(number));
+    Some(Target::Block(Block::new(*numbers.first()?, *numbers.last()?).unwrap()))
 }
 
 type Rows = BTreeMap<Cell, Record>;
@@ -89,7 +104,9 @@ impl Reference {
     /// `given_at` is the level that asked for them.
     fn apply(&mut self, steps: &[(Target, Step)], given_at: u64) {
         let before = self.rows.clone();
-        for &(target, step) in steps {
+        let (ends, others): (Vec<_>, _) =
+            steps.iter().partition(|it| matches!(it.1, Step::Expire(_)));
+        for &(target, step) in [ends, others].concat() {
             for cell in cells(target) {
                 match step {
                     Step::Set(record) => _ = self.rows.insert(cell, record),
@@ -98,12 +115,66 @@ impl Reference {
                 }
             }
             if let Step::Set(record) = step {
-                let earlier = self.waiting.iter_mut().filter(|it| it.level < given_at);
-                earlier
-                    .for_each(|it| it.steps.retain(|step| *step != (target, Step::Expire(record))));
+                self.renew(target, record, given_at);
             }
         }
         self.drop_empty();
+    }
+
+    /// Takes `target` out of the earlier ends of this record, but for those of a period that is to come.
+    fn renew(&mut self, target: Target, record: Record, given_at: u64) {
+        let all = self.waiting.clone();
+        for waiting in self.waiting.iter_mut().filter(|it| it.level < given_at) {
+            let before =
+                all.iter().filter(|it| it.at_ms < waiting.at_ms && it.level <= waiting.level);
+            let is_to_begin = |ending| {
+                let mut steps = before.clone().flat_map(|it| &it.steps);
+                steps.any(|&(other, step)| step == Step::Set(record) && overlap(other, ending))
+            };
+            let (mut kept, mut added) = (Vec::new(), Vec::new());
+            for (ending, step) in std::mem::take(&mut waiting.steps) {
+                if step == Step::Expire(record) && overlap(ending, target) && !is_to_begin(ending) {
+                    let (first, last) = (cells(target).min(), cells(target).max());
+                    kept.extend(
+                        block(cells(ending).filter(|it| Some(*it) < first)).map(|it| (it, step)),
+                    );
+                    added.extend(
+                        block(cells(ending).filter(|it| Some(*it) > last)).map(|it| (it, step)),
+                    );
+                } else {
+                    kept.push((ending, step));
+                }
+            }
+            waiting.steps = [kept, added].concat();
+        }
+    }
+
+    /// Whether a file's row is to be scheduled.
+    fn make_way_for(&mut self, Timed { at_ms, target, step }: Timed) -> bool {
+        self.waiting.sort_by_key(|it| it.at_ms);
+        let same_time = self.waiting.iter_mut().filter(|it| it.at_ms == at_ms);
+        if let Step::Expire(_) = step {
+            same_time.for_each(|it| it.steps.retain(|other| *other != (target, step)));
+            return true;
+        }
+        let last_word = same_time.rev().find_map(|it| match it.file {
+            Some(_) => Some(None),
+            None => it.steps.iter().rfind(|(other, _)| overlap(*other, target)).map(Some),
+        });
+        if last_word != Some(Some(&(target, step))) {
+            return true;
+        }
+        if let Step::Set(record) = step {
+            for later in self.waiting.iter_mut().filter(|it| it.at_ms > at_ms) {
+                if let Some(end) =
+                    later.steps.iter().position(|it| *it == (target, Step::Expire(record)))
+                {
+                    later.steps.remove(end);
+                    break;
+                }
+            }
+        }
+        false
     }
 
     fn drop_empty(&mut self) {
@@ -162,13 +233,9 @@ impl Reference {
             self.rows.retain(|_, _| !replace);
             self.apply(&steps, u64::MAX);
         }
-        for row in timed {
-            let same_time =
-                self.waiting.iter_mut().filter(|it| it.at_ms == row.at_ms && it.file.is_none());
-            same_time.for_each(|it| it.steps.retain(|step| *step != (row.target, row.step)));
-        }
+        let timed = Vec::from_iter(timed.iter().copied().filter(|&row| self.make_way_for(row)));
         self.drop_empty();
-        self.schedule(now_ms, author, timed.iter().copied());
+        self.schedule(now_ms, author, timed.into_iter());
     }
 
     pub(super) fn cancel_target(&mut self, now_ms: u64, target: Target) -> u64 {
