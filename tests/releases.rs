@@ -103,6 +103,8 @@ fn upgrade(rig: &mut Rig, acknowledged: &AtomicU64) {
         "numbers import dated.csv",
         later,
         "numbers history 12025550101",
+        "cmd ent-enum-prof:prn=ims:uri='sip:+{dn}@ims.example'",
+        "cmd ent-enum-suffix:domain=1.carrier.example",
     ] {
         rig.line(needs_format_2).fails(1, "enumd upgrade --finish");
     }
@@ -292,10 +294,19 @@ fn both_releases_give_the_same_bytes_for_queries_sound_or_spoiled() {
             replies(rig.dns(1), &packets)
         });
         for (nth, packet) in packets.iter().enumerate() {
-            assert_eq!(old.get(&nth), new.get(&nth), "{dialect}: {packet:?}");
+            let is_corrected = dialect == "standard" && was_wrong_for_resolvers(packet);
+            assert_eq!(old.get(&nth) != new.get(&nth), is_corrected, "{dialect}: {packet:?}");
         }
         assert!(new.len() > packets.len() / 2);
     }
+}
+
+/// Release 1.0 dropped the DO bit, and gave the NS and the CNAME of a number that has NAPTR records.
+fn was_wrong_for_resolvers(packet: &[u8]) -> bool {
+    let Ok(query) = Message::from_vec(packet) else { return false };
+    let asks = |kind| packet[12..].starts_with(&dns::query("12025550101", kind)[12..]);
+    let has_do = query.edns.is_some_and(|edns| edns.flags().dnssec_ok);
+    has_do || asks(RecordType::NS) || asks(RecordType::CNAME)
 }
 
 /// The reply to each packet that gets one. A sound query follows each, so that silence takes no time.

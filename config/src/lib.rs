@@ -5,6 +5,7 @@
 pub mod commands;
 mod entity;
 mod names;
+pub mod naptr;
 mod number;
 pub mod secret;
 pub mod settings;

@@ -90,7 +90,7 @@ name!(
         let label = |label: &str| {
             (1..=63).contains(&label.len()) && label.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-')
         };
-        (name.len() <= 64 && name.split('.').all(label)).then_some(name)
+        (name.len() <= Domain::MAX_BYTES && name.split('.').all(label)).then_some(name)
     }
 );
 
@@ -111,6 +111,10 @@ fn port_of(text: &str) -> Option<u16> {
         ip.parse().is_ok_and(|ip: Ipv6Addr| ip.is_unicast_link_local()) && !interface.is_empty()
     });
     port.parse().ok().filter(|_| named || link_local || text.parse::<SocketAddr>().is_ok())
+}
+
+impl Domain {
+    pub const MAX_BYTES: usize = 64;
 }
 
 impl ProfileName {

@@ -259,7 +259,7 @@ fn commands_for_hardware_are_skipped_with_a_notice() {
             .starts_with("Notice: ent-serial-num is skipped")
     );
     assert!(system.ok("netstat -a").contains("use `ss -uan`"));
-    assert!(system.ok("help ent-enum-suffix").ends_with("ent-enum-suffix:domain=DOMAIN"));
+    assert!(system.ok("help ent-enum-suffix").ends_with("ent-enum-suffix:domain=DOMAIN[:cc=CC]"));
     assert_eq!(system.tables, Tables::default());
 }
 
@@ -273,7 +273,9 @@ fn a_dump_replays_to_the_same_tables() {
          ent-enum-suffix:domain=e164enum.net\ndlt-enum-suffix:domain=e164.arpa\nchg-thm-alm:thermallvl1=60
          ent-card:loc=1105\ninh-card:loc=1105\nchg-ip-lnk:loc=1105:port=b:ipaddr=127.0.0.5
          ent-ip-host:host=card.example:ipaddr=127.000.000.005\nent-ip-conn:cname=c1:lhost=card.example:lport=53
-         ent-ip-conn:cname=c2:loc=1105:lhost='::1':lport=5300:open=yes"
+         ent-ip-conn:cname=c2:loc=1105:lhost='::1':lport=5300:open=yes
+         ent-enum-suffix:domain=e164.arpa:cc=44\nent-enum-suffix:domain=2.i.1.example\nchg-enumopts:notfound=none
+         chg-enum-prof:prn=tel:preference=7:service=E2U+PSTN\nchg-enum-profsel:entityid=010:prn10=tel"
     ));
     assert_eq!(System::with(&system.run("rtrv-tables:cards=yes").unwrap()).tables, system.tables);
     assert_eq!(
@@ -288,7 +290,7 @@ fn a_dump_replays_to_the_same_tables() {
 /// Commands with their own parameters, and values that are often right.
 fn plausible_command() -> impl Strategy<Value = String> {
     let value = prop_oneof![
-        4 => prop::sample::select(&["tel", "ns1", "default", "none", "yes", "ns", "naptr", "sip", "1101", "12300", "12399", "53", "10.1.*.*", "127.0.0.1", "a"][..]).prop_map(String::from),
+        4 => prop::sample::select(&["tel", "ns1", "default", "none", "yes", "ns", "naptr", "sip", "1101", "12300", "12399", "53", "10.1.*.*", "127.0.0.1", "a", "44", "E2U+Sip", "'sip:{dn}#;X'", r#""!'(.)!tel:\1!""#][..]).prop_map(String::from),
         1 => "\\PC{0,20}",
     ];
     (0..COMMANDS.len(), prop::collection::vec((any::<prop::sample::Index>(), value), 0..4))

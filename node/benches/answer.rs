@@ -19,14 +19,22 @@ const TABLES: &str = "
     ent-enum-acl:ipaddr=127.0.0.1
     ent-enum-prof:prn=tel:sparm=pstntel
     ent-enum-prof:prn=sip:sparm=pstnsip:rrdomain=sip.carrier.example
-    ent-enum-profsel:entityid=12025550191:prn3=sip:prn4=tel";
+    ent-enum-profsel:entityid=12025550191:prn3=sip:prn4=tel
+    ent-enum-profsel:entityid=12025550192:prn3=sip
+    ent-enum-prof:prn=own:uri='sip:+{dn};npdi<;rn=+{rn}>@sip.carrier.example;user=phone':service='E2U+pstn:sip'
+    ent-enum-profsel:entityid=12025550193:prn3=own";
 
 /// The database is small: the index has a benchmark of its own.
 fn view() -> View {
     let script = Script::parse(TABLES).unwrap();
     let tables = script.run(&Tables::default(), &Liveness::default()).unwrap().tables;
     let mut numbers = Database::default();
-    for (number, rn) in [("12025550101", "12025550190"), ("12025550102", "12025550191")] {
+    for (number, rn) in [
+        ("12025550101", "12025550190"),
+        ("12025550102", "12025550191"),
+        ("12025550104", "12025550192"),
+        ("12025550105", "12025550193"),
+    ] {
         let entity = Some(Entity { kind: EntityKind::Rn, id: rn.parse().unwrap() });
         let target = Target::Number(number.parse().unwrap());
         numbers.apply(&Change { target, record: Some(Record { entity, label_set: None }) });
@@ -53,6 +61,8 @@ fn answer(criterion: &mut Criterion) {
         ("unported", query("12025550103", false), 1),
         ("EDNS with a cookie", query("12025550101", true), 1),
         ("two NAPTR records", query("12025550102", false), 2),
+        ("a fixed form", query("12025550104", false), 1),
+        ("the same from a template", query("12025550105", false), 1),
     ] {
         let reply = view.answer(source, &packet, Transport::Udp, &mut out).unwrap();
         assert_eq!(Message::from_vec(reply).unwrap().answers.len(), records);

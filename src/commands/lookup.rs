@@ -1,9 +1,8 @@
 //! `enumd lookup`: the URIs of a number, as a switch would find them.
 
-use std::collections::BTreeSet;
-
 use enumd_client::{
-    Branch, BranchLabel, Contact, E164, Found, Lookup, Service, SkipReason, Suffix, TelParams,
+    Branch, BranchLabel, Contact, E164, Found, Lookup, Service, SkipReason, Suffix, TelParams, Uri,
+    UriError,
 };
 use serde_json::{Value, json};
 
@@ -51,11 +50,12 @@ pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
     let found = args.servers.ask(async |resolver| lookup.find(resolver, &number).await)?;
 
     for record in found.skipped.iter().filter(|record| record.reason != SkipReason::Service) {
-        let (order, preference) = (record.order, record.preference);
-        output::note(format_args!(
-            "skipped the record {order} {preference} \"{}\": {}",
-            record.service, record.reason
-        ));
+        output::note(format_args!("{record}"));
+    }
+    for Contact { uri, .. } in &found.contacts {
+        if let Some(error) = uri.parse::<Uri>().err().filter(|error| *error != UriError::Scheme) {
+            output::note(format_args!("a switch may refuse {uri}: {error}"));
+        }
     }
     if args.json {
         let contacts: Vec<_> = found.contacts.iter().map(contact_json).collect();
@@ -84,16 +84,13 @@ fn contact_json(contact: &Contact) -> Value {
     })
 }
 
-fn why_empty(Found { name, skipped, .. }: &Found) -> String {
-    let unwanted = skipped.iter().filter(|record| record.reason == SkipReason::Service);
-    let offered: BTreeSet<_> = unwanted
-        .filter_map(|record| record.service.to_lowercase().strip_prefix("e2u").map(String::from))
-        .collect();
+fn why_empty(found: &Found) -> String {
+    let (Found { name, skipped, .. }, offered) = (found, found.other_services());
     if skipped.is_empty() {
         format!("{name} has no NAPTR records")
     } else if offered.is_empty() {
         format!("no record at {name} is usable")
     } else {
-        format!("{name} offers other services, so try --service {}", String::from_iter(offered))
+        format!("{name} offers other services, so try --service {}", offered.concat())
     }
 }

@@ -32,6 +32,7 @@ pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
         .enforce_user_phone(args.enforce_user_phone)
         .enforce_global_only_lookups(args.enforce_global_only_lookups)
         .suffix(args.suffix);
-    let outcome = args.servers.ask(async |resolver| router.route(resolver, &uri).await)?;
-    output::print(format_args!("{outcome}\n"))
+    let decision = args.servers.ask(async |resolver| router.decide(resolver, &uri).await)?;
+    decision.remarks.iter().for_each(|remark| output::note(format_args!("{remark}")));
+    output::print(format_args!("{}\n", decision.outcome))
 }

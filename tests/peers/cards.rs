@@ -4,6 +4,7 @@ use std::process::Command;
 
 use enumd_chaos::{Process, wait_for};
 
+use crate::dig::name_of;
 use crate::kamailio::Kamailio;
 use crate::namespace;
 use crate::support::{Rig, WAIT_TIMEOUT};
@@ -49,12 +50,7 @@ fn dig_gets_each_route_from_each_card_by_udp_and_tcp() {
     let cluster = three_cards();
     for (card, transport) in [(1, "+notcp"), (2, "+noedns"), (3, "+tcp")] {
         for ((number, sip), tel) in NUMBERS.iter().zip(SIP).zip(TEL) {
-            let name: String = number[1..]
-                .chars()
-                .rev()
-                .flat_map(|digit| [digit, '.'])
-                .chain("e164.arpa".chars())
-                .collect();
+            let name = name_of(&number[1..]);
             let mut dig = Command::new("dig");
             dig.arg(format!("@{}", cluster.ip(card))).args([
                 "-p",

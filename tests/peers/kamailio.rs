@@ -48,6 +48,12 @@ request_route {{
         Self { address, _daemon: daemon }
     }
 
+    /// The code of the first reply to a call.
+    pub(crate) fn status(&self, number: &str) -> String {
+        let reply = invite(self.address, number, WAIT_TIMEOUT).expect("Kamailio did not reply");
+        reply.split(' ').nth(1).unwrap().into()
+    }
+
     /// The contacts for a call from and to `number`, best first and written as `enumd lookup`
     /// writes them: `URI q=0.99`. A number that is not found has none.
     pub(crate) fn contacts(&self, number: &str) -> Vec<String> {

@@ -9,19 +9,24 @@ const DNS: &str = "127.0.0.1:53";
 const RANKED: &str = "+12025550101";
 const BRITISH: &str = "+447700900123";
 
-/// Serves `numbers.zone` on `address`, and returns once it answers.
-pub(crate) fn knot(address: &str) -> Daemon {
+/// Serves one zone file as each of `domains`. It does not wait for Knot to answer.
+pub(crate) fn serving(address: &str, domains: &[&str], zone: &str) -> Daemon {
     let listen = address.replace(':', "@");
+    let domains = String::from_iter(domains.iter().map(|it| format!("  - domain: {it}\n")));
     let config = format!(
         "server:\n  listen: {listen}\n  rundir: {{folder}}\n\
          database:\n  storage: {{folder}}\n\
          template:\n  - id: default\n    file: {{folder}}/zone\n    zonefile-sync: -1\n\
-         zone:\n  - domain: e164.arpa\n  - domain: e164.example\n"
+         zone:\n{domains}"
     );
+    Daemon::start(&["knotd", "-c", "{folder}/conf"], &[("conf", &config), ("zone", zone)])
+}
+
+/// Serves `numbers.zone` on `address`, and returns once it answers.
+pub(crate) fn knot(address: &str) -> Daemon {
     let zone = include_str!("numbers.zone").to_string() + &country_branches();
-    let files = [("conf", config.as_str()), ("zone", zone.as_str())];
     let serves = |suffix| !lookup(address, RANKED, &format!("--suffix {suffix}")).is_empty();
-    Daemon::start(&["knotd", "-c", "{folder}/conf"], &files)
+    serving(address, &["e164.arpa", "e164.example"], &zone)
         .when(|_| serves("e164.arpa") && serves("e164.example"))
 }
 

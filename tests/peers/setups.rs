@@ -1,33 +1,72 @@
-//! The set-ups in `docs/clients.md` work as printed, with Knot in the place of each card.
+//! The manual's set-ups for switches and proxies work as printed.
+
+use std::net::UdpSocket;
 
 use crate::daemon::Daemon;
 use crate::kamailio::Kamailio;
 use crate::knot::{knot, lookup};
+use crate::manual::{balancer, printed};
 use crate::namespace::isolated;
+use crate::resolver::{Make, world};
+use crate::support::{Rig, WAIT_TIMEOUT, dns, until};
 
 const NUMBER: &str = "+12025550101";
 
-/// The manual's code block that starts with `first_line`, with its cards moved to loopback.
-fn printed(first_line: &str) -> String {
-    let manual = include_str!("../../docs/clients.md");
-    let block = &manual[manual.find(first_line).expect("the manual has this block")..];
-    block.split("```").next().unwrap().replace("192.0.2.", "127.0.0.")
-}
-
+/// Knot stands in the place of each.
 fn cards() -> Vec<Daemon> {
-    [11, 12, 13].map(|host| knot(&format!("127.0.0.{host}:5300"))).into()
+    [11, 12, 13].map(|host| knot(&format!("127.0.1.{host}:5300"))).into()
 }
 
 #[test]
-#[ignore = "needs knotd, kamailio and unshare"]
-fn kamailio_calls_through_the_balancer_while_cards_go() {
+#[ignore = "needs kamailio, unbound, named, knotd and unshare"]
+fn kamailio_relays_by_an_ims_template_and_tells_an_unknown_number_from_cards_that_are_down() {
     isolated(|| {
-        let mut cards = cards();
-        let line = printed("enumd balance --listen 127.0.0.1:53 ");
-        let mut command: Vec<_> = line.split_whitespace().filter(|&word| word != "\\").collect();
-        command[0] = env!("CARGO_BIN_EXE_enumd");
-        let _balancer = Daemon::start(&command, &[]).when(|it| it.log().contains("balancing on"));
-        let kamailio = Kamailio::with_script(&printed("# kamailio.cfg"));
+        let (_world, rig, _balancer) = (world(), Rig::of(1), balancer());
+        rig.cmd(1, &printed("answers", "# An IMS core"));
+        rig.cmd(1, &printed("resolvers", "chg-enumopts:dialect=standard"));
+        rig.cmd(1, "ent-ip-conn:cname=c:loc=1101:lhost=127.0.1.12:lport=5300:open=yes");
+        rig.port(1, NUMBER, "12025550190");
+        let comes_to_give = |words| {
+            until(words, || dns::route("127.0.0.2:53".parse().unwrap(), "1").contains(words))
+        };
+        for make in Make::BOTH {
+            comes_to_give("tel:");
+            let _resolver = make.as_printed(|config| config);
+            let kamailio = Kamailio::with_script(&printed("resolvers", "# kamailio.cfg"));
+            let (core, mut request) = (UdpSocket::bind("127.0.0.20:5060").unwrap(), [0; 2048]);
+            core.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
+            assert_eq!(kamailio.status(NUMBER), "100");
+            core.recv(&mut request).unwrap();
+            let relayed =
+                "INVITE sip:+12025550101@ims.mnc001.mcc001.3gppnetwork.org;user=phone SIP";
+            assert!(
+                request.starts_with(relayed.as_bytes()),
+                "{}",
+                String::from_utf8_lossy(&request)
+            );
+            assert_eq!(["+12025550102", "alice"].map(|it| kamailio.status(it)), ["404"; 2]);
+
+            rig.cmd(1, "inh-card:loc=1101:force=yes");
+            comes_to_give("SERVFAIL");
+            assert_eq!(kamailio.status(NUMBER), "503", "{make:?}");
+            rig.cmd(1, "alw-card:loc=1101");
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs knotd, kamailio, unbound and unshare"]
+fn kamailio_redirects_through_the_balancer_while_cards_go() {
+    isolated(|| {
+        let (mut cards, _balancer) = (cards(), balancer());
+        let _resolver = Make::Unbound.as_printed(|config| config + "server:\n cache-max-ttl: 0\n");
+        let script = printed("resolvers", "# kamailio.cfg")
+            .replace("\"+sip+pstn:sip\"", "\"+sip+pstn:sip+pstn:tel\"")
+            .replace(
+                "if (!t_relay()) sl_reply_error();",
+                r#"sl_send_reply("302", "Moved Temporarily");"#,
+            );
+        let kamailio = Kamailio::with_script(&script);
         while !cards.is_empty() {
             for _ in 0..10 {
                 let contacts = kamailio.contacts(NUMBER);
@@ -35,7 +74,7 @@ fn kamailio_calls_through_the_balancer_while_cards_go() {
             }
             cards.remove(0);
         }
-        assert_eq!(kamailio.contacts(NUMBER), [""; 0]);
+        assert_eq!(kamailio.status("+447700900123"), "503");
     });
 }
 
@@ -44,10 +83,10 @@ fn kamailio_calls_through_the_balancer_while_cards_go() {
 fn dnsdist_serves_from_the_cards_that_are_up() {
     isolated(|| {
         let mut cards = cards();
-        let expected = lookup("127.0.0.11:5300", NUMBER, "");
+        let expected = lookup("127.0.1.11:5300", NUMBER, "");
         let command = ["dnsdist", "--supervised", "--disable-syslog", "-C", "{folder}/conf"];
         let marked = |dnsdist: &Daemon, state| dnsdist.log().matches(state).count();
-        let dnsdist = Daemon::start(&command, &[("conf", &printed("-- dnsdist.conf"))])
+        let dnsdist = Daemon::start(&command, &[("conf", &printed("clients", "-- dnsdist.conf"))])
             .when(|dnsdist| marked(dnsdist, "as 'up'") == 3);
         assert_eq!(lookup("127.0.0.1:53", NUMBER, ""), expected);
         cards.truncate(1);

@@ -1,5 +1,6 @@
 //! The binary from end to end: real card processes, on loopback addresses of each test's own.
 
+mod answers;
 mod backup;
 mod cards;
 mod commands;

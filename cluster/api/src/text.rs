@@ -46,6 +46,7 @@ impl Display for Explanation {
         writeln!(f, "Database   {database} (level {})", self.level)?;
         match &self.selection {
             Some(Selected { table, row }) => writeln!(f, "Selection  {table} row {row}")?,
+            None if self.profiles.is_empty() => writeln!(f, "Selection  none")?,
             None => writeln!(f, "Selection  none, so the default profile decides")?,
         }
         let profiles = if self.profiles.is_empty() { "none" } else { &self.profiles.join(", ") };

@@ -39,7 +39,7 @@ pub use lookup::{
     SettingError, SkipReason, Skipped, Suffix, TelParams,
 };
 pub use resolver::Resolver;
-pub use router::{Class, Outcome, Router};
+pub use router::{Class, Decision, Outcome, Remark, Router};
 pub use uri::{Host, SipUri, TelUri, Uri, UriError};
 
 /// Makes a property test draw the same cases at each run.

@@ -1,8 +1,6 @@
 //! Queries and replies as a forwarder sees them: raw bytes, of which it reads only the outline.
 
-use enumd_net::dns::{
-    self, CLASS_IN, HEADER_BYTES, Header, Question, Record, TYPE_NAPTR, TYPE_OPT, flag,
-};
+use enumd_net::dns::{self, CLASS_IN, HEADER_BYTES, Header, Question, Record, TYPE_NAPTR, flag};
 use hickory_proto::op::{self, Edns, Message, OpCode, ResponseCode};
 use hickory_proto::rr::{Name, RecordType};
 use hickory_proto::serialize::binary::BinDecodable;
@@ -71,27 +69,33 @@ impl Query {
 
     /// The reply that tells the asker that no card could answer.
     pub(crate) fn servfail(&self) -> Vec<u8> {
-        let mut reply = error_reply(&self.header, ResponseCode::ServFail);
-        reply.add_queries(op::Query::from_bytes(&self.bytes[HEADER_BYTES..]));
-        let mut records = records(&self.bytes, &self.question).take(self.header.records());
-        if records.any(|(_, record)| record.kind == TYPE_OPT) {
-            reply.set_edns(our_edns());
-        }
-        encode(&reply)
+        own_reply(&self.bytes, &self.header, ResponseCode::ServFail)
     }
 }
 
 /// The reply to a message that [`Query::read`] turned down. A reply or a scrap of a header gets
 /// none, so that two servers cannot keep each other busy.
-pub(crate) fn formerr(message: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn rejection(message: &[u8]) -> Option<Vec<u8>> {
     let header = Header::read(message).filter(|header| !header.has(flag::RESPONSE))?;
-    Some(encode(&error_reply(&header, ResponseCode::FormErr)))
+    let code = if header.has(flag::OPCODE) { ResponseCode::NotImp } else { ResponseCode::FormErr };
+    Some(own_reply(message, &header, code))
 }
 
-fn error_reply(query: &Header, code: ResponseCode) -> Message {
-    let mut reply = Message::error_msg(query.id, OpCode::from_u8(query.opcode()), code);
-    reply.metadata.recursion_desired = query.has(flag::RECURSION_DESIRED);
-    reply
+/// A reply with no records, as RFC 8906 wants it.
+fn own_reply(query: &[u8], header: &Header, code: ResponseCode) -> Vec<u8> {
+    let edns = dns::edns_of(query, header);
+    let is_later_edns = edns.is_some_and(|edns| edns.version > 0) && code != ResponseCode::NotImp;
+    let code = if is_later_edns { ResponseCode::BADVERS } else { code };
+    let mut reply = Message::error_msg(header.id, OpCode::from_u8(header.opcode()), code);
+    reply.metadata.recursion_desired =
+        header.has(flag::RECURSION_DESIRED) && !header.has(flag::OPCODE);
+    if Question::read(query, header).is_some() {
+        reply.add_queries(op::Query::from_bytes(&query[HEADER_BYTES..]));
+    }
+    if let Some(theirs) = edns {
+        reply.edns.insert(our_edns()).set_dnssec_ok(theirs.dnssec_ok);
+    }
+    encode(&reply)
 }
 
 /// A message that is a reply with one question and, unless it is truncated, whole records.
@@ -209,9 +213,25 @@ mod tests {
     }
 
     #[test]
+    fn its_own_replies_keep_opt_and_do_and_know_no_other_opcode_or_version() {
+        let rejected = |opcode: u8, version: u8| {
+            let header = [0, 7, opcode << 3 | 1, 0, 0, 0, 0, 0, 0, 0, 0, 1];
+            let opt = [0, 0, 41, 2, 0, 0, version, 0x80, 0, 0, 0];
+            let reply =
+                Message::from_vec(&rejection(&[&header[..], &opt].concat()).unwrap()).unwrap();
+            assert!(reply.edns.is_some_and(|edns| edns.flags().dnssec_ok && edns.version() == 0));
+            (u16::from(reply.metadata.response_code), reply.metadata.recursion_desired)
+        };
+        assert_eq!(
+            [rejected(0, 0), rejected(15, 0), rejected(0, 1)],
+            [(1, true), (4, false), (16, true)]
+        );
+    }
+
+    #[test]
     fn a_reply_is_never_answered() {
         let reply = query().servfail();
-        assert!(Query::read(&reply).is_none() && formerr(&reply).is_none());
+        assert!(Query::read(&reply).is_none() && rejection(&reply).is_none());
     }
 
     proptest! {

@@ -2,6 +2,7 @@
 //! and its reply. hickory-proto reads everything else.
 
 use std::io;
+use std::ops::RangeInclusive;
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
@@ -12,9 +13,12 @@ pub const TYPE_CNAME: u16 = 5;
 pub const TYPE_SOA: u16 = 6;
 pub const TYPE_NAPTR: u16 = 35;
 pub const TYPE_OPT: u16 = 41;
+/// TKEY, TSIG, the two zone transfers and the two mailbox types: they ask for no record of a name.
+pub const META_TYPES: RangeInclusive<u16> = 249..=254;
+pub const TYPE_ANY: u16 = 255;
 /// What we tell others that we take by UDP: the size that avoids fragments on any path.
 pub const UDP_PAYLOAD_BYTES: u16 = 1232;
-const MAX_NAME_BYTES: usize = 255;
+pub const MAX_NAME_BYTES: usize = 255;
 
 /// The parts of a header's second word.
 pub mod flag {
@@ -89,6 +93,14 @@ impl Question {
     }
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Edns {
+    pub payload: u16,
+    pub version: u8,
+    /// The DO bit, which a reply copies (RFC 3225).
+    pub dnssec_ok: bool,
+}
+
 #[derive(Clone, Copy)]
 pub struct Record<'a> {
     pub owner: &'a [u8],
@@ -111,6 +123,28 @@ impl<'a> Record<'a> {
         let ttl = [fixed[4], fixed[5], fixed[6], fixed[7]];
         Some(Self { owner, kind: word(fixed, 0)?, class: word(fixed, 2)?, ttl, data, end })
     }
+
+    /// What it says, if it is an OPT record.
+    #[inline]
+    pub fn edns(&self) -> Option<Edns> {
+        let [_, version, flags, _] = self.ttl;
+        let dnssec_ok = flags & 0x80 != 0;
+        (self.kind == TYPE_OPT).then_some(Edns { payload: self.class, version, dnssec_ok })
+    }
+}
+
+/// What the message's OPT record says, if it has one that can be reached.
+pub fn edns_of(message: &[u8], header: &Header) -> Option<Edns> {
+    let after_question = |at, _| Some(name_end(message, at)? + 4);
+    let mut at = (0..header.questions).try_fold(HEADER_BYTES, after_question)?;
+    for _ in 0..header.records() {
+        let record = Record::read(message, at)?;
+        if record.kind == TYPE_OPT {
+            return record.edns();
+        }
+        at = record.end;
+    }
+    None
 }
 
 #[inline]

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::io::{self, Read, Write};
 
-use enumd_config::{Digits, Number};
+use enumd_config::{Block, Digits, Number};
 
 use crate::format::{self, invalid};
 use crate::index::{ABREAST, Audit, Cover, Deletions, Entry, Index, Kind, Tally, cover, mix};
@@ -186,6 +186,21 @@ impl Database {
                     .filter_map(move |entry| self.row(kind, entry))
             })
         })
+    }
+
+    /// Whether a row begins with `digits` and is longer, by up to `most` digits in all.
+    pub fn has_longer_rows(&self, digits: Digits, most: usize) -> bool {
+        let lengths = digits.count() + 1..=most;
+        let holds = |kind, block: Block| {
+            self.index(kind).overlaps(block.start().bits(), block.end().bits())
+        };
+        let mut blocks = digits.blocks().filter(|block| lengths.contains(&block.start().digits()));
+        let (first, last) = cover::range(digits);
+        let prefixes = self.index(Kind::Prefixes).entries_from(first);
+        let is_longer = |entry| matches!(Kind::Prefixes.target(entry), Some(Target::Prefix(it)) if lengths.contains(&it.count()));
+        blocks.any(|block| holds(Kind::Singles, block) || holds(Kind::Blocks, block))
+            || !lengths.is_empty()
+                && prefixes.take_while(|entry| entry.start <= last).any(is_longer)
     }
 
     /// Single numbers, blocks and prefixes together.

@@ -1,9 +1,11 @@
 //! The commands that say who may ask, and under which suffixes.
 
+use std::fmt::Display;
+
 use super::arguments::room;
-use super::{Arguments, Fault, Listing, Result, Transaction};
-use crate::Domain;
-use crate::tables::{AclEntry, MAX_ACL_ENTRIES, MAX_SUFFIXES, Tables};
+use super::{Arguments, Fault, Listing, Result, Transaction, options};
+use crate::tables::{AclEntry, MAX_ACL_ENTRIES, MAX_SUFFIXES, Suffix, Tables};
+use crate::{Domain, Number};
 
 /// The entry that a command names, with the parameter that named it.
 fn entry(arguments: &Arguments) -> Result<(&'static str, AclEntry)> {
@@ -62,27 +64,37 @@ pub(super) fn retrieve_clients(tables: &Tables, arguments: &Arguments) -> Result
 pub(super) fn enter_suffix(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let suffixes = &mut transaction.tables.suffixes;
     let suffix: Domain = arguments.need("domain")?;
-    if let [b'0'..=b'9' | b'i'] | [b'0'..=b'9' | b'i', b'.', ..] = suffix.as_str().as_bytes() {
-        let reason = "its first label would be read as part of a number; enter the domain above it";
+    let country = arguments.read("cc", options::read_country)?.flatten();
+    let (digits, branches): (Vec<u8>, _) = suffix.number_labels().partition(u8::is_ascii_digit);
+    if digits.len() + country.map_or(0, |code| code.count()) > Number::MAX_DIGITS
+        || branches.len() > 1
+    {
+        let reason =
+            "its first labels are part of each number, which has at most 15 digits and one label i";
         return Err(arguments.fault("domain", reason));
     }
     if suffixes.contains_key(&suffix) {
         return Err(arguments.fault("domain", "this suffix is served already"));
     }
     room("the suffix table", suffixes.len(), MAX_SUFFIXES)?;
-    suffixes.insert(suffix, ());
+    suffixes.insert(suffix, Suffix { country });
     Ok(())
 }
 
 pub(super) fn delete_suffix(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let removed = transaction.tables.suffixes.remove(&arguments.need::<Domain>("domain")?);
-    removed.ok_or_else(|| {
+    removed.map(drop).ok_or_else(|| {
         arguments.fault("domain", "this suffix is not served; rtrv-enum-suffix lists them")
     })
 }
 
 pub(super) fn retrieve_suffixes(tables: &Tables, _: &Arguments) -> Result<String> {
-    let mut listing = Listing::new(&["DOMAIN"]);
-    tables.suffixes.keys().for_each(|suffix| listing.row(&[suffix]));
+    let has_country = tables.suffixes.values().any(|suffix| suffix.country.is_some());
+    let columns = if has_country { 2 } else { 1 };
+    let mut listing = Listing::new(&["DOMAIN", "CC"][..columns]);
+    for (domain, suffix) in &tables.suffixes {
+        let cells: [&dyn Display; 2] = [domain, &Listing::cell(suffix.country)];
+        listing.row(&cells[..columns]);
+    }
     Ok(listing.to_string())
 }

@@ -118,6 +118,11 @@ impl Arguments {
         self.0.iter().find(|(known, _)| *known == name).map(|(_, value)| value.as_str())
     }
 
+    /// Whether it is given a value other than `none`.
+    pub(super) fn sets(&self, name: &str) -> bool {
+        self.text(name).is_some_and(|value| value != "none")
+    }
+
     /// A fault of this parameter, shown with its value.
     pub(super) fn fault(&self, name: &str, reason: impl Display) -> Fault {
         match self.text(name) {
@@ -207,10 +212,12 @@ impl Display for Arguments {
     }
 }
 
-/// `:name=value`, quoted where the value holds a separator.
+/// `:name=value`, quoted where the value holds a separator, or is a service or a regexp.
 pub(super) fn parameter(name: &str, value: impl Display) -> String {
     match value.to_string() {
-        value if value.contains([':', ',']) => format!(":{name}=\"{value}\""),
+        value if value.contains([':', ',', ';', '#', '\'', '+', '!']) => {
+            format!(":{name}=\"{value}\"")
+        }
         value => format!(":{name}={value}"),
     }
 }

@@ -52,15 +52,16 @@ const fn command(
 }
 
 const PROFILE: &str = "prn=NAME [rtype=naptr|ns|cname] [sparm=pstntel|pstnsip|sip] [pref=yes|no] \
-    [rrdomain=DOMAIN] [rpdomain=DOMAIN] [prefix=HEX]";
-const SELECTION: &str =
-    "[entityid=HEX] [sdn=HEX] [edn=HEX] [prn1=NS] [prn2=CNAME] [prn3=NAPTR] [prn4=NAPTR]";
+    [rrdomain=DOMAIN] [rpdomain=DOMAIN] [prefix=HEX] [service=\"SERVICE\"] [uri=\"TEMPLATE\"] \
+    [regexp=\"REGEXP\"] [order=0..65535] [preference=0..65535]";
+const SELECTION: &str = "[entityid=HEX] [sdn=HEX] [edn=HEX] [prn1=NS] [prn2=CNAME] [prn3=NAPTR] [prn4=NAPTR] \
+    [prn5=NAPTR] [prn6=NAPTR] [prn7=NAPTR] [prn8=NAPTR] [prn9=NAPTR] [prn10=NAPTR]";
 const SELECTION_KEY: &str = "[entityid=HEX] [sdn=HEX] [edn=HEX]";
 const CLIENT: &str = "[ipaddr=IPV4] [ipaddr6=\"IPV6\"]";
 const OPTIONS: &str = "[maxdndigs=5..15] [conglvl1=1..99] [conglvl2=2..100] [cngntfy=yes|no] [cngrcode=5|11..15] \
     [excludesp=yes|no] [rncontext=yes|no] [incprefix=yes|no] [dialect=eagle|standard] [encodeat=yes|no] \
     [lsblset=yes|no] [ttl=SECONDS] [nsname=DOMAIN] [cardtps=1..10000000] [maxstale=SECONDS|off] \
-    [histdays=N|off] [histrows=N|off]";
+    [histdays=N|off] [histrows=N|off] [notfound=default|none]";
 const LINK: &str = "loc=LOC port=a|b|c|d [ipaddr=IP] [submask=ANY] [mcast=ANY] [duplex=ANY] [speed=ANY] [auto=ANY] [mactype=ANY]";
 const MEASUREMENTS: &str = "[enttype=enum] [type=ANY]";
 /// Enough for a screen or two; `num` asks for more.
@@ -79,7 +80,7 @@ pub static COMMANDS: &[Command] = &[
     command("ent-enum-acl", CLIENT, "Admit a client: an address, 10.1.*.* or 10.8.0.0/14", Write(access::enter_client)),
     command("dlt-enum-acl", CLIENT, "Stop admitting a client", Write(access::delete_client)),
     command("rtrv-enum-acl", CLIENT, "List the clients that are admitted", Read(access::retrieve_clients)),
-    command("ent-enum-suffix", "domain=DOMAIN", "Serve numbers under a domain", Write(access::enter_suffix)),
+    command("ent-enum-suffix", "domain=DOMAIN [cc=CC]", "Serve numbers under a domain; with cc, the national numbers of that country", Write(access::enter_suffix)),
     command("dlt-enum-suffix", "domain=DOMAIN", "Stop serving a domain", Write(access::delete_suffix)),
     command("rtrv-enum-suffix", "", "List the domains that are served", Read(access::retrieve_suffixes)),
     command("chg-enumopts", OPTIONS, "Change the ENUM options", Write(options::change_enum)),

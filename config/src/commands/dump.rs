@@ -3,16 +3,16 @@
 use std::fmt::Display;
 
 use super::arguments::{Keyword, parameter};
-use super::{Arguments, Fault, options, selections};
+use super::{Arguments, Fault, naptr, options, selections};
 use crate::ProfileName;
 use crate::tables::{Profile, Selection, Tables};
 
 pub(super) fn script(tables: &Tables, arguments: &Arguments) -> Result<String, Fault> {
     let mut lines = vec!["# Run on a new system: enumd cmd --file THIS".to_owned()];
-    // A limit that has its default is left out, so that the script also runs before an upgrade is finished.
+    // A later option that has its default is left out, so that the script also runs before an upgrade is finished.
     let mut enum_values = options::enum_values(&tables.options);
-    enum_values
-        .extend(tables.limits.iter().map(|(limit, value)| options::limit_value(*limit, *value)));
+    let later = tables.later_options.iter();
+    enum_values.extend(later.map(|(option, value)| options::later_option_value(*option, *value)));
     let groups = [
         ("chg-stpopts", options::country_values(&tables.options)),
         ("chg-enumopts", enum_values),
@@ -24,10 +24,12 @@ pub(super) fn script(tables: &Tables, arguments: &Arguments) -> Result<String, F
         lines.push(command.to_owned() + &String::from_iter(parameters));
     }
     let first = Tables::default().suffixes;
-    let gone = first.clone().relative_complement(tables.suffixes.clone());
-    let added = tables.suffixes.clone().relative_complement(first);
-    lines.extend(gone.keys().map(|suffix| format!("dlt-enum-suffix:domain={suffix}")));
-    lines.extend(added.keys().map(|suffix| format!("ent-enum-suffix:domain={suffix}")));
+    let gone = first.iter().filter(|(domain, it)| tables.suffixes.get(*domain) != Some(it));
+    let added = tables.suffixes.iter().filter(|(domain, it)| first.get(*domain) != Some(it));
+    lines.extend(gone.map(|(domain, _)| format!("dlt-enum-suffix:domain={domain}")));
+    lines.extend(added.map(|(domain, suffix)| {
+        format!("ent-enum-suffix:domain={domain}{}", optional("cc", suffix.country))
+    }));
     lines.extend(tables.acl.keys().map(|entry| {
         let name = if entry.first().is_ipv4() { "ipaddr" } else { "ipaddr6" };
         format!("ent-enum-acl{}", parameter(name, entry))
@@ -53,14 +55,9 @@ fn profile(name: &ProfileName, profile: &Profile) -> String {
     let verb = if *name == ProfileName::default_profile() { "chg" } else { "ent" };
     let fields = match profile {
         Profile::Ns(target) | Profile::Cname(target) => parameter("rpdomain", target),
-        Profile::Naptr(naptr) => [
-            parameter("sparm", naptr.service.word()),
-            parameter("pref", naptr.preferred.word()),
-            optional("rrdomain", naptr.uri_domain.as_ref()),
-            optional("rpdomain", naptr.replacement.as_ref()),
-            optional("prefix", naptr.prefix),
-        ]
-        .concat(),
+        Profile::Naptr(profile) => {
+            naptr::values(profile).iter().map(|(name, value)| parameter(name, value)).collect()
+        }
     };
     format!("{verb}-enum-prof:prn={name}:rtype={}{fields}", profile.record_type().word())
 }

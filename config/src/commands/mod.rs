@@ -10,6 +10,7 @@ mod catalogue;
 mod connections;
 mod dump;
 mod listing;
+mod naptr;
 mod options;
 mod profiles;
 mod selections;
@@ -140,7 +141,7 @@ impl Script {
             }
             if syntax::has_two_commands(line) {
                 return Err(refuse(Fault::general(
-                    "a line holds one command; break it at the `;`",
+                    "a line holds one command; break it at the `;`, or put a value that has one in quotes",
                 )));
             }
             let found = catalogue::find(&name).map_err(refuse)?;

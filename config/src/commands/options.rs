@@ -2,8 +2,8 @@
 
 use super::arguments::Keyword;
 use super::{Arguments, Result, Transaction};
-use crate::HexDigits;
-use crate::tables::{Limit, Options, Tables};
+use crate::Digits;
+use crate::tables::{LaterOption, Options, Tables};
 
 /// Parameters with their present values.
 type Values = Vec<(&'static str, String)>;
@@ -21,24 +21,42 @@ fn rising(arguments: &Arguments, [first, second]: [&str; 2], [low, high]: [u8; 2
     (high > low).then_some(()).ok_or_else(|| arguments.fault(blamed, reason))
 }
 
-fn read_limit(limit: Limit, text: &str) -> std::result::Result<u32, &'static str> {
-    let (range, rule) = match limit {
-        Limit::MaxStale => (5..=86_400, "it must be 5 to 86400 seconds, or off"),
-        Limit::HistoryDays => (0..=36_500, "it must be 1 to 36500 days, or off"),
-        Limit::HistoryRows => (0..=1_000_000_000, "it must be 1 to 1000000000 rows, or off"),
+/// The words for `notfound`, by its value.
+const NOT_FOUND: [&str; 2] = ["none", "default"];
+
+fn read_later_option(option: LaterOption, text: &str) -> std::result::Result<u32, &'static str> {
+    let (range, rule) = match option {
+        LaterOption::MaxStale => (5..=86_400, "it must be 5 to 86400 seconds, or off"),
+        LaterOption::HistoryDays => (0..=36_500, "it must be 1 to 36500 days, or off"),
+        LaterOption::HistoryRows => (0..=1_000_000_000, "it must be 1 to 1000000000 rows, or off"),
+        LaterOption::NotFound => {
+            let value = NOT_FOUND.iter().position(|word| *word == text);
+            return value.map(|value| value as u32).ok_or("it must be default or none");
+        }
     };
     match text.parse() {
         Ok(value) if range.contains(&value) => Ok(value),
-        _ if text.eq_ignore_ascii_case("off") => Ok(0),
+        _ if text == "off" => Ok(0),
         _ => Err(rule),
+    }
+}
+
+/// A country code, or nothing for `none`.
+pub(super) fn read_country(text: &str) -> std::result::Result<Option<Digits>, &'static str> {
+    match Digits::from_ascii(text.as_bytes()) {
+        Ok(code) if code.count() <= 3 => Ok(Some(code)),
+        _ if text == "none" => Ok(None),
+        _ => Err("it must be a country code of 1 to 3 digits, or none"),
     }
 }
 
 pub(super) fn change_enum(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     arguments.changes_something(0)?;
-    for limit in Limit::ALL {
-        if let Some(value) = arguments.read(limit.name(), |text| read_limit(limit, text))? {
-            transaction.tables.set_limit(limit, value);
+    for option in LaterOption::ALL {
+        if let Some(value) =
+            arguments.read(option.name(), |text| read_later_option(option, text))?
+        {
+            transaction.tables.set_option(option, value);
         }
     }
     let options = &mut transaction.tables.options;
@@ -69,16 +87,8 @@ pub(super) fn change_enum(transaction: &mut Transaction, arguments: &Arguments) 
 
 pub(super) fn change_country(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let options = &mut transaction.tables.options;
-    let code = arguments.read("defcc", |text| match text.as_bytes() {
-        b"none" => Ok(None),
-        digits @ [b'1'..=b'9', ..]
-            if digits.len() <= 3 && digits.iter().all(u8::is_ascii_digit) =>
-        {
-            Ok(HexDigits::from_ascii(digits).ok())
-        }
-        _ => Err("it must be a country code of 1 to 3 digits, or none"),
-    })?;
-    options.country_code = code.ok_or_else(|| Arguments::missing("defcc"))?;
+    let code = arguments.read("defcc", read_country)?.ok_or_else(|| Arguments::missing("defcc"))?;
+    options.country_code = code.and_then(|code| code.to_string().parse().ok());
     if options.rn_context && options.country_code.is_none() {
         let reason = "rncontext needs a country code; first give chg-enumopts:rncontext=no";
         return Err(arguments.fault("defcc", reason));
@@ -137,13 +147,18 @@ pub(super) fn report_values(options: &Options) -> Values {
     ]
 }
 
-pub(super) fn limit_value(limit: Limit, value: u32) -> (&'static str, String) {
-    (limit.name(), if value == 0 { "off".into() } else { value.to_string() })
+pub(super) fn later_option_value(option: LaterOption, value: u32) -> (&'static str, String) {
+    let text = match (option, value) {
+        (LaterOption::NotFound, _) => NOT_FOUND[usize::from(value != 0)].into(),
+        (_, 0) => "off".into(),
+        _ => value.to_string(),
+    };
+    (option.name(), text)
 }
 
 pub(super) fn retrieve_enum(tables: &Tables, _: &Arguments) -> Result<String> {
     let mut values = enum_values(&tables.options);
-    values.extend(Limit::ALL.map(|limit| limit_value(limit, tables.limit(limit))));
+    values.extend(LaterOption::ALL.map(|option| later_option_value(option, tables.option(option))));
     retrieve(values)
 }
 

@@ -1,11 +1,11 @@
 //! The commands on ENUMPROF.
 
-use super::arguments::{Keyword, room, suggestion};
-use super::{Arguments, Listing, Result, Transaction};
-use crate::tables::{MAX_ROWS, Naptr, NaptrService, Profile, RecordType, Tables};
-use crate::{HexDigits, ProfileName};
+use std::fmt::Display;
 
-const MAX_PREFIX_DIGITS: usize = 5;
+use super::arguments::{Keyword, room, suggestion};
+use super::{Arguments, Listing, Result, Transaction, naptr};
+use crate::tables::{MAX_ROWS, Naptr, NaptrService, Profile, RecordType, Rule, Tables};
+use crate::{HexDigits, ProfileName};
 
 pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let profiles = &mut transaction.tables.profiles;
@@ -75,30 +75,50 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String>
     }
     let (record_type, service) = (arguments.keyword("rtype")?, arguments.keyword("sparm")?);
     let prefix: Option<HexDigits> = arguments.get("prefix")?;
-    let mut listing =
-        Listing::new(&["PRN", "RTYPE", "PREF", "SPARM", "RRDOMAIN", "RPDOMAIN", "PREFIX"]);
-    for (found, profile) in &tables.profiles {
-        let (naptr, target) = match profile {
-            Profile::Naptr(naptr) => (Some(naptr), naptr.replacement.as_ref()),
-            Profile::Ns(target) | Profile::Cname(target) => (None, Some(target)),
-        };
-        let wanted = name.as_ref().is_none_or(|name| name == found)
+    let wanted = tables.profiles.iter().filter(|(found, profile)| {
+        let form = profile.naptr().and_then(Naptr::fixed_form);
+        name.as_ref().is_none_or(|name| name == *found)
             && record_type.is_none_or(|wanted: RecordType| wanted == profile.record_type())
-            && (service.is_none() || service == naptr.map(|naptr| naptr.service))
-            && (prefix.is_none() || prefix == naptr.and_then(|naptr| naptr.prefix));
-        if wanted {
-            listing.row(&[
-                found,
-                &profile.record_type().word(),
-                &naptr.is_some_and(|naptr| naptr.preferred).word(),
-                &Listing::cell(naptr.map(|naptr| naptr.service.word())),
-                &Listing::cell(naptr.and_then(|naptr| naptr.uri_domain.as_ref())),
-                &Listing::cell(target),
-                &Listing::cell(naptr.and_then(|naptr| naptr.prefix)),
-            ]);
-        }
+            && (service.is_none() || service == form.map(|form| form.service))
+            && (prefix.is_none() || prefix == form.and_then(|form| form.prefix))
+    });
+    Ok(list(&Vec::from_iter(wanted)).with_fill("ENUMPROF", tables.profiles.len(), MAX_ROWS))
+}
+
+/// It has EAGLE's columns, and more only if a profile needs them.
+fn list(profiles: &[(&ProfileName, &Profile)]) -> Listing {
+    let mut headings = vec!["PRN", "RTYPE", "PREF", "SPARM", "RRDOMAIN", "RPDOMAIN", "PREFIX"];
+    if !profiles.iter().filter_map(|(_, profile)| profile.naptr()).all(Naptr::is_eagles) {
+        headings.extend(["ORDER", "PREFERENCE", "SERVICE", "URI/REGEXP"]);
     }
-    Ok(listing.with_fill("ENUMPROF", tables.profiles.len(), MAX_ROWS))
+    let mut listing = Listing::new(&headings);
+    for (name, profile) in profiles {
+        let (naptr, form) = (profile.naptr(), profile.naptr().and_then(Naptr::fixed_form));
+        let target = match profile {
+            Profile::Naptr(_) => form.and_then(|form| form.replacement.as_ref()),
+            Profile::Ns(target) | Profile::Cname(target) => Some(target),
+        };
+        let rule = naptr.and_then(|naptr| match &naptr.rule {
+            Rule::Fixed(_) => None,
+            Rule::Uri(uri) => Some(uri.as_str()),
+            Rule::Regexp(regexp) => Some(regexp.as_str()),
+        });
+        let cells: [&dyn Display; _] = [
+            name,
+            &profile.record_type().word(),
+            &naptr.is_some_and(Naptr::is_preferred).word(),
+            &Listing::cell(form.map(|form| form.service.word())),
+            &Listing::cell(form.and_then(|form| form.uri_domain.as_ref())),
+            &Listing::cell(target),
+            &Listing::cell(form.and_then(|form| form.prefix)),
+            &Listing::cell(naptr.map(|naptr| naptr.order)),
+            &Listing::cell(naptr.map(|naptr| naptr.preference)),
+            &Listing::cell(naptr.and_then(Naptr::service_field)),
+            &Listing::cell(rule),
+        ];
+        listing.row(&cells[..headings.len()]);
+    }
+    listing
 }
 
 pub(super) fn existing<'a>(
@@ -125,14 +145,19 @@ fn user_of(tables: &Tables, name: &ProfileName) -> Option<String> {
 /// The profile that `arguments` make of `old`, which has the same type.
 fn build(record_type: RecordType, old: Option<&Profile>, arguments: &Arguments) -> Result<Profile> {
     let old_target = match old {
-        Some(Profile::Naptr(old)) => return naptr(old.clone(), arguments),
-        None if record_type == RecordType::Naptr => return naptr(Naptr::default(), arguments),
+        Some(Profile::Naptr(old)) => {
+            return naptr::change(old.clone(), arguments).map(Profile::Naptr);
+        }
+        None if record_type == RecordType::Naptr => {
+            return naptr::change(Naptr::default(), arguments).map(Profile::Naptr);
+        }
         Some(Profile::Ns(target) | Profile::Cname(target)) => Some(target.clone()),
         None => None,
     };
-    let set = |name: &&str| arguments.text(name).is_some_and(|value| value != "none");
     let preferred = arguments.keyword("pref")?.unwrap_or(false).then_some("pref");
-    if let Some(name) = ["sparm", "rrdomain", "prefix"].into_iter().find(set).or(preferred) {
+    if let Some(name) =
+        naptr::PARAMETERS.into_iter().find(|name| arguments.sets(name)).or(preferred)
+    {
         let reason = format!("only a naptr profile has it, and this one is {}", record_type.word());
         return Err(arguments.fault(name, reason));
     }
@@ -141,23 +166,4 @@ fn build(record_type: RecordType, old: Option<&Profile>, arguments: &Arguments) 
         arguments.fault("rpdomain", format!("rtype={} needs it", record_type.word()))
     })?;
     Ok(if record_type == RecordType::Ns { Profile::Ns(target) } else { Profile::Cname(target) })
-}
-
-fn naptr(old: Naptr, arguments: &Arguments) -> Result<Profile> {
-    let new = Naptr {
-        service: arguments.keyword("sparm")?.unwrap_or(old.service),
-        preferred: arguments.keyword("pref")?.unwrap_or(old.preferred),
-        uri_domain: arguments.clearable("rrdomain", old.uri_domain)?,
-        replacement: arguments.clearable("rpdomain", old.replacement)?,
-        prefix: arguments.clearable("prefix", old.prefix)?,
-    };
-    if new.prefix.is_some_and(|prefix| prefix.digits() > MAX_PREFIX_DIGITS) {
-        return Err(
-            arguments.fault("prefix", format!("it must have 1 to {MAX_PREFIX_DIGITS} hex digits"))
-        );
-    }
-    if new.service != NaptrService::PstnTel && new.uri_domain.is_none() {
-        return Err(arguments.fault("rrdomain", format!("sparm={} needs it", new.service.word())));
-    }
-    Ok(Profile::Naptr(new))
 }

@@ -7,7 +7,8 @@ use super::{Arguments, Fault, Listing, Result, Transaction, profiles};
 use crate::tables::{BlockSelection, MAX_ROWS, Selection, Tables};
 use crate::{EntityId, HexDigits, Number};
 
-pub(super) const SLOTS: [&str; 4] = ["prn1", "prn2", "prn3", "prn4"];
+pub(super) const SLOTS: [&str; Selection::SLOTS] =
+    ["prn1", "prn2", "prn3", "prn4", "prn5", "prn6", "prn7", "prn8", "prn9", "prn10"];
 
 /// A row that exists.
 enum SelectionKey {
@@ -140,57 +141,60 @@ pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Re
 }
 
 pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String> {
-    let mut entities = Listing::new(&["ENTITYID", "PRN1", "PRN2", "PRN3", "PRN4"]);
-    let mut blocks = Listing::new(&["SDN", "EDN", "PRN1", "PRN2", "PRN3", "PRN4"]);
     let key = Key::read(arguments)?;
-    if key.parameters() == 0 {
-        tables.entities.iter().for_each(|(id, selection)| list(&mut entities, &[id], selection));
-        for (start, block) in &tables.blocks {
-            list(&mut blocks, &[start, &block.end], &block.selection);
-        }
-        let entities = entities.with_fill("ENUMPRID", tables.entities.len(), MAX_ROWS);
-        let blocks = blocks.with_fill("ENUMDNBK", tables.blocks.len(), MAX_ROWS);
-        return Ok(format!("{entities}\n{blocks}"));
+    if key.parameters() > 0 {
+        let listing = match key.find(tables, arguments)? {
+            SelectionKey::Entity(id, selection) => list(["ENTITYID"], vec![([id], &selection)]),
+            SelectionKey::Block(start, block) => {
+                list(["SDN", "EDN"], vec![([start, block.end], &block.selection)])
+            }
+        };
+        return Ok(listing.to_string());
     }
-    Ok(match key.find(tables, arguments)? {
-        SelectionKey::Entity(id, selection) => {
-            list(&mut entities, &[&id], &selection);
-            entities.to_string()
-        }
-        SelectionKey::Block(start, block) => {
-            list(&mut blocks, &[&start, &block.end], &block.selection);
-            blocks.to_string()
-        }
-    })
+    let entities = tables.entities.iter().map(|(&id, selection)| ([id], selection));
+    let blocks = tables.blocks.iter().map(|(&start, row)| ([start, row.end], &row.selection));
+    let entities = list(["ENTITYID"], entities.collect());
+    let blocks = list(["SDN", "EDN"], blocks.collect());
+    let entities = entities.with_fill("ENUMPRID", tables.entities.len(), MAX_ROWS);
+    let blocks = blocks.with_fill("ENUMDNBK", tables.blocks.len(), MAX_ROWS);
+    Ok(format!("{entities}\n{blocks}"))
 }
 
-fn list(listing: &mut Listing, key: &[&dyn Display], selection: &Selection) {
-    let slots = selection.0.each_ref().map(|name| Listing::cell(name.as_ref()));
-    let mut cells = key.to_vec();
-    cells.extend(slots.iter().map(|slot| slot as &dyn Display));
-    listing.row(&cells);
+/// It has EAGLE's slots, and more only if a row uses them.
+fn list<const N: usize>(keys: [&str; N], rows: Vec<([HexDigits; N], &Selection)>) -> Listing {
+    let widths = rows.iter().map(|(_, selection)| selection.width());
+    let width = widths.max().unwrap_or(Selection::EAGLE_SLOTS);
+    let slots = SLOTS.map(str::to_uppercase);
+    let headings = keys.into_iter().chain(slots[..width].iter().map(String::as_str));
+    let mut listing = Listing::new(&Vec::from_iter(headings));
+    for (key, selection) in rows {
+        let slots = selection.0.each_ref().map(|name| Listing::cell(name.as_ref()));
+        let key = key.iter().map(|bound| bound as &dyn Display);
+        listing.row(&Vec::from_iter(key.chain(slots[..width].iter().map(|it| it as &dyn Display))));
+    }
+    listing
 }
 
 /// `selection` with the slots that `arguments` set or clear.
 fn select(tables: &Tables, mut selection: Selection, arguments: &Arguments) -> Result<Selection> {
-    for ((slot, parameter), holds) in selection.0.iter_mut().zip(SLOTS).zip(Selection::SLOTS) {
-        *slot = arguments.clearable(parameter, slot.take())?;
-        let Some(name) = slot else { continue };
+    for (slot, parameter) in SLOTS.into_iter().enumerate() {
+        selection.0[slot] = arguments.clearable(parameter, selection.0[slot].take())?;
+        let Some(name) = &selection.0[slot] else { continue };
         let found = profiles::existing(tables, name, arguments, parameter)?.record_type();
-        if found != holds {
-            let rule = "prn1 holds an ns profile, prn2 a cname, prn3 and prn4 a naptr";
+        if found != Selection::holds(slot) {
+            let rule = "prn1 holds an ns profile, prn2 a cname, prn3 to prn10 a naptr";
             return Err(
                 arguments.fault(parameter, format!("{rule}, and {name} is {}", found.word()))
             );
         }
-    }
-    match &selection.0 {
-        [None, None, None, None] => {
-            Err(Fault::general("a row needs a profile in at least one of prn1 to prn4"))
+        if let Some(earlier) = selection.0[..slot].iter().position(|it| it.as_ref() == Some(name)) {
+            let reason =
+                format!("{} and {parameter} must differ, and both are {name}", SLOTS[earlier]);
+            return Err(arguments.fault(parameter, reason));
         }
-        [.., Some(third), Some(fourth)] if third == fourth => {
-            Err(arguments.fault("prn4", format!("prn3 and prn4 must differ, and both are {third}")))
-        }
-        _ => Ok(selection),
     }
+    if selection == Selection::default() {
+        return Err(Fault::general("a row needs a profile in at least one of prn1 to prn10"));
+    }
+    Ok(selection)
 }

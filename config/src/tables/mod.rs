@@ -6,6 +6,7 @@ mod acl;
 mod cards;
 mod options;
 mod profile;
+mod suffix;
 
 use std::net::IpAddr;
 
@@ -15,8 +16,11 @@ use imbl::ordmap::DiffItem;
 pub(crate) use acl::parse_v4;
 pub use acl::{AclEntry, AclError};
 pub use cards::{Card, Connection, EnrolError, Host, LinkPort};
-pub use options::{Dialect, Limit, Options};
-pub use profile::{BlockSelection, Naptr, NaptrService, Profile, RecordType, Selection};
+pub use options::{Dialect, LaterOption, Options};
+pub use profile::{
+    BlockSelection, FixedForm, Naptr, NaptrService, Profile, RecordType, Rule, Selection,
+};
+pub use suffix::Suffix;
 
 use crate::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName};
 
@@ -82,13 +86,13 @@ tables! {
     blocks: Block(HexDigits => BlockSelection),
     /// ENUMACL.
     acl: Acl(AclEntry => ()),
-    suffixes: Suffix(Domain => ()),
+    suffixes: Suffix(Domain => Suffix),
     cards: Card(Location => Card),
     connections: Connection(ConnectionName => Connection),
     hosts: Host(Domain => Host),
     links: Link((Location, LinkPort) => IpAddr),
     /// Only those that differ from their defaults.
-    limits: Limit(Limit => u32),
+    later_options: LaterOption(LaterOption => u32),
     /// As each card's settings give it.
     sites: Site(Location => SiteName),
 }
@@ -98,7 +102,7 @@ impl Default for Tables {
     fn default() -> Self {
         let mut tables = Self::empty();
         tables.profiles.insert(ProfileName::default_profile(), Profile::Naptr(Naptr::default()));
-        tables.suffixes.insert("e164.arpa".parse().expect("a valid domain"), ());
+        tables.suffixes.insert("e164.arpa".parse().expect("a valid domain"), Suffix::default());
         tables
     }
 }

@@ -61,16 +61,19 @@ impl Default for Options {
     }
 }
 
-/// An option of ENUMOPTS that is a number, with 0 for `off`, and has a row of its own.
+/// An option of ENUMOPTS that format 1 has no place for, and so has a row of its own. Its value is
+/// a number, with 0 for `off` or `none`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Limit {
+pub enum LaterOption {
     MaxStale,
     HistoryDays,
     HistoryRows,
+    NotFound,
 }
 
-impl Limit {
-    pub const ALL: [Self; 3] = [Self::MaxStale, Self::HistoryDays, Self::HistoryRows];
+impl LaterOption {
+    pub const ALL: [Self; 4] =
+        [Self::MaxStale, Self::HistoryDays, Self::HistoryRows, Self::NotFound];
 
     /// Its parameter. It is part of the digest, and so never changes.
     pub fn name(self) -> &'static str {
@@ -78,6 +81,7 @@ impl Limit {
             Self::MaxStale => "maxstale",
             Self::HistoryDays => "histdays",
             Self::HistoryRows => "histrows",
+            Self::NotFound => "notfound",
         }
     }
 
@@ -87,22 +91,29 @@ impl Limit {
             Self::MaxStale => 60,
             Self::HistoryDays => 400,
             Self::HistoryRows => 50_000_000,
+            Self::NotFound => 1,
         }
     }
 }
 
 impl Tables {
-    pub fn limit(&self, limit: Limit) -> u32 {
-        self.limits.get(&limit).copied().unwrap_or(limit.default_value())
+    pub fn option(&self, option: LaterOption) -> u32 {
+        self.later_options.get(&option).copied().unwrap_or(option.default_value())
     }
 
-    pub(crate) fn set_limit(&mut self, limit: Limit, value: u32) {
-        self.limits.remove(&limit);
-        self.limits.extend((value != limit.default_value()).then_some((limit, value)));
+    pub(crate) fn set_option(&mut self, option: LaterOption, value: u32) {
+        self.later_options.remove(&option);
+        self.later_options.extend((value != option.default_value()).then_some((option, value)));
+    }
+
+    /// Whether a number with no row and no selection gets the default profile.
+    pub fn unknown_numbers_get_default(&self) -> bool {
+        self.option(LaterOption::NotFound) != 0
     }
 
     /// How long a card may answer while it knows that it is behind.
     pub fn max_stale(&self) -> Option<Duration> {
-        Some(Duration::from_secs(self.limit(Limit::MaxStale).into())).filter(|it| !it.is_zero())
+        Some(Duration::from_secs(self.option(LaterOption::MaxStale).into()))
+            .filter(|it| !it.is_zero())
     }
 }

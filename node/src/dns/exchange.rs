@@ -5,6 +5,7 @@ use std::net::IpAddr;
 
 use enumd_config::Digits;
 use enumd_config::tables::RecordType;
+use enumd_net::dns::HEADER_BYTES;
 use enumd_numbers::Hit;
 
 use super::read::Query;
@@ -12,7 +13,7 @@ use super::screen::{Verdict, screen};
 use super::write::{self, Body, Fixed, Rcode};
 use super::{Availability, MAX_REPLY_BYTES, Transport, View};
 use crate::counters::{Disposition, Note, Tally};
-use crate::routing::{Answer, Route, route};
+use crate::routing::{Answer, Route, Subject, route};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
@@ -138,7 +139,9 @@ impl Exchange {
             }
             Verdict::Reply(code, fixed) => reply(code, Body::Fixed(fixed)),
             Verdict::Number(queried) => {
-                let route = route(&view.plan, self.query.digits(), queried, hit);
+                let (digits, is_apex) = (self.query.digits(), self.query.suffix_at == HEADER_BYTES);
+                let subject = Subject { digits, queried, is_apex };
+                let route = route(&view.plan, view.state.numbers(), subject, hit);
                 let (code, body) = match route.answer {
                     Answer::Profiles(profiles) => {
                         (Rcode::NOERROR, Body::Profiles(profiles, route.values))

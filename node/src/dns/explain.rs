@@ -1,16 +1,17 @@
 //! Retraces an answer for an engineer: the same steps, with their reasons, and the reply decoded.
 
 use enumd_api::{ExplainedRecord, Explanation, NumberRow, Selected};
+use enumd_config::naptr::MAX_QUERY_DIGITS;
 use enumd_config::tables::{RecordType, Tables};
 use enumd_config::{Digits, Number};
 use enumd_numbers::{Hit, Target};
+use enumd_rules::regexp;
 use hickory_proto::op::{Message, Query};
 use hickory_proto::rr::{self, RData, Record};
 
 use super::exchange::{Request, Unlimited, answer};
-use super::read::MAX_DIGITS;
-use super::{MAX_REPLY_BYTES, Transport, View, records};
-use crate::routing::{self, Answer, Route};
+use super::{MAX_REPLY_BYTES, Transport, View};
+use crate::routing::{self, Answer, Basis, Route};
 
 /// More than a number has, but for one that a faulty feed moves again and again.
 const PENDING_SHOWN: usize = 100;
@@ -31,31 +32,29 @@ pub(crate) fn explain(
     record_type: RecordType,
 ) -> Result<Explanation, String> {
     let digits = digits_of(number);
-    if !(1..=MAX_DIGITS).contains(&digits.len())
+    if !(1..=MAX_QUERY_DIGITS).contains(&digits.len())
         || !digits.bytes().all(|byte| byte.is_ascii_digit())
     {
         return Err(format!(
-            "{number:?} is not a number: give 1 to {MAX_DIGITS} digits in international form, such as +12025550101"
+            "{number:?} is not a number: give 1 to {MAX_QUERY_DIGITS} digits in international form, such as +12025550101"
         ));
     }
-    let suffixes = view.state.tables().suffixes.keys();
-    let suffix = suffixes.min_by_key(|suffix| suffix.as_str() != "e164.arpa");
-    let suffix = suffix
-        .ok_or("no suffix is served, so no number is answered; enter one with ent-enum-suffix")?;
+    let name = view.records.suffixes.name_of(&digits).ok_or(
+        "no suffix is served that holds this number, so it is not answered; enter one with ent-enum-suffix",
+    )?;
     let kind = match record_type {
         RecordType::Naptr => rr::RecordType::NAPTR,
         RecordType::Ns => rr::RecordType::NS,
         RecordType::Cname => rr::RecordType::CNAME,
     };
-    let mut labels = digits.as_bytes().chunks(1);
-    let name = labels.try_fold(records::name(suffix), |name, digit| name.prepend_label(digit));
+    let labels = name.split_terminator('.').map(str::as_bytes);
+    let queried = rr::Name::from_labels(labels).map_err(|error| error.to_string())?;
     let mut query = Message::query();
-    query.add_query(Query::query(name.map_err(|error| error.to_string())?, kind));
+    query.add_query(Query::query(queried, kind));
     let packet = query.to_vec().map_err(|error| error.to_string())?;
 
-    let labels: String = digits.chars().rev().flat_map(|digit| [digit, '.']).collect();
     let mut explanation = Explanation {
-        name: format!("{labels}{suffix}."),
+        name,
         key: String::from_utf8_lossy(view.plan.key(digits.as_bytes())).into_owned(),
         number: digits,
         level: view.state.level(),
@@ -78,9 +77,15 @@ pub(crate) fn explain(
         explanation.notes.push(note.into());
     }
     let reply = Message::from_vec(&out[..length]).map_err(|error| error.to_string())?;
-    let answers = reply.answers.iter().map(|record| explained("answer", record));
-    let authorities = reply.authorities.iter().map(|record| explained("authority", record));
+    let dialled = format!("+{}", explanation.number);
+    let answers = reply.answers.iter().map(|record| explained("answer", record, &dialled));
+    let authorities = reply.authorities.iter().map(|it| explained("authority", it, &dialled));
     explanation.records = answers.chain(authorities).collect();
+    if explanation.records.iter().any(|record| record.kind == "NAPTR" && record.uri.is_none()) {
+        explanation.notes.push(format!(
+            "a record's regexp does not match {dialled}, so a switch passes over it"
+        ));
+    }
     explanation.rcode = format!("{:?}", reply.metadata.response_code).to_uppercase();
     Ok(explanation)
 }
@@ -93,14 +98,13 @@ fn add_reasons(
     kind: rr::RecordType,
 ) {
     let profiles = match route.answer {
-        Answer::Profiles(profiles) => profiles,
-        Answer::Referral(profile) => [Some(profile), None],
-        Answer::NoData | Answer::NoSuchName => {
-            [route.by_default.then_some(view.plan.default_profile), None]
-        }
+        Answer::Profiles(profiles) => profiles.to_vec(),
+        Answer::Referral(profile) => vec![profile],
+        _ if route.basis == Basis::DefaultProfile => vec![view.plan.default_profile],
+        Answer::NoData | Answer::NoSuchName => Vec::new(),
     };
     let name = |profile| view.plan.profiles[profile as usize].0.to_string();
-    explanation.profiles = profiles.into_iter().flatten().map(name).collect();
+    explanation.profiles = profiles.into_iter().map(name).collect();
     explanation.database = hit.map(NumberRow::from);
     explanation.selection =
         route.row.map(|row| Selected { table: row.key.table().into(), row: row.key.to_string() });
@@ -111,6 +115,11 @@ fn add_reasons(
     }
     if hit.is_some_and(|hit| hit.record.entity.is_some()) && route.values.entity.is_none() {
         notes.push("EXCLUDESP makes the SP count as no entity".into());
+    }
+    match route.basis {
+        Basis::NotFound => notes.push("NOTFOUND is none, so a number with no row and no selection has no record".into()),
+        Basis::NamesBeneath => notes.push("a resolver would apply a referral or an alias here to the longer numbers that begin with this one, so none is given".into()),
+        Basis::Selection | Basis::DefaultProfile => {}
     }
     if route.row_lacks_type {
         notes.push(format!("the row has no {kind} profile (UIM 1471)"));
@@ -128,11 +137,9 @@ fn add_reasons(
     }
 }
 
-fn explained(section: &str, record: &Record) -> ExplainedRecord {
+fn explained(section: &str, record: &Record, dialled: &str) -> ExplainedRecord {
     let uri = match &record.data {
-        RData::NAPTR(naptr) => {
-            String::from_utf8_lossy(&naptr.regexp).split('!').nth(2).map(String::from)
-        }
+        RData::NAPTR(naptr) => regexp::apply(&naptr.regexp, dialled).ok(),
         _ => None,
     };
     let (kind, data) = (record.record_type().to_string(), record.data.to_string());

@@ -6,6 +6,7 @@ mod explain;
 mod read;
 mod records;
 mod screen;
+mod suffixes;
 #[cfg(test)]
 pub(crate) mod tests;
 mod view;

@@ -1,23 +1,18 @@
 //! Reads a query, and judges nothing. The common query, one question and at most an OPT record, is
 //! read in place. Any other message is taken apart by hickory-proto.
 
+use enumd_config::naptr::MAX_QUERY_DIGITS;
 use enumd_config::tables::RecordType;
 use enumd_net::dns::{
-    HEADER_BYTES, Header, Question, Record, TYPE_CNAME, TYPE_NAPTR, TYPE_NS, TYPE_OPT, flag, word,
+    Edns, HEADER_BYTES, Header, Question, Record, TYPE_CNAME, TYPE_NAPTR, TYPE_NS, TYPE_OPT, flag,
+    word,
 };
 use hickory_proto::op;
 use hickory_proto::rr::Name;
 use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
 use super::Transport;
-
-pub(super) const MAX_DIGITS: usize = 32;
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Edns {
-    pub payload: u16,
-    pub version: u8,
-}
+use super::suffixes::ServedSuffix;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Query {
@@ -31,20 +26,19 @@ pub(super) struct Query {
     /// Where the served suffix starts, once screening has found it.
     pub suffix_at: usize,
     /// The dialled digits fill the end, as the name gives the last one first.
-    digits: [u8; MAX_DIGITS],
+    digits: [u8; MAX_QUERY_DIGITS],
     digit_count: usize,
 }
 
 /// The OPT record at `start`, if that is a sound one.
 #[inline]
 fn read_opt(packet: &[u8], start: usize) -> Option<Edns> {
-    let record = Record::read(packet, start).filter(|record| record.kind == TYPE_OPT)?;
+    let record = Record::read(packet, start)?;
     let mut at = 0;
     while let Some(length) = word(record.data, at + 2) {
         at += 4 + usize::from(length);
     }
-    (record.owner == [0] && at == record.data.len())
-        .then_some(Edns { payload: record.class, version: record.ttl[1] })
+    record.edns().filter(|_| record.owner == [0] && at == record.data.len())
 }
 
 impl Query {
@@ -111,25 +105,45 @@ impl Query {
 
     #[inline]
     pub(super) fn digits(&self) -> &[u8] {
-        &self.digits[MAX_DIGITS - self.digit_count..]
+        &self.digits[MAX_QUERY_DIGITS - self.digit_count..]
     }
 
-    /// Takes the number from the labels before the suffix, and says whether they are one.
+    /// Takes the number from the labels before the suffix and from the suffix's own, and says whether
+    /// they are one or lead to one. It may have no digits.
     #[inline]
-    pub(super) fn read_number(&mut self, labels: &[u8]) -> bool {
-        let (pairs, []) = labels.as_chunks::<2>() else { return false };
+    pub(super) fn read_number(&mut self, labels: &[u8], suffix: &ServedSuffix) -> bool {
         let mut branched = false;
-        for pair in pairs {
-            match *pair {
-                [1, digit @ b'0'..=b'9'] if self.digit_count < MAX_DIGITS => {
-                    self.digit_count += 1;
-                    self.digits[MAX_DIGITS - self.digit_count] = digit;
-                }
-                // The branch to infrastructure ENUM (RFC 5527).
-                [1, b'i' | b'I'] if !branched => branched = true,
-                _ => return false,
-            }
+        if !self.read_labels(labels, &mut branched)
+            || !self.read_labels(&suffix.number_labels, &mut branched)
+        {
+            return false;
         }
-        self.digit_count > 0
+        if suffix.country.is_empty() || self.digit_count == 0 {
+            return true;
+        }
+        self.digit_count -= usize::from(self.digits().first().copied() == suffix.trunk);
+        suffix.country.iter().rev().all(|&digit| self.prepend(digit))
+    }
+
+    #[inline]
+    fn read_labels(&mut self, labels: &[u8], branched: &mut bool) -> bool {
+        let (pairs, []) = labels.as_chunks::<2>() else { return false };
+        pairs.iter().all(|pair| match *pair {
+            [1, digit @ b'0'..=b'9'] => self.prepend(digit),
+            // The branch to infrastructure ENUM (RFC 5527).
+            [1, b'i' | b'I'] => !std::mem::replace(branched, true),
+            _ => false,
+        })
+    }
+
+    /// False, if there is no room.
+    #[inline]
+    fn prepend(&mut self, digit: u8) -> bool {
+        let has_room = self.digit_count < MAX_QUERY_DIGITS;
+        if has_room {
+            self.digit_count += 1;
+            self.digits[MAX_QUERY_DIGITS - self.digit_count] = digit;
+        }
+        has_room
     }
 }

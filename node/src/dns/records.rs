@@ -1,15 +1,14 @@
 //! The names and record data that no query changes, encoded ahead by hickory-proto.
 
 use enumd_config::Domain;
-use enumd_config::tables::{Dialect, Naptr, NaptrService, Options, Profile};
+use enumd_config::tables::{Dialect, Naptr, Options, Profile, Tables};
 use enumd_net::dns::{TYPE_CNAME, TYPE_NS};
 use hickory_proto::rr::Name;
 use hickory_proto::rr::rdata::{NAPTR, SOA};
 use hickory_proto::serialize::binary::{BinEncodable, BinEncoder, NameEncoding};
 
+use super::suffixes::Suffixes;
 use crate::routing::{Plan, Template};
-
-const NAPTR_ORDER: u16 = 10;
 
 pub(super) enum RecordData {
     /// The rule goes between `head` and `replacement`, after its length.
@@ -24,12 +23,11 @@ pub(super) struct Records {
     pub name_server: RecordData,
     /// The SOA's data, round the suffix that ends its mailbox and the serial number that follows.
     pub soa: (Vec<u8>, Vec<u8>),
-    /// Longest first.
-    suffixes: Vec<Vec<u8>>,
+    pub suffixes: Suffixes,
 }
 
 /// Names are written out in full, since a pointer would depend on the reply.
-fn encode(value: &impl BinEncodable) -> Vec<u8> {
+pub(super) fn encode(value: &impl BinEncodable) -> Vec<u8> {
     let mut bytes = Vec::new();
     let mut encoder = BinEncoder::new(&mut bytes);
     encoder.set_name_encoding(NameEncoding::Uncompressed);
@@ -43,20 +41,22 @@ pub(super) fn name(domain: &Domain) -> Name {
 }
 
 fn naptr(profile: &Naptr, options: &Options) -> RecordData {
-    let service: &[u8] = match profile.service {
-        NaptrService::Sip => b"E2U+SIP",
-        NaptrService::PstnTel => b"E2U+pstn:tel",
-        NaptrService::PstnSip => b"E2U+pstn:sip",
-    };
-    let preference = if profile.preferred { 10 } else { 100 };
-    let replacement = profile.replacement.as_ref().filter(|_| options.dialect == Dialect::Eagle);
+    let service = profile.service_field().unwrap_or_default().as_bytes();
+    let replacement = profile.fixed_form().and_then(|form| form.replacement.as_ref());
+    let replacement = replacement.filter(|_| options.dialect == Dialect::Eagle);
     let replacement = replacement.map_or_else(Name::root, name);
     let (flags, rule) = ([b'U'].into(), [].into());
-    let without_rule =
-        NAPTR::new(NAPTR_ORDER, preference, flags, service.into(), rule, replacement.clone());
+    let without_rule = NAPTR::new(
+        profile.order,
+        profile.preference,
+        flags,
+        service.into(),
+        rule,
+        replacement.clone(),
+    );
     let (mut head, replacement) = (encode(&without_rule), encode(&replacement));
     head.truncate(head.len() - replacement.len() - 1);
-    RecordData::Naptr { head, rule: Template::new(profile, options), replacement }
+    RecordData::Naptr { head, rule: Template::new(&profile.rule, options), replacement }
 }
 
 fn soa(options: &Options) -> (Vec<u8>, Vec<u8>) {
@@ -70,33 +70,15 @@ fn soa(options: &Options) -> (Vec<u8>, Vec<u8>) {
 }
 
 impl Records {
-    pub(super) fn new<'a>(plan: &Plan, suffixes: impl Iterator<Item = &'a Domain>) -> Self {
+    pub(super) fn new(plan: &Plan, tables: &Tables) -> Self {
         let named = |kind, target| RecordData::Name { kind, target: encode(&name(target)) };
         let profiles = plan.profiles.iter().map(|(_, profile)| match profile {
             Profile::Naptr(profile) => naptr(profile, &plan.options),
             Profile::Ns(target) => named(TYPE_NS, target),
             Profile::Cname(target) => named(TYPE_CNAME, target),
         });
-        let mut suffixes: Vec<_> = suffixes.map(|suffix| encode(&name(suffix))).collect();
-        suffixes.sort_by_key(|suffix| std::cmp::Reverse(suffix.len()));
+        let suffixes = Suffixes::new(tables);
         let name_server = named(TYPE_NS, &plan.options.name_server);
         Self { profiles: profiles.collect(), name_server, soa: soa(&plan.options), suffixes }
-    }
-
-    /// The labels of `name` that come before the longest served suffix.
-    #[inline]
-    pub(super) fn before_suffix<'a>(&self, name: &'a [u8]) -> Option<&'a [u8]> {
-        self.suffixes.iter().find_map(|suffix| {
-            let (labels, tail) = name.split_at(name.len().checked_sub(suffix.len())?);
-            // A label may hold any bytes, those of a suffix among them.
-            let on_a_boundary = || {
-                let mut at = 0;
-                while let Some(&length) = labels.get(at) {
-                    at += 1 + usize::from(length);
-                }
-                at == labels.len()
-            };
-            (tail.eq_ignore_ascii_case(suffix) && on_a_boundary()).then_some(labels)
-        })
     }
 }

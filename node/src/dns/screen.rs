@@ -1,7 +1,7 @@
 //! The screening table of `docs/answers.md`, row by row: the first that fits decides.
 
 use enumd_config::tables::{Dialect, RecordType};
-use enumd_net::dns::{CLASS_IN, HEADER_BYTES, TYPE_NS, TYPE_SOA, flag};
+use enumd_net::dns::{CLASS_IN, HEADER_BYTES, META_TYPES, TYPE_ANY, TYPE_NS, TYPE_SOA, flag};
 
 use super::read::Query;
 use super::write::{Fixed, Rcode};
@@ -69,22 +69,28 @@ pub(super) fn screen(
     if question.class != CLASS_IN {
         return by_dialect(Rcode::NOTIMP, Rcode::REFUSED);
     }
-    if eagle && query.record_type().is_none() {
+    if eagle && query.record_type().is_none() || META_TYPES.contains(&question.kind) {
         return bare(Rcode::NOTIMP);
     }
-    let Some(labels) = view.records.before_suffix(question.name(packet)) else {
+    let (suffixes, name) = (&view.records.suffixes, question.name(packet));
+    let Some((suffix, labels)) = suffixes.find(name) else {
         return by_dialect(Rcode::NXDOMAIN, Rcode::REFUSED);
     };
     query.suffix_at = HEADER_BYTES + labels.len();
     if labels.is_empty() && !eagle {
-        return match question.kind {
-            TYPE_SOA => Verdict::Reply(Rcode::NOERROR, Fixed::ApexSoa),
-            TYPE_NS => Verdict::Reply(Rcode::NOERROR, Fixed::ApexNs),
-            _ => negative(Rcode::NOERROR),
-        };
+        match question.kind {
+            TYPE_SOA | TYPE_ANY => return Verdict::Reply(Rcode::NOERROR, Fixed::ApexSoa),
+            TYPE_NS => return Verdict::Reply(Rcode::NOERROR, Fixed::ApexNs),
+            _ => {}
+        }
     }
-    if !query.read_number(labels) {
-        return negative(Rcode::NXDOMAIN);
+    let is_on_the_tree = query.read_number(labels, suffix);
+    if !is_on_the_tree || query.digits().is_empty() {
+        // A resolver takes NXDOMAIN to cover all the names beneath (RFC 8020).
+        let exists = !eagle && (is_on_the_tree || suffixes.any_beneath(name));
+        return negative(if exists { Rcode::NOERROR } else { Rcode::NXDOMAIN });
     }
-    query.record_type().map_or(negative(Rcode::NOERROR), Verdict::Number)
+    // And it takes NODATA for ANY to cover every type.
+    let queried = query.record_type().or((question.kind == TYPE_ANY).then_some(RecordType::Naptr));
+    queried.map_or(negative(Rcode::NOERROR), Verdict::Number)
 }

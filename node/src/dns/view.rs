@@ -32,7 +32,7 @@ impl View {
             return Self { plan: same.plan.clone(), records: same.records.clone(), state, ready };
         }
         let plan = Plan::new(state.tables(), previous.map(|previous| &*previous.plan));
-        let records = Arc::new(Records::new(&plan, state.tables().suffixes.keys()));
+        let records = Arc::new(Records::new(&plan, state.tables()));
         Self { plan: Arc::new(plan), records, state, ready }
     }
 

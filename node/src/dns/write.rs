@@ -1,10 +1,13 @@
 //! Writes a reply into the caller's buffer: in place for a query that is served, and by
 //! hickory-proto for a message that is malformed or unsupported.
 
-use enumd_config::tables::Dialect;
+use enumd_config::Domain;
+use enumd_config::naptr::ServiceField;
+use enumd_config::tables::{Dialect, Selection};
 use enumd_net::dns::{
-    CLASS_IN, HEADER_BYTES, TYPE_NAPTR, TYPE_OPT, TYPE_SOA, UDP_PAYLOAD_BYTES, flag,
+    CLASS_IN, HEADER_BYTES, MAX_NAME_BYTES, TYPE_NAPTR, TYPE_OPT, TYPE_SOA, UDP_PAYLOAD_BYTES, flag,
 };
+use enumd_rules::regexp;
 use hickory_proto::op::{self, Edns, Message, OpCode};
 use hickory_proto::serialize::binary::BinDecodable;
 
@@ -14,9 +17,18 @@ use super::records::RecordData;
 use crate::counters::Disposition;
 use crate::routing::{ProfileId, TemplateValues};
 
-/// The longest reply, two NAPTR records with every field at its limit, is under 800 bytes.
-pub const MAX_REPLY_BYTES: usize = 1024;
-const PLAIN_UDP_BYTES: usize = 512;
+/// A pointer to its name, and its type, class, TTL and length.
+const RECORD_HEAD_BYTES: usize = 12;
+/// Order and preference, then the flag, the service, the regexp and the replacement, each with its length.
+const MAX_NAPTR_BYTES: usize =
+    4 + 2 + (1 + ServiceField::MAX_BYTES) + (1 + regexp::MAX_BYTES) + (2 + Domain::MAX_BYTES);
+/// The longest question, and a full selection of NAPTR records with every field at its limit. The
+/// tables' types keep those limits, so a reply always fits.
+pub const MAX_REPLY_BYTES: usize = HEADER_BYTES
+    + (MAX_NAME_BYTES + 4)
+    + Selection::MAX_NAPTRS * (RECORD_HEAD_BYTES + MAX_NAPTR_BYTES)
+    + OPT_BYTES;
+const PLAIN_UDP_BYTES: u16 = 512;
 const OPT_BYTES: usize = 11;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,8 +70,16 @@ pub(super) enum Fixed {
 #[derive(Clone, Copy)]
 pub(super) enum Body<'a> {
     Fixed(Fixed),
-    Profiles([Option<ProfileId>; 2], TemplateValues<'a>),
+    Profiles(&'a [ProfileId], TemplateValues<'a>),
     Referral(ProfileId),
+}
+
+/// The bits of a reply on which the dialects differ.
+#[derive(Clone, Copy)]
+struct Marks {
+    authoritative: bool,
+    recursion_desired: bool,
+    dnssec_ok: bool,
 }
 
 /// Gives the reply's length.
@@ -72,30 +92,41 @@ pub(super) fn reply(
     body: Body<'_>,
     out: &mut [u8; MAX_REPLY_BYTES],
 ) -> usize {
-    let authoritative = view.plan.options.dialect == Dialect::Eagle
-        || matches!(code, Rcode::NOERROR | Rcode::NXDOMAIN) && !matches!(body, Body::Referral(_));
+    let eagle = view.plan.options.dialect == Dialect::Eagle;
+    let header = query.header;
+    let marks = Marks {
+        authoritative: eagle
+            || matches!(code, Rcode::NOERROR | Rcode::NXDOMAIN)
+                && !matches!(body, Body::Referral(_)),
+        recursion_desired: header.has(flag::RECURSION_DESIRED)
+            && (eagle || !header.has(flag::OPCODE)),
+        dnssec_ok: !eagle && query.edns.is_some_and(|edns| edns.dnssec_ok),
+    };
     let served = !matches!(code, Rcode::FORMERR | Rcode::NOTIMP | Rcode::BADVERS);
     let Some(question) = query.question.filter(|_| served) else {
-        return rejection(packet, query, code, authoritative, out);
+        return rejection(packet, query, code, marks, out);
     };
-    let copied = query.header.flags & (flag::OPCODE | flag::RECURSION_DESIRED);
+    let copied = header.flags & (flag::OPCODE | flag::RECURSION_DESIRED);
     let mut flags = flag::RESPONSE | copied | u16::from(code.0);
-    if authoritative {
+    if marks.authoritative {
         flags |= flag::AUTHORITATIVE;
     }
     let mut writer = Writer { view, out, length: 0, records: 0 };
     writer.push(&packet[..question.end()]);
     writer.body(body, query.suffix_at);
-    let room = query
-        .edns
-        .map_or(PLAIN_UDP_BYTES, |edns| usize::from(edns.payload).max(PLAIN_UDP_BYTES) - OPT_BYTES);
+    // A client may offer more than we do, but a larger datagram is often lost in fragments.
+    let room = query.edns.map_or(PLAIN_UDP_BYTES.into(), |edns| {
+        usize::from(edns.payload.clamp(PLAIN_UDP_BYTES, UDP_PAYLOAD_BYTES)) - OPT_BYTES
+    });
     if query.by_udp && writer.length > room {
         (writer.length, writer.records) = (question.end(), 0);
         flags |= flag::TRUNCATED;
     }
     if query.edns.is_some() {
         writer.push(&[0]);
-        writer.push([TYPE_OPT, UDP_PAYLOAD_BYTES, 0, 0, 0].map(u16::to_be_bytes).as_flattened());
+        let flags = u16::from(marks.dnssec_ok) << 15;
+        writer
+            .push([TYPE_OPT, UDP_PAYLOAD_BYTES, 0, flags, 0].map(u16::to_be_bytes).as_flattened());
     }
     let (answers, authorities) = match body {
         Body::Fixed(Fixed::Negative) | Body::Referral(_) => (0, writer.records),
@@ -107,22 +138,20 @@ pub(super) fn reply(
 }
 
 #[cold]
-fn rejection(
-    packet: &[u8],
-    query: &Query,
-    code: Rcode,
-    authoritative: bool,
-    out: &mut [u8],
-) -> usize {
+fn rejection(packet: &[u8], query: &Query, code: Rcode, marks: Marks, out: &mut [u8]) -> usize {
     let (header, code) = (query.header, u16::from(code.0).into());
     let mut reply = Message::error_msg(header.id, OpCode::from_u8(header.opcode()), code);
-    reply.metadata.authoritative = authoritative;
-    reply.metadata.recursion_desired = header.has(flag::RECURSION_DESIRED);
+    reply.metadata.authoritative = marks.authoritative;
+    reply.metadata.recursion_desired = marks.recursion_desired;
     if query.question.is_some() {
         reply.add_queries(op::Query::from_bytes(&packet[HEADER_BYTES..]));
     }
     if query.edns.is_some() {
-        reply.edns.insert(Edns::new()).set_max_payload(UDP_PAYLOAD_BYTES);
+        reply
+            .edns
+            .insert(Edns::new())
+            .set_max_payload(UDP_PAYLOAD_BYTES)
+            .set_dnssec_ok(marks.dnssec_ok);
     }
     let bytes = reply.to_vec().unwrap_or_default();
     out[..bytes.len()].copy_from_slice(&bytes);
@@ -162,11 +191,7 @@ impl Writer<'_> {
     fn body(&mut self, body: Body<'_>, suffix_at: usize) {
         let (records, no_values) = (&self.view.records, TemplateValues::default());
         match body {
-            Body::Profiles(profiles, values) => {
-                for profile in profiles.into_iter().flatten() {
-                    self.prepared(&records.profiles[profile as usize], values);
-                }
-            }
+            Body::Profiles(profiles, values) => self.distinct(profiles, values),
             Body::Referral(profile) => {
                 self.prepared(&records.profiles[profile as usize], no_values)
             }
@@ -181,6 +206,22 @@ impl Writer<'_> {
                     writer.push(timers);
                 })
             }
+        }
+    }
+
+    /// Different profiles can give one number the same record, which is then sent once (RFC 2181, section 5).
+    #[inline]
+    fn distinct(&mut self, profiles: &[ProfileId], values: TemplateValues<'_>) {
+        let mut starts = [self.length; Selection::MAX_NAPTRS + 1];
+        for &profile in profiles {
+            let earlier = &starts[..=usize::from(self.records)];
+            let start = self.length;
+            self.prepared(&self.view.records.profiles[profile as usize], values);
+            let written = &self.out[start..self.length];
+            if earlier.windows(2).any(|ends| self.out[ends[0]..ends[1]] == *written) {
+                (self.length, self.records) = (start, self.records - 1);
+            }
+            starts[usize::from(self.records)] = self.length;
         }
     }
 

@@ -9,7 +9,7 @@ use enumd_config::ProfileName;
 use enumd_config::tables::{Naptr, Options, Profile, Tables};
 
 pub(crate) use acl::Acl;
-pub(crate) use route::{Answer, Route, route};
+pub(crate) use route::{Answer, Basis, Route, Subject, route};
 pub(crate) use selections::{RowKey, SelectionRow, Selections};
 pub(crate) use template::{Template, TemplateValues};
 
@@ -24,6 +24,8 @@ pub(crate) struct Plan {
     /// In order of name.
     pub profiles: Vec<(ProfileName, Profile)>,
     pub default_profile: ProfileId,
+    /// Whether a number with no row and no selection gets the default profile.
+    pub unknown_gets_default: bool,
 }
 
 impl Plan {
@@ -40,6 +42,7 @@ impl Plan {
             acl: Acl::new(tables, previous.map(|plan| &plan.acl)),
             selections: Selections::new(tables, id_of, previous.map(|plan| &plan.selections)),
             default_profile: id_of(&default).expect("it was entered above"),
+            unknown_gets_default: tables.unknown_numbers_get_default(),
             profiles,
         }
     }

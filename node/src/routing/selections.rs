@@ -21,10 +21,21 @@ pub(crate) enum RowKey {
 
 pub(crate) struct SelectionRow {
     pub key: RowKey,
-    /// PRN1 to PRN4.
-    pub(super) slots: [Option<ProfileId>; 4],
+    pub(super) ns: Option<ProfileId>,
+    pub(super) cname: Option<ProfileId>,
+    /// Those that are set come first.
+    naptrs: [ProfileId; Selection::MAX_NAPTRS],
+    naptr_count: u8,
     /// Shared with the same row in later plans.
     pub(super) queries: Arc<AtomicU64>,
+}
+
+impl SelectionRow {
+    /// In the order of their slots.
+    #[inline]
+    pub(super) fn naptrs(&self) -> &[ProfileId] {
+        &self.naptrs[..self.naptr_count.into()]
+    }
 }
 
 pub(crate) struct Selections {
@@ -45,8 +56,11 @@ impl Selections {
                 RowKey::Block(start, _) => previous.of_block(start),
             });
             let kept = old.filter(|old| old.key == key).map(|old| old.queries.clone());
-            let slots = selection.0.each_ref().map(|name| id_of(name.as_ref()?));
-            SelectionRow { key, slots, queries: kept.unwrap_or_default() }
+            let [ns, cname, slots @ ..] = selection.0.each_ref().map(|name| id_of(name.as_ref()?));
+            let mut set = slots.into_iter().flatten();
+            let naptr_count = set.clone().count() as u8;
+            let naptrs = std::array::from_fn(|_| set.next().unwrap_or_default());
+            SelectionRow { key, ns, cname, naptrs, naptr_count, queries: kept.unwrap_or_default() }
         };
         let (entities, blocks) = (tables.entities.iter(), tables.blocks.iter());
         Self {
@@ -69,6 +83,23 @@ impl Selections {
         let at = self.block_starts.partition_point(|start| *start <= key).checked_sub(1)?;
         let row = &self.blocks[at];
         matches!(row.key, RowKey::Block(_, end) if key <= end).then_some(row)
+    }
+
+    /// Whether a block holds a key that begins with `digits` and is longer, by up to `most` digits in all.
+    pub(super) fn has_longer_block(&self, digits: &[u8], most: usize) -> bool {
+        let padded = |with: u8, length: usize| {
+            let mut key = [with; HexDigits::MAX_DIGITS];
+            key[..digits.len()].copy_from_slice(digits);
+            HexDigits::from_ascii(&key[..length]).expect("they are 15 digits at most")
+        };
+        let holds = |length| {
+            let (first, last) = (padded(b'0', length), padded(b'9', length));
+            let before = &self.blocks[..self.block_starts.partition_point(|start| *start <= last)];
+            before
+                .last()
+                .is_some_and(|row| matches!(row.key, RowKey::Block(_, end) if first <= end))
+        };
+        !self.blocks.is_empty() && (digits.len() + 1..=most).any(holds)
     }
 
     /// The queries that each row has had.

@@ -1,22 +1,46 @@
 //! Any packet, in each dialect and by each transport: a reply is one that hickory decodes.
+//!
+//! What follows the last line end of the input, if a card would take it as a template, is one of the profiles.
 
 #![no_main]
 
 use std::net::Ipv4Addr;
 use std::sync::{Arc, LazyLock};
 
+use enumd_config::commands::{Liveness, Script};
+use enumd_config::tables::Tables;
 use enumd_fuzz::{database, plant, sample_changes, tables};
 use enumd_node::dns::{MAX_REPLY_BYTES, Transport, View};
+use enumd_numbers::Database;
 use enumd_replication::State;
 use hickory_proto::op::{Edns, Message, MessageType, Query};
 use hickory_proto::rr::RecordType::{self, CNAME, NAPTR, NS, SOA};
 
-static VIEWS: LazyLock<[View; 2]> = LazyLock::new(|| {
-    ["eagle", "standard"].map(|dialect| {
-        let tables = tables(&format!("chg-enumopts:dialect={dialect}"));
-        View::new(Arc::new(State::new(tables, database(&sample_changes()))))
-    })
+const TEMPLATES: &str = r#"
+    ent-enum-suffix:domain=uk.example:cc=44
+    ent-enum-suffix:domain=2.0.2.1.carrier.example
+    ent-enum-prof:prn=ims:uri="sip:+{dn};npdi<;rn=+{rn}><;sp={sp}>@ims.example:5070"
+    ent-enum-prof:prn=mms:uri="mailto:{cc}!{national}\<{lsblset}{entity}>":service="E2U+mms:mailto"
+    ent-enum-prof:prn=rule:regexp="!^\+(.*)$!sip:\1@example.com!"
+    chg-enum-profsel:entityid=12025550190:prn5=ims:prn6=mms:prn10=rule
+    chg-enum-profsel:sdn=12025550100:prn4=ims:prn7=mms"#;
+
+static TABLES: LazyLock<[Tables; 3]> = LazyLock::new(|| {
+    let ns_default = "standard\nchg-enum-prof:prn=default:rtype=ns:rpdomain=tier2.example";
+    ["eagle", "standard", ns_default].map(|it| tables(&format!("{TEMPLATES}\nchg-enumopts:dialect={it}")))
 });
+static NUMBERS: LazyLock<Database> = LazyLock::new(|| database(&sample_changes()));
+static VIEWS: LazyLock<[View; 3]> = LazyLock::new(|| TABLES.clone().map(view));
+
+fn view(tables: Tables) -> View {
+    View::new(Arc::new(State::new(tables, NUMBERS.clone())))
+}
+
+fn view_with_template(input: &[u8]) -> Option<View> {
+    let template = str::from_utf8(input.rsplit(|byte| *byte == b'\n').next()?).ok()?;
+    let script = Script::parse(&format!("chg-enum-prof:prn=mms:uri=\"{template}\"")).ok()?;
+    Some(view(script.run(&TABLES[1], &Liveness::default()).ok()?.tables))
+}
 
 fn query((name, kind): (&str, RecordType)) -> Vec<u8> {
     let mut message = Message::query();
@@ -32,11 +56,13 @@ fn seed() {
     let in_block = "0.5.1.0.0.9.0.0.7.7.i.4.4.e164.example.";
     let asked =
         [(ported, NAPTR), (ported, NS), (ported, CNAME), (in_block, NAPTR), ("e164.arpa.", SOA)];
-    plant("query", asked.map(query));
+    let others = [("1.0.1.0.5.5.5.2.0.2.1.carrier.example.", NAPTR), ("7.7.0.uk.example.", NS)];
+    let with_template = [query((ported, NAPTR)), b"\nsip:{dn}<;a={rn}\\>!{national}".into()].concat();
+    plant("query", asked.into_iter().chain(others).map(query).chain([with_template]));
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |packet: &[u8]| {
-    for view in VIEWS.iter() {
+    for view in VIEWS.iter().chain(&view_with_template(packet)) {
         for transport in [Transport::Udp, Transport::Tcp] {
             let out = &mut [0; MAX_REPLY_BYTES];
             if let Some(reply) = view.answer(Ipv4Addr::LOCALHOST.into(), packet, transport, out) {

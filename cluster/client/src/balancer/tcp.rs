@@ -76,7 +76,7 @@ async fn read_queries(
             });
         } else {
             engine.malformed.fetch_add(1, Relaxed);
-            let Some(reply) = wire::formerr(&message) else { return };
+            let Some(reply) = wire::rejection(&message) else { return };
             place.send(reply);
         }
     }

@@ -162,7 +162,7 @@ impl Engine {
                 self.failover.on_query(now, Asker::Datagram(path), query, &mut self.outputs);
             } else {
                 self.shared.malformed.fetch_add(1, Relaxed);
-                if let Some(reply) = wire::formerr(message) {
+                if let Some(reply) = wire::rejection(message) {
                     self.outputs.replies.push(path, &reply);
                 }
             }

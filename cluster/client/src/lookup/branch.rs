@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use enumd_rules::country_code_length;
 use hickory_proto::rr::{Name, RData, RecordType};
 use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
@@ -76,7 +77,7 @@ pub(super) async fn name(
         Tree { position, label: label.into(), apex: suffix.0.clone() }.name(digits).expect(FITS)
     };
     let Some((branch, BranchLabel(label))) = branch else { return Ok(under_suffix(0, "")) };
-    let country = &digits[..country_code_length(digits).min(digits.len())];
+    let country = &digits[..country_code_length(digits.as_bytes())];
     let hints = async |kind| {
         let labels = country.as_bytes().chunks(1).chain([label.as_bytes()]).rev().chain(&suffix.0);
         match resolver.records(&Name::from_labels(labels).expect(FITS), kind).await {
@@ -102,28 +103,4 @@ fn txt_position(data: &RData) -> Option<usize> {
     let RData::TXT(txt) = data else { return None };
     let position = str::from_utf8(txt.txt_data.first()?).ok()?.trim().parse().ok()?;
     (position <= MAX_TXT_POSITION).then_some(position)
-}
-
-/// The first two digits decide it, in the ITU's plan.
-fn country_code_length(digits: &str) -> usize {
-    match digits.get(..2).and_then(|first| first.parse().ok()).unwrap_or(0) {
-        10..=19 | 70..=79 => 1,
-        20 | 27 | 30..=34 | 36 | 39..=41 | 43..=49 | 51..=58 | 60..=66 => 2,
-        81 | 82 | 84 | 86 | 90..=95 | 98 => 2,
-        _ => 3,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn country_codes_have_their_assigned_lengths() {
-        for code in
-            ["1", "7", "20", "27", "39", "44", "86", "98", "212", "352", "420", "598", "971"]
-        {
-            assert_eq!(country_code_length(&format!("{code}5550101")), code.len(), "{code}");
-        }
-    }
 }

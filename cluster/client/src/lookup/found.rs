@@ -1,5 +1,7 @@
 //! What a lookup gives.
 
+use std::collections::BTreeSet;
+
 /// The outcome of a lookup. A number that is not in ENUM has no contacts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -10,6 +12,20 @@ pub struct Found {
     pub contacts: Vec<Contact>,
     /// The records that gave no contact.
     pub skipped: Vec<Skipped>,
+}
+
+impl Found {
+    /// The services of the records that were not asked for, each once, in lower case and as
+    /// [`Service`](crate::Service) takes them: `+pstn:tel`.
+    pub fn other_services(&self) -> Vec<String> {
+        let unwanted = self.skipped.iter().filter(|record| record.reason == SkipReason::Service);
+        let as_asked = |record: &Skipped| {
+            let field = record.service.to_lowercase();
+            let older_form = field.strip_suffix("+e2u").map(|service| format!("+{service}"));
+            field.strip_prefix("e2u").map(String::from).or(older_form)
+        };
+        BTreeSet::from_iter(unwanted.filter_map(as_asked)).into_iter().collect()
+    }
 }
 
 /// A URI, and the record that gave it.
@@ -81,7 +97,8 @@ impl Portability {
 }
 
 /// A record that gave no contact.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, derive_more::Display)]
+#[display("skipped the record {order} {preference} \"{service}\": {reason}")]
 #[non_exhaustive]
 pub struct Skipped {
     pub order: u16,

@@ -3,8 +3,6 @@
 mod branch;
 mod e164;
 mod found;
-mod posix;
-mod rule;
 mod settings;
 mod walk;
 
@@ -58,17 +56,17 @@ impl Lookup {
         Ok(!self.find(resolver, &number).await?.contacts.is_empty())
     }
 
-    /// The contacts of a global or local number. One that ENUM cannot express has none.
-    pub(crate) async fn contacts(
+    /// For a global or a local number. Nothing, for one that ENUM cannot express.
+    pub(crate) async fn find_any(
         &self,
         resolver: &Resolver,
         number: &str,
-    ) -> Result<Vec<Contact>, ResolveError> {
+    ) -> Result<Option<Found>, ResolveError> {
         let digits = number.trim_start_matches('+');
         if !e164::DIGITS.contains(&digits.len()) || !digits.bytes().all(|it| it.is_ascii_digit()) {
-            return Ok(Vec::new());
+            return Ok(None);
         }
-        Ok(self.find_dialled(resolver, number).await?.contacts)
+        self.find_dialled(resolver, number).await.map(Some)
     }
 
     async fn find_dialled(&self, resolver: &Resolver, number: &str) -> Result<Found, ResolveError> {

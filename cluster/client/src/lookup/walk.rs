@@ -1,11 +1,12 @@
 //! The walk through a number's NAPTR records, best first (RFC 6116, section 5.2). The caller
 //! fetches each name that it asks for.
 
+use enumd_rules::regexp::{self, Failure};
 use hickory_proto::rr::rdata::NAPTR;
 use hickory_proto::rr::{Name, RData};
 
+use super::Lookup;
 use super::found::{Contact, Found, QValue, SkipReason, Skipped};
-use super::{Lookup, rule};
 
 /// RFC 6116 lets a client take more than five non-terminal records for a loop.
 const MAX_NON_TERMINALS: usize = 5;
@@ -91,7 +92,7 @@ impl<'a> Walk<'a> {
         if !self.lookup.service.takes(&service(record)) {
             return Err(SkipReason::Service);
         }
-        let mut uri = rule::apply(&record.regexp, self.subject)?;
+        let mut uri = regexp::apply(&record.regexp, self.subject).map_err(skip_reason)?;
         self.lookup.tel_params.add_to(&mut uri);
         Ok(uri)
     }
@@ -110,6 +111,16 @@ impl<'a> Walk<'a> {
     fn skip(&mut self, record: &NAPTR, reason: SkipReason) {
         let &NAPTR { order, preference, .. } = record;
         self.found.skipped.push(Skipped { order, preference, service: service(record), reason });
+    }
+}
+
+fn skip_reason(failure: Failure) -> SkipReason {
+    match failure {
+        Failure::Form => SkipReason::Rule,
+        Failure::Pattern => SkipReason::Pattern,
+        Failure::NoMatch => SkipReason::NoMatch,
+        Failure::Group => SkipReason::Group,
+        Failure::NotAUri => SkipReason::NotAUri,
     }
 }
 

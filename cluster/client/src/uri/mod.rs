@@ -1,6 +1,7 @@
 //! tel URIs (RFC 3966) and SIP URIs (RFC 3261). Each prints as it was written, but for the
 //! letter case of its scheme.
 
+mod carry;
 mod host;
 mod params;
 mod sip;

@@ -47,6 +47,20 @@ impl Params {
         }
     }
 
+    /// Reads what it can of a user part's parameters, which need not be those of a tel URI.
+    pub(super) fn parse_loosely(list: &str) -> Self {
+        let each = list.split(';').flat_map(|param| Self::parse(Some(param)));
+        Self(each.flat_map(|param| param.0).take(MAX_PARAMETERS).collect())
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(name, _)| name.as_str())
+    }
+
+    pub(super) fn append(&mut self, other: &Self) {
+        other.0.iter().for_each(|(name, value)| self.add(name, value.as_deref()));
+    }
+
     /// Adds those of `names` that `other` has.
     pub(super) fn copy_from(&mut self, other: &Self, names: &[&str]) {
         for (name, value) in &other.0 {

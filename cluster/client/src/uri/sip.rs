@@ -5,7 +5,7 @@ use std::fmt;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
 use super::tel::decimal_number;
-use super::{Host, Params, TelUri, Uri, UriError, check, split};
+use super::{Host, Params, TelUri, UriError, check, split};
 
 /// What a tel URI may hold and a user part may not.
 const NOT_IN_USER: &AsciiSet = &CONTROLS.add(b'#').add(b'@').add(b':').add(b'[').add(b']');
@@ -71,7 +71,7 @@ impl SipUri {
     /// The I-CSCF's conversion of a request URI (3GPP TS 24.229, 5.3.2.1). It applies to a global
     /// number with `user=phone` that is not a GRUU, and carries the tel parameters forward.
     pub fn to_tel(&self) -> Option<TelUri> {
-        if !self.is_phone() || self.parameter("gr").is_some() {
+        if !self.is_phone() || self.is_gruu() {
             return None;
         }
         let (number, params) = self.subscriber()?;
@@ -99,6 +99,11 @@ impl SipUri {
         self.parameter("user").is_some_and(|user| user.eq_ignore_ascii_case("phone"))
     }
 
+    /// Whether it names one device (RFC 5627).
+    pub(crate) fn is_gruu(&self) -> bool {
+        self.parameter("gr").is_some()
+    }
+
     pub(super) fn number(&self) -> Option<String> {
         decimal_number(&self.subscriber()?.0)
     }
@@ -109,21 +114,20 @@ impl SipUri {
         Some((percent_decode_str(number).decode_utf8().ok()?.into_owned(), params))
     }
 
-    /// Gives this URI the portability parameters of `original`, if its user is a number.
-    pub(crate) fn keep_portability_of(&mut self, original: &Uri) {
-        let (Some(user), Some(_)) = (&self.user, self.number()) else { return };
-        let mut kept = Params::default();
-        match original {
-            Uri::Tel(tel) => kept.copy_from(&tel.params, &PORTABILITY_PARAMETERS),
-            Uri::Sip(sip) => {
-                let listed = sip.subscriber().and_then(|(_, params)| params).unwrap_or_default();
-                for param in listed.split(';').flat_map(|param| Params::parse(Some(param))) {
-                    kept.copy_from(&param, &PORTABILITY_PARAMETERS);
-                }
-                kept.copy_from(&sip.params, &PORTABILITY_PARAMETERS);
-            }
-        }
-        self.user = Some(format!("{user}{}", escape(&kept.to_string())));
+    /// Those in the user part, and then those that some switches put after the host.
+    pub(super) fn tel_parameters(&self) -> Params {
+        let listed = self.subscriber().and_then(|(_, params)| params).unwrap_or_default();
+        let mut params = Params::parse_loosely(listed);
+        params.append(&self.params);
+        params
+    }
+
+    /// Puts tel parameters before and after those that the user part has.
+    pub(super) fn add_to_user(&mut self, first: &Params, last: &Params) {
+        let user = self.user.take().unwrap_or_default();
+        let (number, own) = user.split_at(user.find(';').unwrap_or(user.len()));
+        let [first, last] = [first, last].map(|params| escape(&params.to_string()));
+        self.user = Some(format!("{number}{first}{own}{last}"));
         self.params.add("user", Some("phone"));
     }
 }

@@ -183,3 +183,67 @@ fn a_lone_asserted_identity_gains_its_other_form() {
     assert_eq!(second(&[sip, number], Some(number)), None);
     assert_eq!(second(&[LOCAL_TEL], None), None);
 }
+
+/// The outcome, and then each remark.
+async fn decided(router: &Router, text: &str, records: &[&str]) -> Vec<String> {
+    let records = Vec::from_iter(records.iter().map(|fields| naptr("+12025550101", fields)));
+    let card = MockCard::start(&records, Mode::Well);
+    let resolver = Resolver::start(&[card.address]).unwrap();
+    let decision = router.decide(&resolver, &uri(text)).await.unwrap();
+    let remarks = decision.remarks.iter().map(ToString::to_string);
+    [decision.outcome.to_string()].into_iter().chain(remarks).collect()
+}
+
+#[tokio::test]
+async fn a_gruu_is_not_looked_up() {
+    for gruu in [";gr=urn:uuid:f81d4fae", ";user=phone;gr"] {
+        let text = format!("{GLOBAL_BARE}{gruu}");
+        assert_eq!(route(&home(), &text, &both_numbers()).await, ("continue".into(), false));
+    }
+}
+
+#[tokio::test]
+async fn a_rewrite_keeps_the_extension_the_subaddress_and_the_carrier() {
+    let asked = "tel:+12025550101;ext=22;isub=a@b;cic=0288;cic-context=+1;tgrp=x";
+    for (result, expected) in [
+        (
+            "tel:+12025550101;npdi",
+            &["rewrite tel:+12025550101;ext=22;isub=a@b;npdi;cic=0288;cic-context=+1"][..],
+        ),
+        (
+            "sip:+12025550101;cic=+10333@peer.example",
+            &["rewrite sip:+12025550101;ext=22;isub=a%40b;cic=+10333@peer.example;user=phone"],
+        ),
+        (
+            "sip:alice@peer.example",
+            &[
+                "rewrite sip:alice@peer.example",
+                "the rewrite loses ext and isub and cic and cic-context, as its user is no number",
+            ],
+        ),
+    ] {
+        let record = format!("1|1|u|E2U+sip|!^.*$!{result}!");
+        assert_eq!(decided(&home(), asked, &[&record]).await, expected);
+    }
+}
+
+#[tokio::test]
+async fn each_dropped_record_and_each_lookup_that_is_not_made_has_its_reason() {
+    let strict = home().enforce_user_phone(true).enforce_global_only_lookups(true);
+    let encoded = "1|1|U|E2U+pstn:sip|!^.*$!sip:+12025550101;npdi%40gw.example;user=phone!";
+    for (text, records, words) in [
+        ("sip:+12025550101@home.example;gr=1", &[][..], "is a GRUU"),
+        ("sip:+12025550101@other.example", &[], "not the home domain"),
+        ("sip:alice@home.example", &[], "holds no number"),
+        (GLOBAL_BARE, &[], "lacks user=phone"),
+        (LOCAL_TEL, &[], "is a local one"),
+        (GLOBAL_TEL, &[], "has no NAPTR records"),
+        (GLOBAL_TEL, &["1|1|u|E2U+MMS:mailto|!^.*$!mailto:a@b!"], "it offers +mms:mailto"),
+        (GLOBAL_TEL, &["1|1|u|E2U+sip|!^x!sip:a@b!"], "its pattern does not match"),
+        (GLOBAL_TEL, &[encoded], "while encodeat=yes"),
+        ("tel:+12025550101;npdi", &["1|1|u|E2U+pstn:tel|!^.*$!tel:+12!"], "the request has npdi"),
+    ] {
+        let told = decided(&strict, text, records).await;
+        assert!(told.len() == 2 && told[1].contains(words), "{text}: {told:?}");
+    }
+}

@@ -79,6 +79,18 @@ impl Index {
         self.pages_from(key).flat_map(Page::entries).skip_while(move |entry| entry.end < key)
     }
 
+    /// Whether an entry holds any key from `first` to `last`.
+    pub(crate) fn overlaps(&self, first: u64, last: u64) -> bool {
+        match self.pages_from(first).find(|page| page.end() >= first) {
+            None => false,
+            Some(page) if page.start() >= first => page.start() <= last,
+            Some(page) if page.end() <= last => true,
+            Some(page) => {
+                page.entries().find(|it| it.end >= first).is_some_and(|it| it.start <= last)
+            }
+        }
+    }
+
     /// Gives, for each of some keys in rising order, the first entry that ends at or after it.
     /// It passes over whole pages, so few keys are quick in a large index.
     pub(crate) fn seeker(&self) -> impl FnMut(u64) -> Option<Entry> {

@@ -8,6 +8,7 @@ mod messages;
 mod operation;
 pub(crate) mod rows;
 mod v1;
+mod wide;
 
 use derive_more::{Display, Into};
 use serde::{Deserialize, Serialize};

@@ -2,26 +2,35 @@
 
 use std::net::IpAddr;
 
-use enumd_config::tables::{AclEntry, Edit, Limit, Tables};
+use enumd_config::tables::{AclEntry, Edit, LaterOption, Profile, Selection, Tables};
 use enumd_config::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::v1::tables as v1;
-use super::{Format, codec};
+use super::{Format, codec, wide};
 
 macro_rules! rows {
-    ($($format:ident: $table:ident($key:ty => $value:ty),)*) => {
+    (
+        $($format:ident: $table:ident($key:ty => $value:ty),)*
+        ;
+        $($wide_format:ident: $wide:ident of $narrow:ident($wide_key:ty => $wide_value:ty),)*
+    ) => {
         /// One row set, or with `None` deleted. Data that format 1 has no place for goes in a new
-        /// kind of row, which is left out while it has its default.
+        /// kind of row, which is left out while it has its default. A *wide* row stands in the
+        /// place of a row of format 1 that cannot hold its value.
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
         pub enum Row {
             Options(Option<v1::Options>),
             $($table($key, Option<$value>),)*
+            $($wide($wide_key, $wide_value),)*
         }
 
         impl From<Edit> for Row {
             fn from(edit: Edit) -> Self {
+                if let Some(wide) = widened(&edit) {
+                    return wide;
+                }
                 match edit {
                     Edit::Options(options) => Self::Options(options.map(Into::into)),
                     $(Edit::$table(key, value) => Self::$table(key.into(), value.map(Into::into)),)*
@@ -34,6 +43,7 @@ macro_rules! rows {
                 tables.apply(match self {
                     Self::Options(options) => Edit::Options(options.map(Into::into)),
                     $(Self::$table(key, value) => Edit::$table(key.into(), value.map(Into::into)),)*
+                    $(Self::$wide(key, value) => Edit::$narrow(key, Some(value.into())),)*
                 });
             }
 
@@ -42,6 +52,7 @@ macro_rules! rows {
                 match self {
                     Self::Options(_) => Self::Options(None),
                     $(Self::$table(key, _) => Self::$table(key.clone(), None),)*
+                    $(Self::$wide(key, _) => Self::$narrow(key.clone(), None),)*
                 }
             }
 
@@ -50,6 +61,7 @@ macro_rules! rows {
                 match self {
                     Self::Options(_) => Format::V1,
                     $(Self::$table(..) => Format::$format,)*
+                    $(Self::$wide(..) => Format::$wide_format,)*
                 }
             }
         }
@@ -61,39 +73,69 @@ rows! {
     V1: Entity(EntityId => v1::Selection),
     V1: Block(HexDigits => v1::BlockSelection),
     V1: Acl(AclEntry => ()),
-    V1: Suffix(Domain => ()),
+    V1: Suffix(Domain => v1::Suffix),
     V1: Card(Location => v1::Card),
     V1: Connection(ConnectionName => v1::Connection),
     V1: Host(Domain => v1::Host),
     V1: Link((Location, char) => IpAddr),
-    V2: Limit(StoredLimit => u32),
+    V2: LaterOption(StoredOption => u32),
     V2: Site(Location => SiteName),
+    ;
+    V2: WideProfile of Profile(ProfileName => wide::Naptr),
+    V2: WideEntity of Entity(EntityId => wide::Selection),
+    V2: WideBlock of Block(HexDigits => wide::BlockSelection),
+    V2: WideSuffix of Suffix(Domain => wide::Suffix),
+}
+
+/// The row for an edit that release 1.0 could not store, or would misread.
+fn widened(edit: &Edit) -> Option<Row> {
+    let is_wide = |selection: &Selection| selection.width() > Selection::EAGLE_SLOTS;
+    match edit {
+        Edit::Profile(name, Some(Profile::Naptr(naptr))) if !naptr.is_eagles() => {
+            Some(Row::WideProfile(name.clone(), naptr.clone().into()))
+        }
+        Edit::Entity(id, Some(selection)) if is_wide(selection) => {
+            Some(Row::WideEntity(*id, selection.clone().into()))
+        }
+        Edit::Block(start, Some(block)) if is_wide(&block.selection) => {
+            Some(Row::WideBlock(*start, block.clone().into()))
+        }
+        Edit::Suffix(domain, Some(suffix))
+            if suffix.country.is_some() || domain.number_labels().next().is_some() =>
+        {
+            Some(Row::WideSuffix(domain.clone(), (*suffix).into()))
+        }
+        _ => None,
+    }
 }
 
 /// It only grows at its end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum StoredLimit {
+pub enum StoredOption {
     MaxStale,
     HistoryDays,
     HistoryRows,
+    NotFound,
 }
 
-impl From<Limit> for StoredLimit {
-    fn from(limit: Limit) -> Self {
-        match limit {
-            Limit::MaxStale => Self::MaxStale,
-            Limit::HistoryDays => Self::HistoryDays,
-            Limit::HistoryRows => Self::HistoryRows,
+impl From<LaterOption> for StoredOption {
+    fn from(option: LaterOption) -> Self {
+        match option {
+            LaterOption::MaxStale => Self::MaxStale,
+            LaterOption::HistoryDays => Self::HistoryDays,
+            LaterOption::HistoryRows => Self::HistoryRows,
+            LaterOption::NotFound => Self::NotFound,
         }
     }
 }
 
-impl From<StoredLimit> for Limit {
-    fn from(limit: StoredLimit) -> Self {
-        match limit {
-            StoredLimit::MaxStale => Self::MaxStale,
-            StoredLimit::HistoryDays => Self::HistoryDays,
-            StoredLimit::HistoryRows => Self::HistoryRows,
+impl From<StoredOption> for LaterOption {
+    fn from(option: StoredOption) -> Self {
+        match option {
+            StoredOption::MaxStale => Self::MaxStale,
+            StoredOption::HistoryDays => Self::HistoryDays,
+            StoredOption::HistoryRows => Self::HistoryRows,
+            StoredOption::NotFound => Self::NotFound,
         }
     }
 }
@@ -123,12 +165,17 @@ pub(crate) fn digest(tables: &Tables) -> u64 {
 /// What these rows add to a digest. A deletion adds nothing.
 pub(crate) fn digest_of(rows: &[Row]) -> u64 {
     let mut bytes = Vec::new();
+    let said = |text: String| xxh3_64(text.as_bytes());
     let hash = |row: &Row| match row {
         _ if *row == row.deletion() => 0,
-        Row::Limit(limit, Some(value)) => {
-            xxh3_64(format!("{}={value}", Limit::from(limit.clone()).name()).as_bytes())
+        Row::LaterOption(option, Some(value)) => {
+            said(format!("{}={value}", LaterOption::from(option.clone()).name()))
         }
-        Row::Site(card, Some(site)) => xxh3_64(format!("site of {card}={site}").as_bytes()),
+        Row::Site(card, Some(site)) => said(format!("site of {card}={site}")),
+        Row::WideProfile(name, naptr) => said(format!("profile {name}={naptr}")),
+        Row::WideEntity(id, selection) => said(format!("entity {id}={selection}")),
+        Row::WideBlock(start, block) => said(format!("block {start}={block}")),
+        Row::WideSuffix(domain, suffix) => said(format!("suffix {domain}={suffix}")),
         _ => {
             debug_assert_eq!(row.format(), Format::V1, "say what the row adds to the digest");
             bytes.clear();

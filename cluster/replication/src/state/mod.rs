@@ -14,7 +14,7 @@ mod transactions;
 use std::sync::Arc;
 
 use enumd_config::Digits;
-use enumd_config::tables::{Limit, Tables};
+use enumd_config::tables::{LaterOption, Tables};
 use enumd_numbers::{Bounds, Database, Moment, Reversal, Schedule};
 use imbl::OrdMap;
 use serde::{Deserialize, Serialize};
@@ -162,8 +162,8 @@ impl State {
     }
 
     pub fn history_bounds(&self) -> Bounds {
-        let [days, rows] =
-            [Limit::HistoryDays, Limit::HistoryRows].map(|it| self.tables.limit(it).into());
+        let [days, rows] = [LaterOption::HistoryDays, LaterOption::HistoryRows]
+            .map(|it| self.tables.option(it).into());
         Bounds { days, rows }
     }
 

@@ -243,3 +243,52 @@ fn the_format_rises_once_and_leaves_the_digest_alone() {
     let state = &system.state;
     assert_eq!((state.format(), state.level(), state.digest()), (Format::V2, level + 1, digest));
 }
+
+/// Cards of different releases compare these digests, so they never change.
+#[test]
+fn a_row_that_format_1_cannot_hold_needs_format_2_and_comes_back_whole() {
+    const PROFILES: &str = "ent-enum-prof:prn=a\nent-enum-prof:prn=b:sparm=sip:rrdomain=b.example";
+    let mut digests = Vec::new();
+    for (wide, narrow_again) in [
+        (r#"chg-enum-prof:prn=a:uri="sip:+{dn}<;rn={rn}>@A\b""#, "chg-enum-prof:prn=a:uri=none"),
+        (r#"chg-enum-prof:prn=a:regexp="!^\+(.*)$!tel:\1!""#, "chg-enum-prof:prn=a:regexp=none"),
+        ("chg-enum-prof:prn=b:service=E2U+sip", "chg-enum-prof:prn=b:service=none"),
+        ("chg-enum-prof:prn=b:order=5:preference=7", "chg-enum-prof:prn=b:order=10:pref=no"),
+        ("ent-enum-profsel:entityid=1:prn3=a:prn10=b", "dlt-enum-profsel:entityid=1"),
+        ("ent-enum-profsel:sdn=10000:edn=10009:prn5=b", "dlt-enum-profsel:sdn=10000"),
+        ("ent-enum-suffix:domain=uk.example:cc=44", "dlt-enum-suffix:domain=uk.example"),
+        ("ent-enum-suffix:domain=4.4.example", "dlt-enum-suffix:domain=4.4.example"),
+        ("chg-enumopts:notfound=none", "chg-enumopts:notfound=default"),
+    ] {
+        let mut system = System::default();
+        assert_eq!(system.edit(PROFILES).format(), Format::V1);
+        system.run(system.edit(PROFILES)).unwrap();
+        system.run(Operation::RaiseFormat(Format::V2)).unwrap();
+        let before = system.state.digest();
+        let meant = Script::parse(wide).unwrap().run(system.state.tables(), &Liveness::default());
+        assert_eq!(system.edit(wide).format(), Format::V2, "{wide}");
+        system.run(system.edit(wide)).unwrap();
+        digests.push(system.state.digest());
+
+        let mut snapshot = Vec::new();
+        system.state.write_to(&mut snapshot).unwrap();
+        let read = State::read_from(&mut &snapshot[..]).unwrap();
+        assert!(read.verify() && *read.tables() == meant.unwrap().tables, "{wide}");
+        system.run(system.edit(narrow_again)).unwrap();
+        assert_eq!(system.state.digest(), before, "{narrow_again}");
+    }
+    assert_eq!(
+        digests,
+        [
+            0x9dffe9db09d03628,
+            0xf04b6579fd2979ef,
+            0x4218193588421f2,
+            0x725a76b3ca360731,
+            0xf466d1b5da536e1,
+            0x9fc2fe82de2943ca,
+            0x23dc9279baa0e83,
+            0xf2dd0f6316719ccf,
+            0xd608c0aa8efda7df
+        ]
+    );
+}

@@ -124,6 +124,10 @@ pub(super) async fn explain(
         let note =
             "this time is to come, and the answer holds if nothing changes but what is pending";
         explanation.notes.extend(is_future.then(|| note.into()));
+        let is_referral =
+            explanation.records.iter().any(|it| it.section == "authority" && it.kind == "NS");
+        let note = "the standard dialect refers no number that begins longer ones with rows, and those of that time were not looked at";
+        explanation.notes.extend(is_referral.then(|| note.into()));
         return Ok(Json(explanation));
     }
     admin.replica.usable_state()?;

@@ -1,9 +1,12 @@
 //! Each rule of `docs/answers.md`, with hickory-proto as the judge of every reply.
 
+mod names;
 mod profiles;
 mod properties;
 mod records;
+mod resolvers;
 mod screening;
+mod templates;
 
 use std::sync::Arc;
 
@@ -12,8 +15,10 @@ use enumd_config::tables::Tables;
 use enumd_net::dns::{CLASS_IN, TYPE_NAPTR};
 use enumd_numbers::{Database, feed};
 use enumd_replication::State;
+use enumd_rules::regexp;
 use hickory_proto::op::Message;
 use hickory_proto::rr::{RData, Record};
+use proptest::prelude::ProptestConfig;
 
 use super::{MAX_REPLY_BYTES, Transport, View};
 
@@ -26,6 +31,11 @@ pub(crate) fn state(script: &str, rows: &str) -> Arc<State> {
     feed::read(file.as_bytes(), &feed::Options::default(), |change| Ok(_ = numbers.apply(&change)))
         .unwrap();
     Arc::new(State::new(tables, numbers))
+}
+
+fn seeded(cases: u32) -> ProptestConfig {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    ProptestConfig { rng_seed, cases, failure_persistence: None, ..ProptestConfig::default() }
 }
 
 fn both_dialects(script: &str, rows: &str) -> [View; 2] {
@@ -110,10 +120,7 @@ fn reply(view: &View, packet: &Packet) -> Message {
 
 fn describe(record: &Record) -> String {
     match &record.data {
-        RData::NAPTR(naptr) => {
-            let regexp = String::from_utf8_lossy(&naptr.regexp);
-            regexp.strip_prefix("!^.*$!").and_then(|rest| rest.strip_suffix('!')).unwrap().into()
-        }
+        RData::NAPTR(naptr) => regexp::apply(&naptr.regexp, "+12025550101").unwrap(),
         RData::SOA(_) => "SOA".into(),
         other => format!("{} {other}", record.record_type()),
     }

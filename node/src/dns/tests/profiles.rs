@@ -75,16 +75,12 @@ fn excludesp_makes_an_sp_no_entity_and_leaves_an_rn_alone() {
 }
 
 #[test]
-fn the_rows_profiles_of_the_queried_type_are_the_answer() {
+fn the_rows_profiles_of_the_queried_type_are_the_answer_in_eagle_and_one_type_is_in_standard() {
     goes_to("", "12025550101", &["a", "b"]);
-    gets("", "12025550101", TYPE_NS, "NOERROR NS ns.example.", "NOERROR NS ns.example.");
-    gets(
-        "",
-        "12025550101",
-        TYPE_CNAME,
-        "NOERROR CNAME alias.example.",
-        "NOERROR CNAME alias.example.",
-    );
+    gets("", "12025550101", TYPE_NS, "NOERROR NS ns.example.", "NOERROR | SOA");
+    gets("", "12025550101", TYPE_CNAME, "NOERROR CNAME alias.example.", "NOERROR | SOA");
+    gets("", "12025550103", TYPE_NS, "NOERROR NS ns.example.", "NOERROR CNAME alias.example.");
+    gets("", "12025550104", TYPE_NS, "NOERROR NS ns.example.", "NOERROR | NS ns.example.");
 }
 
 #[test]
@@ -124,6 +120,21 @@ fn an_ns_default_profile_refers_any_type_under_the_querys_name() {
         .for_each(|kind| gets(default, "447700900001", kind, referral, referral));
     let reply = reply(&View::new(state(default, "")), &Packet::for_number("447700900001"));
     assert_eq!(&reply.authorities[0].name, reply.queries[0].name());
+}
+
+#[test]
+fn notfound_none_withholds_the_default_only_from_a_number_with_no_row_and_no_selection() {
+    let none = "chg-enumopts:notfound=none";
+    let with_ns = format!("{none}\nchg-enum-prof:prn=default:rtype=ns:rpdomain=tier2.example");
+    for options in [none, &with_ns] {
+        gets(options, "447700900001", TYPE_NAPTR, "NXDOMAIN", "NOERROR | SOA");
+    }
+    goes_to(none, "12025550199", &["own"]);
+    let by_default = "NOERROR tel:+12025550105;npdi;rn=+5";
+    gets(none, "12025550105", TYPE_NAPTR, by_default, by_default);
+    let explained =
+        explain(&View::new(state(none, "")), "447700900001", RecordType::Naptr).unwrap();
+    assert!(explained.profiles.is_empty() && explained.notes[0].starts_with("NOTFOUND is none"));
 }
 
 #[test]

@@ -95,15 +95,6 @@ prop_compose! {
 
 static VIEWS: LazyLock<[View; 2]> = LazyLock::new(|| both_dialects("", "12025550101,,,12,,"));
 
-fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        rng_seed: prop::test_runner::RngSeed::Fixed(1),
-        cases,
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    }
-}
-
 proptest! {
     #![proptest_config(seeded(500))]
 

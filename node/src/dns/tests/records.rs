@@ -143,7 +143,7 @@ fn incprefix_gives_each_worked_example() {
 }
 
 #[test]
-fn the_longest_reply_is_truncated_by_udp_unless_edns_makes_room() {
+fn the_longest_reply_of_fixed_forms_is_truncated_by_udp_unless_edns_makes_room() {
     let (long, id) = (format!("{}.b", "a".repeat(62)), "f".repeat(15));
     let profile = |name| {
         format!(
@@ -151,7 +151,7 @@ fn the_longest_reply_is_truncated_by_udp_unless_edns_makes_room() {
         )
     };
     let script = format!(
-        "{}\n{}\nent-enum-profsel:entityid={id}:prn3=a:prn4=b\nent-enum-suffix:domain={long}\nchg-stpopts:defcc=999\nchg-enumopts:incprefix=yes:lsblset=yes",
+        "{}\n{}\nent-enum-profsel:entityid={id}:prn3=a:prn4=b\nchg-enum-prof:prn=b:pref=yes\nent-enum-suffix:domain={long}\nchg-stpopts:defcc=999\nchg-enumopts:incprefix=yes:lsblset=yes",
         profile("a"),
         profile("b")
     );

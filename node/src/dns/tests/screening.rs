@@ -243,7 +243,7 @@ fn the_suffix_itself_has_an_soa_and_an_ns_only_in_standard() {
 
 #[test]
 fn a_name_that_is_not_a_number_is_nxdomain() {
-    for labels in ["a.1.", "12.1.", "i.", "1.i.2.i.3.", "*.", &"1.".repeat(33)] {
+    for labels in ["a.1.", "12.1.", "1.i.2.i.3.", "*.", &"1.".repeat(33)] {
         gets(Packet::named(&format!("{labels}e164.arpa")), "NXDOMAIN", "NXDOMAIN | SOA");
     }
 }
@@ -269,10 +269,29 @@ fn a_reply_copies_the_id_rd_and_the_question_and_no_other_flag() {
 }
 
 #[test]
-fn edns_is_answered_without_the_clients_options_or_flags() {
-    let packet = good().with_edns(4096, 0, &[0, 10, 0, 8, 1, 2, 3, 4, 5, 6, 7, 8]).bytes();
-    let reply = raw_reply(&both_dialects("", "")[0], &packet, Transport::Udp).unwrap();
-    assert!(reply.ends_with(&[0, 0, 41, 0x04, 0xd0, 0, 0, 0, 0, 0, 0]));
+fn edns_is_answered_without_the_clients_options_or_flags_but_for_do_in_standard() {
+    for (version, extended_code) in [(0, 0), (1, 1)] {
+        let packet =
+            good().with_edns(4096, version, &[0, 10, 0, 8, 1, 2, 3, 4, 5, 6, 7, 8]).bytes();
+        for (view, flags) in both_dialects("", "").iter().zip([0, 0x80]) {
+            let reply = raw_reply(view, &packet, Transport::Udp).unwrap();
+            assert!(reply.ends_with(&[0, 0, 41, 0x04, 0xd0, extended_code, 0, flags, 0, 0, 0]));
+        }
+    }
+}
+
+#[test]
+fn standard_copies_rd_only_for_a_query() {
+    let packet = good().flagged(15 << 11 | 0x0100);
+    let copies = both_dialects("", "").map(|view| reply(&view, &packet).metadata.recursion_desired);
+    assert_eq!(copies, [true, false]);
+}
+
+#[test]
+fn a_zone_transfer_is_not_implemented() {
+    for transfer in [251, 252] {
+        gets(Packet::named("e164.arpa").of_type(transfer), "NOTIMP", "NOTIMP");
+    }
 }
 
 #[test]

@@ -79,6 +79,16 @@ impl Plan {
     }
 }
 
+/// The digit that a country dials before a national number, where no such number begins with it.
+pub fn trunk_digit(country: Digits) -> Option<u8> {
+    let plan = Plan::of_code(&country.to_string())?;
+    match (plan.code, plan.trunk) {
+        ("1", _) => Some(b'1'),
+        (_, "0") if !plan.keeps_zero => Some(b'0'),
+        _ => None,
+    }
+}
+
 /// Whether digits are a whole number, or only its beginning.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Extent {

@@ -54,16 +54,6 @@ frozen! {
 }
 
 frozen! {
-    struct Naptr {
-        service: NaptrService,
-        preferred: bool,
-        uri_domain: Option<Domain>,
-        replacement: Option<Domain>,
-        prefix: Option<HexDigits>,
-    }
-}
-
-frozen! {
     struct Options {
         max_key_digits: u8,
         congestion_levels: [u8; 2],
@@ -85,17 +75,61 @@ frozen! {
     }
 }
 
+// The next three hold less than the types of today. `rows` gives them only values that they can hold.
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Naptr {
+    service: NaptrService,
+    preferred: bool,
+    uri_domain: Option<Domain>,
+    replacement: Option<Domain>,
+    prefix: Option<HexDigits>,
+}
+
+impl From<tables::Naptr> for Naptr {
+    fn from(naptr: tables::Naptr) -> Self {
+        let tables::FixedForm { service, uri_domain, replacement, prefix } =
+            naptr.fixed_form().cloned().unwrap_or_default();
+        let (service, preferred) = (service.into(), naptr.is_preferred());
+        Self { service, preferred, uri_domain, replacement, prefix }
+    }
+}
+
+impl From<Naptr> for tables::Naptr {
+    fn from(Naptr { service, preferred, uri_domain, replacement, prefix }: Naptr) -> Self {
+        let form = tables::FixedForm { service: service.into(), uri_domain, replacement, prefix };
+        let preference = Self::preference_for(preferred);
+        Self { rule: tables::Rule::Fixed(form), preference, ..Self::default() }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Selection([Option<ProfileName>; 4]);
 
 impl From<tables::Selection> for Selection {
-    fn from(selection: tables::Selection) -> Self {
-        Self(selection.0)
+    fn from(tables::Selection([first, second, third, fourth, ..]): tables::Selection) -> Self {
+        Self([first, second, third, fourth])
     }
 }
 
 impl From<Selection> for tables::Selection {
     fn from(selection: Selection) -> Self {
-        Self(selection.0)
+        let mut slots = selection.0.into_iter();
+        Self(std::array::from_fn(|_| slots.next().flatten()))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Suffix;
+
+impl From<tables::Suffix> for Suffix {
+    fn from(_: tables::Suffix) -> Self {
+        Self
+    }
+}
+
+impl From<Suffix> for tables::Suffix {
+    fn from(Suffix: Suffix) -> Self {
+        Self::default()
     }
 }

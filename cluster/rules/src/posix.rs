@@ -17,12 +17,7 @@ pub(super) fn groups<'a>(
     pattern: &str,
     subject: &'a str,
 ) -> Result<Option<Vec<Option<&'a str>>>, InvalidPattern> {
-    let matcher = PikeVM::builder()
-        .configure(PikeVM::config().match_kind(MatchKind::All))
-        .syntax(syntax::Config::new().unicode(false).utf8(false))
-        .thompson(thompson::Config::new().utf8(false).nfa_size_limit(Some(MAX_PROGRAM_BYTES)))
-        .build(&translate(pattern).ok_or(InvalidPattern)?)
-        .map_err(|_| InvalidPattern)?;
+    let matcher = compile(pattern)?;
     let (mut cache, mut found) = (matcher.create_cache(), matcher.create_captures());
     // With `MatchKind::All`, an anchored search reports the longest match from its start.
     let matched = (0..=subject.len()).any(|start| {
@@ -31,6 +26,20 @@ pub(super) fn groups<'a>(
         found.is_match()
     });
     Ok(matched.then(|| found.iter().map(|span| subject.get(Range::from(span?))).collect()))
+}
+
+/// How many groups a pattern has, beside the whole match.
+pub(super) fn group_count(pattern: &str) -> Result<usize, InvalidPattern> {
+    Ok(compile(pattern)?.get_nfa().group_info().all_group_len() - 1)
+}
+
+fn compile(pattern: &str) -> Result<PikeVM, InvalidPattern> {
+    PikeVM::builder()
+        .configure(PikeVM::config().match_kind(MatchKind::All))
+        .syntax(syntax::Config::new().unicode(false).utf8(false))
+        .thompson(thompson::Config::new().utf8(false).nfa_size_limit(Some(MAX_PROGRAM_BYTES)))
+        .build(&translate(pattern).ok_or(InvalidPattern)?)
+        .map_err(|_| InvalidPattern)
 }
 
 #[derive(Debug, PartialEq, Eq)]

@@ -1,0 +1,60 @@
+//! The patterns that our own client bears and others do not. BIND drops a whole reply for one.
+
+const CLASSES: [&str; 12] = [
+    "alnum", "alpha", "blank", "cntrl", "digit", "graph", "lower", "print", "punct", "space",
+    "upper", "xdigit",
+];
+
+/// What some clients refuse in a pattern that compiles.
+pub(super) fn objection(pattern: &str) -> Option<&'static str> {
+    const EMPTY: &str = "an empty pattern, group or alternative";
+    let (mut rest, mut branch_is_empty) = (pattern, true);
+    while let Some(c) = rest.chars().next() {
+        rest = &rest[c.len_utf8()..];
+        match c {
+            '|' | ')' if branch_is_empty => return Some(EMPTY),
+            '\\' => rest = rest.get(1..)?,
+            '{' => {
+                let (counts, after) = rest.split_once('}')?;
+                let (least, most) = counts.split_once(',').unwrap_or((counts, ""));
+                let is_count = |text: &str| text.parse::<u8>().is_ok();
+                if !is_count(least) || !(most.is_empty() || is_count(most)) {
+                    return Some("a count that is not {n}, {n,} or {n,m} with numbers up to 255");
+                }
+                rest = after;
+            }
+            '[' => match after_bracket(rest) {
+                Ok(after) => rest = after,
+                Err(objection) => return Some(objection),
+            },
+            _ => {}
+        }
+        branch_is_empty = matches!(c, '(' | '|');
+    }
+    branch_is_empty.then_some(EMPTY)
+}
+
+/// What follows the bracket expression whose `[` has been read.
+fn after_bracket(text: &str) -> Result<&str, &'static str> {
+    const CLASS: &str = "a class other than POSIX's, such as [:digit:]";
+    const RANGE: &str = "a - inside [ ] that is not first, last or in one range, such as 0-9";
+    let members = text.strip_prefix('^').unwrap_or(text);
+    let (mut rest, mut may_begin_range) = (members, false);
+    loop {
+        let is_first = rest.len() == members.len();
+        (rest, may_begin_range) = match rest.as_bytes() {
+            [] => return Ok(rest),
+            [b']', ..] if !is_first => return Ok(&rest[1..]),
+            [b'[', b':', ..] => match rest[2..].split_once(":]") {
+                Some((class, after)) if CLASSES.contains(&class) => (after, false),
+                _ => return Err(CLASS),
+            },
+            [b'[', b'.' | b'=', ..] => return Err(CLASS),
+            [b'-', last, ..] if !is_first && *last != b']' => match may_begin_range {
+                true if *last != b'[' => (&rest[2..], false),
+                _ => return Err(RANGE),
+            },
+            [only, ..] => (&rest[1..], only.is_ascii_alphanumeric()),
+        };
+    }
+}

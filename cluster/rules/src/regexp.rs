@@ -1,0 +1,211 @@
+//! A NAPTR record's rewriting rule, `!pattern!replacement!` (RFC 3402, section 3.2).
+
+use crate::{portable, posix};
+
+/// The record gives the rule's length in one byte.
+pub const MAX_BYTES: usize = 255;
+/// What stands before and after a URI, in the rule that gives it for any number.
+pub const ROUND_URI: (&str, &str) = ("!^.*$!", "!");
+
+/// Why a rule gives no URI.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failure {
+    Form,
+    Pattern,
+    NoMatch,
+    Group,
+    NotAUri,
+}
+
+/// Why a card must not send a rule.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Flaw {
+    #[error(r"a regexp is written !PATTERN!REPLACEMENT!, with \! for a ! in either part")]
+    Form,
+    #[error(
+        r"its pattern must be a POSIX extended regular expression of modest size; write \+ for a plus, and [0-9] for \d"
+    )]
+    Pattern,
+    #[error("its pattern has {0}, which some clients refuse")]
+    Unportable(&'static str),
+    #[error(r"its replacement has \{0}, and the pattern has no such group; they are counted from 1, by their (")]
+    Group(u32),
+    #[error(
+        "it would give {0}, which is no URI: that has a scheme such as sip:, and no spaces or angle brackets"
+    )]
+    NotAUri(String),
+}
+
+/// The URI that `rule` makes of `subject`.
+pub fn apply(rule: &[u8], subject: &str) -> Result<String, Failure> {
+    let (pattern, replacement) = str::from_utf8(rule).ok().and_then(split).ok_or(Failure::Form)?;
+    let groups = posix::groups(pattern, subject).map_err(|_| Failure::Pattern)?;
+    let groups = groups.ok_or(Failure::NoMatch)?;
+    let uri = substitute(replacement, |group| groups.get(group as usize).copied().flatten())
+        .map_err(|_| Failure::Group)?;
+    if is_uri(&uri) { Ok(uri) } else { Err(Failure::NotAUri) }
+}
+
+/// Checks that clients and resolvers take `rule`.
+pub fn check(rule: &str) -> Result<(), Flaw> {
+    let is_plain = rule.is_ascii() && !rule.starts_with('0');
+    let (pattern, replacement) = split(rule).filter(|_| is_plain).ok_or(Flaw::Form)?;
+    let groups = posix::group_count(pattern).map_err(|_| Flaw::Pattern)?;
+    if let Some(objection) = portable::objection(pattern) {
+        return Err(Flaw::Unportable(objection));
+    }
+    let example = |group| (1..=groups).contains(&(group as usize)).then_some("123");
+    let uri = substitute(replacement, example).map_err(Flaw::Group)?;
+    if is_uri(&uri) { Ok(()) } else { Err(Flaw::NotAUri(uri)) }
+}
+
+/// The part of `rule` from which the URI is made.
+pub fn replacement(rule: &str) -> Option<&str> {
+    split(rule).map(|(_, replacement)| replacement)
+}
+
+/// `text` as it must stand in a replacement between `!`, to reach the client unchanged.
+pub fn escape(text: &str) -> String {
+    text.replace('\\', r"\\").replace('!', r"\!")
+}
+
+/// The error is the number of a group that has no text.
+fn substitute<'a>(
+    replacement: &str,
+    text_of: impl Fn(u32) -> Option<&'a str>,
+) -> Result<String, u32> {
+    let (mut result, mut rest) = (String::new(), replacement.chars());
+    while let Some(c) = rest.next() {
+        let escaped = if c == '\\' { rest.next() } else { None };
+        match escaped.and_then(|c| c.to_digit(10)) {
+            Some(group) => result += text_of(group).ok_or(group)?,
+            None => result.push(escaped.unwrap_or(c)),
+        }
+    }
+    Ok(result)
+}
+
+fn split(rule: &str) -> Option<(&str, &str)> {
+    let delimiter = rule.chars().next().filter(|c| !matches!(c, '1'..='9' | 'i' | '\\'))?;
+    let mut escaped = false;
+    let mut parts = rule.split(|c| {
+        let ends = c == delimiter && !escaped;
+        escaped = c == '\\' && !escaped;
+        ends
+    });
+    // The one flag, `i`, means nothing to a subject of digits.
+    match [(); 5].map(|()| parts.next()) {
+        [_, Some(pattern), Some(replacement), Some("" | "i"), None] => Some((pattern, replacement)),
+        _ => None,
+    }
+}
+
+/// Any scheme will do, but nothing may break out of a SIP header or a line of output.
+pub fn is_uri(text: &str) -> bool {
+    let Some((scheme, rest)) = text.split_once(':') else { return false };
+    scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+        && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
+        && !rest.is_empty()
+        && rest.chars().all(|c| c.is_ascii_graphic() && !"<>".contains(c))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn applied(rule: &str) -> Result<String, Failure> {
+        apply(rule.as_bytes(), "+12025550101")
+    }
+
+    #[test]
+    fn back_references_take_the_groups() {
+        assert_eq!(
+            applied(r"!^\+1(...)(.*)$!sip:\2@\1.example!").unwrap(),
+            "sip:5550101@202.example"
+        );
+        assert_eq!(applied(r"!555!sip:\0@example.com!").unwrap(), "sip:555@example.com");
+    }
+
+    #[test]
+    fn any_delimiter_serves_and_may_be_escaped() {
+        assert_eq!(applied(r"/^.*$/http:\/\/example.com/i").unwrap(), "http://example.com");
+        assert_eq!(applied(r"!^.*$!sip:a\!b\\@example.com!").unwrap(), r"sip:a!b\@example.com");
+    }
+
+    #[test]
+    fn a_broken_rule_says_how() {
+        for (rule, reason) in [
+            ("", Failure::Form),
+            ("!^.*$!sip:a@example.com", Failure::Form),
+            ("!^.*$!sip:a@example.com!x", Failure::Form),
+            ("!^(.*$!sip:a@example.com!", Failure::Pattern),
+            (r"!^\+44!sip:a@example.com!", Failure::NoMatch),
+            (r"!^(.*)$!sip:\2@example.com!", Failure::Group),
+            ("!^.*$!example.com!", Failure::NotAUri),
+            ("!^.*$!sip:a@example.com\r\nRoute:x!", Failure::NotAUri),
+        ] {
+            assert_eq!(applied(rule), Err(reason), "{rule}");
+        }
+    }
+
+    #[test]
+    fn the_rules_that_networks_use_pass_the_check() {
+        for rule in [
+            r"!^.*$!sip:info@example.com!",
+            r"!(^.*$)!sip:\1@ims.example;user=phone!",
+            r"!^\+?(1|44)([[:digit:]]{3})([0-9]{4,})$!sip:\3@\2.example!i",
+            r"/^[]+-]([^-a-z]{1,20})[{(|]?\|?/tel:\1/",
+        ] {
+            assert!(check(rule).is_ok(), "{rule}: {:?}", check(rule));
+        }
+    }
+
+    #[test]
+    fn the_check_refuses_what_any_client_would() {
+        for (rule, words) in [
+            ("sip:a@example.com", "is written !PATTERN!"),
+            ("!^.*$!sip:a!b@example.com!", "is written !PATTERN!"),
+            ("!^.*$!sip:é@example.com!", "is written !PATTERN!"),
+            (r"!^+1(.*)$!tel:\1!", "for a plus"),
+            (r"!^(\d+)$!tel:\1!", "[0-9]"),
+            ("!!tel:1!", "an empty pattern"),
+            ("!(1|)!tel:1!", "an empty pattern"),
+            ("!|1!tel:1!", "an empty pattern"),
+            ("!1{,3}!tel:1!", "a count"),
+            ("!1{256}!tel:1!", "a count"),
+            ("![[:number:]]!tel:1!", "a class"),
+            ("![0-3-9]!tel:1!", "a - inside"),
+            (r"!^.*$!tel:\0!", r"has \0"),
+            (r"!^(.*)$!tel:\2!", r"has \2"),
+            (r"!^(.*)$!\1!", "it would give 123, which is no URI"),
+            ("!^.*$!sip:a b!", "no URI"),
+        ] {
+            let flaw = check(rule).unwrap_err().to_string();
+            assert!(flaw.contains(words), "{rule}: {flaw}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: prop::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn escaped_text_reaches_the_client_as_it_is(text in r"x:[!\\1a&/]{1,8}") {
+            let rule = [ROUND_URI.0, &escape(&text), ROUND_URI.1].concat();
+            prop_assert_eq!(applied(&rule), Ok(text));
+        }
+
+        #[test]
+        fn any_rule_gives_a_printable_uri_or_a_reason(rule in r"![]\[(){}|^$.*+?\\:,é0-3-]{0,12}!x:[\\0-2é a]{0,4}!") {
+            prop_assert!(check(&rule).is_err() || applied(&rule) != Err(Failure::Pattern));
+            if let Ok(uri) = applied(&rule) {
+                prop_assert!(uri.starts_with("x:") && uri.bytes().all(|byte| byte.is_ascii_graphic()));
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! In the standard dialect, real resolvers give the right records, whatever they were asked before.
+
+use crate::dig::{dig, name_of};
+use crate::manual::balancer;
+use crate::namespace::isolated;
+use crate::resolver::{CARDS, Make, world};
+use crate::support::Rig;
+
+const TABLES: &str = "
+    chg-enumopts:dialect=standard:ttl=600:nsname=cards.example
+    ent-enum-prof:prn=ns:rtype=ns:rpdomain=tier2.example
+    ent-enum-prof:prn=alias:rtype=cname:rpdomain=1.0.1.0.5.5.5.2.0.2.1.e164.arpa
+    ent-enum-prof:prn=own:uri='sip:+{dn}@own.example'
+    ent-enum-profsel:entityid=1:prn3=own
+    ent-enum-profsel:entityid=2:prn1=ns:prn2=alias:prn3=own
+    ent-enum-profsel:entityid=3:prn1=ns:prn2=alias
+    ent-enum-profsel:entityid=4:prn1=ns
+    ent-enum-profsel:sdn=12027770000:edn=12027779999:prn3=own";
+const NS_DEFAULT: &str = "chg-enum-prof:prn=default:rtype=ns:rpdomain=tier2.example";
+const REFERRED: &str = "!sip:all@tier2.example!";
+
+/// A card that also listens on `address`. Number 1202555010N has entity N.
+fn card(script: &str, address: &str) -> Rig {
+    let (rig, (ip, port)) = (Rig::of(1), address.split_once(':').unwrap());
+    rig.cmd(
+        1,
+        &format!(
+            "{TABLES}\n{script}\nent-ip-conn:cname=c:loc=1101:lhost={ip}:lport={port}:open=yes"
+        ),
+    );
+    (1..=4).for_each(|rn| rig.port(1, &format!("1202555010{rn}"), &rn.to_string()));
+    let is_open =
+        || dig(&format!("@{ip} -p {port} e164.arpa +time=1 +tries=1")).contains("status:");
+    crate::support::until("the card listens", is_open);
+    rig
+}
+
+/// Asks each name on the way to each number for the types that could mislead, and then for the numbers.
+#[track_caller]
+fn gives_the_right_records(make: Make, unported: &str) {
+    let expected = [
+        ("12025550101", "!sip:+12025550101@own.example!"),
+        ("12025550102", "!sip:+12025550102@own.example!"),
+        ("12025550103", "!sip:+12025550101@own.example!"),
+        ("12025550104", REFERRED),
+        ("12027770001", "!sip:+12027770001@own.example!"),
+        ("12025550109", unported),
+        ("12028880001", unported),
+    ];
+    for (number, _) in expected.iter().rev() {
+        let names = [11, 10, 7, 5, 4, 1].map(|digits| name_of(&number[..digits]));
+        let kinds = ["ANY", "NS", "A", "CNAME"];
+        let whole = kinds.map(|kind| format!("{} {kind} ", names[0]));
+        let partial = names[1..].iter().map(|it| format!("{it} NS {it} ANY {it} NAPTR {it} A "));
+        dig(&format!("@127.0.0.1 {}{}", whole.concat(), String::from_iter(partial)));
+    }
+    for (number, uri) in expected {
+        let reply = dig(&format!("@127.0.0.1 {} NAPTR", name_of(number)));
+        assert!(reply.contains(uri), "{make:?}, {number}: {reply}");
+    }
+}
+
+fn queries_taken(rig: &Rig) -> u64 {
+    let report = rig.cmd(1, "rept-meas:enttype=enum");
+    report.split("ENUMQRYRX = ").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+}
+
+#[test]
+#[ignore = "needs unbound, named, knotd, dig and unshare"]
+fn the_manuals_resolvers_give_the_right_records_after_any_other_query() {
+    isolated(|| {
+        let (_world, rig, _balancer) = (world(), card("", "127.0.1.11:5300"), balancer());
+        for (script, unported) in [("rtrv-card", ";npdi!"), (NS_DEFAULT, REFERRED)] {
+            rig.cmd(1, script);
+            for make in Make::BOTH {
+                let _resolver = make.as_printed(|config| config);
+                gives_the_right_records(make, unported);
+            }
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs unbound, named, knotd, dig and unshare"]
+fn the_manuals_resolvers_ask_once_for_a_call_and_need_their_exception_from_validation() {
+    isolated(|| {
+        let (_world, rig) = (world(), card("chg-enumopts:ttl=0", &format!("{CARDS}:53")));
+        let call = || dig(&format!("@127.0.0.1 {} NAPTR", name_of("12025550101")));
+        for make in Make::BOTH {
+            let resolver = make.as_printed(|config| config);
+            call();
+            let before = queries_taken(&rig);
+            assert!(call().contains("own.example"));
+            assert_eq!(queries_taken(&rig) - before, 1, "{make:?}");
+            drop(resolver);
+
+            let _resolver = make.as_printed(|config| {
+                config
+                    .replace("domain-insecure: \"e164.arpa\"", "")
+                    .replace("{ \"e164.arpa\"; }", "{ }")
+            });
+            assert!(call().contains("SERVFAIL"), "{make:?}");
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs unbound, named, knotd, dig and unshare"]
+fn minimising_resolvers_follow_a_delegation_to_the_cards_and_on_from_them() {
+    isolated(|| {
+        let suffix = "dlt-enum-suffix:domain=e164.arpa\nent-enum-suffix:domain=1.e164.arpa";
+        let (_world, rig) = (world(), card(suffix, &format!("{CARDS}:53")));
+        for (script, unported) in [("rtrv-card", ";npdi!"), (NS_DEFAULT, REFERRED)] {
+            rig.cmd(1, script);
+            for make in Make::BOTH {
+                let (_resolver, before) = (make.plain(), queries_taken(&rig));
+                assert!(
+                    dig(&format!("@127.0.0.1 {} NAPTR", name_of("12027771234")))
+                        .contains("own.example")
+                );
+                assert!(queries_taken(&rig) - before > 1, "{make:?} did not minimise");
+                assert!(dig("@127.0.0.1 x.2.0.2.1.e164.arpa NAPTR").contains("NXDOMAIN"));
+                gives_the_right_records(make, unported);
+            }
+        }
+    });
+}
