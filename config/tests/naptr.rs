@@ -12,8 +12,12 @@ fn run(script: &str) -> String {
 /// The parameters of profile `p`, as `rtrv-tables` gives them.
 #[track_caller]
 fn dumped(script: &str) -> String {
-    let dump = run(&format!("{script}\nrtrv-tables"));
-    assert_eq!(run(&format!("{dump}\nrtrv-tables")), dump);
+    let dump_after = |script: &str| {
+        let printed = run(&format!("{script}\nrtrv-tables"));
+        printed[printed.find("# Run on").unwrap_or(0)..].to_owned()
+    };
+    let dump = dump_after(script);
+    assert_eq!(dump_after(&dump), dump);
     let line = dump.lines().find_map(|line| line.strip_prefix("ent-enum-prof:prn=p:rtype=naptr:"));
     line.unwrap_or_else(|| panic!("{dump}")).into()
 }
@@ -53,7 +57,10 @@ fn a_rule_takes_the_place_of_the_one_before() {
         dumped(&change("regexp='!.!tel:1!'")),
         r#"order=10:preference=10:regexp="!.!tel:1!""#
     );
-    assert_eq!(dumped(&change("uri=NONE:sparm=sip:rrdomain=a.example")), dumped(fixed));
+    assert_eq!(
+        dumped(&change("service=E2U+x\nchg-enum-prof:prn=p:uri=NONE:sparm=sip:rrdomain=a.example")),
+        dumped(fixed)
+    );
     assert!(run(&change("sparm=pstntel")).contains("leave it out, or give uri=none"));
 }
 
@@ -115,4 +122,21 @@ fn listings_have_eagles_columns_until_a_row_needs_more() {
     assert!(
         heading("ent-enum-profsel:entityid=1:prn3=p:prn9=p").contains("prn3 and prn9 must differ")
     );
+}
+
+#[test]
+fn a_valid_record_that_kamailio_cannot_use_gets_a_notice() {
+    for (rule, words) in [
+        ("uri='sip:a!b@c'", "write %21"),
+        ("regexp='/./sip:a@b/'", "a delimiter"),
+        (r"regexp='!(.)(.)(.)(.)(.)(.)!tel:\6!'", r"after \5"),
+    ] {
+        let notice = run(&format!("ent-enum-prof:prn=p:{rule}"));
+        assert!(
+            notice.starts_with("Notice: Kamailio cannot use profile p") && notice.contains(words),
+            "{notice}"
+        );
+    }
+    assert_eq!(run(r"ent-enum-prof:prn=p:regexp='!(.)(.)(.)(.)(.)(.)!tel:\5!'"), "");
+    assert!(run("ent-enum-suffix:domain=a:cc=12").contains("no country code"));
 }

@@ -50,6 +50,8 @@ fn kamailio_relays_by_an_ims_template_and_tells_an_unknown_number_from_cards_tha
             comes_to_give("SERVFAIL");
             assert_eq!(kamailio.status(NUMBER), "503", "{make:?}");
             rig.cmd(1, "alw-card:loc=1101");
+            comes_to_give("tel:");
+            assert_ne!(kamailio.status(NUMBER), "404", "{make:?}");
         }
     });
 }

@@ -13,6 +13,9 @@ pub(super) fn objection(pattern: &str) -> Option<&'static str> {
         rest = &rest[c.len_utf8()..];
         match c {
             '|' | ')' if branch_is_empty => return Some(EMPTY),
+            '\\' if rest.starts_with(['<', '>', '`', '\'']) => {
+                return Some("a backslash before <, >, ` or '");
+            }
             '\\' => rest = rest.get(1..)?,
             '{' => {
                 let (counts, after) = rest.split_once('}')?;
@@ -37,9 +40,9 @@ pub(super) fn objection(pattern: &str) -> Option<&'static str> {
 /// What follows the bracket expression whose `[` has been read.
 fn after_bracket(text: &str) -> Result<&str, &'static str> {
     const CLASS: &str = "a class other than POSIX's, such as [:digit:]";
-    const RANGE: &str = "a - inside [ ] that is not first, last or in one range, such as 0-9";
+    const RANGE: &str = "a - inside [ ] that is neither first nor in one range, as in [-0-9]";
     let members = text.strip_prefix('^').unwrap_or(text);
-    let (mut rest, mut may_begin_range) = (members, false);
+    let (mut rest, mut may_begin_range, mut has_range) = (members, false, false);
     loop {
         let is_first = rest.len() == members.len();
         (rest, may_begin_range) = match rest.as_bytes() {
@@ -50,10 +53,12 @@ fn after_bracket(text: &str) -> Result<&str, &'static str> {
                 _ => return Err(CLASS),
             },
             [b'[', b'.' | b'=', ..] => return Err(CLASS),
-            [b'-', last, ..] if !is_first && *last != b']' => match may_begin_range {
-                true if *last != b'[' => (&rest[2..], false),
-                _ => return Err(RANGE),
-            },
+            [b'-', b']', ..] if !has_range => (&rest[1..], false),
+            [b'-', last, ..] if !is_first => {
+                has_range = true;
+                let is_range = may_begin_range && last.is_ascii_alphanumeric();
+                (is_range.then(|| &rest[2..]).ok_or(RANGE)?, false)
+            }
             [only, ..] => (&rest[1..], only.is_ascii_alphanumeric()),
         };
     }

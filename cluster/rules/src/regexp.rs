@@ -20,8 +20,10 @@ pub enum Failure {
 /// Why a card must not send a rule.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Flaw {
-    #[error(r"a regexp is written !PATTERN!REPLACEMENT!, with \! for a ! in either part")]
+    #[error(r"a regexp is written !PATTERN!REPLACEMENT!; write %21 for a ! in the URI")]
     Form,
+    #[error("its backslashes are doubled, as in a zone file or the output of dig; write each once")]
+    Doubled,
     #[error(
         r"its pattern must be a POSIX extended regular expression of modest size; write \+ for a plus, and [0-9] for \d"
     )]
@@ -50,6 +52,10 @@ pub fn apply(rule: &[u8], subject: &str) -> Result<String, Failure> {
 pub fn check(rule: &str) -> Result<(), Flaw> {
     let is_plain = rule.is_ascii() && !rule.starts_with('0');
     let (pattern, replacement) = split(rule).filter(|_| is_plain).ok_or(Flaw::Form)?;
+    let is_doubled_reference = |after: &str| after.starts_with(|c: char| c.is_ascii_digit());
+    if pattern.contains(r"\\") || replacement.split(r"\\").skip(1).any(is_doubled_reference) {
+        return Err(Flaw::Doubled);
+    }
     let groups = posix::group_count(pattern).map_err(|_| Flaw::Pattern)?;
     if let Some(objection) = portable::objection(pattern) {
         return Err(Flaw::Unportable(objection));
@@ -57,6 +63,21 @@ pub fn check(rule: &str) -> Result<(), Flaw> {
     let example = |group| (1..=groups).contains(&(group as usize)).then_some("123");
     let uri = substitute(replacement, example).map_err(Flaw::Group)?;
     if is_uri(&uri) { Ok(()) } else { Err(Flaw::NotAUri(uri)) }
+}
+
+/// What Kamailio cannot read in a rule that the standard allows.
+pub fn beyond_kamailio(rule: &str) -> Option<&'static str> {
+    const GROUPS: u32 = 5;
+    let (_, replacement) = split(rule)?;
+    if !rule.starts_with('!') {
+        Some("a delimiter other than !")
+    } else if rule.contains(r"\!") {
+        Some("a ! in the URI; write %21")
+    } else {
+        substitute(replacement, |nth| (nth <= GROUPS).then_some(""))
+            .err()
+            .and(Some(r"a group after \5"))
+    }
 }
 
 /// The part of `rule` from which the URI is made.
@@ -177,6 +198,10 @@ mod tests {
             ("!1{256}!tel:1!", "a count"),
             ("![[:number:]]!tel:1!", "a class"),
             ("![0-3-9]!tel:1!", "a - inside"),
+            ("![+0-9-]!tel:1!", "a - inside"),
+            (r"!\<*!tel:1!", "a backslash before"),
+            (r"!^\\+(.*)$!tel:1!", "doubled"),
+            (r"!^(.*)$!tel:\\1!", "doubled"),
             (r"!^.*$!tel:\0!", r"has \0"),
             (r"!^(.*)$!tel:\2!", r"has \2"),
             (r"!^(.*)$!\1!", "it would give 123, which is no URI"),

@@ -2,10 +2,12 @@
 
 use std::fmt::Display;
 
+use enumd_rules::country_code_length;
+
 use super::arguments::room;
 use super::{Arguments, Fault, Listing, Result, Transaction, options};
 use crate::tables::{AclEntry, MAX_ACL_ENTRIES, MAX_SUFFIXES, Suffix, Tables};
-use crate::{Domain, Number};
+use crate::{Digits, Domain, Number};
 
 /// The entry that a command names, with the parameter that named it.
 fn entry(arguments: &Arguments) -> Result<(&'static str, AclEntry)> {
@@ -65,6 +67,11 @@ pub(super) fn enter_suffix(transaction: &mut Transaction, arguments: &Arguments)
     let suffixes = &mut transaction.tables.suffixes;
     let suffix: Domain = arguments.need("domain")?;
     let country = arguments.read("cc", options::read_country)?.flatten();
+    let is_no_code =
+        |code: Digits| country_code_length(format!("{code}00").as_bytes()) != code.count();
+    if country.is_some_and(is_no_code) {
+        return Err(arguments.fault("cc", "this is no country code; give one such as 1, 44 or 353"));
+    }
     let (digits, branches): (Vec<u8>, _) = suffix.number_labels().partition(u8::is_ascii_digit);
     if digits.len() + country.map_or(0, |code| code.count()) > Number::MAX_DIGITS
         || branches.len() > 1

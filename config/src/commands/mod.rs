@@ -127,6 +127,14 @@ pub struct Script(Vec<Line>);
 struct Transaction {
     tables: Tables,
     liveness: Liveness,
+    /// What the present command has to say of a change that it makes all the same.
+    notice: Option<String>,
+}
+
+impl Transaction {
+    fn on(tables: &Tables, liveness: &Liveness) -> Self {
+        Self { tables: tables.clone(), liveness: liveness.clone(), notice: None }
+    }
 }
 
 impl Script {
@@ -176,7 +184,7 @@ impl Script {
     }
 
     pub fn run(&self, tables: &Tables, liveness: &Liveness) -> Result<ScriptRun, Rejection> {
-        let mut transaction = Transaction { tables: tables.clone(), liveness: liveness.clone() };
+        let mut transaction = Transaction::on(tables, liveness);
         let mut outputs = Vec::new();
         let (mut printed, mut requests) = (0, 0);
         for line in &self.0 {
@@ -207,7 +215,10 @@ impl Line {
                 Some(Output::Text(format!("Notice: {} is skipped: {why}\n", self.name)))
             }
             Found::Command(command) => match command.effect {
-                Effect::Write(write) => write(transaction, arguments).map(|()| None)?,
+                Effect::Write(write) => {
+                    write(transaction, arguments)?;
+                    transaction.notice.take().map(|it| Output::Text(format!("Notice: {it}\n")))
+                }
                 Effect::Read(read) => Some(Output::Text(read(&transaction.tables, arguments)?)),
                 Effect::Ask(ask) => Some(Output::Request(ask(transaction, arguments)?)),
             },

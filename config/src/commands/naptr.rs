@@ -6,8 +6,9 @@ use enumd_rules::regexp;
 
 use super::arguments::Keyword;
 use super::{Arguments, Result};
+use crate::ProfileName;
 use crate::naptr::{Regexp, UriTemplate};
-use crate::tables::{FixedForm, Naptr, NaptrService, Rule};
+use crate::tables::{FixedForm, Naptr, NaptrService, Profile, Rule};
 
 const MAX_PREFIX_DIGITS: usize = 5;
 const OF_FIXED_FORMS: [&str; 4] = ["sparm", "rrdomain", "rpdomain", "prefix"];
@@ -22,9 +23,13 @@ pub(super) fn change(old: Naptr, arguments: &Arguments) -> Result<Naptr> {
     if preferred.is_some() && preference.is_some() {
         return Err(arguments.fault("pref", "it sets the preference too; give one of the two"));
     }
+    let was_fixed = old.fixed_form().is_some();
+    let rule = rule(old.rule, arguments)?;
+    // The service of a template or a regexp goes with it.
+    let kept = old.service.filter(|_| was_fixed || !matches!(rule, Rule::Fixed(_)));
     let new = Naptr {
-        rule: rule(old.rule, arguments)?,
-        service: arguments.clearable("service", old.service)?,
+        rule,
+        service: arguments.clearable("service", kept)?,
         order: arguments.ranged("order", 0..=u16::MAX)?.unwrap_or(old.order),
         preference: preferred.or(preference).unwrap_or(old.preference),
     };
@@ -34,6 +39,19 @@ pub(super) fn change(old: Naptr, arguments: &Arguments) -> Result<Naptr> {
         return Err(arguments.fault("service", reason));
     }
     Ok(new)
+}
+
+/// Of a record that is valid, and that the commonest client cannot use.
+pub(super) fn notice(name: &ProfileName, profile: &Profile) -> Option<String> {
+    let (opening, closing) = regexp::ROUND_URI;
+    let cause = match &profile.naptr()?.rule {
+        Rule::Fixed(_) => None,
+        Rule::Uri(uri) => {
+            regexp::beyond_kamailio(&[opening, &regexp::escape(uri.as_str()), closing].concat())
+        }
+        Rule::Regexp(rule) => regexp::beyond_kamailio(rule.as_str()),
+    };
+    cause.map(|cause| format!("Kamailio cannot use profile {name}, which has {cause}"))
 }
 
 /// A `uri` or a `regexp` takes the place of the rule that was there.

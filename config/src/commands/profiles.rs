@@ -16,7 +16,9 @@ pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Res
     }
     room("ENUMPROF", profiles.len(), MAX_ROWS)?;
     let record_type = arguments.keyword("rtype")?.unwrap_or(RecordType::Naptr);
-    profiles.insert(name, build(record_type, None, arguments)?);
+    let new = build(record_type, None, arguments)?;
+    transaction.notice = naptr::notice(&name, &new);
+    profiles.insert(name, new);
     Ok(())
 }
 
@@ -49,6 +51,7 @@ pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Re
         }
     }
     let new = build(record_type, Some(old).filter(|_| !retyped), arguments)?;
+    transaction.notice = naptr::notice(&name, &new);
     tables.profiles.insert(name, new);
     Ok(())
 }

@@ -83,7 +83,7 @@ pub(crate) fn explain(
     explanation.records = answers.chain(authorities).collect();
     if explanation.records.iter().any(|record| record.kind == "NAPTR" && record.uri.is_none()) {
         explanation.notes.push(format!(
-            "a record's regexp does not match {dialled}, so a switch passes over it"
+            "a record's regexp gives no URI for {dialled}, so a switch passes over it"
         ));
     }
     explanation.rcode = format!("{:?}", reply.metadata.response_code).to_uppercase();

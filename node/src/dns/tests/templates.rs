@@ -76,7 +76,7 @@ fn explain_applies_a_regexp_as_a_switch_would() {
         explain(&View::new(state(&script, ROWS)), "12025550101", RecordType::Naptr).unwrap();
     let uris = Vec::from_iter(explained.records.iter().map(|record| record.uri.as_deref()));
     assert_eq!(uris, [Some("sip:2025550101!@a"), None]);
-    assert!(explained.notes[0].contains("does not match +12025550101"));
+    assert!(explained.notes[0].contains("gives no URI for +12025550101"));
 }
 
 #[test]
