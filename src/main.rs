@@ -3,6 +3,7 @@
 mod admin;
 mod commands;
 mod exit;
+mod input;
 mod logging;
 mod output;
 mod servers;

@@ -47,6 +47,7 @@ macro_rules! scenarios {
 
 scenarios! {
     leader_kill,
+    #[ignore = "slow"] pdbi,
     #[ignore = "slow"] card_kill,
     #[ignore = "slow"] freeze,
     #[ignore = "slow"] starved,

@@ -12,7 +12,7 @@ const LAYERS: [(&str, &str); 3] = [
     ("cluster/replication/src", "format consensus state storage peers replica backup fuzz"),
     (
         "cluster/replication/src/replica",
-        "host copy timers engine context roster whereabouts elections clocks firing writes transfers audit members upgrade sites voters leading joining moves supervisor upkeep raft_calls calls",
+        "host copy timers engine lock_queue context roster whereabouts elections clocks firing writes transfers audit members upgrade sites voters leading joining moves supervisor upkeep raft_calls calls",
     ),
 ];
 

@@ -294,11 +294,21 @@ fn both_releases_give_the_same_bytes_for_queries_sound_or_spoiled() {
             replies(rig.dns(1), &packets)
         });
         for (nth, packet) in packets.iter().enumerate() {
-            let is_corrected = dialect == "standard" && was_wrong_for_resolvers(packet);
+            let is_corrected = match dialect {
+                "eagle" => old.get(&nth).is_some_and(|reply| refused_for_its_counts(packet, reply)),
+                _ => was_wrong_for_resolvers(packet),
+            };
             assert_eq!(old.get(&nth) != new.get(&nth), is_corrected, "{dialect}: {packet:?}");
         }
         assert!(new.len() > packets.len() / 2);
     }
+}
+
+/// EAGLE ignores what follows the question, and release 1.0 gave FORMERR for a fault there.
+fn refused_for_its_counts(query: &[u8], reply: &[u8]) -> bool {
+    let (is_formerr, has_question) = (reply[3] & 0xf == 1, reply[5] == 1);
+    let is_plain_query = query[2] & 0x80 == 0 && query[3] & 0xf == 0 && query[6..8] == [0, 0];
+    is_formerr && has_question && is_plain_query
 }
 
 /// Release 1.0 dropped the DO bit, and gave the NS and the CNAME of a number that has NAPTR records.

@@ -16,7 +16,7 @@ const MAX_WORKERS: usize = 256;
 pub enum SettingsError {
     #[error("{0} is empty or starts with ~; write the path out, or leave the key out")]
     Path(&'static str),
-    #[error("admin and peer are both {0}; give each a port of its own")]
+    #[error("two of admin, peer and pdbi are both {0}; give each a port of its own")]
     SharedPort(Address),
     #[error("cannot read the settings file {}: {cause}", path.display())]
     Unreadable { path: PathBuf, cause: io::Error },
@@ -107,6 +107,9 @@ pub struct Settings {
     /// Where to serve the admin API, the console and /metrics [default: 127.0.0.1:8053]
     #[arg(long, value_name = "ADDR")]
     pub admin: Option<Address>,
+    /// Where to take changes by PDBI, from the addresses in ent-pdbi-acl [default: nowhere]
+    #[arg(long, value_name = "ADDR")]
+    pub pdbi: Option<Address>,
     /// Where to listen for other cards [default: 127.0.0.1:7053]
     #[arg(long, value_name = "ADDR")]
     pub peer: Option<Address>,
@@ -197,6 +200,7 @@ impl Settings {
             site: self.site.or(file.site),
             dns: if self.dns.is_empty() { file.dns } else { self.dns },
             admin: self.admin.or(file.admin),
+            pdbi: self.pdbi.or(file.pdbi),
             peer: self.peer.or(file.peer),
             advertise: self.advertise.or(file.advertise),
             moved: self.moved,
@@ -230,11 +234,20 @@ impl Settings {
             Err(SettingsError::Unreachable(advertised))
         } else if self.admin_address() == self.peer_address() {
             Err(SettingsError::SharedPort(self.peer_address()))
+        } else if let Some(pdbi) =
+            self.pdbi.clone().filter(|it| [self.admin_address(), self.peer_address()].contains(it))
+        {
+            Err(SettingsError::SharedPort(pdbi))
         } else if tls.contains(&true) && tls.contains(&false) {
             Err(SettingsError::Incomplete("tls_cert, tls_key and tls_ca"))
         } else {
             self.data.as_deref().ok_or(SettingsError::NoData)
         }
+    }
+
+    pub fn reports_folder(&self) -> PathBuf {
+        let in_data = || self.data.clone().unwrap_or_default().join("reports");
+        self.reports_dir.clone().unwrap_or_else(in_data)
     }
 
     pub fn admin_address(&self) -> Address {

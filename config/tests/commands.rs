@@ -264,6 +264,27 @@ fn commands_for_hardware_are_skipped_with_a_notice() {
 }
 
 #[test]
+fn every_command_that_the_guide_names_works_or_is_skipped() {
+    const NAMED: &str = "act-ftp-trans act-gpl act-ip-lnk alw-card aud-data chg-enum-prof chg-enum-profsel
+        chg-enumopts chg-gpl chg-ip-card chg-ip-conn chg-ip-lnk chg-mtc-measopts chg-thm-alm chg-upgrade-config
+        copy-fta copy-gpl copy-tbl dact-ip-lnk disp-disk-stats disp-tbl dlt-enum-acl dlt-enum-prof dlt-enum-profsel
+        dlt-ip-conn ent-card ent-enum-acl ent-enum-prof ent-enum-profsel ent-ip-conn ent-ip-host ent-serial-num
+        inh-card init-card init-network init-sys rept-ftp-meas rept-stat-alm rept-stat-card rept-stat-db
+        rept-stat-enum rept-stat-gpl rept-stat-mps rept-stat-rtdb rept-stat-trbl rmv-card rst-card rtrv-enum-acl
+        rtrv-enum-prof rtrv-enum-profsel rtrv-enumopts rtrv-gpl rtrv-ip-lnk rtrv-mtc-measopts rtrv-stp set-tbl
+        arp connmgr cpum ee msucount netstat nslookup ping sysstat traceroute";
+    NAMED.split_whitespace().for_each(|name| _ = System::default().ok(&format!("help {name}")));
+    let mut system = System::with(
+        "ent-card:loc=1101\nent-card:loc=1105:type=dsm:appl=enum64:data=epap
+         chg-ip-lnk:port=a:submask=255.255.255.0:mcast=yes:ipaddr=192.0.2.1:loc=1101:duplex=full:speed=100
+         chg-ip-lnk:port=b:ipaddr=192.0.2.2:loc=1101\nchg-ip-lnk:port=a:ipaddr=192.0.2.3:loc=1105",
+    );
+    assert_eq!(system.ok("rtrv-ip-lnk:loc=1105"), "LOC PORT IPADDR 1105 a 192.0.2.3");
+    assert_eq!(system.ok("rtrv-ip-lnk:loc=1101:port=b"), "LOC PORT IPADDR 1101 b 192.0.2.2");
+    assert!(system.ok("rept-ftp-meas:enttype=enum:type=mtcd:period=last").contains("LastDay"));
+}
+
+#[test]
 fn a_dump_replays_to_the_same_tables() {
     let mut system = System::with(&format!(
         "{PROFILES}chg-stpopts:defcc=1\nchg-enumopts:rncontext=yes:conglvl1=90:conglvl2=95:dialect=standard

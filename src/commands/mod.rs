@@ -5,6 +5,8 @@ mod balance;
 mod bench;
 mod chaos;
 mod cmd;
+mod compare;
+mod convert;
 mod demo;
 mod explain;
 mod lookup;
@@ -44,6 +46,10 @@ pub(crate) enum Command {
     Restore(restore::Args),
     /// Show each card's release and the active format; with --finish, raise the format
     Upgrade(upgrade::Args),
+    /// Turn a DNS zone into a script and a feed that give the same answers
+    Convert(convert::Args),
+    /// Ask two servers for each number in a file, and show where they differ
+    Compare(compare::Args),
     /// Find the URIs of a number, as a switch would
     Lookup(lookup::Args),
     /// Show what an IMS core would do with a request URI
@@ -73,6 +79,8 @@ impl Command {
             Self::Backup(args) => backup::run(args),
             Self::Restore(args) => restore::run(&args),
             Self::Upgrade(args) => upgrade::run(args),
+            Self::Convert(args) => convert::run(&args),
+            Self::Compare(args) => compare::run(&args),
             Self::Lookup(args) => lookup::run(args),
             Self::Route(args) => route::run(args),
             Self::Balance(args) => balance::run(args),

@@ -26,7 +26,7 @@ use anyhow::{Context, Result};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 14] = [
+const PARTS: [Part; 15] = [
     ("million", answers::million),
     ("prefixes", answers::prefixes),
     ("delay", answers::delay),
@@ -35,6 +35,7 @@ const PARTS: [Part; 14] = [
     ("shapes", loads::shapes),
     ("import", feeds::beside_release_1_0),
     ("xml", feeds::xml_memory),
+    ("zone", feeds::zone),
     ("writes", writes::three_cards),
     ("sixteen", writes::sixteen_cards),
     ("history", history::beside_release_1_0),

@@ -16,7 +16,8 @@ pub(crate) fn serving(address: &str, domains: &[&str], zone: &str) -> Daemon {
     let config = format!(
         "server:\n  listen: {listen}\n  rundir: {{folder}}\n\
          database:\n  storage: {{folder}}\n\
-         template:\n  - id: default\n    file: {{folder}}/zone\n    zonefile-sync: -1\n\
+         acl:\n  - id: transfer\n    address: 127.0.0.1\n    action: transfer\n\
+         template:\n  - id: default\n    file: {{folder}}/zone\n    zonefile-sync: -1\n    acl: transfer\n\
          zone:\n{domains}"
     );
     Daemon::start(&["knotd", "-c", "{folder}/conf"], &[("conf", &config), ("zone", zone)])

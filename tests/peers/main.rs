@@ -12,6 +12,7 @@ mod infrastructure;
 mod kamailio;
 mod knot;
 mod manual;
+mod migration;
 mod namespace;
 mod package;
 mod prometheus;

@@ -113,3 +113,42 @@ fn every_report_runs_and_shows_each_card() {
     }
     assert!(squeezed(&rig.run(1, &["status"]).ok()).contains("2 of 2 cards in service"));
 }
+
+#[test]
+fn a_dry_run_lists_every_line_that_is_refused() {
+    let rig = Rig::of(1);
+    rig.file("script", "ent-enum-prof:prn=a\nent-enum-porf\nchg-enumopts:conglvl1=90\nchg-enumopts:conglvl2=50\ndlt-enum-prof:prn=a\ndlt-enum-prof:prn=a\n");
+    let lines = |flags| {
+        let ran = rig.line(&format!("cmd --file script{flags}"));
+        ran.fails(1, "Cmd Rej");
+        Vec::from_iter(ran.err.lines().map(|line| line["Cmd Rej: line ".len()..][..1].to_owned()))
+    };
+    assert_eq!((lines(" --dry-run").concat(), lines("").concat()), ("236".into(), "2".into()));
+}
+
+#[test]
+fn a_report_of_a_type_is_that_of_the_last_period_or_says_why_not() {
+    let rig = Rig::of(1);
+    assert!(
+        rig.cmd(1, "rept-meas:enttype=enum:type=mtch")
+            .starts_with("Notice: this card has no hourly report yet")
+    );
+    assert!(
+        rig.cmd(1, "rept-ftp-meas:type=systot")
+            .starts_with("# Notice: ENUM's reports have type=mtch")
+    );
+    for (end, count) in [("20270104T0800Z", 5), ("20270104T0900Z", 7)] {
+        for level in ["system", "card", "entity", "acl", "coverage"] {
+            rig.file(
+                &format!("card-1/reports/enum-hourly-{end}-{level}.csv"),
+                format!("ENUMQRYRX\n{count}\n"),
+            );
+        }
+    }
+    assert!(
+        rig.cmd(1, "rept-meas:type=mtch")
+            .starts_with("For the period that ended at 20270104T0900Z ENUMQRYRX = 7 ")
+    );
+    assert!(rig.cmd(1, "rept-ftp-meas:type=mtch").contains("# enum-acl.csv ENUMQRYRX 7 "));
+    assert!(rig.cmd(1, "rept-meas:type=mtcd").contains("no daily report yet"));
+}

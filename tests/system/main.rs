@@ -9,6 +9,8 @@ mod feeds;
 mod healing;
 mod history;
 mod hosts;
+mod migration;
+mod pdbi;
 mod prefixes;
 mod recipes;
 mod replication;

@@ -84,6 +84,9 @@ impl<'a> Testbed<'a> {
         }
         self.require("the cards to form a system", START_LIMIT, |history| agreement(history, 0))?;
         self.command(1, "ent-enum-acl:ipaddr=127.*.*.*")?;
+        if self.cluster.pdbi(1).is_some() {
+            self.command(1, "ent-pdbi-acl:ipaddr=127.*.*.*")?;
+        }
         let admitted = self.now();
         self.require("the ACL to spread", SIGN_LIMIT, |history| agreement(history, admitted))?;
         let address = self.cluster.dns(BALANCER_HOST);

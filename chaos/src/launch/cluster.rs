@@ -14,6 +14,7 @@ use super::{Api, Link, Process, Signal, wait_for};
 
 const DNS_PORT: u16 = 5300;
 const ADMIN_PORT: u16 = 8053;
+const PDBI_PORT: u16 = 5873;
 const PEER_PORT: u16 = 7053;
 const RELAY_PORT: u16 = 7054;
 /// Each move adds this to both.
@@ -43,6 +44,7 @@ struct Card {
 pub struct Cluster {
     cards: Vec<Card>,
     relays: Option<Relays>,
+    has_pdbi: bool,
     subnet: Subnet,
     program: PathBuf,
     dir: PathBuf,
@@ -57,7 +59,16 @@ impl Cluster {
         let secret = || format!("{:032x}", rand::random::<u128>());
         let (program, dir, subnet) = (program.to_owned(), dir.to_owned(), Subnet::claim()?);
         let (token, key) = (secret(), secret());
-        Ok(Self { cards: Vec::new(), relays: None, subnet, program, dir, token, key })
+        Ok(Self {
+            cards: Vec::new(),
+            relays: None,
+            has_pdbi: false,
+            subnet,
+            program,
+            dir,
+            token,
+            key,
+        })
     }
 
     /// A cluster of this many cards that has settled.
@@ -70,6 +81,11 @@ impl Cluster {
     /// Like [`Cluster::new`], but cards call each other through relays: see [`Cluster::set_link`].
     pub fn with_relays(program: &Path, dir: &Path) -> io::Result<Self> {
         Ok(Self { relays: Some(Relays::default()), ..Self::new(program, dir)? })
+    }
+
+    /// Has the cards that are started from now on open their PDBI ports.
+    pub fn open_pdbi(&mut self) {
+        self.has_pdbi = true;
     }
 
     /// The binary for commands, and for the cards that are started from now on.
@@ -129,6 +145,7 @@ impl Cluster {
             ("--peer", self.peer(k).to_string()),
             ("--workers", "1".to_owned()),
         ];
+        flags.extend(self.pdbi(k).map(|address| ("--pdbi", address.to_string())));
         if self.relays.is_some() {
             flags.push(("--advertise", self.advertised(k).to_string()));
         }
@@ -224,6 +241,10 @@ impl Cluster {
 
     pub fn admin(&self, k: usize) -> SocketAddr {
         (self.ip(k), ADMIN_PORT).into()
+    }
+
+    pub fn pdbi(&self, k: usize) -> Option<SocketAddr> {
+        self.has_pdbi.then(|| (self.ip(k), PDBI_PORT).into())
     }
 
     pub fn peer(&self, k: usize) -> SocketAddr {

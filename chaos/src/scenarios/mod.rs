@@ -23,6 +23,8 @@ pub struct Scenario {
     cards: usize,
     /// Relays cost two threads a connection, so only scenarios that set links have them.
     relays: bool,
+    /// The changes go through PDBI, and not the admin API.
+    pdbi: bool,
     round: Round,
 }
 
@@ -39,7 +41,7 @@ pub struct Settings<'a> {
 }
 
 const fn direct(name: &'static str, cards: usize, round: Round, summary: &'static str) -> Scenario {
-    Scenario { name, summary, cards, relays: false, round }
+    Scenario { name, summary, cards, relays: false, pdbi: false, round }
 }
 
 const fn relayed(
@@ -54,6 +56,7 @@ const fn relayed(
 #[rustfmt::skip]
 pub const SCENARIOS: &[Scenario] = &[
     direct("leader-kill", 3, processes::leader_kill, "Kills the leader"),
+    Scenario { pdbi: true, ..direct("pdbi", 3, processes::leaders_fail, "Ports through PDBI while three leaders are killed or frozen") },
     direct("card-kill", 3, processes::card_kill, "Kills a follower"),
     direct("freeze", 3, processes::freeze, "Freezes the leader, then a follower"),
     direct("starved", 3, processes::starved, "Lets each card run only for moments"),
@@ -87,9 +90,12 @@ impl Scenario {
         let name = format!("enumd-chaos-{}-{:08x}", self.name, rand::random::<u32>());
         let dir = settings.dir.join(name);
         let launch = if self.relays { Cluster::with_relays } else { Cluster::new };
-        let cluster = launch(settings.program, &dir).map_err(|error| {
+        let mut cluster = launch(settings.program, &dir).map_err(|error| {
             io::Error::new(error.kind(), format!("cannot work in {}: {error}", dir.display()))
         })?;
+        if self.pdbi {
+            cluster.open_pdbi();
+        }
         let mut testbed = Testbed::new(cluster, self.cards, &dir, settings);
         let outcome = self.play(&mut testbed, settings.duration);
         let history = testbed.close();

@@ -15,6 +15,14 @@ pub(super) fn leader_kill(testbed: &mut Testbed) -> io::Result<()> {
     carry_on_without(testbed, leader)
 }
 
+pub(super) fn leaders_fail(testbed: &mut Testbed) -> io::Result<()> {
+    leader_kill(testbed)?;
+    let leader = testbed.leader();
+    testbed.freeze(leader);
+    carry_on_without(testbed, leader)?;
+    leader_kill(testbed)
+}
+
 pub(super) fn card_kill(testbed: &mut Testbed) -> io::Result<()> {
     let follower = testbed.followers()[0];
     testbed.kill(&[follower]);

@@ -1,4 +1,4 @@
-//! Ports, scheduled ports, deletions and linearizable reads, through the admin API.
+//! Ports, scheduled ports, deletions and linearizable reads, through the admin API or PDBI.
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
@@ -6,6 +6,7 @@ use std::{io, thread};
 
 use serde_json::json;
 
+use super::pdbi::{Sent, Session};
 use super::{Asker, Shared, numbers};
 use crate::history::{Card, Number, Query, Read, Route, SECOND, Timed, Write, WriteOutcome, since};
 use crate::{Api, Cluster, Reply};
@@ -24,12 +25,19 @@ pub(super) struct Client {
     card: Card,
     api: Api,
     asker: Asker,
+    /// If there is one, its ports and deletions go that way.
+    pdbi: Option<Session>,
 }
 
 impl Client {
     pub(super) fn new(cluster: &Cluster, card: Card) -> io::Result<Self> {
         let asker = Asker::new(Some(card), cluster.dns(card))?;
-        Ok(Self { card, api: cluster.api(card).within(WRITE_TIMEOUT), asker })
+        Ok(Self {
+            card,
+            api: cluster.api(card).within(WRITE_TIMEOUT),
+            asker,
+            pdbi: cluster.pdbi(card).map(Session::new),
+        })
     }
 
     pub(super) fn extend_ledger(&mut self, shared: &Shared) {
@@ -82,6 +90,26 @@ impl Client {
     fn write(&mut self, shared: &Shared, number: Number, route: Route) -> bool {
         let (recorder, card) = (&shared.recorder, self.card);
         let start = recorder.now();
+        let sent = match &mut self.pdbi {
+            Some(session) => session.write(number, route),
+            None => self.write_by_http(number, route),
+        };
+        let outcome = match sent {
+            Sent::Not => return false,
+            Sent::NotFound => {
+                recorder.add(|history| &mut history.reads, start, Read { card, number, route });
+                return false;
+            }
+            Sent::Write(outcome) => outcome,
+        };
+        let write = Write { card, numbers: vec![number], route, outcome };
+        let done = write.is_done();
+        recorder.add(|history| &mut history.writes, start, write);
+        self.asker.ask(recorder, &[number]);
+        done
+    }
+
+    fn write_by_http(&self, number: Number, route: Route) -> Sent {
         let reply = match route {
             Some(rn) => {
                 self.api.request("PUT", &path(number), &json!({"rn": rn.to_string()}).to_string())
@@ -89,15 +117,9 @@ impl Client {
             None => self.api.request("DELETE", &path(number), ""),
         };
         if route.is_none() && reply.as_ref().is_ok_and(|reply| reply.status == 404) {
-            recorder.add(|history| &mut history.reads, start, Read { card, number, route });
-            return false;
+            return Sent::NotFound;
         }
-        let Some(outcome) = outcome(reply) else { return false };
-        let write = Write { card, numbers: vec![number], route, outcome };
-        let done = write.is_done();
-        recorder.add(|history| &mut history.writes, start, write);
-        self.asker.ask(recorder, &[number]);
-        done
+        outcome(reply).map_or(Sent::Not, Sent::Write)
     }
 
     pub(super) fn read_registers(self, shared: &Shared) {

@@ -2,6 +2,7 @@
 
 mod changes;
 pub(crate) mod numbers;
+mod pdbi;
 mod queries;
 mod watch;
 
@@ -133,6 +134,10 @@ impl Workload {
             self.spawn(move |shared| shared.keep_writing(|| client.change_register(shared)));
             let client = changes::Client::new(cluster, card)?;
             self.spawn(move |shared| client.read_registers(shared));
+        }
+        // Every acknowledgement of such a run must be PDBI's own.
+        if cluster.pdbi(1).is_some() {
+            return Ok(());
         }
         let clients = cluster.cards().map(|card| changes::Client::new(cluster, card));
         let (mut clients, mut numbers) =

@@ -8,6 +8,7 @@
 //! This crate is internal to enumd. Its interface may change in any release.
 
 mod change;
+mod condition;
 mod database;
 pub mod feed;
 mod format;
@@ -17,11 +18,13 @@ mod index;
 mod load;
 mod origin;
 mod palette;
+pub mod pdbi;
 mod schedule;
 mod sweep;
 mod varint;
 
 pub use change::{Change, Hit, Record, Summary, Target};
+pub use condition::{Conditional, Expected};
 pub use database::Database;
 pub use history::{Bounds, Cause, History, Moment, Reversal, RouteChange, Transaction};
 pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};

@@ -80,18 +80,13 @@ pub fn beyond_kamailio(rule: &str) -> Option<&'static str> {
     }
 }
 
-/// The part of `rule` from which the URI is made.
-pub fn replacement(rule: &str) -> Option<&str> {
-    split(rule).map(|(_, replacement)| replacement)
-}
-
 /// `text` as it must stand in a replacement between `!`, to reach the client unchanged.
 pub fn escape(text: &str) -> String {
     text.replace('\\', r"\\").replace('!', r"\!")
 }
 
-/// The error is the number of a group that has no text.
-fn substitute<'a>(
+/// A replacement with its groups filled in. The error is the number of one that has no text.
+pub fn substitute<'a>(
     replacement: &str,
     text_of: impl Fn(u32) -> Option<&'a str>,
 ) -> Result<String, u32> {
@@ -106,7 +101,8 @@ fn substitute<'a>(
     Ok(result)
 }
 
-fn split(rule: &str) -> Option<(&str, &str)> {
+/// The pattern and the replacement.
+pub fn split(rule: &str) -> Option<(&str, &str)> {
     let delimiter = rule.chars().next().filter(|c| !matches!(c, '1'..='9' | 'i' | '\\'))?;
     let mut escaped = false;
     let mut parts = rule.split(|c| {

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use enumd_rules::country_code_length;
+use imbl::OrdMap;
 
 use super::arguments::room;
 use super::{Arguments, Fault, Listing, Result, Transaction, options};
@@ -19,48 +20,85 @@ fn entry(arguments: &Arguments) -> Result<(&'static str, AclEntry)> {
     }
 }
 
-/// Entries do not overlap each other, so only the two neighbours can overlap a new one.
-fn overlapped(tables: &Tables, entry: AclEntry) -> Option<AclEntry> {
-    let neighbours = tables.acl.get_prev(&entry).into_iter().chain(tables.acl.get_next(&entry));
-    neighbours.map(|(other, ())| *other).find(|other| other.overlaps(entry))
+/// One of the two lists of clients.
+#[derive(Clone, Copy)]
+pub(super) enum Acl {
+    Enum,
+    Pdbi,
 }
 
-fn existing(tables: &Tables, arguments: &Arguments) -> Result<AclEntry> {
-    let (parameter, entry) = entry(arguments)?;
-    match overlapped(tables, entry) {
-        Some(found) if found == entry => Ok(entry),
-        Some(other) => Err(arguments
-            .fault(parameter, format!("ENUMACL has no such entry; the one there is {other}"))),
-        None => {
-            Err(arguments.fault(parameter, "ENUMACL has no such entry; rtrv-enum-acl lists them"))
+impl Acl {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Enum => "ENUMACL",
+            Self::Pdbi => "PDBIACL",
         }
     }
-}
 
-pub(super) fn enter_client(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let (parameter, entry) = entry(arguments)?;
-    if let Some(other) = overlapped(&transaction.tables, entry) {
-        return Err(arguments
-            .fault(parameter, format!("entries cannot overlap, and ENUMACL has {other} already")));
+    /// As it stands in its commands' names.
+    pub(super) fn word(self) -> &'static str {
+        match self {
+            Self::Enum => "enum-acl",
+            Self::Pdbi => "pdbi-acl",
+        }
     }
-    room("ENUMACL", transaction.tables.acl.len(), MAX_ACL_ENTRIES)?;
-    transaction.tables.acl.insert(entry, ());
-    Ok(())
-}
 
-pub(super) fn delete_client(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let entry = existing(&transaction.tables, arguments)?;
-    transaction.tables.acl.remove(&entry);
-    Ok(())
-}
-
-pub(super) fn retrieve_clients(tables: &Tables, arguments: &Arguments) -> Result<String> {
-    let mut listing = Listing::new(&["IPADDR"]);
-    match arguments.len() {
-        0 => tables.acl.keys().for_each(|entry| listing.row(&[entry])),
-        _ => listing.row(&[&existing(tables, arguments)?]),
+    pub(super) fn of(self, tables: &Tables) -> &OrdMap<AclEntry, ()> {
+        match self {
+            Self::Enum => &tables.acl,
+            Self::Pdbi => &tables.pdbi_acl,
+        }
     }
-    Ok(listing.with_fill("ENUMACL", tables.acl.len(), MAX_ACL_ENTRIES))
+
+    fn of_mut(self, tables: &mut Tables) -> &mut OrdMap<AclEntry, ()> {
+        match self {
+            Self::Enum => &mut tables.acl,
+            Self::Pdbi => &mut tables.pdbi_acl,
+        }
+    }
+
+    /// Entries do not overlap each other, so only the two neighbours can overlap a new one.
+    fn overlapped(self, tables: &Tables, entry: AclEntry) -> Option<AclEntry> {
+        let entries = self.of(tables);
+        let neighbours = entries.get_prev(&entry).into_iter().chain(entries.get_next(&entry));
+        neighbours.map(|(other, ())| *other).find(|other| other.overlaps(entry))
+    }
+
+    fn existing(self, tables: &Tables, arguments: &Arguments) -> Result<AclEntry> {
+        let (parameter, entry) = entry(arguments)?;
+        let hint = match self.overlapped(tables, entry) {
+            Some(found) if found == entry => return Ok(entry),
+            Some(other) => format!("the one there is {other}"),
+            None => format!("rtrv-{} lists them", self.word()),
+        };
+        Err(arguments.fault(parameter, format!("{} has no such entry; {hint}", self.name())))
+    }
+
+    pub(super) fn enter(self, transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
+        let ((parameter, entry), tables) = (entry(arguments)?, &mut transaction.tables);
+        if let Some(other) = self.overlapped(tables, entry) {
+            let reason = format!("entries cannot overlap, and {} has {other} already", self.name());
+            return Err(arguments.fault(parameter, reason));
+        }
+        room(self.name(), self.of(tables).len(), MAX_ACL_ENTRIES)?;
+        self.of_mut(tables).insert(entry, ());
+        Ok(())
+    }
+
+    pub(super) fn delete(self, transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
+        let entry = self.existing(&transaction.tables, arguments)?;
+        self.of_mut(&mut transaction.tables).remove(&entry);
+        Ok(())
+    }
+
+    pub(super) fn retrieve(self, tables: &Tables, arguments: &Arguments) -> Result<String> {
+        let mut listing = Listing::new(&["IPADDR"]);
+        match arguments.len() {
+            0 => self.of(tables).keys().for_each(|entry| listing.row(&[entry])),
+            _ => listing.row(&[&self.existing(tables, arguments)?]),
+        }
+        Ok(listing.with_fill(self.name(), self.of(tables).len(), MAX_ACL_ENTRIES))
+    }
 }
 
 pub(super) fn enter_suffix(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {

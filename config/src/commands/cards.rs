@@ -1,7 +1,7 @@
 //! The commands on cards, and those that ask running cards for a report.
 
 use super::arguments::Keyword;
-use super::{Arguments, Listing, Request, Result, Transaction};
+use super::{Arguments, Listing, Period, Request, Result, Transaction};
 use crate::Location;
 use crate::tables::{Card, Tables};
 
@@ -90,7 +90,14 @@ pub(super) fn report_service(transaction: &Transaction, arguments: &Arguments) -
     })
 }
 
-pub(super) fn report_measurements(arguments: &Arguments, request: Request) -> Result<Request> {
+pub(super) fn report_measurements(arguments: &Arguments, as_files: bool) -> Result<Request> {
     arguments.one_of("enttype", &["enum"])?;
-    Ok(request)
+    arguments.one_of("period", &["last"])?;
+    let period = match arguments.text("type") {
+        None => Period::SinceStart,
+        Some("mtch") => Period::LastHour,
+        Some("mtcd") => Period::LastDay,
+        Some(_) => Period::Unknown,
+    };
+    Ok(Request::Measurements { period, as_files })
 }

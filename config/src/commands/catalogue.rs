@@ -2,6 +2,7 @@
 
 use Effect::{Ask, Read, Write};
 
+use super::access::Acl;
 use super::arguments::suggestion;
 use super::{
     Arguments, Fault, Listing, Request, Transaction, access, cards, connections, dump, options,
@@ -61,9 +62,9 @@ const CLIENT: &str = "[ipaddr=IPV4] [ipaddr6=\"IPV6\"]";
 const OPTIONS: &str = "[maxdndigs=5..15] [conglvl1=1..99] [conglvl2=2..100] [cngntfy=yes|no] [cngrcode=5|11..15] \
     [excludesp=yes|no] [rncontext=yes|no] [incprefix=yes|no] [dialect=eagle|standard] [encodeat=yes|no] \
     [lsblset=yes|no] [ttl=SECONDS] [nsname=DOMAIN] [cardtps=1..10000000] [maxstale=SECONDS|off] \
-    [histdays=N|off] [histrows=N|off] [notfound=default|none]";
+    [histdays=N|off] [histrows=N|off] [notfound=default|none] [pdbihold=SECONDS] [dnprefix=DIGITS|none]";
 const LINK: &str = "loc=LOC port=a|b|c|d [ipaddr=IP] [submask=ANY] [mcast=ANY] [duplex=ANY] [speed=ANY] [auto=ANY] [mactype=ANY]";
-const MEASUREMENTS: &str = "[enttype=enum] [type=ANY]";
+const MEASUREMENTS: &str = "[enttype=enum] [type=mtch|mtcd] [period=last]";
 /// Enough for a screen or two; `num` asks for more.
 const JOURNAL_LINES: usize = 50;
 
@@ -77,9 +78,12 @@ pub static COMMANDS: &[Command] = &[
     command("chg-enum-profsel", SELECTION, "Change a selection; the value none clears a slot", Write(selections::change)),
     command("dlt-enum-profsel", SELECTION_KEY, "Delete a selection", Write(selections::delete)),
     command("rtrv-enum-profsel", SELECTION_KEY, "List selections", Read(selections::retrieve)),
-    command("ent-enum-acl", CLIENT, "Admit a client: an address, 10.1.*.* or 10.8.0.0/14", Write(access::enter_client)),
-    command("dlt-enum-acl", CLIENT, "Stop admitting a client", Write(access::delete_client)),
-    command("rtrv-enum-acl", CLIENT, "List the clients that are admitted", Read(access::retrieve_clients)),
+    command("ent-enum-acl", CLIENT, "Admit a client: an address, 10.1.*.* or 10.8.0.0/14", Write(|on, given| Acl::Enum.enter(on, given))),
+    command("dlt-enum-acl", CLIENT, "Stop admitting a client", Write(|on, given| Acl::Enum.delete(on, given))),
+    command("rtrv-enum-acl", CLIENT, "List the clients that are admitted", Read(|on, given| Acl::Enum.retrieve(on, given))),
+    command("ent-pdbi-acl", CLIENT, "Let a provisioning system change numbers through PDBI", Write(|on, given| Acl::Pdbi.enter(on, given))),
+    command("dlt-pdbi-acl", CLIENT, "Stop admitting it", Write(|on, given| Acl::Pdbi.delete(on, given))),
+    command("rtrv-pdbi-acl", CLIENT, "List the provisioning systems that are admitted", Read(|on, given| Acl::Pdbi.retrieve(on, given))),
     command("ent-enum-suffix", "domain=DOMAIN [cc=CC]", "Serve numbers under a domain; with cc, the national numbers of that country", Write(access::enter_suffix)),
     command("dlt-enum-suffix", "domain=DOMAIN", "Stop serving a domain", Write(access::delete_suffix)),
     command("rtrv-enum-suffix", "", "List the domains that are served", Read(access::retrieve_suffixes)),
@@ -106,7 +110,7 @@ pub static COMMANDS: &[Command] = &[
     command("dlt-ip-host", "host=DOMAIN", "Delete a host that is not in use", Write(connections::delete_host)),
     command("rtrv-ip-host", "", "List hosts", Read(connections::retrieve_hosts)),
     command("chg-ip-lnk", LINK, "Note which card has an address; 0.0.0.0 clears it", Write(connections::change_link)),
-    command("rtrv-ip-lnk", "", "List the cards' addresses", Read(connections::retrieve_links)),
+    command("rtrv-ip-lnk", "[loc=LOC] [port=a|b|c|d]", "List the cards' addresses", Read(connections::retrieve_links)),
     command("rept-stat-enum", "[loc=LOC] [mode=perf] [peakreset=yes]", "Report the service: cards, rates, totals and alarms", Ask(cards::report_service)),
     command("rept-stat-card", "[loc=LOC] [appl=ANY] [mode=ANY]", "Report cards and their connections", Ask(|on, given| cards::named(&on.tables, given).map(Request::Cards))),
     command("rept-stat-alm", "", "Count and list the active alarms", Ask(|_, _| Ok(Request::Alarms))),
@@ -115,8 +119,8 @@ pub static COMMANDS: &[Command] = &[
     command("rept-stat-rtdb", "[loc=LOC]", "The same as rept-stat-db", Ask(|on, given| cards::named(&on.tables, given).map(Request::Databases))),
     command("rept-stat-mps", "", "Report the number stream: leader, load, feeds and each card's copy", Ask(|_, _| Ok(Request::Stream))),
     command("aud-data", "[type=ANY]", "Check every card's copy and compare them at one level", Ask(|_, _| Ok(Request::Audit))),
-    command("rept-meas", MEASUREMENTS, "Print the registers, as counted since each card's start", Ask(|_, given| cards::report_measurements(given, Request::Measurements))),
-    command("rept-ftp-meas", MEASUREMENTS, "Print the same as four reports in CSV", Ask(|_, given| cards::report_measurements(given, Request::MeasurementFiles))),
+    command("rept-meas", MEASUREMENTS, "Print the registers: since each card's start, or of the last hour or day", Ask(|_, given| cards::report_measurements(given, false))),
+    command("rept-ftp-meas", MEASUREMENTS, "Print the same as four reports in CSV", Ask(|_, given| cards::report_measurements(given, true))),
     command("chg-mtc-measopts", "[mtchenum=on|off] [mtcdenum=on|off]", "Have the reports written hourly and daily", Write(options::change_reports)),
     command("rtrv-mtc-measopts", "", "Show which reports are written", Read(|tables, _| options::retrieve(options::report_values(&tables.options)))),
     command("rtrv-seculog", "[num=COUNT]", "Show who changed what, and when", Ask(|_, given| Ok(Request::Journal { most: given.ranged("num", 1..=100_000)?.unwrap_or(JOURNAL_LINES) }))),
@@ -131,7 +135,9 @@ const SKIPPED: &[(&[&str], &str)] = &[
     (&["act-gpl", "chg-gpl", "copy-gpl", "rtrv-gpl", "rept-stat-gpl", "chg-upgrade-config"], "there are no GPLs; `enumd --version` gives the release"),
     (&["init-sys", "init-network"], "restart each card's process, or use init-card"),
     (&["rtrv-stp"], "use rept-stat-card"),
-    (&["copy-tbl"], "use `enumd backup`, or rtrv-tables"),
+    (&["copy-tbl", "copy-fta"], "use `enumd backup`, or rtrv-tables"),
+    (&["disp-tbl", "set-tbl"], "tables have no raw form; use rtrv-tables, and the ent- and chg- commands"),
+    (&["disp-disk-stats"], "use `df` and `iostat` on the card's host, and rept-stat-db"),
     (&["act-ftp-trans"], "the reports are files in each card's reports_dir"),
     (&["netstat"], "use `ss -uan` on the card's host, or rept-stat-card"),
     (&["ping"], "use `ping` on the card's host, or `enumd status`"),

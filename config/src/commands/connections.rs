@@ -144,13 +144,15 @@ pub(super) fn retrieve_hosts(tables: &Tables, _: &Arguments) -> Result<String> {
     Ok(listing.to_string())
 }
 
+fn link_port(arguments: &Arguments) -> Result<Option<char>> {
+    Ok(arguments.one_of("port", &["a", "b", "c", "d"])?.and_then(|port| port.chars().next()))
+}
+
 /// Only notes whose address it is: the interface itself is the operating system's to set up.
 pub(super) fn change_link(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
     let tables = &mut transaction.tables;
     let location = cards::needed(tables, arguments)?;
-    let port =
-        arguments.one_of("port", &["a", "b", "c", "d"])?.and_then(|port| port.chars().next());
-    let link = (location, port.ok_or_else(|| Arguments::missing("port"))?);
+    let link = (location, link_port(arguments)?.ok_or_else(|| Arguments::missing("port"))?);
     match arguments.read("ipaddr", address)? {
         Some(address) if address.is_unspecified() => drop(tables.links.remove(&link)),
         Some(address) => drop(tables.links.insert(link, address)),
@@ -159,9 +161,13 @@ pub(super) fn change_link(transaction: &mut Transaction, arguments: &Arguments) 
     Ok(())
 }
 
-pub(super) fn retrieve_links(tables: &Tables, _: &Arguments) -> Result<String> {
+pub(super) fn retrieve_links(tables: &Tables, arguments: &Arguments) -> Result<String> {
+    let (card, port) = (cards::named(tables, arguments)?, link_port(arguments)?);
     let mut listing = Listing::new(&["LOC", "PORT", "IPADDR"]);
-    for ((location, port), address) in &tables.links {
+    let wanted = tables.links.iter().filter(|(link, _)| {
+        card.is_none_or(|card| card == link.0) && port.is_none_or(|port| port == link.1)
+    });
+    for ((location, port), address) in wanted {
         listing.row(&[location, port, address]);
     }
     Ok(listing.to_string())

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use super::access::Acl;
 use super::arguments::{Keyword, parameter};
 use super::{Arguments, Fault, naptr, options, selections};
 use crate::ProfileName;
@@ -30,10 +31,12 @@ pub(super) fn script(tables: &Tables, arguments: &Arguments) -> Result<String, F
     lines.extend(added.map(|(domain, suffix)| {
         format!("ent-enum-suffix:domain={domain}{}", optional("cc", suffix.country))
     }));
-    lines.extend(tables.acl.keys().map(|entry| {
-        let name = if entry.first().is_ipv4() { "ipaddr" } else { "ipaddr6" };
-        format!("ent-enum-acl{}", parameter(name, entry))
-    }));
+    for acl in [Acl::Enum, Acl::Pdbi] {
+        lines.extend(acl.of(tables).keys().map(|entry| {
+            let name = if entry.first().is_ipv4() { "ipaddr" } else { "ipaddr6" };
+            format!("ent-{}{}", acl.word(), parameter(name, entry))
+        }));
+    }
     lines.extend(tables.profiles.iter().map(|(name, found)| profile(name, found)));
     for (id, row) in &tables.entities {
         lines.push(format!("ent-enum-profsel:entityid={id}{}", slots(row)));

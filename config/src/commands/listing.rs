@@ -24,6 +24,18 @@ impl Listing {
         self.0.iter().map(|row| row.join(",") + "\n").collect()
     }
 
+    /// Reads what [`Self::csv`] wrote. Nothing, if it has no heading.
+    pub fn from_csv(text: &str) -> Option<Self> {
+        let rows = text.lines().map(|line| line.split(',').map(String::from).collect());
+        Some(Self(rows.collect())).filter(|listing| !listing.0.is_empty())
+    }
+
+    /// Its first row, as a line `HEADING = value` for each column.
+    pub fn first_row_as_lines(&self) -> String {
+        let pairs = self.0[0].iter().zip(self.0.get(1).into_iter().flatten());
+        pairs.map(|(heading, value)| format!("{heading} = {value}\n")).collect()
+    }
+
     /// The listing, then how full its table is.
     pub(super) fn with_fill(&self, table: &str, rows: usize, limit: usize) -> String {
         format!("{self}{table} has {rows} of {limit} rows\n")

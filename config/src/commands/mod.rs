@@ -76,9 +76,18 @@ pub enum Request {
     Stream,
     Audit,
     Reload(Location),
-    Measurements,
-    MeasurementFiles,
+    Measurements { period: Period, as_files: bool },
     Journal { most: usize },
+}
+
+/// What a report of measurements is to cover.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Period {
+    SinceStart,
+    LastHour,
+    LastDay,
+    /// One of EAGLE's types that ENUM has no report of.
+    Unknown,
 }
 
 impl Request {
@@ -140,28 +149,42 @@ impl Transaction {
 impl Script {
     pub fn parse(text: &str) -> Result<Self, Rejection> {
         let mut lines = Vec::new();
-        for (number, line) in (1..).zip(text.lines()) {
-            let Some((name, rest)) = syntax::split_command(line) else { continue };
-            let refuse = |fault: Fault| fault.at(number, &name);
+        for line in (1..).zip(text.lines()).filter_map(|(number, line)| Line::parse(number, line)) {
+            let line = line?;
             if lines.len() == MAX_SCRIPT_LINES {
                 let reason = format!("a script has at most {MAX_SCRIPT_LINES} commands; split it");
-                return Err(refuse(Fault::general(reason)));
+                return Err(Fault::general(reason).at(line.number, &line.name));
             }
-            if syntax::has_two_commands(line) {
-                return Err(refuse(Fault::general(
-                    "a line holds one command; break it at the `;`, or put a value that has one in quotes",
-                )));
-            }
-            let found = catalogue::find(&name).map_err(refuse)?;
-            let arguments = match found {
-                Found::Command(command) => syntax::parameters(&rest)
-                    .and_then(|given| Arguments::new(command, given))
-                    .map_err(refuse)?,
-                Found::Skipped(_) => Arguments::default(),
-            };
-            lines.push(Line { number, name, found, arguments });
+            lines.push(line);
         }
         Ok(Self(lines))
+    }
+
+    /// Each line that would be refused, if those before it that are refused were left out.
+    pub fn rejections(
+        text: &str,
+        tables: &Tables,
+        liveness: &Liveness,
+    ) -> impl Iterator<Item = Rejection> {
+        let mut transaction = Transaction::on(tables, liveness);
+        let lines = (1..).zip(text.lines()).filter_map(|(number, line)| Line::parse(number, line));
+        // The printing is done and dropped, so it has the same bound as in a run.
+        let mut room = MAX_OUTPUT_BYTES;
+        let check = move |line: Result<Line, Rejection>| {
+            let line = line?;
+            if room == 0
+                && matches!(line.found, Found::Command(Command { effect: Effect::Read(_), .. }))
+            {
+                return Ok(());
+            }
+            let before = transaction.tables.clone();
+            let output = line.run(&mut transaction).inspect_err(|_| transaction.tables = before);
+            if let Some(Output::Text(text)) = output.map_err(|it| it.at(line.number, &line.name))? {
+                room = room.saturating_sub(text.len());
+            }
+            Ok(())
+        };
+        lines.take(MAX_SCRIPT_LINES).map(check).filter_map(Result::err)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -208,6 +231,29 @@ impl Script {
 }
 
 impl Line {
+    /// Nothing, for a blank line or a comment.
+    fn parse(number: usize, text: &str) -> Option<Result<Self, Rejection>> {
+        let (name, rest) = syntax::split_command(text)?;
+        let read = || {
+            if syntax::has_two_commands(text) {
+                return Err(Fault::general(
+                    "a line holds one command; break it at the `;`, or put a value that has one in quotes",
+                ));
+            }
+            let found = catalogue::find(&name)?;
+            Ok(match found {
+                Found::Command(command) => {
+                    (found, Arguments::new(command, syntax::parameters(&rest)?)?)
+                }
+                Found::Skipped(_) => (found, Arguments::default()),
+            })
+        };
+        Some(match read() {
+            Ok((found, arguments)) => Ok(Self { number, name, found, arguments }),
+            Err(fault) => Err(fault.at(number, &name)),
+        })
+    }
+
     fn run(&self, transaction: &mut Transaction) -> Result<Option<Output>, Fault> {
         let arguments = &self.arguments;
         Ok(match self.found {

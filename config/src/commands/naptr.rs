@@ -92,7 +92,7 @@ fn uri(arguments: &Arguments) -> Result<Option<UriTemplate>> {
 fn verbatim(arguments: &Arguments) -> Result<Option<Regexp>> {
     let Some(rule) = arguments.clearable::<Regexp>("regexp", None)? else { return Ok(None) };
     regexp::check(rule.as_str()).map_err(|flaw| arguments.fault("regexp", flaw))?;
-    if regexp::replacement(rule.as_str()).is_some_and(|uri| uri.contains(['{', '}'])) {
+    if regexp::split(rule.as_str()).is_some_and(|(_, uri)| uri.contains(['{', '}'])) {
         let reason = "a regexp is sent as it is, so it has no {fields}; give a template as uri";
         return Err(arguments.fault("regexp", reason));
     }

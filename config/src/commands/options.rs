@@ -24,14 +24,25 @@ fn rising(arguments: &Arguments, [first, second]: [&str; 2], [low, high]: [u8; 2
 /// The words for `notfound`, by its value.
 const NOT_FOUND: [&str; 2] = ["none", "default"];
 
-fn read_later_option(option: LaterOption, text: &str) -> std::result::Result<u32, &'static str> {
+fn read_later_option(option: LaterOption, text: &str) -> std::result::Result<u64, &'static str> {
     let (range, rule) = match option {
         LaterOption::MaxStale => (5..=86_400, "it must be 5 to 86400 seconds, or off"),
         LaterOption::HistoryDays => (0..=36_500, "it must be 1 to 36500 days, or off"),
         LaterOption::HistoryRows => (0..=1_000_000_000, "it must be 1 to 1000000000 rows, or off"),
+        LaterOption::PdbiHold => {
+            let seconds = text.parse().ok().filter(|it| (1..=3600).contains(it));
+            return seconds.ok_or("it must be 1 to 3600 seconds");
+        }
+        LaterOption::DnPrefix if text == "none" => return Ok(0),
+        LaterOption::DnPrefix => {
+            let prefix = Digits::from_ascii(text.as_bytes()).ok().filter(|it| it.count() <= 10);
+            return prefix
+                .map(Digits::value)
+                .ok_or("it must be 1 to 10 digits that begin with a country code, or none");
+        }
         LaterOption::NotFound => {
             let value = NOT_FOUND.iter().position(|word| *word == text);
-            return value.map(|value| value as u32).ok_or("it must be default or none");
+            return value.map(|value| value as u64).ok_or("it must be default or none");
         }
     };
     match text.parse() {
@@ -147,9 +158,10 @@ pub(super) fn report_values(options: &Options) -> Values {
     ]
 }
 
-pub(super) fn later_option_value(option: LaterOption, value: u32) -> (&'static str, String) {
+pub(super) fn later_option_value(option: LaterOption, value: u64) -> (&'static str, String) {
     let text = match (option, value) {
         (LaterOption::NotFound, _) => NOT_FOUND[usize::from(value != 0)].into(),
+        (LaterOption::DnPrefix, 0) => "none".into(),
         (_, 0) => "off".into(),
         _ => value.to_string(),
     };

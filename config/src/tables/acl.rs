@@ -72,6 +72,10 @@ impl AclEntry {
         self.0.broadcast()
     }
 
+    pub fn holds(self, address: IpAddr) -> bool {
+        self.0.contains(&address)
+    }
+
     pub fn overlaps(self, other: Self) -> bool {
         self.0.contains(&other.0) || other.0.contains(&self.0)
     }

@@ -92,9 +92,11 @@ tables! {
     hosts: Host(Domain => Host),
     links: Link((Location, LinkPort) => IpAddr),
     /// Only those that differ from their defaults.
-    later_options: LaterOption(LaterOption => u32),
+    later_options: LaterOption(LaterOption => u64),
     /// As each card's settings give it.
     sites: Site(Location => SiteName),
+    /// Who may provision through PDBI.
+    pdbi_acl: PdbiAcl(AclEntry => ()),
 }
 
 /// The tables of a new system.

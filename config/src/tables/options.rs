@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Tables;
-use crate::{Domain, HexDigits};
+use crate::{Digits, Domain, HexDigits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
@@ -69,11 +69,19 @@ pub enum LaterOption {
     HistoryDays,
     HistoryRows,
     NotFound,
+    PdbiHold,
+    DnPrefix,
 }
 
 impl LaterOption {
-    pub const ALL: [Self; 4] =
-        [Self::MaxStale, Self::HistoryDays, Self::HistoryRows, Self::NotFound];
+    pub const ALL: [Self; 6] = [
+        Self::MaxStale,
+        Self::HistoryDays,
+        Self::HistoryRows,
+        Self::NotFound,
+        Self::PdbiHold,
+        Self::DnPrefix,
+    ];
 
     /// Its parameter. It is part of the digest, and so never changes.
     pub fn name(self) -> &'static str {
@@ -82,26 +90,30 @@ impl LaterOption {
             Self::HistoryDays => "histdays",
             Self::HistoryRows => "histrows",
             Self::NotFound => "notfound",
+            Self::PdbiHold => "pdbihold",
+            Self::DnPrefix => "dnprefix",
         }
     }
 
     /// A default has no row, and history is trimmed by it as the log is applied, so it never changes either.
-    fn default_value(self) -> u32 {
+    fn default_value(self) -> u64 {
         match self {
             Self::MaxStale => 60,
             Self::HistoryDays => 400,
             Self::HistoryRows => 50_000_000,
             Self::NotFound => 1,
+            Self::PdbiHold => 30,
+            Self::DnPrefix => 0,
         }
     }
 }
 
 impl Tables {
-    pub fn option(&self, option: LaterOption) -> u32 {
+    pub fn option(&self, option: LaterOption) -> u64 {
         self.later_options.get(&option).copied().unwrap_or(option.default_value())
     }
 
-    pub(crate) fn set_option(&mut self, option: LaterOption, value: u32) {
+    pub(crate) fn set_option(&mut self, option: LaterOption, value: u64) {
         self.later_options.remove(&option);
         self.later_options.extend((value != option.default_value()).then_some((option, value)));
     }
@@ -111,9 +123,18 @@ impl Tables {
         self.option(LaterOption::NotFound) != 0
     }
 
+    /// How long a silent PDBI client keeps its transaction, and with it the write lock.
+    pub fn pdbi_hold(&self) -> Duration {
+        Duration::from_secs(self.option(LaterOption::PdbiHold))
+    }
+
+    /// What goes before each number that a PDBI client gives.
+    pub fn dn_prefix(&self) -> Option<Digits> {
+        Digits::from_value(self.option(LaterOption::DnPrefix))
+    }
+
     /// How long a card may answer while it knows that it is behind.
     pub fn max_stale(&self) -> Option<Duration> {
-        Some(Duration::from_secs(self.option(LaterOption::MaxStale).into()))
-            .filter(|it| !it.is_zero())
+        Some(Duration::from_secs(self.option(LaterOption::MaxStale))).filter(|it| !it.is_zero())
     }
 }

@@ -93,7 +93,7 @@ impl Naptr {
                 });
             }
             Rule::Uri(template) => template.as_str(),
-            Rule::Regexp(rule) => regexp::replacement(rule.as_str())?,
+            Rule::Regexp(rule) => regexp::split(rule.as_str())?.1,
         };
         match example.split_once(':')?.0.to_ascii_lowercase().as_str() {
             "sip" | "sips" => Some("E2U+sip"),

@@ -2,3 +2,5 @@
 
 mod console;
 pub(crate) mod http;
+pub(crate) mod pdbi;
+mod streams;

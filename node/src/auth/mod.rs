@@ -97,8 +97,13 @@ fn host_names(settings: &Settings) -> Vec<String> {
     let host = nix::unistd::gethostname().ok().and_then(|name| name.into_string().ok());
     let host = host.filter(|name| name.parse::<enumd_config::Domain>().is_ok());
     let given =
-        [settings.admin_address(), settings.advertised()].map(|address| address.host().to_owned());
-    given.into_iter().chain(["localhost".into()]).chain(host).chain(addresses).collect()
+        [settings.admin_address(), settings.advertised()].into_iter().chain(settings.pdbi.clone());
+    given
+        .map(|address| address.host().to_owned())
+        .chain(["localhost".into()])
+        .chain(host)
+        .chain(addresses)
+        .collect()
 }
 
 /// Reads the secrets that the settings name, and writes nothing.

@@ -27,6 +27,7 @@ pub use error::ServeError;
 use host::CardHost;
 
 use crate::admin::http::{self, Admin};
+use crate::admin::pdbi;
 use crate::alarms::{AlarmMessage, Alarms, Uam};
 use crate::auth::{self, Tokens};
 use crate::congestion::Congestion;
@@ -62,6 +63,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     // Every port is tried before anything is written, so that a taken one leaves nothing behind.
     let (admin_port, peer_port) =
         (listen(&settings.admin_address())?, listen(&settings.peer_address())?);
+    let pdbi_port = settings.pdbi.as_ref().map(listen).transpose()?;
     let (listeners, default_listener) = first_listeners(settings, first_start)?;
     let (security, tokens) = auth::load(settings, &folder, founding)?;
     if founding {
@@ -90,12 +92,18 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     let result = system.block_on(async {
         let admin = assemble(settings, setup, peer_port, tokens.clone(), &runtimes).await?;
         let (replica, listeners) = (admin.replica, admin.exporter.listeners.clone());
-        let reports = settings.reports_dir.clone().unwrap_or_else(|| data.join("reports"));
         let _context = runtimes.service.enter();
-        tokio::spawn(measurements::write_on_schedule(replica, reports));
+        tokio::spawn(measurements::write_on_schedule(replica, settings.reports_folder()));
         tokio::spawn(announce_when_loaded(replica, admin.health.clone(), settings.clone()));
         let admin_port = TcpListener::from_std(admin_port)?;
         tokio::spawn(http::serve(admin_port, security.admin.clone(), admin));
+        if let Some(port) = pdbi_port {
+            tokio::spawn(pdbi::serve(
+                TcpListener::from_std(port)?,
+                security.admin.clone(),
+                replica,
+            ));
+        }
         let reason = tokio::select! { reason = replica.ended() => Some(reason), _ = stop => None };
         if replica.location().is_none() {
             tokens.remove_made();
@@ -167,7 +175,7 @@ async fn assemble(
         histories: Histories(replica),
         scripts: Scripts::new(replica, health.clone()),
         upgrades: Upgrades(replica),
-        reports: Reports::new(replica, health.clone(), alarms.clone()),
+        reports: Reports::new(replica, health.clone(), alarms.clone(), settings.reports_folder()),
         exporter: Exporter::new(
             standing,
             responder,
@@ -251,6 +259,11 @@ async fn announce_when_loaded(replica: &'static Replica, health: Health, setting
     }
     if settings.site.is_some() && state.format() < Format::V2 {
         tracing::warn!("--site has no effect until `enumd upgrade --finish` has been run");
+    }
+    if settings.pdbi.is_some() && state.tables().pdbi_acl.is_empty() {
+        tracing::warn!(
+            "the PDBI port admits nobody yet; admit a provisioning system with ent-pdbi-acl"
+        );
     }
     if state.tables().acl.is_empty() {
         tracing::warn!(

@@ -55,7 +55,9 @@ pub(super) fn screen(
     if header.questions != 1 {
         return by_dialect(Rcode::NOTIMP, Rcode::FORMERR);
     }
-    let Some(question) = query.question.filter(|_| query.whole && header.answers == 0) else {
+    // EAGLE ignores NSCOUNT and ARCOUNT, and so whatever follows the question.
+    let is_sound = (query.whole || eagle) && header.answers == 0;
+    let Some(question) = query.question.filter(|_| is_sound) else {
         return bare(Rcode::FORMERR);
     };
     if query.edns.is_some_and(|edns| edns.version > 0) {

@@ -6,6 +6,7 @@ mod numbers;
 mod pending;
 mod scripts;
 mod upgrades;
+mod write_lock;
 
 use std::sync::Arc;
 
@@ -23,6 +24,7 @@ pub(crate) use numbers::{Listing, Numbers, feed_step};
 pub(crate) use pending::Schedules;
 pub(crate) use scripts::{CompletedScript, Scripts};
 pub(crate) use upgrades::Upgrades;
+pub(crate) use write_lock::{HeldLock, LockError, WriteLock};
 
 use crate::auth::Access;
 
@@ -95,7 +97,7 @@ fn checked_time(replica: &Replica, at: Time) -> Result<u64> {
 }
 
 /// A state with every change that was acknowledged or, on a card that has no majority, its own.
-async fn latest_known(replica: &Replica) -> Result<Arc<State>> {
+pub(crate) async fn latest_known(replica: &Replica) -> Result<Arc<State>> {
     match replica.roster.health().in_touch {
         true => Ok(replica.writes.read().await?),
         false => Ok(replica.usable_state()?),
@@ -131,6 +133,8 @@ pub(crate) enum ProvisionError {
     UpgradeBlocked(String),
     #[error(transparent)]
     Rejected(#[from] Rejection),
+    #[error("{}{}", listed.iter().join("\n"), if *more > 0 { format!("\nand {more} more") } else { String::new() })]
+    SeveralRejected { listed: Vec<Rejection>, more: usize },
     #[error(transparent)]
     Refused(#[from] Refusal),
     #[error(transparent)]

@@ -1,7 +1,7 @@
 //! Reads and changes rows of the number database.
 
 use enumd_config::{Digits, Entity, Time};
-use enumd_numbers::{Change, Hit, Staged, Target};
+use enumd_numbers::{Change, Conditional, Database, Hit, Staged, Target};
 use enumd_replication::{Feed, FeedStep, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
@@ -102,6 +102,33 @@ impl Numbers {
         };
         let receipt = caller.commit(self.0, operation).await?;
         Ok(Committed::new(self.0, receipt, at, &targets))
+    }
+
+    /// Commits what `plan` makes of the current numbers, and gives the level; or gives why `plan` makes
+    /// nothing of them. If another change gets in between, it plans again.
+    pub(crate) async fn port_if<E>(
+        &self,
+        caller: &Caller,
+        source: &str,
+        plan: impl Fn(&Database) -> std::result::Result<Vec<Conditional>, E>,
+    ) -> Result<std::result::Result<u64, E>> {
+        /// Each failed attempt is another client's success.
+        const ATTEMPTS: usize = 200;
+        for _ in 0..ATTEMPTS {
+            let state = self.0.writes.read().await?;
+            if let Some(earlier) = state.outcome(caller.request_id) {
+                return Ok(Ok(earlier?.level));
+            }
+            let operation = match plan(state.numbers()) {
+                Ok(changes) => Operation::PortIf { changes, source: source.into() },
+                Err(reason) => return Ok(Err(reason)),
+            };
+            match caller.commit(self.0, operation).await {
+                Err(ProvisionError::Refused(Refusal::Stale)) => {}
+                result => return Ok(Ok(result?.level)),
+            }
+        }
+        Err(ProvisionError::Failed("others keep changing the same numbers; nothing changed".into()))
     }
 
     /// Unlike a deletion among ports, this is refused where there is no such row.

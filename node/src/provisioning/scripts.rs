@@ -1,6 +1,6 @@
 //! Runs a script: checks it against the current tables, and commits the rows that it changes.
 
-use enumd_config::commands::{Output, Script, ScriptRun};
+use enumd_config::commands::{Output, Rejection, Script, ScriptRun};
 use enumd_config::text;
 use enumd_replication::{Refusal, Replica, State, Unavailable};
 use tokio::sync::Mutex;
@@ -11,6 +11,8 @@ use crate::health::Health;
 
 /// A script is checked again each time that one through another card gets in ahead of it.
 const ATTEMPTS: usize = 200;
+/// A dry run counts the rest.
+const REJECTIONS_LISTED: usize = 1000;
 /// The journal keeps this much of a script.
 const DESCRIPTION_BYTES: usize = 2000;
 
@@ -39,7 +41,34 @@ impl Scripts {
         script: &[u8],
         dry_run: bool,
     ) -> Result<CompletedScript> {
-        let script = block_in_place(|| Script::parse(&text::decode(script)))?;
+        let text = block_in_place(|| text::decode(script));
+        match self.run_text(caller, &text, dry_run).await {
+            Err(ProvisionError::Rejected(first)) if dry_run => {
+                Err(self.all_rejections(&text, first).await)
+            }
+            result => result,
+        }
+    }
+
+    async fn all_rejections(&self, text: &str, first: Rejection) -> ProvisionError {
+        let (state, liveness) = (self.replica.state(), self.health.latest().await.liveness());
+        let Some(state) = state else { return first.into() };
+        let (mut listed, more) = block_in_place(|| {
+            let mut all = Script::rejections(text, state.tables(), &liveness);
+            (Vec::from_iter(all.by_ref().take(REJECTIONS_LISTED)), all.count())
+        });
+        // A script may also be refused as a whole, for its size.
+        listed.extend(listed.is_empty().then_some(first));
+        ProvisionError::SeveralRejected { listed, more }
+    }
+
+    async fn run_text(
+        &self,
+        caller: &Caller,
+        text: &str,
+        dry_run: bool,
+    ) -> Result<CompletedScript> {
+        let script = block_in_place(|| Script::parse(text))?;
         let changes = script.writes().count() as u64;
         let (level, outputs) = if changes == 0 || dry_run {
             let state = self.replica.state().ok_or(Unavailable::Loading)?;

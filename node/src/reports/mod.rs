@@ -5,10 +5,12 @@ pub(crate) mod measurements;
 pub(crate) mod prometheus;
 mod status;
 
+use std::fmt::Write;
+use std::path::PathBuf;
+
 use enumd_config::Location;
 use enumd_config::commands::{Listing, Output, Request};
 use enumd_replication::{Feed, PeerQuery, Replica};
-use std::fmt::Write;
 
 use measurements::{Collection, REGISTERS, Register};
 use status::{alarm_listing, alarm_totals, cards, chosen, databases, headline, time};
@@ -24,21 +26,13 @@ pub(crate) struct Reports {
     replica: &'static Replica,
     health: Health,
     alarms: Alarms,
+    /// Where the hourly and daily reports are.
+    folder: PathBuf,
 }
 
 fn registers(counts: &Counts, of_card: bool) -> String {
     let name = |register: &Register| if of_card { register.card } else { register.system };
     REGISTERS.iter().map(|it| format!("{} = {}\n", name(it), (it.value)(counts))).collect()
-}
-
-/// `prefix` makes the line a comment where the report is CSV.
-fn missing(collection: &Collection, prefix: &str) -> String {
-    let cards: Vec<_> = collection.missing.iter().map(Location::to_string).collect();
-    if cards.is_empty() {
-        String::new()
-    } else {
-        format!("{prefix}Not counted, as they cannot be reached: {}\n", cards.join(" "))
-    }
 }
 
 impl Reports {
@@ -92,18 +86,8 @@ impl Reports {
             Request::Reload(card) => {
                 return Err(format!("card {card} cannot be reached, so it is not reloading"));
             }
-            Request::Measurements => {
-                let collection = Collection::gather(self.replica).await;
-                let levels = collection.reports().map(|(_, report)| format!("\n{report}"));
-                let system = registers(&collection.total(), false);
-                system + &levels[1..].concat() + &missing(&collection, "")
-            }
-            Request::MeasurementFiles => {
-                let collection = Collection::gather(self.replica).await;
-                let files = collection
-                    .reports()
-                    .map(|(level, report)| format!("# enum-{level}.csv\n{}", report.csv()));
-                files.join("\n") + &missing(&collection, "# ")
+            Request::Measurements { period, as_files } => {
+                measurements::print(self.replica, &self.folder, period, as_files).await
             }
             Request::Journal { most } => self.journal(most),
         })
@@ -128,7 +112,7 @@ impl Reports {
             let mean = counts.delay_nanos as f64 / replies.max(1) as f64 / 1000.0;
             writeln!(text, "REPLIES = {replies}\nMEAN TIME TO ANSWER = {mean:.1} us").ok();
         } else {
-            text += &(registers(&counts, card.is_some()) + &missing(&collection, ""));
+            text += &(registers(&counts, card.is_some()) + &collection.missing_cards(""));
             text += &format!("\n{}", alarm_listing(&status));
         }
         if reset_peak {

@@ -11,7 +11,8 @@ use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, Wri
 use enumd_numbers::feed::follow::{FollowError, Position, Verdict, WatchedFolder};
 
 use super::import;
-use super::reading::{Flags, Reader, if_offered, open};
+use super::reading::{Flags, Reader, if_offered};
+use crate::input::open;
 use crate::output;
 
 const LOOK_EVERY: Duration = Duration::from_millis(250);

@@ -6,11 +6,11 @@ use anyhow::Context;
 use enumd_api::{Client, LoadEnding, Written};
 use enumd_config::Time;
 use enumd_numbers::Sorter;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::load::Load;
 use super::port;
-use super::reading::{Flags, Reader, if_offered, open};
+use super::reading::{Flags, Reader, if_offered};
+use crate::input::{open, progress, reading_progress};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -30,14 +30,6 @@ pub(super) struct Args {
     flags: Flags,
 }
 
-/// Shown only on a terminal.
-fn progress(length: Option<u64>, template: &str) -> anyhow::Result<ProgressBar> {
-    let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new);
-    Ok(bar
-        .with_style(ProgressStyle::with_template(template)?)
-        .with_finish(ProgressFinish::AndClear))
-}
-
 /// Reads, sorts and sends one file. `unchanged` is asked once it has been read.
 pub(super) fn transfer(
     admin: &Client,
@@ -54,11 +46,7 @@ pub(super) fn transfer(
     };
     let mut load = Load::begin(admin, &name)?;
     let mut sorter = Sorter::new(&std::env::temp_dir());
-    let template = match size {
-        Some(_) => "Reading {wide_bar} {bytes}/{total_bytes}, {eta} left",
-        None => "Reading {bytes}",
-    };
-    let bar = progress(size, template)?;
+    let bar = reading_progress(size)?;
     let report = reader.read(bar.wrap_read(input), |change| sorter.push(change));
     drop(bar);
     let refused = || format!("{name} is refused, and nothing changed");

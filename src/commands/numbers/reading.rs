@@ -1,6 +1,5 @@
 //! What `import` and `follow` share: the flags that say how a file is read, and the judgement of it.
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -14,6 +13,7 @@ use enumd_numbers::feed::{
 };
 use enumd_numbers::{Change, Hit, Impact, Target};
 
+use crate::input::open;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -83,16 +83,6 @@ pub(super) struct Reader {
     at: Option<Time>,
     terms: Terms,
     shows_preview: bool,
-}
-
-/// The input, and its size if that is known.
-pub(super) fn open(path: &Path) -> anyhow::Result<(Box<dyn Read>, Option<u64>)> {
-    if path == Path::new("-") {
-        return Ok((Box::new(io::stdin().lock()), None));
-    }
-    let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let size = file.metadata().ok().filter(|found| found.is_file()).map(|found| found.len());
-    Ok((Box::new(file), size))
 }
 
 fn stored(admin: Client) -> Stored {

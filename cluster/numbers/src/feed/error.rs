@@ -36,7 +36,7 @@ pub enum Error {
     Flag(&'static str),
     #[error(
         "the file is a DNS zone (line {0}), whose digits run backwards and whose routes are in its \
-         records: give a table of numbers and routes instead"
+         records: turn it into a script and a feed with `enumd convert`"
     )]
     Zone(u64),
     #[error("the XML cannot be read at line {line}: {cause}")]
@@ -100,7 +100,7 @@ pub enum OptionError {
 
 /// What is wrong with a row. It holds no text, as a wrong flag can make every row bad.
 #[derive(Clone, Debug, thiserror::Error)]
-pub(super) enum Problem {
+pub(crate) enum Problem {
     #[error("{0}; correct it")]
     Number(#[from] NumberError),
     #[error(

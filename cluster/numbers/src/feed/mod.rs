@@ -20,10 +20,10 @@ use std::io::{self, Read};
 
 pub use self::checks::routes::Terms;
 use self::container::decode::Decoded;
-use self::container::lines::Lines;
+use self::container::lines::{Line, Lines};
 use self::container::unpack::{self, Form};
 pub use self::error::{Error, OptionError};
-pub use self::formats::export::write;
+pub use self::formats::export::{write, write_rows};
 use self::formats::{delimited, pdbi, xml, zone};
 use self::intake::Intake;
 pub use self::options::{
@@ -50,6 +50,22 @@ pub fn read(
         unpack::open(&mut input, &mut |bytes, form| read_text(bytes, form, options, &mut intake))?;
     notes.into_iter().for_each(|note| intake.note(note));
     intake.finish()
+}
+
+/// Gives `take` each line of a text file that is no feed, with its number. The file may be packed, and in
+/// any encoding that a feed may have.
+pub fn read_lines(
+    mut input: impl Read,
+    mut take: impl FnMut(u64, &[u8]) -> io::Result<()>,
+) -> Result<(), Error> {
+    unpack::open(&mut input, &mut |bytes, _| {
+        let (mut lines, mut line) = (Lines::new(Decoded::new(bytes)?.input, None), Line::default());
+        while lines.next(&mut line)? {
+            take(line.number, &line.text).map_err(Error::Sink)?;
+        }
+        Ok(())
+    })
+    .map(drop)
 }
 
 fn read_text(

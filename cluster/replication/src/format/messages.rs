@@ -1,9 +1,10 @@
 //! What cards say to each other. Release 1.0 closes a connection that carries a request which it
 //! does not know, so a new one is sent only once the active format has it.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
-use enumd_config::Address;
+use enumd_config::{Address, Location};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
@@ -24,6 +25,25 @@ pub enum PeerQuery {
     Whereabouts(Box<Whereabouts>),
     /// Answered with the callee's time, in Unix milliseconds.
     Clock,
+    /// To the leader. Answered with the [`LockHolder`] that then has the write lock, if any does.
+    WriteLock(LockStep),
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum LockStep {
+    /// Takes a place in the queue, or keeps one for a while longer.
+    Join(LockHolder),
+    Leave(LockHolder),
+    Look,
+}
+
+/// A PDBI client.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LockHolder {
+    pub card: Location,
+    /// Among that card's clients.
+    pub id: u32,
+    pub address: SocketAddr,
 }
 
 /// Where a process is, and which member it takes itself for.

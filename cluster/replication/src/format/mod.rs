@@ -13,7 +13,7 @@ mod wide;
 use derive_more::{Display, Into};
 use serde::{Deserialize, Serialize};
 
-pub use messages::{PeerQuery, Release, Whereabouts};
+pub use messages::{LockHolder, LockStep, PeerQuery, Release, Whereabouts};
 pub(crate) use messages::{Reply, Request};
 pub use operation::{Cancellation, MAX_PORTS, Operation, ProposalResult, Refusal};
 pub(crate) use v1::files::{Identity, LogRecord, Mark, Origin, Place, Stamp};

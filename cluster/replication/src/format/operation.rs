@@ -1,6 +1,6 @@
 //! What the log carries, and what comes of it.
 
-use enumd_numbers::{Change, Chunk, MAX_PENDING, Summary, Target, Timed};
+use enumd_numbers::{Change, Chunk, Conditional, MAX_PENDING, Summary, Target, Timed};
 use serde::{Deserialize, Serialize};
 
 use super::rows::Row;
@@ -62,6 +62,11 @@ pub enum Operation {
         until_ms: u64,
     },
     Undo(u64),
+    /// Ports that are refused as [`Refusal::Stale`] unless each finds what it expects. `source` is for the history.
+    PortIf {
+        changes: Vec<Conditional>,
+        source: String,
+    },
 }
 
 /// Which pending changes are called off.
@@ -165,7 +170,8 @@ impl Operation {
             | Self::FinishTimed { .. }
             | Self::Cancel(_)
             | Self::Fire { .. }
-            | Self::Undo(_) => Format::V2,
+            | Self::Undo(_)
+            | Self::PortIf { .. } => Format::V2,
         }
     }
 
@@ -183,6 +189,7 @@ impl Operation {
                 changes.len() > FEW || changes.iter().any(|it| is_prefix(it.target))
             }
             Self::Schedule { changes, .. } => changes.len() > FEW,
+            Self::PortIf { changes, .. } => changes.len() > FEW,
             Self::Delete(target) => is_prefix(*target),
             Self::BeginLoad { .. } | Self::KeepLoad(_) => false,
             _ => true,

@@ -78,8 +78,9 @@ rows! {
     V1: Connection(ConnectionName => v1::Connection),
     V1: Host(Domain => v1::Host),
     V1: Link((Location, char) => IpAddr),
-    V2: LaterOption(StoredOption => u32),
+    V2: LaterOption(StoredOption => u64),
     V2: Site(Location => SiteName),
+    V2: PdbiAcl(AclEntry => ()),
     ;
     V2: WideProfile of Profile(ProfileName => wide::Naptr),
     V2: WideEntity of Entity(EntityId => wide::Selection),
@@ -116,6 +117,8 @@ pub enum StoredOption {
     HistoryDays,
     HistoryRows,
     NotFound,
+    PdbiHold,
+    DnPrefix,
 }
 
 impl From<LaterOption> for StoredOption {
@@ -125,6 +128,8 @@ impl From<LaterOption> for StoredOption {
             LaterOption::HistoryDays => Self::HistoryDays,
             LaterOption::HistoryRows => Self::HistoryRows,
             LaterOption::NotFound => Self::NotFound,
+            LaterOption::PdbiHold => Self::PdbiHold,
+            LaterOption::DnPrefix => Self::DnPrefix,
         }
     }
 }
@@ -136,6 +141,8 @@ impl From<StoredOption> for LaterOption {
             StoredOption::HistoryDays => Self::HistoryDays,
             StoredOption::HistoryRows => Self::HistoryRows,
             StoredOption::NotFound => Self::NotFound,
+            StoredOption::PdbiHold => Self::PdbiHold,
+            StoredOption::DnPrefix => Self::DnPrefix,
         }
     }
 }
@@ -172,6 +179,7 @@ pub(crate) fn digest_of(rows: &[Row]) -> u64 {
             said(format!("{}={value}", LaterOption::from(option.clone()).name()))
         }
         Row::Site(card, Some(site)) => said(format!("site of {card}={site}")),
+        Row::PdbiAcl(entry, Some(())) => said(format!("PDBI client {entry}")),
         Row::WideProfile(name, naptr) => said(format!("profile {name}={naptr}")),
         Row::WideEntity(id, selection) => said(format!("entity {id}={selection}")),
         Row::WideBlock(start, block) => said(format!("block {start}={block}")),

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use derive_new::new;
 use enumd_config::{Address, Location};
@@ -15,6 +15,7 @@ use tokio::time::timeout;
 use super::copy::LocalCopy;
 use super::engine::Engine;
 use super::host::{Event, StopReason, Unavailable};
+use super::lock_queue::LockQueue;
 use crate::format::{Format, MemberId, Origin, PeerQuery, Release, Reply, Request, codec};
 use crate::peers::{Links, Purpose};
 use crate::storage::IdentityFile;
@@ -44,6 +45,8 @@ pub(super) struct Context {
     displaced: AtomicBool,
     #[new(default)]
     stop_reason: watch::Sender<Option<StopReason>>,
+    #[new(default)]
+    lock_queue: Mutex<LockQueue>,
 }
 
 impl Context {
@@ -140,6 +143,9 @@ impl Context {
             }
             // `whereabouts` answers this.
             PeerQuery::Whereabouts(_) => Vec::new(),
+            PeerQuery::WriteLock(step) => {
+                codec::encode(&self.lock_queue.lock().take(step, Instant::now()))
+            }
             PeerQuery::Clock => codec::encode(&enumd_sys::now_ms()),
             PeerQuery::Version => {
                 let version = env!("CARGO_PKG_VERSION").into();

@@ -13,6 +13,7 @@ mod firing;
 mod host;
 mod joining;
 mod leading;
+mod lock_queue;
 mod members;
 mod moves;
 mod raft_calls;
@@ -40,6 +41,7 @@ pub use host::{
     Unavailable,
 };
 use leading::Leadership;
+pub use lock_queue::LOCK_LEASE;
 pub use roster::{Peer, Roster};
 pub use sites::site_warning;
 pub use upgrade::{Releases, Upgrade};

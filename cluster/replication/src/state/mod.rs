@@ -162,8 +162,8 @@ impl State {
     }
 
     pub fn history_bounds(&self) -> Bounds {
-        let [days, rows] = [LaterOption::HistoryDays, LaterOption::HistoryRows]
-            .map(|it| self.tables.option(it).into());
+        let [days, rows] =
+            [LaterOption::HistoryDays, LaterOption::HistoryRows].map(|it| self.tables.option(it));
         Bounds { days, rows }
     }
 

@@ -2,8 +2,8 @@
 
 use enumd_config::Time;
 use enumd_numbers::{
-    Cause, Change, Database, Due, MAX_PENDING, Moment, Origin, Record, Schedule, Staged, Summary,
-    Timed, Transaction, Work,
+    Cause, Change, Conditional, Database, Due, MAX_PENDING, Moment, Origin, Record, Schedule,
+    Staged, Summary, Timed, Transaction, Work,
 };
 
 use super::State;
@@ -44,7 +44,8 @@ impl State {
                 self.commit(proposal, Kind::TablesOrLoad, description.clone());
             }
             Operation::Port { changes, feed } => {
-                return self.port(proposal, changes, feed.as_ref());
+                let source = feed.as_ref().map_or(source_of(changes), |step| &step.file);
+                return self.port(proposal, changes, feed.as_ref(), source);
             }
             Operation::Delete(target) => {
                 let deletion = Change { target: *target, record: None };
@@ -53,7 +54,7 @@ impl State {
                 {
                     return Err(Refusal::NotFound(*target));
                 }
-                return self.port(proposal, &[deletion], None);
+                return self.port(proposal, &[deletion], None, source_of(&[deletion]));
             }
             Operation::BeginLoad { description } => match &self.load {
                 Some(load) => return Err(Refusal::Busy(load.description.clone())),
@@ -86,6 +87,13 @@ impl State {
             Operation::Cancel(cancellation) => return self.cancel(proposal, *cancellation),
             Operation::Fire { until_ms } => self.fire(proposal.at_ms, *until_ms),
             Operation::Undo(level) => return self.undo(proposal, *level),
+            Operation::PortIf { changes, source } => {
+                if !Conditional::all_hold(changes, &self.numbers) {
+                    return Err(Refusal::Stale);
+                }
+                let changes = Vec::from_iter(changes.iter().map(|it| it.change));
+                return self.port(proposal, &changes, None, source);
+            }
         }
         Ok(Summary::default())
     }
@@ -114,6 +122,7 @@ impl State {
         proposal: &Proposal,
         changes: &[Change],
         feed: Option<&FeedStep>,
+        source: &str,
     ) -> Result<Summary, Refusal> {
         if let Some(step) = feed {
             self.feeds = step.take(&self.feeds)?;
@@ -123,12 +132,12 @@ impl State {
         let (numbers, summary) = self.carry_out(&work);
         let description = match (changes, feed) {
             (_, Some(step)) => format!("follow {}: {}", step.file, describe_summary(summary)),
+            ([], None) => format!("{source}: nothing that is stored"),
             ([change], None) => describe_change(change),
             (_, None) => {
                 format!("batch: {} ({})", describe_summary(summary), describe_changes(changes))
             }
         };
-        let source = feed.map_or(source_of(changes), |step| &step.file);
         self.change_numbers(numbers, summary, Deed::of(proposal, source, Kind::Port, description));
         Ok(summary)
     }

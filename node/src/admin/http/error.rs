@@ -58,7 +58,9 @@ impl From<ProvisionError> for Failure {
             ProvisionError::InBlock { .. } | ProvisionError::InPrefix { .. } => ErrorCode::NotFound,
             ProvisionError::BeforeHistory { .. } => ErrorCode::BeforeHistory,
             ProvisionError::UpgradeBlocked(_) => ErrorCode::UpgradeBlocked,
-            ProvisionError::Rejected(_) => ErrorCode::Rejected,
+            ProvisionError::Rejected(_) | ProvisionError::SeveralRejected { .. } => {
+                ErrorCode::Rejected
+            }
             ProvisionError::Refused(refusal) => match refusal {
                 Refusal::NotFound(_)
                 | Refusal::NothingPending(_)

@@ -11,13 +11,14 @@ use enumd_net::{ConnectionLimiter, Permit};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use tower_service::Service;
 
 use super::error::Failure;
+use crate::admin::streams::{begins_tls, linger};
 
 /// Room for scrapers, consoles and a provisioning system with dozens of clients.
 const MAX_CONNECTIONS: usize = 256;
@@ -25,9 +26,6 @@ const MAX_CONNECTIONS: usize = 256;
 const MAX_HEAD_BYTES: usize = 64 << 10;
 /// For a handshake, for a request's head, and between requests.
 const IDLE: Duration = Duration::from_secs(20);
-const TLS_HANDSHAKE: u8 = 0x16;
-/// How long a closed connection is still read, so that a client that is still sending gets its refusal.
-const LINGER: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub(super) struct Connection {
@@ -62,9 +60,7 @@ async fn attend(
     tls: TlsAcceptor,
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
-    let mut first = [0];
-    timeout(IDLE, stream.peek(&mut first)).await??;
-    if first == [TLS_HANDSHAKE] {
+    if timeout(IDLE, begins_tls(&stream)).await?? {
         serve_connection(timeout(IDLE, tls.accept(&mut stream)).await??, connection, router).await;
     } else if connection.source.is_loopback() {
         serve_connection(&mut stream, connection, router).await;
@@ -99,15 +95,4 @@ async fn refuse(mut stream: TcpStream, failure: Failure) -> io::Result<()> {
     );
     stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).await?;
     linger(stream).await
-}
-
-/// Closing with bytes unread would reset the connection, and could destroy the reply on its way.
-async fn linger(mut stream: TcpStream) -> io::Result<()> {
-    stream.shutdown().await.ok();
-    let mut unread = vec![0; 16 << 10];
-    timeout(LINGER, async {
-        while stream.read(&mut unread).await? > 0 {}
-        Ok(())
-    })
-    .await?
 }

@@ -168,7 +168,8 @@ fn there_must_be_one_question_and_else_the_reply_has_none() {
 #[test]
 fn what_cannot_be_parsed_or_has_answers_is_a_format_error() {
     let whole = good().with_edns(1232, 0, &[0, 10, 0, 2, 1, 2]).bytes();
-    (12..whole.len()).for_each(|length| gets_bytes(&whole[..length], "FORMERR", "FORMERR"));
+    (12..good().bytes().len())
+        .for_each(|length| gets_bytes(&whole[..length], "FORMERR", "FORMERR"));
     gets_bytes(&[&whole[..11], b"\0\xc0\x0c\0\x23\0\x01"].concat(), "FORMERR", "FORMERR");
     let answer = b"\xc0\x0c\0\x01\0\x01\0\0\0\0\0\x04\x7f\0\0\x01".to_vec();
     gets(Packet { counts: [1, 0, 1, 0], rest: answer.clone(), ..good() }, ANSWERED, ANSWERED);
@@ -178,10 +179,23 @@ fn what_cannot_be_parsed_or_has_answers_is_a_format_error() {
         Packet { counts: [1, 1, 0, 0], rest: answer, ..good() },
         Packet::named(&"a.".repeat(128)),
         Packet::named(&"a".repeat(64)),
+    ] {
+        gets(packet, "FORMERR", "FORMERR");
+    }
+}
+
+#[test]
+fn eagle_ignores_the_counts_of_the_last_two_sections_and_standard_does_not() {
+    let whole = good().with_edns(1232, 0, &[0, 10, 0, 2, 1, 2]).bytes();
+    (good().bytes().len()..whole.len())
+        .for_each(|length| gets_bytes(&whole[..length], ANSWERED, "FORMERR"));
+    for packet in [
+        Packet { counts: [1, 0, 1, 0], ..good() },
+        Packet { counts: [1, 0, 65535, 65535], ..good() },
         good().with_edns(1232, 0, &[0, 10, 0, 9, 1]),
         good().with_edns(1232, 0, &[]).with_edns(1232, 0, &[]),
     ] {
-        gets(packet, "FORMERR", "FORMERR");
+        gets(packet, ANSWERED, "FORMERR");
     }
 }
 

@@ -8,6 +8,7 @@ use enumd_config::commands::Listing;
 use enumd_config::tables::AclEntry;
 use enumd_replication::{PeerQuery, Replica, codec};
 use futures_util::future::join_all;
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::{ACL_REGISTERS, REGISTERS};
@@ -119,6 +120,14 @@ impl Collection {
         self.missing.extend(&other.missing);
         for (location, card) in &other.cards {
             self.cards.entry(*location).or_default().add(card);
+        }
+    }
+
+    /// A line that begins with `mark`, if any card is missing.
+    pub(crate) fn missing_cards(&self, mark: &str) -> String {
+        match self.missing.iter().join(" ") {
+            cards if cards.is_empty() => cards,
+            cards => format!("{mark}Not counted, as they cannot be reached: {cards}\n"),
         }
     }
 

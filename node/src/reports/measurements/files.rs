@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{fs, io};
 
+use enumd_config::commands::Listing;
 use enumd_config::tables::Options;
 use enumd_replication::{Replica, State};
 use enumd_sys::now_ms;
@@ -12,6 +13,8 @@ use jiff::Timestamp;
 
 use super::Collection;
 
+pub(super) const HOURLY: &str = "hourly";
+pub(super) const DAILY: &str = "daily";
 const HOUR_MS: u64 = 3_600_000;
 /// Counts are gathered this often, which bounds what is lost with a card's process.
 const GATHER_MS: u64 = 60_000;
@@ -31,8 +34,8 @@ impl Schedule {
         let schedule =
             |name, period_ms, wanted| Self { name, period_ms, wanted, counted: Default::default() };
         [
-            schedule("hourly", HOUR_MS, |options| options.hourly_reports),
-            schedule("daily", 24 * HOUR_MS, |options| options.daily_reports),
+            schedule(HOURLY, HOUR_MS, |options| options.hourly_reports),
+            schedule(DAILY, 24 * HOUR_MS, |options| options.daily_reports),
         ]
     }
 
@@ -71,6 +74,28 @@ impl Schedule {
             .skip(KEPT_PERIODS * reports.len())
             .try_for_each(|old| fs::remove_file(old.path()))
     }
+}
+
+/// The end of the last period whose reports are all written, and those.
+pub(super) fn latest(folder: &Path, name: &str) -> Option<(String, Vec<(&'static str, Listing)>)> {
+    let prefix = format!("enum-{name}-");
+    let end_of = |file: fs::DirEntry| {
+        Some(
+            file.file_name()
+                .to_str()?
+                .strip_prefix(&prefix)?
+                .strip_suffix("-coverage.csv")?
+                .to_owned(),
+        )
+    };
+    let end = fs::read_dir(folder).ok()?.flatten().filter_map(end_of).max()?;
+    let read = |level| {
+        let text = fs::read_to_string(folder.join(format!("{prefix}{end}-{level}.csv"))).ok()?;
+        Some((level, Listing::from_csv(&text)?))
+    };
+    let levels = Collection::default().reports().map(|(level, _)| level);
+    let reports = levels.into_iter().chain(["coverage"]).map(read).collect::<Option<_>>()?;
+    Some((end, reports))
 }
 
 /// When to gather next: on the next whole minute, but an hour's end is not passed over, though the
@@ -167,6 +192,10 @@ mod tests {
             let path = folder.path().join(format!("enum-{name}-coverage.csv"));
             fs::read_to_string(path).unwrap() == "LOC,COMPLETE\n1101,yes\n"
         });
+        let last =
+            |name| latest(folder.path(), name).map(|(end, reports)| (end, reports[2].1.csv()));
+        assert_eq!(last(HOURLY), Some(("19700102T0000Z".into(), read("hourly-19700102T0000Z"))));
+        assert_eq!(last(DAILY).unwrap().1, read("daily-19700102T0000Z"));
         assert_eq!(complete, [false, true, false, false]);
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 20);
     }

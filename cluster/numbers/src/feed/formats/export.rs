@@ -5,18 +5,27 @@ use std::io::{self, BufWriter, Write};
 use enumd_config::{Entity, EntityKind};
 
 use crate::feed::options::columns::EXPORT_COUNT;
-use crate::{Database, Target};
+use crate::{Database, Hit, Target};
 
 /// Writes a CSV file that [`super::read`] takes with no options, and that gives the same database.
 ///
 /// The count of rows is the file's last value, so a copy that is cut off anywhere is refused.
 /// `out` needs no buffer.
 pub fn write(database: &Database, out: impl Write) -> io::Result<()> {
-    let mut out = BufWriter::with_capacity(1 << 16, out);
-    let has_prefixes = database.prefixes() > 0;
+    write_rows(database.iter(), database.prefixes() > 0, out)
+}
+
+/// The same for rows in any order.
+pub fn write_rows(
+    rows: impl Iterator<Item = Hit>,
+    has_prefixes: bool,
+    out: impl Write,
+) -> io::Result<()> {
+    let (mut out, mut count) = (BufWriter::with_capacity(1 << 16, out), 0_u64);
     let prefix = if has_prefixes { "prefix," } else { "" };
     write!(out, "number,start,end,rn,sp,lsblset,{prefix}{EXPORT_COUNT}")?;
-    for row in database.iter() {
+    for row in rows {
+        count += 1;
         match row.target {
             Target::Number(number) => write!(out, "\n{number},,,"),
             Target::Block(block) => write!(out, "\n,{},{},", block.start(), block.end()),
@@ -37,7 +46,8 @@ pub fn write(database: &Database, out: impl Write) -> io::Result<()> {
             _ => {}
         }
     }
-    match database.rows() {
+    match count {
+        0 if has_prefixes => writeln!(out, "\n,,,,,,,0"),
         0 => writeln!(out, "\n,,,,,,0"),
         rows => writeln!(out, "{rows}"),
     }?;

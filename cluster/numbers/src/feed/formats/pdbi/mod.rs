@@ -1,10 +1,10 @@
 //! PDBI, the commands in which EPAP exports EAGLE's number database.
 
-mod command;
 mod patches;
+mod reading;
 
-use self::command::{Command, Patch, Verb, split_verb};
 use self::patches::Patches;
+use self::reading::Meaning;
 use crate::feed::Options;
 use crate::feed::container::lines::{Line, Lines};
 use crate::feed::error::{Error, Problem};
@@ -12,6 +12,7 @@ use crate::feed::intake::Intake;
 use crate::feed::report::BadRow;
 use crate::feed::values::dialling::Dialler;
 use crate::feed::values::text;
+use crate::pdbi::command::{Command, Patch, split_verb};
 use crate::{Change, Record, Target};
 
 /// EPAP allows 200 changes in a transaction. One with more than this is passed on before its end, and
@@ -36,7 +37,8 @@ fn command(line: &Line) -> &[u8] {
 /// Whether one of the first lines is a PDBI command. "Connect (" may begin a title.
 pub(crate) fn is_next(lines: &mut Lines<'_>) -> Result<bool, Error> {
     let is_command = |text: &[u8]| {
-        split_verb(text).is_ok_and(|(_, rest)| text[..text.len() - rest.len()].contains(&b'_'))
+        split_verb::<()>(text)
+            .is_ok_and(|(_, rest)| text[..text.len() - rest.len()].contains(&b'_'))
     };
     Ok(lines.head()?.iter().map(command).any(is_command))
 }
@@ -62,8 +64,8 @@ pub(crate) fn read(
             continue;
         }
         dialler.line = number;
-        match parsed.parse(text, &mut dialler) {
-            Ok(verb) => session.run(verb, &parsed, &line)?,
+        match reading::read(&mut parsed, text, &mut dialler) {
+            Ok(meaning) => session.run(meaning, &parsed, &line)?,
             Err(_) if !line.ended && !text.ends_with(b")") && text.contains(&b'_') => {
                 return Err(Error::Incomplete(format!("it ends in the middle of line {number}")));
             }
@@ -106,36 +108,36 @@ struct Session<'a, 'b> {
 }
 
 impl Session<'_, '_> {
-    fn run(&mut self, verb: Verb, command: &Command, line: &Line) -> Result<(), Error> {
+    fn run(&mut self, meaning: Meaning, command: &Command, line: &Line) -> Result<(), Error> {
         let patch = command.patch;
         let is_whole =
             patch.entity().is_some() && (patch.label_set.is_some() || !self.has_label_sets);
         self.has_label_sets |= patch.label_set.flatten().is_some();
-        let effect = match verb {
-            Verb::Enter | Verb::Update | Verb::Delete
+        let effect = match meaning {
+            Meaning::Enter | Meaning::Update | Meaning::Delete
                 if self.open.as_ref().is_some_and(|it| it.only_reads) =>
             {
                 self.intake.bad(|| BadRow::new(line.number, None, &line.text, &WRITE_IN_READ));
                 return Ok(());
             }
-            Verb::Update if patch == Patch::default() => return Ok(()),
-            Verb::Update if !is_whole => Effect::Partial(patch),
-            Verb::Enter | Verb::Update => Effect::Whole(Some(patch.over(Record::default()))),
-            Verb::Delete => Effect::Whole(None),
-            Verb::Begin | Verb::BeginReading => {
+            Meaning::Update if patch == Patch::default() => return Ok(()),
+            Meaning::Update if !is_whole => Effect::Partial(patch),
+            Meaning::Enter | Meaning::Update => Effect::Whole(Some(patch.over(Record::default()))),
+            Meaning::Delete => Effect::Whole(None),
+            Meaning::Begin | Meaning::BeginReading => {
                 self.open.get_or_insert(Transaction {
                     began_on: line.number,
-                    only_reads: verb == Verb::BeginReading,
+                    only_reads: meaning == Meaning::BeginReading,
                     held: Vec::new(),
                     has_overflowed: false,
                 });
                 return Ok(());
             }
-            Verb::End => {
+            Meaning::End => {
                 return self.open.take().map_or(Ok(()), |ended| self.apply_all(ended.held));
             }
-            Verb::Abort => return self.abort(line.number),
-            Verb::PassOver => return Ok(()),
+            Meaning::Abort => return self.abort(line.number),
+            Meaning::PassOver => return Ok(()),
         };
         command.targets.iter().try_for_each(|&target| self.hold_or_apply(target, effect, line))
     }

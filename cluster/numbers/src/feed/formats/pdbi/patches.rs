@@ -9,10 +9,10 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use enumd_config::{Block, Number};
 use tempfile::SpooledTempFile;
 
-use super::command::Patch;
 use crate::feed::Stored;
 use crate::feed::error::Error;
 use crate::palette::{Code, DELETION, Palette};
+use crate::pdbi::command::Patch;
 use crate::{Change, Record, Target};
 
 /// Each takes about 150 bytes until the file ends.

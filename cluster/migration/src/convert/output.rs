@@ -1,0 +1,123 @@
+//! The script, the feed and the list of numbers that a zone comes to.
+
+use std::collections::BTreeSet;
+use std::io::{self, BufWriter, Write};
+
+use enumd_config::Domain;
+use enumd_numbers::{Hit, Record, Target, feed};
+
+use super::intake::Zone;
+use super::profile::ProfileId;
+use super::selections::{Row, Selections};
+use super::{ConvertError, Findings, hidden};
+
+/// The length of the number that stands for a prefix, unless that is as long itself.
+const SAMPLE_DIGITS: usize = 11;
+
+pub struct Conversion {
+    suffix: Domain,
+    name_server: Option<Domain>,
+    ttl: Option<u32>,
+    selections: Selections,
+    numbers: Vec<Row>,
+    prefixes: Vec<Row>,
+}
+
+impl Conversion {
+    pub(super) fn of(zone: Zone, findings: &mut Findings<'_>) -> Result<Self, ConvertError> {
+        hidden::warn(&zone, findings);
+        let Zone { suffix, name_server, ttl, profiles, numbers, prefixes } = zone;
+        let mut selections = Selections::new(profiles, &prefixes);
+        let joined = [numbers, prefixes].map(|items| selections.join(items, findings));
+        selections.choose_default();
+        let [numbers, prefixes] = joined.map(|names| selections.rows(names, findings));
+        match numbers.len() + prefixes.len() {
+            0 => Err(ConvertError::NoNumbers),
+            _ => Ok(Self { suffix, name_server, ttl, selections, numbers, prefixes }),
+        }
+    }
+
+    pub fn suffix(&self) -> &Domain {
+        &self.suffix
+    }
+
+    pub fn numbers(&self) -> usize {
+        self.numbers.len()
+    }
+
+    pub fn prefixes(&self) -> usize {
+        self.prefixes.len()
+    }
+
+    pub fn profiles(&self) -> usize {
+        self.used_profiles().len()
+    }
+
+    fn used_profiles(&self) -> BTreeSet<ProfileId> {
+        let selected = self.selections.of_entities().flat_map(|(_, profiles)| profiles).copied();
+        selected.chain(self.selections.default_profile()).collect()
+    }
+
+    pub fn write_script(&self, out: impl Write) -> io::Result<()> {
+        let (mut out, Self { suffix, selections, .. }) = (BufWriter::new(out), self);
+        writeln!(out, "# The zone {suffix}. Run on a new system: enumd cmd --file THIS")?;
+        writeln!(out, "# It admits no client: add yours with ent-enum-acl.")?;
+        write!(out, "chg-enumopts:dialect=standard:notfound=none")?;
+        self.ttl
+            .iter()
+            .try_for_each(|ttl| write!(out, ":ttl={}", ttl.min(&i32::MAX.cast_unsigned())))?;
+        self.name_server.iter().try_for_each(|server| write!(out, ":nsname={server}"))?;
+        writeln!(out)?;
+        if suffix.as_str() != "e164.arpa" {
+            writeln!(out, "ent-enum-suffix:domain={suffix}")?;
+        }
+        let is_default = |id| selections.default_profile() == Some(id);
+        let name = |id| if is_default(id) { "default".into() } else { format!("zone{}", id + 1) };
+        for id in self.used_profiles() {
+            let verb = if is_default(id) { "chg" } else { "ent" };
+            writeln!(
+                out,
+                "{verb}-enum-prof:prn={}:{}",
+                name(id),
+                selections.profiles.parameters(id)
+            )?;
+        }
+        for (entity, profiles) in selections.of_entities() {
+            write!(out, "ent-enum-profsel:entityid={entity}")?;
+            let others =
+                ["ns", "cname"].iter().take_while(|it| !selections.profiles.is(profiles[0], it));
+            for (slot, &id) in (others.count() + 1..).zip(profiles) {
+                write!(out, ":prn{slot}={}", name(id))?;
+            }
+            writeln!(out)?;
+        }
+        out.flush()
+    }
+
+    pub fn write_feed(&self, out: impl Write) -> io::Result<()> {
+        let hit = |target, row: &Row| Hit {
+            target,
+            record: Record { entity: Some(row.entity()), label_set: None },
+        };
+        let numbers = self
+            .numbers
+            .iter()
+            .filter_map(|row| Some(hit(Target::Number(row.digits.number()?), row)));
+        let prefixes = self.prefixes.iter().map(|row| hit(Target::Prefix(row.digits), row));
+        feed::write_rows(numbers.chain(prefixes), !self.prefixes.is_empty(), out)
+    }
+
+    /// For `compare`: each number, and one under each prefix.
+    pub fn write_numbers(&self, out: impl Write) -> io::Result<()> {
+        let mut out = BufWriter::new(out);
+        self.numbers.iter().try_for_each(|row| writeln!(out, "+{}", row.digits))?;
+        for Row { digits, .. } in self.prefixes.iter().filter(|row| row.digits.count() < 15) {
+            writeln!(
+                out,
+                "+{digits}{}",
+                "9".repeat(SAMPLE_DIGITS.saturating_sub(digits.count()).max(1))
+            )?;
+        }
+        out.flush()
+    }
+}

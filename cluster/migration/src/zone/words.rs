@@ -1,0 +1,99 @@
+//! Cuts the lines of a master file into entries, and those into words (RFC 1035, section 5.1).
+
+/// Several times a record's greatest size. It stops a stray bracket from taking the rest of the file.
+const MAX_ENTRY_BYTES: usize = 256 << 10;
+
+/// A directive or a record, which brackets may spread over lines.
+#[derive(Default)]
+pub(super) struct Entry {
+    /// On which it begins.
+    pub line: u64,
+    /// It begins with white space, and so has the owner of the record before it.
+    pub is_indented: bool,
+    /// Its words one after another, without their quotes and with their escapes.
+    text: Vec<u8>,
+    ends: Vec<usize>,
+    depth: usize,
+}
+
+impl Entry {
+    pub(super) fn is_open(&self) -> bool {
+        self.depth > 0
+    }
+
+    pub(super) fn words(&self) -> impl Iterator<Item = &[u8]> {
+        let starts = [0].into_iter().chain(self.ends.iter().copied());
+        starts.zip(&self.ends).map(|(start, &end)| &self.text[start..end])
+    }
+
+    /// Takes a line, which begins a new entry unless a bracket is open. After an error none is.
+    pub(super) fn take(&mut self, number: u64, line: &[u8]) -> Result<(), &'static str> {
+        if !self.is_open() {
+            (self.line, self.is_indented) =
+                (number, line.first().is_some_and(u8::is_ascii_whitespace));
+            self.text.clear();
+            self.ends.clear();
+        }
+        self.take_words(line).inspect_err(|_| self.depth = 0)
+    }
+
+    fn take_words(&mut self, mut rest: &[u8]) -> Result<(), &'static str> {
+        loop {
+            rest = rest.trim_ascii_start();
+            rest = match rest {
+                _ if self.text.len() + self.ends.len() > MAX_ENTRY_BYTES => {
+                    return Err("a ( is never closed");
+                }
+                [] | [b';', ..] | [0x1a] => return Ok(()),
+                [b'(', after @ ..] => {
+                    self.depth += 1;
+                    after
+                }
+                [b')', after @ ..] => {
+                    self.depth = self.depth.checked_sub(1).ok_or("a ) closes nothing")?;
+                    after
+                }
+                [b'"', after @ ..] => self
+                    .take_word(after, |byte| byte == b'"')
+                    .get(1..)
+                    .ok_or("a quote is not closed")?,
+                _ => self
+                    .take_word(rest, |byte| byte.is_ascii_whitespace() || b";()\"".contains(&byte)),
+            };
+        }
+    }
+
+    /// Gives what follows the word.
+    fn take_word<'a>(&mut self, text: &'a [u8], ends_it: impl Fn(u8) -> bool) -> &'a [u8] {
+        let mut at = 0;
+        while let Some(&byte) = text.get(at).filter(|byte| !ends_it(**byte)) {
+            at += if byte == b'\\' { 2 } else { 1 };
+        }
+        let (word, rest) = text.split_at(at.min(text.len()));
+        self.text.extend_from_slice(word);
+        self.ends.push(self.text.len());
+        rest
+    }
+}
+
+/// Gives `take` each byte that a word stands for, and whether it was written as `\X` or `\DDD`.
+pub(super) fn unescape(
+    mut word: &[u8],
+    mut take: impl FnMut(u8, bool),
+) -> Result<(), &'static str> {
+    const BAD: &str = r"an escape is a backslash and one character, or three digits up to 255; write \\ for a backslash";
+    loop {
+        let (byte, length) = match word {
+            [] => return Ok(()),
+            [b'\\', b'0'..=b'9', ..] => {
+                let digits = word.get(1..4).and_then(|digits| str::from_utf8(digits).ok());
+                (digits.and_then(|digits| digits.parse().ok()).ok_or(BAD)?, 4)
+            }
+            [b'\\'] => return Err(BAD),
+            [b'\\', byte, ..] => (*byte, 2),
+            [byte, ..] => (*byte, 1),
+        };
+        take(byte, length > 1);
+        word = &word[length..];
+    }
+}

@@ -1,0 +1,266 @@
+//! One client's session, and its transaction.
+
+use std::io;
+use std::time::Duration;
+
+use enumd_numbers::Database;
+use enumd_numbers::pdbi::{Code, ConnectOptions, Draft, Request, Response, Retrieval, Update};
+use enumd_replication::{LockHolder, Replica};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::task::block_in_place;
+use tokio::time::{Instant, timeout};
+
+use super::admits;
+use super::link::Link;
+use crate::auth::Access;
+use crate::provisioning::{
+    Caller, HeldLock, LockError, Numbers, ProvisionError, WriteLock, latest_known,
+};
+
+enum Transaction {
+    Reading,
+    Writing(Box<Draft>, HeldLock),
+}
+
+pub(super) struct Session {
+    replica: &'static Replica,
+    client: LockHolder,
+    /// Set by `connect`.
+    options: Option<ConnectOptions>,
+    transaction: Option<Transaction>,
+}
+
+/// Either is a response. The error is one that says why nothing was done.
+type Reply = Result<Response, Response>;
+
+fn refusal(error: LockError) -> Response {
+    match error {
+        LockError::HeldBy(LockHolder { id, address, .. }) => Code::WriteUnavailable
+            .with(format_args!("id {id}, ip {}, port {}", address.ip(), address.port())),
+        LockError::NoLeader => {
+            Code::NoWritePermission.because("This card has no majority; use another")
+        }
+    }
+}
+
+impl Session {
+    pub(super) fn new(replica: &'static Replica, client: LockHolder) -> Self {
+        Self { replica, client, options: None, transaction: None }
+    }
+
+    pub(super) async fn run<S: AsyncRead + AsyncWrite + Unpin>(
+        mut self,
+        link: &mut Link<S>,
+        connect_by: Instant,
+    ) -> io::Result<()> {
+        let ended = self.answer_all(link, connect_by).await;
+        self.abort().await;
+        ended
+    }
+
+    async fn answer_all<S: AsyncRead + AsyncWrite + Unpin>(
+        &mut self,
+        link: &mut Link<S>,
+        connect_by: Instant,
+    ) -> io::Result<()> {
+        loop {
+            let Ok(received) = timeout(self.allowed_silence(connect_by), link.receive()).await
+            else {
+                if let Some(Transaction::Writing(..)) = self.transaction {
+                    let address = self.client.address;
+                    tracing::warn!(
+                        "the PDBI client at {address} fell silent, so its transaction is aborted"
+                    );
+                }
+                return Ok(());
+            };
+            let Some(text) = received?.filter(|_| admits(self.replica, self.client.address.ip()))
+            else {
+                return Ok(());
+            };
+            let prefix = self.replica.state().and_then(|state| state.tables().dn_prefix());
+            let reply = match (Request::read(&text, prefix), self.options) {
+                (Err(refusal), _) => Err(refusal),
+                (Ok(Request::Connect(options)), None) => {
+                    (self.options, link.end) = (Some(options), options.end);
+                    let (id, side) = (self.client.id, self.side());
+                    Ok(Code::Success.with(format_args!("connectId {id}, side {side}")))
+                }
+                (Ok(_), None) => Err(Code::NotConnected.into()),
+                (Ok(Request::Connect(_)), _) => Err(Code::AlreadyConnected.into()),
+                (Ok(Request::Disconnect), _) => {
+                    let code =
+                        if self.abort().await { Code::ActiveTransaction } else { Code::Success };
+                    return link.send(&code.into()).await;
+                }
+                (Ok(Request::Status), _) => self.status().await,
+                (Ok(Request::BeginReading), _) => self.begin(None).await,
+                (Ok(Request::BeginWriting(wait)), _) => self.begin(Some(wait)).await,
+                (Ok(Request::End), _) => self.end().await,
+                (Ok(Request::Abort), _) if self.transaction.is_none() => {
+                    Err(Code::NoActiveTransaction.into())
+                }
+                (Ok(Request::Abort), _) => {
+                    self.abort().await;
+                    Ok(Code::Success.into())
+                }
+                (Ok(Request::Update(update, wait)), Some(options)) => {
+                    self.update(&update, wait, options).await
+                }
+                (Ok(Request::Miss(code)), Some(options)) => {
+                    self.visible(options).await.map(|_| code.into())
+                }
+                (Ok(Request::Retrieve(retrieval)), Some(options)) => {
+                    self.retrieve(link, retrieval, options).await?;
+                    continue;
+                }
+            };
+            link.send(&reply.unwrap_or_else(|refusal| refusal)).await?;
+        }
+    }
+
+    fn allowed_silence(&self, connect_by: Instant) -> Duration {
+        let Some(options) = self.options else { return connect_by - Instant::now() };
+        let is_writing = matches!(self.transaction, Some(Transaction::Writing(..)));
+        let hold = self.replica.state().filter(|_| is_writing).map(|it| it.tables().pdbi_hold());
+        options.idle_timeout.into_iter().chain(hold).min().unwrap_or(Duration::MAX)
+    }
+
+    /// A card that can take no change is, to a client, the standby side.
+    fn side(&self) -> &'static str {
+        if self.replica.roster.health().in_touch { "active" } else { "standby" }
+    }
+
+    async fn status(&self) -> Reply {
+        let state = latest_known(self.replica).await.ok().or_else(|| self.replica.state());
+        let state = state.unwrap_or_default();
+        let heard = self.replica.roster.peers().iter().filter(|it| it.heartbeat.is_some()).count();
+        let (side, mate) = (self.side(), if heard > 1 { "present" } else { "absent" });
+        let prefix =
+            state.tables().dn_prefix().map(|it| format!("dnprefix {it}, ")).unwrap_or_default();
+        let (level, numbers, blocks) =
+            (state.level(), state.numbers().numbers(), state.numbers().blocks());
+        Ok(Code::Success.with(format_args!(
+            "version 1.0, side {side}, mate {mate}, dblevel {level}, {prefix}birthdate 0, counts (dn {numbers}, dnblock {blocks})"
+        )))
+    }
+
+    /// A write transaction has `wait`, which is how long it waits for the lock.
+    async fn begin(&mut self, wait: Option<Duration>) -> Reply {
+        if self.transaction.is_some() {
+            return Err(Code::ActiveTransaction.into());
+        }
+        self.transaction = Some(match wait {
+            None => Transaction::Reading,
+            Some(wait) => {
+                let lock =
+                    WriteLock(self.replica).take(self.client, wait).await.map_err(refusal)?;
+                let state =
+                    self.replica.writes.read().await.map_err(|_| refusal(LockError::NoLeader))?;
+                Transaction::Writing(Draft::on(state.numbers()).into(), lock)
+            }
+        });
+        Ok(Code::Success.into())
+    }
+
+    /// Says whether there was a transaction.
+    async fn abort(&mut self) -> bool {
+        let Some(transaction) = self.transaction.take() else { return false };
+        if let Transaction::Writing(_, lock) = transaction {
+            lock.release().await;
+        }
+        true
+    }
+
+    async fn end(&mut self) -> Reply {
+        let reply = match &self.transaction {
+            None => Err(Code::NoActiveTransaction.into()),
+            Some(Transaction::Reading) => Ok(Code::Success.into()),
+            Some(Transaction::Writing(draft, _)) if draft.is_empty() => Err(Code::NoUpdates.into()),
+            Some(Transaction::Writing(draft, _)) => self.commit(|now| draft.replayed_on(now)).await,
+        };
+        self.abort().await;
+        reply
+    }
+
+    async fn update(
+        &mut self,
+        update: &Update,
+        wait: Option<Duration>,
+        options: ConnectOptions,
+    ) -> Reply {
+        match &mut self.transaction {
+            _ if wait.is_some() && !options.is_single => {
+                Err(Code::BadArguments.because("timeout needs txnmode single"))
+            }
+            Some(Transaction::Writing(draft, _)) => {
+                Ok(draft.apply(update).map(|()| Code::Success)?.into())
+            }
+            Some(Transaction::Reading) => Err(Code::WriteInReadTransaction.into()),
+            None if options.is_single => self.update_alone(update, wait.unwrap_or_default()).await,
+            None => Err(Code::NoActiveTransaction.into()),
+        }
+    }
+
+    /// Single updates need not wait for each other, since each commits only if it finds what it expects.
+    async fn update_alone(&self, update: &Update, wait: Duration) -> Reply {
+        let lock = WriteLock(self.replica);
+        let held = match lock.is_free().await.map_err(refusal)? {
+            true => None,
+            false => Some(lock.take(self.client, wait).await.map_err(refusal)?),
+        };
+        let plan = |now: &Database| {
+            let mut draft = Draft::on(now);
+            draft.apply(update).map(|()| draft)
+        };
+        let reply = self.commit(plan).await;
+        if let Some(held) = held {
+            held.release().await;
+        }
+        reply
+    }
+
+    async fn commit(&self, plan: impl Fn(&Database) -> Result<Draft, Code>) -> Reply {
+        let author = format!("pdbi@{}", self.client.address.ip());
+        let caller = Caller { access: Access::Write, author, request_id: rand::random() };
+        let changes = |now: &Database| plan(now).map(Draft::into_changes);
+        match Numbers(self.replica).port_if(&caller, "PDBI", changes).await {
+            Ok(level) => Ok(Code::Success.with(format_args!("dblevel {}", level?))),
+            Err(ProvisionError::Unavailable(_)) => Err(Code::InternalError
+                .because("The majority was lost, so the change may or may not have been made")),
+            Err(error) => Err(Code::InternalError.because(error)),
+        }
+    }
+
+    /// The numbers that a retrieval sees.
+    async fn visible(&self, options: ConnectOptions) -> Result<Database, Response> {
+        match &self.transaction {
+            Some(Transaction::Writing(draft, _)) => Ok(draft.numbers().clone()),
+            None if !options.is_single => Err(Code::NoActiveTransaction.into()),
+            _ => match latest_known(self.replica).await {
+                Ok(state) => Ok(state.numbers().clone()),
+                Err(error) => Err(Code::StandbySide.because(error)),
+            },
+        }
+    }
+
+    async fn retrieve<S: AsyncRead + AsyncWrite + Unpin>(
+        &self,
+        link: &mut Link<S>,
+        retrieval: Retrieval,
+        options: ConnectOptions,
+    ) -> io::Result<()> {
+        let numbers = match self.visible(options).await {
+            Ok(numbers) => numbers,
+            Err(refusal) => return link.send(&refusal).await,
+        };
+        let prefix = self.replica.state().and_then(|state| state.tables().dn_prefix());
+        // A search for a rare entity may read the whole database.
+        let mut responses =
+            block_in_place(|| retrieval.responses(&numbers, prefix, options.response_bytes));
+        while let Some(response) = block_in_place(|| responses.next()) {
+            link.send(&response).await?;
+        }
+        Ok(())
+    }
+}

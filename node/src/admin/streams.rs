@@ -1,0 +1,30 @@
+//! How a connection to either front end begins and ends.
+
+use std::io;
+use std::time::Duration;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::time::timeout;
+
+const TLS_HANDSHAKE: u8 = 0x16;
+/// How long a closed connection is still read, so that a client that is still sending gets its refusal.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// Waits for the first byte, and leaves it unread.
+pub(super) async fn begins_tls(stream: &TcpStream) -> io::Result<bool> {
+    let mut first = [0];
+    stream.peek(&mut first).await?;
+    Ok(first == [TLS_HANDSHAKE])
+}
+
+/// Closing with bytes unread would reset the connection, and could destroy the reply on its way.
+pub(super) async fn linger(mut stream: TcpStream) -> io::Result<()> {
+    stream.shutdown().await.ok();
+    let mut unread = vec![0; 16 << 10];
+    timeout(LINGER, async {
+        while stream.read(&mut unread).await? > 0 {}
+        Ok(())
+    })
+    .await?
+}

@@ -1,0 +1,94 @@
+//! The PDBI port, as a provisioning system meets it.
+
+mod client;
+mod rules;
+mod sharing;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, ServerName};
+use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+
+use self::client::{Client, socket};
+use crate::support::{Rig, level_in};
+
+const NUMBER: &str = "12025550101";
+
+/// Cards that admit loopback to DNS and to PDBI.
+fn system(cards: usize) -> Rig {
+    let mut rig = Rig::empty();
+    rig.open_pdbi();
+    (0..cards).for_each(|_| rig.add_settled());
+    rig.cmd(1, "ent-enum-acl:ipaddr=127.*.*.*\nent-pdbi-acl:ipaddr=127.*.*.*");
+    rig.settle().unwrap();
+    rig
+}
+
+fn port(rig: &Rig, card: usize) -> SocketAddr {
+    rig.pdbi(card).unwrap()
+}
+
+fn level(rig: &Rig) -> u64 {
+    rig.api(1).get("/api/v1/numbers").unwrap().json()["level"].as_u64().unwrap()
+}
+
+#[test]
+fn the_manuals_session_runs_word_for_word_on_a_follower() {
+    let rig = system(3);
+    while level_in(&rig.line("numbers set 12025550199 --rn 1").ok()) < 40 {}
+    let (card, manual) = (rig.leader().unwrap() % 3 + 1, include_str!("../../../docs/pdbi.md"));
+    let mut client = Client { end: b'\n', ..Client::open(port(&rig, card)) };
+    let [requests, responses] = ["> ", "< "]
+        .map(|mark| Vec::from_iter(manual.lines().filter_map(|it| it.strip_prefix(mark))));
+    assert_eq!(Vec::from_iter(requests.iter().map(|request| client.ask(request))), responses);
+    assert_eq!((responses.len(), client.receive()), (8, "closed".into()));
+    assert!(rig.route(card, NUMBER).ends_with("rn=+5678"));
+    let change = &rig.changes(1, NUMBER)[1];
+    assert_eq!((&change["author"], &change["source"]), (&"pdbi@127.0.0.1".into(), &"PDBI".into()));
+    assert!(rig.cmd(1, "rtrv-seculog").contains("pdbi@127.0.0.1"));
+}
+
+#[test]
+fn only_listed_addresses_are_served_and_the_port_is_closed_by_default() {
+    let rig = system(1);
+    let mut client = Client::connected(port(&rig, 1), "");
+    rig.cmd(1, "dlt-pdbi-acl:ipaddr=127.*.*.*");
+    assert_eq!(client.ask("status()"), "closed");
+    for script in ["rtrv-pdbi-acl", "ent-pdbi-acl:ipaddr=127.0.0.2"] {
+        rig.cmd(1, script);
+        assert_eq!(Client::open(port(&rig, 1)).ask("connect()"), "closed");
+    }
+    assert!(rig.process(1).log().contains("a PDBI client at 127.0.0.1 was turned away"));
+    assert!(rig.cmd(1, "rtrv-tables").contains("ent-pdbi-acl:ipaddr=127.0.0.2"));
+    let plain = Rig::of(1);
+    assert!(std::net::TcpStream::connect((plain.ip(1), 5873)).is_err());
+}
+
+#[test]
+fn the_same_port_speaks_tls() {
+    let (rig, mut roots) = (system(1), RootCertStore::empty());
+    roots.add(CertificateDer::from_pem_file(rig.data(1).join("ca.pem")).unwrap()).unwrap();
+    let config = ClientConfig::builder_with_provider(enumd_net::tls::provider())
+        .with_safe_default_protocol_versions();
+    let config = Arc::new(config.unwrap().with_root_certificates(roots).with_no_client_auth());
+    let connection = ClientConnection::new(config, ServerName::from(rig.ip(1))).unwrap();
+    let mut client = Client::on(StreamOwned::new(connection, socket(port(&rig, 1))));
+    client.runs("connect(txnmode single) -> 0, …\nent_sub(dn 12025550101, rn 7) -> 0, …");
+    assert!(rig.route(1, NUMBER).ends_with("rn=+7"));
+}
+
+#[test]
+fn clients_requests_and_the_time_to_connect_are_bounded() {
+    let rig = system(1);
+    let mut clients = Vec::from_iter((0..127).map(|_| Client::connected(port(&rig, 1), "")));
+    let (mut mute, mut extra) = (Client::open(port(&rig, 1)), Client::open(port(&rig, 1)));
+    assert_eq!([extra.ask("connect()"), extra.receive()], ["rsp (rc 1020)", "closed"]);
+    clients[0].send(&"x".repeat(5000));
+    assert!(
+        clients[0].receive().starts_with("rsp (rc 1004, data (reason \"A request has at most 4096")
+    );
+    assert_eq!([clients[0].receive(), mute.receive()], ["closed"; 2]);
+    clients[1].runs("status() -> 0, …");
+}

@@ -1,0 +1,82 @@
+//! Several clients, on several cards.
+
+use std::thread;
+
+use super::*;
+use crate::support::until;
+
+#[test]
+fn one_client_in_the_system_has_the_write_lock_and_the_others_are_told_or_wait() {
+    let rig = system(3);
+    let [mut holder, mut other, mut waiter] =
+        [1, 2, 3].map(|card| Client::connected(port(&rig, card), "txnmode single"));
+    holder.runs("begin_txn(type write) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");
+    let held = format!(
+        "1005, data (id 1, ip 127.0.0.1, port {})",
+        holder.stream.get_ref().local_addr().unwrap().port()
+    );
+    other.runs(&format!(
+        "begin_txn(type write) -> {held}
+         ent_sub(dn 12025550102, rn 2, timeout 3) -> {held}
+         rtrv_sub(dn 12025550101) -> 1013"
+    ));
+    waiter.send("ent_sub(dn 12025550101, rn 3, timeout 60)\0");
+    holder.runs("end_txn() -> 0, …");
+    assert_eq!(waiter.receive(), "rsp (rc 1014)");
+    other.runs("begin_txn(type write) -> 0");
+}
+
+#[test]
+fn of_clients_on_different_cards_exactly_one_wins_each_number() {
+    let rig = system(3);
+    let race = |card| {
+        let mut client = Client::connected(port(&rig, card), "txnmode single");
+        move || {
+            Vec::from_iter(
+                (0..40).map(|nth| client.ask(&format!("ent_sub(dn 1303555{nth:04}, rn {card})"))),
+            )
+        }
+    };
+    let responses = [1, 2, 3].map(race).map(thread::spawn).map(|it| it.join().unwrap());
+    rig.settle().unwrap();
+    for nth in 0..40 {
+        let winners =
+            Vec::from_iter((1..=3).filter(|card| responses[card - 1][nth] != "rsp (rc 1014)"));
+        assert!(
+            winners.len() == 1 && responses[winners[0] - 1][nth].starts_with("rsp (rc 0,"),
+            "{responses:?}"
+        );
+        assert!(
+            rig.route(1, &format!("1303555{nth:04}")).ends_with(&format!("rn=+{}", winners[0]))
+        );
+    }
+}
+
+#[test]
+fn a_change_from_elsewhere_is_built_on_or_else_fails_the_whole_transaction() {
+    let rig = system(1);
+    let mut client = Client::connected(port(&rig, 1), "");
+    client.runs("begin_txn(type write) -> 0\nent_sub(dn 12025550102, rn 1) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");
+    rig.port(1, NUMBER, "2");
+    client.runs("end_txn() -> 1014\nbegin_txn(type write) -> 0\nrtrv_sub(dn 12025550102) -> 1013\nupd_sub(dn 12025550101, lsblset 4) -> 0");
+    rig.port(1, NUMBER, "3");
+    client.runs("end_txn() -> 0, …\nbegin_txn(type read) -> 0\nrtrv_sub(dn 12025550101) -> 0, data (dns ( (dn 12025550101, rn 3, lsblset 4) ) )");
+}
+
+#[test]
+fn a_dead_cards_lock_lapses_and_a_card_with_no_majority_acknowledges_nothing() {
+    let mut rig = system(3);
+    let leader = rig.leader().unwrap();
+    let (doomed, survivor) = (leader % 3 + 1, (leader + 1) % 3 + 1);
+    let [mut holder, mut client] =
+        [doomed, survivor].map(|card| Client::connected(port(&rig, card), "txnmode single"));
+    holder.runs("begin_txn(type write) -> 0");
+    rig.kill(doomed);
+    client.runs("begin_txn(type write, timeout 60) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");
+    rig.kill(leader);
+    client.runs("end_txn() -> 1001, …");
+    until("the card is the standby side", || {
+        client.ask("status()").contains("side standby, mate absent")
+    });
+    client.runs("ent_sub(dn 12025550102, rn 1) -> 1006, …\nrtrv_sub(dn 12025550101) -> 1013");
+}
