@@ -73,6 +73,8 @@ fn what_cannot_be_carried_over_is_listed_by_its_line() {
         (r#"2.2.2.2.2 NAPTR 1 1 u E2U+sip "!^(.*)$!sip:\1@b!" ."#, 4, "for a backslash"),
         ("2.2.2.2.2 NAPTR 1 1 u E2U+sip \"!.!sip:a@b! .", 4, "a quote is not closed"),
         ("2.2.2.2.2 NAPTR ( 1 1\n u ) ", 4, "a NAPTR record has"),
+        ("2.2.2.2.2 NAPTR 1 1 u none \"!.!sip:a@b!\" .", 4, "empty or none"),
+        ("2.2.2.2.2 NAPTR 1 1 u E2U+sip NONE .", 4, "empty or none"),
         ("$INCLUDE more.zone", 4, "named-compilezone"),
         ("2.2 NS a.example.\n NS b.example.", 5, "one server"),
         ("2.2 NS a.example.\n2.2.2.2.2 CNAME b.example.", 5, "+22 is delegated"),
@@ -104,6 +106,31 @@ fn a_wildcard_that_names_hid_numbers_from_gets_a_warning() {
             && findings[0].contains("with +12 (line 3), +14 (line 6);"),
         "{findings:?}"
     );
+}
+
+#[test]
+fn each_other_change_of_an_answer_gets_a_warning() {
+    let naptr = |owner| format!("{owner} NAPTR 1 1 u E2U+sip \"!.!sip:a@b!\" .\n");
+    for (records, words) in [
+        (
+            naptr("*") + &naptr("*.4.4") + &naptr("*.7") + "1.6 NS a.example.\n9 NS a.example.",
+            "for all numbers now also covers the numbers with no record that begin with +1 (line 3), +4 (line 5), +6 (line 7);",
+        ),
+        (
+            naptr("*.2.0.1.0.5.5.5.2.0.2.1")
+                + &naptr("*.1.0.1.0.5.5.5.2.0.2.1")
+                + &naptr("*.5.5.5.3.0.3.1"),
+            "covers +12025550102 itself, which DNS did not find; wildcards that stand at a whole number: 1",
+        ),
+        (
+            "2.2.2.2.2 CNAME 3.3.3.3.3\n4.4.4.4.4 CNAME 3.3.3.3.3".into(),
+            "without the records of its target",
+        ),
+    ] {
+        let findings = converted(&format!("{HEAD}{GOOD}{records}")).unwrap().findings;
+        let is_it = |it: &String| it.starts_with("warning 4: ") && it.contains(words);
+        assert!(findings.len() == 1 && is_it(&findings[0]), "{records}: {findings:?}");
+    }
 }
 
 #[test]

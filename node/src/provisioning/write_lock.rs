@@ -5,7 +5,7 @@ use std::time::Duration;
 use enumd_replication::{LOCK_LEASE, LockHolder, LockStep, PeerQuery, Replica, codec};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 /// How often a client that waits asks the leader again.
 const WAITING_PAUSE: Duration = Duration::from_millis(20);
@@ -57,20 +57,22 @@ impl WriteLock {
         Ok(self.holder_after(LockStep::Look).await?.is_none())
     }
 
+    /// The wait ends early once the client no longer `is_there`, or its change could undo later ones.
     pub(crate) async fn take(
         self,
         client: LockHolder,
         wait: Duration,
+        is_there: impl Fn() -> bool,
     ) -> Result<HeldLock, LockError> {
         let deadline = Instant::now() + wait;
         while let Some(other) =
             self.holder_after(LockStep::Join(client)).await?.filter(|it| *it != client)
         {
-            if Instant::now() >= deadline {
+            sleep_until(deadline.min(Instant::now() + WAITING_PAUSE)).await;
+            if Instant::now() >= deadline || !is_there() {
                 self.ask(LockStep::Leave(client)).await;
                 return Err(LockError::HeldBy(other));
             }
-            sleep(WAITING_PAUSE).await;
         }
         let (stop, mut stopped) = oneshot::channel();
         let keeper = tokio::spawn(async move {

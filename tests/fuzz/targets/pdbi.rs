@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use enumd_fuzz::{database, plant, sample_changes};
-use enumd_numbers::pdbi::{Draft, Request, Response, iid_of};
+use enumd_numbers::pdbi::{Code, Draft, Request, Response, iid_of};
 use enumd_numbers::{Conditional, Database};
 
 static NUMBERS: LazyLock<Database> = LazyLock::new(|| database(&sample_changes()));
@@ -44,7 +44,10 @@ libfuzzer_sys::fuzz_target!(init: seed(), |requests: &[u8]| {
                 Ok(_) => {}
             }
         }
-        let replayed = draft.replayed_on(&NUMBERS).unwrap();
+        let replayed = match draft.replayed_on(&NUMBERS) {
+            Err(Code::NoUpdates) => Draft::on(&NUMBERS),
+            replayed => replayed.unwrap(),
+        };
         assert_eq!(replayed.numbers().digest(), draft.numbers().digest());
         assert!(Conditional::all_hold(&replayed.into_changes(), &NUMBERS));
     }

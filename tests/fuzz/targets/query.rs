@@ -27,7 +27,8 @@ const TEMPLATES: &str = r#"
 
 static TABLES: LazyLock<[Tables; 3]> = LazyLock::new(|| {
     let ns_default = "standard\nchg-enum-prof:prn=default:rtype=ns:rpdomain=tier2.example";
-    ["eagle", "standard", ns_default].map(|it| tables(&format!("{TEMPLATES}\nchg-enumopts:dialect={it}")))
+    ["eagle", "standard", ns_default]
+        .map(|it| tables(&format!("{TEMPLATES}\nchg-enumopts:dialect={it}")))
 });
 static NUMBERS: LazyLock<Database> = LazyLock::new(|| database(&sample_changes()));
 static VIEWS: LazyLock<[View; 3]> = LazyLock::new(|| TABLES.clone().map(view));
@@ -57,7 +58,8 @@ fn seed() {
     let asked =
         [(ported, NAPTR), (ported, NS), (ported, CNAME), (in_block, NAPTR), ("e164.arpa.", SOA)];
     let others = [("1.0.1.0.5.5.5.2.0.2.1.carrier.example.", NAPTR), ("7.7.0.uk.example.", NS)];
-    let with_template = [query((ported, NAPTR)), b"\nsip:{dn}<;a={rn}\\>!{national}".into()].concat();
+    let with_template =
+        [query((ported, NAPTR)), b"\nsip:{dn}<;a={rn}\\>!{national}".into()].concat();
     plant("query", asked.into_iter().chain(others).map(query).chain([with_template]));
 }
 

@@ -1,5 +1,6 @@
 //! Several clients, on several cards.
 
+use std::net::Shutdown;
 use std::thread;
 
 use super::*;
@@ -24,6 +25,34 @@ fn one_client_in_the_system_has_the_write_lock_and_the_others_are_told_or_wait()
     holder.runs("end_txn() -> 0, …");
     assert_eq!(waiter.receive(), "rsp (rc 1014)");
     other.runs("begin_txn(type write) -> 0");
+}
+
+#[test]
+fn a_client_that_hangs_up_or_is_shut_out_stops_waiting_for_the_lock() {
+    let rig = system(1);
+    let [mut holder, mut gone, mut barred] =
+        [(); 3].map(|()| Client::connected(port(&rig, 1), "txnmode single"));
+    holder.runs("begin_txn(type write) -> 0");
+    let update = "ent_sub(dn 12025550101, rn 1, force yes, timeout 3600)\0";
+    barred.send(update);
+    gone.send(&update.repeat(2));
+    gone.stream.get_ref().shutdown(Shutdown::Write).unwrap();
+    assert!([gone.receive(), gone.receive()].iter().all(|it| it.starts_with("rsp (rc 1005,")));
+    rig.cmd(1, "dlt-pdbi-acl:ipaddr=127.*.*.*");
+    assert!(!barred.receive().starts_with("rsp (rc 0"));
+    assert!(rig.route(1, NUMBER).ends_with(";npdi"));
+}
+
+#[test]
+fn an_update_that_found_its_change_made_holds_against_a_change_from_elsewhere() {
+    let rig = system(1);
+    rig.port(1, NUMBER, "1");
+    let mut client = Client::connected(port(&rig, 1), "");
+    let idle = "begin_txn(type write) -> 0\nupd_sub(dn 12025550101, rn 1) -> 1017\n";
+    client.runs(&format!("{idle}end_txn() -> 1017\n{idle}"));
+    rig.port(1, NUMBER, "2");
+    client.runs("end_txn() -> 0, …");
+    assert!(rig.route(1, NUMBER).ends_with("rn=+1"));
 }
 
 #[test]

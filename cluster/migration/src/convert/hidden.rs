@@ -4,27 +4,38 @@
 use std::collections::{BTreeMap, HashMap};
 
 use enumd_config::Digits;
+use enumd_numbers::feed::is_usual_number;
 use itertools::Itertools;
 
 use super::Findings;
 use super::intake::Zone;
 
+/// The line of each wildcard, by its digits if it has any.
+type Wildcards = HashMap<Option<Digits>, u32>;
+
 pub(super) fn warn(zone: &Zone, findings: &mut Findings<'_>) {
     let wildcards = zone.prefixes.iter().rev().filter(|it| !zone.profiles.is(it.profile, "ns"));
-    let wildcards: HashMap<Digits, u32> = wildcards.map(|it| (it.digits, it.line)).collect();
-    let lengths = Vec::from_iter(wildcards.keys().map(|it| it.count()).unique().sorted().rev());
+    let wildcards = wildcards.map(|it| (Some(it.digits), it.line));
+    let wildcards = wildcards.chain(zone.of_everything.first().map(|it| (None, it.line))).collect();
+    warn_of_branches(zone, &wildcards, findings);
+    warn_of_own_numbers(zone, &wildcards, findings);
+}
+
+fn warn_of_branches(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<'_>) {
+    let length = |wildcard: &Option<Digits>| wildcard.map_or(0, Digits::count);
+    let lengths = Vec::from_iter(wildcards.keys().map(length).unique().sorted().rev());
     // For each wildcard, the digits under which it was hidden, and a line that hid it there.
-    let mut hidden = BTreeMap::<Digits, BTreeMap<Digits, u32>>::new();
+    let mut hidden = BTreeMap::<Option<Digits>, BTreeMap<Digits, u32>>::new();
     // A prefix that is one digit longer covers all that it hides.
     for (items, least_gap) in [(&zone.numbers, 1), (&zone.prefixes, 2)] {
         for item in items {
             let shorter = lengths.iter().filter(|length| **length < item.digits.count());
             let above = shorter
-                .map(|&length| item.digits.first(length))
+                .map(|&length| (length > 0).then(|| item.digits.first(length)))
                 .find(|it| wildcards.contains_key(it));
-            if let Some(above) = above.filter(|it| item.digits.count() - it.count() >= least_gap) {
-                let branch = item.digits.first(above.count() + 1);
-                if !wildcards.contains_key(&branch) {
+            if let Some(above) = above.filter(|it| item.digits.count() - length(it) >= least_gap) {
+                let branch = item.digits.first(length(&above) + 1);
+                if !wildcards.contains_key(&Some(branch)) {
                     hidden.entry(above).or_default().entry(branch).or_insert(item.line);
                 }
             }
@@ -33,9 +44,23 @@ pub(super) fn warn(zone: &Zone, findings: &mut Findings<'_>) {
     for (wildcard, branches) in hidden {
         let places =
             branches.iter().map(|(digits, line)| format!("+{digits} (line {line})")).join(", ");
+        let reach = wildcard.map_or("all numbers".into(), |digits| format!("+{digits}"));
         findings.warn(
             wildcards[&wildcard],
-            format!("the wildcard for +{wildcard} now also covers the numbers with no record that begin with {places}; in DNS the names on those lines hid them from it"),
+            format!("the wildcard for {reach} now also covers the numbers with no record that begin with {places}; in DNS the names on those lines hid them from it"),
+        );
+    }
+}
+
+/// A wildcard never covers the name that it stands at, and that may be a number, as a switchboard's is.
+fn warn_of_own_numbers(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<'_>) {
+    let has_records = |digits| zone.numbers.binary_search_by_key(digits, |it| it.digits).is_ok();
+    let bare = wildcards.iter().filter_map(|(digits, line)| Some((line, digits.as_ref()?)));
+    let bare = Vec::from_iter(bare.filter(|(_, it)| is_usual_number(**it) && !has_records(it)));
+    if let Some(&(&line, digits)) = bare.iter().min() {
+        findings.warn(
+            line,
+            format!("the wildcard now also covers +{digits} itself, which DNS did not find; wildcards that stand at a whole number: {}", bare.len()),
         );
     }
 }

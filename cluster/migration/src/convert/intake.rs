@@ -21,6 +21,21 @@ pub(super) struct Zone {
     pub numbers: Vec<Item>,
     /// Wildcards and delegations.
     pub prefixes: Vec<Item>,
+    /// The records of a wildcard with no digits. Theirs mean nothing.
+    pub of_everything: Vec<Item>,
+}
+
+impl Zone {
+    /// No prefix is empty, so a wildcard with no digits becomes one for each first digit.
+    pub(super) fn spread_wildcard(&mut self) {
+        for digits in (1..=9).map(first_digit) {
+            let at = self.prefixes.partition_point(|item| item.digits < digits);
+            if self.prefixes.get(at).is_none_or(|item| item.digits != digits) {
+                let items = self.of_everything.iter().map(|&item| Item { digits, ..item });
+                self.prefixes.splice(at..at, items);
+            }
+        }
+    }
 }
 
 #[derive(Default)]
@@ -34,11 +49,11 @@ pub(super) struct Intake {
     /// Whether the numbers' names have the label `i`.
     is_branched: Option<bool>,
     is_signed: bool,
+    has_inner_alias: bool,
     least_ttl: Option<u32>,
     profiles: Profiles,
     numbers: Vec<Item>,
     prefixes: Vec<Item>,
-    /// The records of a wildcard with no digits. Theirs are yet to be set.
     of_everything: Vec<Item>,
 }
 
@@ -73,6 +88,12 @@ impl Intake {
     pub(super) fn take(&mut self, line: u64, record: Record, findings: &mut Findings<'_>) {
         let Record { owner, data, .. } = &record;
         let is_apex = self.apex.as_ref() == Some(owner);
+        if let (Data::Cname(target), Some(apex)) = (data, &self.apex)
+            && target.ends_with(&format!(".{apex}"))
+            && !std::mem::replace(&mut self.has_inner_alias, true)
+        {
+            findings.warn(line, "a card gives an alias without the records of its target, here and on any later line; a switch that does not follow aliases must ask through a resolver");
+        }
         match data {
             Data::Soa(server) if is_apex || self.apex.is_none() => {
                 (self.apex, self.soa_count) = (Some(owner.clone()), self.soa_count + 1);
@@ -153,15 +174,9 @@ impl Intake {
                 findings.lose(line, "a card serves no address record");
             }
         }
-        for digits in (1..=9).map(first_digit) {
-            if !self.prefixes.iter().any(|item| item.digits == digits) {
-                self.prefixes
-                    .extend(self.of_everything.iter().map(|&item| Item { digits, ..item }));
-            }
-        }
         let apex = self
             .apex
-            .filter(|_| self.numbers.len() + self.prefixes.len() > 0)
+            .filter(|_| self.numbers.len() + self.prefixes.len() + self.of_everything.len() > 0)
             .ok_or(ConvertError::NoNumbers)?;
         for items in [&mut self.numbers, &mut self.prefixes] {
             items.sort_unstable_by_key(|item| (item.digits, item.line));
@@ -170,8 +185,8 @@ impl Intake {
         let name_server =
             self.servers.iter().filter(is_outside).find_map(|server| server.parse().ok());
         let suffix = apex.parse().map_err(|_| ConvertError::Suffix(apex))?;
-        let Self { least_ttl: ttl, profiles, numbers, prefixes, .. } = self;
-        Ok(Zone { suffix, name_server, ttl, profiles, numbers, prefixes })
+        let Self { least_ttl: ttl, profiles, numbers, prefixes, of_everything, .. } = self;
+        Ok(Zone { suffix, name_server, ttl, profiles, numbers, prefixes, of_everything })
     }
 }
 

@@ -24,9 +24,10 @@ pub struct Conversion {
 }
 
 impl Conversion {
-    pub(super) fn of(zone: Zone, findings: &mut Findings<'_>) -> Result<Self, ConvertError> {
+    pub(super) fn of(mut zone: Zone, findings: &mut Findings<'_>) -> Result<Self, ConvertError> {
         hidden::warn(&zone, findings);
-        let Zone { suffix, name_server, ttl, profiles, numbers, prefixes } = zone;
+        zone.spread_wildcard();
+        let Zone { suffix, name_server, ttl, profiles, numbers, prefixes, .. } = zone;
         let mut selections = Selections::new(profiles, &prefixes);
         let joined = [numbers, prefixes].map(|items| selections.join(items, findings));
         selections.choose_default();

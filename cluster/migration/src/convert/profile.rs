@@ -70,6 +70,13 @@ impl Profiles {
             return Err(
                 "its service or its regexp has a space, a quote or a byte that is not ASCII".into(),
             );
+        } else if [service, regexp]
+            .iter()
+            .any(|it| it.is_empty() || it.eq_ignore_ascii_case("none"))
+        {
+            return Err(
+                "its service or its regexp is empty or none, and a profile's cannot be".into()
+            );
         }
         let head =
             format!("rtype=naptr:order={order}:preference={preference}:service=\"{service}\"");

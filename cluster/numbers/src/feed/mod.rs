@@ -32,7 +32,7 @@ pub use self::options::{
 pub use self::preview::Preview;
 pub use self::report::{BadRow, BadRows, Report};
 pub use self::values::operators::Operators;
-pub use self::values::plan::trunk_digit;
+pub use self::values::plan::{is_usual_number, trunk_digit};
 use crate::Change;
 
 /// Gives `sink` each change of a feed that takes effect at once. Of two for one number, the later counts.

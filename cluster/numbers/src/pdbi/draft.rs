@@ -6,6 +6,8 @@ use crate::{Change, Conditional, Database, Expected, Record, Target};
 
 /// EPAP's limit.
 const MAX_UPDATES: usize = 200;
+/// With those that changed nothing.
+const MAX_KEPT: usize = 10_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Action {
@@ -28,6 +30,10 @@ impl Update {
     pub(super) fn of_nothing() -> Self {
         let (targets, patch) = Default::default();
         Self { action: Action::Change, targets, patch, says_more: true }
+    }
+
+    fn size(&self) -> usize {
+        self.targets.len().max(1)
     }
 
     fn of_target(&self, target: Target, numbers: &Database) -> Result<Conditional, Code> {
@@ -66,14 +72,16 @@ impl Patch {
 pub struct Draft {
     /// With the transaction's own changes.
     numbers: Database,
-    /// Those that succeeded.
+    /// Those that succeeded, and those that found their change made: others may undo it before the commit.
     updates: Vec<Update>,
+    /// The rows that those which succeeded have named.
+    size: usize,
     changes: Vec<Conditional>,
 }
 
 impl Draft {
     pub fn on(numbers: &Database) -> Self {
-        Self { numbers: numbers.clone(), updates: Vec::new(), changes: Vec::new() }
+        Self { numbers: numbers.clone(), updates: Vec::new(), size: 0, changes: Vec::new() }
     }
 
     pub fn numbers(&self) -> &Database {
@@ -88,12 +96,16 @@ impl Draft {
         self.changes
     }
 
-    /// After an error, the draft is as it was.
+    /// After an error, the draft's numbers are as they were.
     pub fn apply(&mut self, update: &Update) -> Result<(), Code> {
-        let size = |update: &Update| update.targets.len().max(1);
-        if self.updates.iter().map(size).sum::<usize>() + size(update) > MAX_UPDATES {
+        if self.size + update.size() > MAX_UPDATES || self.updates.len() == MAX_KEPT {
             return Err(Code::TransactionTooBig);
         }
+        self.take(update)?.then_some(()).ok_or(Code::NoUpdates)
+    }
+
+    /// Says whether it changed anything.
+    fn take(&mut self, update: &Update) -> Result<bool, Code> {
         let (mut numbers, mut changes, mut is_news) =
             (self.numbers.clone(), Vec::new(), update.says_more);
         for &target in &update.targets {
@@ -101,13 +113,11 @@ impl Draft {
             is_news |= numbers.apply(&conditional.change).unchanged == 0;
             changes.push(conditional);
         }
-        if !is_news {
-            return Err(Code::NoUpdates);
-        }
         self.numbers = numbers;
         self.updates.push(update.clone());
+        self.size += if is_news { update.size() } else { 0 };
         self.changes.append(&mut changes);
-        Ok(())
+        Ok(is_news)
     }
 
     /// The same updates on a later database, which others may have changed. Each must succeed again, or
@@ -115,8 +125,8 @@ impl Draft {
     pub fn replayed_on(&self, numbers: &Database) -> Result<Self, Code> {
         let mut draft = Self::on(numbers);
         for update in &self.updates {
-            draft.apply(&Update { says_more: true, ..update.clone() })?;
+            draft.take(update)?;
         }
-        Ok(draft)
+        (self.size + draft.size > 0).then_some(draft).ok_or(Code::NoUpdates)
     }
 }

@@ -1,9 +1,11 @@
 //! Requests and responses on a stream.
 
 use std::io;
+use std::os::fd::{AsFd, OwnedFd};
 use std::time::Duration;
 
 use enumd_numbers::pdbi::{Code, Response, iid_of};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::time::timeout;
 
@@ -11,6 +13,20 @@ use tokio::time::timeout;
 const MAX_REQUEST_BYTES: usize = 4096;
 /// For a client to take one response.
 const SEND_TIMEOUT: Duration = Duration::from_secs(20);
+
+/// Tells that a client has closed its end, also while requests of its own lie unread.
+pub(super) struct HangUp(OwnedFd);
+
+impl HangUp {
+    pub(super) fn of(socket: impl AsFd) -> io::Result<Self> {
+        socket.as_fd().try_clone_to_owned().map(Self)
+    }
+
+    pub(super) fn has_come(&self) -> bool {
+        let closed = PollFlags::from_bits_retain(nix::libc::POLLRDHUP);
+        poll(&mut [PollFd::new(self.0.as_fd(), closed)], PollTimeout::ZERO) == Ok(1)
+    }
+}
 
 pub(super) struct Link<S> {
     stream: BufReader<S>,

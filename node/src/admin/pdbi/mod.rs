@@ -18,7 +18,7 @@ use tokio::sync::Semaphore;
 use tokio::time::{Instant, timeout_at};
 use tokio_rustls::TlsAcceptor;
 
-use self::link::Link;
+use self::link::{HangUp, Link};
 use self::session::Session;
 use super::streams::{begins_tls, linger};
 
@@ -84,24 +84,25 @@ async fn attend(
     // One that is refused may be waiting to hear so before it sends anything.
     let deadline =
         Instant::now() + if client.is_some() { CONNECT_TIMEOUT } else { CONNECT_TIMEOUT / 10 };
+    let hang_up = HangUp::of(&*stream)?;
+    let session = client.map(|client| Session::new(replica, client, hang_up));
     match timeout_at(deadline, begins_tls(stream)).await {
         Ok(Ok(true)) => {
             let stream = timeout_at(deadline, tls.accept(stream)).await??;
-            serve_connection(stream, deadline, replica, client).await
+            serve_connection(stream, deadline, session).await
         }
-        _ => serve_connection(stream, deadline, replica, client).await,
+        _ => serve_connection(stream, deadline, session).await,
     }
 }
 
 async fn serve_connection(
     stream: impl AsyncRead + AsyncWrite + Unpin,
     connect_by: Instant,
-    replica: &'static Replica,
-    client: Option<LockHolder>,
+    session: Option<Session>,
 ) -> io::Result<()> {
     let mut link = Link::new(stream);
-    match client {
-        Some(client) => Session::new(replica, client).run(&mut link, connect_by).await?,
+    match session {
+        Some(session) => session.run(&mut link, connect_by).await?,
         None => link.send(&Response::from(Code::TooManyConnections)).await?,
     }
     link.close().await

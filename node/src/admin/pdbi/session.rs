@@ -11,7 +11,7 @@ use tokio::task::block_in_place;
 use tokio::time::{Instant, timeout};
 
 use super::admits;
-use super::link::Link;
+use super::link::{HangUp, Link};
 use crate::auth::Access;
 use crate::provisioning::{
     Caller, HeldLock, LockError, Numbers, ProvisionError, WriteLock, latest_known,
@@ -25,6 +25,7 @@ enum Transaction {
 pub(super) struct Session {
     replica: &'static Replica,
     client: LockHolder,
+    hang_up: HangUp,
     /// Set by `connect`.
     options: Option<ConnectOptions>,
     transaction: Option<Transaction>,
@@ -44,8 +45,8 @@ fn refusal(error: LockError) -> Response {
 }
 
 impl Session {
-    pub(super) fn new(replica: &'static Replica, client: LockHolder) -> Self {
-        Self { replica, client, options: None, transaction: None }
+    pub(super) fn new(replica: &'static Replica, client: LockHolder, hang_up: HangUp) -> Self {
+        Self { replica, client, hang_up, options: None, transaction: None }
     }
 
     pub(super) async fn run<S: AsyncRead + AsyncWrite + Unpin>(
@@ -153,14 +154,19 @@ impl Session {
         self.transaction = Some(match wait {
             None => Transaction::Reading,
             Some(wait) => {
-                let lock =
-                    WriteLock(self.replica).take(self.client, wait).await.map_err(refusal)?;
+                let lock = self.lock(wait).await?;
                 let state =
                     self.replica.writes.read().await.map_err(|_| refusal(LockError::NoLeader))?;
                 Transaction::Writing(Draft::on(state.numbers()).into(), lock)
             }
         });
         Ok(Code::Success.into())
+    }
+
+    async fn lock(&self, wait: Duration) -> Result<HeldLock, Response> {
+        let is_there =
+            || admits(self.replica, self.client.address.ip()) && !self.hang_up.has_come();
+        WriteLock(self.replica).take(self.client, wait, is_there).await.map_err(refusal)
     }
 
     /// Says whether there was a transaction.
@@ -204,10 +210,9 @@ impl Session {
 
     /// Single updates need not wait for each other, since each commits only if it finds what it expects.
     async fn update_alone(&self, update: &Update, wait: Duration) -> Reply {
-        let lock = WriteLock(self.replica);
-        let held = match lock.is_free().await.map_err(refusal)? {
+        let held = match WriteLock(self.replica).is_free().await.map_err(refusal)? {
             true => None,
-            false => Some(lock.take(self.client, wait).await.map_err(refusal)?),
+            false => Some(self.lock(wait).await?),
         };
         let plan = |now: &Database| {
             let mut draft = Draft::on(now);

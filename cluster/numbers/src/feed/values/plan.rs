@@ -79,6 +79,11 @@ impl Plan {
     }
 }
 
+/// Whether `digits` have a country code, and a length that is usual there.
+pub fn is_usual_number(digits: Digits) -> bool {
+    Plan::is_usual(digits)
+}
+
 /// The digit that a country dials before a national number, where no such number begins with it.
 pub fn trunk_digit(country: Digits) -> Option<u8> {
     let plan = Plan::of_code(&country.to_string())?;
