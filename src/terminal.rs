@@ -1,6 +1,8 @@
-//! The interactive terminal of `enumd cmd`: history, completion and help.
+//! The interactive terminal of `enumd cmd`: history, completion, help, and questions.
 
+use std::collections::VecDeque;
 use std::env;
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use enumd_config::commands::COMMANDS;
@@ -49,28 +51,69 @@ impl highlight::Highlighter for Commands {}
 impl validate::Validator for Commands {}
 impl Helper for Commands {}
 
-/// Each line is a transaction of its own.
-pub(crate) fn run(execute: impl Fn(&str) -> anyhow::Result<()>) -> anyhow::Result<()> {
-    let config =
-        Config::builder().completion_type(CompletionType::List).auto_add_history(true).build();
+/// Puts a question, and says whether the answer is yes.
+pub(crate) type Confirm<'a> = dyn FnMut(&str) -> anyhow::Result<bool> + 'a;
+
+/// Whether a person would see a question, and can answer it.
+pub(crate) fn is_attended() -> bool {
+    io::stdin().is_terminal() && io::stderr().is_terminal()
+}
+
+fn answer_in(line: &str) -> Option<bool> {
+    match line.trim().to_lowercase().as_str() {
+        "y" | "yes" => Some(true),
+        "" | "n" | "no" => Some(false),
+        _ => None,
+    }
+}
+
+/// Asks on standard error, for standard output may go to a file.
+pub(crate) fn confirm(question: &str) -> anyhow::Result<bool> {
+    let mut line = String::new();
+    eprint!("{question}");
+    io::stdin().read_line(&mut line)?;
+    Ok(answer_in(&line) == Some(true))
+}
+
+/// Each line is a transaction of its own, also where several are pasted at once.
+pub(crate) fn run(
+    execute: impl Fn(&str, &mut Confirm<'_>) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let config = Config::builder().completion_type(CompletionType::List).build();
     let mut editor: Editor<Commands, FileHistory> = Editor::with_config(config)?;
     editor.set_helper(Some(Commands));
     // History is a comfort: a home that cannot hold it must not stop the work.
     let history = env::var_os("HOME").map(|home| PathBuf::from(home).join(".enumd_history"));
     history.iter().for_each(|path| drop(editor.load_history(path)));
     output::note("Tab completes, `help` lists the commands, Ctrl-D leaves.");
+    let mut waiting = VecDeque::<String>::new();
     loop {
-        let line = match editor.readline("enumd> ") {
-            Err(ReadlineError::Interrupted) => continue,
-            Err(ReadlineError::Eof) => return Ok(()),
-            line => line?,
+        let Some(line) = waiting.pop_front() else {
+            match editor.readline("enumd> ") {
+                Err(ReadlineError::Interrupted) => {}
+                Err(ReadlineError::Eof) => return Ok(()),
+                text => waiting.extend(text?.split(['\n', '\r']).map(String::from)),
+            }
+            continue;
         };
-        history.iter().for_each(|path| drop(editor.append_history(path)));
-        match line.trim() {
-            "exit" | "quit" | "logout" => return Ok(()),
-            line if line.is_empty() || line.starts_with('#') => {}
-            line => execute(line).unwrap_or_else(|error| exit::complain(&error)),
+        let line = line.trim();
+        if ["exit", "quit", "logout"].contains(&line) {
+            return Ok(());
+        } else if line.is_empty() || line.starts_with('#') {
+            continue;
         }
+        editor.add_history_entry(line)?;
+        history.iter().for_each(|path| drop(editor.append_history(path)));
+        let mut confirm = |question: &str| match editor.readline(question) {
+            Err(ReadlineError::Interrupted | ReadlineError::Eof) => Ok(false),
+            typed => {
+                let typed = typed?;
+                // What is no answer was pasted ahead, and is the next command.
+                waiting.extend(answer_in(&typed).is_none().then(|| typed.clone()));
+                Ok(answer_in(&typed) == Some(true))
+            }
+        };
+        execute(line, &mut confirm).unwrap_or_else(|error| exit::complain(&error));
     }
 }
 
@@ -84,7 +127,7 @@ mod tests {
         assert_eq!(completions("help chg-stp"), (5, vec!["chg-stpopts".into()]));
         assert_eq!(
             completions("ent-enum-prof:rtype=ns:r"),
-            (23, vec!["rrdomain=".into(), "rpdomain=".into()])
+            (23, vec!["rrdomain=".into(), "rpdomain=".into(), "regexp=".into()])
         );
     }
 }

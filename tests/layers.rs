@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 const LAYERS: [(&str, &str); 3] = [
     (
         "node/src",
-        "counters routing dns alarms congestion lane listeners health auth provisioning reports admin daemon",
+        "counters routing dns trace alarms congestion lane listeners health auth provisioning reports admin daemon",
     ),
     ("cluster/replication/src", "format consensus state storage peers replica backup fuzz"),
     (

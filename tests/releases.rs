@@ -243,7 +243,11 @@ fn the_old_command_line_drives_new_cards_and_prints_what_the_new_one_does() {
         "cmd rtrv-enum-prof",
         "numbers import feed.csv --dry-run",
     ];
-    let by_new = lines.map(|line| rig.line(line).ok());
+    // Release 1.0 printed the card's level beside the row, and did not know the row's own.
+    let by_new = lines.map(|line| {
+        let printed = rig.line(line).ok().replace("  \"changed_at_level\": 3,\n", "");
+        printed.replace("(since level 3)", "(level 3)").replace("Card       at level 3\n", "")
+    });
     rig.set_program(&old());
     assert_eq!(lines.map(|line| rig.line(line).ok()), by_new);
     rig.line("status").says(0, "2 of 2 cards in service");
@@ -256,6 +260,17 @@ fn the_old_command_line_drives_new_cards_and_prints_what_the_new_one_does() {
     rig.start_until(rig.enumd("numbers follow in --settle 0"), "Applied 1.csv");
     rig.line("backup saved").ok();
     rig.line("restore saved --data restored").says(0, "4 numbers, 1 blocks");
+}
+
+#[test]
+#[ignore = "needs release 1.0"]
+fn the_old_balancers_probes_of_the_apex_are_in_no_register() {
+    let mut rig = Rig::of(1);
+    rig.set_program(&old());
+    let balance = rig.enumd(&format!("balance --listen {} --server {}", rig.dns(9), rig.dns(1)));
+    let _balancer = rig.start_until(balance, "balancing on");
+    until("it probes", || rig.metric(1, "enumd_probes_total") >= 2.0);
+    assert_eq!(rig.metric(1, "enumd_queries_total"), 0.0);
 }
 
 #[test]

@@ -61,10 +61,15 @@ pub(crate) fn leaders(history: &History) -> Vec<(Time, Card)> {
 
 /// The UAMs that told of trouble after the opening.
 pub(crate) fn alarms(history: &History) -> BTreeSet<u64> {
+    /// Notices that a card was deleted or has restarted, which have no severity.
+    const NOTICES: [u64; 2] = [400, 423];
     let opening = opening(history);
     let samples = history.samples.iter().filter(|sample| sample.start >= opening);
     let alarms = samples.flat_map(|sample| sample.what.alarms());
-    alarms.map(|alarm| alarm.uam).filter(|&uam| !is_clearing(uam)).collect()
+    alarms
+        .map(|alarm| alarm.uam)
+        .filter(|&uam| !is_clearing(uam) && !NOTICES.contains(&uam))
+        .collect()
 }
 
 /// The longest time in which no card acknowledged a write, though the writers were not held.

@@ -1,5 +1,6 @@
 //! All that was done and seen in one run, on one clock.
 
+use std::borrow::Borrow;
 use std::fmt;
 use std::time::Instant;
 
@@ -14,8 +15,17 @@ pub(crate) const SECOND: Time = 1_000_000;
 pub(crate) type Card = usize;
 pub(crate) type Number = u64;
 
+/// A card as `enumd status` names it.
+pub(crate) fn loc(card: impl Borrow<Card>) -> usize {
+    1100 + card.borrow()
+}
+
 /// A number's routing number, or nothing if it is not ported.
 pub(crate) type Route = Option<u64>;
+
+pub(crate) fn locs(cards: &[Card]) -> String {
+    Vec::from_iter(cards.iter().map(|card| loc(*card).to_string())).join(", ")
+}
 
 pub(crate) fn seconds(time: Time) -> f64 {
     time as f64 / SECOND as f64
@@ -124,25 +134,33 @@ impl Act {
 impl fmt::Display for Act {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Start(card) => write!(f, "start card {card}"),
-            Self::Kill(card) => write!(f, "kill card {card}"),
-            Self::Terminate(card) => write!(f, "stop card {card}"),
-            Self::Freeze(card) => write!(f, "freeze card {card}"),
-            Self::Thaw(card) => write!(f, "thaw card {card}"),
-            Self::Inhibit(card) => write!(f, "inhibit card {card}"),
-            Self::Allow(card) => write!(f, "allow card {card}"),
-            Self::Move(card) => write!(f, "give card {card} a new peer address"),
-            Self::Wipe(card) => write!(f, "wipe card {card}"),
-            Self::Damage(card, Part::Snapshot) => write!(f, "damage the snapshot of card {card}"),
-            Self::Damage(card, Part::Log) => write!(f, "damage the log of card {card}"),
-            Self::Damage(card, Part::Tables) => write!(f, "damage the tables of card {card}"),
-            Self::FillDisk(card) => write!(f, "fill the disk of card {card}"),
-            Self::Flood(card, _) => write!(f, "flood card {card}"),
-            Self::Ebb(card) => write!(f, "stop flooding card {card}"),
+            Self::Start(card) => write!(f, "start card {card}", card = loc(card)),
+            Self::Kill(card) => write!(f, "kill card {card}", card = loc(card)),
+            Self::Terminate(card) => write!(f, "stop card {card}", card = loc(card)),
+            Self::Freeze(card) => write!(f, "freeze card {card}", card = loc(card)),
+            Self::Thaw(card) => write!(f, "thaw card {card}", card = loc(card)),
+            Self::Inhibit(card) => write!(f, "inhibit card {card}", card = loc(card)),
+            Self::Allow(card) => write!(f, "allow card {card}", card = loc(card)),
+            Self::Move(card) => write!(f, "give card {card} a new peer address", card = loc(card)),
+            Self::Wipe(card) => write!(f, "wipe card {card}", card = loc(card)),
+            Self::Damage(card, Part::Snapshot) => {
+                write!(f, "damage the snapshot of card {card}", card = loc(card))
+            }
+            Self::Damage(card, Part::Log) => {
+                write!(f, "damage the log of card {card}", card = loc(card))
+            }
+            Self::Damage(card, Part::Tables) => {
+                write!(f, "damage the tables of card {card}", card = loc(card))
+            }
+            Self::FillDisk(card) => write!(f, "fill the disk of card {card}", card = loc(card)),
+            Self::Flood(card, _) => write!(f, "flood card {card}", card = loc(card)),
+            Self::Ebb(card) => write!(f, "stop flooding card {card}", card = loc(card)),
             Self::Links(what) => f.write_str(what),
             Self::Load => f.write_str("begin an import"),
             Self::KillLoader => f.write_str("kill the importing command"),
-            Self::Minority(cards) => write!(f, "cards {cards:?} have no majority"),
+            Self::Minority(cards) => {
+                write!(f, "cards {} have no majority", locs(cards))
+            }
             Self::Heal => f.write_str("undo the faults"),
             Self::Pause => f.write_str("hold the writers"),
             Self::Calm => f.write_str("all cards agree"),

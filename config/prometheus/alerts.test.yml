@@ -257,3 +257,34 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, uam: "9010", severity: major}
             exp_annotations: {summary: "UAM 9010: the clock of a is far from the others'"}
+
+  - name: a feed is judged by the card that has the best news of it
+    interval: 1m
+    input_series:
+      - {series: 'enumd_feed_alarm{instance="a", feed="daily"}', values: 9013x9 9014x9}
+      - {series: 'enumd_feed_alarm{instance="b", feed="daily"}', values: 0x4 9013x4 9014x9}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: EnumdFeedStopped, exp_alerts: []}
+      - eval_time: 7m
+        alertname: EnumdFeedStopped
+        exp_alerts:
+          - exp_labels: {severity: major, feed: daily}
+            exp_annotations: {summary: "UAM 9013: the files of the feed daily are not being applied"}
+      - {eval_time: 7m, alertname: EnumdFeedQuiet, exp_alerts: []}
+      - eval_time: 13m
+        alertname: EnumdFeedQuiet
+        exp_alerts:
+          - exp_labels: {severity: minor, feed: daily}
+            exp_annotations: {summary: "UAM 9014: no file has come for the feed daily"}
+
+  - name: a certificate that expires soon
+    interval: 1m
+    input_series:
+      - {series: 'enumd_alarm_active{instance="a", uam="9016", severity="major"}', values: 0x2 1x6}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: EnumdCertificate, exp_alerts: []}
+      - eval_time: 6m
+        alertname: EnumdCertificate
+        exp_alerts:
+          - exp_labels: {severity: major, instance: a, uam: "9016"}
+            exp_annotations: {summary: "UAM 9016: a needs a new certificate"}

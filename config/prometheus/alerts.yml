@@ -50,6 +50,18 @@ groups:
         labels: {severity: major}
         annotations: {summary: "UAM 13: a card is isolated from the system"}
 
+      - alert: EnumdFeedStopped
+        expr: max by (feed) (enumd_feed_alarm == 9012 or enumd_feed_alarm == 9013) unless on (feed) enumd_feed_alarm == 0
+        for: 1m
+        labels: {severity: major}
+        annotations: {summary: "UAM {{ $value }}: the files of the feed {{ $labels.feed }} are not being applied"}
+
+      - alert: EnumdFeedQuiet
+        expr: min by (feed) (enumd_feed_alarm) == 9014
+        for: 1m
+        labels: {severity: minor}
+        annotations: {summary: "UAM 9014: no file has come for the feed {{ $labels.feed }}"}
+
       - alert: EnumdCardNotScraped
         expr: max(enumd_cards{state="IS-NR"}) - sum(enumd_card_state{state="IS-NR"}) > 0
         for: 2m
@@ -82,6 +94,11 @@ groups:
       - alert: EnumdCardClockWrong
         expr: enumd_alarm_active{uam="9010"} == 1
         annotations: {summary: "UAM 9010: the clock of {{ $labels.instance }} is far from the others'"}
+
+      - alert: EnumdCertificate
+        expr: enumd_alarm_active{uam=~"9016|9017|9018"} == 1
+        for: 1m
+        annotations: {summary: "UAM {{ $labels.uam }}: {{ $labels.instance }} needs a new certificate"}
 
       - alert: EnumdChangeOverdue
         expr: max by (uam, severity) (enumd_alarm_active{uam="9008"}) == 1

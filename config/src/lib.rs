@@ -14,6 +14,8 @@ pub mod text;
 mod time;
 
 pub use entity::{Entity, EntityId, EntityKind, HexDigits, HexDigitsError};
-pub use names::{Address, ConnectionName, Domain, Location, NameError, ProfileName, SiteName};
+pub use names::{
+    Address, ConnectionName, Domain, Location, NameError, ProfileName, SiteName, UserName,
+};
 pub use number::{Block, BlockError, Digits, Number, NumberError};
 pub use time::{Time, TimeError, Zone};

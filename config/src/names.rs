@@ -15,6 +15,10 @@ pub enum NameError {
     Connection,
     #[error("a site's name has 1 to 32 letters, digits, hyphens and underscores")]
     Site,
+    #[error(
+        "a user's name has 1 to 32 letters, digits, dots, hyphens and underscores, and begins with a letter or a digit"
+    )]
+    User,
     #[error("a domain has up to 64 letters, digits, hyphens and dots, in labels of 1 to 63")]
     Domain,
     #[error("a location is a number of four digits, such as 1101")]
@@ -78,6 +82,17 @@ name!(
     |text| {
         let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
         (plain && (1..=32).contains(&text.len())).then_some(text)
+    }
+);
+
+name!(
+    /// A person or a program that has a token of its own.
+    UserName,
+    User,
+    |text| {
+        let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte));
+        let fits = text.len() <= 32 && text.starts_with(|c: char| c.is_ascii_alphanumeric());
+        (plain && fits).then_some(text)
     }
 );
 

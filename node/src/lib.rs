@@ -3,7 +3,7 @@
 //! This crate is internal to enumd. Its interface may change in any release.
 
 // Each module imports only those before it in this order, which `tests/layers.rs` holds them to:
-// counters, routing, dns, alarms, congestion, lane, listeners, health, auth, provisioning, reports,
+// counters, routing, dns, trace, alarms, congestion, lane, listeners, health, auth, provisioning, reports,
 // admin, daemon.
 mod admin;
 mod alarms;
@@ -18,6 +18,7 @@ mod listeners;
 mod provisioning;
 mod reports;
 mod routing;
+mod trace;
 
 pub use auth::{SecretError, check_secrets, new_secret};
 pub use daemon::{ServeError, serve};

@@ -1,6 +1,6 @@
 //! `enumd balance`: a DNS proxy that fails over between cards, with its metrics and health routes.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 
 use anyhow::Context;
 use axum::extract::State;
@@ -24,16 +24,11 @@ pub(crate) struct Args {
     #[command(flatten)]
     servers: Servers,
     /// A network or an address to admit. Without any, only loopback is admitted
-    #[arg(long, value_name = "CIDR", value_delimiter = ',', value_parser = network)]
+    #[arg(long, value_name = "CIDR", value_delimiter = ',', value_parser = enumd_api::parse_network)]
     allow: Vec<IpNet>,
     /// Where to serve /metrics, /livez and /readyz
     #[arg(long, value_name = "ADDR")]
     admin: Option<String>,
-}
-
-fn network(text: &str) -> Result<IpNet, &'static str> {
-    let parsed = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-    parsed.map_err(|_| "write a network such as 192.0.2.0/24, or one address")
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {

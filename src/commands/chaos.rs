@@ -59,7 +59,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let seed = args.seed.unwrap_or_else(|| rand::random_range(..1_000_000));
     let interrupted = crate::signals::interrupted()?;
 
-    let mut verdicts = Vec::new();
+    let (began, mut verdicts) = (jiff::Timestamp::now(), Vec::new());
     let outcome = scenarios.iter().try_for_each(|scenario| {
         output::note(format_args!("{}: {}", scenario.name, scenario.summary));
         let usual = if scenario.name == "random" { RANDOM_SECONDS } else { 0 };
@@ -71,7 +71,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         io::Result::Ok(())
     });
     if let Some(mut page) = page {
-        page.write_all(report(&verdicts, scenarios.len()).as_bytes())
+        page.write_all(report(&verdicts, scenarios.len(), began).as_bytes())
             .context("cannot write the report")?;
     }
     match outcome {

@@ -5,13 +5,14 @@ use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use enumd_api::Client;
+use enumd_api::{Client, ErrorCode};
 use enumd_config::commands::{MAX_SCRIPT_BYTES, Script};
 use enumd_config::tables::Tables;
 use enumd_config::text;
 
 use crate::admin::AdminArgs;
-use crate::{output, terminal};
+use crate::output;
+use crate::terminal::{self, Confirm};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -24,20 +25,27 @@ pub(crate) struct Args {
     /// Check the commands against the tables, and change nothing
     #[arg(long)]
     dry_run: bool,
+    /// At a terminal, do not ask before a change that stops all calls
+    #[arg(long)]
+    yes: bool,
     #[command(flatten)]
     cards: AdminArgs,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let admin = args.cards.connect()?;
+    let runner = Runner {
+        admin: args.cards.connect()?,
+        dry_run: args.dry_run,
+        asks: !args.yes && terminal::is_attended(),
+    };
     let script = match args.file {
         _ if !args.commands.is_empty() => args.commands.join("\n"),
         None if io::stdin().is_terminal() => {
-            return terminal::run(|line| execute(&admin, line, args.dry_run));
+            return terminal::run(|line, confirm| runner.execute(line, confirm));
         }
         file => read(file.as_deref().unwrap_or(Path::new("-")))?,
     };
-    execute(&admin, &script, args.dry_run)
+    runner.execute(&script, &mut terminal::confirm)
 }
 
 fn read(path: &Path) -> anyhow::Result<String> {
@@ -54,24 +62,58 @@ fn read(path: &Path) -> anyhow::Result<String> {
     Ok(text::decode(&bytes))
 }
 
-fn execute(admin: &Client, script: &str, dry_run: bool) -> anyhow::Result<()> {
-    // Help needs no card. Anything else is the card's to judge, for it may be of a later release.
-    match Script::parse(script) {
-        Ok(parsed) if parsed.is_empty() => anyhow::bail!("the script has no commands"),
-        Ok(parsed) if parsed.is_help() => {
-            return output::print(parsed.run(&Tables::default(), &Default::default())?.text());
+struct Runner {
+    admin: Client,
+    dry_run: bool,
+    /// Whether there is someone to ask before all calls are stopped.
+    asks: bool,
+}
+
+impl Runner {
+    fn execute(&self, script: &str, confirm: &mut Confirm<'_>) -> anyhow::Result<()> {
+        // Help needs no card. Anything else is the card's to judge, for it may be of a later release.
+        let only_reads = match Script::parse(script) {
+            Ok(parsed) if parsed.is_empty() => anyhow::bail!("the script has no commands"),
+            Ok(parsed) if parsed.is_help() => {
+                return output::print(parsed.run(&Tables::default(), &Default::default())?.text());
+            }
+            parsed => parsed.is_ok_and(|parsed| parsed.writes().next().is_none()),
+        };
+        let told = if self.asks && !self.dry_run && !only_reads {
+            self.ask_first(script, confirm)?
+        } else {
+            Vec::new()
+        };
+        let result = self.admin.run_script(script, self.dry_run)?;
+        warn(result.warnings.iter().filter(|warning| !told.contains(warning)));
+        let commands =
+            format!("{} command{}", result.changes, if result.changes == 1 { "" } else { "s" });
+        output::print(result.output)?;
+        match result.changes {
+            0 => Ok(()),
+            _ if self.dry_run => output::print(format_args!(
+                "Dry run: {commands} would be accepted. Nothing changed.\n"
+            )),
+            _ => output::print(format_args!("Completed {commands} at level {}.\n", result.level)),
         }
-        _ => {}
     }
-    let result = admin.run_script(script, dry_run)?;
-    let commands =
-        format!("{} command{}", result.changes, if result.changes == 1 { "" } else { "s" });
-    output::print(result.output)?;
-    match result.changes {
-        0 => Ok(()),
-        _ if dry_run => {
-            output::print(format_args!("Dry run: {commands} would be accepted. Nothing changed.\n"))
-        }
-        _ => output::print(format_args!("Completed {commands} at level {}.\n", result.level)),
+
+    /// Gives the warnings that the user has agreed to.
+    fn ask_first(&self, script: &str, confirm: &mut Confirm<'_>) -> anyhow::Result<Vec<String>> {
+        let warnings = match self.admin.run_script(script, true) {
+            // A card that lags may refuse what the current tables allow. The real run decides.
+            Err(error) if error.code() == Some(ErrorCode::Rejected) => Vec::new(),
+            trial => trial?.warnings,
+        };
+        warn(warnings.iter());
+        anyhow::ensure!(
+            warnings.is_empty() || confirm("Stop all calls? [y/N] ")?,
+            "it was not confirmed, so nothing changed"
+        );
+        Ok(warnings)
     }
+}
+
+fn warn<'a>(warnings: impl Iterator<Item = &'a String>) {
+    warnings.for_each(|warning| output::note(format_args!("warning: {warning}")));
 }

@@ -16,7 +16,9 @@ mod restore;
 mod route;
 mod serve;
 mod status;
+mod trace;
 mod upgrade;
+mod users;
 
 use clap::Parser;
 
@@ -38,8 +40,12 @@ pub(crate) enum Command {
     Status(status::Args),
     /// Show why a number gets the answer that it does
     Explain(explain::Args),
+    /// Show live queries from all cards, each with its reply and the reason
+    Trace(trace::Args),
     /// Read, change, import and export the number database
     Numbers(numbers::Args),
+    /// Add, list and remove named users, each with a token and a role
+    Users(users::Args),
     /// Save the tables and the numbers to a file
     Backup(backup::Args),
     /// Check a backup, and make a data folder from which a new system starts
@@ -76,6 +82,8 @@ impl Command {
             Self::Status(args) => status::run(args),
             Self::Explain(args) => explain::run(args),
             Self::Numbers(args) => numbers::run(args),
+            Self::Trace(args) => trace::run(args),
+            Self::Users(args) => users::run(args),
             Self::Backup(args) => backup::run(args),
             Self::Restore(args) => restore::run(&args),
             Self::Upgrade(args) => upgrade::run(args),

@@ -12,7 +12,7 @@ use crate::{logging, output, signals};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "ENUMD_CLUSTER_KEY, ENUMD_TOKEN and ENUMD_READ_TOKEN give the secrets; with _FILE, they name files."
+    after_help = "ENUMD_CLUSTER_KEY, ENUMD_TOKEN and ENUMD_READ_TOKEN give the secrets; with _FILE, they name files. A token that is plainly a client's, such as a user's or one in a card's data folder, is passed over."
 )]
 pub(crate) struct Args {
     #[command(flatten)]

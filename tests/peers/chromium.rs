@@ -126,7 +126,71 @@ impl Tab {
         self.events.iter().filter(move |event| event["method"] == method).map(|it| &it["params"])
     }
 
-    pub(crate) fn photograph(&mut self, file: &Path) {
+    /// Presses Tab until the focus is on an element that fits `selector`.
+    #[track_caller]
+    pub(crate) fn tab_to(&mut self, selector: &str) {
+        let is_there = format!("document.activeElement.matches({})", json!(selector));
+        let reached = (0..100).any(|_| {
+            self.press("Tab", 9, "");
+            self.evaluate(&is_there) == Ok(json!(true))
+        });
+        assert!(reached, "the keyboard does not reach {selector}");
+    }
+
+    pub(crate) fn press(&mut self, key: &str, code: u8, text: &str) {
+        for kind in ["keyDown", "keyUp"] {
+            self.call(
+                "Input.dispatchKeyEvent",
+                json!({"type": kind, "key": key, "windowsVirtualKeyCode": code, "text": text}),
+            );
+        }
+    }
+
+    /// Uses a link or a button by the keyboard alone.
+    #[track_caller]
+    pub(crate) fn choose(&mut self, selector: &str) {
+        self.sees(selector, "");
+        self.tab_to(selector);
+        self.press("Enter", 13, "\r");
+    }
+
+    /// Reaches a field by the keyboard, and types over what it holds.
+    #[track_caller]
+    pub(crate) fn fill(&mut self, selector: &str, text: &str) {
+        self.tab_to(selector);
+        self.call("Input.insertText", json!({"text": text}));
+    }
+
+    pub(crate) fn attach(&mut self, id: &str, file: &Path) {
+        let field = self.call(
+            "Runtime.evaluate",
+            json!({"expression": format!("document.getElementById('{id}')")}),
+        );
+        self.call(
+            "DOM.setFileInputFiles",
+            json!({"objectId": field["result"]["objectId"], "files": [file]}),
+        );
+    }
+
+    /// Photographs the page wide and light, then as on a phone and dark, and requires it to fit both.
+    /// The pictures are left in `target/tmp`.
+    pub(crate) fn look(&mut self, name: &str) {
+        for (width, scheme) in [(1100, "light"), (360, "dark")] {
+            let screen =
+                json!({"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false});
+            self.call("Emulation.setDeviceMetricsOverride", screen);
+            let features = json!({"features": [{"name": "prefers-color-scheme", "value": scheme}]});
+            self.call("Emulation.setEmulatedMedia", features);
+            self.until(&format!("document.documentElement.scrollWidth === {width}"));
+            self.until("[...document.querySelectorAll('dialog[open]')].every((it) => it.scrollWidth === it.clientWidth)");
+            self.photograph(
+                &Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}-{scheme}.png")),
+            );
+        }
+        self.call("Emulation.clearDeviceMetricsOverride", json!({}));
+    }
+
+    fn photograph(&mut self, file: &Path) {
         let reply = self.call("Page.captureScreenshot", json!({"captureBeyondViewport": true}));
         let bytes = data_encoding::BASE64.decode(reply["data"].as_str().unwrap().as_bytes());
         fs::write(file, bytes.unwrap()).unwrap();

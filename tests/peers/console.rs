@@ -1,10 +1,8 @@
-//! The console, in a real Chromium, against real cards. Screenshots are left in `target/tmp`.
+//! The console, in a real Chromium, against real cards.
 
 use std::fs;
-use std::path::Path;
 
-use enumd_chaos::{Api, Cluster};
-use serde_json::json;
+use enumd_chaos::Api;
 
 use crate::chromium::Tab;
 use crate::namespace::isolated;
@@ -12,7 +10,7 @@ use crate::support::Rig;
 use crate::traffic::traffic;
 
 /// Runs `body` with the console of card 1 open, and checks what must hold of any visit.
-fn visit(cards: usize, body: impl FnOnce(&mut Cluster, &mut Tab, &str)) {
+pub(crate) fn visit(cards: usize, body: impl FnOnce(&mut Rig, &mut Tab, &str)) {
     isolated(|| {
         let mut cluster = Rig::closed(cards);
         cluster.api(1).script(include_str!("../../src/commands/demo/sample.cmd")).unwrap();
@@ -38,21 +36,6 @@ fn visit(cards: usize, body: impl FnOnce(&mut Cluster, &mut Tab, &str)) {
     });
 }
 
-/// Photographs the page wide and light, then narrow and dark, and requires it to fit both.
-fn look(tab: &mut Tab, name: &str) {
-    for (width, scheme) in [(1100, "light"), (360, "dark")] {
-        let screen =
-            json!({"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false});
-        tab.call("Emulation.setDeviceMetricsOverride", screen);
-        let features = json!({"features": [{"name": "prefers-color-scheme", "value": scheme}]});
-        tab.call("Emulation.setEmulatedMedia", features);
-        tab.until(&format!("document.documentElement.scrollWidth === {width}"));
-        let file = format!("console-{name}-{scheme}.png");
-        tab.photograph(&Path::new(env!("CARGO_TARGET_TMPDIR")).join(file));
-    }
-    tab.call("Emulation.clearDeviceMetricsOverride", json!({}));
-}
-
 #[test]
 #[ignore = "needs chromium and unshare"]
 fn the_console_tells_the_truth_as_cards_fail_and_return() {
@@ -65,7 +48,7 @@ fn the_console_tells_the_truth_as_cards_fail_and_return() {
         tab.sees("#alarms", "None");
         tab.until("[...cards.rows].every((row) => row.cells[3].innerText > 0 && row.cells[4].innerText === '0')");
         tab.until("[...plot.querySelectorAll('polygon')].filter((it) => it.getBBox().width > 20 && it.getBBox().height > 5).length >= 3");
-        look(tab, "healthy");
+        tab.look("console-healthy");
 
         cluster.kill(2);
         cluster.freeze(3);
@@ -76,14 +59,16 @@ fn the_console_tells_the_truth_as_cards_fail_and_return() {
         tab.sees("#cards", "1102 OOS-MT not heard from – – – – 1103 OOS-MT");
         tab.sees("#alarms", "UAM 261 1101");
         tab.sees("#history", "UAM 122 System");
+        tab.look("console-alone");
+        tab.choose("#to-numbers");
         tab.enter("number", "+1 202 555 0101");
         tab.sees("#explanation", "sip:+12025550101@sip.alpha.example");
-        look(tab, "alone");
+        tab.choose("#to-overview");
 
         cluster.freeze(1);
         tab.sees("#system", "This card is not answering: no reply came");
         tab.until("!document.title.includes('UAM') && document.querySelector('.stale') !== null");
-        look(tab, "frozen");
+        tab.look("console-frozen");
         cluster.thaw(1);
         cluster.thaw(3);
         tab.sees("#system", "UAM 121");
@@ -110,7 +95,7 @@ fn the_console_tells_the_truth_as_cards_fail_and_return() {
 #[ignore = "needs chromium and unshare"]
 fn the_console_keeps_its_token_to_the_tab_and_shows_text_as_text() {
     visit(1, |cluster, tab, token| {
-        look(tab, "sign-in");
+        tab.look("console-sign-in");
         tab.enter("token", "not the token, nor Latin-1: ☎");
         tab.sees("#refusal", "does not accept this token");
         tab.enter("token", token);
@@ -120,6 +105,7 @@ fn the_console_keeps_its_token_to_the_tab_and_shows_text_as_text() {
         tab.until("!window.old");
         tab.sees("#viewpoint", "as card 1101 sees it");
 
+        tab.choose("#to-numbers");
         tab.enter("number", "+12025550160");
         tab.sees("#explanation", "block 12025550150 to 12025550179, RN 12025550191");
         let markup = "<b id=made>1</b> &amp; #?%";

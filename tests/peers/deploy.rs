@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use crate::host::{Host, lay_bridge};
 use crate::namespace::{isolated, succeed};
 use crate::package;
-use crate::support::WAIT_TIMEOUT;
+use crate::support::{WAIT_TIMEOUT, until};
 
 /// A page's blocks of commands that have not been run yet.
 struct Page(Vec<String>);
@@ -93,6 +93,7 @@ fn deploy(hosts: &[Host]) {
     in_service(&hosts[0], 3);
     assert_answers(hosts, "12025550190");
     assert_eq!(hosts[0].run("stat -c %U /proc/$(< /run/enumd.pid)/task"), "enumd\n");
+    services(&mut page, hosts);
 
     let ask = |scheme: &str, token: &str| {
         let flags = format!("-sS --cacert $ENUMD_TLS_CA --oauth2-bearer {token}");
@@ -115,6 +116,22 @@ fn deploy(hosts: &[Host]) {
     page.follow(hosts);
     in_service(&hosts[0], 3);
     assert_eq!(page.0, [""; 0]);
+}
+
+/// The backup, a feed and the balancer, each by its packaged unit.
+fn services(page: &mut Page, hosts: &[Host]) {
+    (0..4).for_each(|_| _ = page.follow(hosts));
+    let restored = hosts[0]
+        .run("enumd restore /var/backups/enumd/$(date +%a).backup --data $(mktemp -d)/trial");
+    assert!(restored.contains("1 numbers"), "{restored}");
+    hosts[0].run("printf 'number,rn\\n2025550102,12025550191\\n' > /var/spool/enumd/daily/1.csv");
+    let lookup = "enumd lookup +12025550102 --server 127.0.0.1:5300 --service +pstn:tel || true";
+    until("the feed's number through the balancer", || {
+        hosts[2].run(lookup).contains("rn=+12025550191")
+    });
+    assert!(hosts[1].run("enumd numbers history 12025550102").contains("feeds@192.0.2.11"));
+    hosts[0].run("systemctl stop enumd-follow@daily; enumd numbers feeds --retire daily");
+    hosts[2].run("systemctl stop enumd-balance");
 }
 
 fn operate(hosts: &[Host]) {

@@ -1,11 +1,11 @@
 //! The Debian package, unpacked outside the checkout.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
 
+use crate::chromium::Tab;
 use crate::daemon::Daemon;
 use crate::namespace::{isolated, succeed};
 
@@ -16,7 +16,7 @@ pub(crate) fn build(folder: &Path) -> PathBuf {
 }
 
 #[test]
-#[ignore = "needs dpkg-dev, man, systemd-analyze and unshare"]
+#[ignore = "needs chromium, dpkg-dev, man, systemd-analyze and unshare"]
 fn the_package_works_outside_the_checkout() {
     isolated(|| {
         let root = TempDir::new().unwrap();
@@ -38,12 +38,17 @@ fn the_package_works_outside_the_checkout() {
             COMP_WORDS=(enumd bac) COMP_CWORD=1; _enumd enumd bac enumd; echo \"${COMPREPLY[@]}\"";
         assert_eq!(shell(complete), "backup\n");
 
-        let unit =
-            fs::read_to_string(root.path().join("x/lib/systemd/system/enumd.service")).unwrap();
-        let here = unit.replace("=/usr/bin/", &format!("={}/x/usr/bin/", root.path().display()));
-        fs::write(root.path().join("enumd.service"), here).unwrap();
-        assert_eq!(shell("systemd-analyze verify --man=no ../enumd.service"), "");
-        shell("systemd-analyze security --offline=yes --threshold=20 ../enumd.service");
+        shell(r#"sed -i "s|=/usr/bin/|=$PWD/usr/bin/|" lib/systemd/system/*.service"#);
+        for unit in ["enumd", "enumd-balance", "enumd-follow@daily", "enumd-backup"] {
+            let analyze = "SYSTEMD_UNIT_PATH=$PWD/lib/systemd/system: systemd-analyze";
+            assert_eq!(
+                shell(&format!("{analyze} verify --man=no {unit}.service enumd-backup.timer")),
+                ""
+            );
+            shell(&format!(
+                "{analyze} security --offline=yes --threshold=20 lib/systemd/system/{unit}.service"
+            ));
+        }
 
         let program = format!("{}/x/usr/bin/enumd", root.path().display());
         let demo =
@@ -51,6 +56,13 @@ fn the_package_works_outside_the_checkout() {
         let found = shell("enumd lookup +12025550150 --server 127.0.0.1:5300");
         assert!(found.starts_with("sip:+12025550150@sip."), "{found}");
         drop(demo);
-        assert!(shell("enumd chaos leader-kill").starts_with("PASS leader-kill"));
+        assert!(
+            shell("enumd chaos leader-kill --report chaos.html").starts_with("PASS leader-kill")
+        );
+
+        let mut report = Tab::open(&format!("file://{}/x/chaos.html", root.path().display()));
+        report.sees("p", concat!("Release ", env!("CARGO_PKG_VERSION"), ". The run began at 2"));
+        report.sees("ol", "kill card 110");
+        report.look("chaos-report");
     });
 }

@@ -93,6 +93,13 @@ fn prometheus_watches_the_default_demo() {
         let token = fs::read_to_string(folder.path().join("admin.token")).unwrap();
         let card = Api::new(loopback(8053), token.trim());
         let _load = traffic(loopback(5300));
+        fs::create_dir(folder.path().join("in")).unwrap();
+        let mut follow = Command::new(ENUMD);
+        follow
+            .env("ENUMD_TOKEN", token.trim())
+            .args(["numbers", "follow"])
+            .arg(folder.path().join("in"));
+        let follower = Process::spawn(follow, &folder.path().join("follow.log")).unwrap();
         let config = format!("--config.file={CONFIG}/prometheus.yml");
         let flags = ["--storage.tsdb.path={folder}", "--web.listen-address=127.0.0.1:9090"];
         let _prometheus = Daemon::start(&["prometheus", &config, flags[0], flags[1]], &[]);
@@ -108,7 +115,11 @@ fn prometheus_watches_the_default_demo() {
         );
         for line in checked_metrics(loopback(8053)).lines() {
             let name = line.strip_prefix("# TYPE ").and_then(|rest| rest.split(' ').next());
-            let name = name.map(|name| name.strip_prefix("enumd_").expect("our prefix"));
+            let name = name.map(|name| {
+                name.strip_prefix("enumd_")
+                    .or(name.starts_with("process_").then_some(name))
+                    .expect("our prefix")
+            });
             assert!(name.is_none_or(|name| MANUAL.contains(&format!("`{name}"))), "manual: {line}");
         }
         checked_metrics(loopback(8052));
@@ -118,6 +129,9 @@ fn prometheus_watches_the_default_demo() {
         gives_data("ALERTS{alertname='EnumdSystemDegraded'}");
         gives_data("ALERTS{alertname='EnumdCongestion', uam='125', instance='127.0.0.1:8053'}");
         gives_data("ALERTS{alertname='EnumdOverCapacity', alertstate='firing'}");
+        drop(follower);
+        gives_data("ALERTS{alertname='EnumdFeedStopped', feed='default'}");
+        card.script("chg-enumopts:ttl=1").unwrap();
         let dashboard: Value = serde_json::from_str(DASHBOARD).unwrap();
         for panel in dashboard["panels"].as_array().unwrap() {
             for target in panel["targets"].as_array().unwrap() {
@@ -164,7 +178,7 @@ fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
         .unwrap();
 
     let metrics = checked_metrics(cluster.admin(1));
-    let series = metrics.lines().filter(|line| line.starts_with("enumd_")).count();
+    let series = metrics.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).count();
     println!("{series} series");
     assert!(series <= MAX_SERIES, "{series} series");
 }

@@ -1,11 +1,13 @@
 //! Who may do what, the stated limits, and the shape of the admin API, on real cards.
 
 mod api;
+mod certificates;
 mod limits;
 mod peers;
 #[path = "../support/mod.rs"]
 mod support;
 mod tokens;
+mod users;
 
 use std::io::{ErrorKind, Read};
 use std::net::{SocketAddr, TcpStream};

@@ -61,12 +61,45 @@ fn a_token_is_changed_without_a_stop() {
 }
 
 #[test]
-fn the_read_only_token_cannot_be_made_an_admin_token_by_the_environment() {
+fn a_card_does_not_take_a_clients_token_for_its_own() {
     let rig = Rig::closed(1);
-    let mut join = rig.serve(2, "outsider-2");
+    let (users, readers) = (rig.add_user("noc", "read"), rig.data(1).join("read.token"));
+    let (own, mut cards) = (rig.path("outsider-4/admin.token"), Vec::new());
+    for (k, file) in [(2, readers.clone()), (3, rig.file("noc.token", &users)), (4, own)] {
+        let mut join = rig.serve(k, &format!("outsider-{k}"));
+        join.arg(format!("--join={}", rig.peer(1))).env_remove("ENUMD_TOKEN");
+        join.env("ENUMD_TOKEN_FILE", &file);
+        let card = rig.start_until(join, "is loaded");
+        assert!(card.log().contains("ENUMD_TOKEN_FILE has a client's token"), "{}", card.log());
+        let role = |file| {
+            let api = Api::new(rig.admin(k), fs::read_to_string(file).unwrap().trim());
+            api.get("/api/v1/whoami").unwrap().json()["role"].take()
+        };
+        assert_eq!(role(rig.path(&format!("outsider-{k}/admin.token"))), "admin");
+        assert_eq!(role(file), if k == 4 { "admin" } else { "read" });
+        cards.push(card);
+    }
+
+    let mut join = rig.serve(5, "outsider-5");
     join.arg(format!("--join={}", rig.peer(1))).env_remove("ENUMD_TOKEN");
-    join.env("ENUMD_TOKEN_FILE", rig.data(1).join("read.token"));
+    join.env("ENUMD_TOKEN_FILE", rig.file("copy", fs::read(readers).unwrap()));
     Ran::of(&mut join).says(2, "a read-only token is also given as an admin token");
+}
+
+#[test]
+fn a_file_of_its_own_in_the_environment_is_still_a_cards_admin_token() {
+    let (rig, token) = (Rig::empty(), "t".repeat(32));
+    let mut serve = rig.serve(1, "outsider-1");
+    serve
+        .arg("--init")
+        .env_remove("ENUMD_TOKEN")
+        .env("ENUMD_TOKEN_FILE", rig.file("secrets/admin.token", &token));
+    let _card = rig.start_until(serve, "is loaded");
+    assert_eq!(
+        Api::new(rig.admin(1), &token).get("/api/v1/whoami").unwrap().json()["role"],
+        "admin"
+    );
+    assert!(!rig.path("outsider-1/admin.token").exists());
 }
 
 #[test]

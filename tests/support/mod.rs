@@ -4,6 +4,7 @@
 
 mod command;
 pub(crate) mod dns;
+mod notices;
 mod rig;
 
 use std::time::Duration;
@@ -12,6 +13,7 @@ use enumd_chaos::wait_for;
 use enumd_config::Time;
 
 pub(crate) use command::{Ran, enumd, squeezed};
+pub(crate) use notices::Notices;
 pub(crate) use rig::Rig;
 
 pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_enumd");

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{fs, thread};
 
-use enumd_chaos::{Cluster, Process};
+use enumd_chaos::{Cluster, Process, wait_for};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{PROGRAM, Ran, dns, squeezed, until};
+use super::{PROGRAM, Ran, WAIT_TIMEOUT, dns, squeezed, until};
 
 pub(crate) struct Rig {
     cluster: Cluster,
@@ -91,6 +91,32 @@ impl Rig {
     #[track_caller]
     pub(crate) fn port(&self, card: usize, number: &str, rn: &str) {
         self.run(card, &["numbers", "set", number, "--rn", rn]).ok();
+    }
+
+    /// Gives the user's token.
+    #[track_caller]
+    pub(crate) fn add_user(&self, name: &str, role: &str) -> String {
+        let printed = self.run(1, &["users", "add", name, "--role", role]).ok();
+        printed.strip_suffix('\n').unwrap().into()
+    }
+
+    /// The value of one series of a card's metrics.
+    #[track_caller]
+    pub(crate) fn metric(&self, card: usize, series: &str) -> f64 {
+        let text = self.api(card).get("/metrics").unwrap().body;
+        let value = text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
+        value.unwrap_or_else(|| panic!("no {series} in:\n{text}")).parse().unwrap()
+    }
+
+    /// Waits until the card's status has an alarm with this number, and gives its text.
+    #[track_caller]
+    pub(crate) fn raises(&self, card: usize, uam: u64) -> String {
+        let standing =
+            || self.status(card)["alarms"].as_array()?.iter().find(|it| it["uam"] == uam).cloned();
+        wait_for(&format!("UAM {uam}"), WAIT_TIMEOUT, standing).unwrap()["text"]
+            .as_str()
+            .unwrap()
+            .into()
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use enumd_chaos::{Process, Signal};
 
-use crate::support::{PROGRAM, Ran, dns, until};
+use crate::support::{PROGRAM, Ran, dns, squeezed, until};
 
 /// A range below the ports that the kernel hands out, claimed by holding its last port.
 fn free_base_port() -> (u16, TcpListener) {
@@ -49,6 +49,13 @@ fn the_demos_lines_work_when_pasted_and_ctrl_c_stops_every_process() {
         )
     });
 
+    paste("numbers set");
+    (1..=3).for_each(|card| until("each card has the port", || route(card).contains("bravo")));
+    assert!(paste("numbers set +12025550103").starts_with("Scheduled 12025550103"));
+    assert!(paste("numbers pending").contains("12025550103"));
+    assert!(squeezed(&paste("numbers history")).contains("rn 12025550190 rn 12025550191"));
+    assert!(paste("numbers undo").contains("1 changed"));
+    (1..=3).for_each(|card| until("each card has the old route", || route(card).contains("alpha")));
     paste("numbers set");
     (1..=3).for_each(|card| until("each card has the port", || route(card).contains("bravo")));
     paste("kill");

@@ -6,6 +6,8 @@ mod cards;
 mod commands;
 mod demo;
 mod feeds;
+mod following;
+mod harm;
 mod healing;
 mod history;
 mod hosts;
@@ -18,4 +20,7 @@ mod schedules;
 mod starting;
 #[path = "../support/mod.rs"]
 mod support;
+mod systemd;
+mod tracing;
 mod traffic;
+mod uploads;

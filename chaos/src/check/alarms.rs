@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::Violation;
-use crate::history::{Act, Alarm, Card, History, Sample};
+use crate::history::{Act, Alarm, Card, History, Sample, loc};
 
 /// Whether the UAM says that trouble is over.
 pub(crate) fn is_clearing(uam: u64) -> bool {
-    [14, 79, 85, 121, 126, 129, 250, 445, 447, 9003, 9005, 9007, 9009, 9011].contains(&uam)
+    [14, 79, 85, 121, 126, 129, 250, 445, 447, 9003, 9005, 9007, 9009, 9011, 9015, 9019]
+        .contains(&uam)
 }
 
 /// Each alarm, and each card shown as OOS-MT, follows a fitting fault since the cards last agreed.
@@ -23,12 +24,23 @@ pub(super) fn have_causes(history: &History) -> Vec<Violation> {
         let Sample { card, unheard, .. } = &sample.what;
         let alarms: BTreeSet<_> = sample.what.alarms().collect();
         for alarm in alarms.into_iter().filter(|alarm| !causes.explain(alarm, history.cards)) {
-            let about = alarm.card.map(|card| format!(" about card {card}")).unwrap_or_default();
-            let text = format!("card {card} had UAM {}{about} without a cause", alarm.uam);
+            let about = alarm
+                .card
+                .map(|card| format!(" about card {card}", card = loc(card)))
+                .unwrap_or_default();
+            let text = format!(
+                "card {card} had UAM {}{about} without a cause",
+                alarm.uam,
+                card = loc(card)
+            );
             violations.push(Violation::new(sample.end, text));
         }
         for other in unheard.iter().filter(|&&other| !causes.hide(other)) {
-            let text = format!("card {card} showed card {other} as OOS-MT without a cause");
+            let text = format!(
+                "card {card} showed card {other} as OOS-MT without a cause",
+                card = loc(card),
+                other = loc(other)
+            );
             violations.push(Violation::new(sample.end, text));
         }
     }
@@ -99,7 +111,7 @@ mod tests {
     fn an_alarm_about_the_wrong_card_fails() {
         let mut story = HistoryBuilder::new();
         story.act(Act::Flood(2, 10)).sample(1, raising(127, 2)).passes(have_causes);
-        story.sample(1, raising(127, 3)).fails(have_causes, "UAM 127 about card 3");
+        story.sample(1, raising(127, 3)).fails(have_causes, "UAM 127 about card 1103");
     }
 
     #[test]
@@ -146,6 +158,8 @@ mod tests {
     fn a_healthy_card_shown_out_of_service_fails() {
         let mut story = HistoryBuilder::new();
         story.act(Act::Kill(2)).sample(1, |sample| sample.unheard = vec![2]).passes(have_causes);
-        story.sample(1, |sample| sample.unheard = vec![3]).fails(have_causes, "card 3 as OOS-MT");
+        story
+            .sample(1, |sample| sample.unheard = vec![3])
+            .fails(have_causes, "card 1103 as OOS-MT");
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::versions::{Dating, Version, Versions};
 use super::{Violation, show};
-use crate::history::{Card, History, Number, Query, Response, Route, Time, Timed};
+use crate::history::{Card, History, Number, Query, Response, Route, Time, Timed, loc};
 
 /// Each answer is well formed, and has a route that some write had given the number by then.
 /// That the write was also committed, [`super::durability`] finds in the audit.
@@ -19,7 +19,10 @@ pub(super) fn are_committed(history: &History) -> Vec<Violation> {
             }
             _ => return None,
         };
-        let who = card.map_or_else(|| "the balancer".to_owned(), |card| format!("card {card}"));
+        let who = card.map_or_else(
+            || "the balancer".to_owned(),
+            |card| format!("card {card}", card = loc(card)),
+        );
         Some(Violation::new(query.end, format!("{who} answered {number} with {said}")))
     };
     history.queries.iter().filter_map(judge).collect()
@@ -39,7 +42,8 @@ pub(super) fn never_go_back(history: &History) -> Vec<Violation> {
                     let text = format!(
                         "card {card} had shown level {reached}, and then answered {number} as it \
                          was before level {}",
-                        newer.latest
+                        newer.latest,
+                        card = loc(card)
                     );
                     violations.push(Violation::new(at, text));
                 }
@@ -62,7 +66,8 @@ fn routes_do_not_return(history: &History) -> Vec<Violation> {
         if left.get(&(card, number, route)).is_some_and(|&at| at < query.start)
             && versions.date(query).is_some_and(|dating| dating.is_unique)
         {
-            let text = format!("card {card} went back to {} for {number}", show(route));
+            let text =
+                format!("card {card} went back to {} for {number}", show(route), card = loc(card));
             violations.push(Violation::new(query.start, text));
         }
         let shown = shown.entry((card, number)).or_default();
@@ -92,7 +97,10 @@ pub(super) fn are_whole(history: &History) -> Vec<Violation> {
             Step::Asked(number, dating)
                 if shown.get(&(card, number)).is_some_and(|&level| dating.written_by < level) =>
             {
-                let text = format!("card {card} had shown part of a write, but not {number}");
+                let text = format!(
+                    "card {card} had shown part of a write, but not {number}",
+                    card = loc(card)
+                );
                 violations.push(Violation::new(at, text));
             }
             _ => {}
@@ -149,7 +157,7 @@ mod tests {
         let mut story = HistoryBuilder::new();
         story.port(&[5], 1).port(&[5], 2).answer(2, 5, None).answer(2, 5, Some(2));
         story.answer(3, 5, Some(1)).passes(never_go_back);
-        story.answer(2, 5, Some(1)).fails(never_go_back, "card 2 had shown level 2");
+        story.answer(2, 5, Some(1)).fails(never_go_back, "card 1102 had shown level 2");
     }
 
     #[test]
@@ -174,7 +182,7 @@ mod tests {
 
     #[test]
     fn the_card_that_acknowledges_must_answer_with_the_change() {
-        HistoryBuilder::new().port(&[5], 1).answer(1, 5, None).fails(never_go_back, "card 1");
+        HistoryBuilder::new().port(&[5], 1).answer(1, 5, None).fails(never_go_back, "card 1101");
     }
 
     #[test]

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::Violation;
 use crate::VOTERS;
-use crate::history::{Act, History, SECOND, Sample, Time, seconds, since};
+use crate::history::{Act, History, SECOND, Sample, Time, loc, seconds, since};
 
 /// From undoing the faults to agreement. It allows for an unoptimised build on a busy machine.
 pub(crate) const LIMIT: Time = 60 * SECOND;
@@ -56,7 +56,11 @@ fn divergences(history: &History) -> Vec<Violation> {
         if in_service.contains(card) {
             let (other, known) = *first_at_level.entry(level).or_insert((card, digest));
             if known != digest {
-                let text = format!("cards {other} and {card} had two digests at level {level}");
+                let text = format!(
+                    "cards {other} and {card} had two digests at level {level}",
+                    card = loc(card),
+                    other = loc(other)
+                );
                 violations.push(Violation::new(sample.end, text));
             }
         }
@@ -93,6 +97,6 @@ mod tests {
     #[test]
     fn two_digests_at_one_level_fail_even_if_they_heal() {
         let mut story = healed(0, |sample| sample.digest = "other".into());
-        story.sample(3, |_| {}).fails(check, "cards 1 and 3 had two digests at level 7");
+        story.sample(3, |_| {}).fails(check, "cards 1101 and 1103 had two digests at level 7");
     }
 }

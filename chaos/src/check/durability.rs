@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::versions::Versions;
 use super::{Violation, show};
-use crate::history::{Act, History, Time, since};
+use crate::history::{Act, History, Time, loc, since};
 
 /// In the audit each card gives each number a route at least as new as the newest that was
 /// acknowledged, or that any card ever answered with: an answer, too, claims to be committed.
@@ -37,7 +37,11 @@ pub(super) fn nothing_is_lost(history: &History) -> Vec<Violation> {
                 None => "gave no valid answer in the audit for",
             };
             let how = if write.is_done() { "acknowledged" } else { "served" };
-            let text = format!("card {card} {fault} {number}, {how} with {}", show(write.route));
+            let text = format!(
+                "card {card} {fault} {number}, {how} with {}",
+                show(write.route),
+                card = loc(card)
+            );
             violations.push(Violation::new(version.write.end, text));
         }
     }
@@ -61,7 +65,8 @@ pub(super) fn minorities_refuse(history: &History) -> Vec<Violation> {
         let reads = reads.filter(|_| !may_read);
         for (end, card, kind) in writes.chain(reads) {
             if end < until && cards.contains(&card) {
-                let text = format!("card {card} completed a {kind} without a majority");
+                let text =
+                    format!("card {card} completed a {kind} without a majority", card = loc(card));
                 violations.push(Violation::new(end, text));
             }
         }
@@ -85,7 +90,7 @@ mod tests {
         audit(HistoryBuilder::new().port(&[5], 1).port(&[5], 2), [Some(2); 3])
             .passes(nothing_is_lost);
         audit(HistoryBuilder::new().port(&[5], 1).port(&[5], 2), [Some(2), Some(1), Some(2)])
-            .fails(nothing_is_lost, "card 2 has lost 5");
+            .fails(nothing_is_lost, "card 1102 has lost 5");
     }
 
     #[test]

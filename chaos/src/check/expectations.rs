@@ -3,13 +3,13 @@
 use super::Violation;
 use crate::history::{
     Alarm, Card, Expectation, History, Response, Sample, Sign, Time, Timed, Write, WriteOutcome,
-    since,
+    loc, since,
 };
 
 pub(super) fn are_met(history: &History) -> Vec<Violation> {
     let judge = |Timed { start, end, what }: &Timed<Expectation>| {
         let met = first_sign(history, what, *start).is_some_and(|at| at <= *end);
-        let text = format!("card {} did not {}", what.card, describe(what.sign));
+        let text = format!("card {} did not {}", loc(what.card), describe(what.sign));
         (!met).then(|| Violation::new(*end, text))
     };
     history.expectations.iter().filter_map(judge).collect()
@@ -59,7 +59,7 @@ fn describe(sign: Sign) -> String {
         Sign::Acknowledges => "acknowledge a write".to_owned(),
         Sign::Reads => "serve a read".to_owned(),
         Sign::Refuses(code) => format!("refuse a write with the code {code}"),
-        Sign::Misses(other) => format!("show card {other} as OOS-MT"),
+        Sign::Misses(other) => format!("show card {other} as OOS-MT", other = loc(other)),
         Sign::SystemAlarm(uam, count) => format!("have UAM {uam} with {count} cards in service"),
         Sign::Raises(uam) | Sign::Shows(uam) => format!("raise UAM {uam}"),
     }
@@ -90,7 +90,7 @@ mod tests {
         };
         expecting(Sign::Raises(261), |story| story.sample(1, alarm(1))).passes(are_met);
         expecting(Sign::Raises(261), |story| story.sample(1, alarm(2)).sample(2, alarm(2)))
-            .fails(are_met, "card 1 did not raise UAM 261");
+            .fails(are_met, "card 1101 did not raise UAM 261");
     }
 
     #[test]

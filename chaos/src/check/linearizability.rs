@@ -6,7 +6,7 @@ use std::time::Duration;
 use porcupine_rs::{CheckResult, Model, Operation, check_operations_timeout};
 
 use super::Violation;
-use crate::history::{History, Number, Route, Time, WriteOutcome};
+use crate::history::{History, Number, Route, Time, WriteOutcome, loc};
 
 /// One number's search takes milliseconds. One that gives up counts as a violation.
 const SEARCH_LIMIT: Duration = Duration::from_secs(30);
@@ -89,7 +89,7 @@ fn check_levels(history: &History) -> Vec<Violation> {
     for write in &history.writes {
         match &write.what.outcome {
             WriteOutcome::Rejected(reply) => {
-                let text = format!("card {} rejected a valid write: {reply}", write.what.card);
+                let text = format!("card {} rejected a valid write: {reply}", loc(write.what.card));
                 violations.push(Violation::new(write.end, text));
             }
             // Deleting nothing need not raise the level.

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 
 use super::{Violation, show};
-use crate::history::{Act, History, Number, Route, Time, WriteOutcome, seconds};
+use crate::history::{Act, History, Number, Route, Time, WriteOutcome, loc, seconds};
 
 struct Appointment {
     route: Route,
@@ -50,8 +50,11 @@ pub(super) fn is_kept(history: &History) -> Vec<Violation> {
             _ if has_next_port => "has made twice".to_owned(),
             _ => continue,
         };
-        let text =
-            format!("card {card} {fault} the scheduled change of {number} to {}", show(route));
+        let text = format!(
+            "card {card} {fault} the scheduled change of {number} to {}",
+            show(route),
+            card = loc(card)
+        );
         violations.push(Violation::new(query.end, text));
     }
     violations
@@ -76,7 +79,7 @@ mod tests {
         scheduled(false)
             .wait(SECOND / 2)
             .answer(2, 5, Some(9))
-            .fails(is_kept, "card 2 was 0.500 s early");
+            .fails(is_kept, "card 1102 was 0.500 s early");
     }
 
     #[test]
@@ -87,7 +90,7 @@ mod tests {
             .wait(SECOND)
             .act(Act::Audit)
             .answer(3, 5, None)
-            .fails(is_kept, "card 3 has lost");
+            .fails(is_kept, "card 1103 has lost");
     }
 
     #[test]
@@ -98,7 +101,10 @@ mod tests {
             story
         };
         ported_on().answer(2, 5, Some(9)).act(Act::Audit).answer(2, 5, Some(10)).passes(is_kept);
-        ported_on().answer(1, 5, Some(9)).fails(is_kept, "card 1 has made twice");
-        ported_on().act(Act::Audit).answer(2, 5, Some(9)).fails(is_kept, "card 2 has made twice");
+        ported_on().answer(1, 5, Some(9)).fails(is_kept, "card 1101 has made twice");
+        ported_on()
+            .act(Act::Audit)
+            .answer(2, 5, Some(9))
+            .fails(is_kept, "card 1102 has made twice");
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Violation;
-use crate::history::{Act, Card, History, Query, Response, Time, Timed, seconds, since};
+use crate::history::{Act, Card, History, Query, Response, Time, Timed, loc, seconds, since};
 
 /// A card that has begun to answer goes on until the scenario stops it, whatever happens to the
 /// others. One that cannot answer is not silent either, once it has opened its port.
@@ -18,7 +18,10 @@ pub(super) fn cards_reply(history: &History) -> Vec<Violation> {
                 Response::ServFail if covers(&serving, query) => "had data, and said SERVFAIL",
                 _ => continue,
             };
-            violations.push(Violation::new(query.start, format!("card {card} {fault}")));
+            violations.push(Violation::new(
+                query.start,
+                format!("card {card} {fault}", card = loc(card)),
+            ));
         }
     }
     violations
@@ -32,7 +35,10 @@ pub(super) fn balancer_loses_nothing(history: &History) -> Vec<Violation> {
             Response::Silence | Response::Closed => "the balancer gave no reply".to_owned(),
             Response::ServFail => {
                 let card = 1 + serving.iter().position(|spans| covers(spans, query))?;
-                format!("the balancer said SERVFAIL while card {card} was in service")
+                format!(
+                    "the balancer said SERVFAIL while card {card} was in service",
+                    card = loc(card)
+                )
             }
             Response::Answer(_) | Response::Wrong(_) => return None,
         };
@@ -57,7 +63,8 @@ pub(super) fn floods_are_limited(history: &History) -> Vec<Violation> {
         let (length, allowed) = (seconds(until - from), answers as f64 / limit as f64);
         if !(length * LEAST_SHARE..=length + 1.0).contains(&allowed) {
             let text = format!(
-                "card {card} gave {answers} answers in {length:.1} s, at a limit of {limit}"
+                "card {card} gave {answers} answers in {length:.1} s, at a limit of {limit}",
+                card = loc(card)
             );
             violations.push(Violation::new(*from, text));
         }
@@ -140,7 +147,7 @@ mod tests {
     fn an_inhibited_card_may_refuse_but_not_be_silent() {
         let mut story = HistoryBuilder::new();
         story.answer(1, 5, None).act(Act::Inhibit(1)).query(Some(1), Response::ServFail);
-        story.passes(cards_reply).query(Some(1), Response::Silence).fails(cards_reply, "card 1");
+        story.passes(cards_reply).query(Some(1), Response::Silence).fails(cards_reply, "card 1101");
     }
 
     #[test]
@@ -149,7 +156,7 @@ mod tests {
         story.answer(1, 5, None).answer(2, 5, None).act(Act::Freeze(1)).act(Act::Flood(2, 10));
         story.query(None, Response::ServFail).passes(balancer_loses_nothing);
         story.act(Act::Thaw(1)).answer(1, 5, None).query(None, Response::ServFail);
-        story.fails(balancer_loses_nothing, "while card 1 was in service");
+        story.fails(balancer_loses_nothing, "while card 1101 was in service");
     }
 
     #[test]

@@ -18,7 +18,7 @@ pub(crate) use disks::Room;
 
 use crate::check::convergence::{self, agreement, is_healthy};
 use crate::check::expectations::first_sign;
-use crate::history::{Act, Card, Expectation, History, Recorder, SECOND, Sign, Time, since};
+use crate::history::{Act, Card, Expectation, History, Recorder, SECOND, Sign, Time, loc, since};
 use crate::workload::{Asker, Shared, Workload};
 use crate::{Cluster, Process, Settings, wait_for};
 
@@ -154,7 +154,9 @@ impl<'a> Testbed<'a> {
     }
 
     pub(crate) fn command(&self, card: Card, script: &str) -> io::Result<()> {
-        let refused = |error| io::Error::other(format!("card {card} refused {script}: {error}"));
+        let refused = |error| {
+            io::Error::other(format!("card {card} refused {script}: {error}", card = loc(card)))
+        };
         self.cluster.api(card).script(script).map(drop).map_err(refused)
     }
 
@@ -249,7 +251,10 @@ impl<'a> Testbed<'a> {
             if let Some(status) = process.exited() {
                 let log = process.log();
                 let words = log.lines().last().unwrap_or_default();
-                return Err(io::Error::other(format!("card {card} ended ({status}): {words}")));
+                return Err(io::Error::other(format!(
+                    "card {card} ended ({status}): {words}",
+                    card = loc(card)
+                )));
             }
         }
         Ok(())

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use super::Testbed;
-use crate::history::{Act, Card, Time, since};
+use crate::history::{Act, Card, Time, loc, locs, since};
 use crate::workload::Asker;
 use crate::{Link, Signal};
 
@@ -52,7 +52,10 @@ impl Testbed<'_> {
         self.down.push(card);
         match self.cluster.terminate(card)? {
             status if status.success() => Ok(()),
-            status => Err(io::Error::other(format!("on SIGTERM card {card} ended with {status}"))),
+            status => Err(io::Error::other(format!(
+                "on SIGTERM card {card} ended with {status}",
+                card = loc(card)
+            ))),
         }
     }
 
@@ -127,12 +130,22 @@ impl Testbed<'_> {
 
     /// Sets the links from each of `from` to each of `to`, in that direction only.
     pub(crate) fn one_way(&self, from: &[Card], to: &[Card], link: Link) {
-        self.recorder().act(Act::Links(format!("{} from {from:?} to {to:?}", verb(link))));
+        self.recorder().act(Act::Links(format!(
+            "{} from {} to {}",
+            verb(link),
+            locs(from),
+            locs(to)
+        )));
         self.set_links(from, to, link);
     }
 
     pub(crate) fn both_ways(&self, these: &[Card], those: &[Card], link: Link) {
-        self.recorder().act(Act::Links(format!("{} between {these:?} and {those:?}", verb(link))));
+        self.recorder().act(Act::Links(format!(
+            "{} between {} and {}",
+            verb(link),
+            locs(these),
+            locs(those)
+        )));
         self.set_links(these, those, link);
         self.set_links(those, these, link);
     }

@@ -223,7 +223,7 @@ impl Cluster {
     }
 
     pub fn location(k: usize) -> String {
-        (1100 + k).to_string()
+        crate::history::loc(k).to_string()
     }
 
     pub fn data(&self, k: usize) -> PathBuf {

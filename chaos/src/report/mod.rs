@@ -4,17 +4,20 @@ mod timeline;
 
 use std::fmt::{self, Display, Formatter};
 
+use jiff::Timestamp;
+
 use crate::Verdict;
+use crate::check::CHECKS;
 use crate::figures::figures;
 use crate::verdict::excerpt;
 use timeline::Timeline;
 
 /// The page for these verdicts, of a run that was to have `planned`.
-pub fn report(verdicts: &[Verdict], planned: usize) -> String {
-    fmt::from_fn(|f| page(f, verdicts, planned)).to_string()
+pub fn report(verdicts: &[Verdict], planned: usize, began: Timestamp) -> String {
+    fmt::from_fn(|f| page(f, verdicts, planned, began)).to_string()
 }
 
-fn page(f: &mut Formatter, verdicts: &[Verdict], planned: usize) -> fmt::Result {
+fn page(f: &mut Formatter, verdicts: &[Verdict], planned: usize, began: Timestamp) -> fmt::Result {
     let ending = if verdicts.len() < planned { " before the run was cut short" } else { "" };
     let passed = verdicts.iter().filter(|verdict| verdict.passed()).count();
     writeln!(
@@ -22,8 +25,10 @@ fn page(f: &mut Formatter, verdicts: &[Verdict], planned: usize) -> fmt::Result 
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <title>enumd chaos report</title>\n<style>\n{}</style>\n\
-         <h1>enumd chaos: {passed} of {planned} scenarios passed{ending}</h1>\n<nav>",
+         <h1>enumd chaos: {passed} of {planned} scenarios passed{ending}</h1>\n\
+         <p>Release {}. The run began at {began:.0}.</p>\n<nav>",
         include_str!("page.css"),
+        env!("CARGO_PKG_VERSION"),
     )?;
     for (place, verdict) in verdicts.iter().enumerate() {
         let (name, mark) = (verdict.scenario.name, Mark(verdict.passed()));
@@ -38,7 +43,7 @@ fn section(f: &mut Formatter, place: usize, verdict: &Verdict) -> fmt::Result {
     let Verdict { scenario, seed, history, findings, .. } = verdict;
     writeln!(
         f,
-        "<section id=\"run-{place}\">\n<h2>{} {}</h2>\n<p>{}. {} cards, seed {seed}.</p>\n{}",
+        "<section id=\"run-{place}\">\n<h2>{} {}</h2>\n<p>{}. {} cards, seed {seed}.</p>\n<div class=\"timeline\" tabindex=\"0\">{}</div>",
         Mark(verdict.passed()),
         scenario.name,
         scenario.summary,
@@ -51,6 +56,11 @@ fn section(f: &mut Formatter, place: usize, verdict: &Verdict) -> fmt::Result {
     }
     writeln!(f, "</dl></div>\n<div><h3>Checks</h3><ul>")?;
     for (claim, violations) in findings {
+        let is_idle = CHECKS.iter().any(|check| check.claim == *claim && !(check.applies)(history));
+        if is_idle && violations.is_empty() {
+            writeln!(f, "<li class=\"idle\">– {claim}: nothing to check in this run</li>")?;
+            continue;
+        }
         write!(f, "<li>{} {claim}", Mark(violations.is_empty()))?;
         excerpt(violations).try_for_each(|line| write!(f, "<p>{}</p>", escape(&line)))?;
         writeln!(f, "</li>")?;
@@ -82,21 +92,53 @@ mod tests {
     use super::*;
     use crate::SCENARIOS;
     use crate::check::builder::HistoryBuilder;
-    use crate::history::{Act, History, Response};
+    use crate::history::{Act, Alarm, History, Response};
 
     #[test]
     fn a_violation_is_quoted_as_text() {
         let mut story = HistoryBuilder::new();
         story.act(Act::Kill(2)).query(Some(1), Response::Wrong("<b>".into())).act(Act::End);
-        let page = report(&[Verdict::judge(&SCENARIOS[0], 1, story.history, None)], 1);
-        assert!(page.contains("0 of 1 scenarios passed") && page.contains("kill card 2"));
+        let page = report(
+            &[Verdict::judge(&SCENARIOS[0], 1, story.history, None)],
+            1,
+            Timestamp::constant(86_400, 500),
+        );
+        assert!(page.contains("0 of 1 scenarios passed") && page.contains("kill card 1102"));
         assert!(page.contains("with &lt;b>"));
+    }
+
+    #[test]
+    fn the_page_is_dated_and_claims_no_more_than_the_run_shows() {
+        let mut story = HistoryBuilder::new();
+        let logged = [261, 423].map(|uam| Alarm { uam, card: Some(2) });
+        story.port(&[5], 1).answer(1, 5, Some(1)).act(Act::Kill(2));
+        story.sample(1, |sample| sample.logged = logged.into()).act(Act::End);
+        let page = report(
+            &[Verdict::judge(&SCENARIOS[0], 1, story.history, None)],
+            1,
+            Timestamp::constant(86_400, 500),
+        );
+        assert!(page.contains(concat!(
+            "Release ",
+            env!("CARGO_PKG_VERSION"),
+            ". The run began at 1970-01-02T00:00:00Z"
+        )));
+        assert!(page.contains("<dt>alarms</dt><dd>261</dd>") && !page.contains("UAM 423<"));
+        assert!(page.contains("✓</b> answers come from a committed state"));
+        assert!(
+            page.contains("– flow control holds any flooded card to its rate: nothing to check")
+        );
+        assert!(page.contains(">card 1101<") && !page.contains(">card 1<"));
     }
 
     #[test]
     fn a_run_that_never_began_has_a_page() {
         let stopped = Some(std::io::Error::other("no program"));
-        let page = report(&[Verdict::judge(&SCENARIOS[0], 1, History::default(), stopped)], 1);
+        let page = report(
+            &[Verdict::judge(&SCENARIOS[0], 1, History::default(), stopped)],
+            1,
+            Timestamp::constant(86_400, 500),
+        );
         assert!(page.contains("no program") && !page.contains("NaN"));
     }
 }

@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 
 use crate::Verdict;
 use crate::figures::{alarms, leaders, opening};
-use crate::history::{Act, Card, History, Query, Response, SECOND, Time, Timed, seconds};
+use crate::history::{Act, Card, History, Query, Response, SECOND, Time, Timed, loc, seconds};
 
 const WIDTH: f64 = 1120.0;
 const LEFT: f64 = 150.0;
@@ -125,7 +125,7 @@ impl<'a> Timeline<'a> {
 
     /// The worst response in each column, and a line while the card is the latest leader.
     fn card(&self, f: &mut Formatter, card: Card, leaders: &[(Time, Card)]) -> fmt::Result {
-        let top = self.lane(f, &format!("card {card}"), STRIP_HEIGHT)?;
+        let top = self.lane(f, &format!("card {card}", card = loc(card)), STRIP_HEIGHT)?;
         let grades = self.queries(Some(card)).map(|query| match query.what.response {
             Response::Answer(_) => (query.start, (0, "answering")),
             Response::ServFail | Response::Wrong(_) => (query.start, (1, "refusing")),

@@ -147,6 +147,51 @@ impl Client {
         self.call(Method::GET, &format!("feeds/{}{query}", escape(feed)), &[])
     }
 
+    pub fn coverage(&self, target: Target) -> Result<Coverage> {
+        self.call(Method::GET, &format!("numbers/{target}/coverage"), &[])
+    }
+
+    pub fn feeds(&self) -> Result<Feeds> {
+        self.call(Method::GET, "feeds", &[])
+    }
+
+    pub fn report_follower(&self, feed: &str, news: &FollowerNews) -> Result<()> {
+        let path = format!("feeds/{}/watch", escape(feed));
+        self.0.with_short_timeout().call(Method::PUT, &path, &to_vec(news)?).map(drop)
+    }
+
+    pub fn retire_feed(&self, feed: &str) -> Result<Done> {
+        self.call(Method::DELETE, &format!("feeds/{}/watch", escape(feed)), &[])
+    }
+
+    pub fn users(&self) -> Result<Users> {
+        self.call(Method::GET, "users", &[])
+    }
+
+    pub fn add_user(&self, user: &NewUser) -> Result<AddedUser> {
+        self.call(Method::POST, "users", &to_vec(user)?)
+    }
+
+    pub fn remove_user(&self, name: &str) -> Result<Done> {
+        self.call(Method::DELETE, &format!("users/{}", escape(name)), &[])
+    }
+
+    /// Without `id`, it begins a trace.
+    pub fn trace(
+        &self,
+        id: Option<&str>,
+        client: Option<String>,
+        prefix: Option<Digits>,
+    ) -> Result<TracePage> {
+        let query = query(&[("id", text(id)), ("client", client), ("prefix", text(prefix))]);
+        let path = format!("trace?{query}");
+        Self(self.0.with_short_timeout()).call(Method::GET, &path, &[])
+    }
+
+    pub fn end_trace(&self, id: &str) -> Result<()> {
+        self.0.with_short_timeout().call(Method::DELETE, &format!("trace/{id}"), &[]).map(drop)
+    }
+
     pub fn begin_load(&self, description: &str) -> Result<LoadBegun> {
         let beginning = LoadBeginning { description: description.into() };
         self.call(Method::POST, "loads", &to_vec(&beginning)?)

@@ -4,7 +4,9 @@ use std::fmt::{self, Display};
 
 use enumd_config::commands::Listing;
 
-use crate::{AlarmEvent, CardState, Explanation, NumberRecord, NumberRow, Selected, UpgradeStatus};
+use crate::{
+    AlarmEvent, CardState, Explanation, Feeds, NumberRecord, NumberRow, Selected, UpgradeStatus,
+};
 
 impl CardState {
     pub const ALL: [Self; 4] = [Self::InService, Self::Abnormal, Self::Absent, Self::Inhibited];
@@ -43,7 +45,8 @@ impl Display for Explanation {
         self.at.iter().try_for_each(|at| writeln!(f, "Time       {at}"))?;
         writeln!(f, "Key        {}", self.key)?;
         let database = self.database.as_ref().map_or("not there".into(), NumberRow::to_string);
-        writeln!(f, "Database   {database} (level {})", self.level)?;
+        let changed = self.changed_at_level.map(|level| format!(" (since level {level})"));
+        writeln!(f, "Database   {database}{}", changed.unwrap_or_default())?;
         match &self.selection {
             Some(Selected { table, row }) => writeln!(f, "Selection  {table} row {row}")?,
             None if self.profiles.is_empty() => writeln!(f, "Selection  none")?,
@@ -56,6 +59,7 @@ impl Display for Explanation {
             let section = if record.section == "answer" { "Answer" } else { "Authority" };
             writeln!(f, "{section:<11}{} {}", record.kind, record.data)?;
         }
+        writeln!(f, "Card       at level {}", self.level)?;
         self.pending.iter().try_for_each(|change| writeln!(f, "Pending    {change}"))?;
         self.notes.iter().try_for_each(|note| writeln!(f, "Note       {note}"))
     }
@@ -74,5 +78,41 @@ impl Display for UpgradeStatus {
         }
         writeln!(f, "Left to do:")?;
         self.steps.iter().try_for_each(|step| writeln!(f, "  {step}"))
+    }
+}
+
+/// A length of time, in the largest unit of which it has two.
+pub fn short_duration(seconds: u64) -> String {
+    match seconds {
+        ..120 => format!("{seconds}s"),
+        120..7200 => format!("{}m", seconds / 60),
+        7200..172_800 => format!("{}h", seconds / 3600),
+        _ => format!("{}d", seconds / 86_400),
+    }
+}
+
+impl Display for Feeds {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut listing =
+            Listing::new(&["FEED", "STATE", "LAST FILE", "AGE", "QUIET AFTER", "FOLLOWER HEARD"]);
+        for feed in &self.items {
+            let limit = feed.quiet_after_seconds.map(|seconds| short_duration(seconds.into()));
+            let [file, limit, heard] =
+                [&feed.last_file, &limit, &feed.heard_at].map(|it| Listing::cell(it.as_ref()));
+            listing.row(&[
+                &feed.name,
+                &feed.state,
+                &file,
+                &short_duration(feed.age_seconds),
+                &limit,
+                &heard,
+            ]);
+        }
+        write!(f, "{listing}")?;
+        for feed in &self.items {
+            let Some(error) = &feed.last_error else { continue };
+            writeln!(f, "\nLast error of {}, at {}:\n{}", feed.name, error.at, error.text)?;
+        }
+        Ok(())
     }
 }

@@ -9,11 +9,13 @@ use enumd_numbers::{Cause, Pending, Record, RouteChange, Step, Timed};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::schemas::{TargetInput, TargetText, TimeInput, Timestamp};
 use crate::{NumberRecord, RowChange, Written, parse_target};
 
 /// The system's time, which is that of most voting cards.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Now {
+    #[schema(value_type = Timestamp)]
     pub now: String,
 }
 
@@ -30,8 +32,9 @@ pub enum TimedAction {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TimedPort {
+    #[schema(value_type = TimeInput)]
     pub at: String,
-    /// A number, `START..END` or `PREFIX*`.
+    #[schema(value_type = TargetInput)]
     pub target: String,
     pub action: TimedAction,
     /// What is set, or what expires.
@@ -41,17 +44,22 @@ pub struct TimedPort {
 /// A change that waits for its time: a row, or a file. A file that is listed for a target has its row for that too.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct PendingChange {
+    #[schema(value_type = Timestamp)]
     pub at: String,
     /// The level that scheduled it.
     pub level: u64,
     pub author: String,
     /// The command, or the file's name.
     pub source: String,
+    #[schema(value_type = Option<TargetText>, required)]
     pub target: Option<String>,
+    #[schema(required)]
     pub action: Option<TimedAction>,
     /// What is set, or what expires.
+    #[schema(required)]
     pub record: Option<NumberRecord>,
     /// For a file that takes effect as a whole, how many rows it has.
+    #[schema(required)]
     pub file_rows: Option<u64>,
     /// Whether it is a file that is to be the whole database.
     pub replaces: bool,
@@ -62,6 +70,7 @@ pub struct PendingChange {
 pub struct PendingPage {
     pub items: Vec<PendingChange>,
     /// Pass this as `after` for the next page. Null on the last.
+    #[schema(required)]
     pub next: Option<String>,
 }
 
@@ -76,27 +85,35 @@ pub struct Cancelled {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct NumberHistory {
     /// Every change after this time is listed.
+    #[schema(value_type = Timestamp)]
     pub complete_since: String,
     pub changes: Vec<PastChange>,
     /// Pass this as `after` for the next page. Null on the last.
+    #[schema(required)]
     pub next: Option<u64>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct PastChange {
     pub level: u64,
+    #[schema(value_type = Timestamp)]
     pub at: String,
     pub author: String,
     /// The command, or the file's name.
     pub source: String,
     /// The row that came, changed or went: the number's own, a block or a prefix.
+    #[schema(value_type = TargetText)]
     pub target: String,
     /// The number's route before and after, by whichever row. Null if none held it.
+    #[schema(required)]
     pub old: Option<NumberRecord>,
+    #[schema(required)]
     pub new: Option<NumberRecord>,
     /// The level that scheduled it, if one did.
+    #[schema(required)]
     pub scheduled_by: Option<u64>,
     /// The level that it undid, if it did.
+    #[schema(required)]
     pub undoes: Option<u64>,
 }
 
@@ -117,6 +134,7 @@ pub struct Undone {
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Spared {
+    #[schema(value_type = TargetText)]
     pub target: String,
     /// The last level that changed it.
     pub level: u64,

@@ -5,24 +5,26 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::PendingChange;
+use crate::schemas::*;
 
 /// The body of every error.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Problem {
     /// The cause and the remedy, for people.
     pub error: String,
-    /// A word for programs, such as `rejected`, `not_found` or `no_majority`.
-    #[schema(value_type = String)]
     pub code: ErrorCode,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// A word for programs. A later release may have more.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, Display)]
 #[serde(rename_all = "snake_case")]
+#[display(rename_all = "snake_case")]
 pub enum ErrorCode {
     BeforeHistory,
     Busy,
     Failed,
     FeedPassed,
+    Forbidden,
     Invalid,
     LoadEnded,
     Loading,
@@ -82,10 +84,12 @@ pub enum CardState {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Status {
     /// The card that gives this view.
+    #[schema(value_type = Option<Loc>, required)]
     pub loc: Option<String>,
-    /// 120 to 123.
+    #[schema(value_type = SystemAlarm)]
     pub system_alarm: u16,
     /// Null while this card knows of no leader with a majority.
+    #[schema(value_type = Option<Loc>, required)]
     pub leader: Option<String>,
     /// Rises with each election.
     pub term: u64,
@@ -93,33 +97,45 @@ pub struct Status {
     /// Those that are active, gravest first.
     pub alarms: Vec<Alarm>,
     /// Set while the loss of one site would stop all changes. It names the site and the remedy.
+    #[schema(required)]
     pub site_warning: Option<String>,
 }
 
 /// All but `loc`, `state`, `site`, `voter` and `peer` are null or empty for a card that is not heard.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct CardStatus {
+    #[schema(value_type = Loc)]
     pub loc: String,
     pub state: CardState,
+    #[schema(required)]
     pub site: Option<String>,
     pub voter: bool,
-    /// `leader`, `follower`, `candidate`, `learner`, `stopped`, or `stranded` for a leader that has
-    /// lost its majority.
+    #[schema(value_type = Option<CardRole>, required)]
     pub role: Option<String>,
+    #[schema(required)]
     pub level: Option<u64>,
     /// Levels behind the card that is furthest on.
+    #[schema(required)]
     pub lag: Option<u64>,
     /// When the transaction of that level was made, in Unix milliseconds.
+    #[schema(required)]
     pub changed_at_ms: Option<u64>,
+    #[schema(required)]
     pub numbers: Option<u64>,
+    #[schema(required)]
     pub blocks: Option<u64>,
     /// Equal on cards that hold the same tables and numbers.
+    #[schema(value_type = Option<Checksum>, required)]
     pub digest: Option<String>,
     /// Queries a second from clients in the ACL.
+    #[schema(required)]
     pub rate: Option<u64>,
+    #[schema(required)]
     pub peak_rate: Option<u64>,
     /// Why it is IS-ANR.
+    #[schema(required)]
     pub reason: Option<String>,
+    #[schema(required)]
     pub peer: Option<String>,
     pub connections: Vec<ConnectionStatus>,
 }
@@ -128,7 +144,7 @@ pub struct CardStatus {
 pub struct ConnectionStatus {
     pub name: String,
     pub address: String,
-    /// `OPEN`, `CLOSING` or `CLOSED`.
+    #[schema(value_type = ConnectionState)]
     pub state: String,
 }
 
@@ -136,6 +152,7 @@ pub struct ConnectionStatus {
 pub struct Alarm {
     pub uam: u16,
     /// Null for an alarm of the whole system.
+    #[schema(value_type = Option<Loc>, required)]
     pub loc: Option<String>,
     pub severity: Severity,
     pub text: String,
@@ -148,10 +165,13 @@ pub struct AlarmEvent {
     pub sequence: u64,
     pub at_ms: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
     pub uam: Option<u16>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
     pub uim: Option<u16>,
     pub severity: Severity,
+    #[schema(value_type = Option<Loc>, required)]
     pub loc: Option<String>,
     pub text: String,
 }
@@ -160,7 +180,7 @@ pub struct AlarmEvent {
 pub struct JournalLine {
     pub level: u64,
     pub at_ms: u64,
-    /// The user that the client named, and the address that it called from.
+    /// The user, and the address that it called from. With a shared token, the user is whom the client named.
     pub author: String,
     pub description: String,
 }
@@ -169,6 +189,7 @@ pub struct JournalLine {
 pub struct Page<T> {
     pub items: Vec<T>,
     /// Pass this as `after` for the next page. Null on the last.
+    #[schema(required)]
     pub next: Option<u64>,
 }
 
@@ -179,6 +200,9 @@ pub struct ScriptResult {
     pub level: u64,
     /// Commands that changed tables, or in a dry run would have.
     pub changes: u64,
+    /// How the script stops all calls, if it does.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 /// What a row of the database holds. With neither `rn` nor `sp` it has no entity.
@@ -186,12 +210,14 @@ pub struct ScriptResult {
 #[serde(deny_unknown_fields)]
 #[schema(as = Holding)]
 pub struct NumberRecord {
-    /// 1 to 15 hex digits.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<EntityId>)]
     pub rn: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<EntityId>)]
     pub sp: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(maximum = 65535)]
     pub lsblset: Option<u16>,
 }
 
@@ -199,11 +225,15 @@ pub struct NumberRecord {
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Setting {
-    /// 1 to 15 hex digits. With neither this nor `sp`, the row has no entity.
+    /// With neither this nor `sp`, the row has no entity.
+    #[schema(value_type = Option<EntityId>)]
     pub rn: Option<String>,
+    #[schema(value_type = Option<EntityId>)]
     pub sp: Option<String>,
+    #[schema(maximum = 65535)]
     pub lsblset: Option<u16>,
     /// When it takes effect; at once if not given.
+    #[schema(value_type = Option<TimeInput>)]
     pub at: Option<String>,
 }
 
@@ -212,18 +242,25 @@ pub struct Setting {
 #[schema(as = Row)]
 pub struct NumberRow {
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<E164>, nullable = false)]
     pub number: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<E164>, nullable = false)]
     pub start: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<E164>, nullable = false)]
     pub end: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<PrefixDigits>, nullable = false)]
     pub prefix: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<EntityId>, nullable = false)]
     pub rn: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<EntityId>, nullable = false)]
     pub sp: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(maximum = 65535, nullable = false)]
     pub lsblset: Option<u16>,
 }
 
@@ -240,9 +277,29 @@ pub struct RowPage {
     /// A page may be short or empty, and yet not be the last.
     pub items: Vec<NumberRow>,
     /// Pass this as `after` for the next page. Null on the last.
+    #[schema(value_type = Option<TargetText>, required)]
     pub next: Option<String>,
     /// Each page is read at the level of its own moment.
     pub level: u64,
+}
+
+/// What a change to a number, a block or a prefix would bear on.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Coverage {
+    /// How many numbers it covers. A prefix is counted at each length that is usual in its country, if it has one.
+    pub sizes: Vec<CoveredNumbers>,
+    /// The first rows that give its numbers their route now, but for the exceptions.
+    pub routes: Vec<NumberRow>,
+    pub more_routes: bool,
+    /// The narrower rows within it, which keep their own routes. They are counted up to 100,000.
+    pub exceptions: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct CoveredNumbers {
+    #[schema(minimum = 1, maximum = 15)]
+    pub digits: u8,
+    pub numbers: u64,
 }
 
 /// What a load or a batch would do to the stored routes.
@@ -255,8 +312,10 @@ pub struct Preview {
     /// Its rows with no entity for numbers that have one now.
     pub erased: u64,
     /// A row whose id is a stored one less its leading zeros. `old` has the stored id.
+    #[schema(required)]
     pub lost_zeros: Option<RowChange>,
     /// A block of one number, which has no effect because the number has its own row. `old` is that row.
+    #[schema(required)]
     pub overridden: Option<RowChange>,
     /// The first rows that it would change, delete and add.
     pub sample: Vec<RowChange>,
@@ -269,11 +328,13 @@ pub struct Preview {
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct RowChange {
-    /// A number, `START..END` or `PREFIX*`.
+    #[schema(value_type = TargetText)]
     pub target: String,
     /// Null for a row that is added.
+    #[schema(required)]
     pub old: Option<NumberRecord>,
     /// Null for a row that is deleted.
+    #[schema(required)]
     pub new: Option<NumberRecord>,
 }
 
@@ -281,8 +342,9 @@ pub struct RowChange {
 #[serde(rename_all = "lowercase")]
 pub enum Action {
     #[default]
-    #[serde(alias = "add")]
     Set,
+    /// The same as `set`.
+    Add,
     Delete,
 }
 
@@ -290,15 +352,21 @@ pub enum Action {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Port {
+    #[schema(value_type = Option<TargetInput>)]
     pub number: Option<String>,
+    #[schema(value_type = Option<NumberInput>)]
     pub start: Option<String>,
+    #[schema(value_type = Option<NumberInput>)]
     pub end: Option<String>,
-    /// 1 to 15 digits.
     // Release 1.0 refuses the field, even if it is null.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<PrefixInput>)]
     pub prefix: Option<String>,
+    #[schema(value_type = Option<EntityId>)]
     pub rn: Option<String>,
+    #[schema(value_type = Option<EntityId>)]
     pub sp: Option<String>,
+    #[schema(maximum = 65535)]
     pub lsblset: Option<u16>,
     #[serde(default)]
     pub action: Action,
@@ -308,11 +376,13 @@ pub struct Port {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Ports {
+    #[schema(max_items = 100000)]
     pub changes: Vec<Port>,
     pub feed: Option<FeedFile>,
     /// When they take effect; at once if not given.
     // Release 1.0 refuses the field, and so never makes them early.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<TimeInput>)]
     pub at: Option<String>,
 }
 
@@ -320,9 +390,11 @@ pub struct Ports {
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FeedFile {
+    #[schema(value_type = FeedName)]
     pub feed: String,
+    #[schema(value_type = FeedName)]
     pub file: String,
-    /// 16 hex digits.
+    #[schema(value_type = Checksum)]
     pub checksum: String,
 }
 
@@ -331,8 +403,10 @@ pub struct FeedPosition {
     /// The files that were applied, in order, after `after`.
     pub files: Vec<FeedFile>,
     /// Pass this as `after` for the next page. Null on the last.
+    #[schema(value_type = Option<FeedName>, required)]
     pub next: Option<String>,
     /// Files up to this name were applied too, and are no longer remembered one by one.
+    #[schema(value_type = Option<FeedName>, required)]
     pub forgotten: Option<String>,
 }
 
@@ -348,6 +422,7 @@ pub struct Written {
     pub unchanged: u64,
     /// When it takes effect, if that was given.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Timestamp>, nullable = false)]
     pub at: Option<String>,
     /// The first other changes that are pending for its numbers. They will still take effect.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -366,6 +441,7 @@ pub struct LoadBeginning {
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct LoadBegun {
+    #[schema(value_type = LoadId)]
     pub load: String,
 }
 
@@ -380,6 +456,7 @@ pub struct LoadEnding {
     pub feed: Option<FeedFile>,
     /// When it takes effect; at once if not given.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<TimeInput>)]
     pub at: Option<String>,
     /// How many rows with a time of their own were sent.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -389,20 +466,31 @@ pub struct LoadEnding {
 /// Why a number gets the answer that it does.
 #[derive(Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct Explanation {
+    #[schema(pattern = "^[0-9]+$")]
     pub number: String,
     /// The name that a switch asks for.
     pub name: String,
+    #[schema(pattern = "^[0-9]+$")]
     pub key: String,
+    /// The card's.
     pub level: u64,
+    /// The level that last changed the key's route, if the history has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub changed_at_level: Option<u64>,
     /// The row of the number database that holds the key.
+    #[schema(required)]
     pub database: Option<NumberRow>,
+    #[schema(required)]
     pub selection: Option<Selected>,
     pub profiles: Vec<String>,
+    #[schema(value_type = Rcode)]
     pub rcode: String,
     pub records: Vec<ExplainedRecord>,
     pub notes: Vec<String>,
     /// The time that was asked for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Timestamp>, nullable = false)]
     pub at: Option<String>,
     /// The first changes that are pending for the key. Not for a past time.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -411,7 +499,7 @@ pub struct Explanation {
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Selected {
-    /// `ENUMPRID` or `ENUMDNBK`.
+    #[schema(value_type = SelectionTable)]
     pub table: String,
     /// An entity id, or `START..END`.
     pub row: String,
@@ -419,12 +507,14 @@ pub struct Selected {
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct ExplainedRecord {
-    /// `answer` or `authority`.
+    #[schema(value_type = Section)]
     pub section: String,
     #[serde(rename = "type")]
+    #[schema(value_type = RecordKind)]
     pub kind: String,
     pub data: String,
     /// Where a NAPTR record sends the call.
+    #[schema(required)]
     pub uri: Option<String>,
 }
 
@@ -443,8 +533,11 @@ pub struct UpgradeStatus {
 /// `version` and `format` are null for a card that cannot be reached.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct CardRelease {
+    #[schema(value_type = Loc)]
     pub loc: String,
+    #[schema(required)]
     pub version: Option<String>,
     /// The newest that it reads.
+    #[schema(required)]
     pub format: Option<u32>,
 }

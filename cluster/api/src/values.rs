@@ -1,9 +1,12 @@
 //! Between the API's JSON and the values of the number database.
 
-use enumd_config::{Block, Digits, Entity, EntityKind, Number};
-use enumd_numbers::{Change, Difference, Hit, Impact, Record, Target};
+use std::net::IpAddr;
 
-use crate::{Action, NumberRecord, NumberRow, Port, Preview, RowChange};
+use enumd_config::{Block, Digits, Entity, EntityKind, Number};
+use enumd_numbers::{Change, Difference, Hit, Impact, Reach, Record, Target};
+use ipnet::IpNet;
+
+use crate::{Action, Coverage, CoveredNumbers, NumberRecord, NumberRow, Port, Preview, RowChange};
 
 fn number(text: &str) -> Result<Number, String> {
     text.parse().map_err(|error| format!("{text:?} is not a number: {error}"))
@@ -11,6 +14,12 @@ fn number(text: &str) -> Result<Number, String> {
 
 fn block(start: &str, end: &str) -> Result<Target, String> {
     Block::new(number(start)?, number(end)?).map(Target::Block).map_err(|error| error.to_string())
+}
+
+/// A network, or one address.
+pub fn parse_network(text: &str) -> Result<IpNet, &'static str> {
+    let parsed = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+    parsed.map_err(|_| "write a network such as 192.0.2.0/24, or one address")
 }
 
 /// A prefix's digits, with or without the `*`.
@@ -63,7 +72,7 @@ impl TryFrom<Port> for Change {
             _ => return Err("give number, or both start and end, or prefix".into()),
         };
         let record = NumberRecord { rn: port.rn, sp: port.sp, lsblset: port.lsblset }.try_into()?;
-        Ok(Self { target, record: (port.action == Action::Set).then_some(record) })
+        Ok(Self { target, record: (port.action != Action::Delete).then_some(record) })
     }
 }
 
@@ -163,5 +172,17 @@ impl TryFrom<Preview> for Impact {
                 .map(Difference::try_from)
                 .collect::<Result<_, _>>()?,
         })
+    }
+}
+
+impl From<Reach> for Coverage {
+    fn from(Reach { sizes, routes, has_more_routes, exceptions }: Reach) -> Self {
+        let size = |(digits, numbers)| CoveredNumbers { digits: digits as u8, numbers };
+        Self {
+            sizes: sizes.into_iter().map(size).collect(),
+            routes: routes.into_iter().map(Into::into).collect(),
+            more_routes: has_more_routes,
+            exceptions: exceptions as u64,
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use enumd_net::dns::{self, CLASS_IN, HEADER_BYTES, Header, Question, Record, TYPE_NAPTR, flag};
 use hickory_proto::op::{self, Edns, Message, OpCode, ResponseCode};
+use hickory_proto::rr::rdata::opt::EdnsOption;
 use hickory_proto::rr::{Name, RecordType};
 use hickory_proto::serialize::binary::BinDecodable;
 
@@ -34,15 +35,26 @@ impl Query {
         is_query.then(|| Self { bytes: bytes.to_vec(), header, question })
     }
 
-    /// A NAPTR query for `name`, which is in wire form, as [`Query::name`] gives it.
-    pub(crate) fn naptr(name: &[u8]) -> Self {
-        Self::new(Name::from_bytes(name).expect("a question's name is whole"), RecordType::NAPTR)
+    /// A NAPTR query for `name`, which is in wire form, as [`Query::name`] gives it. It is marked, so that
+    /// cards keep it out of their registers.
+    pub(crate) fn probe(name: &[u8]) -> Self {
+        let mut edns = our_edns();
+        edns.options_mut().insert(EdnsOption::Unknown(dns::PROBE_OPTION, Vec::new()));
+        Self::with_edns(
+            Name::from_bytes(name).expect("a question's name is whole"),
+            RecordType::NAPTR,
+            edns,
+        )
     }
 
     pub(crate) fn new(name: Name, record_type: RecordType) -> Self {
+        Self::with_edns(name, record_type, our_edns())
+    }
+
+    fn with_edns(name: Name, record_type: RecordType, edns: Edns) -> Self {
         let mut message = Message::query();
         message.metadata.recursion_desired = true;
-        message.add_query(op::Query::query(name, record_type)).set_edns(our_edns());
+        message.add_query(op::Query::query(name, record_type)).set_edns(edns);
         Self::read(&encode(&message)).expect("it has one question")
     }
 
@@ -169,7 +181,7 @@ mod tests {
     use super::*;
 
     fn query() -> Query {
-        Query::naptr(b"\x011\x04e164\x04arpa\0")
+        Query::probe(b"\x011\x04e164\x04arpa\0")
     }
 
     #[test]
@@ -207,7 +219,7 @@ mod tests {
     fn the_longest_name_that_is_read_can_be_asked_again() {
         let label = |length: u8| [vec![length], vec![b'X'; length.into()]].concat();
         let name = [label(63).repeat(3), label(61), vec![0]].concat();
-        let query = Query::naptr(&name);
+        let query = Query::probe(&name);
         assert_eq!((query.name(), name.len()), (&name[..], 255));
         assert!(Reply::read(&query.servfail()).unwrap().repeats_question_of(&query));
     }

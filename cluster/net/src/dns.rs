@@ -19,6 +19,8 @@ pub const TYPE_ANY: u16 = 255;
 /// What we tell others that we take by UDP: the size that avoids fragments on any path.
 pub const UDP_PAYLOAD_BYTES: u16 = 1232;
 pub const MAX_NAME_BYTES: usize = 255;
+/// An empty EDNS option that marks a health probe. The code is from the range for local use (RFC 6891).
+pub const PROBE_OPTION: u16 = 65_164;
 
 /// The parts of a header's second word.
 pub mod flag {
@@ -99,6 +101,8 @@ pub struct Edns {
     pub version: u8,
     /// The DO bit, which a reply copies (RFC 3225).
     pub dnssec_ok: bool,
+    /// Its one option is [`PROBE_OPTION`].
+    pub marks_probe: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -129,7 +133,13 @@ impl<'a> Record<'a> {
     pub fn edns(&self) -> Option<Edns> {
         let [_, version, flags, _] = self.ttl;
         let dnssec_ok = flags & 0x80 != 0;
-        (self.kind == TYPE_OPT).then_some(Edns { payload: self.class, version, dnssec_ok })
+        let marks_probe = self.data.len() == 4 && word(self.data, 0) == Some(PROBE_OPTION);
+        (self.kind == TYPE_OPT).then_some(Edns {
+            payload: self.class,
+            version,
+            dnssec_ok,
+            marks_probe,
+        })
     }
 }
 

@@ -4,10 +4,12 @@
 //! certificate at each start.
 
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use p256::pkcs8::EncodePrivateKey;
+use parking_lot::RwLock;
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa,
     KeyPair,
@@ -20,6 +22,8 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer, PrivatePkcs8KeyDer, Serve
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
+use x509_cert::Certificate;
+use x509_cert::der::Decode;
 
 /// The name in every derived certificate, by which cards know each other whatever their address.
 const CARD_NAME: &str = "enumd";
@@ -73,6 +77,7 @@ impl ClusterKey {
     }
 }
 
+#[derive(PartialEq)]
 pub struct Certificates {
     chain: Vec<CertificateDer<'static>>,
     key: PrivateKeyDer<'static>,
@@ -169,25 +174,44 @@ impl Certificates {
         verified.map_err(|cause| SecurityError::Refusable(cause, host.into()))
     }
 
+    /// The Unix seconds in which the certificate that ends first is valid: the card's own, an issuer's, or
+    /// the authority's. An authority that is there twice, as while it is renewed, counts by its later end.
+    pub fn validity(&self) -> Option<Range<u64>> {
+        let parse = |all: &[CertificateDer<'_>]| {
+            Vec::from_iter(
+                all.iter()
+                    .filter_map(|der| Certificate::from_der(der).ok())
+                    .map(|it| it.tbs_certificate),
+            )
+        };
+        let (chain, authorities) = (parse(&self.chain), parse(&self.authorities));
+        let issuer = &chain.last()?.issuer;
+        let authority = authorities.iter().filter(|it| it.subject == *issuer);
+        let authority = authority.max_by_key(|it| it.validity.not_after.to_unix_duration());
+        let spans = chain.iter().chain(authority).map(|it| {
+            let [start, end] = [it.validity.not_before, it.validity.not_after]
+                .map(|at| at.to_unix_duration().as_secs());
+            start..end
+        });
+        spans.min_by_key(|span| span.end)
+    }
+
     /// The derived authority, for admin clients to trust.
     pub fn authority_pem(&self) -> Option<&str> {
         self.authority_pem.as_deref()
     }
 }
 
-pub struct Security {
-    pub key: ClusterKey,
-    /// For calls between cards, in which both show a certificate.
-    pub acceptor: TlsAcceptor,
-    pub connector: TlsConnector,
-    /// Shows the card's certificate, and asks for none.
-    pub admin: TlsAcceptor,
-    derived: bool,
+/// The ends of TLS connections, which show one set of certificates.
+struct Ends {
+    acceptor: TlsAcceptor,
+    connector: TlsConnector,
+    admin: TlsAcceptor,
 }
 
-impl Security {
-    pub fn new(key: ClusterKey, certificates: &Certificates) -> Result<Self, SecurityError> {
-        let Certificates { chain, key: secret, authority_pem, .. } = certificates;
+impl Ends {
+    fn new(certificates: &Certificates) -> Result<Self, SecurityError> {
+        let Certificates { chain, key: secret, .. } = certificates;
         let (provider, roots) = (provider(), certificates.roots()?);
         let callers = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone())
             .build()
@@ -205,12 +229,43 @@ impl Security {
         let client = client.with_root_certificates(roots);
         let client = client.with_client_auth_cert(chain.clone(), secret.clone_key());
         Ok(Self {
-            key,
             acceptor: server(callers).map_err(unusable)?,
             connector: Arc::new(client.map_err(unusable)?).into(),
             admin: server(WebPkiClientVerifier::no_client_auth()).map_err(unusable)?,
-            derived: authority_pem.is_some(),
         })
+    }
+}
+
+pub struct Security {
+    pub key: ClusterKey,
+    ends: RwLock<Ends>,
+    derived: bool,
+}
+
+impl Security {
+    pub fn new(key: ClusterKey, certificates: &Certificates) -> Result<Self, SecurityError> {
+        let derived = certificates.authority_pem.is_some();
+        Ok(Self { key, ends: Ends::new(certificates)?.into(), derived })
+    }
+
+    /// New connections use these certificates. Those that are open go on.
+    pub fn renew(&self, certificates: &Certificates) -> Result<(), SecurityError> {
+        *self.ends.write() = Ends::new(certificates)?;
+        Ok(())
+    }
+
+    /// For calls between cards, in which both show a certificate.
+    pub fn acceptor(&self) -> TlsAcceptor {
+        self.ends.read().acceptor.clone()
+    }
+
+    pub fn connector(&self) -> TlsConnector {
+        self.ends.read().connector.clone()
+    }
+
+    /// Shows the card's certificate, and asks for none.
+    pub fn admin(&self) -> TlsAcceptor {
+        self.ends.read().admin.clone()
     }
 
     /// The name that the certificate of the card at `host` must hold.

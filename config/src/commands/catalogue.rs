@@ -151,6 +151,13 @@ const SKIPPED: &[(&[&str], &str)] = &[
     (&["pass"], "run the host's own tools: `ss`, `ping`, `ip`, `tcpdump`; rept-meas gives the counts"),
 ];
 
+/// EAGLE's commands that are refused, for to pass over one would leave its work undone without a word.
+#[rustfmt::skip]
+const ABSENT: &[(&[&str], &str)] = &[
+    (&["inh-alm", "unhb-alm", "ack-alm", "rtrv-inh-alm"], "enumd's alarms cannot be inhibited or acknowledged; silence the alert in your monitoring system"),
+    (&["ent-user", "chg-user", "dlt-user", "rtrv-user", "rtrv-secu-user", "chg-pid"], "users are managed with `enumd users`"),
+];
+
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Found {
     Command(&'static Command),
@@ -161,12 +168,25 @@ pub(super) fn find(name: &str) -> Result<Found, Fault> {
     if let Some(command) = COMMANDS.iter().find(|command| command.name == name) {
         return Ok(Found::Command(command));
     }
+    if let Some((_, why)) = ABSENT.iter().find(|(names, _)| names.contains(&name)) {
+        return Err(Fault::general(format!("no such command: {why}")));
+    }
     let skipped = SKIPPED.iter().find(|(names, _)| names.contains(&name));
     skipped.map(|(_, why)| Found::Skipped(why)).ok_or_else(|| {
-        let near = suggestion(name, COMMANDS.iter().map(|command| command.name));
+        let names = COMMANDS.iter().map(|command| command.name);
+        let near = suggestion(name, names.filter(|known| is_about_the_same_thing(name, known)));
         let hint = if near.is_empty() { "; `help` lists them" } else { &near };
         Fault::general(format!("no such command{hint}"))
     })
+}
+
+/// A command is a verb and a noun. One with another noun is no slip of the fingers, however few letters
+/// differ, and to suggest it could do harm.
+fn is_about_the_same_thing(typed: &str, known: &str) -> bool {
+    let Some(((_, typed), (_, known))) = typed.split_once('-').zip(known.split_once('-')) else {
+        return true;
+    };
+    strsim::damerau_levenshtein(typed, known) <= known.len().div_ceil(4)
 }
 
 fn help(_: &Tables, arguments: &Arguments) -> Result<String, Fault> {

@@ -7,6 +7,7 @@ mod cards;
 mod options;
 mod profile;
 mod suffix;
+mod user;
 
 use std::net::IpAddr;
 
@@ -21,8 +22,11 @@ pub use profile::{
     BlockSelection, FixedForm, Naptr, NaptrService, Profile, RecordType, Rule, Selection,
 };
 pub use suffix::Suffix;
+pub use user::{Role, User};
 
-use crate::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName};
+use crate::{
+    ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName, UserName,
+};
 
 /// Rows in each of ENUMPROF, ENUMPRID and ENUMDNBK.
 pub const MAX_ROWS: usize = 65_536;
@@ -33,6 +37,8 @@ pub const MAX_SUFFIXES: usize = 32;
 /// Each connection costs a socket in every lane.
 pub const MAX_CONNECTIONS_PER_CARD: usize = 16;
 pub const MAX_HOSTS: usize = 1024;
+/// Each request is tried against every user.
+pub const MAX_USERS: usize = 1024;
 
 macro_rules! tables {
     ($($(#[$doc:meta])* $table:ident: $row:ident($key:ty => $value:ty),)*) => {
@@ -97,6 +103,7 @@ tables! {
     sites: Site(Location => SiteName),
     /// Who may provision through PDBI.
     pdbi_acl: PdbiAcl(AclEntry => ()),
+    users: User(UserName => User),
 }
 
 /// The tables of a new system.
@@ -124,6 +131,29 @@ impl Tables {
         let mut rows = vec![Edit::Options(Some(self.options.clone()))];
         Self::empty().row_edits(self, &mut rows);
         rows
+    }
+
+    /// What would stop all calls if these tables became `new`, in words for people.
+    pub fn outages_by(&self, new: &Self) -> Vec<&'static str> {
+        let listens = |tables: &Self| {
+            let is_allowed = |card| tables.cards.get(card).is_some_and(|it| !it.inhibited);
+            tables.connections.values().any(|it| it.open && is_allowed(&it.location))
+        };
+        let outages = [
+            (
+                !self.acl.is_empty() && new.acl.is_empty(),
+                "the ACL is left empty, so no client gets a reply",
+            ),
+            (
+                !self.suffixes.is_empty() && new.suffixes.is_empty(),
+                "no suffix is left, so no number is answered",
+            ),
+            (
+                listens(self) && !listens(new),
+                "no allowed card is left with an open connection, so no query is answered",
+            ),
+        ];
+        outages.into_iter().filter(|(comes, _)| *comes).map(|(_, outage)| outage).collect()
     }
 
     /// The tables less those that describe one installation's hosts.

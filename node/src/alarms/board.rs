@@ -55,7 +55,7 @@ impl Board {
         };
         if alarm.is_some() || !self.active().any(|(other, ..)| shares_clearing(other)) {
             let about = match subject {
-                Subject::System => None,
+                Subject::System | Subject::Feed(_) => None,
                 Subject::Presence(card) => Some(card),
                 _ => self.location,
             };
@@ -84,17 +84,23 @@ impl Board {
         }
     }
 
-    /// Notes that a message has now been caused `total` times.
-    pub(crate) fn repeat(&mut self, uim: Uim, total: u64, detail: &str, now_ms: u64) {
+    /// Notes that a message has now been caused `total` times. Says whether it is recorded now.
+    pub(crate) fn repeat(&mut self, uim: Uim, total: u64, detail: &str, now_ms: u64) -> bool {
         let repeats = self.messages.entry(uim).or_default();
         repeats.total = total;
-        if total > repeats.recorded
-            && repeats.recorded_at_ms.is_none_or(|at| now_ms.abs_diff(at) >= REPEAT_MS)
-        {
+        let is_due = total > repeats.recorded
+            && repeats.recorded_at_ms.is_none_or(|at| now_ms.abs_diff(at) >= REPEAT_MS);
+        if is_due {
             let count = total - repeats.recorded;
             (repeats.recorded, repeats.recorded_at_ms) = (total, Some(now_ms));
             self.inform(uim, &format!("{detail}count {count}"), now_ms);
         }
+        is_due
+    }
+
+    /// Has the next repeat of a message recorded, however soon it comes.
+    pub(super) fn hurry(&mut self, uim: Uim) {
+        self.messages.entry(uim).or_default().recorded_at_ms = None;
     }
 
     fn inform(&mut self, uim: Uim, detail: &str, now_ms: u64) {
@@ -191,7 +197,8 @@ mod tests {
     #[test]
     fn messages_from_queries_are_counted_in_full_and_recorded_once_a_minute() {
         let mut board = Board::default();
-        (1..=130).for_each(|second| board.repeat(Uim::AclDenied, second * 10, "", second * 1000));
+        (1..=130)
+            .for_each(|second| _ = board.repeat(Uim::AclDenied, second * 10, "", second * 1000));
         let texts: Vec<_> =
             board.history().map(|event| event.text.rsplit('(').next().unwrap()).collect();
         assert_eq!(

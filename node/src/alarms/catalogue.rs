@@ -75,6 +75,14 @@ catalogue! {
         OverdueCleared = 9009 => (Normal, "No scheduled change is overdue"),
         ClockSkewed = 9010 => (Major, "Card's clock is far from the voting cards'"),
         SkewCleared = 9011 => (Normal, "Card's clock agrees with the voting cards'"),
+        FeedFailed = 9012 => (Major, "Feed is held up by an error"),
+        FeedStopped = 9013 => (Major, "Feed is no longer followed"),
+        FeedQuiet = 9014 => (Minor, "Feed has had no file for too long"),
+        FeedCleared = 9015 => (Normal, "Feed is up to date"),
+        CertificateExpiring = 9016 => (Major, "Card's certificate expires soon"),
+        CertificateRefusable = 9017 => (Critical, "Card's certificate has expired, or would be refused"),
+        CertificateNotLoaded = 9018 => (Major, "New certificate cannot be used, so the old one stays"),
+        CertificateCleared = 9019 => (Normal, "Card's certificate is good"),
     }
 }
 
@@ -135,6 +143,9 @@ pub(crate) enum Subject {
     Progress,
     Integrity,
     Loading,
+    Certificate,
+    /// An alarm of the whole system, which every card raises alike.
+    Feed(String),
     Connection(ConnectionName),
     /// Whether another card is heard.
     Presence(Location),
@@ -151,6 +162,8 @@ impl Subject {
             Self::Staleness => Uam::StaleCleared,
             Self::Schedule => Uam::OverdueCleared,
             Self::Clock => Uam::SkewCleared,
+            Self::Certificate => Uam::CertificateCleared,
+            Self::Feed(_) => Uam::FeedCleared,
             Self::Presence(_) => Uam::CardPresent,
             Self::Threshold => Uam::CongestionCleared,
             Self::Capacity => Uam::WithinCapacity,

@@ -5,7 +5,9 @@
 
 mod board;
 mod catalogue;
+mod denials;
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use actix::{Actor, Addr, Context, Handler, Message};
@@ -17,6 +19,7 @@ use tokio::sync::{Notify, oneshot};
 
 pub(crate) use board::{Board, with_detail};
 pub(crate) use catalogue::{Subject, Uam, Uim};
+use denials::Denials;
 
 use crate::counters::{Counts, Disposition, Note};
 
@@ -35,7 +38,7 @@ pub(crate) struct Findings {
     pub location: Option<Location>,
     /// A deleted card has no alarms of its own.
     pub deleted: bool,
-    /// A connection or a card that is not among these is gone.
+    /// A connection, a card or a feed that is not among these is gone.
     pub conditions: Vec<Condition>,
     /// What has happened to cards.
     pub news: Vec<(Uam, Location)>,
@@ -46,6 +49,7 @@ pub(crate) struct ActiveAlarms {
     pub system: Option<Uam>,
     pub card: Vec<(Uam, String)>,
     pub isolated: Vec<Location>,
+    pub feeds: Vec<(Uam, String)>,
 }
 
 #[derive(Message)]
@@ -54,7 +58,8 @@ pub(crate) enum AlarmMessage {
     Set(Condition),
     Announce(Uam, Option<Location>),
     Replica(Event),
-    Counts(Box<Counts>),
+    /// With some of the clients that were lately denied.
+    Counts(Box<Counts>, Vec<IpAddr>),
     Record(Findings, oneshot::Sender<ActiveAlarms>),
     History(oneshot::Sender<Vec<AlarmEvent>>),
     MessageCounts(oneshot::Sender<Vec<(Uim, u64)>>),
@@ -67,7 +72,9 @@ pub(crate) struct Alarms(Addr<AlarmActor>);
 impl Alarms {
     /// `changed` is notified when an alarm rises or falls.
     pub(crate) fn start(changed: Arc<Notify>, location: Option<Location>) -> Self {
-        Self(AlarmActor { board: Board::of(location), changed }.start())
+        Self(
+            AlarmActor { board: Board::of(location), denials: Denials::default(), changed }.start(),
+        )
     }
 
     pub(crate) fn tell(&self, message: AlarmMessage) {
@@ -91,6 +98,7 @@ impl Alarms {
 
 struct AlarmActor {
     board: Board,
+    denials: Denials,
     changed: Arc<Notify>,
 }
 
@@ -106,9 +114,14 @@ impl Handler<AlarmMessage> for AlarmActor {
             AlarmMessage::Set(condition) => self.set(condition),
             AlarmMessage::Announce(uam, card) => self.board.announce(uam, card, "", now_ms()),
             AlarmMessage::Replica(event) => self.hear(event),
-            AlarmMessage::Counts(counts) => {
+            AlarmMessage::Counts(counts, denied) => {
                 for (uim, total) in query_messages(&counts) {
-                    self.board.repeat(uim, total, "", now_ms());
+                    match uim {
+                        Uim::AclDenied => {
+                            self.denials.report(&mut self.board, total, &denied, now_ms())
+                        }
+                        _ => _ = self.board.repeat(uim, total, "", now_ms()),
+                    }
                 }
             }
             AlarmMessage::Record(findings, reply) => _ = reply.send(self.record(findings)),
@@ -136,7 +149,7 @@ impl AlarmActor {
         board.location = location;
         board.forget(|subject| match subject {
             Subject::System => false,
-            Subject::Connection(_) | Subject::Presence(_) => {
+            Subject::Connection(_) | Subject::Presence(_) | Subject::Feed(_) => {
                 conditions.iter().all(|found| found.subject != *subject)
             }
             _ => deleted,
@@ -149,15 +162,16 @@ impl AlarmActor {
                 board.set(subject, alarm, &detail, now_ms());
             }
         }
-        let (mut card, mut isolated) = (Vec::new(), Vec::new());
+        let (mut card, mut isolated, mut feeds) = (Vec::new(), Vec::new(), Vec::new());
         for (subject, uam, detail) in board.active() {
             match subject {
                 Subject::System => {}
                 Subject::Presence(other) => isolated.push(*other),
+                Subject::Feed(_) => feeds.push((uam, detail.into())),
                 _ => card.push((uam, detail.into())),
             }
         }
-        ActiveAlarms { system: board.system_alarm(), card, isolated }
+        ActiveAlarms { system: board.system_alarm(), card, isolated, feeds }
     }
 
     fn hear(&mut self, event: Event) {
@@ -165,7 +179,8 @@ impl AlarmActor {
             Event::ForeignCard(address) => {
                 let total = self.board.message_count(Uim::ForeignCard) + 1;
                 let detail = format!("at {address}, ");
-                return self.board.repeat(Uim::ForeignCard, total, &detail, now_ms());
+                self.board.repeat(Uim::ForeignCard, total, &detail, now_ms());
+                return;
             }
             Event::Duplicate(address) => {
                 let detail = address.as_ref().map(|at| format!("at {at}")).unwrap_or_default();

@@ -1,6 +1,8 @@
 //! The cluster key, the admin tokens and the certificates: where each is found, or how it is made.
 
+mod renewal;
 mod tokens;
+mod users;
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -11,8 +13,10 @@ use enumd_config::secret::{read_lines, variable};
 use enumd_config::settings::Settings;
 use enumd_net::tls::{Certificates, ClusterKey, Security, SecurityError};
 use enumd_replication::{Folder, FolderError};
+pub(crate) use renewal::watch_certificates;
 use tokens::MIN_TOKEN_CHARACTERS;
-pub(crate) use tokens::{Access, Tokens};
+pub(crate) use tokens::Tokens;
+pub(crate) use users::{TokenHash, is_user_token, new_user_token};
 
 const KEY_FILE: &str = "cluster.key";
 const AUTHORITY_FILE: &str = "ca.pem";
@@ -117,12 +121,19 @@ pub fn check_secrets(settings: &Settings, data: &Path) -> Result<(), SecretError
     Ok(())
 }
 
+pub(crate) struct Secrets {
+    pub security: Security,
+    pub tokens: Tokens,
+    /// Those from the operator's files.
+    pub own_certificates: Option<Certificates>,
+}
+
 /// `founding` is set for the first card of a new system, the only one that may make up a key.
 pub(crate) fn load(
     settings: &Settings,
     folder: &Folder,
     founding: bool,
-) -> Result<(Security, Tokens), SecretError> {
+) -> Result<Secrets, SecretError> {
     let (mut tokens, own) = (Tokens::find(settings, folder.path())?, own_certificates(settings)?);
     if let Some(Err(fault)) = own.as_ref().map(|own| own.check(settings.advertised().host())) {
         if folder.is_first_start() {
@@ -142,6 +153,7 @@ pub(crate) fn load(
         }
         None => return Err(SecretError::NoKey),
     };
+    let is_own = own.is_some();
     let certificates = own.map_or_else(|| Certificates::derive(&key, host_names(settings)), Ok)?;
     let security = Security::new(key.clone(), &certificates)?;
     tokens.ensure(&key, folder)?;
@@ -151,5 +163,5 @@ pub(crate) fn load(
     {
         folder.write_private(AUTHORITY_FILE, pem.as_bytes()).ok();
     }
-    Ok((security, tokens))
+    Ok(Secrets { security, tokens, own_certificates: is_own.then_some(certificates) })
 }

@@ -1,25 +1,21 @@
-//! The admin API's two kinds of token.
+//! The admin API's two shared tokens, which each card has in its own files.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::{self, Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use data_encoding::HEXLOWER;
 use enumd_config::secret::read_lines;
 use enumd_config::settings::Settings;
+use enumd_config::tables::Role;
 use enumd_net::tls::ClusterKey;
 use enumd_replication::Folder;
 use ring::digest::{SHA256, digest};
 
+use super::users::is_user_token;
 use super::{SecretError, locate, read_checked};
 
 pub(super) const MIN_TOKEN_CHARACTERS: usize = 32;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Access {
-    Read,
-    Write,
-}
 
 /// A token from the environment, and a file of them that is read at each use, so it can change.
 struct Source {
@@ -40,9 +36,24 @@ fn long_enough(token: &str) -> bool {
     token.chars().count() >= MIN_TOKEN_CHARACTERS
 }
 
+/// `ENUMD_TOKEN` and `ENUMD_TOKEN_FILE` give a card its admin token, and also a command the token that it shows.
+/// A file in a card's data folder, or a named user's token, is there for the commands in this shell.
+fn is_a_clients_file(file: &Path, data: &Path) -> bool {
+    let is_made_by_a_card =
+        file.file_name().is_some_and(|name| name == "admin.token" || name == "read.token");
+    let is_own_folder = |folder: &Path| path::absolute(folder).ok() == path::absolute(data).ok();
+    let folder = path::absolute(file).ok().and_then(|file| file.parent().map(PathBuf::from));
+    is_made_by_a_card
+        && folder.is_some_and(|folder| is_own_folder(&folder) || Folder::is_a_cards(&folder))
+        || read_lines(file).is_ok_and(|lines| lines.iter().any(|line| is_user_token(line)))
+}
+
 impl Source {
-    fn find(given: &Option<PathBuf>, variable: &str, usual: PathBuf) -> Result<Self, SecretError> {
-        let (named, fixed) = locate(given, variable);
+    fn find(
+        (named, fixed): (Option<PathBuf>, Option<String>),
+        variable: &str,
+        usual: PathBuf,
+    ) -> Result<Self, SecretError> {
         if fixed.as_deref().is_some_and(|token| !long_enough(token)) {
             return Err(SecretError::ShortToken(variable.into()));
         }
@@ -86,9 +97,21 @@ impl Source {
 
 impl Tokens {
     pub(super) fn find(settings: &Settings, data: &Path) -> Result<Self, SecretError> {
-        let (write, read) = (&settings.token_file, &settings.read_token_file);
+        let (mut file, mut token) = locate(&settings.token_file, "ENUMD_TOKEN");
+        if settings.token_file.is_none() {
+            let passed_over = [
+                file.take_if(|file| is_a_clients_file(file, data)).map(|_| "ENUMD_TOKEN_FILE"),
+                token.take_if(|token| is_user_token(token)).map(|_| "ENUMD_TOKEN"),
+            ];
+            for variable in passed_over.into_iter().flatten() {
+                tracing::info!(
+                    "{variable} has a client's token, so this card passes over it; --token-file gives it its own"
+                );
+            }
+        }
+        let read = locate(&settings.read_token_file, "ENUMD_READ_TOKEN");
         Ok(Self {
-            write: Source::find(write, "ENUMD_TOKEN", data.join("admin.token"))?,
+            write: Source::find((file, token), "ENUMD_TOKEN", data.join("admin.token"))?,
             read: Source::find(read, "ENUMD_READ_TOKEN", data.join("read.token"))?,
         })
     }
@@ -111,9 +134,9 @@ impl Tokens {
         }
     }
 
-    /// A token that comes to be in both files gets the lesser access.
-    pub(crate) fn access(&self, offered: &str) -> Option<Access> {
-        let sources = [(&self.read, Access::Read), (&self.write, Access::Write)];
-        sources.into_iter().find(|(source, _)| source.holds(offered)).map(|(_, access)| access)
+    /// A token that comes to be in both files gets the lesser role.
+    pub(crate) fn role(&self, offered: &str) -> Option<Role> {
+        let sources = [(&self.read, Role::Read), (&self.write, Role::Admin)];
+        sources.into_iter().find(|(source, _)| source.holds(offered)).map(|(_, role)| role)
     }
 }

@@ -13,7 +13,7 @@ pub(crate) use limiter::RateLimiter;
 use meter::{Meter, SAMPLE_EVERY};
 
 use crate::alarms::{AlarmMessage, Alarms, Condition};
-use crate::counters::{CardCounters, Counts, Disposition};
+use crate::counters::{CardCounters, Disposition};
 use crate::dns::CurrentView;
 
 /// Queries a second from admitted clients.
@@ -30,8 +30,6 @@ pub(crate) struct Congestion {
     rate: Arc<QueryRate>,
     meter: Meter,
     started: Instant,
-    /// What the Alarms actor was last told.
-    counts: Counts,
 }
 
 impl Congestion {
@@ -41,17 +39,16 @@ impl Congestion {
         counters: Arc<CardCounters>,
         alarms: Alarms,
     ) -> Arc<QueryRate> {
-        let (rate, meter, counts): (Arc<QueryRate>, _, _) = Default::default();
-        Self { view, counters, alarms, rate: rate.clone(), meter, started: Instant::now(), counts }
-            .start();
+        let (rate, meter): (Arc<QueryRate>, _) = Default::default();
+        Self { view, counters, alarms, rate: rate.clone(), meter, started: Instant::now() }.start();
         rate
     }
 
     fn sample(&mut self) {
         let Some(view) = self.view.get() else { return };
         let counts = self.counters.read();
-        let admitted =
-            counts.dispositions.total() - counts.dispositions.of(&[Disposition::AclDenied]);
+        let admitted = counts.dispositions.total() + counts.probes
+            - counts.dispositions.of(&[Disposition::AclDenied]);
         let (rate, alarms) =
             self.meter.sample(self.started.elapsed(), admitted, &view.plan.options);
         self.rate.now.store(rate, Relaxed);
@@ -60,9 +57,7 @@ impl Congestion {
             let detail = format!("at {rate} queries a second");
             self.alarms.tell(AlarmMessage::Set(Condition::new(subject, alarm, detail)));
         }
-        if std::mem::replace(&mut self.counts, counts) != counts {
-            self.alarms.tell(AlarmMessage::Counts(Box::new(counts)));
-        }
+        self.alarms.tell(AlarmMessage::Counts(Box::new(counts), self.counters.denied.take()));
     }
 }
 

@@ -1,6 +1,7 @@
 //! What is counted as queries pass, with no lock and few atomic operations for a batch.
 
 use std::ops::{AddAssign, Index};
+use std::slice;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -106,6 +107,7 @@ pub(crate) struct Counters {
     notes: [AtomicU64; NOTES],
     delays: [AtomicU64; DELAY_BUCKETS],
     delay_nanos: AtomicU64,
+    probes: AtomicU64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -115,13 +117,22 @@ pub(crate) struct Counts {
     /// Replies by the first of `DELAY_BOUNDS_MICROS` that their delay did not pass.
     pub delays: [u64; DELAY_BUCKETS],
     pub delay_nanos: u64,
+    /// The balancers' health probes that were answered. They have no disposition, and are not sent to other cards.
+    #[serde(skip)]
+    pub probes: u64,
 }
 
 impl Counters {
     pub(crate) fn read(&self) -> Counts {
         let (notes, delays) = (read_all(&self.notes), read_all(&self.delays));
         let delay_nanos = self.delay_nanos.load(Relaxed);
-        Counts { dispositions: self.dispositions.read(), notes, delays, delay_nanos }
+        Counts {
+            dispositions: self.dispositions.read(),
+            notes,
+            delays,
+            delay_nanos,
+            probes: self.probes.load(Relaxed),
+        }
     }
 
     #[inline]
@@ -158,6 +169,7 @@ impl std::iter::Sum for Counts {
             sum.dispositions += counts.dispositions;
             merge(&mut sum.notes, &counts.notes, u64::wrapping_add);
             merge(&mut sum.delays, &counts.delays, u64::wrapping_add);
+            sum.probes += counts.probes;
             Self { delay_nanos: sum.delay_nanos.wrapping_add(counts.delay_nanos), ..sum }
         })
     }
@@ -168,6 +180,7 @@ impl std::iter::Sum for Counts {
 pub(crate) struct Tally {
     dispositions: [u64; DISPOSITIONS],
     notes: [u64; NOTES],
+    pub probes: u64,
     /// The latest run of packets with one ACL entry and one disposition, and its length.
     run: Option<((usize, Disposition), u64)>,
 }
@@ -196,6 +209,11 @@ impl Tally {
         }
     }
 
+    #[inline]
+    pub(crate) fn has(&self, disposition: Disposition) -> bool {
+        self.dispositions[disposition as usize] > 0
+    }
+
     fn end_run(&mut self, acl: &[Arc<DispositionCounters>]) {
         if let Some(((client, disposition), length)) = self.run.take() {
             acl[client].0[disposition as usize].fetch_add(length, Relaxed);
@@ -208,5 +226,6 @@ impl Tally {
         self.end_run(acl);
         add_all(&counters.dispositions.0, &mut self.dispositions);
         add_all(&counters.notes, &mut self.notes);
+        add_all(slice::from_ref(&counters.probes), slice::from_mut(&mut self.probes));
     }
 }

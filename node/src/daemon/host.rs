@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use enumd_config::Location;
 use enumd_replication::{Event, Host, State, codec};
@@ -79,6 +79,12 @@ impl Host for CardHost {
         let view = self.responder.view.get();
         let plan = view.as_ref().map(|view| &*view.plan);
         codec::encode(&CardCounts::new(&self.responder.counters, plan))
+    }
+
+    fn trace(&self, question: &[u8]) -> Vec<u8> {
+        let harvest = codec::decode(question)
+            .map(|request| self.responder.tracer.serve(request, Instant::now()));
+        harvest.map_or(Vec::new(), |harvest| codec::encode(&harvest))
     }
 
     fn reset_peak(&self) {

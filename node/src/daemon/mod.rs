@@ -29,14 +29,16 @@ use host::CardHost;
 use crate::admin::http::{self, Admin};
 use crate::admin::pdbi;
 use crate::alarms::{AlarmMessage, Alarms, Uam};
-use crate::auth::{self, Tokens};
+use crate::auth::{self, Secrets, Tokens};
 use crate::congestion::Congestion;
 use crate::counters::CardCounters;
 use crate::dns::CurrentView;
 use crate::health::{Health, Monitor, Monitored};
 use crate::lane::{self, Responder};
 use crate::listeners::{Listeners, probe};
-use crate::provisioning::{Histories, Loads, Numbers, Schedules, Scripts, Upgrades};
+use crate::provisioning::{
+    Feeds, Histories, Loads, Numbers, Schedules, Scripts, Upgrades, Users, uploads,
+};
 use crate::reports::prometheus::{self, Exporter};
 use crate::reports::{Reports, measurements};
 
@@ -65,7 +67,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         (listen(&settings.admin_address())?, listen(&settings.peer_address())?);
     let pdbi_port = settings.pdbi.as_ref().map(listen).transpose()?;
     let (listeners, default_listener) = first_listeners(settings, first_start)?;
-    let (security, tokens) = auth::load(settings, &folder, founding)?;
+    let Secrets { security, tokens, own_certificates } = auth::load(settings, &folder, founding)?;
     if founding {
         let source = if folder.is_seeded() { "from the restored backup" } else { "with no data" };
         tracing::warn!(
@@ -95,14 +97,20 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         let _context = runtimes.service.enter();
         tokio::spawn(measurements::write_on_schedule(replica, settings.reports_folder()));
         tokio::spawn(announce_when_loaded(replica, admin.health.clone(), settings.clone()));
-        let admin_port = TcpListener::from_std(admin_port)?;
-        tokio::spawn(http::serve(admin_port, security.admin.clone(), admin));
-        if let Some(port) = pdbi_port {
-            tokio::spawn(pdbi::serve(
-                TcpListener::from_std(port)?,
-                security.admin.clone(),
-                replica,
+        tokio::spawn(systemd::report_status(admin.health.clone()));
+        tokio::spawn(systemd::feed_watchdog(listeners.clone()));
+        if let Some(own) = own_certificates {
+            tokio::spawn(auth::watch_certificates(
+                settings.clone(),
+                security.clone(),
+                own,
+                admin.alarms.clone(),
             ));
+        }
+        let admin_port = TcpListener::from_std(admin_port)?;
+        tokio::spawn(http::serve(admin_port, security.clone(), admin));
+        if let Some(port) = pdbi_port {
+            tokio::spawn(pdbi::serve(TcpListener::from_std(port)?, security.clone(), replica));
         }
         let reason = tokio::select! { reason = replica.ended() => Some(reason), _ = stop => None };
         if replica.location().is_none() {
@@ -175,6 +183,8 @@ async fn assemble(
         histories: Histories(replica),
         scripts: Scripts::new(replica, health.clone()),
         upgrades: Upgrades(replica),
+        feeds: Feeds(replica),
+        users: Users(replica),
         reports: Reports::new(replica, health.clone(), alarms.clone(), settings.reports_folder()),
         exporter: Exporter::new(
             standing,
@@ -234,7 +244,7 @@ fn prepare_process() {
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |info| {
         report(info);
-        if !is_table_store_thread() {
+        if !is_table_store_thread() && !uploads::is_reader_thread() {
             process::abort();
         }
     }));

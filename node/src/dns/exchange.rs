@@ -92,6 +92,10 @@ pub(crate) fn validate<'a>(
 }
 
 impl Exchange {
+    pub(crate) fn is_denied(&self) -> bool {
+        matches!(self.verdict, Verdict::AclDenied)
+    }
+
     /// For the second step: what to look for in the number database, if anything.
     #[inline]
     pub(crate) fn key(&self, view: &View) -> Option<Digits> {
@@ -116,10 +120,12 @@ impl Exchange {
             client,
             disposition,
             queried: None,
+            is_probe: false,
         };
         let mut reply = |code: Rcode, body| Resolution {
             length: write::reply(view, packet, &self.query, code, body, out),
             queried: self.query.record_type(),
+            is_probe: self.query.is_probe(packet),
             ..silence(code.disposition())
         };
         match self.verdict {
@@ -163,14 +169,19 @@ pub(crate) struct Resolution<'a> {
     pub(super) hit: Option<Hit>,
     pub(super) route: Option<Route<'a>>,
     client: Option<usize>,
-    disposition: Disposition,
+    pub(super) disposition: Disposition,
     queried: Option<RecordType>,
+    pub is_probe: bool,
 }
 
 impl Resolution<'_> {
     /// This is where each packet is counted, once.
     #[inline]
     pub(crate) fn count(&self, view: &View, tally: &mut Tally) {
+        if self.is_probe {
+            tally.probes += 1;
+            return;
+        }
         match self.queried {
             Some(RecordType::Naptr) => tally.note(Note::Naptr),
             Some(RecordType::Ns) => tally.note(Note::Ns),
@@ -189,7 +200,7 @@ impl Resolution<'_> {
     }
 }
 
-/// Takes one query through all three steps, and shows `observe` the result. Gives the reply's
+/// Takes one query through all three steps, and shows `observe` the result and the reply. Gives the reply's
 /// length, or 0 for none.
 #[inline]
 pub(crate) fn answer(
@@ -197,12 +208,12 @@ pub(crate) fn answer(
     gate: &impl Gate,
     request: Request<'_>,
     out: &mut [u8; MAX_REPLY_BYTES],
-    observe: impl FnOnce(&Resolution<'_>),
+    observe: impl FnOnce(&Resolution<'_>, &[u8]),
 ) -> usize {
     let mut exchange = Exchange::default();
     validate(view, gate, std::slice::from_mut(&mut exchange), |_| request);
     let hit = exchange.key(view).and_then(|key| view.state.numbers().find(key));
     let resolution = exchange.resolve(view, request.packet, hit, out);
-    observe(&resolution);
+    observe(&resolution, &out[..resolution.length]);
     resolution.length
 }

@@ -62,7 +62,7 @@ pub(crate) fn explain(
     };
     let request = Request { source: None, packet: &packet, transport: Transport::Tcp };
     let mut out = [0; MAX_REPLY_BYTES];
-    let length = answer(view, &Unlimited, request, &mut out, |resolution| {
+    let length = answer(view, &Unlimited, request, &mut out, |resolution, _| {
         if let Some(route) = &resolution.route {
             add_reasons(&mut explanation, view, resolution.hit, route, kind);
         }
@@ -78,15 +78,13 @@ pub(crate) fn explain(
     }
     let reply = Message::from_vec(&out[..length]).map_err(|error| error.to_string())?;
     let dialled = format!("+{}", explanation.number);
-    let answers = reply.answers.iter().map(|record| explained("answer", record, &dialled));
-    let authorities = reply.authorities.iter().map(|it| explained("authority", it, &dialled));
-    explanation.records = answers.chain(authorities).collect();
+    explanation.records = records_of(&reply, &dialled);
     if explanation.records.iter().any(|record| record.kind == "NAPTR" && record.uri.is_none()) {
         explanation.notes.push(format!(
             "a record's regexp gives no URI for {dialled}, so a switch passes over it"
         ));
     }
-    explanation.rcode = format!("{:?}", reply.metadata.response_code).to_uppercase();
+    explanation.rcode = rcode_of(&reply);
     Ok(explanation)
 }
 
@@ -135,6 +133,22 @@ fn add_reasons(
     if route.values.entity.is_some() && route.row.is_none() {
         notes.push("ENUMPRID has no row for the entity, and ENUMDNBK is not used for a number that has one".into());
     }
+}
+
+pub(crate) fn rcode_of(reply: &Message) -> String {
+    const NAMES: [&str; 6] = ["NOERROR", "FORMERR", "SERVFAIL", "NXDOMAIN", "NOTIMP", "REFUSED"];
+    match u16::from(reply.metadata.response_code) {
+        code @ ..6 => NAMES[usize::from(code)].into(),
+        16 => "BADVERS".into(),
+        code => format!("RCODE{code}"),
+    }
+}
+
+/// `dialled` is the number with its `+`, to which a switch applies each regexp.
+pub(crate) fn records_of(reply: &Message, dialled: &str) -> Vec<ExplainedRecord> {
+    let answers = reply.answers.iter().map(|record| explained("answer", record, dialled));
+    let authorities = reply.authorities.iter().map(|it| explained("authority", it, dialled));
+    answers.chain(authorities).collect()
 }
 
 fn explained(section: &str, record: &Record, dialled: &str) -> ExplainedRecord {

@@ -4,6 +4,7 @@
 mod exchange;
 mod explain;
 mod read;
+mod reasons;
 mod records;
 mod screen;
 mod suffixes;
@@ -12,8 +13,9 @@ pub(crate) mod tests;
 mod view;
 mod write;
 
-pub(crate) use exchange::{Exchange, Gate, Request, answer, validate};
-pub(crate) use explain::{explain, key};
+pub(crate) use exchange::{Exchange, Gate, Request, Resolution, answer, validate};
+pub(crate) use explain::{explain, key, rcode_of, records_of};
+pub(crate) use reasons::Asked;
 pub(crate) use view::CurrentView;
 pub use view::View;
 pub use write::MAX_REPLY_BYTES;

@@ -92,6 +92,16 @@ impl Query {
         self.header.has(flag::RESPONSE)
     }
 
+    /// Whether it is a balancer's health probe. One of release 1.0 has no mark, and is known by its bytes
+    /// while it asks for the apex. Its later probes repeat a client's name, as a client might.
+    #[inline]
+    pub(super) fn is_probe(&self, packet: &[u8]) -> bool {
+        const AFTER_THE_ID_IN_1_0: &[u8] =
+            b"\x01\0\0\x01\0\0\0\0\0\x01\x04e164\x04arpa\0\0\x23\0\x01\0\0\x29\x04\xd0\0\0\0\0\0\0";
+        self.edns
+            .is_some_and(|edns| edns.marks_probe || packet.get(2..) == Some(AFTER_THE_ID_IN_1_0))
+    }
+
     /// The queried type, if it is one that profiles have.
     #[inline]
     pub(super) fn record_type(&self) -> Option<RecordType> {

@@ -46,8 +46,9 @@ impl View {
     ) -> Option<&'a [u8]> {
         let request = Request { source: Some(source), packet, transport };
         let mut tally = Tally::default();
-        let length =
-            answer(self, &Unlimited, request, out, |resolution| resolution.count(self, &mut tally));
+        let length = answer(self, &Unlimited, request, out, |resolution, _| {
+            resolution.count(self, &mut tally)
+        });
         (length > 0).then(|| &out[..length])
     }
 }

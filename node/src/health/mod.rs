@@ -1,5 +1,6 @@
 //! A card's state and the system's status. The [`Monitor`] keeps them, and [`Health`] reads them.
 
+mod feeds;
 mod monitor;
 mod report;
 mod roll;
@@ -14,6 +15,7 @@ use enumd_api::Status;
 use enumd_replication::Replica;
 use tokio::sync::{mpsc, oneshot};
 
+pub(crate) use feeds::feed_alarm;
 pub(crate) use monitor::{Monitor, Monitored};
 pub(crate) use report::Report;
 pub(crate) use survey::{Survey, alarm, role_name};

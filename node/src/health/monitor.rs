@@ -15,6 +15,7 @@ use enumd_replication::{Replica, Stall, State, codec, site_warning};
 use tokio::sync::{Notify, mpsc};
 use tokio::time::{MissedTickBehavior, interval};
 
+use super::feeds::{FeedJudge, feed_condition};
 use super::roll::Roll;
 use super::staleness::{Heard, Staleness};
 use super::survey::{SeenCard, judge, report_in};
@@ -69,6 +70,8 @@ pub(crate) struct Monitor {
     too_stale: bool,
     #[new(default)]
     timeliness: Timeliness,
+    #[new(default)]
+    feeds: FeedJudge,
 }
 
 impl Monitor {
@@ -107,6 +110,7 @@ impl Monitor {
     async fn reconcile(&mut self) {
         let Monitored { replica, responder, listeners, .. } = &self.card;
         responder.view.free_retired();
+        responder.tracer.expire(Instant::now());
         let Some((view, location)) = responder.view.get().zip(replica.location()) else { return };
         let tables = view.state.tables();
         self.connections =
@@ -158,6 +162,11 @@ impl Monitor {
             let alarm = Some(system).filter(|uam| *uam != Uam::SystemAvailable);
             findings.conditions.push(Condition::new(Subject::System, alarm, ""));
         }
+        let health = replica.roster.health();
+        let feeds = replica.state().map_or(Vec::new(), |now| {
+            self.feeds.judge(&now, health.in_touch, replica.clocks.now_ms(), Instant::now())
+        });
+        findings.conditions.extend(feeds.iter().map(feed_condition));
         let active = self.card.alarms.ask(|reply| AlarmMessage::Record(findings, reply)).await;
         report.alarms =
             active.card.into_iter().map(|(uam, detail)| (uam.number(), detail)).collect();
@@ -168,8 +177,9 @@ impl Monitor {
         {
             own.report = Some(self.report.clone());
         }
-        let health = replica.roster.health();
         Arc::new(Survey {
+            feeds,
+            feed_alarms: active.feeds,
             doubt: self.doubt(health.in_touch),
             site_warning: state.as_deref().and_then(site_warning),
             isolated: active.isolated,

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use enumd_api::{Alarm, CardState, CardStatus, ConnectionStatus, Severity, Status};
+use enumd_api::{Alarm, CardState, CardStatus, ConnectionStatus, FeedStatus, Severity, Status};
 use enumd_config::commands::Liveness;
 use enumd_config::tables::Tables;
 use enumd_config::{ConnectionName, Location};
@@ -21,6 +21,8 @@ pub(crate) struct Survey {
     pub system_alarm: Option<Uam>,
     /// The cards for which UAM 13 stands.
     pub isolated: Vec<Location>,
+    pub feeds: Vec<FeedStatus>,
+    pub feed_alarms: Vec<(Uam, String)>,
     /// Why this card's data may be old.
     pub doubt: Option<String>,
     pub(super) site_warning: Option<String>,
@@ -97,6 +99,8 @@ impl Survey {
         alarms.retain(|alarm| alarm.severity != Severity::Normal);
         let isolation = Uam::CardIsolated.number();
         alarms.extend(self.isolated.iter().map(|card| alarm(isolation, Some(*card), "")));
+        alarms
+            .extend(self.feed_alarms.iter().map(|(uam, detail)| alarm(uam.number(), None, detail)));
         for card in &self.cards {
             let raised = card.report.iter().flat_map(|report| &report.alarms);
             alarms.extend(raised.map(|(uam, detail)| alarm(*uam, Some(card.location), detail)));

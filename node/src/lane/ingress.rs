@@ -29,6 +29,11 @@ pub(crate) struct Attach(pub Arc<LaneSocket>);
 #[rtype(result = "()")]
 pub(crate) struct Detach(pub Arc<LaneSocket>, pub oneshot::Sender<()>);
 
+/// Its reply shows that the lane's thread runs.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(crate) struct Ping;
+
 struct Attached {
     socket: Arc<LaneSocket>,
     readiness: AsyncFd<Arc<UdpSocket>>,
@@ -164,4 +169,10 @@ impl Handler<Detach> for Ingress {
             attached.draining = Some((DRAINING_BATCHES, done));
         }
     }
+}
+
+impl Handler<Ping> for Ingress {
+    type Result = ();
+
+    fn handle(&mut self, _: Ping, _: &mut Context<Self>) {}
 }

@@ -19,7 +19,7 @@ use local_channel::mpsc::{Receiver, channel};
 use tokio::sync::oneshot;
 
 use batch::Batch;
-pub(crate) use ingress::{Attach, Detach, Ingress};
+pub(crate) use ingress::{Attach, Detach, Ingress, Ping};
 pub(crate) use responder::Responder;
 pub(crate) use socket::LaneSocket;
 use stages::{NpLookup, ProfileResolver, Validator};

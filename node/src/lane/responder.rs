@@ -7,11 +7,14 @@ use std::time::{Duration, Instant};
 use crate::congestion::RateLimiter;
 use crate::counters::CardCounters;
 use crate::dns::{Availability, CurrentView, Gate, View};
+use crate::trace::Tracer;
 
 #[derive(derive_new::new)]
 pub(crate) struct Responder {
     pub view: Arc<CurrentView>,
     pub counters: Arc<CardCounters>,
+    #[new(default)]
+    pub tracer: Tracer,
     #[new(default)]
     limiter: RateLimiter,
     /// Set while the card must not answer, though its data is sound.

@@ -1,5 +1,6 @@
 //! The three actors between a batch's receipt and its sending. Each runs one step of `dns::exchange`.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use actix::{Actor, Context, Handler};
@@ -7,8 +8,9 @@ use local_channel::mpsc::Sender;
 
 use super::Responder;
 use super::batch::{Batch, BatchContext, Contents};
-use crate::counters::Tally;
+use crate::counters::{Disposition, Tally};
 use crate::dns::{self, Request, Transport};
+use crate::trace::Traced;
 
 /// A ring's actors end only with the process.
 pub(super) fn pass(next: &Sender<Batch>, batch: Batch) {
@@ -86,13 +88,27 @@ impl Handler<Batch> for ProfileResolver {
         } = &mut *batch
         {
             let (view, mut tally) = (&*context.view, Tally::default());
+            let Responder { tracer, counters, .. } = &*self.responder;
+            let is_traced = tracer.is_on();
             for nth in 0..inbox.count() {
                 let resolution =
                     exchanges[nth].resolve(view, inbox.packet(nth), hits[nth], &mut replies[nth]);
                 resolution.count(view, &mut tally);
                 lengths[nth] = resolution.length;
+                if is_traced {
+                    let source = SocketAddr::new(inbox.peer(nth).ip(), inbox.peer(nth).port());
+                    let (packet, reply) = (inbox.packet(nth), &replies[nth][..resolution.length]);
+                    tracer.record(
+                        view,
+                        Traced { source, by_tcp: false, packet, reply, resolution: &resolution },
+                    );
+                }
             }
-            tally.flush(&view.plan.acl.counters, &self.responder.counters.lanes[self.lane]);
+            if tally.has(Disposition::AclDenied) {
+                let denied = (0..inbox.count()).filter(|nth| exchanges[*nth].is_denied());
+                counters.denied.note(denied.map(|nth| inbox.peer(nth).ip()));
+            }
+            tally.flush(&view.plan.acl.counters, &counters.lanes[self.lane]);
         }
         pass(&self.next, batch);
     }

@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{Mutex, oneshot};
 use tokio::task::JoinHandle;
 
-use crate::lane::{Attach, Detach, Ingress, LaneSocket, Responder};
+use crate::lane::{Attach, Detach, Ingress, LaneSocket, Ping, Responder};
 
 /// A closing connection refuses queries this long, so that clients move on before its port goes dark.
 const CLOSING: Duration = Duration::from_millis(400);
@@ -147,6 +147,11 @@ impl Listeners {
     pub(crate) async fn stop(&self) {
         let listeners = self.listeners.lock().await.take().unwrap_or_default();
         join_all(listeners.into_values().map(|listener| self.close(listener))).await;
+    }
+
+    /// Ends when every lane has shown that it runs.
+    pub(crate) async fn ping_lanes(&self) {
+        join_all(self.lanes.iter().map(|lane| lane.send(Ping))).await;
     }
 
     /// Datagrams that the kernel dropped because a lane did not read in time.

@@ -1,7 +1,7 @@
 //! DNS over TCP (RFC 7766), through the same steps as the lane, one query at a time.
 
 use std::io;
-use std::net::IpAddr;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
@@ -16,6 +16,7 @@ use tokio::time::timeout;
 use crate::counters::{Disposition, Tally};
 use crate::dns::{self, MAX_REPLY_BYTES, Request, Transport};
 use crate::lane::Responder;
+use crate::trace::Traced;
 
 /// Over all of a card's connections.
 pub(super) const MAX_CONNECTIONS: usize = 512;
@@ -35,13 +36,12 @@ pub(super) async fn serve(
         while clients.try_join_next().is_some() {}
         let Some(view) = responder.view.get() else { continue };
         if view.plan.acl.find(source.ip()).is_none() {
-            let mut tally = Tally::default();
-            tally.count(&[], None, Disposition::AclDenied);
-            tally.flush(&[], &responder.counters.tcp);
+            // It is counted, and traced, as one query that was never read.
+            answer(&responder, source, &[], false, &mut [0; MAX_REPLY_BYTES]);
         } else if let Some(permit) = limiter.take(source.ip()) {
             let (responder, closing) = (responder.clone(), closing.clone());
             clients.spawn(async move {
-                let served = serve_connection(stream, source.ip(), &permit, &responder, &closing);
+                let served = serve_connection(stream, source, &permit, &responder, &closing);
                 tokio::select! { _ = served => {}, () = permit.lost() => {} }
             });
         }
@@ -50,7 +50,7 @@ pub(super) async fn serve(
 
 async fn serve_connection(
     stream: TcpStream,
-    source: IpAddr,
+    source: SocketAddr,
     permit: &Permit,
     responder: &Responder,
     closing: &AtomicBool,
@@ -62,20 +62,36 @@ async fn serve_connection(
         let packet = timeout(CLIENT_TIMEOUT, receive(&mut stream)).await??;
         permit.touch();
         let received_at = responder.clock();
-        let length = responder.view.get().map_or(0, |view| {
-            let request =
-                Request { source: Some(source), packet: &packet, transport: Transport::Tcp };
-            let gate = responder.gate(&view, received_at, closing.load(Relaxed));
-            let mut tally = Tally::default();
-            let length = dns::answer(&view, &gate, request, &mut reply, |resolution| {
-                resolution.count(&view, &mut tally)
-            });
-            tally.flush(&view.plan.acl.counters, counters);
-            length
-        });
+        let length = answer(responder, source, &packet, closing.load(Relaxed), &mut reply);
         if length > 0 {
             timeout(CLIENT_TIMEOUT, send(&mut stream, &reply[..length])).await??;
             counters.sent(1, 0, responder.clock() - received_at);
         }
     }
+}
+
+/// Answers and counts one query. Gives the reply's length, or 0 for none.
+fn answer(
+    responder: &Responder,
+    source: SocketAddr,
+    packet: &[u8],
+    closing: bool,
+    out: &mut [u8; MAX_REPLY_BYTES],
+) -> usize {
+    let Some(view) = responder.view.get() else { return 0 };
+    let request = Request { source: Some(source.ip()), packet, transport: Transport::Tcp };
+    let (gate, mut tally) = (responder.gate(&view, responder.clock(), closing), Tally::default());
+    let length = dns::answer(&view, &gate, request, out, |resolution, reply| {
+        resolution.count(&view, &mut tally);
+        if responder.tracer.is_on() {
+            responder
+                .tracer
+                .record(&view, Traced { source, by_tcp: true, packet, reply, resolution });
+        }
+    });
+    if tally.has(Disposition::AclDenied) {
+        responder.counters.denied.note([source.ip()].into_iter());
+    }
+    tally.flush(&view.plan.acl.counters, &responder.counters.tcp);
+    length
 }

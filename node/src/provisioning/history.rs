@@ -32,6 +32,13 @@ impl Histories {
         Ok((changes, Time::from_ms(past.complete_since_ms())))
     }
 
+    /// The level that last changed the route of `digits` in `state`, if its history has one.
+    pub(crate) fn last_change(state: &State, digits: Digits) -> Option<u64> {
+        let history = state.past().ok()?.numbers();
+        let changes = block_in_place(|| history.changes(state.numbers(), digits));
+        changes.last().map(|change| change.transaction.moment.level)
+    }
+
     /// A state that gives one key the answer of that time, and whether that is still to come.
     pub(crate) async fn as_of(
         &self,
@@ -49,7 +56,6 @@ impl Histories {
     }
 
     pub(crate) async fn undo(&self, caller: &Caller, level: u64, dry_run: bool) -> Result<Undoing> {
-        caller.needs_write()?;
         let before = self.0.writes.read().await?;
         let (receipt, sample, reversal) = if dry_run {
             block_in_place(|| try_undo(&before, level))?

@@ -54,13 +54,7 @@ impl Loads {
     }
 
     /// What the chunks that have come would do. It changes nothing, and needs a majority.
-    pub(crate) async fn preview(
-        &self,
-        caller: &Caller,
-        id: u128,
-        replace: bool,
-    ) -> Result<Outlook> {
-        caller.needs_write()?;
+    pub(crate) async fn preview(&self, id: u128, replace: bool) -> Result<Outlook> {
         let state = self.0.writes.read().await?;
         let load = state.load().filter(|load| load.id == id).ok_or(Refusal::NoLoad)?;
         Ok(block_in_place(|| {

@@ -1,47 +1,42 @@
 //! Ports, scripts and loads, for any front end. Nothing here knows HTTP.
 
+mod caller;
+mod feeds;
 mod history;
 mod loads;
+pub(crate) mod meter;
 mod numbers;
 mod pending;
 mod scripts;
 mod upgrades;
+pub(crate) mod uploads;
+mod users;
 mod write_lock;
 
 use std::sync::Arc;
 
 use enumd_config::commands::Rejection;
-use enumd_config::{Number, Time};
+use enumd_config::tables::Role;
+use enumd_config::{Number, Time, UserName};
 use enumd_numbers::{Impact, Pending, Staged, Target};
-use enumd_replication::{
-    MAX_PORTS, Operation, Proposal, Receipt, Refusal, Replica, State, Unavailable,
-};
+use enumd_replication::{MAX_PORTS, Receipt, Refusal, Replica, State, Unavailable};
 use itertools::Itertools;
 
+pub(crate) use caller::{Caller, Credential};
+pub(crate) use feeds::{Feeds, feed_step};
 pub(crate) use history::{Histories, Undoing};
 pub(crate) use loads::Loads;
-pub(crate) use numbers::{Listing, Numbers, feed_step};
+pub(crate) use numbers::{Listing, Numbers};
 pub(crate) use pending::Schedules;
 pub(crate) use scripts::{CompletedScript, Scripts};
 pub(crate) use upgrades::Upgrades;
+pub(crate) use users::Users;
 pub(crate) use write_lock::{HeldLock, LockError, WriteLock};
-
-use crate::auth::Access;
 
 /// A port that comes this late for its time takes effect at once. An earlier time is more likely a slip.
 const LATEST_MS: u64 = 24 * 3600 * 1000;
 /// Enough of a number's pending changes to show beside something else.
 const PENDING_SHOWN: usize = 20;
-
-/// Who asks, once the front end has checked that.
-#[derive(Clone)]
-pub(crate) struct Caller {
-    pub access: Access,
-    /// For the journal.
-    pub author: String,
-    /// A change that is repeated under one id takes effect once.
-    pub request_id: u128,
-}
 
 /// What a load or a batch would do, if it were committed now.
 pub(crate) struct Outlook {
@@ -106,8 +101,15 @@ pub(crate) async fn latest_known(replica: &Replica) -> Result<Arc<State>> {
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ProvisionError {
-    #[error("this token is read-only; use the admin token")]
-    ReadOnly,
+    #[error("this token {}; use the admin token, or that of a user with the role {needed}", match role {
+        Role::Read => "is read-only".into(),
+        other => format!("has the role {other}"),
+    })]
+    Forbidden { role: Role, needed: Role },
+    #[error("the token's user has been removed")]
+    UserRemoved,
+    #[error("there is no user {0}; `enumd users list` shows them")]
+    NoSuchUser(UserName),
     #[error("{0}")]
     Invalid(String),
     /// A request of a script could not be carried out, or an audit found a fault.
@@ -142,15 +144,3 @@ pub(crate) enum ProvisionError {
 }
 
 type Result<T> = std::result::Result<T, ProvisionError>;
-
-impl Caller {
-    pub(crate) fn needs_write(&self) -> Result<()> {
-        if self.access == Access::Write { Ok(()) } else { Err(ProvisionError::ReadOnly) }
-    }
-
-    /// Every change to tables and numbers goes through here.
-    async fn commit(&self, replica: &Replica, operation: Operation) -> Result<Receipt> {
-        self.needs_write()?;
-        Ok(replica.writes.write(Proposal::new(self.request_id, &self.author, operation)).await??)
-    }
-}

@@ -1,11 +1,11 @@
 //! Reads and changes rows of the number database.
 
 use enumd_config::{Digits, Entity, Time};
-use enumd_numbers::{Change, Conditional, Database, Hit, Staged, Target};
-use enumd_replication::{Feed, FeedStep, MAX_PORTS, Operation, Refusal, Replica};
+use enumd_numbers::{Change, Conditional, Database, Hit, Reach, Staged, Target};
+use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
-use super::{Caller, Committed, Outlook, ProvisionError, Result, checked_time};
+use super::{Caller, Committed, Outlook, ProvisionError, Result, checked_time, latest_known};
 
 /// A page that looks for a rare entity ends after this many rows, which take some tens of milliseconds.
 const MAX_SCANNED: usize = 4_000_000;
@@ -59,8 +59,7 @@ impl Numbers {
     }
 
     /// What the changes would do. It needs a majority.
-    pub(crate) async fn preview(&self, caller: &Caller, changes: &[Change]) -> Result<Outlook> {
-        caller.needs_write()?;
+    pub(crate) async fn preview(&self, changes: &[Change]) -> Result<Outlook> {
         if changes.len() > MAX_PORTS {
             return Err(ProvisionError::TooManyChanges(changes.len()));
         }
@@ -71,9 +70,10 @@ impl Numbers {
         }))
     }
 
-    /// The increment files of a feed that have been applied. It needs a majority.
-    pub(crate) async fn feed(&self, name: &str) -> Result<Feed> {
-        Ok(self.0.writes.read().await?.feeds().get(name).cloned().unwrap_or_default())
+    /// What a change to `target` would bear on.
+    pub(crate) async fn reach(&self, target: Target) -> Result<Reach> {
+        let state = latest_known(self.0).await?;
+        Ok(Reach::of(target, state.numbers()))
     }
 
     /// Makes the changes as one transaction, in order: at once, or at a time.
@@ -147,20 +147,4 @@ impl Numbers {
         }
         Ok(Committed::new(self.0, result?, None, &[target]))
     }
-}
-
-/// Checks the names of an increment file and its feed. The checksum is in hex.
-pub(crate) fn feed_step(feed: String, file: String, checksum: &str) -> Result<FeedStep> {
-    /// A file's name, with room to spare.
-    const MAX_NAME_BYTES: usize = 255;
-    let is_bad = |name: &str| {
-        name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control)
-    };
-    if is_bad(&feed) || is_bad(&file) {
-        return Err(ProvisionError::Invalid(format!(
-            "the names of a feed and its file have 1 to {MAX_NAME_BYTES} bytes, and no control characters"
-        )));
-    }
-    let malformed = |_| ProvisionError::Invalid("a feed file's checksum is 16 hex digits".into());
-    Ok(FeedStep { feed, file, checksum: u64::from_str_radix(checksum, 16).map_err(malformed)? })
 }

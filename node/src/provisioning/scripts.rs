@@ -1,6 +1,7 @@
 //! Runs a script: checks it against the current tables, and commits the rows that it changes.
 
 use enumd_config::commands::{Output, Rejection, Script, ScriptRun};
+use enumd_config::tables::Role;
 use enumd_config::text;
 use enumd_replication::{Refusal, Replica, State, Unavailable};
 use tokio::sync::Mutex;
@@ -32,6 +33,16 @@ pub(crate) struct CompletedScript {
     pub dry_run: bool,
     /// What it prints, with the reports that are still to be made.
     pub outputs: Vec<Output>,
+    /// How it stops all calls, if it does.
+    pub outages: Vec<&'static str>,
+}
+
+impl CompletedScript {
+    fn new(script: &Script, before: &State, ScriptRun { tables, outputs }: ScriptRun) -> Self {
+        let (changes, outages) =
+            (script.writes().count() as u64, before.tables().outages_by(&tables));
+        Self { level: before.level(), changes, dry_run: false, outputs, outages }
+    }
 }
 
 impl Scripts {
@@ -69,20 +80,16 @@ impl Scripts {
         dry_run: bool,
     ) -> Result<CompletedScript> {
         let script = block_in_place(|| Script::parse(text))?;
-        let changes = script.writes().count() as u64;
-        let (level, outputs) = if changes == 0 || dry_run {
-            let state = self.replica.state().ok_or(Unavailable::Loading)?;
-            let ScriptRun { tables, outputs } = self.check(&script, &state).await?;
-            match state.edit_to(&tables, String::new()).format() {
-                needed if needed > state.format() => {
-                    return Err(Refusal::NeedsFormat(needed).into());
-                }
-                _ => (state.level(), outputs),
-            }
-        } else {
-            self.commit(caller, &script).await?
-        };
-        Ok(CompletedScript { level, changes, dry_run, outputs })
+        if !dry_run && script.writes().next().is_some() {
+            return self.commit(caller, &script).await;
+        }
+        let state = self.replica.state().ok_or(Unavailable::Loading)?;
+        let run = self.check(&script, &state).await?;
+        let needed = state.edit_to(&run.tables, String::new()).format();
+        if needed > state.format() {
+            return Err(Refusal::NeedsFormat(needed).into());
+        }
+        Ok(CompletedScript { dry_run, ..CompletedScript::new(&script, &state, run) })
     }
 
     async fn check(&self, script: &Script, state: &State) -> Result<ScriptRun> {
@@ -90,23 +97,30 @@ impl Scripts {
         Ok(block_in_place(|| script.run(state.tables(), &liveness))?)
     }
 
-    async fn commit(&self, caller: &Caller, script: &Script) -> Result<(u64, Vec<Output>)> {
-        caller.needs_write()?;
+    async fn commit(&self, caller: &Caller, script: &Script) -> Result<CompletedScript> {
+        caller.credential.needs(Role::Admin)?;
         // With no majority, waiting scripts fail together here and not one after another.
         self.replica.writes.read().await?;
         let _turn = self.turn.lock().await;
         for _ in 0..ATTEMPTS {
             let state = self.replica.writes.read().await?;
             if let Some(repeated) = state.outcome(caller.request_id) {
-                return Ok((repeated?.level, Vec::new()));
+                let run = ScriptRun { tables: state.tables().clone(), outputs: Vec::new() };
+                return Ok(CompletedScript {
+                    level: repeated?.level,
+                    ..CompletedScript::new(script, &state, run)
+                });
             }
-            let ScriptRun { tables, outputs } = self.check(script, &state).await?;
-            match caller.commit(self.replica, state.edit_to(&tables, describe(script))).await {
+            let run = self.check(script, &state).await?;
+            match caller.commit(self.replica, state.edit_to(&run.tables, describe(script))).await {
                 Err(ProvisionError::Refused(Refusal::Stale)) => {}
                 result => {
                     // The caller hears of success only once this card's listeners follow the change.
                     self.health.latest().await;
-                    return Ok((result?.level, outputs));
+                    return Ok(CompletedScript {
+                        level: result?.level,
+                        ..CompletedScript::new(script, &state, run)
+                    });
                 }
             }
         }

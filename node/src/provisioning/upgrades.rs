@@ -1,6 +1,7 @@
 //! The last step of a rolling upgrade, and what is left to do before it.
 
 use enumd_api::{CardRelease, UpgradeStatus};
+use enumd_config::tables::Role;
 use enumd_replication::{Format, Replica};
 
 use super::{Caller, ProvisionError, Result};
@@ -28,7 +29,7 @@ impl Upgrades {
     }
 
     pub(crate) async fn finish(&self, caller: &Caller) -> Result<UpgradeStatus> {
-        caller.needs_write()?;
+        caller.authorize(self.0, Role::Admin).await?;
         let finished = self.0.upgrade.finish(caller.request_id, &caller.author).await?;
         finished.map_err(ProvisionError::UpgradeBlocked)?;
         self.status().await

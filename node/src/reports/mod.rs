@@ -2,14 +2,18 @@
 
 mod audit;
 pub(crate) mod measurements;
+mod process;
 pub(crate) mod prometheus;
 mod status;
+pub(crate) mod trace;
 
 use std::fmt::Write;
 use std::path::PathBuf;
 
+use enumd_api::Feeds;
 use enumd_config::Location;
 use enumd_config::commands::{Listing, Output, Request};
+use enumd_config::tables::Role;
 use enumd_replication::{Feed, PeerQuery, Replica};
 
 use measurements::{Collection, REGISTERS, Register};
@@ -42,7 +46,7 @@ impl Reports {
         caller: &Caller,
         script: CompletedScript,
     ) -> Result<String, ProvisionError> {
-        let CompletedScript { level, changes, dry_run, outputs } = script;
+        let CompletedScript { level, changes, dry_run, outputs, .. } = script;
         let failed = |cause| match changes > 0 && !dry_run {
             true => format!("the script's changes were made, at level {level}, but {cause}"),
             false => cause,
@@ -56,7 +60,7 @@ impl Reports {
                 }
                 Output::Request(request) => {
                     if request.acts() {
-                        caller.needs_write()?;
+                        caller.credential.needs(Role::Admin)?;
                         tracing::info!("{} asks for {request:?}", caller.author);
                     }
                     self.report(request).await.map_err(failed).map_err(ProvisionError::Failed)?
@@ -150,7 +154,14 @@ impl Reports {
             0 => String::new(),
             count => format!("PREFIXES = {count}\n"),
         };
-        format!("LEADER = {leader}\nLOAD = {load}\n{prefixes}{feeds}\n{}", databases(&status, None))
+        let watched = match self.health.latest().await.feeds.clone() {
+            items if items.is_empty() => String::new(),
+            items => format!("\n{}", Feeds { items }),
+        };
+        format!(
+            "LEADER = {leader}\nLOAD = {load}\n{prefixes}{feeds}\n{}{watched}",
+            databases(&status, None)
+        )
     }
 
     fn journal(&self, most: usize) -> String {

@@ -8,15 +8,19 @@ use enumd_replication::Role;
 use enumd_sys::now_ms;
 use itertools::Itertools;
 use metrics::{Key, Label, Level, Metadata, Recorder, describe_counter, describe_histogram};
-use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle, PrometheusRecorder};
+use metrics_exporter_prometheus::{
+    Matcher, PrometheusBuilder, PrometheusHandle, PrometheusRecorder,
+};
 
 use super::measurements::{ACL_REGISTERS, Metric, REGISTERS};
+use super::process;
 use crate::alarms::{AlarmMessage, Alarms, Uam, query_messages};
 use crate::counters::{Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Note};
 use crate::dns::View;
-use crate::health::{Health, Survey, role_name};
+use crate::health::{Health, Survey, feed_alarm, role_name};
 use crate::lane::Responder;
 use crate::listeners::Listeners;
+use crate::provisioning::meter;
 
 /// The first rows of the selection tables, and the first ACL entries, get series of their own.
 /// The rest are summed under `other`; `rept-meas` has them all.
@@ -24,11 +28,26 @@ const ROWS_WITH_SERIES: usize = 256;
 const CLIENTS_WITH_SERIES: usize = 64;
 const SYNC_BOUNDS_SECONDS: [f64; 10] =
     [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1.0];
+/// From one change on a LAN to the switch or the snapshot of a national database.
+const WORK_BOUNDS_SECONDS: [f64; 10] =
+    [0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10.0, 60.0];
 const HERE: Metadata<'static> = Metadata::new(module_path!(), Level::INFO, None);
 
-/// Installs the recorder for what replication measures as it happens.
+/// Installs the recorder for what is measured as it happens.
 pub(crate) fn install() -> Result<PrometheusHandle, metrics_exporter_prometheus::BuildError> {
-    let handle = PrometheusBuilder::new().set_buckets(&SYNC_BOUNDS_SECONDS)?.install_recorder()?;
+    let handle = PrometheusBuilder::new()
+        .set_buckets(&WORK_BOUNDS_SECONDS)?
+        .set_buckets_for_metric(
+            Matcher::Full("enumd_log_sync_seconds".into()),
+            &SYNC_BOUNDS_SECONDS,
+        )?
+        .install_recorder()?;
+    meter::describe();
+    describe_counter!("enumd_log_sync_failures_total", "Syncs of the Raft log that failed");
+    describe_histogram!(
+        "enumd_snapshot_seconds",
+        "Time that writing and syncing each snapshot took"
+    );
     describe_histogram!("enumd_log_sync_seconds", "Time that each sync of the Raft log took");
     describe_counter!("enumd_raft_leader_changes_total", "New leaders that this card has seen");
     Ok(handle)
@@ -56,6 +75,8 @@ impl Exporter {
         let help = "Datagrams that the kernel dropped before a lane could read them";
         scrape.counter("enumd_kernel_drops_total", help, &[], dropped);
         scrape.system(&survey);
+        scrape.feeds(&survey);
+        scrape.process(self.responder.counters.started_ms);
         if let Some(view) = self.responder.view.get() {
             scrape.rows(&view);
             scrape.database(&view, self.capacity);
@@ -67,7 +88,7 @@ impl Exporter {
             let help = "Information messages by UIM";
             scrape.counter("enumd_messages_total", help, &[("uim", &number)], count);
         }
-        scrape.0.handle().render() + &self.standing.render() + &delays(&counts)
+        scrape.0.handle().render() + &self.standing.render() + &delays(&counts) + &cpu_time()
     }
 }
 
@@ -104,6 +125,38 @@ impl Scrape {
         }
         let help = "Replies that the kernel would not take";
         self.counter("enumd_unsent_replies_total", help, &[], counts[Note::Unsent]);
+        let help = "Health probes from balancers, which are in no register";
+        self.counter("enumd_probes_total", help, &[], counts.probes);
+    }
+
+    fn feeds(&self, survey: &Survey) {
+        for feed in &survey.feeds {
+            let labels = [("feed", feed.name.as_str())];
+            let help = "Time since the feed's last file was applied";
+            self.gauge("enumd_feed_age_seconds", help, &labels, feed.age_seconds as f64);
+            let (help, uam) = ("The UAM that stands for the feed, or 0", feed_alarm(feed.state));
+            self.gauge("enumd_feed_alarm", help, &labels, uam.map_or(0, Uam::number).into());
+        }
+    }
+
+    /// These have the names that every exporter gives them.
+    fn process(&self, started_ms: u64) {
+        for (name, help, value) in [
+            (
+                "process_resident_memory_bytes",
+                "Memory that the process holds",
+                process::resident_bytes(),
+            ),
+            ("process_open_fds", "Files and sockets that are open", process::open_files()),
+            ("process_max_fds", "The limit on those", process::max_files()),
+            (
+                "process_start_time_seconds",
+                "The Unix time at which the process started",
+                Some(started_ms / 1000),
+            ),
+        ] {
+            value.inspect(|value| self.gauge(name, help, &[], *value as f64));
+        }
     }
 
     fn rows(&self, view: &View) {
@@ -151,6 +204,11 @@ impl Scrape {
                 "enumd_pending_changes",
                 "Rows that wait for their time, those of files included",
                 pending,
+            ),
+            (
+                "enumd_import_staged_rows",
+                "Rows of the import that is under way",
+                state.load().map_or(0, |load| load.staged_rows()),
             ),
             ("enumd_query_rate_limit", "Queries a second that one card takes: cardtps", limit),
         ] {
@@ -207,6 +265,7 @@ impl Scrape {
                 [("uam", &*uam.number().to_string()), ("severity", &uam.describe().0.to_string())];
             let active = survey.system_alarm == Some(uam)
                 || uam == Uam::CardIsolated && !survey.isolated.is_empty()
+                || survey.feed_alarms.iter().any(|(raised, _)| *raised == uam)
                 || survey.own.alarms.iter().any(|(number, _)| *number == uam.number());
             let help = "1 while an alarm of this card or of the system stands";
             self.gauge("enumd_alarm_active", help, &labels, active.into());
@@ -228,4 +287,11 @@ fn delays(counts: &Counts) -> String {
         writeln!(text, "{NAME}_bucket{{le=\"{bound}\"}} {replies}").ok();
     }
     format!("{text}{NAME}_sum {}\n{NAME}_count {replies}\n", counts.delay_nanos as f64 / 1e9)
+}
+
+/// The exporter's counters are whole numbers.
+fn cpu_time() -> String {
+    const NAME: &str = "process_cpu_seconds_total";
+    let head = format!("# HELP {NAME} CPU time that the process has used\n# TYPE {NAME} counter\n");
+    process::cpu_seconds().map_or(String::new(), |seconds| format!("{head}{NAME} {seconds}\n"))
 }

@@ -1,6 +1,6 @@
 //! The system's status as text.
 
-use enumd_api::{CardState, CardStatus, Severity, Status};
+use enumd_api::{CardState, CardStatus, Severity, Status, short_duration};
 use enumd_config::Location;
 use enumd_config::commands::Listing;
 use enumd_sys::now_ms;
@@ -89,12 +89,7 @@ pub(super) fn time(ms: u64) -> String {
 }
 
 fn age(since_ms: u64) -> String {
-    match now_ms().saturating_sub(since_ms) / 1000 {
-        seconds @ ..120 => format!("{seconds}s"),
-        seconds @ ..7200 => format!("{}m", seconds / 60),
-        seconds @ ..172_800 => format!("{}h", seconds / 3600),
-        seconds => format!("{}d", seconds / 86_400),
-    }
+    short_duration(now_ms().saturating_sub(since_ms) / 1000)
 }
 
 pub(super) fn databases(status: &Status, card: Option<Location>) -> Listing {

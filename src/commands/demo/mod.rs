@@ -87,7 +87,9 @@ impl Demo {
             std::net::TcpStream::connect(demo.layout.admin(0)).is_ok()
         })
         .await?;
-        self.invite()?;
+        self.invite(
+            admin.status()?.cards.iter().filter_map(|card| card.level).max().unwrap_or(0) + 1,
+        )?;
         self.watch().await
     }
 
@@ -144,7 +146,8 @@ impl Demo {
         self.until("the cards are in service", |_| admin.status().is_ok_and(settled)).await
     }
 
-    fn invite(&self) -> anyhow::Result<()> {
+    /// `next_level` is the level that the first change will have.
+    fn invite(&self, next_level: u64) -> anyhow::Result<()> {
         let layout = &self.layout;
         let (env_file, folder) =
             (layout.dir.join("env"), layout.program.parent().unwrap_or(&layout.program));
@@ -159,12 +162,18 @@ impl Demo {
             (layout.cards, port + layout.cards, layout.admin(1), layout.dir.display());
         output::print(format_args!(
             "enumd is running. Cards: {cards}, on DNS ports {first} to {last}, behind a balancer on port {port}.
-Paste these into a second terminal.
+Paste these into a second terminal, in this order.
 
 Ask who serves +1 202 555 0101:
   dig @127.0.0.1 -p {port} +short NAPTR 1.0.1.0.5.5.5.2.0.2.1.e164.arpa
 Port it to another network, then ask again:
   {enumd} numbers set +12025550101 --rn 12025550191
+Schedule a port of another number for 20 seconds from now, and see it wait:
+  {enumd} numbers set +12025550103 --rn 12025550190 --at \"$(date -u -d +20sec +%FT%TZ)\"
+  {enumd} numbers pending
+See who changed the first number and when, then undo that port:
+  {enumd} numbers history +12025550101
+  {enumd} numbers undo {next_level}
 Kill card 1101, then ask again:
   kill -9 {victim}
 See the cards, and the reasons for an answer:

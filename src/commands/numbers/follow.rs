@@ -9,9 +9,11 @@ use std::{io, thread};
 use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, Written};
 use enumd_numbers::feed::follow::{FollowError, Position, Verdict, WatchedFolder};
+use enumd_replication::USUAL_QUIET_AFTER_S;
 
 use super::import;
 use super::reading::{Flags, Reader, if_offered};
+use super::reporter::Reporter;
 use crate::input::open;
 use crate::output;
 
@@ -31,8 +33,29 @@ pub(super) struct Args {
     /// How long a file must stay as it is before it is read
     #[arg(long, value_name = "SECONDS", default_value_t = 2)]
     settle: u32,
+    /// Raise an alarm when no file has come for this long, such as 90m, 26h or 8d; or off [default: 26h]
+    #[arg(long, value_name = "DURATION", value_parser = quiet_limit)]
+    quiet_after: Option<QuietLimit>,
     #[command(flatten)]
     flags: Flags,
+}
+
+/// In seconds, or nothing for `off`.
+#[derive(Clone, Copy)]
+struct QuietLimit(Option<u32>);
+
+fn quiet_limit(text: &str) -> Result<QuietLimit, &'static str> {
+    if text == "off" {
+        return Ok(QuietLimit(None));
+    }
+    let span = text.parse::<jiff::Span>().ok();
+    let seconds =
+        span.and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok());
+    let seconds =
+        seconds.and_then(|it| u32::try_from(it.as_secs()).ok()).filter(|seconds| *seconds > 0);
+    seconds
+        .map(|it| QuietLimit(Some(it)))
+        .ok_or("write a length of time with its unit, such as 90m, 26h or 8d; or off")
 }
 
 struct Follower<'a> {
@@ -45,15 +68,27 @@ struct Follower<'a> {
 }
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
+    let quiet_after = args.quiet_after.map_or(Some(USUAL_QUIET_AFTER_S), |limit| limit.0);
+    let mut reporter = Reporter::start(admin.clone(), args.feed.clone(), quiet_after);
+    follow(admin, args, &mut reporter).inspect_err(|error| reporter.fail(error))
+}
+
+fn follow(admin: &Client, args: &Args, reporter: &mut Reporter) -> anyhow::Result<()> {
     let folder = WatchedFolder::new(args.dir.clone(), Duration::from_secs(args.settle.into()));
     let reader = Reader::new(admin, &args.flags, false, false)?;
     let mut follower = Follower { admin, args, reader, folder, position: None };
     let mut last_told = String::new();
     loop {
-        let Err(error) = follower.apply_due_files() else {
-            last_told.clear();
-            thread::sleep(LOOK_EVERY);
-            continue;
+        let error = match follower.apply_due_files() {
+            Ok(is_at_the_end) => {
+                if is_at_the_end {
+                    reporter.caught_up();
+                }
+                last_told.clear();
+                thread::sleep(LOOK_EVERY);
+                continue;
+            }
+            Err(error) => error,
         };
         if !will_pass(&error) {
             return Err(error);
@@ -88,13 +123,14 @@ impl Follower<'_> {
         }
     }
 
-    /// An error drops the position, for the file may have been applied after all.
-    fn apply_due_files(&mut self) -> anyhow::Result<()> {
+    /// Says whether no file is left waiting. An error drops the position, for the file may have been applied after all.
+    fn apply_due_files(&mut self) -> anyhow::Result<bool> {
         let known = self.position.take();
         let names = self.folder.list()?;
         let mut position = known.map_or_else(|| self.fetch_position(), Ok)?;
-        for name in names {
-            match self.folder.judge(&name, &position)? {
+        let mut waiting = names.len();
+        for name in &names {
+            match self.folder.judge(name, &position)? {
                 Verdict::Applied => {}
                 Verdict::Settling => break,
                 Verdict::StopsInMidRow(wait) => {
@@ -105,15 +141,16 @@ impl Follower<'_> {
                     break;
                 }
                 Verdict::Due { checksum } => {
-                    let written = self.apply(&name, &checksum)?;
+                    let written = self.apply(name, &checksum)?;
                     let level = written.level;
                     output::print(format_args!("Applied {name} at level {level}: {written}.\n"))?;
-                    position.applied.insert(name, checksum);
+                    position.applied.insert(name.clone(), checksum);
                 }
             }
+            waiting -= 1;
         }
         self.position = Some(position);
-        Ok(())
+        Ok(waiting == 0)
     }
 
     fn apply(&self, name: &str, checksum: &str) -> anyhow::Result<Written> {

@@ -1,5 +1,6 @@
 //! `enumd numbers`.
 
+mod feeds;
 mod follow;
 mod history;
 mod import;
@@ -8,6 +9,7 @@ mod load;
 mod pending;
 mod port;
 mod reading;
+mod reporter;
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -87,6 +89,8 @@ enum Action {
     },
     /// Apply the increment files that arrive in a folder, each once, in name order
     Follow(Box<follow::Args>),
+    /// Show each followed feed's state, age and last error
+    Feeds(feeds::Args),
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
@@ -110,6 +114,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Action::List(args) => list::run(&admin, args),
         Action::Import(args) => import::run(&admin, &args),
         Action::Export { file } => export(&admin, &file),
+        Action::Feeds(args) => feeds::run(&admin, args),
         Action::Follow(args) => follow::run(&admin, &args),
     }
 }

@@ -1,9 +1,10 @@
 //! `enumd numbers set` and `delete`.
 
-use enumd_api::{Client, ErrorCode, NumberRecord, Ports, Written};
+use enumd_api::{Client, Coverage, ErrorCode, NumberRecord, NumberRow, Ports, Written};
 use enumd_config::Time;
-use enumd_numbers::{Change, Hit, Target};
+use enumd_numbers::{Change, Hit, Reach, Target};
 
+use super::reading::if_offered;
 use crate::output;
 
 pub(super) fn set(
@@ -12,13 +13,29 @@ pub(super) fn set(
     record: NumberRecord,
     at: Option<Time>,
 ) -> anyhow::Result<()> {
-    let Some(at) = at else { return report("Set", target, &admin.set(target, &record)?) };
-    let record = Some(record.try_into().map_err(anyhow::Error::msg)?);
-    schedule(admin, Change { target, record }, at).map(drop)
+    let before = if_offered(admin.coverage(target))?;
+    match at {
+        None => report("Set", target, &admin.set(target, &record)?)?,
+        Some(at) => {
+            let record = Some(record.try_into().map_err(anyhow::Error::msg)?);
+            schedule(admin, Change { target, record }, at)?;
+        }
+    }
+    tell_of_coverage(target, before, at);
+    Ok(())
 }
 
 pub(super) fn delete(admin: &Client, target: Target, at: Option<Time>) -> anyhow::Result<()> {
-    let Some(at) = at else { return report("Deleted", target, &admin.delete(target)?) };
+    let before = if_offered(admin.coverage(target))?;
+    match at {
+        None => report("Deleted", target, &admin.delete(target)?)?,
+        Some(at) => schedule_deletion(admin, target, at)?,
+    }
+    tell_of_coverage(target, before, at);
+    Ok(())
+}
+
+fn schedule_deletion(admin: &Client, target: Target, at: Time) -> anyhow::Result<()> {
     let has_row = match admin.find(target) {
         // A deletion cuts any blocks that it meets.
         _ if matches!(target, Target::Block(_)) => true,
@@ -32,6 +49,35 @@ pub(super) fn delete(admin: &Client, target: Target, at: Option<Time>) -> anyhow
         ));
     }
     Ok(())
+}
+
+/// Says what was there, so that a slip is seen and can be mended. A card of release 1.0 gives no `coverage`.
+fn tell_of_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>) {
+    let Some(Coverage { sizes, routes, more_routes, exceptions }) = coverage else { return };
+    let mut routes = Vec::from_iter(routes.iter().map(NumberRow::to_string));
+    routes.extend(more_routes.then(|| "and more".into()));
+    let routes = if routes.is_empty() { "no row".into() } else { routes.join("; ") };
+    output::note(format_args!("{} route: {routes}", if at.is_some() { "Present" } else { "Old" }));
+    if let Target::Number(_) = target {
+        return;
+    }
+    let sizes = Vec::from_iter(
+        sizes.iter().map(|it| format!("{} of {} digits", counted(it.numbers, "number"), it.digits)),
+    );
+    let sizes =
+        if sizes.is_empty() { "every number that begins so".into() } else { sizes.join(", and ") };
+    let exceptions = match exceptions {
+        0 => String::new(),
+        count if count == Reach::MAX_COUNTED as u64 => {
+            format!(", except where {count} or more narrower rows come first")
+        }
+        count => format!(", except for {} within it", counted(count, "narrower row")),
+    };
+    output::note(format_args!("The {} covers {sizes}{exceptions}.", target.noun()));
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// It goes as a batch, for a card of release 1.0 refuses a time there, and would pass over one in a query.

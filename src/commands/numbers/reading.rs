@@ -122,6 +122,7 @@ impl Reader {
             any_length: flags.any_length,
             skip_bad: flags.skip_bad,
             now_ms: None,
+            max_unpacked: None,
             zone: flags.timezone.clone(),
             date_format: flags.date_format.clone(),
             stored: (!replace).then(|| stored(admin.clone())),
@@ -168,15 +169,7 @@ impl Reader {
             let cause = "this card runs release 1.0, and cannot compare the file with the stored routes; give --admin a card that is upgraded";
             report.warnings.push(cause.into());
         }
-        if let Some(first) = report.timed.first() {
-            let (count, first) = (report.timed.len(), Time::from_ms(first.at_ms));
-            report.notes.push(format!("changes for later, which `enumd numbers pending` lists: {count}, the first at {first}"));
-        }
-        if let Some(count) = preview.as_ref().map(|it| it.pending).filter(|count| *count > 0) {
-            report
-                .notes
-                .push(format!("changes that were pending for the file's numbers already: {count}"));
-        }
+        report.note_schedule(preview.as_ref().map_or(0, |it| it.pending));
         let terms =
             Terms { national_rns: preview.as_ref().is_some_and(|it| it.rncontext), ..self.terms };
         let impact = preview.map(Impact::try_from).transpose().map_err(anyhow::Error::msg)?;

@@ -237,7 +237,7 @@ impl<E: Effects> Failover<E> {
             self.next_check = now + CHECK_EVERY;
             for card in 0..self.cards.len() {
                 if self.cards[card].check(now) {
-                    let probe = Query::naptr(&self.probe_name);
+                    let probe = Query::probe(&self.probe_name);
                     let pending = self.admit(now, None, probe);
                     self.send(now, pending, card, out);
                 }

@@ -105,7 +105,7 @@ impl Simulation {
 
     pub(super) fn ask(&mut self, name: &[u8]) {
         let asker = self.asked_at.len();
-        let mut query = Query::naptr(name);
+        let mut query = Query::probe(name);
         query.set_id(asker as u16);
         self.asked_at.push(self.millis);
         self.ends.push(None);

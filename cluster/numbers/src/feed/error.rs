@@ -21,6 +21,10 @@ pub enum Error {
     Empty,
     #[error("the file is {0}, which cannot be imported: give CSV, XML, PDBI, .xlsx, .gz or .zip")]
     Unsupported(&'static str),
+    #[error(
+        "the file is an enumd backup, and no feed: restore it with `enumd restore`, or make a feed with `enumd numbers export`"
+    )]
+    Backup,
     #[error("the archive is cut off or damaged ({0}): fetch it again")]
     Damaged(String),
     #[error("the archive has several parts with numbers ({0}): import each as a file of its own")]

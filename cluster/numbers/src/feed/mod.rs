@@ -21,7 +21,7 @@ use std::io::{self, Read};
 pub use self::checks::routes::Terms;
 use self::container::decode::Decoded;
 use self::container::lines::{Line, Lines};
-use self::container::unpack::{self, Form};
+use self::container::unpack::{self, Form, MAX_UNPACKED};
 pub use self::error::{Error, OptionError};
 pub use self::formats::export::{write, write_rows};
 use self::formats::{delimited, pdbi, xml, zone};
@@ -32,7 +32,7 @@ pub use self::options::{
 pub use self::preview::Preview;
 pub use self::report::{BadRow, BadRows, Report};
 pub use self::values::operators::Operators;
-pub use self::values::plan::{is_usual_number, trunk_digit};
+pub use self::values::plan::{is_usual_number, trunk_digit, usual_lengths};
 use crate::Change;
 
 /// Gives `sink` each change of a feed that takes effect at once. Of two for one number, the later counts.
@@ -46,8 +46,10 @@ pub fn read(
     mut sink: impl FnMut(Change) -> io::Result<()>,
 ) -> Result<Report, Error> {
     let mut intake = Intake::new(&mut sink, options);
-    let notes =
-        unpack::open(&mut input, &mut |bytes, form| read_text(bytes, form, options, &mut intake))?;
+    let most = options.max_unpacked.unwrap_or(MAX_UNPACKED);
+    let notes = unpack::open(&mut input, most, &mut |bytes, form| {
+        read_text(bytes, form, options, &mut intake)
+    })?;
     notes.into_iter().for_each(|note| intake.note(note));
     intake.finish()
 }
@@ -58,7 +60,7 @@ pub fn read_lines(
     mut input: impl Read,
     mut take: impl FnMut(u64, &[u8]) -> io::Result<()>,
 ) -> Result<(), Error> {
-    unpack::open(&mut input, &mut |bytes, _| {
+    unpack::open(&mut input, MAX_UNPACKED, &mut |bytes, _| {
         let (mut lines, mut line) = (Lines::new(Decoded::new(bytes)?.input, None), Line::default());
         while lines.next(&mut line)? {
             take(line.number, &line.text).map_err(Error::Sink)?;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use enumd_config::Time;
 use indexmap::IndexMap;
 
 use super::Preview;
@@ -40,6 +41,21 @@ impl fmt::Display for Report {
         let warnings = self.warnings.iter().map(|warning| format!("warning: {warning}"));
         let skipped = (self.skipped.count > 0).then(|| format!("left out {}", self.skipped));
         f.write_str(&notes.chain(skipped).chain(warnings).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+impl Report {
+    /// Notes what the feed schedules, and the `pending` changes that its numbers have already.
+    pub fn note_schedule(&mut self, pending: u64) {
+        if let Some(first) = self.timed.first() {
+            let (count, first) = (self.timed.len(), Time::from_ms(first.at_ms));
+            self.notes.push(format!("changes for later, which `enumd numbers pending` lists: {count}, the first at {first}"));
+        }
+        if pending > 0 {
+            self.notes.push(format!(
+                "changes that were pending for the file's numbers already: {pending}"
+            ));
+        }
     }
 }
 

@@ -27,6 +27,8 @@ pub enum PeerQuery {
     Clock,
     /// To the leader. Answered with the [`LockHolder`] that then has the write lock, if any does.
     WriteLock(LockStep),
+    /// For the callee's host, which defines the question and the answer.
+    Trace(ByteBuf),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

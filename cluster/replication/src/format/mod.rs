@@ -7,7 +7,9 @@ pub mod codec;
 mod messages;
 mod operation;
 pub(crate) mod rows;
+mod users;
 mod v1;
+mod watch;
 mod wide;
 
 use derive_more::{Display, Into};
@@ -23,6 +25,7 @@ pub(crate) use v1::peers::{Admission, Admitted, Greeting, HandshakeError};
 pub use v1::peers::{Audit, Heartbeat, Role};
 pub use v1::state::{Feed, JournalEntry, Load};
 pub(crate) use v1::state::{Journal, Receipts};
+pub use watch::{FeedWatch, FollowerOutcome, FollowerReport};
 
 /// A format version that this binary reads. The one in use is the system's *active* format, which
 /// is part of the replicated state.

@@ -4,7 +4,7 @@ use enumd_numbers::{Change, Chunk, Conditional, MAX_PENDING, Summary, Target, Ti
 use serde::{Deserialize, Serialize};
 
 use super::rows::Row;
-use super::{FeedStep, Finish, Format, Receipt};
+use super::{FeedStep, Finish, FollowerReport, Format, Receipt};
 
 /// Changes in one log entry. More go in a load, which is cut into chunks.
 pub const MAX_PORTS: usize = 100_000;
@@ -67,6 +67,10 @@ pub enum Operation {
         changes: Vec<Conditional>,
         source: String,
     },
+    /// It raises no level.
+    Follower(FollowerReport),
+    /// Ends the watch on a feed, and keeps its position.
+    RetireFeed(String),
 }
 
 /// Which pending changes are called off.
@@ -142,6 +146,8 @@ pub enum Refusal {
         "level {level} cannot be undone, as the history begins after level {horizon}: it is older than histdays, or it or a later change was too large for histrows. Import the right file with --replace, or restore a backup"
     )]
     TooOldToUndo { level: u64, horizon: u64 },
+    #[error("no feed named {0:?} is watched; `enumd numbers feeds` lists them")]
+    NoSuchFeed(String),
 }
 
 pub type ProposalResult = Result<Receipt, Refusal>;
@@ -171,13 +177,18 @@ impl Operation {
             | Self::Cancel(_)
             | Self::Fire { .. }
             | Self::Undo(_)
-            | Self::PortIf { .. } => Format::V2,
+            | Self::PortIf { .. }
+            | Self::Follower(_)
+            | Self::RetireFeed(_) => Format::V2,
         }
     }
 
-    /// Whether it is a step of a load on its way, and changes nothing that is served.
-    pub(crate) fn is_staging(&self) -> bool {
-        matches!(self, Self::Chunk { .. } | Self::StageTimed { .. } | Self::KeepLoad(_))
+    /// Whether it is a step of a load or a sign of life: it changes nothing that is served, and repeats harmlessly.
+    pub fn is_bookkeeping(&self) -> bool {
+        matches!(
+            self,
+            Self::Chunk { .. } | Self::StageTimed { .. } | Self::KeepLoad(_) | Self::Follower(_)
+        )
     }
 
     /// Whether handling it can take long enough to hold up an async thread.
@@ -191,7 +202,7 @@ impl Operation {
             Self::Schedule { changes, .. } => changes.len() > FEW,
             Self::PortIf { changes, .. } => changes.len() > FEW,
             Self::Delete(target) => is_prefix(*target),
-            Self::BeginLoad { .. } | Self::KeepLoad(_) => false,
+            Self::BeginLoad { .. } | Self::KeepLoad(_) | Self::Follower(_) => false,
             _ => true,
         }
     }

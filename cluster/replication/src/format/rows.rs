@@ -3,10 +3,13 @@
 use std::net::IpAddr;
 
 use enumd_config::tables::{AclEntry, Edit, LaterOption, Profile, Selection, Tables};
-use enumd_config::{ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName};
+use enumd_config::{
+    ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName, UserName,
+};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::users::StoredUser;
 use super::v1::tables as v1;
 use super::{Format, codec, wide};
 
@@ -81,6 +84,7 @@ rows! {
     V2: LaterOption(StoredOption => u64),
     V2: Site(Location => SiteName),
     V2: PdbiAcl(AclEntry => ()),
+    V2: User(UserName => StoredUser),
     ;
     V2: WideProfile of Profile(ProfileName => wide::Naptr),
     V2: WideEntity of Entity(EntityId => wide::Selection),
@@ -180,6 +184,7 @@ pub(crate) fn digest_of(rows: &[Row]) -> u64 {
         }
         Row::Site(card, Some(site)) => said(format!("site of {card}={site}")),
         Row::PdbiAcl(entry, Some(())) => said(format!("PDBI client {entry}")),
+        Row::User(name, Some(user)) => said(format!("user {name}={user}")),
         Row::WideProfile(name, naptr) => said(format!("profile {name}={naptr}")),
         Row::WideEntity(id, selection) => said(format!("entity {id}={selection}")),
         Row::WideBlock(start, block) => said(format!("block {start}={block}")),

@@ -59,6 +59,11 @@ pub(super) async fn open(
     send(stream, &codec::header(MAGIC, active)).await?;
     let mut header = [0; HEADER_BYTES];
     stream.read_exact(&mut header).await?;
+    if header.starts_with(b"HTTP/") {
+        return Err(io::Error::other(
+            "this is a card's admin port; give its peer address, which by default has port 7053",
+        ));
+    }
     Ok(codec::check_header(MAGIC, &header)?.0)
 }
 

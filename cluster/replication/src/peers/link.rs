@@ -88,8 +88,11 @@ impl Dialer {
         }
         let stream = socket.connect(target).await?;
         stream.set_nodelay(true)?;
-        let mut stream =
-            self.security.connector.connect(self.security.name_of(address.host())?, stream).await?;
+        let mut stream = self
+            .security
+            .connector()
+            .connect(self.security.name_of(address.host())?, stream)
+            .await?;
         let (host, ours) = (address.host(), self.identity.get().format);
         let opened = frames::open(&mut stream, ours).await;
         let theirs = opened.inspect_err(|error| self.versions.header_refused(host, error))?;

@@ -76,7 +76,7 @@ async fn greet(
     service: &impl PeerHandler,
 ) -> io::Result<(TlsStream<TcpStream>, Greeting)> {
     stream.set_nodelay(true)?;
-    let mut stream = dialer.security.acceptor.accept(stream).await?;
+    let mut stream = dialer.security.acceptor().accept(stream).await?;
     let (host, ours) = (caller.ip().to_canonical().to_string(), dialer.identity.get().format);
     let opened = frames::open(&mut stream, ours).await;
     let theirs = opened.inspect_err(|error| dialer.versions.header_refused(&host, error))?;

@@ -141,6 +141,7 @@ impl Context {
                 self.copy.host.reset_peak();
                 Vec::new()
             }
+            PeerQuery::Trace(question) => self.copy.host.trace(&question),
             // `whereabouts` answers this.
             PeerQuery::Whereabouts(_) => Vec::new(),
             PeerQuery::WriteLock(step) => {

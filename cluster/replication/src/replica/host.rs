@@ -19,6 +19,8 @@ pub trait Host: Send + Sync + 'static {
     /// The answer to [`PeerQuery::Counts`].
     fn counts(&self) -> Vec<u8>;
     fn reset_peak(&self);
+    /// The answer to [`PeerQuery::Trace`].
+    fn trace(&self, question: &[u8]) -> Vec<u8>;
 }
 
 /// What to do with an unused data folder. A used one is simply resumed.

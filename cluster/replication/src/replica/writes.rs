@@ -131,7 +131,7 @@ impl Writes {
             let raft = &engine.raft;
             match request {
                 Request::Write(mut proposal) => {
-                    if !proposal.operation.is_staging() {
+                    if !proposal.operation.is_bookkeeping() {
                         self.firing.fire_due(&engine).await.map_err(Reply::Later)?;
                     }
                     // One clock dates the history, whichever card a change came through.

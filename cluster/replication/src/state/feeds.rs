@@ -1,12 +1,15 @@
-//! How far each folder of increment files has been applied.
+//! How far each folder of increment files has been applied, and how its follower is doing.
 
 use imbl::OrdMap;
 
-use crate::format::{Feed, FeedStep, Refusal};
+use super::State;
+use crate::format::{Feed, FeedStep, FeedWatch, FollowerOutcome, FollowerReport, Format, Refusal};
 
 const MAX_FEEDS: usize = 64;
 /// A file a minute for two weeks. Older names are taken as applied, without their checksums.
 const REMEMBERED_FILES: usize = 20_000;
+/// A daily file may come two hours late. It is part of format 2.
+pub const USUAL_QUIET_AFTER_S: u32 = 26 * 3600;
 
 impl Feed {
     pub fn last(&self) -> Option<&str> {
@@ -34,5 +37,46 @@ impl FeedStep {
             feed = Feed { files: rest, forgotten: oldest.map(|(name, _)| name) };
         }
         Ok(feeds.update(self.feed.clone(), feed))
+    }
+}
+
+impl State {
+    fn watch(&mut self, feed: &str, now_ms: u64) -> Result<&mut FeedWatch, Refusal> {
+        if self.watches.len() == MAX_FEEDS && !self.watches.contains_key(feed) {
+            return Err(Refusal::TooManyFeeds(MAX_FEEDS));
+        }
+        Ok(self.watches.entry(feed.into()).or_insert(FeedWatch {
+            changed_at_ms: now_ms,
+            quiet_after_s: Some(USUAL_QUIET_AFTER_S),
+            heard_at_ms: None,
+            last_error: None,
+            is_failing: false,
+        }))
+    }
+
+    /// A file is applied whether or not there is room to watch its feed.
+    pub(super) fn note_file(&mut self, step: Option<&FeedStep>, now_ms: u64) {
+        if let Some(step) = step.filter(|_| self.format >= Format::V2)
+            && let Ok(watch) = self.watch(&step.feed, now_ms)
+        {
+            (watch.changed_at_ms, watch.is_failing) = (now_ms, false);
+        }
+    }
+
+    pub(super) fn hear_follower(
+        &mut self,
+        report: &FollowerReport,
+        now_ms: u64,
+    ) -> Result<(), Refusal> {
+        let watch = self.watch(&report.feed, now_ms)?;
+        (watch.heard_at_ms, watch.quiet_after_s) = (Some(now_ms), report.quiet_after_s);
+        match &report.outcome {
+            FollowerOutcome::Working => {}
+            FollowerOutcome::CaughtUp => watch.is_failing = false,
+            FollowerOutcome::Failed(error) => {
+                (watch.last_error, watch.is_failing) = (Some((now_ms, error.clone())), true);
+            }
+        }
+        Ok(())
     }
 }

@@ -19,11 +19,12 @@ use enumd_numbers::{Bounds, Database, Moment, Reversal, Schedule};
 use imbl::OrdMap;
 use serde::{Deserialize, Serialize};
 
+pub use self::feeds::USUAL_QUIET_AFTER_S;
 pub use self::past::Past;
 use crate::format::rows::{self, Row};
 use crate::format::{
-    Applied, Entry, Feed, Format, Journal, JournalEntry, Load, Member, MemberId, Operation,
-    Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal,
+    Applied, Entry, Feed, FeedWatch, Format, Journal, JournalEntry, Load, Member, MemberId,
+    Operation, Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal,
 };
 
 /// History that is too old goes with the next transaction. If none comes for this long, the leader sees to it.
@@ -60,6 +61,9 @@ pub struct State {
     /// Nothing, until format 2 is active.
     #[serde(skip)]
     past: Option<Past>,
+    /// By feed. Empty, until format 2 is active.
+    #[serde(skip)]
+    watches: OrdMap<String, FeedWatch>,
 }
 
 impl Default for State {
@@ -86,6 +90,7 @@ impl State {
             receipts: Receipts::default(),
             schedule: Schedule::default(),
             past: None,
+            watches: OrdMap::new(),
         }
     }
 
@@ -107,12 +112,14 @@ impl State {
     }
 
     /// Puts it in the first format that can hold its tables, its numbers and what is pending. Format 1
-    /// has no history.
+    /// has no history, and watches no feed.
     pub(crate) fn lower_format(&mut self) {
         let of_numbers = Format::of_numbers(self.numbers.prefixes() > 0);
         let least = if self.schedule.is_empty() { of_numbers } else { Format::V2 };
         self.format = rows::all(&self.tables).iter().map(Row::format).fold(least, Format::max);
-        self.past.take_if(|_| self.format == Format::V1);
+        if self.format == Format::V1 {
+            (self.past, self.watches) = (None, OrdMap::new());
+        }
     }
 
     /// The operation that turns its tables into `new`.
@@ -211,6 +218,10 @@ impl State {
         &self.feeds
     }
 
+    pub fn watches(&self) -> &OrdMap<String, FeedWatch> {
+        &self.watches
+    }
+
     /// The remembered transactions, oldest first.
     pub fn journal(&self) -> Vec<&JournalEntry> {
         self.journal.entries()
@@ -283,10 +294,10 @@ impl State {
         if loading && self.load.is_none() {
             self.load_ended_at = self.applied.index();
         }
-        // A stale edit is checked again and comes back under its id; the steps of a load, and the
-        // leader's word of the time, repeat harmlessly.
-        let repeatable =
-            proposal.operation.is_staging() || matches!(proposal.operation, Operation::Fire { .. });
+        // A stale edit is checked again and comes back under its id; the leader's word of the time
+        // repeats harmlessly.
+        let repeatable = proposal.operation.is_bookkeeping()
+            || matches!(proposal.operation, Operation::Fire { .. });
         if !repeatable && outcome != Err(Refusal::Stale) {
             self.receipts.insert(proposal.id, outcome.clone());
         }

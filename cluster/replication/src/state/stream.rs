@@ -8,11 +8,12 @@ use enumd_numbers::{Database, Schedule, Staged, Timed};
 
 use super::{Past, State};
 use crate::format::codec::{self, damaged};
-use crate::format::rows;
+use crate::format::{FeedWatch, rows};
 
 const PAST: u8 = 1;
 const SCHEDULE: u8 = 2;
 const TIMED_ROWS_OF_LOAD: u8 = 3;
+const WATCHES: u8 = 4;
 
 impl State {
     pub(crate) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
@@ -31,6 +32,10 @@ impl State {
             out.write_all(&[TIMED_ROWS_OF_LOAD])?;
             codec::write_value(out, &Vec::from_iter(&load.timed))?;
         }
+        if !self.watches.is_empty() {
+            out.write_all(&[WATCHES])?;
+            codec::write_value(out, &Vec::from_iter(&self.watches))?;
+        }
         Ok(())
     }
 
@@ -48,6 +53,9 @@ impl State {
                 ([SCHEDULE], _) => state.schedule = Schedule::read_from(input)?,
                 ([TIMED_ROWS_OF_LOAD], Some(load)) => {
                     load.timed = codec::read_value::<Vec<Timed>>(input)?.into()
+                }
+                ([WATCHES], _) => {
+                    state.watches = codec::read_value::<Vec<(String, FeedWatch)>>(input)?.into()
                 }
                 _ => return Err(damaged("it has data after its state")),
             }

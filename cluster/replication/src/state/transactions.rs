@@ -94,6 +94,11 @@ impl State {
                 let changes = Vec::from_iter(changes.iter().map(|it| it.change));
                 return self.port(proposal, &changes, None, source);
             }
+            Operation::Follower(report) => self.hear_follower(report, proposal.at_ms)?,
+            Operation::RetireFeed(feed) => {
+                self.watches.remove(feed).ok_or_else(|| Refusal::NoSuchFeed(feed.clone()))?;
+                self.commit(proposal, Kind::TablesOrLoad, format!("retire feed {feed}"));
+            }
         }
         Ok(Summary::default())
     }
@@ -127,6 +132,7 @@ impl State {
         if let Some(step) = feed {
             self.feeds = step.take(&self.feeds)?;
         }
+        self.note_file(feed, proposal.at_ms);
         let work = Work::Ports(changes.to_vec());
         self.schedule.renew(&work, self.level + 1);
         let (numbers, summary) = self.carry_out(&work);
@@ -169,6 +175,7 @@ impl State {
             return Ok(summary);
         }
         (self.feeds, self.schedule) = (feeds, schedule);
+        self.note_file(finish.feed.as_ref(), proposal.at_ms);
         let (verb, file) =
             (if finish.replace { "replace from" } else { "import" }, &load.description);
         let later = if timed > 0 { format!(", {timed} scheduled") } else { String::new() };

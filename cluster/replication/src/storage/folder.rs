@@ -56,6 +56,11 @@ impl Folder {
             .is_ok_and(|identity| identity.is_none_or(|identity| identity.is_new()))
     }
 
+    /// Whether a card has its data at `path`.
+    pub fn is_a_cards(path: &Path) -> bool {
+        Identity::read(&RealDisk(path.into())).is_ok_and(|identity| identity.is_some())
+    }
+
     /// Whether the card whose folder is at `path` has learnt that it was deleted.
     pub fn was_removed(path: &Path) -> bool {
         let identity = Identity::read(&RealDisk(path.into())).ok().flatten();

@@ -69,6 +69,7 @@ impl Shared {
 
     fn sync_on_request(&self, requests: &mpsc::Receiver<Option<IOFlushed<Types>>>) {
         let seconds = metrics::histogram!("enumd_log_sync_seconds");
+        let failures = metrics::counter!("enumd_log_sync_failures_total");
         while let Ok(first) = requests.recv() {
             let callbacks: Vec<_> = [first].into_iter().chain(requests.try_iter()).collect();
             let began = Instant::now();
@@ -77,6 +78,7 @@ impl Shared {
                 self.with(|log| synced.and_then(|()| log.end_sync(&pending))).map(|()| pending)
             });
             seconds.record(began.elapsed());
+            failures.increment(result.is_err().into());
             for callback in callbacks.into_iter().flatten() {
                 callback.io_completed(result.as_ref().map(drop).map_err(copy_of));
             }

@@ -163,7 +163,9 @@ impl Snapshots {
     }
 
     fn store(&self, state: &State) -> io::Result<()> {
+        let began = std::time::Instant::now();
         let size = self.disk.replace(NAME, |out| write(state, out))?;
+        metrics::histogram!("enumd_snapshot_seconds").record(began.elapsed());
         *self.current.lock() = Some((state.applied.clone(), size));
         Ok(())
     }

@@ -18,7 +18,7 @@ pub(super) struct ScriptParams {
     dry_run: bool,
 }
 
-/// Runs commands, one a line, as one transaction.
+/// Runs commands, one a line, as one transaction. One that changes anything needs the role admin.
 #[utoipa::path(post, operation_id = "run_script", path = "/api/v1/commands",
     params(ScriptParams, ("Idempotency-Key" = Option<String>, Header)),
     request_body(content = String, content_type = "text/plain"), responses((status = 200, body = ScriptResult)))]
@@ -30,6 +30,8 @@ pub(super) async fn run(
 ) -> Reply<Json<ScriptResult>> {
     let script = admin.scripts.run(&caller, &body, dry_run).await?;
     let (level, changes) = (script.level, script.changes);
+    let warnings =
+        script.outages.iter().map(|outage| format!("all calls stop: {outage}")).collect();
     let output = admin.reports.print(&caller, script).await?;
-    Ok(Json(ScriptResult { output, level, changes }))
+    Ok(Json(ScriptResult { output, level, changes, warnings }))
 }

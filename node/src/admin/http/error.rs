@@ -1,15 +1,16 @@
 //! Errors, all in one shape.
 
-use axum::Json;
 use axum::body::to_bytes;
 use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use enumd_api::{ErrorCode, Problem};
+use enumd_config::tables::Role;
 use enumd_replication::{Refusal, Unavailable};
 
-use crate::provisioning::ProvisionError;
+use crate::provisioning::{ProvisionError, meter};
 
 /// An error reply. Its code decides its HTTP status.
 pub(super) struct Failure(pub Problem);
@@ -28,7 +29,7 @@ impl Failure {
         match self.0.code {
             Invalid | Rejected => StatusCode::BAD_REQUEST,
             Unauthorized => StatusCode::UNAUTHORIZED,
-            NeedsTls | ReadOnly => StatusCode::FORBIDDEN,
+            Forbidden | NeedsTls | ReadOnly => StatusCode::FORBIDDEN,
             NoRoute | NotFound => StatusCode::NOT_FOUND,
             TooSlow => StatusCode::REQUEST_TIMEOUT,
             BeforeHistory | Busy | Failed | FeedPassed | LoadEnded | NeedsForce | NeedsUpgrade
@@ -44,14 +45,17 @@ impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         let challenge = (self.0.code == ErrorCode::Unauthorized)
             .then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
-        (self.status(), challenge, Json(self.0)).into_response()
+        (self.status(), challenge, Extension(self.0.code), Json(self.0)).into_response()
     }
 }
 
 impl From<ProvisionError> for Failure {
     fn from(error: ProvisionError) -> Self {
         let code = match &error {
-            ProvisionError::ReadOnly => ErrorCode::ReadOnly,
+            ProvisionError::Forbidden { role: Role::Read, .. } => ErrorCode::ReadOnly,
+            ProvisionError::Forbidden { .. } => ErrorCode::Forbidden,
+            ProvisionError::UserRemoved => ErrorCode::Unauthorized,
+            ProvisionError::NoSuchUser(_) => ErrorCode::NotFound,
             ProvisionError::Invalid(_) => ErrorCode::Invalid,
             ProvisionError::Failed(_) => ErrorCode::Failed,
             ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
@@ -65,6 +69,7 @@ impl From<ProvisionError> for Failure {
                 Refusal::NotFound(_)
                 | Refusal::NothingPending(_)
                 | Refusal::PendingWithOthers { .. }
+                | Refusal::NoSuchFeed(_)
                 | Refusal::NoSuchLevel(_)
                 | Refusal::StillPending(_)
                 | Refusal::NothingToUndo(_) => ErrorCode::NotFound,
@@ -95,16 +100,20 @@ impl From<Unavailable> for Failure {
     }
 }
 
-/// Gives axum's own refusals, such as of an unknown route, the shape of ours.
+/// Gives axum's own refusals, such as of an unknown route, the shape of ours. Counts the changes that are refused.
 pub(super) async fn one_shape(request: Request, next: Next) -> Response {
     const LONGEST_CAUSE: usize = 4096;
     let (method, uri) = (request.method().clone(), request.uri().clone());
     let response = next.run(request).await;
     let status = response.status();
+    if let Some(code) = response.extensions().get::<ErrorCode>().filter(|_| !method.is_safe()) {
+        meter::count_refusal(code);
+    }
     let kind = response.headers().get(header::CONTENT_TYPE);
     if status.as_u16() < 400 || kind.is_some_and(|kind| kind == "application/json") {
         return response;
     }
+    let allowed = response.headers().get(header::ALLOW).cloned();
     let failure = if matches!(status, StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED) {
         let cause =
             format!("there is no route {method} {}; /api/v1/openapi.json lists them", uri.path());
@@ -113,5 +122,6 @@ pub(super) async fn one_shape(request: Request, next: Next) -> Response {
         let cause = to_bytes(response.into_body(), LONGEST_CAUSE).await.unwrap_or_default();
         Failure::invalid(String::from_utf8_lossy(&cause))
     };
-    (status, failure).into_response()
+    let allowed = allowed.map(|methods| [(header::ALLOW, methods)]);
+    (status, allowed, failure).into_response()
 }

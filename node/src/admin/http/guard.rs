@@ -1,6 +1,8 @@
-//! What a request passes before its route: the token, and the limits on its body.
+//! What a request passes before its route: the token, its role, and the limits on its body.
 
 use std::convert::Infallible;
+use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
@@ -10,53 +12,92 @@ use axum::http::{HeaderMap, header};
 use axum::middleware::Next;
 use axum::response::Response;
 use enumd_api::ErrorCode;
+use enumd_config::UserName;
 use enumd_config::commands::MAX_SCRIPT_BYTES;
+use enumd_config::tables::Role;
 use enumd_net::Permit;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use serde::de::DeserializeOwned;
 use tokio::time::timeout;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::Shared;
+use super::Admin;
 use super::error::Failure;
 use super::server::Connection;
-use crate::auth::Access;
-use crate::provisioning::Caller;
+use crate::auth::is_user_token;
+use crate::provisioning::{Caller, Credential};
 
 const MAX_BODY_BYTES: usize = MAX_SCRIPT_BYTES;
-/// A read-only token can send only scripts that report, and those are short.
+/// A token that changes nothing can send only scripts that report, and those are short.
 const MAX_READ_ONLY_BODY_BYTES: usize = 64 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Reads JSON whatever the Content-Type, as `curl -d` sends another.
 pub(super) fn json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Failure> {
-    serde_json::from_slice(body).map_err(|error| {
+    let foreign = |error| {
         Failure::invalid(format!("the body is not the JSON that this route takes: {error}"))
-    })
+    };
+    serde_json::from_slice(body).map_err(foreign)
 }
 
 fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     std::str::from_utf8(headers.get(name)?.as_bytes()).ok()
 }
 
+async fn identify(admin: &Admin, headers: &HeaderMap) -> Result<Credential, Failure> {
+    let bearer = text(headers, "authorization").and_then(|value| value.split_once(' '));
+    let token = bearer
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .map(|(_, token)| token.trim());
+    let found = match token {
+        Some(token) if is_user_token(token) => Credential::of_user(admin.replica, token).await?,
+        Some(token) => admin.tokens.role(token).map(Credential::unnamed),
+        None => None,
+    };
+    found.ok_or_else(|| {
+        let remedy = "set ENUMD_TOKEN_FILE or ENUMD_TOKEN, or send `Authorization: Bearer TOKEN`. If the card made it, it is admin.token in its data folder";
+        let message = match token {
+            Some(token) if is_user_token(token) => "the token is wrong, or its user has been removed; `enumd users add` makes a new one".into(),
+            Some(_) => format!("the token is wrong; {remedy}"),
+            None => format!("this route needs a token; {remedy}"),
+        };
+        Failure::new(ErrorCode::Unauthorized, message)
+    })
+}
+
+/// With a shared token the client may give any name, but that of a user.
+fn author(admin: &Admin, credential: &Credential, headers: &HeaderMap, source: IpAddr) -> String {
+    let claimed = text(headers, "enumd-user").unwrap_or("").chars().filter(char::is_ascii_graphic);
+    let claimed: String = claimed.take(32).collect();
+    let is_a_users = || {
+        let name = claimed.split('@').next().and_then(|name| name.parse::<UserName>().ok());
+        name.zip(admin.replica.state())
+            .is_some_and(|(name, state)| state.tables().users.contains_key(&name))
+    };
+    match &credential.user {
+        Some(user) => format!("{user}@{source}"),
+        None if claimed.is_empty() => source.to_string(),
+        None if is_a_users() => format!("(shared)@{source}"),
+        None => format!("{claimed}@{source}"),
+    }
+}
+
+/// Lets in a token that has the role `needed`.
 pub(super) async fn admit(
-    State(admin): Shared,
+    State((admin, needed)): State<(Arc<Admin>, Role)>,
     request: Request,
     next: Next,
 ) -> Result<Response, Failure> {
     let (mut head, body) = request.into_parts();
     let Connection { source, permit } =
         head.extensions.remove().expect("the server adds it to each request");
-    let bearer = text(&head.headers, "authorization").and_then(|value| value.split_once(' '));
-    let token = bearer
-        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-        .map(|(_, token)| token.trim());
-    let access = token.and_then(|token| admin.tokens.access(token)).ok_or_else(|| {
-        let cause = if token.is_some() { "the token is wrong" } else { "this route needs a token" };
-        let remedy = "set ENUMD_TOKEN_FILE or ENUMD_TOKEN, or send `Authorization: Bearer TOKEN`. If the card made it, it is admin.token in its data folder";
-        Failure::new(ErrorCode::Unauthorized, format!("{cause}; {remedy}"))
-    })?;
-    let limit = if access == Access::Write { MAX_BODY_BYTES } else { MAX_READ_ONLY_BODY_BYTES };
+    let credential = identify(&admin, &head.headers).await?;
+    credential.needs(needed)?;
+    let limit = if credential.role.includes(Role::Port) {
+        MAX_BODY_BYTES
+    } else {
+        MAX_READ_ONLY_BODY_BYTES
+    };
     let body = read_body(&head.headers, body, limit, &permit).await?;
 
     // The request is hashed in too, so that a key used again for another one does not swallow it.
@@ -69,11 +110,9 @@ pub(super) async fn admit(
         }
         hash.digest128()
     });
-    let user = text(&head.headers, "enumd-user").unwrap_or("");
-    let user: String = user.chars().filter(char::is_ascii_graphic).take(32).collect();
-    let author = if user.is_empty() { source.to_string() } else { format!("{user}@{source}") };
+    let author = author(&admin, &credential, &head.headers, source);
     let _held = permit.hold();
-    head.extensions.insert(Caller { access, author, request_id });
+    head.extensions.insert(Caller { credential, author, request_id });
     head.extensions.insert(permit);
     Ok(next.run(Request::from_parts(head, Body::from(body))).await)
 }

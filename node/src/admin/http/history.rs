@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::extract::{Path, Query};
+use enumd_api::schemas::TargetInput;
 use enumd_api::{NumberHistory, Page, PastChange, Spared, Undone, parse_target};
 use enumd_numbers::Target;
 use serde::Deserialize;
@@ -15,7 +16,7 @@ use crate::provisioning::{Caller, Undoing};
 /// Each change to a number's route, by its own row, a block or a prefix. For `PREFIX*`, to the route of those
 /// very digits. A card that has no majority lists those that it knows of.
 #[utoipa::path(get, operation_id = "get_history", path = "/api/v1/numbers/{number}/history",
-    params(("number" = String, Path), Paging), responses((status = 200, body = NumberHistory)))]
+    params(("number" = inline(TargetInput), Path), Paging), responses((status = 200, body = NumberHistory)))]
 pub(super) async fn changes(
     admin: Shared,
     Path(text): Path<String>,

@@ -4,6 +4,7 @@ use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, Query};
 use axum::http::StatusCode;
+use enumd_api::schemas::{LoadId, Octets};
 use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Preview, TimedPort, Written};
 use enumd_numbers::Timed;
 use enumd_replication::{Finish, codec};
@@ -30,7 +31,7 @@ pub(super) async fn begin(admin: Shared, caller: Caller, body: Bytes) -> Reply<J
 }
 
 /// Keeps a load alive while its client reads the file.
-#[utoipa::path(post, operation_id = "keep_load", path = "/api/v1/loads/{load}", params(("load" = String, Path)), responses((status = 204)))]
+#[utoipa::path(post, operation_id = "keep_load", path = "/api/v1/loads/{load}", params(("load" = inline(LoadId), Path)), responses((status = 204)))]
 pub(super) async fn keep(
     admin: Shared,
     caller: Caller,
@@ -41,7 +42,7 @@ pub(super) async fn keep(
 }
 
 /// Ends a load, and changes nothing.
-#[utoipa::path(delete, operation_id = "abandon_load", path = "/api/v1/loads/{load}", params(("load" = String, Path)), responses((status = 204)))]
+#[utoipa::path(delete, operation_id = "abandon_load", path = "/api/v1/loads/{load}", params(("load" = inline(LoadId), Path)), responses((status = 204)))]
 pub(super) async fn abandon(
     admin: Shared,
     caller: Caller,
@@ -53,8 +54,8 @@ pub(super) async fn abandon(
 
 /// Stages the next chunk of sorted pages, in enumd's own format, counted from 0.
 #[utoipa::path(put, operation_id = "stage_chunk", path = "/api/v1/loads/{load}/chunks/{sequence}",
-    params(("load" = String, Path), ("sequence" = u64, Path)),
-    request_body(content_type = "application/octet-stream"), responses((status = 204)))]
+    params(("load" = inline(LoadId), Path), ("sequence" = u64, Path)),
+    request_body(content = inline(Octets), content_type = "application/octet-stream"), responses((status = 204)))]
 pub(super) async fn stage(
     admin: Shared,
     caller: Caller,
@@ -69,7 +70,7 @@ pub(super) async fn stage(
 
 /// Stages up to 100,000 rows that have a time of their own. `first` is how many such rows came before.
 #[utoipa::path(put, operation_id = "stage_timed", path = "/api/v1/loads/{load}/timed/{first}",
-    params(("load" = String, Path), ("first" = u64, Path)), request_body = Vec<TimedPort>, responses((status = 204)))]
+    params(("load" = inline(LoadId), Path), ("first" = u64, Path)), request_body = Vec<TimedPort>, responses((status = 204)))]
 pub(super) async fn stage_timed(
     admin: Shared,
     caller: Caller,
@@ -90,18 +91,17 @@ pub(super) struct PreviewParams {
 }
 
 /// What the chunks that were staged would do to the stored routes. It changes nothing.
-#[utoipa::path(get, operation_id = "preview_load", path = "/api/v1/loads/{load}/preview", params(("load" = String, Path), PreviewParams), responses((status = 200, body = Preview)))]
+#[utoipa::path(get, operation_id = "preview_load", path = "/api/v1/loads/{load}/preview", params(("load" = inline(LoadId), Path), PreviewParams), responses((status = 200, body = Preview)))]
 pub(super) async fn preview(
     admin: Shared,
-    caller: Caller,
     Path(load): Path<String>,
     Query(PreviewParams { replace }): Query<PreviewParams>,
 ) -> Reply<Json<Preview>> {
-    Ok(numbers::previewed(admin.loads.preview(&caller, id(&load)?, replace == Some(true)).await?))
+    Ok(numbers::previewed(admin.loads.preview(id(&load)?, replace == Some(true)).await?))
 }
 
 /// Switches a load in as one transaction, at once or at a time.
-#[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = String, Path), When), request_body = LoadEnding, responses((status = 200, body = Written)))]
+#[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = inline(LoadId), Path), When), request_body = LoadEnding, responses((status = 200, body = Written)))]
 pub(super) async fn finish(
     admin: Shared,
     caller: Caller,

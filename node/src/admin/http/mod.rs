@@ -2,15 +2,19 @@
 
 mod commands;
 mod error;
+mod feeds;
 mod guard;
 mod history;
+mod imports;
 mod loads;
 mod numbers;
 mod pending;
 mod reading;
 mod server;
 mod streams;
+mod trace;
 mod upgrade;
+mod users;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,9 +22,10 @@ use std::time::Duration;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::{Extension, Router, middleware};
 use enumd_api::Problem;
+use enumd_config::tables::Role;
+use enumd_net::tls::Security;
 use enumd_replication::Replica;
 use tokio::net::TcpListener;
-use tokio_rustls::TlsAcceptor;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{ContentBuilder, Ref, ResponseBuilder};
 use utoipa::{OpenApi, openapi};
@@ -32,7 +37,7 @@ use crate::alarms::Alarms;
 use crate::auth::Tokens;
 use crate::dns::CurrentView;
 use crate::health::Health;
-use crate::provisioning::{Histories, Loads, Numbers, Schedules, Scripts, Upgrades};
+use crate::provisioning::{Feeds, Histories, Loads, Numbers, Schedules, Scripts, Upgrades, Users};
 use crate::reports::Reports;
 use crate::reports::prometheus::Exporter;
 
@@ -49,6 +54,8 @@ pub(crate) struct Admin {
     pub histories: Histories,
     pub scripts: Scripts,
     pub upgrades: Upgrades,
+    pub feeds: Feeds,
+    pub users: Users,
     pub reports: Reports,
     pub exporter: Exporter,
 }
@@ -60,7 +67,7 @@ type Reply<T> = Result<T, error::Failure>;
 #[openapi(
     info(
         title = "enumd admin API",
-        description = "Every card serves every route; writes are forwarded to the leader."
+        description = "Every card serves every route; writes are forwarded to the leader. The security of each route names the role that it needs."
     ),
     components(schemas(Problem))
 )]
@@ -76,76 +83,113 @@ fn open_routes() -> OpenApiRouter<Arc<Admin>> {
         .routes(routes!(console::file))
 }
 
-fn guarded_routes() -> OpenApiRouter<Arc<Admin>> {
-    OpenApiRouter::new()
-        .routes(routes!(reading::status))
-        .routes(routes!(reading::explain))
-        .routes(routes!(reading::alarms))
-        .routes(routes!(reading::journal))
-        .routes(routes!(commands::run))
-        .routes(routes!(numbers::get, numbers::set, numbers::delete))
-        .routes(routes!(numbers::list))
-        .routes(routes!(numbers::port))
-        .routes(routes!(numbers::preview))
-        .routes(routes!(numbers::feed))
-        .routes(routes!(pending::now))
-        .routes(routes!(pending::list, pending::cancel))
-        .routes(routes!(history::changes))
-        .routes(routes!(history::undo))
-        .routes(routes!(loads::begin))
-        .routes(routes!(loads::keep, loads::abandon))
-        .routes(routes!(loads::stage))
-        .routes(routes!(loads::stage_timed))
-        .routes(routes!(loads::preview))
-        .routes(routes!(loads::finish))
-        .routes(routes!(streams::export))
-        .routes(routes!(streams::backup))
-        .routes(routes!(upgrade::status))
-        .routes(routes!(upgrade::finish))
+/// The routes that need this role. Every token has `Read`.
+fn routes_for(role: Role) -> OpenApiRouter<Arc<Admin>> {
+    match role {
+        Role::Read => OpenApiRouter::new()
+            .routes(routes!(reading::status))
+            .routes(routes!(reading::explain))
+            .routes(routes!(reading::alarms))
+            .routes(routes!(reading::journal))
+            .routes(routes!(commands::run))
+            .routes(routes!(numbers::get))
+            .routes(routes!(numbers::coverage))
+            .routes(routes!(numbers::list))
+            .routes(routes!(feeds::list))
+            .routes(routes!(feeds::position))
+            .routes(routes!(pending::now))
+            .routes(routes!(pending::list))
+            .routes(routes!(history::changes))
+            .routes(routes!(trace::poll))
+            .routes(routes!(trace::end))
+            .routes(routes!(upgrade::status))
+            .routes(routes!(users::own)),
+        Role::Port => OpenApiRouter::new()
+            .routes(routes!(numbers::set, numbers::delete))
+            .routes(routes!(numbers::port))
+            .routes(routes!(numbers::preview))
+            .routes(routes!(feeds::report, feeds::retire))
+            .routes(routes!(pending::cancel))
+            .routes(routes!(history::undo))
+            .routes(routes!(imports::import))
+            .routes(routes!(loads::begin))
+            .routes(routes!(loads::keep, loads::abandon))
+            .routes(routes!(loads::stage))
+            .routes(routes!(loads::stage_timed))
+            .routes(routes!(loads::preview))
+            .routes(routes!(loads::finish)),
+        Role::Backup => {
+            OpenApiRouter::new().routes(routes!(streams::export)).routes(routes!(streams::backup))
+        }
+        Role::Admin => OpenApiRouter::new()
+            .routes(routes!(upgrade::finish))
+            .routes(routes!(users::list, users::add))
+            .routes(routes!(users::remove)),
+    }
 }
 
-/// Adds what every guarded route has in common: the token, and the shape of its errors.
-fn describe(mut open: openapi::OpenApi, mut guarded: openapi::OpenApi) -> openapi::OpenApi {
+/// Adds what guarded routes have in common: the role that they need, and their errors.
+fn describe(guarded: &mut openapi::OpenApi, role: Role) {
+    const ERRORS: [(&str, &str); 8] = [
+        ("400", "The request is malformed, or a script or a file is refused."),
+        ("401", "The token is missing or wrong."),
+        ("403", "The token's role does not allow this."),
+        ("404", "There is no such row, change, feed or user."),
+        ("408", "The body came too slowly."),
+        ("409", "The system's state does not allow this now."),
+        ("413", "The request is over a limit."),
+        (
+            "503",
+            "This card cannot serve it now. A write may or may not have been made: repeat it with the same Idempotency-Key.",
+        ),
+    ];
     let problem = ContentBuilder::new().schema(Some(Ref::from_schema_name("Problem"))).build();
-    let description = "Any error. After a 503, a write may or may not have been made: repeat it with the same Idempotency-Key.";
-    let error = ResponseBuilder::new().description(description);
-    let error = error.content("application/json", problem).build();
     let items = guarded.paths.paths.values_mut();
     for operation in items
         .flat_map(|item| [&mut item.get, &mut item.put, &mut item.post, &mut item.delete])
         .flatten()
     {
-        operation.security = Some(vec![SecurityRequirement::new("token", [""; 0])]);
-        operation.responses.responses.insert("default".into(), error.clone().into());
+        operation.security = Some(vec![SecurityRequirement::new("token", [role.to_string()])]);
+        for (status, description) in ERRORS {
+            let error = ResponseBuilder::new()
+                .description(description)
+                .content("application/json", problem.clone());
+            operation.responses.responses.insert(status.into(), error.build().into());
+        }
     }
-    open.merge(guarded);
-    open.info.license = None;
-    open.components
-        .get_or_insert_default()
-        .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
-    open
 }
 
-pub(crate) async fn serve(listener: TcpListener, tls: TlsAcceptor, admin: Admin) {
-    /// Samples wait in the recorder until this, or a scrape, sorts them into buckets.
-    const UPKEEP_EVERY: Duration = Duration::from_secs(5);
-    let ((open, open_description), (guarded, guarded_description)) =
-        (open_routes().split_for_parts(), guarded_routes().split_for_parts());
-    let description = describe(open_description, guarded_description)
-        .to_pretty_json()
-        .expect("a description is plain data");
-    let (metrics, admin) = (admin.exporter.standing.clone(), Arc::new(admin));
-    let router: Router = open
-        .merge(guarded.route_layer(middleware::from_fn_with_state(admin.clone(), guard::admit)))
+fn router(admin: Arc<Admin>) -> Router {
+    let mut all = open_routes();
+    for role in Role::ALL {
+        let mut guarded = routes_for(role);
+        describe(guarded.get_openapi_mut(), role);
+        all = all.merge(
+            guarded
+                .route_layer(middleware::from_fn_with_state((admin.clone(), role), guard::admit)),
+        );
+    }
+    let (router, mut description) = all.split_for_parts();
+    description.info.license = None;
+    let token = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    description.components.get_or_insert_default().add_security_scheme("token", token);
+    let description = description.to_pretty_json().expect("a description is plain data");
+    router
         .layer(Extension(reading::OpenApiJson(description.into())))
         .layer(DefaultBodyLimit::disable())
         .layer(middleware::from_fn(error::one_shape))
-        .with_state(admin);
+        .with_state(admin)
+}
+
+pub(crate) async fn serve(listener: TcpListener, security: Arc<Security>, admin: Admin) {
+    /// Samples wait in the recorder until this, or a scrape, sorts them into buckets.
+    const UPKEEP_EVERY: Duration = Duration::from_secs(5);
+    let (metrics, router) = (admin.exporter.standing.clone(), router(Arc::new(admin)));
     let upkeep = async {
         loop {
             tokio::time::sleep(UPKEEP_EVERY).await;
             metrics.run_upkeep();
         }
     };
-    tokio::select! { () = server::run(listener, router, tls) => {}, () = upkeep => {} }
+    tokio::select! { () = server::run(listener, router, security) => {}, () = upkeep => {} }
 }

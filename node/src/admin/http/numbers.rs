@@ -1,12 +1,11 @@
 //! Routes that read and change rows of the number database.
 
-use std::ops::Bound;
-
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, Query};
+use enumd_api::schemas::{EntityId, PrefixInput, TargetInput, TimeInput};
 use enumd_api::{
-    FeedFile, FeedPosition, Found, NumberRecord, NumberRow, Port, Ports, Preview, RowPage, Setting,
+    Coverage, FeedFile, Found, NumberRecord, NumberRow, Port, Ports, Preview, RowPage, Setting,
     Written, parse_prefix, parse_target,
 };
 use enumd_config::Time;
@@ -17,13 +16,13 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::error::Failure;
 use super::guard::json;
-use super::reading::{LONGEST_PAGE, page_size, time};
+use super::reading::{page_size, time};
 use super::{Reply, Shared};
 use crate::provisioning::{Caller, Committed, Listing, Outlook, feed_step};
 
 /// The row that holds a number: its own, its block's or its longest prefix's. For `START..END` or `PREFIX*`,
 /// the row of exactly that. It is linearizable, so it needs a majority.
-#[utoipa::path(get, operation_id = "get_number", path = "/api/v1/numbers/{number}", params(("number" = String, Path)), responses((status = 200, body = Found)))]
+#[utoipa::path(get, operation_id = "get_number", path = "/api/v1/numbers/{number}", params(("number" = inline(TargetInput), Path)), responses((status = 200, body = Found)))]
 pub(super) async fn get(admin: Shared, Path(text): Path<String>) -> Reply<Json<Found>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
     let (hit, level) = admin.numbers.find(target).await?;
@@ -31,18 +30,29 @@ pub(super) async fn get(admin: Shared, Path(text): Path<String>) -> Reply<Json<F
     Ok(Json(Found { row: NumberRow { number, ..hit.into() }, level }))
 }
 
+/// What a change to a number, `START..END` or `PREFIX*` would bear on: how many numbers, and their present routes.
+#[utoipa::path(get, operation_id = "get_coverage", path = "/api/v1/numbers/{number}/coverage", params(("number" = inline(TargetInput), Path)), responses((status = 200, body = Coverage)))]
+pub(super) async fn coverage(admin: Shared, Path(text): Path<String>) -> Reply<Json<Coverage>> {
+    let target = parse_target(&text).map_err(Failure::invalid)?;
+    Ok(Json(admin.numbers.reach(target).await?.into()))
+}
+
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ListParams {
     /// Only the numbers and prefixes that begin with these digits, and the blocks that hold such a number.
+    #[param(value_type = Option<PrefixInput>, inline)]
     prefix: Option<String>,
     /// Only the rows with this routing number.
+    #[param(value_type = Option<EntityId>, inline)]
     rn: Option<String>,
     /// Only the rows with this signalling point.
+    #[param(value_type = Option<EntityId>, inline)]
     sp: Option<String>,
     /// The `next` of the page before.
+    #[param(value_type = Option<TargetInput>, inline)]
     after: Option<String>,
-    /// 1 to 1000; 100 if not given.
+    /// 100 if not given. It is held to between 1 and 1000.
     limit: Option<usize>,
 }
 
@@ -69,12 +79,14 @@ pub(super) async fn list(admin: Shared, Query(asked): Query<ListParams>) -> Repl
 #[derive(Deserialize, IntoParams, ToSchema)]
 pub(super) struct When {
     /// When it takes effect: RFC 3339, or a local time with a zone's name. At once if not given.
+    #[param(value_type = Option<TimeInput>, inline)]
+    #[schema(value_type = Option<TimeInput>)]
     at: Option<String>,
 }
 
 /// Sets a number, the block `START..END`, or the prefix `PREFIX*`.
 #[utoipa::path(put, operation_id = "set_number", path = "/api/v1/numbers/{number}",
-    params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header), When),
+    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), When),
     request_body = Setting, responses((status = 200, body = Written)))]
 pub(super) async fn set(
     admin: Shared,
@@ -93,7 +105,7 @@ pub(super) async fn set(
 /// Deletes the row of a number or of `PREFIX*`, or what blocks hold of `START..END`. With `at`, the row need not
 /// be there yet.
 #[utoipa::path(delete, operation_id = "delete_number", path = "/api/v1/numbers/{number}",
-    params(("number" = String, Path), ("Idempotency-Key" = Option<String>, Header), When),
+    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), When),
     request_body = Option<When>, responses((status = 200, body = Written)))]
 pub(super) async fn delete(
     admin: Shared,
@@ -152,9 +164,9 @@ pub(super) fn one_time(in_query: When, in_body: Option<String>) -> Reply<Option<
 
 /// What a batch would do to the stored routes. It changes nothing.
 #[utoipa::path(post, operation_id = "preview_ports", path = "/api/v1/ports/preview", request_body = Ports, responses((status = 200, body = Preview)))]
-pub(super) async fn preview(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<Preview>> {
+pub(super) async fn preview(admin: Shared, body: Bytes) -> Reply<Json<Preview>> {
     let changes = checked(json::<Ports>(&body)?.changes)?;
-    Ok(previewed(admin.numbers.preview(&caller, &changes).await?))
+    Ok(previewed(admin.numbers.preview(&changes).await?))
 }
 
 fn checked(ports: Vec<Port>) -> Reply<Vec<Change>> {
@@ -180,32 +192,4 @@ pub(super) fn written(
 
 pub(super) fn step(file: Option<FeedFile>) -> Reply<Option<FeedStep>> {
     Ok(file.map(|it| feed_step(it.feed, it.file, &it.checksum)).transpose()?)
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-pub(super) struct After {
-    /// The `next` of the page before.
-    after: Option<String>,
-}
-
-/// The increment files of a feed that have been applied. It needs a majority.
-#[utoipa::path(get, operation_id = "get_feed", path = "/api/v1/feeds/{feed}", params(("feed" = String, Path), After), responses((status = 200, body = FeedPosition)))]
-pub(super) async fn feed(
-    admin: Shared,
-    Path(name): Path<String>,
-    Query(After { after }): Query<After>,
-) -> Reply<Json<FeedPosition>> {
-    let feed = admin.numbers.feed(&name).await?;
-    let mut rest = feed
-        .files
-        .range::<_, String>((after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded));
-    let listed = |(file, checksum): (&String, &u64)| FeedFile {
-        feed: name.clone(),
-        file: file.clone(),
-        checksum: format!("{checksum:016x}"),
-    };
-    let files: Vec<_> = rest.by_ref().take(LONGEST_PAGE).map(listed).collect();
-    let next = rest.next().and(files.last()).map(|last| last.file.clone());
-    Ok(Json(FeedPosition { files, next, forgotten: feed.forgotten.clone() }))
 }

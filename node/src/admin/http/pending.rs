@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::extract::Query;
+use enumd_api::schemas::TargetInput;
 use enumd_api::{Cancelled, Now, PendingPage, parse_target};
 use enumd_config::Time;
 use enumd_numbers::{Target, Ticket};
@@ -25,10 +26,11 @@ pub(super) async fn now(admin: Shared) -> Json<Now> {
 #[serde(deny_unknown_fields)]
 pub(super) struct PendingParams {
     /// Only what bears on a number of this number, `START..END` or `PREFIX*`.
+    #[param(value_type = Option<TargetInput>, inline)]
     target: Option<String>,
     /// The `next` of the page before.
     after: Option<String>,
-    /// 1 to 1000; 100 if not given.
+    /// 100 if not given. It is held to between 1 and 1000.
     limit: Option<usize>,
 }
 
@@ -64,6 +66,7 @@ pub(super) async fn list(
 #[serde(deny_unknown_fields)]
 pub(super) struct CancelParams {
     /// The pending changes of exactly this number, `START..END` or `PREFIX*`.
+    #[param(value_type = Option<TargetInput>, inline)]
     target: Option<String>,
     /// All that this level scheduled.
     level: Option<u64>,
@@ -77,7 +80,6 @@ pub(super) async fn cancel(
     caller: Caller,
     Query(asked): Query<CancelParams>,
 ) -> Reply<Json<Cancelled>> {
-    caller.needs_write()?;
     let which = match (target(asked.target)?, asked.level) {
         (Some(target), None) => Cancellation::Target(target),
         (None, Some(level)) => Cancellation::Level(level),

@@ -5,6 +5,7 @@ use axum::extract::{Path, Query};
 use axum::http::header;
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
+use enumd_api::schemas::{DialledInput, QueryType, TimeInput};
 use enumd_api::{
     AlarmEvent, CardState, ErrorCode, Explanation, JournalLine, Page, Problem, Status,
 };
@@ -19,6 +20,7 @@ use super::error::Failure;
 use super::{Reply, Shared};
 use crate::alarms::AlarmMessage;
 use crate::dns::{self, View};
+use crate::provisioning::Histories;
 
 const USUAL_PAGE: usize = 100;
 pub(super) const LONGEST_PAGE: usize = 1000;
@@ -32,7 +34,7 @@ pub(super) fn page_size(asked: Option<usize>) -> usize {
 pub(super) struct Paging {
     /// The `next` of the page before.
     after: Option<u64>,
-    /// 1 to 1000; 100 if not given.
+    /// 100 if not given. It is held to between 1 and 1000.
     limit: Option<usize>,
 }
 
@@ -47,10 +49,12 @@ impl Paging {
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ExplainParams {
-    /// `naptr`, the default, `ns` or `cname`.
+    /// `naptr` if not given.
     #[serde(rename = "type")]
+    #[param(value_type = Option<QueryType>, inline)]
     kind: Option<String>,
     /// Gives the answer of this time: from the history or, if it is to come, with what is pending.
+    #[param(value_type = Option<TimeInput>, inline)]
     at: Option<String>,
 }
 
@@ -89,7 +93,7 @@ pub(super) async fn metrics(admin: Shared) -> impl IntoResponse {
 pub(super) struct OpenApiJson(pub Bytes);
 
 /// This description.
-#[utoipa::path(get, path = "/api/v1/openapi.json", responses((status = 200, content_type = "application/json")))]
+#[utoipa::path(get, path = "/api/v1/openapi.json", responses((status = 200, content_type = "application/json", body = Object)))]
 pub(super) async fn description(Extension(json): Extension<OpenApiJson>) -> impl IntoResponse {
     ([(header::CONTENT_TYPE, "application/json")], json.0)
 }
@@ -101,7 +105,7 @@ pub(super) async fn status(admin: Shared) -> Json<Status> {
 }
 
 /// Why a number gets the answer that it does.
-#[utoipa::path(get, path = "/api/v1/explain/{number}", params(("number" = String, Path), ExplainParams), responses((status = 200, body = Explanation)))]
+#[utoipa::path(get, path = "/api/v1/explain/{number}", params(("number" = inline(DialledInput), Path), ExplainParams), responses((status = 200, body = Explanation)))]
 pub(super) async fn explain(
     admin: Shared,
     Path(number): Path<String>,
@@ -133,6 +137,8 @@ pub(super) async fn explain(
     admin.replica.usable_state()?;
     let view = admin.view.get().ok_or(Unavailable::Loading)?;
     let mut explanation = dns::explain(&view, &number, record_type).map_err(Failure::invalid)?;
+    let key = dns::key(&number, view.state.tables());
+    explanation.changed_at_level = key.and_then(|key| Histories::last_change(&view.state, key));
     let state = admin.health.latest().await.own.state();
     if state != CardState::InService {
         explanation.notes.push(format!("this card is {state}, and does not give this reply now"));

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use axum::Router;
 use enumd_api::ErrorCode;
+use enumd_net::tls::Security;
 use enumd_net::{ConnectionLimiter, Permit};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -33,7 +34,7 @@ pub(super) struct Connection {
     pub permit: Arc<Permit>,
 }
 
-pub(super) async fn run(listener: TcpListener, router: Router, tls: TlsAcceptor) {
+pub(super) async fn run(listener: TcpListener, router: Router, security: Arc<Security>) {
     let limiter = ConnectionLimiter::new(MAX_CONNECTIONS);
     loop {
         let (stream, source) = enumd_net::tcp::accept(&listener).await;
@@ -46,7 +47,7 @@ pub(super) async fn run(listener: TcpListener, router: Router, tls: TlsAcceptor)
             continue;
         };
         let connection = Connection { source, permit: permit.clone() };
-        let attended = attend(stream, connection, router.clone(), tls.clone());
+        let attended = attend(stream, connection, router.clone(), security.admin());
         tokio::spawn(async move {
             tokio::select! { _ = attended => {}, () = permit.lost() => {} }
         });

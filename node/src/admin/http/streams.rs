@@ -11,6 +11,7 @@ use axum::extract::Query;
 use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use enumd_api::ErrorCode;
+use enumd_api::schemas::Octets;
 use enumd_net::Permit;
 use enumd_replication::{Format, State};
 use serde::Deserialize;
@@ -20,7 +21,6 @@ use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::{Admin, Reply, Shared};
-use crate::provisioning::Caller;
 
 /// Each keeps a thread busy, and its level in memory.
 const MAX_STREAMS: usize = 4;
@@ -45,12 +45,10 @@ impl Write for Pieces {
 /// Both formats carry their own end, so a stream that is cut off is never taken for whole.
 async fn stream(
     admin: &Admin,
-    caller: &Caller,
     permit: &Permit,
     content_type: &'static str,
     encode: impl FnOnce(&State, &mut BufWriter<Pieces>) -> io::Result<()> + Send + 'static,
 ) -> Reply<Response> {
-    caller.needs_write()?;
     let (doubt, state) = (admin.health.latest().await.doubt.clone(), admin.replica.usable_state()?);
     let turn = STREAMS.try_acquire().map_err(|_| {
         let cause = format!("this card is sending its limit of {MAX_STREAMS} exports and backups");
@@ -72,13 +70,12 @@ async fn stream(
 
 /// The number database as a feed, from the level in the header `Enumd-Level`. A card that is or may
 /// be behind says so in `Enumd-Warning`.
-#[utoipa::path(get, path = "/api/v1/export", responses((status = 200, content_type = "text/csv")))]
+#[utoipa::path(get, path = "/api/v1/export", responses((status = 200, content_type = "text/csv", body = String, headers(("Enumd-Level" = u64, description = "The level that it holds")))))]
 pub(super) async fn export(
     admin: Shared,
-    caller: Caller,
     Extension(permit): Extension<Arc<Permit>>,
 ) -> Reply<Response> {
-    stream(&admin, &caller, &permit, "text/csv", |state, out| {
+    stream(&admin, &permit, "text/csv", |state, out| {
         enumd_numbers::feed::write(state.numbers(), out)
     })
     .await
@@ -98,17 +95,16 @@ fn is_from_release_1_0(headers: &HeaderMap) -> bool {
 }
 
 /// A backup of the tables, the numbers, their history and what is pending, for `enumd restore`. It has the headers of an export.
-#[utoipa::path(get, path = "/api/v1/backup", params(BackupParams), responses((status = 200, content_type = "application/octet-stream")))]
+#[utoipa::path(get, path = "/api/v1/backup", params(BackupParams), responses((status = 200, content_type = "application/octet-stream", body = inline(Octets), headers(("Enumd-Level" = u64, description = "The level that it holds")))))]
 pub(super) async fn backup(
     Query(BackupParams { reads }): Query<BackupParams>,
     headers: HeaderMap,
     admin: Shared,
-    caller: Caller,
     Extension(permit): Extension<Arc<Permit>>,
 ) -> Reply<Response> {
     let reads = reads.or(is_from_release_1_0(&headers).then_some(Format::V1.into()));
     let reads = reads.and_then(|reads| reads.try_into().ok()).unwrap_or(Format::NEWEST);
-    stream(&admin, &caller, &permit, "application/octet-stream", move |state, out| {
+    stream(&admin, &permit, "application/octet-stream", move |state, out| {
         enumd_replication::backup::write(state, reads, out)
     })
     .await

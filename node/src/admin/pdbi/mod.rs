@@ -9,6 +9,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use enumd_net::tls::Security;
 use enumd_numbers::pdbi::{Code, Response};
 use enumd_replication::{LockHolder, Replica};
 use nix::sys::socket::{setsockopt, sockopt};
@@ -38,7 +39,11 @@ fn admits(replica: &Replica, address: IpAddr) -> bool {
     state.is_some_and(|state| state.tables().pdbi_acl.keys().any(|entry| entry.holds(address)))
 }
 
-pub(crate) async fn serve(listener: TcpListener, tls: TlsAcceptor, replica: &'static Replica) {
+pub(crate) async fn serve(
+    listener: TcpListener,
+    security: Arc<Security>,
+    replica: &'static Replica,
+) {
     let [places, refusals] = [MAX_CLIENTS, MAX_REFUSED].map(|it| Arc::new(Semaphore::new(it)));
     let (mut last_id, mut quiet_until) = (0_u32, Instant::now());
     loop {
@@ -60,7 +65,7 @@ pub(crate) async fn serve(listener: TcpListener, tls: TlsAcceptor, replica: &'st
             }
             Err(_) => (refusals.clone().try_acquire_owned(), None),
         };
-        let (Ok(permit), tls) = (permit, tls.clone()) else { continue };
+        let (Ok(permit), tls) = (permit, security.admin()) else { continue };
         tokio::spawn(async move {
             let mut stream = stream;
             attend(&mut stream, tls, replica, client).await.ok();

@@ -3,6 +3,7 @@
 use std::io;
 use std::time::Duration;
 
+use enumd_config::tables::Role;
 use enumd_numbers::Database;
 use enumd_numbers::pdbi::{Code, ConnectOptions, Draft, Request, Response, Retrieval, Update};
 use enumd_replication::{LockHolder, Replica};
@@ -12,9 +13,9 @@ use tokio::time::{Instant, timeout};
 
 use super::admits;
 use super::link::{HangUp, Link};
-use crate::auth::Access;
 use crate::provisioning::{
-    Caller, HeldLock, LockError, Numbers, ProvisionError, WriteLock, latest_known,
+    Caller, Credential, HeldLock, LockError, Numbers, ProvisionError, WriteLock, latest_known,
+    meter,
 };
 
 enum Transaction {
@@ -106,7 +107,7 @@ impl Session {
                     Ok(Code::Success.into())
                 }
                 (Ok(Request::Update(update, wait)), Some(options)) => {
-                    self.update(&update, wait, options).await
+                    self.update(&update, wait, options).await.inspect_err(count_refusal)
                 }
                 (Ok(Request::Miss(code)), Some(options)) => {
                     self.visible(options).await.map(|_| code.into())
@@ -183,7 +184,9 @@ impl Session {
             None => Err(Code::NoActiveTransaction.into()),
             Some(Transaction::Reading) => Ok(Code::Success.into()),
             Some(Transaction::Writing(draft, _)) if draft.is_empty() => Err(Code::NoUpdates.into()),
-            Some(Transaction::Writing(draft, _)) => self.commit(|now| draft.replayed_on(now)).await,
+            Some(Transaction::Writing(draft, _)) => {
+                self.commit(|now| draft.replayed_on(now)).await.inspect_err(count_refusal)
+            }
         };
         self.abort().await;
         reply
@@ -227,7 +230,11 @@ impl Session {
 
     async fn commit(&self, plan: impl Fn(&Database) -> Result<Draft, Code>) -> Reply {
         let author = format!("pdbi@{}", self.client.address.ip());
-        let caller = Caller { access: Access::Write, author, request_id: rand::random() };
+        let caller = Caller {
+            credential: Credential::unnamed(Role::Port),
+            author,
+            request_id: rand::random(),
+        };
         let changes = |now: &Database| plan(now).map(Draft::into_changes);
         match Numbers(self.replica).port_if(&caller, "PDBI", changes).await {
             Ok(level) => Ok(Code::Success.with(format_args!("dblevel {}", level?))),
@@ -268,4 +275,8 @@ impl Session {
         }
         Ok(())
     }
+}
+
+fn count_refusal(_: &Response) {
+    meter::count_refusal("pdbi");
 }

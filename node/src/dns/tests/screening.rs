@@ -53,7 +53,7 @@ fn run(view: &View, packet: &Packet, gate: FixedGate) -> Option<Vec<u8>> {
         &gate,
         Request { source, packet, transport: Transport::Udp },
         &mut out,
-        |_| (),
+        |_, _| (),
     );
     (length > 0).then(|| out[..length].to_vec())
 }

@@ -14,7 +14,7 @@ use crate::feed::error::Error;
 use crate::feed::values::{spelling, text};
 
 /// Five times 120 million rows of 100 bytes.
-const MAX_UNPACKED: u64 = 64 << 30;
+pub(crate) const MAX_UNPACKED: u64 = 64 << 30;
 
 /// A workbook's texts are held in memory. A full sheet of ten columns has under half of this.
 pub(crate) const MAX_WORKBOOK: u64 = 1 << 30;
@@ -32,6 +32,7 @@ const MAX_DEPTH: usize = 3;
 /// What is read of a file to tell what it is, or whether it has numbers.
 const PEEK: u64 = 4096;
 
+const BACKUP: &[u8] = b"ENUMDSNP";
 const GZIP: &[u8] = b"\x1f\x8b";
 const ZIP: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
 
@@ -61,10 +62,14 @@ pub(crate) enum Form {
 
 type Consume<'a> = dyn FnMut(&mut dyn Read, Form) -> Result<(), Error> + 'a;
 
-/// Calls `consume` once, with the feed's text. Returns notes of what was passed over.
-pub(crate) fn open(input: &mut dyn Read, consume: &mut Consume<'_>) -> Result<Vec<String>, Error> {
+/// Calls `consume` once, with the feed's text. It unpacks `most` bytes at most. Returns notes of what was passed over.
+pub(crate) fn open(
+    input: &mut dyn Read,
+    most: u64,
+    consume: &mut Consume<'_>,
+) -> Result<Vec<String>, Error> {
     let packed = Cell::new(0);
-    let mut unpacker = Unpacker { packed: &packed, consume, notes: Vec::new() };
+    let mut unpacker = Unpacker { packed: &packed, most, consume, notes: Vec::new() };
     unpacker.open(&mut Counted { input, count: &packed }, 0)?;
     Ok(unpacker.notes)
 }
@@ -83,6 +88,7 @@ pub(crate) fn damaged(error: impl Display) -> Error {
 struct Unpacker<'a, 'b> {
     /// The bytes read so far of the outermost file.
     packed: &'a Cell<u64>,
+    most: u64,
     consume: &'a mut Consume<'b>,
     notes: Vec<String>,
 }
@@ -93,6 +99,8 @@ impl<'a> Unpacker<'a, '_> {
         let is_at = |at: usize, mark| start.get(at..).is_some_and(|rest| rest.starts_with(mark));
         if let Some((.., name)) = FOREIGN.iter().find(|(at, mark, _)| is_at(*at, mark)) {
             Err(Error::Unsupported(name))
+        } else if start.starts_with(BACKUP) {
+            Err(Error::Backup)
         } else if !is_packed(&start) {
             (self.consume)(&mut input, Form::Text)
         } else if depth == MAX_DEPTH {
@@ -117,7 +125,7 @@ impl<'a> Unpacker<'a, '_> {
             let name = entry.name().map_err(zip_error)?.into_owned();
             let hidden = name.rsplit('/').next().is_some_and(|file| file.starts_with('.'));
             if entry.is_file() && !hidden {
-                check_size(entry.size(), self.packed.get(), MAX_UNPACKED)?;
+                check_size(entry.size(), self.packed.get(), self.most)?;
                 parts.push((name, has_numbers(self.limited(entry))?, index));
             }
         }
@@ -131,7 +139,7 @@ impl<'a> Unpacker<'a, '_> {
         for index in 0..archive.len() {
             let entry = archive.by_index(index).map_err(zip_error)?;
             size += io::copy(&mut self.limited(entry).take(MAX_WORKBOOK + 1), &mut io::sink())?;
-            check_size(size, self.packed.get(), MAX_WORKBOOK)?;
+            check_size(size, self.packed.get(), MAX_WORKBOOK.min(self.most))?;
         }
         let mut parts = Vec::new();
         for (name, mut file) in sheet::write_out(archive.into_inner())? {
@@ -159,7 +167,7 @@ impl<'a> Unpacker<'a, '_> {
     }
 
     fn limited<R: Read>(&self, input: R) -> Limited<'a, R> {
-        Limited { input, packed: self.packed, unpacked: 0 }
+        Limited { input, packed: self.packed, most: self.most, unpacked: 0 }
     }
 }
 
@@ -207,7 +215,10 @@ fn decoder_error(error: io::Error) -> Error {
 
 pub(crate) fn check_size(unpacked: u64, packed: u64, limit: u64) -> Result<(), Error> {
     if unpacked > limit {
-        Err(Error::TooLarge(format!("{} GiB", limit >> 30)))
+        Err(match limit >> 30 {
+            0 => Error::Limit(format!("{} MiB when it is unpacked", limit >> 20)),
+            gibibytes => Error::TooLarge(format!("{gibibytes} GiB")),
+        })
     } else if unpacked > ANY_RATIO && unpacked / MAX_RATIO > packed {
         Err(Error::TooLarge(format!("{MAX_RATIO} times its size")))
     } else {
@@ -236,6 +247,7 @@ impl Read for Counted<'_> {
 struct Limited<'a, R> {
     input: R,
     packed: &'a Cell<u64>,
+    most: u64,
     unpacked: u64,
 }
 
@@ -246,7 +258,7 @@ impl<R: Read> Read for Limited<'_, R> {
             _ => io::Error::other(decoder_error(error)),
         })?;
         self.unpacked += read as u64;
-        check_size(self.unpacked, self.packed.get(), MAX_UNPACKED).map_err(io::Error::other)?;
+        check_size(self.unpacked, self.packed.get(), self.most).map_err(io::Error::other)?;
         Ok(read)
     }
 }

@@ -24,7 +24,7 @@ use super::Operators;
 use crate::{Record, Target};
 
 /// Gives what the database holds for exactly this target.
-pub type Stored = Arc<dyn Fn(Target) -> io::Result<Option<Record>>>;
+pub type Stored = Arc<dyn Fn(Target) -> io::Result<Option<Record>> + Send + Sync>;
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -56,4 +56,6 @@ pub struct Options {
     pub date_format: Option<DateFormat>,
     /// For a PDBI command that changes part of a row. Without it, the database is taken as empty.
     pub stored: Option<Stored>,
+    /// A lower limit than the usual one on the bytes that an archive unpacks to.
+    pub max_unpacked: Option<u64>,
 }

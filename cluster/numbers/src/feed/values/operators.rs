@@ -40,7 +40,7 @@ impl Operators {
     /// Reads a table with the columns `operator` and `rn`, `sp` or both, in any form of a table.
     pub fn read(mut input: impl Read) -> Result<Self, Error> {
         let mut operators = Self::default();
-        unpack::open(&mut input, &mut |text, form| {
+        unpack::open(&mut input, unpack::MAX_UNPACKED, &mut |text, form| {
             operators.read_table(Lines::new(Decoded::new(text)?.input, None), form)
         })?;
         Ok(operators)

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use enumd_config::Digits;
+use enumd_config::{Digits, Number};
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::util::{start, syntax};
 use regex_automata::{Anchored, MatchKind};
@@ -82,6 +82,14 @@ impl Plan {
 /// Whether `digits` have a country code, and a length that is usual there.
 pub fn is_usual_number(digits: Digits) -> bool {
     Plan::is_usual(digits)
+}
+
+/// The lengths that are usual for numbers which begin with `prefix`, with their country code.
+pub fn usual_lengths(prefix: Digits) -> Vec<usize> {
+    let Some(plan) = Plan::of(prefix) else { return Vec::new() };
+    (prefix.count()..=Number::MAX_DIGITS)
+        .filter(|length| plan.usual.has(length - plan.code.len()))
+        .collect()
 }
 
 /// The digit that a country dials before a national number, where no such number begins with it.

@@ -1,4 +1,4 @@
-// The admin API, as far as the console uses it. The types follow node/src/api/mod.rs.
+// The admin API, as far as the console uses it. The types follow cluster/api/src.
 
 /** @typedef {"normal" | "minor" | "major" | "critical"} Severity */
 /** @typedef {{uam?: number, uim?: number, loc: ?string, severity: Severity, text: string}} Alarm */
@@ -23,16 +23,20 @@
  * @property {Card[]} cards
  * @property {Alarm[]} alarms
  */
-/** @typedef {{number?: string, start?: string, end?: string, prefix?: string, rn?: string, sp?: string}} Row */
+/** @typedef {{rn?: string, sp?: string, lsblset?: number}} Route */
+/** @typedef {Route & {number?: string, start?: string, end?: string, prefix?: string}} Row */
+/** @typedef {{section: string, type: string, data: string, uri: ?string}} DnsRecord */
 /**
  * @typedef {object} Explanation
  * @property {string} name
  * @property {number} level
+ * @property {number} [changed_at_level]
+ * @property {string} key
  * @property {?Row} database
  * @property {?{table: string, row: string}} selection
  * @property {string[]} profiles
  * @property {string} rcode
- * @property {{section: string, type: string, data: string, uri: ?string}[]} records
+ * @property {DnsRecord[]} records
  * @property {string[]} notes
  * @property {Pending[]} [pending]
  */
@@ -40,14 +44,45 @@
 /**
  * @typedef {object} Pending
  * @property {string} at
+ * @property {number} level
  * @property {string} source
  * @property {?string} action
  * @property {?string} target
- * @property {?{rn?: string, sp?: string}} record
+ * @property {?Route} record
  */
+/** @typedef {{target: string, old: ?Route, new: ?Route}} RowChange */
+/** @typedef {RowChange & {level: number, at: string, author: string, source: string}} PastChange */
+/** @typedef {{level: number, added: number, changed: number, deleted: number, unchanged: number, at?: string, beyond_history?: boolean}} Written */
+/** @typedef {Written & {sample: RowChange[], spared_rows: number, pending_rows: number}} Undone */
+/** @typedef {{written: Written, preview: string, sample: RowChange[], remarks: string}} Imported */
+/** @typedef {{sizes: {digits: number, numbers: number}[], routes: Row[], more_routes: boolean, exceptions: number}} Coverage */
+/** @typedef {{level: number, at_ms: number, author: string, description: string}} JournalLine */
+/** @typedef {{name: ?string, role: "read" | "port" | "backup" | "admin"}} Identity */
+/**
+ * @typedef {object} Feed
+ * @property {string} name
+ * @property {"ok" | "failed" | "stopped" | "quiet"} state
+ * @property {?string} last_file
+ * @property {number} age_seconds
+ * @property {?{at: string, text: string}} last_error
+ */
+/**
+ * @typedef {object} TracedQuery
+ * @property {string} at
+ * @property {string} loc
+ * @property {string} source
+ * @property {?string} name
+ * @property {?string} number
+ * @property {?string} rcode
+ * @property {DnsRecord[]} records
+ * @property {string} reason
+ */
+/** @typedef {{id: string, queries: TracedQuery[], skipped: number, gaps: {loc: string, cause: string}[]}} TracePage */
 
 /** A frozen card keeps its connections open, so only time can tell that it has stopped. */
 const TIMEOUT_MS = 4000;
+/** A card gives up on a change before this. */
+const CHANGE_TIMEOUT_MS = 130_000;
 const TOKEN_KEY = "enumd-token";
 
 export class WrongToken extends Error {}
@@ -61,26 +96,42 @@ export const token = {
 /**
  * Fails with an error whose message is for people.
  * @template T
+ * @param {string} method
  * @param {string} route
+ * @param {string | Blob} [content]
  * @returns {Promise<T>}
  */
-async function get(route) {
+async function call(method, route, content) {
   // A header is bytes, and a token is any text.
   const bytes = new TextEncoder().encode(sessionStorage.getItem(TOKEN_KEY) ?? "");
   const headers = { authorization: `Bearer ${String.fromCharCode(...bytes)}` };
-  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const limitMs = method === "GET" ? TIMEOUT_MS : CHANGE_TIMEOUT_MS;
+  const signal = AbortSignal.timeout(limitMs);
+  const doubt = method === "GET" ? "" : ". A change may still take effect: check before you repeat it";
   let response, body;
   try {
-    response = await fetch(`api/v1/${route}`, { headers, signal, cache: "no-store" });
-    body = await response.json();
+    response = await fetch(`api/v1/${route}`, { method, headers, body: content, signal, cache: "no-store" });
+    body = response.status === 204 ? null : await response.json();
   } catch (cause) {
-    const late = `no reply came in ${TIMEOUT_MS / 1000} seconds`;
-    throw new Error(signal.aborted ? late : "the card cannot be reached", { cause });
+    const late = `no reply came in ${limitMs / 1000} seconds`;
+    throw new Error((signal.aborted ? late : "the card cannot be reached") + doubt, { cause });
   }
   if (response.status === 401) throw new WrongToken("The card does not accept this token.");
-  if (!response.ok) throw new Error(body.error);
+  if (!response.ok) throw new Error(body.error + (response.status === 503 ? doubt : ""));
   return body;
 }
+
+/** @type {<T>(route: string) => Promise<T>} */
+const get = (route) => call("GET", route);
+
+/** @type {(parameters: Record<string, string | boolean>) => string} */
+function query(parameters) {
+  const given = Object.entries(parameters).filter(([, value]) => value);
+  return new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
+}
+
+/** @type {(target: string) => string} */
+const rowOf = (target) => `numbers/${encodeURIComponent(target)}`;
 
 /** @type {(error: unknown) => string} */
 export const causeOf = (error) => (error instanceof Error ? error.message : String(error));
@@ -94,3 +145,39 @@ export const getEvents = (after, limit) => get(`alarms?after=${after}&limit=${li
 /** @type {(number: string, type: string) => Promise<Explanation>} */
 export const getExplanation = (number, type) =>
   get(`explain/${encodeURIComponent(number)}?type=${type}`);
+
+/** @type {() => Promise<Identity>} */
+export const getIdentity = () => get("whoami");
+
+/** @type {() => Promise<{items: Feed[]}>} */
+export const getFeeds = () => get("feeds");
+
+/** @type {(after: number) => Promise<{items: JournalLine[]}>} */
+export const getJournal = (after) => get(`journal?after=${after}`);
+
+/** @type {(target: string) => Promise<Coverage>} */
+export const getCoverage = (target) => get(`${rowOf(target)}/coverage`);
+
+/** @type {(target: string, after: number) => Promise<{complete_since: string, changes: PastChange[], next: ?number}>} */
+export const getChanges = (target, after) => get(`${rowOf(target)}/history?limit=1000&after=${after}`);
+
+/** @type {(target: string, route: Route, at: string) => Promise<Written>} */
+export const setRoute = (target, route, at) => call("PUT", `${rowOf(target)}?${query({ at })}`, JSON.stringify(route));
+
+/** @type {(target: string) => Promise<{level: number, cancelled: number}>} */
+export const cancelPending = (target) => call("DELETE", `pending?${query({ target })}`);
+
+/** @type {(level: number, dry_run: boolean) => Promise<Undone>} */
+export const undoLevel = (level, dry_run) => call("POST", `undo/${level}?${query({ dry_run })}`);
+
+/** @type {(file: Blob, options: Record<string, string | boolean>) => Promise<Imported>} */
+export const importFile = (file, options) => call("POST", `imports?${query(options)}`, file);
+
+/** @type {(script: string, dry_run: boolean) => Promise<{level: number, warnings?: string[]}>} */
+export const runScript = (script, dry_run) => call("POST", `commands?${query({ dry_run })}`, script);
+
+/** @type {(trace: {id: string, client: string, prefix: string}) => Promise<TracePage>} */
+export const pollTrace = (trace) => get(`trace?${query(trace)}`);
+
+/** @type {(id: string) => Promise<null>} */
+export const endTrace = (id) => call("DELETE", `trace/${id}`);

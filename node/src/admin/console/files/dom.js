@@ -60,3 +60,34 @@ export function moment(ms) {
   if (date.toDateString() === new Date().toDateString()) return time;
   return `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
 }
+
+/** @type {(id: string, action: () => unknown) => void} */
+export function onSubmit(id, action) {
+  byId(id).addEventListener("submit", (event) => {
+    event.preventDefault();
+    action();
+  });
+}
+
+/** @type {(label: string, action: () => unknown) => HTMLElement} */
+export function button(label, action) {
+  const made = element("button.quiet", label);
+  made.addEventListener("click", action);
+  return made;
+}
+
+/**
+ * A table that a narrow screen shows as one block a row, with each cell under its heading.
+ * @param {string[]} headings
+ * @param {Content[][]} rows
+ */
+export function table(headings, rows) {
+  /** @type {(content: Content, index: number) => HTMLElement} */
+  function cell(content, index) {
+    const made = element("td", content);
+    made.dataset.heading = headings[index];
+    return made;
+  }
+  const head = element("thead", element("tr", ...headings.map((text) => element("th", text))));
+  return element("table.stacked", head, element("tbody", ...rows.map((row) => element("tr", ...row.map(cell)))));
+}

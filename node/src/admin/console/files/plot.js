@@ -66,6 +66,8 @@ export function drawPlot() {
   const marks = scale(Math.max(0, ...samples.map((sample) => sumOfFirst(sample, cards.length))));
 
   const { width, height } = byId("plot").getBoundingClientRect();
+  // Its page is not shown.
+  if (!width) return;
   const floor = height - MARGIN.bottom;
   /** @type {(secondsAgo: number) => number} */
   const x = (secondsAgo) => width - ((width - MARGIN.left) * secondsAgo) / SPAN_SECONDS;

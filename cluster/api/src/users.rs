@@ -1,0 +1,44 @@
+//! The JSON of named users. Programs rely on it: fields may be added, never changed or removed.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::schemas::{UserName, UserRole};
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewUser {
+    #[schema(value_type = UserName)]
+    pub name: String,
+    #[schema(value_type = UserRole)]
+    pub role: String,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct AddedUser {
+    /// It is given this once. The system keeps only its hash.
+    pub token: String,
+    pub level: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Users {
+    /// In order of name.
+    pub items: Vec<Identity>,
+}
+
+/// Whose a token is.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Identity {
+    /// Null for the shared admin and read-only tokens.
+    #[schema(value_type = Option<UserName>, required)]
+    pub name: Option<String>,
+    #[schema(value_type = UserRole)]
+    pub role: String,
+}
+
+/// A change that has no more to tell than its level.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Done {
+    pub level: u64,
+}

@@ -1,0 +1,33 @@
+//! How each feed is doing, as format 2 stores it. Times are in Unix milliseconds.
+
+use serde::{Deserialize, Serialize};
+
+/// What the program that follows a feed says every few seconds.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FollowerReport {
+    pub feed: String,
+    /// The feed is quiet after this long without a file. Nothing, if it never is.
+    pub quiet_after_s: Option<u32>,
+    pub outcome: FollowerOutcome,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum FollowerOutcome {
+    /// It runs, and has not yet come to the end of its folder. An earlier failure stands.
+    Working,
+    CaughtUp,
+    Failed(String),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FeedWatch {
+    /// When its last file was applied or, before the first, when the watch began.
+    pub changed_at_ms: u64,
+    pub quiet_after_s: Option<u32>,
+    /// Nothing, for a feed whose sender gives no reports.
+    pub heard_at_ms: Option<u64>,
+    /// Its time and its text.
+    pub last_error: Option<(u64, String)>,
+    /// Whether the last error still holds the feed up.
+    pub is_failing: bool,
+}

@@ -1,0 +1,66 @@
+// What every change goes through: the user's role, a question that shows old and new, and the result.
+
+/** @import { Identity } from "./api.js" */
+/** @import { Content } from "./dom.js" */
+import { causeOf } from "./api.js";
+import { byId, element, field } from "./dom.js";
+
+/** @type {?Identity} */
+let identity = null;
+/** A second press must not start a second change. */
+let isBusy = false;
+
+/** The card checks the role too. This only spares the user what would be refused. @param {string} role */
+export const may = (role) => identity?.role === "admin" || identity?.role === role;
+
+/** @param {Identity} signedIn */
+export function setIdentity(signedIn) {
+  identity = signedIn;
+  byId("identity").textContent = `${signedIn.name ?? "Shared token"}, role ${signedIn.role}`;
+  for (const role of ["port", "admin"]) {
+    document.querySelectorAll(`.needs-${role}`).forEach((part) => part.toggleAttribute("hidden", !may(role)));
+    document.querySelectorAll(`.lacks-${role}`).forEach((part) => part.toggleAttribute("hidden", may(role)));
+  }
+}
+
+export const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+/** The time in a field, with the browser's zone; or "". @param {string} id */
+export const timeIn = (id) => field(id).value && `${field(id).value.replace("T", " ")} ${zone}`;
+
+/**
+ * Shows the question with the focus on Cancel, so that a stray Enter changes nothing.
+ * @type {(question: string, verb: string, details: Content[]) => Promise<boolean>}
+ */
+export function ask(question, verb, details) {
+  const dialog = /** @type {HTMLDialogElement} */ (byId("question"));
+  byId("question-title").textContent = question;
+  byId("question-details").replaceChildren(...details);
+  byId("yes").textContent = verb;
+  dialog.returnValue = "";
+  dialog.showModal();
+  byId("no").focus({ preventScroll: true });
+  return new Promise((resolve) => dialog.addEventListener("close", () => resolve(dialog.returnValue === "yes"), { once: true }));
+}
+
+/**
+ * Runs a change, and shows what came of it in the element `id`.
+ * @param {string} id
+ * @param {() => Promise<string | false>} change Gives the result, or false if the user said no.
+ */
+export async function attempt(id, change) {
+  if (isBusy) return;
+  isBusy = true;
+  byId(id).replaceChildren(element("p.muted", "Working…"));
+  const result = await change().then(
+    (done) => (done ? element("p.done", done) : element("p.muted", "Nothing changed.")),
+    (error) => element("p.error", causeOf(error)),
+  );
+  byId(id).replaceChildren(result);
+  byId(id).scrollIntoView({ block: "nearest" });
+  isBusy = false;
+}
+
+byId("yes").addEventListener("click", () => /** @type {HTMLDialogElement} */ (byId("question")).close("yes"));
+byId("no").addEventListener("click", () => /** @type {HTMLDialogElement} */ (byId("question")).close());
+document.querySelectorAll(".zone").forEach((place) => (place.textContent = zone));

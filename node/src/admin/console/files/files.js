@@ -1,0 +1,46 @@
+// Previews a feed, and loads it. The card reads the file both times.
+
+import { importFile } from "./api.js";
+import { ask, attempt, timeIn } from "./changing.js";
+import { byId, element, onSubmit } from "./dom.js";
+import { countsText, oldAndNew } from "./routes.js";
+
+/** The card would refuse more, and only once it had all been sent. */
+const MAX_FILE_BYTES = 32 << 20;
+const MAX_OPERATORS_BYTES = 16 << 10;
+
+/** @type {(id: string) => File | undefined} */
+const fileIn = (id) => /** @type {HTMLInputElement} */ (byId(id)).files?.[0];
+
+/** Each field of the form that has a name is a parameter of the route. @param {File} file */
+async function optionsFor(file) {
+  const operators = fileIn("operators");
+  if (operators && operators.size > MAX_OPERATORS_BYTES) {
+    throw new Error("the console takes a table of operators of up to 16 KiB; use `enumd numbers import`");
+  }
+  const fields = [...new FormData(/** @type {HTMLFormElement} */ (byId("load")))];
+  const named = Object.fromEntries(fields.map(([name, value]) => [name, String(value)]));
+  return { ...named, name: file.name, at: timeIn("load-at"), operators: (await operators?.text()) ?? "" };
+}
+
+async function load() {
+  const file = fileIn("file");
+  if (!file) return false;
+  if (file.size > MAX_FILE_BYTES) throw new Error("the console takes files of up to 32 MiB; use `enumd numbers import`");
+  // What is loaded is what was previewed, even if the file changes meanwhile.
+  const [content, options] = [new Blob([await file.arrayBuffer()]), await optionsFor(file)];
+  const { written, preview, sample, remarks } = await importFile(content, { ...options, dry_run: true });
+  const replaces = "replace" in options ? "The file replaces the whole database. " : "";
+  const details = [
+    element("p", `${replaces}${countsText(written)}. It takes effect ${options.at ? `at ${options.at}` : "now"}.`),
+    element("p.error", written.beyond_history ? "It is too large to undo." : ""),
+    element("p.remarks", remarks),
+    oldAndNew(sample),
+    element("details", element("summary", "How the file was read"), element("pre", preview)),
+  ];
+  if (!(await ask(`Load ${file.name}?`, options.at ? "Schedule" : "Load now", details))) return false;
+  const done = (await importFile(content, options)).written;
+  return `${done.at ? "Scheduled" : "Loaded"} ${file.name} at level ${done.level}: ${countsText(done)}.`;
+}
+
+onSubmit("load", () => attempt("load-result", load));

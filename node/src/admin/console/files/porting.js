@@ -1,0 +1,33 @@
+// Gives a number, a block or a prefix a new route, now or later.
+
+/** @import { Coverage, Route } from "./api.js" */
+import { getCoverage, setRoute } from "./api.js";
+import { ask, attempt, timeIn } from "./changing.js";
+import { element, field, figure, onSubmit, table } from "./dom.js";
+import { explain } from "./explain.js";
+import { routeText, rowText } from "./routes.js";
+
+/** @param {Coverage} coverage */
+function extent({ sizes, exceptions }) {
+  const counts = sizes.map(({ numbers, digits }) => `${figure(numbers)} numbers of ${digits} digits`);
+  const kept = exceptions ? ` Narrower rows within it, which keep their routes: ${figure(exceptions)}.` : "";
+  return element("p", `It covers ${counts.join(", and ") || "every number that begins so"}.${kept}`);
+}
+
+async function port() {
+  const [target, id, labelSet] = ["port-target", "port-id", "port-lsblset"].map((name) => field(name).value.trim());
+  /** @type {Route} */
+  const route = { [field("port-kind").value]: id || undefined, lsblset: labelSet ? Number(labelSet) : undefined };
+  const [at, coverage] = [timeIn("port-at"), await getCoverage(target)];
+  const old = coverage.routes.map(rowText).concat(coverage.more_routes ? ["and more"] : []).join("; ") || "no row";
+  const details = [table(["Row", "Old", "New", "When"], [[target, old, routeText(route), at || "now"]])];
+  const isRange = /\*|\.\./.test(target);
+  if (isRange) details.push(extent(coverage));
+  if (!(await ask(`Change the route of ${target}?`, at ? "Schedule" : "Change now", details))) return false;
+  const written = await setRoute(target, route, at);
+  field("number").value = target.split("..")[0];
+  explain();
+  return written.at ? `Scheduled ${target} for ${at} at level ${written.level}.` : `Set ${target} at level ${written.level}.`;
+}
+
+onSubmit("port", () => attempt("port-result", port));

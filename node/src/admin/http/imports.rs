@@ -1,0 +1,128 @@
+//! The route that takes a whole file.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::Query;
+use enumd_api::Imported;
+use enumd_api::schemas::{Octets, TimeInput};
+use enumd_numbers::feed::{Operators, Options, Terms};
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::error::Failure;
+use super::reading::time;
+use super::{Reply, Shared, numbers};
+use crate::provisioning::Caller;
+use crate::provisioning::uploads::{self, Upload, Uploaded};
+
+/// But for `name`, `where` and `operators`, each is the flag of `enumd numbers import` with that name.
+#[derive(Default, Deserialize, IntoParams)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct ImportParams {
+    /// The file's name, for the journal and the history.
+    name: Option<String>,
+    dry_run: bool,
+    replace: bool,
+    force: bool,
+    strict: bool,
+    #[param(value_type = Option<TimeInput>, inline)]
+    at: Option<String>,
+    columns: Option<String>,
+    /// Conditions as `--where` takes them, one a line.
+    #[serde(rename = "where")]
+    conditions: Option<String>,
+    actions: Option<String>,
+    delete: bool,
+    separator: Option<String>,
+    record: Option<String>,
+    country: Option<String>,
+    dn_prefix: Option<String>,
+    rn_prefix: Option<String>,
+    /// The text of a table of operators. With the other parameters it must fit in 60 KiB.
+    operators: Option<String>,
+    timezone: Option<String>,
+    date_format: Option<String>,
+    ignore_dates: bool,
+    narrowest_wins: bool,
+    any_length: bool,
+    skip_bad: bool,
+}
+
+fn parsed<T: FromStr<Err: Display>>(name: &str, text: &str) -> Reply<T> {
+    text.parse().map_err(|error| Failure::invalid(format!("{name}: {error}")))
+}
+
+fn optional<T: FromStr<Err: Display>>(name: &str, text: &Option<String>) -> Reply<Option<T>> {
+    text.as_deref().map(|text| parsed(name, text)).transpose()
+}
+
+impl ImportParams {
+    fn options(&self) -> Reply<Options> {
+        let conditions =
+            self.conditions.iter().flat_map(|text| text.lines()).map(|line| parsed("where", line));
+        let operators = self.operators.as_ref().map(|table| Operators::read(table.as_bytes()));
+        Ok(Options {
+            columns: optional("columns", &self.columns)?.unwrap_or_default(),
+            conditions: conditions.collect::<Reply<_>>()?,
+            actions: optional("actions", &self.actions)?,
+            delete: self.delete,
+            separator: optional("separator", &self.separator)?,
+            record: self.record.clone(),
+            country: optional("country", &self.country)?,
+            dn_prefix: optional("dn_prefix", &self.dn_prefix)?,
+            rn_prefix: optional("rn_prefix", &self.rn_prefix)?,
+            operators: operators
+                .transpose()
+                .map_err(|error| Failure::invalid(format!("operators: {error}")))?,
+            narrowest_wins: self.narrowest_wins,
+            any_length: self.any_length,
+            skip_bad: self.skip_bad,
+            zone: optional("timezone", &self.timezone)?,
+            date_format: optional("date_format", &self.date_format)?,
+            ..Options::default()
+        })
+    }
+}
+
+/// Reads a feed of up to 32 MiB and a million rows, and loads it as one transaction. It is checked as
+/// `enumd numbers import` checks it, and that takes larger files.
+#[utoipa::path(post, operation_id = "import_file", path = "/api/v1/imports",
+    params(ImportParams, ("Idempotency-Key" = Option<String>, Header)),
+    request_body(content = inline(Octets), content_type = "application/octet-stream"), responses((status = 200, body = Imported)))]
+pub(super) async fn import(
+    admin: Shared,
+    caller: Caller,
+    Query(asked): Query<ImportParams>,
+    body: Bytes,
+) -> Reply<Json<Imported>> {
+    if asked.replace && asked.delete {
+        return Err(Failure::invalid(
+            "a file cannot both replace the database and delete its rows; give one",
+        ));
+    }
+    let upload = Upload {
+        options: asked.options()?,
+        name: asked.name.unwrap_or_else(|| "an uploaded file".into()),
+        content: body.into(),
+        heeds_dates: !asked.ignore_dates,
+        terms: Terms {
+            replace: asked.replace,
+            force: asked.force,
+            strict: asked.strict,
+            national_rns: false,
+        },
+        dry_run: asked.dry_run,
+        at: time(asked.at)?,
+    };
+    let Uploaded { committed, report, sample } =
+        uploads::import(admin.replica, caller, upload).await?;
+    Ok(Json(Imported {
+        written: numbers::written(committed).0,
+        preview: report.preview.to_string(),
+        sample: sample.into_iter().map(Into::into).collect(),
+        remarks: report.to_string(),
+    }))
+}

@@ -1,0 +1,52 @@
+//! Routes for named users.
+
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::Path;
+use enumd_api::schemas::UserName;
+use enumd_api::{AddedUser, Done, Identity, NewUser, Users};
+
+use super::error::Failure;
+use super::guard::json;
+use super::{Reply, Shared};
+use crate::provisioning::Caller;
+
+/// Whose this token is, and its role.
+#[utoipa::path(get, operation_id = "who_am_i", path = "/api/v1/whoami", responses((status = 200, body = Identity)))]
+pub(super) async fn own(Caller { credential, .. }: Caller) -> Json<Identity> {
+    Json(Identity {
+        name: credential.user.map(|name| name.to_string()),
+        role: credential.role.to_string(),
+    })
+}
+
+/// The named users. A card that has no majority lists those that it knows of.
+#[utoipa::path(get, operation_id = "list_users", path = "/api/v1/users", responses((status = 200, body = Users)))]
+pub(super) async fn list(admin: Shared) -> Reply<Json<Users>> {
+    let users = admin.users.list().await?.into_iter();
+    let items =
+        users.map(|(name, role)| Identity { name: Some(name.to_string()), role: role.to_string() });
+    Ok(Json(Users { items: items.collect() }))
+}
+
+/// Adds a user, and gives its token.
+#[utoipa::path(post, operation_id = "add_user", path = "/api/v1/users", request_body = NewUser, responses((status = 200, body = AddedUser)))]
+pub(super) async fn add(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<AddedUser>> {
+    let NewUser { name, role } = json(&body)?;
+    let (name, role) =
+        (name.parse().map_err(Failure::invalid)?, role.parse().map_err(Failure::invalid)?);
+    let (token, level) = admin.users.add(&caller, &name, role).await?;
+    Ok(Json(AddedUser { token, level }))
+}
+
+/// Removes a user, whose token every card then refuses.
+#[utoipa::path(delete, operation_id = "remove_user", path = "/api/v1/users/{name}",
+    params(("name" = inline(UserName), Path), ("Idempotency-Key" = Option<String>, Header)), responses((status = 200, body = Done)))]
+pub(super) async fn remove(
+    admin: Shared,
+    caller: Caller,
+    Path(name): Path<String>,
+) -> Reply<Json<Done>> {
+    let name = name.parse().map_err(Failure::invalid)?;
+    Ok(Json(Done { level: admin.users.remove(&caller, &name).await? }))
+}

@@ -1,0 +1,125 @@
+//! Whether each feed still flows.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use enumd_api::{FeedError, FeedState, FeedStatus};
+use enumd_config::Time;
+use enumd_replication::{FeedWatch, State};
+
+use crate::alarms::{Condition, Subject, Uam};
+
+/// Four of a follower's reports.
+const SILENCE: Duration = Duration::from_secs(20);
+
+#[derive(Default)]
+pub(super) struct FeedJudge {
+    in_touch_since: Option<Instant>,
+    stopped: BTreeSet<String>,
+}
+
+impl FeedJudge {
+    /// `now_ms` is the system's time.
+    pub(super) fn judge(
+        &mut self,
+        state: &State,
+        in_touch: bool,
+        now_ms: u64,
+        now: Instant,
+    ) -> Vec<FeedStatus> {
+        self.note_touch(in_touch, now);
+        self.stopped.retain(|name| state.watches().contains_key(name));
+        let status = |(name, watch): (&String, &FeedWatch)| FeedStatus {
+            name: name.clone(),
+            state: self.state_of(name, watch, now_ms, now),
+            last_file: state.feeds().get(name).and_then(|feed| feed.last()).map(String::from),
+            age_seconds: now_ms.saturating_sub(watch.changed_at_ms) / 1000,
+            quiet_after_seconds: watch.quiet_after_s,
+            heard_at: watch.heard_at_ms.map(|at| Time::from_ms(at).to_string()),
+            last_error: watch
+                .last_error
+                .clone()
+                .map(|(at, text)| FeedError { at: Time::from_ms(at).to_string(), text }),
+        };
+        state.watches().iter().map(status).collect()
+    }
+
+    fn note_touch(&mut self, in_touch: bool, now: Instant) {
+        self.in_touch_since = in_touch.then(|| self.in_touch_since.unwrap_or(now));
+    }
+
+    fn state_of(&mut self, name: &str, watch: &FeedWatch, now_ms: u64, now: Instant) -> FeedState {
+        let since = |at_ms| Duration::from_millis(now_ms.saturating_sub(at_ms));
+        // Without a majority no report is stored, so silence says nothing new of a follower.
+        if watch.heard_at_ms.is_none_or(|at| since(at) < SILENCE) {
+            self.stopped.remove(name);
+        } else if self.in_touch_since.is_some_and(|touch| now - touch >= SILENCE) {
+            self.stopped.insert(name.into());
+        }
+        let is_quiet = |limit: u32| since(watch.changed_at_ms).as_secs() >= limit.into();
+        if watch.is_failing {
+            FeedState::Failed
+        } else if self.stopped.contains(name) {
+            FeedState::Stopped
+        } else if watch.quiet_after_s.is_some_and(is_quiet) {
+            FeedState::Quiet
+        } else {
+            FeedState::Ok
+        }
+    }
+}
+
+pub(crate) fn feed_alarm(state: FeedState) -> Option<Uam> {
+    match state {
+        FeedState::Ok => None,
+        FeedState::Failed => Some(Uam::FeedFailed),
+        FeedState::Stopped => Some(Uam::FeedStopped),
+        FeedState::Quiet => Some(Uam::FeedQuiet),
+    }
+}
+
+pub(super) fn feed_condition(feed: &FeedStatus) -> Condition {
+    let remedy = if feed.state == FeedState::Ok { "" } else { "; see `enumd numbers feeds`" };
+    Condition::new(
+        Subject::Feed(feed.name.clone()),
+        feed_alarm(feed.state),
+        format!("{}{remedy}", feed.name),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use FeedState::{Quiet, Stopped};
+
+    use super::*;
+
+    /// Each step has the second, whether the card is in touch, and the second of the last report.
+    fn states<const N: usize>(steps: [(u64, bool, u64); N]) -> [FeedState; N] {
+        let (mut judge, start) = (FeedJudge::default(), Instant::now());
+        steps.map(|(second, in_touch, heard)| {
+            let now = start + Duration::from_secs(second);
+            let watch = FeedWatch {
+                changed_at_ms: 0,
+                quiet_after_s: Some(3600),
+                heard_at_ms: Some(heard * 1000),
+                last_error: None,
+                is_failing: false,
+            };
+            judge.note_touch(in_touch, now);
+            judge.state_of("daily", &watch, second * 1000, now)
+        })
+    }
+
+    #[test]
+    fn a_follower_is_stopped_after_twenty_seconds_and_a_feed_is_quiet_after_its_limit() {
+        let steps =
+            [(0, true, 0), (19, true, 0), (20, true, 0), (3599, true, 3599), (3600, true, 3599)];
+        assert_eq!(states(steps), [FeedState::Ok, FeedState::Ok, Stopped, FeedState::Ok, Quiet]);
+    }
+
+    #[test]
+    fn the_lack_of_a_majority_neither_raises_that_alarm_nor_clears_it() {
+        let steps = [(0, true, 0), (60, false, 0), (70, true, 0), (90, true, 0), (99, false, 0)];
+        assert_eq!(states(steps), [FeedState::Ok, FeedState::Ok, FeedState::Ok, Stopped, Stopped]);
+    }
+}

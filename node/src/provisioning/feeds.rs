@@ -1,0 +1,63 @@
+//! The feeds that are followed: their positions, and their followers' reports.
+
+use enumd_api::FollowerNews;
+use enumd_config::text::printable;
+use enumd_replication::{Feed, FeedStep, FollowerOutcome, FollowerReport, Operation, Replica};
+
+use super::{Caller, ProvisionError, Result};
+
+/// A file's name, with room to spare.
+const MAX_NAME_BYTES: usize = 255;
+/// Enough for the cause and the first bad rows. The follower's own log has the rest.
+const ERROR_CHARACTERS: usize = 500;
+
+pub(crate) struct Feeds(pub &'static Replica);
+
+impl Feeds {
+    /// The increment files of a feed that have been applied. It needs a majority.
+    pub(crate) async fn position(&self, name: &str) -> Result<Feed> {
+        Ok(self.0.writes.read().await?.feeds().get(name).cloned().unwrap_or_default())
+    }
+
+    pub(crate) async fn report(
+        &self,
+        caller: &Caller,
+        feed: String,
+        news: FollowerNews,
+    ) -> Result<()> {
+        let outcome = match news.error {
+            Some(error) => {
+                FollowerOutcome::Failed(printable(&error).chars().take(ERROR_CHARACTERS).collect())
+            }
+            None if news.caught_up => FollowerOutcome::CaughtUp,
+            None => FollowerOutcome::Working,
+        };
+        let report = FollowerReport {
+            feed: checked_name(feed)?,
+            quiet_after_s: news.quiet_after_seconds,
+            outcome,
+        };
+        caller.commit(self.0, Operation::Follower(report)).await.map(drop)
+    }
+
+    /// Gives the level.
+    pub(crate) async fn retire(&self, caller: &Caller, feed: String) -> Result<u64> {
+        Ok(caller.commit(self.0, Operation::RetireFeed(checked_name(feed)?)).await?.level)
+    }
+}
+
+fn checked_name(name: String) -> Result<String> {
+    if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
+        return Err(ProvisionError::Invalid(format!(
+            "the names of a feed and its file have 1 to {MAX_NAME_BYTES} bytes, and no control characters"
+        )));
+    }
+    Ok(name)
+}
+
+/// Checks the names of an increment file and its feed. The checksum is in hex.
+pub(crate) fn feed_step(feed: String, file: String, checksum: &str) -> Result<FeedStep> {
+    let (feed, file) = (checked_name(feed)?, checked_name(file)?);
+    let malformed = |_| ProvisionError::Invalid("a feed file's checksum is 16 hex digits".into());
+    Ok(FeedStep { feed, file, checksum: u64::from_str_radix(checksum, 16).map_err(malformed)? })
+}

@@ -1,0 +1,122 @@
+//! Imports a file that the card reads itself, as for the console. The command line reads its files on its own
+//! host, so only this has to keep a bad file from hurting a card: by tighter limits, and one file at a time.
+
+use std::sync::Arc;
+use std::{io, thread};
+
+use enumd_config::Time;
+use enumd_numbers::feed::{self, Options, Report, Terms};
+use enumd_numbers::{Chunk, Difference, Sorter};
+use enumd_replication::{Finish, MAX_PORTS, Refusal, Replica};
+use tokio::sync::{Semaphore, oneshot};
+
+use super::{Caller, Committed, Loads, ProvisionError, Result};
+
+/// They are read in about a second, and sorted in memory.
+const MAX_ROWS: u64 = 1_000_000;
+const MAX_UNPACKED_BYTES: u64 = 256 << 20;
+const READER_THREAD: &str = "feed-reader";
+
+static READING: Semaphore = Semaphore::const_new(1);
+
+/// A panic there refuses the file, and does not end the card.
+pub(crate) fn is_reader_thread() -> bool {
+    thread::current().name() == Some(READER_THREAD)
+}
+
+pub(crate) struct Upload {
+    pub name: String,
+    pub content: Vec<u8>,
+    /// Its time and its view of the database are set here.
+    pub options: Options,
+    pub heeds_dates: bool,
+    pub terms: Terms,
+    pub dry_run: bool,
+    pub at: Option<Time>,
+}
+
+pub(crate) struct Uploaded {
+    pub committed: Committed,
+    /// Empty if the request is a repeat.
+    pub report: Report,
+    pub sample: Vec<Difference>,
+}
+
+pub(crate) async fn import(
+    replica: &'static Replica,
+    caller: Caller,
+    upload: Upload,
+) -> Result<Uploaded> {
+    let Upload { name, content, mut options, heeds_dates, terms, dry_run, at } = upload;
+    let state = replica.writes.read().await?;
+    if let Some(repeated) = state.outcome(caller.request_id) {
+        let committed = Committed::new(replica, repeated?, at, &[]);
+        return Ok(Uploaded { committed, report: Report::default(), sample: Vec::new() });
+    }
+    let now_ms = replica.clocks.now_ms().max(at.map_or(0, Time::ms_rounded_up));
+    (options.now_ms, options.max_unpacked) =
+        (heeds_dates.then_some(now_ms), Some(MAX_UNPACKED_BYTES));
+    if !terms.replace {
+        options.stored = Some(Arc::new(move |target| Ok(state.numbers().get(target))));
+    }
+    let refused =
+        |cause| ProvisionError::Invalid(format!("{name} is refused, and nothing changed: {cause}"));
+    let turn =
+        READING.try_acquire().map_err(|_| Refusal::Busy("another file is being read".into()))?;
+    let (done, read) = oneshot::channel();
+    let reader = thread::Builder::new().name(READER_THREAD.into());
+    reader
+        .spawn(move || drop((done.send(read_sorted(&content, &options)), turn)))
+        .map_err(|it| refused(it.to_string()))?;
+    let read = read.await.map_err(|_| refused("its reader has failed".into()))?;
+    let (mut report, chunks) = read.map_err(|error| refused(error.to_string()))?;
+
+    let loads = Loads(replica);
+    let load = loads.begin(&caller.for_a_step(), &name).await?;
+    let finished = async {
+        let finish = Finish {
+            load,
+            chunks: chunks.len() as u64,
+            replace: terms.replace,
+            force: terms.force,
+            dry_run,
+            feed: None,
+        };
+        for (sequence, chunk) in (0..).zip(chunks) {
+            loads.stage(&caller.for_a_step(), load, sequence, chunk).await?;
+        }
+        for (first, rows) in (0..).step_by(MAX_PORTS).zip(report.timed.chunks(MAX_PORTS)) {
+            loads.stage_timed(&caller.for_a_step(), load, first, rows.into()).await?;
+        }
+        let outlook = loads.preview(load, terms.replace).await?;
+        report.note_schedule(outlook.pending);
+        let terms = Terms { national_rns: outlook.national_rns, ..terms };
+        report.weigh(Some(&outlook.impact), terms).map_err(|error| refused(error.to_string()))?;
+        let committed = loads.finish(&caller, finish, report.timed.len() as u64, at).await?;
+        Ok(Uploaded { committed, report, sample: outlook.impact.sample })
+    };
+    let result = finished.await;
+    if result.is_err() {
+        // If this fails too, the leader ends the load by itself.
+        loads.abandon(&caller.for_a_step(), load).await.ok();
+    }
+    result
+}
+
+fn read_sorted(
+    content: &[u8],
+    options: &Options,
+) -> std::result::Result<(Report, Vec<Chunk>), feed::Error> {
+    let (mut sorter, mut rows) = (Sorter::new(&std::env::temp_dir()), 0);
+    let report = feed::read(content, options, |change| {
+        rows += 1;
+        if rows > MAX_ROWS {
+            return Err(io::Error::other(format!(
+                "it has over {MAX_ROWS} rows; use `enumd numbers import`"
+            )));
+        }
+        sorter.push(change)
+    })?;
+    let chunks = sorter.finish().and_then(Iterator::collect).map_err(feed::Error::Spool)?;
+    Ok((report, chunks))
+}

@@ -1,0 +1,49 @@
+//! Tells the cards how a follower is doing, also while it reads a long file.
+
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use enumd_api::{Client, FollowerNews};
+
+/// The cards take a follower for stopped after four times this.
+const REPORT_EVERY: Duration = Duration::from_secs(5);
+
+pub(super) struct Reporter {
+    latest: FollowerNews,
+    updates: Sender<FollowerNews>,
+    thread: JoinHandle<()>,
+}
+
+impl Reporter {
+    pub(super) fn start(admin: Client, feed: String, quiet_after_seconds: Option<u32>) -> Self {
+        let latest = FollowerNews { quiet_after_seconds, ..FollowerNews::default() };
+        let ((updates, received), mut news) = (mpsc::channel(), latest.clone());
+        let thread = thread::spawn(move || {
+            loop {
+                // Files are applied all the same by cards that are not upgraded, and take no report.
+                admin.report_follower(&feed, &news).ok();
+                match received.recv_timeout(REPORT_EVERY) {
+                    Ok(update) => news = received.try_iter().last().unwrap_or(update),
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Disconnected) => return,
+                }
+            }
+        });
+        Self { latest, updates, thread }
+    }
+
+    /// Once is enough, for only an error that ends the follower makes a feed fail.
+    pub(super) fn caught_up(&mut self) {
+        if !std::mem::replace(&mut self.latest.caught_up, true) {
+            self.updates.send(self.latest.clone()).ok();
+        }
+    }
+
+    /// Returns when the cards have been told, or could not be.
+    pub(super) fn fail(self, error: &anyhow::Error) {
+        self.updates.send(FollowerNews { error: Some(format!("{error:#}")), ..self.latest }).ok();
+        drop(self.updates);
+        self.thread.join().ok();
+    }
+}

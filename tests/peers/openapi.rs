@@ -1,0 +1,47 @@
+//! Schemathesis makes requests from the OpenAPI description, and holds a card's replies to it.
+
+use std::process::Command;
+
+use crate::namespace::{isolated, succeed};
+use crate::support::Rig;
+
+/// No schema can say that a block's ends have one length, or that a script's commands exist, so a card
+/// must refuse some requests that fit their schemas.
+const UNCHECKED: &str = "positive_data_acceptance";
+
+#[test]
+#[ignore = "needs schemathesis and unshare"]
+fn a_card_keeps_to_its_description() {
+    isolated(|| {
+        let rig = Rig::closed(1);
+        rig.cmd(1, include_str!("../../src/commands/demo/sample.cmd"));
+        rig.api(1)
+            .request("POST", "/api/v1/ports", include_str!("../../src/commands/demo/sample.json"))
+            .unwrap()
+            .ok()
+            .unwrap();
+        rig.line("numbers set 12025550101 --rn 42 --at 2099-01-01T00:00:00Z").ok();
+        rig.file("in/1.csv", "number,rn\nnone,1\n");
+        rig.line("numbers follow in --settle 0").fails(1, "is refused");
+        rig.add_user("noc", "read");
+
+        let mut run = Command::new("schemathesis");
+        run.current_dir(&rig.dir)
+            .arg("run")
+            .arg(format!("http://{}/api/v1/openapi.json", rig.admin(1)));
+        run.args(["--header", &format!("Authorization: Bearer {}", rig.token())]);
+        run.args([
+            "--checks",
+            "all",
+            "--exclude-checks",
+            UNCHECKED,
+            "--seed",
+            "1",
+            "--max-examples",
+            "25",
+        ]);
+        run.args(["--phases", "examples,coverage,fuzzing", "--no-color"]);
+        let report = succeed(&mut run);
+        assert!(report.contains("Tested: 45"), "{report}");
+    });
+}

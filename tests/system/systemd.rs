@@ -1,0 +1,15 @@
+//! What a card tells systemd.
+
+use crate::support::{Notices, Rig};
+
+#[test]
+fn a_card_tells_its_state_and_feeds_the_watchdog() {
+    let rig = Rig::empty();
+    let mut serve = rig.serve(1, "data");
+    let notices = Notices::of(&rig, serve.arg("--init"), 4);
+    let _card = rig.start_until(serve, "is loaded");
+    notices.come_to("STATUS=Card 1101 is IS-NR; leader; no alarm");
+    rig.cmd(1, "inh-card:loc=1101:force=yes");
+    notices.come_to("STATUS=Card 1101 is OOS-MT-DSBLD; leader; no alarm");
+    notices.come_to("WATCHDOG=1");
+}

@@ -1,0 +1,112 @@
+//! `enumd trace`, and what else tells who is asking.
+
+use std::net::TcpStream;
+
+use enumd_chaos::{Process, Signal};
+use hickory_proto::rr::RecordType;
+use serde_json::Value;
+
+use crate::support::{Rig, dns, until};
+
+fn trace(rig: &Rig, flags: &str) -> Process {
+    rig.start_until(rig.enumd(format!("trace {flags}").trim()), "Tracing all cards")
+}
+
+/// Waits for the trace to end, and gives its JSON lines.
+fn lines(trace: &Process) -> Vec<Value> {
+    until("the trace ends", || trace.exited().is_some());
+    assert!(trace.exited().unwrap().success(), "{}", trace.log());
+    trace.log().lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
+}
+
+fn send(rig: &Rig, from: &str, card: usize, number: &str) {
+    dns::connect(from, rig.dns(card)).send(&dns::query(number, RecordType::NAPTR)).unwrap();
+}
+
+#[test]
+fn a_trace_shows_each_cards_queries_with_their_replies_and_reasons() {
+    let rig = Rig::of(2);
+    rig.port(1, "12025550101", "12025550190");
+    rig.comes_to_route(2, "12025550101", "12025550190");
+    let all = trace(&rig, "--count 3 --json");
+    let (of_client, of_prefix) = (
+        trace(&rig, "--count 1 --client 127.0.0.8/29"),
+        trace(&rig, "--count 1 --json --prefix +44"),
+    );
+    rig.route(2, "12025550101");
+    send(&rig, "127.0.0.9", 1, "12025550102");
+    dns::routes_by_tcp(rig.dns(1), &["447700900123"]);
+
+    let all = lines(&all);
+    let of = |number: &str| all.iter().find(|query| query["number"] == number).unwrap();
+    let ported = of("12025550101");
+    assert_eq!([&ported["loc"], &ported["rcode"], &ported["type"]], ["1102", "NOERROR", "NAPTR"]);
+    assert_eq!(ported["records"][0]["uri"], "tel:+12025550101;npdi;rn=+12025550190");
+    assert_eq!(ported["reason"], "rn 12025550190; default profile");
+    assert!(ported["source"].as_str().unwrap().starts_with("127.0.0.1:"));
+    assert!(of("12025550102")["rcode"].is_null() && of("447700900123")["tcp"] == true);
+    assert_eq!(lines(&of_prefix)[0]["number"], "447700900123");
+    lines(&of_client);
+    assert!(
+        of_client.log().contains("+12025550102 NAPTR dropped (the client is not in the ACL)"),
+        "{}",
+        of_client.log()
+    );
+}
+
+#[test]
+fn a_trace_says_what_it_skips_and_which_card_it_misses() {
+    let mut rig = Rig::of(3);
+    rig.cmd(1, "chg-enumopts:cardtps=10");
+    let api = rig.api(1);
+    let id = api.get("/api/v1/trace").unwrap().json()["id"].as_str().unwrap().to_owned();
+    for round in 1..=8 {
+        (0..100).for_each(|_| send(&rig, "127.0.0.1", 1, "12025550101"));
+        until("they are read", || rig.metric(1, "enumd_queries_total") == f64::from(round * 100));
+    }
+    let page = api.get(&format!("/api/v1/trace?id={id}")).unwrap().json();
+    let queries = page["queries"].as_array().unwrap();
+    assert_eq!((queries.len(), page["skipped"].as_u64()), (500, Some(300)));
+    let is_discard =
+        |query: &Value| query["rcode"].is_null() && query["reason"] == "the card is over cardtps";
+    assert!(queries.iter().any(|query| is_discard(query) && query["number"] == "12025550101"));
+
+    let running = trace(&rig, "");
+    rig.kill(3);
+    until("the gap is told", || running.log().contains("queries to card 1103 are missing"));
+    rig.route(2, "12025550177");
+    until("the others are still traced", || running.log().contains("+12025550177"));
+    running.signal(Signal::INT);
+    lines(&running);
+}
+
+#[test]
+fn uim_1469_names_each_client_that_is_denied() {
+    let rig = Rig::closed(1);
+    send(&rig, "127.0.0.9", 1, "12025550101");
+    until("the first is named", || {
+        rig.process(1).log().contains("ACL is discarded (from 127.0.0.9, count 1)")
+    });
+    let by_tcp = TcpStream::connect(rig.dns(1)).unwrap().local_addr().unwrap().ip();
+    until("the second is named", || {
+        rig.cmd(1, "rept-stat-trbl").contains(&format!("(from {by_tcp}, count 1)"))
+    });
+}
+
+#[test]
+fn a_balancers_probes_are_in_no_register() {
+    let rig = Rig::of(1);
+    let _balancer = rig.start_until(
+        rig.enumd(&format!("balance --listen {} --server {}", rig.dns(9), rig.dns(1))),
+        "balancing on",
+    );
+    let probes = || rig.metric(1, "enumd_probes_total");
+    until("it probes the apex", || probes() > 0.0);
+    assert_eq!(rig.metric(1, "enumd_queries_total"), 0.0);
+
+    dns::route(rig.dns(9), "12025550101");
+    let (before, queries) = (probes(), rig.metric(1, "enumd_queries_total"));
+    until("it probes that number", || probes() >= before + 2.0);
+    assert_eq!(rig.metric(1, "enumd_queries_total"), queries);
+    assert_eq!(rig.metric(1, "enumd_queries_rejected_total"), 0.0);
+}
