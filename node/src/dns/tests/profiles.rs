@@ -143,11 +143,12 @@ fn explain_gives_each_step_and_the_records_that_a_query_gets() {
     let explained = explain(&view, "+1 202 555 0155 9", RecordType::Naptr).unwrap().to_string();
     let expected = r#"Number     +120255501559, asked as 9.5.5.1.0.5.5.5.2.0.2.1.e164.arpa.
 Key        12025550155
-Database   rn 2, from block 12025550150..12025550159 (level 0)
+Database   rn 2, from block 12025550150..12025550159
 Selection  ENUMPRID row 2
 Profiles   b
 Reply      NOERROR
 Answer     NAPTR 10 10 "U" "E2U+SIP" "!^.*$!sip:+120255501559@b.example!" .
+Card       at level 0
 Note       MAXDNDIGS cuts the key to 11 digits
 "#;
     assert_eq!(explained, expected);
