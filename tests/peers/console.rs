@@ -26,10 +26,9 @@ pub(crate) fn visit(cards: usize, body: impl FnOnce(&mut Rig, &mut Tab, &str)) {
         let requests = tab.events("Network.requestWillBeSent");
         let urls: Vec<_> = requests.map(|it| it["request"]["url"].as_str().unwrap()).collect();
         assert!(urls.iter().any(|url| url.ends_with("/api/v1/status")), "{urls:?}");
-        assert!(
-            urls.iter().all(|url| url.starts_with(&origin) && !url.contains(token)),
-            "{urls:?}"
-        );
+        // Chromium draws the calendar of a date field from a `data:` URL of its own.
+        let is_local = |url: &str| url.starts_with(&origin) || url.starts_with("data:image/");
+        assert!(urls.iter().all(|url| is_local(url) && !url.contains(token)), "{urls:?}");
         assert_eq!(tab.events("Runtime.exceptionThrown").next(), None);
         let mut log = tab.events("Log.entryAdded").map(|it| &it["entry"]);
         assert_eq!(log.find(|it| it["level"] == "error" && it["source"] != "network"), None);

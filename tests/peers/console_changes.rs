@@ -47,7 +47,7 @@ fn a_number_is_ported_now_and_later_and_the_port_is_undone() {
         tab.evaluate("document.getElementById('port-at').value = '2099-01-05T02:00'").unwrap();
         tab.choose("#port button");
         agree(tab, "RN 77 2099-01-05 02:00");
-        tab.sees("#explanation", "set 12025550101 to RN 77");
+        tab.sees("#explanation", "5 Jan 2099 02:00:00 set 12025550101 to RN 77");
         assert!(is_at("bravo") && rig.line("numbers pending").ok().contains("2099-01-0"));
         tab.look("console-numbers");
         tab.choose("#explanation table:first-of-type button");

@@ -42,6 +42,7 @@ fn a_card_keeps_to_its_description() {
         ]);
         run.args(["--phases", "examples,coverage,fuzzing", "--no-color"]);
         let report = succeed(&mut run);
-        assert!(report.contains("Tested: 45"), "{report}");
+        // All but the route of the description itself.
+        assert!(report.contains("Selected: 44/44") && report.contains("Tested: 44"), "{report}");
     });
 }

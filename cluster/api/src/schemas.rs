@@ -1,7 +1,7 @@
 //! The forms of the API's strings, for its OpenAPI description. The types have no values: a field
 //! names one with `value_type`. One for input admits all that the routes take.
 
-use utoipa::openapi::schema::{KnownFormat, Object, ObjectBuilder, SchemaFormat, Type};
+use utoipa::openapi::schema::{KnownFormat, Object, ObjectBuilder, SchemaFormat, SchemaType, Type};
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 
@@ -31,6 +31,10 @@ fn matching(pattern: &str, example: &str) -> ObjectBuilder {
 
 fn one_of(words: &[&str]) -> ObjectBuilder {
     string().enum_values(Some(words.iter().copied()))
+}
+
+fn time() -> ObjectBuilder {
+    matching("\\s*[+0-9][\\s\\S]*", "2099-01-05T01:00:00Z")
 }
 
 /// `digits` with the punctuation that people write.
@@ -63,7 +67,9 @@ schemas! {
     /// RFC 3339, in UTC.
     Timestamp = string().format(Some(SchemaFormat::KnownFormat(KnownFormat::DateTime)));
     /// RFC 3339, or a local time and a zone's name, such as `2027-01-05 02:00 Europe/Paris`.
-    TimeInput = matching("\\s*[+0-9][\\s\\S]*", "2099-01-05T01:00:00Z");
+    TimeInput = time();
+    /// An object may give the time of a deletion. Any other body is passed over.
+    Deletion = ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::Object, Type::Array, Type::String, Type::Number, Type::Boolean])).property("at", time().schema_type(SchemaType::from_iter([Type::String, Type::Null])));
     /// 64 bits in hex.
     Checksum = matching("\\+?0*[0-9A-Fa-f]{1,16}", "00000000075bcd15");
     /// The id of a load, in hex.

@@ -21,7 +21,7 @@ pub(super) struct ScriptParams {
 /// Runs commands, one a line, as one transaction. One that changes anything needs the role admin.
 #[utoipa::path(post, operation_id = "run_script", path = "/api/v1/commands",
     params(ScriptParams, ("Idempotency-Key" = Option<String>, Header)),
-    request_body(content = String, content_type = "text/plain"), responses((status = 200, body = ScriptResult)))]
+    request_body(content = Option<String>, content_type = "text/plain"), responses((status = 200, body = ScriptResult)))]
 pub(super) async fn run(
     admin: Shared,
     caller: Caller,

@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, Query};
-use enumd_api::schemas::{EntityId, PrefixInput, TargetInput, TimeInput};
+use enumd_api::schemas::{Deletion, EntityId, PrefixInput, TargetInput, TimeInput};
 use enumd_api::{
     Coverage, FeedFile, Found, NumberRecord, NumberRow, Port, Ports, Preview, RowPage, Setting,
     Written, parse_prefix, parse_target,
@@ -12,7 +12,7 @@ use enumd_config::Time;
 use enumd_numbers::{Change, Record, Summary, Target};
 use enumd_replication::{FeedStep, Receipt};
 use serde::Deserialize;
-use utoipa::{IntoParams, ToSchema};
+use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::guard::json;
@@ -76,11 +76,10 @@ pub(super) async fn list(admin: Shared, Query(asked): Query<ListParams>) -> Repl
     }))
 }
 
-#[derive(Deserialize, IntoParams, ToSchema)]
+#[derive(Deserialize, IntoParams)]
 pub(super) struct When {
     /// When it takes effect: RFC 3339, or a local time with a zone's name. At once if not given.
     #[param(value_type = Option<TimeInput>, inline)]
-    #[schema(value_type = Option<TimeInput>)]
     at: Option<String>,
 }
 
@@ -106,7 +105,7 @@ pub(super) async fn set(
 /// be there yet.
 #[utoipa::path(delete, operation_id = "delete_number", path = "/api/v1/numbers/{number}",
     params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), When),
-    request_body = Option<When>, responses((status = 200, body = Written)))]
+    request_body = Option<Deletion>, responses((status = 200, body = Written)))]
 pub(super) async fn delete(
     admin: Shared,
     caller: Caller,
@@ -165,8 +164,11 @@ pub(super) fn one_time(in_query: When, in_body: Option<String>) -> Reply<Option<
 /// What a batch would do to the stored routes. It changes nothing.
 #[utoipa::path(post, operation_id = "preview_ports", path = "/api/v1/ports/preview", request_body = Ports, responses((status = 200, body = Preview)))]
 pub(super) async fn preview(admin: Shared, body: Bytes) -> Reply<Json<Preview>> {
-    let changes = checked(json::<Ports>(&body)?.changes)?;
-    Ok(previewed(admin.numbers.preview(&changes).await?))
+    let Ports { changes, feed, at } = json(&body)?;
+    // What the change itself would be refused for, its preview is too.
+    step(feed)?;
+    time(at)?;
+    Ok(previewed(admin.numbers.preview(&checked(changes)?).await?))
 }
 
 fn checked(ports: Vec<Port>) -> Reply<Vec<Change>> {

@@ -58,7 +58,8 @@ export function moment(ms) {
   const date = new Date(ms);
   const time = date.toLocaleTimeString("en-GB");
   if (date.toDateString() === new Date().toDateString()) return time;
-  return `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
+  const day = date.toLocaleDateString("en-GB", { day: "numeric", month: "short", year: "numeric" });
+  return `${day} ${time}`;
 }
 
 /** @type {(id: string, action: () => unknown) => void} */
