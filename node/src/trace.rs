@@ -91,14 +91,22 @@ impl Tracer {
         view: &View,
         Traced { source, by_tcp, packet, reply, resolution }: Traced<'_>,
     ) {
+        const PROBE_LABEL: &str = "a balancer's health probe; ";
         if resolution.is_probe {
             return;
         }
         let (asked, source) =
             (Asked::read(view, packet), SocketAddr::new(source.ip().to_canonical(), source.port()));
+        // A probe that was dropped shows whose balancer is cut off, but it is no call, and ten come each second.
+        let is_probe = asked.is_probe(packet);
+        let (digits, label) = if is_probe { (&[][..], PROBE_LABEL) } else { (asked.digits(), "") };
         for Trace { filter, prefix, harvest, .. } in self.traces.lock().values_mut() {
+            let repeats = |seen: &Sighting| {
+                seen.source.ip() == source.ip() && seen.reason.starts_with(PROBE_LABEL)
+            };
             if !filter.client.is_none_or(|client| client.contains(&source.ip()))
-                || !asked.digits().starts_with(prefix)
+                || !digits.starts_with(prefix)
+                || is_probe && harvest.sightings.iter().any(repeats)
             {
                 continue;
             }
@@ -110,10 +118,10 @@ impl Tracer {
                 at_ms: enumd_sys::now_ms(),
                 source,
                 by_tcp,
-                digits: asked.digits().into(),
+                digits: digits.into(),
                 question: asked.question(packet).into(),
                 reply: reply.into(),
-                reason: asked.reason(resolution),
+                reason: label.to_owned() + &asked.reason(resolution),
             });
         }
     }

@@ -1,6 +1,6 @@
 //! `enumd status`.
 
-use enumd_api::ClientError;
+use enumd_api::{ClientError, Status};
 use enumd_node::{status_text, unreachable_status};
 
 use crate::admin::AdminArgs;
@@ -16,7 +16,13 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let show = |status| {
+    let show = |status: Status| {
+        if !args.json {
+            status
+                .outages
+                .iter()
+                .for_each(|outage| output::note(format_args!("warning: {outage}")));
+        }
         if args.json { output::print_json(&status) } else { output::print(status_text(&status)) }
     };
     let result = args.cards.connect()?.status();

@@ -12,7 +12,7 @@ pub(crate) fn printed(page: &str, first_line: &str) -> String {
     block.split("```").next().unwrap().replace("192.0.2.1", "127.0.1.1")
 }
 
-/// On port 53 of [`crate::resolver::CARDS`], before cards on port 5300 of 127.0.1.11 to 127.0.1.13.
+/// On port 53 of [`crate::resolver::CARDS`], before cards on port 53 of 127.0.1.11 to 127.0.1.13.
 pub(crate) fn balancer() -> Daemon {
     let line = printed("resolvers", "enumd balance --listen");
     let mut command: Vec<_> = line.split_whitespace().collect();

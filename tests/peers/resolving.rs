@@ -69,7 +69,7 @@ fn queries_taken(rig: &Rig) -> u64 {
 #[ignore = "needs unbound, named, knotd, dig and unshare"]
 fn the_manuals_resolvers_give_the_right_records_after_any_other_query() {
     isolated(|| {
-        let (_world, rig, _balancer) = (world(), card("", "127.0.1.11:5300"), balancer());
+        let (_world, rig, _balancer) = (world(), card("", "127.0.1.11:53"), balancer());
         for (script, unported) in [("rtrv-card", ";npdi!"), (NS_DEFAULT, REFERRED)] {
             rig.cmd(1, script);
             for make in Make::BOTH {

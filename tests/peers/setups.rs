@@ -14,7 +14,7 @@ const NUMBER: &str = "+12025550101";
 
 /// Knot stands in the place of each.
 fn cards() -> Vec<Daemon> {
-    [11, 12, 13].map(|host| knot(&format!("127.0.1.{host}:5300"))).into()
+    [11, 12, 13].map(|host| knot(&format!("127.0.1.{host}:53"))).into()
 }
 
 #[test]
@@ -24,7 +24,7 @@ fn kamailio_relays_by_an_ims_template_and_tells_an_unknown_number_from_cards_tha
         let (_world, rig, _balancer) = (world(), Rig::of(1), balancer());
         rig.cmd(1, &printed("answers", "# An IMS core"));
         rig.cmd(1, &printed("resolvers", "chg-enumopts:dialect=standard"));
-        rig.cmd(1, "ent-ip-conn:cname=c:loc=1101:lhost=127.0.1.12:lport=5300:open=yes");
+        rig.cmd(1, "ent-ip-conn:cname=c:loc=1101:lhost=127.0.1.12:lport=53:open=yes");
         rig.port(1, NUMBER, "12025550190");
         let comes_to_give = |words| {
             until(words, || dns::route("127.0.0.2:53".parse().unwrap(), "1").contains(words))
@@ -85,7 +85,7 @@ fn kamailio_redirects_through_the_balancer_while_cards_go() {
 fn dnsdist_serves_from_the_cards_that_are_up() {
     isolated(|| {
         let mut cards = cards();
-        let expected = lookup("127.0.1.11:5300", NUMBER, "");
+        let expected = lookup("127.0.1.11:53", NUMBER, "");
         let command = ["dnsdist", "--supervised", "--disable-syslog", "-C", "{folder}/conf"];
         let marked = |dnsdist: &Daemon, state| dnsdist.log().matches(state).count();
         let dnsdist = Daemon::start(&command, &[("conf", &printed("clients", "-- dnsdist.conf"))])

@@ -79,3 +79,16 @@ fn a_feed_that_is_retired_has_no_alarm_and_keeps_its_position() {
     rig.line("numbers feeds --retire daily").fails(1, "no feed named");
     rig.line("numbers follow in --quiet-after 26").fails(2, "with its unit");
 }
+
+#[test]
+fn a_follower_whose_user_is_removed_ends_and_says_why() {
+    let rig = Rig::closed(1);
+    rig.file("in/1.csv", "number,rn\n12025550101,12025550190\n");
+    let mut command = rig.enumd("numbers follow in --settle 0");
+    command.env("ENUMD_TOKEN_FILE", rig.file("feeds.token", rig.add_user("feeds", "port")));
+    command.env_remove("ENUMD_TOKEN");
+    let follower = rig.start_until(command, "Applied 1.csv");
+    rig.line("users remove feeds").ok();
+    until("the follower ends", || follower.exited().is_some());
+    assert!(follower.log().contains("refuse this follower's token"), "{}", follower.log());
+}

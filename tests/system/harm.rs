@@ -76,7 +76,7 @@ fn a_change_that_stops_all_calls_is_warned_of_in_a_script() {
     let swap = rig.run(1, &["cmd", LAST_ACL_ROW, "ent-enum-acl:ipaddr=127.0.0.1"]);
     assert_eq!((swap.status, swap.err.as_str()), (0, ""));
     for (command, outage) in [
-        (LAST_ACL_ROW, "the ACL is left empty"),
+        (LAST_ACL_ROW, "the ACL is empty"),
         ("dlt-enum-suffix:domain=e164.arpa", "no suffix is left"),
         (
             &format!("chg-ip-conn:cname={connection}:open=no"),
@@ -155,15 +155,30 @@ fn a_change_tells_the_old_route_and_how_many_numbers_it_covers() {
             "Present route: sp 44, from block 12025550200..12025550299\n",
         ),
         ("set 999* --rn 46", "Old route: no row\nThe prefix covers every number that begins so.\n"),
-        ("delete 12025550101", "Old route: rn 42\n"),
+        ("delete 12025550101", "Old route: rn 42\nNew route: rn 43, from prefix 1202555*\n"),
         (
             "delete 12025550290..12025550309",
-            "Old route: sp 44, from block 12025550200..12025550299\nThe block covers 20 numbers of 11 digits.\n",
+            "Old route: sp 44, from block 12025550200..12025550299\nThe block covers 20 numbers of 11 digits.\nNew route: rn 43, from prefix 1202555*\n",
         ),
     ] {
         let ran = rig.line(&format!("numbers {line}"));
         assert_eq!((ran.status, ran.err.as_str(), ran.out.lines().count()), (0, told, 1), "{line}");
     }
+
+    let blocks = (0..12).map(|nth| format!("13035550{nth:02}0,13035550{nth:02}5,7\n"));
+    rig.file("blocks.csv", "start,end,rn\n".to_owned() + &String::from_iter(blocks));
+    rig.line("numbers import blocks.csv").ok();
+    let told = rig.line("numbers set 13030000000..13039999999 --rn 8").err;
+    assert!(told.contains("13035550045; and 7 more blocks\n"), "{told}");
+}
+
+#[test]
+fn status_warns_for_as_long_as_the_tables_let_no_call_be_answered() {
+    let rig = Rig::closed(1);
+    let warning = "warning: the ACL is empty, so no client gets a reply\n";
+    assert_eq!(rig.line("status").err, warning);
+    rig.cmd(1, "ent-enum-acl:ipaddr=127.0.0.1");
+    until("the warning goes", || rig.line("status").err.is_empty());
 }
 
 #[test]

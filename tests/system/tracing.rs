@@ -110,3 +110,18 @@ fn a_balancers_probes_are_in_no_register() {
     assert_eq!(rig.metric(1, "enumd_queries_total"), queries);
     assert_eq!(rig.metric(1, "enumd_queries_rejected_total"), 0.0);
 }
+
+#[test]
+fn a_denied_balancers_probes_are_named_once_for_each_look_at_the_trace() {
+    let rig = Rig::closed(1);
+    let id = rig.api(1).get("/api/v1/trace").unwrap().json()["id"].as_str().unwrap().to_owned();
+    let _balancer = rig.start_until(
+        rig.enumd(&format!("balance --listen {} --server {}", rig.dns(9), rig.dns(1))),
+        "balancing on",
+    );
+    until("several are dropped", || rig.metric(1, "enumd_queries_total") >= 3.0);
+    let page = rig.api(1).get(&format!("/api/v1/trace?id={id}")).unwrap().json();
+    let reasons =
+        Vec::from_iter(page["queries"].as_array().unwrap().iter().map(|it| &it["reason"]));
+    assert_eq!(reasons, ["a balancer's health probe; the client is not in the ACL"]);
+}

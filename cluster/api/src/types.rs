@@ -99,6 +99,10 @@ pub struct Status {
     /// Set while the loss of one site would stop all changes. It names the site and the remedy.
     #[schema(required)]
     pub site_warning: Option<String>,
+    /// What in the tables stops all calls, such as an empty ACL.
+    #[serde(default)]
+    #[schema(required)]
+    pub outages: Vec<String>,
 }
 
 /// All but `loc`, `state`, `site`, `voter` and `peer` are null or empty for a card that is not heard.
@@ -290,7 +294,8 @@ pub struct Coverage {
     pub sizes: Vec<CoveredNumbers>,
     /// The first rows that give its numbers their route now, but for the exceptions.
     pub routes: Vec<NumberRow>,
-    pub more_routes: bool,
+    /// How many more such rows there are. They are counted up to 100,000.
+    pub more_routes: u64,
     /// The narrower rows within it, which keep their own routes. They are counted up to 100,000.
     pub exceptions: u64,
 }

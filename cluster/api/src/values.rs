@@ -176,12 +176,12 @@ impl TryFrom<Preview> for Impact {
 }
 
 impl From<Reach> for Coverage {
-    fn from(Reach { sizes, routes, has_more_routes, exceptions }: Reach) -> Self {
+    fn from(Reach { sizes, routes, more_routes, exceptions }: Reach) -> Self {
         let size = |(digits, numbers)| CoveredNumbers { digits: digits as u8, numbers };
         Self {
             sizes: sizes.into_iter().map(size).collect(),
             routes: routes.into_iter().map(Into::into).collect(),
-            more_routes: has_more_routes,
+            more_routes: more_routes as u64,
             exceptions: exceptions as u64,
         }
     }

@@ -16,7 +16,8 @@ pub struct Reach {
     pub sizes: Vec<(usize, u64)>,
     /// The first of the rows that give its numbers their route now, but for the exceptions.
     pub routes: Vec<Hit>,
-    pub has_more_routes: bool,
+    /// How many more such rows there are, counted up to [`Self::MAX_COUNTED`].
+    pub more_routes: usize,
     /// The narrower rows within it, which come before its own. They are counted up to [`Self::MAX_COUNTED`].
     pub exceptions: usize,
 }
@@ -38,7 +39,8 @@ impl Reach {
                         .take_while(move |entry| entry.start <= last)
                         .filter_map(move |entry| database.row(kind, entry))
                 };
-                let mut routes = Vec::from_iter(within(Kind::Blocks).take(ROUTES_LISTED + 1));
+                let mut routes =
+                    Vec::from_iter(within(Kind::Blocks).take(ROUTES_LISTED + Self::MAX_COUNTED));
                 if routes.is_empty() {
                     routes.extend(database.longest_prefix(block.start().into()));
                 }
@@ -55,8 +57,8 @@ impl Reach {
                 )
             }
         };
-        let has_more_routes = routes.len() > ROUTES_LISTED;
+        let more_routes = routes.len().saturating_sub(ROUTES_LISTED);
         routes.truncate(ROUTES_LISTED);
-        Self { sizes, routes, has_more_routes, exceptions }
+        Self { sizes, routes, more_routes, exceptions }
     }
 }

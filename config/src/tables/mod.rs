@@ -135,25 +135,20 @@ impl Tables {
 
     /// What would stop all calls if these tables became `new`, in words for people.
     pub fn outages_by(&self, new: &Self) -> Vec<&'static str> {
-        let listens = |tables: &Self| {
-            let is_allowed = |card| tables.cards.get(card).is_some_and(|it| !it.inhibited);
-            tables.connections.values().any(|it| it.open && is_allowed(&it.location))
-        };
+        let standing = self.outages();
+        new.outages().into_iter().filter(|outage| !standing.contains(outage)).collect()
+    }
+
+    /// What in these tables stops all calls.
+    pub fn outages(&self) -> Vec<&'static str> {
+        let is_allowed = |card| self.cards.get(card).is_some_and(|it| !it.inhibited);
+        let listens = self.connections.values().any(|it| it.open && is_allowed(&it.location));
         let outages = [
-            (
-                !self.acl.is_empty() && new.acl.is_empty(),
-                "the ACL is left empty, so no client gets a reply",
-            ),
-            (
-                !self.suffixes.is_empty() && new.suffixes.is_empty(),
-                "no suffix is left, so no number is answered",
-            ),
-            (
-                listens(self) && !listens(new),
-                "no allowed card is left with an open connection, so no query is answered",
-            ),
+            (self.acl.is_empty(), "the ACL is empty, so no client gets a reply"),
+            (self.suffixes.is_empty(), "no suffix is left, so no number is answered"),
+            (!listens, "no allowed card is left with an open connection, so no query is answered"),
         ];
-        outages.into_iter().filter(|(comes, _)| *comes).map(|(_, outage)| outage).collect()
+        outages.into_iter().filter(|(stands, _)| *stands).map(|(_, outage)| outage).collect()
     }
 
     /// The tables less those that describe one installation's hosts.

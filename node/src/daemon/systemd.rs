@@ -9,6 +9,7 @@ use std::time::Duration;
 use itertools::Itertools;
 use tokio::time::{sleep, timeout};
 
+use crate::alarms::Uam;
 use crate::health::{Health, Survey, role_name};
 use crate::listeners::Listeners;
 
@@ -45,7 +46,10 @@ fn status_line(survey: &Survey) -> String {
         survey.own.not_ready_reason.as_ref().map(|why| format!(" ({why})")).unwrap_or_default();
     let role =
         if survey.replica.in_touch { role_name(survey.replica.role) } else { "no majority".into() };
-    let alarms = match survey.own.alarms.iter().map(|(uam, _)| uam).join(", ") {
+    let of_system = survey.system_alarm.filter(|uam| *uam != Uam::SystemAvailable);
+    let of_system = of_system.into_iter().chain(survey.feed_alarms.iter().map(|(uam, _)| *uam));
+    let own = survey.own.alarms.iter().map(|(uam, _)| *uam);
+    let alarms = match own.chain(of_system.map(Uam::number)).unique().join(", ") {
         none if none.is_empty() => "no alarm".into(),
         uams => format!("UAM {uams}"),
     };

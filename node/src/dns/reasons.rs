@@ -24,6 +24,10 @@ impl Asked {
         Self { query, is_under_a_suffix: found.is_some(), is_number }
     }
 
+    pub(crate) fn is_probe(&self, packet: &[u8]) -> bool {
+        self.query.is_probe(packet)
+    }
+
     /// Empty, if the name is no number.
     pub(crate) fn digits(&self) -> &[u8] {
         if self.is_number { self.query.digits() } else { &[] }

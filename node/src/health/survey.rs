@@ -110,6 +110,8 @@ impl Survey {
             self.cards.iter().filter_map(SeenCard::heartbeat).map(|heartbeat| heartbeat.level);
         let top_level = levels.max().unwrap_or(0);
         let cards = self.cards.iter().map(|card| card_status(card, &self.tables, top_level));
+        // A card that has not loaded its tables yet knows nothing of them.
+        let outages = (!self.tables.cards.is_empty()).then(|| self.tables.outages());
         Some(Status {
             loc: self.location.map(|card| card.to_string()),
             system_alarm,
@@ -118,6 +120,7 @@ impl Survey {
             cards: cards.collect(),
             alarms,
             site_warning: self.site_warning.clone(),
+            outages: outages.into_iter().flatten().map(String::from).collect(),
         })
     }
 }

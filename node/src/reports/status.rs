@@ -22,6 +22,7 @@ pub fn unreachable_status() -> Status {
         cards: Vec::new(),
         alarms,
         site_warning: None,
+        outages: Vec::new(),
     }
 }
 

@@ -84,6 +84,7 @@ fn follow(admin: &Client, args: &Args, reporter: &mut Reporter) -> anyhow::Resul
                 if is_at_the_end {
                     reporter.caught_up();
                 }
+                reporter.check_token()?;
                 last_told.clear();
                 thread::sleep(LOOK_EVERY);
                 continue;
@@ -176,7 +177,12 @@ impl Follower<'_> {
         let refused = || {
             format!("{name} is refused, and nothing of it was applied; mend it, and follow again")
         };
-        let (report, ports) = (read.with_context(refused)?, Ports { changes, feed, at: None });
+        // Reading asks the cards for the time, and their refusal is no fault of the file's.
+        let report =
+            read.map_err(
+                |error| if error.is::<ClientError>() { error } else { error.context(refused()) },
+            )?;
+        let ports = Ports { changes, feed, at: None };
         self.reader
             .judge(report, if_offered(self.admin.preview_ports(&ports))?)
             .with_context(refused)?;

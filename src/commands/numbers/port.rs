@@ -32,6 +32,13 @@ pub(super) fn delete(admin: &Client, target: Target, at: Option<Time>) -> anyhow
         Some(at) => schedule_deletion(admin, target, at)?,
     }
     tell_of_coverage(target, before, at);
+    // The deletion is made, whatever becomes of this question.
+    if at.is_none()
+        && let Ok(after) = admin.coverage(target)
+        && !after.routes.is_empty()
+    {
+        output::note(format_args!("New route: {}", routes(&after)));
+    }
     Ok(())
 }
 
@@ -53,11 +60,13 @@ fn schedule_deletion(admin: &Client, target: Target, at: Time) -> anyhow::Result
 
 /// Says what was there, so that a slip is seen and can be mended. A card of release 1.0 gives no `coverage`.
 fn tell_of_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>) {
-    let Some(Coverage { sizes, routes, more_routes, exceptions }) = coverage else { return };
-    let mut routes = Vec::from_iter(routes.iter().map(NumberRow::to_string));
-    routes.extend(more_routes.then(|| "and more".into()));
-    let routes = if routes.is_empty() { "no row".into() } else { routes.join("; ") };
-    output::note(format_args!("{} route: {routes}", if at.is_some() { "Present" } else { "Old" }));
+    let Some(coverage) = coverage else { return };
+    output::note(format_args!(
+        "{} route: {}",
+        if at.is_some() { "Present" } else { "Old" },
+        routes(&coverage)
+    ));
+    let Coverage { sizes, exceptions, .. } = coverage;
     if let Target::Number(_) = target {
         return;
     }
@@ -74,6 +83,13 @@ fn tell_of_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>
         count => format!(", except for {} within it", counted(count, "narrower row")),
     };
     output::note(format_args!("The {} covers {sizes}{exceptions}.", target.noun()));
+}
+
+fn routes(Coverage { routes, more_routes, .. }: &Coverage) -> String {
+    let mut routes = Vec::from_iter(routes.iter().map(NumberRow::to_string));
+    routes
+        .extend((*more_routes > 0).then(|| format!("and {}", counted(*more_routes, "more block"))));
+    if routes.is_empty() { "no row".into() } else { routes.join("; ") }
 }
 
 fn counted(count: u64, noun: &str) -> String {

@@ -1,10 +1,11 @@
 //! Tells the cards how a follower is doing, also while it reads a long file.
 
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use enumd_api::{Client, FollowerNews};
+use anyhow::Context;
+use enumd_api::{Client, ClientError, ErrorCode, FollowerNews};
 
 /// The cards take a follower for stopped after four times this.
 const REPORT_EVERY: Duration = Duration::from_secs(5);
@@ -12,6 +13,7 @@ const REPORT_EVERY: Duration = Duration::from_secs(5);
 pub(super) struct Reporter {
     latest: FollowerNews,
     updates: Sender<FollowerNews>,
+    refusals: Receiver<ClientError>,
     thread: JoinHandle<()>,
 }
 
@@ -19,10 +21,15 @@ impl Reporter {
     pub(super) fn start(admin: Client, feed: String, quiet_after_seconds: Option<u32>) -> Self {
         let latest = FollowerNews { quiet_after_seconds, ..FollowerNews::default() };
         let ((updates, received), mut news) = (mpsc::channel(), latest.clone());
+        let (refused, refusals) = mpsc::channel();
         let thread = thread::spawn(move || {
             loop {
-                // Files are applied all the same by cards that are not upgraded, and take no report.
-                admin.report_follower(&feed, &news).ok();
+                // Other errors pass, or come from cards that are not upgraded, which take files but no report.
+                if let Err(error) = admin.report_follower(&feed, &news)
+                    && matches!(error.code(), Some(ErrorCode::Unauthorized | ErrorCode::Forbidden))
+                {
+                    refused.send(error).ok();
+                }
                 match received.recv_timeout(REPORT_EVERY) {
                     Ok(update) => news = received.try_iter().last().unwrap_or(update),
                     Err(RecvTimeoutError::Timeout) => {}
@@ -30,7 +37,15 @@ impl Reporter {
                 }
             }
         });
-        Self { latest, updates, thread }
+        Self { latest, updates, refusals, thread }
+    }
+
+    /// A follower whose token is refused must end now, and not when its next file comes.
+    pub(super) fn check_token(&self) -> anyhow::Result<()> {
+        let refusal = self.refusals.try_recv().map_or(Ok(()), Err);
+        refusal.context(
+            "the cards refuse this follower's token; start it again with one of the role port",
+        )
     }
 
     /// Once is enough, for only an error that ends the follower makes a feed fail.

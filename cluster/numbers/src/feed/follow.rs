@@ -26,7 +26,7 @@ pub enum FollowError {
     #[error("a file changed while it was read")]
     StillWritten,
     #[error(
-        "{0} changed after it was applied; move it away, and send its changes under a new, later name"
+        "{0} changed after it was applied; move it away, and send its changes under a new, later name. If it is another folder's file of that name, give each folder its own --feed"
     )]
     Changed(String),
     #[error(

@@ -55,7 +55,7 @@
 /** @typedef {{level: number, added: number, changed: number, deleted: number, unchanged: number, at?: string, beyond_history?: boolean}} Written */
 /** @typedef {Written & {sample: RowChange[], spared_rows: number, pending_rows: number}} Undone */
 /** @typedef {{written: Written, preview: string, sample: RowChange[], remarks: string}} Imported */
-/** @typedef {{sizes: {digits: number, numbers: number}[], routes: Row[], more_routes: boolean, exceptions: number}} Coverage */
+/** @typedef {{sizes: {digits: number, numbers: number}[], routes: Row[], more_routes: number, exceptions: number}} Coverage */
 /** @typedef {{level: number, at_ms: number, author: string, description: string}} JournalLine */
 /** @typedef {{name: ?string, role: "read" | "port" | "backup" | "admin"}} Identity */
 /**

@@ -19,7 +19,7 @@ async function port() {
   /** @type {Route} */
   const route = { [field("port-kind").value]: id || undefined, lsblset: labelSet ? Number(labelSet) : undefined };
   const [at, coverage] = [timeIn("port-at"), await getCoverage(target)];
-  const old = coverage.routes.map(rowText).concat(coverage.more_routes ? ["and more"] : []).join("; ") || "no row";
+  const old = coverage.routes.map(rowText).concat(coverage.more_routes ? [`and ${coverage.more_routes} more blocks`] : []).join("; ") || "no row";
   const details = [table(["Row", "Old", "New", "When"], [[target, old, routeText(route), at || "now"]])];
   const isRange = /\*|\.\./.test(target);
   if (isRange) details.push(extent(coverage));
