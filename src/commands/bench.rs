@@ -81,6 +81,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         rate: args.rate,
         duration: Duration::from_secs(args.seconds),
         cookie: args.cookie,
+        // Few switches send segments, and a card that is sized by them would seem faster than it is.
+        segments: false,
     };
     let style = ProgressStyle::with_template("{pos}/{len} s: {msg}")?;
     let bar = ProgressBar::new(args.seconds).with_style(style);

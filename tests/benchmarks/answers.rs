@@ -18,7 +18,7 @@ use crate::contest::{self, Entrant};
 use crate::peers::Site;
 use crate::usage::on_client_core;
 
-const MILLION: Dataset = Dataset { count: 1_000_000, edition: 0 };
+pub(crate) const MILLION: Dataset = Dataset { count: 1_000_000, edition: 0 };
 const PORTS_A_SECOND: u32 = 1000;
 
 pub(crate) fn million(folder: &Path) -> Result<()> {
@@ -27,12 +27,19 @@ pub(crate) fn million(folder: &Path) -> Result<()> {
     let site = Site { folder, cluster: &cluster, dataset: MILLION };
     let ([knot, nsd], echo) = (site.name_servers()?, site.echo()?);
     let [knot, nsd, echo] = [&knot, &nsd, &echo].map(|peer| Entrant::peer(peer, MILLION));
-    let entrants = [card, knot, nsd, echo];
+    let old = cards::old_holding(folder, MILLION)?;
+    let entrants = [card, Entrant::card("enumd 1.0", &old, MILLION), knot, nsd, echo];
     let many = contest::hold(entrants)?;
     contest::print_costs("256 source ports", &many);
-    let few = contest::hold(entrants.map(|it| it.with(|plan| plan.source_ports = 8)))?;
-    contest::print_costs("8 source ports", &few);
-    chart::save(&[("From 256 source ports", &many), ("From 8 source ports", &few)])?;
+    let few = contest::hold(entrants.map(|it| it.of_few_ports(true)))?;
+    contest::print_costs("8 source ports, in segments", &few);
+    let apart = contest::hold(entrants.map(|it| it.of_few_ports(false)))?;
+    contest::print_costs("8 source ports, one by one", &apart);
+    chart::save(&[
+        ("From 256 source ports", &many),
+        ("From 8 source ports, sent one by one", &apart),
+        ("From 8 source ports, sent in segments", &few),
+    ])?;
 
     let provisioned = |name, script: String| {
         let cluster = cards::holding(&folder.join(name), 1, MILLION)?;
@@ -52,11 +59,16 @@ pub(crate) fn million(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Unported numbers, which pass every other row on the way to their prefix. The prefixes have no entity,
-/// so that the answers stay as they are.
-pub(crate) fn prefixes(folder: &Path) -> Result<()> {
+/// A plain card beside one with a million nested prefixes, a template, and a change to each number in its history.
+/// The prefixes have no entity, so that the answers stay as they are. An unported number passes every other row
+/// on the way to its prefix.
+pub(crate) fn features(folder: &Path) -> Result<()> {
+    const TEMPLATE: &str =
+        r#"chg-enum-prof:prn=default:service="E2U+pstn:tel":uri="tel:+{dn};npdi<;rn=+{rn}>""#;
     let plain = cards::holding(&folder.join("plain"), 1, MILLION)?;
-    let nested = cards::holding(&folder.join("nested"), 1, MILLION)?;
+    let full = cards::holding(&folder.join("full"), 1, Dataset { edition: 1, ..MILLION })?;
+    cards::import_with(&full, &cards::feed(folder, MILLION)?, &["--force"])?;
+    full.api(1).script(TEMPLATE)?;
     let (mut prefixes, mut serials) = (BTreeSet::new(), 0..);
     while let Some(serial) = serials.next().filter(|_| prefixes.len() < 1_000_000) {
         prefixes.insert(Dataset::number(serial) / 10_u64.pow(1 + serial as u32 % 5));
@@ -65,24 +77,19 @@ pub(crate) fn prefixes(folder: &Path) -> Result<()> {
         .iter()
         .fold("prefix,rn\n".to_owned(), |feed, prefix| feed + &prefix.to_string() + ",\n");
     fs::write(folder.join("prefixes.csv"), feed)?;
-    let mut import = nested.command(1);
-    ensure!(
-        import
-            .args(["numbers", "import"])
-            .arg(folder.join("prefixes.csv"))
-            .output()?
-            .status
-            .success()
-    );
-    cards::at_rest(&nested)?;
+    cards::import_with(&full, &folder.join("prefixes.csv"), &[])?;
+    cards::at_rest(&full)?;
     let entrants = [
-        Entrant::card("No prefixes", &plain, MILLION),
-        Entrant::card("A million prefixes", &nested, MILLION),
+        Entrant::card("Plain", &plain, MILLION),
+        Entrant::card("Prefixes, a template and history", &full, MILLION),
     ];
-    for ports in [256, 8] {
-        let unported = entrants
-            .map(|it| it.with(|plan| (plan.ported_percent, plan.source_ports) = (0, ports)));
-        contest::print_costs(&format!("{ports} source ports"), &contest::hold(unported)?);
+    for (ports, ported) in [(256, 100), (256, 0), (8, 100), (8, 0)] {
+        let asked = entrants
+            .map(|it| it.with(|plan| (plan.ported_percent, plan.source_ports) = (ported, ports)));
+        contest::print_costs(
+            &format!("{ports} source ports, {ported}% ported"),
+            &contest::hold(asked)?,
+        );
     }
     Ok(())
 }
@@ -116,24 +123,30 @@ fn full_tables() -> Result<String> {
 }
 
 pub(crate) fn delay(folder: &Path) -> Result<()> {
-    const PORTING: &str = "enumd, with 1,000 ports a second";
-    let cluster = cards::holding(folder, 1, MILLION)?;
+    const PORTING: [&str; 2] = ["enumd, with 1,000 ports a second", "enumd 1.0, with those ports"];
+    let (cluster, old) =
+        (cards::holding(folder, 1, MILLION)?, cards::old_holding(folder, MILLION)?);
     let site = Site { folder, cluster: &cluster, dataset: MILLION };
     let [_, nsd] = site.name_servers()?;
     let (card, nsd) = (Entrant::card("enumd", &cluster, MILLION), Entrant::peer(&nsd, MILLION));
+    let old_card = Entrant::card("enumd 1.0", &old, MILLION);
     let [top] = contest::hold([nsd])?;
     let rate = top.rate() as u32 / 2;
-    let entrants =
-        [nsd, card, card.named(PORTING)].map(|it| it.with(|plan| plan.rate = Some(rate)));
+    let entrants = [nsd, card, card.named(PORTING[0]), old_card, old_card.named(PORTING[1])];
     let serials = AtomicU64::new(MILLION.count);
-    let scores = contest::hold_with(entrants, |entrant| match entrant.name {
-        PORTING => thread::scope(|scope| {
-            let ports = scope.spawn(|| port_steadily(&cluster, &serials, entrant.plan.duration));
-            let outcome = entrant.run();
-            ports.join().expect("porting does not panic").and(outcome)
-        }),
-        _ => entrant.run(),
-    })?;
+    let scores =
+        contest::hold_with(entrants.map(|it| it.with(|plan| plan.rate = Some(rate))), |entrant| {
+            let Some(nth) = PORTING.iter().position(|name| *name == entrant.name) else {
+                return entrant.run();
+            };
+            thread::scope(|scope| {
+                let ports = scope.spawn(|| {
+                    port_steadily([&cluster, &old][nth], &serials, entrant.plan.duration)
+                });
+                let outcome = entrant.run();
+                ports.join().expect("porting does not panic").and(outcome)
+            })
+        })?;
     contest::print_delays(&format!("{rate} queries a second"), &scores);
     Ok(())
 }

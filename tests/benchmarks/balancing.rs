@@ -28,17 +28,23 @@ enum Fault {
 pub(crate) fn cost(folder: &Path) -> Result<()> {
     let cluster = cards::holding(folder, 3, DATASET)?;
     let site = Site { folder, cluster: &cluster, dataset: DATASET };
-    let proxies = [site.balancer()?, site.dnsdist()?];
-    let [ours, theirs] = proxies.each_ref().map(|proxy| Entrant::peer(proxy, DATASET));
+    let proxies = [site.balancer()?, site.old_balancer()?, site.dnsdist()?];
+    let [ours, old, theirs] = proxies.each_ref().map(|proxy| Entrant::peer(proxy, DATASET));
     // Pinning the balancer, which is idle then, leaves the card where it is for the others.
     let direct = ours.named("Straight to a card").with(|plan| plan.server = cluster.dns(1));
-    let at = |rate| [direct, ours, theirs].map(|it| it.with(|plan| plan.rate = Some(rate)));
+    let at = |rate| [direct, ours, old, theirs].map(|it| it.with(|plan| plan.rate = Some(rate)));
     // The proxy has a core to itself.
     let run = |entrant: &Entrant| {
         cluster.cards().for_each(|k| Usage::of(cluster.process(k)).move_to_client_core());
         entrant.run()
     };
-    contest::print_costs("256 source ports", &contest::hold_with([ours, theirs], run)?);
+    contest::print_costs("256 source ports", &contest::hold_with([ours, old, theirs], run)?);
+    for (title, segments) in
+        [("8 source ports, in segments", true), ("8 source ports, one by one", false)]
+    {
+        let entrants = [ours, old, theirs].map(|it| it.of_few_ports(segments));
+        contest::print_costs(title, &contest::hold_with(entrants, run)?);
+    }
     for rate in [1000, 20_000] {
         let scores = contest::hold_with(at(rate), run)?;
         contest::print_delays(&format!("{rate} queries a second"), &scores);

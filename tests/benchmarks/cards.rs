@@ -4,9 +4,10 @@ use std::env;
 use std::fs::File;
 use std::net::{SocketAddr, UdpSocket};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use enumd_chaos::loadgen::{self, Dataset};
 use enumd_chaos::{Cluster, Process, wait_for};
 
@@ -22,8 +23,20 @@ pub(crate) fn start(folder: &Path, count: usize) -> Result<Cluster> {
     start_of(Path::new(ENUMD), folder, count)
 }
 
+/// `ENUMD_1_0`, or else a build from the repository's history.
 pub(crate) fn release_1_0() -> Result<PathBuf> {
-    Ok(env::var_os("ENUMD_1_0").context("ENUMD_1_0 must name a release build of 1.0")?.into())
+    const COMMIT: &str = "af5d408";
+    if let Some(given) = env::var_os("ENUMD_1_0") {
+        return Ok(given.into());
+    }
+    let root = Path::new(env!("CARGO_TARGET_TMPDIR")).join("release-1.0");
+    if !root.join("bin/enumd").exists() {
+        let mut install = Command::new(env!("CARGO"));
+        install.args(["install", "--locked", "--rev", COMMIT, "enumd", "--root"]).arg(&root);
+        install.args(["--git", concat!("file://", env!("CARGO_MANIFEST_DIR"))]);
+        ensure!(install.status()?.success(), "cannot build release 1.0; name a build in ENUMD_1_0");
+    }
+    Ok(root.join("bin/enumd"))
 }
 
 pub(crate) fn start_of(program: &Path, folder: &Path, count: usize) -> Result<Cluster> {
@@ -35,7 +48,16 @@ pub(crate) fn start_of(program: &Path, folder: &Path, count: usize) -> Result<Cl
 
 /// Cards that hold `dataset`.
 pub(crate) fn holding(folder: &Path, count: usize, dataset: Dataset) -> Result<Cluster> {
-    let cluster = start(folder, count)?;
+    holding_of(Path::new(ENUMD), folder, count, dataset)
+}
+
+/// One card of release 1.0 that holds `dataset`.
+pub(crate) fn old_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
+    holding_of(&release_1_0()?, &folder.join("old"), 1, dataset)
+}
+
+fn holding_of(program: &Path, folder: &Path, count: usize, dataset: Dataset) -> Result<Cluster> {
+    let cluster = start_of(program, folder, count)?;
     load(&cluster, &feed(folder, dataset)?, dataset)?;
     at_rest(&cluster)?;
     Ok(cluster)
@@ -94,7 +116,7 @@ pub(crate) fn cpu_share(cluster: &Cluster, spell: Duration) -> f64 {
 
 /// Asks again and again, until `server` gives the route of the dataset's last number.
 pub(crate) fn await_answer(server: SocketAddr, process: &Process, dataset: Dataset) -> Result<()> {
-    const PAUSE: Duration = Duration::from_millis(5);
+    const PAUSE: Duration = Duration::from_millis(2);
     let (serial, start) = (dataset.count - 1, Instant::now());
     while !answers(server, dataset, serial)? {
         let hopeful = process.exited().is_none() && start.elapsed() < WAIT_TIMEOUT;

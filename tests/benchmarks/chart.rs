@@ -4,12 +4,13 @@ use std::fmt::Write;
 use std::fs;
 
 use anyhow::Result;
+use indicatif::HumanCount;
 
 use crate::contest::Score;
 
 const PATH: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/performance.svg");
 const ROW: usize = 24;
-const LONGEST_BAR: f64 = 460.0;
+const LONGEST_BAR: f64 = 430.0;
 
 /// A group of bars for each contest, all to one scale. The first of each is ours.
 pub(crate) fn save(contests: &[(&str, &[Score])]) -> Result<()> {
@@ -25,10 +26,10 @@ pub(crate) fn save(contests: &[(&str, &[Score])]) -> Result<()> {
             let colour = if nth == 0 { "#1f6feb" } else { "#9aa4af" };
             writeln!(
                 marks,
-                r#"<text x="76" y="{y}" text-anchor="end">{name}</text><rect x="86" y="{}" width="{width:.0}" height="18" fill="{colour}"/><text x="{:.0}" y="{y}">{:.0},000</text>"#,
+                r#"<text x="96" y="{y}" text-anchor="end">{name}</text><rect x="106" y="{}" width="{width:.0}" height="18" fill="{colour}"/><text x="{:.0}" y="{y}">{}</text>"#,
                 y - 14,
-                width + 94.0,
-                speed(score) / 1e3,
+                width + 114.0,
+                HumanCount((speed(score) / 1e3) as u64 * 1000),
             )?;
         }
     }

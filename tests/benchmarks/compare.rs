@@ -17,21 +17,25 @@ mod loads;
 mod peers;
 mod table;
 mod usage;
+mod veth;
 mod writes;
 
 use std::env;
 use std::path::Path;
+use std::time::Instant;
 
 use anyhow::{Context, Result};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 15] = [
+const PARTS: [Part; 17] = [
     ("million", answers::million),
-    ("prefixes", answers::prefixes),
+    ("veth", veth::isolate),
+    ("features", answers::features),
     ("delay", answers::delay),
     ("ten-million", loads::ten_million),
     ("national", loads::national),
+    ("billion", loads::billion),
     ("shapes", loads::shapes),
     ("import", feeds::beside_release_1_0),
     ("xml", feeds::xml_memory),
@@ -46,10 +50,10 @@ const PARTS: [Part; 15] = [
 
 fn main() -> Result<()> {
     let words: Vec<_> = env::args().skip(1).filter(|word| word != "--bench").collect();
-    if let [first, address] = &words[..]
-        && first == echo::ARGUMENT
-    {
-        return echo::serve(address.parse()?);
+    match &words[..] {
+        [first, address] if first == echo::ARGUMENT => return echo::serve(address.parse()?),
+        [first, folder] if first == veth::ARGUMENT => return veth::measure(Path::new(folder)),
+        _ => {}
     }
     let names = PARTS.map(|(name, _)| name).join(", ");
     let named = |word| {
@@ -61,7 +65,9 @@ fn main() -> Result<()> {
         println!("## {name}\n");
         // Not the temporary folder, which may be in memory, where a sync costs nothing.
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
+        let start = Instant::now();
         part(folder.path()).with_context(|| format!("in the part {name}"))?;
+        eprintln!("The part {name} took {:.0?}.\n", start.elapsed());
     }
     Ok(())
 }

@@ -39,12 +39,22 @@ pub(crate) fn plan(server: SocketAddr, dataset: Dataset) -> Plan {
         rate: None,
         duration: LENGTH,
         cookie: false,
+        segments: true,
     }
 }
 
 impl Entrant {
     pub(crate) fn card(name: &'static str, cluster: &Cluster, dataset: Dataset) -> Self {
-        Self { name, plan: plan(cluster.dns(1), dataset), usage: Usage::of(cluster.process(1)) }
+        Self::nth_card(name, cluster, 1, dataset)
+    }
+
+    pub(crate) fn nth_card(
+        name: &'static str,
+        cluster: &Cluster,
+        k: usize,
+        dataset: Dataset,
+    ) -> Self {
+        Self { name, plan: plan(cluster.dns(k), dataset), usage: Usage::of(cluster.process(k)) }
     }
 
     pub(crate) fn peer(peer: &Peer, dataset: Dataset) -> Self {
@@ -54,6 +64,11 @@ impl Entrant {
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Plan)) -> Self {
         change(&mut self.plan);
         self
+    }
+
+    /// From 8 source ports, as a switch or a balancer that keeps its sockets asks.
+    pub(crate) fn of_few_ports(self, segments: bool) -> Self {
+        self.with(|plan| (plan.source_ports, plan.segments) = (8, segments))
     }
 
     pub(crate) fn named(self, name: &'static str) -> Self {
@@ -118,7 +133,7 @@ pub(crate) fn print_costs(title: &str, scores: &[Score]) {
         let (least, most) =
             (score.costs().fold(cost, f64::min), score.costs().fold(cost, f64::max));
         format!(
-            "{name} | {cost:.1} ({least:.1} to {most:.1}) | {:.2} | {rate:.0} | {}",
+            "{name} | {cost:.2} ({least:.2} to {most:.2}) | {:.2} | {rate:.0} | {}",
             cost / scores[0].cost(),
             score.lost()
         )

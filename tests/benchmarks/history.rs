@@ -22,6 +22,7 @@ use crate::writes::in_parallel;
 const NATIONAL: Dataset = Dataset { count: 120_000_000, edition: 0 };
 const PORTED_ON: Dataset = Dataset { edition: 1, ..NATIONAL };
 const CHANGES: u64 = 10_000_000;
+const ROUNDS: u64 = 7;
 
 /// The serial of the number that a change is to. They are spread over the whole database.
 fn serial(change: u64) -> u64 {
@@ -66,38 +67,50 @@ fn resident(cluster: &Cluster) -> u64 {
     Usage::of(cluster.process(1)).resident()
 }
 
-/// A card with 120 million numbers, and then nearly all of the changes: one by one, in daily files, and in a
+/// Nearly all of the changes: one by one, in daily files, and in a
 /// file so large that a snapshot follows. Both releases then have the same log to replay.
-fn with_changes(program: &Path, folder: &Path, feed: &Path, left: u64) -> Result<Cluster> {
+fn make_changes(cluster: &Cluster, folder: &Path, left: u64) -> Result<()> {
     const CLIENTS: u32 = 32;
     const SINGLES: u64 = 200_000;
     const DAILY: u64 = 100_000;
     const LARGE_FROM: u64 = 8_500_000;
-    let cluster = cards::start_of(program, folder, 1)?;
-    cards::load(&cluster, feed, NATIONAL)?;
     in_parallel(CLIENTS, |nth| {
-        let client = client(&cluster);
+        let client = client(cluster);
         (u64::from(nth)..SINGLES)
             .step_by(CLIENTS as usize)
             .try_for_each(|change| port(&client, change, None))
     })?;
     let daily = (SINGLES..LARGE_FROM).step_by(DAILY as usize).map(|first| first..first + DAILY);
     for changes in daily.chain(std::iter::once(LARGE_FROM..CHANGES - left)) {
-        cards::import_with(&cluster, &file(folder, changes, None)?, &[])?;
+        cards::import_with(cluster, &file(folder, changes, None)?, &[])?;
     }
-    cards::at_rest(&cluster)?;
-    Ok(cluster)
+    cards::at_rest(cluster)
+}
+
+/// The seconds from each card's start to its first right answer.
+fn restarts(cards: &mut [Cluster; 2]) -> Result<[f64; 2]> {
+    let mut times: [Vec<f64>; 2] = Default::default();
+    for _ in 0..ROUNDS {
+        for (cluster, times) in cards.iter_mut().zip(&mut times) {
+            times.push(cards::restart(cluster, 1, NATIONAL)?.as_secs_f64());
+            cluster.settle()?;
+        }
+    }
+    Ok(times.map(median))
 }
 
 pub(crate) fn beside_release_1_0(folder: &Path) -> Result<()> {
-    const ROUNDS: u64 = 7;
     const PORTS_A_ROUND: u64 = 1000;
     let (feed, left) = (cards::feed(folder, NATIONAL)?, ROUNDS * PORTS_A_ROUND);
-    let mut cards = [
-        with_changes(&cards::release_1_0()?, &folder.join("old"), &feed, left)?,
-        with_changes(Path::new(ENUMD), &folder.join("new"), &feed, left)?,
-    ];
-    let (mut change_ms, mut restart_s): ([Vec<f64>; 2], [Vec<f64>; 2]) = Default::default();
+    let loaded = |program: &Path, name| -> Result<Cluster> {
+        let cluster = cards::start_of(program, &folder.join(name), 1)?;
+        cards::load(&cluster, &feed, NATIONAL)?;
+        cards::at_rest(&cluster).map(|()| cluster)
+    };
+    let mut cards = [loaded(&cards::release_1_0()?, "old")?, loaded(Path::new(ENUMD), "new")?];
+    let first_restart_s = restarts(&mut cards)?;
+    cards.iter().try_for_each(|cluster| make_changes(cluster, folder, left))?;
+    let mut change_ms: [Vec<f64>; 2] = Default::default();
     for first in (CHANGES - left..CHANGES).step_by(PORTS_A_ROUND as usize) {
         for (cluster, times) in cards.iter().zip(&mut change_ms) {
             let (client, start) = (client(cluster), Instant::now());
@@ -108,12 +121,8 @@ pub(crate) fn beside_release_1_0(folder: &Path) -> Result<()> {
     cards.iter().try_for_each(cards::at_rest)?;
     let megabytes = |cards: &[Cluster; 2]| cards.each_ref().map(|it| resident(it) as f64 / 1e6);
     let running = megabytes(&cards);
-    for _ in 0..ROUNDS {
-        for (cluster, times) in cards.iter_mut().zip(&mut restart_s) {
-            times.push(cards::restart(cluster, 1, NATIONAL)?.as_secs_f64());
-            cards::at_rest(cluster)?;
-        }
-    }
+    let restart_s = restarts(&mut cards)?;
+    cards.iter().try_for_each(cards::at_rest)?;
     let on_disk = cards
         .each_ref()
         .map(|it| it.data(1).join("snapshot").metadata().map_or(0.0, |it| it.len() as f64 / 1e6));
@@ -121,10 +130,11 @@ pub(crate) fn beside_release_1_0(folder: &Path) -> Result<()> {
         format!("{name} | {old:.3} | {new:.3} | {:.2}", new / old)
     };
     let rows = [
+        ("Restart before the changes, s", first_restart_s),
         ("Resident, MB", running),
         ("Resident after a restart, MB", megabytes(&cards)),
         ("Snapshot, MB", on_disk),
-        ("Restart, s", restart_s.map(median)),
+        ("Restart, s", restart_s),
         ("One change, ms", change_ms.map(median)),
     ];
     table::print("| Release 1.0 | This release | Ratio", rows.map(row));

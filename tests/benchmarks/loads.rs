@@ -3,13 +3,14 @@
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
-use enumd_chaos::Cluster;
+use anyhow::{Context, Result, ensure};
 use enumd_chaos::loadgen::{self, Dataset, Plan, Report, Watcher};
+use enumd_chaos::{Cluster, wait_for};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
@@ -77,6 +78,44 @@ pub(crate) fn national(folder: &Path) -> Result<()> {
         Entrant::card("120 million numbers", &cluster, next),
     ])?;
     contest::print_costs("256 source ports", &scores);
+    Ok(())
+}
+
+/// The third card is down during the load, and the log is trimmed before it returns, so it needs a snapshot.
+pub(crate) fn billion(folder: &Path) -> Result<()> {
+    let dataset = Dataset::new(1_000_000_000);
+    let mut cluster = cards::start(folder, 3)?;
+    let empty = largest(&cluster, Usage::resident);
+    cluster.kill(3);
+
+    // As a file it would take 24 GB.
+    let (start, mut import) = (Instant::now(), cluster.command(1));
+    let mut import = import
+        .args(["numbers", "import", "-"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .spawn()?;
+    dataset.write_feed(import.stdin.take().context("it has a pipe")?)?;
+    ensure!(import.wait()?.success(), "the import failed");
+    (1..=2).try_for_each(|k| cards::await_answer(cluster.dns(k), cluster.process(k), dataset))?;
+    let load = start.elapsed();
+    let is_trimmed = |k| cluster.process(k).log().contains("the log is trimmed");
+    wait_for("the logs to be trimmed", WAIT_TIMEOUT, || (1..=2).all(is_trimmed).then_some(()))?;
+
+    let catch_up = cards::restart(&mut cluster, 3, dataset)?;
+    cluster.settle()?;
+    cards::at_rest(&cluster)?;
+    let bytes = |cluster: &Cluster, k| {
+        (Usage::of(cluster.process(k)).resident() - empty) as f64 / dataset.count as f64
+    };
+    let held = [1, 2, 3].map(|k| bytes(&cluster, k));
+    let restart = cards::restart(&mut cluster, 3, dataset)?;
+    println!(
+        "Two cards loaded a billion numbers in {load:.0?}. The third caught up in {catch_up:.1?}, and restarts in {restart:.1?}. They hold {held:.2?} bytes for each number.\n"
+    );
+    let cards = [("Loaded", 1), ("Caught up", 3)]
+        .map(|(name, k)| Entrant::nth_card(name, &cluster, k, dataset));
+    contest::print_costs("256 source ports", &contest::hold(cards)?);
     Ok(())
 }
 

@@ -11,7 +11,7 @@ use anyhow::Result;
 use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, Process};
 
-use crate::cards::{ENUMD, await_answer};
+use crate::cards::{ENUMD, await_answer, release_1_0};
 use crate::echo;
 
 pub(crate) struct Peer {
@@ -96,11 +96,18 @@ impl Site<'_> {
     }
 
     pub(crate) fn balancer(&self) -> Result<Peer> {
-        let address = self.cluster.dns(105);
-        let mut command = Command::new(ENUMD);
+        self.balancer_of("enumd balance", Path::new(ENUMD), self.cluster.dns(105))
+    }
+
+    pub(crate) fn old_balancer(&self) -> Result<Peer> {
+        self.balancer_of("Release 1.0", &release_1_0()?, self.cluster.dns(106))
+    }
+
+    fn balancer_of(&self, name: &'static str, program: &Path, address: SocketAddr) -> Result<Peer> {
+        let mut command = Command::new(program);
         command.args(["balance", "--listen", &address.to_string(), "--server"]);
         command.args(self.cluster.cards().map(|k| self.cluster.dns(k).to_string()));
-        self.start("enumd balance", address, command, Some(self.dataset))
+        self.start(name, address, command, Some(self.dataset))
     }
 
     /// `line` ends with the flag that takes the settings file.

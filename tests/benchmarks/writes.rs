@@ -140,8 +140,16 @@ fn leader_kills(cluster: &mut Cluster, etcd: &mut Etcd) -> Result<()> {
 }
 
 pub(crate) fn sixteen_cards(folder: &Path) -> Result<()> {
+    // One system at a time, for each would keep the cores warm for the other.
+    let idle = |cluster: &Cluster| {
+        100.0 * median([(); ROUNDS].map(|()| cards::cpu_share(cluster, 3 * LENGTH)))
+    };
+    let old = idle(&cards::start_of(&cards::release_1_0()?, &folder.join("old"), 16)?);
     let cluster = cards::start(folder, 16)?;
-    let share = median([(); ROUNDS].map(|()| cards::cpu_share(&cluster, 3 * LENGTH)));
-    println!("Sixteen idle cards use {:.1}% of one core.\n", share * 100.0);
+    let new = idle(&cluster);
+    println!(
+        "Sixteen idle cards use {new:.2}% of one core, and those of release 1.0 {old:.2}%: a ratio of {:.2}.\n",
+        new / old
+    );
     spread(&cluster, 0)
 }

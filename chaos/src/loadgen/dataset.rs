@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::ops::Range;
 
-/// The numbers have 11 digits, and lie between +1 200 and +1 279.
+/// The numbers have 11 digits. The first 400 million lie between +1 200 and +1 279, and each next 400 million a span higher.
 const FIRST: u64 = 12_000_000_000;
 const SPAN: u64 = 800_000_000;
 /// Coprime to the span, so no two serials share a number.
@@ -21,7 +21,7 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// Leaves as many numbers unported as there are ported.
+    /// The most numbers that one span gets.
     pub const MAX_COUNT: u64 = SPAN / 2;
 
     pub fn new(count: u64) -> Self {
@@ -29,7 +29,7 @@ impl Dataset {
     }
 
     pub fn number(serial: u64) -> u64 {
-        FIRST + serial * STRIDE % SPAN
+        FIRST + serial / Self::MAX_COUNT * SPAN + serial * STRIDE % SPAN
     }
 
     /// None for a number that is not ported.

@@ -40,6 +40,7 @@ struct Generator<'a, W> {
 /// Sends the load, then waits for the last replies for at most [`super::LOSS_TIMEOUT`].
 pub fn run(plan: &Plan, watcher: &mut impl Watcher) -> io::Result<Report> {
     set_timerslack(TIMER_SLACK_NANOS)?;
+    enumd_sys::prefer_short_turns();
     let mut generator = Generator::new(plan, watcher)?;
     let (mut sending, mut sweep_at) = (true, Duration::ZERO);
     while sending || generator.ports.iter().any(|(_, ledger)| ledger.awaited() > 0) {
@@ -68,7 +69,7 @@ impl<'a, W: Watcher> Generator<'a, W> {
         wire::query(&mut queries, 0, Dataset::number(0), plan.cookie);
         let poller = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
         let open = |port| {
-            let source = Source::open(plan.server, queries.len())?;
+            let source = Source::open(plan.server, queries.len(), plan.segments)?;
             poller.add(&source.socket, EpollEvent::new(EpollFlags::EPOLLIN, port as u64))?;
             Ok((source, Ledger::default()))
         };

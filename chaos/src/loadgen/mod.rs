@@ -32,6 +32,8 @@ pub struct Plan {
     pub duration: Duration,
     /// Whether queries carry EDNS with a client cookie.
     pub cookie: bool,
+    /// Whether queries that are ready together leave as segments of one send, which a server may receive as one.
+    pub segments: bool,
 }
 
 /// Judges a run's answers, and follows its progress.

@@ -11,12 +11,12 @@ const BUFFER_BYTES: usize = 4 << 20;
 pub(super) struct Source {
     pub socket: UdpSocket,
     query_bytes: usize,
-    /// Whether the kernel cuts one send into queries. The server gets separate datagrams anyway.
+    /// Whether the kernel cuts one send into queries.
     segments: bool,
 }
 
 impl Source {
-    pub(super) fn open(server: SocketAddr, query_bytes: usize) -> io::Result<Self> {
+    pub(super) fn open(server: SocketAddr, query_bytes: usize, segments: bool) -> io::Result<Self> {
         let any: IpAddr = match server {
             SocketAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
             SocketAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
@@ -25,7 +25,8 @@ impl Source {
         socket.connect(server)?;
         socket.set_nonblocking(true)?;
         setsockopt(&socket, sockopt::RcvBuf, &BUFFER_BYTES)?;
-        let segments = setsockopt(&socket, sockopt::UdpGsoSegment, &(query_bytes as i32)).is_ok();
+        let segments =
+            segments && setsockopt(&socket, sockopt::UdpGsoSegment, &(query_bytes as i32)).is_ok();
         Ok(Self { socket, query_bytes, segments })
     }
 

@@ -18,13 +18,15 @@ const MAX_SEGMENT_BYTES: usize = 1000;
 const BATCHES_AFTER_REFUSAL: u32 = 10_000;
 
 /// An unbound, non-blocking socket for `address`, with buffers as large as the system allows. For
-/// a wildcard, it learns which address each client asked.
+/// a wildcard, it learns which address each client asked. It coalesces, so read it with an [`Inbox`].
 pub fn socket_for(address: SocketAddr) -> io::Result<Socket> {
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
     socket.set_send_buffer_size(BUFFER_BYTES)?;
     if setsockopt(&socket, sockopt::RcvBufForce, &BUFFER_BYTES).is_err() {
         socket.set_recv_buffer_size(BUFFER_BYTES)?;
     }
+    // A kernel before 5.0 refuses this, and gives each datagram alone.
+    setsockopt(&socket, sockopt::UdpGroSegment, &true).ok();
     match address.ip() {
         ip if !ip.is_unspecified() => {}
         IpAddr::V4(_) => setsockopt(&socket, sockopt::Ipv4PacketInfo, &true)?,
@@ -231,6 +233,46 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
+
+    #[test]
+    fn coalesced_datagrams_of_any_size_come_out_whole_and_in_order() {
+        let address = SocketAddr::from(([0; 4], 0));
+        let server = socket_for(address).unwrap();
+        server.bind(&address.into()).unwrap();
+        let (server, client) = (UdpSocket::from(server), UdpSocket::bind("127.0.0.1:0").unwrap());
+        client.connect(("127.0.0.7", server.local_addr().unwrap().port())).unwrap();
+        // The bytes of each send, and of its segments.
+        let sends =
+            [(60 * 50, 50), (0, 0), (64, 1), (65_000, 1300), (65_507, 0), (2001, 1000), (7, 7)];
+        let mut expected = Vec::new();
+        for (length, segment) in sends {
+            let bytes = Vec::from_iter((0..length).map(|nth: usize| (nth % 251) as u8));
+            setsockopt(&client, sockopt::UdpGsoSegment, &(segment as i32)).unwrap();
+            client.send(&bytes).unwrap();
+            match segment {
+                0 => expected.push(bytes),
+                _ => expected.extend(bytes.chunks(segment).map(<[u8]>::to_vec)),
+            }
+        }
+
+        let (mut inbox, mut received, mut batches) = (Inbox::default(), Vec::new(), 0);
+        server.set_nonblocking(false).unwrap();
+        server.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        // A blocking socket waits for as many messages as are asked of it.
+        inbox.receive(&server, sends.len()).unwrap();
+        while inbox.count() > 0 {
+            for nth in 0..inbox.count() {
+                assert!(
+                    inbox.local(nth).is_some() && Path::back(&inbox, nth) == Path::back(&inbox, 0)
+                );
+                received.push(inbox.packet(nth).to_vec());
+            }
+            batches += 1;
+            inbox.next_batch();
+        }
+        assert!(received == expected);
+        assert_eq!(batches, expected.len().div_ceil(BATCH));
+    }
 
     #[test]
     fn equal_replies_to_one_peer_go_together_and_arrive_apart_even_if_segments_are_refused() {

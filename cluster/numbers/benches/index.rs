@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use enumd_config::{Entity, EntityKind, Number};
-use enumd_numbers::{Change, Database, Record, Sorter, Staged, Target};
+use enumd_numbers::{Change, Database, Provenance, Record, Sorter, Staged, Target};
 
 /// The numbers are scattered over this many neighbours.
 const SPAN: u64 = 800_000_000;
@@ -65,7 +65,8 @@ fn index(criterion: &mut Criterion) {
         let mut file = Vec::new();
         database.write_to(&mut file).unwrap();
         group.throughput(Throughput::Elements(count)).bench_function("read_from", |bencher| {
-            bencher.iter(|| Database::read_from(&mut file.as_slice()).unwrap());
+            bencher
+                .iter(|| Database::read_from(&mut file.as_slice(), Provenance::Unknown).unwrap());
         });
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 
 use enumd_config::{Block, Digits, Number};
 
-use crate::format::{self, invalid};
+use crate::format::{self, Provenance, invalid};
 use crate::index::{ABREAST, Audit, Cover, Deletions, Entry, Index, Kind, Tally, cover, mix};
 use crate::palette::{DELETION, Palette};
 use crate::{Change, Hit, Record, Summary, Target};
@@ -225,8 +225,8 @@ impl Database {
 
     /// Reads what [`Self::write_to`] wrote and not a byte more. Anything else is `InvalidData`,
     /// and takes memory only in proportion to its length.
-    pub fn read_from(input: &mut impl Read) -> io::Result<Self> {
-        let database = format::read(input)?;
+    pub fn read_from(input: &mut impl Read, provenance: Provenance) -> io::Result<Self> {
+        let database = format::read(input, provenance)?;
         if database.deletions() > 0 {
             return Err(invalid("a row has no record"));
         }

@@ -60,10 +60,27 @@ pub(crate) fn write_part(
     Ok(())
 }
 
+/// What is known of stored rows before they are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Provenance {
+    /// Nothing, so every row is audited.
+    Unknown,
+    /// They passed [`Database::verify`] as they were written, and checksums show that they are unchanged.
+    /// The single numbers, whose audit would take most of the time, are then only counted.
+    Verified,
+}
+
 /// Reads a file. The result may hold deletions, and has no cover.
-pub(crate) fn read(input: &mut impl Read) -> io::Result<Database> {
-    let database = read_part(&Database::default(), input).map_err(name_early_end)?;
-    if u64::from_le_bytes(read_array(input).map_err(name_early_end)?) != database.digest() {
+pub(crate) fn read(input: &mut impl Read, provenance: Provenance) -> io::Result<Database> {
+    let mut database =
+        read_part(&Database::default(), input, provenance).map_err(name_early_end)?;
+    let digest = u64::from_le_bytes(read_array(input).map_err(name_early_end)?);
+    if provenance == Provenance::Verified {
+        // The digest is a sum, of which only the single numbers' share is lacking.
+        database.indexes[Kind::Singles as usize].tally.digest =
+            digest.wrapping_sub(database.digest());
+    }
+    if digest != database.digest() {
         return Err(invalid("the rows do not match their digest"));
     }
     Ok(database)
@@ -74,7 +91,11 @@ pub(crate) fn name_early_end(error: io::Error) -> io::Error {
 }
 
 /// All of `before`, and one more part.
-pub(crate) fn read_part(before: &Database, input: &mut impl Read) -> io::Result<Database> {
+pub(crate) fn read_part(
+    before: &Database,
+    input: &mut impl Read,
+    provenance: Provenance,
+) -> io::Result<Database> {
     let (mut palette, count) = (before.palette.clone(), read_array(input)?);
     for _ in 0..u32::from_le_bytes(count) & !HAS_PREFIXES {
         let id = u64::from_le_bytes(read_array(input)?);
@@ -89,7 +110,7 @@ pub(crate) fn read_part(before: &Database, input: &mut impl Read) -> io::Result<
     let mut indexes = before.indexes.clone();
     for (index, kind) in indexes.iter_mut().zip(Kind::ALL) {
         if kind != Kind::Prefixes || has_prefixes(&count) {
-            *index = read_pages(index, kind, &palette, input)?;
+            *index = read_pages(index, kind, &palette, input, provenance)?;
         }
     }
     Ok(Database { palette, indexes, ..Database::default() })
@@ -100,13 +121,17 @@ fn read_pages(
     kind: Kind,
     palette: &Palette,
     input: &mut impl Read,
+    provenance: Provenance,
 ) -> io::Result<Index> {
     let end = before.pages().next_back().map_or(0, Page::end);
     let mut audit = Audit { kind, palette, tally: before.tally, end };
     let mut builder = Builder::after(before);
     for _ in 0..u32::from_le_bytes(read_array(input)?) {
         let page = Page::read_from(input)?;
-        audit.check(&page).map_err(invalid)?;
+        match (provenance, kind) {
+            (Provenance::Verified, Kind::Singles) => audit.tally.rows += page.len() as u64,
+            _ => audit.check(&page).map_err(invalid)?,
+        }
         builder.push_page(&page);
     }
     Ok(builder.finish(audit.tally))

@@ -27,6 +27,7 @@ mod varint;
 pub use change::{Change, Hit, Record, Summary, Target};
 pub use condition::{Conditional, Expected};
 pub use database::Database;
+pub use format::Provenance;
 pub use history::{Bounds, Cause, History, Moment, Reversal, RouteChange, Transaction};
 pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};
 pub use origin::Origin;

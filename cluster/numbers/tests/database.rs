@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 
 use enumd_config::{Block, Digits, Entity, EntityKind, Number};
 use enumd_numbers::{
-    Change, Chunk, ChunkError, Database, Hit, Record, Sorter, Staged, Summary, Target,
+    Change, Chunk, ChunkError, Database, Hit, Provenance, Record, Sorter, Staged, Summary, Target,
 };
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -239,8 +239,10 @@ proptest! {
         assert_eq!(summary, Summary { deleted: gone.len() as u64, ..expected });
         let bytes = [stored(&new), b"next".to_vec()].concat();
         let mut unread = bytes.as_slice();
-        Model::default().with(&then).check(&Database::read_from(&mut unread).unwrap());
+        Model::default().with(&then).check(&Database::read_from(&mut unread, Provenance::Unknown).unwrap());
         assert_eq!(unread, b"next");
+        let trusted = Database::read_from(&mut bytes.as_slice(), Provenance::Verified).unwrap();
+        assert!(trusted.verify() && trusted.digest() == new.digest() && trusted.iter().eq(new.iter()));
     }
 }
 
@@ -259,7 +261,7 @@ proptest! {
     #[test]
     fn a_damaged_file_is_refused_or_reads_the_same(rows in changes(8), damage in damage()) {
         let database = load(&rows);
-        match Database::read_from(&mut spoil(stored(&database), &damage).as_slice()) {
+        match Database::read_from(&mut spoil(stored(&database), &damage).as_slice(), Provenance::Unknown) {
             Ok(read) => assert!(read.verify() && read.iter().eq(database.iter())),
             Err(error) => assert_eq!(error.kind(), ErrorKind::InvalidData),
         }
@@ -285,7 +287,7 @@ fn a_file_cut_off_anywhere_is_refused() {
         Change { target: block(BASE, BASE + 9), record: Some(rn(2)) },
     ]));
     for length in 0..bytes.len() {
-        let error = Database::read_from(&mut &bytes[..length]).unwrap_err();
+        let error = Database::read_from(&mut &bytes[..length], Provenance::Unknown).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::InvalidData);
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use enumd_config::tables::Tables;
-use enumd_numbers::{Change, Sorter};
+use enumd_numbers::{Change, Provenance, Sorter};
 
 use crate::format::codec::{decode, encode};
 use crate::format::{
@@ -23,10 +23,10 @@ pub fn receive_frame(body: &[u8]) {
 
 /// Reads what the checksummed blocks of a snapshot hold.
 pub fn read_snapshot(mut content: &[u8]) {
-    if let Ok(state) = State::read_from(&mut content) {
+    if let Ok(state) = State::read_from(&mut content, Provenance::Unknown) {
         assert!(state.verify());
         assert_eq!(
-            State::read_from(&mut &content_of(&state)[..]).unwrap().digest(),
+            State::read_from(&mut &content_of(&state)[..], Provenance::Unknown).unwrap().digest(),
             state.digest()
         );
     }

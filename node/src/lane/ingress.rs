@@ -17,7 +17,7 @@ use super::batch::{Batch, BatchContext, Contents};
 use super::{LaneSocket, Responder, stages};
 
 /// A socket that is being detached is read this many more times at most, however fast queries come.
-const DRAINING_BATCHES: usize = 256;
+const DRAINING_READS: usize = 256;
 
 /// Start to read this socket.
 #[derive(Message)]
@@ -44,7 +44,7 @@ pub(crate) struct Ingress {
     responder: Arc<Responder>,
     lane: usize,
     sockets: Vec<Attached>,
-    /// The socket to try first, so that a busy one cannot starve the others.
+    /// The socket that was read last. The next is tried first, so that a busy one cannot starve the others.
     turn: usize,
     /// The batch, while it is not on its way round.
     idle: Option<Batch>,
@@ -58,28 +58,38 @@ impl Ingress {
         Self { responder, lane, sockets, turn, idle: Some(Batch::new()), next, sender }
     }
 
-    /// Sends the idle batch round, if any socket has queries for it.
+    /// Sends the idle batch round, if there are queries for it.
     fn receive(&mut self, task: &mut task::Context<'_>) {
-        let Some(batch) = &mut self.idle else { return };
+        if self.fill(task)
+            && let Some(mut batch) = self.idle.take()
+        {
+            let socket = self.sockets[self.turn].socket.clone();
+            let (view, received_at) = (self.responder.view.get(), self.responder.clock());
+            batch.context = view.map(|view| BatchContext { socket, view, received_at });
+            stages::pass(&self.next, batch);
+        }
+    }
+
+    /// Fills the idle batch with what is left of the last receive, or else from the next socket that has queries.
+    fn fill(&mut self, task: &mut task::Context<'_>) -> bool {
+        let Some(batch) = &mut self.idle else { return false };
+        if batch.inbox.next_batch() {
+            return true;
+        }
         let mut untried = self.sockets.len();
         while untried > 0 {
             untried -= 1;
             self.turn = (self.turn + 1) % self.sockets.len();
             let attached = &mut self.sockets[self.turn];
             if attached.fill(batch, task) {
-                let (socket, received_at) = (attached.socket.clone(), self.responder.clock());
-                let view = self.responder.view.get();
-                batch.context = view.map(|view| BatchContext { socket, view, received_at });
-                if let Some(batch) = self.idle.take() {
-                    stages::pass(&self.next, batch);
-                }
-                return;
+                return true;
             }
             if attached.draining.is_some() {
                 self.sockets.remove(self.turn);
                 untried = self.sockets.len();
             }
         }
+        false
     }
 }
 
@@ -93,8 +103,8 @@ impl Attached {
         }
         while let Poll::Ready(Ok(mut ready)) = self.readiness.poll_read_ready(task) {
             match batch.inbox.receive(socket, BATCH) {
-                Ok(BATCH) => return true,
-                // A short batch emptied the queue, so the call that would only say so is saved.
+                Ok(_) if batch.inbox.was_filled() => return true,
+                // A short receive emptied the queue, so the call that would only say so is saved.
                 Ok(_) => {
                     ready.clear_ready();
                     return true;
@@ -166,7 +176,7 @@ impl Handler<Detach> for Ingress {
         if let Some(attached) =
             self.sockets.iter_mut().find(|attached| Arc::ptr_eq(&attached.socket, &socket))
         {
-            attached.draining = Some((DRAINING_BATCHES, done));
+            attached.draining = Some((DRAINING_READS, done));
         }
     }
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::{System, SystemRunner};
+use nix::sys::socket::{setsockopt, sockopt};
 
 use super::{Attach, LaneSocket, Responder, start_actors};
-use crate::counters::CardCounters;
+use crate::counters::{CardCounters, Disposition};
 use crate::dns::tests::{Packet, state};
 
 const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
@@ -105,4 +106,63 @@ fn lanes_share_a_port_with_each_other_and_with_no_other_server() {
         std::net::UdpSocket::bind("127.0.0.1:0").unwrap().send_to(&[0], address).unwrap();
     }
     assert!(lanes.iter().all(|lane| lane.udp.recv(&mut [0]).is_ok()));
+}
+
+/// Sends `bytes` as datagrams of `size` with one call, so that they reach a socket that coalesces as one message.
+fn send_in_segments(client: &std::net::UdpSocket, bytes: &[u8], size: usize) {
+    setsockopt(client, sockopt::UdpGsoSegment, &(size as i32)).unwrap();
+    client.send(bytes).unwrap();
+}
+
+#[test]
+fn each_datagram_of_a_coalesced_receive_is_screened_counted_and_limited_alone() {
+    const SENDS: u16 = 5;
+    const EACH: u16 = 40;
+    const RATE: u64 = 150;
+    for coalesces in [true, false] {
+        let (system, (socket, port)) = (System::new(), bind("[::]:0"));
+        setsockopt(&*socket.udp, sockopt::UdpGroSegment, &coalesces).unwrap();
+        let connect = |from: &str| {
+            let client = std::net::UdpSocket::bind((from, 0)).unwrap();
+            client.connect(("127.0.0.7", port)).unwrap();
+            client
+        };
+        let (client, stranger, query) =
+            (connect("127.0.0.1"), connect("127.0.0.2"), Packet::for_number("12025550101").bytes());
+        let with_id = |id: u16| [&id.to_be_bytes(), &query[2..]].concat();
+        send_in_segments(&stranger, &query.repeat(EACH.into()), query.len());
+        for first in (0..SENDS).map(|nth| nth * EACH) {
+            // The last datagram of each send is a scrap.
+            let bytes = Vec::from_iter((first..first + EACH - 1).flat_map(with_id).chain([0; 3]));
+            send_in_segments(&client, &bytes, query.len());
+        }
+
+        let responder = Arc::new(Responder::new(Arc::default(), Arc::new(CardCounters::new(1))));
+        responder.view.publish(state(&format!("chg-enumopts:cardtps={RATE}"), ""), true);
+        let count = |kind| responder.counters.read().dispositions.of(&[kind]);
+        system.block_on(async {
+            start_actors(responder.clone(), 0).send(Attach(socket)).await.unwrap();
+            let all_counted = async {
+                while responder.counters.read().dispositions.total() < u64::from((SENDS + 1) * EACH)
+                {
+                    tokio::task::yield_now().await;
+                }
+            };
+            tokio::time::timeout(WAIT_TIMEOUT, all_counted).await.unwrap();
+            // The bucket refills meanwhile, by as much as this thread was held up.
+            let granted = count(Disposition::NoError) + count(Disposition::Ignored);
+            let refilled = (responder.clock().as_secs_f64() * RATE as f64) as u64 + 1;
+            assert!((RATE..=RATE + refilled).contains(&granted), "{granted}");
+            assert_eq!(granted + count(Disposition::Discarded), u64::from(SENDS * EACH));
+            assert_eq!(count(Disposition::AclDenied), u64::from(EACH));
+
+            client.set_nonblocking(true).unwrap();
+            let client = tokio::net::UdpSocket::from_std(client).unwrap();
+            for id in (0..RATE as u16).filter(|id| id % EACH != EACH - 1) {
+                let mut reply = [0; 512];
+                tokio::time::timeout(WAIT_TIMEOUT, client.recv(&mut reply)).await.unwrap().unwrap();
+                assert_eq!((&reply[..2], reply[3], reply[7]), (&id.to_be_bytes()[..], 0, 1));
+            }
+        });
+    }
 }

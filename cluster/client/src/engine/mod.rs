@@ -36,9 +36,9 @@ use crate::wire::{self, Query};
 /// The tokens below these are the cards' sockets.
 const BELL: usize = MAX_CARDS * SOCKETS;
 const CLIENTS: usize = BELL + 1;
-/// Batches read from a card's socket in a turn. A turn takes one batch of queries, so replies
+/// Reads of a card's socket in a turn. A turn reads the clients' socket once, so replies
 /// catch up quickly, and a card that floods us cannot hold up the timers.
-const REPLY_BATCHES: usize = 16;
+const REPLY_READS: usize = 16;
 
 /// The balancer's UDP socket, and whom it serves.
 pub(crate) struct Clients {
@@ -89,6 +89,9 @@ impl Engine {
     fn spawn(mut self) -> io::Result<Handle> {
         let handle = Handle(self.shared.clone());
         thread::Builder::new().name("enumd-failover".into()).spawn(move || {
+            if self.clients.is_some() {
+                enumd_sys::prefer_short_turns();
+            }
             if let Err(error) = self.run() {
                 tracing::error!(%error, "the resolver cannot wait for its sockets, and has stopped");
             }
@@ -153,8 +156,17 @@ impl Engine {
     }
 
     fn take_queries(&mut self, now: Instant, inbox: &mut Inbox) {
-        let Some(Clients { socket, admission, .. }) = &self.clients else { return };
-        for nth in 0..inbox.receive(socket, BATCH).unwrap_or(0) {
+        let Some(clients) = &self.clients else { return };
+        let mut has_batch = inbox.receive(&clients.socket, BATCH).is_ok();
+        while has_batch {
+            self.admit_queries(now, inbox);
+            has_batch = inbox.next_batch();
+        }
+    }
+
+    fn admit_queries(&mut self, now: Instant, inbox: &Inbox) {
+        let Some(Clients { admission, .. }) = &self.clients else { return };
+        for nth in 0..inbox.count() {
             let (path, message) = (Path::back(inbox, nth), inbox.packet(nth));
             if !admission.admits(inbox.peer(nth).ip()) {
                 self.shared.denied.fetch_add(1, Relaxed);
@@ -171,17 +183,20 @@ impl Engine {
 
     fn take_replies(&mut self, now: Instant, token: usize, inbox: &mut Inbox) {
         let card = token / SOCKETS;
-        for _ in 0..REPLY_BATCHES {
+        for _ in 0..REPLY_READS {
             let Some(socket) = self.outputs.links[card].socket(token) else { return };
-            let count = match inbox.receive(socket, BATCH).map_err(|error| error.kind()) {
-                Ok(count) => count,
+            let mut has_batch = match inbox.receive(socket, BATCH).map_err(|error| error.kind()) {
+                Ok(_) => true,
                 Err(io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => return,
                 Err(_) => return self.failover.on_unreachable(now, card, &mut self.outputs),
             };
-            for reply in (0..count).map(|nth| inbox.packet(nth)) {
-                self.failover.on_reply(now, card, Transport::Udp, reply, &mut self.outputs);
+            while has_batch {
+                for reply in (0..inbox.count()).map(|nth| inbox.packet(nth)) {
+                    self.failover.on_reply(now, card, Transport::Udp, reply, &mut self.outputs);
+                }
+                has_batch = inbox.next_batch();
             }
-            if count < BATCH {
+            if !inbox.was_filled() {
                 return;
             }
         }

@@ -76,7 +76,8 @@ struct Pending<A> {
 
 pub(crate) struct Failover<E: Effects> {
     cards: Vec<Card>,
-    pending: HashMap<u16, Pending<E::Asker>>,
+    /// The ids are our own random ones, so a cheap hash will do.
+    pending: HashMap<u16, Pending<E::Asker>, foldhash::fast::RandomState>,
     /// An entry is stale unless its time is still its query's `wake`.
     timers: BinaryHeap<Reverse<(Instant, u16)>>,
     next_check: Instant,
@@ -93,7 +94,7 @@ impl<E: Effects> Failover<E> {
     pub(crate) fn new(cards: &[SocketAddr], ids: StdRng, now: Instant) -> Self {
         Self {
             cards: cards.iter().map(|&address| Card::new(address, now)).collect(),
-            pending: HashMap::new(),
+            pending: HashMap::default(),
             timers: BinaryHeap::new(),
             next_check: now,
             budget: Budget::new(now),

@@ -99,6 +99,17 @@ fn with_no_card_left_the_reply_is_servfail() {
 }
 
 #[test]
+fn queries_that_come_as_segments_are_each_answered() {
+    let rig = Rig::new(&[Mode::Well, Mode::Well, Mode::Well]);
+    let (client, ids) = (rig.client(), Vec::from_iter(0..100));
+    for half in ids.chunks(50) {
+        client.send_in_segments(&Vec::from_iter(half.iter().map(|&id| query(id, NUMBER))));
+    }
+    let replies = ids.iter().map(|_| client.receive()).filter(|reply| reply.answers.len() == 1);
+    assert_eq!(replies.map(|reply| reply.metadata.id).collect::<HashSet<_>>().len(), ids.len());
+}
+
+#[test]
 fn nxdomain_is_passed_on() {
     let reply = Rig::new(&[Mode::Well; 2]).client().ask("+12025550199");
     assert_eq!(reply.metadata.response_code, ResponseCode::NXDomain);

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use hickory_proto::op::{Message, Query, ResponseCode};
 use hickory_proto::rr::rdata::NAPTR;
 use hickory_proto::rr::{Name, RData, Record, RecordType};
+use nix::sys::socket::{setsockopt, sockopt};
 
 /// How long a test waits for what must happen.
 pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -189,6 +190,12 @@ impl Client {
 
     pub(crate) fn send(&self, message: &[u8]) {
         self.0.send(message).unwrap();
+    }
+
+    /// Sends messages of one size with one call, so that they are received as one.
+    pub(crate) fn send_in_segments(&self, messages: &[Vec<u8>]) {
+        setsockopt(&self.0, sockopt::UdpGsoSegment, &(messages[0].len() as i32)).unwrap();
+        self.send(&messages.concat());
     }
 
     pub(crate) fn receive_within(&self, time: Duration) -> Option<Message> {

@@ -174,9 +174,9 @@ impl Page {
             return Err(invalid("a page has an impossible shape"));
         }
         let size = usize::from(len) * stride(widths);
-        let mut bytes = vec![0; size + PADDING];
-        input.read_exact(&mut bytes[..size])?;
-        let mut page = Self { start, end: start, len, widths, bytes: bytes.into() };
+        let mut bytes: Arc<[u8]> = std::iter::repeat_n(0, size + PADDING).collect();
+        input.read_exact(&mut Arc::make_mut(&mut bytes)[..size])?;
+        let mut page = Self { start, end: start, len, widths, bytes };
         page.end = page.entry(page.len() - 1).end;
         Ok(page)
     }

@@ -7,7 +7,7 @@ use std::iter;
 use super::{Chunk, ChunkError, Impact, MAX_RECORDS};
 use crate::index::{Deletions, Entry, Index, Kind};
 use crate::palette::{Code, DELETION};
-use crate::{Change, Database, Summary, Target, format};
+use crate::{Change, Database, Provenance, Summary, Target, format};
 
 /// The chunks received so far. A clone shares all its memory.
 #[derive(Clone, Debug, Default)]
@@ -31,7 +31,7 @@ impl Staged {
             return Err(ChunkError::Position { expected, found: chunk.position });
         }
         let mut unread = chunk.part.as_slice();
-        let received = format::read_part(&self.received, &mut unread)
+        let received = format::read_part(&self.received, &mut unread, Provenance::Unknown)
             .map_err(|error| ChunkError::Damaged(format::name_early_end(error).to_string()))?;
         if !unread.is_empty() {
             return Err(ChunkError::Damaged("there are bytes after its rows".into()));
@@ -134,7 +134,7 @@ impl Staged {
 
     /// As [`Database::read_from`]. The load can then go on with its next chunk.
     pub fn read_from(input: &mut impl Read) -> io::Result<Self> {
-        format::read(input).map(|received| Self { received })
+        format::read(input, Provenance::Unknown).map(|received| Self { received })
     }
 }
 

@@ -7,7 +7,7 @@ use derive_new::new;
 use enumd_config::{Address, Location};
 use futures_util::future::join_all;
 use tokio::task::spawn_blocking;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use super::context::{Context, Remedy};
 use super::host::{Event, Integrity};
@@ -70,7 +70,8 @@ impl Auditor {
     pub(super) async fn check_periodically(&'static self) {
         loop {
             // At random, so that the cards do not all spend a core on it at once.
-            sleep(CHECK_EVERY.mul_f64(rand::random_range(0.75..1.25))).await;
+            let pause = CHECK_EVERY.mul_f64(rand::random_range(0.75..1.25));
+            timeout(pause, self.snapshots.found_damage.notified()).await.ok();
             self.check().await;
         }
     }

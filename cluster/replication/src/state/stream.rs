@@ -4,7 +4,7 @@
 
 use std::io::{self, Read, Write};
 
-use enumd_numbers::{Database, Schedule, Staged, Timed};
+use enumd_numbers::{Database, Provenance, Schedule, Staged, Timed};
 
 use super::{Past, State};
 use crate::format::codec::{self, damaged};
@@ -40,9 +40,9 @@ impl State {
     }
 
     /// Reads `input` to its end.
-    pub(crate) fn read_from(input: &mut impl Read) -> io::Result<Self> {
+    pub(crate) fn read_from(input: &mut impl Read, provenance: Provenance) -> io::Result<Self> {
         let (mut state, digest): (Self, u64) = codec::read_value(input)?;
-        state.numbers = Database::read_from(input)?;
+        state.numbers = Database::read_from(input, provenance)?;
         if let Some(load) = &mut state.load {
             load.staged = Staged::read_from(input)?;
         }

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::{Entity, EntityKind, Number};
-use enumd_numbers::{Change, Record, Sorter, Summary, Target};
+use enumd_numbers::{Change, Provenance, Record, Sorter, Summary, Target};
 
 use super::*;
 use crate::format::{FeedStep, Finish, Position};
@@ -272,7 +272,7 @@ fn a_row_that_format_1_cannot_hold_needs_format_2_and_comes_back_whole() {
 
         let mut snapshot = Vec::new();
         system.state.write_to(&mut snapshot).unwrap();
-        let read = State::read_from(&mut &snapshot[..]).unwrap();
+        let read = State::read_from(&mut &snapshot[..], Provenance::Unknown).unwrap();
         assert!(read.verify() && *read.tables() == meant.unwrap().tables, "{wide}");
         system.run(system.edit(narrow_again)).unwrap();
         assert_eq!(system.state.digest(), before, "{narrow_again}");

@@ -3,7 +3,9 @@
 use std::io::{self, BufReader, Read, Write};
 use std::sync::Arc;
 
+use enumd_numbers::Provenance;
 use parking_lot::Mutex;
+use tokio::sync::Notify;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::disk::{Cursor, Disk};
@@ -74,6 +76,12 @@ impl<R: Read> BlockReader<R> {
         Ok(Self { format, input, block: io::Cursor::default(), checksum: 0, ended: false })
     }
 
+    fn into_state(mut self, provenance: Provenance) -> io::Result<State> {
+        let mut state = State::read_from(&mut self, provenance)?;
+        state.format = self.format;
+        Ok(state)
+    }
+
     fn next_block(&mut self) -> io::Result<()> {
         let (mut length, mut checksum) = ([0; 4], [0; 8]);
         fill(&mut self.input, &mut length)?;
@@ -113,13 +121,10 @@ pub(crate) fn write(state: &State, mut out: impl Write) -> io::Result<()> {
 }
 
 pub(crate) fn read(input: impl Read) -> io::Result<State> {
-    let mut blocks = BlockReader::new(input)?;
-    let mut state = State::read_from(&mut blocks)?;
-    state.format = blocks.format;
-    Ok(state)
+    BlockReader::new(input)?.into_state(Provenance::Unknown)
 }
 
-/// A card's one snapshot file.
+/// A card's one snapshot file. Its rows are audited as it is written, so that a restart need not wait for that.
 #[derive(derive_new::new)]
 pub(crate) struct Snapshots {
     disk: Arc<dyn Disk>,
@@ -128,6 +133,9 @@ pub(crate) struct Snapshots {
     current: Mutex<Option<(Applied, u64)>>,
     #[new(default)]
     writing: Mutex<()>,
+    /// Notified when a state was not written because it is damaged.
+    #[new(default)]
+    pub found_damage: Notify,
 }
 
 impl Snapshots {
@@ -142,7 +150,11 @@ impl Snapshots {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             opened => opened?,
         };
-        let state = read(BufReader::new(Cursor(&*file, 0)))?;
+        let blocks = BlockReader::new(BufReader::new(Cursor(&*file, 0)))?;
+        // Release 1.0 wrote whatever it held.
+        let provenance =
+            if blocks.format == Format::V1 { Provenance::Unknown } else { Provenance::Verified };
+        let state = blocks.into_state(provenance)?;
         *self.current.lock() = Some((state.applied.clone(), file.size()?));
         Ok(Some(state))
     }
@@ -164,7 +176,15 @@ impl Snapshots {
 
     fn store(&self, state: &State) -> io::Result<()> {
         let began = std::time::Instant::now();
-        let size = self.disk.replace(NAME, |out| write(state, out))?;
+        let size = self.disk.replace(NAME, |out| {
+            write(state, out)?;
+            // Afterwards, so that damage which came during the write is seen too.
+            if state.verify() {
+                return Ok(());
+            }
+            self.found_damage.notify_one();
+            Err(damaged("the data in memory is damaged"))
+        })?;
         metrics::histogram!("enumd_snapshot_seconds").record(began.elapsed());
         *self.current.lock() = Some((state.applied.clone(), size));
         Ok(())
@@ -192,6 +212,8 @@ impl Snapshots {
 
 #[cfg(test)]
 mod tests {
+    use futures_util::FutureExt;
+
     use super::*;
     use crate::state::tests::System;
 
@@ -234,6 +256,33 @@ mod tests {
         assert!(read(&[&bytes[..], b"x"].concat()[..]).is_err());
     }
 
+    #[test]
+    fn a_damaged_row_is_never_served_from_a_snapshot_of_either_format() {
+        let (sound, mut content) = (sample().0, Vec::new());
+        sound.write_to(&mut content).unwrap();
+        let damaged = (0..content.len()).find_map(|at| {
+            let mut altered = content.clone();
+            altered[at] ^= 1;
+            State::read_from(&mut &altered[..], Provenance::Verified).ok().filter(|it| !it.verify())
+        });
+        let mut damaged = damaged.expect("some byte is a row's");
+        let folder = tempfile::tempdir().unwrap();
+        let snapshots = Snapshots::new(crate::storage::Folder::open(folder.path()).unwrap().disk);
+
+        // This release does not write it, and keeps the snapshot that it has.
+        assert_eq!(sound.format, Format::V2);
+        snapshots.save(&sound).unwrap();
+        assert_eq!(snapshots.save(&damaged).unwrap_err().kind(), io::ErrorKind::InvalidData);
+        assert!(snapshots.found_damage.notified().now_or_never().is_some());
+        let kept = snapshots.load().unwrap().unwrap();
+        assert!(kept.verify() && kept.digest() == sound.digest());
+
+        // Release 1.0 would have written it, with sound checksums.
+        damaged.format = Format::V1;
+        snapshots.disk.replace(NAME, |out| write(&damaged, out)).unwrap();
+        assert_eq!(snapshots.load().unwrap_err().kind(), io::ErrorKind::InvalidData);
+    }
+
     /// The history is not in the digest, but whatever it says must not stop a card.
     fn is_usable(state: &State) -> bool {
         let key = "12025550101".parse().ok();
@@ -251,7 +300,9 @@ mod tests {
             let mut altered = content.clone();
             altered[at] ^= flip;
             assert!(
-                State::read_from(&mut &altered[..]).ok().is_none_or(|state| is_usable(&state)),
+                State::read_from(&mut &altered[..], Provenance::Unknown)
+                    .ok()
+                    .is_none_or(|state| is_usable(&state)),
                 "byte {at}"
             );
         }

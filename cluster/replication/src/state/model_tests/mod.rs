@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use enumd_config::tables::Tables;
 use enumd_config::{Block, Digits, Entity, EntityKind, Time};
-use enumd_numbers::{Change, Record, Sorter, Step, Target, Timed};
+use enumd_numbers::{Change, Provenance, Record, Sorter, Step, Target, Timed};
 use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::*;
@@ -265,7 +265,8 @@ impl Run {
     }
 
     fn restart(&mut self) {
-        self.cards[0].state = State::read_from(&mut &snapshot(self.state())[..]).unwrap();
+        self.cards[0].state =
+            State::read_from(&mut &snapshot(self.state())[..], Provenance::Unknown).unwrap();
         self.cards[0].state.format = Format::V2;
     }
 
