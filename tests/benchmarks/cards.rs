@@ -12,6 +12,7 @@ use enumd_chaos::loadgen::{self, Dataset};
 use enumd_chaos::{Cluster, Process, wait_for};
 
 use crate::http::Client;
+use crate::table::median;
 use crate::usage::Usage;
 
 pub(crate) const ENUMD: &str = env!("CARGO_BIN_EXE_enumd");
@@ -56,6 +57,17 @@ pub(crate) fn old_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
     holding_of(&release_1_0()?, &folder.join("old"), 1, dataset)
 }
 
+/// A card of release 1.0 and one of this release, which both hold `dataset`.
+pub(crate) fn of_both_releases(folder: &Path, dataset: Dataset) -> Result<[Cluster; 2]> {
+    let feed = feed(folder, dataset)?;
+    let loaded = |program: &Path, name| {
+        let cluster = start_of(program, &folder.join(name), 1)?;
+        load(&cluster, &feed, dataset)?;
+        at_rest(&cluster).map(|()| cluster)
+    };
+    Ok([loaded(&release_1_0()?, "old")?, loaded(Path::new(ENUMD), "new")?])
+}
+
 fn holding_of(program: &Path, folder: &Path, count: usize, dataset: Dataset) -> Result<Cluster> {
     let cluster = start_of(program, folder, count)?;
     load(&cluster, &feed(folder, dataset)?, dataset)?;
@@ -98,6 +110,19 @@ pub(crate) fn restart(cluster: &mut Cluster, k: usize, dataset: Dataset) -> Resu
     cluster.start(k)?;
     await_answer(cluster.dns(k), cluster.process(k), dataset)?;
     Ok(start.elapsed())
+}
+
+/// The median seconds that each card takes to restart. They are taken in turn.
+pub(crate) fn restarts(cards: &mut [Cluster; 2], dataset: Dataset) -> Result<[f64; 2]> {
+    const ROUNDS: usize = 7;
+    let mut times: [Vec<f64>; 2] = Default::default();
+    for _ in 0..ROUNDS {
+        for (cluster, times) in cards.iter_mut().zip(&mut times) {
+            times.push(restart(cluster, 1, dataset)?.as_secs_f64());
+            cluster.settle()?;
+        }
+    }
+    Ok(times.map(median))
 }
 
 /// Waits for the snapshots that follow a load.

@@ -28,14 +28,14 @@ use anyhow::{Context, Result};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 17] = [
+const PARTS: [Part; 18] = [
     ("million", answers::million),
     ("veth", veth::isolate),
     ("features", answers::features),
     ("delay", answers::delay),
     ("ten-million", loads::ten_million),
     ("national", loads::national),
-    ("billion", loads::billion),
+    ("restart", loads::restart),
     ("shapes", loads::shapes),
     ("import", feeds::beside_release_1_0),
     ("xml", feeds::xml_memory),
@@ -46,6 +46,7 @@ const PARTS: [Part; 17] = [
     ("schedule", history::schedule),
     ("balancer", balancing::cost),
     ("failover", balancing::failover),
+    ("billion", loads::billion),
 ];
 
 fn main() -> Result<()> {

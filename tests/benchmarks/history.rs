@@ -13,7 +13,7 @@ use enumd_chaos::loadgen::Dataset;
 use enumd_config::Time;
 use enumd_sys::now_ms;
 
-use crate::cards::{self, ENUMD};
+use crate::cards;
 use crate::http::Client;
 use crate::table::{self, median, megabytes};
 use crate::usage::Usage;
@@ -87,28 +87,10 @@ fn make_changes(cluster: &Cluster, folder: &Path, left: u64) -> Result<()> {
     cards::at_rest(cluster)
 }
 
-/// The seconds from each card's start to its first right answer.
-fn restarts(cards: &mut [Cluster; 2]) -> Result<[f64; 2]> {
-    let mut times: [Vec<f64>; 2] = Default::default();
-    for _ in 0..ROUNDS {
-        for (cluster, times) in cards.iter_mut().zip(&mut times) {
-            times.push(cards::restart(cluster, 1, NATIONAL)?.as_secs_f64());
-            cluster.settle()?;
-        }
-    }
-    Ok(times.map(median))
-}
-
 pub(crate) fn beside_release_1_0(folder: &Path) -> Result<()> {
     const PORTS_A_ROUND: u64 = 1000;
-    let (feed, left) = (cards::feed(folder, NATIONAL)?, ROUNDS * PORTS_A_ROUND);
-    let loaded = |program: &Path, name| -> Result<Cluster> {
-        let cluster = cards::start_of(program, &folder.join(name), 1)?;
-        cards::load(&cluster, &feed, NATIONAL)?;
-        cards::at_rest(&cluster).map(|()| cluster)
-    };
-    let mut cards = [loaded(&cards::release_1_0()?, "old")?, loaded(Path::new(ENUMD), "new")?];
-    let first_restart_s = restarts(&mut cards)?;
+    let left = ROUNDS * PORTS_A_ROUND;
+    let mut cards = cards::of_both_releases(folder, NATIONAL)?;
     cards.iter().try_for_each(|cluster| make_changes(cluster, folder, left))?;
     let mut change_ms: [Vec<f64>; 2] = Default::default();
     for first in (CHANGES - left..CHANGES).step_by(PORTS_A_ROUND as usize) {
@@ -121,7 +103,7 @@ pub(crate) fn beside_release_1_0(folder: &Path) -> Result<()> {
     cards.iter().try_for_each(cards::at_rest)?;
     let megabytes = |cards: &[Cluster; 2]| cards.each_ref().map(|it| resident(it) as f64 / 1e6);
     let running = megabytes(&cards);
-    let restart_s = restarts(&mut cards)?;
+    let restart_s = cards::restarts(&mut cards, NATIONAL)?;
     cards.iter().try_for_each(cards::at_rest)?;
     let on_disk = cards
         .each_ref()
@@ -130,7 +112,6 @@ pub(crate) fn beside_release_1_0(folder: &Path) -> Result<()> {
         format!("{name} | {old:.3} | {new:.3} | {:.2}", new / old)
     };
     let rows = [
-        ("Restart before the changes, s", first_restart_s),
         ("Resident, MB", running),
         ("Resident after a restart, MB", megabytes(&cards)),
         ("Snapshot, MB", on_disk),

@@ -81,6 +81,16 @@ pub(crate) fn national(folder: &Path) -> Result<()> {
     Ok(())
 }
 
+pub(crate) fn restart(folder: &Path) -> Result<()> {
+    let dataset = Dataset::new(120_000_000);
+    let [old, new] = cards::restarts(&mut cards::of_both_releases(folder, dataset)?, dataset)?;
+    println!(
+        "A card restarts in {new:.2} s, and one of release 1.0 in {old:.2} s: a ratio of {:.2}.\n",
+        new / old
+    );
+    Ok(())
+}
+
 /// The third card is down during the load, and the log is trimmed before it returns, so it needs a snapshot.
 pub(crate) fn billion(folder: &Path) -> Result<()> {
     let dataset = Dataset::new(1_000_000_000);
@@ -99,8 +109,12 @@ pub(crate) fn billion(folder: &Path) -> Result<()> {
     ensure!(import.wait()?.success(), "the import failed");
     (1..=2).try_for_each(|k| cards::await_answer(cluster.dns(k), cluster.process(k), dataset))?;
     let load = start.elapsed();
-    let is_trimmed = |k| cluster.process(k).log().contains("the log is trimmed");
-    wait_for("the logs to be trimmed", WAIT_TIMEOUT, || (1..=2).all(is_trimmed).then_some(()))?;
+    // Snapshots are taken during a load too. Only the last has every row, in three bytes or more.
+    let has_all = |k| {
+        cluster.data(k).join("snapshot").metadata().is_ok_and(|it| it.len() >= 3 * dataset.count)
+    };
+    wait_for("the snapshots", WAIT_TIMEOUT, || (1..=2).all(has_all).then_some(()))?;
+    cards::at_rest(&cluster)?;
 
     let catch_up = cards::restart(&mut cluster, 3, dataset)?;
     cluster.settle()?;
@@ -109,13 +123,13 @@ pub(crate) fn billion(folder: &Path) -> Result<()> {
         (Usage::of(cluster.process(k)).resident() - empty) as f64 / dataset.count as f64
     };
     let held = [1, 2, 3].map(|k| bytes(&cluster, k));
+    let cards = [("Loaded", 1), ("Caught up", 3)]
+        .map(|(name, k)| Entrant::nth_card(name, &cluster, k, dataset));
+    contest::print_costs("256 source ports", &contest::hold(cards)?);
     let restart = cards::restart(&mut cluster, 3, dataset)?;
     println!(
         "Two cards loaded a billion numbers in {load:.0?}. The third caught up in {catch_up:.1?}, and restarts in {restart:.1?}. They hold {held:.2?} bytes for each number.\n"
     );
-    let cards = [("Loaded", 1), ("Caught up", 3)]
-        .map(|(name, k)| Entrant::nth_card(name, &cluster, k, dataset));
-    contest::print_costs("256 source ports", &contest::hold(cards)?);
     Ok(())
 }
 

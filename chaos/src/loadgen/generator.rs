@@ -40,7 +40,6 @@ struct Generator<'a, W> {
 /// Sends the load, then waits for the last replies for at most [`super::LOSS_TIMEOUT`].
 pub fn run(plan: &Plan, watcher: &mut impl Watcher) -> io::Result<Report> {
     set_timerslack(TIMER_SLACK_NANOS)?;
-    enumd_sys::prefer_short_turns();
     let mut generator = Generator::new(plan, watcher)?;
     let (mut sending, mut sweep_at) = (true, Duration::ZERO);
     while sending || generator.ports.iter().any(|(_, ledger)| ledger.awaited() > 0) {

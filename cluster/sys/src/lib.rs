@@ -26,20 +26,12 @@ pub fn release_freed_memory() {
     }
 }
 
-/// Asks for the shortest time slice for the calling thread. From Linux 6.12 on, it then gets a busy core as
-/// soon as it wakes, but no larger a share of it. It needs no privilege, and older kernels pass over it.
-pub fn prefer_short_turns() {
-    const SLICE_NANOS: u64 = 100_000;
-    let (own, size) = (0, size_of::<libc::sched_attr>());
-    // SAFETY: zero is valid for every field. The kernel writes, and then reads, at most `size` bytes.
-    unsafe {
-        let mut attributes: libc::sched_attr = std::mem::zeroed();
-        // The policy and the priority stay as the operator has set them.
-        if libc::syscall(libc::SYS_sched_getattr, own, &raw mut attributes, size, 0) == 0
-            && attributes.sched_policy == libc::SCHED_OTHER as u32
-        {
-            attributes.sched_runtime = SLICE_NANOS;
-            libc::syscall(libc::SYS_sched_setattr, own, &raw const attributes, 0);
-        }
-    }
+/// Readies the calling thread's heap for `bytes` of small allocations. glibc would otherwise grow it with a
+/// system call and a fault for every 4 KiB, which is most of the cost of loading a database.
+pub fn prepare_heap(bytes: usize) {
+    const PAGE_BYTES: usize = 4096;
+    let mut room = Vec::<u8>::with_capacity(bytes + PAGE_BYTES);
+    let start = room.as_mut_ptr().map_addr(|address| address.next_multiple_of(PAGE_BYTES));
+    // SAFETY: the range lies in `room`, and the call changes no byte. A kernel that refuses it loses only speed.
+    unsafe { libc::madvise(start.cast(), bytes, libc::MADV_POPULATE_WRITE) };
 }

@@ -5,6 +5,7 @@ use std::net::UdpSocket;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{self, Poll};
+use std::time::Duration;
 
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Message};
 use enumd_net::udp::{BatchSender, Path};
@@ -46,6 +47,8 @@ pub(crate) struct Ingress {
     sockets: Vec<Attached>,
     /// The socket that was read last. The next is tried first, so that a busy one cannot starve the others.
     turn: usize,
+    /// When it was read.
+    received_at: Duration,
     /// The batch, while it is not on its way round.
     idle: Option<Batch>,
     next: Sender<Batch>,
@@ -54,8 +57,8 @@ pub(crate) struct Ingress {
 
 impl Ingress {
     pub(super) fn new(responder: Arc<Responder>, lane: usize, next: Sender<Batch>) -> Self {
-        let (sockets, turn, sender) = Default::default();
-        Self { responder, lane, sockets, turn, idle: Some(Batch::new()), next, sender }
+        let (sockets, turn, received_at, sender) = Default::default();
+        Self { responder, lane, sockets, turn, received_at, idle: Some(Batch::new()), next, sender }
     }
 
     /// Sends the idle batch round, if there are queries for it.
@@ -64,7 +67,7 @@ impl Ingress {
             && let Some(mut batch) = self.idle.take()
         {
             let socket = self.sockets[self.turn].socket.clone();
-            let (view, received_at) = (self.responder.view.get(), self.responder.clock());
+            let (view, received_at) = (self.responder.view.get(), self.received_at);
             batch.context = view.map(|view| BatchContext { socket, view, received_at });
             stages::pass(&self.next, batch);
         }
@@ -82,6 +85,7 @@ impl Ingress {
             self.turn = (self.turn + 1) % self.sockets.len();
             let attached = &mut self.sockets[self.turn];
             if attached.fill(batch, task) {
+                self.received_at = self.responder.clock();
                 return true;
             }
             if attached.draining.is_some() {

@@ -48,9 +48,6 @@ fn start_actors(responder: Arc<Responder>, lane: usize) -> Addr<Ingress> {
 /// Starts a lane on a thread of its own.
 pub(crate) async fn spawn(responder: Arc<Responder>, lane: usize) -> Addr<Ingress> {
     let (started, ingress) = oneshot::channel();
-    Arbiter::new().spawn_fn(move || {
-        enumd_sys::prefer_short_turns();
-        drop(started.send(start_actors(responder, lane)));
-    });
+    Arbiter::new().spawn_fn(move || drop(started.send(start_actors(responder, lane))));
     ingress.await.expect("a new arbiter runs its first task")
 }

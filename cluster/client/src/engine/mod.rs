@@ -11,7 +11,7 @@ mod outputs;
 use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use enumd_net::Spares;
@@ -36,7 +36,7 @@ use crate::wire::{self, Query};
 /// The tokens below these are the cards' sockets.
 const BELL: usize = MAX_CARDS * SOCKETS;
 const CLIENTS: usize = BELL + 1;
-/// Reads of a card's socket in a turn. A turn reads the clients' socket once, so replies
+/// Reads of a card's socket in a turn. A turn takes one batch of queries, so replies
 /// catch up quickly, and a card that floods us cannot hold up the timers.
 const REPLY_READS: usize = 16;
 
@@ -89,9 +89,6 @@ impl Engine {
     fn spawn(mut self) -> io::Result<Handle> {
         let handle = Handle(self.shared.clone());
         thread::Builder::new().name("enumd-failover".into()).spawn(move || {
-            if self.clients.is_some() {
-                enumd_sys::prefer_short_turns();
-            }
             if let Err(error) = self.run() {
                 tracing::error!(%error, "the resolver cannot wait for its sockets, and has stopped");
             }
@@ -103,21 +100,29 @@ impl Engine {
 
     fn run(&mut self) -> nix::Result<()> {
         let mut events = vec![EpollEvent::empty(); CLIENTS + 1];
-        let mut inbox = Inbox::default();
+        let (mut queries, mut replies) = (Inbox::default(), Inbox::default());
         let mut stopping = false;
-        while !(stopping && self.failover.is_idle()) {
-            let wait = self.failover.next_wake().saturating_duration_since(Instant::now());
+        while !(stopping && self.failover.is_idle() && !queries.has_more()) {
+            let wait = match queries.has_more() {
+                true => Duration::ZERO,
+                false => self.failover.next_wake().saturating_duration_since(Instant::now()),
+            };
             let millis = u16::try_from(wait.as_micros().div_ceil(1000)).unwrap_or(u16::MAX);
             let ready = match self.epoll.wait(&mut events, EpollTimeout::from(millis)) {
                 Err(Errno::EINTR) => continue,
                 ready => ready?,
             };
             let now = Instant::now();
+            let has_queries_left = queries.next_batch();
+            if has_queries_left {
+                self.admit_queries(now, &queries);
+            }
             for event in &events[..ready] {
                 match event.data() as usize {
                     BELL => self.take_requests(now),
-                    CLIENTS => self.take_queries(now, &mut inbox),
-                    token => self.take_replies(now, token, &mut inbox),
+                    CLIENTS if has_queries_left => {}
+                    CLIENTS => self.take_queries(now, &mut queries),
+                    token => self.take_replies(now, token, &mut replies),
                 }
             }
             // Timers come last: a reply that waited in a socket while we were held up is not late.
@@ -157,10 +162,8 @@ impl Engine {
 
     fn take_queries(&mut self, now: Instant, inbox: &mut Inbox) {
         let Some(clients) = &self.clients else { return };
-        let mut has_batch = inbox.receive(&clients.socket, BATCH).is_ok();
-        while has_batch {
+        if inbox.receive(&clients.socket, BATCH).is_ok() {
             self.admit_queries(now, inbox);
-            has_batch = inbox.next_batch();
         }
     }
 

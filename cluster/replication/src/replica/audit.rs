@@ -81,7 +81,7 @@ impl Auditor {
         let Ok(state) = self.context.copy.usable_state() else { return true };
         let (snapshots, held) = (self.snapshots.clone(), state.clone());
         let Ok((in_memory, on_disk)) =
-            spawn_blocking(move || (held.verify(), snapshots.verify())).await
+            spawn_blocking(move || (snapshots.audit(&held), snapshots.verify())).await
         else {
             return false;
         };

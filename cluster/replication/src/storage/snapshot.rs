@@ -2,6 +2,7 @@
 
 use std::io::{self, BufReader, Read, Write};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use enumd_numbers::Provenance;
 use parking_lot::Mutex;
@@ -92,6 +93,7 @@ impl<R: Read> BlockReader<R> {
         fill(&mut self.input, block)?;
         self.checksum = xxh3_64_with_seed(block, self.checksum);
         self.ended = block.is_empty();
+        enumd_sys::prepare_heap(block.len());
         if self.checksum != u64::from_le_bytes(checksum) {
             return Err(damaged("it fails its checksum"));
         }
@@ -136,6 +138,9 @@ pub(crate) struct Snapshots {
     /// Notified when a state was not written because it is damaged.
     #[new(default)]
     pub found_damage: Notify,
+    /// Set once rows in memory were found damaged. They may have come so from the file.
+    #[new(default)]
+    is_doubted: AtomicBool,
 }
 
 impl Snapshots {
@@ -152,8 +157,8 @@ impl Snapshots {
         };
         let blocks = BlockReader::new(BufReader::new(Cursor(&*file, 0)))?;
         // Release 1.0 wrote whatever it held.
-        let provenance =
-            if blocks.format == Format::V1 { Provenance::Unknown } else { Provenance::Verified };
+        let is_trusted = blocks.format != Format::V1 && !self.is_doubted.load(Relaxed);
+        let provenance = if is_trusted { Provenance::Verified } else { Provenance::Unknown };
         let state = blocks.into_state(provenance)?;
         *self.current.lock() = Some((state.applied.clone(), file.size()?));
         Ok(Some(state))
@@ -179,7 +184,7 @@ impl Snapshots {
         let size = self.disk.replace(NAME, |out| {
             write(state, out)?;
             // Afterwards, so that damage which came during the write is seen too.
-            if state.verify() {
+            if self.audit(state) {
                 return Ok(());
             }
             self.found_damage.notify_one();
@@ -188,6 +193,13 @@ impl Snapshots {
         metrics::histogram!("enumd_snapshot_seconds").record(began.elapsed());
         *self.current.lock() = Some((state.applied.clone(), size));
         Ok(())
+    }
+
+    /// Whether a state in memory is sound. After one that is not, the file's rows are audited as they are read.
+    pub(crate) fn audit(&self, state: &State) -> bool {
+        let is_sound = state.verify();
+        self.is_doubted.fetch_or(!is_sound, Relaxed);
+        is_sound
     }
 
     pub(crate) fn remove(&self) -> io::Result<()> {
@@ -277,10 +289,15 @@ mod tests {
         let kept = snapshots.load().unwrap().unwrap();
         assert!(kept.verify() && kept.digest() == sound.digest());
 
-        // Release 1.0 would have written it, with sound checksums.
-        damaged.format = Format::V1;
+        // A card that has seen damage no longer trusts a file's checksums alone.
         snapshots.disk.replace(NAME, |out| write(&damaged, out)).unwrap();
         assert_eq!(snapshots.load().unwrap_err().kind(), io::ErrorKind::InvalidData);
+
+        // Release 1.0 would have written it, so no card trusts a file of format 1.
+        damaged.format = Format::V1;
+        let restarted = Snapshots::new(snapshots.disk);
+        restarted.disk.replace(NAME, |out| write(&damaged, out)).unwrap();
+        assert_eq!(restarted.load().unwrap_err().kind(), io::ErrorKind::InvalidData);
     }
 
     /// The history is not in the digest, but whatever it says must not stop a card.

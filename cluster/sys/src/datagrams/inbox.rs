@@ -58,7 +58,7 @@ impl Inbox {
     /// Takes up to `most` messages from a non-blocking socket, shows their first batch of datagrams, and gives
     /// its count. If the socket coalesces, call [`Self::next_batch`] until it has shown the rest.
     pub fn receive(&mut self, socket: &UdpSocket, most: usize) -> io::Result<usize> {
-        debug_assert_eq!(self.unshown.0, self.messages, "datagrams were left unread");
+        debug_assert!(!self.has_more(), "datagrams were left unread");
         let most = most.min(BATCH);
         let Headers { messages, vectors, peers, controls } = &mut *self.headers;
         let slots = self.slots.chunks_exact_mut(SLOT_BYTES).take(most);
@@ -91,7 +91,7 @@ impl Inbox {
     /// Shows the next batch of what was received. False if nothing is left.
     pub fn next_batch(&mut self) -> bool {
         self.count = 0;
-        while self.count < BATCH && self.unshown.0 < self.messages {
+        while self.count < BATCH && self.has_more() {
             let (message, mut shown) = self.unshown;
             let (header, slot) = (&self.headers.messages[message], message * SLOT_BYTES);
             let remarks =
@@ -110,6 +110,12 @@ impl Inbox {
             self.unshown = if shown == length { (message + 1, 0) } else { (message, shown) };
         }
         self.count > 0
+    }
+
+    /// Whether datagrams were received that no batch has shown yet.
+    #[inline]
+    pub fn has_more(&self) -> bool {
+        self.unshown.0 < self.messages
     }
 
     /// Whether the last receive took as many messages as it could, so that the socket may hold more.
