@@ -91,22 +91,31 @@ fn json_has_the_portability_fields_and_survives_a_backslash() {
 #[test]
 fn route_prints_each_outcome() {
     let card = card(Mode::Well);
-    let route = |arguments: &str| {
-        run(&card, &format!("route {arguments} --server CARD --home-domain home.example"))
-    };
-    let skipped = "skipped the record 10 20 \"E2U+sip\": its pattern is not a POSIX extended \
-                   regular expression of modest size\n";
-    assert_eq!(
-        route("tel:+12025550101"),
-        (0, "rewrite sip:+12025550101@example.com\n".into(), skipped.into())
-    );
-    for (arguments, outcome) in [
-        ("tel:+12025550102", "rewrite tel:+12025550102;npdi;rn=0199;rn-context=+1\n"),
-        ("tel:+12025550101 --suffix e164.example", "bgcf\n"),
-        ("sip:5550101@home.example;user=phone --enforce-global-only-lookups", "reject 484\n"),
-        ("sip:+12025550101@home.example --enforce-user-phone", "continue\n"),
+    for (arguments, outcome, reason) in [
+        (
+            "tel:+12025550101",
+            "rewrite sip:+12025550101@example.com\n",
+            "skipped the record 10 20 \"E2U+sip\": its pattern is not a POSIX extended regular expression of modest size\n",
+        ),
+        ("tel:+12025550102", "rewrite tel:+12025550102;npdi;rn=0199;rn-context=+1\n", ""),
+        (
+            "tel:+12025550101 --suffix e164.example",
+            "bgcf\n",
+            "1.0.1.0.5.5.5.2.0.2.1.e164.example. has no NAPTR records\n",
+        ),
+        (
+            "sip:5550101@home.example;user=phone --enforce-global-only-lookups",
+            "reject 484\n",
+            "no lookup was made: the number is a local one, and only global ones are looked up\n",
+        ),
+        (
+            "sip:+12025550101@home.example --enforce-user-phone",
+            "continue\n",
+            "no lookup was made: the URI lacks user=phone, which is enforced\n",
+        ),
     ] {
-        assert_eq!(route(arguments), (0, outcome.into(), String::new()), "{arguments}");
+        let line = format!("route {arguments} --server CARD --home-domain home.example");
+        assert_eq!(run(&card, &line), (0, outcome.into(), reason.into()), "{arguments}");
     }
 }
 

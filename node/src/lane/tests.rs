@@ -138,7 +138,8 @@ fn each_datagram_of_a_coalesced_receive_is_screened_counted_and_limited_alone() 
         }
 
         let responder = Arc::new(Responder::new(Arc::default(), Arc::new(CardCounters::new(1))));
-        responder.view.publish(state(&format!("chg-enumopts:cardtps={RATE}"), ""), true);
+        let acl = "dlt-enum-acl:ipaddr=127.*.*.*\nent-enum-acl:ipaddr=127.0.0.1";
+        responder.view.publish(state(&format!("{acl}\nchg-enumopts:cardtps={RATE}"), ""), true);
         let count = |kind| responder.counters.read().dispositions.of(&[kind]);
         system.block_on(async {
             start_actors(responder.clone(), 0).send(Attach(socket)).await.unwrap();
