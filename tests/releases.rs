@@ -6,6 +6,7 @@ mod support;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::process::Output;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 use std::{env, fs, thread};
@@ -14,7 +15,7 @@ use enumd_chaos::Api;
 use hickory_proto::op::{Edns, Message};
 use hickory_proto::rr::RecordType;
 
-use support::{PROGRAM, Ran, Rig, dns, squeezed, until};
+use support::{PROGRAM, Rig, dns, squeezed, until};
 
 const FIRST_NUMBER: u64 = 12_025_000_000;
 const FEED: &str = "number,start,end,rn,sp,lsblset\n12025550101,,,12025550190,,7\n\
@@ -199,7 +200,15 @@ fn after_the_upgrade_the_old_release_is_refused_with_the_remedy_and_touches_noth
         BTreeMap::from_iter(stored.filter(|(_, bytes)| bytes.starts_with(b"ENUMD")))
     };
     let before = files();
-    Ran::of(&mut rig.serve(1, "card-1")).fails(1, "upgrade enumd");
+    // About one refusal in a hundred, release 1.0 aborts before it has printed the reason, for it drops an actor
+    // that has not started yet. Such a run must touch nothing either.
+    let mut runs = (0..5).map(|_| rig.serve(1, "card-1").output().unwrap());
+    let errors = |run: &Output| String::from_utf8_lossy(&run.stderr).into_owned();
+    let refusal = runs.find(|run| !errors(run).contains("there is no reactor running")).unwrap();
+    assert!(
+        refusal.status.code() == Some(1) && errors(&refusal).contains("upgrade enumd"),
+        "{refusal:?}"
+    );
     assert!(before.len() >= 4 && before == files());
 }
 

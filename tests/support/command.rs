@@ -21,11 +21,11 @@ impl Ran {
         let output =
             command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
         let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
-        Self {
-            status: output.status.code().unwrap(),
-            out: text(output.stdout),
-            err: text(output.stderr),
-        }
+        let (out, err) = (text(output.stdout), text(output.stderr));
+        let Some(status) = output.status.code() else {
+            panic!("{command:?} ended by {}:\n{out}{err}", output.status)
+        };
+        Self { status, out, err }
     }
 
     /// Requires success, and gives the standard output.
