@@ -62,6 +62,8 @@ struct Engine {
     failover: Failover<Outputs>,
     outputs: Outputs,
     clients: Option<Clients>,
+    /// Room for one batch of the clients' queries.
+    admitted: Vec<(Asker, Query)>,
     requests: mpsc::Receiver<Request>,
     shared: Arc<Shared>,
     /// The counts before the last turn, to tell what changed.
@@ -82,8 +84,8 @@ impl Engine {
         failover.count_into(&mut shared.published());
         let links = cards.iter().enumerate().map(|(at, &card)| Link::new(card, at * SOCKETS));
         let outputs = Outputs::new(links.collect(), shared.clone(), runtime);
-        let earlier = shared.counters();
-        Ok(Self { epoll, failover, outputs, clients, requests, shared, earlier })
+        let (admitted, earlier) = (Vec::new(), shared.counters());
+        Ok(Self { epoll, failover, outputs, clients, admitted, requests, shared, earlier })
     }
 
     fn spawn(mut self) -> io::Result<Handle> {
@@ -174,7 +176,7 @@ impl Engine {
             if !admission.admits(inbox.peer(nth).ip()) {
                 self.shared.denied.fetch_add(1, Relaxed);
             } else if let Some(query) = Query::read(message) {
-                self.failover.on_query(now, Asker::Datagram(path), query, &mut self.outputs);
+                self.admitted.push((Asker::Datagram(path), query));
             } else {
                 self.shared.malformed.fetch_add(1, Relaxed);
                 if let Some(reply) = wire::rejection(message) {
@@ -182,6 +184,7 @@ impl Engine {
                 }
             }
         }
+        self.failover.on_queries(now, self.admitted.drain(..), &mut self.outputs);
     }
 
     fn take_replies(&mut self, now: Instant, token: usize, inbox: &mut Inbox) {

@@ -35,7 +35,7 @@ pub(super) fn best(
     awaited: CardSet,
     refused: CardSet,
 ) -> Option<usize> {
-    in_turn(cards, now, |card| !refused.has(card) && !awaited.has(card)).or_else(|| {
+    in_turn(cards, now, 1, |card| !refused.has(card) && !awaited.has(card)).or_else(|| {
         (0..cards.len())
             .filter(|&card| !refused.has(card) && !cards[card].health().is_down())
             .min_by_key(|&card| (!cards[card].is_responsive(now), cards[card].silence(now)))
@@ -47,13 +47,18 @@ pub(super) fn last_resort(cards: &[Card], refused: CardSet) -> Option<usize> {
     (0..cards.len()).find(|&card| !refused.has(card) && cards[card].health() != Health::Silent)
 }
 
-/// Smooth weighted round robin over the responsive cards that are `eligible`.
-fn in_turn(cards: &mut [Card], now: Instant, eligible: impl Fn(usize) -> bool) -> Option<usize> {
+/// The card for so many queries, by smooth weighted round robin over the responsive cards that are `eligible`.
+pub(super) fn in_turn(
+    cards: &mut [Card],
+    now: Instant,
+    queries: usize,
+    eligible: impl Fn(usize) -> bool,
+) -> Option<usize> {
     let mut total = 0.0;
     let mut leader: Option<(usize, f32)> = None;
     for (index, card) in cards.iter_mut().enumerate() {
         if eligible(index) && card.is_responsive(now) {
-            let share = card.share(now);
+            let share = card.share(now) * queries as f32;
             total += share;
             card.credit += share;
             if leader.is_none_or(|(_, credit)| card.credit > credit) {

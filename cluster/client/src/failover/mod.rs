@@ -134,15 +134,32 @@ impl<E: Effects> Failover<E> {
     }
 
     pub(crate) fn on_query(&mut self, now: Instant, asker: E::Asker, query: Query, out: &mut E) {
-        self.counters.queries += 1;
-        if self.pending.len() >= MAX_PENDING {
-            self.counters.shed += 1;
-            return out.finish(asker, &query, Err(ResolveError::Overloaded));
+        self.on_queries(now, std::iter::once((asker, query)), out);
+    }
+
+    /// Queries that came together go to one card, so that they travel, and come back, as one packet.
+    pub(crate) fn on_queries(
+        &mut self,
+        now: Instant,
+        queries: impl ExactSizeIterator<Item = (E::Asker, Query)>,
+        out: &mut E,
+    ) {
+        let card = choice::in_turn(&mut self.cards, now, queries.len(), |_| true);
+        for (asker, query) in queries {
+            self.counters.queries += 1;
+            if self.pending.len() >= MAX_PENDING {
+                self.counters.shed += 1;
+                out.finish(asker, &query, Err(ResolveError::Overloaded));
+                continue;
+            }
+            self.counters.pending += 1;
+            self.budget.count_query();
+            let pending = self.admit(now, Some(asker), query);
+            match card {
+                Some(card) => self.send(now, pending, card, out),
+                None => self.place(now, pending, out),
+            }
         }
-        self.counters.pending += 1;
-        self.budget.count_query();
-        let pending = self.admit(now, Some(asker), query);
-        self.place(now, pending, out);
     }
 
     /// A message from `card`, which may be anything.

@@ -103,13 +103,23 @@ impl Simulation {
         self.start + Duration::from_millis(self.millis)
     }
 
-    pub(super) fn ask(&mut self, name: &[u8]) {
+    fn next_query(&mut self, name: &[u8]) -> (usize, Query) {
         let asker = self.asked_at.len();
         let mut query = Query::probe(name);
         query.set_id(asker as u16);
         self.asked_at.push(self.millis);
         self.ends.push(None);
+        (asker, query)
+    }
+
+    pub(super) fn ask(&mut self, name: &[u8]) {
+        let (asker, query) = self.next_query(name);
         self.failover.on_query(self.now(), asker, query, &mut self.out);
+    }
+
+    pub(super) fn ask_together(&mut self, count: usize) {
+        let queries: Vec<_> = (0..count).map(|_| self.next_query(NAME)).collect();
+        self.failover.on_queries(self.now(), queries.into_iter(), &mut self.out);
     }
 
     pub(super) fn deliver(&mut self, card: usize, transport: Transport, bytes: &[u8]) {

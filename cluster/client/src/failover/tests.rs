@@ -12,6 +12,36 @@ fn load_is_spread_evenly_and_sent_once() {
 }
 
 #[test]
+fn queries_that_come_together_go_to_one_card_and_the_load_stays_even() {
+    let mut system = Simulation::warm();
+    // Batches that merely took turns would give one card all the large ones.
+    for count in [64, 1, 1].into_iter().cycle().take(900) {
+        system.ask_together(count);
+        let cards: HashSet<_> = system.out.sent.iter().map(|(card, ..)| card).collect();
+        assert_eq!((cards.len(), system.out.sent.len()), (1, count));
+        system.run(1, 0);
+    }
+    let sent: Vec<_> = system.counters().cards.iter().map(|card| card.sent).collect();
+    assert!(sent.iter().all(|sent| sent.abs_diff(6700) <= 64), "{sent:?}");
+}
+
+#[test]
+fn a_batch_that_goes_to_a_failed_card_loses_no_query() {
+    for (fault, longest) in [(Mode::Frozen, 21), (Mode::Closed, 1), (SERVFAIL, 3)] {
+        for failed in [1, 2] {
+            let mut system = Simulation::warm();
+            system.modes[..failed].fill(fault);
+            for _ in 0..200 {
+                system.ask_together(64);
+                system.run(1, 0);
+            }
+            let slowest = system.slowest_answer();
+            assert!(slowest <= longest, "{failed} x {fault:?}: {slowest} ms");
+        }
+    }
+}
+
+#[test]
 fn one_or_two_failed_cards_lose_no_query_at_any_rate() {
     for (fault, longest) in [(Mode::Frozen, 21), (Mode::Closed, 1), (SERVFAIL, 3)] {
         for (failed, per_milli) in [(1, 1), (2, 1), (1, 20), (2, 20)] {
