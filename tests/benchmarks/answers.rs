@@ -25,10 +25,11 @@ pub(crate) fn million(folder: &Path) -> Result<()> {
     let cluster = cards::holding(&folder.join("plain"), 1, MILLION)?;
     let card = Entrant::card("enumd", &cluster, MILLION);
     let site = Site { folder, cluster: &cluster, dataset: MILLION };
-    let ([knot, nsd], echo) = (site.name_servers()?, site.echo()?);
-    let [knot, nsd, echo] = [&knot, &nsd, &echo].map(|peer| Entrant::peer(peer, MILLION));
+    let ([knot, nsd], [echo, fast_echo]) = (site.name_servers()?, site.echoes()?);
+    let [knot, nsd, echo, fast_echo] =
+        [&knot, &nsd, &echo, &fast_echo].map(|peer| Entrant::peer(peer, MILLION));
     let old = cards::old_holding(folder, MILLION)?;
-    let entrants = [card, Entrant::card("enumd 1.0", &old, MILLION), knot, nsd, echo];
+    let entrants = [card, Entrant::card("enumd 1.0", &old, MILLION), knot, nsd, echo, fast_echo];
     let many = contest::hold(entrants)?;
     contest::print_costs("256 source ports", &many);
     let few = contest::hold(entrants.map(|it| it.of_few_ports(true)))?;
@@ -123,7 +124,17 @@ fn full_tables() -> Result<String> {
 }
 
 pub(crate) fn delay(folder: &Path) -> Result<()> {
-    const PORTING: [&str; 2] = ["enumd, with 1,000 ports a second", "enumd 1.0, with those ports"];
+    const PORTING: [&str; 3] = [
+        "enumd, with 1,000 ports a second",
+        "Ordinary priority, with those ports",
+        "enumd 1.0, with those ports",
+    ];
+    let may_be_realtime = thread::spawn(|| enumd_sys::set_realtime(true).is_ok()).join();
+    if may_be_realtime.ok() != Some(true) {
+        println!("This user may not take real-time priority, so no card has it.\n");
+    }
+    let nice = cards::nice_holding(folder, MILLION)?;
+    let nice_card = Entrant::card("Ordinary priority", &nice, MILLION);
     let (cluster, old) =
         (cards::holding(folder, 1, MILLION)?, cards::old_holding(folder, MILLION)?);
     let site = Site { folder, cluster: &cluster, dataset: MILLION };
@@ -132,7 +143,15 @@ pub(crate) fn delay(folder: &Path) -> Result<()> {
     let old_card = Entrant::card("enumd 1.0", &old, MILLION);
     let [top] = contest::hold([nsd])?;
     let rate = top.rate() as u32 / 2;
-    let entrants = [nsd, card, card.named(PORTING[0]), old_card, old_card.named(PORTING[1])];
+    let entrants = [
+        nsd,
+        card,
+        card.named(PORTING[0]),
+        nice_card,
+        nice_card.named(PORTING[1]),
+        old_card,
+        old_card.named(PORTING[2]),
+    ];
     let serials = AtomicU64::new(MILLION.count);
     let scores =
         contest::hold_with(entrants.map(|it| it.with(|plan| plan.rate = Some(rate))), |entrant| {
@@ -141,7 +160,7 @@ pub(crate) fn delay(folder: &Path) -> Result<()> {
             };
             thread::scope(|scope| {
                 let ports = scope.spawn(|| {
-                    port_steadily([&cluster, &old][nth], &serials, entrant.plan.duration)
+                    port_steadily([&cluster, &nice, &old][nth], &serials, entrant.plan.duration)
                 });
                 let outcome = entrant.run();
                 ports.join().expect("porting does not panic").and(outcome)

@@ -1,8 +1,9 @@
 //! A system of cards, set up for a benchmark.
 
 use std::env;
-use std::fs::File;
+use std::fs::{self, File, Permissions};
 use std::net::{SocketAddr, UdpSocket};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -55,6 +56,14 @@ pub(crate) fn holding(folder: &Path, count: usize, dataset: Dataset) -> Result<C
 /// One card of release 1.0 that holds `dataset`.
 pub(crate) fn old_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
     holding_of(&release_1_0()?, &folder.join("old"), 1, dataset)
+}
+
+/// One card that holds `dataset`, and keeps to ordinary priority.
+pub(crate) fn nice_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
+    let program = folder.join("nice-enumd");
+    fs::write(&program, format!("#!/bin/sh\nexec nice -n 1 '{ENUMD}' \"$@\"\n"))?;
+    fs::set_permissions(&program, Permissions::from_mode(0o755))?;
+    holding_of(&program, &folder.join("nice"), 1, dataset)
 }
 
 /// A card of release 1.0 and one of this release, which both hold `dataset`.

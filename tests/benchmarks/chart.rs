@@ -26,9 +26,9 @@ pub(crate) fn save(contests: &[(&str, &[Score])]) -> Result<()> {
             let colour = if nth == 0 { "#1f6feb" } else { "#9aa4af" };
             writeln!(
                 marks,
-                r#"<text x="96" y="{y}" text-anchor="end">{name}</text><rect x="106" y="{}" width="{width:.0}" height="18" fill="{colour}"/><text x="{:.0}" y="{y}">{}</text>"#,
+                r#"<text x="116" y="{y}" text-anchor="end">{name}</text><rect x="126" y="{}" width="{width:.0}" height="18" fill="{colour}"/><text x="{:.0}" y="{y}">{}</text>"#,
                 y - 14,
-                width + 114.0,
+                width + 134.0,
                 HumanCount((speed(score) / 1e3) as u64 * 1000),
             )?;
         }

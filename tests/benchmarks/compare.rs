@@ -53,6 +53,9 @@ fn main() -> Result<()> {
     let words: Vec<_> = env::args().skip(1).filter(|word| word != "--bench").collect();
     match &words[..] {
         [first, address] if first == echo::ARGUMENT => return echo::serve(address.parse()?),
+        [first, address] if first == echo::WITH_OFFLOADS => {
+            return echo::serve_with_offloads(address.parse()?);
+        }
         [first, folder] if first == veth::ARGUMENT => return veth::measure(Path::new(folder)),
         _ => {}
     }

@@ -12,6 +12,8 @@ use crate::table::{self, median, micros};
 use crate::usage::{Usage, on_client_core};
 
 const ROUNDS: usize = 7;
+/// One pause of the host decides a round's p99, so delays need more.
+const ROUNDS_AT_A_RATE: usize = 15;
 const LENGTH: Duration = Duration::from_secs(1);
 
 /// A server and the load that it gets.
@@ -79,7 +81,7 @@ impl Entrant {
         self.usage.move_to_server_core();
         let before = self.usage.cpu();
         let report = on_client_core(|| Ok(loadgen::run(&self.plan, &mut ())?))?;
-        let right = report.wrong + report.refused == 0 || self.name == "echo";
+        let right = report.wrong + report.refused == 0 || self.name.starts_with("echo");
         ensure!(right && report.answered > 0, "{} answered badly: {report:?}", self.name);
         Ok((report, self.usage.cpu() - before))
     }
@@ -95,7 +97,8 @@ pub(crate) fn hold_with<const N: usize>(
     run: impl Fn(&Entrant) -> Result<(Report, Duration)>,
 ) -> Result<[Score; N]> {
     let mut scores = entrants.map(|entrant| Score { name: entrant.name, runs: Vec::new() });
-    for _ in 0..ROUNDS {
+    let at_a_rate = entrants.iter().any(|entrant| entrant.plan.rate.is_some());
+    for _ in 0..if at_a_rate { ROUNDS_AT_A_RATE } else { ROUNDS } {
         for (entrant, score) in entrants.iter().zip(&mut scores) {
             score.runs.push(run(entrant)?);
         }
@@ -126,7 +129,7 @@ impl Score {
     }
 }
 
-/// Each cost is also given as a multiple of the first.
+/// Each cost is also given as a multiple of the first, round by round, for the machine's speed changes between rounds.
 pub(crate) fn print_costs(title: &str, scores: &[Score]) {
     let row = |score: &Score| {
         let (name, cost, rate) = (score.name, score.cost(), score.rate());
@@ -134,7 +137,7 @@ pub(crate) fn print_costs(title: &str, scores: &[Score]) {
             (score.costs().fold(cost, f64::min), score.costs().fold(cost, f64::max));
         format!(
             "{name} | {cost:.2} ({least:.2} to {most:.2}) | {:.2} | {rate:.0} | {}",
-            cost / scores[0].cost(),
+            median(score.costs().zip(scores[0].costs()).map(|(own, first)| own / first)),
             score.lost()
         )
     };

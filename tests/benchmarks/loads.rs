@@ -51,7 +51,7 @@ pub(crate) fn ten_million(folder: &Path) -> Result<()> {
     let dataset = Dataset::new(10_000_000);
     let (cluster, ours) = loaded(folder, dataset)?;
     let site = Site { folder, cluster: &cluster, dataset };
-    let (peers, echo) = (site.name_servers()?, site.echo()?);
+    let (peers, [echo, _]) = (site.name_servers()?, site.echoes()?);
     let theirs = peers.iter().map(|peer| {
         let (name, time, bytes) = (peer.name, peer.start_up, Usage::of(&peer.process).resident());
         format!("{name} | {time:.1?} | | {} | {} | ", megabytes(bytes), bytes / dataset.count)

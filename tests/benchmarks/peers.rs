@@ -73,11 +73,14 @@ impl Site<'_> {
         Ok(zone.into_inner()?.sync_all()?)
     }
 
-    pub(crate) fn echo(&self) -> Result<Peer> {
-        let address = self.cluster.dns(103);
-        let mut command = Command::new(std::env::current_exe()?);
-        command.args([echo::ARGUMENT, &address.to_string()]);
-        self.start("echo", address, command, None)
+    pub(crate) fn echoes(&self) -> Result<[Peer; 2]> {
+        let echo = |name, argument: &str, place| {
+            let address = self.cluster.dns(place);
+            let mut command = Command::new(std::env::current_exe()?);
+            command.args([argument, &address.to_string()]);
+            self.start(name, address, command, None)
+        };
+        Ok([echo("echo", echo::ARGUMENT, 103)?, echo("echo, offloads", echo::WITH_OFFLOADS, 110)?])
     }
 
     /// dnsdist in front of the cards, as `docs/clients.md` sets it up.

@@ -140,16 +140,20 @@ fn leader_kills(cluster: &mut Cluster, etcd: &mut Etcd) -> Result<()> {
 }
 
 pub(crate) fn sixteen_cards(folder: &Path) -> Result<()> {
+    /// For the votes to be spread, and the threads that served the joins to end.
+    const SETTLING: Duration = Duration::from_secs(15);
     // One system at a time, for each would keep the cores warm for the other.
-    let idle = |cluster: &Cluster| {
-        100.0 * median([(); ROUNDS].map(|()| cards::cpu_share(cluster, 3 * LENGTH)))
+    let idle = |program: &Path, name: String| -> Result<f64> {
+        let cluster = cards::start_of(program, &folder.join(name), 16)?;
+        thread::sleep(SETTLING);
+        Ok(100.0 * cards::cpu_share(&cluster, 6 * LENGTH))
     };
-    let old = idle(&cards::start_of(&cards::release_1_0()?, &folder.join("old"), 16)?);
-    let cluster = cards::start(folder, 16)?;
-    let new = idle(&cluster);
-    println!(
-        "Sixteen idle cards use {new:.2}% of one core, and those of release 1.0 {old:.2}%: a ratio of {:.2}.\n",
-        new / old
-    );
-    spread(&cluster, 0)
+    let round = |nth| {
+        let old = idle(&cards::release_1_0()?, format!("old{nth}"))?;
+        let new = idle(Path::new(cards::ENUMD), format!("new{nth}"))?;
+        Ok(format!("{nth} | {new:.2} | {old:.2} | {:.2}", new / old))
+    };
+    let rows = (1..=3).map(round).collect::<Result<Vec<_>>>()?;
+    table::print("Sixteen idle cards, round | % of one core | Release 1.0 | Ratio", rows);
+    spread(&cards::start(folder, 16)?, 0)
 }

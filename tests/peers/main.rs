@@ -17,6 +17,7 @@ mod migration;
 mod namespace;
 mod openapi;
 mod package;
+mod priority;
 mod prometheus;
 mod resolver;
 mod resolving;

@@ -166,7 +166,10 @@ pub fn word(bytes: &[u8], at: usize) -> Option<u16> {
 /// question can have none.
 #[inline]
 fn name_end(message: &[u8], start: usize) -> Option<usize> {
-    let mut at = start;
+    // A number's labels of one digit are passed first. Their places are known ahead, so they are read side by side.
+    let (pairs, _) = message.get(start..)?.as_chunks();
+    let digits = pairs.iter().take(MAX_NAME_BYTES / 2).take_while(|&&[length, _]| length == 1);
+    let mut at = start + 2 * digits.count();
     while at - start < MAX_NAME_BYTES {
         match *message.get(at)? {
             0 => return Some(at + 1),

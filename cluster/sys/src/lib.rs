@@ -5,16 +5,36 @@
 #![allow(unsafe_code)]
 
 mod datagrams;
+mod scheduling;
+mod ticks;
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
 pub use datagrams::{
     BATCH, Inbox, LocalAddress, Outbox, Peer, Sends, dropped, spoil_segmentation, watch_for_reading,
 };
+pub use scheduling::{has_usual_priority, set_realtime, thread_cpu_time};
+pub use ticks::next_tick;
 
 /// The wall clock, in Unix milliseconds.
 pub fn now_ms() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
+}
+
+/// Has the processor start to fetch `bytes` into its cache. Unlike a read, that holds up nothing that follows.
+#[inline]
+pub fn prefetch(bytes: &[u8]) {
+    const LINE_BYTES: usize = 64;
+    for byte in bytes.iter().step_by(LINE_BYTES).chain(bytes.last()) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 has the instruction, which changes nothing that a program can see.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(byte).cast());
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = byte;
+    }
 }
 
 /// Gives freed memory back to the system. glibc keeps it otherwise, a whole database's worth.

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use actix::{Actor, AsyncContext, Context};
+use actix::{Actor, AsyncContext, Context, StreamHandler};
+use enumd_sys::next_tick;
+use futures_util::{StreamExt, stream};
 
 pub(crate) use limiter::RateLimiter;
 use meter::{Meter, SAMPLE_EVERY};
@@ -65,6 +67,12 @@ impl Actor for Congestion {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
-        context.run_interval(SAMPLE_EVERY, |congestion, _| congestion.sample());
+        context.add_stream(stream::repeat(SAMPLE_EVERY).then(next_tick));
+    }
+}
+
+impl StreamHandler<()> for Congestion {
+    fn handle(&mut self, (): (), _: &mut Context<Self>) {
+        self.sample();
     }
 }

@@ -34,7 +34,7 @@ use crate::congestion::Congestion;
 use crate::counters::CardCounters;
 use crate::dns::CurrentView;
 use crate::health::{Health, Monitor, Monitored};
-use crate::lane::{self, Responder};
+use crate::lane::{Lane, Responder};
 use crate::listeners::{Listeners, probe};
 use crate::provisioning::{
     Feeds, Histories, Loads, Numbers, Schedules, Scripts, Upgrades, Users, uploads,
@@ -153,7 +153,7 @@ async fn assemble(
     let alarms = Alarms::start(changed.clone(), settings.loc);
     let rate = Congestion::spawn(view.clone(), counters.clone(), alarms.clone());
     let responder = Arc::new(Responder::new(view.clone(), counters));
-    let lanes = join_all((0..workers).map(|nth| lane::spawn(responder.clone(), nth))).await;
+    let lanes = join_all((0..workers).map(|nth| Lane::spawn(responder.clone(), nth))).await;
     let listeners = Arc::new(Listeners::new(responder.clone(), lanes));
 
     let restarted = !setup.folder.is_first_start();

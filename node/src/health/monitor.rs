@@ -1,9 +1,10 @@
-//! The task that watches the card, twice a second and on each change.
+//! The task that watches the card, on each change, and once or twice a second.
 //!
 //! It has two steps. `reconcile` acts: it opens and closes listeners, and reads the sensor. `survey`
 //! only looks, and records what it finds on the alarm board and in the card's heartbeats.
 
 use std::path::PathBuf;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -12,8 +13,8 @@ use enumd_api::CardState;
 use enumd_config::tables::Tables;
 use enumd_config::{ConnectionName, Location};
 use enumd_replication::{Replica, Stall, State, codec, site_warning};
+use enumd_sys::next_tick;
 use tokio::sync::{Notify, mpsc};
-use tokio::time::{MissedTickBehavior, interval};
 
 use super::feeds::{FeedJudge, feed_condition};
 use super::roll::Roll;
@@ -28,6 +29,8 @@ use crate::lane::Responder;
 use crate::listeners::{ConnectionState, Listeners};
 
 const TICK: Duration = Duration::from_millis(500);
+/// While all is well. Looking is much of what an idle card does.
+const CALM_TICK: Duration = Duration::from_secs(1);
 /// A card has this long to hear its peers before it judges them: from its start, and again from
 /// the loading of its data, which tells it who they are.
 pub(super) const SETTLING: Duration = Duration::from_secs(2);
@@ -85,13 +88,13 @@ impl Monitor {
     }
 
     async fn run(mut self, changed: Arc<Notify>, mut requests: mpsc::Receiver<SurveyRequest>) {
-        let mut ticks = interval(TICK);
-        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut tick = pin!(next_tick(TICK));
         let (mut latest, mut waiting) = (self.survey().await, Vec::new());
+        changed.notify_one();
         loop {
             tokio::select! {
                 biased;
-                _ = ticks.tick() => {}
+                () = &mut tick => {}
                 () = changed.notified() => {}
                 1.. = requests.recv_many(&mut waiting, QUEUED_REQUESTS) => {}
             }
@@ -100,6 +103,10 @@ impl Monitor {
             }
             if waiting.is_empty() || waiting.iter().any(|request| request.fresh) {
                 latest = self.survey().await;
+            }
+            // Readers do not put the next look off.
+            if waiting.is_empty() {
+                tick.set(next_tick(if latest.is_calm() { CALM_TICK } else { TICK }));
             }
             for request in waiting.drain(..) {
                 request.reply.send(latest.clone()).ok();

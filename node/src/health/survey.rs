@@ -82,6 +82,15 @@ pub(crate) fn alarm(uam: u16, card: Option<Location>, detail: &str) -> Alarm {
 }
 
 impl Survey {
+    /// Whether every card is in service, and this one has no alarm.
+    pub(super) fn is_calm(&self) -> bool {
+        let is_in_service = |card: &SeenCard| card.state == CardState::InService;
+        self.judged
+            && self.replica.in_touch
+            && self.own.alarms.is_empty()
+            && self.cards.iter().all(is_in_service)
+    }
+
     pub(crate) fn liveness(&self) -> Liveness {
         let those = |chosen: fn(&&SeenCard) -> bool| {
             self.cards.iter().filter(chosen).map(|card| card.location).collect()

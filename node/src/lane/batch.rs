@@ -26,9 +26,32 @@ pub(super) struct Contents {
     pub exchanges: [Exchange; BATCH],
     pub keys: [Option<Digits>; BATCH],
     pub hits: [Option<Hit>; BATCH],
-    pub replies: Box<[[u8; MAX_REPLY_BYTES]]>,
-    /// 0 where there is no reply.
-    pub lengths: [usize; BATCH],
+    pub replies: Replies,
+}
+
+/// One for each query, and empty where there is none. They lie end to end, which costs the caches and the kernel least.
+pub(super) struct Replies {
+    bytes: Box<[u8]>,
+    /// Where each begins, and where the last ends.
+    bounds: [usize; BATCH + 1],
+}
+
+impl Replies {
+    /// Those before it must have been written.
+    #[inline]
+    pub(super) fn room_for(&mut self, nth: usize) -> &mut [u8; MAX_REPLY_BYTES] {
+        self.bytes[self.bounds[nth]..].first_chunk_mut().expect("all fit at their longest")
+    }
+
+    #[inline]
+    pub(super) fn set_length(&mut self, nth: usize, length: usize) {
+        self.bounds[nth + 1] = self.bounds[nth] + length;
+    }
+
+    #[inline]
+    pub(super) fn get(&self, nth: usize) -> &[u8] {
+        &self.bytes[self.bounds[nth]..self.bounds[nth + 1]]
+    }
 }
 
 pub(super) struct BatchContext {
@@ -46,8 +69,10 @@ impl Batch {
             exchanges: [Exchange::default(); BATCH],
             keys: [None; BATCH],
             hits: [None; BATCH],
-            replies: vec![[0; MAX_REPLY_BYTES]; BATCH].into(),
-            lengths: [0; BATCH],
+            replies: Replies {
+                bytes: vec![0; BATCH * MAX_REPLY_BYTES].into(),
+                bounds: [0; BATCH + 1],
+            },
         }))
     }
 }

@@ -15,6 +15,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
 use super::batch::{Batch, BatchContext, Contents};
+use super::priority::Priority;
 use super::{LaneSocket, Responder, stages};
 
 /// A socket that is being detached is read this many more times at most, however fast queries come.
@@ -29,11 +30,6 @@ pub(crate) struct Attach(pub Arc<LaneSocket>);
 #[derive(Message)]
 #[rtype(result = "()")]
 pub(crate) struct Detach(pub Arc<LaneSocket>, pub oneshot::Sender<()>);
-
-/// Its reply shows that the lane's thread runs.
-#[derive(Message)]
-#[rtype(result = "()")]
-pub(crate) struct Ping;
 
 struct Attached {
     socket: Arc<LaneSocket>,
@@ -53,12 +49,14 @@ pub(crate) struct Ingress {
     idle: Option<Batch>,
     next: Sender<Batch>,
     sender: BatchSender,
+    priority: Option<Priority>,
 }
 
 impl Ingress {
     pub(super) fn new(responder: Arc<Responder>, lane: usize, next: Sender<Batch>) -> Self {
         let (sockets, turn, received_at, sender) = Default::default();
-        Self { responder, lane, sockets, turn, received_at, idle: Some(Batch::new()), next, sender }
+        let (idle, priority) = (Some(Batch::new()), Priority::raise(responder.clock()));
+        Self { responder, lane, sockets, turn, received_at, idle, next, sender, priority }
     }
 
     /// Sends the idle batch round, if there are queries for it.
@@ -153,11 +151,14 @@ impl Handler<Batch> for Ingress {
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
         if let Some(BatchContext { socket, received_at, .. }) = batch.context.take() {
-            let Contents { inbox, replies, lengths, .. } = &*batch;
-            let reply = |nth| (Path::back(inbox, nth), &replies[nth][..lengths[nth]]);
+            let Contents { inbox, replies, .. } = &*batch;
+            let reply = |nth| (Path::back(inbox, nth), replies.get(nth));
             let sent = self.sender.send(&socket.udp, Some(&socket.spares), inbox.count(), &reply);
-            let delay = self.responder.clock() - received_at;
-            self.responder.counters.lanes[self.lane].sent(sent.datagrams, sent.unsent, delay);
+            let (now, counters) = (self.responder.clock(), &self.responder.counters);
+            counters.lanes[self.lane].sent(sent.datagrams, sent.unsent, now - received_at);
+            if let Some(priority) = &mut self.priority {
+                priority.review(now);
+            }
         }
         self.idle = Some(batch);
     }
@@ -183,10 +184,4 @@ impl Handler<Detach> for Ingress {
             attached.draining = Some((DRAINING_READS, done));
         }
     }
-}
-
-impl Handler<Ping> for Ingress {
-    type Result = ();
-
-    fn handle(&mut self, _: Ping, _: &mut Context<Self>) {}
 }

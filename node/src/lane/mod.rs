@@ -6,6 +6,7 @@
 
 mod batch;
 mod ingress;
+mod priority;
 mod responder;
 mod socket;
 mod stages;
@@ -14,12 +15,12 @@ mod tests;
 
 use std::sync::Arc;
 
-use actix::{Actor, Addr, Arbiter, AsyncContext, Context, Handler};
+use actix::{Actor, Addr, Arbiter, ArbiterHandle, AsyncContext, Context, Handler};
 use local_channel::mpsc::{Receiver, channel};
 use tokio::sync::oneshot;
 
 use batch::Batch;
-pub(crate) use ingress::{Attach, Detach, Ingress, Ping};
+pub(crate) use ingress::{Attach, Detach, Ingress};
 pub(crate) use responder::Responder;
 pub(crate) use socket::LaneSocket;
 use stages::{NpLookup, ProfileResolver, Validator};
@@ -45,9 +46,24 @@ fn start_actors(responder: Arc<Responder>, lane: usize) -> Addr<Ingress> {
     start(Ingress::new(responder, lane, to_validator), resolved)
 }
 
-/// Starts a lane on a thread of its own.
-pub(crate) async fn spawn(responder: Arc<Responder>, lane: usize) -> Addr<Ingress> {
-    let (started, ingress) = oneshot::channel();
-    Arbiter::new().spawn_fn(move || drop(started.send(start_actors(responder, lane))));
-    ingress.await.expect("a new arbiter runs its first task")
+pub(crate) struct Lane {
+    pub ingress: Addr<Ingress>,
+    thread: ArbiterHandle,
+}
+
+impl Lane {
+    /// Starts a lane on a thread of its own.
+    pub(crate) async fn spawn(responder: Arc<Responder>, lane: usize) -> Self {
+        let ((started, ingress), thread) = (oneshot::channel(), Arbiter::new().handle());
+        thread.spawn_fn(move || drop(started.send(start_actors(responder, lane))));
+        Self { ingress: ingress.await.expect("a new arbiter runs its first task"), thread }
+    }
+
+    /// Ends once the lane's thread has run. It is no message to an actor, for a mailbox spins while a sender is
+    /// half done, and a real-time lane may have taken that sender's core.
+    pub(crate) async fn ping(&self) {
+        let (ran, has_run) = oneshot::channel();
+        self.thread.spawn_fn(move || _ = ran.send(()));
+        has_run.await.ok();
+    }
 }

@@ -83,21 +83,24 @@ impl Handler<Batch> for ProfileResolver {
     type Result = ();
 
     fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
-        if let Contents {
-            context: Some(context), inbox, exchanges, hits, replies, lengths, ..
-        } = &mut *batch
+        if let Contents { context: Some(context), inbox, exchanges, hits, replies, .. } =
+            &mut *batch
         {
             let (view, mut tally) = (&*context.view, Tally::default());
             let Responder { tracer, counters, .. } = &*self.responder;
             let is_traced = tracer.is_on();
             for nth in 0..inbox.count() {
-                let resolution =
-                    exchanges[nth].resolve(view, inbox.packet(nth), hits[nth], &mut replies[nth]);
+                let resolution = exchanges[nth].resolve(
+                    view,
+                    inbox.packet(nth),
+                    hits[nth],
+                    replies.room_for(nth),
+                );
                 resolution.count(view, &mut tally);
-                lengths[nth] = resolution.length;
+                replies.set_length(nth, resolution.length);
                 if is_traced {
                     let source = SocketAddr::new(inbox.peer(nth).ip(), inbox.peer(nth).port());
-                    let (packet, reply) = (inbox.packet(nth), &replies[nth][..resolution.length]);
+                    let (packet, reply) = (inbox.packet(nth), replies.get(nth));
                     tracer.record(
                         view,
                         Traced { source, by_tcp: false, packet, reply, resolution: &resolution },

@@ -10,7 +10,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use actix::Addr;
 use enumd_config::ConnectionName;
 use enumd_config::tables::Connection;
 use enumd_net::ConnectionLimiter;
@@ -20,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{Mutex, oneshot};
 use tokio::task::JoinHandle;
 
-use crate::lane::{Attach, Detach, Ingress, LaneSocket, Ping, Responder};
+use crate::lane::{Attach, Detach, Lane, LaneSocket, Responder};
 
 /// A closing connection refuses queries this long, so that clients move on before its port goes dark.
 const CLOSING: Duration = Duration::from_millis(400);
@@ -47,7 +46,7 @@ struct Listener {
 pub(crate) struct Listeners {
     responder: Arc<Responder>,
     tcp_limiter: Arc<ConnectionLimiter>,
-    lanes: Vec<Addr<Ingress>>,
+    lanes: Vec<Lane>,
     /// Nothing, once the card is stopping.
     listeners: Mutex<Option<BTreeMap<Binding, Listener>>>,
     dropped_on_closed: AtomicU64,
@@ -66,7 +65,7 @@ pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
 }
 
 impl Listeners {
-    pub(crate) fn new(responder: Arc<Responder>, lanes: Vec<Addr<Ingress>>) -> Self {
+    pub(crate) fn new(responder: Arc<Responder>, lanes: Vec<Lane>) -> Self {
         let tcp_limiter = ConnectionLimiter::new(tcp::MAX_CONNECTIONS);
         let listeners = Mutex::new(Some(BTreeMap::new()));
         Self { responder, tcp_limiter, lanes, listeners, dropped_on_closed: AtomicU64::new(0) }
@@ -124,7 +123,7 @@ impl Listeners {
         let tcp = tokio::net::TcpListener::from_std(enumd_net::tcp::listen(address, only_v6)?)?;
         let sockets = LaneSocket::bind_all(address, only_v6, self.lanes.len(), &closing)?;
         for (lane, socket) in self.lanes.iter().zip(&sockets) {
-            lane.do_send(Attach(socket.clone()));
+            lane.ingress.do_send(Attach(socket.clone()));
         }
         let (responder, limiter) = (self.responder.clone(), self.tcp_limiter.clone());
         let tcp = tokio::spawn(tcp::serve(tcp, responder, limiter, closing.clone()));
@@ -135,7 +134,7 @@ impl Listeners {
         listener.tcp.abort();
         let drained = self.lanes.iter().zip(&listener.sockets).map(|(lane, socket)| {
             let (done, drained) = oneshot::channel();
-            lane.do_send(Detach(socket.clone(), done));
+            lane.ingress.do_send(Detach(socket.clone(), done));
             drained
         });
         join_all(drained).await;
@@ -151,7 +150,7 @@ impl Listeners {
 
     /// Ends when every lane has shown that it runs.
     pub(crate) async fn ping_lanes(&self) {
-        join_all(self.lanes.iter().map(|lane| lane.send(Ping))).await;
+        join_all(self.lanes.iter().map(Lane::ping)).await;
     }
 
     /// Datagrams that the kernel dropped because a lane did not read in time.

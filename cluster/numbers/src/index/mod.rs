@@ -16,6 +16,7 @@ use std::sync::Arc;
 pub(crate) use self::builder::Builder;
 pub(crate) use self::cover::Cover;
 pub(crate) use self::overlay::Deletions;
+use self::page::Window;
 pub(crate) use self::page::{Entry, Page};
 pub(crate) use self::tally::{Audit, Kind, Tally, mix};
 
@@ -46,6 +47,27 @@ impl<T> Directory<T> {
     /// That child and those after it, or all if `key` comes before them.
     fn children_from(&self, key: u64) -> &[T] {
         &self.children[self.starts.partition_point(|&start| start <= key).saturating_sub(1)..]
+    }
+}
+
+/// Narrows each window to the last place that `is_reached` by its search, one step of every search at a time.
+#[inline]
+fn bisect_abreast<T>(
+    searches: &[T],
+    windows: &mut [Window],
+    is_reached: impl Fn(&T, usize) -> bool,
+) {
+    let mut widest = windows.iter().map(|(from, to)| to - from).max().unwrap_or(0);
+    while widest > 1 {
+        for (search, (from, to)) in searches.iter().zip(&mut *windows) {
+            let middle = from.midpoint(*to);
+            (*from, *to) = std::hint::select_unpredictable(
+                is_reached(search, middle),
+                (middle, *to),
+                (*from, middle),
+            );
+        }
+        widest = widest.div_ceil(2);
     }
 }
 
@@ -132,18 +154,35 @@ impl Index {
         if self.is_empty() {
             return;
         }
-        let mut walks = [None; ABREAST];
-        for (walk, key) in walks.iter_mut().zip(keys) {
-            *walk = key.and_then(|key| Some((key, self.page(key)?, (0, 0))));
+        let mut groups = [(0, 0, &*self.root.children[0]); ABREAST];
+        let mut count = 0;
+        for (place, key) in keys.take(ABREAST).enumerate() {
+            if let Some((key, group)) = key.and_then(|key| Some((key, self.root.child(key)?))) {
+                groups[count] = (place, key, group);
+                count += 1;
+            }
         }
-        for (key, page, window) in walks.iter_mut().flatten() {
-            *window = page.guess(*key);
+        let (groups, windows) = (&groups[..count], &mut [(0, 0); ABREAST][..count]);
+        for (window, (.., group)) in windows.iter_mut().zip(groups) {
+            *window = (0, group.starts.len());
         }
-        for (key, page, window) in walks.iter_mut().flatten() {
+        bisect_abreast(groups, windows, |(_, key, group), at| group.starts[at] <= *key);
+
+        let pages = &mut [(0, 0, &self.root.children[0].children[0]); ABREAST][..count];
+        for ((page, window), &(place, key, group)) in
+            pages.iter_mut().zip(&mut *windows).zip(groups)
+        {
+            *page = (place, key, &group.children[window.0]);
+            *window = page.2.guess(key);
+            page.2.prefetch(*window);
+        }
+        for (window, (_, key, page)) in windows.iter_mut().zip(&*pages) {
             *window = page.confirm(*key, *window);
         }
-        for (place, walk) in walks.into_iter().enumerate() {
-            if let Some(entry) = walk.and_then(|(key, page, window)| page.search(key, window)) {
+        bisect_abreast(pages, windows, |(_, key, page), at| page.start_of(at) <= *key);
+        for (&(place, key, page), window) in pages.iter().zip(windows) {
+            let entry = page.entry(window.0);
+            if key <= entry.end {
                 found(place, entry);
             }
         }

@@ -31,7 +31,7 @@ const MAX_WIDTH: u8 = 7;
 const GUESS_MARGIN: usize = 16;
 
 /// The places `from..to` in a page.
-type Window = (usize, usize);
+pub(super) type Window = (usize, usize);
 
 /// Each entry is three little-endian fields: its start less the page's, its end less its start,
 /// and its code. They lie side by side, so that the cache line with the key has the code too.
@@ -99,7 +99,7 @@ impl Page {
     }
 
     #[inline]
-    fn start_of(&self, place: usize) -> u64 {
+    pub(super) fn start_of(&self, place: usize) -> u64 {
         self.start + self.field(place * stride(self.widths), self.widths[0])
     }
 
@@ -130,6 +130,13 @@ impl Page {
         let place = (share * f32::from(self.len)) as usize;
         let last = self.len() - 1;
         (place.saturating_sub(GUESS_MARGIN), (place + GUESS_MARGIN).min(last))
+    }
+
+    /// Starts to fetch the entries of a window, both edges included.
+    #[inline]
+    pub(super) fn prefetch(&self, (from, to): Window) {
+        let stride = stride(self.widths);
+        enumd_sys::prefetch(&self.bytes[from * stride..to * stride + PADDING]);
     }
 
     /// The second half: reads both edges of the guess, and keeps it or the side that has `key`.

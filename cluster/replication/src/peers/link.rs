@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use enumd_config::Address;
 use enumd_net::tls::{self, Security};
+use enumd_sys::next_tick;
 use parking_lot::Mutex;
 use rustls::CertificateError;
 use tokio::net::{TcpSocket, TcpStream};
@@ -16,7 +17,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
 
-use super::{VersionLog, frames, next_tick};
+use super::{VersionLog, frames};
 use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
 use crate::storage::IdentityFile;
 

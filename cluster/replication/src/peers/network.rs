@@ -27,19 +27,24 @@ pub(crate) struct Network {
     /// Shared by the clients of each member, for as long as it has any.
     #[new(default)]
     acknowledged: HashMap<MemberId, Weak<Acknowledged>>,
+    /// The members to which the last call that carried entries failed.
     #[new(default)]
-    pub failing_appends: FailingAppends,
+    pub failing_appends: MemberSet,
+    /// The members that the present heartbeat is not for. openraft offers each one to all.
+    #[new(default)]
+    pub passed_over: MemberSet,
 }
 
-/// The members to which the last call that carried entries failed.
-pub(crate) type FailingAppends = Arc<Mutex<HashSet<MemberId>>>;
+pub(crate) type MemberSet = Arc<Mutex<HashSet<MemberId>>>;
 
 /// The last index that a member said it holds, and the vote of the leader to which it said so.
 type Acknowledged = Mutex<Option<(Vote, u64)>>;
 
 pub(crate) struct Client {
     member: MemberId,
-    failing_appends: FailingAppends,
+    failing_appends: MemberSet,
+    /// Set in a client that carries heartbeats.
+    passed_over: Option<MemberSet>,
     control: Link,
     log: Link,
     own_address: Address,
@@ -58,12 +63,17 @@ impl RaftNetworkFactory<Types> for Network {
         let (failing_appends, own_address) =
             (self.failing_appends.clone(), self.own_address.clone());
         failing_appends.lock().remove(&id);
-        Client { member: id, failing_appends, acknowledged, control, log, own_address }
+        let passed_over = None;
+        Client { member: id, failing_appends, passed_over, acknowledged, control, log, own_address }
     }
 
     async fn new_heartbeat_client(&mut self, id: MemberId, member: &Member) -> Client {
         let client = self.new_client(id, member).await;
-        Client { log: client.control.clone(), ..client }
+        Client {
+            log: client.control.clone(),
+            passed_over: Some(self.passed_over.clone()),
+            ..client
+        }
     }
 }
 
@@ -80,6 +90,9 @@ impl RaftNetworkV2<Types> for Client {
         request: AppendEntriesRequest<Types>,
         _: RPCOption,
     ) -> Result<AppendEntriesResponse<Types>, RPCError<Types>> {
+        if self.passed_over.as_ref().is_some_and(|members| members.lock().contains(&self.member)) {
+            return Err(unreachable("it is due no heartbeat").into());
+        }
         let (vote, previous) = (request.vote.into(), request.prev_log_id.map(|id| id.index));
         let last = request.entries.last().map(|entry| entry.log_id.index).or(previous);
         let to_us =

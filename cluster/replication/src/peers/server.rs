@@ -7,12 +7,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use enumd_net::{ConnectionLimiter, Permit, tls};
+use enumd_sys::next_tick;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, mpsc};
 use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
 
-use super::{Dialer, OutgoingTransfer, frames, next_tick};
+use super::{Dialer, OutgoingTransfer, frames};
 use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
 
 /// Fifteen peers have up to four each; the rest is room for reconnections.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::{Address, Location};
+use enumd_sys::next_tick;
 use futures_util::future::join_all;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
@@ -13,7 +14,6 @@ use super::context::{Context, Remedy};
 use super::host::{Event, Integrity};
 use super::roster::{Roster, TICK};
 use crate::format::{Audit, MemberId, Membership, Reply, Request};
-use crate::peers::next_tick;
 use crate::storage::Snapshots;
 
 /// A check reads all the data twice, in memory and on disk: a few seconds at 120 million numbers.

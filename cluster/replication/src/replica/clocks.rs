@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use derive_new::new;
-use enumd_sys::now_ms;
+use enumd_sys::{next_tick, now_ms};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use parking_lot::Mutex;
@@ -16,7 +16,6 @@ use tokio::time::Instant;
 use super::context::Context;
 use super::roster::TICK;
 use crate::format::{Format, MemberId, Membership, PeerQuery, codec};
-use crate::peers::next_tick;
 
 /// Clocks that are surely further apart than this disagree. NTP keeps them a hundred times closer.
 const FAR_MS: u64 = 2000;

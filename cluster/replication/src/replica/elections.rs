@@ -6,22 +6,23 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use derive_new::new;
+use enumd_sys::next_tick;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use openraft::raft::{VoteRequest, VoteResponse};
 use tokio::sync::Notify;
 use tokio::task::spawn_blocking;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep, timeout};
 
 use super::context::Context;
 use super::engine::{Engine, REPLY_TIMEOUT};
 use super::host::Stall;
-use super::roster::Roster;
-use super::timers::TICK;
+use super::roster::{self, Roster};
+use super::timers::{LEARNERS_WAIT, TICK};
 use super::whereabouts::Finder;
 use crate::consensus::Types;
-use crate::format::{Member, MemberId, Membership, Position, Reply, Request, Role, Vote};
-use crate::peers::{Purpose, next_tick};
+use crate::format::{Format, Member, MemberId, Membership, Position, Reply, Request, Role, Vote};
+use crate::peers::Purpose;
 
 #[derive(new)]
 pub(super) struct Elections {
@@ -39,11 +40,26 @@ impl Elections {
     }
 
     async fn keep_time(&self, engine: &Engine) {
+        // Not `next_tick`: a voter that ticked just as heartbeats come would find every other one late.
+        let mut own_ticks = interval_at(Instant::now() + TICK.mul_f64(rand::random()), TICK);
+        own_ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
+        let mut learners_due = Instant::now();
         loop {
-            next_tick(TICK).await;
-            engine.tick();
+            if engine.is_learner() {
+                next_tick(roster::TICK).await;
+                engine.tick(roster::TICK);
+            } else {
+                own_ticks.tick().await;
+                engine.tick(TICK);
+            }
             if engine.role() == Role::Leader {
-                timeout(TICK, engine.raft.trigger().heartbeat()).await.ok();
+                // Release 1.0 expects every heartbeat.
+                let to_all = self.context.identity.get().format == Format::V1
+                    || Instant::now() >= learners_due;
+                if to_all {
+                    learners_due = Instant::now() + LEARNERS_WAIT;
+                }
+                timeout(TICK, engine.send_heartbeat(to_all)).await.ok();
             }
             self.timer_moved.notify_waiters();
         }

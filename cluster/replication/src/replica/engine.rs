@@ -1,5 +1,6 @@
 //! One run of the Raft node. It is replaced after a disk failure or a reload; the answers go on.
 
+use std::collections::HashSet;
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +14,7 @@ use super::host::Stall;
 use super::timers::{ElectionTimer, StallTimer};
 use crate::consensus::Types;
 use crate::format::{Member, MemberId, Membership, Role};
-use crate::peers::{FailingAppends, Network};
+use crate::peers::{MemberSet, Network};
 use crate::storage::{Log, LogStore, Machine};
 
 /// The most that a heartbeat or a vote may take: a round trip, and the other member's sync.
@@ -22,7 +23,8 @@ pub(super) const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 pub(super) struct Engine {
     pub raft: Raft<Types, Machine>,
     pub log: LogStore,
-    failing_appends: FailingAppends,
+    failing_appends: MemberSet,
+    passed_over: MemberSet,
     /// With the last reply of a majority to this member as leader that it has been told of.
     election_timer: Mutex<(ElectionTimer, Option<SerdeInstantOf<Types>>)>,
     stall_timer: Mutex<StallTimer>,
@@ -57,7 +59,9 @@ impl Engine {
         log: Log,
     ) -> io::Result<Self> {
         let alone = machine.state.applied.membership.voters.iter().flatten().eq([&id]);
-        let (log, failing_appends) = (LogStore::new(log)?, network.failing_appends.clone());
+        let log = LogStore::new(log)?;
+        let (failing_appends, passed_over) =
+            (network.failing_appends.clone(), network.passed_over.clone());
         let config = Arc::new(config().validate().map_err(io::Error::other)?);
         let raft =
             Raft::new(id, config, network, log.clone(), machine).await.map_err(io::Error::other)?;
@@ -65,7 +69,8 @@ impl Engine {
             raft.trigger().elect(false).await.map_err(io::Error::other)?;
         }
         let election_timer = Mutex::new((ElectionTimer::new(), None));
-        Ok(Self { raft, log, failing_appends, election_timer, stall_timer: Mutex::default() })
+        let stall_timer = Mutex::default();
+        Ok(Self { raft, log, failing_appends, passed_over, election_timer, stall_timer })
     }
 
     pub(super) async fn stop(&self) {
@@ -105,6 +110,16 @@ impl Engine {
     pub(super) async fn leader_changes(&self, known: Option<MemberId>) {
         let mut changes = self.raft.server_metrics();
         while changes.borrow_watched().current_leader == known && changes.changed().await.is_ok() {}
+    }
+
+    /// Ends once this member leads, which a node that has stopped never does.
+    pub(super) async fn takes_lead(&self) {
+        let mut changes = self.raft.server_metrics();
+        while !changes.borrow_watched().state.is_leader() {
+            if changes.changed().await.is_err() {
+                std::future::pending().await
+            }
+        }
     }
 
     pub(super) fn role(&self) -> Role {
@@ -148,10 +163,23 @@ impl Engine {
         self.update_timer(|timer| timer.begin_election(self.log.disk_work().last));
     }
 
-    pub(super) fn tick(&self) {
-        self.update_timer(ElectionTimer::tick);
+    pub(super) fn is_learner(&self) -> bool {
+        self.look(|now| now.membership_config.membership().learner_ids().any(|id| id == now.id))
+    }
+
+    /// To the voters, or to the learners too.
+    pub(super) async fn send_heartbeat(&self, to_all: bool) {
+        *self.passed_over.lock() = match to_all {
+            true => HashSet::new(),
+            false => self.look(|now| now.membership_config.membership().learner_ids().collect()),
+        };
+        self.raft.trigger().heartbeat().await.ok();
+    }
+
+    pub(super) fn tick(&self, length: Duration) {
+        self.update_timer(|timer| timer.tick(length));
         let appends_fail = !self.timer().has_expired() && self.look(|now| self.cannot_commit(now));
-        self.stall_timer.lock().tick(self.log.disk_work(), appends_fail);
+        self.stall_timer.lock().tick(length, self.log.disk_work(), appends_fail);
     }
 
     fn cannot_commit(&self, now: &RaftMetrics<Types>) -> bool {

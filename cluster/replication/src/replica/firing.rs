@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
-use enumd_sys::now_ms;
+use enumd_sys::{next_tick, now_ms};
 use tokio::sync::Mutex;
 use tokio::time::{sleep, timeout};
 
@@ -17,7 +17,6 @@ use super::engine::Engine;
 use super::roster::TICK;
 use super::timers;
 use crate::format::{Operation, Proposal};
-use crate::peers::next_tick;
 
 /// A leader that cannot commit is soon replaced, and this task must not wait on it for ever.
 const FIRING_TIMEOUT: Duration = Duration::from_secs(120);
@@ -62,12 +61,21 @@ impl Firing {
         Ok(())
     }
 
+    async fn pause_out_of_office(&self) {
+        match self.context.engine() {
+            Ok(engine) if !engine.raft.is_leader() => {
+                tokio::select! { () = engine.takes_lead() => {}, () = next_tick(TICK) => {} }
+            }
+            _ => sleep(timers::TICK).await,
+        }
+    }
+
     pub(super) async fn run(&self) {
         loop {
             let Some(engine) =
                 self.context.engine().ok().filter(|it| it.raft.is_leader() && it.is_in_touch())
             else {
-                next_tick(timers::TICK).await;
+                self.pause_out_of_office().await;
                 continue;
             };
             let has_fired = timeout(FIRING_TIMEOUT, self.fire_due(&engine)).await == Ok(Ok(()));

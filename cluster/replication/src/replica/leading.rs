@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use derive_new::new;
+use enumd_sys::next_tick;
 use openraft::ChangeMembers;
 use tokio::time::{Instant, timeout};
 
@@ -14,7 +15,6 @@ use super::sites::Site;
 use super::voters::{self, Standing, Step};
 use super::writes::Writes;
 use crate::format::{MemberId, Operation, Proposal, Role};
-use crate::peers::next_tick;
 use crate::state::State;
 
 /// A restart or a reboot's first moments do not cost a card its vote.

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::{Address, Location};
+use enumd_sys::next_tick;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
@@ -15,13 +16,15 @@ use tokio::time::{Instant, timeout};
 use super::context::Context;
 use super::host::{Event, ReplicaHealth, StopReason, Unavailable};
 use crate::format::{HandshakeError, Heartbeat, MemberId, Reply, Request, Role};
-use crate::peers::{LinkError, Purpose, next_tick};
+use crate::peers::{LinkError, Purpose};
 
 /// A card that is not heard for this long is out of service.
 pub(super) const SILENCE: Duration = Duration::from_secs(3);
 pub(super) const TICK: Duration = Duration::from_millis(500);
-/// One exchange serves both cards, so whichever finds the last one this old makes the next.
-const STALE: Duration = Duration::from_millis(900);
+/// One exchange serves both cards. The one with the lower id makes it, at every second tick.
+const DUE: Duration = Duration::from_millis(600);
+/// The other calls at the tick after that, if no call has come.
+const OVERDUE: Duration = Duration::from_millis(1100);
 /// Being behind for less than this is only the time that replication takes.
 pub(super) const LAG_GRACE: Duration = Duration::from_secs(2);
 /// How long a report waits for a card that may be frozen.
@@ -160,7 +163,8 @@ impl Roster {
             let urgent =
                 tokio::select! { () = next_tick(TICK) => false, () = self.news.notified() => true };
             for (id, address) in self.context.others() {
-                if urgent || self.silent_for(id).is_none_or(|silence| silence >= STALE) {
+                let due = if self.context.id() < id { DUE } else { OVERDUE };
+                if urgent || self.silent_for(id).is_none_or(|silence| silence >= due) {
                     tokio::spawn(
                         async move { timeout(SILENCE, self.exchange(id, &address)).await },
                     );

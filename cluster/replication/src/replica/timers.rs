@@ -8,8 +8,10 @@ use std::time::Duration;
 use super::host::Stall;
 use crate::storage::DiskWork;
 
-/// A leader sends a heartbeat at each.
+/// A leader sends the voters a heartbeat at each.
 pub(super) const TICK: Duration = Duration::from_millis(150);
+/// A learner holds no election, so it gets its next heartbeat only at the first tick after this.
+pub(super) const LEARNERS_WAIT: Duration = Duration::from_millis(825);
 /// What a leader is allowed beyond the gaps that it is known to leave.
 const PAUSE_ALLOWED: Duration = Duration::from_millis(900);
 /// A longer gap was an outage, and says nothing of the link.
@@ -23,6 +25,8 @@ const CONTACT_GRACE: Duration = Duration::from_secs(1);
 pub(super) struct ElectionTimer {
     /// Nothing, until the first sign.
     silence: Option<Duration>,
+    /// The length of the last tick, which is as finely as a gap is known.
+    tick: Duration,
     /// The smoothed gap between signs and its mean deviation, as in RFC 6298. A gap holds a round
     /// trip and the follower's sync.
     gap: Duration,
@@ -38,12 +42,13 @@ pub(super) struct ElectionTimer {
 impl ElectionTimer {
     pub(super) fn new() -> Self {
         let (silence, deviation, deserted, election, elections) = Default::default();
-        Self { silence, gap: TICK, deviation, deserted, election, elections }
+        Self { silence, tick: TICK, gap: TICK, deviation, deserted, election, elections }
     }
 
-    pub(super) fn tick(&mut self) {
-        self.silence = self.silence.map(|silence| silence + TICK);
-        self.election = self.election.saturating_sub(TICK);
+    pub(super) fn tick(&mut self, length: Duration) {
+        self.tick = length;
+        self.silence = self.silence.map(|silence| silence + length);
+        self.election = self.election.saturating_sub(length);
     }
 
     pub(super) fn hear(&mut self) {
@@ -82,7 +87,7 @@ impl ElectionTimer {
 
     /// Whether a heartbeat is late, so that it is worth asking after the leader.
     pub(super) fn is_overdue(&self) -> bool {
-        !self.is_within(self.gap + TICK / 2)
+        !self.is_within(self.gap + self.tick / 2)
     }
 
     pub(super) fn has_expired(&self) -> bool {
@@ -108,8 +113,8 @@ pub(super) struct StallTimer {
 
 impl StallTimer {
     /// `appends_fail` is set on a leader whose heartbeats reach a majority, while its entries do not.
-    pub(super) fn tick(&mut self, disk: DiskWork, appends_fail: bool) {
-        let lasts = |wait, goes_on| if goes_on { wait + TICK } else { Duration::ZERO };
+    pub(super) fn tick(&mut self, length: Duration, disk: DiskWork, appends_fail: bool) {
+        let lasts = |wait, goes_on| if goes_on { wait + length } else { Duration::ZERO };
         self.disk_wait = lasts(self.disk_wait, disk.running > 0 && disk.ended == self.disk_ended);
         self.append_wait = lasts(self.append_wait, appends_fail);
         self.disk_ended = disk.ended;
@@ -129,14 +134,14 @@ mod tests {
     fn hearing_every(ticks: u32) -> ElectionTimer {
         let mut timer = ElectionTimer::new();
         for _ in 0..100 {
-            (0..ticks).for_each(|_| timer.tick());
+            (0..ticks).for_each(|_| timer.tick(TICK));
             timer.hear();
         }
         timer
     }
 
     fn millis_until(timer: &mut ElectionTimer, ended: fn(&ElectionTimer) -> bool) -> u128 {
-        let ticks = (1..).find(|_| (timer.tick(), ended(timer)).1);
+        let ticks = (1..).find(|_| (timer.tick(TICK), ended(timer)).1);
         ticks.unwrap() * TICK.as_millis()
     }
 
@@ -145,6 +150,25 @@ mod tests {
         let timeouts = [1, 2, 10]
             .map(|ticks| millis_until(&mut hearing_every(ticks), ElectionTimer::has_expired));
         assert!(matches!(timeouts, [1200, 1500..=1650, 3900..=4050]), "{timeouts:?}");
+    }
+
+    #[test]
+    fn a_learner_is_in_touch_from_its_first_heartbeat_and_soon_stops_asking_after_the_leader() {
+        let (tick_ms, gap_ms) =
+            (500, LEARNERS_WAIT.as_millis().next_multiple_of(TICK.as_millis()) as u64);
+        let mut timer = ElectionTimer::new();
+        for now_ms in 0..60_000 {
+            if now_ms % gap_ms == 0 {
+                timer.hear();
+            }
+            if now_ms % tick_ms == 7 {
+                timer.tick(Duration::from_millis(tick_ms));
+            }
+            assert!(!timer.has_expired() && (now_ms < 20_000 || !timer.is_overdue()), "{now_ms}");
+        }
+        timer.hear();
+        let lost_after = millis_until(&mut timer, |timer| !timer.has_contact());
+        assert!((3500..4500).contains(&lost_after), "{lost_after}");
     }
 
     #[test]
@@ -177,7 +201,7 @@ mod tests {
             let mut timer = StallTimer::default();
             for tick in 0..400 {
                 let disk = DiskWork { running: 1, ended: tick / ticks_a_sync, last: TICK };
-                timer.tick(disk, appends_fail);
+                timer.tick(TICK, disk, appends_fail);
             }
             timer.stall()
         };

@@ -6,6 +6,7 @@ use std::time::Duration;
 use derive_new::new;
 use enumd_config::Address;
 use enumd_config::tables::Edit;
+use enumd_sys::next_tick;
 use tokio::time::Instant;
 
 use super::context::Context;
@@ -17,7 +18,6 @@ use super::roster::{LAG_GRACE, Roster, TICK};
 use super::transfers::Transfers;
 use super::writes::Writes;
 use crate::format::{Format, Membership, Proposal};
-use crate::peers::next_tick;
 use crate::state::State;
 use crate::storage::Snapshots;
 

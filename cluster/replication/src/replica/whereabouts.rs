@@ -8,16 +8,17 @@ use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::Address;
+use enumd_sys::next_tick;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, timeout};
 
 use super::context::Context;
 use super::host::Event;
 use super::roster::{Roster, SILENCE, TICK};
 use crate::format::{PeerQuery, Reply, Request, Whereabouts, codec};
-use crate::peers::{Link, next_tick};
+use crate::peers::Link;
 use crate::state::State;
 
 /// Longer than a round of calls, some of which may get no reply.
@@ -63,7 +64,7 @@ impl Finder {
         };
         let search = async {
             loop {
-                sleep(2 * TICK).await;
+                next_tick(2 * TICK).await;
                 if !self.roster.health().in_touch && !self.context.identity.get().is_new() {
                     // An address that does not answer must not slow the calls to the others.
                     timeout(SILENCE / 2, self.search(known_peers())).await.ok();

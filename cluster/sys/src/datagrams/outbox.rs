@@ -35,11 +35,21 @@ impl<'a> Sends<'a> {
         from: Option<LocalAddress>,
         datagrams: impl Iterator<Item = &'a [u8]>,
     ) {
-        let first = self.vectors;
+        let (first, mut segments, mut segment_bytes) = (self.vectors, 0, 0);
         for datagram in datagrams {
-            self.headers.vectors[self.vectors] =
-                iovec { iov_base: datagram.as_ptr().cast_mut().cast(), iov_len: datagram.len() };
-            self.vectors += 1;
+            (segments, segment_bytes) = (segments + 1, datagram.len());
+            let iov_base = datagram.as_ptr().cast_mut().cast();
+            match self.headers.vectors[first..self.vectors].last_mut() {
+                // The kernel pays for each vector, so neighbours share one.
+                Some(last) if last.iov_base.wrapping_byte_add(last.iov_len) == iov_base => {
+                    last.iov_len += datagram.len();
+                }
+                _ => {
+                    self.headers.vectors[self.vectors] =
+                        iovec { iov_base, iov_len: datagram.len() };
+                    self.vectors += 1;
+                }
+            }
         }
         let (control, mut length) = (&mut self.headers.controls[self.count], 0);
         match from {
@@ -61,9 +71,8 @@ impl<'a> Sends<'a> {
             }
             None => {}
         }
-        if self.vectors - first > 1 {
-            let size = self.headers.vectors[first].iov_len as u16;
-            control.push(&mut length, libc::SOL_UDP, libc::UDP_SEGMENT, size);
+        if segments > 1 {
+            control.push(&mut length, libc::SOL_UDP, libc::UDP_SEGMENT, segment_bytes as u16);
         }
         let header = &mut self.headers.messages[self.count].msg_hdr;
         (header.msg_iovlen, header.msg_controllen) = ((self.vectors - first) as _, length as _);

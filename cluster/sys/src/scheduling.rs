@@ -1,0 +1,34 @@
+//! How the kernel schedules the calling thread.
+
+use std::io;
+use std::time::Duration;
+
+/// Whether it has the usual policy and niceness, or a better one. Any other was chosen by whoever started the process.
+pub fn has_usual_priority() -> bool {
+    // SAFETY: neither call takes a pointer.
+    unsafe {
+        libc::sched_getscheduler(0) & !libc::SCHED_RESET_ON_FORK == libc::SCHED_OTHER
+            && libc::getpriority(libc::PRIO_PROCESS, 0) <= 0
+    }
+}
+
+/// Gives it the lowest real-time priority, which is above every ordinary thread, or makes it ordinary again.
+pub fn set_realtime(realtime: bool) -> io::Result<()> {
+    let policy = if realtime { libc::SCHED_FIFO } else { libc::SCHED_OTHER };
+    // SAFETY: zero is valid for every field, and the kernel only reads them.
+    let error = unsafe {
+        let mut parameters: libc::sched_param = std::mem::zeroed();
+        parameters.sched_priority = realtime.into();
+        let policy = policy | libc::SCHED_RESET_ON_FORK;
+        libc::pthread_setschedparam(libc::pthread_self(), policy, &parameters)
+    };
+    if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) }
+}
+
+/// The CPU time that it has used.
+pub fn thread_cpu_time() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the kernel writes one `timespec`.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}

@@ -1,0 +1,60 @@
+//! The priority of a card's threads, as the kernel shows it.
+
+use std::fs;
+use std::process::Command;
+
+use enumd_chaos::Process;
+use hickory_proto::rr::RecordType;
+use nix::sys::socket::{setsockopt, sockopt};
+
+use crate::support::{Rig, dns, until};
+
+/// The names of the threads that have real-time priority.
+fn realtime_threads(process: &Process) -> Vec<String> {
+    /// In `stat`, counted from the field after the name.
+    const POLICY: usize = 38;
+    let threads = fs::read_dir(format!("/proc/{}/task", process.pid())).unwrap().flatten();
+    let name_if_realtime = |stat: String| {
+        let (name, fields) = stat.split_once('(')?.1.rsplit_once(") ")?;
+        (fields.split(' ').nth(POLICY)? == "1").then(|| name.to_owned())
+    };
+    let stats = threads.filter_map(|thread| fs::read_to_string(thread.path().join("stat")).ok());
+    stats.filter_map(name_if_realtime).collect()
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_lane_alone_is_realtime_and_only_while_it_is_not_flooded() {
+    let rig = Rig::of(1);
+    rig.cmd(1, "chg-enumopts:cardtps=10000000");
+    let realtime = || realtime_threads(rig.process(1));
+    assert_eq!(realtime(), ["actix-rt|system"]);
+
+    let query = dns::query("12025550101", RecordType::NAPTR);
+    let (flood, queries) = (dns::connect("127.0.0.1", rig.dns(1)), query.repeat(64));
+    setsockopt(&flood, sockopt::UdpGsoSegment, &(query.len() as i32)).unwrap();
+    until("the lane gives way", || {
+        (0..500).for_each(|_| _ = flood.send(&queries));
+        realtime().is_empty()
+    });
+    until("the lane rises again", || {
+        flood.send(&query).unwrap();
+        realtime().len() == 1
+    });
+}
+
+#[test]
+#[ignore = "needs root and setpriv"]
+fn a_card_that_is_nice_or_lacks_the_right_answers_at_ordinary_priority() {
+    let mut rig = Rig::of(1);
+    rig.port(1, "12025550101", "12");
+    rig.kill(1);
+    for wrapper in [&["nice", "-n", "1"][..], &["setpriv", "--bounding-set", "-sys_nice"]] {
+        let (serve, mut command) =
+            (rig.serve(1, &rig.data(1).display().to_string()), Command::new(wrapper[0]));
+        command.args(&wrapper[1..]).arg(serve.get_program()).args(serve.get_args());
+        let card = rig.start_until(command, "is loaded");
+        rig.comes_to_route(1, "12025550101", "12");
+        assert_eq!(realtime_threads(&card), [""; 0], "{wrapper:?}");
+    }
+}
