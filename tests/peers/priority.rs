@@ -7,7 +7,7 @@ use enumd_chaos::Process;
 use hickory_proto::rr::RecordType;
 use nix::sys::socket::{setsockopt, sockopt};
 
-use crate::support::{Rig, dns, until};
+use crate::support::{Ran, Rig, dns, until};
 
 /// The names of the threads that have real-time priority.
 fn realtime_threads(process: &Process) -> Vec<String> {
@@ -23,23 +23,30 @@ fn realtime_threads(process: &Process) -> Vec<String> {
 }
 
 #[test]
-#[ignore = "needs root"]
-fn a_lane_alone_is_realtime_and_only_while_it_is_not_flooded() {
-    let rig = Rig::of(1);
+#[ignore = "needs root and taskset"]
+fn lanes_alone_are_realtime_and_give_way_when_they_fill_a_core_between_them() {
+    let rig = Rig::of(2);
     rig.cmd(1, "chg-enumopts:cardtps=10000000");
-    let realtime = || realtime_threads(rig.process(1));
-    assert_eq!(realtime(), ["actix-rt|system"]);
+    let realtime = || [1, 2].map(|k| realtime_threads(rig.process(k))).concat();
+    assert_eq!(realtime(), ["actix-rt|system"; 2]);
 
     let query = dns::query("12025550101", RecordType::NAPTR);
-    let (flood, queries) = (dns::connect("127.0.0.1", rig.dns(1)), query.repeat(64));
-    setsockopt(&flood, sockopt::UdpGsoSegment, &(query.len() as i32)).unwrap();
-    until("the lane gives way", || {
-        (0..500).for_each(|_| _ = flood.send(&queries));
+    let clients = [1, 2].map(|k| {
+        let pid = rig.process(k).pid().to_string();
+        Ran::of(Command::new("taskset").args(["--all-tasks", "--pid", "1", &pid])).ok();
+        let client = dns::connect("127.0.0.1", rig.dns(k));
+        setsockopt(&client, sockopt::UdpGsoSegment, &(query.len() as i32)).unwrap();
+        client
+    });
+    let send = |queries: &[u8]| clients.iter().for_each(|client| _ = client.send(queries));
+    until("the lanes give way", || {
+        let queries = query.repeat(64);
+        (0..500).for_each(|_| send(&queries));
         realtime().is_empty()
     });
-    until("the lane rises again", || {
-        flood.send(&query).unwrap();
-        realtime().len() == 1
+    until("the lanes rise again", || {
+        send(&query);
+        realtime().len() == 2
     });
 }
 

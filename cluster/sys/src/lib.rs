@@ -13,7 +13,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 pub use datagrams::{
     BATCH, Inbox, LocalAddress, Outbox, Peer, Sends, dropped, spoil_segmentation, watch_for_reading,
 };
-pub use scheduling::{has_usual_priority, set_realtime, thread_cpu_time};
+pub use scheduling::{has_usual_priority, set_realtime};
 pub use ticks::next_tick;
 
 /// The wall clock, in Unix milliseconds.

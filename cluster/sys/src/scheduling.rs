@@ -1,7 +1,6 @@
 //! How the kernel schedules the calling thread.
 
 use std::io;
-use std::time::Duration;
 
 /// Whether it has the usual policy and niceness, or a better one. Any other was chosen by whoever started the process.
 pub fn has_usual_priority() -> bool {
@@ -23,12 +22,4 @@ pub fn set_realtime(realtime: bool) -> io::Result<()> {
         libc::pthread_setschedparam(libc::pthread_self(), policy, &parameters)
     };
     if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) }
-}
-
-/// The CPU time that it has used.
-pub fn thread_cpu_time() -> Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the kernel writes one `timespec`.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }

@@ -56,7 +56,7 @@ fn before<'a>(suffix: &[u8], name: &'a [u8]) -> Option<&'a [u8]> {
         }
         at == labels.len()
     };
-    // Each step of that waits for the one before, which a number's labels of one digit need not.
+    // The same test for the usual name, whose labels have one digit each. It is quicker, for it follows no lengths.
     let has_short_labels = || matches!(labels.as_chunks(), (pairs, []) if pairs.iter().all(|&[length, _]| length == 1));
     let is_suffix = tail == suffix || tail.eq_ignore_ascii_case(suffix);
     (is_suffix && (has_short_labels() || on_a_boundary())).then_some(labels)

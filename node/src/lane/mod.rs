@@ -15,12 +15,13 @@ mod tests;
 
 use std::sync::Arc;
 
-use actix::{Actor, Addr, Arbiter, ArbiterHandle, AsyncContext, Context, Handler};
+use actix::{Actor, Addr, Arbiter, ArbiterHandle, AsyncContext, Context, Handler, Message};
 use local_channel::mpsc::{Receiver, channel};
 use tokio::sync::oneshot;
 
 use batch::Batch;
-pub(crate) use ingress::{Attach, Detach, Ingress};
+use ingress::Ingress;
+pub(crate) use ingress::{Attach, Detach};
 pub(crate) use responder::Responder;
 pub(crate) use socket::LaneSocket;
 use stages::{NpLookup, ProfileResolver, Validator};
@@ -47,7 +48,7 @@ fn start_actors(responder: Arc<Responder>, lane: usize) -> Addr<Ingress> {
 }
 
 pub(crate) struct Lane {
-    pub ingress: Addr<Ingress>,
+    ingress: Addr<Ingress>,
     thread: ArbiterHandle,
 }
 
@@ -59,8 +60,17 @@ impl Lane {
         Self { ingress: ingress.await.expect("a new arbiter runs its first task"), thread }
     }
 
-    /// Ends once the lane's thread has run. It is no message to an actor, for a mailbox spins while a sender is
-    /// half done, and a real-time lane may have taken that sender's core.
+    /// Sends a message from the lane's own thread. A mailbox spins while a sender is half done, and a real-time
+    /// lane may have taken that sender's core.
+    pub(crate) fn tell<M: Message<Result = ()> + Send + 'static>(&self, message: M)
+    where
+        Ingress: Handler<M>,
+    {
+        let ingress = self.ingress.clone();
+        self.thread.spawn_fn(move || ingress.do_send(message));
+    }
+
+    /// Ends once the lane's thread has run.
     pub(crate) async fn ping(&self) {
         let (ran, has_run) = oneshot::channel();
         self.thread.spawn_fn(move || _ = ran.send(()));

@@ -123,7 +123,7 @@ impl Listeners {
         let tcp = tokio::net::TcpListener::from_std(enumd_net::tcp::listen(address, only_v6)?)?;
         let sockets = LaneSocket::bind_all(address, only_v6, self.lanes.len(), &closing)?;
         for (lane, socket) in self.lanes.iter().zip(&sockets) {
-            lane.ingress.do_send(Attach(socket.clone()));
+            lane.tell(Attach(socket.clone()));
         }
         let (responder, limiter) = (self.responder.clone(), self.tcp_limiter.clone());
         let tcp = tokio::spawn(tcp::serve(tcp, responder, limiter, closing.clone()));
@@ -134,7 +134,7 @@ impl Listeners {
         listener.tcp.abort();
         let drained = self.lanes.iter().zip(&listener.sockets).map(|(lane, socket)| {
             let (done, drained) = oneshot::channel();
-            lane.ingress.do_send(Detach(socket.clone(), done));
+            lane.tell(Detach(socket.clone(), done));
             drained
         });
         join_all(drained).await;

@@ -50,19 +50,27 @@ impl<T> Directory<T> {
     }
 }
 
-/// Narrows each window to the last place that `is_reached` by its search, one step of every search at a time.
+/// One of several keys, by its place among them, and the group or page in which it is being looked for.
+#[derive(Clone, Copy)]
+struct Search<T> {
+    place: usize,
+    key: u64,
+    within: T,
+}
+
+/// Narrows each window to the last child that starts at or before its key, one step of every search at a time.
 #[inline]
 fn bisect_abreast<T>(
-    searches: &[T],
+    searches: &[Search<&T>],
     windows: &mut [Window],
-    is_reached: impl Fn(&T, usize) -> bool,
+    start_of: impl Fn(&T, usize) -> u64,
 ) {
     let mut widest = windows.iter().map(|(from, to)| to - from).max().unwrap_or(0);
     while widest > 1 {
         for (search, (from, to)) in searches.iter().zip(&mut *windows) {
             let middle = from.midpoint(*to);
             (*from, *to) = std::hint::select_unpredictable(
-                is_reached(search, middle),
+                start_of(search.within, middle) <= search.key,
                 (middle, *to),
                 (*from, middle),
             );
@@ -151,39 +159,37 @@ impl Index {
         keys: impl Iterator<Item = Option<u64>>,
         mut found: impl FnMut(usize, Entry),
     ) {
-        if self.is_empty() {
-            return;
-        }
-        let mut groups = [(0, 0, &*self.root.children[0]); ABREAST];
+        let Some(any_group) = self.root.children.first() else { return };
+        let mut groups = [Search { place: 0, key: 0, within: &**any_group }; ABREAST];
         let mut count = 0;
         for (place, key) in keys.take(ABREAST).enumerate() {
             if let Some((key, group)) = key.and_then(|key| Some((key, self.root.child(key)?))) {
-                groups[count] = (place, key, group);
+                groups[count] = Search { place, key, within: group };
                 count += 1;
             }
         }
         let (groups, windows) = (&groups[..count], &mut [(0, 0); ABREAST][..count]);
-        for (window, (.., group)) in windows.iter_mut().zip(groups) {
-            *window = (0, group.starts.len());
+        for (window, search) in windows.iter_mut().zip(groups) {
+            *window = (0, search.within.starts.len());
         }
-        bisect_abreast(groups, windows, |(_, key, group), at| group.starts[at] <= *key);
+        bisect_abreast(groups, windows, |group, at| group.starts[at]);
 
-        let pages = &mut [(0, 0, &self.root.children[0].children[0]); ABREAST][..count];
-        for ((page, window), &(place, key, group)) in
-            pages.iter_mut().zip(&mut *windows).zip(groups)
-        {
-            *page = (place, key, &group.children[window.0]);
-            *window = page.2.guess(key);
-            page.2.prefetch(*window);
+        let pages =
+            &mut [Search { place: 0, key: 0, within: &any_group.children[0] }; ABREAST][..count];
+        for ((search, window), group) in pages.iter_mut().zip(&mut *windows).zip(groups) {
+            let page = &group.within.children[window.0];
+            *search = Search { place: group.place, key: group.key, within: page };
+            *window = page.guess(group.key);
+            page.prefetch(*window);
         }
-        for (window, (_, key, page)) in windows.iter_mut().zip(&*pages) {
-            *window = page.confirm(*key, *window);
+        for (window, search) in windows.iter_mut().zip(&*pages) {
+            *window = search.within.confirm(search.key, *window);
         }
-        bisect_abreast(pages, windows, |(_, key, page), at| page.start_of(at) <= *key);
-        for (&(place, key, page), window) in pages.iter().zip(windows) {
-            let entry = page.entry(window.0);
-            if key <= entry.end {
-                found(place, entry);
+        bisect_abreast(pages, windows, Page::start_of);
+        for (search, (at, _)) in pages.iter().zip(windows) {
+            let entry = search.within.entry(*at);
+            if search.key <= entry.end {
+                found(search.place, entry);
             }
         }
     }

@@ -32,7 +32,7 @@ pub(crate) struct Network {
     pub failing_appends: MemberSet,
     /// The members that the present heartbeat is not for. openraft offers each one to all.
     #[new(default)]
-    pub passed_over: MemberSet,
+    pub skip_heartbeat: MemberSet,
 }
 
 pub(crate) type MemberSet = Arc<Mutex<HashSet<MemberId>>>;
@@ -44,7 +44,7 @@ pub(crate) struct Client {
     member: MemberId,
     failing_appends: MemberSet,
     /// Set in a client that carries heartbeats.
-    passed_over: Option<MemberSet>,
+    skip_heartbeat: Option<MemberSet>,
     control: Link,
     log: Link,
     own_address: Address,
@@ -63,15 +63,23 @@ impl RaftNetworkFactory<Types> for Network {
         let (failing_appends, own_address) =
             (self.failing_appends.clone(), self.own_address.clone());
         failing_appends.lock().remove(&id);
-        let passed_over = None;
-        Client { member: id, failing_appends, passed_over, acknowledged, control, log, own_address }
+        let skip_heartbeat = None;
+        Client {
+            member: id,
+            failing_appends,
+            skip_heartbeat,
+            acknowledged,
+            control,
+            log,
+            own_address,
+        }
     }
 
     async fn new_heartbeat_client(&mut self, id: MemberId, member: &Member) -> Client {
         let client = self.new_client(id, member).await;
         Client {
             log: client.control.clone(),
-            passed_over: Some(self.passed_over.clone()),
+            skip_heartbeat: Some(self.skip_heartbeat.clone()),
             ..client
         }
     }
@@ -90,7 +98,8 @@ impl RaftNetworkV2<Types> for Client {
         request: AppendEntriesRequest<Types>,
         _: RPCOption,
     ) -> Result<AppendEntriesResponse<Types>, RPCError<Types>> {
-        if self.passed_over.as_ref().is_some_and(|members| members.lock().contains(&self.member)) {
+        if self.skip_heartbeat.as_ref().is_some_and(|members| members.lock().contains(&self.member))
+        {
             return Err(unreachable("it is due no heartbeat").into());
         }
         let (vote, previous) = (request.vote.into(), request.prev_log_id.map(|id| id.index));

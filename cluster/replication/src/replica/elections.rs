@@ -2,7 +2,7 @@
 //!
 //! All of this decides only *when* a vote is held. Which votes count is openraft's business.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
 
 use derive_new::new;
@@ -18,7 +18,7 @@ use super::context::Context;
 use super::engine::{Engine, REPLY_TIMEOUT};
 use super::host::Stall;
 use super::roster::{self, Roster};
-use super::timers::{LEARNERS_WAIT, TICK};
+use super::timers::{LEARNER_HEARTBEAT_GAP, TICK};
 use super::whereabouts::Finder;
 use crate::consensus::Types;
 use crate::format::{Format, Member, MemberId, Membership, Position, Reply, Request, Role, Vote};
@@ -54,12 +54,15 @@ impl Elections {
             }
             if engine.role() == Role::Leader {
                 // Release 1.0 expects every heartbeat.
-                let to_all = self.context.identity.get().format == Format::V1
+                let is_for_all = self.context.identity.get().format == Format::V1
                     || Instant::now() >= learners_due;
-                if to_all {
-                    learners_due = Instant::now() + LEARNERS_WAIT;
-                }
-                timeout(TICK, engine.send_heartbeat(to_all)).await.ok();
+                let except = if is_for_all {
+                    learners_due = Instant::now() + LEARNER_HEARTBEAT_GAP;
+                    HashSet::new()
+                } else {
+                    engine.learners()
+                };
+                timeout(TICK, engine.send_heartbeat(except)).await.ok();
             }
             self.timer_moved.notify_waiters();
         }

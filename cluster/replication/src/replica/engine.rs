@@ -24,7 +24,7 @@ pub(super) struct Engine {
     pub raft: Raft<Types, Machine>,
     pub log: LogStore,
     failing_appends: MemberSet,
-    passed_over: MemberSet,
+    skip_heartbeat: MemberSet,
     /// With the last reply of a majority to this member as leader that it has been told of.
     election_timer: Mutex<(ElectionTimer, Option<SerdeInstantOf<Types>>)>,
     stall_timer: Mutex<StallTimer>,
@@ -60,8 +60,8 @@ impl Engine {
     ) -> io::Result<Self> {
         let alone = machine.state.applied.membership.voters.iter().flatten().eq([&id]);
         let log = LogStore::new(log)?;
-        let (failing_appends, passed_over) =
-            (network.failing_appends.clone(), network.passed_over.clone());
+        let (failing_appends, skip_heartbeat) =
+            (network.failing_appends.clone(), network.skip_heartbeat.clone());
         let config = Arc::new(config().validate().map_err(io::Error::other)?);
         let raft =
             Raft::new(id, config, network, log.clone(), machine).await.map_err(io::Error::other)?;
@@ -70,7 +70,7 @@ impl Engine {
         }
         let election_timer = Mutex::new((ElectionTimer::new(), None));
         let stall_timer = Mutex::default();
-        Ok(Self { raft, log, failing_appends, passed_over, election_timer, stall_timer })
+        Ok(Self { raft, log, failing_appends, skip_heartbeat, election_timer, stall_timer })
     }
 
     pub(super) async fn stop(&self) {
@@ -167,12 +167,12 @@ impl Engine {
         self.look(|now| now.membership_config.membership().learner_ids().any(|id| id == now.id))
     }
 
-    /// To the voters, or to the learners too.
-    pub(super) async fn send_heartbeat(&self, to_all: bool) {
-        *self.passed_over.lock() = match to_all {
-            true => HashSet::new(),
-            false => self.look(|now| now.membership_config.membership().learner_ids().collect()),
-        };
+    pub(super) fn learners(&self) -> HashSet<MemberId> {
+        self.look(|now| now.membership_config.membership().learner_ids().collect())
+    }
+
+    pub(super) async fn send_heartbeat(&self, except: HashSet<MemberId>) {
+        *self.skip_heartbeat.lock() = except;
         self.raft.trigger().heartbeat().await.ok();
     }
 

@@ -61,7 +61,7 @@ impl Firing {
         Ok(())
     }
 
-    async fn pause_out_of_office(&self) {
+    async fn wait_to_lead(&self) {
         match self.context.engine() {
             Ok(engine) if !engine.raft.is_leader() => {
                 tokio::select! { () = engine.takes_lead() => {}, () = next_tick(TICK) => {} }
@@ -75,7 +75,7 @@ impl Firing {
             let Some(engine) =
                 self.context.engine().ok().filter(|it| it.raft.is_leader() && it.is_in_touch())
             else {
-                self.pause_out_of_office().await;
+                self.wait_to_lead().await;
                 continue;
             };
             let has_fired = timeout(FIRING_TIMEOUT, self.fire_due(&engine)).await == Ok(Ok(()));

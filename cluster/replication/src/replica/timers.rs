@@ -11,7 +11,7 @@ use crate::storage::DiskWork;
 /// A leader sends the voters a heartbeat at each.
 pub(super) const TICK: Duration = Duration::from_millis(150);
 /// A learner holds no election, so it gets its next heartbeat only at the first tick after this.
-pub(super) const LEARNERS_WAIT: Duration = Duration::from_millis(825);
+pub(super) const LEARNER_HEARTBEAT_GAP: Duration = Duration::from_millis(825);
 /// What a leader is allowed beyond the gaps that it is known to leave.
 const PAUSE_ALLOWED: Duration = Duration::from_millis(900);
 /// A longer gap was an outage, and says nothing of the link.
@@ -46,6 +46,10 @@ impl ElectionTimer {
     }
 
     pub(super) fn tick(&mut self, length: Duration) {
+        // A learner that is given a vote ticks faster, and must forget its long gaps, or it would hold up an election.
+        if length < self.tick {
+            (self.gap, self.deviation) = (TICK, Duration::ZERO);
+        }
         self.tick = length;
         self.silence = self.silence.map(|silence| silence + length);
         self.election = self.election.saturating_sub(length);
@@ -153,9 +157,9 @@ mod tests {
     }
 
     #[test]
-    fn a_learner_is_in_touch_from_its_first_heartbeat_and_soon_stops_asking_after_the_leader() {
+    fn a_learner_bears_long_gaps_and_forgets_them_when_it_is_given_a_vote() {
         let (tick_ms, gap_ms) =
-            (500, LEARNERS_WAIT.as_millis().next_multiple_of(TICK.as_millis()) as u64);
+            (500, LEARNER_HEARTBEAT_GAP.as_millis().next_multiple_of(TICK.as_millis()) as u64);
         let mut timer = ElectionTimer::new();
         for now_ms in 0..60_000 {
             if now_ms % gap_ms == 0 {
@@ -167,8 +171,14 @@ mod tests {
             assert!(!timer.has_expired() && (now_ms < 20_000 || !timer.is_overdue()), "{now_ms}");
         }
         timer.hear();
-        let lost_after = millis_until(&mut timer, |timer| !timer.has_contact());
-        assert!((3500..4500).contains(&lost_after), "{lost_after}");
+        let mut promoted = timer;
+        assert_eq!(millis_until(&mut promoted, ElectionTimer::has_expired), 1200);
+        let mut has_contact_after_a_tick = || {
+            timer.tick(Duration::from_millis(tick_ms));
+            timer.has_contact()
+        };
+        let lost_after = (1..).find(|_| !has_contact_after_a_tick()).unwrap() * tick_ms;
+        assert!((3500..=4500).contains(&lost_after), "{lost_after}");
     }
 
     #[test]

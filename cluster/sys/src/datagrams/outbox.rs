@@ -37,6 +37,7 @@ impl<'a> Sends<'a> {
     ) {
         let (first, mut segments, mut segment_bytes) = (self.vectors, 0, 0);
         for datagram in datagrams {
+            debug_assert!(segments == 0 || datagram.len() == segment_bytes);
             (segments, segment_bytes) = (segments + 1, datagram.len());
             let iov_base = datagram.as_ptr().cast_mut().cast();
             match self.headers.vectors[first..self.vectors].last_mut() {
