@@ -24,7 +24,7 @@ use std::env;
 use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
@@ -65,13 +65,19 @@ fn main() -> Result<()> {
         part.with_context(|| format!("there is no part {word:?}; the parts are {names}"))
     };
     let chosen = words.iter().map(named).collect::<Result<Vec<_>>>()?;
+    let mut failed = Vec::new();
     for (name, part) in if chosen.is_empty() { &PARTS[..] } else { &chosen } {
         println!("## {name}\n");
         // Not the temporary folder, which may be in memory, where a sync costs nothing.
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
         let start = Instant::now();
-        part(folder.path()).with_context(|| format!("in the part {name}"))?;
+        // The whole takes an hour, so one failure does not cost the other figures.
+        if let Err(error) = part(folder.path()) {
+            eprintln!("The part {name} failed: {error:#}");
+            failed.push(*name);
+        }
         eprintln!("The part {name} took {:.0?}.\n", start.elapsed());
     }
+    ensure!(failed.is_empty(), "these parts failed: {}", failed.join(", "));
     Ok(())
 }
