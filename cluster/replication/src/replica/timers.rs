@@ -178,7 +178,7 @@ mod tests {
             timer.has_contact()
         };
         let lost_after = (1..).find(|_| !has_contact_after_a_tick()).unwrap() * tick_ms;
-        assert!((3500..=4500).contains(&lost_after), "{lost_after}");
+        assert_eq!(lost_after, 5000);
     }
 
     #[test]
