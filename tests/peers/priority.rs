@@ -60,6 +60,7 @@ fn a_card_that_is_nice_or_lacks_the_right_answers_at_ordinary_priority() {
         let (serve, mut command) =
             (rig.serve(1, &rig.data(1).display().to_string()), Command::new(wrapper[0]));
         command.args(&wrapper[1..]).arg(serve.get_program()).args(serve.get_args());
+        command.envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
         let card = rig.start_until(command, "is loaded");
         rig.comes_to_route(1, "12025550101", "12");
         assert_eq!(realtime_threads(&card), [""; 0], "{wrapper:?}");
