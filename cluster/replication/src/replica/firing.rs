@@ -20,6 +20,8 @@ use crate::format::{Operation, Proposal};
 
 /// A leader that cannot commit is soon replaced, and this task must not wait on it for ever.
 const FIRING_TIMEOUT: Duration = Duration::from_secs(120);
+/// A new leader refuses entries until a majority has first answered it.
+const RETRY_PAUSE: Duration = Duration::from_millis(20);
 
 #[derive(new)]
 pub(super) struct Firing {
@@ -80,10 +82,13 @@ impl Firing {
             };
             let has_fired = timeout(FIRING_TIMEOUT, self.fire_due(&engine)).await == Ok(Ok(()));
             drop(engine);
+            if !has_fired {
+                sleep(RETRY_PAUSE).await;
+                continue;
+            }
             let deadline_ms = self.deadline_ms();
-            let left = deadline_ms
-                .zip(self.clocks.reached_ms())
-                .filter(|_| has_fired && !self.clocks.is_outvoted());
+            let left =
+                deadline_ms.zip(self.clocks.reached_ms()).filter(|_| !self.clocks.is_outvoted());
             let pause = left.map_or(TICK, |(deadline, reached)| {
                 Duration::from_millis(deadline.saturating_sub(reached))
             });
