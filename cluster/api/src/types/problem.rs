@@ -1,0 +1,46 @@
+//! Errors.
+
+use derive_more::Display;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// The body of every error.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Problem {
+    /// The cause and the remedy, for people.
+    pub error: String,
+    pub code: ErrorCode,
+}
+
+/// A word for programs. A later release may have more.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, Display)]
+#[serde(rename_all = "snake_case")]
+#[display(rename_all = "snake_case")]
+pub enum ErrorCode {
+    BeforeHistory,
+    Busy,
+    Failed,
+    FeedPassed,
+    Forbidden,
+    Invalid,
+    LoadEnded,
+    Loading,
+    NeedsForce,
+    NeedsTls,
+    NeedsUpgrade,
+    NoMajority,
+    NoRoute,
+    NotFound,
+    NotReady,
+    ReadOnly,
+    Rejected,
+    Storage,
+    TooLarge,
+    TooMany,
+    TooSlow,
+    Unauthorized,
+    UpgradeBlocked,
+    /// From a later release, or from something that is no card.
+    #[serde(other)]
+    Unknown,
+}
