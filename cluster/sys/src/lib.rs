@@ -21,19 +21,22 @@ pub fn now_ms() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
 }
 
-/// Has the processor start to fetch `bytes` into its cache. Unlike a read, that holds up nothing that follows.
+/// Has the processor start to fetch `value` into its cache. Unlike a read, that holds up nothing that follows.
 #[inline]
-pub fn prefetch(bytes: &[u8]) {
+pub fn prefetch<T>(value: &T) {
     const LINE_BYTES: usize = 64;
-    for byte in bytes.iter().step_by(LINE_BYTES).chain(bytes.last()) {
+    let start = std::ptr::from_ref(value).cast::<i8>();
+    let last = size_of::<T>().saturating_sub(1);
+    for offset in (0..last).step_by(LINE_BYTES).chain([last]) {
+        let address = start.wrapping_add(offset);
         #[cfg(target_arch = "x86_64")]
         // SAFETY: every x86-64 has the instruction, which changes nothing that a program can see.
         unsafe {
             use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(byte).cast());
+            _mm_prefetch::<_MM_HINT_T0>(address);
         }
         #[cfg(not(target_arch = "x86_64"))]
-        let _ = byte;
+        let _ = address;
     }
 }
 

@@ -148,7 +148,9 @@ impl Index {
     #[inline]
     pub(crate) fn find(&self, key: u64) -> Option<Entry> {
         let page = self.page(key)?;
-        page.search(key, page.narrow(key))
+        let mut window = [page.confirm(key, page.guess(key))];
+        bisect_abreast(&[Search { place: 0, key, within: page }], &mut window, Page::start_of);
+        Some(page.entry(window[0].0)).filter(|entry| key <= entry.end)
     }
 
     /// Calls `found` with the place and the entry of each of the first [`ABREAST`] keys that
@@ -176,11 +178,14 @@ impl Index {
 
         let pages =
             &mut [Search { place: 0, key: 0, within: &any_group.children[0] }; ABREAST][..count];
-        for ((search, window), group) in pages.iter_mut().zip(&mut *windows).zip(groups) {
-            let page = &group.within.children[window.0];
+        for ((search, (at, _)), group) in pages.iter_mut().zip(&*windows).zip(groups) {
+            let page = &group.within.children[*at];
+            enumd_sys::prefetch(page);
             *search = Search { place: group.place, key: group.key, within: page };
-            *window = page.guess(group.key);
-            page.prefetch(*window);
+        }
+        for (window, search) in windows.iter_mut().zip(&*pages) {
+            *window = search.within.guess(search.key);
+            search.within.prefetch(*window);
         }
         for (window, search) in windows.iter_mut().zip(&*pages) {
             *window = search.within.confirm(search.key, *window);

@@ -116,14 +116,7 @@ impl Page {
         (0..self.len()).map(|place| self.entry(place))
     }
 
-    /// A window with the last entry that starts at or before `key`, which must not be before
-    /// the page.
-    #[inline]
-    pub(crate) fn narrow(&self, key: u64) -> Window {
-        self.confirm(key, self.guess(key))
-    }
-
-    /// The first half of [`Self::narrow`]: where `key` should be. It reads no entry.
+    /// Where `key` should be, which must not be before the page. It reads no entry.
     #[inline]
     pub(crate) fn guess(&self, key: u64) -> Window {
         let share = (key.min(self.end) - self.start) as f32 / (self.end - self.start + 1) as f32;
@@ -132,33 +125,22 @@ impl Page {
         (place.saturating_sub(GUESS_MARGIN), (place + GUESS_MARGIN).min(last))
     }
 
-    /// Starts to fetch the entries of a window, both edges included.
+    /// Starts to fetch the entries that a search of a window reads first: its edges and its middle.
+    /// Fetching all of a wide page's window costs more than it saves.
     #[inline]
     pub(super) fn prefetch(&self, (from, to): Window) {
-        let stride = stride(self.widths);
-        enumd_sys::prefetch(&self.bytes[from * stride..to * stride + PADDING]);
+        for place in [from, from.midpoint(to), to] {
+            enumd_sys::prefetch(&self.bytes[place * stride(self.widths)]);
+        }
     }
 
-    /// The second half: reads both edges of the guess, and keeps it or the side that has `key`.
+    /// Reads both edges of a guess, and keeps it or the side that has the last entry to start at or before `key`.
     #[inline]
     pub(crate) fn confirm(&self, key: u64, (from, to): Window) -> Window {
         let edges = [0, from, to, self.len()];
         let passed =
             usize::from(self.start_of(from) <= key) + usize::from(self.start_of(to) <= key);
         (edges[passed], edges[passed + 1])
-    }
-
-    /// The entry that holds `key`, given the window from [`Self::narrow`].
-    #[inline]
-    pub(crate) fn search(&self, key: u64, (mut from, to): Window) -> Option<Entry> {
-        let mut len = to - from;
-        while len > 1 {
-            let half = len / 2;
-            let further = self.start_of(from + half) <= key;
-            from = std::hint::select_unpredictable(further, from + half, from);
-            len -= half;
-        }
-        Some(self.entry(from)).filter(|entry| key <= entry.end)
     }
 
     pub(crate) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
