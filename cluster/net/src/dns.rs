@@ -162,14 +162,19 @@ pub fn word(bytes: &[u8], at: usize) -> Option<u16> {
     bytes.get(at..)?.first_chunk().copied().map(u16::from_be_bytes)
 }
 
+/// The bytes that the labels of one byte take at the start of `name`, as a number's digits do. Their places are
+/// known ahead, so passing them here is quicker than following each length.
+#[inline]
+pub fn short_labels_length(name: &[u8]) -> usize {
+    let labels = name.as_chunks().0.iter().take(MAX_NAME_BYTES / 2);
+    2 * labels.take_while(|&&[length, _]| length == 1).count()
+}
+
 /// Where the name at `start` ends. A pointer must lead back, to after the header, so the first
 /// question can have none.
 #[inline]
 fn name_end(message: &[u8], start: usize) -> Option<usize> {
-    // A number's labels of one digit are passed first. Their places are known ahead, so they are read side by side.
-    let (pairs, _) = message.get(start..)?.as_chunks();
-    let digits = pairs.iter().take(MAX_NAME_BYTES / 2).take_while(|&&[length, _]| length == 1);
-    let mut at = start + 2 * digits.count();
+    let mut at = start + short_labels_length(message.get(start..)?);
     while at - start < MAX_NAME_BYTES {
         match *message.get(at)? {
             0 => return Some(at + 1),

@@ -2,6 +2,7 @@
 
 use enumd_config::Domain;
 use enumd_config::tables::{Suffix, Tables};
+use enumd_net::dns::short_labels_length;
 use enumd_numbers::feed::trunk_digit;
 
 use super::records::{encode, name};
@@ -50,16 +51,14 @@ fn before<'a>(suffix: &[u8], name: &'a [u8]) -> Option<&'a [u8]> {
     let (labels, tail) = name.split_at(name.len().checked_sub(suffix.len())?);
     // A label may hold any bytes, those of a suffix among them.
     let on_a_boundary = || {
-        let mut at = 0;
+        let mut at = short_labels_length(labels);
         while let Some(&length) = labels.get(at) {
             at += 1 + usize::from(length);
         }
         at == labels.len()
     };
-    // The same test for the usual name, whose labels have one digit each. It is quicker, for it follows no lengths.
-    let has_short_labels = || matches!(labels.as_chunks(), (pairs, []) if pairs.iter().all(|&[length, _]| length == 1));
     let is_suffix = tail == suffix || tail.eq_ignore_ascii_case(suffix);
-    (is_suffix && (has_short_labels() || on_a_boundary())).then_some(labels)
+    (is_suffix && on_a_boundary()).then_some(labels)
 }
 
 impl Suffixes {
