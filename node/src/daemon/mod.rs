@@ -94,7 +94,8 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     let result = system.block_on(async {
         let admin = assemble(settings, setup, peer_port, tokens.clone(), &runtimes).await?;
         let (replica, listeners) = (admin.replica, admin.exporter.listeners.clone());
-        let _context = runtimes.service.enter();
+        // Left before the wait below, or the actors of this thread would set their timers in that runtime.
+        let in_service_runtime = runtimes.service.enter();
         tokio::spawn(measurements::write_on_schedule(replica, settings.reports_folder()));
         tokio::spawn(announce_when_loaded(replica, admin.health.clone(), settings.clone()));
         tokio::spawn(systemd::report_status(admin.health.clone()));
@@ -112,6 +113,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         if let Some(port) = pdbi_port {
             tokio::spawn(pdbi::serve(TcpListener::from_std(port)?, security.clone(), replica));
         }
+        drop(in_service_runtime);
         let reason = tokio::select! { reason = replica.ended() => Some(reason), _ = stop => None };
         if replica.location().is_none() {
             tokens.remove_made();
@@ -122,7 +124,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
             Some(reason) => return Err(reason.into()),
         }
         systemd::notify("STOPPING=1");
-        let stopped = tokio::spawn(async move {
+        let stopped = runtimes.service.spawn(async move {
             replica.leave().await;
             listeners.stop().await;
         });

@@ -45,27 +45,35 @@ impl Elections {
         own_ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
         let mut learners_due = Instant::now();
         loop {
-            if engine.is_learner() {
-                next_tick(roster::TICK).await;
-                engine.tick(roster::TICK);
-            } else {
-                own_ticks.tick().await;
-                engine.tick(TICK);
-            }
+            // A learner holds no election, so the slower beat of the chores will do for it.
+            let length = tokio::select! {
+                biased;
+                Some(()) = engine.stops_learning() => {
+                    own_ticks.tick().await;
+                    TICK
+                }
+                () = next_tick(roster::TICK) => roster::TICK,
+            };
+            engine.tick(length);
             if engine.role() == Role::Leader {
-                // Release 1.0 expects every heartbeat.
-                let is_for_all = self.context.identity.get().format == Format::V1
-                    || Instant::now() >= learners_due;
-                let except = if is_for_all {
-                    learners_due = Instant::now() + LEARNER_HEARTBEAT_GAP;
-                    HashSet::new()
-                } else {
-                    engine.learners()
-                };
-                timeout(TICK, engine.send_heartbeat(except)).await.ok();
+                self.send_heartbeat(engine, &mut learners_due).await;
             }
             self.timer_moved.notify_waiters();
         }
+    }
+
+    /// Leaves the learners out until `learners_due`, and then puts that off again.
+    async fn send_heartbeat(&self, engine: &Engine, learners_due: &mut Instant) {
+        // Release 1.0 expects every heartbeat.
+        let is_for_all =
+            self.context.identity.get().format == Format::V1 || Instant::now() >= *learners_due;
+        let except = if is_for_all {
+            *learners_due = Instant::now() + LEARNER_HEARTBEAT_GAP;
+            HashSet::new()
+        } else {
+            engine.learners()
+        };
+        timeout(TICK, engine.send_heartbeat(except)).await.ok();
     }
 
     /// A leader that was killed refuses the call, and one that is only slow does not. So the first

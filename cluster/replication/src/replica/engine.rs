@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use openraft::alias::SerdeInstantOf;
 use openraft::async_runtime::WatchReceiver;
+use openraft::metrics::RaftServerMetrics;
 use openraft::{Config, Raft, RaftMetrics, ServerState, SnapshotPolicy};
 use parking_lot::Mutex;
 
@@ -106,20 +107,28 @@ impl Engine {
         })
     }
 
-    /// Ends when the leader is no longer `known`.
-    pub(super) async fn leader_changes(&self, known: Option<MemberId>) {
+    /// Waits until `holds`. Nothing, if the node stops first.
+    async fn until(&self, holds: impl Fn(&RaftServerMetrics<Types>) -> bool) -> Option<()> {
         let mut changes = self.raft.server_metrics();
-        while changes.borrow_watched().current_leader == known && changes.changed().await.is_ok() {}
+        while !holds(&changes.borrow_watched()) {
+            changes.changed().await.ok()?;
+        }
+        Some(())
     }
 
-    /// Ends once this member leads, which a node that has stopped never does.
-    pub(super) async fn takes_lead(&self) {
-        let mut changes = self.raft.server_metrics();
-        while !changes.borrow_watched().state.is_leader() {
-            if changes.changed().await.is_err() {
-                std::future::pending().await
-            }
-        }
+    /// Ends when the leader is no longer `known`, or the node stops.
+    pub(super) async fn leader_changes(&self, known: Option<MemberId>) {
+        self.until(|now| now.current_leader != known).await;
+    }
+
+    pub(super) async fn takes_lead(&self) -> Option<()> {
+        self.until(|now| now.state.is_leader()).await
+    }
+
+    /// Ends at once, unless the membership has this member as a learner.
+    pub(super) async fn stops_learning(&self) -> Option<()> {
+        self.until(|now| now.membership_config.membership().learner_ids().all(|id| id != now.id))
+            .await
     }
 
     pub(super) fn role(&self) -> Role {
@@ -161,10 +170,6 @@ impl Engine {
 
     pub(super) fn begin_election(&self) {
         self.update_timer(|timer| timer.begin_election(self.log.disk_work().last));
-    }
-
-    pub(super) fn is_learner(&self) -> bool {
-        self.look(|now| now.membership_config.membership().learner_ids().any(|id| id == now.id))
     }
 
     pub(super) fn learners(&self) -> HashSet<MemberId> {

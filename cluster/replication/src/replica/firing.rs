@@ -22,6 +22,8 @@ use crate::format::{Operation, Proposal};
 const FIRING_TIMEOUT: Duration = Duration::from_secs(120);
 /// A new leader refuses entries until a majority has first answered it.
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
+/// The wall clock may be set at any moment, so no wait for a time is longer than this.
+const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(new)]
 pub(super) struct Firing {
@@ -66,7 +68,7 @@ impl Firing {
     async fn wait_to_lead(&self) {
         match self.context.engine() {
             Ok(engine) if !engine.raft.is_leader() => {
-                tokio::select! { () = engine.takes_lead() => {}, () = next_tick(TICK) => {} }
+                tokio::select! { Some(()) = engine.takes_lead() => {}, () = next_tick(TICK) => {} }
             }
             _ => sleep(timers::TICK).await,
         }
@@ -89,11 +91,11 @@ impl Firing {
             let deadline_ms = self.deadline_ms();
             let left =
                 deadline_ms.zip(self.clocks.reached_ms()).filter(|_| !self.clocks.is_outvoted());
-            let pause = left.map_or(TICK, |(deadline, reached)| {
+            let pause = left.map_or(LONGEST_PAUSE, |(deadline, reached)| {
                 Duration::from_millis(deadline.saturating_sub(reached))
             });
             tokio::select! {
-                () = sleep(pause.min(TICK)) => {}
+                () = sleep(pause.min(LONGEST_PAUSE)) => {}
                 _ = self.context.copy.reaches(|state| state.next_deadline_ms() != deadline_ms) => {}
             }
         }

@@ -113,7 +113,7 @@ impl Moves {
                 tracing::warn!("waiting to join at the new address: {cause}");
                 last_told = cause;
             }
-            sleep(TICK).await;
+            sleep(TICK / 2).await;
         }
         Ok(Verdict::KeepId)
     }

@@ -20,10 +20,11 @@ use crate::peers::{LinkError, Purpose};
 
 /// A card that is not heard for this long is out of service.
 pub(super) const SILENCE: Duration = Duration::from_secs(3);
-pub(super) const TICK: Duration = Duration::from_millis(500);
-/// One exchange serves both cards. The one with the lower id makes it, at every second tick.
+/// The beat of a member's chores. They share it, so that an idle card wakes once for them all.
+pub(super) const TICK: Duration = Duration::from_secs(1);
+/// One exchange serves both cards. The one with the lower id makes it, at each tick.
 const DUE: Duration = Duration::from_millis(600);
-/// The other calls at the tick after that, if no call has come.
+/// If no call has come by now, both cards call, and twice as often.
 const OVERDUE: Duration = Duration::from_millis(1100);
 /// Being behind for less than this is only the time that replication takes.
 pub(super) const LAG_GRACE: Duration = Duration::from_secs(2);
@@ -159,12 +160,20 @@ impl Roster {
     }
 
     pub(super) async fn exchange_heartbeats(&'static self) {
+        let mut period = TICK / 2;
         loop {
-            let urgent =
-                tokio::select! { () = next_tick(TICK) => false, () = self.news.notified() => true };
+            let urgent = tokio::select! {
+                () = next_tick(period) => false,
+                () = self.news.notified() => true,
+            };
+            period = TICK;
             for (id, address) in self.context.others() {
+                let silence = self.silent_for(id).unwrap_or(Duration::MAX);
+                if silence >= OVERDUE {
+                    period = TICK / 2;
+                }
                 let due = if self.context.id() < id { DUE } else { OVERDUE };
-                if urgent || self.silent_for(id).is_none_or(|silence| silence >= due) {
+                if urgent || silence >= due {
                     tokio::spawn(
                         async move { timeout(SILENCE, self.exchange(id, &address)).await },
                     );

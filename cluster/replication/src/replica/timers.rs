@@ -133,6 +133,7 @@ impl StallTimer {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::replica::roster;
 
     /// A timer that has had a sign every `ticks` ticks for some time.
     fn hearing_every(ticks: u32) -> ElectionTimer {
@@ -158,8 +159,10 @@ mod tests {
 
     #[test]
     fn a_learner_bears_long_gaps_and_forgets_them_when_it_is_given_a_vote() {
-        let (tick_ms, gap_ms) =
-            (500, LEARNER_HEARTBEAT_GAP.as_millis().next_multiple_of(TICK.as_millis()) as u64);
+        let (tick_ms, gap_ms) = (
+            roster::TICK.as_millis() as u64,
+            LEARNER_HEARTBEAT_GAP.as_millis().next_multiple_of(TICK.as_millis()) as u64,
+        );
         let mut timer = ElectionTimer::new();
         for now_ms in 0..60_000 {
             if now_ms % gap_ms == 0 {
@@ -178,7 +181,7 @@ mod tests {
             timer.has_contact()
         };
         let lost_after = (1..).find(|_| !has_contact_after_a_tick()).unwrap() * tick_ms;
-        assert_eq!(lost_after, 5000);
+        assert_eq!(lost_after, 4000);
     }
 
     #[test]

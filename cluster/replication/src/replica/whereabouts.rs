@@ -64,7 +64,7 @@ impl Finder {
         };
         let search = async {
             loop {
-                next_tick(2 * TICK).await;
+                next_tick(TICK).await;
                 if !self.roster.health().in_touch && !self.context.identity.get().is_new() {
                     // An address that does not answer must not slow the calls to the others.
                     timeout(SILENCE / 2, self.search(known_peers())).await.ok();

@@ -10,6 +10,7 @@ use std::time::Duration;
 use std::{fs, io, panic, thread};
 
 use enumd_config::tables::Tables;
+use nix::sys::prctl::set_timerslack;
 
 use crate::format::codec::{self, damaged};
 use crate::format::rows::{self, Row};
@@ -24,6 +25,9 @@ const THREAD: &str = "sled-tables";
 /// Full tables open in well under a second. sled writes as it opens, so a disk that hangs holds up
 /// the start for this long.
 const OPEN_TIMEOUT: Duration = Duration::from_secs(3);
+/// sled starts seven threads, each of which wakes every second to find nothing to do. Work wakes them by
+/// itself. They inherit this leave for the kernel to put their timers off.
+const TIMER_SLACK: Duration = Duration::from_secs(60);
 
 /// Whether a panic on this thread costs only the sled copy, and need not end the process.
 pub fn is_table_store_thread() -> bool {
@@ -46,6 +50,7 @@ impl TableStore {
         let (found, opened) = mpsc::channel();
         let mut writer = Writer { data: data.into(), cluster, open: None };
         thread::Builder::new().name(THREAD.into()).spawn(move || {
+            set_timerslack(TIMER_SLACK.as_nanos() as _).ok();
             found.send(writer.guarded(Writer::read).flatten()).ok();
             while let Ok(first) = waiting.recv() {
                 let latest = waiting.try_iter().last().unwrap_or(first);

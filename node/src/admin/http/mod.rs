@@ -187,7 +187,7 @@ pub(crate) async fn serve(listener: TcpListener, security: Arc<Security>, admin:
     let (metrics, router) = (admin.exporter.standing.clone(), router(Arc::new(admin)));
     let upkeep = async {
         loop {
-            tokio::time::sleep(UPKEEP_EVERY).await;
+            enumd_sys::next_tick(UPKEEP_EVERY).await;
             metrics.run_upkeep();
         }
     };
