@@ -1,5 +1,6 @@
 //! The cost and the delay of an answer, at a million numbers.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::fs;
@@ -20,6 +21,9 @@ use crate::usage::on_client_core;
 
 pub(crate) const MILLION: Dataset = Dataset { count: 1_000_000, edition: 0 };
 const PORTS_A_SECOND: u32 = 1000;
+/// Enough that a slow sync does not hold the next port back.
+const CLIENTS: u32 = 8;
+const MAX_LATE_ROUNDS: usize = 4;
 
 pub(crate) fn million(folder: &Path) -> Result<()> {
     let cluster = cards::holding(&folder.join("plain"), 1, MILLION)?;
@@ -124,14 +128,12 @@ fn full_tables() -> Result<String> {
 }
 
 pub(crate) fn delay(folder: &Path) -> Result<()> {
-    const PORTING: [&str; 3] = [
-        "enumd, with 1,000 ports a second",
-        "Ordinary priority, with those ports",
-        "enumd 1.0, with those ports",
-    ];
     let may_be_realtime = thread::spawn(|| enumd_sys::set_realtime(true).is_ok()).join();
-    if may_be_realtime.ok() != Some(true) {
-        println!("This user may not take real-time priority, so no card has it.\n");
+    let may_be_realtime = may_be_realtime.is_ok_and(|may| may);
+    if !may_be_realtime {
+        println!(
+            "This user may not take real-time priority, so no card has it, nor the generator.\n"
+        );
     }
     let nice = cards::nice_holding(folder, MILLION)?;
     let nice_card = Entrant::card("Ordinary priority", &nice, MILLION);
@@ -143,39 +145,48 @@ pub(crate) fn delay(folder: &Path) -> Result<()> {
     let old_card = Entrant::card("enumd 1.0", &old, MILLION);
     let [top] = contest::hold([nsd])?;
     let rate = top.rate() as u32 / 2;
-    let entrants = [
-        nsd,
-        card,
-        card.named(PORTING[0]),
-        nice_card,
-        nice_card.named(PORTING[1]),
-        old_card,
-        old_card.named(PORTING[2]),
+    let porting = [
+        (card.named("enumd, with 1,000 changes a second"), porters_of(&cluster)),
+        (nice_card.named("Ordinary priority, with those changes"), porters_of(&nice)),
+        (old_card.named("enumd 1.0, with those changes"), porters_of(&old)),
+        (card.named("enumd, while another card on its core takes them"), porters_of(&nice)),
     ];
+    let [busy, nice_busy, old_busy, beside] = porting.each_ref().map(|(entrant, _)| *entrant);
+    let entrants = [nsd, card, busy, nice_card, nice_busy, old_card, old_busy, beside]
+        .map(|it| it.with(|plan| plan.rate = Some(rate)).with_realtime_generator(may_be_realtime));
     let serials = AtomicU64::new(MILLION.count);
-    let scores =
-        contest::hold_with(entrants.map(|it| it.with(|plan| plan.rate = Some(rate))), |entrant| {
-            let Some(nth) = PORTING.iter().position(|name| *name == entrant.name) else {
-                return entrant.run();
-            };
-            thread::scope(|scope| {
-                let ports = scope.spawn(|| {
-                    port_steadily([&cluster, &nice, &old][nth], &serials, entrant.plan.duration)
-                });
-                let outcome = entrant.run();
-                ports.join().expect("porting does not panic").and(outcome)
-            })
-        })?;
+    let late = RefCell::new(Vec::new());
+    let run = |entrant: &Entrant| {
+        let Some((_, porters)) = porting.iter().find(|(it, _)| it.name == entrant.name) else {
+            return entrant.run();
+        };
+        thread::scope(|scope| {
+            let ports = scope.spawn(|| port_steadily(porters, &serials, entrant.plan.duration));
+            let outcome = entrant.run();
+            if ports.join().expect("porting does not panic")? > entrant.plan.duration.mul_f64(1.2) {
+                late.borrow_mut().push(entrant.name);
+            }
+            outcome
+        })
+    };
+    let scores = contest::hold_with(entrants, run)?;
     contest::print_delays(&format!("{rate} queries a second"), &scores);
+    // One pause of the host makes a round late, and moves no median.
+    let late = late.into_inner();
+    ensure!(late.len() <= MAX_LATE_ROUNDS, "the changes fell behind in these rounds: {late:?}");
     Ok(())
 }
 
-/// One request for each port, from enough clients that a slow sync does not hold the next back.
-fn port_steadily(cluster: &Cluster, serials: &AtomicU64, length: Duration) -> Result<()> {
-    const CLIENTS: u32 = 8;
+/// They keep their connections from round to round.
+fn porters_of(cluster: &Cluster) -> Vec<Porter> {
+    (0..CLIENTS).map(|_| Porter::new(cluster, 1)).collect()
+}
+
+/// Sends one request for each port that falls in `length`, and gives the time that they took.
+fn port_steadily(porters: &[Porter], serials: &AtomicU64, length: Duration) -> Result<Duration> {
     let start = Instant::now();
     let client = |first: u32| {
-        let porter = Porter::new(cluster, 1);
+        let porter = &porters[first as usize];
         let planned = (first..).step_by(CLIENTS as usize);
         let planned = planned.map(|nth| Duration::from_secs(nth.into()) / PORTS_A_SECOND);
         planned.take_while(|&at| at < length).try_for_each(|at| {
@@ -184,6 +195,5 @@ fn port_steadily(cluster: &Cluster, serials: &AtomicU64, length: Duration) -> Re
         })
     };
     on_client_core(|| crate::writes::in_parallel(CLIENTS, client))?;
-    ensure!(start.elapsed() < length.mul_f64(1.2), "the card fell behind the ports");
-    Ok(())
+    Ok(start.elapsed())
 }

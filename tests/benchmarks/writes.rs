@@ -153,7 +153,7 @@ pub(crate) fn sixteen_cards(folder: &Path) -> Result<()> {
         let new = idle(Path::new(cards::ENUMD), format!("new{nth}"))?;
         Ok(format!("{nth} | {new:.2} | {old:.2} | {:.2}", new / old))
     };
-    let rows = (1..=3).map(round).collect::<Result<Vec<_>>>()?;
+    let rows = (1..=5).map(round).collect::<Result<Vec<_>>>()?;
     table::print("Sixteen idle cards, round | % of one core | Release 1.0 | Ratio", rows);
     spread(&cards::start(folder, 16)?, 0)
 }
