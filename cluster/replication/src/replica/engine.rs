@@ -121,11 +121,12 @@ impl Engine {
         self.until(|now| now.current_leader != known).await;
     }
 
+    /// Ends once this member leads. Nothing, if the node stops first.
     pub(super) async fn takes_lead(&self) -> Option<()> {
         self.until(|now| now.state.is_leader()).await
     }
 
-    /// Ends at once, unless the membership has this member as a learner.
+    /// Waits while this member is a learner: until it is given a vote or removed. Nothing, if the node stops first.
     pub(super) async fn stops_learning(&self) -> Option<()> {
         self.until(|now| now.membership_config.membership().learner_ids().all(|id| id != now.id))
             .await

@@ -22,9 +22,7 @@ use crate::peers::{LinkError, Purpose};
 pub(super) const SILENCE: Duration = Duration::from_secs(3);
 /// The beat of a member's chores. They share it, so that an idle card wakes once for them all.
 pub(super) const TICK: Duration = Duration::from_secs(1);
-/// One exchange serves both cards. The one with the lower id makes it, at each tick.
-const DUE: Duration = Duration::from_millis(600);
-/// If no call has come by now, both cards call, and twice as often.
+/// Two cards exchange heartbeats within this. If they have not, both call, and twice as often.
 const OVERDUE: Duration = Duration::from_millis(1100);
 /// Being behind for less than this is only the time that replication takes.
 pub(super) const LAG_GRACE: Duration = Duration::from_secs(2);
@@ -58,6 +56,11 @@ pub struct Peer {
     pub heartbeat: Option<Heartbeat>,
     /// The time since it said that it was stopping, if that was its last word.
     pub stopped_for: Option<Duration>,
+}
+
+/// One exchange serves both cards. The one with the lower id makes it, at the last tick before it is overdue.
+fn is_call_due(has_lower_id: bool, silence: Duration, to_next_tick: Duration) -> bool {
+    silence >= OVERDUE || has_lower_id && silence + to_next_tick >= OVERDUE
 }
 
 impl Roster {
@@ -166,14 +169,12 @@ impl Roster {
                 () = next_tick(period) => false,
                 () = self.news.notified() => true,
             };
-            period = TICK;
-            for (id, address) in self.context.others() {
-                let silence = self.silent_for(id).unwrap_or(Duration::MAX);
-                if silence >= OVERDUE {
-                    period = TICK / 2;
-                }
-                let due = if self.context.id() < id { DUE } else { OVERDUE };
-                if urgent || silence >= due {
+            let others = self.context.others();
+            let silence = |id| self.silent_for(id).unwrap_or(SILENCE);
+            let is_any_overdue = others.iter().any(|(id, _)| silence(*id) >= OVERDUE);
+            period = if is_any_overdue { TICK / 2 } else { TICK };
+            for (id, address) in others {
+                if urgent || is_call_due(self.context.id() < id, silence(id), period) {
                     tokio::spawn(
                         async move { timeout(SILENCE, self.exchange(id, &address)).await },
                     );
@@ -253,5 +254,21 @@ impl Roster {
         let (role, term) = (engine.role(), engine.look(|now| now.current_term));
         let leader = leader.filter(|_| in_touch).map(|(_, member)| member.location);
         ReplicaHealth { role, term, leader, in_touch, storage_failure: None, stall: engine.stall() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_exchange_between_ticks_does_not_make_the_next_one_overdue() {
+        for period in [TICK / 2, TICK] {
+            for before_tick in (0..period.as_millis() as u64).map(Duration::from_millis) {
+                let mut silences = (0..).map(|ticks| before_tick + period * ticks);
+                let gap = silences.find(|&silence| is_call_due(true, silence, period)).unwrap();
+                assert!(gap < OVERDUE && !is_call_due(false, gap, period), "{gap:?}");
+            }
+        }
     }
 }

@@ -25,8 +25,8 @@ const THREAD: &str = "sled-tables";
 /// Full tables open in well under a second. sled writes as it opens, so a disk that hangs holds up
 /// the start for this long.
 const OPEN_TIMEOUT: Duration = Duration::from_secs(3);
-/// sled starts seven threads, each of which wakes every second to find nothing to do. Work wakes them by
-/// itself. They inherit this leave for the kernel to put their timers off.
+/// sled starts seven threads, each of which wakes every second to find nothing to do. They inherit this timer
+/// slack, which lets the kernel delay those wake-ups. Work still wakes them at once.
 const TIMER_SLACK: Duration = Duration::from_secs(60);
 
 /// Whether a panic on this thread costs only the sled copy, and need not end the process.
