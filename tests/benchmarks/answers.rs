@@ -23,6 +23,7 @@ pub(crate) const MILLION: Dataset = Dataset { count: 1_000_000, edition: 0 };
 const PORTS_A_SECOND: u32 = 1000;
 /// Enough that a slow sync does not hold the next port back.
 const CLIENTS: u32 = 8;
+/// One pause of the host makes a round late, and must not cost the whole table.
 const MAX_LATE_ROUNDS: usize = 4;
 
 pub(crate) fn million(folder: &Path) -> Result<()> {
@@ -171,9 +172,9 @@ pub(crate) fn delay(folder: &Path) -> Result<()> {
     };
     let scores = contest::hold_with(entrants, run)?;
     contest::print_delays(&format!("{rate} queries a second"), &scores);
-    // One pause of the host makes a round late, and moves no median.
     let late = late.into_inner();
-    ensure!(late.len() <= MAX_LATE_ROUNDS, "the changes fell behind in these rounds: {late:?}");
+    println!("Rounds in which the changes fell a fifth behind: {late:?}\n");
+    ensure!(late.len() <= MAX_LATE_ROUNDS, "the changes fell behind in too many rounds");
     Ok(())
 }
 
