@@ -74,6 +74,20 @@ fn a_voter_that_stays_dead_is_replaced_by_a_learner() {
 }
 
 #[test]
+fn a_card_that_was_frozen_does_not_blame_the_others() {
+    let mut rig = Rig::of(3);
+    until("it has judged the system", || rig.status(3)["system_alarm"] == 121);
+    let before = rig.history(3).len();
+    rig.freeze(3);
+    rig.raises(1, 13);
+    rig.thaw(3);
+    rig.records(1, &[13, 14]);
+    assert_eq!(rig.status(3)["system_alarm"], 121);
+    let since = rig.history(3).split_off(before);
+    assert!(!since.contains(&122), "{since:?}");
+}
+
+#[test]
 fn an_inhibited_card_says_servfail_and_a_deleted_leader_exits() {
     let mut rig = Rig::of(3);
     let leader = rig.leader().unwrap();

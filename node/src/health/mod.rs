@@ -34,7 +34,7 @@ pub(crate) struct Health {
 }
 
 impl Health {
-    /// The last survey. It is at most half a second old, and follows the card's current tables.
+    /// The last survey. It is at most a second old, and follows the card's current tables.
     pub(crate) async fn latest(&self) -> Arc<Survey> {
         self.request(false).await
     }

@@ -31,6 +31,8 @@ use crate::listeners::{ConnectionState, Listeners};
 const TICK: Duration = Duration::from_millis(500);
 /// While all is well. Looking is much of what an idle card does.
 const CALM_TICK: Duration = Duration::from_secs(1);
+/// Two surveys this far apart mean that the card was paused or starved, and what it has heard is old.
+const PAUSED: Duration = Duration::from_millis(1500);
 /// A card has this long to hear its peers before it judges them: from its start, and again from
 /// the loading of its data, which tells it who they are.
 pub(super) const SETTLING: Duration = Duration::from_secs(2);
@@ -90,6 +92,7 @@ impl Monitor {
     async fn run(mut self, changed: Arc<Notify>, mut requests: mpsc::Receiver<SurveyRequest>) {
         let mut tick = pin!(next_tick(TICK));
         let (mut latest, mut waiting) = (self.survey().await, Vec::new());
+        let mut surveyed_at = Instant::now();
         changed.notify_one();
         loop {
             tokio::select! {
@@ -98,10 +101,15 @@ impl Monitor {
                 () = changed.notified() => {}
                 1.. = requests.recv_many(&mut waiting, QUEUED_REQUESTS) => {}
             }
+            // It must not take its own absence for the others'.
+            if surveyed_at.elapsed() >= PAUSED {
+                self.card.replica.roster.refresh().await;
+            }
             if waiting.is_empty() {
                 self.reconcile().await;
             }
             if waiting.is_empty() || waiting.iter().any(|request| request.fresh) {
+                surveyed_at = Instant::now();
                 latest = self.survey().await;
             }
             // Readers do not put the next look off.
