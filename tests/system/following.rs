@@ -26,6 +26,9 @@ fn deliver(rig: &Rig, name: &str, row: &str) {
 #[test]
 fn a_feed_has_an_age_a_last_error_and_an_alarm() {
     let mut rig = Rig::closed(2);
+    until("the alarms of card 2's loading have cleared", || {
+        rig.status(2)["alarms"] == serde_json::json!([])
+    });
     fs::create_dir(rig.path("in")).unwrap();
     let alarm = |rig: &Rig| rig.metric(2, r#"enumd_feed_alarm{feed="daily"}"#);
     let follower = follow(&rig, "");

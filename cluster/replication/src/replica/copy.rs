@@ -65,6 +65,11 @@ impl LocalCopy {
         found.ok().and_then(|now| now.clone()).expect("the copy holds the sender").state
     }
 
+    /// Waits for the next state, or for a change in whether it is usable.
+    pub(super) async fn changes(&self) {
+        self.published.subscribe().changed().await.expect("the copy holds the sender");
+    }
+
     pub(super) fn digest_at(&self, level: u64) -> Option<u64> {
         let digests = self.digests.lock();
         digests.binary_search_by_key(&level, |(level, _)| *level).ok().map(|at| digests[at].1)

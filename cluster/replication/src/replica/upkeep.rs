@@ -52,23 +52,37 @@ pub(super) struct Upkeep {
 }
 
 impl Upkeep {
+    /// Does the chores at each tick, and also between ticks while this card changes or catches up.
     pub(super) async fn run(mut self) {
+        let mut is_current = false;
         loop {
-            next_tick(TICK).await;
-            let (Ok(engine), Some(state)) = (self.context.engine(), self.context.copy.state())
-            else {
-                continue;
+            let sooner = async {
+                if is_current {
+                    self.context.copy.changes().await;
+                }
+                next_tick(TICK / 2).await;
             };
-            self.context.follow_format(state.format());
-            self.follow_membership(&state).await;
-            self.enter_site(&state).await;
-            let behind = self.is_behind(&state);
-            // A pull tells of its own progress, and its state needs the log from there on.
-            if !self.transfers.is_pulling() {
-                self.context.notice(Event::Progress(behind.then_some(Progress::CatchingUp)));
-                self.trim_log(&engine, &state).await;
-            }
+            tokio::select! { () = next_tick(TICK) => {}, () = sooner => {} }
+            is_current = self.do_chores().await;
         }
+    }
+
+    /// Whether this card's data is current.
+    async fn do_chores(&mut self) -> bool {
+        let (Ok(engine), Some(state)) = (self.context.engine(), self.context.copy.state()) else {
+            return false;
+        };
+        self.context.follow_format(state.format());
+        self.follow_membership(&state).await;
+        self.enter_site(&state).await;
+        let behind = self.is_behind(&state);
+        // A pull tells of its own progress, and its state needs the log from there on.
+        if self.transfers.is_pulling() {
+            return false;
+        }
+        self.context.notice(Event::Progress(behind.then_some(Progress::CatchingUp)));
+        self.trim_log(&engine, &state).await;
+        !behind
     }
 
     async fn follow_membership(&mut self, state: &State) {
