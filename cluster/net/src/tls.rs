@@ -20,7 +20,7 @@ use rustls::client::danger::ServerCertVerifier;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, PrivatePkcs8KeyDer, ServerName, UnixTime};
 use rustls::server::WebPkiClientVerifier;
-use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use rustls::{ClientConfig, NamedGroup, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
@@ -52,7 +52,11 @@ fn unusable(cause: impl ToString) -> SecurityError {
     reason = "ring lacks post-quantum key exchange, but builds with a C compiler alone"
 )]
 pub fn provider() -> Arc<rustls::crypto::CryptoProvider> {
-    Arc::new(rustls::crypto::ring::default_provider())
+    let mut provider = rustls::crypto::ring::default_provider();
+    // ring's P-384 is many times slower than its other curves, and sixteen cards that start together make
+    // hundreds of handshakes. On a busy host those would all time out, and be tried again without end.
+    provider.kx_groups.sort_by_key(|group| group.name() == NamedGroup::secp384r1);
+    Arc::new(provider)
 }
 
 /// The secret that admits a card. It has no `Debug`, so that it cannot reach a log.
@@ -109,7 +113,8 @@ impl Certificates {
             vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
         card.not_before = not_before;
         card.use_authority_key_identifier_extension = true;
-        let secret = KeyPair::generate().map_err(unusable)?;
+        // The authority's curve. The default, P-384, would only make each handshake slow.
+        let secret = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(unusable)?;
         Ok(Self {
             chain: vec![card.signed_by(&secret, &authority).map_err(unusable)?.into()],
             key: PrivatePkcs8KeyDer::from(secret.serialize_der()).into(),
@@ -295,6 +300,18 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
+
+    #[test]
+    fn a_handshake_between_cards_uses_no_slow_curve() {
+        let key = ClusterKey::new(&"k".repeat(32)).unwrap();
+        let own = Certificates::derive(&key, Vec::new()).unwrap();
+        assert_eq!(
+            KeyPair::try_from(&own.key).unwrap().algorithm(),
+            &rcgen::PKCS_ECDSA_P256_SHA256
+        );
+        let groups = Vec::from_iter(provider().kx_groups.iter().map(|group| group.name()));
+        assert_eq!(groups, [NamedGroup::X25519, NamedGroup::secp256r1, NamedGroup::secp384r1]);
+    }
 
     #[test]
     fn a_derived_certificate_is_good_on_a_host_whose_clock_reads_1970() {
