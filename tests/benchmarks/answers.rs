@@ -130,11 +130,8 @@ fn full_tables() -> Result<String> {
 
 pub(crate) fn delay(folder: &Path) -> Result<()> {
     let may_be_realtime = thread::spawn(|| enumd_sys::set_realtime(true).is_ok()).join();
-    let may_be_realtime = may_be_realtime.is_ok_and(|may| may);
-    if !may_be_realtime {
-        println!(
-            "This user may not take real-time priority, so no card has it, nor the generator.\n"
-        );
+    if may_be_realtime.ok() != Some(true) {
+        println!("This user may not take real-time priority, so no card has it.\n");
     }
     let nice = cards::nice_holding(folder, MILLION)?;
     let nice_card = Entrant::card("Ordinary priority", &nice, MILLION);
@@ -154,8 +151,9 @@ pub(crate) fn delay(folder: &Path) -> Result<()> {
     ];
     let [busy, nice_busy, old_busy, beside] = porting.each_ref().map(|(entrant, _)| *entrant);
     let entrants = [nsd, card, busy, nice_card, nice_busy, old_card, old_busy, beside]
-        .map(|it| it.with(|plan| plan.rate = Some(rate)).with_realtime_generator(may_be_realtime));
+        .map(|it| it.with(|plan| plan.rate = Some(rate)));
     let serials = AtomicU64::new(MILLION.count);
+    // The generator keeps to ordinary priority. With more it starves the porters, which flatters the card.
     let late = RefCell::new(Vec::new());
     let run = |entrant: &Entrant| {
         let Some((_, porters)) = porting.iter().find(|(it, _)| it.name == entrant.name) else {

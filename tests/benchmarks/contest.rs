@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use enumd_chaos::Cluster;
 use enumd_chaos::loadgen::{self, Dataset, Plan, Report};
-use enumd_chaos::{Cluster, Process};
 
 use crate::peers::Peer;
 use crate::table::{self, median, micros};
@@ -22,7 +22,6 @@ pub(crate) struct Entrant {
     pub name: &'static str,
     pub plan: Plan,
     usage: Usage,
-    realtime_generator: bool,
 }
 
 /// An entrant's runs, with the server CPU that each took.
@@ -47,10 +46,6 @@ pub(crate) fn plan(server: SocketAddr, dataset: Dataset) -> Plan {
 }
 
 impl Entrant {
-    fn new(name: &'static str, plan: Plan, server: &Process) -> Self {
-        Self { name, plan, usage: Usage::of(server), realtime_generator: false }
-    }
-
     pub(crate) fn card(name: &'static str, cluster: &Cluster, dataset: Dataset) -> Self {
         Self::nth_card(name, cluster, 1, dataset)
     }
@@ -61,11 +56,11 @@ impl Entrant {
         k: usize,
         dataset: Dataset,
     ) -> Self {
-        Self::new(name, plan(cluster.dns(k), dataset), cluster.process(k))
+        Self { name, plan: plan(cluster.dns(k), dataset), usage: Usage::of(cluster.process(k)) }
     }
 
     pub(crate) fn peer(peer: &Peer, dataset: Dataset) -> Self {
-        Self::new(peer.name, plan(peer.address, dataset), &peer.process)
+        Self { name: peer.name, plan: plan(peer.address, dataset), usage: Usage::of(&peer.process) }
     }
 
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Plan)) -> Self {
@@ -78,11 +73,6 @@ impl Entrant {
         self.with(|plan| (plan.source_ports, plan.segments) = (8, segments))
     }
 
-    /// Keeps the generator from waiting behind other clients on its core, which would count as the server's delay.
-    pub(crate) fn with_realtime_generator(self, realtime_generator: bool) -> Self {
-        Self { realtime_generator, ..self }
-    }
-
     pub(crate) fn named(self, name: &'static str) -> Self {
         Self { name, ..self }
     }
@@ -90,12 +80,7 @@ impl Entrant {
     pub(crate) fn run(&self) -> Result<(Report, Duration)> {
         self.usage.move_to_server_core();
         let before = self.usage.cpu();
-        let report = on_client_core(|| {
-            if self.realtime_generator {
-                enumd_sys::set_realtime(true)?;
-            }
-            Ok(loadgen::run(&self.plan, &mut ())?)
-        })?;
+        let report = on_client_core(|| Ok(loadgen::run(&self.plan, &mut ())?))?;
         let right = report.wrong + report.refused == 0 || self.name.starts_with("echo");
         ensure!(right && report.answered > 0, "{} answered badly: {report:?}", self.name);
         Ok((report, self.usage.cpu() - before))
