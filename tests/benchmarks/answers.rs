@@ -1,6 +1,5 @@
 //! The cost and the delay of an answer, at a million numbers.
 
-use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::fs;
@@ -23,8 +22,6 @@ pub(crate) const MILLION: Dataset = Dataset { count: 1_000_000, edition: 0 };
 const PORTS_A_SECOND: u32 = 1000;
 /// Enough that a slow sync does not hold the next port back.
 const CLIENTS: u32 = 8;
-/// One pause of the host makes a round late, and must not cost the whole table.
-const MAX_LATE_ROUNDS: usize = 4;
 
 pub(crate) fn million(folder: &Path) -> Result<()> {
     let cluster = cards::holding(&folder.join("plain"), 1, MILLION)?;
@@ -154,7 +151,6 @@ pub(crate) fn delay(folder: &Path) -> Result<()> {
         .map(|it| it.with(|plan| plan.rate = Some(rate)));
     let serials = AtomicU64::new(MILLION.count);
     // The generator keeps to ordinary priority. With more it starves the porters, which flatters the card.
-    let late = RefCell::new(Vec::new());
     let run = |entrant: &Entrant| {
         let Some((_, porters)) = porting.iter().find(|(it, _)| it.name == entrant.name) else {
             return entrant.run();
@@ -162,17 +158,11 @@ pub(crate) fn delay(folder: &Path) -> Result<()> {
         thread::scope(|scope| {
             let ports = scope.spawn(|| port_steadily(porters, &serials, entrant.plan.duration));
             let outcome = entrant.run();
-            if ports.join().expect("porting does not panic")? > entrant.plan.duration.mul_f64(1.2) {
-                late.borrow_mut().push(entrant.name);
-            }
-            outcome
+            ports.join().expect("porting does not panic").and(outcome)
         })
     };
     let scores = contest::hold_with(entrants, run)?;
     contest::print_delays(&format!("{rate} queries a second"), &scores);
-    let late = late.into_inner();
-    println!("Rounds in which the changes fell a fifth behind: {late:?}\n");
-    ensure!(late.len() <= MAX_LATE_ROUNDS, "the changes fell behind in too many rounds");
     Ok(())
 }
 
@@ -181,8 +171,8 @@ fn porters_of(cluster: &Cluster) -> Vec<Porter> {
     (0..CLIENTS).map(|_| Porter::new(cluster, 1)).collect()
 }
 
-/// Sends one request for each port that falls in `length`, and gives the time that they took.
-fn port_steadily(porters: &[Porter], serials: &AtomicU64, length: Duration) -> Result<Duration> {
+/// One request for each port.
+fn port_steadily(porters: &[Porter], serials: &AtomicU64, length: Duration) -> Result<()> {
     let start = Instant::now();
     let client = |first: u32| {
         let porter = &porters[first as usize];
@@ -194,5 +184,6 @@ fn port_steadily(porters: &[Porter], serials: &AtomicU64, length: Duration) -> R
         })
     };
     on_client_core(|| crate::writes::in_parallel(CLIENTS, client))?;
-    Ok(start.elapsed())
+    ensure!(start.elapsed() < length.mul_f64(1.2), "the card fell behind the ports");
+    Ok(())
 }
