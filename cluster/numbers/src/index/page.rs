@@ -126,7 +126,6 @@ impl Page {
     }
 
     /// Starts to fetch the entries that a search of a window reads first: its edges and its middle.
-    /// Fetching all of a wide page's window costs more than it saves.
     #[inline]
     pub(super) fn prefetch(&self, (from, to): Window) {
         for place in [from, from.midpoint(to), to] {
