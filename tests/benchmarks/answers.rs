@@ -1,27 +1,20 @@
-//! The cost and the delay of an answer, at a million numbers.
+//! The cost of an answer, at a million numbers.
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::fs;
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::thread;
-use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
-use enumd_chaos::Cluster;
+use anyhow::Result;
 use enumd_chaos::loadgen::Dataset;
 
-use crate::cards::{self, Porter};
+use crate::cards;
 use crate::chart;
 use crate::contest::{self, Entrant};
 use crate::peers::Site;
-use crate::usage::on_client_core;
+use crate::usage::Usage;
 
 pub(crate) const MILLION: Dataset = Dataset { count: 1_000_000, edition: 0 };
-const PORTS_A_SECOND: u32 = 1000;
-/// Enough that a slow sync does not hold the next port back.
-const CLIENTS: u32 = 8;
 
 pub(crate) fn million(folder: &Path) -> Result<()> {
     let cluster = cards::holding(&folder.join("plain"), 1, MILLION)?;
@@ -66,22 +59,21 @@ pub(crate) fn million(folder: &Path) -> Result<()> {
 /// The prefixes have no entity, so that the answers stay as they are. An unported number passes every other row
 /// on the way to its prefix.
 pub(crate) fn features(folder: &Path) -> Result<()> {
+    const PREFIXES: usize = 1_000_000;
     const TEMPLATE: &str =
         r#"chg-enum-prof:prn=default:service="E2U+pstn:tel":uri="tel:+{dn};npdi<;rn=+{rn}>""#;
     let plain = cards::holding(&folder.join("plain"), 1, MILLION)?;
     let full = cards::holding(&folder.join("full"), 1, Dataset { edition: 1, ..MILLION })?;
     cards::import_with(&full, &cards::feed(folder, MILLION)?, &["--force"])?;
     full.api(1).script(TEMPLATE)?;
-    let (mut prefixes, mut serials) = (BTreeSet::new(), 0..);
-    while let Some(serial) = serials.next().filter(|_| prefixes.len() < 1_000_000) {
-        prefixes.insert(Dataset::number(serial) / 10_u64.pow(1 + serial as u32 % 5));
-    }
-    let feed = prefixes
+    let feed = nested_prefixes(PREFIXES)
         .iter()
         .fold("prefix,rn\n".to_owned(), |feed, prefix| feed + &prefix.to_string() + ",\n");
     fs::write(folder.join("prefixes.csv"), feed)?;
+    let resident = || cards::at_rest(&full).map(|()| Usage::of(full.process(1)).resident() as f64);
+    let before = resident()?;
     cards::import_with(&full, &folder.join("prefixes.csv"), &[])?;
-    cards::at_rest(&full)?;
+    println!("Each prefix adds {:.0} bytes.\n", (resident()? - before) / PREFIXES as f64);
     let entrants = [
         Entrant::card("Plain", &plain, MILLION),
         Entrant::card("Prefixes, a template and history", &full, MILLION),
@@ -95,6 +87,15 @@ pub(crate) fn features(folder: &Path) -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// Prefixes of the dataset's numbers, one to five digits shorter than they are.
+fn nested_prefixes(count: usize) -> Vec<u64> {
+    let (mut prefixes, mut serials) = (BTreeSet::new(), 0..);
+    while let Some(serial) = serials.next().filter(|_| prefixes.len() < count) {
+        prefixes.insert(Dataset::number(serial) / 10_u64.pow(1 + serial as u32 % 5));
+    }
+    Vec::from_iter(prefixes)
 }
 
 fn two_records() -> Result<String> {
@@ -123,67 +124,4 @@ fn full_tables() -> Result<String> {
         writeln!(script, "ent-enum-acl:ipaddr=10.{}.{}.*", nth / 256, nth % 256)?;
     }
     Ok(script)
-}
-
-pub(crate) fn delay(folder: &Path) -> Result<()> {
-    let may_be_realtime = thread::spawn(|| enumd_sys::set_realtime(true).is_ok()).join();
-    if may_be_realtime.ok() != Some(true) {
-        println!("This user may not take real-time priority, so no card has it.\n");
-    }
-    let nice = cards::nice_holding(folder, MILLION)?;
-    let nice_card = Entrant::card("Ordinary priority", &nice, MILLION);
-    let (cluster, old) =
-        (cards::holding(folder, 1, MILLION)?, cards::old_holding(folder, MILLION)?);
-    let site = Site { folder, cluster: &cluster, dataset: MILLION };
-    let [_, nsd] = site.name_servers()?;
-    let (card, nsd) = (Entrant::card("enumd", &cluster, MILLION), Entrant::peer(&nsd, MILLION));
-    let old_card = Entrant::card("enumd 1.0", &old, MILLION);
-    let [top] = contest::hold([nsd])?;
-    let rate = top.rate() as u32 / 2;
-    let porting = [
-        (card.named("enumd, with 1,000 changes a second"), porters_of(&cluster)),
-        (nice_card.named("Ordinary priority, with those changes"), porters_of(&nice)),
-        (old_card.named("enumd 1.0, with those changes"), porters_of(&old)),
-        (card.named("enumd, while another card on its core takes them"), porters_of(&nice)),
-    ];
-    let [busy, nice_busy, old_busy, beside] = porting.each_ref().map(|(entrant, _)| *entrant);
-    let entrants = [nsd, card, busy, nice_card, nice_busy, old_card, old_busy, beside]
-        .map(|it| it.with(|plan| plan.rate = Some(rate)));
-    let serials = AtomicU64::new(MILLION.count);
-    // The generator keeps to ordinary priority. With more it starves the porters, which flatters the card.
-    let run = |entrant: &Entrant| {
-        let Some((_, porters)) = porting.iter().find(|(it, _)| it.name == entrant.name) else {
-            return entrant.run();
-        };
-        thread::scope(|scope| {
-            let ports = scope.spawn(|| port_steadily(porters, &serials, entrant.plan.duration));
-            let outcome = entrant.run();
-            ports.join().expect("porting does not panic").and(outcome)
-        })
-    };
-    let scores = contest::hold_with(entrants, run)?;
-    contest::print_delays(&format!("{rate} queries a second"), &scores);
-    Ok(())
-}
-
-/// They keep their connections from round to round.
-fn porters_of(cluster: &Cluster) -> Vec<Porter> {
-    (0..CLIENTS).map(|_| Porter::new(cluster, 1)).collect()
-}
-
-/// One request for each port.
-fn port_steadily(porters: &[Porter], serials: &AtomicU64, length: Duration) -> Result<()> {
-    let start = Instant::now();
-    let client = |first: u32| {
-        let porter = &porters[first as usize];
-        let planned = (first..).step_by(CLIENTS as usize);
-        let planned = planned.map(|nth| Duration::from_secs(nth.into()) / PORTS_A_SECOND);
-        planned.take_while(|&at| at < length).try_for_each(|at| {
-            thread::sleep(at.saturating_sub(start.elapsed()));
-            porter.port(serials.fetch_add(1, Relaxed))
-        })
-    };
-    on_client_core(|| crate::writes::in_parallel(CLIENTS, client))?;
-    ensure!(start.elapsed() < length.mul_f64(1.2), "the card fell behind the ports");
-    Ok(())
 }

@@ -32,7 +32,6 @@ pub(crate) fn cost(folder: &Path) -> Result<()> {
     let [ours, old, theirs] = proxies.each_ref().map(|proxy| Entrant::peer(proxy, DATASET));
     // Pinning the balancer, which is idle then, leaves the card where it is for the others.
     let direct = ours.named("Straight to a card").with(|plan| plan.server = cluster.dns(1));
-    let at = |rate| [direct, ours, old, theirs].map(|it| it.with(|plan| plan.rate = Some(rate)));
     // The proxy has a core to itself.
     let run = |entrant: &Entrant| {
         cluster.cards().for_each(|k| Usage::of(cluster.process(k)).move_to_client_core());
@@ -45,10 +44,13 @@ pub(crate) fn cost(folder: &Path) -> Result<()> {
         let entrants = [ours, old, theirs].map(|it| it.of_few_ports(segments));
         contest::print_costs(title, &contest::hold_with(entrants, run)?);
     }
-    for rate in [1000, 20_000] {
-        let scores = contest::hold_with(at(rate), run)?;
-        contest::print_delays(&format!("{rate} queries a second"), &scores);
-    }
+    let at = |rate| move |entrant: Entrant| entrant.with(|plan| plan.rate = Some(rate));
+    // The relay has the usual small buffers, so it runs only at the low rate.
+    let relay = site.relay()?;
+    let slow = [ours, old, theirs, Entrant::peer(&relay, DATASET), direct].map(at(1000));
+    contest::print_delays("1000 queries a second", &contest::hold_with(slow, run)?);
+    let fast = [ours, old, theirs, direct].map(at(20_000));
+    contest::print_delays("20000 queries a second", &contest::hold_with(fast, run)?);
     Ok(())
 }
 

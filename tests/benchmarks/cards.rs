@@ -58,12 +58,18 @@ pub(crate) fn old_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
     holding_of(&release_1_0()?, &folder.join("old"), 1, dataset)
 }
 
-/// One card that holds `dataset`, and keeps to ordinary priority.
-pub(crate) fn nice_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
-    let program = folder.join("nice-enumd");
-    fs::write(&program, format!("#!/bin/sh\nexec nice -n 1 '{ENUMD}' \"$@\"\n"))?;
+pub(crate) fn may_be_realtime() -> bool {
+    let raised = std::thread::spawn(|| enumd_sys::set_realtime(true).is_ok());
+    raised.join().expect("it does not panic")
+}
+
+/// One card that holds `dataset`, and lacks the right to real-time priority.
+pub(crate) fn ordinary_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
+    const WITHOUT_THE_RIGHT: &str = "prlimit --rtprio=0 setpriv --bounding-set -sys_nice";
+    let program = folder.join("ordinary-enumd");
+    fs::write(&program, format!("#!/bin/sh\nexec {WITHOUT_THE_RIGHT} '{ENUMD}' \"$@\"\n"))?;
     fs::set_permissions(&program, Permissions::from_mode(0o755))?;
-    holding_of(&program, &folder.join("nice"), 1, dataset)
+    holding_of(&program, &folder.join("ordinary"), 1, dataset)
 }
 
 /// A card of release 1.0 and one of this release, which both hold `dataset`.

@@ -8,6 +8,7 @@ mod balancing;
 mod cards;
 mod chart;
 mod contest;
+mod delay;
 mod echo;
 mod etcd;
 mod feeds;
@@ -15,6 +16,7 @@ mod history;
 mod http;
 mod loads;
 mod peers;
+mod relay;
 mod table;
 mod usage;
 mod veth;
@@ -32,7 +34,7 @@ const PARTS: [Part; 18] = [
     ("million", answers::million),
     ("veth", veth::isolate),
     ("features", answers::features),
-    ("delay", answers::delay),
+    ("delay", delay::under_changes),
     ("ten-million", loads::ten_million),
     ("national", loads::national),
     ("restart", loads::restart),
@@ -55,6 +57,9 @@ fn main() -> Result<()> {
         [first, address] if first == echo::ARGUMENT => return echo::serve(address.parse()?),
         [first, address] if first == echo::WITH_OFFLOADS => {
             return echo::serve_with_offloads(address.parse()?);
+        }
+        [first, address, card] if first == relay::ARGUMENT => {
+            return relay::serve(address.parse()?, card.parse()?);
         }
         [first, folder] if first == veth::ARGUMENT => return veth::measure(Path::new(folder)),
         _ => {}

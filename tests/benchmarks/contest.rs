@@ -6,14 +6,14 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use enumd_chaos::Cluster;
 use enumd_chaos::loadgen::{self, Dataset, Plan, Report};
+use rand::seq::SliceRandom;
 
 use crate::peers::Peer;
-use crate::table::{self, median, micros};
+use crate::table::{self, median, micros, spread};
 use crate::usage::{Usage, on_client_core};
 
-const ROUNDS: usize = 7;
-/// One pause of the host decides a round's p99, so delays need more.
-const ROUNDS_AT_A_RATE: usize = 15;
+/// A shared host changes its speed from second to second. With 7, a ratio moves by a tenth from run to run.
+const ROUNDS: usize = 15;
 const LENGTH: Duration = Duration::from_secs(1);
 
 /// A server and the load that it gets.
@@ -88,6 +88,7 @@ impl Entrant {
 }
 
 /// Runs each in turn, round after round, so that a drift in the machine's speed hits all alike.
+/// Each round has an order of its own, so that none always starts in the wake of the same other.
 pub(crate) fn hold<const N: usize>(entrants: [Entrant; N]) -> Result<[Score; N]> {
     hold_with(entrants, Entrant::run)
 }
@@ -97,9 +98,10 @@ pub(crate) fn hold_with<const N: usize>(
     run: impl Fn(&Entrant) -> Result<(Report, Duration)>,
 ) -> Result<[Score; N]> {
     let mut scores = entrants.map(|entrant| Score { name: entrant.name, runs: Vec::new() });
-    let at_a_rate = entrants.iter().any(|entrant| entrant.plan.rate.is_some());
-    for _ in 0..if at_a_rate { ROUNDS_AT_A_RATE } else { ROUNDS } {
-        for (entrant, score) in entrants.iter().zip(&mut scores) {
+    let mut turns = Vec::from_iter(entrants.iter().zip(&mut scores));
+    for _ in 0..ROUNDS {
+        turns.shuffle(&mut rand::rng());
+        for (entrant, score) in &mut turns {
             score.runs.push(run(entrant)?);
         }
     }
@@ -120,8 +122,8 @@ impl Score {
         median(self.runs.iter().map(|(report, _)| report.answers_a_second()))
     }
 
-    fn delay(&self, quantile: f64) -> f64 {
-        median(self.runs.iter().map(|(report, _)| micros(report.delay(quantile))))
+    fn delays(&self, quantile: f64) -> impl Iterator<Item = f64> {
+        self.runs.iter().map(move |(report, _)| micros(report.delay(quantile)))
     }
 
     fn lost(&self) -> u64 {
@@ -132,9 +134,8 @@ impl Score {
 /// Each cost is also given as a multiple of the first, round by round, for the machine's speed changes between rounds.
 pub(crate) fn print_costs(title: &str, scores: &[Score]) {
     let row = |score: &Score| {
-        let (name, cost, rate) = (score.name, score.cost(), score.rate());
-        let (least, most) =
-            (score.costs().fold(cost, f64::min), score.costs().fold(cost, f64::max));
+        let (name, rate) = (score.name, score.rate());
+        let [least, cost, most] = spread(score.costs());
         format!(
             "{name} | {cost:.2} ({least:.2} to {most:.2}) | {:.2} | {rate:.0} | {}",
             median(score.costs().zip(scores[0].costs()).map(|(own, first)| own / first)),
@@ -147,8 +148,10 @@ pub(crate) fn print_costs(title: &str, scores: &[Score]) {
 
 pub(crate) fn print_delays(title: &str, scores: &[Score]) {
     let row = |score: &Score| {
-        let [p50, p99, p999] = [0.5, 0.99, 0.999].map(|quantile| score.delay(quantile));
-        format!("{} | {p50:.0} | {p99:.0} | {p999:.0} | {}", score.name, score.lost())
+        let [p50, p999] = [0.5, 0.999].map(|quantile| median(score.delays(quantile)));
+        let [least, p99, most] = spread(score.delays(0.99));
+        let (name, lost) = (score.name, score.lost());
+        format!("{name} | {p50:.0} | {p99:.0} ({least:.0} to {most:.0}) | {p999:.0} | {lost}")
     };
     table::print(&format!("{title} | p50, µs | p99 | p99.9 | Lost"), scores.iter().map(row));
 }

@@ -12,7 +12,7 @@ use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, Process};
 
 use crate::cards::{ENUMD, await_answer, release_1_0};
-use crate::echo;
+use crate::{echo, relay};
 
 pub(crate) struct Peer {
     pub name: &'static str,
@@ -81,6 +81,13 @@ impl Site<'_> {
             self.start(name, address, command, None)
         };
         Ok([echo("echo", echo::ARGUMENT, 103)?, echo("echo, offloads", echo::WITH_OFFLOADS, 110)?])
+    }
+
+    pub(crate) fn relay(&self) -> Result<Peer> {
+        let address = self.cluster.dns(111);
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args([relay::ARGUMENT, &address.to_string(), &self.cluster.dns(1).to_string()]);
+        self.start("A bare relay", address, command, Some(self.dataset))
     }
 
     /// dnsdist in front of the cards, as `docs/clients.md` sets it up.

@@ -10,9 +10,14 @@ pub(crate) fn print(heading: &str, rows: impl IntoIterator<Item = String>) {
 }
 
 pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    spread(values)[1]
+}
+
+/// The least, the median and the most.
+pub(crate) fn spread(values: impl IntoIterator<Item = f64>) -> [f64; 3] {
     let mut values: Vec<_> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+    [0, values.len() / 2, values.len() - 1].map(|place| values[place])
 }
 
 pub(crate) fn micros(time: Duration) -> f64 {
