@@ -115,9 +115,8 @@ impl ChangeStream {
     }
 
     fn summary(self) -> String {
-        let mut delays = self.delays.into_inner().expect("no client panics");
-        delays.sort();
-        let [p50, p99] = [50, 99].map(|percent| delays[(delays.len() - 1) * percent / 100]);
+        let delays = self.delays.into_inner().expect("no client panics");
+        let [p50, p99] = table::percentiles(delays, [50, 99]);
         format!("{p50:.1?} | {p99:.1?}")
     }
 }

@@ -20,6 +20,14 @@ pub(crate) fn spread(values: impl IntoIterator<Item = f64>) -> [f64; 3] {
     [0, values.len() / 2, values.len() - 1].map(|place| values[place])
 }
 
+pub(crate) fn percentiles<const N: usize>(
+    mut times: Vec<Duration>,
+    percents: [usize; N],
+) -> [Duration; N] {
+    times.sort();
+    percents.map(|percent| times[(times.len() - 1) * percent / 100])
+}
+
 pub(crate) fn micros(time: Duration) -> f64 {
     time.as_secs_f64() * 1e6
 }

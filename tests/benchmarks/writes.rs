@@ -95,9 +95,8 @@ fn spread(cluster: &Cluster, first_serial: u64) -> Result<()> {
         }
         Ok(start.elapsed())
     };
-    let mut times = (first_serial..first_serial + PORTS).map(time).collect::<Result<Vec<_>>>()?;
-    times.sort();
-    let [p50, p99] = [50, 99].map(|percent| times[(times.len() - 1) * percent / 100]);
+    let times = (first_serial..first_serial + PORTS).map(time).collect::<Result<Vec<_>>>()?;
+    let [p50, p99] = table::percentiles(times, [50, 99]);
     let count = cluster.cards().count();
     println!("The last of {count} cards answers with a port after {p50:.1?} (p99 {p99:.1?}).\n");
     Ok(())
@@ -131,9 +130,9 @@ fn leader_kills(cluster: &mut Cluster, etcd: &mut Etcd) -> Result<()> {
         ours.push(outage(|| port().is_ok_and(|reply| reply.status == 200))?);
         cluster.start(card)?;
     }
-    let rows = [("enumd", ours), ("etcd", theirs)].map(|(name, mut times)| {
-        times.sort();
-        format!("{name} | {:.2?} | {:.2?} | {:.2?}", times[0], times[KILLS / 2], times[KILLS - 1])
+    let rows = [("enumd", ours), ("etcd", theirs)].map(|(name, times)| {
+        let [best, median, worst] = table::percentiles(times, [0, 50, 100]);
+        format!("{name} | {best:.2?} | {median:.2?} | {worst:.2?}")
     });
     table::print("Writes resume after the leader is killed | Best | Median | Worst", rows);
     Ok(())
