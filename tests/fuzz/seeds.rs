@@ -5,7 +5,7 @@ use std::path::Path;
 
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
-use enumd_numbers::{Change, Database, feed};
+use enumd_numbers::{Change, Database};
 
 /// A row in every table, and a profile of every kind.
 pub const SCRIPT: &str = include_str!("../fixtures/tables.cmd");
@@ -31,9 +31,12 @@ pub fn tables(more: &str) -> Tables {
     script.run(&Tables::default(), &Liveness::default()).unwrap().tables
 }
 
-pub fn changes(file: &[u8], options: &feed::Options) -> Result<Vec<Change>, feed::Error> {
+pub fn changes(
+    file: &[u8],
+    options: &enumd_feed::Options,
+) -> Result<Vec<Change>, enumd_feed::Error> {
     let mut changes = Vec::new();
-    feed::read(file, options, |change| {
+    enumd_feed::read(file, options, |change| {
         changes.push(change);
         Ok(())
     })?;
@@ -41,7 +44,7 @@ pub fn changes(file: &[u8], options: &feed::Options) -> Result<Vec<Change>, feed
 }
 
 pub fn sample_changes() -> Vec<Change> {
-    changes(FEED.as_bytes(), &feed::Options::default()).unwrap()
+    changes(FEED.as_bytes(), &enumd_feed::Options::default()).unwrap()
 }
 
 pub fn database(changes: &[Change]) -> Database {

@@ -88,6 +88,14 @@ impl Database {
         self.row(target.kind(), entry).filter(|row| row.target == target).map(|row| row.record)
     }
 
+    /// The rows of one kind, single numbers or blocks, that overlap `range`, in order.
+    pub fn rows_overlapping(&self, kind: Kind, range: Block) -> impl Iterator<Item = Hit> {
+        let entries = self.index(kind).entries_from(range.start().bits());
+        entries
+            .take_while(move |entry| entry.start <= range.end().bits())
+            .filter_map(move |entry| self.row(kind, entry))
+    }
+
     #[inline]
     fn hit(&self, target: Target, entry: Entry) -> Option<Hit> {
         Some(Hit { target, record: self.palette.record(entry.code)? })

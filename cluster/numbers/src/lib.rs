@@ -1,4 +1,4 @@
-//! The number-portability database: its index, its file format and the feed readers.
+//! The number-portability database: its index, loads, history and schedule.
 //!
 //! A [`Database`] is a value: a clone costs nothing and never sees later changes. A port is one
 //! [`Change`]. A load goes through a [`Sorter`] in the client, travels as [`Chunk`]s, and is
@@ -10,7 +10,6 @@
 mod change;
 mod condition;
 mod database;
-pub mod feed;
 mod format;
 mod history;
 mod holders;
@@ -18,10 +17,9 @@ mod index;
 mod load;
 mod origin;
 mod palette;
-pub mod pdbi;
 mod reach;
 mod schedule;
-mod sweep;
+pub mod sweep;
 mod varint;
 
 pub use change::{Change, Hit, Record, Summary, Target};
@@ -33,3 +31,10 @@ pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};
 pub use origin::Origin;
 pub use reach::Reach;
 pub use schedule::{Due, MAX_PENDING, Pending, Schedule, Step, Ticket, Timed, Work};
+
+/// The compact form of a row, for a feed reader that must set millions of rows aside.
+pub mod packed {
+    pub use crate::index::page::Entry;
+    pub use crate::index::tally::{Kind as TargetKind, mix};
+    pub use crate::palette::{Code, DELETION, Palette};
+}

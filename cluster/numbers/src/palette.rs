@@ -8,10 +8,10 @@ use indexmap::IndexSet;
 use crate::Record;
 
 /// A record's place in a palette, from 1. It means nothing outside that palette.
-pub(crate) type Code = u32;
+pub type Code = u32;
 
 /// The code of a row that deletes.
-pub(crate) const DELETION: Code = 0;
+pub const DELETION: Code = 0;
 
 /// A new record copies the recent ones, and the settled ones are copied once in this many.
 const MAX_RECENT: usize = 1024;
@@ -20,7 +20,7 @@ type Records = IndexSet<Record, foldhash::fast::RandomState>;
 
 /// It only grows: records that no row uses any more go when the database is replaced.
 #[derive(Clone, Default)]
-pub(crate) struct Palette {
+pub struct Palette {
     settled: Arc<Records>,
     recent: Arc<Records>,
 }
@@ -31,7 +31,7 @@ impl Palette {
     }
 
     #[inline]
-    pub(crate) fn record(&self, code: Code) -> Option<Record> {
+    pub fn record(&self, code: Code) -> Option<Record> {
         let place = code.checked_sub(1)? as usize;
         match place.checked_sub(self.settled.len()) {
             None => self.settled.get_index(place).copied(),
@@ -50,7 +50,7 @@ impl Palette {
     }
 
     /// The record's code, which is made if it has none.
-    pub(crate) fn intern(&mut self, record: Record) -> Code {
+    pub fn intern(&mut self, record: Record) -> Code {
         self.code(record).unwrap_or_else(|| {
             if self.recent.len() == MAX_RECENT {
                 Arc::make_mut(&mut self.settled).extend(std::mem::take(&mut self.recent).iter());

@@ -1,8 +1,8 @@
 //! What a change to one number, block or prefix would bear on, for a person who is about to make it.
 
-use enumd_config::Digits;
+use enumd_config::{Digits, Number};
+use enumd_rules::plan::Plan;
 
-use crate::feed::usual_lengths;
 use crate::index::Kind;
 use crate::{Database, Hit, Target};
 
@@ -32,13 +32,7 @@ impl Reach {
                 (vec![(number.digits(), 1)], Vec::from_iter(database.find(number)), 0)
             }
             Target::Block(block) => {
-                let (first, last) = (block.start().bits(), block.end().bits());
-                let within = |kind| {
-                    let entries = database.index(kind).entries_from(first);
-                    entries
-                        .take_while(move |entry| entry.start <= last)
-                        .filter_map(move |entry| database.row(kind, entry))
-                };
+                let within = |kind| database.rows_overlapping(kind, block);
                 let mut routes =
                     Vec::from_iter(within(Kind::Blocks).take(ROUTES_LISTED + Self::MAX_COUNTED));
                 if routes.is_empty() {
@@ -61,4 +55,12 @@ impl Reach {
         routes.truncate(ROUTES_LISTED);
         Self { sizes, routes, more_routes, exceptions }
     }
+}
+
+/// The lengths that are usual for numbers which begin with `prefix`, with their country code.
+fn usual_lengths(prefix: Digits) -> Vec<usize> {
+    let Some(plan) = Plan::of(prefix.value()) else { return Vec::new() };
+    (prefix.count()..=Number::MAX_DIGITS)
+        .filter(|length| plan.usual.has(length - plan.code.len()))
+        .collect()
 }

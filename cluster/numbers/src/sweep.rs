@@ -2,14 +2,14 @@
 
 /// The keys from `start` to `end`, both included, and something about them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Span<T> {
-    pub(crate) start: u64,
-    pub(crate) end: u64,
-    pub(crate) value: T,
+pub struct Span<T> {
+    pub start: u64,
+    pub end: u64,
+    pub value: T,
 }
 
 /// Calls `visit` for each piece, in order, with the spans that hold it. Keys that none holds are left out.
-pub(crate) fn sweep<T, E>(
+pub fn sweep<T, E>(
     mut spans: Vec<Span<T>>,
     mut visit: impl FnMut(u64, u64, &mut [Span<T>]) -> Result<(), E>,
 ) -> Result<(), E> {

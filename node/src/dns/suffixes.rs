@@ -3,7 +3,7 @@
 use enumd_config::Domain;
 use enumd_config::tables::{Suffix, Tables};
 use enumd_net::dns::short_labels_length;
-use enumd_numbers::feed::trunk_digit;
+use enumd_rules::plan::trunk_digit;
 
 use super::records::{encode, name};
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::{io, thread};
 
 use enumd_config::Time;
-use enumd_numbers::feed::{self, Options, Report, Terms};
+use enumd_feed::{Options, Report, Terms};
 use enumd_numbers::{Chunk, Difference, Sorter};
 use enumd_replication::{Finish, MAX_PORTS, Refusal, Replica};
 use tokio::sync::{Semaphore, oneshot};
@@ -106,9 +106,9 @@ pub(crate) async fn import(
 fn read_sorted(
     content: &[u8],
     options: &Options,
-) -> std::result::Result<(Report, Vec<Chunk>), feed::Error> {
+) -> std::result::Result<(Report, Vec<Chunk>), enumd_feed::Error> {
     let (mut sorter, mut rows) = (Sorter::new(&std::env::temp_dir()), 0);
-    let report = feed::read(content, options, |change| {
+    let report = enumd_feed::read(content, options, |change| {
         rows += 1;
         if rows > MAX_ROWS {
             return Err(io::Error::other(format!(
@@ -117,6 +117,6 @@ fn read_sorted(
         }
         sorter.push(change)
     })?;
-    let chunks = sorter.finish().and_then(Iterator::collect).map_err(feed::Error::Spool)?;
+    let chunks = sorter.finish().and_then(Iterator::collect).map_err(enumd_feed::Error::Spool)?;
     Ok((report, chunks))
 }

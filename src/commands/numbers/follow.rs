@@ -8,7 +8,7 @@ use std::{io, thread};
 
 use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, Written};
-use enumd_numbers::feed::follow::{FollowError, Position, Verdict, WatchedFolder};
+use enumd_feed::follow::{FollowError, Position, Verdict, WatchedFolder};
 use enumd_replication::USUAL_QUIET_AFTER_S;
 
 use super::import;

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, Now, Preview};
 use enumd_config::{Time, Zone};
-use enumd_numbers::feed::{
-    self, Actions, Columns, Condition, Country, DateFormat, LeadingDigits, Operators, Report,
-    Separator, Stored, Terms,
+use enumd_feed::{
+    Actions, Columns, Condition, Country, DateFormat, LeadingDigits, Operators, Report, Separator,
+    Stored, Terms,
 };
 use enumd_numbers::{Change, Hit, Impact, Target};
 
@@ -77,7 +77,7 @@ pub(super) struct Flags {
 
 pub(super) struct Reader {
     admin: Client,
-    options: feed::Options,
+    options: enumd_feed::Options,
     heeds_dates: bool,
     /// When the file takes effect, if not at once.
     at: Option<Time>,
@@ -107,7 +107,7 @@ impl Reader {
             Operators::read(open(path)?.0)
                 .with_context(|| format!("in the operators file {}", path.display()))
         };
-        let options = feed::Options {
+        let options = enumd_feed::Options {
             columns: flags.columns.clone().unwrap_or_default(),
             conditions: flags.conditions.clone(),
             actions: flags.actions.clone(),
@@ -153,14 +153,13 @@ impl Reader {
         sink: impl FnMut(Change) -> io::Result<()>,
     ) -> anyhow::Result<Report> {
         let now_ms = self.heeds_dates.then(|| self.now_ms()).transpose()?;
-        feed::read(input, &feed::Options { now_ms, ..self.options.clone() }, sink).map_err(
-            |error| match error {
-                feed::Error::Sink(error) => {
+        enumd_feed::read(input, &enumd_feed::Options { now_ms, ..self.options.clone() }, sink)
+            .map_err(|error| match error {
+                enumd_feed::Error::Sink(error) => {
                     error.downcast::<ClientError>().map_or_else(Into::into, Into::into)
                 }
                 other => other.into(),
-            },
-        )
+            })
     }
 
     /// Weighs a file against what the cards say that it would do, and tells the user what there is to know.

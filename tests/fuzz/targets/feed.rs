@@ -2,8 +2,8 @@
 
 #![no_main]
 
+use enumd_feed::Options;
 use enumd_fuzz::{FEED, changes, database, plant};
-use enumd_numbers::feed::{self, Options};
 
 fn seed() {
     let wide = "\u{feff}msisdn\tlrn\r\n+44 (0)7700 900001\t0042\r\n".encode_utf16();
@@ -55,7 +55,7 @@ libfuzzer_sys::fuzz_target!(init: seed(), |file: &[u8]| {
         let (loaded, mut export) = (database(&read), Vec::new());
         assert!(loaded.verify());
         if loaded.iter().next().is_some() {
-            feed::write(&loaded, &mut export).unwrap();
+            enumd_feed::write(&loaded, &mut export).unwrap();
             let again = database(&changes(&export, &Options::default()).unwrap());
             assert_eq!(again.digest(), loaded.digest());
         }

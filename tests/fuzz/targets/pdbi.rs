@@ -6,8 +6,8 @@
 use std::sync::LazyLock;
 
 use enumd_fuzz::{database, plant, sample_changes};
-use enumd_numbers::pdbi::{Code, Draft, Request, Response, iid_of};
 use enumd_numbers::{Conditional, Database};
+use enumd_pdbi::{Code, Draft, Request, Response, iid_of};
 
 static NUMBERS: LazyLock<Database> = LazyLock::new(|| database(&sample_changes()));
 

@@ -10,7 +10,6 @@ use std::time::Duration;
 
 use enumd_client::{ResolveError, Resolver, StartError};
 use enumd_config::{Digits, Domain};
-use enumd_numbers::feed;
 use futures_util::future::join;
 use futures_util::{StreamExt, stream};
 use hickory_proto::op::{Edns, Message, Query};
@@ -41,9 +40,9 @@ pub enum CompareError {
 }
 
 /// One number on each line. A blank line, and one that begins with `#`, is passed over.
-pub fn read_numbers(input: impl Read) -> Result<Vec<Digits>, feed::Error> {
+pub fn read_numbers(input: impl Read) -> Result<Vec<Digits>, enumd_feed::Error> {
     let mut numbers = Vec::new();
-    feed::read_lines(input, |line, text| {
+    enumd_feed::read_lines(input, |line, text| {
         let text = String::from_utf8_lossy(text);
         match text.trim() {
             text if text.is_empty() || text.starts_with('#') => {}
@@ -55,7 +54,7 @@ pub fn read_numbers(input: impl Read) -> Result<Vec<Digits>, feed::Error> {
         }
         Ok(())
     })?;
-    if numbers.is_empty() { Err(feed::Error::Empty) } else { Ok(numbers) }
+    if numbers.is_empty() { Err(enumd_feed::Error::Empty) } else { Ok(numbers) }
 }
 
 struct Server {

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use enumd_config::Digits;
-use enumd_numbers::feed::is_usual_number;
+use enumd_rules::plan::is_usual_number;
 use itertools::Itertools;
 
 use super::Findings;
@@ -56,7 +56,8 @@ fn warn_of_branches(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<
 fn warn_of_own_numbers(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<'_>) {
     let has_records = |digits| zone.numbers.binary_search_by_key(digits, |it| it.digits).is_ok();
     let bare = wildcards.iter().filter_map(|(digits, line)| Some((line, digits.as_ref()?)));
-    let bare = Vec::from_iter(bare.filter(|(_, it)| is_usual_number(**it) && !has_records(it)));
+    let bare =
+        Vec::from_iter(bare.filter(|(_, it)| is_usual_number(it.value()) && !has_records(it)));
     if let Some(&(&line, digits)) = bare.iter().min() {
         findings.warn(
             line,

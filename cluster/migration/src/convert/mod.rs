@@ -12,7 +12,6 @@ mod selections;
 use std::io::{self, Read};
 
 use enumd_config::{Digits, Domain, EntityId};
-use enumd_numbers::feed;
 
 use self::intake::Intake;
 pub use self::output::Conversion;
@@ -22,7 +21,7 @@ use crate::zone::{Fault, Reader};
 #[derive(Debug, thiserror::Error)]
 pub enum ConvertError {
     #[error(transparent)]
-    Read(#[from] feed::Error),
+    Read(#[from] enumd_feed::Error),
     #[error("the ( on line {0} is never closed, so the file may be cut off; export it again")]
     Unclosed(u64),
     #[error(
@@ -86,7 +85,7 @@ pub fn convert(
     let (mut reader, mut findings) =
         (Reader::new(origin.map(Domain::to_string)), Findings(&mut tell));
     let (mut intake, mut is_transfer) = (Intake::default(), false);
-    feed::read_lines(input, |number, line| {
+    enumd_feed::read_lines(input, |number, line| {
         is_transfer |= line.starts_with(b"; <<>> DiG")
             && line.to_ascii_lowercase().windows(4).any(|it| it == b"axfr");
         match reader.take(number, line) {

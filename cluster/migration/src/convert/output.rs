@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::io::{self, BufWriter, Write};
 
 use enumd_config::Domain;
-use enumd_numbers::{Hit, Record, Target, feed};
+use enumd_numbers::{Hit, Record, Target};
 
 use super::intake::Zone;
 use super::profile::ProfileId;
@@ -105,7 +105,7 @@ impl Conversion {
             .iter()
             .filter_map(|row| Some(hit(Target::Number(row.digits.number()?), row)));
         let prefixes = self.prefixes.iter().map(|row| hit(Target::Prefix(row.digits), row));
-        feed::write_rows(numbers.chain(prefixes), !self.prefixes.is_empty(), out)
+        enumd_feed::write_rows(numbers.chain(prefixes), !self.prefixes.is_empty(), out)
     }
 
     /// For `compare`: each number, and one under each prefix.

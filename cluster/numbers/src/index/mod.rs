@@ -8,8 +8,8 @@ mod builder;
 pub(crate) mod cover;
 mod diff;
 mod overlay;
-mod page;
-mod tally;
+pub(crate) mod page;
+pub(crate) mod tally;
 
 use std::sync::Arc;
 

@@ -8,15 +8,15 @@ use crate::palette::{Code, DELETION};
 
 /// A run of numbers, as their bits with both ends included, and what is stored for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Entry {
-    pub(crate) start: u64,
-    pub(crate) end: u64,
-    pub(crate) code: Code,
+pub struct Entry {
+    pub start: u64,
+    pub end: u64,
+    pub code: Code,
 }
 
 impl Entry {
     #[inline]
-    pub(crate) fn deletes(self) -> bool {
+    pub fn deletes(self) -> bool {
         self.code == DELETION
     }
 }

@@ -8,14 +8,14 @@ use crate::{Record, Target};
 
 /// What an index holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Kind {
+pub enum Kind {
     Singles,
     Blocks,
     Prefixes,
 }
 
 impl Target {
-    pub(crate) fn kind(self) -> Kind {
+    pub fn kind(self) -> Kind {
         match self {
             Self::Number(_) => Kind::Singles,
             Self::Block(_) => Kind::Blocks,
@@ -24,7 +24,7 @@ impl Target {
     }
 
     #[inline]
-    pub(crate) fn entry(self, code: Code) -> Entry {
+    pub fn entry(self, code: Code) -> Entry {
         let (start, end) = match self {
             Self::Number(number) => (number.bits(), number.bits()),
             Self::Block(block) => (block.start().bits(), block.end().bits()),
@@ -40,7 +40,7 @@ impl Kind {
 
     /// What an entry is about, if it can be an entry of this kind.
     #[inline]
-    pub(crate) fn target(self, entry: Entry) -> Option<Target> {
+    pub fn target(self, entry: Entry) -> Option<Target> {
         let number = |bits| Number::try_from(bits).ok();
         match self {
             Self::Blocks => {
@@ -100,7 +100,7 @@ fn hash(entry: Entry, record: Record) -> u64 {
 
 /// The finishing step of SplitMix64: one to one, and every bit in moves every bit out.
 #[inline]
-pub(crate) fn mix(word: u64) -> u64 {
+pub fn mix(word: u64) -> u64 {
     let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
     word ^ word >> 31

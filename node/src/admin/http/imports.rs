@@ -8,7 +8,7 @@ use axum::body::Bytes;
 use axum::extract::Query;
 use enumd_api::Imported;
 use enumd_api::schemas::{Octets, TimeInput};
-use enumd_numbers::feed::{Operators, Options, Terms};
+use enumd_feed::{Operators, Options, Terms};
 use serde::Deserialize;
 use utoipa::IntoParams;
 

@@ -75,10 +75,7 @@ pub(super) async fn export(
     admin: Shared,
     Extension(permit): Extension<Arc<Permit>>,
 ) -> Reply<Response> {
-    stream(&admin, &permit, "text/csv", |state, out| {
-        enumd_numbers::feed::write(state.numbers(), out)
-    })
-    .await
+    stream(&admin, &permit, "text/csv", |state, out| enumd_feed::write(state.numbers(), out)).await
 }
 
 #[derive(Deserialize, IntoParams)]

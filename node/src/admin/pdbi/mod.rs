@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use enumd_net::tls::Security;
-use enumd_numbers::pdbi::{Code, Response};
+use enumd_pdbi::{Code, Response};
 use enumd_replication::{LockHolder, Replica};
 use nix::sys::socket::{setsockopt, sockopt};
 use tokio::io::{AsyncRead, AsyncWrite};

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use enumd_config::tables::Role;
 use enumd_numbers::Database;
-use enumd_numbers::pdbi::{Code, ConnectOptions, Draft, Request, Response, Retrieval, Update};
+use enumd_pdbi::{Code, ConnectOptions, Draft, Request, Response, Retrieval, Update};
 use enumd_replication::{LockHolder, Replica};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::block_in_place;

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
 use enumd_net::dns::{CLASS_IN, TYPE_NAPTR};
-use enumd_numbers::{Database, feed};
+use enumd_numbers::Database;
 use enumd_replication::State;
 use enumd_rules::regexp;
 use hickory_proto::op::Message;
@@ -28,8 +28,10 @@ pub(crate) fn state(script: &str, rows: &str) -> Arc<State> {
     let tables = script.run(&Tables::default(), &Liveness::default()).unwrap().tables;
     let mut numbers = Database::default();
     let file = format!("number,start,end,rn,sp,lsblset\n99999,,,,,\n{rows}");
-    feed::read(file.as_bytes(), &feed::Options::default(), |change| Ok(_ = numbers.apply(&change)))
-        .unwrap();
+    enumd_feed::read(file.as_bytes(), &enumd_feed::Options::default(), |change| {
+        Ok(_ = numbers.apply(&change))
+    })
+    .unwrap();
     Arc::new(State::new(tables, numbers))
 }
 

@@ -1,0 +1,176 @@
+//! A file's blocks, noted in a temporary file until its end to see which of them overlap.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::ops::Range;
+
+use enumd_config::{Block, Number};
+use enumd_numbers::packed::{Code, DELETION, Palette};
+use enumd_numbers::{Change, Record, Target};
+use tempfile::SpooledTempFile;
+
+/// The notes of some 40,000 blocks need no file.
+const HELD_BYTES: usize = 1 << 20;
+/// The notes are sorted a slice at a time, each of which costs a pass over them all.
+const LEAST_SLICE: usize = 1 << 16;
+const MOST_SLICES: usize = 16;
+/// The start of one block in this many is kept, to cut the slices by.
+const SAMPLE_EVERY: usize = 256;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Listed {
+    /// Its place among the file's blocks. XML may have them all on one line.
+    order: usize,
+    line: u32,
+    code: Code,
+    block: Block,
+}
+
+pub(crate) struct Blocks {
+    palette: Palette,
+    notes: BufWriter<SpooledTempFile>,
+    count: usize,
+    sampled_starts: Vec<u64>,
+}
+
+impl Default for Blocks {
+    fn default() -> Self {
+        let (palette, count, sampled_starts) = Default::default();
+        Self {
+            palette,
+            notes: BufWriter::new(SpooledTempFile::new(HELD_BYTES)),
+            count,
+            sampled_starts,
+        }
+    }
+}
+
+impl Blocks {
+    pub(crate) fn push(
+        &mut self,
+        block: Block,
+        record: Option<Record>,
+        line: u64,
+    ) -> io::Result<()> {
+        let code = record.map_or(DELETION, |record| self.palette.intern(record));
+        if self.count.is_multiple_of(SAMPLE_EVERY) {
+            self.sampled_starts.push(block.start().bits());
+        }
+        self.count += 1;
+        let line = u32::try_from(line).unwrap_or(u32::MAX);
+        let words =
+            [block.start().bits(), block.end().bits(), u64::from(line) << 32 | u64::from(code)];
+        self.notes.write_all(words.map(u64::to_le_bytes).as_flattened())
+    }
+
+    /// Those whose first number has these bits.
+    fn read(&mut self, starts: Range<u64>) -> io::Result<Vec<Listed>> {
+        self.notes.rewind()?;
+        let (mut notes, mut listed) = (BufReader::new(self.notes.get_mut()), Vec::new());
+        for order in 0..self.count {
+            let mut word = || {
+                let mut bytes = [0; 8];
+                notes.read_exact(&mut bytes).map(|()| u64::from_le_bytes(bytes))
+            };
+            let (start, end, rest) = (word()?, word()?, word()?);
+            if starts.contains(&start) {
+                let number = |bits| Number::try_from(bits).map_err(io::Error::other);
+                let block = Block::new(number(start)?, number(end)?).map_err(io::Error::other)?;
+                listed.push(Listed { order, line: (rest >> 32) as u32, code: rest as Code, block });
+            }
+        }
+        Ok(listed)
+    }
+
+    /// In the order in which each takes its overlap with any that is wider, or as wide and earlier.
+    pub(crate) fn widest_first(mut self) -> io::Result<impl Iterator<Item = Change>> {
+        let mut listed = self.read(0..u64::MAX)?;
+        listed.sort_unstable_by_key(|it| (Reverse(it.block.size()), it.order));
+        let change = move |it: Listed| Change {
+            target: Target::Block(it.block),
+            record: self.palette.record(it.code),
+        };
+        Ok(listed.into_iter().map(change))
+    }
+
+    /// A warning, if a block with another route comes after a narrower one and holds all of it.
+    pub(crate) fn hidden(mut self) -> io::Result<Option<String>> {
+        self.sampled_starts.sort_unstable();
+        let step = LEAST_SLICE.max(self.count / MOST_SLICES) / SAMPLE_EVERY;
+        let cuts = Vec::from_iter(
+            self.sampled_starts.iter().copied().step_by(step).skip(1).chain([u64::MAX]),
+        );
+        let (mut sweep, mut from) = (Sweep::default(), 0);
+        for cut in cuts {
+            let mut slice = self.read(from..cut)?;
+            slice.sort_unstable_by_key(|it| (it.block.start(), Reverse(it.block.end())));
+            slice.into_iter().for_each(|block| sweep.meet(block));
+            from = cut;
+        }
+        Ok(sweep.warning())
+    }
+}
+
+/// Meets the blocks in the order of their starts, the wider first.
+#[derive(Default)]
+struct Sweep {
+    /// Those that were met and may not have ended, the last in the file on top.
+    begun: BinaryHeap<Listed>,
+    hidden: u64,
+    /// The first that is hidden, and by which.
+    first: Option<(Listed, Listed)>,
+}
+
+impl Sweep {
+    fn meet(&mut self, narrow: Listed) {
+        while self.begun.peek().is_some_and(|it| it.block.end() < narrow.block.start()) {
+            self.begun.pop();
+        }
+        let hides = |wide: &&Listed| {
+            let holds = wide.block.end() >= narrow.block.end() && wide.block != narrow.block;
+            let both_set = narrow.code != DELETION && wide.code != DELETION;
+            holds && wide.order > narrow.order && both_set && wide.code != narrow.code
+        };
+        if let Some(&wide) = self.begun.peek().filter(hides) {
+            self.hidden += 1;
+            self.first.get_or_insert((narrow, wide));
+        }
+        self.begun.push(narrow);
+    }
+
+    fn warning(self) -> Option<String> {
+        let (narrow, wide) = self.first?;
+        let others = match self.hidden - 1 {
+            0 => String::new(),
+            others => format!(", and {others} more are hidden so"),
+        };
+        Some(format!(
+            "the block {} on line {} has no effect, as the wider {} on line {} comes after it{others}; \
+             if the narrower is meant to count, give --narrowest-wins",
+            narrow.block, narrow.line, wide.block, wide.line
+        ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wide_block_hides_narrow_ones_in_every_slice() {
+        let block = |start: u64, end: u64| {
+            Block::new(start.to_string().parse().unwrap(), end.to_string().parse().unwrap())
+                .unwrap()
+        };
+        let mut blocks = Blocks::default();
+        for nth in 0..150_000 {
+            let start = 1_000_000 + nth * 7919 % 150_000;
+            blocks.push(block(start, start), Some(Record::default()), nth).unwrap();
+        }
+        blocks
+            .push(block(1_000_010, 1_149_989), Some(Record { entity: None, label_set: Some(1) }), 0)
+            .unwrap();
+        assert!(blocks.hidden().unwrap().unwrap().contains("and 149979 more are hidden"));
+    }
+}

@@ -1,0 +1,156 @@
+//! Judges a feed's routes, beside those that the cards hold.
+
+use enumd_config::{Entity, EntityKind};
+use enumd_numbers::{Change, Difference, Impact, Record, Target};
+use enumd_rules::plan::{Patterns, Plan};
+
+use crate::error::Error;
+use crate::report::{Report, rows};
+
+/// A feed writes all its routing numbers one way, so the first few tell.
+const SAMPLED: u64 = 20;
+
+/// What the rows said of routes.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Routing {
+    with_entity: u64,
+    /// The first line that sets a row with no entity.
+    first_without: Option<u64>,
+    /// The row before, if it set a prefix, and its line.
+    last_prefix: Option<(Change, u64)>,
+    /// The warning, if a prefix is set twice in a row, to different routes.
+    pub(crate) repeated_prefix: Option<String>,
+    /// The warning, if a routing number reads as a national number.
+    pub(crate) national_rn: Option<String>,
+    /// The file is a table with no column for an entity.
+    pub(crate) lacks_column: bool,
+    /// The headers of the columns that were passed over, as a list for a message.
+    pub(crate) unused: String,
+}
+
+/// The terms on which a feed is loaded.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Terms {
+    pub replace: bool,
+    pub force: bool,
+    /// A warning refuses the feed.
+    pub strict: bool,
+    /// The system's answers say of which country a routing number is.
+    pub national_rns: bool,
+}
+
+impl Routing {
+    #[inline]
+    pub(crate) fn note(&mut self, change: Change, line: u64) {
+        match change.record {
+            Some(Record { entity: Some(entity), .. }) => {
+                self.with_entity += 1;
+                if self.with_entity <= SAMPLED && self.national_rn.is_none() {
+                    self.national_rn = Plan::of(change.target.start().value())
+                        .and_then(|plan| national_rn(plan, entity, line));
+                }
+            }
+            Some(_) => _ = self.first_without.get_or_insert(line),
+            None => {}
+        }
+    }
+
+    /// A column that completes the prefix may have been passed over.
+    #[inline]
+    pub(crate) fn note_prefix(&mut self, change: Change, line: u64) {
+        if !matches!(change.target, Target::Prefix(_)) {
+            return;
+        }
+        let before =
+            std::mem::replace(&mut self.last_prefix, change.record.map(|_| (change, line)));
+        let differs = |(before, _): &(Change, u64)| {
+            before.target == change.target && before.record != change.record
+        };
+        if let Some((_, earlier)) = before.filter(differs).filter(|_| change.record.is_some()) {
+            self.repeated_prefix.get_or_insert_with(|| {
+                format!(
+                    "lines {earlier} and {line} give {} different routes, and only the last counts; if another column \
+                     tells them apart, join it with --columns prefix=A+B, or pick the rows with --where",
+                    change.target
+                )
+            });
+        }
+    }
+
+    /// The warning or the refusal for a feed in which no row has a route.
+    fn judge_absence(&self, erased: u64, force: bool) -> Result<Option<String>, Error> {
+        let Self { lacks_column, unused, .. } = self;
+        let cause = match lacks_column {
+            true => "no column is known as rn, sp or operator",
+            false => "their column is empty",
+        };
+        let remedy = match unused.is_empty() {
+            true => "add a column of routes, and name it with --columns".into(),
+            false => format!("if one of {unused} has the routes, name it with --columns rn=COLUMN"),
+        };
+        let Some(line) = self.first_without.filter(|_| self.with_entity == 0 && !force) else {
+            return Ok(None);
+        };
+        if *lacks_column && erased > 0 {
+            Err(Error::Misread(format!(
+                "the file would erase the routes of {}: its rows, from line {line} on, have no entity, as {cause}; {remedy}; if the numbers go back to their \
+                 blocks, give --delete; to store them with no entity, give --force",
+                rows(erased)
+            )))
+        } else {
+            let is_doubtful = !unused.is_empty() && (*lacks_column || erased > 0);
+            Ok(is_doubtful.then(|| {
+                format!("the rows from line {line} on have no entity, as {cause}; {remedy}")
+            }))
+        }
+    }
+}
+
+fn national_rn(plan: &'static Plan, entity: Entity, line: u64) -> Option<String> {
+    let id = entity.id.to_string();
+    let mut patterns = Patterns::default();
+    let mut is_number_after = |mark| patterns.number_after(plan, mark, id.as_bytes()).is_some();
+    let is_national =
+        is_number_after(plan.trunk) || (plan.usual.has(id.len()) && is_number_after(""));
+    (entity.kind == EntityKind::Rn && is_national && !is_number_after(plan.code)).then(|| {
+        format!(
+            "the routing number {id} on line {line} is national, and would be sent as the international +{id}; \
+             give --rn-prefix {}, or have the answers name its country with chg-enumopts:rncontext=yes",
+            plan.code
+        )
+    })
+}
+
+impl Report {
+    /// Adds the warnings that depend on what the cards hold, and says whether the feed may be loaded.
+    /// There is no `impact` if the cards cannot tell it.
+    pub fn weigh(&mut self, impact: Option<&Impact>, terms: Terms) -> Result<(), Error> {
+        self.preview.sample = impact.map(|impact| impact.sample.clone());
+        let impact = impact.cloned().unwrap_or_default();
+        self.warnings.extend(self.routing.judge_absence(impact.erased, terms.force)?);
+        self.warnings.extend(self.routing.national_rn.take().filter(|_| !terms.national_rns));
+        if let Some(Difference { target, old: Some(old), new: Some(new) }) = impact.lost_zeros {
+            self.warnings.push(format!(
+                "{target} is given {new}, where the database has {old}, so a spreadsheet may have taken the \
+                 leading zeros; export the file again with the column formatted as text"
+            ));
+        }
+        if let Some(Difference { target, old: Some(old), .. }) = impact.overridden {
+            self.warnings.push(format!(
+                "the block {target} has no effect, as its one number keeps its own row, {old}; delete that row, or \
+                 give the number in a column of numbers"
+            ));
+        }
+        if terms.replace && !terms.force && 2 * impact.rerouted > impact.routed {
+            return Err(Error::Misread(format!(
+                "the replacement would change or erase most routes, {} of {}, as a wrong column would; check it \
+                 with --dry-run and, if that is meant, add --force",
+                impact.rerouted, impact.routed
+            )));
+        }
+        if terms.strict && !self.warnings.is_empty() {
+            return Err(Error::Doubted(std::mem::take(&mut self.warnings)));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,117 @@
+//! The words by which a column's name or value is suspected to matter. None of them changes how a row is read.
+
+use crate::options::Action;
+use crate::values::text;
+
+const STATUS_NAMES: &str = "status statut etat état situacao situação статус";
+const ACTION_NAMES: &str = "action accion acción aktion azione acao ação operation operacion operación operacao \
+                            operação операция действие";
+/// Columns of yes and no.
+const GOOD_FLAGS: &str = "active isactive ported isported valid isvalid enabled inservice";
+const BAD_FLAGS: &str = "delete deleted isdeleted removed cancelled canceled inactive disabled";
+const COUNT_NAMES: &str = "count rowcount recordcount rows records total totalrows totalrecords quantity qty size \
+                           range blocksize rangesize numbercount capacity anzahl cantidad емкость ёмкость";
+const ROUTE_NAMES: &str = "rn lrn nrn route routing routingnumber routingcode routingprefix";
+/// Before a route's name, these mean the network that a number goes to.
+const NEW_OWNERS: &str = " new recipient target";
+const BOUND_NAMES: &str = "from to first last start end numberfrom numberto fromnumber tonumber startnumber \
+                           endnumber numberend firstnumber lastnumber rangestart rangeend endtn enddn von bis \
+                           hasta desde fin от до";
+/// Statuses of a row that is in force.
+const IN_FORCE: &str = "active activated allocated assigned inservice inuse live ok valid current complete completed \
+                        done success successful confirmed asignado activo alta ativo actif attribué aktiv portado";
+/// The beginnings of words that say, under any header, that a row is not to be set. "Free" is also an operator's name.
+const NOT_IN_FORCE: [&[u8]; 18] = [
+    b"delete",
+    b"deletion",
+    b"remov",
+    b"cancel",
+    b"disconn",
+    b"deactiv",
+    b"inactiv",
+    b"reject",
+    b"return",
+    b"expired",
+    b"failed",
+    b"pending",
+    b"terminated",
+    b"unassign",
+    b"unalloc",
+    b"withdrawn",
+    b"portout",
+    b"port_out",
+];
+const NOT_IN_FORCE_WHOLE: [&[u8]; 5] = [b"del", b"available", b"baja", b"bajas", b"libre"];
+
+/// What a column's name suggests.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Suspicion {
+    Status,
+    Action,
+    /// Yes or no. `is_good` says whether yes means that the row is in force.
+    Flag {
+        is_good: bool,
+    },
+    Count,
+    Route,
+    /// The route that a number had, which may look like the end of its range.
+    OldRoute,
+    /// An end of a range.
+    Bound,
+    Nothing,
+}
+
+impl Suspicion {
+    pub(super) fn of(header: &[u8]) -> Self {
+        let mut names = text::readings(header).map(|name| Self::of_name(&text::fold(&name)));
+        names.find(|it| *it != Self::Nothing).unwrap_or(Self::Nothing)
+    }
+
+    fn of_name(name: &str) -> Self {
+        let is_in = |words: &str| words.split(' ').any(|word| name == word);
+        let stem = name.strip_suffix("code").or(name.strip_suffix("type")).unwrap_or(name);
+        let ends_in = |words: &str| {
+            words.split(' ').any(|word| stem.ends_with(word)) && !stem.ends_with("transaction")
+        };
+        let owner = ROUTE_NAMES
+            .split(' ')
+            .filter_map(|word| name.strip_suffix(word))
+            .min_by_key(|rest| rest.len());
+        match owner {
+            _ if ends_in(STATUS_NAMES) => Self::Status,
+            _ if ends_in(ACTION_NAMES) => Self::Action,
+            _ if is_in(GOOD_FLAGS) || is_in(BAD_FLAGS) => Self::Flag { is_good: is_in(GOOD_FLAGS) },
+            _ if is_in(COUNT_NAMES) => Self::Count,
+            _ if is_in(BOUND_NAMES) => Self::Bound,
+            Some(owner) if NEW_OWNERS.split(' ').any(|new| new == owner) => Self::Route,
+            Some(_) => Self::OldRoute,
+            None => Self::Nothing,
+        }
+    }
+}
+
+pub(super) fn is_in_force(status: &[u8]) -> bool {
+    let is_listed = |reading: &str| IN_FORCE.split(' ').any(|word| word == text::fold(reading));
+    text::readings(status).any(|reading| is_listed(&reading))
+        || Action::usual(status) == Some(Action::Set)
+}
+
+/// A longer cell is a remark or a name, and is passed over.
+#[inline]
+pub(crate) fn is_not_in_force(cell: &[u8]) -> bool {
+    const LONGEST: usize = 16;
+    let begins =
+        |stem: &&[u8]| cell.get(..stem.len()).is_some_and(|start| start.eq_ignore_ascii_case(stem));
+    cell.len() <= LONGEST
+        && !cell.contains(&b' ')
+        && (NOT_IN_FORCE.iter().any(begins)
+            || NOT_IN_FORCE_WHOLE.iter().any(|word| cell.eq_ignore_ascii_case(word)))
+}
+
+pub(super) fn truth(cell: &[u8]) -> Option<bool> {
+    match cell.to_ascii_lowercase().as_slice() {
+        b"1" | b"y" | b"yes" | b"t" | b"true" => Some(true),
+        b"0" | b"n" | b"no" | b"f" | b"false" => Some(false),
+        _ => None,
+    }
+}

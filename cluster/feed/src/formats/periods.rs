@@ -1,0 +1,217 @@
+//! Reads when each row of a table is in force.
+
+use enumd_config::TimeError;
+use jiff::civil::{self, Date, DateTime};
+use jiff::tz::Offset;
+use jiff::{SignedDuration, Timestamp};
+
+use super::layout::{Fault, Layout};
+use super::row::TableRow;
+use crate::Options;
+use crate::error::Problem;
+use crate::options::Order;
+use crate::options::columns::Field;
+use crate::timeline::{Doubts, Period};
+use crate::values::dates::{self, Clock, WrittenDate};
+use crate::values::text;
+
+/// Databases write "no end" as this day, or a later one.
+const NO_END: Date = civil::date(2099, 12, 31);
+/// Or as the first day that their type can hold, which is this one or an earlier.
+const EPOCH: Date = civil::date(1970, 1, 1);
+/// 2099-12-31 with a year of two digits.
+const SHORT_NO_END: Date = civil::date(1999, 12, 31);
+/// Ports are agreed at most this far ahead.
+const LEAD_MS: u64 = 366 * 86_400 * 1000;
+/// No clock on Earth is further behind UTC.
+const WESTMOST_MS: u64 = 12 * 3600 * 1000;
+
+pub(super) struct Periods<'a> {
+    options: &'a Options,
+    now_ms: u64,
+    pub(super) doubts: Doubts,
+    /// The first cell with words in place of a date.
+    wordy: Option<String>,
+    /// The first cell that would be near and to come, if its year were first.
+    maybe_year_first: Option<String>,
+}
+
+impl<'a> Periods<'a> {
+    pub(super) fn new(options: &'a Options) -> Self {
+        Self {
+            options,
+            now_ms: options.now_ms.unwrap_or(0),
+            doubts: Doubts::default(),
+            wordy: None,
+            maybe_year_first: None,
+        }
+    }
+
+    /// The row's period with the day first, and with the month first. Nothing, if the table has no dates.
+    /// A row that deletes does so at its end, if it has one.
+    #[inline]
+    pub(super) fn read(
+        &mut self,
+        layout: &Layout,
+        row: &TableRow,
+        deletes: bool,
+    ) -> Result<Option<[Period; 2]>, Fault> {
+        if !layout.has(Field::Effective) && !layout.has(Field::Until) {
+            return Ok(None);
+        }
+        let from = self.read_field(layout, row, Field::Effective)?;
+        let until = self.read_field(layout, row, Field::Until)?;
+        Ok(Some([0, 1].map(|reading| {
+            let (from_ms, until_ms) = (from[reading].unwrap_or(0), until[reading]);
+            match until_ms {
+                Some(until_ms) if deletes => Period { from_ms: until_ms, until_ms: u64::MAX },
+                _ => Period { from_ms, until_ms: until_ms.unwrap_or(u64::MAX) },
+            }
+        })))
+    }
+
+    fn read_field(
+        &mut self,
+        layout: &Layout,
+        row: &TableRow,
+        field: Field,
+    ) -> Result<[Option<u64>; 2], Fault> {
+        let joined;
+        let cell = match layout.places(field) {
+            [] => return Ok([None; 2]),
+            [place] => row.cell(*place),
+            _ => {
+                joined = Vec::from_iter(layout.cells(row, field)).join(&b' ');
+                joined.trim_ascii()
+            }
+        };
+        let (plain, line) = (text::plain(cell), row.line.number);
+        let cell_name = || {
+            format!(
+                "\"{}\" on line {line}, in {}",
+                text::show(cell),
+                layout.column_name(layout.places(field))
+            )
+        };
+        if dates::is_absent(&plain) {
+            return Ok([None; 2]);
+        }
+        let Some(written) = dates::read_known(&plain, self.options.date_format.as_ref()) else {
+            if layout.is_named(field) || plain.contains(|c: char| c.is_ascii_digit()) {
+                return Err((Some(field), Problem::Date));
+            }
+            self.wordy.get_or_insert_with(cell_name);
+            return Ok([None; 2]);
+        };
+        let if_year_first = written.if_year_first.map(|date| self.moment(date.into(), &written).0);
+        if if_year_first.is_some_and(|at_ms| (self.now_ms..self.now_ms + LEAD_MS).contains(&at_ms))
+        {
+            self.maybe_year_first.get_or_insert_with(cell_name);
+        }
+        let mut moments = [None; 2];
+        let is_open = written.dates[0] != written.dates[1];
+        for (reading, date) in written.dates.into_iter().enumerate() {
+            let Some(local) = local_time(date, &written, field) else { continue };
+            let (at_ms, doubt) = self.moment(local, &written);
+            moments[reading] = Some(at_ms);
+            if let Some(doubt) = doubt {
+                self.doubts.zone[reading].get_or_insert_with(|| doubt.explain(&cell_name()));
+            }
+        }
+        if let Some(order) = written.shows {
+            self.doubts.shown[usize::from(order == Order::Mdy)] = true;
+        } else if is_open {
+            self.doubts.has_undotted |= !written.is_dotted;
+            let is_coming = moments.iter().flatten().any(|at_ms| *at_ms > self.now_ms);
+            self.doubts.open[usize::from(!is_coming)].get_or_insert_with(cell_name);
+        }
+        Ok(moments)
+    }
+
+    /// In Unix milliseconds, with what stands in the way if it may be still to come.
+    fn moment(&self, local: DateTime, written: &WrittenDate) -> (u64, Option<ZoneDoubt>) {
+        let ms = |moment: Option<Timestamp>| {
+            let past_or_future =
+                if local.year() < 1970 { Timestamp::UNIX_EPOCH } else { Timestamp::MAX };
+            let moment = moment.unwrap_or(past_or_future).max(Timestamp::UNIX_EPOCH);
+            moment.as_millisecond().unsigned_abs()
+                + u64::from(moment.subsec_nanosecond() % 1_000_000 != 0)
+        };
+        let zone = match (&written.clock, &self.options.zone) {
+            (Clock::Offset(offset), _) => return (ms(offset.to_timestamp(local).ok()), None),
+            (Clock::Zone(zone), _) | (_, Some(zone)) => zone,
+            (_, None) => {
+                let at_ms = ms(Offset::UTC.to_timestamp(local).ok());
+                return (at_ms, (at_ms + WESTMOST_MS > self.now_ms).then_some(ZoneDoubt::Unsaid));
+            }
+        };
+        let at_ms = ms(zone.first(local).ok());
+        if let Clock::Abbreviation(word) = &written.clock
+            && at_ms + 2 * WESTMOST_MS > self.now_ms
+            && !zone.may_be_called(word, local.year())
+        {
+            return (at_ms, Some(ZoneDoubt::Contradicted));
+        }
+        // The second of two such times is up to an hour later.
+        let may_come = written.time.is_some() && at_ms + 3_600_000 > self.now_ms;
+        (at_ms, may_come.then(|| zone.exactly(local).err().map(ZoneDoubt::Unclear)).flatten())
+    }
+
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
+        let wordy = self.wordy.iter().map(|cell| {
+            format!(
+                "{cell}, is no date, so its row was read as having none; correct it, pick the rows with --where, \
+                 or give --ignore-dates"
+            )
+        });
+        wordy.chain(self.maybe_year_first.iter().map(|cell| {
+            format!("{cell}, was read with the year last; say which order it has with --date-format ymd, dmy or mdy")
+        }))
+    }
+}
+
+enum ZoneDoubt {
+    Unsaid,
+    Unclear(TimeError),
+    Contradicted,
+}
+
+impl ZoneDoubt {
+    fn explain(self, cell: &str) -> String {
+        match self {
+            Self::Unsaid => format!(
+                "{cell}, may be still to come, and the file does not say in which zone; give it with --timezone, \
+                 as in --timezone Europe/Paris"
+            ),
+            Self::Contradicted => format!(
+                "{cell}, is not in the zone that --timezone gives; give the file's own zone, or if it has \
+                 several, write each time with its offset"
+            ),
+            Self::Unclear(error) => format!("{cell}, is unclear: {error}"),
+        }
+    }
+}
+
+/// When a row begins, or when it is no longer in force. Nothing, for an end that never comes.
+fn local_time(date: Date, written: &WrittenDate, field: Field) -> Option<DateTime> {
+    let local = date.to_datetime(written.time.unwrap_or_default());
+    match written.time {
+        _ if field == Field::Effective => Some(local),
+        _ if date >= NO_END || date <= EPOCH || date == SHORT_NO_END => None,
+        // A last day, or a last second such as 23:59:59, is still in force.
+        None => local.tomorrow().ok(),
+        Some(time) if is_end_of_hour(time) => local
+            .with()
+            .subsec_nanosecond(0)
+            .build()
+            .ok()?
+            .checked_add(SignedDuration::from_secs(1))
+            .ok(),
+        Some(_) => Some(local),
+    }
+}
+
+/// Any other time is an exact one.
+fn is_end_of_hour(time: civil::Time) -> bool {
+    (time.minute(), time.second()) == (59, 59) && matches!(time.millisecond(), 0 | 997..)
+}

@@ -1,0 +1,172 @@
+//! XML, read as a table: each element that `--record` names is a row, and the names of values are its header.
+
+mod events;
+mod names;
+mod records;
+
+use std::cmp::Reverse;
+
+use self::events::Pieces;
+use self::names::{Names, PARENT};
+use self::records::{MAX_WAITING, Records};
+use super::layout::Layout;
+use super::row::TableRow;
+use super::table::Table;
+use crate::Options;
+use crate::checks::suspicion::is_not_in_force;
+use crate::container::decode::Decoded;
+use crate::container::unpack::Form;
+use crate::error::{Error, Problem};
+use crate::intake::Intake;
+use crate::options::columns::{self, Field};
+use crate::values::text;
+
+/// Whether a file that begins with `start` is XML. A table's title may be in angle brackets too.
+pub(crate) fn is_next(start: &[u8]) -> bool {
+    let has = |mark: &[u8]| memchr::memmem::find(start, mark).is_some();
+    match start.trim_ascii_start() {
+        [b'<', b'?' | b'!', ..] => true,
+        [b'<', first, ..] => {
+            first.is_ascii_alphabetic() && (has(b"</") || has(b"/>") || has(b"=\""))
+        }
+        _ => false,
+    }
+}
+
+pub(crate) fn read(
+    text: Decoded<'_>,
+    options: &Options,
+    intake: &mut Intake<'_>,
+) -> Result<(), Error> {
+    let mut named =
+        options.columns.named().chain(options.conditions.iter().map(|it| it.column.as_str()));
+    if named.any(|column| columns::position(column).is_some()) {
+        return Err(Error::Columns(
+            "the file is XML, whose values have no positions: give their names".into(),
+        ));
+    }
+    let mut records =
+        Records::new(Pieces::new(text), Names::new(options), options.record.as_deref());
+    let (encoding, record) =
+        (records.pieces.encoding, options.record.as_deref().unwrap_or_default());
+    intake.preview().form = format!("XML in {encoding}, with a row for each {record}");
+    if !records.fill()? {
+        intake.warn([without_records(&records, options)?]);
+        return Ok(());
+    }
+    let mut table = Table::new(layout(&mut records, options)?, Form::Records, options)?;
+    while records.fill()? {
+        if records.names.columns.len() > table.layout().header.len() {
+            table.widen(layout(&mut records, options)?)?;
+        }
+        take_late_values(&mut records, &mut table)?;
+        let Some((row, repeated)) = records.pop() else { break };
+        match repeated.into_iter().find(|&column| table.layout().uses(column)) {
+            Some(column) => table.refuse(
+                &row,
+                &(table.layout().field_at(column), Problem::SeveralValues),
+                intake,
+            ),
+            None => _ = table.take(&row, intake)?,
+        }
+    }
+    take_late_values(&mut records, &mut table)?;
+    if let Some(missing) = records.names.columns.iter().find(|column| !column.is_seen) {
+        return Err(Error::Columns(format!(
+            "no value is called {:?}, and the file has {}: correct --columns or --where",
+            missing.name,
+            records.names.seen()
+        )));
+    }
+    intake.warn(warnings(&records).chain(deleting_element(&records, table.layout(), options)));
+    table.finish(false, intake)
+}
+
+fn layout(records: &mut Records<'_>, options: &Options) -> Result<Layout, Error> {
+    let layout = Layout::under(records.names.header(), Layout::NO_SEPARATOR, options);
+    records.targets =
+        Field::KEYS.iter().filter_map(|&key| layout.places(key).last().copied()).collect();
+    if records.targets.is_empty() {
+        return Err(Error::Columns(format!(
+            "no name says where the numbers are, and the records have {}: name the values, as in \
+             --columns number=Phone,rn=Recipient",
+            records.names.seen()
+        )));
+    }
+    Ok(layout)
+}
+
+/// A count may come at the file's end. Any other field comes too late for the rows that have left.
+fn take_late_values(records: &mut Records<'_>, table: &mut Table<'_>) -> Result<(), Error> {
+    for (column, text, line) in std::mem::take(&mut records.late) {
+        let (name, layout) = (&records.names.columns[column].name, table.layout());
+        if layout.field_at(column) == Some(Field::Count) {
+            let row = TableRow::of_cells(
+                line,
+                (0..=column).map(|it| (it == column).then_some(("", text.as_str()))),
+            );
+            table
+                .count(&row)
+                .map_err(|(_, problem)| Error::Xml { line, cause: problem.to_string() })?;
+        } else if layout.uses(column) {
+            let cause = format!(
+                "{name} comes after more than {MAX_WAITING} of the records that it is for; move it before them"
+            );
+            return Err(Error::Xml { line, cause });
+        }
+    }
+    Ok(())
+}
+
+/// A day with no ports gives a file with no records, in which nothing repeats. Any other is refused.
+fn without_records(records: &Records<'_>, options: &Options) -> Result<String, Error> {
+    let mut kinds = Vec::from_iter(&records.kinds);
+    kinds.sort_by_key(|(_, kind)| Reverse(kind.count));
+    let repeats = kinds.first().is_some_and(|(_, kind)| kind.count > 1);
+    let seen = text::list(kinds.iter().map(|(name, _)| name.as_bytes()));
+    let remedy = format!(
+        "give --record the element that holds one number, range or prefix; the file has {seen}"
+    );
+    match &options.record {
+        None => Err(Error::Columns(format!("the file is XML: {remedy}"))),
+        Some(record) if repeats => {
+            Err(Error::Columns(format!("no element is called {record:?}: {remedy}")))
+        }
+        Some(record) => Ok(format!(
+            "no element is called {record:?}, so there are no rows; if there should be, {remedy}"
+        )),
+    }
+}
+
+fn warnings(records: &Records<'_>) -> impl Iterator<Item = String> + use<> {
+    let others =
+        records.kinds.iter().filter(|(_, kind)| kind.has_numbers).map(|(name, _)| name.as_bytes());
+    let others = Some(text::list(others)).filter(|others| !others.is_empty()).map(|others| {
+        format!("the numbers in {others} were passed over; if they count, give --record an element that all numbers are in, or import them apart")
+    });
+    let parents = (records.parents.len() > 1 && records.names.parent().is_none()).then(|| {
+        format!(
+            "records stand in both {}, and were loaded alike; if that says what they do, give --columns action={PARENT} \
+             with --actions, or pick them with --where {PARENT}=PATH",
+            text::list(records.parents.iter().map(|path| path.as_bytes())).replacen(", ", " and ", 1)
+        )
+    });
+    others.into_iter().chain(parents)
+}
+
+/// A warning, if an element's name says that records are deleted, and no flag has said what is to be done.
+fn deleting_element(records: &Records<'_>, layout: &Layout, options: &Options) -> Option<String> {
+    let is_told = options.delete || layout.has(Field::Action) || records.names.parent().is_some();
+    // "DisconnectDate" names a value, which may be empty.
+    let deletes = |name: &str| {
+        is_not_in_force(name.as_bytes())
+            && !["date", "time", "reason"].iter().any(|it| name.to_lowercase().ends_with(it))
+    };
+    let mut marks = records.kinds.iter().filter(|(name, _)| !is_told && deletes(name));
+    let (name, line) = marks
+        .find_map(|(name, kind)| Some((text::show(name.as_bytes()), kind.marks_record_on?)))?;
+    Some(format!(
+        "the element {name} on line {line} was loaded like any other; if it deletes, give --delete, or --columns \
+         action={PARENT} with --actions, and a --record that is within it"
+    ))
+}

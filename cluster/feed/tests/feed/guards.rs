@@ -1,0 +1,141 @@
+//! Files that can be read, and would do harm.
+
+use enumd_feed::{Report, Terms};
+use enumd_numbers::Staged;
+
+use crate::{clean, database, flags, warned};
+
+const HELD: &str = "dn,start,end,rn\n33199001201,,,007\n33199001202,,,8\n33199001203,,,9\n,33199001300,33199001399,6\n";
+
+/// What is said of a file that is to be loaded over [`HELD`].
+fn weighed(file: &str, terms: Terms) -> Result<Report, String> {
+    let mut changes = Vec::new();
+    let mut report = enumd_feed::read(file.as_bytes(), &flags(""), |change| {
+        changes.push(change);
+        Ok(())
+    })
+    .unwrap();
+    let impact = Staged::of(&changes).impact(&database(HELD, &flags("")), terms.replace);
+    report.weigh(Some(&impact), terms).map(|()| report).map_err(|error| error.to_string())
+}
+
+fn warnings(file: &str, terms: Terms) -> String {
+    weighed(file, terms).unwrap().warnings.concat()
+}
+
+#[test]
+fn a_file_with_no_column_of_routes_may_add_numbers_and_may_not_erase_routes() {
+    let (plain, force) = (Terms::default(), Terms { force: true, ..Terms::default() });
+    for erasing in ["dn,Ziel\n33199001201,5\n", "dn\n33199001350\n"] {
+        assert!(weighed(erasing, plain).unwrap_err().contains("would erase the routes of 1 row"));
+        assert_eq!(warnings(erasing, force), "");
+    }
+    assert!(warnings("dn,Ziel\n33199001209,5\n", plain).contains("\"Ziel\""));
+    assert!(warnings("dn,rn,Ziel\n33199001201,,5\n", plain).contains("their column is empty"));
+    for meant in
+        ["dn\n33199001209\n", "dn,rn\n33199001201,\n", "dn,action,note\n33199001201,delete,x\n"]
+    {
+        assert_eq!(warnings(meant, plain), "");
+    }
+}
+
+#[test]
+fn a_replacement_that_changes_most_routes_needs_force() {
+    let replace = Terms { replace: true, ..Terms::default() };
+    let half = HELD.replace(",8", ",1").replace(",9", ",");
+    let most = half.replace(",6", ",1");
+    assert_eq!(warnings(&half, replace), "");
+    assert!(weighed(&most, replace).unwrap_err().contains("most routes, 3 of 4"));
+    assert_eq!(
+        warnings(&most, Terms { force: true, ..replace }) + &warnings(&most, Terms::default()),
+        ""
+    );
+}
+
+#[test]
+fn a_route_that_is_a_stored_one_less_its_zeros_gets_a_warning_which_strict_refuses() {
+    for file in ["dn,rn\n33199001201,7\n", "dn,rn\n33199001209,07\n"] {
+        assert!(warnings(file, Terms::default()).contains("the database has rn 007"));
+        assert!(
+            weighed(file, Terms { strict: true, ..Terms::default() })
+                .unwrap_err()
+                .contains("leading zeros")
+        );
+    }
+    assert_eq!(
+        warnings(
+            "dn,rn\n33199001202,007\n33199001203,09\n",
+            Terms { strict: true, ..Terms::default() }
+        ),
+        ""
+    );
+}
+
+#[test]
+fn a_block_of_one_number_that_has_its_own_row_gets_a_warning() {
+    let file = |last, rest| format!("start,end,rn,action\n33199001{last},33199001{last},{rest}\n");
+    for rest in ["5,", ",delete"] {
+        assert!(warnings(&file(202, rest), Terms::default()).contains("keeps its own row, rn 8"));
+        assert_eq!(warnings(&file(209, rest), Terms::default()), "");
+    }
+    assert_eq!(warnings(&file(202, "8,"), Terms::default()), "");
+}
+
+#[test]
+fn national_routing_numbers_are_no_doubt_where_the_answers_name_their_country() {
+    let file = "dn,rn\n33199001209,199001200\n";
+    assert!(warnings(file, Terms::default()).contains("rncontext"));
+    assert_eq!(warnings(file, Terms { national_rns: true, ..Terms::default() }), "");
+}
+
+#[test]
+fn a_block_that_a_later_wider_one_hides_is_pointed_out_or_wins() {
+    let block =
+        |(start, end, rn): (u16, u16, &str)| format!("33199001{start},33199001{end},{rn}\n");
+    let file = |blocks: &[_]| {
+        "start,end,rn,action\n".to_owned() + &String::from_iter(blocks.iter().copied().map(block))
+    };
+    let nested = file(&[(250, 259, "1"), (700, 799, "4"), (200, 299, "2"), (100, 399, "3")]);
+    warned(
+        &nested,
+        "",
+        "and 1 more are hidden so; if the narrower is meant to count, give --narrowest-wins",
+    );
+    clean(&nested, "--narrowest-wins");
+    let loaded = database(&nested, &flags("--narrowest-wins"));
+    assert_eq!(
+        String::from_iter(loaded.iter().map(|row| row.record.entity.unwrap().id.to_string())),
+        "321234"
+    );
+    for later in
+        [(250, 254, "2"), (250, 259, "2"), (255, 299, "2"), (200, 299, "1"), (200, 299, ",delete")]
+    {
+        clean(file(&[(250, 259, "1"), later]), "");
+    }
+}
+
+#[test]
+fn a_preview_shows_how_the_file_was_read_and_what_it_would_change() {
+    let file = "Note;TN;LRN;Action\n\x1b[2J;+33 199001202;5;\n;33199001203;;delete\n;44770*;6;\n";
+    let expected = r#"Read as a table in ASCII, separated by ';', with its header on line 1
+  number      column 2 (TN)
+  rn          column 3 (LRN)
+  action      column 4 (Action)
+  passed over "Note"
+First rows, as written and as understood
+  line 2      \u{1b}[2J;+33 199001202;5;
+              number 33199001202: rn 5
+  line 3      ;33199001203;;delete
+              number 33199001203: delete
+  line 4      ;44770*;6;
+              prefix 44770*: rn 6
+Rows by country and length, which counts the country code
+  +33, numbers of length 11: 2 rows
+  +44, prefixes of length 5: 1 row
+Some of the changes
+  33199001202: rn 8 -> rn 5
+  33199001203: rn 9 -> deleted
+  44770*: no row -> rn 6
+"#;
+    assert_eq!(weighed(file, Terms::default()).unwrap().preview.to_string(), expected);
+}

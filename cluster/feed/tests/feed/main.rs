@@ -1,0 +1,116 @@
+//! Feeds in every form, each held to the rows that it should give or the refusal.
+
+mod actions;
+mod archives;
+mod dates;
+mod export;
+mod guards;
+mod layouts;
+mod pdbi;
+mod plans;
+mod prefixes;
+mod tables;
+mod xml;
+
+use enumd_feed::{Error, Operators, Options, Report};
+use enumd_numbers::{Change, Database};
+
+fn options(columns: &str, country: &str) -> Options {
+    Options {
+        columns: if columns.is_empty() { Default::default() } else { columns.parse().unwrap() },
+        country: (!country.is_empty()).then(|| country.parse().unwrap()),
+        ..Options::default()
+    }
+}
+
+/// Options as the command line has them, but for `--operators`, which takes no file, and `--now`, which sets the clock.
+fn flags(line: &str) -> Options {
+    let mut options = Options::default();
+    for flag in line.split("--").skip(1).map(str::trim) {
+        let (name, value) = flag.split_once(' ').unwrap_or((flag, ""));
+        match name {
+            "columns" => options.columns = value.parse().unwrap(),
+            "where" => options.conditions.push(value.parse().unwrap()),
+            "actions" => options.actions = Some(value.parse().unwrap()),
+            "delete" => options.delete = true,
+            "separator" => options.separator = Some(value.parse().unwrap()),
+            "record" => options.record = Some(value.into()),
+            "country" => options.country = Some(value.parse().unwrap()),
+            "dn-prefix" => options.dn_prefix = Some(value.parse().unwrap()),
+            "rn-prefix" => options.rn_prefix = Some(value.parse().unwrap()),
+            "operators" => options.operators = Some(Operators::read(OPERATORS.as_bytes()).unwrap()),
+            "now" => options.now_ms = Some(value.parse::<enumd_config::Time>().unwrap().ms()),
+            "timezone" => options.zone = Some(value.parse().unwrap()),
+            "date-format" => options.date_format = Some(value.parse().unwrap()),
+            "narrowest-wins" => options.narrowest_wins = true,
+            "any-length" => options.any_length = true,
+            "skip-bad" => options.skip_bad = true,
+            _ => panic!("there is no flag {name}"),
+        }
+    }
+    options
+}
+
+const OPERATORS: &str = "operator,rn\nNorth,11\nSouth,22\nEast Coast,33\n";
+
+fn database(file: &str, options: &Options) -> Database {
+    let mut database = Database::default();
+    enumd_feed::read(file.as_bytes(), options, |change| Ok(_ = database.apply(&change))).unwrap();
+    database
+}
+
+/// The rows of a file that must get no warning.
+#[track_caller]
+fn clean(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
+    let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
+    report.weigh(None, enumd_feed::Terms::default()).unwrap();
+    assert_eq!(report.warnings, [""; 0]);
+    rows
+}
+
+/// The rows of a file that must get one warning, with these words.
+#[track_caller]
+fn warned(file: impl AsRef<[u8]>, line: &str, words: &str) -> Vec<String> {
+    let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
+    report.weigh(None, enumd_feed::Terms::default()).unwrap();
+    assert!(matches!(&report.warnings[..], [one] if one.contains(words)), "{:#?}", report.warnings);
+    rows
+}
+
+#[track_caller]
+fn refused(file: impl AsRef<[u8]>, line: &str, words: &str) {
+    assert_refused(file, &flags(line), words);
+}
+
+fn spell(change: Change) -> String {
+    let Some(record) = change.record else { return format!("{} deleted", change.target) };
+    let entity = record.entity.map_or("none".into(), |entity| entity.to_string());
+    let label_set = record.label_set.map(|set| format!(" set {set}")).unwrap_or_default();
+    format!("{} {entity}{label_set}", change.target)
+}
+
+fn read(file: impl AsRef<[u8]>, options: &Options) -> Result<(Vec<String>, Report), Error> {
+    let mut rows = Vec::new();
+    let report = enumd_feed::read(file.as_ref(), options, |change| {
+        rows.push(spell(change));
+        Ok(())
+    })?;
+    assert_eq!(report.rows, rows.len() as u64);
+    Ok((rows, report))
+}
+
+#[track_caller]
+fn rows(file: impl AsRef<[u8]>, options: &Options) -> Vec<String> {
+    let shown = String::from_utf8_lossy(file.as_ref()).into_owned();
+    read(file, options).unwrap_or_else(|error| panic!("{error}\nin {shown:?}")).0
+}
+
+#[track_caller]
+fn assert_refused(file: impl AsRef<[u8]>, options: &Options, words: &str) {
+    let message = read(file, options).unwrap_err().to_string();
+    assert!(message.contains(words), "{words:?} is not in {message:?}");
+}
+
+/// What most samples say.
+const TWO: [&str; 2] = ["12025550101 rn 010000", "12025550102 rn d2502"];
+const TWO_AS_CSV: &str = "number,rn\n12025550101,010000\n12025550102,D2502\n";

@@ -1,0 +1,77 @@
+//! Takes each country's numbering plan from libphonenumber's data, as `src/plan.rs` reads it.
+//! It is done here because loading that data takes longer than most imports do.
+
+use std::error::Error;
+use std::path::Path;
+use std::{env, fs};
+
+use phonenumber::Metadata;
+use phonenumber::metadata::{DATABASE, Descriptor};
+use regex_syntax::ParserBuilder;
+use regex_syntax::hir::literal::Extractor;
+
+pub(crate) fn generate() -> Result<(), Box<dyn Error>> {
+    let mut plans = Vec::new();
+    for code in 1..1000_u16 {
+        if let Some(regions) = DATABASE.by_code(&code) {
+            plans.push(plan(code, &regions)?);
+        }
+    }
+    fs::write(
+        Path::new(&env::var("OUT_DIR")?).join("plans.rs"),
+        format!("&[{}]", plans.join(",\n")),
+    )?;
+    Ok(())
+}
+
+/// One plan for all the regions that share a country code.
+fn plan(code: u16, regions: &[&Metadata]) -> Result<String, Box<dyn Error>> {
+    let main =
+        regions.iter().find(|region| region.is_main_country_for_code()).unwrap_or(&regions[0]);
+    let kinds: Vec<&Descriptor> = regions.iter().flat_map(|region| kinds(region)).collect();
+    let possible =
+        lengths(kinds.iter().flat_map(|kind| kind.possible_length()).map(|&it| it.into()));
+    // Fixed lines have many rare lengths in some countries, so only that of the example counts.
+    let mobile = main.descriptors().mobile().into_iter().flat_map(Descriptor::possible_length);
+    let fixed = main.descriptors().fixed_line().and_then(Descriptor::example).map(str::len);
+    let usual = lengths(mobile.map(|&length| length.into()).chain(fixed));
+    let usual = if usual == 0 { possible } else { usual };
+    let keeps_zero = kinds.iter().filter_map(|kind| kind.example()).any(|it| it.starts_with('0'));
+    let general = any_of(regions.iter().map(|region| region.descriptors().general()));
+    let assigned = any_of(kinds.into_iter());
+    let (trunk, exits) = (main.national_prefix().unwrap_or(""), international_prefixes(main)?);
+    Ok(format!(
+        "Plan {{ code: \"{code}\", trunk: {trunk:?}, international: &{exits:?}, keeps_zero: {keeps_zero}, \
+         possible: Lengths({possible}), usual: Lengths({usual}), general: {general:?}, assigned: {assigned:?} }}"
+    ))
+}
+
+fn kinds(region: &Metadata) -> impl Iterator<Item = &Descriptor> {
+    let all = region.descriptors();
+    let people = [all.fixed_line(), all.mobile(), all.personal_number(), all.voip(), all.pager()];
+    let services =
+        [all.toll_free(), all.premium_rate(), all.shared_cost(), all.uan(), all.voicemail()];
+    people.into_iter().chain(services).flatten()
+}
+
+fn lengths(each: impl Iterator<Item = usize>) -> u32 {
+    each.fold(0, |set, length| set | 1 << length)
+}
+
+fn any_of<'a>(kinds: impl Iterator<Item = &'a Descriptor>) -> String {
+    let patterns =
+        kinds.map(|kind| String::from_iter(kind.national_number().as_str().split_whitespace()));
+    Vec::from_iter(patterns).join("|")
+}
+
+/// Spelt out, the longest first.
+fn international_prefixes(region: &Metadata) -> Result<Vec<String>, Box<dyn Error>> {
+    let Some(pattern) = region.international_prefix() else { return Ok(Vec::new()) };
+    let mut parser = ParserBuilder::new().unicode(false).ignore_whitespace(true).build();
+    let spelt = Extractor::new().extract(&parser.parse(pattern.as_str())?);
+    let whole = spelt.literals().unwrap_or_default().iter().filter(|literal| literal.is_exact());
+    let mut prefixes =
+        Vec::from_iter(whole.map(|it| String::from_utf8_lossy(it.as_bytes()).into_owned()));
+    prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.len()));
+    Ok(prefixes)
+}

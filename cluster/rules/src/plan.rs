@@ -1,0 +1,238 @@
+//! What is known of each country's numbers. Plans change and private ones exist, so a plan only
+//! chooses between readings, and judges a file as a whole.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use regex_automata::hybrid::dfa::{Cache, DFA};
+use regex_automata::util::{start, syntax};
+use regex_automata::{Anchored, MatchKind};
+
+/// From libphonenumber's data, by `build/plans.rs`.
+static PLANS: &[Plan] = include!(concat!(env!("OUT_DIR"), "/plans.rs"));
+
+/// The plan of the numbers that begin with each three digits. No country code begins another.
+static BY_FIRST_DIGITS: LazyLock<Vec<Option<&Plan>>> = LazyLock::new(|| {
+    let plan = |first: String| PLANS.iter().find(|plan| first.starts_with(plan.code));
+    (0..1000).map(|first| plan(format!("{first:03}"))).collect()
+});
+
+/// Lengths and patterns are those of the national number: what follows the country code.
+pub struct Plan {
+    pub code: &'static str,
+    /// What is dialled before a national number, if anything.
+    pub trunk: &'static str,
+    /// What is dialled before a country code, the longest first.
+    pub international: &'static [&'static str],
+    /// As in Italy, where the 0 of an area code is dialled from abroad too.
+    pub keeps_zero: bool,
+    pub possible: Lengths,
+    /// Those of mobile numbers and of a common fixed line.
+    pub usual: Lengths,
+    /// A loose pattern for all its numbers.
+    general: &'static str,
+    /// A pattern for the ranges that are in use.
+    assigned: &'static str,
+}
+
+/// A set that is not empty, with a bit for each length.
+#[derive(Clone, Copy)]
+pub struct Lengths(u32);
+
+impl Lengths {
+    #[inline]
+    pub fn has(self, length: usize) -> bool {
+        length < u32::BITS as usize && self.0 >> length & 1 == 1
+    }
+
+    pub fn least(self) -> usize {
+        self.0.trailing_zeros() as usize
+    }
+
+    pub fn most(self) -> usize {
+        self.0.ilog2() as usize
+    }
+}
+
+impl Plan {
+    pub fn of_code(code: &str) -> Option<&'static Self> {
+        PLANS.iter().find(|plan| plan.code == code)
+    }
+
+    /// The plan whose country code begins `digits`, a number or a prefix in international form. It is
+    /// given as an integer, which loses nothing, as no country code begins with 0.
+    #[inline]
+    pub fn of(digits: u64) -> Option<&'static Self> {
+        let count = digit_count(digits);
+        let first_three = match count.checked_sub(3) {
+            Some(extra) => digits / 10_u64.pow(extra as u32),
+            None => digits * 10_u64.pow(3 - count as u32),
+        };
+        BY_FIRST_DIGITS[first_three as usize].filter(|plan| plan.code.len() <= count)
+    }
+}
+
+#[inline]
+fn digit_count(digits: u64) -> usize {
+    digits.checked_ilog10().map_or(0, |log| log as usize + 1)
+}
+
+/// Whether `number` has a country code, and a length that is possible in that country.
+pub fn is_possible_number(number: u64) -> bool {
+    Plan::of(number).is_some_and(|plan| plan.possible.has(digit_count(number) - plan.code.len()))
+}
+
+/// Whether `number` has a country code, and a length that is usual in that country.
+pub fn is_usual_number(number: u64) -> bool {
+    Plan::of(number).is_some_and(|plan| plan.usual.has(digit_count(number) - plan.code.len()))
+}
+
+/// The digit that a country dials before a national number, where no such number begins with it.
+pub fn trunk_digit(country_code: impl ToString) -> Option<u8> {
+    let plan = Plan::of_code(&country_code.to_string())?;
+    match (plan.code, plan.trunk) {
+        ("1", _) => Some(b'1'),
+        (_, "0") if !plan.keeps_zero => Some(b'0'),
+        _ => None,
+    }
+}
+
+/// Whether digits are a whole number, or only its beginning.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    Whole,
+    Prefix,
+}
+
+/// How well digits fit a plan, from worst to best.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fit {
+    Impossible,
+    /// In its length alone.
+    Length,
+    /// It has the general pattern.
+    Plausible,
+    /// It has that and a usual length, or it is in a range that is in use.
+    Likely,
+    /// It has a usual length, and is in a range that is in use.
+    Typical,
+}
+
+/// The plans' patterns, each compiled when it is first needed.
+#[derive(Default)]
+pub struct Patterns(HashMap<(&'static str, bool), (DFA, Cache), foldhash::fast::RandomState>);
+
+impl Patterns {
+    pub fn fit(&mut self, plan: &'static Plan, national: &[u8], extent: Extent) -> Fit {
+        let (is_possible, is_usual) = match extent {
+            Extent::Whole => (plan.possible.has(national.len()), plan.usual.has(national.len())),
+            Extent::Prefix => (national.len() <= plan.possible.most(), false),
+        };
+        if !is_possible {
+            return Fit::Impossible;
+        } else if !self.matches(plan, false, national, extent) {
+            return Fit::Length;
+        }
+        match (is_usual, self.matches(plan, true, national, extent)) {
+            (false, false) => Fit::Plausible,
+            (true, true) => Fit::Typical,
+            _ => Fit::Likely,
+        }
+    }
+
+    /// How well a number in international form fits the plan of its country code.
+    pub fn fit_of(&mut self, number: u64) -> Fit {
+        let Some(plan) = Plan::of(number) else { return Fit::Impossible };
+        self.fit(plan, &number.to_string().as_bytes()[plan.code.len()..], Extent::Whole)
+    }
+
+    /// A country in which all of `numbers` are typical national ones.
+    pub fn home_of(&mut self, numbers: &[u64]) -> Option<&'static Plan> {
+        let mut is_typical = |plan: &'static Plan, number: &u64| {
+            plan.usual.has(digit_count(*number))
+                && self.fit(plan, number.to_string().as_bytes(), Extent::Whole) == Fit::Typical
+        };
+        PLANS.iter().find(|plan| numbers.iter().all(|number| is_typical(plan, number)))
+    }
+
+    /// Whether a whole number is in a range that is in use.
+    pub fn is_assigned(&mut self, plan: &'static Plan, national: &[u8]) -> bool {
+        self.matches(plan, true, national, Extent::Whole)
+    }
+
+    /// What follows `mark` in `digits`, if that is a likely number.
+    pub fn number_after<'d>(
+        &mut self,
+        plan: &'static Plan,
+        mark: &str,
+        digits: &'d [u8],
+    ) -> Option<&'d [u8]> {
+        /// Some plans have shorter numbers, which any short code would fit by chance.
+        const SHORTEST: usize = 7;
+        let rest = digits.strip_prefix(mark.as_bytes()).filter(|rest| rest.len() >= SHORTEST)?;
+        (self.fit(plan, rest, Extent::Whole) >= Fit::Likely).then_some(rest)
+    }
+
+    fn matches(
+        &mut self,
+        plan: &'static Plan,
+        assigned: bool,
+        digits: &[u8],
+        extent: Extent,
+    ) -> bool {
+        let (dfa, cache) = self.0.entry((plan.code, assigned)).or_insert_with(|| {
+            let dfa = DFA::builder()
+                .configure(DFA::config().match_kind(MatchKind::All))
+                .syntax(syntax::Config::new().unicode(false))
+                .build(&format!("(?:{})$", if assigned { plan.assigned } else { plan.general }))
+                .expect("a test compiles every plan's patterns");
+            let cache = dfa.create_cache();
+            (dfa, cache)
+        });
+        // The steps fail only for an automaton that is set to give up, which this is not.
+        let mut walk = || {
+            let first =
+                dfa.start_state(cache, &start::Config::new().anchored(Anchored::Yes)).ok()?;
+            let last = digits
+                .iter()
+                .try_fold(first, |state, &digit| dfa.next_state(cache, state, digit))
+                .ok()?;
+            Some(match extent {
+                Extent::Whole => dfa.next_eoi_state(cache, last).ok()?.is_match(),
+                Extent::Prefix => !last.is_dead(),
+            })
+        };
+        walk() == Some(true)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_plan_has_lengths_and_patterns_that_compile() {
+        assert!(PLANS.len() > 200);
+        for plan in PLANS {
+            assert!(plan.usual.least() <= plan.possible.most(), "{}", plan.code);
+            assert_eq!(
+                Patterns::default().fit(plan, b"", Extent::Prefix),
+                Fit::Likely,
+                "{}",
+                plan.code
+            );
+        }
+    }
+
+    #[test]
+    fn numbers_and_prefixes_are_graded_by_their_plan() {
+        let fit = |code, digits: &str, extent| {
+            Patterns::default().fit(Plan::of_code(code).unwrap(), digits.as_bytes(), extent)
+        };
+        let wholes = ["20255501", "1025550101", "3125550", "9995550101", "2025550101"];
+        let grades = [Fit::Impossible, Fit::Length, Fit::Plausible, Fit::Likely, Fit::Typical];
+        assert_eq!(wholes.map(|digits| fit("1", digits, Extent::Whole)), grades);
+        let prefixes = ["20255501010", "4477", "77009", "2079"];
+        assert_eq!(prefixes.map(|digits| fit("44", digits, Extent::Prefix)), grades[..4]);
+    }
+}
