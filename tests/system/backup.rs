@@ -1,5 +1,7 @@
 //! Backups, dumps, and the files of earlier and later releases.
 
+mod fixtures;
+
 use std::fs;
 use std::path::Path;
 use std::process::Command;
@@ -44,7 +46,7 @@ fn provision(rig: &Rig) {
 
 /// Copies a fixture to `name` in the rig's folder.
 fn take(rig: &Rig, fixture: &str, name: &str) {
-    copy(&Path::new(FIXTURES).join("format-1").join(fixture), &rig.path(name));
+    copy(&Path::new(FIXTURES).join(fixture), &rig.path(name));
 }
 
 fn assert_answers(rig: &Rig) {
@@ -57,6 +59,18 @@ fn assert_answers(rig: &Rig) {
     assert_eq!(rig.sees(1, 1)["digest"], digest.trim());
     assert!(rig.cmd(1, "rtrv-seculog").contains("follow monday.csv"));
     assert!(rig.cmd(1, "rept-stat-mps").contains("monday.csv"));
+}
+
+/// All that a system holds but its cards, as the command line prints it.
+fn printed_contents(rig: &Rig) -> String {
+    let numbers = ["13035550001", "13035550009", "13035550011", "13035550012", "33199001234"];
+    let mut lines = ["cmd rtrv-tables", "numbers export -", "numbers pending", "users list"]
+        .map(String::from)
+        .to_vec();
+    for number in numbers.into_iter().chain(["12025550101", "447700900105", "447700900150"]) {
+        lines.push(format!("numbers history {number}"));
+    }
+    lines.iter().map(|line| format!("$ enumd {line}\n{}", rig.line(line).ok())).collect()
 }
 
 fn copy(from: &Path, to: &Path) {
@@ -101,7 +115,7 @@ fn a_lone_survivors_backup_starts_a_system_with_its_level_and_digest() {
 #[test]
 fn a_cut_altered_or_newer_backup_is_refused_and_nothing_is_written() {
     let rig = Rig::empty();
-    take(&rig, "backup", "newer");
+    take(&rig, "format-1/backup", "newer");
     let whole = fs::read(rig.path("newer")).unwrap();
     make_newer(&rig.path("newer"));
     let mut altered = whole.clone();
@@ -124,8 +138,8 @@ fn a_cut_altered_or_newer_backup_is_refused_and_nothing_is_written() {
 #[test]
 fn nothing_good_is_overwritten() {
     let rig = Rig::empty();
-    take(&rig, "backup", "saved");
-    take(&rig, "data", "card-1");
+    take(&rig, "format-1/backup", "saved");
+    take(&rig, "format-1/data", "card-1");
     let before = fs::read(rig.path("saved")).unwrap();
     rig.line("restore saved --data card-1").fails(1, "holds a card's data already");
     rig.line("backup saved").fails(3, "no card could serve");
@@ -156,7 +170,7 @@ fn a_dump_and_an_export_replay_to_the_same_digest() {
 fn a_data_folder_with_a_newer_file_is_refused_and_left_as_it_is() {
     for name in ["identity", "snapshot", "mark", "log-0000000001"] {
         let rig = Rig::empty();
-        take(&rig, "data", "card-1");
+        take(&rig, "format-1/data", "card-1");
         let path = rig.path("card-1").join(name);
         make_newer(&path);
         let before = fs::read(&path).unwrap();
@@ -170,7 +184,7 @@ fn a_data_folder_with_a_newer_file_is_refused_and_left_as_it_is() {
 #[test]
 fn the_backup_of_format_1_is_restored() {
     let rig = Rig::empty();
-    take(&rig, "backup", "saved");
+    take(&rig, "format-1/backup", "saved");
     rig.line("restore saved --data card-1").ok();
     let _card = rig.start_until(rig.serve(1, "card-1"), "is loaded");
     assert_answers(&rig);
@@ -179,7 +193,7 @@ fn the_backup_of_format_1_is_restored() {
 #[test]
 fn the_data_folder_of_format_1_is_opened() {
     let mut rig = Rig::empty();
-    take(&rig, "data", "card-1");
+    take(&rig, "format-1/data", "card-1");
     rig.add().unwrap();
     let open = format!("ent-ip-conn:cname=dns:loc=1101:lhost={}:lport=5300:open=yes", rig.ip(1));
     wait_for("a connection", WAIT_TIMEOUT, || rig.api(1).script(&open).ok()).unwrap();
@@ -199,7 +213,7 @@ fn formats(rig: &Rig, folder: &str) -> Vec<u8> {
 #[test]
 fn a_system_keeps_format_1_until_the_upgrade_is_finished_with_every_card_there() {
     let mut rig = Rig::empty();
-    take(&rig, "data", "card-1");
+    take(&rig, "format-1/data", "card-1");
     rig.add().unwrap();
     let open = format!("ent-ip-conn:cname=dns:loc=1101:lhost={}:lport=5300:open=yes", rig.ip(1));
     wait_for("a connection", WAIT_TIMEOUT, || rig.api(1).script(&open).ok()).unwrap();
@@ -237,64 +251,4 @@ fn a_new_system_starts_at_the_newest_format() {
     let status: serde_json::Value = serde_json::from_str(&status).unwrap();
     assert_eq!(status["active_format"], u32::from(Format::NEWEST));
     assert_eq!(status["cards"][0]["version"], env!("CARGO_PKG_VERSION"));
-}
-
-/// This is run once, when a format is released. It never replaces a fixture.
-#[test]
-#[ignore = "writes into the checkout"]
-fn make_the_fixtures_of_this_format() {
-    let version = Format::NEWEST;
-    let fixtures = Path::new(FIXTURES).join(format!("format-{version}"));
-    assert!(!fixtures.exists(), "{} is there already", fixtures.display());
-    let (rig, digest) =
-        wait_for("a log with a load in it", WAIT_TIMEOUT, every_kind_of_entry).unwrap();
-    fs::create_dir(&fixtures).unwrap();
-    for derived_from_the_key in ["card-1/ca.pem", "card-1/read.token"] {
-        fs::remove_file(rig.path(derived_from_the_key)).unwrap();
-    }
-    copy(&rig.path("card-1"), &fixtures.join("data"));
-    copy(&rig.path("saved"), &fixtures.join("backup"));
-    fs::write(fixtures.join("digest"), digest + "\n").unwrap();
-}
-
-/// Leaves a stopped card whose log has every kind of entry after its snapshot, and gives its digest.
-/// A snapshot soon follows any load, and if it comes first there is nothing.
-fn every_kind_of_entry() -> Option<(Rig, String)> {
-    let mut rig = Rig::empty();
-    // The card has no connection, for its address would be another's when the fixture is opened.
-    rig.add_with(&["--dns", "none"]).unwrap();
-    let (api, path) = (rig.api(1), rig.path("card-1/snapshot"));
-    let (snapshot, leads) = (|| fs::read(&path).unwrap(), || api.script("chg-enumopts:ttl=1").ok());
-    let call = |method, path: &str, body| {
-        let reply = api.request(method, &format!("/api/v1/{path}"), body).unwrap();
-        assert!(reply.status < 300, "{reply:?}");
-        reply.json()
-    };
-    wait_for("a leader", WAIT_TIMEOUT, leads).unwrap();
-    let first = snapshot();
-    provision(&rig);
-    let loaded =
-        wait_for("a snapshot", WAIT_TIMEOUT, || Some(snapshot()).filter(|it| *it != first));
-
-    rig.start(1).unwrap();
-    wait_for("a new term", WAIT_TIMEOUT, || api.script("chg-enumopts:ttl=30").ok()).unwrap();
-    rig.add().unwrap();
-    let votes = || (api.status().ok()?["cards"][1]["voter"] == true).then_some(());
-    wait_for("a second voter", WAIT_TIMEOUT, votes).unwrap();
-    api.script("inh-card:loc=1102:force=yes\ndlt-card:loc=1102").unwrap();
-    wait_for("its removal", WAIT_TIMEOUT, || rig.process(2).exited()).unwrap();
-    api.script("ent-enum-profsel:entityid=0d25:prn3=alpha").unwrap();
-    call("DELETE", "numbers/12025550103", "");
-    let ports = r#"{"changes": [{"number": "12025550104", "rn": "0044"}],
-        "feed": {"feed": "default", "file": "monday.csv", "checksum": "0000000000000001"}}"#;
-    call("POST", "ports", ports);
-    import(&rig, "number,rn\n12025550105,0055\n");
-    let begun = call("POST", "loads", r#"{"description": "given up"}"#);
-    for method in ["POST", "DELETE"] {
-        call(method, &format!("loads/{}", begun["load"].as_str().unwrap()), "");
-    }
-    rig.line("backup saved").ok();
-    let digest = rig.sees(1, 1)["digest"].as_str().unwrap().to_owned();
-    rig.kill(1);
-    (snapshot() == loaded.unwrap()).then_some((rig, digest))
 }
