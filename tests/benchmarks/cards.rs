@@ -1,61 +1,46 @@
 //! A system of cards, set up for a benchmark.
 
-use std::env;
 use std::fs::{self, File, Permissions};
 use std::net::{SocketAddr, UdpSocket};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use enumd_chaos::loadgen::{self, Dataset};
 use enumd_chaos::{Cluster, Process, wait_for};
 
+use crate::baseline::{self, PerRelease};
 use crate::http::Client;
-use crate::table::median;
+
 use crate::usage::Usage;
 
 pub(crate) const ENUMD: &str = env!("CARGO_BIN_EXE_enumd");
 /// Several times what the slowest server takes to load ten million numbers.
 pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(900);
 
-/// Cards with one worker each. The ACL, flow control and the measurements are always on.
+/// Starts cards of this build, with one worker each. The ACL, flow control and the measurements are always on.
 pub(crate) fn start(folder: &Path, count: usize) -> Result<Cluster> {
-    start_of(Path::new(ENUMD), folder, count)
+    start_with(Path::new(ENUMD), folder, count)
 }
 
-/// `ENUMD_1_0`, or else a build from the repository's history.
-pub(crate) fn release_1_0() -> Result<PathBuf> {
-    const COMMIT: &str = "af5d408";
-    if let Some(given) = env::var_os("ENUMD_1_0") {
-        return Ok(given.into());
-    }
-    let root = Path::new(env!("CARGO_TARGET_TMPDIR")).join("release-1.0");
-    if !root.join("bin/enumd").exists() {
-        let mut install = Command::new(env!("CARGO"));
-        install.args(["install", "--locked", "--rev", COMMIT, "enumd", "--root"]).arg(&root);
-        install.args(["--git", concat!("file://", env!("CARGO_MANIFEST_DIR"))]);
-        ensure!(install.status()?.success(), "cannot build release 1.0; name a build in ENUMD_1_0");
-    }
-    Ok(root.join("bin/enumd"))
-}
-
-pub(crate) fn start_of(program: &Path, folder: &Path, count: usize) -> Result<Cluster> {
+/// Like [`start`], with another build of enumd.
+pub(crate) fn start_with(program: &Path, folder: &Path, count: usize) -> Result<Cluster> {
     let cluster = Cluster::of(count, program, folder)?;
     cluster.api(1).script("ent-enum-acl:ipaddr=127.*.*.*\nchg-enumopts:cardtps=10000000")?;
     cluster.settle()?;
     Ok(cluster)
 }
 
-/// Cards that hold `dataset`.
-pub(crate) fn holding(folder: &Path, count: usize, dataset: Dataset) -> Result<Cluster> {
-    holding_of(Path::new(ENUMD), folder, count, dataset)
+/// Starts cards, loads `dataset`, and waits until they are idle.
+pub(crate) fn start_loaded(folder: &Path, count: usize, dataset: Dataset) -> Result<Cluster> {
+    start_loaded_with(Path::new(ENUMD), folder, count, dataset)
 }
 
-/// One card of release 1.0 that holds `dataset`.
-pub(crate) fn old_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
-    holding_of(&release_1_0()?, &folder.join("old"), 1, dataset)
+/// Starts one card of the baseline, and loads `dataset`.
+pub(crate) fn start_loaded_baseline(folder: &Path, dataset: Dataset) -> Result<Cluster> {
+    start_loaded_with(&baseline::program()?, &folder.join("baseline"), 1, dataset)
 }
 
 pub(crate) fn may_be_realtime() -> bool {
@@ -63,38 +48,48 @@ pub(crate) fn may_be_realtime() -> bool {
     raised.join().expect("it does not panic")
 }
 
-/// One card that holds `dataset`, and lacks the right to real-time priority.
-pub(crate) fn ordinary_holding(folder: &Path, dataset: Dataset) -> Result<Cluster> {
-    const WITHOUT_THE_RIGHT: &str = "prlimit --rtprio=0 setpriv --bounding-set -sys_nice";
+/// Starts one card that may not take real-time priority, and loads `dataset`.
+pub(crate) fn start_loaded_without_realtime(folder: &Path, dataset: Dataset) -> Result<Cluster> {
+    const WITHOUT_REALTIME: &str = "prlimit --rtprio=0 setpriv --bounding-set -sys_nice";
     let program = folder.join("ordinary-enumd");
-    fs::write(&program, format!("#!/bin/sh\nexec {WITHOUT_THE_RIGHT} '{ENUMD}' \"$@\"\n"))?;
+    fs::write(&program, format!("#!/bin/sh\nexec {WITHOUT_REALTIME} '{ENUMD}' \"$@\"\n"))?;
     fs::set_permissions(&program, Permissions::from_mode(0o755))?;
-    holding_of(&program, &folder.join("ordinary"), 1, dataset)
+    start_loaded_with(&program, &folder.join("ordinary"), 1, dataset)
 }
 
-/// A card of release 1.0 and one of this release, which both hold `dataset`.
-pub(crate) fn of_both_releases(folder: &Path, dataset: Dataset) -> Result<[Cluster; 2]> {
-    let feed = feed(folder, dataset)?;
-    let loaded = |program: &Path, name| {
-        let cluster = start_of(program, &folder.join(name), 1)?;
+/// Starts one card of each release, and loads `dataset` into both.
+pub(crate) fn start_both_releases(folder: &Path, dataset: Dataset) -> Result<PerRelease<Cluster>> {
+    let feed = write_feed(folder, dataset)?;
+    let loaded = |program: &Path, name| -> Result<Cluster> {
+        let cluster = start_with(program, &folder.join(name), 1)?;
         load(&cluster, &feed, dataset)?;
-        at_rest(&cluster).map(|()| cluster)
+        wait_until_idle(&cluster)?;
+        Ok(cluster)
     };
-    Ok([loaded(&release_1_0()?, "old")?, loaded(Path::new(ENUMD), "new")?])
+    Ok(PerRelease {
+        baseline: loaded(&baseline::program()?, "baseline")?,
+        current: loaded(Path::new(ENUMD), "current")?,
+    })
 }
 
-fn holding_of(program: &Path, folder: &Path, count: usize, dataset: Dataset) -> Result<Cluster> {
-    let cluster = start_of(program, folder, count)?;
-    load(&cluster, &feed(folder, dataset)?, dataset)?;
-    at_rest(&cluster)?;
+fn start_loaded_with(
+    program: &Path,
+    folder: &Path,
+    count: usize,
+    dataset: Dataset,
+) -> Result<Cluster> {
+    let cluster = start_with(program, folder, count)?;
+    load(&cluster, &write_feed(folder, dataset)?, dataset)?;
+    wait_until_idle(&cluster)?;
     Ok(cluster)
 }
 
-pub(crate) fn feed(folder: &Path, dataset: Dataset) -> Result<PathBuf> {
+/// Writes `dataset` as a feed file, and returns its path.
+pub(crate) fn write_feed(folder: &Path, dataset: Dataset) -> Result<PathBuf> {
     let path = folder.join("feed.csv");
     let file = File::create(&path)?;
     dataset.write_feed(&file)?;
-    // Or the cards' first sync would wait for it.
+    // Otherwise the cards' first sync would have to flush this file too.
     file.sync_all()?;
     Ok(path)
 }
@@ -103,85 +98,98 @@ pub(crate) fn import(cluster: &Cluster, feed: &Path) -> Result<()> {
     import_with(cluster, feed, &["--replace", "--force"]).map(drop)
 }
 
-/// Gives what the command printed.
+/// Runs `enumd numbers import`, and returns its output.
 pub(crate) fn import_with(cluster: &Cluster, feed: &Path, flags: &[&str]) -> Result<String> {
     let output = cluster.command(1).args(["numbers", "import"]).args(flags).arg(feed).output()?;
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     Ok(String::from_utf8(output.stdout)?)
 }
 
-/// The time from the start of an import until every card answers with it.
+/// Imports `feed`, and returns the time until every card answers from it.
 pub(crate) fn load(cluster: &Cluster, feed: &Path, dataset: Dataset) -> Result<Duration> {
     let start = Instant::now();
     import(cluster, feed)?;
-    cluster.cards().try_for_each(|k| await_answer(cluster.dns(k), cluster.process(k), dataset))?;
+    cluster
+        .cards()
+        .try_for_each(|card| wait_for_answer(cluster.dns(card), cluster.process(card), dataset))?;
     Ok(start.elapsed())
 }
 
-/// The time from starting a killed card until it answers.
-pub(crate) fn restart(cluster: &mut Cluster, k: usize, dataset: Dataset) -> Result<Duration> {
-    cluster.kill(k);
+/// Kills and restarts a card, and returns the time from its start until it answers.
+pub(crate) fn restart(cluster: &mut Cluster, card: usize, dataset: Dataset) -> Result<Duration> {
+    cluster.kill(card);
     let start = Instant::now();
-    cluster.start(k)?;
-    await_answer(cluster.dns(k), cluster.process(k), dataset)?;
+    cluster.start(card)?;
+    wait_for_answer(cluster.dns(card), cluster.process(card), dataset)?;
     Ok(start.elapsed())
 }
 
-/// The median seconds that each card takes to restart. They are taken in turn.
-pub(crate) fn restarts(cards: &mut [Cluster; 2], dataset: Dataset) -> Result<[f64; 2]> {
+/// The median seconds that a card of each release takes to restart. They take turns.
+pub(crate) fn restart_seconds(
+    clusters: &mut PerRelease<Cluster>,
+    dataset: Dataset,
+) -> Result<PerRelease<f64>> {
     const ROUNDS: usize = 7;
-    let mut times: [Vec<f64>; 2] = Default::default();
+    let mut seconds = PerRelease::<Vec<f64>>::default();
     for _ in 0..ROUNDS {
-        for (cluster, times) in cards.iter_mut().zip(&mut times) {
-            times.push(restart(cluster, 1, dataset)?.as_secs_f64());
+        for (cluster, seconds) in clusters.both_mut().into_iter().zip(seconds.both_mut()) {
+            seconds.push(restart(cluster, 1, dataset)?.as_secs_f64());
             cluster.settle()?;
         }
     }
-    Ok(times.map(median))
+    Ok(seconds.median())
 }
 
-/// Waits for the snapshots that follow a load.
-pub(crate) fn at_rest(cluster: &Cluster) -> Result<()> {
-    let rests = || (cpu_share(cluster, Duration::from_secs(2)) < 0.05).then_some(());
-    Ok(wait_for("the cards to rest", WAIT_TIMEOUT, rests)?)
+/// Waits until the cards use almost no CPU, as they do once the snapshots that follow a load are written.
+pub(crate) fn wait_until_idle(cluster: &Cluster) -> Result<()> {
+    let is_idle = || (cpu_share(cluster, Duration::from_secs(2)) < 0.05).then_some(());
+    Ok(wait_for("the cards to be idle", WAIT_TIMEOUT, is_idle)?)
 }
 
-/// The share of one core that the cards use together, over `spell`.
-pub(crate) fn cpu_share(cluster: &Cluster, spell: Duration) -> f64 {
-    let used = || cluster.cards().map(|k| Usage::of(cluster.process(k)).cpu()).sum::<Duration>();
+/// The share of one core that the cards use together, over `period`.
+pub(crate) fn cpu_share(cluster: &Cluster, period: Duration) -> f64 {
+    let used =
+        || cluster.cards().map(|card| Usage::of(cluster.process(card)).cpu()).sum::<Duration>();
     let before = used();
-    std::thread::sleep(spell);
-    (used() - before).div_duration_f64(spell)
+    std::thread::sleep(period);
+    (used() - before).div_duration_f64(period)
 }
 
-/// Asks again and again, until `server` gives the route of the dataset's last number.
-pub(crate) fn await_answer(server: SocketAddr, process: &Process, dataset: Dataset) -> Result<()> {
+/// Polls until `server` gives the route of the dataset's last number.
+pub(crate) fn wait_for_answer(
+    server: SocketAddr,
+    process: &Process,
+    dataset: Dataset,
+) -> Result<()> {
     const PAUSE: Duration = Duration::from_millis(2);
-    let (serial, start) = (dataset.count - 1, Instant::now());
-    while !answers(server, dataset, serial)? {
-        let hopeful = process.exited().is_none() && start.elapsed() < WAIT_TIMEOUT;
-        ensure!(hopeful, "{server} never gave the right answer:\n{}", process.log());
+    let serial = dataset.count - 1;
+    let start = Instant::now();
+    while !answers_correctly(server, dataset, serial)? {
+        let may_still_answer = process.exited().is_none() && start.elapsed() < WAIT_TIMEOUT;
+        ensure!(may_still_answer, "{server} never gave the right answer:\n{}", process.log());
         std::thread::sleep(PAUSE);
     }
     Ok(())
 }
 
-pub(crate) fn answers(server: SocketAddr, dataset: Dataset, serial: u64) -> Result<bool> {
+/// Whether `server` gives the dataset's route for the number with this serial.
+pub(crate) fn answers_correctly(server: SocketAddr, dataset: Dataset, serial: u64) -> Result<bool> {
     let socket = UdpSocket::bind("127.0.0.1:0")?;
     socket.connect(server)?;
     socket.set_read_timeout(Some(Duration::from_millis(100)))?;
-    let (mut query, mut reply) = (Vec::new(), [0; 512]);
+    let mut query = Vec::new();
+    let mut reply = [0; 512];
     loadgen::query(&mut query, 1, Dataset::number(serial), false);
     let length = socket.send(&query).and_then(|_| socket.recv(&mut reply));
     Ok(length.is_ok_and(|length| loadgen::is_right(dataset, serial, &reply[..length])))
 }
 
 /// Ports numbers through one card.
-pub(crate) struct Porter(Client);
+pub(crate) struct PortingClient(Client);
 
-impl Porter {
-    pub(crate) fn new(cluster: &Cluster, k: usize) -> Self {
-        Self(Client::new(cluster.admin(k), Some(cluster.token())))
+impl PortingClient {
+    pub(crate) fn new(cluster: &Cluster, card: usize) -> Self {
+        Self(Client::new(cluster.admin(card), Some(cluster.token())))
     }
 
     /// Adds the number with this serial, as a larger dataset would have it.

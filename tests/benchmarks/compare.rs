@@ -1,13 +1,13 @@
-//! enumd beside Knot, NSD, etcd and dnsdist: `cargo bench --bench compare -- [PART]...`.
+//! enumd beside its last release, Knot, NSD, etcd and dnsdist: `cargo bench --bench compare -- [PART]...`.
 //!
-//! Each part starts its own servers on loopback, takes them in turn, and prints Markdown tables.
+//! Each part starts its own servers on loopback, measures them in turn, and prints Markdown tables.
 //! `docs/performance.md` has the method.
 
 mod answers;
 mod balancing;
+mod baseline;
 mod cards;
 mod chart;
-mod contest;
 mod delay;
 mod echo;
 mod etcd;
@@ -17,6 +17,7 @@ mod http;
 mod loads;
 mod peers;
 mod relay;
+mod rounds;
 mod table;
 mod usage;
 mod veth;
@@ -30,7 +31,8 @@ use anyhow::{Context, Result, ensure};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 18] = [
+const PARTS: [Part; 19] = [
+    ("baseline", answers::beside_baseline),
     ("million", answers::million),
     ("veth", veth::isolate),
     ("features", answers::features),
@@ -39,12 +41,12 @@ const PARTS: [Part; 18] = [
     ("national", loads::national),
     ("restart", loads::restart),
     ("shapes", loads::shapes),
-    ("import", feeds::beside_release_1_0),
+    ("import", feeds::beside_baseline),
     ("xml", feeds::xml_memory),
     ("zone", feeds::zone),
     ("writes", writes::three_cards),
     ("sixteen", writes::sixteen_cards),
-    ("history", history::beside_release_1_0),
+    ("history", history::beside_baseline),
     ("schedule", history::schedule),
     ("balancer", balancing::cost),
     ("failover", balancing::failover),
@@ -53,6 +55,7 @@ const PARTS: [Part; 18] = [
 
 fn main() -> Result<()> {
     let words: Vec<_> = env::args().skip(1).filter(|word| word != "--bench").collect();
+    // Some parts start this program again, as a server or inside a network namespace.
     match &words[..] {
         [first, address] if first == echo::ARGUMENT => return echo::serve(address.parse()?),
         [first, address] if first == echo::WITH_OFFLOADS => {
@@ -76,7 +79,7 @@ fn main() -> Result<()> {
         // Not the temporary folder, which may be in memory, where a sync costs nothing.
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
         let start = Instant::now();
-        // The whole takes an hour, so one failure does not cost the other figures.
+        // All the parts take an hour, so go on after a failure rather than lose the other figures.
         if let Err(error) = part(folder.path()) {
             eprintln!("The part {name} failed: {error:#}");
             failed.push(*name);

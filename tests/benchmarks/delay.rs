@@ -11,76 +11,83 @@ use enumd_chaos::Cluster;
 use enumd_chaos::loadgen::Report;
 
 use crate::answers::MILLION;
-use crate::cards::{self, Porter};
-use crate::contest::{self, Entrant};
-use crate::peers::Site;
+use crate::cards::{self, PortingClient};
+use crate::peers::PeerLauncher;
+use crate::rounds::{self, Candidate};
 use crate::table;
 use crate::usage::on_client_core;
 
 const CHANGES_A_SECOND: u32 = 1000;
-/// Each waits for its last change, so with too few the changes would arrive only as fast as the card commits them.
-/// These keep the rate up while a commit takes a tenth of a second.
+/// Each client waits for its last change, so with too few the changes would arrive only as fast as the card commits them.
+/// This many keep the rate up even if a commit takes a tenth of a second.
 const CLIENTS: u32 = 100;
 
 pub(crate) fn under_changes(folder: &Path) -> Result<()> {
     let ordinary = if cards::may_be_realtime() {
-        cards::ordinary_holding(folder, MILLION)?
+        cards::start_loaded_without_realtime(folder, MILLION)?
     } else {
         println!("This user may not take real-time priority, so no card has it.\n");
-        cards::holding(&folder.join("ordinary"), 1, MILLION)?
+        cards::start_loaded(&folder.join("ordinary"), 1, MILLION)?
     };
-    let ordinary_card = Entrant::card("Ordinary priority", &ordinary, MILLION);
-    let (cluster, old) =
-        (cards::holding(folder, 1, MILLION)?, cards::old_holding(folder, MILLION)?);
-    let site = Site { folder, cluster: &cluster, dataset: MILLION };
-    let [_, nsd] = site.name_servers()?;
-    let (card, nsd) = (Entrant::card("enumd", &cluster, MILLION), Entrant::peer(&nsd, MILLION));
-    let old_card = Entrant::card("enumd 1.0", &old, MILLION);
-    let [top] = contest::hold([nsd])?;
-    let rate = top.rate() as u32 / 2;
+    let ordinary_card = Candidate::card("Ordinary priority", &ordinary, MILLION);
+    let cluster = cards::start_loaded(folder, 1, MILLION)?;
+    let old = cards::start_loaded_baseline(folder, MILLION)?;
+    let launcher = PeerLauncher { folder, cluster: &cluster, dataset: MILLION };
+    let [_, nsd] = launcher.name_servers()?;
+    let card = Candidate::card("enumd", &cluster, MILLION);
+    let nsd = Candidate::peer(&nsd, MILLION);
+    let old_card = Candidate::card("Baseline", &old, MILLION);
+    let [saturated_nsd] = rounds::measure([nsd])?;
+    let rate = saturated_nsd.rate() as u32 / 2;
     // The other card must be on the servers' core before its first round.
     ordinary_card.run()?;
     let streams = [
         (card.named("enumd, with 1,000 changes a second"), &cluster),
         (ordinary_card.named("Ordinary priority, with those changes"), &ordinary),
-        (old_card.named("enumd 1.0, with those changes"), &old),
+        (old_card.named("Baseline, with those changes"), &old),
         (card.named("enumd, while another card on its core takes them"), &ordinary),
     ]
-    .map(|(entrant, target)| (entrant, ChangeStream::to(target)));
-    let [busy, ordinary_busy, old_busy, beside] = streams.each_ref().map(|(entrant, _)| *entrant);
-    let entrants = [nsd, card, busy, ordinary_card, ordinary_busy, old_card, old_busy, beside]
-        .map(|it| it.with(|plan| plan.rate = Some(rate)));
+    .map(|(candidate, target)| (candidate, ChangeStream::to(target)));
+    let [busy, ordinary_busy, old_busy, beside] =
+        streams.each_ref().map(|(candidate, _)| *candidate);
+    let candidates = [nsd, card, busy, ordinary_card, ordinary_busy, old_card, old_busy, beside]
+        .map(|candidate| candidate.with(|plan| plan.rate = Some(rate)));
     let serials = AtomicU64::new(MILLION.count);
-    let run = |entrant: &Entrant| match streams.iter().find(|(it, _)| it.name == entrant.name) {
-        Some((_, stream)) => stream.during(entrant, &serials).context(entrant.name),
-        None => entrant.run(),
+    let run = |candidate: &Candidate| match streams
+        .iter()
+        .find(|(known, _)| known.name == candidate.name)
+    {
+        Some((_, stream)) => stream.during(candidate, &serials).context(candidate.name),
+        None => candidate.run(),
     };
-    let scores = contest::hold_with(entrants, run)?;
-    contest::print_delays(&format!("{rate} queries a second"), &scores);
-    let rows = streams.map(|(entrant, stream)| format!("{} | {}", entrant.name, stream.summary()));
+    let measurements = rounds::measure_rounds(rounds::ROUNDS, candidates, run)?;
+    rounds::print_delays(&format!("{rate} queries a second"), &measurements);
+    let rows =
+        streams.map(|(candidate, stream)| format!("{} | {}", candidate.name, stream.summary()));
     table::print("A change is committed in | p50 | p99", rows);
     Ok(())
 }
 
 /// Clients that change numbers on one card, one request for each. They keep their connections from round to round.
 struct ChangeStream {
-    porters: Vec<Porter>,
+    clients: Vec<PortingClient>,
     /// For each change, from when it was due until it was committed.
     delays: Mutex<Vec<Duration>>,
 }
 
 impl ChangeStream {
     fn to(cluster: &Cluster) -> Self {
-        let porters = (0..CLIENTS).map(|_| Porter::new(cluster, 1)).collect();
-        Self { porters, delays: Mutex::default() }
+        let clients = (0..CLIENTS).map(|_| PortingClient::new(cluster, 1)).collect();
+        Self { clients, delays: Mutex::default() }
     }
 
-    /// Runs the entrant while changes arrive. Its generator keeps to ordinary priority: with more it would starve
+    /// Runs the candidate while changes arrive. Its generator keeps to ordinary priority: with more it would starve
     /// the clients, which flatters the card.
-    fn during(&self, entrant: &Entrant, serials: &AtomicU64) -> Result<(Report, Duration)> {
+    fn during(&self, candidate: &Candidate, serials: &AtomicU64) -> Result<(Report, Duration)> {
         // Starting the clients' threads would hold the generator up.
-        let (all_started, start) = (Barrier::new(CLIENTS as usize + 1), OnceLock::new());
-        let length = entrant.plan.duration;
+        let all_started = Barrier::new(CLIENTS as usize + 1);
+        let start = OnceLock::new();
+        let length = candidate.plan.duration;
         let client = |nth| {
             all_started.wait();
             self.send_share(nth, *start.get_or_init(Instant::now), length, serials)
@@ -89,7 +96,7 @@ impl ChangeStream {
             let clients =
                 scope.spawn(|| on_client_core(|| crate::writes::in_parallel(CLIENTS, client)));
             all_started.wait();
-            let outcome = entrant.run();
+            let outcome = candidate.run();
             clients.join().expect("the clients do not panic").and(outcome)
         })
     }
@@ -106,7 +113,7 @@ impl ChangeStream {
         let times = changes.map(|change| Duration::from_secs(change) / CHANGES_A_SECOND);
         for due in times.take_while(|&due| due < length) {
             thread::sleep(due.saturating_sub(start.elapsed()));
-            self.porters[nth as usize].port(serials.fetch_add(1, Relaxed))?;
+            self.clients[nth as usize].port(serials.fetch_add(1, Relaxed))?;
             self.delays.lock().expect("no client panics").push(start.elapsed() - due);
         }
         let took = start.elapsed();

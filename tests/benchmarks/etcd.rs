@@ -13,6 +13,8 @@ use serde_json::{Value, json};
 use crate::cards::WAIT_TIMEOUT;
 
 pub(crate) const PUT: &str = "/v3/kv/put";
+const CLIENT_PORT: u16 = 2379;
+const PEER_PORT: u16 = 2380;
 
 pub(crate) struct Etcd {
     hosts: [IpAddr; 3],
@@ -20,6 +22,7 @@ pub(crate) struct Etcd {
     members: [Option<Process>; 3],
 }
 
+/// The body of a request that stores a routing number under `number`.
 pub(crate) fn put(number: u64) -> String {
     let text = |text: &str| BASE64.encode(text.as_bytes());
     json!({"key": text(&number.to_string()), "value": text("19990000000")}).to_string()
@@ -36,15 +39,15 @@ impl Etcd {
 
     pub(crate) fn start(&mut self, member: usize) -> Result<()> {
         let url = |member: usize, port| format!("http://{}:{port}", self.hosts[member]);
-        let all = [0, 1, 2].map(|member| format!("{member}={}", url(member, 2380))).join(",");
+        let all = [0, 1, 2].map(|member| format!("{member}={}", url(member, PEER_PORT))).join(",");
         let mut command = Command::new("etcd");
         command.current_dir(&self.folder);
         command.args(["--name", &member.to_string(), "--initial-cluster", &all]);
         for flag in ["--listen-peer-urls", "--initial-advertise-peer-urls"] {
-            command.args([flag, &url(member, 2380)]);
+            command.args([flag, &url(member, PEER_PORT)]);
         }
         for flag in ["--listen-client-urls", "--advertise-client-urls"] {
-            command.args([flag, &url(member, 2379)]);
+            command.args([flag, &url(member, CLIENT_PORT)]);
         }
         self.members[member] = Some(Process::spawn(command, &self.folder.join("etcd.log"))?);
         Ok(())
@@ -55,7 +58,7 @@ impl Etcd {
     }
 
     pub(crate) fn address(&self, member: usize) -> SocketAddr {
-        (self.hosts[member], 2379).into()
+        (self.hosts[member], CLIENT_PORT).into()
     }
 
     fn post(&self, member: usize, path: &str, body: &str) -> Option<Value> {
@@ -67,7 +70,7 @@ impl Etcd {
         self.post(member, PUT, &put(0)).is_some()
     }
 
-    /// Waits until every member takes writes.
+    /// Waits until every member takes writes, and returns the leader.
     pub(crate) fn leader(&self) -> Result<usize> {
         let leads = |&member: &usize| {
             let status = self.post(member, "/v3/maintenance/status", "{}");

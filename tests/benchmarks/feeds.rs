@@ -11,34 +11,36 @@ use anyhow::{Result, ensure};
 use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, Process};
 
+use crate::baseline::{self, PerRelease};
 use crate::cards::{self, ENUMD};
-use crate::table::{self, median, megabytes};
+use crate::table::{self, megabytes};
 use crate::usage::Usage;
 
 /// Ten million plain rows, into an empty card and then over themselves.
-pub(crate) fn beside_release_1_0(folder: &Path) -> Result<()> {
+pub(crate) fn beside_baseline(folder: &Path) -> Result<()> {
     const ROUNDS: usize = 7;
-    let (programs, feed) =
-        ([cards::release_1_0()?, ENUMD.into()], cards::feed(folder, Dataset::new(10_000_000))?);
-    let mut times: [[Vec<f64>; 2]; 2] = Default::default();
+    let programs = PerRelease { baseline: baseline::program()?, current: ENUMD.into() };
+    let feed = cards::write_feed(folder, Dataset::new(10_000_000))?;
+    let mut first_imports = PerRelease::<Vec<f64>>::default();
+    let mut replacements = PerRelease::<Vec<f64>>::default();
     for _ in 0..ROUNDS {
-        for (program, times) in programs.iter().zip(&mut times) {
+        let times = first_imports.both_mut().into_iter().zip(replacements.both_mut());
+        for (program, (first_imports, replacements)) in programs.both().into_iter().zip(times) {
             let data = tempfile::tempdir_in(folder)?;
             let cluster = Cluster::of(1, program, data.path())?;
-            for times in times {
+            for times in [first_imports, replacements] {
                 let start = Instant::now();
                 cards::import(&cluster, &feed)?;
                 times.push(start.elapsed().as_secs_f64());
             }
         }
     }
-    let [old, new] = times.map(|times| times.map(median));
-    let row = |(nth, name)| {
-        format!("{name} | {:.2} s | {:.2} s | {:.2}", old[nth], new[nth], new[nth] / old[nth])
-    };
-    table::print(
-        "Import | Release 1.0 | This release | Ratio",
-        [(0, "Into an empty card"), (1, "As a replacement")].map(row),
+    baseline::print(
+        "Import, s",
+        [
+            ("Into an empty card", first_imports.median()),
+            ("As a replacement", replacements.median()),
+        ],
     );
     Ok(())
 }
@@ -58,7 +60,8 @@ pub(crate) fn xml_memory(folder: &Path) -> Result<()> {
             )?;
         }
         writeln!(out, "</Ports>")?;
-        let (size, mut import) = (out.into_inner()?.metadata()?.len(), cluster.command(1));
+        let size = out.into_inner()?.metadata()?.len();
+        let mut import = cluster.command(1);
         import
             .args("numbers import --dry-run --record Range --columns start=From,end=To".split(' '))
             .arg(path);
@@ -72,9 +75,10 @@ pub(crate) fn xml_memory(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// As two cells. The command must print `words`.
+/// Runs `command`, which must print `words`. Returns its time and peak memory as two table cells.
 fn time_and_memory(command: Command, folder: &Path, words: &str) -> Result<String> {
-    let (start, process) = (Instant::now(), Process::spawn(command, &folder.join("command.log"))?);
+    let start = Instant::now();
+    let process = Process::spawn(command, &folder.join("command.log"))?;
     let mut peak = 0;
     while process.exited().is_none() {
         peak = peak.max(Usage::of(&process).peak());
@@ -97,7 +101,8 @@ pub(crate) fn zone(folder: &Path) -> Result<()> {
             "{labels}e164.arpa. 60 IN NAPTR 10 100 \"u\" \"E2U+pstn:tel\" \"!^.*$!{uri}!\" ."
         )?;
     }
-    let (size, mut convert) = (out.into_inner()?.metadata()?.len(), Command::new(ENUMD));
+    let size = out.into_inner()?.metadata()?.len();
+    let mut convert = Command::new(ENUMD);
     convert.current_dir(folder).args("convert zone --script script --feed feed".split(' '));
     let cost = time_and_memory(
         convert,

@@ -17,7 +17,7 @@ impl Client {
         Self { agent, address, authorization: token.map(|token| format!("Bearer {token}")) }
     }
 
-    /// Any status but success is an error.
+    /// Sends a request, and fails on any status but success.
     pub(crate) fn send(&self, method: &str, path: &str, json: &str) -> Result<()> {
         let mut request =
             http::Request::builder().method(method).uri(format!("http://{}{path}", self.address));

@@ -14,26 +14,28 @@ use enumd_chaos::{Cluster, wait_for};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
+use crate::baseline;
 use crate::cards::{self, WAIT_TIMEOUT};
-use crate::contest::{self, Entrant};
-use crate::peers::Site;
+use crate::peers::PeerLauncher;
+use crate::rounds::{self, Candidate};
 use crate::table::{self, megabytes};
 use crate::usage::Usage;
 
 const HEADING: &str = "Server | Load | Restart | Resident | Bytes a number, loaded | Restarted";
 /// Queries go on for this long after a replacement, while the cards write their snapshots.
-const AFTERMATH: Duration = Duration::from_secs(5);
+const QUERY_TIME_AFTER_LOAD: Duration = Duration::from_secs(5);
 
+/// The highest `memory` figure of any card.
 fn largest(cluster: &Cluster, memory: fn(Usage) -> u64) -> u64 {
-    cluster.cards().map(|k| memory(Usage::of(cluster.process(k)))).max().unwrap_or(0)
+    cluster.cards().map(|card| memory(Usage::of(cluster.process(card)))).max().unwrap_or(0)
 }
 
 /// Three cards that hold `dataset`, and their row under [`HEADING`].
 fn loaded(folder: &Path, dataset: Dataset) -> Result<(Cluster, String)> {
     let mut cluster = cards::start(folder, 3)?;
     let empty = largest(&cluster, Usage::resident);
-    let load = cards::load(&cluster, &cards::feed(folder, dataset)?, dataset)?;
-    cards::at_rest(&cluster)?;
+    let load = cards::load(&cluster, &cards::write_feed(folder, dataset)?, dataset)?;
+    cards::wait_until_idle(&cluster)?;
     let resident = largest(&cluster, Usage::resident);
     let restart = cards::restart(&mut cluster, 3, dataset)?;
     cluster.settle()?;
@@ -50,16 +52,21 @@ fn loaded(folder: &Path, dataset: Dataset) -> Result<(Cluster, String)> {
 pub(crate) fn ten_million(folder: &Path) -> Result<()> {
     let dataset = Dataset::new(10_000_000);
     let (cluster, ours) = loaded(folder, dataset)?;
-    let site = Site { folder, cluster: &cluster, dataset };
-    let (peers, [echo, _]) = (site.name_servers()?, site.echoes()?);
+    let launcher = PeerLauncher { folder, cluster: &cluster, dataset };
+    let peers = launcher.name_servers()?;
+    let [echo, _] = launcher.echoes()?;
     let theirs = peers.iter().map(|peer| {
-        let (name, time, bytes) = (peer.name, peer.start_up, Usage::of(&peer.process).resident());
+        let name = peer.name;
+        let time = peer.startup_time;
+        let bytes = Usage::of(&peer.process).resident();
         format!("{name} | {time:.1?} | | {} | {} | ", megabytes(bytes), bytes / dataset.count)
     });
     table::print(HEADING, [ours].into_iter().chain(theirs));
-    let [knot, nsd, echo] = [&peers[0], &peers[1], &echo].map(|it| Entrant::peer(it, dataset));
-    let scores = contest::hold([Entrant::card("enumd", &cluster, dataset), knot, nsd, echo])?;
-    contest::print_costs("256 source ports", &scores);
+    let [knot, nsd, echo] =
+        [&peers[0], &peers[1], &echo].map(|peer| Candidate::peer(peer, dataset));
+    let measurements =
+        rounds::measure([Candidate::card("enumd", &cluster, dataset), knot, nsd, echo])?;
+    rounds::print_costs("256 source ports", &measurements);
     Ok(())
 }
 
@@ -70,23 +77,23 @@ pub(crate) fn national(folder: &Path) -> Result<()> {
     table::print(HEADING, [tenth_row, whole_row]);
 
     let next = Dataset { edition: 1, ..whole };
-    replace(&cluster, &cards::feed(folder, next)?, whole, next)?;
+    replace(&cluster, &cards::write_feed(folder, next)?, whole, next)?;
 
-    let baseline = cards::holding(&folder.join("small"), 3, small)?;
-    let scores = contest::hold([
-        Entrant::card("1 million numbers", &baseline, small),
-        Entrant::card("120 million numbers", &cluster, next),
+    let small_cluster = cards::start_loaded(&folder.join("small"), 3, small)?;
+    let measurements = rounds::measure([
+        Candidate::card("1 million numbers", &small_cluster, small),
+        Candidate::card("120 million numbers", &cluster, next),
     ])?;
-    contest::print_costs("256 source ports", &scores);
+    rounds::print_costs("256 source ports", &measurements);
     Ok(())
 }
 
 pub(crate) fn restart(folder: &Path) -> Result<()> {
     let dataset = Dataset::new(120_000_000);
-    let [old, new] = cards::restarts(&mut cards::of_both_releases(folder, dataset)?, dataset)?;
-    println!(
-        "A card restarts in {new:.2} s, and one of release 1.0 in {old:.2} s: a ratio of {:.2}.\n",
-        new / old
+    let mut clusters = cards::start_both_releases(folder, dataset)?;
+    baseline::print(
+        "120 million numbers",
+        [("Restart, s", cards::restart_seconds(&mut clusters, dataset)?)],
     );
     Ok(())
 }
@@ -99,7 +106,8 @@ pub(crate) fn billion(folder: &Path) -> Result<()> {
     cluster.kill(3);
 
     // As a file it would take 24 GB.
-    let (start, mut import) = (Instant::now(), cluster.command(1));
+    let start = Instant::now();
+    let mut import = cluster.command(1);
     let mut import = import
         .args(["numbers", "import", "-"])
         .stdin(Stdio::piped())
@@ -107,25 +115,31 @@ pub(crate) fn billion(folder: &Path) -> Result<()> {
         .spawn()?;
     dataset.write_feed(import.stdin.take().context("it has a pipe")?)?;
     ensure!(import.wait()?.success(), "the import failed");
-    (1..=2).try_for_each(|k| cards::await_answer(cluster.dns(k), cluster.process(k), dataset))?;
+    (1..=2).try_for_each(|card| {
+        cards::wait_for_answer(cluster.dns(card), cluster.process(card), dataset)
+    })?;
     let load = start.elapsed();
     // Snapshots are taken during a load too. Only the last has every row, in three bytes or more.
-    let has_all = |k| {
-        cluster.data(k).join("snapshot").metadata().is_ok_and(|it| it.len() >= 3 * dataset.count)
+    let has_all = |card| {
+        cluster
+            .data(card)
+            .join("snapshot")
+            .metadata()
+            .is_ok_and(|file| file.len() >= 3 * dataset.count)
     };
     wait_for("the snapshots", WAIT_TIMEOUT, || (1..=2).all(has_all).then_some(()))?;
-    cards::at_rest(&cluster)?;
+    cards::wait_until_idle(&cluster)?;
 
     let catch_up = cards::restart(&mut cluster, 3, dataset)?;
     cluster.settle()?;
-    cards::at_rest(&cluster)?;
-    let bytes = |cluster: &Cluster, k| {
-        (Usage::of(cluster.process(k)).resident() - empty) as f64 / dataset.count as f64
+    cards::wait_until_idle(&cluster)?;
+    let bytes = |cluster: &Cluster, card| {
+        (Usage::of(cluster.process(card)).resident() - empty) as f64 / dataset.count as f64
     };
-    let held = [1, 2, 3].map(|k| bytes(&cluster, k));
+    let held = [1, 2, 3].map(|card| bytes(&cluster, card));
     let cards = [("Loaded", 1), ("Caught up", 3)]
-        .map(|(name, k)| Entrant::nth_card(name, &cluster, k, dataset));
-    contest::print_costs("256 source ports", &contest::hold(cards)?);
+        .map(|(name, card)| Candidate::nth_card(name, &cluster, card, dataset));
+    rounds::print_costs("256 source ports", &rounds::measure(cards)?);
     let restart = cards::restart(&mut cluster, 3, dataset)?;
     println!(
         "Two cards loaded a billion numbers in {load:.0?}. The third caught up in {catch_up:.1?}, and restarts in {restart:.1?}. They hold {held:.2?} bytes for each number.\n"
@@ -133,14 +147,14 @@ pub(crate) fn billion(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Judges every answer: the old edition's until the first of the new, and from then on the new one's.
-struct Switch<'a> {
+/// Checks that a card switches datasets once: after its first answer from the new one, no old answer is right.
+struct SwitchChecker<'a> {
     next: Dataset,
     switched: bool,
     stop: &'a AtomicBool,
 }
 
-impl Watcher for Switch<'_> {
+impl Watcher for SwitchChecker<'_> {
     const JUDGE_EVERY: u64 = 1;
 
     fn accepts(&mut self, old: Dataset, serial: u64, reply: &[u8]) -> bool {
@@ -154,30 +168,39 @@ impl Watcher for Switch<'_> {
     }
 }
 
+/// Replaces the database under queries, and prints the time, the memory and each card's answers.
 fn replace(cluster: &Cluster, feed: &Path, old: Dataset, next: Dataset) -> Result<()> {
-    let (stop, steady) = (&AtomicBool::new(false), largest(cluster, Usage::resident));
-    cluster.cards().try_for_each(|k| Usage::of(cluster.process(k)).forget_peak())?;
-    let ask = |k| {
+    let stop = &AtomicBool::new(false);
+    let steady = largest(cluster, Usage::resident);
+    cluster.cards().try_for_each(|card| Usage::of(cluster.process(card)).reset_peak())?;
+    let ask = |card| {
         // One source port keeps the replies in order.
-        let (source_ports, rate, duration) = (1, Some(2000), WAIT_TIMEOUT);
-        let plan = Plan { source_ports, rate, duration, ..contest::plan(cluster.dns(k), old) };
-        let mut switch = Switch { next, switched: false, stop };
-        let report = loadgen::run(&plan, &mut switch)?;
+
+        let plan = Plan {
+            source_ports: 1,
+            rate: Some(2000),
+            duration: WAIT_TIMEOUT,
+            ..rounds::plan(cluster.dns(card), old)
+        };
+        let mut checker = SwitchChecker { next, switched: false, stop };
+        let report = loadgen::run(&plan, &mut checker)?;
         let Report { sent, lost, refused, wrong, .. } = report;
-        let (switched, p99) = (switch.switched, report.delay(0.99));
+        let switched = checker.switched;
+        let p99 = report.delay(0.99);
         let unanswered = lost + refused;
-        Ok(format!("{k} | {sent} | {unanswered} | {wrong} | {switched} | {p99:.1?}"))
+        Ok(format!("{card} | {sent} | {unanswered} | {wrong} | {switched} | {p99:.1?}"))
     };
     let (time, rows) = thread::scope(|scope| {
-        let clients: Vec<_> = cluster.cards().map(|k| scope.spawn(move || ask(k))).collect();
+        let clients: Vec<_> = cluster.cards().map(|card| scope.spawn(move || ask(card))).collect();
         let time = cards::load(cluster, feed, next);
-        thread::sleep(AFTERMATH);
+        thread::sleep(QUERY_TIME_AFTER_LOAD);
         stop.store(true, Relaxed);
         let rows = clients.into_iter().map(|client| client.join().expect("it does not panic"));
         (time, rows.collect::<Result<Vec<_>>>())
     });
-    cards::at_rest(cluster)?;
-    let (peak, after) = (largest(cluster, Usage::peak), largest(cluster, Usage::resident));
+    cards::wait_until_idle(cluster)?;
+    let peak = largest(cluster, Usage::peak);
+    let after = largest(cluster, Usage::resident);
     println!(
         "A replacement took {:.1?}. A card held {} before it, {} after, and at the peak {:.2} times as much as before.\n",
         time?,
@@ -202,15 +225,26 @@ pub(crate) fn shapes(folder: &Path) -> Result<()> {
         format!(",{first},{},{}", first + 499, 100 + nth % 200)
     };
     let rows = [
-        shape(folder, "Scattered over all countries, 8 to 15 digits", 10_000_000, scattered)?,
-        shape(folder, "200,000 routing numbers", 10_000_000, routed)?,
-        shape(folder, "Blocks", 1_000_000, block)?,
+        measure_shape(
+            folder,
+            "Scattered over all countries, 8 to 15 digits",
+            10_000_000,
+            scattered,
+        )?,
+        measure_shape(folder, "200,000 routing numbers", 10_000_000, routed)?,
+        measure_shape(folder, "Blocks", 1_000_000, block)?,
     ];
     table::print("Shape | Rows | Import | Bytes a row, loaded | Restarted", rows);
     Ok(())
 }
 
-fn shape(folder: &Path, name: &str, count: u64, row: impl FnMut(u64) -> String) -> Result<String> {
+/// Loads `count` rows that `row` makes into one card, and returns the table row of its costs.
+fn measure_shape(
+    folder: &Path,
+    name: &str,
+    count: u64,
+    row: impl FnMut(u64) -> String,
+) -> Result<String> {
     let folder = tempfile::tempdir_in(folder)?;
     let path = folder.path().join("feed.csv");
     let mut feed = BufWriter::new(File::create(&path)?);
@@ -219,11 +253,12 @@ fn shape(folder: &Path, name: &str, count: u64, row: impl FnMut(u64) -> String) 
     feed.into_inner()?.sync_all()?;
 
     let mut cluster = cards::start(folder.path(), 1)?;
-    let (empty, start) = (largest(&cluster, Usage::resident), Instant::now());
+    let empty = largest(&cluster, Usage::resident);
+    let start = Instant::now();
     cards::import(&cluster, &path)?;
     let time = start.elapsed();
     let measure = |cluster: &Cluster| {
-        cards::at_rest(cluster)?;
+        cards::wait_until_idle(cluster)?;
         let card = cluster.api(1).status()?["cards"][0].take();
         let held: u64 = ["numbers", "blocks"].iter().filter_map(|kind| card[kind].as_u64()).sum();
         ensure!(held > count * 99 / 100, "{card}");

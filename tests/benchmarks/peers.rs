@@ -11,30 +11,31 @@ use anyhow::Result;
 use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, Process};
 
-use crate::cards::{ENUMD, await_answer, release_1_0};
-use crate::{echo, relay};
+use crate::cards::{ENUMD, wait_for_answer};
+use crate::{baseline, echo, relay};
 
 pub(crate) struct Peer {
     pub name: &'static str,
     pub address: SocketAddr,
     pub process: Process,
     /// From its start to its first right answer.
-    pub start_up: Duration,
+    pub startup_time: Duration,
 }
 
-/// Where peers run: a folder, and the spare addresses of a cluster's subnet.
-pub(crate) struct Site<'a> {
+/// Starts peers in a folder, on the spare addresses of a cluster's subnet.
+pub(crate) struct PeerLauncher<'a> {
     pub folder: &'a Path,
     pub cluster: &'a Cluster,
     pub dataset: Dataset,
 }
 
-impl Site<'_> {
+impl PeerLauncher<'_> {
     /// Knot and NSD, with the records that a card gives for the dataset.
     pub(crate) fn name_servers(&self) -> Result<[Peer; 2]> {
         self.write_zone()?;
         let folder = self.folder.display();
-        let (knot, nsd) = (self.cluster.dns(101), self.cluster.dns(102));
+        let knot = self.cluster.dns(101);
+        let nsd = self.cluster.dns(102);
         let knot_settings = format!(
             "server:\n listen: {}@{}\n rundir: {folder}\n\
              \x20udp-workers: 1\n tcp-workers: 1\n background-workers: 1\n\
@@ -66,16 +67,17 @@ impl Site<'_> {
         writeln!(zone, "@ SOA ns.example. admin.example. 1 3600 600 86400 0\n@ NS ns.example.")?;
         for (number, rn) in self.dataset.ports() {
             let labels: String =
-                number.to_string().chars().rev().flat_map(|it| ['.', it]).collect();
+                number.to_string().chars().rev().flat_map(|digit| ['.', digit]).collect();
             let rule = format!("!^.*$!tel:+{number};npdi;rn=+{rn}!");
             writeln!(zone, "{} NAPTR 10 100 \"U\" \"E2U+pstn:tel\" \"{rule}\" .", &labels[1..])?;
         }
         Ok(zone.into_inner()?.sync_all()?)
     }
 
+    /// The plain echo server, and the one with offloads.
     pub(crate) fn echoes(&self) -> Result<[Peer; 2]> {
-        let echo = |name, argument: &str, place| {
-            let address = self.cluster.dns(place);
+        let echo = |name, argument: &str, host| {
+            let address = self.cluster.dns(host);
             let mut command = Command::new(std::env::current_exe()?);
             command.args([argument, &address.to_string()]);
             self.start(name, address, command, None)
@@ -93,9 +95,9 @@ impl Site<'_> {
     /// dnsdist in front of the cards, as `docs/clients.md` sets it up.
     pub(crate) fn dnsdist(&self) -> Result<Peer> {
         let address = self.cluster.dns(104);
-        let card = |k| {
+        let card = |card| {
             let check = "checkName = 'e164.arpa.', checkType = 'NAPTR'";
-            format!("newServer({{address = '{}', {check}, sockets = 8}})\n", self.cluster.dns(k))
+            format!("newServer({{address = '{}', {check}, sockets = 8}})\n", self.cluster.dns(card))
         };
         let settings = format!(
             "setLocal('{address}')\nsetSecurityPollSuffix('')\nsetServerPolicy(roundrobin)\n\
@@ -109,18 +111,18 @@ impl Site<'_> {
         self.balancer_of("enumd balance", Path::new(ENUMD), self.cluster.dns(105))
     }
 
-    pub(crate) fn old_balancer(&self) -> Result<Peer> {
-        self.balancer_of("Release 1.0", &release_1_0()?, self.cluster.dns(106))
+    pub(crate) fn baseline_balancer(&self) -> Result<Peer> {
+        self.balancer_of("Baseline", &baseline::program()?, self.cluster.dns(106))
     }
 
     fn balancer_of(&self, name: &'static str, program: &Path, address: SocketAddr) -> Result<Peer> {
         let mut command = Command::new(program);
         command.args(["balance", "--listen", &address.to_string(), "--server"]);
-        command.args(self.cluster.cards().map(|k| self.cluster.dns(k).to_string()));
+        command.args(self.cluster.cards().map(|card| self.cluster.dns(card).to_string()));
         self.start(name, address, command, Some(self.dataset))
     }
 
-    /// `line` ends with the flag that takes the settings file.
+    /// Starts a server with a settings file. `line` is its command, and ends with the flag that takes the settings file.
     fn configured(
         &self,
         name: &'static str,
@@ -136,6 +138,7 @@ impl Site<'_> {
         self.start(name, address, command, Some(self.dataset))
     }
 
+    /// Starts a server. If it `serves` a dataset, waits for its first right answer.
     fn start(
         &self,
         name: &'static str,
@@ -145,7 +148,9 @@ impl Site<'_> {
     ) -> Result<Peer> {
         let start = Instant::now();
         let process = Process::spawn(command, &self.folder.join(format!("{name}.log")))?;
-        serves.map_or(Ok(()), |dataset| await_answer(address, &process, dataset))?;
-        Ok(Peer { name, address, process, start_up: start.elapsed() })
+        if let Some(dataset) = serves {
+            wait_for_answer(address, &process, dataset)?;
+        }
+        Ok(Peer { name, address, process, startup_time: start.elapsed() })
     }
 }

@@ -6,26 +6,28 @@ use std::thread;
 
 use anyhow::Result;
 
-/// With this, its own address and a card's as its arguments, the benchmark's program is the relay.
+/// Given this flag, an address to listen on and a card's, the benchmark's program runs as the relay.
 pub(crate) const ARGUMENT: &str = "--relay";
 
-/// It counts on a card with one worker, which replies in order and loses nothing.
+/// Matches replies to clients by their order, so it needs a card with one worker, which replies in order and loses nothing.
 pub(crate) fn serve(address: SocketAddr, card: SocketAddr) -> Result<()> {
-    let (clients, to_card) = (UdpSocket::bind(address)?, UdpSocket::bind((address.ip(), 0))?);
+    let clients = UdpSocket::bind(address)?;
+    let to_card = UdpSocket::bind((address.ip(), 0))?;
     to_card.connect(card)?;
-    let (back, from_card) = (clients.try_clone()?, to_card.try_clone()?);
-    let (asked, askers) = mpsc::channel::<SocketAddr>();
+    let to_clients = clients.try_clone()?;
+    let from_card = to_card.try_clone()?;
+    let (remember_client, waiting_clients) = mpsc::channel::<SocketAddr>();
     thread::spawn(move || -> Result<()> {
         let mut reply = [0; 512];
         loop {
             let length = from_card.recv(&mut reply)?;
-            back.send_to(&reply[..length], askers.recv()?)?;
+            to_clients.send_to(&reply[..length], waiting_clients.recv()?)?;
         }
     });
     let mut query = [0; 512];
     loop {
-        let (length, asker) = clients.recv_from(&mut query)?;
-        asked.send(asker)?;
+        let (length, client) = clients.recv_from(&mut query)?;
+        remember_client.send(client)?;
         to_card.send(&query[..length])?;
     }
 }

@@ -10,14 +10,19 @@ pub(crate) fn print(heading: &str, rows: impl IntoIterator<Item = String>) {
 }
 
 pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    spread(values)[1]
+    spread(values).median
 }
 
-/// The least, the median and the most.
-pub(crate) fn spread(values: impl IntoIterator<Item = f64>) -> [f64; 3] {
+pub(crate) struct Spread {
+    pub min: f64,
+    pub median: f64,
+    pub max: f64,
+}
+
+pub(crate) fn spread(values: impl IntoIterator<Item = f64>) -> Spread {
     let mut values: Vec<_> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);
-    [0, values.len() / 2, values.len() - 1].map(|place| values[place])
+    Spread { min: values[0], median: values[values.len() / 2], max: values[values.len() - 1] }
 }
 
 pub(crate) fn percentiles<const N: usize>(

@@ -12,7 +12,7 @@ use nix::unistd::Pid;
 const SERVER_CORE: usize = 0;
 const CLIENT_CORE: usize = 1;
 
-/// A process with its descendants, for NSD forks.
+/// The resources of a process and its descendants. NSD answers from a child process.
 #[derive(Clone, Copy)]
 pub(crate) struct Usage(Pid);
 
@@ -21,12 +21,12 @@ fn threads(process: Pid) -> impl Iterator<Item = Pid> {
     entries.filter_map(|entry| Some(Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)))
 }
 
-fn family(process: Pid) -> Vec<Pid> {
+fn process_tree(process: Pid) -> Vec<Pid> {
     let lists = threads(process)
         .flat_map(|thread| fs::read_to_string(format!("/proc/{process}/task/{thread}/children")));
     let children = lists.collect::<Vec<_>>().join(" ");
     let children = children.split_whitespace().flat_map(str::parse).map(Pid::from_raw);
-    children.flat_map(family).chain([process]).collect()
+    children.flat_map(process_tree).chain([process]).collect()
 }
 
 fn pin(thread: Pid, core: usize) -> nix::Result<()> {
@@ -60,27 +60,33 @@ impl Usage {
     }
 
     fn move_to(self, core: usize) {
-        // A thread may end meanwhile.
-        family(self.0).into_iter().flat_map(threads).for_each(|thread| _ = pin(thread, core));
+        for thread in process_tree(self.0).into_iter().flat_map(threads) {
+            // This fails if the thread has ended meanwhile.
+            _ = pin(thread, core);
+        }
     }
 
     /// User and system time so far.
     pub(crate) fn cpu(self) -> Duration {
-        let times = family(self.0).into_iter().flat_map(|it| clock_getcpuclockid(it)?.now());
+        let times = process_tree(self.0)
+            .into_iter()
+            .flat_map(|process| clock_getcpuclockid(process)?.now());
         times.map(Duration::from).sum()
     }
 
-    /// Of the largest process, since the others share its pages.
+    /// The resident bytes of the largest process, since the others share its pages.
     pub(crate) fn resident(self) -> u64 {
         self.memory("VmRSS:")
     }
 
+    /// The highest resident size since the start, or since [`Self::reset_peak`].
     pub(crate) fn peak(self) -> u64 {
         self.memory("VmHWM:")
     }
 
-    pub(crate) fn forget_peak(self) -> Result<()> {
-        Ok(fs::write(format!("/proc/{}/clear_refs", self.0), "5")?)
+    pub(crate) fn reset_peak(self) -> Result<()> {
+        const RESET_PEAK_RSS: &str = "5";
+        Ok(fs::write(format!("/proc/{}/clear_refs", self.0), RESET_PEAK_RSS)?)
     }
 
     fn memory(self, field: &str) -> u64 {
@@ -88,6 +94,6 @@ impl Usage {
             let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
             status.split_once(field)?.1.split_whitespace().next()?.parse::<u64>().ok()
         };
-        family(self.0).into_iter().filter_map(kibibytes).max().unwrap_or(0) << 10
+        process_tree(self.0).into_iter().filter_map(kibibytes).max().unwrap_or(0) << 10
     }
 }

@@ -8,16 +8,17 @@ use anyhow::{Result, ensure};
 use nix::sched::{CloneFlags, unshare};
 
 use crate::answers::MILLION;
+use crate::baseline;
 use crate::cards;
-use crate::contest::{self, Entrant};
+use crate::rounds::{self, Candidate};
 use crate::usage::on_client_core;
 
-/// With this and a folder as its arguments, the benchmark's program is in the servers' namespace.
+/// Given this flag and a folder, the benchmark's program runs [`measure`] in the servers' namespace.
 pub(crate) const ARGUMENT: &str = "--veth";
 
 /// Run in the client's namespace. The cards keep their loopback addresses, which are routed over the pair.
 /// `gso_max_segs` makes each datagram cross alone, as on a wire.
-const CABLE: &str = "
+const CONNECT_VETH: &str = "
     ip link add far gso_max_segs 1 type veth peer name near gso_max_segs 1 netns $SERVERS
     echo 1 > /proc/sys/net/ipv4/conf/far/route_localnet
     ip address add 192.0.2.2/24 dev far
@@ -29,17 +30,19 @@ const CABLE: &str = "
     ip route add 127.0.0.0/8 via 192.0.2.1
 ";
 /// A veth coalesces only what its peer could not have sent in segments.
-const COALESCE: &str = "
+const ENABLE_GRO: &str = "
     ethtool -K far tso off tx-udp-segmentation off
     nsenter --target $SERVERS --net ethtool -K near gro on
 ";
 
+/// Starts this program again in a new network namespace.
 pub(crate) fn isolate(folder: &Path) -> Result<()> {
-    // Release 1.0 may have to be built, which needs the network.
-    let (mut command, old) = (Command::new("unshare"), cards::release_1_0()?);
+    // The baseline may have to be built, which needs the network.
+    let old = baseline::program()?;
+    let mut command = Command::new("unshare");
     command.args((!nix::unistd::geteuid().is_root()).then_some("--map-root-user"));
     command.arg("--net").arg(env::current_exe()?).arg(ARGUMENT).arg(folder);
-    ensure!(command.env("ENUMD_1_0", old).status()?.success(), "it failed in its namespace");
+    ensure!(command.env(baseline::VARIABLE, old).status()?.success(), "it failed in its namespace");
     Ok(())
 }
 
@@ -54,19 +57,22 @@ fn shell(script: &str) -> Result<()> {
 
 pub(crate) fn measure(folder: &Path) -> Result<()> {
     shell("ip link set lo up")?;
-    let (new, old) = (cards::holding(folder, 1, MILLION)?, cards::old_holding(folder, MILLION)?);
+    let new = cards::start_loaded(folder, 1, MILLION)?;
+    let old = cards::start_loaded_baseline(folder, MILLION)?;
     for cluster in [&new, &old] {
         cluster.api(1).script("ent-enum-acl:ipaddr=192.0.2.2")?;
     }
-    let entrants =
-        [Entrant::card("enumd", &new, MILLION), Entrant::card("enumd 1.0", &old, MILLION)];
+    let candidates =
+        [Candidate::card("enumd", &new, MILLION), Candidate::card("Baseline", &old, MILLION)];
     on_client_core(|| {
         unshare(CloneFlags::CLONE_NEWNET)?;
-        for (device, script) in [("without GRO", CABLE), ("with GRO", COALESCE)] {
+        for (device, script) in [("without GRO", CONNECT_VETH), ("with GRO", ENABLE_GRO)] {
             shell(script)?;
             for (sender, segments) in [("in segments", true), ("one by one", false)] {
-                let scores = contest::hold(entrants.map(|it| it.of_few_ports(segments)))?;
-                contest::print_costs(&format!("8 source ports, {sender}, {device}"), &scores);
+                let measurements = rounds::measure(
+                    candidates.map(|candidate| candidate.with_few_ports(segments)),
+                )?;
+                rounds::print_costs(&format!("8 source ports, {sender}, {device}"), &measurements);
             }
         }
         Ok(())

@@ -10,14 +10,15 @@ use anyhow::{Result, ensure};
 use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, wait_for};
 
-use crate::cards::{self, Porter, WAIT_TIMEOUT};
+use crate::baseline;
+use crate::cards::{self, PortingClient, WAIT_TIMEOUT};
 use crate::etcd::{self, Etcd};
 use crate::http::Client;
 use crate::table::{self, median};
 
 const DATASET: Dataset = Dataset { count: 1_000_000, edition: 0 };
 const ROUNDS: usize = 5;
-const LENGTH: Duration = Duration::from_secs(1);
+const RUN_TIME: Duration = Duration::from_secs(1);
 const KILLS: usize = 7;
 
 /// Runs `work` on `count` threads, giving each its number.
@@ -30,15 +31,16 @@ pub(crate) fn in_parallel(count: u32, work: impl Fn(u32) -> Result<()> + Sync) -
 }
 
 /// Writes a second, when each of `clients` sends its next as soon as the last is acknowledged.
-fn rate<W: Fn(u64) -> Result<()>>(
+fn write_rate<W: Fn(u64) -> Result<()>>(
     clients: u32,
     serials: &AtomicU64,
     connect: impl Fn() -> W + Sync,
 ) -> Result<f64> {
-    let (first, start) = (serials.load(Relaxed), Instant::now());
+    let first = serials.load(Relaxed);
+    let start = Instant::now();
     in_parallel(clients, |_| {
         let write = connect();
-        while start.elapsed() < LENGTH {
+        while start.elapsed() < RUN_TIME {
             write(serials.fetch_add(1, Relaxed))?;
         }
         Ok(())
@@ -47,33 +49,38 @@ fn rate<W: Fn(u64) -> Result<()>>(
 }
 
 pub(crate) fn three_cards(folder: &Path) -> Result<()> {
-    let mut cluster = cards::holding(folder, 3, DATASET)?;
+    let mut cluster = cards::start_loaded(folder, 3, DATASET)?;
     let mut etcd = Etcd::beside(&cluster, folder)?;
     let serials = AtomicU64::new(DATASET.count);
     let mut rows = Vec::new();
-    for (clients, through, step) in
+    // `offset` counts from the leader to the member that takes the writes.
+    for (clients, through, offset) in
         [(1, "the leader", 0), (1, "a follower", 1), (64, "the leader", 0)]
     {
-        let (card, member) = ((leader(&cluster)? - 1 + step) % 3 + 1, (etcd.leader()? + step) % 3);
+        let card = (leader(&cluster)? - 1 + offset) % 3 + 1;
+        let member = (etcd.leader()? + offset) % 3;
         let port = || {
-            let porter = Porter::new(&cluster, card);
-            move |serial| porter.port(serial)
+            let client = PortingClient::new(&cluster, card);
+            move |serial| client.port(serial)
         };
         let put = || {
             let client = Client::new(etcd.address(member), None);
             move |serial| client.send("POST", etcd::PUT, &etcd::put(Dataset::number(serial)))
         };
-        let round = |_| Ok([rate(clients, &serials, port)?, rate(clients, &serials, put)?]);
-        let rounds = (0..ROUNDS).map(round).collect::<Result<Vec<_>>>()?;
-        let [ours, theirs] = [0, 1].map(|side| {
-            let rate = median(rounds.iter().map(|round| round[side]));
-            format!("{rate:.0} | {:.2}", f64::from(clients) * 1e3 / rate)
-        });
+        let mut our_rates = Vec::new();
+        let mut their_rates = Vec::new();
+        for _ in 0..ROUNDS {
+            our_rates.push(write_rate(clients, &serials, port)?);
+            their_rates.push(write_rate(clients, &serials, put)?);
+        }
+        let [ours, theirs] = [our_rates, their_rates]
+            .map(median)
+            .map(|rate| format!("{rate:.0} | {:.2}", f64::from(clients) * 1e3 / rate));
         rows.push(format!("{clients}, through {through} | {ours} | {theirs}"));
     }
     table::print("Clients | enumd, a second | ms each | etcd, a second | ms each", rows);
-    spread(&cluster, serials.into_inner())?;
-    leader_kills(&mut cluster, &mut etcd)
+    print_propagation_time(&cluster, serials.into_inner())?;
+    print_failover_times(&mut cluster, &mut etcd)
 }
 
 fn leader(cluster: &Cluster) -> Result<usize> {
@@ -81,16 +88,16 @@ fn leader(cluster: &Cluster) -> Result<usize> {
     Ok(wait_for("a leader", WAIT_TIMEOUT, || cluster.leader())?)
 }
 
-/// The time from sending a port until the last card answers with it. They are asked one by one.
-fn spread(cluster: &Cluster, first_serial: u64) -> Result<()> {
+/// The time from sending a port until the last card answers with it. The cards are asked one by one.
+fn print_propagation_time(cluster: &Cluster, first_serial: u64) -> Result<()> {
     const PORTS: u64 = 200;
-    let porter = Porter::new(cluster, leader(cluster)?);
+    let client = PortingClient::new(cluster, leader(cluster)?);
     let time = |serial| {
         let start = Instant::now();
-        porter.port(serial)?;
-        for k in cluster.cards() {
-            while !cards::answers(cluster.dns(k), Dataset::new(serial + 1), serial)? {
-                ensure!(start.elapsed() < WAIT_TIMEOUT, "card {k} never had the port");
+        client.port(serial)?;
+        for card in cluster.cards() {
+            while !cards::answers_correctly(cluster.dns(card), Dataset::new(serial + 1), serial)? {
+                ensure!(start.elapsed() < WAIT_TIMEOUT, "card {card} never had the port");
             }
         }
         Ok(start.elapsed())
@@ -104,8 +111,9 @@ fn spread(cluster: &Cluster, first_serial: u64) -> Result<()> {
 
 /// How long it takes until a write succeeds. Attempts overlap, so that one which is lost with the
 /// old leader does not add its time-out to the result.
-fn outage(write: impl Fn() -> bool + Sync) -> Result<Duration> {
-    let (start, resumed) = (Instant::now(), OnceLock::new());
+fn write_outage(write: impl Fn() -> bool + Sync) -> Result<Duration> {
+    let start = Instant::now();
+    let resumed = OnceLock::new();
     thread::scope(|scope| {
         let attempt = || {
             scope.spawn(|| write().then(|| resumed.get_or_init(|| start.elapsed())));
@@ -115,19 +123,20 @@ fn outage(write: impl Fn() -> bool + Sync) -> Result<Duration> {
     })
 }
 
-fn leader_kills(cluster: &mut Cluster, etcd: &mut Etcd) -> Result<()> {
-    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+fn print_failover_times(cluster: &mut Cluster, etcd: &mut Etcd) -> Result<()> {
+    let mut ours = Vec::new();
+    let mut theirs = Vec::new();
     for _ in 0..KILLS {
         let member = etcd.leader()?;
         etcd.kill(member);
-        theirs.push(outage(|| etcd.takes_a_write((member + 1) % 3))?);
+        theirs.push(write_outage(|| etcd.takes_a_write((member + 1) % 3))?);
         etcd.start(member)?;
 
         let card = leader(cluster)?;
         let survivor = cluster.api(card % 3 + 1).within(Duration::from_secs(1));
         cluster.kill(card);
         let port = || survivor.request("PUT", "/api/v1/numbers/12025550101", r#"{"rn": "1"}"#);
-        ours.push(outage(|| port().is_ok_and(|reply| reply.status == 200))?);
+        ours.push(write_outage(|| port().is_ok_and(|reply| reply.status == 200))?);
         cluster.start(card)?;
     }
     let rows = [("enumd", ours), ("etcd", theirs)].map(|(name, times)| {
@@ -139,20 +148,20 @@ fn leader_kills(cluster: &mut Cluster, etcd: &mut Etcd) -> Result<()> {
 }
 
 pub(crate) fn sixteen_cards(folder: &Path) -> Result<()> {
-    /// For the votes to be spread, and the threads that served the joins to end.
+    /// Time for the leader to choose the voters, and for the threads that served the joins to end.
     const SETTLING: Duration = Duration::from_secs(15);
-    // One system at a time, for each would keep the cores warm for the other.
+    // One system at a time, because each would keep the cores warm for the other.
     let idle = |program: &Path, name: String| -> Result<f64> {
-        let cluster = cards::start_of(program, &folder.join(name), 16)?;
+        let cluster = cards::start_with(program, &folder.join(name), 16)?;
         thread::sleep(SETTLING);
-        Ok(100.0 * cards::cpu_share(&cluster, 6 * LENGTH))
+        Ok(100.0 * cards::cpu_share(&cluster, 6 * RUN_TIME))
     };
     let round = |nth| {
-        let old = idle(&cards::release_1_0()?, format!("old{nth}"))?;
+        let old = idle(&baseline::program()?, format!("old{nth}"))?;
         let new = idle(Path::new(cards::ENUMD), format!("new{nth}"))?;
         Ok(format!("{nth} | {new:.2} | {old:.2} | {:.2}", new / old))
     };
     let rows = (1..=5).map(round).collect::<Result<Vec<_>>>()?;
-    table::print("Sixteen idle cards, round | % of one core | Release 1.0 | Ratio", rows);
-    spread(&cards::start(folder, 16)?, 0)
+    table::print("Sixteen idle cards, round | % of one core | Baseline | Ratio", rows);
+    print_propagation_time(&cards::start(folder, 16)?, 0)
 }
