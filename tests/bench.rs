@@ -21,8 +21,9 @@ fn counts<const N: usize>(ran: &Ran, names: [&str; N]) -> (i32, [u64; N]) {
     (ran.status, names.map(|name| report[name].as_u64().unwrap()))
 }
 
-/// A server that meets its nth query with a header for each of the response codes `codes(n)`.
-fn scripted(codes: fn(usize) -> &'static [u8]) -> SocketAddr {
+/// A server that replies to its nth query once for each response code in `codes(n)`, with a bare header.
+fn scripted_server(codes: fn(usize) -> &'static [u8]) -> SocketAddr {
+    const QR_FLAG: u8 = 0x80;
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     let address = socket.local_addr().unwrap();
     thread::spawn(move || {
@@ -30,7 +31,8 @@ fn scripted(codes: fn(usize) -> &'static [u8]) -> SocketAddr {
             let mut header = [0; 12];
             let (_, client) = socket.recv_from(&mut header).unwrap();
             for &code in codes(nth) {
-                header[2..6].copy_from_slice(&[0x80, code, 0, 0]);
+                // The flags, the response code, and a question count of zero.
+                header[2..6].copy_from_slice(&[QR_FLAG, code, 0, 0]);
                 socket.send_to(&header, client).unwrap();
             }
         }
@@ -60,22 +62,24 @@ fn answers_are_right_once_the_card_holds_the_feed_and_wrong_before() {
 fn every_query_is_counted_as_answered_refused_or_lost() {
     const NXDOMAIN: u8 = 3;
     const SERVFAIL: u8 = 2;
-    let server = scripted(|nth| match nth {
+    let server = scripted_server(|nth| match nth {
         0 => &[NXDOMAIN, NXDOMAIN],
         1 | 2 => &[SERVFAIL],
         3..6 => &[],
         _ => &[NXDOMAIN],
     });
     let output = bench(server, "--rate 100 --ported 0");
-    let (status, [sent, answered, faults @ ..]) =
+    let (status, [sent, answered, duplicates, refused, lost]) =
         counts(&output, ["sent", "answered", "duplicates", "refused", "lost"]);
-    assert_eq!((status, faults, answered), (0, [1, 2, 3], sent - 5));
+    assert_eq!(status, 0);
+    assert_eq!((duplicates, refused, lost), (1, 2, 3));
+    assert_eq!(answered, sent - 5);
     assert!(sent <= 100);
 }
 
 #[test]
 fn a_silent_server_is_unreachable() {
-    let output = bench(scripted(|_| &[]), "");
+    let output = bench(scripted_server(|_| &[]), "");
     assert_eq!(output.status, 3);
     assert!(output.err.contains("ACL"));
 }

@@ -1,4 +1,4 @@
-//! Valid inputs for the targets to start from. They are made at each start, so they cannot go stale.
+//! Valid inputs for the targets to start from. They are written anew at each run, so they cannot go stale.
 
 use std::fs;
 use std::path::Path;
@@ -7,8 +7,9 @@ use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
 use enumd_numbers::{Change, Database};
 
-/// A row in every table, and a profile of every kind.
+/// A script that makes a row in every table, and a profile of every kind.
 pub const SCRIPT: &str = include_str!("../fixtures/tables.cmd");
+/// A feed file with each kind of row.
 pub const FEED: &str = "number,start,end,rn,sp,lsblset,action\n\
                         12025550101,,,12025550190,,7,set\n\
                         12025550102,,,,0d25,,add\n\
@@ -31,6 +32,7 @@ pub fn tables(more: &str) -> Tables {
     script.run(&Tables::default(), &Liveness::default()).unwrap().tables
 }
 
+/// Reads a feed file.
 pub fn changes(
     file: &[u8],
     options: &enumd_feed::Options,
@@ -43,6 +45,7 @@ pub fn changes(
     Ok(changes)
 }
 
+/// The changes in [`FEED`].
 pub fn sample_changes() -> Vec<Change> {
     changes(FEED.as_bytes(), &enumd_feed::Options::default()).unwrap()
 }

@@ -1,13 +1,10 @@
 //! Real `dig` and a real Kamailio get their routes from real cards.
 
-use std::process::Command;
-
-use enumd_chaos::{Process, wait_for};
-
-use crate::dig::name_of;
+use crate::dig::dig;
 use crate::kamailio::Kamailio;
 use crate::namespace;
-use crate::support::{Rig, WAIT_TIMEOUT};
+use crate::support::dns::name_of;
+use crate::support::{Rig, enumd};
 
 /// A ported number, its unported neighbour, and a number in a block.
 const NUMBERS: [&str; 3] = ["+12025550101", "+12025550102", "+12025550155"];
@@ -23,7 +20,7 @@ const TEL: [&str; 3] = [
 ];
 
 fn three_cards() -> Rig {
-    let cluster = Rig::closed(3);
+    let rig = Rig::closed(3);
     let mut script = "ent-enum-acl:ipaddr=127.*.*.*\nent-enum-prof:prn=tel".to_owned();
     for (network, row) in [
         ("alpha", "entityid=12025550190"),
@@ -34,37 +31,29 @@ fn three_cards() -> Rig {
             "\nent-enum-prof:prn={network}:sparm=sip:rrdomain={network}.example\nent-enum-profsel:{row}:prn3={network}:prn4=tel"
         );
     }
-    cluster.api(1).script(&script).unwrap();
+    rig.api(1).script(&script).unwrap();
     for (number, rn) in
         [("12025550101", "12025550190"), ("12025550150..12025550159", "12025550191")]
     {
-        cluster.port(2, number, rn);
+        rig.port(2, number, rn);
     }
-    cluster.settle().unwrap();
-    cluster
+    rig.settle().unwrap();
+    rig
 }
 
 #[test]
 #[ignore = "needs dig"]
 fn dig_gets_each_route_from_each_card_by_udp_and_tcp() {
-    let cluster = three_cards();
+    let rig = three_cards();
     for (card, transport) in [(1, "+notcp"), (2, "+noedns"), (3, "+tcp")] {
         for ((number, sip), tel) in NUMBERS.iter().zip(SIP).zip(TEL) {
             let name = name_of(&number[1..]);
-            let mut dig = Command::new("dig");
-            dig.arg(format!("@{}", cluster.ip(card))).args([
-                "-p",
-                "5300",
-                "+short",
-                "+timeout=30",
-                transport,
-                "NAPTR",
-                &name,
-            ]);
+            let printed =
+                dig(&format!("@{} -p 5300 +short {transport} NAPTR {name}", rig.ip(card)));
             let expected = format!(
                 "10 100 \"U\" \"E2U+SIP\" \"!^.*$!{sip}!\" .\n10 100 \"U\" \"E2U+pstn:tel\" \"!^.*$!{tel}!\" .\n"
             );
-            assert_eq!(String::from_utf8(dig.output().unwrap().stdout).unwrap(), expected);
+            assert_eq!(printed, expected);
         }
     }
 }
@@ -87,24 +76,17 @@ fn kamailio_routes_each_call_from_a_card_and_through_the_balancer_with_two_cards
         }
     };
     namespace::isolated(|| {
-        let mut cluster = three_cards();
-        cluster
-            .api(3)
+        let mut rig = three_cards();
+        rig.api(3)
             .script("ent-ip-conn:cname=resolver:loc=1103:lhost=127.0.0.1:lport=53:open=yes")
             .unwrap();
         routes_every_call();
 
-        cluster.kill(3);
-        let mut balance = Command::new(crate::support::PROGRAM);
-        balance.args(["balance", "--listen", "127.0.0.1:53"]).args(
-            cluster.cards().flat_map(|card| ["--server".into(), cluster.dns(card).to_string()]),
-        );
-        let balancer = Process::spawn(balance, &cluster.path("balancer.log")).unwrap();
-        wait_for("the balancer listens", WAIT_TIMEOUT, || {
-            balancer.log().contains("balancing on").then_some(())
-        })
-        .unwrap();
-        cluster.kill(1);
+        rig.kill(3);
+        let mut balance = enumd("balance --listen 127.0.0.1:53");
+        balance.args(rig.cards().flat_map(|card| ["--server".into(), rig.dns(card).to_string()]));
+        let _balancer = rig.start_until(balance, "balancing on");
+        rig.kill(1);
         routes_every_call();
     });
 }

@@ -20,7 +20,7 @@ const FLAGS: &str = "--headless --window-size=1100,800 --remote-debugging-pipe -
 pub(crate) struct Tab {
     browser: Child,
     messages: Receiver<Value>,
-    calls: u64,
+    last_call_id: u64,
     session: Option<Value>,
     events: Vec<Value>,
     profile: TempDir,
@@ -43,11 +43,12 @@ impl Tab {
         let output = BufReader::new(browser.stdout.take().unwrap());
         let (sender, messages) = mpsc::sync_channel(0);
         thread::spawn(move || {
-            let mut parsed = output.split(0).map_while(|it| serde_json::from_slice(&it.ok()?).ok());
+            let mut parsed =
+                output.split(0).map_while(|bytes| serde_json::from_slice(&bytes.ok()?).ok());
             parsed.try_for_each(|message| sender.send(message))
         });
         let mut tab =
-            Self { browser, messages, calls: 0, session: None, events: Vec::new(), profile };
+            Self { browser, messages, last_call_id: 0, session: None, events: Vec::new(), profile };
         let target = tab.call("Target.createTarget", json!({"url": "about:blank"}));
         let attach = json!({"targetId": target["targetId"], "flatten": true});
         tab.session = Some(tab.call("Target.attachToTarget", attach)["sessionId"].take());
@@ -58,13 +59,14 @@ impl Tab {
         tab
     }
 
+    /// Calls a method of the DevTools protocol, which must succeed, and returns its result.
     pub(crate) fn call(&mut self, method: &str, parameters: Value) -> Value {
         self.try_call(method, parameters).unwrap_or_else(|error| panic!("{method}: {error}"))
     }
 
     fn try_call(&mut self, method: &str, parameters: Value) -> Result<Value, Value> {
-        self.calls += 1;
-        let mut request = json!({"id": self.calls, "method": method, "params": parameters});
+        self.last_call_id += 1;
+        let mut request = json!({"id": self.last_call_id, "method": method, "params": parameters});
         if let Some(session) = &self.session {
             request["sessionId"] = session.clone();
         }
@@ -75,7 +77,7 @@ impl Tab {
                 let log = fs::read_to_string(self.profile.path().join("log")).unwrap();
                 panic!("Chromium did not answer {method}: {error}\n{log}")
             });
-            match (message["id"] == self.calls, message["error"].take()) {
+            match (message["id"] == self.last_call_id, message["error"].take()) {
                 (true, Value::Null) => return Ok(message["result"].take()),
                 (true, error) => return Err(error),
                 (false, _) => self.events.push(message),
@@ -93,7 +95,7 @@ impl Tab {
         }
     }
 
-    /// Waits until a script gives true.
+    /// Waits until a script evaluates to true.
     #[track_caller]
     pub(crate) fn until(&mut self, script: &str) {
         let holds = || (self.evaluate(script) == Ok(json!(true))).then_some(());
@@ -104,17 +106,18 @@ impl Tab {
 
     /// Waits until an element is visible and holds `text`, with any white space as one space.
     #[track_caller]
-    pub(crate) fn sees(&mut self, selector: &str, text: &str) {
-        let (selector, text) = (json!(selector), json!(text));
+    pub(crate) fn wait_for_text(&mut self, selector: &str, text: &str) {
+        let selector = json!(selector);
+        let text = json!(text);
         self.until(&format!(
             r"[...document.querySelectorAll({selector})].some((it) =>
                 it.checkVisibility() && it.innerText.replace(/\s+/g, ' ').includes({text}))"
         ));
     }
 
-    /// Types over what a field holds, and presses Enter.
-    pub(crate) fn enter(&mut self, id: &str, text: &str) {
-        self.sees(&format!("#{id}"), "");
+    /// Replaces the text of the field with this id, and presses Enter.
+    pub(crate) fn submit(&mut self, id: &str, text: &str) {
+        self.wait_for_text(&format!("#{id}"), "");
         let field = format!("document.getElementById('{id}')");
         self.evaluate(&format!("{field}.focus(); {field}.select()")).unwrap();
         self.call("Input.insertText", json!({"text": text}));
@@ -123,21 +126,32 @@ impl Tab {
 
     /// The parameters of every event of one kind so far.
     pub(crate) fn events(&self, method: &str) -> impl Iterator<Item = &Value> {
-        self.events.iter().filter(move |event| event["method"] == method).map(|it| &it["params"])
+        self.events
+            .iter()
+            .filter(move |event| event["method"] == method)
+            .map(|event| &event["params"])
     }
 
-    /// Presses Tab until the focus is on an element that fits `selector`.
+    /// Presses Tab until the focus is on an element that matches `selector`.
     #[track_caller]
     pub(crate) fn tab_to(&mut self, selector: &str) {
         let is_there = format!("document.activeElement.matches({})", json!(selector));
         let reached = (0..100).any(|_| {
-            self.press("Tab", 9, "");
+            self.press("Tab");
             self.evaluate(&is_there) == Ok(json!(true))
         });
         assert!(reached, "the keyboard does not reach {selector}");
     }
 
-    pub(crate) fn press(&mut self, key: &str, code: u8, text: &str) {
+    pub(crate) fn press(&mut self, key: &str) {
+        let (code, text) = match key {
+            "Tab" => (9, ""),
+            "Enter" => (13, "\r"),
+            "Escape" => (27, ""),
+            "ArrowUp" => (38, ""),
+            "ArrowDown" => (40, ""),
+            _ => panic!("add the key code of {key}"),
+        };
         for kind in ["keyDown", "keyUp"] {
             self.call(
                 "Input.dispatchKeyEvent",
@@ -146,21 +160,22 @@ impl Tab {
         }
     }
 
-    /// Uses a link or a button by the keyboard alone.
+    /// Activates a link or a button with the keyboard alone.
     #[track_caller]
-    pub(crate) fn choose(&mut self, selector: &str) {
-        self.sees(selector, "");
+    pub(crate) fn activate(&mut self, selector: &str) {
+        self.wait_for_text(selector, "");
         self.tab_to(selector);
-        self.press("Enter", 13, "\r");
+        self.press("Enter");
     }
 
-    /// Reaches a field by the keyboard, and types over what it holds.
+    /// Moves to a field with the keyboard, and replaces its text.
     #[track_caller]
     pub(crate) fn fill(&mut self, selector: &str, text: &str) {
         self.tab_to(selector);
         self.call("Input.insertText", json!({"text": text}));
     }
 
+    /// Selects `file` in the file input with this id.
     pub(crate) fn attach(&mut self, id: &str, file: &Path) {
         let field = self.call(
             "Runtime.evaluate",
@@ -172,9 +187,9 @@ impl Tab {
         );
     }
 
-    /// Photographs the page wide and light, then as on a phone and dark, and requires it to fit both.
-    /// The pictures are left in `target/tmp`.
-    pub(crate) fn look(&mut self, name: &str) {
+    /// Requires the page to fit a desktop in the light theme, and a phone in the dark one.
+    /// A screenshot of each is left in `target/tmp`.
+    pub(crate) fn check_layout(&mut self, name: &str) {
         for (width, scheme) in [(1100, "light"), (360, "dark")] {
             let screen =
                 json!({"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false});
@@ -183,14 +198,14 @@ impl Tab {
             self.call("Emulation.setEmulatedMedia", features);
             self.until(&format!("document.documentElement.scrollWidth === {width}"));
             self.until("[...document.querySelectorAll('dialog[open]')].every((it) => it.scrollWidth === it.clientWidth)");
-            self.photograph(
+            self.screenshot(
                 &Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}-{scheme}.png")),
             );
         }
         self.call("Emulation.clearDeviceMetricsOverride", json!({}));
     }
 
-    fn photograph(&mut self, file: &Path) {
+    fn screenshot(&mut self, file: &Path) {
         let reply = self.call("Page.captureScreenshot", json!({"captureBeyondViewport": true}));
         let bytes = data_encoding::BASE64.decode(reply["data"].as_str().unwrap().as_bytes());
         fs::write(file, bytes.unwrap()).unwrap();

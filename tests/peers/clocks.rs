@@ -11,19 +11,20 @@ use crate::support::{PROGRAM, Ran, Rig, in_ms, until};
 
 const NUMBER: &str = "12025550101";
 
-/// Sets a card's clock so far from the true time, as in `+1h`.
+/// Sets the offset of a card's clock from the true time, such as `+1h`.
 fn set_clock(rig: &Rig, card: usize, offset: &str) {
     fs::rename(rig.file("clock.part", offset), rig.path(&format!("clock-{card}"))).unwrap();
 }
 
-/// Cards that each have a clock of their own, which is right at first.
+/// Cards that each have a clock of their own, with no offset at first.
 fn with_clocks(cards: usize) -> Rig {
     let library =
         Ran::of(Command::new("faketime").args(["-m", "now", "printenv", "LD_PRELOAD"])).ok();
     let mut rig = Rig::empty();
     for card in 1..=cards {
         set_clock(&rig, card, "+0");
-        let (library, clock) = (library.trim(), rig.path(&format!("clock-{card}")));
+        let library = library.trim();
+        let clock = rig.path(&format!("clock-{card}"));
         let script = format!(
             "#!/bin/sh\nexec env 'LD_PRELOAD={library}' FAKETIME_TIMESTAMP_FILE={} FAKETIME_NO_CACHE=1 \
              FAKETIME_DONT_FAKE_MONOTONIC=1 {PROGRAM} \"$@\"\n",
@@ -46,7 +47,8 @@ fn a_leader_whose_clock_jumps_fires_nothing_early_hands_over_and_raises_the_alar
     let rig = with_clocks(3);
     rig.line(&format!("numbers set 12025550102 --rn 9 --at {}", in_ms(600_000))).ok();
     for (offset, words, rn) in [("+1h", "it is ahead", "1"), ("-1h", "it is behind", "2")] {
-        let (leader, at) = (rig.leader().unwrap(), in_ms(4000));
+        let leader = rig.leader().unwrap();
+        let at = in_ms(4000);
         rig.line(&format!("numbers set {NUMBER} --rn {rn} --at {at}")).ok();
         set_clock(&rig, leader, offset);
         rig.run(leader, &["numbers", "set", "12025550103", "--rn", rn]).ok();
@@ -69,7 +71,7 @@ fn a_leader_whose_clock_jumps_fires_nothing_early_hands_over_and_raises_the_alar
 
 #[test]
 #[ignore = "needs faketime"]
-fn history_goes_when_it_is_older_than_histdays_though_nothing_changes() {
+fn history_expires_when_it_is_older_than_histdays_though_nothing_changes() {
     let rig = with_clocks(1);
     rig.cmd(1, "chg-enumopts:histdays=2");
     rig.port(1, NUMBER, "1");

@@ -1,4 +1,4 @@
-//! A peer's process, with a folder of its own, that ends with the test.
+//! A third-party server that runs in its own folder, and is stopped when it is dropped.
 
 use std::fs::{self, File};
 use std::process::{Child, Command, Stdio};
@@ -38,7 +38,7 @@ impl Daemon {
     }
 
     /// Waits until `ready`, and fails at once if the process ends first.
-    pub(crate) fn when(mut self, mut ready: impl FnMut(&Self) -> bool) -> Self {
+    pub(crate) fn wait_until(mut self, mut ready: impl FnMut(&Self) -> bool) -> Self {
         let start = Instant::now();
         while !ready(&self) {
             assert_eq!(self.process.try_wait().unwrap(), None, "the peer has ended");

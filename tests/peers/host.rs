@@ -1,4 +1,4 @@
-//! A host of a test's own: its address on a bridge, its processes, and its view of the files.
+//! A simulated host: network, process and mount namespaces, with an address on a bridge.
 
 use std::fs::{self, File, Permissions};
 use std::io::{BufRead, BufReader, Write};
@@ -29,14 +29,14 @@ const BOOT: &str = r#"
 
 pub(crate) struct Host {
     pub(crate) address: String,
-    boot: Child,
+    init: Child,
     /// Where its commands start. All hosts share it, which stands in for copying files to them.
     home: PathBuf,
     folder: TempDir,
 }
 
 /// Makes the hosts' network, with this test at 192.0.2.1. Call it inside a namespace only.
-pub(crate) fn lay_bridge() {
+pub(crate) fn create_bridge() {
     let script = "ip link add lan up type bridge; ip address add 192.0.2.1/24 dev lan";
     succeed(Command::new("sh").args(["-ec", script]));
 }
@@ -51,19 +51,21 @@ impl Host {
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
-        let said = BufReader::new(boot.stdout.take().unwrap()).lines().next();
-        assert_eq!(said.and_then(Result::ok).as_deref(), Some("up"), "the host did not boot");
-        let (pid, address) = (boot.id(), format!("192.0.2.{number}"));
-        let cable = format!("link add to{number} up master lan type veth peer eth0 netns {pid}");
-        succeed(Command::new("ip").args(cable.split(' ')));
-        let host = Self { address, boot, home: home.into(), folder: TempDir::new().unwrap() };
+        let first_line = BufReader::new(boot.stdout.take().unwrap()).lines().next();
+        assert_eq!(first_line.and_then(Result::ok).as_deref(), Some("up"), "the host did not boot");
+        let pid = boot.id();
+        let address = format!("192.0.2.{number}");
+        let add_veth = format!("link add to{number} up master lan type veth peer eth0 netns {pid}");
+        succeed(Command::new("ip").args(add_veth.split(' ')));
+        let host = Self { address, init: boot, home: home.into(), folder: TempDir::new().unwrap() };
         host.run(&format!("ip address add {}/24 dev eth0", host.address));
         host.run("ip link set lo up; ip link set eth0 up");
-        host.take_notices();
+        host.record_notifications();
         host
     }
 
-    fn take_notices(&self) {
+    /// Copies what the host's services send to the `sd_notify` socket into a file, which the stand-in `systemctl` reads.
+    fn record_notifications(&self) {
         let path = self.folder.path().join("notices");
         let socket = UnixDatagram::bind(path.with_extension("socket")).unwrap();
         for (open, mode) in [(self.folder.path(), 0o711), (&path.with_extension("socket"), 0o666)] {
@@ -78,13 +80,13 @@ impl Host {
         });
     }
 
-    /// Runs `script` in a login shell of root's, where any failure fails the test.
+    /// Runs `script` in a root login shell on this host. Any failing command fails the test.
     pub(crate) fn run(&self, script: &str) -> String {
-        let spaces = format!("/proc/{}/ns", self.boot.id());
+        let namespaces = format!("/proc/{}/ns", self.init.id());
         succeed(
             Command::new("nsenter")
-                .args([format!("--net={spaces}/net"), format!("--mount={spaces}/mnt")])
-                .arg(format!("--pid={spaces}/pid_for_children"))
+                .args([format!("--net={namespaces}/net"), format!("--mount={namespaces}/mnt")])
+                .arg(format!("--pid={namespaces}/pid_for_children"))
                 .args(["/bin/bash", "--noprofile", "-c"])
                 .arg(format!(". /etc/profile; set -e; cd \"$HOME\"\n{script}"))
                 .env_clear()
@@ -102,6 +104,6 @@ impl Drop for Host {
             eprintln!("the card at {}:\n{}", self.address, journal.unwrap_or_default());
         }
         // Waiting closes its input first.
-        let _ = self.boot.wait();
+        let _ = self.init.wait();
     }
 }

@@ -1,4 +1,4 @@
-//! Faults that take privileges to make: addresses that go, and disks that are slow or hang.
+//! Faults that need privileges to inject: addresses that vanish, and disks that are slow or hang.
 
 use std::net::{SocketAddr, UdpSocket};
 use std::process::Command;
@@ -10,7 +10,7 @@ use hickory_proto::rr::RecordType;
 use socket2::{Domain, Socket, Type};
 
 use crate::namespace::{isolated, succeed};
-use crate::support::{Rig, dns, until};
+use crate::support::{Rig, dns, until, wrapped};
 
 const NUMBER: &str = "12025550101";
 
@@ -18,11 +18,11 @@ fn ip(line: &str) {
     succeed(Command::new("ip").args(line.split(' ')));
 }
 
-fn takes_change(rig: &Rig, card: usize, rn: &str) -> bool {
+fn accepts_change(rig: &Rig, card: usize, rn: &str) -> bool {
     rig.run(card, &["numbers", "set", NUMBER, "--rn", rn]).status == 0
 }
 
-/// Holds up each sync of the card for `delay`, until what this gives is dropped.
+/// Delays each fsync of the card by `delay`, until the returned process is dropped.
 fn slow_disk(rig: &Rig, card: usize, delay: &str) -> Process {
     let mut strace = Command::new("strace");
     strace.args(["-f", "-o", "/dev/null", "-e", "trace=fsync,fdatasync", "-e"]);
@@ -39,7 +39,7 @@ fn a_leader_is_elected_though_every_sync_is_slow() {
     let others = Vec::from_iter(rig.cards().filter(|card| *card != leader));
     let _disks = Vec::from_iter(others.iter().map(|&card| slow_disk(&rig, card, "700ms")));
     rig.kill(leader);
-    until("a change is taken", || takes_change(&rig, others[0], "1"));
+    until("a change is taken", || accepts_change(&rig, others[0], "1"));
 }
 
 #[test]
@@ -47,8 +47,11 @@ fn a_leader_is_elected_though_every_sync_is_slow() {
 fn a_leader_whose_disk_hangs_is_replaced_and_a_card_starts_on_such_a_disk() {
     let rig = Rig::of(3);
     let leader = rig.leader().unwrap();
-    let (other, disk) = (leader % 3 + 1, slow_disk(&rig, leader, "1000s"));
-    until("another card leads", || takes_change(&rig, other, "1") && rig.leader() != Some(leader));
+    let other = leader % 3 + 1;
+    let disk = slow_disk(&rig, leader, "1000s");
+    until("another card leads", || {
+        accepts_change(&rig, other, "1") && rig.leader() != Some(leader)
+    });
     until("the alarm names the disk", || {
         rig.run(other, &["status"]).out.contains("Disk does not answer")
     });
@@ -58,10 +61,8 @@ fn a_leader_whose_disk_hangs_is_replaced_and_a_card_starts_on_such_a_disk() {
 
     rig.process(leader).kill();
     let serve = rig.serve(leader, rig.data(leader).to_str().unwrap());
-    let mut hung = Command::new("strace");
-    hung.args(["-D", "-f", "-o", "/dev/null", "-e", "inject=fsync,fdatasync:delay_enter=1000s"]);
-    hung.arg(serve.get_program()).args(serve.get_args());
-    hung.envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    let hung =
+        wrapped("strace -D -f -o /dev/null -e inject=fsync,fdatasync:delay_enter=1000s", &serve);
     let _card = rig.start_until(hung, "is loaded");
     rig.comes_to_route(leader, NUMBER, "1");
 }
@@ -70,7 +71,8 @@ fn a_leader_whose_disk_hangs_is_replaced_and_a_card_starts_on_such_a_disk() {
 #[ignore = "needs a quiet machine"]
 fn a_short_pause_of_the_leader_costs_no_election() {
     let rig = Rig::of(3);
-    let (leader, term) = (rig.leader().unwrap(), rig.status(1)["term"].clone());
+    let leader = rig.leader().unwrap();
+    let term = rig.status(1)["term"].clone();
     for rn in ["1", "2", "3", "4"] {
         rig.process(leader).signal(Signal::STOP);
         thread::sleep(Duration::from_millis(450));
@@ -103,27 +105,27 @@ fn a_card_says_that_its_address_has_gone_and_comes_back_at_those_of_its_settings
 #[ignore = "needs a network namespace"]
 fn the_balancer_goes_on_when_its_host_has_a_new_address() {
     isolated(|| {
-        let call_from = |host| {
+        let set_source_address = |host| {
             ip(&format!("address add 192.0.2.{host}/32 dev lo"));
             ip(&format!("route replace local 192.0.2.11 dev lo src 192.0.2.{host} table local"));
         };
         ip("address add 192.0.2.11/32 dev lo");
         let rig = Rig::with(1, &["--dns", "192.0.2.11:5300"]);
         rig.cmd(1, "ent-enum-acl:ipaddr=192.0.2.0/24");
-        call_from(50);
+        set_source_address(50);
         let balance = rig.enumd("balance --listen 127.0.0.1:53 --server 192.0.2.11:5300");
         let _balancer = rig.start_until(balance, "card is up");
         let all_answered =
             || (0..16).all(|_| dns::route(([127, 0, 0, 1], 53).into(), NUMBER).starts_with("tel:"));
         until("each of its sockets has been used", all_answered);
-        call_from(51);
+        set_source_address(51);
         ip("address del 192.0.2.50/32 dev lo");
         until("it answers again", all_answered);
     });
 }
 
-/// Two interfaces of this namespace that are joined to each other, and to nothing else.
-fn dead_end() {
+/// Adds a veth pair with both ends in this namespace, so that no neighbour ever replies on it.
+fn add_unconnected_link() {
     ip("link add here type veth peer name there");
     ["here", "there"].iter().for_each(|end| ip(&format!("link set {end} up")));
 }
@@ -131,13 +133,14 @@ fn dead_end() {
 #[test]
 #[ignore = "needs a network namespace"]
 fn replies_to_dead_neighbours_cost_no_other_client_an_answer() {
-    /// What Linux holds for each neighbour that it cannot resolve, and about what a reply counts for.
+    /// How much Linux queues for each neighbour that it cannot resolve.
     const HELD_BYTES: usize = 212_992;
+    /// About how much of that queue one reply takes.
     const REPLY_BYTES: usize = 700;
     let wmem_max = fs::read_to_string("/proc/sys/net/core/wmem_max").unwrap();
     let dead_hosts = 2 * wmem_max.trim().parse::<usize>().unwrap().min(4 << 20) / HELD_BYTES + 8;
     isolated(|| {
-        dead_end();
+        add_unconnected_link();
         ip("address add 192.0.2.1/24 dev here");
         // The replies then wait for as long as the test lasts.
         fs::write("/proc/sys/net/ipv4/neigh/here/retrans_time_ms", "60000").unwrap();
@@ -157,7 +160,9 @@ fn replies_to_dead_neighbours_cost_no_other_client_an_answer() {
                 });
                 let query = dns::query(NUMBER, RecordType::NAPTR);
                 for _ in 0..=HELD_BYTES / REPLY_BYTES / clients.len() {
-                    clients.iter().for_each(|it| _ = it.send_to(&query, &server.into()).unwrap());
+                    for client in &clients {
+                        client.send_to(&query, &server.into()).unwrap();
+                    }
                     assert!(dns::route(server, NUMBER).starts_with("tel:"), "{server}, {host}");
                 }
             }
@@ -169,7 +174,7 @@ fn replies_to_dead_neighbours_cost_no_other_client_an_answer() {
 #[ignore = "needs a network namespace"]
 fn a_link_local_address_answers_on_a_wildcard_and_on_a_listener_of_its_own() {
     isolated(|| {
-        dead_end();
+        add_unconnected_link();
         ip("address add fe80::53/64 dev here nodad");
         ip("address add 2001:db8::1/64 dev here nodad");
         let rig = Rig::with(1, &["--dns", "[::]:5300,[fe80::53%here]:53"]);

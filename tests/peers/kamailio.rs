@@ -44,7 +44,7 @@ request_route {{
         let core = format!("listen=udp:{address}\nchildren=1\ndisable_tcp=yes\nauto_aliases=no");
         let command = ["kamailio", "-DD", "-E", "-f", "{folder}/cfg", "-Y", "{folder}"];
         let daemon = Daemon::start(&command, &[("cfg", &format!("#!KAMAILIO\n{core}\n{script}"))])
-            .when(|_| invite(address, "ready", Duration::from_millis(200)).is_some());
+            .wait_until(|_| invite(address, "ready", Duration::from_millis(200)).is_some());
         Self { address, _daemon: daemon }
     }
 
@@ -74,10 +74,11 @@ request_route {{
     }
 }
 
-fn invite(kamailio: SocketAddr, user: &str, patience: Duration) -> Option<String> {
+/// Sends an INVITE, and returns the first reply, or `None` if none comes in time.
+fn invite(kamailio: SocketAddr, user: &str, timeout: Duration) -> Option<String> {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     socket.connect(kamailio).unwrap();
-    socket.set_read_timeout(Some(patience)).unwrap();
+    socket.set_read_timeout(Some(timeout)).unwrap();
     let caller = socket.local_addr().unwrap();
     let call = caller.port();
     let request = format!(

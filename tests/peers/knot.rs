@@ -6,13 +6,14 @@ use crate::namespace::isolated;
 use crate::support::{Ran, enumd};
 
 const DNS: &str = "127.0.0.1:53";
+/// A number with several records of different ranks.
 const RANKED: &str = "+12025550101";
 const BRITISH: &str = "+447700900123";
 
 /// Serves one zone file as each of `domains`. It does not wait for Knot to answer.
-pub(crate) fn serving(address: &str, domains: &[&str], zone: &str) -> Daemon {
+pub(crate) fn start_with_zone(address: &str, domains: &[&str], zone: &str) -> Daemon {
     let listen = address.replace(':', "@");
-    let domains = String::from_iter(domains.iter().map(|it| format!("  - domain: {it}\n")));
+    let domains = String::from_iter(domains.iter().map(|domain| format!("  - domain: {domain}\n")));
     let config = format!(
         "server:\n  listen: {listen}\n  rundir: {{folder}}\n\
          database:\n  storage: {{folder}}\n\
@@ -27,14 +28,15 @@ pub(crate) fn serving(address: &str, domains: &[&str], zone: &str) -> Daemon {
 pub(crate) fn knot(address: &str) -> Daemon {
     let zone = include_str!("numbers.zone").to_string() + &country_branches();
     let serves = |suffix| !lookup(address, RANKED, &format!("--suffix {suffix}")).is_empty();
-    serving(address, &["e164.arpa", "e164.example"], &zone)
-        .when(|_| serves("e164.arpa") && serves("e164.example"))
+    start_with_zone(address, &["e164.arpa", "e164.example"], &zone)
+        .wait_until(|_| serves("e164.arpa") && serves("e164.example"))
 }
 
 /// A branch labelled `k` after every possible country code, whose record names the code.
 fn country_branches() -> String {
     let branch = |code: u32| {
-        let labels: String = code.to_string().chars().rev().flat_map(|it| ['.', it]).collect();
+        let labels: String =
+            code.to_string().chars().rev().flat_map(|digit| ['.', digit]).collect();
         format!("*.k{labels} NAPTR 1 1 u E2U+sip \"!^.*$!sip:{code}@example.com!\" .\n")
     };
     (1..1000).map(branch).collect()
@@ -47,14 +49,18 @@ pub(crate) fn lookup(server: &str, number: &str, flags: &str) -> Vec<String> {
     found.out.lines().map(Into::into).collect()
 }
 
-/// Requires both to find the same for each number: that many contacts, the first holding that text.
+/// Requires `enumd lookup` and Kamailio to find the same contacts. Each case has a number, how many contacts
+/// it has, and text that the first contains.
 #[track_caller]
-fn agree(kamailio: &Kamailio, flags: &str, cases: &[(&str, usize, &str)]) {
+fn assert_same_contacts(kamailio: &Kamailio, flags: &str, cases: &[(&str, usize, &str)]) {
     for &(number, count, first) in cases {
         let ours = lookup(DNS, number, flags);
         assert_eq!(ours, kamailio.contacts(number), "{number} {flags}");
         assert_eq!(ours.len(), count, "{number} {flags}: {ours:?}");
-        assert!(ours.iter().take(1).all(|it| it.contains(first)), "{number} {flags}: {ours:?}");
+        assert!(
+            ours.first().is_none_or(|contact| contact.contains(first)),
+            "{number} {flags}: {ours:?}"
+        );
     }
 }
 
@@ -72,8 +78,8 @@ fn ranks_patterns_and_broken_records_come_out_as_in_kamailio() {
             ("+12025550199", 0, ""),
             ("+44770090012345678901", 1, "@user-tree."),
         ];
-        agree(&Kamailio::start("enum_query()", &[]), "", &cases);
-        agree(&Kamailio::start(r#"enum_pv_query("$fU")"#, &[]), "", &cases);
+        assert_same_contacts(&Kamailio::start("enum_query()", &[]), "", &cases);
+        assert_same_contacts(&Kamailio::start(r#"enum_pv_query("$fU")"#, &[]), "", &cases);
     });
 }
 
@@ -92,7 +98,7 @@ fn services_suffixes_and_tel_parameters_come_out_as_in_kamailio() {
             for function in ["enum_query(", r#"enum_pv_query("$fU", "#] {
                 let statement = format!(r#"{function}"e164.example.", "{service}")"#);
                 let kamailio = Kamailio::start(&statement, &[("tel_uri_params", ";npdi")]);
-                agree(&kamailio, &flags, &[(RANKED, count, first)]);
+                assert_same_contacts(&kamailio, &flags, &[(RANKED, count, first)]);
             }
         }
     });
@@ -108,10 +114,14 @@ fn infrastructure_enum_branches_where_kamailio_does() {
         {
             let kamailio = Kamailio::start("i_enum_query()", &[("bl_algorithm", algorithm)]);
             let flags = format!("--infrastructure {algorithm}");
-            agree(&kamailio, &flags, &[(RANKED, 1, hinted), (BRITISH, 1, unhinted)]);
+            assert_same_contacts(&kamailio, &flags, &[(RANKED, 1, hinted), (BRITISH, 1, unhinted)]);
         }
         let kamailio = Kamailio::start("i_enum_query()", &[("branchlabel", "carrier")]);
-        agree(&kamailio, "--infrastructure cc --branch-label carrier", &[(RANKED, 1, "@label.")]);
+        assert_same_contacts(
+            &kamailio,
+            "--infrastructure cc --branch-label carrier",
+            &[(RANKED, 1, "@label.")],
+        );
     });
 }
 
@@ -123,7 +133,11 @@ fn every_country_code_is_as_long_as_in_kamailio() {
         let kamailio = Kamailio::start("i_enum_query()", &[("branchlabel", "k")]);
         for first in 10..100 {
             let number = format!("+{first}05550101");
-            agree(&kamailio, "--infrastructure cc --branch-label k", &[(&number, 1, "sip:")]);
+            assert_same_contacts(
+                &kamailio,
+                "--infrastructure cc --branch-label k",
+                &[(&number, 1, "sip:")],
+            );
         }
     });
 }

@@ -20,9 +20,9 @@ mod package;
 mod priority;
 mod prometheus;
 mod resolver;
-mod resolving;
 mod rfc8906;
 mod setups;
+mod standard_dialect;
 #[path = "../support/mod.rs"]
 mod support;
 mod traffic;

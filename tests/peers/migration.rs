@@ -2,17 +2,19 @@
 
 use std::fs;
 
-use crate::dig::{dig, name_of};
+use crate::dig::dig;
 use crate::knot;
 use crate::namespace::isolated;
 use crate::support::Rig;
+use crate::support::dns::name_of;
 
 #[test]
 #[ignore = "needs knotd, dig and unshare"]
 fn a_zone_moves_by_its_file_or_by_a_transfer_and_a_planted_difference_is_found() {
     isolated(|| {
         let ported = (0..2000).map(|nth| {
-            let (number, rn) = (13_035_550_000_u64 + 3 * nth, 13_035_559_000 + nth % 50);
+            let number = 13_035_550_000_u64 + 3 * nth;
+            let rn = 13_035_559_000 + nth % 50;
             let uri = format!("tel:+{number};npdi;rn=+{rn}");
             format!(
                 "{} NAPTR 10 100 u E2U+pstn:tel \"!^.*$!{uri}!\" .\n",
@@ -20,8 +22,8 @@ fn a_zone_moves_by_its_file_or_by_a_transfer_and_a_planted_difference_is_found()
             )
         });
         let zone = include_str!("../fixtures/carrier.zone").to_owned() + &String::from_iter(ported);
-        let _knot = knot::serving("127.0.0.1:53", &["e164.arpa"], &zone)
-            .when(|_| dig("@127.0.0.1 e164.arpa SOA +time=1 +tries=1").contains("NOERROR"));
+        let _knot = knot::start_with_zone("127.0.0.1:53", &["e164.arpa"], &zone)
+            .wait_until(|_| dig("@127.0.0.1 e164.arpa SOA +time=1 +tries=1").contains("NOERROR"));
         for text in [zone.clone(), dig("@127.0.0.1 e164.arpa AXFR")] {
             let rig = Rig::of(1);
             rig.file("zone", text);

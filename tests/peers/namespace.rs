@@ -1,10 +1,11 @@
-//! A network of a test's own, for peers that insist on port 53 and the system's resolver.
+//! A private network namespace for a test, for peers that need port 53 and the system's resolver.
 
 use std::process::Command;
 use std::{env, fs, thread};
 
 use crate::support::Ran;
 
+/// Set for the test's second run, inside the namespace. It names the file to mount as `/etc/resolv.conf`.
 const INSIDE: &str = "ENUMD_TEST_IN_NAMESPACE";
 
 /// Runs `body` where loopback is the only network, every port is free, and `/etc/resolv.conf` names
@@ -33,6 +34,7 @@ pub(crate) fn isolated(body: impl FnOnce()) {
     print!("{report}");
 }
 
+/// Runs a command that must succeed, and returns its standard output and error together.
 pub(crate) fn succeed(command: &mut Command) -> String {
     let Ran { status, out, err } = Ran::of(command);
     assert_eq!(status, 0, "{command:?} failed:\n{out}{err}");

@@ -1,4 +1,4 @@
-//! Schemathesis makes requests from the OpenAPI description, and holds a card's replies to it.
+//! Schemathesis makes requests from the OpenAPI description, and checks a card's replies against it.
 
 use std::process::Command;
 
@@ -7,11 +7,11 @@ use crate::support::Rig;
 
 /// No schema can say that a block's ends have one length, or that a script's commands exist, so a card
 /// must refuse some requests that fit their schemas.
-const UNCHECKED: &str = "positive_data_acceptance";
+const EXCLUDED_CHECK: &str = "positive_data_acceptance";
 
 #[test]
 #[ignore = "needs schemathesis and unshare"]
-fn a_card_keeps_to_its_description() {
+fn a_card_conforms_to_its_openapi_description() {
     isolated(|| {
         let rig = Rig::closed(1);
         rig.cmd(1, include_str!("../../src/commands/demo/sample.cmd"));
@@ -34,7 +34,7 @@ fn a_card_keeps_to_its_description() {
             "--checks",
             "all",
             "--exclude-checks",
-            UNCHECKED,
+            EXCLUDED_CHECK,
             "--seed",
             "1",
             "--max-examples",

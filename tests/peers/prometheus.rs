@@ -11,17 +11,16 @@ use tempfile::{NamedTempFile, TempDir};
 
 use crate::daemon::Daemon;
 use crate::namespace::isolated;
-use crate::support::{Rig, WAIT_TIMEOUT};
+use crate::support::{PROGRAM, Rig, WAIT_TIMEOUT};
 use crate::traffic::traffic;
 
-const ENUMD: &str = env!("CARGO_BIN_EXE_enumd");
 const CONFIG: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/config/prometheus");
 const DASHBOARD: &str = include_str!("../../config/grafana/enumd.json");
 const ALERTS: &str = include_str!("../../config/prometheus/alerts.yml");
 const RULE_TESTS: &str = include_str!("../../config/prometheus/alerts.test.yml");
 const MANUAL: &str = include_str!("../../docs/monitoring.md");
 
-/// What the manual promises of one card.
+/// The most series that the manual says one card exports.
 const MAX_SERIES: usize = 1000;
 
 fn loopback(port: u16) -> SocketAddr {
@@ -35,7 +34,7 @@ fn promtool(arguments: &[&str], input: impl Into<Stdio>) {
     assert!(output.status.success(), "promtool {arguments:?}:\n{report}");
 }
 
-/// What an admin port gives, once promtool has passed it.
+/// Fetches an admin port's metrics, and requires promtool to accept them.
 fn checked_metrics(admin: SocketAddr) -> String {
     let text = Api::new(admin, "").get("/metrics").unwrap().ok().unwrap().body;
     let file = NamedTempFile::new().unwrap();
@@ -44,14 +43,19 @@ fn checked_metrics(admin: SocketAddr) -> String {
     text
 }
 
-/// Waits until a query gives a number. NaN, as of a histogram with no samples, is none.
+/// Waits until a PromQL query gives a number. NaN, which an empty histogram gives, does not count.
 #[track_caller]
-fn gives_data(query: &str) {
+fn wait_for_data(query: &str) {
     let escaped = percent_encoding::utf8_percent_encode(query, percent_encoding::NON_ALPHANUMERIC);
-    let (api, mut last) = (Api::new(loopback(9090), ""), Value::Null);
+    let api = Api::new(loopback(9090), "");
+    let mut last = Value::Null;
     let found = wait_for(query, WAIT_TIMEOUT, || {
         last = api.get(&format!("/api/v1/query?query={escaped}")).ok()?.json();
-        last["data"]["result"].as_array()?.iter().any(|it| it["value"][1] != "NaN").then_some(())
+        last["data"]["result"]
+            .as_array()?
+            .iter()
+            .any(|sample| sample["value"][1] != "NaN")
+            .then_some(())
     });
     assert!(found.is_ok(), "{query} gives {last}");
 }
@@ -60,8 +64,9 @@ fn gives_data(query: &str) {
 fn selectors() -> BTreeSet<&'static str> {
     let selector = |(start, _)| {
         let rest: &str = &ALERTS[start..];
-        let name = rest.find(|c: char| !c.is_ascii_lowercase() && c != '_').unwrap();
-        &rest[..if rest[name..].starts_with('{') { rest.find('}').unwrap() + 1 } else { name }]
+        let name_end = rest.find(|c: char| !c.is_ascii_lowercase() && c != '_').unwrap();
+        let has_matchers = rest[name_end..].starts_with('{');
+        &rest[..if has_matchers { rest.find('}').unwrap() + 1 } else { name_end }]
     };
     ALERTS.match_indices("enumd_").map(selector).collect()
 }
@@ -72,7 +77,7 @@ fn every_alert_is_valid_tested_and_in_the_manual() {
     promtool(&["check", "config", "--lint-fatal", "prometheus.yml"], Stdio::null());
     promtool(&["test", "rules", "alerts.test.yml"], Stdio::null());
     let alerts: Vec<_> =
-        ALERTS.lines().filter_map(|it| it.trim().strip_prefix("- alert: ")).collect();
+        ALERTS.lines().filter_map(|line| line.trim().strip_prefix("- alert: ")).collect();
     assert_eq!(alerts.len(), MANUAL.matches("| `Enumd").count());
     for alert in alerts {
         assert!(RULE_TESTS.contains(&format!("alertname: {alert}\n")), "no test fires {alert}");
@@ -85,7 +90,7 @@ fn every_alert_is_valid_tested_and_in_the_manual() {
 fn prometheus_watches_the_default_demo() {
     isolated(|| {
         let folder = TempDir::new().unwrap();
-        let mut command = Command::new(ENUMD);
+        let mut command = Command::new(PROGRAM);
         command.env_clear().arg("demo").arg("--dir").arg(folder.path());
         let demo = Process::spawn(command, &folder.path().join("log")).unwrap();
         wait_for("the demo", WAIT_TIMEOUT, || demo.log().contains("is running").then_some(()))
@@ -94,7 +99,7 @@ fn prometheus_watches_the_default_demo() {
         let card = Api::new(loopback(8053), token.trim());
         let _load = traffic(loopback(5300));
         fs::create_dir(folder.path().join("in")).unwrap();
-        let mut follow = Command::new(ENUMD);
+        let mut follow = Command::new(PROGRAM);
         follow
             .env("ENUMD_TOKEN", token.trim())
             .args(["numbers", "follow"])
@@ -104,50 +109,48 @@ fn prometheus_watches_the_default_demo() {
         let flags = ["--storage.tsdb.path={folder}", "--web.listen-address=127.0.0.1:9090"];
         let _prometheus = Daemon::start(&["prometheus", &config, flags[0], flags[1]], &[]);
 
-        gives_data("count(up == 1) == 4 and count(up == 0) == 13");
-        gives_data("count(rate(enumd_responses_total{rcode='0'}[1m]) > 0) == 3");
-        // With 13 addresses empty, nothing is even pending.
-        gives_data("absent(ALERTS)");
-        selectors().into_iter().for_each(gives_data);
-        gives_data(
+        wait_for_data("count(up == 1) == 4 and count(up == 0) == 13");
+        wait_for_data("count(rate(enumd_responses_total{rcode='0'}[1m]) > 0) == 3");
+        // The 13 addresses with no card must not make any alert pending.
+        wait_for_data("absent(ALERTS)");
+        selectors().into_iter().for_each(wait_for_data);
+        wait_for_data(
             "count(enumd_queries_total == ignoring (rcode) enumd_responses_total{rcode='0'} + ignoring (rcode)
                 (enumd_queries_rejected_total + enumd_acl_discards_total + enumd_congestion_discards_total)) == 3",
         );
         for line in checked_metrics(loopback(8053)).lines() {
-            let name = line.strip_prefix("# TYPE ").and_then(|rest| rest.split(' ').next());
-            let name = name.map(|name| {
-                name.strip_prefix("enumd_")
-                    .or(name.starts_with("process_").then_some(name))
-                    .expect("our prefix")
-            });
-            assert!(name.is_none_or(|name| MANUAL.contains(&format!("`{name}"))), "manual: {line}");
+            let Some(declaration) = line.strip_prefix("# TYPE ") else { continue };
+            let name = declaration.split(' ').next().unwrap();
+            assert!(name.starts_with("enumd_") || name.starts_with("process_"), "prefix: {line}");
+            let documented_name = name.strip_prefix("enumd_").unwrap_or(name);
+            assert!(MANUAL.contains(&format!("`{documented_name}")), "manual: {line}");
         }
         checked_metrics(loopback(8052));
 
         // This also gives the panels of alarms and of log syncs something to show.
         card.script("inh-card:loc=1102\ninh-card:loc=1103\nchg-enumopts:cardtps=1").unwrap();
-        gives_data("ALERTS{alertname='EnumdSystemDegraded'}");
-        gives_data("ALERTS{alertname='EnumdCongestion', uam='125', instance='127.0.0.1:8053'}");
-        gives_data("ALERTS{alertname='EnumdOverCapacity', alertstate='firing'}");
+        wait_for_data("ALERTS{alertname='EnumdSystemDegraded'}");
+        wait_for_data("ALERTS{alertname='EnumdCongestion', uam='125', instance='127.0.0.1:8053'}");
+        wait_for_data("ALERTS{alertname='EnumdOverCapacity', alertstate='firing'}");
         drop(follower);
-        gives_data("ALERTS{alertname='EnumdFeedStopped', feed='default'}");
+        wait_for_data("ALERTS{alertname='EnumdFeedStopped', feed='default'}");
         card.script("chg-enumopts:ttl=1").unwrap();
         let dashboard: Value = serde_json::from_str(DASHBOARD).unwrap();
         for panel in dashboard["panels"].as_array().unwrap() {
             for target in panel["targets"].as_array().unwrap() {
-                gives_data(&target["expr"].as_str().unwrap().replace("$__rate_interval", "5m"));
+                wait_for_data(&target["expr"].as_str().unwrap().replace("$__rate_interval", "5m"));
             }
         }
 
         demo.terminate().unwrap();
-        gives_data("ALERTS{alertname='EnumdAllCardsUnreachable', alertstate='firing'}");
+        wait_for_data("ALERTS{alertname='EnumdAllCardsUnreachable', alertstate='firing'}");
     });
 }
 
 #[test]
 #[ignore = "needs promtool"]
 fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
-    let cluster = Rig::closed(1);
+    let rig = Rig::closed(1);
     let mut script = String::from("ent-enum-prof:prn=tel:sparm=pstntel\n");
     for row in 0..65_536_u64 {
         let block = 12_025_440_000 + 2 * row;
@@ -158,11 +161,11 @@ fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
         script += &format!("ent-enum-acl:ipaddr=10.0.{}.{}\n", entry / 256, entry % 256);
     }
     script += "ent-enum-acl:ipaddr=127.*.*.*\n";
-    cluster.api(1).within(WAIT_TIMEOUT * 3).script(&script).unwrap();
+    rig.api(1).within(WAIT_TIMEOUT * 3).script(&script).unwrap();
 
     // The client's entry and the number's block both sort too late for series of their own.
-    let load = traffic(cluster.dns(1));
-    let scrape = || cluster.api(1).get("/metrics").unwrap().body;
+    let load = traffic(rig.dns(1));
+    let scrape = || rig.api(1).get("/metrics").unwrap().body;
     let value = |text: &str, series: &str| -> u64 {
         text.lines().find_map(|line| line.strip_prefix(series)).unwrap().trim().parse().unwrap()
     };
@@ -173,11 +176,12 @@ fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
         r#"enumd_selection_queries_total{table="other",row="other"}"#,
         r#"enumd_acl_responses_total{entry="other",rcode="0"}"#,
     ];
-    let adds_up = |text: &String| others.iter().all(|it| value(text, it) == value(text, answered));
+    let adds_up =
+        |text: &String| others.iter().all(|series| value(text, series) == value(text, answered));
     wait_for("`other` to hold every answer", WAIT_TIMEOUT, || Some(scrape()).filter(adds_up))
         .unwrap();
 
-    let metrics = checked_metrics(cluster.admin(1));
+    let metrics = checked_metrics(rig.admin(1));
     let series = metrics.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).count();
     println!("{series} series");
     assert!(series <= MAX_SERIES, "{series} series");

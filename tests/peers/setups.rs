@@ -5,14 +5,14 @@ use std::net::UdpSocket;
 use crate::daemon::Daemon;
 use crate::kamailio::Kamailio;
 use crate::knot::{knot, lookup};
-use crate::manual::{balancer, printed};
+use crate::manual::{balancer, code_block};
 use crate::namespace::isolated;
-use crate::resolver::{Make, world};
+use crate::resolver::{Resolver, start_hierarchy};
 use crate::support::{Rig, WAIT_TIMEOUT, dns, until};
 
 const NUMBER: &str = "+12025550101";
 
-/// Knot stands in the place of each.
+/// Three Knot servers that stand in for cards.
 fn cards() -> Vec<Daemon> {
     [11, 12, 13].map(|host| knot(&format!("127.0.1.{host}:53"))).into()
 }
@@ -21,22 +21,25 @@ fn cards() -> Vec<Daemon> {
 #[ignore = "needs kamailio, unbound, named, knotd and unshare"]
 fn kamailio_relays_by_an_ims_template_and_tells_an_unknown_number_from_cards_that_are_down() {
     isolated(|| {
-        let (_world, rig, _balancer) = (world(), Rig::of(1), balancer());
-        rig.cmd(1, &printed("answers", "# An IMS core"));
-        rig.cmd(1, &printed("resolvers", "chg-enumopts:dialect=standard"));
+        let _hierarchy = start_hierarchy();
+        let rig = Rig::of(1);
+        let _balancer = balancer();
+        rig.cmd(1, &code_block("answers", "# An IMS core"));
+        rig.cmd(1, &code_block("resolvers", "chg-enumopts:dialect=standard"));
         rig.cmd(1, "ent-ip-conn:cname=c:loc=1101:lhost=127.0.1.12:lport=53:open=yes");
         rig.port(1, NUMBER, "12025550190");
-        let comes_to_give = |words| {
+        let wait_for_answer = |words| {
             until(words, || dns::route("127.0.0.2:53".parse().unwrap(), "1").contains(words))
         };
-        for make in Make::BOTH {
-            comes_to_give("tel:");
-            let _resolver = make.as_printed(|config| config);
-            let kamailio = Kamailio::with_script(&printed("resolvers", "# kamailio.cfg"));
-            let (core, mut request) = (UdpSocket::bind("127.0.0.20:5060").unwrap(), [0; 2048]);
-            core.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
+        for resolver_kind in Resolver::BOTH {
+            wait_for_answer("tel:");
+            let _resolver = resolver_kind.start_as_in_manual(|config| config);
+            let kamailio = Kamailio::with_script(&code_block("resolvers", "# kamailio.cfg"));
+            let ims_core = UdpSocket::bind("127.0.0.20:5060").unwrap();
+            let mut request = [0; 2048];
+            ims_core.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
             assert_eq!(kamailio.status(NUMBER), "100");
-            core.recv(&mut request).unwrap();
+            ims_core.recv(&mut request).unwrap();
             let relayed =
                 "INVITE sip:+12025550101@ims.mnc001.mcc001.3gppnetwork.org;user=phone SIP";
             assert!(
@@ -44,14 +47,14 @@ fn kamailio_relays_by_an_ims_template_and_tells_an_unknown_number_from_cards_tha
                 "{}",
                 String::from_utf8_lossy(&request)
             );
-            assert_eq!(["+12025550102", "alice"].map(|it| kamailio.status(it)), ["404"; 2]);
+            assert_eq!(["+12025550102", "alice"].map(|user| kamailio.status(user)), ["404"; 2]);
 
             rig.cmd(1, "inh-card:loc=1101:force=yes");
-            comes_to_give("SERVFAIL");
-            assert_eq!(kamailio.status(NUMBER), "503", "{make:?}");
+            wait_for_answer("SERVFAIL");
+            assert_eq!(kamailio.status(NUMBER), "503", "{resolver_kind:?}");
             rig.cmd(1, "alw-card:loc=1101");
-            comes_to_give("tel:");
-            assert_ne!(kamailio.status(NUMBER), "404", "{make:?}");
+            wait_for_answer("tel:");
+            assert_ne!(kamailio.status(NUMBER), "404", "{resolver_kind:?}");
         }
     });
 }
@@ -60,9 +63,11 @@ fn kamailio_relays_by_an_ims_template_and_tells_an_unknown_number_from_cards_tha
 #[ignore = "needs knotd, kamailio, unbound and unshare"]
 fn kamailio_redirects_through_the_balancer_while_cards_go() {
     isolated(|| {
-        let (mut cards, _balancer) = (cards(), balancer());
-        let _resolver = Make::Unbound.as_printed(|config| config + "server:\n cache-max-ttl: 0\n");
-        let script = printed("resolvers", "# kamailio.cfg")
+        let mut cards = cards();
+        let _balancer = balancer();
+        let _resolver =
+            Resolver::Unbound.start_as_in_manual(|config| config + "server:\n cache-max-ttl: 0\n");
+        let script = code_block("resolvers", "# kamailio.cfg")
             .replace("\"+sip+pstn:sip\"", "\"+sip+pstn:sip+pstn:tel\"")
             .replace(
                 "if (!t_relay()) sl_reply_error();",
@@ -88,11 +93,12 @@ fn dnsdist_serves_from_the_cards_that_are_up() {
         let expected = lookup("127.0.1.11:53", NUMBER, "");
         let command = ["dnsdist", "--supervised", "--disable-syslog", "-C", "{folder}/conf"];
         let marked = |dnsdist: &Daemon, state| dnsdist.log().matches(state).count();
-        let dnsdist = Daemon::start(&command, &[("conf", &printed("clients", "-- dnsdist.conf"))])
-            .when(|dnsdist| marked(dnsdist, "as 'up'") == 3);
+        let dnsdist =
+            Daemon::start(&command, &[("conf", &code_block("clients", "-- dnsdist.conf"))])
+                .wait_until(|dnsdist| marked(dnsdist, "as 'up'") == 3);
         assert_eq!(lookup("127.0.0.1:53", NUMBER, ""), expected);
         cards.truncate(1);
-        let _dnsdist = dnsdist.when(|dnsdist| marked(dnsdist, "as 'down'") == 2);
+        let _dnsdist = dnsdist.wait_until(|dnsdist| marked(dnsdist, "as 'down'") == 2);
         assert_eq!(lookup("127.0.0.1:53", NUMBER, ""), expected);
     });
 }

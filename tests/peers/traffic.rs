@@ -9,9 +9,10 @@ use enumd_chaos::loadgen;
 
 const PAUSE: Duration = Duration::from_millis(20);
 
-/// Asks `server` for +1 202 555 0101 until the result is dropped.
+/// Queries `server` for +1 202 555 0101 until the returned handle is dropped.
 pub(crate) fn traffic(server: SocketAddr) -> Sender<()> {
-    let (mut packet, socket) = (Vec::new(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    let mut packet = Vec::new();
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     loadgen::query(&mut packet, 1, 12025550101, false);
     let (running, stop) = mpsc::channel();
     thread::spawn(move || {

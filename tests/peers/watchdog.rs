@@ -3,26 +3,28 @@
 use std::fs;
 
 use crate::daemon::Daemon;
-use crate::support::{Notices, Rig, dns, until};
+use crate::support::{NotifySocket, Rig, dns, until};
 
 #[test]
 #[ignore = "needs strace"]
 fn a_hung_lane_starves_the_watchdog() {
     let rig = Rig::empty();
     let mut serve = rig.serve(1, "data");
-    let notices = Notices::of(&rig, serve.arg("--init"), 4);
+    let notices = NotifySocket::bind(&rig, serve.arg("--init"), 4);
     let card = rig.start_until(serve, "is loaded");
-    notices.come_to("WATCHDOG=1");
+    notices.wait_for("WATCHDOG=1");
 
-    let threads =
-        fs::read_dir(format!("/proc/{}/task", card.pid())).unwrap().map(|it| it.unwrap().path());
-    let mut lanes = threads.filter(|it| {
-        fs::read_to_string(it.join("comm")).is_ok_and(|name| name.starts_with("actix"))
+    let threads = fs::read_dir(format!("/proc/{}/task", card.pid()))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let mut lanes = threads.filter(|thread| {
+        fs::read_to_string(thread.join("comm")).is_ok_and(|name| name.starts_with("actix"))
     });
     let lane = lanes.next().unwrap().file_name().unwrap().to_str().unwrap().to_owned();
     let hang =
         Daemon::start(&["strace", "-p", &lane, "-e", "inject=recvmmsg:delay_enter=600s"], &[])
-            .when(|it| it.log().contains("attached"));
+            .wait_until(|strace| strace.log().contains("attached"));
+    // Any datagram makes the lane call `recvmmsg`, where strace now holds it.
     dns::connect("127.0.0.1", rig.dns(1)).send(&[0; 12]).unwrap();
 
     let warnings = || card.log().matches("a thread that answers queries hangs").count();
@@ -34,5 +36,5 @@ fn a_hung_lane_starves_the_watchdog() {
     });
     assert_eq!(rig.api(1).get("/livez").unwrap().status, 200);
     drop(hang);
-    notices.come_to("WATCHDOG=1");
+    notices.wait_for("WATCHDOG=1");
 }

@@ -16,10 +16,10 @@ use enumd_chaos::Reply;
 
 use support::WAIT_TIMEOUT;
 
-const NUMBER: &str = "/api/v1/numbers/12025550101";
-const PORTED: &str = r#"{"rn": "12025550190"}"#;
+const NUMBER_PATH: &str = "/api/v1/numbers/12025550101";
+const PORT_BODY: &str = r#"{"rn": "12025550190"}"#;
 
-/// Requires the one shape of an error, with this status and code, and a message that has `words`.
+/// Requires the API's standard error body, with this status and code, and a message that has `words`.
 #[track_caller]
 fn assert_problem(reply: &Reply, status: u16, code: &str, words: &str) {
     let json = reply.json();
@@ -34,9 +34,9 @@ fn connect(address: SocketAddr) -> TcpStream {
     stream
 }
 
-/// All that the card sends before it closes the connection, as it must.
+/// Reads until the card closes the connection, and fails if it leaves it open.
 #[track_caller]
-fn last_words(mut stream: impl Read) -> Vec<u8> {
+fn read_until_closed(mut stream: impl Read) -> Vec<u8> {
     let mut bytes = Vec::new();
     let end = stream.read_to_end(&mut bytes).err().map(|error| error.kind());
     assert_ne!(end, Some(ErrorKind::WouldBlock), "the connection was left open");

@@ -6,19 +6,19 @@ use std::os::unix::fs::PermissionsExt;
 use enumd_chaos::{Api, wait_for};
 
 use crate::support::{Ran, Rig, WAIT_TIMEOUT};
-use crate::{NUMBER, PORTED, assert_problem};
+use crate::{NUMBER_PATH, PORT_BODY, assert_problem};
 
 #[test]
-fn the_read_only_token_sees_and_changes_nothing() {
+fn the_read_only_token_can_read_but_not_change() {
     let rig = Rig::closed(1);
-    rig.api(1).request("PUT", NUMBER, PORTED).unwrap().ok().unwrap();
+    rig.api(1).request("PUT", NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();
     let token = fs::read_to_string(rig.data(1).join("read.token")).unwrap();
     let reader = Api::new(rig.admin(1), token.trim());
-    assert_eq!(reader.get(NUMBER).unwrap().json()["rn"], "12025550190");
+    assert_eq!(reader.get(NUMBER_PATH).unwrap().json()["rn"], "12025550190");
     assert!(reader.script("rtrv-enum-prof").unwrap().contains("default"));
     for (method, path, body) in [
-        ("PUT", NUMBER, r#"{"rn": "1"}"#),
-        ("DELETE", NUMBER, ""),
+        ("PUT", NUMBER_PATH, r#"{"rn": "1"}"#),
+        ("DELETE", NUMBER_PATH, ""),
         ("POST", "/api/v1/ports", r#"{"changes": [{"number": "12025550102"}]}"#),
         ("DELETE", "/api/v1/pending?level=1", ""),
         ("POST", "/api/v1/undo/1", ""),
@@ -37,10 +37,11 @@ fn the_read_only_token_sees_and_changes_nothing() {
 }
 
 #[test]
-fn a_token_is_changed_without_a_stop() {
+fn a_token_is_rotated_without_a_restart() {
     let mut rig = Rig::empty();
-    // The old one is also in the card's environment, where a named file overrides it.
-    let (old, new) = (rig.token().to_owned(), "n".repeat(32));
+    // The old token is also in the card's environment, where a named file overrides it.
+    let old = rig.token().to_owned();
+    let new = "n".repeat(32);
     let file = rig.path("tokens");
     fs::write(&file, &old).unwrap();
     rig.add_with(&["--token-file", file.to_str().unwrap()]).unwrap();
@@ -63,32 +64,37 @@ fn a_token_is_changed_without_a_stop() {
 #[test]
 fn a_card_does_not_take_a_clients_token_for_its_own() {
     let rig = Rig::closed(1);
-    let (users, readers) = (rig.add_user("noc", "read"), rig.data(1).join("read.token"));
-    let (own, mut cards) = (rig.path("outsider-4/admin.token"), Vec::new());
-    for (k, file) in [(2, readers.clone()), (3, rig.file("noc.token", &users)), (4, own)] {
-        let mut join = rig.serve(k, &format!("outsider-{k}"));
+    let user_token = rig.add_user("noc", "read");
+    let read_token_file = rig.data(1).join("read.token");
+    let own_token_file = rig.path("outsider-4/admin.token");
+    let mut cards = Vec::new();
+    for (nth, file) in
+        [(2, read_token_file.clone()), (3, rig.file("noc.token", &user_token)), (4, own_token_file)]
+    {
+        let mut join = rig.serve(nth, &format!("outsider-{nth}"));
         join.arg(format!("--join={}", rig.peer(1))).env_remove("ENUMD_TOKEN");
         join.env("ENUMD_TOKEN_FILE", &file);
         let card = rig.start_until(join, "is loaded");
         assert!(card.log().contains("ENUMD_TOKEN_FILE has a client's token"), "{}", card.log());
         let role = |file| {
-            let api = Api::new(rig.admin(k), fs::read_to_string(file).unwrap().trim());
+            let api = Api::new(rig.admin(nth), fs::read_to_string(file).unwrap().trim());
             api.get("/api/v1/whoami").unwrap().json()["role"].take()
         };
-        assert_eq!(role(rig.path(&format!("outsider-{k}/admin.token"))), "admin");
-        assert_eq!(role(file), if k == 4 { "admin" } else { "read" });
+        assert_eq!(role(rig.path(&format!("outsider-{nth}/admin.token"))), "admin");
+        assert_eq!(role(file), if nth == 4 { "admin" } else { "read" });
         cards.push(card);
     }
 
     let mut join = rig.serve(5, "outsider-5");
     join.arg(format!("--join={}", rig.peer(1))).env_remove("ENUMD_TOKEN");
-    join.env("ENUMD_TOKEN_FILE", rig.file("copy", fs::read(readers).unwrap()));
+    join.env("ENUMD_TOKEN_FILE", rig.file("copy", fs::read(read_token_file).unwrap()));
     Ran::of(&mut join).says(2, "a read-only token is also given as an admin token");
 }
 
 #[test]
 fn a_file_of_its_own_in_the_environment_is_still_a_cards_admin_token() {
-    let (rig, token) = (Rig::empty(), "t".repeat(32));
+    let rig = Rig::empty();
+    let token = "t".repeat(32);
     let mut serve = rig.serve(1, "outsider-1");
     serve
         .arg("--init")
@@ -107,11 +113,13 @@ fn secrets_stay_in_private_files() {
     let rig = Rig::empty();
     let mut serve = rig.serve(1, "outsider-1");
     serve.arg("--init").env_remove("ENUMD_TOKEN").env_remove("ENUMD_CLUSTER_KEY");
-    let (card, data) = (rig.start_until(serve, "is loaded"), rig.path("outsider-1"));
+    let card = rig.start_until(serve, "is loaded");
+    let data = rig.path("outsider-1");
     let names = ["admin.token", "read.token", "cluster.key"];
     let secrets = names.map(|name| fs::read_to_string(data.join(name)).unwrap().trim().to_owned());
-    let (api, backup) = (Api::new(rig.admin(1), &secrets[0]), rig.path("backup"));
-    api.request("PUT", NUMBER, PORTED).unwrap().ok().unwrap();
+    let api = Api::new(rig.admin(1), &secrets[0]);
+    let backup = rig.path("backup");
+    api.request("PUT", NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();
     let mut save = rig.command(1);
     Ran::of(save.env("ENUMD_TOKEN", &secrets[0]).arg("backup").arg(&backup)).says(0, "Saved");
 

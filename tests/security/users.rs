@@ -7,9 +7,9 @@ use std::process::Command;
 use enumd_chaos::Api;
 
 use crate::support::{Ran, Rig, squeezed, until};
-use crate::{NUMBER, PORTED, assert_problem};
+use crate::{NUMBER_PATH, PORT_BODY, assert_problem};
 
-/// Each route under `/api/v1` with the role that it needs. It is written out, and not taken from the card.
+/// Each route under `/api/v1` with the role that it needs. It is written out here, as a check on the card's own list.
 const ROUTES: &str = "
     read GET status, read GET explain/{number}, read GET alarms, read GET journal, read POST commands,
     read GET numbers, read GET numbers/{number}, read GET numbers/{number}/coverage, read GET numbers/{number}/history,
@@ -53,7 +53,8 @@ fn every_route_is_tried_with_every_role() {
         let api = Api::new(rig.admin(1), token.trim());
         let refusal = if role == "read" { "read_only" } else { "forbidden" };
         for route in &routes {
-            let (needed, method) = (route[0], route[1]);
+            let needed = route[0];
+            let method = route[1];
             let path = format!(
                 "/api/v1/{}",
                 route[2].replace("{number}", "12025550101").replace(['{', '}'], "")
@@ -78,19 +79,19 @@ fn every_route_is_tried_with_every_role() {
 }
 
 #[test]
-fn the_journal_names_the_user_and_no_one_can_pass_for_it() {
+fn the_journal_names_the_user_and_no_one_can_impersonate_one() {
     let rig = Rig::closed(1);
     let token = rig.add_user("porting", "port");
     let named =
         |token: &str, claimed| Api::new(rig.admin(1), token).with_header("enumd-user", claimed);
-    named(&token, "someone").request("PUT", NUMBER, PORTED).unwrap().ok().unwrap();
-    named(rig.token(), "Porting").request("DELETE", NUMBER, "").unwrap().ok().unwrap();
+    named(&token, "someone").request("PUT", NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();
+    named(rig.token(), "Porting").request("DELETE", NUMBER_PATH, "").unwrap().ok().unwrap();
     let authors = rig
         .changes(1, "12025550101")
         .into_iter()
         .map(|change| change["author"].as_str().unwrap().to_owned());
     assert_eq!(
-        Vec::from_iter(authors.map(|it| it.split('@').next().unwrap().to_owned())),
+        Vec::from_iter(authors.map(|author| author.split('@').next().unwrap().to_owned())),
         ["porting", "(shared)"]
     );
     assert!(rig.cmd(1, "rtrv-seculog").contains("add user porting, role port"));
@@ -107,10 +108,11 @@ fn the_journal_names_the_user_and_no_one_can_pass_for_it() {
 }
 
 #[test]
-fn a_user_counts_at_once_on_every_card_and_only_a_hash_is_stored() {
+fn a_user_takes_effect_at_once_on_every_card_and_only_a_hash_is_stored() {
     let mut rig = Rig::closed(3);
-    let status =
-        |rig: &Rig, card, token: &str| Api::new(rig.admin(card), token).get(NUMBER).unwrap().status;
+    let status = |rig: &Rig, card, token: &str| {
+        Api::new(rig.admin(card), token).get(NUMBER_PATH).unwrap().status
+    };
     for round in 0..10 {
         let token = rig.add_user("noc", "read");
         assert_eq!([2, 3].map(|card| status(&rig, card, &token)), [404; 2], "{round}");
@@ -136,11 +138,12 @@ fn a_card_that_missed_a_removal_takes_no_change_from_that_user() {
     let mut rig = Rig::closed(3);
     let token = rig.add_user("porting", "port");
     rig.settle().unwrap();
-    let late = if rig.leader() == Some(3) { 2 } else { 3 };
-    rig.freeze(late);
+    let lagging = if rig.leader() == Some(3) { 2 } else { 3 };
+    rig.freeze(lagging);
     rig.line("users remove porting").ok();
-    rig.thaw(late);
-    let reply = Api::new(rig.admin(late), &token).request("PUT", NUMBER, PORTED).unwrap();
+    rig.thaw(lagging);
+    let reply =
+        Api::new(rig.admin(lagging), &token).request("PUT", NUMBER_PATH, PORT_BODY).unwrap();
     assert_eq!(reply.status, 401, "{reply:?}");
 }
 

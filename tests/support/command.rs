@@ -1,4 +1,4 @@
-//! Runs a command to its end.
+//! Runs a command to completion, and checks its status and output.
 
 use std::process::Command;
 
@@ -9,6 +9,16 @@ pub(crate) fn enumd(line: &str) -> Command {
     command
 }
 
+/// `command` with its environment, run by `wrapper`, such as `nice -n 1`.
+pub(crate) fn wrapped(wrapper: &str, command: &Command) -> Command {
+    let mut words = wrapper.split(' ');
+    let mut outer = Command::new(words.next().unwrap());
+    outer.args(words).arg(command.get_program()).args(command.get_args());
+    outer.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    outer
+}
+
+/// The exit status, standard output and standard error of a finished command.
 #[derive(Debug)]
 pub(crate) struct Ran {
     pub status: i32,
@@ -17,18 +27,20 @@ pub(crate) struct Ran {
 }
 
 impl Ran {
+    /// Runs `command`, and panics if a signal ends it.
     pub(crate) fn of(command: &mut Command) -> Self {
         let output =
             command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
         let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
-        let (out, err) = (text(output.stdout), text(output.stderr));
+        let out = text(output.stdout);
+        let err = text(output.stderr);
         let Some(status) = output.status.code() else {
             panic!("{command:?} ended by {}:\n{out}{err}", output.status)
         };
         Self { status, out, err }
     }
 
-    /// Requires success, and gives the standard output.
+    /// Requires success, and returns the standard output.
     #[track_caller]
     pub(crate) fn ok(self) -> String {
         assert_eq!(self.status, 0, "{self:?}");
@@ -49,7 +61,7 @@ impl Ran {
     }
 }
 
-/// A report with single spaces, to search whatever its columns' widths.
+/// Collapses all white space to single spaces, so that a search does not depend on column widths.
 pub(crate) fn squeezed(report: &str) -> String {
     report.split_whitespace().collect::<Vec<_>>().join(" ")
 }

@@ -9,14 +9,20 @@ use hickory_proto::rr::{Name, RData, RecordType};
 
 use super::WAIT_TIMEOUT;
 
-pub(crate) fn query(number: &str, kind: RecordType) -> Vec<u8> {
+/// The ENUM domain name of a number.
+pub(crate) fn name_of(number: &str) -> String {
     let labels: String = number.chars().rev().flat_map(|digit| [digit, '.']).collect();
+    labels + "e164.arpa."
+}
+
+/// An encoded query for a number.
+pub(crate) fn query(number: &str, record_type: RecordType) -> Vec<u8> {
     let mut query = Message::query();
-    query.add_query(Query::query(Name::from_ascii(format!("{labels}e164.arpa.")).unwrap(), kind));
+    query.add_query(Query::query(Name::from_ascii(name_of(number)).unwrap(), record_type));
     query.to_vec().unwrap()
 }
 
-/// The URIs of a reply, or its code.
+/// A reply as text: its URIs with spaces between, or else its response code, such as `SERVFAIL`.
 pub(crate) fn read(reply: &[u8]) -> String {
     let reply = Message::from_vec(reply).unwrap();
     let uri = |record: &hickory_proto::rr::Record| match &record.data {
@@ -31,6 +37,7 @@ pub(crate) fn read(reply: &[u8]) -> String {
     }
 }
 
+/// A UDP socket that sends to `server` from the IP address `from`.
 pub(crate) fn connect(from: &str, server: SocketAddr) -> UdpSocket {
     let socket = UdpSocket::bind((from, 0)).unwrap();
     socket.connect(server).unwrap();
@@ -38,7 +45,7 @@ pub(crate) fn connect(from: &str, server: SocketAddr) -> UdpSocket {
     socket
 }
 
-/// The next reply; or `closed`, or `silent`.
+/// The next reply as text; `closed` if nothing listens on the server's port, or `silent` on a timeout.
 pub(crate) fn receive(socket: &UdpSocket) -> String {
     let mut reply = [0; 1500];
     match socket.recv(&mut reply) {
@@ -48,6 +55,7 @@ pub(crate) fn receive(socket: &UdpSocket) -> String {
     }
 }
 
+/// Sends one NAPTR query by UDP, and returns what [`receive`] does.
 pub(crate) fn route(server: SocketAddr, number: &str) -> String {
     let socket = connect(if server.is_ipv4() { "127.0.0.1" } else { "::1" }, server);
     socket.send(&query(number, RecordType::NAPTR)).unwrap();

@@ -1,4 +1,4 @@
-//! A cluster for one test, with the words that the tests say most.
+//! A cluster of real cards for one test, with shorthands for common steps. Cards are numbered from 1.
 
 use std::ops::{Deref, DerefMut};
 use std::path::{Path, PathBuf};
@@ -17,37 +17,43 @@ pub(crate) struct Rig {
 }
 
 impl Rig {
+    /// A temporary folder and a range of loopback addresses, with no card yet.
     pub(crate) fn empty() -> Self {
         let dir = TempDir::new().unwrap();
         Self { cluster: Cluster::new(Path::new(PROGRAM), dir.path()).unwrap(), dir }
     }
 
-    /// This many cards, in service, that admit no client yet.
+    /// Starts this many cards with an empty ACL, so that they answer no client.
     pub(crate) fn closed(cards: usize) -> Self {
         let mut rig = Self::empty();
         (0..cards).for_each(|_| rig.add_settled());
         rig
     }
 
+    /// Adds a card, and waits until the cluster has settled.
     pub(crate) fn add_settled(&mut self) {
         self.add().unwrap();
         self.settle().unwrap();
     }
 
-    /// This many cards, in service and admitting loopback.
+    /// Starts this many cards, with 127.0.0.1 in the ACL.
     pub(crate) fn of(cards: usize) -> Self {
         Self::with(cards, &[])
     }
 
+    /// Like [`Self::of`], with extra flags for `enumd serve`.
     pub(crate) fn with(cards: usize, flags: &[&str]) -> Self {
         let mut rig = Self::empty();
-        (0..cards).for_each(|_| _ = rig.add_with(flags).unwrap());
+        for _ in 0..cards {
+            rig.add_with(flags).unwrap();
+        }
         rig.settle().unwrap();
         rig.cmd(1, "ent-enum-acl:ipaddr=127.0.0.1");
         rig.settle().unwrap();
         rig
     }
 
+    /// Runs `enumd` against `card`, in the rig's folder.
     pub(crate) fn run(&self, card: usize, arguments: &[&str]) -> Ran {
         Ran::of(self.command(card).args(arguments).current_dir(&self.dir))
     }
@@ -59,13 +65,16 @@ impl Rig {
         command
     }
 
+    /// Runs the command that [`Self::enumd`] makes of `line`.
     pub(crate) fn line(&self, line: &str) -> Ran {
         Ran::of(&mut self.enumd(line))
     }
 
-    /// `enumd serve` at card `k`'s addresses, with neither `--init` nor `--join`.
-    pub(crate) fn serve(&self, k: usize, data: &str) -> Command {
-        let (dns, admin, peer) = (self.dns(k), self.admin(k), self.peer(k));
+    /// `enumd serve` at the addresses of `card`, with neither `--init` nor `--join`.
+    pub(crate) fn serve(&self, card: usize, data: &str) -> Command {
+        let dns = self.dns(card);
+        let admin = self.admin(card);
+        let peer = self.peer(card);
         self.enumd(&format!(
             "serve --data {data} --workers 1 --dns {dns} --admin {admin} --peer {peer}"
         ))
@@ -74,26 +83,27 @@ impl Rig {
     /// Starts `command`, and returns once it has printed `words`.
     #[track_caller]
     pub(crate) fn start_until(&self, command: Command, words: &str) -> Process {
-        let process =
-            Process::spawn(command, &self.path(&format!("{:x}.log", rand::random::<u64>())))
-                .unwrap();
+        let log = self.path(&format!("{:x}.log", rand::random::<u64>()));
+        let process = Process::spawn(command, &log).unwrap();
         let printed = || process.log().contains(words);
         until(words, || printed() || process.exited().is_some());
         assert!(printed(), "it ended before {words:?}:\n{}", process.log());
         process
     }
 
+    /// Runs a script of EAGLE commands, which must succeed. Returns its output, with white space collapsed.
     #[track_caller]
     pub(crate) fn cmd(&self, card: usize, script: &str) -> String {
         squeezed(&self.run(card, &["cmd", script]).ok())
     }
 
+    /// Ports `number` to the routing number `rn`, through `card`.
     #[track_caller]
     pub(crate) fn port(&self, card: usize, number: &str, rn: &str) {
         self.run(card, &["numbers", "set", number, "--rn", rn]).ok();
     }
 
-    /// Gives the user's token.
+    /// Adds a user, and returns the new token.
     #[track_caller]
     pub(crate) fn add_user(&self, name: &str, role: &str) -> String {
         let printed = self.run(1, &["users", "add", name, "--role", role]).ok();
@@ -108,21 +118,25 @@ impl Rig {
         value.unwrap_or_else(|| panic!("no {series} in:\n{text}")).parse().unwrap()
     }
 
-    /// Waits until the card's status has an alarm with this number, and gives its text.
+    /// Waits until the card's status has an alarm with this number, and returns its text.
     #[track_caller]
     pub(crate) fn raises(&self, card: usize, uam: u64) -> String {
-        let standing =
-            || self.status(card)["alarms"].as_array()?.iter().find(|it| it["uam"] == uam).cloned();
-        wait_for(&format!("UAM {uam}"), WAIT_TIMEOUT, standing).unwrap()["text"]
-            .as_str()
-            .unwrap()
-            .into()
+        let standing = || {
+            self.status(card)["alarms"]
+                .as_array()?
+                .iter()
+                .find(|alarm| alarm["uam"] == uam)
+                .cloned()
+        };
+        let alarm = wait_for(&format!("UAM {uam}"), WAIT_TIMEOUT, standing).unwrap();
+        alarm["text"].as_str().unwrap().into()
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
         self.dir.path().join(name)
     }
 
+    /// Writes a file in the rig's folder, and returns its path.
     pub(crate) fn file(&self, name: &str, text: impl AsRef<[u8]>) -> PathBuf {
         let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -130,12 +144,12 @@ impl Rig {
         path
     }
 
-    /// Null, if the card does not answer.
+    /// The system's status as `card` reports it, or JSON null if the card does not answer.
     pub(crate) fn status(&self, card: usize) -> Value {
         self.api(card).status().unwrap_or_default()
     }
 
-    /// What `card` says of `other`.
+    /// The entry for `other` in the status that `card` reports, or JSON null if there is none.
     pub(crate) fn sees(&self, card: usize, other: usize) -> Value {
         let status = self.status(card);
         let found = status["cards"]
@@ -161,7 +175,7 @@ impl Rig {
             .collect()
     }
 
-    /// Waits until the card's history holds these in this order, whatever is between them.
+    /// Waits until the card has recorded these alarms and messages in this order. Others may come between.
     #[track_caller]
     pub(crate) fn records(&self, card: usize, numbers: &[u64]) {
         until(&format!("card {card} records {numbers:?}"), || {
@@ -178,10 +192,12 @@ impl Rig {
             .unwrap()
     }
 
+    /// The card's answer to a NAPTR query, as [`dns::receive`] prints it.
     pub(crate) fn route(&self, card: usize, number: &str) -> String {
         dns::route(self.dns(card), number)
     }
 
+    /// Waits until the card's answer for `number` has the routing number `rn`.
     #[track_caller]
     pub(crate) fn comes_to_route(&self, card: usize, number: &str, rn: &str) {
         let expected = format!("tel:+{number};npdi;rn=+{rn}");
@@ -206,8 +222,9 @@ impl DerefMut for Rig {
 impl Drop for Rig {
     fn drop(&mut self) {
         if thread::panicking() {
-            self.cards()
-                .for_each(|card| eprintln!("--- card {card}\n{}", self.process(card).log()));
+            for card in self.cards() {
+                eprintln!("--- card {card}\n{}", self.process(card).log());
+            }
         }
     }
 }

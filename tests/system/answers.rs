@@ -1,10 +1,12 @@
-//! Answers that the operator has shaped, from the script to the switch.
+//! Answers from custom profiles, from the script that defines them to the client that reads them.
 
 use serde_json::Value;
 
 use crate::support::{Rig, dns};
 
 const NUMBER: &str = "12025550101";
+/// The TC bit, in the third byte of a DNS header.
+const TRUNCATED_FLAG: u8 = 0x02;
 
 #[test]
 fn the_manuals_recipes_give_what_it_says() {
@@ -61,13 +63,16 @@ fn eight_long_records_are_truncated_by_udp_and_whole_by_tcp_also_through_the_bal
     let slots = String::from_iter((3..=10).map(|n| format!(":prn{n}=p{n}")));
     rig.cmd(1, &format!("{}ent-enum-profsel:entityid=7{slots}", String::from_iter(profiles)));
     rig.port(1, NUMBER, "7");
-    let (card, balancer) = (rig.dns(1), rig.dns(100));
+    let card = rig.dns(1);
+    let balancer = rig.dns(100);
     let balance = rig.enumd(&format!("balance --listen {balancer} --server {card}"));
     let _balancer = rig.start_until(balance, "balancing on");
     for server in [card, balancer] {
-        let (socket, mut reply) = (dns::connect("127.0.0.1", server), [0; 4096]);
+        let socket = dns::connect("127.0.0.1", server);
+        let mut reply = [0; 4096];
         socket.send(&dns::query(NUMBER, hickory_proto::rr::RecordType::NAPTR)).unwrap();
-        assert!(socket.recv(&mut reply).unwrap() <= 512 && reply[2] & 2 != 0);
+        assert!(socket.recv(&mut reply).unwrap() <= 512);
+        assert_ne!(reply[2] & TRUNCATED_FLAG, 0);
         let all = Vec::from_iter((3..=10).map(uri));
         assert_eq!(dns::routes_by_tcp(server, &[NUMBER]), [all.join(" ")]);
         assert_eq!(rig.line(&format!("lookup {NUMBER} --server {server}")).ok().lines().count(), 8);

@@ -4,7 +4,12 @@ use std::net::UdpSocket;
 
 use crate::support::{Ran, Rig, WAIT_TIMEOUT, dns, until};
 
-fn count(status: &serde_json::Value, field: &str, value: impl Into<serde_json::Value>) -> usize {
+/// How many cards in `status` have this value in `field`.
+fn count_cards(
+    status: &serde_json::Value,
+    field: &str,
+    value: impl Into<serde_json::Value>,
+) -> usize {
     let value = value.into();
     status["cards"].as_array().into_iter().flatten().filter(|card| card[field] == value).count()
 }
@@ -12,15 +17,15 @@ fn count(status: &serde_json::Value, field: &str, value: impl Into<serde_json::V
 #[test]
 fn sixteen_cards_go_down_through_every_system_alarm_and_come_back() {
     let mut rig = Rig::of(16);
-    let all_see = |rig: &Rig, serving, uam: u16| {
+    let wait_until_all_see = |rig: &Rig, serving, uam: u16| {
         for card in rig.running() {
             until(&format!("card {card} sees {serving} in service, and UAM {uam}"), || {
                 let status = rig.status(card);
-                count(&status, "state", "IS-NR") == serving && status["system_alarm"] == uam
+                count_cards(&status, "state", "IS-NR") == serving && status["system_alarm"] == uam
             });
         }
     };
-    assert_eq!(count(&rig.status(16), "voter", true), 5);
+    assert_eq!(count_cards(&rig.status(16), "voter", true), 5);
     let [admin, peer, join] =
         [rig.admin(17), rig.peer(17), rig.peer(9)].map(|address| address.to_string());
     let seventeenth = [
@@ -33,28 +38,32 @@ fn sixteen_cards_go_down_through_every_system_alarm_and_come_back() {
 
     for (dead, serving, uam) in [(1..=8, 8, 121), (9..=9, 7, 122), (10..=15, 1, 122)] {
         dead.for_each(|card| rig.kill(card));
-        all_see(&rig, serving, uam);
+        wait_until_all_see(&rig, serving, uam);
     }
     assert_eq!(rig.route(16, "12025550101"), "tel:+12025550101;npdi;rn=+12");
     rig.kill(16);
-    let everyone =
+    let all_admin_ports =
         rig.cards().map(|card| rig.admin(card).to_string()).collect::<Vec<_>>().join(",");
-    let none = Ran::of(rig.command(1).env("ENUMD_ADMIN", everyone).arg("status"));
-    assert!(none.status == 3 && none.out.starts_with("UAM 120"), "{}", none.out);
+    let unreachable = Ran::of(rig.command(1).env("ENUMD_ADMIN", all_admin_ports).arg("status"));
+    assert!(
+        unreachable.status == 3 && unreachable.out.starts_with("UAM 120"),
+        "{}",
+        unreachable.out
+    );
 
     for (back, serving, uam) in [(10..=16, 7, 122), (9..=9, 8, 121), (1..=8, 16, 121)] {
         back.for_each(|card| rig.start(card).unwrap());
-        all_see(&rig, serving, uam);
+        wait_until_all_see(&rig, serving, uam);
     }
     rig.settle().unwrap();
-    let each = |command: &str| {
+    let for_all_cards = |command: &str| {
         (1101..=1116).map(|card| format!("{command}:loc={card}\n")).collect::<String>()
     };
-    rig.cmd(1, &each("inh-card:force=yes"));
-    all_see(&rig, 0, 120);
-    rig.cmd(rig.leader().unwrap(), &each("dlt-card"));
+    rig.cmd(1, &for_all_cards("inh-card:force=yes"));
+    wait_until_all_see(&rig, 0, 120);
+    rig.cmd(rig.leader().unwrap(), &for_all_cards("dlt-card"));
     until("all but one have exited", || rig.running().len() == 1);
-    all_see(&rig, 0, 123);
+    wait_until_all_see(&rig, 0, 123);
     assert!(
         rig.cards().all(|card| rig.process(card).exited().is_none_or(|status| status.success()))
     );
@@ -70,7 +79,7 @@ fn a_voter_that_stays_dead_is_replaced_by_a_learner() {
     until("the learner votes in its place", || {
         rig.sees(learner, learner)["voter"] == true && rig.sees(learner, voter)["voter"] == false
     });
-    assert_eq!(count(&rig.status(learner), "voter", true), 5);
+    assert_eq!(count_cards(&rig.status(learner), "voter", true), 5);
 }
 
 #[test]
@@ -91,18 +100,17 @@ fn a_card_that_was_frozen_does_not_blame_the_others() {
 fn an_inhibited_card_says_servfail_and_a_deleted_leader_exits() {
     let mut rig = Rig::of(3);
     let leader = rig.leader().unwrap();
-    let (other, at) = (leader % 3 + 1, format!(":loc={}", 1100 + leader));
-    rig.run(other, &["cmd", &format!("dlt-card{at}")]).fails(1, "the card is in service");
-    rig.cmd(leader, &format!("inh-card{at}"));
-    assert_eq!(
-        (rig.route(leader, "1").as_str(), rig.api(leader).get("/readyz").unwrap().status),
-        ("SERVFAIL", 503)
-    );
+    let other = leader % 3 + 1;
+    let loc = format!(":loc={}", 1100 + leader);
+    rig.run(other, &["cmd", &format!("dlt-card{loc}")]).fails(1, "the card is in service");
+    rig.cmd(leader, &format!("inh-card{loc}"));
+    assert_eq!(rig.route(leader, "1").as_str(), "SERVFAIL");
+    assert_eq!(rig.api(leader).get("/readyz").unwrap().status, 503);
     assert_eq!(rig.sees(other, leader)["state"], "OOS-MT-DSBLD");
-    rig.cmd(leader, &format!("alw-card{at}"));
+    rig.cmd(leader, &format!("alw-card{loc}"));
     assert_eq!(rig.route(leader, "1"), "tel:+1;npdi");
 
-    rig.cmd(other, &format!("inh-card{at}\ndlt-card{at}"));
+    rig.cmd(other, &format!("inh-card{loc}\ndlt-card{loc}"));
     until("its process exits", || {
         rig.process(leader).exited().is_some_and(|status| status.success())
     });
@@ -119,13 +127,13 @@ fn an_inhibited_card_says_servfail_and_a_deleted_leader_exits() {
 fn connections_open_close_and_fail_while_the_card_runs() {
     let rig = Rig::of(1);
     let second = (rig.ip(1), 5400).into();
-    let squatter = UdpSocket::bind(second).unwrap();
+    let port_holder = UdpSocket::bind(second).unwrap();
     rig.cmd(1, &format!("ent-ip-conn:cname=c2:loc=1101:lhost={}:lport=5400:open=yes", rig.ip(1)));
     assert!(
         rig.cmd(1, "rept-stat-alm")
             .contains("84 major 1101 Connection is unavailable (c2: cannot listen")
     );
-    drop(squatter);
+    drop(port_holder);
     until("it opens by itself", || dns::route(second, "1") == "tel:+1;npdi");
 
     rig.cmd(1, "chg-ip-conn:cname=c2:open=no");
@@ -136,15 +144,11 @@ fn connections_open_close_and_fail_while_the_card_runs() {
     });
     assert!(seen.iter().all(|reply| !reply.starts_with("tel:")), "{seen:?}");
     rig.records(1, &[84, 85, 1463, 84, 1464]);
-    assert_eq!(
-        (rig.route(1, "1").as_str(), rig.sees(1, 1)["state"].as_str()),
-        ("tel:+1;npdi", Some("IS-NR"))
-    );
+    assert_eq!(rig.route(1, "1").as_str(), "tel:+1;npdi");
+    assert_eq!(rig.sees(1, 1)["state"].as_str(), Some("IS-NR"));
     rig.cmd(1, "dlt-ip-conn:cname=c2\ndlt-ip-conn:cname=c1101n1");
-    assert_eq!(
-        (rig.sees(1, 1)["state"].as_str(), rig.status(1)["system_alarm"].as_u64()),
-        (Some("IS-ANR"), Some(120))
-    );
+    assert_eq!(rig.sees(1, 1)["state"].as_str(), Some("IS-ANR"));
+    assert_eq!(rig.status(1)["system_alarm"].as_u64(), Some(120));
 }
 
 #[test]

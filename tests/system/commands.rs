@@ -5,7 +5,7 @@ use std::thread;
 use crate::support::{Rig, dns, squeezed, until};
 
 #[test]
-fn a_script_is_one_transaction_and_a_dry_run_is_none() {
+fn a_script_is_one_transaction_and_a_dry_run_changes_nothing() {
     let rig = Rig::of(1);
     let good = "\u{feff}# A route\r\nent-enum-prof:prn=gw:sparm=sip:rrdomain=gw.example\r\nent-enum-profsel:entityid=12:prn3=gw\r\n";
     rig.file("bad.cmd", format!("{good}chg-enumopts:cngrcode=6\r\n"));
@@ -47,7 +47,7 @@ fn scripts_that_race_through_different_cards_each_see_the_others_rows() {
     assert!(rig.cmd(2, "rtrv-enum-prof").contains("has 14 of"));
 }
 
-/// The procedure of the guide's chapter 4, with its slips corrected and on loopback. Its second
+/// The procedure in chapter 4 of EAGLE's ENUM guide, with its typos corrected, on loopback. Its second
 /// connection is on port 53, which needs a privilege: it opens or raises UAM 84.
 #[test]
 fn eagles_own_procedure_brings_a_card_into_service() {
@@ -118,16 +118,17 @@ fn every_report_runs_and_shows_each_card() {
 fn a_dry_run_lists_every_line_that_is_refused() {
     let rig = Rig::of(1);
     rig.file("script", "ent-enum-prof:prn=a\nent-enum-porf\nchg-enumopts:conglvl1=90\nchg-enumopts:conglvl2=50\ndlt-enum-prof:prn=a\ndlt-enum-prof:prn=a\n");
-    let lines = |flags| {
+    let rejected_lines = |flags| {
         let ran = rig.line(&format!("cmd --file script{flags}"));
         ran.fails(1, "Cmd Rej");
         Vec::from_iter(ran.err.lines().map(|line| line["Cmd Rej: line ".len()..][..1].to_owned()))
     };
-    assert_eq!((lines(" --dry-run").concat(), lines("").concat()), ("236".into(), "2".into()));
+    assert_eq!(rejected_lines(" --dry-run"), ["2", "3", "6"]);
+    assert_eq!(rejected_lines(""), ["2"]);
 }
 
 #[test]
-fn a_report_of_a_type_is_that_of_the_last_period_or_says_why_not() {
+fn a_periodic_report_shows_the_last_period_or_says_why_it_cannot() {
     let rig = Rig::of(1);
     assert!(
         rig.cmd(1, "rept-meas:enttype=enum:type=mtch")

@@ -7,7 +7,8 @@ use enumd_chaos::{Process, Signal};
 
 use crate::support::{PROGRAM, Ran, dns, squeezed, until};
 
-/// A range below the ports that the kernel hands out, claimed by holding its last port.
+/// The first of 100 free ports, below the ephemeral range. The listener holds the last of them, so that other
+/// tests choose another range.
 fn free_base_port() -> (u16, TcpListener) {
     let claim = |base: u16| {
         let claim = TcpListener::bind(("127.0.0.1", base + 99)).ok()?;
@@ -26,9 +27,11 @@ fn demo(base: u16, flags: &[&str]) -> Command {
 
 #[test]
 fn the_demos_lines_work_when_pasted_and_ctrl_c_stops_every_process() {
-    let ((base, _claim), dir) = (free_base_port(), tempfile::tempdir().unwrap());
+    let (base, _claim) = free_base_port();
+    let dir = tempfile::tempdir().unwrap();
     let running = Process::spawn(demo(base, &[]), &dir.path().join("demo.log")).unwrap();
     until("it is running", || running.log().contains("Ctrl-C"));
+    // Runs the suggested command that contains `words`.
     let paste = |words: &str| {
         let line = running
             .log()
@@ -70,8 +73,9 @@ fn the_demos_lines_work_when_pasted_and_ctrl_c_stops_every_process() {
 }
 
 #[test]
-fn a_demo_of_sixteen_cards_goes_on_from_its_folder() {
-    let ((base, _claim), dir) = (free_base_port(), tempfile::tempdir().unwrap());
+fn a_demo_of_sixteen_cards_resumes_from_its_folder() {
+    let (base, _claim) = free_base_port();
+    let dir = tempfile::tempdir().unwrap();
     let folder = dir.path().join("kept");
     for log in ["first.log", "second.log"] {
         let running = Process::spawn(

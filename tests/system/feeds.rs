@@ -6,9 +6,9 @@ use std::{fs, thread};
 
 use enumd_chaos::Process;
 
-use crate::support::{Rig, until};
+use crate::support::{Ran, Rig, WAIT_TIMEOUT, dns, until};
 
-/// `count` numbers of the fictional London range, in no order, all with this routing number.
+/// A feed file of `count` numbers of the fictional London range, in no order, all with this routing number.
 pub(crate) fn feed(count: u64, rn: &str) -> String {
     (0..count).fold("number,rn\n".to_owned(), |mut all, nth| {
         all.push_str(&format!("{},{rn}\n", 442079460000 + nth * 7919 % count));
@@ -16,7 +16,7 @@ pub(crate) fn feed(count: u64, rn: &str) -> String {
     })
 }
 
-/// An import that has begun its load and is still reading.
+/// Starts an import of `text` that opens its load, and then waits for its standard input to close.
 pub(crate) fn unfinished_import(rig: &Rig, card: usize, text: &str) -> Child {
     let mut command = rig.command(card);
     command
@@ -79,7 +79,7 @@ fn a_bad_row_refuses_the_file_unless_it_is_to_be_skipped() {
 }
 
 #[test]
-fn a_file_is_weighed_against_the_stored_routes_by_import_and_by_follow() {
+fn a_file_is_checked_against_the_stored_routes_by_import_and_by_follow() {
     let rig = Rig::of(1);
     rig.file("first.csv", feed(10, "01"));
     assert_eq!(rig.line("numbers import first.csv --strict").err, "");
@@ -138,7 +138,7 @@ fn a_file_that_should_be_small_has_a_limit_and_no_message_passes_on_a_control_ch
 }
 
 #[test]
-fn a_port_made_during_a_replacement_outlives_it_and_so_does_the_load_a_change_of_leader() {
+fn a_replacement_keeps_ports_made_meanwhile_and_survives_a_change_of_leader() {
     let mut rig = Rig::of(3);
     let leader = rig.leader().unwrap();
     let card = leader % 3 + 1;
@@ -154,9 +154,9 @@ fn a_port_made_during_a_replacement_outlives_it_and_so_does_the_load_a_change_of
     assert!(import.wait().unwrap().success());
     rig.start(leader).unwrap();
     for card in 1..=3 {
-        [("442079460006", "1"), ("442079460005", "2"), ("12025550101", "2")]
-            .iter()
-            .for_each(|(number, rn)| rig.comes_to_route(card, number, rn));
+        for (number, rn) in [("442079460006", "1"), ("442079460005", "2"), ("12025550101", "2")] {
+            rig.comes_to_route(card, number, rn);
+        }
     }
 }
 
@@ -168,10 +168,8 @@ fn a_load_whose_client_died_leaves_nothing_behind() {
     import.kill().unwrap();
     import.wait().unwrap();
     until("the leader ends it", || rig.cmd(1, "rept-stat-mps").contains("LOAD = none"));
-    assert_eq!(
-        (&rig.sees(1, 1)["level"], &rig.sees(1, 1)["digest"]),
-        (&before["level"], &before["digest"])
-    );
+    assert_eq!(rig.sees(1, 1)["level"], before["level"]);
+    assert_eq!(rig.sees(1, 1)["digest"], before["digest"]);
 }
 
 #[test]
@@ -185,16 +183,17 @@ fn under_queries_a_replacement_switches_from_all_old_to_all_new() {
     thread::scope(|scope| {
         for server in [rig.dns(1), rig.dns(2)] {
             scope.spawn(move || {
-                let (began, mut new) = (std::time::Instant::now(), 0);
+                let began = std::time::Instant::now();
+                let mut new_answers = 0;
                 for number in (0..).map(|nth| (442079460000 + nth * 7919 % COUNT).to_string()) {
-                    let route = crate::support::dns::route(server, &number);
-                    new += usize::from(route.ends_with("rn=+2"));
+                    let route = dns::route(server, &number);
+                    new_answers += usize::from(route.ends_with("rn=+2"));
                     assert_eq!(
                         route,
-                        format!("tel:+{number};npdi;rn=+{}", if new > 0 { 2 } else { 1 })
+                        format!("tel:+{number};npdi;rn=+{}", if new_answers > 0 { 2 } else { 1 })
                     );
-                    assert!(began.elapsed() < crate::support::WAIT_TIMEOUT);
-                    if new == 500 {
+                    assert!(began.elapsed() < WAIT_TIMEOUT);
+                    if new_answers == 500 {
                         break;
                     }
                 }
@@ -207,23 +206,23 @@ fn under_queries_a_replacement_switches_from_all_old_to_all_new() {
 #[test]
 fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong() {
     let mut rig = Rig::of(3);
-    let everyone =
+    let all_admin_ports =
         rig.cards().map(|card| rig.admin(card).to_string()).collect::<Vec<_>>().join(",");
     let follow = |rig: &Rig| {
         let mut command = rig.command(1);
         command
-            .env("ENUMD_ADMIN", &everyone)
+            .env("ENUMD_ADMIN", &all_admin_ports)
             .current_dir(&rig.dir)
             .args(["numbers", "follow", "in", "--settle", "1"]);
         command
     };
-    // Files are renamed into place, for a loaded test machine could pause a writer for any time.
-    let arrive = |rig: &Rig, name: &str, text: &str| {
+    // Files are renamed into place, because a loaded test machine could pause a writer for any time.
+    let deliver = |rig: &Rig, name: &str, text: &str| {
         fs::rename(rig.file("in/next.part", text), rig.path("in").join(name)).unwrap()
     };
     let port = |rn: &str| format!("number,rn\n12025550101,{rn}\n");
-    arrive(&rig, "20.csv", &port("2"));
-    arrive(&rig, "10.csv", &port("1"));
+    deliver(&rig, "20.csv", &port("2"));
+    deliver(&rig, "10.csv", &port("1"));
     rig.file("in/.30.csv", "half");
     rig.file("in/30.csv.tmp", "half");
     let level = rig.sees(1, 1)["level"].as_u64().unwrap();
@@ -235,7 +234,7 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
     let card = leader % 3 + 1;
     rig.kill(leader);
     let second = Process::spawn(follow(&rig), &rig.path("second.log")).unwrap();
-    arrive(&rig, "30.csv", &feed(25_000, "3"));
+    deliver(&rig, "30.csv", &feed(25_000, "3"));
     rig.comes_to_route(card, "442079460001", "3");
     second.kill();
     assert_eq!(rig.sees(card, card)["level"], level + 3);
@@ -246,8 +245,8 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
         ("20.csv", port("4"), "20.csv changed after it was applied"),
         ("40.csv", port("wrong"), "40.csv is refused"),
     ] {
-        arrive(&rig, name, &text);
-        crate::support::Ran::of(&mut follow(&rig)).fails(1, words);
+        deliver(&rig, name, &text);
+        Ran::of(&mut follow(&rig)).fails(1, words);
         fs::remove_file(rig.path("in").join(name)).unwrap();
     }
     assert_eq!(rig.sees(card, card)["level"], level + 3);

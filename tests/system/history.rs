@@ -1,4 +1,4 @@
-//! A number's history, the answers of the past, and undo.
+//! A number's history, its answers at a past time, and undo.
 
 use serde_json::json;
 
@@ -7,8 +7,8 @@ use crate::support::{Rig, in_ms, level_in, squeezed, until};
 
 const NUMBER: &str = "442079460001";
 
-/// A time after all that has been done, and before all that will be.
-fn moment() -> enumd_config::Time {
+/// A time strictly after every change made so far, and strictly before the next.
+fn time_between_changes() -> enumd_config::Time {
     let at = in_ms(1);
     until("the clock moves on", || in_ms(0) > at);
     at
@@ -19,23 +19,23 @@ fn the_history_is_the_same_on_a_card_that_joins_or_restarts_and_in_a_backup() {
     let mut rig = Rig::of(1);
     rig.port(1, "4420*", "1");
     rig.port(1, "442079460000..442079460099", "2");
-    let by_block = moment();
+    let after_block = time_between_changes();
     rig.cmd(
         1,
         "ent-enum-prof:prn=gw:sparm=sip:rrdomain=gw.example\nent-enum-profsel:entityid=2:prn3=gw",
     );
-    let by_gateway = moment();
+    let after_gateway = time_between_changes();
     rig.line(&format!("numbers import {}", rig.file("ports.csv", feed(50, "3")).display())).ok();
     rig.port(1, "442079460000..442079460009", "4");
     rig.line(&format!("numbers delete {NUMBER}")).ok();
     rig.cmd(1, "dlt-enum-profsel:entityid=2");
 
     let changes = rig.changes(1, NUMBER);
-    let told = changes
-        .iter()
-        .map(|it| json!([it["source"], it["target"], it["old"]["rn"], it["new"]["rn"]]));
+    let summaries = changes.iter().map(|change| {
+        json!([change["source"], change["target"], change["old"]["rn"], change["new"]["rn"]])
+    });
     assert_eq!(
-        Vec::from_iter(told),
+        Vec::from_iter(summaries),
         [
             json!(["numbers set", "4420*", null, "1"]),
             json!(["numbers set", "442079460000..442079460099", "1", "2"]),
@@ -50,8 +50,8 @@ fn the_history_is_the_same_on_a_card_that_joins_or_restarts_and_in_a_backup() {
         };
         [
             rig.run(card, &["numbers", "history", NUMBER]).ok(),
-            explain(by_block),
-            explain(by_gateway),
+            explain(after_block),
+            explain(after_gateway),
         ]
     };
     let first = past(&rig, 1);
@@ -73,7 +73,7 @@ fn the_history_is_the_same_on_a_card_that_joins_or_restarts_and_in_a_backup() {
 }
 
 #[test]
-fn a_wrong_file_is_found_and_undone_and_a_later_port_is_spared() {
+fn a_wrong_file_is_found_and_undone_and_a_later_port_is_kept() {
     let rig = Rig::of(1);
     rig.file("right.csv", feed(300, "1"));
     rig.line("numbers import right.csv").ok();
@@ -86,13 +86,14 @@ fn a_wrong_file_is_found_and_undone_and_a_later_port_is_spared() {
     let history = squeezed(&rig.line(&format!("numbers history {NUMBER}")).ok());
     assert!(history.contains(&format!("wrong.csv {NUMBER} rn 1 rn 2")), "{history}");
     let spared = format!("Spared, as changed since: 1\n  442079460007, at level {later}\n");
-    let tried = rig.line(&format!("numbers undo {wrong} --dry-run")).ok();
+    let dry_run = rig.line(&format!("numbers undo {wrong} --dry-run")).ok();
     assert!(
-        tried.starts_with("Dry run: 101 added, 199 changed, 1 deleted") && tried.ends_with(&spared),
-        "{tried}"
+        dry_run.starts_with("Dry run: 101 added, 199 changed, 1 deleted")
+            && dry_run.ends_with(&spared),
+        "{dry_run}"
     );
     assert!(
-        tried.contains(&format!("{NUMBER}: rn 2 -> rn 1"))
+        dry_run.contains(&format!("{NUMBER}: rn 2 -> rn 1"))
             && rig.route(1, NUMBER).ends_with("rn=+2")
     );
 
@@ -106,7 +107,8 @@ fn a_wrong_file_is_found_and_undone_and_a_later_port_is_spared() {
         right.replace("442079460007 rn 1", "442079460007 rn 3")
     );
     let last = rig.changes(1, NUMBER).pop().unwrap();
-    assert_eq!((&last["level"], &last["undoes"]), (&(later + 1).into(), &wrong.into()));
+    assert_eq!(last["level"], later + 1);
+    assert_eq!(last["undoes"], wrong);
 
     rig.line("numbers undo 999").fails(1, "there is no level 999");
     rig.cmd(1, "chg-enumopts:ttl=5");
@@ -119,7 +121,7 @@ fn a_change_too_large_to_keep_moves_the_start_of_the_history() {
     rig.cmd(1, "chg-enumopts:histrows=100");
     assert!(rig.cmd(1, "rtrv-enumopts").contains("HISTDAYS = 400 HISTROWS = 100"));
     let early = level_in(&rig.line(&format!("numbers set {NUMBER} --rn 1")).ok());
-    let before = moment();
+    let before = time_between_changes();
     rig.file("large.csv", feed(101, "2"));
     rig.line("numbers import large.csv --dry-run").says(0, "too large to undo");
     let large = level_in(&rig.line("numbers import large.csv").ok());

@@ -1,4 +1,4 @@
-//! Hosts that die, move, are cloned, stand in sites, or fall behind.
+//! Hosts that die, move, are cloned, are grouped in sites, or fall behind.
 
 use std::fs;
 use std::process::Command;
@@ -10,23 +10,27 @@ use crate::support::{Rig, dns, until};
 
 const NUMBER: &str = "12025550101";
 
+/// The number and the location of each alarm that `card` reports.
 fn alarms(rig: &Rig, card: usize) -> Vec<(u64, String)> {
-    let alarm = |it: &Value| (it["uam"].as_u64().unwrap(), it["loc"].as_str().unwrap_or("").into());
+    let alarm = |alarm: &Value| {
+        (alarm["uam"].as_u64().unwrap(), alarm["loc"].as_str().unwrap_or("").into())
+    };
     rig.status(card)["alarms"].as_array().into_iter().flatten().map(alarm).collect()
 }
 
+/// Retries a port through `card` until it is accepted.
 #[track_caller]
-fn comes_to_port(rig: &Rig, card: usize, rn: &str) {
+fn port_with_retries(rig: &Rig, card: usize, rn: &str) {
     until("it takes a change", || {
         rig.run(card, &["numbers", "set", NUMBER, "--rn", rn]).status == 0
     });
 }
 
-/// Starts each of `cards` at the peer address of host 20 + its number, and tells it of one other card.
-fn move_cards(rig: &mut Rig, cards: &[usize], told_of: usize) {
+/// Starts each of `cards` at the peer address of host 20 + its number, with host `join_host` to join.
+fn move_cards(rig: &mut Rig, cards: &[usize], join_host: usize) {
     cards.iter().for_each(|&card| rig.kill(card));
     for &card in cards {
-        let [peer, other] = [20 + card, told_of].map(|host| rig.peer(host).to_string());
+        let [peer, other] = [20 + card, join_host].map(|host| rig.peer(host).to_string());
         rig.set_flags(card, &["--peer", &peer, "--join", &other]);
         rig.start(card).unwrap();
     }
@@ -34,7 +38,7 @@ fn move_cards(rig: &mut Rig, cards: &[usize], told_of: usize) {
 
 #[test]
 fn any_set_of_cards_can_come_back_at_new_peer_addresses() {
-    for (size, moved, told_of) in [
+    for (size, moved, join_host) in [
         (1, &[1][..], 9),
         (2, &[2], 1),
         (3, &[1], 2),
@@ -44,16 +48,16 @@ fn any_set_of_cards_can_come_back_at_new_peer_addresses() {
     ] {
         let mut rig = Rig::of(size);
         rig.port(1, NUMBER, "1");
-        move_cards(&mut rig, moved, told_of);
+        move_cards(&mut rig, moved, join_host);
         for &card in moved {
             let peer = rig.peer(20 + card).to_string();
             until("all know its address", || {
-                rig.cards().all(|it| rig.sees(it, card)["peer"] == peer)
+                rig.cards().all(|observer| rig.sees(observer, card)["peer"] == peer)
             });
         }
         rig.settle().unwrap();
         rig.cards().for_each(|card| rig.comes_to_route(card, NUMBER, "1"));
-        comes_to_port(&rig, moved[0], "2");
+        port_with_retries(&rig, moved[0], "2");
         rig.cards().for_each(|card| rig.comes_to_route(card, NUMBER, "2"));
     }
 }
@@ -68,9 +72,10 @@ fn a_card_that_died_before_it_noted_a_new_peer_finds_it_from_a_new_address() {
     fs::write(identity, with_no_peers).unwrap();
     copy_folder(&rig, 1);
     let _moved = rig.start_until(rig.serve(9, "clone"), "looking for the other cards");
-    comes_to_port(&rig, 2, "1");
+    port_with_retries(&rig, 2, "1");
 }
 
+/// Copies the card's data folder to `clone`.
 fn copy_folder(rig: &Rig, card: usize) {
     let copied = Command::new("cp").arg("-a").args([rig.data(card), rig.path("clone")]).status();
     assert!(copied.unwrap().success());
@@ -82,7 +87,7 @@ fn an_original_that_comes_back_after_its_clone_has_taken_its_place_gets_no_vote(
     rig.kill(1);
     copy_folder(&rig, 1);
     let clone = rig.start_until(rig.serve(9, "clone"), "looking for the other cards");
-    comes_to_port(&rig, 2, "1");
+    port_with_retries(&rig, 2, "1");
     rig.start(1).unwrap();
     rig.records(1, &[9004]);
     clone.kill();
@@ -92,7 +97,7 @@ fn an_original_that_comes_back_after_its_clone_has_taken_its_place_gets_no_vote(
 }
 
 #[test]
-fn a_moved_card_makes_a_bare_majority_only_on_the_operators_word() {
+fn a_moved_card_makes_a_bare_majority_only_with_the_moved_flag() {
     let mut rig = Rig::of(3);
     rig.kill(3);
     move_cards(&mut rig, &[2], 1);
@@ -101,7 +106,7 @@ fn a_moved_card_makes_a_bare_majority_only_on_the_operators_word() {
     let peer = rig.peer(22).to_string();
     rig.set_flags(2, &["--peer", &peer, "--moved"]);
     rig.start(2).unwrap();
-    comes_to_port(&rig, 1, "2");
+    port_with_retries(&rig, 1, "2");
 }
 
 #[test]
@@ -120,19 +125,19 @@ fn a_clone_raises_an_alarm_and_makes_no_majority() {
     rig.run(2, &["numbers", "set", NUMBER, "--rn", "1"]).fails(3, "no majority");
     clone.kill();
     [1, 3].into_iter().for_each(|card| rig.thaw(card));
-    comes_to_port(&rig, 3, "2");
+    port_with_retries(&rig, 3, "2");
     rig.records(3, &[9004, 9005]);
 }
 
 #[test]
 fn the_loss_of_the_largest_site_leaves_a_majority() {
     let mut rig = Rig::empty();
-    let says = |rig: &Rig, words| rig.run(1, &["status"]).out.contains(words);
+    let status_contains = |rig: &Rig, words| rig.run(1, &["status"]).out.contains(words);
     for site in ["a", "a", "a", "b"] {
         rig.add_with(&["--site", site]).unwrap();
     }
     until("it warns", || {
-        says(&rig, "site a, which has 3 of 4 votes; it takes cards in three sites")
+        status_contains(&rig, "site a, which has 3 of 4 votes; it takes cards in three sites")
     });
     rig.add_with(&["--site", "c"]).unwrap();
     until("the votes are spread", || {
@@ -140,10 +145,10 @@ fn the_loss_of_the_largest_site_leaves_a_majority() {
         matches!(votes.collect::<Vec<_>>()[..], [_, 4, 5])
     });
     until("it no longer warns", || {
-        says(&rig, "Site a: 1101 1102 1103\n") && !says(&rig, "Warning")
+        status_contains(&rig, "Site a: 1101 1102 1103\n") && !status_contains(&rig, "Warning")
     });
     (1..=3).for_each(|card| rig.kill(card));
-    comes_to_port(&rig, 4, "1");
+    port_with_retries(&rig, 4, "1");
 }
 
 #[test]
@@ -155,7 +160,7 @@ fn a_card_that_stays_behind_leaves_the_calls_to_the_others_while_they_can_take_t
     assert!(rig.cmd(1, "rtrv-tables").contains(":maxstale=5"));
     rig.port(3, NUMBER, "1");
     rig.process(3).limit_files(Some(0)).unwrap();
-    comes_to_port(&rig, 1, "2");
+    port_with_retries(&rig, 1, "2");
     until("it stops answering", || rig.route(3, NUMBER) == "SERVFAIL");
     until("the others know why", || alarms(&rig, 1).contains(&(9006, "1103".into())));
     for command in [&["backup", "saved"][..], &["numbers", "export", "saved.csv"]] {

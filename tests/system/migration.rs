@@ -8,7 +8,8 @@ use crate::support::Rig;
 
 #[test]
 fn a_converted_zone_loads_with_no_warning_and_a_lossy_one_ends_with_status_1() {
-    let (rig, zone) = (Rig::of(1), include_str!("../fixtures/carrier.zone"));
+    let rig = Rig::of(1);
+    let zone = include_str!("../fixtures/carrier.zone");
     rig.file("zone", zone);
     let convert = "convert zone --script script --feed feed";
     assert_eq!(
@@ -57,20 +58,25 @@ fn compare_groups_the_differences_and_tells_them_from_timeouts() {
         routed.for_each(|(nth, rn)| rig.port(1, &format!("1202555010{nth}"), rn));
         rig
     });
-    let (rig, [first, second]) = (&rigs[0], rigs.each_ref().map(|rig| rig.dns(1)));
+    let rig = &rigs[0];
+    let [first, second] = rigs.each_ref().map(|rig| rig.dns(1));
     rig.file("numbers", String::from_iter((0..8).map(|nth| format!("+1 202 555 010{nth}\r\n"))));
     let compare = |second, more| {
         rig.line(format!("compare numbers --server {first} --server {second} {more}").trim())
     };
-    let kinds = |out: &str| {
+    let counts_by_kind = |out: &str| {
         let report: Value = serde_json::from_str(out).unwrap();
         let groups = report["groups"].as_array().unwrap().iter();
-        json!([report["same"], Vec::from_iter(groups.map(|it| json!([it["kind"], it["count"]])))])
+        json!([
+            report["same"],
+            Vec::from_iter(groups.map(|group| json!([group["kind"], group["count"]])))
+        ])
     };
     let found = compare(second, "--json");
     let expected = ["only_first", "only_second", "uri", "service", "rank", "records"]
         .map(|kind| json!([kind, 1]));
-    assert_eq!((found.status, kinds(&found.out)), (1, json!([2, expected])));
+    assert_eq!(found.status, 1);
+    assert_eq!(counts_by_kind(&found.out), json!([2, expected]));
     compare(second, "").says(
         1,
         "Another URI: 1\n  +12025550101\n    first   10 100 u e2u+sip sip:+12025550101@a\n",
@@ -78,10 +84,8 @@ fn compare_groups_the_differences_and_tells_them_from_timeouts() {
 
     let silent = UdpSocket::bind("127.0.0.1:0").unwrap();
     let unanswered = compare(silent.local_addr().unwrap(), "--json");
-    assert_eq!(
-        (unanswered.status, kinds(&unanswered.out)),
-        (3, json!([0, [["timeout_second", 8]]]))
-    );
+    assert_eq!(unanswered.status, 3);
+    assert_eq!(counts_by_kind(&unanswered.out), json!([0, [["timeout_second", 8]]]));
     compare(second, "--suffix other.example").says(1, "An error from one server: 8");
     compare(first, "").fails(2, "two different servers");
     rig.file("numbers", "number\n12025550101\n");

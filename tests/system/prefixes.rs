@@ -1,4 +1,4 @@
-//! Prefix rows, wherever a target goes, and the list of rows.
+//! Prefix rows in each command that takes a number or a block, and `numbers list`.
 
 use crate::feeds::feed;
 use crate::support::Rig;

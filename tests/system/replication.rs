@@ -1,4 +1,4 @@
-//! Changes reach every card, and outlive them.
+//! Changes reach every card, and survive the cards' restarts.
 
 use serde_json::json;
 
@@ -31,10 +31,8 @@ fn after_all_are_killed_one_answers_alone_and_two_take_writes() {
     assert_eq!(rig.route(3, "12025550101"), "tel:+12025550101;npdi;rn=1234;rn-context=+1");
     rig.records(3, &[423, 261]);
     until("the system alarm is 122", || rig.status(3)["system_alarm"] == 122);
-    assert_eq!(
-        (&rig.status(3)["leader"], &rig.sees(3, 3)["state"]),
-        (&json!(null), &json!("IS-NR"))
-    );
+    assert_eq!(rig.status(3)["leader"], json!(null));
+    assert_eq!(rig.sees(3, 3)["state"], json!("IS-NR"));
     rig.run(3, &["numbers", "set", "12025550102", "--rn", "1"]).fails(3, "no majority");
     assert!(rig.run(3, &["explain", "12025550101"]).ok().contains("rn 1234"));
     assert!(rig.cmd(3, "rtrv-stpopts").contains("DEFCC = 1"));
@@ -106,7 +104,7 @@ fn a_leader_that_is_told_to_stop_hands_over_first() {
     let mut rig = Rig::of(3);
     let leader = rig.leader().unwrap();
     assert!(rig.terminate(leader).unwrap().success());
-    // Sooner than any election or any silence could bring about: it is so by the time of the exit.
+    // This must already hold when the process exits, which is too soon for a timeout to have caused it.
     let other = leader % 3 + 1;
     assert_eq!(rig.sees(other, leader)["state"], "OOS-MT");
     assert!(rig.running().iter().any(|card| rig.sees(*card, *card)["role"] == "leader"));

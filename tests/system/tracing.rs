@@ -1,4 +1,4 @@
-//! `enumd trace`, and what else tells who is asking.
+//! `enumd trace`, and the messages and metrics that identify clients.
 
 use std::net::TcpStream;
 
@@ -12,8 +12,8 @@ fn trace(rig: &Rig, flags: &str) -> Process {
     rig.start_until(rig.enumd(format!("trace {flags}").trim()), "Tracing all cards")
 }
 
-/// Waits for the trace to end, and gives its JSON lines.
-fn lines(trace: &Process) -> Vec<Value> {
+/// Waits for the trace to end, and returns its JSON lines.
+fn finished_lines(trace: &Process) -> Vec<Value> {
     until("the trace ends", || trace.exited().is_some());
     assert!(trace.exited().unwrap().success(), "{}", trace.log());
     trace.log().lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
@@ -29,24 +29,24 @@ fn a_trace_shows_each_cards_queries_with_their_replies_and_reasons() {
     rig.port(1, "12025550101", "12025550190");
     rig.comes_to_route(2, "12025550101", "12025550190");
     let all = trace(&rig, "--count 3 --json");
-    let (of_client, of_prefix) = (
-        trace(&rig, "--count 1 --client 127.0.0.8/29"),
-        trace(&rig, "--count 1 --json --prefix +44"),
-    );
+    let of_client = trace(&rig, "--count 1 --client 127.0.0.8/29");
+    let of_prefix = trace(&rig, "--count 1 --json --prefix +44");
     rig.route(2, "12025550101");
     send(&rig, "127.0.0.9", 1, "12025550102");
     dns::routes_by_tcp(rig.dns(1), &["447700900123"]);
 
-    let all = lines(&all);
-    let of = |number: &str| all.iter().find(|query| query["number"] == number).unwrap();
-    let ported = of("12025550101");
+    let all = finished_lines(&all);
+    let query_for = |number: &str| all.iter().find(|query| query["number"] == number).unwrap();
+    let ported = query_for("12025550101");
     assert_eq!([&ported["loc"], &ported["rcode"], &ported["type"]], ["1102", "NOERROR", "NAPTR"]);
     assert_eq!(ported["records"][0]["uri"], "tel:+12025550101;npdi;rn=+12025550190");
     assert_eq!(ported["reason"], "rn 12025550190; default profile");
     assert!(ported["source"].as_str().unwrap().starts_with("127.0.0.1:"));
-    assert!(of("12025550102")["rcode"].is_null() && of("447700900123")["tcp"] == true);
-    assert_eq!(lines(&of_prefix)[0]["number"], "447700900123");
-    lines(&of_client);
+    assert!(
+        query_for("12025550102")["rcode"].is_null() && query_for("447700900123")["tcp"] == true
+    );
+    assert_eq!(finished_lines(&of_prefix)[0]["number"], "447700900123");
+    finished_lines(&of_client);
     assert!(
         of_client.log().contains("+12025550102 NAPTR dropped (the client is not in the ACL)"),
         "{}",
@@ -66,7 +66,8 @@ fn a_trace_says_what_it_skips_and_which_card_it_misses() {
     }
     let page = api.get(&format!("/api/v1/trace?id={id}")).unwrap().json();
     let queries = page["queries"].as_array().unwrap();
-    assert_eq!((queries.len(), page["skipped"].as_u64()), (500, Some(300)));
+    assert_eq!(queries.len(), 500);
+    assert_eq!(page["skipped"].as_u64(), Some(300));
     let is_discard =
         |query: &Value| query["rcode"].is_null() && query["reason"] == "the card is over cardtps";
     assert!(queries.iter().any(|query| is_discard(query) && query["number"] == "12025550101"));
@@ -77,7 +78,7 @@ fn a_trace_says_what_it_skips_and_which_card_it_misses() {
     rig.route(2, "12025550177");
     until("the others are still traced", || running.log().contains("+12025550177"));
     running.signal(Signal::INT);
-    lines(&running);
+    finished_lines(&running);
 }
 
 #[test]
@@ -105,14 +106,15 @@ fn a_balancers_probes_are_in_no_register() {
     assert_eq!(rig.metric(1, "enumd_queries_total"), 0.0);
 
     dns::route(rig.dns(9), "12025550101");
-    let (before, queries) = (probes(), rig.metric(1, "enumd_queries_total"));
+    let before = probes();
+    let queries = rig.metric(1, "enumd_queries_total");
     until("it probes that number", || probes() >= before + 2.0);
     assert_eq!(rig.metric(1, "enumd_queries_total"), queries);
     assert_eq!(rig.metric(1, "enumd_queries_rejected_total"), 0.0);
 }
 
 #[test]
-fn a_denied_balancers_probes_are_named_once_for_each_look_at_the_trace() {
+fn a_denied_balancers_probes_are_named_once_for_each_read_of_the_trace() {
     let rig = Rig::closed(1);
     let id = rig.api(1).get("/api/v1/trace").unwrap().json()["id"].as_str().unwrap().to_owned();
     let _balancer = rig.start_until(
@@ -122,6 +124,6 @@ fn a_denied_balancers_probes_are_named_once_for_each_look_at_the_trace() {
     until("several are dropped", || rig.metric(1, "enumd_queries_total") >= 3.0);
     let page = rig.api(1).get(&format!("/api/v1/trace?id={id}")).unwrap().json();
     let reasons =
-        Vec::from_iter(page["queries"].as_array().unwrap().iter().map(|it| &it["reason"]));
+        Vec::from_iter(page["queries"].as_array().unwrap().iter().map(|query| &query["reason"]));
     assert_eq!(reasons, ["a balancer's health probe; the client is not in the ACL"]);
 }

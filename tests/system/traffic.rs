@@ -8,6 +8,7 @@ use hickory_proto::rr::RecordType;
 
 use crate::support::{Rig, WAIT_TIMEOUT, dns, until};
 
+/// The value of one measurement register in a `rept-meas` report.
 fn register(report: &str, name: &str) -> u64 {
     report
         .split(&format!("{name} = "))
@@ -29,11 +30,13 @@ fn after_mixed_traffic_the_registers_add_up_exactly() {
     rig.port(1, "12025550101", "12");
     rig.settle().unwrap();
     let naptr = |number| dns::query(number, RecordType::NAPTR);
-    let cut = naptr("1")[..15].to_vec();
+    let truncated = naptr("1")[..15].to_vec();
     for card in 1..=2 {
-        let (client, stranger) =
-            (dns::connect("127.0.0.1", rig.dns(card)), dns::connect("127.0.0.2", rig.dns(card)));
-        (0..7).for_each(|_| _ = stranger.send(&naptr("1")).unwrap());
+        let client = dns::connect("127.0.0.1", rig.dns(card));
+        let denied = dns::connect("127.0.0.2", rig.dns(card));
+        for _ in 0..7 {
+            denied.send(&naptr("1")).unwrap();
+        }
         client.send(b"short").unwrap();
         for (times, packet, reply) in [
             (5, naptr("12025550101"), "tel:+12025550101;npdi;rn=+12"),
@@ -42,7 +45,7 @@ fn after_mixed_traffic_the_registers_add_up_exactly() {
             (2, dns::query("12025550101", RecordType::NS), "NXDOMAIN"),
             (1, dns::query("1", RecordType::CNAME), "NXDOMAIN"),
             (2, dns::query("1", RecordType::A), "NOTIMP"),
-            (1, cut.clone(), "FORMERR"),
+            (1, truncated.clone(), "FORMERR"),
         ] {
             for _ in 0..times {
                 client.send(&packet).unwrap();
@@ -79,27 +82,29 @@ fn after_mixed_traffic_the_registers_add_up_exactly() {
 }
 
 #[test]
-fn strangers_cannot_use_up_the_rate_and_each_hundredth_discard_is_told() {
+fn denied_clients_use_none_of_the_rate_and_each_hundredth_discard_gets_a_reply() {
     let rig = Rig::of(1);
     rig.cmd(1, "chg-enumopts:cardtps=1:cngntfy=yes");
-    let (client, stranger) =
-        (dns::connect("127.0.0.1", rig.dns(1)), dns::connect("127.0.0.2", rig.dns(1)));
+    let client = dns::connect("127.0.0.1", rig.dns(1));
+    let denied = dns::connect("127.0.0.2", rig.dns(1));
     let query = dns::query("1", RecordType::NAPTR);
     let mut sent = 0;
     let mut send = |socket: &std::net::UdpSocket, count| {
-        (0..count).for_each(|_| _ = socket.send(&query).unwrap());
+        for _ in 0..count {
+            socket.send(&query).unwrap();
+        }
         sent += count;
         until("they are counted", || register(&rig.cmd(1, "rept-meas"), "ENUMQRYRX") == sent);
     };
-    send(&stranger, 100);
+    send(&denied, 100);
     send(&client, 1);
     assert_eq!(dns::receive(&client), "tel:+1;npdi");
     (0..4).for_each(|_| send(&client, 100));
 
     let report = rig.cmd(1, "rept-meas");
     assert_adds_up(&report);
-    let (answers, discards) =
-        (register(&report, "ENUMTXRC0") - 1, register(&report, "ENUMCNGDISC"));
+    let answers = register(&report, "ENUMTXRC0") - 1;
+    let discards = register(&report, "ENUMCNGDISC");
     let notices =
         (0..answers + discards / 100).filter(|_| dns::receive(&client) == "REFUSED").count() as u64;
     assert!(
@@ -113,19 +118,23 @@ fn strangers_cannot_use_up_the_rate_and_each_hundredth_discard_is_told() {
 fn rising_and_falling_load_gives_the_congestion_alarms() {
     let rig = Rig::of(1);
     rig.cmd(1, "chg-enumopts:cardtps=400");
-    let (client, query) =
-        (dns::connect("127.0.0.1", rig.dns(1)), dns::query("1", RecordType::NAPTR));
-    let (rate, stop) = (AtomicU64::new(0), AtomicBool::new(false));
+    let client = dns::connect("127.0.0.1", rig.dns(1));
+    let query = dns::query("1", RecordType::NAPTR);
+    let rate = AtomicU64::new(0);
+    let stop = AtomicBool::new(false);
     thread::scope(|scope| {
         scope.spawn(|| {
-            let (began, mut last, mut owed) = (Instant::now(), Instant::now(), 0.0);
+            let began = Instant::now();
+            let mut last = Instant::now();
+            let mut queries_due = 0.0;
             while !stop.load(Relaxed) && began.elapsed() < WAIT_TIMEOUT {
                 thread::sleep(Duration::from_millis(5));
-                owed += std::mem::replace(&mut last, Instant::now()).elapsed().as_secs_f64()
-                    * rate.load(Relaxed) as f64;
-                while owed >= 1.0 {
+                let now = Instant::now();
+                queries_due += (now - last).as_secs_f64() * rate.load(Relaxed) as f64;
+                last = now;
+                while queries_due >= 1.0 {
                     client.send(&query).unwrap();
-                    owed -= 1.0;
+                    queries_due -= 1.0;
                 }
             }
         });

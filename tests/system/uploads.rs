@@ -21,19 +21,24 @@ fn an_upload_is_previewed_checked_and_loaded_as_an_import_is() {
     let refused = upload(&rig, flags, file);
     assert!(refused.status == 400 && refused.body.contains("--country"), "{refused:?}");
 
-    let trial =
+    let dry_run =
         upload(&rig, &format!("{flags}&country=44&dry_run=true"), file).ok().unwrap().json();
     let change = serde_json::json!([{"target": "447700900001", "old": {"rn": "447700900801"}, "new": {"rn": "447700900802"}}]);
-    assert_eq!(trial["sample"], change);
-    assert!(trial["preview"].as_str().unwrap().contains("07700 900001"), "{trial}");
+    assert_eq!(dry_run["sample"], change);
+    assert!(dry_run["preview"].as_str().unwrap().contains("07700 900001"), "{dry_run}");
     assert!(rig.route(1, "447700900001").ends_with("801"));
 
-    let once = rig.api(1).with_header("idempotency-key", "monday");
+    let idempotent = rig.api(1).with_header("idempotency-key", "monday");
     let load = || {
-        once.request("POST", &format!("/api/v1/imports?{flags}&country=44"), file).unwrap().json()["written"].take()
+        idempotent
+            .request("POST", &format!("/api/v1/imports?{flags}&country=44"), file)
+            .unwrap()
+            .json()["written"]
+            .take()
     };
     let written = load();
-    assert_eq!((&written["changed"], &load()), (&1.into(), &written));
+    assert_eq!(written["changed"], 1);
+    assert_eq!(load(), written);
     assert!(rig.route(1, "447700900001").ends_with("802"));
     assert_eq!(rig.changes(1, "447700900001")[1]["source"], "monday.csv");
     assert!(rig.line("numbers pending").ok().contains("447700900002"));
@@ -49,7 +54,7 @@ fn an_upload_is_previewed_checked_and_loaded_as_an_import_is() {
 }
 
 #[test]
-fn an_upload_of_over_a_million_rows_is_sent_to_the_command_line() {
+fn an_upload_of_over_a_million_rows_is_refused_with_the_command_to_use() {
     let rig = Rig::closed(1);
     let mut packed = GzEncoder::new(Vec::new(), Compression::fast());
     let rows =

@@ -1,4 +1,4 @@
-//! Any script: it is refused, or gives tables whose dump replays to the same.
+//! Any script is either refused, or gives tables that `rtrv-tables` prints as a script which rebuilds them.
 
 #![no_main]
 
@@ -11,7 +11,7 @@ use enumd_fuzz::{SCRIPT, plant, tables};
 
 const CARDS: &str = "ent-card:loc=1101\nent-ip-host:host=one:ipaddr=192.0.2.11";
 
-static START: LazyLock<Tables> = LazyLock::new(|| tables(CARDS));
+static INITIAL_TABLES: LazyLock<Tables> = LazyLock::new(|| tables(CARDS));
 
 fn run(script: &str, tables: &Tables) -> Result<ScriptRun, Rejection> {
     Script::parse(script)?.run(tables, &Liveness::default())
@@ -25,8 +25,8 @@ fn seed() {
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |script: &[u8]| {
-    let Ok(ScriptRun { tables, .. }) = run(&text::decode(script), &START) else { return };
-    if tables != *START {
+    let Ok(ScriptRun { tables, .. }) = run(&text::decode(script), &INITIAL_TABLES) else { return };
+    if tables != *INITIAL_TABLES {
         let dump = run("rtrv-tables", &tables).unwrap().text();
         let replayed = run(&dump, &Tables::default()).unwrap().tables;
         assert_eq!(replayed.without_cards(), tables.without_cards());

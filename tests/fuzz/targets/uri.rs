@@ -1,4 +1,4 @@
-//! Any text: it is refused, or is a URI that prints as it was written and can be routed.
+//! Any text is either refused, or is a URI that prints as it was written and can be routed.
 
 #![no_main]
 

@@ -7,8 +7,8 @@ use crate::support::WAIT_TIMEOUT;
 
 pub(super) struct Client<S = TcpStream> {
     pub stream: BufReader<S>,
-    /// What it takes to end a response.
-    pub end: u8,
+    /// The byte that ends a response.
+    pub terminator: u8,
 }
 
 pub(super) fn socket(server: SocketAddr) -> TcpStream {
@@ -18,9 +18,9 @@ pub(super) fn socket(server: SocketAddr) -> TcpStream {
 }
 
 impl Client {
-    /// It has not yet said `connect`.
+    /// Opens a TCP connection, without sending PDBI's `connect` request.
     pub(super) fn open(server: SocketAddr) -> Self {
-        Self::on(socket(server))
+        Self::over(socket(server))
     }
 
     pub(super) fn connected(server: SocketAddr, options: &str) -> Self {
@@ -32,8 +32,8 @@ impl Client {
 }
 
 impl<S: Read + Write> Client<S> {
-    pub(super) fn on(stream: S) -> Self {
-        Self { stream: BufReader::new(stream), end: 0 }
+    pub(super) fn over(stream: S) -> Self {
+        Self { stream: BufReader::new(stream), terminator: b'\0' }
     }
 
     pub(super) fn send(&mut self, bytes: &str) {
@@ -44,9 +44,9 @@ impl<S: Read + Write> Client<S> {
     /// The next response, or `closed`.
     pub(super) fn receive(&mut self) -> String {
         let mut bytes = Vec::new();
-        match self.stream.read_until(self.end, &mut bytes) {
+        match self.stream.read_until(self.terminator, &mut bytes) {
             Err(error) if error.kind() == std::io::ErrorKind::WouldBlock => panic!("no response"),
-            _ if bytes.pop() != Some(self.end) => "closed".into(),
+            _ if bytes.pop() != Some(self.terminator) => "closed".into(),
             _ => String::from_utf8(bytes).unwrap(),
         }
     }
@@ -56,17 +56,18 @@ impl<S: Read + Write> Client<S> {
         self.receive()
     }
 
-    /// Each line is `REQUEST -> RESPONSE`. The response is given from its code on, and a final `…` stands for any rest.
+    /// Runs a script whose lines are `REQUEST -> RESPONSE`. The expected response starts at its return code, and a
+    /// final `…` matches anything.
     #[track_caller]
-    pub(super) fn runs(&mut self, script: &str) {
+    pub(super) fn expect(&mut self, script: &str) {
         for line in script.lines().map(str::trim).filter(|line| !line.is_empty()) {
             let (request, expected) = line.split_once(" -> ").unwrap();
             let response = self.ask(request);
-            let fits = match expected.strip_suffix('…') {
+            let is_expected = match expected.strip_suffix('…') {
                 Some(start) => response.starts_with(&format!("rsp (rc {start}")),
                 None => response == format!("rsp (rc {expected})"),
             };
-            assert!(fits, "{request} got {response}, and not {expected}");
+            assert!(is_expected, "{request} got {response}, and not {expected}");
         }
     }
 }

@@ -1,8 +1,8 @@
-//! The PDBI port, as a provisioning system meets it.
+//! The PDBI port, as a provisioning system uses it.
 
 mod client;
+mod concurrency;
 mod rules;
-mod sharing;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -17,7 +17,7 @@ use crate::support::{Rig, level_in};
 const NUMBER: &str = "12025550101";
 
 /// Cards that admit loopback to DNS and to PDBI.
-fn system(cards: usize) -> Rig {
+fn start_cards(cards: usize) -> Rig {
     let mut rig = Rig::empty();
     rig.open_pdbi();
     (0..cards).for_each(|_| rig.add_settled());
@@ -26,7 +26,7 @@ fn system(cards: usize) -> Rig {
     rig
 }
 
-fn port(rig: &Rig, card: usize) -> SocketAddr {
+fn pdbi_address(rig: &Rig, card: usize) -> SocketAddr {
     rig.pdbi(card).unwrap()
 }
 
@@ -36,29 +36,33 @@ fn level(rig: &Rig) -> u64 {
 
 #[test]
 fn the_manuals_session_runs_word_for_word_on_a_follower() {
-    let rig = system(3);
+    let rig = start_cards(3);
+    // Bring the level to where the manual's session starts.
     while level_in(&rig.line("numbers set 12025550199 --rn 1").ok()) < 40 {}
-    let (card, manual) = (rig.leader().unwrap() % 3 + 1, include_str!("../../../docs/pdbi.md"));
-    let mut client = Client { end: b'\n', ..Client::open(port(&rig, card)) };
+    let card = rig.leader().unwrap() % 3 + 1;
+    let manual = include_str!("../../../docs/pdbi.md");
+    let mut client = Client { terminator: b'\n', ..Client::open(pdbi_address(&rig, card)) };
     let [requests, responses] = ["> ", "< "]
-        .map(|mark| Vec::from_iter(manual.lines().filter_map(|it| it.strip_prefix(mark))));
+        .map(|mark| Vec::from_iter(manual.lines().filter_map(|line| line.strip_prefix(mark))));
     assert_eq!(Vec::from_iter(requests.iter().map(|request| client.ask(request))), responses);
-    assert_eq!((responses.len(), client.receive()), (8, "closed".into()));
+    assert_eq!(responses.len(), 8);
+    assert_eq!(client.receive(), "closed");
     assert!(rig.route(card, NUMBER).ends_with("rn=+5678"));
     let change = &rig.changes(1, NUMBER)[1];
-    assert_eq!((&change["author"], &change["source"]), (&"pdbi@127.0.0.1".into(), &"PDBI".into()));
+    assert_eq!(change["author"], "pdbi@127.0.0.1");
+    assert_eq!(change["source"], "PDBI");
     assert!(rig.cmd(1, "rtrv-seculog").contains("pdbi@127.0.0.1"));
 }
 
 #[test]
 fn only_listed_addresses_are_served_and_the_port_is_closed_by_default() {
-    let rig = system(1);
-    let mut client = Client::connected(port(&rig, 1), "");
+    let rig = start_cards(1);
+    let mut client = Client::connected(pdbi_address(&rig, 1), "");
     rig.cmd(1, "dlt-pdbi-acl:ipaddr=127.*.*.*");
     assert_eq!(client.ask("status()"), "closed");
     for script in ["rtrv-pdbi-acl", "ent-pdbi-acl:ipaddr=127.0.0.2"] {
         rig.cmd(1, script);
-        assert_eq!(Client::open(port(&rig, 1)).ask("connect()"), "closed");
+        assert_eq!(Client::open(pdbi_address(&rig, 1)).ask("connect()"), "closed");
     }
     assert!(rig.process(1).log().contains("a PDBI client at 127.0.0.1 was turned away"));
     assert!(rig.cmd(1, "rtrv-tables").contains("ent-pdbi-acl:ipaddr=127.0.0.2"));
@@ -68,27 +72,30 @@ fn only_listed_addresses_are_served_and_the_port_is_closed_by_default() {
 
 #[test]
 fn the_same_port_speaks_tls() {
-    let (rig, mut roots) = (system(1), RootCertStore::empty());
+    let rig = start_cards(1);
+    let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_file(rig.data(1).join("ca.pem")).unwrap()).unwrap();
     let config = ClientConfig::builder_with_provider(enumd_net::tls::provider())
         .with_safe_default_protocol_versions();
     let config = Arc::new(config.unwrap().with_root_certificates(roots).with_no_client_auth());
     let connection = ClientConnection::new(config, ServerName::from(rig.ip(1))).unwrap();
-    let mut client = Client::on(StreamOwned::new(connection, socket(port(&rig, 1))));
-    client.runs("connect(txnmode single) -> 0, …\nent_sub(dn 12025550101, rn 7) -> 0, …");
+    let mut client = Client::over(StreamOwned::new(connection, socket(pdbi_address(&rig, 1))));
+    client.expect("connect(txnmode single) -> 0, …\nent_sub(dn 12025550101, rn 7) -> 0, …");
     assert!(rig.route(1, NUMBER).ends_with("rn=+7"));
 }
 
 #[test]
 fn clients_requests_and_the_time_to_connect_are_bounded() {
-    let rig = system(1);
-    let mut clients = Vec::from_iter((0..127).map(|_| Client::connected(port(&rig, 1), "")));
-    let (mut mute, mut extra) = (Client::open(port(&rig, 1)), Client::open(port(&rig, 1)));
+    let rig = start_cards(1);
+    let mut clients =
+        Vec::from_iter((0..127).map(|_| Client::connected(pdbi_address(&rig, 1), "")));
+    let mut silent = Client::open(pdbi_address(&rig, 1));
+    let mut extra = Client::open(pdbi_address(&rig, 1));
     assert_eq!([extra.ask("connect()"), extra.receive()], ["rsp (rc 1020)", "closed"]);
     clients[0].send(&"x".repeat(5000));
     assert!(
         clients[0].receive().starts_with("rsp (rc 1004, data (reason \"A request has at most 4096")
     );
-    assert_eq!([clients[0].receive(), mute.receive()], ["closed"; 2]);
-    clients[1].runs("status() -> 0, …");
+    assert_eq!([clients[0].receive(), silent.receive()], ["closed"; 2]);
+    clients[1].expect("status() -> 0, …");
 }

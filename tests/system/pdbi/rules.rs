@@ -4,9 +4,9 @@ use super::*;
 
 #[test]
 fn nothing_works_before_connect_and_data_commands_need_a_transaction() {
-    let rig = system(1);
-    let mut client = Client::open(port(&rig, 1));
-    client.runs(
+    let rig = start_cards(1);
+    let mut client = Client::open(pdbi_address(&rig, 1));
+    client.expect(
         "status() -> 1002
          connect(version 2.0) -> 1023
          connect(rspsize 33) -> 1012, data (param rspsize)
@@ -28,13 +28,13 @@ fn nothing_works_before_connect_and_data_commands_need_a_transaction() {
          switchover() -> 1007, …",
     );
     let level = level(&rig);
-    client.runs(&format!("status() -> 0, data (version 1.0, side active, mate absent, dblevel {level}, birthdate 0, counts (dn 0, dnblock 0))"));
+    client.expect(&format!("status() -> 0, data (version 1.0, side active, mate absent, dblevel {level}, birthdate 0, counts (dn 0, dnblock 0))"));
 }
 
 #[test]
 fn a_request_may_end_and_be_spaced_in_any_way_and_a_bad_one_gets_its_reason() {
-    let rig = system(1);
-    let mut client = Client::connected(port(&rig, 1), "txnmode single");
+    let rig = start_cards(1);
+    let mut client = Client::connected(pdbi_address(&rig, 1), "txnmode single");
     client.send("Ent_sub (iid 1,dn 12025550101,  RN A1)\r\nabort_txn(iid 4294967295)\rabort_txn( iid 3 )\nabort_");
     client.send("txn(iid 4)\0");
     assert!(client.receive().starts_with("rsp (iid 1, rc 0, data (dblevel "));
@@ -45,7 +45,7 @@ fn a_request_may_end_and_be_spaced_in_any_way_and_a_bad_one_gets_its_reason() {
         client.ask("ent_sub(iid 9, dn 12025550102, foo 1)"),
         r#"rsp (iid 9, rc 1004, data (reason "Unknown parameter", location "foo 1"))"#
     );
-    client.runs(
+    client.expect(
         r#"ent_sub(dn 12025550102 rn 1) -> 1004, data (reason "Missing comma"…
            ent_sub(dn 12025550102, rn) -> 1004, data (reason "Value expected"…
            ent_sub(dn 12025550102, rn 1, rn 2) -> 1004, data (reason "Duplicate parameter"…
@@ -69,8 +69,8 @@ fn a_request_may_end_and_be_spaced_in_any_way_and_a_bad_one_gets_its_reason() {
 
 #[test]
 fn numbers_and_blocks_keep_epaps_rules() {
-    let rig = system(1);
-    Client::connected(port(&rig, 1), "txnmode single").runs(
+    let rig = start_cards(1);
+    Client::connected(pdbi_address(&rig, 1), "txnmode single").expect(
         "ent_sub(dn 12025550101, dn 12025550102, sp 9090, lsblset 3) -> 0, …
          ent_sub(dn 12025550103, dn 12025550102, rn 1) -> 1014
          rtrv_sub(dn 12025550103) -> 1013
@@ -107,9 +107,9 @@ fn numbers_and_blocks_keep_epaps_rules() {
 
 #[test]
 fn what_is_not_stored_is_acknowledged_unless_it_could_change_a_route() {
-    let rig = system(1);
+    let rig = start_cards(1);
     let before = level(&rig);
-    Client::connected(port(&rig, 1), "").runs(&format!(
+    Client::connected(pdbi_address(&rig, 1), "").expect(&format!(
         "begin_txn(type write) -> 0
          rtrv_entity(id 9090, type SP) -> 1021
          ent_entity(id 9090, type SP, pctype ansi, pc 1-2-3, ri GT) -> 0
@@ -131,24 +131,25 @@ fn what_is_not_stored_is_acknowledged_unless_it_could_change_a_route() {
 
 #[test]
 fn a_transaction_sees_itself_outlives_a_failure_and_is_one_level_of_200_updates_at_most() {
-    let rig = system(1);
-    let (mut client, before) = (Client::connected(port(&rig, 1), "rspsize 1"), level(&rig));
-    client.runs(
+    let rig = start_cards(1);
+    let mut client = Client::connected(pdbi_address(&rig, 1), "rspsize 1");
+    let before = level(&rig);
+    client.expect(
         "begin_txn(type write) -> 0
          ent_sub(dn 12025550101, rn 1) -> 0
          ent_sub(dn 12025550101, rn 2) -> 1014
          upd_sub(dn 12025550101, rn 3) -> 0
          rtrv_sub(dn 12025550101) -> 0, data (dns ( (dn 12025550101, rn 3) ) )",
     );
-    (0..198).for_each(|nth| client.runs(&format!("ent_sub(dn 1303555{nth:04}, rn 4) -> 0")));
+    (0..198).for_each(|nth| client.expect(&format!("ent_sub(dn 1303555{nth:04}, rn 4) -> 0")));
     assert!(rig.route(1, NUMBER).ends_with(";npdi"));
-    client.runs(&format!(
+    client.expect(&format!(
         "dlt_sub(dn 12025550101) -> 1029\nend_txn() -> 0, data (dblevel {})",
         before + 1
     ));
     assert!(rig.route(1, NUMBER).ends_with("rn=+3"));
 
-    client.runs("begin_txn(type read) -> 0");
+    client.expect("begin_txn(type read) -> 0");
     let mut segments = vec![client.ask("rtrv_sub(iid 8, bdn 13035550000, edn 13035559999)")];
     while segments.last().unwrap().contains("rc 1016") {
         segments.push(client.receive());
@@ -163,18 +164,18 @@ fn a_transaction_sees_itself_outlives_a_failure_and_is_one_level_of_200_updates_
 
 #[test]
 fn a_transaction_leaves_nothing_and_frees_the_lock_however_it_is_given_up() {
-    let rig = system(1);
+    let rig = start_cards(1);
     rig.cmd(1, "chg-enumopts:pdbihold=2");
     let before = level(&rig);
     let endings: [fn(Client); 4] = [
-        |mut client| client.runs("abort_txn() -> 0\nend_txn() -> 1009"),
-        |mut client| client.runs("disconnect() -> 1010"),
+        |mut client| client.expect("abort_txn() -> 0\nend_txn() -> 1009"),
+        |mut client| client.expect("disconnect() -> 1010"),
         drop,
         |mut silent| assert_eq!(silent.receive(), "closed"),
     ];
     for end in endings.into_iter().chain([endings[0]]) {
-        let mut client = Client::connected(port(&rig, 1), "");
-        client.runs("begin_txn(type write, timeout 30) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");
+        let mut client = Client::connected(pdbi_address(&rig, 1), "");
+        client.expect("begin_txn(type write, timeout 30) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");
         end(client);
     }
     assert!(level(&rig) == before && rig.route(1, NUMBER).ends_with(";npdi"));
@@ -182,10 +183,10 @@ fn a_transaction_leaves_nothing_and_frees_the_lock_however_it_is_given_up() {
 
 #[test]
 fn the_number_prefix_goes_before_each_number_unless_it_has_a_hash() {
-    let rig = system(1);
+    let rig = start_cards(1);
     rig.cmd(1, "chg-enumopts:dnprefix=1202");
-    let mut client = Client::connected(port(&rig, 1), "txnmode single");
-    client.runs(
+    let mut client = Client::connected(pdbi_address(&rig, 1), "txnmode single");
+    client.expect(
         "ent_sub(dn 5550101, dn #13035550101, rn 1) -> 0, …
          rtrv_sub(bdn #10000000000, edn #19999999999) -> 0, data (dns ( (dn 5550101, rn 1), (dn #13035550101, rn 1) ) )",
     );

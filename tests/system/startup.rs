@@ -1,4 +1,4 @@
-//! What `enumd serve` says of a start that cannot work.
+//! Starting a card: its first start, and the errors of a start that cannot work.
 
 use std::net::UdpSocket;
 use std::process::Command;
@@ -8,32 +8,28 @@ use enumd_chaos::Process;
 use crate::support::{PROGRAM, Ran, Rig, dns, until};
 
 /// `enumd serve` with a folder and ports that no card of the rig has.
-fn spare(rig: &Rig, data: &str) -> Command {
-    let mut command = rig.command(1);
-    let [admin, peer] = [rig.admin(40), rig.peer(40)].map(|address| address.to_string());
-    command.current_dir(&rig.dir).args([
-        "serve",
-        "--workers",
-        "1",
-        "--data",
-        data,
-        "--admin",
-        &admin,
-        "--peer",
-        &peer,
-    ]);
-    command
+fn serve_extra_card(rig: &Rig, data: &str) -> Command {
+    rig.enumd(&format!(
+        "serve --workers 1 --data {data} --admin {} --peer {}",
+        rig.admin(40),
+        rig.peer(40)
+    ))
 }
 
 #[test]
 fn a_second_process_on_one_folder_or_one_port_is_refused() {
     let rig = Rig::of(1);
-    Ran::of(&mut spare(&rig, "card-1")).fails(1, "another enumd process is using the data folder");
-    Ran::of(spare(&rig, "new").args(["--init", "--dns", &rig.dns(1).to_string()]))
+    Ran::of(&mut serve_extra_card(&rig, "card-1"))
+        .fails(1, "another enumd process is using the data folder");
+    Ran::of(serve_extra_card(&rig, "new").args(["--init", "--dns", &rig.dns(1).to_string()]))
         .fails(1, "another process has that port");
     let taken = UdpSocket::bind(rig.dns(40)).unwrap();
-    Ran::of(spare(&rig, "new").args(["--init", "--dns", &taken.local_addr().unwrap().to_string()]))
-        .fails(1, "another process has that port");
+    Ran::of(serve_extra_card(&rig, "new").args([
+        "--init",
+        "--dns",
+        &taken.local_addr().unwrap().to_string(),
+    ]))
+    .fails(1, "another process has that port");
     assert_eq!(rig.path("new").read_dir().unwrap().count(), 0);
     assert_eq!(rig.route(1, "12025550101"), "tel:+12025550101;npdi");
 }
@@ -42,14 +38,19 @@ fn a_second_process_on_one_folder_or_one_port_is_refused() {
 fn a_bad_flag_or_setting_is_named() {
     let rig = Rig::empty();
     rig.file("typo.toml", "worker = 2");
-    Ran::of(&mut spare(&rig, "new")).fails(2, "give --init to make a new system, or --join");
-    Ran::of(spare(&rig, "new").args(["--init", "--config", "typo.toml"]))
+    Ran::of(&mut serve_extra_card(&rig, "new"))
+        .fails(2, "give --init to make a new system, or --join");
+    Ran::of(serve_extra_card(&rig, "new").args(["--init", "--config", "typo.toml"]))
         .fails(2, "unknown field `worker`");
-    Ran::of(spare(&rig, "new").args(["--init", "--dns", "5300"]))
+    Ran::of(serve_extra_card(&rig, "new").args(["--init", "--dns", "5300"]))
         .fails(2, "an address is host:port");
     assert!(!rig.path("new").exists());
-    Ran::of(spare(&rig, "new").args(["--init", "--dns", "none"]).env("ENUMD_CLUSTER_KEY", "short"))
-        .fails(2, "needs 32 or more");
+    Ran::of(
+        serve_extra_card(&rig, "new")
+            .args(["--init", "--dns", "none"])
+            .env("ENUMD_CLUSTER_KEY", "short"),
+    )
+    .fails(2, "needs 32 or more");
     rig.run(1, &["check", "typo.toml"]).fails(1, "line 1");
 }
 
@@ -108,7 +109,7 @@ fn one_card_makes_its_own_secrets_and_answers_by_udp_and_tcp_on_ipv4_and_ipv6() 
 fn a_card_that_joins_takes_a_reserved_location_but_not_a_live_one() {
     let rig = Rig::of(1);
     let join = |flags: &[&str]| {
-        let mut command = spare(&rig, "new");
+        let mut command = serve_extra_card(&rig, "new");
         command.args(["--join", &rig.peer(1).to_string(), "--dns", "none"]).args(flags);
         command
     };
@@ -116,10 +117,8 @@ fn a_card_that_joins_takes_a_reserved_location_but_not_a_live_one() {
     rig.cmd(1, "ent-card:loc=1107");
     let _card = Process::spawn(join(&[]), &rig.path("new.log")).unwrap();
     until("it runs, with no connection", || rig.sees(1, 7)["reason"] == "no connection open");
-    assert_eq!(
-        (rig.sees(1, 7)["state"].as_str(), rig.api(40).get("/readyz").unwrap().status),
-        (Some("IS-ANR"), 503)
-    );
+    assert_eq!(rig.sees(1, 7)["state"].as_str(), Some("IS-ANR"));
+    assert_eq!(rig.api(40).get("/readyz").unwrap().status, 503);
     rig.cmd(1, &format!("ent-ip-conn:cname=c1:loc=1107:lhost={}:lport=5300:open=yes", rig.ip(40)));
     until("it is in service", || rig.sees(1, 7)["state"] == "IS-NR");
 }

@@ -1,10 +1,11 @@
 //! In the standard dialect, real resolvers give the right records, whatever they were asked before.
 
-use crate::dig::{dig, name_of};
+use crate::dig::dig;
 use crate::manual::balancer;
 use crate::namespace::isolated;
-use crate::resolver::{CARDS, Make, world};
+use crate::resolver::{CARDS, Resolver, start_hierarchy};
 use crate::support::Rig;
+use crate::support::dns::name_of;
 
 const TABLES: &str = "
     chg-enumopts:dialect=standard:ttl=600:nsname=cards.example
@@ -20,8 +21,9 @@ const NS_DEFAULT: &str = "chg-enum-prof:prn=default:rtype=ns:rpdomain=tier2.exam
 const REFERRED: &str = "!sip:all@tier2.example!";
 
 /// A card that also listens on `address`. Number 1202555010N has entity N.
-fn card(script: &str, address: &str) -> Rig {
-    let (rig, (ip, port)) = (Rig::of(1), address.split_once(':').unwrap());
+fn start_card(script: &str, address: &str) -> Rig {
+    let rig = Rig::of(1);
+    let (ip, port) = address.split_once(':').unwrap();
     rig.cmd(
         1,
         &format!(
@@ -35,9 +37,10 @@ fn card(script: &str, address: &str) -> Rig {
     rig
 }
 
-/// Asks each name on the way to each number for the types that could mislead, and then for the numbers.
+/// Primes the resolver's cache with queries that could mislead it, for each number and for the names above it.
+/// Then requires the right record for each number.
 #[track_caller]
-fn gives_the_right_records(make: Make, unported: &str) {
+fn assert_right_records(resolver_kind: Resolver, unported: &str) {
     let expected = [
         ("12025550101", "!sip:+12025550101@own.example!"),
         ("12025550102", "!sip:+12025550102@own.example!"),
@@ -51,16 +54,17 @@ fn gives_the_right_records(make: Make, unported: &str) {
         let names = [11, 10, 7, 5, 4, 1].map(|digits| name_of(&number[..digits]));
         let kinds = ["ANY", "NS", "A", "CNAME"];
         let whole = kinds.map(|kind| format!("{} {kind} ", names[0]));
-        let partial = names[1..].iter().map(|it| format!("{it} NS {it} ANY {it} NAPTR {it} A "));
+        let partial =
+            names[1..].iter().map(|name| format!("{name} NS {name} ANY {name} NAPTR {name} A "));
         dig(&format!("@127.0.0.1 {}{}", whole.concat(), String::from_iter(partial)));
     }
     for (number, uri) in expected {
         let reply = dig(&format!("@127.0.0.1 {} NAPTR", name_of(number)));
-        assert!(reply.contains(uri), "{make:?}, {number}: {reply}");
+        assert!(reply.contains(uri), "{resolver_kind:?}, {number}: {reply}");
     }
 }
 
-fn queries_taken(rig: &Rig) -> u64 {
+fn queries_received(rig: &Rig) -> u64 {
     let report = rig.cmd(1, "rept-meas:enttype=enum");
     report.split("ENUMQRYRX = ").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
 }
@@ -69,12 +73,14 @@ fn queries_taken(rig: &Rig) -> u64 {
 #[ignore = "needs unbound, named, knotd, dig and unshare"]
 fn the_manuals_resolvers_give_the_right_records_after_any_other_query() {
     isolated(|| {
-        let (_world, rig, _balancer) = (world(), card("", "127.0.1.11:53"), balancer());
+        let _hierarchy = start_hierarchy();
+        let rig = start_card("", "127.0.1.11:53");
+        let _balancer = balancer();
         for (script, unported) in [("rtrv-card", ";npdi!"), (NS_DEFAULT, REFERRED)] {
             rig.cmd(1, script);
-            for make in Make::BOTH {
-                let _resolver = make.as_printed(|config| config);
-                gives_the_right_records(make, unported);
+            for resolver_kind in Resolver::BOTH {
+                let _resolver = resolver_kind.start_as_in_manual(|config| config);
+                assert_right_records(resolver_kind, unported);
             }
         }
     });
@@ -84,22 +90,23 @@ fn the_manuals_resolvers_give_the_right_records_after_any_other_query() {
 #[ignore = "needs unbound, named, knotd, dig and unshare"]
 fn the_manuals_resolvers_ask_once_for_a_call_and_need_their_exception_from_validation() {
     isolated(|| {
-        let (_world, rig) = (world(), card("chg-enumopts:ttl=0", &format!("{CARDS}:53")));
+        let _hierarchy = start_hierarchy();
+        let rig = start_card("chg-enumopts:ttl=0", &format!("{CARDS}:53"));
         let call = || dig(&format!("@127.0.0.1 {} NAPTR", name_of("12025550101")));
-        for make in Make::BOTH {
-            let resolver = make.as_printed(|config| config);
+        for resolver_kind in Resolver::BOTH {
+            let resolver = resolver_kind.start_as_in_manual(|config| config);
             call();
-            let before = queries_taken(&rig);
+            let before = queries_received(&rig);
             assert!(call().contains("own.example"));
-            assert_eq!(queries_taken(&rig) - before, 1, "{make:?}");
+            assert_eq!(queries_received(&rig) - before, 1, "{resolver_kind:?}");
             drop(resolver);
 
-            let _resolver = make.as_printed(|config| {
+            let _resolver = resolver_kind.start_as_in_manual(|config| {
                 config
                     .replace("domain-insecure: \"e164.arpa\"", "")
                     .replace("{ \"e164.arpa\"; }", "{ }")
             });
-            assert!(call().contains("SERVFAIL"), "{make:?}");
+            assert!(call().contains("SERVFAIL"), "{resolver_kind:?}");
         }
     });
 }
@@ -109,18 +116,20 @@ fn the_manuals_resolvers_ask_once_for_a_call_and_need_their_exception_from_valid
 fn minimising_resolvers_follow_a_delegation_to_the_cards_and_on_from_them() {
     isolated(|| {
         let suffix = "dlt-enum-suffix:domain=e164.arpa\nent-enum-suffix:domain=1.e164.arpa";
-        let (_world, rig) = (world(), card(suffix, &format!("{CARDS}:53")));
+        let _hierarchy = start_hierarchy();
+        let rig = start_card(suffix, &format!("{CARDS}:53"));
         for (script, unported) in [("rtrv-card", ";npdi!"), (NS_DEFAULT, REFERRED)] {
             rig.cmd(1, script);
-            for make in Make::BOTH {
-                let (_resolver, before) = (make.plain(), queries_taken(&rig));
+            for resolver_kind in Resolver::BOTH {
+                let _resolver = resolver_kind.start_from_root_hints();
+                let before = queries_received(&rig);
                 assert!(
                     dig(&format!("@127.0.0.1 {} NAPTR", name_of("12027771234")))
                         .contains("own.example")
                 );
-                assert!(queries_taken(&rig) - before > 1, "{make:?} did not minimise");
+                assert!(queries_received(&rig) - before > 1, "{resolver_kind:?} did not minimise");
                 assert!(dig("@127.0.0.1 x.2.0.2.1.e164.arpa NAPTR").contains("NXDOMAIN"));
-                gives_the_right_records(make, unported);
+                assert_right_records(resolver_kind, unported);
             }
         }
     });

@@ -14,10 +14,12 @@ fn follow(rig: &Rig, flags: &str) -> Process {
     )
 }
 
-fn feed(rig: &Rig, card: usize) -> Value {
+/// The first feed's status, as `card` lists it.
+fn feed_status(rig: &Rig, card: usize) -> Value {
     serde_json::from_str::<Value>(&rig.run(card, &["numbers", "feeds", "--json"]).ok()).unwrap()["items"][0].take()
 }
 
+/// Renames a file of one row into the followed folder.
 fn deliver(rig: &Rig, name: &str, row: &str) {
     fs::rename(rig.file("draft", format!("number,rn\n{row}\n")), rig.path(&format!("in/{name}")))
         .unwrap();
@@ -33,20 +35,22 @@ fn a_feed_has_an_age_a_last_error_and_an_alarm() {
     let alarm = |rig: &Rig| rig.metric(2, r#"enumd_feed_alarm{feed="daily"}"#);
     let follower = follow(&rig, "");
     deliver(&rig, "1.csv", "12025550101,12025550190");
-    until("the file is applied", || feed(&rig, 2)["last_file"] == "1.csv");
-    assert_eq!((&feed(&rig, 2)["state"], alarm(&rig)), (&"ok".into(), 0.0));
+    until("the file is applied", || feed_status(&rig, 2)["last_file"] == "1.csv");
+    assert_eq!(feed_status(&rig, 2)["state"], "ok");
+    assert_eq!(alarm(&rig), 0.0);
 
     deliver(&rig, "2.csv", "not a number,12025550190");
     until("the follower ends", || follower.exited().is_some());
     assert!(rig.raises(2, 9012).contains("(daily; see `enumd numbers feeds`)"));
-    assert_eq!((rig.status(2)["alarms"].as_array().unwrap().len(), alarm(&rig)), (1, 9012.0));
+    assert_eq!(rig.status(2)["alarms"].as_array().unwrap().len(), 1);
+    assert_eq!(alarm(&rig), 9012.0);
     let listed = squeezed(&rig.line("numbers feeds").ok());
     assert!(
         listed.contains("daily failed 1.csv") && listed.contains("2.csv is refused"),
         "{listed}"
     );
 
-    // The error outlasts a restart of every card, and is in a backup's snapshot as in any other.
+    // The error outlasts a restart of every card, and is in a backup too.
     (1..=2).for_each(|card| rig.kill(card));
     (1..=2).for_each(|card| rig.start(card).unwrap());
     rig.raises(1, 9012);
@@ -59,7 +63,7 @@ fn a_feed_has_an_age_a_last_error_and_an_alarm() {
     let follower = follow(&rig, "--quiet-after 3s");
     rig.raises(2, 9014);
     assert!(rig.metric(2, r#"enumd_feed_age_seconds{feed="daily"}"#) >= 3.0);
-    assert!(feed(&rig, 2)["last_error"]["text"].as_str().unwrap().contains("not a number"));
+    assert!(feed_status(&rig, 2)["last_error"]["text"].as_str().unwrap().contains("not a number"));
     let level = rig.status(1)["cards"][0]["level"].clone();
 
     drop(follower);

@@ -1,4 +1,4 @@
-//! The socket on which systemd hears from a card.
+//! Stands in for systemd's `sd_notify` socket.
 
 use std::os::unix::net::UnixDatagram;
 use std::process::Command;
@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use super::{Rig, until};
 
-pub(crate) struct Notices(UnixDatagram);
+pub(crate) struct NotifySocket(UnixDatagram);
 
-impl Notices {
-    /// Has `card` send here, with a watchdog of this many seconds.
-    pub(crate) fn of(rig: &Rig, card: &mut Command, watchdog_seconds: u64) -> Self {
+impl NotifySocket {
+    /// Opens the socket, and sets up the environment of `card` to notify it and to feed a watchdog.
+    pub(crate) fn bind(rig: &Rig, card: &mut Command, watchdog_seconds: u64) -> Self {
         let socket = UnixDatagram::bind(rig.path("notices")).unwrap();
         socket.set_read_timeout(Some(Duration::from_millis(100))).unwrap();
         card.env("NOTIFY_SOCKET", rig.path("notices"))
@@ -18,17 +18,16 @@ impl Notices {
         Self(socket)
     }
 
-    /// Nothing, if none comes soon.
+    /// The next notification, or `None` if none comes within the read timeout.
     pub(crate) fn next(&self) -> Option<String> {
         let mut notice = [0; 256];
-        self.0
-            .recv(&mut notice)
-            .ok()
-            .map(|length| String::from_utf8_lossy(&notice[..length]).into())
+        let length = self.0.recv(&mut notice).ok()?;
+        Some(String::from_utf8_lossy(&notice[..length]).into())
     }
 
+    /// Skips notifications until this one comes.
     #[track_caller]
-    pub(crate) fn come_to(&self, notice: &str) {
+    pub(crate) fn wait_for(&self, notice: &str) {
         until(notice, || self.next().as_deref() == Some(notice));
     }
 }

@@ -1,4 +1,4 @@
-//! What makes harm hard to do, and mistakes easy to see.
+//! Safeguards for operators: warnings, confirmations, and messages that name a mistake.
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -24,8 +24,10 @@ impl Terminal {
         let mut command = rig.enumd(line);
         command.env("TERM", "xterm").env("HOME", rig.dir.path());
         let process = command.stdin(input).stdout(output).stderr(errors).spawn().unwrap();
-        let (keyboard, screen) = (File::from(pty.master), Arc::<Mutex<String>>::default());
-        let (mut shown, kept) = (keyboard.try_clone().unwrap(), screen.clone());
+        let keyboard = File::from(pty.master);
+        let screen = Arc::<Mutex<String>>::default();
+        let mut shown = keyboard.try_clone().unwrap();
+        let kept = screen.clone();
         thread::spawn(move || {
             let mut bytes = [0; 4096];
             while let Ok(length @ 1..) = shown.read(&mut bytes) {
@@ -37,15 +39,17 @@ impl Terminal {
 
     /// Waits for `words`, and forgets what was shown up to them.
     #[track_caller]
-    fn shows(&mut self, words: &str) -> &mut Self {
+    fn wait_for(&mut self, words: &str) -> &mut Self {
         until(words, || {
             let mut screen = self.screen.lock().unwrap();
-            screen.find(words).map(|at| screen.drain(..at + words.len()).count()).is_some()
+            let Some(start) = screen.find(words) else { return false };
+            screen.drain(..start + words.len());
+            true
         });
         self
     }
 
-    fn types(&mut self, text: &str) -> &mut Self {
+    fn type_in(&mut self, text: &str) -> &mut Self {
         self.keyboard.write_all(text.as_bytes()).unwrap();
         self
     }
@@ -66,17 +70,17 @@ impl Drop for Terminal {
     }
 }
 
-const LAST_ACL_ROW: &str = "dlt-enum-acl:ipaddr=127.0.0.1";
+const DELETE_LAST_ACL_ROW: &str = "dlt-enum-acl:ipaddr=127.0.0.1";
 
 #[test]
 fn a_change_that_stops_all_calls_is_warned_of_in_a_script() {
     let rig = Rig::of(1);
     let connection =
         rig.status(1)["cards"][0]["connections"][0]["name"].as_str().unwrap().to_owned();
-    let swap = rig.run(1, &["cmd", LAST_ACL_ROW, "ent-enum-acl:ipaddr=127.0.0.1"]);
+    let swap = rig.run(1, &["cmd", DELETE_LAST_ACL_ROW, "ent-enum-acl:ipaddr=127.0.0.1"]);
     assert_eq!((swap.status, swap.err.as_str()), (0, ""));
     for (command, outage) in [
-        (LAST_ACL_ROW, "the ACL is empty"),
+        (DELETE_LAST_ACL_ROW, "the ACL is empty"),
         ("dlt-enum-suffix:domain=e164.arpa", "no suffix is left"),
         (
             &format!("chg-ip-conn:cname={connection}:open=no"),
@@ -92,26 +96,26 @@ fn a_change_that_stops_all_calls_is_warned_of_in_a_script() {
 }
 
 #[test]
-fn at_a_terminal_it_is_asked_for() {
+fn a_change_that_stops_all_calls_needs_confirmation_at_a_terminal() {
     let rig = Rig::of(1);
     let has_row = || rig.cmd(1, "rtrv-enum-acl").contains("127.0.0.1");
-    let delete = || Terminal::run(&rig, &format!("cmd {LAST_ACL_ROW}"));
+    let delete = || Terminal::run(&rig, &format!("cmd {DELETE_LAST_ACL_ROW}"));
     assert_eq!(
-        delete().shows("Stop all calls?").types("\n").shows("nothing changed").status(),
+        delete().wait_for("Stop all calls?").type_in("\n").wait_for("nothing changed").status(),
         Some(1)
     );
     assert!(has_row());
 
-    // A line that was pasted ahead is no answer, and is not lost.
+    // A line that was typed ahead does not answer the question, and still runs afterwards.
     let mut terminal = Terminal::run(&rig, "cmd");
-    terminal.shows("enumd> ").types(&format!("{LAST_ACL_ROW}\rchg-enumopts:ttl=7\r"));
-    terminal.shows("nothing changed").shows("Completed 1 command");
+    terminal.wait_for("enumd> ").type_in(&format!("{DELETE_LAST_ACL_ROW}\rchg-enumopts:ttl=7\r"));
+    terminal.wait_for("nothing changed").wait_for("Completed 1 command");
     assert!(has_row() && rig.cmd(1, "rtrv-enumopts").contains("TTL = 7"));
 
-    assert_eq!(delete().shows("Stop all calls?").types("y\n").status(), Some(0));
+    assert_eq!(delete().wait_for("Stop all calls?").type_in("y\n").status(), Some(0));
     assert!(!has_row());
-    let mut told = Terminal::run(&rig, "cmd --yes dlt-enum-suffix:domain=e164.arpa");
-    assert_eq!(told.shows("warning: all calls stop").status(), Some(0));
+    let mut confirmed = Terminal::run(&rig, "cmd --yes dlt-enum-suffix:domain=e164.arpa");
+    assert_eq!(confirmed.wait_for("warning: all calls stop").status(), Some(0));
 }
 
 #[test]
@@ -126,20 +130,20 @@ fn every_pasted_line_is_run() {
         )
     };
     let mut terminal = Terminal::run(&rig, "cmd");
-    terminal.shows("enumd> ").types(&lines(1)).shows("at level 3.");
-    // As a terminal sends it that marks what is pasted.
+    terminal.wait_for("enumd> ").type_in(&lines(1)).wait_for("at level 3.");
+    // The same in bracketed paste mode.
     terminal
-        .shows("enumd> ")
-        .types(&format!("\x1b[200~{}\x1b[201~\r", lines(2)))
-        .shows("at level 6.");
-    assert_eq!(terminal.shows("enumd> ").types("exit\r").status(), Some(0));
+        .wait_for("enumd> ")
+        .type_in(&format!("\x1b[200~{}\x1b[201~\r", lines(2)))
+        .wait_for("at level 6.");
+    assert_eq!(terminal.wait_for("enumd> ").type_in("exit\r").status(), Some(0));
     assert_eq!(rig.cmd(1, "rtrv-enum-acl").matches("10.0.").count(), 6);
 }
 
 #[test]
 fn a_change_tells_the_old_route_and_how_many_numbers_it_covers() {
     let rig = Rig::closed(1);
-    for (line, told) in [
+    for (line, message) in [
         ("set 12025550101 --rn 41", "Old route: no row\n"),
         ("set 12025550101 --rn 42", "Old route: rn 41\n"),
         (
@@ -162,14 +166,18 @@ fn a_change_tells_the_old_route_and_how_many_numbers_it_covers() {
         ),
     ] {
         let ran = rig.line(&format!("numbers {line}"));
-        assert_eq!((ran.status, ran.err.as_str(), ran.out.lines().count()), (0, told, 1), "{line}");
+        assert_eq!(
+            (ran.status, ran.err.as_str(), ran.out.lines().count()),
+            (0, message, 1),
+            "{line}"
+        );
     }
 
     let blocks = (0..12).map(|nth| format!("13035550{nth:02}0,13035550{nth:02}5,7\n"));
     rig.file("blocks.csv", "start,end,rn\n".to_owned() + &String::from_iter(blocks));
     rig.line("numbers import blocks.csv").ok();
-    let told = rig.line("numbers set 13030000000..13039999999 --rn 8").err;
-    assert!(told.contains("13035550045; and 7 more blocks\n"), "{told}");
+    let message = rig.line("numbers set 13030000000..13039999999 --rn 8").err;
+    assert!(message.contains("13035550045; and 7 more blocks\n"), "{message}");
 }
 
 #[test]
@@ -182,7 +190,7 @@ fn status_warns_for_as_long_as_the_tables_let_no_call_be_answered() {
 }
 
 #[test]
-fn explain_tells_the_rows_level_from_the_cards() {
+fn explain_shows_the_level_of_the_row_and_that_of_the_card() {
     let rig = Rig::closed(1);
     rig.port(1, "12025550101", "41");
     rig.port(1, "12025550102", "42");

@@ -1,4 +1,4 @@
-//! Cards that are behind, wiped or damaged get current again.
+//! Cards that are behind, wiped or damaged catch up again.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -13,7 +13,7 @@ use crate::support::{Rig, until};
 const NUMBER: &str = "442079460007";
 
 /// Three cards whose snapshots hold an import.
-fn loaded() -> Rig {
+fn loaded_cards() -> Rig {
     let rig = Rig::of(3);
     rig.file("numbers.csv", feed(1000, "1"));
     rig.run(1, &["numbers", "import", "numbers.csv"]).ok();
@@ -27,25 +27,29 @@ fn snapshot(rig: &Rig, card: usize) -> enumd_replication::State {
     backup::read(&fs::read(rig.data(card).join("snapshot")).unwrap()[..]).unwrap()
 }
 
-fn spoil(path: &Path) {
+/// Flips one bit in the middle of a file.
+fn corrupt(path: &Path) {
     let mut bytes = fs::read(path).unwrap();
     let middle = bytes.len() / 2;
     bytes[middle] ^= 0x10;
     fs::write(path, bytes).unwrap();
 }
 
-/// The file itself, or else the last of those whose names start so.
-fn last_named(start: &Path) -> PathBuf {
+/// The file at `start` if there is one, or else the last whose path begins with it.
+fn last_file_like(start: &Path) -> PathBuf {
     let files = fs::read_dir(start.parent().unwrap()).unwrap().map(|entry| entry.unwrap().path());
     let alike = files.filter(|file| file.to_str().unwrap().starts_with(start.to_str().unwrap()));
     alike.max_by_key(|file| (file == start, file.clone())).unwrap()
 }
 
-/// Waits for the right answer, and sees no wrong one meanwhile.
-fn heals_unseen(rig: &Rig, card: usize, rn: &str) {
+/// Waits for the card's right answer, requires that no wrong one comes first, and audits the copies.
+fn assert_recovers(rig: &Rig, card: usize, rn: &str) {
     until("it answers", || match rig.route(card, NUMBER).as_str() {
         "closed" | "SERVFAIL" => false,
-        route => (assert_eq!(route, format!("tel:+{NUMBER};npdi;rn=+{rn}")), true).1,
+        route => {
+            assert_eq!(route, format!("tel:+{NUMBER};npdi;rn=+{rn}"));
+            true
+        }
     });
     rig.settle().unwrap();
     assert!(rig.cmd(card, "aud-data").contains("3 of 3 cards were compared, and they agree"));
@@ -53,22 +57,19 @@ fn heals_unseen(rig: &Rig, card: usize, rn: &str) {
 
 #[test]
 fn a_wiped_card_comes_back_to_its_location_and_gives_no_answer_before_it_is_loaded() {
-    let mut rig = loaded();
+    let mut rig = loaded_cards();
     rig.wipe(1).unwrap();
     rig.port(2, NUMBER, "2");
     rig.start(1).unwrap();
-    heals_unseen(&rig, 1, "2");
+    assert_recovers(&rig, 1, "2");
     rig.records(1, &[451, 1238, 448, 445]);
-    assert_eq!(
-        (rig.sees(2, 1)["voter"].as_bool(), rig.status(2)["cards"].as_array().unwrap().len()),
-        (Some(true), 3)
-    );
+    assert_eq!(rig.sees(2, 1)["voter"].as_bool(), Some(true));
+    assert_eq!(rig.status(2)["cards"].as_array().unwrap().len(), 3);
 }
 
 #[test]
-fn a_card_that_missed_a_load_answers_from_its_old_copy_until_it_has_the_new_and_the_log_stays_small()
- {
-    let mut rig = loaded();
+fn a_card_that_missed_a_trimmed_load_answers_from_its_old_copy_until_it_has_the_new() {
+    let mut rig = loaded_cards();
     rig.kill(3);
     until("it is missed", || {
         rig.sees(1, 3)["state"] == "OOS-MT" && rig.sees(2, 3)["state"] == "OOS-MT"
@@ -98,7 +99,7 @@ fn a_card_that_missed_a_load_answers_from_its_old_copy_until_it_has_the_new_and_
 
 #[test]
 fn a_damaged_file_is_never_served_and_heals_from_a_peer() {
-    let mut rig = loaded();
+    let mut rig = loaded_cards();
     for (nth, (file, alarms)) in [
         ("snapshot", &[134, 443, 1187, 445][..]),
         ("log-", &[134, 443, 445]),
@@ -110,17 +111,17 @@ fn a_damaged_file_is_never_served_and_heals_from_a_peer() {
         let rn = (nth + 2).to_string();
         rig.port(2, NUMBER, &rn);
         rig.kill(2);
-        spoil(&last_named(&rig.data(2).join(file)));
+        corrupt(&last_file_like(&rig.data(2).join(file)));
         rig.start(2).unwrap();
-        heals_unseen(&rig, 2, &rn);
+        assert_recovers(&rig, 2, &rn);
         rig.records(2, alarms);
     }
 }
 
 #[test]
 fn an_audit_finds_a_snapshot_that_was_damaged_under_a_running_card() {
-    let rig = loaded();
-    spoil(&rig.data(3).join("snapshot"));
+    let rig = loaded_cards();
+    corrupt(&rig.data(3).join("snapshot"));
     rig.run(1, &["cmd", "aud-data"]).fails(1, "damaged");
     rig.records(3, &[443, 445]);
     assert_eq!(snapshot(&rig, 3).numbers().numbers(), 1000);
@@ -128,20 +129,20 @@ fn an_audit_finds_a_snapshot_that_was_damaged_under_a_running_card() {
 
 #[test]
 fn a_copy_that_differs_with_good_checksums_is_outvoted_and_healed() {
-    let mut rig = loaded();
+    let mut rig = loaded_cards();
     rig.kill(3);
     let wrong = snapshot(&rig, 3).with_numbers(Database::default());
     backup::write_snapshot(&wrong, fs::File::create(rig.data(3).join("snapshot")).unwrap())
         .unwrap();
     rig.start(3).unwrap();
     rig.records(3, &[444, 1188, 448, 445]);
-    heals_unseen(&rig, 3, "1");
+    assert_recovers(&rig, 3, "1");
     assert!(!rig.history(1).contains(&1238));
 }
 
 #[test]
 fn init_card_reloads_while_the_card_answers() {
-    let rig = loaded();
+    let rig = loaded_cards();
     rig.cmd(2, "init-card:loc=1101");
     until("it has reloaded", || {
         assert!(rig.route(1, NUMBER).ends_with("rn=+1"));
@@ -154,7 +155,7 @@ fn init_card_reloads_while_the_card_answers() {
 fn a_lone_card_with_a_damaged_file_says_what_to_do() {
     let mut rig = Rig::of(1);
     rig.kill(1);
-    spoil(&rig.data(1).join("snapshot"));
+    corrupt(&rig.data(1).join("snapshot"));
     rig.start(1).unwrap();
     until("it exits", || rig.process(1).exited().is_some_and(|status| status.code() == Some(1)));
     until("it says why", || {
@@ -166,30 +167,32 @@ fn a_lone_card_with_a_damaged_file_says_what_to_do() {
 
 #[test]
 fn a_card_whose_folder_is_put_back_from_a_copy_rejoins() {
-    let mut rig = loaded();
-    let card = put_a_follower_back(&mut rig);
+    let mut rig = loaded_cards();
+    let card = roll_back_a_follower(&mut rig);
     rig.comes_to_route(card, NUMBER, "3");
-    heals_unseen(&rig, card, "3");
+    assert_recovers(&rig, card, "3");
 }
 
 #[test]
 fn a_card_that_is_put_back_keeps_its_id_where_the_majority_needs_it() {
     let mut rig = Rig::of(2);
-    let card = put_a_follower_back(&mut rig);
+    let card = roll_back_a_follower(&mut rig);
     // An election, should one come first, lets it catch up too.
     until("it says what to do", || {
         rig.process(card).log().contains("restart the leader")
             || rig.route(card, NUMBER).ends_with("+3")
     });
-    rig.start(3 - card).unwrap();
+    let leader = 3 - card;
+    rig.start(leader).unwrap();
     rig.settle().unwrap();
     rig.port(card, NUMBER, "4");
 }
 
 /// Starts a follower from a copy of its folder that lacks two ports.
-fn put_a_follower_back(rig: &mut Rig) -> usize {
+fn roll_back_a_follower(rig: &mut Rig) -> usize {
     let card = rig.leader().unwrap() % rig.cards().count() + 1;
-    let (data, copy) = (rig.data(card), rig.path("copy"));
+    let data = rig.data(card);
+    let copy = rig.path("copy");
     rig.kill(card);
     assert!(Command::new("cp").arg("-a").args([&data, &copy]).status().unwrap().success());
     rig.start(card).unwrap();
@@ -203,8 +206,8 @@ fn put_a_follower_back(rig: &mut Rig) -> usize {
 }
 
 #[test]
-fn a_reload_passes_over_a_peer_whose_copy_is_old() {
-    let mut rig = loaded();
+fn a_reload_skips_a_peer_whose_copy_is_old() {
+    let mut rig = loaded_cards();
     // Card 1 is asked first, and takes no more changes.
     rig.process(1).limit_files(Some(0)).unwrap();
     rig.port(2, NUMBER, "2");
