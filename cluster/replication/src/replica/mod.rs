@@ -1,31 +1,19 @@
 //! One card's part in the system. [`Replica`] starts the parts, and gives the card those that it calls.
 //!
-//! Each part owns its state, and calls only those before it in the list in `tests/layers.rs`.
+//! Each part owns its state. A module imports only those before it in this order: `host`, `raft`,
+//! `context`, `liveness`, `schedule`, `writes`, `membership`, `election`, `recovery`, `maintenance`,
+//! `rpc`.
 
-mod audit;
-mod calls;
-mod clocks;
 mod context;
-mod copy;
-mod elections;
-mod engine;
-mod firing;
+mod election;
 mod host;
-mod joining;
-mod leading;
-mod lock_queue;
-mod members;
-mod moves;
-mod raft_calls;
-mod roster;
-mod sites;
-mod supervisor;
-mod timers;
-mod transfers;
-mod upgrade;
-mod upkeep;
-mod voters;
-mod whereabouts;
+mod liveness;
+mod maintenance;
+mod membership;
+mod raft;
+mod recovery;
+mod rpc;
+mod schedule;
 mod writes;
 
 use std::sync::Arc;
@@ -33,18 +21,18 @@ use std::sync::Arc;
 use enumd_config::Location;
 use tokio::net::TcpListener;
 
-pub use audit::Auditor;
-pub use clocks::{Clocks, Skew};
+pub use context::lock_queue::LOCK_LEASE;
 use context::{Context, Remedy};
+use election::leadership::Leadership;
 pub use host::{
     Event, Host, Integrity, LoadFault, Progress, ReplicaHealth, Setup, Stall, Start, StopReason,
     Unavailable,
 };
-use leading::Leadership;
-pub use lock_queue::LOCK_LEASE;
-pub use roster::{Peer, Roster};
-pub use sites::site_warning;
-pub use upgrade::{Releases, Upgrade};
+pub use liveness::roster::{Peer, Roster};
+pub use membership::sites::site_warning;
+pub use membership::upgrade::{Releases, Upgrade};
+pub use recovery::audit::Auditor;
+pub use schedule::clocks::{Clocks, Skew};
 pub use writes::Writes;
 
 use crate::format::{PeerQuery, Reply, Request};
@@ -75,7 +63,8 @@ impl Replica {
         host: Arc<dyn Host>,
     ) -> Result<&'static Self, StopReason> {
         let disk = setup.folder.disk.clone();
-        let identity = Arc::new(IdentityFile::new(disk.clone(), joining::identify(&setup)?));
+        let identity =
+            Arc::new(IdentityFile::new(disk.clone(), membership::joining::identify(&setup)?));
         let links = Links::new(Dialer {
             security: setup.security.clone(),
             versions: Default::default(),
@@ -85,23 +74,28 @@ impl Replica {
             runtime: tokio::runtime::Handle::current(),
         });
         let (wanted, remedies) = tokio::sync::mpsc::channel(1);
-        let context =
-            keep(Context::new(identity, copy::LocalCopy::new(host).into(), links.into(), wanted));
+        let context = keep(Context::new(
+            identity,
+            context::local_copy::LocalCopy::new(host).into(),
+            links.into(),
+            wanted,
+        ));
         let snapshots = Arc::new(Snapshots::new(disk));
         let roster = keep(Roster::new(context));
-        let finder = keep(whereabouts::Finder::new(context, roster, setup.advertised.clone()));
-        let elections = keep(elections::Elections::new(context, roster, finder));
+        let finder =
+            keep(liveness::discovery::Finder::new(context, roster, setup.advertised.clone()));
+        let elections = keep(election::voting::Elections::new(context, roster, finder));
         let clocks = keep(Clocks::new(context));
-        let firing = keep(firing::Firing::new(context, clocks));
+        let firing = keep(schedule::scheduler::Firing::new(context, clocks));
         let writes = keep(Writes::new(context, roster, clocks, firing));
-        let transfers = keep(transfers::Transfers::new(context));
+        let transfers = keep(recovery::transfers::Transfers::new(context));
         let auditor = keep(Auditor::new(context, roster, snapshots.clone()));
-        let members = keep(members::Members::new(context, roster, writes));
+        let members = keep(membership::changes::Members::new(context, roster, writes));
         let leadership = keep(Leadership::new(context, roster, writes, members, clocks));
         let upgrade = keep(Upgrade::new(context, writes, members));
-        let joiner = keep(joining::Joiner::new(context, snapshots.clone(), setup));
-        let moves = keep(moves::Moves::new(context, finder, joiner));
-        let upkeep = upkeep::Upkeep::new(
+        let joiner = keep(membership::joining::Joiner::new(context, snapshots.clone(), setup));
+        let moves = keep(membership::relocation::Moves::new(context, finder, joiner));
+        let upkeep = maintenance::member::Upkeep::new(
             context,
             roster,
             writes,
@@ -110,7 +104,7 @@ impl Replica {
             joiner,
             snapshots.clone(),
         );
-        let supervisor = supervisor::Supervisor {
+        let supervisor = recovery::supervisor::Supervisor {
             context,
             roster,
             elections,
@@ -122,8 +116,8 @@ impl Replica {
             moves,
             snapshots,
         };
-        let raft = raft_calls::RaftCalls::new(elections, transfers);
-        let calls = calls::Calls {
+        let raft = rpc::raft::RaftCalls::new(elections, transfers);
+        let calls = rpc::handler::Calls {
             context,
             roster,
             writes,

@@ -7,11 +7,11 @@ use derive_new::new;
 use openraft::ReadPolicy;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::clocks::Clocks;
 use super::context::Context;
-use super::firing::Firing;
 use super::host::Unavailable;
-use super::roster::Roster;
+use super::liveness::roster::Roster;
+use super::schedule::clocks::Clocks;
+use super::schedule::scheduler::Firing;
 use crate::format::{Proposal, ProposalResult, Refusal, Reply, Request};
 use crate::peers::Purpose;
 use crate::state::State;

@@ -9,12 +9,12 @@ use enumd_config::tables::{EnrolError, Tables};
 use openraft::ChangeMembers;
 use tokio::time::timeout;
 
-use super::context::Context;
-use super::host::Unavailable;
-use super::roster::{Roster, SILENCE};
-use super::writes::{LONGEST_WAIT, Writes};
 use crate::format::{Admission, Admitted, Format, Member, MemberId, Proposal, Reply, Request};
 use crate::peers::LinkError;
+use crate::replica::context::Context;
+use crate::replica::host::Unavailable;
+use crate::replica::liveness::roster::{Roster, SILENCE};
+use crate::replica::writes::{LONGEST_WAIT, Writes};
 use crate::state::State;
 
 /// A change that cannot commit must not keep the others waiting for ever.
@@ -22,7 +22,7 @@ const CHANGE_TIMEOUT: Duration = Duration::from_secs(10);
 
 impl Admission {
     /// `tables` with this card and its connections in them.
-    pub(super) fn enrolled(
+    pub(crate) fn enrolled(
         &self,
         tables: &Tables,
         location: Location,
@@ -54,7 +54,7 @@ impl Admission {
 }
 
 #[derive(new)]
-pub(super) struct Members {
+pub(crate) struct Members {
     context: &'static Context,
     roster: &'static Roster,
     writes: &'static Writes,
@@ -64,18 +64,18 @@ pub(super) struct Members {
 
 impl Members {
     /// No other change to the membership begins until what this gives is dropped.
-    pub(super) async fn take_turn(&self) -> impl Send {
+    pub(crate) async fn take_turn(&self) -> impl Send {
         self.turn.lock().await
     }
 
     /// Has the leader decide on a process that asks to be a member.
-    pub(super) async fn forward(&self, admission: Admission) -> Result<Reply, Unavailable> {
+    pub(crate) async fn forward(&self, admission: Admission) -> Result<Reply, Unavailable> {
         let request = Request::Admit(admission.clone());
         self.writes.through_leader(&request, || self.admit(admission.clone())).await
     }
 
     /// The leader's side of a join.
-    pub(super) async fn admit(&self, admission: Admission) -> Reply {
+    pub(crate) async fn admit(&self, admission: Admission) -> Reply {
         match timeout(LONGEST_WAIT, Box::pin(self.try_admit(admission))).await {
             Ok(Ok(admitted)) => Reply::Admitted(admitted),
             Ok(Err(reply)) => reply,
@@ -174,7 +174,7 @@ impl Members {
     }
 
     /// Gives the index at which the change took effect. A voter that it drops stays as a learner.
-    pub(super) async fn change(
+    pub(crate) async fn change(
         &self,
         change: ChangeMembers<MemberId, Member>,
     ) -> Result<u64, Reply> {

@@ -5,20 +5,20 @@ use std::sync::Arc;
 
 use serde_bytes::ByteBuf;
 
-use super::audit::Auditor;
-use super::context::{Context, Remedy};
-use super::host::Event;
-use super::members::Members;
-use super::raft_calls::RaftCalls;
-use super::roster::Roster;
-use super::transfers::Transfers;
-use super::upgrade::Upgrade;
-use super::whereabouts::Finder;
-use super::writes::Writes;
+use super::raft::RaftCalls;
 use crate::format::{Greeting, HandshakeError, Operation, PeerQuery, Reply, Request, codec};
 use crate::peers::{OutgoingTransfer, PeerHandler};
+use crate::replica::context::{Context, Remedy};
+use crate::replica::host::Event;
+use crate::replica::liveness::discovery::Finder;
+use crate::replica::liveness::roster::Roster;
+use crate::replica::membership::changes::Members;
+use crate::replica::membership::upgrade::Upgrade;
+use crate::replica::recovery::audit::Auditor;
+use crate::replica::recovery::transfers::Transfers;
+use crate::replica::writes::Writes;
 
-pub(super) struct Calls {
+pub(crate) struct Calls {
     pub context: &'static Context,
     pub roster: &'static Roster,
     pub writes: &'static Writes,

@@ -13,24 +13,24 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout};
 
-use super::context::Context;
-use super::host::{Event, ReplicaHealth, StopReason, Unavailable};
 use crate::format::{HandshakeError, Heartbeat, MemberId, Reply, Request, Role};
 use crate::peers::{LinkError, Purpose};
+use crate::replica::context::Context;
+use crate::replica::host::{Event, ReplicaHealth, StopReason, Unavailable};
 
 /// A card that is not heard for this long is out of service.
-pub(super) const SILENCE: Duration = Duration::from_secs(3);
+pub(crate) const SILENCE: Duration = Duration::from_secs(3);
 /// The beat of a member's chores. They share it, so that an idle card wakes once for them all.
-pub(super) const TICK: Duration = Duration::from_secs(1);
+pub(crate) const TICK: Duration = Duration::from_secs(1);
 /// Two cards exchange heartbeats within this. If they have not, both call, and twice as often.
 const OVERDUE: Duration = Duration::from_millis(1100);
 /// Being behind for less than this is only the time that replication takes.
-pub(super) const LAG_GRACE: Duration = Duration::from_secs(2);
+pub(crate) const LAG_GRACE: Duration = Duration::from_secs(2);
 /// How long a report waits for a card that may be frozen.
 const REFRESH_TIMEOUT: Duration = Duration::from_millis(300);
 
 #[derive(new)]
-#[new(visibility = "pub(super)")]
+#[new(visibility = "pub(crate)")]
 pub struct Roster {
     context: &'static Context,
     #[new(default)]
@@ -43,7 +43,7 @@ pub struct Roster {
     news: Notify,
     /// Notified when a member has come to be loaded, and so may be due a vote.
     #[new(default)]
-    pub(super) newly_usable: Notify,
+    pub(crate) newly_usable: Notify,
 }
 
 /// A member, this card's own among them.
@@ -64,14 +64,14 @@ fn is_call_due(has_lower_id: bool, silence: Duration, to_next_tick: Duration) ->
 }
 
 impl Roster {
-    pub(super) fn heartbeat_of(&self, id: MemberId) -> Option<Heartbeat> {
+    pub(crate) fn heartbeat_of(&self, id: MemberId) -> Option<Heartbeat> {
         let heard = self.heard.lock();
         let (at, heartbeat) = heard.get(&id)?;
         (at.elapsed() < SILENCE && !heartbeat.leaving).then(|| heartbeat.clone())
     }
 
     /// The heartbeats of the other members, as far as they are heard.
-    pub(super) fn heard(&self) -> impl Iterator<Item = Heartbeat> {
+    pub(crate) fn heard(&self) -> impl Iterator<Item = Heartbeat> {
         self.context.others().into_iter().filter_map(|(id, _)| self.heartbeat_of(id))
     }
 
@@ -80,16 +80,16 @@ impl Roster {
         self.heard.lock().get(&id).map(|(at, _)| at.elapsed())
     }
 
-    pub(super) fn retain(&self, is_member: impl Fn(MemberId) -> bool) {
+    pub(crate) fn retain(&self, is_member: impl Fn(MemberId) -> bool) {
         self.heard.lock().retain(|id, (at, _)| is_member(*id) || at.elapsed() < SILENCE);
     }
 
-    pub(super) fn leave(&self) {
+    pub(crate) fn leave(&self) {
         self.leaving.store(true, Relaxed);
     }
 
     /// Has every peer told now, not at its turn.
-    pub(super) fn announce(&self) {
+    pub(crate) fn announce(&self) {
         self.news.notify_one();
     }
 
@@ -135,7 +135,7 @@ impl Roster {
     }
 
     /// Nothing, until this card is a member and has a state.
-    pub(super) fn heartbeat(&self) -> Option<Heartbeat> {
+    pub(crate) fn heartbeat(&self) -> Option<Heartbeat> {
         let identity = self.context.identity.get();
         let (id, joined_at) = (identity.id, identity.joined_at()?);
         let (published, health) = (self.context.copy.current(), self.health());
@@ -162,7 +162,7 @@ impl Roster {
         self.heartbeat().filter(|_| !self.context.is_displaced())
     }
 
-    pub(super) async fn exchange_heartbeats(&'static self) {
+    pub(crate) async fn exchange_heartbeats(&'static self) {
         let mut period = TICK / 2;
         loop {
             let urgent = tokio::select! {
@@ -184,7 +184,7 @@ impl Roster {
     }
 
     /// Whether the member answered.
-    pub(super) async fn exchange(&self, id: MemberId, address: &Address) -> bool {
+    pub(crate) async fn exchange(&self, id: MemberId, address: &Address) -> bool {
         let Some(own) = self.heartbeat_to_send() else { return false };
         let as_member = own.id;
         let link = self.context.links.to(id, address, Purpose::Control);
@@ -206,7 +206,7 @@ impl Roster {
         false
     }
 
-    pub(super) fn hear(&self, heartbeat: Heartbeat) -> Reply {
+    pub(crate) fn hear(&self, heartbeat: Heartbeat) -> Reply {
         let gone = |state: Arc<crate::state::State>| {
             state.index() >= heartbeat.joined_at
                 && !state.applied.membership.members.contains_key(&heartbeat.id)
@@ -220,7 +220,7 @@ impl Roster {
     }
 
     /// For a card that exchanges no heartbeats, and must yet know whether it is behind.
-    pub(super) fn overhear(&self, heartbeat: Heartbeat) {
+    pub(crate) fn overhear(&self, heartbeat: Heartbeat) {
         if self.heartbeat_to_send().is_none() && heartbeat.id != self.context.id() {
             self.note(heartbeat);
         }

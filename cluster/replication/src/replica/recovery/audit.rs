@@ -10,10 +10,10 @@ use futures_util::future::join_all;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use super::context::{Context, Remedy};
-use super::host::{Event, Integrity};
-use super::roster::{Roster, TICK};
 use crate::format::{Audit, MemberId, Membership, Reply, Request};
+use crate::replica::context::{Context, Remedy};
+use crate::replica::host::{Event, Integrity};
+use crate::replica::liveness::roster::{Roster, TICK};
 use crate::storage::Snapshots;
 
 /// A check reads all the data twice, in memory and on disk: a few seconds at 120 million numbers.
@@ -21,7 +21,7 @@ const CHECK_EVERY: Duration = Duration::from_secs(15 * 60);
 const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(new)]
-#[new(visibility = "pub(super)")]
+#[new(visibility = "pub(crate)")]
 pub struct Auditor {
     context: &'static Context,
     roster: &'static Roster,
@@ -50,14 +50,14 @@ impl Auditor {
         (level, join_all(audits).await)
     }
 
-    pub(super) async fn audit_at(&self, level: u64) -> Audit {
+    pub(crate) async fn audit_at(&self, level: u64) -> Audit {
         timeout(CATCH_UP_TIMEOUT, self.context.copy.reaches(|state| state.level() >= level))
             .await
             .ok();
         Audit { digest: self.context.copy.digest_at(level), sound: self.check().await }
     }
 
-    pub(super) async fn compare_periodically(&'static self) {
+    pub(crate) async fn compare_periodically(&'static self) {
         let mut raised = false;
         loop {
             next_tick(TICK).await;
@@ -67,7 +67,7 @@ impl Auditor {
         }
     }
 
-    pub(super) async fn check_periodically(&'static self) {
+    pub(crate) async fn check_periodically(&'static self) {
         loop {
             // At random, so that the cards do not all spend a core on it at once.
             let pause = CHECK_EVERY.mul_f64(rand::random_range(0.75..1.25));
@@ -121,7 +121,7 @@ impl Auditor {
     }
 
     /// The cards whose data may replace this card's, as they are now.
-    pub(super) fn outvoters(&self) -> Vec<Address> {
+    pub(crate) fn outvoters(&self) -> Vec<Address> {
         let state = self.context.copy.state().unwrap_or_default();
         outvoters(&state.applied.membership, &self.sides().1)
     }

@@ -12,11 +12,11 @@ use tokio::sync::Mutex;
 use tokio::time::{sleep, timeout};
 
 use super::clocks::Clocks;
-use super::context::Context;
-use super::engine::Engine;
-use super::roster::TICK;
-use super::timers;
 use crate::format::{Operation, Proposal};
+use crate::replica::context::Context;
+use crate::replica::liveness::roster::TICK;
+use crate::replica::raft::node::Engine;
+use crate::replica::raft::timers;
 
 /// A leader that cannot commit is soon replaced, and this task must not wait on it for ever.
 const FIRING_TIMEOUT: Duration = Duration::from_secs(120);
@@ -26,7 +26,7 @@ const RETRY_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(new)]
-pub(super) struct Firing {
+pub(crate) struct Firing {
     context: &'static Context,
     clocks: &'static Clocks,
     #[new(default)]
@@ -51,7 +51,7 @@ impl Firing {
 
     /// Ends once nothing is due, or with the error of a card that no longer leads. Each change waits for this,
     /// so that one which was overdue cannot undo it.
-    pub(super) async fn fire_due(&self, engine: &Engine) -> Result<(), String> {
+    pub(crate) async fn fire_due(&self, engine: &Engine) -> Result<(), String> {
         if self.due_time().await.is_none() {
             return Ok(());
         }
@@ -74,7 +74,7 @@ impl Firing {
         }
     }
 
-    pub(super) async fn run(&self) {
+    pub(crate) async fn run(&self) {
         loop {
             let Some(engine) =
                 self.context.engine().ok().filter(|it| it.raft.is_leader() && it.is_in_touch())

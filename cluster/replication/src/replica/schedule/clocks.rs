@@ -13,9 +13,9 @@ use futures_util::stream::FuturesUnordered;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::context::Context;
-use super::roster::TICK;
 use crate::format::{Format, MemberId, Membership, PeerQuery, codec};
+use crate::replica::context::Context;
+use crate::replica::liveness::roster::TICK;
 
 /// Clocks that are surely further apart than this disagree. NTP keeps them a hundred times closer.
 const FAR_MS: u64 = 2000;
@@ -102,7 +102,7 @@ impl Readings {
 }
 
 #[derive(new)]
-#[new(visibility = "pub(super)")]
+#[new(visibility = "pub(crate)")]
 pub struct Clocks {
     context: &'static Context,
     #[new(default)]
@@ -117,7 +117,7 @@ impl Clocks {
     }
 
     /// The latest time that a majority of the voters has surely reached. Nothing, if too few are heard.
-    pub(super) fn reached_ms(&self) -> Option<u64> {
+    pub(crate) fn reached_ms(&self) -> Option<u64> {
         let (state, own) = (self.context.copy.state()?, (self.context.id(), now_ms()));
         self.readings.lock().reached_ms(&state.applied.membership, own, Instant::now())
     }
@@ -126,18 +126,18 @@ impl Clocks {
         self.readings.lock().skew(Instant::now())
     }
 
-    pub(super) fn is_outvoted(&self) -> bool {
+    pub(crate) fn is_outvoted(&self) -> bool {
         self.skew().is_some_and(|skew| skew.is_outvoted)
     }
 
     /// The other voters that have the right time.
-    pub(super) fn timekeepers(&self) -> Vec<MemberId> {
+    pub(crate) fn timekeepers(&self) -> Vec<MemberId> {
         let Some(reached_ms) = self.reached_ms() else { return Vec::new() };
         self.readings.lock().keepers_of(reached_ms, Instant::now())
     }
 
     /// Asks the other voters, until all have answered or it has heard `enough`.
-    pub(super) async fn compare(&self, enough: impl Fn() -> bool) {
+    pub(crate) async fn compare(&self, enough: impl Fn() -> bool) {
         let Some(state) = self.context.copy.state().filter(|it| it.format() >= Format::V2) else {
             return;
         };
@@ -157,7 +157,7 @@ impl Clocks {
         while !enough() && asked.next().await.is_some() {}
     }
 
-    pub(super) async fn compare_periodically(&self) {
+    pub(crate) async fn compare_periodically(&self) {
         let mut compared = Instant::now();
         loop {
             next_tick(TICK).await;

@@ -9,15 +9,15 @@ use enumd_config::tables::Edit;
 use enumd_sys::next_tick;
 use tokio::time::Instant;
 
-use super::context::Context;
-use super::engine::Engine;
-use super::host::{Event, Progress, StopReason};
-use super::joining::Joiner;
-use super::members::Members;
-use super::roster::{LAG_GRACE, Roster, TICK};
-use super::transfers::Transfers;
-use super::writes::Writes;
 use crate::format::{Format, Membership, Proposal};
+use crate::replica::context::Context;
+use crate::replica::host::{Event, Progress, StopReason};
+use crate::replica::liveness::roster::{LAG_GRACE, Roster, TICK};
+use crate::replica::membership::changes::Members;
+use crate::replica::membership::joining::Joiner;
+use crate::replica::raft::node::Engine;
+use crate::replica::recovery::transfers::Transfers;
+use crate::replica::writes::Writes;
 use crate::state::State;
 use crate::storage::Snapshots;
 
@@ -32,7 +32,7 @@ const HELD_BYTES: u64 = 256 << 20;
 const TRANSFER_GRACE: Duration = Duration::from_secs(15);
 
 #[derive(new)]
-pub(super) struct Upkeep {
+pub(crate) struct Upkeep {
     context: &'static Context,
     roster: &'static Roster,
     writes: &'static Writes,
@@ -53,7 +53,7 @@ pub(super) struct Upkeep {
 
 impl Upkeep {
     /// Does the chores at each tick, and also between ticks while this card changes or catches up.
-    pub(super) async fn run(mut self) {
+    pub(crate) async fn run(mut self) {
         let mut is_current = false;
         loop {
             let sooner = async {

@@ -12,7 +12,7 @@ const MAX_VOTERS: usize = 5;
 
 /// Cards that can be lost together.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, derive_more::Display)]
-pub(super) enum Site {
+pub(crate) enum Site {
     #[display("site {_0}")]
     Named(SiteName),
     #[display("card {_0}")]
@@ -20,7 +20,7 @@ pub(super) enum Site {
 }
 
 impl Site {
-    pub(super) fn of(card: Location, tables: &Tables) -> Self {
+    pub(crate) fn of(card: Location, tables: &Tables) -> Self {
         tables.sites.get(&card).cloned().map_or(Self::Alone(card), Self::Named)
     }
 }
@@ -32,14 +32,14 @@ fn sizes(cards: impl IntoIterator<Item = Site>) -> BTreeMap<Site, usize> {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Quota {
+pub(crate) struct Quota {
     pub voters: usize,
     pub in_one_site: usize,
 }
 
 impl Quota {
     /// As many voters as can be had with fewer than half in any site. If that cannot be, sites do not count.
-    pub(super) fn of(cards: impl IntoIterator<Item = Site>) -> Self {
+    pub(crate) fn of(cards: impl IntoIterator<Item = Site>) -> Self {
         let sizes = sizes(cards);
         let with = |in_one_site: usize| {
             let voters: usize = sizes.values().map(|size| in_one_site.min(*size)).sum();
@@ -71,11 +71,11 @@ pub fn site_warning(state: &State) -> Option<String> {
 }
 
 #[cfg(test)]
-pub(super) mod tests {
+pub(crate) mod tests {
     use super::*;
 
     /// A card for each letter, in the site of that name.
-    pub(in crate::replica) fn layout(letters: &str) -> Vec<Site> {
+    pub(crate) fn layout(letters: &str) -> Vec<Site> {
         letters.chars().map(|letter| Site::Named(letter.to_string().parse().unwrap())).collect()
     }
 

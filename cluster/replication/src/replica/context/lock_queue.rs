@@ -10,11 +10,11 @@ pub const LOCK_LEASE: Duration = Duration::from_secs(2);
 
 /// In order of arrival, each with the end of its lease. A card's limit on clients bounds it.
 #[derive(Default)]
-pub(super) struct LockQueue(Vec<(LockHolder, Instant)>);
+pub(crate) struct LockQueue(Vec<(LockHolder, Instant)>);
 
 impl LockQueue {
     /// Gives who holds the lock afterwards.
-    pub(super) fn take(&mut self, step: LockStep, now: Instant) -> Option<LockHolder> {
+    pub(crate) fn take(&mut self, step: LockStep, now: Instant) -> Option<LockHolder> {
         self.0.retain(|(_, until)| *until > now);
         match step {
             LockStep::Join(client) => match self.0.iter_mut().find(|(it, _)| *it == client) {

@@ -6,15 +6,15 @@ use derive_new::new;
 use enumd_config::Location;
 use futures_util::future::join_all;
 
-use super::context::Context;
-use super::host::Unavailable;
-use super::members::Members;
-use super::writes::Writes;
+use super::changes::Members;
 use crate::format::{Format, Operation, PeerQuery, Proposal, Release, Reply, Request, codec};
+use crate::replica::context::Context;
+use crate::replica::host::Unavailable;
+use crate::replica::writes::Writes;
 use crate::state::State;
 
 #[derive(new)]
-#[new(visibility = "pub(super)")]
+#[new(visibility = "pub(crate)")]
 pub struct Upgrade {
     context: &'static Context,
     writes: &'static Writes,
@@ -77,7 +77,7 @@ impl Upgrade {
     }
 
     /// Asks again while no card can join, for one of an old release could not read the entry.
-    pub(super) async fn as_leader(&self, format: Format, request: Request) -> Reply {
+    pub(crate) async fn as_leader(&self, format: Format, request: Request) -> Reply {
         let _turn = self.members.take_turn().await;
         match self.writes.read().await {
             Ok(state) => match self.check(&state, format).await {

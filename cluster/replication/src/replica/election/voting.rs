@@ -14,18 +14,18 @@ use tokio::sync::Notify;
 use tokio::task::spawn_blocking;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep, timeout};
 
-use super::context::Context;
-use super::engine::{Engine, REPLY_TIMEOUT};
-use super::host::Stall;
-use super::roster::{self, Roster};
-use super::timers::{LEARNER_HEARTBEAT_GAP, TICK};
-use super::whereabouts::Finder;
 use crate::consensus::Types;
 use crate::format::{Format, Member, MemberId, Membership, Position, Reply, Request, Role, Vote};
 use crate::peers::Purpose;
+use crate::replica::context::Context;
+use crate::replica::host::Stall;
+use crate::replica::liveness::discovery::Finder;
+use crate::replica::liveness::roster::{self, Roster};
+use crate::replica::raft::node::{Engine, REPLY_TIMEOUT};
+use crate::replica::raft::timers::{LEARNER_HEARTBEAT_GAP, TICK};
 
 #[derive(new)]
-pub(super) struct Elections {
+pub(crate) struct Elections {
     context: &'static Context,
     roster: &'static Roster,
     finder: &'static Finder,
@@ -35,7 +35,7 @@ pub(super) struct Elections {
 
 impl Elections {
     /// Never ends.
-    pub(super) async fn drive(&self, engine: &Engine) {
+    pub(crate) async fn drive(&self, engine: &Engine) {
         tokio::join!(self.keep_time(engine), self.ask_after_leader(engine), self.stand(engine));
     }
 
@@ -176,7 +176,7 @@ impl Elections {
         }
     }
 
-    pub(super) async fn answer_poll(
+    pub(crate) async fn answer_poll(
         &self,
         engine: &Engine,
         request: VoteRequest<Types>,
@@ -187,7 +187,7 @@ impl Elections {
         Ok(VoteResponse { vote_granted, ..own })
     }
 
-    pub(super) async fn vote(
+    pub(crate) async fn vote(
         &self,
         engine: &Engine,
         mut request: VoteRequest<Types>,

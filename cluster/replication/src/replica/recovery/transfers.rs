@@ -9,11 +9,11 @@ use openraft::Snapshot;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
 
-use super::context::Context;
-use super::engine::Engine;
-use super::host::{Event, LoadFault, Progress};
 use crate::format::{MemberId, Reply, Vote};
 use crate::peers::{self, OutgoingTransfer};
+use crate::replica::context::Context;
+use crate::replica::host::{Event, LoadFault, Progress};
+use crate::replica::raft::node::Engine;
 use crate::state::State;
 use crate::storage::SnapshotSource;
 
@@ -22,7 +22,7 @@ const RETRY_PAUSE: Duration = Duration::from_secs(2);
 const NO_ROOM_PAUSE: (Duration, Duration) = (Duration::from_secs(5), Duration::from_secs(40));
 
 #[derive(new)]
-pub(super) struct Transfers {
+pub(crate) struct Transfers {
     context: &'static Context,
     /// Held while a state is being pulled.
     #[new(default)]
@@ -37,19 +37,19 @@ pub(super) struct Transfers {
 
 impl Transfers {
     /// Waits for any other pull to end. The turn lasts until what this gives is dropped.
-    pub(super) async fn begin_pull(&self) -> impl Send {
+    pub(crate) async fn begin_pull(&self) -> impl Send {
         self.pulling.lock().await
     }
 
-    pub(super) fn is_pulling(&self) -> bool {
+    pub(crate) fn is_pulling(&self) -> bool {
         self.pulling.try_lock().is_err()
     }
 
-    pub(super) fn was_pulled_from_within(&self, time: Duration) -> bool {
+    pub(crate) fn was_pulled_from_within(&self, time: Duration) -> bool {
         self.pulled_from_at.lock().is_some_and(|at| at.elapsed() < time)
     }
 
-    pub(super) async fn send_piece(&self, transfer: &OutgoingTransfer) -> Reply {
+    pub(crate) async fn send_piece(&self, transfer: &OutgoingTransfer) -> Reply {
         *self.pulled_from_at.lock() = Some(Instant::now());
         match self.context.copy.usable_state() {
             Ok(state) => transfer.next(state).await,
@@ -73,7 +73,7 @@ impl Transfers {
     }
 
     /// The state of the first source that has applied the index `least`.
-    pub(super) async fn pull_from_any(&self, sources: &[Address], least: u64) -> Option<State> {
+    pub(crate) async fn pull_from_any(&self, sources: &[Address], least: u64) -> Option<State> {
         for source in sources {
             match self.pull_from(source, None).await {
                 Ok(state) if state.index() >= least => return Some(state),
@@ -85,7 +85,7 @@ impl Transfers {
     }
 
     /// Asks for the sources anew at each round, for cards come, go and move.
-    pub(super) async fn pull_until_done(
+    pub(crate) async fn pull_until_done(
         &self,
         sources: impl Fn() -> Vec<Address>,
         least: u64,
@@ -99,7 +99,7 @@ impl Transfers {
     }
 
     /// Installs the state of a leader whose log does not reach back to this member's.
-    pub(super) async fn take_offer(
+    pub(crate) async fn take_offer(
         &self,
         engine: &Engine,
         vote: Vote,

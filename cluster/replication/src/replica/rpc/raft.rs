@@ -5,19 +5,19 @@ use openraft::raft::{
     AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest,
 };
 
-use super::elections::Elections;
-use super::engine::Engine;
-use super::transfers::Transfers;
 use crate::format::{Reply, Request};
+use crate::replica::election::voting::Elections;
+use crate::replica::raft::node::Engine;
+use crate::replica::recovery::transfers::Transfers;
 
 #[derive(new)]
-pub(super) struct RaftCalls {
+pub(crate) struct RaftCalls {
     elections: &'static Elections,
     transfers: &'static Transfers,
 }
 
 impl RaftCalls {
-    pub(super) async fn handle(&self, engine: &Engine, request: Request) -> Result<Reply, Reply> {
+    pub(crate) async fn handle(&self, engine: &Engine, request: Request) -> Result<Reply, Reply> {
         let raft = &engine.raft;
         Ok(match request {
             Request::Append { vote, previous, entries, committed } => {

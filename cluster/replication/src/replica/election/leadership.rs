@@ -7,14 +7,14 @@ use enumd_sys::next_tick;
 use openraft::ChangeMembers;
 use tokio::time::{Instant, timeout};
 
-use super::clocks::Clocks;
-use super::context::Context;
-use super::members::Members;
-use super::roster::{LAG_GRACE, Roster, TICK};
-use super::sites::Site;
-use super::voters::{self, Standing, Step};
-use super::writes::Writes;
 use crate::format::{MemberId, Operation, Proposal, Role};
+use crate::replica::context::Context;
+use crate::replica::liveness::roster::{LAG_GRACE, Roster, TICK};
+use crate::replica::membership::changes::Members;
+use crate::replica::membership::sites::Site;
+use crate::replica::membership::voters::{self, Standing, Step};
+use crate::replica::schedule::clocks::Clocks;
+use crate::replica::writes::Writes;
 use crate::state::State;
 
 /// A restart or a reboot's first moments do not cost a card its vote.
@@ -39,7 +39,7 @@ impl<T: PartialEq> Since<T> {
 }
 
 #[derive(new)]
-pub(super) struct Leadership {
+pub(crate) struct Leadership {
     context: &'static Context,
     roster: &'static Roster,
     writes: &'static Writes,
@@ -48,7 +48,7 @@ pub(super) struct Leadership {
 }
 
 impl Leadership {
-    pub(super) async fn lead(&'static self) {
+    pub(crate) async fn lead(&'static self) {
         let mut term = Since::new(0);
         let mut load = Since::new(None);
         loop {
@@ -136,7 +136,7 @@ impl Leadership {
     }
 
     /// Ends when another card leads, or at once if this one does not or no other can.
-    pub(super) async fn hand_over(&self) {
+    pub(crate) async fn hand_over(&self) {
         self.hand_over_to(|_| true).await;
     }
 

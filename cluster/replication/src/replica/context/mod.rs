@@ -1,6 +1,9 @@
 //! What every part of a replica works with: who this member is, its copy of the state, its links to
 //! the others, and the Raft node that is running.
 
+pub(super) mod local_copy;
+pub(super) mod lock_queue;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -12,16 +15,16 @@ use serde_bytes::ByteBuf;
 use tokio::sync::{mpsc, watch};
 use tokio::time::timeout;
 
-use super::copy::LocalCopy;
-use super::engine::Engine;
-use super::host::{Event, StopReason, Unavailable};
-use super::lock_queue::LockQueue;
+use self::local_copy::LocalCopy;
+use self::lock_queue::LockQueue;
 use crate::format::{Format, MemberId, Origin, PeerQuery, Release, Reply, Request, codec};
 use crate::peers::{Links, Purpose};
+use crate::replica::host::{Event, StopReason, Unavailable};
+use crate::replica::raft::node::Engine;
 use crate::storage::IdentityFile;
 
 /// What the supervisor is asked to do about this card's data.
-pub(super) enum Remedy {
+pub(crate) enum Remedy {
     /// Load the data again: from a peer if one answers, else from this card's own files.
     Reload,
     /// Load it from one of these, whose copies are right where this one's is not.
@@ -31,7 +34,7 @@ pub(super) enum Remedy {
 }
 
 #[derive(new)]
-pub(super) struct Context {
+pub(crate) struct Context {
     pub identity: Arc<IdentityFile>,
     pub copy: Arc<LocalCopy>,
     pub links: Arc<Links>,
@@ -50,39 +53,39 @@ pub(super) struct Context {
 }
 
 impl Context {
-    pub(super) fn id(&self) -> MemberId {
+    pub(crate) fn id(&self) -> MemberId {
         self.identity.get().id
     }
 
-    pub(super) fn is_displaced(&self) -> bool {
+    pub(crate) fn is_displaced(&self) -> bool {
         self.displaced.load(Relaxed)
     }
 
-    pub(super) fn set_displaced(&self, displaced: bool) {
+    pub(crate) fn set_displaced(&self, displaced: bool) {
         self.displaced.store(displaced, Relaxed);
     }
 
-    pub(super) fn location(&self) -> Option<Location> {
+    pub(crate) fn location(&self) -> Option<Location> {
         self.identity.get().location
     }
 
-    pub(super) fn others(&self) -> Vec<(MemberId, Address)> {
+    pub(crate) fn others(&self) -> Vec<(MemberId, Address)> {
         let (Some(state), own) = (self.copy.state(), self.id()) else { return Vec::new() };
         let others = state.members().filter(|(id, ..)| *id != own);
         others.map(|(id, member, _)| (id, member.address.clone())).collect()
     }
 
-    pub(super) fn engine(&self) -> Result<Arc<Engine>, Unavailable> {
+    pub(crate) fn engine(&self) -> Result<Arc<Engine>, Unavailable> {
         self.engine.lock().clone()
     }
 
-    pub(super) fn set_engine(&self, engine: Result<Arc<Engine>, Unavailable>) {
+    pub(crate) fn set_engine(&self, engine: Result<Arc<Engine>, Unavailable>) {
         *self.engine.lock() = engine;
     }
 
     /// Brings the log and the identity, and so new connections, up to the active format. A card that
     /// learns of it from a snapshot has stored no entry that raised its log's.
-    pub(super) fn follow_format(&self, format: Format) {
+    pub(crate) fn follow_format(&self, format: Format) {
         // If the disk is failing, the log will say so.
         if self.identity.get().format < format
             && self.engine().is_ok_and(|engine| engine.log.raise_format(format).is_ok())
@@ -92,36 +95,36 @@ impl Context {
         }
     }
 
-    pub(super) fn notice(&self, event: Event) {
+    pub(crate) fn notice(&self, event: Event) {
         self.copy.host.notice(event);
     }
 
     /// One remedy that is already waiting will do for both.
-    pub(super) fn want(&self, remedy: Remedy) {
+    pub(crate) fn want(&self, remedy: Remedy) {
         self.remedies.try_send(remedy).ok();
     }
 
     /// The first reason that is given stands.
-    pub(super) fn stop(&self, reason: StopReason) {
+    pub(crate) fn stop(&self, reason: StopReason) {
         if matches!(reason, StopReason::Removed) {
             self.identity.update(|identity| identity.origin = Origin::Removed).ok();
         }
         self.stop_reason.send_modify(|first| _ = first.get_or_insert(reason));
     }
 
-    pub(super) async fn stopped(&self) -> StopReason {
+    pub(crate) async fn stopped(&self) -> StopReason {
         let mut reasons = self.stop_reason.subscribe();
         let reason = reasons.wait_for(Option::is_some).await.ok().and_then(|first| first.clone());
         reason.expect("the context holds the sender")
     }
 
-    pub(super) async fn call_card(&self, card: Location, request: Request) -> Option<Reply> {
+    pub(crate) async fn call_card(&self, card: Location, request: Request) -> Option<Reply> {
         let state = self.copy.state()?;
         let (id, member, _) = state.members().find(|(_, member, _)| member.location == card)?;
         self.links.to(id, &member.address, Purpose::Forward).call(request).await.ok()
     }
 
-    pub(super) async fn ask(&self, card: Location, query: PeerQuery) -> Option<Vec<u8>> {
+    pub(crate) async fn ask(&self, card: Location, query: PeerQuery) -> Option<Vec<u8>> {
         /// A report does not wait longer than this for a card that may be frozen.
         const ASK_TIMEOUT: Duration = Duration::from_secs(3);
         if self.location() == Some(card) {
@@ -134,7 +137,7 @@ impl Context {
         }
     }
 
-    pub(super) fn answer(&self, query: PeerQuery) -> Vec<u8> {
+    pub(crate) fn answer(&self, query: PeerQuery) -> Vec<u8> {
         match query {
             PeerQuery::Counts => tokio::task::block_in_place(|| self.copy.host.counts()),
             PeerQuery::ResetPeak => {

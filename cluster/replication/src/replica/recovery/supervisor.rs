@@ -10,18 +10,20 @@ use tokio::task::block_in_place;
 use tokio::time::sleep;
 
 use super::audit::Auditor;
-use super::context::{Context, Remedy};
-use super::elections::Elections;
-use super::engine::Engine;
-use super::host::{Event, Integrity, LoadFault, Progress, StopReason, Unavailable, refused};
-use super::joining::Joiner;
-use super::leading::Leadership;
-use super::moves::{Moves, Verdict};
-use super::roster::Roster;
 use super::transfers::Transfers;
-use super::whereabouts::Finder;
 use crate::format::{Identity, MemberId, Origin, Role};
 use crate::peers::Network;
+use crate::replica::context::{Context, Remedy};
+use crate::replica::election::leadership::Leadership;
+use crate::replica::election::voting::Elections;
+use crate::replica::host::{
+    Event, Integrity, LoadFault, Progress, StopReason, Unavailable, refused,
+};
+use crate::replica::liveness::discovery::Finder;
+use crate::replica::liveness::roster::Roster;
+use crate::replica::membership::joining::Joiner;
+use crate::replica::membership::relocation::{Moves, Verdict};
+use crate::replica::raft::node::Engine;
 use crate::state::State;
 use crate::storage::{Damage, Log, Machine, Snapshots, TableStore, recover};
 
@@ -40,7 +42,7 @@ impl From<io::Error> for Interruption {
     }
 }
 
-pub(super) struct Supervisor {
+pub(crate) struct Supervisor {
     pub context: &'static Context,
     pub roster: &'static Roster,
     pub elections: &'static Elections,
@@ -54,7 +56,7 @@ pub(super) struct Supervisor {
 }
 
 impl Supervisor {
-    pub(super) async fn supervise(self, mut remedies: mpsc::Receiver<Remedy>) {
+    pub(crate) async fn supervise(self, mut remedies: mpsc::Receiver<Remedy>) {
         loop {
             let mut result = self.run(&mut remedies).await;
             if let Err(Interruption::Damage(damage)) = result {

@@ -5,13 +5,13 @@
 
 use std::time::Duration;
 
-use super::host::Stall;
+use crate::replica::host::Stall;
 use crate::storage::DiskWork;
 
 /// A leader sends the voters a heartbeat at each.
-pub(super) const TICK: Duration = Duration::from_millis(150);
+pub(crate) const TICK: Duration = Duration::from_millis(150);
 /// A learner holds no election, so it gets its next heartbeat only at the first tick after this.
-pub(super) const LEARNER_HEARTBEAT_GAP: Duration = Duration::from_millis(825);
+pub(crate) const LEARNER_HEARTBEAT_GAP: Duration = Duration::from_millis(825);
 /// What a leader is allowed beyond the gaps that it is known to leave.
 const PAUSE_ALLOWED: Duration = Duration::from_millis(900);
 /// A longer gap was an outage, and says nothing of the link.
@@ -22,7 +22,7 @@ const CONTACT_GRACE: Duration = Duration::from_secs(1);
 
 /// Follows the signs that there is a leader: its appends or, on the leader, a majority's replies.
 #[derive(Clone, Copy)]
-pub(super) struct ElectionTimer {
+pub(crate) struct ElectionTimer {
     /// Nothing, until the first sign.
     silence: Option<Duration>,
     /// The length of the last tick, which is as finely as a gap is known.
@@ -40,12 +40,12 @@ pub(super) struct ElectionTimer {
 }
 
 impl ElectionTimer {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let (silence, deviation, deserted, election, elections) = Default::default();
         Self { silence, tick: TICK, gap: TICK, deviation, deserted, election, elections }
     }
 
-    pub(super) fn tick(&mut self, length: Duration) {
+    pub(crate) fn tick(&mut self, length: Duration) {
         // A learner that is given a vote ticks faster, and must forget its long gaps, or it would hold up an election.
         if length < self.tick {
             (self.gap, self.deviation) = (TICK, Duration::ZERO);
@@ -55,7 +55,7 @@ impl ElectionTimer {
         self.election = self.election.saturating_sub(length);
     }
 
-    pub(super) fn hear(&mut self) {
+    pub(crate) fn hear(&mut self) {
         if let Some(gap) = self.silence.filter(|gap| (TICK..=LONGEST_GAP).contains(gap)) {
             self.deviation = (self.deviation * 3 + self.gap.abs_diff(gap)) / 4;
             self.gap = (self.gap * 7 + gap) / 8;
@@ -64,12 +64,12 @@ impl ElectionTimer {
         self.silence = Some(Duration::ZERO);
     }
 
-    pub(super) fn desert(&mut self) {
+    pub(crate) fn desert(&mut self) {
         self.deserted = true;
     }
 
     /// Gives a candidate time for its round trips and three syncs in turn, and each next one more.
-    pub(super) fn begin_election(&mut self, sync: Duration) {
+    pub(crate) fn begin_election(&mut self, sync: Duration) {
         if self.election.is_zero() {
             let needed = PAUSE_ALLOWED / 2 + 2 * self.gap + 4 * sync;
             self.election = needed.saturating_mul(1 << self.elections.min(8)).min(LONGEST_TIMEOUT);
@@ -77,7 +77,7 @@ impl ElectionTimer {
         }
     }
 
-    pub(super) fn is_electing(&self) -> bool {
+    pub(crate) fn is_electing(&self) -> bool {
         !self.election.is_zero()
     }
 
@@ -90,15 +90,15 @@ impl ElectionTimer {
     }
 
     /// Whether a heartbeat is late, so that it is worth asking after the leader.
-    pub(super) fn is_overdue(&self) -> bool {
+    pub(crate) fn is_overdue(&self) -> bool {
         !self.is_within(self.gap + self.tick / 2)
     }
 
-    pub(super) fn has_expired(&self) -> bool {
+    pub(crate) fn has_expired(&self) -> bool {
         self.deserted || !self.is_within(self.timeout())
     }
 
-    pub(super) fn has_contact(&self) -> bool {
+    pub(crate) fn has_contact(&self) -> bool {
         self.is_within(self.timeout() + CONTACT_GRACE)
     }
 }
@@ -109,7 +109,7 @@ const APPEND_LIMIT: Duration = Duration::from_secs(2);
 
 /// Finds a member that is up and is heard, and yet cannot get a change onto a disk.
 #[derive(Default)]
-pub(super) struct StallTimer {
+pub(crate) struct StallTimer {
     disk_ended: u64,
     disk_wait: Duration,
     append_wait: Duration,
@@ -117,14 +117,14 @@ pub(super) struct StallTimer {
 
 impl StallTimer {
     /// `appends_fail` is set on a leader whose heartbeats reach a majority, while its entries do not.
-    pub(super) fn tick(&mut self, length: Duration, disk: DiskWork, appends_fail: bool) {
+    pub(crate) fn tick(&mut self, length: Duration, disk: DiskWork, appends_fail: bool) {
         let lasts = |wait, goes_on| if goes_on { wait + length } else { Duration::ZERO };
         self.disk_wait = lasts(self.disk_wait, disk.running > 0 && disk.ended == self.disk_ended);
         self.append_wait = lasts(self.append_wait, appends_fail);
         self.disk_ended = disk.ended;
     }
 
-    pub(super) fn stall(&self) -> Option<Stall> {
+    pub(crate) fn stall(&self) -> Option<Stall> {
         let appends = (self.append_wait >= APPEND_LIMIT).then_some(Stall::Appends);
         (self.disk_wait >= DISK_LIMIT).then_some(Stall::Disk).or(appends)
     }
@@ -133,7 +133,7 @@ impl StallTimer {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::replica::roster;
+    use crate::replica::liveness::roster;
 
     /// A timer that has had a sign every `ticks` ticks for some time.
     fn hearing_every(ticks: u32) -> ElectionTimer {

@@ -11,13 +11,13 @@ use enumd_net::is_local;
 use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep};
 
-use super::context::Context;
-use super::host::{Setup, Start, StopReason, refused};
 use crate::format::{
     Admission, Admitted, Applied, Format, HandshakeError, Identity, Member, Membership, Origin,
     Position, Reply, Request,
 };
 use crate::peers::LinkError;
+use crate::replica::context::Context;
+use crate::replica::host::{Setup, Start, StopReason, refused};
 use crate::state::State;
 use crate::storage::{Log, Snapshots};
 
@@ -26,7 +26,7 @@ const JOIN_TIMEOUT: Duration = Duration::from_secs(60);
 const JOIN_PAUSE: Duration = Duration::from_millis(200);
 
 /// Reads who this card is, or settles it at a first start.
-pub(super) fn identify(setup: &Setup) -> Result<Identity, StopReason> {
+pub(crate) fn identify(setup: &Setup) -> Result<Identity, StopReason> {
     let (folder, path) = (&setup.folder, setup.folder.path().display());
     let stored = match (Identity::read(&*folder.disk), &setup.start) {
         (Err(error), Start::Join(_)) if error.kind() == io::ErrorKind::InvalidData => None,
@@ -82,14 +82,14 @@ impl Setup {
 }
 
 #[derive(new)]
-pub(super) struct Joiner {
+pub(crate) struct Joiner {
     context: &'static Context,
     snapshots: Arc<Snapshots>,
     pub setup: Setup,
 }
 
 impl Joiner {
-    pub(super) fn admission(&self) -> Admission {
+    pub(crate) fn admission(&self) -> Admission {
         let identity = self.context.identity.get();
         let first_start = identity.is_new();
         Admission {
@@ -123,7 +123,7 @@ impl Joiner {
     }
 
     /// Writes a first snapshot whose only member is this one, from a restored backup or from nothing.
-    pub(super) fn found(&self) -> Result<(), StopReason> {
+    pub(crate) fn found(&self) -> Result<(), StopReason> {
         let folder = &self.setup.folder;
         let failed = |cause| refused(folder.failed(cause));
         let admission = self.admission();
@@ -148,7 +148,7 @@ impl Joiner {
     }
 
     /// Addresses at which the other members may be found.
-    pub(super) fn known_peers(&self) -> Vec<Address> {
+    pub(crate) fn known_peers(&self) -> Vec<Address> {
         let mut peers = self.context.identity.get().peers.clone();
         // The identity file follows the membership with a delay, in which this card may have died.
         peers.extend(self.context.others().into_iter().map(|(_, address)| address));
@@ -163,7 +163,7 @@ impl Joiner {
     }
 
     /// Asks each of `peers` once. The inner error says why none could admit this card for now.
-    pub(super) async fn ask_in(
+    pub(crate) async fn ask_in(
         &self,
         peers: &[Address],
         admission: &Admission,
@@ -201,7 +201,7 @@ impl Joiner {
     }
 
     /// Gets this card admitted, and gives it an empty log.
-    pub(super) async fn join(&self) -> Result<(), StopReason> {
+    pub(crate) async fn join(&self) -> Result<(), StopReason> {
         let (began, first_start) = (Instant::now(), self.context.identity.get().is_new());
         let mut last_told = String::new();
         let admitted = loop {

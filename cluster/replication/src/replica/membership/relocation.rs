@@ -12,26 +12,26 @@ use derive_new::new;
 use enumd_config::Address;
 use tokio::time::{Instant, sleep};
 
-use super::context::Context;
-use super::host::{StopReason, Unavailable};
 use super::joining::Joiner;
-use super::roster::TICK;
-use super::whereabouts::Finder;
 use crate::format::{Admission, MemberId, Membership, Whereabouts};
+use crate::replica::context::Context;
+use crate::replica::host::{StopReason, Unavailable};
+use crate::replica::liveness::discovery::Finder;
+use crate::replica::liveness::roster::TICK;
 use crate::state::State;
 
 /// A clone that has seen its original must not take its place over a restart or a brief cut.
 const ORIGINAL_GONE_AFTER: Duration = Duration::from_secs(300);
 const TOO_FEW: &str = "too few voters are reached to tell this card from a clone. Start the missing ones, or, if no process can still run from this card's old folder, start it once with --moved";
 
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     KeepId,
     /// The system has admitted it under this one.
     NewId(MemberId),
 }
 
 #[derive(new)]
-pub(super) struct Moves {
+pub(crate) struct Moves {
     context: &'static Context,
     finder: &'static Finder,
     joiner: &'static Joiner,
@@ -62,13 +62,13 @@ fn keeps_its_id(
 
 impl Moves {
     /// The address that this member has in `state`, if this process is somewhere else.
-    pub(super) fn left_address(&self, state: &State) -> Option<Address> {
+    pub(crate) fn left_address(&self, state: &State) -> Option<Address> {
         let own = state.applied.membership.members.get(&self.context.id())?;
         (own.address != self.joiner.setup.advertised).then(|| own.address.clone())
     }
 
     /// Waits until this card may go on. Meanwhile it answers from its copy, and takes no part in Raft.
-    pub(super) async fn settle(
+    pub(crate) async fn settle(
         &self,
         state: &State,
         left: &Address,

@@ -14,18 +14,18 @@ use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
 use tokio::time::{Instant, timeout};
 
-use super::context::Context;
-use super::host::Event;
 use super::roster::{Roster, SILENCE, TICK};
 use crate::format::{PeerQuery, Reply, Request, Whereabouts, codec};
 use crate::peers::Link;
+use crate::replica::context::Context;
+use crate::replica::host::Event;
 use crate::state::State;
 
 /// Longer than a round of calls, some of which may get no reply.
 const REMEMBERED_FOR: Duration = Duration::from_secs(10);
 
 #[derive(new)]
-pub(super) struct Finder {
+pub(crate) struct Finder {
     context: &'static Context,
     roster: &'static Roster,
     /// Where this process is.
@@ -44,18 +44,18 @@ pub(super) struct Finder {
 }
 
 impl Whereabouts {
-    pub(super) fn is_in_touch(&self) -> bool {
+    pub(crate) fn is_in_touch(&self) -> bool {
         self.heartbeat.as_ref().is_some_and(|heartbeat| heartbeat.in_touch)
     }
 
-    pub(super) fn applied(&self) -> u64 {
+    pub(crate) fn applied(&self) -> u64 {
         self.heartbeat.as_ref().map_or(0, |heartbeat| heartbeat.applied)
     }
 }
 
 impl Finder {
     /// Raises the alarm of a clone, and searches while this card is out of touch.
-    pub(super) async fn watch(&self, known_peers: impl Fn() -> Vec<Address>) {
+    pub(crate) async fn watch(&self, known_peers: impl Fn() -> Vec<Address>) {
         let alarm = async {
             loop {
                 next_tick(TICK).await;
@@ -76,22 +76,22 @@ impl Finder {
         tokio::join!(alarm, search);
     }
 
-    pub(super) fn found(&self) -> Vec<Whereabouts> {
+    pub(crate) fn found(&self) -> Vec<Whereabouts> {
         let mut found = self.found.lock();
         found.retain(|_, (at, _)| at.elapsed() < REMEMBERED_FOR);
         found.values().map(|(_, whereabouts)| whereabouts.clone()).collect()
     }
 
-    pub(super) fn duplicate(&self) -> Option<Address> {
+    pub(crate) fn duplicate(&self) -> Option<Address> {
         self.found().into_iter().find(|it| it.member == self.context.id()).map(|it| it.address)
     }
 
-    pub(super) fn claim(&self, claims: bool) {
+    pub(crate) fn claim(&self, claims: bool) {
         self.claims.store(claims, Relaxed);
     }
 
     /// Asks at `addresses` and wherever the processes that it knows have been, and gives the answers.
-    pub(super) async fn search(&self, mut addresses: Vec<Address>) -> Vec<Whereabouts> {
+    pub(crate) async fn search(&self, mut addresses: Vec<Address>) -> Vec<Whereabouts> {
         for found in self.found() {
             addresses
                 .extend(found.others.into_iter().chain([found.address]).chain(found.has_caller_at));
@@ -122,13 +122,13 @@ impl Finder {
     }
 
     /// Whether `address` is only another way to reach this process.
-    pub(super) async fn is_here(&self, address: &Address) -> bool {
+    pub(crate) async fn is_here(&self, address: &Address) -> bool {
         let answer = timeout(SILENCE, self.ask(&self.context.links.fresh(address, None))).await;
         answer.is_ok_and(|answer| answer.is_some_and(|it| it.process == self.process))
     }
 
     /// Whether the card on `link` takes another process for this member, or cannot be asked.
-    pub(super) async fn is_disowned_by(&self, link: &Link) -> bool {
+    pub(crate) async fn is_disowned_by(&self, link: &Link) -> bool {
         match link.call(self.question()).await {
             Ok(Reply::Answer(answer)) => {
                 self.read(&answer).and_then(|it| it.has_caller_at).is_some_and(|at| at != self.here)
@@ -151,7 +151,7 @@ impl Finder {
         codec::decode(answer).ok().inspect(|theirs| self.note(theirs))
     }
 
-    pub(super) fn answer(&self, theirs: &Whereabouts) -> Vec<u8> {
+    pub(crate) fn answer(&self, theirs: &Whereabouts) -> Vec<u8> {
         self.note(theirs);
         let registered = || {
             let state = self.context.copy.state().filter(|it| it.index() >= theirs.applied())?;

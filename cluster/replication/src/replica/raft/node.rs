@@ -11,17 +11,17 @@ use openraft::metrics::RaftServerMetrics;
 use openraft::{Config, Raft, RaftMetrics, ServerState, SnapshotPolicy};
 use parking_lot::Mutex;
 
-use super::host::Stall;
 use super::timers::{ElectionTimer, StallTimer};
 use crate::consensus::Types;
 use crate::format::{Member, MemberId, Membership, Role};
 use crate::peers::{MemberSet, Network};
+use crate::replica::host::Stall;
 use crate::storage::{Log, LogStore, Machine};
 
 /// The most that a heartbeat or a vote may take: a round trip, and the other member's sync.
-pub(super) const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
+pub(crate) const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub(super) struct Engine {
+pub(crate) struct Engine {
     pub raft: Raft<Types, Machine>,
     pub log: LogStore,
     failing_appends: MemberSet,
@@ -53,7 +53,7 @@ fn config() -> Config {
 }
 
 impl Engine {
-    pub(super) async fn start(
+    pub(crate) async fn start(
         id: MemberId,
         network: Network,
         machine: Machine,
@@ -74,13 +74,13 @@ impl Engine {
         Ok(Self { raft, log, failing_appends, skip_heartbeat, election_timer, stall_timer })
     }
 
-    pub(super) async fn stop(&self) {
+    pub(crate) async fn stop(&self) {
         self.raft.shutdown().await.ok();
         self.log.close();
     }
 
     /// Follows the node's changes until storage has failed and it has stopped itself, and gives the cause.
-    pub(super) async fn failed(&self) -> String {
+    pub(crate) async fn failed(&self) -> String {
         // This channel changes seldom, and closes with the node.
         let mut changes = self.raft.server_metrics();
         let (leader_changes, mut last) =
@@ -96,11 +96,11 @@ impl Engine {
         fatal.map_or_else(|| "the Raft node stopped".into(), |fatal| fatal.to_string())
     }
 
-    pub(super) fn look<T>(&self, read: impl FnOnce(&RaftMetrics<Types>) -> T) -> T {
+    pub(crate) fn look<T>(&self, read: impl FnOnce(&RaftMetrics<Types>) -> T) -> T {
         read(&self.raft.metrics().borrow_watched())
     }
 
-    pub(super) fn leader(&self) -> Option<(MemberId, Member)> {
+    pub(crate) fn leader(&self) -> Option<(MemberId, Member)> {
         self.look(|now| {
             let id = now.current_leader?;
             Some((id, now.membership_config.membership().get_node(&id)?.clone()))
@@ -117,22 +117,22 @@ impl Engine {
     }
 
     /// Ends when the leader is no longer `known`, or the node stops.
-    pub(super) async fn leader_changes(&self, known: Option<MemberId>) {
+    pub(crate) async fn leader_changes(&self, known: Option<MemberId>) {
         self.until(|now| now.current_leader != known).await;
     }
 
     /// Ends once this member leads. Nothing, if the node stops first.
-    pub(super) async fn takes_lead(&self) -> Option<()> {
+    pub(crate) async fn takes_lead(&self) -> Option<()> {
         self.until(|now| now.state.is_leader()).await
     }
 
     /// Waits while this member is a learner: until it is given a vote or removed. Nothing, if the node stops first.
-    pub(super) async fn stops_learning(&self) -> Option<()> {
+    pub(crate) async fn stops_learning(&self) -> Option<()> {
         self.until(|now| now.membership_config.membership().learner_ids().all(|id| id != now.id))
             .await
     }
 
-    pub(super) fn role(&self) -> Role {
+    pub(crate) fn role(&self) -> Role {
         match self.look(|now| now.state) {
             ServerState::Leader => Role::Leader,
             ServerState::Follower => Role::Follower,
@@ -143,7 +143,7 @@ impl Engine {
     }
 
     /// A voter that is being removed may yet have to stand, for that to be committed.
-    pub(super) fn may_stand(&self) -> bool {
+    pub(crate) fn may_stand(&self) -> bool {
         self.look(|now| {
             let memberships = [&now.membership_config, &now.committed_membership_config];
             let mut voters = memberships.into_iter().flat_map(|stored| stored.voter_ids());
@@ -152,7 +152,7 @@ impl Engine {
     }
 
     /// First tells the timer of what a majority has acknowledged since the last call.
-    pub(super) fn update_timer<T>(&self, update: impl FnOnce(&mut ElectionTimer) -> T) -> T {
+    pub(crate) fn update_timer<T>(&self, update: impl FnOnce(&mut ElectionTimer) -> T) -> T {
         let (timer, told) = &mut *self.election_timer.lock();
         let (leads_alone, acknowledged) = self.look(|now| {
             let alone = now.membership_config.voter_ids().eq([now.id]);
@@ -165,24 +165,24 @@ impl Engine {
         update(timer)
     }
 
-    pub(super) fn timer(&self) -> ElectionTimer {
+    pub(crate) fn timer(&self) -> ElectionTimer {
         self.update_timer(|timer| *timer)
     }
 
-    pub(super) fn begin_election(&self) {
+    pub(crate) fn begin_election(&self) {
         self.update_timer(|timer| timer.begin_election(self.log.disk_work().last));
     }
 
-    pub(super) fn learners(&self) -> HashSet<MemberId> {
+    pub(crate) fn learners(&self) -> HashSet<MemberId> {
         self.look(|now| now.membership_config.membership().learner_ids().collect())
     }
 
-    pub(super) async fn send_heartbeat(&self, except: HashSet<MemberId>) {
+    pub(crate) async fn send_heartbeat(&self, except: HashSet<MemberId>) {
         *self.skip_heartbeat.lock() = except;
         self.raft.trigger().heartbeat().await.ok();
     }
 
-    pub(super) fn tick(&self, length: Duration) {
+    pub(crate) fn tick(&self, length: Duration) {
         self.update_timer(|timer| timer.tick(length));
         let appends_fail = !self.timer().has_expired() && self.look(|now| self.cannot_commit(now));
         self.stall_timer.lock().tick(length, self.log.disk_work(), appends_fail);
@@ -195,13 +195,13 @@ impl Engine {
                 .is_majority(|id| !self.failing_appends.lock().contains(&id))
     }
 
-    pub(super) fn stall(&self) -> Option<Stall> {
+    pub(crate) fn stall(&self) -> Option<Stall> {
         self.stall_timer.lock().stall()
     }
 
     /// Whether this member can take part in a change, and a majority has lately answered it or a
     /// leader has lately led it.
-    pub(super) fn is_in_touch(&self) -> bool {
+    pub(crate) fn is_in_touch(&self) -> bool {
         self.timer().has_contact() && self.stall().is_none()
     }
 }

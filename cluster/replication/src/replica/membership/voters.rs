@@ -7,7 +7,7 @@ use super::sites::{Quota, Site};
 use crate::format::{MemberId, Membership};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Standing {
+pub(crate) enum Standing {
     /// Heard, loaded and level with the log.
     Current,
     /// Heard, and behind.
@@ -19,14 +19,14 @@ pub(super) enum Standing {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Step {
+pub(crate) enum Step {
     Voters(BTreeSet<MemberId>),
     Remove(BTreeSet<MemberId>),
     HandOver(MemberId),
 }
 
 /// `site` gives nothing for a member whose card is deleted.
-pub(super) fn next_step(
+pub(crate) fn next_step(
     membership: &Membership,
     leader: MemberId,
     site: impl Fn(MemberId) -> Option<Site>,
@@ -96,7 +96,7 @@ mod tests {
     use super::Standing::*;
     use super::*;
     use crate::format::Member;
-    use crate::replica::sites::tests::layout;
+    use crate::replica::membership::sites::tests::layout;
 
     fn step(voters: &[MemberId], standings: &[Standing], deleted: &[MemberId]) -> Option<Step> {
         step_in("abcdefg", voters, standings, deleted)

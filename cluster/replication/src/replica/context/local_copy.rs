@@ -7,7 +7,7 @@ use enumd_config::Location;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::host::{Host, Unavailable};
+use crate::replica::host::{Host, Unavailable};
 use crate::state::State;
 use crate::storage::{StateSink, TableStore};
 
@@ -15,7 +15,7 @@ use crate::storage::{StateSink, TableStore};
 const REMEMBERED_DIGESTS: usize = 32_768;
 
 #[derive(Clone)]
-pub(super) struct Published {
+pub(crate) struct Published {
     pub state: Arc<State>,
     pub usable: bool,
 }
@@ -31,7 +31,7 @@ struct Conditions {
 }
 
 #[derive(derive_new::new)]
-pub(super) struct LocalCopy {
+pub(crate) struct LocalCopy {
     pub host: Arc<dyn Host>,
     #[new(default)]
     published: watch::Sender<Option<Published>>,
@@ -44,21 +44,21 @@ pub(super) struct LocalCopy {
 }
 
 impl LocalCopy {
-    pub(super) fn current(&self) -> Option<Published> {
+    pub(crate) fn current(&self) -> Option<Published> {
         self.published.borrow().clone()
     }
 
-    pub(super) fn state(&self) -> Option<Arc<State>> {
+    pub(crate) fn state(&self) -> Option<Arc<State>> {
         self.current().map(|published| published.state)
     }
 
-    pub(super) fn usable_state(&self) -> Result<Arc<State>, Unavailable> {
+    pub(crate) fn usable_state(&self) -> Result<Arc<State>, Unavailable> {
         let usable = self.current().filter(|published| published.usable);
         usable.map(|published| published.state).ok_or(Unavailable::Loading)
     }
 
     /// Waits until a usable state satisfies `wanted`.
-    pub(super) async fn reaches(&self, wanted: impl Fn(&State) -> bool) -> Arc<State> {
+    pub(crate) async fn reaches(&self, wanted: impl Fn(&State) -> bool) -> Arc<State> {
         let mut states = self.published.subscribe();
         let fits = |now: &Published| now.usable && wanted(&now.state);
         let found = states.wait_for(|now| now.as_ref().is_some_and(fits)).await;
@@ -66,25 +66,25 @@ impl LocalCopy {
     }
 
     /// Waits for the next state, or for a change in whether it is usable.
-    pub(super) async fn changes(&self) {
+    pub(crate) async fn changes(&self) {
         self.published.subscribe().changed().await.expect("the copy holds the sender");
     }
 
-    pub(super) fn digest_at(&self, level: u64) -> Option<u64> {
+    pub(crate) fn digest_at(&self, level: u64) -> Option<u64> {
         let digests = self.digests.lock();
         digests.binary_search_by_key(&level, |(level, _)| *level).ok().map(|at| digests[at].1)
     }
 
-    pub(super) fn has_table_store(&self) -> bool {
+    pub(crate) fn has_table_store(&self) -> bool {
         self.conditions.lock().table_store.is_some()
     }
 
-    pub(super) fn use_table_store(&self, store: TableStore) {
+    pub(crate) fn use_table_store(&self, store: TableStore) {
         self.conditions.lock().table_store = Some(store);
     }
 
     /// Starts over from a state that was read from disk.
-    pub(super) fn begin(&self, state: &State, location: Location, loaded_at: Option<u64>) {
+    pub(crate) fn begin(&self, state: &State, location: Location, loaded_at: Option<u64>) {
         self.digests.lock().clear();
         self.passed(state);
         let mut conditions = self.conditions.lock();
@@ -94,7 +94,7 @@ impl LocalCopy {
     }
 
     /// Stops answers until the next `begin`: a wrong one is worse than none.
-    pub(super) fn doubt(&self) {
+    pub(crate) fn doubt(&self) {
         let mut conditions = self.conditions.lock();
         conditions.doubted = true;
         if let Some(Published { state, .. }) = self.current() {

@@ -1,0 +1,4 @@
+//! Which other cards are alive, and where. None of this needs a leader or a majority.
+
+pub(super) mod discovery;
+pub(super) mod roster;

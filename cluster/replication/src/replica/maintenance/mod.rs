@@ -1,0 +1,3 @@
+//! Periodic background work.
+
+pub(super) mod member;

@@ -1,0 +1,5 @@
+//! Finds damaged or diverged data, and replaces it.
+
+pub(super) mod audit;
+pub(super) mod supervisor;
+pub(super) mod transfers;
