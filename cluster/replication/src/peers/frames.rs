@@ -13,15 +13,20 @@ use crate::format::Format;
 use crate::format::codec::{self, HEADER_BYTES, MAX_VALUE_BYTES, Magic, damaged};
 
 const MAGIC: &Magic = b"ENUMDNET";
-/// A frame may take any time to come, as long as it keeps coming.
-const MID_FRAME_SILENCE: Duration = Duration::from_secs(10);
+/// A frame may take any time to arrive, as long as no pause within it is longer than this.
+const MID_FRAME_TIMEOUT: Duration = Duration::from_secs(10);
+/// A frame starts with its length, as a little-endian `u32`.
+const LENGTH_BYTES: usize = size_of::<u32>();
+/// No more than this is allocated for a frame before its bytes have arrived.
+const MAX_PREALLOCATED_BYTES: usize = 1 << 20;
 
-pub(super) fn push(value: &impl Serialize, bytes: &mut Vec<u8>) {
+/// Appends `value` to `bytes` as one frame.
+pub(super) fn append(value: &impl Serialize, bytes: &mut Vec<u8>) {
     let start = bytes.len();
-    bytes.extend([0; 4]);
+    bytes.extend([0; LENGTH_BYTES]);
     codec::encode_into(value, bytes);
-    let length = (bytes.len() - start - 4) as u32;
-    bytes[start..][..4].copy_from_slice(&length.to_le_bytes());
+    let length = (bytes.len() - start - LENGTH_BYTES) as u32;
+    bytes[start..][..LENGTH_BYTES].copy_from_slice(&length.to_le_bytes());
 }
 
 pub(super) async fn send(out: &mut (impl AsyncWrite + Unpin), bytes: &[u8]) -> io::Result<()> {
@@ -29,10 +34,10 @@ pub(super) async fn send(out: &mut (impl AsyncWrite + Unpin), bytes: &[u8]) -> i
     out.flush().await
 }
 
-/// Sets `heard` whenever bytes come.
+/// Reads one frame. Sets `progress` whenever some of its bytes arrive.
 pub(super) async fn receive<T: DeserializeOwned>(
     input: &mut (impl AsyncRead + Unpin),
-    heard: &AtomicBool,
+    progress: &AtomicBool,
 ) -> io::Result<T> {
     let length = input.read_u32_le().await? as usize;
     if length > MAX_VALUE_BYTES {
@@ -40,19 +45,20 @@ pub(super) async fn receive<T: DeserializeOwned>(
             "a frame of {length} bytes is over the limit of {MAX_VALUE_BYTES}"
         )));
     }
-    let mut body = Vec::with_capacity(length.min(1 << 20));
+    let mut body = Vec::with_capacity(length.min(MAX_PREALLOCATED_BYTES));
     let mut input = input.take(length as u64);
     while body.len() < length {
-        if timeout(MID_FRAME_SILENCE, input.read_buf(&mut body)).await?? == 0 {
+        if timeout(MID_FRAME_TIMEOUT, input.read_buf(&mut body)).await?? == 0 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
-        heard.store(true, Relaxed);
+        progress.store(true, Relaxed);
     }
     codec::decode(&body)
 }
 
-/// Each side starts with its active format, so that either can refuse a newer peer. Gives the peer's.
-pub(super) async fn open(
+/// Sends this card's active format, and returns the peer's. Both sides start with this, so that
+/// either can refuse a newer peer.
+pub(super) async fn exchange_headers(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
     active: Format,
 ) -> io::Result<Format> {
@@ -72,7 +78,7 @@ pub(super) async fn send_one(
     value: &impl Serialize,
 ) -> io::Result<()> {
     let mut bytes = Vec::new();
-    push(value, &mut bytes);
+    append(value, &mut bytes);
     send(out, &bytes).await
 }
 
@@ -93,9 +99,13 @@ mod tests {
             let entries = vec![system.entry(port(12025550101, Some("12"))), system.entry(system.edit("ent-enum-acl:ipaddr=10.*.*.*"))];
             let vote = Vote { term: 1, candidate: 1, won: true };
             let mut bytes = encode(&Request::Append { vote, previous: None, entries, committed: None });
-            changes.iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
+            for (at, byte) in &changes {
+                  *at.get_mut(&mut bytes) = *byte;
+              }
             if let Ok(Request::Append { entries, .. }) = decode(&bytes) {
-                entries.iter().for_each(|entry| drop(system.state.apply(entry)));
+                for entry in &entries {
+                      system.state.apply(entry);
+                  }
                 prop_assert!(system.state.verify());
             }
         }

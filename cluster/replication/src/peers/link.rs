@@ -1,11 +1,11 @@
-//! Calls to one peer. A task owns the connection, so a call that is given up does it no harm.
+//! Outgoing calls to peers. A task owns each connection, so cancelling a call does not break it.
 
 use std::collections::HashMap;
-use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
+use std::{io, iter};
 
 use enumd_config::Address;
 use enumd_net::tls::{self, Security};
@@ -17,17 +17,19 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
 
-use super::{VersionLog, frames};
+use super::frames;
+use super::versions::VersionLog;
 use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
 use crate::storage::IdentityFile;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
-/// A busy peer sends a sign every second, so this much silence means a dead link, not a slow call.
-const SILENCE: Duration = Duration::from_millis(2500);
+/// A busy peer sends a keep-alive every second, so this much silence means a dead link, not a slow
+/// call.
+const SILENCE_TIMEOUT: Duration = Duration::from_millis(2500);
 /// Callers beyond this wait their turn.
-const QUEUED_CALLS: usize = 256;
+const MAX_QUEUED_CALLS: usize = 256;
 /// Waiting calls are sent in one write, up to about this size.
-const WRITE_BYTES: usize = 64 << 10;
+const WRITE_BATCH_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum LinkError {
@@ -35,6 +37,7 @@ pub(crate) enum LinkError {
     Handshake(#[from] HandshakeError),
     #[error("{0}")]
     Broken(String),
+    /// The peer's release cannot read this system's format.
     #[error("{0}")]
     OldRelease(String),
 }
@@ -56,9 +59,11 @@ pub(crate) struct Dialer {
     /// Calls come from this address, so that a firewall can tell whose they are.
     pub source: IpAddr,
     pub identity: Arc<IdentityFile>,
+    /// Log entries and snapshot offers.
     pub versions: VersionLog,
-    /// The new addresses of members that have moved. Raft's streams keep the one that they began with.
-    pub moved: Mutex<HashMap<MemberId, Address>>,
+    /// The new addresses of members that have moved. They override a link's own address, because
+    /// openraft's replication streams keep the one that they started with.
+    pub redirects: Mutex<HashMap<MemberId, Address>>,
     /// Links run here, whichever runtime first needs one.
     pub runtime: tokio::runtime::Handle,
 }
@@ -69,12 +74,12 @@ impl Dialer {
         address: &Address,
         to: Option<MemberId>,
     ) -> Result<TlsStream<TcpStream>, LinkError> {
-        let moved = to.and_then(|id| self.moved.lock().get(&id).cloned());
+        let moved = to.and_then(|id| self.redirects.lock().get(&id).cloned());
         let address = moved.as_ref().unwrap_or(address);
-        let named = address.clone();
+        let host_name = address.clone();
         let target = match address.as_str().parse() {
             Ok(literal) => literal,
-            Err(_) => tokio::task::spawn_blocking(move || named.resolve())
+            Err(_) => tokio::task::spawn_blocking(move || host_name.resolve())
                 .await
                 .map_err(io::Error::from)??,
         };
@@ -94,8 +99,9 @@ impl Dialer {
             .connector()
             .connect(self.security.name_of(address.host())?, stream)
             .await?;
-        let (host, ours) = (address.host(), self.identity.get().format);
-        let opened = frames::open(&mut stream, ours).await;
+        let host = address.host();
+        let ours = self.identity.get().format;
+        let opened = frames::exchange_headers(&mut stream, ours).await;
         let theirs = opened.inspect_err(|error| self.versions.header_refused(host, error))?;
         let proof = self.security.key.derive(&tls::challenge(stream.get_ref().1)?);
         let greeting = Greeting { cluster: self.identity.get().cluster, to, proof };
@@ -112,24 +118,22 @@ impl Dialer {
 type Waiter = oneshot::Sender<Result<Reply, LinkError>>;
 type Call = (Request, Waiter);
 
-/// Connects on the first call, and again on the first after a failure.
+/// A connection to one peer. It connects on the first call, and again on the first after a failure.
 #[derive(Clone)]
 pub(crate) struct Link(mpsc::Sender<Call>);
 
 impl Link {
     pub(crate) fn new(dialer: Arc<Dialer>, address: Address, to: Option<MemberId>) -> Self {
-        let (calls, mut queue) = mpsc::channel::<Call>(QUEUED_CALLS);
+        let (calls, mut queue) = mpsc::channel::<Call>(MAX_QUEUED_CALLS);
         dialer.runtime.clone().spawn(async move {
             while let Some(first) = queue.recv().await {
                 let dialled = timeout(CONNECT_TIMEOUT, dialer.dial(&address, to)).await;
-                match dialled
-                    .unwrap_or_else(|_| Err(LinkError::Broken("it does not answer".into())))
-                {
-                    Ok(stream) => carry_calls(stream, first, &mut queue).await,
+                let timed_out = |_| Err(LinkError::Broken("it does not answer".into()));
+                match dialled.unwrap_or_else(timed_out) {
+                    Ok(stream) => run_connection(stream, first, &mut queue).await,
                     Err(error) => {
-                        for (_, waiter) in
-                            [first].into_iter().chain(std::iter::from_fn(|| queue.try_recv().ok()))
-                        {
+                        let queued = iter::from_fn(|| queue.try_recv().ok());
+                        for (_, waiter) in iter::once(first).chain(queued) {
                             waiter.send(Err(error.clone())).ok();
                         }
                     }
@@ -147,22 +151,28 @@ impl Link {
     }
 }
 
-/// Carries calls until the connection fails. Those still waiting then fail with it.
-async fn carry_calls(stream: TlsStream<TcpStream>, first: Call, queue: &mut mpsc::Receiver<Call>) {
+/// Sends calls and matches their replies by tag, until the connection fails. The calls that are
+/// still waiting then fail too.
+async fn run_connection(
+    stream: TlsStream<TcpStream>,
+    first: Call,
+    queue: &mut mpsc::Receiver<Call>,
+) {
     let (mut input, mut output) = tokio::io::split(stream);
     let waiting = Mutex::new(HashMap::<u64, Waiter>::new());
-    let heard = AtomicBool::new(true);
+    let progress = AtomicBool::new(true);
     let write = async {
-        let (mut next, mut tag) = (Some(first), 0_u64);
+        let mut next = Some(first);
+        let mut tag = 0_u64;
         while next.is_some() {
             let mut bytes = Vec::new();
             while let Some((request, waiter)) = next.take() {
                 if !waiter.is_closed() {
                     tag += 1;
-                    frames::push(&(tag, request), &mut bytes);
+                    frames::append(&(tag, request), &mut bytes);
                     waiting.lock().insert(tag, waiter);
                 }
-                next = (bytes.len() < WRITE_BYTES).then(|| queue.try_recv().ok()).flatten();
+                next = if bytes.len() < WRITE_BATCH_BYTES { queue.try_recv().ok() } else { None };
             }
             frames::send(&mut output, &bytes).await.ok()?;
             next = queue.recv().await;
@@ -170,36 +180,38 @@ async fn carry_calls(stream: TlsStream<TcpStream>, first: Call, queue: &mut mpsc
         Some(())
     };
     let read = async {
-        while let Ok(frame) = frames::receive::<Option<(u64, Reply)>>(&mut input, &heard).await {
-            if let Some((waiter, reply)) =
-                frame.and_then(|(tag, reply)| Some((waiting.lock().remove(&tag)?, reply)))
-            {
-                waiter.send(Ok(reply)).ok();
-            }
+        while let Ok(frame) = frames::receive::<Option<(u64, Reply)>>(&mut input, &progress).await {
+            // An empty frame is a keep-alive.
+            let Some((tag, reply)) = frame else { continue };
+            let Some(waiter) = waiting.lock().remove(&tag) else { continue };
+            waiter.send(Ok(reply)).ok();
         }
     };
-    let watch = async {
+    let watchdog = async {
         let mut was_waiting = false;
         loop {
-            next_tick(SILENCE).await;
-            if !heard.swap(false, Relaxed) && was_waiting {
+            next_tick(SILENCE_TIMEOUT).await;
+            if !progress.swap(false, Relaxed) && was_waiting {
                 return;
             }
             was_waiting = !waiting.lock().is_empty();
         }
     };
-    tokio::select! { biased; () = read => {}, _ = write => {}, () = watch => {} }
+    tokio::select! { biased; () = read => {}, _ = write => {}, () = watchdog => {} }
 }
 
-/// Each has a connection of its own, so that bulk never delays a heartbeat.
+/// What a link carries. Each purpose has its own connection, so that bulk traffic never delays a
+/// heartbeat.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Purpose {
+    /// Heartbeats and votes.
     Control,
     Log,
+    /// Forwarded writes, reads and queries.
     Forward,
 }
 
-/// The standing links to the other members.
+/// The long-lived links to the other members.
 pub(crate) struct Links {
     pub dialer: Arc<Dialer>,
     open: Mutex<HashMap<(MemberId, Purpose), (Address, Link)>>,
@@ -215,28 +227,33 @@ impl Links {
         match open.get(&(id, purpose)) {
             Some((known, link)) if known == address => link.clone(),
             _ => {
-                let link = self.fresh(address, Some(id));
+                let link = self.dedicated(address, Some(id));
                 open.insert((id, purpose), (address.clone(), link.clone()));
                 link
             }
         }
     }
 
-    /// A link that closes when it is dropped.
-    pub(crate) fn fresh(&self, address: &Address, to: Option<MemberId>) -> Link {
+    /// A new, unshared link, which closes when it is dropped.
+    pub(crate) fn dedicated(&self, address: &Address, to: Option<MemberId>) -> Link {
         Link::new(self.dialer.clone(), address.clone(), to)
     }
 
+    /// Makes future connections to the member `id` go to `address`.
     pub(crate) fn redirect(&self, id: MemberId, address: &Address) {
-        self.dialer.moved.lock().insert(id, address.clone());
+        self.dialer.redirects.lock().insert(id, address.clone());
     }
 
     pub(crate) fn redirection(&self, id: MemberId) -> Option<Address> {
-        self.dialer.moved.lock().get(&id).cloned()
+        self.dialer.redirects.lock().get(&id).cloned()
+    }
+
+    pub(crate) fn redirected_addresses(&self) -> Vec<Address> {
+        self.dialer.redirects.lock().values().cloned().collect()
     }
 
     pub(crate) fn retain(&self, is_member: impl Fn(MemberId) -> bool) {
-        self.dialer.moved.lock().retain(|id, _| is_member(*id));
+        self.dialer.redirects.lock().retain(|id, _| is_member(*id));
         self.open.lock().retain(|(id, _), _| is_member(*id));
     }
 }

@@ -1,4 +1,5 @@
-//! How cards talk: calls over mutual TLS, each connection checked for key, system and member.
+//! The transport between cards: calls over mutual TLS. Each connection is checked for the cluster
+//! key, the system and the member that it is meant to reach.
 
 mod frames;
 mod link;
@@ -11,4 +12,3 @@ pub(crate) use link::{Dialer, Link, LinkError, Links, Purpose};
 pub(crate) use network::{MemberSet, Network};
 pub(crate) use server::{PeerHandler, serve};
 pub(crate) use transfer::{OutgoingTransfer, pull};
-use versions::VersionLog;

@@ -15,7 +15,7 @@ use openraft::raft::{
 use openraft::{RaftNetworkFactory, RaftNetworkV2};
 use parking_lot::Mutex;
 
-use super::{Link, Links, Purpose};
+use super::link::{Link, Links, Purpose};
 use crate::consensus::Types;
 use crate::format::{Member, MemberId, Reply, Request, Vote};
 use crate::storage::SnapshotSource;
@@ -24,23 +24,23 @@ use crate::storage::SnapshotSource;
 pub(crate) struct Network {
     links: Arc<Links>,
     own_address: Address,
-    /// Shared by the clients of each member, for as long as it has any.
+    /// What each member has acknowledged, shared by all its clients for as long as it has any.
     #[new(default)]
     acknowledged: HashMap<MemberId, Weak<Acknowledged>>,
     /// The members to which the last call that carried entries failed.
     #[new(default)]
     pub failing_appends: MemberSet,
-    /// The members that the present heartbeat is not for. openraft offers each one to all.
+    /// The members to leave out of the current heartbeat. openraft itself sends each one to all.
     #[new(default)]
     pub skip_heartbeat: MemberSet,
 }
 
 pub(crate) type MemberSet = Arc<Mutex<HashSet<MemberId>>>;
 
-/// The last index that a member said it holds, and the vote of the leader to which it said so.
+/// The last log index that a member acknowledged, and the vote of the leader that it answered.
 type Acknowledged = Mutex<Option<(Vote, u64)>>;
 
-pub(crate) struct Client {
+pub(crate) struct RaftClient {
     member: MemberId,
     failing_appends: MemberSet,
     /// Set in a client that carries heartbeats.
@@ -52,32 +52,28 @@ pub(crate) struct Client {
 }
 
 impl RaftNetworkFactory<Types> for Network {
-    type Network = Client;
+    type Network = RaftClient;
 
-    async fn new_client(&mut self, id: MemberId, member: &Member) -> Client {
+    async fn new_client(&mut self, id: MemberId, member: &Member) -> RaftClient {
         let link = |purpose| self.links.to(id, &member.address, purpose);
         self.acknowledged.retain(|_, shared| shared.strong_count() > 0);
         let acknowledged = self.acknowledged.get(&id).and_then(Weak::upgrade).unwrap_or_default();
         self.acknowledged.insert(id, Arc::downgrade(&acknowledged));
-        let (control, log) = (link(Purpose::Control), link(Purpose::Log));
-        let (failing_appends, own_address) =
-            (self.failing_appends.clone(), self.own_address.clone());
-        failing_appends.lock().remove(&id);
-        let skip_heartbeat = None;
-        Client {
+        self.failing_appends.lock().remove(&id);
+        RaftClient {
             member: id,
-            failing_appends,
-            skip_heartbeat,
+            failing_appends: self.failing_appends.clone(),
+            skip_heartbeat: None,
             acknowledged,
-            control,
-            log,
-            own_address,
+            control: link(Purpose::Control),
+            log: link(Purpose::Log),
+            own_address: self.own_address.clone(),
         }
     }
 
-    async fn new_heartbeat_client(&mut self, id: MemberId, member: &Member) -> Client {
+    async fn new_heartbeat_client(&mut self, id: MemberId, member: &Member) -> RaftClient {
         let client = self.new_client(id, member).await;
-        Client {
+        RaftClient {
             log: client.control.clone(),
             skip_heartbeat: Some(self.skip_heartbeat.clone()),
             ..client
@@ -90,7 +86,7 @@ fn unreachable(cause: impl ToString) -> Unreachable<Types> {
 }
 
 /// openraft's deadlines are not applied to appends and snapshots: links time out by lack of progress.
-impl RaftNetworkV2<Types> for Client {
+impl RaftNetworkV2<Types> for RaftClient {
     type SnapshotData = SnapshotSource;
 
     async fn append_entries(
@@ -102,11 +98,14 @@ impl RaftNetworkV2<Types> for Client {
         {
             return Err(unreachable("it is due no heartbeat").into());
         }
-        let (vote, previous) = (request.vote.into(), request.prev_log_id.map(|id| id.index));
+        let vote = request.vote.into();
+        let previous = request.prev_log_id.map(|id| id.index);
         let last = request.entries.last().map(|entry| entry.log_id.index).or(previous);
-        let to_us =
-            |said: Option<(Vote, u64)>| said.filter(|(to, _)| *to == vote).map(|(_, index)| index);
-        let (held, has_entries) = (to_us(*self.acknowledged.lock()), !request.entries.is_empty());
+        let index_for_this_vote = |acknowledged: Option<(Vote, u64)>| {
+            acknowledged.filter(|(leader, _)| *leader == vote).map(|(_, index)| index)
+        };
+        let acknowledged_before = index_for_this_vote(*self.acknowledged.lock());
+        let has_entries = !request.entries.is_empty();
         let request = Request::Append {
             vote,
             previous: request.prev_log_id.map(Into::into),
@@ -114,19 +113,24 @@ impl RaftNetworkV2<Types> for Client {
             committed: request.leader_commit.map(Into::into),
         };
         let reply = self.log.call(request).await;
-        match reply {
-            _ if !has_entries => {}
-            Ok(_) => _ = self.failing_appends.lock().remove(&self.member),
-            Err(_) => _ = self.failing_appends.lock().insert(self.member),
+        if has_entries {
+            let mut failing = self.failing_appends.lock();
+            if reply.is_ok() {
+                failing.remove(&self.member);
+            } else {
+                failing.insert(self.member);
+            }
         }
         match reply.map_err(unreachable)? {
             Reply::Appended => {
                 let mut acknowledged = self.acknowledged.lock();
-                *acknowledged = last.max(to_us(*acknowledged)).map(|index| (vote, index));
+                *acknowledged =
+                    last.max(index_for_this_vote(*acknowledged)).map(|index| (vote, index));
                 Ok(AppendEntriesResponse::Success)
             }
-            // openraft would go on counting the entries that the member has lost.
-            Reply::Conflict if held.is_some() && previous <= held => {
+            // The member has lost entries that it acknowledged. openraft would go on counting them,
+            // so it must rejoin under a new id.
+            Reply::Conflict if acknowledged_before.is_some() && previous <= acknowledged_before => {
                 self.control.call(Request::Rejoin).await.map_err(unreachable)?;
                 Err(unreachable("its log has gone back").into())
             }
@@ -144,7 +148,8 @@ impl RaftNetworkV2<Types> for Client {
         request: VoteRequest<Types>,
         _: RPCOption,
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
-        let (vote, last) = (request.vote.into(), request.last_log_id.map(Into::into));
+        let vote = request.vote.into();
+        let last = request.last_log_id.map(Into::into);
         let handed_over = request.leadership_transfer;
         let request = Request::Vote { pre_vote: false, vote, last, handed_over };
         match self.control.call(request).await.map_err(unreachable)? {
@@ -178,8 +183,8 @@ impl RaftNetworkV2<Types> for Client {
         request: TransferLeaderRequest<Types>,
         _: RPCOption,
     ) -> Result<TransferLeaderResponse<Types>, RPCError<Types>> {
-        let (vote, last) =
-            ((*request.from_leader()).into(), request.last_log_id().map(|id| (*id).into()));
+        let vote = (*request.from_leader()).into();
+        let last = request.last_log_id().map(|id| (*id).into());
         let request = Request::HandOver { vote, to: *request.to_node_id(), last };
         match self.control.call(request).await.map_err(unreachable)? {
             Reply::Done => Ok(Ok(())),

@@ -1,4 +1,4 @@
-//! Takes calls from other cards.
+//! Accepts connections from other cards, and serves their calls.
 
 use std::io;
 use std::net::SocketAddr;
@@ -13,7 +13,9 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio::time::timeout;
 use tokio_rustls::server::TlsStream;
 
-use super::{Dialer, OutgoingTransfer, frames};
+use super::frames;
+use super::link::Dialer;
+use super::transfer::OutgoingTransfer;
 use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
 
 /// Fifteen peers have up to four each; the rest is room for reconnections.
@@ -21,13 +23,21 @@ const MAX_CONNECTIONS: usize = 256;
 /// Further calls on a connection are left unread until one ends.
 const MAX_CALLS: usize = 1024;
 const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
-const IDLE_TICKS: u32 = 60;
-const TICK: Duration = Duration::from_secs(1);
+/// A connection is closed after this many intervals without a call.
+const MAX_IDLE_TICKS: u32 = 60;
+/// While a call is being received or served, the caller gets a keep-alive this often.
+const KEEP_ALIVE_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) trait PeerHandler: Send + Sync + 'static {
-    fn welcome(&self, greeting: &Greeting, caller: SocketAddr) -> Result<(), HandshakeError>;
-    /// A card that rejoins takes a new id, and must not answer on old connections under the old one.
-    fn answers_to(&self, id: MemberId) -> bool;
+    /// Decides whether to accept a caller that has proved that it has the cluster key.
+    fn accept_greeting(
+        &self,
+        greeting: &Greeting,
+        caller: SocketAddr,
+    ) -> Result<(), HandshakeError>;
+    /// Whether this card currently is the member `id`. A card that rejoins takes a new id, and must
+    /// stop answering on connections that were made to the old one.
+    fn answers_as(&self, id: MemberId) -> bool;
     fn handle(
         self: Arc<Self>,
         request: Request,
@@ -38,57 +48,60 @@ pub(crate) trait PeerHandler: Send + Sync + 'static {
 pub(crate) async fn serve(
     listener: TcpListener,
     dialer: Arc<Dialer>,
-    service: Arc<impl PeerHandler>,
+    handler: Arc<impl PeerHandler>,
 ) {
     let limiter = ConnectionLimiter::new(MAX_CONNECTIONS);
     loop {
         let (stream, caller) = enumd_net::tcp::accept(&listener).await;
         if let Some(permit) = limiter.take(caller.ip()) {
-            tokio::spawn(attend(stream, caller, permit, dialer.clone(), service.clone()));
+            tokio::spawn(serve_connection(stream, caller, permit, dialer.clone(), handler.clone()));
         }
     }
 }
 
-async fn attend(
+async fn serve_connection(
     stream: TcpStream,
     caller: SocketAddr,
     permit: Permit,
     dialer: Arc<Dialer>,
-    service: Arc<impl PeerHandler>,
+    handler: Arc<impl PeerHandler>,
 ) {
     let greeted = tokio::select! {
-        greeted = timeout(GREETING_TIMEOUT, greet(stream, caller, &dialer, &*service)) => greeted,
+        result = timeout(GREETING_TIMEOUT, handshake(stream, caller, &dialer, &*handler)) => result,
         () = permit.lost() => return,
     };
     match greeted {
         Ok(Ok((stream, greeting))) => {
             let _held = permit.hold();
-            answer_calls(stream, &greeting, service).await;
+            answer_calls(stream, &greeting, handler).await;
         }
         Ok(Err(error)) => tracing::debug!("refused a call from {caller}: {error}"),
         Err(_) => tracing::debug!("{caller} connected and did not greet"),
     }
 }
 
-async fn greet(
+async fn handshake(
     stream: TcpStream,
     caller: SocketAddr,
     dialer: &Dialer,
-    service: &impl PeerHandler,
+    handler: &impl PeerHandler,
 ) -> io::Result<(TlsStream<TcpStream>, Greeting)> {
     stream.set_nodelay(true)?;
     let mut stream = dialer.security.acceptor().accept(stream).await?;
-    let (host, ours) = (caller.ip().to_canonical().to_string(), dialer.identity.get().format);
-    let opened = frames::open(&mut stream, ours).await;
+    let host = caller.ip().to_canonical().to_string();
+    let ours = dialer.identity.get().format;
+    let opened = frames::exchange_headers(&mut stream, ours).await;
     let theirs = opened.inspect_err(|error| dialer.versions.header_refused(&host, error))?;
     let greeting = frames::receive(&mut stream, &AtomicBool::default()).await;
-    let greeting: Greeting =
-        greeting.inspect_err(|_| _ = dialer.versions.hung_up(&host, theirs, ours))?;
-    let verdict =
-        match dialer.security.key.derived(&tls::challenge(stream.get_ref().1)?, &greeting.proof) {
-            true => service.welcome(&greeting, caller),
-            false => Err(HandshakeError::OtherKey),
-        };
+    let greeting: Greeting = greeting.inspect_err(|_| {
+        dialer.versions.hung_up(&host, theirs, ours);
+    })?;
+    let challenge = tls::challenge(stream.get_ref().1)?;
+    let verdict = if dialer.security.key.derived(&challenge, &greeting.proof) {
+        handler.accept_greeting(&greeting, caller)
+    } else {
+        Err(HandshakeError::OtherKey)
+    };
     frames::send_one(&mut stream, &verdict).await?;
     verdict.map(|()| (stream, greeting)).map_err(io::Error::other)
 }
@@ -96,24 +109,24 @@ async fn greet(
 async fn answer_calls(
     stream: TlsStream<TcpStream>,
     greeting: &Greeting,
-    service: Arc<impl PeerHandler>,
+    handler: Arc<impl PeerHandler>,
 ) {
     let (mut input, mut output) = tokio::io::split(stream);
     let (replies, mut ready) = mpsc::channel::<(u64, Reply)>(MAX_CALLS);
-    let free = Arc::new(Semaphore::new(MAX_CALLS));
+    let call_slots = Arc::new(Semaphore::new(MAX_CALLS));
     let transfer = Arc::new(OutgoingTransfer::default());
-    // Set while a frame is coming, and cleared once it is whole.
+    // Set while a frame is arriving, and cleared once it is complete.
     let mid_frame = AtomicBool::new(false);
     let read = async {
-        while let Ok(permit) = free.clone().acquire_owned().await
+        while let Ok(permit) = call_slots.clone().acquire_owned().await
             && let Ok((tag, request)) =
                 frames::receive::<(u64, Request)>(&mut input, &mid_frame).await
             && (greeting.cluster.is_some() || matches!(request, Request::Join(_)))
-            && greeting.to.is_none_or(|id| service.answers_to(id))
+            && greeting.to.is_none_or(|id| handler.answers_as(id))
         {
             mid_frame.store(false, Relaxed);
-            let (handled, replies) =
-                (service.clone().handle(request, transfer.clone()), replies.clone());
+            let handled = handler.clone().handle(request, transfer.clone());
+            let replies = replies.clone();
             tokio::spawn(async move {
                 replies.send((tag, handled.await)).await.ok();
                 drop(permit);
@@ -122,25 +135,29 @@ async fn answer_calls(
     };
     let write = async {
         let mut idle_ticks = 0;
-        while idle_ticks < IDLE_TICKS {
+        while idle_ticks < MAX_IDLE_TICKS {
             let mut bytes = Vec::new();
             tokio::select! {
                 biased;
-                first = ready.recv() => {
-                    let all = first.into_iter().chain(std::iter::from_fn(|| ready.try_recv().ok()));
-                    all.for_each(|reply| frames::push(&Some(reply), &mut bytes));
+                mut next = ready.recv() => {
+                    while let Some(reply) = next {
+                        frames::append(&Some(reply), &mut bytes);
+                        next = ready.try_recv().ok();
+                    }
                 }
-                () = next_tick(TICK) => {
+                () = next_tick(KEEP_ALIVE_INTERVAL) => {
                     // The reader holds one permit while it waits.
-                    if !mid_frame.load(Relaxed) && free.available_permits() + 1 >= MAX_CALLS {
+                    if !mid_frame.load(Relaxed) && call_slots.available_permits() + 1 >= MAX_CALLS {
                         idle_ticks += 1;
                         continue;
                     }
-                    frames::push(&None::<()>, &mut bytes);
+                    // An empty frame is a keep-alive.
+                    frames::append(&None::<()>, &mut bytes);
                 }
             }
             idle_ticks = 0;
-            timeout(TICK * IDLE_TICKS, frames::send(&mut output, &bytes)).await.ok()?.ok()?;
+            let sent = frames::send(&mut output, &bytes);
+            timeout(KEEP_ALIVE_INTERVAL * MAX_IDLE_TICKS, sent).await.ok()?.ok()?;
         }
         Some(())
     };

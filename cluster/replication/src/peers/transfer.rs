@@ -11,7 +11,7 @@ use tokio::runtime::Handle;
 use tokio::sync::{Mutex, mpsc};
 use tokio::task::spawn_blocking;
 
-use super::Link;
+use super::link::Link;
 use crate::format::{Reply, Request};
 use crate::state::State;
 use crate::storage::snapshot;
@@ -36,8 +36,8 @@ impl Write for PieceWriter {
 }
 
 impl OutgoingTransfer {
-    /// The first call takes `state`; later ones go on with it.
-    pub(crate) async fn next(&self, state: Arc<State>) -> Reply {
+    /// Returns the next piece. The first call starts encoding `state`; later calls ignore theirs.
+    pub(crate) async fn next_piece(&self, state: Arc<State>) -> Reply {
         let mut pieces = self.0.lock().await;
         let pieces = pieces.get_or_insert_with(|| {
             let (sender, pieces) = mpsc::channel(2);
@@ -69,7 +69,8 @@ impl Read for PieceReader {
     }
 }
 
-/// `link` must be fresh. The state is checked before it is returned.
+/// Pulls and verifies the peer's state. `link` must be unused, since a connection carries only one
+/// transfer.
 pub(crate) async fn pull(link: Link) -> io::Result<State> {
     let reader = PieceReader { link, runtime: Handle::current(), piece: io::Cursor::default() };
     spawn_blocking(|| snapshot::read(reader)).await?

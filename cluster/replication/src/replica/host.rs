@@ -1,4 +1,4 @@
-//! What a replica is given by the card round it, and what it tells that card.
+//! The interface between a replica and the card that runs it: settings in, states and events out.
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -10,41 +10,48 @@ use crate::format::Role;
 use crate::state::State;
 use crate::storage::Folder;
 
-/// The card round a replica.
+/// The card that runs a replica.
 pub trait Host: Send + Sync + 'static {
-    /// Answer from this state from now on, or with SERVFAIL if it is not `usable`.
-    /// No change in it is acknowledged before this returns.
+    /// Has the card answer queries from `state`, or with SERVFAIL if it is not `usable`. No change
+    /// in the state is acknowledged before this returns.
     fn publish(&self, state: &Arc<State>, location: Location, usable: bool);
+    /// Tells the card that a condition has begun or ended, so that it can raise or clear an alarm.
     fn notice(&self, event: Event);
     /// The answer to [`PeerQuery::Counts`].
     fn counts(&self) -> Vec<u8>;
+    /// Serves [`PeerQuery::ResetPeak`].
     fn reset_peak(&self);
     /// The answer to [`PeerQuery::Trace`].
     fn trace(&self, question: &[u8]) -> Vec<u8>;
 }
 
-/// What to do with an unused data folder. A used one is simply resumed.
+/// What to do with an unused data folder. A folder that holds a card is always resumed.
 #[derive(Clone, Debug)]
 pub enum Start {
+    /// Create a new system.
     Init,
+    /// Join the system of the cards at these peer addresses.
     Join(Vec<Address>),
+    /// Neither was asked for, so the folder must hold a card or a restored backup.
     Resume,
 }
 
+/// The settings that a replica starts with.
 pub struct Setup {
     pub folder: Folder,
     pub start: Start,
     pub location: Option<Location>,
     /// Where other cards call this one.
     pub advertised: Address,
-    /// The operator's word that no process runs from this folder at its old address.
+    /// `--moved`: the operator confirms that no process runs from this folder at its old address.
     pub moved: bool,
-    /// The `dns` setting, which counts again if the host has new addresses.
+    /// The `dns` setting. It is applied again if the card has moved and lost a connection's
+    /// address.
     pub dns: Vec<Address>,
     pub site: Option<SiteName>,
-    /// Entered as open connections at the first start.
+    /// Entered in the tables as open connections at the first start.
     pub listeners: Vec<SocketAddr>,
-    /// Entered if the card would have no connection otherwise.
+    /// Entered in the tables if the card would otherwise have no connection.
     pub default_listener: Option<SocketAddr>,
     pub security: Arc<Security>,
 }
@@ -66,7 +73,7 @@ pub(super) fn refused(cause: impl ToString) -> StopReason {
     StopReason::Refused(cause.to_string())
 }
 
-/// Why this card cannot serve a request now. A write that ends so may still take effect.
+/// Why this card cannot serve a request now. A write that fails this way may still take effect.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Unavailable {
     #[error("no majority of the voting cards can be reached; `enumd status` shows which are down")]
@@ -77,7 +84,7 @@ pub enum Unavailable {
     Storage(String),
 }
 
-/// How the copy is getting current.
+/// How a local copy that is out of date is being brought up to date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
     CatchingUp,
@@ -85,6 +92,7 @@ pub enum Progress {
     Reloading,
 }
 
+/// Why the local copy cannot be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Integrity {
     /// The copy fails its own checksum.
@@ -93,6 +101,7 @@ pub enum Integrity {
     Differs,
 }
 
+/// Why the state could not be read from disk or pulled from a peer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LoadFault {
     Missing,
@@ -101,24 +110,24 @@ pub enum LoadFault {
     TimedOut,
 }
 
-/// A condition, or with `None` its end. The same one may be told again and again.
+/// A condition that has begun or, with `None`, ended. The same event may be reported repeatedly.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Event {
     Progress(Option<Progress>),
     Integrity(Option<Integrity>),
     LoadFault(Option<LoadFault>),
-    /// Another process, at this address, takes itself for this member.
+    /// Another process, at this address, runs under this member's id.
     Duplicate(Option<Address>),
     /// A card of another system called.
     ForeignCard(IpAddr),
 }
 
-/// Why a card that is up cannot get a change onto a disk.
+/// Why a running card cannot make a change durable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stall {
     /// A write or a sync has not returned.
     Disk,
-    /// It leads, and its heartbeats reach a majority while its entries do not.
+    /// The card is the leader, and its heartbeats reach a majority but its log entries do not.
     Appends,
 }
 
@@ -126,8 +135,10 @@ pub enum Stall {
 pub struct ReplicaHealth {
     pub role: Role,
     pub term: u64,
-    /// Nothing while this card is out of touch with a majority.
+    /// `None` unless `in_touch`.
     pub leader: Option<Location>,
+    /// Whether this card can take part in a change: it has not stalled, and it has recently heard
+    /// from a working leader or, as the leader, from a majority.
     pub in_touch: bool,
     pub storage_failure: Option<String>,
     pub stall: Option<Stall>,

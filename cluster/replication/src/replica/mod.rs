@@ -1,12 +1,14 @@
-//! One card's part in the system. [`Replica`] starts the parts, and gives the card those that it calls.
+//! One card's part in the replicated system. [`Replica`] starts the components, and exposes those
+//! that the card calls.
 //!
-//! Each part owns its state. A module imports only those before it in this order: `host`, `raft`,
-//! `context`, `liveness`, `schedule`, `writes`, `membership`, `election`, `recovery`, `maintenance`,
-//! `rpc`.
+//! Each component owns its state. A module imports only those before it in this order: `host`,
+//! `intervals`, `raft`, `context`, `liveness`, `schedule`, `writes`, `membership`, `election`,
+//! `recovery`, `maintenance`, `rpc`.
 
 mod context;
 mod election;
 mod host;
+mod intervals;
 mod liveness;
 mod maintenance;
 mod membership;
@@ -21,18 +23,27 @@ use std::sync::Arc;
 use enumd_config::Location;
 use tokio::net::TcpListener;
 
+use context::local_copy::LocalCopy;
 pub use context::lock_queue::LOCK_LEASE;
-use context::{Context, Remedy};
-use election::leadership::Leadership;
+use context::{Context, RecoveryRequest};
+use election::{handover::Handover, voting::Elections};
 pub use host::{
     Event, Host, Integrity, LoadFault, Progress, ReplicaHealth, Setup, Stall, Start, StopReason,
     Unavailable,
 };
+use liveness::discovery::PeerDiscovery;
 pub use liveness::roster::{Peer, Roster};
+use maintenance::{compaction::LogCompactor, leader::LeaderMaintenance, member::MemberMaintenance};
+use membership::changes::MembershipChanges;
+use membership::joining::{Joiner, load_identity};
+use membership::relocation::Relocation;
 pub use membership::sites::site_warning;
 pub use membership::upgrade::{Releases, Upgrade};
 pub use recovery::audit::Auditor;
+use recovery::{supervisor::Supervisor, transfers::Transfers};
+use rpc::{handler::RequestHandler, raft::RaftRequestHandler};
 pub use schedule::clocks::{Clocks, Skew};
+use schedule::scheduler::Scheduler;
 pub use writes::Writes;
 
 use crate::format::{PeerQuery, Reply, Request};
@@ -47,11 +58,11 @@ pub struct Replica {
     pub auditor: &'static Auditor,
     pub upgrade: &'static Upgrade,
     pub clocks: &'static Clocks,
-    leadership: &'static Leadership,
+    handover: &'static Handover,
 }
 
-/// A part lasts as long as the process, so the others can hold a plain reference to it.
-fn keep<T>(part: T) -> &'static T {
+/// A component lives as long as the process, so the others can hold a plain reference to it.
+fn leak<T>(part: T) -> &'static T {
     Box::leak(Box::new(part))
 }
 
@@ -63,82 +74,89 @@ impl Replica {
         host: Arc<dyn Host>,
     ) -> Result<&'static Self, StopReason> {
         let disk = setup.folder.disk.clone();
-        let identity =
-            Arc::new(IdentityFile::new(disk.clone(), membership::joining::identify(&setup)?));
+        let identity = Arc::new(IdentityFile::new(disk.clone(), load_identity(&setup)?));
         let links = Links::new(Dialer {
             security: setup.security.clone(),
             versions: Default::default(),
-            moved: Default::default(),
+            redirects: Default::default(),
             source: listener.local_addr().map_err(host::refused)?.ip(),
             identity: identity.clone(),
             runtime: tokio::runtime::Handle::current(),
         });
-        let (wanted, remedies) = tokio::sync::mpsc::channel(1);
-        let context = keep(Context::new(
+        let (recovery_sender, recovery_requests) = tokio::sync::mpsc::channel(1);
+        let context = leak(Context::new(
             identity,
-            context::local_copy::LocalCopy::new(host).into(),
+            LocalCopy::new(host).into(),
             links.into(),
-            wanted,
+            recovery_sender,
         ));
         let snapshots = Arc::new(Snapshots::new(disk));
-        let roster = keep(Roster::new(context));
-        let finder =
-            keep(liveness::discovery::Finder::new(context, roster, setup.advertised.clone()));
-        let elections = keep(election::voting::Elections::new(context, roster, finder));
-        let clocks = keep(Clocks::new(context));
-        let firing = keep(schedule::scheduler::Firing::new(context, clocks));
-        let writes = keep(Writes::new(context, roster, clocks, firing));
-        let transfers = keep(recovery::transfers::Transfers::new(context));
-        let auditor = keep(Auditor::new(context, roster, snapshots.clone()));
-        let members = keep(membership::changes::Members::new(context, roster, writes));
-        let leadership = keep(Leadership::new(context, roster, writes, members, clocks));
-        let upgrade = keep(Upgrade::new(context, writes, members));
-        let joiner = keep(membership::joining::Joiner::new(context, snapshots.clone(), setup));
-        let moves = keep(membership::relocation::Moves::new(context, finder, joiner));
-        let upkeep = maintenance::member::Upkeep::new(
+        let roster = leak(Roster::new(context));
+        let discovery = leak(PeerDiscovery::new(context, roster, setup.advertised.clone()));
+        let elections = leak(Elections::new(context, roster, discovery));
+        let handover = leak(Handover::new(context, roster));
+        let clocks = leak(Clocks::new(context));
+        let scheduler = leak(Scheduler::new(context, clocks));
+        let writes = leak(Writes::new(context, roster, clocks, scheduler));
+        let transfers = leak(Transfers::new(context));
+        let auditor = leak(Auditor::new(context, roster, snapshots.clone()));
+        let membership_changes = leak(MembershipChanges::new(context, roster, writes));
+        let upgrade = leak(Upgrade::new(context, writes, membership_changes));
+        let joiner = leak(Joiner::new(context, snapshots.clone(), setup));
+        let relocation = leak(Relocation::new(context, discovery, joiner));
+        let leader_maintenance = leak(LeaderMaintenance::new(
+            context,
+            roster,
+            writes,
+            membership_changes,
+            clocks,
+            handover,
+        ));
+        let compactor = LogCompactor::new(roster, transfers, snapshots.clone());
+        let member_maintenance = MemberMaintenance::new(
             context,
             roster,
             writes,
             transfers,
-            members,
+            membership_changes,
             joiner,
-            snapshots.clone(),
+            compactor,
         );
-        let supervisor = recovery::supervisor::Supervisor {
+        let supervisor = Supervisor {
             context,
             roster,
             elections,
             transfers,
-            leadership,
+            handover,
             joiner,
             auditor,
-            finder,
-            moves,
+            discovery,
+            relocation,
             snapshots,
         };
-        let raft = rpc::raft::RaftCalls::new(elections, transfers);
-        let calls = rpc::handler::Calls {
+        let raft = RaftRequestHandler::new(elections, transfers);
+        let handler = RequestHandler {
             context,
             roster,
             writes,
             auditor,
             transfers,
-            members,
+            membership_changes,
             upgrade,
-            finder,
+            discovery,
             raft,
         };
-        tokio::spawn(peers::serve(listener, context.links.dialer.clone(), Arc::new(calls)));
-        tokio::spawn(supervisor.supervise(remedies));
+        tokio::spawn(peers::serve(listener, context.links.dialer.clone(), Arc::new(handler)));
+        tokio::spawn(supervisor.run(recovery_requests));
         tokio::spawn(roster.exchange_heartbeats());
-        tokio::spawn(upkeep.run());
-        tokio::spawn(finder.watch(|| joiner.known_peers()));
-        tokio::spawn(leadership.lead());
+        tokio::spawn(member_maintenance.run());
+        tokio::spawn(discovery.run(|| joiner.known_peers()));
+        tokio::spawn(leader_maintenance.run());
         tokio::spawn(clocks.compare_periodically());
-        tokio::spawn(firing.run());
+        tokio::spawn(scheduler.run());
         tokio::spawn(auditor.check_periodically());
         tokio::spawn(auditor.compare_periodically());
-        Ok(keep(Self { context, roster, writes, auditor, upgrade, clocks, leadership }))
+        Ok(leak(Self { context, roster, writes, auditor, upgrade, clocks, handover }))
     }
 
     /// This card's own state, once it has one. It needs no majority, and may lag.
@@ -146,42 +164,43 @@ impl Replica {
         self.context.copy.state()
     }
 
-    /// The same, if it is loaded and in no doubt.
+    /// This card's own state, if it is fully loaded and not suspected of damage.
     pub fn usable_state(&self) -> Result<Arc<State>, Unavailable> {
         self.context.copy.usable_state()
     }
 
     /// Waits for the first usable state.
     pub async fn loaded(&self) -> Arc<State> {
-        self.context.copy.reaches(|_| true).await
+        self.context.copy.wait_for(|_| true).await
     }
 
     pub fn location(&self) -> Option<Location> {
         self.context.location()
     }
 
-    /// Asks any card, this one too. Nothing, if it does not answer promptly.
+    /// Asks any card, this one included. Returns `None` if it does not answer promptly.
     pub async fn ask(&self, card: Location, query: PeerQuery) -> Option<Vec<u8>> {
         self.context.ask(card, query).await
     }
 
-    /// Has a card load its data again. False if it cannot be reached.
+    /// Has a card reload its data. Returns false if it cannot be reached.
     pub async fn reload(&self, card: Location) -> bool {
         if self.location() == Some(card) {
-            self.context.want(Remedy::Reload);
+            self.context.request_recovery(RecoveryRequest::Reload);
             return true;
         }
         matches!(self.context.call_card(card, Request::Reload).await, Some(Reply::Done))
     }
 
+    /// Waits until the replica has stopped for good, and returns why.
     pub async fn ended(&self) -> StopReason {
         self.context.stopped().await
     }
 
     /// Hands over the leadership, and tells the other cards that this one is going.
     pub async fn leave(&self) {
-        self.roster.leave();
-        self.leadership.hand_over().await;
+        self.roster.mark_leaving();
+        self.handover.hand_over().await;
         self.roster.refresh().await;
     }
 }

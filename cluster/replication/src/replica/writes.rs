@@ -11,16 +11,17 @@ use super::context::Context;
 use super::host::Unavailable;
 use super::liveness::roster::Roster;
 use super::schedule::clocks::Clocks;
-use super::schedule::scheduler::Firing;
+use super::schedule::scheduler::Scheduler;
 use crate::format::{Proposal, ProposalResult, Refusal, Reply, Request};
 use crate::peers::Purpose;
 use crate::state::State;
 
 /// How long a request waits for a majority: several elections' worth.
 const MAJORITY_TIMEOUT: Duration = Duration::from_secs(4);
-/// With a majority it waits this long, as it must behind the switch of a large load.
-pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(120);
+/// How long it waits while there is a majority. It may be queued behind the commit of a large load.
+pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
+const HEALTH_POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(new)]
 #[new(visibility = "pub(super)")]
@@ -28,13 +29,14 @@ pub struct Writes {
     context: &'static Context,
     roster: &'static Roster,
     clocks: &'static Clocks,
-    firing: &'static Firing,
+    scheduler: &'static Scheduler,
 }
 
 impl Writes {
-    /// When this returns a result, it is synced on a majority, and this card answers with it.
+    /// Commits `proposal`. On `Ok` it is synced on a majority, and this card's answers reflect it.
     pub async fn write(&self, proposal: Proposal) -> Result<ProposalResult, Unavailable> {
-        // This card may only lag behind an upgrade, so a refusal rests on a current state.
+        // The local copy may simply not have seen an upgrade yet, so check the current state before
+        // refusing.
         let needed = proposal.operation.format();
         if needed > self.context.copy.usable_state()?.format()
             && needed > self.read().await?.format()
@@ -42,43 +44,42 @@ impl Writes {
             return Ok(Err(Refusal::NeedsFormat(needed)));
         }
         let request = Request::Write(Arc::new(proposal));
-        match self.through_leader(&request, || self.as_leader(request.clone())).await? {
+        match self.call_leader(&request, || self.as_leader(request.clone())).await? {
             Reply::Written { index, outcome } => self.catch_up(index).await.map(|_| outcome),
             _ => Err(Unavailable::NoMajority),
         }
     }
 
-    /// A state that holds every change that any card has acknowledged.
+    /// A linearizable read: returns a state with every change that any card has acknowledged.
     pub async fn read(&self) -> Result<Arc<State>, Unavailable> {
         self.context.copy.usable_state()?;
-        match self
-            .through_leader(&Request::ReadIndex, || self.as_leader(Request::ReadIndex))
-            .await?
-        {
+        match self.call_leader(&Request::ReadIndex, || self.as_leader(Request::ReadIndex)).await? {
             Reply::Index(index) => self.catch_up(index).await,
             _ => Err(Unavailable::NoMajority),
         }
     }
 
+    /// Waits until this card has applied the log up to `index`.
     async fn catch_up(&self, index: u64) -> Result<Arc<State>, Unavailable> {
         tokio::select! {
             biased;
-            state = self.context.copy.reaches(|state| state.index() >= index) => Ok(state),
-            why = self.gives_up(Instant::now()) => Err(why),
+            state = self.context.copy.wait_for(|state| state.index() >= index) => Ok(state),
+            why = self.time_out(Instant::now()) => Err(why),
         }
     }
 
-    async fn gives_up(&self, began: Instant) -> Unavailable {
+    /// Completes when a request that started at `began` has waited too long, and says why.
+    async fn time_out(&self, began: Instant) -> Unavailable {
         sleep_until(began + MAJORITY_TIMEOUT).await;
-        while self.roster.health().in_touch && began.elapsed() < LONGEST_WAIT {
-            sleep(Duration::from_millis(250)).await;
+        while self.roster.health().in_touch && began.elapsed() < REQUEST_TIMEOUT {
+            sleep(HEALTH_POLL_INTERVAL).await;
         }
-        self.context.engine().err().unwrap_or(Unavailable::NoMajority)
+        self.context.raft_node().err().unwrap_or(Unavailable::NoMajority)
     }
 
-    /// Tries each leader in turn. Repeating a request is safe: proposals carry ids. While this
-    /// card leads, `locally` serves the request.
-    pub(super) async fn through_leader<F: Future<Output = Reply>>(
+    /// Sends `request` to the leader, and retries across changes of leader. That is safe because
+    /// proposals carry ids. If this card is the leader, `locally` serves the request.
+    pub(super) async fn call_leader<F: Future<Output = Reply>>(
         &self,
         request: &Request,
         locally: impl Fn() -> F,
@@ -89,18 +90,22 @@ impl Writes {
             while failing_since.is_none_or(|since: Instant| since.elapsed() < MAJORITY_TIMEOUT) {
                 match self.attempt(request, &locally).await {
                     Some(Reply::Later(_)) | None => {
-                        _ = failing_since.get_or_insert_with(Instant::now)
+                        failing_since.get_or_insert_with(Instant::now);
                     }
                     Some(reply) => return Ok(reply),
                 }
-                if let Err(failure @ Unavailable::Storage(_)) = self.context.engine() {
+                if let Err(failure @ Unavailable::Storage(_)) = self.context.raft_node() {
                     return Err(failure);
                 }
                 sleep(RETRY_PAUSE).await;
             }
             Err(Unavailable::NoMajority)
         };
-        tokio::select! { biased; result = attempts => result, why = self.gives_up(began) => Err(why) }
+        tokio::select! {
+            biased;
+            result = attempts => result,
+            why = self.time_out(began) => Err(why),
+        }
     }
 
     async fn attempt<F: Future<Output = Reply>>(
@@ -108,8 +113,8 @@ impl Writes {
         request: &Request,
         locally: impl Fn() -> F,
     ) -> Option<Reply> {
-        let engine = self.context.engine().ok()?;
-        let (id, member) = engine.leader()?;
+        let node = self.context.raft_node().ok()?;
+        let (id, member) = node.leader()?;
         if id == self.context.id() {
             return Some(locally().await);
         }
@@ -117,39 +122,40 @@ impl Writes {
         tokio::select! {
             biased;
             reply = link.call(request.clone()) => reply.ok(),
-            () = engine.leader_changes(Some(id)) => None,
+            () = node.wait_for_leader_change(Some(id)) => None,
         }
     }
 
-    /// Serves a write or a read, which only the leader can.
+    /// The leader's side of a write or a linearizable read.
     pub(super) async fn as_leader(&self, request: Request) -> Reply {
         let served = async {
-            let engine = self.context.engine().map_err(Reply::later)?;
-            if !engine.is_in_touch() {
+            let node = self.context.raft_node().map_err(Reply::later)?;
+            if !node.is_in_touch() {
                 return Err(Reply::later(Unavailable::NoMajority));
             }
-            let raft = &engine.raft;
+            let raft = &node.raft;
             match request {
                 Request::Write(mut proposal) => {
                     if !proposal.operation.is_bookkeeping() {
-                        self.firing.fire_due(&engine).await.map_err(Reply::Later)?;
+                        self.scheduler.commit_due(&node).await.map_err(Reply::Later)?;
                     }
-                    // One clock dates the history, whichever card a change came through.
+                    // The leader dates every change, so that one clock orders the history.
                     Arc::make_mut(&mut proposal).at_ms = self.clocks.now_ms();
                     let written = raft.client_write(proposal).await.map_err(Reply::later)?;
                     let outcome = written.data.expect("a proposal has an outcome");
                     Ok(Reply::Written { index: written.log_id.index, outcome })
                 }
                 Request::ReadIndex => {
-                    let point = raft.get_read_linearizer(ReadPolicy::ReadIndex).await;
-                    let point = point.map_err(Reply::later)?;
-                    Ok(Reply::Index(point.read_log_id().index()))
+                    let linearizer = raft.get_read_linearizer(ReadPolicy::ReadIndex).await;
+                    let linearizer = linearizer.map_err(Reply::later)?;
+                    Ok(Reply::Index(linearizer.read_log_id().index()))
                 }
                 _ => Err(Reply::Refused("this request is not for a leader".into())),
             }
         };
-        timeout(LONGEST_WAIT, served)
-            .await
-            .map_or_else(Reply::later, |served| served.unwrap_or_else(|reply| reply))
+        match timeout(REQUEST_TIMEOUT, served).await {
+            Ok(Ok(reply) | Err(reply)) => reply,
+            Err(elapsed) => Reply::later(elapsed),
+        }
     }
 }

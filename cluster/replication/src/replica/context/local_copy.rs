@@ -1,4 +1,5 @@
-//! The state that this card serves, and the rule that it never goes back.
+//! The state that this card serves. A usable state is never replaced by an older one, unless it has
+//! been marked as suspect.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,22 +12,26 @@ use crate::replica::host::{Host, Unavailable};
 use crate::state::State;
 use crate::storage::{StateSink, TableStore};
 
-/// Peers' heartbeats are a second old at most; this is that long at the highest rate of writes.
+/// A peer's heartbeat is at most a second old. This many levels cover a second at the highest rate
+/// of writes.
 const REMEMBERED_DIGESTS: usize = 32_768;
 
 #[derive(Clone)]
 pub(crate) struct Published {
     pub state: Arc<State>,
+    /// Whether queries may be answered from it.
     pub usable: bool,
 }
 
+/// What decides whether a new state is served, and where its tables are stored.
 #[derive(Default)]
-struct Conditions {
+struct Publication {
     location: Location,
-    /// States before this index are not served. Nothing is, while there is none.
-    loaded_at: Option<u64>,
-    doubted: bool,
+    /// States before this log index are not usable. With `None`, no state is.
+    usable_from: Option<u64>,
+    is_suspect: bool,
     table_store: Option<TableStore>,
+    /// The version of the tables that was last published.
     stored_version: Option<u64>,
 }
 
@@ -37,7 +42,7 @@ pub(crate) struct LocalCopy {
     published: watch::Sender<Option<Published>>,
     /// Its lock also keeps publications in order.
     #[new(default)]
-    conditions: Mutex<Conditions>,
+    publication: Mutex<Publication>,
     /// Recent levels, each with its digest.
     #[new(default)]
     digests: Mutex<VecDeque<(u64, u64)>>,
@@ -57,16 +62,16 @@ impl LocalCopy {
         usable.map(|published| published.state).ok_or(Unavailable::Loading)
     }
 
-    /// Waits until a usable state satisfies `wanted`.
-    pub(crate) async fn reaches(&self, wanted: impl Fn(&State) -> bool) -> Arc<State> {
+    /// Waits until a usable state satisfies `condition`, and returns that state.
+    pub(crate) async fn wait_for(&self, condition: impl Fn(&State) -> bool) -> Arc<State> {
         let mut states = self.published.subscribe();
-        let fits = |now: &Published| now.usable && wanted(&now.state);
-        let found = states.wait_for(|now| now.as_ref().is_some_and(fits)).await;
-        found.ok().and_then(|now| now.clone()).expect("the copy holds the sender").state
+        let fits = |current: &Published| current.usable && condition(&current.state);
+        let found = states.wait_for(|current| current.as_ref().is_some_and(fits)).await;
+        found.ok().and_then(|current| current.clone()).expect("the copy holds the sender").state
     }
 
     /// Waits for the next state, or for a change in whether it is usable.
-    pub(crate) async fn changes(&self) {
+    pub(crate) async fn changed(&self) {
         self.published.subscribe().changed().await.expect("the copy holds the sender");
     }
 
@@ -76,44 +81,47 @@ impl LocalCopy {
     }
 
     pub(crate) fn has_table_store(&self) -> bool {
-        self.conditions.lock().table_store.is_some()
+        self.publication.lock().table_store.is_some()
     }
 
     pub(crate) fn use_table_store(&self, store: TableStore) {
-        self.conditions.lock().table_store = Some(store);
+        self.publication.lock().table_store = Some(store);
     }
 
-    /// Starts over from a state that was read from disk.
-    pub(crate) fn begin(&self, state: &State, location: Location, loaded_at: Option<u64>) {
+    /// Starts again from a state that was read from disk or pulled from a peer.
+    pub(crate) fn reset(&self, state: &State, location: Location, usable_from: Option<u64>) {
         self.digests.lock().clear();
         self.passed(state);
-        let mut conditions = self.conditions.lock();
-        let table_store = conditions.table_store.take();
-        *conditions = Conditions { location, loaded_at, table_store, ..Conditions::default() };
-        self.offer(&mut conditions, Arc::new(state.clone()));
+        let mut publication = self.publication.lock();
+        let table_store = publication.table_store.take();
+        *publication = Publication { location, usable_from, table_store, ..Publication::default() };
+        self.try_publish(&mut publication, Arc::new(state.clone()));
     }
 
-    /// Stops answers until the next `begin`: a wrong one is worse than none.
-    pub(crate) fn doubt(&self) {
-        let mut conditions = self.conditions.lock();
-        conditions.doubted = true;
+    /// Stops answering queries until the next `reset`: a wrong answer is worse than none.
+    pub(crate) fn mark_suspect(&self) {
+        let mut publication = self.publication.lock();
+        publication.is_suspect = true;
         if let Some(Published { state, .. }) = self.current() {
-            self.offer(&mut conditions, state);
+            self.try_publish(&mut publication, state);
         }
     }
 
-    fn offer(&self, conditions: &mut Conditions, state: Arc<State>) {
+    /// Publishes `state`, unless it is empty or the state being served is better.
+    fn try_publish(&self, publication: &mut Publication, state: Arc<State>) {
         let index = state.index();
-        let usable =
-            !conditions.doubted && conditions.loaded_at.is_some_and(|loaded_at| index >= loaded_at);
-        let better = |old: Published| old.usable && (!usable || old.state.index() > index);
-        if state.applied.last.is_none() || !conditions.doubted && self.current().is_some_and(better)
+        let usable = !publication.is_suspect
+            && publication.usable_from.is_some_and(|usable_from| index >= usable_from);
+        let is_better = |old: Published| old.usable && (!usable || old.state.index() > index);
+        if state.applied.last.is_none()
+            || (!publication.is_suspect && self.current().is_some_and(is_better))
         {
             return;
         }
-        self.host.publish(&state, conditions.location, usable);
-        if conditions.stored_version.replace(state.tables_version()) != Some(state.tables_version())
-            && let Some(store) = &conditions.table_store
+        self.host.publish(&state, publication.location, usable);
+        let version = state.tables_version();
+        if publication.stored_version.replace(version) != Some(version)
+            && let Some(store) = &publication.table_store
         {
             store.store(state.tables().clone(), index, state.format());
         }
@@ -133,6 +141,6 @@ impl StateSink for LocalCopy {
     }
 
     fn publish(&self, state: Arc<State>) {
-        self.offer(&mut self.conditions.lock(), state);
+        self.try_publish(&mut self.publication.lock(), state);
     }
 }

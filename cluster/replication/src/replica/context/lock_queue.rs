@@ -1,27 +1,30 @@
 //! The leader's queue for PDBI's write lock. It is not replicated, so after a change of leader two
-//! clients may hold the lock. It only spares them a conflict: each commit is conditional all the same.
+//! clients may hold the lock. That is safe, because every commit is conditional: the lock only
+//! makes conflicts rare.
 
 use std::time::{Duration, Instant};
 
 use crate::format::{LockHolder, LockStep};
 
-/// A place that is not renewed for this long is lost, as when its card has died.
+/// A client loses its place in the queue if it is not renewed for this long, as when its card dies.
 pub const LOCK_LEASE: Duration = Duration::from_secs(2);
 
-/// In order of arrival, each with the end of its lease. A card's limit on clients bounds it.
+/// The clients in order of arrival, each with the end of its lease. The first holds the lock. The
+/// length is bounded by each card's limit on clients.
 #[derive(Default)]
 pub(crate) struct LockQueue(Vec<(LockHolder, Instant)>);
 
 impl LockQueue {
-    /// Gives who holds the lock afterwards.
-    pub(crate) fn take(&mut self, step: LockStep, now: Instant) -> Option<LockHolder> {
+    /// Returns the client that holds the lock after `step`.
+    pub(crate) fn apply(&mut self, step: LockStep, now: Instant) -> Option<LockHolder> {
         self.0.retain(|(_, until)| *until > now);
         match step {
-            LockStep::Join(client) => match self.0.iter_mut().find(|(it, _)| *it == client) {
+            LockStep::Join(client) => match self.0.iter_mut().find(|(queued, _)| *queued == client)
+            {
                 Some((_, until)) => *until = now + LOCK_LEASE,
                 None => self.0.push((client, now + LOCK_LEASE)),
             },
-            LockStep::Leave(client) => self.0.retain(|(it, _)| *it != client),
+            LockStep::Leave(client) => self.0.retain(|(queued, _)| *queued != client),
             LockStep::Look => {}
         }
         self.0.first().map(|(client, _)| *client)
@@ -36,7 +39,8 @@ mod tests {
     fn the_lock_goes_by_arrival_and_is_lost_by_silence() {
         let client =
             |id| LockHolder { card: Default::default(), id, address: ([127, 0, 0, 1], 9).into() };
-        let (mut queue, start) = (LockQueue::default(), Instant::now());
+        let mut queue = LockQueue::default();
+        let start = Instant::now();
         for (ms, step, holder) in [
             (0, LockStep::Look, None),
             (0, LockStep::Join(client(1)), Some(1)),
@@ -48,8 +52,8 @@ mod tests {
             (2100, LockStep::Join(client(1)), Some(2)),
             (2200, LockStep::Leave(client(2)), Some(3)),
         ] {
-            let found = queue.take(step, start + Duration::from_millis(ms));
-            assert_eq!(found.map(|it| it.id), holder, "at {ms} ms");
+            let found = queue.apply(step, start + Duration::from_millis(ms));
+            assert_eq!(found.map(|client| client.id), holder, "at {ms} ms");
         }
     }
 }

@@ -1,5 +1,5 @@
-//! What every part of a replica works with: who this member is, its copy of the state, its links to
-//! the others, and the Raft node that is running.
+//! What all parts of a replica share: this member's identity, its copy of the state, its links to
+//! the others, and the running Raft node.
 
 pub(super) mod local_copy;
 pub(super) mod lock_queue;
@@ -20,16 +20,16 @@ use self::lock_queue::LockQueue;
 use crate::format::{Format, MemberId, Origin, PeerQuery, Release, Reply, Request, codec};
 use crate::peers::{Links, Purpose};
 use crate::replica::host::{Event, StopReason, Unavailable};
-use crate::replica::raft::node::Engine;
+use crate::replica::raft::node::RaftNode;
 use crate::storage::IdentityFile;
 
 /// What the supervisor is asked to do about this card's data.
-pub(crate) enum Remedy {
-    /// Load the data again: from a peer if one answers, else from this card's own files.
+pub(crate) enum RecoveryRequest {
+    /// Load the data again: from a peer if one answers, otherwise from this card's own files.
     Reload,
-    /// Load it from one of these, whose copies are right where this one's is not.
+    /// This copy has diverged: load the data from one of these peers, which form a majority.
     Heal(Vec<Address>),
-    /// The leader has found that this member's log went back.
+    /// Join again under a new id: the leader has found that this member lost log entries.
     Rejoin,
 }
 
@@ -40,10 +40,10 @@ pub(crate) struct Context {
     pub links: Arc<Links>,
     /// The running Raft node, or why there is none.
     #[new(value = "Mutex::new(Err(Unavailable::Loading))")]
-    engine: Mutex<Result<Arc<Engine>, Unavailable>>,
-    remedies: mpsc::Sender<Remedy>,
-    /// Set while this process is not where the membership has its member. It may be a clone, so it
-    /// neither speaks nor answers as that member.
+    node: Mutex<Result<Arc<RaftNode>, Unavailable>>,
+    recovery_requests: mpsc::Sender<RecoveryRequest>,
+    /// Set while this process runs at another address than the membership gives for it. It may be a
+    /// clone, so it must neither call nor answer as that member.
     #[new(default)]
     displaced: AtomicBool,
     #[new(default)]
@@ -69,47 +69,52 @@ impl Context {
         self.identity.get().location
     }
 
-    pub(crate) fn others(&self) -> Vec<(MemberId, Address)> {
-        let (Some(state), own) = (self.copy.state(), self.id()) else { return Vec::new() };
-        let others = state.members().filter(|(id, ..)| *id != own);
+    /// The other members, with their peer addresses.
+    pub(crate) fn other_members(&self) -> Vec<(MemberId, Address)> {
+        let Some(state) = self.copy.state() else { return Vec::new() };
+        let own_id = self.id();
+        let others = state.members().filter(|(id, ..)| *id != own_id);
         others.map(|(id, member, _)| (id, member.address.clone())).collect()
     }
 
-    pub(crate) fn engine(&self) -> Result<Arc<Engine>, Unavailable> {
-        self.engine.lock().clone()
+    pub(crate) fn raft_node(&self) -> Result<Arc<RaftNode>, Unavailable> {
+        self.node.lock().clone()
     }
 
-    pub(crate) fn set_engine(&self, engine: Result<Arc<Engine>, Unavailable>) {
-        *self.engine.lock() = engine;
+    pub(crate) fn set_raft_node(&self, node: Result<Arc<RaftNode>, Unavailable>) {
+        *self.node.lock() = node;
     }
 
-    /// Brings the log and the identity, and so new connections, up to the active format. A card that
-    /// learns of it from a snapshot has stored no entry that raised its log's.
+    /// Raises the format of the log and of the identity file, and so of new connections, to the
+    /// active one. This is needed because a card that learns of a new format from a snapshot never
+    /// stores the entry that raises its log's format.
     pub(crate) fn follow_format(&self, format: Format) {
-        // If the disk is failing, the log will say so.
+        // Errors are ignored: the next write to the Raft log reports a failing disk.
         if self.identity.get().format < format
-            && self.engine().is_ok_and(|engine| engine.log.raise_format(format).is_ok())
+            && self.raft_node().is_ok_and(|node| node.log.raise_format(format).is_ok())
             && self.identity.update(|identity| identity.format = format).is_ok()
         {
             tracing::info!("format {format} is active, so older releases cannot use this folder");
         }
     }
 
-    pub(crate) fn notice(&self, event: Event) {
+    pub(crate) fn emit(&self, event: Event) {
         self.copy.host.notice(event);
     }
 
-    /// One remedy that is already waiting will do for both.
-    pub(crate) fn want(&self, remedy: Remedy) {
-        self.remedies.try_send(remedy).ok();
+    /// Asks the supervisor to act. The request is dropped if another is already waiting.
+    pub(crate) fn request_recovery(&self, request: RecoveryRequest) {
+        self.recovery_requests.try_send(request).ok();
     }
 
-    /// The first reason that is given stands.
+    /// Stops the replica for good. Only the first reason is kept.
     pub(crate) fn stop(&self, reason: StopReason) {
         if matches!(reason, StopReason::Removed) {
             self.identity.update(|identity| identity.origin = Origin::Removed).ok();
         }
-        self.stop_reason.send_modify(|first| _ = first.get_or_insert(reason));
+        self.stop_reason.send_modify(|first| {
+            first.get_or_insert(reason);
+        });
     }
 
     pub(crate) async fn stopped(&self) -> StopReason {
@@ -124,6 +129,7 @@ impl Context {
         self.links.to(id, &member.address, Purpose::Forward).call(request).await.ok()
     }
 
+    /// Asks any card, this one included. Returns `None` if it does not answer promptly.
     pub(crate) async fn ask(&self, card: Location, query: PeerQuery) -> Option<Vec<u8>> {
         /// A report does not wait longer than this for a card that may be frozen.
         const ASK_TIMEOUT: Duration = Duration::from_secs(3);
@@ -145,10 +151,10 @@ impl Context {
                 Vec::new()
             }
             PeerQuery::Trace(question) => self.copy.host.trace(&question),
-            // `whereabouts` answers this.
+            // The request handler passes this query to `PeerDiscovery` instead.
             PeerQuery::Whereabouts(_) => Vec::new(),
             PeerQuery::WriteLock(step) => {
-                codec::encode(&self.lock_queue.lock().take(step, Instant::now()))
+                codec::encode(&self.lock_queue.lock().apply(step, Instant::now()))
             }
             PeerQuery::Clock => codec::encode(&enumd_sys::now_ms()),
             PeerQuery::Version => {

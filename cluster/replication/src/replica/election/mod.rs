@@ -1,4 +1,4 @@
 //! Who leads: elections, and handing the leadership over.
 
-pub(super) mod leadership;
+pub(super) mod handover;
 pub(super) mod voting;

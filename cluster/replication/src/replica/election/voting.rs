@@ -1,6 +1,7 @@
-//! Heartbeats and elections. openraft's own timers are fixed, so they are off, and these drive it.
+//! Raft heartbeats and elections. openraft's own timers cannot adapt, so they are off, and this
+//! module drives it instead.
 //!
-//! All of this decides only *when* a vote is held. Which votes count is openraft's business.
+//! This module decides only *when* an election is held. openraft decides which votes count.
 
 use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
@@ -19,51 +20,58 @@ use crate::format::{Format, Member, MemberId, Membership, Position, Reply, Reque
 use crate::peers::Purpose;
 use crate::replica::context::Context;
 use crate::replica::host::Stall;
-use crate::replica::liveness::discovery::Finder;
-use crate::replica::liveness::roster::{self, Roster};
-use crate::replica::raft::node::{Engine, REPLY_TIMEOUT};
-use crate::replica::raft::timers::{LEARNER_HEARTBEAT_GAP, TICK};
+use crate::replica::intervals::{HEARTBEAT_INTERVAL, MAINTENANCE_INTERVAL};
+use crate::replica::liveness::discovery::PeerDiscovery;
+use crate::replica::liveness::roster::Roster;
+use crate::replica::raft::election_timer::LEARNER_HEARTBEAT_GAP;
+use crate::replica::raft::node::{REPLY_TIMEOUT, RaftNode};
 
 #[derive(new)]
 pub(crate) struct Elections {
     context: &'static Context,
     roster: &'static Roster,
-    finder: &'static Finder,
+    discovery: &'static PeerDiscovery,
     #[new(default)]
-    timer_moved: Notify,
+    timer_changed: Notify,
 }
 
 impl Elections {
-    /// Never ends.
-    pub(crate) async fn drive(&self, engine: &Engine) {
-        tokio::join!(self.keep_time(engine), self.ask_after_leader(engine), self.stand(engine));
+    /// Runs the timers and elections for `node`. Never returns.
+    pub(crate) async fn drive(&self, node: &RaftNode) {
+        tokio::join!(self.run_timers(node), self.probe_leader(node), self.campaign(node));
     }
 
-    async fn keep_time(&self, engine: &Engine) {
-        // Not `next_tick`: a voter that ticked just as heartbeats come would find every other one late.
-        let mut own_ticks = interval_at(Instant::now() + TICK.mul_f64(rand::random()), TICK);
-        own_ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
+    /// Advances the timers and, on the leader, sends heartbeats.
+    async fn run_timers(&self, node: &RaftNode) {
+        // A random phase, not `next_tick`: a voter that ticked just as heartbeats arrive would find
+        // every other one late.
+        let mut voter_ticks = interval_at(
+            Instant::now() + HEARTBEAT_INTERVAL.mul_f64(rand::random()),
+            HEARTBEAT_INTERVAL,
+        );
+        voter_ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
         let mut learners_due = Instant::now();
         loop {
-            // A learner holds no election, so the slower beat of the chores will do for it.
+            // A learner holds no elections, so the slower maintenance interval is enough for it.
             let length = tokio::select! {
                 biased;
-                Some(()) = engine.stops_learning() => {
-                    own_ticks.tick().await;
-                    TICK
+                Some(()) = node.wait_while_learner() => {
+                    voter_ticks.tick().await;
+                    HEARTBEAT_INTERVAL
                 }
-                () = next_tick(roster::TICK) => roster::TICK,
+                () = next_tick(MAINTENANCE_INTERVAL) => MAINTENANCE_INTERVAL,
             };
-            engine.tick(length);
-            if engine.role() == Role::Leader {
-                self.send_heartbeat(engine, &mut learners_due).await;
+            node.tick(length);
+            if node.role() == Role::Leader {
+                self.send_heartbeat(node, &mut learners_due).await;
             }
-            self.timer_moved.notify_waiters();
+            self.timer_changed.notify_waiters();
         }
     }
 
-    /// Leaves the learners out until `learners_due`, and then puts that off again.
-    async fn send_heartbeat(&self, engine: &Engine, learners_due: &mut Instant) {
+    /// Sends a heartbeat to the voters. The learners are included only once `learners_due` has
+    /// passed, which is then advanced.
+    async fn send_heartbeat(&self, node: &RaftNode, learners_due: &mut Instant) {
         // Release 1.0 expects every heartbeat.
         let is_for_all =
             self.context.identity.get().format == Format::V1 || Instant::now() >= *learners_due;
@@ -71,90 +79,95 @@ impl Elections {
             *learners_due = Instant::now() + LEARNER_HEARTBEAT_GAP;
             HashSet::new()
         } else {
-            engine.learners()
+            node.learners()
         };
-        timeout(TICK, engine.send_heartbeat(except)).await.ok();
+        timeout(HEARTBEAT_INTERVAL, node.send_heartbeat(except)).await.ok();
     }
 
-    /// A leader that was killed refuses the call, and one that is only slow does not. So the first
-    /// is replaced at once, and the second is given its time.
-    async fn ask_after_leader(&self, engine: &Engine) {
+    /// Calls the leader whenever its heartbeat is late. A dead leader refuses the connection and is
+    /// replaced at once; one that is only slow gets the full timeout.
+    async fn probe_leader(&self, node: &RaftNode) {
         loop {
-            self.timer_moved.notified().await;
-            let timer = engine.timer();
-            let leader = engine.leader().filter(|(id, _)| *id != self.context.id());
+            self.timer_changed.notified().await;
+            let timer = node.timer();
+            let leader = node.leader().filter(|(id, _)| *id != self.context.id());
             let Some((id, member)) = leader.filter(|_| timer.is_overdue() && !timer.has_expired())
             else {
                 continue;
             };
             let leads = self.roster.exchange(id, &member.address).await
-                && self.roster.heartbeat_of(id).is_some_and(|it| it.role == Role::Leader);
-            if !leads && engine.timer().is_overdue() && engine.leader() == Some((id, member)) {
-                engine.update_timer(|timer| timer.desert());
-                self.timer_moved.notify_waiters();
+                && self
+                    .roster
+                    .heartbeat_of(id)
+                    .is_some_and(|heartbeat| heartbeat.role == Role::Leader);
+            if !leads && node.timer().is_overdue() && node.leader() == Some((id, member)) {
+                node.update_timer(|timer| timer.mark_leader_gone());
+                self.timer_changed.notify_waiters();
             }
         }
     }
 
-    /// A leader that has stalled or lost its majority says that it is out of touch, and so is
-    /// replaced though its heartbeats come.
-    fn has_leader(&self, engine: &Engine) -> bool {
-        !engine.timer().has_expired() && self.roster.health().in_touch
+    /// Whether there is a working leader. One that has stalled or lost its majority reports that it
+    /// is out of touch, and is replaced although its heartbeats still arrive.
+    fn has_leader(&self, node: &RaftNode) -> bool {
+        !node.timer().has_expired() && self.roster.health().in_touch
     }
 
-    fn wants_election(&self, engine: &Engine) -> bool {
-        !self.has_leader(engine)
-            && !engine.timer().is_electing()
-            && engine.stall() != Some(Stall::Disk)
+    fn wants_election(&self, node: &RaftNode) -> bool {
+        !self.has_leader(node) && !node.timer().is_electing() && node.stall() != Some(Stall::Disk)
     }
 
-    async fn stand(&self, engine: &Engine) {
-        /// Keeps two members that miss their leader at one moment from standing together.
-        const SPREAD: Duration = Duration::from_millis(40);
-        let is_due = || engine.may_stand() && self.wants_election(engine);
+    /// Starts an election whenever one is due and a pre-vote shows that this member would win it.
+    async fn campaign(&self, node: &RaftNode) {
+        /// A random delay of up to this keeps two members from campaigning at the same moment.
+        const MAX_JITTER: Duration = Duration::from_millis(40);
+        let is_due = || node.may_campaign() && self.wants_election(node);
         let no_longer_due = async || {
             while is_due() {
-                self.timer_moved.notified().await;
+                self.timer_changed.notified().await;
             }
         };
         loop {
-            self.timer_moved.notified().await;
+            self.timer_changed.notified().await;
             if !is_due() {
                 continue;
             }
-            sleep(SPREAD.mul_f64(rand::random())).await;
+            sleep(MAX_JITTER.mul_f64(rand::random())).await;
             let would_win = tokio::select! {
-                polled = timeout(REPLY_TIMEOUT, self.poll_voters(engine)) => polled == Ok(Some(())),
+                result = timeout(REPLY_TIMEOUT, self.run_pre_vote(node)) => result == Ok(Some(())),
                 () = no_longer_due() => false,
             };
             if would_win && is_due() {
-                engine.begin_election();
-                engine.raft.trigger().elect(false).await.ok();
+                node.begin_election();
+                node.raft.trigger().elect(false).await.ok();
             }
         }
     }
 
-    /// The pre-vote. It ends once a majority would vote for this member, and changes nothing, so a
-    /// member that is cut off cannot unseat a sound leader.
-    async fn poll_voters(&self, engine: &Engine) -> Option<()> {
-        // A disk that hangs holds the log, and must not stop the timers, which share this task.
-        let (own, log) = (self.context.id(), engine.log.clone());
+    /// Waits until a majority would vote for this member. It changes no term or vote, so a member
+    /// that is cut off cannot depose a working leader.
+    async fn run_pre_vote(&self, node: &RaftNode) -> Option<()> {
+        let own = self.context.id();
+        // A hung disk holds the log's lock, and must not block the timers, which share this task.
+        let log = node.log.clone();
         let last = spawn_blocking(move || log.last()).await.ok()?;
-        let (term, membership): (_, Membership) =
-            engine.look(|now| (now.current_term, now.membership_config.membership().into()));
+        let (term, membership): (_, Membership) = node.read_metrics(|metrics| {
+            (metrics.current_term, metrics.membership_config.membership().into())
+        });
         let others = membership.members.iter().filter(|(id, _)| **id != own);
-        let mut supporters: FuturesUnordered<_> = others
+        let mut requests: FuturesUnordered<_> = others
             .filter(|(id, _)| membership.votes(**id))
-            .map(|(&id, member)| self.win_over(id, member, term, last))
+            .map(|(&id, member)| self.request_pre_vote(id, member, term, last))
             .collect();
-        let mut support = BTreeSet::from([own]);
-        while !membership.is_majority(|id| support.contains(&id)) {
-            support.insert(supporters.next().await?);
+        let mut granted_by = BTreeSet::from([own]);
+        while !membership.is_majority(|id| granted_by.contains(&id)) {
+            granted_by.insert(requests.next().await?);
         }
         Some(())
     }
 
-    async fn win_over(
+    /// Asks one voter repeatedly until it grants a pre-vote, and then returns its id.
+    async fn request_pre_vote(
         &self,
         id: MemberId,
         member: &Member,
@@ -165,36 +178,38 @@ impl Elections {
         loop {
             let vote = Vote { term: term + 1, candidate: self.context.id(), won: false };
             let asked = link.call(Request::Vote { pre_vote: true, vote, last, handed_over: false });
-            let (reply, disowned) = tokio::join!(asked, self.finder.is_disowned_by(&link));
+            let (reply, expects_other_address) =
+                tokio::join!(asked, self.discovery.peer_expects_other_address(&link));
             match reply {
-                Ok(Reply::Voted { granted: true, .. }) if !disowned => return id,
+                Ok(Reply::Voted { granted: true, .. }) if !expects_other_address => return id,
                 // Release 1.0 also refuses a term that is behind its own.
                 Ok(Reply::Voted { vote, .. }) => term = term.max(vote.term),
                 _ => {}
             }
-            sleep(TICK / 2).await;
+            sleep(HEARTBEAT_INTERVAL / 2).await;
         }
     }
 
-    pub(crate) async fn answer_poll(
+    pub(crate) async fn answer_pre_vote(
         &self,
-        engine: &Engine,
+        node: &RaftNode,
         request: VoteRequest<Types>,
     ) -> Result<VoteResponse<Types>, Reply> {
         let theirs = request.last_log_id;
-        let own = engine.raft.pre_vote(request).await.map_err(Reply::later)?;
-        let vote_granted = self.wants_election(engine) && theirs >= own.last_log_id;
+        let own = node.raft.pre_vote(request).await.map_err(Reply::later)?;
+        let vote_granted = self.wants_election(node) && theirs >= own.last_log_id;
         Ok(VoteResponse { vote_granted, ..own })
     }
 
-    pub(crate) async fn vote(
+    pub(crate) async fn answer_vote(
         &self,
-        engine: &Engine,
+        node: &RaftNode,
         mut request: VoteRequest<Types>,
     ) -> Result<VoteResponse<Types>, Reply> {
-        // The flag sets aside openraft's fixed lease, on which no read relies.
-        request.leadership_transfer |= !self.has_leader(engine);
-        engine.begin_election();
-        engine.raft.vote(request).await.map_err(Reply::later)
+        // This flag overrides openraft's fixed leader lease. That is safe because no read relies on
+        // the lease.
+        request.leadership_transfer |= !self.has_leader(node);
+        node.begin_election();
+        node.raft.vote(request).await.map_err(Reply::later)
     }
 }

@@ -1,5 +1,5 @@
-//! Finds the other processes of the system by asking them, whatever the membership says of their
-//! addresses. That tells of members that have moved, and of clones.
+//! Finds the other processes of the system by asking them directly, whatever addresses the
+//! membership gives. This reveals members that have moved, and clones.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,31 +14,35 @@ use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
 use tokio::time::{Instant, timeout};
 
-use super::roster::{Roster, SILENCE, TICK};
+use super::roster::{Roster, SILENCE_TIMEOUT};
 use crate::format::{PeerQuery, Reply, Request, Whereabouts, codec};
 use crate::peers::Link;
 use crate::replica::context::Context;
 use crate::replica::host::Event;
+use crate::replica::intervals::MAINTENANCE_INTERVAL;
 use crate::state::State;
 
-/// Longer than a round of calls, some of which may get no reply.
+/// How long a discovered process is remembered: longer than a round of calls, some of which may
+/// time out.
 const REMEMBERED_FOR: Duration = Duration::from_secs(10);
 
 #[derive(new)]
-pub(crate) struct Finder {
+pub(crate) struct PeerDiscovery {
     context: &'static Context,
     roster: &'static Roster,
-    /// Where this process is.
-    here: Address,
+    /// This process's peer address.
+    own_address: Address,
+    /// A random id, which tells this process from a clone with the same member id.
     #[new(value = "rand::random()")]
     process: u64,
+    /// Whether this process asks the others to call its member at `own_address`.
     #[new(default)]
-    claims: AtomicBool,
-    /// The other processes that were lately found, by their own number.
+    claims_address: AtomicBool,
+    /// The other processes that were recently discovered, by process id.
     #[new(default)]
-    found: Mutex<HashMap<u64, (Instant, Whereabouts)>>,
-    /// Those of the search under way. With new ones at each round, sixteen cards would make 240 TLS
-    /// handshakes a second, and starve the election that ends the search.
+    discovered: Mutex<HashMap<u64, (Instant, Whereabouts)>>,
+    /// The links of the search under way, kept between rounds. Otherwise sixteen cards would make
+    /// 240 TLS handshakes a second, and starve the election that ends the search.
     #[new(default)]
     links: Mutex<HashMap<Address, Link>>,
 }
@@ -48,149 +52,169 @@ impl Whereabouts {
         self.heartbeat.as_ref().is_some_and(|heartbeat| heartbeat.in_touch)
     }
 
-    pub(crate) fn applied(&self) -> u64 {
+    pub(crate) fn applied_index(&self) -> u64 {
         self.heartbeat.as_ref().map_or(0, |heartbeat| heartbeat.applied)
     }
 }
 
-impl Finder {
-    /// Raises the alarm of a clone, and searches while this card is out of touch.
-    pub(crate) async fn watch(&self, known_peers: impl Fn() -> Vec<Address>) {
-        let alarm = async {
+impl PeerDiscovery {
+    /// Reports any clone of this member, and searches for peers while this card is out of touch
+    /// with a majority. Never returns.
+    pub(crate) async fn run(&self, known_peers: impl Fn() -> Vec<Address>) {
+        let report_duplicates = async {
             loop {
-                next_tick(TICK).await;
-                self.context.notice(Event::Duplicate(self.duplicate()));
+                next_tick(MAINTENANCE_INTERVAL).await;
+                self.context.emit(Event::Duplicate(self.duplicate_address()));
             }
         };
         let search = async {
             loop {
-                next_tick(TICK).await;
+                next_tick(MAINTENANCE_INTERVAL).await;
                 if !self.roster.health().in_touch && !self.context.identity.get().is_new() {
                     // An address that does not answer must not slow the calls to the others.
-                    timeout(SILENCE / 2, self.search(known_peers())).await.ok();
+                    timeout(SILENCE_TIMEOUT / 2, self.search(known_peers())).await.ok();
                 } else if !self.context.is_displaced() {
                     self.links.lock().clear();
                 }
             }
         };
-        tokio::join!(alarm, search);
+        tokio::join!(report_duplicates, search);
     }
 
-    pub(crate) fn found(&self) -> Vec<Whereabouts> {
-        let mut found = self.found.lock();
-        found.retain(|_, (at, _)| at.elapsed() < REMEMBERED_FOR);
-        found.values().map(|(_, whereabouts)| whereabouts.clone()).collect()
+    pub(crate) fn discovered(&self) -> Vec<Whereabouts> {
+        let mut discovered = self.discovered.lock();
+        discovered.retain(|_, (at, _)| at.elapsed() < REMEMBERED_FOR);
+        discovered.values().map(|(_, whereabouts)| whereabouts.clone()).collect()
     }
 
-    pub(crate) fn duplicate(&self) -> Option<Address> {
-        self.found().into_iter().find(|it| it.member == self.context.id()).map(|it| it.address)
+    /// The address of another process that runs under this member's id.
+    pub(crate) fn duplicate_address(&self) -> Option<Address> {
+        self.discovered()
+            .into_iter()
+            .find(|peer| peer.member == self.context.id())
+            .map(|peer| peer.address)
     }
 
-    pub(crate) fn claim(&self, claims: bool) {
-        self.claims.store(claims, Relaxed);
+    pub(crate) fn set_claims_address(&self, claims: bool) {
+        self.claims_address.store(claims, Relaxed);
     }
 
-    /// Asks at `addresses` and wherever the processes that it knows have been, and gives the answers.
+    /// Asks at `addresses`, and at every address that a discovered process has mentioned. Returns
+    /// the answers of the other processes.
     pub(crate) async fn search(&self, mut addresses: Vec<Address>) -> Vec<Whereabouts> {
-        for found in self.found() {
-            addresses
-                .extend(found.others.into_iter().chain([found.address]).chain(found.has_caller_at));
+        for peer in self.discovered() {
+            addresses.extend(peer.others);
+            addresses.push(peer.address);
+            addresses.extend(peer.has_caller_at);
         }
         addresses.sort();
         addresses.dedup();
         let asked = self
             .links_to(&addresses)
             .into_iter()
-            .map(async |link| timeout(SILENCE, self.ask(&link)).await.ok()?);
+            .map(async |link| timeout(SILENCE_TIMEOUT, self.ask(&link)).await.ok()?);
         join_all(asked)
             .await
             .into_iter()
             .flatten()
-            .filter(|it| it.process != self.process)
+            .filter(|peer| peer.process != self.process)
             .collect()
     }
 
-    /// Closes the links to all other addresses.
+    /// Returns a link to each of `addresses`, and closes the links to all others.
     fn links_to(&self, addresses: &[Address]) -> Vec<Link> {
         let mut links = self.links.lock();
         links.retain(|address, _| addresses.contains(address));
         let link_to = |address: &Address| {
             let link = links.entry(address.clone());
-            link.or_insert_with(|| self.context.links.fresh(address, None)).clone()
+            link.or_insert_with(|| self.context.links.dedicated(address, None)).clone()
         };
         addresses.iter().map(link_to).collect()
     }
 
-    /// Whether `address` is only another way to reach this process.
-    pub(crate) async fn is_here(&self, address: &Address) -> bool {
-        let answer = timeout(SILENCE, self.ask(&self.context.links.fresh(address, None))).await;
-        answer.is_ok_and(|answer| answer.is_some_and(|it| it.process == self.process))
+    /// Whether `address` is an alias that reaches this same process.
+    pub(crate) async fn is_own_address(&self, address: &Address) -> bool {
+        let answer =
+            timeout(SILENCE_TIMEOUT, self.ask(&self.context.links.dedicated(address, None))).await;
+        answer.is_ok_and(|answer| answer.is_some_and(|peer| peer.process == self.process))
     }
 
-    /// Whether the card on `link` takes another process for this member, or cannot be asked.
-    pub(crate) async fn is_disowned_by(&self, link: &Link) -> bool {
-        match link.call(self.question()).await {
-            Ok(Reply::Answer(answer)) => {
-                self.read(&answer).and_then(|it| it.has_caller_at).is_some_and(|at| at != self.here)
-            }
+    /// Whether the card on `link` has this member at another address, or cannot be asked. Its
+    /// support in an election may then be meant for another process, and must not be counted.
+    pub(crate) async fn peer_expects_other_address(&self, link: &Link) -> bool {
+        match link.call(self.query()).await {
+            Ok(Reply::Answer(answer)) => self
+                .record_answer(&answer)
+                .and_then(|peer| peer.has_caller_at)
+                .is_some_and(|at| at != self.own_address),
             _ => true,
         }
     }
 
     async fn ask(&self, link: &Link) -> Option<Whereabouts> {
-        let Ok(Reply::Answer(answer)) = link.call(self.question()).await else { return None };
-        self.read(&answer)
+        let Ok(Reply::Answer(answer)) = link.call(self.query()).await else { return None };
+        self.record_answer(&answer)
     }
 
-    fn question(&self) -> Request {
-        Request::Ask(ByteBuf::from(codec::encode(&PeerQuery::Whereabouts(self.own().into()))))
+    fn query(&self) -> Request {
+        Request::Ask(ByteBuf::from(codec::encode(&PeerQuery::Whereabouts(
+            self.own_whereabouts().into(),
+        ))))
     }
 
-    /// Nothing, for the empty answer of release 1.0.
-    fn read(&self, answer: &[u8]) -> Option<Whereabouts> {
-        codec::decode(answer).ok().inspect(|theirs| self.note(theirs))
+    /// Decodes and records an answer. Returns `None` for the empty answer of release 1.0.
+    fn record_answer(&self, answer: &[u8]) -> Option<Whereabouts> {
+        codec::decode(answer).ok().inspect(|theirs| self.record(theirs))
     }
 
+    /// Serves another process's query, and tells it at which address this card has its member.
     pub(crate) fn answer(&self, theirs: &Whereabouts) -> Vec<u8> {
-        self.note(theirs);
+        self.record(theirs);
         let registered = || {
-            let state = self.context.copy.state().filter(|it| it.index() >= theirs.applied())?;
-            Some(state.applied.membership.members.get(&theirs.member)?.address.clone())
+            let state = self.context.copy.state()?;
+            let member = state.applied.membership.members.get(&theirs.member)?;
+            // A caller that is further along in the log knows better.
+            (state.index() >= theirs.applied_index()).then(|| member.address.clone())
         };
         let has_caller_at = self.context.links.redirection(theirs.member).or_else(registered);
-        codec::encode(&Whereabouts { has_caller_at, ..self.own() })
+        codec::encode(&Whereabouts { has_caller_at, ..self.own_whereabouts() })
     }
 
-    fn note(&self, theirs: &Whereabouts) {
+    fn record(&self, theirs: &Whereabouts) {
         if theirs.process == self.process {
             return;
         }
-        let mut found = self.found.lock();
-        found.retain(|_, (_, earlier)| earlier.address != theirs.address);
-        found.insert(theirs.process, (Instant::now(), theirs.clone()));
-        drop(found);
-        let namesakes = self.found().iter().filter(|it| it.member == theirs.member).count();
-        if theirs.claims && namesakes == 1 && !self.roster.health().in_touch {
+        let mut discovered = self.discovered.lock();
+        discovered.retain(|_, (_, earlier)| earlier.address != theirs.address);
+        discovered.insert(theirs.process, (Instant::now(), theirs.clone()));
+        drop(discovered);
+        let with_same_id =
+            self.discovered().iter().filter(|peer| peer.member == theirs.member).count();
+        // A claim to a new address is honoured only if no other process uses the same id, and no
+        // majority is at hand to settle it.
+        if theirs.claims && with_same_id == 1 && !self.roster.health().in_touch {
             self.context.links.redirect(theirs.member, &theirs.address);
         }
-        theirs.heartbeat.clone().into_iter().for_each(|heartbeat| self.roster.overhear(heartbeat));
+        if let Some(heartbeat) = &theirs.heartbeat {
+            self.roster.record_indirect(heartbeat.clone());
+        }
     }
 
-    fn own(&self) -> Whereabouts {
+    fn own_whereabouts(&self) -> Whereabouts {
         let is_registered = |state: Arc<State>| {
-            state
-                .members()
-                .any(|(id, member, _)| id == self.context.id() && member.address == self.here)
+            state.members().any(|(id, member, _)| {
+                id == self.context.id() && member.address == self.own_address
+            })
         };
         Whereabouts {
             member: self.context.id(),
             process: self.process,
-            address: self.here.clone(),
-            claims: self.claims.load(Relaxed)
+            address: self.own_address.clone(),
+            claims: self.claims_address.load(Relaxed)
                 && !self.context.copy.state().is_some_and(is_registered),
             heartbeat: self.roster.heartbeat(),
             has_caller_at: None,
-            others: self.found().into_iter().map(|it| it.address).collect(),
+            others: self.discovered().into_iter().map(|peer| peer.address).collect(),
         }
     }
 }

@@ -1,4 +1,7 @@
-//! Who is alive, as this card hears for itself.
+//! Which cards are alive, judged from the heartbeats that this card exchanges with each of them.
+//!
+//! These are not Raft's heartbeats: they pass between every pair of cards, with or without a
+//! leader.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -13,18 +16,20 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout};
 
-use crate::format::{HandshakeError, Heartbeat, MemberId, Reply, Request, Role};
+use crate::format::{HandshakeError, Heartbeat, Member, MemberId, Reply, Request, Role};
 use crate::peers::{LinkError, Purpose};
 use crate::replica::context::Context;
 use crate::replica::host::{Event, ReplicaHealth, StopReason, Unavailable};
+use crate::replica::intervals::MAINTENANCE_INTERVAL;
+use crate::state::State;
 
 /// A card that is not heard for this long is out of service.
-pub(crate) const SILENCE: Duration = Duration::from_secs(3);
-/// The beat of a member's chores. They share it, so that an idle card wakes once for them all.
-pub(crate) const TICK: Duration = Duration::from_secs(1);
-/// Two cards exchange heartbeats within this. If they have not, both call, and twice as often.
-const OVERDUE: Duration = Duration::from_millis(1100);
-/// Being behind for less than this is only the time that replication takes.
+pub(crate) const SILENCE_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// Two cards normally exchange heartbeats within this time. Once it has passed, both call, and
+/// twice as often.
+const OVERDUE_AFTER: Duration = Duration::from_millis(1100);
+/// A member that is behind for less than this does not count as lagging: replication takes time.
 pub(crate) const LAG_GRACE: Duration = Duration::from_secs(2);
 /// How long a report waits for a card that may be frozen.
 const REFRESH_TIMEOUT: Duration = Duration::from_millis(300);
@@ -33,66 +38,75 @@ const REFRESH_TIMEOUT: Duration = Duration::from_millis(300);
 #[new(visibility = "pub(crate)")]
 pub struct Roster {
     context: &'static Context,
+    /// Each member's last heartbeat, and when it arrived.
     #[new(default)]
-    heard: Mutex<HashMap<MemberId, (Instant, Heartbeat)>>,
+    last_heartbeats: Mutex<HashMap<MemberId, (Instant, Heartbeat)>>,
+    /// The host's payload for this card's heartbeats.
     #[new(default)]
     report: Mutex<Vec<u8>>,
     #[new(default)]
     leaving: AtomicBool,
+    /// Notified when the peers should get a heartbeat at once.
     #[new(default)]
-    news: Notify,
-    /// Notified when a member has come to be loaded, and so may be due a vote.
+    send_now: Notify,
+    /// Wakes the leader to review the voters, as when a member has finished loading.
     #[new(default)]
-    pub(crate) newly_usable: Notify,
+    pub(crate) review_voters: Notify,
 }
 
-/// A member, this card's own among them.
+/// A member as this card sees it. It may be this card itself.
 #[derive(Clone, Debug)]
 pub struct Peer {
     pub location: Location,
     pub address: Address,
     pub voter: bool,
-    /// Nothing, if it is not heard.
+    /// `None` if the member is silent, or has said that it is stopping.
     pub heartbeat: Option<Heartbeat>,
-    /// The time since it said that it was stopping, if that was its last word.
+    /// The time since its last heartbeat, if that said that it was stopping.
     pub stopped_for: Option<Duration>,
 }
 
-/// One exchange serves both cards. The one with the lower id makes it, at the last tick before it is overdue.
+/// Whether this card should call a peer now. One exchange serves both cards, so normally only the
+/// one with the lower id calls, at the last tick before the exchange would be overdue.
 fn is_call_due(has_lower_id: bool, silence: Duration, to_next_tick: Duration) -> bool {
-    silence >= OVERDUE || has_lower_id && silence + to_next_tick >= OVERDUE
+    silence >= OVERDUE_AFTER || (has_lower_id && silence + to_next_tick >= OVERDUE_AFTER)
 }
 
 impl Roster {
+    /// The member's last heartbeat, unless it is silent or stopping.
     pub(crate) fn heartbeat_of(&self, id: MemberId) -> Option<Heartbeat> {
-        let heard = self.heard.lock();
-        let (at, heartbeat) = heard.get(&id)?;
-        (at.elapsed() < SILENCE && !heartbeat.leaving).then(|| heartbeat.clone())
+        let last_heartbeats = self.last_heartbeats.lock();
+        let (at, heartbeat) = last_heartbeats.get(&id)?;
+        (at.elapsed() < SILENCE_TIMEOUT && !heartbeat.leaving).then(|| heartbeat.clone())
     }
 
-    /// The heartbeats of the other members, as far as they are heard.
-    pub(crate) fn heard(&self) -> impl Iterator<Item = Heartbeat> {
-        self.context.others().into_iter().filter_map(|(id, _)| self.heartbeat_of(id))
+    /// The last heartbeat of each other member that is alive.
+    pub(crate) fn live_heartbeats(&self) -> impl Iterator<Item = Heartbeat> {
+        self.context.other_members().into_iter().filter_map(|(id, _)| self.heartbeat_of(id))
     }
 
-    /// Nothing, if this process has never heard it.
+    /// `None` if this process has never heard from the member.
     fn silent_for(&self, id: MemberId) -> Option<Duration> {
-        self.heard.lock().get(&id).map(|(at, _)| at.elapsed())
+        self.last_heartbeats.lock().get(&id).map(|(at, _)| at.elapsed())
     }
 
+    /// Forgets the silent cards that are no longer members.
     pub(crate) fn retain(&self, is_member: impl Fn(MemberId) -> bool) {
-        self.heard.lock().retain(|id, (at, _)| is_member(*id) || at.elapsed() < SILENCE);
+        self.last_heartbeats
+            .lock()
+            .retain(|id, (at, _)| is_member(*id) || at.elapsed() < SILENCE_TIMEOUT);
     }
 
-    pub(crate) fn leave(&self) {
+    pub(crate) fn mark_leaving(&self) {
         self.leaving.store(true, Relaxed);
     }
 
-    /// Has every peer told now, not at its turn.
+    /// Sends every peer a heartbeat now, without waiting for the next tick.
     pub(crate) fn announce(&self) {
-        self.news.notify_one();
+        self.send_now.notify_one();
     }
 
+    /// Sets the host's payload for this card's heartbeats. If `urgent`, it is sent at once.
     pub fn set_report(&self, report: Vec<u8>, urgent: bool) {
         *self.report.lock() = report;
         if urgent {
@@ -101,13 +115,16 @@ impl Roster {
     }
 
     pub fn peers(&self) -> Vec<Peer> {
-        let (Some(state), own) = (self.context.copy.state(), self.context.id()) else {
-            return Vec::new();
-        };
-        let peer = |(id, member, voter): (MemberId, &crate::format::Member, bool)| {
-            let heartbeat = if id == own { self.heartbeat() } else { self.heartbeat_of(id) };
-            let stopped_for =
-                self.heard.lock().get(&id).filter(|(_, it)| it.leaving).map(|(at, _)| at.elapsed());
+        let Some(state) = self.context.copy.state() else { return Vec::new() };
+        let own_id = self.context.id();
+        let peer = |(id, member, voter): (MemberId, &Member, bool)| {
+            let heartbeat = if id == own_id { self.heartbeat() } else { self.heartbeat_of(id) };
+            let stopped_for = self
+                .last_heartbeats
+                .lock()
+                .get(&id)
+                .filter(|(_, last)| last.leaving)
+                .map(|(at, _)| at.elapsed());
             Peer {
                 location: member.location,
                 address: member.address.clone(),
@@ -119,9 +136,10 @@ impl Roster {
         state.members().map(peer).collect()
     }
 
-    /// For a card with no state yet: the heartbeats that have come, and how many cards it knows of.
+    /// For a card that has no state yet: the heartbeats that it has received, and how many cards it
+    /// knows of, itself included.
     pub fn overheard(&self) -> (Vec<Heartbeat>, usize) {
-        let ids: Vec<_> = self.heard.lock().keys().copied().collect();
+        let ids: Vec<_> = self.last_heartbeats.lock().keys().copied().collect();
         let heartbeats: Vec<_> = ids.into_iter().filter_map(|id| self.heartbeat_of(id)).collect();
         let others = self.context.identity.get().peers.len().max(heartbeats.len());
         (heartbeats, others + 1)
@@ -129,20 +147,21 @@ impl Roster {
 
     /// Gets a fresh heartbeat from each card that answers promptly.
     pub async fn refresh(&self) {
-        let others = self.context.others();
+        let others = self.context.other_members();
         let exchanges = others.iter().map(|(id, address)| self.exchange(*id, address));
         timeout(REFRESH_TIMEOUT, join_all(exchanges)).await.ok();
     }
 
-    /// Nothing, until this card is a member and has a state.
+    /// This card's own heartbeat. `None` until it has joined.
     pub(crate) fn heartbeat(&self) -> Option<Heartbeat> {
         let identity = self.context.identity.get();
-        let (id, joined_at) = (identity.id, identity.joined_at()?);
-        let (published, health) = (self.context.copy.current(), self.health());
+        let joined_at = identity.joined_at()?;
+        let published = self.context.copy.current();
+        let health = self.health();
         let usable = published.as_ref().is_some_and(|published| published.usable);
         let state = published.map(|published| published.state).unwrap_or_default();
         Some(Heartbeat {
-            id,
+            id: identity.id,
             joined_at,
             applied: state.index(),
             usable,
@@ -163,42 +182,42 @@ impl Roster {
     }
 
     pub(crate) async fn exchange_heartbeats(&'static self) {
-        let mut period = TICK / 2;
+        let mut period = MAINTENANCE_INTERVAL / 2;
         loop {
             let urgent = tokio::select! {
                 () = next_tick(period) => false,
-                () = self.news.notified() => true,
+                () = self.send_now.notified() => true,
             };
-            let others = self.context.others();
-            let silence = |id| self.silent_for(id).unwrap_or(SILENCE);
-            let is_any_overdue = others.iter().any(|(id, _)| silence(*id) >= OVERDUE);
-            period = if is_any_overdue { TICK / 2 } else { TICK };
+            let others = self.context.other_members();
+            let silence = |id| self.silent_for(id).unwrap_or(SILENCE_TIMEOUT);
+            let is_any_overdue = others.iter().any(|(id, _)| silence(*id) >= OVERDUE_AFTER);
+            period = if is_any_overdue { MAINTENANCE_INTERVAL / 2 } else { MAINTENANCE_INTERVAL };
             for (id, address) in others {
                 if urgent || is_call_due(self.context.id() < id, silence(id), period) {
-                    tokio::spawn(
-                        async move { timeout(SILENCE, self.exchange(id, &address)).await },
-                    );
+                    tokio::spawn(async move {
+                        timeout(SILENCE_TIMEOUT, self.exchange(id, &address)).await
+                    });
                 }
             }
         }
     }
 
-    /// Whether the member answered.
+    /// Exchanges heartbeats with one member. Returns whether it answered.
     pub(crate) async fn exchange(&self, id: MemberId, address: &Address) -> bool {
         let Some(own) = self.heartbeat_to_send() else { return false };
-        let as_member = own.id;
+        let sent_as = own.id;
         let link = self.context.links.to(id, address, Purpose::Control);
         match link.call(Request::Heartbeat(own)).await {
             Ok(Reply::Heartbeat(heartbeat)) => {
-                self.note(heartbeat);
+                self.record(heartbeat);
                 return true;
             }
-            Ok(Reply::Removed) if as_member == self.context.id() => {
+            Ok(Reply::Removed) if sent_as == self.context.id() => {
                 self.context.stop(StopReason::Removed)
             }
             Err(LinkError::Handshake(HandshakeError::OtherSystem)) => {
                 if let Ok(ip) = address.host().parse() {
-                    self.context.notice(Event::ForeignCard(ip));
+                    self.context.emit(Event::ForeignCard(ip));
                 }
             }
             _ => {}
@@ -206,54 +225,57 @@ impl Roster {
         false
     }
 
-    pub(crate) fn hear(&self, heartbeat: Heartbeat) -> Reply {
-        let gone = |state: Arc<crate::state::State>| {
+    /// Serves another card's `exchange`.
+    pub(crate) fn answer_heartbeat(&self, heartbeat: Heartbeat) -> Reply {
+        let was_removed = |state: Arc<State>| {
             state.index() >= heartbeat.joined_at
                 && !state.applied.membership.members.contains_key(&heartbeat.id)
         };
-        if self.context.copy.state().is_some_and(gone) {
+        if self.context.copy.state().is_some_and(was_removed) {
             return Reply::Removed;
         }
-        self.note(heartbeat);
+        self.record(heartbeat);
         self.heartbeat_to_send()
             .map_or_else(|| Reply::later("this card is joining"), Reply::Heartbeat)
     }
 
-    /// For a card that exchanges no heartbeats, and must yet know whether it is behind.
-    pub(crate) fn overhear(&self, heartbeat: Heartbeat) {
+    /// Records a heartbeat that peer discovery found, if this card is joining or displaced. It then
+    /// exchanges none itself, but still needs to know whether it is behind.
+    pub(crate) fn record_indirect(&self, heartbeat: Heartbeat) {
         if self.heartbeat_to_send().is_none() && heartbeat.id != self.context.id() {
-            self.note(heartbeat);
+            self.record(heartbeat);
         }
     }
 
-    fn note(&self, heartbeat: Heartbeat) {
+    fn record(&self, heartbeat: Heartbeat) {
         let usable = heartbeat.usable;
-        let before = self.heard.lock().insert(heartbeat.id, (Instant::now(), heartbeat));
+        let before = self.last_heartbeats.lock().insert(heartbeat.id, (Instant::now(), heartbeat));
         if usable && before.is_none_or(|(_, before)| !before.usable) {
-            self.newly_usable.notify_one();
+            self.review_voters.notify_one();
         }
     }
 
     pub fn health(&self) -> ReplicaHealth {
-        let engine = match self.context.engine() {
-            Ok(engine) => engine,
+        let node = match self.context.raft_node() {
+            Ok(node) => node,
             Err(why) => {
                 let storage_failure =
                     matches!(why, Unavailable::Storage(_)).then(|| why.to_string());
                 return ReplicaHealth { storage_failure, ..ReplicaHealth::default() };
             }
         };
-        let leader = engine.leader();
+        let leader = node.leader();
         // A leader that has stalled or lost its majority still sends heartbeats to those it can reach.
-        let stranded = |id| {
+        let is_stranded_leader = |id| {
             self.heartbeat_of(id)
                 .is_some_and(|heartbeat| heartbeat.role == Role::Leader && !heartbeat.in_touch)
         };
         let in_touch =
-            engine.is_in_touch() && !leader.as_ref().is_some_and(|(id, _)| stranded(*id));
-        let (role, term) = (engine.role(), engine.look(|now| now.current_term));
+            node.is_in_touch() && !leader.as_ref().is_some_and(|(id, _)| is_stranded_leader(*id));
+        let role = node.role();
+        let term = node.read_metrics(|metrics| metrics.current_term);
         let leader = leader.filter(|_| in_touch).map(|(_, member)| member.location);
-        ReplicaHealth { role, term, leader, in_touch, storage_failure: None, stall: engine.stall() }
+        ReplicaHealth { role, term, leader, in_touch, storage_failure: None, stall: node.stall() }
     }
 }
 
@@ -263,11 +285,11 @@ mod tests {
 
     #[test]
     fn an_exchange_between_ticks_does_not_make_the_next_one_overdue() {
-        for period in [TICK / 2, TICK] {
+        for period in [MAINTENANCE_INTERVAL / 2, MAINTENANCE_INTERVAL] {
             for before_tick in (0..period.as_millis() as u64).map(Duration::from_millis) {
                 let mut silences = (0..).map(|ticks| before_tick + period * ticks);
                 let gap = silences.find(|&silence| is_call_due(true, silence, period)).unwrap();
-                assert!(gap < OVERDUE && !is_call_due(false, gap, period), "{gap:?}");
+                assert!(gap < OVERDUE_AFTER && !is_call_due(false, gap, period), "{gap:?}");
             }
         }
     }

@@ -1,7 +1,7 @@
-//! Every member's chores, which run on a timer.
+//! Every member's periodic work: it follows changes of format and membership, registers its site,
+//! reports whether it lags, and compacts its log.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::Address;
@@ -9,82 +9,76 @@ use enumd_config::tables::Edit;
 use enumd_sys::next_tick;
 use tokio::time::Instant;
 
+use super::compaction::LogCompactor;
 use crate::format::{Format, Membership, Proposal};
 use crate::replica::context::Context;
 use crate::replica::host::{Event, Progress, StopReason};
-use crate::replica::liveness::roster::{LAG_GRACE, Roster, TICK};
-use crate::replica::membership::changes::Members;
+use crate::replica::intervals::MAINTENANCE_INTERVAL;
+use crate::replica::liveness::roster::{LAG_GRACE, Roster};
+use crate::replica::membership::changes::MembershipChanges;
 use crate::replica::membership::joining::Joiner;
-use crate::replica::raft::node::Engine;
 use crate::replica::recovery::transfers::Transfers;
 use crate::replica::writes::Writes;
 use crate::state::State;
-use crate::storage::Snapshots;
-
-/// A restart replays at most about this many entries, or this many bytes or a quarter of the snapshot's.
-const SNAPSHOT_ENTRIES: u64 = 50_000;
-const SNAPSHOT_BYTES: u64 = 32 << 20;
-/// Kept behind the snapshot, so that a card that was briefly away needs no full reload.
-const KEPT_ENTRIES: u64 = 20_000;
-/// Log is kept for a live member that lags, up to this plus two snapshots' worth.
-const HELD_BYTES: u64 = 256 << 20;
-/// A card that has pulled our state needs the log from there on, once it has saved it.
-const TRANSFER_GRACE: Duration = Duration::from_secs(15);
 
 #[derive(new)]
-pub(crate) struct Upkeep {
+pub(crate) struct MemberMaintenance {
     context: &'static Context,
     roster: &'static Roster,
     writes: &'static Writes,
     transfers: &'static Transfers,
-    members: &'static Members,
+    membership_changes: &'static MembershipChanges,
     joiner: &'static Joiner,
-    snapshots: Arc<Snapshots>,
-    /// An index that some peer had applied, and when. Failing to reach it promptly is lag.
-    #[new(value = "(0, Instant::now())")]
-    goal: (u64, Instant),
-    /// How far the log was last seen to be purged. openraft purges when it can, not at once.
+    compactor: LogCompactor,
+    /// A log index that some peer had applied. This card lags if it does not reach it promptly.
     #[new(default)]
-    trimmed: Option<u64>,
-    /// As it was at the last look.
+    target_index: u64,
+    #[new(value = "Instant::now()")]
+    target_set_at: Instant,
+    /// The membership as of the last round.
     #[new(default)]
-    membership: Arc<Membership>,
+    last_membership: Arc<Membership>,
 }
 
-impl Upkeep {
-    /// Does the chores at each tick, and also between ticks while this card changes or catches up.
+impl MemberMaintenance {
+    /// Runs a round at each tick, and twice as often while the state changes or this card catches
+    /// up.
     pub(crate) async fn run(mut self) {
         let mut is_current = false;
         loop {
             let sooner = async {
                 if is_current {
-                    self.context.copy.changes().await;
+                    self.context.copy.changed().await;
                 }
-                next_tick(TICK / 2).await;
+                next_tick(MAINTENANCE_INTERVAL / 2).await;
             };
-            tokio::select! { () = next_tick(TICK) => {}, () = sooner => {} }
-            is_current = self.do_chores().await;
+            tokio::select! {
+                () = next_tick(MAINTENANCE_INTERVAL) => {}
+                () = sooner => {}
+            }
+            is_current = self.run_round().await;
         }
     }
 
-    /// Whether this card's data is current.
-    async fn do_chores(&mut self) -> bool {
-        let (Ok(engine), Some(state)) = (self.context.engine(), self.context.copy.state()) else {
-            return false;
-        };
+    /// Returns whether this card's data is current.
+    async fn run_round(&mut self) -> bool {
+        let Ok(node) = self.context.raft_node() else { return false };
+        let Some(state) = self.context.copy.state() else { return false };
         self.context.follow_format(state.format());
         self.follow_membership(&state).await;
-        self.enter_site(&state).await;
+        self.register_site(&state).await;
         let behind = self.is_behind(&state);
-        // A pull tells of its own progress, and its state needs the log from there on.
+        // A pull reports its own progress, and the state that it brings will need the log.
         if self.transfers.is_pulling() {
             return false;
         }
-        self.context.notice(Event::Progress(behind.then_some(Progress::CatchingUp)));
-        self.trim_log(&engine, &state).await;
+        self.context.emit(Event::Progress(behind.then_some(Progress::CatchingUp)));
+        self.compactor.compact(&node, &state).await;
         !behind
     }
 
+    /// Brings the links, the roster and the identity file in line with the membership. Stops this
+    /// card if it has been removed, and asks for its address to be updated if that has changed.
     async fn follow_membership(&mut self, state: &State) {
         let identity = self.context.identity.get();
         if identity.joined_at().is_none_or(|joined_at| state.index() < joined_at) {
@@ -95,30 +89,35 @@ impl Upkeep {
             return self.context.stop(StopReason::Removed);
         };
         self.context.links.retain(|id| members.contains_key(&id));
-        let before = std::mem::replace(&mut self.membership, state.applied.membership.clone());
+        let before = std::mem::replace(&mut self.last_membership, state.applied.membership.clone());
         for (id, member) in members {
-            if before.members.get(id).is_some_and(|was| was.address != member.address) {
+            if before.members.get(id).is_some_and(|old| old.address != member.address) {
                 self.context.links.redirect(*id, &member.address);
             }
         }
         self.roster.retain(|id| members.contains_key(&id));
         let peers: Vec<Address> =
-            self.context.others().into_iter().map(|(_, address)| address).collect();
+            self.context.other_members().into_iter().map(|(_, address)| address).collect();
         if peers != identity.peers {
-            // If the disk is failing, the log will say so.
+            // Errors are ignored: the next write to the Raft log reports a failing disk.
             self.context.identity.update(|identity| identity.peers = peers).ok();
         }
         if own.address != self.joiner.setup.advertised
-            && self.members.forward(self.joiner.admission()).await.is_err()
+            && self.membership_changes.forward(self.joiner.admission()).await.is_err()
         {
-            // No leader calls a card at an address that it has left, so the card must call.
-            self.joiner.ask_in(&self.joiner.known_peers(), &self.joiner.admission()).await.ok();
+            // The leader still calls the old address, so this card may know no leader and must call
+            // out.
+            self.joiner
+                .request_admission(&self.joiner.known_peers(), &self.joiner.admission())
+                .await
+                .ok();
         }
     }
 
     /// Puts the `site` setting in the tables.
-    async fn enter_site(&self, state: &State) {
-        let (site, mut tables) = (&self.joiner.setup.site, state.tables().clone());
+    async fn register_site(&self, state: &State) {
+        let site = &self.joiner.setup.site;
+        let mut tables = state.tables().clone();
         let Some(card) = self.context.location().filter(|card| tables.cards.contains_key(card))
         else {
             return;
@@ -137,53 +136,12 @@ impl Upkeep {
 
     fn is_behind(&mut self, state: &State) -> bool {
         let applied = state.index();
-        if applied >= self.goal.0 {
-            let ahead = self.roster.heard().map(|heartbeat| heartbeat.applied).max();
-            self.goal = (ahead.unwrap_or(0), Instant::now());
+        if applied >= self.target_index {
+            let furthest = self.roster.live_heartbeats().map(|heartbeat| heartbeat.applied).max();
+            self.target_index = furthest.unwrap_or(0);
+            self.target_set_at = Instant::now();
         }
         self.context.copy.usable_state().is_err()
-            || applied < self.goal.0 && self.goal.1.elapsed() > LAG_GRACE
-    }
-
-    async fn trim_log(&mut self, engine: &Engine, state: &State) {
-        let size = self.snapshots.current().map_or(0, |(_, size)| size);
-        let index_of = |id: Option<openraft::alias::LogIdOf<crate::consensus::Types>>| {
-            id.map_or(0, |id| id.index)
-        };
-        let (snapshot, purged, applied) = engine
-            .look(|now| (index_of(now.snapshot), index_of(now.purged), index_of(now.last_applied)));
-        if self.trimmed.replace(purged).is_some_and(|before| before < purged) {
-            tracing::info!("the log is trimmed up to index {purged}, which the snapshot holds");
-        }
-        // While a load is staged, a snapshot would only write it a second time.
-        let most_bytes = if state.load().is_some() {
-            HELD_BYTES + 2 * size
-        } else {
-            SNAPSHOT_BYTES.max(size / 4)
-        };
-        let due = state.load_ended_at > snapshot
-            || applied.saturating_sub(snapshot) > SNAPSHOT_ENTRIES
-            || engine.log.bytes_after(snapshot) > most_bytes;
-        if due && applied > snapshot {
-            engine.raft.trigger().snapshot().await.ok();
-        }
-        let spare = engine.log.bytes_after(purged).saturating_sub(engine.log.bytes_after(snapshot));
-        let mut through =
-            if spare > SNAPSHOT_BYTES { snapshot } else { snapshot.saturating_sub(KEPT_ENTRIES) };
-        through = through.max(state.load_ended_at).min(snapshot);
-        if spare < HELD_BYTES + 2 * size {
-            if self.transfers.was_pulled_from_within(TRANSFER_GRACE)
-                && through > state.load_ended_at
-            {
-                return;
-            }
-            let followers = self.roster.heard();
-            through = followers
-                .filter(|heartbeat| heartbeat.applied >= purged)
-                .fold(through, |through, heartbeat| through.min(heartbeat.applied));
-        }
-        if through > purged {
-            engine.raft.trigger().purge_log(through).await.ok();
-        }
+            || (applied < self.target_index && self.target_set_at.elapsed() > LAG_GRACE)
     }
 }

@@ -1,3 +1,5 @@
 //! Periodic background work.
 
+pub(super) mod compaction;
+pub(super) mod leader;
 pub(super) mod member;

@@ -13,16 +13,16 @@ use crate::format::{Admission, Admitted, Format, Member, MemberId, Proposal, Rep
 use crate::peers::LinkError;
 use crate::replica::context::Context;
 use crate::replica::host::Unavailable;
-use crate::replica::liveness::roster::{Roster, SILENCE};
-use crate::replica::writes::{LONGEST_WAIT, Writes};
+use crate::replica::liveness::roster::{Roster, SILENCE_TIMEOUT};
+use crate::replica::writes::{REQUEST_TIMEOUT, Writes};
 use crate::state::State;
 
 /// A change that cannot commit must not keep the others waiting for ever.
 const CHANGE_TIMEOUT: Duration = Duration::from_secs(10);
 
 impl Admission {
-    /// `tables` with this card and its connections in them.
-    pub(crate) fn enrolled(
+    /// A copy of `tables` with this card and its connections entered.
+    pub(crate) fn enrol_in(
         &self,
         tables: &Tables,
         location: Location,
@@ -38,45 +38,48 @@ impl Admission {
         Ok(tables)
     }
 
-    /// The one it asks for, else the one it had, else a reserved one, else a free one.
-    fn location(&self, state: &State) -> Location {
+    /// Chooses the card's location: the one that it asks for, else the one that it had, else one
+    /// that is in the tables but has no member, else a free one.
+    fn choose_location(&self, state: &State) -> Location {
         let cards = &state.tables().cards;
         let own = state
             .members()
             .find(|(id, member, _)| *id == self.id || member.address == self.address);
-        let unheld =
+        let has_no_member =
             |card: &Location| state.members().all(|(_, member, _)| member.location != *card);
-        let reserved = || cards.keys().copied().find(unheld);
-        let free = || Location::usual().find(|card| !cards.contains_key(card) && unheld(card));
+        let reserved = || cards.keys().copied().find(has_no_member);
+        let free =
+            || Location::usual().find(|card| !cards.contains_key(card) && has_no_member(card));
         let known = self.location.or(own.map(|(_, member, _)| member.location));
         known.or_else(reserved).or_else(free).unwrap_or_default()
     }
 }
 
 #[derive(new)]
-pub(crate) struct Members {
+pub(crate) struct MembershipChanges {
     context: &'static Context,
     roster: &'static Roster,
     writes: &'static Writes,
+    /// Held during each change.
     #[new(default)]
-    turn: tokio::sync::Mutex<()>,
+    change_lock: tokio::sync::Mutex<()>,
 }
 
-impl Members {
-    /// No other change to the membership begins until what this gives is dropped.
-    pub(crate) async fn take_turn(&self) -> impl Send {
-        self.turn.lock().await
+impl MembershipChanges {
+    /// Blocks other membership changes until the guard is dropped.
+    pub(crate) async fn lock(&self) -> impl Send {
+        self.change_lock.lock().await
     }
 
-    /// Has the leader decide on a process that asks to be a member.
+    /// Passes a request to join on to the leader.
     pub(crate) async fn forward(&self, admission: Admission) -> Result<Reply, Unavailable> {
         let request = Request::Admit(admission.clone());
-        self.writes.through_leader(&request, || self.admit(admission.clone())).await
+        self.writes.call_leader(&request, || self.admit(admission.clone())).await
     }
 
     /// The leader's side of a join.
     pub(crate) async fn admit(&self, admission: Admission) -> Reply {
-        match timeout(LONGEST_WAIT, Box::pin(self.try_admit(admission))).await {
+        match timeout(REQUEST_TIMEOUT, Box::pin(self.try_admit(admission))).await {
             Ok(Ok(admitted)) => Reply::Admitted(admitted),
             Ok(Err(reply)) => reply,
             Err(elapsed) => Reply::later(elapsed),
@@ -84,16 +87,16 @@ impl Members {
     }
 
     async fn try_admit(&self, admission: Admission) -> Result<Admitted, Reply> {
-        let _turn = self.take_turn().await;
+        let _guard = self.lock().await;
         let state = self.writes.read().await.map_err(Reply::later)?;
-        let location = admission.location(&state);
+        let location = admission.choose_location(&state);
         if !admission.first_start && !state.tables().cards.contains_key(&location) {
             return Err(Reply::Removed);
         }
         self.check_release(&admission, state.format()).await?;
-        let replaced = self.replaced_by(&admission, location, &state).await?;
+        let replaced = self.member_to_replace(&admission, location, &state).await?;
         let tables = admission
-            .enrolled(state.tables(), location)
+            .enrol_in(state.tables(), location)
             .map_err(|error| Reply::Refused(error.to_string()))?;
         if tables != *state.tables() {
             let edit = state.edit_to(&tables, format!("card {location} joins"));
@@ -107,7 +110,8 @@ impl Members {
             }
             self.change(ChangeMembers::RemoveNodes(BTreeSet::from([old]))).await?;
         }
-        // `moves` lets a member keep its id at a new address only where no clone can make a majority.
+        // A known id at a new address is safe: `relocation` asks for it only when no clone could
+        // form a majority.
         if state.applied.membership.members.contains_key(&admission.id) {
             self.context.links.redirect(admission.id, &admission.address);
         }
@@ -121,11 +125,12 @@ impl Members {
         Ok(Admitted { cluster, location, index, peers })
     }
 
-    /// The request may have come before the format was raised, or by way of a card that lags. So
-    /// the leader calls the newcomer, in the active format.
+    /// Refuses a card whose release cannot read the `active` format. Its request proves nothing,
+    /// since it may predate the upgrade or have come through a lagging card. So the leader calls it
+    /// back in the active format.
     async fn check_release(&self, admission: &Admission, active: Format) -> Result<(), Reply> {
         self.context.follow_format(active);
-        let link = self.context.links.fresh(&admission.address, None);
+        let link = self.context.links.dedicated(&admission.address, None);
         match link.call(Request::Ask(Default::default())).await {
             Err(LinkError::OldRelease(cause)) => Err(Reply::Refused(format!(
                 "the card at {} is refused: {cause}",
@@ -135,20 +140,21 @@ impl Members {
         }
     }
 
-    /// The member that holds `location` now, if it is dead and so can be replaced.
-    async fn replaced_by(
+    /// The dead member at `location` that the newcomer replaces, if there is one. Fails if the
+    /// location or the address is still in use.
+    async fn member_to_replace(
         &self,
         admission: &Admission,
         location: Location,
         state: &State,
     ) -> Result<Option<MemberId>, Reply> {
         let others = || state.members().filter(|(id, ..)| *id != admission.id);
-        // Cards that come back may have swapped their addresses.
+        // Only a new card is refused another's address: returning cards may have swapped theirs.
         if let Some((_, other, _)) = others()
             .find(|(_, other, _)| other.address == admission.address && other.location != location)
             && admission.first_start
         {
-            let (address, card) = (&other.address, other.location);
+            let Member { address, location: card } = other;
             return Err(Reply::Refused(format!(
                 "{address} is the peer address of card {card}; give --loc {card}, or another --peer"
             )));
@@ -159,7 +165,7 @@ impl Members {
         };
         let address = &holder.address;
         if id == self.context.id()
-            || timeout(SILENCE, self.roster.exchange(id, address)).await == Ok(true)
+            || timeout(SILENCE_TIMEOUT, self.roster.exchange(id, address)).await == Ok(true)
         {
             return Err(Reply::Refused(format!(
                 "location {location} is in use by the live card at {address}; give another --loc and --peer"
@@ -173,13 +179,13 @@ impl Members {
         Ok(Some(id))
     }
 
-    /// Gives the index at which the change took effect. A voter that it drops stays as a learner.
+    /// Commits `change`, and returns its log index. A demoted voter stays as a learner.
     pub(crate) async fn change(
         &self,
         change: ChangeMembers<MemberId, Member>,
     ) -> Result<u64, Reply> {
-        let engine = self.context.engine().map_err(Reply::later)?;
-        let changed = timeout(CHANGE_TIMEOUT, engine.raft.change_membership(change, true)).await;
+        let node = self.context.raft_node().map_err(Reply::later)?;
+        let changed = timeout(CHANGE_TIMEOUT, node.raft.change_membership(change, true)).await;
         Ok(changed.map_err(Reply::later)?.map_err(Reply::later)?.log_id.index)
     }
 }

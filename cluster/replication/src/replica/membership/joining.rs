@@ -1,4 +1,4 @@
-//! How a process comes to be a member: by making a system, or by asking into one.
+//! How a process becomes a member: by creating a system, or by joining one.
 
 use std::io;
 use std::net::SocketAddr;
@@ -25,9 +25,10 @@ use crate::storage::{Log, Snapshots};
 const JOIN_TIMEOUT: Duration = Duration::from_secs(60);
 const JOIN_PAUSE: Duration = Duration::from_millis(200);
 
-/// Reads who this card is, or settles it at a first start.
-pub(crate) fn identify(setup: &Setup) -> Result<Identity, StopReason> {
-    let (folder, path) = (&setup.folder, setup.folder.path().display());
+/// Reads this card's identity from its folder, or creates it at the first start.
+pub(crate) fn load_identity(setup: &Setup) -> Result<Identity, StopReason> {
+    let folder = &setup.folder;
+    let path = folder.path().display();
     let stored = match (Identity::read(&*folder.disk), &setup.start) {
         (Err(error), Start::Join(_)) if error.kind() == io::ErrorKind::InvalidData => None,
         (Err(error), _) if error.kind() == io::ErrorKind::InvalidData => {
@@ -72,13 +73,20 @@ pub(crate) fn identify(setup: &Setup) -> Result<Identity, StopReason> {
 }
 
 impl Setup {
-    /// What to say of an unused folder that was given neither `--init` nor `--join`.
+    /// The error message for an unused folder with neither `--init` nor `--join`.
     pub fn no_start(folder: &std::path::Path) -> String {
         let folder = folder.display();
         format!(
             "{folder} holds no card yet; give --init to make a new system, or --join PEER to enter one"
         )
     }
+}
+
+/// The result of a request to join, if it has not failed for good.
+pub(crate) enum JoinAttempt {
+    Admitted(Admitted),
+    /// Why no peer could admit this card for now.
+    Retry(String),
 }
 
 #[derive(new)]
@@ -89,6 +97,7 @@ pub(crate) struct Joiner {
 }
 
 impl Joiner {
+    /// This card's request to join.
     pub(crate) fn admission(&self) -> Admission {
         let identity = self.context.identity.get();
         let first_start = identity.is_new();
@@ -106,30 +115,34 @@ impl Joiner {
         }
     }
 
-    /// For a card that has moved and lost the address of a connection: those that are left, and
-    /// those of its settings.
+    /// If this card has moved and a connection's address is no longer on its host: the addresses
+    /// that remain, and those of its `dns` setting.
     fn new_listeners(&self) -> Option<Vec<SocketAddr>> {
         let (state, card) = self.context.copy.state().zip(self.context.location())?;
         let (_, member, _) = state.members().find(|(_, member, _)| member.location == card)?;
-        let held = state.tables().connections_of(card).map(|(_, it)| it.address);
-        let (mut listeners, lost): (Vec<_>, Vec<_>) = held.partition(|it| is_local(*it));
+        let addresses =
+            state.tables().connections_of(card).map(|(_, connection)| connection.address);
+        let (mut listeners, lost): (Vec<_>, Vec<_>) =
+            addresses.partition(|address| is_local(*address));
         if member.address == self.setup.advertised || lost.is_empty() {
             return None;
         }
         let given =
             block_in_place(|| Vec::from_iter(self.setup.dns.iter().flat_map(Address::resolve)));
-        listeners.extend(given.into_iter().filter(|it| is_local(*it)));
+        listeners.extend(given.into_iter().filter(|address| is_local(*address)));
         Some(listeners)
     }
 
-    /// Writes a first snapshot whose only member is this one, from a restored backup or from nothing.
-    pub(crate) fn found(&self) -> Result<(), StopReason> {
+    /// Creates a system whose only member is this card. Its first snapshot is empty, or comes from
+    /// a restored backup.
+    pub(crate) fn init_system(&self) -> Result<(), StopReason> {
         let folder = &self.setup.folder;
         let failed = |cause| refused(folder.failed(cause));
         let admission = self.admission();
-        let (id, location) = (admission.id, admission.location.unwrap_or(Location::FIRST));
+        let id = admission.id;
+        let location = admission.location.unwrap_or(Location::FIRST);
         let mut state: State = folder.read_seed().map_err(failed)?.unwrap_or_default();
-        state.set_tables(admission.enrolled(state.tables(), location).map_err(refused)?);
+        state.set_tables(admission.enrol_in(state.tables(), location).map_err(refused)?);
         state.found(Format::NEWEST, enumd_sys::now_ms());
         let first = Some(Position { term: 1, leader: id, index: 1 });
         let membership = Membership {
@@ -140,19 +153,25 @@ impl Joiner {
             Applied { last: first, membership: Arc::new(membership), membership_set_at: first };
         self.snapshots.save(&state).map_err(failed)?;
         Log::create(folder.disk.clone()).map_err(failed)?;
-        let founded = |identity: &mut Identity| {
-            (identity.origin, identity.format) = (Origin::Joined(1), state.format);
-            (identity.cluster, identity.location) = (Some(rand::random()), Some(location));
+        let mark_founded = |identity: &mut Identity| {
+            identity.origin = Origin::Joined(1);
+            identity.format = state.format;
+            identity.cluster = Some(rand::random());
+            identity.location = Some(location);
         };
-        self.context.identity.update(founded).and_then(|()| folder.remove_seed()).map_err(failed)
+        self.context
+            .identity
+            .update(mark_founded)
+            .and_then(|()| folder.remove_seed())
+            .map_err(failed)
     }
 
     /// Addresses at which the other members may be found.
     pub(crate) fn known_peers(&self) -> Vec<Address> {
         let mut peers = self.context.identity.get().peers.clone();
-        // The identity file follows the membership with a delay, in which this card may have died.
-        peers.extend(self.context.others().into_iter().map(|(_, address)| address));
-        peers.extend(self.context.links.dialer.moved.lock().values().cloned());
+        // The identity file lags behind the membership, and this card may have died in between.
+        peers.extend(self.context.other_members().into_iter().map(|(_, address)| address));
+        peers.extend(self.context.links.redirected_addresses());
         if let Start::Join(given) = &self.setup.start {
             peers.extend(given.iter().cloned());
         }
@@ -162,17 +181,18 @@ impl Joiner {
         peers
     }
 
-    /// Asks each of `peers` once. The inner error says why none could admit this card for now.
-    pub(crate) async fn ask_in(
+    /// Asks each of `peers` in turn, once, to admit this card.
+    pub(crate) async fn request_admission(
         &self,
         peers: &[Address],
         admission: &Admission,
-    ) -> Result<Result<Admitted, String>, StopReason> {
-        let (mut causes, mut foreign) = (Vec::new(), 0);
+    ) -> Result<JoinAttempt, StopReason> {
+        let mut causes = Vec::new();
+        let mut foreign_peers = 0;
         for peer in peers {
-            let link = self.context.links.fresh(peer, None);
+            let link = self.context.links.dedicated(peer, None);
             let cause = match link.call(Request::Join(admission.clone())).await {
-                Ok(Reply::Admitted(admitted)) => return Ok(Ok(admitted)),
+                Ok(Reply::Admitted(admitted)) => return Ok(JoinAttempt::Admitted(admitted)),
                 Ok(Reply::Refused(cause)) => {
                     return Err(refused(format!("cannot join: {cause}")));
                 }
@@ -181,7 +201,7 @@ impl Joiner {
                 Err(LinkError::Handshake(
                     error @ (HandshakeError::OtherKey | HandshakeError::OtherSystem),
                 )) => {
-                    foreign += 1;
+                    foreign_peers += 1;
                     error.to_string()
                 }
                 Err(error) => error.to_string(),
@@ -193,44 +213,47 @@ impl Joiner {
         } else {
             causes.join("; ")
         };
-        if admission.first_start && foreign == peers.len() {
+        if admission.first_start && foreign_peers == peers.len() {
             Err(refused(format!("cannot join: {causes}")))
         } else {
-            Ok(Err(causes))
+            Ok(JoinAttempt::Retry(causes))
         }
     }
 
     /// Gets this card admitted, and gives it an empty log.
     pub(crate) async fn join(&self) -> Result<(), StopReason> {
-        let (began, first_start) = (Instant::now(), self.context.identity.get().is_new());
-        let mut last_told = String::new();
+        let began = Instant::now();
+        let first_start = self.context.identity.get().is_new();
+        let mut last_logged = String::new();
         let admitted = loop {
-            match self.ask_in(&self.known_peers(), &self.admission()).await? {
-                Ok(admitted) => break admitted,
-                Err(causes) if first_start && began.elapsed() > JOIN_TIMEOUT => {
+            match self.request_admission(&self.known_peers(), &self.admission()).await? {
+                JoinAttempt::Admitted(admitted) => break admitted,
+                JoinAttempt::Retry(causes) if first_start && began.elapsed() > JOIN_TIMEOUT => {
                     let cause =
                         format!("cannot join after {} seconds: {causes}", JOIN_TIMEOUT.as_secs());
                     return Err(StopReason::Unreachable(cause));
                 }
-                Err(causes) if causes != last_told => {
+                JoinAttempt::Retry(causes) if causes != last_logged => {
                     tracing::warn!("waiting to join: {causes}");
-                    last_told = causes;
+                    last_logged = causes;
                 }
-                Err(_) => {}
+                JoinAttempt::Retry(_) => {}
             }
             sleep(JOIN_PAUSE).await;
         };
         let Admitted { cluster, location, index, peers } = admitted;
         let failed = |cause| refused(self.setup.folder.failed(cause));
         if first_start {
-            // What a new card finds in its folder may be of any system.
+            // A snapshot in a new card's folder may belong to any system.
             block_in_place(|| self.snapshots.remove()).map_err(failed)?;
         }
         block_in_place(|| Log::create(self.setup.folder.disk.clone())).map_err(failed)?;
-        let joined = |identity: &mut Identity| {
-            (identity.origin, identity.peers) = (Origin::Joined(index), peers);
-            (identity.cluster, identity.location) = (Some(cluster), Some(location));
+        let mark_joined = |identity: &mut Identity| {
+            identity.origin = Origin::Joined(index);
+            identity.peers = peers;
+            identity.cluster = Some(cluster);
+            identity.location = Some(location);
         };
-        self.context.identity.update(joined).map_err(failed)
+        self.context.identity.update(mark_joined).map_err(failed)
     }
 }

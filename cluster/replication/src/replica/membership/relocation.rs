@@ -1,10 +1,11 @@
-//! A card that starts at another peer address than its member has: it has moved, or it is a clone.
+//! Handles a card that starts at another peer address than the membership gives for it: it has
+//! either moved or been cloned.
 //!
-//! The two cannot be told apart while the old address is cut off, and two processes must never vote
-//! as one member. So such a card joins again under a new id, by the word of a majority that does not
-//! count it. It keeps its id only where there is no such majority, and then only once so many voters
-//! call it at its new address, and support no other process under its id, that an original could
-//! not make a majority with the rest.
+//! The two cannot be told apart while the old address is unreachable, and two processes must never
+//! vote as one member. So the card normally joins again under a new id, admitted by a majority that
+//! does not include it. It keeps its id only if there is no such majority. Even then it waits until
+//! enough voters call it at its new address, and support no other process under its id, that an
+//! original could not form a majority with the rest.
 
 use std::time::Duration;
 
@@ -12,131 +13,135 @@ use derive_new::new;
 use enumd_config::Address;
 use tokio::time::{Instant, sleep};
 
-use super::joining::Joiner;
+use super::joining::{JoinAttempt, Joiner};
 use crate::format::{Admission, MemberId, Membership, Whereabouts};
 use crate::replica::context::Context;
 use crate::replica::host::{StopReason, Unavailable};
-use crate::replica::liveness::discovery::Finder;
-use crate::replica::liveness::roster::TICK;
+use crate::replica::intervals::MAINTENANCE_INTERVAL;
+use crate::replica::liveness::discovery::PeerDiscovery;
 use crate::state::State;
 
-/// A clone that has seen its original must not take its place over a restart or a brief cut.
+/// A clone that has seen its original waits this long, so that it does not take over during a
+/// restart or a brief partition.
 const ORIGINAL_GONE_AFTER: Duration = Duration::from_secs(300);
-const TOO_FEW: &str = "too few voters are reached to tell this card from a clone. Start the missing ones, or, if no process can still run from this card's old folder, start it once with --moved";
+const TOO_FEW_VOTERS: &str = "too few voters are reached to tell this card from a clone. Start the missing ones, or, if no process can still run from this card's old folder, start it once with --moved";
 
-pub(crate) enum Verdict {
+pub(crate) enum IdDecision {
     KeepId,
-    /// The system has admitted it under this one.
+    /// The system has admitted the card under this id.
     NewId(MemberId),
 }
 
 #[derive(new)]
-pub(crate) struct Moves {
+pub(crate) struct Relocation {
     context: &'static Context,
-    finder: &'static Finder,
+    discovery: &'static PeerDiscovery,
     joiner: &'static Joiner,
 }
 
-/// Whether the voter `own` may go on as itself at a new address, with the processes in `found`.
-/// With `vouched`, the operator has said that it has no original.
-fn keeps_its_id(
+/// Whether the voter `own` may keep its id at a new address, given the processes that were `found`.
+/// `confirmed_moved` is the operator's confirmation that no original is running.
+fn can_keep_id(
     own: MemberId,
     membership: &Membership,
     found: &[Whereabouts],
-    vouched: bool,
+    confirmed_moved: bool,
 ) -> bool {
-    let is_found = |id| found.iter().any(|it| it.member == id);
-    let is_in_place = |id| {
+    let is_found = |id| found.iter().any(|peer| peer.member == id);
+    let is_at_registered_address = |id| {
         let registered = membership.members.get(&id).map(|member| &member.address);
-        found.iter().any(|it| it.member == id && Some(&it.address) == registered)
+        found.iter().any(|peer| peer.member == id && Some(&peer.address) == registered)
     };
     let is_alone = membership.voters.iter().flatten().all(|id| *id == own);
-    let has_no_rival = vouched || is_alone || !membership.is_majority(|id| !is_found(id));
-    membership.votes(own)
-        && !is_found(own)
-        && !found.iter().any(Whereabouts::is_in_touch)
-        && !membership.is_majority(is_in_place)
-        && membership.is_majority(|id| id == own || is_found(id))
-        && has_no_rival
+    // An original could form a majority only with the voters that were not found.
+    let has_no_rival = confirmed_moved || is_alone || !membership.is_majority(|id| !is_found(id));
+    let others_can_admit = found.iter().any(Whereabouts::is_in_touch)
+        || membership.is_majority(is_at_registered_address);
+    let reaches_majority = membership.is_majority(|id| id == own || is_found(id));
+    membership.votes(own) && !is_found(own) && !others_can_admit && reaches_majority && has_no_rival
 }
 
-impl Moves {
-    /// The address that this member has in `state`, if this process is somewhere else.
-    pub(crate) fn left_address(&self, state: &State) -> Option<Address> {
+impl Relocation {
+    /// This member's address in `state`, if this process runs at another.
+    pub(crate) fn former_address(&self, state: &State) -> Option<Address> {
         let own = state.applied.membership.members.get(&self.context.id())?;
         (own.address != self.joiner.setup.advertised).then(|| own.address.clone())
     }
 
-    /// Waits until this card may go on. Meanwhile it answers from its copy, and takes no part in Raft.
-    pub(crate) async fn settle(
+    /// Waits until it is safe to keep this card's id, or it is admitted under a new one. Meanwhile
+    /// it answers queries from its copy, and takes no part in Raft.
+    pub(crate) async fn decide_id(
         &self,
         state: &State,
-        left: &Address,
-    ) -> Result<Verdict, StopReason> {
-        let (card, here) =
-            (self.context.location().unwrap_or_default(), &self.joiner.setup.advertised);
+        old_address: &Address,
+    ) -> Result<IdDecision, StopReason> {
+        let card = self.context.location().unwrap_or_default();
+        let new_address = &self.joiner.setup.advertised;
         tracing::warn!(
-            "card {card} was at {left}, and is at {here} now; looking for the other cards"
+            "card {card} was at {old_address}, and is at {new_address} now; looking for the other cards"
         );
-        self.context.set_engine(Err(Unavailable::NoMajority));
+        self.context.set_raft_node(Err(Unavailable::NoMajority));
         let admission = Admission { id: rand::random(), ..self.joiner.admission() };
-        let keeps = |found: &[_]| {
-            keeps_its_id(
+        let may_keep_id = |found: &[_]| {
+            can_keep_id(
                 self.context.id(),
                 &state.applied.membership,
                 found,
                 self.joiner.setup.moved,
             )
         };
-        let (mut original_seen_at, mut last_told) = (None, String::new());
-        while !self.finder.is_here(left).await {
-            let mut answers = self.finder.search(self.joiner.known_peers()).await;
-            original_seen_at = self.finder.duplicate().map(|_| Instant::now()).or(original_seen_at);
+        let mut original_seen_at = None;
+        let mut last_logged = String::new();
+        while !self.discovery.is_own_address(old_address).await {
+            let mut answers = self.discovery.search(self.joiner.known_peers()).await;
+            if self.discovery.duplicate_address().is_some() {
+                original_seen_at = Some(Instant::now());
+            }
             let is_clone = original_seen_at.is_some_and(|at| at.elapsed() < ORIGINAL_GONE_AFTER);
-            let claims = !is_clone && keeps(&answers);
-            self.finder.claim(claims);
+            let claims = !is_clone && may_keep_id(&answers);
+            self.discovery.set_claims_address(claims);
             let cause = if claims {
-                answers.retain(|it| it.has_caller_at.as_ref() == Some(here));
-                if keeps(&answers) {
+                answers.retain(|peer| peer.has_caller_at.as_ref() == Some(new_address));
+                if may_keep_id(&answers) {
                     break;
                 }
                 "the other voters are being told".into()
             } else if is_clone {
                 format!("another process runs as card {card}, or did in the last 5 minutes")
             } else {
-                match self.ask_in(answers, &admission).await? {
-                    Ok(()) => return Ok(Verdict::NewId(admission.id)),
-                    Err(cause) => cause,
+                match self.request_admission(answers, &admission).await? {
+                    JoinAttempt::Admitted(_) => return Ok(IdDecision::NewId(admission.id)),
+                    JoinAttempt::Retry(cause) => cause,
                 }
             };
-            if cause != last_told {
+            if cause != last_logged {
                 tracing::warn!("waiting to join at the new address: {cause}");
-                last_told = cause;
+                last_logged = cause;
             }
-            sleep(TICK / 2).await;
+            sleep(MAINTENANCE_INTERVAL / 2).await;
         }
-        Ok(Verdict::KeepId)
+        Ok(IdDecision::KeepId)
     }
 
-    /// A card with no majority takes long to refuse, so only those in touch are asked.
-    async fn ask_in(
+    /// Asks to join under a new id. A card with no majority is slow to refuse, so only those that
+    /// are in touch with one are asked.
+    async fn request_admission(
         &self,
         answers: Vec<Whereabouts>,
         admission: &Admission,
-    ) -> Result<Result<(), String>, StopReason> {
-        let peers = match answers.is_empty() {
-            // Release 1.0 does not say where it is.
-            true => self.joiner.known_peers(),
-            false => {
-                answers.into_iter().filter(Whereabouts::is_in_touch).map(|it| it.address).collect()
-            }
+    ) -> Result<JoinAttempt, StopReason> {
+        let peers = if answers.is_empty() {
+            // Release 1.0 does not say where it is, so there may be cards that discovery misses.
+            self.joiner.known_peers()
+        } else {
+            answers.into_iter().filter(Whereabouts::is_in_touch).map(|peer| peer.address).collect()
         };
         if peers.is_empty() {
-            return Ok(Err(TOO_FEW.into()));
+            return Ok(JoinAttempt::Retry(TOO_FEW_VOTERS.into()));
         }
-        match self.joiner.ask_in(&peers, admission).await {
-            Err(StopReason::Refused(cause)) => Ok(Err(cause)),
-            asked => asked.map(|admitted| admitted.map(drop)),
+        match self.joiner.request_admission(&peers, admission).await {
+            Err(StopReason::Refused(cause)) => Ok(JoinAttempt::Retry(cause)),
+            attempt => attempt,
         }
     }
 }
@@ -146,19 +151,28 @@ mod tests {
     use super::*;
     use crate::format::Member;
 
-    fn at(member: MemberId, host: u8) -> Whereabouts {
+    fn process_at(member: MemberId, host: u8) -> Whereabouts {
         let address = format!("192.0.2.{host}:7053").parse().unwrap();
-        let (process, claims, heartbeat, has_caller_at, others) = Default::default();
-        Whereabouts { member, process, address, claims, heartbeat, has_caller_at, others }
+        Whereabouts {
+            member,
+            process: 0,
+            address,
+            claims: false,
+            heartbeat: None,
+            has_caller_at: None,
+            others: Vec::new(),
+        }
     }
 
-    /// Member `k` is registered at host `k`, and member 1 has moved. `found` are members with their hosts.
-    fn keeps(voters: u8, found: &[(MemberId, u8)], vouched: bool) -> bool {
-        let member = |k: u8| (k.into(), Member { address: at(0, k).address, ..Member::default() });
+    /// Member `k` is registered at host `k`, and member 1 has moved. `found` has the members that
+    /// were discovered, each with its host.
+    fn keeps(voters: u8, found: &[(MemberId, u8)], confirmed_moved: bool) -> bool {
+        let member =
+            |k: u8| (k.into(), Member { address: process_at(0, k).address, ..Member::default() });
         let members = (1..=voters).map(member).collect();
         let membership = Membership { voters: vec![(1..=voters.into()).collect()], members };
-        let found = Vec::from_iter(found.iter().map(|&(member, host)| at(member, host)));
-        keeps_its_id(1, &membership, &found, vouched)
+        let found = Vec::from_iter(found.iter().map(|&(member, host)| process_at(member, host)));
+        can_keep_id(1, &membership, &found, confirmed_moved)
     }
 
     #[test]
@@ -176,7 +190,7 @@ mod tests {
     }
 
     #[test]
-    fn the_operators_word_does_for_missing_voters_but_not_against_a_live_original() {
+    fn the_moved_flag_excuses_missing_voters_but_not_a_live_original() {
         assert!(keeps(3, &[(2, 2)], true) && !keeps(3, &[], true));
         assert!(!keeps(1, &[(1, 1)], true) && !keeps(3, &[(1, 1), (2, 12)], true));
     }

@@ -7,10 +7,10 @@ use enumd_config::{Location, SiteName};
 
 use crate::state::State;
 
-/// Five bear the loss of two; more would only slow each write.
+/// Five voters tolerate the loss of two; more would only slow each write.
 const MAX_VOTERS: usize = 5;
 
-/// Cards that can be lost together.
+/// A failure domain: cards that can be lost together. A card with no site is a domain of its own.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, derive_more::Display)]
 pub(crate) enum Site {
     #[display("site {_0}")]
@@ -25,40 +25,47 @@ impl Site {
     }
 }
 
+/// How many of the cards are in each site.
 fn sizes(cards: impl IntoIterator<Item = Site>) -> BTreeMap<Site, usize> {
     let mut sizes = BTreeMap::new();
-    cards.into_iter().for_each(|site| *sizes.entry(site).or_default() += 1);
+    for site in cards {
+        *sizes.entry(site).or_default() += 1;
+    }
     sizes
 }
 
+/// How many voters there should be, in all and at most in any one site.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Quota {
+pub(super) struct Quota {
     pub voters: usize,
-    pub in_one_site: usize,
+    pub max_per_site: usize,
 }
 
 impl Quota {
-    /// As many voters as can be had with fewer than half in any site. If that cannot be, sites do not count.
-    pub(crate) fn of(cards: impl IntoIterator<Item = Site>) -> Self {
+    /// The most voters possible with fewer than half of them in any site. If no such layout exists,
+    /// sites are ignored.
+    pub(super) fn of(cards: impl IntoIterator<Item = Site>) -> Self {
         let sizes = sizes(cards);
-        let with = |in_one_site: usize| {
-            let voters: usize = sizes.values().map(|size| in_one_site.min(*size)).sum();
-            Self { voters: voters.min(MAX_VOTERS), in_one_site }
+        let quota_with = |max_per_site: usize| {
+            let voters: usize = sizes.values().map(|size| max_per_site.min(*size)).sum();
+            Self { voters: voters.min(MAX_VOTERS), max_per_site }
         };
-        let spread = [2, 1].map(with).into_iter().find(|it| 2 * it.in_one_site < it.voters);
-        spread.unwrap_or_else(|| with(MAX_VOTERS))
+        let spread =
+            [2, 1].map(quota_with).into_iter().find(|quota| 2 * quota.max_per_site < quota.voters);
+        spread.unwrap_or_else(|| quota_with(MAX_VOTERS))
     }
 }
 
-/// Which site's loss would stop all changes, and what to do. Nothing, if no card has a site.
+/// A warning, with the remedy, if the loss of one site would stop all changes. Always `None` if no
+/// card has a site.
 pub fn site_warning(state: &State) -> Option<String> {
     let sites = |only_voters: bool| {
         let members = state.members().filter(|(.., votes)| *votes || !only_voters);
         sizes(members.map(|(_, member, _)| Site::of(member.location, state.tables())))
     };
     let votes = sites(true);
-    let (all, (site, most)) =
-        (votes.values().sum(), votes.iter().max_by_key(|(_, votes)| **votes)?);
+    let all = votes.values().sum();
+    let (site, most) = votes.iter().max_by_key(|(_, votes)| **votes)?;
     let remedy = match sites(false).len() {
         ..3 => "it takes cards in three sites to bear the loss of any",
         _ => "the votes are spread once the other sites' cards are in service",
@@ -71,7 +78,7 @@ pub fn site_warning(state: &State) -> Option<String> {
 }
 
 #[cfg(test)]
-pub(crate) mod tests {
+pub(super) mod tests {
     use super::*;
 
     /// A card for each letter, in the site of that name.
@@ -83,7 +90,9 @@ pub(crate) mod tests {
     fn votes_are_given_up_only_where_that_makes_every_site_dispensable() {
         let cases = ["a", "ab", "aaabbb", "abc", "abcd", "aaabc", "aabbc", "aaabbbccc", "abcdefg"];
         assert_eq!(
-            cases.map(|it| Quota::of(layout(it))).map(|it| (it.voters, it.in_one_site)),
+            cases
+                .map(|letters| Quota::of(layout(letters)))
+                .map(|quota| (quota.voters, quota.max_per_site)),
             [(1, 5), (2, 5), (5, 5), (3, 1), (4, 1), (3, 1), (5, 2), (5, 2), (5, 2)]
         );
     }

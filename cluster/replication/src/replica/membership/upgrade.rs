@@ -6,7 +6,7 @@ use derive_new::new;
 use enumd_config::Location;
 use futures_util::future::join_all;
 
-use super::changes::Members;
+use super::changes::MembershipChanges;
 use crate::format::{Format, Operation, PeerQuery, Proposal, Release, Reply, Request, codec};
 use crate::replica::context::Context;
 use crate::replica::host::Unavailable;
@@ -18,10 +18,10 @@ use crate::state::State;
 pub struct Upgrade {
     context: &'static Context,
     writes: &'static Writes,
-    members: &'static Members,
+    members: &'static MembershipChanges,
 }
 
-/// What each member runs. Nothing, for one that cannot be reached.
+/// The release that each member runs; `None` if it cannot be reached.
 pub struct Releases(pub Vec<(Location, Option<Release>)>);
 
 impl Releases {
@@ -31,7 +31,7 @@ impl Releases {
             None => Some(format!(
                 "card {card} cannot be reached; start it with the new release, or delete it with dlt-card"
             )),
-            Some(Release { version, format: reads }) if *reads < format.into() => Some(format!(
+            Some(Release { version, format: newest }) if *newest < format.into() => Some(format!(
                 "card {card} runs {version}; install the new release there, and restart it"
             )),
             Some(_) => None,
@@ -45,9 +45,13 @@ impl Upgrade {
     pub async fn releases(&self, state: &State) -> Releases {
         let asked = state.members().map(async |(_, member, _)| {
             let answer = self.context.ask(member.location, PeerQuery::Version).await;
-            let release = answer.and_then(|answer| match answer.is_empty() {
-                true => Some(Release { version: "1.0.0".into(), format: Format::V1.into() }),
-                false => codec::decode(&answer).ok(),
+            let release = answer.and_then(|answer| {
+                // Release 1.0 does not know the query, and so sends an empty answer.
+                if answer.is_empty() {
+                    Some(Release { version: "1.0.0".into(), format: Format::V1.into() })
+                } else {
+                    codec::decode(&answer).ok()
+                }
             });
             (member.location, release)
         });
@@ -70,15 +74,16 @@ impl Upgrade {
         let proposal = Proposal::new(id, author, Operation::RaiseFormat(Format::NEWEST));
         let request = Request::Write(Arc::new(proposal));
         let as_leader = || self.as_leader(Format::NEWEST, request.clone());
-        match self.writes.through_leader(&request, as_leader).await? {
+        match self.writes.call_leader(&request, as_leader).await? {
             Reply::Written { .. } => self.writes.read().await.map(|_| Ok(())),
             other => Ok(Err(other.into_cause())),
         }
     }
 
-    /// Asks again while no card can join, for one of an old release could not read the entry.
+    /// The leader's side of `finish`. It checks the releases again with joins blocked, because a
+    /// newcomer of an old release could not read the entry.
     pub(crate) async fn as_leader(&self, format: Format, request: Request) -> Reply {
-        let _turn = self.members.take_turn().await;
+        let _guard = self.members.lock().await;
         match self.writes.read().await {
             Ok(state) => match self.check(&state, format).await {
                 Ok(()) => self.writes.as_leader(request).await,

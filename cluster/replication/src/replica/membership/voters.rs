@@ -1,122 +1,123 @@
-//! Which members should vote, as a plain function of who is alive, where it is, and whose card
-//! still exists.
+//! Decides which members should vote: a pure function of which are alive, which sites they are in,
+//! and whose cards still exist.
 
 use std::collections::BTreeSet;
 
 use super::sites::{Quota, Site};
 use crate::format::{MemberId, Membership};
+use crate::replica::liveness::member_status::MemberStatus;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Standing {
-    /// Heard, loaded and level with the log.
-    Current,
-    /// Heard, and behind.
-    Lagging,
-    /// Not heard, or not following the log, for a short while.
-    Absent,
-    /// The same for long enough to lose its vote.
-    Dead,
-}
-
+/// One change that brings the membership closer to what it should be.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Step {
-    Voters(BTreeSet<MemberId>),
+pub(crate) enum VoterChange {
+    SetVoters(BTreeSet<MemberId>),
+    /// Remove these learners, whose cards are deleted.
     Remove(BTreeSet<MemberId>),
+    /// Hand the leadership to this voter, because the leader's card is deleted.
     HandOver(MemberId),
 }
 
-/// `site` gives nothing for a member whose card is deleted.
-pub(crate) fn next_step(
+/// The next change to make, if any. `site` returns `None` for a member whose card is deleted.
+pub(crate) fn next_change(
     membership: &Membership,
     leader: MemberId,
     site: impl Fn(MemberId) -> Option<Site>,
-    standing: impl Fn(MemberId) -> Standing,
-) -> Option<Step> {
+    status: impl Fn(MemberId) -> MemberStatus,
+) -> Option<VoterChange> {
     let voters = membership.voters.last()?;
     if membership.voters.len() > 1 {
-        // A leader fell in the middle of a change.
-        return Some(Step::Voters(voters.clone()));
+        // A leader failed in the middle of a change: finish it, to leave the joint configuration.
+        return Some(VoterChange::SetVoters(voters.clone()));
     }
     let has_card = |id| site(id).is_some();
-    let current = |id: &MemberId| has_card(*id) && standing(*id) == Standing::Current;
+    let is_current = |id: &MemberId| has_card(*id) && status(*id) == MemberStatus::Current;
     if !has_card(leader)
-        && let Some(heir) = voters.iter().copied().find(current)
+        && let Some(successor) = voters.iter().copied().find(is_current)
     {
-        return Some(Step::HandOver(heir));
+        return Some(VoterChange::HandOver(successor));
     }
     let mut wanted: BTreeSet<_> =
         voters.iter().copied().filter(|id| *id == leader || has_card(*id)).collect();
     let quota = Quota::of(membership.members.keys().filter_map(|id| site(*id)));
     let votes_at =
-        |id, wanted: &BTreeSet<_>| wanted.iter().filter(|it| site(**it) == site(id)).count();
-    let surplus = |wanted: &BTreeSet<_>| {
-        let crowded = |id: &MemberId| *id != leader && votes_at(*id, wanted) > quota.in_one_site;
-        wanted.iter().copied().filter(crowded).min_by_key(current)
+        |id, wanted: &BTreeSet<_>| wanted.iter().filter(|voter| site(**voter) == site(id)).count();
+    // A voter in a site that is over its quota, preferably one that is not current.
+    let surplus_voter = |wanted: &BTreeSet<_>| {
+        let is_over_quota =
+            |id: &MemberId| *id != leader && votes_at(*id, wanted) > quota.max_per_site;
+        wanted.iter().copied().filter(is_over_quota).min_by_key(is_current)
     };
     let mut learners: Vec<_> = membership
         .members
         .keys()
         .copied()
-        .filter(|id| !voters.contains(id) && current(id))
+        .filter(|id| !voters.contains(id) && is_current(id))
         .collect();
-    let need = |id, wanted: &_| (votes_at(id, wanted), membership.members[&id].location);
-    while let Some(learner) = learners.iter().copied().min_by_key(|id| need(*id, &wanted)) {
+    // Learners are promoted first in the sites with the fewest votes.
+    let priority = |id, wanted: &_| (votes_at(id, wanted), membership.members[&id].location);
+    while let Some(learner) = learners.iter().copied().min_by_key(|id| priority(*id, &wanted)) {
         learners.retain(|id| *id != learner);
-        // No site gets more than its share even while another is lost, for it may be the next.
-        let has_room = votes_at(learner, &wanted) < quota.in_one_site;
-        let yields = |id: &MemberId| {
-            standing(*id) == Standing::Dead && (has_room || site(*id) == site(learner))
+        // No site exceeds its quota even while another is down, since it may be the next to fail.
+        let has_room = votes_at(learner, &wanted) < quota.max_per_site;
+        let is_replaceable = |id: &MemberId| {
+            status(*id) == MemberStatus::Dead && (has_room || site(*id) == site(learner))
         };
         if wanted.len() >= quota.voters || !has_room {
-            let dead = wanted.iter().copied().find(yields);
-            let Some(replaced) = dead.or(surplus(&wanted).filter(|_| has_room)) else { continue };
+            let dead = wanted.iter().copied().find(is_replaceable);
+            let Some(replaced) = dead.or(surplus_voter(&wanted).filter(|_| has_room)) else {
+                continue;
+            };
             wanted.remove(&replaced);
         }
         wanted.insert(learner);
     }
     while wanted.len() > quota.voters
-        && wanted.iter().all(current)
-        && let Some(spare) = surplus(&wanted)
+        && wanted.iter().all(is_current)
+        && let Some(spare) = surplus_voter(&wanted)
     {
         wanted.remove(&spare);
     }
-    let is_alive = |id| matches!(standing(id), Standing::Current | Standing::Lagging);
+    let is_alive = |id| matches!(status(id), MemberStatus::Current | MemberStatus::Lagging);
     let alive = wanted.iter().filter(|id| is_alive(**id)).count();
     if wanted != *voters && alive * 2 > wanted.len() {
-        return Some(Step::Voters(wanted));
+        return Some(VoterChange::SetVoters(wanted));
     }
     let members = membership.members.keys().copied();
-    let retired: BTreeSet<_> =
+    let deleted_learners: BTreeSet<_> =
         members.filter(|id| !voters.contains(id) && !has_card(*id)).collect();
-    (!retired.is_empty()).then_some(Step::Remove(retired))
+    (!deleted_learners.is_empty()).then_some(VoterChange::Remove(deleted_learners))
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Standing::*;
+    use super::MemberStatus::*;
     use super::*;
     use crate::format::Member;
     use crate::replica::membership::sites::tests::layout;
 
-    fn step(voters: &[MemberId], standings: &[Standing], deleted: &[MemberId]) -> Option<Step> {
-        step_in("abcdefg", voters, standings, deleted)
+    fn step(
+        voters: &[MemberId],
+        statuses: &[MemberStatus],
+        deleted: &[MemberId],
+    ) -> Option<VoterChange> {
+        step_in("abcdefg", voters, statuses, deleted)
     }
 
-    /// Member 1 leads. Members are numbered from 1, in the order of `sites` and `standings`.
+    /// Member 1 leads. Members are numbered from 1, in the order of `sites` and `statuses`.
     fn step_in(
         sites: &str,
         voters: &[MemberId],
-        standings: &[Standing],
+        statuses: &[MemberStatus],
         deleted: &[MemberId],
-    ) -> Option<Step> {
-        let members = (1..=standings.len() as u64).map(|id| (id, Member::default())).collect();
+    ) -> Option<VoterChange> {
+        let members = (1..=statuses.len() as u64).map(|id| (id, Member::default())).collect();
         let membership = Membership { voters: vec![voters.iter().copied().collect()], members };
         let site = |id| (!deleted.contains(&id)).then(|| layout(sites)[id as usize - 1].clone());
-        next_step(&membership, 1, site, |id| standings[id as usize - 1])
+        next_change(&membership, 1, site, |id| statuses[id as usize - 1])
     }
 
-    fn voters<const N: usize>(ids: [MemberId; N]) -> Option<Step> {
-        Some(Step::Voters(ids.into()))
+    fn voters<const N: usize>(ids: [MemberId; N]) -> Option<VoterChange> {
+        Some(VoterChange::SetVoters(ids.into()))
     }
 
     #[test]
@@ -140,8 +141,8 @@ mod tests {
     #[test]
     fn a_deleted_card_loses_its_vote_and_then_its_place_unless_it_is_the_last() {
         assert_eq!(step(&[1, 2, 3], &[Current; 3], &[3]), voters([1, 2]));
-        assert_eq!(step(&[1, 2], &[Current; 3], &[3]), Some(Step::Remove([3].into())));
-        assert_eq!(step(&[1, 2, 3], &[Current; 3], &[1]), Some(Step::HandOver(2)));
+        assert_eq!(step(&[1, 2], &[Current; 3], &[3]), Some(VoterChange::Remove([3].into())));
+        assert_eq!(step(&[1, 2, 3], &[Current; 3], &[1]), Some(VoterChange::HandOver(2)));
         assert_eq!(step(&[1, 2, 3], &[Current; 3], &[1, 2, 3]), voters([1]));
         assert_eq!(step(&[1], &[Current], &[1]), None);
     }
@@ -157,17 +158,11 @@ mod tests {
 
     #[test]
     fn the_votes_of_a_lost_site_go_to_the_others_only_within_their_shares() {
-        let mut standings = [Current; 9];
-        standings[6..].fill(Dead);
-        assert_eq!(
-            step_in("aaabbbccc", &[1, 2, 4, 7, 8], &standings, &[]),
-            voters([1, 2, 4, 5, 8])
-        );
-        standings[1] = Dead;
-        assert_eq!(
-            step_in("aaabbbccc", &[1, 2, 4, 5, 8], &standings, &[]),
-            voters([1, 3, 4, 5, 8])
-        );
+        let mut statuses = [Current; 9];
+        statuses[6..].fill(Dead);
+        assert_eq!(step_in("aaabbbccc", &[1, 2, 4, 7, 8], &statuses, &[]), voters([1, 2, 4, 5, 8]));
+        statuses[1] = Dead;
+        assert_eq!(step_in("aaabbbccc", &[1, 2, 4, 5, 8], &statuses, &[]), voters([1, 3, 4, 5, 8]));
     }
 
     #[test]

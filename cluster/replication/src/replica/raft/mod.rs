@@ -1,4 +1,5 @@
 //! The running Raft node, and the timers that watch it.
 
+pub(super) mod election_timer;
 pub(super) mod node;
-pub(super) mod timers;
+mod stall_timer;

@@ -1,4 +1,5 @@
-//! One run of the Raft node. It is replaced after a disk failure or a reload; the answers go on.
+//! One run of openraft. It is restarted after a disk failure or a reload, while the card goes on
+//! answering queries.
 
 use std::collections::HashSet;
 use std::io;
@@ -11,7 +12,8 @@ use openraft::metrics::RaftServerMetrics;
 use openraft::{Config, Raft, RaftMetrics, ServerState, SnapshotPolicy};
 use parking_lot::Mutex;
 
-use super::timers::{ElectionTimer, StallTimer};
+use super::election_timer::ElectionTimer;
+use super::stall_timer::StallTimer;
 use crate::consensus::Types;
 use crate::format::{Member, MemberId, Membership, Role};
 use crate::peers::{MemberSet, Network};
@@ -21,20 +23,26 @@ use crate::storage::{Log, LogStore, Machine};
 /// The most that a heartbeat or a vote may take: a round trip, and the other member's sync.
 pub(crate) const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub(crate) struct Engine {
+pub(crate) struct RaftNode {
     pub raft: Raft<Types, Machine>,
     pub log: LogStore,
     failing_appends: MemberSet,
     skip_heartbeat: MemberSet,
-    /// With the last reply of a majority to this member as leader that it has been told of.
-    election_timer: Mutex<(ElectionTimer, Option<SerdeInstantOf<Types>>)>,
+    election: Mutex<ElectionState>,
     stall_timer: Mutex<StallTimer>,
+}
+
+struct ElectionState {
+    timer: ElectionTimer,
+    /// The latest acknowledgement by a majority, of this member as leader, that `timer` has seen.
+    last_quorum_acked: Option<SerdeInstantOf<Types>>,
 }
 
 fn config() -> Config {
     let reply_ms = REPLY_TIMEOUT.as_millis() as u64;
     Config {
-        // `elections` keeps the time. To openraft these are then only the limits on its calls.
+        // `election::voting` runs the timers. openraft then uses these values only as timeouts for
+        // its calls.
         enable_tick: false,
         heartbeat_interval: reply_ms,
         election_timeout_min: reply_ms + 1,
@@ -45,33 +53,34 @@ fn config() -> Config {
         broadcast_submitted_on_append: Some(true),
         max_payload_entries: 4096,
         backoff: "50ms 100ms ...300ms".into(),
-        // `upkeep` decides when to snapshot and what to purge, by bytes.
+        // `maintenance::compaction` decides when to snapshot and what to purge, by size in bytes.
         snapshot_policy: SnapshotPolicy::Never,
         max_in_snapshot_log_to_keep: u64::MAX,
         ..Config::default()
     }
 }
 
-impl Engine {
+impl RaftNode {
     pub(crate) async fn start(
         id: MemberId,
         network: Network,
         machine: Machine,
         log: Log,
     ) -> io::Result<Self> {
-        let alone = machine.state.applied.membership.voters.iter().flatten().eq([&id]);
+        let is_only_voter = machine.state.applied.membership.voters.iter().flatten().eq([&id]);
         let log = LogStore::new(log)?;
-        let (failing_appends, skip_heartbeat) =
-            (network.failing_appends.clone(), network.skip_heartbeat.clone());
+        let failing_appends = network.failing_appends.clone();
+        let skip_heartbeat = network.skip_heartbeat.clone();
         let config = Arc::new(config().validate().map_err(io::Error::other)?);
         let raft =
             Raft::new(id, config, network, log.clone(), machine).await.map_err(io::Error::other)?;
-        if alone {
+        if is_only_voter {
             raft.trigger().elect(false).await.map_err(io::Error::other)?;
         }
-        let election_timer = Mutex::new((ElectionTimer::new(), None));
+        let election =
+            Mutex::new(ElectionState { timer: ElectionTimer::new(), last_quorum_acked: None });
         let stall_timer = Mutex::default();
-        Ok(Self { raft, log, failing_appends, skip_heartbeat, election_timer, stall_timer })
+        Ok(Self { raft, log, failing_appends, skip_heartbeat, election, stall_timer })
     }
 
     pub(crate) async fn stop(&self) {
@@ -79,61 +88,72 @@ impl Engine {
         self.log.close();
     }
 
-    /// Follows the node's changes until storage has failed and it has stopped itself, and gives the cause.
+    /// Waits until openraft stops itself after a storage failure, and returns the cause. Meanwhile
+    /// it counts the changes of leader.
     pub(crate) async fn failed(&self) -> String {
         // This channel changes seldom, and closes with the node.
         let mut changes = self.raft.server_metrics();
-        let (leader_changes, mut last) =
-            (metrics::counter!("enumd_raft_leader_changes_total"), None);
-        while self.look(|now| now.running_state.is_ok()) && changes.changed().await.is_ok() {
-            let leader = self.look(|now| now.current_leader.map(|id| (id, now.current_term)));
-            if leader.is_some() && leader != last {
+        let leader_changes = metrics::counter!("enumd_raft_leader_changes_total");
+        let mut last_leader = None;
+        while self.read_metrics(|metrics| metrics.running_state.is_ok())
+            && changes.changed().await.is_ok()
+        {
+            let leader = self.read_metrics(|metrics| {
+                metrics.current_leader.map(|id| (id, metrics.current_term))
+            });
+            if leader.is_some() && leader != last_leader {
                 leader_changes.increment(1);
-                last = leader;
+                last_leader = leader;
             }
         }
         let fatal = self.raft.with_raft_state(|_| ()).await.err();
         fatal.map_or_else(|| "the Raft node stopped".into(), |fatal| fatal.to_string())
     }
 
-    pub(crate) fn look<T>(&self, read: impl FnOnce(&RaftMetrics<Types>) -> T) -> T {
+    pub(crate) fn read_metrics<T>(&self, read: impl FnOnce(&RaftMetrics<Types>) -> T) -> T {
         read(&self.raft.metrics().borrow_watched())
     }
 
     pub(crate) fn leader(&self) -> Option<(MemberId, Member)> {
-        self.look(|now| {
-            let id = now.current_leader?;
-            Some((id, now.membership_config.membership().get_node(&id)?.clone()))
+        self.read_metrics(|metrics| {
+            let id = metrics.current_leader?;
+            Some((id, metrics.membership_config.membership().get_node(&id)?.clone()))
         })
     }
 
-    /// Waits until `holds`. Nothing, if the node stops first.
-    async fn until(&self, holds: impl Fn(&RaftServerMetrics<Types>) -> bool) -> Option<()> {
+    /// Waits until `condition` holds. Returns `None` if the node stops first.
+    async fn wait_until(
+        &self,
+        condition: impl Fn(&RaftServerMetrics<Types>) -> bool,
+    ) -> Option<()> {
         let mut changes = self.raft.server_metrics();
-        while !holds(&changes.borrow_watched()) {
+        while !condition(&changes.borrow_watched()) {
             changes.changed().await.ok()?;
         }
         Some(())
     }
 
-    /// Ends when the leader is no longer `known`, or the node stops.
-    pub(crate) async fn leader_changes(&self, known: Option<MemberId>) {
-        self.until(|now| now.current_leader != known).await;
+    /// Waits until the leader is no longer `known`, or the node stops.
+    pub(crate) async fn wait_for_leader_change(&self, known: Option<MemberId>) {
+        self.wait_until(|metrics| metrics.current_leader != known).await;
     }
 
-    /// Ends once this member leads. Nothing, if the node stops first.
-    pub(crate) async fn takes_lead(&self) -> Option<()> {
-        self.until(|now| now.state.is_leader()).await
+    /// Waits until this member is the leader. Returns `None` if the node stops first.
+    pub(crate) async fn wait_until_leader(&self) -> Option<()> {
+        self.wait_until(|metrics| metrics.state.is_leader()).await
     }
 
-    /// Waits while this member is a learner: until it is given a vote or removed. Nothing, if the node stops first.
-    pub(crate) async fn stops_learning(&self) -> Option<()> {
-        self.until(|now| now.membership_config.membership().learner_ids().all(|id| id != now.id))
-            .await
+    /// Waits while this member is a learner, until it is promoted or removed. Returns `None` if the
+    /// node stops first.
+    pub(crate) async fn wait_while_learner(&self) -> Option<()> {
+        self.wait_until(|metrics| {
+            metrics.membership_config.membership().learner_ids().all(|id| id != metrics.id)
+        })
+        .await
     }
 
     pub(crate) fn role(&self) -> Role {
-        match self.look(|now| now.state) {
+        match self.read_metrics(|metrics| metrics.state) {
             ServerState::Leader => Role::Leader,
             ServerState::Follower => Role::Follower,
             ServerState::Candidate => Role::Candidate,
@@ -142,25 +162,27 @@ impl Engine {
         }
     }
 
-    /// A voter that is being removed may yet have to stand, for that to be committed.
-    pub(crate) fn may_stand(&self) -> bool {
-        self.look(|now| {
-            let memberships = [&now.membership_config, &now.committed_membership_config];
+    /// Whether this member is a voter and not the leader. A voter whose removal is not yet
+    /// committed counts: it may have to win an election to commit it.
+    pub(crate) fn may_campaign(&self) -> bool {
+        self.read_metrics(|metrics| {
+            let memberships = [&metrics.membership_config, &metrics.committed_membership_config];
             let mut voters = memberships.into_iter().flat_map(|stored| stored.voter_ids());
-            !now.state.is_leader() && voters.any(|id| id == now.id)
+            !metrics.state.is_leader() && voters.any(|id| id == metrics.id)
         })
     }
 
-    /// First tells the timer of what a majority has acknowledged since the last call.
+    /// Runs `update` on the election timer. On a leader, a new acknowledgement by a majority is
+    /// first recorded as contact.
     pub(crate) fn update_timer<T>(&self, update: impl FnOnce(&mut ElectionTimer) -> T) -> T {
-        let (timer, told) = &mut *self.election_timer.lock();
-        let (leads_alone, acknowledged) = self.look(|now| {
-            let alone = now.membership_config.voter_ids().eq([now.id]);
-            (alone && now.state.is_leader(), now.last_quorum_acked)
+        let ElectionState { timer, last_quorum_acked } = &mut *self.election.lock();
+        let (leads_alone, acknowledged) = self.read_metrics(|metrics| {
+            let is_only_voter = metrics.membership_config.voter_ids().eq([metrics.id]);
+            (is_only_voter && metrics.state.is_leader(), metrics.last_quorum_acked)
         });
-        if leads_alone || acknowledged > *told {
-            *told = acknowledged;
-            timer.hear();
+        if leads_alone || acknowledged > *last_quorum_acked {
+            *last_quorum_acked = acknowledged;
+            timer.record_contact();
         }
         update(timer)
     }
@@ -174,7 +196,7 @@ impl Engine {
     }
 
     pub(crate) fn learners(&self) -> HashSet<MemberId> {
-        self.look(|now| now.membership_config.membership().learner_ids().collect())
+        self.read_metrics(|metrics| metrics.membership_config.membership().learner_ids().collect())
     }
 
     pub(crate) async fn send_heartbeat(&self, except: HashSet<MemberId>) {
@@ -182,16 +204,19 @@ impl Engine {
         self.raft.trigger().heartbeat().await.ok();
     }
 
+    /// Advances the election and stall timers by one tick.
     pub(crate) fn tick(&self, length: Duration) {
         self.update_timer(|timer| timer.tick(length));
-        let appends_fail = !self.timer().has_expired() && self.look(|now| self.cannot_commit(now));
+        let appends_fail =
+            !self.timer().has_expired() && self.read_metrics(|metrics| self.cannot_commit(metrics));
         self.stall_timer.lock().tick(length, self.log.disk_work(), appends_fail);
     }
 
-    fn cannot_commit(&self, now: &RaftMetrics<Types>) -> bool {
-        now.state.is_leader()
-            && now.last_log_index > now.local_committed.map(|id| id.index)
-            && !Membership::from(now.membership_config.membership())
+    /// Whether this member leads, has uncommitted entries, and cannot send them to a majority.
+    fn cannot_commit(&self, metrics: &RaftMetrics<Types>) -> bool {
+        metrics.state.is_leader()
+            && metrics.last_log_index > metrics.local_committed.map(|id| id.index)
+            && !Membership::from(metrics.membership_config.membership())
                 .is_majority(|id| !self.failing_appends.lock().contains(&id))
     }
 
@@ -199,8 +224,8 @@ impl Engine {
         self.stall_timer.lock().stall()
     }
 
-    /// Whether this member can take part in a change, and a majority has lately answered it or a
-    /// leader has lately led it.
+    /// Whether this member has not stalled, and has recently heard from a leader or, as the leader,
+    /// from a majority.
     pub(crate) fn is_in_touch(&self) -> bool {
         self.timer().has_contact() && self.stall().is_none()
     }

@@ -1,4 +1,4 @@
-//! Whole states that this card pulls from others, and that others pull from it.
+//! State transfers: this card pulling a peer's whole state, and peers pulling this card's.
 
 use std::io;
 use std::time::Duration;
@@ -6,20 +6,29 @@ use std::time::Duration;
 use derive_new::new;
 use enumd_config::Address;
 use openraft::Snapshot;
+use openraft::alias::LogIdOf;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
 
+use crate::consensus::Types;
 use crate::format::{MemberId, Reply, Vote};
 use crate::peers::{self, OutgoingTransfer};
 use crate::replica::context::Context;
 use crate::replica::host::{Event, LoadFault, Progress};
-use crate::replica::raft::node::Engine;
+use crate::replica::raft::node::RaftNode;
 use crate::state::State;
 use crate::storage::SnapshotSource;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(2);
-/// The pause after a state could not be stored doubles from the first of these to the second.
-const NO_ROOM_PAUSE: (Duration, Duration) = (Duration::from_secs(5), Duration::from_secs(40));
+/// The backoff after a pulled state could not be stored. It doubles up to `MAX_BACKOFF`.
+const FIRST_BACKOFF: Duration = Duration::from_secs(5);
+const MAX_BACKOFF: Duration = Duration::from_secs(40);
+
+#[derive(Clone, Copy)]
+struct Backoff {
+    length: Duration,
+    ends_at: Instant,
+}
 
 #[derive(new)]
 pub(crate) struct Transfers {
@@ -27,16 +36,16 @@ pub(crate) struct Transfers {
     /// Held while a state is being pulled.
     #[new(default)]
     pulling: tokio::sync::Mutex<()>,
-    /// When a piece of our state was last pulled.
+    /// When a peer last pulled a piece of this card's state.
     #[new(default)]
     pulled_from_at: Mutex<Option<Instant>>,
-    /// After a state could not be stored: the pause before the next is pulled, and its end.
+    /// Set if the last state that was pulled could not be stored.
     #[new(default)]
-    pause: Mutex<Option<(Duration, Instant)>>,
+    backoff: Mutex<Option<Backoff>>,
 }
 
 impl Transfers {
-    /// Waits for any other pull to end. The turn lasts until what this gives is dropped.
+    /// Waits for any other pull to end, and blocks new ones until the guard is dropped.
     pub(crate) async fn begin_pull(&self) -> impl Send {
         self.pulling.lock().await
     }
@@ -52,14 +61,14 @@ impl Transfers {
     pub(crate) async fn send_piece(&self, transfer: &OutgoingTransfer) -> Reply {
         *self.pulled_from_at.lock() = Some(Instant::now());
         match self.context.copy.usable_state() {
-            Ok(state) => transfer.next(state).await,
+            Ok(state) => transfer.next_piece(state).await,
             Err(why) => Reply::later(why),
         }
     }
 
     async fn pull_from(&self, source: &Address, member: Option<MemberId>) -> io::Result<State> {
-        self.context.notice(Event::Progress(Some(Progress::Reloading)));
-        let pulled = peers::pull(self.context.links.fresh(source, member)).await;
+        self.context.emit(Event::Progress(Some(Progress::Reloading)));
+        let pulled = peers::pull(self.context.links.dedicated(source, member)).await;
         let fault = pulled.as_ref().err().map(|error| {
             tracing::warn!("cannot load the data from {source}: {error}");
             if error.kind() == io::ErrorKind::InvalidData {
@@ -68,15 +77,15 @@ impl Transfers {
                 LoadFault::TimedOut
             }
         });
-        self.context.notice(Event::LoadFault(fault));
+        self.context.emit(Event::LoadFault(fault));
         pulled
     }
 
-    /// The state of the first source that has applied the index `least`.
-    pub(crate) async fn pull_from_any(&self, sources: &[Address], least: u64) -> Option<State> {
+    /// Pulls from each source in turn, until one gives a state that has applied `min_index`.
+    pub(crate) async fn pull_from_any(&self, sources: &[Address], min_index: u64) -> Option<State> {
         for source in sources {
             match self.pull_from(source, None).await {
-                Ok(state) if state.index() >= least => return Some(state),
+                Ok(state) if state.index() >= min_index => return Some(state),
                 Ok(_) => tracing::warn!("the data of {source} is too old to load"),
                 Err(_) => {}
             }
@@ -84,39 +93,39 @@ impl Transfers {
         None
     }
 
-    /// Asks for the sources anew at each round, for cards come, go and move.
+    /// Repeats `pull_from_any` until it succeeds. `sources` is called for each round, because cards
+    /// come, go and move.
     pub(crate) async fn pull_until_done(
         &self,
         sources: impl Fn() -> Vec<Address>,
-        least: u64,
+        min_index: u64,
     ) -> State {
         loop {
-            if let Some(state) = self.pull_from_any(&sources(), least).await {
+            if let Some(state) = self.pull_from_any(&sources(), min_index).await {
                 return state;
             }
             sleep(RETRY_PAUSE).await;
         }
     }
 
-    /// Installs the state of a leader whose log does not reach back to this member's.
-    pub(crate) async fn take_offer(
+    /// Pulls and installs the state of a leader whose log no longer reaches back to this member's.
+    pub(crate) async fn install_from_leader(
         &self,
-        engine: &Engine,
+        node: &RaftNode,
         vote: Vote,
         index: u64,
         from: &Address,
     ) -> Result<Reply, Reply> {
         let _pulling = self.pulling.lock().await;
         // An earlier offer, whose reply was lost, may have brought all that this one would.
-        let installed =
-            |snapshot: openraft::alias::LogIdOf<crate::consensus::Types>| snapshot.index >= index;
-        if let Some(own) =
-            engine.look(|now| now.snapshot.is_some_and(installed).then_some(now.vote))
+        let installed = |snapshot: LogIdOf<Types>| snapshot.index >= index;
+        if let Some(own) = node
+            .read_metrics(|metrics| metrics.snapshot.is_some_and(installed).then_some(metrics.vote))
         {
             return Ok(Reply::Installed(own.into()));
         }
-        self.context.notice(Event::Progress(Some(Progress::ReloadNeeded)));
-        if self.pause.lock().is_some_and(|(_, end)| Instant::now() < end) {
+        self.context.emit(Event::Progress(Some(Progress::ReloadNeeded)));
+        if self.backoff.lock().is_some_and(|backoff| Instant::now() < backoff.ends_at) {
             return Err(Reply::later("the last state that was pulled could not be stored"));
         }
         let began = Instant::now();
@@ -129,18 +138,18 @@ impl Transfers {
             meta: state.applied.meta(),
             snapshot: SnapshotSource::Received(Box::new(state)),
         };
-        let pulled_in = began.elapsed();
-        let installed = engine.raft.install_full_snapshot(vote.into(), snapshot).await;
-        let mut pause = self.pause.lock();
-        *pause = installed.is_err().then(|| {
-            let doubled = pause.map_or(NO_ROOM_PAUSE.0, |(last, _)| 2 * last);
-            // A large state keeps the leader busy for a tenth of the time at most.
-            let next = doubled.min(NO_ROOM_PAUSE.1).max(10 * pulled_in);
+        let pull_time = began.elapsed();
+        let installed = node.raft.install_full_snapshot(vote.into(), snapshot).await;
+        let mut backoff = self.backoff.lock();
+        *backoff = installed.is_err().then(|| {
+            let doubled = backoff.map_or(FIRST_BACKOFF, |last| 2 * last.length);
+            // Sending a large state must not take more than a tenth of the leader's time.
+            let next = doubled.min(MAX_BACKOFF).max(10 * pull_time);
             let seconds = next.as_secs();
             tracing::error!(
                 "the data that was pulled cannot be stored; it is pulled again in {seconds} seconds"
             );
-            (next, Instant::now() + next)
+            Backoff { length: next, ends_at: Instant::now() + next }
         });
         Ok(Reply::Installed(installed.map_err(Reply::later)?.vote.into()))
     }

@@ -1,4 +1,4 @@
-//! The calls from other cards that are for the Raft node.
+//! Passes Raft's requests to openraft, and converts its responses.
 
 use derive_new::new;
 use openraft::raft::{
@@ -7,18 +7,18 @@ use openraft::raft::{
 
 use crate::format::{Reply, Request};
 use crate::replica::election::voting::Elections;
-use crate::replica::raft::node::Engine;
+use crate::replica::raft::node::RaftNode;
 use crate::replica::recovery::transfers::Transfers;
 
 #[derive(new)]
-pub(crate) struct RaftCalls {
+pub(crate) struct RaftRequestHandler {
     elections: &'static Elections,
     transfers: &'static Transfers,
 }
 
-impl RaftCalls {
-    pub(crate) async fn handle(&self, engine: &Engine, request: Request) -> Result<Reply, Reply> {
-        let raft = &engine.raft;
+impl RaftRequestHandler {
+    pub(crate) async fn handle(&self, node: &RaftNode, request: Request) -> Result<Reply, Reply> {
+        let raft = &node.raft;
         Ok(match request {
             Request::Append { vote, previous, entries, committed } => {
                 let request = AppendEntriesRequest {
@@ -27,9 +27,10 @@ impl RaftCalls {
                     entries: entries.into_iter().map(Into::into).collect(),
                     leader_commit: committed.map(Into::into),
                 };
-                // The reply may have to wait for the disk, and that is no fault of the leader's.
-                if engine.look(|now| request.vote >= now.vote) {
-                    engine.update_timer(|timer| timer.hear());
+                // Record the contact first: the append may wait for this card's disk, which is not
+                // the leader's fault.
+                if node.read_metrics(|metrics| request.vote >= metrics.vote) {
+                    node.update_timer(|timer| timer.record_contact());
                 }
                 match raft.append_entries(request).await.map_err(Reply::later)? {
                     AppendEntriesResponse::HigherVote(vote) => Reply::Outvoted(vote.into()),
@@ -46,22 +47,23 @@ impl RaftCalls {
                     last_log_id: last.map(Into::into),
                     leadership_transfer: handed_over,
                 };
-                let voted = match pre_vote {
-                    true => self.elections.answer_poll(engine, request).await?,
-                    false => self.elections.vote(engine, request).await?,
+                let voted = if pre_vote {
+                    self.elections.answer_pre_vote(node, request).await?
+                } else {
+                    self.elections.answer_vote(node, request).await?
                 };
                 let last = voted.last_log_id.map(Into::into);
                 Reply::Voted { vote: voted.vote.into(), granted: voted.vote_granted, last }
             }
             Request::HandOver { vote, to, last } => {
                 let request = TransferLeaderRequest::new(vote.into(), to, last.map(Into::into));
-                engine.begin_election();
+                node.begin_election();
                 let handled = raft.handle_transfer_leader(request).await.map_err(Reply::later)?;
                 handled.map_err(Reply::later)?;
                 Reply::Done
             }
             Request::Offer { vote, index, from } => {
-                self.transfers.take_offer(engine, vote, index, &from).await?
+                self.transfers.install_from_leader(node, vote, index, &from).await?
             }
             _ => Reply::Refused("this request is not for Raft".into()),
         })

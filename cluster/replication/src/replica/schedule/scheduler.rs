@@ -1,7 +1,7 @@
-//! The leader's part in changes at a set time: it puts the time in the log once something is due.
+//! Triggers scheduled changes: when one is due, the leader commits an entry with the current time.
 //!
-//! The entry says only what time it is. What is due leaves the schedule as the entry is applied, so an
-//! entry that is lost is made again by the next leader, and one that comes twice does nothing.
+//! The entry holds only the time. Applying it takes whatever is due out of the schedule, so a lost
+//! entry is made again by the next leader, and a repeated one does nothing.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,31 +14,31 @@ use tokio::time::{sleep, timeout};
 use super::clocks::Clocks;
 use crate::format::{Operation, Proposal};
 use crate::replica::context::Context;
-use crate::replica::liveness::roster::TICK;
-use crate::replica::raft::node::Engine;
-use crate::replica::raft::timers;
+use crate::replica::intervals::{HEARTBEAT_INTERVAL, MAINTENANCE_INTERVAL};
+use crate::replica::raft::node::RaftNode;
 
 /// A leader that cannot commit is soon replaced, and this task must not wait on it for ever.
-const FIRING_TIMEOUT: Duration = Duration::from_secs(120);
+const COMMIT_TIMEOUT: Duration = Duration::from_secs(120);
 /// A new leader refuses entries until a majority has first answered it.
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
-/// The wall clock may be set at any moment, so no wait for a time is longer than this.
+/// The wall clock may be set at any moment, so the scheduler never sleeps longer than this.
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(new)]
-pub(crate) struct Firing {
+pub(crate) struct Scheduler {
     context: &'static Context,
     clocks: &'static Clocks,
+    /// Held while entries are being committed, so that concurrent writes do not each commit one.
     #[new(default)]
-    turn: Mutex<()>,
+    commit_lock: Mutex<()>,
 }
 
-impl Firing {
+impl Scheduler {
     fn deadline_ms(&self) -> Option<u64> {
         self.context.copy.usable_state().ok()?.next_deadline_ms()
     }
 
-    /// The time to put in the log, if something is due by it.
+    /// The majority's time, if a scheduled change is due by it.
     async fn due_time(&self) -> Option<u64> {
         let deadline_ms = self.deadline_ms()?;
         if self.clocks.reached_ms().is_none() && now_ms() >= deadline_ms {
@@ -49,54 +49,60 @@ impl Firing {
             .filter(|reached| *reached >= deadline_ms && !self.clocks.is_outvoted())
     }
 
-    /// Ends once nothing is due, or with the error of a card that no longer leads. Each change waits for this,
-    /// so that one which was overdue cannot undo it.
-    pub(crate) async fn fire_due(&self, engine: &Engine) -> Result<(), String> {
+    /// Commits entries until nothing is due. Fails if this card no longer leads. Every write waits
+    /// for this, so that an overdue scheduled change cannot overwrite a newer one.
+    pub(crate) async fn commit_due(&self, node: &RaftNode) -> Result<(), String> {
         if self.due_time().await.is_none() {
             return Ok(());
         }
-        let _turn = self.turn.lock().await;
+        let _guard = self.commit_lock.lock().await;
         while let Some(until_ms) = self.due_time().await {
             let proposal =
                 Proposal::new(rand::random(), "the leader", Operation::Fire { until_ms });
             let proposal = Arc::new(Proposal { at_ms: self.clocks.now_ms(), ..proposal });
-            engine.raft.client_write(proposal).await.map_err(|error| error.to_string())?;
+            node.raft.client_write(proposal).await.map_err(|error| error.to_string())?;
         }
         Ok(())
     }
 
-    async fn wait_to_lead(&self) {
-        match self.context.engine() {
-            Ok(engine) if !engine.raft.is_leader() => {
-                tokio::select! { Some(()) = engine.takes_lead() => {}, () = next_tick(TICK) => {} }
+    async fn wait_for_leadership(&self) {
+        match self.context.raft_node() {
+            Ok(node) if !node.raft.is_leader() => {
+                tokio::select! {
+                    Some(()) = node.wait_until_leader() => {}
+                    () = next_tick(MAINTENANCE_INTERVAL) => {}
+                }
             }
-            _ => sleep(timers::TICK).await,
+            _ => sleep(HEARTBEAT_INTERVAL).await,
         }
     }
 
     pub(crate) async fn run(&self) {
         loop {
-            let Some(engine) =
-                self.context.engine().ok().filter(|it| it.raft.is_leader() && it.is_in_touch())
+            let Some(node) = self
+                .context
+                .raft_node()
+                .ok()
+                .filter(|node| node.raft.is_leader() && node.is_in_touch())
             else {
-                self.wait_to_lead().await;
+                self.wait_for_leadership().await;
                 continue;
             };
-            let has_fired = timeout(FIRING_TIMEOUT, self.fire_due(&engine)).await == Ok(Ok(()));
-            drop(engine);
-            if !has_fired {
+            let succeeded = timeout(COMMIT_TIMEOUT, self.commit_due(&node)).await == Ok(Ok(()));
+            drop(node);
+            if !succeeded {
                 sleep(RETRY_PAUSE).await;
                 continue;
             }
             let deadline_ms = self.deadline_ms();
-            let left =
+            let times =
                 deadline_ms.zip(self.clocks.reached_ms()).filter(|_| !self.clocks.is_outvoted());
-            let pause = left.map_or(LONGEST_PAUSE, |(deadline, reached)| {
+            let pause = times.map_or(LONGEST_PAUSE, |(deadline, reached)| {
                 Duration::from_millis(deadline.saturating_sub(reached))
             });
             tokio::select! {
                 () = sleep(pause.min(LONGEST_PAUSE)) => {}
-                _ = self.context.copy.reaches(|state| state.next_deadline_ms() != deadline_ms) => {}
+                _ = self.context.copy.wait_for(|state| state.next_deadline_ms() != deadline_ms) => {}
             }
         }
     }

@@ -1,0 +1,122 @@
+//! The leader's periodic work: it keeps the right members voting, abandons idle loads, and steps
+//! down if its clock is wrong.
+
+use std::time::Duration;
+
+use derive_new::new;
+use enumd_sys::next_tick;
+use openraft::ChangeMembers;
+use tokio::time::Instant;
+
+use crate::format::{Operation, Proposal, Role};
+use crate::replica::context::Context;
+use crate::replica::election::handover::Handover;
+use crate::replica::intervals::MAINTENANCE_INTERVAL;
+use crate::replica::liveness::member_status::MemberStatus;
+use crate::replica::liveness::roster::Roster;
+use crate::replica::membership::changes::MembershipChanges;
+use crate::replica::membership::sites::Site;
+use crate::replica::membership::voters::{self, VoterChange};
+use crate::replica::schedule::clocks::Clocks;
+use crate::replica::writes::Writes;
+use crate::state::State;
+
+/// A load is abandoned after this much silence. Its client sends a keep-alive every two seconds.
+const LOAD_IDLE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Measures how long a value has stayed the same.
+struct ChangeTimer<T> {
+    value: T,
+    changed_at: Instant,
+}
+
+impl<T: PartialEq> ChangeTimer<T> {
+    fn new(value: T) -> Self {
+        Self { value, changed_at: Instant::now() }
+    }
+
+    /// Records the present value, and returns how long it has been unchanged.
+    fn observe(&mut self, value: T) -> Duration {
+        if self.value != value {
+            *self = Self::new(value);
+        }
+        self.changed_at.elapsed()
+    }
+}
+
+#[derive(new)]
+pub(crate) struct LeaderMaintenance {
+    context: &'static Context,
+    roster: &'static Roster,
+    writes: &'static Writes,
+    membership_changes: &'static MembershipChanges,
+    clocks: &'static Clocks,
+    handover: &'static Handover,
+}
+
+impl LeaderMaintenance {
+    pub(crate) async fn run(&'static self) {
+        let mut term = ChangeTimer::new(0);
+        let mut load = ChangeTimer::new(None);
+        loop {
+            tokio::select! {
+                () = next_tick(MAINTENANCE_INTERVAL) => {}
+                () = self.roster.review_voters.notified() => {}
+            }
+            let health = self.roster.health();
+            let Ok(state) = self.context.copy.usable_state() else { continue };
+            if health.role != Role::Leader || !health.in_touch {
+                term = ChangeTimer::new(0);
+                load = ChangeTimer::new(None);
+                continue;
+            }
+            let leading_for = term.observe(health.term);
+            if load.observe(state.load().map(|load| (load.id, load.signs))) > LOAD_IDLE_TIMEOUT
+                && let Some((id, _)) = load.value
+            {
+                let seconds = LOAD_IDLE_TIMEOUT.as_secs();
+                tracing::warn!("ending a load whose client has been silent for {seconds} seconds");
+                let abandon =
+                    Proposal::new(rand::random(), "the leader", Operation::AbandonLoad(id));
+                self.writes.write(abandon).await.ok();
+            }
+            if self.clocks.is_outvoted() {
+                let accurate_voters = self.clocks.accurate_voters();
+                self.handover.hand_over_to(|id| accurate_voters.contains(&id)).await;
+            }
+            if self.next_change(&state, leading_for).is_some() {
+                self.make_change(leading_for).await;
+            }
+        }
+    }
+
+    fn next_change(&self, state: &State, leading_for: Duration) -> Option<VoterChange> {
+        let membership = &state.applied.membership;
+        let site = |id| {
+            let card = membership.members.get(&id)?.location;
+            let tables = state.tables();
+            tables.cards.contains_key(&card).then(|| Site::of(card, tables))
+        };
+        let status = |id| MemberStatus::of(id, self.context, self.roster, leading_for);
+        voters::next_change(membership, self.context.id(), site, status)
+    }
+
+    /// Makes the next membership change. It decides again, from a linearizable read and with joins
+    /// blocked.
+    async fn make_change(&self, leading_for: Duration) -> Option<()> {
+        let _guard = self.membership_changes.lock().await;
+        let next = self.next_change(&*self.writes.read().await.ok()?, leading_for)?;
+        let change = match next {
+            VoterChange::HandOver(successor) => {
+                let node = self.context.raft_node().ok()?;
+                return node.raft.trigger().transfer_leader(successor).await.ok();
+            }
+            VoterChange::SetVoters(voters) => ChangeMembers::ReplaceAllVoters(voters),
+            VoterChange::Remove(learners) => ChangeMembers::RemoveNodes(learners),
+        };
+        self.membership_changes.change(change).await.ok()?;
+        // One change may make another necessary, so look again at once.
+        self.roster.review_voters.notify_one();
+        Some(())
+    }
+}
