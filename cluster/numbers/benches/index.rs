@@ -7,7 +7,7 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use enumd_config::{Entity, EntityKind, Number};
 use enumd_numbers::{Change, Database, Provenance, Record, Sorter, Staged, Target};
 
-/// The numbers are scattered over this many neighbours.
+/// The numbers are scattered over a range of this size.
 const SPAN: u64 = 800_000_000;
 
 /// Enough different keys that the pages they touch do not stay in a cache.
@@ -58,7 +58,8 @@ fn index(criterion: &mut Criterion) {
                 bencher.iter(|| database.find_many(batches.next().unwrap(), black_box(&mut hits)));
             });
         }
-        let (mut ported, mut serials) = (database.clone(), count..);
+        let mut ported = database.clone();
+        let mut serials = count..;
         group.throughput(Throughput::Elements(1)).bench_function("apply", |bencher| {
             bencher.iter(|| ported.apply(&port(number(serials.next().unwrap()), 1)));
         });

@@ -1,4 +1,5 @@
-//! A change that holds only if the database is as its author saw it. The log holds these types.
+//! Conditional changes, which apply only if the database is still as their author saw it. These
+//! types are stored in the log.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,12 +7,13 @@ use crate::index::Entry;
 use crate::palette::DELETION;
 use crate::{Change, Database, Record, Target};
 
+/// What a change expects to find for its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Expected {
     Anything,
-    /// No row of the target's kind holds any of it.
+    /// No row of the target's kind overlaps the target.
     Vacant,
-    /// Exactly the target has this record.
+    /// A row for exactly the target has this record.
     Row(Record),
 }
 
@@ -33,7 +35,7 @@ impl Expected {
 }
 
 impl Conditional {
-    /// Whether each finds what it expects, after those before it.
+    /// Whether each change finds what it expects, once those before it are applied.
     pub fn all_hold(changes: &[Self], database: &Database) -> bool {
         let mut database = database.clone();
         changes.iter().all(|Self { expected, change }| {

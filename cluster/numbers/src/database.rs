@@ -1,12 +1,15 @@
-//! The database: single numbers over blocks, over prefixes.
+//! The database. A single number takes precedence over a block, and a block over a prefix.
 
 use std::fmt;
 use std::io::{self, Read, Write};
 
 use enumd_config::{Block, Digits, Number};
 
-use crate::format::{self, Provenance, invalid};
-use crate::index::{ABREAST, Audit, Cover, Deletions, Entry, Index, Kind, Tally, cover, mix};
+use crate::decode::invalid;
+use crate::format::{self, Provenance};
+use crate::index::{
+    Audit, BATCH_SIZE, Deletions, Entry, Index, PrefixMap, Tally, TargetKind, mix, prefix_map,
+};
 use crate::palette::{DELETION, Palette};
 use crate::{Change, Hit, Record, Summary, Target};
 
@@ -14,32 +17,36 @@ use crate::{Change, Hit, Record, Summary, Target};
 #[derive(Clone, Default)]
 pub struct Database {
     pub(crate) palette: Palette,
-    /// In the order of [`Kind::ALL`].
+    /// In the order of [`TargetKind::ALL`].
     pub(crate) indexes: [Index; 3],
-    pub(crate) cover: Cover,
+    pub(crate) prefix_map: PrefixMap,
 }
 
 impl Database {
-    /// A database of rows that do not delete.
+    /// Builds a database, with its prefix map, from indexes that hold no deletions.
     pub(crate) fn new(palette: Palette, indexes: [Index; 3]) -> Self {
-        Self { palette, cover: Cover::of(&indexes[Kind::Prefixes as usize]), indexes }
+        Self {
+            palette,
+            prefix_map: PrefixMap::of(&indexes[TargetKind::Prefixes as usize]),
+            indexes,
+        }
     }
 
     #[inline]
-    pub(crate) fn index(&self, kind: Kind) -> &Index {
+    pub(crate) fn index(&self, kind: TargetKind) -> &Index {
         &self.indexes[kind as usize]
     }
 
-    /// The row of this number itself, or else of its block, or else of its longest prefix. It neither
-    /// allocates nor locks.
+    /// The row that routes `key`: its own, or else its block's, or else its longest prefix's. It
+    /// neither allocates nor locks.
     #[inline]
     pub fn find(&self, key: impl Into<Digits>) -> Option<Hit> {
         let key = key.into();
         if let Some(number) = key.number() {
-            if let Some(entry) = self.index(Kind::Singles).find(number.bits()) {
+            if let Some(entry) = self.index(TargetKind::Singles).find(number.bits()) {
                 return self.hit(Target::Number(number), entry);
-            } else if let Some(entry) = self.index(Kind::Blocks).find(number.bits()) {
-                return self.row(Kind::Blocks, entry);
+            } else if let Some(entry) = self.index(TargetKind::Blocks).find(number.bits()) {
+                return self.row(TargetKind::Blocks, entry);
             }
         }
         self.longest_prefix(key)
@@ -47,11 +54,11 @@ impl Database {
 
     #[inline]
     pub(crate) fn longest_prefix(&self, key: Digits) -> Option<Hit> {
-        self.prefix_row(key, self.cover.0.find(cover::key(key))?)
+        self.prefix_row(key, self.prefix_map.0.find(prefix_map::key(key))?)
     }
 
-    /// Sets each of `hits` to what [`Self::find`] gives for the key in the same place.
-    /// In a large database this is several times as fast, as the waits for memory overlap.
+    /// Sets each of `hits` to what [`Self::find`] returns for the key at the same position. In a
+    /// large database this is several times faster, because the cache misses overlap.
     pub fn find_many(&self, keys: &[Option<Digits>], hits: &mut [Option<Hit>]) {
         if let ([key], [hit, ..]) = (keys, &mut *hits) {
             *hit = key.and_then(|key| self.find(key));
@@ -59,25 +66,27 @@ impl Database {
         }
         let count = keys.len().min(hits.len());
         let as_number = |key: Option<Digits>| key?.number().map(Number::bits);
-        for (keys, hits) in keys[..count].chunks(ABREAST).zip(hits[..count].chunks_mut(ABREAST)) {
+        for (keys, hits) in
+            keys[..count].chunks(BATCH_SIZE).zip(hits[..count].chunks_mut(BATCH_SIZE))
+        {
             hits.fill(None);
-            let mut missing = [None; ABREAST];
-            missing[..keys.len()].copy_from_slice(keys);
+            let mut unresolved = [None; BATCH_SIZE];
+            unresolved[..keys.len()].copy_from_slice(keys);
             let numbers = keys.iter().copied().map(as_number);
-            self.index(Kind::Singles).find_abreast(numbers, |place, entry| {
-                let number = missing[place].take().and_then(Digits::number);
-                hits[place] = number.and_then(|number| self.hit(Target::Number(number), entry));
+            self.index(TargetKind::Singles).find_batch(numbers, |position, entry| {
+                let number = unresolved[position].take().and_then(Digits::number);
+                hits[position] = number.and_then(|number| self.hit(Target::Number(number), entry));
             });
-            self.index(Kind::Blocks).find_abreast(
-                missing.into_iter().map(as_number),
-                |place, entry| {
-                    missing[place] = None;
-                    hits[place] = self.row(Kind::Blocks, entry);
+            self.index(TargetKind::Blocks).find_batch(
+                unresolved.into_iter().map(as_number),
+                |position, entry| {
+                    unresolved[position] = None;
+                    hits[position] = self.row(TargetKind::Blocks, entry);
                 },
             );
-            let padded = missing.iter().map(|key| key.map(cover::key));
-            self.cover.0.find_abreast(padded, |place, run| {
-                hits[place] = missing[place].and_then(|key| self.prefix_row(key, run));
+            let padded = unresolved.iter().map(|key| key.map(prefix_map::key));
+            self.prefix_map.0.find_batch(padded, |position, run| {
+                hits[position] = unresolved[position].and_then(|key| self.prefix_row(key, run));
             });
         }
     }
@@ -88,8 +97,8 @@ impl Database {
         self.row(target.kind(), entry).filter(|row| row.target == target).map(|row| row.record)
     }
 
-    /// The rows of one kind, single numbers or blocks, that overlap `range`, in order.
-    pub fn rows_overlapping(&self, kind: Kind, range: Block) -> impl Iterator<Item = Hit> {
+    /// The rows that overlap `range`, in order. `kind` is either single numbers or blocks.
+    pub fn rows_overlapping(&self, kind: TargetKind, range: Block) -> impl Iterator<Item = Hit> {
         let entries = self.index(kind).entries_from(range.start().bits());
         entries
             .take_while(move |entry| entry.start <= range.end().bits())
@@ -102,54 +111,54 @@ impl Database {
     }
 
     #[inline]
-    pub(crate) fn row(&self, kind: Kind, entry: Entry) -> Option<Hit> {
+    pub(crate) fn row(&self, kind: TargetKind, entry: Entry) -> Option<Hit> {
         self.hit(kind.target(entry)?, entry)
     }
 
     #[inline]
     fn prefix_row(&self, key: Digits, run: Entry) -> Option<Hit> {
-        let (prefix, code) = Cover::read(run, key);
+        let (prefix, code) = PrefixMap::read(run, key);
         Some(Hit { target: Target::Prefix(prefix), record: self.palette.record(code)? })
     }
 
-    /// Makes one change, which the summary counts once. Older blocks keep only what lies outside a
-    /// block that is set or deleted. Single numbers within it stay.
+    /// Applies one change, which the summary counts once. Setting or deleting a block trims the
+    /// older blocks that it overlaps, and leaves the single numbers within it.
     pub fn apply(&mut self, change: &Change) -> Summary {
         let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
         let index = &mut self.indexes[change.target.kind() as usize];
         let entry = std::iter::once(change.target.entry(code));
-        let summary;
-        (*index, summary) = index.overlay(entry, &self.palette, Deletions::Apply);
+        let (updated, summary) = index.overlay(entry, &self.palette, Deletions::Apply);
+        *index = updated;
         if let Target::Prefix(prefix) = change.target
             && summary.unchanged == 0
         {
-            self.cover = self.cover.updated(index, prefix);
+            self.prefix_map = self.prefix_map.updated(index, prefix);
         }
         summary
     }
 
     /// How many single numbers there are.
     pub fn numbers(&self) -> u64 {
-        self.index(Kind::Singles).tally.rows
+        self.index(TargetKind::Singles).tally.rows
     }
 
-    /// How many blocks there are. Neighbours are not joined.
+    /// How many blocks there are. Adjacent blocks are not merged.
     pub fn blocks(&self) -> u64 {
-        self.index(Kind::Blocks).tally.rows
+        self.index(TargetKind::Blocks).tally.rows
     }
 
     pub fn prefixes(&self) -> u64 {
-        self.index(Kind::Prefixes).tally.rows
+        self.index(TargetKind::Prefixes).tally.rows
     }
 
-    /// A hash of the rows, the same however they came to be there, and in every version.
-    /// No rows hash to 0, and 0 mixes to 0, so a kind that is absent adds nothing.
+    /// A hash of the rows, which depends neither on how they got there nor on the release. An empty
+    /// index hashes to 0, and 0 mixes to 0, so a kind that has no rows adds nothing.
     pub fn digest(&self) -> u64 {
         let [singles, blocks, prefixes] = self.indexes.each_ref().map(|index| index.tally.digest);
         singles.wrapping_add(mix(blocks)).wrapping_add(mix(mix(prefixes)))
     }
 
-    /// Reads every row, and says whether they are sound and match the counts and the digest.
+    /// Reads every row, and checks that they are valid and match the counts and the digest.
     pub fn verify(&self) -> bool {
         let is_sound = |kind| {
             let index = self.index(kind);
@@ -158,18 +167,19 @@ impl Database {
                 && audit.tally == index.tally
                 && index.is_navigable()
         };
-        Kind::ALL.into_iter().all(is_sound) && self.cover.matches(self.index(Kind::Prefixes))
+        TargetKind::ALL.into_iter().all(is_sound)
+            && self.prefix_map.matches(self.index(TargetKind::Prefixes))
     }
 
     /// The single numbers in order, then the blocks, then the prefixes.
     pub fn iter(&self) -> impl Iterator<Item = Hit> + '_ {
-        Kind::ALL.into_iter().flat_map(move |kind| {
+        TargetKind::ALL.into_iter().flat_map(move |kind| {
             self.index(kind).entries().filter_map(move |entry| self.row(kind, entry))
         })
     }
 
-    /// In the same order, the rows that come after `after`. With `prefix`, only the numbers and
-    /// prefixes that begin with it, and the blocks that hold such a number.
+    /// The rows that follow `after`, in the order of [`Self::iter`]. With `prefix`, only the
+    /// numbers and prefixes that begin with it, and the blocks that contain such a number.
     pub fn list(
         &self,
         prefix: Option<Digits>,
@@ -177,17 +187,19 @@ impl Database {
     ) -> impl Iterator<Item = Hit> + '_ {
         let ranges = move |kind| match prefix {
             None => vec![(0, u64::MAX)],
-            Some(prefix) if kind == Kind::Prefixes => vec![cover::range(prefix)],
+            Some(prefix) if kind == TargetKind::Prefixes => vec![prefix_map::range(prefix)],
             Some(prefix) => {
-                prefix.blocks().map(|it| (it.start().bits(), it.end().bits())).collect()
+                prefix.blocks().map(|block| (block.start().bits(), block.end().bits())).collect()
             }
         };
-        let kinds =
-            Kind::ALL.into_iter().filter(move |kind| after.is_none_or(|it| it.kind() <= *kind));
+        let kinds = TargetKind::ALL
+            .into_iter()
+            .filter(move |kind| after.is_none_or(|last| last.kind() <= *kind));
         kinds.flat_map(move |kind| {
-            let listed = after.filter(|it| it.kind() == kind).map(|it| it.entry(DELETION).end);
+            let listed_through =
+                after.filter(|last| last.kind() == kind).map(|last| last.entry(DELETION).end);
             ranges(kind).into_iter().flat_map(move |(first, last)| {
-                let first = first.max(listed.map_or(0, |end| end + 1));
+                let first = first.max(listed_through.map_or(0, |end| end + 1));
                 let entries = self.index(kind).entries_from(first);
                 entries
                     .take_while(move |entry| entry.start.max(first) <= last)
@@ -196,29 +208,33 @@ impl Database {
         })
     }
 
-    /// Whether a row begins with `digits` and is longer, by up to `most` digits in all.
-    pub fn has_longer_rows(&self, digits: Digits, most: usize) -> bool {
-        let lengths = digits.count() + 1..=most;
-        let holds = |kind, block: Block| {
+    /// Whether any row begins with `digits` and is longer, with at most `max_digits` digits.
+    pub fn has_longer_rows(&self, digits: Digits, max_digits: usize) -> bool {
+        let lengths = digits.count() + 1..=max_digits;
+        let overlaps = |kind, block: Block| {
             self.index(kind).overlaps(block.start().bits(), block.end().bits())
         };
         let mut blocks = digits.blocks().filter(|block| lengths.contains(&block.start().digits()));
-        let (first, last) = cover::range(digits);
-        let prefixes = self.index(Kind::Prefixes).entries_from(first);
-        let is_longer = |entry| matches!(Kind::Prefixes.target(entry), Some(Target::Prefix(it)) if lengths.contains(&it.count()));
-        blocks.any(|block| holds(Kind::Singles, block) || holds(Kind::Blocks, block))
-            || !lengths.is_empty()
-                && prefixes.take_while(|entry| entry.start <= last).any(is_longer)
+        let (first, last) = prefix_map::range(digits);
+        let prefixes = self.index(TargetKind::Prefixes).entries_from(first);
+        let is_longer = |entry| match TargetKind::Prefixes.target(entry) {
+            Some(Target::Prefix(prefix)) => lengths.contains(&prefix.count()),
+            _ => false,
+        };
+        blocks.any(|block| {
+            overlaps(TargetKind::Singles, block) || overlaps(TargetKind::Blocks, block)
+        }) || (!lengths.is_empty()
+            && prefixes.take_while(|entry| entry.start <= last).any(is_longer))
     }
 
-    /// Single numbers, blocks and prefixes together.
+    /// How many rows there are: single numbers, blocks and prefixes together.
     pub fn rows(&self) -> u64 {
         self.indexes.iter().map(|index| index.tally.rows).sum()
     }
 
-    /// The single numbers, and the numbers within blocks. One that is both counts twice.
+    /// How many numbers are stored singly or within blocks. A number that is both counts twice.
     pub fn coverage(&self) -> u64 {
-        let blocks = self.index(Kind::Blocks).entries();
+        let blocks = self.index(TargetKind::Blocks).entries();
         self.numbers() + blocks.map(|block| block.end - block.start + 1).sum::<u64>()
     }
 
@@ -231,7 +247,7 @@ impl Database {
         format::write(self, out)
     }
 
-    /// Reads what [`Self::write_to`] wrote and not a byte more. Anything else is `InvalidData`,
+    /// Reads what [`Self::write_to`] wrote, and not a byte more. Any other input is `InvalidData`,
     /// and takes memory only in proportion to its length.
     pub fn read_from(input: &mut impl Read, provenance: Provenance) -> io::Result<Self> {
         let database = format::read(input, provenance)?;

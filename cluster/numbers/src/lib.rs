@@ -3,22 +3,24 @@
 //! A [`Database`] is a value: a clone costs nothing and never sees later changes. A port is one
 //! [`Change`]. A load goes through a [`Sorter`] in the client, travels as [`Chunk`]s, and is
 //! [`Staged`] on each card until it replaces the database or is merged into it. A [`Schedule`]
-//! holds the changes that wait for their time, and a [`History`] what is needed to go back.
+//! holds future changes, and a [`History`] holds what past changes replaced.
 //!
 //! This crate is internal to enumd. Its interface may change in any release.
 
 mod change;
 mod condition;
+mod covering;
 mod database;
+mod decode;
 mod format;
 mod history;
-mod holders;
+
 mod index;
 mod load;
 mod origin;
 mod palette;
-mod reach;
 mod schedule;
+mod scope;
 pub mod sweep;
 mod varint;
 
@@ -29,12 +31,13 @@ pub use format::Provenance;
 pub use history::{Bounds, Cause, History, Moment, Reversal, RouteChange, Transaction};
 pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};
 pub use origin::Origin;
-pub use reach::Reach;
 pub use schedule::{Due, MAX_PENDING, Pending, Schedule, Step, Ticket, Timed, Work};
+pub use scope::Reach;
 
-/// The compact form of a row, for a feed reader that must set millions of rows aside.
+/// The compact form of a row, for a feed reader that must buffer millions of rows.
 pub mod packed {
+    pub use crate::index::kind::TargetKind;
     pub use crate::index::page::Entry;
-    pub use crate::index::tally::{Kind as TargetKind, mix};
+    pub use crate::index::tally::mix;
     pub use crate::palette::{Code, DELETION, Palette};
 }

@@ -23,7 +23,8 @@ impl Origin {
     }
 
     pub(crate) fn read_from(input: &mut impl Read) -> io::Result<Self> {
-        let mut text = || varint::read_bytes(input).map(|it| String::from_utf8_lossy(&it).into());
+        let mut text =
+            || varint::read_bytes(input).map(|bytes| String::from_utf8_lossy(&bytes).into());
         Ok(Self { author: text()?, source: text()? })
     }
 }

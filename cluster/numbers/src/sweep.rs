@@ -1,6 +1,6 @@
-//! Cuts runs of keys that overlap into the pieces that the same runs hold.
+//! A sweep line: splits overlapping ranges of keys into pieces, each covered by one set of ranges.
 
-/// The keys from `start` to `end`, both included, and something about them.
+/// The keys from `start` to `end` inclusive, with a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span<T> {
     pub start: u64,
@@ -8,13 +8,15 @@ pub struct Span<T> {
     pub value: T,
 }
 
-/// Calls `visit` for each piece, in order, with the spans that hold it. Keys that none holds are left out.
+/// Calls `visit` for each piece, in order, with its first and last key and the spans that cover it.
+/// Keys that no span covers are skipped.
 pub fn sweep<T, E>(
     mut spans: Vec<Span<T>>,
     mut visit: impl FnMut(u64, u64, &mut [Span<T>]) -> Result<(), E>,
 ) -> Result<(), E> {
     spans.sort_unstable_by_key(|span| span.start);
-    let (mut waiting, mut open) = (spans.into_iter().peekable(), Vec::<Span<T>>::new());
+    let mut waiting = spans.into_iter().peekable();
+    let mut open = Vec::<Span<T>>::new();
     let mut start = 0;
     loop {
         open.retain(|span| span.end >= start);

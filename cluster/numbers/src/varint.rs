@@ -1,10 +1,10 @@
-//! The pieces of which a history and a schedule are stored: integers in LEB128, and bytes and lists
-//! after their length. Reading takes memory only in proportion to what is read.
+//! The encoding of the history and the schedule: integers in LEB128, and byte strings and lists
+//! preceded by their length. Reading takes memory only in proportion to the input.
 
 use std::io::{self, Read, Write};
 
 use crate::Record;
-use crate::format::invalid;
+use crate::decode::{eof_as_invalid, invalid};
 
 #[inline]
 pub(crate) fn write(out: &mut impl Write, value: u64) -> io::Result<()> {
@@ -19,12 +19,12 @@ pub(crate) fn push(bytes: &mut Vec<u8>, value: u64) {
 #[inline]
 pub(crate) fn read(input: &mut impl Read) -> io::Result<u64> {
     leb128::read::unsigned(input).map_err(|error| match error {
-        leb128::read::Error::IoError(cause) => crate::format::name_early_end(cause),
+        leb128::read::Error::IoError(cause) => eof_as_invalid(cause),
         leb128::read::Error::Overflow => invalid("an integer is too large"),
     })
 }
 
-/// Takes one from the front of `bytes`.
+/// Takes one integer from the front of `bytes`.
 #[inline]
 pub(crate) fn take(bytes: &mut &[u8]) -> Option<u64> {
     leb128::read::unsigned(bytes).ok()
@@ -36,10 +36,10 @@ pub(crate) fn write_bytes(out: &mut impl Write, bytes: &[u8]) -> io::Result<()> 
 }
 
 pub(crate) fn read_bytes(input: &mut impl Read) -> io::Result<Vec<u8>> {
-    /// Up to this, the length is believed before the bytes have come.
-    const TRUSTED: u64 = 16 << 20;
+    /// No more than this is allocated before the bytes have been read.
+    const MAX_PREALLOCATED_BYTES: u64 = 16 << 20;
     let length = read(input)?;
-    let mut bytes = Vec::with_capacity(length.min(TRUSTED) as usize);
+    let mut bytes = Vec::with_capacity(length.min(MAX_PREALLOCATED_BYTES) as usize);
     if input.take(length).read_to_end(&mut bytes)? as u64 != length {
         return Err(invalid("the rows are cut off"));
     }
@@ -61,7 +61,8 @@ pub(crate) fn write_record(out: &mut impl Write, record: Record) -> io::Result<(
 }
 
 pub(crate) fn read_record(input: &mut impl Read) -> io::Result<Record> {
-    let (id, rest) = (read(input)?, read(input)?);
+    let id = read(input)?;
+    let rest = read(input)?;
     let record = u32::try_from(rest).ok().and_then(|rest| Record::from_words(id, rest));
     record.ok_or_else(|| invalid("a record is malformed"))
 }

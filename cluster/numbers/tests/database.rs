@@ -1,4 +1,4 @@
-//! The database and its loads, held against a plain model.
+//! The database and its loads, checked against a simple model.
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
@@ -50,18 +50,19 @@ fn load(changes: &[Change]) -> Database {
     stage(changes).replace(&Database::default()).0
 }
 
-fn stored(database: &Database) -> Vec<u8> {
+fn encoded(database: &Database) -> Vec<u8> {
     let mut bytes = Vec::new();
     database.write_to(&mut bytes).unwrap();
     bytes
 }
 
-/// Every number on its own. One in a block also has the serial of the change that put it there.
+/// Stores every number separately. A number in a block also has the serial of the change that put
+/// it there, which tells adjacent blocks apart.
 #[derive(Clone, Default)]
 struct Model {
     singles: BTreeMap<u64, Record>,
     in_blocks: BTreeMap<u64, (usize, Record)>,
-    /// By their digits, as a dictionary sorts them.
+    /// Keyed by their digits, in dictionary order.
     prefixes: BTreeMap<String, Record>,
     serial: usize,
 }
@@ -123,8 +124,9 @@ impl Model {
         assert_eq!(database.numbers(), self.singles.len() as u64);
         assert_eq!(database.rows(), self.rows().len() as u64);
         let prefixes = self.prefixes.keys().map(|digits| digits.parse::<u64>().unwrap());
-        let around =
-            prefixes.flat_map(|it| [it.div_ceil(10), it, it * 10, it * 10 + 9, it * 1000 + 999]);
+        let around = prefixes.flat_map(|value| {
+            [value.div_ceil(10), value, value * 10, value * 10 + 9, value * 1000 + 999]
+        });
         let edges = self.singles.keys().chain(self.in_blocks.keys()).copied().chain(around);
         let keys: Vec<Option<Digits>> = edges
             .flat_map(|value| [value - 1, value, value + 1])
@@ -146,10 +148,10 @@ impl Model {
     }
 }
 
-fn changes(most: usize) -> impl Strategy<Value = Vec<Change>> {
+fn changes(max_count: usize) -> impl Strategy<Value = Vec<Change>> {
     let scattered = (5..=15u32, any::<u64>())
         .prop_map(|(digits, bits)| 10u64.pow(digits - 1) + bits % (9 * 10u64.pow(digits - 1)));
-    // Few digits, so that prefixes nest, end in zeros and are met again.
+    // Few distinct digits, so that prefixes often nest, end in zeros and repeat.
     let nested = (0..3_usize, vec(0..4_usize, 0..7)).prop_map(|(first, rest)| {
         let rest = String::from_iter(rest.iter().map(|&digit| ['0', '0', '2', '9'][digit]));
         prefix(&format!("{}{rest}", ["1", "9", "120255500"][first]))
@@ -167,7 +169,7 @@ fn changes(most: usize) -> impl Strategy<Value = Vec<Change>> {
         3 => (0..3u64).prop_map(|id| Some(rn(id))),
         5 => (0..100_000u64).prop_map(|id| Some(rn(id))),
     ];
-    vec((target, record).prop_map(|(target, record)| Change { target, record }), 0..most)
+    vec((target, record).prop_map(|(target, record)| Change { target, record }), 0..max_count)
 }
 
 fn seeded(cases: u32) -> ProptestConfig {
@@ -183,27 +185,28 @@ proptest! {
     #![proptest_config(seeded(12))]
 
     #[test]
-    fn ports_match_the_model_and_leave_clones_alone(first in changes(3000), then in changes(1500)) {
-        let (model, before) = (Model::default().with(&first), load(&first));
+    fn ports_match_the_model_and_do_not_affect_clones(first in changes(3000), second in changes(1500)) {
+        let model = Model::default().with(&first);
+        let before = load(&first);
         let mut after = before.clone();
-        for change in &then {
+        for change in &second {
             after.apply(change);
         }
         model.check(&before);
-        model.with(&then).check(&after);
+        model.with(&second).check(&after);
     }
 
     #[test]
-    fn a_merge_matches_the_model_and_one_load_of_both(first in changes(3000), then in changes(3000)) {
-        let staged = stage(&then);
+    fn a_merge_matches_the_model_and_one_load_of_both(first in changes(3000), second in changes(3000)) {
+        let staged = stage(&second);
         let (merged, summary) = staged.merge(&load(&first));
-        Model::default().with(&first).with(&then).check(&merged);
-        assert_eq!(merged.digest(), load(&[first, then].concat()).digest());
+        Model::default().with(&first).with(&second).check(&merged);
+        assert_eq!(merged.digest(), load(&[first, second].concat()).digest());
         assert_eq!(summary.added + summary.changed + summary.deleted + summary.unchanged, staged.rows());
     }
 
     #[test]
-    fn a_list_has_the_rows_of_its_prefix_whatever_its_pages(rows in changes(3000), page in 1..400_usize) {
+    fn a_list_has_the_rows_of_its_prefix_at_any_page_size(rows in changes(3000), page in 1..400_usize) {
         let database = load(&rows);
         for digits in ["1", "10", "120255501", "12025550123", "9", "5"] {
             let begins = |value: u64| value.to_string().starts_with(digits);
@@ -213,7 +216,8 @@ proptest! {
             });
             let mut listed: Vec<Hit> = Vec::new();
             loop {
-                let (before, after) = (listed.len(), listed.last().map(|row| row.target));
+                let before = listed.len();
+                let after = listed.last().map(|row| row.target);
                 listed.extend(database.list(digits.parse().ok(), after).take(page));
                 if listed.len() == before {
                     break;
@@ -224,12 +228,12 @@ proptest! {
     }
 
     #[test]
-    fn a_replacement_counts_how_it_differs(first in changes(3000), then in changes(3000)) {
+    fn a_replacement_counts_how_it_differs(first in changes(3000), second in changes(3000)) {
         let old = load(&first);
-        let (new, summary) = stage(&then).replace(&old);
+        let (new, summary) = stage(&second).replace(&old);
         let mut gone = BTreeMap::from_iter(old.iter().map(|hit| (hit.target, hit.record)));
         let mut expected = Summary::default();
-        for hit in Model::default().with(&then).rows() {
+        for hit in Model::default().with(&second).rows() {
             match gone.remove(&hit.target) {
                 None => expected.added += 1,
                 Some(record) if record == hit.record => expected.unchanged += 1,
@@ -237,9 +241,9 @@ proptest! {
             }
         }
         assert_eq!(summary, Summary { deleted: gone.len() as u64, ..expected });
-        let bytes = [stored(&new), b"next".to_vec()].concat();
+        let bytes = [encoded(&new), b"next".to_vec()].concat();
         let mut unread = bytes.as_slice();
-        Model::default().with(&then).check(&Database::read_from(&mut unread, Provenance::Unknown).unwrap());
+        Model::default().with(&second).check(&Database::read_from(&mut unread, Provenance::Unknown).unwrap());
         assert_eq!(unread, b"next");
         let trusted = Database::read_from(&mut bytes.as_slice(), Provenance::Verified).unwrap();
         assert!(trusted.verify() && trusted.digest() == new.digest() && trusted.iter().eq(new.iter()));
@@ -250,8 +254,10 @@ fn damage() -> impl Strategy<Value = Vec<(prop::sample::Index, u8)>> {
     vec(any::<(prop::sample::Index, u8)>(), 1..4)
 }
 
-fn spoil(mut bytes: Vec<u8>, damage: &[(prop::sample::Index, u8)]) -> Vec<u8> {
-    damage.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+fn corrupt(mut bytes: Vec<u8>, damage: &[(prop::sample::Index, u8)]) -> Vec<u8> {
+    for (position, byte) in damage {
+        *position.get_mut(&mut bytes) = *byte;
+    }
     bytes
 }
 
@@ -261,7 +267,7 @@ proptest! {
     #[test]
     fn a_damaged_file_is_refused_or_reads_the_same(rows in changes(8), damage in damage()) {
         let database = load(&rows);
-        match Database::read_from(&mut spoil(stored(&database), &damage).as_slice(), Provenance::Unknown) {
+        match Database::read_from(&mut corrupt(encoded(&database), &damage).as_slice(), Provenance::Unknown) {
             Ok(read) => assert!(read.verify() && read.iter().eq(database.iter())),
             Err(error) => assert_eq!(error.kind(), ErrorKind::InvalidData),
         }
@@ -271,7 +277,7 @@ proptest! {
     fn a_damaged_chunk_is_refused_or_leaves_a_sound_load(rows in changes(8), damage in damage()) {
         let wire = bincode::config::standard().with_limit::<4096>();
         let chunk = chunks(&rows).pop().unwrap_or_default();
-        let bytes = spoil(bincode::serde::encode_to_vec(chunk, wire).unwrap(), &damage);
+        let bytes = corrupt(bincode::serde::encode_to_vec(chunk, wire).unwrap(), &damage);
         if let Ok((chunk, _)) = bincode::serde::decode_from_slice(&bytes, wire) {
             let mut staged = Staged::default();
             assert!(staged.push(&chunk).is_ok() || staged.rows() == 0);
@@ -282,7 +288,7 @@ proptest! {
 
 #[test]
 fn a_file_cut_off_anywhere_is_refused() {
-    let bytes = stored(&load(&[
+    let bytes = encoded(&load(&[
         port(BASE, 1),
         Change { target: block(BASE, BASE + 9), record: Some(rn(2)) },
     ]));
@@ -308,7 +314,7 @@ fn each_change_is_counted_once() {
 }
 
 #[test]
-fn the_digest_tells_every_part_of_a_row() {
+fn the_digest_depends_on_every_part_of_a_row() {
     let sp = Entity { kind: EntityKind::Sp, id: "1".parse().unwrap() };
     let records = [
         rn(1),
@@ -363,32 +369,36 @@ fn the_digest_and_the_file_stay_as_the_first_release_made_them() {
     let digest: u64 = 0x581f_f4a6_06db_06a2;
     let start = (11 << 50 | BASE).to_le_bytes();
     let file: [&[u8]; 10] = [
+        // Two records.
         &[2, 0, 0, 0],
         &[1, 0, 0, 0, 0, 0, 0, 0x10, 0, 0, 0, 0],
         &[2, 0, 0, 0, 0, 0, 0, 0x10, 0, 0, 0, 0],
+        // One page of single numbers: its start, then its length, widths and entry.
         &[1, 0, 0, 0],
         &start,
         &[1, 0, 0, 0, 1, 1],
+        // One page of blocks.
         &[1, 0, 0, 0],
         &start,
         &[1, 0, 0, 1, 1, 9, 2],
         &digest.to_le_bytes(),
     ];
     assert_eq!(database.digest(), digest);
-    assert_eq!(stored(&database), file.concat());
+    assert_eq!(encoded(&database), file.concat());
 }
 
 #[test]
 fn an_impact_counts_the_routes_that_change_and_those_that_are_erased() {
     let set = |target, record| Change { target, record: Some(record) };
-    let (own, held, none) =
-        (|nth| port(BASE + nth, 0).target, block(BASE + 10, BASE + 19), Record::default());
+    let own = |nth| port(BASE + nth, 0).target;
+    let stored_block = block(BASE + 10, BASE + 19);
+    let none = Record::default();
     let old = load(&[
         port(BASE, 1),
         port(BASE + 1, 1),
         port(BASE + 2, 1),
         port(BASE + 3, 1),
-        set(held, rn(2)),
+        set(stored_block, rn(2)),
         set(prefix("1202555002"), rn(3)),
     ]);
     let new = [
@@ -402,5 +412,5 @@ fn an_impact_counts_the_routes_that_change_and_those_that_are_erased() {
     let impact = Staged::of(&new).impact(&old, true);
     assert_eq!((impact.routed, impact.rerouted, impact.erased, impact.lost_zeros), (3, 2, 3, None));
     let dropped = impact.sample.iter().filter(|row| row.new.is_none()).map(|row| row.target);
-    assert_eq!(Vec::from_iter(dropped), [own(3), held, prefix("1202555002")]);
+    assert_eq!(Vec::from_iter(dropped), [own(3), stored_block, prefix("1202555002")]);
 }

@@ -6,7 +6,7 @@ use enumd_numbers::{
     Work,
 };
 
-const AMPLE: Bounds = Bounds { days: 400, rows: 50_000_000 };
+const LARGE_BOUNDS: Bounds = Bounds { days: 400, rows: 50_000_000 };
 
 fn number(serial: u64) -> Number {
     (12_000_000_000 + serial * 7_919 % 7_999_999_999).to_string().parse().unwrap()
@@ -35,7 +35,7 @@ impl Store {
         let (new, summary) = work.apply(&self.database);
         let transaction =
             Transaction { moment, origin: Origin::new("porting@10.0.0.1", "numbers set"), cause };
-        self.history.record(transaction, [&self.database, &new], None, summary, AMPLE);
+        self.history.record(transaction, [&self.database, &new], None, summary, LARGE_BOUNDS);
         self.database = new;
         self.level
     }
@@ -44,14 +44,14 @@ impl Store {
         self.commit(&Work::Merge(Staged::of(&Vec::from_iter(changes))), None)
     }
 
-    /// Gives what was spared.
+    /// Reverts `level`, and returns the targets that were left unchanged.
     fn undo(&mut self, level: u64) -> Vec<Target> {
         let reversal = self.history.reversal(&self.database, level, self.level).unwrap();
         self.commit(&Work::Merge(reversal.changes), Some(Cause::Undoes(level)));
         reversal.listed.into_iter().map(|(target, _)| target).collect()
     }
 
-    /// Stores the history and reads it back, and gives its size.
+    /// Encodes the history and reads it back. Returns its encoded size.
     fn restart(&mut self) -> usize {
         let mut bytes = Vec::new();
         self.history.write_to(&mut bytes).unwrap();
@@ -59,6 +59,7 @@ impl Store {
         bytes.len()
     }
 
+    /// The levels that changed a number's route.
     fn levels(&self, serial: u64) -> Vec<u64> {
         let changes = self.history.changes(&self.database, number(serial).into());
         changes.iter().map(|change| change.transaction.moment.level).collect()
@@ -74,7 +75,7 @@ fn a_first_load_takes_no_room_and_is_undone_like_any_other() {
     let mistake = store.load([port(6, Some(999)), port(200_001, Some(1))].into_iter());
     store.undo(mistake);
     assert_eq!(
-        [5, 7, 70_000, 200_000, 300_000].map(|it| store.levels(it)),
+        [5, 7, 70_000, 200_000, 300_000].map(|serial| store.levels(serial)),
         [vec![1, 2], vec![1], vec![1, 2], vec![2], vec![]]
     );
 
@@ -84,7 +85,7 @@ fn a_first_load_takes_no_room_and_is_undone_like_any_other() {
 }
 
 #[test]
-fn a_loaded_row_takes_a_few_bytes_and_a_large_load_is_undone_to_the_row() {
+fn a_loaded_row_takes_a_few_bytes_and_a_large_load_is_undone_exactly() {
     let mut store = Store::default();
     store.load((0..100_000).map(|serial| port(serial, Some(serial % 5000))));
     let digest = store.database.digest();

@@ -1,13 +1,15 @@
-//! What each transaction replaced. With the database of now, that gives any number's past.
+//! What each transaction replaced. Together with the current database, that gives any number's
+//! past.
 //!
-//! A transaction begins as a segment of its own. Small ones are then merged, some thousands at a time,
-//! into a segment whose rows are sorted by key, so a number is found with one search in each. The oldest
-//! segments go as the bounds are reached. Nothing here reads a clock, so every card has the same history.
+//! A transaction begins as a segment of its own. Small ones are later merged, thousands at a time,
+//! into a segment whose rows are sorted by key, so that finding a number takes one search in each
+//! segment. The oldest segments are dropped when the bounds are reached. Nothing here reads a
+//! clock, so every card has the same history.
 
-mod heads;
+mod headers;
+mod route_changes;
 mod rows;
 mod segment;
-mod trail;
 mod undo;
 
 use std::fmt;
@@ -16,17 +18,19 @@ use std::sync::Arc;
 
 use imbl::Vector;
 
+pub use self::route_changes::RouteChange;
 use self::segment::Segment;
-pub use self::trail::RouteChange;
 pub use self::undo::Reversal;
-use crate::format::invalid;
+use crate::decode::invalid;
 use crate::palette::Palette;
 use crate::{Database, Origin, Staged, Summary, varint};
 
-/// Small transactions are merged up to this many rows, so that a row names its own in two bytes.
+/// Small transactions are merged up to this many rows, so that a row's transaction index fits in
+/// two bytes.
 const SEGMENT_ROWS: u64 = 1 << 14;
-/// A segment has at most this share of the rows that may be kept, and so no more goes at once.
-const LEAST_SEGMENTS: u64 = 16;
+/// A merged segment has at most 1/16 of the rows that may be kept, so that dropping one loses no
+/// more than that.
+const MIN_SEGMENTS: u64 = 16;
 const DAY_MS: u64 = 24 * 3600 * 1000;
 
 /// A level, and when it was reached.
@@ -36,10 +40,12 @@ pub struct Moment {
     pub at_ms: u64,
 }
 
-/// The earlier level that a transaction follows from.
+/// The earlier level that a transaction results from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
+    /// It carries out what this level scheduled.
     Scheduled(u64),
+    /// It reverts this level.
     Undoes(u64),
 }
 
@@ -58,12 +64,12 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    /// When what happened at `at_ms` is too old to keep.
+    /// When a change made at `at_ms` becomes too old to keep.
     pub fn expiry_ms(self, at_ms: u64) -> u64 {
         at_ms.saturating_add(self.days * DAY_MS)
     }
 
-    /// Whether a transaction that did this much is small enough to keep.
+    /// Whether a transaction with this summary is small enough to keep.
     pub fn admit(self, summary: Summary) -> bool {
         summary.added + summary.changed + summary.deleted <= self.rows
     }
@@ -79,17 +85,18 @@ pub struct History {
     /// The oldest first.
     segments: Vector<Arc<Segment>>,
     rows: u64,
-    /// The segments at the end that wait to be merged, and their rows.
-    loose: usize,
-    loose_rows: u64,
+    /// How many of the newest segments have not been merged yet, and how many rows they have.
+    unmerged: usize,
+    unmerged_rows: u64,
 }
 
 impl History {
+    /// An empty history that starts at `horizon`.
     pub fn beginning(horizon: Moment) -> Self {
         Self { horizon, ..Self::default() }
     }
 
-    /// Every change after this is known.
+    /// Where the history starts: every change after this is known.
     pub fn horizon(&self) -> Moment {
         self.horizon
     }
@@ -99,13 +106,14 @@ impl History {
         self.overflowed
     }
 
-    /// The changed rows that it holds.
+    /// How many changed rows it holds.
     pub fn rows(&self) -> u64 {
         self.rows
     }
 
-    /// Takes the transaction that turned `old` into `new`, with this summary. `merged` is a load that has
-    /// every row which it can have changed.
+    /// Records the transaction that turned `old` into `new`. If it merged a load, passing that as
+    /// `merged` can save comparing the two databases. A transaction that is too large to keep
+    /// empties the history.
     pub fn record(
         &mut self,
         transaction: Transaction,
@@ -124,35 +132,38 @@ impl History {
         };
         if segment.rows > 0 {
             let is_full =
-                self.loose_rows + segment.rows > SEGMENT_ROWS.min(bounds.rows / LEAST_SEGMENTS);
-            let first_loose = self.segments.get(self.segments.len() - self.loose);
-            if is_full
-                || first_loose.is_some_and(|it| it.heads.last.at_ms.abs_diff(moment.at_ms) > DAY_MS)
-            {
-                self.merge_loose();
+                self.unmerged_rows + segment.rows > SEGMENT_ROWS.min(bounds.rows / MIN_SEGMENTS);
+            let first_unmerged = self.segments.get(self.segments.len() - self.unmerged);
+            let is_a_day_old = first_unmerged
+                .is_some_and(|first| first.headers.last.at_ms.abs_diff(moment.at_ms) > DAY_MS);
+            if is_full || is_a_day_old {
+                self.merge_newest();
             }
-            (self.loose, self.loose_rows) = (self.loose + 1, self.loose_rows + segment.rows);
+            self.unmerged += 1;
+            self.unmerged_rows += segment.rows;
             self.rows += segment.rows;
             self.segments.push_back(Arc::new(segment));
         }
     }
 
-    fn merge_loose(&mut self) {
-        if self.loose > 1 {
-            let loose = Vec::from_iter(self.segments.split_off(self.segments.len() - self.loose));
-            self.segments.push_back(Arc::new(Segment::merge(&loose)));
+    fn merge_newest(&mut self) {
+        if self.unmerged > 1 {
+            let unmerged =
+                Vec::from_iter(self.segments.split_off(self.segments.len() - self.unmerged));
+            self.segments.push_back(Arc::new(Segment::merge(&unmerged)));
         }
-        (self.loose, self.loose_rows) = (0, 0);
+        self.unmerged = 0;
+        self.unmerged_rows = 0;
     }
 
     /// When [`Self::trim`] will next find something too old.
     pub fn next_expiry_ms(&self, bounds: Bounds) -> Option<u64> {
-        self.segments.front().map(|oldest| bounds.expiry_ms(oldest.heads.last.at_ms))
+        self.segments.front().map(|oldest| bounds.expiry_ms(oldest.headers.last.at_ms))
     }
 
-    /// Drops what is beyond the bounds.
+    /// Drops the oldest segments until the history is within `bounds`.
     pub fn trim(&mut self, bounds: Bounds, now_ms: u64) {
-        while let Some(oldest) = self.segments.front().map(|it| it.heads.last)
+        while let Some(oldest) = self.segments.front().map(|segment| segment.headers.last)
             && (self.rows > bounds.rows || bounds.expiry_ms(oldest.at_ms) <= now_ms)
         {
             self.drop_oldest();
@@ -163,9 +174,14 @@ impl History {
     /// Moves the horizon up to `moment`.
     pub fn forget_through(&mut self, moment: Moment) {
         if moment.level > self.horizon.level {
-            (self.horizon, self.overflowed) = (moment, false);
+            self.horizon = moment;
+            self.overflowed = false;
         }
-        while self.segments.front().is_some_and(|it| it.heads.last.level <= moment.level) {
+        while self
+            .segments
+            .front()
+            .is_some_and(|segment| segment.headers.last.level <= moment.level)
+        {
             self.drop_oldest();
         }
     }
@@ -173,27 +189,33 @@ impl History {
     fn drop_oldest(&mut self) {
         let Some(oldest) = self.segments.pop_front() else { return };
         self.rows -= oldest.rows;
-        if self.loose > self.segments.len() {
-            (self.loose, self.loose_rows) = (self.loose - 1, self.loose_rows - oldest.rows);
+        if self.unmerged > self.segments.len() {
+            self.unmerged -= 1;
+            self.unmerged_rows -= oldest.rows;
         }
         if self.segments.is_empty() {
             self.palette = Palette::default();
         }
     }
 
-    /// The last level that changed a row by this time, or else the horizon's.
+    /// The last level that changed a row at or before `at_ms`, or else the horizon's.
     pub fn level_at(&self, at_ms: u64) -> u64 {
-        let segment = self.segments.iter().rfind(|it| it.heads.earliest_ms <= at_ms);
-        let moments = segment.into_iter().flat_map(|it| it.heads.iter()).map(|head| head.moment);
-        moments.filter(|it| it.at_ms <= at_ms).map(|it| it.level).fold(self.horizon.level, u64::max)
+        let Some(segment) =
+            self.segments.iter().rfind(|segment| segment.headers.earliest_ms <= at_ms)
+        else {
+            return self.horizon.level;
+        };
+        let moments = segment.headers.iter().map(|header| header.moment);
+        let levels = moments.filter(|moment| moment.at_ms <= at_ms).map(|moment| moment.level);
+        levels.fold(self.horizon.level, u64::max)
     }
 
     pub fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
-        let Moment { level, at_ms } = self.horizon;
-        let counts = [self.loose, self.palette.len()].map(|count| count as u64);
-        for value in [level, at_ms, self.overflowed.into()].into_iter().chain(counts) {
-            varint::write(out, value)?;
-        }
+        varint::write(out, self.horizon.level)?;
+        varint::write(out, self.horizon.at_ms)?;
+        varint::write(out, self.overflowed.into())?;
+        varint::write(out, self.unmerged as u64)?;
+        varint::write(out, self.palette.len() as u64)?;
         self.palette.records().try_for_each(|record| varint::write_record(out, record))?;
         varint::write(out, self.segments.len() as u64)?;
         self.segments.iter().try_for_each(|segment| segment.write_to(out))
@@ -201,19 +223,22 @@ impl History {
 
     pub fn read_from(input: &mut impl Read) -> io::Result<Self> {
         let horizon = Moment { level: varint::read(input)?, at_ms: varint::read(input)? };
-        let (overflowed, loose) = (varint::read(input)? != 0, varint::read(input)? as usize);
+        let overflowed = varint::read(input)? != 0;
+        let unmerged = varint::read(input)? as usize;
         let mut palette = Palette::default();
-        varint::read_list(input, |input| Ok(_ = palette.intern(varint::read_record(input)?)))?;
+        for _ in 0..varint::read(input)? {
+            palette.intern(varint::read_record(input)?);
+        }
         let segments = varint::read_list(input, |input| Segment::read_from(input, &palette))?;
         let rows_of = |segments: &[Segment]| {
             segments.iter().try_fold(0, |sum: u64, segment| sum.checked_add(segment.rows))
         };
-        let loose_rows = segments.len().checked_sub(loose).and_then(|at| rows_of(&segments[at..]));
-        let (rows, loose_rows) = rows_of(&segments)
-            .zip(loose_rows)
-            .ok_or_else(|| invalid("the history is miscounted"))?;
+        let miscounted = || invalid("the history is miscounted");
+        let rows = rows_of(&segments).ok_or_else(miscounted)?;
+        let first_unmerged = segments.len().checked_sub(unmerged).ok_or_else(miscounted)?;
+        let unmerged_rows = rows_of(&segments[first_unmerged..]).ok_or_else(miscounted)?;
         let segments = segments.into_iter().map(Arc::new).collect();
-        Ok(Self { horizon, overflowed, palette, segments, rows, loose, loose_rows })
+        Ok(Self { horizon, overflowed, palette, segments, rows, unmerged, unmerged_rows })
     }
 }
 

@@ -2,55 +2,59 @@
 //!
 //! ```text
 //! list = flags, bytes of rows
-//! row  = start less the last row's, [end less start], [place of its transaction], code
+//! row  = start minus the previous row's, [end minus start], [index of its transaction], code
 //! ```
 
 use std::io::{self, Read, Write};
 
-use crate::format::invalid;
+use crate::decode::invalid;
 use crate::index::Entry;
 use crate::palette::Code;
 use crate::varint;
 
-/// A search reads this many rows at most, and the marks add a fifth of a byte to each.
-const ROWS_A_MARK: u64 = 128;
+/// A search decodes at most this many rows, and the checkpoints add a fifth of a byte to each.
+const ROWS_PER_CHECKPOINT: u64 = 128;
+
+/// The flags that say which optional fields a stored list has.
+const HAS_ENDS: u64 = 1;
+const HAS_TRANSACTIONS: u64 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Row {
+pub(super) struct HistoryRow {
     pub(super) entry: Entry,
-    /// Of its transaction, in the segment.
-    pub(super) place: u32,
+    /// The index of its transaction in the segment.
+    pub(super) transaction_index: u32,
 }
 
-/// The fields that a list's rows have. One that is always 0 is left out.
+/// Which optional fields a list's rows have. A field that is always 0 is left out.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Fields {
+pub(super) struct OptionalFields {
     pub(super) ends: bool,
-    pub(super) places: bool,
+    pub(super) transactions: bool,
 }
 
-/// Where reading can begin.
+/// A position in the list at which decoding can begin.
 #[derive(Clone, Copy, Default)]
-struct Mark {
+struct Checkpoint {
     offset: usize,
-    /// Of the row before.
+    /// The start of the previous row.
     last_start: u64,
-    /// The highest end of all the rows before.
-    reach: u64,
+    /// The highest end of all the previous rows.
+    max_end: u64,
 }
 
 #[derive(Default)]
-pub(super) struct Rows {
-    fields: Fields,
+pub(super) struct RowList {
+    fields: OptionalFields,
     bytes: Vec<u8>,
-    marks: Vec<Mark>,
-    /// After the last row.
-    end: Mark,
+    checkpoints: Vec<Checkpoint>,
+    /// The position after the last row.
+    end: Checkpoint,
     count: u64,
 }
 
-impl Rows {
-    pub(super) fn with(fields: Fields) -> Self {
+impl RowList {
+    pub(super) fn with(fields: OptionalFields) -> Self {
         Self { fields, ..Self::default() }
     }
 
@@ -58,70 +62,83 @@ impl Rows {
         self.count
     }
 
-    /// It must not start before the last row. Rows of different transactions may overlap.
+    /// Appends a row, which must not start before the last one. Rows of different transactions may
+    /// overlap.
     #[inline]
-    pub(super) fn push(&mut self, Row { entry, place }: Row) {
+    pub(super) fn push(&mut self, HistoryRow { entry, transaction_index }: HistoryRow) {
         varint::push(&mut self.bytes, entry.start - self.end.last_start);
         if self.fields.ends {
             varint::push(&mut self.bytes, entry.end - entry.start);
         }
-        if self.fields.places {
-            varint::push(&mut self.bytes, place.into());
+        if self.fields.transactions {
+            varint::push(&mut self.bytes, transaction_index.into());
         }
         varint::push(&mut self.bytes, entry.code.into());
-        self.pass(entry, self.bytes.len());
+        self.advance(entry, self.bytes.len());
     }
 
-    /// Notes the row that ends at `offset`.
+    /// Accounts for a row whose bytes end at `offset`.
     #[inline]
-    fn pass(&mut self, entry: Entry, offset: usize) {
-        self.end = Mark { offset, last_start: entry.start, reach: self.end.reach.max(entry.end) };
+    fn advance(&mut self, entry: Entry, offset: usize) {
+        self.end = Checkpoint {
+            offset,
+            last_start: entry.start,
+            max_end: self.end.max_end.max(entry.end),
+        };
         self.count += 1;
-        if self.count.is_multiple_of(ROWS_A_MARK) {
-            self.marks.push(self.end);
+        if self.count.is_multiple_of(ROWS_PER_CHECKPOINT) {
+            self.checkpoints.push(self.end);
         }
     }
 
     pub(super) fn shrink(&mut self) {
         self.bytes.shrink_to_fit();
-        self.marks.shrink_to_fit();
+        self.checkpoints.shrink_to_fit();
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = Row> {
+    pub(super) fn iter(&self) -> impl Iterator<Item = HistoryRow> {
         self.between(0, u64::MAX)
     }
 
-    /// The rows that hold any key from `first` to `last`.
-    pub(super) fn between(&self, first: u64, last: u64) -> impl Iterator<Item = Row> {
-        let passed = self.marks.partition_point(|mark| mark.reach < first);
-        let mark = match passed {
-            _ if self.end.reach < first => self.end,
-            0 => Mark::default(),
-            _ => self.marks[passed - 1],
+    /// The rows that overlap the keys from `first` to `last`.
+    pub(super) fn between(&self, first: u64, last: u64) -> impl Iterator<Item = HistoryRow> {
+        let skipped = self.checkpoints.partition_point(|checkpoint| checkpoint.max_end < first);
+        let checkpoint = match skipped {
+            _ if self.end.max_end < first => self.end,
+            0 => Checkpoint::default(),
+            _ => self.checkpoints[skipped - 1],
         };
-        let (mut unread, mut last_start) = (&self.bytes[mark.offset..], mark.last_start);
+        let mut unread = &self.bytes[checkpoint.offset..];
+        let mut last_start = checkpoint.last_start;
         std::iter::from_fn(move || take_row(&mut unread, &mut last_start, self.fields))
             .take_while(move |row| row.entry.start <= last)
             .filter(move |row| row.entry.end >= first)
     }
 
     pub(super) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
-        varint::write(out, u64::from(self.fields.ends) | u64::from(self.fields.places) << 1)?;
+        let ends = if self.fields.ends { HAS_ENDS } else { 0 };
+        let transactions = if self.fields.transactions { HAS_TRANSACTIONS } else { 0 };
+        varint::write(out, ends | transactions)?;
         varint::write_bytes(out, &self.bytes)
     }
 
     pub(super) fn read_from(
         input: &mut impl Read,
-        is_sound: impl Fn(Row) -> bool,
+        is_sound: impl Fn(HistoryRow) -> bool,
     ) -> io::Result<Self> {
-        let (flags, bytes) = (varint::read(input)?, varint::read_bytes(input)?);
-        let mut rows = Self::with(Fields { ends: flags & 1 != 0, places: flags & 2 != 0 });
-        let (mut unread, mut last_start) = (bytes.as_slice(), 0);
+        let flags = varint::read(input)?;
+        let bytes = varint::read_bytes(input)?;
+        let mut rows = Self::with(OptionalFields {
+            ends: flags & HAS_ENDS != 0,
+            transactions: flags & HAS_TRANSACTIONS != 0,
+        });
+        let mut unread = bytes.as_slice();
+        let mut last_start = 0;
         while !unread.is_empty() {
             let row =
-                take_row(&mut unread, &mut last_start, rows.fields).filter(|it| is_sound(*it));
+                take_row(&mut unread, &mut last_start, rows.fields).filter(|row| is_sound(*row));
             let row = row.ok_or_else(|| invalid("a row of the history is malformed"))?;
-            rows.pass(row.entry, bytes.len() - unread.len());
+            rows.advance(row.entry, bytes.len() - unread.len());
         }
         rows.bytes = bytes;
         rows.shrink();
@@ -130,14 +147,19 @@ impl Rows {
 }
 
 #[inline]
-fn take_row(unread: &mut &[u8], last_start: &mut u64, fields: Fields) -> Option<Row> {
+fn take_row(
+    unread: &mut &[u8],
+    last_start: &mut u64,
+    fields: OptionalFields,
+) -> Option<HistoryRow> {
     if unread.is_empty() {
         return None;
     }
     let start = last_start.checked_add(varint::take(unread)?)?;
     let end = if fields.ends { start.checked_add(varint::take(unread)?)? } else { start };
-    let place = if fields.places { varint::take(unread)?.try_into().ok()? } else { 0 };
+    let transaction_index =
+        if fields.transactions { varint::take(unread)?.try_into().ok()? } else { 0 };
     let code = Code::try_from(varint::take(unread)?).ok()?;
     *last_start = start;
-    Some(Row { entry: Entry { start, end, code }, place })
+    Some(HistoryRow { entry: Entry { start, end, code }, transaction_index })
 }

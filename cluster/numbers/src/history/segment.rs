@@ -1,4 +1,4 @@
-//! Some transactions in a row, with what each replaced. A segment never changes.
+//! Consecutive transactions, with the rows that each replaced. A segment is immutable.
 
 use std::io::{self, Read, Write};
 use std::sync::Arc;
@@ -6,33 +6,36 @@ use std::sync::Arc;
 use itertools::EitherOrBoth::{Both, Left, Right};
 
 use super::Transaction;
-use super::heads::Heads;
-use super::rows::{Fields, Row, Rows};
-use crate::index::{Entry, Kind};
+use super::headers::Headers;
+use super::rows::{HistoryRow, OptionalFields, RowList};
+use crate::index::{Entry, TargetKind};
 use crate::palette::{DELETION, Palette};
 use crate::{Database, Staged, varint};
 
-/// A first load of more numbers than this is kept as one row, which says that there were none.
-const FIRST_LOAD: u64 = 1 << 16;
-/// A small file that is spread over the database changes every page. With this many numbers for each of its
-/// rows, it is quicker to look those rows up than to compare the pages.
-const FEW: u64 = 4;
+/// A load of more numbers than this into an empty database is recorded as a single row, which says
+/// that there were no numbers before.
+const LARGE_FIRST_LOAD: u64 = 1 << 16;
+/// Even a small load can change every page. If the database has at least this many numbers for each
+/// row of the load, looking those rows up is faster than comparing the pages.
+const SPARSE_LOAD_RATIO: u64 = 4;
 
 /// No key is higher.
 const LAST_KEY: u64 = u64::MAX >> 8;
 
 pub(super) struct Segment {
-    pub(super) heads: Heads,
-    /// For each kind, what was there before. A number or a prefix that was added has a row that deletes.
-    before: [Rows; 3],
-    /// The blocks that took the place of those in `before`, what was left of them included.
-    pub(super) added_blocks: Rows,
-    /// The rows that its transactions changed, as `histrows` counts them.
+    pub(super) headers: Headers,
+    /// For each kind, the rows as they were before. An added number or prefix appears as a
+    /// deletion.
+    before: [RowList; 3],
+    /// The blocks that replaced those in `before`, including the remains of any that were trimmed.
+    pub(super) added_blocks: RowList,
+    /// How many rows its transactions changed, as the `histrows` option counts them.
     pub(super) rows: u64,
 }
 
 impl Segment {
-    /// The transaction that turned `old` into `new`. The records that it needs are added to `palette`.
+    /// A segment for the transaction that turned `old` into `new`. Its records are added to
+    /// `palette`.
     pub(super) fn between(
         old: &Database,
         new: &Database,
@@ -40,94 +43,107 @@ impl Segment {
         transaction: Transaction,
         palette: &mut Palette,
     ) -> Self {
-        let mut keep = |rows: &mut Rows, entry: Entry, of: &Database| {
-            let code = of.palette.record(entry.code).map_or(DELETION, |it| palette.intern(it));
-            rows.push(Row { entry: Entry { code, ..entry }, place: 0 });
+        let mut push_row = |rows: &mut RowList, entry: Entry, source: &Database| {
+            let record = source.palette.record(entry.code);
+            let code = record.map_or(DELETION, |record| palette.intern(record));
+            rows.push(HistoryRow { entry: Entry { code, ..entry }, transaction_index: 0 });
         };
-        let is_first_load = old.rows() == 0 && new.numbers() > FIRST_LOAD;
-        let with_ends = |ends| Rows::with(Fields { ends, places: false });
-        let (mut before, mut added_blocks) =
-            ([is_first_load, true, false].map(with_ends), with_ends(true));
-        for (kind, rows) in Kind::ALL.into_iter().zip(&mut before) {
-            if kind == Kind::Singles && is_first_load {
-                keep(rows, Entry { start: 0, end: LAST_KEY, code: DELETION }, old);
+        let is_first_load = old.rows() == 0 && new.numbers() > LARGE_FIRST_LOAD;
+        let with_ends = |ends| RowList::with(OptionalFields { ends, transactions: false });
+        let has_ranges =
+            |kind| kind == TargetKind::Blocks || (kind == TargetKind::Singles && is_first_load);
+        let mut before = TargetKind::ALL.map(has_ranges).map(with_ends);
+        let mut added_blocks = with_ends(true);
+        for (kind, rows) in TargetKind::ALL.into_iter().zip(&mut before) {
+            if kind == TargetKind::Singles && is_first_load {
+                push_row(rows, Entry { start: 0, end: LAST_KEY, code: DELETION }, old);
                 continue;
             }
-            if let Some(few) =
-                merged.filter(|it| kind == Kind::Singles && it.rows() * FEW <= old.numbers())
+            if kind == TargetKind::Singles
+                && let Some(sparse_load) =
+                    merged.filter(|load| load.rows() * SPARSE_LOAD_RATIO <= old.numbers())
             {
-                for Entry { start: key, .. } in few.singles() {
-                    let [was, is] = [old, new].map(|it| it.index(kind).find(key));
-                    let code = |entry: Option<Entry>| entry.map_or(DELETION, |it| it.code);
-                    if old.palette.record(code(was)) != new.palette.record(code(is)) {
-                        keep(rows, Entry { start: key, end: key, code: code(was) }, old);
+                for Entry { start: key, .. } in sparse_load.singles() {
+                    let code_in = |database: &Database| {
+                        database.index(kind).find(key).map_or(DELETION, |entry| entry.code)
+                    };
+                    let code = code_in(old);
+                    if old.palette.record(code) != new.palette.record(code_in(new)) {
+                        push_row(rows, Entry { start: key, end: key, code }, old);
                     }
                 }
                 continue;
             }
-            for pair in old.index(kind).pair_with(new.index(kind)) {
+            for pair in old.index(kind).diff(new.index(kind)) {
                 match pair {
-                    Both(was, is)
-                        if old.palette.record(was.code) == new.palette.record(is.code) =>
+                    Both(old_entry, new_entry)
+                        if old.palette.record(old_entry.code)
+                            == new.palette.record(new_entry.code) =>
                     {
                         continue;
                     }
-                    Both(was, _) | Left(was) => keep(rows, was, old),
-                    Right(_) if kind == Kind::Blocks => {}
-                    Right(is) => keep(rows, Entry { code: DELETION, ..is }, old),
+                    Both(old_entry, _) | Left(old_entry) => push_row(rows, old_entry, old),
+                    Right(_) if kind == TargetKind::Blocks => {}
+                    Right(new_entry) => push_row(rows, Entry { code: DELETION, ..new_entry }, old),
                 }
-                if let Some(is) = pair.right().filter(|_| kind == Kind::Blocks) {
-                    keep(&mut added_blocks, is, new);
+                if let Some(new_entry) = pair.right().filter(|_| kind == TargetKind::Blocks) {
+                    push_row(&mut added_blocks, new_entry, new);
                 }
             }
         }
-        before.iter_mut().chain([&mut added_blocks]).for_each(Rows::shrink);
-        let [singles, blocks, prefixes] = before.each_ref().map(Rows::len);
+        before.iter_mut().chain([&mut added_blocks]).for_each(RowList::shrink);
+        let [singles, blocks, prefixes] = before.each_ref().map(RowList::len);
         let singles = if is_first_load { new.numbers() } else { singles };
         let rows = singles + blocks.max(added_blocks.len()) + prefixes;
-        Self { heads: Heads::of([transaction].into_iter()), before, added_blocks, rows }
+        Self { headers: Headers::of([transaction].into_iter()), before, added_blocks, rows }
     }
 
     /// Joins segments that each have one transaction.
-    pub(super) fn merge(loose: &[Arc<Self>]) -> Self {
-        let join = |list: &dyn Fn(&Self) -> &Rows| {
-            let placed = (0..).zip(loose).flat_map(|(place, segment)| {
-                list(segment).iter().map(move |row| Row { place, ..row })
+    pub(super) fn merge(segments: &[Arc<Self>]) -> Self {
+        let join = |list: &dyn Fn(&Self) -> &RowList| {
+            let numbered = (0..).zip(segments).flat_map(|(transaction_index, segment)| {
+                list(segment).iter().map(move |row| HistoryRow { transaction_index, ..row })
             });
-            let mut all = Vec::from_iter(placed);
-            all.sort_unstable_by_key(|row| (row.entry.start, row.place));
+            let mut all = Vec::from_iter(numbered);
+            all.sort_unstable_by_key(|row| (row.entry.start, row.transaction_index));
             let ends = all.iter().any(|row| row.entry.end > row.entry.start);
-            let mut rows = Rows::with(Fields { ends, places: true });
+            let mut rows = RowList::with(OptionalFields { ends, transactions: true });
             all.into_iter().for_each(|row| rows.push(row));
             rows.shrink();
             rows
         };
-        let heads = loose.iter().map(|segment| &segment.heads);
+        let transactions = segments.iter().flat_map(|segment| {
+            segment.headers.iter().map(|header| segment.headers.transaction(header))
+        });
         Self {
-            heads: Heads::of(heads.flat_map(|heads| heads.iter().map(|it| heads.transaction(it)))),
-            before: Kind::ALL.map(|kind| join(&|segment| segment.before(kind))),
+            headers: Headers::of(transactions),
+            before: TargetKind::ALL.map(|kind| join(&|segment| segment.before(kind))),
             added_blocks: join(&|segment| &segment.added_blocks),
-            rows: loose.iter().map(|segment| segment.rows).sum(),
+            rows: segments.iter().map(|segment| segment.rows).sum(),
         }
     }
 
-    pub(super) fn before(&self, kind: Kind) -> &Rows {
+    pub(super) fn before(&self, kind: TargetKind) -> &RowList {
         &self.before[kind as usize]
     }
 
     pub(super) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
         varint::write(out, self.rows)?;
-        self.heads.write_to(out)?;
+        self.headers.write_to(out)?;
         self.before.iter().chain([&self.added_blocks]).try_for_each(|rows| rows.write_to(out))
     }
 
     pub(super) fn read_from(input: &mut impl Read, palette: &Palette) -> io::Result<Self> {
-        let (rows, heads) = (varint::read(input)?, Heads::read_from(input)?);
-        let (records, count) = (palette.len(), heads.count);
-        let is_sound = |Row { entry, place }| {
-            entry.end <= LAST_KEY && entry.code as usize <= records && (place as usize) < count
+        let rows = varint::read(input)?;
+        let headers = Headers::read_from(input)?;
+        let records = palette.len();
+        let count = headers.count;
+        let is_sound = |HistoryRow { entry, transaction_index }| {
+            entry.end <= LAST_KEY
+                && entry.code as usize <= records
+                && (transaction_index as usize) < count
         };
-        let mut list = || Rows::read_from(input, is_sound);
-        Ok(Self { heads, before: [list()?, list()?, list()?], added_blocks: list()?, rows })
+        let mut list = || RowList::read_from(input, is_sound);
+        Ok(Self { headers, before: [list()?, list()?, list()?], added_blocks: list()?, rows })
     }
 }

@@ -1,49 +1,60 @@
-//! Works out what reverts a transaction, and what must be spared because it has changed since.
+//! Plans the changes that revert a transaction. Rows that have changed again since are left as they
+//! are.
 
 use std::convert::Infallible;
 
-use super::heads::Head;
-use super::rows::Row;
+use super::headers::Header;
+use super::rows::HistoryRow;
 use super::segment::Segment;
 use super::{Cause, History};
-use crate::index::{Entry, Kind};
+use crate::index::{Entry, TargetKind};
 use crate::load::StagedBuilder;
 use crate::palette::{Code, DELETION};
 use crate::sweep::{Span, sweep};
 use crate::{Database, Staged, Target};
 
-/// Numbers are taken this many at a time, which bounds the memory.
+/// Numbers are processed this many at a time, which bounds the memory used.
 const SLICE_ROWS: usize = 1 << 16;
-/// Enough for any undo that someone will go through by hand, and a few megabytes of JSON.
-const MOST_LISTED: usize = 100_000;
+/// The most skipped targets that are listed: more than anyone will review by hand, and only a few
+/// megabytes of JSON.
+const MAX_LISTED: usize = 100_000;
 
 #[derive(Debug)]
 pub struct Reversal {
     /// To be merged into the database.
     pub changes: Staged,
-    /// The first of what is spared, each with the last level that changed it.
+    /// The first of the targets that are left unchanged, each with the last level that changed it.
     pub listed: Vec<(Target, u64)>,
-    /// How many numbers, parts of blocks and prefixes are spared.
+    /// How many numbers, parts of blocks and prefixes are left unchanged.
     pub spared: u64,
 }
 
+/// What is known about a range of keys, for the sweep that decides whether to revert it.
 #[derive(Clone, Copy)]
 enum Mark {
     /// What the transaction replaced, or a deletion where it added a number or a prefix.
     Old(Code),
-    /// A block that it added.
+    /// A block that the transaction added.
     Added,
-    /// It, or a later transaction, changed the route of these keys.
-    Changed { head: Head, had_row: bool },
+    /// The transaction, or a later one, changed the route of these keys.
+    Changed { header: Header, had_row: bool },
 }
 
-struct Planner<'a> {
+/// Whether a block is from before or after its transaction.
+#[derive(Clone, Copy)]
+enum Side {
+    Old,
+    New,
+}
+
+struct UndoPlanner<'a> {
     history: &'a History,
-    now: &'a Database,
-    head: Head,
-    /// From the transaction's own on.
+    current: &'a Database,
+    /// The transaction to revert.
+    header: Header,
+    /// The transaction's own segment, and all later ones.
     segments: Vec<&'a Segment>,
-    /// Later levels are passed over.
+    /// Levels after this are ignored.
     through: u64,
     changes: StagedBuilder,
     listed: Vec<(Target, u64)>,
@@ -51,24 +62,43 @@ struct Planner<'a> {
 }
 
 impl History {
-    /// What reverts `level`, given the transactions up to `through`. Nothing, if the history has no such change.
-    pub fn reversal(&self, now: &Database, level: u64, through: u64) -> Option<Reversal> {
+    /// The changes that revert `level`, taking account of the transactions up to `through`. `None`
+    /// if the history has no such level.
+    pub fn reversal(&self, current: &Database, level: u64, through: u64) -> Option<Reversal> {
         let segments = self.segments.iter().map(AsRef::as_ref);
-        let segments =
-            Vec::from_iter(segments.skip_while(|it: &&Segment| it.heads.last.level < level));
-        let own = *segments.first().filter(|_| level > self.horizon.level)?;
-        let (place, head) = (0..).zip(own.heads.iter()).find(|(_, it)| it.moment.level == level)?;
-        let (changes, listed, spared) = Default::default();
-        let mut planner =
-            Planner { history: self, now, head, segments, through, changes, listed, spared };
-        let of_level = |row: Row| (row.place == place).then_some(row.entry);
-        planner.revert_points(Kind::Singles, own.before(Kind::Singles).iter().filter_map(of_level));
-        let old = own.before(Kind::Blocks).iter().filter_map(of_level);
-        let added = own.added_blocks.iter().filter_map(of_level).map(|it| span(it, Mark::Added));
-        planner.revert_blocks(old.map(|it| span(it, Mark::Old(it.code))).chain(added).collect());
-        planner
-            .revert_points(Kind::Prefixes, own.before(Kind::Prefixes).iter().filter_map(of_level));
-        let Planner { changes, listed, spared, .. } = planner;
+        let segments = Vec::from_iter(
+            segments.skip_while(|segment: &&Segment| segment.headers.last.level < level),
+        );
+        let own_segment = *segments.first().filter(|_| level > self.horizon.level)?;
+        let (transaction_index, header) = (0..)
+            .zip(own_segment.headers.iter())
+            .find(|(_, header)| header.moment.level == level)?;
+        let mut planner = UndoPlanner {
+            history: self,
+            current,
+            header,
+            segments,
+            through,
+            changes: StagedBuilder::default(),
+            listed: Vec::new(),
+            spared: 0,
+        };
+        let of_level =
+            |row: HistoryRow| (row.transaction_index == transaction_index).then_some(row.entry);
+        planner.revert_points(
+            TargetKind::Singles,
+            own_segment.before(TargetKind::Singles).iter().filter_map(of_level),
+        );
+        let old = own_segment.before(TargetKind::Blocks).iter().filter_map(of_level);
+        let old = old.map(|entry| span(entry, Mark::Old(entry.code)));
+        let added = own_segment.added_blocks.iter().filter_map(of_level);
+        let added = added.map(|entry| span(entry, Mark::Added));
+        planner.revert_blocks(old.chain(added).collect());
+        planner.revert_points(
+            TargetKind::Prefixes,
+            own_segment.before(TargetKind::Prefixes).iter().filter_map(of_level),
+        );
+        let UndoPlanner { changes, listed, spared, .. } = planner;
         Some(Reversal { changes: changes.finish(), listed, spared })
     }
 }
@@ -77,61 +107,68 @@ fn span<T>(entry: Entry, value: T) -> Span<T> {
     Span { start: entry.start, end: entry.end, value }
 }
 
-/// What the transactions from one on did to some keys.
-struct Fate {
+/// What the transaction to revert, and those after it, did to a range of keys.
+struct KeyHistory {
     /// The transaction itself changed their route.
-    is_own: bool,
-    /// The next one to change them found a row.
+    changed_by_transaction: bool,
+    /// The next transaction to change them found a row there, or no other changed them.
     had_row: bool,
     /// The last later level that changed them and has not been undone.
     changed_at: Option<u64>,
 }
 
-impl Planner<'_> {
-    fn fate(&self, marks: &[Span<Mark>]) -> Fate {
+impl UndoPlanner<'_> {
+    fn key_history(&self, marks: &[Span<Mark>]) -> KeyHistory {
         let changed = |mark: &Span<Mark>| match mark.value {
-            Mark::Changed { head, had_row } => Some((head, had_row)),
+            Mark::Changed { header, had_row } => Some((header, had_row)),
             _ => None,
         };
         let mut changes = Vec::from_iter(marks.iter().filter_map(changed));
-        changes.sort_unstable_by_key(|(head, _)| head.moment.level);
-        let is_own = changes.first().is_some_and(|(it, _)| it.moment == self.head.moment);
-        let (later, mut standing) = (&changes[usize::from(is_own)..], Vec::new());
-        for (head, _) in later {
-            if standing.pop_if(|level| head.cause == Some(Cause::Undoes(*level))).is_none() {
-                standing.push(head.moment.level);
+        changes.sort_unstable_by_key(|(header, _)| header.moment.level);
+        let changed_by_transaction =
+            changes.first().is_some_and(|(header, _)| header.moment == self.header.moment);
+        let later = &changes[usize::from(changed_by_transaction)..];
+        // The later levels that are still in effect: an undo cancels the level before it.
+        let mut in_effect = Vec::new();
+        for (header, _) in later {
+            if in_effect.pop_if(|level| header.cause == Some(Cause::Undoes(*level))).is_none() {
+                in_effect.push(header.moment.level);
             }
         }
         let had_row = later.first().is_none_or(|(_, had_row)| *had_row);
-        Fate { is_own, had_row, changed_at: standing.pop() }
+        KeyHistory { changed_by_transaction, had_row, changed_at: in_effect.pop() }
     }
 
-    /// The rows that `pick` takes from each segment, with their transactions, up to `through`.
-    fn with_heads<T>(&self, pick: impl Fn(&Segment) -> Vec<(Row, T)>) -> Vec<(Head, Entry, T)> {
+    /// The rows that `pick` selects from each segment, each with its transaction's header. Only the
+    /// levels from the one to revert up to `through` are kept.
+    fn rows_with_headers<T>(
+        &self,
+        pick: impl Fn(&Segment) -> Vec<(HistoryRow, T)>,
+    ) -> Vec<(Header, Entry, T)> {
         let mut found = Vec::new();
         for segment in &self.segments {
             let rows = pick(segment);
             if !rows.is_empty() {
-                let heads = Vec::from_iter(segment.heads.iter());
-                found.extend(
-                    rows.into_iter().map(|(row, it)| (heads[row.place as usize], row.entry, it)),
-                );
+                let headers = Vec::from_iter(segment.headers.iter());
+                found.extend(rows.into_iter().map(|(row, extra)| {
+                    (headers[row.transaction_index as usize], row.entry, extra)
+                }));
             }
         }
-        found.retain(|(head, ..)| {
-            (self.head.moment.level..=self.through).contains(&head.moment.level)
+        found.retain(|(header, ..)| {
+            (self.header.moment.level..=self.through).contains(&header.moment.level)
         });
         found
     }
 
-    fn spare(&mut self, target: Option<Target>, level: u64) {
+    fn skip(&mut self, target: Option<Target>, level: u64) {
         self.spared += 1;
-        if self.listed.len() < MOST_LISTED {
+        if self.listed.len() < MAX_LISTED {
             self.listed.extend(target.map(|target| (target, level)));
         }
     }
 
-    fn revert(&mut self, kind: Kind, entry: Entry) {
+    fn revert(&mut self, kind: TargetKind, entry: Entry) {
         if kind.target(entry).is_some() {
             self.changes.push(
                 kind,
@@ -142,7 +179,8 @@ impl Planner<'_> {
         }
     }
 
-    fn revert_points(&mut self, kind: Kind, old: impl Iterator<Item = Entry>) {
+    /// Reverts single numbers or prefixes. `old` has the rows that the transaction replaced.
+    fn revert_points(&mut self, kind: TargetKind, old: impl Iterator<Item = Entry>) {
         let mut old = old.peekable();
         while let Some(&first) = old.peek() {
             if first.end > first.start {
@@ -152,24 +190,27 @@ impl Planner<'_> {
         }
     }
 
-    /// Its one row stands for all the numbers that it added, and the database of now has those that are left.
+    /// A large first load is recorded as one row, so the numbers to delete are taken from the
+    /// current database.
     fn revert_first_load(&mut self, whole: Entry) {
-        let cuts = self.now.index(Kind::Singles).entries().skip(SLICE_ROWS).step_by(SLICE_ROWS);
+        let cuts =
+            self.current.index(TargetKind::Singles).entries().skip(SLICE_ROWS).step_by(SLICE_ROWS);
         let mut start = whole.start;
         for end in cuts.map(|entry| entry.end).chain([whole.end]) {
-            self.revert_slice(Kind::Singles, &[Entry { start, end, code: DELETION }], true);
+            self.revert_slice(TargetKind::Singles, &[Entry { start, end, code: DELETION }], true);
             start = end + 1;
         }
     }
 
     /// `old` is in order, and not empty.
-    fn revert_slice(&mut self, kind: Kind, old: &[Entry], is_first_load: bool) {
-        let overlaps_old = |row: &Row| {
-            let next = old.get(old.partition_point(|it| it.end < row.entry.start));
+    fn revert_slice(&mut self, kind: TargetKind, old: &[Entry], is_first_load: bool) {
+        let overlaps_old = |row: &HistoryRow| {
+            let next = old.get(old.partition_point(|entry| entry.end < row.entry.start));
             next.is_some_and(|next| next.start <= row.entry.end)
         };
-        let (first, last) = (old[0].start, old[old.len() - 1].end);
-        let touches = self.with_heads(|segment| {
+        let first = old[0].start;
+        let last = old[old.len() - 1].end;
+        let touches = self.rows_with_headers(|segment| {
             segment
                 .before(kind)
                 .between(first, last)
@@ -177,21 +218,26 @@ impl Planner<'_> {
                 .map(|row| (row, ()))
                 .collect()
         });
-        let touches = touches.into_iter().map(|(head, entry, ())| {
-            span(entry, Mark::Changed { head, had_row: !entry.deletes() })
+        let touches = touches.into_iter().map(|(header, entry, ())| {
+            span(entry, Mark::Changed { header, had_row: !entry.deletes() })
         });
         let marks = old.iter().map(|&entry| span(entry, Mark::Old(entry.code))).chain(touches);
         let Ok(()) = sweep(marks.collect(), |start, end, marks| {
             let Some((_, code)) = old_row(marks) else { return Ok::<_, Infallible>(()) };
-            let (entry, Fate { had_row, changed_at, .. }) =
-                (Entry { start, end, code }, self.fate(marks));
+            let entry = Entry { start, end, code };
+            let KeyHistory { had_row, changed_at, .. } = self.key_history(marks);
             match changed_at {
                 Some(_) if is_first_load && !had_row => {}
-                Some(level) => self.spare(kind.target(entry), level),
+                Some(level) => self.skip(kind.target(entry), level),
                 None if is_first_load => {
-                    let added =
-                        self.now.index(kind).entries_from(start).take_while(|it| it.end <= end);
-                    added.for_each(|added| self.revert(kind, Entry { code, ..added }));
+                    let added = self
+                        .current
+                        .index(kind)
+                        .entries_from(start)
+                        .take_while(|added| added.end <= end);
+                    for added in added {
+                        self.revert(kind, Entry { code, ..added });
+                    }
                 }
                 None => self.revert(kind, entry),
             }
@@ -199,21 +245,25 @@ impl Planner<'_> {
         });
     }
 
-    /// A block that was cut is whole again, but for the parts that have changed since.
+    /// Restores the blocks that the transaction replaced or trimmed, except for the parts that have
+    /// changed since.
     fn revert_blocks(&mut self, mut marks: Vec<Span<Mark>>) {
-        let Some(first) = marks.iter().map(|it| it.start).min() else { return };
-        let last = marks.iter().map(|it| it.end).fold(first, u64::max);
+        let Some(first) = marks.iter().map(|mark| mark.start).min() else { return };
+        let last = marks.iter().map(|mark| mark.end).fold(first, u64::max);
         marks.extend(self.changed_in_blocks(first, last));
-        let (mut reverted, mut spared) = (Vec::new(), Vec::new());
+        let mut reverted = Vec::new();
+        let mut skipped = Vec::new();
         let Ok(()) = sweep(marks, |start, end, marks| {
-            let added = marks.iter().find(|it| matches!(it.value, Mark::Added));
-            if let Some(row) = old_row(marks).or(added.map(|it| (it.start, DELETION))) {
-                match self.fate(marks) {
-                    Fate { changed_at: None, .. } => {
-                        join(&mut reverted, Span { start, end, value: row })
+            let added = marks.iter().find(|mark| matches!(mark.value, Mark::Added));
+            if let Some(row) = old_row(marks).or(added.map(|mark| (mark.start, DELETION))) {
+                match self.key_history(marks) {
+                    KeyHistory { changed_at: None, .. } => {
+                        push_coalescing(&mut reverted, Span { start, end, value: row })
                     }
-                    Fate { changed_at: Some(value), is_own: true, .. } => {
-                        join(&mut spared, Span { start, end, value });
+                    KeyHistory {
+                        changed_at: Some(value), changed_by_transaction: true, ..
+                    } => {
+                        push_coalescing(&mut skipped, Span { start, end, value });
                     }
                     _ => {}
                 }
@@ -221,31 +271,39 @@ impl Planner<'_> {
             Ok::<_, Infallible>(())
         });
         for Span { start, end, value: (_, code) } in reverted {
-            self.revert(Kind::Blocks, Entry { start, end, code });
+            self.revert(TargetKind::Blocks, Entry { start, end, code });
         }
-        for Span { start, end, value: level } in spared {
-            self.spare(Kind::Blocks.target(Entry { start, end, code: DELETION }), level);
+        for Span { start, end, value: level } in skipped {
+            self.skip(TargetKind::Blocks.target(Entry { start, end, code: DELETION }), level);
         }
     }
 
-    /// Where each transaction changed a route. What is left of a block that it cut keeps its own.
+    /// The ranges in which each transaction changed a block's route. The remains of a block that it
+    /// trimmed keep their route, and so are not included.
     fn changed_in_blocks(&self, first: u64, last: u64) -> Vec<Span<Mark>> {
-        let mut rows = self.with_heads(|segment| {
-            let lists =
-                [segment.before(Kind::Blocks), &segment.added_blocks].into_iter().enumerate();
-            lists
-                .flat_map(|(side, rows)| rows.between(first, last).map(move |row| (row, side)))
-                .collect()
+        let mut rows = self.rows_with_headers(|segment| {
+            let old =
+                segment.before(TargetKind::Blocks).between(first, last).map(|row| (row, Side::Old));
+            let new = segment.added_blocks.between(first, last).map(|row| (row, Side::New));
+            old.chain(new).collect()
         });
-        rows.sort_by_key(|(head, ..)| head.moment.level);
+        rows.sort_by_key(|(header, ..)| header.moment.level);
         let mut changed = Vec::new();
-        for of_one in rows.chunk_by(|one, next| one.0.moment == next.0.moment) {
-            let sides = of_one.iter().map(|&(_, entry, side)| span(entry, (side, entry.code)));
+        for same_transaction in rows.chunk_by(|one, next| one.0.moment == next.0.moment) {
+            let sides =
+                same_transaction.iter().map(|&(_, entry, side)| span(entry, (side, entry.code)));
             let Ok(()) = sweep(sides.collect(), |start, end, rows| {
-                let mut codes = [DELETION; 2];
-                rows.iter().for_each(|Span { value: (side, code), .. }| codes[*side] = *code);
-                if codes[0] != codes[1] {
-                    let value = Mark::Changed { head: of_one[0].0, had_row: codes[0] != DELETION };
+                let mut old = DELETION;
+                let mut new = DELETION;
+                for row in rows {
+                    match row.value {
+                        (Side::Old, code) => old = code,
+                        (Side::New, code) => new = code,
+                    }
+                }
+                if old != new {
+                    let value =
+                        Mark::Changed { header: same_transaction[0].0, had_row: old != DELETION };
                     changed.push(Span { start, end, value });
                 }
                 Ok::<_, Infallible>(())
@@ -257,13 +315,14 @@ impl Planner<'_> {
 
 /// The start and the code of the row that the transaction replaced here.
 fn old_row(marks: &[Span<Mark>]) -> Option<(u64, Code)> {
-    marks
-        .iter()
-        .find_map(|it| if let Mark::Old(code) = it.value { Some((it.start, code)) } else { None })
+    marks.iter().find_map(|mark| match mark.value {
+        Mark::Old(code) => Some((mark.start, code)),
+        _ => None,
+    })
 }
 
-/// Adds `next`, or makes the last span longer by it.
-fn join<T: PartialEq>(spans: &mut Vec<Span<T>>, next: Span<T>) {
+/// Appends `next`, merging it into the last span if they are adjacent and have the same value.
+fn push_coalescing<T: PartialEq>(spans: &mut Vec<Span<T>>, next: Span<T>) {
     match spans.last_mut() {
         Some(last) if last.end + 1 == next.start && last.value == next.value => last.end = next.end,
         _ => spans.push(next),

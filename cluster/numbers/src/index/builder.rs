@@ -1,28 +1,30 @@
-//! Builds an index from left to right, out of new entries and the pages and groups of old ones.
+//! Builds an index in key order, from new entries and from the pages and groups of existing
+//! indexes.
 
 use std::sync::Arc;
 
 use super::{Directory, Entry, Group, Index, Page, Tally};
 
-/// A smaller page is joined to its neighbour, so that deletions cannot leave a trail of stubs.
+/// A smaller page is merged with its neighbour, so that deletions cannot leave many tiny pages.
 const MIN_ENTRIES: usize = Page::MAX_ENTRIES / 4;
 
-/// A change copies the root and one group. At 120 million numbers this keeps both small.
+/// The pages in a group. A change copies the root and one group, and at 120 million numbers this
+/// keeps both small.
 const MAX_PAGES: usize = 256;
 const MIN_PAGES: usize = MAX_PAGES / 4;
 
-/// What is pushed must come after all that was pushed before.
+/// Everything must be pushed in key order.
 #[derive(Default)]
 pub(crate) struct Builder {
     root: Directory<Arc<Group>>,
-    /// Pages that wait for a group, after those in `root`.
+    /// Pages that are not in a group yet. They follow those in `root`.
     pages: Vec<Page>,
-    /// Entries that wait for a page, after those in `pages`.
+    /// Entries that are not in a page yet. They follow those in `pages`.
     entries: Vec<Entry>,
 }
 
 impl Builder {
-    /// Starts with all of `index`.
+    /// A builder that appends to `index`.
     pub(crate) fn after(index: &Index) -> Self {
         let mut builder = Self::default();
         index.root.children.iter().for_each(|group| builder.push_group(group));
@@ -37,7 +39,7 @@ impl Builder {
         }
     }
 
-    /// Shares `page`, unless it or what waits before it is too small to stand alone.
+    /// Appends `page` without copying it, unless it or the pending entries are too few for a page.
     pub(crate) fn push_page(&mut self, page: &Page) {
         if page.len() < MIN_ENTRIES || (1..MIN_ENTRIES).contains(&self.entries.len()) {
             page.entries().for_each(|entry| self.push(entry));
@@ -47,7 +49,8 @@ impl Builder {
         }
     }
 
-    /// Shares `group`, on the same terms.
+    /// Appends `group` without copying it, unless it or what is pending is too small to stand
+    /// alone.
     pub(super) fn push_group(&mut self, group: &Arc<Group>) {
         if self.entries.len() >= MIN_ENTRIES {
             self.flush_entries();
@@ -70,11 +73,11 @@ impl Builder {
     }
 
     fn flush_entries(&mut self) {
-        shares(self.entries.len(), Page::MAX_ENTRIES).for_each(|count| self.seal_page(count));
+        part_sizes(self.entries.len(), Page::MAX_ENTRIES).for_each(|count| self.seal_page(count));
     }
 
     fn flush_pages(&mut self) {
-        shares(self.pages.len(), MAX_PAGES).for_each(|count| self.seal_group(count));
+        part_sizes(self.pages.len(), MAX_PAGES).for_each(|count| self.seal_group(count));
     }
 
     fn seal_page(&mut self, count: usize) {
@@ -101,10 +104,10 @@ impl Builder {
     }
 }
 
-/// `count` in one share, or in halves if it is over `max`, or in none if it is 0.
-fn shares(count: usize, max: usize) -> impl Iterator<Item = usize> {
+/// Splits `count` items into no part if it is 0, two halves if it is over `max`, or else one part.
+fn part_sizes(count: usize, max: usize) -> impl Iterator<Item = usize> {
     let first = if count > max { count / 2 } else { 0 };
-    [first, count - first].into_iter().filter(|&share| share > 0)
+    [first, count - first].into_iter().filter(|&size| size > 0)
 }
 
 #[cfg(test)]
@@ -153,9 +156,8 @@ mod tests {
     #[test]
     fn pages_stay_filled_as_most_rows_are_deleted() {
         let mut index = even_keys();
-        for stretch in [1000..1500, 1..130_000, 131_072..262_000, 270_000..ROWS] {
-            index =
-                change(&index, stretch.filter(|key| key % 97 != 0).map(|key| key * 2), DELETION);
+        for range in [1000..1500, 1..130_000, 131_072..262_000, 270_000..ROWS] {
+            index = change(&index, range.filter(|key| key % 97 != 0).map(|key| key * 2), DELETION);
             assert_well_filled(&index);
         }
         assert_eq!(index.entries().count() as u64, index.tally.rows);

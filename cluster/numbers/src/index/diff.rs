@@ -1,4 +1,4 @@
-//! Compares two indexes, passing over all that they share.
+//! Compares two indexes, skipping the groups and pages that they share.
 
 use std::sync::Arc;
 
@@ -7,38 +7,45 @@ use itertools::{EitherOrBoth, Itertools};
 use super::{Directory, Entry, Index, Page};
 
 impl Index {
-    /// Pairs the entries of this index and of `new` that have the same ends, in order, and gives the
-    /// others alone. Those in a page that both have are left out.
-    pub(crate) fn pair_with<'a>(
+    /// Joins the entries of this index and of `new` in key order: `Both` for those with the same
+    /// start and end, otherwise `Left` or `Right`. Entries in shared pages are left out.
+    pub(crate) fn diff<'a>(
         &'a self,
         new: &'a Self,
     ) -> impl Iterator<Item = EitherOrBoth<Entry>> + 'a {
-        let groups = unshared([self, new].map(|index| index.root.keyed()), Arc::ptr_eq);
-        let pages = groups.map(|groups| groups.into_iter().flat_map(|group| group.keyed()));
-        let pages = unshared(pages, Page::is_shared_with);
-        let [old, new] = pages.map(|pages| pages.into_iter().flat_map(Page::entries));
+        let (old_groups, new_groups) = unshared(self.root.keyed(), new.root.keyed(), Arc::ptr_eq);
+        let (old_pages, new_pages) = unshared(
+            old_groups.into_iter().flat_map(|group| group.keyed()),
+            new_groups.into_iter().flat_map(|group| group.keyed()),
+            Page::is_shared_with,
+        );
+        let old = old_pages.into_iter().flat_map(Page::entries);
+        let new = new_pages.into_iter().flat_map(Page::entries);
         old.merge_join_by(new, |old, new| (old.start, old.end).cmp(&(new.start, new.end)))
     }
 }
 
 impl<T> Directory<T> {
-    /// Each child with its first key, which is then known without a visit to the child.
+    /// Each child with its first key, taken from the directory so that the child is not read.
     fn keyed(&self) -> impl Iterator<Item = (u64, &T)> {
         self.starts.iter().copied().zip(&self.children)
     }
 }
 
+/// The children of `old` and of `new` that the other does not share.
 fn unshared<'a, T>(
-    [old, new]: [impl Iterator<Item = (u64, &'a T)>; 2],
+    old: impl Iterator<Item = (u64, &'a T)>,
+    new: impl Iterator<Item = (u64, &'a T)>,
     is_shared: impl Fn(&T, &T) -> bool,
-) -> [Vec<&'a T>; 2] {
-    let mut kept = [Vec::new(), Vec::new()];
+) -> (Vec<&'a T>, Vec<&'a T>) {
+    let mut only_old = Vec::new();
+    let mut only_new = Vec::new();
     for pair in old.merge_join_by(new, |old, new| old.0.cmp(&new.0)) {
         if !matches!(pair, EitherOrBoth::Both(old, new) if is_shared(old.1, new.1)) {
             let (old, new) = pair.left_and_right();
-            kept[0].extend(old.map(|(_, child)| child));
-            kept[1].extend(new.map(|(_, child)| child));
+            only_old.extend(old.map(|(_, child)| child));
+            only_new.extend(new.map(|(_, child)| child));
         }
     }
-    kept
+    (only_old, only_new)
 }

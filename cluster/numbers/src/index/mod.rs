@@ -1,27 +1,33 @@
-//! A sorted run of entries in immutable pages, under two levels of directory.
+//! A sorted index of entries in immutable pages, under two levels of directory: a root of groups,
+//! and groups of pages.
 //!
-//! One structure holds single numbers and, each apart, blocks and prefixes: a single number or a prefix
-//! is an entry that ends where it starts.
-//! A change builds a new index that shares all it did not touch.
+//! Single numbers, blocks and prefixes each have an index of their own. A single number or a prefix
+//! is an entry that ends where it starts. A change builds a new index, which shares every page that
+//! it did not touch.
 
+mod audit;
 mod builder;
-pub(crate) mod cover;
 mod diff;
+pub(crate) mod kind;
 mod overlay;
 pub(crate) mod page;
+pub(crate) mod prefix_map;
 pub(crate) mod tally;
 
 use std::sync::Arc;
 
+pub(crate) use self::audit::Audit;
 pub(crate) use self::builder::Builder;
-pub(crate) use self::cover::Cover;
+pub(crate) use self::kind::{TargetKind, TargetKind as Kind};
 pub(crate) use self::overlay::Deletions;
 use self::page::Window;
 pub(crate) use self::page::{Entry, Page};
-pub(crate) use self::tally::{Audit, Kind, Tally, mix};
+pub(crate) use self::prefix_map::PrefixMap;
+pub(crate) use self::tally::{Tally, mix};
 
-/// Lookups that go down the levels together: about as many cache misses as a core can await.
-pub(crate) const ABREAST: usize = 16;
+/// How many lookups descend the index together: about as many cache misses as a core can have in
+/// flight.
+pub(crate) const BATCH_SIZE: usize = 16;
 
 /// Sorted children, with their first keys kept apart so that a search reads few cache lines.
 struct Directory<T> {
@@ -38,7 +44,7 @@ impl<T> Default for Directory<T> {
 }
 
 impl<T> Directory<T> {
-    /// The only child that can hold `key`.
+    /// The only child that can contain `key`.
     #[inline]
     fn child(&self, key: u64) -> Option<&T> {
         self.children.get(self.starts.partition_point(|&start| start <= key).checked_sub(1)?)
@@ -50,17 +56,18 @@ impl<T> Directory<T> {
     }
 }
 
-/// One of several keys, by its place among them, and the group or page in which it is being looked for.
+/// One lookup of a batch: its position in the batch, its key, and the group or page being searched.
 #[derive(Clone, Copy)]
 struct Search<T> {
-    place: usize,
+    position: usize,
     key: u64,
     within: T,
 }
 
-/// Narrows each window to the last child that starts at or before its key, one step of every search at a time.
+/// Binary searches for a batch, interleaved step by step. Narrows each window to the last child
+/// that starts at or before its key.
 #[inline]
-fn bisect_abreast<T>(
+fn bisect_batch<T>(
     searches: &[Search<&T>],
     windows: &mut [Window],
     start_of: impl Fn(&T, usize) -> u64,
@@ -99,7 +106,7 @@ impl Index {
         self.pages().flat_map(Page::entries)
     }
 
-    /// The pages from the only one that can hold `key`.
+    /// The pages, starting with the only one that can contain `key`.
     fn pages_from(&self, key: u64) -> impl Iterator<Item = &Page> {
         self.root.children_from(key).iter().flat_map(move |group| group.children_from(key))
     }
@@ -109,30 +116,32 @@ impl Index {
         self.pages_from(key).flat_map(Page::entries).skip_while(move |entry| entry.end < key)
     }
 
-    /// Whether an entry holds any key from `first` to `last`.
+    /// Whether any entry overlaps the keys from `first` to `last`.
     pub(crate) fn overlaps(&self, first: u64, last: u64) -> bool {
         match self.pages_from(first).find(|page| page.end() >= first) {
             None => false,
             Some(page) if page.start() >= first => page.start() <= last,
             Some(page) if page.end() <= last => true,
-            Some(page) => {
-                page.entries().find(|it| it.end >= first).is_some_and(|it| it.start <= last)
-            }
+            Some(page) => page
+                .entries()
+                .find(|entry| entry.end >= first)
+                .is_some_and(|entry| entry.start <= last),
         }
     }
 
-    /// Gives, for each of some keys in rising order, the first entry that ends at or after it.
-    /// It passes over whole pages, so few keys are quick in a large index.
+    /// Returns a cursor that, called with keys in ascending order, gives the first entry that ends
+    /// at or after each. It skips whole pages, so a few keys are fast even in a large index.
     pub(crate) fn seeker(&self) -> impl FnMut(u64) -> Option<Entry> {
-        let (mut pages, mut place) = (self.pages().peekable(), 0);
+        let mut pages = self.pages().peekable();
+        let mut position = 0;
         move |key| {
             while pages.next_if(|page| page.end() < key).is_some() {
-                place = 0;
+                position = 0;
             }
             let page = pages.peek()?;
             loop {
-                match page.entry(place) {
-                    entry if entry.end < key => place += 1,
+                match page.entry(position) {
+                    entry if entry.end < key => position += 1,
                     entry => return Some(entry),
                 }
             }
@@ -144,44 +153,46 @@ impl Index {
         self.root.child(key)?.child(key)
     }
 
-    /// The entry that holds `key`.
+    /// The entry that contains `key`.
     #[inline]
     pub(crate) fn find(&self, key: u64) -> Option<Entry> {
         let page = self.page(key)?;
         let mut window = [page.confirm(key, page.guess(key))];
-        bisect_abreast(&[Search { place: 0, key, within: page }], &mut window, Page::start_of);
+        bisect_batch(&[Search { position: 0, key, within: page }], &mut window, Page::start_of);
         Some(page.entry(window[0].0)).filter(|entry| key <= entry.end)
     }
 
-    /// Calls `found` with the place and the entry of each of the first [`ABREAST`] keys that
-    /// has one. Each step is a short loop of independent reads, so their cache misses overlap.
+    /// Looks up the first [`BATCH_SIZE`] keys, and calls `found` with the position and the entry of
+    /// each hit. Each step is a short loop of independent reads, so that their cache misses
+    /// overlap.
     #[inline]
-    pub(crate) fn find_abreast(
+    pub(crate) fn find_batch(
         &self,
         keys: impl Iterator<Item = Option<u64>>,
         mut found: impl FnMut(usize, Entry),
     ) {
-        let Some(any_group) = self.root.children.first() else { return };
-        let mut groups = [Search { place: 0, key: 0, within: &**any_group }; ABREAST];
+        let Some(placeholder) = self.root.children.first() else { return };
+        let mut groups = [Search { position: 0, key: 0, within: &**placeholder }; BATCH_SIZE];
         let mut count = 0;
-        for (place, key) in keys.take(ABREAST).enumerate() {
+        for (position, key) in keys.take(BATCH_SIZE).enumerate() {
             if let Some((key, group)) = key.and_then(|key| Some((key, self.root.child(key)?))) {
-                groups[count] = Search { place, key, within: group };
+                groups[count] = Search { position, key, within: group };
                 count += 1;
             }
         }
-        let (groups, windows) = (&groups[..count], &mut [(0, 0); ABREAST][..count]);
+        let groups = &groups[..count];
+        let windows = &mut [(0, 0); BATCH_SIZE][..count];
         for (window, search) in windows.iter_mut().zip(groups) {
             *window = (0, search.within.starts.len());
         }
-        bisect_abreast(groups, windows, |group, at| group.starts[at]);
+        bisect_batch(groups, windows, |group, at| group.starts[at]);
 
-        let pages =
-            &mut [Search { place: 0, key: 0, within: &any_group.children[0] }; ABREAST][..count];
+        let pages = &mut [Search { position: 0, key: 0, within: &placeholder.children[0] };
+            BATCH_SIZE][..count];
         for ((search, (at, _)), group) in pages.iter_mut().zip(&*windows).zip(groups) {
             let page = &group.within.children[*at];
             enumd_sys::prefetch(page);
-            *search = Search { place: group.place, key: group.key, within: page };
+            *search = Search { position: group.position, key: group.key, within: page };
         }
         for (window, search) in windows.iter_mut().zip(&*pages) {
             *window = search.within.guess(search.key);
@@ -190,21 +201,22 @@ impl Index {
         for (window, search) in windows.iter_mut().zip(&*pages) {
             *window = search.within.confirm(search.key, *window);
         }
-        bisect_abreast(pages, windows, Page::start_of);
+        bisect_batch(pages, windows, Page::start_of);
         for (search, (at, _)) in pages.iter().zip(windows) {
             let entry = search.within.entry(*at);
             if search.key <= entry.end {
-                found(search.place, entry);
+                found(search.position, entry);
             }
         }
     }
 
     /// Whether the directories lead to every page.
     pub(crate) fn is_navigable(&self) -> bool {
-        self.pages().all(|page| self.page(page.start()).is_some_and(|to| std::ptr::eq(to, page)))
+        self.pages()
+            .all(|page| self.page(page.start()).is_some_and(|found| std::ptr::eq(found, page)))
     }
 
-    /// This index less the entries that delete.
+    /// This index without its deletions.
     pub(crate) fn without_deletions(&self) -> Self {
         if self.tally.deletions == 0 {
             return self.clone();

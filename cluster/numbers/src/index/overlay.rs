@@ -1,10 +1,10 @@
-//! Lays sorted changes over an index in one pass: one port, or a whole load.
+//! Applies sorted changes to an index in one pass, whether they are one port or a whole load.
 
 use super::{Builder, Entry, Index, Page, Tally};
 use crate::Summary;
 use crate::palette::{DELETION, Palette};
 
-/// What becomes of a change that deletes, once it has cleared its numbers.
+/// What happens to a deletion once it has removed the entries that it overlaps.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Deletions {
     /// It is dropped: the result is a database.
@@ -13,22 +13,23 @@ pub(crate) enum Deletions {
     Keep,
 }
 
-/// Stands for the next change when there is none: it comes after every entry.
-const NO_MORE: Entry = Entry { start: u64::MAX, end: u64::MAX, code: DELETION };
+/// The sentinel that follows the last change. It sorts after every entry.
+const END: Entry = Entry { start: u64::MAX, end: u64::MAX, code: DELETION };
 
 impl Index {
-    /// `changes` are in order and do not overlap. Each takes the place of what it covers, and the
-    /// rest of a partly covered entry stays. `palette` gives the codes of both sides.
+    /// Returns this index with `changes` applied. They must be sorted, and must not overlap. Each
+    /// replaces what it overlaps; the rest of a partly overlapped entry stays. Both the index and
+    /// the changes use the codes of `palette`.
     pub(crate) fn overlay(
         &self,
         mut changes: impl Iterator<Item = Entry>,
         palette: &Palette,
         deletions: Deletions,
     ) -> (Self, Summary) {
-        let mut pass = Pass {
-            change: changes.next().unwrap_or(NO_MORE),
+        let mut pass = OverlayPass {
+            change: changes.next().unwrap_or(END),
             changes,
-            covered: Covered::Nothing,
+            overlap: Overlap::Nothing,
             palette,
             deletions,
             builder: Builder::default(),
@@ -37,40 +38,41 @@ impl Index {
         };
         let end = self.pages().next_back().map_or(0, Page::end);
         // Changes past the end join the last page, or each would become a page of its own.
-        let reach = |page: &Page| if page.end() == end { NO_MORE.start - 1 } else { page.end() };
+        let last_key_of = |page: &Page| if page.end() == end { END.start - 1 } else { page.end() };
         for group in &self.root.children {
-            if group.children.last().is_some_and(|last| reach(last) < pass.change.start) {
+            if group.children.last().is_some_and(|last| last_key_of(last) < pass.change.start) {
                 pass.builder.push_group(group);
                 continue;
             }
             for page in &group.children {
-                if reach(page) < pass.change.start {
+                if last_key_of(page) < pass.change.start {
                     pass.builder.push_page(page);
                 } else {
-                    page.entries().for_each(|old| pass.meet(old));
+                    page.entries().for_each(|old| pass.merge_entry(old));
                 }
             }
         }
-        while pass.change != NO_MORE {
-            pass.place_change();
+        while pass.change != END {
+            pass.write_change();
         }
         (pass.builder.finish(pass.tally), pass.summary)
     }
 }
 
-/// What the current change has been seen to cover.
+/// What the current change has been found to overlap so far.
 #[derive(Clone, Copy)]
-enum Covered {
+enum Overlap {
     Nothing,
-    ItsEqual,
-    Other,
+    Identical,
+    Different,
 }
 
-struct Pass<'a, I> {
-    /// The first change that is not placed yet.
+/// The state of one merge of changes with existing entries.
+struct OverlayPass<'a, I> {
+    /// The first change that has not been written yet.
     change: Entry,
     changes: I,
-    covered: Covered,
+    overlap: Overlap,
     palette: &'a Palette,
     deletions: Deletions,
     builder: Builder,
@@ -78,12 +80,13 @@ struct Pass<'a, I> {
     summary: Summary,
 }
 
-impl<I: Iterator<Item = Entry>> Pass<'_, I> {
-    /// Places what is left of `old`, and every change that ends before or with it.
+impl<I: Iterator<Item = Entry>> OverlayPass<'_, I> {
+    /// Writes the parts of `old` that no change overlaps, and every change that ends before or with
+    /// it.
     #[inline]
-    fn meet(&mut self, old: Entry) {
+    fn merge_entry(&mut self, old: Entry) {
         while self.change.end < old.start {
-            self.place_change();
+            self.write_change();
         }
         if old.end < self.change.start {
             return self.builder.push(old);
@@ -94,31 +97,31 @@ impl<I: Iterator<Item = Entry>> Pass<'_, I> {
             if start < self.change.start {
                 self.add(Entry { start, end: self.change.start - 1, ..old });
             }
-            self.covered = if self.change == old { Covered::ItsEqual } else { Covered::Other };
+            self.overlap = if self.change == old { Overlap::Identical } else { Overlap::Different };
             if self.change.end > old.end {
                 return;
             }
             start = self.change.end + 1;
-            self.place_change();
+            self.write_change();
         }
         if start <= old.end {
             self.add(Entry { start, ..old });
         }
     }
 
-    fn place_change(&mut self) {
+    fn write_change(&mut self) {
         let summary = &mut self.summary;
-        *match (self.covered, self.change.deletes()) {
-            (Covered::Nothing, false) => &mut summary.added,
-            (Covered::Other, false) => &mut summary.changed,
-            (Covered::Other, true) => &mut summary.deleted,
-            (Covered::Nothing, true) | (Covered::ItsEqual, _) => &mut summary.unchanged,
-        } += 1;
+        match (self.overlap, self.change.deletes()) {
+            (Overlap::Nothing, false) => summary.added += 1,
+            (Overlap::Different, false) => summary.changed += 1,
+            (Overlap::Different, true) => summary.deleted += 1,
+            (Overlap::Nothing, true) | (Overlap::Identical, _) => summary.unchanged += 1,
+        }
         if !self.change.deletes() || self.deletions == Deletions::Keep {
             self.add(self.change);
         }
-        self.change = self.changes.next().unwrap_or(NO_MORE);
-        self.covered = Covered::Nothing;
+        self.change = self.changes.next().unwrap_or(END);
+        self.overlap = Overlap::Nothing;
     }
 
     fn add(&mut self, entry: Entry) {

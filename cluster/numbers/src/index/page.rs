@@ -3,10 +3,10 @@
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use crate::format::{invalid, read_array};
+use crate::decode::{invalid, read_array};
 use crate::palette::{Code, DELETION};
 
-/// A run of numbers, as their bits with both ends included, and what is stored for it.
+/// An inclusive range of keys, and the code of its record. A number's key is its bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Entry {
     pub start: u64,
@@ -27,19 +27,21 @@ const PADDING: usize = size_of::<u64>();
 /// A number's bits fit in seven bytes, so sums of a few fields cannot overflow.
 const MAX_WIDTH: u8 = 7;
 
-/// Among evenly scattered keys, nine in ten lie this close to where proportion puts them.
+/// With evenly spread keys, nine in ten lie within this many entries of their interpolated
+/// position.
 const GUESS_MARGIN: usize = 16;
 
-/// The places `from..to` in a page.
+/// The positions `from..to` that a search has yet to rule out.
 pub(super) type Window = (usize, usize);
 
-/// Each entry is three little-endian fields: its start less the page's, its end less its start,
-/// and its code. They lie side by side, so that the cache line with the key has the code too.
+/// Each entry is three little-endian fields: its start minus the page's, its end minus its start,
+/// and its code. They are stored side by side, so that the key's cache line has the code too.
 #[derive(Clone)]
 pub(crate) struct Page {
     start: u64,
     end: u64,
     len: u16,
+    /// The size in bytes of each of the three fields.
     widths: [u8; 3],
     bytes: Arc<[u8]>,
 }
@@ -50,7 +52,8 @@ impl Page {
 
     /// Packs 1 to [`Self::MAX_ENTRIES`] entries that are in order.
     pub(crate) fn pack(entries: &[Entry]) -> Self {
-        let (start, end) = (entries[0].start, entries[entries.len() - 1].end);
+        let start = entries[0].start;
+        let end = entries[entries.len() - 1].end;
         let fields =
             |entry: &Entry| [entry.start - start, entry.end - entry.start, entry.code.into()];
         let used = entries.iter().map(fields).fold([0; 3], |used, fields: [u64; 3]| {
@@ -99,41 +102,43 @@ impl Page {
     }
 
     #[inline]
-    pub(super) fn start_of(&self, place: usize) -> u64 {
-        self.start + self.field(place * stride(self.widths), self.widths[0])
+    pub(super) fn start_of(&self, position: usize) -> u64 {
+        self.start + self.field(position * stride(self.widths), self.widths[0])
     }
 
     #[inline]
-    pub(crate) fn entry(&self, place: usize) -> Entry {
-        let [offset, span, code] = self.widths;
-        let at = place * stride(self.widths) + usize::from(offset);
-        let start = self.start_of(place);
-        let code = self.field(at + usize::from(span), code) as Code;
-        Entry { start, end: start + self.field(at, span), code }
+    pub(crate) fn entry(&self, position: usize) -> Entry {
+        let [start_width, span_width, code_width] = self.widths;
+        let at = position * stride(self.widths) + usize::from(start_width);
+        let start = self.start_of(position);
+        let code = self.field(at + usize::from(span_width), code_width) as Code;
+        Entry { start, end: start + self.field(at, span_width), code }
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = Entry> {
-        (0..self.len()).map(|place| self.entry(place))
+        (0..self.len()).map(|position| self.entry(position))
     }
 
-    /// Where `key` should be, which must not be before the page. It reads no entry.
+    /// Estimates the position of `key` by interpolation, without reading an entry. `key` must not
+    /// be before the page's start.
     #[inline]
     pub(crate) fn guess(&self, key: u64) -> Window {
-        let share = (key.min(self.end) - self.start) as f32 / (self.end - self.start + 1) as f32;
-        let place = (share * f32::from(self.len)) as usize;
+        let fraction = (key.min(self.end) - self.start) as f32 / (self.end - self.start + 1) as f32;
+        let position = (fraction * f32::from(self.len)) as usize;
         let last = self.len() - 1;
-        (place.saturating_sub(GUESS_MARGIN), (place + GUESS_MARGIN).min(last))
+        (position.saturating_sub(GUESS_MARGIN), (position + GUESS_MARGIN).min(last))
     }
 
-    /// Starts to fetch the entries that a search of a window reads first: its edges and its middle.
+    /// Prefetches the entries that a search of a window reads first: its edges and its middle.
     #[inline]
     pub(super) fn prefetch(&self, (from, to): Window) {
-        for place in [from, from.midpoint(to), to] {
-            enumd_sys::prefetch(&self.bytes[place * stride(self.widths)]);
+        for position in [from, from.midpoint(to), to] {
+            enumd_sys::prefetch(&self.bytes[position * stride(self.widths)]);
         }
     }
 
-    /// Reads both edges of a guess, and keeps it or the side that has the last entry to start at or before `key`.
+    /// Checks an estimate by reading its two edges. Returns the window that has the last entry to
+    /// start at or before `key`: the estimate, or the part of the page before or after it.
     #[inline]
     pub(crate) fn confirm(&self, key: u64, (from, to): Window) -> Window {
         let edges = [0, from, to, self.len()];
@@ -149,7 +154,8 @@ impl Page {
         out.write_all(&self.bytes[..self.size()])
     }
 
-    /// Reads a page whose entries can be walked safely. An [`super::Audit`] says if they are sound.
+    /// Reads a page, and checks only that its entries can be decoded safely. An [`super::Audit`]
+    /// checks that they are valid.
     pub(crate) fn read_from(input: &mut impl Read) -> io::Result<Self> {
         let start = u64::from_le_bytes(read_array(input)?);
         let len = u16::from_le_bytes(read_array(input)?);

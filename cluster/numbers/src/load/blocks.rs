@@ -1,4 +1,4 @@
-//! Sorts a load's blocks in memory, and cuts each back where a later one covers it.
+//! Sorts a load's blocks in memory, and trims each where a later one overlaps it.
 
 use crate::index::{Deletions, Entry, Index};
 use crate::palette::Palette;
@@ -8,33 +8,33 @@ const MAX_RUN: usize = 1 << 16;
 
 #[derive(Default)]
 pub(super) struct BlockSorter {
-    /// The latest blocks, while they come in order.
+    /// The latest blocks, for as long as they arrive in order.
     run: Vec<Entry>,
     /// Earlier runs, oldest first, merged like the digits of a binary counter: each block is
     /// merged a logarithmic number of times.
-    layers: Vec<Index>,
-    runs: u64,
+    earlier_runs: Vec<Index>,
+    run_count: u64,
 }
 
 impl BlockSorter {
     pub(super) fn push(&mut self, block: Entry, palette: &Palette) {
         if self.run.len() == MAX_RUN || self.run.last().is_some_and(|last| block.start <= last.end)
         {
-            self.runs += 1;
-            let layer = self.fold(self.runs.trailing_zeros() as usize, palette);
-            self.layers.push(layer);
+            self.run_count += 1;
+            let merged = self.merge_newest(self.run_count.trailing_zeros() as usize, palette);
+            self.earlier_runs.push(merged);
         }
         self.run.push(block);
     }
 
     pub(super) fn finish(mut self, palette: &Palette) -> Index {
-        self.fold(self.layers.len(), palette)
+        self.merge_newest(self.earlier_runs.len(), palette)
     }
 
-    /// Takes the run and the newest `layers` layers, as one.
-    fn fold(&mut self, layers: usize, palette: &Palette) -> Index {
+    /// Removes the current run and the newest `count` earlier ones, and merges them into one index.
+    fn merge_newest(&mut self, count: usize, palette: &Palette) -> Index {
         let run = Index::default().overlay(self.run.drain(..), palette, Deletions::Keep).0;
-        let older = self.layers.drain(self.layers.len() - layers..).rev();
+        let older = self.earlier_runs.drain(self.earlier_runs.len() - count..).rev();
         older.fold(run, |newer, older| older.overlay(newer.entries(), palette, Deletions::Keep).0)
     }
 }

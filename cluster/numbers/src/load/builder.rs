@@ -1,8 +1,10 @@
 //! Builds a load in memory, from rows that come in order.
 
+use std::cmp::Reverse;
+
 use super::Staged;
 use super::blocks::BlockSorter;
-use crate::index::{Builder, Entry, Kind, Tally};
+use crate::index::{Builder, Entry, Tally, TargetKind};
 use crate::palette::{Code, DELETION, Palette};
 use crate::{Change, Database, Record};
 
@@ -13,8 +15,8 @@ pub(crate) struct StagedBuilder {
 }
 
 impl StagedBuilder {
-    /// The row must come after all of its kind that were pushed before.
-    pub(crate) fn push(&mut self, kind: Kind, start: u64, end: u64, record: Option<Record>) {
+    /// Adds a row or, with no record, a deletion. The rows of each kind must come in key order.
+    pub(crate) fn push(&mut self, kind: TargetKind, start: u64, end: u64, record: Option<Record>) {
         let entry = Entry { start, end, code: self.code(record) };
         let (builder, tally) = &mut self.indexes[kind as usize];
         tally.add(entry, &self.palette);
@@ -32,25 +34,27 @@ impl StagedBuilder {
 }
 
 impl Staged {
-    /// A load of changes that are all at hand. Later ones win, as if each were applied in turn.
+    /// A load of changes that are all in memory. Later ones win, as if each were applied in turn.
     pub fn of(changes: &[Change]) -> Self {
-        let (mut builder, mut blocks) = (StagedBuilder::default(), BlockSorter::default());
+        let mut builder = StagedBuilder::default();
+        let mut blocks = BlockSorter::default();
         let mut points = Vec::new();
         for (order, change) in changes.iter().enumerate() {
-            let (kind, entry) =
-                (change.target.kind(), change.target.entry(builder.code(change.record)));
+            let kind = change.target.kind();
+            let entry = change.target.entry(builder.code(change.record));
             match kind {
-                Kind::Blocks => blocks.push(entry, &builder.palette),
-                _ => points.push((kind, entry.start, std::cmp::Reverse(order))),
+                TargetKind::Blocks => blocks.push(entry, &builder.palette),
+                _ => points.push((kind, entry.start, Reverse(order))),
             }
         }
         points.sort_unstable();
         points.dedup_by_key(|(kind, key, _)| (*kind, *key));
-        for (kind, key, order) in points {
-            builder.push(kind, key, key, changes[order.0].record);
+        for (kind, key, Reverse(order)) in points {
+            builder.push(kind, key, key, changes[order].record);
         }
         let mut staged = builder.finish();
-        staged.received.indexes[Kind::Blocks as usize] = blocks.finish(&staged.received.palette);
+        staged.received.indexes[TargetKind::Blocks as usize] =
+            blocks.finish(&staged.received.palette);
         staged
     }
 }

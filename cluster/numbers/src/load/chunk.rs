@@ -6,13 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::MAX_RECORDS;
 
-/// Records and sorted pages, 512 KiB at most. The chunks of a load are taken in the order in
-/// which the [`crate::Sorter`] gave them, each once.
+/// Records and sorted pages, 512 KiB at most. Each chunk of a load must be staged exactly once, in
+/// the order in which the [`crate::Sorter`] produced them.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Chunk {
     /// How many records and rows came before it, so that a lost or repeated chunk is noticed.
     pub(super) position: u64,
-    /// One part, as [`crate::format`] has it.
+    /// One part, in the encoding of [`crate::format`].
     #[serde(with = "serde_bytes")]
     pub(super) part: Vec<u8>,
 }

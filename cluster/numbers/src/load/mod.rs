@@ -3,8 +3,8 @@
 mod blocks;
 mod builder;
 mod chunk;
+mod external_sort;
 mod impact;
-mod singles;
 mod sorter;
 mod staged;
 
@@ -14,6 +14,6 @@ pub use impact::{Difference, Impact};
 pub use sorter::Sorter;
 pub use staged::Staged;
 
-/// The distinct records in one load. They take about 50 bytes each, so a file whose routing
-/// numbers were read from the wrong column is stopped before it fills a card's memory.
+/// The most distinct records in one load. Each takes about 50 bytes, so this stops a file whose
+/// routing numbers were read from the wrong column before it fills a card's memory.
 const MAX_RECORDS: usize = 2_000_000;

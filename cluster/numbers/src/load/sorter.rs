@@ -4,7 +4,7 @@ use std::path::Path;
 use std::{io, vec};
 
 use super::blocks::BlockSorter;
-use super::singles::{FIRST_RUN_ROWS, Merge, SingleSorter};
+use super::external_sort::{ExternalSorter, FIRST_RUN_ROWS, Merge};
 use super::{Chunk, ChunkError, MAX_RECORDS};
 use crate::index::Page;
 use crate::palette::{DELETION, Palette};
@@ -13,26 +13,31 @@ use crate::{Change, Record, Target, format};
 /// A chunk is closed at this size, which leaves room under 512 KiB for its last page.
 const CHUNK_BYTES: usize = 480 << 10;
 
-/// What a record takes in a chunk, and the most that a page takes besides its entries.
+/// The size of a record in a chunk.
 const RECORD_BYTES: usize = 12;
-const PAGE_HEAD_BYTES: usize = 16;
+/// An upper bound on the size of a page's header.
+const PAGE_HEADER_BYTES: usize = 16;
 
 /// Sorts a load. Later rows win, as if each were applied in turn.
 ///
-/// It holds 128 MiB of single numbers at most, and as much of prefixes, and spills the rest at about
-/// 4 bytes each to files that have no name, and so go with the process. Besides, it holds about 50 bytes for each
-/// distinct record and up to 30 for each block.
+/// It holds at most 128 MiB of single numbers, and as much of prefixes. The rest is spilled, at
+/// about 4 bytes a row, to anonymous files that vanish with the process. It also holds about 50
+/// bytes for each distinct record, and up to 30 for each block.
 pub struct Sorter {
     palette: Palette,
-    singles: SingleSorter,
+    singles: ExternalSorter,
     blocks: BlockSorter,
-    prefixes: SingleSorter,
+    prefixes: ExternalSorter,
 }
 
 impl Sorter {
     pub fn new(temp_dir: &Path) -> Self {
-        let [singles, prefixes] = [(); 2].map(|()| SingleSorter::new(temp_dir, FIRST_RUN_ROWS));
-        Self { palette: Palette::default(), singles, blocks: BlockSorter::default(), prefixes }
+        Self {
+            palette: Palette::default(),
+            singles: ExternalSorter::new(temp_dir, FIRST_RUN_ROWS),
+            blocks: BlockSorter::default(),
+            prefixes: ExternalSorter::new(temp_dir, FIRST_RUN_ROWS),
+        }
     }
 
     pub fn push(&mut self, change: Change) -> io::Result<()> {
@@ -49,22 +54,30 @@ impl Sorter {
         Ok(())
     }
 
-    /// The chunks, none of them empty, for [`crate::Staged::push`]. They end at an error.
+    /// The chunks for [`crate::Staged::push`], none of them empty. The iterator ends after an
+    /// error.
     pub fn finish(self) -> io::Result<impl Iterator<Item = io::Result<Chunk>> + Send + use<>> {
         let blocks: Vec<Page> = self.blocks.finish(&self.palette).pages().cloned().collect();
         let records: Vec<Record> = self.palette.records().collect();
-        let (records, blocks) = (records.into_iter(), blocks.into_iter());
-        let (singles, prefixes) = (self.singles.finish()?, self.prefixes.finish()?);
-        let mut unsent = Some(Unsent { records, singles, blocks, prefixes, position: 0 });
+        let mut chunker = Some(Chunker {
+            records: records.into_iter(),
+            singles: self.singles.finish()?,
+            blocks: blocks.into_iter(),
+            prefixes: self.prefixes.finish()?,
+            position: 0,
+        });
         Ok(std::iter::from_fn(move || {
-            let chunk = unsent.as_mut()?.next_chunk().transpose()?;
-            unsent.take_if(|_| chunk.is_err());
+            let chunk = chunker.as_mut()?.next_chunk().transpose()?;
+            if chunk.is_err() {
+                chunker = None;
+            }
             Some(chunk)
         }))
     }
 }
 
-struct Unsent {
+/// The records and pages that are not in a chunk yet.
+struct Chunker {
     records: vec::IntoIter<Record>,
     singles: Merge,
     blocks: vec::IntoIter<Page>,
@@ -72,16 +85,16 @@ struct Unsent {
     position: u64,
 }
 
-impl Unsent {
+impl Chunker {
     /// Records fill chunks first, so that no row comes before its record.
     fn next_chunk(&mut self) -> io::Result<Option<Chunk>> {
         let records: Vec<Record> =
             self.records.by_ref().take(CHUNK_BYTES.div_ceil(RECORD_BYTES)).collect();
         let mut size = records.len() * RECORD_BYTES;
         let pages = [
-            fill(&mut size, || self.singles.next_page())?,
-            fill(&mut size, || Ok(self.blocks.next()))?,
-            fill(&mut size, || self.prefixes.next_page())?,
+            take_pages(&mut size, || self.singles.next_page())?,
+            take_pages(&mut size, || Ok(self.blocks.next()))?,
+            take_pages(&mut size, || self.prefixes.next_page())?,
         ];
         if size == 0 {
             return Ok(None);
@@ -95,7 +108,7 @@ impl Unsent {
 }
 
 /// Takes pages until there are no more, or `size` is that of a full chunk.
-fn fill(
+fn take_pages(
     size: &mut usize,
     mut next: impl FnMut() -> io::Result<Option<Page>>,
 ) -> io::Result<Vec<Page>> {
@@ -103,7 +116,7 @@ fn fill(
     while *size < CHUNK_BYTES
         && let Some(page) = next()?
     {
-        *size += PAGE_HEAD_BYTES + page.size();
+        *size += PAGE_HEADER_BYTES + page.size();
         pages.push(page);
     }
     Ok(pages)

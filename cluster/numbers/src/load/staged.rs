@@ -5,23 +5,24 @@ use std::io::{self, Read, Write};
 use std::iter;
 
 use super::{Chunk, ChunkError, Impact, MAX_RECORDS};
-use crate::index::{Deletions, Entry, Index, Kind};
+use crate::decode::eof_as_invalid;
+use crate::index::{Deletions, Entry, Index, TargetKind};
 use crate::palette::{Code, DELETION};
 use crate::{Change, Database, Provenance, Summary, Target, format};
 
 /// The chunks received so far. A clone shares all its memory.
 #[derive(Clone, Debug, Default)]
 pub struct Staged {
-    /// Unlike any other database, this one may hold rows that delete, and has no cover.
+    /// Unlike any other database, this one may contain deletions, and has no prefix map.
     pub(super) received: Database,
 }
 
 impl Staged {
     pub(crate) fn singles(&self) -> impl Iterator<Item = Entry> {
-        self.received.index(Kind::Singles).entries()
+        self.received.index(TargetKind::Singles).entries()
     }
 
-    /// Checks the next chunk and takes it. After an error nothing has changed.
+    /// Validates the next chunk and adds it. On an error nothing is changed.
     pub fn push(&mut self, chunk: &Chunk) -> Result<(), ChunkError> {
         if chunk.is_empty() {
             return Ok(());
@@ -32,7 +33,7 @@ impl Staged {
         }
         let mut unread = chunk.part.as_slice();
         let received = format::read_part(&self.received, &mut unread, Provenance::Unknown)
-            .map_err(|error| ChunkError::Damaged(format::name_early_end(error).to_string()))?;
+            .map_err(|error| ChunkError::Damaged(eof_as_invalid(error).to_string()))?;
         if !unread.is_empty() {
             return Err(ChunkError::Damaged("there are bytes after its rows".into()));
         } else if received.palette.len() > MAX_RECORDS {
@@ -42,28 +43,30 @@ impl Staged {
         Ok(())
     }
 
-    /// The rows and deletions received.
+    /// How many rows and deletions have been received.
     pub fn rows(&self) -> u64 {
         self.received.indexes.iter().map(|index| index.tally.entries()).sum()
     }
 
     /// Its rows and deletions, in the order of [`Database::iter`].
     pub fn changes(&self) -> impl Iterator<Item = Change> {
-        Kind::ALL.into_iter().flat_map(|kind| self.between(kind, 0, u64::MAX))
+        TargetKind::ALL.into_iter().flat_map(|kind| self.between(kind, 0, u64::MAX))
     }
 
-    /// Those of one kind that hold any key from `first` to `last`.
+    /// Its rows and deletions of one kind that overlap the keys from `first` to `last`.
     pub(crate) fn between(
         &self,
-        kind: Kind,
+        kind: TargetKind,
         first: u64,
         last: u64,
     ) -> impl Iterator<Item = Change> {
         let entries = self.received.index(kind).entries_from(first);
-        entries.take_while(move |it| it.start <= last).filter_map(move |it| self.change(kind, it))
+        entries
+            .take_while(move |entry| entry.start <= last)
+            .filter_map(move |entry| self.change(kind, entry))
     }
 
-    fn change(&self, kind: Kind, entry: Entry) -> Option<Change> {
+    fn change(&self, kind: TargetKind, entry: Entry) -> Option<Change> {
         Some(Change {
             target: kind.target(entry)?,
             record: self.received.palette.record(entry.code),
@@ -76,7 +79,7 @@ impl Staged {
         self.change(target.kind(), entry).filter(|change| change.target == target)
     }
 
-    /// Leaves out all that it has of this target's kind and keys.
+    /// Removes its rows and deletions of this target's kind, as far as they overlap the target.
     pub(crate) fn omit(&mut self, target: Target) {
         let Database { palette, indexes, .. } = &mut self.received;
         let index = &mut indexes[target.kind() as usize];
@@ -88,8 +91,8 @@ impl Staged {
         Impact::of(&self.received, old, replace)
     }
 
-    /// The load alone, sharing its pages, and how it differs from `old`. A block counts as the
-    /// same row only if both its ends are the same.
+    /// A database of this load alone, which shares its pages, and how that differs from `old`. Two
+    /// blocks count as the same row only if both their ends are the same.
     pub fn replace(&self, old: &Database) -> (Database, Summary) {
         let indexes = self.received.indexes.each_ref().map(Index::without_deletions);
         let new = Database::new(self.received.palette.clone(), indexes);
@@ -97,13 +100,13 @@ impl Staged {
             .chain(new.palette.records().map(|record| old.palette.code(record)))
             .collect();
         let mut summary = Summary::default();
-        for kind in Kind::ALL {
+        for kind in TargetKind::ALL {
             summary += compare(old.index(kind), new.index(kind), &old_codes);
         }
         (new, summary)
     }
 
-    /// `old` with the load laid over it, sharing the pages that no row touches.
+    /// `old` with this load applied. The result shares the pages of `old` that no row touches.
     pub fn merge(&self, old: &Database) -> (Database, Summary) {
         if old.rows() == 0 {
             let (new, summary) = self.replace(old);
@@ -114,17 +117,19 @@ impl Staged {
             .chain(self.received.palette.records().map(|record| palette.intern(record)))
             .collect();
         let mut summary = Summary::default();
-        let indexes = Kind::ALL.map(|kind| {
+        let indexes = TargetKind::ALL.map(|kind| {
             let changes = self.received.index(kind).entries();
             let recoded = changes.map(|entry| Entry { code: codes[entry.code as usize], ..entry });
             let (index, outcome) = old.index(kind).overlay(recoded, &palette, Deletions::Apply);
             summary += outcome;
             index
         });
-        match self.received.index(Kind::Prefixes).is_empty() {
-            true => (Database { palette, indexes, cover: old.cover.clone() }, summary),
-            false => (Database::new(palette, indexes), summary),
-        }
+        let new = if self.received.index(TargetKind::Prefixes).is_empty() {
+            Database { palette, indexes, prefix_map: old.prefix_map.clone() }
+        } else {
+            Database::new(palette, indexes)
+        };
+        (new, summary)
     }
 
     /// As [`Database::write_to`].
@@ -138,20 +143,25 @@ impl Staged {
     }
 }
 
-/// `old_codes` gives, for each code of `new`, the code of the same record in `old`.
+/// Counts how `new` differs from `old`. `old_codes` maps each code of `new` to the code of the same
+/// record in `old`.
 fn compare(old: &Index, new: &Index, old_codes: &[Option<Code>]) -> Summary {
-    let (mut changed, mut unchanged) = (0, 0);
-    let (mut olds, mut news) = (old.entries(), new.entries());
-    let (mut next_old, mut next_new) = (olds.next(), news.next());
-    while let (Some(was), Some(is)) = (next_old, next_new) {
-        match (was.start, was.end).cmp(&(is.start, is.end)) {
-            Ordering::Less => next_old = olds.next(),
-            Ordering::Greater => next_new = news.next(),
+    let mut changed = 0;
+    let mut unchanged = 0;
+    let mut old_entries = old.entries();
+    let mut new_entries = new.entries();
+    let mut next_old = old_entries.next();
+    let mut next_new = new_entries.next();
+    while let (Some(old_entry), Some(new_entry)) = (next_old, next_new) {
+        match (old_entry.start, old_entry.end).cmp(&(new_entry.start, new_entry.end)) {
+            Ordering::Less => next_old = old_entries.next(),
+            Ordering::Greater => next_new = new_entries.next(),
             Ordering::Equal => {
-                let same = old_codes[is.code as usize] == Some(was.code);
+                let same = old_codes[new_entry.code as usize] == Some(old_entry.code);
                 unchanged += u64::from(same);
                 changed += u64::from(!same);
-                (next_old, next_new) = (olds.next(), news.next());
+                next_old = old_entries.next();
+                next_new = new_entries.next();
             }
         }
     }

@@ -1,8 +1,9 @@
-//! The changes that wait for their time. Nothing here reads a clock: the caller says what time it is.
+//! Changes that take effect at a future time. Nothing here reads a clock: the caller passes the
+//! time.
 
-mod editions;
-mod places;
-mod stream;
+mod encoding;
+mod reconcile;
+mod target_index;
 mod work;
 
 use std::fmt;
@@ -13,33 +14,35 @@ use enumd_config::Digits;
 use imbl::OrdMap;
 use itertools::Itertools;
 
-use self::places::{Places, Range};
+use self::target_index::{KeyRange, TargetIndex};
 pub use self::work::{Step, Timed, Work};
-use crate::holders::{self, Holders};
+use crate::covering::{self, CoveringRows};
 use crate::{Change, Database, Origin, Staged, Target};
 
-/// Rows that may be pending, besides those of scheduled files. Each takes about 300 bytes on every card.
+/// The most rows that may be pending, not counting scheduled files. Each takes about 300 bytes on
+/// every card.
 pub const MAX_PENDING: usize = 2_000_000;
 
-/// The place of a pending row or file in the queue. Those with one time and level are one transaction.
+/// The position of a pending row or file in the queue. Tickets with the same time and level form
+/// one transaction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Ticket {
     pub at_ms: u64,
     /// The level that scheduled it.
     pub level: u64,
-    /// Among what that level scheduled. A file has 0.
+    /// Its position among the rows that the level scheduled, from 1. A file has 0.
     pub order: u32,
 }
 
 #[derive(Clone)]
-struct Row {
+struct PendingRow {
     origin: Arc<Origin>,
     target: Target,
     step: Step,
 }
 
 #[derive(Clone)]
-struct File {
+struct PendingFile {
     origin: Origin,
     staged: Staged,
     replaces: bool,
@@ -50,11 +53,11 @@ struct File {
 pub struct Pending {
     pub ticket: Ticket,
     pub origin: Origin,
-    /// For a file, its first row that bears on what was asked for, if any.
+    /// The pending row or, for a file, its first row that affects the target being listed, if any.
     pub row: Option<(Target, Step)>,
     /// For a file, how many rows it has.
     pub file_rows: Option<u64>,
-    /// It is a file that is to be the whole database.
+    /// Whether it is a file that will replace the whole database.
     pub replaces: bool,
 }
 
@@ -68,15 +71,15 @@ pub struct Due {
 /// A clone is cheap, and never sees later changes.
 #[derive(Clone, Default)]
 pub struct Schedule {
-    rows: OrdMap<Ticket, Row>,
-    places: Places,
-    /// How many of the rows expire.
+    rows: OrdMap<Ticket, PendingRow>,
+    by_target: TargetIndex,
+    /// How many of the rows are expiries.
     expiries: usize,
-    files: OrdMap<Ticket, File>,
+    files: OrdMap<Ticket, PendingFile>,
 }
 
 impl Schedule {
-    /// Pending rows, less those of files.
+    /// How many rows are pending, not counting those of files.
     pub fn rows(&self) -> usize {
         self.rows.len()
     }
@@ -112,19 +115,20 @@ impl Schedule {
         files.map(|(_, file)| file.staged.rows()).sum::<u64>() + rows.count() as u64
     }
 
-    /// Of what is next.
+    /// The ticket of the row or file that takes effect first.
     pub fn first(&self) -> Option<Ticket> {
-        let (row, file) = (self.rows.get_min(), self.files.get_min());
-        row.map(|it| it.0).into_iter().chain(file.map(|it| it.0)).min()
+        let row = self.rows.get_min().map(|(ticket, _)| *ticket);
+        let file = self.files.get_min().map(|(ticket, _)| *ticket);
+        [row, file].into_iter().flatten().min()
     }
 
-    /// Adds the rows that `level` gives, in their order.
+    /// Adds the rows that `level` schedules, keeping their order.
     pub fn add_rows(&mut self, level: u64, origin: Origin, rows: impl Iterator<Item = Timed>) {
         let origin = Arc::new(origin);
         for (order, Timed { at_ms, target, step }) in (1..).zip(rows) {
             self.insert(
                 Ticket { at_ms, level, order },
-                Row { origin: origin.clone(), target, step },
+                PendingRow { origin: origin.clone(), target, step },
             );
         }
     }
@@ -137,20 +141,21 @@ impl Schedule {
         staged: Staged,
         replaces: bool,
     ) {
-        self.files.insert(Ticket { at_ms, level, order: 0 }, File { origin, staged, replaces });
+        self.files
+            .insert(Ticket { at_ms, level, order: 0 }, PendingFile { origin, staged, replaces });
     }
 
-    fn insert(&mut self, ticket: Ticket, row: Row) {
+    fn insert(&mut self, ticket: Ticket, row: PendingRow) {
         self.remove(ticket);
-        self.expiries += usize::from(row.step.is_end());
-        self.places.insert(row.target, ticket);
+        self.expiries += usize::from(row.step.is_expiry());
+        self.by_target.insert(row.target, ticket);
         self.rows.insert(ticket, row);
     }
 
-    fn remove(&mut self, ticket: Ticket) -> Option<Row> {
+    fn remove(&mut self, ticket: Ticket) -> Option<PendingRow> {
         let row = self.rows.remove(&ticket)?;
-        self.expiries -= usize::from(row.step.is_end());
-        self.places.remove(row.target, ticket);
+        self.expiries -= usize::from(row.step.is_expiry());
+        self.by_target.remove(row.target, ticket);
         Some(row)
     }
 
@@ -158,20 +163,23 @@ impl Schedule {
         tickets.into_iter().filter_map(|ticket| self.remove(ticket)).count() as u64
     }
 
-    /// Removes all that `level` scheduled, and says how many rows that was. Nothing, if there is none.
+    /// Cancels all that `level` scheduled, and returns how many rows that was. `None` if nothing of
+    /// it is pending.
     pub fn cancel_level(&mut self, level: u64) -> Option<u64> {
-        let file = self.files.keys().find(|it| it.level == level).copied();
-        let in_file = file.and_then(|it| self.files.remove(&it)).map(|file| file.staged.rows());
-        let rows =
-            self.remove_all(self.rows.keys().filter(|it| it.level == level).copied().collect());
+        let file = self.files.keys().find(|ticket| ticket.level == level).copied();
+        let in_file =
+            file.and_then(|ticket| self.files.remove(&ticket)).map(|file| file.staged.rows());
+        let rows = self
+            .remove_all(self.rows.keys().filter(|ticket| ticket.level == level).copied().collect());
         (rows > 0 || in_file.is_some()).then(|| rows + in_file.unwrap_or(0))
     }
 
-    /// Removes the rows of exactly this target, and says how many. A file that is to be the whole
-    /// database keeps its row, for without one the target would be deleted.
+    /// Cancels the rows for exactly this target, and returns how many there were. A file that
+    /// replaces the whole database keeps its row, since without it the target would be deleted.
     pub fn cancel_target(&mut self, target: Target) -> u64 {
-        let has_row =
-            |(_, file): &(&Ticket, &File)| !file.replaces && file.staged.get(target).is_some();
+        let has_row = |(_, file): &(&Ticket, &PendingFile)| {
+            !file.replaces && file.staged.get(target).is_some()
+        };
         let files = Vec::from_iter(self.files.iter().filter(has_row).map(|(ticket, _)| *ticket));
         for ticket in &files {
             self.files[ticket].staged.omit(target);
@@ -179,24 +187,27 @@ impl Schedule {
                 self.files.remove(ticket);
             }
         }
-        files.len() as u64 + self.remove_all(self.places.exactly(target).collect())
+        files.len() as u64 + self.remove_all(self.by_target.exactly(target).collect())
     }
 
-    /// Takes the next transaction, if its time is not after `until_ms`. It is to be applied to `database`.
+    /// Removes and returns the next transaction, if it is due by `until_ms`. Its expiries are
+    /// resolved against `database`, to which it must then be applied.
     pub fn take_due(&mut self, until_ms: u64, database: &Database) -> Option<Due> {
         let ticket = self.first().filter(|first| first.at_ms <= until_ms)?;
         let (origin, work) = match self.files.remove(&ticket) {
-            Some(File { origin, staged, replaces: true }) => (origin, Work::Replace(staged)),
-            Some(File { origin, staged, .. }) => (origin, Work::Merge(staged)),
+            Some(PendingFile { origin, staged, replaces: true }) => (origin, Work::Replace(staged)),
+            Some(PendingFile { origin, staged, .. }) => (origin, Work::Merge(staged)),
             None => {
-                let is_with_it = |it: &Ticket| (it.at_ms, it.level) == (ticket.at_ms, ticket.level);
+                let is_same_transaction =
+                    |other: &Ticket| other.at_ms == ticket.at_ms && other.level == ticket.level;
                 let origin = Origin::clone(&self.rows[&ticket].origin);
                 let mut changes = Vec::new();
-                let mut tickets = Vec::from_iter(self.rows.keys().copied().take_while(is_with_it));
-                // What ends goes before what begins.
-                tickets.sort_by_key(|ticket| !self.rows[ticket].step.is_end());
+                let mut tickets =
+                    Vec::from_iter(self.rows.keys().copied().take_while(is_same_transaction));
+                // Expiries go first, so that they cannot remove a row that starts at the same time.
+                tickets.sort_by_key(|ticket| !self.rows[ticket].step.is_expiry());
                 for ticket in tickets {
-                    let Row { target, step, .. } = self.remove(ticket)?;
+                    let PendingRow { target, step, .. } = self.remove(ticket)?;
                     step.add_changes(target, database, &mut changes);
                 }
                 (origin, Work::of(changes))
@@ -206,63 +217,68 @@ impl Schedule {
         Some(Due { ticket, origin, work })
     }
 
-    /// The rows that will hold `digits` at `at_ms`, if nothing else changes `now`.
-    pub fn foresee(&self, now: &Database, digits: Digits, at_ms: u64) -> Database {
+    /// A database of the rows that will cover `digits` at `at_ms`, if only scheduled changes
+    /// happen.
+    pub fn foresee(&self, current: &Database, digits: Digits, at_ms: u64) -> Database {
         let mut ranges =
-            Vec::from_iter(holders::places(digits).map(|it| (it.kind, it.key, it.key)));
-        // What becomes of a block's end depends on the rows for any part of it.
-        let rows =
-            ranges.iter().flat_map(|&range| self.places.within(range)).map(|it| &self.rows[&it]);
-        let ending = Vec::from_iter(
-            rows.filter(|row| row.step.is_end()).map(|row| places::own_range(row.target)),
+            Vec::from_iter(covering::slots(digits).map(|slot| (slot.kind, slot.key, slot.key)));
+        // The effect of a block's expiry depends on the pending rows for every part of the block.
+        let rows = ranges
+            .iter()
+            .flat_map(|&range| self.by_target.within(range))
+            .map(|ticket| &self.rows[&ticket]);
+        let expiring = Vec::from_iter(
+            rows.filter(|row| row.step.is_expiry()).map(|row| target_index::key_range(row.target)),
         );
-        ranges.extend(ending);
-        let mut own = Self::default();
-        for ticket in ranges.iter().flat_map(|&range| self.places.within(range)) {
-            own.insert(ticket, self.rows[&ticket].clone());
+        ranges.extend(expiring);
+        let mut relevant = Self::default();
+        for ticket in ranges.iter().flat_map(|&range| self.by_target.within(range)) {
+            relevant.insert(ticket, self.rows[&ticket].clone());
         }
         for (&ticket, file) in &self.files {
             let staged = Staged::of(&Vec::from_iter(file.rows_within(&ranges)));
-            own.files.insert(ticket, File { staged, ..file.clone() });
+            relevant.files.insert(ticket, PendingFile { staged, ..file.clone() });
         }
-        let mut database = Holders::of(now, digits).database();
-        while let Some(due) = own.take_due(at_ms, &database) {
+        let mut database = CoveringRows::of(current, digits).to_database();
+        while let Some(due) = relevant.take_due(at_ms, &database) {
             database = due.work.apply(&database).0;
         }
         database
     }
 
-    /// What comes after `after`, in the order in which it will take effect. With `target`, only what
-    /// bears on a number of it. It reads through all that is pending.
+    /// The pending rows and files after `after`, in the order in which they take effect. With
+    /// `target`, only those that affect one of its numbers. It scans everything that is pending.
     pub fn list(
         &self,
         target: Option<Target>,
         after: Option<Ticket>,
     ) -> impl Iterator<Item = Pending> {
-        let (ranges, rest) =
-            (target.map(places::ranges), (after.map_or(Unbounded, Excluded), Unbounded));
+        let ranges = target.map(target_index::affecting_ranges);
+        let rest = (after.map_or(Unbounded, Excluded), Unbounded);
         let files = self
             .files
             .range(rest)
-            .filter_map(|(&ticket, file)| file.listed(ticket, ranges.as_deref()));
+            .filter_map(|(&ticket, file)| file.to_pending(ticket, ranges.as_deref()));
         let files = Vec::from_iter(files);
-        let is_wanted =
-            move |row: &Row| ranges.as_ref().is_none_or(|it| places::is_within(row.target, it));
+        let is_wanted = move |row: &PendingRow| {
+            ranges.as_ref().is_none_or(|ranges| target_index::is_within(row.target, ranges))
+        };
         let rows = self.rows.range(rest).filter(move |(_, row)| is_wanted(row));
-        rows.map(|(&ticket, row)| row.listed(ticket))
+        rows.map(|(&ticket, row)| row.to_pending(ticket))
             .merge_by(files, |row, file| row.ticket < file.ticket)
     }
 
-    /// Up to `limit` of what bears on a number of `target`, in the same order. It reads no more than that.
+    /// Up to `limit` pending rows and files that affect a number of `target`, in the same order.
+    /// Unlike [`Self::list`], it reads no more than it returns.
     pub fn touching(&self, target: Target, limit: usize) -> Vec<Pending> {
         if self.is_empty() {
             return Vec::new();
         }
-        let ranges = places::ranges(target);
+        let ranges = target_index::affecting_ranges(target);
         let files =
-            self.files.iter().filter_map(|(&ticket, file)| file.listed(ticket, Some(&ranges)));
-        let rows = ranges.iter().flat_map(|&range| self.places.within(range));
-        let all = files.chain(rows.map(|ticket| self.rows[&ticket].listed(ticket)));
+            self.files.iter().filter_map(|(&ticket, file)| file.to_pending(ticket, Some(&ranges)));
+        let rows = ranges.iter().flat_map(|&range| self.by_target.within(range));
+        let all = files.chain(rows.map(|ticket| self.rows[&ticket].to_pending(ticket)));
         all.take(limit).sorted_by_key(|pending| pending.ticket).collect()
     }
 
@@ -272,23 +288,25 @@ impl Schedule {
     }
 }
 
-impl Row {
-    fn listed(&self, ticket: Ticket) -> Pending {
-        let (origin, row) = (Origin::clone(&self.origin), Some((self.target, self.step)));
+impl PendingRow {
+    fn to_pending(&self, ticket: Ticket) -> Pending {
+        let origin = Origin::clone(&self.origin);
+        let row = Some((self.target, self.step));
         Pending { ticket, origin, row, file_rows: None, replaces: false }
     }
 }
 
-impl File {
-    fn rows_within(&self, ranges: &[Range]) -> impl Iterator<Item = Change> {
+impl PendingFile {
+    fn rows_within(&self, ranges: &[KeyRange]) -> impl Iterator<Item = Change> {
         ranges.iter().flat_map(|&(kind, first, last)| self.staged.between(kind, first, last))
     }
 
-    /// Nothing, if it does not bear on `ranges`. A replacement bears on every number.
-    fn listed(&self, ticket: Ticket, ranges: Option<&[Range]>) -> Option<Pending> {
+    /// `None` if the file does not affect `ranges`. A replacement affects every number.
+    fn to_pending(&self, ticket: Ticket, ranges: Option<&[KeyRange]>) -> Option<Pending> {
         let first = ranges.and_then(|ranges| self.rows_within(ranges).next());
         let row = first.map(|change| (change.target, Timed::new(ticket.at_ms, change).step));
-        let (origin, file_rows) = (self.origin.clone(), Some(self.staged.rows()));
+        let origin = self.origin.clone();
+        let file_rows = Some(self.staged.rows());
         let pending = Pending { ticket, origin, row, file_rows, replaces: self.replaces };
         (ranges.is_none() || self.replaces || row.is_some()).then_some(pending)
     }

@@ -1,4 +1,4 @@
-//! A change that waits for its time, and what it does when that comes.
+//! A scheduled change, and the work that it becomes when it is due.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,16 +6,16 @@ use crate::index::Entry;
 use crate::palette::DELETION;
 use crate::{Change, Database, Record, Staged, Summary, Target};
 
-/// The log holds this, so it grows only at its end.
+/// What a scheduled change does. It is stored in the log, so new variants go only at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Step {
     Set(Record),
     Delete,
-    /// The end of a row of a feed: it deletes only what still has this record.
+    /// The end of a feed row's validity: it deletes only what still has this record.
     Expire(Record),
 }
 
-/// The log holds this, so it is frozen.
+/// A change with the time at which it takes effect. It is stored in the log, so it is frozen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timed {
     pub at_ms: u64,
@@ -30,11 +30,11 @@ impl Timed {
 }
 
 impl Step {
-    pub(super) fn is_end(self) -> bool {
+    pub(super) fn is_expiry(self) -> bool {
         matches!(self, Self::Expire(_))
     }
 
-    /// Adds what it does to `target` in `database`.
+    /// Appends to `changes` what this step does to `target` in `database`.
     pub(super) fn add_changes(
         self,
         target: Target,
@@ -46,13 +46,20 @@ impl Step {
             Self::Delete => return changes.push(Change { target, record: None }),
             Self::Expire(record) => record,
         };
-        let (kind, Entry { start, end, .. }) = (target.kind(), target.entry(DELETION));
-        let stored = database.index(kind).entries_from(start).take_while(|it| it.start <= end);
-        let expired = stored.filter(|it| database.palette.record(it.code) == Some(record));
-        let parts =
-            expired.map(|it| Entry { start: it.start.max(start), end: it.end.min(end), ..it });
+        let kind = target.kind();
+        let Entry { start, end, .. } = target.entry(DELETION);
+        let stored =
+            database.index(kind).entries_from(start).take_while(|entry| entry.start <= end);
+        let expired = stored.filter(|entry| database.palette.record(entry.code) == Some(record));
+        let parts = expired.map(|entry| Entry {
+            start: entry.start.max(start),
+            end: entry.end.min(end),
+            ..entry
+        });
         changes.extend(
-            parts.filter_map(|it| kind.target(it)).map(|target| Change { target, record: None }),
+            parts
+                .filter_map(|entry| kind.target(entry))
+                .map(|target| Change { target, record: None }),
         );
     }
 }
@@ -66,18 +73,25 @@ pub enum Work {
 }
 
 impl Work {
-    /// Many changes take one pass over the database, and not one each.
+    /// Many changes become a load, which takes one pass over the database and not one for each.
     pub(super) fn of(changes: Vec<Change>) -> Self {
-        const FEW: usize = 64;
-        if changes.len() > FEW { Self::Merge(Staged::of(&changes)) } else { Self::Ports(changes) }
+        const MAX_SEPARATE_PORTS: usize = 64;
+        if changes.len() > MAX_SEPARATE_PORTS {
+            Self::Merge(Staged::of(&changes))
+        } else {
+            Self::Ports(changes)
+        }
     }
 
-    /// The database after it.
+    /// Returns `old` with this work applied, and what changed.
     pub fn apply(&self, old: &Database) -> (Database, Summary) {
         match self {
             Self::Ports(changes) => {
-                let (mut new, mut summary) = (old.clone(), Summary::default());
-                changes.iter().for_each(|change| summary += new.apply(change));
+                let mut new = old.clone();
+                let mut summary = Summary::default();
+                for change in changes {
+                    summary += new.apply(change);
+                }
                 (new, summary)
             }
             Self::Merge(staged) => staged.merge(old),

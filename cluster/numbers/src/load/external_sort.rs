@@ -1,5 +1,6 @@
-//! Sorts a load's single numbers: runs in memory, spilled to disk as pages, then merged. A thread
-//! sorts and spills each run while the next is read.
+//! An external merge sort for a load's single numbers, or its prefixes. Runs are sorted in memory,
+//! spilled to disk as pages, and then merged. A thread sorts and spills each run while the next is
+//! read.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,22 +13,24 @@ use std::thread::{self, JoinHandle};
 use crate::index::{Entry, Page};
 use crate::palette::Code;
 
-/// The rows sorted at once: 2 MiB of them at first, and 64 MiB at most. A batch of ports is one run.
+/// The rows in a run: 2 MiB of them at first, and 64 MiB at most. A batch of ports fits in one run.
 pub(super) const FIRST_RUN_ROWS: usize = 1 << 17;
 const MAX_RUN_ROWS: usize = 1 << 22;
-/// After this many runs they grow fourfold, so that a small load takes little memory and a large one few files.
-const RUNS_OF_A_SIZE: usize = 4;
+/// Runs grow fourfold after every this many, so that a small load needs little memory and a large
+/// one few files.
+const RUNS_PER_SIZE: usize = 4;
 
-/// For each spilled run: large enough that the system calls do not count.
-const FILE_BUFFER: usize = 1 << 16;
+/// The buffer of each spilled run: large enough that system calls cost next to nothing.
+const FILE_BUFFER_BYTES: usize = 1 << 16;
 
-/// A row as one integer, which sorts by number and then puts the later row first.
+/// A row as one integer, which sorts by key, and puts the later of two rows with one key first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct PackedRow(u128);
 
 impl PackedRow {
     fn new(entry: Entry, order: usize) -> Self {
-        let (start, order) = (u128::from(entry.start), u128::from(!(order as u32)));
+        let start = u128::from(entry.start);
+        let order = u128::from(!(order as u32));
         Self(start << 64 | order << 32 | u128::from(entry.code))
     }
 
@@ -44,10 +47,10 @@ impl PackedRow {
     }
 }
 
-/// A run's file, and the memory that held its rows.
+/// A spilled run's file, and its emptied buffer for reuse.
 type Spilled = (File, Vec<PackedRow>);
 
-pub(super) struct SingleSorter {
+pub(super) struct ExternalSorter {
     temp_dir: PathBuf,
     run_rows: usize,
     rows: Vec<PackedRow>,
@@ -55,7 +58,7 @@ pub(super) struct SingleSorter {
     spilling: Option<JoinHandle<io::Result<Spilled>>>,
 }
 
-impl SingleSorter {
+impl ExternalSorter {
     pub(super) fn new(temp_dir: &Path, run_rows: usize) -> Self {
         Self {
             temp_dir: temp_dir.into(),
@@ -77,22 +80,23 @@ impl SingleSorter {
 
     fn begin_spill(&mut self) -> io::Result<()> {
         let spare = self.end_spill()?;
-        let (rows, folder) = (std::mem::replace(&mut self.rows, spare), self.temp_dir.clone());
+        let rows = std::mem::replace(&mut self.rows, spare);
+        let folder = self.temp_dir.clone();
         self.spilling = Some(thread::Builder::new().spawn(move || spill(rows, &folder))?);
-        if (self.spilled.len() + 1).is_multiple_of(RUNS_OF_A_SIZE) {
+        if (self.spilled.len() + 1).is_multiple_of(RUNS_PER_SIZE) {
             self.run_rows = MAX_RUN_ROWS.min(4 * self.run_rows);
         }
         Ok(())
     }
 
-    /// Waits for the run that is being spilled, if any, and gives its memory.
+    /// Waits for the run that is being spilled, if any, and returns its buffer for reuse.
     fn end_spill(&mut self) -> io::Result<Vec<PackedRow>> {
         let Some(spilling) = self.spilling.take() else { return Ok(Vec::new()) };
         let (file, spare) = spilling.join().expect("a spill does not panic").map_err(|error| {
             let folder = self.temp_dir.display();
             io::Error::new(error.kind(), format!("cannot sort the rows in {folder}: {error}"))
         })?;
-        let file = Some(BufReader::with_capacity(FILE_BUFFER, file));
+        let file = Some(BufReader::with_capacity(FILE_BUFFER_BYTES, file));
         self.spilled.push(Run { rows: Vec::new(), next: 0, file });
         Ok(spare)
     }
@@ -106,17 +110,18 @@ impl SingleSorter {
         for (order, run) in runs.iter_mut().enumerate() {
             heads.extend(run.next()?.map(|entry| Reverse(PackedRow::new(entry, order))));
         }
-        Ok(Merge { runs, heads, last: None })
+        Ok(Merge { runs, heads, last_key: None })
     }
 }
 
+/// Sorts `rows`, and keeps only the latest for each key.
 fn sort(rows: &mut Vec<PackedRow>) {
     rows.sort_unstable();
     rows.dedup_by_key(|row| row.key());
 }
 
 fn spill(mut rows: Vec<PackedRow>, folder: &Path) -> io::Result<Spilled> {
-    let mut out = BufWriter::with_capacity(FILE_BUFFER, tempfile::tempfile_in(folder)?);
+    let mut out = BufWriter::with_capacity(FILE_BUFFER_BYTES, tempfile::tempfile_in(folder)?);
     sort(&mut rows);
     for rows in rows.chunks(Page::MAX_ENTRIES) {
         let entries: Vec<Entry> = rows.iter().map(|row| row.entry()).collect();
@@ -154,9 +159,9 @@ impl Run {
 
 pub(super) struct Merge {
     runs: Vec<Run>,
-    /// The first row of each run, ordered by the run that it came from.
+    /// The next row of each run. Its order is the run's number, so that the latest run wins.
     heads: BinaryHeap<Reverse<PackedRow>>,
-    last: Option<u64>,
+    last_key: Option<u64>,
 }
 
 impl Merge {
@@ -166,12 +171,14 @@ impl Merge {
             && let Some(mut head) = self.heads.peek_mut()
         {
             let Reverse(row) = *head;
-            if self.last.replace(row.key()) != Some(row.key()) {
+            if self.last_key.replace(row.key()) != Some(row.key()) {
                 entries.push(row.entry());
             }
             match self.runs[row.order()].next()? {
                 Some(entry) => *head = Reverse(PackedRow::new(entry, row.order())),
-                None => drop(PeekMut::pop(head)),
+                None => {
+                    PeekMut::pop(head);
+                }
             }
         }
         Ok((!entries.is_empty()).then(|| Page::pack(&entries)))
@@ -187,7 +194,7 @@ mod tests {
     #[test]
     fn the_last_row_wins_across_spilled_runs_that_leave_no_file() {
         let folder = tempfile::tempdir().unwrap();
-        let mut sorter = SingleSorter::new(folder.path(), 1500);
+        let mut sorter = ExternalSorter::new(folder.path(), 1500);
         let mut model = BTreeMap::new();
         for code in 0..10_000 {
             let key = u64::from(code).pow(2) % 7919;
@@ -208,7 +215,7 @@ mod tests {
     #[test]
     fn a_folder_that_cannot_be_used_is_named() {
         let missing = tempfile::tempdir().unwrap().path().join("missing");
-        let mut sorter = SingleSorter::new(&missing, 1);
+        let mut sorter = ExternalSorter::new(&missing, 1);
         let entry = Entry { start: 1, end: 1, code: 1 };
         sorter.push(entry).unwrap();
         sorter.push(entry).unwrap();

@@ -1,0 +1,122 @@
+//! Reconciles pending changes with a newer feed file. Each edition of a feed repeats its rows, with
+//! the same dates or with others.
+
+use std::ops::Bound::{Excluded, Included};
+
+use super::target_index::key_range;
+use super::{PendingRow, Schedule, Step, Ticket, Timed, Work};
+use crate::index::Entry;
+use crate::palette::DELETION;
+use crate::{Change, Record, Target};
+
+impl Schedule {
+    /// Removes the pending rows that a file's `row` supersedes, and returns whether `row` must be
+    /// added.
+    ///
+    /// A change that is already pending stays with the level that first scheduled it, so that
+    /// cancelling a wrong file loses no port that was agreed earlier. Its expiry comes from the
+    /// newer file.
+    pub fn make_way_for(&mut self, row: Timed) -> bool {
+        let is_duplicate =
+            |ticket: &Ticket| ticket.at_ms == row.at_ms && self.rows[ticket].step == row.step;
+        let duplicates = Vec::from_iter(self.by_target.exactly(row.target).filter(is_duplicate));
+        if row.step.is_expiry() {
+            self.remove_all(duplicates);
+            return true;
+        }
+        let Some(&duplicate) =
+            duplicates.last().filter(|ticket| self.is_last_at_its_time(**ticket))
+        else {
+            return true;
+        };
+        if let Step::Set(record) = row.step {
+            let is_its_expiry = |ticket: &Ticket| {
+                ticket.at_ms > duplicate.at_ms && self.rows[ticket].step == Step::Expire(record)
+            };
+            self.remove_all(
+                self.by_target.exactly(row.target).filter(is_its_expiry).take(1).collect(),
+            );
+        }
+        false
+    }
+
+    /// Whether no later row or file for the same time could override this row.
+    fn is_last_at_its_time(&self, ticket: Ticket) -> bool {
+        let rows = self.by_target.within(key_range(self.rows[&ticket].target));
+        !rows
+            .chain(self.files.keys().copied())
+            .any(|other| other.at_ms == ticket.at_ms && other > ticket)
+    }
+
+    /// Removes the targets that `work` sets from the expiries that were scheduled before `level`. A
+    /// row that is set again has either a new expiry or none.
+    pub fn renew(&mut self, work: &Work, level: u64) {
+        if self.expiries == 0 {
+            return;
+        }
+        let changes: Vec<Change> = match work {
+            Work::Ports(changes) => changes.clone(),
+            Work::Merge(staged) | Work::Replace(staged)
+                if staged.rows() < self.rows.len() as u64 =>
+            {
+                staged.changes().collect()
+            }
+            Work::Merge(staged) | Work::Replace(staged) => {
+                let expiries = self.rows.values().filter(|row| row.step.is_expiry());
+                let ranges = expiries.map(|row| key_range(row.target));
+                let overlapping =
+                    ranges.flat_map(|(kind, first, last)| staged.between(kind, first, last));
+                let mut overlapping = Vec::from_iter(overlapping);
+                overlapping.sort_unstable_by_key(|change| change.target);
+                overlapping.dedup();
+                overlapping
+            }
+        };
+        for Change { target, record } in changes {
+            let Some(record) = record else { continue };
+            let is_outdated = |ticket: &Ticket| {
+                ticket.level < level
+                    && self.rows[ticket].step == Step::Expire(record)
+                    && !self.is_future_period(*ticket, record)
+            };
+            let outdated =
+                Vec::from_iter(self.by_target.within(key_range(target)).filter(is_outdated));
+            for ticket in outdated {
+                self.trim(ticket, target);
+            }
+        }
+    }
+
+    /// Whether the expiry `end` belongs to a period that has not begun yet, and not to the current
+    /// row.
+    fn is_future_period(&self, end: Ticket, record: Record) -> bool {
+        let (kind, first, last) = key_range(self.rows[&end].target);
+        let is_before = |ticket: &Ticket| ticket.at_ms < end.at_ms && ticket.level <= end.level;
+        let mut rows = self.by_target.within((kind, first, last)).filter(is_before);
+        let files = self.files.iter().filter(|(ticket, _)| is_before(ticket));
+        let mut in_files = files.flat_map(|(_, file)| file.staged.between(kind, first, last));
+        rows.any(|ticket| self.rows[&ticket].step == Step::Set(record))
+            || in_files.any(|change| change.record == Some(record))
+    }
+
+    /// Removes `part` from a pending row. If that splits a block, the remainder after `part`
+    /// becomes a row of its own.
+    fn trim(&mut self, ticket: Ticket, part: Target) {
+        let Some(row) = self.remove(ticket) else { return };
+        let (kind, start, end) = key_range(row.target);
+        let (_, first, last) = key_range(part);
+        let piece = |start, end| {
+            let target = (start <= end).then(|| kind.target(Entry { start, end, code: DELETION }));
+            target.flatten().map(|target| PendingRow { target, ..row.clone() })
+        };
+        let of_transaction = (Excluded(ticket), Included(Ticket { order: u32::MAX, ..ticket }));
+        let latest =
+            self.rows.range(of_transaction).next_back().map_or(ticket, |(latest, _)| *latest);
+        if let Some(before) = piece(start, first - 1) {
+            self.insert(ticket, before);
+        }
+        if let Some(after) = piece(last + 1, end) {
+            self.insert(Ticket { order: latest.order + 1, ..ticket }, after);
+        }
+    }
+}
