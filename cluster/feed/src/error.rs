@@ -1,10 +1,8 @@
-//! Why a feed, or one of its rows, is refused. Each message ends with the remedy.
+//! Why a feed, or a flag's value, is refused. Each message ends with the remedy.
 
 use std::io;
 
-use enumd_config::{BlockError, HexDigitsError, NumberError};
-
-use super::BadRows;
+use crate::row_error::BadRows;
 
 /// Why a whole feed is refused.
 #[derive(Debug, thiserror::Error)]
@@ -13,7 +11,7 @@ pub enum Error {
     #[error("cannot read the file: {0}")]
     Read(io::Error),
     #[error("cannot write in the temporary folder: {0}; set TMPDIR to one with room")]
-    Spool(io::Error),
+    TempFile(io::Error),
     /// The error that the sink returned, or `Options::stored`.
     #[error("{0}")]
     Sink(io::Error),
@@ -100,102 +98,4 @@ pub enum OptionError {
         "{0:?} is not a format for dates: give dmy, mdy or ymd, or a pattern such as '%d/%m/%Y %H:%M'"
     )]
     DateFormat(String),
-}
-
-/// What is wrong with a row. It holds no text, as a wrong flag can make every row bad.
-#[derive(Clone, Debug, thiserror::Error)]
-pub(crate) enum Problem {
-    #[error("{0}; correct it")]
-    Number(#[from] NumberError),
-    #[error(
-        "{0}; correct it or, if the rows are prefixes, name the column with --columns prefix=COLUMN"
-    )]
-    TooShort(NumberError),
-    #[error("{0}; correct its ends")]
-    Block(#[from] BlockError),
-    #[error(
-        "{0}; if a spreadsheet took leading zeros from a joined column, export it again with the \
-         column formatted as text"
-    )]
-    JoinedBlock(BlockError),
-    #[error(
-        "this is a range in one cell; put its ends in two columns, and name them with --columns start=,end="
-    )]
-    Range,
-    #[error("this is a prefix; name its column with --columns prefix=COLUMN")]
-    Wildcard,
-    #[error("this is an ENUM name, whose digits run backwards; write the number itself")]
-    Reversed,
-    #[error("this is not an entity's id: {0}; correct it, or leave it empty for none")]
-    Entity(#[from] HexDigitsError),
-    #[error("this is a national number; give its country's calling code with --country")]
-    National,
-    #[error(
-        "a spreadsheet turned this into scientific notation, and digits are lost; export it \
-         again from the source, with the column formatted as text"
-    )]
-    Scientific,
-    #[error(
-        "a spreadsheet kept this as a number, which loses leading zeros, and here they count; \
-         export it again from the source, with the column formatted as text"
-    )]
-    LostZeros,
-    #[error("this reads as a date, a fraction or a negative number; write the digits alone")]
-    NotDigits,
-    #[error(
-        "there is no number; give a number, a prefix, or both the start and the end of a block"
-    )]
-    NoTarget,
-    #[error("there is both a number and a block; keep one, or name the columns with --columns")]
-    TwoTargets,
-    #[error("a row has one entity at most; keep one of rn, sp and operator")]
-    TwoEntities,
-    #[error("another column for this field differs; choose one by position with --columns")]
-    Twin,
-    #[error(
-        "there is both a prefix and a number or block; keep one, or name only one with --columns"
-    )]
-    PrefixToo,
-    #[error(
-        "the record has several values for this; give --record the element that holds one, or name \
-         the value by its path, as in Recipient/Id"
-    )]
-    SeveralValues,
-    #[error("one of the joined columns is empty; fill it in")]
-    EmptyPart,
-    #[error("this operator is not in the --operators file; add it there")]
-    UnknownOperator,
-    #[error("this fits several operators in the --operators file; spell it there exactly as here")]
-    AmbiguousOperator,
-    #[error("an operator needs a name, and one entity only; correct or remove this row")]
-    OperatorName,
-    #[error("a label set is 0 to 65535; correct it, or leave it empty")]
-    LabelSet,
-    #[error(
-        "an action is add, set or delete, or a usual word for one; say what this one means with --actions WORD=set|delete|skip"
-    )]
-    Action,
-    #[error("a count is a whole number, the same wherever it is given; correct it")]
-    Count,
-    #[error(
-        "the row has {found} columns and the header {expected}; put quotes round a value that \
-         holds the separator"
-    )]
-    Wide { found: usize, expected: usize },
-    #[error(
-        "spaces cut this row into {found} columns and the first into {expected}; put quotes round a \
-         value that holds a space, or give another --separator"
-    )]
-    Uneven { found: usize, expected: usize },
-    #[error("the row ends before this column; complete it, with a separator for each empty value")]
-    Short,
-    #[error(
-        "this cannot be read as a date; correct it, say how dates are written with --date-format, or pass \
-         over the file's dates with --ignore-dates"
-    )]
-    Date,
-    #[error("this row comes before the header; move the header above it")]
-    BeforeHeader,
-    #[error("{0}")]
-    Command(&'static str),
 }

@@ -5,13 +5,16 @@ use std::io;
 
 use enumd_numbers::{Change, Target};
 
-use super::checks::blocks::Blocks;
-use super::checks::lengths::Lengths;
-use super::checks::routes::Routing;
-use super::error::Error;
-use super::report::{BadRow, MOST_SHOWN, Report, SHOWN_WHEN_REFUSED};
-use super::timeline::{Doubts, Period, Standing, Timeline};
-use super::{Options, Preview};
+use crate::checks::blocks::Blocks;
+use crate::checks::lengths::Lengths;
+use crate::checks::routes::Routing;
+use crate::error::Error;
+use crate::options::Options;
+use crate::period::{ByReading, Period};
+use crate::preview::Preview;
+use crate::report::Report;
+use crate::row_error::{BadRow, MOST_SHOWN, SHOWN_WHEN_REFUSED};
+use crate::timeline::{DateAmbiguity, Standing, Timeline};
 
 pub(super) struct Intake<'a> {
     sink: &'a mut dyn FnMut(Change) -> io::Result<()>,
@@ -21,7 +24,7 @@ pub(super) struct Intake<'a> {
     blocks: Blocks,
     /// The rows that have dates, once there is one.
     timeline: Option<Timeline>,
-    pub(super) date_doubts: Doubts,
+    pub(super) date_doubts: DateAmbiguity,
     good_rows: u64,
     /// The file is the database's own export, so its rows are as they were accepted once.
     pub(super) is_export: bool,
@@ -56,7 +59,7 @@ impl<'a> Intake<'a> {
     pub(super) fn good(
         &mut self,
         change: Change,
-        periods: Option<[Period; 2]>,
+        periods: Option<ByReading<Period>>,
         line: u64,
         written: &[u8],
     ) -> Result<(), Error> {
@@ -80,7 +83,7 @@ impl<'a> Intake<'a> {
     fn pass_on(&mut self, change: Change, line: u64) -> Result<(), Error> {
         self.report.rows += 1;
         if let Target::Block(block) = change.target {
-            self.blocks.push(block, change.record, line).map_err(Error::Spool)?;
+            self.blocks.push(block, change.record, line)?;
             if self.options.narrowest_wins {
                 return Ok(());
             }
@@ -148,13 +151,9 @@ impl<'a> Intake<'a> {
         self.report.warnings.extend(self.report.routing.repeated_prefix.take());
         self.resolve_dates()?;
         if self.options.narrowest_wins {
-            self.blocks
-                .widest_first()
-                .map_err(Error::Spool)?
-                .try_for_each(self.sink)
-                .map_err(Error::Sink)?;
+            self.blocks.widest_first()?.try_for_each(self.sink).map_err(Error::Sink)?;
         } else {
-            self.report.warnings.extend(self.blocks.hidden().map_err(Error::Spool)?);
+            self.report.warnings.extend(self.blocks.hidden()?);
         }
         self.report.preview.counts = self.lengths.counts();
         Ok(self.report)

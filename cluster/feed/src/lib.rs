@@ -13,8 +13,12 @@ pub mod follow;
 mod formats;
 mod intake;
 mod options;
+mod period;
 mod preview;
 mod report;
+mod row_error;
+mod spool;
+mod text;
 mod timeline;
 mod values;
 
@@ -22,20 +26,21 @@ use std::io::{self, Read};
 
 use enumd_numbers::Change;
 
-pub use self::checks::routes::Terms;
 use self::container::decode::Decoded;
+use self::container::limits::MAX_UNPACKED;
 use self::container::lines::{Line, Lines};
-use self::container::unpack::{self, Form, MAX_UNPACKED};
+use self::container::unpack::{self, Form};
 pub use self::error::{Error, OptionError};
 pub use self::formats::export::{write, write_rows};
 use self::formats::{delimited, pdbi, xml, zone};
 use self::intake::Intake;
 pub use self::options::{
-    Actions, Columns, Condition, Country, DateFormat, LeadingDigits, Options, Separator, Stored,
+    Actions, Columns, Condition, Country, DateFormat, LeadingDigits, Operators, Options, Separator,
+    Stored,
 };
 pub use self::preview::Preview;
-pub use self::report::{BadRow, BadRows, Report};
-pub use self::values::operators::Operators;
+pub use self::report::{Report, Terms};
+pub use self::row_error::{BadRow, BadRows};
 
 /// Gives `sink` each change of a feed that takes effect at once. Of two for one number, the later counts.
 /// Those that its dates put later are in the report. `input` needs no buffer.

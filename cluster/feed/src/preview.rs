@@ -5,9 +5,9 @@ use std::fmt;
 use enumd_config::Time;
 use enumd_numbers::{Change, Difference, Record};
 
-use super::report::rows;
-use super::timeline::Period;
-use super::values::text;
+use crate::period::{ByReading, DateReading, Period};
+use crate::text;
+use crate::text::rows;
 
 /// Enough to see that the columns are right.
 const FIRST_ROWS: usize = 5;
@@ -23,7 +23,7 @@ pub struct Preview {
     pub(super) fields: Vec<(&'static str, String)>,
     first: Vec<ShownRow>,
     /// Which of a row's two periods counts.
-    pub(super) reading: usize,
+    pub(super) reading: DateReading,
     /// Rows that `--where` or `--actions` left out.
     pub(super) left_out: u64,
     /// The rows of each country and length, the most first.
@@ -37,7 +37,7 @@ struct ShownRow {
     line: u64,
     written: String,
     change: Change,
-    periods: Option<[Period; 2]>,
+    periods: Option<ByReading<Period>>,
 }
 
 impl Preview {
@@ -45,7 +45,7 @@ impl Preview {
     pub(super) fn show(
         &mut self,
         change: Change,
-        periods: Option<[Period; 2]>,
+        periods: Option<ByReading<Period>>,
         line: u64,
         written: &[u8],
     ) {

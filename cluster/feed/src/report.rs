@@ -3,20 +3,23 @@
 use std::fmt;
 
 use enumd_config::Time;
-use enumd_numbers::Timed;
-use indexmap::IndexMap;
+use enumd_numbers::{Difference, Impact, Timed};
 
-use super::Preview;
-use super::checks::routes::Routing;
-use super::error::Problem;
-use super::values::text;
+use crate::checks::routes::Routing;
+use crate::error::Error;
+use crate::preview::Preview;
+use crate::row_error::BadRows;
 
-/// A refusal shows enough bad rows to see the pattern.
-pub(super) const SHOWN_WHEN_REFUSED: usize = 20;
-
-/// Rows that are left out, and operators that are missing, are listed for someone to correct, as far as
-/// a few megabytes go.
-pub(super) const MOST_SHOWN: usize = 10_000;
+/// The terms on which a feed is loaded.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Terms {
+    pub replace: bool,
+    pub force: bool,
+    /// A warning refuses the feed.
+    pub strict: bool,
+    /// The system's answers say of which country a routing number is.
+    pub national_rns: bool,
+}
 
 /// A feed that was read. It displays as lines for the user, or as nothing if all is plain.
 #[derive(Clone, Debug, Default)]
@@ -57,81 +60,36 @@ impl Report {
             ));
         }
     }
-}
 
-/// "1 row" or "2 rows".
-pub(super) fn rows(count: u64) -> String {
-    format!("{count} row{}", if count == 1 { "" } else { "s" })
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct BadRows {
-    pub first: Vec<BadRow>,
-    /// For each operator that is not known, its first row and its count of rows. They are not in `first`.
-    operators: IndexMap<Vec<u8>, (BadRow, u64), foldhash::fast::RandomState>,
-    pub count: u64,
-}
-
-impl BadRows {
-    pub(super) fn push(&mut self, shown: usize, describe: impl FnOnce() -> BadRow) {
-        self.count += 1;
-        if self.first.len() < shown {
-            self.first.push(describe());
+    /// Adds the warnings that depend on what the cards hold, and says whether the feed may be loaded.
+    /// There is no `impact` if the cards cannot tell it.
+    pub fn weigh(&mut self, impact: Option<&Impact>, terms: Terms) -> Result<(), Error> {
+        self.preview.sample = impact.map(|impact| impact.sample.clone());
+        let impact = impact.cloned().unwrap_or_default();
+        self.warnings.extend(self.routing.judge_absence(impact.erased, terms.force)?);
+        self.warnings.extend(self.routing.national_rn.take().filter(|_| !terms.national_rns));
+        if let Some(Difference { target, old: Some(old), new: Some(new) }) = impact.lost_zeros {
+            self.warnings.push(format!(
+                "{target} is given {new}, where the database has {old}, so a spreadsheet may have taken the \
+                 leading zeros; export the file again with the column formatted as text"
+            ));
         }
-    }
-
-    pub(super) fn push_operator(&mut self, name: &[u8], describe: impl FnOnce() -> BadRow) {
-        /// Longer than any company's name, in any alphabet.
-        const LONGEST: usize = 300;
-        self.count += 1;
-        let name = &name[..name.len().min(4 * LONGEST)];
-        if let Some((_, count)) = self.operators.get_mut(name) {
-            *count += 1;
-        } else if self.operators.len() < MOST_SHOWN {
-            let value = text::show_up_to(name, LONGEST).replace("\"\"", "\"");
-            self.operators.insert(name.into(), (BadRow { value, ..describe() }, 1));
+        if let Some(Difference { target, old: Some(old), .. }) = impact.overridden {
+            self.warnings.push(format!(
+                "the block {target} has no effect, as its one number keeps its own row, {old}; delete that row, or \
+                 give the number in a column of numbers"
+            ));
         }
-    }
-}
-
-impl fmt::Display for BadRows {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} bad row{}:", self.count, if self.count == 1 { "" } else { "s" })?;
-        self.first.iter().try_for_each(|row| write!(f, "\n  {row}"))?;
-        let mut shown = self.first.len() as u64;
-        for (row, count) in self.operators.values() {
-            write!(f, "\n  {row} ({})", rows(*count))?;
-            shown += count;
+        if terms.replace && !terms.force && 2 * impact.rerouted > impact.routed {
+            return Err(Error::Misread(format!(
+                "the replacement would change or erase most routes, {} of {}, as a wrong column would; check it \
+                 with --dry-run and, if that is meant, add --force",
+                impact.rerouted, impact.routed
+            )));
         }
-        match self.count.saturating_sub(shown) {
-            0 => Ok(()),
-            more => write!(f, "\n  and {more} more"),
+        if terms.strict && !self.warnings.is_empty() {
+            return Err(Error::Doubted(std::mem::take(&mut self.warnings)));
         }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct BadRow {
-    /// From 1. In a workbook it is the sheet's row.
-    pub line: u64,
-    /// Its position and header, or a PDBI parameter. `None` if the fault is the whole row's.
-    pub column: Option<String>,
-    /// Cut short if it is long, with control characters escaped.
-    pub value: String,
-    /// What is wrong, and the remedy.
-    pub problem: String,
-}
-
-impl BadRow {
-    pub(super) fn new(line: u64, column: Option<String>, value: &[u8], problem: &Problem) -> Self {
-        Self { line, column, value: text::show(value), problem: problem.to_string() }
-    }
-}
-
-impl fmt::Display for BadRow {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "line {}", self.line)?;
-        self.column.iter().try_for_each(|column| write!(f, ", {column}"))?;
-        write!(f, ", \"{}\": {}", self.value, self.problem)
+        Ok(())
     }
 }

@@ -117,6 +117,7 @@ fn read_sorted(
         }
         sorter.push(change)
     })?;
-    let chunks = sorter.finish().and_then(Iterator::collect).map_err(enumd_feed::Error::Spool)?;
+    let chunks =
+        sorter.finish().and_then(Iterator::collect).map_err(enumd_feed::Error::TempFile)?;
     Ok((report, chunks))
 }

@@ -2,13 +2,15 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::io::{self, Read, Write};
 use std::ops::Range;
 
 use enumd_config::{Block, Number};
 use enumd_numbers::packed::{Code, DELETION, Palette};
 use enumd_numbers::{Change, Record, Target};
-use tempfile::SpooledTempFile;
+
+use crate::error::Error;
+use crate::spool::{Spool, Spooled, read_array};
 
 /// The notes of some 40,000 blocks need no file.
 const HELD_BYTES: usize = 1 << 20;
@@ -27,21 +29,50 @@ struct Listed {
     block: Block,
 }
 
+/// A block as it is spooled. Its ends stay as bits, since most passes over the spool skip it.
+struct SpooledBlock {
+    start: u64,
+    end: u64,
+    line: u32,
+    code: Code,
+}
+
+impl Spooled for SpooledBlock {
+    #[inline]
+    fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
+        let words = [self.start, self.end, u64::from(self.line) << 32 | u64::from(self.code)];
+        out.write_all(words.map(u64::to_le_bytes).as_flattened())
+    }
+
+    #[inline]
+    fn read_from(input: &mut impl Read) -> io::Result<Self> {
+        let mut word = || read_array(input).map(u64::from_le_bytes);
+        let start = word()?;
+        let end = word()?;
+        let line_and_code = word()?;
+        Ok(Self { start, end, line: (line_and_code >> 32) as u32, code: line_and_code as Code })
+    }
+}
+
+impl SpooledBlock {
+    fn block(&self) -> io::Result<Block> {
+        let number = |bits| Number::try_from(bits).map_err(io::Error::other);
+        Block::new(number(self.start)?, number(self.end)?).map_err(io::Error::other)
+    }
+}
+
 pub(crate) struct Blocks {
     palette: Palette,
-    notes: BufWriter<SpooledTempFile>,
-    count: usize,
+    spool: Spool<SpooledBlock>,
     sampled_starts: Vec<u64>,
 }
 
 impl Default for Blocks {
     fn default() -> Self {
-        let (palette, count, sampled_starts) = Default::default();
         Self {
-            palette,
-            notes: BufWriter::new(SpooledTempFile::new(HELD_BYTES)),
-            count,
-            sampled_starts,
+            palette: Palette::default(),
+            spool: Spool::new(HELD_BYTES),
+            sampled_starts: Vec::new(),
         }
     }
 }
@@ -52,39 +83,35 @@ impl Blocks {
         block: Block,
         record: Option<Record>,
         line: u64,
-    ) -> io::Result<()> {
+    ) -> Result<(), Error> {
         let code = record.map_or(DELETION, |record| self.palette.intern(record));
-        if self.count.is_multiple_of(SAMPLE_EVERY) {
+        if self.spool.len().is_multiple_of(SAMPLE_EVERY) {
             self.sampled_starts.push(block.start().bits());
         }
-        self.count += 1;
         let line = u32::try_from(line).unwrap_or(u32::MAX);
-        let words =
-            [block.start().bits(), block.end().bits(), u64::from(line) << 32 | u64::from(code)];
-        self.notes.write_all(words.map(u64::to_le_bytes).as_flattened())
+        self.spool.push(&SpooledBlock {
+            start: block.start().bits(),
+            end: block.end().bits(),
+            line,
+            code,
+        })
     }
 
     /// Those whose first number has these bits.
-    fn read(&mut self, starts: Range<u64>) -> io::Result<Vec<Listed>> {
-        self.notes.rewind()?;
-        let (mut notes, mut listed) = (BufReader::new(self.notes.get_mut()), Vec::new());
-        for order in 0..self.count {
-            let mut word = || {
-                let mut bytes = [0; 8];
-                notes.read_exact(&mut bytes).map(|()| u64::from_le_bytes(bytes))
-            };
-            let (start, end, rest) = (word()?, word()?, word()?);
-            if starts.contains(&start) {
-                let number = |bits| Number::try_from(bits).map_err(io::Error::other);
-                let block = Block::new(number(start)?, number(end)?).map_err(io::Error::other)?;
-                listed.push(Listed { order, line: (rest >> 32) as u32, code: rest as Code, block });
+    fn read(&mut self, starts: Range<u64>) -> Result<Vec<Listed>, Error> {
+        let mut listed = Vec::new();
+        self.spool.try_for_each(|order, spooled| {
+            if starts.contains(&spooled.start) {
+                let block = spooled.block().map_err(Error::TempFile)?;
+                listed.push(Listed { order, line: spooled.line, code: spooled.code, block });
             }
-        }
+            Ok(())
+        })?;
         Ok(listed)
     }
 
     /// In the order in which each takes its overlap with any that is wider, or as wide and earlier.
-    pub(crate) fn widest_first(mut self) -> io::Result<impl Iterator<Item = Change>> {
+    pub(crate) fn widest_first(mut self) -> Result<impl Iterator<Item = Change>, Error> {
         let mut listed = self.read(0..u64::MAX)?;
         listed.sort_unstable_by_key(|it| (Reverse(it.block.size()), it.order));
         let change = move |it: Listed| Change {
@@ -95,9 +122,9 @@ impl Blocks {
     }
 
     /// A warning, if a block with another route comes after a narrower one and holds all of it.
-    pub(crate) fn hidden(mut self) -> io::Result<Option<String>> {
+    pub(crate) fn hidden(mut self) -> Result<Option<String>, Error> {
         self.sampled_starts.sort_unstable();
-        let step = LEAST_SLICE.max(self.count / MOST_SLICES) / SAMPLE_EVERY;
+        let step = LEAST_SLICE.max(self.spool.len() / MOST_SLICES) / SAMPLE_EVERY;
         let cuts = Vec::from_iter(
             self.sampled_starts.iter().copied().step_by(step).skip(1).chain([u64::MAX]),
         );

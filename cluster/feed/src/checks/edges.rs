@@ -1,6 +1,7 @@
 //! Notices the header and trailer records of a file with no header line, where they read as good rows.
 
-use crate::values::{spelling, text};
+use crate::text;
+use crate::values::spelling;
 
 /// A row's line, and its number as it is written.
 type Key = (u64, Vec<u8>);

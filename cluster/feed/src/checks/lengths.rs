@@ -9,7 +9,7 @@ use enumd_numbers::Target;
 use enumd_rules::plan::{Extent, Fit, Patterns, Plan, is_usual_number};
 
 use crate::error::Error;
-use crate::report::rows;
+use crate::text::rows;
 
 /// One row in this many may fit no plan without a warning. France's real list has one in 65.
 const TOLERATED: u64 = 20;

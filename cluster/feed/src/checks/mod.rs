@@ -5,4 +5,3 @@ pub(super) mod edges;
 pub(super) mod lengths;
 pub(super) mod routes;
 pub(super) mod suspicion;
-pub(super) mod unused;

@@ -1,11 +1,11 @@
 //! Judges a feed's routes, beside those that the cards hold.
 
 use enumd_config::{Entity, EntityKind};
-use enumd_numbers::{Change, Difference, Impact, Record, Target};
+use enumd_numbers::{Change, Record, Target};
 use enumd_rules::plan::{Patterns, Plan};
 
 use crate::error::Error;
-use crate::report::{Report, rows};
+use crate::text::rows;
 
 /// A feed writes all its routing numbers one way, so the first few tell.
 const SAMPLED: u64 = 20;
@@ -26,17 +26,6 @@ pub(crate) struct Routing {
     pub(crate) lacks_column: bool,
     /// The headers of the columns that were passed over, as a list for a message.
     pub(crate) unused: String,
-}
-
-/// The terms on which a feed is loaded.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Terms {
-    pub replace: bool,
-    pub force: bool,
-    /// A warning refuses the feed.
-    pub strict: bool,
-    /// The system's answers say of which country a routing number is.
-    pub national_rns: bool,
 }
 
 impl Routing {
@@ -78,7 +67,7 @@ impl Routing {
     }
 
     /// The warning or the refusal for a feed in which no row has a route.
-    fn judge_absence(&self, erased: u64, force: bool) -> Result<Option<String>, Error> {
+    pub(crate) fn judge_absence(&self, erased: u64, force: bool) -> Result<Option<String>, Error> {
         let Self { lacks_column, unused, .. } = self;
         let cause = match lacks_column {
             true => "no column is known as rn, sp or operator",
@@ -119,38 +108,4 @@ fn national_rn(plan: &'static Plan, entity: Entity, line: u64) -> Option<String>
             plan.code
         )
     })
-}
-
-impl Report {
-    /// Adds the warnings that depend on what the cards hold, and says whether the feed may be loaded.
-    /// There is no `impact` if the cards cannot tell it.
-    pub fn weigh(&mut self, impact: Option<&Impact>, terms: Terms) -> Result<(), Error> {
-        self.preview.sample = impact.map(|impact| impact.sample.clone());
-        let impact = impact.cloned().unwrap_or_default();
-        self.warnings.extend(self.routing.judge_absence(impact.erased, terms.force)?);
-        self.warnings.extend(self.routing.national_rn.take().filter(|_| !terms.national_rns));
-        if let Some(Difference { target, old: Some(old), new: Some(new) }) = impact.lost_zeros {
-            self.warnings.push(format!(
-                "{target} is given {new}, where the database has {old}, so a spreadsheet may have taken the \
-                 leading zeros; export the file again with the column formatted as text"
-            ));
-        }
-        if let Some(Difference { target, old: Some(old), .. }) = impact.overridden {
-            self.warnings.push(format!(
-                "the block {target} has no effect, as its one number keeps its own row, {old}; delete that row, or \
-                 give the number in a column of numbers"
-            ));
-        }
-        if terms.replace && !terms.force && 2 * impact.rerouted > impact.routed {
-            return Err(Error::Misread(format!(
-                "the replacement would change or erase most routes, {} of {}, as a wrong column would; check it \
-                 with --dry-run and, if that is meant, add --force",
-                impact.rerouted, impact.routed
-            )));
-        }
-        if terms.strict && !self.warnings.is_empty() {
-            return Err(Error::Doubted(std::mem::take(&mut self.warnings)));
-        }
-        Ok(())
-    }
 }

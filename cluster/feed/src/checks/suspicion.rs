@@ -1,7 +1,7 @@
 //! The words by which a column's name or value is suspected to matter. None of them changes how a row is read.
 
 use crate::options::Action;
-use crate::values::text;
+use crate::text;
 
 const STATUS_NAMES: &str = "status statut etat état situacao situação статус";
 const ACTION_NAMES: &str = "action accion acción aktion azione acao ação operation operacion operación operacao \
@@ -45,7 +45,7 @@ const NOT_IN_FORCE_WHOLE: [&[u8]; 5] = [b"del", b"available", b"baja", b"bajas",
 
 /// What a column's name suggests.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Suspicion {
+pub(crate) enum Suspicion {
     Status,
     Action,
     /// Yes or no. `is_good` says whether yes means that the row is in force.
@@ -62,7 +62,7 @@ pub(super) enum Suspicion {
 }
 
 impl Suspicion {
-    pub(super) fn of(header: &[u8]) -> Self {
+    pub(crate) fn of(header: &[u8]) -> Self {
         let mut names = text::readings(header).map(|name| Self::of_name(&text::fold(&name)));
         names.find(|it| *it != Self::Nothing).unwrap_or(Self::Nothing)
     }
@@ -90,7 +90,7 @@ impl Suspicion {
     }
 }
 
-pub(super) fn is_in_force(status: &[u8]) -> bool {
+pub(crate) fn is_in_force(status: &[u8]) -> bool {
     let is_listed = |reading: &str| IN_FORCE.split(' ').any(|word| word == text::fold(reading));
     text::readings(status).any(|reading| is_listed(&reading))
         || Action::usual(status) == Some(Action::Set)
@@ -108,7 +108,7 @@ pub(crate) fn is_not_in_force(cell: &[u8]) -> bool {
             || NOT_IN_FORCE_WHOLE.iter().any(|word| cell.eq_ignore_ascii_case(word)))
 }
 
-pub(super) fn truth(cell: &[u8]) -> Option<bool> {
+pub(crate) fn truth(cell: &[u8]) -> Option<bool> {
     match cell.to_ascii_lowercase().as_slice() {
         b"1" | b"y" | b"yes" | b"t" | b"true" => Some(true),
         b"0" | b"n" | b"no" | b"f" | b"false" => Some(false),

@@ -5,9 +5,9 @@ use std::io::{BufRead, BufReader, ErrorKind, Read};
 
 use encoding_rs::WINDOWS_1252;
 
-use crate::Separator;
 use crate::error::Error;
-use crate::values::text;
+use crate::options::Separator;
+use crate::text;
 
 /// Real lines have a few hundred bytes. This stops a file with no line ends from filling memory.
 pub(crate) const MAX_LINE: usize = 1 << 20;

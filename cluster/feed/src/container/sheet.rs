@@ -5,7 +5,7 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::unpack::{MAX_WORKBOOK, check_size, damaged};
+use super::limits::{MAX_WORKBOOK, check_size, damaged};
 use crate::error::Error;
 
 /// Each sheet takes a file, and no feed comes in a workbook with more.
@@ -25,7 +25,7 @@ pub(crate) fn write_out(workbook: File) -> Result<Vec<(String, File)>, Error> {
     let (mut written, mut size) = (Vec::new(), 0);
     for name in names {
         let mut cells = workbook.worksheet_cells_reader(&name).map_err(damaged)?;
-        let mut out = BufWriter::new(tempfile::tempfile().map_err(Error::Spool)?);
+        let mut out = BufWriter::new(tempfile::tempfile().map_err(Error::TempFile)?);
         let mut last = None;
         while let Some((cell, style)) = cells.next_cell_with_style_id().map_err(damaged)? {
             let format = cells.styles().get(style).and_then(|style| style.number_format.as_ref());
@@ -45,10 +45,10 @@ pub(crate) fn write_out(workbook: File) -> Result<Vec<(String, File)>, Error> {
                 .take(lines)
                 .chain(io::repeat(b'\t').take(tabs))
                 .chain(text.as_bytes());
-            io::copy(&mut piece, &mut out).map_err(Error::Spool)?;
+            io::copy(&mut piece, &mut out).map_err(Error::TempFile)?;
         }
         if last.is_some() {
-            written.push((name, finish(out).map_err(Error::Spool)?));
+            written.push((name, finish(out).map_err(Error::TempFile)?));
         }
     }
     Ok(written)

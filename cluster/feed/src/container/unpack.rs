@@ -1,7 +1,6 @@
 //! Takes a feed out of its gzip, zip or workbook, within limits.
 
 use std::cell::Cell;
-use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, Read, Seek, Write};
 
@@ -9,22 +8,11 @@ use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
+use super::limits::{MAX_UNPACKED, MAX_WORKBOOK, check_size, damaged};
 use super::sheet;
 use crate::error::Error;
-use crate::values::{spelling, text};
-
-/// Five times 120 million rows of 100 bytes.
-pub(crate) const MAX_UNPACKED: u64 = 64 << 30;
-
-/// A workbook's texts are held in memory. A full sheet of ten columns has under half of this.
-pub(crate) const MAX_WORKBOOK: u64 = 1 << 30;
-
-/// Feeds pack to between a third and a hundredth. An archive made to exhaust its reader packs to
-/// a thousandth, and this stops it long before [`MAX_UNPACKED`] would.
-const MAX_RATIO: u64 = 250;
-
-/// Up to this size any ratio is harmless.
-const ANY_RATIO: u64 = 32 << 20;
+use crate::text;
+use crate::values::spelling;
 
 /// Enough for a workbook in a zip file that was then gzipped.
 const MAX_DEPTH: usize = 3;
@@ -79,10 +67,6 @@ pub(crate) fn peek(mut input: impl Read) -> Result<(Vec<u8>, impl Read), Error> 
     let mut start = Vec::new();
     input.by_ref().take(PEEK).read_to_end(&mut start)?;
     Ok((start.clone(), Cursor::new(start).chain(input)))
-}
-
-pub(crate) fn damaged(error: impl Display) -> Error {
-    Error::Damaged(error.to_string())
 }
 
 struct Unpacker<'a, 'b> {
@@ -144,7 +128,7 @@ impl<'a> Unpacker<'a, '_> {
         let mut parts = Vec::new();
         for (name, mut file) in sheet::write_out(archive.into_inner())? {
             let has_numbers = has_numbers(&file)?;
-            file.rewind().map_err(Error::Spool)?;
+            file.rewind().map_err(Error::TempFile)?;
             parts.push((name, has_numbers, file));
         }
         let mut sheet = self.choose(parts)?;
@@ -191,12 +175,12 @@ fn has_numbers(part: impl Read) -> Result<bool, Error> {
 
 /// A zip file's table of contents is at its end, so it needs a file that can be sought in.
 fn spool(input: &mut dyn Read) -> Result<File, Error> {
-    let mut file = tempfile::tempfile().map_err(Error::Spool)?;
+    let mut file = tempfile::tempfile().map_err(Error::TempFile)?;
     let (mut buffer, mut size) = (Vec::new(), 0);
     while input.take(1 << 20).read_to_end(&mut buffer)? > 0 {
         size += buffer.len() as u64;
         check_size(size, size, MAX_UNPACKED)?;
-        file.write_all(&buffer).map_err(Error::Spool)?;
+        file.write_all(&buffer).map_err(Error::TempFile)?;
         buffer.clear();
     }
     Ok(file)
@@ -211,19 +195,6 @@ fn decoder_error(error: io::Error) -> Error {
         ErrorKind::Unsupported => Error::Unsupported("zipped with a password or a rare method"),
         _ => damaged(error),
     })
-}
-
-pub(crate) fn check_size(unpacked: u64, packed: u64, limit: u64) -> Result<(), Error> {
-    if unpacked > limit {
-        Err(match limit >> 30 {
-            0 => Error::Limit(format!("{} MiB when it is unpacked", limit >> 20)),
-            gibibytes => Error::TooLarge(format!("{gibibytes} GiB")),
-        })
-    } else if unpacked > ANY_RATIO && unpacked / MAX_RATIO > packed {
-        Err(Error::TooLarge(format!("{MAX_RATIO} times its size")))
-    } else {
-        Ok(())
-    }
 }
 
 /// Counts the caller's bytes, and marks its errors so that they are not taken for damage.

@@ -2,8 +2,9 @@
 
 use super::layout::{Fault, Layout};
 use super::row::TableRow;
-use crate::error::{Error, Problem};
+use crate::error::Error;
 use crate::options::columns::Field;
+use crate::row_error::Problem;
 use crate::values::spelling;
 
 #[derive(Default)]

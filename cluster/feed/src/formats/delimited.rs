@@ -6,11 +6,12 @@ use super::row::TableRow;
 use super::table::Table;
 use crate::container::lines::Lines;
 use crate::container::unpack::Form;
-use crate::error::{Error, Problem};
+use crate::error::Error;
 use crate::intake::Intake;
 use crate::options::columns::Field;
-use crate::values::text;
-use crate::{Options, Separator};
+use crate::options::{Options, Separator};
+use crate::row_error::Problem;
+use crate::text;
 
 pub(crate) fn read(
     mut lines: Lines<'_>,

@@ -4,13 +4,13 @@ use enumd_config::{Entity, EntityKind};
 
 use super::layout::{Fault, Layout};
 use super::row::TableRow;
-use crate::Options;
 use crate::container::unpack::Form;
-use crate::error::Problem;
 use crate::intake::Intake;
+use crate::options::Options;
 use crate::options::columns::Field;
+use crate::options::operators::Finder;
+use crate::row_error::Problem;
 use crate::values::dialling::Dialler;
-use crate::values::operators::Finder;
 use crate::values::spelling;
 
 pub(super) struct Entities<'a> {

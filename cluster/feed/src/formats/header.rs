@@ -2,12 +2,12 @@
 
 use super::layout::Layout;
 use super::row::TableRow;
-use crate::Options;
 use crate::container::lines::{Line, Lines};
 use crate::container::unpack::Form;
 use crate::error::Error;
+use crate::options::Options;
 use crate::options::columns::Field;
-use crate::values::text;
+use crate::text;
 
 const USUAL_SEPARATORS: &[u8] = b",;\t|";
 /// Each is tried only where no usual one gives the columns, and must then serve for every row.

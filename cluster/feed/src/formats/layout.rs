@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 
 use super::row::TableRow;
-use crate::Options;
-use crate::error::Problem;
+use crate::options::Options;
 use crate::options::columns::{self, Columns, Field, LIKELY_ACTION_HEADERS};
-use crate::report::BadRow;
-use crate::values::{spelling, text};
+use crate::row_error::{BadRow, Problem};
+use crate::text;
+use crate::values::spelling;
 
 /// A header with more cells than a spreadsheet has columns is not searched.
 const MAX_COLUMNS: usize = 16_384;

@@ -2,15 +2,17 @@
 
 mod count;
 pub(super) mod delimited;
-pub(super) mod entities;
+mod entities;
 pub(super) mod export;
-pub(super) mod header;
-pub(super) mod layout;
+mod header;
+mod layout;
+mod operators;
 pub(super) mod pdbi;
 mod periods;
 mod picking;
-pub(super) mod row;
+mod row;
 mod table;
 mod targets;
+mod unused_columns;
 pub(super) mod xml;
 pub(super) mod zone;

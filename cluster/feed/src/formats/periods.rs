@@ -7,13 +7,13 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::layout::{Fault, Layout};
 use super::row::TableRow;
-use crate::Options;
-use crate::error::Problem;
-use crate::options::Order;
+use crate::options::Options;
 use crate::options::columns::Field;
-use crate::timeline::{Doubts, Period};
+use crate::period::{ByReading, DateReading, Period};
+use crate::row_error::Problem;
+use crate::text;
+use crate::timeline::DateAmbiguity;
 use crate::values::dates::{self, Clock, WrittenDate};
-use crate::values::text;
 
 /// Databases write "no end" as this day, or a later one.
 const NO_END: Date = civil::date(2099, 12, 31);
@@ -29,7 +29,7 @@ const WESTMOST_MS: u64 = 12 * 3600 * 1000;
 pub(super) struct Periods<'a> {
     options: &'a Options,
     now_ms: u64,
-    pub(super) doubts: Doubts,
+    pub(super) doubts: DateAmbiguity,
     /// The first cell with words in place of a date.
     wordy: Option<String>,
     /// The first cell that would be near and to come, if its year were first.
@@ -41,7 +41,7 @@ impl<'a> Periods<'a> {
         Self {
             options,
             now_ms: options.now_ms.unwrap_or(0),
-            doubts: Doubts::default(),
+            doubts: DateAmbiguity::default(),
             wordy: None,
             maybe_year_first: None,
         }
@@ -55,13 +55,13 @@ impl<'a> Periods<'a> {
         layout: &Layout,
         row: &TableRow,
         deletes: bool,
-    ) -> Result<Option<[Period; 2]>, Fault> {
+    ) -> Result<Option<ByReading<Period>>, Fault> {
         if !layout.has(Field::Effective) && !layout.has(Field::Until) {
             return Ok(None);
         }
         let from = self.read_field(layout, row, Field::Effective)?;
         let until = self.read_field(layout, row, Field::Until)?;
-        Ok(Some([0, 1].map(|reading| {
+        Ok(Some(ByReading::from_fn(|reading| {
             let (from_ms, until_ms) = (from[reading].unwrap_or(0), until[reading]);
             match until_ms {
                 Some(until_ms) if deletes => Period { from_ms: until_ms, until_ms: u64::MAX },
@@ -75,10 +75,10 @@ impl<'a> Periods<'a> {
         layout: &Layout,
         row: &TableRow,
         field: Field,
-    ) -> Result<[Option<u64>; 2], Fault> {
+    ) -> Result<ByReading<Option<u64>>, Fault> {
         let joined;
         let cell = match layout.places(field) {
-            [] => return Ok([None; 2]),
+            [] => return Ok(ByReading::default()),
             [place] => row.cell(*place),
             _ => {
                 joined = Vec::from_iter(layout.cells(row, field)).join(&b' ');
@@ -94,36 +94,42 @@ impl<'a> Periods<'a> {
             )
         };
         if dates::is_absent(&plain) {
-            return Ok([None; 2]);
+            return Ok(ByReading::default());
         }
         let Some(written) = dates::read_known(&plain, self.options.date_format.as_ref()) else {
             if layout.is_named(field) || plain.contains(|c: char| c.is_ascii_digit()) {
                 return Err((Some(field), Problem::Date));
             }
             self.wordy.get_or_insert_with(cell_name);
-            return Ok([None; 2]);
+            return Ok(ByReading::default());
         };
         let if_year_first = written.if_year_first.map(|date| self.moment(date.into(), &written).0);
         if if_year_first.is_some_and(|at_ms| (self.now_ms..self.now_ms + LEAD_MS).contains(&at_ms))
         {
             self.maybe_year_first.get_or_insert_with(cell_name);
         }
-        let mut moments = [None; 2];
-        let is_open = written.dates[0] != written.dates[1];
-        for (reading, date) in written.dates.into_iter().enumerate() {
+        let mut moments = ByReading::default();
+        let is_open = written.dates.day_first != written.dates.month_first;
+        for reading in DateReading::BOTH {
+            let date = written.dates[reading];
             let Some(local) = local_time(date, &written, field) else { continue };
             let (at_ms, doubt) = self.moment(local, &written);
             moments[reading] = Some(at_ms);
             if let Some(doubt) = doubt {
-                self.doubts.zone[reading].get_or_insert_with(|| doubt.explain(&cell_name()));
+                self.doubts.zone_error[reading].get_or_insert_with(|| doubt.explain(&cell_name()));
             }
         }
-        if let Some(order) = written.shows {
-            self.doubts.shown[usize::from(order == Order::Mdy)] = true;
+        if let Some(reading) = written.shows {
+            self.doubts.is_proven[reading] = true;
         } else if is_open {
             self.doubts.has_undotted |= !written.is_dotted;
-            let is_coming = moments.iter().flatten().any(|at_ms| *at_ms > self.now_ms);
-            self.doubts.open[usize::from(!is_coming)].get_or_insert_with(cell_name);
+            let may_be_future = moments.day_first.max(moments.month_first) > Some(self.now_ms);
+            let first = if may_be_future {
+                &mut self.doubts.first_future
+            } else {
+                &mut self.doubts.first_past
+            };
+            first.get_or_insert_with(cell_name);
         }
         Ok(moments)
     }

@@ -2,14 +2,12 @@
 
 use super::layout::{Fault, Layout};
 use super::row::TableRow;
-use crate::checks::unused::MAX_WATCHED;
-use crate::error::Problem;
-use crate::options::Action;
+use super::unused_columns::MAX_WATCHED;
 use crate::options::columns::Field;
-use crate::report::BadRow;
+use crate::options::{Action, Actions, Condition, Options};
+use crate::row_error::{BadRow, Problem};
+use crate::text::{self, Memo};
 use crate::values::dates;
-use crate::values::text::{self, Memo};
-use crate::{Actions, Condition, Options};
 
 /// Enough of a column's values to show what `--where` should have said.
 const LISTED_VALUES: usize = 8;

@@ -9,20 +9,21 @@ use super::periods::Periods;
 use super::picking::Picker;
 use super::row::TableRow;
 use super::targets::Targets;
-use crate::Options;
+use super::unused_columns::Unused;
 use crate::checks::edges::Edges;
-use crate::checks::unused::Unused;
 use crate::container::unpack::Form;
-use crate::error::{Error, Problem};
+use crate::error::Error;
 use crate::intake::Intake;
-use crate::options::Action;
 use crate::options::columns::{EXPORT_COUNT, Field};
-use crate::timeline::Period;
+use crate::options::{Action, Options};
+use crate::period::{ByReading, Period};
+use crate::row_error::Problem;
+use crate::text;
 use crate::values::dialling::Dialler;
-use crate::values::{spelling, text};
+use crate::values::spelling;
 
 /// With the two readings of its dates, if the table has any.
-type DatedChange = (Change, Option<[Period; 2]>);
+type DatedChange = (Change, Option<ByReading<Period>>);
 
 pub(super) struct Table<'a> {
     layout: Layout,

@@ -5,10 +5,11 @@ use enumd_numbers::Target;
 
 use super::layout::{Fault, Layout};
 use super::row::TableRow;
-use crate::error::{Error, Problem};
+use crate::error::Error;
 use crate::options::columns::Field;
+use crate::row_error::Problem;
+use crate::text;
 use crate::values::dialling::Dialler;
-use crate::values::text;
 
 /// A column that is headed "prefix" is the target, or else says something of the number beside it.
 /// Each line here is the first that showed it.

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use crate::error::OptionError;
-use crate::values::text;
+use crate::text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Action {

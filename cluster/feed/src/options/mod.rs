@@ -4,6 +4,7 @@ mod actions;
 pub(super) mod columns;
 mod date_format;
 mod digits;
+pub(super) mod operators;
 mod separator;
 mod where_clause;
 
@@ -19,9 +20,9 @@ pub use self::columns::Columns;
 pub use self::date_format::DateFormat;
 pub(super) use self::date_format::Order;
 pub use self::digits::{Country, LeadingDigits};
+pub use self::operators::Operators;
 pub use self::separator::Separator;
 pub use self::where_clause::Condition;
-use super::Operators;
 
 /// Gives what the database holds for exactly this target.
 pub type Stored = Arc<dyn Fn(Target) -> io::Result<Option<Record>> + Send + Sync>;

@@ -2,7 +2,8 @@
 //!
 //! At any time, of the rows of a number that are in force, the one that began last counts.
 
-mod spool;
+mod ambiguity;
+mod partitions;
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -12,60 +13,14 @@ use enumd_numbers::sweep::{Span, sweep};
 use enumd_numbers::{Change, MAX_PENDING, Step, Timed};
 use itertools::Itertools;
 
-use self::spool::{DatedRow, Spool};
-use super::error::Error;
-use super::report::rows;
+pub(crate) use self::ambiguity::DateAmbiguity;
+use self::partitions::{DatedRow, Partitions};
+use crate::error::Error;
+use crate::period::{ByReading, DateReading, Period};
+use crate::text::rows;
 
 /// Rows of one number that are in force or to come. The work for a number grows with the square of this.
 const MAX_RIVALS: usize = 10_000;
-
-/// In Unix milliseconds. It includes its start, and not its end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Period {
-    pub(super) from_ms: u64,
-    pub(super) until_ms: u64,
-}
-
-impl Period {
-    fn holds(self, at_ms: u64) -> bool {
-        (self.from_ms..self.until_ms).contains(&at_ms)
-    }
-}
-
-/// What a file's dates leave open. Each pair is for the day first, and for the month first.
-#[derive(Default)]
-pub(super) struct Doubts {
-    /// The refusal for the first date whose zone would change the result.
-    pub(super) zone: [Option<String>; 2],
-    /// Some date can be read only that way.
-    pub(super) shown: [bool; 2],
-    /// Not a pair: the first date that can be read both ways and may be to come, and the first that is past.
-    pub(super) open: [Option<String>; 2],
-    /// One of those has no dots.
-    pub(super) has_undotted: bool,
-}
-
-impl Doubts {
-    /// The reading that the file shows, if it shows one or needs none.
-    fn reading(&self) -> Option<usize> {
-        match self.shown {
-            [true, false] => Some(0),
-            [false, true] => Some(1),
-            _ if self.open == [None, None] => Some(0),
-            [false, false] if !self.has_undotted => Some(0),
-            _ => None,
-        }
-    }
-
-    fn order_refusal(&self) -> Error {
-        let cell = self.open.iter().flatten().next().map_or("", String::as_str);
-        let also = if self.zone == [None, None] { "" } else { ", and the zone with --timezone" };
-        Error::Misread(format!(
-            "{cell}, may have the day first or the month, and that changes the result; say which with \
-             --date-format dmy or mdy{also}"
-        ))
-    }
-}
 
 #[derive(Clone, Copy)]
 pub(super) enum Standing {
@@ -79,7 +34,7 @@ pub(super) struct Outcome {
     /// In the order of their times.
     pub(super) timed: Vec<Timed>,
     /// Which of each row's two periods was taken.
-    pub(super) reading: usize,
+    pub(super) reading: DateReading,
     expired: u64,
     /// Rows that are in force or to come.
     live: u64,
@@ -124,7 +79,7 @@ struct Event {
 /// The rows of one part, read one way.
 struct Reading<'a> {
     rows: &'a [DatedRow],
-    reading: usize,
+    reading: DateReading,
     kind: TargetKind,
     now_ms: u64,
     narrowest_wins: bool,
@@ -133,7 +88,7 @@ struct Reading<'a> {
 #[derive(Default)]
 pub(super) struct Timeline {
     palette: Palette,
-    spool: Spool,
+    partitions: Partitions,
 }
 
 impl Timeline {
@@ -142,29 +97,33 @@ impl Timeline {
         &mut self,
         change: Change,
         line: u64,
-        periods: [Period; 2],
+        periods: ByReading<Period>,
     ) -> Result<(), Error> {
         let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
-        self.spool
-            .push(change.target.kind(), change.target.entry(code), line, periods)
-            .map_err(Error::Spool)
+        let line = line.try_into().unwrap_or(u32::MAX);
+        let row = DatedRow { entry: change.target.entry(code), line, order: 0, periods };
+        self.partitions.push(change.target.kind(), &row)
     }
 
     /// Gives `take` each row that is in force or to come, with its line. Of two for one number, the later counts.
     pub(super) fn finish(
         self,
-        doubts: &Doubts,
+        ambiguity: &DateAmbiguity,
         now_ms: u64,
         narrowest_wins: bool,
         mut take: impl FnMut(Standing, Change, u64) -> Result<(), Error>,
     ) -> Result<Outcome, Error> {
-        let mut outcome = Outcome { reading: doubts.reading().unwrap_or(0), ..Outcome::default() };
-        for part in self.spool.parts() {
-            let (kind, mut rows) = part.map_err(Error::Spool)?;
+        let mut outcome =
+            Outcome { reading: ambiguity.reading().unwrap_or_default(), ..Outcome::default() };
+        for partition in self.partitions.read() {
+            let (kind, mut rows) = partition?;
             place_undated_deletions(&mut rows, now_ms);
             let read = |reading| Reading { rows: &rows, reading, kind, now_ms, narrowest_wins };
-            if doubts.reading().is_none() && read(0).course()? != read(1).course()? {
-                return Err(doubts.order_refusal());
+            if ambiguity.reading().is_none()
+                && read(DateReading::DayFirst).course()?
+                    != read(DateReading::MonthFirst).course()?
+            {
+                return Err(ambiguity.order_error());
             }
             let taken = read(outcome.reading);
             if rows.iter().any(|row| taken.coming(row).next().is_some()) {
@@ -196,10 +155,7 @@ impl Timeline {
                 }
             }
         }
-        let readings = doubts.reading().map_or(0..2, |reading| reading..reading + 1);
-        if let Some(refusal) = doubts.zone[readings].iter().flatten().next() {
-            return Err(Error::Misread(refusal.clone()));
-        }
+        ambiguity.check_zone()?;
         outcome.timed.sort_unstable_by_key(|row| (row.at_ms, row.target));
         Ok(outcome)
     }
@@ -207,20 +163,21 @@ impl Timeline {
 
 /// A deletion with no date undoes the rows above it that have begun, whatever their dates.
 fn place_undated_deletions(rows: &mut [DatedRow], now_ms: u64) {
-    let is_undated = |row: &DatedRow| row.entry.deletes() && row.periods[0].from_ms == 0;
+    let is_undated = |row: &DatedRow| row.entry.deletes() && row.periods.day_first.from_ms == 0;
     let keys = rows
         .iter()
         .filter(|row| is_undated(row))
-        .map(|row| ((row.entry.start, row.entry.end), [0; 2]));
+        .map(|row| ((row.entry.start, row.entry.end), ByReading::<u64>::default()));
     let mut latest: HashMap<_, _> = keys.collect();
     for row in rows.iter_mut() {
         let Some(latest) = latest.get_mut(&(row.entry.start, row.entry.end)) else { continue };
         let is_undated = is_undated(row);
-        for (period, latest) in row.periods.iter_mut().zip(latest) {
+        for reading in DateReading::BOTH {
+            let period = &mut row.periods[reading];
             if is_undated {
-                period.from_ms = *latest;
+                period.from_ms = latest[reading];
             } else if period.from_ms <= now_ms {
-                *latest = period.from_ms.max(*latest);
+                latest[reading] = period.from_ms.max(latest[reading]);
             }
         }
     }
@@ -234,8 +191,10 @@ impl Reading<'_> {
     }
 
     fn winner<'a>(&self, rivals: &[Span<&'a DatedRow>], at_ms: u64) -> Option<&'a DatedRow> {
-        let in_force =
-            rivals.iter().map(|it| it.value).filter(|row| row.periods[self.reading].holds(at_ms));
+        let in_force = rivals
+            .iter()
+            .map(|it| it.value)
+            .filter(|row| row.periods[self.reading].contains(at_ms));
         in_force.max_by_key(|row| {
             let size = self.narrowest_wins.then_some(row.entry.end - row.entry.start);
             (Reverse(size), row.periods[self.reading].from_ms, row.order)

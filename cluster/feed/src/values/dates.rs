@@ -7,6 +7,7 @@ use jiff::fmt::strtime;
 use jiff::tz::Offset;
 
 use crate::options::{DateFormat, Order};
+use crate::period::{ByReading, DateReading};
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -29,9 +30,9 @@ const WEEKDAYS: [&str; 7] =
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct WrittenDate {
     /// With the day first, and with the month first. They are the same unless the cell leaves that open.
-    pub(crate) dates: [Date; 2],
+    pub(crate) dates: ByReading<Date>,
     /// The order that the cell shows its file to have.
-    pub(crate) shows: Option<Order>,
+    pub(crate) shows: Option<DateReading>,
     /// It has dots, which only those write who put the day first.
     pub(crate) is_dotted: bool,
     /// What it would be with the year first, where dashes and a year of two digits allow that.
@@ -52,8 +53,14 @@ pub(crate) enum Clock {
 
 impl WrittenDate {
     fn plain(date: Date) -> Self {
-        let (shows, is_dotted, if_year_first, time) = Default::default();
-        Self { dates: [date; 2], shows, is_dotted, if_year_first, time, clock: Clock::Unsaid }
+        Self {
+            dates: ByReading::from_fn(|_| date),
+            shows: None,
+            is_dotted: false,
+            if_year_first: None,
+            time: None,
+            clock: Clock::Unsaid,
+        }
     }
 
     fn at(local: DateTime, clock: Clock) -> Self {
@@ -64,7 +71,11 @@ impl WrittenDate {
     pub(crate) fn earliest_ms(&self) -> Option<i64> {
         /// No clock on Earth is further ahead.
         const EASTMOST: Offset = Offset::constant(14);
-        let local = self.dates[0].min(self.dates[1]).to_datetime(self.time.unwrap_or_default());
+        let local = self
+            .dates
+            .day_first
+            .min(self.dates.month_first)
+            .to_datetime(self.time.unwrap_or_default());
         let offset = if let Clock::Offset(offset) = self.clock { offset } else { EASTMOST };
         offset.to_timestamp(local).ok().map(Timestamp::as_millisecond)
     }
@@ -262,14 +273,17 @@ impl<'a> Cursor<'a> {
         if let Some(order) = (first.len() == 4).then_some(Order::Ymd).or(order) {
             return plain(date_of_numbers(numbers, order));
         }
-        let (dates, shows) = match [Order::Dmy, Order::Mdy].map(|it| date_of_numbers(numbers, it)) {
-            [Some(one), Some(other)] => ([one, other], None),
-            [Some(date), None] => ([date; 2], Some(Order::Dmy)),
-            [None, other] => ([other?; 2], Some(Order::Mdy)),
-        };
+        let (day_first, month_first, shows) =
+            match (date_of_numbers(numbers, Order::Dmy), date_of_numbers(numbers, Order::Mdy)) {
+                (Some(day_first), Some(month_first)) => (day_first, month_first, None),
+                (Some(date), None) => (date, date, Some(DateReading::DayFirst)),
+                (None, Some(date)) => (date, date, Some(DateReading::MonthFirst)),
+                (None, None) => return None,
+            };
+        let dates = ByReading { day_first, month_first };
         let if_year_first = date_of_numbers(numbers, Order::Ymd).filter(|_| marks == "-");
         let written =
-            WrittenDate { dates, shows, is_dotted, if_year_first, ..WrittenDate::plain(dates[0]) };
+            WrittenDate { dates, shows, is_dotted, if_year_first, ..WrittenDate::plain(day_first) };
         Some((written, ""))
     }
 
@@ -328,8 +342,12 @@ mod tests {
 
     fn spell(text: &str, format: &str) -> String {
         let format = (!format.is_empty()).then(|| format.parse().unwrap());
-        let Some(WrittenDate { dates: [date, other], time, clock, .. }) =
-            read_known(text, format.as_ref())
+        let Some(WrittenDate {
+            dates: ByReading { day_first: date, month_first: other },
+            time,
+            clock,
+            ..
+        }) = read_known(text, format.as_ref())
         else {
             return "unread".into();
         };

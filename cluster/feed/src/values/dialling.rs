@@ -5,9 +5,9 @@ use enumd_rules::plan::{Extent, Fit, Patterns, Plan, is_possible_number};
 
 use super::ranges::{Halves, Ranges};
 use super::spelling;
-use super::text::{self, Memo};
-use crate::Options;
-use crate::error::Problem;
+use crate::options::Options;
+use crate::row_error::Problem;
+use crate::text::{self, Memo};
 
 /// How a feed writes its national numbers.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,8 +1,6 @@
-//! From a cell to a number, an entity or a name.
+//! Parses the text of a cell: numbers, entity ids and dates.
 
 pub(super) mod dates;
 pub(super) mod dialling;
-pub(super) mod operators;
 mod ranges;
 pub(super) mod spelling;
-pub(super) mod text;

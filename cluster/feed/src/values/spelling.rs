@@ -2,8 +2,8 @@
 
 use enumd_config::{EntityId, Number, NumberError};
 
-use super::text;
-use crate::error::Problem;
+use crate::row_error::Problem;
+use crate::text;
 
 /// The digits of a number as people write it, after its + if it has one.
 pub(crate) fn unpunctuated(

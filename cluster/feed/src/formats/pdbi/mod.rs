@@ -8,13 +8,13 @@ use enumd_pdbi::command::{Command, Patch, split_verb};
 
 use self::patches::Patches;
 use self::reading::Meaning;
-use crate::Options;
 use crate::container::lines::{Line, Lines};
-use crate::error::{Error, Problem};
+use crate::error::Error;
 use crate::intake::Intake;
-use crate::report::BadRow;
+use crate::options::Options;
+use crate::row_error::{BadRow, Problem};
+use crate::text;
 use crate::values::dialling::Dialler;
-use crate::values::text;
 
 /// EPAP allows 200 changes in a transaction. One with more than this is passed on before its end, and
 /// then cannot be aborted.

@@ -4,25 +4,45 @@
 //! again at the end if a patch needs it.
 
 use std::collections::BTreeMap;
-use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::io::{self, Read, Write};
 
 use enumd_config::{Block, Number};
 use enumd_numbers::packed::{Code, DELETION, Palette};
 use enumd_numbers::{Change, Record, Target};
 use enumd_pdbi::command::Patch;
-use tempfile::SpooledTempFile;
 
-use crate::Stored;
 use crate::error::Error;
+use crate::options::Stored;
+use crate::spool::{Spool, Spooled, read_array};
 
 /// Each takes about 150 bytes until the file ends.
 const MAX_PATCHES: usize = 2_000_000;
 /// The notes of a million numbers need no file.
 const HELD_BYTES: usize = 12 << 20;
 
+/// A change to a single number that the sink was given.
+struct SpooledChange {
+    number: Number,
+    code: Code,
+}
+
+impl Spooled for SpooledChange {
+    #[inline]
+    fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
+        out.write_all(&self.number.bits().to_le_bytes())?;
+        out.write_all(&self.code.to_le_bytes())
+    }
+
+    #[inline]
+    fn read_from(input: &mut impl Read) -> io::Result<Self> {
+        let number = u64::from_le_bytes(read_array(input)?).try_into().map_err(io::Error::other)?;
+        Ok(Self { number, code: Code::from_le_bytes(read_array(input)?) })
+    }
+}
+
 struct Deferred {
     /// How many numbers were noted before it.
-    after: u64,
+    after: usize,
     number: Number,
     patch: Patch,
     line: u64,
@@ -43,8 +63,7 @@ enum Known {
 pub(super) struct Patches<'a> {
     stored: Option<&'a Stored>,
     palette: Palette,
-    notes: BufWriter<SpooledTempFile>,
-    noted: u64,
+    spool: Spool<SpooledChange>,
     deferred: Vec<Deferred>,
     /// PDBI updates a block only by its exact ends.
     blocks: BTreeMap<Block, Code>,
@@ -52,29 +71,27 @@ pub(super) struct Patches<'a> {
 
 impl<'a> Patches<'a> {
     pub(super) fn new(stored: Option<&'a Stored>) -> Self {
-        let (palette, noted, deferred, blocks) = Default::default();
         Self {
             stored,
-            palette,
-            notes: BufWriter::new(SpooledTempFile::new(HELD_BYTES)),
-            noted,
-            deferred,
-            blocks,
+            palette: Palette::default(),
+            spool: Spool::new(HELD_BYTES),
+            deferred: Vec::new(),
+            blocks: BTreeMap::new(),
         }
     }
 
     /// Notes a change that the sink was given.
     pub(super) fn note(&mut self, change: Change) -> Result<(), Error> {
         let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
-        if let Target::Block(block) = change.target {
-            self.blocks.insert(block, code);
-            return Ok(());
+        match change.target {
+            Target::Number(number) => self.spool.push(&SpooledChange { number, code })?,
+            Target::Block(block) => {
+                self.blocks.insert(block, code);
+            }
+            // PDBI has no prefixes.
+            Target::Prefix(_) => {}
         }
-        self.noted += 1;
-        self.notes
-            .write_all(&u64::from(change.target.start()).to_le_bytes())
-            .map_err(Error::Spool)?;
-        self.notes.write_all(&code.to_le_bytes()).map_err(Error::Spool)
+        Ok(())
     }
 
     /// The change that a patch makes to a block. That to a number is given by [`Self::finish`].
@@ -91,7 +108,7 @@ impl<'a> Patches<'a> {
                 )));
             }
             Target::Number(number) => {
-                self.deferred.push(Deferred { after: self.noted, number, patch, line });
+                self.deferred.push(Deferred { after: self.spool.len(), number, patch, line });
                 return Ok(None);
             }
             Target::Block(block) => self.blocks.get(&block).map(|&code| self.palette.record(code)),
@@ -103,32 +120,22 @@ impl<'a> Patches<'a> {
 
     /// The rows of the numbers whose last command was a patch, each with that command's line.
     pub(super) fn finish(self) -> Result<Vec<(Change, u64)>, Error> {
-        let Self { stored: database, palette, notes, noted, deferred, .. } = self;
+        let Self { stored: database, palette, mut spool, deferred, .. } = self;
         if deferred.is_empty() {
             return Ok(Vec::new());
         }
-        let mut notes = notes.into_inner().map_err(|error| Error::Spool(error.into()))?;
-        notes.rewind().map_err(Error::Spool)?;
-        let (mut notes, mut deferred) = (BufReader::new(notes), deferred.iter().peekable());
         let mut known: BTreeMap<Number, Known> =
-            deferred.clone().map(|it| (it.number, Known::Nothing)).collect();
-        for position in 0..=noted {
-            while let Some(&Deferred { number, patch, line, .. }) =
-                deferred.next_if(|it| it.after == position)
-            {
-                let before = match known[&number] {
-                    Known::Nothing => stored(database, Target::Number(number))?,
-                    Known::Given(record) => record,
-                    Known::Patched { record, .. } => Some(record),
-                };
-                known.extend(
-                    patched(before, patch).map(|record| (number, Known::Patched { record, line })),
-                );
+            deferred.iter().map(|patch| (patch.number, Known::Nothing)).collect();
+        let mut deferred = deferred.iter().peekable();
+        spool.try_for_each(|index, SpooledChange { number, code }| {
+            while let Some(patch) = deferred.next_if(|patch| patch.after == index) {
+                patch.apply(&mut known, database)?;
             }
-            if position < noted {
-                let (number, code) = read_note(&mut notes).map_err(Error::Spool)?;
-                known.entry(number).and_modify(|known| *known = Known::Given(palette.record(code)));
-            }
+            known.entry(number).and_modify(|known| *known = Known::Given(palette.record(code)));
+            Ok(())
+        })?;
+        for patch in deferred {
+            patch.apply(&mut known, database)?;
         }
         let change = |(number, known)| match known {
             Known::Patched { record, line } => {
@@ -140,14 +147,22 @@ impl<'a> Patches<'a> {
     }
 }
 
-fn read_note(notes: &mut impl Read) -> io::Result<(Number, Code)> {
-    let (mut number, mut code) = ([0; 8], [0; 4]);
-    notes.read_exact(&mut number)?;
-    notes.read_exact(&mut code)?;
-    Ok((
-        u64::from_le_bytes(number).try_into().map_err(io::Error::other)?,
-        Code::from_le_bytes(code),
-    ))
+impl Deferred {
+    fn apply(
+        &self,
+        known: &mut BTreeMap<Number, Known>,
+        database: Option<&Stored>,
+    ) -> Result<(), Error> {
+        let before = match known[&self.number] {
+            Known::Nothing => stored(database, Target::Number(self.number))?,
+            Known::Given(record) => record,
+            Known::Patched { record, .. } => Some(record),
+        };
+        if let Some(record) = patched(before, self.patch) {
+            known.insert(self.number, Known::Patched { record, line: self.line });
+        }
+        Ok(())
+    }
 }
 
 fn stored(database: Option<&Stored>, target: Target) -> Result<Option<Record>, Error> {

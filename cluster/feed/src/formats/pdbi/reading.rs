@@ -3,7 +3,7 @@
 use enumd_config::{EntityId, EntityKind, Number};
 use enumd_pdbi::command::{Cause, Command, Notation, Verb, split_verb};
 
-use crate::error::Problem;
+use crate::row_error::Problem;
 use crate::values::dialling::Dialler;
 use crate::values::spelling;
 

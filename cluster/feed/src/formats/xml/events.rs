@@ -11,7 +11,7 @@ use quick_xml::{Reader, XmlVersion};
 use crate::container::decode::{Decoded, to_utf8};
 use crate::container::lines::MAX_LINE;
 use crate::error::Error;
-use crate::values::text;
+use crate::text;
 
 /// Names are without their namespaces.
 pub(super) enum Piece {

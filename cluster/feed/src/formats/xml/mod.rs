@@ -12,14 +12,15 @@ use self::records::{MAX_WAITING, Records};
 use super::layout::Layout;
 use super::row::TableRow;
 use super::table::Table;
-use crate::Options;
 use crate::checks::suspicion::is_not_in_force;
 use crate::container::decode::Decoded;
 use crate::container::unpack::Form;
-use crate::error::{Error, Problem};
+use crate::error::Error;
 use crate::intake::Intake;
+use crate::options::Options;
 use crate::options::columns::{self, Field};
-use crate::values::text;
+use crate::row_error::Problem;
+use crate::text;
 
 /// Whether a file that begins with `start` is XML. A table's title may be in angle brackets too.
 pub(crate) fn is_next(start: &[u8]) -> bool {

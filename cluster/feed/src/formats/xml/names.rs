@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use crate::Options;
 use crate::formats::row::TableRow;
-use crate::values::text::{self, Memo};
+use crate::options::Options;
+use crate::text::{self, Memo};
 
 /// The name of a value that every record has: the path of the elements that enclose it, below the root.
 pub(super) const PARENT: &str = "..";

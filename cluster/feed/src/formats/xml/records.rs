@@ -14,7 +14,8 @@ use super::events::{Piece, Pieces};
 use super::names::Names;
 use crate::error::Error;
 use crate::formats::row::TableRow;
-use crate::values::{spelling, text};
+use crate::text;
+use crate::values::spelling;
 
 /// The records that may come before a value which they need, and the bytes that they and their
 /// enclosing elements may take meanwhile.

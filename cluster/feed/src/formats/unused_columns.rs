@@ -1,12 +1,13 @@
 //! Watches the columns that a table's fields pass over, for one whose name or values suggest that it matters.
 
-use super::suspicion::{Suspicion, is_in_force, is_not_in_force, truth};
-use crate::Options;
-use crate::formats::layout::Layout;
-use crate::formats::row::TableRow;
+use super::layout::Layout;
+use super::row::TableRow;
+use crate::checks::suspicion::{Suspicion, is_in_force, is_not_in_force, truth};
+use crate::options::Options;
 use crate::options::columns::Field;
-use crate::report::rows;
-use crate::values::{dates, spelling, text};
+use crate::text;
+use crate::text::rows;
+use crate::values::{dates, spelling};
 
 /// Real feeds have some tens of columns, and each that is watched costs time in every row.
 pub(crate) const MAX_WATCHED: usize = 256;

@@ -143,3 +143,8 @@ pub(crate) fn list<'a>(names: impl IntoIterator<Item = &'a [u8]>) -> String {
     shown.extend(names.next().map(|_| "...".into()));
     shown.join(", ")
 }
+
+/// "1 row" or "2 rows".
+pub(crate) fn rows(count: u64) -> String {
+    format!("{count} row{}", if count == 1 { "" } else { "s" })
+}
