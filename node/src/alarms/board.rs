@@ -1,40 +1,44 @@
-//! Which alarms stand, and what has happened. It is told conditions, and makes each change one event.
+//! The active alarms and their history. The board is told conditions, and records each change as
+//! one event.
 
 use std::collections::{BTreeMap, VecDeque};
 
 use enumd_api::{AlarmEvent, Severity};
 use enumd_config::Location;
 
-use super::{Subject, Uam, Uim};
+use super::catalogue::{Subject, Uam, Uim};
 
-const HISTORY: usize = 1000;
-/// A message that queries or strangers can cause is recorded at most this often, with a count.
-const REPEAT_MS: u64 = 60_000;
+const MAX_HISTORY: usize = 1000;
+/// A message that queries or foreign peers can cause is recorded at most this often, with a count.
+const REPEAT_INTERVAL_MS: u64 = 60_000;
 
 #[derive(Default)]
-struct Repeats {
+struct MessageTally {
+    /// How often the message has been caused.
     total: u64,
+    /// The total when it was last recorded in the history.
     recorded: u64,
     recorded_at_ms: Option<u64>,
 }
 
 #[derive(Default)]
 pub(crate) struct Board {
-    /// This card's, once it is known.
+    /// This card's location, once it is known.
     pub location: Option<Location>,
-    /// Each subject that was ever told, with its alarm if one stands.
-    standing: BTreeMap<Subject, Option<(Uam, String)>>,
+    /// Each subject that the board knows of, with its active alarm and that alarm's detail.
+    subjects: BTreeMap<Subject, Option<(Uam, String)>>,
     history: VecDeque<AlarmEvent>,
-    events: u64,
-    messages: BTreeMap<Uim, Repeats>,
+    last_sequence: u64,
+    messages: BTreeMap<Uim, MessageTally>,
 }
 
 impl Board {
-    pub(super) fn of(location: Option<Location>) -> Self {
+    pub(super) fn new(location: Option<Location>) -> Self {
         Self { location, ..Self::default() }
     }
 
-    /// Says whether this is a change. The first word of a connection or of the system always is.
+    /// Raises, replaces or clears the alarm of `subject`, and returns whether that is a change. The
+    /// first condition of a connection or of the system always is one, even if all is well.
     pub(crate) fn set(
         &mut self,
         subject: Subject,
@@ -42,33 +46,35 @@ impl Board {
         detail: &str,
         now_ms: u64,
     ) -> bool {
-        let known =
-            self.standing.get(&subject).map(|standing| standing.as_ref().map(|(uam, _)| *uam));
-        let announced = matches!(subject, Subject::Connection(_) | Subject::System);
-        if known == Some(alarm) || known.is_none() && alarm.is_none() && !announced {
+        let is_change = match self.subjects.get(&subject) {
+            Some(active) => active.as_ref().map(|(uam, _)| *uam) != alarm,
+            None => alarm.is_some() || matches!(subject, Subject::Connection(_) | Subject::System),
+        };
+        if !is_change {
             return false;
         }
-        self.standing.insert(subject.clone(), alarm.map(|uam| (uam, detail.into())));
+        self.subjects.insert(subject.clone(), alarm.map(|uam| (uam, detail.into())));
         // The database has three subjects, and is current only when the last of them clears.
-        let shares_clearing = |other: &Subject| {
-            [other, &subject].iter().all(|it| it.cleared() == Uam::DatabaseCurrent)
-        };
-        if alarm.is_some() || !self.active().any(|(other, ..)| shares_clearing(other)) {
+        let is_database = |subject: &Subject| subject.clearing_uam() == Uam::DatabaseCurrent;
+        let clearing_must_wait =
+            is_database(&subject) && self.active().any(|(other, ..)| is_database(other));
+        if alarm.is_some() || !clearing_must_wait {
             let about = match subject {
                 Subject::System | Subject::Feed(_) => None,
                 Subject::Presence(card) => Some(card),
                 _ => self.location,
             };
-            self.announce(alarm.unwrap_or(subject.cleared()), about, detail, now_ms);
+            self.announce(alarm.unwrap_or(subject.clearing_uam()), about, detail, now_ms);
         }
         true
     }
 
-    /// Drops subjects without a word, as when their connection or their card is deleted.
-    pub(crate) fn forget(&mut self, gone: impl Fn(&Subject) -> bool) {
-        self.standing.retain(|subject, _| !gone(subject));
+    /// Drops subjects and records no event, as when their connection or their card is deleted.
+    pub(crate) fn forget(&mut self, is_gone: impl Fn(&Subject) -> bool) {
+        self.subjects.retain(|subject, _| !is_gone(subject));
     }
 
+    /// Records a UAM in the history and the log. It does not change which alarms are active.
     pub(crate) fn announce(
         &mut self,
         uam: Uam,
@@ -77,48 +83,57 @@ impl Board {
         now_ms: u64,
     ) {
         let (severity, text) = uam.describe();
-        self.record((Some(uam.number()), None), severity, about, with_detail(text, detail), now_ms);
-        if let Some(uim) = uam.companion() {
+        self.record(AlarmEvent {
+            sequence: self.last_sequence + 1,
+            at_ms: now_ms,
+            uam: Some(uam.number()),
+            uim: None,
+            severity,
+            loc: about.map(|card| card.to_string()),
+            text: with_detail(text, detail),
+        });
+        if let Some(uim) = uam.companion_uim() {
             self.messages.entry(uim).or_default().total += 1;
-            self.inform(uim, detail, now_ms);
+            self.record_message(uim, detail, now_ms);
         }
     }
 
-    /// Notes that a message has now been caused `total` times. Says whether it is recorded now.
+    /// Notes that a message has now been caused `total` times, and records it unless that was done
+    /// within the last minute. Returns whether it was recorded.
     pub(crate) fn repeat(&mut self, uim: Uim, total: u64, detail: &str, now_ms: u64) -> bool {
-        let repeats = self.messages.entry(uim).or_default();
-        repeats.total = total;
-        let is_due = total > repeats.recorded
-            && repeats.recorded_at_ms.is_none_or(|at| now_ms.abs_diff(at) >= REPEAT_MS);
+        let tally = self.messages.entry(uim).or_default();
+        tally.total = total;
+        let is_due = total > tally.recorded
+            && tally.recorded_at_ms.is_none_or(|at| now_ms.abs_diff(at) >= REPEAT_INTERVAL_MS);
         if is_due {
-            let count = total - repeats.recorded;
-            (repeats.recorded, repeats.recorded_at_ms) = (total, Some(now_ms));
-            self.inform(uim, &format!("{detail}count {count}"), now_ms);
+            let count = total - tally.recorded;
+            tally.recorded = total;
+            tally.recorded_at_ms = Some(now_ms);
+            self.record_message(uim, &format!("{detail}count {count}"), now_ms);
         }
         is_due
     }
 
-    /// Has the next repeat of a message recorded, however soon it comes.
+    /// Lifts the once-a-minute limit for the next repeat of a message.
     pub(super) fn hurry(&mut self, uim: Uim) {
         self.messages.entry(uim).or_default().recorded_at_ms = None;
     }
 
-    fn inform(&mut self, uim: Uim, detail: &str, now_ms: u64) {
-        let text = with_detail(uim.describe(), detail);
-        self.record((None, Some(uim.number())), Severity::Normal, self.location, text, now_ms);
+    fn record_message(&mut self, uim: Uim, detail: &str, now_ms: u64) {
+        self.record(AlarmEvent {
+            sequence: self.last_sequence + 1,
+            at_ms: now_ms,
+            uam: None,
+            uim: Some(uim.number()),
+            severity: Severity::Normal,
+            loc: self.location.map(|card| card.to_string()),
+            text: with_detail(uim.describe(), detail),
+        });
     }
 
-    fn record(
-        &mut self,
-        (uam, uim): (Option<u16>, Option<u16>),
-        severity: Severity,
-        about: Option<Location>,
-        text: String,
-        at_ms: u64,
-    ) {
-        self.events += 1;
-        let (sequence, loc) = (self.events, about.map(|card| card.to_string()));
-        let event = AlarmEvent { sequence, at_ms, uam, uim, severity, loc, text };
+    fn record(&mut self, event: AlarmEvent) {
+        let AlarmEvent { sequence, at_ms, uam, uim, severity, .. } = event;
+        self.last_sequence = sequence;
         let loc = event.loc.as_deref();
         match severity {
             Severity::Critical => tracing::error!(uam, uim, %severity, loc, "{}", event.headline()),
@@ -128,25 +143,25 @@ impl Board {
             Severity::Normal => tracing::info!(uam, uim, %severity, loc, "{}", event.headline()),
         }
         self.history.push_back(event);
-        if self.history.len() > HISTORY {
+        if self.history.len() > MAX_HISTORY {
             self.history.pop_front();
             if self.message_count(Uim::HistoryFull) == 0 {
                 self.messages.entry(Uim::HistoryFull).or_default().total = 1;
-                self.inform(Uim::HistoryFull, "", at_ms);
+                self.record_message(Uim::HistoryFull, "", at_ms);
             }
         }
     }
 
     pub(crate) fn active(&self) -> impl Iterator<Item = (&Subject, Uam, &str)> {
-        self.standing.iter().filter_map(|(subject, alarm)| {
+        self.subjects.iter().filter_map(|(subject, alarm)| {
             alarm.as_ref().map(|(uam, detail)| (subject, *uam, detail.as_str()))
         })
     }
 
-    /// Nothing, until the system has first been judged.
+    /// `None` until the system has first been judged.
     pub(super) fn system_alarm(&self) -> Option<Uam> {
-        let standing = self.standing.get(&Subject::System)?;
-        Some(standing.as_ref().map_or(Uam::SystemAvailable, |(uam, _)| *uam))
+        let active = self.subjects.get(&Subject::System)?;
+        Some(active.as_ref().map_or(Uam::SystemAvailable, |(uam, _)| *uam))
     }
 
     pub(crate) fn history(&self) -> impl DoubleEndedIterator<Item = &AlarmEvent> {
@@ -154,7 +169,7 @@ impl Board {
     }
 
     pub(crate) fn message_count(&self, uim: Uim) -> u64 {
-        self.messages.get(&uim).map_or(0, |repeats| repeats.total)
+        self.messages.get(&uim).map_or(0, |tally| tally.total)
     }
 }
 
@@ -185,33 +200,34 @@ mod tests {
     fn the_database_is_current_only_when_all_its_alarms_have_cleared() {
         let mut board = Board::default();
         let steps = [
-            (Subject::Integrity, Some(Uam::DatabaseCorrupt)),
-            (Subject::Progress, Some(Uam::DatabaseNeedsReload)),
-            (Subject::Integrity, None),
-            (Subject::Progress, None),
+            (Subject::DatabaseIntegrity, Some(Uam::DatabaseCorrupt)),
+            (Subject::DatabaseProgress, Some(Uam::DatabaseNeedsReload)),
+            (Subject::DatabaseIntegrity, None),
+            (Subject::DatabaseProgress, None),
         ];
-        steps.into_iter().for_each(|(subject, alarm)| _ = board.set(subject, alarm, "", 0));
+        for (subject, alarm) in steps {
+            board.set(subject, alarm, "", 0);
+        }
         assert_eq!(numbers(&board), [443, 1187, 451, 1238, 445]);
     }
 
     #[test]
     fn messages_from_queries_are_counted_in_full_and_recorded_once_a_minute() {
         let mut board = Board::default();
-        (1..=130)
-            .for_each(|second| _ = board.repeat(Uim::AclDenied, second * 10, "", second * 1000));
+        for second in 1..=130 {
+            board.repeat(Uim::AclDenied, second * 10, "", second * 1000);
+        }
         let texts: Vec<_> =
             board.history().map(|event| event.text.rsplit('(').next().unwrap()).collect();
-        assert_eq!(
-            (texts, board.message_count(Uim::AclDenied)),
-            (vec!["count 10)", "count 600)", "count 600)"], 1300)
-        );
+        assert_eq!(texts, ["count 10)", "count 600)", "count 600)"]);
+        assert_eq!(board.message_count(Uim::AclDenied), 1300);
     }
 
     #[test]
     fn the_history_is_bounded_and_says_so() {
         let mut board = Board::default();
-        (0..HISTORY + 10).for_each(|_| board.announce(Uam::CardRestarted, None, "", 0));
-        assert_eq!(board.history().count(), HISTORY);
+        (0..MAX_HISTORY + 10).for_each(|_| board.announce(Uam::CardRestarted, None, "", 0));
+        assert_eq!(board.history().count(), MAX_HISTORY);
         assert_eq!(numbers(&board).iter().filter(|number| **number == 1120).count(), 1);
     }
 }

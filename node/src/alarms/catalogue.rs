@@ -1,5 +1,5 @@
-//! The alarms and information messages, by EAGLE's numbers and with its severities. Those that it
-//! has no number for start at 9001.
+//! The alarms (UAMs) and information messages (UIMs), with EAGLE's numbers and severities. Those
+//! that EAGLE has no number for start at 9001.
 
 use enumd_api::Severity::{self, *};
 use enumd_config::{ConnectionName, Location};
@@ -29,7 +29,8 @@ macro_rules! catalogue {
 }
 
 catalogue! {
-    /// An alarm, or its end.
+    /// An unsolicited alarm message: an alarm or, with the severity `Normal`, its clearing or an
+    /// event.
     Uam: (Severity, &'static str) {
         CardIsolated = 13 => (Major, "Card is isolated from the system"),
         CardPresent = 14 => (Normal, "Card is present"),
@@ -87,7 +88,7 @@ catalogue! {
 }
 
 catalogue! {
-    /// An information message.
+    /// An unsolicited information message: an event that is counted, and needs no clearing.
     Uim: &'static str {
         HistoryFull = 1120 => "Alarm history is full; the oldest entries are dropped",
         ChecksumMismatch = 1187 => "Checksum mismatch in this card's copy",
@@ -106,14 +107,15 @@ catalogue! {
 }
 
 impl Uam {
-    /// Describes the number that another card reported. A newer card may know more than this one.
+    /// Describes a UAM that another card reported. A later release may have numbers that this one
+    /// lacks.
     pub(crate) fn describe_number(number: u16) -> (Severity, &'static str) {
         let known = Self::ALL.iter().find(|uam| uam.number() == number);
         known.map_or((Major, "Unknown alarm"), |uam| uam.describe())
     }
 
-    /// The information message that goes with it.
-    pub(super) fn companion(self) -> Option<Uim> {
+    /// The information message that is recorded together with this alarm.
+    pub(super) fn companion_uim(self) -> Option<Uim> {
         match self {
             Self::ConnectionUnavailable => Some(Uim::ConnectionTerminated),
             Self::ConnectionAvailable => Some(Uim::ConnectionEstablished),
@@ -126,25 +128,31 @@ impl Uam {
     }
 }
 
-/// What an alarm is about. Each has at most one standing, which a graver or milder one replaces.
+/// What an alarm is about. A subject has at most one active alarm, which a new one replaces. A card
+/// lists its alarms in the order of these variants.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Subject {
     System,
+    /// Whether this card is in touch with a majority, and so receives changes.
     Stream,
+    /// Whether this card can get changes onto a disk.
     Stall,
-    Identity,
+    /// Whether another process runs as this card.
+    Duplicate,
     Staleness,
     Schedule,
     Clock,
+    /// The query rate, against the two congestion levels.
     Threshold,
+    /// The query rate, against the card's limit.
     Capacity,
     Temperature,
-    Fill,
-    Progress,
-    Integrity,
-    Loading,
+    DatabaseFill,
+    DatabaseProgress,
+    DatabaseIntegrity,
+    DatabaseLoading,
     Certificate,
-    /// An alarm of the whole system, which every card raises alike.
+    /// A feed, by name. Its alarms are the whole system's, and every card raises them alike.
     Feed(String),
     Connection(ConnectionName),
     /// Whether another card is heard.
@@ -152,13 +160,13 @@ pub(crate) enum Subject {
 }
 
 impl Subject {
-    /// The alarm that says that all is well again.
-    pub(super) fn cleared(&self) -> Uam {
+    /// The UAM that announces that this subject's alarm has cleared.
+    pub(super) fn clearing_uam(&self) -> Uam {
         match self {
             Self::System => Uam::SystemAvailable,
             Self::Stream => Uam::StreamAvailable,
             Self::Stall => Uam::StallCleared,
-            Self::Identity => Uam::DuplicateCleared,
+            Self::Duplicate => Uam::DuplicateCleared,
             Self::Staleness => Uam::StaleCleared,
             Self::Schedule => Uam::OverdueCleared,
             Self::Clock => Uam::SkewCleared,
@@ -168,8 +176,10 @@ impl Subject {
             Self::Threshold => Uam::CongestionCleared,
             Self::Capacity => Uam::WithinCapacity,
             Self::Temperature => Uam::TemperatureNormal,
-            Self::Fill => Uam::DatabaseFillCleared,
-            Self::Progress | Self::Integrity | Self::Loading => Uam::DatabaseCurrent,
+            Self::DatabaseFill => Uam::DatabaseFillCleared,
+            Self::DatabaseProgress | Self::DatabaseIntegrity | Self::DatabaseLoading => {
+                Uam::DatabaseCurrent
+            }
             Self::Connection(_) => Uam::ConnectionAvailable,
         }
     }

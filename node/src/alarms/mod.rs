@@ -23,7 +23,8 @@ use denials::Denials;
 
 use crate::counters::{Counts, Disposition, Note};
 
-/// The alarm that should stand for a subject, with a detail for people.
+/// The alarm that should be active for a subject, or `None` if all is well, with a detail for
+/// people.
 #[derive(derive_new::new)]
 pub(crate) struct Condition {
     pub subject: Subject,
@@ -32,22 +33,24 @@ pub(crate) struct Condition {
     pub detail: String,
 }
 
-/// All that one look at the card and the system has found.
+/// All that one survey of the card and the system has found.
 #[derive(Default)]
 pub(crate) struct Findings {
     pub location: Option<Location>,
-    /// A deleted card has no alarms of its own.
+    /// Whether this card is deleted. If so, it has no alarms of its own.
     pub deleted: bool,
-    /// A connection, a card or a feed that is not among these is gone.
+    /// The board forgets any connection, card or feed that is not among these.
     pub conditions: Vec<Condition>,
-    /// What has happened to cards.
-    pub news: Vec<(Uam, Location)>,
+    /// Events that need no clearing, such as a restart, each with the card that it concerns.
+    pub announcements: Vec<(Uam, Location)>,
 }
 
+#[derive(Default)]
 pub(crate) struct ActiveAlarms {
-    /// Nothing, until the system has first been judged.
+    /// `None` until the system has first been judged.
     pub system: Option<Uam>,
-    pub card: Vec<(Uam, String)>,
+    /// This card's alarms, each with its detail.
+    pub own: Vec<(Uam, String)>,
     pub isolated: Vec<Location>,
     pub feeds: Vec<(Uam, String)>,
 }
@@ -56,10 +59,12 @@ pub(crate) struct ActiveAlarms {
 #[rtype(result = "()")]
 pub(crate) enum AlarmMessage {
     Set(Condition),
+    /// Records an event that needs no clearing, and the card that it concerns.
     Announce(Uam, Option<Location>),
     Replica(Event),
-    /// With some of the clients that were lately denied.
+    /// The card's query counts, and some of the clients that the ACL has lately denied.
     Counts(Box<Counts>, Vec<IpAddr>),
+    /// Applies a survey's findings, and replies with the alarms that are then active.
     Record(Findings, oneshot::Sender<ActiveAlarms>),
     History(oneshot::Sender<Vec<AlarmEvent>>),
     MessageCounts(oneshot::Sender<Vec<(Uim, u64)>>),
@@ -70,10 +75,11 @@ pub(crate) enum AlarmMessage {
 pub(crate) struct Alarms(Addr<AlarmActor>);
 
 impl Alarms {
-    /// `changed` is notified when an alarm rises or falls.
+    /// `changed` is notified when an alarm is raised or cleared.
     pub(crate) fn start(changed: Arc<Notify>, location: Option<Location>) -> Self {
         Self(
-            AlarmActor { board: Board::of(location), denials: Denials::default(), changed }.start(),
+            AlarmActor { board: Board::new(location), denials: Denials::default(), changed }
+                .start(),
         )
     }
 
@@ -81,7 +87,7 @@ impl Alarms {
         self.0.do_send(message);
     }
 
-    /// Sends a message that has a reply, such as `AlarmMessage::History`.
+    /// Sends a message such as `AlarmMessage::History`, and waits for its reply.
     pub(crate) async fn ask<T>(
         &self,
         message: impl FnOnce(oneshot::Sender<T>) -> AlarmMessage,
@@ -113,22 +119,25 @@ impl Handler<AlarmMessage> for AlarmActor {
         match message {
             AlarmMessage::Set(condition) => self.set(condition),
             AlarmMessage::Announce(uam, card) => self.board.announce(uam, card, "", now_ms()),
-            AlarmMessage::Replica(event) => self.hear(event),
+            AlarmMessage::Replica(event) => self.on_replica_event(event),
             AlarmMessage::Counts(counts, denied) => {
                 for (uim, total) in query_messages(&counts) {
-                    match uim {
-                        Uim::AclDenied => {
-                            self.denials.report(&mut self.board, total, &denied, now_ms())
-                        }
-                        _ => _ = self.board.repeat(uim, total, "", now_ms()),
+                    if uim == Uim::AclDenied {
+                        self.denials.report(&mut self.board, total, &denied, now_ms());
+                    } else {
+                        self.board.repeat(uim, total, "", now_ms());
                     }
                 }
             }
-            AlarmMessage::Record(findings, reply) => _ = reply.send(self.record(findings)),
-            AlarmMessage::History(reply) => _ = reply.send(self.board.history().cloned().collect()),
+            AlarmMessage::Record(findings, reply) => {
+                reply.send(self.record(findings)).ok();
+            }
+            AlarmMessage::History(reply) => {
+                reply.send(self.board.history().cloned().collect()).ok();
+            }
             AlarmMessage::MessageCounts(reply) => {
                 let counts = Uim::ALL.iter().map(|&uim| (uim, self.board.message_count(uim)));
-                _ = reply.send(counts.collect());
+                reply.send(counts.collect()).ok();
             }
         }
     }
@@ -143,7 +152,7 @@ impl AlarmActor {
 
     fn record(
         &mut self,
-        Findings { location, deleted, conditions, news }: Findings,
+        Findings { location, deleted, conditions, announcements }: Findings,
     ) -> ActiveAlarms {
         let board = &mut self.board;
         board.location = location;
@@ -154,7 +163,7 @@ impl AlarmActor {
             }
             _ => deleted,
         });
-        for (uam, card) in news {
+        for (uam, card) in announcements {
             board.announce(uam, Some(card), "", now_ms());
         }
         for Condition { subject, alarm, detail } in conditions {
@@ -162,19 +171,19 @@ impl AlarmActor {
                 board.set(subject, alarm, &detail, now_ms());
             }
         }
-        let (mut card, mut isolated, mut feeds) = (Vec::new(), Vec::new(), Vec::new());
+        let mut active = ActiveAlarms { system: board.system_alarm(), ..ActiveAlarms::default() };
         for (subject, uam, detail) in board.active() {
             match subject {
                 Subject::System => {}
-                Subject::Presence(other) => isolated.push(*other),
-                Subject::Feed(_) => feeds.push((uam, detail.into())),
-                _ => card.push((uam, detail.into())),
+                Subject::Presence(card) => active.isolated.push(*card),
+                Subject::Feed(_) => active.feeds.push((uam, detail.into())),
+                _ => active.own.push((uam, detail.into())),
             }
         }
-        ActiveAlarms { system: board.system_alarm(), card, isolated, feeds }
+        active
     }
 
-    fn hear(&mut self, event: Event) {
+    fn on_replica_event(&mut self, event: Event) {
         let (subject, alarm) = match event {
             Event::ForeignCard(address) => {
                 let total = self.board.message_count(Uim::ForeignCard) + 1;
@@ -185,10 +194,10 @@ impl AlarmActor {
             Event::Duplicate(address) => {
                 let detail = address.as_ref().map(|at| format!("at {at}")).unwrap_or_default();
                 let alarm = address.map(|_| Uam::Duplicate);
-                return self.set(Condition::new(Subject::Identity, alarm, detail));
+                return self.set(Condition::new(Subject::Duplicate, alarm, detail));
             }
             Event::Progress(progress) => (
-                Subject::Progress,
+                Subject::DatabaseProgress,
                 progress.map(|progress| match progress {
                     Progress::CatchingUp => Uam::DatabaseCatchingUp,
                     Progress::ReloadNeeded => Uam::DatabaseNeedsReload,
@@ -196,14 +205,14 @@ impl AlarmActor {
                 }),
             ),
             Event::Integrity(fault) => (
-                Subject::Integrity,
+                Subject::DatabaseIntegrity,
                 fault.map(|fault| match fault {
                     Integrity::Corrupt => Uam::DatabaseCorrupt,
                     Integrity::Differs => Uam::DatabaseDiffers,
                 }),
             ),
             Event::LoadFault(fault) => (
-                Subject::Loading,
+                Subject::DatabaseLoading,
                 fault.map(|fault| match fault {
                     LoadFault::Missing => Uam::DataMissing,
                     LoadFault::Unreadable => Uam::DataUnreadable,
@@ -216,7 +225,7 @@ impl AlarmActor {
     }
 }
 
-/// The messages that queries cause, each with its count.
+/// The information messages that queries can cause, each with its total so far.
 pub(crate) fn query_messages(counts: &Counts) -> [(Uim, u64); 5] {
     [
         (Uim::DefaultLacksType, counts[Note::DefaultLacksType]),

@@ -1,4 +1,5 @@
-//! Whether each feed still flows.
+//! Judges each feed: whether it has failed, lost its `numbers follow` process, or had no file for
+//! too long.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -9,17 +10,18 @@ use enumd_replication::{FeedWatch, State};
 
 use crate::alarms::{Condition, Subject, Uam};
 
-/// Four of a follower's reports.
-const SILENCE: Duration = Duration::from_secs(20);
+/// A feed counts as stopped once `numbers follow` has missed four of its reports.
+const STOPPED_AFTER: Duration = Duration::from_secs(20);
 
 #[derive(Default)]
 pub(super) struct FeedJudge {
+    /// Since when this card has been in touch with a majority, without a break.
     in_touch_since: Option<Instant>,
     stopped: BTreeSet<String>,
 }
 
 impl FeedJudge {
-    /// `now_ms` is the system's time.
+    /// `now_ms` is the system's time, in Unix milliseconds.
     pub(super) fn judge(
         &mut self,
         state: &State,
@@ -27,7 +29,7 @@ impl FeedJudge {
         now_ms: u64,
         now: Instant,
     ) -> Vec<FeedStatus> {
-        self.note_touch(in_touch, now);
+        self.track_majority(in_touch, now);
         self.stopped.retain(|name| state.watches().contains_key(name));
         let status = |(name, watch): (&String, &FeedWatch)| FeedStatus {
             name: name.clone(),
@@ -44,16 +46,16 @@ impl FeedJudge {
         state.watches().iter().map(status).collect()
     }
 
-    fn note_touch(&mut self, in_touch: bool, now: Instant) {
+    fn track_majority(&mut self, in_touch: bool, now: Instant) {
         self.in_touch_since = in_touch.then(|| self.in_touch_since.unwrap_or(now));
     }
 
     fn state_of(&mut self, name: &str, watch: &FeedWatch, now_ms: u64, now: Instant) -> FeedState {
         let since = |at_ms| Duration::from_millis(now_ms.saturating_sub(at_ms));
-        // Without a majority no report is stored, so silence says nothing new of a follower.
-        if watch.heard_at_ms.is_none_or(|at| since(at) < SILENCE) {
+        // Reports cannot be stored without a majority, so silence counts only while there is one.
+        if watch.heard_at_ms.is_none_or(|at| since(at) < STOPPED_AFTER) {
             self.stopped.remove(name);
-        } else if self.in_touch_since.is_some_and(|touch| now - touch >= SILENCE) {
+        } else if self.in_touch_since.is_some_and(|start| now - start >= STOPPED_AFTER) {
             self.stopped.insert(name.into());
         }
         let is_quiet = |limit: u32| since(watch.changed_at_ms).as_secs() >= limit.into();
@@ -95,7 +97,8 @@ mod tests {
 
     /// Each step has the second, whether the card is in touch, and the second of the last report.
     fn states<const N: usize>(steps: [(u64, bool, u64); N]) -> [FeedState; N] {
-        let (mut judge, start) = (FeedJudge::default(), Instant::now());
+        let mut judge = FeedJudge::default();
+        let start = Instant::now();
         steps.map(|(second, in_touch, heard)| {
             let now = start + Duration::from_secs(second);
             let watch = FeedWatch {
@@ -105,7 +108,7 @@ mod tests {
                 last_error: None,
                 is_failing: false,
             };
-            judge.note_touch(in_touch, now);
+            judge.track_majority(in_touch, now);
             judge.state_of("daily", &watch, second * 1000, now)
         })
     }
@@ -118,7 +121,7 @@ mod tests {
     }
 
     #[test]
-    fn the_lack_of_a_majority_neither_raises_that_alarm_nor_clears_it() {
+    fn the_lack_of_a_majority_neither_raises_nor_clears_the_stopped_alarm() {
         let steps = [(0, true, 0), (60, false, 0), (70, true, 0), (90, true, 0), (99, false, 0)];
         assert_eq!(states(steps), [FeedState::Ok, FeedState::Ok, FeedState::Ok, Stopped, Stopped]);
     }

@@ -1,7 +1,8 @@
-//! The task that watches the card, on each change, and once or twice a second.
+//! The task that watches the card, after each change and once or twice a second.
 //!
-//! It has two steps. `reconcile` acts: it opens and closes listeners, and reads the sensor. `survey`
-//! only looks, and records what it finds on the alarm board and in the card's heartbeats.
+//! It has two steps. `reconcile` acts: it opens and closes listeners, and suspends or resumes the
+//! answers. `survey` gathers facts for the judges, and carries their verdicts to the alarm board and
+//! to the card's heartbeats.
 
 use std::path::PathBuf;
 use std::pin::pin;
@@ -12,34 +13,33 @@ use std::time::{Duration, Instant};
 use enumd_api::CardState;
 use enumd_config::tables::Tables;
 use enumd_config::{ConnectionName, Location};
-use enumd_replication::{Replica, Stall, State, codec, site_warning};
+use enumd_replication::{Replica, ReplicaHealth, State, codec, site_warning};
 use enumd_sys::next_tick;
 use tokio::sync::{Notify, mpsc};
 
-use super::feeds::{FeedJudge, feed_condition};
-use super::roll::Roll;
-use super::staleness::{Heard, Staleness};
-use super::survey::{SeenCard, judge, report_in};
-use super::temperature::Thermometer;
-use super::timeliness::{Timeliness, clock_condition};
-use super::{Health, Report, Survey, SurveyRequest};
-use crate::alarms::{AlarmMessage, Alarms, Condition, Findings, Subject, Uam};
+use super::card::{CardFacts, CardJudge, CardVerdict};
+use super::handle::{Health, SurveyRequest};
+use super::report::Report;
+use super::staleness::Levels;
+use super::survey::{SeenCard, Survey, decode_report};
+use super::system::{KnownCards, SystemFacts, SystemJudge};
+use super::temperature::{Temperature, Thermometer};
+use crate::alarms::{AlarmMessage, Alarms, Findings};
 use crate::congestion::QueryRate;
 use crate::lane::Responder;
 use crate::listeners::{ConnectionState, Listeners};
 
-const TICK: Duration = Duration::from_millis(500);
-/// While all is well. Looking is much of what an idle card does.
-const CALM_TICK: Duration = Duration::from_secs(1);
-/// Two surveys this far apart mean that the card was paused or starved, and what it has heard is old.
-const PAUSED: Duration = Duration::from_millis(1500);
+/// The time between surveys while anything is wrong.
+const ALERT_INTERVAL: Duration = Duration::from_millis(500);
+/// The time between surveys while all is well. It is longer, as they are much of an idle card's work.
+const CALM_INTERVAL: Duration = Duration::from_secs(1);
+/// Surveys this far apart mean that the card was paused or starved, so its peers' heartbeats are old.
+const PAUSE_THRESHOLD: Duration = Duration::from_millis(1500);
 /// A card has this long to hear its peers before it judges them: from its start, and again from
 /// the loading of its data, which tells it who they are.
-pub(super) const SETTLING: Duration = Duration::from_secs(2);
-/// A leader that stalls is soon replaced. Its alarm stands this long, so that a scrape sees it.
-const APPENDS_ALARM: Duration = Duration::from_secs(20);
-/// Readers beyond this wait their turn. Those that wait together share one survey.
-const QUEUED_REQUESTS: usize = 256;
+const SETTLING_TIME: Duration = Duration::from_secs(2);
+/// Further readers wait for room in the queue. Requests that are queued together share one survey.
+const MAX_QUEUED_REQUESTS: usize = 256;
 
 /// The parts of the card that the monitor watches.
 #[derive(derive_new::new)]
@@ -49,6 +49,7 @@ pub(crate) struct Monitored {
     listeners: Arc<Listeners>,
     alarms: Alarms,
     rate: Arc<QueryRate>,
+    /// How many rows the number database is sized for.
     capacity: u64,
 }
 
@@ -56,65 +57,61 @@ pub(crate) struct Monitored {
 pub(crate) struct Monitor {
     card: Monitored,
     thermometer: Option<Thermometer>,
-    /// The state that the listeners follow, and what came of that for each connection.
+    /// The state for which listeners were last opened and closed.
     #[new(default)]
     reconciled: Option<Arc<State>>,
+    /// This card's connections in `reconciled`, and whether each is open.
     #[new(default)]
     connections: Vec<(ConnectionName, ConnectionState)>,
     #[new(value = "Instant::now()")]
     settling_since: Instant,
-    #[new(default)]
-    appends_failed_at: Option<Instant>,
+    /// The last report that was published.
     #[new(value = "Report::starting()")]
     report: Report,
     #[new(default)]
-    roll: Roll,
+    card_judge: CardJudge,
     #[new(default)]
-    staleness: Staleness,
-    #[new(default)]
-    too_stale: bool,
-    #[new(default)]
-    timeliness: Timeliness,
-    #[new(default)]
-    feeds: FeedJudge,
+    system_judge: SystemJudge,
 }
 
 impl Monitor {
-    /// Runs on the current runtime. `changed` has it look now rather than at its next tick.
+    /// Starts the monitor on the current runtime. Notifying `changed` wakes it before its next tick.
     pub(crate) fn spawn(card: Monitored, sensor: Option<PathBuf>, changed: Arc<Notify>) -> Health {
-        let (requests, received) = mpsc::channel(QUEUED_REQUESTS);
-        let health = Health { replica: card.replica, requests };
+        let (sender, requests) = mpsc::channel(MAX_QUEUED_REQUESTS);
+        let health = Health::new(card.replica, sender);
         let monitor = Self::new(card, sensor.map(Thermometer::new));
-        tokio::spawn(monitor.run(changed, received));
+        tokio::spawn(monitor.run(changed, requests));
         health
     }
 
     async fn run(mut self, changed: Arc<Notify>, mut requests: mpsc::Receiver<SurveyRequest>) {
-        let mut tick = pin!(next_tick(TICK));
-        let (mut latest, mut waiting) = (self.survey().await, Vec::new());
+        let mut tick = pin!(next_tick(ALERT_INTERVAL));
+        let mut latest = self.survey().await;
         let mut surveyed_at = Instant::now();
+        let mut waiting = Vec::new();
         changed.notify_one();
         loop {
             tokio::select! {
                 biased;
                 () = &mut tick => {}
                 () = changed.notified() => {}
-                1.. = requests.recv_many(&mut waiting, QUEUED_REQUESTS) => {}
+                1.. = requests.recv_many(&mut waiting, MAX_QUEUED_REQUESTS) => {}
             }
-            // It must not take its own absence for the others'.
-            if surveyed_at.elapsed() >= PAUSED {
+            // A card that was itself paused must not conclude that the others have gone silent.
+            if surveyed_at.elapsed() >= PAUSE_THRESHOLD {
                 self.card.replica.roster.refresh().await;
             }
-            if waiting.is_empty() {
+            // A reader never opens or closes a listener, and never delays the next tick.
+            let woken_by_reader = !waiting.is_empty();
+            if !woken_by_reader {
                 self.reconcile().await;
             }
-            if waiting.is_empty() || waiting.iter().any(|request| request.fresh) {
+            if !woken_by_reader || waiting.iter().any(|request| request.fresh) {
                 surveyed_at = Instant::now();
                 latest = self.survey().await;
             }
-            // Readers do not put the next look off.
-            if waiting.is_empty() {
-                tick.set(next_tick(if latest.is_calm() { CALM_TICK } else { TICK }));
+            if !woken_by_reader {
+                tick.set(next_tick(if latest.is_calm() { CALM_INTERVAL } else { ALERT_INTERVAL }));
             }
             for request in waiting.drain(..) {
                 request.reply.send(latest.clone()).ok();
@@ -133,178 +130,142 @@ impl Monitor {
         if let Some(thermometer) = &mut self.thermometer {
             thermometer.read(tables.options.thermal_levels);
         }
-        self.too_stale = self.judge_staleness(location);
-        let too_hot = self.thermometer.as_ref().is_some_and(Thermometer::is_too_hot);
-        self.card.responder.suspend(too_hot || self.too_stale);
+        let usable = replica.usable_state().ok();
+        let levels = usable.map(|state| Levels::new(&state, location, &replica.roster.peers()));
+        let temperature = self.temperature();
+        responder.suspend(self.card_judge.must_suspend(
+            levels.as_ref(),
+            temperature,
+            Instant::now(),
+        ));
         if self.reconciled.replace(view.state.clone()).is_none() {
             self.settling_since = Instant::now();
         }
     }
 
     async fn survey(&mut self) -> Arc<Survey> {
-        let (replica, state) = (self.card.replica, self.reconciled.clone());
-        let (location, settled) = (replica.location(), self.settling_since.elapsed() >= SETTLING);
+        let replica = self.card.replica;
+        let state = self.reconciled.clone();
+        let location = replica.location();
+        let health = replica.roster.health();
+        let is_settled = self.settling_since.elapsed() >= SETTLING_TIME;
         let mut findings = Findings { location, ..Findings::default() };
         let mut report =
             Report { started_ms: self.card.responder.counters.started_ms, ..self.report.clone() };
-        let (mut cards, system) = match state.as_deref().zip(location) {
-            Some((state, location)) => {
-                let card = state.tables().cards.get(&location);
-                findings.deleted = card.is_none() && replica.usable_state().is_ok();
-                findings.conditions = self.own_conditions(state, settled);
-                report.connections = self.connections.clone();
-                report.inhibited = card.is_some_and(|card| card.inhibited);
-                report.not_ready_reason = self.not_ready_reason(card.is_some()).map(String::from);
-                // The system's state counts this card as it is now, not as it was at the last look.
-                replica.roster.set_report(codec::encode(&report), false);
-                let cards = SeenCard::all(state, &replica.roster.peers());
-                self.roll.call(&cards, settled, &mut findings);
-                let system = judge(cards.iter().map(|card| card.state), cards.len());
-                (cards, system)
-            }
-            // With no tables it lists no card but itself, and judges by the cards that have called.
-            None => {
-                let (heard, configured) = replica.roster.overheard();
-                let system =
-                    judge(heard.iter().map(|heartbeat| report_in(heartbeat).state()), configured);
-                let (state, member, report) = (CardState::Abnormal, None, None);
-                let itself = |location| SeenCard { location, state, member, report };
-                (location.map(itself).into_iter().collect(), system)
-            }
+
+        let cards = if let Some((state, location)) = state.as_deref().zip(location) {
+            let verdict = self.judge_card(state.tables(), location, &health, is_settled);
+            findings.deleted = verdict.deleted;
+            findings.conditions = verdict.conditions;
+            report.connections = self.connections.clone();
+            report.inhibited = verdict.inhibited;
+            report.not_ready_reason = verdict.not_ready_reason.map(String::from);
+            // This card is among the peers, and must count as it is now, not as at the last survey.
+            replica.roster.set_report(codec::encode(&report), false);
+            KnownCards::Listed(SeenCard::all(state, &replica.roster.peers()))
+        } else {
+            let (heartbeats, expected) = replica.roster.overheard();
+            let states = heartbeats.iter().map(|heartbeat| decode_report(heartbeat).state());
+            KnownCards::Overheard { states: states.collect(), expected }
         };
-        let judged = settled || system == Uam::SystemAvailable;
-        if judged {
-            let alarm = Some(system).filter(|uam| *uam != Uam::SystemAvailable);
-            findings.conditions.push(Condition::new(Subject::System, alarm, ""));
+        let system = self.system_judge.judge(
+            &SystemFacts {
+                own_location: location,
+                cards: &cards,
+                is_settled,
+                in_touch: health.in_touch,
+                state: replica.state().as_deref(),
+                now_ms: replica.clocks.now_ms(),
+            },
+            Instant::now(),
+        );
+        for (card, state) in system.state_changes {
+            match state {
+                CardState::InService => tracing::info!("card {card} is {state}"),
+                _ => tracing::warn!("card {card} is {state}"),
+            }
         }
-        let health = replica.roster.health();
-        let feeds = replica.state().map_or(Vec::new(), |now| {
-            self.feeds.judge(&now, health.in_touch, replica.clocks.now_ms(), Instant::now())
-        });
-        findings.conditions.extend(feeds.iter().map(feed_condition));
+        findings.conditions.extend(system.conditions);
+        findings.announcements = system.announcements;
+
         let active = self.card.alarms.ask(|reply| AlarmMessage::Record(findings, reply)).await;
         report.alarms =
-            active.card.into_iter().map(|(uam, detail)| (uam.number(), detail)).collect();
+            active.own.into_iter().map(|(uam, detail)| (uam.number(), detail)).collect();
         self.publish(report);
-        let listed = |card: &&mut SeenCard| card.report.is_some() || state.is_none();
-        if let Some(own) =
-            cards.iter_mut().filter(listed).find(|card| Some(card.location) == location)
-        {
-            own.report = Some(self.report.clone());
-        }
         Arc::new(Survey {
-            feeds,
+            feeds: system.feeds,
             feed_alarms: active.feeds,
-            doubt: self.doubt(health.in_touch),
+            doubt: replica.location().and_then(|card| {
+                self.card_judge.stale_data_warning(card, health.in_touch, Instant::now())
+            }),
             site_warning: state.as_deref().and_then(site_warning),
             isolated: active.isolated,
             location,
             own: self.report.clone(),
             replica: health,
-            cards,
+            cards: self.with_own_report(cards, location),
             system_alarm: active.system,
-            judged,
+            is_conclusive: system.is_conclusive,
             tables: state.map_or_else(Tables::default, |state| state.tables().clone()),
         })
     }
 
-    /// Any change but to the rates is sent to the other cards at once.
+    fn judge_card(
+        &mut self,
+        tables: &Tables,
+        location: Location,
+        health: &ReplicaHealth,
+        is_settled: bool,
+    ) -> CardVerdict {
+        let replica = self.card.replica;
+        let usable = replica.usable_state().ok();
+        let facts = CardFacts {
+            location,
+            tables,
+            connections: &self.connections,
+            is_loaded: usable.is_some(),
+            is_settled,
+            replica: health,
+            temperature: self.temperature(),
+            rows: replica.state().map_or(0, |state| state.numbers().rows()),
+            capacity: self.card.capacity,
+            next_change: usable.and_then(|state| state.schedule().first()),
+            clock_skew: replica.clocks.skew(),
+            now_ms: replica.clocks.now_ms(),
+        };
+        self.card_judge.judge(&facts, Instant::now())
+    }
+
+    fn temperature(&self) -> Option<Temperature> {
+        self.thermometer.as_ref()?.last_reading()
+    }
+
+    /// Puts the report in this card's heartbeats. Any change but to the rates is sent at once.
     fn publish(&mut self, report: Report) {
-        let (urgent, rate) = (report != self.report, &self.card.rate);
+        let is_urgent = report != self.report;
+        let rate = &self.card.rate;
         self.report =
             Report { rate: rate.now.load(Relaxed), peak_rate: rate.peak.load(Relaxed), ..report };
-        self.card.replica.roster.set_report(codec::encode(&self.report), urgent);
+        self.card.replica.roster.set_report(codec::encode(&self.report), is_urgent);
     }
 
-    fn own_conditions(&mut self, state: &State, settled: bool) -> Vec<Condition> {
-        let mut conditions = Vec::new();
-        for (name, connection) in &self.connections {
-            let detail = match connection {
-                ConnectionState::Failed(cause) => format!("{name}: {cause}"),
-                _ => format!("{name}, {}", state.tables().connections[name].address),
-            };
-            let alarm =
-                (*connection != ConnectionState::Open).then_some(Uam::ConnectionUnavailable);
-            conditions.push(Condition::new(Subject::Connection(name.clone()), alarm, detail));
-        }
-        conditions.extend(self.thermometer.as_ref().and_then(Thermometer::condition));
-        conditions.push(Condition::new(
-            Subject::Staleness,
-            self.too_stale.then_some(Uam::TooStale),
-            "",
-        ));
-        let (rows, capacity) =
-            (self.card.replica.state().map_or(0, |now| now.numbers().rows()), self.card.capacity);
-        let fill = match u128::from(rows) * 100 / u128::from(capacity) {
-            90.. => Some(Uam::DatabaseAt90),
-            80.. => Some(Uam::DatabaseAt80),
-            _ => None,
+    /// The cards to show, with the report just published as this card's. A card that has no tables
+    /// lists only itself.
+    fn with_own_report(&self, cards: KnownCards, own: Option<Location>) -> Vec<SeenCard> {
+        let report = Some(self.report.clone());
+        let KnownCards::Listed(mut cards) = cards else {
+            let state = CardState::Abnormal;
+            return Vec::from_iter(own.map(|location| SeenCard {
+                location,
+                state,
+                member: None,
+                report,
+            }));
         };
-        conditions.push(Condition::new(Subject::Fill, fill, format!("capacity {capacity}")));
-        let Replica { clocks, roster, .. } = self.card.replica;
-        let first = self.card.replica.usable_state().ok().and_then(|now| now.schedule().first());
-        conditions.push(self.timeliness.judge(first, clocks.now_ms(), Instant::now()));
-        conditions.push(clock_condition(clocks.skew()));
-        let health = roster.health();
-        if health.stall == Some(Stall::Appends) {
-            self.appends_failed_at = Some(Instant::now());
+        let is_own = |card: &&mut SeenCard| Some(card.location) == own && card.report.is_some();
+        if let Some(card) = cards.iter_mut().find(is_own) {
+            card.report = report;
         }
-        let stall = match self.appends_failed_at {
-            _ if health.stall == Some(Stall::Disk) => Some(Uam::DiskHangs),
-            Some(at) if at.elapsed() < APPENDS_ALARM => Some(Uam::AppendsFail),
-            _ => None,
-        };
-        conditions.push(Condition::new(Subject::Stall, stall, ""));
-        if settled || health.in_touch {
-            let alarm = (!health.in_touch).then_some(Uam::StreamLost);
-            let detail = health.storage_failure.unwrap_or_default();
-            conditions.push(Condition::new(Subject::Stream, alarm, detail));
-        }
-        conditions
-    }
-
-    fn not_ready_reason(&self, in_table: bool) -> Option<&'static str> {
-        if self.card.replica.usable_state().is_err() {
-            Some("loading")
-        } else if !in_table {
-            Some("deleted")
-        } else if self.thermometer.as_ref().is_some_and(Thermometer::is_too_hot) {
-            Some("too hot")
-        } else if self.too_stale {
-            Some("behind for longer than maxstale")
-        } else if !self.connections.iter().any(|(_, state)| *state == ConnectionState::Open) {
-            Some("no connection open")
-        } else {
-            None
-        }
-    }
-
-    /// Whether this card must stop answering, for the others are ahead and can take its calls.
-    fn judge_staleness(&mut self, location: Location) -> bool {
-        let (replica, now) = (self.card.replica, Instant::now());
-        let Ok(state) = replica.usable_state() else { return false };
-        let cards = SeenCard::all(&state, &replica.roster.peers());
-        let others = cards.iter().filter(|card| card.location != location).filter_map(|card| {
-            let in_service = card.state == CardState::InService;
-            Some(Heard { level: card.heartbeat()?.level, in_service })
-        });
-        let others = Vec::from_iter(others);
-        self.staleness.note(now, state.level(), &others);
-        let limit = state.tables().max_stale();
-        limit.is_some_and(|limit| self.staleness.must_stop(now, limit, &others, cards.len()))
-    }
-
-    /// What to tell whoever takes a copy of this card's data.
-    fn doubt(&self, in_touch: bool) -> Option<String> {
-        /// Less is only the time that replication takes.
-        const NOTICEABLE: Duration = Duration::from_secs(2);
-        let card = self.card.replica.location()?;
-        match self.staleness.overdue(Instant::now(), NOTICEABLE) {
-            Some(level) => {
-                Some(format!("card {card} is behind: others have reached level {level}"))
-            }
-            None if in_touch => None,
-            None => Some(format!("card {card} is out of touch with a majority, and may be behind")),
-        }
+        cards
     }
 }

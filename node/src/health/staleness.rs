@@ -3,52 +3,83 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-/// Levels are noted this often at most, which bounds the list at a day's worth of seconds.
-const GRAIN: Duration = Duration::from_secs(1);
-const MOST_NOTED: usize = 86_400 + 1;
+use enumd_api::CardState;
+use enumd_config::Location;
+use enumd_replication::{Peer, State};
 
-/// What is heard of another card.
+use super::survey::SeenCard;
+
+/// Missing levels are sampled at most this often.
+const SAMPLE_INTERVAL: Duration = Duration::from_secs(1);
+/// A day of samples, which is the longest `maxstale`.
+const MAX_SAMPLES: usize = 86_400 + 1;
+
 #[derive(Clone, Copy)]
-pub(super) struct Heard {
+pub(super) struct PeerLevel {
     pub level: u64,
     pub in_service: bool,
 }
 
-/// The levels that this card has heard of and not reached, each with when it first did.
+/// This card's level beside the others'.
+pub(super) struct Levels {
+    pub own: u64,
+    /// The other cards that are heard.
+    pub others: Vec<PeerLevel>,
+    /// How many cards the table has, heard or not.
+    pub cards: usize,
+    /// How long this card may lack a level and still answer. `None` is no limit.
+    pub max_stale: Option<Duration>,
+}
+
+impl Levels {
+    pub(super) fn new(state: &State, own_location: Location, peers: &[Peer]) -> Self {
+        let cards = SeenCard::all(state, peers);
+        let others = cards.iter().filter(|card| card.location != own_location).filter_map(|card| {
+            let in_service = card.state == CardState::InService;
+            Some(PeerLevel { level: card.heartbeat()?.level, in_service })
+        });
+        let max_stale = state.tables().max_stale();
+        Self { own: state.level(), others: others.collect(), cards: cards.len(), max_stale }
+    }
+}
+
 #[derive(Default)]
-pub(super) struct Staleness(VecDeque<(Instant, u64)>);
+pub(super) struct Staleness {
+    /// The levels that others have and this card lacks, in rising order, each with when it was first heard of.
+    missing: VecDeque<(Instant, u64)>,
+}
 
 impl Staleness {
-    pub(super) fn note(&mut self, now: Instant, own_level: u64, others: &[Heard]) {
-        self.0.drain(..self.0.partition_point(|(_, level)| *level <= own_level));
-        let top = others.iter().map(|card| card.level).max().unwrap_or(0);
-        if top > own_level
-            && self.0.back().is_none_or(|(at, level)| top > *level && now >= *at + GRAIN)
-        {
-            if self.0.len() == MOST_NOTED {
-                self.0.pop_front();
+    /// Records the levels, and returns whether this card must stop answering. Old routes are better
+    /// than none, so it stops only if at least half of the cards can answer with what it lacks.
+    pub(super) fn update(&mut self, levels: &Levels, now: Instant) -> bool {
+        self.record(levels, now);
+        let Some(overdue) = levels.max_stale.and_then(|limit| self.missing_for(limit, now)) else {
+            return false;
+        };
+        let current = levels.others.iter().filter(|card| card.in_service && card.level >= overdue);
+        2 * current.count() >= levels.cards
+    }
+
+    fn record(&mut self, levels: &Levels, now: Instant) {
+        self.missing.drain(..self.missing.partition_point(|(_, level)| *level <= levels.own));
+        let highest = levels.others.iter().map(|card| card.level).max().unwrap_or(0);
+        let is_new = self
+            .missing
+            .back()
+            .is_none_or(|(at, level)| highest > *level && now >= *at + SAMPLE_INTERVAL);
+        if highest > levels.own && is_new {
+            if self.missing.len() == MAX_SAMPLES {
+                self.missing.pop_front();
             }
-            self.0.push_back((now, top));
+            self.missing.push_back((now, highest));
         }
     }
 
     /// The highest level that this card has lacked for longer than `time`.
-    pub(super) fn overdue(&self, now: Instant, time: Duration) -> Option<u64> {
-        let older = self.0.partition_point(|(at, _)| *at + time < now);
-        older.checked_sub(1).map(|last| self.0[last].1)
-    }
-
-    /// Old routes are better than none, so it leaves the calls only to half of the `cards` or more.
-    pub(super) fn must_stop(
-        &self,
-        now: Instant,
-        limit: Duration,
-        others: &[Heard],
-        cards: usize,
-    ) -> bool {
-        self.overdue(now, limit).is_some_and(|due| {
-            2 * others.iter().filter(|card| card.in_service && card.level >= due).count() >= cards
-        })
+    pub(super) fn missing_for(&self, time: Duration, now: Instant) -> Option<u64> {
+        let older = self.missing.partition_point(|(at, _)| *at + time < now);
+        older.checked_sub(1).map(|last| self.missing[last].1)
     }
 }
 
@@ -57,19 +88,23 @@ mod tests {
     use super::*;
 
     /// The seconds at which a card of three is out of service, while the others gain a level in each.
-    fn out_at(own_level: fn(u64) -> u64, third: fn(u64) -> Heard) -> Vec<u64> {
-        let (mut staleness, start) = (Staleness::default(), Instant::now());
-        let is_out = |second: &u64| {
-            let (now, others) =
-                (start + GRAIN * *second as u32, [serving(*second), third(*second)]);
-            staleness.note(now, own_level(*second), &others);
-            staleness.must_stop(now, Duration::from_secs(60), &others, 3)
+    fn out_at(own_level: fn(u64) -> u64, third: fn(u64) -> PeerLevel) -> Vec<u64> {
+        let mut staleness = Staleness::default();
+        let start = Instant::now();
+        let is_out = |&second: &u64| {
+            let levels = Levels {
+                own: own_level(second),
+                others: vec![serving(second), third(second)],
+                cards: 3,
+                max_stale: Some(Duration::from_secs(60)),
+            };
+            staleness.update(&levels, start + Duration::from_secs(second))
         };
         (1..=300).filter(is_out).collect()
     }
 
-    fn serving(level: u64) -> Heard {
-        Heard { level, in_service: true }
+    fn serving(level: u64) -> PeerLevel {
+        PeerLevel { level, in_service: true }
     }
 
     #[test]
@@ -81,8 +116,8 @@ mod tests {
     }
 
     #[test]
-    fn it_goes_on_unless_half_of_the_cards_are_current_and_in_service() {
+    fn a_card_keeps_answering_unless_half_of_the_cards_are_current_and_in_service() {
         assert_eq!(out_at(|_| 0, |_| serving(0)), [0; 0]);
-        assert_eq!(out_at(|_| 0, |level| Heard { level, in_service: false }), [0; 0]);
+        assert_eq!(out_at(|_| 0, |level| PeerLevel { level, in_service: false }), [0; 0]);
     }
 }

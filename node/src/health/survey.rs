@@ -4,34 +4,35 @@ use std::cmp::Reverse;
 
 use enumd_api::{Alarm, CardState, CardStatus, ConnectionStatus, FeedStatus, Severity, Status};
 use enumd_config::commands::Liveness;
-use enumd_config::tables::Tables;
+use enumd_config::tables::{Card, Tables};
 use enumd_config::{ConnectionName, Location};
 use enumd_replication::{Heartbeat, Peer, ReplicaHealth, Role, State, codec};
 
-use super::Report;
+use super::report::Report;
 use crate::alarms::{Uam, with_detail};
 use crate::listeners::ConnectionState;
 
 pub(crate) struct Survey {
     pub location: Option<Location>,
+    /// This card's report.
     pub own: Report,
     pub replica: ReplicaHealth,
     pub cards: Vec<SeenCard>,
-    /// As the alarm board holds it. Nothing, until the system has first been judged.
+    /// The system alarm as the board holds it. `None` until the system has first been judged.
     pub system_alarm: Option<Uam>,
-    /// The cards for which UAM 13 stands.
+    /// The cards that are isolated from the system (UAM 13).
     pub isolated: Vec<Location>,
     pub feeds: Vec<FeedStatus>,
     pub feed_alarms: Vec<(Uam, String)>,
-    /// Why this card's data may be old.
+    /// Set if this card's data is or may be old. It says why.
     pub doubt: Option<String>,
     pub(super) site_warning: Option<String>,
     /// False while the card has only just started, and waits to hear the others.
-    pub(super) judged: bool,
+    pub(super) is_conclusive: bool,
     pub(super) tables: Tables,
 }
 
-/// A row of the card table, with what is heard of it.
+/// A row of the card table, with that card's Raft member and its latest report.
 pub(crate) struct SeenCard {
     pub location: Location,
     pub state: CardState,
@@ -40,22 +41,25 @@ pub(crate) struct SeenCard {
 }
 
 impl SeenCard {
+    /// One for each row of the card table. Of several members at a location, one that is heard
+    /// counts.
     pub(super) fn all(state: &State, peers: &[Peer]) -> Vec<Self> {
-        let see = |(&location, card): (&Location, &enumd_config::tables::Card)| {
+        let seen_card = |(&location, card): (&Location, &Card)| {
             let members = peers.iter().filter(|peer| peer.location == location);
             let member = members.max_by_key(|peer| peer.heartbeat.is_some()).cloned();
             let heartbeat = member.as_ref().and_then(|member| member.heartbeat.as_ref());
-            let report = heartbeat.map(report_in);
+            let report = heartbeat.map(decode_report);
             // Whichever of the two cards has the later tables knows whether it is inhibited.
-            let we_know = heartbeat.is_none_or(|heartbeat| heartbeat.level <= state.level());
+            let our_tables_are_current =
+                heartbeat.is_none_or(|heartbeat| heartbeat.level <= state.level());
             let state = match &report {
-                _ if card.inhibited && we_know => CardState::Inhibited,
+                _ if card.inhibited && our_tables_are_current => CardState::Inhibited,
                 Some(report) => report.state(),
                 None => CardState::Absent,
             };
             Self { location, state, member, report }
         };
-        state.tables().cards.iter().map(see).collect()
+        state.tables().cards.iter().map(seen_card).collect()
     }
 
     pub(super) fn heartbeat(&self) -> Option<&Heartbeat> {
@@ -63,19 +67,12 @@ impl SeenCard {
     }
 }
 
-pub(super) fn report_in(heartbeat: &Heartbeat) -> Report {
+/// The report in a heartbeat. A card whose report cannot be decoded counts as loading.
+pub(super) fn decode_report(heartbeat: &Heartbeat) -> Report {
     codec::decode(&heartbeat.report).unwrap_or_else(|_| Report::starting())
 }
 
-pub(super) fn judge(states: impl Iterator<Item = CardState>, configured: usize) -> Uam {
-    match (states.filter(|state| *state == CardState::InService).count(), configured) {
-        (_, 0) => Uam::SystemRemoved,
-        (0, _) => Uam::SystemUnavailable,
-        (serving, _) if serving * 2 < configured => Uam::SystemDegraded,
-        _ => Uam::SystemAvailable,
-    }
-}
-
+/// An alarm as the API shows it. `card` is `None` for an alarm of the whole system.
 pub(crate) fn alarm(uam: u16, card: Option<Location>, detail: &str) -> Alarm {
     let (severity, text) = Uam::describe_number(uam);
     Alarm { uam, loc: card.map(|card| card.to_string()), severity, text: with_detail(text, detail) }
@@ -85,42 +82,48 @@ impl Survey {
     /// Whether every card is in service, and this one has no alarm.
     pub(super) fn is_calm(&self) -> bool {
         let is_in_service = |card: &SeenCard| card.state == CardState::InService;
-        self.judged
+        self.is_conclusive
             && self.replica.in_touch
             && self.own.alarms.is_empty()
             && self.cards.iter().all(is_in_service)
     }
 
+    /// Which cards run and which are in service, for the checks of the command language.
     pub(crate) fn liveness(&self) -> Liveness {
-        let those = |chosen: fn(&&SeenCard) -> bool| {
-            self.cards.iter().filter(chosen).map(|card| card.location).collect()
+        let locations_of = |is_wanted: fn(&&SeenCard) -> bool| {
+            self.cards.iter().filter(is_wanted).map(|card| card.location).collect()
         };
         Liveness {
-            running: those(|card| card.report.is_some()),
-            serving: those(|card| card.state == CardState::InService),
+            running: locations_of(|card| card.report.is_some()),
+            serving: locations_of(|card| card.state == CardState::InService),
         }
     }
 
-    /// Nothing, while the system is not judged.
+    /// `None` while the survey is not conclusive.
     pub(super) fn status(&self) -> Option<Status> {
-        let system_alarm = self.system_alarm.filter(|_| self.judged)?.number();
-        let mut alarms = vec![alarm(system_alarm, None, "")];
-        alarms.retain(|alarm| alarm.severity != Severity::Normal);
+        let system_alarm = self.system_alarm.filter(|_| self.is_conclusive)?.number();
+        let mut alarms = Vec::new();
+        let of_system = alarm(system_alarm, None, "");
+        if of_system.severity != Severity::Normal {
+            alarms.push(of_system);
+        }
         let isolation = Uam::CardIsolated.number();
         alarms.extend(self.isolated.iter().map(|card| alarm(isolation, Some(*card), "")));
         alarms
             .extend(self.feed_alarms.iter().map(|(uam, detail)| alarm(uam.number(), None, detail)));
         for card in &self.cards {
-            let raised = card.report.iter().flat_map(|report| &report.alarms);
-            alarms.extend(raised.map(|(uam, detail)| alarm(*uam, Some(card.location), detail)));
+            let Some(report) = &card.report else { continue };
+            alarms.extend(
+                report.alarms.iter().map(|(uam, detail)| alarm(*uam, Some(card.location), detail)),
+            );
         }
         alarms.sort_by_key(|alarm| Reverse(alarm.severity));
         let levels =
             self.cards.iter().filter_map(SeenCard::heartbeat).map(|heartbeat| heartbeat.level);
-        let top_level = levels.max().unwrap_or(0);
-        let cards = self.cards.iter().map(|card| card_status(card, &self.tables, top_level));
+        let highest_level = levels.max().unwrap_or(0);
+        let cards = self.cards.iter().map(|card| card_status(card, &self.tables, highest_level));
         // A card that has not loaded its tables yet knows nothing of them.
-        let outages = (!self.tables.cards.is_empty()).then(|| self.tables.outages());
+        let outages = if self.tables.cards.is_empty() { Vec::new() } else { self.tables.outages() };
         Some(Status {
             loc: self.location.map(|card| card.to_string()),
             system_alarm,
@@ -129,7 +132,7 @@ impl Survey {
             cards: cards.collect(),
             alarms,
             site_warning: self.site_warning.clone(),
-            outages: outages.into_iter().flatten().map(String::from).collect(),
+            outages: outages.into_iter().map(String::from).collect(),
         })
     }
 }
@@ -138,8 +141,9 @@ pub(crate) fn role_name(role: Role) -> String {
     format!("{role:?}").to_lowercase()
 }
 
-fn card_status(card: &SeenCard, tables: &Tables, top_level: u64) -> CardStatus {
-    let (heartbeat, report) = (card.heartbeat(), card.report.as_ref());
+fn card_status(card: &SeenCard, tables: &Tables, highest_level: u64) -> CardStatus {
+    let heartbeat = card.heartbeat();
+    let report = card.report.as_ref();
     let connection = |(name, state): &(ConnectionName, ConnectionState)| {
         let state = match state {
             ConnectionState::Open => "OPEN",
@@ -159,7 +163,7 @@ fn card_status(card: &SeenCard, tables: &Tables, top_level: u64) -> CardStatus {
             role => role_name(role),
         }),
         level: heartbeat.map(|heartbeat| heartbeat.level),
-        lag: heartbeat.map(|heartbeat| top_level - heartbeat.level),
+        lag: heartbeat.map(|heartbeat| highest_level - heartbeat.level),
         changed_at_ms: heartbeat.map(|heartbeat| heartbeat.changed_at_ms).filter(|at| *at > 0),
         numbers: heartbeat.map(|heartbeat| heartbeat.numbers),
         blocks: heartbeat.map(|heartbeat| heartbeat.blocks),
@@ -170,25 +174,8 @@ fn card_status(card: &SeenCard, tables: &Tables, top_level: u64) -> CardStatus {
             .and_then(|report| report.not_ready_reason.clone())
             .filter(|_| card.state == CardState::Abnormal),
         peer: card.member.as_ref().map(|member| member.address.to_string()),
-        connections: report
-            .map_or(Vec::new(), |it| it.connections.iter().filter_map(connection).collect()),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_system_alarm_turns_at_half_the_cards() {
-        let cases = [(0, 0), (0, 16), (1, 16), (7, 16), (1, 3), (8, 16), (1, 2), (2, 3), (1, 1)];
-        assert_eq!(
-            cases.map(|(serving, of)| judge(
-                [CardState::InService].repeat(serving).into_iter(),
-                of
-            )
-            .number()),
-            [123, 120, 122, 122, 122, 121, 121, 121, 121]
-        );
+        connections: report.map_or(Vec::new(), |report| {
+            report.connections.iter().filter_map(connection).collect()
+        }),
     }
 }
