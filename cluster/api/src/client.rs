@@ -10,19 +10,20 @@ use serde::de::DeserializeOwned;
 use serde_json::to_vec;
 use ureq::http::Method;
 
-use crate::transport::Transport;
-use crate::*;
+use crate::transport::{ClientError, Transport};
+use crate::types::*;
 
 type Result<T> = std::result::Result<T, ClientError>;
 
-/// Calls the first of some cards that can serve each request.
+/// A blocking client of the admin API. Each request goes to the first of its cards that can serve
+/// it.
 #[derive(Clone)]
 pub struct Client(Transport);
 
 /// An export or a backup.
 pub struct Download {
     pub level: Option<u64>,
-    /// Why the card's data may be old.
+    /// Set if the card's data may be old. It says why.
     pub warning: Option<String>,
     pub content: Box<dyn Read>,
 }
@@ -39,12 +40,13 @@ fn query(parameters: &[(&str, Option<String>)]) -> String {
     Vec::from_iter(given).join("&")
 }
 
-fn text(value: Option<impl ToString>) -> Option<String> {
+fn as_text(value: Option<impl ToString>) -> Option<String> {
     value.map(|value| value.to_string())
 }
 
 impl Client {
-    /// `authority` is a PEM file. Cards beyond loopback are called by TLS.
+    /// `authority` is the PEM file of the certificate authority to trust. Cards beyond loopback are
+    /// called by TLS.
     pub fn new(
         addresses: &[String],
         token: Option<String>,
@@ -75,7 +77,7 @@ impl Client {
     }
 
     pub fn explain(&self, number: &str, kind: &str, at: Option<Time>) -> Result<Explanation> {
-        let query = query(&[("type", Some(kind.into())), ("at", text(at))]);
+        let query = query(&[("type", Some(kind.into())), ("at", as_text(at))]);
         self.call(Method::GET, &format!("explain/{}?{query}", escape(number)), &[])
     }
 
@@ -87,16 +89,20 @@ impl Client {
         self.call(Method::GET, &format!("numbers/{target}"), &[])
     }
 
-    /// The page that follows `after`, of the rows that have `prefix` and the entity in `record`.
+    /// The page after `after` of the rows that begin with `prefix` and have the entity of `record`.
     pub fn list(
         &self,
         prefix: Option<Digits>,
         record: &NumberRecord,
         after: Option<&str>,
     ) -> Result<RowPage> {
-        let (rn, sp) = (record.rn.clone(), record.sp.clone());
-        let query =
-            query(&[("prefix", text(prefix)), ("rn", rn), ("sp", sp), ("after", text(after))]);
+        let NumberRecord { rn, sp, .. } = record.clone();
+        let query = query(&[
+            ("prefix", as_text(prefix)),
+            ("rn", rn),
+            ("sp", sp),
+            ("after", as_text(after)),
+        ]);
         self.call(Method::GET, &format!("numbers?limit=1000&{query}"), &[])
     }
 
@@ -122,13 +128,13 @@ impl Client {
 
     /// The page that follows `after`.
     pub fn pending(&self, target: Option<Target>, after: Option<&str>) -> Result<PendingPage> {
-        let query = query(&[("target", text(target)), ("after", text(after))]);
+        let query = query(&[("target", as_text(target)), ("after", as_text(after))]);
         self.call(Method::GET, &format!("pending?limit=1000&{query}"), &[])
     }
 
-    /// Give one of the two.
+    /// Cancels the pending changes of a target, or those that a level scheduled. Give exactly one.
     pub fn cancel(&self, target: Option<Target>, level: Option<u64>) -> Result<Cancelled> {
-        let query = query(&[("target", text(target)), ("level", text(level))]);
+        let query = query(&[("target", as_text(target)), ("level", as_text(level))]);
         self.call(Method::DELETE, &format!("pending?{query}"), &[])
     }
 
@@ -176,14 +182,14 @@ impl Client {
         self.call(Method::DELETE, &format!("users/{}", escape(name)), &[])
     }
 
-    /// Without `id`, it begins a trace.
+    /// The queries seen since the last call for the trace `id`. Without `id`, it begins a trace.
     pub fn trace(
         &self,
         id: Option<&str>,
         client: Option<String>,
         prefix: Option<Digits>,
     ) -> Result<TracePage> {
-        let query = query(&[("id", text(id)), ("client", client), ("prefix", text(prefix))]);
+        let query = query(&[("id", as_text(id)), ("client", client), ("prefix", as_text(prefix))]);
         let path = format!("trace?{query}");
         Self(self.0.with_short_timeout()).call(Method::GET, &path, &[])
     }
@@ -209,7 +215,7 @@ impl Client {
         self.0.call(Method::PUT, &format!("loads/{load}/chunks/{sequence}"), chunk).map(drop)
     }
 
-    /// `first` is how many such rows were sent before.
+    /// Stages rows that have a time of their own. `first` is how many such rows were sent before.
     pub fn stage_timed(&self, load: &str, first: u64, rows: &[TimedPort]) -> Result<()> {
         self.0.call(Method::PUT, &format!("loads/{load}/timed/{first}"), &to_vec(rows)?).map(drop)
     }

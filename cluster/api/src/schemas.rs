@@ -1,5 +1,6 @@
-//! The forms of the API's strings, for its OpenAPI description. The types have no values: a field
-//! names one with `value_type`. One for input admits all that the routes take.
+//! The formats of the API's strings, for its OpenAPI description. These types have no values: a
+//! field names one with `value_type`. A schema for input must accept everything that the routes
+//! accept.
 
 use utoipa::openapi::schema::{KnownFormat, Object, ObjectBuilder, SchemaFormat, SchemaType, Type};
 use utoipa::openapi::{RefOr, Schema};
@@ -37,9 +38,10 @@ fn time() -> ObjectBuilder {
     matching("\\s*[+0-9][\\s\\S]*", "2099-01-05T01:00:00Z")
 }
 
-/// `digits` with the punctuation that people write.
-fn written(digits: &str) -> String {
-    format!("[ ().-]*(\\+[ ().-]*)?[1-9]([ ().-]*[0-9]){digits}[ ().-]*")
+/// The pattern of a number with the punctuation that people write. `repeats` is a regex quantifier
+/// for the digits after the first.
+fn with_punctuation(repeats: &str) -> String {
+    format!("[ ().-]*(\\+[ ().-]*)?[1-9]([ ().-]*[0-9]){repeats}[ ().-]*")
 }
 
 const NUMBER: &str = "[1-9][0-9]{4,14}";
@@ -55,11 +57,11 @@ schemas! {
     /// A number, `START..END` or `PREFIX*`.
     TargetText = matching(&format!("({NUMBER}(\\.\\.{NUMBER})?|{DIGITS}\\*)"), "12025550101");
     /// A number in international form. It may have a `+` and punctuation.
-    NumberInput = matching(&written("{4,14}"), "+1 202 555 0101");
+    NumberInput = matching(&with_punctuation("{4,14}"), "+1 202 555 0101");
     /// The first digits of numbers, with or without a `+`, punctuation and a final `*`.
-    PrefixInput = matching(&format!("{}\\*?", written("{0,14}")), "1202555");
+    PrefixInput = matching(&format!("{}\\*?", with_punctuation("{0,14}")), "1202555");
     /// A number, `START..END` or `PREFIX*`. Each number may have a `+` and punctuation.
-    TargetInput = matching(&format!("({0}(\\.\\.{0})?|{1}\\*)", written("{4,14}"), written("{0,14}")), "12025550101");
+    TargetInput = matching(&format!("({0}(\\.\\.{0})?|{1}\\*)", with_punctuation("{4,14}"), with_punctuation("{0,14}")), "12025550101");
     /// The digits that a switch asks for, with or without a `+`, punctuation and a final `*`.
     DialledInput = matching("[ ().-]*(\\+[ ().-]*)?([0-9][ ().-]*){1,32}\\*?", "12025550101");
     /// A routing number or a signalling point: 1 to 15 hex digits, whose leading zeros count.

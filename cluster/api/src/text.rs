@@ -4,15 +4,14 @@ use std::fmt::{self, Display};
 
 use enumd_config::commands::Listing;
 
-use crate::{
-    AlarmEvent, CardState, Explanation, Feeds, NumberRecord, NumberRow, Selected, UpgradeStatus,
-};
+use crate::types::*;
 
 impl CardState {
     pub const ALL: [Self; 4] = [Self::InService, Self::Abnormal, Self::Absent, Self::Inhibited];
 }
 
 impl AlarmEvent {
+    /// Its number and its text, such as `UAM 14 Card is present`.
     pub fn headline(&self) -> String {
         let (kind, number) = self.uam.map_or(("UIM", self.uim.unwrap_or(0)), |uam| ("UAM", uam));
         format!("{kind} {number} {}", self.text)
@@ -26,14 +25,19 @@ impl Display for NumberRecord {
             (_, Some(sp)) => write!(f, "sp {sp}")?,
             _ => f.write_str("no entity")?,
         }
-        self.lsblset.iter().try_for_each(|set| write!(f, ", lsblset {set}"))
+        if let Some(label_set) = self.lsblset {
+            write!(f, ", lsblset {label_set}")?;
+        }
+        Ok(())
     }
 }
 
 impl Display for NumberRow {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         NumberRecord { rn: self.rn.clone(), sp: self.sp.clone(), lsblset: self.lsblset }.fmt(f)?;
-        self.prefix.iter().try_for_each(|prefix| write!(f, ", from prefix {prefix}*"))?;
+        if let Some(prefix) = &self.prefix {
+            write!(f, ", from prefix {prefix}*")?;
+        }
         let Some((start, end)) = self.start.as_ref().zip(self.end.as_ref()) else { return Ok(()) };
         write!(f, ", from block {start}..{end}")
     }
@@ -42,7 +46,9 @@ impl Display for NumberRow {
 impl Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "Number     +{}, asked as {}", self.number, self.name)?;
-        self.at.iter().try_for_each(|at| writeln!(f, "Time       {at}"))?;
+        if let Some(at) = &self.at {
+            writeln!(f, "Time       {at}")?;
+        }
         writeln!(f, "Key        {}", self.key)?;
         let database = self.database.as_ref().map_or("not there".into(), NumberRow::to_string);
         let changed = self.changed_at_level.map(|level| format!(" (since level {level})"));
@@ -81,7 +87,7 @@ impl Display for UpgradeStatus {
     }
 }
 
-/// A length of time, in the largest unit of which it has two.
+/// A duration in the largest unit of which it has at least two, such as `90s` or `3h`.
 pub fn short_duration(seconds: u64) -> String {
     match seconds {
         ..120 => format!("{seconds}s"),
@@ -97,15 +103,13 @@ impl Display for Feeds {
             Listing::new(&["FEED", "STATE", "LAST FILE", "AGE", "QUIET AFTER", "FOLLOWER HEARD"]);
         for feed in &self.items {
             let limit = feed.quiet_after_seconds.map(|seconds| short_duration(seconds.into()));
-            let [file, limit, heard] =
-                [&feed.last_file, &limit, &feed.heard_at].map(|it| Listing::cell(it.as_ref()));
             listing.row(&[
                 &feed.name,
                 &feed.state,
-                &file,
+                &Listing::cell(feed.last_file.as_ref()),
                 &short_duration(feed.age_seconds),
-                &limit,
-                &heard,
+                &Listing::cell(limit),
+                &Listing::cell(feed.heard_at.as_ref()),
             ]);
         }
         write!(f, "{listing}")?;
@@ -114,5 +118,38 @@ impl Display for Feeds {
             writeln!(f, "\nLast error of {}, at {}:\n{}", feed.name, error.at, error.text)?;
         }
         Ok(())
+    }
+}
+
+impl Display for PendingChange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { at, level, author, source, .. } = self;
+        let record = self.record.as_ref().map(ToString::to_string).unwrap_or_default();
+        let row = self.action.zip(self.target.as_ref()).map(|(action, target)| match action {
+            TimedAction::Set => format!("set {target} {record}"),
+            TimedAction::Delete => format!("delete {target}"),
+            TimedAction::Expire => format!("end {target} {record}"),
+        });
+        let file = self.file_rows.map(|rows| match self.replaces {
+            true => format!("replace the database with {rows} rows"),
+            false => format!("import {rows} row{}", if rows == 1 { "" } else { "s" }),
+        });
+        let what = Vec::from_iter(file.into_iter().chain(row)).join(": ");
+        write!(f, "{at} {what} (level {level}, {source}, by {author})")
+    }
+}
+
+impl Display for TracedQuery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { at, loc, source, reason, .. } = self;
+        let asked = self.number.as_ref().map(|digits| format!("+{digits}")).or(self.name.clone());
+        let asked = asked.as_deref().unwrap_or("-");
+        let kind = self.kind.as_deref().unwrap_or("-");
+        let rcode = self.rcode.as_deref().unwrap_or("dropped");
+        write!(f, "{at} {loc} {source} {asked} {kind} {rcode}")?;
+        for record in self.records.iter().filter(|record| record.kind != "SOA") {
+            write!(f, " {}", record.uri.as_ref().unwrap_or(&record.data))?;
+        }
+        write!(f, " ({reason})")
     }
 }

@@ -8,17 +8,18 @@ use std::time::{Duration, Instant};
 
 use enumd_config::Address;
 use enumd_net::tls;
-use ureq::http::{Method, Request, Response};
+use ureq::http::{Method, Request, Response, StatusCode};
 use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 use ureq::{Agent, Body};
 
-use crate::{ErrorCode, Problem};
+use crate::types::{ErrorCode, Problem};
 
-/// A card that does not answer `/livez` in this time is passed over: it may be frozen.
+/// A card that does not answer `/livez` in this time is skipped: it may be frozen.
 const PROBE_TIMEOUT: Duration = Duration::from_secs(3);
-/// A card gives up on a write before this.
+/// Longer than a card itself waits for a write to commit.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(130);
-/// Each card without a majority takes seconds to say so. After this, the rest are not asked.
+/// Each card without a majority takes seconds to say so. This long after the first failure, the
+/// remaining cards are not tried.
 const NO_MAJORITY_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Debug, thiserror::Error)]
@@ -29,7 +30,7 @@ pub enum ClientError {
     /// The card's certificate is not trusted, or the authority's cannot be read.
     #[error("{0}")]
     Trust(String),
-    /// A card understood the request, and said no.
+    /// A card understood the request, and refused it.
     #[error("{}", .0.error)]
     Refused(Problem),
     #[error("{0}")]
@@ -47,10 +48,11 @@ impl ClientError {
 #[derive(Clone)]
 pub(crate) struct Transport {
     agent: Agent,
+    /// Their base URLs.
     cards: Vec<String>,
     token: Option<String>,
     reply_timeout: Duration,
-    /// The card that served the last call.
+    /// The index of the card that served the last call. It is tried first.
     preferred: Arc<AtomicUsize>,
 }
 
@@ -118,7 +120,8 @@ impl Transport {
         Self { reply_timeout: PROBE_TIMEOUT, ..self.clone() }
     }
 
-    /// Every card gets the same idempotency key, so a write takes effect once however many are tried.
+    /// Tries the cards in turn. Each gets the same idempotency key, so a write takes effect once
+    /// however many are tried.
     pub(crate) fn call(
         &self,
         method: Method,
@@ -126,57 +129,59 @@ impl Transport {
         body: &[u8],
     ) -> Result<Response<Body>, ClientError> {
         let key = format!("{:032x}", rand::random::<u128>());
-        let (mut causes, mut maybe_made, mut first_refusal) = (Vec::new(), false, None);
-        let (first, mut distrusted) = (self.preferred.load(Relaxed), false);
+        let first = self.preferred.load(Relaxed);
+        let mut causes = Vec::new();
+        let mut may_have_committed = false;
+        let mut saw_untrusted = false;
+        let mut first_failure_at = None;
         let mut unknown_route = None;
-        for nth in (first..self.cards.len()).chain(0..first) {
-            let card = &self.cards[nth];
-            let probe = self.agent.get(format!("{card}/livez")).config();
-            let probe = probe.timeout_global(Some(PROBE_TIMEOUT)).build();
-            if let Err(error) = probe.call().and_then(|mut alive| alive.body_mut().read_to_vec()) {
-                distrusted |= is_distrust(&error);
-                causes.push(format!("{card}: {}", explain(&error)));
+        for index in (first..self.cards.len()).chain(0..first) {
+            let card = &self.cards[index];
+            if let Err(error) = self.probe(card) {
+                saw_untrusted |= is_certificate_error(&error);
+                causes.push(format!("{card}: {}", describe_error(&error)));
                 continue;
             }
-            let cause = match self.attempt(&method, &format!("{card}/api/v1/{path}"), &key, body) {
+            let cause = match self.send(&method, &format!("{card}/api/v1/{path}"), &key, body) {
                 Ok(response) if response.status().is_success() => {
-                    self.preferred.store(nth, Relaxed);
+                    self.preferred.store(index, Relaxed);
                     return Ok(response);
                 }
                 Ok(mut response) => {
                     let status = response.status();
-                    let foreign = |_| Problem {
+                    let not_a_card = |_| Problem {
                         error: format!("{card} said {status}; is it a card's admin port?"),
                         code: ErrorCode::Unknown,
                     };
-                    let problem: Problem = response.body_mut().read_json().unwrap_or_else(foreign);
+                    let problem: Problem =
+                        response.body_mut().read_json().unwrap_or_else(not_a_card);
                     if problem.code == ErrorCode::NoRoute {
                         // During an upgrade, another card may be of a later release.
                         unknown_route = Some(problem);
                         continue;
                     }
-                    if status != 503 {
+                    if status != StatusCode::SERVICE_UNAVAILABLE {
                         return Err(ClientError::Refused(problem));
                     }
                     problem.error
                 }
-                Err(error) => explain(&error),
+                Err(error) => describe_error(&error),
             };
             causes.push(format!("{card}: {cause}"));
-            maybe_made |= method != Method::GET;
-            if first_refusal.get_or_insert_with(Instant::now).elapsed() > NO_MAJORITY_TIMEOUT {
+            may_have_committed |= method != Method::GET;
+            if first_failure_at.get_or_insert_with(Instant::now).elapsed() > NO_MAJORITY_TIMEOUT {
                 break;
             }
         }
-        if let Some(problem) = unknown_route.filter(|_| first_refusal.is_none()) {
+        if let Some(problem) = unknown_route.filter(|_| first_failure_at.is_none()) {
             return Err(ClientError::Refused(problem));
         }
         let causes = causes.join("\n  ");
         // A card that shows a certificate is alive, so this is no outage.
-        if distrusted && !maybe_made {
+        if saw_untrusted && !may_have_committed {
             return Err(ClientError::Trust(format!("no card could be trusted\n  {causes}")));
         }
-        let outcome = if maybe_made {
+        let outcome = if may_have_committed {
             "A change may still take effect: check before you repeat it"
         } else {
             "ENUMD_ADMIN or --admin names the cards to try"
@@ -186,7 +191,14 @@ impl Transport {
         )))
     }
 
-    fn attempt(
+    /// Checks that the card is alive, before a request that may wait for minutes.
+    fn probe(&self, card: &str) -> Result<(), ureq::Error> {
+        let request = self.agent.get(format!("{card}/livez")).config();
+        let mut response = request.timeout_global(Some(PROBE_TIMEOUT)).build().call()?;
+        response.body_mut().read_to_vec().map(drop)
+    }
+
+    fn send(
         &self,
         method: &Method,
         url: &str,
@@ -201,22 +213,22 @@ impl Transport {
             request =
                 request.header("enumd-user", user.replace(|c: char| !c.is_ascii_graphic(), "?"));
         }
-        let (request, limit) =
-            (self.agent.configure_request(request.body(body)?), Some(self.reply_timeout));
+        let request = self.agent.configure_request(request.body(body)?);
+        let limit = Some(self.reply_timeout);
         self.agent.run(request.timeout_per_read(limit).timeout_per_write(limit).build())
     }
 }
 
-fn is_distrust(error: &ureq::Error) -> bool {
+fn is_certificate_error(error: &ureq::Error) -> bool {
     match error {
         ureq::Error::Io(error) => tls::certificate_error(error).is_some(),
         other => matches!(other, ureq::Error::Rustls(rustls::Error::InvalidCertificate(_))),
     }
 }
 
-fn explain(error: &ureq::Error) -> String {
+fn describe_error(error: &ureq::Error) -> String {
     match error {
-        _ if is_distrust(error) => {
+        _ if is_certificate_error(error) => {
             format!("{error}; give --tls-ca the ca.pem from a card's data folder")
         }
         ureq::Error::Timeout(_) => "it does not answer".into(),

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::numbers::NumberRow;
+use super::pending::PendingChange;
 use crate::schemas::*;
-use crate::{NumberRow, PendingChange};
 
 /// Why a number gets the answer that it does.
 #[derive(Debug, Default, Serialize, Deserialize, ToSchema)]

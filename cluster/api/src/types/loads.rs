@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::FeedFile;
+use super::changes::FeedFile;
 use crate::schemas::*;
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]

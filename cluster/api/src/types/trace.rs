@@ -1,11 +1,9 @@
-//! The JSON of a trace of live queries. Programs rely on it: fields may be added, never changed or removed.
-
-use std::fmt::{self, Display};
+//! A trace of live queries.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::ExplainedRecord;
+use super::explanation::ExplainedRecord;
 use crate::schemas::{Loc, Rcode, Timestamp, TraceId};
 
 /// What the cards have seen since the last call for this trace.
@@ -53,21 +51,4 @@ pub struct TracedQuery {
     pub records: Vec<ExplainedRecord>,
     /// Why it got this reply, or none, for people.
     pub reason: String,
-}
-
-impl Display for TracedQuery {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { at, loc, source, reason, .. } = self;
-        let asked = self.number.as_ref().map(|digits| format!("+{digits}")).or(self.name.clone());
-        let (asked, kind) = (asked.as_deref().unwrap_or("-"), self.kind.as_deref().unwrap_or("-"));
-        write!(
-            f,
-            "{at} {loc} {source} {asked} {kind} {}",
-            self.rcode.as_deref().unwrap_or("dropped")
-        )?;
-        for record in self.records.iter().filter(|record| record.kind != "SOA") {
-            write!(f, " {}", record.uri.as_ref().unwrap_or(&record.data))?;
-        }
-        write!(f, " ({reason})")
-    }
 }

@@ -1,4 +1,4 @@
-//! The JSON of named users. Programs rely on it: fields may be added, never changed or removed.
+//! Named users.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;

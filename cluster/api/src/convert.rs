@@ -1,44 +1,13 @@
-//! Between the API's JSON and the values of the number database.
+//! Conversions between the API's JSON types and those of the number database.
 
-use std::net::IpAddr;
+use enumd_config::{Entity, EntityKind, Time};
+use enumd_numbers::{
+    Cause, Change, Difference, Hit, Impact, Pending, Reach, Record, RouteChange, Step, Target,
+    Timed,
+};
 
-use enumd_config::{Block, Digits, Entity, EntityKind, Number};
-use enumd_numbers::{Change, Difference, Hit, Impact, Reach, Record, Target};
-use ipnet::IpNet;
-
-use crate::{Action, Coverage, CoveredNumbers, NumberRecord, NumberRow, Port, Preview, RowChange};
-
-fn number(text: &str) -> Result<Number, String> {
-    text.parse().map_err(|error| format!("{text:?} is not a number: {error}"))
-}
-
-fn block(start: &str, end: &str) -> Result<Target, String> {
-    Block::new(number(start)?, number(end)?).map(Target::Block).map_err(|error| error.to_string())
-}
-
-/// A network, or one address.
-pub fn parse_network(text: &str) -> Result<IpNet, &'static str> {
-    let parsed = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-    parsed.map_err(|_| "write a network such as 192.0.2.0/24, or one address")
-}
-
-/// A prefix's digits, with or without the `*`.
-pub fn parse_prefix(text: &str) -> Result<Digits, String> {
-    let digits = text.strip_suffix('*').unwrap_or(text);
-    digits.parse().map_err(|error| format!("{text:?} is not a prefix: {error}"))
-}
-
-/// A number, a block written `START..END`, or a prefix written `PREFIX*`.
-pub fn parse_target(text: &str) -> Result<Target, String> {
-    match text.split_once("..") {
-        Some((start, end)) => block(start, end),
-        None if text.ends_with('*') => parse_prefix(text).map(Target::Prefix),
-        None => number(text).map(Target::Number).map_err(|cause| match parse_prefix(text) {
-            Ok(prefix) => format!("{cause}; a prefix is written '{prefix}*'"),
-            Err(_) => cause,
-        }),
-    }
-}
+use crate::parse::{parse_block, parse_number, parse_prefix, parse_target};
+use crate::types::*;
 
 impl TryFrom<NumberRecord> for Record {
     type Error = String;
@@ -66,8 +35,8 @@ impl TryFrom<Port> for Change {
             (Some(single), None, None, None) if single.ends_with('*') => {
                 Target::Prefix(parse_prefix(single)?)
             }
-            (Some(single), None, None, None) => Target::Number(number(single)?),
-            (None, Some(start), Some(end), None) => block(start, end)?,
+            (Some(single), None, None, None) => Target::Number(parse_number(single)?),
+            (None, Some(start), Some(end), None) => parse_block(start, end)?,
             (None, None, None, Some(prefix)) => Target::Prefix(parse_prefix(prefix)?),
             _ => return Err("give number, or both start and end, or prefix".into()),
         };
@@ -113,12 +82,13 @@ impl From<Hit> for NumberRow {
 impl TryFrom<NumberRow> for Hit {
     type Error = String;
 
-    /// A found row names the number that was asked for too, so a block or a prefix comes first.
+    /// The reply to a lookup also has the `number` that was asked for, so a block or a prefix takes
+    /// precedence.
     fn try_from(row: NumberRow) -> Result<Self, String> {
         let target = match (&row.start, &row.end, &row.prefix) {
-            (Some(start), Some(end), _) => block(start, end)?,
+            (Some(start), Some(end), _) => parse_block(start, end)?,
             (.., Some(prefix)) => Target::Prefix(parse_prefix(prefix)?),
-            _ => Target::Number(number(&row.number.unwrap_or_default())?),
+            _ => Target::Number(parse_number(&row.number.unwrap_or_default())?),
         };
         let record = NumberRecord { rn: row.rn, sp: row.sp, lsblset: row.lsblset }.try_into()?;
         Ok(Self { target, record })
@@ -135,8 +105,8 @@ impl TryFrom<RowChange> for Difference {
     type Error = String;
 
     fn try_from(RowChange { target, old, new }: RowChange) -> Result<Self, String> {
-        let (old, new) =
-            (old.map(Record::try_from).transpose()?, new.map(Record::try_from).transpose()?);
+        let old = old.map(Record::try_from).transpose()?;
+        let new = new.map(Record::try_from).transpose()?;
         Ok(Self { target: parse_target(&target)?, old, new })
     }
 }
@@ -183,6 +153,74 @@ impl From<Reach> for Coverage {
             routes: routes.into_iter().map(Into::into).collect(),
             more_routes: more_routes as u64,
             exceptions: exceptions as u64,
+        }
+    }
+}
+
+fn action_and_record(step: Step) -> (TimedAction, Option<NumberRecord>) {
+    match step {
+        Step::Set(record) => (TimedAction::Set, Some(record.into())),
+        Step::Delete => (TimedAction::Delete, None),
+        Step::Expire(record) => (TimedAction::Expire, Some(record.into())),
+    }
+}
+
+impl From<Timed> for TimedPort {
+    fn from(Timed { at_ms, target, step }: Timed) -> Self {
+        let (action, record) = action_and_record(step);
+        Self { at: Time::from_ms(at_ms).to_string(), target: target.to_string(), action, record }
+    }
+}
+
+impl TryFrom<TimedPort> for Timed {
+    type Error = String;
+
+    fn try_from(TimedPort { at, target, action, record }: TimedPort) -> Result<Self, String> {
+        let record = Record::try_from(record.unwrap_or_default())?;
+        let step = match action {
+            TimedAction::Set => Step::Set(record),
+            TimedAction::Delete => Step::Delete,
+            TimedAction::Expire => Step::Expire(record),
+        };
+        let at = at.parse::<Time>().map_err(|error| error.to_string())?;
+        Ok(Self { at_ms: at.ms_rounded_up(), target: parse_target(&target)?, step })
+    }
+}
+
+impl From<Pending> for PendingChange {
+    fn from(Pending { ticket, origin, row, file_rows, replaces }: Pending) -> Self {
+        let (action, record) = row.map(|(_, step)| action_and_record(step)).unzip();
+        Self {
+            at: Time::from_ms(ticket.at_ms).to_string(),
+            level: ticket.level,
+            author: origin.author.to_string(),
+            source: origin.source.to_string(),
+            target: row.map(|(target, _)| target.to_string()),
+            action,
+            record: record.flatten(),
+            file_rows,
+            replaces,
+        }
+    }
+}
+
+impl From<RouteChange> for PastChange {
+    fn from(RouteChange { transaction, target, old, new }: RouteChange) -> Self {
+        let (scheduled_by, undoes) = match transaction.cause {
+            Some(Cause::Scheduled(level)) => (Some(level), None),
+            Some(Cause::Undoes(level)) => (None, Some(level)),
+            None => (None, None),
+        };
+        Self {
+            level: transaction.moment.level,
+            at: Time::from_ms(transaction.moment.at_ms).to_string(),
+            author: transaction.origin.author.to_string(),
+            source: transaction.origin.source.to_string(),
+            target: target.to_string(),
+            old: old.map(Into::into),
+            new: new.map(Into::into),
+            scheduled_by,
+            undoes,
         }
     }
 }

@@ -1,11 +1,11 @@
-//! The JSON of feeds that are followed, and of files that a card reads. Programs rely on it: fields may be added, never changed or removed.
+//! Feeds that are followed, and files that a card reads.
 
 use derive_more::Display;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::changes::{FeedFile, RowChange, Written};
 use crate::schemas::{FeedName, Timestamp};
-use crate::{RowChange, Written};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, Display)]
 #[serde(rename_all = "lowercase")]
@@ -51,6 +51,18 @@ pub struct FeedError {
 pub struct Feeds {
     /// In order of name.
     pub items: Vec<FeedStatus>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct FeedPosition {
+    /// The files that were applied, in order, after `after`.
+    pub files: Vec<FeedFile>,
+    /// Pass this as `after` for the next page. Null on the last.
+    #[schema(value_type = Option<FeedName>, required)]
+    pub next: Option<String>,
+    /// Files up to this name were applied too, and are no longer remembered one by one.
+    #[schema(value_type = Option<FeedName>, required)]
+    pub forgotten: Option<String>,
 }
 
 /// What the program that follows a feed says every 5 seconds.
