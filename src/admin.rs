@@ -36,13 +36,12 @@ fn read_token(path: &Path) -> anyhow::Result<String> {
 
 impl AdminArgs {
     pub(crate) fn connect(self) -> anyhow::Result<Client> {
-        let token = match (self.token_file, variable("ENUMD_TOKEN")) {
-            (None, Some(token)) => Some(token),
-            (file, _) => file
-                .or_else(|| variable("ENUMD_TOKEN_FILE").map(PathBuf::from))
-                .as_deref()
-                .map(read_token)
-                .transpose()?,
+        let token = if let Some(file) = &self.token_file {
+            Some(read_token(file)?)
+        } else if let Some(token) = variable("ENUMD_TOKEN") {
+            Some(token)
+        } else {
+            variable("ENUMD_TOKEN_FILE").map(|file| read_token(Path::new(&file))).transpose()?
         };
         Ok(Client::new(&self.admin, token, self.tls_ca.as_deref())?)
     }

@@ -8,6 +8,8 @@ use std::{env, thread};
 use enumd_api::{ClientError, ErrorCode};
 use enumd_config::commands::Rejection;
 
+use crate::output::{self, StdoutClosed};
+
 pub(crate) const HELP: &str = "Exits with 0 on success, 1 if refused or not found, 2 on wrong usage, 3 if no card or majority answers.";
 
 /// Exit status 2: the command was given wrongly.
@@ -20,25 +22,22 @@ pub(crate) struct Usage(pub(crate) String);
 #[error("{0}")]
 pub(crate) struct Unreachable(pub(crate) String);
 
-/// Exit status 0: the reader of a report has all that it wants, as with `| head`.
-#[derive(Debug, thiserror::Error)]
-#[error("standard output is closed")]
-pub(crate) struct ReaderGone;
-
-/// A refusal of the command language keeps EAGLE's own opening words.
-pub(crate) fn complain(error: &anyhow::Error) {
+/// Prints an error on standard error. A rejected command keeps EAGLE's wording, with no `error:`
+/// before it.
+pub(crate) fn print_error(error: &anyhow::Error) {
     let rejected = error.is::<Rejection>()
         || error.downcast_ref().and_then(ClientError::code) == Some(ErrorCode::Rejected);
-    let opening = if rejected { "" } else { "error: " };
-    crate::output::note(format_args!("{opening}{error:#}"));
+    let prefix = if rejected { "" } else { "error: " };
+    output::note(format_args!("{prefix}{error:#}"));
 }
 
+/// Prints a command's error, if any, and returns the exit status for it.
 pub(crate) fn status(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
-    if error.is::<ReaderGone>() {
+    if error.is::<StdoutClosed>() {
         return ExitCode::SUCCESS;
     }
-    complain(&error);
+    print_error(&error);
     match error.downcast_ref() {
         Some(ClientError::BadAddress(_)) => ExitCode::from(2),
         Some(ClientError::Unreachable(_)) => ExitCode::from(3),
@@ -48,7 +47,8 @@ pub(crate) fn status(result: anyhow::Result<()>) -> ExitCode {
     }
 }
 
-/// The demo and the chaos tests set this for their processes, so that none outlives them even if they are killed.
+/// Exits when the process that `ENUMD_EXIT_WITH_PARENT` names is no longer the parent. The demo and
+/// the chaos tests set it, so that no child outlives them even if they are killed.
 pub(crate) fn with_parent() {
     if let Some(parent) =
         env::var("ENUMD_EXIT_WITH_PARENT").ok().and_then(|pid| pid.parse::<u32>().ok())

@@ -7,17 +7,18 @@ use std::path::Path;
 use anyhow::Context;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-/// The input, and its size if that is known.
+/// Opens a file, or standard input for `-`, and returns it with its size if that is known.
 pub(crate) fn open(path: &Path) -> anyhow::Result<(Box<dyn Read>, Option<u64>)> {
     if path == Path::new("-") {
         return Ok((Box::new(io::stdin().lock()), None));
     }
     let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let size = file.metadata().ok().filter(|found| found.is_file()).map(|found| found.len());
+    let size =
+        file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
     Ok((Box::new(file), size))
 }
 
-/// Shown only on a terminal.
+/// A progress bar, which is shown only on a terminal.
 pub(crate) fn progress(length: Option<u64>, template: &str) -> anyhow::Result<ProgressBar> {
     let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new);
     Ok(bar

@@ -10,11 +10,12 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{Layer, fmt};
 
-/// `ENUMD_LOG` widens the log for debugging, such as `enumd=debug,openraft=info`.
+/// Starts the log. `ENUMD_LOG` overrides its filter for debugging, such as
+/// `enumd=debug,openraft=info`.
 pub(crate) fn start(format: LogFormat) {
     let given = env::var("ENUMD_LOG").ok().and_then(|targets| targets.parse::<Targets>().ok());
     let filter = given.unwrap_or_else(|| Targets::new().with_target("enumd", Level::INFO));
-    // Its report of a failed write would itself panic on a closed pipe or a full disk.
+    // The layer's own report of a failed write would panic on a closed pipe or a full disk.
     let layer = fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
     let layer = match format {
         LogFormat::Json => layer.json().flatten_event(true).boxed(),

@@ -20,7 +20,7 @@ use crate::commands::Command;
 fn main() -> ExitCode {
     let command = Command::parse();
     exit::with_parent();
-    // A card's settings say how it logs.
+    // `serve` starts the log itself, in the format that its settings give.
     if !matches!(command, Command::Serve(_)) {
         logging::start(LogFormat::Text);
     }

@@ -18,8 +18,9 @@ pub(crate) struct Servers {
 }
 
 impl Servers {
-    /// Reads the command's one argument. Written after `--server`, it has ended up in that list.
-    pub(crate) fn argument<T>(&mut self, given: Option<String>, what: &str) -> Result<T, Usage>
+    /// Parses the command's one positional argument. If that was written after `--server`, clap has
+    /// put it at the end of that list, and it is taken from there.
+    pub(crate) fn take_argument<T>(&mut self, given: Option<String>, what: &str) -> Result<T, Usage>
     where
         T: FromStr<Err: Display>,
     {
@@ -29,11 +30,12 @@ impl Servers {
         text.parse().map_err(|fault| Usage(format!("{text:?} is not {what}: {fault}")))
     }
 
-    /// A name that does not resolve is passed over, as a card that is down would be.
+    /// Resolves the servers. A name that does not resolve is skipped, as a card that is down would
+    /// be.
     pub(crate) fn addresses(&self) -> anyhow::Result<Vec<SocketAddr>> {
         let mut addresses = Vec::new();
         for server in &self.servers {
-            match parse("--server", server)?.resolve_all() {
+            match parse_address("--server", server)?.resolve_all() {
                 Ok(found) => addresses.extend(found),
                 Err(error) => tracing::warn!("--server has no address: {error}"),
             }
@@ -44,15 +46,15 @@ impl Servers {
         Ok(addresses)
     }
 
-    /// Runs `question` with a resolver over these servers.
-    pub(crate) fn ask<T>(
+    /// Runs `lookup` with a resolver over these servers.
+    pub(crate) fn with_resolver<T>(
         &self,
-        question: impl AsyncFnOnce(&Resolver) -> Result<T, ResolveError>,
+        lookup: impl AsyncFnOnce(&Resolver) -> Result<T, ResolveError>,
     ) -> anyhow::Result<T> {
         let addresses = self.addresses()?;
         tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-            let resolver = Resolver::start(&addresses).map_err(start_failure)?;
-            question(&resolver).await.map_err(|error| match error {
+            let resolver = Resolver::start(&addresses).map_err(start_error)?;
+            lookup(&resolver).await.map_err(|error| match error {
                 ResolveError::Rejected(_) => error.into(),
                 _ => Unreachable(format!("{error} (asked {})", self.servers.join(", "))).into(),
             })
@@ -60,7 +62,7 @@ impl Servers {
     }
 }
 
-fn parse(flag: &str, address: &str) -> Result<Address, Usage> {
+fn parse_address(flag: &str, address: &str) -> Result<Address, Usage> {
     let form = "host:port, such as 127.0.0.1:5300 or [::1]:5300";
     Address::with_any_port(address)
         .map_err(|_| Usage(format!("{flag} takes {form}, and not {address:?}")))
@@ -68,10 +70,11 @@ fn parse(flag: &str, address: &str) -> Result<Address, Usage> {
 
 /// The one address to use for the `host:port` that was given to `flag`.
 pub(crate) fn preferred_address(flag: &str, address: &str) -> anyhow::Result<SocketAddr> {
-    parse(flag, address)?.resolve().with_context(|| format!("{flag} has no address"))
+    parse_address(flag, address)?.resolve().with_context(|| format!("{flag} has no address"))
 }
 
-pub(crate) fn start_failure(error: StartError) -> anyhow::Error {
+/// Marks the errors that come from wrong flags as wrong usage.
+pub(crate) fn start_error(error: StartError) -> anyhow::Error {
     match error {
         StartError::CardCount(_) | StartError::Loop(_) => Usage(error.to_string()).into(),
         _ => error.into(),

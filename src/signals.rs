@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 
 /// These ask any process to stop.
 pub(crate) const STOP: &[c_int] = &[SIGINT, SIGTERM];
-/// A command that works in the foreground stops with its terminal too.
+/// A command in the foreground also stops when its terminal closes.
 pub(crate) const STOP_OR_HANG_UP: &[c_int] = &[SIGINT, SIGTERM, SIGHUP];
 
 /// From now on `signals` do not end the process, and each is given to `handle`.
@@ -25,10 +25,12 @@ pub(crate) fn catch(
     Ok(())
 }
 
-/// Catches `signals` from now on. The future ends with the first.
+/// Catches `signals` from now on. The future completes when the first arrives.
 pub(crate) fn first_of(signals: &[c_int]) -> io::Result<impl Future + use<>> {
     let (caught, mut received) = mpsc::channel(1);
-    catch(signals, move |signal| _ = caught.try_send(signal))?;
+    catch(signals, move |signal| {
+        caught.try_send(signal).ok();
+    })?;
     Ok(async move { received.recv().await })
 }
 

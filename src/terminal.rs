@@ -13,24 +13,26 @@ use rustyline::{CompletionType, Config, Context, Editor, Helper, highlight, hint
 
 use crate::{exit, output};
 
-struct Commands;
+struct CommandCompleter;
 
 /// Where the word at the end of `line` starts, and what it could become.
 fn completions(line: &str) -> (usize, Vec<String>) {
     let start = line.rfind([':', ',', ' ']).map_or(0, |separator| separator + 1);
-    let (before, word) = (line[..start].trim().to_lowercase(), line[start..].to_lowercase());
+    let before = line[..start].trim().to_lowercase();
+    let word = line[start..].to_lowercase();
     let candidates: Vec<String> = match before.split([':', ',', ' ']).next() {
         None | Some("" | "help") => COMMANDS.iter().map(|command| command.name.into()).collect(),
         Some(name) => {
             let command = COMMANDS.iter().filter(|command| command.name == name);
-            let parameters = command.flat_map(|it| it.parameters()).map(|name| format!("{name}="));
+            let parameters =
+                command.flat_map(|command| command.parameters()).map(|name| format!("{name}="));
             parameters.filter(|parameter| !before.contains(parameter)).collect()
         }
     };
     (start, candidates.into_iter().filter(|candidate| candidate.starts_with(&word)).collect())
 }
 
-impl Completer for Commands {
+impl Completer for CommandCompleter {
     type Candidate = String;
 
     fn complete(
@@ -43,15 +45,15 @@ impl Completer for Commands {
     }
 }
 
-impl hint::Hinter for Commands {
+impl hint::Hinter for CommandCompleter {
     type Hint = String;
 }
 
-impl highlight::Highlighter for Commands {}
-impl validate::Validator for Commands {}
-impl Helper for Commands {}
+impl highlight::Highlighter for CommandCompleter {}
+impl validate::Validator for CommandCompleter {}
+impl Helper for CommandCompleter {}
 
-/// Puts a question, and says whether the answer is yes.
+/// Asks a question, and returns whether the answer is yes.
 pub(crate) type Confirm<'a> = dyn FnMut(&str) -> anyhow::Result<bool> + 'a;
 
 /// Whether a person would see a question, and can answer it.
@@ -59,7 +61,7 @@ pub(crate) fn is_attended() -> bool {
     io::stdin().is_terminal() && io::stderr().is_terminal()
 }
 
-fn answer_in(line: &str) -> Option<bool> {
+fn parse_yes_or_no(line: &str) -> Option<bool> {
     match line.trim().to_lowercase().as_str() {
         "y" | "yes" => Some(true),
         "" | "n" | "no" => Some(false),
@@ -72,27 +74,30 @@ pub(crate) fn confirm(question: &str) -> anyhow::Result<bool> {
     let mut line = String::new();
     eprint!("{question}");
     io::stdin().read_line(&mut line)?;
-    Ok(answer_in(&line) == Some(true))
+    Ok(parse_yes_or_no(&line) == Some(true))
 }
 
-/// Each line is a transaction of its own, also where several are pasted at once.
+/// Reads commands until the user leaves. Each line is a transaction of its own, even if several are
+/// pasted at once.
 pub(crate) fn run(
     execute: impl Fn(&str, &mut Confirm<'_>) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
     let config = Config::builder().completion_type(CompletionType::List).build();
-    let mut editor: Editor<Commands, FileHistory> = Editor::with_config(config)?;
-    editor.set_helper(Some(Commands));
-    // History is a comfort: a home that cannot hold it must not stop the work.
+    let mut editor: Editor<CommandCompleter, FileHistory> = Editor::with_config(config)?;
+    editor.set_helper(Some(CommandCompleter));
+    // The history is optional: failures to read or write its file are ignored.
     let history = env::var_os("HOME").map(|home| PathBuf::from(home).join(".enumd_history"));
-    history.iter().for_each(|path| drop(editor.load_history(path)));
+    if let Some(path) = &history {
+        editor.load_history(path).ok();
+    }
     output::note("Tab completes, `help` lists the commands, Ctrl-D leaves.");
-    let mut waiting = VecDeque::<String>::new();
+    let mut queued = VecDeque::<String>::new();
     loop {
-        let Some(line) = waiting.pop_front() else {
+        let Some(line) = queued.pop_front() else {
             match editor.readline("enumd> ") {
                 Err(ReadlineError::Interrupted) => {}
                 Err(ReadlineError::Eof) => return Ok(()),
-                text => waiting.extend(text?.split(['\n', '\r']).map(String::from)),
+                text => queued.extend(text?.split(['\n', '\r']).map(String::from)),
             }
             continue;
         };
@@ -103,17 +108,22 @@ pub(crate) fn run(
             continue;
         }
         editor.add_history_entry(line)?;
-        history.iter().for_each(|path| drop(editor.append_history(path)));
+        if let Some(path) = &history {
+            editor.append_history(path).ok();
+        }
         let mut confirm = |question: &str| match editor.readline(question) {
             Err(ReadlineError::Interrupted | ReadlineError::Eof) => Ok(false),
             typed => {
                 let typed = typed?;
-                // What is no answer was pasted ahead, and is the next command.
-                waiting.extend(answer_in(&typed).is_none().then(|| typed.clone()));
-                Ok(answer_in(&typed) == Some(true))
+                let answer = parse_yes_or_no(&typed);
+                // Text that is neither yes nor no was pasted ahead, and is the next command.
+                if answer.is_none() {
+                    queued.push_back(typed);
+                }
+                Ok(answer == Some(true))
             }
         };
-        execute(line, &mut confirm).unwrap_or_else(|error| exit::complain(&error));
+        execute(line, &mut confirm).unwrap_or_else(|error| exit::print_error(&error));
     }
 }
 

@@ -17,7 +17,7 @@ pub(crate) struct Args {
     cards: AdminArgs,
 }
 
-/// Writes what it reads, so that a backup is checked as it is saved.
+/// A reader that also writes all that it reads, so that a backup is checked as it is saved.
 struct Tee<'a, R>(R, &'a mut dyn Write);
 
 impl<R: Read> Read for Tee<'_, R> {
@@ -27,9 +27,10 @@ impl<R: Read> Read for Tee<'_, R> {
     }
 }
 
-pub(super) fn contents(state: &State) -> String {
-    let (level, numbers, blocks) =
-        (state.level(), state.numbers().numbers(), state.numbers().blocks());
+pub(super) fn summary(state: &State) -> String {
+    let level = state.level();
+    let numbers = state.numbers().numbers();
+    let blocks = state.numbers().blocks();
     let prefixes = match state.numbers().prefixes() {
         0 => String::new(),
         count => format!(", {count} prefixes"),
@@ -46,7 +47,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let state = output::save(&args.file, |out| {
         backup::read(BufReader::new(Tee(download.content, out))).context("the backup was not saved")
     })?;
-    let done = format!("Saved {}: {}", args.file.display(), contents(&state));
+    let done = format!("Saved {}: {}", args.file.display(), summary(&state));
     if args.file.as_os_str() == "-" {
         output::note(done);
         return Ok(());

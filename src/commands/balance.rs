@@ -48,7 +48,7 @@ async fn serve(
     admin: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
     let stop = signals::first_of(signals::STOP)?;
-    let balancer = Balancer::start(listen, cards, allow).await.map_err(servers::start_failure)?;
+    let balancer = Balancer::start(listen, cards, allow).await.map_err(servers::start_error)?;
     balancer.follow_names(names);
     if let Some(admin) = admin {
         let listener =
@@ -84,46 +84,73 @@ async fn readiness(State(balancer): State<Balancer>) -> impl IntoResponse {
 /// Each scrape renders one snapshot through a recorder of its own, so its figures add up.
 async fn scrape(State(balancer): State<Balancer>) -> impl IntoResponse {
     let recorder = PrometheusBuilder::new().build_recorder();
-    metrics::with_local_recorder(&recorder, || record(&balancer.counters()));
+    metrics::with_local_recorder(&recorder, || record_metrics(&balancer.counters()));
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], recorder.handle().render())
 }
 
-fn record(all: &Counters) {
-    let count = |name: &str, labels: &[(&'static str, String)], value: u64, help: &'static str| {
-        let name = format!("enumd_balancer_{name}_total");
-        describe_counter!(name.clone(), help);
-        counter!(name, labels).absolute(value);
-    };
-    let show = |name: &str, labels: &[(&'static str, String)], value: f64, help: &'static str| {
-        let name = format!("enumd_balancer_{name}");
-        describe_gauge!(name.clone(), help);
-        gauge!(name, labels).set(value);
-    };
+fn record_metrics(counters: &Counters) {
+    let set_counter =
+        |name: &str, labels: &[(&'static str, String)], value: u64, help: &'static str| {
+            let name = format!("enumd_balancer_{name}_total");
+            describe_counter!(name.clone(), help);
+            counter!(name, labels).absolute(value);
+        };
+    let set_gauge =
+        |name: &str, labels: &[(&'static str, String)], value: f64, help: &'static str| {
+            let name = format!("enumd_balancer_{name}");
+            describe_gauge!(name.clone(), help);
+            gauge!(name, labels).set(value);
+        };
     for (name, value, help) in [
-        ("queries", all.queries, "Queries taken."),
-        ("answered", all.answered, "Queries that a card answered."),
-        ("failed", all.failed, "Queries that got SERVFAIL because no card answered."),
-        ("shed", all.shed, "Queries that got SERVFAIL because too many were pending."),
-        ("failovers", all.failovers, "Copies sent because a card refused, closed or fell silent."),
-        ("hedges", all.hedges, "Copies of late queries, paid for from the retry budget."),
-        ("hedges_withheld", all.hedges_withheld, "Copies not sent because the budget was spent."),
-        ("tcp_retries", all.tcp_retries, "Truncated replies that were asked for again by TCP."),
-        ("ignored_replies", all.ignored_replies, "Replies that were malformed, late or unasked."),
-        ("denied", all.denied, "Datagrams and connections from sources that are not admitted."),
-        ("malformed", all.malformed, "Messages that were not a query with one question."),
-        ("unsent_replies", all.unsent_replies, "Replies that the kernel would not take."),
+        ("queries", counters.queries, "Queries taken."),
+        ("answered", counters.answered, "Queries that a card answered."),
+        ("failed", counters.failed, "Queries that got SERVFAIL because no card answered."),
+        ("shed", counters.shed, "Queries that got SERVFAIL because too many were pending."),
+        (
+            "failovers",
+            counters.failovers,
+            "Copies sent because a card refused, closed or fell silent.",
+        ),
+        ("hedges", counters.hedges, "Copies of late queries, paid for from the retry budget."),
+        (
+            "hedges_withheld",
+            counters.hedges_withheld,
+            "Copies not sent because the budget was spent.",
+        ),
+        (
+            "tcp_retries",
+            counters.tcp_retries,
+            "Truncated replies that were asked for again by TCP.",
+        ),
+        (
+            "ignored_replies",
+            counters.ignored_replies,
+            "Replies that were malformed, late or unasked.",
+        ),
+        (
+            "denied",
+            counters.denied,
+            "Datagrams and connections from sources that are not admitted.",
+        ),
+        ("malformed", counters.malformed, "Messages that were not a query with one question."),
+        ("unsent_replies", counters.unsent_replies, "Replies that the kernel would not take."),
     ] {
-        count(name, &[], value, help);
+        set_counter(name, &[], value, help);
     }
-    show("pending", &[], all.pending as f64, "Queries that wait for a card.");
-    let alarm = u8::from(all.no_card_is_left()).into();
-    show("alarm", &[("uam", "120".into())], alarm, "1 while no card is left.");
-    for card in &all.cards {
+    set_gauge("pending", &[], counters.pending as f64, "Queries that wait for a card.");
+    let alarm = u8::from(counters.no_card_is_left()).into();
+    set_gauge("alarm", &[("uam", "120".into())], alarm, "1 while no card is left.");
+    for card in &counters.cards {
         let labels = [("card", card.address.to_string())];
         let up = u8::from(card.health == Health::Up).into();
-        show("card_up", &labels, up, "1 while the card is known to answer.");
-        count("card_sent", &labels, card.sent, "Copies of queries sent to the card.");
-        count("card_answered", &labels, card.answered, "Queries that ended with its answer.");
-        count("card_refused", &labels, card.refused, "Its SERVFAIL, REFUSED and 11 to 15 replies.");
+        set_gauge("card_up", &labels, up, "1 while the card is known to answer.");
+        set_counter("card_sent", &labels, card.sent, "Copies of queries sent to the card.");
+        set_counter("card_answered", &labels, card.answered, "Queries that ended with its answer.");
+        set_counter(
+            "card_refused",
+            &labels,
+            card.refused,
+            "Its SERVFAIL, REFUSED and 11 to 15 replies.",
+        );
     }
 }

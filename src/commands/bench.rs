@@ -11,7 +11,7 @@ use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
 
 use crate::exit::Unreachable;
-use crate::{output, servers};
+use crate::{output, servers, signals};
 
 const HELP: &str = "The card must hold the made-up numbers, so use a system that takes no calls:
   enumd bench --write-feed - | enumd numbers import -
@@ -54,16 +54,20 @@ pub(crate) struct Args {
     json: bool,
 }
 
-/// A line on the terminal, if there is one, and whether the run was interrupted.
-struct Progress(ProgressBar, &'static AtomicBool);
+/// Shows the run's progress, and ends it early.
+struct Progress {
+    bar: ProgressBar,
+    interrupted: &'static AtomicBool,
+}
 
 impl Watcher for Progress {
-    /// A server that has been silent from the start is sent no more.
+    /// The run ends at Ctrl-C, or once queries are lost and the server has never replied.
     fn proceeds(&mut self, so_far: &Report) -> bool {
         let rate = HumanCount(so_far.answers_a_second() as u64);
-        self.0.set_position(so_far.elapsed.as_secs());
-        self.0.set_message(format!("{rate} answers a second, {} lost", HumanCount(so_far.lost)));
-        !self.1.load(Relaxed) && (so_far.lost == 0 || so_far.answered + so_far.refused > 0)
+        self.bar.set_position(so_far.elapsed.as_secs());
+        self.bar.set_message(format!("{rate} answers a second, {} lost", HumanCount(so_far.lost)));
+        !self.interrupted.load(Relaxed)
+            && (so_far.lost == 0 || so_far.answered + so_far.refused > 0)
     }
 }
 
@@ -81,20 +85,20 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         rate: args.rate,
         duration: Duration::from_secs(args.seconds),
         cookie: args.cookie,
-        // Few switches send segments, and a card that is sized by them would seem faster than it is.
+        // Few switches use UDP segmentation, and with it a card would seem faster than it is.
         segments: false,
     };
     let style = ProgressStyle::with_template("{pos}/{len} s: {msg}")?;
-    let bar = ProgressBar::new(args.seconds).with_style(style);
-    let (bar, interrupted) =
-        (bar.with_finish(ProgressFinish::AndClear), crate::signals::interrupted()?);
-    let report = loadgen::run(&plan, &mut Progress(bar, interrupted))
+    let bar =
+        ProgressBar::new(args.seconds).with_style(style).with_finish(ProgressFinish::AndClear);
+    let interrupted = signals::interrupted()?;
+    let report = loadgen::run(&plan, &mut Progress { bar, interrupted })
         .with_context(|| format!("cannot send to {server}"))?;
     if report.answered + report.refused == 0 {
         let remedy = "check that a card listens there, and that its ACL admits this host";
         return Err(Unreachable(format!("no reply from {server}: {remedy}")).into());
     }
-    print(&report, args.json)?;
+    print_report(&report, args.json)?;
     if args
         .rate
         .is_some_and(|rate| report.sent < u64::from(rate) * report.elapsed.as_secs() * 9 / 10)
@@ -118,7 +122,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn print(report: &Report, as_json: bool) -> anyhow::Result<()> {
+fn print_report(report: &Report, as_json: bool) -> anyhow::Result<()> {
     let Report { sent, answered, refused, lost, duplicates, strays, checked, wrong, .. } = *report;
     let rate = report.answers_a_second().round() as u64;
     let [p50, p99, p999] = [0.5, 0.99, 0.999].map(|share| report.delay(share).as_micros() as u64);

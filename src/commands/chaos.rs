@@ -12,11 +12,12 @@ use enumd_chaos::{SCENARIOS, Scenario, Settings, report};
 use crate::exit::Usage;
 use crate::output;
 
-/// Takes about a minute, and has a fault of each kind.
+/// The default scenarios. They take about a minute, and have a fault of each kind.
 const SHORT_SET: [&str; 6] =
     ["leader-kill", "kill-all", "partition", "rolling-restart", "wipe-and-rejoin", "disk-full"];
 
-/// `random` has one mix of faults to a round, so it needs several to show much.
+/// The default duration of `random`. Each of its rounds tries one mix of faults, so it needs
+/// several.
 const RANDOM_SECONDS: u64 = 30;
 
 #[derive(clap::Args)]
@@ -46,10 +47,10 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     if args.list {
-        let line = |one: &Scenario| format!("{:<21} {}\n", one.name, one.summary);
+        let line = |scenario: &Scenario| format!("{:<21} {}\n", scenario.name, scenario.summary);
         return output::print(SCENARIOS.iter().map(line).collect::<String>());
     }
-    let scenarios = choose(&args)?;
+    let scenarios = chosen_scenarios(&args)?;
     // A bad path is found now, and not after the run.
     let create =
         |path| File::create(path).with_context(|| format!("cannot write the report to {path:?}"));
@@ -59,15 +60,16 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let seed = args.seed.unwrap_or_else(|| rand::random_range(..1_000_000));
     let interrupted = crate::signals::interrupted()?;
 
-    let (began, mut verdicts) = (jiff::Timestamp::now(), Vec::new());
+    let began = jiff::Timestamp::now();
+    let mut verdicts = Vec::new();
     let outcome = scenarios.iter().try_for_each(|scenario| {
         output::note(format_args!("{}: {}", scenario.name, scenario.summary));
-        let usual = if scenario.name == "random" { RANDOM_SECONDS } else { 0 };
-        let duration = Duration::from_secs(args.duration.unwrap_or(usual));
+        let default_seconds = if scenario.name == "random" { RANDOM_SECONDS } else { 0 };
+        let duration = Duration::from_secs(args.duration.unwrap_or(default_seconds));
         let settings = Settings { program: &program, dir: &dir, seed, duration, interrupted };
         let verdict = verdicts.push_mut(scenario.run(&settings)?);
         // A closed pipe must not turn a failure into exit status 0.
-        _ = output::print(format_args!("{verdict}\n"));
+        output::print(format_args!("{verdict}\n")).ok();
         io::Result::Ok(())
     });
     if let Some(mut page) = page {
@@ -78,7 +80,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Err(error) if error.kind() == io::ErrorKind::Interrupted => anyhow::bail!("interrupted"),
         outcome => outcome?,
     }
-    let (failed, all) = (verdicts.iter().filter(|one| !one.passed()).count(), verdicts.len());
+    let failed = verdicts.iter().filter(|verdict| !verdict.passed()).count();
+    let all = verdicts.len();
     anyhow::ensure!(
         failed == 0,
         "{failed} of {all} scenarios failed; --seed {seed} repeats the faults"
@@ -86,7 +89,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     output::print(format_args!("{all} of {all} scenarios passed\n"))
 }
 
-fn choose(args: &Args) -> Result<Vec<&'static Scenario>, Usage> {
+fn chosen_scenarios(args: &Args) -> Result<Vec<&'static Scenario>, Usage> {
     let find = |name: &str| {
         let remedy = "`enumd chaos --list` shows them";
         Scenario::named(name)

@@ -33,22 +33,22 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let runner = Runner {
+    let runner = ScriptRunner {
         admin: args.cards.connect()?,
         dry_run: args.dry_run,
-        asks: !args.yes && terminal::is_attended(),
+        confirms_outages: !args.yes && terminal::is_attended(),
     };
     let script = match args.file {
         _ if !args.commands.is_empty() => args.commands.join("\n"),
         None if io::stdin().is_terminal() => {
             return terminal::run(|line, confirm| runner.execute(line, confirm));
         }
-        file => read(file.as_deref().unwrap_or(Path::new("-")))?,
+        file => read_script(file.as_deref().unwrap_or(Path::new("-")))?,
     };
     runner.execute(&script, &mut terminal::confirm)
 }
 
-fn read(path: &Path) -> anyhow::Result<String> {
+fn read_script(path: &Path) -> anyhow::Result<String> {
     let failed = || format!("cannot read the script {}", path.display());
     let input: Box<dyn Read> = if path == Path::new("-") {
         Box::new(io::stdin())
@@ -57,21 +57,22 @@ fn read(path: &Path) -> anyhow::Result<String> {
     };
     let mut bytes = Vec::new();
     input.take(MAX_SCRIPT_BYTES as u64 + 1).read_to_end(&mut bytes).with_context(failed)?;
-    let most = MAX_SCRIPT_BYTES >> 20;
-    anyhow::ensure!(bytes.len() <= MAX_SCRIPT_BYTES, "a script is at most {most} MiB; split it");
+    let max_mib = MAX_SCRIPT_BYTES >> 20;
+    anyhow::ensure!(bytes.len() <= MAX_SCRIPT_BYTES, "a script is at most {max_mib} MiB; split it");
     Ok(text::decode(&bytes))
 }
 
-struct Runner {
+struct ScriptRunner {
     admin: Client,
     dry_run: bool,
-    /// Whether there is someone to ask before all calls are stopped.
-    asks: bool,
+    /// Whether to ask the user before a script that stops all calls.
+    confirms_outages: bool,
 }
 
-impl Runner {
+impl ScriptRunner {
     fn execute(&self, script: &str, confirm: &mut Confirm<'_>) -> anyhow::Result<()> {
-        // Help needs no card. Anything else is the card's to judge, for it may be of a later release.
+        // Help needs no card. Any other script is sent even if it does not parse here, because the
+        // card may be of a later release.
         let only_reads = match Script::parse(script) {
             Ok(parsed) if parsed.is_empty() => anyhow::bail!("the script has no commands"),
             Ok(parsed) if parsed.is_help() => {
@@ -79,13 +80,13 @@ impl Runner {
             }
             parsed => parsed.is_ok_and(|parsed| parsed.writes().next().is_none()),
         };
-        let told = if self.asks && !self.dry_run && !only_reads {
-            self.ask_first(script, confirm)?
+        let confirmed = if self.confirms_outages && !self.dry_run && !only_reads {
+            self.confirm_outages(script, confirm)?
         } else {
             Vec::new()
         };
         let result = self.admin.run_script(script, self.dry_run)?;
-        warn(result.warnings.iter().filter(|warning| !told.contains(warning)));
+        print_warnings(result.warnings.iter().filter(|warning| !confirmed.contains(warning)));
         let commands =
             format!("{} command{}", result.changes, if result.changes == 1 { "" } else { "s" });
         output::print(result.output)?;
@@ -98,14 +99,19 @@ impl Runner {
         }
     }
 
-    /// Gives the warnings that the user has agreed to.
-    fn ask_first(&self, script: &str, confirm: &mut Confirm<'_>) -> anyhow::Result<Vec<String>> {
+    /// Makes a dry run, and asks the user if the script would stop all calls. Returns the warnings
+    /// that the user has accepted.
+    fn confirm_outages(
+        &self,
+        script: &str,
+        confirm: &mut Confirm<'_>,
+    ) -> anyhow::Result<Vec<String>> {
         let warnings = match self.admin.run_script(script, true) {
             // A card that lags may refuse what the current tables allow. The real run decides.
             Err(error) if error.code() == Some(ErrorCode::Rejected) => Vec::new(),
-            trial => trial?.warnings,
+            dry_run_result => dry_run_result?.warnings,
         };
-        warn(warnings.iter());
+        print_warnings(warnings.iter());
         anyhow::ensure!(
             warnings.is_empty() || confirm("Stop all calls? [y/N] ")?,
             "it was not confirmed, so nothing changed"
@@ -114,6 +120,6 @@ impl Runner {
     }
 }
 
-fn warn<'a>(warnings: impl Iterator<Item = &'a String>) {
+fn print_warnings<'a>(warnings: impl Iterator<Item = &'a String>) {
     warnings.for_each(|warning| output::note(format_args!("warning: {warning}")));
 }

@@ -39,7 +39,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
-    let number: E164 = args.servers.argument(args.number, "a number to look up")?;
+    let number: E164 = args.servers.take_argument(args.number, "a number to look up")?;
     let mut lookup = Lookup::default()
         .suffix(args.suffix)
         .service(args.service.unwrap_or_default())
@@ -47,7 +47,8 @@ pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
     if let Some(branch) = args.infrastructure {
         lookup = lookup.infrastructure(branch, args.branch_label);
     }
-    let found = args.servers.ask(async |resolver| lookup.find(resolver, &number).await)?;
+    let found =
+        args.servers.with_resolver(async |resolver| lookup.find(resolver, &number).await)?;
 
     for record in found.skipped.iter().filter(|record| record.reason != SkipReason::Service) {
         output::note(format_args!("{record}"));
@@ -85,7 +86,8 @@ fn contact_json(contact: &Contact) -> Value {
 }
 
 fn why_empty(found: &Found) -> String {
-    let (Found { name, skipped, .. }, offered) = (found, found.other_services());
+    let Found { name, skipped, .. } = found;
+    let offered = found.other_services();
     if skipped.is_empty() {
         format!("{name} has no NAPTR records")
     } else if offered.is_empty() {

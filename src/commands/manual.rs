@@ -1,10 +1,9 @@
 //! Shell completions and the manual page, made from the command line's own definition.
 
-use clap::CommandFactory;
+use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::Command;
 use crate::output;
 
 const DESCRIPTION: &str = ".SH DESCRIPTION
@@ -28,15 +27,15 @@ pub(crate) struct CompletionsArgs {
     shell: Shell,
 }
 
-pub(crate) fn completions(args: &CompletionsArgs) -> anyhow::Result<()> {
+pub(crate) fn completions(args: &CompletionsArgs, mut root: Command) -> anyhow::Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Command::command(), "enumd", &mut script);
+    clap_complete::generate(args.shell, &mut root, "enumd", &mut script);
     output::print(String::from_utf8(script)?)
 }
 
 /// One page, with a section for each command.
-pub(crate) fn page() -> anyhow::Result<()> {
-    let mut root = Command::command().disable_help_subcommand(true);
+pub(crate) fn page(root: Command) -> anyhow::Result<()> {
+    let mut root = root.disable_help_subcommand(true);
     root.build();
     let mut page = Vec::new();
     let man = Man::new(root.clone());
@@ -50,7 +49,8 @@ pub(crate) fn page() -> anyhow::Result<()> {
         .get_subcommands()
         .flat_map(|command| [command].into_iter().chain(command.get_subcommands()));
     for command in commands {
-        let (man, mut section) = (Man::new(command.clone()), Vec::new());
+        let man = Man::new(command.clone());
+        let mut section = Vec::new();
         man.render_description_section(&mut section)?;
         man.render_synopsis_section(&mut section)?;
         man.render_options_section(&mut section)?;

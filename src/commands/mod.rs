@@ -20,7 +20,7 @@ mod trace;
 mod upgrade;
 mod users;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::exit;
 
@@ -94,8 +94,8 @@ impl Command {
             Self::Balance(args) => balance::run(args),
             Self::Chaos(args) => chaos::run(args),
             Self::Bench(args) => bench::run(args),
-            Self::Completions(args) => manual::completions(&args),
-            Self::Man => manual::page(),
+            Self::Completions(args) => manual::completions(&args, Self::command()),
+            Self::Man => manual::page(Self::command()),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use enumd_replication::{Folder, State, backup};
 
-use super::backup::contents;
+use super::backup::summary;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -20,7 +20,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (file, data) = (args.file.display(), args.data.display());
+    let file = args.file.display();
+    let data = args.data.display();
     let read = if args.file.as_os_str() == "-" {
         backup::read(io::stdin().lock())
     } else {
@@ -31,13 +32,13 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     backup::restore(&state, &Folder::open(&args.data)?)?;
     output::print(format_args!(
         "Restored {}\n{}Start a new system from it with `enumd serve --data {data}`, or its unit with --init.\n",
-        contents(&state),
-        pending(&state)
+        summary(&state),
+        pending_line(&state)
     ))
 }
 
-/// A line, unless nothing is pending.
-fn pending(state: &State) -> String {
+/// A line that counts the pending changes. It is empty if there are none.
+fn pending_line(state: &State) -> String {
     let schedule = state.schedule();
     match schedule.rows_due_by(enumd_sys::now_ms()) {
         _ if schedule.is_empty() => String::new(),

@@ -27,12 +27,13 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
-    let uri: Uri = args.servers.argument(args.uri, "a URI to route")?;
+    let uri: Uri = args.servers.take_argument(args.uri, "a URI to route")?;
     let router = Router::new(args.home_domain)
         .enforce_user_phone(args.enforce_user_phone)
         .enforce_global_only_lookups(args.enforce_global_only_lookups)
         .suffix(args.suffix);
-    let decision = args.servers.ask(async |resolver| router.decide(resolver, &uri).await)?;
+    let decision =
+        args.servers.with_resolver(async |resolver| router.decide(resolver, &uri).await)?;
     decision.remarks.iter().for_each(|remark| output::note(format_args!("{remark}")));
     output::print(format_args!("{}\n", decision.outcome))
 }

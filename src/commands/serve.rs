@@ -37,7 +37,8 @@ impl Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let settings = args.settings().map_err(|error| Usage(error.to_string()))?;
     logging::start(settings.log_format.unwrap_or_default());
-    // Once caught, a file size limit is an error from `write`, like a full disk, and not the end.
+    // With SIGXFSZ caught, a file size limit makes `write` fail, like a full disk, and does not
+    // kill the card. A hang-up does not stop it either.
     signals::catch(&[SIGXFSZ, SIGHUP], |_| {})?;
     enumd_node::serve(&settings, signals::first_of(signals::STOP)?).map_err(|error| match error {
         ServeError::Secret(SecretError::Folder(error)) => error.into(),
@@ -58,7 +59,8 @@ pub(crate) fn check(args: &CheckArgs) -> anyhow::Result<()> {
             "warning: with `init` in the file, a card that loses its disk comes back as a new, empty system",
         );
     }
-    let (admin, peer) = (settings.admin_address(), settings.advertised());
+    let admin = settings.admin_address();
+    let peer = settings.advertised();
     output::print(format_args!(
         "The settings are valid: data in {}, admin {admin}, peer {peer}\n",
         data.display()

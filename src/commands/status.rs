@@ -17,13 +17,13 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let show = |status: Status| {
-        if !args.json {
-            status
-                .outages
-                .iter()
-                .for_each(|outage| output::note(format_args!("warning: {outage}")));
+        if args.json {
+            return output::print_json(&status);
         }
-        if args.json { output::print_json(&status) } else { output::print(status_text(&status)) }
+        for outage in &status.outages {
+            output::note(format_args!("warning: {outage}"));
+        }
+        output::print(status_text(&status))
     };
     let result = args.cards.connect()?.status();
     if let Err(ClientError::Unreachable(_)) = result {

@@ -13,7 +13,7 @@ use ipnet::IpNet;
 use crate::admin::AdminArgs;
 use crate::{output, signals};
 
-const POLL_EVERY: Duration = Duration::from_millis(200);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -38,24 +38,25 @@ struct Trace {
     client: Option<IpNet>,
     prefix: Option<Digits>,
     id: Option<String>,
-    /// Those of the last page. Each is told once.
+    /// The gaps of the last page, so that each is warned of once.
     gaps: Vec<TraceGap>,
 }
 
 pub(crate) fn run(Args { client, prefix, count, json, cards }: Args) -> anyhow::Result<()> {
     let mut trace = Trace { admin: cards.connect()?, client, prefix, id: None, gaps: Vec::new() };
-    let (interrupted, mut left) = (signals::interrupted()?, count.map_or(usize::MAX, NonZero::get));
+    let interrupted = signals::interrupted()?;
+    let mut remaining = count.map_or(usize::MAX, NonZero::get);
     trace.poll()?;
     output::note("Tracing all cards; Ctrl-C stops.");
-    while left > 0 && !interrupted.load(Relaxed) {
-        thread::sleep(POLL_EVERY);
+    while remaining > 0 && !interrupted.load(Relaxed) {
+        thread::sleep(POLL_INTERVAL);
         let TracePage { queries, skipped, .. } = trace.poll()?;
-        for query in queries.iter().take(left) {
+        for query in queries.iter().take(remaining) {
             let line =
                 if json { serde_json::to_string(query)? } else { printable(&query.to_string()) };
             output::print(line + "\n")?;
         }
-        left = left.saturating_sub(queries.len());
+        remaining = remaining.saturating_sub(queries.len());
         if skipped > 0 {
             output::note(format_args!(
                 "skipped {skipped} queries, as too many came; narrow the trace with --client or --prefix"
@@ -72,14 +73,17 @@ impl Trace {
         for TraceGap { loc, cause } in page.gaps.iter().filter(|gap| !self.gaps.contains(gap)) {
             output::note(format_args!("warning: queries to card {loc} are missing, as {cause}"));
         }
-        (self.id, self.gaps) = (Some(page.id.clone()), page.gaps.clone());
+        self.id = Some(page.id.clone());
+        self.gaps = page.gaps.clone();
         Ok(page)
     }
 }
 
 impl Drop for Trace {
     fn drop(&mut self) {
-        // If the cards cannot be told, they end it by themselves.
-        self.id.iter().for_each(|id| drop(self.admin.end_trace(id)));
+        // A failure is harmless: the cards end a trace that is no longer polled.
+        if let Some(id) = &self.id {
+            self.admin.end_trace(id).ok();
+        }
     }
 }

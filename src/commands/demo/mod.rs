@@ -15,10 +15,10 @@ use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use crate::{output, signals};
-use layout::{Layout, USUAL_BASE_PORT, quoted};
+use layout::{BALANCER, DEFAULT_BASE_PORT, Layout, shell_quoted};
 
 const START_TIMEOUT: Duration = Duration::from_secs(120);
-const LOOK_EVERY: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -29,7 +29,7 @@ pub(crate) struct Args {
     #[arg(long)]
     dir: Option<PathBuf>,
     /// The balancer's DNS port. Card k answers on P+k
-    #[arg(long, value_name = "P", default_value_t = USUAL_BASE_PORT, value_parser = clap::value_parser!(u16).range(1024..=65400))]
+    #[arg(long, value_name = "P", default_value_t = DEFAULT_BASE_PORT, value_parser = clap::value_parser!(u16).range(1024..=65400))]
     base_port: u16,
 }
 
@@ -54,7 +54,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let result = runtime.block_on(async {
         tokio::select! { failure = demo.run() => failure, _ = stop => Ok(()) }
     });
-    // Cards bear being killed, and a hand-over among cards that are all stopping would only wait.
+    // Cards are safe to kill. A clean stop would only wait to hand the lead to cards that are
+    // stopping too.
     demo.processes.iter().flatten().for_each(|process| process.signal(Signal::KILL));
     drop(demo);
     result.inspect(|()| output::note("\nThe demo has stopped."))
@@ -64,36 +65,38 @@ impl Demo {
     async fn run(&mut self) -> anyhow::Result<()> {
         let token = self.secret("admin.token", "ENUMD_TOKEN")?;
         self.secret("cluster.key", "ENUMD_CLUSTER_KEY")?;
-        let admin = Client::new(&self.layout.of_cards(Layout::admin), Some(token), None)?;
-        let (cards, port) = (self.layout.cards, self.layout.base_port);
-        let shape = format!("--cards {cards} --base-port {port}\n");
-        let made = self.layout.dir.join("demo");
-        let resumed = fs::read_to_string(&made).ok();
-        if let Some(other) = resumed.as_ref().filter(|other| **other != shape) {
-            let (dir, flags) = (self.layout.dir.display(), other.trim());
-            bail!("{dir} holds a demo made with {flags}; give those flags, or another --dir");
+        let admin = Client::new(&self.layout.card_addresses(Layout::admin), Some(token), None)?;
+        let Layout { cards, base_port, .. } = self.layout;
+        let flags = format!("--cards {cards} --base-port {base_port}\n");
+        let flags_file = self.layout.dir.join("demo");
+        let earlier_flags = fs::read_to_string(&flags_file).ok();
+        let resumed = earlier_flags.is_some();
+        if let Some(earlier) = earlier_flags.filter(|earlier| *earlier != flags) {
+            let dir = self.layout.dir.display();
+            let earlier = earlier.trim();
+            bail!("{dir} holds a demo made with {earlier}; give those flags, or another --dir");
         }
         output::note(format_args!("Starting {cards} card{}...", if cards == 1 { "" } else { "s" }));
-        (1..=cards).try_for_each(|card| self.start(card, card == 1 && resumed.is_none()))?;
-        self.settle(&admin, resumed.is_some()).await?;
-        if resumed.is_none() {
+        (1..=cards).try_for_each(|card| self.start(card, card == 1 && !resumed))?;
+        self.wait_for_cards(&admin, resumed).await?;
+        if !resumed {
             admin.run_script(include_str!("sample.cmd"), false)?;
             admin.port(&serde_json::from_str(include_str!("sample.json"))?)?;
-            fs::write(made, shape)?;
-            self.settle(&admin, false).await?;
+            fs::write(flags_file, flags)?;
+            self.wait_for_cards(&admin, false).await?;
         }
-        self.start(0, false)?;
-        self.until("the balancer listens", |demo| {
-            std::net::TcpStream::connect(demo.layout.admin(0)).is_ok()
+        self.start(BALANCER, false)?;
+        self.wait_until("the balancer listens", |demo| {
+            std::net::TcpStream::connect(demo.layout.admin(BALANCER)).is_ok()
         })
         .await?;
-        self.invite(
-            admin.status()?.cards.iter().filter_map(|card| card.level).max().unwrap_or(0) + 1,
-        )?;
-        self.watch().await
+        let level = admin.status()?.cards.iter().filter_map(|card| card.level).max().unwrap_or(0);
+        self.print_instructions(level + 1)?;
+        self.supervise().await
     }
 
-    /// Keeps a secret in the demo's folder: the one that is there, or given, or new.
+    /// The secret in `file` in the demo's folder. A missing file is written first, from `variable`
+    /// or at random.
     fn secret(&self, file: &str, variable: &str) -> anyhow::Result<String> {
         let path = self.layout.dir.join(file);
         if !path.exists() {
@@ -111,55 +114,67 @@ impl Demo {
         Ok(())
     }
 
-    async fn until(&self, what: &str, mut holds: impl FnMut(&Self) -> bool) -> anyhow::Result<()> {
+    /// Polls `is_done`. It fails if a process ends meanwhile, or after [`START_TIMEOUT`].
+    async fn wait_until(
+        &self,
+        what: &str,
+        mut is_done: impl FnMut(&Self) -> bool,
+    ) -> anyhow::Result<()> {
         let began = Instant::now();
-        while !holds(self) {
+        while !is_done(self) {
             for (number, process) in (0..).zip(&self.processes) {
                 // A card that was deleted in an earlier run ends at once, as it should.
                 let deleted = || enumd_replication::Folder::was_removed(&self.layout.data(number));
                 let failed = |process: &&Process| process.exited().is_some() && !deleted();
                 if let Some(process) = process.as_ref().filter(failed) {
-                    let (name, log) = (Layout::name(number), process.log());
-                    bail!("{name} could not start:\n{}", log.trim_end());
+                    bail!(
+                        "{} could not start:\n{}",
+                        Layout::name(number),
+                        process.log().trim_end()
+                    );
                 }
             }
             anyhow::ensure!(
                 began.elapsed() < START_TIMEOUT,
                 "gave up waiting until {what}; see the logs, which --dir keeps"
             );
-            sleep(LOOK_EVERY).await;
+            sleep(POLL_INTERVAL).await;
         }
         Ok(())
     }
 
-    /// A system that is resumed may have had cards inhibited or deleted, so it need only have a leader.
-    async fn settle(&self, admin: &Client, resumed: bool) -> anyhow::Result<()> {
+    /// Waits until all cards are in service and the voters are chosen. A resumed system may have
+    /// cards that are inhibited or deleted, so it needs only a leader, and no card behind.
+    async fn wait_for_cards(&self, admin: &Client, resumed: bool) -> anyhow::Result<()> {
         let cards = usize::from(self.layout.cards);
-        let settled = |status: Status| {
+        let is_ready = |status: Status| {
             let current = status.cards.iter().filter(|card| card.lag == Some(0));
-            let level =
+            let ready =
                 current.filter(|card| resumed || card.state == CardState::InService).count();
             let voters = status.cards.iter().filter(|card| card.voter).count();
-            let formed = level == cards && voters == cards.min(VOTERS);
-            status.leader.is_some() && if resumed { level == status.cards.len() } else { formed }
+            let formed = ready == cards && voters == cards.min(VOTERS);
+            status.leader.is_some() && if resumed { ready == status.cards.len() } else { formed }
         };
-        self.until("the cards are in service", |_| admin.status().is_ok_and(settled)).await
+        self.wait_until("the cards are in service", |_| admin.status().is_ok_and(is_ready)).await
     }
 
-    /// `next_level` is the level that the first change will have.
-    fn invite(&self, next_level: u64) -> anyhow::Result<()> {
+    /// Writes the `env` file, and prints the commands to try. `next_level` is the level that the
+    /// user's first change will have.
+    fn print_instructions(&self, next_level: u64) -> anyhow::Result<()> {
         let layout = &self.layout;
-        let (env_file, folder) =
-            (layout.dir.join("env"), layout.program.parent().unwrap_or(&layout.program));
-        let (admins, token_file) =
-            (layout.of_cards(Layout::admin).join(","), quoted(&layout.dir.join("admin.token")));
-        let exports =
-            format!("ENUMD_ADMIN={admins} ENUMD_TOKEN_FILE={token_file} PATH={}", quoted(folder));
+        let env_file = layout.dir.join("env");
+        let folder = layout.program.parent().unwrap_or(&layout.program);
+        let admins = layout.card_addresses(Layout::admin).join(",");
+        let token_file = shell_quoted(&layout.dir.join("admin.token"));
+        let exports = format!(
+            "ENUMD_ADMIN={admins} ENUMD_TOKEN_FILE={token_file} PATH={}",
+            shell_quoted(folder)
+        );
         fs::write(&env_file, format!("unset ENUMD_TOKEN\nexport {exports}:\"$PATH\"\n"))?;
-        let (enumd, port) = (format!(". {}; enumd", quoted(&env_file)), layout.base_port);
-        let victim = self.processes[1].as_ref().map_or(0, Process::pid);
-        let (cards, last, console, logs) =
-            (layout.cards, port + layout.cards, layout.admin(1), layout.dir.display());
+        let enumd = format!(". {}; enumd", shell_quoted(&env_file));
+        let port = layout.base_port;
+        let first_card_pid = self.processes[1].as_ref().map_or(0, Process::pid);
+
         output::print(format_args!(
             "enumd is running. Cards: {cards}, on DNS ports {first} to {last}, behind a balancer on port {port}.
 Paste these into a second terminal, in this order.
@@ -175,7 +190,7 @@ See who changed the first number and when, then undo that port:
   {enumd} numbers history +12025550101
   {enumd} numbers undo {next_level}
 Kill card 1101, then ask again:
-  kill -9 {victim}
+  kill -9 {first_card_pid}
 See the cards, and the reasons for an answer:
   {enumd} status
   {enumd} explain +12025550101
@@ -185,12 +200,12 @@ Metrics: http://{console}/metrics
 Logs:    {logs}
 Ctrl-C stops everything.
 ",
-            first = port + 1
+            cards = layout.cards, first = port + 1, last = port + layout.cards, console = layout.admin(1), logs = layout.dir.display(),
         ))
     }
 
-    /// Tells of each process that ends, and starts those that have when Enter is pressed.
-    async fn watch(&mut self) -> anyhow::Result<()> {
+    /// Reports each process that ends, and restarts those that have ended when Enter is pressed.
+    async fn supervise(&mut self) -> anyhow::Result<()> {
         let (pressed, mut enter) = mpsc::channel(1);
         // A job in the background that read its terminal would be stopped.
         if in_foreground() {
@@ -200,9 +215,10 @@ Ctrl-C stops everything.
             });
         }
         loop {
-            let restart = tokio::select! { Some(()) = enter.recv() => true, () = sleep(LOOK_EVERY * 3) => false };
+            let restart = tokio::select! { Some(()) = enter.recv() => true, () = sleep(POLL_INTERVAL * 3) => false };
             for number in 0..=self.layout.cards {
-                let (name, slot) = (Layout::name(number), &mut self.processes[usize::from(number)]);
+                let name = Layout::name(number);
+                let slot = &mut self.processes[usize::from(number)];
                 if slot.take_if(|process| process.exited().is_some()).is_some() {
                     let note = format!(
                         "The process of {name} has ended. Press Enter here to start it again."
