@@ -12,33 +12,33 @@ use enumd_net::tls::ClusterKey;
 use enumd_replication::Folder;
 use ring::digest::{SHA256, digest};
 
+use super::secret::{GivenSecret, MIN_TOKEN_CHARACTERS, SecretError, read_secret_file};
 use super::users::is_user_token;
-use super::{SecretError, locate, read_checked};
 
-pub(super) const MIN_TOKEN_CHARACTERS: usize = 32;
-
-/// A token from the environment, and a file of them that is read at each use, so it can change.
-struct Source {
-    fixed: Option<String>,
+/// The tokens of one role: one from the environment, and those in a file. The file is read at each
+/// use, so tokens can be changed without a restart.
+struct TokenSource {
+    from_environment: Option<String>,
     file: PathBuf,
-    /// Whether this start wrote the file.
-    made: bool,
+    /// Whether the card wrote the file at this start.
+    is_generated: bool,
     /// Whether the file could be read the last time, so that its loss is logged once.
-    readable: AtomicBool,
+    was_readable: AtomicBool,
 }
 
 pub(crate) struct Tokens {
-    write: Source,
-    read: Source,
+    admin: TokenSource,
+    read: TokenSource,
 }
 
-fn long_enough(token: &str) -> bool {
+fn is_long_enough(token: &str) -> bool {
     token.chars().count() >= MIN_TOKEN_CHARACTERS
 }
 
-/// `ENUMD_TOKEN` and `ENUMD_TOKEN_FILE` give a card its admin token, and also a command the token that it shows.
-/// A file in a card's data folder, or a named user's token, is there for the commands in this shell.
-fn is_a_clients_file(file: &Path, data: &Path) -> bool {
+/// Whether `file` is meant for commands, and not for this card. `ENUMD_TOKEN_FILE` serves both, so
+/// a shell that starts a card may have it set for its commands: to a token file in a card's data
+/// folder, or to a file with a named user's token.
+fn is_client_token_file(file: &Path, data: &Path) -> bool {
     let is_made_by_a_card =
         file.file_name().is_some_and(|name| name == "admin.token" || name == "read.token");
     let is_own_folder = |folder: &Path| path::absolute(folder).ok() == path::absolute(data).ok();
@@ -48,26 +48,37 @@ fn is_a_clients_file(file: &Path, data: &Path) -> bool {
         || read_lines(file).is_ok_and(|lines| lines.iter().any(|line| is_user_token(line)))
 }
 
-impl Source {
+impl TokenSource {
     fn find(
-        (named, fixed): (Option<PathBuf>, Option<String>),
+        given: GivenSecret,
         variable: &str,
-        usual: PathBuf,
+        default_file: PathBuf,
     ) -> Result<Self, SecretError> {
-        if fixed.as_deref().is_some_and(|token| !long_enough(token)) {
+        if given.value.as_deref().is_some_and(|token| !is_long_enough(token)) {
             return Err(SecretError::ShortToken(variable.into()));
         }
-        let (expected, file) = (named.is_some() || usual.exists(), named.unwrap_or(usual));
-        if expected && !read_checked(&file)?.iter().all(|token| long_enough(token)) {
+        let must_read = given.file.is_some() || default_file.exists();
+        let file = given.file.unwrap_or(default_file);
+        if must_read && !read_secret_file(&file)?.iter().all(|token| is_long_enough(token)) {
             return Err(SecretError::ShortToken(file.display().to_string()));
         }
-        Ok(Self { fixed, file, made: false, readable: AtomicBool::new(false) })
+        Ok(Self {
+            from_environment: given.value,
+            file,
+            is_generated: false,
+            was_readable: AtomicBool::new(false),
+        })
     }
 
-    /// With no token given, makes one from the cluster key, so that all cards have the same.
-    fn ensure(&mut self, name: &str, key: &ClusterKey, folder: &Folder) -> Result<(), SecretError> {
-        self.made = self.fixed.is_none() && !self.file.exists();
-        if self.made {
+    /// If no token is given, derives one from the cluster key, so that all cards have the same.
+    fn create_missing(
+        &mut self,
+        name: &str,
+        key: &ClusterKey,
+        folder: &Folder,
+    ) -> Result<(), SecretError> {
+        self.is_generated = self.from_environment.is_none() && !self.file.exists();
+        if self.is_generated {
             let token = HEXLOWER.encode(&key.derive(name.as_bytes())) + "\n";
             let path = folder.write_private(&format!("{name}.token"), token.as_bytes())?;
             tracing::info!("the {name} token is in {}", path.display());
@@ -77,66 +88,74 @@ impl Source {
 
     fn tokens(&self) -> Vec<String> {
         let lines = read_lines(&self.file);
-        if self.readable.swap(lines.is_ok(), Relaxed)
+        if self.was_readable.swap(lines.is_ok(), Relaxed)
             && let Err(error) = &lines
         {
             let file = self.file.display();
             tracing::error!("cannot read {file}, so its tokens are refused: {error}");
         }
-        lines.into_iter().flatten().chain(self.fixed.clone()).collect()
+        lines.into_iter().flatten().chain(self.from_environment.clone()).collect()
     }
 
-    fn holds(&self, offered: &str) -> bool {
-        // Digests are compared, so the time that this takes says nothing of a token.
+    fn accepts(&self, offered: &str) -> bool {
+        // Digests are compared, so the comparison's timing reveals nothing of a token.
         let offered = digest(&SHA256, offered.as_bytes());
         self.tokens().iter().any(|token| {
-            long_enough(token) && digest(&SHA256, token.as_bytes()).as_ref() == offered.as_ref()
+            is_long_enough(token) && digest(&SHA256, token.as_bytes()).as_ref() == offered.as_ref()
         })
     }
 }
 
 impl Tokens {
     pub(super) fn find(settings: &Settings, data: &Path) -> Result<Self, SecretError> {
-        let (mut file, mut token) = locate(&settings.token_file, "ENUMD_TOKEN");
+        let mut admin = GivenSecret::find(&settings.token_file, "ENUMD_TOKEN");
+        let log_ignored = |variable: &str| {
+            tracing::info!(
+                "{variable} has a client's token, so this card passes over it; --token-file gives it its own"
+            )
+        };
         if settings.token_file.is_none() {
-            let passed_over = [
-                file.take_if(|file| is_a_clients_file(file, data)).map(|_| "ENUMD_TOKEN_FILE"),
-                token.take_if(|token| is_user_token(token)).map(|_| "ENUMD_TOKEN"),
-            ];
-            for variable in passed_over.into_iter().flatten() {
-                tracing::info!(
-                    "{variable} has a client's token, so this card passes over it; --token-file gives it its own"
-                );
+            if admin.file.take_if(|file| is_client_token_file(file, data)).is_some() {
+                log_ignored("ENUMD_TOKEN_FILE");
+            }
+            if admin.value.take_if(|token| is_user_token(token)).is_some() {
+                log_ignored("ENUMD_TOKEN");
             }
         }
-        let read = locate(&settings.read_token_file, "ENUMD_READ_TOKEN");
+        let read = GivenSecret::find(&settings.read_token_file, "ENUMD_READ_TOKEN");
         Ok(Self {
-            write: Source::find((file, token), "ENUMD_TOKEN", data.join("admin.token"))?,
-            read: Source::find(read, "ENUMD_READ_TOKEN", data.join("read.token"))?,
+            admin: TokenSource::find(admin, "ENUMD_TOKEN", data.join("admin.token"))?,
+            read: TokenSource::find(read, "ENUMD_READ_TOKEN", data.join("read.token"))?,
         })
     }
 
-    pub(super) fn ensure(&mut self, key: &ClusterKey, folder: &Folder) -> Result<(), SecretError> {
-        self.write.ensure("admin", key, folder)?;
-        self.read.ensure("read", key, folder)?;
-        self.check_apart().inspect_err(|_| self.remove_made())
+    pub(super) fn create_missing(
+        &mut self,
+        key: &ClusterKey,
+        folder: &Folder,
+    ) -> Result<(), SecretError> {
+        self.admin.create_missing("admin", key, folder)?;
+        self.read.create_missing("read", key, folder)?;
+        self.check_distinct().inspect_err(|_| self.remove_made())
     }
 
-    pub(super) fn check_apart(&self) -> Result<(), SecretError> {
-        let shared = self.read.tokens().iter().any(|token| self.write.holds(token));
+    /// Refuses a read-only token that is also an admin token.
+    pub(super) fn check_distinct(&self) -> Result<(), SecretError> {
+        let shared = self.read.tokens().iter().any(|token| self.admin.accepts(token));
         if shared { Err(SecretError::TokenInBoth) } else { Ok(()) }
     }
 
-    /// For a card that was not let in: its key may be wrong, and so may the tokens made from it.
+    /// Removes the token files that this start wrote. A card that was refused by the system may
+    /// have the wrong key, and then the tokens derived from it are wrong too.
     pub(crate) fn remove_made(&self) {
-        for source in [&self.write, &self.read].into_iter().filter(|source| source.made) {
+        for source in [&self.admin, &self.read].into_iter().filter(|source| source.is_generated) {
             fs::remove_file(&source.file).ok();
         }
     }
 
-    /// A token that comes to be in both files gets the lesser role.
+    /// The role of a shared token. One that is later put in both files gets the lesser role.
     pub(crate) fn role(&self, offered: &str) -> Option<Role> {
-        let sources = [(&self.read, Role::Read), (&self.write, Role::Admin)];
-        sources.into_iter().find(|(source, _)| source.holds(offered)).map(|(_, role)| role)
+        let sources = [(&self.read, Role::Read), (&self.admin, Role::Admin)];
+        sources.into_iter().find(|(source, _)| source.accepts(offered)).map(|(_, role)| role)
     }
 }

@@ -4,21 +4,21 @@ use enumd_config::UserName;
 use enumd_config::tables::{Role, Tables};
 use ring::digest::{SHA256, digest};
 
-use super::new_secret;
+use super::secret::new_secret;
 
-/// It tells a user's token from a shared one, and lets a scanner of leaked secrets find it.
-const MARK: &str = "enumd_user_";
+/// Distinguishes a user's token from a shared one, and lets a scanner for leaked secrets find it.
+const TOKEN_PREFIX: &str = "enumd_user_";
 
-/// What is kept of a user's token.
+/// The SHA-256 of a user's token.
 #[derive(Clone, Copy)]
 pub(crate) struct TokenHash(pub [u8; 32]);
 
 pub(crate) fn new_user_token() -> String {
-    format!("{MARK}{}", new_secret())
+    format!("{TOKEN_PREFIX}{}", new_secret())
 }
 
 pub(crate) fn is_user_token(token: &str) -> bool {
-    token.starts_with(MARK)
+    token.starts_with(TOKEN_PREFIX)
 }
 
 impl TokenHash {
@@ -26,8 +26,8 @@ impl TokenHash {
         Self(digest(&SHA256, token.as_bytes()).as_ref().try_into().expect("SHA-256 has 32 bytes"))
     }
 
-    /// Hashes are compared, so the time that this takes says nothing of a token.
-    pub(crate) fn user_in(self, tables: &Tables) -> Option<(UserName, Role)> {
+    /// The user who has this token. Hashes are compared, so the timing reveals nothing of a token.
+    pub(crate) fn find_user(self, tables: &Tables) -> Option<(UserName, Role)> {
         let found = tables.users.iter().find(|(_, user)| user.token_hash == self.0);
         found.map(|(name, user)| (name.clone(), user.role))
     }

@@ -1,4 +1,4 @@
-//! Who asks, and the one way by which their changes reach the log.
+//! The author of a request, and the one path by which its changes reach the Raft log.
 
 use std::time::{Duration, Instant};
 
@@ -10,14 +10,15 @@ use tokio::time::timeout;
 use super::{ProvisionError, Result, meter};
 use crate::auth::TokenHash;
 
-/// A card that cannot confirm its users in this time goes by those that it knows, for reading only.
+/// A card that cannot confirm its user table with the leader in this time uses its own copy, but
+/// only to allow reads.
 const CONFIRM_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// Who asks, once the front end has checked that.
+/// The author of a request, once the front end has authenticated it.
 #[derive(Clone)]
 pub(crate) struct Caller {
     pub credential: Credential,
-    /// For the journal.
+    /// The name that the journal records.
     pub author: String,
     /// A change that is repeated under one id takes effect once.
     pub request_id: u128,
@@ -26,9 +27,10 @@ pub(crate) struct Caller {
 #[derive(Clone)]
 pub(crate) struct Credential {
     pub role: Role,
-    /// Nothing, for a shared token or PDBI.
+    /// `None` for a shared token, and for PDBI.
     pub user: Option<UserName>,
-    /// Set if the user may have been removed by a change that this card lacks.
+    /// The token's hash, if the user was found only in this card's copy, which may lack its
+    /// removal.
     unconfirmed: Option<TokenHash>,
 }
 
@@ -37,14 +39,15 @@ impl Credential {
         Self { role, user: None, unconfirmed: None }
     }
 
-    /// It asks the leader first, so a user who was added or removed through any card counts at once.
+    /// The credential of a named user's token, if it has a user. The leader is asked first, so
+    /// adding or removing a user through any card counts at once.
     pub(crate) async fn of_user(replica: &Replica, token: &str) -> Result<Option<Self>> {
         let hash = TokenHash::of(token);
         let (state, unconfirmed) = match timeout(CONFIRM_TIMEOUT, replica.writes.read()).await {
             Ok(Ok(current)) => (current, None),
             _ => (replica.usable_state()?, Some(hash)),
         };
-        Ok(hash.user_in(state.tables()).map(|(name, role)| Self {
+        Ok(hash.find_user(state.tables()).map(|(name, role)| Self {
             role,
             user: Some(name),
             unconfirmed,
@@ -60,11 +63,11 @@ impl Credential {
 }
 
 impl Caller {
-    /// For a change: the role must do, and the user must not have been removed.
+    /// Checks, before a change, that the role is enough and that the user has not been removed.
     pub(crate) async fn authorize(&self, replica: &Replica, needed: Role) -> Result<()> {
         self.credential.needs(needed)?;
         if let Some(hash) = self.credential.unconfirmed {
-            hash.user_in(replica.writes.read().await?.tables())
+            hash.find_user(replica.writes.read().await?.tables())
                 .ok_or(ProvisionError::UserRemoved)?;
         }
         Ok(())
@@ -74,14 +77,17 @@ impl Caller {
     pub(super) async fn commit(&self, replica: &Replica, operation: Operation) -> Result<Receipt> {
         let is_edit = matches!(operation, Operation::Edit { .. });
         self.authorize(replica, if is_edit { Role::Admin } else { Role::Port }).await?;
-        let (began, kind) = (Instant::now(), meter::Kind::of(&operation));
+        let began = Instant::now();
+        let kind = meter::ChangeKind::of(&operation);
         let receipt =
             replica.writes.write(Proposal::new(self.request_id, &self.author, operation)).await??;
-        kind.inspect(|kind| kind.count(receipt.summary, began.elapsed()));
+        if let Some(kind) = kind {
+            kind.count(receipt.summary, began.elapsed());
+        }
         Ok(receipt)
     }
 
-    /// The same caller, for one of several proposals that a request makes.
+    /// The same caller with a new request id, for each of several proposals that one request makes.
     pub(super) fn for_a_step(&self) -> Self {
         Self { request_id: rand::random(), ..self.clone() }
     }

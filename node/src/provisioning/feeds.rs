@@ -1,4 +1,4 @@
-//! The feeds that are followed: their positions, and their followers' reports.
+//! The feeds that are followed: which files each has applied, and the reports of `numbers follow`.
 
 use enumd_api::FollowerNews;
 use enumd_config::text::printable;
@@ -9,7 +9,7 @@ use super::{Caller, ProvisionError, Result};
 /// A file's name, with room to spare.
 const MAX_NAME_BYTES: usize = 255;
 /// Enough for the cause and the first bad rows. The follower's own log has the rest.
-const ERROR_CHARACTERS: usize = 500;
+const MAX_ERROR_CHARACTERS: usize = 500;
 
 pub(crate) struct Feeds(pub &'static Replica);
 
@@ -19,6 +19,7 @@ impl Feeds {
         Ok(self.0.writes.read().await?.feeds().get(name).cloned().unwrap_or_default())
     }
 
+    /// Stores a report from the process that follows a feed.
     pub(crate) async fn report(
         &self,
         caller: &Caller,
@@ -26,9 +27,9 @@ impl Feeds {
         news: FollowerNews,
     ) -> Result<()> {
         let outcome = match news.error {
-            Some(error) => {
-                FollowerOutcome::Failed(printable(&error).chars().take(ERROR_CHARACTERS).collect())
-            }
+            Some(error) => FollowerOutcome::Failed(
+                printable(&error).chars().take(MAX_ERROR_CHARACTERS).collect(),
+            ),
             None if news.caught_up => FollowerOutcome::CaughtUp,
             None => FollowerOutcome::Working,
         };
@@ -40,7 +41,7 @@ impl Feeds {
         caller.commit(self.0, Operation::Follower(report)).await.map(drop)
     }
 
-    /// Gives the level.
+    /// Stops watching a feed, and returns the level of that change.
     pub(crate) async fn retire(&self, caller: &Caller, feed: String) -> Result<u64> {
         Ok(caller.commit(self.0, Operation::RetireFeed(checked_name(feed)?)).await?.level)
     }
@@ -55,7 +56,7 @@ fn checked_name(name: String) -> Result<String> {
     Ok(name)
 }
 
-/// Checks the names of an increment file and its feed. The checksum is in hex.
+/// Identifies an increment file of a feed, after checking both names. `checksum` is in hex.
 pub(crate) fn feed_step(feed: String, file: String, checksum: &str) -> Result<FeedStep> {
     let (feed, file) = (checked_name(feed)?, checked_name(file)?);
     let malformed = |_| ProvisionError::Invalid("a feed file's checksum is 16 hex digits".into());

@@ -1,4 +1,4 @@
-//! A number's past and its foreseeable future, and undo.
+//! A number's history, its route at a past or future time, and undo.
 
 use std::sync::Arc;
 
@@ -12,19 +12,22 @@ use super::{Caller, Committed, ProvisionError, Result, latest_known};
 
 pub(crate) struct Histories(pub &'static Replica);
 
-pub(crate) struct Undoing {
+/// What an undo did, or in a dry run would do.
+pub(crate) struct UndoOutcome {
     pub committed: Committed,
     /// In a dry run, the first rows that would change.
     pub sample: Vec<Difference>,
-    pub spared: u64,
-    /// The first of what is spared, each with the last level that changed it.
-    pub listed: Vec<(Target, u64)>,
+    /// How many rows are left unchanged, because a later level has changed them.
+    pub spared_rows: u64,
+    /// The first of those rows, each with the last level that changed it.
+    pub spared: Vec<(Target, u64)>,
     /// How many rows that the level scheduled are still pending.
-    pub pending: u64,
+    pub pending_rows: u64,
 }
 
 impl Histories {
-    /// The changes to the route of `digits`, the oldest first, and since when all are known.
+    /// The changes to the route of `digits`, oldest first, and the time since which the list is
+    /// complete.
     pub(crate) async fn changes(&self, digits: Digits) -> Result<(Vec<RouteChange>, Time)> {
         let state = latest_known(self.0).await?;
         let past = state.past()?;
@@ -39,7 +42,8 @@ impl Histories {
         changes.last().map(|change| change.transaction.moment.level)
     }
 
-    /// A state that gives one key the answer of that time, and whether that is still to come.
+    /// A state that answers one number as of the time `at`, and whether that time is in the future.
+    /// `key_in` finds the number's lookup key, which depends on the tables of that time.
     pub(crate) async fn as_of(
         &self,
         at: Time,
@@ -55,29 +59,36 @@ impl Histories {
         Ok((Arc::new(then.ok_or(ProvisionError::BeforeHistory { asked: at, since })?), false))
     }
 
-    pub(crate) async fn undo(&self, caller: &Caller, level: u64, dry_run: bool) -> Result<Undoing> {
+    pub(crate) async fn undo(
+        &self,
+        caller: &Caller,
+        level: u64,
+        dry_run: bool,
+    ) -> Result<UndoOutcome> {
         let before = self.0.writes.read().await?;
         let (receipt, sample, reversal) = if dry_run {
-            block_in_place(|| try_undo(&before, level))?
+            block_in_place(|| dry_run_undo(&before, level))?
         } else {
             let receipt = caller.commit(self.0, Operation::Undo(level)).await?;
             // The undo may have pushed its own level out of the history, which the earlier state still has.
-            let (after, through) = (self.0.usable_state()?, receipt.level - 1);
-            let listing = |state: &State| block_in_place(|| state.reversal(level, through));
-            (receipt, Vec::new(), listing(&after).or_else(|_| listing(&before)).ok())
+            let after = self.0.usable_state()?;
+            let through = receipt.level - 1;
+            let reversal_in = |state: &State| block_in_place(|| state.reversal(level, through));
+            (receipt, Vec::new(), reversal_in(&after).or_else(|_| reversal_in(&before)).ok())
         };
-        let (spared, listed) = reversal.map(|it| (it.spared, it.listed)).unwrap_or_default();
-        Ok(Undoing {
+        let (spared_rows, spared) =
+            reversal.map(|reversal| (reversal.spared, reversal.listed)).unwrap_or_default();
+        Ok(UndoOutcome {
             committed: Committed::new(self.0, receipt, None, &[]),
             sample,
+            spared_rows,
             spared,
-            listed,
-            pending: block_in_place(|| before.schedule().rows_of_level(level)),
+            pending_rows: block_in_place(|| before.schedule().rows_of_level(level)),
         })
     }
 }
 
-fn try_undo(state: &State, level: u64) -> Result<(Receipt, Vec<Difference>, Option<Reversal>)> {
+fn dry_run_undo(state: &State, level: u64) -> Result<(Receipt, Vec<Difference>, Option<Reversal>)> {
     let reversal = state.reversal(level, state.level())?;
     let (_, summary) = reversal.changes.merge(state.numbers());
     let sample = reversal.changes.impact(state.numbers(), false).sample;

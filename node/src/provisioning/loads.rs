@@ -8,19 +8,23 @@ use tokio::task::block_in_place;
 use super::{Caller, Committed, Outlook, ProvisionError, Result, checked_time};
 
 /// The journal keeps this much of a load's description.
-const DESCRIPTION_CHARACTERS: usize = 200;
+const MAX_DESCRIPTION_CHARACTERS: usize = 200;
 
 pub(crate) struct Loads(pub &'static Replica);
 
 impl Loads {
-    /// Gives the load's id.
+    /// Opens a load, and returns its id.
     pub(crate) async fn begin(&self, caller: &Caller, description: &str) -> Result<u128> {
-        let description =
-            description.chars().filter(|c| !c.is_control()).take(DESCRIPTION_CHARACTERS).collect();
+        let description = description
+            .chars()
+            .filter(|c| !c.is_control())
+            .take(MAX_DESCRIPTION_CHARACTERS)
+            .collect();
         caller.commit(self.0, Operation::BeginLoad { description }).await?;
         Ok(caller.request_id)
     }
 
+    /// Keeps a load from timing out while its client reads the file.
     pub(crate) async fn keep(&self, caller: &Caller, load: u128) -> Result<()> {
         caller.commit(self.0, Operation::KeepLoad(load)).await.map(drop)
     }
@@ -39,7 +43,7 @@ impl Loads {
         caller.commit(self.0, Operation::Chunk { load, sequence, chunk }).await.map(drop)
     }
 
-    /// Stages rows that have a time of their own. `first` is how many came before.
+    /// Stages rows that have a time of their own. `first` is how many such rows were staged before.
     pub(crate) async fn stage_timed(
         &self,
         caller: &Caller,
@@ -53,7 +57,7 @@ impl Loads {
         caller.commit(self.0, Operation::StageTimed { load, first, rows }).await.map(drop)
     }
 
-    /// What the chunks that have come would do. It changes nothing, and needs a majority.
+    /// What the chunks staged so far would do. It changes nothing, and needs a majority.
     pub(crate) async fn preview(&self, id: u128, replace: bool) -> Result<Outlook> {
         let state = self.0.writes.read().await?;
         let load = state.load().filter(|load| load.id == id).ok_or(Refusal::NoLoad)?;
@@ -62,7 +66,8 @@ impl Loads {
         }))
     }
 
-    /// `timed` is how many rows with a time of their own were staged.
+    /// Commits the load, at once or for the time `at`. `timed` is how many rows with a time of
+    /// their own were staged.
     pub(crate) async fn finish(
         &self,
         caller: &Caller,
@@ -70,7 +75,8 @@ impl Loads {
         timed: u64,
         at: Option<Time>,
     ) -> Result<Committed> {
-        let operation = match (timed, at.map(|at| checked_time(self.0, at)).transpose()?) {
+        let at_ms = at.map(|at| checked_time(self.0, at)).transpose()?;
+        let operation = match (timed, at_ms) {
             (0, None) => Operation::FinishLoad(finish),
             (timed, at_ms) => Operation::FinishTimed { finish, timed, at_ms },
         };

@@ -9,7 +9,7 @@ use metrics::{counter, describe_counter, describe_histogram, histogram};
 
 #[derive(Clone, Copy, derive_more::Display)]
 #[display(rename_all = "lowercase")]
-pub(super) enum Kind {
+pub(super) enum ChangeKind {
     Tables,
     Numbers,
     /// A file, by `import` or by `follow`.
@@ -18,7 +18,8 @@ pub(super) enum Kind {
     Abandoned,
 }
 
-/// A counter that appears only with its first event hides that event from `rate()`.
+/// Describes the metrics, and starts the counters at 0: one that appears only with its first event
+/// hides that event from `rate()`.
 pub(crate) fn describe() {
     describe_counter!("enumd_changes_total", "Transactions that were committed through this card");
     describe_counter!("enumd_changed_rows_total", "Rows that they added, changed or deleted");
@@ -34,7 +35,7 @@ pub(crate) fn describe() {
         "enumd_change_seconds",
         "Time from taking a change until it is committed and served"
     );
-    for kind in [Kind::Tables, Kind::Numbers, Kind::Import] {
+    for kind in [ChangeKind::Tables, ChangeKind::Numbers, ChangeKind::Import] {
         counter!("enumd_changes_total", "kind" => kind.to_string()).increment(0);
         counter!("enumd_changed_rows_total", "kind" => kind.to_string()).increment(0);
     }
@@ -49,8 +50,8 @@ pub(crate) fn count_refusal(code: impl ToString) {
     counter!("enumd_changes_refused_total", "code" => code.to_string()).increment(1);
 }
 
-impl Kind {
-    /// Nothing, for a step that changes nothing yet.
+impl ChangeKind {
+    /// `None` for an operation that changes no row, such as a step of a load.
     pub(super) fn of(operation: &Operation) -> Option<Self> {
         match operation {
             Operation::FinishLoad(finish) | Operation::FinishTimed { finish, .. } => {

@@ -7,12 +7,13 @@ use tokio::task::block_in_place;
 
 use super::{Caller, Committed, Outlook, ProvisionError, Result, checked_time, latest_known};
 
-/// A page that looks for a rare entity ends after this many rows, which take some tens of milliseconds.
+/// A page ends after this many rows are scanned, however few match its filter. That takes some tens
+/// of milliseconds.
 const MAX_SCANNED: usize = 4_000_000;
 
 pub(crate) struct Numbers(pub &'static Replica);
 
-/// Which rows a page of a list has.
+/// The filters and the bounds of one page of a list.
 pub(crate) struct Listing {
     pub prefix: Option<Digits>,
     pub entity: Option<Entity>,
@@ -22,7 +23,7 @@ pub(crate) struct Listing {
 
 pub(crate) struct ListedPage {
     pub rows: Vec<Hit>,
-    /// The last row that was looked at, unless it was the last of all.
+    /// Where the next page starts: the last row that was scanned. `None` on the last page.
     pub next: Option<Target>,
     pub level: u64,
 }
@@ -39,11 +40,12 @@ impl Numbers {
         Ok((hit.ok_or(Refusal::NotFound(target))?, state.level()))
     }
 
-    /// It needs a majority.
+    /// One page of rows. It needs a majority.
     pub(crate) async fn list(&self, listing: Listing) -> Result<ListedPage> {
         let state = self.0.writes.read().await?;
         let mut rest = state.numbers().list(listing.prefix, listing.after);
-        let (mut rows, mut last) = (Vec::new(), None);
+        let mut rows = Vec::new();
+        let mut last = None;
         block_in_place(|| {
             for row in rest.by_ref().take(MAX_SCANNED) {
                 last = Some(row.target);
@@ -70,8 +72,8 @@ impl Numbers {
         }))
     }
 
-    /// What a change to `target` would bear on.
-    pub(crate) async fn reach(&self, target: Target) -> Result<Reach> {
+    /// The numbers and the rows that a change to `target` would affect.
+    pub(crate) async fn coverage(&self, target: Target) -> Result<Reach> {
         let state = latest_known(self.0).await?;
         Ok(Reach::of(target, state.numbers()))
     }
@@ -104,17 +106,18 @@ impl Numbers {
         Ok(Committed::new(self.0, receipt, at, &targets))
     }
 
-    /// Commits what `plan` makes of the current numbers, and gives the level; or gives why `plan` makes
-    /// nothing of them. If another change gets in between, it plans again.
+    /// Commits the changes that `plan` works out from the current numbers, and returns the level.
+    /// If another change gets in between, it plans again. The inner error is `plan`'s own refusal.
     pub(crate) async fn port_if<E>(
         &self,
         caller: &Caller,
         source: &str,
         plan: impl Fn(&Database) -> std::result::Result<Vec<Conditional>, E>,
     ) -> Result<std::result::Result<u64, E>> {
-        /// Each failed attempt is another client's success.
-        const ATTEMPTS: usize = 200;
-        for _ in 0..ATTEMPTS {
+        /// An attempt fails only because another client's change succeeded, so the system
+        /// progresses.
+        const MAX_ATTEMPTS: usize = 200;
+        for _ in 0..MAX_ATTEMPTS {
             let state = self.0.writes.read().await?;
             if let Some(earlier) = state.outcome(caller.request_id) {
                 return Ok(Ok(earlier?.level));
@@ -131,13 +134,13 @@ impl Numbers {
         Err(ProvisionError::Failed("others keep changing the same numbers; nothing changed".into()))
     }
 
-    /// Unlike a deletion among ports, this is refused where there is no such row.
+    /// Deletes one row. Unlike a deletion in a batch, it is refused if there is no such row.
     pub(crate) async fn delete(&self, caller: &Caller, target: Target) -> Result<Committed> {
         let result = caller.commit(self.0, Operation::Delete(target)).await;
         if let Err(ProvisionError::Refused(Refusal::NotFound(Target::Number(number)))) = result
-            && let Some(holder) = self.0.state().and_then(|state| state.numbers().find(number))
+            && let Some(covering) = self.0.state().and_then(|state| state.numbers().find(number))
         {
-            match holder.target {
+            match covering.target {
                 block @ Target::Block(_) => return Err(ProvisionError::InBlock { number, block }),
                 prefix @ Target::Prefix(_) => {
                     return Err(ProvisionError::InPrefix { number, prefix });

@@ -1,4 +1,4 @@
-//! Lists the changes that wait for their time, and calls them off.
+//! Lists and cancels pending changes.
 
 use enumd_numbers::{Pending, Target, Ticket};
 use enumd_replication::{Cancellation, Operation, Receipt, Replica};
@@ -9,7 +9,7 @@ use super::{Caller, Result, latest_known};
 pub(crate) struct Schedules(pub &'static Replica);
 
 impl Schedules {
-    /// Up to `limit` that come after `after`, and whether there are more.
+    /// Up to `limit` pending changes that come after `after`, and whether there are more.
     pub(crate) async fn list(
         &self,
         target: Option<Target>,
@@ -18,10 +18,13 @@ impl Schedules {
     ) -> Result<(Vec<Pending>, bool)> {
         let state = latest_known(self.0).await?;
         let mut rest = state.schedule().list(target, after);
-        Ok(block_in_place(|| (rest.by_ref().take(limit).collect(), rest.next().is_some())))
+        Ok(block_in_place(|| {
+            let page = rest.by_ref().take(limit).collect();
+            (page, rest.next().is_some())
+        }))
     }
 
-    /// The receipt counts the rows that were called off as deleted.
+    /// The receipt counts the cancelled rows as deleted.
     pub(crate) async fn cancel(&self, caller: &Caller, which: Cancellation) -> Result<Receipt> {
         caller.commit(self.0, Operation::Cancel(which)).await
     }

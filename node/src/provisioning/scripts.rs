@@ -10,18 +10,18 @@ use tokio::task::block_in_place;
 use super::{Caller, ProvisionError, Result};
 use crate::health::Health;
 
-/// A script is checked again each time that one through another card gets in ahead of it.
-const ATTEMPTS: usize = 200;
-/// A dry run counts the rest.
-const REJECTIONS_LISTED: usize = 1000;
+/// A script is checked again each time that a script through another card is committed first.
+const MAX_ATTEMPTS: usize = 200;
+/// A dry run lists this many rejected commands, and counts the rest.
+const MAX_REJECTIONS_LISTED: usize = 1000;
 /// The journal keeps this much of a script.
-const DESCRIPTION_BYTES: usize = 2000;
+const MAX_DESCRIPTION_BYTES: usize = 2000;
 
 #[derive(derive_new::new)]
 pub(crate) struct Scripts {
     replica: &'static Replica,
     health: Health,
-    /// Scripts through one card take turns, so that they seldom find each other's changes in the way.
+    /// Scripts through one card run one at a time, so that they seldom have to be checked again.
     #[new(default)]
     turn: Mutex<()>,
 }
@@ -31,16 +31,16 @@ pub(crate) struct CompletedScript {
     /// Commands that changed tables, or in a dry run would have.
     pub changes: u64,
     pub dry_run: bool,
-    /// What it prints, with the reports that are still to be made.
+    /// What it prints. Reports among these are still to be rendered.
     pub outputs: Vec<Output>,
-    /// How it stops all calls, if it does.
+    /// The ways in which it stops all calls, such as by emptying the ACL.
     pub outages: Vec<&'static str>,
 }
 
 impl CompletedScript {
     fn new(script: &Script, before: &State, ScriptRun { tables, outputs }: ScriptRun) -> Self {
-        let (changes, outages) =
-            (script.writes().count() as u64, before.tables().outages_by(&tables));
+        let changes = script.writes().count() as u64;
+        let outages = before.tables().outages_by(&tables);
         Self { level: before.level(), changes, dry_run: false, outputs, outages }
     }
 }
@@ -61,15 +61,20 @@ impl Scripts {
         }
     }
 
+    /// Lists every rejected command for a dry run, where a real run stops at the first.
     async fn all_rejections(&self, text: &str, first: Rejection) -> ProvisionError {
-        let (state, liveness) = (self.replica.state(), self.health.latest().await.liveness());
+        let state = self.replica.state();
+        let liveness = self.health.latest().await.liveness();
         let Some(state) = state else { return first.into() };
         let (mut listed, more) = block_in_place(|| {
             let mut all = Script::rejections(text, state.tables(), &liveness);
-            (Vec::from_iter(all.by_ref().take(REJECTIONS_LISTED)), all.count())
+            let listed = Vec::from_iter(all.by_ref().take(MAX_REJECTIONS_LISTED));
+            (listed, all.count())
         });
         // A script may also be refused as a whole, for its size.
-        listed.extend(listed.is_empty().then_some(first));
+        if listed.is_empty() {
+            listed.push(first);
+        }
         ProvisionError::SeveralRejected { listed, more }
     }
 
@@ -99,10 +104,10 @@ impl Scripts {
 
     async fn commit(&self, caller: &Caller, script: &Script) -> Result<CompletedScript> {
         caller.credential.needs(Role::Admin)?;
-        // With no majority, waiting scripts fail together here and not one after another.
+        // Look for a majority before queueing, so that without one the scripts all fail at once.
         self.replica.writes.read().await?;
         let _turn = self.turn.lock().await;
-        for _ in 0..ATTEMPTS {
+        for _ in 0..MAX_ATTEMPTS {
             let state = self.replica.writes.read().await?;
             if let Some(repeated) = state.outcome(caller.request_id) {
                 let run = ScriptRun { tables: state.tables().clone(), outputs: Vec::new() };
@@ -112,10 +117,14 @@ impl Scripts {
                 });
             }
             let run = self.check(script, &state).await?;
-            match caller.commit(self.replica, state.edit_to(&run.tables, describe(script))).await {
+            match caller
+                .commit(self.replica, state.edit_to(&run.tables, journal_description(script)))
+                .await
+            {
                 Err(ProvisionError::Refused(Refusal::Stale)) => {}
                 result => {
-                    // The caller hears of success only once this card's listeners follow the change.
+                    // Waits until the monitor has opened and closed this card's listeners for the
+                    // change.
                     self.health.latest().await;
                     return Ok(CompletedScript {
                         level: result?.level,
@@ -128,18 +137,21 @@ impl Scripts {
     }
 }
 
-fn describe(script: &Script) -> String {
-    let (mut commands, mut described, mut room) = (script.writes(), Vec::new(), DESCRIPTION_BYTES);
+fn journal_description(script: &Script) -> String {
+    let mut commands = script.writes();
+    let mut described = Vec::new();
+    let mut room = MAX_DESCRIPTION_BYTES;
     while room > 0
         && let Some(command) = commands.next()
     {
         let command = command.to_string().replace(char::is_control, "");
-        let command: String = command.chars().take(DESCRIPTION_BYTES).collect();
+        let command: String = command.chars().take(MAX_DESCRIPTION_BYTES).collect();
         room = room.saturating_sub(command.len());
         described.push(command);
     }
-    described.extend(
-        Some(commands.count()).filter(|more| *more > 0).map(|more| format!("and {more} more")),
-    );
+    let more = commands.count();
+    if more > 0 {
+        described.push(format!("and {more} more"));
+    }
     described.join("; ")
 }

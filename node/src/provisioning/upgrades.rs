@@ -9,23 +9,28 @@ use super::{Caller, ProvisionError, Result};
 pub(crate) struct Upgrades(pub &'static Replica);
 
 impl Upgrades {
-    /// It needs no majority.
+    /// Each card's release, and the steps that are left. It needs no majority.
     pub(crate) async fn status(&self) -> Result<UpgradeStatus> {
         let state = self.0.usable_state()?;
         let releases = self.0.upgrade.releases(&state).await;
-        let (active, newest) = (state.format(), Format::NEWEST);
-        let mut steps = releases.obstacles(newest);
+        let active = state.format();
+        let newest = Format::NEWEST;
+        let mut steps = Vec::new();
         if active < newest {
+            steps = releases.obstacles(newest);
             steps.push(format!("run `enumd upgrade --finish` to make format {newest} active; until then any card can go back to the old release"));
-        } else {
-            steps.clear();
         }
         let cards = releases.0.into_iter().map(|(card, release)| {
-            let (version, format) = release.map(|it| (it.version, it.format)).unzip();
+            let (version, format) =
+                release.map(|release| (release.version, release.format)).unzip();
             CardRelease { loc: card.to_string(), version, format }
         });
-        let (active_format, newest_format) = (active.into(), newest.into());
-        Ok(UpgradeStatus { active_format, newest_format, cards: cards.collect(), steps })
+        Ok(UpgradeStatus {
+            active_format: active.into(),
+            newest_format: newest.into(),
+            cards: cards.collect(),
+            steps,
+        })
     }
 
     pub(crate) async fn finish(&self, caller: &Caller) -> Result<UpgradeStatus> {

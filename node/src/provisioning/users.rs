@@ -7,8 +7,8 @@ use enumd_replication::{Refusal, Replica};
 use super::{Caller, ProvisionError, Result, latest_known};
 use crate::auth::{TokenHash, new_user_token};
 
-/// Each failed attempt is another client's change to the tables.
-const ATTEMPTS: usize = 200;
+/// An attempt fails only because another client has changed the tables meanwhile.
+const MAX_ATTEMPTS: usize = 200;
 
 pub(crate) struct Users(pub &'static Replica);
 
@@ -18,7 +18,7 @@ impl Users {
         Ok(state.tables().users.iter().map(|(name, user)| (name.clone(), user.role)).collect())
     }
 
-    /// Gives the token and the level.
+    /// Adds a user, and returns its new token and the level of the change.
     pub(crate) async fn add(
         &self,
         caller: &Caller,
@@ -27,7 +27,7 @@ impl Users {
     ) -> Result<(String, u64)> {
         let token = new_user_token();
         let hash = TokenHash::of(&token);
-        let enter = |tables: &mut Tables| match tables
+        let insert_user = |tables: &mut Tables| match tables
             .users
             .insert(name.clone(), User { role, token_hash: hash.0 })
         {
@@ -39,8 +39,9 @@ impl Users {
             ))),
             None => Ok(()),
         };
-        let level = self.edit(caller, format!("add user {name}, role {role}"), enter).await?;
-        match hash.user_in(self.0.usable_state()?.tables()) {
+        let level =
+            self.edit_tables(caller, format!("add user {name}, role {role}"), insert_user).await?;
+        match hash.find_user(self.0.usable_state()?.tables()) {
             Some(_) => Ok((token, level)),
             None => Err(ProvisionError::Failed(format!(
                 "an earlier try of this request added {name}, and its token cannot be shown again; remove the user, and add it anew"
@@ -49,23 +50,25 @@ impl Users {
     }
 
     pub(crate) async fn remove(&self, caller: &Caller, name: &UserName) -> Result<u64> {
-        let delete = |tables: &mut Tables| {
+        let remove_user = |tables: &mut Tables| {
             tables
                 .users
                 .remove(name)
                 .map(drop)
                 .ok_or_else(|| ProvisionError::NoSuchUser(name.clone()))
         };
-        self.edit(caller, format!("remove user {name}"), delete).await
+        self.edit_tables(caller, format!("remove user {name}"), remove_user).await
     }
 
-    async fn edit(
+    /// Applies `change` to the current tables and commits the result, again if they change
+    /// meanwhile.
+    async fn edit_tables(
         &self,
         caller: &Caller,
         description: String,
         change: impl Fn(&mut Tables) -> Result<()>,
     ) -> Result<u64> {
-        for _ in 0..ATTEMPTS {
+        for _ in 0..MAX_ATTEMPTS {
             let state = self.0.writes.read().await?;
             if let Some(repeated) = state.outcome(caller.request_id) {
                 return Ok(repeated?.level);

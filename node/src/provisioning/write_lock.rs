@@ -8,8 +8,8 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 /// How often a client that waits asks the leader again.
-const WAITING_PAUSE: Duration = Duration::from_millis(20);
-/// How long it waits for a leader, whatever its own timeout: several elections' worth.
+const RETRY_INTERVAL: Duration = Duration::from_millis(20);
+/// How long a client waits for a leader, whatever its own timeout: enough for several elections.
 const LEADER_TIMEOUT: Duration = Duration::from_secs(4);
 
 #[derive(Clone, Copy)]
@@ -20,34 +20,35 @@ pub(crate) enum LockError {
     NoLeader,
 }
 
-/// The lock is given up when this is dropped, or at once by [`Self::release`].
+/// A task renews the lease until this is dropped. [`Self::release`] also waits for the release.
 pub(crate) struct HeldLock {
     stop: oneshot::Sender<()>,
-    keeper: JoinHandle<()>,
+    renewer: JoinHandle<()>,
 }
 
 impl HeldLock {
     pub(crate) async fn release(self) {
         drop(self.stop);
-        self.keeper.await.ok();
+        self.renewer.await.ok();
     }
 }
 
 impl WriteLock {
-    /// Nothing, if no leader answers.
-    async fn ask(self, step: LockStep) -> Option<Option<LockHolder>> {
-        let leader = self.0.roster.health().leader?;
-        let answer = timeout(LOCK_LEASE / 2, self.0.ask(leader, PeerQuery::WriteLock(step)));
-        codec::decode(&answer.await.ok()??).ok()
+    /// Sends one step to the leader, and returns who then holds the lock.
+    async fn ask(self, step: LockStep) -> Result<Option<LockHolder>, LockError> {
+        let leader = self.0.roster.health().leader.ok_or(LockError::NoLeader)?;
+        let answer = timeout(LOCK_LEASE / 2, self.0.ask(leader, PeerQuery::WriteLock(step))).await;
+        let answer = answer.ok().flatten().ok_or(LockError::NoLeader)?;
+        codec::decode(&answer).map_err(|_| LockError::NoLeader)
     }
 
-    /// Who holds the lock after this step.
+    /// Like [`Self::ask`], but tries again until a leader answers.
     async fn holder_after(self, step: LockStep) -> Result<Option<LockHolder>, LockError> {
         let deadline = Instant::now() + LEADER_TIMEOUT;
         while Instant::now() < deadline {
             match self.ask(step).await {
-                Some(holder) => return Ok(holder),
-                None => sleep(WAITING_PAUSE).await,
+                Ok(holder) => return Ok(holder),
+                Err(_) => sleep(RETRY_INTERVAL).await,
             }
         }
         Err(LockError::NoLeader)
@@ -57,30 +58,31 @@ impl WriteLock {
         Ok(self.holder_after(LockStep::Look).await?.is_none())
     }
 
-    /// The wait ends early once the client no longer `is_there`, or its change could undo later ones.
+    /// Takes the lock, and waits up to `wait` for it. The wait ends early once the client is no
+    /// longer connected, because its change, made late, could overwrite newer ones.
     pub(crate) async fn take(
         self,
         client: LockHolder,
         wait: Duration,
-        is_there: impl Fn() -> bool,
+        is_connected: impl Fn() -> bool,
     ) -> Result<HeldLock, LockError> {
         let deadline = Instant::now() + wait;
         while let Some(other) =
-            self.holder_after(LockStep::Join(client)).await?.filter(|it| *it != client)
+            self.holder_after(LockStep::Join(client)).await?.filter(|holder| *holder != client)
         {
-            sleep_until(deadline.min(Instant::now() + WAITING_PAUSE)).await;
-            if Instant::now() >= deadline || !is_there() {
-                self.ask(LockStep::Leave(client)).await;
+            sleep_until(deadline.min(Instant::now() + RETRY_INTERVAL)).await;
+            if Instant::now() >= deadline || !is_connected() {
+                self.ask(LockStep::Leave(client)).await.ok();
                 return Err(LockError::HeldBy(other));
             }
         }
         let (stop, mut stopped) = oneshot::channel();
-        let keeper = tokio::spawn(async move {
+        let renewer = tokio::spawn(async move {
             while timeout(LOCK_LEASE / 5, &mut stopped).await.is_err() {
-                self.ask(LockStep::Join(client)).await;
+                self.ask(LockStep::Join(client)).await.ok();
             }
-            self.ask(LockStep::Leave(client)).await;
+            self.ask(LockStep::Leave(client)).await.ok();
         });
-        Ok(HeldLock { stop, keeper })
+        Ok(HeldLock { stop, renewer })
     }
 }

@@ -5,14 +5,14 @@ use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use include_dir::{Dir, include_dir};
 
-/// Nothing from outside, nothing inline, no string ever parsed as HTML, and no form sent as a URL.
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
+/// Forbids other origins, inline code, parsing any string as HTML, and sending a form as a URL.
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
     require-trusted-types-for 'script'";
 
 static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/admin/console/files");
 
-fn served(name: &str) -> Result<impl IntoResponse + use<>, StatusCode> {
+fn serve_file(name: &str) -> Result<impl IntoResponse + use<>, StatusCode> {
     let content = FILES.get_file(name).ok_or(StatusCode::NOT_FOUND)?.contents();
     let media_type = match name.rsplit('.').next() {
         Some("html") => "text/html; charset=utf-8",
@@ -23,7 +23,7 @@ fn served(name: &str) -> Result<impl IntoResponse + use<>, StatusCode> {
     };
     let headers = [
         (header::CONTENT_TYPE, media_type),
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         // After an upgrade, a browser must not mix the files of two releases.
         (header::CACHE_CONTROL, "no-cache"),
@@ -34,11 +34,11 @@ fn served(name: &str) -> Result<impl IntoResponse + use<>, StatusCode> {
 /// The console, a page for a browser.
 #[utoipa::path(get, operation_id = "console_page", path = "/", responses((status = 200, content_type = "text/html", body = String)))]
 pub(super) async fn page() -> impl IntoResponse {
-    served("index.html")
+    serve_file("index.html")
 }
 
 /// A file that the console loads. The names may change with any release.
 #[utoipa::path(get, operation_id = "console_file", path = "/console/{file}", params(("file" = String, Path)), responses((status = 200, body = String), (status = 404, body = enumd_api::Problem)))]
 pub(super) async fn file(Path(file): Path<String>) -> impl IntoResponse {
-    served(&file)
+    serve_file(&file)
 }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::{Reply, Shared};
-use crate::provisioning::Caller;
+use crate::provisioning::{Caller, CompletedScript};
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -29,7 +29,7 @@ pub(super) async fn run(
     body: Bytes,
 ) -> Reply<Json<ScriptResult>> {
     let script = admin.scripts.run(&caller, &body, dry_run).await?;
-    let (level, changes) = (script.level, script.changes);
+    let CompletedScript { level, changes, .. } = script;
     let warnings =
         script.outages.iter().map(|outage| format!("all calls stop: {outage}")).collect();
     let output = admin.reports.print(&caller, script).await?;

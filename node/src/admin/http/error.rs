@@ -1,4 +1,5 @@
-//! Errors, all in one shape.
+//! Error replies. Each has a JSON `Problem` as its body, and an HTTP status that follows from its
+//! code.
 
 use axum::body::to_bytes;
 use axum::extract::Request;
@@ -100,17 +101,21 @@ impl From<Unavailable> for Failure {
     }
 }
 
-/// Gives axum's own refusals, such as of an unknown route, the shape of ours. Counts the changes that are refused.
+/// Middleware that rewrites axum's own errors, such as for an unknown route, as a `Problem`. It
+/// also counts the changes that are refused.
 pub(super) async fn one_shape(request: Request, next: Next) -> Response {
-    const LONGEST_CAUSE: usize = 4096;
-    let (method, uri) = (request.method().clone(), request.uri().clone());
+    const MAX_CAUSE_BYTES: usize = 4096;
+    let method = request.method().clone();
+    let uri = request.uri().clone();
     let response = next.run(request).await;
     let status = response.status();
     if let Some(code) = response.extensions().get::<ErrorCode>().filter(|_| !method.is_safe()) {
         meter::count_refusal(code);
     }
-    let kind = response.headers().get(header::CONTENT_TYPE);
-    if status.as_u16() < 400 || kind.is_some_and(|kind| kind == "application/json") {
+    let content_type = response.headers().get(header::CONTENT_TYPE);
+    if status.as_u16() < 400
+        || content_type.is_some_and(|content_type| content_type == "application/json")
+    {
         return response;
     }
     let allowed = response.headers().get(header::ALLOW).cloned();
@@ -119,7 +124,7 @@ pub(super) async fn one_shape(request: Request, next: Next) -> Response {
             format!("there is no route {method} {}; /api/v1/openapi.json lists them", uri.path());
         Failure::new(ErrorCode::NoRoute, cause)
     } else {
-        let cause = to_bytes(response.into_body(), LONGEST_CAUSE).await.unwrap_or_default();
+        let cause = to_bytes(response.into_body(), MAX_CAUSE_BYTES).await.unwrap_or_default();
         Failure::invalid(String::from_utf8_lossy(&cause))
     };
     let allowed = allowed.map(|methods| [(header::ALLOW, methods)]);

@@ -11,7 +11,7 @@ use enumd_api::{Done, FeedFile, FeedPosition, Feeds, FollowerNews};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::guard::json;
+use super::guard::parse_json;
 use super::reading::LONGEST_PAGE;
 use super::{Reply, Shared};
 use crate::provisioning::{Caller, latest_known};
@@ -25,28 +25,27 @@ pub(super) async fn list(admin: Shared) -> Reply<Json<Feeds>> {
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-pub(super) struct After {
+pub(super) struct PositionParams {
     /// The `next` of the page before.
     after: Option<String>,
 }
 
 /// The increment files of a feed that have been applied. It needs a majority.
-#[utoipa::path(get, operation_id = "get_feed", path = "/api/v1/feeds/{feed}", params(("feed" = String, Path), After), responses((status = 200, body = FeedPosition)))]
+#[utoipa::path(get, operation_id = "get_feed", path = "/api/v1/feeds/{feed}", params(("feed" = String, Path), PositionParams), responses((status = 200, body = FeedPosition)))]
 pub(super) async fn position(
     admin: Shared,
     Path(name): Path<String>,
-    Query(After { after }): Query<After>,
+    Query(PositionParams { after }): Query<PositionParams>,
 ) -> Reply<Json<FeedPosition>> {
     let feed = admin.feeds.position(&name).await?;
-    let mut rest = feed
-        .files
-        .range::<_, String>((after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded));
-    let listed = |(file, checksum): (&String, &u64)| FeedFile {
+    let start = after.map_or(Bound::Unbounded, Bound::Excluded);
+    let mut rest = feed.files.range::<_, String>((start, Bound::Unbounded));
+    let feed_file = |(file, checksum): (&String, &u64)| FeedFile {
         feed: name.clone(),
         file: file.clone(),
         checksum: format!("{checksum:016x}"),
     };
-    let files: Vec<_> = rest.by_ref().take(LONGEST_PAGE).map(listed).collect();
+    let files: Vec<_> = rest.by_ref().take(LONGEST_PAGE).map(feed_file).collect();
     let next = rest.next().and(files.last()).map(|last| last.file.clone());
     Ok(Json(FeedPosition { files, next, forgotten: feed.forgotten.clone() }))
 }
@@ -60,7 +59,7 @@ pub(super) async fn report(
     Path(name): Path<String>,
     body: Bytes,
 ) -> Reply<StatusCode> {
-    admin.feeds.report(&caller, name, json(&body)?).await?;
+    admin.feeds.report(&caller, name, parse_json(&body)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -1,4 +1,4 @@
-//! What a request passes before its route: the token, its role, and the limits on its body.
+//! The checks that come before a route: the token, its role, and the limits on the body.
 
 use std::convert::Infallible;
 use std::net::IpAddr;
@@ -28,33 +28,33 @@ use crate::auth::is_user_token;
 use crate::provisioning::{Caller, Credential};
 
 const MAX_BODY_BYTES: usize = MAX_SCRIPT_BYTES;
-/// A token that changes nothing can send only scripts that report, and those are short.
+/// A token that cannot change anything sends only scripts of reports, and those are short.
 const MAX_READ_ONLY_BODY_BYTES: usize = 64 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// Reads JSON whatever the Content-Type, as `curl -d` sends another.
-pub(super) fn json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Failure> {
-    let foreign = |error| {
+/// Parses a body as JSON whatever its Content-Type, because `curl -d` sends that of a form.
+pub(super) fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Failure> {
+    let malformed = |error| {
         Failure::invalid(format!("the body is not the JSON that this route takes: {error}"))
     };
-    serde_json::from_slice(body).map_err(foreign)
+    serde_json::from_slice(body).map_err(malformed)
 }
 
-fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     std::str::from_utf8(headers.get(name)?.as_bytes()).ok()
 }
 
-async fn identify(admin: &Admin, headers: &HeaderMap) -> Result<Credential, Failure> {
-    let bearer = text(headers, "authorization").and_then(|value| value.split_once(' '));
+async fn authenticate(admin: &Admin, headers: &HeaderMap) -> Result<Credential, Failure> {
+    let bearer = header_text(headers, "authorization").and_then(|value| value.split_once(' '));
     let token = bearer
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         .map(|(_, token)| token.trim());
-    let found = match token {
+    let credential = match token {
         Some(token) if is_user_token(token) => Credential::of_user(admin.replica, token).await?,
         Some(token) => admin.tokens.role(token).map(Credential::unnamed),
         None => None,
     };
-    found.ok_or_else(|| {
+    credential.ok_or_else(|| {
         let remedy = "set ENUMD_TOKEN_FILE or ENUMD_TOKEN, or send `Authorization: Bearer TOKEN`. If the card made it, it is admin.token in its data folder";
         let message = match token {
             Some(token) if is_user_token(token) => "the token is wrong, or its user has been removed; `enumd users add` makes a new one".into(),
@@ -65,11 +65,18 @@ async fn identify(admin: &Admin, headers: &HeaderMap) -> Result<Credential, Fail
     })
 }
 
-/// With a shared token the client may give any name, but that of a user.
-fn author(admin: &Admin, credential: &Credential, headers: &HeaderMap, source: IpAddr) -> String {
-    let claimed = text(headers, "enumd-user").unwrap_or("").chars().filter(char::is_ascii_graphic);
+/// The author that the journal records. With a shared token the client names itself in
+/// `Enumd-User`, but may not pose as a named user.
+fn journal_author(
+    admin: &Admin,
+    credential: &Credential,
+    headers: &HeaderMap,
+    source: IpAddr,
+) -> String {
+    let claimed =
+        header_text(headers, "enumd-user").unwrap_or("").chars().filter(char::is_ascii_graphic);
     let claimed: String = claimed.take(32).collect();
-    let is_a_users = || {
+    let claims_a_user = || {
         let name = claimed.split('@').next().and_then(|name| name.parse::<UserName>().ok());
         name.zip(admin.replica.state())
             .is_some_and(|(name, state)| state.tables().users.contains_key(&name))
@@ -77,12 +84,13 @@ fn author(admin: &Admin, credential: &Credential, headers: &HeaderMap, source: I
     match &credential.user {
         Some(user) => format!("{user}@{source}"),
         None if claimed.is_empty() => source.to_string(),
-        None if is_a_users() => format!("(shared)@{source}"),
+        None if claims_a_user() => format!("(shared)@{source}"),
         None => format!("{claimed}@{source}"),
     }
 }
 
-/// Lets in a token that has the role `needed`.
+/// Middleware that admits a request whose token has the role `needed`, and gives the route its
+/// [`Caller`].
 pub(super) async fn admit(
     State((admin, needed)): State<(Arc<Admin>, Role)>,
     request: Request,
@@ -91,7 +99,7 @@ pub(super) async fn admit(
     let (mut head, body) = request.into_parts();
     let Connection { source, permit } =
         head.extensions.remove().expect("the server adds it to each request");
-    let credential = identify(&admin, &head.headers).await?;
+    let credential = authenticate(&admin, &head.headers).await?;
     credential.needs(needed)?;
     let limit = if credential.role.includes(Role::Port) {
         MAX_BODY_BYTES
@@ -100,7 +108,8 @@ pub(super) async fn admit(
     };
     let body = read_body(&head.headers, body, limit, &permit).await?;
 
-    // The request is hashed in too, so that a key used again for another one does not swallow it.
+    // The id covers the whole request, so a key that is reused for another request does not make
+    // that one look like a repeat.
     let request_id = head.headers.get("idempotency-key").map_or_else(rand::random, |key| {
         let mut hash = Xxh3::new();
         let target = head.uri.path_and_query().map_or("", |target| target.as_str());
@@ -110,7 +119,7 @@ pub(super) async fn admit(
         }
         hash.digest128()
     });
-    let author = author(&admin, &credential, &head.headers, source);
+    let author = journal_author(&admin, &credential, &head.headers, source);
     let _held = permit.hold();
     head.extensions.insert(Caller { credential, author, request_id });
     head.extensions.insert(permit);
@@ -131,13 +140,13 @@ async fn read_body(
         );
         Failure::new(ErrorCode::TooLarge, cause)
     };
-    if text(headers, header::CONTENT_LENGTH.as_str())
+    if header_text(headers, header::CONTENT_LENGTH.as_str())
         .and_then(|length| length.parse::<u64>().ok())
         .is_some_and(|length| length > limit as u64)
     {
         return Err(too_large());
     }
-    // An upload that is under way must not be taken for an idle connection.
+    // Each frame marks the connection as active, so that an upload is not closed as idle.
     let body = body.map_frame(|frame| {
         permit.touch();
         frame

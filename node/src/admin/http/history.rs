@@ -11,7 +11,7 @@ use utoipa::IntoParams;
 use super::error::Failure;
 use super::reading::Paging;
 use super::{Reply, Shared, numbers};
-use crate::provisioning::{Caller, Undoing};
+use crate::provisioning::{Caller, UndoOutcome};
 
 /// Each change to a number's route, by its own row, a block or a prefix. For `PREFIX*`, to the route of those
 /// very digits. A card that has no majority lists those that it knows of.
@@ -53,15 +53,15 @@ pub(super) async fn undo(
     Path(level): Path<u64>,
     Query(UndoParams { dry_run }): Query<UndoParams>,
 ) -> Reply<Json<Undone>> {
-    let Undoing { committed, sample, spared, listed, pending } =
+    let UndoOutcome { committed, sample, spared_rows, spared, pending_rows } =
         admin.histories.undo(&caller, level, dry_run == Some(true)).await?;
-    let listed =
-        listed.into_iter().map(|(target, level)| Spared { target: target.to_string(), level });
+    let spared =
+        spared.into_iter().map(|(target, level)| Spared { target: target.to_string(), level });
     Ok(Json(Undone {
         written: numbers::written(committed).0,
         sample: sample.into_iter().map(Into::into).collect(),
-        spared_rows: spared,
-        spared: listed.collect(),
-        pending_rows: pending,
+        spared_rows,
+        spared: spared.collect(),
+        pending_rows,
     }))
 }

@@ -12,12 +12,12 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::error::Failure;
-use super::guard::json;
-use super::numbers::{self, When};
+use super::guard::parse_json;
+use super::numbers::{self, TimeParams};
 use super::{Reply, Shared};
 use crate::provisioning::Caller;
 
-fn id(text: &str) -> Reply<u128> {
+fn parse_load_id(text: &str) -> Reply<u128> {
     u128::from_str_radix(text, 16)
         .map_err(|_| Failure::invalid(format!("{text:?} is not the id of a load")))
 }
@@ -25,7 +25,7 @@ fn id(text: &str) -> Reply<u128> {
 /// Begins a load. Ports made from now on outlive it. It ends by itself after 10 seconds of silence.
 #[utoipa::path(post, operation_id = "begin_load", path = "/api/v1/loads", request_body = LoadBeginning, responses((status = 200, body = LoadBegun)))]
 pub(super) async fn begin(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<LoadBegun>> {
-    let LoadBeginning { description } = json(&body)?;
+    let LoadBeginning { description } = parse_json(&body)?;
     let load = admin.loads.begin(&caller, &description).await?;
     Ok(Json(LoadBegun { load: format!("{load:032x}") }))
 }
@@ -37,7 +37,7 @@ pub(super) async fn keep(
     caller: Caller,
     Path(load): Path<String>,
 ) -> Reply<StatusCode> {
-    admin.loads.keep(&caller, id(&load)?).await?;
+    admin.loads.keep(&caller, parse_load_id(&load)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -48,7 +48,7 @@ pub(super) async fn abandon(
     caller: Caller,
     Path(load): Path<String>,
 ) -> Reply<StatusCode> {
-    admin.loads.abandon(&caller, id(&load)?).await?;
+    admin.loads.abandon(&caller, parse_load_id(&load)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -64,7 +64,7 @@ pub(super) async fn stage(
 ) -> Reply<StatusCode> {
     let chunk = codec::decode_chunk(&body)
         .map_err(|error| Failure::invalid(format!("the chunk cannot be used: {error}")))?;
-    admin.loads.stage(&caller, id(&load)?, sequence, chunk).await?;
+    admin.loads.stage(&caller, parse_load_id(&load)?, sequence, chunk).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -77,9 +77,14 @@ pub(super) async fn stage_timed(
     Path((load, first)): Path<(String, u64)>,
     body: Bytes,
 ) -> Reply<StatusCode> {
-    let rows =
-        json::<Vec<TimedPort>>(&body)?.into_iter().map(Timed::try_from).collect::<Result<_, _>>();
-    admin.loads.stage_timed(&caller, id(&load)?, first, rows.map_err(Failure::invalid)?).await?;
+    let rows = parse_json::<Vec<TimedPort>>(&body)?
+        .into_iter()
+        .map(Timed::try_from)
+        .collect::<Result<_, _>>();
+    admin
+        .loads
+        .stage_timed(&caller, parse_load_id(&load)?, first, rows.map_err(Failure::invalid)?)
+        .await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -97,21 +102,30 @@ pub(super) async fn preview(
     Path(load): Path<String>,
     Query(PreviewParams { replace }): Query<PreviewParams>,
 ) -> Reply<Json<Preview>> {
-    Ok(numbers::previewed(admin.loads.preview(id(&load)?, replace == Some(true)).await?))
+    Ok(numbers::preview_reply(
+        admin.loads.preview(parse_load_id(&load)?, replace == Some(true)).await?,
+    ))
 }
 
 /// Switches a load in as one transaction, at once or at a time.
-#[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = inline(LoadId), Path), When), request_body = LoadEnding, responses((status = 200, body = Written)))]
+#[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = inline(LoadId), Path), TimeParams), request_body = LoadEnding, responses((status = 200, body = Written)))]
 pub(super) async fn finish(
     admin: Shared,
     caller: Caller,
     Path(load): Path<String>,
-    Query(when): Query<When>,
+    Query(when): Query<TimeParams>,
     body: Bytes,
 ) -> Reply<Json<Written>> {
-    let LoadEnding { chunks, replace, force, dry_run, feed, at, timed } = json(&body)?;
-    let finish =
-        Finish { load: id(&load)?, chunks, replace, force, dry_run, feed: numbers::step(feed)? };
-    let (timed, at) = (timed.unwrap_or(0), numbers::one_time(when, at)?);
+    let LoadEnding { chunks, replace, force, dry_run, feed, at, timed } = parse_json(&body)?;
+    let finish = Finish {
+        load: parse_load_id(&load)?,
+        chunks,
+        replace,
+        force,
+        dry_run,
+        feed: numbers::checked_feed_file(feed)?,
+    };
+    let timed = timed.unwrap_or(0);
+    let at = numbers::scheduled_time(when, at)?;
     Ok(numbers::written(admin.loads.finish(&caller, finish, timed, at).await?))
 }

@@ -15,7 +15,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::error::Failure;
-use super::guard::json;
+use super::guard::parse_json;
 use super::reading::{page_size, time};
 use super::{Reply, Shared};
 use crate::provisioning::{Caller, Committed, Listing, Outlook, feed_step};
@@ -34,7 +34,7 @@ pub(super) async fn get(admin: Shared, Path(text): Path<String>) -> Reply<Json<F
 #[utoipa::path(get, operation_id = "get_coverage", path = "/api/v1/numbers/{number}/coverage", params(("number" = inline(TargetInput), Path)), responses((status = 200, body = Coverage)))]
 pub(super) async fn coverage(admin: Shared, Path(text): Path<String>) -> Reply<Json<Coverage>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
-    Ok(Json(admin.numbers.reach(target).await?.into()))
+    Ok(Json(admin.numbers.coverage(target).await?.into()))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -58,8 +58,8 @@ pub(super) struct ListParams {
 
 /// The single numbers in order, then the blocks, then the prefixes. It needs a majority.
 #[utoipa::path(get, operation_id = "list_numbers", path = "/api/v1/numbers", params(ListParams), responses((status = 200, body = RowPage)))]
-pub(super) async fn list(admin: Shared, Query(asked): Query<ListParams>) -> Reply<Json<RowPage>> {
-    let ListParams { prefix, rn, sp, after, limit } = asked;
+pub(super) async fn list(admin: Shared, Query(params): Query<ListParams>) -> Reply<Json<RowPage>> {
+    let ListParams { prefix, rn, sp, after, limit } = params;
     let record = Record::try_from(NumberRecord { rn, sp, lsblset: None });
     let listing = Listing {
         prefix: prefix.as_deref().map(parse_prefix).transpose().map_err(Failure::invalid)?,
@@ -68,16 +68,15 @@ pub(super) async fn list(admin: Shared, Query(asked): Query<ListParams>) -> Repl
         limit: page_size(limit),
     };
     let page = admin.numbers.list(listing).await?;
-    let (items, next) = (page.rows.into_iter().map(NumberRow::from), page.next);
     Ok(Json(RowPage {
-        items: items.collect(),
-        next: next.map(|it| it.to_string()),
+        items: page.rows.into_iter().map(NumberRow::from).collect(),
+        next: page.next.map(|target| target.to_string()),
         level: page.level,
     }))
 }
 
 #[derive(Deserialize, IntoParams)]
-pub(super) struct When {
+pub(super) struct TimeParams {
     /// When it takes effect: RFC 3339, or a local time with a zone's name. At once if not given.
     #[param(value_type = Option<TimeInput>, inline)]
     at: Option<String>,
@@ -85,49 +84,50 @@ pub(super) struct When {
 
 /// Sets a number, the block `START..END`, or the prefix `PREFIX*`.
 #[utoipa::path(put, operation_id = "set_number", path = "/api/v1/numbers/{number}",
-    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), When),
+    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), TimeParams),
     request_body = Setting, responses((status = 200, body = Written)))]
 pub(super) async fn set(
     admin: Shared,
     caller: Caller,
     Path(text): Path<String>,
-    Query(when): Query<When>,
+    Query(when): Query<TimeParams>,
     body: Bytes,
 ) -> Reply<Json<Written>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
-    let Setting { rn, sp, lsblset, at } = json(&body)?;
+    let Setting { rn, sp, lsblset, at } = parse_json(&body)?;
     let record = Some(NumberRecord { rn, sp, lsblset }.try_into().map_err(Failure::invalid)?);
-    let at = one_time(when, at)?;
+    let at = scheduled_time(when, at)?;
     Ok(written(admin.numbers.port(&caller, vec![Change { target, record }], None, at).await?))
 }
 
 /// Deletes the row of a number or of `PREFIX*`, or what blocks hold of `START..END`. With `at`, the row need not
 /// be there yet.
 #[utoipa::path(delete, operation_id = "delete_number", path = "/api/v1/numbers/{number}",
-    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), When),
+    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), TimeParams),
     request_body = Option<Deletion>, responses((status = 200, body = Written)))]
 pub(super) async fn delete(
     admin: Shared,
     caller: Caller,
     Path(text): Path<String>,
-    Query(when): Query<When>,
+    Query(when): Query<TimeParams>,
     body: Bytes,
 ) -> Reply<Json<Written>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
     let in_body = time_in_deletion(&body)?;
-    Ok(written(match one_time(when, in_body)? {
+    Ok(written(match scheduled_time(when, in_body)? {
         None => admin.numbers.delete(&caller, target).await?,
         at => admin.numbers.port(&caller, vec![Change { target, record: None }], None, at).await?,
     }))
 }
 
-/// Release 1.0 passed over the body of a deletion, so any body is taken that does not try to give a time.
-/// One that tries and fails must not make the deletion early.
+/// The time in a deletion's body, if it has one. Release 1.0 ignored that body, so any body is
+/// accepted that does not mention `at`. One that does and is malformed is refused, so that the
+/// deletion is not made early.
 fn time_in_deletion(body: &Bytes) -> Reply<Option<String>> {
     let text = String::from_utf8_lossy(body);
     let mut words = text.split(|c: char| !c.is_alphanumeric());
     let Some(word) = words.find(|word| word.eq_ignore_ascii_case("at")) else { return Ok(None) };
-    match json::<When>(body) {
+    match parse_json::<TimeParams>(body) {
         Ok(when) if word == "at" => Ok(when.at),
         _ => Err(Failure::invalid(
             r#"give the time as {"at": "2027-01-05T01:00:00Z"}; nothing changed"#,
@@ -137,22 +137,23 @@ fn time_in_deletion(body: &Bytes) -> Reply<Option<String>> {
 
 /// Makes up to 100,000 changes as one transaction.
 #[utoipa::path(post, operation_id = "port_numbers", path = "/api/v1/ports",
-    params(("Idempotency-Key" = Option<String>, Header), When),
+    params(("Idempotency-Key" = Option<String>, Header), TimeParams),
     request_body = Ports, responses((status = 200, body = Written)))]
 pub(super) async fn port(
     admin: Shared,
     caller: Caller,
-    Query(when): Query<When>,
+    Query(when): Query<TimeParams>,
     body: Bytes,
 ) -> Reply<Json<Written>> {
-    let Ports { changes, feed, at } = json(&body)?;
-    Ok(written(
-        admin.numbers.port(&caller, checked(changes)?, step(feed)?, one_time(when, at)?).await?,
-    ))
+    let Ports { changes, feed, at } = parse_json(&body)?;
+    let changes = checked_changes(changes)?;
+    let feed = checked_feed_file(feed)?;
+    let at = scheduled_time(when, at)?;
+    Ok(written(admin.numbers.port(&caller, changes, feed, at).await?))
 }
 
-/// A time may be in the query or in the body.
-pub(super) fn one_time(in_query: When, in_body: Option<String>) -> Reply<Option<Time>> {
+/// The time at which a change is to take effect. It may be in the query or in the body.
+pub(super) fn scheduled_time(in_query: TimeParams, in_body: Option<String>) -> Reply<Option<Time>> {
     match (time(in_query.at)?, time(in_body)?) {
         (Some(one), Some(other)) if one != other => {
             Err(Failure::invalid("the query and the body give different times; give one"))
@@ -164,22 +165,23 @@ pub(super) fn one_time(in_query: When, in_body: Option<String>) -> Reply<Option<
 /// What a batch would do to the stored routes. It changes nothing.
 #[utoipa::path(post, operation_id = "preview_ports", path = "/api/v1/ports/preview", request_body = Ports, responses((status = 200, body = Preview)))]
 pub(super) async fn preview(admin: Shared, body: Bytes) -> Reply<Json<Preview>> {
-    let Ports { changes, feed, at } = json(&body)?;
-    // What the change itself would be refused for, its preview is too.
-    step(feed)?;
+    let Ports { changes, feed, at } = parse_json(&body)?;
+    // A preview is refused for whatever the change itself would be.
+    checked_feed_file(feed)?;
     time(at)?;
-    Ok(previewed(admin.numbers.preview(&checked(changes)?).await?))
+    Ok(preview_reply(admin.numbers.preview(&checked_changes(changes)?).await?))
 }
 
-fn checked(ports: Vec<Port>) -> Reply<Vec<Change>> {
-    let check = |(nth, port): (usize, Port)| {
-        port.try_into()
-            .map_err(|cause| Failure::invalid(format!("changes[{nth}]: {cause}; nothing changed")))
+fn checked_changes(ports: Vec<Port>) -> Reply<Vec<Change>> {
+    let check = |(index, port): (usize, Port)| {
+        port.try_into().map_err(|cause| {
+            Failure::invalid(format!("changes[{index}]: {cause}; nothing changed"))
+        })
     };
     ports.into_iter().enumerate().map(check).collect()
 }
 
-pub(super) fn previewed(Outlook { impact, national_rns, pending }: Outlook) -> Json<Preview> {
+pub(super) fn preview_reply(Outlook { impact, national_rns, pending }: Outlook) -> Json<Preview> {
     Json(Preview { rncontext: national_rns, pending, ..impact.into() })
 }
 
@@ -187,11 +189,11 @@ pub(super) fn written(
     Committed { receipt, at, pending, beyond_history }: Committed,
 ) -> Json<Written> {
     let Receipt { level, summary: Summary { added, changed, deleted, unchanged } } = receipt;
-    let (at, pending) =
-        (at.map(|at| at.to_string()), pending.into_iter().map(Into::into).collect());
+    let at = at.map(|at| at.to_string());
+    let pending = pending.into_iter().map(Into::into).collect();
     Json(Written { level, added, changed, deleted, unchanged, at, pending, beyond_history })
 }
 
-pub(super) fn step(file: Option<FeedFile>) -> Reply<Option<FeedStep>> {
-    Ok(file.map(|it| feed_step(it.feed, it.file, &it.checksum)).transpose()?)
+pub(super) fn checked_feed_file(file: Option<FeedFile>) -> Reply<Option<FeedStep>> {
+    Ok(file.map(|file| feed_step(file.feed, file.file, &file.checksum)).transpose()?)
 }

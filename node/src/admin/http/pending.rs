@@ -1,4 +1,4 @@
-//! Routes for the changes that wait for their time.
+//! Routes for pending changes, and for the clock by which they fall due.
 
 use axum::Json;
 use axum::extract::Query;
@@ -34,11 +34,12 @@ pub(super) struct PendingParams {
     limit: Option<usize>,
 }
 
-fn target(text: Option<String>) -> Reply<Option<Target>> {
+fn optional_target(text: Option<String>) -> Reply<Option<Target>> {
     text.as_deref().map(parse_target).transpose().map_err(Failure::invalid)
 }
 
-fn ticket(text: &str) -> Option<Ticket> {
+/// Reads the `next` of a page: the time, the level and the order of its last change.
+fn parse_cursor(text: &str) -> Option<Ticket> {
     let (at_ms, level, order) = text.split('-').collect_tuple()?;
     Some(Ticket {
         at_ms: at_ms.parse().ok()?,
@@ -51,12 +52,14 @@ fn ticket(text: &str) -> Option<Ticket> {
 #[utoipa::path(get, operation_id = "list_pending", path = "/api/v1/pending", params(PendingParams), responses((status = 200, body = PendingPage)))]
 pub(super) async fn list(
     admin: Shared,
-    Query(asked): Query<PendingParams>,
+    Query(params): Query<PendingParams>,
 ) -> Reply<Json<PendingPage>> {
     let malformed = || Failure::invalid("after must be the `next` of the page before");
-    let after = asked.after.map(|text| ticket(&text).ok_or_else(malformed)).transpose()?;
-    let (items, has_more) =
-        admin.schedules.list(target(asked.target)?, after, page_size(asked.limit)).await?;
+    let after = params.after.map(|text| parse_cursor(&text).ok_or_else(malformed)).transpose()?;
+    let (items, has_more) = admin
+        .schedules
+        .list(optional_target(params.target)?, after, page_size(params.limit))
+        .await?;
     let last = items.last().filter(|_| has_more).map(|last| last.ticket);
     let next = last.map(|Ticket { at_ms, level, order }| format!("{at_ms}-{level}-{order}"));
     Ok(Json(PendingPage { items: items.into_iter().map(Into::into).collect(), next }))
@@ -78,9 +81,9 @@ pub(super) struct CancelParams {
 pub(super) async fn cancel(
     admin: Shared,
     caller: Caller,
-    Query(asked): Query<CancelParams>,
+    Query(params): Query<CancelParams>,
 ) -> Reply<Json<Cancelled>> {
-    let which = match (target(asked.target)?, asked.level) {
+    let which = match (optional_target(params.target)?, params.level) {
         (Some(target), None) => Cancellation::Target(target),
         (None, Some(level)) => Cancellation::Level(level),
         _ => return Err(Failure::invalid("give target or level, and not both")),

@@ -25,9 +25,10 @@ use crate::admin::streams::{begins_tls, linger};
 const MAX_CONNECTIONS: usize = 256;
 /// Far above a token and a few headers.
 const MAX_HEAD_BYTES: usize = 64 << 10;
-/// For a handshake, for a request's head, and between requests.
-const IDLE: Duration = Duration::from_secs(20);
+/// The time allowed for a handshake, for a request's head, and between requests.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(20);
 
+/// What each request carries of its connection.
 #[derive(Clone)]
 pub(super) struct Connection {
     pub source: IpAddr,
@@ -47,24 +48,25 @@ pub(super) async fn run(listener: TcpListener, router: Router, security: Arc<Sec
             continue;
         };
         let connection = Connection { source, permit: permit.clone() };
-        let attended = attend(stream, connection, router.clone(), security.admin());
+        let handled = handle_connection(stream, connection, router.clone(), security.admin());
         tokio::spawn(async move {
-            tokio::select! { _ = attended => {}, () = permit.lost() => {} }
+            tokio::select! { _ = handled => {}, () = permit.lost() => {} }
         });
     }
 }
 
-async fn attend(
+async fn handle_connection(
     mut stream: TcpStream,
     connection: Connection,
     router: Router,
     tls: TlsAcceptor,
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
-    if timeout(IDLE, begins_tls(&stream)).await?? {
-        serve_connection(timeout(IDLE, tls.accept(&mut stream)).await??, connection, router).await;
+    if timeout(IDLE_TIMEOUT, begins_tls(&stream)).await?? {
+        serve_http(timeout(IDLE_TIMEOUT, tls.accept(&mut stream)).await??, connection, router)
+            .await;
     } else if connection.source.is_loopback() {
-        serve_connection(&mut stream, connection, router).await;
+        serve_http(&mut stream, connection, router).await;
     } else {
         let cause = "plain HTTP is served to loopback only; use https://, and trust ca.pem from a card's data folder";
         return refuse(stream, Failure::new(ErrorCode::NeedsTls, cause)).await;
@@ -72,7 +74,7 @@ async fn attend(
     linger(stream).await
 }
 
-async fn serve_connection(
+async fn serve_http(
     stream: impl AsyncRead + AsyncWrite + Unpin,
     connection: Connection,
     router: Router,
@@ -83,10 +85,11 @@ async fn serve_connection(
         router.clone().call(request)
     });
     let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(IDLE).max_header_size(MAX_HEAD_BYTES);
+    http.timer(TokioTimer::new()).header_read_timeout(IDLE_TIMEOUT).max_header_size(MAX_HEAD_BYTES);
     http.serve_connection(TokioIo::new(stream), service).await.ok();
 }
 
+/// Writes an error reply without reading the request, and closes the connection.
 async fn refuse(mut stream: TcpStream, failure: Failure) -> io::Result<()> {
     let body = serde_json::to_string(&failure.0)?;
     let head = format!(

@@ -7,7 +7,7 @@ use enumd_api::schemas::UserName;
 use enumd_api::{AddedUser, Done, Identity, NewUser, Users};
 
 use super::error::Failure;
-use super::guard::json;
+use super::guard::parse_json;
 use super::{Reply, Shared};
 use crate::provisioning::Caller;
 
@@ -32,9 +32,9 @@ pub(super) async fn list(admin: Shared) -> Reply<Json<Users>> {
 /// Adds a user, and gives its token.
 #[utoipa::path(post, operation_id = "add_user", path = "/api/v1/users", request_body = NewUser, responses((status = 200, body = AddedUser)))]
 pub(super) async fn add(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<AddedUser>> {
-    let NewUser { name, role } = json(&body)?;
-    let (name, role) =
-        (name.parse().map_err(Failure::invalid)?, role.parse().map_err(Failure::invalid)?);
+    let NewUser { name, role } = parse_json(&body)?;
+    let name = name.parse().map_err(Failure::invalid)?;
+    let role = role.parse().map_err(Failure::invalid)?;
     let (token, level) = admin.users.add(&caller, &name, role).await?;
     Ok(Json(AddedUser { token, level }))
 }

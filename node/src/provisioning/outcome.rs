@@ -1,0 +1,56 @@
+//! What a change to the numbers did, or would do.
+
+use enumd_config::Time;
+use enumd_numbers::{Impact, Pending, Staged, Target};
+use enumd_replication::{Receipt, Replica, State};
+use itertools::Itertools;
+
+/// How many pending changes the reply to a write lists.
+const MAX_PENDING_SHOWN: usize = 20;
+
+/// What a load or a batch would do, if it were committed now.
+pub(crate) struct Outlook {
+    pub impact: Impact,
+    /// Whether the option `rncontext` is on, so that routing numbers may be national.
+    pub national_rns: bool,
+    /// How many pending changes have the same target as one of its rows.
+    pub pending: u64,
+}
+
+impl Outlook {
+    pub(super) fn new(impact: Impact, rows: &Staged, state: &State) -> Self {
+        let pending = state.schedule().rows_also_in(rows);
+        Self { impact, national_rns: state.tables().options.rn_context, pending }
+    }
+}
+
+/// A transaction on the numbers that was committed, or that a dry run tried.
+pub(crate) struct Committed {
+    pub receipt: Receipt,
+    /// When it takes effect, if not at once.
+    pub at: Option<Time>,
+    /// The first of the other changes that are pending for the same numbers.
+    pub pending: Vec<Pending>,
+    /// Whether it has too many rows for the history, and so cannot be undone.
+    pub beyond_history: bool,
+}
+
+impl Committed {
+    pub(super) fn new(
+        replica: &Replica,
+        receipt: Receipt,
+        at: Option<Time>,
+        targets: &[Target],
+    ) -> Self {
+        let state = replica.state().unwrap_or_default();
+        let bounds = state.history_bounds();
+        let beyond_history =
+            state.past().is_ok() && bounds.rows > 0 && !bounds.admit(receipt.summary);
+        let of_targets =
+            targets.iter().flat_map(|&target| state.schedule().touching(target, MAX_PENDING_SHOWN));
+        let others =
+            of_targets.filter(|change| at.is_none() || change.ticket.level != receipt.level);
+        let pending = others.unique_by(|change| change.ticket).take(MAX_PENDING_SHOWN).collect();
+        Self { receipt, at, pending, beyond_history }
+    }
+}
