@@ -195,7 +195,7 @@ impl Monitor {
         Arc::new(Survey {
             feeds: system.feeds,
             feed_alarms: active.feeds,
-            doubt: replica.location().and_then(|card| {
+            stale_data_warning: replica.location().and_then(|card| {
                 self.card_judge.stale_data_warning(card, health.in_touch, Instant::now())
             }),
             site_warning: state.as_deref().and_then(site_warning),

@@ -25,7 +25,7 @@ pub(crate) struct Survey {
     pub feeds: Vec<FeedStatus>,
     pub feed_alarms: Vec<(Uam, String)>,
     /// Set if this card's data is or may be old. It says why.
-    pub doubt: Option<String>,
+    pub stale_data_warning: Option<String>,
     pub(super) site_warning: Option<String>,
     /// False while the card has only just started, and waits to hear the others.
     pub(super) is_conclusive: bool,

@@ -1,4 +1,5 @@
-//! Routes that stream all of one level. They read this card's own copy, so a lone survivor serves them.
+//! The export and backup routes, which stream the whole database at one level. They read this
+//! card's own copy, so they need no majority.
 
 use std::convert::Infallible;
 use std::io::{self, BufWriter, Write};
@@ -22,19 +23,23 @@ use utoipa::IntoParams;
 use super::error::Failure;
 use super::{Admin, Reply, Shared};
 
-/// Each keeps a thread busy, and its level in memory.
+/// Each stream keeps a thread busy, and keeps its level's state in memory.
 const MAX_STREAMS: usize = 4;
 static STREAMS: Semaphore = Semaphore::const_new(MAX_STREAMS);
 const PIECE_BYTES: usize = 256 << 10;
-/// A client that takes nothing for this long is cut off.
-const STALL: Duration = Duration::from_secs(60);
+/// A client that reads nothing for this long is cut off.
+const STALL_TIMEOUT: Duration = Duration::from_secs(60);
 
-struct Pieces(mpsc::Sender<Bytes>, Handle);
+/// Passes what a blocking thread writes to a response's body.
+struct BodyWriter {
+    sender: mpsc::Sender<Bytes>,
+    runtime: Handle,
+}
 
-impl Write for Pieces {
+impl Write for BodyWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let sent = self.0.send_timeout(Bytes::copy_from_slice(bytes), STALL);
-        self.1.block_on(sent).map(|()| bytes.len()).map_err(io::Error::other)
+        let sent = self.sender.send_timeout(Bytes::copy_from_slice(bytes), STALL_TIMEOUT);
+        self.runtime.block_on(sent).map(|()| bytes.len()).map_err(io::Error::other)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -42,30 +47,37 @@ impl Write for Pieces {
     }
 }
 
-/// Both formats carry their own end, so a stream that is cut off is never taken for whole.
+/// Streams what `encode` writes. An error just ends the body: exports and backups both have an end
+/// mark, so the client notices.
 async fn stream(
     admin: &Admin,
     permit: &Permit,
     content_type: &'static str,
-    encode: impl FnOnce(&State, &mut BufWriter<Pieces>) -> io::Result<()> + Send + 'static,
+    encode: impl FnOnce(&State, &mut BufWriter<BodyWriter>) -> io::Result<()> + Send + 'static,
 ) -> Reply<Response> {
-    let (doubt, state) = (admin.health.latest().await.doubt.clone(), admin.replica.usable_state()?);
-    let turn = STREAMS.try_acquire().map_err(|_| {
+    let warning = admin.health.latest().await.stale_data_warning.clone();
+    let state = admin.replica.usable_state()?;
+    let slot = STREAMS.try_acquire().map_err(|_| {
         let cause = format!("this card is sending its limit of {MAX_STREAMS} exports and backups");
         Failure::new(ErrorCode::TooMany, cause)
     })?;
-    let (level, held) = (state.level().to_string(), permit.hold());
+    let level = state.level().to_string();
+    let held = permit.hold();
     let (sender, mut pieces) = mpsc::channel(2);
-    let mut out = BufWriter::with_capacity(PIECE_BYTES, Pieces(sender, Handle::current()));
+    let mut out =
+        BufWriter::with_capacity(PIECE_BYTES, BodyWriter { sender, runtime: Handle::current() });
     tokio::task::spawn_blocking(move || {
         encode(&state, &mut out).and_then(|()| out.flush()).ok();
-        drop((out.into_parts(), turn, held));
+        // Dropping `out` itself would try again to flush to a client that has stalled.
+        drop(out.into_parts());
+        drop(slot);
+        drop(held);
     });
     let body = Body::from_stream(futures_util::stream::poll_fn(move |task| {
         pieces.poll_recv(task).map(|piece| piece.map(Ok::<_, Infallible>))
     }));
     let headers = [(header::CONTENT_TYPE.as_str(), content_type), ("enumd-level", &level)];
-    Ok((headers, doubt.map(|doubt| [("enumd-warning", doubt)]), body).into_response())
+    Ok((headers, warning.map(|text| [("enumd-warning", text)]), body).into_response())
 }
 
 /// The number database as a feed, from the level in the header `Enumd-Level`. A card that is or may
@@ -85,7 +97,8 @@ pub(super) struct BackupParams {
     reads: Option<u32>,
 }
 
-/// The command line of release 1.0 does not say what it reads. It is known by a key that a GET has no use for.
+/// The command line of release 1.0 does not say which formats it reads. It is recognised by sending
+/// `Idempotency-Key` on a GET, with ureq's user agent. Later releases do too, but give `reads`.
 fn is_from_release_1_0(headers: &HeaderMap) -> bool {
     let agent = headers.get(header::USER_AGENT).map_or(&[][..], |agent| agent.as_bytes());
     agent.starts_with(b"ureq/") && headers.contains_key("idempotency-key")

@@ -81,20 +81,20 @@
 
 /** A frozen card keeps its connections open, so only time can tell that it has stopped. */
 const TIMEOUT_MS = 4000;
-/** A card gives up on a change before this. */
+/** Longer than a card itself waits for a change to commit. */
 const CHANGE_TIMEOUT_MS = 130_000;
 const TOKEN_KEY = "enumd-token";
 
 export class WrongToken extends Error {}
 
 export const token = {
-  isKept: () => sessionStorage.getItem(TOKEN_KEY) !== null,
-  keep: (/** @type {string} */ text) => sessionStorage.setItem(TOKEN_KEY, text),
+  isStored: () => sessionStorage.getItem(TOKEN_KEY) !== null,
+  store: (/** @type {string} */ text) => sessionStorage.setItem(TOKEN_KEY, text),
   forget: () => sessionStorage.removeItem(TOKEN_KEY),
 };
 
 /**
- * Fails with an error whose message is for people.
+ * Calls a route of the API. On failure it throws an error whose message can be shown to the user.
  * @template T
  * @param {string} method
  * @param {string} route
@@ -102,22 +102,22 @@ export const token = {
  * @returns {Promise<T>}
  */
 async function call(method, route, content) {
-  // A header is bytes, and a token is any text.
+  // A header holds only bytes, so the token is sent as its UTF-8.
   const bytes = new TextEncoder().encode(sessionStorage.getItem(TOKEN_KEY) ?? "");
   const headers = { authorization: `Bearer ${String.fromCharCode(...bytes)}` };
   const limitMs = method === "GET" ? TIMEOUT_MS : CHANGE_TIMEOUT_MS;
   const signal = AbortSignal.timeout(limitMs);
-  const doubt = method === "GET" ? "" : ". A change may still take effect: check before you repeat it";
+  const uncertainOutcome = method === "GET" ? "" : ". A change may still take effect: check before you repeat it";
   let response, body;
   try {
     response = await fetch(`api/v1/${route}`, { method, headers, body: content, signal, cache: "no-store" });
     body = response.status === 204 ? null : await response.json();
   } catch (cause) {
     const late = `no reply came in ${limitMs / 1000} seconds`;
-    throw new Error((signal.aborted ? late : "the card cannot be reached") + doubt, { cause });
+    throw new Error((signal.aborted ? late : "the card cannot be reached") + uncertainOutcome, { cause });
   }
   if (response.status === 401) throw new WrongToken("The card does not accept this token.");
-  if (!response.ok) throw new Error(body.error + (response.status === 503 ? doubt : ""));
+  if (!response.ok) throw new Error(body.error + (response.status === 503 ? uncertainOutcome : ""));
   return body;
 }
 
@@ -131,10 +131,10 @@ function query(parameters) {
 }
 
 /** @type {(target: string) => string} */
-const rowOf = (target) => `numbers/${encodeURIComponent(target)}`;
+const numberPath = (target) => `numbers/${encodeURIComponent(target)}`;
 
 /** @type {(error: unknown) => string} */
-export const causeOf = (error) => (error instanceof Error ? error.message : String(error));
+export const messageOf = (error) => (error instanceof Error ? error.message : String(error));
 
 /** @type {() => Promise<Status>} */
 export const getStatus = () => get("status");
@@ -156,13 +156,13 @@ export const getFeeds = () => get("feeds");
 export const getJournal = (after) => get(`journal?after=${after}`);
 
 /** @type {(target: string) => Promise<Coverage>} */
-export const getCoverage = (target) => get(`${rowOf(target)}/coverage`);
+export const getCoverage = (target) => get(`${numberPath(target)}/coverage`);
 
 /** @type {(target: string, after: number) => Promise<{complete_since: string, changes: PastChange[], next: ?number}>} */
-export const getChanges = (target, after) => get(`${rowOf(target)}/history?limit=1000&after=${after}`);
+export const getChanges = (target, after) => get(`${numberPath(target)}/history?limit=1000&after=${after}`);
 
 /** @type {(target: string, route: Route, at: string) => Promise<Written>} */
-export const setRoute = (target, route, at) => call("PUT", `${rowOf(target)}?${query({ at })}`, JSON.stringify(route));
+export const setRoute = (target, route, at) => call("PUT", `${numberPath(target)}?${query({ at })}`, JSON.stringify(route));
 
 /** @type {(target: string) => Promise<{level: number, cancelled: number}>} */
 export const cancelPending = (target) => call("DELETE", `pending?${query({ target })}`);

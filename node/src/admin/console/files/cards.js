@@ -2,29 +2,30 @@
 
 /** @import { Card } from "./api.js" */
 import { runScript } from "./api.js";
-import { ask, attempt } from "./changing.js";
-import { element, field, onSubmit, show, table } from "./dom.js";
+import { confirmChange, runChange } from "./confirmation.js";
+import { element, field, onSubmit, table, updateChildren } from "./dom.js";
 
 /** @type {Card[]} */
 let cards = [];
 
 /** @param {Card[]} latest */
-export function offerCards(latest) {
+export function setCardChoices(latest) {
   cards = latest;
-  show("service-card", cards.map((card) => element("option", card.loc)));
+  updateChildren("service-card", cards.map((card) => element("option", card.loc)));
 }
 
 async function change() {
-  const [loc, inhibits] = [field("service-card").value, field("service-action").value === "inh-card"];
+  const loc = field("service-card").value;
+  const inhibits = field("service-action").value === "inh-card";
   const script = `${field("service-action").value}:loc=${loc}`;
   const { warnings = [] } = await runScript(script, true);
   const old = cards.find((card) => card.loc === loc)?.state ?? "";
   const now = inhibits ? "OOS-MT-DSBLD: it answers SERVFAIL" : "allowed: it answers if it can";
   const details = [table(["Card", "Old", "New"], [[loc, old, now]]), ...warnings.map((text) => element("p.error", text))];
   const verb = inhibits ? "Inhibit" : "Allow";
-  if (!(await ask(`${verb} card ${loc}?`, verb, details))) return false;
+  if (!(await confirmChange(`${verb} card ${loc}?`, verb, details))) return false;
   const { level } = await runScript(script, false);
   return `Card ${loc} is ${inhibits ? "inhibited" : "allowed"}, at level ${level}.`;
 }
 
-onSubmit("service", () => attempt("service-result", change));
+onSubmit("service", () => runChange("service-result", change));

@@ -25,12 +25,12 @@ export function element(selector, ...content) {
 }
 
 /**
- * Leaves alone the children that are as they were, so that selected text stays selected and a
- * screen reader tells only of changes.
+ * Sets an element's children, but keeps those that are unchanged, so that selected text stays
+ * selected and a screen reader announces only changes.
  * @param {string} id
  * @param {Element[]} children
  */
-export function show(id, children) {
+export function updateChildren(id, children) {
   const parent = byId(id);
   const before = [...parent.children];
   children.forEach((child, index) => {
@@ -44,17 +44,17 @@ export function show(id, children) {
  * One entry of a `dl`.
  * @type {(name: string, ...content: Content[]) => HTMLElement}
  */
-export const term = (name, ...content) =>
+export const definition = (name, ...content) =>
   element("div", element("dt", name), element("dd", ...content));
 
 /** @type {(value: ?number) => string} */
-export const figure = (value) => value?.toLocaleString("en") ?? "–";
+export const formatNumber = (value) => value?.toLocaleString("en") ?? "–";
 
 /**
  * The local time, with the date unless it is today's.
  * @param {number} ms
  */
-export function moment(ms) {
+export function formatTime(ms) {
   const date = new Date(ms);
   const time = date.toLocaleTimeString("en-GB");
   if (date.toDateString() === new Date().toDateString()) return time;

@@ -2,12 +2,12 @@
 
 /** @import { Feed } from "./api.js" */
 import { getFeeds } from "./api.js";
-import { byId, element, moment, show, table } from "./dom.js";
+import { byId, element, formatTime, table, updateChildren } from "./dom.js";
 
 const TONES = { ok: "normal", failed: "major", stopped: "major", quiet: "minor" };
 
 /** @param {number} seconds */
-function age(seconds) {
+function formatAge(seconds) {
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
   return seconds < 172_800 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86_400)} days`;
 }
@@ -17,13 +17,13 @@ const row = ({ name, state, last_file, age_seconds, last_error }) => [
   name,
   element(`span.badge.${TONES[state]}`, state),
   last_file ?? "none",
-  age(age_seconds),
-  last_error ? `${moment(Date.parse(last_error.at))}: ${last_error.text}` : "none",
+  formatAge(age_seconds),
+  last_error ? `${formatTime(Date.parse(last_error.at))}: ${last_error.text}` : "none",
 ];
 
 export async function updateFeeds() {
-  // A card that is loading has none to give, and the banner says why.
+  // A card that is loading cannot list feeds. The banner says so, and the error is ignored here.
   const { items } = await getFeeds().catch(() => ({ items: [] }));
   byId("feeds-panel").hidden = !items.length;
-  show("feeds", [table(["Feed", "State", "Last file", "Age", "Last error"], items.map(row))]);
+  updateChildren("feeds", [table(["Feed", "State", "Last file", "Age", "Last error"], items.map(row))]);
 }

@@ -1,20 +1,20 @@
-// Asks for the token, then asks the card for its view once a second.
+// Asks for the token, then polls the card's status once a second.
 
-import { WrongToken, causeOf, getIdentity, getStatus, token } from "./api.js";
-import { offerCards } from "./cards.js";
-import { setIdentity } from "./changing.js";
+import { updateAlarmHistory } from "./alarms.js";
+import { WrongToken, getIdentity, getStatus, messageOf, token } from "./api.js";
+import { setCardChoices } from "./cards.js";
+import { setIdentity } from "./confirmation.js";
 import { byId, field, onSubmit } from "./dom.js";
 import { updateFeeds } from "./feeds.js";
-import "./files.js";
-import { updateHistory } from "./history.js";
+import "./imports.js";
 import { showJournal } from "./journal.js";
 import { addSample, drawPlot } from "./plot.js";
 import "./porting.js";
-import { showSilence, showStatus } from "./status.js";
+import { showNoContact, showStatus } from "./status.js";
 import { stopTrace } from "./trace.js";
 
 const PAGES = ["overview", "numbers", "files", "changes", "queries"];
-const PAUSE_MS = 1000;
+const POLL_INTERVAL_MS = 1000;
 
 /** @type {?number} */
 let heardAtMs = null;
@@ -49,35 +49,35 @@ function askForToken(refusal) {
   byId("token").focus();
 }
 
-/** One request is out at a time, so a slow card is not asked more for being slow. */
-async function watch() {
+/** The next poll starts only after this one ends, so requests do not pile up on a slow card. */
+async function poll() {
   byId("sign-in").hidden = true;
   try {
     const status = await getStatus();
     heardAtMs = Date.now();
     showStatus(status);
     addSample(status.cards);
-    offerCards(status.cards);
+    setCardChoices(status.cards);
     if (!isIdentified) {
       setIdentity(await getIdentity());
       isIdentified = true;
       showPage();
     }
-    await updateHistory();
+    await updateAlarmHistory();
     if (!byId("overview-page").hidden) await updateFeeds();
   } catch (error) {
     if (error instanceof WrongToken) return askForToken(error.message);
-    showSilence(causeOf(error), heardAtMs);
+    showNoContact(messageOf(error), heardAtMs);
   }
   showConsole(true);
   drawPlot();
-  setTimeout(watch, PAUSE_MS);
+  setTimeout(poll, POLL_INTERVAL_MS);
 }
 
 onSubmit("sign-in", () => {
-  token.keep(field("token").value.trim());
+  token.store(field("token").value.trim());
   field("token").value = "";
-  watch();
+  poll();
 });
 byId("sign-out").addEventListener("click", () => {
   token.forget();
@@ -86,5 +86,5 @@ byId("sign-out").addEventListener("click", () => {
 window.addEventListener("resize", drawPlot);
 window.addEventListener("hashchange", showPage);
 
-if (token.isKept()) watch();
+if (token.isStored()) poll();
 else askForToken("");

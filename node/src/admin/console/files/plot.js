@@ -1,7 +1,7 @@
 // The rate of the last two minutes, stacked by card. Time in which nothing was heard stays blank.
 
 /** @import { Card } from "./api.js" */
-import { byId, figure } from "./dom.js";
+import { byId, formatNumber } from "./dom.js";
 
 /** @typedef {{atMs: number, rates: Map<string, number>}} Sample */
 
@@ -21,7 +21,7 @@ let samples = [];
 export const colourOf = (index) => `oklch(66% 0.13 ${(255 + index * 137.5) % 360})`;
 
 /** @type {(tag: string, attributes: Record<string, string | number>, text?: string) => Element} */
-function shape(tag, attributes, text = "") {
+function svgElement(tag, attributes, text = "") {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
   Object.entries(attributes).forEach(([name, value]) => made.setAttribute(name, String(value)));
   made.textContent = text;
@@ -32,7 +32,7 @@ function shape(tag, attributes, text = "") {
  * The rates to mark, from 0 to at least `peak`, in at most four round steps.
  * @param {number} peak
  */
-function scale(peak) {
+function axisMarks(peak) {
   const least = Math.max(peak / 4, 1);
   const power = 10 ** Math.floor(Math.log10(least));
   const step = power * ([1, 2, 5].find((factor) => factor * power >= least) ?? 10);
@@ -40,7 +40,7 @@ function scale(peak) {
 }
 
 /** The samples, split at each gap. */
-function runs() {
+function unbrokenRuns() {
   /** @type {Sample[][]} */
   const all = [];
   samples.forEach((sample, index) => {
@@ -63,10 +63,10 @@ export function drawPlot() {
   /** @type {(sample: Sample, count: number) => number} */
   const sumOfFirst = (sample, count) =>
     cards.slice(0, count).reduce((sum, loc) => sum + (sample.rates.get(loc) ?? 0), 0);
-  const marks = scale(Math.max(0, ...samples.map((sample) => sumOfFirst(sample, cards.length))));
+  const marks = axisMarks(Math.max(0, ...samples.map((sample) => sumOfFirst(sample, cards.length))));
 
   const { width, height } = byId("plot").getBoundingClientRect();
-  // Its page is not shown.
+  // The plot has no width while its page is hidden.
   if (!width) return;
   const floor = height - MARGIN.bottom;
   /** @type {(secondsAgo: number) => number} */
@@ -78,21 +78,21 @@ export function drawPlot() {
     run.map((sample) => `${x((nowMs - sample.atMs) / 1000)},${y(sumOfFirst(sample, count))}`);
 
   const grid = marks.flatMap((rate) => {
-    const label = rate >= 10_000 ? `${figure(rate / 1000)}k` : figure(rate);
+    const label = rate >= 10_000 ? `${formatNumber(rate / 1000)}k` : formatNumber(rate);
     return [
-      shape("line", { x1: MARGIN.left, x2: width, y1: y(rate), y2: y(rate) }),
-      shape("text", { x: MARGIN.left - 8, y: y(rate) + 4 }, label),
+      svgElement("line", { x1: MARGIN.left, x2: width, y1: y(rate), y2: y(rate) }),
+      svgElement("text", { x: MARGIN.left - 8, y: y(rate) + 4 }, label),
     ];
   });
   for (let ago = 0; ago <= SPAN_SECONDS; ago += MARK_SECONDS) {
-    grid.push(shape("text", { x: x(ago), y: height - 4 }, ago ? `−${ago} s` : "now"));
+    grid.push(svgElement("text", { x: x(ago), y: height - 4 }, ago ? `−${ago} s` : "now"));
   }
-  const bands = runs().flatMap((run) => [
+  const bands = unbrokenRuns().flatMap((run) => [
     ...cards.map((_, index) => {
       const points = [...edge(run, index + 1), ...edge(run, index).reverse()].join(" ");
-      return shape("polygon", { points, fill: colourOf(index) });
+      return svgElement("polygon", { points, fill: colourOf(index) });
     }),
-    shape("polyline", { points: edge(run, cards.length).join(" ") }),
+    svgElement("polyline", { points: edge(run, cards.length).join(" ") }),
   ]);
   byId("plot").replaceChildren(...grid, ...bands);
 }

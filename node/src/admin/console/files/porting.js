@@ -2,15 +2,15 @@
 
 /** @import { Coverage, Route } from "./api.js" */
 import { getCoverage, setRoute } from "./api.js";
-import { ask, attempt, timeIn } from "./changing.js";
-import { element, field, figure, onSubmit, table } from "./dom.js";
+import { confirmChange, runChange, zonedTimeIn } from "./confirmation.js";
+import { element, field, formatNumber, onSubmit, table } from "./dom.js";
 import { explain } from "./explain.js";
 import { routeText, rowText } from "./routes.js";
 
 /** @param {Coverage} coverage */
-function extent({ sizes, exceptions }) {
-  const counts = sizes.map(({ numbers, digits }) => `${figure(numbers)} numbers of ${digits} digits`);
-  const kept = exceptions ? ` Narrower rows within it, which keep their routes: ${figure(exceptions)}.` : "";
+function coverageText({ sizes, exceptions }) {
+  const counts = sizes.map(({ numbers, digits }) => `${formatNumber(numbers)} numbers of ${digits} digits`);
+  const kept = exceptions ? ` Narrower rows within it, which keep their routes: ${formatNumber(exceptions)}.` : "";
   return element("p", `It covers ${counts.join(", and ") || "every number that begins so"}.${kept}`);
 }
 
@@ -18,16 +18,17 @@ async function port() {
   const [target, id, labelSet] = ["port-target", "port-id", "port-lsblset"].map((name) => field(name).value.trim());
   /** @type {Route} */
   const route = { [field("port-kind").value]: id || undefined, lsblset: labelSet ? Number(labelSet) : undefined };
-  const [at, coverage] = [timeIn("port-at"), await getCoverage(target)];
+  const at = zonedTimeIn("port-at");
+  const coverage = await getCoverage(target);
   const old = coverage.routes.map(rowText).concat(coverage.more_routes ? [`and ${coverage.more_routes} more blocks`] : []).join("; ") || "no row";
   const details = [table(["Row", "Old", "New", "When"], [[target, old, routeText(route), at || "now"]])];
   const isRange = /\*|\.\./.test(target);
-  if (isRange) details.push(extent(coverage));
-  if (!(await ask(`Change the route of ${target}?`, at ? "Schedule" : "Change now", details))) return false;
+  if (isRange) details.push(coverageText(coverage));
+  if (!(await confirmChange(`Change the route of ${target}?`, at ? "Schedule" : "Change now", details))) return false;
   const written = await setRoute(target, route, at);
   field("number").value = target.split("..")[0];
   explain();
   return written.at ? `Scheduled ${target} for ${at} at level ${written.level}.` : `Set ${target} at level ${written.level}.`;
 }
 
-onSubmit("port", () => attempt("port-result", port));
+onSubmit("port", () => runChange("port-result", port));

@@ -1,7 +1,7 @@
 // Rows, routes and counts of changes, as text.
 
 /** @import { Route, Row, RowChange, Written } from "./api.js" */
-import { figure, table } from "./dom.js";
+import { formatNumber, table } from "./dom.js";
 
 /** @param {?Route} route */
 export function routeText(route) {
@@ -18,8 +18,8 @@ export function rowText(row) {
 
 /** @param {Written} written */
 export const countsText = ({ added, changed, deleted, unchanged }) =>
-  `${figure(added)} added, ${figure(changed)} changed, ${figure(deleted)} deleted, ${figure(unchanged)} unchanged`;
+  `${formatNumber(added)} added, ${formatNumber(changed)} changed, ${formatNumber(deleted)} deleted, ${formatNumber(unchanged)} unchanged`;
 
 /** @param {RowChange[]} changes */
-export const oldAndNew = (changes) =>
+export const changesTable = (changes) =>
   table(["Row", "Old", "New"], changes.map((change) => [change.target, routeText(change.old), routeText(change.new)]));

@@ -1,8 +1,8 @@
 // The system alarm, the figures, the cards and the active alarms.
 
 /** @import { Card, Status } from "./api.js" */
-import { byId, element, figure, moment, show, term } from "./dom.js";
-import { alarmLine } from "./history.js";
+import { alarmLine } from "./alarms.js";
+import { byId, definition, element, formatNumber, formatTime, updateChildren } from "./dom.js";
 import { colourOf } from "./plot.js";
 
 const SYSTEM_ALARMS = {
@@ -23,7 +23,7 @@ const STATES = {
 function showBanner(tone, badge, headline, remark) {
   document.title = `${badge} · enumd`;
   byId("system").className = `panel wide ${tone}`;
-  show("system", [element("span.badge", badge), element("h2", headline), element("p", remark)]);
+  updateChildren("system", [element("span.badge", badge), element("h2", headline), element("p", remark)]);
 }
 
 /** @type {(card: Card, index: number) => HTMLElement} */
@@ -40,9 +40,9 @@ function cardRow(card, index) {
     element("th", swatch, card.loc),
     element("td", state, " ", element("span.muted.detail", card.reason ?? meaning)),
     element("td", card.role ?? "–"),
-    element("td.figure", figure(card.rate)),
-    element(card.lag ? "td.figure.error" : "td.figure", figure(card.lag)),
-    element("td.figure.detail", figure(card.level)),
+    element("td.figure", formatNumber(card.rate)),
+    element(card.lag ? "td.figure.error" : "td.figure", formatNumber(card.lag)),
+    element("td.figure.detail", formatNumber(card.level)),
     element("td.detail", ...connections),
   );
 }
@@ -58,24 +58,24 @@ export function showStatus({ loc, system_alarm, leader, cards, alarms }) {
   byId("viewpoint").textContent = loc ? `as card ${loc} sees it` : "this card has not joined yet";
 
   const serving = cards.filter((card) => card.state === "IS-NR").length;
-  show("figures", [
-    term("Cards in service", `${serving} of ${cards.length}`),
-    term("Leader", leader ?? "none"),
-    term("Queries a second", figure(cards.reduce((sum, card) => sum + (card.rate ?? 0), 0))),
-    term("Numbers", figure(cards.find((card) => card.loc === loc)?.numbers ?? null)),
+  updateChildren("figures", [
+    definition("Cards in service", `${serving} of ${cards.length}`),
+    definition("Leader", leader ?? "none"),
+    definition("Queries a second", formatNumber(cards.reduce((sum, card) => sum + (card.rate ?? 0), 0))),
+    definition("Numbers", formatNumber(cards.find((card) => card.loc === loc)?.numbers ?? null)),
   ]);
-  show("cards", cards.map(cardRow));
+  updateChildren("cards", cards.map(cardRow));
   const lines = alarms.map((alarm) => alarmLine(alarm, alarm.severity));
-  show("alarms", lines.length ? lines : [element("li.muted", "None")]);
+  updateChildren("alarms", lines.length ? lines : [element("li.muted", "None")]);
 }
 
 /**
- * The system's state is now unknown, so the alarm gives way and the rest is greyed.
+ * The card does not reply: the banner says so in place of the system alarm, and the rest is greyed.
  * @param {string} cause
  * @param {?number} heardAtMs
  */
-export function showSilence(cause, heardAtMs) {
-  const age = heardAtMs ? `What is shown is from ${moment(heardAtMs)}. ` : "";
+export function showNoContact(cause, heardAtMs) {
+  const age = heardAtMs ? `What is shown is from ${formatTime(heardAtMs)}. ` : "";
   const remark = `${age}Other cards may be in service: open the console of one.`;
   showBanner("critical", "No contact", `This card is not answering: ${cause}`, remark);
   byId("console").classList.add("stale");

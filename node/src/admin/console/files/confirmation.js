@@ -1,8 +1,9 @@
-// What every change goes through: the user's role, a question that shows old and new, and the result.
+// The steps of every change: checking the role, confirming old and new values, and showing the
+// result.
 
 /** @import { Identity } from "./api.js" */
 /** @import { Content } from "./dom.js" */
-import { causeOf } from "./api.js";
+import { messageOf } from "./api.js";
 import { byId, element, field } from "./dom.js";
 
 /** @type {?Identity} */
@@ -10,29 +11,29 @@ let identity = null;
 /** A second press must not start a second change. */
 let isBusy = false;
 
-/** The card checks the role too. This only spares the user what would be refused. @param {string} role */
-export const may = (role) => identity?.role === "admin" || identity?.role === role;
+/** Only hides what would be refused: the card enforces the role. @param {string} role */
+export const hasRole = (role) => identity?.role === "admin" || identity?.role === role;
 
 /** @param {Identity} signedIn */
 export function setIdentity(signedIn) {
   identity = signedIn;
   byId("identity").textContent = `${signedIn.name ?? "Shared token"}, role ${signedIn.role}`;
   for (const role of ["port", "admin"]) {
-    document.querySelectorAll(`.needs-${role}`).forEach((part) => part.toggleAttribute("hidden", !may(role)));
-    document.querySelectorAll(`.lacks-${role}`).forEach((part) => part.toggleAttribute("hidden", may(role)));
+    document.querySelectorAll(`.needs-${role}`).forEach((part) => part.toggleAttribute("hidden", !hasRole(role)));
+    document.querySelectorAll(`.lacks-${role}`).forEach((part) => part.toggleAttribute("hidden", hasRole(role)));
   }
 }
 
 export const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
-/** The time in a field, with the browser's zone; or "". @param {string} id */
-export const timeIn = (id) => field(id).value && `${field(id).value.replace("T", " ")} ${zone}`;
+/** The time in a field with the browser's zone added, or "" if it is empty. @param {string} id */
+export const zonedTimeIn = (id) => field(id).value && `${field(id).value.replace("T", " ")} ${zone}`;
 
 /**
- * Shows the question with the focus on Cancel, so that a stray Enter changes nothing.
+ * Asks the user to confirm. The focus is on Cancel, so that a stray Enter changes nothing.
  * @type {(question: string, verb: string, details: Content[]) => Promise<boolean>}
  */
-export function ask(question, verb, details) {
+export function confirmChange(question, verb, details) {
   const dialog = /** @type {HTMLDialogElement} */ (byId("question"));
   byId("question-title").textContent = question;
   byId("question-details").replaceChildren(...details);
@@ -44,17 +45,17 @@ export function ask(question, verb, details) {
 }
 
 /**
- * Runs a change, and shows what came of it in the element `id`.
+ * Runs a change, and shows its result or its error in the element `id`.
  * @param {string} id
- * @param {() => Promise<string | false>} change Gives the result, or false if the user said no.
+ * @param {() => Promise<string | false>} change Resolves to a message, or to false if the user declined.
  */
-export async function attempt(id, change) {
+export async function runChange(id, change) {
   if (isBusy) return;
   isBusy = true;
   byId(id).replaceChildren(element("p.muted", "Working…"));
   const result = await change().then(
     (done) => (done ? element("p.done", done) : element("p.muted", "Nothing changed.")),
-    (error) => element("p.error", causeOf(error)),
+    (error) => element("p.error", messageOf(error)),
   );
   byId(id).replaceChildren(result);
   byId(id).scrollIntoView({ block: "nearest" });

@@ -1,18 +1,18 @@
 // Previews a feed, and loads it. The card reads the file both times.
 
 import { importFile } from "./api.js";
-import { ask, attempt, timeIn } from "./changing.js";
+import { confirmChange, runChange, zonedTimeIn } from "./confirmation.js";
 import { byId, element, onSubmit } from "./dom.js";
-import { countsText, oldAndNew } from "./routes.js";
+import { changesTable, countsText } from "./routes.js";
 
-/** The card would refuse more, and only once it had all been sent. */
+/** The card's limits. They are checked here too, because it refuses only after the whole upload. */
 const MAX_FILE_BYTES = 32 << 20;
 const MAX_OPERATORS_BYTES = 16 << 10;
 
 /** @type {(id: string) => File | undefined} */
 const fileIn = (id) => /** @type {HTMLInputElement} */ (byId(id)).files?.[0];
 
-/** Each field of the form that has a name is a parameter of the route. @param {File} file */
+/** The import's parameters: each named field of the form is one. @param {File} file */
 async function optionsFor(file) {
   const operators = fileIn("operators");
   if (operators && operators.size > MAX_OPERATORS_BYTES) {
@@ -20,27 +20,29 @@ async function optionsFor(file) {
   }
   const fields = [...new FormData(/** @type {HTMLFormElement} */ (byId("load")))];
   const named = Object.fromEntries(fields.map(([name, value]) => [name, String(value)]));
-  return { ...named, name: file.name, at: timeIn("load-at"), operators: (await operators?.text()) ?? "" };
+  return { ...named, name: file.name, at: zonedTimeIn("load-at"), operators: (await operators?.text()) ?? "" };
 }
 
 async function load() {
   const file = fileIn("file");
   if (!file) return false;
   if (file.size > MAX_FILE_BYTES) throw new Error("the console takes files of up to 32 MiB; use `enumd numbers import`");
-  // What is loaded is what was previewed, even if the file changes meanwhile.
-  const [content, options] = [new Blob([await file.arrayBuffer()]), await optionsFor(file)];
+  // The file is read once, so that what is loaded is what was previewed, even if it changes
+  // meanwhile.
+  const content = new Blob([await file.arrayBuffer()]);
+  const options = await optionsFor(file);
   const { written, preview, sample, remarks } = await importFile(content, { ...options, dry_run: true });
   const replaces = "replace" in options ? "The file replaces the whole database. " : "";
   const details = [
     element("p", `${replaces}${countsText(written)}. It takes effect ${options.at ? `at ${options.at}` : "now"}.`),
     element("p.error", written.beyond_history ? "It is too large to undo." : ""),
     element("p.remarks", remarks),
-    oldAndNew(sample),
+    changesTable(sample),
     element("details", element("summary", "How the file was read"), element("pre", preview)),
   ];
-  if (!(await ask(`Load ${file.name}?`, options.at ? "Schedule" : "Load now", details))) return false;
+  if (!(await confirmChange(`Load ${file.name}?`, options.at ? "Schedule" : "Load now", details))) return false;
   const done = (await importFile(content, options)).written;
   return `${done.at ? "Scheduled" : "Loaded"} ${file.name} at level ${done.level}: ${countsText(done)}.`;
 }
 
-onSubmit("load", () => attempt("load-result", load));
+onSubmit("load", () => runChange("load-result", load));

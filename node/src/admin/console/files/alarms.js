@@ -1,8 +1,8 @@
-// Alarms as lines, and this card's history of them.
+// Renders alarms, and keeps this card's alarm history up to date.
 
 /** @import { Alarm, AlarmEvent } from "./api.js" */
 import { getEvents } from "./api.js";
-import { element, moment, show } from "./dom.js";
+import { element, formatTime, updateChildren } from "./dom.js";
 
 /** As many as a card keeps, and as one page of the API holds. */
 const KEPT_EVENTS = 1000;
@@ -21,8 +21,8 @@ export function alarmLine(alarm, aside) {
   return element("li", badge, text, element("span.muted", aside));
 }
 
-/** Asks for the last known event again: a card that has restarted counts anew, and lacks it. */
-export async function updateHistory() {
+/** Fetches new events, and the last known one again: if that is gone, the card has restarted. */
+export async function updateAlarmHistory() {
   const last = events.at(-1);
   const { items } = await getEvents(last ? last.sequence - 1 : 0, KEPT_EVENTS);
   if (!last) {
@@ -32,5 +32,5 @@ export async function updateHistory() {
   } else {
     events = [...events, ...items.slice(1)].slice(-KEPT_EVENTS);
   }
-  show("history", events.map((event) => alarmLine(event, moment(event.at_ms))).reverse());
+  updateChildren("history", events.map((event) => alarmLine(event, formatTime(event.at_ms))).reverse());
 }
