@@ -130,9 +130,12 @@ impl Display for PendingChange {
             TimedAction::Delete => format!("delete {target}"),
             TimedAction::Expire => format!("end {target} {record}"),
         });
-        let file = self.file_rows.map(|rows| match self.replaces {
-            true => format!("replace the database with {rows} rows"),
-            false => format!("import {rows} row{}", if rows == 1 { "" } else { "s" }),
+        let file = self.file_rows.map(|rows| {
+            if self.replaces {
+                format!("replace the database with {rows} rows")
+            } else {
+                format!("import {rows} row{}", if rows == 1 { "" } else { "s" })
+            }
         });
         let what = Vec::from_iter(file.into_iter().chain(row)).join(": ");
         write!(f, "{at} {what} (level {level}, {source}, by {author})")

@@ -18,5 +18,4 @@ mod temperature;
 pub(crate) use feeds::feed_alarm;
 pub(crate) use handle::Health;
 pub(crate) use monitor::{Monitor, Monitored};
-pub(crate) use report::Report;
 pub(crate) use survey::{Survey, alarm, role_name};

@@ -99,7 +99,7 @@ mod tests {
     use enumd_replication::Peer;
 
     use super::*;
-    use crate::health::Report;
+    use crate::health::report::Report;
 
     /// Card 1101's judge, on a virtual clock.
     struct TestSystem {

@@ -58,7 +58,8 @@ fn checked_name(name: String) -> Result<String> {
 
 /// Identifies an increment file of a feed, after checking both names. `checksum` is in hex.
 pub(crate) fn feed_step(feed: String, file: String, checksum: &str) -> Result<FeedStep> {
-    let (feed, file) = (checked_name(feed)?, checked_name(file)?);
+    let feed = checked_name(feed)?;
+    let file = checked_name(file)?;
     let malformed = |_| ProvisionError::Invalid("a feed file's checksum is 16 hex digits".into());
     Ok(FeedStep { feed, file, checksum: u64::from_str_radix(checksum, 16).map_err(malformed)? })
 }

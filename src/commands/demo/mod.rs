@@ -109,7 +109,8 @@ impl Demo {
     }
 
     fn start(&mut self, process: u16, founding: bool) -> anyhow::Result<()> {
-        let (command, log) = (self.layout.command(process, founding), self.layout.log(process));
+        let command = self.layout.command(process, founding);
+        let log = self.layout.log(process);
         self.processes[usize::from(process)] = Some(Process::spawn(command, &log)?);
         Ok(())
     }
