@@ -3,67 +3,37 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use porcupine_rs::{CheckResult, Model, Operation, check_operations_timeout};
-
 use super::Violation;
-use crate::history::{History, Number, Route, Time, WriteOutcome, loc};
+use super::register::{self, Access, Operation, SearchResult};
+use crate::history::{History, Number, Time, WriteOutcome, loc};
 
 /// One number's search takes milliseconds. One that gives up counts as a violation.
 const SEARCH_LIMIT: Duration = Duration::from_secs(30);
 
-#[derive(Clone)]
-struct Register;
-
-#[derive(Clone, Debug)]
-enum Access {
-    Write(Route),
-    Read(Route),
-}
-
-impl Model for Register {
-    type State = Route;
-    type Op = Access;
-    type Metadata = ();
-
-    fn init() -> Route {
-        None
-    }
-
-    fn step(state: &Route, access: &Access) -> (bool, Route) {
-        match *access {
-            Access::Write(route) => (true, route),
-            Access::Read(route) => (route == *state, route),
-        }
-    }
-}
-
 pub(super) fn check(history: &History) -> Vec<Violation> {
     let mut violations = check_levels(history);
     for (number, operations) in registers(history) {
-        let text = match check_operations_timeout(&operations, SEARCH_LIMIT) {
-            CheckResult::Ok => continue,
-            CheckResult::Illegal => format!("no order of the writes to {number} fits its reads"),
-            CheckResult::Unknown => format!("the search for an order of {number} did not end"),
+        let first_read = operations[0].start;
+        let text = match register::search(operations, SEARCH_LIMIT) {
+            SearchResult::Linearizable => continue,
+            SearchResult::NotLinearizable => {
+                format!("no order of the writes to {number} fits its reads")
+            }
+            SearchResult::TimedOut => format!("the search for an order of {number} did not end"),
         };
-        violations.push(Violation::new(operations[0].call_time as Time, text));
+        violations.push(Violation::new(first_read, text));
     }
     violations
 }
 
 /// The operations on each number that was read.
-fn registers(history: &History) -> BTreeMap<Number, Vec<Operation<Register>>> {
-    let operation = |start: Time, end: Time, op| Operation {
-        client_id: None,
-        call_time: start as i64,
-        return_time: end as i64,
-        op,
-        metadata: None,
-    };
+fn registers(history: &History) -> BTreeMap<Number, Vec<Operation>> {
     let mut registers = BTreeMap::<_, Vec<_>>::new();
     let mut last_read = HashMap::new();
     for read in &history.reads {
-        let access = operation(read.start, read.end, Access::Read(read.what.route));
-        registers.entry(read.what.number).or_default().push(access);
+        let operation =
+            Operation { start: read.start, end: read.end, access: Access::Read(read.what.route) };
+        registers.entry(read.what.number).or_default().push(operation);
         last_read.insert((read.what.number, read.what.route), read.end);
     }
     for write in &history.writes {
@@ -73,10 +43,11 @@ fn registers(history: &History) -> BTreeMap<Number, Vec<Operation<Register>>> {
             // of its route that makes no difference, and leaving it out spares the search.
             let end = match last_read.get(&(*number, write.what.route)) {
                 _ if write.what.is_done() => write.end,
-                Some(&read) if read >= write.start => i64::MAX as Time,
+                Some(&read) if read >= write.start => Time::MAX,
                 _ => continue,
             };
-            operations.push(operation(write.start, end, Access::Write(write.what.route)));
+            let access = Access::Write(write.what.route);
+            operations.push(Operation { start: write.start, end, access });
         }
     }
     registers

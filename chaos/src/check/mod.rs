@@ -8,6 +8,7 @@ pub(crate) mod convergence;
 mod durability;
 pub(crate) mod expectations;
 mod linearizability;
+mod register;
 mod schedule;
 mod service;
 mod versions;
