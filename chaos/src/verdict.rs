@@ -5,7 +5,6 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::{fmt, iter};
 
-use crate::Scenario;
 use crate::check::{CHECKS, Violation};
 use crate::figures::figures;
 use crate::history::{History, Time, seconds};
@@ -15,7 +14,9 @@ const VIOLATIONS_SHOWN: usize = 3;
 
 /// The outcome of a scenario. Its `Display` is the report for a terminal.
 pub struct Verdict {
-    pub(crate) scenario: &'static Scenario,
+    /// The scenario's name and summary.
+    pub(crate) name: &'static str,
+    pub(crate) summary: &'static str,
     pub(crate) seed: u64,
     pub(crate) history: History,
     /// Each claim, and where it does not hold.
@@ -26,12 +27,13 @@ pub struct Verdict {
 impl Verdict {
     /// `stopped` is why the scenario could not be played to its end.
     pub(crate) fn judge(
-        scenario: &'static Scenario,
+        name: &'static str,
+        summary: &'static str,
         seed: u64,
         history: History,
         stopped: Option<io::Error>,
     ) -> Self {
-        let mut verdict = Self { scenario, seed, history, findings: Vec::new(), kept: None };
+        let mut verdict = Self { name, summary, seed, history, findings: Vec::new(), kept: None };
         let stopped = stopped.map(|error| Violation { at: verdict.end(), text: error.to_string() });
         let checked = CHECKS.iter().map(|check| {
             let mut violations = (check.run)(&verdict.history);
@@ -69,10 +71,10 @@ pub(crate) fn excerpt(violations: &[Violation]) -> impl Iterator<Item = String> 
 
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { scenario, seed, history, .. } = self;
+        let Self { name, seed, history, .. } = self;
         let word = if self.passed() { "PASS" } else { "FAIL" };
         let length = seconds(self.end());
-        let (name, cards) = (scenario.name, history.cards);
+        let cards = history.cards;
         writeln!(f, "{word} {name} ({cards} cards, seed {seed}, {length:.0} s)")?;
         for (label, value) in figures(history) {
             writeln!(f, "  {label:<13} {value}")?;

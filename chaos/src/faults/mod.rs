@@ -20,7 +20,7 @@ use crate::check::convergence::{self, agreement, is_healthy};
 use crate::check::expectations::first_sign;
 use crate::history::{Act, Card, Expectation, History, Recorder, SECOND, Sign, Time, loc, since};
 use crate::workload::{Asker, Shared, Workload};
-use crate::{Cluster, Process, Settings, wait_for};
+use crate::{Cluster, Process, wait_for};
 
 /// Most signs come within 4 seconds. The rest is for a busy machine.
 const SIGN_LIMIT: Time = 30 * SECOND;
@@ -49,10 +49,16 @@ pub(crate) struct Testbed<'a> {
 }
 
 impl<'a> Testbed<'a> {
-    pub(crate) fn new(cluster: Cluster, cards: usize, dir: &Path, settings: &Settings<'a>) -> Self {
+    pub(crate) fn new(
+        cluster: Cluster,
+        cards: usize,
+        dir: &Path,
+        seed: u64,
+        interrupted: &'a AtomicBool,
+    ) -> Self {
         let workload = Workload::new(cards);
         Self {
-            random: Xoshiro256PlusPlus::seed_from_u64(settings.seed),
+            random: Xoshiro256PlusPlus::seed_from_u64(seed),
             cluster,
             balancer: None,
             loads: loads::Loads::default(),
@@ -62,7 +68,7 @@ impl<'a> Testbed<'a> {
             down: Vec::new(),
             frozen: Vec::new(),
             dir: dir.to_owned(),
-            interrupted: settings.interrupted,
+            interrupted,
         }
     }
 

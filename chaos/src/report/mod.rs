@@ -31,8 +31,7 @@ fn page(f: &mut Formatter, verdicts: &[Verdict], planned: usize, began: Timestam
         env!("CARGO_PKG_VERSION"),
     )?;
     for (place, verdict) in verdicts.iter().enumerate() {
-        let (name, mark) = (verdict.scenario.name, Mark(verdict.passed()));
-        writeln!(f, "<a href=\"#run-{place}\">{mark} {name}</a>")?;
+        writeln!(f, "<a href=\"#run-{place}\">{} {}</a>", Mark(verdict.passed()), verdict.name)?;
     }
     writeln!(f, "</nav>")?;
     verdicts.iter().enumerate().try_for_each(|(place, verdict)| section(f, place, verdict))?;
@@ -40,13 +39,11 @@ fn page(f: &mut Formatter, verdicts: &[Verdict], planned: usize, began: Timestam
 }
 
 fn section(f: &mut Formatter, place: usize, verdict: &Verdict) -> fmt::Result {
-    let Verdict { scenario, seed, history, findings, .. } = verdict;
+    let Verdict { name, summary, seed, history, findings, .. } = verdict;
     writeln!(
         f,
-        "<section id=\"run-{place}\">\n<h2>{} {}</h2>\n<p>{}. {} cards, seed {seed}.</p>\n<div class=\"timeline\" tabindex=\"0\">{}</div>",
+        "<section id=\"run-{place}\">\n<h2>{} {name}</h2>\n<p>{summary}. {} cards, seed {seed}.</p>\n<div class=\"timeline\" tabindex=\"0\">{}</div>",
         Mark(verdict.passed()),
-        scenario.name,
-        scenario.summary,
         history.cards,
         Timeline::new(verdict),
     )?;
@@ -90,19 +87,19 @@ fn escape(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::SCENARIOS;
     use crate::check::builder::HistoryBuilder;
     use crate::history::{Act, Alarm, History, Response};
+
+    fn page_of(history: History, stopped: Option<std::io::Error>) -> String {
+        let verdict = Verdict::judge("leader-kill", "Kills the leader", 1, history, stopped);
+        report(&[verdict], 1, Timestamp::constant(86_400, 500))
+    }
 
     #[test]
     fn a_violation_is_quoted_as_text() {
         let mut story = HistoryBuilder::new();
         story.act(Act::Kill(2)).query(Some(1), Response::Wrong("<b>".into())).act(Act::End);
-        let page = report(
-            &[Verdict::judge(&SCENARIOS[0], 1, story.history, None)],
-            1,
-            Timestamp::constant(86_400, 500),
-        );
+        let page = page_of(story.history, None);
         assert!(page.contains("0 of 1 scenarios passed") && page.contains("kill card 1102"));
         assert!(page.contains("with &lt;b>"));
     }
@@ -113,11 +110,7 @@ mod tests {
         let logged = [261, 423].map(|uam| Alarm { uam, card: Some(2) });
         story.port(&[5], 1).answer(1, 5, Some(1)).act(Act::Kill(2));
         story.sample(1, |sample| sample.logged = logged.into()).act(Act::End);
-        let page = report(
-            &[Verdict::judge(&SCENARIOS[0], 1, story.history, None)],
-            1,
-            Timestamp::constant(86_400, 500),
-        );
+        let page = page_of(story.history, None);
         assert!(page.contains(concat!(
             "Release ",
             env!("CARGO_PKG_VERSION"),
@@ -134,11 +127,7 @@ mod tests {
     #[test]
     fn a_run_that_never_began_has_a_page() {
         let stopped = Some(std::io::Error::other("no program"));
-        let page = report(
-            &[Verdict::judge(&SCENARIOS[0], 1, History::default(), stopped)],
-            1,
-            Timestamp::constant(86_400, 500),
-        );
+        let page = page_of(History::default(), stopped);
         assert!(page.contains("no program") && !page.contains("NaN"));
     }
 }

@@ -96,7 +96,8 @@ impl Scenario {
         if self.pdbi {
             cluster.open_pdbi();
         }
-        let mut testbed = Testbed::new(cluster, self.cards, &dir, settings);
+        let mut testbed =
+            Testbed::new(cluster, self.cards, &dir, settings.seed, settings.interrupted);
         let outcome = self.play(&mut testbed, settings.duration);
         let history = testbed.close();
         let stopped = match outcome {
@@ -105,7 +106,7 @@ impl Scenario {
             }
             outcome => outcome.err(),
         };
-        let mut verdict = Verdict::judge(self, settings.seed, history, stopped);
+        let mut verdict = Verdict::judge(self.name, self.summary, settings.seed, history, stopped);
         if verdict.passed() {
             fs::remove_dir_all(&dir)?;
         } else {

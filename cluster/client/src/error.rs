@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use hickory_proto::op::ResponseCode;
 
-use crate::failover::{MAX_CARDS, MAX_PENDING};
+use crate::limits::{MAX_CARDS, MAX_PENDING};
 
 /// Why a resolver or a balancer could not start.
 #[derive(Debug, thiserror::Error)]

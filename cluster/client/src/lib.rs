@@ -18,12 +18,14 @@
 //! # }
 //! ```
 
+mod acl;
 mod balancer;
 mod counters;
 mod engine;
 mod error;
 mod failover;
 mod identity;
+mod limits;
 mod lookup;
 mod resolver;
 mod router;

@@ -5,7 +5,6 @@
 mod address;
 pub mod dns;
 mod limiter;
-mod spares;
 pub mod tcp;
 #[cfg(feature = "tls")]
 pub mod tls;
@@ -13,4 +12,4 @@ pub mod udp;
 
 pub use address::{is_local, with_interface};
 pub use limiter::{ConnectionLimiter, Permit};
-pub use spares::Spares;
+pub use udp::Spares;

@@ -3,7 +3,7 @@
 mod tcp;
 
 use std::io;
-use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
 
 use enumd_net::udp::{self, BUFFER_BYTES};
@@ -12,6 +12,7 @@ use socket2::SockRef;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
+use crate::acl::Admission;
 use crate::counters::Counters;
 use crate::engine::{self, Clients, Handle};
 use crate::error::StartError;
@@ -113,36 +114,4 @@ async fn bind(address: SocketAddr) -> io::Result<(TcpListener, UdpSocket)> {
         }
     }
     bound
-}
-
-/// The sources that are served. Cards see only the balancer's address, so this stands in for their ACL.
-#[derive(Clone)]
-pub(crate) struct Admission(Vec<IpNet>);
-
-impl Admission {
-    pub(crate) fn admits(&self, source: IpAddr) -> bool {
-        let source = source.to_canonical();
-        match self.0.as_slice() {
-            [] => source.is_loopback(),
-            networks => networks.iter().any(|network| network.contains(&source)),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_loopback_is_admitted_by_default() {
-        let admits = |source: &str| Admission(Vec::new()).admits(source.parse().unwrap());
-        assert!(admits("127.0.0.9") && admits("::1") && admits("::ffff:127.0.0.1"));
-        assert!(!admits("192.0.2.1") && !admits("2001:db8::1") && !admits("::ffff:192.0.2.1"));
-    }
-
-    #[test]
-    fn a_mapped_address_is_admitted_by_its_ipv4_network() {
-        let admission = Admission(vec!["192.0.2.0/24".parse().unwrap()]);
-        assert!(admission.admits("::ffff:192.0.2.1".parse().unwrap()));
-    }
 }

@@ -12,7 +12,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use super::Admission;
+use crate::acl::Admission;
 use crate::engine::Shared;
 use crate::wire::{self, Query};
 

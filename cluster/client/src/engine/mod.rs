@@ -27,10 +27,11 @@ use self::handle::{QUEUE, Request};
 use self::link::{Link, SOCKETS};
 pub(crate) use self::names::follow_names;
 use self::outputs::{Asker, Outputs};
-use crate::balancer::Admission;
+use crate::acl::Admission;
 use crate::counters::{Counters, Health};
 use crate::error::StartError;
-use crate::failover::{Failover, MAX_CARDS, Transport};
+use crate::failover::{Failover, Transport};
+use crate::limits::MAX_CARDS;
 use crate::wire::{self, Query};
 
 /// The tokens below these are the cards' sockets.

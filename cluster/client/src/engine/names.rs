@@ -9,7 +9,7 @@ use tokio::time::sleep;
 
 use super::handle::{Request, Shared};
 use crate::counters::CardCounters;
-use crate::failover::MAX_CARDS;
+use crate::limits::MAX_CARDS;
 
 const LOOK_UP_EVERY: Duration = Duration::from_secs(2);
 

@@ -12,7 +12,8 @@ use tokio::time::timeout;
 use super::handle::{Answer, Request, Shared};
 use super::link::Link;
 use crate::error::ResolveError;
-use crate::failover::{DEADLINE, Effects, Transport};
+use crate::failover::{Effects, Transport};
+use crate::limits::DEADLINE;
 use crate::wire::Query;
 
 /// Connections to one card at a time. Sixteen cards then stay within the usual 1,024 descriptors.

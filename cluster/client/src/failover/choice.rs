@@ -10,8 +10,6 @@ use crate::counters::Health;
 pub(super) struct CardSet(u64);
 
 impl CardSet {
-    pub(super) const CAPACITY: usize = u64::BITS as usize;
-
     pub(super) fn has(self, card: usize) -> bool {
         self.0 & 1 << card != 0
     }

@@ -22,13 +22,9 @@ use self::card::{Card, MAX_TIMEOUT};
 use self::choice::CardSet;
 use crate::counters::Counters;
 use crate::error::ResolveError;
+use crate::limits::{DEADLINE, MAX_CARDS, MAX_PENDING};
 use crate::wire::{Query, Reply};
 
-pub(crate) const MAX_CARDS: usize = CardSet::CAPACITY;
-/// Half of the 16-bit ids, so that a free one is found in two draws on average.
-pub(crate) const MAX_PENDING: usize = 32_768;
-/// A query ends by then, well before a stub resolver's usual five seconds.
-pub(crate) const DEADLINE: Duration = Duration::from_secs(2);
 /// A card that has a query is not sent it again sooner: more likely it is slow than that it lost it.
 const REPEAT_AFTER: Duration = Duration::from_millis(200);
 /// How often the cards' health is looked at, which is twice for each probe of a card in doubt.

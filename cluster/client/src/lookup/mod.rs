@@ -73,7 +73,7 @@ impl Lookup {
         let digits = number.trim_start_matches('+');
         let name = branch::name(resolver, digits, &self.suffix, self.branch.as_ref()).await?;
         let mut records = resolver.records(&name, NAPTR).await?;
-        let mut walk = Walk::new(self, number, name);
+        let mut walk = Walk::new(&self.service, &self.tel_params, number, name);
         let mut failure = None;
         while let Some(next) = walk.advance(records) {
             records = resolver.records(&next, NAPTR).await.unwrap_or_else(|error| {

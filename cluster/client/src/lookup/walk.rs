@@ -5,8 +5,8 @@ use enumd_rules::regexp::{self, Failure};
 use hickory_proto::rr::rdata::NAPTR;
 use hickory_proto::rr::{Name, RData};
 
-use super::Lookup;
 use super::found::{Contact, Found, QValue, SkipReason, Skipped};
+use super::settings::{Service, TelParams};
 
 /// RFC 6116 lets a client take more than five non-terminal records for a loop.
 const MAX_NON_TERMINALS: usize = 5;
@@ -17,7 +17,8 @@ const MAX_RECORDS: usize = 99;
 type Rank = Vec<(u16, u16)>;
 
 pub(super) struct Walk<'a> {
-    lookup: &'a Lookup,
+    service: &'a Service,
+    tel_params: &'a TelParams,
     subject: &'a str,
     /// The best record is last.
     ahead: Vec<(Rank, NAPTR)>,
@@ -29,9 +30,15 @@ pub(super) struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn new(lookup: &'a Lookup, subject: &'a str, name: Name) -> Self {
+    pub(super) fn new(
+        service: &'a Service,
+        tel_params: &'a TelParams,
+        subject: &'a str,
+        name: Name,
+    ) -> Self {
         Self {
-            lookup,
+            service,
+            tel_params,
             subject,
             ahead: Vec::new(),
             following: None,
@@ -89,11 +96,11 @@ impl<'a> Walk<'a> {
         if !record.flags.eq_ignore_ascii_case(b"u") {
             return Err(SkipReason::Flag);
         }
-        if !self.lookup.service.takes(&service(record)) {
+        if !self.service.takes(&service(record)) {
             return Err(SkipReason::Service);
         }
         let mut uri = regexp::apply(&record.regexp, self.subject).map_err(skip_reason)?;
-        self.lookup.tel_params.add_to(&mut uri);
+        self.tel_params.add_to(&mut uri);
         Ok(uri)
     }
 

@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::str::FromStr;
 
-use super::UriError;
+use super::syntax::UriError;
 
 /// A domain name, an IPv4 address, or an IPv6 address in brackets. Letter case and a last dot do
 /// not tell two hosts apart.

@@ -5,6 +5,7 @@ mod carry;
 mod host;
 mod params;
 mod sip;
+mod syntax;
 mod tel;
 
 use std::str::FromStr;
@@ -12,6 +13,7 @@ use std::str::FromStr;
 pub use self::host::Host;
 pub(crate) use self::params::Params;
 pub use self::sip::SipUri;
+pub use self::syntax::UriError;
 pub use self::tel::TelUri;
 
 /// The most digits in an E.164 number.
@@ -22,35 +24,6 @@ pub enum Uri {
     Tel(TelUri),
     /// `sip:` or `sips:`.
     Sip(SipUri),
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum UriError {
-    #[error("a URI here starts with tel:, sip: or sips:")]
-    Scheme,
-    #[error("the {0} is empty")]
-    Empty(&'static str),
-    #[error("the {part} cannot hold {found:?}")]
-    Character { part: &'static str, found: char },
-    #[error("a % in the {0} must be followed by two hex digits")]
-    Escape(&'static str),
-    #[error("the number has no digits")]
-    NoDigits,
-    #[error("a local number needs ;phone-context=, and a global one starts with +")]
-    MissingContext,
-    #[error("phone-context is a domain name or a + and digits, and {0:?} is neither")]
-    Context(String),
-    #[error("a global number takes no phone-context")]
-    NeedlessContext,
-    #[error("the parameter {0} appears twice")]
-    Repeated(String),
-    #[error("a URI has at most {} parameters", params::MAX_PARAMETERS)]
-    TooManyParameters,
-    #[error("{0:?} is not a host name or an IP address")]
-    Host(String),
-    #[error("a port is a number up to 65535, and {0:?} is not")]
-    Port(String),
 }
 
 impl Uri {
@@ -81,27 +54,6 @@ impl FromStr for Uri {
             "sips" => SipUri::parse("sips", rest).map(Self::Sip),
             _ => Err(UriError::Scheme),
         }
-    }
-}
-
-/// What stands before the first `separator`, and what after it if there is one.
-fn split(text: &str, separator: char) -> (&str, Option<&str>) {
-    text.split_once(separator).map_or((text, None), |(before, after)| (before, Some(after)))
-}
-
-/// Checks that `text` is not empty and holds only unreserved characters, escapes and `also`.
-fn check(part: &'static str, text: &str, also: &str) -> Result<(), UriError> {
-    let allowed =
-        |c: char| c.is_ascii_alphanumeric() || "-_.!~*'()%".contains(c) || also.contains(c);
-    let is_escape = |after: &str| after.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
-    if text.is_empty() {
-        Err(UriError::Empty(part))
-    } else if let Some(found) = text.chars().find(|&c| !allowed(c)) {
-        Err(UriError::Character { part, found })
-    } else if !text.split('%').skip(1).all(is_escape) {
-        Err(UriError::Escape(part))
-    } else {
-        Ok(())
     }
 }
 

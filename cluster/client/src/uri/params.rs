@@ -2,10 +2,8 @@
 
 use std::fmt;
 
-use super::{UriError, check, split};
+use super::syntax::{MAX_PARAMETERS, UriError, check, split};
 
-/// Far more than a real URI has. It bounds the search for a repeated name.
-pub(super) const MAX_PARAMETERS: usize = 64;
 const PARAMETER_MARKS: &str = "[]/:&+$";
 /// An ISDN subaddress may hold more than other values may.
 const SUBADDRESS_MARKS: &str = "/?:@&=+$,";

@@ -4,8 +4,10 @@ use std::fmt;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
-use super::tel::decimal_number;
-use super::{Host, Params, TelUri, UriError, check, split};
+use super::host::Host;
+use super::params::Params;
+use super::syntax::{UriError, check, split};
+use super::tel::{TelUri, decimal_number};
 
 /// What a tel URI may hold and a user part may not.
 const NOT_IN_USER: &AsciiSet = &CONTROLS.add(b'#').add(b'@').add(b':').add(b'[').add(b']');

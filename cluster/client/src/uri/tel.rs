@@ -1,7 +1,8 @@
 //! tel URIs (RFC 3966).
 
 use super::host::is_domain;
-use super::{Params, UriError, split};
+use super::params::Params;
+use super::syntax::{UriError, split};
 
 const VISUAL_SEPARATORS: [char; 4] = ['-', '.', '(', ')'];
 

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 
 use socket2::SockRef;
 
-use crate::udp::socket_for;
+use super::socket::socket_for;
 
 /// With the smallest usual buffers, these bear 40 dead next hops.
 const MAX_SPARES: usize = 20;

@@ -1,39 +1,17 @@
-//! UDP sockets, and sending in batches. Datagrams of one size on one path go as one send, which
+//! Sending in batches. Datagrams of one size on one path go as one send, which
 //! the kernel segments.
 
-use std::io;
-use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::net::UdpSocket;
 
 use enumd_sys::{BATCH, Inbox, LocalAddress, Outbox, Peer};
 use nix::sys::socket::{setsockopt, sockopt};
-use socket2::{Domain, Socket, Type};
 
-use crate::Spares;
+use super::spares::Spares;
 
-/// About a tenth of a second of queries at a high rate. `net.core.rmem_max` caps it.
-pub const BUFFER_BYTES: usize = 4 << 20;
 /// A batch of these fits in one IP packet, and each fits any link.
 const MAX_SEGMENT_BYTES: usize = 1000;
 /// After a refusal, this many batches go unsegmented before it is tried again.
 const BATCHES_AFTER_REFUSAL: u32 = 10_000;
-
-/// An unbound, non-blocking socket for `address`, with buffers as large as the system allows. For
-/// a wildcard, it learns which address each client asked. It coalesces, so read it with an [`Inbox`].
-pub fn socket_for(address: SocketAddr) -> io::Result<Socket> {
-    let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
-    socket.set_send_buffer_size(BUFFER_BYTES)?;
-    if setsockopt(&socket, sockopt::RcvBufForce, &BUFFER_BYTES).is_err() {
-        socket.set_recv_buffer_size(BUFFER_BYTES)?;
-    }
-    // A kernel before 5.0 refuses this, and gives each datagram alone.
-    setsockopt(&socket, sockopt::UdpGroSegment, &true).ok();
-    match address.ip() {
-        ip if !ip.is_unspecified() => {}
-        IpAddr::V4(_) => setsockopt(&socket, sockopt::Ipv4PacketInfo, &true)?,
-        IpAddr::V6(_) => setsockopt(&socket, sockopt::Ipv6RecvPacketInfo, &true)?,
-    }
-    Ok(socket)
-}
 
 /// The two ends of a datagram. What is `None` is left to the socket.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -230,9 +208,11 @@ impl SendQueue {
 
 #[cfg(test)]
 mod tests {
+    use std::net::SocketAddr;
     use std::time::Duration;
 
     use super::*;
+    use crate::udp::socket_for;
 
     #[test]
     fn coalesced_datagrams_of_any_size_come_out_whole_and_in_order() {

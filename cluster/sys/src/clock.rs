@@ -1,16 +1,21 @@
-//! The beat of periodic work.
+//! The wall clock, and the timer of periodic work.
 
 use std::sync::LazyLock;
-use std::time::Duration;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use tokio::time::{Instant, sleep_until};
+
+/// The wall clock, in Unix milliseconds.
+pub fn now_ms() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
+}
 
 /// Waits for the next multiple of `period`.
 ///
 /// An idle card spends more on waking than on working. So every timer, in every card of a host, counts from the same
 /// moment, and they wake together. The wall clock is read once, for that moment alone: setting it moves no timer.
 pub async fn next_tick(period: Duration) {
-    static START: LazyLock<(Instant, u64)> = LazyLock::new(|| (Instant::now(), crate::now_ms()));
+    static START: LazyLock<(Instant, u64)> = LazyLock::new(|| (Instant::now(), now_ms()));
     let (start, start_ms) = *START;
     let due_ms =
         ms_to_tick(start_ms, start.elapsed().as_millis() as u64, period.as_millis() as u64);

@@ -1,0 +1,39 @@
+//! Hints to the processor's cache and to the allocator.
+
+/// Has the processor start to fetch `value` into its cache. Unlike a read, that holds up nothing that follows.
+#[inline]
+pub fn prefetch<T>(value: &T) {
+    const LINE_BYTES: usize = 64;
+    let start = std::ptr::from_ref(value).cast::<i8>();
+    let last = size_of::<T>().saturating_sub(1);
+    for offset in (0..last).step_by(LINE_BYTES).chain([last]) {
+        let address = start.wrapping_add(offset);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 has the instruction, which changes nothing that a program can see.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(address);
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = address;
+    }
+}
+
+/// Gives freed memory back to the system. glibc keeps it otherwise, a whole database's worth.
+pub fn release_freed_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it takes no pointer, and may be called from any thread.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// Readies the calling thread's heap for `bytes` of small allocations. glibc would otherwise grow it with a
+/// system call and a fault for every 4 KiB, which is most of the cost of loading a database.
+pub fn prepare_heap(bytes: usize) {
+    const PAGE_BYTES: usize = 4096;
+    let mut room = Vec::<u8>::with_capacity(bytes + PAGE_BYTES);
+    let start = room.as_mut_ptr().map_addr(|address| address.next_multiple_of(PAGE_BYTES));
+    // SAFETY: the range lies in `room`, and the call changes no byte. A kernel that refuses it loses only speed.
+    unsafe { libc::madvise(start.cast(), bytes, libc::MADV_POPULATE_WRITE) };
+}
