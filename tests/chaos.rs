@@ -14,9 +14,9 @@ use enumd_chaos::{Process, Scenario, Settings, Signal, wait_for};
 use support::{PROGRAM, Ran, Rig, WAIT_TIMEOUT, enumd};
 
 /// Clusters run one at a time, so that they do not starve each other.
-fn turn() -> MutexGuard<'static, ()> {
-    static TURN: Mutex<()> = Mutex::new(());
-    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+fn run_alone() -> MutexGuard<'static, ()> {
+    static RUNNING: Mutex<()> = Mutex::new(());
+    RUNNING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn chaos(args: &[&str]) -> Ran {
@@ -25,15 +25,15 @@ fn chaos(args: &[&str]) -> Ran {
 
 /// A run that fails keeps its logs under `target/tmp`, and prints its seed.
 fn passes(name: &str) {
-    let _turn = turn();
+    let _guard = run_alone();
     let output = chaos(&[name, "--duration", "0", "--dir", env!("CARGO_TARGET_TMPDIR")]);
     print!("{}{}", output.err, output.out);
     assert!(output.status == 0 && output.out.starts_with(&format!("PASS {name} ")));
 }
 
 macro_rules! scenarios {
-    ($($(#[$mark:meta])? $test:ident,)*) => {
-        $(#[test] $(#[$mark])? fn $test() { passes(&stringify!($test).replace('_', "-")) })*
+    ($($(#[$attribute:meta])? $test:ident,)*) => {
+        $(#[test] $(#[$attribute])? fn $test() { passes(&stringify!($test).replace('_', "-")) })*
 
         #[test]
         fn the_list_names_exactly_the_scenarios_that_are_tested() {
@@ -82,9 +82,13 @@ fn mistakes_are_refused_before_anything_runs() {
 #[test]
 fn cards_that_do_not_start_fail_and_the_evidence_is_kept() {
     let dir = tempfile::tempdir().unwrap();
-    let (duration, interrupted) = (Duration::ZERO, &AtomicBool::new(false));
-    let settings =
-        Settings { program: Path::new("false"), dir: dir.path(), seed: 1, duration, interrupted };
+    let settings = Settings {
+        program: Path::new("false"),
+        dir: dir.path(),
+        seed: 1,
+        duration: Duration::ZERO,
+        interrupted: &AtomicBool::new(false),
+    };
     let verdict = Scenario::named("card-kill").unwrap().run(&settings).unwrap();
     let printed = verdict.to_string();
     assert!(!verdict.passed() && printed.starts_with("FAIL card-kill"), "{printed}");
@@ -100,6 +104,7 @@ fn children(parent: u32) -> Vec<(u32, char)> {
     pids.map(|pid| (pid, state(pid))).collect()
 }
 
+/// A process's state letter. One that no longer exists counts as ended.
 fn state(pid: u32) -> char {
     let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap_or_default();
     stat.rsplit_once(") ").and_then(|(_, rest)| rest.chars().next()).unwrap_or('Z')
@@ -107,15 +112,16 @@ fn state(pid: u32) -> char {
 
 #[test]
 fn no_process_outlives_a_run_that_is_interrupted_or_killed() {
-    let _turn = turn();
+    let _guard = run_alone();
     for signal in [Signal::INT, Signal::KILL] {
         let dir = tempfile::tempdir().unwrap();
-        let (work, page) = (dir.path().join("work"), dir.path().join("page.html"));
+        let work = dir.path().join("work");
+        let page = dir.path().join("page.html");
         let mut command = Command::new(PROGRAM);
         command.args(["chaos", "freeze", "--dir"]).arg(&work).arg("--report").arg(&page);
         let run = Process::spawn(command, &dir.path().join("log")).unwrap();
         let with_one_frozen =
-            || Some(children(run.pid())).filter(|all| all.iter().any(|child| child.1 == 'T'));
+            || Some(children(run.pid())).filter(|all| all.iter().any(|&(_, state)| state == 'T'));
         let started = wait_for("a frozen card", WAIT_TIMEOUT, with_one_frozen).unwrap();
         assert_eq!(started.len(), 4, "three cards and a balancer");
         run.signal(signal);
@@ -136,7 +142,7 @@ fn no_process_outlives_a_run_that_is_interrupted_or_killed() {
 #[test]
 #[ignore = "slow, and takes every core"]
 fn full_query_load_causes_no_election() {
-    let _turn = turn();
+    let _guard = run_alone();
     let cluster = Rig::closed(3);
     cluster.api(1).script("ent-enum-acl:ipaddr=127.*.*.*\nchg-enumopts:cardtps=10000000").unwrap();
     cluster.settle().unwrap();

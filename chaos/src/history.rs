@@ -1,4 +1,5 @@
-//! All that was done and seen in one run, on one clock.
+//! The record of all that was done and seen in one run, on one clock. A failed run saves it as
+//! `history.json`, so its serialised names must not change.
 
 use std::borrow::Borrow;
 use std::fmt;
@@ -11,16 +12,17 @@ use serde::Serialize;
 pub(crate) type Time = u64;
 pub(crate) const SECOND: Time = 1_000_000;
 
-/// A card's place in the cluster, from 1.
+/// A card's number in the cluster, from 1.
 pub(crate) type Card = usize;
+/// A telephone number.
 pub(crate) type Number = u64;
 
-/// A card as `enumd status` names it.
+/// A card's location, by which `enumd status` names it.
 pub(crate) fn loc(card: impl Borrow<Card>) -> usize {
     1100 + card.borrow()
 }
 
-/// A number's routing number, or nothing if it is not ported.
+/// A number's routing number, or `None` if it is not ported.
 pub(crate) type Route = Option<u64>;
 
 pub(crate) fn locs(cards: &[Card]) -> String {
@@ -35,14 +37,22 @@ pub(crate) fn seconds(time: Time) -> f64 {
 #[derive(Default, Serialize)]
 pub(crate) struct History {
     pub cards: usize,
-    pub acts: Vec<(Time, Act)>,
+    #[serde(rename = "acts")]
+    pub actions: Vec<(Time, Action)>,
     pub writes: Vec<Timed<Write>>,
     pub reads: Vec<Timed<Read>>,
     pub queries: Vec<Timed<Query>>,
-    pub samples: Vec<Timed<Sample>>,
+    pub samples: Vec<Timed<StatusSample>>,
     pub expectations: Vec<Timed<Expectation>>,
 }
 
+impl History {
+    pub(crate) fn first_time_of(&self, wanted: &Action) -> Option<Time> {
+        self.actions.iter().find(|(_, action)| action == wanted).map(|&(at, _)| at)
+    }
+}
+
+/// A request or a wait, with the times at which it began and ended.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Timed<T> {
     pub start: Time,
@@ -60,9 +70,10 @@ pub(crate) fn since<T>(
     items[first..].iter().filter(move |item| item.start >= from)
 }
 
-/// What the scenario did. A fault is noted before it is injected, and its end afterwards.
+/// One step of a scenario. A fault is recorded before it is injected, and its end after it is
+/// undone.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) enum Act {
+pub(crate) enum Action {
     Start(Card),
     Kill(Card),
     Terminate(Card),
@@ -71,50 +82,56 @@ pub(crate) enum Act {
     Inhibit(Card),
     Allow(Card),
     Wipe(Card),
-    /// It will come back at a new peer address.
+    /// The card will restart at a new peer address.
     Move(Card),
-    Damage(Card, Part),
+    Damage(Card, DataPart),
     FillDisk(Card),
     /// The card is sent more queries a second than this, its limit.
     Flood(Card, u64),
-    Ebb(Card),
+    #[serde(rename = "Ebb")]
+    EndFlood(Card),
+    /// Links between cards are changed, as the text describes.
     Links(String),
+    /// An import begins.
     Load,
+    /// The importing command is killed.
     KillLoader,
     /// These cards can reach no majority until the next `Heal`.
     Minority(Vec<Card>),
     /// All faults are about to be undone.
     Heal,
-    /// Writers are held until the next `Calm`, so that levels can be compared.
-    Pause,
+    /// Writers are held until the next `Settled`, so that levels can be compared.
+    #[serde(rename = "Pause")]
+    HoldWriters,
     /// All cards agree and have no alarm.
-    Calm,
+    #[serde(rename = "Calm")]
+    Settled,
     /// Every number is about to be read back from every card.
     Audit,
     End,
 }
 
-/// What a card keeps in its folder.
+/// A part of the data that a card keeps in its folder.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(crate) enum Part {
+pub(crate) enum DataPart {
     Snapshot,
     Log,
     Tables,
 }
 
-impl Act {
+impl Action {
     pub(crate) fn is_fault(&self) -> bool {
-        use Act::*;
+        use Action::*;
         !matches!(
             self,
             Start(_)
                 | Thaw(_)
                 | Allow(_)
-                | Ebb(_)
+                | EndFlood(_)
                 | Minority(_)
                 | Heal
-                | Pause
-                | Calm
+                | HoldWriters
+                | Settled
                 | Audit
                 | End
         )
@@ -131,30 +148,29 @@ impl Act {
     }
 }
 
-impl fmt::Display for Act {
+impl fmt::Display for Action {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Start(card) => write!(f, "start card {card}", card = loc(card)),
-            Self::Kill(card) => write!(f, "kill card {card}", card = loc(card)),
-            Self::Terminate(card) => write!(f, "stop card {card}", card = loc(card)),
-            Self::Freeze(card) => write!(f, "freeze card {card}", card = loc(card)),
-            Self::Thaw(card) => write!(f, "thaw card {card}", card = loc(card)),
-            Self::Inhibit(card) => write!(f, "inhibit card {card}", card = loc(card)),
-            Self::Allow(card) => write!(f, "allow card {card}", card = loc(card)),
-            Self::Move(card) => write!(f, "give card {card} a new peer address", card = loc(card)),
-            Self::Wipe(card) => write!(f, "wipe card {card}", card = loc(card)),
-            Self::Damage(card, Part::Snapshot) => {
-                write!(f, "damage the snapshot of card {card}", card = loc(card))
+            Self::Start(card) => write!(f, "start card {}", loc(card)),
+            Self::Kill(card) => write!(f, "kill card {}", loc(card)),
+            Self::Terminate(card) => write!(f, "stop card {}", loc(card)),
+            Self::Freeze(card) => write!(f, "freeze card {}", loc(card)),
+            Self::Thaw(card) => write!(f, "thaw card {}", loc(card)),
+            Self::Inhibit(card) => write!(f, "inhibit card {}", loc(card)),
+            Self::Allow(card) => write!(f, "allow card {}", loc(card)),
+            Self::Move(card) => write!(f, "give card {} a new peer address", loc(card)),
+            Self::Wipe(card) => write!(f, "wipe card {}", loc(card)),
+            Self::Damage(card, part) => {
+                let part = match part {
+                    DataPart::Snapshot => "snapshot",
+                    DataPart::Log => "log",
+                    DataPart::Tables => "tables",
+                };
+                write!(f, "damage the {part} of card {}", loc(card))
             }
-            Self::Damage(card, Part::Log) => {
-                write!(f, "damage the log of card {card}", card = loc(card))
-            }
-            Self::Damage(card, Part::Tables) => {
-                write!(f, "damage the tables of card {card}", card = loc(card))
-            }
-            Self::FillDisk(card) => write!(f, "fill the disk of card {card}", card = loc(card)),
-            Self::Flood(card, _) => write!(f, "flood card {card}", card = loc(card)),
-            Self::Ebb(card) => write!(f, "stop flooding card {card}", card = loc(card)),
+            Self::FillDisk(card) => write!(f, "fill the disk of card {}", loc(card)),
+            Self::Flood(card, _) => write!(f, "flood card {}", loc(card)),
+            Self::EndFlood(card) => write!(f, "stop flooding card {}", loc(card)),
             Self::Links(what) => f.write_str(what),
             Self::Load => f.write_str("begin an import"),
             Self::KillLoader => f.write_str("kill the importing command"),
@@ -162,8 +178,8 @@ impl fmt::Display for Act {
                 write!(f, "cards {} have no majority", locs(cards))
             }
             Self::Heal => f.write_str("undo the faults"),
-            Self::Pause => f.write_str("hold the writers"),
-            Self::Calm => f.write_str("all cards agree"),
+            Self::HoldWriters => f.write_str("hold the writers"),
+            Self::Settled => f.write_str("all cards agree"),
             Self::Audit => f.write_str("read every number back"),
             Self::End => f.write_str("end"),
         }
@@ -185,7 +201,7 @@ pub(crate) enum WriteOutcome {
     Done(Option<u64>),
     /// It may take effect at any later time, or never. This holds the card's error code, if any.
     Unknown(Option<String>),
-    /// It is for this time, and is sure to take effect if it was acknowledged.
+    /// A change scheduled for `due`. It must take effect if it was acknowledged.
     Scheduled { due: Time, is_acknowledged: bool },
     /// A reply that no card should give to a valid request.
     Rejected(String),
@@ -209,9 +225,10 @@ pub(crate) struct Read {
     pub route: Route,
 }
 
+/// A DNS query, and what came back.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Query {
-    /// Nothing stands for the balancer.
+    /// The card that was asked, or `None` for the balancer.
     pub card: Option<Card>,
     pub number: Number,
     pub response: Response,
@@ -223,6 +240,7 @@ pub(crate) enum Response {
     ServFail,
     /// Nothing listens on the port.
     Closed,
+    /// No reply came in time.
     Silence,
     /// Neither the number's record nor SERVFAIL.
     Wrong(String),
@@ -234,9 +252,9 @@ impl Query {
     }
 }
 
-/// One card's status.
+/// The system's status as one card reported it.
 #[derive(Clone, Debug, Default, Serialize)]
-pub(crate) struct Sample {
+pub(crate) struct StatusSample {
     pub card: Card,
     pub leader: Option<Card>,
     pub term: u64,
@@ -246,14 +264,16 @@ pub(crate) struct Sample {
     pub system_alarm: u64,
     pub in_service: Vec<Card>,
     /// The cards that are OOS-MT.
-    pub unheard: Vec<Card>,
+    #[serde(rename = "unheard")]
+    pub unreachable: Vec<Card>,
+    /// The alarms that are active.
     pub active: Vec<Alarm>,
-    /// What its alarm history has gained since the sample before.
+    /// The entries added to the card's alarm history since the previous sample.
     pub logged: Vec<Alarm>,
 }
 
-impl Sample {
-    /// Every UAM that it shows, the system's among them.
+impl StatusSample {
+    /// Every alarm in the sample, including the system alarm.
     pub(crate) fn alarms(&self) -> impl Iterator<Item = Alarm> {
         let system = Alarm { uam: self.system_alarm, card: None };
         self.active.iter().chain(&self.logged).copied().chain([system])
@@ -266,21 +286,25 @@ pub(crate) struct Alarm {
     pub card: Option<Card>,
 }
 
-/// Something that a card must show between the start and the end of the wait for it.
+/// A behaviour that a card must show while the scenario waits for it.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Expectation {
     pub card: Card,
-    pub sign: Sign,
+    #[serde(rename = "sign")]
+    pub behaviour: Behaviour,
 }
 
+/// Something that a card can be seen to do.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) enum Sign {
+pub(crate) enum Behaviour {
+    /// It answers a DNS query.
     Answers,
     SaysServFail,
+    /// It acknowledges a write.
     Acknowledges,
     /// It serves `numbers get`.
     Reads,
-    /// It turns a write down with this error code.
+    /// It refuses a write with this error code.
     Refuses(&'static str),
     /// It reports this card as OOS-MT.
     Misses(Card),
@@ -292,7 +316,7 @@ pub(crate) enum Sign {
     Shows(u64),
 }
 
-/// Stamps and stores what the threads of a run report.
+/// Timestamps and stores what the threads of a run report.
 pub(crate) struct Recorder {
     began: Instant,
     history: Mutex<History>,
@@ -311,13 +335,14 @@ impl Recorder {
         self.history.lock()
     }
 
-    pub(crate) fn act(&self, act: Act) -> Time {
+    pub(crate) fn record_action(&self, action: Action) -> Time {
         let now = self.now();
-        self.history().acts.push((now, act));
+        self.history().actions.push((now, action));
         now
     }
 
-    /// The end is stamped under the lock, which keeps the list in order.
+    /// Appends to one of the history's lists. The end time is taken under the lock, which keeps the
+    /// list in order.
     pub(crate) fn add<T>(
         &self,
         list: fn(&mut History) -> &mut Vec<Timed<T>>,

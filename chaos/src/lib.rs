@@ -1,7 +1,8 @@
-//! Starts real card processes on loopback, breaks them, and checks what they promised.
+//! Starts real card processes on loopback, injects faults, and checks the promises of
+//! docs/chaos.md.
 //!
 //! A [`Scenario`] injects faults while clients query and port numbers. All that they do and see
-//! goes into a history, and the verdict is a plain function of that. Cards are black boxes: this
+//! goes into a history, and the verdict is a pure function of that. Cards are black boxes: this
 //! crate knows their command line, their ports and their folder, and links none of their logic.
 //!
 //! This crate is internal to enumd. Its interface may change in any release.

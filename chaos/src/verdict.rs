@@ -1,4 +1,4 @@
-//! What a run came to.
+//! The result of a scenario: each claim, and its violations.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -9,7 +9,7 @@ use crate::check::{CHECKS, Violation};
 use crate::figures::figures;
 use crate::history::{History, Time, seconds};
 
-/// One fault of a card can spoil thousands of answers. The first few tell the story.
+/// One fault of a card can spoil thousands of answers. The first few are enough to show it.
 const VIOLATIONS_SHOWN: usize = 3;
 
 /// The outcome of a scenario. Its `Display` is the report for a terminal.
@@ -21,11 +21,12 @@ pub struct Verdict {
     pub(crate) history: History,
     /// Each claim, and where it does not hold.
     pub(crate) findings: Vec<(&'static str, Vec<Violation>)>,
-    kept: Option<PathBuf>,
+    /// The folder with the logs, data and history of a failed run.
+    kept_dir: Option<PathBuf>,
 }
 
 impl Verdict {
-    /// `stopped` is why the scenario could not be played to its end.
+    /// Runs every checker. `stopped` is the error that ended the scenario early, if any.
     pub(crate) fn judge(
         name: &'static str,
         summary: &'static str,
@@ -33,15 +34,16 @@ impl Verdict {
         history: History,
         stopped: Option<io::Error>,
     ) -> Self {
-        let mut verdict = Self { name, summary, seed, history, findings: Vec::new(), kept: None };
+        let mut verdict =
+            Self { name, summary, seed, history, findings: Vec::new(), kept_dir: None };
         let stopped = stopped.map(|error| Violation { at: verdict.end(), text: error.to_string() });
         let checked = CHECKS.iter().map(|check| {
             let mut violations = (check.run)(&verdict.history);
             violations.sort_by_key(|violation| violation.at);
             (check.claim, violations)
         });
-        let played = ("the scenario runs to its end", stopped.into_iter().collect());
-        verdict.findings = iter::once(played).chain(checked).collect();
+        let completed = ("the scenario runs to its end", stopped.into_iter().collect());
+        verdict.findings = iter::once(completed).chain(checked).collect();
         verdict
     }
 
@@ -50,14 +52,14 @@ impl Verdict {
     }
 
     pub(crate) fn end(&self) -> Time {
-        self.history.acts.last().map_or(0, |(at, _)| *at)
+        self.history.actions.last().map_or(0, |(at, _)| *at)
     }
 
     /// Writes the history beside the cards' logs and data.
     pub(crate) fn keep_in(&mut self, dir: PathBuf) -> io::Result<()> {
         let mut file = BufWriter::new(File::create(dir.join("history.json"))?);
         serde_json::to_writer(&mut file, &self.history)?;
-        self.kept = Some(dir);
+        self.kept_dir = Some(dir);
         file.flush()
     }
 }
@@ -83,10 +85,10 @@ impl fmt::Display for Verdict {
             writeln!(f, "  violated: {claim}")?;
             excerpt(violations).try_for_each(|line| writeln!(f, "    {line}"))?;
         }
-        if let Some(dir) = &self.kept {
+        if let Some(dir) = &self.kept_dir {
             writeln!(f, "  what was done:")?;
-            for (at, act) in &history.acts {
-                writeln!(f, "    at {:.3} s, {act}", seconds(*at))?;
+            for (at, action) in &history.actions {
+                writeln!(f, "    at {:.3} s, {action}", seconds(*at))?;
             }
             writeln!(f, "  logs, data and history: {}", dir.display())?;
         }

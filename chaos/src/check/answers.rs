@@ -1,29 +1,27 @@
-//! What DNS answers may say: promises 3 and 4.
+//! Checks the content of DNS answers: promises 3 and 4 of docs/chaos.md.
 
 use std::collections::HashMap;
 
-use super::versions::{Dating, Version, Versions};
-use super::{Violation, show};
+use super::versions::{AnswerLevels, Version, VersionIndex};
+use super::{Violation, describe_route};
 use crate::history::{Card, History, Number, Query, Response, Route, Time, Timed, loc};
 
 /// Each answer is well formed, and has a route that some write had given the number by then.
-/// That the write was also committed, [`super::durability`] finds in the audit.
+/// [`super::durability`] checks in the audit that the write was also committed.
 pub(super) fn are_committed(history: &History) -> Vec<Violation> {
-    let versions = Versions::of(history);
+    let versions = VersionIndex::of(history);
     let judge = |query: &Timed<Query>| {
         let Query { card, number, response } = &query.what;
-        let said = match response {
+        let wrong_answer = match response {
             Response::Wrong(reply) => reply.clone(),
-            Response::Answer(route) if versions.date(query).is_none() => {
-                format!("{}, which nobody had written", show(*route))
+            Response::Answer(route) if versions.trace(query).is_none() => {
+                format!("{}, which nobody had written", describe_route(*route))
             }
             _ => return None,
         };
-        let who = card.map_or_else(
-            || "the balancer".to_owned(),
-            |card| format!("card {card}", card = loc(card)),
-        );
-        Some(Violation::new(query.end, format!("{who} answered {number} with {said}")))
+        let server =
+            card.map_or_else(|| "the balancer".to_owned(), |card| format!("card {}", loc(card)));
+        Some(Violation::new(query.end, format!("{server} answered {number} with {wrong_answer}")))
     };
     history.queries.iter().filter_map(judge).collect()
 }
@@ -33,17 +31,17 @@ pub(super) fn are_committed(history: &History) -> Vec<Violation> {
 pub(super) fn never_go_back(history: &History) -> Vec<Violation> {
     let mut reached = HashMap::<Card, u64>::new();
     let mut violations = routes_do_not_return(history);
-    for (at, card, step) in steps(history, &Versions::of(history)) {
+    for (at, card, step) in steps(history, &VersionIndex::of(history)) {
         let reached = reached.entry(card).or_default();
         match step {
             Step::Shown(level, _) => *reached = level.max(*reached),
-            Step::Asked(number, dating) => {
-                if let Some(newer) = dating.replaced_by.filter(|newer| newer.latest <= *reached) {
+            Step::QuerySent(number, levels) => {
+                if let Some(newer) = levels.replaced_by.filter(|newer| newer.latest <= *reached) {
                     let text = format!(
-                        "card {card} had shown level {reached}, and then answered {number} as it \
+                        "card {} had shown level {reached}, and then answered {number} as it \
                          was before level {}",
-                        newer.latest,
-                        card = loc(card)
+                        loc(card),
+                        newer.latest
                     );
                     violations.push(Violation::new(at, text));
                 }
@@ -53,26 +51,28 @@ pub(super) fn never_go_back(history: &History) -> Vec<Violation> {
     violations
 }
 
-/// A route that was written once is not given again after another. This needs no levels, so it
-/// also holds round a write of unknown outcome.
+/// A route that was written only once must not come back after a card has shown another. This needs
+/// no levels, so it also covers writes of unknown outcome.
 fn routes_do_not_return(history: &History) -> Vec<Violation> {
-    let versions = Versions::of(history);
+    let versions = VersionIndex::of(history);
+    // The routes that each card has shown for each number and not yet replaced, each with the time
+    // at which it was first seen.
     let mut shown = HashMap::<(Card, Number), Vec<(Route, Time)>>::new();
-    let mut left = HashMap::<(Card, Number, Route), Time>::new();
+    let mut replaced_at = HashMap::<(Card, Number, Route), Time>::new();
     let mut violations = Vec::new();
     for query in &history.queries {
         let (Some(card), Some(route)) = (query.what.card, query.what.answer()) else { continue };
         let number = query.what.number;
-        if left.get(&(card, number, route)).is_some_and(|&at| at < query.start)
-            && versions.date(query).is_some_and(|dating| dating.is_unique)
+        if replaced_at.get(&(card, number, route)).is_some_and(|&at| at < query.start)
+            && versions.trace(query).is_some_and(|levels| levels.is_unique)
         {
             let text =
-                format!("card {card} went back to {} for {number}", show(route), card = loc(card));
+                format!("card {} went back to {} for {number}", loc(card), describe_route(route));
             violations.push(Violation::new(query.start, text));
         }
         let shown = shown.entry((card, number)).or_default();
         for (old, _) in shown.extract_if(.., |&mut (old, at)| old != route && at < query.start) {
-            left.entry((card, number, old)).or_insert(query.end);
+            replaced_at.entry((card, number, old)).or_insert(query.end);
         }
         if shown.iter().all(|&(old, _)| old != route) {
             shown.push((route, query.end));
@@ -83,10 +83,10 @@ fn routes_do_not_return(history: &History) -> Vec<Violation> {
 
 /// Once a card has shown one number of a write, it gives none of the others an older route.
 /// This also holds for a write whose level is not known, such as an import that was cut short.
-pub(super) fn are_whole(history: &History) -> Vec<Violation> {
+pub(super) fn are_atomic(history: &History) -> Vec<Violation> {
     let mut shown = HashMap::<(Card, Number), u64>::new();
     let mut violations = Vec::new();
-    for (at, card, step) in steps(history, &Versions::of(history)) {
+    for (at, card, step) in steps(history, &VersionIndex::of(history)) {
         match step {
             Step::Shown(_, Some(version)) if version.write.what.numbers.len() > 1 => {
                 for &number in &version.write.what.numbers {
@@ -94,13 +94,11 @@ pub(super) fn are_whole(history: &History) -> Vec<Violation> {
                     *level = version.earliest.max(*level);
                 }
             }
-            Step::Asked(number, dating)
-                if shown.get(&(card, number)).is_some_and(|&level| dating.written_by < level) =>
+            Step::QuerySent(number, levels)
+                if shown.get(&(card, number)).is_some_and(|&level| levels.written_by < level) =>
             {
-                let text = format!(
-                    "card {card} had shown part of a write, but not {number}",
-                    card = loc(card)
-                );
+                let text =
+                    format!("card {} had shown part of a write, but not {number}", loc(card));
                 violations.push(Violation::new(at, text));
             }
             _ => {}
@@ -109,20 +107,23 @@ pub(super) fn are_whole(history: &History) -> Vec<Violation> {
     violations
 }
 
+/// The start or the end of a request to a card.
 enum Step<'a> {
-    /// A query left, which got this answer.
-    Asked(Number, Dating<'a>),
-    /// A reply came, which proves that the card has this level, and perhaps which write.
+    /// A query was sent. Its answer turned out to have these levels.
+    QuerySent(Number, AnswerLevels<'a>),
+    /// A reply arrived. It proves that the card has this level, and names the write if that is
+    /// known.
     Shown(u64, Option<Version<'a>>),
 }
 
-/// In the order of time. A query is held only to what was shown before it left.
-fn steps<'a>(history: &History, versions: &Versions<'a>) -> Vec<(Time, Card, Step<'a>)> {
+/// All steps in time order. An answer need only be as new as what was shown before its query was
+/// sent.
+fn steps<'a>(history: &History, versions: &VersionIndex<'a>) -> Vec<(Time, Card, Step<'a>)> {
     let mut steps = Vec::new();
     for query in &history.queries {
-        if let (Some(card), Some(dating)) = (query.what.card, versions.date(query)) {
-            steps.push((query.end, card, Step::Shown(dating.reached, dating.source)));
-            steps.push((query.start, card, Step::Asked(query.what.number, dating)));
+        if let (Some(card), Some(levels)) = (query.what.card, versions.trace(query)) {
+            steps.push((query.end, card, Step::Shown(levels.reached, levels.source)));
+            steps.push((query.start, card, Step::QuerySent(query.what.number, levels)));
         }
     }
     for &version in versions.all.iter().filter(|version| version.write.what.is_done()) {
@@ -141,9 +142,9 @@ mod tests {
 
     #[test]
     fn a_route_that_was_not_yet_written_fails() {
-        let mut story = HistoryBuilder::new();
-        story.answer(1, 5, None).port(&[5], 1).answer(2, 5, Some(1)).passes(are_committed);
-        story.answer(2, 5, Some(2)).port(&[5], 2).fails(are_committed, "nobody had written");
+        let mut run = HistoryBuilder::new();
+        run.answer(1, 5, None).port(&[5], 1).answer(2, 5, Some(1)).passes(are_committed);
+        run.answer(2, 5, Some(2)).port(&[5], 2).fails(are_committed, "nobody had written");
     }
 
     #[test]
@@ -154,30 +155,30 @@ mod tests {
 
     #[test]
     fn a_card_may_lag_but_not_go_back() {
-        let mut story = HistoryBuilder::new();
-        story.port(&[5], 1).port(&[5], 2).answer(2, 5, None).answer(2, 5, Some(2));
-        story.answer(3, 5, Some(1)).passes(never_go_back);
-        story.answer(2, 5, Some(1)).fails(never_go_back, "card 1102 had shown level 2");
+        let mut run = HistoryBuilder::new();
+        run.port(&[5], 1).port(&[5], 2).answer(2, 5, None).answer(2, 5, Some(2));
+        run.answer(3, 5, Some(1)).passes(never_go_back);
+        run.answer(2, 5, Some(1)).fails(never_go_back, "card 1102 had shown level 2");
     }
 
     #[test]
-    fn going_back_is_seen_round_a_write_of_unknown_outcome() {
-        let mut story = HistoryBuilder::new();
-        story.port(&[5], 1).write(&[5], Some(9), WriteOutcome::Unknown(None));
-        story.answer(2, 5, Some(1)).answer(2, 5, Some(9)).passes(never_go_back);
-        story.answer(2, 5, Some(1)).fails(never_go_back, "went back to rn 1");
+    fn going_back_is_seen_despite_a_write_of_unknown_outcome() {
+        let mut run = HistoryBuilder::new();
+        run.port(&[5], 1).write(&[5], Some(9), WriteOutcome::Unknown(None));
+        run.answer(2, 5, Some(1)).answer(2, 5, Some(9)).passes(never_go_back);
+        run.answer(2, 5, Some(1)).fails(never_go_back, "went back to rn 1");
 
-        let mut story = HistoryBuilder::new();
-        story.write(&[5], Some(9), WriteOutcome::Unknown(None)).answer(2, 5, Some(9));
-        story.port(&[5], 2).answer(2, 5, Some(2)).passes(never_go_back);
-        story.answer(2, 5, Some(9)).fails(never_go_back, "went back to rn 9");
+        let mut run = HistoryBuilder::new();
+        run.write(&[5], Some(9), WriteOutcome::Unknown(None)).answer(2, 5, Some(9));
+        run.port(&[5], 2).answer(2, 5, Some(2)).passes(never_go_back);
+        run.answer(2, 5, Some(9)).fails(never_go_back, "went back to rn 9");
     }
 
     #[test]
     fn going_back_is_seen_across_numbers() {
-        let mut story = HistoryBuilder::new();
-        story.port(&[5], 1).port(&[6], 2).answer(2, 6, Some(2)).passes(never_go_back);
-        story.answer(2, 5, None).fails(never_go_back, "before level 1");
+        let mut run = HistoryBuilder::new();
+        run.port(&[5], 1).port(&[6], 2).answer(2, 6, Some(2)).passes(never_go_back);
+        run.answer(2, 5, None).fails(never_go_back, "before level 1");
     }
 
     #[test]
@@ -187,32 +188,32 @@ mod tests {
 
     #[test]
     fn queries_in_flight_together_may_end_in_any_order() {
-        let mut story = HistoryBuilder::new();
-        story.port(&[5], 1).answer(2, 5, Some(1)).answer(2, 5, None);
-        story.history.queries[1].start = story.history.queries[0].start;
-        story.passes(never_go_back);
+        let mut run = HistoryBuilder::new();
+        run.port(&[5], 1).answer(2, 5, Some(1)).answer(2, 5, None);
+        run.history.queries[1].start = run.history.queries[0].start;
+        run.passes(never_go_back);
     }
 
     #[test]
     fn a_deletion_explains_a_missing_route() {
-        let mut story = HistoryBuilder::new();
-        story.port(&[5], 1).write(&[5], None, WriteOutcome::Unknown(None));
-        story.answer(1, 5, None).passes(never_go_back);
+        let mut run = HistoryBuilder::new();
+        run.port(&[5], 1).write(&[5], None, WriteOutcome::Unknown(None));
+        run.answer(1, 5, None).passes(never_go_back);
     }
 
     #[test]
     fn half_a_transaction_fails() {
-        let mut story = HistoryBuilder::new();
-        story.port(&[5, 6], 1).port(&[5, 6], 2).answer(2, 6, Some(1)).answer(2, 5, Some(2));
-        story.passes(are_whole).answer(2, 6, Some(1)).fails(are_whole, "but not 6");
+        let mut run = HistoryBuilder::new();
+        run.port(&[5, 6], 1).port(&[5, 6], 2).answer(2, 6, Some(1)).answer(2, 5, Some(2));
+        run.passes(are_atomic).answer(2, 6, Some(1)).fails(are_atomic, "but not 6");
     }
 
     #[test]
     fn half_of_an_import_that_was_cut_short_fails() {
-        let mut story = HistoryBuilder::new();
-        story.write(&[5, 6], Some(8), WriteOutcome::Done(None)).port(&[1], 2).port(&[1], 3);
-        story.write(&[5, 6], Some(9), WriteOutcome::Unknown(None)).answer(2, 6, Some(8));
-        story.answer(2, 5, Some(9)).passes(are_whole);
-        story.answer(2, 6, Some(8)).fails(are_whole, "but not 6");
+        let mut run = HistoryBuilder::new();
+        run.write(&[5, 6], Some(8), WriteOutcome::Done(None)).port(&[1], 2).port(&[1], 3);
+        run.write(&[5, 6], Some(9), WriteOutcome::Unknown(None)).answer(2, 6, Some(8));
+        run.answer(2, 5, Some(9)).passes(are_atomic);
+        run.answer(2, 6, Some(8)).fails(are_atomic, "but not 6");
     }
 }

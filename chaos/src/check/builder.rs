@@ -11,9 +11,9 @@ pub(crate) struct HistoryBuilder {
 impl HistoryBuilder {
     /// Three cards that have started and agree.
     pub(crate) fn new() -> Self {
-        let mut builder = Self { history: History { cards: 3, ..History::default() }, now: 0 };
-        builder.act(Act::Start(1)).act(Act::Start(2)).act(Act::Start(3)).act(Act::Calm);
-        builder
+        let mut run = Self { history: History { cards: 3, ..History::default() }, now: 0 };
+        run.act(Action::Start(1)).act(Action::Start(2)).act(Action::Start(3)).act(Action::Settled);
+        run
     }
 
     fn timed<T>(&mut self, what: T) -> Timed<T> {
@@ -26,9 +26,9 @@ impl HistoryBuilder {
         self
     }
 
-    pub(crate) fn act(&mut self, act: Act) -> &mut Self {
+    pub(crate) fn act(&mut self, action: Action) -> &mut Self {
         self.now += 10;
-        self.history.acts.push((self.now, act));
+        self.history.actions.push((self.now, action));
         self
     }
 
@@ -68,9 +68,13 @@ impl HistoryBuilder {
         self
     }
 
-    /// The status of a healthy card, after `change`.
-    pub(crate) fn sample(&mut self, card: Card, change: impl FnOnce(&mut Sample)) -> &mut Self {
-        let mut sample = Sample {
+    /// Adds the status of a healthy card, as `change` modifies it.
+    pub(crate) fn sample(
+        &mut self,
+        card: Card,
+        change: impl FnOnce(&mut StatusSample),
+    ) -> &mut Self {
+        let mut sample = StatusSample {
             card,
             leader: Some(1),
             term: 1,
@@ -79,7 +83,7 @@ impl HistoryBuilder {
             voters: 3,
             system_alarm: 121,
             in_service: vec![1, 2, 3],
-            ..Sample::default()
+            ..StatusSample::default()
         };
         change(&mut sample);
         let sample = self.timed(sample);
@@ -94,6 +98,7 @@ impl HistoryBuilder {
         self
     }
 
+    /// Asserts that `check` finds a violation whose text contains `words`.
     #[track_caller]
     pub(crate) fn fails(&self, check: fn(&History) -> Vec<Violation>, words: &str) {
         let found = check(&self.history);

@@ -1,17 +1,22 @@
-//! Cards hold the same data at the same level, and all reach one level once the faults end.
+//! Checks that cards hold the same data at the same level, and all reach one level once the faults
+//! end.
 
 use std::collections::HashMap;
 
 use super::Violation;
 use crate::VOTERS;
-use crate::history::{Act, History, SECOND, Sample, Time, loc, seconds, since};
+use crate::history::{Action, History, SECOND, StatusSample, Time, loc, seconds, since};
 
-/// From undoing the faults to agreement. It allows for an unoptimised build on a busy machine.
+/// The time allowed from undoing the faults to agreement. It allows for an unoptimised build on a
+/// busy machine.
 pub(crate) const LIMIT: Time = 60 * SECOND;
+
+/// The system alarm while half or more of the cards are in service.
+const UAM_SYSTEM_NORMAL: u64 = 121;
 
 pub(super) fn check(history: &History) -> Vec<Violation> {
     let mut violations = divergences(history);
-    for (healed, _) in history.acts.iter().filter(|(_, act)| *act == Act::Heal) {
+    for (healed, _) in history.actions.iter().filter(|(_, action)| *action == Action::Heal) {
         if agreement(history, *healed).is_none_or(|at| at - healed > LIMIT) {
             let text = format!("the cards did not agree within {} s", seconds(LIMIT));
             violations.push(Violation::new(*healed, text));
@@ -21,12 +26,12 @@ pub(super) fn check(history: &History) -> Vec<Violation> {
 }
 
 /// Whether the card sees a whole system with a leader, all its voters and no alarm.
-pub(crate) fn is_healthy(sample: &Sample, cards: usize) -> bool {
+pub(crate) fn is_healthy(sample: &StatusSample, cards: usize) -> bool {
     sample.in_service.len() == cards
         && sample.voters == cards.min(VOTERS)
         && sample.leader.is_some()
-        && sample.system_alarm == 121
-        && sample.active.iter().all(|alarm| alarm.uam == 121)
+        && sample.system_alarm == UAM_SYSTEM_NORMAL
+        && sample.active.iter().all(|alarm| alarm.uam == UAM_SYSTEM_NORMAL)
         && !sample.digest.is_empty()
 }
 
@@ -40,26 +45,27 @@ pub(crate) fn agreement(history: &History, from: Time) -> Option<Time> {
         latest.len() == history.cards
             && latest.values().all(|other| {
                 is_healthy(other, history.cards)
-                    && (other.leader, other.level) == (new.leader, new.level)
+                    && other.leader == new.leader
+                    && other.level == new.level
                     && other.digest == new.digest
             })
     });
     agreed.map(|sample| sample.end)
 }
 
-/// At any time, a level has one digest.
+/// Finds cards in service that had different digests at the same level, at any time.
 fn divergences(history: &History) -> Vec<Violation> {
     let mut first_at_level = HashMap::new();
     let mut violations = Vec::new();
     for sample in &history.samples {
-        let Sample { card, level, digest, in_service, .. } = &sample.what;
+        let StatusSample { card, level, digest, in_service, .. } = &sample.what;
         if in_service.contains(card) {
             let (other, known) = *first_at_level.entry(level).or_insert((card, digest));
             if known != digest {
                 let text = format!(
-                    "cards {other} and {card} had two digests at level {level}",
-                    card = loc(card),
-                    other = loc(other)
+                    "cards {} and {} had two digests at level {level}",
+                    loc(other),
+                    loc(card)
                 );
                 violations.push(Violation::new(sample.end, text));
             }
@@ -74,10 +80,10 @@ mod tests {
     use super::*;
     use crate::history::Alarm;
 
-    fn healed(delay: Time, third: impl FnOnce(&mut Sample)) -> HistoryBuilder {
-        let mut story = HistoryBuilder::new();
-        story.act(Act::Heal).wait(delay).sample(1, |_| {}).sample(2, |_| {}).sample(3, third);
-        story
+    fn healed(delay: Time, third: impl FnOnce(&mut StatusSample)) -> HistoryBuilder {
+        let mut run = HistoryBuilder::new();
+        run.act(Action::Heal).wait(delay).sample(1, |_| {}).sample(2, |_| {}).sample(3, third);
+        run
     }
 
     #[test]
@@ -96,7 +102,7 @@ mod tests {
 
     #[test]
     fn two_digests_at_one_level_fail_even_if_they_heal() {
-        let mut story = healed(0, |sample| sample.digest = "other".into());
-        story.sample(3, |_| {}).fails(check, "cards 1101 and 1103 had two digests at level 7");
+        let mut run = healed(0, |sample| sample.digest = "other".into());
+        run.sample(3, |_| {}).fails(check, "cards 1101 and 1103 had two digests at level 7");
     }
 }

@@ -1,19 +1,19 @@
-//! What must outlast the faults: promise 2.
+//! Checks that acknowledged changes survive the faults: promise 2 of docs/chaos.md.
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::versions::Versions;
-use super::{Violation, show};
-use crate::history::{Act, History, Time, loc, since};
+use super::versions::VersionIndex;
+use super::{Violation, describe_route};
+use crate::history::{Action, History, Time, loc, since};
 
-/// In the audit each card gives each number a route at least as new as the newest that was
-/// acknowledged, or that any card ever answered with: an answer, too, claims to be committed.
+/// In the final audit, each card must give each number a route at least as new as the newest that
+/// was acknowledged or served. An answer counts because it too claims that its write is committed.
 pub(super) fn nothing_is_lost(history: &History) -> Vec<Violation> {
-    let Some(&(audit, _)) = history.acts.iter().find(|(_, act)| *act == Act::Audit) else {
+    let Some(audit) = history.first_time_of(&Action::Audit) else {
         return Vec::new();
     };
-    let versions = Versions::of(history);
-    let answered = history.queries.iter().filter_map(|query| versions.date(query)?.source);
+    let versions = VersionIndex::of(history);
+    let answered = history.queries.iter().filter_map(|query| versions.trace(query)?.source);
     let acknowledged = versions.all.iter().copied().filter(|version| version.write.what.is_done());
     let mut newest = BTreeMap::new();
     for version in acknowledged.chain(answered) {
@@ -24,23 +24,23 @@ pub(super) fn nothing_is_lost(history: &History) -> Vec<Violation> {
             }
         }
     }
-    let found: HashMap<_, _> = since(&history.queries, audit)
-        .filter_map(|query| Some(((query.what.card?, query.what.number), versions.date(query)?)))
+    let audited: HashMap<_, _> = since(&history.queries, audit)
+        .filter_map(|query| Some(((query.what.card?, query.what.number), versions.trace(query)?)))
         .collect();
     let mut violations = Vec::new();
     for (number, version) in newest {
         let write = &version.write.what;
         for card in 1..=history.cards {
-            let fault = match found.get(&(card, number)) {
-                Some(dating) if dating.written_by >= version.earliest => continue,
+            let fault = match audited.get(&(card, number)) {
+                Some(levels) if levels.written_by >= version.earliest => continue,
                 Some(_) => "has lost",
                 None => "gave no valid answer in the audit for",
             };
             let how = if write.is_done() { "acknowledged" } else { "served" };
             let text = format!(
-                "card {card} {fault} {number}, {how} with {}",
-                show(write.route),
-                card = loc(card)
+                "card {} {fault} {number}, {how} with {}",
+                loc(card),
+                describe_route(write.route)
             );
             violations.push(Violation::new(version.write.end, text));
         }
@@ -48,25 +48,24 @@ pub(super) fn nothing_is_lost(history: &History) -> Vec<Violation> {
     violations
 }
 
-/// A card that is kept from a majority completes no write and no linearizable read.
+/// A card that cannot reach a majority completes no write and no linearizable read.
 pub(super) fn minorities_refuse(history: &History) -> Vec<Violation> {
     let mut violations = Vec::new();
-    for (place, (from, act)) in history.acts.iter().enumerate() {
-        let Act::Minority(cards) = act else { continue };
-        let healed = history.acts[place..].iter().find(|(_, act)| *act == Act::Heal);
+    for (index, (from, action)) in history.actions.iter().enumerate() {
+        let Action::Minority(cards) = action else { continue };
+        let healed = history.actions[index..].iter().find(|(_, action)| *action == Action::Heal);
         let until = healed.map_or(Time::MAX, |(at, _)| *at);
         let writes = since(&history.writes, *from).filter(|write| write.what.is_done());
         let writes = writes.map(|write| (write.end, write.what.card, "write"));
         let reads = since(&history.reads, *from).map(|read| (read.end, read.what.card, "read"));
         // Cards whose disks are full can still reach each other, and a read needs no more.
-        let mut faults =
-            history.acts[..place].iter().rev().take_while(|(_, act)| *act != Act::Calm);
-        let may_read = faults.any(|(_, act)| matches!(act, Act::FillDisk(_)));
+        let earlier = history.actions[..index].iter().rev();
+        let mut faults = earlier.take_while(|(_, action)| *action != Action::Settled);
+        let may_read = faults.any(|(_, action)| matches!(action, Action::FillDisk(_)));
         let reads = reads.filter(|_| !may_read);
         for (end, card, kind) in writes.chain(reads) {
             if end < until && cards.contains(&card) {
-                let text =
-                    format!("card {card} completed a {kind} without a majority", card = loc(card));
+                let text = format!("card {} completed a {kind} without a majority", loc(card));
                 violations.push(Violation::new(end, text));
             }
         }
@@ -78,11 +77,12 @@ pub(super) fn minorities_refuse(history: &History) -> Vec<Violation> {
 mod tests {
     use super::super::builder::HistoryBuilder;
     use super::*;
+    use crate::history::Action::{Audit, FillDisk, Heal, Minority};
     use crate::history::{Route, WriteOutcome};
 
-    fn audit(story: &mut HistoryBuilder, routes: [Route; 3]) -> &mut HistoryBuilder {
-        story.act(Act::Audit);
-        (1..).zip(routes).fold(story, |story, (card, route)| story.answer(card, 5, route))
+    fn audit(run: &mut HistoryBuilder, routes: [Route; 3]) -> &mut HistoryBuilder {
+        run.act(Audit);
+        (1..).zip(routes).fold(run, |run, (card, route)| run.answer(card, 5, route))
     }
 
     #[test]
@@ -96,9 +96,9 @@ mod tests {
     #[test]
     fn a_port_that_timed_out_may_be_there_or_not_until_it_has_been_served() {
         let timed_out = || {
-            let mut story = HistoryBuilder::new();
-            story.write(&[5], Some(9), WriteOutcome::Unknown(None));
-            story
+            let mut run = HistoryBuilder::new();
+            run.write(&[5], Some(9), WriteOutcome::Unknown(None));
+            run
         };
         audit(&mut timed_out(), [None; 3]).passes(nothing_is_lost);
         audit(&mut timed_out(), [Some(9); 3]).passes(nothing_is_lost);
@@ -107,30 +107,23 @@ mod tests {
 
     #[test]
     fn a_number_that_was_not_read_back_fails() {
-        HistoryBuilder::new()
-            .port(&[5], 1)
-            .act(Act::Audit)
-            .fails(nothing_is_lost, "no valid answer");
+        HistoryBuilder::new().port(&[5], 1).act(Audit).fails(nothing_is_lost, "no valid answer");
     }
 
     #[test]
     fn cards_with_full_disks_may_read_but_not_acknowledge() {
-        let mut story = HistoryBuilder::new();
-        story
-            .act(Act::FillDisk(1))
-            .act(Act::Minority(vec![1]))
-            .read(5, None)
-            .passes(minorities_refuse);
-        story.port(&[5], 1).fails(minorities_refuse, "a write");
+        let mut run = HistoryBuilder::new();
+        run.act(FillDisk(1)).act(Minority(vec![1])).read(5, None).passes(minorities_refuse);
+        run.port(&[5], 1).fails(minorities_refuse, "a write");
     }
 
     #[test]
     fn a_minority_that_acknowledges_or_reads_fails() {
-        let mut story = HistoryBuilder::new();
-        story.act(Act::Minority(vec![1])).write(&[5], Some(9), WriteOutcome::Unknown(None));
-        story.act(Act::Heal).port(&[5], 1).act(Act::Minority(vec![2])).port(&[5], 2);
-        story.passes(minorities_refuse).act(Act::Minority(vec![1]));
-        story.port(&[5], 3).fails(minorities_refuse, "a write");
-        story.read(5, Some(3)).fails(minorities_refuse, "a read");
+        let mut run = HistoryBuilder::new();
+        run.act(Minority(vec![1])).write(&[5], Some(9), WriteOutcome::Unknown(None));
+        run.act(Heal).port(&[5], 1).act(Minority(vec![2])).port(&[5], 2);
+        run.passes(minorities_refuse).act(Minority(vec![1]));
+        run.port(&[5], 3).fails(minorities_refuse, "a write");
+        run.read(5, Some(3)).fails(minorities_refuse, "a read");
     }
 }

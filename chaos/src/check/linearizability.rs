@@ -1,4 +1,4 @@
-//! Writes and `numbers get` behave as if one copy served them one at a time.
+//! Checks that writes and `numbers get` behave as if one copy served them one at a time.
 
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
@@ -7,7 +7,7 @@ use super::Violation;
 use super::register::{self, Access, Operation, SearchResult};
 use crate::history::{History, Number, Time, WriteOutcome, loc};
 
-/// One number's search takes milliseconds. One that gives up counts as a violation.
+/// One number's search takes milliseconds. A search that times out counts as a violation.
 const SEARCH_LIMIT: Duration = Duration::from_secs(30);
 
 pub(super) fn check(history: &History) -> Vec<Violation> {
@@ -39,8 +39,8 @@ fn registers(history: &History) -> BTreeMap<Number, Vec<Operation>> {
     for write in &history.writes {
         for number in &write.what.numbers {
             let Some(operations) = registers.get_mut(number) else { continue };
-            // A write of unknown outcome may take effect at any later time. After the last read
-            // of its route that makes no difference, and leaving it out spares the search.
+            // A write of unknown outcome may take effect at any later time. If no read of its route
+            // follows, it explains nothing, and leaving it out shortens the search.
             let end = match last_read.get(&(*number, write.what.route)) {
                 _ if write.what.is_done() => write.end,
                 Some(&read) if read >= write.start => Time::MAX,
@@ -53,7 +53,7 @@ fn registers(history: &History) -> BTreeMap<Number, Vec<Operation>> {
     registers
 }
 
-/// Levels put all writes in one order, which must agree with the clock.
+/// Levels put all writes in one order, which must agree with real time.
 fn check_levels(history: &History) -> Vec<Violation> {
     let mut violations = Vec::new();
     let mut ports = Vec::new();
@@ -63,7 +63,7 @@ fn check_levels(history: &History) -> Vec<Violation> {
                 let text = format!("card {} rejected a valid write: {reply}", loc(write.what.card));
                 violations.push(Violation::new(write.end, text));
             }
-            // Deleting nothing need not raise the level.
+            // Deletions are left out: deleting a number that has no route need not raise the level.
             WriteOutcome::Done(Some(level)) if write.what.route.is_some() => {
                 ports.push((*level, write))
             }
@@ -71,7 +71,8 @@ fn check_levels(history: &History) -> Vec<Violation> {
         }
     }
     ports.sort_by_key(|(level, _)| *level);
-    let (mut previous, mut latest_start) = (None, 0);
+    let mut previous = None;
+    let mut latest_start = 0;
     for (level, write) in ports {
         if previous == Some(level) {
             violations.push(Violation::new(write.end, format!("two writes got level {level}")));
@@ -79,7 +80,8 @@ fn check_levels(history: &History) -> Vec<Violation> {
             let text = format!("a write begun after level {level} was given a lower one");
             violations.push(Violation::new(latest_start, text));
         }
-        (previous, latest_start) = (Some(level), latest_start.max(write.start));
+        previous = Some(level);
+        latest_start = latest_start.max(write.start);
     }
     violations
 }
@@ -91,17 +93,17 @@ mod tests {
 
     #[test]
     fn a_stale_read_fails() {
-        let mut story = HistoryBuilder::new();
-        story.read(5, None).port(&[5], 1).read(5, Some(1)).port(&[5], 2).passes(check);
-        story.read(5, Some(1)).fails(check, "no order of the writes to 5");
+        let mut run = HistoryBuilder::new();
+        run.read(5, None).port(&[5], 1).read(5, Some(1)).port(&[5], 2).passes(check);
+        run.read(5, Some(1)).fails(check, "no order of the writes to 5");
     }
 
     #[test]
     fn a_write_that_timed_out_may_take_effect_late_but_only_once() {
-        let mut story = HistoryBuilder::new();
-        story.write(&[5], Some(9), WriteOutcome::Unknown(None)).read(5, None).passes(check);
-        story.port(&[5], 1).read(5, Some(9)).port(&[5], 3).passes(check);
-        story.read(5, Some(9)).fails(check, "no order");
+        let mut run = HistoryBuilder::new();
+        run.write(&[5], Some(9), WriteOutcome::Unknown(None)).read(5, None).passes(check);
+        run.port(&[5], 1).read(5, Some(9)).port(&[5], 3).passes(check);
+        run.read(5, Some(9)).fails(check, "no order");
     }
 
     #[test]

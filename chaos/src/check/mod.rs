@@ -1,4 +1,4 @@
-//! The checkers. Each is a plain function from a history to what is wrong with it.
+//! The checkers. Each is a pure function from a history to the violations in it.
 
 mod alarms;
 mod answers;
@@ -13,7 +13,7 @@ mod schedule;
 mod service;
 mod versions;
 
-use crate::history::{Act, History, Query, Route, Time, Write, WriteOutcome, seconds};
+use crate::history::{Action, History, Query, Route, Time, Write, WriteOutcome, seconds};
 pub(crate) use alarms::is_clearing;
 pub(crate) use service::longest_direct_delay;
 
@@ -36,95 +36,101 @@ impl std::fmt::Display for Violation {
     }
 }
 
+/// One checker, and the claim that it verifies.
 pub(crate) struct Check {
     pub claim: &'static str,
     pub run: fn(&History) -> Vec<Violation>,
-    /// Whether the run did what the claim is about. If not, it shows nothing either way.
+    /// Whether the run exercised the claim. If not, passing proves nothing.
     pub applies: fn(&History) -> bool,
 }
 
-fn any_act(history: &History, fits: fn(&Act) -> bool) -> bool {
-    history.acts.iter().any(|(_, act)| fits(act))
+fn any_action(history: &History, predicate: fn(&Action) -> bool) -> bool {
+    history.actions.iter().any(|(_, action)| predicate(action))
 }
 
-fn any_write(history: &History, fits: fn(&Write) -> bool) -> bool {
-    history.writes.iter().any(|write| fits(&write.what))
+fn any_write(history: &History, predicate: fn(&Write) -> bool) -> bool {
+    history.writes.iter().any(|write| predicate(&write.what))
 }
 
-fn any_query(history: &History, fits: fn(&Query) -> bool) -> bool {
-    history.queries.iter().any(|query| fits(&query.what))
+fn any_query(history: &History, predicate: fn(&Query) -> bool) -> bool {
+    history.queries.iter().any(|query| predicate(&query.what))
 }
 
 pub(crate) const CHECKS: &[Check] = &[
     Check {
         claim: "no acknowledged change is lost",
         run: durability::nothing_is_lost,
-        applies: |it| any_write(it, Write::is_done) && any_act(it, |act| *act == Act::Audit),
+        applies: |history| {
+            any_write(history, Write::is_done)
+                && any_action(history, |action| *action == Action::Audit)
+        },
     },
     Check {
         claim: "only a majority acknowledges",
         run: durability::minorities_refuse,
-        applies: |it| any_act(it, |act| matches!(act, Act::Minority(_))),
+        applies: |history| any_action(history, |action| matches!(action, Action::Minority(_))),
     },
     Check {
         claim: "writes and reads are linearizable",
         run: linearizability::check,
-        applies: |it| any_write(it, Write::is_done) && !it.reads.is_empty(),
+        applies: |history| any_write(history, Write::is_done) && !history.reads.is_empty(),
     },
     Check {
         claim: "answers come from a committed state",
         run: answers::are_committed,
-        applies: |it| any_query(it, |query| query.answer().is_some()),
+        applies: |history| any_query(history, |query| query.answer().is_some()),
     },
     Check {
         claim: "no card's answers go back",
         run: answers::never_go_back,
-        applies: |it| any_write(it, Write::is_done) && any_query(it, |query| query.card.is_some()),
+        applies: |history| {
+            any_write(history, Write::is_done) && any_query(history, |query| query.card.is_some())
+        },
     },
     Check {
         claim: "transactions and loads appear whole",
-        run: answers::are_whole,
-        applies: |it| any_write(it, |write| write.numbers.len() > 1),
+        run: answers::are_atomic,
+        applies: |history| any_write(history, |write| write.numbers.len() > 1),
     },
     Check {
         claim: "no scheduled change is early, lost or made twice",
         run: schedule::is_kept,
-        applies: |it| {
-            any_write(it, |write| matches!(write.outcome, WriteOutcome::Scheduled { .. }))
+        applies: |history| {
+            any_write(history, |write| matches!(write.outcome, WriteOutcome::Scheduled { .. }))
         },
     },
     Check {
         claim: "a card answers, or says that it cannot",
         run: service::cards_reply,
-        applies: |it| any_query(it, |query| query.card.is_some()),
+        applies: |history| any_query(history, |query| query.card.is_some()),
     },
     Check {
         claim: "the balancer loses no query",
         run: service::balancer_loses_nothing,
-        applies: |it| any_query(it, |query| query.card.is_none()),
+        applies: |history| any_query(history, |query| query.card.is_none()),
     },
     Check {
         claim: "flow control holds any flooded card to its rate",
         run: service::floods_are_limited,
-        applies: |it| any_act(it, |act| matches!(act, Act::Flood(..))),
+        applies: |history| any_action(history, |action| matches!(action, Action::Flood(..))),
     },
     Check {
         claim: "every alarm has a cause",
         run: alarms::have_causes,
-        applies: |it| !it.samples.is_empty(),
+        applies: |history| !history.samples.is_empty(),
     },
     Check {
         claim: "every fault has its alarm and its effect",
         run: expectations::are_met,
-        applies: |it| !it.expectations.is_empty(),
+        applies: |history| !history.expectations.is_empty(),
     },
     Check {
         claim: "cards agree again after the faults",
         run: convergence::check,
-        applies: |it| any_act(it, |act| *act == Act::Heal),
+        applies: |history| any_action(history, |action| *action == Action::Heal),
     },
 ];
 
-fn show(route: Route) -> String {
+fn describe_route(route: Route) -> String {
     route.map_or_else(|| "no route".to_owned(), |rn| format!("rn {rn}"))
 }

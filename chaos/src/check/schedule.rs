@@ -1,48 +1,44 @@
-//! Changes at a set time: promise 8.
+//! Checks scheduled changes: promise 8 of docs/chaos.md.
 //!
-//! Each is the first write to its number. Once it has been seen, the client ports the number on, so a second
-//! firing would show as the scheduled route coming back.
+//! Each is the first write to its number. Once the client has seen it, it ports the number again,
+//! so a change that was applied twice would show as the scheduled route coming back.
 
 use std::collections::HashMap;
 
-use super::{Violation, show};
-use crate::history::{Act, History, Number, Route, Time, WriteOutcome, loc, seconds};
+use super::{Violation, describe_route};
+use crate::history::{Action, Card, History, Number, Route, Time, WriteOutcome, loc, seconds};
 
-struct Appointment {
+struct ScheduledChange {
     route: Route,
     due: Time,
     is_acknowledged: bool,
     /// The card that acknowledged the next port of the number, and when.
-    ported_on: Option<(usize, Time)>,
+    next_port: Option<(Card, Time)>,
 }
 
 pub(super) fn is_kept(history: &History) -> Vec<Violation> {
-    let mut appointments = HashMap::<Number, Appointment>::new();
+    let mut changes = HashMap::<Number, ScheduledChange>::new();
     for write in &history.writes {
-        let (number, route) = (write.what.numbers[0], write.what.route);
+        let number = write.what.numbers[0];
+        let route = write.what.route;
         if let WriteOutcome::Scheduled { due, is_acknowledged } = write.what.outcome {
-            appointments
-                .insert(number, Appointment { route, due, is_acknowledged, ported_on: None });
-        } else if let Some(appointment) =
-            appointments.get_mut(&number).filter(|_| write.what.is_done())
-        {
-            appointment.ported_on = Some((write.what.card, write.end));
+            changes
+                .insert(number, ScheduledChange { route, due, is_acknowledged, next_port: None });
+        } else if let Some(change) = changes.get_mut(&number).filter(|_| write.what.is_done()) {
+            change.next_port = Some((write.what.card, write.end));
         }
     }
-    let audit =
-        history.acts.iter().find(|(_, act)| *act == Act::Audit).map_or(Time::MAX, |(at, _)| *at);
+    let audit = history.first_time_of(&Action::Audit).unwrap_or(Time::MAX);
     let mut violations = Vec::new();
     for query in &history.queries {
         let number = query.what.number;
-        let (Some(card), Some(answer), Some(appointment)) =
-            (query.what.card, query.what.answer(), appointments.get(&number))
-        else {
-            continue;
-        };
-        let Appointment { route, due, is_acknowledged, ported_on } = *appointment;
+        let Some(card) = query.what.card else { continue };
+        let Some(answer) = query.what.answer() else { continue };
+        let Some(change) = changes.get(&number) else { continue };
+        let ScheduledChange { route, due, is_acknowledged, next_port } = *change;
         let in_audit = query.start >= audit;
         let has_next_port =
-            ported_on.is_some_and(|(by, at)| in_audit || by == card && at < query.start);
+            next_port.is_some_and(|(by, at)| in_audit || by == card && at < query.start);
         let fault = match answer {
             None if in_audit && is_acknowledged => "has lost".to_owned(),
             _ if answer != route => continue,
@@ -51,9 +47,9 @@ pub(super) fn is_kept(history: &History) -> Vec<Violation> {
             _ => continue,
         };
         let text = format!(
-            "card {card} {fault} the scheduled change of {number} to {}",
-            show(route),
-            card = loc(card)
+            "card {} {fault} the scheduled change of {number} to {}",
+            loc(card),
+            describe_route(route)
         );
         violations.push(Violation::new(query.end, text));
     }
@@ -67,10 +63,10 @@ mod tests {
     use crate::history::SECOND;
 
     fn scheduled(is_acknowledged: bool) -> HistoryBuilder {
-        let mut story = HistoryBuilder::new();
-        let due = story.now + SECOND;
-        story.write(&[5], Some(9), WriteOutcome::Scheduled { due, is_acknowledged });
-        story
+        let mut run = HistoryBuilder::new();
+        let due = run.now + SECOND;
+        run.write(&[5], Some(9), WriteOutcome::Scheduled { due, is_acknowledged });
+        run
     }
 
     #[test]
@@ -84,26 +80,26 @@ mod tests {
 
     #[test]
     fn one_that_was_acknowledged_and_never_made_fails() {
-        scheduled(false).wait(SECOND).act(Act::Audit).answer(3, 5, None).passes(is_kept);
+        scheduled(false).wait(SECOND).act(Action::Audit).answer(3, 5, None).passes(is_kept);
         scheduled(true).wait(SECOND).answer(3, 5, None).passes(is_kept);
         scheduled(true)
             .wait(SECOND)
-            .act(Act::Audit)
+            .act(Action::Audit)
             .answer(3, 5, None)
             .fails(is_kept, "card 1103 has lost");
     }
 
     #[test]
     fn a_route_that_comes_back_after_the_next_port_fails() {
-        let ported_on = || {
-            let mut story = scheduled(true);
-            story.wait(SECOND).answer(1, 5, Some(9)).port(&[5], 10);
-            story
+        let next_port = || {
+            let mut run = scheduled(true);
+            run.wait(SECOND).answer(1, 5, Some(9)).port(&[5], 10);
+            run
         };
-        ported_on().answer(2, 5, Some(9)).act(Act::Audit).answer(2, 5, Some(10)).passes(is_kept);
-        ported_on().answer(1, 5, Some(9)).fails(is_kept, "card 1101 has made twice");
-        ported_on()
-            .act(Act::Audit)
+        next_port().answer(2, 5, Some(9)).act(Action::Audit).answer(2, 5, Some(10)).passes(is_kept);
+        next_port().answer(1, 5, Some(9)).fails(is_kept, "card 1101 has made twice");
+        next_port()
+            .act(Action::Audit)
             .answer(2, 5, Some(9))
             .fails(is_kept, "card 1102 has made twice");
     }

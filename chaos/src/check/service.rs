@@ -1,16 +1,18 @@
-//! Queries get replies: promises 1, 5 and 6, and the balancer's failover.
+//! Checks that queries get replies: promises 1, 5 and 6 of docs/chaos.md, and the balancer's
+//! failover.
 
 use std::ops::Range;
 
 use super::Violation;
-use crate::history::{Act, Card, History, Query, Response, Time, Timed, loc, seconds, since};
+use crate::history::{Action, Card, History, Query, Response, Time, Timed, loc, seconds, since};
 
-/// A card that has begun to answer goes on until the scenario stops it, whatever happens to the
-/// others. One that cannot answer is not silent either, once it has opened its port.
+/// A card that has begun to answer must go on until the scenario stops it, whatever happens to the
+/// others. One that cannot answer must say SERVFAIL, once it has opened its port.
 pub(super) fn cards_reply(history: &History) -> Vec<Violation> {
     let mut violations = Vec::new();
     for card in 1..=history.cards {
-        let (serving, listening) = (serving(history, card), listening(history, card));
+        let serving = serving(history, card);
+        let listening = listening(history, card);
         for query in history.queries.iter().filter(|query| query.what.card == Some(card)) {
             let fault = match query.what.response {
                 Response::Silence if covers(&listening, query) => "left a query without a reply",
@@ -18,16 +20,14 @@ pub(super) fn cards_reply(history: &History) -> Vec<Violation> {
                 Response::ServFail if covers(&serving, query) => "had data, and said SERVFAIL",
                 _ => continue,
             };
-            violations.push(Violation::new(
-                query.start,
-                format!("card {card} {fault}", card = loc(card)),
-            ));
+            violations.push(Violation::new(query.start, format!("card {} {fault}", loc(card))));
         }
     }
     violations
 }
 
-/// The balancer always replies, and with an answer if one card was in service all the while.
+/// The balancer always replies, and must give an answer if any one card was in service throughout
+/// the query.
 pub(super) fn balancer_loses_nothing(history: &History) -> Vec<Violation> {
     let serving: Vec<_> = (1..=history.cards).map(|card| serving(history, card)).collect();
     let judge = |query: &Timed<Query>| {
@@ -35,10 +35,7 @@ pub(super) fn balancer_loses_nothing(history: &History) -> Vec<Violation> {
             Response::Silence | Response::Closed => "the balancer gave no reply".to_owned(),
             Response::ServFail => {
                 let card = 1 + serving.iter().position(|spans| covers(spans, query))?;
-                format!(
-                    "the balancer said SERVFAIL while card {card} was in service",
-                    card = loc(card)
-                )
+                format!("the balancer said SERVFAIL while card {} was in service", loc(card))
             }
             Response::Answer(_) | Response::Wrong(_) => return None,
         };
@@ -49,22 +46,25 @@ pub(super) fn balancer_loses_nothing(history: &History) -> Vec<Violation> {
 
 /// A flooded card answers no more than its rate and a second's burst, and does not collapse.
 pub(super) fn floods_are_limited(history: &History) -> Vec<Violation> {
-    /// The balancer takes a share, and a busy machine sends the flood unevenly.
-    const LEAST_SHARE: f64 = 0.25;
+    /// The least share of its rate that it must answer. It is low because the balancer's queries
+    /// use some, and a busy machine sends the flood unevenly.
+    const MIN_SHARE: f64 = 0.25;
     let mut violations = Vec::new();
-    for (place, (from, act)) in history.acts.iter().enumerate() {
-        let &Act::Flood(card, limit) = act else { continue };
-        let ebb = history.acts[place..].iter().find(|(_, act)| *act == Act::Ebb(card));
-        let Some((until, _)) = ebb else { continue };
+    for (index, (from, action)) in history.actions.iter().enumerate() {
+        let &Action::Flood(card, limit) = action else { continue };
+        let flood_end =
+            history.actions[index..].iter().find(|(_, action)| *action == Action::EndFlood(card));
+        let Some((until, _)) = flood_end else { continue };
         let answers = since(&history.queries, *from)
             .filter(|query| query.end < *until && query.what.card == Some(card))
             .filter(|query| query.what.answer().is_some())
             .count();
-        let (length, allowed) = (seconds(until - from), answers as f64 / limit as f64);
-        if !(length * LEAST_SHARE..=length + 1.0).contains(&allowed) {
+        let length = seconds(until - from);
+        let seconds_at_limit = answers as f64 / limit as f64;
+        if !(length * MIN_SHARE..=length + 1.0).contains(&seconds_at_limit) {
             let text = format!(
-                "card {card} gave {answers} answers in {length:.1} s, at a limit of {limit}",
-                card = loc(card)
+                "card {} gave {answers} answers in {length:.1} s, at a limit of {limit}",
+                loc(card)
             );
             violations.push(Violation::new(*from, text));
         }
@@ -86,32 +86,40 @@ fn covers(spans: &[Range<Time>], query: &Timed<Query>) -> bool {
     spans.iter().any(|span| span.start <= query.start && query.end < span.end)
 }
 
-/// From each first answer to the next fault that may end the answers.
+/// The periods in which the card must answer: from each first answer to the next fault that may
+/// stop it.
 fn serving(history: &History, card: Card) -> Vec<Range<Time>> {
     let answers = |response: &Response| matches!(response, Response::Answer(_));
-    spans(history, card, answers, |act| act.victim() == Some(card))
+    spans(history, card, answers, |action| action.victim() == Some(card))
 }
 
-/// From each first reply to the next fault that may end the replies.
+/// The periods in which the card must reply, if only with SERVFAIL.
 fn listening(history: &History, card: Card) -> Vec<Range<Time>> {
     let replies =
         |response: &Response| matches!(response, Response::Answer(_) | Response::ServFail);
-    spans(history, card, replies, |act| act.victim() == Some(card) && *act != Act::Inhibit(card))
+    spans(history, card, replies, |action| {
+        action.victim() == Some(card) && *action != Action::Inhibit(card)
+    })
 }
 
+/// Each span runs from the first response that `begins` accepts, after the card was started or its
+/// fault undone, to the next flood of the card or action that `ends` accepts.
 fn spans(
     history: &History,
     card: Card,
     begins: impl Fn(&Response) -> bool,
-    ends: impl Fn(&Act) -> bool,
+    ends: impl Fn(&Action) -> bool,
 ) -> Vec<Range<Time>> {
     let mut spans = Vec::new();
-    let mut unhindered_since = None;
-    for (at, act) in history.acts.iter().chain([&(Time::MAX, Act::End)]) {
-        if [Act::Start, Act::Thaw, Act::Allow, Act::Ebb].iter().any(|kind| kind(card) == *act) {
-            unhindered_since.get_or_insert(*at);
-        } else if (ends(act) || *act == Act::End || matches!(act, Act::Flood(k, _) if *k == card))
-            && let Some(from) = unhindered_since.take()
+    let mut fault_free_since = None;
+    for (at, action) in history.actions.iter().chain([&(Time::MAX, Action::End)]) {
+        if matches!(action, Action::Start(k) | Action::Thaw(k) | Action::Allow(k) | Action::EndFlood(k) if *k == card)
+        {
+            fault_free_since.get_or_insert(*at);
+        } else if (ends(action)
+            || *action == Action::End
+            || matches!(action, Action::Flood(k, _) if *k == card))
+            && let Some(from) = fault_free_since.take()
         {
             let mut queries = since(&history.queries, from).take_while(|query| query.end < *at);
             let first =
@@ -126,6 +134,7 @@ fn spans(
 mod tests {
     use super::super::builder::HistoryBuilder;
     use super::*;
+    use crate::history::Action::{EndFlood, Flood, Freeze, Inhibit, Kill, Start, Thaw};
     use crate::history::SECOND;
 
     #[test]
@@ -135,28 +144,28 @@ mod tests {
             (Response::Closed, "closed its port"),
             (Response::ServFail, "said SERVFAIL"),
         ] {
-            let mut story = HistoryBuilder::new();
-            story.answer(1, 5, None).act(Act::Kill(1)).query(Some(1), response.clone());
-            story.act(Act::Start(1)).query(Some(1), response.clone()).answer(1, 5, None);
-            story.passes(cards_reply).act(Act::Kill(2)).act(Act::Kill(3));
-            story.query(Some(1), response).fails(cards_reply, words);
+            let mut run = HistoryBuilder::new();
+            run.answer(1, 5, None).act(Kill(1)).query(Some(1), response.clone());
+            run.act(Start(1)).query(Some(1), response.clone()).answer(1, 5, None);
+            run.passes(cards_reply).act(Kill(2)).act(Kill(3));
+            run.query(Some(1), response).fails(cards_reply, words);
         }
     }
 
     #[test]
     fn an_inhibited_card_may_refuse_but_not_be_silent() {
-        let mut story = HistoryBuilder::new();
-        story.answer(1, 5, None).act(Act::Inhibit(1)).query(Some(1), Response::ServFail);
-        story.passes(cards_reply).query(Some(1), Response::Silence).fails(cards_reply, "card 1101");
+        let mut run = HistoryBuilder::new();
+        run.answer(1, 5, None).act(Inhibit(1)).query(Some(1), Response::ServFail);
+        run.passes(cards_reply).query(Some(1), Response::Silence).fails(cards_reply, "card 1101");
     }
 
     #[test]
     fn the_balancer_may_fail_a_query_only_when_no_card_is_left() {
-        let mut story = HistoryBuilder::new();
-        story.answer(1, 5, None).answer(2, 5, None).act(Act::Freeze(1)).act(Act::Flood(2, 10));
-        story.query(None, Response::ServFail).passes(balancer_loses_nothing);
-        story.act(Act::Thaw(1)).answer(1, 5, None).query(None, Response::ServFail);
-        story.fails(balancer_loses_nothing, "while card 1101 was in service");
+        let mut run = HistoryBuilder::new();
+        run.answer(1, 5, None).answer(2, 5, None).act(Freeze(1)).act(Flood(2, 10));
+        run.query(None, Response::ServFail).passes(balancer_loses_nothing);
+        run.act(Thaw(1)).answer(1, 5, None).query(None, Response::ServFail);
+        run.fails(balancer_loses_nothing, "while card 1101 was in service");
     }
 
     #[test]
@@ -169,11 +178,13 @@ mod tests {
     #[test]
     fn a_flood_that_is_not_limited_or_that_stops_the_answers_fails() {
         let flood = |answers| {
-            let mut story = HistoryBuilder::new();
-            story.act(Act::Flood(1, 10));
-            (0..answers).for_each(|_| _ = story.answer(1, 5, None));
-            story.wait(4 * SECOND).act(Act::Ebb(1));
-            story
+            let mut run = HistoryBuilder::new();
+            run.act(Flood(1, 10));
+            for _ in 0..answers {
+                run.answer(1, 5, None);
+            }
+            run.wait(4 * SECOND).act(EndFlood(1));
+            run
         };
         flood(45).passes(floods_are_limited);
         flood(80).fails(floods_are_limited, "gave 80 answers");

@@ -1,12 +1,14 @@
-//! Dates each answer: at which levels can a number have had that route?
+//! Traces each answer to the levels at which its number can have had that route.
 //!
-//! An acknowledged port names its level. Any other write is bounded by the ports around it.
+//! An acknowledged port reports its level. Any other write's is bounded by the ports before and
+//! after it.
 
 use std::collections::HashMap;
 
 use crate::history::{History, Number, Query, Route, Timed, Write, WriteOutcome};
 
-/// The lowest and the highest level at which a write can have taken effect.
+/// One version of some numbers: a write, with the lowest and the highest level at which it can have
+/// taken effect.
 #[derive(Clone, Copy)]
 pub(super) struct Version<'a> {
     pub earliest: u64,
@@ -14,21 +16,22 @@ pub(super) struct Version<'a> {
     pub write: &'a Timed<Write>,
 }
 
-/// What an answer says about the card that gave it.
-pub(super) struct Dating<'a> {
+/// What an answer proves about the card that gave it.
+pub(super) struct AnswerLevels<'a> {
     /// The card had reached this level.
     pub reached: u64,
     /// The route was written at this level or before.
     pub written_by: u64,
     /// An acknowledged write that is known to have replaced the route.
     pub replaced_by: Option<Version<'a>>,
-    /// The write of the route, if only one can be meant.
+    /// The write that set the route, if only one can have.
     pub source: Option<Version<'a>>,
     /// Whether the number can have had the route only once.
     pub is_unique: bool,
 }
 
-pub(super) struct Versions<'a> {
+/// The writes of a history, indexed to trace answers.
+pub(super) struct VersionIndex<'a> {
     /// In the order of the history's writes.
     pub all: Vec<Version<'a>>,
     by_route: HashMap<(Number, Route), Vec<Version<'a>>>,
@@ -36,9 +39,9 @@ pub(super) struct Versions<'a> {
     acknowledged: HashMap<Number, Vec<Version<'a>>>,
 }
 
-impl<'a> Versions<'a> {
+impl<'a> VersionIndex<'a> {
     pub(super) fn of(history: &'a History) -> Self {
-        let all = bound(&history.writes);
+        let all = bound_levels(&history.writes);
         let mut by_route = HashMap::<_, Vec<_>>::new();
         let mut acknowledged = HashMap::<_, Vec<Version>>::new();
         for &version in &all {
@@ -54,25 +57,27 @@ impl<'a> Versions<'a> {
         Self { all, by_route, acknowledged }
     }
 
-    /// Nothing, if the query got no answer, or one that no write begun in time explains.
-    pub(super) fn date(&self, query: &Timed<Query>) -> Option<Dating<'a>> {
-        let (number, route) = (query.what.number, query.what.answer()?);
+    /// Returns `None` if the query got no answer, or one that no write begun by then explains.
+    pub(super) fn trace(&self, query: &Timed<Query>) -> Option<AnswerLevels<'a>> {
+        let number = query.what.number;
+        let route = query.what.answer()?;
         let writes = self.by_route.get(&(number, route)).into_iter().flatten();
         let writes: Vec<_> = writes.filter(|version| version.write.start <= query.end).collect();
         // Every number begins with no route, at level 0.
-        let spans = writes.iter().map(|version| (version.earliest, version.latest));
-        let spans = spans.chain(route.is_none().then_some((0, 0)));
-        let (reached, written_by) = spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
+        let initial = route.is_none().then_some(0);
+        let reached = initial.or(writes.iter().map(|version| version.earliest).min())?;
+        let written_by = writes.iter().map(|version| version.latest).max().or(initial)?;
         let later = self.acknowledged.get(&number).map_or(&[][..], Vec::as_slice);
         let next = later.partition_point(|version| version.earliest <= written_by);
         let source = (route.is_some() && writes.len() == 1).then(|| *writes[0]);
         let is_unique = writes.len() == usize::from(route.is_some());
         let replaced_by = later.get(next).copied();
-        Some(Dating { reached, written_by, replaced_by, source, is_unique })
+        Some(AnswerLevels { reached, written_by, replaced_by, source, is_unique })
     }
 }
 
-fn bound(writes: &[Timed<Write>]) -> Vec<Version<'_>> {
+/// Finds the range of levels of each write.
+fn bound_levels(writes: &[Timed<Write>]) -> Vec<Version<'_>> {
     // `highest[n]` is the highest level that the first n writes to end were given.
     let mut highest = vec![0];
     for write in writes {

@@ -6,45 +6,48 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use super::Testbed;
-use crate::history::{Act, Card, Part};
+use crate::history::{Action, Card, DataPart};
 
-/// How full a disk is.
+/// How much more a full disk lets a card write.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Room {
+pub(crate) enum FreeSpace {
     /// No write succeeds.
     None,
     /// The log's next record is written in part.
     PartOfRecord,
 }
 
-/// Less than any record of the log.
-const PART_OF_RECORD: u64 = 9;
+/// Fewer bytes than any log record has.
+const PARTIAL_RECORD_BYTES: u64 = 9;
 
 impl Testbed<'_> {
     /// Kills a card and deletes its folder.
     pub(crate) fn wipe(&mut self, card: Card) -> io::Result<()> {
         self.kill(&[card]);
-        self.recorder().act(Act::Wipe(card));
+        self.recorder().record_action(Action::Wipe(card));
         self.cluster.wipe(card)
     }
 
-    /// Kills a card and inverts some bytes in the middle of a part of its data.
-    pub(crate) fn damage(&mut self, card: Card, part: Part) -> io::Result<()> {
+    /// Kills a card, and inverts some bytes in the middle of each file of one part of its data.
+    pub(crate) fn damage(&mut self, card: Card, part: DataPart) -> io::Result<()> {
         self.kill(&[card]);
-        self.recorder().act(Act::Damage(card, part));
+        self.recorder().record_action(Action::Damage(card, part));
         let data = self.cluster.data(card);
         let files = match part {
-            Part::Snapshot => vec![data.join("snapshot")],
-            Part::Log => files(&data, "log-")?,
-            Part::Tables => files(&data.join("tables"), "")?,
+            DataPart::Snapshot => vec![data.join("snapshot")],
+            DataPart::Log => files(&data, "log-")?,
+            DataPart::Tables => files(&data.join("tables"), "")?,
         };
-        files.iter().try_for_each(|file| garble(file))
+        files.iter().try_for_each(|file| corrupt(file))
     }
 
-    pub(crate) fn fill_disk(&self, card: Card, room: Room) -> io::Result<()> {
-        self.recorder().act(Act::FillDisk(card));
-        let limit = match (room, files(&self.cluster.data(card), "log-")) {
-            (Room::PartOfRecord, Ok(logs)) => logs.last().map_or(0, size) + PART_OF_RECORD,
+    /// Simulates a full disk by limiting the size of the card's files.
+    pub(crate) fn fill_disk(&self, card: Card, free_space: FreeSpace) -> io::Result<()> {
+        self.recorder().record_action(Action::FillDisk(card));
+        let limit = match (free_space, files(&self.cluster.data(card), "log-")) {
+            (FreeSpace::PartOfRecord, Ok(logs)) => {
+                logs.last().map_or(0, size) + PARTIAL_RECORD_BYTES
+            }
             // A card that was wiped has no folder.
             _ => 0,
         };
@@ -73,7 +76,8 @@ fn size(file: impl AsRef<Path>) -> u64 {
     fs::metadata(file).map_or(0, |metadata| metadata.len())
 }
 
-fn garble(path: &Path) -> io::Result<()> {
+/// Inverts up to 16 bytes in the middle of the file's content.
+fn corrupt(path: &Path) -> io::Result<()> {
     let bytes = fs::read(path)?;
     // sled pads its files with zeros, and damage there would harm nothing.
     let used = bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);

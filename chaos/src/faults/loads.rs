@@ -4,23 +4,24 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write as _};
 use std::time::{Duration, SystemTime};
 
-use super::{SIGN_LIMIT, Testbed};
+use super::{BEHAVIOUR_TIMEOUT, Testbed};
 use crate::Process;
 use crate::check::convergence;
-use crate::history::{Act, Card, Time, Write, WriteOutcome};
+use crate::history::{Action, Card, Time, Write, WriteOutcome};
 use crate::workload::numbers::{LOAD_ROWS, load_row, markers};
 
-/// More than ports add to the log while a file is read, and less than an import's first chunk.
+/// Log growth that shows an import's first chunk: more than the workload's ports add while the file
+/// is read, and less than the chunk.
 const FIRST_CHUNK_BYTES: u64 = 400_000;
 
 #[derive(Default)]
-pub(super) struct Loads {
-    running: Option<Load>,
-    /// The last one failed, so the cards may still be waiting for the rest of it.
+pub(super) struct ImportState {
+    running: Option<RunningImport>,
+    /// The last import failed, so the cards may still be waiting for the rest of it.
     cut_short: bool,
 }
 
-struct Load {
+struct RunningImport {
     process: Process,
     start: Time,
     card: Card,
@@ -33,32 +34,33 @@ impl Testbed<'_> {
         if self.loads.running.is_some() {
             return Ok(());
         }
-        let (path, route) = (self.dir.join("import.csv"), self.shared.fresh_route());
+        let path = self.dir.join("import.csv");
+        let route = self.shared.unique_route();
         let mut file = BufWriter::new(File::create(&path)?);
         writeln!(file, "number,rn")?;
         for row in 0..LOAD_ROWS {
             writeln!(file, "{},{}", load_row(row), 1 + (row + route) % 999)?;
         }
-        // Later rows win.
+        // Later rows override earlier ones, so the watched numbers get this import's unique route.
         markers().iter().try_for_each(|marker| writeln!(file, "{marker},{route}"))?;
         file.flush()?;
         let mut command = self.cluster.command(card);
         command.args(["numbers", "import"]).arg(path);
-        let start = self.recorder().act(Act::Load);
+        let start = self.recorder().record_action(Action::Load);
         let process = Process::spawn(command, &self.dir.join("import.log"))?;
-        self.loads.running = Some(Load { process, start, card, route });
+        self.loads.running = Some(RunningImport { process, start, card, route });
         Ok(())
     }
 
     /// Starts an import, and returns when its first chunk, but not its end, is in the leader's log.
     pub(crate) fn begin_load_midway(&mut self, card: Card) -> io::Result<()> {
         let leader = self.leader();
-        let mut least = self.log_bytes(leader);
+        let mut smallest_log = self.log_bytes(leader);
         self.begin_load(card)?;
         self.require("the import's first chunk", convergence::LIMIT, |_| {
             let bytes = self.log_bytes(leader);
-            least = least.min(bytes);
-            (bytes > least + FIRST_CHUNK_BYTES || self.load_has_ended()).then_some(())
+            smallest_log = smallest_log.min(bytes);
+            (bytes > smallest_log + FIRST_CHUNK_BYTES || self.load_has_ended()).then_some(())
         })?;
         if self.load_has_ended() {
             return Err(self.load_failure("the import ended before the fault was due"));
@@ -67,7 +69,7 @@ impl Testbed<'_> {
     }
 
     pub(crate) fn kill_loader(&mut self) {
-        self.recorder().act(Act::KillLoader);
+        self.recorder().record_action(Action::KillLoader);
         self.abandon_load();
     }
 
@@ -75,7 +77,7 @@ impl Testbed<'_> {
     pub(crate) fn load(&mut self, card: Card) -> io::Result<()> {
         let began = SystemTime::now();
         // The cards take no new load until they have given up on one that was cut short.
-        let deadline = self.now() + if self.loads.cut_short { SIGN_LIMIT } else { 0 };
+        let deadline = self.now() + if self.loads.cut_short { BEHAVIOUR_TIMEOUT } else { 0 };
         loop {
             self.begin_load(card)?;
             self.finish_load()?;
@@ -84,27 +86,28 @@ impl Testbed<'_> {
             } else if self.now() > deadline {
                 return Err(self.load_failure("an import failed"));
             }
-            self.linger(Duration::from_secs(1))?;
+            self.run_for(Duration::from_secs(1))?;
         }
         let is_saved = |&card: &Card| {
             let file = fs::metadata(self.cluster.data(card).join("snapshot"));
             file.and_then(|file| file.modified()).is_ok_and(|saved| saved > began)
         };
         let all_saved = || self.cluster.running().iter().all(is_saved).then_some(());
-        self.require("a snapshot of the import", SIGN_LIMIT, |_| all_saved())
+        self.require("a snapshot of the import", BEHAVIOUR_TIMEOUT, |_| all_saved())
     }
 
-    /// Like [`Self::load`], and waits until the running cards have also dropped the import's log.
+    /// Like [`Self::load`], and waits until the running cards have also trimmed the import from
+    /// their logs.
     pub(crate) fn load_and_trim(&mut self, card: Card) -> io::Result<()> {
-        let trims = |testbed: &Self, card| {
+        let trim_count = |testbed: &Self, card| {
             testbed.cluster.process(card).log().matches("the log is trimmed").count()
         };
         let before: Vec<_> =
-            self.cluster.running().into_iter().map(|card| (card, trims(self, card))).collect();
+            self.cluster.running().into_iter().map(|card| (card, trim_count(self, card))).collect();
         self.load(card)?;
         let trimmed =
-            || before.iter().all(|&(card, count)| trims(self, card) > count).then_some(());
-        self.require("the logs to be trimmed", SIGN_LIMIT, |_| trimmed())
+            || before.iter().all(|&(card, count)| trim_count(self, card) > count).then_some(());
+        self.require("the logs to be trimmed", BEHAVIOUR_TIMEOUT, |_| trimmed())
     }
 
     /// Waits for the running import, if any, to succeed or fail.
@@ -118,7 +121,9 @@ impl Testbed<'_> {
 
     /// Kills the running import, if any, and records how it ended.
     pub(super) fn abandon_load(&mut self) {
-        let Some(Load { process, start, card, route }) = self.loads.running.take() else { return };
+        let Some(RunningImport { process, start, card, route }) = self.loads.running.take() else {
+            return;
+        };
         process.kill();
         let done = process.exited().is_some_and(|status| status.success());
         self.loads.cut_short = !done;

@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use super::Testbed;
-use crate::history::{Act, Card, Time, loc, locs, since};
-use crate::workload::Asker;
+use crate::history::{Action, Card, Time, loc, locs, since};
+use crate::workload::DnsClient;
 use crate::{Link, Signal};
 
-/// A card's allowance is full again this long after a flood.
-const EBB: Duration = Duration::from_secs(1);
+/// A card's rate limiter has recovered this long after a flood.
+const FLOOD_RECOVERY: Duration = Duration::from_secs(1);
 
 /// A stream of queries at one card, which ends when this is dropped.
 pub(super) struct Flood {
@@ -24,17 +24,19 @@ pub(super) struct Flood {
 impl Drop for Flood {
     fn drop(&mut self) {
         self.stop.store(true, Ordering::Relaxed);
-        _ = self.thread.take().map(JoinHandle::join);
+        if let Some(thread) = self.thread.take() {
+            _ = thread.join();
+        }
     }
 }
 
 impl Testbed<'_> {
-    /// Kills the cards at the same moment. Those that are already down are passed over.
+    /// Kills the cards at the same moment. Those that are already down are skipped.
     pub(crate) fn kill(&mut self, cards: &[Card]) {
         let cards: Vec<_> =
             cards.iter().copied().filter(|card| !self.down.contains(card)).collect();
         for &card in &cards {
-            self.recorder().act(Act::Kill(card));
+            self.recorder().record_action(Action::Kill(card));
             self.cluster.process(card).signal(Signal::KILL);
         }
         cards.iter().for_each(|&card| self.cluster.kill(card));
@@ -47,40 +49,40 @@ impl Testbed<'_> {
         if self.down.contains(&card) {
             return Ok(());
         }
-        self.recorder().act(Act::Terminate(card));
+        self.recorder().record_action(Action::Terminate(card));
         self.frozen.retain(|&frozen| frozen != card);
         self.down.push(card);
         match self.cluster.terminate(card)? {
             status if status.success() => Ok(()),
-            status => Err(io::Error::other(format!(
-                "on SIGTERM card {card} ended with {status}",
-                card = loc(card)
-            ))),
+            status => {
+                Err(io::Error::other(format!("on SIGTERM card {} ended with {status}", loc(card))))
+            }
         }
     }
 
-    /// Starts a card that is down, and gives the time just before.
+    /// Starts a card that is down, and returns the time just before that.
     pub(crate) fn start(&mut self, card: Card) -> io::Result<Time> {
-        let before = self.recorder().act(Act::Start(card));
+        let before = self.recorder().record_action(Action::Start(card));
         self.down.retain(|&down| down != card);
         self.cluster.start(card).map(|()| before)
     }
 
     pub(crate) fn freeze(&mut self, card: Card) {
         if !self.down.contains(&card) && !self.frozen.contains(&card) {
-            self.recorder().act(Act::Freeze(card));
+            self.recorder().record_action(Action::Freeze(card));
             self.cluster.freeze(card);
             self.frozen.push(card);
         }
     }
 
+    /// Freezes a card for `time`. One that was already frozen stays so.
     pub(crate) fn pause(&mut self, card: Card, time: Duration) -> io::Result<()> {
         let was_frozen = self.frozen.contains(&card);
         self.freeze(card);
-        self.linger(time)?;
+        self.run_for(time)?;
         if !was_frozen && self.frozen.pop_if(|last| *last == card).is_some() {
             self.cluster.thaw(card);
-            self.recorder().act(Act::Thaw(card));
+            self.recorder().record_action(Action::Thaw(card));
         }
         Ok(())
     }
@@ -97,14 +99,14 @@ impl Testbed<'_> {
                 self.cluster.thaw(card);
                 thread::sleep(SLICE);
                 self.cluster.freeze(card);
-                self.linger(ALL_STOPPED)?;
+                self.run_for(ALL_STOPPED)?;
             }
         }
         Ok(())
     }
 
     /// Whether a write that began at `from` or later has been acknowledged.
-    pub(crate) fn has_taken_write_since(&self, from: Time) -> bool {
+    pub(crate) fn has_acknowledged_write_since(&self, from: Time) -> bool {
         since(&self.recorder().history().writes, from).any(|write| write.what.is_done())
     }
 
@@ -112,40 +114,32 @@ impl Testbed<'_> {
     pub(crate) fn relocate(&mut self, cards: &[Card]) -> io::Result<()> {
         self.kill(cards);
         cards.iter().try_for_each(|&card| {
-            self.recorder().act(Act::Move(card));
+            self.recorder().record_action(Action::Move(card));
             self.cluster.move_peer(card)
         })
     }
 
     pub(crate) fn inhibit(&self, card: Card) -> io::Result<()> {
-        self.recorder().act(Act::Inhibit(card));
-        self.command(card, &format!("inh-card:loc={}", crate::Cluster::location(card)))
+        self.recorder().record_action(Action::Inhibit(card));
+        self.command(card, &format!("inh-card:loc={}", loc(card)))
     }
 
     pub(crate) fn allow(&self, card: Card) -> io::Result<()> {
-        self.command(card, &format!("alw-card:loc={}", crate::Cluster::location(card)))?;
-        self.recorder().act(Act::Allow(card));
+        self.command(card, &format!("alw-card:loc={}", loc(card)))?;
+        self.recorder().record_action(Action::Allow(card));
         Ok(())
     }
 
     /// Sets the links from each of `from` to each of `to`, in that direction only.
     pub(crate) fn one_way(&self, from: &[Card], to: &[Card], link: Link) {
-        self.recorder().act(Act::Links(format!(
-            "{} from {} to {}",
-            verb(link),
-            locs(from),
-            locs(to)
-        )));
+        let description = format!("{} from {} to {}", describe(link), locs(from), locs(to));
+        self.recorder().record_action(Action::Links(description));
         self.set_links(from, to, link);
     }
 
     pub(crate) fn both_ways(&self, these: &[Card], those: &[Card], link: Link) {
-        self.recorder().act(Act::Links(format!(
-            "{} between {} and {}",
-            verb(link),
-            locs(these),
-            locs(those)
-        )));
+        let description = format!("{} between {} and {}", describe(link), locs(these), locs(those));
+        self.recorder().record_action(Action::Links(description));
         self.set_links(these, those, link);
         self.set_links(those, these, link);
     }
@@ -157,45 +151,49 @@ impl Testbed<'_> {
     }
 
     /// Declares that the faults so far keep these cards from any majority.
-    pub(crate) fn minority(&self, cards: &[Card]) {
-        self.recorder().act(Act::Minority(cards.to_vec()));
+    pub(crate) fn declare_minority(&self, cards: &[Card]) {
+        self.recorder().record_action(Action::Minority(cards.to_vec()));
     }
 
-    /// Sends a card twice the queries that its `limit` allows, and gives the time just before.
+    /// Starts to send a card twice the rate that its `limit` allows, and returns the time just
+    /// before that.
     pub(crate) fn flood(&mut self, card: Card, limit: u32) -> io::Result<Time> {
-        let before = self.recorder().act(Act::Flood(card, limit.into()));
-        let asker = Asker::new(Some(card), self.cluster.dns(card))?;
+        let before = self.recorder().record_action(Action::Flood(card, limit.into()));
+        let dns = DnsClient::new(Some(card), self.cluster.dns(card))?;
         let stop = Arc::new(AtomicBool::new(false));
-        let (shared, stopped) = (self.shared.clone(), stop.clone());
-        let thread = thread::spawn(move || asker.stream(&shared, 2 * limit, &stopped));
+        let shared = self.shared.clone();
+        let stopped = stop.clone();
+        let thread = thread::spawn(move || dns.stream(&shared, 2 * limit, &stopped));
         self.floods.push(Flood { card, stop, thread: Some(thread) });
         Ok(before)
     }
 
-    /// Undoes every fault but an inhibit, and gives the time at which that began.
+    /// Undoes every fault except an inhibit, and returns the time at which it began to.
     pub(crate) fn heal(&mut self) -> io::Result<Time> {
-        let healed = self.recorder().act(Act::Heal);
+        let healed = self.recorder().record_action(Action::Heal);
         self.cluster.heal_links();
         for card in self.cards() {
             self.cluster.process(card).limit_files(None)?;
         }
         for card in mem::take(&mut self.frozen) {
             self.cluster.thaw(card);
-            self.recorder().act(Act::Thaw(card));
+            self.recorder().record_action(Action::Thaw(card));
         }
         for card in self.down.clone() {
             self.start(card)?;
         }
         let flooded: Vec<_> = self.floods.drain(..).map(|flood| flood.card).collect();
         if !flooded.is_empty() {
-            self.linger(EBB)?;
-            flooded.into_iter().for_each(|card| _ = self.recorder().act(Act::Ebb(card)));
+            self.run_for(FLOOD_RECOVERY)?;
+            for card in flooded {
+                self.recorder().record_action(Action::EndFlood(card));
+            }
         }
         Ok(healed)
     }
 }
 
-fn verb(link: Link) -> String {
+fn describe(link: Link) -> String {
     match link {
         Link::Open => "open the links".to_owned(),
         Link::Slow(delay) => format!("add {delay:?} to the links"),

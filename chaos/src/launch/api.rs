@@ -8,14 +8,15 @@ use serde_json::Value;
 use ureq::{Agent, http};
 
 /// A card gives up on a write after 4 seconds without a majority. This leaves room for a busy machine.
-const DEFAULT_LIMIT: Duration = Duration::from_secs(30);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// The address and token of one card's admin API.
 #[derive(Clone)]
 pub struct Api {
     agent: Agent,
     address: SocketAddr,
     token: String,
-    limit: Duration,
+    timeout: Duration,
     headers: Vec<(String, String)>,
 }
 
@@ -43,16 +44,23 @@ impl Reply {
 impl Api {
     /// With an empty `token`, requests carry no Authorization header.
     pub fn new(address: SocketAddr, token: &str) -> Self {
-        // No connection is kept, for it could lead to a process that has since been killed.
+        // Connections are not reused, because one could lead to a process that has since been
+        // killed.
         let config =
             Agent::config_builder().http_status_as_error(false).proxy(None).max_idle_connections(0);
         let agent = config.build().into();
-        Self { agent, address, token: token.to_owned(), limit: DEFAULT_LIMIT, headers: Vec::new() }
+        Self {
+            agent,
+            address,
+            token: token.to_owned(),
+            timeout: DEFAULT_TIMEOUT,
+            headers: Vec::new(),
+        }
     }
 
-    /// Gives up on each request after `limit`.
-    pub fn within(self, limit: Duration) -> Self {
-        Self { limit, ..self }
+    /// Gives up on each request after `timeout`.
+    pub fn within(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
     }
 
     /// Adds a header to each request.
@@ -65,13 +73,14 @@ impl Api {
         self.request("GET", path, "")
     }
 
-    /// Any HTTP status is a reply. A body that starts with `{` is sent as JSON, another as text.
+    /// An HTTP error status is returned as a reply. A body that starts with `{` is sent as JSON,
+    /// and any other as text.
     pub fn request(&self, method: &str, path: &str, body: &str) -> io::Result<Reply> {
-        let kind = if body.starts_with('{') { "application/json" } else { "text/plain" };
+        let content_type = if body.starts_with('{') { "application/json" } else { "text/plain" };
         let mut request = http::Request::builder()
             .method(method)
             .uri(format!("http://{}{path}", self.address))
-            .header("content-type", kind);
+            .header("content-type", content_type);
         if !self.token.is_empty() {
             request = request.header("authorization", format!("Bearer {}", self.token));
         }
@@ -79,7 +88,7 @@ impl Api {
             request = request.header(name, value);
         }
         let request = request.body(body).map_err(io::Error::other)?;
-        let request = self.agent.configure_request(request).timeout_global(Some(self.limit));
+        let request = self.agent.configure_request(request).timeout_global(Some(self.timeout));
         let mut response = self.agent.run(request.build()).map_err(ureq::Error::into_io)?;
         let body = response.body_mut().read_to_vec().map_err(ureq::Error::into_io)?;
         Ok(Reply {
@@ -92,7 +101,7 @@ impl Api {
         Ok(self.get("/api/v1/status")?.ok()?.json())
     }
 
-    /// Runs commands as one transaction, and gives their output. A refusal is an error.
+    /// Runs commands as one transaction, and returns their output. A refusal is an error.
     pub fn script(&self, text: &str) -> io::Result<String> {
         let reply = self.request("POST", "/api/v1/commands", text)?.ok()?.json();
         Ok(reply["output"].as_str().unwrap_or_default().to_owned())

@@ -3,36 +3,37 @@
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
-use std::time::Duration;
-use std::{env, fs, io};
+use std::time::{Duration, Instant};
+use std::{env, fs, io, thread};
 
 use serde_json::Value;
 
 use super::relay::Relays;
 use super::subnet::Subnet;
-use super::{Api, Link, Process, Signal, wait_for};
+use super::{Api, Link, POLL_INTERVAL, Process, Signal};
 
 const DNS_PORT: u16 = 5300;
 const ADMIN_PORT: u16 = 8053;
 const PDBI_PORT: u16 = 5873;
 const PEER_PORT: u16 = 7053;
 const RELAY_PORT: u16 = 7054;
-/// Each move adds this to both.
-const PORTS_A_MOVE: u16 = 2;
+/// Each [`Cluster::move_peer`] adds this to the card's peer and relay ports.
+const PORT_STEP: u16 = 2;
 
 /// The first five members vote.
 pub const VOTERS: usize = 5;
 
 /// Enough for sixteen unoptimised cards to join on a busy machine.
-const SETTLE_LIMIT: Duration = Duration::from_secs(90);
+const SETTLE_TIMEOUT: Duration = Duration::from_secs(90);
 
 /// A status needs no majority, so a card that takes longer is stuck.
-const STATUS_LIMIT: Duration = Duration::from_secs(5);
+const STATUS_TIMEOUT: Duration = Duration::from_secs(5);
 
-struct Card {
+struct CardProcess {
     extra_args: Vec<String>,
     process: Option<Process>,
     frozen: bool,
+    /// How many times its peer address has changed.
     moves: u16,
 }
 
@@ -42,7 +43,7 @@ struct Card {
 /// and keeps its data in `card-k` and its log in `card-k.log`. Naming a card that was not added
 /// is a panic.
 pub struct Cluster {
-    cards: Vec<Card>,
+    cards: Vec<CardProcess>,
     relays: Option<Relays>,
     has_pdbi: bool,
     subnet: Subnet,
@@ -57,25 +58,26 @@ impl Cluster {
     pub fn new(program: &Path, dir: &Path) -> io::Result<Self> {
         fs::create_dir_all(dir)?;
         let secret = || format!("{:032x}", rand::random::<u128>());
-        let (program, dir, subnet) = (program.to_owned(), dir.to_owned(), Subnet::claim()?);
-        let (token, key) = (secret(), secret());
         Ok(Self {
             cards: Vec::new(),
             relays: None,
             has_pdbi: false,
-            subnet,
-            program,
-            dir,
-            token,
-            key,
+            subnet: Subnet::claim()?,
+            program: program.to_owned(),
+            dir: dir.to_owned(),
+            token: secret(),
+            key: secret(),
         })
     }
 
-    /// A cluster of this many cards that has settled.
+    /// Starts this many cards, and waits until they have settled.
     pub fn of(cards: usize, program: &Path, dir: &Path) -> io::Result<Self> {
         let mut cluster = Self::new(program, dir)?;
-        (0..cards).try_for_each(|_| cluster.add().map(drop))?;
-        cluster.settle().map(|()| cluster)
+        for _ in 0..cards {
+            cluster.add()?;
+        }
+        cluster.settle()?;
+        Ok(cluster)
     }
 
     /// Like [`Cluster::new`], but cards call each other through relays: see [`Cluster::set_link`].
@@ -83,33 +85,34 @@ impl Cluster {
         Ok(Self { relays: Some(Relays::default()), ..Self::new(program, dir)? })
     }
 
-    /// Has the cards that are started from now on open their PDBI ports.
+    /// Makes the cards that are started from now on open their PDBI ports.
     pub fn open_pdbi(&mut self) {
         self.has_pdbi = true;
     }
 
-    /// The binary for commands, and for the cards that are started from now on.
+    /// Sets the binary for commands, and for the cards that are started from now on.
     pub fn set_program(&mut self, program: &Path) {
         self.program = program.to_owned();
     }
 
-    /// Starts the next card, and gives its number without waiting for it.
+    /// Starts the next card, and returns its number without waiting for it.
     pub fn add(&mut self) -> io::Result<usize> {
         self.add_with(&[])
     }
 
-    /// Like [`Cluster::add`], with more flags. One that the launcher also sets takes its place.
+    /// Like [`Cluster::add`], with more flags. These override the launcher's own.
     pub fn add_with(&mut self, extra_args: &[&str]) -> io::Result<usize> {
         let k = self.cards.len() + 1;
         self.open_relay(k)?;
         let extra_args = extra_args.iter().map(|&arg| arg.to_owned()).collect();
-        self.cards.push(Card { extra_args, process: None, frozen: false, moves: 0 });
+        self.cards.push(CardProcess { extra_args, process: None, frozen: false, moves: 0 });
         self.start(k)?;
         Ok(k)
     }
 
     fn open_relay(&mut self, k: usize) -> io::Result<()> {
-        let (front, peer) = (self.advertised(k), self.peer(k));
+        let front = self.advertised(k);
+        let peer = self.peer(k);
         self.relays.as_mut().map_or(Ok(()), |relays| relays.open(front, peer))
     }
 
@@ -145,7 +148,9 @@ impl Cluster {
             ("--peer", self.peer(k).to_string()),
             ("--workers", "1".to_owned()),
         ];
-        flags.extend(self.pdbi(k).map(|address| ("--pdbi", address.to_string())));
+        if let Some(address) = self.pdbi(k) {
+            flags.push(("--pdbi", address.to_string()));
+        }
         if self.relays.is_some() {
             flags.push(("--advertise", self.advertised(k).to_string()));
         }
@@ -168,7 +173,9 @@ impl Cluster {
     pub fn kill(&mut self, k: usize) {
         let card = &mut self.cards[k - 1];
         card.frozen = false;
-        card.process.iter().for_each(Process::kill);
+        if let Some(process) = &card.process {
+            process.kill();
+        }
     }
 
     /// Sends SIGTERM, and waits for the card to end.
@@ -201,7 +208,9 @@ impl Cluster {
 
     /// Opens every link.
     pub fn heal_links(&self) {
-        self.relays.iter().for_each(Relays::heal);
+        if let Some(relays) = &self.relays {
+            relays.heal();
+        }
     }
 
     /// The card's latest process, which may have ended.
@@ -216,7 +225,7 @@ impl Cluster {
 
     /// The cards that have neither ended nor been frozen.
     pub fn running(&self) -> Vec<usize> {
-        let runs = |card: &Card| {
+        let runs = |card: &CardProcess| {
             !card.frozen && card.process.as_ref().is_some_and(|process| process.exited().is_none())
         };
         self.cards().filter(|&k| runs(&self.cards[k - 1])).collect()
@@ -248,16 +257,17 @@ impl Cluster {
     }
 
     pub fn peer(&self, k: usize) -> SocketAddr {
-        self.moved(k, PEER_PORT)
+        self.current_address(k, PEER_PORT)
     }
 
-    fn moved(&self, k: usize, first_port: u16) -> SocketAddr {
+    fn current_address(&self, k: usize, first_port: u16) -> SocketAddr {
         let moves = self.cards.get(k - 1).map_or(0, |card| card.moves);
-        (self.ip(k), first_port + PORTS_A_MOVE * moves).into()
+        (self.ip(k), first_port + PORT_STEP * moves).into()
     }
 
+    /// The address that other cards call: the relay's, if there is one.
     fn advertised(&self, k: usize) -> SocketAddr {
-        self.moved(k, if self.relays.is_some() { RELAY_PORT } else { PEER_PORT })
+        self.current_address(k, if self.relays.is_some() { RELAY_PORT } else { PEER_PORT })
     }
 
     pub fn token(&self) -> &str {
@@ -268,7 +278,8 @@ impl Cluster {
         Api::new(self.admin(k), &self.token)
     }
 
-    /// The program, set up to talk to card `k` and to no system that the caller's shell names.
+    /// A command that runs the program against card `k`. The caller's `ENUMD_*` variables are
+    /// removed, so that it cannot reach another system.
     pub fn command(&self, k: usize) -> Command {
         let mut command = Command::new(&self.program);
         for (name, _) in env::vars_os() {
@@ -296,18 +307,25 @@ impl Cluster {
     /// leader, and five of them vote, or all if they are fewer.
     pub fn settle(&self) -> io::Result<()> {
         let running = self.running();
-        let mut obstacle = String::new();
-        let outcome = wait_for("the cards to settle", SETTLE_LIMIT, || {
+        let deadline = Instant::now() + SETTLE_TIMEOUT;
+        loop {
             if let Some(&k) = running.iter().find(|&&k| self.process(k).exited().is_some()) {
                 let log = self.process(k).log();
-                return Some(Err(io::Error::other(format!("card {k} has ended:\n{log}"))));
+                return Err(io::Error::other(format!("card {k} has ended:\n{log}")));
             }
-            self.agreement(&running).map_err(|found| obstacle = found).ok().map(Ok)
-        });
-        outcome.map_err(|error| io::Error::new(error.kind(), format!("{error}: {obstacle}")))?
+            let Err(obstacle) = self.check_settled(&running) else { return Ok(()) };
+            if Instant::now() > deadline {
+                let message = format!(
+                    "waited {SETTLE_TIMEOUT:?} in vain for the cards to settle: {obstacle}"
+                );
+                return Err(io::Error::new(io::ErrorKind::TimedOut, message));
+            }
+            thread::sleep(POLL_INTERVAL);
+        }
     }
 
-    fn agreement(&self, running: &[usize]) -> Result<(), String> {
+    /// The error says which card has not settled.
+    fn check_settled(&self, running: &[usize]) -> Result<(), String> {
         let mut first = None;
         for &k in running {
             let status = self.status(k).map_err(|error| format!("card {k}: {error}"))?;
@@ -329,6 +347,6 @@ impl Cluster {
     }
 
     fn status(&self, k: usize) -> io::Result<Value> {
-        self.api(k).within(STATUS_LIMIT).status()
+        self.api(k).within(STATUS_TIMEOUT).status()
     }
 }

@@ -15,8 +15,8 @@ pub use process::Process;
 pub use relay::Link;
 pub use rustix::process::Signal;
 
-/// Short beside a heartbeat, and long enough that waiting costs little.
-const POLL: Duration = Duration::from_millis(25);
+/// Much shorter than a heartbeat interval, and long enough that polling costs little.
+pub(crate) const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
 /// Calls `probe` until it gives a value. After `limit`, fails with an error that names `what`.
 pub fn wait_for<T>(
@@ -33,6 +33,6 @@ pub fn wait_for<T>(
             let message = format!("waited {limit:?} in vain for {what}");
             return Err(io::Error::new(io::ErrorKind::TimedOut, message));
         }
-        thread::sleep(POLL);
+        thread::sleep(POLL_INTERVAL);
     }
 }

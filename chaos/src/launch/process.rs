@@ -14,13 +14,14 @@ use rustix::process::{Pid, Resource, Signal, getrlimit, kill_process_group, prli
 use super::wait_for;
 
 /// A card stops within seconds. This leaves room for a busy machine.
-const STOP_LIMIT: Duration = Duration::from_secs(30);
+const STOP_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A child in a process group of its own, which is killed when this is dropped.
 pub struct Process {
     child: Mutex<Child>,
     pid: Pid,
     log: PathBuf,
+    /// The thread that copies the child's output to the log.
     copier: Mutex<Option<JoinHandle<()>>>,
 }
 
@@ -47,7 +48,7 @@ impl Process {
             pid: Pid::from_child(&child),
             child: Mutex::new(child),
             log: log.to_owned(),
-            copier: Mutex::new(Some(thread::spawn(|| copy(output, file)))),
+            copier: Mutex::new(Some(thread::spawn(|| copy_output(output, file)))),
         })
     }
 
@@ -57,7 +58,8 @@ impl Process {
 
     /// Signals the process and its children. It does nothing once the process has ended.
     pub fn signal(&self, signal: Signal) {
-        // While the lock is held nobody reaps the child, so its id cannot pass to a stranger.
+        // While the lock is held nobody reaps the child, so its pid cannot be reused by another
+        // process.
         let mut child = self.child.lock();
         if let Ok(None) = child.try_wait() {
             _ = kill_process_group(self.pid, signal);
@@ -74,9 +76,10 @@ impl Process {
     pub fn terminate(&self) -> io::Result<ExitStatus> {
         self.signal(Signal::TERM);
         self.signal(Signal::CONT);
-        wait_for("a process to obey SIGTERM", STOP_LIMIT, || self.exited())
+        wait_for("a process to obey SIGTERM", STOP_TIMEOUT, || self.exited())
     }
 
+    /// The exit status, or `None` while the process runs.
     pub fn exited(&self) -> Option<ExitStatus> {
         self.child.lock().try_wait().ok().flatten()
     }
@@ -112,7 +115,7 @@ impl Drop for Process {
 }
 
 /// Drains the pipe even if the log cannot be written, or the child would block.
-fn copy(mut output: PipeReader, mut log: File) {
+fn copy_output(mut output: PipeReader, mut log: File) {
     if io::copy(&mut output, &mut log).is_err() {
         _ = io::copy(&mut output, &mut io::sink());
     }
@@ -132,7 +135,7 @@ mod tests {
     fn the_log_holds_both_streams() {
         let dir = tempfile::tempdir().unwrap();
         let process = shell("echo one; echo two >&2; exit 3", dir.path());
-        let status = wait_for("the exit", STOP_LIMIT, || process.exited()).unwrap();
+        let status = wait_for("the exit", STOP_TIMEOUT, || process.exited()).unwrap();
         assert_eq!((status.code(), process.log().as_str()), (Some(3), "one\ntwo\n"));
     }
 

@@ -11,13 +11,14 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 use socket2::{Domain, SockRef, Socket, Type};
 
-/// A slow link passes this much after each delay, so it is narrow as well.
-const PIECE: usize = 16 * 1024;
+/// A slow link passes this many bytes after each delay, which also limits its bandwidth.
+const CHUNK_BYTES: usize = 16 * 1024;
 
-/// A black hole passes this much at once: a TLS handshake, and any heartbeat.
-const SMALL: usize = 4096;
+/// The largest read that a black hole passes: enough for a TLS handshake, and for any heartbeat.
+const MAX_BLACK_HOLE_BYTES: usize = 4096;
 
-/// Bytes held back for this long end their connection, which bounds the threads of a long cut.
+/// A connection is closed once its bytes have been held for this long, which bounds the threads
+/// during a long cut.
 const HOLD_LIMIT: Duration = Duration::from_secs(10);
 
 /// What happens to traffic from one card to another. The other direction has its own setting.
@@ -25,11 +26,12 @@ const HOLD_LIMIT: Duration = Duration::from_secs(10);
 pub enum Link {
     #[default]
     Open,
-    /// Every 16 KiB or less wait this long.
+    /// Each chunk of up to 16 KiB is delayed by this long.
     Slow(Duration),
-    /// Nothing arrives, neither calls nor replies, and nobody is told.
+    /// Nothing arrives, neither requests nor replies, and the sender gets no error.
     Cut,
-    /// As behind a firewall: the card's own calls hang, but its replies to the other's arrive.
+    /// As behind a firewall: connections that the card opens hang, but its replies on the other's
+    /// connections arrive.
     Barred,
     /// As with a wrong MTU: small messages arrive, and a large one hangs its connection.
     BlackHole,
@@ -49,7 +51,7 @@ pub(super) struct Relays {
 }
 
 impl Relays {
-    /// Passes connections to `front` on to `card`.
+    /// Listens at `front`, and forwards each connection to `card`.
     pub(super) fn open(&mut self, front: SocketAddr, card: SocketAddr) -> io::Result<()> {
         let listener = TcpListener::bind(front)?;
         self.listeners.push(listener.try_clone()?);
@@ -88,54 +90,62 @@ impl Drop for Relays {
 }
 
 impl Links {
+    /// Relays one connection until it ends. The card sees the caller's own source address.
     fn connect(&self, caller: &TcpStream, card: SocketAddr) -> io::Result<()> {
         let source = caller.peer_addr()?.ip();
-        self.admit((source, card.ip()), true, 0)?;
+        self.wait_for_link((source, card.ip()), true, 0)?;
         let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
         socket.bind(&SocketAddr::new(source, 0).into())?;
         socket.connect(&card.into())?;
         let callee = TcpStream::from(socket);
         caller.set_nodelay(true)?;
         callee.set_nodelay(true)?;
-        let carry = |from: &TcpStream, to: &TcpStream, way, is_call| {
-            _ = self.pump(from, to, way, is_call);
+        let forward = |from: &TcpStream, to: &TcpStream, direction, from_caller| {
+            _ = self.pump(from, to, direction, from_caller);
             _ = to.shutdown(Shutdown::Both);
         };
         thread::scope(|scope| {
-            scope.spawn(|| carry(&callee, caller, (card.ip(), source), false));
-            carry(caller, &callee, (source, card.ip()), true);
+            scope.spawn(|| forward(&callee, caller, (card.ip(), source), false));
+            forward(caller, &callee, (source, card.ip()), true);
         });
         Ok(())
     }
 
+    /// Copies one direction of a connection. `direction` is its source and destination, and `from_caller`
+    /// says whether the source opened the connection.
     fn pump(
         &self,
         mut from: &TcpStream,
         mut to: &TcpStream,
-        way: (IpAddr, IpAddr),
-        is_call: bool,
+        direction: (IpAddr, IpAddr),
+        from_caller: bool,
     ) -> io::Result<()> {
-        let mut piece = [0; PIECE];
+        let mut chunk = [0; CHUNK_BYTES];
         loop {
-            // The end of a stream, too, has to cross the link.
-            let length = from.read(&mut piece).unwrap_or(0);
-            self.admit(way, is_call, length)?;
+            // The end of the stream must also wait for the link.
+            let length = from.read(&mut chunk).unwrap_or(0);
+            self.wait_for_link(direction, from_caller, length)?;
             if length == 0 {
                 return Ok(());
             }
-            to.write_all(&piece[..length])?;
+            to.write_all(&chunk[..length])?;
         }
     }
 
-    /// Returns when the link lets a piece through.
-    fn admit(&self, way: (IpAddr, IpAddr), is_call: bool, length: usize) -> io::Result<()> {
+    /// Blocks until the link lets `length` bytes through.
+    fn wait_for_link(
+        &self,
+        direction: (IpAddr, IpAddr),
+        from_caller: bool,
+        length: usize,
+    ) -> io::Result<()> {
         let deadline = Instant::now() + HOLD_LIMIT;
         let mut settings = self.settings.lock();
         loop {
-            match settings.get(&way).copied().unwrap_or_default() {
+            match settings.get(&direction).copied().unwrap_or_default() {
                 Link::Open => return Ok(()),
-                Link::Barred if !is_call => return Ok(()),
-                Link::BlackHole if length <= SMALL => return Ok(()),
+                Link::Barred if !from_caller => return Ok(()),
+                Link::BlackHole if length <= MAX_BLACK_HOLE_BYTES => return Ok(()),
                 Link::Slow(delay) => {
                     drop(settings);
                     thread::sleep(delay);
@@ -163,9 +173,11 @@ mod tests {
 
     #[test]
     fn each_direction_is_cut_and_healed_by_itself() {
-        let (short, long) = (Duration::from_millis(100), Duration::from_secs(30));
+        let short = Duration::from_millis(100);
+        let long = Duration::from_secs(30);
         let subnet = Subnet::claim().unwrap();
-        let (one, two) = (IpAddr::from(subnet.host(1)), IpAddr::from(subnet.host(2)));
+        let one = IpAddr::from(subnet.host(1));
+        let two = IpAddr::from(subnet.host(2));
         let card = TcpListener::bind((two, 7053)).unwrap();
         let mut relays = Relays::default();
         relays.open((two, 7054).into(), (two, 7053).into()).unwrap();

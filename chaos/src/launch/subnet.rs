@@ -10,16 +10,17 @@ const CLAIM_PORT: u16 = 7052;
 const ATTEMPTS: usize = 100;
 
 pub(super) struct Subnet {
-    prefix: [u8; 2],
+    /// The subnet's address, 127.x.y.0.
+    network: Ipv4Addr,
     _claim: UdpSocket,
 }
 
 impl Subnet {
     pub(super) fn claim() -> io::Result<Self> {
         for _ in 0..ATTEMPTS {
-            let prefix = [rand::random_range(16..=250), rand::random()];
-            match UdpSocket::bind((Ipv4Addr::new(127, prefix[0], prefix[1], 254), CLAIM_PORT)) {
-                Ok(claim) => return Ok(Self { prefix, _claim: claim }),
+            let network = Ipv4Addr::new(127, rand::random_range(16..=250), rand::random(), 0);
+            match UdpSocket::bind((network | Ipv4Addr::from_bits(254), CLAIM_PORT)) {
+                Ok(claim) => return Ok(Self { network, _claim: claim }),
                 Err(error) if error.kind() == io::ErrorKind::AddrInUse => {}
                 Err(error) => {
                     let message = format!("all of 127.0.0.0/8 must be on loopback: {error}");
@@ -32,6 +33,6 @@ impl Subnet {
 
     pub(super) fn host(&self, host: usize) -> Ipv4Addr {
         let host = u8::try_from(host).expect("a subnet has 254 hosts");
-        Ipv4Addr::new(127, self.prefix[0], self.prefix[1], host)
+        self.network | Ipv4Addr::from_bits(host.into())
     }
 }

@@ -1,9 +1,11 @@
-//! Made-up ported numbers. Each is a function of its serial, so the generator stores none.
+//! Synthetic ported numbers. Each is computed from its serial (its index), so the generator stores
+//! none.
 
 use std::io::{self, BufWriter, Write};
 use std::ops::Range;
 
-/// The numbers have 11 digits. The first 400 million lie between +1 200 and +1 279, and each next 400 million a span higher.
+/// The numbers have 11 digits. The first 400 million lie between +1 200 and +1 279, and each
+/// further 400 million lie [`SPAN`] higher.
 const FIRST: u64 = 12_000_000_000;
 const SPAN: u64 = 800_000_000;
 /// Coprime to the span, so no two serials share a number.
@@ -16,7 +18,7 @@ const NETWORKS: u64 = 200;
 #[derive(Clone, Copy, Debug)]
 pub struct Dataset {
     pub count: u64,
-    /// Two editions hold the same numbers, and agree on the routing number of none.
+    /// Two editions hold the same numbers, but give each a different routing number.
     pub edition: u8,
 }
 
@@ -32,8 +34,9 @@ impl Dataset {
         FIRST + serial / Self::MAX_COUNT * SPAN + serial * STRIDE % SPAN
     }
 
-    /// None for a number that is not ported.
+    /// `None` for a number that is not ported.
     pub fn routing_number(self, serial: u64) -> Option<u64> {
+        // A multiplicative hash spreads the serials over the networks.
         let network = (serial.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) % NETWORKS;
         (serial < self.count).then(|| self.routing_numbers().start + network)
     }

@@ -1,4 +1,4 @@
-//! The loop that sends queries and takes their replies, on the calling thread.
+//! The loop that sends queries and receives their replies, on the calling thread.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -12,23 +12,29 @@ use nix::sys::prctl::set_timerslack;
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
-use super::ledger::{Ledger, Match, SentQuery};
 use super::source::Source;
+use super::tracker::{Match, QueryTracker, SentQuery};
 use super::{Dataset, Plan, Report, Watcher, wire};
 
-/// Queries in flight in a closed loop: a few batches, so that the server never waits.
+/// The queries in flight when no rate is set: a few batches, so that the server never waits.
 const WINDOW: usize = 256;
 /// How often lost queries are counted and the watcher is told.
-const SWEEP_EVERY: Duration = Duration::from_millis(100);
+const SWEEP_INTERVAL: Duration = Duration::from_millis(100);
 /// The kernel's default of 50 µs would be added to every delay.
 const TIMER_SLACK_NANOS: u64 = 1000;
+
+/// One source port, and the queries that it has sent.
+struct Port {
+    source: Source,
+    tracker: QueryTracker,
+}
 
 struct Generator<'a, W> {
     plan: &'a Plan,
     watcher: &'a mut W,
-    ports: Vec<(Source, Ledger)>,
-    /// The port that sent last, at a fixed rate.
-    turn: usize,
+    ports: Vec<Port>,
+    /// The port that sent last. At a fixed rate, the ports take turns.
+    last_port: usize,
     poller: Epoll,
     inbox: Inbox,
     queries: Vec<u8>,
@@ -41,15 +47,16 @@ struct Generator<'a, W> {
 pub fn run(plan: &Plan, watcher: &mut impl Watcher) -> io::Result<Report> {
     set_timerslack(TIMER_SLACK_NANOS)?;
     let mut generator = Generator::new(plan, watcher)?;
-    let (mut sending, mut sweep_at) = (true, Duration::ZERO);
-    while sending || generator.ports.iter().any(|(_, ledger)| ledger.awaited() > 0) {
+    let mut sending = true;
+    let mut sweep_at = Duration::ZERO;
+    while sending || generator.ports.iter().any(|port| port.tracker.awaited() > 0) {
         let now = generator.start.elapsed();
         if sending {
             generator.report.elapsed = now;
             sending = now < plan.duration;
         }
         if now >= sweep_at {
-            sweep_at = now + SWEEP_EVERY;
+            sweep_at = now + SWEEP_INTERVAL;
             sending &= generator.sweep(now, sending);
         }
         let wake_at = match plan.rate {
@@ -70,13 +77,13 @@ impl<'a, W: Watcher> Generator<'a, W> {
         let open = |port| {
             let source = Source::open(plan.server, queries.len(), plan.segments)?;
             poller.add(&source.socket, EpollEvent::new(EpollFlags::EPOLLIN, port as u64))?;
-            Ok((source, Ledger::default()))
+            Ok(Port { source, tracker: QueryTracker::default() })
         };
         Ok(Self {
             plan,
             watcher,
             ports: (0..plan.source_ports).map(open).collect::<io::Result<_>>()?,
-            turn: 0,
+            last_port: 0,
             poller,
             inbox: Inbox::default(),
             queries,
@@ -86,10 +93,11 @@ impl<'a, W: Watcher> Generator<'a, W> {
         })
     }
 
-    /// Counts what is lost and replaces it. Says whether the watcher wants more.
+    /// Counts the lost queries and replaces them. Returns whether the watcher wants the run to go
+    /// on.
     fn sweep(&mut self, now: Duration, sending: bool) -> bool {
         for port in 0..self.ports.len() {
-            self.report.lost += self.ports[port].1.expire(now);
+            self.report.lost += self.ports[port].tracker.expire(now);
             if sending {
                 self.refill(port);
             }
@@ -97,25 +105,26 @@ impl<'a, W: Watcher> Generator<'a, W> {
         self.watcher.proceeds(&self.report)
     }
 
-    /// In a closed loop, tops a port up to its share of the window once half of that is answered.
+    /// When no rate is set, tops a port up to its share of the window once half of that is
+    /// answered.
     fn refill(&mut self, port: usize) {
         let share = (WINDOW / self.ports.len()).clamp(1, BATCH);
-        let awaited = self.ports[port].1.awaited();
+        let awaited = self.ports[port].tracker.awaited();
         if self.plan.rate.is_none() && awaited <= share / 2 {
             let now = self.start.elapsed();
             self.send(port, share - awaited, now, |_| now);
         }
     }
 
-    /// Sends up to a batch of the queries whose time has come, and says when the next one's does.
+    /// Sends up to a batch of the queries that are due, and returns when the next is due.
     fn send_due(&mut self, rate: u32, now: Duration) -> Duration {
         let planned = |nth: u64| Duration::from_secs(nth) / rate;
         let mut due =
             (self.report.sent..).take(BATCH).take_while(|&nth| planned(nth) <= now).count();
         let each = due.div_ceil(self.ports.len());
         while due > 0 {
-            self.turn = (self.turn + 1) % self.ports.len();
-            self.send(self.turn, each.min(due), now, planned);
+            self.last_port = (self.last_port + 1) % self.ports.len();
+            self.send(self.last_port, each.min(due), now, planned);
             due = due.saturating_sub(each);
         }
         planned(self.report.sent)
@@ -128,27 +137,28 @@ impl<'a, W: Watcher> Generator<'a, W> {
         now: Duration,
         planned: impl Fn(u64) -> Duration,
     ) {
-        let (source, ledger) = &mut self.ports[port];
+        let Port { source, tracker } = &mut self.ports[port];
         let Plan { dataset, ported_percent, cookie, .. } = *self.plan;
         self.queries.clear();
         for _ in 0..count {
             let ported = self.random.random_range(0..100) < ported_percent;
             let first = if ported { 0 } else { dataset.count };
             let serial = first + self.random.random_range(0..dataset.count);
-            let id = ledger.enter(SentQuery { serial, planned: planned(self.report.sent) }, now);
+            let id =
+                tracker.record_query(SentQuery { serial, planned: planned(self.report.sent) }, now);
             wire::query(&mut self.queries, id, Dataset::number(serial), cookie);
             self.report.sent += 1;
         }
         source.send(&self.queries);
     }
 
-    /// Takes the replies that have come, or else sleeps until one does or it is `wake_at`.
+    /// Receives the replies that have arrived, or else sleeps until one does or it is `wake_at`.
     fn receive(&mut self, wake_at: Duration, sending: bool) -> io::Result<()> {
         let mut events = [EpollEvent::empty(); BATCH];
         let ready = self.poller.wait(&mut events, EpollTimeout::ZERO)?;
         for event in &events[..ready] {
             let port = event.data() as usize;
-            self.take_replies(port);
+            self.receive_replies(port);
             if sending {
                 self.refill(port);
             }
@@ -166,10 +176,12 @@ impl<'a, W: Watcher> Generator<'a, W> {
         Ok(())
     }
 
-    fn take_replies(&mut self, port: usize) {
-        let ((source, ledger), report) = (&mut self.ports[port], &mut self.report);
-        // Asking for no more than are awaited saves a failed read. A closed port's error is no reply.
-        let count = self.inbox.receive(&source.socket, ledger.awaited().max(1)).unwrap_or(0);
+    fn receive_replies(&mut self, port: usize) {
+        let Port { source, tracker } = &mut self.ports[port];
+        let report = &mut self.report;
+        // Asking for no more than are awaited saves a failed read. An error from a closed port
+        // counts as no reply.
+        let count = self.inbox.receive(&source.socket, tracker.awaited().max(1)).unwrap_or(0);
         let now = self.start.elapsed();
         for reply in (0..count).map(|nth| self.inbox.packet(nth)) {
             let Some(header) = reply.first_chunk() else {
@@ -177,7 +189,7 @@ impl<'a, W: Watcher> Generator<'a, W> {
                 continue;
             };
             let is_answer = wire::is_answer(header);
-            match ledger.settle(u16::from_be_bytes([header[0], header[1]])) {
+            match tracker.match_reply(u16::from_be_bytes([header[0], header[1]])) {
                 Match::First(SentQuery { serial, planned }) if is_answer => {
                     if report.answered.is_multiple_of(W::JUDGE_EVERY) {
                         report.checked += 1;

@@ -2,9 +2,9 @@
 
 mod dataset;
 mod generator;
-mod ledger;
 mod report;
 mod source;
+mod tracker;
 mod wire;
 
 use std::net::SocketAddr;
@@ -24,7 +24,7 @@ pub struct Plan {
     pub server: SocketAddr,
     /// The numbers that the server holds.
     pub dataset: Dataset,
-    /// The share of queries that ask for one of them.
+    /// The percentage of queries that ask for one of those numbers.
     pub ported_percent: u8,
     pub source_ports: usize,
     /// Queries a second. Without a rate, each reply makes room for the next query.
@@ -36,9 +36,9 @@ pub struct Plan {
     pub segments: bool,
 }
 
-/// Judges a run's answers, and follows its progress.
+/// Checks a run's answers, and follows its progress.
 pub trait Watcher {
-    /// One answer in this many is judged. Decoding them all would slow the generator.
+    /// One answer in this many is checked. Decoding them all would slow the generator.
     const JUDGE_EVERY: u64 = 64;
 
     /// Whether `reply` is right for the number with this serial.
@@ -52,5 +52,5 @@ pub trait Watcher {
     }
 }
 
-/// Judges a sample against the dataset, and lets the run go to its end.
+/// The default watcher: it checks a sample against the dataset, and never stops the run.
 impl Watcher for () {}

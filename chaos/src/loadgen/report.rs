@@ -1,4 +1,4 @@
-//! What came of a run.
+//! The results of a load generator's run.
 
 use std::time::Duration;
 
@@ -8,17 +8,18 @@ use hdrhistogram::Histogram;
 #[derive(Clone, Debug)]
 pub struct Report {
     pub sent: u64,
-    /// With NOERROR or NXDOMAIN.
+    /// Queries that got NOERROR or NXDOMAIN.
     pub answered: u64,
-    /// With any other code.
+    /// Queries that got any other code.
     pub refused: u64,
     pub lost: u64,
     /// Second replies to a query.
     pub duplicates: u64,
     /// Replies to no query that is remembered, such as one that was given up as lost.
     pub strays: u64,
-    /// Answers whose content was judged, and those of them that were wrong.
+    /// Answers whose content was checked.
     pub checked: u64,
+    /// Checked answers that were wrong.
     pub wrong: u64,
     /// How long queries were sent for.
     pub elapsed: Duration,
@@ -27,10 +28,18 @@ pub struct Report {
 
 impl Report {
     pub(super) fn new() -> Self {
-        let (sent, answered, refused, lost, duplicates, strays, checked, wrong, elapsed) =
-            Default::default();
-        let delays = Histogram::new(2).expect("a histogram takes two significant digits");
-        Self { sent, answered, refused, lost, duplicates, strays, checked, wrong, elapsed, delays }
+        Self {
+            sent: 0,
+            answered: 0,
+            refused: 0,
+            lost: 0,
+            duplicates: 0,
+            strays: 0,
+            checked: 0,
+            wrong: 0,
+            elapsed: Duration::ZERO,
+            delays: Histogram::new(2).expect("a histogram takes two significant digits"),
+        }
     }
 
     pub(super) fn count_answer(&mut self, delay: Duration) {

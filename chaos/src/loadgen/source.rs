@@ -11,7 +11,7 @@ const BUFFER_BYTES: usize = 4 << 20;
 pub(super) struct Source {
     pub socket: UdpSocket,
     query_bytes: usize,
-    /// Whether the kernel cuts one send into queries.
+    /// Whether the kernel splits one send into separate queries (GSO).
     segments: bool,
 }
 
@@ -35,7 +35,7 @@ impl Source {
         if self.segments {
             match self.socket.send(queries).map_err(|error| error.kind()) {
                 Ok(_) | Err(io::ErrorKind::WouldBlock | io::ErrorKind::ConnectionRefused) => return,
-                // Some routes refuse segments.
+                // Some routes refuse segmented sends, so send singly from now on.
                 Err(_) => self.segments = false,
             }
             _ = setsockopt(&self.socket, sockopt::UdpGsoSegment, &0);

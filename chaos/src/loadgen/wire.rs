@@ -1,4 +1,4 @@
-//! The queries' bytes, and the judgement of an answer.
+//! Encodes queries, and checks answers.
 
 use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::RData;
@@ -15,6 +15,7 @@ const OPT_WITH_COOKIE: &[u8] = b"\0\0\x29\x04\xd0\0\0\0\0\0\x0c\0\x0a\0\x08enumd
 /// Appends a NAPTR query for `number` to `out`.
 pub fn query(out: &mut Vec<u8>, id: u16, mut number: u64, cookie: bool) {
     out.extend(id.to_be_bytes());
+    // No flags, one question, and an additional record if there is a cookie.
     out.extend([0, 0, 0, 1, 0, 0, 0, 0, 0, cookie.into()]);
     while number > 0 {
         out.extend([1, b'0' + (number % 10) as u8]);
@@ -28,7 +29,9 @@ pub fn query(out: &mut Vec<u8>, id: u16, mut number: u64, cookie: bool) {
 
 /// Whether a reply's header says NOERROR or NXDOMAIN, the two codes that a switch can act on.
 pub(super) fn is_answer(header: &[u8; HEADER_BYTES]) -> bool {
-    header[2] & 0x80 != 0 && matches!(header[3] & 0xf, 0 | 3)
+    let is_response = header[2] & 0x80 != 0;
+    let rcode = header[3] & 0xf;
+    is_response && matches!(rcode, 0 | 3)
 }
 
 /// Whether every NAPTR record in `reply` names the number, and they give its routing number if it
@@ -39,18 +42,18 @@ pub fn is_right(dataset: Dataset, serial: u64, reply: &[u8]) -> bool {
         RData::NAPTR(naptr) => Some(String::from_utf8_lossy(&naptr.regexp)),
         _ => None,
     });
-    let mut given = None;
+    let mut routing_number_found = None;
     for rule in rules {
         if digits_after(&rule, ":") != Some(Dataset::number(serial)) {
             return false;
         }
-        given = given.or(digits_after(&rule, ";rn="));
+        routing_number_found = routing_number_found.or(digits_after(&rule, ";rn="));
     }
     matches!(message.metadata.response_code, ResponseCode::NoError | ResponseCode::NXDomain)
-        && given == dataset.routing_number(serial)
+        && routing_number_found == dataset.routing_number(serial)
 }
 
-fn digits_after(rule: &str, mark: &str) -> Option<u64> {
-    let rest = rule.split_once(mark)?.1.trim_start_matches('+');
+fn digits_after(rule: &str, marker: &str) -> Option<u64> {
+    let rest = rule.split_once(marker)?.1.trim_start_matches('+');
     rest.split(|letter: char| !letter.is_ascii_digit()).next()?.parse().ok()
 }

@@ -1,4 +1,4 @@
-//! One HTML page that needs no script, font or other file.
+//! The HTML report: one page that needs no script, font or other file.
 
 mod timeline;
 
@@ -12,7 +12,7 @@ use crate::figures::figures;
 use crate::verdict::excerpt;
 use timeline::Timeline;
 
-/// The page for these verdicts, of a run that was to have `planned`.
+/// The page for these verdicts. `planned` is the number of scenarios that the run was to have.
 pub fn report(verdicts: &[Verdict], planned: usize, began: Timestamp) -> String {
     fmt::from_fn(|f| page(f, verdicts, planned, began)).to_string()
 }
@@ -30,19 +30,19 @@ fn page(f: &mut Formatter, verdicts: &[Verdict], planned: usize, began: Timestam
         include_str!("page.css"),
         env!("CARGO_PKG_VERSION"),
     )?;
-    for (place, verdict) in verdicts.iter().enumerate() {
-        writeln!(f, "<a href=\"#run-{place}\">{} {}</a>", Mark(verdict.passed()), verdict.name)?;
+    for (index, verdict) in verdicts.iter().enumerate() {
+        writeln!(f, "<a href=\"#run-{index}\">{} {}</a>", Mark(verdict.passed()), verdict.name)?;
     }
     writeln!(f, "</nav>")?;
-    verdicts.iter().enumerate().try_for_each(|(place, verdict)| section(f, place, verdict))?;
+    verdicts.iter().enumerate().try_for_each(|(index, verdict)| section(f, index, verdict))?;
     writeln!(f, "</html>")
 }
 
-fn section(f: &mut Formatter, place: usize, verdict: &Verdict) -> fmt::Result {
+fn section(f: &mut Formatter, index: usize, verdict: &Verdict) -> fmt::Result {
     let Verdict { name, summary, seed, history, findings, .. } = verdict;
     writeln!(
         f,
-        "<section id=\"run-{place}\">\n<h2>{} {name}</h2>\n<p>{summary}. {} cards, seed {seed}.</p>\n<div class=\"timeline\" tabindex=\"0\">{}</div>",
+        "<section id=\"run-{index}\">\n<h2>{} {name}</h2>\n<p>{summary}. {} cards, seed {seed}.</p>\n<div class=\"timeline\" tabindex=\"0\">{}</div>",
         Mark(verdict.passed()),
         history.cards,
         Timeline::new(verdict),
@@ -53,8 +53,9 @@ fn section(f: &mut Formatter, place: usize, verdict: &Verdict) -> fmt::Result {
     }
     writeln!(f, "</dl></div>\n<div><h3>Checks</h3><ul>")?;
     for (claim, violations) in findings {
-        let is_idle = CHECKS.iter().any(|check| check.claim == *claim && !(check.applies)(history));
-        if is_idle && violations.is_empty() {
+        let is_unexercised =
+            CHECKS.iter().any(|check| check.claim == *claim && !(check.applies)(history));
+        if is_unexercised && violations.is_empty() {
             writeln!(f, "<li class=\"idle\">– {claim}: nothing to check in this run</li>")?;
             continue;
         }
@@ -63,8 +64,8 @@ fn section(f: &mut Formatter, place: usize, verdict: &Verdict) -> fmt::Result {
         writeln!(f, "</li>")?;
     }
     writeln!(f, "</ul></div>\n<div><h3>Faults</h3><ol>")?;
-    for (at, act) in history.acts.iter().filter(|(_, act)| act.is_fault()) {
-        writeln!(f, "<li>{act}, at {:.1} s</li>", crate::history::seconds(*at))?;
+    for (at, action) in history.actions.iter().filter(|(_, action)| action.is_fault()) {
+        writeln!(f, "<li>{action}, at {:.1} s</li>", crate::history::seconds(*at))?;
     }
     writeln!(f, "</ol></div>\n</div>\n</section>")
 }
@@ -74,12 +75,12 @@ struct Mark(bool);
 
 impl Display for Mark {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        let (word, sign) = if self.0 { ("pass", '✓') } else { ("fail", '✗') };
-        write!(f, "<b class=\"{word}\" role=\"img\" aria-label=\"{word}\">{sign}</b>")
+        let (word, symbol) = if self.0 { ("pass", '✓') } else { ("fail", '✗') };
+        write!(f, "<b class=\"{word}\" role=\"img\" aria-label=\"{word}\">{symbol}</b>")
     }
 }
 
-/// Violations quote what cards have said.
+/// Escapes text for HTML, because violations quote what cards have sent.
 fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;")
 }
@@ -88,7 +89,7 @@ fn escape(text: &str) -> String {
 mod tests {
     use super::*;
     use crate::check::builder::HistoryBuilder;
-    use crate::history::{Act, Alarm, History, Response};
+    use crate::history::{Action, Alarm, History, Response};
 
     fn page_of(history: History, stopped: Option<std::io::Error>) -> String {
         let verdict = Verdict::judge("leader-kill", "Kills the leader", 1, history, stopped);
@@ -97,20 +98,20 @@ mod tests {
 
     #[test]
     fn a_violation_is_quoted_as_text() {
-        let mut story = HistoryBuilder::new();
-        story.act(Act::Kill(2)).query(Some(1), Response::Wrong("<b>".into())).act(Act::End);
-        let page = page_of(story.history, None);
+        let mut run = HistoryBuilder::new();
+        run.act(Action::Kill(2)).query(Some(1), Response::Wrong("<b>".into())).act(Action::End);
+        let page = page_of(run.history, None);
         assert!(page.contains("0 of 1 scenarios passed") && page.contains("kill card 1102"));
         assert!(page.contains("with &lt;b>"));
     }
 
     #[test]
     fn the_page_is_dated_and_claims_no_more_than_the_run_shows() {
-        let mut story = HistoryBuilder::new();
+        let mut run = HistoryBuilder::new();
         let logged = [261, 423].map(|uam| Alarm { uam, card: Some(2) });
-        story.port(&[5], 1).answer(1, 5, Some(1)).act(Act::Kill(2));
-        story.sample(1, |sample| sample.logged = logged.into()).act(Act::End);
-        let page = page_of(story.history, None);
+        run.port(&[5], 1).answer(1, 5, Some(1)).act(Action::Kill(2));
+        run.sample(1, |sample| sample.logged = logged.into()).act(Action::End);
+        let page = page_of(run.history, None);
         assert!(page.contains(concat!(
             "Release ",
             env!("CARGO_PKG_VERSION"),

@@ -1,11 +1,12 @@
-//! A run as an SVG picture: lanes, one under the other, on one time axis.
+//! Draws a run as an SVG picture: horizontal lanes that share one time axis.
 
 use std::cell::Cell;
 use std::fmt::{self, Display, Formatter};
+use std::ops::Range;
 
 use crate::Verdict;
-use crate::figures::{alarms, leaders, opening};
-use crate::history::{Act, Card, History, Query, Response, SECOND, Time, Timed, loc, seconds};
+use crate::figures::{alarms, leaders, workload_start};
+use crate::history::{Action, Card, History, Query, Response, SECOND, Time, Timed, loc, seconds};
 
 const WIDTH: f64 = 1120.0;
 const LEFT: f64 = 150.0;
@@ -14,16 +15,18 @@ const TOP: f64 = 20.0;
 const CHART_HEIGHT: f64 = 56.0;
 const STRIP_HEIGHT: f64 = 12.0;
 const GAP: f64 = 5.0;
-const FOOT: f64 = 44.0;
+const FOOTER_HEIGHT: f64 = 44.0;
 
-/// The page stays small however long the run, and a short run has several queries to a column.
+/// These keep the page small however long the run, and give a short run several queries in each
+/// column.
 const MAX_COLUMNS: Time = 240;
-const MIN_COLUMN: Time = SECOND / 4;
+const MIN_COLUMN_TIME: Time = SECOND / 4;
 
 pub(super) struct Timeline<'a> {
     verdict: &'a Verdict,
     history: &'a History,
     from: Time,
+    /// The time that one column covers.
     column: Time,
     columns: usize,
     /// Where the next lane begins.
@@ -33,11 +36,10 @@ pub(super) struct Timeline<'a> {
 impl<'a> Timeline<'a> {
     pub(super) fn new(verdict: &'a Verdict) -> Self {
         let history = &verdict.history;
-        let from = opening(history);
+        let from = workload_start(history);
         // The audit's burst of queries would dwarf the rest.
-        let audit = history.acts.iter().find(|(_, act)| *act == Act::Audit);
-        let length = audit.map_or(verdict.end(), |(at, _)| *at) - from;
-        let column = (length / MAX_COLUMNS).max(MIN_COLUMN);
+        let length = history.first_time_of(&Action::Audit).unwrap_or(verdict.end()) - from;
+        let column = (length / MAX_COLUMNS).max(MIN_COLUMN_TIME);
         let columns = (length / column).max(1) as usize;
         Self { verdict, history, from, column, columns, y: Cell::new(TOP) }
     }
@@ -66,6 +68,7 @@ impl<'a> Timeline<'a> {
         columns
     }
 
+    /// How many of the `moments` fall in each column, as a rate a second.
     fn rate(&self, moments: impl Iterator<Item = Time>) -> Vec<f64> {
         self.tally(moments.map(|at| (at, 1.0 / seconds(self.column))), |sum, each| *sum += each)
     }
@@ -74,10 +77,10 @@ impl<'a> Timeline<'a> {
         self.history.queries.iter().filter(move |query| query.what.card == card)
     }
 
-    /// Draws a lane's ground and label, and gives its top.
+    /// Draws a lane's background and label, and returns the y of its top.
     fn lane(&self, f: &mut Formatter, label: &str, height: f64) -> Result<f64, fmt::Error> {
         let y = self.y.replace(self.y.get() + height + GAP);
-        rectangle(f, "lane", (LEFT, LEFT + PLOT_WIDTH), y, height)?;
+        rectangle(f, "lane", LEFT..LEFT + PLOT_WIDTH, y, height)?;
         text(f, "label", LEFT - 8.0, y + 10.0, label).map(|()| y)
     }
 
@@ -89,11 +92,11 @@ impl<'a> Timeline<'a> {
         y: f64,
         height: f64,
     ) -> fmt::Result {
-        let span = (self.x(self.column_start(column)), self.x(self.column_start(column + 1)));
+        let span = self.x(self.column_start(column))..self.x(self.column_start(column + 1));
         if height > 0.0 { rectangle(f, class, span, y, height) } else { Ok(()) }
     }
 
-    /// Bars, with each series stacked on the one before.
+    /// Draws a bar chart, with each series stacked on the one before.
     fn chart(&self, f: &mut Formatter, label: &str, series: &[(&str, Vec<f64>)]) -> fmt::Result {
         let top = self.lane(f, label, CHART_HEIGHT)?;
         let total = |column: usize| series.iter().map(|(_, values)| values[column]).sum();
@@ -123,9 +126,9 @@ impl<'a> Timeline<'a> {
         self.chart(f, "writes a second", &[("writes", self.rate(done.map(|write| write.end)))])
     }
 
-    /// The worst response in each column, and a line while the card is the latest leader.
-    fn card(&self, f: &mut Formatter, card: Card, leaders: &[(Time, Card)]) -> fmt::Result {
-        let top = self.lane(f, &format!("card {card}", card = loc(card)), STRIP_HEIGHT)?;
+    /// Draws a card's worst response in each column, and a line while it is the latest leader.
+    fn card_lane(&self, f: &mut Formatter, card: Card, leaders: &[(Time, Card)]) -> fmt::Result {
+        let top = self.lane(f, &format!("card {}", loc(card)), STRIP_HEIGHT)?;
         let grades = self.queries(Some(card)).map(|query| match query.what.response {
             Response::Answer(_) => (query.start, (0, "answering")),
             Response::ServFail | Response::Wrong(_) => (query.start, (1, "refusing")),
@@ -134,20 +137,25 @@ impl<'a> Timeline<'a> {
         let worst =
             self.tally(grades, |worst: &mut Option<_>, grade| *worst = Some(grade).max(*worst));
         for (column, grade) in worst.into_iter().enumerate() {
-            grade.map_or(Ok(()), |(_, class)| self.bar(f, class, column, top, STRIP_HEIGHT))?;
+            if let Some((_, class)) = grade {
+                self.bar(f, class, column, top, STRIP_HEIGHT)?;
+            }
         }
-        for (place, &(from, _)) in leaders.iter().enumerate().filter(|(_, led)| led.1 == card) {
-            let until = leaders.get(place + 1).map_or(Time::MAX, |next| next.0);
-            rectangle(f, "leader", (self.x(from), self.x(until)), top + 4.0, 4.0)?;
+        for (index, &(from, _)) in
+            leaders.iter().enumerate().filter(|(_, (_, leader))| *leader == card)
+        {
+            let until = leaders.get(index + 1).map_or(Time::MAX, |&(next, _)| next);
+            rectangle(f, "leader", self.x(from)..self.x(until), top + 4.0, 4.0)?;
         }
         Ok(())
     }
 
     /// Marks the columns in which any card had the alarm.
-    fn alarm(&self, f: &mut Formatter, uam: u64) -> fmt::Result {
+    fn alarm_lane(&self, f: &mut Formatter, uam: u64) -> fmt::Result {
         let top = self.lane(f, &format!("UAM {uam}"), STRIP_HEIGHT)?;
         let samples = self.history.samples.iter();
-        let seen = samples.map(|at| (at.end, at.what.alarms().any(|alarm| alarm.uam == uam)));
+        let seen =
+            samples.map(|sample| (sample.end, sample.what.alarms().any(|alarm| alarm.uam == uam)));
         // A column with no sample is like the one before.
         let columns = self.tally(seen, |any: &mut Option<_>, seen| *any = Some(seen).max(*any));
         let mut raised = false;
@@ -158,32 +166,36 @@ impl<'a> Timeline<'a> {
         Ok(())
     }
 
-    /// Lines through all lanes. Faults are numbered as in the list below the picture.
-    fn acts(&self, f: &mut Formatter) -> fmt::Result {
-        let (bottom, mut faults, mut labelled) = (self.y.get(), 0, f64::MIN);
-        for (at, act) in &self.history.acts {
+    /// Draws a line through all lanes for each fault and repair. Faults are numbered as in the list
+    /// below the picture.
+    fn fault_lines(&self, f: &mut Formatter) -> fmt::Result {
+        let bottom = self.y.get();
+        let mut faults = 0;
+        let mut last_label_x = f64::MIN;
+        for (at, action) in &self.history.actions {
             let x = self.x(*at);
-            if act.is_fault() || *act == Act::Heal {
-                let class = if act.is_fault() { "fault" } else { "heal" };
+            if action.is_fault() || *action == Action::Heal {
+                let class = if action.is_fault() { "fault" } else { "heal" };
                 let line = format!("M{x:.1} {}V{bottom}", TOP - 4.0);
-                writeln!(f, "<path class=\"{class}\" d=\"{line}\"><title>{act}</title></path>")?;
+                writeln!(f, "<path class=\"{class}\" d=\"{line}\"><title>{action}</title></path>")?;
             }
-            faults += usize::from(act.is_fault());
-            if act.is_fault() && x > labelled + 16.0 {
-                labelled = x;
+            faults += usize::from(action.is_fault());
+            if action.is_fault() && x > last_label_x + 16.0 {
+                last_label_x = x;
                 text(f, "centred", x, TOP - 8.0, faults)?;
             }
         }
         Ok(())
     }
 
-    fn foot(&self, f: &mut Formatter) -> fmt::Result {
-        let (y, end) = (self.y.get(), self.column_start(self.columns));
+    fn axis_and_legend(&self, f: &mut Formatter) -> fmt::Result {
+        let y = self.y.get();
+        let end = self.column_start(self.columns);
         let step = ((end - self.from) / SECOND / 12 + 1) * SECOND;
         for at in (self.from.next_multiple_of(step)..=end).step_by(step as usize) {
             text(f, "centred", self.x(at), y + 12.0, format_args!("{} s", at / SECOND))?;
         }
-        let keys = [
+        let legend = [
             ("lost", "not answered"),
             ("answering", "card answers"),
             ("refusing", "SERVFAIL"),
@@ -191,8 +203,8 @@ impl<'a> Timeline<'a> {
             ("leader", "latest leader"),
         ];
         let mut x = LEFT;
-        for (class, meaning) in keys {
-            rectangle(f, class, (x, x + 12.0), y + 25.0, 10.0)?;
+        for (class, meaning) in legend {
+            rectangle(f, class, x..x + 12.0, y + 25.0, 10.0)?;
             text(f, "key", x + 17.0, y + 34.0, meaning)?;
             x += 120.0;
         }
@@ -203,8 +215,8 @@ impl<'a> Timeline<'a> {
         self.y.set(TOP);
         self.charts(f)?;
         let leaders = leaders(self.history);
-        (1..=self.history.cards).try_for_each(|card| self.card(f, card, &leaders))?;
-        alarms(self.history).into_iter().try_for_each(|uam| self.alarm(f, uam))?;
+        (1..=self.history.cards).try_for_each(|card| self.card_lane(f, card, &leaders))?;
+        alarms(self.history).into_iter().try_for_each(|uam| self.alarm_lane(f, uam))?;
         if !self.verdict.passed() {
             let top = self.lane(f, "violations", STRIP_HEIGHT)?;
             let found = self.verdict.findings.iter().flat_map(|(_, violations)| violations);
@@ -214,15 +226,15 @@ impl<'a> Timeline<'a> {
                 self.bar(f, "violation", column, top, STRIP_HEIGHT)?;
             }
         }
-        self.acts(f)?;
-        self.foot(f)
+        self.fault_lines(f)?;
+        self.axis_and_legend(f)
     }
 }
 
 impl Display for Timeline<'_> {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         let lanes = fmt::from_fn(|f| self.lanes(f)).to_string();
-        let height = self.y.get() + FOOT;
+        let height = self.y.get() + FOOTER_HEIGHT;
         write!(
             f,
             "<svg viewBox=\"0 0 {WIDTH} {height}\" shape-rendering=\"crispEdges\" role=\"img\" \
@@ -231,8 +243,9 @@ impl Display for Timeline<'_> {
     }
 }
 
-fn rectangle(f: &mut Formatter, class: &str, span: (f64, f64), y: f64, height: f64) -> fmt::Result {
-    let (x, width) = (span.0.round(), (span.1.round() - span.0.round()).max(0.0));
+fn rectangle(f: &mut Formatter, class: &str, span: Range<f64>, y: f64, height: f64) -> fmt::Result {
+    let x = span.start.round();
+    let width = (span.end.round() - x).max(0.0);
     writeln!(
         f,
         "<rect class=\"{class}\" x=\"{x}\" y=\"{y:.1}\" width=\"{width}\" height=\"{height:.1}\"/>"

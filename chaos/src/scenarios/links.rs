@@ -3,68 +3,80 @@
 use std::io;
 use std::time::Duration;
 
-use super::processes::{carry_on_without, stand_alone};
+use super::processes::{expect_minority, expect_service_without};
 use crate::Link;
 use crate::faults::Testbed;
-use crate::history::Sign;
+use crate::history::Behaviour;
 
-/// Round trips of 400 and 30 ms: half the world, and the next city.
-pub(super) const FAR: Link = Link::Slow(Duration::from_millis(200));
-pub(super) const DISTANT: Link = Link::Slow(Duration::from_millis(15));
+/// A round trip of 400 ms, as to the other side of the world.
+pub(super) const INTERCONTINENTAL: Link = Link::Slow(Duration::from_millis(200));
+/// A round trip of 30 ms, as to the next city.
+pub(super) const NEXT_CITY: Link = Link::Slow(Duration::from_millis(15));
 
 /// Long enough for several elections, if a fault were to cause any.
-const UNREST: Duration = Duration::from_secs(2);
+const OBSERVATION_TIME: Duration = Duration::from_secs(2);
 
 pub(super) fn partition(testbed: &mut Testbed) -> io::Result<()> {
-    let (leader, others) = (testbed.leader(), testbed.followers());
+    let leader = testbed.leader();
+    let others = testbed.followers();
     testbed.both_ways(&[leader], &others, Link::Cut);
-    stand_alone(testbed, &[leader])?;
-    carry_on_without(testbed, leader)
+    expect_minority(testbed, &[leader])?;
+    expect_service_without(testbed, leader)
 }
 
 pub(super) fn one_way(testbed: &mut Testbed) -> io::Result<()> {
-    // A leader that hears nothing, yet is heard, must not keep the others from replacing it.
-    for is_deaf in [false, true] {
-        let (leader, others) = ([testbed.leader()], testbed.followers());
-        let (from, to) =
-            if is_deaf { (&others[..], &leader[..]) } else { (&leader[..], &others[..]) };
-        testbed.one_way(from, to, Link::Cut);
-        testbed.minority(&leader);
-        testbed.expect_of(&others, Sign::Acknowledges)?;
-        testbed.expect_of(&leader, Sign::Shows(261))?;
+    // First the leader cannot send, and then it cannot receive. In neither case may it keep the
+    // others from replacing it.
+    for cut_inbound in [false, true] {
+        let leader = [testbed.leader()];
+        let others = testbed.followers();
+        if cut_inbound {
+            testbed.one_way(&others, &leader, Link::Cut);
+        } else {
+            testbed.one_way(&leader, &others, Link::Cut);
+        }
+        testbed.declare_minority(&leader);
+        testbed.expect_all(&others, Behaviour::Acknowledges)?;
+        testbed.expect_all(&leader, Behaviour::Shows(261))?;
         testbed.recover()?;
     }
     // A follower that its leader cannot call, but that can call everyone, must not stop the writes.
-    let (leader, follower) = (testbed.leader(), testbed.followers()[0]);
+    let leader = testbed.leader();
+    let follower = testbed.followers()[0];
     testbed.one_way(&[leader], &[follower], Link::Barred);
-    testbed.linger(UNREST)?;
-    testbed.expect_of(&testbed.cards_but(&[follower]), Sign::Acknowledges)?;
+    testbed.run_for(OBSERVATION_TIME)?;
+    testbed.expect_all(&testbed.cards_except(&[follower]), Behaviour::Acknowledges)?;
     testbed.recover()
 }
 
 pub(super) fn black_hole(testbed: &mut Testbed) -> io::Result<()> {
-    let (leader, others, from) = (testbed.leader(), testbed.followers(), testbed.now());
+    let leader = testbed.leader();
+    let others = testbed.followers();
+    let from = testbed.now();
     testbed.one_way(&[leader], &others, Link::BlackHole);
     testbed.begin_load(others[0])?;
-    testbed.expect_since(from, &[leader], Sign::Raises(9002))?;
-    testbed.expect_of(&others, Sign::Acknowledges)?;
+    testbed.expect_since(from, &[leader], Behaviour::Raises(9002))?;
+    testbed.expect_all(&others, Behaviour::Acknowledges)?;
     testbed.recover()
 }
 
 pub(super) fn slow(testbed: &mut Testbed) -> io::Result<()> {
-    let (all, follower) = (testbed.cards(), testbed.followers()[0]);
-    let others = testbed.cards_but(&[follower]);
-    for (these, those, link) in
-        [(&[follower][..], &others, FAR), (&all, &all, DISTANT), (&all, &all, FAR)]
-    {
+    let all = testbed.cards();
+    let follower = testbed.followers()[0];
+    let others = testbed.cards_except(&[follower]);
+    for (these, those, link) in [
+        (&[follower][..], &others, INTERCONTINENTAL),
+        (&all, &all, NEXT_CITY),
+        (&all, &all, INTERCONTINENTAL),
+    ] {
         testbed.both_ways(these, those, link);
-        testbed.linger(UNREST)?;
-        testbed.expect_of(&all, Sign::Acknowledges)?;
-        testbed.expect_of(&all, Sign::Answers)?;
+        testbed.run_for(OBSERVATION_TIME)?;
+        testbed.expect_all(&all, Behaviour::Acknowledges)?;
+        testbed.expect_all(&all, Behaviour::Answers)?;
     }
-    // Keeping a leader over such links is easier than electing one.
+    // Electing a leader over such links is harder than keeping one, so test that too.
     let leader = [testbed.leader()];
     testbed.kill(&leader);
-    testbed.expect_of(&testbed.cards_but(&leader), Sign::Acknowledges)?;
+    testbed.expect_all(&testbed.cards_except(&leader), Behaviour::Acknowledges)?;
     testbed.recover()
 }

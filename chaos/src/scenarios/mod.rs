@@ -17,6 +17,7 @@ use crate::{Cluster, Verdict};
 /// One round of faults. It leaves the cards in agreement, so it can be repeated.
 type Round = fn(&mut Testbed) -> io::Result<()>;
 
+/// A named sequence of faults, and the cluster that it needs.
 pub struct Scenario {
     pub name: &'static str,
     pub summary: &'static str,
@@ -28,6 +29,7 @@ pub struct Scenario {
     round: Round,
 }
 
+/// How to run a scenario.
 pub struct Settings<'a> {
     /// The `enumd` binary.
     pub program: &'a Path,
@@ -40,10 +42,12 @@ pub struct Settings<'a> {
     pub interrupted: &'a AtomicBool,
 }
 
+/// A scenario whose cards connect to each other directly.
 const fn direct(name: &'static str, cards: usize, round: Round, summary: &'static str) -> Scenario {
     Scenario { name, summary, cards, relays: false, pdbi: false, round }
 }
 
+/// A scenario whose cards connect through relays, so that it can cut and slow their links.
 const fn relayed(
     name: &'static str,
     cards: usize,
@@ -98,7 +102,7 @@ impl Scenario {
         }
         let mut testbed =
             Testbed::new(cluster, self.cards, &dir, settings.seed, settings.interrupted);
-        let outcome = self.play(&mut testbed, settings.duration);
+        let outcome = self.run_rounds(&mut testbed, settings.duration);
         let history = testbed.close();
         let stopped = match outcome {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {
@@ -115,11 +119,11 @@ impl Scenario {
         Ok(verdict)
     }
 
-    fn play(&self, testbed: &mut Testbed, duration: Duration) -> io::Result<()> {
+    fn run_rounds(&self, testbed: &mut Testbed, duration: Duration) -> io::Result<()> {
         testbed.open()?;
         let began = Instant::now();
         loop {
-            testbed.linger(BETWEEN_FAULTS)?;
+            testbed.run_for(BETWEEN_FAULTS)?;
             (self.round)(testbed)?;
             if began.elapsed() >= duration {
                 return testbed.audit();

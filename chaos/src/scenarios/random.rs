@@ -6,10 +6,10 @@ use std::time::Duration;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt};
 
-use super::links::{DISTANT, FAR};
+use super::links::{INTERCONTINENTAL, NEXT_CITY};
 use crate::Link;
-use crate::faults::{Room, Testbed};
-use crate::history::{Card, Part};
+use crate::faults::{FreeSpace, Testbed};
+use crate::history::{Card, DataPart};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Fault {
@@ -19,19 +19,20 @@ enum Fault {
     Terminate,
     Freeze,
     Pause,
-    /// The card and two more.
+    /// Starves the card and two others of CPU.
     Starve,
     Isolate(Link),
-    /// The card and one more, from the rest.
+    /// Cuts the card and one other off from the rest.
     Split,
-    Mute,
-    Deafen,
-    Bar,
-    FillDisk(Room),
+    CutOutbound,
+    CutInbound,
+    /// The card cannot open connections to two of the others.
+    BlockConnections,
+    FillDisk(FreeSpace),
     Load,
     Wipe,
     Move,
-    Damage(Part),
+    Damage(DataPart),
 }
 
 /// Faults that lose no data, with the likelier ones listed twice.
@@ -46,22 +47,22 @@ const HARMLESS: [Fault; 20] = [
     Fault::Pause,
     Fault::Starve,
     Fault::Isolate(Link::Cut),
-    Fault::Isolate(FAR),
-    Fault::Isolate(DISTANT),
+    Fault::Isolate(INTERCONTINENTAL),
+    Fault::Isolate(NEXT_CITY),
     Fault::Isolate(Link::BlackHole),
     Fault::Split,
-    Fault::Mute,
-    Fault::Deafen,
-    Fault::Bar,
-    Fault::FillDisk(Room::None),
-    Fault::FillDisk(Room::PartOfRecord),
+    Fault::CutOutbound,
+    Fault::CutInbound,
+    Fault::BlockConnections,
+    Fault::FillDisk(FreeSpace::None),
+    Fault::FillDisk(FreeSpace::PartOfRecord),
     Fault::Load,
 ];
 
-/// A round has at most one of these, at its end: each costs a member its id, and no system
-/// survives that for half of its voters.
+/// A round has at most one of these, at its end: each makes a member lose its Raft id, and no
+/// system survives that for half of its voters.
 const DESTRUCTIVE: [Fault; 4] =
-    [Fault::Wipe, Fault::Move, Fault::Damage(Part::Log), Fault::Damage(Part::Tables)];
+    [Fault::Wipe, Fault::Move, Fault::Damage(DataPart::Log), Fault::Damage(DataPart::Tables)];
 
 #[derive(Debug, PartialEq)]
 struct Step {
@@ -72,7 +73,7 @@ struct Step {
     then_wait: Duration,
 }
 
-/// Depends on the seed alone, never on what the cards do.
+/// Draws one round's steps. They depend on the seed alone, never on what the cards do.
 fn draw(random: &mut impl Rng, cards: &[Card]) -> Vec<Step> {
     let mut faults = Vec::new();
     for _ in 0..random.random_range(2..=4) {
@@ -95,7 +96,7 @@ pub(super) fn round(testbed: &mut Testbed) -> io::Result<()> {
     let cards = testbed.cards();
     for step in draw(&mut testbed.random, &cards) {
         inject(testbed, &step)?;
-        testbed.linger(step.then_wait)?;
+        testbed.run_for(step.then_wait)?;
     }
     testbed.recover()
 }
@@ -117,10 +118,10 @@ fn inject(testbed: &mut Testbed, step: &Step) -> io::Result<()> {
         Fault::Move => testbed.relocate(&[card])?,
         Fault::Isolate(link) => testbed.both_ways(&[card], &rest, link),
         Fault::Split => testbed.both_ways(&[card, rest[0]], &rest[1..], Link::Cut),
-        Fault::Mute => testbed.one_way(&[card], &rest, Link::Cut),
-        Fault::Deafen => testbed.one_way(&rest, &[card], Link::Cut),
-        Fault::Bar => testbed.one_way(&[card], &rest[..2], Link::Barred),
-        Fault::FillDisk(room) => testbed.fill_disk(card, room)?,
+        Fault::CutOutbound => testbed.one_way(&[card], &rest, Link::Cut),
+        Fault::CutInbound => testbed.one_way(&rest, &[card], Link::Cut),
+        Fault::BlockConnections => testbed.one_way(&[card], &rest[..2], Link::Barred),
+        Fault::FillDisk(free_space) => testbed.fill_disk(card, free_space)?,
         Fault::Load => testbed.begin_load(card)?,
         Fault::Wipe => testbed.wipe(card)?,
         Fault::Damage(part) => testbed.damage(card, part)?,

@@ -6,58 +6,65 @@ use std::{io, thread};
 
 use serde_json::json;
 
-use super::pdbi::{Sent, Session};
-use super::{Asker, Shared, numbers};
+use super::pdbi::{Session, WriteAttempt};
+use super::{DnsClient, WorkloadState, numbers};
 use crate::history::{Card, Number, Query, Read, Route, SECOND, Timed, Write, WriteOutcome, since};
 use crate::{Api, Cluster, Reply};
 
-/// Well over the time that a card waits for a majority, so that its refusal is heard.
+/// Well over the time that a card waits for a majority, so that its refusal arrives first.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// A client that can turn to another card does so much sooner.
+/// The much shorter timeout of a client that can turn to another card.
 const FAILOVER_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// A scheduled change that is earlier than this is seen to be.
-const WATCH_PAUSE: Duration = Duration::from_millis(20);
+/// How often a scheduled number is queried. A change that is early by more than this is caught.
+const SCHEDULE_POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// A client of one card.
 pub(super) struct Client {
     card: Card,
     api: Api,
-    asker: Asker,
-    /// If there is one, its ports and deletions go that way.
+    dns: DnsClient,
+    /// If set, ports and deletions go through PDBI.
     pdbi: Option<Session>,
 }
 
 impl Client {
     pub(super) fn new(cluster: &Cluster, card: Card) -> io::Result<Self> {
-        let asker = Asker::new(Some(card), cluster.dns(card))?;
+        let dns = DnsClient::new(Some(card), cluster.dns(card))?;
         Ok(Self {
             card,
             api: cluster.api(card).within(WRITE_TIMEOUT),
-            asker,
+            dns,
             pdbi: cluster.pdbi(card).map(Session::new),
         })
     }
 
-    pub(super) fn extend_ledger(&mut self, shared: &Shared) {
-        let entry = shared.ledger_entries.fetch_add(1, SeqCst);
-        self.write(shared, numbers::LEDGER + entry, Some(100 + entry % 900));
+    /// Ports a number that has never been written.
+    pub(super) fn port_new_number(&mut self, shared: &WorkloadState) {
+        let entry = shared.write_once_count.fetch_add(1, SeqCst);
+        self.write(shared, numbers::WRITE_ONCE + entry, Some(100 + entry % 900));
     }
 
-    pub(super) fn change_register(&mut self, shared: &Shared) {
-        let route = rand::random_ratio(9, 10).then(|| shared.fresh_route());
+    /// Ports or deletes one of the numbers that all clients contend for.
+    pub(super) fn change_register(&mut self, shared: &WorkloadState) {
+        let route = rand::random_ratio(9, 10).then(|| shared.unique_route());
         if self.write(shared, shared.register(), route) {
             shared.register_writes.fetch_add(1, SeqCst);
         }
     }
 
-    /// Schedules a port for under a second ahead, and watches for it. Once it shows, ports the number on.
-    pub(super) fn port_at_a_time(&mut self, shared: &Shared, number: Number) {
-        let (recorder, card, rn) = (&shared.recorder, self.card, shared.fresh_route());
-        // The run's clock is read first, so that it never has the time later than the cards do.
-        let (start, ahead) = (recorder.now(), rand::random_range(SECOND / 5..SECOND * 4 / 5));
-        let (due, at) = (start + ahead, jiff::Timestamp::now() + Duration::from_micros(ahead));
+    /// Schedules a port for under a second ahead, and queries the number until it shows. Then it
+    /// ports the number again.
+    pub(super) fn schedule_port(&mut self, shared: &WorkloadState, number: Number) {
+        let recorder = &shared.recorder;
+        let rn = shared.unique_route();
+        let ahead = rand::random_range(SECOND / 5..SECOND * 4 / 5);
+        // The run's clock is read before the wall clock, so `due` is never later than the time that
+        // the cards are given.
+        let start = recorder.now();
+        let due = start + ahead;
+        let at = jiff::Timestamp::now() + Duration::from_micros(ahead);
         let body = json!({"rn": rn.to_string(), "at": at.to_string()}).to_string();
         let api = self.api.clone().within(FAILOVER_TIMEOUT);
         let outcome = match outcome(api.request("PUT", &path(number), &body)) {
@@ -68,48 +75,46 @@ impl Client {
                 is_acknowledged: matches!(other, WriteOutcome::Done(_)),
             },
         };
-        recorder.add(
-            |history| &mut history.writes,
-            start,
-            Write { card, numbers: vec![number], route: Some(rn), outcome },
-        );
+        let write = Write { card: self.card, numbers: vec![number], route: Some(rn), outcome };
+        recorder.add(|history| &mut history.writes, start, write);
         while recorder.now() < due + SECOND && !shared.is_stopped() {
-            self.asker.ask(recorder, &[number]);
+            self.dns.ask(recorder, &[number]);
             let is_shown = |query: &Timed<Query>| {
                 query.what.number == number && query.what.answer() == Some(Some(rn))
             };
             if since(&recorder.history().queries, start).any(is_shown) {
-                self.write(shared, number, Some(shared.fresh_route()));
+                self.write(shared, number, Some(shared.unique_route()));
                 return;
             }
-            thread::sleep(WATCH_PAUSE);
+            thread::sleep(SCHEDULE_POLL_INTERVAL);
         }
     }
 
-    /// Writes once, then asks the same card by DNS. Tells whether the write was acknowledged.
-    fn write(&mut self, shared: &Shared, number: Number, route: Route) -> bool {
-        let (recorder, card) = (&shared.recorder, self.card);
+    /// Writes once, then queries the same card by DNS. Returns whether the write was acknowledged.
+    fn write(&mut self, shared: &WorkloadState, number: Number, route: Route) -> bool {
+        let recorder = &shared.recorder;
+        let card = self.card;
         let start = recorder.now();
         let sent = match &mut self.pdbi {
             Some(session) => session.write(number, route),
             None => self.write_by_http(number, route),
         };
         let outcome = match sent {
-            Sent::Not => return false,
-            Sent::NotFound => {
+            WriteAttempt::NoEffect => return false,
+            WriteAttempt::NotFound => {
                 recorder.add(|history| &mut history.reads, start, Read { card, number, route });
                 return false;
             }
-            Sent::Write(outcome) => outcome,
+            WriteAttempt::Write(outcome) => outcome,
         };
         let write = Write { card, numbers: vec![number], route, outcome };
         let done = write.is_done();
         recorder.add(|history| &mut history.writes, start, write);
-        self.asker.ask(recorder, &[number]);
+        self.dns.ask(recorder, &[number]);
         done
     }
 
-    fn write_by_http(&self, number: Number, route: Route) -> Sent {
+    fn write_by_http(&self, number: Number, route: Route) -> WriteAttempt {
         let reply = match route {
             Some(rn) => {
                 self.api.request("PUT", &path(number), &json!({"rn": rn.to_string()}).to_string())
@@ -117,15 +122,16 @@ impl Client {
             None => self.api.request("DELETE", &path(number), ""),
         };
         if route.is_none() && reply.as_ref().is_ok_and(|reply| reply.status == 404) {
-            return Sent::NotFound;
+            return WriteAttempt::NotFound;
         }
-        outcome(reply).map_or(Sent::Not, Sent::Write)
+        outcome(reply).map_or(WriteAttempt::NoEffect, WriteAttempt::Write)
     }
 
-    pub(super) fn read_registers(self, shared: &Shared) {
+    pub(super) fn read_registers(self, shared: &WorkloadState) {
         let api = self.api.within(FAILOVER_TIMEOUT);
         while !shared.is_stopped() {
-            let (number, start) = (shared.register(), shared.recorder.now());
+            let number = shared.register();
+            let start = shared.recorder.now();
             let route = match api.get(&path(number)) {
                 Ok(reply) if reply.status == 404 => Some(None),
                 // No write uses route 0, so an error or a reply that cannot be read fails the check.
@@ -145,8 +151,9 @@ impl Client {
 
 /// Ports the group in one transaction, going from card to card with one idempotency key until it
 /// is acknowledged. If two attempts both took effect, answers would be seen to go back.
-pub(super) fn port_group(shared: &Shared, apis: &[Api]) {
-    let (numbers, rn) = (numbers::group(), shared.fresh_route());
+pub(super) fn port_group(shared: &WorkloadState, apis: &[Api]) {
+    let numbers = numbers::group();
+    let rn = shared.unique_route();
     let change = |number: &Number| json!({"number": number.to_string(), "rn": rn.to_string()});
     let body = json!({"changes": numbers.iter().map(change).collect::<Vec<_>>()}).to_string();
     let mut write =
@@ -171,7 +178,7 @@ fn path(number: Number) -> String {
     format!("/api/v1/numbers/{number}")
 }
 
-/// Nothing, if the request surely never reached a card.
+/// The outcome of a write, or `None` if the request surely never reached a card.
 fn outcome(reply: io::Result<Reply>) -> Option<WriteOutcome> {
     let reply = match reply {
         Ok(reply) => reply,

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use crate::Cluster;
 use crate::history::{Card, Number, Recorder};
-pub(crate) use queries::Asker;
+pub(crate) use queries::DnsClient;
 
 /// Queries a second through the balancer, and to all cards directly. Modest, so that an
 /// unoptimised build on a busy machine keeps up.
@@ -26,27 +26,30 @@ const DIRECT_RATE: u32 = 240;
 /// A client's pause between requests, for each card: the total rate is then the same at any size.
 const PACE_PER_CARD: Duration = Duration::from_millis(15);
 
-/// Clients contend for this many registers, and move on by one after so many writes. Short
-/// histories keep the search for a linearization quick.
+/// Clients contend for this many registers at a time, and the window moves on by one after so many
+/// writes. Short histories keep the linearizability search quick.
 const OPEN_REGISTERS: u64 = 3;
 const WRITES_PER_REGISTER: u64 = 30;
 
 /// What the clients of one run share.
-pub(crate) struct Shared {
+pub(crate) struct WorkloadState {
     pub recorder: Recorder,
+    /// Each client's pause between requests.
     pace: Duration,
-    routes: AtomicU64,
-    ledger_entries: AtomicU64,
+    next_route: AtomicU64,
+    write_once_count: AtomicU64,
     register_writes: AtomicU64,
+    /// Whether the writers are paused.
     held: AtomicBool,
+    /// How many writers may have a write in flight.
     writing: AtomicUsize,
     stopped: AtomicBool,
 }
 
-impl Shared {
-    /// A routing number that no other write uses, so that an answer names its write.
-    pub(crate) fn fresh_route(&self) -> u64 {
-        self.routes.fetch_add(1, SeqCst)
+impl WorkloadState {
+    /// A routing number that no other write uses, so that an answer identifies its write.
+    pub(crate) fn unique_route(&self) -> u64 {
+        self.next_route.fetch_add(1, SeqCst)
     }
 
     fn register(&self) -> Number {
@@ -63,7 +66,7 @@ impl Shared {
             6..8 => self.register(),
             _ => {
                 let back = rand::random_range(0..8);
-                numbers::LEDGER + self.ledger_entries.load(SeqCst).saturating_sub(back)
+                numbers::WRITE_ONCE + self.write_once_count.load(SeqCst).saturating_sub(back)
             }
         }
     }
@@ -86,29 +89,26 @@ impl Shared {
 }
 
 pub(crate) struct Workload {
-    pub shared: Arc<Shared>,
+    pub shared: Arc<WorkloadState>,
     threads: Vec<JoinHandle<()>>,
 }
 
 impl Workload {
     pub(crate) fn new(cards: usize) -> Self {
-        let (recorder, pace) = (Recorder::new(cards), PACE_PER_CARD * cards as u32);
-        let (ledger_entries, register_writes, held, writing, stopped) = Default::default();
-        let routes = AtomicU64::new(1_000_000);
-        let shared = Shared {
-            recorder,
-            pace,
-            routes,
-            ledger_entries,
-            register_writes,
-            held,
-            writing,
-            stopped,
+        let shared = WorkloadState {
+            recorder: Recorder::new(cards),
+            pace: PACE_PER_CARD * cards as u32,
+            next_route: AtomicU64::new(1_000_000),
+            write_once_count: AtomicU64::new(0),
+            register_writes: AtomicU64::new(0),
+            held: AtomicBool::new(false),
+            writing: AtomicUsize::new(0),
+            stopped: AtomicBool::new(false),
         };
         Self { shared: Arc::new(shared), threads: Vec::new() }
     }
 
-    fn spawn(&mut self, client: impl FnOnce(&Shared) + Send + 'static) {
+    fn spawn(&mut self, client: impl FnOnce(&WorkloadState) + Send + 'static) {
         let shared = self.shared.clone();
         self.threads.push(thread::spawn(move || client(&shared)));
     }
@@ -122,30 +122,31 @@ impl Workload {
     /// Starts the queries and the changes. Each card has clients of its own, so that one which
     /// hangs holds up no other's.
     pub(crate) fn start(&mut self, cluster: &Cluster, balancer: SocketAddr) -> io::Result<()> {
-        let asker = Asker::new(None, balancer)?;
-        self.spawn(|shared| asker.stream(shared, BALANCER_RATE, &shared.stopped));
+        let dns = DnsClient::new(None, balancer)?;
+        self.spawn(|shared| dns.stream(shared, BALANCER_RATE, &shared.stopped));
         let rate = DIRECT_RATE / cluster.cards().count() as u32;
         for card in cluster.cards() {
-            let asker = Asker::new(Some(card), cluster.dns(card))?;
-            self.spawn(move |shared| asker.stream(shared, rate, &shared.stopped));
+            let dns = DnsClient::new(Some(card), cluster.dns(card))?;
+            self.spawn(move |shared| dns.stream(shared, rate, &shared.stopped));
             let mut client = changes::Client::new(cluster, card)?;
-            self.spawn(move |shared| shared.keep_writing(|| client.extend_ledger(shared)));
+            self.spawn(move |shared| shared.keep_writing(|| client.port_new_number(shared)));
             let mut client = changes::Client::new(cluster, card)?;
             self.spawn(move |shared| shared.keep_writing(|| client.change_register(shared)));
             let client = changes::Client::new(cluster, card)?;
             self.spawn(move |shared| client.read_registers(shared));
         }
-        // Every acknowledgement of such a run must be PDBI's own.
+        // In a PDBI run every acknowledgement must come from PDBI, so the HTTP-only writers are
+        // left out.
         if cluster.pdbi(1).is_some() {
             return Ok(());
         }
         let clients = cluster.cards().map(|card| changes::Client::new(cluster, card));
-        let (mut clients, mut numbers) =
-            (clients.collect::<io::Result<Vec<_>>>()?, numbers::SCHEDULED..);
+        let mut clients = clients.collect::<io::Result<Vec<_>>>()?;
+        let mut numbers = numbers::SCHEDULED..;
         self.spawn(move |shared| {
             shared.keep_writing(|| {
                 let card = rand::random_range(0..clients.len());
-                clients[card].port_at_a_time(shared, numbers.next().expect("the range has no end"));
+                clients[card].schedule_port(shared, numbers.next().expect("the range has no end"));
             });
         });
         let apis: Vec<_> = cluster.cards().map(|card| cluster.api(card)).collect();

@@ -6,13 +6,20 @@ use std::time::Duration;
 
 use crate::history::{Number, Route, WriteOutcome};
 
-/// Well over the time that it may wait for the lock and then for a majority.
+/// Well over the time that a card may wait for the write lock and then for a majority.
 const TIMEOUT: Duration = Duration::from_secs(20);
 
-/// What came of a change.
-pub(super) enum Sent {
-    /// It surely changed nothing, and says nothing of the number.
-    Not,
+/// PDBI's return codes.
+const SUCCESS: u64 = 0;
+const INTERNAL_ERROR: u64 = 1001;
+const WRITE_UNAVAILABLE: u64 = 1005;
+const NO_WRITE_PERMISSION: u64 = 1006;
+const NOT_FOUND: u64 = 1013;
+
+/// The result of trying to make a change.
+pub(super) enum WriteAttempt {
+    /// Nothing was changed, and nothing was learnt about the number.
+    NoEffect,
     /// A deletion found no row.
     NotFound,
     Write(WriteOutcome),
@@ -42,18 +49,19 @@ impl Session {
         Self::exchange(&mut stream, "connect(endchar newline, txnmode single)").map(|_| stream)
     }
 
-    /// The code and the whole response. After a failure the connection is gone, and its transaction with it.
+    /// Returns the return code and the whole response. After an I/O error the connection is
+    /// dropped, which also ends its transaction.
     fn ask(&mut self, request: &str) -> Option<(u64, String)> {
         let response = Self::exchange(self.stream.as_mut()?, request);
         let response = response.inspect_err(|_| self.stream = None).ok()?;
         Some((number_after(&response, "rc ").unwrap_or(u64::MAX), response))
     }
 
-    /// Half of the ports are in a transaction of their own making, and the others are single updates.
-    pub(super) fn write(&mut self, number: Number, route: Route) -> Sent {
+    /// Half of the ports use an explicit transaction, and the others are single updates.
+    pub(super) fn write(&mut self, number: Number, route: Route) -> WriteAttempt {
         self.stream = self.stream.take().or_else(|| self.connect().ok());
-        let last = match route {
-            _ if self.stream.is_none() => return Sent::Not,
+        let final_request = match route {
+            _ if self.stream.is_none() => return WriteAttempt::NoEffect,
             None => format!("dlt_sub(dn {number}, timeout 5)"),
             Some(rn) if rand::random() => {
                 format!("ent_sub(dn {number}, rn {rn}, pt 1, force yes, timeout 5)")
@@ -63,18 +71,18 @@ impl Session {
                     "begin_txn(type write, timeout 5)".into(),
                     format!("ent_sub(dn {number}, rn {rn}, pt 1, force yes)"),
                 ];
-                if !steps.iter().all(|step| matches!(self.ask(step), Some((0, _)))) {
+                if !steps.iter().all(|step| matches!(self.ask(step), Some((SUCCESS, _)))) {
                     self.stream = None;
-                    return Sent::Not;
+                    return WriteAttempt::NoEffect;
                 }
                 "end_txn()".into()
             }
         };
-        Sent::Write(match self.ask(&last) {
-            Some((0, response)) => WriteOutcome::Done(number_after(&response, "dblevel ")),
-            Some((1005 | 1006, _)) => return Sent::Not,
-            Some((1013, _)) if route.is_none() => return Sent::NotFound,
-            None | Some((1001, _)) => WriteOutcome::Unknown(None),
+        WriteAttempt::Write(match self.ask(&final_request) {
+            Some((SUCCESS, response)) => WriteOutcome::Done(number_after(&response, "dblevel ")),
+            Some((WRITE_UNAVAILABLE | NO_WRITE_PERMISSION, _)) => return WriteAttempt::NoEffect,
+            Some((NOT_FOUND, _)) if route.is_none() => return WriteAttempt::NotFound,
+            None | Some((INTERNAL_ERROR, _)) => WriteOutcome::Unknown(None),
             Some((_, response)) => WriteOutcome::Rejected(response),
         })
     }

@@ -1,4 +1,4 @@
-//! DNS queries. None is ever sent twice, so a loss cannot hide.
+//! DNS queries. None is ever retried, so every loss is seen.
 
 use std::collections::{HashMap, VecDeque};
 use std::io;
@@ -9,10 +9,10 @@ use std::time::Duration;
 use hickory_proto::op::{self, Message, MessageType, OpCode, ResponseCode};
 use hickory_proto::rr::{Name, RData, RecordType};
 
-use super::Shared;
+use super::WorkloadState;
 use crate::history::{Card, Number, Query, Recorder, Response, SECOND, Time};
 
-/// Longer than the balancer tries, so that its own verdict is heard.
+/// Longer than the balancer keeps trying, so that its SERVFAIL arrives first.
 const LOSS_TIMEOUT: Time = 3 * SECOND;
 
 /// Queries sent at once. They and their replies fit a socket buffer of the default size.
@@ -25,16 +25,16 @@ struct Pending {
 }
 
 /// Asks one card or the balancer, and records each query when it ends.
-pub(crate) struct Asker {
+pub(crate) struct DnsClient {
     card: Option<Card>,
     socket: UdpSocket,
     last_id: u16,
     pending: VecDeque<Pending>,
-    /// By id, so that a second reply is noticed.
+    /// The answered queries by id, so that a second reply is noticed.
     answered: HashMap<u16, Number>,
 }
 
-impl Asker {
+impl DnsClient {
     pub(crate) fn new(card: Option<Card>, server: SocketAddr) -> io::Result<Self> {
         let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
         socket.connect(server)?;
@@ -43,8 +43,9 @@ impl Asker {
     }
 
     /// Sends `rate` queries a second, whether or not they are answered.
-    pub(crate) fn stream(mut self, shared: &Shared, rate: u32, stop: &AtomicBool) {
-        let (recorder, interval) = (&shared.recorder, SECOND / Time::from(rate));
+    pub(crate) fn stream(mut self, shared: &WorkloadState, rate: u32, stop: &AtomicBool) {
+        let recorder = &shared.recorder;
+        let interval = SECOND / Time::from(rate);
         let mut due = recorder.now();
         while !stop.load(Ordering::Relaxed) {
             let now = recorder.now();
@@ -76,47 +77,46 @@ impl Asker {
         self.answered.remove(&self.last_id);
         self.pending.push_back(Pending { id: self.last_id, number, start: recorder.now() });
         if self.socket.send(&encode(self.last_id, number)).is_err() {
-            self.end(recorder, self.pending.len() - 1, Response::Closed);
+            self.finish(recorder, self.pending.len() - 1, Response::Closed);
         }
     }
 
-    /// Takes what has come. Only an empty socket proves silence: this thread may have been starved.
+    /// Waits briefly for a reply, and then reads all others that have arrived.
     fn receive(&mut self, recorder: &Recorder) {
-        let mut buffer = [0; 512];
-        let mut take = |asker: &mut Self| {
-            let now = recorder.now();
-            match asker.socket.recv(&mut buffer) {
-                Ok(length) => asker.take_reply(recorder, &buffer[..length]),
-                Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => {
-                    // On loopback the refusal comes at once, so it is for the latest query.
-                    asker.end(recorder, asker.pending.len().saturating_sub(1), Response::Closed);
-                }
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    while asker
-                        .pending
-                        .front()
-                        .is_some_and(|query| query.start + LOSS_TIMEOUT < now)
-                    {
-                        asker.end(recorder, 0, Response::Silence);
-                    }
-                    return false;
-                }
-                Err(_) => return false,
-            }
-            true
-        };
-        if take(self) && self.socket.set_nonblocking(true).is_ok() {
-            while take(self) {}
+        if self.receive_one(recorder) && self.socket.set_nonblocking(true).is_ok() {
+            while self.receive_one(recorder) {}
             _ = self.socket.set_nonblocking(false);
         }
     }
 
-    fn take_reply(&mut self, recorder: &Recorder, reply: &[u8]) {
+    /// Returns false if there was nothing to read.
+    fn receive_one(&mut self, recorder: &Recorder) -> bool {
+        let mut buffer = [0; 512];
+        let now = recorder.now();
+        match self.socket.recv(&mut buffer) {
+            Ok(length) => self.handle_reply(recorder, &buffer[..length]),
+            Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => {
+                // On loopback the refusal comes at once, so it is for the latest query.
+                self.finish(recorder, self.pending.len().saturating_sub(1), Response::Closed);
+            }
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                // Only an empty socket proves silence: this thread may have been starved.
+                while self.pending.front().is_some_and(|query| query.start + LOSS_TIMEOUT < now) {
+                    self.finish(recorder, 0, Response::Silence);
+                }
+                return false;
+            }
+            Err(_) => return false,
+        }
+        true
+    }
+
+    fn handle_reply(&mut self, recorder: &Recorder, reply: &[u8]) {
         let Some(id) = reply.first_chunk().copied().map(u16::from_be_bytes) else { return };
-        if let Some(place) = self.pending.iter().rposition(|query| query.id == id) {
-            let number = self.pending[place].number;
+        if let Some(index) = self.pending.iter().rposition(|query| query.id == id) {
+            let number = self.pending[index].number;
             self.answered.insert(id, number);
-            self.end(recorder, place, decode(reply, number));
+            self.finish(recorder, index, decode(reply, number));
         } else if let Some(&number) = self.answered.get(&id) {
             let response = Response::Wrong("a second reply".into());
             let query = Query { card: self.card, number, response };
@@ -124,8 +124,8 @@ impl Asker {
         }
     }
 
-    fn end(&mut self, recorder: &Recorder, place: usize, response: Response) {
-        if let Some(Pending { number, start, .. }) = self.pending.remove(place) {
+    fn finish(&mut self, recorder: &Recorder, index: usize, response: Response) {
+        if let Some(Pending { number, start, .. }) = self.pending.remove(index) {
             let query = Query { card: self.card, number, response };
             recorder.add(|history| &mut history.queries, start, query);
         }
@@ -155,7 +155,7 @@ fn decode(reply: &[u8], number: Number) -> Response {
     }
 }
 
-/// Reads the rule that the default profile writes.
+/// Parses the NAPTR regexp that the default profile gives.
 fn read_rule(rule: &str, number: Number) -> Response {
     let route = || match rule.strip_prefix(&format!("!^.*$!tel:+{number};npdi"))? {
         "!" => Some(None),
@@ -170,11 +170,12 @@ mod tests {
 
     #[test]
     fn a_second_reply_is_a_wrong_one() {
-        let (server, recorder) = (UdpSocket::bind("127.0.0.1:0").unwrap(), Recorder::new(1));
-        let mut asker = Asker::new(None, server.local_addr().unwrap()).unwrap();
-        asker.send(&recorder, 12025550101);
+        let server = UdpSocket::bind("127.0.0.1:0").unwrap();
+        let recorder = Recorder::new(1);
+        let mut dns = DnsClient::new(None, server.local_addr().unwrap()).unwrap();
+        dns.send(&recorder, 12025550101);
         let reply = Message::error_msg(1, OpCode::Query, ResponseCode::ServFail).to_vec().unwrap();
-        (0..2).for_each(|_| asker.take_reply(&recorder, &reply));
+        (0..2).for_each(|_| dns.handle_reply(&recorder, &reply));
         let history = recorder.history();
         let responses: Vec<_> = history.queries.iter().map(|query| &query.what.response).collect();
         assert_eq!(responses, [&Response::ServFail, &Response::Wrong("a second reply".into())]);

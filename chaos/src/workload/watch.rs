@@ -5,45 +5,47 @@ use std::{io, thread};
 
 use serde_json::Value;
 
-use super::Shared;
+use super::WorkloadState;
 use crate::Api;
-use crate::history::{Act, Alarm, Card, Sample};
+use crate::history::{Action, Alarm, Card, StatusSample};
 
 /// A status needs no majority, so only a frozen card takes this long.
 const STATUS_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// A status makes the card call all its peers, so it is asked for less often than a write.
+/// A status makes the card call all its peers, so it is requested less often than a write.
 const PACES_PER_SAMPLE: u32 = 4;
 
-pub(super) fn watch(shared: &Shared, card: Card, api: Api) {
-    let mut watcher =
-        Watcher { card, api: api.within(STATUS_TIMEOUT), sequence: 0, latest: (0, 0) };
+pub(super) fn watch(shared: &WorkloadState, card: Card, api: Api) {
+    let mut sampler =
+        StatusSampler { card, api: api.within(STATUS_TIMEOUT), sequence: 0, latest: (0, 0) };
     let mut starts = 0;
     while !shared.is_stopped() {
         let start = shared.recorder.now();
-        let is_start = |(_, act): &&(_, Act)| *act == Act::Start(card);
-        let starts_now = shared.recorder.history().acts.iter().filter(is_start).count();
+        let is_start = |(_, action): &&(_, Action)| *action == Action::Start(card);
+        let starts_now = shared.recorder.history().actions.iter().filter(is_start).count();
         if starts_now != starts {
             // A new process may count its alarms from the beginning.
-            (starts, watcher.sequence) = (starts_now, 0);
+            sampler.sequence = 0;
+            starts = starts_now;
         }
-        if let Ok(sample) = watcher.sample() {
+        if let Ok(sample) = sampler.sample() {
             shared.recorder.add(|history| &mut history.samples, start, sample);
         }
         thread::sleep(shared.pace * PACES_PER_SAMPLE);
     }
 }
 
-struct Watcher {
+struct StatusSampler {
     card: Card,
     api: Api,
+    /// The sequence number up to which the alarm history has been read.
     sequence: u64,
     /// The time and sequence number of the newest alarm seen, in any of the card's processes.
     latest: (u64, u64),
 }
 
-impl Watcher {
-    fn sample(&mut self) -> io::Result<Sample> {
+impl StatusSampler {
+    fn sample(&mut self) -> io::Result<StatusSample> {
         let status = self.api.status()?;
         let rows = list(&status["cards"]);
         let own = rows.iter().find(|row| card_at(&row["loc"]) == Some(self.card));
@@ -52,7 +54,7 @@ impl Watcher {
             let rows = rows.iter().filter(|row| row["state"] == state);
             rows.filter_map(|row| card_at(&row["loc"])).collect()
         };
-        Ok(Sample {
+        Ok(StatusSample {
             card: self.card,
             leader: card_at(&status["leader"]),
             term: status["term"].as_u64().unwrap_or(0),
@@ -61,7 +63,7 @@ impl Watcher {
             voters: rows.iter().filter(|row| row["voter"] == true).count(),
             system_alarm: status["system_alarm"].as_u64().unwrap_or(0),
             in_service: in_state("IS-NR"),
-            unheard: in_state("OOS-MT"),
+            unreachable: in_state("OOS-MT"),
             active: list(&status["alarms"]).iter().filter_map(alarm).collect(),
             logged: self.newly_logged()?,
         })
