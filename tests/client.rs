@@ -43,7 +43,7 @@ fn run(card: &MockCard, line: &str) -> (i32, String, String) {
 
 #[test]
 fn lookup_prints_the_contacts_best_first_and_notes_a_broken_record() {
-    let (status, out, err) = run(&card(Mode::Well), "lookup +12025550101 --server CARD");
+    let (status, out, err) = run(&card(Mode::Healthy), "lookup +12025550101 --server CARD");
     assert_eq!(out, "sip:+12025550101@example.com q=0.99\nsip:back\\slash@example.com q=0.98\n");
     assert!(status == 0 && err.contains("skipped the record 10 20"), "{err}");
 }
@@ -52,13 +52,14 @@ fn lookup_prints_the_contacts_best_first_and_notes_a_broken_record() {
 fn lookup_takes_every_setting() {
     let line = "lookup tel:+1-202-555-0101 --server CARD --suffix e164.example. --service voice \
                 --tel-params ;npdi --infrastructure txt --branch-label c";
-    assert_eq!(run(&card(Mode::Well), line).1, "sip:c@x;npdi q=0.99\n");
+    assert_eq!(run(&card(Mode::Healthy), line).1, "sip:c@x;npdi q=0.99\n");
 }
 
 #[test]
 fn servers_are_listed_in_any_way_and_a_dead_one_is_passed_over() {
-    let (dead, well) = (card(Mode::Killed), card(Mode::Well));
-    let named = format!("localhost:{}", well.address.port());
+    let dead = card(Mode::Killed);
+    let healthy = card(Mode::Healthy);
+    let named = format!("localhost:{}", healthy.address.port());
     for line in [
         format!("lookup {NUMBER} --server CARD --server {named}"),
         format!("lookup {NUMBER} --server CARD,{named}"),
@@ -70,7 +71,7 @@ fn servers_are_listed_in_any_way_and_a_dead_one_is_passed_over() {
 
 #[test]
 fn json_has_the_portability_fields_and_survives_a_backslash() {
-    let card = card(Mode::Well);
+    let card = card(Mode::Healthy);
     let json = |line| serde_json::from_str::<Value>(&run(&card, line).1).unwrap();
     let expected = json!({
         "number": PORTED,
@@ -90,7 +91,7 @@ fn json_has_the_portability_fields_and_survives_a_backslash() {
 
 #[test]
 fn route_prints_each_outcome() {
-    let card = card(Mode::Well);
+    let card = card(Mode::Healthy);
     for (arguments, outcome, reason) in [
         (
             "tel:+12025550101",
@@ -122,21 +123,21 @@ fn route_prints_each_outcome() {
 #[test]
 fn each_failure_has_its_status_and_names_its_cause() {
     let lookup = "lookup +12025550101 --server CARD";
-    let other = card(Mode::Well);
+    let other = card(Mode::Healthy);
     let port_taken = format!("balance --listen CARD --server {}", other.address);
     for (mode, line, status, cause) in [
-        (Mode::Well, "lookup +12025550199 --server CARD", 1, "has no NAPTR records"),
-        (Mode::Well, "lookup +12025550102 --server CARD", 1, "try --service +pstn:tel"),
+        (Mode::Healthy, "lookup +12025550199 --server CARD", 1, "has no NAPTR records"),
+        (Mode::Healthy, "lookup +12025550102 --server CARD", 1, "try --service +pstn:tel"),
         (Mode::Code(ResponseCode::Refused), lookup, 1, "REFUSED"),
-        (Mode::Well, &port_taken, 1, "cannot listen on"),
-        (Mode::Well, "lookup --server CARD", 2, "give a number"),
-        (Mode::Well, "lookup +1202x --server CARD", 2, "has 'x'"),
-        (Mode::Well, "lookup sip:user123@example.com --server CARD", 2, "no global number"),
-        (Mode::Well, "lookup +12025550101 --server 127.0.0.1", 2, "host:port"),
-        (Mode::Well, "lookup +12025550101 --server CARD --service pstn:tel", 2, "+sip+pstn:tel"),
-        (Mode::Well, "route tel:5550101 --server CARD --home-domain x", 2, "phone-context"),
-        (Mode::Well, "balance --listen CARD --server CARD", 2, "own address"),
-        (Mode::Well, "balance --listen CARD --server CARD --allow 10/8", 2, "192.0.2.0/24"),
+        (Mode::Healthy, &port_taken, 1, "cannot listen on"),
+        (Mode::Healthy, "lookup --server CARD", 2, "give a number"),
+        (Mode::Healthy, "lookup +1202x --server CARD", 2, "has 'x'"),
+        (Mode::Healthy, "lookup sip:user123@example.com --server CARD", 2, "no global number"),
+        (Mode::Healthy, "lookup +12025550101 --server 127.0.0.1", 2, "host:port"),
+        (Mode::Healthy, "lookup +12025550101 --server CARD --service pstn:tel", 2, "+sip+pstn:tel"),
+        (Mode::Healthy, "route tel:5550101 --server CARD --home-domain x", 2, "phone-context"),
+        (Mode::Healthy, "balance --listen CARD --server CARD", 2, "own address"),
+        (Mode::Healthy, "balance --listen CARD --server CARD --allow 10/8", 2, "192.0.2.0/24"),
         (Mode::Killed, lookup, 3, "no card answered"),
         (Mode::Frozen, lookup, 3, "ACL"),
         (Mode::Code(ResponseCode::ServFail), lookup, 3, "SERVFAIL"),
@@ -161,8 +162,8 @@ impl Balancer {
         Self { process: Process::spawn(enumd(card, line), log.path()).unwrap(), _log: log }
     }
 
-    /// Waits for `text` in the log, and gives what follows it.
-    fn logged(&self, text: &str) -> String {
+    /// Waits for `text` in the log, and returns the rest of its line.
+    fn wait_for_log(&self, text: &str) -> String {
         let after = || {
             let log = self.process.log();
             Some(log.split_once(text)?.1.split_once('\n')?.0.to_string())
@@ -172,7 +173,7 @@ impl Balancer {
     }
 
     fn address(&self, text: &str) -> SocketAddr {
-        self.logged(text).split(['/', '\x1b']).next().unwrap().parse().unwrap()
+        self.wait_for_log(text).split(['/', '\x1b']).next().unwrap().parse().unwrap()
     }
 
     fn get(&self, path: &str) -> Reply {
@@ -182,7 +183,7 @@ impl Balancer {
 
 #[test]
 fn balance_raises_and_clears_uam_120_in_its_log_metrics_and_readiness() {
-    let card = card(Mode::Well);
+    let card = card(Mode::Healthy);
     let balancer = Balancer::start(&card);
     let client = Client::new("127.0.0.1", balancer.address("balancing on "));
     assert_eq!(client.ask(NUMBER).answers.len(), 3);
@@ -190,7 +191,7 @@ fn balance_raises_and_clears_uam_120_in_its_log_metrics_and_readiness() {
 
     card.set(Mode::Code(ResponseCode::ServFail));
     assert_eq!(client.ask(NUMBER).metadata.response_code, ResponseCode::ServFail);
-    balancer.logged("UAM 120: no card is left");
+    balancer.wait_for_log("UAM 120: no card is left");
     assert_eq!(["/readyz", "/livez"].map(|path| balancer.get(path).status), [503, 200]);
     let metrics = balancer.get("/metrics").body;
     for line in [
@@ -203,17 +204,17 @@ fn balance_raises_and_clears_uam_120_in_its_log_metrics_and_readiness() {
         assert!(metrics.lines().any(|found| found == line), "{line} is not in {metrics}");
     }
 
-    card.set(Mode::Well);
-    balancer.logged("UAM 120 is cleared");
+    card.set(Mode::Healthy);
+    balancer.wait_for_log("UAM 120 is cleared");
     assert!(balancer.get("/metrics").body.contains("enumd_balancer_alarm{uam=\"120\"} 0"));
 }
 
 #[test]
 fn balance_exits_cleanly_on_either_signal() {
-    let card = card(Mode::Well);
+    let card = card(Mode::Healthy);
     for signal in [Signal::TERM, Signal::INT] {
         let balancer = Balancer::start(&card);
-        balancer.logged("balancing on ");
+        balancer.wait_for_log("balancing on ");
         balancer.process.signal(signal);
         wait_until(|| balancer.process.exited().is_some());
         assert_eq!(balancer.process.exited().unwrap().code(), Some(0), "{signal:?}");

@@ -4,11 +4,12 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-/// The sources that are served. Cards see only the balancer's address, so this stands in for their ACL.
+/// The networks whose queries are served, or loopback if there are none. Cards see only the
+/// balancer's address, so this stands in for their ACL.
 #[derive(Clone)]
-pub(crate) struct Admission(pub(crate) Vec<IpNet>);
+pub(crate) struct SourceAcl(pub(crate) Vec<IpNet>);
 
-impl Admission {
+impl SourceAcl {
     pub(crate) fn admits(&self, source: IpAddr) -> bool {
         let source = source.to_canonical();
         match self.0.as_slice() {
@@ -24,14 +25,14 @@ mod tests {
 
     #[test]
     fn only_loopback_is_admitted_by_default() {
-        let admits = |source: &str| Admission(Vec::new()).admits(source.parse().unwrap());
+        let admits = |source: &str| SourceAcl(Vec::new()).admits(source.parse().unwrap());
         assert!(admits("127.0.0.9") && admits("::1") && admits("::ffff:127.0.0.1"));
         assert!(!admits("192.0.2.1") && !admits("2001:db8::1") && !admits("::ffff:192.0.2.1"));
     }
 
     #[test]
     fn a_mapped_address_is_admitted_by_its_ipv4_network() {
-        let admission = Admission(vec!["192.0.2.0/24".parse().unwrap()]);
-        assert!(admission.admits("::ffff:192.0.2.1".parse().unwrap()));
+        let acl = SourceAcl(vec!["192.0.2.0/24".parse().unwrap()]);
+        assert!(acl.admits("::ffff:192.0.2.1".parse().unwrap()));
     }
 }

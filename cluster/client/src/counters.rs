@@ -6,21 +6,21 @@ use std::net::SocketAddr;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Counters {
-    /// Queries taken, not counting health probes.
+    /// Queries received, not counting health probes.
     pub queries: u64,
     /// Queries that a card answered.
     pub answered: u64,
     /// Queries that no card answered.
     pub failed: u64,
-    /// Queries turned away because too many were pending.
+    /// Queries that failed at once because too many were pending.
     pub shed: u64,
-    /// Queries that wait for a card now.
+    /// Queries that are waiting for a card now.
     pub pending: u64,
-    /// Copies sent because a card refused, closed its port or fell silent.
+    /// Queries sent again because a card refused, closed its port or fell silent.
     pub failovers: u64,
-    /// Copies of late queries that were paid for from the retry budget.
+    /// Queries sent again because their reply was late. The retry budget limits these.
     pub hedges: u64,
-    /// Times that a late query kept waiting because the budget was spent.
+    /// Times that a late query was not sent again because the retry budget was spent.
     pub hedges_withheld: u64,
     /// Truncated replies that were asked for again by TCP.
     pub tcp_retries: u64,
@@ -30,7 +30,7 @@ pub struct Counters {
     pub denied: u64,
     /// Messages to the balancer that were not a query with one question.
     pub malformed: u64,
-    /// Replies that the kernel would not take from the balancer.
+    /// Replies that the balancer could not send, because the kernel refused them.
     pub unsent_replies: u64,
     /// One entry for each card, in the order given.
     pub cards: Vec<CardCounters>,
@@ -54,22 +54,23 @@ impl Counters {
 pub struct CardCounters {
     pub address: SocketAddr,
     pub health: Health,
-    /// Copies of queries sent to it, not counting health probes.
+    /// Queries sent to this card, counting retries but not health probes.
     pub sent: u64,
-    /// Queries that ended with its answer.
+    /// Queries that this card answered.
     pub answered: u64,
-    /// Queries that it met with SERVFAIL, REFUSED or a code from 11 to 15.
+    /// Queries to which it replied SERVFAIL, REFUSED or a code from 11 to 15.
     pub refused: u64,
 }
 
-/// What is known of a card.
+/// A card's state, as its replies and health probes show it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Health {
     /// Not heard from yet. It is asked like a card that is up.
     Unknown,
+    /// It answers.
     Up,
-    /// It met a health probe with SERVFAIL, REFUSED or a code from 11 to 15.
+    /// It replied to a health probe with SERVFAIL, REFUSED or a code from 11 to 15.
     Refusing,
     /// Its port is closed, or there is no route to it.
     Unreachable,
@@ -78,12 +79,13 @@ pub enum Health {
 }
 
 impl Health {
+    /// Whether the card is refusing, unreachable or silent.
     pub fn is_down(self) -> bool {
         !matches!(self, Self::Unknown | Self::Up)
     }
 
-    /// Whether the fault may lie in an address, the card's or this host's.
-    pub(crate) fn is_unheard(self) -> bool {
+    /// Whether nothing comes back from the card, so its address or this host's may have changed.
+    pub(crate) fn is_out_of_contact(self) -> bool {
         matches!(self, Self::Unreachable | Self::Silent)
     }
 }

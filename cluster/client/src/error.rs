@@ -40,7 +40,7 @@ pub enum ResolveError {
 }
 
 impl ResolveError {
-    /// The error of a query whose last hope was a card that refused it with `code`.
+    /// The error to report if the last card that was tried refused the query with `code`.
     pub(crate) fn refusal(code: u8) -> Self {
         if code == ResponseCode::Refused.low() {
             Self::Rejected(code)
@@ -51,11 +51,11 @@ impl ResolveError {
 }
 
 fn code_name(code: u8) -> String {
-    match code {
-        1 => "FORMERR".into(),
-        2 => "SERVFAIL".into(),
-        4 => "NOTIMP".into(),
-        5 => "REFUSED".into(),
+    match ResponseCode::from_low(code) {
+        ResponseCode::FormErr => "FORMERR".into(),
+        ResponseCode::ServFail => "SERVFAIL".into(),
+        ResponseCode::NotImp => "NOTIMP".into(),
+        ResponseCode::Refused => "REFUSED".into(),
         _ => format!("code {code}"),
     }
 }

@@ -7,6 +7,7 @@ use crate::uri::{Host, SipUri, TelUri, Uri};
 /// The value of one P-Asserted-Identity header.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Identity {
+    /// The name that is shown before the URI.
     pub display_name: Option<String>,
     pub uri: Uri,
 }

@@ -44,9 +44,9 @@ pub use resolver::Resolver;
 pub use router::{Class, Decision, Outcome, Remark, Router};
 pub use uri::{Host, SipUri, TelUri, Uri, UriError};
 
-/// Makes a property test draw the same cases at each run.
+/// Makes a property test use the same cases in each run.
 #[cfg(test)]
-fn seeded() -> proptest::test_runner::Config {
+fn seeded_config() -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
     proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
 }

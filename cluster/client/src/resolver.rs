@@ -11,12 +11,12 @@ use crate::engine::{self, Handle};
 use crate::error::{ResolveError, StartError};
 use crate::wire::{Query, Reply};
 
-/// Aliases followed for one name. A longer chain is taken for a loop.
+/// The most CNAMEs that are followed for one name. A longer chain is treated as a loop.
 const MAX_ALIASES: usize = 8;
 
 /// Sends each query to one of a list of cards, and to another if that one fails or is late.
 ///
-/// Make one and keep it, for it learns which cards are well. Clones share it.
+/// Create one and keep it, because it learns which cards are healthy. Clones share its state.
 #[derive(Clone)]
 pub struct Resolver {
     engine: Arc<Handle>,
@@ -29,41 +29,46 @@ impl Resolver {
         Ok(Self { engine: Arc::new(engine::start(cards, None)?) })
     }
 
-    /// Has it look up these `host:port` names whenever a card is not heard, and take any new
-    /// addresses into use. Call it once, inside a tokio runtime.
+    /// Resolves these `host:port` names again whenever a card is silent or unreachable, and starts
+    /// to use any new addresses. Call it once, inside a tokio runtime.
     pub fn follow_names(&self, names: &[String]) {
         engine::follow_names(self.engine.0.clone(), names.to_vec(), |_| true);
     }
 
-    /// The whole reply to a DNS query in wire form. It ends within two seconds.
+    /// Sends a DNS query in wire form, and returns the whole reply. It returns within two seconds.
     pub async fn exchange(&self, query: &[u8]) -> Result<Vec<u8>, ResolveError> {
         self.engine.0.ask(Query::read(query).ok_or(ResolveError::NotAQuery)?).await
     }
 
+    /// A snapshot of the counts since the start.
     pub fn counters(&self) -> Counters {
         self.engine.0.counters()
     }
 
-    /// The records of one type at `name` or at what it is an alias of. None is not an error.
+    /// The records of one type at `name`, following CNAMEs. Finding none is not an error.
     pub(crate) async fn records(
         &self,
         name: &Name,
-        kind: RecordType,
+        record_type: RecordType,
     ) -> Result<Vec<RData>, ResolveError> {
         let mut owner = name.clone();
-        let mut answers = self.answers(name, kind).await?;
+        let mut answers = self.answers(name, record_type).await?;
         for _ in 0..=MAX_ALIASES {
-            let owned = || answers.iter().filter(|it| it.name == owner).map(|it| &it.data);
-            let alias = owned().find_map(|data| match data {
+            let owner_data =
+                || answers.iter().filter(|record| record.name == owner).map(|record| &record.data);
+            let alias = owner_data().find_map(|data| match data {
                 RData::CNAME(alias) => Some(alias.0.clone()),
                 _ => None,
             });
             let Some(alias) = alias else {
-                return Ok(owned().filter(|data| data.record_type() == kind).cloned().collect());
+                return Ok(owner_data()
+                    .filter(|data| data.record_type() == record_type)
+                    .cloned()
+                    .collect());
             };
             owner = alias;
             if !answers.iter().any(|record| record.name == owner) {
-                answers = match self.answers(&owner, kind).await {
+                answers = match self.answers(&owner, record_type).await {
                     // The alias points outside what the cards serve.
                     Err(ResolveError::Rejected(_)) => break,
                     answers => answers?,
@@ -73,13 +78,17 @@ impl Resolver {
         Ok(Vec::new())
     }
 
-    async fn answers(&self, name: &Name, kind: RecordType) -> Result<Vec<Record>, ResolveError> {
-        let bytes = self.engine.0.ask(Query::new(name.clone(), kind)).await?;
+    async fn answers(
+        &self,
+        name: &Name,
+        record_type: RecordType,
+    ) -> Result<Vec<Record>, ResolveError> {
+        let bytes = self.engine.0.ask(Query::new(name.clone(), record_type)).await?;
         let reply = Reply::read(&bytes).expect("only well-formed replies end a query");
-        if !reply.is_verdict() {
+        if !reply.is_lookup_result() {
             return Err(ResolveError::Rejected(reply.code()));
         }
-        // One at a time, so that a record that cannot be read does not take the others with it.
+        // Records are decoded one by one, so that a malformed one does not lose the others.
         let message = BinDecoder::new(&bytes);
         let read = |offset| Record::read(&mut message.clone(u16::try_from(offset).ok()?)).ok();
         Ok(reply.answer_offsets().filter_map(read).collect())

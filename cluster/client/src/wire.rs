@@ -1,4 +1,5 @@
-//! Queries and replies as a forwarder sees them: raw bytes, of which it reads only the outline.
+//! Queries and replies as a forwarder sees them: raw bytes, of which only the header, the question
+//! and the record boundaries are parsed.
 
 use enumd_net::dns::{self, CLASS_IN, HEADER_BYTES, Header, Question, Record, TYPE_NAPTR, flag};
 use hickory_proto::op::{self, Edns, Message, OpCode, ResponseCode};
@@ -35,8 +36,8 @@ impl Query {
         is_query.then(|| Self { bytes: bytes.to_vec(), header, question })
     }
 
-    /// A NAPTR query for `name`, which is in wire form, as [`Query::name`] gives it. It is marked, so that
-    /// cards keep it out of their registers.
+    /// A health probe: a NAPTR query for `name`, which is in wire form. An EDNS option marks it, so
+    /// that cards leave it out of their measurements.
     pub(crate) fn probe(name: &[u8]) -> Self {
         let mut edns = our_edns();
         edns.options_mut().insert(EdnsOption::Unknown(dns::PROBE_OPTION, Vec::new()));
@@ -76,28 +77,29 @@ impl Query {
     }
 
     pub(crate) fn asks_naptr(&self) -> bool {
-        (self.question.kind, self.question.class) == (TYPE_NAPTR, CLASS_IN)
+        self.question.kind == TYPE_NAPTR && self.question.class == CLASS_IN
     }
 
     /// The reply that tells the asker that no card could answer.
     pub(crate) fn servfail(&self) -> Vec<u8> {
-        own_reply(&self.bytes, &self.header, ResponseCode::ServFail)
+        error_reply(&self.bytes, &self.header, ResponseCode::ServFail)
     }
 }
 
-/// The reply to a message that [`Query::read`] turned down. A reply or a scrap of a header gets
-/// none, so that two servers cannot keep each other busy.
+/// The reply to a message that [`Query::read`] rejected. A response or an incomplete header gets
+/// none, so that two servers cannot reply to each other for ever.
 pub(crate) fn rejection(message: &[u8]) -> Option<Vec<u8>> {
     let header = Header::read(message).filter(|header| !header.has(flag::RESPONSE))?;
     let code = if header.has(flag::OPCODE) { ResponseCode::NotImp } else { ResponseCode::FormErr };
-    Some(own_reply(message, &header, code))
+    Some(error_reply(message, &header, code))
 }
 
-/// A reply with no records, as RFC 8906 wants it.
-fn own_reply(query: &[u8], header: &Header, code: ResponseCode) -> Vec<u8> {
+/// An error reply with no records, which follows RFC 8906.
+fn error_reply(query: &[u8], header: &Header, code: ResponseCode) -> Vec<u8> {
     let edns = dns::edns_of(query, header);
-    let is_later_edns = edns.is_some_and(|edns| edns.version > 0) && code != ResponseCode::NotImp;
-    let code = if is_later_edns { ResponseCode::BADVERS } else { code };
+    let is_unknown_version =
+        edns.is_some_and(|edns| edns.version > 0) && code != ResponseCode::NotImp;
+    let code = if is_unknown_version { ResponseCode::BADVERS } else { code };
     let mut reply = Message::error_msg(header.id, OpCode::from_u8(header.opcode()), code);
     reply.metadata.recursion_desired =
         header.has(flag::RECURSION_DESIRED) && !header.has(flag::OPCODE);
@@ -139,20 +141,21 @@ impl<'a> Reply<'a> {
         (self.header.flags & flag::RCODE) as u8
     }
 
-    /// Whether the code speaks of the card and not of the name: SERVFAIL, REFUSED, or one of the
-    /// codes that a congested card may be set to send.
+    /// Whether the code is about the card and not the name: SERVFAIL, REFUSED, or one of the codes
+    /// from 11 to 15 that a congested card may be set to send.
     pub(crate) fn is_refusal(self) -> bool {
         matches!(self.code(), 2 | 5 | 11..=15)
     }
 
     /// Whether the card looked the name up: NOERROR or NXDOMAIN.
-    pub(crate) fn is_verdict(self) -> bool {
+    pub(crate) fn is_lookup_result(self) -> bool {
         matches!(self.code(), 0 | 3)
     }
 
     pub(crate) fn repeats_question_of(self, query: &Query) -> bool {
-        let (ours, theirs, name) = (query.question, self.question, self.question.name(self.bytes));
-        (ours.kind, ours.class) == (theirs.kind, theirs.class)
+        let name = self.question.name(self.bytes);
+        self.question.kind == query.question.kind
+            && self.question.class == query.question.class
             && (name == query.name() || name.eq_ignore_ascii_case(query.name()))
     }
 
@@ -162,7 +165,7 @@ impl<'a> Reply<'a> {
     }
 }
 
-/// The records after the question, each with its offset, as far as they are whole.
+/// The records after the question, each with its offset, up to the first that is malformed.
 fn records<'a>(
     message: &'a [u8],
     question: &Question,
@@ -170,7 +173,9 @@ fn records<'a>(
     let mut next = question.end();
     std::iter::from_fn(move || {
         let record = Record::read(message, next)?;
-        Some((std::mem::replace(&mut next, record.end), record))
+        let offset = next;
+        next = record.end;
+        Some((offset, record))
     })
 }
 
@@ -225,8 +230,9 @@ mod tests {
     }
 
     #[test]
-    fn its_own_replies_keep_opt_and_do_and_know_no_other_opcode_or_version() {
+    fn rejections_keep_edns_and_the_do_bit_and_refuse_other_opcodes_and_versions() {
         let rejected = |opcode: u8, version: u8| {
+            // Id 7, RD set, no question and one additional record: an OPT with the DO bit.
             let header = [0, 7, opcode << 3 | 1, 0, 0, 0, 0, 0, 0, 0, 0, 1];
             let opt = [0, 0, 41, 2, 0, 0, version, 0x80, 0, 0, 0];
             let reply =
@@ -247,7 +253,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded())]
+        #![proptest_config(crate::seeded_config())]
 
         #[test]
         fn whatever_query_is_read_gets_a_matching_servfail(

@@ -1,5 +1,5 @@
-//! Reads the outline of a DNS message in place, with no allocation: enough for the common query
-//! and its reply. hickory-proto reads everything else.
+//! Parses a DNS message's header, question and record boundaries in place, with no allocation. That
+//! is enough for the common query and its reply. hickory-proto parses everything else.
 
 use std::io;
 use std::ops::RangeInclusive;
@@ -16,13 +16,13 @@ pub const TYPE_OPT: u16 = 41;
 /// TKEY, TSIG, the two zone transfers and the two mailbox types: they ask for no record of a name.
 pub const META_TYPES: RangeInclusive<u16> = 249..=254;
 pub const TYPE_ANY: u16 = 255;
-/// What we tell others that we take by UDP: the size that avoids fragments on any path.
+/// The UDP payload size that EDNS advertises: one that avoids fragmentation on any path.
 pub const UDP_PAYLOAD_BYTES: u16 = 1232;
 pub const MAX_NAME_BYTES: usize = 255;
 /// An empty EDNS option that marks a health probe. The code is from the range for local use (RFC 6891).
 pub const PROBE_OPTION: u16 = 65_164;
 
-/// The parts of a header's second word.
+/// The bit masks of a header's flags field.
 pub mod flag {
     pub const RESPONSE: u16 = 0x8000;
     pub const OPCODE: u16 = 0x7800;
@@ -62,6 +62,7 @@ impl Header {
         ((self.flags & flag::OPCODE) >> 11) as u8
     }
 
+    /// The number of records in the answer, authority and additional sections together.
     #[inline]
     pub fn records(&self) -> usize {
         usize::from(self.answers) + usize::from(self.authorities) + usize::from(self.additionals)
@@ -72,39 +73,45 @@ impl Header {
 pub struct Question {
     /// Where the name ends. It starts after the header, and the type and class follow it.
     pub name_end: usize,
+    /// The record type that is asked for.
     pub kind: u16,
     pub class: u16,
 }
 
 impl Question {
-    /// Nothing, unless the message has exactly one question, and that is whole.
+    /// `None` unless the message has exactly one question, and that is complete.
     #[inline]
     pub fn read(message: &[u8], header: &Header) -> Option<Self> {
         let name_end = name_end(message, HEADER_BYTES).filter(|_| header.questions == 1)?;
         Some(Self { name_end, kind: word(message, name_end)?, class: word(message, name_end + 2)? })
     }
 
+    /// The name in wire form.
     #[inline]
     pub fn name<'a>(&self, message: &'a [u8]) -> &'a [u8] {
         &message[HEADER_BYTES..self.name_end]
     }
 
+    /// The offset just after the question.
     #[inline]
     pub fn end(&self) -> usize {
         self.name_end + 4
     }
 }
 
+/// The content of an OPT record.
 #[derive(Clone, Copy, Debug)]
 pub struct Edns {
+    /// The largest UDP message that the sender accepts, in bytes.
     pub payload: u16,
     pub version: u8,
     /// The DO bit, which a reply copies (RFC 3225).
     pub dnssec_ok: bool,
-    /// Its one option is [`PROBE_OPTION`].
+    /// Whether the record's only option is [`PROBE_OPTION`].
     pub marks_probe: bool,
 }
 
+/// A resource record, borrowed from its message. The owner name is not decompressed.
 #[derive(Clone, Copy)]
 pub struct Record<'a> {
     pub owner: &'a [u8],
@@ -117,18 +124,20 @@ pub struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    /// Nothing, unless the record at `start` is whole.
+    /// `None` unless the record at `start` is complete.
     #[inline]
     pub fn read(message: &'a [u8], start: usize) -> Option<Self> {
         let owner_end = name_end(message, start)?;
+        // The type, class, TTL and data length take 10 bytes.
         let (fixed, rest) = message.get(owner_end..)?.split_first_chunk::<10>()?;
         let data = rest.get(..word(fixed, 8)?.into())?;
-        let (owner, end) = (&message[start..owner_end], owner_end + fixed.len() + data.len());
+        let owner = &message[start..owner_end];
+        let end = owner_end + fixed.len() + data.len();
         let ttl = [fixed[4], fixed[5], fixed[6], fixed[7]];
         Some(Self { owner, kind: word(fixed, 0)?, class: word(fixed, 2)?, ttl, data, end })
     }
 
-    /// What it says, if it is an OPT record.
+    /// The EDNS fields, if this is an OPT record.
     #[inline]
     pub fn edns(&self) -> Option<Edns> {
         let [_, version, flags, _] = self.ttl;
@@ -143,7 +152,7 @@ impl<'a> Record<'a> {
     }
 }
 
-/// What the message's OPT record says, if it has one that can be reached.
+/// The EDNS fields of the message, if it has an OPT record and all before that is well formed.
 pub fn edns_of(message: &[u8], header: &Header) -> Option<Edns> {
     let after_question = |at, _| Some(name_end(message, at)? + 4);
     let mut at = (0..header.questions).try_fold(HEADER_BYTES, after_question)?;
@@ -157,21 +166,22 @@ pub fn edns_of(message: &[u8], header: &Header) -> Option<Edns> {
     None
 }
 
+/// The big-endian `u16` at offset `at`.
 #[inline]
 pub fn word(bytes: &[u8], at: usize) -> Option<u16> {
     bytes.get(at..)?.first_chunk().copied().map(u16::from_be_bytes)
 }
 
-/// The bytes that the labels of one byte take at the start of `name`, as a number's digits do. Their places are
-/// known ahead, so passing them here is quicker than following each length.
+/// How many bytes the one-character labels at the start of `name` take, such as a number's digits.
+/// Their offsets are known in advance, so this is quicker than following each label's length.
 #[inline]
 pub fn short_labels_length(name: &[u8]) -> usize {
     let labels = name.as_chunks().0.iter().take(MAX_NAME_BYTES / 2);
     2 * labels.take_while(|&&[length, _]| length == 1).count()
 }
 
-/// Where the name at `start` ends. A pointer must lead back, to after the header, so the first
-/// question can have none.
+/// Where the name at `start` ends. A compression pointer must point backwards and past the header,
+/// so the first question can have none.
 #[inline]
 fn name_end(message: &[u8], start: usize) -> Option<usize> {
     let mut at = start + short_labels_length(message.get(start..)?);
@@ -189,13 +199,14 @@ fn name_end(message: &[u8], start: usize) -> Option<usize> {
     None
 }
 
-/// The next message on a TCP stream, where each follows its length (RFC 7766).
+/// Reads the next message from a TCP stream, where each has a length prefix (RFC 7766).
 pub async fn receive(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Vec<u8>> {
     let mut message = vec![0; stream.read_u16().await?.into()];
     stream.read_exact(&mut message).await?;
     Ok(message)
 }
 
+/// Writes a message and its length prefix to a TCP stream.
 pub async fn send(stream: &mut (impl AsyncWrite + Unpin), message: &[u8]) -> io::Result<()> {
     let length = u16::try_from(message.len()).map_err(io::Error::other)?;
     stream.write_all(&[&length.to_be_bytes(), message].concat()).await

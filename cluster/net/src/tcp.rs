@@ -24,6 +24,7 @@ pub fn explain_bind(address: SocketAddr, error: &io::Error) -> String {
     format!("cannot listen on {address}: {remedy}")
 }
 
+/// A non-blocking listener. With `only_v6`, an IPv6 wildcard accepts no IPv4 clients.
 pub fn listen(address: SocketAddr, only_v6: bool) -> io::Result<std::net::TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
     if address.is_ipv6() {
@@ -35,14 +36,14 @@ pub fn listen(address: SocketAddr, only_v6: bool) -> io::Result<std::net::TcpLis
     Ok(socket.into())
 }
 
-/// The next connection.
+/// Accepts the next connection, and retries after any error.
 pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
-    /// A failure is most likely for want of descriptors, and in this time some may be closed.
-    const PAUSE: Duration = Duration::from_millis(100);
+    /// The likeliest error is a lack of descriptors, and some may be closed in this time.
+    const RETRY_DELAY: Duration = Duration::from_millis(100);
     loop {
         match listener.accept().await {
             Ok(accepted) => return accepted,
-            Err(_) => tokio::time::sleep(PAUSE).await,
+            Err(_) => tokio::time::sleep(RETRY_DELAY).await,
         }
     }
 }

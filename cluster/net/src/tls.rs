@@ -51,6 +51,7 @@ fn unusable(cause: impl ToString) -> SecurityError {
     deprecated,
     reason = "ring lacks post-quantum key exchange, but builds with a C compiler alone"
 )]
+/// The cryptography for every TLS connection.
 pub fn provider() -> Arc<rustls::crypto::CryptoProvider> {
     let mut provider = rustls::crypto::ring::default_provider();
     // ring's P-384 is many times slower than its other curves, and sixteen cards that start together make
@@ -71,27 +72,30 @@ impl ClusterKey {
         }
     }
 
-    /// A secret for one `purpose`, from which the key cannot be worked back.
+    /// Derives a secret for one `purpose`. The key cannot be recovered from it.
     pub fn derive(&self, purpose: &[u8]) -> Vec<u8> {
         hmac::sign(&self.0, purpose).as_ref().to_vec()
     }
 
+    /// Whether `secret` is what [`Self::derive`] gives for `purpose`, compared in constant time.
     pub fn derived(&self, purpose: &[u8], secret: &[u8]) -> bool {
         hmac::verify(&self.0, purpose, secret).is_ok()
     }
 }
 
+/// A card's certificate chain and private key, and the authorities that it trusts.
 #[derive(PartialEq)]
 pub struct Certificates {
     chain: Vec<CertificateDer<'static>>,
     key: PrivateKeyDer<'static>,
     authorities: Vec<CertificateDer<'static>>,
-    /// Set where the authority is derived.
+    /// Set only if the authority is derived from the cluster key.
     authority_pem: Option<String>,
 }
 
 impl Certificates {
-    /// `names` are those under which clients reach the admin port.
+    /// Derives the authority from the cluster key, and issues this card a new certificate. `names`
+    /// are the host names and addresses by which clients reach the admin port.
     pub fn derive(key: &ClusterKey, mut names: Vec<String>) -> Result<Self, SecurityError> {
         let secret =
             p256::SecretKey::from_slice(&key.derive(b"certificate authority")).map_err(unusable)?;
@@ -123,6 +127,7 @@ impl Certificates {
         })
     }
 
+    /// Reads the operator's PEM files.
     pub fn read(certificate: &Path, key: &Path, authority: &Path) -> Result<Self, SecurityError> {
         let failed = |path: &Path, cause| SecurityError::Pem { path: path.into(), cause };
         let certificates = |path| match CertificateDer::pem_file_iter(path)
@@ -149,7 +154,8 @@ impl Certificates {
         Ok(roots.into())
     }
 
-    /// Judges the card's own certificate as the cards that call it at `host`, and that it calls, will.
+    /// Verifies the card's own certificate as other cards will: as a server's at `host`, and as a
+    /// client's.
     pub fn check(&self, host: &str) -> Result<(), SecurityError> {
         self.check_against(self.roots()?, host, UnixTime::now())
     }
@@ -170,35 +176,43 @@ impl Certificates {
         let provider = provider();
         let (own, issuers) = self.chain.split_first().expect("a chain is not empty");
         let name = ServerName::try_from(host).map_err(unusable)?;
-        let servers = WebPkiServerVerifier::builder_with_provider(roots.clone(), provider.clone());
-        let callers = WebPkiClientVerifier::builder_with_provider(roots, provider);
-        let as_server =
-            servers.build().map_err(unusable)?.verify_server_cert(own, issuers, &name, &[], now);
-        let as_caller = callers.build().map_err(unusable)?.verify_client_cert(own, issuers, now);
-        let verified = as_server.and(as_caller).map(drop);
+        let server_verifier =
+            WebPkiServerVerifier::builder_with_provider(roots.clone(), provider.clone());
+        let client_verifier = WebPkiClientVerifier::builder_with_provider(roots, provider);
+        let as_server = server_verifier.build().map_err(unusable)?.verify_server_cert(
+            own,
+            issuers,
+            &name,
+            &[],
+            now,
+        );
+        let as_client =
+            client_verifier.build().map_err(unusable)?.verify_client_cert(own, issuers, now);
+        let verified = as_server.and(as_client).map(drop);
         verified.map_err(|cause| SecurityError::Refusable(cause, host.into()))
     }
 
-    /// The Unix seconds in which the certificate that ends first is valid: the card's own, an issuer's, or
-    /// the authority's. An authority that is there twice, as while it is renewed, counts by its later end.
+    /// The validity period, in Unix seconds, of whichever certificate expires first: the card's
+    /// own, an issuer's, or the authority's. If the authority is listed twice, as during its
+    /// renewal, the one that expires later counts.
     pub fn validity(&self) -> Option<Range<u64>> {
-        let parse = |all: &[CertificateDer<'_>]| {
-            Vec::from_iter(
-                all.iter()
-                    .filter_map(|der| Certificate::from_der(der).ok())
-                    .map(|it| it.tbs_certificate),
-            )
+        let parse = |all: &[CertificateDer<'_>]| -> Vec<_> {
+            let parsed = all.iter().filter_map(|der| Certificate::from_der(der).ok());
+            parsed.map(|certificate| certificate.tbs_certificate).collect()
         };
-        let (chain, authorities) = (parse(&self.chain), parse(&self.authorities));
+        let chain = parse(&self.chain);
+        let authorities = parse(&self.authorities);
         let issuer = &chain.last()?.issuer;
-        let authority = authorities.iter().filter(|it| it.subject == *issuer);
-        let authority = authority.max_by_key(|it| it.validity.not_after.to_unix_duration());
-        let spans = chain.iter().chain(authority).map(|it| {
-            let [start, end] = [it.validity.not_before, it.validity.not_after]
-                .map(|at| at.to_unix_duration().as_secs());
+        let authority = authorities
+            .iter()
+            .filter(|authority| authority.subject == *issuer)
+            .max_by_key(|authority| authority.validity.not_after.to_unix_duration());
+        let periods = chain.iter().chain(authority).map(|certificate| {
+            let start = certificate.validity.not_before.to_unix_duration().as_secs();
+            let end = certificate.validity.not_after.to_unix_duration().as_secs();
             start..end
         });
-        spans.min_by_key(|span| span.end)
+        periods.min_by_key(|period| period.end)
     }
 
     /// The derived authority, for admin clients to trust.
@@ -207,25 +221,27 @@ impl Certificates {
     }
 }
 
-/// The ends of TLS connections, which show one set of certificates.
-struct Ends {
+/// The server and client sides of TLS, built from one set of certificates.
+struct Endpoints {
     acceptor: TlsAcceptor,
     connector: TlsConnector,
     admin: TlsAcceptor,
 }
 
-impl Ends {
+impl Endpoints {
     fn new(certificates: &Certificates) -> Result<Self, SecurityError> {
         let Certificates { chain, key: secret, .. } = certificates;
-        let (provider, roots) = (provider(), certificates.roots()?);
-        let callers = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone())
-            .build()
-            .map_err(unusable)?;
-        let server = |callers| {
+        let provider = provider();
+        let roots = certificates.roots()?;
+        let client_verifier =
+            WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone())
+                .build()
+                .map_err(unusable)?;
+        let server = |client_verifier| {
             let builder = ServerConfig::builder_with_provider(provider.clone())
                 .with_safe_default_protocol_versions()?;
             let config = builder
-                .with_client_cert_verifier(callers)
+                .with_client_cert_verifier(client_verifier)
                 .with_single_cert(chain.clone(), secret.clone_key())?;
             Ok::<_, rustls::Error>(TlsAcceptor::from(Arc::new(config)))
         };
@@ -234,53 +250,57 @@ impl Ends {
         let client = client.with_root_certificates(roots);
         let client = client.with_client_auth_cert(chain.clone(), secret.clone_key());
         Ok(Self {
-            acceptor: server(callers).map_err(unusable)?,
+            acceptor: server(client_verifier).map_err(unusable)?,
             connector: Arc::new(client.map_err(unusable)?).into(),
             admin: server(WebPkiClientVerifier::no_client_auth()).map_err(unusable)?,
         })
     }
 }
 
+/// A card's cluster key and its TLS configuration, which can be renewed while it runs.
 pub struct Security {
     pub key: ClusterKey,
-    ends: RwLock<Ends>,
-    derived: bool,
+    endpoints: RwLock<Endpoints>,
+    /// Whether the certificates come from the cluster key, and not from the operator's files.
+    is_derived: bool,
 }
 
 impl Security {
     pub fn new(key: ClusterKey, certificates: &Certificates) -> Result<Self, SecurityError> {
-        let derived = certificates.authority_pem.is_some();
-        Ok(Self { key, ends: Ends::new(certificates)?.into(), derived })
+        let is_derived = certificates.authority_pem.is_some();
+        Ok(Self { key, endpoints: Endpoints::new(certificates)?.into(), is_derived })
     }
 
-    /// New connections use these certificates. Those that are open go on.
+    /// Makes new connections use these certificates. Open connections are not affected.
     pub fn renew(&self, certificates: &Certificates) -> Result<(), SecurityError> {
-        *self.ends.write() = Ends::new(certificates)?;
+        *self.endpoints.write() = Endpoints::new(certificates)?;
         Ok(())
     }
 
-    /// For calls between cards, in which both show a certificate.
+    /// The server side of connections between cards, on which both present a certificate.
     pub fn acceptor(&self) -> TlsAcceptor {
-        self.ends.read().acceptor.clone()
+        self.endpoints.read().acceptor.clone()
     }
 
+    /// The client side of connections between cards.
     pub fn connector(&self) -> TlsConnector {
-        self.ends.read().connector.clone()
+        self.endpoints.read().connector.clone()
     }
 
-    /// Shows the card's certificate, and asks for none.
+    /// The server side of the admin port, which asks for no client certificate.
     pub fn admin(&self) -> TlsAcceptor {
-        self.ends.read().admin.clone()
+        self.endpoints.read().admin.clone()
     }
 
     /// The name that the certificate of the card at `host` must hold.
     pub fn name_of(&self, host: &str) -> io::Result<ServerName<'static>> {
-        let name = if self.derived { CARD_NAME } else { host };
+        let name = if self.is_derived { CARD_NAME } else { host };
         ServerName::try_from(name.to_owned()).map_err(io::Error::other)
     }
 }
 
-/// What a caller signs with the cluster key. It is unique to the connection, so it cannot be replayed.
+/// The bytes that a connecting card signs with the cluster key. They are unique to the connection,
+/// so a signature cannot be replayed.
 pub fn challenge<Side>(connection: &rustls::ConnectionCommon<Side>) -> io::Result<[u8; 32]> {
     connection
         .export_keying_material([0; 32], b"EXPERIMENTAL enumd peer", None)

@@ -1,6 +1,7 @@
 //! Hints to the processor's cache and to the allocator.
 
-/// Has the processor start to fetch `value` into its cache. Unlike a read, that holds up nothing that follows.
+/// Starts to fetch `value` into the processor's cache. Unlike a read, it does not stall what
+/// follows.
 #[inline]
 pub fn prefetch<T>(value: &T) {
     const LINE_BYTES: usize = 64;
@@ -28,8 +29,9 @@ pub fn release_freed_memory() {
     }
 }
 
-/// Readies the calling thread's heap for `bytes` of small allocations. glibc would otherwise grow it with a
-/// system call and a fault for every 4 KiB, which is most of the cost of loading a database.
+/// Grows and prefaults the calling thread's heap for `bytes` of small allocations. glibc would
+/// otherwise grow it with a system call and a page fault for every 4 KiB, which is most of the cost
+/// of loading a database.
 pub fn prepare_heap(bytes: usize) {
     const PAGE_BYTES: usize = 4096;
     let mut room = Vec::<u8>::with_capacity(bytes + PAGE_BYTES);

@@ -2,7 +2,8 @@
 
 use std::io;
 
-/// Whether it has the usual policy and niceness, or a better one. Any other was chosen by whoever started the process.
+/// Whether the thread has the default policy, and the default niceness or a better one. Anything
+/// else was chosen by whoever started the process.
 pub fn has_usual_priority() -> bool {
     // SAFETY: neither call takes a pointer.
     unsafe {
@@ -11,7 +12,8 @@ pub fn has_usual_priority() -> bool {
     }
 }
 
-/// Gives it the lowest real-time priority, which is above every ordinary thread, or makes it ordinary again.
+/// Gives the thread the lowest real-time priority, which is above every ordinary thread, or makes
+/// it ordinary again.
 pub fn set_realtime(realtime: bool) -> io::Result<()> {
     let policy = if realtime { libc::SCHED_FIFO } else { libc::SCHED_OTHER };
     // SAFETY: zero is valid for every field, and the kernel only reads them.

@@ -6,18 +6,19 @@ use std::io;
 use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
 
-use enumd_net::udp::{self, BUFFER_BYTES};
+use enumd_net::udp::{self, BUFFER_BYTES, Spares};
 use ipnet::IpNet;
 use socket2::SockRef;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
-use crate::acl::Admission;
+use crate::acl::SourceAcl;
 use crate::counters::Counters;
-use crate::engine::{self, Clients, Handle};
+use crate::engine::{self, ClientSocket, Handle};
 use crate::error::StartError;
 
-/// With port 0, the port that TCP is given may be taken on UDP. A few tries find one that is not.
+/// With port 0, the port that TCP is given may be in use for UDP. A few tries find one that is free
+/// for both.
 const PORT_TRIES: usize = 16;
 
 /// A running UDP and TCP proxy in front of a list of cards.
@@ -40,7 +41,7 @@ impl Balancer {
         cards: &[SocketAddr],
         allow: &[IpNet],
     ) -> Result<Self, StartError> {
-        if let Some(&card) = cards.iter().find(|&&card| reaches(card, listen)) {
+        if let Some(&card) = cards.iter().find(|&&card| would_loop(card, listen)) {
             return Err(StartError::Loop(card));
         }
         let (listener, socket) = bind(enumd_net::with_interface(listen))
@@ -50,16 +51,14 @@ impl Balancer {
             tracing::warn!("bursts may be dropped: raise net.core.rmem_max to {BUFFER_BYTES}");
         }
         let address = socket.local_addr()?;
-        let admission = Admission(allow.to_vec());
-        let engine = engine::start(
-            cards,
-            Some(Clients { socket, spares: Default::default(), admission: admission.clone() }),
-        )?;
-        let (alive, running) = watch::channel(());
-        let serving = tcp::serve(listener, admission, engine.0.clone());
+        let acl = SourceAcl(allow.to_vec());
+        let clients = ClientSocket { socket, spares: Spares::default(), acl: acl.clone() };
+        let engine = engine::start(cards, Some(clients))?;
+        let (running_sender, running) = watch::channel(());
+        let serving = tcp::serve(listener, acl, engine.0.clone());
         tokio::spawn(async move {
             serving.await;
-            drop(alive);
+            drop(running_sender);
         });
         Ok(Self { address, engine: Arc::new(engine), running })
     }
@@ -67,7 +66,8 @@ impl Balancer {
     /// As [`Resolver::follow_names`](crate::Resolver::follow_names).
     pub fn follow_names(&self, names: &[String]) {
         let listen = self.address;
-        engine::follow_names(self.engine.0.clone(), names.to_vec(), move |it| !reaches(it, listen));
+        let is_usable = move |card| !would_loop(card, listen);
+        engine::follow_names(self.engine.0.clone(), names.to_vec(), is_usable);
     }
 
     /// The address that it listens on, by UDP and by TCP.
@@ -75,42 +75,46 @@ impl Balancer {
         self.address
     }
 
+    /// A snapshot of the counts since the start.
     pub fn counters(&self) -> Counters {
         self.engine.0.counters()
     }
 
-    /// Takes no more queries, and returns when those that it took have their replies.
+    /// Stops accepting queries, and returns when all that were accepted have their replies.
     pub async fn shutdown(&self) {
         self.engine.0.stop();
         self.stopped().await;
     }
 
-    /// Returns when it no longer serves, after [`Self::shutdown`] or a fault that it has logged.
+    /// Returns when the balancer has stopped, after [`Self::shutdown`] or a fault that it has
+    /// logged.
     pub async fn stopped(&self) {
         // Nothing is ever sent, so this returns only once the sender is gone.
         let _ = self.running.clone().changed().await;
     }
 }
 
-/// Whether a query sent to `card` would plainly arrive at `listen`.
-fn reaches(card: SocketAddr, listen: SocketAddr) -> bool {
-    let covered = listen.ip().is_unspecified() && (listen.is_ipv6() || card.is_ipv4());
-    card == listen || card.port() == listen.port() && covered && card.ip().is_loopback()
+/// Whether a query sent to `card` would obviously come back to the balancer at `listen`.
+fn would_loop(card: SocketAddr, listen: SocketAddr) -> bool {
+    let is_wildcard = listen.ip().is_unspecified() && (listen.is_ipv6() || card.is_ipv4());
+    card == listen || card.port() == listen.port() && is_wildcard && card.ip().is_loopback()
 }
 
+/// Binds TCP and UDP to the same port.
 async fn bind(address: SocketAddr) -> io::Result<(TcpListener, UdpSocket)> {
-    let both = async || {
+    let bind_both = async || {
         let listener = TcpListener::bind(address).await?;
         let socket = udp::socket_for(address)?;
         socket.bind(&listener.local_addr()?.into())?;
-        // For its spares. Set after the bind, it shares the port with no server that was there.
+        // The spare sockets need this. Setting it after the bind keeps the bind from sharing the
+        // port of a server that is already there.
         socket.set_reuse_port(true)?;
         Ok((listener, socket.into()))
     };
-    let mut bound = both().await;
+    let mut bound = bind_both().await;
     for _ in 1..PORT_TRIES {
         if bound.is_err() && address.port() == 0 {
-            bound = both().await;
+            bound = bind_both().await;
         }
     }
     bound

@@ -1,4 +1,4 @@
-//! How tasks reach the engine's thread.
+//! The interface between async tasks and the engine's thread.
 
 use std::io;
 use std::net::SocketAddr;
@@ -12,14 +12,16 @@ use crate::counters::Counters;
 use crate::error::ResolveError;
 use crate::wire::Query;
 
-/// Senders wait when this many requests are queued. The engine takes them all in one turn.
-pub(super) const QUEUE: usize = 1024;
+/// Senders wait when this many requests are queued. The engine takes them all in one pass of its
+/// loop.
+pub(super) const REQUEST_QUEUE_SIZE: usize = 1024;
 
 pub(super) type Answer = Result<Vec<u8>, ResolveError>;
 
 pub(super) enum Request {
     Query(Query, oneshot::Sender<Answer>),
-    /// Puts another address in a card's place, or in the place after the last.
+    /// Changes the address of the card at index `card`, or adds a card if that is one past the
+    /// last.
     SetCard {
         card: usize,
         address: SocketAddr,
@@ -32,10 +34,11 @@ pub(super) enum Request {
     },
 }
 
-/// What the engine shares with the tasks round it.
-pub(crate) struct Shared {
+/// The state that the engine's thread shares with async tasks.
+pub(crate) struct EngineShared {
     requests: mpsc::Sender<Request>,
-    pub(super) bell: EventFd,
+    /// Wakes the engine from `epoll`.
+    pub(super) waker: EventFd,
     pub(super) stopping: AtomicBool,
     counters: Mutex<Counters>,
     pub(crate) denied: AtomicU64,
@@ -43,42 +46,51 @@ pub(crate) struct Shared {
     pub(super) unsent_replies: AtomicU64,
 }
 
-impl Shared {
+impl EngineShared {
     pub(super) fn new() -> io::Result<(Arc<Self>, mpsc::Receiver<Request>)> {
-        let (requests, receiver) = mpsc::channel(QUEUE);
-        let bell = EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?;
-        let (stopping, counters, denied, malformed, unsent_replies) = Default::default();
-        let shared = Self { requests, bell, stopping, counters, denied, malformed, unsent_replies };
+        let (requests, receiver) = mpsc::channel(REQUEST_QUEUE_SIZE);
+        let waker = EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?;
+        let shared = Self {
+            requests,
+            waker,
+            stopping: AtomicBool::new(false),
+            counters: Mutex::default(),
+            denied: AtomicU64::new(0),
+            malformed: AtomicU64::new(0),
+            unsent_replies: AtomicU64::new(0),
+        };
         Ok((Arc::new(shared), receiver))
     }
 
     pub(crate) async fn ask(&self, query: Query) -> Answer {
-        let (asker, answer) = oneshot::channel();
-        self.request(Request::Query(query, asker)).await;
+        let (sender, answer) = oneshot::channel();
+        self.request(Request::Query(query, sender)).await;
         answer.await.unwrap_or(Err(ResolveError::Stopped))
     }
 
     pub(super) async fn request(&self, request: Request) {
         if self.requests.send(request).await.is_ok() {
-            self.ring();
+            self.wake();
         }
     }
 
-    fn ring(&self) {
-        // It fails only when the count is full, and then the engine is sure to wake.
-        let _ = self.bell.write(1);
+    fn wake(&self) {
+        // The write fails only if the eventfd's count is full, and then the engine is sure to wake.
+        let _ = self.waker.write(1);
     }
 
-    /// Has the engine take no more datagrams, finish its pending queries and end.
+    /// Tells the engine to read no more queries, finish those that are pending, and exit.
     pub(crate) fn stop(&self) {
         self.stopping.store(true, Relaxed);
-        self.ring();
+        self.wake();
     }
 
+    /// Returns when the engine has exited.
     pub(crate) async fn stopped(&self) {
         self.requests.closed().await;
     }
 
+    /// The counters as the engine last published them.
     pub(super) fn published(&self) -> MutexGuard<'_, Counters> {
         self.counters.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -94,7 +106,7 @@ impl Shared {
 }
 
 /// Owns a running engine, and stops it when dropped.
-pub(crate) struct Handle(pub(crate) Arc<Shared>);
+pub(crate) struct Handle(pub(crate) Arc<EngineShared>);
 
 impl Drop for Handle {
     fn drop(&mut self) {

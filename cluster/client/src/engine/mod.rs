@@ -22,36 +22,39 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTime
 use tokio::runtime;
 use tokio::sync::mpsc;
 
-pub(crate) use self::handle::{Handle, Shared};
-use self::handle::{QUEUE, Request};
-use self::link::{Link, SOCKETS};
+pub(crate) use self::handle::{EngineShared, Handle};
+use self::handle::{REQUEST_QUEUE_SIZE, Request};
+use self::link::{Link, SOCKETS_PER_CARD};
 pub(crate) use self::names::follow_names;
+use self::names::without_duplicates;
 use self::outputs::{Asker, Outputs};
-use crate::acl::Admission;
+use crate::acl::SourceAcl;
 use crate::counters::{Counters, Health};
 use crate::error::StartError;
 use crate::failover::{Failover, Transport};
 use crate::limits::MAX_CARDS;
 use crate::wire::{self, Query};
 
-/// The tokens below these are the cards' sockets.
-const BELL: usize = MAX_CARDS * SOCKETS;
-const CLIENTS: usize = BELL + 1;
-/// Reads of a card's socket in a turn. A turn takes one batch of queries, so replies
-/// catch up quickly, and a card that floods us cannot hold up the timers.
-const REPLY_READS: usize = 16;
+/// Epoll tokens. The cards' sockets have the lower ones.
+const WAKER_TOKEN: usize = MAX_CARDS * SOCKETS_PER_CARD;
+const CLIENTS_TOKEN: usize = WAKER_TOKEN + 1;
+/// The most reads of one card socket in a pass of the loop. A pass takes one batch of queries, so
+/// replies catch up quickly, and a card that floods the socket cannot delay the timers.
+const MAX_REPLY_READS: usize = 16;
 
-/// The balancer's UDP socket, and whom it serves.
-pub(crate) struct Clients {
+/// The balancer's UDP socket, and the ACL of its clients.
+pub(crate) struct ClientSocket {
     pub(crate) socket: UdpSocket,
     pub(crate) spares: Spares,
-    pub(crate) admission: Admission,
+    pub(crate) acl: SourceAcl,
 }
 
 /// Starts an engine. Its TCP exchanges run on the current tokio runtime.
-pub(crate) fn start(cards: &[SocketAddr], clients: Option<Clients>) -> Result<Handle, StartError> {
-    let first_mentions = cards.iter().enumerate().filter(|&(at, card)| !cards[..at].contains(card));
-    let cards: Vec<_> = first_mentions.map(|(_, &card)| card).collect();
+pub(crate) fn start(
+    cards: &[SocketAddr],
+    clients: Option<ClientSocket>,
+) -> Result<Handle, StartError> {
+    let cards = without_duplicates(cards);
     if !(1..=MAX_CARDS).contains(&cards.len()) {
         return Err(StartError::CardCount(cards.len()));
     }
@@ -62,31 +65,42 @@ struct Engine {
     epoll: Epoll,
     failover: Failover<Outputs>,
     outputs: Outputs,
-    clients: Option<Clients>,
-    /// Room for one batch of the clients' queries.
+    clients: Option<ClientSocket>,
+    /// A reused buffer for one batch of the clients' queries.
     admitted: Vec<(Asker, Query)>,
     requests: mpsc::Receiver<Request>,
-    shared: Arc<Shared>,
-    /// The counts before the last turn, to tell what changed.
-    earlier: Counters,
+    shared: Arc<EngineShared>,
+    /// The counters that were published before the latest, to log what changed.
+    previous_counters: Counters,
 }
 
 impl Engine {
-    fn new(cards: &[SocketAddr], clients: Option<Clients>) -> io::Result<Self> {
+    fn new(cards: &[SocketAddr], clients: Option<ClientSocket>) -> io::Result<Self> {
         let runtime = runtime::Handle::try_current().map_err(io::Error::other)?;
-        let (shared, requests) = Shared::new()?;
+        let (shared, requests) = EngineShared::new()?;
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
-        epoll.add(&shared.bell, EpollEvent::new(EpollFlags::EPOLLIN, BELL as u64))?;
+        epoll.add(&shared.waker, EpollEvent::new(EpollFlags::EPOLLIN, WAKER_TOKEN as u64))?;
         let mut failover = Failover::new(cards, rand::make_rng(), Instant::now());
         if let Some(clients) = &clients {
-            epoll.add(&clients.socket, EpollEvent::new(EpollFlags::EPOLLIN, CLIENTS as u64))?;
+            let event = EpollEvent::new(EpollFlags::EPOLLIN, CLIENTS_TOKEN as u64);
+            epoll.add(&clients.socket, event)?;
             failover.probe_all();
         }
-        failover.count_into(&mut shared.published());
-        let links = cards.iter().enumerate().map(|(at, &card)| Link::new(card, at * SOCKETS));
+        failover.copy_counters_to(&mut shared.published());
+        let links =
+            cards.iter().enumerate().map(|(at, &card)| Link::new(card, at * SOCKETS_PER_CARD));
         let outputs = Outputs::new(links.collect(), shared.clone(), runtime);
-        let (admitted, earlier) = (Vec::new(), shared.counters());
-        Ok(Self { epoll, failover, outputs, clients, admitted, requests, shared, earlier })
+        let previous_counters = shared.counters();
+        Ok(Self {
+            epoll,
+            failover,
+            outputs,
+            clients,
+            admitted: Vec::new(),
+            requests,
+            shared,
+            previous_counters,
+        })
     }
 
     fn spawn(mut self) -> io::Result<Handle> {
@@ -95,20 +109,22 @@ impl Engine {
             if let Err(error) = self.run() {
                 tracing::error!(%error, "the resolver cannot wait for its sockets, and has stopped");
             }
-            // Whoever hears that the engine has stopped may bind its port again at once.
+            // Closed before the engine is reported stopped, so the port is free by then.
             drop(self.clients.take());
         })?;
         Ok(handle)
     }
 
     fn run(&mut self) -> nix::Result<()> {
-        let mut events = vec![EpollEvent::empty(); CLIENTS + 1];
-        let (mut queries, mut replies) = (Inbox::default(), Inbox::default());
+        let mut events = vec![EpollEvent::empty(); CLIENTS_TOKEN + 1];
+        let mut queries = Inbox::default();
+        let mut replies = Inbox::default();
         let mut stopping = false;
         while !(stopping && self.failover.is_idle() && !queries.has_more()) {
-            let wait = match queries.has_more() {
-                true => Duration::ZERO,
-                false => self.failover.next_wake().saturating_duration_since(Instant::now()),
+            let wait = if queries.has_more() {
+                Duration::ZERO
+            } else {
+                self.failover.next_wake().saturating_duration_since(Instant::now())
             };
             let millis = u16::try_from(wait.as_micros().div_ceil(1000)).unwrap_or(u16::MAX);
             let ready = match self.epoll.wait(&mut events, EpollTimeout::from(millis)) {
@@ -122,35 +138,39 @@ impl Engine {
             }
             for event in &events[..ready] {
                 match event.data() as usize {
-                    BELL => self.take_requests(now),
-                    CLIENTS if has_queries_left => {}
-                    CLIENTS => self.take_queries(now, &mut queries),
-                    token => self.take_replies(now, token, &mut replies),
+                    WAKER_TOKEN => self.handle_requests(now),
+                    CLIENTS_TOKEN if has_queries_left => {}
+                    CLIENTS_TOKEN => self.receive_queries(now, &mut queries),
+                    token => self.receive_replies(now, token, &mut replies),
                 }
             }
-            // Timers come last: a reply that waited in a socket while we were held up is not late.
+            // Timers come last: a reply that waited in a socket while this thread was delayed must
+            // not count as late.
             self.failover.on_time(now, &mut self.outputs);
             self.flush(now);
             if !stopping && self.shared.stopping.load(Relaxed) {
                 stopping = true;
-                self.clients.iter().try_for_each(|clients| self.epoll.delete(&clients.socket))?;
+                if let Some(clients) = &self.clients {
+                    self.epoll.delete(&clients.socket)?;
+                }
             }
         }
         Ok(())
     }
 
-    fn take_requests(&mut self, now: Instant) {
-        // Clearing the bell first means that a request which this turn misses rings it again.
-        let _ = self.shared.bell.read();
-        let (failover, out) = (&mut self.failover, &mut self.outputs);
-        for request in std::iter::from_fn(|| self.requests.try_recv().ok()).take(QUEUE) {
+    fn handle_requests(&mut self, now: Instant) {
+        // The eventfd is cleared first, so a request that this pass misses wakes the engine again.
+        let _ = self.shared.waker.read();
+        let Self { failover, outputs: out, .. } = self;
+        for _ in 0..REQUEST_QUEUE_SIZE {
+            let Ok(request) = self.requests.try_recv() else { return };
             match request {
                 Request::Query(..) if self.shared.stopping.load(Relaxed) => {}
                 Request::Query(query, task) => {
                     failover.on_query(now, Asker::Task(task), query, out)
                 }
                 Request::SetCard { card, address } => {
-                    out.set_link(card, Link::new(address, card * SOCKETS));
+                    out.set_link(card, Link::new(address, card * SOCKETS_PER_CARD));
                     failover.set_card(now, card, address, out);
                 }
                 Request::TcpClosed { card, id, reply } => {
@@ -163,7 +183,7 @@ impl Engine {
         }
     }
 
-    fn take_queries(&mut self, now: Instant, inbox: &mut Inbox) {
+    fn receive_queries(&mut self, now: Instant, inbox: &mut Inbox) {
         let Some(clients) = &self.clients else { return };
         if inbox.receive(&clients.socket, BATCH).is_ok() {
             self.admit_queries(now, inbox);
@@ -171,10 +191,11 @@ impl Engine {
     }
 
     fn admit_queries(&mut self, now: Instant, inbox: &Inbox) {
-        let Some(Clients { admission, .. }) = &self.clients else { return };
+        let Some(ClientSocket { acl, .. }) = &self.clients else { return };
         for nth in 0..inbox.count() {
-            let (path, message) = (Path::back(inbox, nth), inbox.packet(nth));
-            if !admission.admits(inbox.peer(nth).ip()) {
+            let path = Path::back(inbox, nth);
+            let message = inbox.packet(nth);
+            if !acl.admits(inbox.peer(nth).ip()) {
                 self.shared.denied.fetch_add(1, Relaxed);
             } else if let Some(query) = Query::read(message) {
                 self.admitted.push((Asker::Datagram(path), query));
@@ -188,9 +209,9 @@ impl Engine {
         self.failover.on_queries(now, self.admitted.drain(..), &mut self.outputs);
     }
 
-    fn take_replies(&mut self, now: Instant, token: usize, inbox: &mut Inbox) {
-        let card = token / SOCKETS;
-        for _ in 0..REPLY_READS {
+    fn receive_replies(&mut self, now: Instant, token: usize, inbox: &mut Inbox) {
+        let card = token / SOCKETS_PER_CARD;
+        for _ in 0..MAX_REPLY_READS {
             let Some(socket) = self.outputs.links[card].socket(token) else { return };
             let mut has_batch = match inbox.receive(socket, BATCH).map_err(|error| error.kind()) {
                 Ok(_) => true,
@@ -209,15 +230,18 @@ impl Engine {
         }
     }
 
+    /// Sends the queries and replies that this pass has queued.
     fn flush(&mut self, now: Instant) {
-        // This ends, because no query goes twice to a card that was unreachable.
-        while let Some(card) = self.outputs.links.iter_mut().position(|to| !to.flush(&self.epoll)) {
+        // This loop ends, because no query is sent again to a card that was unreachable.
+        while let Some(card) =
+            self.outputs.links.iter_mut().position(|link| !link.flush(&self.epoll))
+        {
             self.failover.on_unreachable(now, card, &mut self.outputs);
         }
-        // Before the replies, so that whoever has one finds it counted.
+        // Published before the replies go out, so a client that has its reply finds it counted.
         self.publish();
         for (link, card) in self.outputs.links.iter_mut().zip(&self.shared.published().cards) {
-            link.follow(card.health, now);
+            link.reopen_if_silent(card.health, now);
         }
         if let Some(clients) = &self.clients {
             let sent = self.outputs.replies.flush(&clients.socket, Some(&clients.spares));
@@ -231,19 +255,19 @@ impl Engine {
 
     fn publish(&mut self) {
         let mut published = self.shared.published();
-        std::mem::swap(&mut *published, &mut self.earlier);
-        self.failover.count_into(&mut published);
+        std::mem::swap(&mut *published, &mut self.previous_counters);
+        self.failover.copy_counters_to(&mut published);
         if self.clients.is_some() {
-            log_changes(&self.earlier, &published);
+            log_changes(&self.previous_counters, &published);
         }
     }
 }
 
 fn log_changes(before: &Counters, after: &Counters) {
-    for (was, is) in before.cards.iter().zip(&after.cards) {
-        let card = is.address;
-        match is.health {
-            health if health == was.health => {}
+    for (old, new) in before.cards.iter().zip(&after.cards) {
+        let card = new.address;
+        match new.health {
+            health if health == old.health => {}
             Health::Unknown | Health::Up => tracing::info!(%card, "card is up"),
             Health::Refusing => tracing::warn!(%card, "card is down: it refuses queries"),
             Health::Unreachable => tracing::warn!(%card, "card is down: port closed or no route"),

@@ -9,36 +9,47 @@ use tokio::runtime;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::time::timeout;
 
-use super::handle::{Answer, Request, Shared};
+use super::handle::{Answer, EngineShared, Request};
 use super::link::Link;
 use crate::error::ResolveError;
 use crate::failover::{Effects, Transport};
-use crate::limits::DEADLINE;
+use crate::limits::QUERY_TIMEOUT;
 use crate::wire::Query;
 
 /// Connections to one card at a time. Sixteen cards then stay within the usual 1,024 descriptors.
 const MAX_TCP_EXCHANGES: usize = 32;
 
+/// Where a query's reply goes: to a UDP client of the balancer, or to an async task.
 pub(super) enum Asker {
     Datagram(Path),
     Task(oneshot::Sender<Answer>),
 }
 
-/// Gathers a turn's datagrams and answers, so that they leave in batches.
+/// Queues the datagrams and answers of one pass of the loop, so that they leave in batches.
 pub(super) struct Outputs {
     pub(super) links: Vec<Link>,
     pub(super) replies: SendQueue,
     pub(super) answers: Vec<(oneshot::Sender<Answer>, Answer)>,
     tcp_slots: Vec<Arc<Semaphore>>,
-    shared: Arc<Shared>,
+    shared: Arc<EngineShared>,
     runtime: runtime::Handle,
 }
 
 impl Outputs {
-    pub(super) fn new(links: Vec<Link>, shared: Arc<Shared>, runtime: runtime::Handle) -> Self {
+    pub(super) fn new(
+        links: Vec<Link>,
+        shared: Arc<EngineShared>,
+        runtime: runtime::Handle,
+    ) -> Self {
         let tcp_slots = links.iter().map(|_| Arc::new(Semaphore::new(MAX_TCP_EXCHANGES))).collect();
-        let (replies, answers) = Default::default();
-        Self { links, replies, answers, tcp_slots, shared, runtime }
+        Self {
+            links,
+            replies: SendQueue::default(),
+            answers: Vec::new(),
+            tcp_slots,
+            shared,
+            runtime,
+        }
     }
 
     pub(super) fn set_link(&mut self, card: usize, link: Link) {
@@ -53,7 +64,8 @@ impl Outputs {
 
     fn send_by_tcp(&self, card: usize, query: Query) {
         let address = self.links[card].address;
-        let (slots, shared) = (self.tcp_slots[card].clone(), self.shared.clone());
+        let slots = self.tcp_slots[card].clone();
+        let shared = self.shared.clone();
         self.runtime.spawn(async move {
             let exchange = async {
                 let _slot = slots.acquire().await;
@@ -61,8 +73,8 @@ impl Outputs {
                 dns::send(&mut stream, query.bytes()).await.ok()?;
                 dns::receive(&mut stream).await.ok()
             };
-            // After the deadline the query is over, and its id may be another's.
-            if let Ok(reply) = timeout(DEADLINE, exchange).await {
+            // After the deadline the query has ended, and another may have its id.
+            if let Ok(reply) = timeout(QUERY_TIMEOUT, exchange).await {
                 shared.request(Request::TcpClosed { card, id: query.id(), reply }).await;
             }
         });
@@ -72,7 +84,7 @@ impl Outputs {
 impl Effects for Outputs {
     type Asker = Asker;
 
-    fn takes_truncated(asker: &Asker) -> bool {
+    fn accepts_truncated(asker: &Asker) -> bool {
         matches!(asker, Asker::Datagram(_))
     }
 
@@ -83,11 +95,11 @@ impl Effects for Outputs {
         }
     }
 
-    fn finish(&mut self, asker: Asker, query: &Query, end: Result<&[u8], ResolveError>) {
-        match (asker, end) {
+    fn finish(&mut self, asker: Asker, query: &Query, result: Result<&[u8], ResolveError>) {
+        match (asker, result) {
             (Asker::Datagram(path), Ok(reply)) => self.replies.push(path, reply),
             (Asker::Datagram(path), Err(_)) => self.replies.push(path, &query.servfail()),
-            (Asker::Task(task), end) => self.answers.push((task, end.map(<[u8]>::to_vec))),
+            (Asker::Task(task), result) => self.answers.push((task, result.map(<[u8]>::to_vec))),
         }
     }
 }

@@ -1,32 +1,32 @@
-//! The retry budget, which keeps copies of late queries from feeding an overload.
+//! The retry budget: a token bucket that keeps retries of late queries from worsening an overload.
 
 use std::time::Instant;
 
-/// However slow the cards are, they see at most a fifth more than was asked.
+/// However slow the cards are, retries add at most a fifth to their load.
 const EARNED_PER_QUERY: f64 = 0.2;
-/// Lets a quiet client retry, and is nothing to a card.
+/// Lets a client with little traffic retry, and is a negligible load for a card.
 const EARNED_PER_SECOND: f64 = 20.0;
-/// Covers a 25 ms hiccup at 20,000 queries a second.
-const MOST_SAVED: f64 = 500.0;
+/// The bucket's size. It covers a 25 ms stall at 20,000 queries a second.
+const CAPACITY: f64 = 500.0;
 
-pub(super) struct Budget {
+pub(super) struct RetryBudget {
     retries: f64,
-    as_of: Instant,
+    refilled_at: Instant,
 }
 
-impl Budget {
+impl RetryBudget {
     pub(super) fn new(now: Instant) -> Self {
-        Self { retries: MOST_SAVED, as_of: now }
+        Self { retries: CAPACITY, refilled_at: now }
     }
 
     pub(super) fn count_query(&mut self) {
         self.earn(EARNED_PER_QUERY);
     }
 
-    /// Pays for one retry, if it can.
-    pub(super) fn spend(&mut self, now: Instant) -> bool {
-        self.earn((now - self.as_of).as_secs_f64() * EARNED_PER_SECOND);
-        self.as_of = now;
+    /// Takes one retry from the budget. Returns false if there is none left.
+    pub(super) fn try_spend(&mut self, now: Instant) -> bool {
+        self.earn((now - self.refilled_at).as_secs_f64() * EARNED_PER_SECOND);
+        self.refilled_at = now;
         let affordable = self.retries >= 1.0;
         if affordable {
             self.retries -= 1.0;
@@ -35,6 +35,6 @@ impl Budget {
     }
 
     fn earn(&mut self, retries: f64) {
-        self.retries = (self.retries + retries).min(MOST_SAVED);
+        self.retries = (self.retries + retries).min(CAPACITY);
     }
 }

@@ -5,48 +5,49 @@ use std::time::{Duration, Instant};
 
 use crate::counters::{CardCounters, Health};
 
-/// Below this a late reply is more often the scheduler's doing than the card's.
+/// The least reply timeout. A shorter delay is more often the scheduler's fault than the card's.
 const MIN_TIMEOUT: Duration = Duration::from_millis(10);
 /// Half of SIP's T1, so that a second card can answer before the caller repeats its INVITE.
 pub(super) const MAX_TIMEOUT: Duration = Duration::from_millis(250);
-/// Until a round trip is measured. It suits a card across a continent.
+/// The reply timeout until a round trip is measured. It suits a card across a continent.
 const FIRST_TIMEOUT: Duration = Duration::from_millis(100);
 
-/// A card that says nothing for this long is no use to a call that is being set up.
+/// A card that is silent for this long is marked down: it is no use to a call that is being set up.
 const SILENCE_LIMIT: Duration = Duration::from_secs(1);
-/// One or two lost datagrams do not condemn a card.
+/// It must also have left this many messages unanswered, for one or two may just have been lost.
 const MIN_UNANSWERED: u32 = 3;
 
 /// A card that answers queries needs no probe, and an idle one only this often.
-const IDLE_PROBE: Duration = Duration::from_secs(1);
-/// A card in doubt or down is probed this often, so its return is seen soon.
-const DOUBT_PROBE: Duration = Duration::from_millis(100);
+const IDLE_PROBE_INTERVAL: Duration = Duration::from_secs(1);
+/// A card that is suspect or down is probed this often, so that its recovery is seen soon.
+const SUSPECT_PROBE_INTERVAL: Duration = Duration::from_millis(100);
 
-/// The share of a card that has just returned, against 1 for a card in full service.
-const LEAST_SHARE: f32 = 0.03;
+/// The load share of a card that has just recovered. A card in full service has 1.
+const MIN_SHARE: f32 = 0.03;
 /// A share grows back to 1 in this time.
-const EASE_IN: Duration = Duration::from_secs(2);
-/// What a lost query leaves of a share: a card that drops many soon gets few.
-const SHARE_AFTER_LOSS: f32 = 0.9;
+const RAMP_UP_TIME: Duration = Duration::from_secs(2);
+/// Each lost query multiplies the share by this, so a card that drops many soon gets few.
+const LOSS_PENALTY: f32 = 0.9;
 
 pub(super) struct Card {
     pub(super) counters: CardCounters,
     /// The smoothed round trip and its mean deviation, as in RFC 6298.
     round_trip: Option<(Duration, Duration)>,
     reply_timeout: Duration,
-    /// When the first message went out since the card was last heard.
+    /// When the oldest message was sent of those since the card's last reply.
     silent_since: Option<Instant>,
     unanswered: u32,
     last_heard: Instant,
     last_probe: Option<Instant>,
-    doubted: bool,
-    /// The share when it was last cut, and when that was. `None` is a full share.
-    cut: Option<(f32, Instant)>,
+    /// It was late or refused a query, so it is probed until it answers.
+    is_suspect: bool,
+    /// The load share just after it was last reduced, and when that was. `None` is a full share.
+    reduced_share: Option<(f32, Instant)>,
     /// Whether its last probe got REFUSED.
     pub(super) refuses_name: bool,
     /// Whether it has answered, and has refused no query since.
     pub(super) was_answering: bool,
-    /// Its standing in the weighted round robin.
+    /// Its accumulated weight in the weighted round robin.
     pub(super) credit: f32,
 }
 
@@ -61,8 +62,8 @@ impl Card {
             unanswered: 0,
             last_heard: now,
             last_probe: None,
-            doubted: false,
-            cut: None,
+            is_suspect: false,
+            reduced_share: None,
             refuses_name: false,
             was_answering: false,
             credit: 0.0,
@@ -78,6 +79,7 @@ impl Card {
         self.reply_timeout
     }
 
+    /// How long the card has left messages unanswered.
     pub(super) fn silence(&self, now: Instant) -> Duration {
         self.silent_since.map_or(Duration::ZERO, |since| now - since)
     }
@@ -87,56 +89,61 @@ impl Card {
         !self.health().is_down() && self.silence(now) < self.reply_timeout
     }
 
+    /// Its weight in the round robin, from [`MIN_SHARE`] to 1.
     pub(super) fn share(&self, now: Instant) -> f32 {
-        self.cut.map_or(1.0, |(share, at)| (share + (now - at).div_duration_f32(EASE_IN)).min(1.0))
+        self.reduced_share
+            .map_or(1.0, |(share, at)| (share + (now - at).div_duration_f32(RAMP_UP_TIME)).min(1.0))
     }
 
-    pub(super) fn asked(&mut self, now: Instant) {
+    pub(super) fn on_sent(&mut self, now: Instant) {
         self.silent_since.get_or_insert(now);
         self.unanswered = self.unanswered.saturating_add(1);
     }
 
-    pub(super) fn answered(&mut self, now: Instant) {
+    pub(super) fn on_answer(&mut self, now: Instant) {
         if self.health().is_down() {
-            self.cut = Some((LEAST_SHARE, now));
+            self.reduced_share = Some((MIN_SHARE, now));
         }
         self.counters.health = Health::Up;
-        (self.doubted, self.was_answering) = (false, true);
-        self.heard(now);
+        self.is_suspect = false;
+        self.was_answering = true;
+        self.reset_silence(now);
     }
 
-    /// The fault may be the query's, so it only calls for a probe.
-    pub(super) fn refused_query(&mut self, now: Instant) {
+    /// The query may be at fault, so this only triggers a probe and does not mark the card down.
+    pub(super) fn on_query_refused(&mut self, now: Instant) {
         self.counters.refused += 1;
-        (self.doubted, self.was_answering) = (true, false);
-        self.heard(now);
+        self.is_suspect = true;
+        self.was_answering = false;
+        self.reset_silence(now);
     }
 
-    pub(super) fn refused_probe(&mut self, now: Instant) {
+    pub(super) fn on_probe_refused(&mut self, now: Instant) {
         self.counters.health = Health::Refusing;
-        self.heard(now);
+        self.reset_silence(now);
     }
 
-    pub(super) fn unreachable(&mut self, now: Instant) {
+    pub(super) fn on_unreachable(&mut self, now: Instant) {
         self.counters.health = Health::Unreachable;
-        self.heard(now);
+        self.reset_silence(now);
     }
 
-    fn heard(&mut self, now: Instant) {
+    fn reset_silence(&mut self, now: Instant) {
         self.silent_since = None;
         self.unanswered = 0;
         self.last_heard = now;
     }
 
-    /// A query is late. If the card answers others meanwhile, it is dropping or queueing some.
-    pub(super) fn was_late(&mut self, now: Instant) {
-        self.doubted = true;
+    /// A reply is late. If the card is answering others, it is dropping or queueing some, so its
+    /// share is reduced.
+    pub(super) fn on_late_reply(&mut self, now: Instant) {
+        self.is_suspect = true;
         if self.is_responsive(now) {
-            self.cut = Some(((self.share(now) * SHARE_AFTER_LOSS).max(LEAST_SHARE), now));
+            self.reduced_share = Some(((self.share(now) * LOSS_PENALTY).max(MIN_SHARE), now));
         }
     }
 
-    pub(super) fn measured(&mut self, sample: Duration) {
+    pub(super) fn record_round_trip(&mut self, sample: Duration) {
         let (mean, deviation) =
             self.round_trip.map_or((sample, sample / 2), |(mean, deviation)| {
                 ((mean * 7 + sample) / 8, (deviation * 3 + mean.abs_diff(sample)) / 4)
@@ -145,18 +152,19 @@ impl Card {
         self.reply_timeout = (mean + (deviation * 4).max(mean / 2)).clamp(MIN_TIMEOUT, MAX_TIMEOUT);
     }
 
-    pub(super) fn doubt(&mut self) {
-        self.doubted = true;
+    pub(super) fn mark_suspect(&mut self) {
+        self.is_suspect = true;
     }
 
-    /// Takes note of a long silence, and says whether a probe should go out now.
-    pub(super) fn check(&mut self, now: Instant) -> bool {
+    /// Marks the card down after a long silence. Returns whether to send it a probe now.
+    pub(super) fn check_health(&mut self, now: Instant) -> bool {
         if self.silence(now) >= SILENCE_LIMIT && self.unanswered >= MIN_UNANSWERED {
             self.counters.health = Health::Silent;
         }
-        let wanted =
-            self.doubted || !self.is_responsive(now) || now - self.last_heard >= IDLE_PROBE;
-        let due = wanted && self.last_probe.is_none_or(|last| now - last >= DOUBT_PROBE);
+        let wanted = self.is_suspect
+            || !self.is_responsive(now)
+            || now - self.last_heard >= IDLE_PROBE_INTERVAL;
+        let due = wanted && self.last_probe.is_none_or(|last| now - last >= SUSPECT_PROBE_INTERVAL);
         if due {
             self.last_probe = Some(now);
         }

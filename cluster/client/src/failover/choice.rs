@@ -5,12 +5,12 @@ use std::time::Instant;
 use super::card::Card;
 use crate::counters::Health;
 
-/// A set of cards, by their place in the list.
+/// A set of cards, with one bit for each index.
 #[derive(Clone, Copy, Default)]
 pub(super) struct CardSet(u64);
 
 impl CardSet {
-    pub(super) fn has(self, card: usize) -> bool {
+    pub(super) fn contains(self, card: usize) -> bool {
         self.0 & 1 << card != 0
     }
 
@@ -23,48 +23,50 @@ impl CardSet {
     }
 }
 
-/// The best card in service that has not `refused`, or `None` if there is no such card.
+/// The best card that is not down and not in `refused`, or `None` if there is no such card.
 ///
-/// A responsive card that is not `awaited` yet comes first, then one that is, then the card that
-/// fell silent last.
+/// It prefers a responsive card that is not in `awaited`, then a responsive one that is, then the
+/// card that has been silent for the shortest time.
 pub(super) fn best(
     cards: &mut [Card],
     now: Instant,
     awaited: CardSet,
     refused: CardSet,
 ) -> Option<usize> {
-    in_turn(cards, now, 1, |card| !refused.has(card) && !awaited.has(card)).or_else(|| {
+    let is_untried = |card| !refused.contains(card) && !awaited.contains(card);
+    round_robin(cards, now, 1, is_untried).or_else(|| {
         (0..cards.len())
-            .filter(|&card| !refused.has(card) && !cards[card].health().is_down())
+            .filter(|&card| !refused.contains(card) && !cards[card].health().is_down())
             .min_by_key(|&card| (!cards[card].is_responsive(now), cards[card].silence(now)))
     })
 }
 
-/// A card that is down but says so at once. Asking it costs no time, and it may be back.
+/// A card that is down but fails fast. Trying it costs no time, and it may have recovered.
 pub(super) fn last_resort(cards: &[Card], refused: CardSet) -> Option<usize> {
-    (0..cards.len()).find(|&card| !refused.has(card) && cards[card].health() != Health::Silent)
+    (0..cards.len()).find(|&card| !refused.contains(card) && cards[card].health() != Health::Silent)
 }
 
-/// The card for so many queries, by smooth weighted round robin over the responsive cards that are `eligible`.
-pub(super) fn in_turn(
+/// Picks one card for a batch of `queries`, by smooth weighted round robin over the responsive
+/// cards that are `eligible`.
+pub(super) fn round_robin(
     cards: &mut [Card],
     now: Instant,
     queries: usize,
     eligible: impl Fn(usize) -> bool,
 ) -> Option<usize> {
     let mut total = 0.0;
-    let mut leader: Option<(usize, f32)> = None;
+    let mut highest: Option<(usize, f32)> = None;
     for (index, card) in cards.iter_mut().enumerate() {
         if eligible(index) && card.is_responsive(now) {
             let share = card.share(now) * queries as f32;
             total += share;
             card.credit += share;
-            if leader.is_none_or(|(_, credit)| card.credit > credit) {
-                leader = Some((index, card.credit));
+            if highest.is_none_or(|(_, credit)| card.credit > credit) {
+                highest = Some((index, card.credit));
             }
         }
     }
-    let (index, _) = leader?;
+    let (index, _) = highest?;
     cards[index].credit -= total;
     Some(index)
 }

@@ -14,23 +14,25 @@ use std::collections::{BinaryHeap, HashMap};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
+use hickory_proto::op::ResponseCode;
 use rand::RngExt;
 use rand::rngs::StdRng;
 
-use self::budget::Budget;
+use self::budget::RetryBudget;
 use self::card::{Card, MAX_TIMEOUT};
 use self::choice::CardSet;
 use crate::counters::Counters;
 use crate::error::ResolveError;
-use crate::limits::{DEADLINE, MAX_CARDS, MAX_PENDING};
+use crate::limits::{MAX_CARDS, MAX_PENDING, QUERY_TIMEOUT};
 use crate::wire::{Query, Reply};
 
-/// A card that has a query is not sent it again sooner: more likely it is slow than that it lost it.
-const REPEAT_AFTER: Duration = Duration::from_millis(200);
-/// How often the cards' health is looked at, which is twice for each probe of a card in doubt.
-const CHECK_EVERY: Duration = Duration::from_millis(50);
-/// The most that every card takes by UDP.
-const MAX_UDP_QUERY: usize = 512;
+/// A query is not sent to the same card again sooner: the card is more likely slow than to have
+/// lost it.
+const RESEND_DELAY: Duration = Duration::from_millis(200);
+/// How often the cards' health is checked: twice for each probe of a suspect card.
+const HEALTH_CHECK_INTERVAL: Duration = Duration::from_millis(50);
+/// The largest query that every card accepts by UDP.
+const MAX_UDP_QUERY_BYTES: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Transport {
@@ -38,35 +40,39 @@ pub(crate) enum Transport {
     Tcp,
 }
 
-/// What the state machine asks of the world.
+/// The I/O that the state machine needs done.
 pub(crate) trait Effects {
-    /// Whoever waits for a query to end.
+    /// Identifies who is waiting for a query's result.
     type Asker;
 
     /// Whether the asker wants a truncated reply as it is, to come back by TCP itself.
-    fn takes_truncated(asker: &Self::Asker) -> bool;
+    fn accepts_truncated(asker: &Self::Asker) -> bool;
 
     fn send(&mut self, card: usize, transport: Transport, query: &Query);
 
-    /// Called exactly once for each query, which has its own id again, as has the reply.
-    fn finish(&mut self, asker: Self::Asker, query: &Query, end: Result<&[u8], ResolveError>);
+    /// Called exactly once for each query. The query and the reply have the asker's id again.
+    fn finish(&mut self, asker: Self::Asker, query: &Query, result: Result<&[u8], ResolveError>);
 }
 
-/// A query in flight, under an id of ours.
+/// A query in flight. Its DNS id is replaced by a random one that is unique here.
 struct Pending<A> {
     /// Who asked, and the id that they chose. A health probe has no asker.
     asker: Option<(A, u16)>,
     query: Query,
     transport: Transport,
+    /// The cards that were sent the query and may still reply.
     awaited: CardSet,
+    /// The cards that refused it or could not be reached. They are not asked again.
     refused: CardSet,
     /// What to report if no card answers.
     error: ResolveError,
     started: Instant,
-    copies: u32,
+    /// How many times it has been sent.
+    send_count: u32,
     /// The card whose reply measures a round trip: the first, unless it was asked twice.
-    timed: Option<usize>,
+    timed_card: Option<usize>,
     last_sent: Instant,
+    /// When its timer is due.
     wake: Instant,
 }
 
@@ -74,39 +80,42 @@ pub(crate) struct Failover<E: Effects> {
     cards: Vec<Card>,
     /// The ids are our own random ones, so a cheap hash will do.
     pending: HashMap<u16, Pending<E::Asker>, foldhash::fast::RandomState>,
-    /// An entry is stale unless its time is still its query's `wake`.
+    /// Each timer's time and query id. An entry is stale if its time is no longer the query's
+    /// `wake`.
     timers: BinaryHeap<Reverse<(Instant, u16)>>,
     next_check: Instant,
-    budget: Budget,
-    /// The last name that a card gave a verdict on, so probes ask under a suffix that is served.
+    budget: RetryBudget,
+    /// The last NAPTR name that got NOERROR or NXDOMAIN. Probes ask for it, because its suffix is
+    /// served.
     probe_name: Vec<u8>,
-    ids: StdRng,
+    rng: StdRng,
+    /// A reused buffer for the reply that is being passed to an asker.
     reply: Vec<u8>,
     counters: Counters,
 }
 
 impl<E: Effects> Failover<E> {
     /// `cards` holds 1 to [`MAX_CARDS`] addresses.
-    pub(crate) fn new(cards: &[SocketAddr], ids: StdRng, now: Instant) -> Self {
+    pub(crate) fn new(cards: &[SocketAddr], rng: StdRng, now: Instant) -> Self {
         Self {
             cards: cards.iter().map(|&address| Card::new(address, now)).collect(),
             pending: HashMap::default(),
             timers: BinaryHeap::new(),
             next_check: now,
-            budget: Budget::new(now),
+            budget: RetryBudget::new(now),
             probe_name: b"\x04e164\x04arpa\0".to_vec(),
-            ids,
+            rng,
             reply: Vec::new(),
             counters: Counters::default(),
         }
     }
 
-    /// Has every card probed at the next check, without waiting for a query.
+    /// Makes the next health check probe every card, without waiting for a query.
     pub(crate) fn probe_all(&mut self) {
-        self.cards.iter_mut().for_each(Card::doubt);
+        self.cards.iter_mut().for_each(Card::mark_suspect);
     }
 
-    /// `card` is a place in the list, or the one after its end.
+    /// Replaces the card at index `card`, or adds one if that is one past the last.
     pub(crate) fn set_card(&mut self, now: Instant, card: usize, address: SocketAddr, out: &mut E) {
         let new = Card::new(address, now);
         if card < self.cards.len() {
@@ -122,7 +131,7 @@ impl<E: Effects> Failover<E> {
     }
 
     /// Overwrites `snapshot`, and keeps its allocation.
-    pub(crate) fn count_into(&self, snapshot: &mut Counters) {
+    pub(crate) fn copy_counters_to(&self, snapshot: &mut Counters) {
         let mut cards = std::mem::take(&mut snapshot.cards);
         cards.clear();
         cards.extend(self.cards.iter().map(|card| card.counters));
@@ -140,7 +149,7 @@ impl<E: Effects> Failover<E> {
         queries: impl ExactSizeIterator<Item = (E::Asker, Query)>,
         out: &mut E,
     ) {
-        let card = choice::in_turn(&mut self.cards, now, queries.len(), |_| true);
+        let card = choice::round_robin(&mut self.cards, now, queries.len(), |_| true);
         for (asker, query) in queries {
             self.counters.queries += 1;
             if self.pending.len() >= MAX_PENDING {
@@ -150,15 +159,15 @@ impl<E: Effects> Failover<E> {
             }
             self.counters.pending += 1;
             self.budget.count_query();
-            let pending = self.admit(now, Some(asker), query);
+            let pending = self.new_pending(now, Some(asker), query);
             match card {
                 Some(card) => self.send(now, pending, card, out),
-                None => self.place(now, pending, out),
+                None => self.dispatch(now, pending, out),
             }
         }
     }
 
-    /// A message from `card`, which may be anything.
+    /// Handles a message from `card`. It may be malformed, late or unsolicited.
     pub(crate) fn on_reply(
         &mut self,
         now: Instant,
@@ -167,33 +176,33 @@ impl<E: Effects> Failover<E> {
         bytes: &[u8],
         out: &mut E,
     ) {
-        let Some((reply, mut pending)) = self.claim(card, transport, bytes) else {
+        let Some((reply, mut pending)) = self.match_reply(card, transport, bytes) else {
             self.counters.ignored_replies += 1;
             return;
         };
-        if pending.timed == Some(card) {
-            self.cards[card].measured(now - pending.started);
+        if pending.timed_card == Some(card) {
+            self.cards[card].record_round_trip(now - pending.started);
         }
         let Some((asker, id)) = &pending.asker else {
             return self.on_probe_reply(now, card, reply);
         };
         if reply.is_refusal() {
-            self.cards[card].refused_query(now);
+            self.cards[card].on_query_refused(now);
             pending.error = ResolveError::refusal(reply.code());
-            return self.move_on(now, pending, card, out);
+            return self.fail_over(now, pending, card, out);
         }
-        self.cards[card].answered(now);
+        self.cards[card].on_answer(now);
         if reply.is_truncated() && transport == Transport::Tcp {
-            return self.move_on(now, pending, card, out);
+            return self.fail_over(now, pending, card, out);
         }
-        if reply.is_truncated() && !E::takes_truncated(asker) {
+        if reply.is_truncated() && !E::accepts_truncated(asker) {
             self.counters.tcp_retries += 1;
             pending.transport = Transport::Tcp;
             pending.awaited = CardSet::default();
-            pending.timed = None;
+            pending.timed_card = None;
             return self.send(now, pending, card, out);
         }
-        if reply.is_verdict() && pending.query.asks_naptr() {
+        if reply.is_lookup_result() && pending.query.asks_naptr() {
             pending.query.name().clone_into(&mut self.probe_name);
         }
         self.cards[card].counters.answered += 1;
@@ -205,33 +214,35 @@ impl<E: Effects> Failover<E> {
     /// REFUSED from one card means that it is closing or congested. From every card that was
     /// answering, and for probes alone, it means that their suffix was deleted.
     fn on_probe_reply(&mut self, now: Instant, card: usize, reply: Reply) {
-        const REFUSED: u16 = 5;
-        self.cards[card].refuses_name = u16::from(reply.code()) == REFUSED;
-        let name_is_served = self.cards.iter().any(|it| !it.refuses_name && !it.health().is_down());
+        self.cards[card].refuses_name = reply.code() == ResponseCode::Refused.low();
+        let name_is_served =
+            self.cards.iter().any(|card| !card.refuses_name && !card.health().is_down());
         let card = &mut self.cards[card];
         let name_is_gone = card.refuses_name && card.was_answering && !name_is_served;
         if reply.is_refusal() && !name_is_gone {
-            card.refused_probe(now)
+            card.on_probe_refused(now)
         } else {
-            card.answered(now)
+            card.on_answer(now)
         }
     }
 
     /// The kernel says that `card` has closed its port or has no route.
     pub(crate) fn on_unreachable(&mut self, now: Instant, card: usize, out: &mut E) {
-        self.cards[card].unreachable(now);
+        self.cards[card].on_unreachable(now);
         let stranded: Vec<_> =
-            self.pending.extract_if(|_, pending| pending.awaited.has(card)).collect();
+            self.pending.extract_if(|_, pending| pending.awaited.contains(card)).collect();
         for (_, pending) in stranded.into_iter().filter(|(_, pending)| pending.asker.is_some()) {
-            self.move_on(now, pending, card, out);
+            self.fail_over(now, pending, card, out);
         }
     }
 
     /// The TCP exchange of query `id` with `card` is over. If it did not end the query, it failed.
     pub(crate) fn on_tcp_closed(&mut self, now: Instant, card: usize, id: u16, out: &mut E) {
-        let waits = |it: &Pending<_>| it.transport == Transport::Tcp && it.awaited.has(card);
-        if let Some(pending) = self.take_if(id, waits) {
-            self.move_on(now, pending, card, out);
+        let is_waiting = |pending: &Pending<_>| {
+            pending.transport == Transport::Tcp && pending.awaited.contains(card)
+        };
+        if let Some(pending) = self.remove_if(id, is_waiting) {
+            self.fail_over(now, pending, card, out);
         }
     }
 
@@ -246,98 +257,106 @@ impl<E: Effects> Failover<E> {
         self.next_check
     }
 
+    /// Sends the probes that are due, and handles the queries whose replies are late.
     pub(crate) fn on_time(&mut self, now: Instant, out: &mut E) {
         if now >= self.next_check {
-            self.next_check = now + CHECK_EVERY;
+            self.next_check = now + HEALTH_CHECK_INTERVAL;
             for card in 0..self.cards.len() {
-                if self.cards[card].check(now) {
+                if self.cards[card].check_health(now) {
                     let probe = Query::probe(&self.probe_name);
-                    let pending = self.admit(now, None, probe);
+                    let pending = self.new_pending(now, None, probe);
                     self.send(now, pending, card, out);
                 }
             }
         }
-        while let Some(&Reverse((wake, id))) = self.timers.peek().filter(|next| next.0.0 <= now) {
+        while let Some(&Reverse((wake, id))) = self.timers.peek()
+            && wake <= now
+        {
             self.timers.pop();
-            if let Some(pending) = self.take_if(id, |pending| pending.wake == wake) {
+            if let Some(pending) = self.remove_if(id, |pending| pending.wake == wake) {
                 self.on_late(now, pending, out);
             }
         }
     }
 
+    /// A query's timer has expired: sends it again, waits longer, or fails it.
     fn on_late(&mut self, now: Instant, pending: Pending<E::Asker>, out: &mut E) {
         let Pending { awaited, refused, error, .. } = pending;
-        if let Some(first) = pending.timed.filter(|_| pending.copies == 1) {
-            self.cards[first].was_late(now);
+        if let Some(first) = pending.timed_card.filter(|_| pending.send_count == 1) {
+            self.cards[first].on_late_reply(now);
         }
-        let next = (now < pending.started + DEADLINE)
-            .then(|| choice::best(&mut self.cards, now, awaited, refused));
-        let Some(card) = next.flatten() else {
+        if now >= pending.started + QUERY_TIMEOUT {
+            return self.finish(pending, Err(error), out);
+        }
+        let Some(card) = choice::best(&mut self.cards, now, awaited, refused) else {
             return self.finish(pending, Err(error), out);
         };
         let waited = now - pending.last_sent;
-        if awaited.has(card) && waited < REPEAT_AFTER {
-            return self.wait(now, pending, waited);
+        if awaited.contains(card) && waited < RESEND_DELAY {
+            return self.set_timer(now, pending, waited);
         }
-        // Leaving cards that say nothing adds no load to those that work, so it is always free.
+        // Failing over from silent cards adds no extra load to the working ones, so it does not use
+        // the retry budget.
         let responsive = |card: usize| self.cards[card].is_responsive(now);
-        let abandoned = !(0..self.cards.len()).any(|card| awaited.has(card) && responsive(card));
-        if abandoned && responsive(card) {
+        let all_silent =
+            !(0..self.cards.len()).any(|card| awaited.contains(card) && responsive(card));
+        if all_silent && responsive(card) {
             self.counters.failovers += 1;
-        } else if self.budget.spend(now) {
+        } else if self.budget.try_spend(now) {
             self.counters.hedges += 1;
         } else {
             self.counters.hedges_withheld += 1;
-            return self.wait(now, pending, waited);
+            return self.set_timer(now, pending, waited);
         }
         self.send(now, pending, card, out);
     }
 
-    fn admit(
+    /// Gives the query an unused id. It enters `self.pending` once it is sent.
+    fn new_pending(
         &mut self,
         now: Instant,
         asker: Option<E::Asker>,
         mut query: Query,
     ) -> Pending<E::Asker> {
         let asker = asker.map(|asker| (asker, query.id()));
-        let mut id = self.ids.random();
+        let mut id = self.rng.random();
         while self.pending.contains_key(&id) {
-            id = self.ids.random();
+            id = self.rng.random();
         }
         query.set_id(id);
-        let small = query.bytes().len() <= MAX_UDP_QUERY;
+        let fits_udp = query.bytes().len() <= MAX_UDP_QUERY_BYTES;
         Pending {
             asker,
             query,
-            transport: if small { Transport::Udp } else { Transport::Tcp },
+            transport: if fits_udp { Transport::Udp } else { Transport::Tcp },
             awaited: CardSet::default(),
             refused: CardSet::default(),
             error: ResolveError::Unreachable,
             started: now,
-            copies: 0,
-            timed: None,
+            send_count: 0,
+            timed_card: None,
             last_sent: now,
             wake: now,
         }
     }
 
-    /// Takes out the query that `bytes` is a well-formed reply to, if `card` was asked it.
-    fn claim<'a>(
+    /// Removes and returns the query that `bytes` is a well-formed reply to, if `card` was sent it.
+    fn match_reply<'a>(
         &mut self,
         card: usize,
         transport: Transport,
         bytes: &'a [u8],
     ) -> Option<(Reply<'a>, Pending<E::Asker>)> {
         let reply = Reply::read(bytes)?;
-        let pending = self.take_if(reply.id(), |pending| {
-            pending.awaited.has(card)
+        let pending = self.remove_if(reply.id(), |pending| {
+            pending.awaited.contains(card)
                 && pending.transport == transport
                 && reply.repeats_question_of(&pending.query)
         })?;
         Some((reply, pending))
     }
 
-    fn take_if(
+    fn remove_if(
         &mut self,
         id: u16,
         wanted: impl FnOnce(&Pending<E::Asker>) -> bool,
@@ -345,69 +364,81 @@ impl<E: Effects> Failover<E> {
         self.pending.get(&id).is_some_and(wanted).then(|| self.pending.remove(&id)).flatten()
     }
 
-    /// `card` will not answer this query.
-    fn move_on(&mut self, now: Instant, mut pending: Pending<E::Asker>, card: usize, out: &mut E) {
+    /// `card` will not answer this query, so it goes to another.
+    fn fail_over(
+        &mut self,
+        now: Instant,
+        mut pending: Pending<E::Asker>,
+        card: usize,
+        out: &mut E,
+    ) {
         pending.awaited.remove(card);
         pending.refused.insert(card);
-        self.place(now, pending, out);
+        self.dispatch(now, pending, out);
     }
 
-    /// Sends a query to the best card that does not have it yet, or ends it if there is no hope.
-    fn place(&mut self, now: Instant, pending: Pending<E::Asker>, out: &mut E) {
+    /// Sends a query to the best card that does not have it yet. If there is none, it waits for
+    /// those that have it, or fails if no card is left.
+    fn dispatch(&mut self, now: Instant, pending: Pending<E::Asker>, out: &mut E) {
         let Pending { awaited, refused, error, .. } = pending;
         let next = choice::best(&mut self.cards, now, awaited, refused)
             .or_else(|| choice::last_resort(&self.cards, refused));
         match next {
-            Some(card) if !awaited.has(card) => {
-                self.counters.failovers += u64::from(pending.copies > 0);
+            Some(card) if !awaited.contains(card) => {
+                self.counters.failovers += u64::from(pending.send_count > 0);
                 self.send(now, pending, card, out);
             }
-            Some(card) => self.wait(now, pending, self.cards[card].reply_timeout()),
+            Some(card) => self.set_timer(now, pending, self.cards[card].reply_timeout()),
             None => self.finish(pending, Err(error), out),
         }
     }
 
     fn send(&mut self, now: Instant, mut pending: Pending<E::Asker>, to: usize, out: &mut E) {
         out.send(to, pending.transport, &pending.query);
-        if pending.copies == 0 && pending.transport == Transport::Udp {
-            pending.timed = Some(to);
-        } else if pending.timed == Some(to) {
-            pending.timed = None;
+        if pending.send_count == 0 && pending.transport == Transport::Udp {
+            pending.timed_card = Some(to);
+        } else if pending.timed_card == Some(to) {
+            pending.timed_card = None;
         }
-        pending.copies += 1;
+        pending.send_count += 1;
         pending.last_sent = now;
         pending.awaited.insert(to);
         let card = &mut self.cards[to];
-        card.asked(now);
+        card.on_sent(now);
         if pending.asker.is_none() {
-            return self.wake_at(now + DEADLINE, pending);
+            return self.set_timer_at(now + QUERY_TIMEOUT, pending);
         }
         card.counters.sent += 1;
-        let measured = pending.transport == Transport::Udp && !card.health().is_down();
-        let reply_timeout = if measured { card.reply_timeout() } else { MAX_TIMEOUT };
-        self.wait(now, pending, reply_timeout);
+        let has_estimate = pending.transport == Transport::Udp && !card.health().is_down();
+        let reply_timeout = if has_estimate { card.reply_timeout() } else { MAX_TIMEOUT };
+        self.set_timer(now, pending, reply_timeout);
     }
 
-    fn wait(&mut self, now: Instant, pending: Pending<E::Asker>, time: Duration) {
+    fn set_timer(&mut self, now: Instant, pending: Pending<E::Asker>, time: Duration) {
         let time = time.clamp(Duration::from_millis(1), MAX_TIMEOUT);
-        self.wake_at((now + time).min(pending.started + DEADLINE), pending);
+        self.set_timer_at((now + time).min(pending.started + QUERY_TIMEOUT), pending);
     }
 
-    fn wake_at(&mut self, wake: Instant, mut pending: Pending<E::Asker>) {
+    fn set_timer_at(&mut self, wake: Instant, mut pending: Pending<E::Asker>) {
         pending.wake = wake;
         self.timers.push(Reverse((wake, pending.query.id())));
         self.pending.insert(pending.query.id(), pending);
     }
 
-    /// Ends a query, with the bytes in `self.reply` if it ends well.
-    fn finish(&mut self, pending: Pending<E::Asker>, end: Result<(), ResolveError>, out: &mut E) {
+    /// Passes a query's result to its asker. On success the reply is in `self.reply`.
+    fn finish(
+        &mut self,
+        pending: Pending<E::Asker>,
+        result: Result<(), ResolveError>,
+        out: &mut E,
+    ) {
         let Pending { asker: Some((asker, id)), mut query, .. } = pending else { return };
         self.counters.pending -= 1;
-        match end {
+        match result {
             Ok(()) => self.counters.answered += 1,
             Err(_) => self.counters.failed += 1,
         }
         query.set_id(id);
-        out.finish(asker, &query, end.map(|()| &self.reply[..]));
+        out.finish(asker, &query, result.map(|()| &self.reply[..]));
     }
 }

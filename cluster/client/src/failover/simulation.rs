@@ -26,11 +26,12 @@ pub(super) enum Mode {
     Closed,
 }
 
-pub(super) const WELL: Mode = Mode::Replies(0, 1);
+pub(super) const HEALTHY: Mode = Mode::Replies(0, 1);
 
-/// The reply with response code `code` and no records.
+/// A reply with response code `code` and no records.
 pub(super) fn reply(query: &Query, code: u8) -> Vec<u8> {
     let mut reply = query.servfail();
+    // The code is the low half of the header's fourth byte.
     reply[3] = code;
     reply
 }
@@ -44,7 +45,7 @@ pub(super) struct Recorder {
 impl Effects for Recorder {
     type Asker = usize;
 
-    fn takes_truncated(_: &usize) -> bool {
+    fn accepts_truncated(_: &usize) -> bool {
         false
     }
 
@@ -52,13 +53,12 @@ impl Effects for Recorder {
         self.sent.push((card, transport, query.clone()));
     }
 
-    fn finish(&mut self, asker: usize, query: &Query, end: Result<&[u8], ResolveError>) {
+    fn finish(&mut self, asker: usize, query: &Query, result: Result<&[u8], ResolveError>) {
         assert_eq!(query.id(), asker as u16);
-        assert!(
-            end.iter().all(|reply| reply[..2] == query.bytes()[..2]),
-            "the id was not restored"
-        );
-        self.finished.push((asker, end.map(|reply| reply[3])));
+        if let Ok(reply) = result {
+            assert_eq!(reply[..2], query.bytes()[..2], "the id was not restored");
+        }
+        self.finished.push((asker, result.map(|reply| reply[3])));
     }
 }
 
@@ -68,11 +68,12 @@ pub(super) struct Simulation {
     pub(super) modes: Vec<Mode>,
     start: Instant,
     millis: u64,
+    /// The replies on their way, each with its card, by the millisecond at which they arrive.
     in_flight: BTreeMap<u64, Vec<(usize, Vec<u8>)>>,
     asked_at: Vec<u64>,
     /// For each query, its response code or error, and the milliseconds that it took.
-    pub(super) ends: Vec<Option<(Result<u8, ResolveError>, u64)>>,
-    chance: StdRng,
+    pub(super) results: Vec<Option<(Result<u8, ResolveError>, u64)>>,
+    rng: StdRng,
 }
 
 impl Simulation {
@@ -87,14 +88,14 @@ impl Simulation {
             millis: 0,
             in_flight: BTreeMap::new(),
             asked_at: Vec::new(),
-            ends: Vec::new(),
-            chance: StdRng::seed_from_u64(2),
+            results: Vec::new(),
+            rng: StdRng::seed_from_u64(2),
         }
     }
 
     /// Three cards that have answered for a while.
     pub(super) fn warm() -> Self {
-        let mut simulation = Self::new(&[WELL; 3]);
+        let mut simulation = Self::new(&[HEALTHY; 3]);
         simulation.run(100, 3);
         simulation
     }
@@ -108,7 +109,7 @@ impl Simulation {
         let mut query = Query::probe(name);
         query.set_id(asker as u16);
         self.asked_at.push(self.millis);
-        self.ends.push(None);
+        self.results.push(None);
         (asker, query)
     }
 
@@ -126,11 +127,11 @@ impl Simulation {
         self.failover.on_reply(self.now(), card, transport, bytes, &mut self.out);
     }
 
-    /// Runs for `millis`, with `per_milli` thousand queries a second.
+    /// Runs for `millis`, and sends `per_milli` queries in each millisecond.
     pub(super) fn run(&mut self, millis: u64, per_milli: usize) {
         for _ in 0..millis {
             (0..per_milli).for_each(|_| self.ask(NAME));
-            self.carry();
+            self.apply_effects();
             self.millis += 1;
             for (card, bytes) in self.in_flight.remove(&self.millis).unwrap_or_default() {
                 self.deliver(card, Transport::Udp, &bytes);
@@ -138,16 +139,17 @@ impl Simulation {
             if self.failover.next_wake() <= self.now() {
                 self.failover.on_time(self.now(), &mut self.out);
             }
-            self.carry();
+            self.apply_effects();
         }
     }
 
-    fn carry(&mut self) {
+    /// Passes the queries that were sent to the simulated cards, and records those that finished.
+    fn apply_effects(&mut self) {
         while let Some((card, _, query)) = self.out.sent.pop() {
             let (code, delay) = match self.modes[card] {
                 Mode::Replies(code, delay) => (code, delay),
                 Mode::ServesOneName => (if query.name() == NAME { 0 } else { 5 }, 1),
-                Mode::Loses(share) if !self.chance.random_bool(share) => (0, 1),
+                Mode::Loses(share) if !self.rng.random_bool(share) => (0, 1),
                 Mode::Loses(_) | Mode::Frozen => continue,
                 Mode::Closed => {
                     self.failover.on_unreachable(self.now(), card, &mut self.out);
@@ -159,8 +161,8 @@ impl Simulation {
                 .or_default()
                 .push((card, reply(&query, code)));
         }
-        for (asker, end) in self.out.finished.drain(..) {
-            let earlier = self.ends[asker].replace((end, self.millis - self.asked_at[asker]));
+        for (asker, result) in self.out.finished.drain(..) {
+            let earlier = self.results[asker].replace((result, self.millis - self.asked_at[asker]));
             assert_eq!(earlier, None, "query {asker} ended twice");
         }
     }
@@ -168,16 +170,16 @@ impl Simulation {
     /// Lets every query end, checks that each was answered, and gives the longest wait.
     pub(super) fn slowest_answer(&mut self) -> u64 {
         self.run(2001, 0);
-        let wait = |end: &Option<_>| match *end {
+        let wait = |result: &Option<_>| match *result {
             Some((Ok(0), millis)) => millis,
             other => panic!("a query was lost: {other:?}"),
         };
-        self.ends.iter().map(wait).max().unwrap()
+        self.results.iter().map(wait).max().unwrap()
     }
 
     pub(super) fn counters(&self) -> Counters {
         let mut counters = Counters::default();
-        self.failover.count_into(&mut counters);
+        self.failover.copy_counters_to(&mut counters);
         counters
     }
 
@@ -185,8 +187,8 @@ impl Simulation {
         self.counters().cards.iter().map(|card| card.health).collect()
     }
 
-    /// How many copies each card is sent during a run.
-    pub(super) fn load(&mut self, millis: u64, per_milli: usize) -> Vec<u64> {
+    /// Runs as [`Self::run`] does, and returns how many queries each card was sent.
+    pub(super) fn load_per_card(&mut self, millis: u64, per_milli: usize) -> Vec<u64> {
         let before = self.counters().cards;
         self.run(millis, per_milli);
         self.counters().cards.iter().zip(before).map(|(now, then)| now.sent - then.sent).collect()

@@ -1,6 +1,6 @@
 use std::collections::HashSet;
 
-use super::simulation::{Mode, NAME, Simulation, WELL, reply};
+use super::simulation::{HEALTHY, Mode, NAME, Simulation, reply};
 use super::*;
 use crate::counters::Health;
 
@@ -8,7 +8,7 @@ const SERVFAIL: Mode = Mode::Replies(2, 1);
 
 #[test]
 fn load_is_spread_evenly_and_sent_once() {
-    assert_eq!(Simulation::warm().load(1000, 3), [1000; 3]);
+    assert_eq!(Simulation::warm().load_per_card(1000, 3), [1000; 3]);
 }
 
 #[test]
@@ -48,7 +48,7 @@ fn one_or_two_failed_cards_lose_no_query_at_any_rate() {
             let mut system = Simulation::warm();
             system.modes[..failed].fill(fault);
             system.run(1200, per_milli);
-            assert_eq!(system.load(10, per_milli)[..failed], [0, 0][..failed]);
+            assert_eq!(system.load_per_card(10, per_milli)[..failed], [0, 0][..failed]);
             let slowest = system.slowest_answer();
             assert!(slowest <= longest, "{failed} x {fault:?} at {per_milli}: {slowest} ms");
         }
@@ -58,9 +58,9 @@ fn one_or_two_failed_cards_lose_no_query_at_any_rate() {
 #[test]
 fn a_spent_budget_does_not_hold_up_failover() {
     let mut system = Simulation::warm();
-    system.modes = vec![Mode::Frozen, Mode::Frozen, WELL];
+    system.modes = vec![Mode::Frozen, Mode::Frozen, HEALTHY];
     for _ in 0..100 {
-        while system.failover.budget.spend(system.now()) {}
+        while system.failover.budget.try_spend(system.now()) {}
         system.run(1, 20);
     }
     assert!(system.slowest_answer() <= 21);
@@ -71,7 +71,7 @@ fn the_last_card_may_pause_while_the_others_are_frozen() {
     let mut system = Simulation::warm();
     system.modes = vec![Mode::Frozen, Mode::Frozen, Mode::Replies(0, 300)];
     system.run(300, 20);
-    system.modes[2] = WELL;
+    system.modes[2] = HEALTHY;
     system.run(1000, 20);
     assert!(system.slowest_answer() < 1000);
 }
@@ -79,9 +79,9 @@ fn the_last_card_may_pause_while_the_others_are_frozen() {
 #[test]
 fn a_card_that_drops_most_queries_loses_none_and_gets_few() {
     let mut system = Simulation::warm();
-    system.modes = vec![Mode::Loses(0.7), Mode::Loses(0.7), WELL];
-    let load = system.load(1000, 20);
-    assert!(load[0] + load[1] < load[2] / 4, "{load:?}");
+    system.modes = vec![Mode::Loses(0.7), Mode::Loses(0.7), HEALTHY];
+    let load_per_card = system.load_per_card(1000, 20);
+    assert!(load_per_card[0] + load_per_card[1] < load_per_card[2] / 4, "{load_per_card:?}");
     assert!(system.slowest_answer() < 500);
 }
 
@@ -89,7 +89,7 @@ fn a_card_that_drops_most_queries_loses_none_and_gets_few() {
 fn retries_add_little_to_an_overload() {
     let mut system = Simulation::warm();
     system.modes.fill(Mode::Loses(0.6));
-    let sent: u64 = system.load(2000, 20).iter().sum();
+    let sent: u64 = system.load_per_card(2000, 20).iter().sum();
     assert!(sent < 40_000 * 5 / 4, "{sent}");
     assert!(system.counters().hedges_withheld > 0);
 }
@@ -98,27 +98,27 @@ fn retries_add_little_to_an_overload() {
 fn a_lone_card_is_asked_again_for_a_lost_query() {
     let mut system = Simulation::new(&[Mode::Frozen]);
     system.run(1, 1);
-    system.modes[0] = WELL;
+    system.modes[0] = HEALTHY;
     assert!(system.slowest_answer() <= 210);
 }
 
 #[test]
 fn the_delay_before_a_second_card_follows_the_round_trip() {
     let mut system = Simulation::new(&[Mode::Replies(0, 60); 2]);
-    assert_eq!(system.load(1000, 2), [1000; 2]);
+    assert_eq!(system.load_per_card(1000, 2), [1000; 2]);
     system.modes[0] = Mode::Frozen;
     system.run(100, 2);
     assert_eq!(system.slowest_answer(), 90 + 60);
 }
 
 #[test]
-fn refusals_move_on_at_once_and_other_codes_are_answers() {
+fn refusals_fail_over_at_once_and_other_codes_are_answers() {
     for code in 0..16 {
-        let mut system = Simulation::new(&[Mode::Replies(code, 1), WELL]);
+        let mut system = Simulation::new(&[Mode::Replies(code, 1), HEALTHY]);
         system.ask(NAME);
         system.run(5, 0);
-        let moves_on = [2, 5, 11, 12, 13, 14, 15].contains(&code);
-        assert_eq!(system.ends[0], Some(if moves_on { (Ok(0), 2) } else { (Ok(code), 1) }));
+        let fails_over = [2, 5, 11, 12, 13, 14, 15].contains(&code);
+        assert_eq!(system.results[0], Some(if fails_over { (Ok(0), 2) } else { (Ok(code), 1) }));
     }
 }
 
@@ -131,7 +131,7 @@ fn a_name_that_every_card_refuses_takes_no_card_down() {
         system.run(1, 0);
         assert_eq!(system.health(), [Health::Up; 3]);
     }
-    assert_eq!(system.ends[1000], Some((Err(ResolveError::Rejected(5)), 3)));
+    assert_eq!(system.results[1000], Some((Err(ResolveError::Rejected(5)), 3)));
 }
 
 #[test]
@@ -158,9 +158,9 @@ fn with_no_card_left_a_query_fails_promptly_until_one_returns() {
         assert_eq!(system.health(), [health; 3]);
         system.ask(NAME);
         system.run(300, 0);
-        assert_eq!(system.ends.last(), Some(&Some((Err(error), millis))));
-        assert!(system.ends.iter().all(Option::is_some));
-        system.modes[1] = WELL;
+        assert_eq!(system.results.last(), Some(&Some((Err(error), millis))));
+        assert!(system.results.iter().all(Option::is_some));
+        system.modes[1] = HEALTHY;
         system.run(110, 0);
         assert_eq!(system.health()[1], Health::Up);
     }
@@ -179,8 +179,8 @@ fn a_card_that_returns_is_eased_back_in() {
     let mut system = Simulation::warm();
     system.modes[0] = Mode::Closed;
     system.run(100, 3);
-    system.modes[0] = WELL;
-    let shares = [(); 6].map(|()| system.load(500, 3)[0]);
+    system.modes[0] = HEALTHY;
+    let shares: Vec<_> = (0..6).map(|_| system.load_per_card(500, 3)[0]).collect();
     assert!(shares[0] > 0 && shares[0] < 150 && shares[..5].is_sorted(), "{shares:?}");
     assert!(shares[5].abs_diff(500) <= 1, "{shares:?}");
 }
@@ -197,6 +197,7 @@ fn a_reply_must_match_the_card_the_id_and_the_question() {
         wrong
     };
     system.deliver(1 - card, Transport::Udp, &right);
+    // A wrong id, no response flag, records that are not there, another name, and a cut message.
     for wrong in [altered(0), altered(2), altered(7), altered(13), right[..20].to_vec()] {
         system.deliver(card, Transport::Udp, &wrong);
     }
@@ -212,6 +213,7 @@ fn a_truncated_reply_is_asked_again_by_tcp_and_then_of_another_card() {
     system.ask(NAME);
     let (card, _, query) = system.out.sent.pop().unwrap();
     let mut truncated = reply(&query, 0);
+    // Sets the TC flag.
     truncated[2] |= 0x02;
     system.deliver(card, Transport::Udp, &truncated);
     system.failover.on_tcp_closed(system.now(), card, query.id(), &mut system.out);
@@ -229,14 +231,14 @@ fn pending_queries_are_bounded_and_have_distinct_scattered_ids() {
     assert_eq!(ids.iter().collect::<HashSet<_>>().len(), MAX_PENDING);
     assert!(ids.windows(2).filter(|pair| pair[0].abs_diff(pair[1]) == 1).count() < 20);
     system.run(2001, 0);
-    assert_eq!(system.ends[MAX_PENDING], Some((Err(ResolveError::Overloaded), 0)));
+    assert_eq!(system.results[MAX_PENDING], Some((Err(ResolveError::Overloaded), 0)));
     let Counters { shed, failed, pending, .. } = system.counters();
     assert_eq!((shed, failed, pending), (5, MAX_PENDING as u64, 0));
 }
 
 #[test]
 fn deleting_the_suffix_of_the_probes_takes_no_card_down() {
-    let mut system = Simulation::new(&[WELL; 3]);
+    let mut system = Simulation::new(&[HEALTHY; 3]);
     system.run(2000, 0);
     system.modes.fill(Mode::ServesOneName);
     for _ in 0..3000 {

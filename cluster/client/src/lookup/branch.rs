@@ -12,18 +12,18 @@ use crate::resolver::Resolver;
 
 /// The ENUM Branch Location record never got a type of its own. This is the one Kamailio uses.
 const EBL: RecordType = RecordType::Unknown(65300);
-/// The furthest that Kamailio lets each kind of record move the branch.
+/// The highest branch position that Kamailio accepts from each type of record.
 const MAX_TXT_POSITION: usize = 10;
 const MAX_EBL_POSITION: usize = 15;
 
-/// How the place of the branch label is found.
+/// How the position of the branch label in the name is found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Branch {
     /// After the country code.
     Cc,
     /// After as many digits as the country's TXT record says, or else after the country code.
     Txt,
-    /// Where the country's EBL record says, or else nowhere.
+    /// Where the country's EBL record says. Without such a record, no label is inserted.
     Ebl,
 }
 
@@ -41,13 +41,13 @@ impl FromStr for Branch {
 }
 
 /// A tree of numbers under `apex`, with `label` after the first `position` digits unless it is empty.
-struct Tree {
+struct NumberTree {
     position: usize,
     label: Vec<u8>,
     apex: Name,
 }
 
-impl Tree {
+impl NumberTree {
     fn name(&self, digits: &str) -> Option<Name> {
         let mut labels: Vec<_> = digits.as_bytes().chunks(1).collect();
         if !self.label.is_empty() && self.position < labels.len() {
@@ -66,6 +66,8 @@ impl Tree {
     }
 }
 
+/// The domain name to look up for `digits`. With [`Branch::Txt`] or [`Branch::Ebl`], it first
+/// queries the country's record.
 pub(super) async fn name(
     resolver: &Resolver,
     digits: &str,
@@ -74,14 +76,16 @@ pub(super) async fn name(
 ) -> Result<Name, ResolveError> {
     const FITS: &str = "a suffix leaves room for the digits and a label";
     let under_suffix = |position, label: &str| {
-        Tree { position, label: label.into(), apex: suffix.0.clone() }.name(digits).expect(FITS)
+        NumberTree { position, label: label.into(), apex: suffix.0.clone() }
+            .name(digits)
+            .expect(FITS)
     };
     let Some((branch, BranchLabel(label))) = branch else { return Ok(under_suffix(0, "")) };
     let country = &digits[..country_code_length(digits.as_bytes())];
-    let hints = async |kind| {
+    let country_records = async |record_type| {
         let labels = country.as_bytes().chunks(1).chain([label.as_bytes()]).rev().chain(&suffix.0);
-        match resolver.records(&Name::from_labels(labels).expect(FITS), kind).await {
-            // A card in the eagle dialect says NOTIMP to these types.
+        match resolver.records(&Name::from_labels(labels).expect(FITS), record_type).await {
+            // A card in the eagle dialect replies NOTIMP to these types.
             Err(ResolveError::Rejected(_)) => Ok(Vec::new()),
             records => records,
         }
@@ -89,11 +93,14 @@ pub(super) async fn name(
     Ok(match branch {
         Branch::Cc => under_suffix(country.len(), label),
         Branch::Txt => {
-            let position = hints(RecordType::TXT).await?.iter().find_map(txt_position);
+            let position = country_records(RecordType::TXT).await?.iter().find_map(txt_position);
             under_suffix(position.unwrap_or(country.len()), label)
         }
         Branch::Ebl => {
-            let name = hints(EBL).await?.iter().find_map(|ebl| Tree::from_ebl(ebl)?.name(digits));
+            let name = country_records(EBL)
+                .await?
+                .iter()
+                .find_map(|ebl| NumberTree::from_ebl(ebl)?.name(digits));
             name.unwrap_or_else(|| under_suffix(0, ""))
         }
     })

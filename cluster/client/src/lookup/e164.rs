@@ -6,12 +6,13 @@ use std::str::FromStr;
 use crate::uri::{Uri, UriError};
 
 /// More than E.164's 15, because a routing prefix may stand before the number.
-pub(super) const DIGITS: RangeInclusive<usize> = 2..=20;
+pub(super) const DIGIT_COUNT: RangeInclusive<usize> = 2..=20;
 
 /// A number in international form, of 2 to 20 digits.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, derive_more::Display)]
 pub struct E164(String);
 
+/// Why text or a URI holds no valid [`E164`] number.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum E164Error {
@@ -31,30 +32,30 @@ impl E164 {
         &self.0[1..]
     }
 
-    fn from_written(number: &str) -> Result<Self, E164Error> {
+    fn parse_number(number: &str) -> Result<Self, E164Error> {
         let bare = number.replace([' ', '-', '.', '(', ')'], "");
         let digits = bare.strip_prefix('+').unwrap_or(&bare);
         if let Some(other) = digits.chars().find(|c| !c.is_ascii_digit()) {
             return Err(E164Error::Character(other));
         }
-        if !DIGITS.contains(&digits.len()) {
+        if !DIGIT_COUNT.contains(&digits.len()) {
             return Err(E164Error::Length(digits.len()));
         }
         Ok(Self(format!("+{digits}")))
     }
 }
 
-/// The global number of a tel URI or in a SIP URI's user part. Parameters play no part.
+/// The global number of a tel URI or in a SIP URI's user part. Parameters are ignored.
 impl TryFrom<&Uri> for E164 {
     type Error = E164Error;
 
     fn try_from(uri: &Uri) -> Result<Self, E164Error> {
         let number = uri.number().filter(|number| number.starts_with('+'));
-        Self::from_written(&number.ok_or(E164Error::NotGlobal)?)
+        Self::parse_number(&number.ok_or(E164Error::NotGlobal)?)
     }
 }
 
-/// Takes a number as people write one, such as `+1 (202) 555-0101`, or a URI that holds one.
+/// Parses a number as people write one, such as `+1 (202) 555-0101`, or a URI that holds one.
 impl FromStr for E164 {
     type Err = E164Error;
 
@@ -62,7 +63,7 @@ impl FromStr for E164 {
         if text.contains(':') {
             Self::try_from(&text.parse::<Uri>()?)
         } else {
-            Self::from_written(text)
+            Self::parse_number(text)
         }
     }
 }

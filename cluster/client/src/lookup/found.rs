@@ -1,4 +1,4 @@
-//! What a lookup gives.
+//! The result of a lookup.
 
 use std::collections::BTreeSet;
 
@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Found {
-    /// The domain name that the number became.
+    /// The domain name that was looked up.
     pub name: String,
     /// Best first.
     pub contacts: Vec<Contact>,
@@ -19,12 +19,12 @@ impl Found {
     /// [`Service`](crate::Service) takes them: `+pstn:tel`.
     pub fn other_services(&self) -> Vec<String> {
         let unwanted = self.skipped.iter().filter(|record| record.reason == SkipReason::Service);
-        let as_asked = |record: &Skipped| {
+        let as_setting = |record: &Skipped| {
             let field = record.service.to_lowercase();
             let older_form = field.strip_suffix("+e2u").map(|service| format!("+{service}"));
             field.strip_prefix("e2u").map(String::from).or(older_form)
         };
-        BTreeSet::from_iter(unwanted.filter_map(as_asked)).into_iter().collect()
+        BTreeSet::from_iter(unwanted.filter_map(as_setting)).into_iter().collect()
     }
 }
 
@@ -40,6 +40,7 @@ pub struct Contact {
 }
 
 impl Contact {
+    /// The number portability parameters in the URI.
     pub fn portability(&self) -> Portability {
         Portability::of(&self.uri)
     }
@@ -77,7 +78,7 @@ pub struct Portability {
 }
 
 impl Portability {
-    /// Reads the text loosely, because a card may write `@` as `%40`, or an empty `rn=`.
+    /// Parses leniently, because a card may write `@` as `%40`, or an empty `rn=`.
     pub(crate) fn of(uri: &str) -> Self {
         let mut found = Self::default();
         for parameter in uri.split(';').skip(1) {
@@ -107,6 +108,7 @@ pub struct Skipped {
     pub reason: SkipReason,
 }
 
+/// Why a NAPTR record gave no contact.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SkipReason {

@@ -28,14 +28,17 @@ pub struct Lookup {
 }
 
 impl Lookup {
+    /// Sets the domain under which numbers are looked up.
     pub fn suffix(self, suffix: Suffix) -> Self {
         Self { suffix, ..self }
     }
 
+    /// Sets which records are wanted.
     pub fn service(self, service: Service) -> Self {
         Self { service, ..self }
     }
 
+    /// Sets the parameters to add to each tel and SIP URI that is found.
     pub fn tel_params(self, tel_params: TelParams) -> Self {
         Self { tel_params, ..self }
     }
@@ -56,14 +59,16 @@ impl Lookup {
         Ok(!self.find(resolver, &number).await?.contacts.is_empty())
     }
 
-    /// For a global or a local number. Nothing, for one that ENUM cannot express.
-    pub(crate) async fn find_any(
+    /// Looks up a global or a local number. Returns `None` if it is not 2 to 20 digits.
+    pub(crate) async fn find_global_or_local(
         &self,
         resolver: &Resolver,
         number: &str,
     ) -> Result<Option<Found>, ResolveError> {
         let digits = number.trim_start_matches('+');
-        if !e164::DIGITS.contains(&digits.len()) || !digits.bytes().all(|it| it.is_ascii_digit()) {
+        if !e164::DIGIT_COUNT.contains(&digits.len())
+            || !digits.bytes().all(|byte| byte.is_ascii_digit())
+        {
             return Ok(None);
         }
         self.find_dialled(resolver, number).await.map(Some)
@@ -84,7 +89,10 @@ impl Lookup {
             });
         }
         let found = walk.finish();
-        // With part of the tree unread, an empty list would not mean that there is nothing.
-        failure.filter(|_| found.contacts.is_empty()).map_or(Ok(found), Err)
+        // If a query failed, an empty list would wrongly say that the number has no contacts.
+        match failure {
+            Some(error) if found.contacts.is_empty() => Err(error),
+            _ => Ok(found),
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! The settings of a lookup, each checked when it is read.
+//! The settings of a lookup. Each is validated when it is parsed.
 
 use std::str::FromStr;
 
@@ -10,6 +10,7 @@ use crate::uri;
 const MAX_SUFFIX: usize = 148;
 const MAX_LABEL: usize = 63;
 
+/// Why a setting could not be parsed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SettingError {
@@ -83,7 +84,8 @@ impl FromStr for BranchLabel {
 pub struct Service(String);
 
 impl Service {
-    pub(super) fn takes(&self, field: &str) -> bool {
+    /// Whether a record with this services field is wanted.
+    pub(super) fn accepts(&self, field: &str) -> bool {
         let field = field.to_ascii_lowercase();
         let offered = field.strip_prefix("e2u+");
         match self.0.strip_prefix('+') {
@@ -150,7 +152,7 @@ mod tests {
         ];
         let taken = |service: &str| {
             let service: Service = service.parse().unwrap();
-            fields.into_iter().filter(|field| service.takes(field)).collect::<Vec<_>>()
+            fields.into_iter().filter(|field| service.accepts(field)).collect::<Vec<_>>()
         };
         assert_eq!(taken(""), ["E2U+SIP", "sip+E2U"]);
         assert_eq!(taken("VOICE"), ["e2u+Voice:sip"]);

@@ -1,5 +1,5 @@
-//! The walk through a number's NAPTR records, best first (RFC 6116, section 5.2). The caller
-//! fetches each name that it asks for.
+//! Processes a number's NAPTR records, best first (RFC 6116, section 5.2). It does no I/O: the
+//! caller fetches the records of each name that it asks for.
 
 use enumd_rules::regexp::{self, Failure};
 use hickory_proto::rr::rdata::NAPTR;
@@ -8,7 +8,7 @@ use hickory_proto::rr::{Name, RData};
 use super::found::{Contact, Found, QValue, SkipReason, Skipped};
 use super::settings::{Service, TelParams};
 
-/// RFC 6116 lets a client take more than five non-terminal records for a loop.
+/// RFC 6116 lets a client treat more than five non-terminal records as a loop.
 const MAX_NON_TERMINALS: usize = 5;
 /// Records considered at one name: one for each q value. It bounds the patterns that are compiled.
 const MAX_RECORDS: usize = 99;
@@ -19,12 +19,13 @@ type Rank = Vec<(u16, u16)>;
 pub(super) struct Walk<'a> {
     service: &'a Service,
     tel_params: &'a TelParams,
-    subject: &'a str,
-    /// The best record is last.
-    ahead: Vec<(Rank, NAPTR)>,
+    number: &'a str,
+    /// The records that are still to be processed. The best is last.
+    stack: Vec<(Rank, NAPTR)>,
     /// The non-terminal record whose name is being fetched.
     following: Option<(Rank, NAPTR)>,
     visited: Vec<Name>,
+    /// The rank of the latest contact. Contacts of equal rank get the same q value.
     last_rank: Rank,
     found: Found,
 }
@@ -33,14 +34,14 @@ impl<'a> Walk<'a> {
     pub(super) fn new(
         service: &'a Service,
         tel_params: &'a TelParams,
-        subject: &'a str,
+        number: &'a str,
         name: Name,
     ) -> Self {
         Self {
             service,
             tel_params,
-            subject,
-            ahead: Vec::new(),
+            number,
+            stack: Vec::new(),
             following: None,
             last_rank: Rank::new(),
             found: Found { name: name.to_ascii(), contacts: Vec::new(), skipped: Vec::new() },
@@ -48,14 +49,15 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Takes the records of the name last asked for, and gives the next name that it needs.
+    /// Processes the records of the name last asked for. Returns the next name to fetch, or `None`
+    /// when the walk is complete.
     pub(super) fn advance(&mut self, records: Vec<RData>) -> Option<Name> {
-        self.enter(records);
-        while let Some((rank, record)) = self.ahead.pop() {
+        self.push_records(records);
+        while let Some((rank, record)) = self.stack.pop() {
             let next = &record.replacement;
             if !record.flags.is_empty() {
                 match self.uri_of(&record) {
-                    Ok(uri) => self.keep(rank, &record, uri),
+                    Ok(uri) => self.add_contact(rank, &record, uri),
                     Err(reason) => self.skip(&record, reason),
                 }
             } else if next.is_root() {
@@ -75,20 +77,21 @@ impl<'a> Walk<'a> {
         self.found
     }
 
-    fn enter(&mut self, records: Vec<RData>) {
+    fn push_records(&mut self, records: Vec<RData>) {
         let naptr = |data| if let RData::NAPTR(record) = data { Some(record) } else { None };
         let mut records: Vec<_> = records.into_iter().filter_map(naptr).collect();
         records.sort_by_key(|record| (record.order, record.preference));
         records.truncate(MAX_RECORDS);
-        let mut above = Rank::new();
+        let mut parent_rank = Rank::new();
         if let Some((rank, parent)) = self.following.take() {
-            above = rank;
+            parent_rank = rank;
             if records.is_empty() {
                 self.skip(&parent, SkipReason::DeadEnd);
             }
         }
         for record in records.into_iter().rev() {
-            self.ahead.push(([&above[..], &[(record.order, record.preference)]].concat(), record));
+            self.stack
+                .push(([&parent_rank[..], &[(record.order, record.preference)]].concat(), record));
         }
     }
 
@@ -96,15 +99,15 @@ impl<'a> Walk<'a> {
         if !record.flags.eq_ignore_ascii_case(b"u") {
             return Err(SkipReason::Flag);
         }
-        if !self.service.takes(&service(record)) {
+        if !self.service.accepts(&service_field(record)) {
             return Err(SkipReason::Service);
         }
-        let mut uri = regexp::apply(&record.regexp, self.subject).map_err(skip_reason)?;
+        let mut uri = regexp::apply(&record.regexp, self.number).map_err(skip_reason)?;
         self.tel_params.add_to(&mut uri);
         Ok(uri)
     }
 
-    fn keep(&mut self, rank: Rank, record: &NAPTR, uri: String) {
+    fn add_contact(&mut self, rank: Rank, record: &NAPTR, uri: String) {
         let q = match self.found.contacts.last() {
             None => QValue::BEST,
             Some(last) if rank == self.last_rank => last.q,
@@ -112,12 +115,23 @@ impl<'a> Walk<'a> {
         };
         self.last_rank = rank;
         let &NAPTR { order, preference, .. } = record;
-        self.found.contacts.push(Contact { uri, q, order, preference, service: service(record) });
+        self.found.contacts.push(Contact {
+            uri,
+            q,
+            order,
+            preference,
+            service: service_field(record),
+        });
     }
 
     fn skip(&mut self, record: &NAPTR, reason: SkipReason) {
         let &NAPTR { order, preference, .. } = record;
-        self.found.skipped.push(Skipped { order, preference, service: service(record), reason });
+        self.found.skipped.push(Skipped {
+            order,
+            preference,
+            service: service_field(record),
+            reason,
+        });
     }
 }
 
@@ -132,6 +146,6 @@ fn skip_reason(failure: Failure) -> SkipReason {
 }
 
 /// Escaped, so that it is safe to print.
-fn service(record: &NAPTR) -> String {
+fn service_field(record: &NAPTR) -> String {
     record.services.escape_ascii().to_string()
 }

@@ -14,6 +14,10 @@ use crate::uri::{Host, TelUri, Uri};
 /// Every service that gives a SIP or a tel URI to route a call on.
 const SERVICES: &str = "+sip+pstn:sip+pstn:tel";
 
+/// SIP status codes.
+const NOT_FOUND: u16 = 404;
+const ADDRESS_INCOMPLETE: u16 = 484;
+
 /// Whether a URI stands for a telephone number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Class {
@@ -68,6 +72,7 @@ pub struct Router {
 }
 
 impl Router {
+    /// A router for `home_domain`, with neither of the `enforce_` rules set.
     pub fn new(home_domain: Host) -> Self {
         let lookup = Lookup::default().service(SERVICES.parse().expect("it is a list of services"));
         Self { home_domain, enforce_user_phone: false, enforce_global_only_lookups: false, lookup }
@@ -83,15 +88,17 @@ impl Router {
         Self { enforce_global_only_lookups, ..self }
     }
 
+    /// Sets the domain under which numbers are looked up.
     pub fn suffix(self, suffix: Suffix) -> Self {
         Self { lookup: self.lookup.suffix(suffix), ..self }
     }
 
+    /// Whether `uri` stands for a telephone number.
     pub fn classify(&self, uri: &Uri) -> Class {
         self.class_of(uri).unwrap_or(Class::No)
     }
 
-    /// The error says why it is no telephone number.
+    /// The error says why `uri` is not a telephone number.
     fn class_of(&self, uri: &Uri) -> Result<Class, Remark> {
         match uri {
             Uri::Tel(_) => Ok(Class::Yes),
@@ -122,7 +129,7 @@ impl Router {
     pub fn untranslated(&self, uri: &Uri) -> Outcome {
         match self.classify(uri) {
             Class::Yes if self.is_resolvable(uri) => Outcome::Bgcf,
-            Class::Yes => Outcome::Reject(484),
+            Class::Yes => Outcome::Reject(ADDRESS_INCOMPLETE),
             Class::Potential | Class::No => Outcome::Continue,
         }
     }
@@ -133,13 +140,15 @@ impl Router {
         resolver: &Resolver,
         tel: &TelUri,
     ) -> Result<Outcome, ResolveError> {
-        let (uri, is_sip) = (Uri::Tel(tel.clone()), |uri: &Uri| matches!(uri, Uri::Sip(_)));
+        let uri = Uri::Tel(tel.clone());
+        let is_sip = |uri: &Uri| matches!(uri, Uri::Sip(_));
         let best = self.translation(resolver, &uri, is_sip, &mut Vec::new()).await?;
-        Ok(best.map_or(Outcome::Reject(404), Outcome::Rewrite))
+        Ok(best.map_or(Outcome::Reject(NOT_FOUND), Outcome::Rewrite))
     }
 
     fn is_resolvable(&self, uri: &Uri) -> bool {
-        !self.enforce_global_only_lookups || uri.number().is_some_and(|it| it.starts_with('+'))
+        !self.enforce_global_only_lookups
+            || uri.number().is_some_and(|number| number.starts_with('+'))
     }
 
     /// The number to look up, or why there is none.
@@ -158,25 +167,41 @@ impl Router {
         remarks: &mut Vec<Remark>,
     ) -> Result<Option<Uri>, ResolveError> {
         let found = match self.number_of(uri) {
-            Ok(number) => self.lookup.find_any(resolver, &number).await?.ok_or(Remark::NoNumber),
+            Ok(number) => {
+                self.lookup.find_global_or_local(resolver, &number).await?.ok_or(Remark::NoNumber)
+            }
             Err(remark) => Err(remark),
         };
-        let Ok(found) = found.map_err(|remark| remarks.push(remark)) else { return Ok(None) };
+        let found = match found {
+            Ok(found) => found,
+            Err(remark) => {
+                remarks.push(remark);
+                return Ok(None);
+            }
+        };
         remarks.extend(remarks_on(&found));
-        let mut usable = found.contacts.iter().filter_map(|contact| {
-            replacement(uri, contact).map_err(|remark| remarks.push(remark)).ok()
-        });
-        let Some(mut best) = usable.find(is_wanted) else { return Ok(None) };
-        let parameters = best.carry_from(uri);
-        remarks.extend((!parameters.is_empty()).then_some(Remark::LostParameters { parameters }));
-        Ok(Some(best))
+        for contact in &found.contacts {
+            match replacement(uri, contact) {
+                Ok(mut best) if is_wanted(&best) => {
+                    let parameters = best.carry_from(uri);
+                    if !parameters.is_empty() {
+                        remarks.push(Remark::LostParameters { parameters });
+                    }
+                    return Ok(Some(best));
+                }
+                Ok(_) => {}
+                Err(remark) => remarks.push(remark),
+            }
+        }
+        Ok(None)
     }
 }
 
 fn remarks_on(found: &Found) -> Vec<Remark> {
     let broken = found.skipped.iter().filter(|record| record.reason != SkipReason::Service);
     let mut remarks: Vec<_> = broken.cloned().map(Remark::Skipped).collect();
-    let (name, services) = (found.name.clone(), found.other_services());
+    let name = found.name.clone();
+    let services = found.other_services();
     if found.contacts.is_empty() && found.skipped.is_empty() {
         remarks.push(Remark::NoRecords { name });
     } else if found.contacts.is_empty() && !services.is_empty() {
@@ -188,7 +213,8 @@ fn remarks_on(found: &Found) -> Vec<Remark> {
 /// A contact's URI, if it may take the place of `original`.
 fn replacement(original: &Uri, contact: &Contact) -> Result<Uri, Remark> {
     let uri = contact.uri.clone();
-    // After `npdi`, the portability data stands and no second dip may replace it (RFC 4694).
+    // `npdi` means that the portability lookup (the dip) is done, so a second must not replace its
+    // result (RFC 4694).
     let is_dipped = Portability::of(&original.to_string()).npdi;
     match uri.parse() {
         Err(error) => Err(Remark::Unparsable { uri, error }),

@@ -3,7 +3,7 @@
 use crate::lookup::Skipped;
 use crate::uri::UriError;
 
-/// Each prints as a sentence for a log.
+/// A reason behind a [`Decision`](super::Decision). Its `Display` is a sentence for a log.
 #[derive(Clone, Debug, PartialEq, Eq, derive_more::Display)]
 #[non_exhaustive]
 pub enum Remark {

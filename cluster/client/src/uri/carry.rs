@@ -1,17 +1,19 @@
-//! The parameters that belong to a call and not to its route, and so outlive a rewrite of its URI.
+//! The parameters that belong to a call and not to its route, and so are kept when its URI is
+//! rewritten.
 
 use super::{Params, Uri};
 
-/// They say whom to reach at the number, and come first in a URI (RFC 3966).
-const OF_SUBSCRIBER: [&[&str]; 2] = [&["ext"], &["isub", "isub-encoding"]];
-/// RFC 4694. The parameters of a group mean something only together.
-const OF_NETWORK: [&[&str]; 2] = [&["cic", "cic-context"], &["npdi", "rn", "rn-context"]];
+/// The extension and the ISDN subaddress, which come first in a URI (RFC 3966).
+const SUBSCRIBER_GROUPS: [&[&str]; 2] = [&["ext"], &["isub", "isub-encoding"]];
+/// The carrier code and the portability data (RFC 4694).
+const NETWORK_GROUPS: [&[&str]; 2] = [&["cic", "cic-context"], &["npdi", "rn", "rn-context"]];
 
-/// What `original` has of each group that `own` lacks.
+/// The parameters of `original` in each group that `own` lacks. A group is copied whole, and is
+/// present if its first parameter is.
 fn missing(groups: &[&[&str]], original: &Params, own: &Params) -> Params {
     let mut missing = Params::default();
-    for group in groups.iter().filter(|group| own.get(group[0]).is_none()) {
-        if original.get(group[0]).is_some() {
+    for group in groups {
+        if own.get(group[0]).is_none() && original.get(group[0]).is_some() {
             missing.copy_from(original, group);
         }
     }
@@ -19,12 +21,13 @@ fn missing(groups: &[&[&str]], original: &Params, own: &Params) -> Params {
 }
 
 impl Uri {
-    /// Takes over those of `original`'s parameters. Gives the names of any that it has no place for,
-    /// as its user is no number.
+    /// Copies these parameters from `original`. If this is a SIP URI whose user part is not a
+    /// number, it cannot hold them, and their names are returned.
     pub(crate) fn carry_from(&mut self, original: &Self) -> Vec<String> {
-        let (theirs, own) = (original.tel_parameters(), self.tel_parameters());
-        let (first, last) =
-            (missing(&OF_SUBSCRIBER, &theirs, &own), missing(&OF_NETWORK, &theirs, &own));
+        let theirs = original.tel_parameters();
+        let own = self.tel_parameters();
+        let first = missing(&SUBSCRIBER_GROUPS, &theirs, &own);
+        let last = missing(&NETWORK_GROUPS, &theirs, &own);
         let names: Vec<String> = first.names().chain(last.names()).map(String::from).collect();
         let has_number = self.number().is_some();
         match self {

@@ -5,8 +5,8 @@ use std::str::FromStr;
 
 use super::syntax::UriError;
 
-/// A domain name, an IPv4 address, or an IPv6 address in brackets. Letter case and a last dot do
-/// not tell two hosts apart.
+/// A domain name, an IPv4 address, or an IPv6 address in brackets. Comparison ignores letter case
+/// and a trailing dot.
 #[derive(Clone, Debug, Eq, derive_more::Display)]
 pub struct Host(String);
 

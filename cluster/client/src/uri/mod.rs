@@ -19,6 +19,7 @@ pub use self::tel::TelUri;
 /// The most digits in an E.164 number.
 const MAX_E164_DIGITS: usize = 15;
 
+/// A tel, SIP or SIPS URI.
 #[derive(Clone, Debug, PartialEq, Eq, derive_more::Display)]
 pub enum Uri {
     Tel(TelUri),
@@ -130,7 +131,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded())]
+        #![proptest_config(crate::seeded_config())]
 
         #[test]
         fn whatever_is_accepted_prints_as_written(text in r"(tel|sip):[]\[+1a.:;=@?%é-]{0,10}") {

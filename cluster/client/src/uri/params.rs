@@ -2,10 +2,11 @@
 
 use std::fmt;
 
-use super::syntax::{MAX_PARAMETERS, UriError, check, split};
+use super::syntax::{MAX_PARAMETERS, UriError, check_part, split};
 
+/// The characters that a parameter may hold besides the unreserved ones.
 const PARAMETER_MARKS: &str = "[]/:&+$";
-/// An ISDN subaddress may hold more than other values may.
+/// The same for an ISDN subaddress, which allows more.
 const SUBADDRESS_MARKS: &str = "/?:@&=+$,";
 
 /// Parameters in the order and the letter case in which they were written.
@@ -16,11 +17,15 @@ impl Params {
     /// `list` is what follows the first `;`, if there is one.
     pub(crate) fn parse(list: Option<&str>) -> Result<Self, UriError> {
         let mut params = Self::default();
-        for (name, value) in list.iter().flat_map(|list| list.split(';')).map(|it| split(it, '=')) {
-            check("parameter name", name, PARAMETER_MARKS)?;
-            let subaddress = name.eq_ignore_ascii_case("isub");
-            let marks = if subaddress { SUBADDRESS_MARKS } else { PARAMETER_MARKS };
-            value.map(|value| check("parameter value", value, marks)).transpose()?;
+        let Some(list) = list else { return Ok(params) };
+        for param in list.split(';') {
+            let (name, value) = split(param, '=');
+            check_part("parameter name", name, PARAMETER_MARKS)?;
+            let is_subaddress = name.eq_ignore_ascii_case("isub");
+            let marks = if is_subaddress { SUBADDRESS_MARKS } else { PARAMETER_MARKS };
+            if let Some(value) = value {
+                check_part("parameter value", value, marks)?;
+            }
             if params.get(name).is_some() {
                 return Err(UriError::Repeated(name.to_ascii_lowercase()));
             }
@@ -45,10 +50,10 @@ impl Params {
         }
     }
 
-    /// Reads what it can of a user part's parameters, which need not be those of a tel URI.
+    /// Parses a SIP user part's parameters and skips invalid ones, as they need not be a tel URI's.
     pub(super) fn parse_loosely(list: &str) -> Self {
-        let each = list.split(';').flat_map(|param| Self::parse(Some(param)));
-        Self(each.flat_map(|param| param.0).take(MAX_PARAMETERS).collect())
+        let valid = list.split(';').filter_map(|param| Self::parse(Some(param)).ok());
+        Self(valid.flat_map(|param| param.0).take(MAX_PARAMETERS).collect())
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {

@@ -6,16 +6,17 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_enco
 
 use super::host::Host;
 use super::params::Params;
-use super::syntax::{UriError, check, split};
+use super::syntax::{UriError, check_part, split};
 use super::tel::{TelUri, decimal_number};
 
-/// What a tel URI may hold and a user part may not.
+/// The characters that a tel URI may hold, but that must be escaped in a SIP user part.
 const NOT_IN_USER: &AsciiSet = &CONTROLS.add(b'#').add(b'@').add(b':').add(b'[').add(b']');
 /// RFC 4694.
 const PORTABILITY_PARAMETERS: [&str; 5] = ["npdi", "rn", "rn-context", "cic", "cic-context"];
 /// RFC 3966 and RFC 4904.
 const OTHER_TEL_PARAMETERS: [&str; 4] = ["ext", "isub", "tgrp", "trunk-context"];
 
+/// A `sip:` or `sips:` URI.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SipUri {
     scheme: &'static str,
@@ -30,7 +31,10 @@ pub struct SipUri {
 impl SipUri {
     /// `rest` is what follows the scheme's colon.
     pub(super) fn parse(scheme: &'static str, rest: &str) -> Result<Self, UriError> {
-        let (userinfo, rest) = rest.split_once('@').map_or((None, rest), |(a, b)| (Some(a), b));
+        let (userinfo, rest) = match rest.split_once('@') {
+            Some((userinfo, rest)) => (Some(userinfo), rest),
+            None => (None, rest),
+        };
         let (user, password) = userinfo.map(|userinfo| split(userinfo, ':')).unzip();
         let password = password.flatten();
         let (rest, headers) = split(rest, '?');
@@ -41,13 +45,18 @@ impl SipUri {
             }
             _ => (hostport, None),
         };
-        user.map(|user| check("user part", user, "&=+$,;?/")).transpose()?;
-        password
-            .filter(|it| !it.is_empty())
-            .map(|it| check("password", it, "&=+$,"))
-            .transpose()?;
-        headers.map(|headers| check("header list", headers, "[]/?:+$=&")).transpose()?;
-        if let Some(port) = port.filter(|it| it.starts_with('+') || it.parse::<u16>().is_err()) {
+        if let Some(user) = user {
+            check_part("user part", user, "&=+$,;?/")?;
+        }
+        if let Some(password) = password.filter(|password| !password.is_empty()) {
+            check_part("password", password, "&=+$,")?;
+        }
+        if let Some(headers) = headers {
+            check_part("header list", headers, "[]/?:+$=&")?;
+        }
+        if let Some(port) = port
+            && (port.starts_with('+') || port.parse::<u16>().is_err())
+        {
             return Err(UriError::Port(port.into()));
         }
         Ok(Self {
@@ -84,6 +93,7 @@ impl SipUri {
         Some(tel)
     }
 
+    /// The user part as it was written, with its parameters and escapes.
     pub fn user(&self) -> Option<&str> {
         self.user.as_deref()
     }
@@ -116,7 +126,7 @@ impl SipUri {
         Some((percent_decode_str(number).decode_utf8().ok()?.into_owned(), params))
     }
 
-    /// Those in the user part, and then those that some switches put after the host.
+    /// The tel parameters in the user part, and then those that some switches put after the host.
     pub(super) fn tel_parameters(&self) -> Params {
         let listed = self.subscriber().and_then(|(_, params)| params).unwrap_or_default();
         let mut params = Params::parse_loosely(listed);
@@ -128,7 +138,8 @@ impl SipUri {
     pub(super) fn add_to_user(&mut self, first: &Params, last: &Params) {
         let user = self.user.take().unwrap_or_default();
         let (number, own) = user.split_at(user.find(';').unwrap_or(user.len()));
-        let [first, last] = [first, last].map(|params| escape(&params.to_string()));
+        let first = escape(&first.to_string());
+        let last = escape(&last.to_string());
         self.user = Some(format!("{number}{first}{own}{last}"));
         self.params.add("user", Some("phone"));
     }
@@ -140,14 +151,15 @@ fn escape(subscriber: &str) -> String {
 
 impl fmt::Display for SipUri {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let after = |mark: char, part: &Option<String>| {
-            part.as_ref().map(|part| format!("{mark}{part}")).unwrap_or_default()
+        let prefixed = |separator: char, part: &Option<String>| {
+            part.as_ref().map(|part| format!("{separator}{part}")).unwrap_or_default()
         };
         write!(f, "{}:", self.scheme)?;
         if let Some(user) = &self.user {
-            write!(f, "{user}{}@", after(':', &self.password))?;
+            write!(f, "{user}{}@", prefixed(':', &self.password))?;
         }
-        let (port, headers) = (after(':', &self.port), after('?', &self.headers));
+        let port = prefixed(':', &self.port);
+        let headers = prefixed('?', &self.headers);
         write!(f, "{}{port}{}{headers}", self.host, self.params)
     }
 }

@@ -3,6 +3,7 @@
 /// Far more than a real URI has. It bounds the search for a repeated name.
 pub(super) const MAX_PARAMETERS: usize = 64;
 
+/// Why a URI could not be parsed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum UriError {
@@ -32,15 +33,20 @@ pub enum UriError {
     Port(String),
 }
 
-/// What stands before the first `separator`, and what after it if there is one.
+/// Splits `text` at the first `separator`. The second part is `None` if there is no separator.
 pub(super) fn split(text: &str, separator: char) -> (&str, Option<&str>) {
     text.split_once(separator).map_or((text, None), |(before, after)| (before, Some(after)))
 }
 
-/// Checks that `text` is not empty and holds only unreserved characters, escapes and `also`.
-pub(super) fn check(part: &'static str, text: &str, also: &str) -> Result<(), UriError> {
-    let allowed =
-        |c: char| c.is_ascii_alphanumeric() || "-_.!~*'()%".contains(c) || also.contains(c);
+/// Checks that `text` is not empty and holds only unreserved characters, escapes and `extra_characters`.
+pub(super) fn check_part(
+    part: &'static str,
+    text: &str,
+    extra_characters: &str,
+) -> Result<(), UriError> {
+    let allowed = |c: char| {
+        c.is_ascii_alphanumeric() || "-_.!~*'()%".contains(c) || extra_characters.contains(c)
+    };
     let is_escape = |after: &str| after.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
     if text.is_empty() {
         Err(UriError::Empty(part))

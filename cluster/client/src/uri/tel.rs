@@ -10,6 +10,7 @@ const VISUAL_SEPARATORS: [char; 4] = ['-', '.', '(', ')'];
 #[derive(Clone, Debug, PartialEq, Eq, derive_more::Display)]
 #[display("tel:{written}{params}")]
 pub struct TelUri {
+    /// The number as it was written, with its visual separators.
     pub(super) written: String,
     pub(super) params: Params,
 }

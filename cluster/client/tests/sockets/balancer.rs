@@ -12,7 +12,7 @@ use crate::resolver::{NUMBER, card};
 
 /// Small enough that the default buffers of the mocks and the client hold all of it.
 const BURST: usize = 40;
-const MOMENT: Duration = Duration::from_millis(50);
+const SHORT_WAIT: Duration = Duration::from_millis(50);
 
 struct Rig {
     balancer: Balancer,
@@ -48,19 +48,19 @@ impl Rig {
 fn all_are_answered_once(client: &Client, ids: Range<u16>) {
     for burst in Vec::from_iter(ids).chunks(BURST) {
         burst.iter().for_each(|&id| client.send(&query(id, NUMBER)));
-        let mut owed: HashSet<_> = burst.iter().collect();
-        while !owed.is_empty() {
+        let mut unanswered: HashSet<_> = burst.iter().collect();
+        while !unanswered.is_empty() {
             let reply = client.receive();
             assert_eq!(reply.answers.len(), 1, "{reply}");
-            assert!(owed.remove(&reply.metadata.id), "a second reply: {reply}");
+            assert!(unanswered.remove(&reply.metadata.id), "a second reply: {reply}");
         }
     }
 }
 
 #[test]
 fn two_of_three_cards_fail_and_no_query_is_lost_or_answered_twice() {
-    for fault in [Mode::Killed, Mode::Frozen, Mode::Code(ResponseCode::ServFail), Mode::Lying] {
-        let rig = Rig::new(&[Mode::Well; 3]);
+    for fault in [Mode::Killed, Mode::Frozen, Mode::Code(ResponseCode::ServFail), Mode::Forging] {
+        let rig = Rig::new(&[Mode::Healthy; 3]);
         let client = rig.client();
         all_are_answered_once(&client, 0..400);
         assert!(rig.balancer.counters().cards.iter().all(|card| card.sent > 0));
@@ -75,12 +75,12 @@ fn two_of_three_cards_fail_and_no_query_is_lost_or_answered_twice() {
 
 #[test]
 fn a_thawed_card_serves_again_and_its_late_replies_go_nowhere() {
-    let rig = Rig::new(&[Mode::Frozen, Mode::Well]);
+    let rig = Rig::new(&[Mode::Frozen, Mode::Healthy]);
     let client = rig.client();
     all_are_answered_once(&client, 0..BURST as u16);
     wait_until(|| rig.balancer.counters().cards[0].health == Health::Silent);
     let stale = rig.balancer.counters().cards[0].sent;
-    rig.cards[0].set(Mode::Well);
+    rig.cards[0].set(Mode::Healthy);
     wait_until(|| rig.balancer.counters().ignored_replies >= stale);
     wait_until(|| {
         all_are_answered_once(&client, 100..200);
@@ -100,8 +100,9 @@ fn with_no_card_left_the_reply_is_servfail() {
 
 #[test]
 fn queries_that_come_as_segments_are_each_answered() {
-    let rig = Rig::new(&[Mode::Well, Mode::Well, Mode::Well]);
-    let (client, ids) = (rig.client(), Vec::from_iter(0..100));
+    let rig = Rig::new(&[Mode::Healthy, Mode::Healthy, Mode::Healthy]);
+    let client = rig.client();
+    let ids = Vec::from_iter(0..100);
     for half in ids.chunks(50) {
         client.send_in_segments(&Vec::from_iter(half.iter().map(|&id| query(id, NUMBER))));
     }
@@ -111,7 +112,7 @@ fn queries_that_come_as_segments_are_each_answered() {
 
 #[test]
 fn nxdomain_is_passed_on() {
-    let reply = Rig::new(&[Mode::Well; 2]).client().ask("+12025550199");
+    let reply = Rig::new(&[Mode::Healthy; 2]).client().ask("+12025550199");
     assert_eq!(reply.metadata.response_code, ResponseCode::NXDomain);
 }
 
@@ -125,7 +126,7 @@ fn a_udp_client_is_told_of_truncation_and_gets_whole_answers_by_tcp() {
     let replies = std::iter::from_fn(|| read_framed(&mut stream).ok());
     let replies = replies.map(|reply| Message::from_vec(&reply).unwrap());
     let mut ids: Vec<_> =
-        replies.filter(|it| it.answers.len() == 1).map(|it| it.metadata.id).collect();
+        replies.filter(|reply| reply.answers.len() == 1).map(|reply| reply.metadata.id).collect();
     ids.sort();
     assert_eq!(ids, Vec::from_iter(0..100));
 }
@@ -134,7 +135,7 @@ fn a_udp_client_is_told_of_truncation_and_gets_whole_answers_by_tcp() {
 fn a_wildcard_listener_replies_from_the_address_that_was_asked() {
     let has_ipv6 = std::net::UdpSocket::bind("[::]:0").is_ok();
     for listen in ["0.0.0.0:0"].into_iter().chain(has_ipv6.then_some("[::]:0")) {
-        let rig = Rig::listening(listen, &[], &[Mode::Well]);
+        let rig = Rig::listening(listen, &[], &[Mode::Healthy]);
         for last in [2, 3] {
             let asked = SocketAddr::from(([127, 0, 0, last], rig.balancer.local_addr().port()));
             all_are_answered_once(&Client::new("127.0.0.1", asked), 0..100);
@@ -144,20 +145,21 @@ fn a_wildcard_listener_replies_from_the_address_that_was_asked() {
 
 #[test]
 fn a_source_that_is_not_allowed_gets_no_reply() {
-    let rig = Rig::listening("127.0.0.1:0", &["127.0.0.2/32"], &[Mode::Well]);
+    let rig = Rig::listening("127.0.0.1:0", &["127.0.0.2/32"], &[Mode::Healthy]);
     let outsider = rig.client();
     outsider.send(&query(1, NUMBER));
     assert!(read_framed(&mut rig.connect()).is_err());
     assert_eq!(Client::new("127.0.0.2", rig.balancer.local_addr()).ask(NUMBER).answers.len(), 1);
     wait_until(|| rig.balancer.counters().denied == 2);
-    assert_eq!(outsider.receive_within(MOMENT), None);
+    assert_eq!(outsider.receive_within(SHORT_WAIT), None);
 }
 
 #[test]
 fn what_is_not_a_query_gets_formerr_or_nothing() {
-    let rig = Rig::new(&[Mode::Well]);
+    let rig = Rig::new(&[Mode::Healthy]);
     let client = rig.client();
     let mut a_reply = query(1, NUMBER);
+    // Sets the QR flag.
     a_reply[2] |= 0x80;
     for message in [&b""[..], b"short", &a_reply, &query(2, NUMBER)[..20]] {
         client.send(message);
@@ -169,9 +171,10 @@ fn what_is_not_a_query_gets_formerr_or_nothing() {
 }
 
 #[test]
-fn shutdown_gives_the_replies_that_are_owed() {
+fn shutdown_sends_the_outstanding_replies() {
     let rig = Rig::new(&[Mode::Frozen]);
-    let (client, mut stream) = (rig.client(), rig.connect());
+    let client = rig.client();
+    let mut stream = rig.connect();
     client.send(&query(1, NUMBER));
     write_framed(&mut stream, &query(2, NUMBER)).unwrap();
     wait_until(|| rig.balancer.counters().queries == 2);
@@ -183,7 +186,8 @@ fn shutdown_gives_the_replies_that_are_owed() {
 
 #[tokio::test]
 async fn a_balancer_will_not_be_its_own_card_or_share_a_port() {
-    let (first, second) = (card(Mode::Well), card(Mode::Well));
+    let first = card(Mode::Healthy);
+    let second = card(Mode::Healthy);
     let looped = Balancer::start(first.address, &[first.address], &[]).await;
     assert!(matches!(looped, Err(StartError::Loop(_))));
     let taken = Balancer::start(first.address, &[second.address], &[]).await;
@@ -192,7 +196,7 @@ async fn a_balancer_will_not_be_its_own_card_or_share_a_port() {
 
 #[test]
 fn idle_connections_make_room_for_a_client_that_asks() {
-    let rig = Rig::new(&[Mode::Well]);
+    let rig = Rig::new(&[Mode::Healthy]);
     let mut idle: Vec<_> = (0..256).map(|_| rig.connect()).collect();
     let mut stream = rig.connect();
     write_framed(&mut stream, &query(1, NUMBER)).unwrap();
@@ -205,7 +209,8 @@ fn idle_connections_make_room_for_a_client_that_asks() {
 
 #[test]
 fn a_card_is_found_again_by_its_name() {
-    let (rig, moved) = (Rig::new(&[Mode::Killed]), card(Mode::Well));
+    let rig = Rig::new(&[Mode::Killed]);
+    let moved = card(Mode::Healthy);
     let _context = rig.runtime.enter();
     rig.balancer.follow_names(&[format!("localhost:{}", moved.address.port())]);
     wait_until(|| rig.client().ask(NUMBER).answers.len() == 1);

@@ -12,7 +12,7 @@ const LOCAL_BARE: &str = "sip:5550101@home.example";
 const GLOBAL_TEL: &str = "tel:+1-202-555-0101";
 const LOCAL_TEL: &str = "tel:555-0101;phone-context=+1202";
 
-/// A flag that an example sets, or leaves open.
+/// The values of a flag to test: an example either sets it or leaves it open.
 const OFF: &[bool] = &[false];
 const ON: &[bool] = &[true];
 const EITHER: &[bool] = &[false, true];
@@ -31,22 +31,25 @@ fn home() -> Router {
 }
 
 fn routers(user_phone: &[bool], global_only: &[bool]) -> Vec<Router> {
-    let with = |&a| {
-        global_only
-            .iter()
-            .map(move |&b| home().enforce_user_phone(a).enforce_global_only_lookups(b))
-    };
-    user_phone.iter().flat_map(with).collect()
+    let mut routers = Vec::new();
+    for &user_phone in user_phone {
+        for &global_only in global_only {
+            routers.push(
+                home().enforce_user_phone(user_phone).enforce_global_only_lookups(global_only),
+            );
+        }
+    }
+    routers
 }
 
 fn both_numbers() -> [Record; 2] {
     ["+12025550101", "5550101"]
-        .map(|it| naptr(it, r"1|1|u|E2U+sip|!^\+?(.*)$!sip:u\1@peer.example!"))
+        .map(|number| naptr(number, r"1|1|u|E2U+sip|!^\+?(.*)$!sip:u\1@peer.example!"))
 }
 
 /// The outcome, and whether ENUM was asked.
 async fn route(router: &Router, text: &str, records: &[Record]) -> (String, bool) {
-    let card = MockCard::start(records, Mode::Well);
+    let card = MockCard::start(records, Mode::Healthy);
     let resolver = Resolver::start(&[card.address]).unwrap();
     let outcome = router.route(&resolver, &uri(text)).await.unwrap();
     (outcome.to_string(), resolver.counters().queries > 0)
@@ -106,7 +109,7 @@ async fn what_is_not_a_number_continues_with_no_lookup_resolvable_or_not() {
 
 #[tokio::test]
 async fn only_the_number_is_looked_up() {
-    let card = MockCard::start(&[], Mode::Well);
+    let card = MockCard::start(&[], Mode::Healthy);
     let resolver = Resolver::start(&[card.address]).unwrap();
     for text in [
         "tel:+12025550101;cic=+10001",
@@ -124,7 +127,8 @@ async fn a_uri_with_npdi_keeps_its_portability_data() {
     let record = |fields| naptr("+12025550101", fields);
     let ported = record("1|1|U|E2U+pstn:tel|!^.*$!tel:+12025550101;npdi;rn=+12025550188!");
     let on_net = record("2|1|U|E2U+SIP|!^.*$!sip:+12025550101@peer.example!");
-    let (only_ported, both) = ([ported.clone()], [ported, on_net]);
+    let only_ported = [ported.clone()];
+    let both = [ported, on_net];
     let fresh = route(&home(), GLOBAL_TEL, &both).await.0;
     assert_eq!(fresh, "rewrite tel:+12025550101;npdi;rn=+12025550188");
     for dipped in [
@@ -160,7 +164,7 @@ async fn the_icscf_says_404_for_an_unknown_user_with_no_sip_uri() {
         (&tel_only, "reject 404"),
         (&[], "reject 404"),
     ] {
-        let card = MockCard::start(records, Mode::Well);
+        let card = MockCard::start(records, Mode::Healthy);
         let resolver = Resolver::start(&[card.address]).unwrap();
         let routed = home().route_unknown_user(&resolver, &tel(GLOBAL_TEL)).await;
         assert_eq!(routed.unwrap().to_string(), outcome);
@@ -176,7 +180,8 @@ fn a_lone_asserted_identity_gains_its_other_form() {
         Identity::second(&asserted, &"home.example".parse().unwrap(), alias.map(tel).as_ref())
             .map(|identity| identity.to_string())
     };
-    let (sip, number) = ("sip:desk@home.example", "tel:+12025550101");
+    let sip = "sip:desk@home.example";
+    let number = "tel:+12025550101";
     assert_eq!(second(&[sip], Some(number)).unwrap(), r#""Desk \"2\"" <tel:+12025550101>"#);
     assert_eq!(second(&[number], None).unwrap(), format!(r#""Desk \"2\"" <{GLOBAL_PHONE}>"#));
     assert_eq!(second(&[sip], None), None);
@@ -187,7 +192,7 @@ fn a_lone_asserted_identity_gains_its_other_form() {
 /// The outcome, and then each remark.
 async fn decided(router: &Router, text: &str, records: &[&str]) -> Vec<String> {
     let records = Vec::from_iter(records.iter().map(|fields| naptr("+12025550101", fields)));
-    let card = MockCard::start(&records, Mode::Well);
+    let card = MockCard::start(&records, Mode::Healthy);
     let resolver = Resolver::start(&[card.address]).unwrap();
     let decision = router.decide(&resolver, &uri(text)).await.unwrap();
     let remarks = decision.remarks.iter().map(ToString::to_string);
@@ -243,7 +248,7 @@ async fn each_dropped_record_and_each_lookup_that_is_not_made_has_its_reason() {
         (GLOBAL_TEL, &[encoded], "while encodeat=yes"),
         ("tel:+12025550101;npdi", &["1|1|u|E2U+pstn:tel|!^.*$!tel:+12!"], "the request has npdi"),
     ] {
-        let told = decided(&strict, text, records).await;
-        assert!(told.len() == 2 && told[1].contains(words), "{text}: {told:?}");
+        let lines = decided(&strict, text, records).await;
+        assert!(lines.len() == 2 && lines[1].contains(words), "{text}: {lines:?}");
     }
 }

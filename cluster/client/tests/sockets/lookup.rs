@@ -6,7 +6,7 @@ use crate::mock::{MockCard, Mode, name, naptr};
 use crate::resolver::{NUMBER, card};
 
 async fn find(lookup: Lookup, records: &[Record]) -> Found {
-    let card = MockCard::start(records, Mode::Well);
+    let card = MockCard::start(records, Mode::Healthy);
     lookup.find(&Resolver::start(&[card.address]).unwrap(), &NUMBER.parse().unwrap()).await.unwrap()
 }
 
@@ -92,7 +92,7 @@ async fn the_branch_label_goes_where_the_algorithm_says() {
         (Branch::Ebl, None, "1.0.1.0.5.5.5.2.0.2.1.e164.arpa."),
     ] {
         let hints =
-            Vec::from_iter(hint.map(|it| Record::from_rdata(name("b.1.e164.arpa."), 0, it)));
+            Vec::from_iter(hint.map(|data| Record::from_rdata(name("b.1.e164.arpa."), 0, data)));
         let lookup = Lookup::default().infrastructure(branch, "b".parse().unwrap());
         assert_eq!(find(lookup, &hints).await.name, expected, "{branch:?} {hints:?}");
     }
@@ -100,7 +100,7 @@ async fn the_branch_label_goes_where_the_algorithm_says() {
 
 #[tokio::test]
 async fn the_longest_number_label_and_suffix_fit_in_a_name() {
-    let card = card(Mode::Well);
+    let card = card(Mode::Healthy);
     let resolver = Resolver::start(&[card.address]).unwrap();
     let lookup = Lookup::default()
         .suffix(format!("{}bb", "a.".repeat(73)).parse().unwrap())
@@ -111,7 +111,7 @@ async fn the_longest_number_label_and_suffix_fit_in_a_name() {
 
 #[tokio::test]
 async fn a_caller_is_known_if_its_number_has_a_contact() {
-    let card = card(Mode::Well);
+    let card = card(Mode::Healthy);
     let resolver = Resolver::start(&[card.address]).unwrap();
     for (user, known) in [(NUMBER, true), ("+12025550199", false), ("alice", false)] {
         let from = format!("sip:{user}@example.com").parse().unwrap();

@@ -17,16 +17,17 @@ const POLL: Duration = Duration::from_millis(5);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Mode {
-    Well,
-    /// The kernel reports a closed port. There is no way back.
+    Healthy,
+    /// The kernel reports a closed port. It cannot be undone.
     Killed,
     /// Queries queue up unread, and are answered late when it thaws.
     Frozen,
     Code(ResponseCode),
     /// Answers by TCP only.
     Truncating,
-    /// Says NXDOMAIN with the wrong id, the wrong question, a missing record, and from another port.
-    Lying,
+    /// Sends only NXDOMAIN replies that must be ignored: from another port, with the wrong id, with
+    /// the wrong question, and with missing records.
+    Forging,
 }
 
 pub(crate) struct MockCard {
@@ -52,8 +53,13 @@ impl MockCard {
         socket.set_read_timeout(Some(POLL)).unwrap();
         listener.set_nonblocking(true).unwrap();
         let address = socket.local_addr().unwrap();
-        let (records, asked) = (records.to_vec(), Mutex::default());
-        let state = Arc::new(State { socket, listener, records, mode: Mutex::new(mode), asked });
+        let state = Arc::new(State {
+            socket,
+            listener,
+            records: records.to_vec(),
+            mode: Mutex::new(mode),
+            asked: Mutex::default(),
+        });
         let card = Self { address, state };
         card.set(mode);
         for step in [State::serve_datagram, State::serve_connection] {
@@ -66,7 +72,8 @@ impl MockCard {
     pub(crate) fn set(&self, mode: Mode) {
         *self.state.mode.lock().unwrap() = mode;
         if mode == Mode::Killed {
-            // Deaf to all but itself, it still keeps other tests from taking the port.
+            // Connected to itself, the socket refuses everyone else, yet keeps other tests from
+            // taking the port.
             self.state.socket.connect(self.address).unwrap();
         }
     }
@@ -82,7 +89,7 @@ fn serve(state: &Weak<State>, step: fn(&State) -> io::Result<()>) {
         if matches!(state.mode(), Mode::Frozen | Mode::Killed) {
             thread::sleep(POLL);
         } else {
-            // Time-outs and clients that have gone are all in a day's work.
+            // Timeouts and clients that have disconnected are expected.
             let _ = step(&state);
         }
     }
@@ -100,15 +107,16 @@ impl State {
         self.asked.lock().unwrap().push((client, reply.queries[0].name.clone()));
         match self.mode() {
             Mode::Truncating => reply = reply.truncate(),
-            Mode::Lying => {
+            Mode::Forging => {
                 reply.answers.clear();
                 reply.metadata.response_code = ResponseCode::NXDomain;
-                let lie = reply.to_vec().unwrap();
-                UdpSocket::bind("127.0.0.1:0")?.send_to(&lie, client)?;
+                let forged = reply.to_vec().unwrap();
+                UdpSocket::bind("127.0.0.1:0")?.send_to(&forged, client)?;
+                // These bytes are in the id, the question's name and the answer count.
                 for damaged in [0, 13, 7] {
-                    let mut lie = lie.clone();
-                    lie[damaged] ^= 0x40;
-                    self.socket.send_to(&lie, client)?;
+                    let mut forged = forged.clone();
+                    forged[damaged] ^= 0x40;
+                    self.socket.send_to(&forged, client)?;
                 }
                 return Ok(());
             }
@@ -127,8 +135,8 @@ impl State {
         let mut reply = Message::from_vec(query).unwrap().into_response();
         reply.edns = None;
         let Query { name, query_type, .. } = &reply.queries[0];
-        let wanted = |it: &&Record| {
-            it.name == *name && [*query_type, RecordType::CNAME].contains(&it.record_type())
+        let wanted = |record: &&Record| {
+            record.name == *name && [*query_type, RecordType::CNAME].contains(&record.record_type())
         };
         let answers: Vec<_> = self.records.iter().filter(wanted).cloned().collect();
         match self.mode() {
@@ -178,7 +186,7 @@ pub(crate) fn query(id: u16, owner: &str) -> Vec<u8> {
     query.to_vec().unwrap()
 }
 
-/// A UDP client that hears only `server`.
+/// A UDP client that is connected to one server.
 pub(crate) struct Client(UdpSocket);
 
 impl Client {

@@ -16,16 +16,16 @@ async fn ask(resolver: &Resolver) -> Result<Message, ResolveError> {
 }
 
 #[tokio::test]
-async fn the_first_query_is_answered_whatever_ails_two_of_three_cards() {
+async fn the_first_query_is_answered_however_two_of_three_cards_fail() {
     for fault in [
         Mode::Killed,
         Mode::Frozen,
-        Mode::Lying,
+        Mode::Forging,
         Mode::Code(ResponseCode::ServFail),
         Mode::Code(ResponseCode::Refused),
         Mode::Code(ResponseCode::Unknown(13)),
     ] {
-        let cards = [fault, fault, Mode::Well].map(card);
+        let cards = [fault, fault, Mode::Healthy].map(card);
         let resolver = Resolver::start(&cards.each_ref().map(|card| card.address)).unwrap();
         let reply = ask(&resolver).await.unwrap();
         assert_eq!((reply.metadata.id, reply.answers.len()), (7, 1), "{fault:?}");
@@ -38,7 +38,7 @@ async fn the_error_says_how_the_last_card_failed() {
     for (fault, error) in [
         (Mode::Killed, ResolveError::Unreachable),
         (Mode::Frozen, ResolveError::Unreachable),
-        (Mode::Lying, ResolveError::Unreachable),
+        (Mode::Forging, ResolveError::Unreachable),
         (Mode::Code(ResponseCode::ServFail), ResolveError::Unavailable(2)),
         (Mode::Code(ResponseCode::Refused), ResolveError::Rejected(5)),
     ] {
@@ -58,7 +58,7 @@ async fn a_truncated_reply_is_fetched_by_tcp() {
 
 #[tokio::test]
 async fn a_card_sees_a_few_long_lived_source_ports() {
-    let card = card(Mode::Well);
+    let card = card(Mode::Healthy);
     let resolver = Resolver::start(&[card.address]).unwrap();
     for _ in 0..50 {
         ask(&resolver).await.unwrap();
@@ -70,7 +70,7 @@ async fn a_card_sees_a_few_long_lived_source_ports() {
 #[tokio::test]
 async fn bad_input_is_an_error() {
     assert!(matches!(Resolver::start(&[]), Err(StartError::CardCount(0))));
-    let card = card(Mode::Well);
+    let card = card(Mode::Healthy);
     let resolver = Resolver::start(&[card.address, card.address]).unwrap();
     assert_eq!(resolver.counters().cards.len(), 1);
     assert_eq!(resolver.exchange(b"hello").await, Err(ResolveError::NotAQuery));

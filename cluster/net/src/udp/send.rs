@@ -1,5 +1,5 @@
-//! Sending in batches. Datagrams of one size on one path go as one send, which
-//! the kernel segments.
+//! Sending in batches. Datagrams of one size on one path go as one send, which the kernel splits
+//! into segments (GSO).
 
 use std::net::UdpSocket;
 
@@ -8,12 +8,13 @@ use nix::sys::socket::{setsockopt, sockopt};
 
 use super::spares::Spares;
 
-/// A batch of these fits in one IP packet, and each fits any link.
+/// Larger datagrams are sent singly. A whole batch of this size fits in one IP packet, and each
+/// segment fits any link.
 const MAX_SEGMENT_BYTES: usize = 1000;
-/// After a refusal, this many batches go unsegmented before it is tried again.
+/// After the kernel refuses a segmented send, this many batches are sent without segmentation.
 const BATCHES_AFTER_REFUSAL: u32 = 10_000;
 
-/// The two ends of a datagram. What is `None` is left to the socket.
+/// The destination and source address of a datagram. For `None`, the socket's own are used.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Path {
     pub remote: Option<Peer>,
@@ -21,7 +22,8 @@ pub struct Path {
 }
 
 impl Path {
-    /// The way back to the sender of a datagram, from the address that it asked.
+    /// The path for a reply to the `nth` datagram: to its sender, from the address that it was sent
+    /// to.
     #[inline]
     pub fn back(inbox: &Inbox, nth: usize) -> Self {
         Self { remote: Some(*inbox.peer(nth)), local: inbox.local(nth) }
@@ -33,16 +35,17 @@ pub type Datagram<'a> = (Path, &'a [u8]);
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct SendReport {
     pub datagrams: usize,
-    /// Those that the kernel would not take.
+    /// How many of them the kernel refused.
     pub unsent: usize,
-    /// Whether a cause was worse than a full buffer.
+    /// Whether any failed for a lasting reason, such as a closed port or no route.
     pub unreachable: bool,
 }
 
 /// A set of a batch's datagrams, one bit each.
-type Group = u64;
+type DatagramSet = u64;
 
-fn members(mut group: Group) -> impl Iterator<Item = usize> {
+/// The indexes of the datagrams in `group`, lowest first.
+fn members(mut group: DatagramSet) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let nth = (group != 0).then(|| group.trailing_zeros() as usize)?;
         group &= group - 1;
@@ -52,23 +55,25 @@ fn members(mut group: Group) -> impl Iterator<Item = usize> {
 
 /// Datagrams that are worth another attempt.
 #[derive(Default)]
-struct Left {
-    /// They may have been refused only for being segments.
-    unsegmentable: Group,
-    /// The socket's buffer had no room.
-    full: Group,
+struct Retryable {
+    /// These may have been refused only because they were sent as segments.
+    unsegmentable: DatagramSet,
+    /// These found the socket's send buffer full.
+    full: DatagramSet,
 }
 
+/// Sends a batch of datagrams with as few system calls as it can, and without copying them.
 #[derive(Default)]
 pub struct BatchSender {
     outbox: Outbox,
     /// Whether the kernel knows `UDP_SEGMENT`. An older one would send the segments as one datagram.
-    kernel_segments: Option<bool>,
+    kernel_has_gso: Option<bool>,
+    /// How many more batches to send without segmentation.
     unsegmented_batches: u32,
 }
 
 impl BatchSender {
-    /// Sends the first `count` datagrams, up to a batch. An empty one is passed over.
+    /// Sends `datagram(0)` to `datagram(count - 1)`, at most a batch. Empty datagrams are skipped.
     pub fn send<'a>(
         &mut self,
         socket: &UdpSocket,
@@ -78,14 +83,14 @@ impl BatchSender {
     ) -> SendReport {
         let all = (0..count)
             .filter(|nth| !datagram(*nth).1.is_empty())
-            .fold(0, |all: Group, nth| all | 1 << nth);
+            .fold(0, |all: DatagramSet, nth| all | 1 << nth);
         let mut report = SendReport { datagrams: all.count_ones() as usize, ..Default::default() };
         let can_segment = || setsockopt(socket, sockopt::UdpGsoSegment, &0).is_ok();
         let segment = report.datagrams > 1
             && self.unsegmented_batches == 0
-            && *self.kernel_segments.get_or_insert_with(can_segment);
+            && *self.kernel_has_gso.get_or_insert_with(can_segment);
         self.unsegmented_batches = self.unsegmented_batches.saturating_sub(1);
-        let Left { mut full, unsegmentable } =
+        let Retryable { mut full, unsegmentable } =
             self.attempt(socket, datagram, all, segment, &mut report);
         if unsegmentable != 0 {
             let unsent_before = report.unsent;
@@ -104,72 +109,76 @@ impl BatchSender {
         report
     }
 
+    /// Sends the `chosen` datagrams once, and adds those that failed for good to `report`.
     fn attempt<'a>(
         &mut self,
         socket: &UdpSocket,
         datagram: &impl Fn(usize) -> Datagram<'a>,
-        chosen: Group,
+        chosen: DatagramSet,
         segment: bool,
         report: &mut SendReport,
-    ) -> Left {
+    ) -> Retryable {
         let mut groups = [0; BATCH];
-        let count = gather(datagram, chosen, segment, &mut groups);
+        let count = group_datagrams(datagram, chosen, segment, &mut groups);
         let mut sends = self.outbox.begin();
         for &group in &groups[..count] {
             let path = datagram(group.trailing_zeros() as usize).0;
             let datagrams = members(group).map(|nth| datagram(nth).1);
             sends.push(path.remote.as_ref(), path.local, datagrams);
         }
-        let mut left = Left::default();
+        let mut retryable = Retryable::default();
         sends.finish(socket, |send, error| match error.raw_os_error().unwrap_or(0) {
             libc::EIO | libc::EINVAL | libc::EMSGSIZE | libc::ENOPROTOOPT
                 if groups[send].count_ones() > 1 =>
             {
-                left.unsegmentable |= groups[send]
+                retryable.unsegmentable |= groups[send]
             }
-            libc::EAGAIN => left.full |= groups[send],
+            libc::EAGAIN => retryable.full |= groups[send],
             code => {
                 report.unsent += groups[send].count_ones() as usize;
                 report.unreachable |= !matches!(code, libc::ENOBUFS | libc::EINTR);
             }
         });
-        left
+        retryable
     }
 }
 
-/// Sorts datagrams into groups that can each go as one send. Gives how many groups there are.
-fn gather<'a>(
+/// Sorts the `chosen` datagrams into groups that can each go as one send, and returns the number of
+/// groups.
+fn group_datagrams<'a>(
     datagram: &impl Fn(usize) -> Datagram<'a>,
-    chosen: Group,
+    chosen: DatagramSet,
     segment: bool,
-    groups: &mut [Group; BATCH],
+    groups: &mut [DatagramSet; BATCH],
 ) -> usize {
-    /// Twice the batch, so that probing soon meets a free place.
-    const PLACES: usize = 2 * BATCH;
+    /// The size of the hash table: twice the batch, so that linear probing soon finds a free slot.
+    const SLOTS: usize = 2 * BATCH;
     const FREE: u8 = u8::MAX;
-    let (mut places, mut count) = ([FREE; PLACES], 0);
+    // Maps a hash of the port and the length to an index into `groups`.
+    let mut slots = [FREE; SLOTS];
+    let mut count = 0;
     for nth in members(chosen) {
         let (path, bytes) = datagram(nth);
         let length = bytes.len();
-        let joins = |group: Group| {
+        let joins = |group: DatagramSet| {
             let (other_path, other) = datagram(group.trailing_zeros() as usize);
             segment && length <= MAX_SEGMENT_BYTES && other.len() == length && other_path == path
         };
         let port = path.remote.map_or(0, |peer| peer.port());
-        let mut place = (usize::from(port) + length * 31) % PLACES;
-        while places[place] != FREE && !joins(groups[usize::from(places[place])]) {
-            place = (place + 1) % PLACES;
+        let mut slot = (usize::from(port) + length * 31) % SLOTS;
+        while slots[slot] != FREE && !joins(groups[usize::from(slots[slot])]) {
+            slot = (slot + 1) % SLOTS;
         }
-        if places[place] == FREE {
-            places[place] = count as u8;
+        if slots[slot] == FREE {
+            slots[slot] = count as u8;
             count += 1;
         }
-        groups[usize::from(places[place])] |= 1 << nth;
+        groups[usize::from(slots[slot])] |= 1 << nth;
     }
     count
 }
 
-/// Datagrams that were copied, to be sent later.
+/// A queue that copies datagrams, and sends them in batches when it is flushed.
 #[derive(Default)]
 pub struct SendQueue {
     bytes: Vec<u8>,
@@ -219,7 +228,8 @@ mod tests {
         let address = SocketAddr::from(([0; 4], 0));
         let server = socket_for(address).unwrap();
         server.bind(&address.into()).unwrap();
-        let (server, client) = (UdpSocket::from(server), UdpSocket::bind("127.0.0.1:0").unwrap());
+        let server = UdpSocket::from(server);
+        let client = UdpSocket::bind("127.0.0.1:0").unwrap();
         client.connect(("127.0.0.7", server.local_addr().unwrap().port())).unwrap();
         // The bytes of each send, and of its segments.
         let sends =
@@ -235,7 +245,9 @@ mod tests {
             }
         }
 
-        let (mut inbox, mut received, mut batches) = (Inbox::default(), Vec::new(), 0);
+        let mut inbox = Inbox::default();
+        let mut received = Vec::new();
+        let mut batches = 0;
         server.set_nonblocking(false).unwrap();
         server.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
         // A blocking socket waits for as many messages as are asked of it.
@@ -258,7 +270,8 @@ mod tests {
     fn equal_replies_to_one_peer_go_together_and_arrive_apart_even_if_segments_are_refused() {
         for refused in [false, true] {
             let [server, clients @ ..] = [(); 3].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
-            let (mut inbox, mut queue) = (Inbox::default(), SendQueue::default());
+            let mut inbox = Inbox::default();
+            let mut queue = SendQueue::default();
             for (nth, length) in [20, 20, 30, 20, 20, 0, 30, 20].into_iter().enumerate() {
                 clients[nth % 2].send_to(&[0], server.local_addr().unwrap()).unwrap();
                 inbox.receive(&server, 1).unwrap();
@@ -267,7 +280,7 @@ mod tests {
             let queued = &queue.datagrams;
             let batch = |nth: usize| (queued[nth].0, &queue.bytes[queued[nth].1.clone()]);
             let mut groups = [0; BATCH];
-            let count = gather(&batch, 0b1101_1111, true, &mut groups);
+            let count = group_datagrams(&batch, 0b1101_1111, true, &mut groups);
             assert_eq!(groups[..count], [0b0001_0001, 0b1000_1010, 0b0100_0100]);
 
             if refused {
@@ -278,7 +291,7 @@ mod tests {
                 sender.send(&server, None, 8, &batch),
                 SendReport { datagrams: 7, ..SendReport::default() }
             );
-            assert_eq!(sender.unsegmented_batches > 0, refused && sender.kernel_segments.unwrap());
+            assert_eq!(sender.unsegmented_batches > 0, refused && sender.kernel_has_gso.unwrap());
             let expected =
                 [&[(0, 20), (2, 30), (4, 20), (6, 30)][..], &[(1, 20), (3, 20), (7, 20)]];
             for (client, expected) in clients.iter().zip(expected) {

@@ -1,8 +1,8 @@
-//! More room for replies, when a socket's send buffer is full.
+//! Spare sockets, which send replies when the listening socket's send buffer is full.
 //!
 //! Linux holds about 200 KiB of datagrams for each next hop that does not answer ARP, and charges
 //! them to the socket. At the usual `net.core.wmem_max`, two dead gateways fill its buffer, and
-//! every other client's replies fail. A further socket on the same address has a buffer of its own.
+//! every other client's replies fail. Another socket on the same address has a buffer of its own.
 
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
@@ -12,7 +12,7 @@ use socket2::SockRef;
 
 use super::socket::socket_for;
 
-/// With the smallest usual buffers, these bear 40 dead next hops.
+/// With the smallest usual buffers, this is enough for 40 dead next hops.
 const MAX_SPARES: usize = 20;
 
 /// The spare sockets of one listening socket, which must allow `SO_REUSEPORT`. They open as needed.
@@ -20,7 +20,7 @@ const MAX_SPARES: usize = 20;
 pub struct Spares([OnceLock<UdpSocket>; MAX_SPARES]);
 
 impl Spares {
-    /// Opens the next only when it is asked for.
+    /// The spares of `main`. Each is opened when an iterator first reaches it.
     pub(crate) fn of<'a>(&'a self, main: &'a UdpSocket) -> impl Iterator<Item = &'a UdpSocket> {
         self.0.iter().map_while(|spare| {
             spare.get().or_else(|| open(main).ok().map(|opened| spare.get_or_init(|| opened)))
@@ -29,7 +29,7 @@ impl Spares {
 }
 
 fn open(main: &UdpSocket) -> io::Result<UdpSocket> {
-    /// No client sends from it.
+    /// No client sends from this port.
     const DISCARD_PORT: u16 = 9;
     let mut address: SocketAddr = main.local_addr()?;
     let spare = socket_for(address)?;

@@ -7,24 +7,24 @@ use libc::{c_int, cmsghdr, in_pktinfo, in6_pktinfo};
 
 use super::LocalAddress;
 
-/// What the kernel says of the bytes that it gave.
+/// The ancillary data of a received message.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Remarks {
-    /// The address that was asked, on a socket that is bound to a wildcard.
+pub(super) struct Ancillary {
+    /// The destination address, on a socket that is bound to a wildcard.
     pub local: Option<LocalAddress>,
-    /// Set if they are several datagrams. Each has this size, but the last may be shorter.
+    /// Set if the message holds several datagrams. Each has this size, but the last may be shorter.
     pub segment_bytes: Option<usize>,
 }
 
-/// Room for an address and a segment size.
+/// A buffer for control messages, large enough for an address and a segment size.
 #[derive(Clone, Copy)]
 #[repr(C, align(8))]
-pub(super) struct Control([u8; 64]);
+pub(super) struct ControlBuffer([u8; 64]);
 
-impl Control {
-    const DATA_AT: usize = size_of::<cmsghdr>().next_multiple_of(size_of::<usize>());
+impl ControlBuffer {
+    const DATA_OFFSET: usize = size_of::<cmsghdr>().next_multiple_of(size_of::<usize>());
 
-    /// Writes one control message at `*length`, and moves that past it.
+    /// Writes one control message at offset `*length`, and advances `*length` past it.
     pub(super) fn push<T: Copy>(
         &mut self,
         length: &mut usize,
@@ -32,15 +32,16 @@ impl Control {
         kind: c_int,
         value: T,
     ) {
-        let message = &mut self.0[*length..][..Self::DATA_AT + size_of::<T>()];
+        let message = &mut self.0[*length..][..Self::DATA_OFFSET + size_of::<T>()];
         // SAFETY: zero is valid for every field of `cmsghdr`. The slice above has room for both
         // writes, and neither needs alignment.
         unsafe {
             let mut header: cmsghdr = mem::zeroed();
-            (header.cmsg_len, header.cmsg_level, header.cmsg_type) =
-                (message.len() as _, level, kind);
+            header.cmsg_len = message.len() as _;
+            header.cmsg_level = level;
+            header.cmsg_type = kind;
             message.as_mut_ptr().cast::<cmsghdr>().write_unaligned(header);
-            message.as_mut_ptr().add(Self::DATA_AT).cast::<T>().write_unaligned(value);
+            message.as_mut_ptr().add(Self::DATA_OFFSET).cast::<T>().write_unaligned(value);
         }
         *length += message.len().next_multiple_of(size_of::<usize>());
     }
@@ -55,37 +56,42 @@ impl Control {
     }
 
     /// Reads the messages in the first `length` bytes.
-    pub(super) fn remarks(&self, length: usize) -> Remarks {
-        let (mut remarks, mut at) = (Remarks::default(), 0);
+    pub(super) fn parse(&self, length: usize) -> Ancillary {
+        let mut ancillary = Ancillary::default();
+        let mut at = 0;
         // SAFETY: a header and each kind of payload are plain integers.
         unsafe {
             while at < length
                 && let Some(header) = self.read::<cmsghdr>(at)
             {
-                let data = at + Self::DATA_AT;
+                let data = at + Self::DATA_OFFSET;
                 match (header.cmsg_level, header.cmsg_type) {
-                    (libc::IPPROTO_IP, libc::IP_PKTINFO) => remarks.local = self.read(data).map(v4),
+                    (libc::IPPROTO_IP, libc::IP_PKTINFO) => {
+                        ancillary.local = self.read(data).map(local_v4)
+                    }
                     (libc::IPPROTO_IPV6, libc::IPV6_PKTINFO) => {
-                        remarks.local = self.read(data).map(v6)
+                        ancillary.local = self.read(data).map(local_v6)
                     }
                     (libc::SOL_UDP, libc::UDP_GRO) => {
                         let size = self.read::<c_int>(data).filter(|size| *size > 0);
-                        remarks.segment_bytes = size.map(|size| size as usize);
+                        ancillary.segment_bytes = size.map(|size| size as usize);
                     }
                     _ => {}
                 }
-                at += Self::DATA_AT.max(header.cmsg_len as _).next_multiple_of(size_of::<usize>());
+                at += Self::DATA_OFFSET
+                    .max(header.cmsg_len as _)
+                    .next_multiple_of(size_of::<usize>());
             }
         }
-        remarks
+        ancillary
     }
 }
 
-fn v4(info: in_pktinfo) -> LocalAddress {
+fn local_v4(info: in_pktinfo) -> LocalAddress {
     LocalAddress { ip: info.ipi_spec_dst.s_addr.to_ne_bytes().into(), interface: 0 }
 }
 
-fn v6(info: in6_pktinfo) -> LocalAddress {
+fn local_v6(info: in6_pktinfo) -> LocalAddress {
     let ip = Ipv6Addr::from(info.ipi6_addr.s6_addr);
     let interface = if ip.is_unicast_link_local() { info.ipi6_ifindex } else { 0 };
     LocalAddress { ip: ip.into(), interface }

@@ -1,4 +1,4 @@
-//! Many datagrams to a system call, with no allocation.
+//! Sending and receiving many datagrams with each system call, and with no allocation.
 
 mod control;
 mod inbox;
@@ -14,11 +14,12 @@ use libc::{c_int, iovec, mmsghdr, sockaddr_in6};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use control::Control;
+use control::ControlBuffer;
 pub use inbox::Inbox;
 pub use outbox::{Outbox, Sends};
 
-/// Datagrams to a system call; also the most segments that every kernel takes in one send.
+/// The most datagrams in one system call. It is also the most segments that every kernel accepts in
+/// one send.
 pub const BATCH: usize = 64;
 
 /// A socket address of either family, as the kernel wrote it.
@@ -27,6 +28,8 @@ pub const BATCH: usize = 64;
 pub struct Peer([u8; size_of::<sockaddr_in6>()]);
 
 impl Peer {
+    /// The bytes at offset `at`. The family is at 0, the port at 2, and the address at 4 (IPv4) or
+    /// 8 (IPv6).
     fn field<const N: usize>(&self, at: usize) -> [u8; N] {
         std::array::from_fn(|nth| self.0[at + nth])
     }
@@ -50,7 +53,8 @@ impl Peer {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct LocalAddress {
     ip: IpAddr,
-    /// Set for a link-local address, which means nothing without it. Any other is left to the routes.
+    /// The interface index of a link-local address. For any other it is 0, and the routing table
+    /// decides.
     interface: u32,
 }
 
@@ -59,7 +63,7 @@ struct Headers {
     messages: [mmsghdr; BATCH],
     vectors: [iovec; BATCH],
     peers: [Peer; BATCH],
-    controls: [Control; BATCH],
+    controls: [ControlBuffer; BATCH],
 }
 
 impl Default for Headers {
@@ -72,8 +76,8 @@ impl Default for Headers {
 // SAFETY: the pointers are set anew for each call, and nothing reads them between calls.
 unsafe impl Send for Headers {}
 
-/// Has the current runtime watch a socket for datagrams alone. tokio's own UDP socket would also
-/// be woken by every send.
+/// Registers a socket with the current runtime for readability only. tokio's own UDP socket would
+/// also be woken by every send.
 pub fn watch_for_reading(socket: Arc<UdpSocket>) -> io::Result<AsyncFd<Arc<UdpSocket>>> {
     // SAFETY: a `UdpSocket` keeps its one descriptor open for as long as any `Arc` holds it.
     Ok(unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?)
@@ -81,19 +85,23 @@ pub fn watch_for_reading(socket: Arc<UdpSocket>) -> io::Result<AsyncFd<Arc<UdpSo
 
 /// Messages that the kernel dropped because the socket's buffer was full. A coalesced run counts as one.
 pub fn dropped(socket: &UdpSocket) -> u64 {
+    /// The index of `SK_MEMINFO_DROPS`.
     const DROPS: usize = 8;
     let mut counts = [0_u32; DROPS + 1];
     let mut length = size_of_val(&counts) as libc::socklen_t;
-    let (socket, value) = (socket.as_raw_fd(), counts.as_mut_ptr().cast());
+    let socket = socket.as_raw_fd();
+    let value = counts.as_mut_ptr().cast();
     // SAFETY: the kernel writes at most `length` bytes to `counts`.
     unsafe { libc::getsockopt(socket, libc::SOL_SOCKET, libc::SO_MEMINFO, value, &mut length) };
     counts[DROPS].into()
 }
 
-/// Has the kernel refuse segmented sends on this socket, as some routes do. It is for tests.
+/// For tests: turns checksums off, which makes the kernel refuse segmented sends, as some routes
+/// do.
 pub fn spoil_segmentation(socket: &UdpSocket) {
     let on: c_int = 1;
-    let (socket, value) = (socket.as_raw_fd(), ptr::from_ref(&on).cast());
+    let socket = socket.as_raw_fd();
+    let value = ptr::from_ref(&on).cast();
     // SAFETY: the kernel reads one `c_int`.
     let set = unsafe { libc::setsockopt(socket, libc::SOL_SOCKET, libc::SO_NO_CHECK, value, 4) };
     assert_eq!(set, 0);

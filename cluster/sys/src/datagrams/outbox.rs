@@ -8,11 +8,11 @@ use libc::{in_pktinfo, in6_pktinfo, iovec};
 
 use super::{Headers, LocalAddress, Peer};
 
-/// Room in which sends are put together.
+/// The reusable headers for `sendmmsg`.
 #[derive(Default)]
 pub struct Outbox(Box<Headers>);
 
-/// Sends being put together, of datagrams that live for `'a`.
+/// One `sendmmsg` call that is being built, from datagrams that live for `'a`.
 pub struct Sends<'a> {
     headers: &'a mut Headers,
     count: usize,
@@ -26,8 +26,8 @@ impl Outbox {
 }
 
 impl<'a> Sends<'a> {
-    /// Adds one send. Several datagrams must be of one size, and go as segments. Up to a batch in all.
-    /// A connected socket needs no `to`.
+    /// Adds one send. Several `datagrams` must have the same size, and go as its segments. All
+    /// sends together may hold up to a batch of datagrams. A connected socket needs no `to`.
     #[inline]
     pub fn push(
         &mut self,
@@ -35,13 +35,17 @@ impl<'a> Sends<'a> {
         from: Option<LocalAddress>,
         datagrams: impl Iterator<Item = &'a [u8]>,
     ) {
-        let (first, mut segments, mut segment_bytes) = (self.vectors, 0, 0);
+        let first = self.vectors;
+        let mut segments = 0;
+        let mut segment_bytes = 0;
         for datagram in datagrams {
             debug_assert!(segments == 0 || datagram.len() == segment_bytes);
-            (segments, segment_bytes) = (segments + 1, datagram.len());
+            segments += 1;
+            segment_bytes = datagram.len();
             let iov_base = datagram.as_ptr().cast_mut().cast();
             match self.headers.vectors[first..self.vectors].last_mut() {
-                // The kernel pays for each vector, so neighbours share one.
+                // Each vector costs the kernel time, so datagrams that are adjacent in memory share
+                // one.
                 Some(last) if last.iov_base.wrapping_byte_add(last.iov_len) == iov_base => {
                     last.iov_len += datagram.len();
                 }
@@ -52,7 +56,8 @@ impl<'a> Sends<'a> {
                 }
             }
         }
-        let (control, mut length) = (&mut self.headers.controls[self.count], 0);
+        let control = &mut self.headers.controls[self.count];
+        let mut length = 0;
         match from {
             Some(LocalAddress { ip: IpAddr::V4(from), .. }) => {
                 let address = |s_addr| libc::in_addr { s_addr };
@@ -76,7 +81,8 @@ impl<'a> Sends<'a> {
             control.push(&mut length, libc::SOL_UDP, libc::UDP_SEGMENT, segment_bytes as u16);
         }
         let header = &mut self.headers.messages[self.count].msg_hdr;
-        (header.msg_iovlen, header.msg_controllen) = ((self.vectors - first) as _, length as _);
+        header.msg_iovlen = (self.vectors - first) as _;
+        header.msg_controllen = length as _;
         header.msg_namelen = to.map_or(0, size_of_val) as _;
         if let Some(to) = to {
             self.headers.peers[self.count] = *to;
@@ -84,7 +90,7 @@ impl<'a> Sends<'a> {
         self.count += 1;
     }
 
-    /// Makes every send, and tells `refused` the number of each that the kernel would not take.
+    /// Makes every send, and calls `refused` with the index and the error of each that fails.
     pub fn finish(self, socket: &UdpSocket, mut refused: impl FnMut(usize, io::Error)) {
         let Headers { messages, vectors, peers, controls } = self.headers;
         let mut next_vector = vectors.as_mut_ptr();
