@@ -5,7 +5,7 @@ use enumd_numbers::{Chunk, Timed};
 use enumd_replication::{Finish, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
-use super::{Caller, Committed, Outlook, ProvisionError, Result, checked_time};
+use super::{Caller, Committed, ExpectedImpact, ProvisionError, Result, checked_time};
 
 /// The journal keeps this much of a load's description.
 const MAX_DESCRIPTION_CHARACTERS: usize = 200;
@@ -58,11 +58,11 @@ impl Loads {
     }
 
     /// What the chunks staged so far would do. It changes nothing, and needs a majority.
-    pub(crate) async fn preview(&self, id: u128, replace: bool) -> Result<Outlook> {
+    pub(crate) async fn preview(&self, id: u128, replace: bool) -> Result<ExpectedImpact> {
         let state = self.0.writes.read().await?;
         let load = state.load().filter(|load| load.id == id).ok_or(Refusal::NoLoad)?;
         Ok(block_in_place(|| {
-            Outlook::new(load.impact(state.numbers(), replace), load.staged(), &state)
+            ExpectedImpact::new(load.impact(state.numbers(), replace), load.staged(), &state)
         }))
     }
 

@@ -27,7 +27,7 @@ pub(crate) use feeds::{Feeds, feed_step};
 pub(crate) use history::{Histories, UndoOutcome};
 pub(crate) use loads::Loads;
 pub(crate) use numbers::{Listing, Numbers};
-pub(crate) use outcome::{Committed, Outlook};
+pub(crate) use outcome::{Committed, ExpectedImpact};
 pub(crate) use pending::Schedules;
 pub(crate) use scripts::{CompletedScript, Scripts};
 pub(crate) use upgrades::Upgrades;

@@ -5,7 +5,9 @@ use enumd_numbers::{Change, Conditional, Database, Hit, Reach, Staged, Target};
 use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
-use super::{Caller, Committed, Outlook, ProvisionError, Result, checked_time, latest_known};
+use super::{
+    Caller, Committed, ExpectedImpact, ProvisionError, Result, checked_time, latest_known,
+};
 
 /// A page ends after this many rows are scanned, however few match its filter. That takes some tens
 /// of milliseconds.
@@ -61,14 +63,14 @@ impl Numbers {
     }
 
     /// What the changes would do. It needs a majority.
-    pub(crate) async fn preview(&self, changes: &[Change]) -> Result<Outlook> {
+    pub(crate) async fn preview(&self, changes: &[Change]) -> Result<ExpectedImpact> {
         if changes.len() > MAX_PORTS {
             return Err(ProvisionError::TooManyChanges(changes.len()));
         }
         let state = self.0.writes.read().await?;
         Ok(block_in_place(|| {
             let rows = Staged::of(changes);
-            Outlook::new(rows.impact(state.numbers(), false), &rows, &state)
+            ExpectedImpact::new(rows.impact(state.numbers(), false), &rows, &state)
         }))
     }
 

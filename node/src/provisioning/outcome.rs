@@ -9,7 +9,7 @@ use itertools::Itertools;
 const MAX_PENDING_SHOWN: usize = 20;
 
 /// What a load or a batch would do, if it were committed now.
-pub(crate) struct Outlook {
+pub(crate) struct ExpectedImpact {
     pub impact: Impact,
     /// Whether the option `rncontext` is on, so that routing numbers may be national.
     pub national_rns: bool,
@@ -17,7 +17,7 @@ pub(crate) struct Outlook {
     pub pending: u64,
 }
 
-impl Outlook {
+impl ExpectedImpact {
     pub(super) fn new(impact: Impact, rows: &Staged, state: &State) -> Self {
         let pending = state.schedule().rows_also_in(rows);
         Self { impact, national_rns: state.tables().options.rn_context, pending }

@@ -18,7 +18,7 @@ use super::error::Failure;
 use super::guard::parse_json;
 use super::reading::{page_size, time};
 use super::{Reply, Shared};
-use crate::provisioning::{Caller, Committed, Listing, Outlook, feed_step};
+use crate::provisioning::{Caller, Committed, ExpectedImpact, Listing, feed_step};
 
 /// The row that holds a number: its own, its block's or its longest prefix's. For `START..END` or `PREFIX*`,
 /// the row of exactly that. It is linearizable, so it needs a majority.
@@ -181,7 +181,9 @@ fn checked_changes(ports: Vec<Port>) -> Reply<Vec<Change>> {
     ports.into_iter().enumerate().map(check).collect()
 }
 
-pub(super) fn preview_reply(Outlook { impact, national_rns, pending }: Outlook) -> Json<Preview> {
+pub(super) fn preview_reply(
+    ExpectedImpact { impact, national_rns, pending }: ExpectedImpact,
+) -> Json<Preview> {
     Json(Preview { rncontext: national_rns, pending, ..impact.into() })
 }
 
