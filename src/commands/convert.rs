@@ -40,7 +40,8 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         );
     }
     let (input, size) = open(&args.zone)?;
-    let (bar, mut lost) = (reading_progress(size)?, 0_u64);
+    let bar = reading_progress(size)?;
+    let mut lost = 0_u64;
     let converted =
         convert(bar.wrap_read(input), args.origin.as_ref(), |Finding { line, is_lost, text }| {
             lost += u64::from(is_lost);
@@ -54,8 +55,10 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     if let Some(path) = &args.numbers {
         output::save(path, |out| Ok(zone.write_numbers(out)?))?;
     }
-    let (suffix, numbers, prefixes, profiles) =
-        (zone.suffix(), zone.numbers(), zone.prefixes(), zone.profiles());
+    let suffix = zone.suffix();
+    let numbers = zone.numbers();
+    let prefixes = zone.prefixes();
+    let profiles = zone.profiles();
     output::print(format_args!(
         "Converted {suffix}. Numbers: {numbers}. Prefixes: {prefixes}. Profiles: {profiles}.\n"
     ))?;

@@ -12,7 +12,7 @@ pub enum Error {
     Read(io::Error),
     #[error("cannot write in the temporary folder: {0}; set TMPDIR to one with room")]
     TempFile(io::Error),
-    /// The error that the sink returned, or `Options::stored`.
+    /// An error from the caller's sink, or from `Options::stored`.
     #[error("{0}")]
     Sink(io::Error),
     #[error("the file is empty: check the export that made it")]
@@ -34,6 +34,7 @@ pub enum Error {
     /// The columns cannot be found, or do not make a feed.
     #[error("{0}")]
     Columns(String),
+    /// A flag does not apply to this kind of file.
     #[error("{0}: leave the flag out, or check that this is the right file")]
     Flag(&'static str),
     #[error(
@@ -45,11 +46,12 @@ pub enum Error {
     Xml { line: u64, cause: String },
     #[error("the file has more than {0}: split it")]
     Limit(String),
-    /// The rows can be read, and cannot mean what they would then say.
+    /// The rows parse, but the result is implausible, so the file must have been misread.
     #[error("{0}")]
     Misread(String),
+    /// The warnings, which `--strict` turns into an error.
     #[error("--strict allows no doubt:\n  {}", .0.join("\n  "))]
-    Doubted(Vec<String>),
+    Strict(Vec<String>),
     #[error("the file is incomplete: {0}; fetch or export it again")]
     Incomplete(String),
     #[error(

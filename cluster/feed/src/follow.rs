@@ -1,4 +1,4 @@
-//! Watches a folder of increment files, and says when each is due to be applied.
+//! Watches a folder of incremental files, and says when each is ready to be applied.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -11,7 +11,8 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::container::unpack::is_packed;
 
-/// A file that stops in mid-row is likely an upload that has stalled, so it settles this much longer.
+/// A file that ends in the middle of a row is probably a stalled upload, so it must stay unchanged
+/// this many times longer.
 const MID_ROW_SETTLE_FACTOR: u32 = 150;
 
 #[derive(Debug, thiserror::Error)]
@@ -22,7 +23,7 @@ pub enum FollowError {
     File(PathBuf, io::Error),
     #[error("the name of {0} is not UTF-8, or has a control character; rename it")]
     Name(String),
-    /// The file must settle again.
+    /// Temporary: the file is read again once it stops changing.
     #[error("a file changed while it was read")]
     StillWritten,
     #[error(
@@ -40,35 +41,41 @@ pub enum FollowError {
 pub struct Position {
     /// The checksum of each file, in hex, by name.
     pub applied: BTreeMap<String, String>,
-    /// Files up to this name were applied too.
+    /// Files up to this name were applied too, but their checksums are no longer kept.
     pub forgotten: Option<String>,
 }
 
-/// What to do with a file. Those after it wait for any verdict but `Applied`.
-pub enum Verdict {
+/// The state of one file. Later files wait until it is `Applied`.
+pub enum FileStatus {
     Applied,
+    /// It changed too recently to be read.
     Settling,
-    /// Given once. The file is taken as whole if it stays as it is for this long.
+    /// Reported once for each file. The file is taken as complete if it stays unchanged for this
+    /// long.
     StopsInMidRow(Duration),
     Due {
         checksum: String,
     },
 }
 
-/// What changes when a file is written to.
-type Stamp = (u64, Option<SystemTime>);
+/// The metadata that changes when a file is written to.
+#[derive(Clone, Copy, PartialEq)]
+struct Stamp {
+    size: u64,
+    modified: Option<SystemTime>,
+}
 
 struct WatchedFile {
     stamp: Stamp,
-    since: Instant,
-    /// Whether, with this stamp, it is known to be what was applied.
+    unchanged_since: Instant,
+    /// Whether the file, with this stamp, is known to match the checksum that was applied.
     verified: bool,
     mid_row_reported: bool,
 }
 
 pub struct WatchedFolder {
     path: PathBuf,
-    /// How long a file must stay as it is before it is read.
+    /// How long a file must stay unchanged before it is read.
     settle: Duration,
     files: BTreeMap<String, WatchedFile>,
 }
@@ -78,42 +85,52 @@ impl WatchedFolder {
         Self { path, settle, files: BTreeMap::new() }
     }
 
-    /// Notes every file's stamp, and gives the names in order.
+    /// Records every file's stamp, and returns the names in order.
     pub fn list(&mut self) -> Result<Vec<String>, FollowError> {
         let unreadable = |cause| FollowError::Folder(self.path.clone(), cause);
         let mut present = BTreeMap::new();
         for entry in fs::read_dir(&self.path).map_err(unreadable)? {
             let entry = entry.map_err(unreadable)?;
             let name = entry.file_name().to_string_lossy().into_owned();
-            let passed_over = name.starts_with('.')
+            let is_ignored = name.starts_with('.')
                 || [".tmp", ".part"].iter().any(|end| name.to_lowercase().ends_with(end));
-            let Some(stamp) = stamp(&entry.path()).filter(|_| !passed_over) else { continue };
+            let Some(stamp) = stamp(&entry.path()).filter(|_| !is_ignored) else { continue };
             if entry.file_name().to_str().is_none_or(|name| name.contains(char::is_control)) {
                 return Err(FollowError::Name(name));
             }
             let known = self.files.remove(&name).filter(|known| known.stamp == stamp);
-            let since = Instant::now();
-            let new = WatchedFile { stamp, since, verified: false, mid_row_reported: false };
+            let unchanged_since = Instant::now();
+            let new =
+                WatchedFile { stamp, unchanged_since, verified: false, mid_row_reported: false };
             present.insert(name, known.unwrap_or(new));
         }
         self.files = present;
         Ok(self.files.keys().cloned().collect())
     }
 
-    /// Judges a file of the last listing.
-    pub fn judge(&mut self, name: &str, position: &Position) -> Result<Verdict, FollowError> {
+    /// The status of a file from the last [`Self::list`].
+    pub fn status(&mut self, name: &str, position: &Position) -> Result<FileStatus, FollowError> {
         let file = self.files.get_mut(name).ok_or(FollowError::StillWritten)?;
         if file.verified || position.forgotten.as_deref().is_some_and(|last| name <= last) {
-            return Ok(Verdict::Applied);
+            return Ok(FileStatus::Applied);
         }
-        let (path, applied) = (self.path.join(name), position.applied.get(name));
-        let (still, longer) = (file.since.elapsed(), self.settle * MID_ROW_SETTLE_FACTOR);
-        if still < self.settle {
-            return Ok(Verdict::Settling);
+        let path = self.path.join(name);
+        let applied = position.applied.get(name);
+        let unchanged_for = file.unchanged_since.elapsed();
+        let mid_row_settle = self.settle * MID_ROW_SETTLE_FACTOR;
+        if unchanged_for < self.settle {
+            return Ok(FileStatus::Settling);
         }
-        if still < longer && applied.is_none() && stops_in_mid_row(&path).unwrap_or(false) {
+        if unchanged_for < mid_row_settle
+            && applied.is_none()
+            && stops_in_mid_row(&path).unwrap_or(false)
+        {
             let reported = std::mem::replace(&mut file.mid_row_reported, true);
-            return Ok(if reported { Verdict::Settling } else { Verdict::StopsInMidRow(longer) });
+            return Ok(if reported {
+                FileStatus::Settling
+            } else {
+                FileStatus::StopsInMidRow(mid_row_settle)
+            });
         }
         let checksum = checksum(&path).map_err(|cause| FollowError::File(path.clone(), cause))?;
         if stamp(&path) != Some(file.stamp) {
@@ -122,17 +139,17 @@ impl WatchedFolder {
         match (applied, position.applied.keys().next_back()) {
             (Some(known), _) if *known == checksum => {
                 file.verified = true;
-                Ok(Verdict::Applied)
+                Ok(FileStatus::Applied)
             }
             (Some(_), _) => Err(FollowError::Changed(name.into())),
             (None, Some(last)) if name < last.as_str() => {
                 Err(FollowError::OutOfOrder { name: name.into(), last: last.clone() })
             }
-            (None, _) => Ok(Verdict::Due { checksum }),
+            (None, _) => Ok(FileStatus::Due { checksum }),
         }
     }
 
-    /// To be asked once a due file has been read, and before its changes are committed.
+    /// Call this after a due file has been read, and before its changes are committed.
     pub fn check_unchanged(&self, name: &str) -> Result<(), FollowError> {
         let listed = self.files.get(name).map(|file| file.stamp);
         if stamp(&self.path.join(name)) == listed { Ok(()) } else { Err(FollowError::StillWritten) }
@@ -141,11 +158,13 @@ impl WatchedFolder {
 
 fn stamp(path: &Path) -> Option<Stamp> {
     let file = fs::metadata(path).ok().filter(fs::Metadata::is_file)?;
-    Some((file.len(), file.modified().ok()))
+    Some(Stamp { size: file.len(), modified: file.modified().ok() })
 }
 
 fn checksum(path: &Path) -> io::Result<String> {
-    let (mut input, mut hash, mut buffer) = (File::open(path)?, Xxh3::new(), vec![0; 64 << 10]);
+    let mut input = File::open(path)?;
+    let mut hash = Xxh3::new();
+    let mut buffer = vec![0; 64 << 10];
     loop {
         match input.read(&mut buffer)? {
             0 => return Ok(format!("{:016x}", hash.digest())),
@@ -154,11 +173,12 @@ fn checksum(path: &Path) -> io::Result<String> {
     }
 }
 
-/// Whether the file is empty, or is plain text with no end to its last line.
+/// Whether the file is empty, or is plain text whose last line has no line end.
 fn stops_in_mid_row(path: &Path) -> io::Result<bool> {
     let file = File::open(path)?;
     let Some(tail) = file.metadata()?.len().checked_sub(2) else { return Ok(true) };
-    let (mut first, mut last) = ([0; 8], [0; 2]);
+    let mut first = [0; 8];
+    let mut last = [0; 2];
     let read = file.read_at(&mut first, 0)?;
     file.read_exact_at(&mut last, tail)?;
     // A cut-off archive is found as it is unpacked. In UTF-16 a zero may follow the line end.

@@ -1,32 +1,33 @@
-//! Takes the rows of a feed in any form: passes the good ones on, collects the bad ones, and shows
-//! them to the checks that judge the file as a whole.
+//! Receives the rows of a feed in any format. It passes the good ones to the sink and to the
+//! whole-file checks, and collects the bad ones.
 
 use std::io;
 
 use enumd_numbers::{Change, Target};
 
-use crate::checks::blocks::Blocks;
-use crate::checks::lengths::Lengths;
-use crate::checks::routes::Routing;
+use crate::checks::blocks::BlockOverlaps;
+use crate::checks::plans::PlanCheck;
+use crate::checks::routes::RouteCheck;
 use crate::error::Error;
 use crate::options::Options;
 use crate::period::{ByReading, Period};
 use crate::preview::Preview;
 use crate::report::Report;
-use crate::row_error::{BadRow, MOST_SHOWN, SHOWN_WHEN_REFUSED};
-use crate::timeline::{DateAmbiguity, Standing, Timeline};
+use crate::row_error::{BadRow, MAX_LISTED, MAX_LISTED_WHEN_REFUSED};
+use crate::timeline::{DateAmbiguity, RowState, Timeline};
 
 pub(super) struct Intake<'a> {
     sink: &'a mut dyn FnMut(Change) -> io::Result<()>,
     options: &'a Options,
     report: Report,
-    pub(super) lengths: Lengths,
-    blocks: Blocks,
+    pub(super) plan_check: PlanCheck,
+    blocks: BlockOverlaps,
     /// The rows that have dates, once there is one.
     timeline: Option<Timeline>,
-    pub(super) date_doubts: DateAmbiguity,
+    pub(super) date_ambiguity: DateAmbiguity,
     good_rows: u64,
-    /// The file is the database's own export, so its rows are as they were accepted once.
+    /// The file is an enumd export. Its rows were accepted once, so the plausibility checks are
+    /// skipped.
     pub(super) is_export: bool,
 }
 
@@ -35,28 +36,28 @@ impl<'a> Intake<'a> {
         sink: &'a mut dyn FnMut(Change) -> io::Result<()>,
         options: &'a Options,
     ) -> Self {
-        let (report, lengths, blocks, timeline, date_doubts, good_rows) = Default::default();
         Self {
             sink,
             options,
-            report,
-            lengths,
-            blocks,
-            timeline,
-            date_doubts,
-            good_rows,
+            report: Report::default(),
+            plan_check: PlanCheck::default(),
+            blocks: BlockOverlaps::default(),
+            timeline: None,
+            date_ambiguity: DateAmbiguity::default(),
+            good_rows: 0,
             is_export: false,
         }
     }
 
-    /// Whether bad rows refuse the feed. The rest is then read only to count them.
+    /// Whether a bad row has already refused the feed. The rest is then read only to count bad
+    /// rows.
     pub(super) fn is_refused(&self) -> bool {
         self.report.skipped.count > 0 && !self.options.skip_bad
     }
 
-    /// `written` is the row as the file has it. `periods` are the two readings of its dates.
+    /// `written` is the row's text in the file. `periods` is `None` if the file has no dates.
     #[inline]
-    pub(super) fn good(
+    pub(super) fn accept(
         &mut self,
         change: Change,
         periods: Option<ByReading<Period>>,
@@ -67,20 +68,20 @@ impl<'a> Intake<'a> {
             return Ok(());
         }
         self.good_rows += 1;
-        self.report.preview.show(change, periods, line, written);
-        self.report.routing.note(change, line);
-        self.lengths.note(change.target, line);
+        self.report.preview.add_row(change, periods, line, written);
+        self.report.route_check.note(change, line);
+        self.plan_check.note(change.target, line);
         match periods {
             Some(periods) => self.timeline.get_or_insert_default().push(change, line, periods),
             None => {
-                self.report.routing.note_prefix(change, line);
-                self.pass_on(change, line)
+                self.report.route_check.note_prefix(change, line);
+                self.send_to_sink(change, line)
             }
         }
     }
 
     #[inline]
-    fn pass_on(&mut self, change: Change, line: u64) -> Result<(), Error> {
+    fn send_to_sink(&mut self, change: Change, line: u64) -> Result<(), Error> {
         self.report.rows += 1;
         if let Target::Block(block) = change.target {
             self.blocks.push(block, change.record, line)?;
@@ -91,12 +92,12 @@ impl<'a> Intake<'a> {
         (self.sink)(change).map_err(Error::Sink)
     }
 
-    pub(super) fn bad(&mut self, describe: impl FnOnce() -> BadRow) {
-        let shown = if self.options.skip_bad { MOST_SHOWN } else { SHOWN_WHEN_REFUSED };
-        self.report.skipped.push(shown, describe);
+    pub(super) fn reject(&mut self, describe: impl FnOnce() -> BadRow) {
+        let max_listed = if self.options.skip_bad { MAX_LISTED } else { MAX_LISTED_WHEN_REFUSED };
+        self.report.skipped.push(max_listed, describe);
     }
 
-    pub(super) fn unknown_operator(&mut self, name: &[u8], describe: impl FnOnce() -> BadRow) {
+    pub(super) fn reject_operator(&mut self, name: &[u8], describe: impl FnOnce() -> BadRow) {
         self.report.skipped.push_operator(name, describe);
     }
 
@@ -112,50 +113,53 @@ impl<'a> Intake<'a> {
         &mut self.report.preview
     }
 
-    pub(super) fn routing(&mut self) -> &mut Routing {
-        &mut self.report.routing
+    pub(super) fn route_check(&mut self) -> &mut RouteCheck {
+        &mut self.report.route_check
     }
 
+    /// Passes on the dated rows that are in force, and puts the future changes in the report.
     fn resolve_dates(&mut self) -> Result<(), Error> {
         let Some((timeline, now_ms)) = self.timeline.take().zip(self.options.now_ms) else {
             return Ok(());
         };
-        let (doubts, narrowest_wins) =
-            (std::mem::take(&mut self.date_doubts), self.options.narrowest_wins);
-        let take = |standing, change, line| match standing {
-            Standing::Current => self.pass_on(change, line),
-            Standing::Coming => {
-                self.report.routing.note(change, line);
+        let ambiguity = std::mem::take(&mut self.date_ambiguity);
+        let narrowest_wins = self.options.narrowest_wins;
+        let take = |state, change, line| match state {
+            RowState::Current => self.send_to_sink(change, line),
+            RowState::Future => {
+                self.report.route_check.note(change, line);
                 Ok(())
             }
         };
-        let outcome = timeline.finish(&doubts, now_ms, narrowest_wins, take)?;
-        self.report.notes.extend(outcome.note());
-        self.report.warnings.extend(outcome.warning());
-        (self.report.preview.reading, self.report.timed) = (outcome.reading, outcome.timed);
+        let summary = timeline.finish(&ambiguity, now_ms, narrowest_wins, take)?;
+        self.report.notes.extend(summary.note());
+        self.report.warnings.extend(summary.warning());
+        self.report.preview.reading = summary.reading;
+        self.report.timed = summary.timed;
         Ok(())
     }
 
-    /// With no good row at all, the flags are wrong rather than the rows, so skipping is no help.
+    /// Runs the whole-file checks. A file with only bad rows is refused even with `--skip-bad`,
+    /// because the flags are then more likely wrong than the rows.
     pub(super) fn finish(mut self) -> Result<Report, Error> {
         if self.is_refused() || (self.good_rows == 0 && self.report.skipped.count > 0) {
-            self.report.skipped.first.truncate(SHOWN_WHEN_REFUSED);
+            self.report.skipped.first.truncate(MAX_LISTED_WHEN_REFUSED);
             return Err(Error::BadRows(self.report.skipped));
         }
         if !self.is_export && !self.options.any_length {
-            self.report.warnings.extend(self.lengths.judge(self.options.country.is_some())?);
+            self.report.warnings.extend(self.plan_check.finish(self.options.country.is_some())?);
         }
         if self.is_export || self.options.rn_prefix.is_some() {
-            self.report.routing.national_rn = None;
+            self.report.route_check.national_rn = None;
         }
-        self.report.warnings.extend(self.report.routing.repeated_prefix.take());
+        self.report.warnings.extend(self.report.route_check.repeated_prefix.take());
         self.resolve_dates()?;
         if self.options.narrowest_wins {
             self.blocks.widest_first()?.try_for_each(self.sink).map_err(Error::Sink)?;
         } else {
-            self.report.warnings.extend(self.blocks.hidden()?);
+            self.report.warnings.extend(self.blocks.shadowing_warning()?);
         }
-        self.report.preview.counts = self.lengths.counts();
+        self.report.preview.counts = self.plan_check.counts();
         Ok(self.report)
     }
 }

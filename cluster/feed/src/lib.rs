@@ -1,8 +1,10 @@
-//! Feeds: the files in which carriers get their numbers. `docs/feeds.md` has the forms.
+//! Reads and writes feeds: the files in which carriers get their numbers. `docs/feeds.md` describes
+//! the formats.
 //!
-//! A feed is unpacked, decoded, and read as PDBI commands, as XML or as a table. What it is comes
-//! from its content, never from its name. What is plainly a misreading is refused, and what is only
-//! doubtful is loaded with a warning.
+//! `container` unpacks and decodes a file, `formats` finds its rows, and `values` parses their
+//! cells. `intake` passes each change to the caller and to the `checks`, by way of `timeline` if
+//! the row has dates. The format is detected from the content, never from the name. A file that is
+//! clearly misread is refused, and one that only may be is loaded with a warning.
 //!
 //! This crate is internal to enumd. Its interface may change in any release.
 
@@ -27,23 +29,23 @@ use std::io::{self, Read};
 use enumd_numbers::Change;
 
 use self::container::decode::Decoded;
-use self::container::limits::MAX_UNPACKED;
+use self::container::limits::MAX_UNPACKED_BYTES;
 use self::container::lines::{Line, Lines};
-use self::container::unpack::{self, Form};
+use self::container::unpack::{self, TableOrigin};
 pub use self::error::{Error, OptionError};
 pub use self::formats::export::{write, write_rows};
 use self::formats::{delimited, pdbi, xml, zone};
 use self::intake::Intake;
 pub use self::options::{
     Actions, Columns, Condition, Country, DateFormat, LeadingDigits, Operators, Options, Separator,
-    Stored,
+    StoredLookup,
 };
 pub use self::preview::Preview;
-pub use self::report::{Report, Terms};
+pub use self::report::{LoadPolicy, Report};
 pub use self::row_error::{BadRow, BadRows};
 
-/// Gives `sink` each change of a feed that takes effect at once. Of two for one number, the later counts.
-/// Those that its dates put later are in the report. `input` needs no buffer.
+/// Passes `sink` each change that takes effect at once. Of two for one number, the later wins.
+/// Changes with a future date are in the report instead. `input` needs no buffer.
 ///
 /// A feed can be refused at its last byte, so after an error the caller must drop all that
 /// `sink` was given. A zip file or a workbook is first copied to the temporary folder.
@@ -53,22 +55,25 @@ pub fn read(
     mut sink: impl FnMut(Change) -> io::Result<()>,
 ) -> Result<Report, Error> {
     let mut intake = Intake::new(&mut sink, options);
-    let most = options.max_unpacked.unwrap_or(MAX_UNPACKED);
-    let notes = unpack::open(&mut input, most, &mut |bytes, form| {
-        read_text(bytes, form, options, &mut intake)
+    let max_bytes = options.max_unpacked.unwrap_or(MAX_UNPACKED_BYTES);
+    let notes = unpack::open(&mut input, max_bytes, &mut |bytes, origin| {
+        read_text(bytes, origin, options, &mut intake)
     })?;
-    notes.into_iter().for_each(|note| intake.note(note));
+    for note in notes {
+        intake.note(note);
+    }
     intake.finish()
 }
 
-/// Gives `take` each line of a text file that is no feed, with its number. The file may be packed, and in
-/// any encoding that a feed may have.
+/// Passes `take` each line of a text file that is not a feed, with its line number. The file may be
+/// compressed, and in any encoding that a feed may have.
 pub fn read_lines(
     mut input: impl Read,
     mut take: impl FnMut(u64, &[u8]) -> io::Result<()>,
 ) -> Result<(), Error> {
-    unpack::open(&mut input, MAX_UNPACKED, &mut |bytes, _| {
-        let (mut lines, mut line) = (Lines::new(Decoded::new(bytes)?.input, None), Line::default());
+    unpack::open(&mut input, MAX_UNPACKED_BYTES, &mut |bytes, _| {
+        let mut lines = Lines::new(Decoded::new(bytes)?.input, None);
+        let mut line = Line::default();
         while lines.next(&mut line)? {
             take(line.number, &line.text).map_err(Error::Sink)?;
         }
@@ -79,25 +84,26 @@ pub fn read_lines(
 
 fn read_text(
     bytes: &mut dyn Read,
-    form: Form,
+    origin: TableOrigin,
     options: &Options,
     intake: &mut Intake<'_>,
 ) -> Result<(), Error> {
     let text = Decoded::new(bytes)?;
-    if xml::is_next(&text.start) {
+    if xml::detect(&text.start) {
         return xml::read(text, options, intake);
     } else if options.record.is_some() && !text.start.trim_ascii().is_empty() {
         return Err(Error::Flag("--record is for XML, and the file is not"));
     }
     let encoding = text.encoding;
-    let mut lines = Lines::new(text.input, options.separator.filter(|_| form == Form::Text));
+    let mut lines =
+        Lines::new(text.input, options.separator.filter(|_| origin == TableOrigin::Text));
     lines.skip_long_comment()?;
-    zone::refuse(&mut lines)?;
+    zone::refuse_zone_file(&mut lines)?;
     let encoding = encoding.map_or_else(|| lines.encoding(), Ok)?;
-    if pdbi::is_next(&mut lines)? {
-        intake.preview().form = format!("PDBI commands in {encoding}");
+    if pdbi::detect(&mut lines)? {
+        intake.preview().format = format!("PDBI commands in {encoding}");
         pdbi::read(lines, options, intake)
     } else {
-        delimited::read(lines, form, encoding, options, intake)
+        delimited::read(lines, origin, encoding, options, intake)
     }
 }

@@ -10,30 +10,30 @@ use crate::text;
 use crate::text::rows;
 
 /// Enough to see that the columns are right.
-const FIRST_ROWS: usize = 5;
-/// A national feed has a few pairs of country and length. One with more than this is summed up.
-const LISTED_COUNTS: usize = 12;
-const LONGEST_ROW: usize = 200;
+const SAMPLE_ROWS: usize = 5;
+/// A national feed has only a few combinations of country and length. Any beyond this are summed.
+const MAX_LISTED_COUNTS: usize = 12;
+const MAX_ROW_CHARS: usize = 200;
 
 #[derive(Clone, Debug, Default)]
 pub struct Preview {
     /// The kind of file, its encoding and its separator.
-    pub(super) form: String,
-    /// Each field with its columns, and the columns that were passed over.
+    pub(super) format: String,
+    /// Each field with its columns, and then the columns that were ignored.
     pub(super) fields: Vec<(&'static str, String)>,
-    first: Vec<ShownRow>,
-    /// Which of a row's two periods counts.
+    first_rows: Vec<SampleRow>,
+    /// How the file's ambiguous dates were read.
     pub(super) reading: DateReading,
     /// Rows that `--where` or `--actions` left out.
     pub(super) left_out: u64,
-    /// The rows of each country and length, the most first.
+    /// The count of rows for each country and length, the largest first.
     pub(super) counts: Vec<(String, u64)>,
-    /// Some of the changes, once the cards have given them.
+    /// A sample of the changes to stored routes, once the cards have computed it.
     pub(super) sample: Option<Vec<Difference>>,
 }
 
 #[derive(Clone, Debug)]
-struct ShownRow {
+struct SampleRow {
     line: u64,
     written: String,
     change: Change,
@@ -42,25 +42,25 @@ struct ShownRow {
 
 impl Preview {
     #[inline]
-    pub(super) fn show(
+    pub(super) fn add_row(
         &mut self,
         change: Change,
         periods: Option<ByReading<Period>>,
         line: u64,
         written: &[u8],
     ) {
-        if self.first.len() < FIRST_ROWS {
-            let written = text::show_up_to(written, LONGEST_ROW);
-            self.first.push(ShownRow { line, written, change, periods });
+        if self.first_rows.len() < SAMPLE_ROWS {
+            let written = text::display_up_to(written, MAX_ROW_CHARS);
+            self.first_rows.push(SampleRow { line, written, change, periods });
         }
     }
 }
 
-fn route(record: Option<Record>, absent: &str) -> String {
+fn describe_route(record: Option<Record>, absent: &str) -> String {
     record.map_or(absent.into(), |record| record.to_string())
 }
 
-fn during(Period { from_ms, until_ms }: Period) -> String {
+fn describe_period(Period { from_ms, until_ms }: Period) -> String {
     let ends = [("from", from_ms), ("until", until_ms)].into_iter();
     let given = ends.filter(|(_, at_ms)| (1..u64::MAX).contains(at_ms));
     given.map(|(word, at_ms)| format!(", {word} {}", Time::from_ms(at_ms))).collect()
@@ -68,23 +68,26 @@ fn during(Period { from_ms, until_ms }: Period) -> String {
 
 impl fmt::Display for Preview {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "Read as {}", self.form)?;
+        writeln!(f, "Read as {}", self.format)?;
         self.fields
             .iter()
             .try_for_each(|(field, columns)| writeln!(f, "  {field:<12}{columns}"))?;
         writeln!(f, "First rows, as written and as understood")?;
-        for ShownRow { line, written, change: Change { target, record }, periods } in &self.first {
-            let (place, noun) = (format!("line {line}"), target.noun());
+        for SampleRow { line, written, change: Change { target, record }, periods } in
+            &self.first_rows
+        {
+            let label = format!("line {line}");
+            let noun = target.noun();
             writeln!(
                 f,
-                "  {place:<12}{written}\n  {:<12}{noun} {target}: {}{}",
+                "  {label:<12}{written}\n  {:<12}{noun} {target}: {}{}",
                 "",
-                route(*record, "delete"),
-                periods.map(|periods| during(periods[self.reading])).unwrap_or_default()
+                describe_route(*record, "delete"),
+                periods.map(|periods| describe_period(periods[self.reading])).unwrap_or_default()
             )?;
         }
         writeln!(f, "Rows by country and length, which counts the country code")?;
-        let (listed, rest) = self.counts.split_at(self.counts.len().min(LISTED_COUNTS));
+        let (listed, rest) = self.counts.split_at(self.counts.len().min(MAX_LISTED_COUNTS));
         listed.iter().try_for_each(|(what, count)| writeln!(f, "  {what}: {}", rows(*count)))?;
         if !rest.is_empty() {
             writeln!(f, "  others: {}", rows(rest.iter().map(|(_, count)| count).sum()))?;
@@ -99,7 +102,12 @@ impl fmt::Display for Preview {
             if sample.is_empty() { "No route changes" } else { "Some of the changes" }
         )?;
         sample.iter().try_for_each(|Difference { target, old, new }| {
-            writeln!(f, "  {target}: {} -> {}", route(*old, "no row"), route(*new, "deleted"))
+            writeln!(
+                f,
+                "  {target}: {} -> {}",
+                describe_route(*old, "no row"),
+                describe_route(*new, "deleted")
+            )
         })
     }
 }

@@ -1,41 +1,42 @@
-//! What came of a feed's rows.
+//! The result of reading a feed, and the final decision on whether it may be loaded.
 
 use std::fmt;
 
 use enumd_config::Time;
 use enumd_numbers::{Difference, Impact, Timed};
 
-use crate::checks::routes::Routing;
+use crate::checks::routes::RouteCheck;
 use crate::error::Error;
 use crate::preview::Preview;
 use crate::row_error::BadRows;
 
-/// The terms on which a feed is loaded.
+/// The settings that decide whether a feed that was read may be loaded.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Terms {
+pub struct LoadPolicy {
     pub replace: bool,
     pub force: bool,
     /// A warning refuses the feed.
     pub strict: bool,
-    /// The system's answers say of which country a routing number is.
+    /// `rncontext` is on: answers name a routing number's country, so national ones need no
+    /// warning.
     pub national_rns: bool,
 }
 
-/// A feed that was read. It displays as lines for the user, or as nothing if all is plain.
+/// The result of reading a feed. It displays as the notes, skipped rows and warnings, if any.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
-    /// The changes that the sink was given.
+    /// How many changes the sink was given.
     pub rows: u64,
-    /// The changes that are to come, in the order of their times.
+    /// The changes with a future date, in the order of their times.
     pub timed: Vec<Timed>,
     pub skipped: BadRows,
-    /// What the user may not expect, and is no cause for doubt.
+    /// Facts that the user may not expect, but which do not suggest a mistake.
     pub notes: Vec<String>,
     /// Signs that the feed was misread, each with its remedy.
     pub warnings: Vec<String>,
     pub preview: Preview,
-    pub(super) routing: Routing,
+    pub(super) route_check: RouteCheck,
 }
 
 impl fmt::Display for Report {
@@ -48,10 +49,11 @@ impl fmt::Display for Report {
 }
 
 impl Report {
-    /// Notes what the feed schedules, and the `pending` changes that its numbers have already.
+    /// Adds notes on what the feed schedules, and on the changes already `pending` for its numbers.
     pub fn note_schedule(&mut self, pending: u64) {
         if let Some(first) = self.timed.first() {
-            let (count, first) = (self.timed.len(), Time::from_ms(first.at_ms));
+            let count = self.timed.len();
+            let first = Time::from_ms(first.at_ms);
             self.notes.push(format!("changes for later, which `enumd numbers pending` lists: {count}, the first at {first}"));
         }
         if pending > 0 {
@@ -61,13 +63,17 @@ impl Report {
         }
     }
 
-    /// Adds the warnings that depend on what the cards hold, and says whether the feed may be loaded.
-    /// There is no `impact` if the cards cannot tell it.
-    pub fn weigh(&mut self, impact: Option<&Impact>, terms: Terms) -> Result<(), Error> {
+    /// Adds the warnings that depend on the stored routes, and fails if the feed must not be
+    /// loaded. `impact` is `None` if the cards cannot compute it.
+    pub fn check_impact(
+        &mut self,
+        impact: Option<&Impact>,
+        policy: LoadPolicy,
+    ) -> Result<(), Error> {
         self.preview.sample = impact.map(|impact| impact.sample.clone());
         let impact = impact.cloned().unwrap_or_default();
-        self.warnings.extend(self.routing.judge_absence(impact.erased, terms.force)?);
-        self.warnings.extend(self.routing.national_rn.take().filter(|_| !terms.national_rns));
+        self.warnings.extend(self.route_check.check_missing_routes(impact.erased, policy.force)?);
+        self.warnings.extend(self.route_check.national_rn.take().filter(|_| !policy.national_rns));
         if let Some(Difference { target, old: Some(old), new: Some(new) }) = impact.lost_zeros {
             self.warnings.push(format!(
                 "{target} is given {new}, where the database has {old}, so a spreadsheet may have taken the \
@@ -80,15 +86,15 @@ impl Report {
                  give the number in a column of numbers"
             ));
         }
-        if terms.replace && !terms.force && 2 * impact.rerouted > impact.routed {
+        if policy.replace && !policy.force && 2 * impact.rerouted > impact.routed {
             return Err(Error::Misread(format!(
                 "the replacement would change or erase most routes, {} of {}, as a wrong column would; check it \
                  with --dry-run and, if that is meant, add --force",
                 impact.rerouted, impact.routed
             )));
         }
-        if terms.strict && !self.warnings.is_empty() {
-            return Err(Error::Doubted(std::mem::take(&mut self.warnings)));
+        if policy.strict && !self.warnings.is_empty() {
+            return Err(Error::Strict(std::mem::take(&mut self.warnings)));
         }
         Ok(())
     }

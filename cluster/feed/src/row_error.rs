@@ -8,15 +8,14 @@ use indexmap::IndexMap;
 use crate::text::{self, rows};
 
 /// A refusal shows enough bad rows to see the pattern.
-pub(crate) const SHOWN_WHEN_REFUSED: usize = 20;
+pub(crate) const MAX_LISTED_WHEN_REFUSED: usize = 20;
 
-/// Rows that are left out, and operators that are missing, are listed for someone to correct, as far as
-/// a few megabytes go.
-pub(crate) const MOST_SHOWN: usize = 10_000;
+/// Skipped rows and unknown operators are listed for someone to correct, up to a few megabytes.
+pub(crate) const MAX_LISTED: usize = 10_000;
 
-/// What is wrong with a row. It holds no text, as a wrong flag can make every row bad.
+/// What is wrong with a row. It allocates no text, because a wrong flag can make every row bad.
 #[derive(Clone, Debug, thiserror::Error)]
-pub(crate) enum Problem {
+pub(crate) enum RowError {
     #[error("{0}; correct it")]
     Number(#[from] NumberError),
     #[error(
@@ -37,7 +36,7 @@ pub(crate) enum Problem {
     #[error("this is a prefix; name its column with --columns prefix=COLUMN")]
     Wildcard,
     #[error("this is an ENUM name, whose digits run backwards; write the number itself")]
-    Reversed,
+    EnumName,
     #[error("this is not an entity's id: {0}; correct it, or leave it empty for none")]
     Entity(#[from] HexDigitsError),
     #[error("this is a national number; give its country's calling code with --country")]
@@ -63,11 +62,11 @@ pub(crate) enum Problem {
     #[error("a row has one entity at most; keep one of rn, sp and operator")]
     TwoEntities,
     #[error("another column for this field differs; choose one by position with --columns")]
-    Twin,
+    DuplicateColumn,
     #[error(
         "there is both a prefix and a number or block; keep one, or name only one with --columns"
     )]
-    PrefixToo,
+    PrefixAndNumber,
     #[error(
         "the record has several values for this; give --record the element that holds one, or name \
          the value by its path, as in Recipient/Id"
@@ -93,12 +92,12 @@ pub(crate) enum Problem {
         "the row has {found} columns and the header {expected}; put quotes round a value that \
          holds the separator"
     )]
-    Wide { found: usize, expected: usize },
+    TooManyColumns { found: usize, expected: usize },
     #[error(
         "spaces cut this row into {found} columns and the first into {expected}; put quotes round a \
          value that holds a space, or give another --separator"
     )]
-    Uneven { found: usize, expected: usize },
+    UnevenColumns { found: usize, expected: usize },
     #[error("the row ends before this column; complete it, with a separator for each empty value")]
     Short,
     #[error(
@@ -112,6 +111,7 @@ pub(crate) enum Problem {
     Command(&'static str),
 }
 
+/// The count of a file's bad rows, and the first of them.
 #[derive(Clone, Debug, Default)]
 pub struct BadRows {
     pub first: Vec<BadRow>,
@@ -121,22 +121,24 @@ pub struct BadRows {
 }
 
 impl BadRows {
-    pub(crate) fn push(&mut self, shown: usize, describe: impl FnOnce() -> BadRow) {
+    /// Counts a bad row, and lists it if fewer than `max_listed` are listed.
+    pub(crate) fn push(&mut self, max_listed: usize, describe: impl FnOnce() -> BadRow) {
         self.count += 1;
-        if self.first.len() < shown {
+        if self.first.len() < max_listed {
             self.first.push(describe());
         }
     }
 
+    /// Counts a row whose operator is unknown. Each operator is listed once.
     pub(crate) fn push_operator(&mut self, name: &[u8], describe: impl FnOnce() -> BadRow) {
         /// Longer than any company's name, in any alphabet.
-        const LONGEST: usize = 300;
+        const MAX_NAME_CHARS: usize = 300;
         self.count += 1;
-        let name = &name[..name.len().min(4 * LONGEST)];
+        let name = &name[..name.len().min(4 * MAX_NAME_CHARS)];
         if let Some((_, count)) = self.operators.get_mut(name) {
             *count += 1;
-        } else if self.operators.len() < MOST_SHOWN {
-            let value = text::show_up_to(name, LONGEST).replace("\"\"", "\"");
+        } else if self.operators.len() < MAX_LISTED {
+            let value = text::display_up_to(name, MAX_NAME_CHARS).replace("\"\"", "\"");
             self.operators.insert(name.into(), (BadRow { value, ..describe() }, 1));
         }
     }
@@ -146,12 +148,12 @@ impl fmt::Display for BadRows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} bad row{}:", self.count, if self.count == 1 { "" } else { "s" })?;
         self.first.iter().try_for_each(|row| write!(f, "\n  {row}"))?;
-        let mut shown = self.first.len() as u64;
+        let mut listed = self.first.len() as u64;
         for (row, count) in self.operators.values() {
             write!(f, "\n  {row} ({})", rows(*count))?;
-            shown += count;
+            listed += count;
         }
-        match self.count.saturating_sub(shown) {
+        match self.count.saturating_sub(listed) {
             0 => Ok(()),
             more => write!(f, "\n  and {more} more"),
         }
@@ -162,7 +164,7 @@ impl fmt::Display for BadRows {
 pub struct BadRow {
     /// From 1. In a workbook it is the sheet's row.
     pub line: u64,
-    /// Its position and header, or a PDBI parameter. `None` if the fault is the whole row's.
+    /// The column's position and header, or a PDBI parameter. `None` if the whole row is at fault.
     pub column: Option<String>,
     /// Cut short if it is long, with control characters escaped.
     pub value: String,
@@ -171,15 +173,17 @@ pub struct BadRow {
 }
 
 impl BadRow {
-    pub(crate) fn new(line: u64, column: Option<String>, value: &[u8], problem: &Problem) -> Self {
-        Self { line, column, value: text::show(value), problem: problem.to_string() }
+    pub(crate) fn new(line: u64, column: Option<String>, value: &[u8], problem: &RowError) -> Self {
+        Self { line, column, value: text::display(value), problem: problem.to_string() }
     }
 }
 
 impl fmt::Display for BadRow {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "line {}", self.line)?;
-        self.column.iter().try_for_each(|column| write!(f, ", {column}"))?;
+        if let Some(column) = &self.column {
+            write!(f, ", {column}")?;
+        }
         write!(f, ", \"{}\": {}", self.value, self.problem)
     }
 }

@@ -9,7 +9,7 @@ use encoding_rs::Encoding;
 use unicode_normalization::UnicodeNormalization;
 
 /// A value in a message is cut after this many characters, to keep the message on a line.
-const MAX_SHOWN: usize = 60;
+const MAX_DISPLAYED_CHARS: usize = 60;
 
 static CODE_PAGES: [&Encoding; 14] = [
     encoding_rs::WINDOWS_1252,
@@ -28,9 +28,9 @@ static CODE_PAGES: [&Encoding; 14] = [
     encoding_rs::EUC_KR,
 ];
 
-/// Everything that these bytes can say. A name is too short to tell its code page by, so it is
-/// matched against the name that is looked for in each of them.
-pub(crate) fn readings(bytes: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
+/// Every valid decoding of `bytes`. A name is too short to reveal its code page, so callers try to
+/// match it in each of them.
+pub(crate) fn decodings(bytes: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
     let utf8 = str::from_utf8(bytes).ok();
     let pages = if utf8.is_some() { &[] } else { CODE_PAGES.as_slice() };
     let decoded = pages
@@ -39,42 +39,42 @@ pub(crate) fn readings(bytes: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
     utf8.map(Cow::Borrowed).into_iter().chain(decoded)
 }
 
-/// A name less its quotes, its spacing and how its accents are composed.
+/// A name without its quotes and spaces, and with its accents normalised.
 pub(crate) fn unquote(name: &str) -> String {
-    let counts = |c: &char| !c.is_whitespace() && !is_invisible(*c) && !"\"'«»“”„‘’".contains(*c);
-    name.nfkc().filter(counts).collect()
+    let is_kept = |c: &char| !c.is_whitespace() && !is_invisible(*c) && !"\"'«»“”„‘’".contains(*c);
+    name.nfkc().filter(is_kept).collect()
 }
 
-/// A name less all that people vary: also case, hyphens and underscores.
+/// A name as [`unquote`] gives it, in lower case, and without hyphens and underscores.
 pub(crate) fn fold(name: &str) -> String {
     unquote(name).chars().flat_map(char::to_lowercase).filter(|c| !"_-".contains(*c)).collect()
 }
 
 /// Whether a cell has the word that the user gave, whatever its case, quotes, spacing, encoding and
 /// closing punctuation.
-pub(crate) fn says(cell: &[u8], word: &str) -> bool {
+pub(crate) fn equals_word(cell: &[u8], word: &str) -> bool {
     let bare = |text: &str| unquote(text).trim_end_matches(['.', ',', ';', '!']).to_lowercase();
-    readings(cell).any(|reading| bare(&reading) == bare(word))
+    decodings(cell).any(|decoded| bare(&decoded) == bare(word))
 }
 
-/// Remembers what was made of each value of a column, as such columns have few.
-pub(crate) struct Memo<T>(HashMap<Vec<u8>, T, foldhash::fast::RandomState>);
+/// Caches a result for each distinct value of a column, for columns that have few.
+pub(crate) struct CellCache<T>(HashMap<Vec<u8>, T, foldhash::fast::RandomState>);
 
-impl<T> Default for Memo<T> {
+impl<T> Default for CellCache<T> {
     fn default() -> Self {
         Self(HashMap::default())
     }
 }
 
-impl<T: Clone> Memo<T> {
+impl<T: Clone> CellCache<T> {
     #[inline]
-    pub(crate) fn get(&mut self, cell: &[u8], work_out: impl FnOnce() -> T) -> T {
+    pub(crate) fn get(&mut self, cell: &[u8], compute: impl FnOnce() -> T) -> T {
         /// A country has hundreds of operators, so this many spellings cover any real feed.
-        const MAX_REMEMBERED: usize = 10_000;
-        const LONGEST: usize = 1024;
+        const MAX_ENTRIES: usize = 10_000;
+        const MAX_KEY_BYTES: usize = 1024;
         self.0.get(cell).cloned().unwrap_or_else(|| {
-            let value = work_out();
-            if self.0.len() < MAX_REMEMBERED && cell.len() <= LONGEST {
+            let value = compute();
+            if self.0.len() < MAX_ENTRIES && cell.len() <= MAX_KEY_BYTES {
                 self.0.insert(cell.into(), value.clone());
             }
             value
@@ -82,17 +82,18 @@ impl<T: Clone> Memo<T> {
     }
 }
 
-/// A value in plain ASCII where it can be, less the marks that keep it text in a spreadsheet.
+/// A value in ASCII as far as possible, without the quotes that make a spreadsheet treat it as
+/// text.
 pub(crate) fn plain(bytes: &[u8]) -> String {
     const FULL_WIDTH_OFFSET: u32 = 0xfee0;
-    let narrow = |c: char| match c {
+    let to_ascii = |c: char| match c {
         '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - FULL_WIDTH_OFFSET) as u8),
         '\u{2010}'..='\u{2015}' | '\u{2212}' => '-',
         c if c.is_whitespace() => ' ',
         c => c,
     };
-    let text = readings(bytes).next().unwrap_or_else(|| String::from_utf8_lossy(bytes));
-    let text: String = text.chars().filter(|&c| !is_invisible(c)).map(narrow).collect();
+    let text = decodings(bytes).next().unwrap_or_else(|| String::from_utf8_lossy(bytes));
+    let text: String = text.chars().filter(|&c| !is_invisible(c)).map(to_ascii).collect();
     let text = text.trim();
     let text = text.strip_prefix("=\"").unwrap_or(text);
     text.trim_matches(['"', '\'', ' ']).to_owned()
@@ -107,23 +108,25 @@ pub(crate) fn likeliest_encoding<'a>(
     pieces: impl IntoIterator<Item = &'a [u8]>,
 ) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    pieces.into_iter().for_each(|piece| _ = detector.feed(piece, false));
+    for piece in pieces {
+        detector.feed(piece, false);
+    }
     detector.guess(None, Utf8Detection::Allow)
 }
 
 /// A value as it is safe to print on a terminal, in its likeliest encoding.
-pub(crate) fn show(bytes: &[u8]) -> String {
-    show_up_to(bytes, MAX_SHOWN)
+pub(crate) fn display(bytes: &[u8]) -> String {
+    display_up_to(bytes, MAX_DISPLAYED_CHARS)
 }
 
-pub(crate) fn show_up_to(bytes: &[u8], characters: usize) -> String {
+pub(crate) fn display_up_to(bytes: &[u8], characters: usize) -> String {
     let text = str::from_utf8(bytes).map(Cow::Borrowed).unwrap_or_else(|_| {
         let start = &bytes[..bytes.len().min(4 * characters)];
         likeliest_encoding([start]).decode_without_bom_handling(start).0
     });
     let mut shown = String::new();
-    for (place, c) in text.chars().enumerate() {
-        if place == characters {
+    for (index, c) in text.chars().enumerate() {
+        if index == characters {
             return shown + "...";
         } else if c.is_control() || is_invisible(c) {
             shown.extend(c.escape_default());
@@ -139,8 +142,10 @@ pub(crate) fn list<'a>(names: impl IntoIterator<Item = &'a [u8]>) -> String {
     const MAX_LISTED: usize = 20;
     let mut names = names.into_iter();
     let mut shown: Vec<String> =
-        names.by_ref().take(MAX_LISTED).map(|name| format!("\"{}\"", show(name))).collect();
-    shown.extend(names.next().map(|_| "...".into()));
+        names.by_ref().take(MAX_LISTED).map(|name| format!("\"{}\"", display(name))).collect();
+    if names.next().is_some() {
+        shown.push("...".into());
+    }
     shown.join(", ")
 }
 

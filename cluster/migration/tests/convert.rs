@@ -1,4 +1,4 @@
-//! What a zone comes to, and what is said of it.
+//! The script, the feed and the findings that a zone converts to.
 
 use enumd_migration::convert::convert;
 
@@ -12,13 +12,15 @@ struct Converted {
 }
 
 fn converted(zone: &str) -> Result<Converted, String> {
-    let (mut script, mut feed, mut findings) = (Vec::new(), Vec::new(), Vec::new());
-    let conversion = convert(zone.as_bytes(), None, |it| {
+    let mut script = Vec::new();
+    let mut feed = Vec::new();
+    let mut findings = Vec::new();
+    let conversion = convert(zone.as_bytes(), None, |finding| {
         findings.push(format!(
             "{} {}: {}",
-            if it.is_lost { "lost" } else { "warning" },
-            it.line,
-            it.text
+            if finding.is_lost { "lost" } else { "warning" },
+            finding.line,
+            finding.text
         ))
     });
     let conversion = conversion.map_err(|error| error.to_string())?;
@@ -82,8 +84,10 @@ fn what_cannot_be_carried_over_is_listed_by_its_line() {
         (&nine, 12, "at most 8"),
     ] {
         let findings = converted(&format!("{HEAD}{GOOD}{records}")).unwrap().findings;
-        let is_it = |it: &String| it.starts_with(&format!("lost {line}: ")) && it.contains(words);
-        assert!(findings.len() == 1 && is_it(&findings[0]), "{records}: {findings:?}");
+        let is_expected = |finding: &String| {
+            finding.starts_with(&format!("lost {line}: ")) && finding.contains(words)
+        };
+        assert!(findings.len() == 1 && is_expected(&findings[0]), "{records}: {findings:?}");
     }
 }
 
@@ -128,8 +132,9 @@ fn each_other_change_of_an_answer_gets_a_warning() {
         ),
     ] {
         let findings = converted(&format!("{HEAD}{GOOD}{records}")).unwrap().findings;
-        let is_it = |it: &String| it.starts_with("warning 4: ") && it.contains(words);
-        assert!(findings.len() == 1 && is_it(&findings[0]), "{records}: {findings:?}");
+        let is_expected =
+            |finding: &String| finding.starts_with("warning 4: ") && finding.contains(words);
+        assert!(findings.len() == 1 && is_expected(&findings[0]), "{records}: {findings:?}");
     }
 }
 
@@ -146,7 +151,7 @@ fn the_zones_own_records_give_the_suffix_and_the_options() {
     );
     assert!(feed.ends_with("\n,,,,f0001,,1202,1\n"), "{feed}");
     assert!(
-        findings.len() == 2 && findings.iter().all(|it| it.starts_with("warning")),
+        findings.len() == 2 && findings.iter().all(|finding| finding.starts_with("warning")),
         "{findings:?}"
     );
     let everything = converted(&format!("{HEAD}* NAPTR 1 1 u E2U+sip \"!.!sip:a@b!\" .")).unwrap();

@@ -20,7 +20,7 @@ pub enum Verb {
     ChangeEquipment,
     RetrieveEquipment,
     Switchover,
-    /// It asks about EPAP's own parts.
+    /// A query about EPAP's own components, which enumd does not have.
     Inspect,
 }
 
@@ -48,73 +48,76 @@ const VERBS: [(&str, Verb); 21] = [
     ("rtrv_dsmlist", Verb::Inspect),
 ];
 
-/// What a parameter's value is.
+/// The type of a parameter's value.
 #[derive(Clone, Copy)]
-enum Form {
+enum ValueType {
     Dn,
     Start,
     End,
     Rn,
     Sp,
     LabelSet,
-    /// Or `none`, as is the next.
+    /// A decimal integer, or `none`.
     Decimal,
+    /// Hex digits, or `none`.
     Hex,
     Word(&'static [&'static str]),
-    /// 1.0 is the only one.
+    /// The protocol's version. Only 1.0 exists.
     Version,
 }
 
-type Parameter = (&'static str, Form);
+type Parameter = (&'static str, ValueType);
 
-const YES_OR_NO: Form = Form::Word(&["yes", "no"]);
-const OF_ANY: &[Parameter] = &[("iid", Form::Decimal), ("timeout", Form::Decimal)];
-const OF_SUBSCRIPTIONS: &[Parameter] = &[
-    ("dn", Form::Dn),
-    ("rn", Form::Rn),
-    ("sp", Form::Sp),
-    ("pt", Form::Decimal),
-    ("bdn", Form::Start),
-    ("edn", Form::End),
-    ("lsblset", Form::LabelSet),
-    ("imsi", Form::Hex),
-    ("st", Form::Decimal),
-    ("nsdn", Form::Hex),
-    ("vms", Form::Hex),
-    ("grn", Form::Hex),
-    ("asd", Form::Hex),
+const YES_OR_NO: ValueType = ValueType::Word(&["yes", "no"]);
+const COMMON_PARAMETERS: &[Parameter] =
+    &[("iid", ValueType::Decimal), ("timeout", ValueType::Decimal)];
+const SUBSCRIPTION_PARAMETERS: &[Parameter] = &[
+    ("dn", ValueType::Dn),
+    ("rn", ValueType::Rn),
+    ("sp", ValueType::Sp),
+    ("pt", ValueType::Decimal),
+    ("bdn", ValueType::Start),
+    ("edn", ValueType::End),
+    ("lsblset", ValueType::LabelSet),
+    ("imsi", ValueType::Hex),
+    ("st", ValueType::Decimal),
+    ("nsdn", ValueType::Hex),
+    ("vms", ValueType::Hex),
+    ("grn", ValueType::Hex),
+    ("asd", ValueType::Hex),
     ("cgbl", YES_OR_NO),
     ("cdbl", YES_OR_NO),
     ("force", YES_OR_NO),
     ("split", YES_OR_NO),
 ];
-const OF_RETRIEVALS: &[Parameter] = &[
-    ("type", Form::Word(&["single", "block"])),
-    ("data", Form::Word(&["all", "neonly", "count"])),
-    ("num", Form::Decimal),
+const RETRIEVAL_PARAMETERS: &[Parameter] = &[
+    ("type", ValueType::Word(&["single", "block"])),
+    ("data", ValueType::Word(&["all", "neonly", "count"])),
+    ("num", ValueType::Decimal),
 ];
-const OF_CONNECT: &[Parameter] = &[
-    ("version", Form::Version),
-    ("rspsize", Form::Decimal),
-    ("switchactn", Form::Word(&["none", "close"])),
-    ("endchar", Form::Word(&["null", "newline"])),
-    ("idletimeout", Form::Decimal),
-    ("txnmode", Form::Word(&["normal", "single"])),
+const CONNECT_PARAMETERS: &[Parameter] = &[
+    ("version", ValueType::Version),
+    ("rspsize", ValueType::Decimal),
+    ("switchactn", ValueType::Word(&["none", "close"])),
+    ("endchar", ValueType::Word(&["null", "newline"])),
+    ("idletimeout", ValueType::Decimal),
+    ("txnmode", ValueType::Word(&["normal", "single"])),
 ];
 
 impl Verb {
-    pub fn is_of_subscription(self) -> bool {
+    pub fn is_subscription(self) -> bool {
         matches!(self, Self::Enter | Self::Update | Self::Delete | Self::Retrieve)
     }
 
-    /// Nothing, if it is about what is not stored. Its parameters are then passed over.
-    fn parameters(self) -> Option<[&'static [Parameter]; 2]> {
+    /// The lists of parameters that the verb takes. `None` for a verb about data that is not
+    /// stored, whose parameters are ignored.
+    fn parameters(self) -> Option<&'static [&'static [Parameter]]> {
         match self {
-            Self::Enter | Self::Update | Self::Delete => Some([OF_SUBSCRIPTIONS, &[]]),
-            Self::Retrieve => Some([OF_SUBSCRIPTIONS, OF_RETRIEVALS]),
-            Self::Connect => Some([OF_CONNECT, &[]]),
-            Self::Begin => Some([&[("type", Form::Word(&["read", "write"]))], &[]]),
-            Self::Disconnect | Self::End | Self::Abort | Self::Status => Some([&[], &[]]),
+            Self::Enter | Self::Update | Self::Delete => Some(&[SUBSCRIPTION_PARAMETERS]),
+            Self::Retrieve => Some(&[SUBSCRIPTION_PARAMETERS, RETRIEVAL_PARAMETERS]),
+            Self::Connect => Some(&[CONNECT_PARAMETERS]),
+            Self::Begin => Some(&[&[("type", ValueType::Word(&["read", "write"]))]]),
+            Self::Disconnect | Self::End | Self::Abort | Self::Status => Some(&[]),
             _ => None,
         }
     }
@@ -124,13 +127,13 @@ impl Verb {
 pub trait Notation {
     type Error;
 
-    /// With `is_whole`, EPAP's number prefix does not go before it.
-    fn number(&mut self, digits: &[u8], is_whole: bool) -> Result<Number, Self::Error>;
+    /// If `is_absolute`, the number was marked with `#`, and EPAP's DN prefix is not put before it.
+    fn number(&mut self, digits: &[u8], is_absolute: bool) -> Result<Number, Self::Error>;
     fn entity(&mut self, kind: EntityKind, id: &[u8]) -> Result<Option<EntityId>, Self::Error>;
     fn label_set(&mut self, set: &[u8]) -> Result<Option<u16>, Self::Error>;
 }
 
-pub enum Cause<E> {
+pub enum SyntaxError<E> {
     Malformed,
     UnknownVerb,
     UnknownParameter,
@@ -146,10 +149,12 @@ pub enum Cause<E> {
     Notation(E),
 }
 
-/// What is wrong, and with which parameter and value unless it is the whole command.
-pub type Fault<'a, E> = (Option<(&'a [u8], &'a [u8])>, Cause<E>);
+/// The name and value of the parameter at fault, or `None` for the whole command, and what is
+/// wrong.
+pub type ParseError<'a, E> = (Option<(&'a [u8], &'a [u8])>, SyntaxError<E>);
 
-/// What a command says of a row. Each part that is `Some` was given, perhaps as `none`.
+/// The attributes that a command sets. Each is `None` if absent, and `Some(None)` if given as
+/// `none`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Patch {
     pub(crate) rn: Option<Option<EntityId>>,
@@ -163,7 +168,7 @@ impl Patch {
         rn.or(self.sp.flatten().map(|id| Entity { kind: EntityKind::Sp, id }))
     }
 
-    /// `stored` with what this names changed. `none` removes only its own kind of entity.
+    /// Applies the patch to `stored`. `rn none` removes only an RN, and `sp none` only an SP.
     pub fn over(self, stored: Record) -> Record {
         let is_kept = |entity: &Entity| match entity.kind {
             EntityKind::Rn => self.rn.is_none(),
@@ -175,28 +180,29 @@ impl Patch {
 }
 
 /// A command's verb, and what follows its opening bracket.
-pub fn split_verb<E>(command: &[u8]) -> Result<(Verb, &[u8]), Cause<E>> {
-    let bracket = memchr::memchr(b'(', command).ok_or(Cause::Malformed)?;
+pub fn split_verb<E>(command: &[u8]) -> Result<(Verb, &[u8]), SyntaxError<E>> {
+    let bracket = memchr::memchr(b'(', command).ok_or(SyntaxError::Malformed)?;
     let name = command[..bracket].trim_ascii();
     let known = VERBS.into_iter().find(|(known, _)| name.eq_ignore_ascii_case(known.as_bytes()));
-    Ok((known.ok_or(Cause::UnknownVerb)?.1, &command[bracket + 1..]))
+    Ok((known.ok_or(SyntaxError::UnknownVerb)?.1, &command[bracket + 1..]))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Value {
     Decimal(u64),
     Word(&'static str),
-    /// It is in the command's targets or its patch, or is not kept.
+    /// The value is in the command's targets or patch, or is not kept.
     Other,
 }
 
-/// One is used for each command of a file in turn, to keep its memory.
+/// A parsed command. One value is reused for all the commands of a file, to avoid allocation.
 #[derive(Default)]
 pub struct Command {
     pub targets: Vec<Target>,
     pub patch: Patch,
     given: Vec<(&'static str, Value)>,
-    ends: [Option<Number>; 2],
+    block_start: Option<Number>,
+    block_end: Option<Number>,
 }
 
 impl Command {
@@ -204,89 +210,97 @@ impl Command {
         &mut self,
         text: &'a [u8],
         notation: &mut N,
-    ) -> Result<Verb, Fault<'a, N::Error>> {
+    ) -> Result<Verb, ParseError<'a, N::Error>> {
         self.targets.clear();
         self.given.clear();
-        (self.patch, self.ends) = Default::default();
+        self.patch = Patch::default();
+        self.block_start = None;
+        self.block_end = None;
         let (verb, rest) = split_verb(text).map_err(|cause| (None, cause))?;
         let inside = rest.strip_suffix(b")").filter(|inside| !inside.contains(&b'('));
-        let inside = inside.ok_or((None, Cause::Malformed))?.trim_ascii();
-        let own = verb.parameters();
-        let known = own.iter().flatten().copied().flatten().chain(OF_ANY);
+        let inside = inside.ok_or((None, SyntaxError::Malformed))?.trim_ascii();
+        let of_verb = verb.parameters();
+        let known = of_verb.unwrap_or_default().iter().copied().flatten().chain(COMMON_PARAMETERS);
         for parameter in inside.split(|&byte| byte == b',').filter(|_| !inside.is_empty()) {
             let parameter = parameter.trim_ascii();
             let space = parameter.iter().position(u8::is_ascii_whitespace);
             let (name, value) = parameter.split_at(space.unwrap_or(parameter.len()));
             let value = value.trim_ascii();
-            let taken = match known.clone().find(|it| name.eq_ignore_ascii_case(it.0.as_bytes())) {
-                _ if value.is_empty() => Err(Cause::ValueExpected),
-                Some(&parameter) => self.take(parameter, value, notation),
-                None if own.is_none() => Ok(()),
-                None => Err(Cause::UnknownParameter),
+            let parsed = match known
+                .clone()
+                .find(|(known, _)| name.eq_ignore_ascii_case(known.as_bytes()))
+            {
+                _ if value.is_empty() => Err(SyntaxError::ValueExpected),
+                Some(&parameter) => self.parse_parameter(parameter, value, notation),
+                None if of_verb.is_none() => Ok(()),
+                None => Err(SyntaxError::UnknownParameter),
             };
-            taken.map_err(|cause| (Some((name, value)), cause))?;
+            parsed.map_err(|cause| (Some((name, value)), cause))?;
         }
-        if verb.is_of_subscription() {
+        if verb.is_subscription() {
             self.find_targets().map_err(|cause| (None, cause))?;
         }
         Ok(verb)
     }
 
-    fn take<N: Notation>(
+    fn parse_parameter<N: Notation>(
         &mut self,
-        (name, form): Parameter,
+        (name, value_type): Parameter,
         text: &[u8],
         notation: &mut N,
-    ) -> Result<(), Cause<N::Error>> {
+    ) -> Result<(), SyntaxError<N::Error>> {
         let mut later_words = text.split(u8::is_ascii_whitespace).skip(1);
-        if !matches!(form, Form::Dn) && self.has(name) {
-            return Err(Cause::Duplicate);
+        if !matches!(value_type, ValueType::Dn) && self.has(name) {
+            return Err(SyntaxError::Duplicate);
         } else if later_words.any(|word| word.first().is_some_and(u8::is_ascii_alphabetic)) {
-            return Err(Cause::MissingComma);
+            return Err(SyntaxError::MissingComma);
         }
-        let is = |word: &&str| text.eq_ignore_ascii_case(word.as_bytes());
-        let mut id = |kind| notation.entity(kind, text).map(Some).map_err(Cause::Notation);
+        let is_word = |word: &&str| text.eq_ignore_ascii_case(word.as_bytes());
+        let mut id = |kind| notation.entity(kind, text).map(Some).map_err(SyntaxError::Notation);
         let mut value = Value::Other;
-        match form {
-            Form::Rn => self.patch.rn = id(EntityKind::Rn)?,
-            Form::Sp => self.patch.sp = id(EntityKind::Sp)?,
-            Form::Dn => self.targets.push(Target::Number(number(text, notation)?)),
-            Form::Start => self.ends[0] = Some(number(text, notation)?),
-            Form::End => self.ends[1] = Some(number(text, notation)?),
-            Form::LabelSet => {
-                self.patch.label_set = Some(notation.label_set(text).map_err(Cause::Notation)?)
+        match value_type {
+            ValueType::Rn => self.patch.rn = id(EntityKind::Rn)?,
+            ValueType::Sp => self.patch.sp = id(EntityKind::Sp)?,
+            ValueType::Dn => self.targets.push(Target::Number(number(text, notation)?)),
+            ValueType::Start => self.block_start = Some(number(text, notation)?),
+            ValueType::End => self.block_end = Some(number(text, notation)?),
+            ValueType::LabelSet => {
+                self.patch.label_set =
+                    Some(notation.label_set(text).map_err(SyntaxError::Notation)?)
             }
-            Form::Decimal | Form::Hex if is(&"none") => value = Value::Word("none"),
-            Form::Decimal if text.iter().all(u8::is_ascii_digit) => {
+            ValueType::Decimal | ValueType::Hex if is_word(&"none") => value = Value::Word("none"),
+            ValueType::Decimal if text.iter().all(u8::is_ascii_digit) => {
                 let add = |sum: u64, digit: &u8| {
                     sum.saturating_mul(10).saturating_add((digit - b'0').into())
                 };
                 value = Value::Decimal(text.iter().fold(0, add));
             }
-            Form::Hex
+            ValueType::Hex
                 if text.strip_prefix(b"#").unwrap_or(text).iter().all(u8::is_ascii_hexdigit) => {}
-            Form::Word(words) => {
-                value = Value::Word(words.iter().copied().find(is).ok_or(Cause::InvalidValue)?)
+            ValueType::Word(words) => {
+                value = Value::Word(
+                    words.iter().copied().find(is_word).ok_or(SyntaxError::InvalidValue)?,
+                )
             }
-            Form::Version if is(&"1.0") => value = Value::Word("1.0"),
-            Form::Version => {}
-            Form::Decimal | Form::Hex => return Err(Cause::InvalidValue),
+            ValueType::Version if is_word(&"1.0") => value = Value::Word("1.0"),
+            ValueType::Version => {}
+            ValueType::Decimal | ValueType::Hex => return Err(SyntaxError::InvalidValue),
         }
         self.given.push((name, value));
         Ok(())
     }
 
-    fn find_targets<E>(&mut self) -> Result<(), Cause<E>> {
-        match self.ends {
-            [None, None] if self.has("imsi") || !self.targets.is_empty() => {}
-            [Some(_), Some(_)] if !self.targets.is_empty() => return Err(Cause::TwoTargets),
-            [Some(start), Some(end)] => {
-                self.targets.push(Target::Block(Block::new(start, end).map_err(Cause::Block)?))
-            }
-            _ => return Err(Cause::NoTarget),
+    fn find_targets<E>(&mut self) -> Result<(), SyntaxError<E>> {
+        match (self.block_start, self.block_end) {
+            (None, None) if self.has("imsi") || !self.targets.is_empty() => {}
+            (Some(_), Some(_)) if !self.targets.is_empty() => return Err(SyntaxError::TwoTargets),
+            (Some(start), Some(end)) => self
+                .targets
+                .push(Target::Block(Block::new(start, end).map_err(SyntaxError::Block)?)),
+            _ => return Err(SyntaxError::NoTarget),
         }
         let has_two = self.patch.rn.flatten().and(self.patch.sp.flatten()).is_some();
-        if has_two { Err(Cause::TwoEntities) } else { Ok(()) }
+        if has_two { Err(SyntaxError::TwoEntities) } else { Ok(()) }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
@@ -301,7 +315,7 @@ impl Command {
         self.value(name).is_some()
     }
 
-    pub fn says(&self, name: &str, word: &'static str) -> bool {
+    pub fn has_word(&self, name: &str, word: &'static str) -> bool {
         self.value(name) == Some(Value::Word(word))
     }
 
@@ -316,11 +330,11 @@ impl Command {
     }
 }
 
-/// A `#` before it sets EPAP's number prefix aside.
-fn number<N: Notation>(text: &[u8], notation: &mut N) -> Result<Number, Cause<N::Error>> {
+/// Parses a DN. A leading `#` means that EPAP's DN prefix does not apply.
+fn number<N: Notation>(text: &[u8], notation: &mut N) -> Result<Number, SyntaxError<N::Error>> {
     let digits = text.strip_prefix(b"#").unwrap_or(text);
     if digits.iter().any(u8::is_ascii_alphabetic) && digits.iter().all(u8::is_ascii_hexdigit) {
-        return Err(Cause::HexDn);
+        return Err(SyntaxError::HexDn);
     }
-    notation.number(digits, digits.len() < text.len()).map_err(Cause::Notation)
+    notation.number(digits, digits.len() < text.len()).map_err(SyntaxError::Notation)
 }

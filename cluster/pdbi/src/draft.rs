@@ -3,15 +3,15 @@
 use enumd_numbers::{Change, Conditional, Database, Expected, Record, Target};
 
 use crate::command::Patch;
-use crate::response::Code;
+use crate::response::ReturnCode;
 
 /// EPAP's limit.
 const MAX_UPDATES: usize = 200;
-/// With those that changed nothing.
-const MAX_KEPT: usize = 10_000;
+/// This limit also counts the updates that changed nothing.
+const MAX_RECORDED_UPDATES: usize = 10_000;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Action {
+pub(crate) enum UpdateKind {
     Enter { force: bool },
     Change,
     Delete,
@@ -19,38 +19,42 @@ pub(crate) enum Action {
 
 #[derive(Clone, Debug)]
 pub struct Update {
-    pub(crate) action: Action,
+    pub(crate) action: UpdateKind,
     pub(crate) targets: Vec<Target>,
     pub(crate) patch: Patch,
-    /// It also sets something that is not stored, so it is never known to change nothing.
-    pub(crate) says_more: bool,
+    /// It also sets something that is not stored, so it never counts as having no effect.
+    pub(crate) sets_unstored_data: bool,
 }
 
 impl Update {
-    /// An update of an entity or of equipment.
-    pub(crate) fn of_nothing() -> Self {
-        let (targets, patch) = Default::default();
-        Self { action: Action::Change, targets, patch, says_more: true }
+    /// An update of an entity or of equipment, which succeeds and changes no number.
+    pub(crate) fn ignored() -> Self {
+        Self {
+            action: UpdateKind::Change,
+            targets: Vec::new(),
+            patch: Patch::default(),
+            sets_unstored_data: true,
+        }
     }
 
     fn size(&self) -> usize {
         self.targets.len().max(1)
     }
 
-    fn of_target(&self, target: Target, numbers: &Database) -> Result<Conditional, Code> {
-        let stored = || numbers.get(target).ok_or(Code::NotFound);
+    fn change_for(&self, target: Target, numbers: &Database) -> Result<Conditional, ReturnCode> {
+        let stored = || numbers.get(target).ok_or(ReturnCode::NotFound);
         let (expected, record) = match self.action {
-            Action::Enter { force } => {
+            UpdateKind::Enter { force } => {
                 let expected = if force { Expected::Anything } else { Expected::Vacant };
                 (expected, Some(self.patch.over(Record::default())))
             }
-            Action::Delete => (Expected::Row(stored()?), None),
-            Action::Change => {
+            UpdateKind::Delete => (Expected::Row(stored()?), None),
+            UpdateKind::Change => {
                 let stored = stored()?;
                 // To go from an SP to an RN, a client must also say `sp none`.
-                let without_new = self.patch.removals().over(stored);
-                if self.patch.entity().and(without_new.entity).is_some() {
-                    return Err(Code::EntityLimit);
+                let after_removals = self.patch.removals().over(stored);
+                if self.patch.entity().and(after_removals.entity).is_some() {
+                    return Err(ReturnCode::EntityLimit);
                 }
                 (Expected::Row(stored), Some(self.patch.over(stored)))
             }
@@ -59,29 +63,30 @@ impl Update {
         expected
             .holds(numbers, target)
             .then_some(Conditional { expected, change })
-            .ok_or(Code::ConflictFound)
+            .ok_or(ReturnCode::ConflictFound)
     }
 }
 
 impl Patch {
-    /// It removes each kind of entity that it names.
+    /// A patch that removes each kind of entity that this one names.
     fn removals(self) -> Self {
         Self { rn: self.rn.and(Some(None)), sp: self.sp.and(Some(None)), label_set: None }
     }
 }
 
 pub struct Draft {
-    /// With the transaction's own changes.
+    /// The database with the transaction's own changes applied.
     numbers: Database,
-    /// Those that succeeded, and those that found their change made: others may undo it before the commit.
+    /// The updates to replay at the commit. That includes those which had no effect, since others
+    /// may change their rows meanwhile.
     updates: Vec<Update>,
-    /// The rows that those which succeeded have named.
+    /// How many rows the updates that had an effect name.
     size: usize,
     changes: Vec<Conditional>,
 }
 
 impl Draft {
-    pub fn on(numbers: &Database) -> Self {
+    pub fn new(numbers: &Database) -> Self {
         Self { numbers: numbers.clone(), updates: Vec::new(), size: 0, changes: Vec::new() }
     }
 
@@ -98,36 +103,37 @@ impl Draft {
     }
 
     /// After an error, the draft's numbers are as they were.
-    pub fn apply(&mut self, update: &Update) -> Result<(), Code> {
-        if self.size + update.size() > MAX_UPDATES || self.updates.len() == MAX_KEPT {
-            return Err(Code::TransactionTooBig);
+    pub fn apply(&mut self, update: &Update) -> Result<(), ReturnCode> {
+        if self.size + update.size() > MAX_UPDATES || self.updates.len() == MAX_RECORDED_UPDATES {
+            return Err(ReturnCode::TransactionTooBig);
         }
-        self.take(update)?.then_some(()).ok_or(Code::NoUpdates)
+        self.record(update)?.then_some(()).ok_or(ReturnCode::NoUpdates)
     }
 
-    /// Says whether it changed anything.
-    fn take(&mut self, update: &Update) -> Result<bool, Code> {
-        let (mut numbers, mut changes, mut is_news) =
-            (self.numbers.clone(), Vec::new(), update.says_more);
+    /// Applies and records an update. Returns whether it had an effect.
+    fn record(&mut self, update: &Update) -> Result<bool, ReturnCode> {
+        let mut numbers = self.numbers.clone();
+        let mut changes = Vec::new();
+        let mut has_effect = update.sets_unstored_data;
         for &target in &update.targets {
-            let conditional = update.of_target(target, &numbers)?;
-            is_news |= numbers.apply(&conditional.change).unchanged == 0;
+            let conditional = update.change_for(target, &numbers)?;
+            has_effect |= numbers.apply(&conditional.change).unchanged == 0;
             changes.push(conditional);
         }
         self.numbers = numbers;
         self.updates.push(update.clone());
-        self.size += if is_news { update.size() } else { 0 };
+        self.size += if has_effect { update.size() } else { 0 };
         self.changes.append(&mut changes);
-        Ok(is_news)
+        Ok(has_effect)
     }
 
-    /// The same updates on a later database, which others may have changed. Each must succeed again, or
-    /// have been made already.
-    pub fn replayed_on(&self, numbers: &Database) -> Result<Self, Code> {
-        let mut draft = Self::on(numbers);
+    /// Replays the updates on a later database, which others may have changed. Each must succeed
+    /// again, or find its change already made.
+    pub fn replayed_on(&self, numbers: &Database) -> Result<Self, ReturnCode> {
+        let mut draft = Self::new(numbers);
         for update in &self.updates {
-            draft.take(update)?;
+            draft.record(update)?;
         }
-        (self.size + draft.size > 0).then_some(draft).ok_or(Code::NoUpdates)
+        (self.size + draft.size > 0).then_some(draft).ok_or(ReturnCode::NoUpdates)
     }
 }

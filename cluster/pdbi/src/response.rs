@@ -2,8 +2,9 @@
 
 use std::fmt::Display;
 
+/// EPAP's return codes, the `rc` of a response.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Code {
+pub enum ReturnCode {
     Success = 0,
     InternalError = 1001,
     NotConnected = 1002,
@@ -31,37 +32,41 @@ pub enum Code {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Response {
-    code: Code,
-    /// What stands in `data (…)`.
+    code: ReturnCode,
+    /// The text inside `data (…)`.
     data: Option<String>,
 }
 
-impl Code {
+impl ReturnCode {
     pub fn with(self, data: impl Display) -> Response {
         Response { code: self, data: Some(data.to_string()) }
     }
 
-    pub fn because(self, reason: impl Display) -> Response {
+    pub fn with_reason(self, reason: impl Display) -> Response {
         self.with(format_args!("reason \"{}\"", quotable(reason.to_string().as_bytes())))
     }
 }
 
-impl From<Code> for Response {
-    fn from(code: Code) -> Self {
+impl From<ReturnCode> for Response {
+    fn from(code: ReturnCode) -> Self {
         Self { code, data: None }
     }
 }
 
-/// Text that cannot end its quotes, its brackets or the response.
+/// `text`, shortened, with `?` for any character that could end its quotes, its brackets or the
+/// response.
 pub(crate) fn quotable(text: &[u8]) -> String {
-    const LONGEST: usize = 200;
+    const MAX_CHARS: usize = 200;
     let is_plain = |byte: u8| (byte.is_ascii_graphic() || byte == b' ') && !b"\"()".contains(&byte);
-    text.iter().take(LONGEST).map(|&byte| if is_plain(byte) { byte.into() } else { '?' }).collect()
+    text.iter()
+        .take(MAX_CHARS)
+        .map(|&byte| if is_plain(byte) { byte.into() } else { '?' })
+        .collect()
 }
 
 impl Response {
-    /// Without the character that ends it.
-    pub fn spell(&self, iid: Option<u32>) -> String {
+    /// The response's text, without its terminator.
+    pub fn to_text(&self, iid: Option<u32>) -> String {
         let iid = iid.map(|iid| format!("iid {iid}, ")).unwrap_or_default();
         let data = self.data.as_ref().map(|data| format!(", data ({data})")).unwrap_or_default();
         format!("rsp ({iid}rc {}{data})", self.code as u16)

@@ -1,5 +1,5 @@
-//! Takes each country's numbering plan from libphonenumber's data, as `src/plan.rs` reads it.
-//! It is done here because loading that data takes longer than most imports do.
+//! Extracts each country's numbering plan from libphonenumber's data, for `src/plan.rs` to include.
+//! This is done at build time because loading that data takes longer than most imports do.
 
 use std::error::Error;
 use std::path::Path;
@@ -28,25 +28,34 @@ pub(crate) fn generate() -> Result<(), Box<dyn Error>> {
 fn plan(code: u16, regions: &[&Metadata]) -> Result<String, Box<dyn Error>> {
     let main =
         regions.iter().find(|region| region.is_main_country_for_code()).unwrap_or(&regions[0]);
-    let kinds: Vec<&Descriptor> = regions.iter().flat_map(|region| kinds(region)).collect();
-    let possible =
-        lengths(kinds.iter().flat_map(|kind| kind.possible_length()).map(|&it| it.into()));
+    let number_types: Vec<&Descriptor> =
+        regions.iter().flat_map(|region| number_types(region)).collect();
+    let possible = length_set(
+        number_types
+            .iter()
+            .flat_map(|descriptor| descriptor.possible_length())
+            .map(|&length| length.into()),
+    );
     // Fixed lines have many rare lengths in some countries, so only that of the example counts.
     let mobile = main.descriptors().mobile().into_iter().flat_map(Descriptor::possible_length);
     let fixed = main.descriptors().fixed_line().and_then(Descriptor::example).map(str::len);
-    let usual = lengths(mobile.map(|&length| length.into()).chain(fixed));
+    let usual = length_set(mobile.map(|&length| length.into()).chain(fixed));
     let usual = if usual == 0 { possible } else { usual };
-    let keeps_zero = kinds.iter().filter_map(|kind| kind.example()).any(|it| it.starts_with('0'));
-    let general = any_of(regions.iter().map(|region| region.descriptors().general()));
-    let assigned = any_of(kinds.into_iter());
-    let (trunk, exits) = (main.national_prefix().unwrap_or(""), international_prefixes(main)?);
+    let keeps_zero = number_types
+        .iter()
+        .filter_map(|descriptor| descriptor.example())
+        .any(|example| example.starts_with('0'));
+    let general = alternation(regions.iter().map(|region| region.descriptors().general()));
+    let assigned = alternation(number_types.into_iter());
+    let trunk = main.national_prefix().unwrap_or("");
+    let international = international_prefixes(main)?;
     Ok(format!(
-        "Plan {{ code: \"{code}\", trunk: {trunk:?}, international: &{exits:?}, keeps_zero: {keeps_zero}, \
+        "Plan {{ code: \"{code}\", trunk: {trunk:?}, international: &{international:?}, keeps_zero: {keeps_zero}, \
          possible: Lengths({possible}), usual: Lengths({usual}), general: {general:?}, assigned: {assigned:?} }}"
     ))
 }
 
-fn kinds(region: &Metadata) -> impl Iterator<Item = &Descriptor> {
+fn number_types(region: &Metadata) -> impl Iterator<Item = &Descriptor> {
     let all = region.descriptors();
     let people = [all.fixed_line(), all.mobile(), all.personal_number(), all.voip(), all.pager()];
     let services =
@@ -54,24 +63,26 @@ fn kinds(region: &Metadata) -> impl Iterator<Item = &Descriptor> {
     people.into_iter().chain(services).flatten()
 }
 
-fn lengths(each: impl Iterator<Item = usize>) -> u32 {
-    each.fold(0, |set, length| set | 1 << length)
+fn length_set(lengths: impl Iterator<Item = usize>) -> u32 {
+    lengths.fold(0, |set, length| set | 1 << length)
 }
 
-fn any_of<'a>(kinds: impl Iterator<Item = &'a Descriptor>) -> String {
-    let patterns =
-        kinds.map(|kind| String::from_iter(kind.national_number().as_str().split_whitespace()));
+fn alternation<'a>(number_types: impl Iterator<Item = &'a Descriptor>) -> String {
+    let patterns = number_types.map(|descriptor| {
+        String::from_iter(descriptor.national_number().as_str().split_whitespace())
+    });
     Vec::from_iter(patterns).join("|")
 }
 
-/// Spelt out, the longest first.
+/// Expands the region's pattern for international prefixes into literals, the longest first.
 fn international_prefixes(region: &Metadata) -> Result<Vec<String>, Box<dyn Error>> {
     let Some(pattern) = region.international_prefix() else { return Ok(Vec::new()) };
     let mut parser = ParserBuilder::new().unicode(false).ignore_whitespace(true).build();
-    let spelt = Extractor::new().extract(&parser.parse(pattern.as_str())?);
-    let whole = spelt.literals().unwrap_or_default().iter().filter(|literal| literal.is_exact());
-    let mut prefixes =
-        Vec::from_iter(whole.map(|it| String::from_utf8_lossy(it.as_bytes()).into_owned()));
+    let literals = Extractor::new().extract(&parser.parse(pattern.as_str())?);
+    let whole = literals.literals().unwrap_or_default().iter().filter(|literal| literal.is_exact());
+    let mut prefixes = Vec::from_iter(
+        whole.map(|literal| String::from_utf8_lossy(literal.as_bytes()).into_owned()),
+    );
     prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.len()));
     Ok(prefixes)
 }

@@ -1,10 +1,11 @@
 //! Where a number's country code ends.
 
-/// For ASCII digits in international form. The first two decide it, in the ITU's plan. It is never
-/// more than there are digits.
+/// The length of the country code that begins `digits`, which are ASCII and in international form.
+/// In the ITU's plan the first two digits decide it. The result never exceeds `digits.len()`.
 #[inline]
 pub fn country_code_length(digits: &[u8]) -> usize {
     let [first, second, ..] = *digits else { return digits.len() };
+    // The low four bits of an ASCII digit are its value.
     match (first & 0xf) * 10 + (second & 0xf) {
         10..=19 | 70..=79 => 1,
         20 | 27 | 30..=34 | 36 | 39..=41 | 43..=49 | 51..=58 | 60..=66 => 2,

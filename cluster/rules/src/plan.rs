@@ -1,5 +1,5 @@
-//! What is known of each country's numbers. Plans change and private ones exist, so a plan only
-//! chooses between readings, and judges a file as a whole.
+//! Each country's numbering plan. Plans change and private ones exist, so a plan is used only to
+//! choose between readings of a number, and to judge a file as a whole.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
@@ -11,7 +11,8 @@ use regex_automata::{Anchored, MatchKind};
 /// From libphonenumber's data, by `build/plans.rs`.
 static PLANS: &[Plan] = include!(concat!(env!("OUT_DIR"), "/plans.rs"));
 
-/// The plan of the numbers that begin with each three digits. No country code begins another.
+/// The plan for each value of a number's first three digits. No country code is a prefix of
+/// another.
 static BY_FIRST_DIGITS: LazyLock<Vec<Option<&Plan>>> = LazyLock::new(|| {
     let plan = |first: String| PLANS.iter().find(|plan| first.starts_with(plan.code));
     (0..1000).map(|first| plan(format!("{first:03}"))).collect()
@@ -24,10 +25,10 @@ pub struct Plan {
     pub trunk: &'static str,
     /// What is dialled before a country code, the longest first.
     pub international: &'static [&'static str],
-    /// As in Italy, where the 0 of an area code is dialled from abroad too.
+    /// Whether the leading 0 of an area code is dialled from abroad too, as in Italy.
     pub keeps_zero: bool,
     pub possible: Lengths,
-    /// Those of mobile numbers and of a common fixed line.
+    /// The lengths of mobile numbers and of a typical fixed line.
     pub usual: Lengths,
     /// A loose pattern for all its numbers.
     general: &'static str,
@@ -35,7 +36,7 @@ pub struct Plan {
     assigned: &'static str,
 }
 
-/// A set that is not empty, with a bit for each length.
+/// A non-empty set of lengths, with a bit for each.
 #[derive(Clone, Copy)]
 pub struct Lengths(u32);
 
@@ -45,11 +46,11 @@ impl Lengths {
         length < u32::BITS as usize && self.0 >> length & 1 == 1
     }
 
-    pub fn least(self) -> usize {
+    pub fn shortest(self) -> usize {
         self.0.trailing_zeros() as usize
     }
 
-    pub fn most(self) -> usize {
+    pub fn longest(self) -> usize {
         self.0.ilog2() as usize
     }
 }
@@ -108,32 +109,41 @@ pub enum Extent {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fit {
     Impossible,
-    /// In its length alone.
+    /// Only the length is possible.
     Length,
-    /// It has the general pattern.
+    /// It matches the general pattern.
     Plausible,
-    /// It has that and a usual length, or it is in a range that is in use.
+    /// It is plausible, and has either a usual length or an assigned range.
     Likely,
     /// It has a usual length, and is in a range that is in use.
     Typical,
 }
 
+/// Which of a plan's two patterns to match.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum PatternKind {
+    General,
+    Assigned,
+}
+
 /// The plans' patterns, each compiled when it is first needed.
 #[derive(Default)]
-pub struct Patterns(HashMap<(&'static str, bool), (DFA, Cache), foldhash::fast::RandomState>);
+pub struct Patterns(
+    HashMap<(&'static str, PatternKind), (DFA, Cache), foldhash::fast::RandomState>,
+);
 
 impl Patterns {
     pub fn fit(&mut self, plan: &'static Plan, national: &[u8], extent: Extent) -> Fit {
         let (is_possible, is_usual) = match extent {
             Extent::Whole => (plan.possible.has(national.len()), plan.usual.has(national.len())),
-            Extent::Prefix => (national.len() <= plan.possible.most(), false),
+            Extent::Prefix => (national.len() <= plan.possible.longest(), false),
         };
         if !is_possible {
             return Fit::Impossible;
-        } else if !self.matches(plan, false, national, extent) {
+        } else if !self.matches(plan, PatternKind::General, national, extent) {
             return Fit::Length;
         }
-        match (is_usual, self.matches(plan, true, national, extent)) {
+        match (is_usual, self.matches(plan, PatternKind::Assigned, national, extent)) {
             (false, false) => Fit::Plausible,
             (true, true) => Fit::Typical,
             _ => Fit::Likely,
@@ -147,7 +157,7 @@ impl Patterns {
     }
 
     /// A country in which all of `numbers` are typical national ones.
-    pub fn home_of(&mut self, numbers: &[u64]) -> Option<&'static Plan> {
+    pub fn country_of_national(&mut self, numbers: &[u64]) -> Option<&'static Plan> {
         let mut is_typical = |plan: &'static Plan, number: &u64| {
             plan.usual.has(digit_count(*number))
                 && self.fit(plan, number.to_string().as_bytes(), Extent::Whole) == Fit::Typical
@@ -157,34 +167,39 @@ impl Patterns {
 
     /// Whether a whole number is in a range that is in use.
     pub fn is_assigned(&mut self, plan: &'static Plan, national: &[u8]) -> bool {
-        self.matches(plan, true, national, Extent::Whole)
+        self.matches(plan, PatternKind::Assigned, national, Extent::Whole)
     }
 
-    /// What follows `mark` in `digits`, if that is a likely number.
+    /// What follows `prefix` in `digits`, if that is a likely number.
     pub fn number_after<'d>(
         &mut self,
         plan: &'static Plan,
-        mark: &str,
+        prefix: &str,
         digits: &'d [u8],
     ) -> Option<&'d [u8]> {
         /// Some plans have shorter numbers, which any short code would fit by chance.
-        const SHORTEST: usize = 7;
-        let rest = digits.strip_prefix(mark.as_bytes()).filter(|rest| rest.len() >= SHORTEST)?;
+        const MIN_DIGITS: usize = 7;
+        let rest =
+            digits.strip_prefix(prefix.as_bytes()).filter(|rest| rest.len() >= MIN_DIGITS)?;
         (self.fit(plan, rest, Extent::Whole) >= Fit::Likely).then_some(rest)
     }
 
     fn matches(
         &mut self,
         plan: &'static Plan,
-        assigned: bool,
+        kind: PatternKind,
         digits: &[u8],
         extent: Extent,
     ) -> bool {
-        let (dfa, cache) = self.0.entry((plan.code, assigned)).or_insert_with(|| {
+        let (dfa, cache) = self.0.entry((plan.code, kind)).or_insert_with(|| {
+            let pattern = match kind {
+                PatternKind::General => plan.general,
+                PatternKind::Assigned => plan.assigned,
+            };
             let dfa = DFA::builder()
                 .configure(DFA::config().match_kind(MatchKind::All))
                 .syntax(syntax::Config::new().unicode(false))
-                .build(&format!("(?:{})$", if assigned { plan.assigned } else { plan.general }))
+                .build(&format!("(?:{pattern})$"))
                 .expect("a test compiles every plan's patterns");
             let cache = dfa.create_cache();
             (dfa, cache)
@@ -214,7 +229,7 @@ mod tests {
     fn every_plan_has_lengths_and_patterns_that_compile() {
         assert!(PLANS.len() > 200);
         for plan in PLANS {
-            assert!(plan.usual.least() <= plan.possible.most(), "{}", plan.code);
+            assert!(plan.usual.shortest() <= plan.possible.longest(), "{}", plan.code);
             assert_eq!(
                 Patterns::default().fit(plan, b"", Extent::Prefix),
                 Fit::Likely,

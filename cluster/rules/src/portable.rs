@@ -1,14 +1,16 @@
-//! The patterns that our own client bears and others do not. BIND drops a whole reply for one.
+//! Finds constructs in a pattern that our own client accepts and others refuse. BIND drops a whole
+//! reply that has one.
 
 const CLASSES: [&str; 12] = [
     "alnum", "alpha", "blank", "cntrl", "digit", "graph", "lower", "print", "punct", "space",
     "upper", "xdigit",
 ];
 
-/// What some clients refuse in a pattern that compiles.
-pub(super) fn objection(pattern: &str) -> Option<&'static str> {
+/// Describes the first construct that some clients refuse, in a pattern that compiles.
+pub(super) fn unportable_construct(pattern: &str) -> Option<&'static str> {
     const EMPTY: &str = "an empty pattern, group or alternative";
-    let (mut rest, mut branch_is_empty) = (pattern, true);
+    let mut rest = pattern;
+    let mut branch_is_empty = true;
     while let Some(c) = rest.chars().next() {
         rest = &rest[c.len_utf8()..];
         match c {
@@ -19,16 +21,16 @@ pub(super) fn objection(pattern: &str) -> Option<&'static str> {
             '\\' => rest = rest.get(1..)?,
             '{' => {
                 let (counts, after) = rest.split_once('}')?;
-                let (least, most) = counts.split_once(',').unwrap_or((counts, ""));
+                let (min, max) = counts.split_once(',').unwrap_or((counts, ""));
                 let is_count = |text: &str| text.parse::<u8>().is_ok();
-                if !is_count(least) || !(most.is_empty() || is_count(most)) {
+                if !is_count(min) || !(max.is_empty() || is_count(max)) {
                     return Some("a count that is not {n}, {n,} or {n,m} with numbers up to 255");
                 }
                 rest = after;
             }
             '[' => match after_bracket(rest) {
                 Ok(after) => rest = after,
-                Err(objection) => return Some(objection),
+                Err(construct) => return Some(construct),
             },
             _ => {}
         }
@@ -42,7 +44,9 @@ fn after_bracket(text: &str) -> Result<&str, &'static str> {
     const CLASS: &str = "a class other than POSIX's, such as [:digit:]";
     const RANGE: &str = "a - inside [ ] that is neither first nor in one range, as in [-0-9]";
     let members = text.strip_prefix('^').unwrap_or(text);
-    let (mut rest, mut may_begin_range, mut has_range) = (members, false, false);
+    let mut rest = members;
+    let mut may_begin_range = false;
+    let mut has_range = false;
     loop {
         let is_first = rest.len() == members.len();
         (rest, may_begin_range) = match rest.as_bytes() {

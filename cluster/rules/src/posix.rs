@@ -18,7 +18,8 @@ pub(super) fn groups<'a>(
     subject: &'a str,
 ) -> Result<Option<Vec<Option<&'a str>>>, InvalidPattern> {
     let matcher = compile(pattern)?;
-    let (mut cache, mut found) = (matcher.create_cache(), matcher.create_captures());
+    let mut cache = matcher.create_cache();
+    let mut found = matcher.create_captures();
     // With `MatchKind::All`, an anchored search reports the longest match from its start.
     let matched = (0..=subject.len()).any(|start| {
         let input = Input::new(subject).range(start..).anchored(Anchored::Yes);
@@ -45,7 +46,8 @@ fn compile(pattern: &str) -> Result<PikeVM, InvalidPattern> {
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct InvalidPattern;
 
-/// Rewrites a pattern in the regex crate's syntax, whose extensions it must not reach by chance.
+/// Rewrites a pattern in the regex crate's syntax. Every literal is escaped, so that none is taken
+/// for one of that crate's extensions.
 fn translate(pattern: &str) -> Option<String> {
     let mut out = String::new();
     let mut rest = pattern.chars();

@@ -4,7 +4,7 @@ use crate::{portable, posix};
 
 /// The record gives the rule's length in one byte.
 pub const MAX_BYTES: usize = 255;
-/// What stands before and after a URI, in the rule that gives it for any number.
+/// The text before and after a URI, in the rule that gives that URI for any number.
 pub const ROUND_URI: (&str, &str) = ("!^.*$!", "!");
 
 /// Why a rule gives no URI.
@@ -48,7 +48,7 @@ pub fn apply(rule: &[u8], subject: &str) -> Result<String, Failure> {
     if is_uri(&uri) { Ok(uri) } else { Err(Failure::NotAUri) }
 }
 
-/// Checks that clients and resolvers take `rule`.
+/// Checks that common clients and resolvers accept `rule`.
 pub fn check(rule: &str) -> Result<(), Flaw> {
     let is_plain = rule.is_ascii() && !rule.starts_with('0');
     let (pattern, replacement) = split(rule).filter(|_| is_plain).ok_or(Flaw::Form)?;
@@ -57,30 +57,30 @@ pub fn check(rule: &str) -> Result<(), Flaw> {
         return Err(Flaw::Doubled);
     }
     let groups = posix::group_count(pattern).map_err(|_| Flaw::Pattern)?;
-    if let Some(objection) = portable::objection(pattern) {
-        return Err(Flaw::Unportable(objection));
+    if let Some(construct) = portable::unportable_construct(pattern) {
+        return Err(Flaw::Unportable(construct));
     }
     let example = |group| (1..=groups).contains(&(group as usize)).then_some("123");
     let uri = substitute(replacement, example).map_err(Flaw::Group)?;
     if is_uri(&uri) { Ok(()) } else { Err(Flaw::NotAUri(uri)) }
 }
 
-/// What Kamailio cannot read in a rule that the standard allows.
+/// Describes what Kamailio cannot read in a rule that the standard allows, if anything.
 pub fn beyond_kamailio(rule: &str) -> Option<&'static str> {
-    const GROUPS: u32 = 5;
+    const MAX_GROUP: u32 = 5;
     let (_, replacement) = split(rule)?;
     if !rule.starts_with('!') {
         Some("a delimiter other than !")
     } else if rule.contains(r"\!") {
         Some("a ! in the URI; write %21")
     } else {
-        substitute(replacement, |nth| (nth <= GROUPS).then_some(""))
+        substitute(replacement, |nth| (nth <= MAX_GROUP).then_some(""))
             .err()
             .and(Some(r"a group after \5"))
     }
 }
 
-/// `text` as it must stand in a replacement between `!`, to reach the client unchanged.
+/// Escapes `text` for the replacement of a rule that is delimited by `!`.
 pub fn escape(text: &str) -> String {
     text.replace('\\', r"\\").replace('!', r"\!")
 }
@@ -90,7 +90,8 @@ pub fn substitute<'a>(
     replacement: &str,
     text_of: impl Fn(u32) -> Option<&'a str>,
 ) -> Result<String, u32> {
-    let (mut result, mut rest) = (String::new(), replacement.chars());
+    let mut result = String::new();
+    let mut rest = replacement.chars();
     while let Some(c) = rest.next() {
         let escaped = if c == '\\' { rest.next() } else { None };
         match escaped.and_then(|c| c.to_digit(10)) {
@@ -101,7 +102,7 @@ pub fn substitute<'a>(
     Ok(result)
 }
 
-/// The pattern and the replacement.
+/// Splits a rule into its pattern and its replacement.
 pub fn split(rule: &str) -> Option<(&str, &str)> {
     let delimiter = rule.chars().next().filter(|c| !matches!(c, '1'..='9' | 'i' | '\\'))?;
     let mut escaped = false;
@@ -110,11 +111,12 @@ pub fn split(rule: &str) -> Option<(&str, &str)> {
         escaped = c == '\\' && !escaped;
         ends
     });
+    let _before_first_delimiter = parts.next();
+    let pattern = parts.next()?;
+    let replacement = parts.next()?;
+    let flags = parts.next()?;
     // The one flag, `i`, means nothing to a subject of digits.
-    match [(); 5].map(|()| parts.next()) {
-        [_, Some(pattern), Some(replacement), Some("" | "i"), None] => Some((pattern, replacement)),
-        _ => None,
-    }
+    (matches!(flags, "" | "i") && parts.next().is_none()).then_some((pattern, replacement))
 }
 
 /// Any scheme will do, but nothing may break out of a SIP header or a line of output.

@@ -1,25 +1,26 @@
-//! Imports a file that the card reads itself, as for the console. The command line reads its files on its own
-//! host, so only this has to keep a bad file from hurting a card: by tighter limits, and one file at a time.
+//! Imports a file that the card reads itself, as for the console. The command line reads files on
+//! its own host, so only here could a bad file hurt a card. Tighter limits, and reading one file at
+//! a time, prevent that.
 
 use std::sync::Arc;
 use std::{io, thread};
 
 use enumd_config::Time;
-use enumd_feed::{Options, Report, Terms};
+use enumd_feed::{LoadPolicy, Options, Report};
 use enumd_numbers::{Chunk, Difference, Sorter};
 use enumd_replication::{Finish, MAX_PORTS, Refusal, Replica};
 use tokio::sync::{Semaphore, oneshot};
 
 use super::{Caller, Committed, Loads, ProvisionError, Result};
 
-/// They are read in about a second, and sorted in memory.
+/// This many rows are read in about a second, and sorted in memory.
 const MAX_ROWS: u64 = 1_000_000;
 const MAX_UNPACKED_BYTES: u64 = 256 << 20;
 const READER_THREAD: &str = "feed-reader";
 
-static READING: Semaphore = Semaphore::const_new(1);
+static READER_SLOT: Semaphore = Semaphore::const_new(1);
 
-/// A panic there refuses the file, and does not end the card.
+/// Whether this thread reads an upload. A panic on it refuses the file, and does not end the card.
 pub(crate) fn is_reader_thread() -> bool {
     thread::current().name() == Some(READER_THREAD)
 }
@@ -27,10 +28,10 @@ pub(crate) fn is_reader_thread() -> bool {
 pub(crate) struct Upload {
     pub name: String,
     pub content: Vec<u8>,
-    /// Its time and its view of the database are set here.
+    /// [`import`] sets its `now_ms`, `max_unpacked` and `stored`.
     pub options: Options,
-    pub heeds_dates: bool,
-    pub terms: Terms,
+    pub uses_dates: bool,
+    pub policy: LoadPolicy,
     pub dry_run: bool,
     pub at: Option<Time>,
 }
@@ -47,28 +48,34 @@ pub(crate) async fn import(
     caller: Caller,
     upload: Upload,
 ) -> Result<Uploaded> {
-    let Upload { name, content, mut options, heeds_dates, terms, dry_run, at } = upload;
+    let Upload { name, content, mut options, uses_dates, policy, dry_run, at } = upload;
     let state = replica.writes.read().await?;
     if let Some(repeated) = state.outcome(caller.request_id) {
         let committed = Committed::new(replica, repeated?, at, &[]);
         return Ok(Uploaded { committed, report: Report::default(), sample: Vec::new() });
     }
     let now_ms = replica.clocks.now_ms().max(at.map_or(0, Time::ms_rounded_up));
-    (options.now_ms, options.max_unpacked) =
-        (heeds_dates.then_some(now_ms), Some(MAX_UNPACKED_BYTES));
-    if !terms.replace {
+    options.now_ms = uses_dates.then_some(now_ms);
+    options.max_unpacked = Some(MAX_UNPACKED_BYTES);
+    if !policy.replace {
         options.stored = Some(Arc::new(move |target| Ok(state.numbers().get(target))));
     }
     let refused =
         |cause| ProvisionError::Invalid(format!("{name} is refused, and nothing changed: {cause}"));
-    let turn =
-        READING.try_acquire().map_err(|_| Refusal::Busy("another file is being read".into()))?;
-    let (done, read) = oneshot::channel();
+    let permit = READER_SLOT
+        .try_acquire()
+        .map_err(|_| Refusal::Busy("another file is being read".into()))?;
+    let (sender, receiver) = oneshot::channel();
     let reader = thread::Builder::new().name(READER_THREAD.into());
     reader
-        .spawn(move || drop((done.send(read_sorted(&content, &options)), turn)))
-        .map_err(|it| refused(it.to_string()))?;
-    let read = read.await.map_err(|_| refused("its reader has failed".into()))?;
+        .spawn(move || {
+            let result = read_sorted(&content, &options);
+            // The request may have been cancelled meanwhile.
+            sender.send(result).ok();
+            drop(permit);
+        })
+        .map_err(|error| refused(error.to_string()))?;
+    let read = receiver.await.map_err(|_| refused("its reader has failed".into()))?;
     let (mut report, chunks) = read.map_err(|error| refused(error.to_string()))?;
 
     let loads = Loads(replica);
@@ -77,8 +84,8 @@ pub(crate) async fn import(
         let finish = Finish {
             load,
             chunks: chunks.len() as u64,
-            replace: terms.replace,
-            force: terms.force,
+            replace: policy.replace,
+            force: policy.force,
             dry_run,
             feed: None,
         };
@@ -88,10 +95,12 @@ pub(crate) async fn import(
         for (first, rows) in (0..).step_by(MAX_PORTS).zip(report.timed.chunks(MAX_PORTS)) {
             loads.stage_timed(&caller.for_a_step(), load, first, rows.into()).await?;
         }
-        let outlook = loads.preview(load, terms.replace).await?;
+        let outlook = loads.preview(load, policy.replace).await?;
         report.note_schedule(outlook.pending);
-        let terms = Terms { national_rns: outlook.national_rns, ..terms };
-        report.weigh(Some(&outlook.impact), terms).map_err(|error| refused(error.to_string()))?;
+        let policy = LoadPolicy { national_rns: outlook.national_rns, ..policy };
+        report
+            .check_impact(Some(&outlook.impact), policy)
+            .map_err(|error| refused(error.to_string()))?;
         let committed = loads.finish(&caller, finish, report.timed.len() as u64, at).await?;
         Ok(Uploaded { committed, report, sample: outlook.impact.sample })
     };
@@ -107,7 +116,8 @@ fn read_sorted(
     content: &[u8],
     options: &Options,
 ) -> std::result::Result<(Report, Vec<Chunk>), enumd_feed::Error> {
-    let (mut sorter, mut rows) = (Sorter::new(&std::env::temp_dir()), 0);
+    let mut sorter = Sorter::new(&std::env::temp_dir());
+    let mut rows = 0;
     let report = enumd_feed::read(content, options, |change| {
         rows += 1;
         if rows > MAX_ROWS {

@@ -8,20 +8,20 @@ use std::{io, thread};
 
 use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, Written};
-use enumd_feed::follow::{FollowError, Position, Verdict, WatchedFolder};
+use enumd_feed::follow::{FileStatus, FollowError, Position, WatchedFolder};
 use enumd_replication::USUAL_QUIET_AFTER_S;
 
+use super::feed_reader::{FeedFlags, FeedReader, if_supported};
 use super::import;
-use super::reading::{Flags, Reader, if_offered};
 use super::reporter::Reporter;
 use crate::input::open;
 use crate::output;
 
-const LOOK_EVERY: Duration = Duration::from_millis(250);
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
-/// A file up to this size goes as one batch, which need not wait for another's load, unless it has rows
-/// that are still to come.
-const BATCH_ROWS: usize = 20_000;
+/// A file of up to this many rows is sent as one batch, which need not wait for another client's
+/// load. A file with future-dated rows always goes as a load.
+const MAX_BATCH_ROWS: usize = 20_000;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -37,10 +37,10 @@ pub(super) struct Args {
     #[arg(long, value_name = "DURATION", value_parser = quiet_limit)]
     quiet_after: Option<QuietLimit>,
     #[command(flatten)]
-    flags: Flags,
+    flags: FeedFlags,
 }
 
-/// In seconds, or nothing for `off`.
+/// In seconds, or `None` for `off`.
 #[derive(Clone, Copy)]
 struct QuietLimit(Option<u32>);
 
@@ -51,19 +51,20 @@ fn quiet_limit(text: &str) -> Result<QuietLimit, &'static str> {
     let span = text.parse::<jiff::Span>().ok();
     let seconds =
         span.and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok());
-    let seconds =
-        seconds.and_then(|it| u32::try_from(it.as_secs()).ok()).filter(|seconds| *seconds > 0);
+    let seconds = seconds
+        .and_then(|duration| u32::try_from(duration.as_secs()).ok())
+        .filter(|seconds| *seconds > 0);
     seconds
-        .map(|it| QuietLimit(Some(it)))
+        .map(|seconds| QuietLimit(Some(seconds)))
         .ok_or("write a length of time with its unit, such as 90m, 26h or 8d; or off")
 }
 
-struct Follower<'a> {
+struct FeedFollower<'a> {
     admin: &'a Client,
     args: &'a Args,
-    reader: Reader,
+    reader: FeedReader,
     folder: WatchedFolder,
-    /// Nothing, while it must be asked for again.
+    /// `None` when it must be fetched from the cards again.
     position: Option<Position>,
 }
 
@@ -75,34 +76,34 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
 
 fn follow(admin: &Client, args: &Args, reporter: &mut Reporter) -> anyhow::Result<()> {
     let folder = WatchedFolder::new(args.dir.clone(), Duration::from_secs(args.settle.into()));
-    let reader = Reader::new(admin, &args.flags, false, false)?;
-    let mut follower = Follower { admin, args, reader, folder, position: None };
-    let mut last_told = String::new();
+    let reader = FeedReader::new(admin, &args.flags, false, false)?;
+    let mut follower = FeedFollower { admin, args, reader, folder, position: None };
+    let mut last_message = String::new();
     loop {
         let error = match follower.apply_due_files() {
-            Ok(is_at_the_end) => {
-                if is_at_the_end {
+            Ok(is_caught_up) => {
+                if is_caught_up {
                     reporter.caught_up();
                 }
                 reporter.check_token()?;
-                last_told.clear();
-                thread::sleep(LOOK_EVERY);
+                last_message.clear();
+                thread::sleep(POLL_INTERVAL);
                 continue;
             }
             Err(error) => error,
         };
-        if !will_pass(&error) {
+        if !is_transient(&error) {
             return Err(error);
         }
-        if error.to_string() != last_told {
-            last_told = error.to_string();
+        if error.to_string() != last_message {
+            last_message = error.to_string();
             output::note(format_args!("waiting: {error}"));
         }
         thread::sleep(RETRY_PAUSE);
     }
 }
 
-fn will_pass(error: &anyhow::Error) -> bool {
+fn is_transient(error: &anyhow::Error) -> bool {
     use ErrorCode::{Busy, FeedPassed, LoadEnded};
     match error.downcast_ref() {
         Some(ClientError::Unreachable(_)) => true,
@@ -111,9 +112,10 @@ fn will_pass(error: &anyhow::Error) -> bool {
     }
 }
 
-impl Follower<'_> {
+impl FeedFollower<'_> {
     fn fetch_position(&self) -> anyhow::Result<Position> {
-        let (mut applied, mut after) = (BTreeMap::new(), None);
+        let mut applied = BTreeMap::new();
+        let mut after = None;
         loop {
             let page = self.admin.feed_position(&self.args.feed, after.as_deref())?;
             applied.extend(page.files.into_iter().map(|file| (file.file, file.checksum)));
@@ -124,24 +126,25 @@ impl Follower<'_> {
         }
     }
 
-    /// Says whether no file is left waiting. An error drops the position, for the file may have been applied after all.
+    /// Returns whether no file is left waiting. An error drops the position, because the file may
+    /// have been applied all the same.
     fn apply_due_files(&mut self) -> anyhow::Result<bool> {
         let known = self.position.take();
         let names = self.folder.list()?;
         let mut position = known.map_or_else(|| self.fetch_position(), Ok)?;
         let mut waiting = names.len();
         for name in &names {
-            match self.folder.judge(name, &position)? {
-                Verdict::Applied => {}
-                Verdict::Settling => break,
-                Verdict::StopsInMidRow(wait) => {
+            match self.folder.status(name, &position)? {
+                FileStatus::Applied => {}
+                FileStatus::Settling => break,
+                FileStatus::StopsInMidRow(wait) => {
                     output::note(format_args!(
                         "waiting: {name} has no line end after its last row, so it may be cut off; it is taken as whole if it stays so for {} seconds",
                         wait.as_secs()
                     ));
                     break;
                 }
-                Verdict::Due { checksum } => {
+                FileStatus::Due { checksum } => {
                     let written = self.apply(name, &checksum)?;
                     let level = written.level;
                     output::print(format_args!("Applied {name} at level {level}: {written}.\n"))?;
@@ -158,33 +161,34 @@ impl Follower<'_> {
         let path = self.args.dir.join(name);
         let feed = self.args.feed.clone();
         let feed = Some(FeedFile { feed, file: name.into(), checksum: checksum.into() });
-        let unchanged = || Ok(self.folder.check_unchanged(name)?);
+        let check_unchanged = || Ok(self.folder.check_unchanged(name)?);
         let mut changes = Vec::new();
         let read = self.reader.read(open(&path)?.0, |change| {
             changes.push(change.into());
-            if changes.len() > BATCH_ROWS {
+            if changes.len() > MAX_BATCH_ROWS {
                 Err(io::ErrorKind::FileTooLarge.into())
             } else {
                 Ok(())
             }
         });
-        unchanged()?;
-        if changes.len() > BATCH_ROWS || read.as_ref().is_ok_and(|report| !report.timed.is_empty())
+        check_unchanged()?;
+        if changes.len() > MAX_BATCH_ROWS
+            || read.as_ref().is_ok_and(|report| !report.timed.is_empty())
         {
             let ending = LoadEnding { feed, ..LoadEnding::default() };
-            return import::transfer(self.admin, &path, &self.reader, ending, unchanged);
+            return import::load_file(self.admin, &path, &self.reader, ending, check_unchanged);
         }
         let refused = || {
             format!("{name} is refused, and nothing of it was applied; mend it, and follow again")
         };
-        // Reading asks the cards for the time, and their refusal is no fault of the file's.
+        // Reading asks the cards for the time, and an error from them is not the file's fault.
         let report =
             read.map_err(
                 |error| if error.is::<ClientError>() { error } else { error.context(refused()) },
             )?;
         let ports = Ports { changes, feed, at: None };
         self.reader
-            .judge(report, if_offered(self.admin.preview_ports(&ports))?)
+            .check_and_report(report, if_supported(self.admin.preview_ports(&ports))?)
             .with_context(refused)?;
         Ok(self.admin.port(&ports)?)
     }

@@ -81,15 +81,21 @@ pub(super) fn undo(admin: &Client, &UndoArgs { level, dry_run }: &UndoArgs) -> a
         true => format!("Dry run: {written}. Nothing changed."),
         false => format!("Undid level {level} at level {}: {written}.", written.level),
     }];
-    lines.extend((!sample.is_empty()).then(|| "Some of the changes:".into()));
+    if !sample.is_empty() {
+        lines.push("Some of the changes:".into());
+    }
     lines.extend(sample.iter().map(|RowChange { target, old, new }| {
         format!("  {target}: {} -> {}", route(old.as_ref()), route(new.as_ref()))
     }));
-    lines.extend((spared_rows > 0).then(|| format!("Spared, as changed since: {spared_rows}")));
+    if spared_rows > 0 {
+        lines.push(format!("Spared, as changed since: {spared_rows}"));
+    }
     lines.extend(
         spared.iter().map(|Spared { target, level }| format!("  {target}, at level {level}")),
     );
     let unlisted = spared_rows - spared.len() as u64;
-    lines.extend((unlisted > 0).then(|| format!("  and {unlisted} more")));
+    if unlisted > 0 {
+        lines.push(format!("  and {unlisted} more"));
+    }
     output::print(lines.join("\n") + "\n")
 }

@@ -7,9 +7,9 @@ use enumd_api::{Client, LoadEnding, Written};
 use enumd_config::Time;
 use enumd_numbers::Sorter;
 
-use super::load::Load;
+use super::feed_reader::{FeedFlags, FeedReader, if_supported};
+use super::load::OpenLoad;
 use super::port;
-use super::reading::{Flags, Reader, if_offered};
 use crate::input::{open, progress, reading_progress};
 use crate::output;
 
@@ -27,16 +27,16 @@ pub(super) struct Args {
     #[arg(long, value_name = "TIME")]
     at: Option<Time>,
     #[command(flatten)]
-    flags: Flags,
+    flags: FeedFlags,
 }
 
-/// Reads, sorts and sends one file. `unchanged` is asked once it has been read.
-pub(super) fn transfer(
+/// Reads, sorts and sends one file as a load. `check_unchanged` is called once it has been read.
+pub(super) fn load_file(
     admin: &Client,
     path: &Path,
-    reader: &Reader,
+    reader: &FeedReader,
     ending: LoadEnding,
-    unchanged: impl FnOnce() -> anyhow::Result<()>,
+    check_unchanged: impl FnOnce() -> anyhow::Result<()>,
 ) -> anyhow::Result<Written> {
     let (input, size) = open(path)?;
     let name = if path == Path::new("-") {
@@ -44,24 +44,26 @@ pub(super) fn transfer(
     } else {
         path.file_name().unwrap_or_default().to_string_lossy()
     };
-    let mut load = Load::begin(admin, &name)?;
+    let mut load = OpenLoad::begin(admin, &name)?;
     let mut sorter = Sorter::new(&std::env::temp_dir());
     let bar = reading_progress(size)?;
     let report = reader.read(bar.wrap_read(input), |change| sorter.push(change));
     drop(bar);
     let refused = || format!("{name} is refused, and nothing changed");
     let report = report.with_context(refused)?;
-    unchanged()?;
+    check_unchanged()?;
     let bar = progress(None, "Sending {bytes}")?;
-    let sorting = || "cannot sort in the temporary folder; set TMPDIR to one with room";
-    for chunk in sorter.finish().with_context(sorting)? {
-        let chunk = chunk.with_context(sorting)?;
+    let sort_failed = || "cannot sort in the temporary folder; set TMPDIR to one with room";
+    for chunk in sorter.finish().with_context(sort_failed)? {
+        let chunk = chunk.with_context(sort_failed)?;
         load.send(&chunk)?;
         bar.inc(chunk.len() as u64);
     }
     drop(bar);
     load.send_timed(&report.timed)?;
-    reader.judge(report, if_offered(load.preview(ending.replace))?).with_context(refused)?;
+    reader
+        .check_and_report(report, if_supported(load.preview(ending.replace))?)
+        .with_context(refused)?;
     let written = load.finish(ending)?;
     if written.beyond_history {
         output::note(
@@ -72,17 +74,19 @@ pub(super) fn transfer(
 }
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
-    let (replace, force, dry_run) = (args.replace, args.flags.force, args.dry_run);
-    let reader = Reader::new(admin, &args.flags, replace, dry_run)?.taking_effect(args.at);
+    let replace = args.replace;
+    let force = args.flags.force;
+    let dry_run = args.dry_run;
+    let reader = FeedReader::new(admin, &args.flags, replace, dry_run)?.taking_effect(args.at);
     let at = args.at.map(|at| at.to_string());
     let ending = LoadEnding { replace, force, dry_run, at, ..LoadEnding::default() };
-    let written = transfer(admin, &args.file, &reader, ending, || Ok(()))?;
+    let written = load_file(admin, &args.file, &reader, ending, || Ok(()))?;
     let level = written.level;
     match args.at {
         _ if dry_run => output::print(format_args!("Dry run: {written}. Nothing changed.\n")),
         None => output::print(format_args!("Imported at level {level}: {written}.\n")),
         Some(at) => {
-            port::tell_of_lateness(at);
+            port::note_if_past(at);
             output::print(format_args!(
                 "Scheduled for {at} at level {level}. As the database is now: {written}.\n"
             ))

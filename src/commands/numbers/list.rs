@@ -25,7 +25,8 @@ pub(super) fn line(row: NumberRow) -> anyhow::Result<String> {
 }
 
 pub(super) fn run(admin: &Client, Args { prefix, rn, sp }: Args) -> anyhow::Result<()> {
-    let (entity, mut after) = (NumberRecord { rn, sp, lsblset: None }, None);
+    let entity = NumberRecord { rn, sp, lsblset: None };
+    let mut after = None;
     loop {
         let page = admin.list(prefix, &entity, after.as_deref())?;
         output::print(page.items.into_iter().map(line).collect::<anyhow::Result<String>>()?)?;

@@ -11,32 +11,32 @@ use enumd_replication::codec;
 
 use crate::{output, signals};
 
-/// The leader ends a load after five times this.
-const SIGN_EVERY: Duration = Duration::from_secs(2);
+/// The leader ends a load after five such intervals without a keepalive.
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(2);
 
 /// About 2 MB of JSON, and a log entry of the size of a chunk.
-const TIMED_AT_ONCE: usize = 16_384;
+const TIMED_ROWS_PER_REQUEST: usize = 16_384;
 
 /// The load to abandon if this process is interrupted.
-static OPEN: Mutex<Option<(Client, String)>> = Mutex::new(None);
+static OPEN_LOAD: Mutex<Option<(Client, String)>> = Mutex::new(None);
 
-pub(super) struct Load<'a> {
+pub(super) struct OpenLoad<'a> {
     admin: &'a Client,
     id: String,
     chunks: u64,
-    /// The rows with a time of their own that were sent.
+    /// How many future-dated rows were sent.
     timed: u64,
-    /// Dropping this stops the signs of life.
-    _alive: mpsc::Sender<()>,
+    /// Dropping this stops the keepalive thread.
+    _keepalive: mpsc::Sender<()>,
 }
 
-fn set_open(load: Option<(Client, String)>) -> Option<(Client, String)> {
-    std::mem::replace(&mut OPEN.lock().unwrap_or_else(PoisonError::into_inner), load)
+fn replace_open_load(load: Option<(Client, String)>) -> Option<(Client, String)> {
+    std::mem::replace(&mut OPEN_LOAD.lock().unwrap_or_else(PoisonError::into_inner), load)
 }
 
 /// If the cards cannot be told, the leader ends the load by itself.
 fn abandon() {
-    if let Some((admin, id)) = set_open(None) {
+    if let Some((admin, id)) = replace_open_load(None) {
         admin.abandon_load(&id).ok();
     }
 }
@@ -47,21 +47,22 @@ fn abandon_and_exit(signal: i32) {
     process::exit(128 + signal)
 }
 
-impl<'a> Load<'a> {
+impl<'a> OpenLoad<'a> {
     pub(super) fn begin(admin: &'a Client, description: &str) -> anyhow::Result<Self> {
-        static WATCHING: Once = Once::new();
-        WATCHING.call_once(|| drop(signals::catch(signals::STOP, abandon_and_exit)));
+        static CATCH_SIGNALS: Once = Once::new();
+        CATCH_SIGNALS.call_once(|| drop(signals::catch(signals::STOP, abandon_and_exit)));
         let id = admin.begin_load(description)?.load;
-        set_open(Some((admin.clone(), id.clone())));
-        let (alive, dropped) = mpsc::channel();
-        let (keeper, kept) = (admin.clone(), id.clone());
+        replace_open_load(Some((admin.clone(), id.clone())));
+        let (keepalive, dropped) = mpsc::channel();
+        let keepalive_client = admin.clone();
+        let load_id = id.clone();
         thread::spawn(move || {
-            while dropped.recv_timeout(SIGN_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
+            while dropped.recv_timeout(KEEPALIVE_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout) {
                 // If the load has been ended, its next step says so.
-                keeper.keep_load(&kept).ok();
+                keepalive_client.keep_load(&load_id).ok();
             }
         });
-        Ok(Self { admin, id, chunks: 0, timed: 0, _alive: alive })
+        Ok(Self { admin, id, chunks: 0, timed: 0, _keepalive: keepalive })
     }
 
     pub(super) fn send(&mut self, chunk: &Chunk) -> anyhow::Result<()> {
@@ -71,7 +72,7 @@ impl<'a> Load<'a> {
     }
 
     pub(super) fn send_timed(&mut self, rows: &[Timed]) -> anyhow::Result<()> {
-        for rows in rows.chunks(TIMED_AT_ONCE) {
+        for rows in rows.chunks(TIMED_ROWS_PER_REQUEST) {
             let ports = Vec::from_iter(rows.iter().copied().map(TimedPort::from));
             let staged = self.admin.stage_timed(&self.id, self.timed, &ports);
             staged.context(
@@ -87,14 +88,15 @@ impl<'a> Load<'a> {
     }
 
     pub(super) fn finish(self, ending: LoadEnding) -> anyhow::Result<Written> {
-        let (chunks, timed) = (self.chunks, Some(self.timed).filter(|rows| *rows > 0));
+        let chunks = self.chunks;
+        let timed = Some(self.timed).filter(|rows| *rows > 0);
         let written = self.admin.finish_load(&self.id, &LoadEnding { chunks, timed, ..ending })?;
-        set_open(None);
+        replace_open_load(None);
         Ok(written)
     }
 }
 
-impl Drop for Load<'_> {
+impl Drop for OpenLoad<'_> {
     fn drop(&mut self) {
         abandon();
     }

@@ -1,5 +1,6 @@
 //! `enumd numbers`.
 
+mod feed_reader;
 mod feeds;
 mod follow;
 mod history;
@@ -8,7 +9,6 @@ mod list;
 mod load;
 mod pending;
 mod port;
-mod reading;
 mod reporter;
 
 use std::io;

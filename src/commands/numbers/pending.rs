@@ -16,7 +16,9 @@ pub(super) struct ListArgs {
 }
 
 pub(super) fn list(admin: &Client, args: &ListArgs) -> anyhow::Result<()> {
-    let (mut all, mut after, mut is_empty) = (Vec::new(), None, true);
+    let mut all = Vec::new();
+    let mut after = None;
+    let mut is_empty = true;
     loop {
         let PendingPage { items, next } = admin.pending(args.target, after.as_deref())?;
         is_empty &= items.is_empty();
@@ -55,7 +57,7 @@ pub(super) fn cancel(admin: &Client, args: &CancelArgs) -> anyhow::Result<()> {
     let changes = if cancelled == 1 { "change" } else { "changes" };
     output::print(format_args!("Cancelled {cancelled} pending {changes} at level {level}.\n"))?;
     let Some(target) = args.target else { return Ok(()) };
-    // The cancellation is made, whatever comes of this.
+    // The cancellation has succeeded, so an error here is ignored.
     if let Some(other) =
         admin.pending(Some(target), None).ok().and_then(|page| page.items.into_iter().next())
     {

@@ -4,7 +4,7 @@ use enumd_api::{Client, Coverage, ErrorCode, NumberRecord, NumberRow, Ports, Wri
 use enumd_config::Time;
 use enumd_numbers::{Change, Hit, Reach, Target};
 
-use super::reading::if_offered;
+use super::feed_reader::if_supported;
 use crate::output;
 
 pub(super) fn set(
@@ -13,26 +13,26 @@ pub(super) fn set(
     record: NumberRecord,
     at: Option<Time>,
 ) -> anyhow::Result<()> {
-    let before = if_offered(admin.coverage(target))?;
+    let before = if_supported(admin.coverage(target))?;
     match at {
-        None => report("Set", target, &admin.set(target, &record)?)?,
+        None => print_done("Set", target, &admin.set(target, &record)?)?,
         Some(at) => {
             let record = Some(record.try_into().map_err(anyhow::Error::msg)?);
             schedule(admin, Change { target, record }, at)?;
         }
     }
-    tell_of_coverage(target, before, at);
+    note_coverage(target, before, at);
     Ok(())
 }
 
 pub(super) fn delete(admin: &Client, target: Target, at: Option<Time>) -> anyhow::Result<()> {
-    let before = if_offered(admin.coverage(target))?;
+    let before = if_supported(admin.coverage(target))?;
     match at {
-        None => report("Deleted", target, &admin.delete(target)?)?,
+        None => print_done("Deleted", target, &admin.delete(target)?)?,
         Some(at) => schedule_deletion(admin, target, at)?,
     }
-    tell_of_coverage(target, before, at);
-    // The deletion is made, whatever becomes of this question.
+    note_coverage(target, before, at);
+    // The deletion has succeeded, so an error here is ignored.
     if at.is_none()
         && let Ok(after) = admin.coverage(target)
         && !after.routes.is_empty()
@@ -58,8 +58,9 @@ fn schedule_deletion(admin: &Client, target: Target, at: Time) -> anyhow::Result
     Ok(())
 }
 
-/// Says what was there, so that a slip is seen and can be mended. A card of release 1.0 gives no `coverage`.
-fn tell_of_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>) {
+/// Shows the previous route, so that a mistake is noticed and can be corrected. A card of release
+/// 1.0 gives no `coverage`.
+fn note_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>) {
     let Some(coverage) = coverage else { return };
     output::note(format_args!(
         "{} route: {}",
@@ -70,9 +71,10 @@ fn tell_of_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>
     if let Target::Number(_) = target {
         return;
     }
-    let sizes = Vec::from_iter(
-        sizes.iter().map(|it| format!("{} of {} digits", counted(it.numbers, "number"), it.digits)),
-    );
+    let sizes =
+        Vec::from_iter(sizes.iter().map(|size| {
+            format!("{} of {} digits", pluralize(size.numbers, "number"), size.digits)
+        }));
     let sizes =
         if sizes.is_empty() { "every number that begins so".into() } else { sizes.join(", and ") };
     let exceptions = match exceptions {
@@ -80,46 +82,49 @@ fn tell_of_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>
         count if count == Reach::MAX_COUNTED as u64 => {
             format!(", except where {count} or more narrower rows come first")
         }
-        count => format!(", except for {} within it", counted(count, "narrower row")),
+        count => format!(", except for {} within it", pluralize(count, "narrower row")),
     };
     output::note(format_args!("The {} covers {sizes}{exceptions}.", target.noun()));
 }
 
 fn routes(Coverage { routes, more_routes, .. }: &Coverage) -> String {
     let mut routes = Vec::from_iter(routes.iter().map(NumberRow::to_string));
-    routes
-        .extend((*more_routes > 0).then(|| format!("and {}", counted(*more_routes, "more block"))));
+    if *more_routes > 0 {
+        routes.push(format!("and {}", pluralize(*more_routes, "more block")));
+    }
     if routes.is_empty() { "no row".into() } else { routes.join("; ") }
 }
 
-fn counted(count: u64, noun: &str) -> String {
+fn pluralize(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// It goes as a batch, for a card of release 1.0 refuses a time there, and would pass over one in a query.
+/// Sends the change as a batch. A card of release 1.0 refuses a time there, whereas it would ignore
+/// one in a query string and apply the change at once.
 fn schedule(admin: &Client, change: Change, at: Time) -> anyhow::Result<Written> {
     let ports = Ports { changes: vec![change.into()], feed: None, at: Some(at.to_string()) };
-    let (written, target) = (admin.port(&ports)?, change.target);
+    let written = admin.port(&ports)?;
+    let target = change.target;
     let what = if change.record.is_some() { "" } else { "the deletion of " };
     output::print(format_args!("Scheduled {what}{target} for {at} at level {}.\n", written.level))?;
-    tell_of_lateness(at);
-    tell_of_pending(target, &written);
+    note_if_past(at);
+    note_pending(target, &written);
     Ok(written)
 }
 
-pub(super) fn tell_of_lateness(at: Time) {
+pub(super) fn note_if_past(at: Time) {
     if at.ms() < enumd_sys::now_ms() {
         output::note("note: by this host's clock that time has passed, so it takes effect at once");
     }
 }
 
-fn report(done: &str, target: Target, written: &Written) -> anyhow::Result<()> {
+fn print_done(done: &str, target: Target, written: &Written) -> anyhow::Result<()> {
     output::print(format_args!("{done} {target} at level {}.\n", written.level))?;
-    tell_of_pending(target, written);
+    note_pending(target, written);
     Ok(())
 }
 
-fn tell_of_pending(target: Target, written: &Written) {
+fn note_pending(target: Target, written: &Written) {
     if !written.pending.is_empty() {
         let lines = String::from_iter(written.pending.iter().map(|change| format!("\n  {change}")));
         output::note(format_args!(

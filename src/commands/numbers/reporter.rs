@@ -1,4 +1,5 @@
-//! Tells the cards how a follower is doing, also while it reads a long file.
+//! Reports the state of `numbers follow` to the cards from a thread, so that reports go on while a
+//! long file is read.
 
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
@@ -7,8 +8,8 @@ use std::time::Duration;
 use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, FollowerNews};
 
-/// The cards take a follower for stopped after four times this.
-const REPORT_EVERY: Duration = Duration::from_secs(5);
+/// The cards count a feed as stopped after four such intervals without a report.
+const REPORT_INTERVAL: Duration = Duration::from_secs(5);
 
 pub(super) struct Reporter {
     latest: FollowerNews,
@@ -20,17 +21,19 @@ pub(super) struct Reporter {
 impl Reporter {
     pub(super) fn start(admin: Client, feed: String, quiet_after_seconds: Option<u32>) -> Self {
         let latest = FollowerNews { quiet_after_seconds, ..FollowerNews::default() };
-        let ((updates, received), mut news) = (mpsc::channel(), latest.clone());
+        let (updates, received) = mpsc::channel();
+        let mut news = latest.clone();
         let (refused, refusals) = mpsc::channel();
         let thread = thread::spawn(move || {
             loop {
-                // Other errors pass, or come from cards that are not upgraded, which take files but no report.
+                // Other errors are transient, or come from cards that are not upgraded, which
+                // accept files but not reports.
                 if let Err(error) = admin.report_follower(&feed, &news)
                     && matches!(error.code(), Some(ErrorCode::Unauthorized | ErrorCode::Forbidden))
                 {
                     refused.send(error).ok();
                 }
-                match received.recv_timeout(REPORT_EVERY) {
+                match received.recv_timeout(REPORT_INTERVAL) {
                     Ok(update) => news = received.try_iter().last().unwrap_or(update),
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => return,
@@ -48,7 +51,7 @@ impl Reporter {
         )
     }
 
-    /// Once is enough, for only an error that ends the follower makes a feed fail.
+    /// This is sent only once, because a feed fails only by an error that ends the program.
     pub(super) fn caught_up(&mut self) {
         if !std::mem::replace(&mut self.latest.caught_up, true) {
             self.updates.send(self.latest.clone()).ok();

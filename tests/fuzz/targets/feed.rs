@@ -6,7 +6,7 @@ use enumd_feed::Options;
 use enumd_fuzz::{FEED, changes, database, plant};
 
 fn seed() {
-    let wide = "\u{feff}msisdn\tlrn\r\n+44 (0)7700 900001\t0042\r\n".encode_utf16();
+    let utf16 = "\u{feff}msisdn\tlrn\r\n+44 (0)7700 900001\t0042\r\n".encode_utf16();
     let texts = [
         FEED,
         "dn;rn\n\"07700 900001\";D25\n4.47700900002E+11;010\n",
@@ -20,18 +20,18 @@ fn seed() {
     ];
     plant(
         "feed",
-        texts.map(Vec::from).into_iter().chain([wide.flat_map(u16::to_le_bytes).collect()]),
+        texts.map(Vec::from).into_iter().chain([utf16.flat_map(u16::to_le_bytes).collect()]),
     );
 }
 
-fn ways_to_read() -> [Options; 5] {
+fn option_sets() -> [Options; 5] {
     let lenient = |country: &str| Options {
         country: country.parse().ok(),
         skip_bad: true,
         now_ms: Some(1_800_000_000_000),
         ..Options::default()
     };
-    let picked = |columns: &str, condition: &str| Options {
+    let filtered = |columns: &str, condition: &str| Options {
         columns: columns.parse().unwrap(),
         conditions: vec![condition.parse().unwrap()],
         ..lenient("49")
@@ -39,20 +39,21 @@ fn ways_to_read() -> [Options; 5] {
     [
         Options::default(),
         Options { narrowest_wins: true, rn_prefix: "44".parse().ok(), ..lenient("44") },
-        picked("prefix=1+2+3,rn=5", "4!=b"),
+        filtered("prefix=1+2+3,rn=5", "4!=b"),
         Options { record: Some("p".into()), ..lenient("7") },
         Options {
             record: Some("p".into()),
             actions: "g=set".parse().ok(),
-            ..picked("rn=to/rn,action=..", "s=a")
+            ..filtered("rn=to/rn,action=..", "s=a")
         },
     ]
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |file: &[u8]| {
-    for options in ways_to_read() {
+    for options in option_sets() {
         let Ok(read) = changes(file, &options) else { continue };
-        let (loaded, mut export) = (database(&read), Vec::new());
+        let loaded = database(&read);
+        let mut export = Vec::new();
         assert!(loaded.verify());
         if loaded.iter().next().is_some() {
             enumd_feed::write(&loaded, &mut export).unwrap();

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use enumd_fuzz::{database, plant, sample_changes};
 use enumd_numbers::{Conditional, Database};
-use enumd_pdbi::{Code, Draft, Request, Response, iid_of};
+use enumd_pdbi::{Draft, Request, Response, ReturnCode, iid_of};
 
 static NUMBERS: LazyLock<Database> = LazyLock::new(|| database(&sample_changes()));
 
@@ -26,26 +26,30 @@ fn seed() {
 }
 
 fn check(response: &Response, iid: Option<u32>) {
-    let text = response.spell(iid);
+    let text = response.to_text(iid);
     assert!(text.len() <= 1024 && text.bytes().all(|byte| byte.is_ascii_graphic() || byte == b' '));
     assert_eq!(text.matches('(').count(), text.matches(')').count());
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |requests: &[u8]| {
     for prefix in [None, "1202".parse().ok()] {
-        let mut draft = Draft::on(&NUMBERS);
+        let mut draft = Draft::new(&NUMBERS);
         for text in requests.split(|byte| *byte == b'\n') {
             match Request::read(text, prefix) {
                 Err(response) => check(&response, iid_of(text)),
-                Ok(Request::Update(update, _)) => _ = draft.apply(&update),
+                Ok(Request::Update(update, _)) => {
+                    draft.apply(&update).ok();
+                }
                 Ok(Request::Retrieve(retrieval)) => {
-                    retrieval.responses(draft.numbers(), prefix, 1024).for_each(|it| check(&it, iid_of(text)))
+                    for response in retrieval.responses(draft.numbers(), prefix, 1024) {
+                        check(&response, iid_of(text));
+                    }
                 }
                 Ok(_) => {}
             }
         }
         let replayed = match draft.replayed_on(&NUMBERS) {
-            Err(Code::NoUpdates) => Draft::on(&NUMBERS),
+            Err(ReturnCode::NoUpdates) => Draft::new(&NUMBERS),
             replayed => replayed.unwrap(),
         };
         assert_eq!(replayed.numbers().digest(), draft.numbers().digest());

@@ -16,7 +16,8 @@ fn seed() {
 libfuzzer_sys::fuzz_target!(init: seed(), |zone: &[u8]| {
     let origin = "0.2.1.e164.arpa".parse().unwrap();
     let Ok(conversion) = convert(zone, Some(&origin), drop) else { return };
-    let (mut script, mut feed) = (Vec::new(), Vec::new());
+    let mut script = Vec::new();
+    let mut feed = Vec::new();
     conversion.write_script(&mut script).and(conversion.write_feed(&mut feed)).unwrap();
     let script = Script::parse(str::from_utf8(&script).unwrap()).unwrap();
     script.run(&Tables::default(), &Liveness::default()).unwrap();

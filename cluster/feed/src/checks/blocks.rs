@@ -1,4 +1,4 @@
-//! A file's blocks, noted in a temporary file until its end to see which of them overlap.
+//! Finds which of a file's blocks overlap. They are spooled until the file ends.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,17 +12,19 @@ use enumd_numbers::{Change, Record, Target};
 use crate::error::Error;
 use crate::spool::{Spool, Spooled, read_array};
 
-/// The notes of some 40,000 blocks need no file.
-const HELD_BYTES: usize = 1 << 20;
-/// The notes are sorted a slice at a time, each of which costs a pass over them all.
-const LEAST_SLICE: usize = 1 << 16;
-const MOST_SLICES: usize = 16;
-/// The start of one block in this many is kept, to cut the slices by.
+/// Some 40,000 blocks fit in this, and need no file.
+const MEMORY_BYTES: usize = 1 << 20;
+/// To bound memory, blocks are sorted one slice of the number space at a time. Each slice costs a
+/// pass over the whole spool.
+const MIN_SLICE_BLOCKS: usize = 1 << 16;
+const MAX_SLICES: usize = 16;
+/// The start of one block in this many is kept, to choose the slices' boundaries.
 const SAMPLE_EVERY: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Listed {
-    /// Its place among the file's blocks. XML may have them all on one line.
+struct FileBlock {
+    /// The block's index in the file. The line does not give the order, since XML may be all on
+    /// one.
     order: usize,
     line: u32,
     code: Code,
@@ -61,23 +63,23 @@ impl SpooledBlock {
     }
 }
 
-pub(crate) struct Blocks {
+pub(crate) struct BlockOverlaps {
     palette: Palette,
     spool: Spool<SpooledBlock>,
     sampled_starts: Vec<u64>,
 }
 
-impl Default for Blocks {
+impl Default for BlockOverlaps {
     fn default() -> Self {
         Self {
             palette: Palette::default(),
-            spool: Spool::new(HELD_BYTES),
+            spool: Spool::new(MEMORY_BYTES),
             sampled_starts: Vec::new(),
         }
     }
 }
 
-impl Blocks {
+impl BlockOverlaps {
     pub(crate) fn push(
         &mut self,
         block: Block,
@@ -97,73 +99,75 @@ impl Blocks {
         })
     }
 
-    /// Those whose first number has these bits.
-    fn read(&mut self, starts: Range<u64>) -> Result<Vec<Listed>, Error> {
-        let mut listed = Vec::new();
+    /// The blocks whose first number, as bits, is in `starts`.
+    fn read(&mut self, starts: Range<u64>) -> Result<Vec<FileBlock>, Error> {
+        let mut blocks = Vec::new();
         self.spool.try_for_each(|order, spooled| {
             if starts.contains(&spooled.start) {
                 let block = spooled.block().map_err(Error::TempFile)?;
-                listed.push(Listed { order, line: spooled.line, code: spooled.code, block });
+                blocks.push(FileBlock { order, line: spooled.line, code: spooled.code, block });
             }
             Ok(())
         })?;
-        Ok(listed)
+        Ok(blocks)
     }
 
-    /// In the order in which each takes its overlap with any that is wider, or as wide and earlier.
+    /// The blocks in an order in which, applied in turn, the narrower wins each overlap, and the
+    /// later of two equally wide.
     pub(crate) fn widest_first(mut self) -> Result<impl Iterator<Item = Change>, Error> {
-        let mut listed = self.read(0..u64::MAX)?;
-        listed.sort_unstable_by_key(|it| (Reverse(it.block.size()), it.order));
-        let change = move |it: Listed| Change {
-            target: Target::Block(it.block),
-            record: self.palette.record(it.code),
+        let mut blocks = self.read(0..u64::MAX)?;
+        blocks.sort_unstable_by_key(|entry| (Reverse(entry.block.size()), entry.order));
+        let change = move |entry: FileBlock| Change {
+            target: Target::Block(entry.block),
+            record: self.palette.record(entry.code),
         };
-        Ok(listed.into_iter().map(change))
+        Ok(blocks.into_iter().map(change))
     }
 
-    /// A warning, if a block with another route comes after a narrower one and holds all of it.
-    pub(crate) fn hidden(mut self) -> Result<Option<String>, Error> {
+    /// A warning if a block is shadowed: a later, wider one with another route covers all of it.
+    pub(crate) fn shadowing_warning(mut self) -> Result<Option<String>, Error> {
         self.sampled_starts.sort_unstable();
-        let step = LEAST_SLICE.max(self.spool.len() / MOST_SLICES) / SAMPLE_EVERY;
+        let step = MIN_SLICE_BLOCKS.max(self.spool.len() / MAX_SLICES) / SAMPLE_EVERY;
         let cuts = Vec::from_iter(
             self.sampled_starts.iter().copied().step_by(step).skip(1).chain([u64::MAX]),
         );
-        let (mut sweep, mut from) = (Sweep::default(), 0);
+        let mut sweep = ShadowSweep::default();
+        let mut from = 0;
         for cut in cuts {
             let mut slice = self.read(from..cut)?;
-            slice.sort_unstable_by_key(|it| (it.block.start(), Reverse(it.block.end())));
-            slice.into_iter().for_each(|block| sweep.meet(block));
+            slice.sort_unstable_by_key(|entry| (entry.block.start(), Reverse(entry.block.end())));
+            slice.into_iter().for_each(|block| sweep.visit(block));
             from = cut;
         }
         Ok(sweep.warning())
     }
 }
 
-/// Meets the blocks in the order of their starts, the wider first.
+/// Finds shadowed blocks. It must visit the blocks in the order of their starts, the wider first.
 #[derive(Default)]
-struct Sweep {
-    /// Those that were met and may not have ended, the last in the file on top.
-    begun: BinaryHeap<Listed>,
+struct ShadowSweep {
+    /// The visited blocks that may not have ended, with the last in the file on top.
+    open: BinaryHeap<FileBlock>,
     hidden: u64,
-    /// The first that is hidden, and by which.
-    first: Option<(Listed, Listed)>,
+    /// The first shadowed block, and the block that shadows it.
+    first: Option<(FileBlock, FileBlock)>,
 }
 
-impl Sweep {
-    fn meet(&mut self, narrow: Listed) {
-        while self.begun.peek().is_some_and(|it| it.block.end() < narrow.block.start()) {
-            self.begun.pop();
+impl ShadowSweep {
+    fn visit(&mut self, narrow: FileBlock) {
+        while self.open.peek().is_some_and(|wide| wide.block.end() < narrow.block.start()) {
+            self.open.pop();
         }
-        let hides = |wide: &&Listed| {
+        let hides = |wide: &&FileBlock| {
             let holds = wide.block.end() >= narrow.block.end() && wide.block != narrow.block;
             let both_set = narrow.code != DELETION && wide.code != DELETION;
             holds && wide.order > narrow.order && both_set && wide.code != narrow.code
         };
-        if let Some(&wide) = self.begun.peek().filter(hides) {
+        if let Some(&wide) = self.open.peek().filter(hides) {
             self.hidden += 1;
             self.first.get_or_insert((narrow, wide));
         }
-        self.begun.push(narrow);
+        self.open.push(narrow);
     }
 
     fn warning(self) -> Option<String> {
@@ -190,7 +194,7 @@ mod tests {
             Block::new(start.to_string().parse().unwrap(), end.to_string().parse().unwrap())
                 .unwrap()
         };
-        let mut blocks = Blocks::default();
+        let mut blocks = BlockOverlaps::default();
         for nth in 0..150_000 {
             let start = 1_000_000 + nth * 7919 % 150_000;
             blocks.push(block(start, start), Some(Record::default()), nth).unwrap();
@@ -198,6 +202,8 @@ mod tests {
         blocks
             .push(block(1_000_010, 1_149_989), Some(Record { entity: None, label_set: Some(1) }), 0)
             .unwrap();
-        assert!(blocks.hidden().unwrap().unwrap().contains("and 149979 more are hidden"));
+        assert!(
+            blocks.shadowing_warning().unwrap().unwrap().contains("and 149979 more are hidden")
+        );
     }
 }

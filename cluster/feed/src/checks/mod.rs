@@ -1,7 +1,7 @@
 //! Checks of a feed as a whole, for the misreadings that no single row shows.
 
 pub(super) mod blocks;
-pub(super) mod edges;
-pub(super) mod lengths;
+pub(super) mod header_hint;
+pub(super) mod header_trailer;
+pub(super) mod plans;
 pub(super) mod routes;
-pub(super) mod suspicion;

@@ -1,4 +1,4 @@
-//! Judges a feed's routes, beside those that the cards hold.
+//! Checks a feed's routes: missing ones, contradictory ones, and routing numbers in national form.
 
 use enumd_config::{Entity, EntityKind};
 use enumd_numbers::{Change, Record, Target};
@@ -7,12 +7,12 @@ use enumd_rules::plan::{Patterns, Plan};
 use crate::error::Error;
 use crate::text::rows;
 
-/// A feed writes all its routing numbers one way, so the first few tell.
-const SAMPLED: u64 = 20;
+/// A feed writes all its routing numbers in the same form, so the first few are enough.
+const SAMPLED_ROWS: u64 = 20;
 
-/// What the rows said of routes.
+/// What has been seen of the rows' routes.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Routing {
+pub(crate) struct RouteCheck {
     with_entity: u64,
     /// The first line that sets a row with no entity.
     first_without: Option<u64>,
@@ -24,27 +24,30 @@ pub(crate) struct Routing {
     pub(crate) national_rn: Option<String>,
     /// The file is a table with no column for an entity.
     pub(crate) lacks_column: bool,
-    /// The headers of the columns that were passed over, as a list for a message.
+    /// The headers of the ignored columns, as a list for a message.
     pub(crate) unused: String,
 }
 
-impl Routing {
+impl RouteCheck {
     #[inline]
     pub(crate) fn note(&mut self, change: Change, line: u64) {
         match change.record {
             Some(Record { entity: Some(entity), .. }) => {
                 self.with_entity += 1;
-                if self.with_entity <= SAMPLED && self.national_rn.is_none() {
+                if self.with_entity <= SAMPLED_ROWS && self.national_rn.is_none() {
                     self.national_rn = Plan::of(change.target.start().value())
                         .and_then(|plan| national_rn(plan, entity, line));
                 }
             }
-            Some(_) => _ = self.first_without.get_or_insert(line),
+            Some(_) => {
+                self.first_without.get_or_insert(line);
+            }
             None => {}
         }
     }
 
-    /// A column that completes the prefix may have been passed over.
+    /// Detects a prefix that is set twice in a row, which suggests that a column with the rest of
+    /// its digits was ignored.
     #[inline]
     pub(crate) fn note_prefix(&mut self, change: Change, line: u64) {
         if !matches!(change.target, Target::Prefix(_)) {
@@ -66,8 +69,13 @@ impl Routing {
         }
     }
 
-    /// The warning or the refusal for a feed in which no row has a route.
-    pub(crate) fn judge_absence(&self, erased: u64, force: bool) -> Result<Option<String>, Error> {
+    /// Warns of, or refuses, a feed in which no row has a route. It would erase `erased` stored
+    /// routes.
+    pub(crate) fn check_missing_routes(
+        &self,
+        erased: u64,
+        force: bool,
+    ) -> Result<Option<String>, Error> {
         let Self { lacks_column, unused, .. } = self;
         let cause = match lacks_column {
             true => "no column is known as rn, sp or operator",
@@ -87,18 +95,19 @@ impl Routing {
                 rows(erased)
             )))
         } else {
-            let is_doubtful = !unused.is_empty() && (*lacks_column || erased > 0);
-            Ok(is_doubtful.then(|| {
+            let is_suspect = !unused.is_empty() && (*lacks_column || erased > 0);
+            Ok(is_suspect.then(|| {
                 format!("the rows from line {line} on have no entity, as {cause}; {remedy}")
             }))
         }
     }
 }
 
+/// A warning if `entity` is a routing number that looks like a national number of `plan`.
 fn national_rn(plan: &'static Plan, entity: Entity, line: u64) -> Option<String> {
     let id = entity.id.to_string();
     let mut patterns = Patterns::default();
-    let mut is_number_after = |mark| patterns.number_after(plan, mark, id.as_bytes()).is_some();
+    let mut is_number_after = |prefix| patterns.number_after(plan, prefix, id.as_bytes()).is_some();
     let is_national =
         is_number_after(plan.trunk) || (plan.usual.has(id.len()) && is_number_after(""));
     (entity.kind == EntityKind::Rn && is_national && !is_number_after(plan.code)).then(|| {

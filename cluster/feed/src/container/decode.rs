@@ -12,13 +12,14 @@ pub(crate) struct Decoded<'a> {
     pub(crate) input: Box<dyn Read + 'a>,
     /// The first bytes that `input` will give.
     pub(crate) start: Vec<u8>,
-    /// The file's own, if a mark or the zeros of UTF-16 showed it.
+    /// The file's encoding, if a byte-order mark or the zero bytes of UTF-16 revealed it.
     pub(crate) encoding: Option<&'static str>,
 }
 
 impl<'a> Decoded<'a> {
     pub(crate) fn new(input: &'a mut dyn Read) -> Result<Self, Error> {
         let (start, mut input) = peek(input)?;
+        // A byte-order mark, or ASCII characters with a zero byte after or before each.
         let encoding = match start[..] {
             [0xff, 0xfe, ..] | [1..=0xff, 0, _, 0, ..] => Some(UTF_16LE),
             [0xfe, 0xff, ..] | [0, 1..=0xff, 0, ..] => Some(UTF_16BE),

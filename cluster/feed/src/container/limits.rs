@@ -5,17 +5,17 @@ use std::fmt::Display;
 use crate::error::Error;
 
 /// Five times 120 million rows of 100 bytes.
-pub(crate) const MAX_UNPACKED: u64 = 64 << 30;
+pub(crate) const MAX_UNPACKED_BYTES: u64 = 64 << 30;
 
-/// A workbook's texts are held in memory. A full sheet of ten columns has under half of this.
-pub(crate) const MAX_WORKBOOK: u64 = 1 << 30;
+/// A workbook's strings are held in memory. A full sheet of ten columns takes under half of this.
+pub(crate) const MAX_WORKBOOK_BYTES: u64 = 1 << 30;
 
-/// Feeds pack to between a third and a hundredth. An archive made to exhaust its reader packs to
-/// a thousandth, and this stops it long before [`MAX_UNPACKED`] would.
+/// Feeds compress by a factor of 3 to 100, and a zip bomb by about 1,000. This stops one long
+/// before [`MAX_UNPACKED_BYTES`] would.
 const MAX_RATIO: u64 = 250;
 
 /// Up to this size any ratio is harmless.
-const ANY_RATIO: u64 = 32 << 20;
+const RATIO_EXEMPT_BYTES: u64 = 32 << 20;
 
 pub(crate) fn check_size(unpacked: u64, packed: u64, limit: u64) -> Result<(), Error> {
     if unpacked > limit {
@@ -23,7 +23,7 @@ pub(crate) fn check_size(unpacked: u64, packed: u64, limit: u64) -> Result<(), E
             0 => Error::Limit(format!("{} MiB when it is unpacked", limit >> 20)),
             gibibytes => Error::TooLarge(format!("{gibibytes} GiB")),
         })
-    } else if unpacked > ANY_RATIO && unpacked / MAX_RATIO > packed {
+    } else if unpacked > RATIO_EXEMPT_BYTES && unpacked / MAX_RATIO > packed {
         Err(Error::TooLarge(format!("{MAX_RATIO} times its size")))
     } else {
         Ok(())

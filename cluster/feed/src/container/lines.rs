@@ -1,4 +1,4 @@
-//! Cuts text into lines, at LF, CRLF or a bare CR, and lets a reader look ahead.
+//! Splits text into lines at LF, CRLF or a bare CR, with look-ahead.
 
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
@@ -10,12 +10,15 @@ use crate::options::Separator;
 use crate::text;
 
 /// Real lines have a few hundred bytes. This stops a file with no line ends from filling memory.
-pub(crate) const MAX_LINE: usize = 1 << 20;
+pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// How far a reader may look ahead: for the header, or for the end of a quoted value.
-pub(crate) const MAX_AHEAD: usize = 100;
+pub(crate) const MAX_LOOKAHEAD_LINES: usize = 100;
 
-const BUFFER: usize = 1 << 16;
+const BUFFER_BYTES: usize = 1 << 16;
+
+/// Ctrl-Z, which DOS programs put after the last line.
+pub(crate) const DOS_EOF: u8 = 0x1a;
 
 #[derive(Clone, Default)]
 pub(crate) struct Line {
@@ -30,12 +33,12 @@ pub(crate) struct Lines<'a> {
     ahead: VecDeque<Line>,
     count: u64,
     after_cr: bool,
-    /// A separator that is not ASCII. Each line gets a stand-in for it.
-    wide_separator: Option<char>,
+    /// Each line has it replaced by [`Separator::SUBSTITUTE`].
+    non_ascii_separator: Option<char>,
 }
 
 impl Line {
-    /// Whether it is blank or a comment, in a way that no row could be taken for.
+    /// Whether the line is blank, or a comment that could not be mistaken for a row.
     fn is_surely_comment(&self) -> bool {
         match self.text.trim_ascii() {
             [] | [b'#', b' ' | b'\t', ..] | [b'/', b'/', ..] | [b'-', b'-', b' ', ..] => true,
@@ -49,9 +52,9 @@ impl Line {
     }
 
     fn replace_separator(&mut self, separator: char) {
-        let stand_in = char::from(Separator::STAND_IN).to_string();
-        let reading = text::readings(&self.text).find(|text| text.contains(separator));
-        if let Some(replaced) = reading.map(|text| text.replace(separator, &stand_in)) {
+        let substitute = char::from(Separator::SUBSTITUTE).to_string();
+        let decoded = text::decodings(&self.text).find(|text| text.contains(separator));
+        if let Some(replaced) = decoded.map(|text| text.replace(separator, &substitute)) {
             self.text = replaced.into();
         }
     }
@@ -59,18 +62,19 @@ impl Line {
 
 impl<'a> Lines<'a> {
     pub(crate) fn new(input: Box<dyn Read + 'a>, separator: Option<Separator>) -> Self {
-        let input = BufReader::with_capacity(BUFFER, input);
-        let wide_separator = separator.map(|it| it.0).filter(|it| !it.is_ascii());
-        Self { input, ahead: VecDeque::new(), count: 0, after_cr: false, wide_separator }
+        let input = BufReader::with_capacity(BUFFER_BYTES, input);
+        let non_ascii_separator =
+            separator.map(|separator| separator.0).filter(|character| !character.is_ascii());
+        Self { input, ahead: VecDeque::new(), count: 0, after_cr: false, non_ascii_separator }
     }
 
-    /// Passes over as much of a comment at the top as would keep the rows out of sight. Its end stays,
-    /// for a header may be written as a comment.
+    /// Skips the start of a leading comment that is so long that the rows would be beyond the
+    /// look-ahead. Its last lines stay, because a header may be written as a comment.
     pub(crate) fn skip_long_comment(&mut self) -> Result<(), Error> {
-        const KEPT: usize = MAX_AHEAD / 2;
+        const KEPT_LINES: usize = MAX_LOOKAHEAD_LINES / 2;
         let mut distance = 0;
         while self.ahead(distance)?.is_some_and(Line::is_surely_comment) {
-            if distance < KEPT {
+            if distance < KEPT_LINES {
                 distance += 1;
             } else {
                 self.skip(1);
@@ -79,9 +83,9 @@ impl<'a> Lines<'a> {
         Ok(())
     }
 
-    /// The lines that a reader may look ahead to.
+    /// The next lines, up to [`MAX_LOOKAHEAD_LINES`], without consuming them.
     pub(crate) fn head(&mut self) -> Result<&[Line], Error> {
-        self.ahead(MAX_AHEAD - 1)?;
+        self.ahead(MAX_LOOKAHEAD_LINES - 1)?;
         Ok(self.ahead.make_contiguous())
     }
 
@@ -94,9 +98,9 @@ impl<'a> Lines<'a> {
         let text =
             Vec::from_iter(beyond_ascii.flat_map(|line| line.text.iter().copied().chain([b' '])));
         let likeliest = text::likeliest_encoding([text.as_slice()]);
-        // Code pages share many letters, and of those that read alike this is the best known.
-        let reads_alike = likeliest.decode(&text).0 == WINDOWS_1252.decode(&text).0;
-        Ok(if reads_alike { WINDOWS_1252 } else { likeliest }.name())
+        // Code pages share many letters. Where they decode alike, name the best known.
+        let decodes_alike = likeliest.decode(&text).0 == WINDOWS_1252.decode(&text).0;
+        Ok(if decodes_alike { WINDOWS_1252 } else { likeliest }.name())
     }
 
     /// Puts the next line in `line`, whose buffer is reused. False at the end.
@@ -109,9 +113,9 @@ impl<'a> Lines<'a> {
         Ok(true)
     }
 
-    /// The line `distance` after the next one, up to [`MAX_AHEAD`].
+    /// The line `distance` after the next one, up to [`MAX_LOOKAHEAD_LINES`].
     pub(crate) fn ahead(&mut self, distance: usize) -> Result<Option<&Line>, Error> {
-        while self.ahead.len() <= distance && distance < MAX_AHEAD {
+        while self.ahead.len() <= distance && distance < MAX_LOOKAHEAD_LINES {
             let mut line = Line::default();
             if !self.read(&mut line)? {
                 break;
@@ -121,7 +125,7 @@ impl<'a> Lines<'a> {
         Ok(self.ahead.get(distance))
     }
 
-    /// Passes over lines that [`Self::ahead`] has given.
+    /// Consumes lines that [`Self::ahead`] has returned.
     pub(crate) fn skip(&mut self, count: usize) {
         self.ahead.drain(..count);
     }
@@ -145,12 +149,12 @@ impl<'a> Lines<'a> {
             line.ended = end < buffer.len();
             self.after_cr = buffer.get(end) == Some(&b'\r');
             self.input.consume(end + usize::from(line.ended));
-            if line.text.len() > MAX_LINE {
-                return Err(Error::LongLine { line: line.number, limit: MAX_LINE });
+            if line.text.len() > MAX_LINE_BYTES {
+                return Err(Error::LongLine { line: line.number, limit: MAX_LINE_BYTES });
             }
         }
         self.count += 1;
-        if let Some(separator) = self.wide_separator {
+        if let Some(separator) = self.non_ascii_separator {
             line.replace_separator(separator);
         }
         Ok(line.ended || !line.text.is_empty())

@@ -1,4 +1,4 @@
-//! Takes a feed out of its gzip, zip or workbook, within limits.
+//! Extracts a feed from its gzip file, zip file or workbook, within limits.
 
 use std::cell::Cell;
 use std::fs::File;
@@ -8,7 +8,7 @@ use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::limits::{MAX_UNPACKED, MAX_WORKBOOK, check_size, damaged};
+use super::limits::{MAX_UNPACKED_BYTES, MAX_WORKBOOK_BYTES, check_size, damaged};
 use super::sheet;
 use crate::error::Error;
 use crate::text;
@@ -17,15 +17,16 @@ use crate::values::spelling;
 /// Enough for a workbook in a zip file that was then gzipped.
 const MAX_DEPTH: usize = 3;
 
-/// What is read of a file to tell what it is, or whether it has numbers.
-const PEEK: u64 = 4096;
+/// How much of a file is read to detect its format, or whether it has numbers.
+const PEEK_BYTES: u64 = 4096;
 
-const BACKUP: &[u8] = b"ENUMDSNP";
-const GZIP: &[u8] = b"\x1f\x8b";
-const ZIP: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
+const BACKUP_MAGIC: &[u8] = b"ENUMDSNP";
+const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
+const ZIP_MAGICS: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
 
-/// Formats that are refused by name, each with where its mark is.
-const FOREIGN: [(usize, &[u8], &str); 10] = [
+/// Formats that are recognised only to be refused: the offset of the magic bytes, those bytes, and
+/// the name for the message.
+const UNSUPPORTED: [(usize, &[u8], &str); 10] = [
     (0, b"\xd0\xcf\x11\xe0", "an .xls workbook or one with a password"),
     (30, b"mimetypeapplication/vnd.oasis", "an OpenDocument file"),
     (4, b"1AY&SY", "packed with bzip2"),
@@ -40,7 +41,7 @@ const FOREIGN: [(usize, &[u8], &str); 10] = [
 
 /// Where a table's text came from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Form {
+pub(crate) enum TableOrigin {
     Text,
     /// A sheet, written out with tabs. Its rows stop at their last value.
     Sheet,
@@ -48,31 +49,39 @@ pub(crate) enum Form {
     Records,
 }
 
-type Consume<'a> = dyn FnMut(&mut dyn Read, Form) -> Result<(), Error> + 'a;
+type Consume<'a> = dyn FnMut(&mut dyn Read, TableOrigin) -> Result<(), Error> + 'a;
 
-/// Calls `consume` once, with the feed's text. It unpacks `most` bytes at most. Returns notes of what was passed over.
+/// Calls `consume` once, with the feed's text, of which at most `max_bytes` bytes are unpacked. Returns
+/// notes on the members that were ignored.
 pub(crate) fn open(
     input: &mut dyn Read,
-    most: u64,
+    max_bytes: u64,
     consume: &mut Consume<'_>,
 ) -> Result<Vec<String>, Error> {
     let packed = Cell::new(0);
-    let mut unpacker = Unpacker { packed: &packed, most, consume, notes: Vec::new() };
-    unpacker.open(&mut Counted { input, count: &packed }, 0)?;
+    let mut unpacker = Unpacker { packed: &packed, max_bytes, consume, notes: Vec::new() };
+    unpacker.open(&mut CountingReader { input, count: &packed }, 0)?;
     Ok(unpacker.notes)
 }
 
 /// The start of `input`, and a reader of all of it.
 pub(crate) fn peek(mut input: impl Read) -> Result<(Vec<u8>, impl Read), Error> {
     let mut start = Vec::new();
-    input.by_ref().take(PEEK).read_to_end(&mut start)?;
+    input.by_ref().take(PEEK_BYTES).read_to_end(&mut start)?;
     Ok((start.clone(), Cursor::new(start).chain(input)))
+}
+
+/// A member of a zip file, or a sheet of a workbook.
+struct Part<T> {
+    name: String,
+    has_numbers: bool,
+    handle: T,
 }
 
 struct Unpacker<'a, 'b> {
     /// The bytes read so far of the outermost file.
     packed: &'a Cell<u64>,
-    most: u64,
+    max_bytes: u64,
     consume: &'a mut Consume<'b>,
     notes: Vec<String>,
 }
@@ -80,25 +89,25 @@ struct Unpacker<'a, 'b> {
 impl<'a> Unpacker<'a, '_> {
     fn open(&mut self, input: &mut dyn Read, depth: usize) -> Result<(), Error> {
         let (start, mut input) = peek(input)?;
-        let is_at = |at: usize, mark| start.get(at..).is_some_and(|rest| rest.starts_with(mark));
-        if let Some((.., name)) = FOREIGN.iter().find(|(at, mark, _)| is_at(*at, mark)) {
+        let is_at = |at: usize, magic| start.get(at..).is_some_and(|rest| rest.starts_with(magic));
+        if let Some((.., name)) = UNSUPPORTED.iter().find(|(at, magic, _)| is_at(*at, magic)) {
             Err(Error::Unsupported(name))
-        } else if start.starts_with(BACKUP) {
+        } else if start.starts_with(BACKUP_MAGIC) {
             Err(Error::Backup)
         } else if !is_packed(&start) {
-            (self.consume)(&mut input, Form::Text)
+            (self.consume)(&mut input, TableOrigin::Text)
         } else if depth == MAX_DEPTH {
             Err(Error::Unsupported("archives within archives"))
-        } else if start.starts_with(GZIP) {
+        } else if start.starts_with(GZIP_MAGIC) {
             self.open(&mut self.limited(MultiGzDecoder::new(input)), depth + 1)
         } else {
-            self.open_zip(spool(&mut input)?, depth)
+            self.open_zip(copy_to_temp_file(&mut input)?, depth)
         }
     }
 
     fn open_zip(&mut self, file: File, depth: usize) -> Result<(), Error> {
         let mut archive = ZipArchive::new(file).map_err(zip_error)?;
-        // The table of contents has no checksum, and a spoilt name there would hide a part.
+        // The central directory has no checksum, and a corrupt name there would hide a member.
         archive.validate_header_consistency().map_err(zip_error)?;
         if archive.index_for_name("xl/workbook.xml").is_some() {
             return self.open_workbook(archive);
@@ -109,8 +118,9 @@ impl<'a> Unpacker<'a, '_> {
             let name = entry.name().map_err(zip_error)?.into_owned();
             let hidden = name.rsplit('/').next().is_some_and(|file| file.starts_with('.'));
             if entry.is_file() && !hidden {
-                check_size(entry.size(), self.packed.get(), self.most)?;
-                parts.push((name, has_numbers(self.limited(entry))?, index));
+                check_size(entry.size(), self.packed.get(), self.max_bytes)?;
+                let has_numbers = has_numbers(self.limited(entry))?;
+                parts.push(Part { name, has_numbers, handle: index });
             }
         }
         let entry = archive.by_index(self.choose(parts)?).map_err(zip_error)?;
@@ -118,49 +128,50 @@ impl<'a> Unpacker<'a, '_> {
     }
 
     fn open_workbook(&mut self, mut archive: ZipArchive<File>) -> Result<(), Error> {
-        // The workbook's reader has no limits and checks no sums, so all is unpacked once first.
+        // calamine has no size limits and verifies no checksums, so everything is unpacked once
+        // first.
         let mut size = 0;
         for index in 0..archive.len() {
             let entry = archive.by_index(index).map_err(zip_error)?;
-            size += io::copy(&mut self.limited(entry).take(MAX_WORKBOOK + 1), &mut io::sink())?;
-            check_size(size, self.packed.get(), MAX_WORKBOOK.min(self.most))?;
+            size +=
+                io::copy(&mut self.limited(entry).take(MAX_WORKBOOK_BYTES + 1), &mut io::sink())?;
+            check_size(size, self.packed.get(), MAX_WORKBOOK_BYTES.min(self.max_bytes))?;
         }
         let mut parts = Vec::new();
         for (name, mut file) in sheet::write_out(archive.into_inner())? {
             let has_numbers = has_numbers(&file)?;
             file.rewind().map_err(Error::TempFile)?;
-            parts.push((name, has_numbers, file));
+            parts.push(Part { name, has_numbers, handle: file });
         }
         let mut sheet = self.choose(parts)?;
-        (self.consume)(&mut sheet, Form::Sheet)
+        (self.consume)(&mut sheet, TableOrigin::Sheet)
     }
 
-    /// Of named parts, the one that has numbers, or the first if none has.
-    fn choose<T>(&mut self, mut parts: Vec<(String, bool, T)>) -> Result<T, Error> {
-        let names =
-            |parts: &[(String, bool, T)]| text::list(parts.iter().map(|part| part.0.as_bytes()));
-        parts.sort_by_key(|(_, has_numbers, _)| !has_numbers);
-        let with_numbers = parts.partition_point(|(_, has_numbers, _)| *has_numbers);
+    /// The one part that has numbers, or the first if none has.
+    fn choose<T>(&mut self, mut parts: Vec<Part<T>>) -> Result<T, Error> {
+        let names = |parts: &[Part<T>]| text::list(parts.iter().map(|part| part.name.as_bytes()));
+        parts.sort_by_key(|part| !part.has_numbers);
+        let with_numbers = parts.partition_point(|part| part.has_numbers);
         if with_numbers > 1 {
             return Err(Error::SeveralParts(names(&parts[..with_numbers])));
         } else if parts.len() > 1 {
             self.notes
                 .push(format!("passed over {}, in which no numbers were seen", names(&parts[1..])));
         }
-        parts.into_iter().next().map(|(.., part)| part).ok_or(Error::Empty)
+        parts.into_iter().next().map(|part| part.handle).ok_or(Error::Empty)
     }
 
-    fn limited<R: Read>(&self, input: R) -> Limited<'a, R> {
-        Limited { input, packed: self.packed, most: self.most, unpacked: 0 }
+    fn limited<R: Read>(&self, input: R) -> LimitedReader<'a, R> {
+        LimitedReader { input, packed: self.packed, max_bytes: self.max_bytes, unpacked: 0 }
     }
 }
 
 /// Whether a file that begins with `start` is an archive.
 pub(crate) fn is_packed(start: &[u8]) -> bool {
-    start.starts_with(GZIP) || ZIP.iter().any(|mark| start.starts_with(mark))
+    start.starts_with(GZIP_MAGIC) || ZIP_MAGICS.iter().any(|magic| start.starts_with(magic))
 }
 
-/// Whether a part may be a feed, as notes and covering letters are not.
+/// Whether a part may be a feed, rather than notes or a covering letter.
 fn has_numbers(part: impl Read) -> Result<bool, Error> {
     let (start, _) = peek(part)?;
     let text = String::from_utf8_lossy(&start).replace('\0', "");
@@ -173,13 +184,14 @@ fn has_numbers(part: impl Read) -> Result<bool, Error> {
     Ok(is_packed(&start) || runs.any(is_number))
 }
 
-/// A zip file's table of contents is at its end, so it needs a file that can be sought in.
-fn spool(input: &mut dyn Read) -> Result<File, Error> {
+/// A zip file's directory is at its end, so reading it needs a seekable file.
+fn copy_to_temp_file(input: &mut dyn Read) -> Result<File, Error> {
     let mut file = tempfile::tempfile().map_err(Error::TempFile)?;
-    let (mut buffer, mut size) = (Vec::new(), 0);
+    let mut buffer = Vec::new();
+    let mut size = 0;
     while input.take(1 << 20).read_to_end(&mut buffer)? > 0 {
         size += buffer.len() as u64;
-        check_size(size, size, MAX_UNPACKED)?;
+        check_size(size, size, MAX_UNPACKED_BYTES)?;
         file.write_all(&buffer).map_err(Error::TempFile)?;
         buffer.clear();
     }
@@ -197,13 +209,14 @@ fn decoder_error(error: io::Error) -> Error {
     })
 }
 
-/// Counts the caller's bytes, and marks its errors so that they are not taken for damage.
-struct Counted<'a> {
+/// Counts the bytes of the caller's input, and wraps its errors so that they are not reported as
+/// damage to the archive.
+struct CountingReader<'a> {
     input: &'a mut dyn Read,
     count: &'a Cell<u64>,
 }
 
-impl Read for Counted<'_> {
+impl Read for CountingReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self
             .input
@@ -214,22 +227,22 @@ impl Read for Counted<'_> {
     }
 }
 
-/// What a decoder gives, up to the limits.
-struct Limited<'a, R> {
+/// A decompressor's output, which fails once it exceeds the size or ratio limit.
+struct LimitedReader<'a, R> {
     input: R,
     packed: &'a Cell<u64>,
-    most: u64,
+    max_bytes: u64,
     unpacked: u64,
 }
 
-impl<R: Read> Read for Limited<'_, R> {
+impl<R: Read> Read for LimitedReader<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.input.read(buffer).map_err(|error| match error.kind() {
             ErrorKind::Interrupted => error,
             _ => io::Error::other(decoder_error(error)),
         })?;
         self.unpacked += read as u64;
-        check_size(self.unpacked, self.packed.get(), self.most).map_err(io::Error::other)?;
+        check_size(self.unpacked, self.packed.get(), self.max_bytes).map_err(io::Error::other)?;
         Ok(read)
     }
 }

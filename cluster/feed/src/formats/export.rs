@@ -5,9 +5,9 @@ use std::io::{self, BufWriter, Write};
 use enumd_config::{Entity, EntityKind};
 use enumd_numbers::{Database, Hit, Target};
 
-use crate::options::columns::EXPORT_COUNT;
+use crate::options::columns::EXPORT_COUNT_HEADER;
 
-/// Writes a CSV file that [`super::read`] takes with no options, and that gives the same database.
+/// Writes a CSV file that [`crate::read`] takes with no options, and that gives the same database.
 ///
 /// The count of rows is the file's last value, so a copy that is cut off anywhere is refused.
 /// `out` needs no buffer.
@@ -15,15 +15,16 @@ pub fn write(database: &Database, out: impl Write) -> io::Result<()> {
     write_rows(database.iter(), database.prefixes() > 0, out)
 }
 
-/// The same for rows in any order.
+/// Like [`write()`], for rows in any order.
 pub fn write_rows(
     rows: impl Iterator<Item = Hit>,
     has_prefixes: bool,
     out: impl Write,
 ) -> io::Result<()> {
-    let (mut out, mut count) = (BufWriter::with_capacity(1 << 16, out), 0_u64);
+    let mut out = BufWriter::with_capacity(1 << 16, out);
+    let mut count = 0_u64;
     let prefix = if has_prefixes { "prefix," } else { "" };
-    write!(out, "number,start,end,rn,sp,lsblset,{prefix}{EXPORT_COUNT}")?;
+    write!(out, "number,start,end,rn,sp,lsblset,{prefix}{EXPORT_COUNT_HEADER}")?;
     for row in rows {
         count += 1;
         match row.target {

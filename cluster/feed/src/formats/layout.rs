@@ -5,114 +5,133 @@ use std::borrow::Cow;
 use super::row::TableRow;
 use crate::options::Options;
 use crate::options::columns::{self, Columns, Field, LIKELY_ACTION_HEADERS};
-use crate::row_error::{BadRow, Problem};
+use crate::row_error::{BadRow, RowError};
 use crate::text;
 use crate::values::spelling;
 
 /// A header with more cells than a spreadsheet has columns is not searched.
 const MAX_COLUMNS: usize = 16_384;
 
-/// Where a field is.
+/// The columns that give one field.
 #[derive(Clone, Default)]
-struct Source {
-    /// The columns that are joined. None if the table lacks the field.
+struct FieldColumns {
+    /// The columns whose cells are joined. Empty if the table lacks the field.
     parts: Vec<usize>,
     /// Further columns whose headers mean the same field. They must not contradict it.
-    twins: Vec<usize>,
-    /// `--columns` gave it.
+    duplicates: Vec<usize>,
+    /// True if `--columns` named the field, and false if its header was detected.
     is_named: bool,
 }
 
-/// What is wrong with a row, and in which field unless it is the whole row.
-pub(crate) type Fault = (Option<Field>, Problem);
+/// The field at fault, or `None` for the whole row, and what is wrong.
+pub(crate) type FieldError = (Option<Field>, RowError);
 
 pub(crate) struct Layout {
     pub(crate) separator: u8,
     /// Blank if the table has none.
     pub(crate) header: TableRow,
-    sources: [Source; Field::ALL.len()],
+    by_field: [FieldColumns; Field::ALL.len()],
     /// The column of each `--where`, if the table has it.
     pub(crate) conditions: Vec<Option<usize>>,
-    /// The action's column has a header that may also mean something else.
-    pub(crate) doubts_action: bool,
-    /// The cells of each row, where spaces separate them and may also be within one.
+    /// The action column's header may also mean something else, so its words must confirm it.
+    pub(crate) is_action_tentative: bool,
+    /// The number of cells that every row must have. Set where spaces separate cells that may also
+    /// contain spaces.
     pub(crate) even_width: Option<usize>,
 }
 
 impl Layout {
-    /// That of rows which are not cut from lines, and whose columns have no positions.
+    /// The separator of XML rows, which are not split from lines, and whose columns have no
+    /// positions.
     pub(crate) const NO_SEPARATOR: u8 = b'\n';
 
-    pub(crate) fn under(header: TableRow, separator: u8, options: &Options) -> Self {
+    pub(crate) fn new(header: TableRow, separator: u8, options: &Options) -> Self {
         let columns = &options.columns;
         let names: Vec<Vec<String>> = header
             .cells()
             .take(MAX_COLUMNS)
             .map(|cell| {
-                text::readings(cell).map(|name| text::fold(name.trim_start_matches('#'))).collect()
+                text::decodings(cell).map(|name| text::fold(name.trim_start_matches('#'))).collect()
             })
             .collect();
-        let called = |name: &str| -> Vec<usize> {
+        let indexes_of = |name: &str| -> Vec<usize> {
             let name = text::fold(name.trim_start_matches('#'));
-            (0..names.len()).filter(|&place| names[place].contains(&name)).collect()
+            (0..names.len()).filter(|&index| names[index].contains(&name)).collect()
         };
-        let one_of = |places: Vec<usize>| {
-            let (&first, twins) = places.split_first()?;
-            Some(Source { parts: vec![first], twins: twins.into(), is_named: false })
+        let first_of = |indexes: Vec<usize>| {
+            let (&first, duplicates) = indexes.split_first()?;
+            Some(FieldColumns {
+                parts: vec![first],
+                duplicates: duplicates.into(),
+                is_named: false,
+            })
         };
-        let place = |part: &str| columns::position(part).or_else(|| called(part).first().copied());
+        let index_of =
+            |part: &str| columns::position(part).or_else(|| indexes_of(part).first().copied());
         let named = |column: &str| {
-            let whole = one_of(called(column)).filter(|_| columns::position(column).is_none());
+            let whole =
+                first_of(indexes_of(column)).filter(|_| columns::position(column).is_none());
             let joined = || {
-                Some(Source {
-                    parts: columns::parts(column).map(place).collect::<Option<_>>()?,
-                    ..Source::default()
+                Some(FieldColumns {
+                    parts: columns::parts(column).map(index_of).collect::<Option<_>>()?,
+                    ..FieldColumns::default()
                 })
             };
-            Some(Source { is_named: true, ..whole.or_else(joined)? })
+            Some(FieldColumns { is_named: true, ..whole.or_else(joined)? })
         };
-        let mut sources =
+        let mut by_field =
             Field::ALL.map(|field| columns.get(field).and_then(named).unwrap_or_default());
-        let taken: Vec<usize> = sources.iter().flat_map(|source| source.parts.clone()).collect();
+        let named_indexes: Vec<usize> =
+            by_field.iter().flat_map(|found| found.parts.clone()).collect();
         let free = |headers: &[&str]| {
             Vec::from_iter(
-                headers.iter().flat_map(|name| called(name)).filter(|place| !taken.contains(place)),
+                headers
+                    .iter()
+                    .flat_map(|name| indexes_of(name))
+                    .filter(|index| !named_indexes.contains(index)),
             )
         };
-        for field in Field::ALL.into_iter().filter(|&field| columns.leaves_open(field)) {
-            sources[field as usize] = one_of(free(field.headers())).unwrap_or_default();
+        for field in Field::ALL.into_iter().filter(|&field| columns.allows_detection(field)) {
+            by_field[field as usize] = first_of(free(field.headers())).unwrap_or_default();
         }
-        // Two columns of dates seldom mean the same, but the time of day may have one of its own.
-        for field in Field::DATES.into_iter().filter(|&field| columns.leaves_open(field)) {
-            let Source { parts, twins, .. } = &mut sources[field as usize];
-            twins.clear();
-            let stem = parts.first().and_then(|&place| names[place].first()?.strip_suffix("date"));
-            parts.extend(stem.and_then(|stem| free(&[&format!("{stem}time")]).first().copied()));
+        // Two date columns seldom mean the same, so they may differ. But "X date" is joined with an
+        // "X time" column.
+        for field in Field::DATES.into_iter().filter(|&field| columns.allows_detection(field)) {
+            let FieldColumns { parts, duplicates, .. } = &mut by_field[field as usize];
+            duplicates.clear();
+            let stem = parts.first().and_then(|&index| names[index].first()?.strip_suffix("date"));
+            if let Some(&time) =
+                stem.map(|stem| free(&[&format!("{stem}time")])).unwrap_or_default().first()
+            {
+                parts.push(time);
+            }
         }
-        let conditions: Vec<_> = options.conditions.iter().map(|it| place(&it.column)).collect();
-        let action = &mut sources[Field::Action as usize];
-        let doubts_action = action.parts.is_empty() && columns.leaves_open(Field::Action);
-        if doubts_action {
-            action.parts.extend(free(&LIKELY_ACTION_HEADERS).first());
+        let conditions: Vec<_> =
+            options.conditions.iter().map(|condition| index_of(&condition.column)).collect();
+        let action = &mut by_field[Field::Action as usize];
+        let is_action_tentative =
+            action.parts.is_empty() && columns.allows_detection(Field::Action);
+        if is_action_tentative && let Some(&likely) = free(&LIKELY_ACTION_HEADERS).first() {
+            action.parts.push(likely);
         }
-        Self { separator, header, sources, conditions, doubts_action, even_width: None }
+        Self { separator, header, by_field, conditions, is_action_tentative, even_width: None }
     }
 
-    /// A column of `--columns` that the header does not have.
+    /// The first column of `--columns` that the header does not have.
     pub(crate) fn lacks<'a>(&self, columns: &'a Columns) -> Option<&'a str> {
         let mut missing = Field::ALL.into_iter().filter(|&field| !self.has(field));
         missing.find_map(|field| columns.get(field))
     }
 
-    /// How many fields it surely has.
+    /// How many fields the table has, not counting a tentative action.
     pub(crate) fn fields(&self) -> usize {
-        let is_sure = |field| field != Field::Action || !self.doubts_action;
+        let is_sure = |field| field != Field::Action || !self.is_action_tentative;
         Field::ALL.into_iter().filter(|&field| self.has(field) && is_sure(field)).count()
     }
 
     #[inline]
     pub(crate) fn has(&self, field: Field) -> bool {
-        !self.sources[field as usize].parts.is_empty()
+        !self.by_field[field as usize].parts.is_empty()
     }
 
     pub(crate) fn has_entity(&self) -> bool {
@@ -120,49 +139,51 @@ impl Layout {
     }
 
     pub(crate) fn is_named(&self, field: Field) -> bool {
-        self.sources[field as usize].is_named
+        self.by_field[field as usize].is_named
     }
 
     /// Whether the rows are taken for prefixes only because a header says "prefix", which means many things.
-    pub(crate) fn has_only_unnamed_prefix(&self) -> bool {
+    pub(crate) fn has_only_implicit_prefix(&self) -> bool {
         !self.has(Field::Number) && !self.has(Field::Start) && !self.is_named(Field::Prefix)
     }
 
     /// The columns that are joined to give a field.
     #[inline]
-    pub(crate) fn places(&self, field: Field) -> &[usize] {
-        &self.sources[field as usize].parts
+    pub(crate) fn indexes(&self, field: Field) -> &[usize] {
+        &self.by_field[field as usize].parts
     }
 
-    pub(crate) fn take_as_action(&mut self, place: usize) {
-        (self.sources[Field::Action as usize].parts, self.doubts_action) = (vec![place], false);
+    pub(crate) fn set_action_column(&mut self, index: usize) {
+        self.by_field[Field::Action as usize].parts = vec![index];
+        self.is_action_tentative = false;
     }
 
     pub(crate) fn ignore(&mut self, field: Field) {
-        self.sources[field as usize] = Source::default();
+        self.by_field[field as usize] = FieldColumns::default();
     }
 
     /// How many cells a row needs to have all of `fields`.
-    pub(crate) fn reach(&self, fields: &[Field]) -> usize {
-        let places = fields.iter().flat_map(|&field| &self.sources[field as usize].parts);
-        places.max().map_or(0, |last| last + 1)
+    pub(crate) fn min_cells(&self, fields: &[Field]) -> usize {
+        let indexes = fields.iter().flat_map(|&field| &self.by_field[field as usize].parts);
+        indexes.max().map_or(0, |last| last + 1)
     }
 
-    pub(crate) fn field_at(&self, place: usize) -> Option<Field> {
-        Field::ALL.into_iter().find(|&field| self.sources[field as usize].parts.contains(&place))
+    pub(crate) fn field_at(&self, index: usize) -> Option<Field> {
+        Field::ALL.into_iter().find(|&field| self.by_field[field as usize].parts.contains(&index))
     }
 
     /// Whether a field or a `--where` reads this column.
-    pub(crate) fn uses(&self, place: usize) -> bool {
-        let is_read =
-            |source: &Source| source.parts.contains(&place) || source.twins.contains(&place);
-        self.sources.iter().any(is_read) || self.conditions.contains(&Some(place))
+    pub(crate) fn uses(&self, index: usize) -> bool {
+        let is_read = |found: &FieldColumns| {
+            found.parts.contains(&index) || found.duplicates.contains(&index)
+        };
+        self.by_field.iter().any(is_read) || self.conditions.contains(&Some(index))
     }
 
     /// The headers of the columns that nothing reads.
     pub(crate) fn unused(&self) -> impl Iterator<Item = &[u8]> {
         let names = self.header.cells().enumerate();
-        names.filter(|(place, name)| !self.uses(*place) && !name.is_empty()).map(|(_, name)| name)
+        names.filter(|(index, name)| !self.uses(*index) && !name.is_empty()).map(|(_, name)| name)
     }
 
     pub(crate) fn cells<'a>(
@@ -170,16 +191,16 @@ impl Layout {
         row: &'a TableRow,
         field: Field,
     ) -> impl Iterator<Item = &'a [u8]> {
-        self.places(field).iter().map(|&place| row.cell(place))
+        self.indexes(field).iter().map(|&index| row.cell(index))
     }
 
-    /// A field's cells as one, unchecked.
+    /// A field's cells, concatenated with no checks.
     pub(crate) fn written(&self, row: &TableRow, field: Field) -> Vec<u8> {
         self.cells(row, field).flatten().copied().collect()
     }
 
     /// Whether a row has something meant as a number where its number, block or prefix should start.
-    pub(crate) fn holds_number(&self, row: &TableRow) -> bool {
+    pub(crate) fn has_number(&self, row: &TableRow) -> bool {
         [Field::Number, Field::Start]
             .into_iter()
             .any(|field| spelling::looks_like_number(&self.written(row, field)))
@@ -195,34 +216,34 @@ impl Layout {
     /// The cell with a row's single number, or with its last part.
     #[inline]
     pub(crate) fn number_cell<'a>(&self, row: &'a TableRow) -> &'a [u8] {
-        self.places(Field::Number).last().map_or(&[], |&place| row.cell(place))
+        self.indexes(Field::Number).last().map_or(&[], |&index| row.cell(index))
     }
 
     /// Whether a row has its number, and the columns of its other fields.
     pub(crate) fn is_row(&self, row: &TableRow) -> bool {
-        row.len() >= self.reach(&Field::ALL) && self.holds_number(row)
+        row.len() >= self.min_cells(&Field::ALL) && self.has_number(row)
     }
 
     /// Whether the cells of the number are free of what could be another separator.
-    pub(crate) fn is_split_well(&self, row: &TableRow) -> bool {
-        let is_odd = |byte: &u8| {
+    pub(crate) fn is_split_cleanly(&self, row: &TableRow) -> bool {
+        let is_separator = |byte: &u8| {
             *byte == b'\t' || (byte.is_ascii_punctuation() && !b"+-.()/'\"=*:%".contains(byte))
         };
         Field::TARGETS
             .into_iter()
             .flat_map(|field| self.cells(row, field))
-            .all(|cell| !cell.iter().any(is_odd))
+            .all(|cell| !cell.iter().any(is_separator))
     }
 
-    /// What `read` makes of a field, unless it is empty or the table lacks it. Most fields are lacking,
-    /// and each is asked for on every row.
+    /// Parses a field with `read`. Returns `None` if it is empty or the table lacks it. This is
+    /// always inlined, because every field is asked for on every row and most are absent.
     #[inline(always)]
     pub(crate) fn read<T>(
         &self,
         row: &TableRow,
         field: Field,
-        read: impl FnOnce(&[u8]) -> Result<T, Problem>,
-    ) -> Result<Option<T>, Fault> {
+        read: impl FnOnce(&[u8]) -> Result<T, RowError>,
+    ) -> Result<Option<T>, FieldError> {
         if self.has(field) { self.read_cells(row, field, read) } else { Ok(None) }
     }
 
@@ -231,63 +252,63 @@ impl Layout {
         &self,
         row: &TableRow,
         field: Field,
-        read: impl FnOnce(&[u8]) -> Result<T, Problem>,
-    ) -> Result<Option<T>, Fault> {
-        let Source { parts, twins, .. } = &self.sources[field as usize];
+        read: impl FnOnce(&[u8]) -> Result<T, RowError>,
+    ) -> Result<Option<T>, FieldError> {
+        let FieldColumns { parts, duplicates, .. } = &self.by_field[field as usize];
         let value = match parts[..] {
-            [place] => Cow::Borrowed(row.cell(place)),
+            [index] => Cow::Borrowed(row.cell(index)),
             _ => Cow::Owned(join(row, field, parts).map_err(|problem| (Some(field), problem))?),
         };
-        if twins
+        if duplicates
             .iter()
-            .map(|&place| row.cell(place))
-            .any(|twin| !twin.is_empty() && *twin != *value)
+            .map(|&index| row.cell(index))
+            .any(|duplicate| !duplicate.is_empty() && *duplicate != *value)
         {
-            return Err((Some(field), Problem::Twin));
+            return Err((Some(field), RowError::DuplicateColumn));
         }
         let parsed = (!value.is_empty()).then(|| read(&value)).transpose();
         parsed.map_err(|problem| (Some(field), problem))
     }
 
     /// As in `column 1 (Area) + 2 (Line)`.
-    pub(crate) fn column_name(&self, places: &[usize]) -> String {
-        let name = |&place: &usize| match self.header.cell(place) {
-            [] => format!("{}", place + 1),
-            header if self.separator == Self::NO_SEPARATOR => text::show(header),
-            header => format!("{} ({})", place + 1, text::show(header)),
+    pub(crate) fn column_name(&self, indexes: &[usize]) -> String {
+        let name = |&index: &usize| match self.header.cell(index) {
+            [] => format!("{}", index + 1),
+            header if self.separator == Self::NO_SEPARATOR => text::display(header),
+            header => format!("{} ({})", index + 1, text::display(header)),
         };
         let noun = if self.separator == Self::NO_SEPARATOR { "value" } else { "column" };
-        format!("{noun} {}", Vec::from_iter(places.iter().map(name)).join(" + "))
+        format!("{noun} {}", Vec::from_iter(indexes.iter().map(name)).join(" + "))
     }
 
-    pub(crate) fn describe(&self, row: &TableRow, (field, problem): &Fault) -> BadRow {
+    pub(crate) fn describe(&self, row: &TableRow, (field, problem): &FieldError) -> BadRow {
         let Some(field) = field.filter(|&field| self.has(field)) else {
             return BadRow::new(row.line.number, None, &row.line.text, problem);
         };
         let value = self.cells(row, field).collect::<Vec<_>>().join(&b' ');
-        BadRow::new(row.line.number, Some(self.column_name(self.places(field))), &value, problem)
+        BadRow::new(row.line.number, Some(self.column_name(self.indexes(field))), &value, problem)
     }
 }
 
-/// Empty if the last part is, as an area code may serve a row's number or else its block. But a
-/// prefix may end after any part.
-fn join(row: &TableRow, field: Field, parts: &[usize]) -> Result<Vec<u8>, Problem> {
+/// Joins a field's cells. The result is empty if the last cell is, because one area code column may
+/// serve both a row's number and its block. A prefix, though, may end after any cell.
+fn join(row: &TableRow, field: Field, parts: &[usize]) -> Result<Vec<u8>, RowError> {
     let mut joined = Vec::new();
     let filled =
-        parts.iter().rposition(|&place| !row.cell(place).is_empty()).map_or(0, |last| last + 1);
+        parts.iter().rposition(|&index| !row.cell(index).is_empty()).map_or(0, |last| last + 1);
     if filled < parts.len() && field != Field::Prefix {
         return Ok(joined);
     }
-    for cell in parts[..filled].iter().map(|&place| row.cell(place)) {
+    for cell in parts[..filled].iter().map(|&index| row.cell(index)) {
         if cell.is_empty() {
-            return Err(Problem::EmptyPart);
+            return Err(RowError::EmptyPart);
         } else if cell.iter().all(u8::is_ascii_digit) {
             joined.extend_from_slice(cell);
             continue;
         }
         let text = text::plain(cell);
-        match spelling::computed(&text)? {
-            Some(_) if !joined.is_empty() => return Err(Problem::LostZeros),
+        match spelling::spreadsheet_number(&text)? {
+            Some(_) if !joined.is_empty() => return Err(RowError::LostZeros),
             digits => joined.extend_from_slice(digits.unwrap_or(text).as_bytes()),
         }
     }

@@ -5,64 +5,65 @@ use jiff::civil::{self, Date, DateTime};
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 
-use super::layout::{Fault, Layout};
+use super::layout::{FieldError, Layout};
 use super::row::TableRow;
 use crate::options::Options;
 use crate::options::columns::Field;
 use crate::period::{ByReading, DateReading, Period};
-use crate::row_error::Problem;
+use crate::row_error::RowError;
 use crate::text;
 use crate::timeline::DateAmbiguity;
-use crate::values::dates::{self, Clock, WrittenDate};
+use crate::values::dates::{self, WrittenDate, WrittenZone};
 
 /// Databases write "no end" as this day, or a later one.
 const NO_END: Date = civil::date(2099, 12, 31);
-/// Or as the first day that their type can hold, which is this one or an earlier.
+/// They also write it as the first day that their type can hold, which is this one or earlier.
 const EPOCH: Date = civil::date(1970, 1, 1);
 /// 2099-12-31 with a year of two digits.
 const SHORT_NO_END: Date = civil::date(1999, 12, 31);
 /// Ports are agreed at most this far ahead.
-const LEAD_MS: u64 = 366 * 86_400 * 1000;
+const MAX_LEAD_MS: u64 = 366 * 86_400 * 1000;
 /// No clock on Earth is further behind UTC.
-const WESTMOST_MS: u64 = 12 * 3600 * 1000;
+const MAX_BEHIND_UTC_MS: u64 = 12 * 3600 * 1000;
 
-pub(super) struct Periods<'a> {
+pub(super) struct PeriodReader<'a> {
     options: &'a Options,
     now_ms: u64,
-    pub(super) doubts: DateAmbiguity,
+    pub(super) ambiguity: DateAmbiguity,
     /// The first cell with words in place of a date.
-    wordy: Option<String>,
-    /// The first cell that would be near and to come, if its year were first.
-    maybe_year_first: Option<String>,
+    first_non_date: Option<String>,
+    /// The first cell that would be in the near future if it were read with the year first.
+    first_maybe_year_first: Option<String>,
 }
 
-impl<'a> Periods<'a> {
+impl<'a> PeriodReader<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
         Self {
             options,
             now_ms: options.now_ms.unwrap_or(0),
-            doubts: DateAmbiguity::default(),
-            wordy: None,
-            maybe_year_first: None,
+            ambiguity: DateAmbiguity::default(),
+            first_non_date: None,
+            first_maybe_year_first: None,
         }
     }
 
-    /// The row's period with the day first, and with the month first. Nothing, if the table has no dates.
-    /// A row that deletes does so at its end, if it has one.
+    /// The row's period under each reading of its dates, or `None` if the table has no dates. A
+    /// deletion takes effect at the row's end, if it has one.
     #[inline]
     pub(super) fn read(
         &mut self,
         layout: &Layout,
         row: &TableRow,
         deletes: bool,
-    ) -> Result<Option<ByReading<Period>>, Fault> {
+    ) -> Result<Option<ByReading<Period>>, FieldError> {
         if !layout.has(Field::Effective) && !layout.has(Field::Until) {
             return Ok(None);
         }
         let from = self.read_field(layout, row, Field::Effective)?;
         let until = self.read_field(layout, row, Field::Until)?;
         Ok(Some(ByReading::from_fn(|reading| {
-            let (from_ms, until_ms) = (from[reading].unwrap_or(0), until[reading]);
+            let from_ms = from[reading].unwrap_or(0);
+            let until_ms = until[reading];
             match until_ms {
                 Some(until_ms) if deletes => Period { from_ms: until_ms, until_ms: u64::MAX },
                 _ => Period { from_ms, until_ms: until_ms.unwrap_or(u64::MAX) },
@@ -75,22 +76,23 @@ impl<'a> Periods<'a> {
         layout: &Layout,
         row: &TableRow,
         field: Field,
-    ) -> Result<ByReading<Option<u64>>, Fault> {
+    ) -> Result<ByReading<Option<u64>>, FieldError> {
         let joined;
-        let cell = match layout.places(field) {
+        let cell = match layout.indexes(field) {
             [] => return Ok(ByReading::default()),
-            [place] => row.cell(*place),
+            [index] => row.cell(*index),
             _ => {
                 joined = Vec::from_iter(layout.cells(row, field)).join(&b' ');
                 joined.trim_ascii()
             }
         };
-        let (plain, line) = (text::plain(cell), row.line.number);
+        let plain = text::plain(cell);
+        let line = row.line.number;
         let cell_name = || {
             format!(
                 "\"{}\" on line {line}, in {}",
-                text::show(cell),
-                layout.column_name(layout.places(field))
+                text::display(cell),
+                layout.column_name(layout.indexes(field))
             )
         };
         if dates::is_absent(&plain) {
@@ -98,44 +100,47 @@ impl<'a> Periods<'a> {
         }
         let Some(written) = dates::read_known(&plain, self.options.date_format.as_ref()) else {
             if layout.is_named(field) || plain.contains(|c: char| c.is_ascii_digit()) {
-                return Err((Some(field), Problem::Date));
+                return Err((Some(field), RowError::Date));
             }
-            self.wordy.get_or_insert_with(cell_name);
+            self.first_non_date.get_or_insert_with(cell_name);
             return Ok(ByReading::default());
         };
         let if_year_first = written.if_year_first.map(|date| self.moment(date.into(), &written).0);
-        if if_year_first.is_some_and(|at_ms| (self.now_ms..self.now_ms + LEAD_MS).contains(&at_ms))
+        if if_year_first
+            .is_some_and(|at_ms| (self.now_ms..self.now_ms + MAX_LEAD_MS).contains(&at_ms))
         {
-            self.maybe_year_first.get_or_insert_with(cell_name);
+            self.first_maybe_year_first.get_or_insert_with(cell_name);
         }
         let mut moments = ByReading::default();
-        let is_open = written.dates.day_first != written.dates.month_first;
+        let is_ambiguous = written.dates.day_first != written.dates.month_first;
         for reading in DateReading::BOTH {
             let date = written.dates[reading];
             let Some(local) = local_time(date, &written, field) else { continue };
-            let (at_ms, doubt) = self.moment(local, &written);
+            let (at_ms, zone_error) = self.moment(local, &written);
             moments[reading] = Some(at_ms);
-            if let Some(doubt) = doubt {
-                self.doubts.zone_error[reading].get_or_insert_with(|| doubt.explain(&cell_name()));
+            if let Some(zone_error) = zone_error {
+                self.ambiguity.zone_error[reading]
+                    .get_or_insert_with(|| zone_error.explain(&cell_name()));
             }
         }
-        if let Some(reading) = written.shows {
-            self.doubts.is_proven[reading] = true;
-        } else if is_open {
-            self.doubts.has_undotted |= !written.is_dotted;
+        if let Some(reading) = written.proven_reading {
+            self.ambiguity.is_proven[reading] = true;
+        } else if is_ambiguous {
+            self.ambiguity.has_undotted |= !written.is_dotted;
             let may_be_future = moments.day_first.max(moments.month_first) > Some(self.now_ms);
             let first = if may_be_future {
-                &mut self.doubts.first_future
+                &mut self.ambiguity.first_future
             } else {
-                &mut self.doubts.first_past
+                &mut self.ambiguity.first_past
             };
             first.get_or_insert_with(cell_name);
         }
         Ok(moments)
     }
 
-    /// In Unix milliseconds, with what stands in the way if it may be still to come.
-    fn moment(&self, local: DateTime, written: &WrittenDate) -> (u64, Option<ZoneDoubt>) {
+    /// Converts `local` to Unix milliseconds. For a time that may be in the future, it also returns
+    /// any reason why the zone is in doubt.
+    fn moment(&self, local: DateTime, written: &WrittenDate) -> (u64, Option<ZoneError>) {
         let ms = |moment: Option<Timestamp>| {
             let past_or_future =
                 if local.year() < 1970 { Timestamp::UNIX_EPOCH } else { Timestamp::MAX };
@@ -143,49 +148,57 @@ impl<'a> Periods<'a> {
             moment.as_millisecond().unsigned_abs()
                 + u64::from(moment.subsec_nanosecond() % 1_000_000 != 0)
         };
-        let zone = match (&written.clock, &self.options.zone) {
-            (Clock::Offset(offset), _) => return (ms(offset.to_timestamp(local).ok()), None),
-            (Clock::Zone(zone), _) | (_, Some(zone)) => zone,
+        let zone = match (&written.zone, &self.options.zone) {
+            (WrittenZone::Offset(offset), _) => return (ms(offset.to_timestamp(local).ok()), None),
+            (WrittenZone::Zone(zone), _) | (_, Some(zone)) => zone,
             (_, None) => {
                 let at_ms = ms(Offset::UTC.to_timestamp(local).ok());
-                return (at_ms, (at_ms + WESTMOST_MS > self.now_ms).then_some(ZoneDoubt::Unsaid));
+                return (
+                    at_ms,
+                    (at_ms + MAX_BEHIND_UTC_MS > self.now_ms).then_some(ZoneError::Unspecified),
+                );
             }
         };
         let at_ms = ms(zone.first(local).ok());
-        if let Clock::Abbreviation(word) = &written.clock
-            && at_ms + 2 * WESTMOST_MS > self.now_ms
+        if let WrittenZone::Abbreviation(word) = &written.zone
+            && at_ms + 2 * MAX_BEHIND_UTC_MS > self.now_ms
             && !zone.may_be_called(word, local.year())
         {
-            return (at_ms, Some(ZoneDoubt::Contradicted));
+            return (at_ms, Some(ZoneError::Contradicted));
         }
-        // The second of two such times is up to an hour later.
-        let may_come = written.time.is_some() && at_ms + 3_600_000 > self.now_ms;
-        (at_ms, may_come.then(|| zone.exactly(local).err().map(ZoneDoubt::Unclear)).flatten())
+        // A local time that occurs twice, as clocks go back, may mean an hour later.
+        let may_be_future = written.time.is_some() && at_ms + 3_600_000 > self.now_ms;
+        (
+            at_ms,
+            may_be_future
+                .then(|| zone.exactly(local).err().map(ZoneError::SkippedOrRepeated))
+                .flatten(),
+        )
     }
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
-        let wordy = self.wordy.iter().map(|cell| {
+        let non_date = self.first_non_date.iter().map(|cell| {
             format!(
                 "{cell}, is no date, so its row was read as having none; correct it, pick the rows with --where, \
                  or give --ignore-dates"
             )
         });
-        wordy.chain(self.maybe_year_first.iter().map(|cell| {
+        non_date.chain(self.first_maybe_year_first.iter().map(|cell| {
             format!("{cell}, was read with the year last; say which order it has with --date-format ymd, dmy or mdy")
         }))
     }
 }
 
-enum ZoneDoubt {
-    Unsaid,
-    Unclear(TimeError),
+enum ZoneError {
+    Unspecified,
+    SkippedOrRepeated(TimeError),
     Contradicted,
 }
 
-impl ZoneDoubt {
+impl ZoneError {
     fn explain(self, cell: &str) -> String {
         match self {
-            Self::Unsaid => format!(
+            Self::Unspecified => format!(
                 "{cell}, may be still to come, and the file does not say in which zone; give it with --timezone, \
                  as in --timezone Europe/Paris"
             ),
@@ -193,12 +206,12 @@ impl ZoneDoubt {
                 "{cell}, is not in the zone that --timezone gives; give the file's own zone, or if it has \
                  several, write each time with its offset"
             ),
-            Self::Unclear(error) => format!("{cell}, is unclear: {error}"),
+            Self::SkippedOrRepeated(error) => format!("{cell}, is unclear: {error}"),
         }
     }
 }
 
-/// When a row begins, or when it is no longer in force. Nothing, for an end that never comes.
+/// When a row begins, or when it stops being in force. `None` for a date that means "no end".
 fn local_time(date: Date, written: &WrittenDate, field: Field) -> Option<DateTime> {
     let local = date.to_datetime(written.time.unwrap_or_default());
     match written.time {
@@ -217,7 +230,8 @@ fn local_time(date: Date, written: &WrittenDate, field: Field) -> Option<DateTim
     }
 }
 
-/// Any other time is an exact one.
+/// Whether `time` is the last second of an hour, which marks an inclusive end. SQL Server writes
+/// that with 997 milliseconds.
 fn is_end_of_hour(time: civil::Time) -> bool {
     (time.minute(), time.second()) == (59, 59) && matches!(time.millisecond(), 0 | 997..)
 }

@@ -1,29 +1,30 @@
-//! Cuts a line into cells.
+//! Splits a line into cells.
 //!
 //! A CSV parser lets one stray quote swallow the rows after it. Here a quote counts only if it
 //! opens a cell and is properly closed; any other is an ordinary character.
 
 use std::ops::Range;
 
-use crate::container::lines::{Line, Lines, MAX_LINE};
+use crate::container::lines::{DOS_EOF, Line, Lines, MAX_LINE_BYTES};
 use crate::error::Error;
 use crate::values::spelling;
-
-/// What DOS programs put after the last line.
-const END_OF_FILE: &[u8] = b"\x1a";
 
 #[derive(Clone, Default)]
 pub(crate) struct TableRow {
     pub(crate) line: Line,
     cells: Vec<Range<usize>>,
     /// Whether a quoted cell is still open at the end of the line.
-    open: bool,
+    has_open_quote: bool,
 }
 
-enum Quote {
-    /// The closing quote, and the end of the cell.
-    Closed(usize, usize),
+enum QuoteEnd {
+    Closed {
+        quote: usize,
+        cell_end: usize,
+    },
+    /// The line ends first.
     Open,
+    /// Text follows the next quote, so the opening one was an ordinary character.
     Stray,
 }
 
@@ -34,7 +35,8 @@ impl TableRow {
         row
     }
 
-    /// A row that is not cut from a line. Each cell is written after its label, and one that is absent is empty.
+    /// Builds a row from labelled values, as XML has them. Its text is `label=value ...`, for
+    /// messages. A `None` cell reads as empty.
     pub(crate) fn of_cells<'a>(
         number: u64,
         cells: impl Iterator<Item = Option<(&'a str, &'a str)>>,
@@ -53,12 +55,12 @@ impl TableRow {
     }
 
     /// Whether a row of [`Self::of_cells`] has this cell, even if it is empty.
-    pub(crate) fn has_cell(&self, place: usize) -> bool {
-        self.cells.get(place).is_some_and(|cell| cell.end > 0)
+    pub(crate) fn has_cell(&self, index: usize) -> bool {
+        self.cells.get(index).is_some_and(|cell| cell.end > 0)
     }
 
-    /// Reads the next row that is not blank. False at the end. A quoted cell goes on over line
-    /// ends, unless that would join lines that are each a row by `is_row`.
+    /// Reads the next row that is not blank. Returns false at the end. A quoted cell continues over
+    /// line ends, unless that would join lines that `is_row` accepts separately.
     #[inline]
     pub(crate) fn read(
         &mut self,
@@ -68,7 +70,7 @@ impl TableRow {
     ) -> Result<bool, Error> {
         while lines.next(&mut self.line)? {
             self.split(separator);
-            if self.open {
+            if self.has_open_quote {
                 self.join_lines(lines, separator, &is_row)?;
             }
             if !self.is_blank() {
@@ -87,24 +89,27 @@ impl TableRow {
         let stands_alone = is_row(self);
         let mut joined = self.clone();
         let mut taken = 0;
-        while joined.open
-            && joined.line.text.len() <= MAX_LINE
+        while joined.has_open_quote
+            && joined.line.text.len() <= MAX_LINE_BYTES
             && let Some(line) = lines.ahead(taken)?
         {
             if stands_alone && is_row(&TableRow::new(line.clone(), separator)) {
                 return Ok(());
             }
-            let seam = joined.line.text.len();
+            let joined_at = joined.line.text.len();
             joined.line.text.push(b' ');
             joined.line.text.extend_from_slice(&line.text);
             joined.line.ended = line.ended;
             joined.split(separator);
             taken += 1;
-            if matches!(close(&joined.line.text, seam, separator), Quote::Stray) {
+            if matches!(
+                find_closing_quote(&joined.line.text, joined_at, separator),
+                QuoteEnd::Stray
+            ) {
                 return Ok(());
             }
         }
-        if !joined.open {
+        if !joined.has_open_quote {
             lines.skip(taken);
             *self = joined;
         }
@@ -119,19 +124,19 @@ impl TableRow {
         }
         let text = self.line.text.as_slice();
         self.cells.clear();
-        self.open = false;
+        self.has_open_quote = false;
         let mut start = 0;
         while start <= text.len() {
             start += text[start..].iter().take_while(|&&byte| byte == b' ').count();
             if text.get(start) == Some(&b'"') {
-                match close(text, start + 1, separator) {
-                    Quote::Closed(quote, end) => {
+                match find_closing_quote(text, start + 1, separator) {
+                    QuoteEnd::Closed { quote, cell_end } => {
                         self.cells.push(start + 1..quote);
-                        start = end + 1;
+                        start = cell_end + 1;
                         continue;
                     }
-                    Quote::Open => self.open = true,
-                    Quote::Stray => {}
+                    QuoteEnd::Open => self.has_open_quote = true,
+                    QuoteEnd::Stray => {}
                 }
             }
             let end = start + text[start..].iter().take_while(|&&byte| byte != separator).count();
@@ -144,19 +149,19 @@ impl TableRow {
         self.cells.len()
     }
 
-    /// A cell less its quotes and the spaces round it. One past the end is empty.
+    /// A cell without its quotes and surrounding spaces. A cell beyond the row's end is empty.
     #[inline]
-    pub(crate) fn cell(&self, place: usize) -> &[u8] {
-        self.cells.get(place).map_or(&[], |cell| self.line.text[cell.clone()].trim_ascii())
+    pub(crate) fn cell(&self, index: usize) -> &[u8] {
+        self.cells.get(index).map_or(&[], |cell| self.line.text[cell.clone()].trim_ascii())
     }
 
     pub(crate) fn cells(&self) -> impl Iterator<Item = &[u8]> {
-        (0..self.len()).map(|place| self.cell(place))
+        (0..self.len()).map(|index| self.cell(index))
     }
 
     #[inline]
     pub(crate) fn is_blank(&self) -> bool {
-        self.cells().all(|cell| cell.is_empty() || cell == END_OF_FILE)
+        self.cells().all(|cell| cell.is_empty() || cell == [DOS_EOF])
     }
 
     /// Whether any cell is meant as a number, which a title's or a header's seldom is.
@@ -165,7 +170,7 @@ impl TableRow {
     }
 
     /// A comment, or the fence of a pasted code block. A spreadsheet's `#N/A` is neither.
-    pub(crate) fn is_remark(&self) -> bool {
+    pub(crate) fn is_comment(&self) -> bool {
         matches!(
             self.line.text.trim_ascii(),
             [b'#'] | [b'#', b' ' | b'\t', ..] | [b'/', b'/', ..] | [b'`', b'`', b'`', ..]
@@ -173,19 +178,19 @@ impl TableRow {
     }
 }
 
-/// How the quoted cell that goes on at `at` ends.
-fn close(text: &[u8], mut at: usize, separator: u8) -> Quote {
+/// Finds the end of a quoted cell, searching from `at`.
+fn find_closing_quote(text: &[u8], mut at: usize, separator: u8) -> QuoteEnd {
     while let Some(distance) = memchr::memchr(b'"', &text[at..]) {
         let quote = at + distance;
         let end = quote + 1 + text[quote + 1..].iter().take_while(|&&byte| byte == b' ').count();
         match text.get(end) {
             Some(b'"') if end == quote + 1 => at = end + 1,
             Some(_) if separator == b' ' && end > quote + 1 => {
-                return Quote::Closed(quote, end - 1);
+                return QuoteEnd::Closed { quote, cell_end: end - 1 };
             }
-            Some(&other) if other != separator => return Quote::Stray,
-            _ => return Quote::Closed(quote, end),
+            Some(&other) if other != separator => return QuoteEnd::Stray,
+            _ => return QuoteEnd::Closed { quote, cell_end: end },
         }
     }
-    Quote::Open
+    QuoteEnd::Open
 }

@@ -3,49 +3,51 @@
 use enumd_numbers::{Change, Record, Target};
 
 use super::count::RowCount;
-use super::entities::Entities;
-use super::layout::{Fault, Layout};
-use super::periods::Periods;
-use super::picking::Picker;
+use super::entities::EntityReader;
+use super::layout::{FieldError, Layout};
+use super::periods::PeriodReader;
 use super::row::TableRow;
-use super::targets::Targets;
-use super::unused_columns::Unused;
-use crate::checks::edges::Edges;
-use crate::container::unpack::Form;
+use super::row_filter::RowFilter;
+use super::targets::TargetReader;
+use super::unused_columns::UnusedColumns;
+use crate::checks::header_trailer::HeaderTrailerCheck;
+use crate::container::unpack::TableOrigin;
 use crate::error::Error;
 use crate::intake::Intake;
-use crate::options::columns::{EXPORT_COUNT, Field};
+use crate::options::columns::{EXPORT_COUNT_HEADER, Field};
 use crate::options::{Action, Options};
 use crate::period::{ByReading, Period};
-use crate::row_error::Problem;
+use crate::row_error::RowError;
 use crate::text;
-use crate::values::dialling::Dialler;
+use crate::values::number_parser::NumberParser;
 use crate::values::spelling;
 
-/// With the two readings of its dates, if the table has any.
+/// A change, with its period if the table has dates.
 type DatedChange = (Change, Option<ByReading<Period>>);
 
 pub(super) struct Table<'a> {
     layout: Layout,
-    form: Form,
+    origin: TableOrigin,
     options: &'a Options,
-    dialler: Dialler<'a>,
-    picker: Picker<'a>,
-    targets: Targets,
-    entities: Entities<'a>,
-    periods: Periods<'a>,
+    number_parser: NumberParser<'a>,
+    row_filter: RowFilter<'a>,
+    targets: TargetReader,
+    entities: EntityReader<'a>,
+    periods: PeriodReader<'a>,
     count: RowCount,
-    unused: Unused,
-    edges: Edges,
-    /// The most cells that a row may fill: more mean that a separator has shifted its columns.
-    width: usize,
+    unused: UnusedColumns,
+    header_trailer: HeaderTrailerCheck,
+    /// The most cells that a row may fill. More mean that a stray separator has shifted its
+    /// columns.
+    max_cells: usize,
     /// The most cells that a row has had.
-    widest: usize,
-    has_set: bool,
+    max_cells_seen: usize,
+    has_setting_row: bool,
 }
 
-/// Drops the fields that the flags make needless, and refuses a layout that makes no feed.
-fn usable(mut layout: Layout, options: &Options) -> Result<Layout, Error> {
+/// Drops the fields that the flags make unnecessary, and refuses a layout that lacks a needed
+/// column.
+fn validate_layout(mut layout: Layout, options: &Options) -> Result<Layout, Error> {
     let has_ids = layout.has(Field::Rn) || layout.has(Field::Sp);
     if options.delete {
         Field::ENTITIES.into_iter().for_each(|field| layout.ignore(field));
@@ -77,9 +79,13 @@ fn usable(mut layout: Layout, options: &Options) -> Result<Layout, Error> {
 }
 
 impl<'a> Table<'a> {
-    pub(super) fn new(layout: Layout, form: Form, options: &'a Options) -> Result<Self, Error> {
-        let layout = usable(layout, options)?;
-        let picker = Picker::new(&layout, options).map_err(|column| {
+    pub(super) fn new(
+        layout: Layout,
+        origin: TableOrigin,
+        options: &'a Options,
+    ) -> Result<Self, Error> {
+        let layout = validate_layout(layout, options)?;
+        let row_filter = RowFilter::new(&layout, options).map_err(|column| {
             let headers = text::list(layout.header.cells());
             let seen = if headers.is_empty() {
                 "the file has no header".into()
@@ -88,26 +94,27 @@ impl<'a> Table<'a> {
             };
             Error::Columns(format!("no column is called {column:?}, and {seen}: correct --where"))
         })?;
-        let is_headed = form == Form::Text && !options.columns.are_positions();
-        let width =
-            if is_headed { layout.header.len().max(layout.reach(&Field::ALL)) } else { usize::MAX };
-        let (dialler, entities) = (Dialler::new(options), Entities::new(form, options));
-        let (targets, count, unused, edges, widest, has_set) = Default::default();
+        let has_header = origin == TableOrigin::Text && !options.columns.are_positions();
+        let max_cells = if has_header {
+            layout.header.len().max(layout.min_cells(&Field::ALL))
+        } else {
+            usize::MAX
+        };
         Ok(Self {
             layout,
-            form,
+            origin,
             options,
-            dialler,
-            picker,
-            targets,
-            entities,
-            periods: Periods::new(options),
-            count,
-            unused,
-            edges,
-            width,
-            widest,
-            has_set,
+            number_parser: NumberParser::new(options),
+            row_filter,
+            targets: TargetReader::default(),
+            entities: EntityReader::new(origin, options),
+            periods: PeriodReader::new(options),
+            count: RowCount::default(),
+            unused: UnusedColumns::default(),
+            header_trailer: HeaderTrailerCheck::default(),
+            max_cells,
+            max_cells_seen: 0,
+            has_setting_row: false,
         })
     }
 
@@ -117,49 +124,52 @@ impl<'a> Table<'a> {
 
     /// Takes a layout that has the same columns, and more after them.
     pub(super) fn widen(&mut self, layout: Layout) -> Result<(), Error> {
-        self.layout = usable(layout, self.options)?;
+        self.layout = validate_layout(layout, self.options)?;
         Ok(())
     }
 
     /// Learns from the first rows how the table writes its numbers.
     pub(super) fn look_ahead(&mut self, rows: &[TableRow]) {
-        rows.iter()
-            .for_each(|row| _ = Targets::default().read(&self.layout, row, &mut self.dialler));
-        self.dialler.forget_guesses();
+        for row in rows {
+            // A bad row is reported later, when it is read for loading.
+            TargetReader::default().read(&self.layout, row, &mut self.number_parser).ok();
+        }
+        self.number_parser.forget_guesses();
     }
 
-    /// Whether a line that is not taken as a row would make a good one.
+    /// Whether a line above the header would be a good row.
     pub(super) fn could_load(&mut self, row: &TableRow) -> bool {
         self.layout.is_row(row) && self.change(row).is_ok()
     }
 
-    /// Gives `intake` the row, and says whether it was one: not a comment, say, or the header again.
+    /// Passes a row to `intake`. Returns false if it is not a data row, but a comment or a repeated
+    /// header, say.
     #[inline]
     pub(super) fn take(&mut self, row: &TableRow, intake: &mut Intake<'_>) -> Result<bool, Error> {
         match self.count(row).and_then(|()| self.dated_change(row)) {
             Ok(Some((change, periods))) => {
                 self.watch(row, change.target, intake);
-                intake.good(change, periods, row.line.number, &row.line.text)?;
+                intake.accept(change, periods, row.line.number, &row.line.text)?;
             }
-            _ if row.is_remark() || self.is_header(row) || self.says_nothing(row) => {
+            _ if row.is_comment() || self.is_header(row) || self.has_no_data(row) => {
                 return Ok(false);
             }
             Ok(None) => intake.preview().left_out += 1,
-            Err(fault @ (_, Problem::UnknownOperator)) => {
+            Err(fault @ (_, RowError::UnknownOperator)) => {
                 let name = self.layout.written(row, Field::Operator);
-                intake.unknown_operator(&name, || self.layout.describe(row, &fault));
+                intake.reject_operator(&name, || self.layout.describe(row, &fault));
             }
-            Err(fault) => intake.bad(|| self.layout.describe(row, &fault)),
+            Err(fault) => intake.reject(|| self.layout.describe(row, &fault)),
         }
         self.count.found += 1;
-        self.widest = self.widest.max(row.len());
+        self.max_cells_seen = self.max_cells_seen.max(row.len());
         Ok(true)
     }
 
     /// Counts a row that cannot be read at all.
-    pub(super) fn refuse(&mut self, row: &TableRow, fault: &Fault, intake: &mut Intake<'_>) {
+    pub(super) fn refuse(&mut self, row: &TableRow, fault: &FieldError, intake: &mut Intake<'_>) {
         self.count.found += 1;
-        intake.bad(|| self.layout.describe(row, fault));
+        intake.reject(|| self.layout.describe(row, fault));
     }
 
     /// Shows a row that is loaded to the checks that need its cells.
@@ -171,58 +181,65 @@ impl<'a> Table<'a> {
             Target::Prefix(_) if self.layout.has(Field::Prefix) => Field::Prefix,
             _ => Field::Number,
         };
-        let places = self.layout.places(field);
+        let indexes = self.layout.indexes(field);
         if self.layout.header.len() == 0 {
-            self.edges.note(row.line.number, places.iter().map(|&place| row.cell(place)));
+            self.header_trailer.note(row.line.number, indexes.iter().map(|&index| row.cell(index)));
         }
-        if let [head @ .., tail] = places
+        if let [head @ .., tail] = indexes
             && !head.is_empty()
             && field != Field::Prefix
         {
-            let head = head.iter().map(|&place| row.cell(place).len()).sum();
-            intake.lengths.note_joined(head, row.cell(*tail));
+            let head = head.iter().map(|&index| row.cell(index).len()).sum();
+            intake.plan_check.note_joined(head, row.cell(*tail));
         }
     }
 
     #[inline]
-    fn dated_change(&mut self, row: &TableRow) -> Result<Option<DatedChange>, Fault> {
+    fn dated_change(&mut self, row: &TableRow) -> Result<Option<DatedChange>, FieldError> {
         let Some(change) = self.change(row)? else { return Ok(None) };
         Ok(Some((change, self.periods.read(&self.layout, row, change.record.is_none())?)))
     }
 
-    /// Nothing, for a row that is left out.
+    /// `None` for a row that is filtered out.
     #[inline]
-    fn change(&mut self, row: &TableRow) -> Result<Option<Change>, Fault> {
-        if row.len() > self.width && row.cells().skip(self.width).any(|cell| !cell.is_empty()) {
-            return Err((None, Problem::Wide { found: row.len(), expected: self.width }));
-        } else if let Some(expected) = self.layout.even_width.filter(|width| *width != row.len()) {
-            return Err((None, Problem::Uneven { found: row.len(), expected }));
+    fn change(&mut self, row: &TableRow) -> Result<Option<Change>, FieldError> {
+        if row.len() > self.max_cells
+            && row.cells().skip(self.max_cells).any(|cell| !cell.is_empty())
+        {
+            return Err((
+                None,
+                RowError::TooManyColumns { found: row.len(), expected: self.max_cells },
+            ));
+        } else if let Some(expected) =
+            self.layout.even_width.filter(|max_cells| *max_cells != row.len())
+        {
+            return Err((None, RowError::UnevenColumns { found: row.len(), expected }));
         }
-        let action = self.picker.action(&self.layout, row)?;
+        let action = self.row_filter.action(&self.layout, row)?;
         if action == Some(Action::Skip) {
-            let is_cut = self.form == Form::Text
-                && self.layout.conditions.iter().flatten().any(|&place| place >= row.len());
-            return if is_cut { Err((None, Problem::Short)) } else { Ok(None) };
+            let is_truncated = self.origin == TableOrigin::Text
+                && self.layout.conditions.iter().flatten().any(|&index| index >= row.len());
+            return if is_truncated { Err((None, RowError::Short)) } else { Ok(None) };
         }
-        let target = self.targets.read(&self.layout, row, &mut self.dialler)?;
-        let action =
-            action.map_or_else(|| self.picker.despite_unknown_word(&self.layout, row), Ok)?;
+        let target = self.targets.read(&self.layout, row, &mut self.number_parser)?;
+        let action = action
+            .map_or_else(|| self.row_filter.action_for_unknown_word(&self.layout, row), Ok)?;
         if action == Action::Delete {
             return Ok(Some(Change { target, record: None }));
         }
-        self.has_set = true;
-        let entity = self.entities.read(&self.layout, row, &mut self.dialler)?;
+        self.has_setting_row = true;
+        let entity = self.entities.read(&self.layout, row, &mut self.number_parser)?;
         let label_set = self.layout.read(row, Field::LabelSet, spelling::label_set)?.flatten();
         Ok(Some(Change { target, record: Some(Record { entity, label_set }) }))
     }
 
     /// Takes the count of rows from a row that may have nothing else.
     #[inline]
-    pub(super) fn count(&mut self, row: &TableRow) -> Result<(), Fault> {
+    pub(super) fn count(&mut self, row: &TableRow) -> Result<(), FieldError> {
         self.count.read(&self.layout, row)
     }
 
-    /// The header comes again where files were joined.
+    /// The header is repeated where files were concatenated.
     fn is_header(&self, row: &TableRow) -> bool {
         let header = &self.layout.header;
         row.len() == header.len()
@@ -232,71 +249,83 @@ impl<'a> Table<'a> {
     }
 
     /// Whether a row of full width has only the count, or words in columns that are ignored.
-    fn says_nothing(&self, row: &TableRow) -> bool {
-        let is_idle = |(place, cell): (usize, &[u8])| match self.layout.field_at(place) {
+    fn has_no_data(&self, row: &TableRow) -> bool {
+        let is_irrelevant = |(index, cell): (usize, &[u8])| match self.layout.field_at(index) {
             _ if cell.is_empty() => true,
             Some(Field::Count) => self.count.is_declared_by(cell),
             Some(_) => false,
             None => !spelling::looks_like_number(cell),
         };
-        row.len() >= self.layout.header.len().max(self.layout.reach(&Field::ALL))
-            && row.cells().enumerate().all(is_idle)
+        row.len() >= self.layout.header.len().max(self.layout.min_cells(&Field::ALL))
+            && row.cells().enumerate().all(is_irrelevant)
     }
 
-    /// `cut` says that the last line is unfinished.
-    pub(super) fn finish(mut self, cut: bool, intake: &mut Intake<'_>) -> Result<(), Error> {
+    /// `is_truncated` says that the last line is unfinished.
+    pub(super) fn finish(
+        mut self,
+        is_truncated: bool,
+        intake: &mut Intake<'_>,
+    ) -> Result<(), Error> {
         self.check_positions()?;
-        self.count.check(&self.layout, cut, intake.is_refused())?;
+        self.count.check(&self.layout, is_truncated, intake.is_refused())?;
         intake.warn(self.targets.finish(&mut self.layout)?);
         intake.warn(
-            self.picker.warnings(&self.layout).map_err(|row| Error::Misread(row.to_string()))?,
+            self.row_filter
+                .warnings(&self.layout)
+                .map_err(|row| Error::Misread(row.to_string()))?,
         );
         intake.warn(
-            self.dialler.warnings().chain(self.edges.warning()).chain(self.periods.warnings()),
+            self.number_parser
+                .warnings()
+                .chain(self.header_trailer.warning())
+                .chain(self.periods.warnings()),
         );
-        intake.date_doubts = std::mem::take(&mut self.periods.doubts);
+        intake.date_ambiguity = std::mem::take(&mut self.periods.ambiguity);
         intake.warn(self.unused.warnings(&self.layout, self.options, self.count.found));
         self.entities.finish(intake);
-        self.tell_columns(intake);
+        self.report_columns(intake);
         Ok(())
     }
 
-    fn tell_columns(&self, intake: &mut Intake<'_>) {
+    /// Records which columns were used and which ignored, for the preview and the checks.
+    fn report_columns(&self, intake: &mut Intake<'_>) {
         let layout = &self.layout;
-        let unnamed =
-            (layout.header.len()..self.widest).filter(|&place| self.unused.is_filled(place));
-        let unnamed = Vec::from_iter(unnamed.map(|place| format!("column {}", place + 1)));
+        let unnamed = (layout.header.len()..self.max_cells_seen)
+            .filter(|&index| self.unused.is_filled(index));
+        let unnamed = Vec::from_iter(unnamed.map(|index| format!("column {}", index + 1)));
         let unused = text::list(layout.unused().chain(unnamed.iter().map(String::as_bytes)));
         let used = Field::ALL.into_iter().filter(|&field| layout.has(field));
-        let fields = used.map(|field| (field.name(), layout.column_name(layout.places(field))));
+        let fields = used.map(|field| (field.name(), layout.column_name(layout.indexes(field))));
         intake.preview().fields =
             fields.chain((!unused.is_empty()).then(|| ("passed over", unused.clone()))).collect();
-        (intake.routing().lacks_column, intake.routing().unused) = (!layout.has_entity(), unused);
+        intake.route_check().lacks_column = !layout.has_entity();
+        intake.route_check().unused = unused;
         intake.is_export = layout
-            .places(Field::Count)
+            .indexes(Field::Count)
             .iter()
-            .any(|&it| layout.header.cell(it) == EXPORT_COUNT.as_bytes());
+            .any(|&index| layout.header.cell(index) == EXPORT_COUNT_HEADER.as_bytes());
     }
 
-    /// Refuses a position that no line reaches. Rows that all delete need no more than their number.
+    /// Refuses a column position beyond the end of every line. If all rows delete, only their
+    /// numbers' columns are needed.
     fn check_positions(&self) -> Result<(), Error> {
         let layout = &self.layout;
-        let widest = self.widest.max(layout.header.len());
+        let max_cells_seen = self.max_cells_seen.max(layout.header.len());
         let is_needed = |field: &Field| {
-            self.has_set || !(Field::ENTITIES.contains(field) || *field == Field::LabelSet)
+            self.has_setting_row || !(Field::ENTITIES.contains(field) || *field == Field::LabelSet)
         };
         let of_fields = Field::ALL
             .into_iter()
             .filter(is_needed)
-            .flat_map(|field| layout.places(field))
-            .map(|it| (it, "--columns"));
+            .flat_map(|field| layout.indexes(field))
+            .map(|index| (index, "--columns"));
         let mut named =
-            of_fields.chain(layout.conditions.iter().flatten().map(|it| (it, "--where")));
-        match named.find(|(place, _)| **place >= widest) {
-            Some((place, flag)) if widest > 0 => Err(Error::Columns(format!(
-                "{flag} names column {}, and no line has more than {widest}: correct it or, if the lines are not \
+            of_fields.chain(layout.conditions.iter().flatten().map(|index| (index, "--where")));
+        match named.find(|(index, _)| **index >= max_cells_seen) {
+            Some((index, flag)) if max_cells_seen > 0 => Err(Error::Columns(format!(
+                "{flag} names column {}, and no line has more than {max_cells_seen}: correct it or, if the lines are not \
                  cut into their columns, give --separator",
-                place + 1
+                index + 1
             ))),
             _ => Ok(()),
         }

@@ -1,49 +1,51 @@
-//! Reads what a table's row is about: a number, a block or a prefix.
+//! Reads the target of a table's row: a number, a block or a prefix.
 
 use enumd_config::{Block, Number};
 use enumd_numbers::Target;
 
-use super::layout::{Fault, Layout};
+use super::layout::{FieldError, Layout};
 use super::row::TableRow;
 use crate::error::Error;
 use crate::options::columns::Field;
-use crate::row_error::Problem;
+use crate::row_error::RowError;
 use crate::text;
-use crate::values::dialling::Dialler;
+use crate::values::number_parser::NumberParser;
 
-/// A column that is headed "prefix" is the target, or else says something of the number beside it.
-/// Each line here is the first that showed it.
+/// A column headed "prefix" is either the target, or an attribute of the number in the same row. A
+/// file must not mix the two.
 #[derive(Default)]
-pub(super) struct Targets {
+pub(super) struct TargetReader {
+    /// The first line with a prefix and no number.
     prefix_alone: Option<u64>,
+    /// The first line with both.
     prefix_beside: Option<u64>,
-    /// The first number with a prefix beside it does not hold its digits, and so may lack them.
+    /// That line's number does not contain the prefix, which may thus be a missing area code.
     is_prefix_apart: bool,
 }
 
-impl Targets {
+impl TargetReader {
     #[inline]
     pub(super) fn read(
         &mut self,
         layout: &Layout,
         row: &TableRow,
-        dialler: &mut Dialler<'_>,
-    ) -> Result<Target, Fault> {
-        dialler.line = row.line.number;
+        number_parser: &mut NumberParser<'_>,
+    ) -> Result<Target, FieldError> {
+        number_parser.line = row.line.number;
         let single = layout.read(row, Field::Number, |cell| match cell {
-            [.., b'*'] => dialler.prefix(cell).map(Target::Prefix),
-            _ => dialler.number(cell).map(Target::Number),
+            [.., b'*'] => number_parser.prefix(cell).map(Target::Prefix),
+            _ => number_parser.number(cell).map(Target::Number),
         })?;
-        let mut end = |field| layout.read(row, field, |cell| dialler.number(cell));
+        let mut end = |field| layout.read(row, field, |cell| number_parser.number(cell));
         let target = match (single, end(Field::Start)?, end(Field::End)?) {
             (Some(single), None, None) => single,
             (None, Some(start), Some(end)) => block(layout, start, end)?,
-            (Some(_), ..) => return Err((Some(Field::Number), Problem::TwoTargets)),
-            (None, Some(_), None) => return Err((Some(Field::End), Problem::NoTarget)),
-            (None, None, Some(_)) => return Err((Some(Field::Start), Problem::NoTarget)),
-            (None, None, None) => return self.read_prefix(layout, row, dialler),
+            (Some(_), ..) => return Err((Some(Field::Number), RowError::TwoTargets)),
+            (None, Some(_), None) => return Err((Some(Field::End), RowError::NoTarget)),
+            (None, None, Some(_)) => return Err((Some(Field::Start), RowError::NoTarget)),
+            (None, None, None) => return self.read_prefix(layout, row, number_parser),
         };
-        if layout.places(Field::Prefix).last().is_some_and(|&place| !row.cell(place).is_empty()) {
+        if layout.indexes(Field::Prefix).last().is_some_and(|&index| !row.cell(index).is_empty()) {
             self.note_prefix_beside(layout, row, target)?;
         }
         Ok(target)
@@ -53,10 +55,11 @@ impl Targets {
         &mut self,
         layout: &Layout,
         row: &TableRow,
-        dialler: &mut Dialler<'_>,
-    ) -> Result<Target, Fault> {
-        let Some(prefix) = layout.read(row, Field::Prefix, |cell| dialler.prefix(cell))? else {
-            return Err((Field::KEYS.into_iter().find(|&key| layout.has(key)), Problem::NoTarget));
+        number_parser: &mut NumberParser<'_>,
+    ) -> Result<Target, FieldError> {
+        let Some(prefix) = layout.read(row, Field::Prefix, |cell| number_parser.prefix(cell))?
+        else {
+            return Err((Field::KEYS.into_iter().find(|&key| layout.has(key)), RowError::NoTarget));
         };
         self.prefix_alone.get_or_insert(row.line.number);
         Ok(Target::Prefix(prefix))
@@ -67,9 +70,9 @@ impl Targets {
         layout: &Layout,
         row: &TableRow,
         target: Target,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), FieldError> {
         if layout.is_named(Field::Prefix) {
-            return Err((Some(Field::Prefix), Problem::PrefixToo));
+            return Err((Some(Field::Prefix), RowError::PrefixAndNumber));
         } else if self.prefix_beside.is_none() {
             let mut digits = text::plain(&layout.written(row, Field::Prefix));
             digits.retain(|c| c.is_ascii_digit());
@@ -80,7 +83,8 @@ impl Targets {
         Ok(())
     }
 
-    /// Takes a prefix column that was no target out of `layout`, and gives the warning if there is one.
+    /// Removes from `layout` a prefix column that was not the target, and returns any warning about
+    /// it.
     pub(super) fn finish(&self, layout: &mut Layout) -> Result<Option<String>, Error> {
         let Some(beside) = self.prefix_beside else { return Ok(None) };
         if let Some(alone) = self.prefix_alone {
@@ -99,10 +103,10 @@ impl Targets {
     }
 }
 
-fn block(layout: &Layout, start: Number, end: Number) -> Result<Target, Fault> {
+fn block(layout: &Layout, start: Number, end: Number) -> Result<Target, FieldError> {
     Block::new(start, end).map(Target::Block).map_err(|error| {
-        let may_lack_zeros = layout.places(Field::End).len() > 1 && start.digits() != end.digits();
-        let problem = if may_lack_zeros { Problem::JoinedBlock(error) } else { error.into() };
+        let may_lack_zeros = layout.indexes(Field::End).len() > 1 && start.digits() != end.digits();
+        let problem = if may_lack_zeros { RowError::JoinedBlock(error) } else { error.into() };
         (Some(Field::End), problem)
     })
 }

@@ -12,10 +12,10 @@ pub(crate) enum Action {
     Skip,
 }
 
-/// "Cancel" is not here, for it may undo a port or call off one that is pending.
-const SETS: &str = "set add insert update create new modify change replace upsert activate port portin \
+/// "Cancel" is in neither list, because it may mean undoing a port or withdrawing a pending one.
+const SET_WORDS: &str = "set add insert update create new modify change replace upsert activate port portin \
                     added inserted updated created modified changed ported ins upd mod a i u m +";
-const DELETES: &str = "delete remove disconnect deactivate return deleted removed disconnected \
+const DELETE_WORDS: &str = "delete remove disconnect deactivate return deleted removed disconnected \
                        deactivated returned del rem d";
 
 impl Action {
@@ -23,23 +23,25 @@ impl Action {
     pub(crate) fn usual(word: &[u8]) -> Option<Self> {
         let word = text::fold(&text::plain(word));
         let is_in = |words: &str| words.split(' ').any(|known| known == word);
-        is_in(SETS).then_some(Self::Set).or(is_in(DELETES).then_some(Self::Delete))
+        is_in(SET_WORDS).then_some(Self::Set).or(is_in(DELETE_WORDS).then_some(Self::Delete))
     }
 }
 
-/// `WORD=set|delete|skip,...`: a feed's own words, which come before the usual ones.
+/// `WORD=set|delete|skip,...`: a feed's own words, which take precedence over the usual ones.
 #[derive(Clone, Debug, Default)]
 pub struct Actions(Vec<(String, Action)>);
 
 impl Actions {
-    /// Whether this is one of the feed's own words. Short codes may stand in any column, and do not count.
+    /// Whether `word` is one of the feed's own. Words of one or two letters are excluded, since any
+    /// column may have such codes.
     pub(crate) fn has_own(&self, word: &[u8]) -> bool {
-        word.len() > 2 && self.0.iter().any(|(own, _)| text::says(word, own))
+        word.len() > 2 && self.0.iter().any(|(own, _)| text::equals_word(word, own))
     }
 
-    /// An empty cell sets, unless a word says otherwise.
+    /// `None` for an unknown word. An empty cell sets, unless `--actions` says otherwise.
     pub(crate) fn meaning(&self, word: &[u8]) -> Option<Action> {
-        let own = self.0.iter().find(|(own, _)| text::says(word, own)).map(|(_, action)| *action);
+        let own =
+            self.0.iter().find(|(own, _)| text::equals_word(word, own)).map(|(_, action)| *action);
         own.or_else(|| if word.is_empty() { Some(Action::Set) } else { Action::usual(word) })
     }
 }
@@ -58,7 +60,7 @@ impl FromStr for Actions {
                 "skip" => Action::Skip,
                 _ => return Err(malformed()),
             };
-            if actions.0.iter().any(|(known, _)| text::says(word.as_bytes(), known)) {
+            if actions.0.iter().any(|(known, _)| text::equals_word(word.as_bytes(), known)) {
                 return Err(OptionError::RepeatedWord(word.into()));
             }
             actions.0.push((word.into(), action));

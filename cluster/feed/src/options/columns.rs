@@ -5,9 +5,9 @@ use std::str::FromStr;
 use crate::error::OptionError;
 
 /// The header of an export's count. No other feed has it, so it is known without `--columns`.
-pub(crate) const EXPORT_COUNT: &str = "enumd_rows";
+pub(crate) const EXPORT_COUNT_HEADER: &str = "enumd_rows";
 
-/// Headers that mean the action only if their column holds words for one.
+/// Headers that mark the action column only if its cells hold action words.
 pub(crate) const LIKELY_ACTION_HEADERS: [&str; 13] = [
     "operation",
     "operation type",
@@ -24,7 +24,7 @@ pub(crate) const LIKELY_ACTION_HEADERS: [&str; 13] = [
     "op",
 ];
 
-/// Of several that a file has, the first here counts.
+/// If a file has several of these, the one listed first is used.
 const EFFECTIVE_HEADERS: [&str; 24] = [
     "effective",
     "effective date",
@@ -105,7 +105,7 @@ impl Field {
         Self::Until,
     ];
     pub(crate) const TARGETS: [Self; 4] = [Self::Number, Self::Start, Self::End, Self::Prefix];
-    /// A feed has one of these at least.
+    /// A feed needs at least one of these.
     pub(crate) const KEYS: [Self; 3] = [Self::Number, Self::Start, Self::Prefix];
     pub(crate) const DATES: [Self; 2] = [Self::Effective, Self::Until];
     pub(crate) const ENTITIES: [Self; 3] = [Self::Rn, Self::Sp, Self::Operator];
@@ -126,7 +126,7 @@ impl Field {
             Self::Operator => &["operator"],
             Self::LabelSet => &["lsblset"],
             Self::Action => &["action"],
-            Self::Count => &[EXPORT_COUNT],
+            Self::Count => &[EXPORT_COUNT_HEADER],
             Self::Effective => &EFFECTIVE_HEADERS,
             Self::Until => &UNTIL_HEADERS,
         }
@@ -142,20 +142,20 @@ impl Columns {
         self.0.iter().find(|(named, _)| *named == field).map(|(_, column)| column.as_str())
     }
 
-    /// Whether `field` may be found by its usual headers. Naming one kind of target turns off
-    /// the others, and so does naming one entity, which is how a column of dates called "start" is
-    /// ignored. One end of a block still leaves the other to be found.
-    pub(crate) fn leaves_open(&self, field: Field) -> bool {
-        let rivals: &[Field] = match field {
+    /// Whether `field` may be detected by its usual headers. Naming one kind of target turns off
+    /// detection of the others, which is how a column of dates called "start" is ignored. The same
+    /// holds for entities. Naming one end of a block still lets the other be detected.
+    pub(crate) fn allows_detection(&self, field: Field) -> bool {
+        let alternatives: &[Field] = match field {
             Field::Number | Field::Prefix => &Field::TARGETS,
             Field::Start | Field::End => &[Field::Number, Field::Prefix, field],
             Field::Rn | Field::Sp | Field::Operator => &Field::ENTITIES,
             _ => &[field],
         };
-        rivals.iter().all(|&rival| self.get(rival).is_none())
+        alternatives.iter().all(|&alternative| self.get(alternative).is_none())
     }
 
-    /// Each header or position that it names.
+    /// Every header or position that is named.
     pub(crate) fn named(&self) -> impl Iterator<Item = &str> {
         self.0.iter().flat_map(|(_, column)| parts(column))
     }
@@ -167,11 +167,12 @@ impl Columns {
     }
 }
 
+/// The columns that `A+B` joins.
 pub(crate) fn parts(column: &str) -> impl Iterator<Item = &str> {
     column.split('+').map(str::trim)
 }
 
-/// The place, from 0, of a column that is named by its position.
+/// The index, from 0, of a column that is named by its position, from 1.
 pub(crate) fn position(part: &str) -> Option<usize> {
     usize::from(part.parse::<u16>().ok()?).checked_sub(1)
 }

@@ -4,9 +4,9 @@ use std::str::FromStr;
 
 use crate::error::OptionError;
 
-/// In which order a date has its day, month and year.
+/// The order of a date's day, month and year.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Order {
+pub(crate) enum DateOrder {
     Dmy,
     Mdy,
     Ymd,
@@ -15,9 +15,9 @@ pub(crate) enum Order {
 /// An order, such as `dmy` or `dd/mm/yyyy`, or a pattern as `strptime` takes it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct DateFormat {
-    /// It is tried first. A cell that does not fit it is read as usual, in its order.
+    /// Tried first. A cell that does not match it is parsed as usual, with `order`.
     pub(crate) pattern: Option<String>,
-    pub(crate) order: Order,
+    pub(crate) order: DateOrder,
 }
 
 impl FromStr for DateFormat {
@@ -30,16 +30,17 @@ impl FromStr for DateFormat {
             Some(pattern) => pattern.split('%').skip(1).map(letters_of_directive).collect(),
         };
         let order = match ['d', 'm', 'y'].map(|letter| letters.find(letter)) {
-            [Some(day), Some(month), Some(year)] if day < month && month < year => Order::Dmy,
-            [Some(day), Some(month), Some(year)] if month < day && day < year => Order::Mdy,
-            [Some(day), Some(month), Some(year)] if year < month && month < day => Order::Ymd,
-            [Some(_), Some(_), Some(_)] if pattern.is_some() => Order::Ymd,
+            [Some(day), Some(month), Some(year)] if day < month && month < year => DateOrder::Dmy,
+            [Some(day), Some(month), Some(year)] if month < day && day < year => DateOrder::Mdy,
+            [Some(day), Some(month), Some(year)] if year < month && month < day => DateOrder::Ymd,
+            [Some(_), Some(_), Some(_)] if pattern.is_some() => DateOrder::Ymd,
             _ => return Err(OptionError::DateFormat(text.into())),
         };
         Ok(Self { pattern, order })
     }
 }
 
+/// The parts of a date that one `%` directive reads, as `d`, `m` and `y`.
 fn letters_of_directive(directive: &str) -> &'static str {
     match directive.chars().find(char::is_ascii_alphabetic) {
         Some('d' | 'e') => "d",

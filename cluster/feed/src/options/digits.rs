@@ -33,6 +33,8 @@ impl FromStr for LeadingDigits {
     fn from_str(text: &str) -> Result<Self, OptionError> {
         let digits = text.strip_prefix('+').unwrap_or(text).parse::<HexDigits>().ok();
         let leaving_room = digits.filter(|digits| digits.digits() < HexDigits::MAX_DIGITS);
-        leaving_room.map(|it| Self(it.to_string())).ok_or_else(|| OptionError::Digits(text.into()))
+        leaving_room
+            .map(|digits| Self(digits.to_string()))
+            .ok_or_else(|| OptionError::Digits(text.into()))
     }
 }

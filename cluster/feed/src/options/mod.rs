@@ -18,20 +18,20 @@ pub(super) use self::actions::Action;
 pub use self::actions::Actions;
 pub use self::columns::Columns;
 pub use self::date_format::DateFormat;
-pub(super) use self::date_format::Order;
+pub(super) use self::date_format::DateOrder;
 pub use self::digits::{Country, LeadingDigits};
 pub use self::operators::Operators;
 pub use self::separator::Separator;
 pub use self::where_clause::Condition;
 
-/// Gives what the database holds for exactly this target.
-pub type Stored = Arc<dyn Fn(Target) -> io::Result<Option<Record>> + Send + Sync>;
+/// Looks up the database's record for exactly this target.
+pub type StoredLookup = Arc<dyn Fn(Target) -> io::Result<Option<Record>> + Send + Sync>;
 
 #[derive(Clone, Default)]
 pub struct Options {
-    /// The columns that are not known by their headers. The default names none.
+    /// Names the columns that cannot be detected by their headers.
     pub columns: Columns,
-    /// Picks rows. A row must meet them for every column that they name.
+    /// `--where`. A row must meet the conditions on every column that they name.
     pub conditions: Vec<Condition>,
     pub actions: Option<Actions>,
     /// Every row deletes.
@@ -39,24 +39,25 @@ pub struct Options {
     pub separator: Option<Separator>,
     /// The XML element that is a row.
     pub record: Option<String>,
-    /// Marks numbers as national.
+    /// The numbers are national numbers of this country.
     pub country: Option<Country>,
     pub dn_prefix: Option<LeadingDigits>,
     pub rn_prefix: Option<LeadingDigits>,
     pub operators: Option<Operators>,
-    /// Of two blocks that overlap, the narrower counts, and not the later.
+    /// Where two blocks overlap, the narrower wins instead of the later.
     pub narrowest_wins: bool,
-    /// The numbers are held to no country's numbering plan.
+    /// Skips the check against the numbering plans.
     pub any_length: bool,
-    /// Leaves bad rows out, where they would refuse the feed.
+    /// Skips bad rows instead of refusing the feed.
     pub skip_bad: bool,
-    /// When the feed takes effect, in Unix milliseconds. Without it, its dates are passed over.
+    /// When the feed takes effect, in Unix milliseconds. With `None`, its dates are ignored.
     pub now_ms: Option<u64>,
-    /// Of the dates that name none.
+    /// The time zone of dates that do not state one.
     pub zone: Option<Zone>,
     pub date_format: Option<DateFormat>,
-    /// For a PDBI command that changes part of a row. Without it, the database is taken as empty.
-    pub stored: Option<Stored>,
+    /// Needed for PDBI commands that change part of a row. With `None`, the database is taken as
+    /// empty.
+    pub stored: Option<StoredLookup>,
     /// A lower limit than the usual one on the bytes that an archive unpacks to.
     pub max_unpacked: Option<u64>,
 }

@@ -3,68 +3,63 @@
 use enumd_config::Entity;
 use foldhash::fast::RandomState;
 
-use crate::row_error::Problem;
-use crate::text::{self, Memo};
+use crate::row_error::RowError;
+use crate::text::{self, CellCache};
 
 type Map<K, V> = std::collections::HashMap<K, V, RandomState>;
 
-/// Ways to compare names, from the strictest. The first under which a name is known decides.
-const SPELLINGS: [fn(&str) -> String; 3] =
+/// Ways to normalise a name, the strictest first. The first under which a name is found decides.
+const NORMALIZERS: [fn(&str) -> String; 3] =
     [|name| name.replace("\"\"", "\""), text::unquote, text::fold];
 
 /// Operators by name. One that is listed with neither rn nor sp gives its rows no entity.
 #[derive(Clone, Debug, Default)]
 pub struct Operators {
     exact: Map<Vec<u8>, Option<Entity>>,
-    /// For each of the spellings. `Err` where two operators with different entities are spelt alike.
-    spelt: [Map<String, Result<Option<Entity>, Problem>>; SPELLINGS.len()],
+    /// One map for each of [`NORMALIZERS`]. `Err` where operators with different entities collide.
+    normalized: [Map<String, Result<Option<Entity>, RowError>>; NORMALIZERS.len()],
 }
 
 impl Operators {
     /// Fails if exactly this name is already listed with another entity.
-    pub(crate) fn insert(&mut self, name: &[u8], entity: Option<Entity>) -> Result<(), Problem> {
+    pub(crate) fn insert(&mut self, name: &[u8], entity: Option<Entity>) -> Result<(), RowError> {
         if *self.exact.entry(name.into()).or_insert(entity) != entity {
-            return Err(Problem::OperatorName);
+            return Err(RowError::OperatorName);
         }
-        for reading in text::readings(name) {
-            for (spell, names) in SPELLINGS.iter().zip(&mut self.spelt) {
-                let known = names.entry(spell(&reading)).or_insert(Ok(entity));
+        for decoded in text::decodings(name) {
+            for (normalize, names) in NORMALIZERS.iter().zip(&mut self.normalized) {
+                let known = names.entry(normalize(&decoded)).or_insert(Ok(entity));
                 if known.as_ref().is_ok_and(|known| *known != entity) {
-                    *known = Err(Problem::AmbiguousOperator);
+                    *known = Err(RowError::AmbiguousOperator);
                 }
             }
         }
         Ok(())
     }
 
-    fn find(&self, name: &[u8]) -> Result<Option<Entity>, Problem> {
-        let mut spellings = SPELLINGS.iter().zip(&self.spelt);
-        let spelt = || {
-            spellings.find_map(|(spell, names)| {
-                text::readings(name).find_map(|name| names.get(&spell(&name))).cloned()
-            })
-        };
-        self.exact
-            .get(name)
-            .copied()
-            .map(Ok)
-            .or_else(spelt)
-            .unwrap_or(Err(Problem::UnknownOperator))
+    fn find(&self, name: &[u8]) -> Result<Option<Entity>, RowError> {
+        if let Some(&entity) = self.exact.get(name) {
+            return Ok(entity);
+        }
+        let found = NORMALIZERS.iter().zip(&self.normalized).find_map(|(normalize, names)| {
+            text::decodings(name).find_map(|name| names.get(&normalize(&name)))
+        });
+        found.cloned().unwrap_or(Err(RowError::UnknownOperator))
     }
 }
 
-/// Looks names up, and remembers them as a feed spells them.
-pub(crate) struct Finder<'a> {
+/// Looks operators up, with a cache keyed by the feed's own spelling.
+pub(crate) struct OperatorLookup<'a> {
     operators: &'a Operators,
-    remembered: Memo<Result<Option<Entity>, Problem>>,
+    cache: CellCache<Result<Option<Entity>, RowError>>,
 }
 
-impl<'a> Finder<'a> {
+impl<'a> OperatorLookup<'a> {
     pub(crate) fn new(operators: &'a Operators) -> Self {
-        Self { operators, remembered: Memo::default() }
+        Self { operators, cache: CellCache::default() }
     }
 
-    pub(crate) fn find(&mut self, name: &[u8]) -> Result<Option<Entity>, Problem> {
-        self.remembered.get(name, || self.operators.find(name))
+    pub(crate) fn find(&mut self, name: &[u8]) -> Result<Option<Entity>, RowError> {
+        self.cache.get(name, || self.operators.find(name))
     }
 }

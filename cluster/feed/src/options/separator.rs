@@ -1,4 +1,4 @@
-//! What stands between a table's columns.
+//! The value of `--separator`.
 
 use std::fmt;
 use std::str::FromStr;
@@ -10,11 +10,11 @@ use crate::error::OptionError;
 pub struct Separator(pub(crate) char);
 
 impl Separator {
-    /// ASCII's unit separator, which takes the place of one that is not ASCII as lines are read.
-    pub(crate) const STAND_IN: u8 = 0x1f;
+    /// ASCII's unit separator. It replaces a non-ASCII separator as each line is read.
+    pub(crate) const SUBSTITUTE: u8 = 0x1f;
 
     pub(crate) fn byte(self) -> u8 {
-        if self.0.is_ascii() { self.0 as u8 } else { Self::STAND_IN }
+        if self.0.is_ascii() { self.0 as u8 } else { Self::SUBSTITUTE }
     }
 }
 

@@ -1,6 +1,7 @@
-//! Sorts a feed's dated rows into those that are current, those to come and those that have expired.
+//! Divides a feed's dated rows into current, future and expired ones, and derives the changes to
+//! schedule.
 //!
-//! At any time, of the rows of a number that are in force, the one that began last counts.
+//! At any time, of a number's rows that are in force, the one that began last wins.
 
 mod ambiguity;
 mod partitions;
@@ -19,30 +20,30 @@ use crate::error::Error;
 use crate::period::{ByReading, DateReading, Period};
 use crate::text::rows;
 
-/// Rows of one number that are in force or to come. The work for a number grows with the square of this.
-const MAX_RIVALS: usize = 10_000;
+/// The most current and future rows of one number. The work for a number grows with their square.
+const MAX_ROWS_PER_NUMBER: usize = 10_000;
 
 #[derive(Clone, Copy)]
-pub(super) enum Standing {
+pub(super) enum RowState {
     Current,
-    Coming,
+    Future,
 }
 
-/// What came of the dates.
+/// What the file's dates amounted to.
 #[derive(Default)]
-pub(super) struct Outcome {
-    /// In the order of their times.
+pub(super) struct TimelineSummary {
+    /// The changes to schedule, in the order of their times.
     pub(super) timed: Vec<Timed>,
-    /// Which of each row's two periods was taken.
+    /// How ambiguous dates were read.
     pub(super) reading: DateReading,
     expired: u64,
-    /// Rows that are in force or to come.
+    /// How many rows are current or in the future.
     live: u64,
     /// The first line whose row ends before it begins, and is not past.
-    empty_on: Option<u32>,
+    first_inverted_line: Option<u32>,
 }
 
-impl Outcome {
+impl TimelineSummary {
     pub(super) fn note(&self) -> Option<String> {
         (self.expired > 0).then(|| {
             format!("{} had expired, and neither set nor deleted anything", rows(self.expired))
@@ -60,15 +61,16 @@ impl Outcome {
              being ported, give --delete, and if the dates mean something else, --ignore-dates"
                 .into()
         });
-        self.empty_on.map(warn).or(all_expired)
+        self.first_inverted_line.map(warn).or(all_expired)
     }
 }
 
-/// A change that is to come, for a piece of a row.
+/// A change at a future time, for the keys `start..=end`, which may be only a part of a row.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Event {
+struct FutureChange {
     at_ms: u64,
-    /// Of the row that begins to count, or that ends and leaves none.
+    /// The `order` of the row that takes over or, if `expires`, of the row that ends with no
+    /// successor.
     order: u32,
     expires: bool,
     code: Code,
@@ -76,8 +78,8 @@ struct Event {
     end: u64,
 }
 
-/// The rows of one part, read one way.
-struct Reading<'a> {
+/// Works out which row wins when, for one partition under one reading of its dates.
+struct Resolver<'a> {
     rows: &'a [DatedRow],
     reading: DateReading,
     kind: TargetKind,
@@ -105,64 +107,70 @@ impl Timeline {
         self.partitions.push(change.target.kind(), &row)
     }
 
-    /// Gives `take` each row that is in force or to come, with its line. Of two for one number, the later counts.
+    /// Passes `take` each current or future row, with its line. Rows come in the order of their
+    /// starts, so of two for one number the later wins.
     pub(super) fn finish(
         self,
         ambiguity: &DateAmbiguity,
         now_ms: u64,
         narrowest_wins: bool,
-        mut take: impl FnMut(Standing, Change, u64) -> Result<(), Error>,
-    ) -> Result<Outcome, Error> {
-        let mut outcome =
-            Outcome { reading: ambiguity.reading().unwrap_or_default(), ..Outcome::default() };
+        mut take: impl FnMut(RowState, Change, u64) -> Result<(), Error>,
+    ) -> Result<TimelineSummary, Error> {
+        let mut summary = TimelineSummary {
+            reading: ambiguity.reading().unwrap_or_default(),
+            ..TimelineSummary::default()
+        };
         for partition in self.partitions.read() {
             let (kind, mut rows) = partition?;
-            place_undated_deletions(&mut rows, now_ms);
-            let read = |reading| Reading { rows: &rows, reading, kind, now_ms, narrowest_wins };
+            date_undated_deletions(&mut rows, now_ms);
+            let resolver_for =
+                |reading| Resolver { rows: &rows, reading, kind, now_ms, narrowest_wins };
             if ambiguity.reading().is_none()
-                && read(DateReading::DayFirst).course()?
-                    != read(DateReading::MonthFirst).course()?
+                && resolver_for(DateReading::DayFirst).resolve()?
+                    != resolver_for(DateReading::MonthFirst).resolve()?
             {
                 return Err(ambiguity.order_error());
             }
-            let taken = read(outcome.reading);
-            if rows.iter().any(|row| taken.coming(row).next().is_some()) {
-                outcome.timed.extend(
-                    taken.course()?.1.into_iter().filter_map(|it| it.timed(kind, &self.palette)),
+            let resolver = resolver_for(summary.reading);
+            if rows.iter().any(|row| resolver.future_times(row).next().is_some()) {
+                let (_, changes) = resolver.resolve()?;
+                summary.timed.extend(
+                    changes.into_iter().filter_map(|change| change.timed(kind, &self.palette)),
                 );
             }
-            if outcome.timed.len() > MAX_PENDING {
+            if summary.timed.len() > MAX_PENDING {
                 return Err(Error::Misread(format!(
                     "the file's dates would schedule over {MAX_PENDING} changes, which is the most that may be \
                      pending; split it, or give --ignore-dates if they do not say when its rows begin and end"
                 )));
             }
-            rows.sort_by_key(|row| row.periods[outcome.reading].from_ms);
+            rows.sort_by_key(|row| row.periods[summary.reading].from_ms);
             for DatedRow { entry, line, periods, .. } in rows {
-                let period = periods[outcome.reading];
+                let period = periods[summary.reading];
                 let Some(target) = kind.target(entry) else { continue };
                 let change = Change { target, record: self.palette.record(entry.code) };
                 let Period { from_ms, until_ms } = period;
                 if until_ms <= from_ms && from_ms > now_ms {
-                    outcome.empty_on = Some(outcome.empty_on.map_or(line, |first| first.min(line)));
+                    summary.first_inverted_line =
+                        Some(summary.first_inverted_line.map_or(line, |first| first.min(line)));
                 } else if until_ms <= now_ms {
-                    outcome.expired += 1;
+                    summary.expired += 1;
                 } else {
-                    outcome.live += 1;
-                    let standing =
-                        if from_ms > now_ms { Standing::Coming } else { Standing::Current };
-                    take(standing, change, line.into())?;
+                    summary.live += 1;
+                    let state = if from_ms > now_ms { RowState::Future } else { RowState::Current };
+                    take(state, change, line.into())?;
                 }
             }
         }
         ambiguity.check_zone()?;
-        outcome.timed.sort_unstable_by_key(|row| (row.at_ms, row.target));
-        Ok(outcome)
+        summary.timed.sort_unstable_by_key(|row| (row.at_ms, row.target));
+        Ok(summary)
     }
 }
 
-/// A deletion with no date undoes the rows above it that have begun, whatever their dates.
-fn place_undated_deletions(rows: &mut [DatedRow], now_ms: u64) {
+/// Gives each undated deletion the latest past start of the rows above it for its target, so that
+/// it overrides them whatever their dates.
+fn date_undated_deletions(rows: &mut [DatedRow], now_ms: u64) {
     let is_undated = |row: &DatedRow| row.entry.deletes() && row.periods.day_first.from_ms == 0;
     let keys = rows
         .iter()
@@ -183,17 +191,17 @@ fn place_undated_deletions(rows: &mut [DatedRow], now_ms: u64) {
     }
 }
 
-impl Reading<'_> {
-    /// The row's start and end, as far as they are still to come.
-    fn coming(&self, row: &DatedRow) -> impl Iterator<Item = u64> {
+impl Resolver<'_> {
+    /// Those of the row's start and end that are in the future.
+    fn future_times(&self, row: &DatedRow) -> impl Iterator<Item = u64> {
         let Period { from_ms, until_ms } = row.periods[self.reading];
         [from_ms, until_ms].into_iter().filter(|&at_ms| self.now_ms < at_ms && at_ms < u64::MAX)
     }
 
-    fn winner<'a>(&self, rivals: &[Span<&'a DatedRow>], at_ms: u64) -> Option<&'a DatedRow> {
-        let in_force = rivals
+    fn winner<'a>(&self, candidates: &[Span<&'a DatedRow>], at_ms: u64) -> Option<&'a DatedRow> {
+        let in_force = candidates
             .iter()
-            .map(|it| it.value)
+            .map(|span| span.value)
             .filter(|row| row.periods[self.reading].contains(at_ms));
         in_force.max_by_key(|row| {
             let size = self.narrowest_wins.then_some(row.entry.end - row.entry.start);
@@ -201,36 +209,49 @@ impl Reading<'_> {
         })
     }
 
-    /// What counts now, piece by piece, and what happens later.
-    fn course(&self) -> Result<(Vec<Entry>, Vec<Event>), Error> {
+    /// The entries that win now, split where rows overlap, and the changes that follow.
+    fn resolve(&self) -> Result<(Vec<Entry>, Vec<FutureChange>), Error> {
         let live = self.rows.iter().filter(|row| row.periods[self.reading].until_ms > self.now_ms);
         let spans = live.map(|row| Span { start: row.entry.start, end: row.entry.end, value: row });
-        let (mut now, mut events) = (Vec::new(), Vec::new());
-        sweep(spans.collect(), |start, end, rivals| {
-            if rivals.len() > MAX_RIVALS {
-                return Err(Error::Limit(format!("{MAX_RIVALS} dated rows for one number")));
+        let mut now = Vec::new();
+        let mut changes = Vec::new();
+        sweep(spans.collect(), |start, end, candidates| {
+            if candidates.len() > MAX_ROWS_PER_NUMBER {
+                return Err(Error::Limit(format!(
+                    "{MAX_ROWS_PER_NUMBER} dated rows for one number"
+                )));
             }
-            let mut last = self.winner(rivals, self.now_ms);
-            now.extend(last.map(|row| Entry { start, end, ..row.entry }));
-            for at_ms in
-                rivals.iter().flat_map(|it| self.coming(it.value)).sorted_unstable().dedup()
+            let mut last = self.winner(candidates, self.now_ms);
+            if let Some(row) = last {
+                now.push(Entry { start, end, ..row.entry });
+            }
+            for at_ms in candidates
+                .iter()
+                .flat_map(|span| self.future_times(span.value))
+                .sorted_unstable()
+                .dedup()
             {
-                let next = self.winner(rivals, at_ms);
-                if let Some(row) =
-                    next.or(last).filter(|_| next.map(|it| it.order) != last.map(|it| it.order))
-                {
-                    let (order, code) = (row.order, row.entry.code);
-                    events.push(Event { at_ms, order, expires: next.is_none(), code, start, end });
+                let next = self.winner(candidates, at_ms);
+                let winner_changes = next.map(|row| row.order) != last.map(|row| row.order);
+                if winner_changes && let Some(row) = next.or(last) {
+                    changes.push(FutureChange {
+                        at_ms,
+                        order: row.order,
+                        expires: next.is_none(),
+                        code: row.entry.code,
+                        start,
+                        end,
+                    });
                 }
                 last = next;
             }
             Ok(())
         })?;
-        events.sort_unstable();
-        let joined = events.into_iter().coalesce(|one, next| {
-            let goes_on = Event { start: one.end + 1, end: next.end, ..one } == next;
-            if goes_on && self.kind == TargetKind::Blocks {
-                Ok(Event { end: next.end, ..one })
+        changes.sort_unstable();
+        let joined = changes.into_iter().coalesce(|one, next| {
+            let is_adjacent = FutureChange { start: one.end + 1, end: next.end, ..one } == next;
+            if is_adjacent && self.kind == TargetKind::Blocks {
+                Ok(FutureChange { end: next.end, ..one })
             } else {
                 Err((one, next))
             }
@@ -239,7 +260,7 @@ impl Reading<'_> {
     }
 }
 
-impl Event {
+impl FutureChange {
     fn timed(self, kind: TargetKind, palette: &Palette) -> Option<Timed> {
         let Self { at_ms, expires, code, start, end, .. } = self;
         let step = match palette.record(code) {

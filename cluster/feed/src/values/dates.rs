@@ -6,7 +6,7 @@ use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime;
 use jiff::tz::Offset;
 
-use crate::options::{DateFormat, Order};
+use crate::options::{DateFormat, DateOrder};
 use crate::period::{ByReading, DateReading};
 
 const MONTHS: [&str; 12] = [
@@ -26,26 +26,26 @@ const MONTHS: [&str; 12] = [
 const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
-/// What a cell says.
+/// A date as a cell gives it, with everything that the cell leaves open.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct WrittenDate {
-    /// With the day first, and with the month first. They are the same unless the cell leaves that open.
+    /// The two are equal unless the cell is ambiguous.
     pub(crate) dates: ByReading<Date>,
-    /// The order that the cell shows its file to have.
-    pub(crate) shows: Option<DateReading>,
-    /// It has dots, which only those write who put the day first.
+    /// Set if the cell is valid under one reading only, which settles it for the file.
+    pub(crate) proven_reading: Option<DateReading>,
+    /// The date has dots, which are used only where the day comes first.
     pub(crate) is_dotted: bool,
     /// What it would be with the year first, where dashes and a year of two digits allow that.
     pub(crate) if_year_first: Option<Date>,
     pub(crate) time: Option<Time>,
-    pub(crate) clock: Clock,
+    pub(crate) zone: WrittenZone,
 }
 
-/// Whose time it is.
+/// The time zone, as far as a cell states it.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Clock {
-    Unsaid,
-    /// Such as CST or IST. It means several zones, and so can only confirm one.
+pub(crate) enum WrittenZone {
+    Unspecified,
+    /// Such as CST or IST. An abbreviation may mean several zones, so it can only confirm one.
     Abbreviation(String),
     Offset(Offset),
     Zone(Zone),
@@ -55,28 +55,28 @@ impl WrittenDate {
     fn plain(date: Date) -> Self {
         Self {
             dates: ByReading::from_fn(|_| date),
-            shows: None,
+            proven_reading: None,
             is_dotted: false,
             if_year_first: None,
             time: None,
-            clock: Clock::Unsaid,
+            zone: WrittenZone::Unspecified,
         }
     }
 
-    fn at(local: DateTime, clock: Clock) -> Self {
-        Self { time: Some(local.time()), clock, ..Self::plain(local.date()) }
+    fn at(local: DateTime, zone: WrittenZone) -> Self {
+        Self { time: Some(local.time()), zone, ..Self::plain(local.date()) }
     }
 
     /// The earliest moment that it can mean, in Unix milliseconds.
     pub(crate) fn earliest_ms(&self) -> Option<i64> {
         /// No clock on Earth is further ahead.
-        const EASTMOST: Offset = Offset::constant(14);
+        const MAX_OFFSET: Offset = Offset::constant(14);
         let local = self
             .dates
             .day_first
             .min(self.dates.month_first)
             .to_datetime(self.time.unwrap_or_default());
-        let offset = if let Clock::Offset(offset) = self.clock { offset } else { EASTMOST };
+        let offset = if let WrittenZone::Offset(offset) = self.zone { offset } else { MAX_OFFSET };
         offset.to_timestamp(local).ok().map(Timestamp::as_millisecond)
     }
 }
@@ -86,42 +86,42 @@ pub(crate) fn is_absent(text: &str) -> bool {
     const WORDS: [&str; 10] =
         ["null", "\\n", "none", "nil", "n/a", "na", "never", "infinity", "-infinity", "now"];
     text.bytes().all(|byte| b"0-/.: ".contains(&byte))
-        || WORDS.iter().any(|it| it.eq_ignore_ascii_case(text))
+        || WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 
-/// A cell of a column that is known to have dates, and so may also have a bare count of seconds or days.
+/// Parses a cell of a date column, which may also be a bare count of seconds or days.
 pub(crate) fn read_known(text: &str, format: Option<&DateFormat>) -> Option<WrittenDate> {
     let pattern = format.and_then(|format| format.pattern.as_deref());
     let text = text.strip_suffix(".0").filter(|rest| !rest.contains(':')).unwrap_or(text);
     pattern
-        .and_then(|pattern| by_pattern(text, pattern))
+        .and_then(|pattern| parse_with_pattern(text, pattern))
         .or_else(|| read(text, format.map(|format| format.order)))
-        .or_else(|| by_count(text))
+        .or_else(|| parse_count(text))
 }
 
-fn by_pattern(text: &str, pattern: &str) -> Option<WrittenDate> {
+fn parse_with_pattern(text: &str, pattern: &str) -> Option<WrittenDate> {
     let fields = strtime::parse(pattern, text).ok()?;
     match fields.to_timestamp() {
         Ok(moment) => Some(in_utc(moment)),
         Err(_) => {
-            let clock = fields
+            let zone = fields
                 .iana_time_zone()
                 .map(str::parse)
                 .transpose()
                 .ok()?
-                .map_or(Clock::Unsaid, Clock::Zone);
+                .map_or(WrittenZone::Unspecified, WrittenZone::Zone);
             let time = fields.hour().and(fields.to_time().ok());
-            Some(WrittenDate { time, clock, ..WrittenDate::plain(fields.to_date().ok()?) })
+            Some(WrittenDate { time, zone, ..WrittenDate::plain(fields.to_date().ok()?) })
         }
     }
 }
 
 fn in_utc(moment: Timestamp) -> WrittenDate {
-    WrittenDate::at(Offset::UTC.to_datetime(moment), Clock::Offset(Offset::UTC))
+    WrittenDate::at(Offset::UTC.to_datetime(moment), WrittenZone::Offset(Offset::UTC))
 }
 
 /// Unix seconds or milliseconds, or a spreadsheet's count of days.
-fn by_count(text: &str) -> Option<WrittenDate> {
+fn parse_count(text: &str) -> Option<WrittenDate> {
     const DAYS_TO_1970: f64 = 25_569.0;
     let count: f64 = text.parse().ok().filter(|_| text.starts_with(|c| matches!(c, '1'..='9')))?;
     let moment = |ms: f64| Timestamp::from_millisecond(ms.round() as i64).ok();
@@ -132,7 +132,7 @@ fn by_count(text: &str) -> Option<WrittenDate> {
             let time = Some(local.time()).filter(|_| count.fract() > 0.0);
             Some(WrittenDate { time, ..WrittenDate::plain(local.date()) })
         }
-        // It may as well be a day and an hour.
+        // Ambiguous: it could also be `yyyymmddhh`.
         10 if text.starts_with("20") && read(&format!("{text}00"), None).is_some() => None,
         9 | 10 => moment(count * 1e3).map(in_utc),
         12 | 13 => moment(count).map(in_utc),
@@ -140,8 +140,8 @@ fn by_count(text: &str) -> Option<WrittenDate> {
     }
 }
 
-/// A date, then perhaps a time of day, then perhaps a zone.
-pub(crate) fn read(text: &str, order: Option<Order>) -> Option<WrittenDate> {
+/// Parses a date, with an optional time of day and an optional zone.
+pub(crate) fn read(text: &str, order: Option<DateOrder>) -> Option<WrittenDate> {
     let mut rest = Cursor(text);
     if rest.name_among(&WEEKDAYS).is_some() {
         rest.skip(" ,.");
@@ -156,7 +156,7 @@ pub(crate) fn read(text: &str, order: Option<Order>) -> Option<WrittenDate> {
         "" => Some(rest.time()?),
         digits => Some(time_of_digits(digits)?),
     };
-    written.clock = rest.clock()?;
+    written.zone = rest.zone()?;
     Some(written)
 }
 
@@ -175,58 +175,63 @@ fn date(year: &str, month: i8, day: &str) -> Option<Date> {
     Date::new(year, month, day.parse().ok().filter(|_| day.len() <= 2)?).ok()
 }
 
-fn date_of_numbers([first, second, third]: [&str; 3], order: Order) -> Option<Date> {
+fn date_of_numbers([first, second, third]: [&str; 3], order: DateOrder) -> Option<Date> {
     match order {
-        Order::Dmy => date(third, second.parse().ok()?, first),
-        Order::Mdy => date(third, first.parse().ok()?, second),
-        Order::Ymd => date(first, second.parse().ok()?, third),
+        DateOrder::Dmy => date(third, second.parse().ok()?, first),
+        DateOrder::Mdy => date(third, first.parse().ok()?, second),
+        DateOrder::Ymd => date(first, second.parse().ok()?, third),
     }
 }
 
-/// What is left of a cell.
+/// The unparsed rest of a cell.
 struct Cursor<'a>(&'a str);
 
 impl<'a> Cursor<'a> {
     fn take_while(&mut self, fits: impl Fn(u8) -> bool) -> &'a str {
-        let taken;
-        (taken, self.0) = self.0.split_at(self.0.bytes().take_while(|&byte| fits(byte)).count());
+        let (taken, rest) = self.0.split_at(self.0.bytes().take_while(|&byte| fits(byte)).count());
+        self.0 = rest;
         taken
     }
 
-    fn skip(&mut self, marks: &str) -> &'a str {
-        self.take_while(|byte| marks.as_bytes().contains(&byte))
+    fn skip(&mut self, punctuation: &str) -> &'a str {
+        self.take_while(|byte| punctuation.as_bytes().contains(&byte))
     }
 
     fn digits(&mut self) -> &'a str {
         self.take_while(|byte| byte.is_ascii_digit())
     }
 
-    /// Takes the next word if `fits` finds it among `words`, and gives its place there.
-    fn word_that(&mut self, words: &[&str], fits: impl Fn(&str, &str) -> bool) -> Option<usize> {
+    /// Consumes the next word if `fits` matches it with one of `words`, and returns its index
+    /// there.
+    fn word_matching(
+        &mut self,
+        words: &[&str],
+        fits: impl Fn(&str, &str) -> bool,
+    ) -> Option<usize> {
         let mut ahead = Cursor(self.0);
         let word = ahead.take_while(|byte| byte.is_ascii_alphabetic());
-        let place = words.iter().position(|known| !word.is_empty() && fits(known, word))?;
+        let index = words.iter().position(|known| !word.is_empty() && fits(known, word))?;
         self.0 = ahead.0;
-        Some(place)
+        Some(index)
     }
 
     fn word_among(&mut self, words: &[&str]) -> Option<usize> {
-        self.word_that(words, str::eq_ignore_ascii_case)
+        self.word_matching(words, str::eq_ignore_ascii_case)
     }
 
     /// A name may be cut to three letters or more.
     fn name_among(&mut self, names: &[&str]) -> Option<usize> {
-        self.word_that(names, |name, word| {
+        self.word_matching(names, |name, word| {
             word.len() >= 3
                 && name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
         })
     }
 
     fn month(&mut self) -> Option<i8> {
-        self.name_among(&MONTHS).map(|place| place as i8 + 1)
+        self.name_among(&MONTHS).map(|index| index as i8 + 1)
     }
 
-    /// The next number, after the marks between the parts of a date.
+    /// The next number of a date, without the punctuation before it or a suffix such as "th".
     fn part(&mut self) -> &'a str {
         self.skip(" ,-/.");
         let digits = self.digits();
@@ -234,33 +239,31 @@ impl<'a> Cursor<'a> {
         digits
     }
 
-    /// Also gives the digits of a time that is written in one with the date.
-    fn date(&mut self, order: Option<Order>) -> Option<(WrittenDate, &'a str)> {
+    /// Also returns the digits of a time that is joined to the date, as in `202701251430`.
+    fn date(&mut self, order: Option<DateOrder>) -> Option<(WrittenDate, &'a str)> {
         let plain = |date: Option<Date>| Some((WrittenDate::plain(date?), ""));
         if let Some(month) = self.month() {
-            let (day, year) = (self.part(), self.part());
+            let day = self.part();
+            let year = self.part();
             return plain(date(year, month, day));
         }
-        let first = Some(self.0)
-            .filter(|it| it.starts_with(|c: char| c.is_ascii_digit()))
-            .map(|_| self.part())?;
+        if !self.0.starts_with(|c: char| c.is_ascii_digit()) {
+            return None;
+        }
+        let first = self.part();
         if first.len() >= 8 {
             let (digits, time) = first.split_at(8);
-            let (order, cuts) = match order.unwrap_or(Order::Ymd) {
-                Order::Ymd => (Order::Ymd, [4, 6]),
-                other => (other, [2, 4]),
-            };
-            let date = date_of_numbers(
-                [&digits[..cuts[0]], &digits[cuts[0]..cuts[1]], &digits[cuts[1]..]],
-                order,
-            )?;
+            let order = order.unwrap_or(DateOrder::Ymd);
+            let (leading, rest) = digits.split_at(if order == DateOrder::Ymd { 4 } else { 2 });
+            let (middle, last) = rest.split_at(2);
+            let date = date_of_numbers([leading, middle, last], order)?;
             // Any other is more likely a count of seconds.
             let is_likely = (1900..2200).contains(&date.year()) || date.year() == Date::MAX.year();
             return (is_likely && first.len() != 10 && first.len() != 13)
                 .then(|| (WrittenDate::plain(date), time));
         }
-        let marks = self.skip(" -/.");
-        let is_dotted = marks.starts_with('.');
+        let punctuation = self.skip(" -/.");
+        let is_dotted = punctuation.starts_with('.');
         if let Some(month) = self.month() {
             let last = self.part();
             return plain(if first.len() == 4 {
@@ -270,34 +273,44 @@ impl<'a> Cursor<'a> {
             });
         }
         let numbers = [first, self.digits(), self.part()];
-        if let Some(order) = (first.len() == 4).then_some(Order::Ymd).or(order) {
+        if let Some(order) = (first.len() == 4).then_some(DateOrder::Ymd).or(order) {
             return plain(date_of_numbers(numbers, order));
         }
-        let (day_first, month_first, shows) =
-            match (date_of_numbers(numbers, Order::Dmy), date_of_numbers(numbers, Order::Mdy)) {
-                (Some(day_first), Some(month_first)) => (day_first, month_first, None),
-                (Some(date), None) => (date, date, Some(DateReading::DayFirst)),
-                (None, Some(date)) => (date, date, Some(DateReading::MonthFirst)),
-                (None, None) => return None,
-            };
+        let (day_first, month_first, proven_reading) = match (
+            date_of_numbers(numbers, DateOrder::Dmy),
+            date_of_numbers(numbers, DateOrder::Mdy),
+        ) {
+            (Some(day_first), Some(month_first)) => (day_first, month_first, None),
+            (Some(date), None) => (date, date, Some(DateReading::DayFirst)),
+            (None, Some(date)) => (date, date, Some(DateReading::MonthFirst)),
+            (None, None) => return None,
+        };
         let dates = ByReading { day_first, month_first };
-        let if_year_first = date_of_numbers(numbers, Order::Ymd).filter(|_| marks == "-");
-        let written =
-            WrittenDate { dates, shows, is_dotted, if_year_first, ..WrittenDate::plain(day_first) };
+        let if_year_first = date_of_numbers(numbers, DateOrder::Ymd).filter(|_| punctuation == "-");
+        let written = WrittenDate {
+            dates,
+            proven_reading,
+            is_dotted,
+            if_year_first,
+            ..WrittenDate::plain(day_first)
+        };
         Some((written, ""))
     }
 
     fn time(&mut self) -> Option<Time> {
-        let (hour, mut units, mut nanos) = (self.digits(), [0; 2], 0);
+        let hour = self.digits();
+        let mut minute_and_second = [0; 2];
+        let mut nanos = 0;
         if hour.len() > 2 {
             return time_of_digits(hour);
         }
         let mut given = 0;
-        while given < units.len() && self.skip(":.h").len() == 1 {
-            units[given] = Some(self.digits()).filter(|it| it.len() == 2)?.parse().ok()?;
+        while given < minute_and_second.len() && self.skip(":.h").len() == 1 {
+            minute_and_second[given] =
+                Some(self.digits()).filter(|digits| digits.len() == 2)?.parse().ok()?;
             given += 1;
         }
-        if given == units.len() && self.skip(".,").len() == 1 {
+        if given == minute_and_second.len() && self.skip(".,").len() == 1 {
             nanos = format!("{:0<9.9}", self.digits()).parse().ok()?;
         }
         self.skip(" ");
@@ -306,15 +319,20 @@ impl<'a> Cursor<'a> {
             (hour, None) if given > 0 => hour,
             _ => return None,
         };
-        Time::new(hour, units[0], units[1], nanos).ok()
+        let [minute, second] = minute_and_second;
+        Time::new(hour, minute, second, nanos).ok()
     }
 
-    /// All the rest.
-    fn clock(mut self) -> Option<Clock> {
+    /// Parses all that remains as a time zone.
+    fn zone(mut self) -> Option<WrittenZone> {
         self.skip(" ");
         let is_utc = self.word_among(&["z", "utc", "gmt"]).is_some();
         match self.0.trim_start().as_bytes() {
-            [] => Some(if is_utc { Clock::Offset(Offset::UTC) } else { Clock::Unsaid }),
+            [] => Some(if is_utc {
+                WrittenZone::Offset(Offset::UTC)
+            } else {
+                WrittenZone::Unspecified
+            }),
             [sign @ (b'+' | b'-'), ..] => {
                 let digits = self.0.trim_start()[1..].split(['[', ' ']).next()?.replace(':', "");
                 let (hours, minutes) = digits.split_at_checked(if digits.len() > 2 {
@@ -325,13 +343,13 @@ impl<'a> Cursor<'a> {
                 let minutes = if minutes.is_empty() { 0 } else { minutes.parse::<u8>().ok()? };
                 let seconds = i32::from(hours.parse::<u8>().ok()?) * 3600 + i32::from(minutes) * 60;
                 let offset = Offset::from_seconds(if *sign == b'-' { -seconds } else { seconds });
-                offset.ok().filter(|_| minutes < 60).map(Clock::Offset)
+                offset.ok().filter(|_| minutes < 60).map(WrittenZone::Offset)
             }
             _ if is_utc => None,
             word if (3..=5).contains(&word.len()) && word.iter().all(u8::is_ascii_uppercase) => {
-                Some(Clock::Abbreviation(self.0.trim_start().into()))
+                Some(WrittenZone::Abbreviation(self.0.trim_start().into()))
             }
-            _ => self.0.trim_matches(['[', ']']).parse().ok().map(Clock::Zone),
+            _ => self.0.trim_matches(['[', ']']).parse().ok().map(WrittenZone::Zone),
         }
     }
 }
@@ -345,19 +363,19 @@ mod tests {
         let Some(WrittenDate {
             dates: ByReading { day_first: date, month_first: other },
             time,
-            clock,
+            zone,
             ..
         }) = read_known(text, format.as_ref())
         else {
             return "unread".into();
         };
         let other = if other == date { String::new() } else { format!(" or {other}") };
-        let clock = match clock {
-            Clock::Unsaid | Clock::Abbreviation(_) => String::new(),
-            Clock::Offset(offset) => format!(" {offset}"),
-            Clock::Zone(_) => " zoned".into(),
+        let zone = match zone {
+            WrittenZone::Unspecified | WrittenZone::Abbreviation(_) => String::new(),
+            WrittenZone::Offset(offset) => format!(" {offset}"),
+            WrittenZone::Zone(_) => " zoned".into(),
         };
-        format!("{date}{other}{}{clock}", time.map_or(String::new(), |time| format!(" {time}")))
+        format!("{date}{other}{}{zone}", time.map_or(String::new(), |time| format!(" {time}")))
     }
 
     #[test]

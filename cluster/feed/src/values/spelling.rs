@@ -2,28 +2,32 @@
 
 use enumd_config::{EntityId, Number, NumberError};
 
-use crate::row_error::Problem;
+use crate::row_error::RowError;
 use crate::text;
 
-/// The digits of a number as people write it, after its + if it has one.
+/// A number without its punctuation. A leading + is kept. `keeps_zero` says whether a country code
+/// is followed by its trunk 0.
 pub(crate) fn unpunctuated(
     text: &str,
     keeps_zero: impl Fn(&str) -> bool,
-) -> Result<String, Problem> {
+) -> Result<String, RowError> {
     /// A slash further in starts a second number, as in 12025550101/02.
     const MAX_AREA_CODE: usize = 6;
     let single_digits = text.split('.').take_while(|label| label.len() == 1).count();
     if text.starts_with('-') || is_date(text) {
-        return Err(Problem::NotDigits);
+        return Err(RowError::NotDigits);
     } else if text.contains("..") {
-        return Err(Problem::Range);
+        return Err(RowError::Range);
     } else if single_digits >= Number::MIN_DIGITS {
-        return Err(Problem::Reversed);
+        return Err(RowError::EnumName);
     }
     let mut bare = text.strip_prefix("tel:").unwrap_or(text).replace([' ', '-', '.'], "");
-    let abroad = bare.trim_start_matches('(');
-    let after_exit = abroad.strip_prefix('+').or(abroad.strip_prefix("00"));
-    if after_exit.is_some_and(|rest| !keeps_zero(rest.split('(').next().unwrap_or(rest))) {
+    let unbracketed = bare.trim_start_matches('(');
+    let after_international_prefix =
+        unbracketed.strip_prefix('+').or(unbracketed.strip_prefix("00"));
+    if after_international_prefix
+        .is_some_and(|rest| !keeps_zero(rest.split('(').next().unwrap_or(rest)))
+    {
         bare = bare.replacen("(0)", "", 1);
     }
     bare.retain(|c| c != '(' && c != ')');
@@ -36,14 +40,14 @@ pub(crate) fn unpunctuated(
     }
 }
 
-/// A prefix less the marks for the digits that follow it, as in `4477*` and `7700 9xx xxx`.
+/// A prefix without its trailing wildcards, as in `4477*` and `7700 9xx xxx`.
 pub(crate) fn without_wildcards(text: &str) -> &str {
     text.trim_end_matches(['*', 'x', 'X', ' ', '-', '%'])
 }
 
 /// The digits of a value that a program printed as a quantity: `1234.0`, `1,234,567`, or
 /// `1.234E+03` with every digit there. Such a value has lost any leading zeros.
-pub(crate) fn computed(text: &str) -> Result<Option<String>, Problem> {
+pub(crate) fn spreadsheet_number(text: &str) -> Result<Option<String>, RowError> {
     if let Some((mantissa, exponent)) = text.split_once(['e', 'E']) {
         let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
         let digits = [whole, fraction].concat();
@@ -52,11 +56,11 @@ pub(crate) fn computed(text: &str) -> Result<Option<String>, Problem> {
         return match exponent.parse::<usize>() {
             Ok(_) if !marked || !is_digits(&digits) => Ok(None),
             Ok(exponent) if exponent == fraction.len() => Ok(Some(digits)),
-            Ok(exponent) if exponent > fraction.len() => Err(Problem::Scientific),
+            Ok(exponent) if exponent > fraction.len() => Err(RowError::Scientific),
             Ok(exponent) if fraction[exponent..].bytes().all(|digit| digit == b'0') => {
                 Ok(Some(digits[..whole.len() + exponent].into()))
             }
-            Ok(_) => Err(Problem::NotDigits),
+            Ok(_) => Err(RowError::NotDigits),
             Err(_) => Ok(None),
         };
     }
@@ -66,48 +70,50 @@ pub(crate) fn computed(text: &str) -> Result<Option<String>, Problem> {
     }
     let thousands =
         |groups: &[&str]| groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
-    let both_marks = text.contains('.') && text.contains(',');
+    let has_point_and_comma = text.contains('.') && text.contains(',');
     match groups.as_slice() {
         [whole, "0" | "00"] => Ok(Some((*whole).into())),
-        [whole @ .., "0" | "00"] if both_marks && thousands(whole) => Ok(Some(whole.concat())),
-        [_, _] => Err(Problem::NotDigits),
-        [_, _, ..] if !both_marks && thousands(&groups) => Ok(Some(groups.concat())),
+        [whole @ .., "0" | "00"] if has_point_and_comma && thousands(whole) => {
+            Ok(Some(whole.concat()))
+        }
+        [_, _] => Err(RowError::NotDigits),
+        [_, _, ..] if !has_point_and_comma && thousands(&groups) => Ok(Some(groups.concat())),
         _ => Ok(None),
     }
 }
 
 /// An entity's id, which keeps its zeros and takes no country code, and whether it was
-/// [`computed`]. `none` is no id.
+/// [`spreadsheet_number`]. `none` is no id.
 #[inline]
-pub(crate) fn entity_id(cell: &[u8]) -> Result<Option<(EntityId, bool)>, Problem> {
+pub(crate) fn entity_id(cell: &[u8]) -> Result<Option<(EntityId, bool)>, RowError> {
     if let Ok(id) = EntityId::from_ascii(cell.strip_prefix(b"+").unwrap_or(cell)) {
         return Ok(Some((id, false)));
     }
     let text = text::plain(cell);
     if is_none(&text) {
         Ok(None)
-    } else if let Some(digits) = computed(&text)? {
+    } else if let Some(digits) = spreadsheet_number(&text)? {
         Ok(Some((digits.parse()?, true)))
     } else if text.starts_with('-') || is_date(&text) {
-        Err(Problem::NotDigits)
+        Err(RowError::NotDigits)
     } else {
         let bare = text.replace([' ', '-', '(', ')'], "");
         Ok(Some((bare.strip_prefix('+').unwrap_or(&bare).parse()?, false)))
     }
 }
 
-pub(crate) fn label_set(cell: &[u8]) -> Result<Option<u16>, Problem> {
+pub(crate) fn label_set(cell: &[u8]) -> Result<Option<u16>, RowError> {
     if let Some(set) = quantity(cell).and_then(|set| set.try_into().ok()) {
         return Ok(Some(set));
     }
-    is_none(&text::plain(cell)).then_some(None).ok_or(Problem::LabelSet)
+    is_none(&text::plain(cell)).then_some(None).ok_or(RowError::LabelSet)
 }
 
-/// A count or a label set.
+/// Parses a count or a label set.
 pub(crate) fn quantity(cell: &[u8]) -> Option<u64> {
     str::from_utf8(cell).ok().and_then(|text| text.parse().ok()).or_else(|| {
         let text = text::plain(cell).replace(' ', "");
-        computed(&text).ok()?.unwrap_or(text).parse().ok()
+        spreadsheet_number(&text).ok()?.unwrap_or(text).parse().ok()
     })
 }
 
@@ -119,7 +125,7 @@ pub(crate) fn looks_like_number(cell: &[u8]) -> bool {
     digits >= 3 && digits > 2 * letters && !text.split([' ', 'T']).any(is_date)
 }
 
-/// The same for a prefix, which may have a single digit.
+/// Like [`looks_like_number`], for a prefix, which may have a single digit.
 pub(crate) fn looks_like_prefix(cell: &[u8]) -> bool {
     let text = text::plain(cell);
     let digits = without_wildcards(&text);
@@ -131,8 +137,8 @@ pub(crate) fn is_date(text: &str) -> bool {
     let within = |part: &str, range: std::ops::RangeInclusive<u16>| {
         is_digits(part) && part.len() <= 4 && part.parse().is_ok_and(|part| range.contains(&part))
     };
-    let (year, day) =
-        (|part| within(part, 1900..=2099), |part: &str| part.len() <= 2 && within(part, 1..=31));
+    let year = |part| within(part, 1900..=2099);
+    let day = |part: &str| part.len() <= 2 && within(part, 1..=31);
     match text.split(['-', '.', '/']).collect::<Vec<_>>()[..] {
         [first, middle, last] => {
             day(middle) && (year(first) && day(last) || day(first) && year(last))

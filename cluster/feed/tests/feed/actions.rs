@@ -3,7 +3,7 @@
 use crate::{clean, refused, warned};
 
 /// Three rows, with a column that has this header and these values.
-fn with(header: &str, [first, second, third]: [&str; 3]) -> String {
+fn table_with(header: &str, [first, second, third]: [&str; 3]) -> String {
     format!(
         "dn,rn,{header}\n33199001201,1,{first}\n33199001202,2,{second}\n33199001203,3,{third}\n"
     )
@@ -19,31 +19,33 @@ fn the_usual_headers_and_words_are_known() {
         ("op", ["I", "D", "U"]),
         ("Ereignis", ["insert", "delete", "update"]),
     ] {
-        assert_eq!(clean(with(header, words), ""), SECOND_DELETED);
+        assert_eq!(clean(table_with(header, words), ""), SECOND_DELETED);
     }
 }
 
 #[test]
 fn an_unknown_word_is_refused_wherever_it_comes_in_a_column_of_actions() {
-    refused(with("action", ["neu", "neu", "neu"]), "", "--actions WORD=");
+    refused(table_with("action", ["neu", "neu", "neu"]), "", "--actions WORD=");
     refused(
-        with("operation", ["add", "cancel", "add"]),
+        table_with("operation", ["add", "cancel", "add"]),
         "",
         "line 3, column 3 (operation), \"cancel\"",
     );
     refused(
-        with("operation", ["cancel", "add", "add"]),
+        table_with("operation", ["cancel", "add", "add"]),
         "--skip-bad",
         "line 2, column 3 (operation)",
     );
-    warned(with("operation", ["neu", "weg", "neu"]), "", "--actions WORD=");
-    assert_eq!(clean(with("op", ["North", "South", "North"]), "").len(), 3);
+    warned(table_with("operation", ["neu", "weg", "neu"]), "", "--actions WORD=");
+    assert_eq!(clean(table_with("op", ["North", "South", "North"]), "").len(), 3);
 }
 
 #[test]
 fn a_feeds_own_words_come_before_the_usual_ones() {
-    let file =
-        encoding_rs::WINDOWS_1252.encode(&with("Art", ["delete", "LÖSCHEN", "7"])).0.into_owned();
+    let file = encoding_rs::WINDOWS_1252
+        .encode(&table_with("Art", ["delete", "LÖSCHEN", "7"]))
+        .0
+        .into_owned();
     let line = "--columns action=Art --actions delete=set,löschen=delete,7=skip";
     assert_eq!(clean(&file, line), SECOND_DELETED[..2]);
     assert_eq!(clean(&file, "--actions delete=set,löschen=delete,7=skip"), SECOND_DELETED[..2]);
@@ -56,9 +58,9 @@ fn a_file_of_returns_deletes_every_row_whatever_its_routes() {
         clean("dn,operator,rn,action\n33199001201,West,n/a,Port\n", "--delete"),
         ["33199001201 deleted"]
     );
-    warned(with("action", ["add", "delete", "add"]), "--delete", "all of which were deleted");
+    warned(table_with("action", ["add", "delete", "add"]), "--delete", "all of which were deleted");
     assert_eq!(
-        clean(with("action", ["x", "y", "x"]), "--delete --actions x=skip,y=set"),
+        clean(table_with("action", ["x", "y", "x"]), "--delete --actions x=skip,y=set"),
         ["33199001202 deleted"]
     );
 }
@@ -78,7 +80,7 @@ fn where_picks_rows_and_the_others_are_not_checked() {
 
 #[test]
 fn a_column_that_is_named_must_exist() {
-    let file = with("note", ["", "", ""]);
+    let file = table_with("note", ["", "", ""]);
     refused(&file, "--where State=x", "no column is called \"State\"");
     refused(&file, "--where 9=x", "--where names column 9");
     refused(&file, "--columns lsblset=4", "--columns names column 4, and no line has more than 3");
@@ -108,7 +110,7 @@ fn a_column_that_was_passed_over_is_pointed_out_if_its_name_or_values_matter() {
         ("Recipient RN", ["", "5", ""], "may have the routes"),
         ("To", ["33199001201", "33199001209", ""], "\"33199001209\" on line 3"),
     ] {
-        assert_eq!(warned(with(header, values), "", words).len(), 3);
+        assert_eq!(warned(table_with(header, values), "", words).len(), 3);
     }
     warned("33199001201,1,cancelled\n", "--columns number=1,rn=2", "column 3 was passed over");
     warned("D|33199001201|1\n", "--columns number=2,rn=3", "column 1 was passed over");
@@ -137,7 +139,7 @@ fn a_column_that_changes_nothing_gets_no_warning() {
         ("From", ["20200105", "North", ""]),
         ("Country", ["33", "33", "33"]),
     ] {
-        assert_eq!(clean(with(header, values), "").len(), 3);
+        assert_eq!(clean(table_with(header, values), "").len(), 3);
     }
     clean("start,end,rn,Size\n33199001200,33199001209,1,10\n33199001210,33199001229,1,20\n", "");
 }
@@ -146,7 +148,7 @@ fn a_column_that_changes_nothing_gets_no_warning() {
 fn a_column_of_dates_gets_a_warning_if_one_is_still_to_come() {
     let options = crate::flags("--now 2027-03-04T12:00:00Z");
     let warnings =
-        |values| crate::read(with("when", values), &options).unwrap().1.warnings.concat();
+        |values| crate::read(table_with("when", values), &options).unwrap().1.warnings.concat();
     for later in ["2027-03-06T02:00:00+01:00", "20270306020000", "06/04/2027 02:00", "13.03.2027"] {
         assert!(
             warnings(["2020-01-01", "", later]).contains("on line 4, which is still to come"),

@@ -38,7 +38,9 @@ fn workbook(sheets: &[&str]) -> Vec<u8> {
         let cells: String = ('A'..).zip(line.split(',')).map(|value| cell(row, value)).collect();
         format!("<row r='{row}'>{cells}</row>")
     };
-    let (mut listed, mut related, mut files) = (String::new(), String::new(), Vec::new());
+    let mut listed = String::new();
+    let mut related = String::new();
+    let mut files = Vec::new();
     for (n, sheet) in sheets.iter().enumerate() {
         listed += &format!("<sheet name='Sheet{n}' sheetId='{n}' r:id='r{n}'/>");
         related += &format!(
@@ -129,7 +131,9 @@ fn what_cannot_be_read_is_named() {
     const BZIP2: u8 = 12;
     let mut rare = zip(&[("a", TWO_AS_CSV)]);
     let contents = rare.windows(4).position(|mark| mark == b"PK\x01\x02").unwrap();
-    (rare[8], rare[contents + 10]) = (BZIP2, BZIP2);
+    // The compression method, in the local header and in the central directory.
+    rare[8] = BZIP2;
+    rare[contents + 10] = BZIP2;
     assert_refused(rare, &Options::default(), "rare method");
     assert_refused(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", &Options::default(), ".xls");
     assert_refused(gzip([&[b'a'; 257][..], b"ustar"].concat()), &Options::default(), "tar");

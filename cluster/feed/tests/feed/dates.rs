@@ -1,24 +1,24 @@
 //! Rows that begin and end: what is current, what is scheduled, and what must be asked.
 
 use enumd_config::Time;
-use enumd_feed::{Report, Terms};
+use enumd_feed::{LoadPolicy, Report};
 use enumd_numbers::{Step, Timed};
 
 use crate::{database, flags, read, refused, warned};
 
 const NOW: &str = "--now 2027-03-10T12:00:00Z";
 
-fn weighed(file: &str, line: &str) -> Report {
+fn checked_report(file: &str, line: &str) -> Report {
     let mut report =
         read(file, &flags(&format!("{NOW} {line}"))).unwrap_or_else(|error| panic!("{error}")).1;
-    report.weigh(None, Terms::default()).unwrap();
+    report.check_impact(None, LoadPolicy::default()).unwrap();
     report
 }
 
-/// The rows of now, and then what is to come, of a file that must get no warning.
+/// The current rows, and then the scheduled changes, of a file that must get no warning.
 #[track_caller]
-fn course(file: &str, line: &str) -> Vec<String> {
-    let report = weighed(file, line);
+fn rows_and_schedule(file: &str, line: &str) -> Vec<String> {
+    let report = checked_report(file, line);
     assert_eq!(report.warnings, [""; 0]);
     let now = database(file, &flags(&format!("{NOW} {line}")));
     let later = report.timed.iter().map(|Timed { at_ms, target, step }| {
@@ -45,7 +45,7 @@ fn the_current_row_applies_in_whatever_order_the_rows_come() {
         for _ in 0..rows.len() {
             rows.rotate_left(1);
             assert_eq!(
-                course(
+                rows_and_schedule(
                     &format!("number,rn,valid_from,valid_to\n{}\n", rows.join("\n")),
                     "--timezone Europe/Berlin"
                 ),
@@ -59,7 +59,7 @@ fn the_current_row_applies_in_whatever_order_the_rows_come() {
         rows.reverse();
     }
     assert!(
-        weighed(&format!("number,rn,valid_from,valid_to\n{}\n", rows[4]), "").notes[0]
+        checked_report(&format!("number,rn,valid_from,valid_to\n{}\n", rows[4]), "").notes[0]
             .contains("1 row had expired")
     );
 }
@@ -68,12 +68,12 @@ fn the_current_row_applies_in_whatever_order_the_rows_come() {
 fn a_last_second_leaves_no_gap_before_the_next_row() {
     let file = "number,rn,effective,until\n4930123401,1,,2027-05-31 23:59:59\n4930123401,2,2027-06-01 00:00:00,\n";
     assert_eq!(
-        course(file, "--timezone UTC"),
+        rows_and_schedule(file, "--timezone UTC"),
         ["4930123401 rn 1", "2027-06-01T00:00:00Z 4930123401 rn 2"]
     );
     for exact in ["2027-05-31T10:20:59Z", "2027-05-31T10:59:59.250Z"] {
         let file = format!("number,rn,until\n4930123401,1,{exact}\n");
-        assert_eq!(course(&file, "")[1], format!("{exact} 4930123401 rn 1 ends"));
+        assert_eq!(rows_and_schedule(&file, "")[1], format!("{exact} 4930123401 rn 1 ends"));
     }
 }
 
@@ -81,7 +81,7 @@ fn a_last_second_leaves_no_gap_before_the_next_row() {
 fn a_row_with_an_end_expires_and_one_with_a_mark_for_no_end_does_not() {
     let with = |until| format!("number,rn,End Date\n4930123401,1,{until}\n");
     assert_eq!(
-        course(&with("2027-06-01T02:00+02:00"), ""),
+        rows_and_schedule(&with("2027-06-01T02:00+02:00"), ""),
         ["4930123401 rn 1", "2027-06-01T00:00:00Z 4930123401 rn 1 ends"]
     );
     for mark in [
@@ -94,7 +94,7 @@ fn a_row_with_an_end_expires_and_one_with_a_mark_for_no_end_does_not() {
         "99991231",
         "infinity",
     ] {
-        assert_eq!(course(&with(mark), ""), ["4930123401 rn 1"], "{mark}");
+        assert_eq!(rows_and_schedule(&with(mark), ""), ["4930123401 rn 1"], "{mark}");
     }
 }
 
@@ -104,7 +104,7 @@ fn a_deletion_has_its_time_too() {
                 4930123402,,delete,,\n4930123402,2,add,2026-01-01,\n4930123403,,delete,2027-04-01,\n\
                 4930123404,4,delete,2020-01-01,2027-04-02 06:00\n";
     assert_eq!(
-        course(file, "--timezone UTC"),
+        rows_and_schedule(file, "--timezone UTC"),
         [
             "4930123402 rn 2",
             "2027-04-01T00:00:00Z 4930123403 deleted",
@@ -118,7 +118,7 @@ fn a_block_that_ends_gives_its_numbers_back_to_the_one_round_it() {
     let file = "start,end,rn,effective,until\n4930123420,4930123429,2,2025-01-01,2027-03-31\n\
                 4930123400,4930123499,1,2020-01-01,2027-12-31\n";
     assert_eq!(
-        course(file, "--timezone UTC"),
+        rows_and_schedule(file, "--timezone UTC"),
         [
             "4930123400..4930123419 rn 1",
             "4930123420..4930123429 rn 2",
@@ -130,10 +130,10 @@ fn a_block_that_ends_gives_its_numbers_back_to_the_one_round_it() {
     let file =
         "start,end,rn,effective\n4930123420,4930123429,2,\n4930123400,4930123499,1,2027-04-01\n";
     assert_eq!(
-        course(file, "--timezone UTC")[1..],
+        rows_and_schedule(file, "--timezone UTC")[1..],
         ["2027-04-01T00:00:00Z 4930123400..4930123499 rn 1"]
     );
-    assert_eq!(course(file, "--timezone UTC --narrowest-wins").len(), 3);
+    assert_eq!(rows_and_schedule(file, "--timezone UTC --narrowest-wins").len(), 3);
 }
 
 #[test]
@@ -143,14 +143,14 @@ fn the_zone_is_asked_for_only_where_it_would_change_the_result() {
         refused(with(date), NOW, "--timezone");
     }
     for date in ["2027-03-09 23:59", "2027-03-10", "2027-03-10T11:59Z", "01/05/2019"] {
-        assert_eq!(course(&with(date), ""), ["12025550101 rn 12025550190"], "{date}");
+        assert_eq!(rows_and_schedule(&with(date), ""), ["12025550101 rn 12025550190"], "{date}");
     }
     assert!(
-        course(&with("2027-03-10 08:00"), "--timezone America/New_York")[0]
+        rows_and_schedule(&with("2027-03-10 08:00"), "--timezone America/New_York")[0]
             .starts_with("2027-03-10T13:00:00Z")
     );
     assert!(
-        course(&with("2027-03-15 08:00"), "--timezone America/New_York")[0]
+        rows_and_schedule(&with("2027-03-15 08:00"), "--timezone America/New_York")[0]
             .starts_with("2027-03-15T12:00:00Z")
     );
     refused(
@@ -159,7 +159,10 @@ fn the_zone_is_asked_for_only_where_it_would_change_the_result() {
         "the clocks skip",
     );
     refused(with("2027-11-07 01:30"), &format!("{NOW} --timezone America/New_York"), "comes twice");
-    assert_eq!(course(&with("2026-11-01 01:30"), "--timezone America/New_York").len(), 1);
+    assert_eq!(
+        rows_and_schedule(&with("2026-11-01 01:30"), "--timezone America/New_York").len(),
+        1
+    );
 }
 
 #[test]
@@ -174,7 +177,7 @@ fn the_order_of_day_and_month_is_asked_for_only_where_the_file_leaves_it_open_an
     refused(with(&["01/05/2020", "02/03/2020"]), &line, "--date-format");
     refused(with(&["01/05/2028", "13/01/2020", "01/13/2020"]), &line, "--date-format");
     refused(with(&["01/05/2028"]), NOW, "and the zone with --timezone");
-    assert_eq!(course(&with(&["01/05/2021", "02/03/2020"]), ""), ["4930123401 rn 1"]);
+    assert_eq!(rows_and_schedule(&with(&["01/05/2021", "02/03/2020"]), ""), ["4930123401 rn 1"]);
     for (dates, flag, meant) in [
         (&["01/05/2028", "13/01/2020"][..], "", "2028-05-01"),
         (&["01/05/2028", "01/13/2020"], "", "2028-01-05"),
@@ -183,8 +186,8 @@ fn the_order_of_day_and_month_is_asked_for_only_where_the_file_leaves_it_open_an
         (&["01/05/2028"], "--date-format mdy", "2028-01-05"),
         (&["01/05/2028"], "--date-format %d/%m/%Y", "2028-05-01"),
     ] {
-        let course = course(&with(dates), &format!("--timezone UTC {flag}"));
-        assert!(course.last().unwrap().starts_with(meant), "{dates:?} {flag}: {course:?}");
+        let timeline = rows_and_schedule(&with(dates), &format!("--timezone UTC {flag}"));
+        assert!(timeline.last().unwrap().starts_with(meant), "{dates:?} {flag}: {timeline:?}");
     }
 }
 
@@ -192,18 +195,21 @@ fn the_order_of_day_and_month_is_asked_for_only_where_the_file_leaves_it_open_an
 fn a_date_and_its_time_may_have_two_columns_or_be_in_xml() {
     let meant = ["2027-04-01T02:30:00Z 4930123401 rn 1"];
     assert_eq!(
-        course("number;rn;Port Date;Port Time\n4930123401;1;2027-04-01;02:30\n", "--timezone UTC"),
+        rows_and_schedule(
+            "number;rn;Port Date;Port Time\n4930123401;1;2027-04-01;02:30\n",
+            "--timezone UTC"
+        ),
         meant
     );
     assert_eq!(
-        course(
+        rows_and_schedule(
             "4930123401|1|20270401|0230\n",
             "--columns number=1,rn=2,effective=3+4 --timezone UTC"
         ),
         meant
     );
     let xml = "<Ports><ActionDate>20270401023000</ActionDate><Port><TN>4930123401</TN><RN>1</RN></Port></Ports>";
-    assert_eq!(course(xml, "--record Port --timezone UTC"), meant);
+    assert_eq!(rows_and_schedule(xml, "--record Port --timezone UTC"), meant);
 }
 
 #[test]
@@ -232,7 +238,7 @@ fn with_no_clock_the_dates_are_passed_over() {
 fn the_days_that_databases_write_for_no_end_are_none() {
     for until in ["0001-01-01", "1900-01-01", "1970-01-01 00:00:00", "31/12/99", "9999-12-31"] {
         let file = format!("number,rn,effective,until\n4930123401,1,2020-01-01,{until}\n");
-        assert_eq!(course(&file, ""), ["4930123401 rn 1"], "{until}");
+        assert_eq!(rows_and_schedule(&file, ""), ["4930123401 rn 1"], "{until}");
     }
 }
 
@@ -240,7 +246,7 @@ fn the_days_that_databases_write_for_no_end_are_none() {
 fn an_abbreviation_must_be_one_of_the_given_zone() {
     let file = |cell| format!("number,rn,effective\n4930123401,1,2027-07-05 10:00 {cell}\n");
     for (cell, zone) in [("CEST", "Europe/Berlin"), ("CET", "Europe/Berlin"), ("SAST", "+02:00")] {
-        let read = course(&file(cell), &format!("--timezone {zone}"));
+        let read = rows_and_schedule(&file(cell), &format!("--timezone {zone}"));
         assert_eq!(read, ["2027-07-05T08:00:00Z 4930123401 rn 1"]);
     }
     refused(file("PST"), &format!("{NOW} --timezone UTC"), "is not in the zone that --timezone");
@@ -250,8 +256,8 @@ fn an_abbreviation_must_be_one_of_the_given_zone() {
 fn a_date_that_may_have_its_year_first_gets_a_warning() {
     let file = "number,rn,effective\n4930123401,1,27-04-05\n";
     warned(file, NOW, "--date-format ymd");
-    assert_eq!(course(file, "--date-format dmy"), ["4930123401 rn 1"]);
-    assert_eq!(course(&file.replace('-', "/"), ""), ["4930123401 rn 1"]);
+    assert_eq!(rows_and_schedule(file, "--date-format dmy"), ["4930123401 rn 1"]);
+    assert_eq!(rows_and_schedule(&file.replace('-', "/"), ""), ["4930123401 rn 1"]);
 }
 
 #[test]

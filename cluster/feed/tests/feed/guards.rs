@@ -1,33 +1,36 @@
 //! Files that can be read, and would do harm.
 
-use enumd_feed::{Report, Terms};
+use enumd_feed::{LoadPolicy, Report};
 use enumd_numbers::Staged;
 
 use crate::{clean, database, flags, warned};
 
-const HELD: &str = "dn,start,end,rn\n33199001201,,,007\n33199001202,,,8\n33199001203,,,9\n,33199001300,33199001399,6\n";
+const STORED: &str = "dn,start,end,rn\n33199001201,,,007\n33199001202,,,8\n33199001203,,,9\n,33199001300,33199001399,6\n";
 
-/// What is said of a file that is to be loaded over [`HELD`].
-fn weighed(file: &str, terms: Terms) -> Result<Report, String> {
+/// The report or the error for a file that is loaded over [`STORED`].
+fn checked_report(file: &str, policy: LoadPolicy) -> Result<Report, String> {
     let mut changes = Vec::new();
     let mut report = enumd_feed::read(file.as_bytes(), &flags(""), |change| {
         changes.push(change);
         Ok(())
     })
     .unwrap();
-    let impact = Staged::of(&changes).impact(&database(HELD, &flags("")), terms.replace);
-    report.weigh(Some(&impact), terms).map(|()| report).map_err(|error| error.to_string())
+    let impact = Staged::of(&changes).impact(&database(STORED, &flags("")), policy.replace);
+    report.check_impact(Some(&impact), policy).map(|()| report).map_err(|error| error.to_string())
 }
 
-fn warnings(file: &str, terms: Terms) -> String {
-    weighed(file, terms).unwrap().warnings.concat()
+fn warnings(file: &str, policy: LoadPolicy) -> String {
+    checked_report(file, policy).unwrap().warnings.concat()
 }
 
 #[test]
 fn a_file_with_no_column_of_routes_may_add_numbers_and_may_not_erase_routes() {
-    let (plain, force) = (Terms::default(), Terms { force: true, ..Terms::default() });
+    let plain = LoadPolicy::default();
+    let force = LoadPolicy { force: true, ..LoadPolicy::default() };
     for erasing in ["dn,Ziel\n33199001201,5\n", "dn\n33199001350\n"] {
-        assert!(weighed(erasing, plain).unwrap_err().contains("would erase the routes of 1 row"));
+        assert!(
+            checked_report(erasing, plain).unwrap_err().contains("would erase the routes of 1 row")
+        );
         assert_eq!(warnings(erasing, force), "");
     }
     assert!(warnings("dn,Ziel\n33199001209,5\n", plain).contains("\"Ziel\""));
@@ -41,13 +44,14 @@ fn a_file_with_no_column_of_routes_may_add_numbers_and_may_not_erase_routes() {
 
 #[test]
 fn a_replacement_that_changes_most_routes_needs_force() {
-    let replace = Terms { replace: true, ..Terms::default() };
-    let half = HELD.replace(",8", ",1").replace(",9", ",");
+    let replace = LoadPolicy { replace: true, ..LoadPolicy::default() };
+    let half = STORED.replace(",8", ",1").replace(",9", ",");
     let most = half.replace(",6", ",1");
     assert_eq!(warnings(&half, replace), "");
-    assert!(weighed(&most, replace).unwrap_err().contains("most routes, 3 of 4"));
+    assert!(checked_report(&most, replace).unwrap_err().contains("most routes, 3 of 4"));
     assert_eq!(
-        warnings(&most, Terms { force: true, ..replace }) + &warnings(&most, Terms::default()),
+        warnings(&most, LoadPolicy { force: true, ..replace })
+            + &warnings(&most, LoadPolicy::default()),
         ""
     );
 }
@@ -55,9 +59,9 @@ fn a_replacement_that_changes_most_routes_needs_force() {
 #[test]
 fn a_route_that_is_a_stored_one_less_its_zeros_gets_a_warning_which_strict_refuses() {
     for file in ["dn,rn\n33199001201,7\n", "dn,rn\n33199001209,07\n"] {
-        assert!(warnings(file, Terms::default()).contains("the database has rn 007"));
+        assert!(warnings(file, LoadPolicy::default()).contains("the database has rn 007"));
         assert!(
-            weighed(file, Terms { strict: true, ..Terms::default() })
+            checked_report(file, LoadPolicy { strict: true, ..LoadPolicy::default() })
                 .unwrap_err()
                 .contains("leading zeros")
         );
@@ -65,7 +69,7 @@ fn a_route_that_is_a_stored_one_less_its_zeros_gets_a_warning_which_strict_refus
     assert_eq!(
         warnings(
             "dn,rn\n33199001202,007\n33199001203,09\n",
-            Terms { strict: true, ..Terms::default() }
+            LoadPolicy { strict: true, ..LoadPolicy::default() }
         ),
         ""
     );
@@ -75,17 +79,19 @@ fn a_route_that_is_a_stored_one_less_its_zeros_gets_a_warning_which_strict_refus
 fn a_block_of_one_number_that_has_its_own_row_gets_a_warning() {
     let file = |last, rest| format!("start,end,rn,action\n33199001{last},33199001{last},{rest}\n");
     for rest in ["5,", ",delete"] {
-        assert!(warnings(&file(202, rest), Terms::default()).contains("keeps its own row, rn 8"));
-        assert_eq!(warnings(&file(209, rest), Terms::default()), "");
+        assert!(
+            warnings(&file(202, rest), LoadPolicy::default()).contains("keeps its own row, rn 8")
+        );
+        assert_eq!(warnings(&file(209, rest), LoadPolicy::default()), "");
     }
-    assert_eq!(warnings(&file(202, "8,"), Terms::default()), "");
+    assert_eq!(warnings(&file(202, "8,"), LoadPolicy::default()), "");
 }
 
 #[test]
 fn national_routing_numbers_are_no_doubt_where_the_answers_name_their_country() {
     let file = "dn,rn\n33199001209,199001200\n";
-    assert!(warnings(file, Terms::default()).contains("rncontext"));
-    assert_eq!(warnings(file, Terms { national_rns: true, ..Terms::default() }), "");
+    assert!(warnings(file, LoadPolicy::default()).contains("rncontext"));
+    assert_eq!(warnings(file, LoadPolicy { national_rns: true, ..LoadPolicy::default() }), "");
 }
 
 #[test]
@@ -137,5 +143,5 @@ Some of the changes
   33199001203: rn 9 -> deleted
   44770*: no row -> rn 6
 "#;
-    assert_eq!(weighed(file, Terms::default()).unwrap().preview.to_string(), expected);
+    assert_eq!(checked_report(file, LoadPolicy::default()).unwrap().preview.to_string(), expected);
 }

@@ -1,4 +1,4 @@
-//! Feeds in every form, each held to the rows that it should give or the refusal.
+//! Feeds in every format, each checked for the rows that it should give or for its error.
 
 mod actions;
 mod archives;
@@ -23,7 +23,8 @@ fn options(columns: &str, country: &str) -> Options {
     }
 }
 
-/// Options as the command line has them, but for `--operators`, which takes no file, and `--now`, which sets the clock.
+/// Parses flags as the command line does, except that `--operators` takes no file, and `--now` sets
+/// the clock.
 fn flags(line: &str) -> Options {
     let mut options = Options::default();
     for flag in line.split("--").skip(1).map(str::trim) {
@@ -55,15 +56,22 @@ const OPERATORS: &str = "operator,rn\nNorth,11\nSouth,22\nEast Coast,33\n";
 
 fn database(file: &str, options: &Options) -> Database {
     let mut database = Database::default();
-    enumd_feed::read(file.as_bytes(), options, |change| Ok(_ = database.apply(&change))).unwrap();
+    import_into(&mut database, file.as_bytes(), options).unwrap();
     database
+}
+
+fn import_into(database: &mut Database, file: &[u8], options: &Options) -> Result<Report, Error> {
+    enumd_feed::read(file, options, |change| {
+        database.apply(&change);
+        Ok(())
+    })
 }
 
 /// The rows of a file that must get no warning.
 #[track_caller]
 fn clean(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
     let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
-    report.weigh(None, enumd_feed::Terms::default()).unwrap();
+    report.check_impact(None, enumd_feed::LoadPolicy::default()).unwrap();
     assert_eq!(report.warnings, [""; 0]);
     rows
 }
@@ -72,7 +80,7 @@ fn clean(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
 #[track_caller]
 fn warned(file: impl AsRef<[u8]>, line: &str, words: &str) -> Vec<String> {
     let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
-    report.weigh(None, enumd_feed::Terms::default()).unwrap();
+    report.check_impact(None, enumd_feed::LoadPolicy::default()).unwrap();
     assert!(matches!(&report.warnings[..], [one] if one.contains(words)), "{:#?}", report.warnings);
     rows
 }
@@ -82,7 +90,7 @@ fn refused(file: impl AsRef<[u8]>, line: &str, words: &str) {
     assert_refused(file, &flags(line), words);
 }
 
-fn spell(change: Change) -> String {
+fn describe(change: Change) -> String {
     let Some(record) = change.record else { return format!("{} deleted", change.target) };
     let entity = record.entity.map_or("none".into(), |entity| entity.to_string());
     let label_set = record.label_set.map(|set| format!(" set {set}")).unwrap_or_default();
@@ -92,7 +100,7 @@ fn spell(change: Change) -> String {
 fn read(file: impl AsRef<[u8]>, options: &Options) -> Result<(Vec<String>, Report), Error> {
     let mut rows = Vec::new();
     let report = enumd_feed::read(file.as_ref(), options, |change| {
-        rows.push(spell(change));
+        rows.push(describe(change));
         Ok(())
     })?;
     assert_eq!(report.rows, rows.len() as u64);
@@ -111,6 +119,6 @@ fn assert_refused(file: impl AsRef<[u8]>, options: &Options, words: &str) {
     assert!(message.contains(words), "{words:?} is not in {message:?}");
 }
 
-/// What most samples say.
+/// The two rows that most sample files have.
 const TWO: [&str; 2] = ["12025550101 rn 010000", "12025550102 rn d2502"];
 const TWO_AS_CSV: &str = "number,rn\n12025550101,010000\n12025550102,D2502\n";

@@ -65,14 +65,14 @@ fn a_command_that_cannot_be_followed_exactly_is_refused() {
 
 /// The rows that `commands` leave in a database that was given `before`.
 fn after(before: &str, commands: &str) -> Vec<String> {
-    let mut held = database(before, &Options::default());
-    let stored = held.clone();
+    let mut numbers = database(before, &Options::default());
+    let stored = numbers.clone();
     let options = Options {
         stored: Some(Arc::new(move |target| Ok(stored.get(target)))),
         ..Options::default()
     };
-    enumd_feed::read(commands.as_bytes(), &options, |change| Ok(_ = held.apply(&change))).unwrap();
-    held.iter().map(|row| format!("{} {}", row.target, row.record)).collect()
+    crate::import_into(&mut numbers, commands.as_bytes(), &options).unwrap();
+    numbers.iter().map(|row| format!("{} {}", row.target, row.record)).collect()
 }
 
 #[test]
@@ -88,8 +88,9 @@ fn an_update_changes_only_what_it_names_whether_the_row_is_in_the_file_or_stored
             ("rn 5", &["rn none", "sp 7"], "sp 7"),
         ] {
             let enter = format!("ent_sub({target}, {entered})\n");
-            let update =
-                String::from_iter(updates.iter().map(|it| format!("upd_sub({target}, {it})\n")));
+            let update = String::from_iter(
+                updates.iter().map(|update| format!("upd_sub({target}, {update})\n")),
+            );
             for rows in [after(&enter, &update), after("dn,rn\n", &(enter.clone() + &update))] {
                 assert!(
                     matches!(&rows[..], [row] if row.split_once(' ').unwrap().1 == left),

@@ -150,8 +150,8 @@ fn a_national_routing_number_gets_a_warning_or_its_code_once() {
         ("49", "015155501010", "0305550101", "49305550101"),
         ("7", "9165550101", "89165550190", "79165550190"),
     ] {
-        let (file, country) =
-            (|rn| format!("dn,rn\n{number},{rn}\n"), format!("--country {country}"));
+        let file = |rn| format!("dn,rn\n{number},{rn}\n");
+        let country = format!("--country {country}");
         warned(file(rn), &country, "is national");
         for written in [rn, global] {
             let rows = clean(

@@ -1,4 +1,4 @@
-//! What a server says of a number, reduced to what a switch would act on.
+//! A server's answer for a number, reduced to what a switch would act on.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -15,7 +15,7 @@ pub(super) enum Record {
     Naptr {
         /// The order and the preference.
         rank: (u16, u16),
-        /// This and the service are in lower case.
+        /// In lower case, as `service` is.
         flags: String,
         service: String,
         /// The URI that the regexp gives, or else the regexp and the replacement.
@@ -33,10 +33,10 @@ pub(super) enum Answer {
     Timeout,
 }
 
-/// How two answers fail to be the same.
+/// How two answers differ, or why they could not be compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Kind {
+pub enum Mismatch {
     OnlyFirst,
     OnlySecond,
     Uri,
@@ -44,20 +44,20 @@ pub enum Kind {
     Rank,
     Records,
     Error,
-    /// From here on nothing is known of the number.
+    /// This and the later variants mean that the answers could not be compared.
     ErrorFromBoth,
     TimeoutFirst,
     TimeoutSecond,
     TimeoutBoth,
 }
 
-impl Kind {
+impl Mismatch {
     pub fn is_difference(self) -> bool {
         self < Self::ErrorFromBoth
     }
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for Mismatch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::OnlyFirst => "Found only by the first server",
@@ -85,7 +85,8 @@ impl Record {
                 let target = uri.unwrap_or_else(|| {
                     format!("\"{}\" {}", naptr.regexp.escape_ascii(), name(&naptr.replacement))
                 });
-                let (flags, service) = (lower(&naptr.flags), lower(&naptr.services));
+                let flags = lower(&naptr.flags);
+                let service = lower(&naptr.services);
                 Self::Naptr { rank: (naptr.order, naptr.preference), flags, service, target }
             }
             RData::CNAME(alias) => Self::Alias(name(&alias.0)),
@@ -99,10 +100,15 @@ impl Record {
         }
     }
 
-    fn offer(&self) -> Option<(&str, &str, &str)> {
+    /// A NAPTR record without its order and preference.
+    fn unranked(&self) -> Option<(&str, &str, &str)> {
         let Self::Naptr { flags, service, target, .. } = self else { return None };
         Some((target, flags, service))
     }
+}
+
+fn project<'a, T: Ord>(records: &'a BTreeSet<Record>, part: fn(&'a Record) -> T) -> BTreeSet<T> {
+    records.iter().map(part).collect()
 }
 
 impl Answer {
@@ -116,7 +122,8 @@ impl Answer {
         })
     }
 
-    /// Some servers go on to the records of an alias, and some do not. So only those of `name` count.
+    /// Only the records of `name` count, since some servers add those of an alias's target and some
+    /// do not.
     pub(super) fn of(reply: &[u8], name: &Name, number: Digits) -> Self {
         let Ok(reply) = Message::from_vec(reply) else {
             return Self::Error("a malformed reply".into());
@@ -127,7 +134,7 @@ impl Answer {
         }
         let own = reply.answers.iter().filter(|record| record.name == *name);
         let is_negative = code == ResponseCode::NXDomain
-            || reply.authorities.iter().any(|it| it.record_type() == RecordType::SOA);
+            || reply.authorities.iter().any(|record| record.record_type() == RecordType::SOA);
         let servers = reply.authorities.iter().filter_map(|record| match &record.data {
             RData::NS(server) if reply.answers.is_empty() && !is_negative => {
                 Some(Record::Referral(server.0.to_lowercase().to_ascii()))
@@ -141,31 +148,34 @@ impl Answer {
         matches!(self, Self::Records(records) if records.is_empty())
     }
 
-    /// Nothing, if they are the same.
-    pub(super) fn against(&self, second: &Self) -> Option<Kind> {
+    /// `None` if the answers are the same.
+    pub(super) fn mismatch_with(&self, second: &Self) -> Option<Mismatch> {
         let (one, other) = match (self, second) {
-            (Self::Timeout, Self::Timeout) => return Some(Kind::TimeoutBoth),
-            (Self::Timeout, _) => return Some(Kind::TimeoutFirst),
-            (_, Self::Timeout) => return Some(Kind::TimeoutSecond),
-            (Self::Error(_), Self::Error(_)) => return Some(Kind::ErrorFromBoth),
-            (Self::Error(_), _) | (_, Self::Error(_)) => return Some(Kind::Error),
+            (Self::Timeout, Self::Timeout) => return Some(Mismatch::TimeoutBoth),
+            (Self::Timeout, _) => return Some(Mismatch::TimeoutFirst),
+            (_, Self::Timeout) => return Some(Mismatch::TimeoutSecond),
+            (Self::Error(_), Self::Error(_)) => return Some(Mismatch::ErrorFromBoth),
+            (Self::Error(_), _) | (_, Self::Error(_)) => return Some(Mismatch::Error),
             (Self::Records(one), Self::Records(other)) => (one, other),
         };
-        let offers =
-            [one, other].map(|records| BTreeSet::from_iter(records.iter().map(Record::offer)));
-        let targets =
-            [one, other].map(|records| BTreeSet::from_iter(records.iter().map(Record::target)));
-        Some(match () {
-            _ if one == other => return None,
-            _ if other.is_empty() => Kind::OnlyFirst,
-            _ if one.is_empty() => Kind::OnlySecond,
-            _ if one.len() != other.len() || offers.iter().any(|it| it.contains(&None)) => {
-                Kind::Records
-            }
-            _ if offers[0] == offers[1] => Kind::Rank,
-            _ if targets[0] == targets[1] => Kind::Service,
-            _ => Kind::Uri,
-        })
+        let unranked = |records| project(records, Record::unranked);
+        let targets = |records| project(records, Record::target);
+        let has_only_naptrs = one.iter().chain(other).all(|record| record.unranked().is_some());
+        if one == other {
+            None
+        } else if other.is_empty() {
+            Some(Mismatch::OnlyFirst)
+        } else if one.is_empty() {
+            Some(Mismatch::OnlySecond)
+        } else if one.len() != other.len() || !has_only_naptrs {
+            Some(Mismatch::Records)
+        } else if unranked(one) == unranked(other) {
+            Some(Mismatch::Rank)
+        } else if targets(one) == targets(other) {
+            Some(Mismatch::Service)
+        } else {
+            Some(Mismatch::Uri)
+        }
     }
 
     /// A line for each record.

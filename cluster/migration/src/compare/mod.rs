@@ -1,4 +1,4 @@
-//! Asks two servers, of any make, for each of some numbers.
+//! Queries two DNS servers, of any make, for a list of numbers, and compares their answers.
 
 mod answer;
 mod report;
@@ -17,19 +17,22 @@ use hickory_proto::rr::{Name, RecordType};
 use tokio::time::{Instant, sleep_until};
 
 use self::answer::Answer;
-pub use self::answer::Kind;
+pub use self::answer::Mismatch;
 pub use self::report::Report;
 
-/// They take 8 bytes each.
+/// The numbers are held in memory, at 8 bytes each.
 const MAX_NUMBERS: usize = 200_000_000;
-/// Numbers that are being asked for at once. At 25 ms from the servers, that allows 10,000 a second.
-const AT_ONCE: usize = 256;
-/// A lost datagram or a moment of congestion is no difference.
+/// How many numbers are queried at once. At 25 ms from the servers, that allows 10,000 a second.
+const MAX_IN_FLIGHT: usize = 256;
+/// Queries are retried, so that a lost datagram or brief congestion is not reported as a
+/// difference.
 const TRIES: usize = 3;
 /// A server that answers none of this many numbers in a row is taken to be gone.
-const MAX_TIMEOUTS_IN_A_ROW: usize = 2 * AT_ONCE;
+const MAX_TIMEOUTS_IN_A_ROW: usize = 2 * MAX_IN_FLIGHT;
 /// Queries that have fallen behind their rate catch up by this much at most, which is a few ticks of the timer.
 const MAX_BURST: Duration = Duration::from_millis(5);
+/// The usual EDNS limit, which avoids IP fragmentation.
+const MAX_PAYLOAD_BYTES: u16 = 1232;
 
 #[derive(Debug, thiserror::Error)]
 pub enum CompareError {
@@ -39,7 +42,7 @@ pub enum CompareError {
     Silent(SocketAddr),
 }
 
-/// One number on each line. A blank line, and one that begins with `#`, is passed over.
+/// Reads one number from each line. Blank lines and those that begin with `#` are ignored.
 pub fn read_numbers(input: impl Read) -> Result<Vec<Digits>, enumd_feed::Error> {
     let mut numbers = Vec::new();
     enumd_feed::read_lines(input, |line, text| {
@@ -59,8 +62,8 @@ pub fn read_numbers(input: impl Read) -> Result<Vec<Digits>, enumd_feed::Error> 
 
 struct Server {
     resolver: Resolver,
-    /// Between two queries.
-    pause: Duration,
+    /// The time between two queries.
+    interval: Duration,
     next_query: Cell<Instant>,
 }
 
@@ -70,14 +73,14 @@ impl Server {
         // The server may be a resolver.
         query.metadata.recursion_desired = true;
         query.add_query(Query::query(name.clone(), RecordType::NAPTR));
-        let plain = query.to_vec().expect("one question fits");
-        query.edns.insert(Edns::new()).set_max_payload(1232);
-        let (mut packet, mut answer) =
-            (query.to_vec().expect("one question fits"), Answer::Timeout);
+        let without_edns = query.to_vec().expect("one question fits");
+        query.edns.insert(Edns::new()).set_max_payload(MAX_PAYLOAD_BYTES);
+        let mut packet = query.to_vec().expect("one question fits");
+        let mut answer = Answer::Timeout;
         for _ in 0..TRIES {
-            let turn = self.next_query.get().max(Instant::now() - MAX_BURST);
-            self.next_query.set(turn + self.pause);
-            sleep_until(turn).await;
+            let send_at = self.next_query.get().max(Instant::now() - MAX_BURST);
+            self.next_query.set(send_at + self.interval);
+            sleep_until(send_at).await;
             answer = match self.resolver.exchange(&packet).await {
                 Ok(reply) => Answer::of(&reply, name, number),
                 Err(ResolveError::Rejected(code) | ResolveError::Unavailable(code)) => {
@@ -87,8 +90,8 @@ impl Server {
             };
             match answer {
                 Answer::Records(_) => break,
-                // It may know no EDNS.
-                Answer::Error(_) => packet.clone_from(&plain),
+                // The server may not support EDNS.
+                Answer::Error(_) => packet.clone_from(&without_edns),
                 Answer::Timeout => {}
             }
         }
@@ -111,19 +114,21 @@ pub async fn compare(
     mut progress: impl FnMut(),
 ) -> Result<Report, CompareError> {
     let server = |address| {
-        let (pause, next_query) = (Duration::from_secs(1) / rate, Instant::now().into());
-        Resolver::start(&[address]).map(|resolver| Server { resolver, pause, next_query })
+        let interval = Duration::from_secs(1) / rate;
+        let next_query = Instant::now().into();
+        Resolver::start(&[address]).map(|resolver| Server { resolver, interval, next_query })
     };
-    let (first, second) = (server(addresses[0])?, server(addresses[1])?);
+    let first = server(addresses[0])?;
+    let second = server(addresses[1])?;
     let ask_both = async |&number: &Digits| {
         let name = name_of(number, suffix);
-        (
-            number,
-            <[Answer; 2]>::from(join(first.ask(&name, number), second.ask(&name, number)).await),
-        )
+        let (from_first, from_second) =
+            join(first.ask(&name, number), second.ask(&name, number)).await;
+        (number, [from_first, from_second])
     };
-    let mut answered = stream::iter(numbers).map(ask_both).buffer_unordered(AT_ONCE);
-    let (mut report, mut timeouts_in_a_row) = (Report::default(), [0; 2]);
+    let mut answered = stream::iter(numbers).map(ask_both).buffer_unordered(MAX_IN_FLIGHT);
+    let mut report = Report::default();
+    let mut timeouts_in_a_row = [0; 2];
     while let Some((number, answers)) = answered.next().await {
         report.add(number, &answers);
         progress();

@@ -5,10 +5,10 @@ use std::fmt;
 use enumd_config::Digits;
 use serde::Serialize;
 
-use super::answer::{Answer, Kind};
+use super::answer::{Answer, Mismatch};
 
-/// Of each kind: enough to see what they have in common.
-const EXAMPLES: usize = 5;
+/// How many examples of each kind are kept: enough to see what they have in common.
+const MAX_EXAMPLES: usize = 5;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Report {
@@ -24,7 +24,7 @@ pub struct Report {
 
 #[derive(Debug, Serialize)]
 pub struct Group {
-    pub kind: Kind,
+    pub kind: Mismatch,
     pub count: u64,
     /// The lowest numbers.
     pub examples: Vec<Example>,
@@ -40,12 +40,16 @@ pub struct Example {
 impl Report {
     pub(super) fn add(&mut self, number: Digits, [first, second]: &[Answer; 2]) {
         self.numbers += 1;
-        let Some(kind) = first.against(second) else {
+        let Some(kind) = first.mismatch_with(second) else {
             self.same += 1;
             self.not_found += u64::from(first.is_not_found());
             return;
         };
-        *if kind.is_difference() { &mut self.different } else { &mut self.not_compared } += 1;
+        if kind.is_difference() {
+            self.different += 1;
+        } else {
+            self.not_compared += 1;
+        }
         let at = self.groups.binary_search_by_key(&kind, |group| group.kind).unwrap_or_else(|at| {
             self.groups.insert(at, Group { kind, count: 0, examples: Vec::new() });
             at
@@ -58,7 +62,7 @@ impl Report {
             second: second.lines(),
         });
         examples.sort_unstable();
-        examples.truncate(EXAMPLES);
+        examples.truncate(MAX_EXAMPLES);
     }
 }
 

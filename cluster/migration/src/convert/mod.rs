@@ -1,22 +1,22 @@
 //! Turns a zone into a script and a feed that give the same answers.
 //!
-//! `intake` takes each record as it is read, and keeps 24 bytes of it. At the end `selections` joins each
+//! `builder` takes each record as it is read, and keeps 24 bytes of it. At the end `selections` joins each
 //! name's records, and finds the entities and selections that lead to them.
 
-mod hidden;
-mod intake;
+mod builder;
 mod output;
 mod profile;
 mod selections;
+mod wildcards;
 
 use std::io::{self, Read};
 
 use enumd_config::{Digits, Domain, EntityId};
 
-use self::intake::Intake;
+use self::builder::ZoneBuilder;
 pub use self::output::Conversion;
 use self::profile::ProfileId;
-use crate::zone::{Fault, Reader};
+use crate::zone::{Reader, ZoneError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum ConvertError {
@@ -38,11 +38,12 @@ pub enum ConvertError {
     Suffix(String),
 }
 
-/// Something that the user must know of a line.
+/// A problem with one line of the zone file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
     pub line: u64,
-    /// If not, it is a warning: the answers for the zone's numbers stay the same.
+    /// Whether the record is not carried over. Otherwise this is a warning, and the answers for the
+    /// zone's numbers stay the same.
     pub is_lost: bool,
     pub text: String,
 }
@@ -51,7 +52,7 @@ pub struct Finding {
 struct Findings<'a>(&'a mut dyn FnMut(Finding));
 
 impl Findings<'_> {
-    fn lose(&mut self, line: impl Into<u64>, text: impl Into<String>) {
+    fn report_lost(&mut self, line: impl Into<u64>, text: impl Into<String>) {
         self.0(Finding { line: line.into(), is_lost: true, text: text.into() });
     }
 
@@ -76,23 +77,25 @@ impl Item {
     }
 }
 
-/// `origin` is that of the file's first line. `tell` hears of what is not carried over, and of what changes.
+/// `origin` is the `$ORIGIN` at the start of the file. `on_finding` is called for each record that is not
+/// carried over, and for each change in behaviour.
 pub fn convert(
     input: impl Read,
     origin: Option<&Domain>,
-    mut tell: impl FnMut(Finding),
+    mut on_finding: impl FnMut(Finding),
 ) -> Result<Conversion, ConvertError> {
-    let (mut reader, mut findings) =
-        (Reader::new(origin.map(Domain::to_string)), Findings(&mut tell));
-    let (mut intake, mut is_transfer) = (Intake::default(), false);
+    let mut reader = Reader::new(origin.map(Domain::to_string));
+    let mut findings = Findings(&mut on_finding);
+    let mut builder = ZoneBuilder::default();
+    let mut is_transfer = false;
     enumd_feed::read_lines(input, |number, line| {
         is_transfer |= line.starts_with(b"; <<>> DiG")
-            && line.to_ascii_lowercase().windows(4).any(|it| it == b"axfr");
+            && line.to_ascii_lowercase().windows(4).any(|word| word == b"axfr");
         match reader.take(number, line) {
             Ok(None) => {}
-            Ok(Some(record)) => intake.take(reader.line(), record, &mut findings),
-            Err(Fault::Entry(cause)) => findings.lose(reader.line(), cause),
-            Err(Fault::NoOrigin) => {
+            Ok(Some(record)) => builder.take(reader.line(), record, &mut findings),
+            Err(ZoneError::Entry(cause)) => findings.report_lost(reader.line(), cause),
+            Err(ZoneError::NoOrigin) => {
                 return Err(io::Error::other(format!(
                     "line {number} has a name with no final dot, and the file has no $ORIGIN; give the zone's name with --origin"
                 )));
@@ -102,8 +105,8 @@ pub fn convert(
     })?;
     if reader.is_within_brackets() {
         return Err(ConvertError::Unclosed(reader.line()));
-    } else if is_transfer && intake.soa_count < 2 {
+    } else if is_transfer && builder.soa_count < 2 {
         return Err(ConvertError::CutTransfer);
     }
-    Conversion::of(intake.finish(&mut findings)?, &mut findings)
+    Conversion::of(builder.finish(&mut findings)?, &mut findings)
 }

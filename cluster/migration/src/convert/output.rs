@@ -1,17 +1,18 @@
-//! The script, the feed and the list of numbers that a zone comes to.
+//! Writes a converted zone: the script, the feed and the list of numbers.
 
 use std::collections::BTreeSet;
 use std::io::{self, BufWriter, Write};
 
-use enumd_config::Domain;
+use enumd_config::{Domain, Number};
 use enumd_numbers::{Hit, Record, Target};
 
-use super::intake::Zone;
+use super::builder::Zone;
 use super::profile::ProfileId;
-use super::selections::{Row, Selections};
-use super::{ConvertError, Findings, hidden};
+use super::selections::{FeedRow, Selections};
+use super::{ConvertError, Findings, wildcards};
 
-/// The length of the number that stands for a prefix, unless that is as long itself.
+/// The length of the sample number for a prefix. A prefix that is this long already gets one more
+/// digit.
 const SAMPLE_DIGITS: usize = 11;
 
 pub struct Conversion {
@@ -19,14 +20,14 @@ pub struct Conversion {
     name_server: Option<Domain>,
     ttl: Option<u32>,
     selections: Selections,
-    numbers: Vec<Row>,
-    prefixes: Vec<Row>,
+    numbers: Vec<FeedRow>,
+    prefixes: Vec<FeedRow>,
 }
 
 impl Conversion {
     pub(super) fn of(mut zone: Zone, findings: &mut Findings<'_>) -> Result<Self, ConvertError> {
-        hidden::warn(&zone, findings);
-        zone.spread_wildcard();
+        wildcards::warn(&zone, findings);
+        zone.expand_root_wildcard();
         let Zone { suffix, name_server, ttl, profiles, numbers, prefixes, .. } = zone;
         let mut selections = Selections::new(profiles, &prefixes);
         let joined = [numbers, prefixes].map(|items| selections.join(items, findings));
@@ -60,14 +61,17 @@ impl Conversion {
     }
 
     pub fn write_script(&self, out: impl Write) -> io::Result<()> {
-        let (mut out, Self { suffix, selections, .. }) = (BufWriter::new(out), self);
+        let mut out = BufWriter::new(out);
+        let Self { suffix, selections, .. } = self;
         writeln!(out, "# The zone {suffix}. Run on a new system: enumd cmd --file THIS")?;
         writeln!(out, "# It admits no client: add yours with ent-enum-acl.")?;
         write!(out, "chg-enumopts:dialect=standard:notfound=none")?;
-        self.ttl
-            .iter()
-            .try_for_each(|ttl| write!(out, ":ttl={}", ttl.min(&i32::MAX.cast_unsigned())))?;
-        self.name_server.iter().try_for_each(|server| write!(out, ":nsname={server}"))?;
+        if let Some(ttl) = self.ttl {
+            write!(out, ":ttl={}", ttl.min(i32::MAX.cast_unsigned()))?;
+        }
+        if let Some(server) = &self.name_server {
+            write!(out, ":nsname={server}")?;
+        }
         writeln!(out)?;
         if suffix.as_str() != "e164.arpa" {
             writeln!(out, "ent-enum-suffix:domain={suffix}")?;
@@ -85,9 +89,11 @@ impl Conversion {
         }
         for (entity, profiles) in selections.of_entities() {
             write!(out, "ent-enum-profsel:entityid={entity}")?;
-            let others =
-                ["ns", "cname"].iter().take_while(|it| !selections.profiles.is(profiles[0], it));
-            for (slot, &id) in (others.count() + 1..).zip(profiles) {
+            // A selection has its NS profile in slot 1, its CNAME in slot 2, and NAPTRs from slot 3.
+            let skipped_slots = ["ns", "cname"]
+                .iter()
+                .take_while(|record_type| !selections.profiles.has_type(profiles[0], record_type));
+            for (slot, &id) in (skipped_slots.count() + 1..).zip(profiles) {
                 write!(out, ":prn{slot}={}", name(id))?;
             }
             writeln!(out)?;
@@ -96,7 +102,7 @@ impl Conversion {
     }
 
     pub fn write_feed(&self, out: impl Write) -> io::Result<()> {
-        let hit = |target, row: &Row| Hit {
+        let hit = |target, row: &FeedRow| Hit {
             target,
             record: Record { entity: Some(row.entity()), label_set: None },
         };
@@ -112,7 +118,9 @@ impl Conversion {
     pub fn write_numbers(&self, out: impl Write) -> io::Result<()> {
         let mut out = BufWriter::new(out);
         self.numbers.iter().try_for_each(|row| writeln!(out, "+{}", row.digits))?;
-        for Row { digits, .. } in self.prefixes.iter().filter(|row| row.digits.count() < 15) {
+        for FeedRow { digits, .. } in
+            self.prefixes.iter().filter(|row| row.digits.count() < Number::MAX_DIGITS)
+        {
             writeln!(
                 out,
                 "+{digits}{}",

@@ -1,4 +1,5 @@
-//! From a record to the profile that gives it, with the number and the routing number taken out.
+//! Turns a record into a profile that generates it, with template fields in place of the number and
+//! the routing number.
 
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::{MAX_ROWS, Tables};
@@ -8,14 +9,15 @@ use indexmap::IndexSet;
 
 use crate::zone::Naptr;
 
-/// A place in [`Profiles`].
+/// An index into [`Profiles`].
 pub(super) type ProfileId = u32;
 
-/// Each as the parameters of `ent-enum-prof`, which the command language has accepted.
+/// The distinct profiles, each as parameters of `ent-enum-prof` that the command language has
+/// accepted.
 #[derive(Default)]
 pub(super) struct Profiles(IndexSet<String>);
 
-/// Whose record it is.
+/// Whether a record belongs to one number or to a wildcard.
 #[derive(Clone, Copy)]
 pub(super) enum Owner {
     Number(Digits),
@@ -27,7 +29,7 @@ impl Profiles {
         &self.0[id as usize]
     }
 
-    pub(super) fn is(&self, id: ProfileId, record_type: &str) -> bool {
+    pub(super) fn has_type(&self, id: ProfileId, record_type: &str) -> bool {
         self.parameters(id)["rtype=".len()..].starts_with(record_type)
     }
 
@@ -40,7 +42,8 @@ impl Profiles {
             ));
         }
         let script = Script::parse(&format!("ent-enum-prof:prn=p:{parameters}"));
-        let checked = script.and_then(|it| it.run(&Tables::default(), &Liveness::default()));
+        let checked =
+            script.and_then(|script| script.run(&Tables::default(), &Liveness::default()));
         checked.map_err(|refusal| match refusal.parameter {
             Some(parameter) => format!("no profile can have {parameter}: {}", refusal.reason),
             None => refusal.reason,
@@ -53,7 +56,7 @@ impl Profiles {
         self.intern(format!("rtype={record_type}:rpdomain={target}"))
     }
 
-    /// Also gives the routing number that the profile's `{rn}` stands for.
+    /// Also returns the routing number that the profile's `{rn}` stands for.
     pub(super) fn of_naptr(
         &mut self,
         record: &Naptr,
@@ -72,7 +75,7 @@ impl Profiles {
             );
         } else if [service, regexp]
             .iter()
-            .any(|it| it.is_empty() || it.eq_ignore_ascii_case("none"))
+            .any(|text| text.is_empty() || text.eq_ignore_ascii_case("none"))
         {
             return Err(
                 "its service or its regexp is empty or none, and a profile's cannot be".into()
@@ -80,64 +83,71 @@ impl Profiles {
         }
         let head =
             format!("rtype=naptr:order={order}:preference={preference}:service=\"{service}\"");
-        let templated = template(regexp, owner)
-            .and_then(|(uri, rn)| Some((self.intern(format!("{head}:uri=\"{uri}\"")).ok()?, rn)));
-        templated
-            .map_or_else(|| Ok((self.intern(format!("{head}:regexp=\"{regexp}\""))?, None)), Ok)
+        if let Some((uri, rn)) = template(regexp, owner)
+            && let Ok(id) = self.intern(format!("{head}:uri=\"{uri}\""))
+        {
+            return Ok((id, rn));
+        }
+        Ok((self.intern(format!("{head}:regexp=\"{regexp}\""))?, None))
     }
 
-    /// The same profile, for this routing number alone.
+    /// The same profile, with `rn` written out in place of `{rn}`.
     pub(super) fn with_rn(&mut self, id: ProfileId, rn: EntityId) -> Result<ProfileId, String> {
         self.intern(self.parameters(id).replace("{rn}", &rn.to_string()))
     }
 }
 
-/// The template and the routing number. Nothing, if the rule would serve any number as it is, or has no template.
+/// The URI template and the routing number. `None` if the rule already serves any number, or cannot
+/// be a template.
 fn template(rule: &str, owner: Owner) -> Option<(String, Option<EntityId>)> {
     let (pattern, replacement) =
         regexp::split(rule).filter(|(_, uri)| !uri.contains(['{', '}', '<', '>']))?;
     let number = if let Owner::Number(number) = owner { number.to_string() } else { String::new() };
     let national = &number[country_code_length(number.as_bytes())..];
     // Fewer digits may be in a host's name by chance.
-    let national = Some(national).filter(|it| it.len() >= 4);
-    if !rule.contains(";rn=") && national.is_none_or(|it| !rule.contains(it)) {
+    let national = Some(national).filter(|digits| digits.len() >= 4);
+    if !rule.contains(";rn=") && national.is_none_or(|digits| !rule.contains(digits)) {
         return None;
     }
-    let uri = match (whole_number(pattern, &number), owner) {
-        (Some(group), _) => {
+    let uri = match (known_pattern(pattern, &number), owner) {
+        (Some(KnownPattern { group }), _) => {
             regexp::substitute(replacement, |nth| group.filter(|_| nth == 1)).ok()?
         }
         (None, Owner::Number(_)) => regexp::apply(rule.as_bytes(), &format!("+{number}")).ok()?,
         (None, Owner::Wildcard) => return None,
     };
-    let (mut uri, rn) = without_rn(&uri, &number);
+    let (mut uri, rn) = extract_rn(&uri, &number);
     if let Some(national) = national {
         uri = uri.replace(&number, "{dn}").replace(national, "{national}");
     }
     Some((uri, rn))
 }
 
-/// For a pattern that surely matches the number, its one group as a template, if it has one. These are most
-/// of those in use, and knowing them spares a zone ten million searches.
-fn whole_number(pattern: &str, number: &str) -> Option<Option<&'static str>> {
+/// A pattern that is known to match the whole number.
+struct KnownPattern {
+    /// The template field that its one group stands for, if it has a group.
+    group: Option<&'static str>,
+}
+
+/// Recognises the common patterns, which saves a large zone ten million regex searches.
+fn known_pattern(pattern: &str, number: &str) -> Option<KnownPattern> {
     let inner = pattern.trim_start_matches('^').trim_end_matches('$');
     let is_rest = |text| ["(.*)", "(.+)", "([0-9]*)", "([0-9]+)"].contains(&text);
     let country = &number[..country_code_length(number.as_bytes())];
-    match (inner, inner.strip_prefix(r"\+")) {
-        _ if pattern.len() > inner.len() + 2 => None,
-        (".*" | ".+", _) => Some(None),
-        ("(.*)" | "(.+)" | "(^.*$)" | "(^.+$)", _) => Some(Some("+{dn}")),
-        (_, Some(rest)) if !number.is_empty() && rest == number => Some(None),
-        (_, Some(rest)) if is_rest(rest) => Some(Some("{dn}")),
-        (_, Some(rest)) if rest.strip_prefix(country).is_some_and(is_rest) => {
-            Some(Some("{national}"))
-        }
-        _ => None,
-    }
+    let group = match (inner, inner.strip_prefix(r"\+")) {
+        _ if pattern.len() > inner.len() + 2 => return None,
+        (".*" | ".+", _) => None,
+        ("(.*)" | "(.+)" | "(^.*$)" | "(^.+$)", _) => Some("+{dn}"),
+        (_, Some(rest)) if !number.is_empty() && rest == number => None,
+        (_, Some(rest)) if is_rest(rest) => Some("{dn}"),
+        (_, Some(rest)) if rest.strip_prefix(country).is_some_and(is_rest) => Some("{national}"),
+        _ => return None,
+    };
+    Some(KnownPattern { group })
 }
 
-/// Takes out the value of `;rn=`, if a card would write it the same way.
-fn without_rn(uri: &str, number: &str) -> (String, Option<EntityId>) {
+/// Replaces the value of `;rn=` by `{rn}` and returns it, if a card would write it the same way.
+fn extract_rn(uri: &str, number: &str) -> (String, Option<EntityId>) {
     let found = uri.split_once(";rn=").and_then(|(before, value)| {
         let (plus, value) = value.split_at(usize::from(value.starts_with('+')));
         let (digits, after) =

@@ -13,11 +13,11 @@ use itertools::Itertools;
 use super::profile::{ProfileId, Profiles};
 use super::{Findings, Item};
 
-/// A place in [`Selections::sets`].
+/// An index into [`Selections::sets`].
 type SetId = u32;
 
 /// A name, with all its records.
-pub(super) struct Joined {
+pub(super) struct JoinedName {
     digits: Digits,
     rn: u64,
     set: SetId,
@@ -25,13 +25,13 @@ pub(super) struct Joined {
 }
 
 /// A row of the feed.
-pub(super) struct Row {
+pub(super) struct FeedRow {
     pub digits: Digits,
     id: EntityId,
     kind: EntityKind,
 }
 
-impl Row {
+impl FeedRow {
     pub(super) fn entity(&self) -> Entity {
         Entity { kind: self.kind, id: self.id }
     }
@@ -41,36 +41,51 @@ pub(super) struct Selections {
     pub profiles: Profiles,
     /// The profiles of each selection, in order.
     sets: IndexSet<Vec<ProfileId>>,
-    /// That of the first number with each RN.
+    /// The set of the first number with each RN.
     set_of_rn: HashMap<EntityId, SetId>,
     sp_of_set: HashMap<SetId, EntityId>,
+    /// The serial number of the last SP that was made up.
     last_sp: u64,
-    /// The RNs with this one need no row in ENUMPRID, which is how a zone can have more RNs than that has rows.
+    /// The set that becomes the default profile. Its RNs need no row in ENUMPRID, so a zone can
+    /// have more RNs than that table has rows.
     default: Option<SetId>,
     rows: BTreeMap<EntityId, SetId>,
     /// The prefixes that are delegated.
-    cuts: HashSet<Digits>,
+    delegations: HashSet<Digits>,
 }
 
 impl Selections {
     pub(super) fn new(profiles: Profiles, prefixes: &[Item]) -> Self {
-        let cuts = prefixes
+        let delegations = prefixes
             .iter()
-            .filter(|it| profiles.is(it.profile, "ns"))
-            .map(|it| it.digits)
+            .filter(|item| profiles.has_type(item.profile, "ns"))
+            .map(|item| item.digits)
             .collect();
-        let (sets, set_of_rn, sp_of_set, last_sp, default, rows) = Default::default();
-        Self { profiles, sets, set_of_rn, sp_of_set, last_sp, default, rows, cuts }
+        Self {
+            profiles,
+            sets: IndexSet::new(),
+            set_of_rn: HashMap::new(),
+            sp_of_set: HashMap::new(),
+            last_sp: 0,
+            default: None,
+            rows: BTreeMap::new(),
+            delegations,
+        }
     }
 
     /// `items` are in order of their digits.
-    pub(super) fn join(&mut self, items: Vec<Item>, findings: &mut Findings<'_>) -> Vec<Joined> {
+    pub(super) fn join(
+        &mut self,
+        items: Vec<Item>,
+        findings: &mut Findings<'_>,
+    ) -> Vec<JoinedName> {
         let names = items.chunk_by(|one, other| one.digits == other.digits);
         names.filter_map(|records| self.join_name(records, findings)).collect()
     }
 
-    fn join_name(&mut self, records: &[Item], findings: &mut Findings<'_>) -> Option<Joined> {
-        let (mut set, mut rn) = (Vec::new(), None);
+    fn join_name(&mut self, records: &[Item], findings: &mut Findings<'_>) -> Option<JoinedName> {
+        let mut set = Vec::new();
+        let mut rn = None;
         for &record in records {
             let profile = match record.rn() {
                 Some(own) if *rn.get_or_insert(own) != own => {
@@ -81,14 +96,16 @@ impl Selections {
             match profile.and_then(|profile| self.check(record.digits, profile, &set)) {
                 Ok(profile) if set.contains(&profile) => {}
                 Ok(profile) => set.push(profile),
-                Err(cause) => findings.lose(record.line, cause),
+                Err(cause) => findings.report_lost(record.line, cause),
             }
         }
         set.sort_unstable();
         let set = (!set.is_empty()).then(|| self.sets.insert_full(set).0 as SetId)?;
-        rn.into_iter().for_each(|rn| _ = self.set_of_rn.entry(rn).or_insert(set));
+        if let Some(rn) = rn {
+            self.set_of_rn.entry(rn).or_insert(set);
+        }
         let Item { digits, line, .. } = records[0];
-        Some(Joined { digits, rn: rn.map_or(0, EntityId::bits), set, line })
+        Some(JoinedName { digits, rn: rn.map_or(0, EntityId::bits), set, line })
     }
 
     /// Whether a name that has the profiles of `set` can have this one too.
@@ -98,38 +115,45 @@ impl Selections {
         profile: ProfileId,
         set: &[ProfileId],
     ) -> Result<ProfileId, String> {
-        let is = |profile, record_type| self.profiles.is(profile, record_type);
-        let above = digits.count() - usize::from(is(profile, "ns"));
-        let cut = (1..=above).map(|count| digits.first(count)).find(|it| self.cuts.contains(it));
-        match (cut, set) {
-            (Some(cut), _) => Err(format!("+{cut} is delegated, so DNS did not serve this record")),
+        let has_type = |profile, record_type| self.profiles.has_type(profile, record_type);
+        let above = digits.count() - usize::from(has_type(profile, "ns"));
+        let delegation = (1..=above)
+            .map(|count| digits.first(count))
+            .find(|prefix| self.delegations.contains(prefix));
+        match (delegation, set) {
+            (Some(delegation), _) => Err(format!("+{delegation} is delegated, so DNS did not serve this record")),
             _ if set.is_empty() || set.contains(&profile) => Ok(profile),
-            _ if is(profile, "ns") => Err("a card refers a prefix to one server, which is the first; give that name several addresses".into()),
-            (_, [first, ..]) if !is(*first, "naptr") || !is(profile, "naptr") => Err("a name with a CNAME can have no other record".into()),
+            _ if has_type(profile, "ns") => Err("a card refers a prefix to one server, which is the first; give that name several addresses".into()),
+            (_, [first, ..]) if !has_type(*first, "naptr") || !has_type(profile, "naptr") => Err("a name with a CNAME can have no other record".into()),
             _ if set.len() == Selection::MAX_NAPTRS => Err(format!("a number has at most {} NAPTR records", set.len())),
             _ => Ok(profile),
         }
     }
 
-    /// Call it once all names are joined.
+    /// Makes the single profile that the most RNs use the default. Call this once all names are
+    /// joined.
     pub(super) fn choose_default(&mut self) {
         let single = self.set_of_rn.values().filter(|set| self.sets[**set as usize].len() == 1);
         self.default =
             single.counts().into_iter().max_by_key(|&(set, rns)| (rns, set)).map(|(set, _)| *set);
     }
 
-    pub(super) fn rows(&mut self, names: Vec<Joined>, findings: &mut Findings<'_>) -> Vec<Row> {
-        let row = |name: Joined| match self.entity(&name) {
-            Ok(Entity { kind, id }) => Some(Row { digits: name.digits, id, kind }),
+    pub(super) fn rows(
+        &mut self,
+        names: Vec<JoinedName>,
+        findings: &mut Findings<'_>,
+    ) -> Vec<FeedRow> {
+        let row = |name: JoinedName| match self.entity(&name) {
+            Ok(Entity { kind, id }) => Some(FeedRow { digits: name.digits, id, kind }),
             Err(cause) => {
-                findings.lose(name.line, cause);
+                findings.report_lost(name.line, cause);
                 None
             }
         };
         names.into_iter().filter_map(row).collect()
     }
 
-    fn entity(&mut self, name: &Joined) -> Result<Entity, String> {
+    fn entity(&mut self, name: &JoinedName) -> Result<Entity, String> {
         let set = match EntityId::try_from(name.rn).ok() {
             Some(id) if self.set_of_rn[&id] == name.set => {
                 if self.default != Some(name.set) {
@@ -137,10 +161,12 @@ impl Selections {
                 }
                 return Ok(Entity { kind: EntityKind::Rn, id });
             }
-            // Its RN leads to other records, so these must spell it out.
+            // Its RN already selects other profiles, so the name gets an SP, and profiles with the
+            // RN written out.
             Some(rn) => {
-                let profiles =
-                    self.sets[name.set as usize].iter().map(|&it| self.profiles.with_rn(it, rn));
+                let profiles = self.sets[name.set as usize]
+                    .iter()
+                    .map(|&profile| self.profiles.with_rn(profile, rn));
                 let profiles =
                     profiles.collect::<Result<Vec<_>, _>>()?.into_iter().sorted().dedup();
                 self.sets.insert_full(profiles.collect()).0 as SetId

@@ -17,9 +17,9 @@ pub(crate) enum Data {
     Naptr(Naptr),
     Ns(String),
     Cname(String),
-    /// With the server that it names.
+    /// Holds the primary server's name.
     Soa(String),
-    /// With its type, in upper case.
+    /// Holds the record's type, in upper case.
     Other(String),
 }
 
@@ -34,13 +34,14 @@ pub(crate) struct Naptr {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Fault {
-    /// Nothing after it can be read either.
+pub(crate) enum ZoneError {
+    /// A relative name with no origin. This is fatal, since no later name can be read either.
     NoOrigin,
+    /// One entry is bad, for this reason.
     Entry(String),
 }
 
-impl From<&str> for Fault {
+impl From<&str> for ZoneError {
     fn from(cause: &str) -> Self {
         Self::Entry(cause.into())
     }
@@ -74,8 +75,8 @@ impl Reader {
         self.entry.is_open()
     }
 
-    /// Gives the record that this line completes, if any.
-    pub(crate) fn take(&mut self, number: u64, line: &[u8]) -> Result<Option<Record>, Fault> {
+    /// Takes the next line, and returns the record that it completes, if any.
+    pub(crate) fn take(&mut self, number: u64, line: &[u8]) -> Result<Option<Record>, ZoneError> {
         self.entry.take(number, line)?;
         let mut words = self.entry.words().peekable();
         match words.peek() {
@@ -87,7 +88,7 @@ impl Reader {
     }
 }
 
-fn text(word: &[u8]) -> Result<String, Fault> {
+fn text(word: &[u8]) -> Result<String, ZoneError> {
     let mut text = String::with_capacity(word.len());
     unescape(word, |byte, _| text.push(byte.into()))?;
     Ok(text)
@@ -111,7 +112,7 @@ fn ttl(word: &[u8]) -> Option<u32> {
 }
 
 impl Defaults {
-    fn name(&self, word: &[u8]) -> Result<String, Fault> {
+    fn name(&self, word: &[u8]) -> Result<String, ZoneError> {
         let mut name = String::with_capacity(2 * word.len());
         unescape(word, |byte, is_escaped| match byte {
             b'.' if !is_escaped => name.push('.'),
@@ -126,17 +127,18 @@ impl Defaults {
             name.pop();
             return Ok(name);
         }
-        Ok(match self.origin.as_deref().ok_or(Fault::NoOrigin)? {
+        Ok(match self.origin.as_deref().ok_or(ZoneError::NoOrigin)? {
             origin if word == b"@" => origin.into(),
             "" => name,
             origin => name + "." + origin,
         })
     }
 
-    fn directive(&mut self, words: &[&[u8]]) -> Result<(), Fault> {
+    fn directive(&mut self, words: &[&[u8]]) -> Result<(), ZoneError> {
         match (&words[0].to_ascii_uppercase()[..], &words[1..]) {
             (b"$ORIGIN", [origin]) => {
-                // With no origin yet, one that lacks its final dot can only be meant as it stands.
+                // With no origin yet, a name that lacks its final dot can only be meant as
+                // absolute.
                 self.origin.get_or_insert_default();
                 self.origin = Some(self.name(origin)?);
             }
@@ -155,18 +157,18 @@ impl Defaults {
         &mut self,
         is_indented: bool,
         mut words: impl Iterator<Item = &'a [u8]>,
-    ) -> Result<Record, Fault> {
+    ) -> Result<Record, ZoneError> {
         const NO_TYPE: &str =
             "this is no record: that has an owner, perhaps a TTL and IN, a type and its data";
         if !is_indented {
-            // What follows a bad owner must not pass to the one before.
+            // If the owner is bad, the indented records after it must not go to the previous owner.
             self.owner = None;
             self.owner = Some(self.name(words.next().ok_or(NO_TYPE)?)?);
         }
         let owner =
             self.owner.clone().ok_or("the line is indented, and no owner comes before it")?;
         let mut own_ttl = None;
-        let kind = loop {
+        let record_type = loop {
             match words.next().ok_or(NO_TYPE)? {
                 word if word.eq_ignore_ascii_case(b"in") => {}
                 word @ [b'0'..=b'9', ..] => own_ttl = Some(ttl(word).ok_or(NO_TYPE)?),
@@ -176,12 +178,12 @@ impl Defaults {
                 _ => return Err(NO_TYPE.into()),
             }
         };
-        let data = match (kind.as_str(), &Vec::from_iter(words)[..]) {
+        let data = match (record_type.as_str(), &Vec::from_iter(words)[..]) {
             ("NAPTR", [order, preference, flags, service, regexp, replacement]) => {
                 let rank = |word| {
                     text(word)?
                         .parse()
-                        .map_err(|_| Fault::from("an order and a preference are 0 to 65535"))
+                        .map_err(|_| ZoneError::from("an order and a preference are 0 to 65535"))
                 };
                 Data::Naptr(Naptr {
                     order: rank(order)?,
@@ -199,7 +201,7 @@ impl Defaults {
             ("CNAME", [target]) => Data::Cname(self.name(target)?),
             ("NS" | "CNAME", _) => return Err("an NS or a CNAME record has one name".into()),
             ("SOA", [server, ..]) => Data::Soa(self.name(server)?),
-            _ => Data::Other(kind),
+            _ => Data::Other(record_type),
         };
         Ok(Record { owner, ttl: own_ttl.or(self.ttl), data })
     }

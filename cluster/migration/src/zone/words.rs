@@ -1,18 +1,22 @@
-//! Cuts the lines of a master file into entries, and those into words (RFC 1035, section 5.1).
+//! Splits the lines of a master file into entries, and those into words (RFC 1035, section 5.1).
 
 /// Several times a record's greatest size. It stops a stray bracket from taking the rest of the file.
 const MAX_ENTRY_BYTES: usize = 256 << 10;
+/// Ctrl-Z, which DOS programs put after the last line.
+const DOS_EOF: u8 = 0x1a;
 
 /// A directive or a record, which brackets may spread over lines.
 #[derive(Default)]
 pub(super) struct Entry {
-    /// On which it begins.
+    /// The line on which the entry begins.
     pub line: u64,
     /// It begins with white space, and so has the owner of the record before it.
     pub is_indented: bool,
     /// Its words one after another, without their quotes and with their escapes.
     text: Vec<u8>,
+    /// Where each word ends in `text`.
     ends: Vec<usize>,
+    /// How many brackets are open.
     depth: usize,
 }
 
@@ -26,11 +30,12 @@ impl Entry {
         starts.zip(&self.ends).map(|(start, &end)| &self.text[start..end])
     }
 
-    /// Takes a line, which begins a new entry unless a bracket is open. After an error none is.
+    /// Takes a line, which begins a new entry unless a bracket is open. An error closes all
+    /// brackets.
     pub(super) fn take(&mut self, number: u64, line: &[u8]) -> Result<(), &'static str> {
         if !self.is_open() {
-            (self.line, self.is_indented) =
-                (number, line.first().is_some_and(u8::is_ascii_whitespace));
+            self.line = number;
+            self.is_indented = line.first().is_some_and(u8::is_ascii_whitespace);
             self.text.clear();
             self.ends.clear();
         }
@@ -44,7 +49,7 @@ impl Entry {
                 _ if self.text.len() + self.ends.len() > MAX_ENTRY_BYTES => {
                     return Err("a ( is never closed");
                 }
-                [] | [b';', ..] | [0x1a] => return Ok(()),
+                [] | [b';', ..] | [DOS_EOF] => return Ok(()),
                 [b'(', after @ ..] => {
                     self.depth += 1;
                     after
@@ -63,7 +68,7 @@ impl Entry {
         }
     }
 
-    /// Gives what follows the word.
+    /// Appends the word that begins `text`, and returns what follows it.
     fn take_word<'a>(&mut self, text: &'a [u8], ends_it: impl Fn(u8) -> bool) -> &'a [u8] {
         let mut at = 0;
         while let Some(&byte) = text.get(at).filter(|byte| !ends_it(**byte)) {
@@ -76,20 +81,20 @@ impl Entry {
     }
 }
 
-/// Gives `take` each byte that a word stands for, and whether it was written as `\X` or `\DDD`.
+/// Passes `take` each byte that a word stands for, and whether it was escaped as `\X` or `\DDD`.
 pub(super) fn unescape(
     mut word: &[u8],
     mut take: impl FnMut(u8, bool),
 ) -> Result<(), &'static str> {
-    const BAD: &str = r"an escape is a backslash and one character, or three digits up to 255; write \\ for a backslash";
+    const BAD_ESCAPE: &str = r"an escape is a backslash and one character, or three digits up to 255; write \\ for a backslash";
     loop {
         let (byte, length) = match word {
             [] => return Ok(()),
             [b'\\', b'0'..=b'9', ..] => {
                 let digits = word.get(1..4).and_then(|digits| str::from_utf8(digits).ok());
-                (digits.and_then(|digits| digits.parse().ok()).ok_or(BAD)?, 4)
+                (digits.and_then(|digits| digits.parse().ok()).ok_or(BAD_ESCAPE)?, 4)
             }
-            [b'\\'] => return Err(BAD),
+            [b'\\'] => return Err(BAD_ESCAPE),
             [b'\\', byte, ..] => (*byte, 2),
             [byte, ..] => (*byte, 1),
         };

@@ -8,7 +8,7 @@ use axum::body::Bytes;
 use axum::extract::Query;
 use enumd_api::Imported;
 use enumd_api::schemas::{Octets, TimeInput};
-use enumd_feed::{Operators, Options, Terms};
+use enumd_feed::{LoadPolicy, Operators, Options};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
@@ -95,27 +95,27 @@ impl ImportParams {
 pub(super) async fn import(
     admin: Shared,
     caller: Caller,
-    Query(asked): Query<ImportParams>,
+    Query(params): Query<ImportParams>,
     body: Bytes,
 ) -> Reply<Json<Imported>> {
-    if asked.replace && asked.delete {
+    if params.replace && params.delete {
         return Err(Failure::invalid(
             "a file cannot both replace the database and delete its rows; give one",
         ));
     }
     let upload = Upload {
-        options: asked.options()?,
-        name: asked.name.unwrap_or_else(|| "an uploaded file".into()),
+        options: params.options()?,
+        name: params.name.unwrap_or_else(|| "an uploaded file".into()),
         content: body.into(),
-        heeds_dates: !asked.ignore_dates,
-        terms: Terms {
-            replace: asked.replace,
-            force: asked.force,
-            strict: asked.strict,
+        uses_dates: !params.ignore_dates,
+        policy: LoadPolicy {
+            replace: params.replace,
+            force: params.force,
+            strict: params.strict,
             national_rns: false,
         },
-        dry_run: asked.dry_run,
-        at: time(asked.at)?,
+        dry_run: params.dry_run,
+        at: time(params.at)?,
     };
     let Uploaded { committed, report, sample } =
         uploads::import(admin.replica, caller, upload).await?;

@@ -4,25 +4,25 @@ use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 use std::time::Duration;
 
-use enumd_pdbi::{Code, Response, iid_of};
+use enumd_pdbi::{Response, ReturnCode, iid_of};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::time::timeout;
 
 /// The longest real request, with eight numbers and every attribute, has under 500.
 const MAX_REQUEST_BYTES: usize = 4096;
-/// For a client to take one response.
+/// How long a client may take to accept one response.
 const SEND_TIMEOUT: Duration = Duration::from_secs(20);
 
-/// Tells that a client has closed its end, also while requests of its own lie unread.
-pub(super) struct HangUp(OwnedFd);
+/// Detects that a client has closed its end, even while its requests are still unread.
+pub(super) struct HangUpDetector(OwnedFd);
 
-impl HangUp {
-    pub(super) fn of(socket: impl AsFd) -> io::Result<Self> {
+impl HangUpDetector {
+    pub(super) fn new(socket: impl AsFd) -> io::Result<Self> {
         socket.as_fd().try_clone_to_owned().map(Self)
     }
 
-    pub(super) fn has_come(&self) -> bool {
+    pub(super) fn has_hung_up(&self) -> bool {
         let closed = PollFlags::from_bits_retain(nix::libc::POLLRDHUP);
         poll(&mut [PollFd::new(self.0.as_fd(), closed)], PollTimeout::ZERO) == Ok(1)
     }
@@ -30,9 +30,9 @@ impl HangUp {
 
 pub(super) struct Link<S> {
     stream: BufReader<S>,
-    /// What ends a response.
+    /// The byte that ends each response.
     pub(super) end: u8,
-    /// Of the request that is being answered.
+    /// The `iid` of the request that is being answered.
     iid: Option<u32>,
 }
 
@@ -41,8 +41,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Link<S> {
         Self { stream: BufReader::new(stream), end: 0, iid: None }
     }
 
-    /// The next request, which ends at a NUL, a CR or an LF. Nothing, when the client has closed, or has
-    /// been refused for sending too much.
+    /// The next request, which ends at a NUL, a CR or an LF. `None` if the client has closed, or
+    /// was refused for an overlong request.
     pub(super) async fn receive(&mut self) -> io::Result<Option<Vec<u8>>> {
         let mut request = Vec::new();
         loop {
@@ -57,7 +57,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Link<S> {
             self.iid = iid_of(&request);
             if request.len() > MAX_REQUEST_BYTES {
                 let reason = format!("A request has at most {MAX_REQUEST_BYTES} bytes");
-                return self.send(&Code::ParseFailed.because(reason)).await.map(|()| None);
+                return self
+                    .send(&ReturnCode::ParseFailed.with_reason(reason))
+                    .await
+                    .map(|()| None);
             } else if end.is_some() && !request.trim_ascii().is_empty() {
                 return Ok(Some(request));
             }
@@ -65,7 +68,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Link<S> {
     }
 
     pub(super) async fn send(&mut self, response: &Response) -> io::Result<()> {
-        let mut bytes = response.spell(self.iid).into_bytes();
+        let mut bytes = response.to_text(self.iid).into_bytes();
         bytes.push(self.end);
         let sending = async {
             self.stream.write_all(&bytes).await?;

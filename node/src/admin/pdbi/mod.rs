@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use enumd_net::tls::Security;
-use enumd_pdbi::{Code, Response};
+use enumd_pdbi::{Response, ReturnCode};
 use enumd_replication::{LockHolder, Replica};
 use nix::sys::socket::{setsockopt, sockopt};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -19,20 +19,21 @@ use tokio::sync::Semaphore;
 use tokio::time::{Instant, timeout_at};
 use tokio_rustls::TlsAcceptor;
 
-use self::link::{HangUp, Link};
+use self::link::{HangUpDetector, Link};
 use self::session::Session;
 use super::streams::{begins_tls, linger};
 
-/// The most that EPAP can be set to.
+/// The highest limit that EPAP can be set to.
 const MAX_CLIENTS: usize = 128;
-/// Further ones that are being told so.
-const MAX_REFUSED: usize = 32;
-/// From accepting a socket until its `connect`, as on EPAP.
+/// How many clients beyond the limit may be in the process of being told so.
+const MAX_BEING_REFUSED: usize = 32;
+/// The time allowed from accepting a socket until its `connect`, as on EPAP.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-/// A client whose host has gone loses its place about two minutes after this many idle seconds.
-const KEEPALIVE_AFTER: u32 = 60;
-/// A stranger who keeps knocking is logged this often.
-const LOG_EVERY: Duration = Duration::from_secs(10);
+/// A client whose host has gone loses its slot about two minutes after this idle time.
+const KEEPALIVE_IDLE_SECONDS: u32 = 60;
+const KEEPALIVE_INTERVAL_SECONDS: u32 = 15;
+/// Connections that the ACL denies are logged at most this often.
+const DENIAL_LOG_INTERVAL: Duration = Duration::from_secs(10);
 
 fn admits(replica: &Replica, address: IpAddr) -> bool {
     let state = replica.state();
@@ -44,39 +45,42 @@ pub(crate) async fn serve(
     security: Arc<Security>,
     replica: &'static Replica,
 ) {
-    let [places, refusals] = [MAX_CLIENTS, MAX_REFUSED].map(|it| Arc::new(Semaphore::new(it)));
-    let (mut last_id, mut quiet_until) = (0_u32, Instant::now());
+    let client_slots = Arc::new(Semaphore::new(MAX_CLIENTS));
+    let refusal_slots = Arc::new(Semaphore::new(MAX_BEING_REFUSED));
+    let mut last_id = 0_u32;
+    let mut quiet_until = Instant::now();
     loop {
         let (stream, source) = enumd_net::tcp::accept(&listener).await;
         let address = SocketAddr::new(source.ip().to_canonical(), source.port());
         if !admits(replica, address.ip()) {
             if Instant::now() >= quiet_until {
-                quiet_until = Instant::now() + LOG_EVERY;
+                quiet_until = Instant::now() + DENIAL_LOG_INTERVAL;
                 let ip = address.ip();
                 tracing::warn!("a PDBI client at {ip} was turned away; ent-pdbi-acl admits one");
             }
             continue;
         }
-        let (permit, client) = match places.clone().try_acquire_owned() {
-            Ok(place) => {
+        let (permit, client) = match client_slots.clone().try_acquire_owned() {
+            Ok(slot) => {
                 last_id = last_id.checked_add(1).unwrap_or(1);
                 let card = replica.location().unwrap_or_default();
-                (Ok(place), Some(LockHolder { card, id: last_id, address }))
+                (Ok(slot), Some(LockHolder { card, id: last_id, address }))
             }
-            Err(_) => (refusals.clone().try_acquire_owned(), None),
+            Err(_) => (refusal_slots.clone().try_acquire_owned(), None),
         };
-        let (Ok(permit), tls) = (permit, security.admin()) else { continue };
+        let tls = security.admin();
+        let Ok(permit) = permit else { continue };
         tokio::spawn(async move {
             let mut stream = stream;
-            attend(&mut stream, tls, replica, client).await.ok();
+            handle_socket(&mut stream, tls, replica, client).await.ok();
             linger(stream).await.ok();
             drop(permit);
         });
     }
 }
 
-/// Without `client`, there is no place for this one.
-async fn attend(
+/// `client` is `None` if all slots are taken, and the connection is only to be told so.
+async fn handle_socket(
     stream: &mut TcpStream,
     tls: TlsAcceptor,
     replica: &'static Replica,
@@ -84,12 +88,12 @@ async fn attend(
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
     setsockopt(stream, sockopt::KeepAlive, &true)?;
-    setsockopt(stream, sockopt::TcpKeepIdle, &KEEPALIVE_AFTER)?;
-    setsockopt(stream, sockopt::TcpKeepInterval, &15)?;
-    // One that is refused may be waiting to hear so before it sends anything.
+    setsockopt(stream, sockopt::TcpKeepIdle, &KEEPALIVE_IDLE_SECONDS)?;
+    setsockopt(stream, sockopt::TcpKeepInterval, &KEEPALIVE_INTERVAL_SECONDS)?;
+    // A client that is being refused may wait to hear so before it sends anything.
     let deadline =
         Instant::now() + if client.is_some() { CONNECT_TIMEOUT } else { CONNECT_TIMEOUT / 10 };
-    let hang_up = HangUp::of(&*stream)?;
+    let hang_up = HangUpDetector::new(&*stream)?;
     let session = client.map(|client| Session::new(replica, client, hang_up));
     match timeout_at(deadline, begins_tls(stream)).await {
         Ok(Ok(true)) => {
@@ -108,7 +112,7 @@ async fn serve_connection(
     let mut link = Link::new(stream);
     match session {
         Some(session) => session.run(&mut link, connect_by).await?,
-        None => link.send(&Response::from(Code::TooManyConnections)).await?,
+        None => link.send(&Response::from(ReturnCode::TooManyConnections)).await?,
     }
     link.close().await
 }

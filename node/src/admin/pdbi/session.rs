@@ -5,20 +5,20 @@ use std::time::Duration;
 
 use enumd_config::tables::Role;
 use enumd_numbers::Database;
-use enumd_pdbi::{Code, ConnectOptions, Draft, Request, Response, Retrieval, Update};
+use enumd_pdbi::{ConnectOptions, Draft, Request, Response, Retrieval, ReturnCode, Update};
 use enumd_replication::{LockHolder, Replica};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::block_in_place;
 use tokio::time::{Instant, timeout};
 
 use super::admits;
-use super::link::{HangUp, Link};
+use super::link::{HangUpDetector, Link};
 use crate::provisioning::{
     Caller, Credential, HeldLock, LockError, Numbers, ProvisionError, WriteLock, latest_known,
     meter,
 };
 
-enum Transaction {
+enum OpenTransaction {
     Reading,
     Writing(Box<Draft>, HeldLock),
 }
@@ -26,27 +26,31 @@ enum Transaction {
 pub(super) struct Session {
     replica: &'static Replica,
     client: LockHolder,
-    hang_up: HangUp,
+    hang_up: HangUpDetector,
     /// Set by `connect`.
     options: Option<ConnectOptions>,
-    transaction: Option<Transaction>,
+    transaction: Option<OpenTransaction>,
 }
 
-/// Either is a response. The error is one that says why nothing was done.
+/// Both variants are sent to the client. `Err` says why nothing was done.
 type Reply = Result<Response, Response>;
 
-fn refusal(error: LockError) -> Response {
+fn lock_refusal(error: LockError) -> Response {
     match error {
-        LockError::HeldBy(LockHolder { id, address, .. }) => Code::WriteUnavailable
+        LockError::HeldBy(LockHolder { id, address, .. }) => ReturnCode::WriteUnavailable
             .with(format_args!("id {id}, ip {}, port {}", address.ip(), address.port())),
         LockError::NoLeader => {
-            Code::NoWritePermission.because("This card has no majority; use another")
+            ReturnCode::NoWritePermission.with_reason("This card has no majority; use another")
         }
     }
 }
 
 impl Session {
-    pub(super) fn new(replica: &'static Replica, client: LockHolder, hang_up: HangUp) -> Self {
+    pub(super) fn new(
+        replica: &'static Replica,
+        client: LockHolder,
+        hang_up: HangUpDetector,
+    ) -> Self {
         Self { replica, client, hang_up, options: None, transaction: None }
     }
 
@@ -66,9 +70,8 @@ impl Session {
         connect_by: Instant,
     ) -> io::Result<()> {
         loop {
-            let Ok(received) = timeout(self.allowed_silence(connect_by), link.receive()).await
-            else {
-                if let Some(Transaction::Writing(..)) = self.transaction {
+            let Ok(received) = timeout(self.idle_timeout(connect_by), link.receive()).await else {
+                if let Some(OpenTransaction::Writing(..)) = self.transaction {
                     let address = self.client.address;
                     tracing::warn!(
                         "the PDBI client at {address} fell silent, so its transaction is aborted"
@@ -84,15 +87,20 @@ impl Session {
             let reply = match (Request::read(&text, prefix), self.options) {
                 (Err(refusal), _) => Err(refusal),
                 (Ok(Request::Connect(options)), None) => {
-                    (self.options, link.end) = (Some(options), options.end);
-                    let (id, side) = (self.client.id, self.side());
-                    Ok(Code::Success.with(format_args!("connectId {id}, side {side}")))
+                    self.options = Some(options);
+                    link.end = options.end;
+                    let id = self.client.id;
+                    let side = self.side();
+                    Ok(ReturnCode::Success.with(format_args!("connectId {id}, side {side}")))
                 }
-                (Ok(_), None) => Err(Code::NotConnected.into()),
-                (Ok(Request::Connect(_)), _) => Err(Code::AlreadyConnected.into()),
+                (Ok(_), None) => Err(ReturnCode::NotConnected.into()),
+                (Ok(Request::Connect(_)), _) => Err(ReturnCode::AlreadyConnected.into()),
                 (Ok(Request::Disconnect), _) => {
-                    let code =
-                        if self.abort().await { Code::ActiveTransaction } else { Code::Success };
+                    let code = if self.abort().await {
+                        ReturnCode::ActiveTransaction
+                    } else {
+                        ReturnCode::Success
+                    };
                     return link.send(&code.into()).await;
                 }
                 (Ok(Request::Status), _) => self.status().await,
@@ -100,17 +108,17 @@ impl Session {
                 (Ok(Request::BeginWriting(wait)), _) => self.begin(Some(wait)).await,
                 (Ok(Request::End), _) => self.end().await,
                 (Ok(Request::Abort), _) if self.transaction.is_none() => {
-                    Err(Code::NoActiveTransaction.into())
+                    Err(ReturnCode::NoActiveTransaction.into())
                 }
                 (Ok(Request::Abort), _) => {
                     self.abort().await;
-                    Ok(Code::Success.into())
+                    Ok(ReturnCode::Success.into())
                 }
                 (Ok(Request::Update(update, wait)), Some(options)) => {
                     self.update(&update, wait, options).await.inspect_err(count_refusal)
                 }
-                (Ok(Request::Miss(code)), Some(options)) => {
-                    self.visible(options).await.map(|_| code.into())
+                (Ok(Request::RetrieveUnstored(code)), Some(options)) => {
+                    self.visible_numbers(options).await.map(|_| code.into())
                 }
                 (Ok(Request::Retrieve(retrieval)), Some(options)) => {
                     self.retrieve(link, retrieval, options).await?;
@@ -121,10 +129,11 @@ impl Session {
         }
     }
 
-    fn allowed_silence(&self, connect_by: Instant) -> Duration {
+    fn idle_timeout(&self, connect_by: Instant) -> Duration {
         let Some(options) = self.options else { return connect_by - Instant::now() };
-        let is_writing = matches!(self.transaction, Some(Transaction::Writing(..)));
-        let hold = self.replica.state().filter(|_| is_writing).map(|it| it.tables().pdbi_hold());
+        let is_writing = matches!(self.transaction, Some(OpenTransaction::Writing(..)));
+        let hold =
+            self.replica.state().filter(|_| is_writing).map(|state| state.tables().pdbi_hold());
         options.idle_timeout.into_iter().chain(hold).min().unwrap_or(Duration::MAX)
     }
 
@@ -136,44 +145,55 @@ impl Session {
     async fn status(&self) -> Reply {
         let state = latest_known(self.replica).await.ok().or_else(|| self.replica.state());
         let state = state.unwrap_or_default();
-        let heard = self.replica.roster.peers().iter().filter(|it| it.heartbeat.is_some()).count();
-        let (side, mate) = (self.side(), if heard > 1 { "present" } else { "absent" });
-        let prefix =
-            state.tables().dn_prefix().map(|it| format!("dnprefix {it}, ")).unwrap_or_default();
-        let (level, numbers, blocks) =
-            (state.level(), state.numbers().numbers(), state.numbers().blocks());
-        Ok(Code::Success.with(format_args!(
+        let live_cards =
+            self.replica.roster.peers().iter().filter(|peer| peer.heartbeat.is_some()).count();
+        let side = self.side();
+        let mate = if live_cards > 1 { "present" } else { "absent" };
+        let prefix = state
+            .tables()
+            .dn_prefix()
+            .map(|prefix| format!("dnprefix {prefix}, "))
+            .unwrap_or_default();
+        let level = state.level();
+        let numbers = state.numbers().numbers();
+        let blocks = state.numbers().blocks();
+        Ok(ReturnCode::Success.with(format_args!(
             "version 1.0, side {side}, mate {mate}, dblevel {level}, {prefix}birthdate 0, counts (dn {numbers}, dnblock {blocks})"
         )))
     }
 
-    /// A write transaction has `wait`, which is how long it waits for the lock.
+    /// Begins a write transaction that waits up to `wait` for the lock or, with `None`, a read
+    /// transaction.
     async fn begin(&mut self, wait: Option<Duration>) -> Reply {
         if self.transaction.is_some() {
-            return Err(Code::ActiveTransaction.into());
+            return Err(ReturnCode::ActiveTransaction.into());
         }
         self.transaction = Some(match wait {
-            None => Transaction::Reading,
+            None => OpenTransaction::Reading,
             Some(wait) => {
                 let lock = self.lock(wait).await?;
-                let state =
-                    self.replica.writes.read().await.map_err(|_| refusal(LockError::NoLeader))?;
-                Transaction::Writing(Draft::on(state.numbers()).into(), lock)
+                let state = self
+                    .replica
+                    .writes
+                    .read()
+                    .await
+                    .map_err(|_| lock_refusal(LockError::NoLeader))?;
+                OpenTransaction::Writing(Draft::new(state.numbers()).into(), lock)
             }
         });
-        Ok(Code::Success.into())
+        Ok(ReturnCode::Success.into())
     }
 
     async fn lock(&self, wait: Duration) -> Result<HeldLock, Response> {
-        let is_there =
-            || admits(self.replica, self.client.address.ip()) && !self.hang_up.has_come();
-        WriteLock(self.replica).take(self.client, wait, is_there).await.map_err(refusal)
+        let is_connected =
+            || admits(self.replica, self.client.address.ip()) && !self.hang_up.has_hung_up();
+        WriteLock(self.replica).take(self.client, wait, is_connected).await.map_err(lock_refusal)
     }
 
-    /// Says whether there was a transaction.
+    /// Returns whether a transaction was open.
     async fn abort(&mut self) -> bool {
         let Some(transaction) = self.transaction.take() else { return false };
-        if let Transaction::Writing(_, lock) = transaction {
+        if let OpenTransaction::Writing(_, lock) = transaction {
             lock.release().await;
         }
         true
@@ -181,11 +201,13 @@ impl Session {
 
     async fn end(&mut self) -> Reply {
         let reply = match &self.transaction {
-            None => Err(Code::NoActiveTransaction.into()),
-            Some(Transaction::Reading) => Ok(Code::Success.into()),
-            Some(Transaction::Writing(draft, _)) if draft.is_empty() => Err(Code::NoUpdates.into()),
-            Some(Transaction::Writing(draft, _)) => {
-                self.commit(|now| draft.replayed_on(now)).await.inspect_err(count_refusal)
+            None => Err(ReturnCode::NoActiveTransaction.into()),
+            Some(OpenTransaction::Reading) => Ok(ReturnCode::Success.into()),
+            Some(OpenTransaction::Writing(draft, _)) if draft.is_empty() => {
+                Err(ReturnCode::NoUpdates.into())
+            }
+            Some(OpenTransaction::Writing(draft, _)) => {
+                self.commit(|current| draft.replayed_on(current)).await.inspect_err(count_refusal)
             }
         };
         self.abort().await;
@@ -199,26 +221,29 @@ impl Session {
         options: ConnectOptions,
     ) -> Reply {
         match &mut self.transaction {
-            _ if wait.is_some() && !options.is_single => {
-                Err(Code::BadArguments.because("timeout needs txnmode single"))
+            _ if wait.is_some() && !options.is_single_mode => {
+                Err(ReturnCode::BadArguments.with_reason("timeout needs txnmode single"))
             }
-            Some(Transaction::Writing(draft, _)) => {
-                Ok(draft.apply(update).map(|()| Code::Success)?.into())
+            Some(OpenTransaction::Writing(draft, _)) => {
+                draft.apply(update)?;
+                Ok(ReturnCode::Success.into())
             }
-            Some(Transaction::Reading) => Err(Code::WriteInReadTransaction.into()),
-            None if options.is_single => self.update_alone(update, wait.unwrap_or_default()).await,
-            None => Err(Code::NoActiveTransaction.into()),
+            Some(OpenTransaction::Reading) => Err(ReturnCode::WriteInReadTransaction.into()),
+            None if options.is_single_mode => {
+                self.update_in_single_mode(update, wait.unwrap_or_default()).await
+            }
+            None => Err(ReturnCode::NoActiveTransaction.into()),
         }
     }
 
     /// Single updates need not wait for each other, since each commits only if it finds what it expects.
-    async fn update_alone(&self, update: &Update, wait: Duration) -> Reply {
-        let held = match WriteLock(self.replica).is_free().await.map_err(refusal)? {
+    async fn update_in_single_mode(&self, update: &Update, wait: Duration) -> Reply {
+        let held = match WriteLock(self.replica).is_free().await.map_err(lock_refusal)? {
             true => None,
             false => Some(self.lock(wait).await?),
         };
-        let plan = |now: &Database| {
-            let mut draft = Draft::on(now);
+        let plan = |current: &Database| {
+            let mut draft = Draft::new(current);
             draft.apply(update).map(|()| draft)
         };
         let reply = self.commit(plan).await;
@@ -228,30 +253,30 @@ impl Session {
         reply
     }
 
-    async fn commit(&self, plan: impl Fn(&Database) -> Result<Draft, Code>) -> Reply {
+    async fn commit(&self, plan: impl Fn(&Database) -> Result<Draft, ReturnCode>) -> Reply {
         let author = format!("pdbi@{}", self.client.address.ip());
         let caller = Caller {
             credential: Credential::unnamed(Role::Port),
             author,
             request_id: rand::random(),
         };
-        let changes = |now: &Database| plan(now).map(Draft::into_changes);
+        let changes = |current: &Database| plan(current).map(Draft::into_changes);
         match Numbers(self.replica).port_if(&caller, "PDBI", changes).await {
-            Ok(level) => Ok(Code::Success.with(format_args!("dblevel {}", level?))),
-            Err(ProvisionError::Unavailable(_)) => Err(Code::InternalError
-                .because("The majority was lost, so the change may or may not have been made")),
-            Err(error) => Err(Code::InternalError.because(error)),
+            Ok(level) => Ok(ReturnCode::Success.with(format_args!("dblevel {}", level?))),
+            Err(ProvisionError::Unavailable(_)) => Err(ReturnCode::InternalError
+                .with_reason("The majority was lost, so the change may or may not have been made")),
+            Err(error) => Err(ReturnCode::InternalError.with_reason(error)),
         }
     }
 
     /// The numbers that a retrieval sees.
-    async fn visible(&self, options: ConnectOptions) -> Result<Database, Response> {
+    async fn visible_numbers(&self, options: ConnectOptions) -> Result<Database, Response> {
         match &self.transaction {
-            Some(Transaction::Writing(draft, _)) => Ok(draft.numbers().clone()),
-            None if !options.is_single => Err(Code::NoActiveTransaction.into()),
+            Some(OpenTransaction::Writing(draft, _)) => Ok(draft.numbers().clone()),
+            None if !options.is_single_mode => Err(ReturnCode::NoActiveTransaction.into()),
             _ => match latest_known(self.replica).await {
                 Ok(state) => Ok(state.numbers().clone()),
-                Err(error) => Err(Code::StandbySide.because(error)),
+                Err(error) => Err(ReturnCode::StandbySide.with_reason(error)),
             },
         }
     }
@@ -262,7 +287,7 @@ impl Session {
         retrieval: Retrieval,
         options: ConnectOptions,
     ) -> io::Result<()> {
-        let numbers = match self.visible(options).await {
+        let numbers = match self.visible_numbers(options).await {
             Ok(numbers) => numbers,
             Err(refusal) => return link.send(&refusal).await,
         };

@@ -1,47 +1,48 @@
 //! PDBI, the commands in which EPAP exports EAGLE's number database.
 
 mod patches;
-mod reading;
+mod statement;
 
 use enumd_numbers::{Change, Record, Target};
 use enumd_pdbi::command::{Command, Patch, split_verb};
 
 use self::patches::Patches;
-use self::reading::Meaning;
-use crate::container::lines::{Line, Lines};
+use self::statement::Statement;
+use crate::container::lines::{DOS_EOF, Line, Lines};
 use crate::error::Error;
 use crate::intake::Intake;
 use crate::options::Options;
-use crate::row_error::{BadRow, Problem};
+use crate::row_error::{BadRow, RowError};
 use crate::text;
-use crate::values::dialling::Dialler;
+use crate::values::number_parser::NumberParser;
 
-/// EPAP allows 200 changes in a transaction. One with more than this is passed on before its end, and
-/// then cannot be aborted.
-const MAX_HELD: usize = 100_000;
+/// EPAP allows 200 changes in a transaction. One with more than this many is passed on before it
+/// ends, and then cannot be aborted.
+const MAX_BUFFERED_CHANGES: usize = 100_000;
 
-const WRITE_IN_READ: Problem = Problem::Command(
+const WRITE_IN_READ: RowError = RowError::Command(
     "EPAP refuses a change in a read transaction; remove it, or begin with type write",
 );
 
-/// A line less its comment. Within the brackets, a `#` marks a number.
-fn command(line: &Line) -> &[u8] {
+/// A line without its comment. Within the brackets, `#` marks a number and begins no comment.
+fn without_comment(line: &Line) -> &[u8] {
     let text = line.text.trim_ascii();
     let closed = memchr::memchr(b')', text).map_or(text.len(), |bracket| bracket + 1);
     match text {
-        [b'#', ..] | [0x1a] => &[],
+        [b'#', ..] | [DOS_EOF] => &[],
         _ if text[closed..].trim_ascii_start().starts_with(b"#") => &text[..closed],
         _ => text,
     }
 }
 
-/// Whether one of the first lines is a PDBI command. "Connect (" may begin a title.
-pub(crate) fn is_next(lines: &mut Lines<'_>) -> Result<bool, Error> {
+/// Whether one of the first lines is a PDBI command. Only verbs with an underscore count, because
+/// "Connect (" may begin a title.
+pub(crate) fn detect(lines: &mut Lines<'_>) -> Result<bool, Error> {
     let is_command = |text: &[u8]| {
         split_verb::<()>(text)
             .is_ok_and(|(_, rest)| text[..text.len() - rest.len()].contains(&b'_'))
     };
-    Ok(lines.head()?.iter().map(command).any(is_command))
+    Ok(lines.head()?.iter().map(without_comment).any(is_command))
 }
 
 pub(crate) fn read(
@@ -55,25 +56,27 @@ pub(crate) fn read(
         ));
     }
     let patches = Patches::new(options.stored.as_ref());
-    let mut session =
-        Session { intake, patches, open: None, has_label_sets: false, aborted: Vec::new() };
-    let (mut line, mut parsed, mut dialler) =
-        (Line::default(), Command::default(), Dialler::new(options));
+    let mut interpreter =
+        Interpreter { intake, patches, open: None, has_label_sets: false, aborted: Vec::new() };
+    let mut line = Line::default();
+    let mut parsed = Command::default();
+    let mut number_parser = NumberParser::new(options);
     while lines.next(&mut line)? {
-        let (text, number) = (command(&line), line.number);
+        let text = without_comment(&line);
+        let number = line.number;
         if text.is_empty() {
             continue;
         }
-        dialler.line = number;
-        match reading::read(&mut parsed, text, &mut dialler) {
-            Ok(meaning) => session.run(meaning, &parsed, &line)?,
+        number_parser.line = number;
+        match statement::parse(&mut parsed, text, &mut number_parser) {
+            Ok(statement) => interpreter.run(statement, &parsed, &line)?,
             Err(_) if !line.ended && !text.ends_with(b")") && text.contains(&b'_') => {
                 return Err(Error::Incomplete(format!("it ends in the middle of line {number}")));
             }
-            Err((parameter, problem)) => session.intake.bad(|| match parameter {
+            Err((parameter, problem)) => interpreter.intake.reject(|| match parameter {
                 Some((name, value)) => BadRow::new(
                     number,
-                    Some(format!("parameter {}", text::show(name))),
+                    Some(format!("parameter {}", text::display(name))),
                     value,
                     &problem,
                 ),
@@ -81,103 +84,114 @@ pub(crate) fn read(
             }),
         }
     }
-    session.intake.warn(dialler.warnings());
-    session.finish()
+    interpreter.intake.warn(number_parser.warnings());
+    interpreter.finish()
 }
 
+/// What a command does to each of its targets.
 #[derive(Clone, Copy)]
 enum Effect {
-    Whole(Option<Record>),
-    Partial(Patch),
+    Replace(Option<Record>),
+    Patch(Patch),
 }
 
-struct Transaction {
-    began_on: u64,
-    only_reads: bool,
-    held: Vec<(Target, Effect, Line)>,
+struct OpenTransaction {
+    first_line: u64,
+    is_read_only: bool,
+    buffered: Vec<(Target, Effect, Line)>,
     has_overflowed: bool,
 }
 
-struct Session<'a, 'b> {
+/// Runs a file's commands as EPAP would.
+struct Interpreter<'a, 'b> {
     intake: &'a mut Intake<'b>,
     patches: Patches<'a>,
-    open: Option<Transaction>,
+    open: Option<OpenTransaction>,
     /// Whether a row so far had a label set, which an update of its entity must then keep.
     has_label_sets: bool,
     /// The line on which each aborted transaction began.
     aborted: Vec<u64>,
 }
 
-impl Session<'_, '_> {
-    fn run(&mut self, meaning: Meaning, command: &Command, line: &Line) -> Result<(), Error> {
+impl Interpreter<'_, '_> {
+    fn run(&mut self, statement: Statement, command: &Command, line: &Line) -> Result<(), Error> {
         let patch = command.patch;
-        let is_whole =
+        let replaces_row =
             patch.entity().is_some() && (patch.label_set.is_some() || !self.has_label_sets);
         self.has_label_sets |= patch.label_set.flatten().is_some();
-        let effect = match meaning {
-            Meaning::Enter | Meaning::Update | Meaning::Delete
-                if self.open.as_ref().is_some_and(|it| it.only_reads) =>
+        let effect = match statement {
+            Statement::Enter | Statement::Update | Statement::Delete
+                if self.open.as_ref().is_some_and(|open| open.is_read_only) =>
             {
-                self.intake.bad(|| BadRow::new(line.number, None, &line.text, &WRITE_IN_READ));
+                self.intake.reject(|| BadRow::new(line.number, None, &line.text, &WRITE_IN_READ));
                 return Ok(());
             }
-            Meaning::Update if patch == Patch::default() => return Ok(()),
-            Meaning::Update if !is_whole => Effect::Partial(patch),
-            Meaning::Enter | Meaning::Update => Effect::Whole(Some(patch.over(Record::default()))),
-            Meaning::Delete => Effect::Whole(None),
-            Meaning::Begin | Meaning::BeginReading => {
-                self.open.get_or_insert(Transaction {
-                    began_on: line.number,
-                    only_reads: meaning == Meaning::BeginReading,
-                    held: Vec::new(),
+            Statement::Update if patch == Patch::default() => return Ok(()),
+            Statement::Update if !replaces_row => Effect::Patch(patch),
+            Statement::Enter | Statement::Update => {
+                Effect::Replace(Some(patch.over(Record::default())))
+            }
+            Statement::Delete => Effect::Replace(None),
+            Statement::Begin | Statement::BeginReading => {
+                self.open.get_or_insert(OpenTransaction {
+                    first_line: line.number,
+                    is_read_only: statement == Statement::BeginReading,
+                    buffered: Vec::new(),
                     has_overflowed: false,
                 });
                 return Ok(());
             }
-            Meaning::End => {
-                return self.open.take().map_or(Ok(()), |ended| self.apply_all(ended.held));
+            Statement::End => {
+                return self.open.take().map_or(Ok(()), |ended| self.apply_all(ended.buffered));
             }
-            Meaning::Abort => return self.abort(line.number),
-            Meaning::PassOver => return Ok(()),
+            Statement::Abort => return self.abort(line.number),
+            Statement::Ignore => return Ok(()),
         };
-        command.targets.iter().try_for_each(|&target| self.hold_or_apply(target, effect, line))
+        command.targets.iter().try_for_each(|&target| self.buffer_or_apply(target, effect, line))
     }
 
-    fn hold_or_apply(&mut self, target: Target, effect: Effect, line: &Line) -> Result<(), Error> {
+    fn buffer_or_apply(
+        &mut self,
+        target: Target,
+        effect: Effect,
+        line: &Line,
+    ) -> Result<(), Error> {
         /// The preview shows no more of a line.
         const KEPT_BYTES: usize = 256;
         let Some(open) = self.open.as_mut().filter(|open| !open.has_overflowed) else {
             return self.apply(target, effect, line);
         };
         let text = line.text[..line.text.len().min(KEPT_BYTES)].into();
-        open.held.push((target, effect, Line { text, ..*line }));
-        open.has_overflowed = open.held.len() > MAX_HELD;
-        let passed_on =
-            if open.has_overflowed { std::mem::take(&mut open.held) } else { Vec::new() };
-        self.apply_all(passed_on)
+        open.buffered.push((target, effect, Line { text, ..*line }));
+        open.has_overflowed = open.buffered.len() > MAX_BUFFERED_CHANGES;
+        let flushed =
+            if open.has_overflowed { std::mem::take(&mut open.buffered) } else { Vec::new() };
+        self.apply_all(flushed)
     }
 
-    fn apply_all(&mut self, held: Vec<(Target, Effect, Line)>) -> Result<(), Error> {
-        held.into_iter().try_for_each(|(target, effect, line)| self.apply(target, effect, &line))
+    fn apply_all(&mut self, buffered: Vec<(Target, Effect, Line)>) -> Result<(), Error> {
+        buffered
+            .into_iter()
+            .try_for_each(|(target, effect, line)| self.apply(target, effect, &line))
     }
 
     fn apply(&mut self, target: Target, effect: Effect, line: &Line) -> Result<(), Error> {
         let change = match effect {
-            Effect::Whole(record) => Some(Change { target, record }),
-            Effect::Partial(patch) => self.patches.patch(target, patch, line.number)?,
+            Effect::Replace(record) => Some(Change { target, record }),
+            Effect::Patch(patch) => self.patches.patch(target, patch, line.number)?,
         };
         let Some(change) = change else { return Ok(()) };
         self.patches.note(change)?;
-        self.intake.good(change, None, line.number, &line.text)
+        self.intake.accept(change, None, line.number, &line.text)
     }
 
     fn abort(&mut self, line: u64) -> Result<(), Error> {
         match self.open.take() {
-            Some(Transaction { has_overflowed: true, .. }) => Err(Error::Limit(format!(
-                "{MAX_HELD} changes in the transaction that line {line} aborts"
+            Some(OpenTransaction { has_overflowed: true, .. }) => Err(Error::Limit(format!(
+                "{MAX_BUFFERED_CHANGES} changes in the transaction that line {line} aborts"
             ))),
-            Some(open) if !open.held.is_empty() => {
-                self.aborted.push(open.began_on);
+            Some(open) if !open.buffered.is_empty() => {
+                self.aborted.push(open.first_line);
                 Ok(())
             }
             _ => Ok(()),
@@ -185,11 +199,11 @@ impl Session<'_, '_> {
     }
 
     fn finish(self) -> Result<(), Error> {
-        if let Some(Transaction { began_on, .. }) =
-            self.open.filter(|it| it.has_overflowed || !it.held.is_empty())
+        if let Some(OpenTransaction { first_line, .. }) =
+            self.open.filter(|open| open.has_overflowed || !open.buffered.is_empty())
         {
             return Err(Error::Incomplete(format!(
-                "the transaction that begins on line {began_on} has no end_txn"
+                "the transaction that begins on line {first_line} has no end_txn"
             )));
         }
         if let Some(first) = self.aborted.first() {
@@ -204,6 +218,6 @@ impl Session<'_, '_> {
         let patched = self.patches.finish()?;
         patched
             .into_iter()
-            .try_for_each(|(change, line)| self.intake.good(change, None, line, b"upd_sub(...)"))
+            .try_for_each(|(change, line)| self.intake.accept(change, None, line, b"upd_sub(...)"))
     }
 }

@@ -1,7 +1,7 @@
 //! Commands that change part of a row, and so depend on what the file or the database gave it before.
 //!
-//! A national file's numbers do not fit in memory. So each is noted in a temporary file, which is read
-//! again at the end if a patch needs it.
+//! A national file's numbers do not fit in memory. So every change is spooled, and the spool is
+//! replayed at the end if there are patches.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
@@ -12,13 +12,13 @@ use enumd_numbers::{Change, Record, Target};
 use enumd_pdbi::command::Patch;
 
 use crate::error::Error;
-use crate::options::Stored;
+use crate::options::StoredLookup;
 use crate::spool::{Spool, Spooled, read_array};
 
 /// Each takes about 150 bytes until the file ends.
 const MAX_PATCHES: usize = 2_000_000;
-/// The notes of a million numbers need no file.
-const HELD_BYTES: usize = 12 << 20;
+/// A million changes fit in this, and need no file.
+const MEMORY_BYTES: usize = 12 << 20;
 
 /// A change to a single number that the sink was given.
 struct SpooledChange {
@@ -40,20 +40,20 @@ impl Spooled for SpooledChange {
     }
 }
 
-struct Deferred {
-    /// How many numbers were noted before it.
-    after: usize,
+struct DeferredPatch {
+    /// How many changes were spooled before this patch.
+    changes_before: usize,
     number: Number,
     patch: Patch,
     line: u64,
 }
 
-/// What is known of a number that has a patch.
+/// What the file has done so far to a number that has a patch.
 #[derive(Clone, Copy)]
-enum Known {
-    Nothing,
-    /// The sink has it so already.
-    Given(Option<Record>),
+enum RowHistory {
+    NotInFile,
+    /// The sink has already been given this record.
+    Sent(Option<Record>),
     Patched {
         record: Record,
         line: u64,
@@ -61,26 +61,26 @@ enum Known {
 }
 
 pub(super) struct Patches<'a> {
-    stored: Option<&'a Stored>,
+    stored: Option<&'a StoredLookup>,
     palette: Palette,
     spool: Spool<SpooledChange>,
-    deferred: Vec<Deferred>,
+    deferred: Vec<DeferredPatch>,
     /// PDBI updates a block only by its exact ends.
     blocks: BTreeMap<Block, Code>,
 }
 
 impl<'a> Patches<'a> {
-    pub(super) fn new(stored: Option<&'a Stored>) -> Self {
+    pub(super) fn new(stored: Option<&'a StoredLookup>) -> Self {
         Self {
             stored,
             palette: Palette::default(),
-            spool: Spool::new(HELD_BYTES),
+            spool: Spool::new(MEMORY_BYTES),
             deferred: Vec::new(),
             blocks: BTreeMap::new(),
         }
     }
 
-    /// Notes a change that the sink was given.
+    /// Records a change that the sink was given.
     pub(super) fn note(&mut self, change: Change) -> Result<(), Error> {
         let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
         match change.target {
@@ -94,7 +94,8 @@ impl<'a> Patches<'a> {
         Ok(())
     }
 
-    /// The change that a patch makes to a block. That to a number is given by [`Self::finish`].
+    /// Returns the change that a patch makes to a block. A patch of a single number is deferred to
+    /// [`Self::finish`].
     pub(super) fn patch(
         &mut self,
         target: Target,
@@ -108,7 +109,12 @@ impl<'a> Patches<'a> {
                 )));
             }
             Target::Number(number) => {
-                self.deferred.push(Deferred { after: self.spool.len(), number, patch, line });
+                self.deferred.push(DeferredPatch {
+                    changes_before: self.spool.len(),
+                    number,
+                    patch,
+                    line,
+                });
                 return Ok(None);
             }
             Target::Block(block) => self.blocks.get(&block).map(|&code| self.palette.record(code)),
@@ -124,21 +130,21 @@ impl<'a> Patches<'a> {
         if deferred.is_empty() {
             return Ok(Vec::new());
         }
-        let mut known: BTreeMap<Number, Known> =
-            deferred.iter().map(|patch| (patch.number, Known::Nothing)).collect();
+        let mut known: BTreeMap<Number, RowHistory> =
+            deferred.iter().map(|patch| (patch.number, RowHistory::NotInFile)).collect();
         let mut deferred = deferred.iter().peekable();
         spool.try_for_each(|index, SpooledChange { number, code }| {
-            while let Some(patch) = deferred.next_if(|patch| patch.after == index) {
+            while let Some(patch) = deferred.next_if(|patch| patch.changes_before == index) {
                 patch.apply(&mut known, database)?;
             }
-            known.entry(number).and_modify(|known| *known = Known::Given(palette.record(code)));
+            known.entry(number).and_modify(|known| *known = RowHistory::Sent(palette.record(code)));
             Ok(())
         })?;
         for patch in deferred {
             patch.apply(&mut known, database)?;
         }
         let change = |(number, known)| match known {
-            Known::Patched { record, line } => {
+            RowHistory::Patched { record, line } => {
                 Some((Change { target: Target::Number(number), record: Some(record) }, line))
             }
             _ => None,
@@ -147,30 +153,30 @@ impl<'a> Patches<'a> {
     }
 }
 
-impl Deferred {
+impl DeferredPatch {
     fn apply(
         &self,
-        known: &mut BTreeMap<Number, Known>,
-        database: Option<&Stored>,
+        known: &mut BTreeMap<Number, RowHistory>,
+        database: Option<&StoredLookup>,
     ) -> Result<(), Error> {
         let before = match known[&self.number] {
-            Known::Nothing => stored(database, Target::Number(self.number))?,
-            Known::Given(record) => record,
-            Known::Patched { record, .. } => Some(record),
+            RowHistory::NotInFile => stored(database, Target::Number(self.number))?,
+            RowHistory::Sent(record) => record,
+            RowHistory::Patched { record, .. } => Some(record),
         };
         if let Some(record) = patched(before, self.patch) {
-            known.insert(self.number, Known::Patched { record, line: self.line });
+            known.insert(self.number, RowHistory::Patched { record, line: self.line });
         }
         Ok(())
     }
 }
 
-fn stored(database: Option<&Stored>, target: Target) -> Result<Option<Record>, Error> {
+fn stored(database: Option<&StoredLookup>, target: Target) -> Result<Option<Record>, Error> {
     database.map_or(Ok(None), |find| find(target).map_err(Error::Sink))
 }
 
-/// A patch that only removes makes no row where there is none.
+/// `None` if there is no row and the patch only removes attributes.
 fn patched(before: Option<Record>, patch: Patch) -> Option<Record> {
-    let after = patch.over(before.unwrap_or_default());
-    (before.is_some() || after != Record::default()).then_some(after)
+    let record = patch.over(before.unwrap_or_default());
+    (before.is_some() || record != Record::default()).then_some(record)
 }

@@ -1,30 +1,30 @@
 //! XML, read as a table: each element that `--record` names is a row, and the names of values are its header.
 
-mod events;
 mod names;
 mod records;
+mod tokenizer;
 
 use std::cmp::Reverse;
 
-use self::events::Pieces;
-use self::names::{Names, PARENT};
-use self::records::{MAX_WAITING, Records};
+use self::names::{PARENT, ValueNames};
+use self::records::{LateValue, MAX_WAITING, RecordReader};
+use self::tokenizer::Tokenizer;
 use super::layout::Layout;
 use super::row::TableRow;
 use super::table::Table;
-use crate::checks::suspicion::is_not_in_force;
+use crate::checks::header_hint::is_not_in_force;
 use crate::container::decode::Decoded;
-use crate::container::unpack::Form;
+use crate::container::unpack::TableOrigin;
 use crate::error::Error;
 use crate::intake::Intake;
 use crate::options::Options;
 use crate::options::columns::{self, Field};
-use crate::row_error::Problem;
+use crate::row_error::RowError;
 use crate::text;
 
 /// Whether a file that begins with `start` is XML. A table's title may be in angle brackets too.
-pub(crate) fn is_next(start: &[u8]) -> bool {
-    let has = |mark: &[u8]| memchr::memmem::find(start, mark).is_some();
+pub(crate) fn detect(start: &[u8]) -> bool {
+    let has = |needle: &[u8]| memchr::memmem::find(start, needle).is_some();
     match start.trim_ascii_start() {
         [b'<', b'?' | b'!', ..] => true,
         [b'<', first, ..] => {
@@ -39,23 +39,28 @@ pub(crate) fn read(
     options: &Options,
     intake: &mut Intake<'_>,
 ) -> Result<(), Error> {
-    let mut named =
-        options.columns.named().chain(options.conditions.iter().map(|it| it.column.as_str()));
+    let mut named = options
+        .columns
+        .named()
+        .chain(options.conditions.iter().map(|condition| condition.column.as_str()));
     if named.any(|column| columns::position(column).is_some()) {
         return Err(Error::Columns(
             "the file is XML, whose values have no positions: give their names".into(),
         ));
     }
-    let mut records =
-        Records::new(Pieces::new(text), Names::new(options), options.record.as_deref());
-    let (encoding, record) =
-        (records.pieces.encoding, options.record.as_deref().unwrap_or_default());
-    intake.preview().form = format!("XML in {encoding}, with a row for each {record}");
+    let mut records = RecordReader::new(
+        Tokenizer::new(text),
+        ValueNames::new(options),
+        options.record.as_deref(),
+    );
+    let encoding = records.tokenizer.encoding;
+    let record = options.record.as_deref().unwrap_or_default();
+    intake.preview().format = format!("XML in {encoding}, with a row for each {record}");
     if !records.fill()? {
-        intake.warn([without_records(&records, options)?]);
+        intake.warn([no_records_warning(&records, options)?]);
         return Ok(());
     }
-    let mut table = Table::new(layout(&mut records, options)?, Form::Records, options)?;
+    let mut table = Table::new(layout(&mut records, options)?, TableOrigin::Records, options)?;
     while records.fill()? {
         if records.names.columns.len() > table.layout().header.len() {
             table.widen(layout(&mut records, options)?)?;
@@ -65,10 +70,12 @@ pub(crate) fn read(
         match repeated.into_iter().find(|&column| table.layout().uses(column)) {
             Some(column) => table.refuse(
                 &row,
-                &(table.layout().field_at(column), Problem::SeveralValues),
+                &(table.layout().field_at(column), RowError::SeveralValues),
                 intake,
             ),
-            None => _ = table.take(&row, intake)?,
+            None => {
+                table.take(&row, intake)?;
+            }
         }
     }
     take_late_values(&mut records, &mut table)?;
@@ -79,14 +86,18 @@ pub(crate) fn read(
             records.names.seen()
         )));
     }
-    intake.warn(warnings(&records).chain(deleting_element(&records, table.layout(), options)));
+    intake.warn(warnings(&records).chain(deleting_element_warning(
+        &records,
+        table.layout(),
+        options,
+    )));
     table.finish(false, intake)
 }
 
-fn layout(records: &mut Records<'_>, options: &Options) -> Result<Layout, Error> {
-    let layout = Layout::under(records.names.header(), Layout::NO_SEPARATOR, options);
+fn layout(records: &mut RecordReader<'_>, options: &Options) -> Result<Layout, Error> {
+    let layout = Layout::new(records.names.header(), Layout::NO_SEPARATOR, options);
     records.targets =
-        Field::KEYS.iter().filter_map(|&key| layout.places(key).last().copied()).collect();
+        Field::KEYS.iter().filter_map(|&key| layout.indexes(key).last().copied()).collect();
     if records.targets.is_empty() {
         return Err(Error::Columns(format!(
             "no name says where the numbers are, and the records have {}: name the values, as in \
@@ -97,14 +108,16 @@ fn layout(records: &mut Records<'_>, options: &Options) -> Result<Layout, Error>
     Ok(layout)
 }
 
-/// A count may come at the file's end. Any other field comes too late for the rows that have left.
-fn take_late_values(records: &mut Records<'_>, table: &mut Table<'_>) -> Result<(), Error> {
-    for (column, text, line) in std::mem::take(&mut records.late) {
-        let (name, layout) = (&records.names.columns[column].name, table.layout());
+/// Handles values that came after their records were read. That is fine for a row count, and an
+/// error for any other field.
+fn take_late_values(records: &mut RecordReader<'_>, table: &mut Table<'_>) -> Result<(), Error> {
+    for LateValue { column, text, line } in std::mem::take(&mut records.late) {
+        let name = &records.names.columns[column].name;
+        let layout = table.layout();
         if layout.field_at(column) == Some(Field::Count) {
             let row = TableRow::of_cells(
                 line,
-                (0..=column).map(|it| (it == column).then_some(("", text.as_str()))),
+                (0..=column).map(|index| (index == column).then_some(("", text.as_str()))),
             );
             table
                 .count(&row)
@@ -119,12 +132,13 @@ fn take_late_values(records: &mut Records<'_>, table: &mut Table<'_>) -> Result<
     Ok(())
 }
 
-/// A day with no ports gives a file with no records, in which nothing repeats. Any other is refused.
-fn without_records(records: &Records<'_>, options: &Options) -> Result<String, Error> {
-    let mut kinds = Vec::from_iter(&records.kinds);
-    kinds.sort_by_key(|(_, kind)| Reverse(kind.count));
-    let repeats = kinds.first().is_some_and(|(_, kind)| kind.count > 1);
-    let seen = text::list(kinds.iter().map(|(name, _)| name.as_bytes()));
+/// A day with no ports gives a file with no records and no repeated element, which gets a warning.
+/// Any other file without records is refused.
+fn no_records_warning(records: &RecordReader<'_>, options: &Options) -> Result<String, Error> {
+    let mut tags = Vec::from_iter(&records.tags);
+    tags.sort_by_key(|(_, tag)| Reverse(tag.count));
+    let repeats = tags.first().is_some_and(|(_, tag)| tag.count > 1);
+    let seen = text::list(tags.iter().map(|(name, _)| name.as_bytes()));
     let remedy = format!(
         "give --record the element that holds one number, range or prefix; the file has {seen}"
     );
@@ -139,9 +153,9 @@ fn without_records(records: &Records<'_>, options: &Options) -> Result<String, E
     }
 }
 
-fn warnings(records: &Records<'_>) -> impl Iterator<Item = String> + use<> {
+fn warnings(records: &RecordReader<'_>) -> impl Iterator<Item = String> + use<> {
     let others =
-        records.kinds.iter().filter(|(_, kind)| kind.has_numbers).map(|(name, _)| name.as_bytes());
+        records.tags.iter().filter(|(_, tag)| tag.has_numbers).map(|(name, _)| name.as_bytes());
     let others = Some(text::list(others)).filter(|others| !others.is_empty()).map(|others| {
         format!("the numbers in {others} were passed over; if they count, give --record an element that all numbers are in, or import them apart")
     });
@@ -155,17 +169,26 @@ fn warnings(records: &Records<'_>) -> impl Iterator<Item = String> + use<> {
     others.into_iter().chain(parents)
 }
 
-/// A warning, if an element's name says that records are deleted, and no flag has said what is to be done.
-fn deleting_element(records: &Records<'_>, layout: &Layout, options: &Options) -> Option<String> {
-    let is_told = options.delete || layout.has(Field::Action) || records.names.parent().is_some();
+/// A warning if an element's name suggests that its records are deletions, and no flag says how to
+/// treat them.
+fn deleting_element_warning(
+    records: &RecordReader<'_>,
+    layout: &Layout,
+    options: &Options,
+) -> Option<String> {
+    let has_explicit_action =
+        options.delete || layout.has(Field::Action) || records.names.parent().is_some();
     // "DisconnectDate" names a value, which may be empty.
     let deletes = |name: &str| {
         is_not_in_force(name.as_bytes())
-            && !["date", "time", "reason"].iter().any(|it| name.to_lowercase().ends_with(it))
+            && !["date", "time", "reason"]
+                .iter()
+                .any(|suffix| name.to_lowercase().ends_with(suffix))
     };
-    let mut marks = records.kinds.iter().filter(|(name, _)| !is_told && deletes(name));
-    let (name, line) = marks
-        .find_map(|(name, kind)| Some((text::show(name.as_bytes()), kind.marks_record_on?)))?;
+    let mut candidates =
+        records.tags.iter().filter(|(name, _)| !has_explicit_action && deletes(name));
+    let (name, line) = candidates
+        .find_map(|(name, tag)| Some((text::display(name.as_bytes()), tag.marks_record_on?)))?;
     Some(format!(
         "the element {name} on line {line} was loaded like any other; if it deletes, give --delete, or --columns \
          action={PARENT} with --actions, and a --record that is within it"

@@ -4,31 +4,34 @@ use std::collections::HashMap;
 
 use crate::formats::row::TableRow;
 use crate::options::Options;
-use crate::text::{self, Memo};
+use crate::text::{self, CellCache};
 
 /// The name of a value that every record has: the path of the elements that enclose it, below the root.
 pub(super) const PARENT: &str = "..";
 
-pub(super) struct Column {
+pub(super) struct NamedColumn {
     pub(super) name: String,
-    /// One that the flags name is a column from the start, and may never be.
+    /// Whether the file has had this value. A name in the flags is a column from the start, and may
+    /// never be seen.
     pub(super) is_seen: bool,
 }
 
 #[derive(Default)]
-pub(super) struct Names {
-    pub(super) columns: Vec<Column>,
+pub(super) struct ValueNames {
+    pub(super) columns: Vec<NamedColumn>,
     by_folded: HashMap<String, usize>,
-    by_spelling: Memo<usize>,
+    by_spelling: CellCache<usize>,
     /// The columns that the flags name by a path, each with its folded steps.
     paths: Vec<(usize, Vec<String>)>,
 }
 
-impl Names {
+impl ValueNames {
     pub(super) fn new(options: &Options) -> Self {
         let mut names = Self::default();
-        for name in
-            options.columns.named().chain(options.conditions.iter().map(|it| it.column.as_str()))
+        for name in options
+            .columns
+            .named()
+            .chain(options.conditions.iter().map(|condition| condition.column.as_str()))
         {
             let column = column_of(name, &mut names.columns, &mut names.by_folded);
             if name.contains(['/', '@']) {
@@ -40,7 +43,7 @@ impl Names {
     }
 
     /// The columns of the value at the end of `path`: that of its name, and those of the paths that fit.
-    pub(super) fn at<'a>(
+    pub(super) fn columns_at<'a>(
         &mut self,
         path: impl DoubleEndedIterator<Item = &'a str> + Clone,
     ) -> Vec<usize> {
@@ -65,19 +68,24 @@ impl Names {
         TableRow::of_cells(0, self.columns.iter().map(|column| Some(("", column.name.as_str()))))
     }
 
-    /// For a message.
+    /// The names that the file has had, as a list for a message.
     pub(super) fn seen(&self) -> String {
-        text::list(self.columns.iter().filter(|it| it.is_seen).map(|it| it.name.as_bytes()))
+        text::list(
+            self.columns
+                .iter()
+                .filter(|column| column.is_seen)
+                .map(|column| column.name.as_bytes()),
+        )
     }
 }
 
 fn column_of(
     name: &str,
-    columns: &mut Vec<Column>,
+    columns: &mut Vec<NamedColumn>,
     by_folded: &mut HashMap<String, usize>,
 ) -> usize {
     *by_folded.entry(text::fold(name)).or_insert_with(|| {
-        columns.push(Column { name: name.into(), is_seen: name == PARENT });
+        columns.push(NamedColumn { name: name.into(), is_seen: name == PARENT });
         columns.len() - 1
     })
 }

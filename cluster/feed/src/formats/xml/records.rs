@@ -1,5 +1,5 @@
-//! Makes a row of each record: its attributes and all that it holds, and then, for the names that it
-//! lacks, the values of the elements that enclose it, the nearest first.
+//! Turns each record into a row. The row has the record's attributes and descendants, and inherits
+//! any other value from the nearest enclosing element that has it.
 //!
 //! An enclosing element may give a value after its records. So records wait in a queue of bounded size,
 //! each with a link to its parent, and become rows only as they leave it.
@@ -10,14 +10,15 @@ use std::rc::Rc;
 
 use indexmap::IndexMap;
 
-use super::events::{Piece, Pieces};
-use super::names::Names;
+use super::names::ValueNames;
+use super::tokenizer::{Token, Tokenizer};
+use crate::container::lines::DOS_EOF;
 use crate::error::Error;
 use crate::formats::row::TableRow;
 use crate::text;
 use crate::values::spelling;
 
-/// The records that may come before a value which they need, and the bytes that they and their
+/// How many records may come before a value that they inherit, and how many bytes they and their
 /// enclosing elements may take meanwhile.
 pub(super) const MAX_WAITING: usize = 10_000;
 const MAX_WAITING_BYTES: usize = 32 << 20;
@@ -31,114 +32,109 @@ const MAX_VALUES: usize = 2 * MAX_NAMES;
 
 struct Value {
     column: usize,
-    /// The child element that it came from, unless it is an attribute or a plain child.
+    /// The tag of the child element that it came from. `None` for an attribute or a leaf.
     via: Option<usize>,
     text: String,
-    /// Another with the same name differs.
-    is_repeated: bool,
+    /// The element has another, different value with the same name.
+    has_conflict: bool,
 }
 
 #[derive(Default)]
 struct Element {
+    /// An index into [`RecordReader::tags`].
     name: usize,
     line: u64,
     parent: Option<Rc<Element>>,
     values: RefCell<Vec<Value>>,
     /// A record within it has become a row.
-    has_given: Cell<bool>,
+    has_emitted_row: Cell<bool>,
 }
 
 /// What is known of the elements with one name.
 #[derive(Default)]
-pub(super) struct Kind {
+pub(super) struct TagInfo {
     pub(super) count: u64,
     is_record: bool,
-    encloses: bool,
-    /// It has numbers and is no record, so its values are its own.
+    encloses_records: bool,
+    /// Such elements have numbers but are not records, so records do not inherit their values.
     pub(super) has_numbers: bool,
-    /// The first line on which it says something of a record by its name alone: it is one, encloses one, or is
-    /// within one and has no text.
+    /// The first line on which the tag's name alone could say something about a record: the element
+    /// is one, encloses one, or is inside one and has no text.
     pub(super) marks_record_on: Option<u64>,
 }
 
-struct Open {
+/// An element whose end tag has not come yet.
+struct OpenElement {
     element: Rc<Element>,
     text: String,
-    is_plain: bool,
+    /// It has no attributes and no children.
+    is_leaf: bool,
     holds_records: bool,
 }
 
-pub(super) struct Records<'a> {
-    pub(super) pieces: Pieces<'a>,
-    pub(super) names: Names,
-    pub(super) kinds: IndexMap<String, Kind, foldhash::fast::RandomState>,
-    /// Folded.
+/// A value that came after a record which would inherit it had left the queue.
+pub(super) struct LateValue {
+    pub(super) column: usize,
+    pub(super) text: String,
+    pub(super) line: u64,
+}
+
+pub(super) struct RecordReader<'a> {
+    pub(super) tokenizer: Tokenizer<'a>,
+    pub(super) names: ValueNames,
+    pub(super) tags: IndexMap<String, TagInfo, foldhash::fast::RandomState>,
+    /// The name of `--record`, as [`text::fold`] gives it.
     record: Option<String>,
-    open: Vec<Open>,
+    open: Vec<OpenElement>,
     in_record: bool,
-    /// Each with the count of `bytes` at its end.
+    /// The queued records, each with the value of `bytes` at its end tag.
     waiting: VecDeque<(Rc<Element>, usize)>,
+    /// A running estimate of the memory allocated for elements and values.
     bytes: usize,
     has_ended: bool,
     /// The columns that hold the numbers.
     pub(super) targets: Vec<usize>,
-    /// Values that came after a record which they enclose had left, each with its line.
-    pub(super) late: Vec<(usize, String, u64)>,
+    pub(super) late: Vec<LateValue>,
     /// The first two different paths at which records stand.
     pub(super) parents: Vec<String>,
 }
 
-impl<'a> Records<'a> {
-    pub(super) fn new(pieces: Pieces<'a>, names: Names, record: Option<&str>) -> Self {
+impl<'a> RecordReader<'a> {
+    pub(super) fn new(tokenizer: Tokenizer<'a>, names: ValueNames, record: Option<&str>) -> Self {
         let record = record.map(|name| text::fold(name.rsplit(':').next().unwrap_or(name)));
-        let (kinds, open, in_record, waiting, bytes, has_ended, targets, late, parents) =
-            Default::default();
         Self {
-            pieces,
+            tokenizer,
             names,
-            kinds,
+            tags: IndexMap::default(),
             record,
-            open,
-            in_record,
-            waiting,
-            bytes,
-            has_ended,
-            targets,
-            late,
-            parents,
+            open: Vec::new(),
+            in_record: false,
+            waiting: VecDeque::new(),
+            bytes: 0,
+            has_ended: false,
+            targets: Vec::new(),
+            late: Vec::new(),
+            parents: Vec::new(),
         }
     }
 
-    /// Reads on until the queue is full. False once it is empty for good.
+    /// Reads until the queue is full. Returns false once the file has ended and the queue is empty.
     pub(super) fn fill(&mut self) -> Result<bool, Error> {
         let is_full = |this: &Self| {
-            let is_heavy =
+            let holds_too_many_bytes =
                 this.waiting.front().is_some_and(|(_, at)| this.bytes - at > MAX_WAITING_BYTES);
-            this.waiting.len() > MAX_WAITING || is_heavy
+            this.waiting.len() > MAX_WAITING || holds_too_many_bytes
         };
         while !self.has_ended && !is_full(self) {
-            match self.pieces.next()? {
-                Piece::Open { name, attributes } => self.open(name, attributes)?,
-                Piece::Text(text) => match self.open.last_mut() {
-                    Some(open) if open.text.len() < MAX_VALUE_BYTES => open
-                        .text
-                        .push_str(if open.text.is_empty() { text.trim_start() } else { &text }),
-                    None if !text
-                        .trim_matches([' ', '\t', '\r', '\n', '\u{1a}', '\u{feff}'])
-                        .is_empty() =>
-                    {
-                        return Err(self
-                            .pieces
-                            .fault("there is text outside the elements; remove it"));
-                    }
-                    _ => {}
-                },
-                Piece::Close => self.close()?,
-                Piece::End if self.open.is_empty() => self.has_ended = true,
-                Piece::End => {
+            match self.tokenizer.next()? {
+                Token::Open { name, attributes } => self.open(name, attributes)?,
+                Token::Text(text) => self.append_text(&text)?,
+                Token::Close => self.close()?,
+                Token::End if self.open.is_empty() => self.has_ended = true,
+                Token::End => {
                     return Err(Error::Incomplete(format!(
                         "it ends on line {}, within an element",
-                        self.pieces.line()
+                        self.tokenizer.line()
                     )));
                 }
             }
@@ -146,109 +142,132 @@ impl<'a> Records<'a> {
         Ok(!self.waiting.is_empty())
     }
 
-    fn open(&mut self, name: String, attributes: Vec<(String, String)>) -> Result<(), Error> {
-        if self.open.len() == MAX_DEPTH
-            || self.kinds.len().max(self.names.columns.len()) > MAX_NAMES
-            || attributes.len() > MAX_NAMES
-        {
-            return Err(self.pieces.fault(&format!("a feed has at most {MAX_NAMES} names, {MAX_DEPTH} deep; check that this file is one")));
-        } else if name.len() > MAX_VALUE_BYTES
-            || attributes.iter().any(|(name, _)| name.len() > MAX_VALUE_BYTES)
-        {
-            return Err(self.pieces.fault(&format!(
-                "a name has at most {MAX_VALUE_BYTES} bytes; check that this file is a feed"
-            )));
-        }
-        let entry = self.kinds.entry(name);
-        let (name, record) = (entry.index(), &self.record);
-        let kind = entry.or_insert_with_key(|name| Kind {
-            is_record: Some(text::fold(name)) == *record,
-            ..Kind::default()
-        });
-        kind.count += 1;
-        if kind.is_record && std::mem::replace(&mut self.in_record, true) {
-            return Err(self.pieces.fault("one record is within another; give --record an element that holds one number or range"));
-        } else if kind.is_record {
-            for open in self.open.iter_mut().filter(|open| !open.holds_records) {
-                (open.holds_records, self.kinds[open.element.name].encloses) = (true, true);
+    fn append_text(&mut self, text: &str) -> Result<(), Error> {
+        const BYTE_ORDER_MARK: char = '\u{feff}';
+        let padding = [' ', '\t', '\r', '\n', DOS_EOF.into(), BYTE_ORDER_MARK];
+        match self.open.last_mut() {
+            Some(open) if open.text.is_empty() => open.text.push_str(text.trim_start()),
+            Some(open) if open.text.len() < MAX_VALUE_BYTES => open.text.push_str(text),
+            None if !text.trim_matches(padding).is_empty() => {
+                return Err(self.tokenizer.error("there is text outside the elements; remove it"));
             }
+            _ => {}
         }
-        let parent = self.open.last_mut().map(|parent| {
-            parent.is_plain = false;
-            parent.element.clone()
-        });
-        let element =
-            Rc::new(Element { name, line: self.pieces.line(), parent, ..Element::default() });
-        self.open.push(Open {
-            element,
-            text: String::new(),
-            is_plain: attributes.is_empty(),
-            holds_records: false,
-        });
-        attributes.iter().for_each(|(name, text)| self.give(Some(name), text));
         Ok(())
     }
 
-    /// Gives the innermost element the value of one of its attributes, or its own text.
-    fn give(&mut self, attribute: Option<&str>, text: &str) {
+    fn open(&mut self, name: String, attributes: Vec<(String, String)>) -> Result<(), Error> {
+        if self.open.len() == MAX_DEPTH
+            || self.tags.len().max(self.names.columns.len()) > MAX_NAMES
+            || attributes.len() > MAX_NAMES
+        {
+            return Err(self.tokenizer.error(&format!("a feed has at most {MAX_NAMES} names, {MAX_DEPTH} deep; check that this file is one")));
+        } else if name.len() > MAX_VALUE_BYTES
+            || attributes.iter().any(|(name, _)| name.len() > MAX_VALUE_BYTES)
+        {
+            return Err(self.tokenizer.error(&format!(
+                "a name has at most {MAX_VALUE_BYTES} bytes; check that this file is a feed"
+            )));
+        }
+        let entry = self.tags.entry(name);
+        let name = entry.index();
+        let record = &self.record;
+        let tag = entry.or_insert_with_key(|name| TagInfo {
+            is_record: Some(text::fold(name)) == *record,
+            ..TagInfo::default()
+        });
+        tag.count += 1;
+        if tag.is_record && std::mem::replace(&mut self.in_record, true) {
+            return Err(self.tokenizer.error("one record is within another; give --record an element that holds one number or range"));
+        } else if tag.is_record {
+            for open in self.open.iter_mut().filter(|open| !open.holds_records) {
+                open.holds_records = true;
+                self.tags[open.element.name].encloses_records = true;
+            }
+        }
+        let parent = self.open.last_mut().map(|parent| {
+            parent.is_leaf = false;
+            parent.element.clone()
+        });
+        let element =
+            Rc::new(Element { name, line: self.tokenizer.line(), parent, ..Element::default() });
+        self.open.push(OpenElement {
+            element,
+            text: String::new(),
+            is_leaf: attributes.is_empty(),
+            holds_records: false,
+        });
+        attributes.iter().for_each(|(name, text)| self.add_text(Some(name), text));
+        Ok(())
+    }
+
+    /// Adds to the innermost element the value of one of its attributes, or its own text.
+    fn add_text(&mut self, attribute: Option<&str>, text: &str) {
         let elements = self
             .open
             .iter()
-            .filter_map(|open| Some(self.kinds.get_index(open.element.name)?.0.as_str()));
+            .filter_map(|open| Some(self.tags.get_index(open.element.name)?.0.as_str()));
         let text = text[..text.floor_char_boundary(MAX_VALUE_BYTES)].trim();
-        for column in self.names.at(elements.chain(attribute)) {
+        for column in self.names.columns_at(elements.chain(attribute)) {
             self.bytes += text.len() + size_of::<Value>();
-            self.add(Value { column, via: None, text: text.into(), is_repeated: false });
+            self.add(Value { column, via: None, text: text.into(), has_conflict: false });
         }
     }
 
     fn add(&mut self, value: Value) {
-        let Some(Open { element, .. }) = self.open.last() else { return };
+        let Some(OpenElement { element, .. }) = self.open.last() else { return };
         let mut values = element.values.borrow_mut();
         let known =
             values.iter_mut().find(|known| (known.column, known.via) == (value.column, value.via));
-        let is_news =
-            known.as_ref().is_none_or(|known| known.text != value.text || value.is_repeated);
-        if is_news
-            && element.has_given.get()
-            && !self.late.iter().any(|(column, ..)| *column == value.column)
+        let is_new =
+            known.as_ref().is_none_or(|known| known.text != value.text || value.has_conflict);
+        if is_new
+            && element.has_emitted_row.get()
+            && !self.late.iter().any(|late| late.column == value.column)
         {
-            self.late.push((value.column, value.text.clone(), self.pieces.line()));
+            self.late.push(LateValue {
+                column: value.column,
+                text: value.text.clone(),
+                line: self.tokenizer.line(),
+            });
         }
         match known {
-            Some(known) => known.is_repeated |= is_news,
+            Some(known) => known.has_conflict |= is_new,
             None => values.push(value),
         }
     }
 
     fn close(&mut self) -> Result<(), Error> {
         let Some(open) = self.open.last_mut() else { return Ok(()) };
-        let (text, is_plain, name) =
-            (std::mem::take(&mut open.text), open.is_plain, open.element.name);
-        let Kind { is_record, encloses, .. } = self.kinds[name];
-        if !text.trim().is_empty() || (is_plain && !is_record && !encloses) {
-            self.give(None, &text);
+        let text = std::mem::take(&mut open.text);
+        let is_leaf = open.is_leaf;
+        let name = open.element.name;
+        let TagInfo { is_record, encloses_records, .. } = self.tags[name];
+        if !text.trim().is_empty() || (is_leaf && !is_record && !encloses_records) {
+            self.add_text(None, &text);
         }
-        let Some(Open { element, holds_records, .. }) = self.open.pop() else { return Ok(()) };
+        let Some(OpenElement { element, holds_records, .. }) = self.open.pop() else {
+            return Ok(());
+        };
         self.bytes += size_of::<Element>();
         if holds_records || is_record || (self.in_record && text.trim().is_empty()) {
-            self.kinds[name].marks_record_on.get_or_insert(element.line);
+            self.tags[name].marks_record_on.get_or_insert(element.line);
         }
         if is_record {
             self.in_record = false;
             self.waiting.push_back((element, self.bytes));
-        } else if !holds_records && (self.in_record || !encloses) {
-            let (values, via) =
-                (element.values.take(), (!is_plain && !self.in_record).then_some(name));
+        } else if !holds_records && (self.in_record || !encloses_records) {
+            let values = element.values.take();
+            let via = (!is_leaf && !self.in_record).then_some(name);
             if via.is_some() && values.iter().any(|value| self.is_number(value)) {
-                self.kinds[name].has_numbers = true;
+                self.tags[name].has_numbers = true;
             } else {
                 values.into_iter().for_each(|value| self.add(Value { via, ..value }));
             }
         }
         match self.open.last() {
             Some(open) if open.element.values.borrow().len() > MAX_VALUES => {
-                Err(self.pieces.fault(&format!(
+                Err(self.tokenizer.error(&format!(
                     "an element has over {MAX_VALUES} different values; check --record"
                 )))
             }
@@ -263,33 +282,36 @@ impl<'a> Records<'a> {
     /// The oldest record as a row, and the columns for which it has several values.
     pub(super) fn pop(&mut self) -> Option<(TableRow, Vec<usize>)> {
         let (record, _) = self.waiting.pop_front()?;
-        let outwards =
+        let ancestry =
             Vec::from_iter(std::iter::successors(Some(&record), |element| element.parent.as_ref()));
-        let values = Vec::from_iter(outwards.iter().map(|element| element.values.borrow()));
+        let values = Vec::from_iter(ancestry.iter().map(|element| element.values.borrow()));
         for value in values.iter().flat_map(|values| values.iter()) {
             if let Some(via) = value.via.filter(|_| self.is_number(value)) {
-                self.kinds[via].has_numbers = true;
+                self.tags[via].has_numbers = true;
             }
         }
         let is_shared = |value: &&Value| {
-            value.via.is_none_or(|via| !self.kinds[via].has_numbers && !self.kinds[via].encloses)
+            value
+                .via
+                .is_none_or(|via| !self.tags[via].has_numbers && !self.tags[via].encloses_records)
         };
-        let (mut cells, mut repeated) = (vec![None; self.names.columns.len()], Vec::new());
+        let mut cells = vec![None; self.names.columns.len()];
+        let mut repeated = Vec::new();
         for (distance, values) in values.iter().enumerate() {
-            outwards[distance].has_given.set(true);
+            ancestry[distance].has_emitted_row.set(true);
             for value in values.iter().filter(is_shared) {
                 let (nearest, text) =
                     *cells[value.column].get_or_insert((distance, value.text.as_str()));
-                if nearest == distance && (value.is_repeated || text != value.text) {
+                if nearest == distance && (value.has_conflict || text != value.text) {
                     repeated.push(value.column);
                 }
             }
         }
-        let enclosing = outwards[1..]
+        let enclosing = ancestry[1..]
             .iter()
             .rev()
             .skip(1)
-            .filter_map(|it| Some(self.kinds.get_index(it.name)?.0.as_str()));
+            .filter_map(|element| Some(self.tags.get_index(element.name)?.0.as_str()));
         let parent = Vec::from_iter(enclosing).join("/");
         if self.parents.len() < 2 && !self.parents.contains(&parent) {
             self.parents.push(parent.clone());

@@ -1,5 +1,5 @@
-//! XML as a stream of openings, texts and closings, within limits. It has no DTD, and so no entities
-//! but the five that XML defines.
+//! Reads XML as a stream of start tags, text and end tags, within limits. DTDs are refused, so the
+//! only entities are the five that XML defines.
 
 use std::io::{self, BufRead, BufReader, Read};
 
@@ -9,12 +9,12 @@ use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use crate::container::decode::{Decoded, to_utf8};
-use crate::container::lines::MAX_LINE;
+use crate::container::lines::MAX_LINE_BYTES;
 use crate::error::Error;
 use crate::text;
 
 /// Names are without their namespaces.
-pub(super) enum Piece {
+pub(super) enum Token {
     Open { name: String, attributes: Vec<(String, String)> },
     Text(String),
     Close,
@@ -22,14 +22,13 @@ pub(super) enum Piece {
 }
 
 /// Counts lines, and stops a tag or a text that would fill memory.
-struct Metered<'a> {
+struct MeteredReader<'a> {
     input: BufReader<Box<dyn Read + 'a>>,
     line: u64,
-    /// Since the last event.
-    taken: usize,
+    bytes_since_event: usize,
 }
 
-impl Read for Metered<'_> {
+impl Read for MeteredReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.fill_buf()?.read(buffer)?;
         self.consume(read);
@@ -37,11 +36,11 @@ impl Read for Metered<'_> {
     }
 }
 
-impl BufRead for Metered<'_> {
+impl BufRead for MeteredReader<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if self.taken > MAX_LINE {
+        if self.bytes_since_event > MAX_LINE_BYTES {
             return Err(io::Error::other(format!(
-                "a tag or a text is longer than {MAX_LINE} bytes"
+                "a tag or a text is longer than {MAX_LINE_BYTES} bytes"
             )));
         }
         self.input.fill_buf()
@@ -49,22 +48,23 @@ impl BufRead for Metered<'_> {
 
     fn consume(&mut self, count: usize) {
         self.line += memchr::memchr_iter(b'\n', &self.input.buffer()[..count]).count() as u64;
-        self.taken += count;
+        self.bytes_since_event += count;
         self.input.consume(count);
     }
 }
 
-pub(super) struct Pieces<'a> {
-    reader: Reader<Metered<'a>>,
+pub(super) struct Tokenizer<'a> {
+    reader: Reader<MeteredReader<'a>>,
     buffer: Vec<u8>,
     pub(super) encoding: &'static str,
 }
 
-impl<'a> Pieces<'a> {
+impl<'a> Tokenizer<'a> {
     pub(super) fn new(text: Decoded<'a>) -> Self {
         let from = if text.encoding.is_some() { UTF_8 } else { encoding_of(&text.start) };
         let input = BufReader::new(to_utf8(text.input, from));
-        let mut reader = Reader::from_reader(Metered { input, line: 1, taken: 0 });
+        let mut reader =
+            Reader::from_reader(MeteredReader { input, line: 1, bytes_since_event: 0 });
         reader.config_mut().expand_empty_elements = true;
         Self { reader, buffer: Vec::new(), encoding: text.encoding.unwrap_or(from.name()) }
     }
@@ -73,32 +73,36 @@ impl<'a> Pieces<'a> {
         self.reader.get_ref().line
     }
 
-    pub(super) fn fault(&self, cause: &str) -> Error {
-        const LONGEST: usize = 300;
-        Error::Xml { line: self.line(), cause: text::show_up_to(cause.as_bytes(), LONGEST) }
+    pub(super) fn error(&self, cause: &str) -> Error {
+        const MAX_CAUSE_CHARS: usize = 300;
+        Error::Xml {
+            line: self.line(),
+            cause: text::display_up_to(cause.as_bytes(), MAX_CAUSE_CHARS),
+        }
     }
 
-    pub(super) fn next(&mut self) -> Result<Piece, Error> {
+    pub(super) fn next(&mut self) -> Result<Token, Error> {
         loop {
             self.buffer.clear();
-            self.reader.get_mut().taken = 0;
+            self.reader.get_mut().bytes_since_event = 0;
             match self
                 .reader
                 .read_event_into(&mut self.buffer)
-                .map_err(|it| it.to_string())
-                .and_then(piece)
+                .map_err(|error| error.to_string())
+                .and_then(token)
             {
-                Ok(Some(piece)) => return Ok(piece),
+                Ok(Some(token)) => return Ok(token),
                 Ok(None) => {}
                 Err(cause) => {
-                    return Err(self.fault(&format!("{cause}; fetch or export the file again")));
+                    return Err(self.error(&format!("{cause}; fetch or export the file again")));
                 }
             }
         }
     }
 }
 
-/// The one that the declaration names, unless the bytes show that the file was saved again in another.
+/// The encoding that the XML declaration names, unless the bytes show that the file was saved again
+/// in another.
 fn encoding_of(start: &[u8]) -> &'static Encoding {
     let declaration = start.split(|&byte| byte == b'>').next().unwrap_or_default();
     let mut quoted = declaration.split(|byte| b"\"'".contains(byte));
@@ -113,19 +117,19 @@ fn encoding_of(start: &[u8]) -> &'static Encoding {
     }
 }
 
-/// Nothing, for what holds no data.
-fn piece(event: Event<'_>) -> Result<Option<Piece>, String> {
+/// `None` for an event without data, such as a comment.
+fn token(event: Event<'_>) -> Result<Option<Token>, String> {
     Ok(match event {
-        Event::Start(tag) => Some(opening(&tag).map_err(|error| error.to_string())?),
-        Event::End(_) => Some(Piece::Close),
-        Event::Text(text) => Some(Piece::Text(text.xml10_content().into())),
-        Event::CData(text) => Some(Piece::Text(text.xml10_content().into())),
+        Event::Start(tag) => Some(start_tag(&tag).map_err(|error| error.to_string())?),
+        Event::End(_) => Some(Token::Close),
+        Event::Text(text) => Some(Token::Text(text.xml10_content().into())),
+        Event::CData(text) => Some(Token::Text(text.xml10_content().into())),
         Event::GeneralRef(reference) => {
             let character = reference.resolve_char_ref().map_err(|error| error.to_string())?;
             let text = character
                 .map(String::from)
                 .or_else(|| resolve_xml_entity(&reference).map(String::from));
-            Some(Piece::Text(
+            Some(Token::Text(
                 text.ok_or_else(|| {
                     format!("the entity &{}; is not one of XML's own", &*reference)
                 })?,
@@ -134,12 +138,12 @@ fn piece(event: Event<'_>) -> Result<Option<Piece>, String> {
         Event::DocType(doctype) if doctype.contains('[') => {
             return Err("it has a DTD, which may change its values".into());
         }
-        Event::Eof => Some(Piece::End),
+        Event::Eof => Some(Token::End),
         _ => None,
     })
 }
 
-fn opening(tag: &BytesStart<'_>) -> Result<Piece, quick_xml::Error> {
+fn start_tag(tag: &BytesStart<'_>) -> Result<Token, quick_xml::Error> {
     let mut attributes = Vec::new();
     for attribute in tag.attributes() {
         let attribute = attribute?;
@@ -148,5 +152,5 @@ fn opening(tag: &BytesStart<'_>) -> Result<Piece, quick_xml::Error> {
             attributes.push((attribute.key.local_name().into_inner().into(), value.into()));
         }
     }
-    Ok(Piece::Open { name: tag.local_name().into_inner().into(), attributes })
+    Ok(Token::Open { name: tag.local_name().into_inner().into(), attributes })
 }

@@ -1,81 +1,87 @@
-//! From a number as a feed writes it to its international form.
+//! Converts a number, as a feed writes it, to its international form.
 
 use enumd_config::{Digits, EntityId, Number, NumberError};
 use enumd_rules::plan::{Extent, Fit, Patterns, Plan, is_possible_number};
 
-use super::ranges::{Halves, Ranges};
+use super::ranges::{HyphenatedCell, RangeDetector};
 use super::spelling;
 use crate::options::Options;
-use crate::row_error::Problem;
-use crate::text::{self, Memo};
+use crate::row_error::RowError;
+use crate::text::{self, CellCache};
 
 /// How a feed writes its national numbers.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Style {
+    /// With nothing before them, or only a trunk 0.
     Bare,
     /// After the country code, or after a trunk prefix that a number may begin with too, as Russia's 8.
-    Marked,
+    Prefixed,
 }
 
-/// The first number that could be read in both styles, and was read in one of them for one reason.
+/// The first number that fitted both styles, for each combination of `style` and `fitted_better`.
 struct Guess {
     style: Style,
-    /// Otherwise it followed the other rows, or nothing told the readings apart.
+    /// Whether the style fitted the plan better. If not, the other rows decided, or it was a tie.
     fitted_better: bool,
     line: u64,
     national: String,
 }
 
-pub(crate) struct Dialler<'a> {
+/// The styles that some number in the feed has left no doubt about.
+#[derive(Clone, Copy, Default)]
+struct ProvenStyles {
+    bare: bool,
+    prefixed: bool,
+}
+
+/// Parses a feed's numbers, and learns from them how the feed writes national ones.
+pub(crate) struct NumberParser<'a> {
     options: &'a Options,
-    /// That of `--country`.
+    /// The plan of `--country`.
     plan: Option<&'static Plan>,
-    /// That whose country code `--rn-prefix` is.
+    /// The plan whose country code is `--rn-prefix`, if it is one.
     rn_plan: Option<&'static Plan>,
     patterns: Patterns,
-    /// For each style, whether a number has left no doubt that it is written so.
-    seen: [bool; 2],
+    proven: ProvenStyles,
     guesses: Vec<Guess>,
     /// How many prefixes were taken to have the country code only because they begin with it.
-    coded_by_chance: u64,
-    ranges: Ranges,
-    routing_numbers: Memo<Result<EntityId, Problem>>,
-    /// Of the row that is being read.
+    assumed_country_codes: u64,
+    ranges: RangeDetector,
+    routing_numbers: CellCache<Result<EntityId, RowError>>,
+    /// The line that is being read, for warnings.
     pub(crate) line: u64,
 }
 
-impl<'a> Dialler<'a> {
+impl<'a> NumberParser<'a> {
     pub(crate) fn new(options: &'a Options) -> Self {
         let plan = options.country.as_ref().and_then(|country| Plan::of_code(&country.0));
         let rn_plan = options.rn_prefix.as_ref().and_then(|prefix| Plan::of_code(&prefix.0));
-        let (patterns, seen, guesses, coded_by_chance, ranges, routing_numbers, line) =
-            Default::default();
         Self {
             options,
             plan,
             rn_plan,
-            patterns,
-            seen,
-            guesses,
-            coded_by_chance,
-            ranges,
-            routing_numbers,
-            line,
+            patterns: Patterns::default(),
+            proven: ProvenStyles::default(),
+            guesses: Vec::new(),
+            assumed_country_codes: 0,
+            ranges: RangeDetector::default(),
+            routing_numbers: CellCache::default(),
+            line: 0,
         }
     }
 
     #[inline]
-    pub(crate) fn number(&mut self, cell: &[u8]) -> Result<Number, Problem> {
-        whole(self.read(cell, Extent::Whole, self.dn_prefix()))
+    pub(crate) fn number(&mut self, cell: &[u8]) -> Result<Number, RowError> {
+        require_number(self.read(cell, Extent::Whole, self.dn_prefix()))
     }
 
     /// A number to which `--dn-prefix` does not apply.
-    pub(crate) fn number_in_full(&mut self, cell: &[u8]) -> Result<Number, Problem> {
-        whole(self.read(cell, Extent::Whole, b""))
+    pub(crate) fn number_in_full(&mut self, cell: &[u8]) -> Result<Number, RowError> {
+        require_number(self.read(cell, Extent::Whole, b""))
     }
 
     #[inline]
-    pub(crate) fn prefix(&mut self, cell: &[u8]) -> Result<Digits, Problem> {
+    pub(crate) fn prefix(&mut self, cell: &[u8]) -> Result<Digits, RowError> {
         self.read(cell, Extent::Prefix, self.dn_prefix())
     }
 
@@ -84,55 +90,71 @@ impl<'a> Dialler<'a> {
     }
 
     #[inline]
-    fn read(&mut self, cell: &[u8], extent: Extent, before: &[u8]) -> Result<Digits, Problem> {
+    fn read(&mut self, cell: &[u8], extent: Extent, dn_prefix: &[u8]) -> Result<Digits, RowError> {
         if cell.strip_prefix(b"+").unwrap_or(cell).iter().all(u8::is_ascii_digit) {
-            return self.dialled(cell, extent, before);
+            return self.parse_digits(cell, extent, dn_prefix);
         }
         let text = text::plain(cell);
         let text =
             if extent == Extent::Prefix { spelling::without_wildcards(&text) } else { &text };
-        match spelling::computed(text)? {
-            Some(_) if self.plan.is_some_and(|plan| plan.keeps_zero) => Err(Problem::LostZeros),
-            Some(digits) => self.dialled(digits.as_bytes(), extent, before),
-            None if text.ends_with("xx") || text.ends_with("XX") => Err(Problem::Wildcard),
-            None => self.punctuated(text, extent, before),
+        match spelling::spreadsheet_number(text)? {
+            Some(_) if self.plan.is_some_and(|plan| plan.keeps_zero) => Err(RowError::LostZeros),
+            Some(digits) => self.parse_digits(digits.as_bytes(), extent, dn_prefix),
+            None if text.ends_with("xx") || text.ends_with("XX") => Err(RowError::Wildcard),
+            None => self.punctuated(text, extent, dn_prefix),
         }
     }
 
-    fn punctuated(&mut self, text: &str, extent: Extent, before: &[u8]) -> Result<Digits, Problem> {
-        let whole =
-            unpunctuated(text).and_then(|digits| self.dialled(digits.as_bytes(), extent, before));
+    /// Parses a number with punctuation in it, unless it is a range in one cell.
+    fn punctuated(
+        &mut self,
+        text: &str,
+        extent: Extent,
+        dn_prefix: &[u8],
+    ) -> Result<Digits, RowError> {
+        let whole = unpunctuated(text)
+            .and_then(|digits| self.parse_digits(digits.as_bytes(), extent, dn_prefix));
         let halves = text
             .rsplit_once(['-', '/'])
             .map(|(first, last)| (unpunctuated(first), unpunctuated(last)));
         let is_grouped = extent == Extent::Prefix && text.matches('-').count() > 1;
         let Some((Ok(first), Ok(last))) = halves.filter(|_| !is_grouped) else { return whole };
         // A part of a number says nothing of how the feed writes its numbers.
-        let learnt = (self.seen, self.guesses.len());
-        let head = self.dialled(first.as_bytes(), extent, before).ok();
-        self.seen = learnt.0;
-        self.guesses.truncate(learnt.1);
+        let proven = self.proven;
+        let guess_count = self.guesses.len();
+        let first_alone = self.parse_digits(first.as_bytes(), extent, dn_prefix).ok();
+        self.proven = proven;
+        self.guesses.truncate(guess_count);
         let mut fit = |number: Option<Digits>| {
-            number.map_or(Fit::Impossible, |it| self.patterns.fit_of(it.value()))
+            number.map_or(Fit::Impossible, |digits| self.patterns.fit_of(digits.value()))
         };
-        let halves =
-            Halves { first, last, head: fit(head), whole: fit(whole.as_ref().ok().copied()) };
-        if self.ranges.judge(&halves, extent, self.line) { Err(Problem::Range) } else { whole }
+        let halves = HyphenatedCell {
+            first,
+            last,
+            first_fit: fit(first_alone),
+            whole_fit: fit(whole.as_ref().ok().copied()),
+        };
+        if self.ranges.is_range(&halves, extent, self.line) { Err(RowError::Range) } else { whole }
     }
 
     /// `digits` may start with +, with an international prefix or with a trunk prefix.
     #[inline]
-    fn dialled(&mut self, digits: &[u8], extent: Extent, before: &[u8]) -> Result<Digits, Problem> {
+    fn parse_digits(
+        &mut self,
+        digits: &[u8],
+        extent: Extent,
+        dn_prefix: &[u8],
+    ) -> Result<Digits, RowError> {
         if let Some(international) = digits.strip_prefix(b"+") {
             return Ok(Digits::from_ascii(international)?);
-        } else if !before.is_empty() && !digits.is_empty() {
-            return self.dialled(&[before, digits].concat(), extent, b"");
+        } else if !dn_prefix.is_empty() && !digits.is_empty() {
+            return self.parse_digits(&[dn_prefix, digits].concat(), extent, b"");
         } else if let Some(international) = self.after_international_prefix(digits, extent) {
             return Ok(Digits::from_ascii(international)?);
         }
         let Some(country) = self.options.country.as_ref().filter(|_| !digits.is_empty()) else {
             return match digits {
-                [b'0', ..] => Err(Problem::National),
+                [b'0', ..] => Err(RowError::National),
                 _ => Ok(Digits::from_ascii(digits)?),
             };
         };
@@ -140,7 +162,8 @@ impl<'a> Dialler<'a> {
             Some(plan) => self.national(plan, digits, extent),
             None => digits.strip_prefix(b"0").unwrap_or(digits),
         };
-        let (code, mut buffer) = (country.0.as_bytes(), [0; Number::MAX_DIGITS]);
+        let code = country.0.as_bytes();
+        let mut buffer = [0; Number::MAX_DIGITS];
         let length = code.len() + national.len();
         let all = buffer.get_mut(..length).ok_or(NumberError::PrefixLength(length))?;
         all[..code.len()].copy_from_slice(code);
@@ -148,14 +171,15 @@ impl<'a> Dialler<'a> {
         Ok(Digits::from_ascii(all)?)
     }
 
-    /// 00 serves in every country, and comes before a country's own prefix that begins with it.
+    /// Strips an international prefix. 00 is accepted in every country, and takes precedence over a
+    /// country's own prefix that begins with 00.
     #[inline]
     fn after_international_prefix<'d>(&self, digits: &'d [u8], extent: Extent) -> Option<&'d [u8]> {
         let usual = digits.strip_prefix(b"00");
         let Some(plan) = self.plan else { return usual };
         let is_possible = |rest: &&[u8]| match extent {
             Extent::Whole => {
-                Digits::from_ascii(rest).is_ok_and(|it| is_possible_number(it.value()))
+                Digits::from_ascii(rest).is_ok_and(|digits| is_possible_number(digits.value()))
             }
             Extent::Prefix => digits[0] == b'0' && !rest.is_empty(),
         };
@@ -172,82 +196,105 @@ impl<'a> Dialler<'a> {
         let bare = without_zero(plan, digits);
         let trunk = Some(plan.trunk.as_bytes()).filter(|trunk| !matches!(trunk, [] | [b'0']));
         let after_trunk = || digits.strip_prefix(trunk?).map(|rest| without_zero(plan, rest));
-        let Some(marked) = digits.strip_prefix(plan.code.as_bytes()).or_else(after_trunk) else {
-            self.seen[Style::Bare as usize] |= bare.len() == digits.len();
+        let Some(prefixed) = digits.strip_prefix(plan.code.as_bytes()).or_else(after_trunk) else {
+            self.proven.bare |= bare.len() == digits.len();
             return bare;
         };
         // A trunk prefix such as Hungary's 06 begins no national number.
-        let is_plain = extent == Extent::Prefix && bare.len() < digits.len();
-        if is_plain || self.style(plan, bare, marked, extent) == Style::Marked {
-            marked
+        let is_unambiguous = extent == Extent::Prefix && bare.len() < digits.len();
+        if is_unambiguous || self.style(plan, bare, prefixed, extent) == Style::Prefixed {
+            prefixed
         } else {
             bare
         }
     }
 
-    fn style(&mut self, plan: &'static Plan, bare: &[u8], marked: &[u8], extent: Extent) -> Style {
-        if extent == Extent::Whole && !plan.possible.has(bare.len()) && plan.usual.has(marked.len())
+    /// Decides which of two readings of a national number is meant.
+    fn style(
+        &mut self,
+        plan: &'static Plan,
+        bare: &[u8],
+        prefixed: &[u8],
+        extent: Extent,
+    ) -> Style {
+        if extent == Extent::Whole
+            && !plan.possible.has(bare.len())
+            && plan.usual.has(prefixed.len())
         {
-            self.seen[Style::Marked as usize] = true;
-            return Style::Marked;
+            self.proven.prefixed = true;
+            return Style::Prefixed;
         }
-        let fits = [bare, without_zero(plan, marked)].map(|it| self.patterns.fit(plan, it, extent));
-        let (better, worst, is_tie) = (
-            if fits[1] > fits[0] { Style::Marked } else { Style::Bare },
-            fits[0].min(fits[1]),
-            fits[0] == fits[1],
-        );
+        let bare_fit = self.patterns.fit(plan, bare, extent);
+        let prefixed_fit = self.patterns.fit(plan, without_zero(plan, prefixed), extent);
+        let better = if prefixed_fit > bare_fit { Style::Prefixed } else { Style::Bare };
+        let worst = bare_fit.min(prefixed_fit);
+        let is_tie = bare_fit == prefixed_fit;
         if worst < Fit::Plausible || (worst < Fit::Likely && !is_tie) {
-            self.seen[better as usize] |= fits[better as usize] >= Fit::Plausible;
+            match better {
+                Style::Bare => self.proven.bare |= bare_fit >= Fit::Plausible,
+                Style::Prefixed => self.proven.prefixed |= prefixed_fit >= Fit::Plausible,
+            }
             return better;
         }
-        let style = match self.seen {
-            [false, true] => Style::Marked,
+        let style = match self.proven {
+            ProvenStyles { bare: false, prefixed: true } => Style::Prefixed,
             // Few prefixes begin with the country code by chance, and no row here is known to lack it.
-            [false, false]
+            ProvenStyles { bare: false, prefixed: false }
                 if is_tie && extent == Extent::Prefix && bare.starts_with(plan.code.as_bytes()) =>
             {
-                self.coded_by_chance += 1;
-                Style::Marked
+                self.assumed_country_codes += 1;
+                Style::Prefixed
             }
             _ => better,
         };
         let fitted_better = style == better && !is_tie;
-        if !self.guesses.iter().any(|it| (it.style, it.fitted_better) == (style, fitted_better)) {
-            let national = String::from_utf8_lossy([bare, marked][style as usize]).into();
+        if !self
+            .guesses
+            .iter()
+            .any(|guess| (guess.style, guess.fitted_better) == (style, fitted_better))
+        {
+            let digits = if style == Style::Bare { bare } else { prefixed };
+            let national = String::from_utf8_lossy(digits).into();
             self.guesses.push(Guess { style, fitted_better, line: self.line, national });
         }
         style
     }
 
-    /// To be called after a look ahead, so that only what it showed of the style stays.
+    /// Call this after looking ahead. It keeps only the proven styles, as those rows will be read
+    /// again.
     pub(crate) fn forget_guesses(&mut self) {
-        (self.guesses, self.coded_by_chance, self.ranges) = Default::default();
+        self.guesses.clear();
+        self.assumed_country_codes = 0;
+        self.ranges = RangeDetector::default();
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> + use<> {
-        self.doubtful_guess().into_iter().chain(self.ranges.warning())
+        self.unconfirmed_guess_warning().into_iter().chain(self.ranges.warning())
     }
 
-    /// A guess that the rest of the file does not bear out.
-    fn doubtful_guess(&self) -> Option<String> {
-        let seen = [self.seen[0], self.seen[1] || self.coded_by_chance > 1];
-        let is_doubtful = |guess: &&Guess| {
-            let (own, other) = (seen[guess.style as usize], seen[1 - guess.style as usize]);
+    /// A warning for a guess that the rest of the file does not confirm.
+    fn unconfirmed_guess_warning(&self) -> Option<String> {
+        let has_bare = self.proven.bare;
+        let has_prefixed = self.proven.prefixed || self.assumed_country_codes > 1;
+        let is_unconfirmed = |guess: &&Guess| {
+            let (own, other) = match guess.style {
+                Style::Bare => (has_bare, has_prefixed),
+                Style::Prefixed => (has_prefixed, has_bare),
+            };
             if guess.fitted_better { other && !own } else { other || !own }
         };
-        let (Guess { line, national, .. }, code) =
-            (self.guesses.iter().find(is_doubtful)?, self.plan?.code);
+        let Guess { line, national, .. } = self.guesses.iter().find(is_unconfirmed)?;
+        let code = self.plan?.code;
         Some(format!(
             "line {line} was read as +{code}{national}, but the file does not show whether its first digits \
              belong to the national number; write such numbers with +{code} or, if all have the code, leave out --country"
         ))
     }
 
-    /// `id` after `--rn-prefix`. Where that is a country code and `id` a number of that country, it takes
-    /// the place of a trunk prefix, and is not added twice.
+    /// Puts `--rn-prefix` before `id`. If the prefix is a country code and `id` is a number of that
+    /// country, it replaces a trunk prefix, and is not added twice.
     #[inline]
-    pub(crate) fn routing_number(&mut self, id: EntityId) -> Result<EntityId, Problem> {
+    pub(crate) fn routing_number(&mut self, id: EntityId) -> Result<EntityId, RowError> {
         let Some(prefix) = &self.options.rn_prefix else { return Ok(id) };
         let mut buffer = [0; EntityId::MAX_DIGITS];
         let digits = id.spell(&mut buffer);
@@ -255,7 +302,7 @@ impl<'a> Dialler<'a> {
             let national = self.rn_plan.and_then(|plan| {
                 [plan.code, plan.trunk]
                     .into_iter()
-                    .find_map(|mark| self.patterns.number_after(plan, mark, digits))
+                    .find_map(|lead| self.patterns.number_after(plan, lead, digits))
             });
             Ok(EntityId::from_ascii(&[prefix.0.as_bytes(), national.unwrap_or(digits)].concat())?)
         })
@@ -263,10 +310,12 @@ impl<'a> Dialler<'a> {
 }
 
 #[inline]
-fn whole(digits: Result<Digits, Problem>) -> Result<Number, Problem> {
+fn require_number(digits: Result<Digits, RowError>) -> Result<Number, RowError> {
     match digits {
-        Ok(digits) => digits.number().ok_or(Problem::TooShort(NumberError::Length(digits.count()))),
-        Err(Problem::Number(NumberError::PrefixLength(length))) => {
+        Ok(digits) => {
+            digits.number().ok_or(RowError::TooShort(NumberError::Length(digits.count())))
+        }
+        Err(RowError::Number(NumberError::PrefixLength(length))) => {
             Err(NumberError::Length(length).into())
         }
         Err(other) => Err(other),
@@ -278,7 +327,7 @@ fn without_zero<'d>(plan: &Plan, digits: &'d [u8]) -> &'d [u8] {
     digits.strip_prefix(b"0").filter(|_| !plan.keeps_zero).unwrap_or(digits)
 }
 
-fn unpunctuated(text: &str) -> Result<String, Problem> {
+fn unpunctuated(text: &str) -> Result<String, RowError> {
     spelling::unpunctuated(text, |code| Plan::of_code(code).is_some_and(|plan| plan.keeps_zero))
 }
 
@@ -287,9 +336,9 @@ mod tests {
     use super::spelling::entity_id;
     use super::*;
 
-    fn read(text: &str, country: &str) -> Result<String, Problem> {
+    fn read(text: &str, country: &str) -> Result<String, RowError> {
         let options = Options { country: country.parse().ok(), ..Options::default() };
-        Dialler::new(&options).number(text.as_bytes()).map(|number| number.to_string())
+        NumberParser::new(&options).number(text.as_bytes()).map(|number| number.to_string())
     }
 
     #[test]
@@ -325,15 +374,15 @@ mod tests {
         assert_eq!(read("01.99.00.12.00", "33").unwrap(), "33199001200");
         assert_eq!(read("06 5550101", "39").unwrap(), "39065550101");
         assert_eq!(read("+39 (0)6 5550101", "").unwrap(), "39065550101");
-        assert!(matches!(read("65550101.0", "39"), Err(Problem::LostZeros)));
-        assert!(matches!(read("07700900001", ""), Err(Problem::National)));
+        assert!(matches!(read("65550101.0", "39"), Err(RowError::LostZeros)));
+        assert!(matches!(read("07700900001", ""), Err(RowError::National)));
     }
 
     #[test]
     fn what_could_be_another_number_is_refused() {
         for text in ["4.47701E+11", "4,47701E+11", "4E+11", "4.477009009e11"] {
-            assert!(matches!(read(text, ""), Err(Problem::Scientific)), "{text}");
-            assert!(matches!(entity_id(text.as_bytes()), Err(Problem::Scientific)), "{text}");
+            assert!(matches!(read(text, ""), Err(RowError::Scientific)), "{text}");
+            assert!(matches!(entity_id(text.as_bytes()), Err(RowError::Scientific)), "{text}");
         }
         for text in [
             "12025550101.5",

@@ -1,5 +1,5 @@
-//! Where a prefix covers more than its wildcard did. In DNS a wildcard does not reach past a name that
-//! exists, and a name exists if it or any name beneath it has a record (RFC 4592).
+//! Warns where a prefix covers more than its wildcard did. In DNS a wildcard does not match beneath
+//! a name that exists, and a name exists if it or any name beneath it has a record (RFC 4592).
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -8,35 +8,40 @@ use enumd_rules::plan::is_usual_number;
 use itertools::Itertools;
 
 use super::Findings;
-use super::intake::Zone;
+use super::builder::Zone;
 
-/// The line of each wildcard, by its digits if it has any.
+/// The line of each wildcard, by its digits. `None` is the wildcard for all numbers.
 type Wildcards = HashMap<Option<Digits>, u32>;
 
 pub(super) fn warn(zone: &Zone, findings: &mut Findings<'_>) {
-    let wildcards = zone.prefixes.iter().rev().filter(|it| !zone.profiles.is(it.profile, "ns"));
-    let wildcards = wildcards.map(|it| (Some(it.digits), it.line));
-    let wildcards = wildcards.chain(zone.of_everything.first().map(|it| (None, it.line))).collect();
+    let wildcards =
+        zone.prefixes.iter().rev().filter(|item| !zone.profiles.has_type(item.profile, "ns"));
+    let wildcards = wildcards.map(|item| (Some(item.digits), item.line));
+    let wildcards =
+        wildcards.chain(zone.root_wildcard.first().map(|item| (None, item.line))).collect();
     warn_of_branches(zone, &wildcards, findings);
     warn_of_own_numbers(zone, &wildcards, findings);
 }
 
+/// Warns of the branches under a wildcard in which other names kept it from matching.
 fn warn_of_branches(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<'_>) {
     let length = |wildcard: &Option<Digits>| wildcard.map_or(0, Digits::count);
     let lengths = Vec::from_iter(wildcards.keys().map(length).unique().sorted().rev());
     // For each wildcard, the digits under which it was hidden, and a line that hid it there.
     let mut hidden = BTreeMap::<Option<Digits>, BTreeMap<Digits, u32>>::new();
     // A prefix that is one digit longer covers all that it hides.
-    for (items, least_gap) in [(&zone.numbers, 1), (&zone.prefixes, 2)] {
+    for (items, min_gap) in [(&zone.numbers, 1), (&zone.prefixes, 2)] {
         for item in items {
             let shorter = lengths.iter().filter(|length| **length < item.digits.count());
-            let above = shorter
+            let enclosing = shorter
                 .map(|&length| (length > 0).then(|| item.digits.first(length)))
-                .find(|it| wildcards.contains_key(it));
-            if let Some(above) = above.filter(|it| item.digits.count() - length(it) >= least_gap) {
-                let branch = item.digits.first(length(&above) + 1);
+                .find(|wildcard| wildcards.contains_key(wildcard));
+            if let Some(enclosing) =
+                enclosing.filter(|wildcard| item.digits.count() - length(wildcard) >= min_gap)
+            {
+                let branch = item.digits.first(length(&enclosing) + 1);
                 if !wildcards.contains_key(&Some(branch)) {
-                    hidden.entry(above).or_default().entry(branch).or_insert(item.line);
+                    hidden.entry(enclosing).or_default().entry(branch).or_insert(item.line);
                 }
             }
         }
@@ -54,14 +59,16 @@ fn warn_of_branches(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<
 
 /// A wildcard never covers the name that it stands at, and that may be a number, as a switchboard's is.
 fn warn_of_own_numbers(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<'_>) {
-    let has_records = |digits| zone.numbers.binary_search_by_key(digits, |it| it.digits).is_ok();
-    let bare = wildcards.iter().filter_map(|(digits, line)| Some((line, digits.as_ref()?)));
-    let bare =
-        Vec::from_iter(bare.filter(|(_, it)| is_usual_number(it.value()) && !has_records(it)));
-    if let Some(&(&line, digits)) = bare.iter().min() {
+    let has_records =
+        |digits| zone.numbers.binary_search_by_key(digits, |item| item.digits).is_ok();
+    let uncovered = wildcards.iter().filter_map(|(digits, line)| Some((line, digits.as_ref()?)));
+    let uncovered = Vec::from_iter(
+        uncovered.filter(|(_, digits)| is_usual_number(digits.value()) && !has_records(digits)),
+    );
+    if let Some(&(&line, digits)) = uncovered.iter().min() {
         findings.warn(
             line,
-            format!("the wildcard now also covers +{digits} itself, which DNS did not find; wildcards that stand at a whole number: {}", bare.len()),
+            format!("the wildcard now also covers +{digits} itself, which DNS did not find; wildcards that stand at a whole number: {}", uncovered.len()),
         );
     }
 }

@@ -1,4 +1,5 @@
-//! What `import` and `follow` share: the flags that say how a file is read, and the judgement of it.
+//! What `import` and `follow` share: the flags that say how a file is read, the reading, and the
+//! check of the result.
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -8,8 +9,8 @@ use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, Now, Preview};
 use enumd_config::{Time, Zone};
 use enumd_feed::{
-    Actions, Columns, Condition, Country, DateFormat, LeadingDigits, Operators, Report, Separator,
-    Stored, Terms,
+    Actions, Columns, Condition, Country, DateFormat, LeadingDigits, LoadPolicy, Operators, Report,
+    Separator, StoredLookup,
 };
 use enumd_numbers::{Change, Hit, Impact, Target};
 
@@ -17,7 +18,7 @@ use crate::input::open;
 use crate::output;
 
 #[derive(clap::Args)]
-pub(super) struct Flags {
+pub(super) struct FeedFlags {
     /// Which column, by header or position, holds each field: number, start, end, prefix, rn, sp, operator,
     /// lsblset, action, count, effective or until
     #[arg(long, value_name = "FIELD=COLUMN,...")]
@@ -75,17 +76,17 @@ pub(super) struct Flags {
     pub(super) force: bool,
 }
 
-pub(super) struct Reader {
+pub(super) struct FeedReader {
     admin: Client,
     options: enumd_feed::Options,
-    heeds_dates: bool,
+    uses_dates: bool,
     /// When the file takes effect, if not at once.
     at: Option<Time>,
-    terms: Terms,
+    policy: LoadPolicy,
     shows_preview: bool,
 }
 
-fn stored(admin: Client) -> Stored {
+fn stored(admin: Client) -> StoredLookup {
     Arc::new(move |target: Target| match admin.find(target) {
         Ok(found) => {
             let row = Hit::try_from(found.row).map_err(io::Error::other)?;
@@ -96,10 +97,10 @@ fn stored(admin: Client) -> Stored {
     })
 }
 
-impl Reader {
+impl FeedReader {
     pub(super) fn new(
         admin: &Client,
-        flags: &Flags,
+        flags: &FeedFlags,
         replace: bool,
         dry_run: bool,
     ) -> anyhow::Result<Self> {
@@ -127,19 +128,21 @@ impl Reader {
             date_format: flags.date_format.clone(),
             stored: (!replace).then(|| stored(admin.clone())),
         };
-        let terms =
-            Terms { replace, force: flags.force, strict: flags.strict, national_rns: false };
-        let (admin, heeds_dates) = (admin.clone(), !flags.ignore_dates);
-        Ok(Self { admin, options, heeds_dates, at: None, terms, shows_preview: dry_run })
+        let policy =
+            LoadPolicy { replace, force: flags.force, strict: flags.strict, national_rns: false };
+        let admin = admin.clone();
+        let uses_dates = !flags.ignore_dates;
+        Ok(Self { admin, options, uses_dates, at: None, policy, shows_preview: dry_run })
     }
 
     pub(super) fn taking_effect(self, at: Option<Time>) -> Self {
         Self { at, ..self }
     }
 
-    /// The time at which a file's rows are current. It is the cards', for this host's clock may be ahead.
+    /// The time at which a file's rows count as current. It comes from the cards, as this host's
+    /// clock may be ahead.
     fn now_ms(&self) -> anyhow::Result<u64> {
-        let now_ms = match if_offered(self.admin.now())? {
+        let now_ms = match if_supported(self.admin.now())? {
             Some(Now { now }) => now.parse::<Time>()?.ms(),
             None => enumd_sys::now_ms(),
         };
@@ -152,7 +155,7 @@ impl Reader {
         input: impl Read,
         sink: impl FnMut(Change) -> io::Result<()>,
     ) -> anyhow::Result<Report> {
-        let now_ms = self.heeds_dates.then(|| self.now_ms()).transpose()?;
+        let now_ms = self.uses_dates.then(|| self.now_ms()).transpose()?;
         enumd_feed::read(input, &enumd_feed::Options { now_ms, ..self.options.clone() }, sink)
             .map_err(|error| match error {
                 enumd_feed::Error::Sink(error) => {
@@ -162,28 +165,34 @@ impl Reader {
             })
     }
 
-    /// Weighs a file against what the cards say that it would do, and tells the user what there is to know.
-    pub(super) fn judge(&self, mut report: Report, preview: Option<Preview>) -> anyhow::Result<()> {
+    /// Checks a file against the cards' preview of its effect, and prints its notes and warnings.
+    pub(super) fn check_and_report(
+        &self,
+        mut report: Report,
+        preview: Option<Preview>,
+    ) -> anyhow::Result<()> {
         if preview.is_none() {
             let cause = "this card runs release 1.0, and cannot compare the file with the stored routes; give --admin a card that is upgraded";
             report.warnings.push(cause.into());
         }
-        report.note_schedule(preview.as_ref().map_or(0, |it| it.pending));
-        let terms =
-            Terms { national_rns: preview.as_ref().is_some_and(|it| it.rncontext), ..self.terms };
+        report.note_schedule(preview.as_ref().map_or(0, |preview| preview.pending));
+        let policy = LoadPolicy {
+            national_rns: preview.as_ref().is_some_and(|preview| preview.rncontext),
+            ..self.policy
+        };
         let impact = preview.map(Impact::try_from).transpose().map_err(anyhow::Error::msg)?;
-        let verdict = report.weigh(impact.as_ref(), terms);
+        let checked = report.check_impact(impact.as_ref(), policy);
         let preview = if self.shows_preview { report.preview.to_string() } else { String::new() };
         let text = format!("{preview}{report}");
         if !text.is_empty() {
             output::note(text.trim_end());
         }
-        Ok(verdict?)
+        Ok(checked?)
     }
 }
 
-/// Nothing, from a card of release 1.0, which lacks the route.
-pub(super) fn if_offered<T>(reply: Result<T, ClientError>) -> Result<Option<T>, ClientError> {
+/// Turns "no such route", which a card of release 1.0 answers, into `None`.
+pub(super) fn if_supported<T>(reply: Result<T, ClientError>) -> Result<Option<T>, ClientError> {
     match reply {
         Err(error) if error.code() == Some(ErrorCode::NoRoute) => Ok(None),
         other => other.map(Some),
