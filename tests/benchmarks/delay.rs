@@ -53,12 +53,12 @@ pub(crate) fn under_changes(folder: &Path) -> Result<()> {
     let candidates = [nsd, card, busy, ordinary_card, ordinary_busy, old_card, old_busy, beside]
         .map(|candidate| candidate.with(|plan| plan.rate = Some(rate)));
     let serials = AtomicU64::new(MILLION.count);
-    let run = |candidate: &Candidate| match streams
-        .iter()
-        .find(|(known, _)| known.name == candidate.name)
-    {
-        Some((_, stream)) => stream.during(candidate, &serials).context(candidate.name),
-        None => candidate.run(),
+    let run = |candidate: &Candidate| {
+        let with_changes = streams.iter().find(|(busy, _)| busy.name == candidate.name);
+        match with_changes {
+            Some((_, stream)) => stream.during(candidate, &serials).context(candidate.name),
+            None => candidate.run(),
+        }
     };
     let measurements = rounds::measure_rounds(rounds::ROUNDS, candidates, run)?;
     rounds::print_delays(&format!("{rate} queries a second"), &measurements);

@@ -32,7 +32,7 @@ impl Etcd {
     /// The members take spare addresses of `cluster`'s subnet.
     pub(crate) fn beside(cluster: &Cluster, folder: &Path) -> Result<Self> {
         let hosts = [101, 102, 103].map(|host| cluster.ip(host));
-        let mut etcd = Self { hosts, folder: folder.into(), members: Default::default() };
+        let mut etcd = Self { hosts, folder: folder.into(), members: [None, None, None] };
         (0..3).try_for_each(|member| etcd.start(member))?;
         Ok(etcd)
     }

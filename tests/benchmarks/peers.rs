@@ -122,7 +122,7 @@ impl PeerLauncher<'_> {
         self.start(name, address, command, Some(self.dataset))
     }
 
-    /// Starts a server with a settings file. `line` is its command, and ends with the flag that takes the settings file.
+    /// Starts a server with these settings. `line` is its command, and ends with the flag that names their file.
     fn configured(
         &self,
         name: &'static str,

@@ -9,7 +9,7 @@ use anyhow::Result;
 /// Given this flag, an address to listen on and a card's, the benchmark's program runs as the relay.
 pub(crate) const ARGUMENT: &str = "--relay";
 
-/// Matches replies to clients by their order, so it needs a card with one worker, which replies in order and loses nothing.
+/// Matches replies to clients by their order, so it needs a card with one worker that loses nothing.
 pub(crate) fn serve(address: SocketAddr, card: SocketAddr) -> Result<()> {
     let clients = UdpSocket::bind(address)?;
     let to_card = UdpSocket::bind((address.ip(), 0))?;

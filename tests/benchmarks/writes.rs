@@ -88,7 +88,7 @@ fn leader(cluster: &Cluster) -> Result<usize> {
     Ok(wait_for("a leader", WAIT_TIMEOUT, || cluster.leader())?)
 }
 
-/// The time from sending a port until the last card answers with it. The cards are asked one by one.
+/// Prints the time from sending a port until the last card answers with it. The cards are asked one by one.
 fn print_propagation_time(cluster: &Cluster, first_serial: u64) -> Result<()> {
     const PORTS: u64 = 200;
     let client = PortingClient::new(cluster, leader(cluster)?);

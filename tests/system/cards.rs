@@ -2,14 +2,12 @@
 
 use std::net::UdpSocket;
 
+use serde_json::Value;
+
 use crate::support::{Ran, Rig, WAIT_TIMEOUT, dns, until};
 
 /// How many cards in `status` have this value in `field`.
-fn count_cards(
-    status: &serde_json::Value,
-    field: &str,
-    value: impl Into<serde_json::Value>,
-) -> usize {
+fn count_cards(status: &Value, field: &str, value: impl Into<Value>) -> usize {
     let value = value.into();
     status["cards"].as_array().into_iter().flatten().filter(|card| card[field] == value).count()
 }
@@ -45,11 +43,7 @@ fn sixteen_cards_go_down_through_every_system_alarm_and_come_back() {
     let all_admin_ports =
         rig.cards().map(|card| rig.admin(card).to_string()).collect::<Vec<_>>().join(",");
     let unreachable = Ran::of(rig.command(1).env("ENUMD_ADMIN", all_admin_ports).arg("status"));
-    assert!(
-        unreachable.status == 3 && unreachable.out.starts_with("UAM 120"),
-        "{}",
-        unreachable.out
-    );
+    assert!(unreachable.status == 3 && unreachable.out.starts_with("UAM 120"), "{unreachable:?}");
 
     for (back, serving, uam) in [(10..=16, 7, 122), (9..=9, 8, 121), (1..=8, 16, 121)] {
         back.for_each(|card| rig.start(card).unwrap());
@@ -104,7 +98,7 @@ fn an_inhibited_card_says_servfail_and_a_deleted_leader_exits() {
     let loc = format!(":loc={}", 1100 + leader);
     rig.run(other, &["cmd", &format!("dlt-card{loc}")]).fails(1, "the card is in service");
     rig.cmd(leader, &format!("inh-card{loc}"));
-    assert_eq!(rig.route(leader, "1").as_str(), "SERVFAIL");
+    assert_eq!(rig.route(leader, "1"), "SERVFAIL");
     assert_eq!(rig.api(leader).get("/readyz").unwrap().status, 503);
     assert_eq!(rig.sees(other, leader)["state"], "OOS-MT-DSBLD");
     rig.cmd(leader, &format!("alw-card{loc}"));
@@ -144,11 +138,11 @@ fn connections_open_close_and_fail_while_the_card_runs() {
     });
     assert!(seen.iter().all(|reply| !reply.starts_with("tel:")), "{seen:?}");
     rig.records(1, &[84, 85, 1463, 84, 1464]);
-    assert_eq!(rig.route(1, "1").as_str(), "tel:+1;npdi");
-    assert_eq!(rig.sees(1, 1)["state"].as_str(), Some("IS-NR"));
+    assert_eq!(rig.route(1, "1"), "tel:+1;npdi");
+    assert_eq!(rig.sees(1, 1)["state"], "IS-NR");
     rig.cmd(1, "dlt-ip-conn:cname=c2\ndlt-ip-conn:cname=c1101n1");
-    assert_eq!(rig.sees(1, 1)["state"].as_str(), Some("IS-ANR"));
-    assert_eq!(rig.status(1)["system_alarm"].as_u64(), Some(120));
+    assert_eq!(rig.sees(1, 1)["state"], "IS-ANR");
+    assert_eq!(rig.status(1)["system_alarm"], 120);
 }
 
 #[test]

@@ -63,7 +63,7 @@ fn a_wiped_card_comes_back_to_its_location_and_gives_no_answer_before_it_is_load
     rig.start(1).unwrap();
     assert_recovers(&rig, 1, "2");
     rig.records(1, &[451, 1238, 448, 445]);
-    assert_eq!(rig.sees(2, 1)["voter"].as_bool(), Some(true));
+    assert_eq!(rig.sees(2, 1)["voter"], true);
     assert_eq!(rig.status(2)["cards"].as_array().unwrap().len(), 3);
 }
 

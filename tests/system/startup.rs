@@ -117,7 +117,7 @@ fn a_card_that_joins_takes_a_reserved_location_but_not_a_live_one() {
     rig.cmd(1, "ent-card:loc=1107");
     let _card = Process::spawn(join(&[]), &rig.path("new.log")).unwrap();
     until("it runs, with no connection", || rig.sees(1, 7)["reason"] == "no connection open");
-    assert_eq!(rig.sees(1, 7)["state"].as_str(), Some("IS-ANR"));
+    assert_eq!(rig.sees(1, 7)["state"], "IS-ANR");
     assert_eq!(rig.api(40).get("/readyz").unwrap().status, 503);
     rig.cmd(1, &format!("ent-ip-conn:cname=c1:loc=1107:lhost={}:lport=5300:open=yes", rig.ip(40)));
     until("it is in service", || rig.sees(1, 7)["state"] == "IS-NR");

@@ -67,7 +67,7 @@ fn a_trace_says_what_it_skips_and_which_card_it_misses() {
     let page = api.get(&format!("/api/v1/trace?id={id}")).unwrap().json();
     let queries = page["queries"].as_array().unwrap();
     assert_eq!(queries.len(), 500);
-    assert_eq!(page["skipped"].as_u64(), Some(300));
+    assert_eq!(page["skipped"], 300);
     let is_discard =
         |query: &Value| query["rcode"].is_null() && query["reason"] == "the card is over cardtps";
     assert!(queries.iter().any(|query| is_discard(query) && query["number"] == "12025550101"));
