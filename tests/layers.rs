@@ -143,11 +143,12 @@ fn the_query_layer_knows_no_protocol() {
 
 #[test]
 fn replication_links_no_file_parser() {
-    let tree = cargo("tree --frozen --package enumd-replication --edges no-dev --prefix none");
+    // Build dependencies are not linked. The one that reads the numbering plans has its own XML parser.
+    let tree = cargo("tree --frozen --package enumd-replication --edges normal --prefix none");
     let crates = BTreeSet::from_iter(tree.lines().filter_map(|line| line.split(' ').next()));
     assert!(crates.contains("openraft"), "{tree}");
     for parser in ["calamine", "quick-xml", "zip"] {
-        assert!(!crates.contains(parser), "enumd-replication depends on {parser}");
+        assert!(!crates.contains(parser), "enumd-replication links {parser}");
     }
 }
 
