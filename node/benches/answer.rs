@@ -1,19 +1,20 @@
 //! The answer function, from a query's bytes to the reply's, with no socket.
 
 use std::hint::black_box;
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
 use enumd_config::{Entity, EntityKind};
-use enumd_node::dns::{MAX_REPLY_BYTES, Transport, View};
+use enumd_node::dns::MAX_REPLY_BYTES;
+use enumd_node::{ServedData, Transport};
 use enumd_numbers::{Change, Database, Record, Target};
 use enumd_replication::State;
 use hickory_proto::op::{Edns, Message, Query};
 use hickory_proto::rr::RecordType;
-use hickory_proto::rr::rdata::opt::EdnsOption;
+use hickory_proto::rr::rdata::opt::{EdnsCode, EdnsOption};
 
 const TABLES: &str = "
     ent-enum-acl:ipaddr=127.0.0.1
@@ -25,7 +26,7 @@ const TABLES: &str = "
     ent-enum-profsel:entityid=12025550193:prn3=own";
 
 /// The database is small: the index has a benchmark of its own.
-fn view() -> View {
+fn served_data() -> ServedData {
     let script = Script::parse(TABLES).unwrap();
     let tables = script.run(&Tables::default(), &Liveness::default()).unwrap().tables;
     let mut numbers = Database::default();
@@ -39,7 +40,7 @@ fn view() -> View {
         let target = Target::Number(number.parse().unwrap());
         numbers.apply(&Change { target, record: Some(Record { entity, label_set: None }) });
     }
-    View::new(Arc::new(State::new(tables, numbers)))
+    ServedData::new(Arc::new(State::new(tables, numbers)))
 }
 
 fn query(number: &str, with_cookie: bool) -> Vec<u8> {
@@ -48,14 +49,16 @@ fn query(number: &str, with_cookie: bool) -> Vec<u8> {
     message.add_query(Query::query((labels + "e164.arpa.").parse().unwrap(), RecordType::NAPTR));
     if with_cookie {
         let mut edns = Edns::new();
-        edns.options_mut().insert(EdnsOption::Unknown(10, vec![7; 8]));
+        edns.options_mut().insert(EdnsOption::Unknown(EdnsCode::Cookie.into(), vec![7; 8]));
         message.set_edns(edns);
     }
     message.to_vec().unwrap()
 }
 
 fn answer(criterion: &mut Criterion) {
-    let (view, source, mut out) = (view(), Ipv4Addr::LOCALHOST.into(), [0; MAX_REPLY_BYTES]);
+    let data = served_data();
+    let source = SocketAddr::from((Ipv4Addr::LOCALHOST, 5353));
+    let mut out = [0; MAX_REPLY_BYTES];
     for (name, packet, records) in [
         ("ported", query("12025550101", false), 1),
         ("unported", query("12025550103", false), 1),
@@ -64,11 +67,11 @@ fn answer(criterion: &mut Criterion) {
         ("a fixed form", query("12025550104", false), 1),
         ("the same from a template", query("12025550105", false), 1),
     ] {
-        let reply = view.answer(source, &packet, Transport::Udp, &mut out).unwrap();
+        let reply = data.answer_dns(source, &packet, Transport::Udp, &mut out).unwrap();
         assert_eq!(Message::from_vec(reply).unwrap().answers.len(), records);
         criterion.bench_function(name, |bencher| {
             bencher.iter(|| {
-                black_box(view.answer(source, black_box(&packet), Transport::Udp, &mut out));
+                black_box(data.answer_dns(source, black_box(&packet), Transport::Udp, &mut out));
             });
         });
     }

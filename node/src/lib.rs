@@ -2,9 +2,9 @@
 //!
 //! This crate is internal to enumd. Its interface may change in any release.
 
-// Each module imports only those before it in this order, which `tests/layers.rs` holds them to:
-// counters, routing, dns, trace, alarms, congestion, lane, listeners, health, auth, provisioning, reports,
-// admin, daemon.
+// Each module imports only those before it in this order, which `tests/layers.rs` enforces:
+// counters, routing, query, dns, served, alarms, congestion, lane, listeners, health, auth, provisioning,
+// reports, admin, daemon.
 mod admin;
 mod alarms;
 mod auth;
@@ -16,10 +16,13 @@ mod health;
 mod lane;
 mod listeners;
 mod provisioning;
+mod query;
 mod reports;
 mod routing;
-mod trace;
+mod served;
 
 pub use auth::{SecretError, check_secrets, new_secret};
 pub use daemon::{ServeError, serve};
+pub use query::Transport;
 pub use reports::{status_text, unreachable_status};
+pub use served::ServedData;

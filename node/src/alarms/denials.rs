@@ -1,4 +1,4 @@
-//! UIM 1469, with the clients that were denied. A new one is named at once, so that whoever is
+//! UIM 1469, with the addresses that the ACL denied. A new one is reported at once, so that whoever is
 //! setting it up sees why it gets no reply.
 
 use std::net::IpAddr;
@@ -8,15 +8,17 @@ use itertools::Itertools;
 use super::{Board, Uim};
 use crate::counters::DeniedSources;
 
-/// Forged sources get no more than so many early messages in an hour.
-const NAMED_EARLY: usize = 32;
+/// The most new sources that are reported at once in an hour, so that forged ones cannot fill the history.
+const MAX_PROMPT_REPORTS: usize = 32;
 const HOUR_MS: u64 = 3_600_000;
 
 #[derive(Default)]
 pub(super) struct Denials {
-    /// For the next message.
+    /// The sources to name in the next message.
     waiting: Vec<IpAddr>,
+    /// The sources that have been reported at once in `hour`.
     named: Vec<IpAddr>,
+    /// Counted from the Unix epoch.
     hour: u64,
 }
 
@@ -29,24 +31,27 @@ impl Denials {
         sources: &[IpAddr],
         now_ms: u64,
     ) {
-        if std::mem::replace(&mut self.hour, now_ms / HOUR_MS) != self.hour {
+        let hour = now_ms / HOUR_MS;
+        if hour != self.hour {
+            self.hour = hour;
             self.named.clear();
         }
         for &source in sources {
-            let is_new = self.named.len() < NAMED_EARLY && !self.named.contains(&source);
+            let is_new = self.named.len() < MAX_PROMPT_REPORTS && !self.named.contains(&source);
             if is_new {
                 self.named.push(source);
                 board.hurry(Uim::AclDenied);
             }
-            if (is_new || self.waiting.len() < DeniedSources::MOST)
+            if (is_new || self.waiting.len() < DeniedSources::CAPACITY)
                 && !self.waiting.contains(&source)
             {
                 self.waiting.push(source);
             }
         }
-        let detail = match self.waiting.iter().join(" ") {
-            none if none.is_empty() => none,
-            sources => format!("from {sources}, "),
+        let detail = if self.waiting.is_empty() {
+            String::new()
+        } else {
+            format!("from {}, ", self.waiting.iter().join(" "))
         };
         if board.repeat(Uim::AclDenied, total, &detail, now_ms) {
             self.waiting.clear();
@@ -60,7 +65,8 @@ mod tests {
 
     /// The details that are recorded when each second brings one query from the host that `source` gives.
     fn recorded(seconds: u64, source: fn(u64) -> u8) -> Vec<String> {
-        let (mut denials, mut board) = (Denials::default(), Board::default());
+        let mut denials = Denials::default();
+        let mut board = Board::default();
         for second in 1..=seconds {
             denials.report(&mut board, second, &[[10, 0, 0, source(second)].into()], second * 1000);
         }
@@ -81,6 +87,6 @@ mod tests {
 
     #[test]
     fn forged_sources_do_not_fill_the_history() {
-        assert_eq!(recorded(200, |second| second as u8).len(), NAMED_EARLY + 2);
+        assert_eq!(recorded(200, |second| second as u8).len(), MAX_PROMPT_REPORTS + 2);
     }
 }

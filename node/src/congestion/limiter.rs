@@ -5,14 +5,15 @@ use std::time::Duration;
 
 use enumd_config::tables::Options;
 
-/// Time is reckoned in sixteenths of a nanosecond, which keeps the highest rate exact to 0.1% and
+/// Time is counted in sixteenths of a nanosecond, which keeps the highest rate exact to 0.1% and
 /// lasts 36 years.
-const TICKS_A_SECOND: u64 = 16_000_000_000;
-const DISCARDS_A_NOTICE: u64 = 100;
+const TICKS_PER_SECOND: u64 = 16_000_000_000;
+/// With congestion notices on, one of this many discarded queries gets a reply.
+const DISCARDS_PER_NOTICE: u64 = 100;
 
 #[derive(Default)]
 pub(crate) struct RateLimiter {
-    /// When the bucket will be full again. It holds one second's queries.
+    /// When the bucket will be full again, in ticks. It holds one second's queries.
     full_at: AtomicU64,
     discards: AtomicU64,
 }
@@ -21,21 +22,21 @@ impl RateLimiter {
     /// How many of `wanted` queries may be answered `now`, a time since any fixed start.
     #[inline]
     pub(crate) fn take(&self, wanted: usize, options: &Options, now: Duration) -> usize {
-        let now = now.as_nanos() as u64 * (TICKS_A_SECOND / 1_000_000_000);
-        let cost = TICKS_A_SECOND / u64::from(options.card_rate.max(1));
+        let now = now.as_nanos() as u64 * (TICKS_PER_SECOND / 1_000_000_000);
+        let cost = TICKS_PER_SECOND / u64::from(options.card_rate.max(1));
         let mut granted = 0;
         let charge = |full_at: u64| {
             let from = full_at.max(now);
-            granted = ((now + TICKS_A_SECOND).saturating_sub(from) / cost).min(wanted as u64);
+            granted = ((now + TICKS_PER_SECOND).saturating_sub(from) / cost).min(wanted as u64);
             (granted > 0).then_some(from + granted * cost)
         };
         self.full_at.fetch_update(Relaxed, Relaxed, charge).map_or(0, |_| granted as usize)
     }
 
-    /// Counts a discard, and says whether the client is told of this one.
+    /// Counts a discard, and returns whether the client is to be told of this one.
     pub(crate) fn notice_is_due(&self, options: &Options) -> bool {
         options.congestion_notices
-            && (self.discards.fetch_add(1, Relaxed) + 1).is_multiple_of(DISCARDS_A_NOTICE)
+            && (self.discards.fetch_add(1, Relaxed) + 1).is_multiple_of(DISCARDS_PER_NOTICE)
     }
 }
 

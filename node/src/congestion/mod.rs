@@ -1,4 +1,4 @@
-//! The Congestion actor, which judges the card's rate, and the limiter, which holds it.
+//! The Congestion actor, which measures the card's query rate and raises its alarms, and the rate limiter.
 
 mod limiter;
 mod meter;
@@ -12,13 +12,13 @@ use enumd_sys::next_tick;
 use futures_util::{StreamExt, stream};
 
 pub(crate) use limiter::RateLimiter;
-use meter::{Meter, SAMPLE_EVERY};
+use meter::{CongestionMeter, SAMPLE_EVERY};
 
 use crate::alarms::{AlarmMessage, Alarms, Condition};
 use crate::counters::{CardCounters, Disposition};
-use crate::dns::CurrentView;
+use crate::served::PublishedData;
 
-/// Queries a second from admitted clients.
+/// Queries a second from clients in the ACL.
 #[derive(Default)]
 pub(crate) struct QueryRate {
     pub now: AtomicU64,
@@ -26,33 +26,35 @@ pub(crate) struct QueryRate {
 }
 
 pub(crate) struct Congestion {
-    view: Arc<CurrentView>,
+    served: Arc<PublishedData>,
     counters: Arc<CardCounters>,
     alarms: Alarms,
     rate: Arc<QueryRate>,
-    meter: Meter,
+    meter: CongestionMeter,
     started: Instant,
 }
 
 impl Congestion {
-    /// Starts the actor, and gives the rate that it keeps up to date.
+    /// Starts the actor, and returns the rate that it keeps up to date.
     pub(crate) fn spawn(
-        view: Arc<CurrentView>,
+        served: Arc<PublishedData>,
         counters: Arc<CardCounters>,
         alarms: Alarms,
     ) -> Arc<QueryRate> {
-        let (rate, meter): (Arc<QueryRate>, _) = Default::default();
-        Self { view, counters, alarms, rate: rate.clone(), meter, started: Instant::now() }.start();
+        let rate = Arc::new(QueryRate::default());
+        let meter = CongestionMeter::default();
+        Self { served, counters, alarms, rate: rate.clone(), meter, started: Instant::now() }
+            .start();
         rate
     }
 
     fn sample(&mut self) {
-        let Some(view) = self.view.get() else { return };
+        let Some(data) = self.served.get() else { return };
         let counts = self.counters.read();
         let admitted = counts.dispositions.total() + counts.probes
             - counts.dispositions.of(&[Disposition::AclDenied]);
         let (rate, alarms) =
-            self.meter.sample(self.started.elapsed(), admitted, &view.plan.options);
+            self.meter.sample(self.started.elapsed(), admitted, &data.routing.options);
         self.rate.now.store(rate, Relaxed);
         self.rate.peak.fetch_max(rate, Relaxed);
         for (subject, alarm) in alarms {

@@ -1,41 +1,43 @@
 //! What a lane counts. Each packet but a health probe has exactly one [`Disposition`], so the registers add up.
 
 mod counts;
+mod names;
 
 use std::net::IpAddr;
 
 use parking_lot::Mutex;
 
 pub(crate) use counts::{
-    Counters, Counts, DELAY_BOUNDS_MICROS, Disposition, DispositionCounters, DispositionCounts,
-    Note, Tally,
+    BatchTally, Counts, DELAY_BOUNDS_MICROS, DispositionCounters, DispositionCounts, LaneCounters,
 };
+pub(crate) use names::{Disposition, Note};
 
 /// All of a card's counters, since its process started.
 pub(crate) struct CardCounters {
     pub started_ms: u64,
-    pub lanes: Box<[Counters]>,
-    pub tcp: Counters,
+    pub lanes: Box<[LaneCounters]>,
+    pub tcp: LaneCounters,
     pub denied: DeniedSources,
 }
 
-/// A few of the clients that the ACL has denied since they were last taken.
+/// A sample of the sources that the ACL has denied since the last [`take`](Self::take).
 #[derive(Default)]
 pub(crate) struct DeniedSources(Mutex<Vec<IpAddr>>);
 
 impl DeniedSources {
     /// As many as fit on a line of the log.
-    pub(crate) const MOST: usize = 4;
+    pub(crate) const CAPACITY: usize = 4;
 
-    /// A lane never waits for another here. A client that it misses will ask again.
+    /// Skips `sources` if the lock is held, so that no lane waits for another. A client that is missed will ask again.
     #[cold]
-    pub(crate) fn note(&self, sources: impl Iterator<Item = IpAddr>) {
-        let Some(mut noted) = self.0.try_lock() else { return };
-        for source in sources.map(|source| source.to_canonical()) {
-            if noted.len() == Self::MOST {
+    pub(crate) fn add(&self, sources: impl IntoIterator<Item = IpAddr>) {
+        let Some(mut sample) = self.0.try_lock() else { return };
+        for source in sources.into_iter().map(|source| source.to_canonical()) {
+            if sample.len() == Self::CAPACITY {
                 return;
-            } else if !noted.contains(&source) {
-                noted.push(source);
+            }
+            if !sample.contains(&source) {
+                sample.push(source);
             }
         }
     }
@@ -47,16 +49,16 @@ impl DeniedSources {
 
 impl CardCounters {
     pub(crate) fn new(lanes: usize) -> Self {
-        let lanes = (0..lanes).map(|_| Counters::default()).collect();
+        let lanes = (0..lanes).map(|_| LaneCounters::default()).collect();
         Self {
             started_ms: enumd_sys::now_ms(),
             lanes,
-            tcp: Counters::default(),
+            tcp: LaneCounters::default(),
             denied: DeniedSources::default(),
         }
     }
 
     pub(crate) fn read(&self) -> Counts {
-        self.lanes.iter().chain([&self.tcp]).map(Counters::read).sum()
+        self.lanes.iter().chain([&self.tcp]).map(LaneCounters::read).sum()
     }
 }

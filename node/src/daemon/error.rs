@@ -1,4 +1,4 @@
-//! Why a card does not start, or has stopped.
+//! Why a card could not start, or has stopped.
 
 use std::io;
 
@@ -9,7 +9,7 @@ use crate::auth::SecretError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ServeError {
-    /// The folder is unused, and neither `--init` nor `--join` was given.
+    /// The data folder is unused, and neither `--init` nor `--join` was given.
     #[error("{0}")]
     NoStart(String),
     #[error(transparent)]

@@ -1,28 +1,28 @@
-//! The card as replication sees it: where new states, events and other cards' questions go.
+//! The card as replication sees it: where new states, events and other cards' requests go.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use enumd_config::Location;
-use enumd_replication::{Event, Host, State, codec};
+use enumd_replication::{Event, Host, State};
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
 use crate::alarms::{AlarmMessage, Alarms};
 use crate::congestion::QueryRate;
 use crate::lane::Responder;
-use crate::reports::measurements::CardCounts;
+use crate::reports::{CardCounts, trace, wire};
 
-/// After a big change, freed memory is handed back at these intervals. By the last, snapshots have
-/// let go of it too.
+/// After a big change, freed memory is returned to the system after each of these pauses. By the last,
+/// any snapshot that was being written has released the old data too.
 const RELEASE_AFTER_MS: [u64; 3] = [500, 2500, 17_000];
 
 pub(super) struct CardHost {
     responder: Arc<Responder>,
     alarms: Alarms,
     rate: Arc<QueryRate>,
-    /// Wakes the monitor.
+    /// Wakes the health monitor.
     changed: Arc<Notify>,
     memory_freed: Notify,
 }
@@ -40,11 +40,11 @@ impl CardHost {
     }
 
     async fn release_memory(self: Arc<Self>) {
-        let mut intervals = RELEASE_AFTER_MS[..0].iter();
+        let mut pauses = [].iter();
         loop {
-            let wait = intervals.next().map_or(Duration::MAX, |ms| Duration::from_millis(*ms));
+            let wait = pauses.next().map_or(Duration::MAX, |ms| Duration::from_millis(*ms));
             if timeout(wait, self.memory_freed.notified()).await.is_ok() {
-                intervals = RELEASE_AFTER_MS.iter();
+                pauses = RELEASE_AFTER_MS.iter();
             } else {
                 tokio::task::spawn_blocking(enumd_sys::release_freed_memory);
             }
@@ -54,12 +54,12 @@ impl CardHost {
 
 impl Host for CardHost {
     fn publish(&self, state: &Arc<State>, location: Location, usable: bool) {
-        let view = &self.responder.view;
+        let served = &self.responder.view;
         let ready =
             usable && state.tables().cards.get(&location).is_some_and(|card| !card.inhibited);
         let load_ended =
-            state.load().is_none() && view.get().is_some_and(|old| old.state.load().is_some());
-        let changed = view.publish(state.clone(), ready);
+            state.load().is_none() && served.get().is_some_and(|old| old.state.load().is_some());
+        let changed = served.publish(state.clone(), ready);
         if changed {
             self.changed.notify_one();
         }
@@ -76,15 +76,13 @@ impl Host for CardHost {
     }
 
     fn counts(&self) -> Vec<u8> {
-        let view = self.responder.view.get();
-        let plan = view.as_ref().map(|view| &*view.plan);
-        codec::encode(&CardCounts::new(&self.responder.counters, plan))
+        let data = self.responder.view.get();
+        let routing = data.as_ref().map(|data| &*data.routing);
+        wire::counts::encode(&CardCounts::read(&self.responder.counters, routing))
     }
 
-    fn trace(&self, question: &[u8]) -> Vec<u8> {
-        let harvest = codec::decode(question)
-            .map(|request| self.responder.tracer.serve(request, Instant::now()));
-        harvest.map_or(Vec::new(), |harvest| codec::encode(&harvest))
+    fn trace(&self, request: &[u8]) -> Vec<u8> {
+        trace::answer_peer(&self.responder.tracer, request)
     }
 
     fn reset_peak(&self) {

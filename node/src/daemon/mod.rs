@@ -1,7 +1,7 @@
 //! Starts a card, runs it, and stops it.
 //!
-//! The main thread runs the Congestion and Alarms actors. Each lane has a thread; replication has a
-//! runtime, and the admin API and DNS over TCP share another, so that neither can hold up the rest.
+//! The main thread runs the Congestion and Alarms actors. Each lane has a thread. Replication has a tokio
+//! runtime, and the admin API and DNS over TCP share the `service` runtime, so that no part can hold up another.
 
 mod error;
 mod host;
@@ -9,7 +9,7 @@ mod systemd;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::{io, panic, process, thread};
+use std::{io, mem, panic, process, thread};
 
 use actix::System;
 use enumd_config::Address;
@@ -32,39 +32,40 @@ use crate::alarms::{AlarmMessage, Alarms, Uam};
 use crate::auth::{self, Secrets, Tokens};
 use crate::congestion::Congestion;
 use crate::counters::CardCounters;
-use crate::dns::CurrentView;
 use crate::health::{Health, Monitor, Monitored};
 use crate::lane::{Lane, Responder};
-use crate::listeners::{Listeners, probe};
+use crate::listeners::{Listeners, try_binding};
 use crate::provisioning::{
     Feeds, Histories, Loads, Numbers, Schedules, Scripts, Upgrades, Users, uploads,
 };
 use crate::reports::prometheus::{self, Exporter};
 use crate::reports::{Reports, measurements};
+use crate::served::PublishedData;
 
 /// Eight lanes answer about a million queries a second, which is ten times the default limit.
 const MAX_DEFAULT_WORKERS: usize = 8;
 
-/// Runs a card until `stop` ends, or the card is deleted.
+/// Runs a card until `stop` completes, or the card is deleted.
 pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
-    let data = settings.check()?;
+    let data_path = settings.check()?;
     let start = match (settings.init, &settings.join[..]) {
         (true, _) => Start::Init,
         (false, []) => Start::Resume,
         (false, peers) => Start::Join(peers.to_vec()),
     };
-    if matches!(start, Start::Resume) && !data.exists() {
-        return Err(ServeError::NoStart(Setup::no_start(data)));
+    if matches!(start, Start::Resume) && !data_path.exists() {
+        return Err(ServeError::NoStart(Setup::no_start(data_path)));
     }
-    let folder = Folder::open(data)?;
+    let folder = Folder::open(data_path)?;
     let first_start = folder.is_first_start();
+    // Whether this card starts a new system.
     let founding = first_start && !matches!(start, Start::Join(_));
     if founding && !settings.init && !folder.is_seeded() {
-        return Err(ServeError::NoStart(Setup::no_start(data)));
+        return Err(ServeError::NoStart(Setup::no_start(data_path)));
     }
-    // Every port is tried before anything is written, so that a taken one leaves nothing behind.
-    let (admin_port, peer_port) =
-        (listen(&settings.admin_address())?, listen(&settings.peer_address())?);
+    // Every port is tried before anything is written, so that one in use leaves nothing behind.
+    let admin_port = listen(&settings.admin_address())?;
+    let peer_port = listen(&settings.peer_address())?;
     let pdbi_port = settings.pdbi.as_ref().map(listen).transpose()?;
     let (listeners, default_listener) = first_listeners(settings, first_start)?;
     let Secrets { security, tokens, own_certificates } = auth::load(settings, &folder, founding)?;
@@ -74,7 +75,8 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
             "THIS MAKES A NEW SYSTEM {source}. To add a card to a system, or to bring back a wiped one, use --join instead"
         );
     }
-    let (security, tokens) = (Arc::new(security), Arc::new(tokens));
+    let security = Arc::new(security);
+    let tokens = Arc::new(tokens);
     let setup = Setup {
         folder,
         start,
@@ -92,9 +94,10 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     let runtimes = Runtimes { replication: runtime("replication")?, service: runtime("service")? };
     let system = System::new();
     let result = system.block_on(async {
-        let admin = assemble(settings, setup, peer_port, tokens.clone(), &runtimes).await?;
-        let (replica, listeners) = (admin.replica, admin.exporter.listeners.clone());
-        // Left before the wait below, or the actors of this thread would set their timers in that runtime.
+        let admin = start_parts(settings, setup, peer_port, tokens.clone(), &runtimes).await?;
+        let replica = admin.replica;
+        let listeners = admin.exporter.listeners.clone();
+        // This guard must be dropped before the next await, or this thread's actors would set their timers in that runtime.
         let in_service_runtime = runtimes.service.enter();
         tokio::spawn(measurements::write_on_schedule(replica, settings.reports_folder()));
         tokio::spawn(announce_when_loaded(replica, admin.health.clone(), settings.clone()));
@@ -130,8 +133,9 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         });
         Ok(stopped.await.map_err(io::Error::from)?)
     });
-    // Everything that matters is on disk, and tasks that saw their runtime end would only panic.
-    std::mem::forget((system, runtimes));
+    // The runtimes are leaked: everything that matters is on disk, and tasks that saw them shut down would panic.
+    mem::forget(system);
+    mem::forget(runtimes);
     result
 }
 
@@ -141,26 +145,27 @@ struct Runtimes {
 }
 
 /// Starts every part of the card, in the order in which they depend on one another.
-async fn assemble(
+async fn start_parts(
     settings: &Settings,
     setup: Setup,
     peer_port: std::net::TcpListener,
     tokens: Arc<Tokens>,
     runtimes: &Runtimes,
 ) -> Result<Admin, ServeError> {
-    let standing = prometheus::install().map_err(io::Error::other)?;
+    let recorder = prometheus::install().map_err(io::Error::other)?;
     let workers = settings.workers.unwrap_or_else(|| cores().min(MAX_DEFAULT_WORKERS));
-    let (view, counters) = (Arc::<CurrentView>::default(), Arc::new(CardCounters::new(workers)));
+    let served = Arc::new(PublishedData::default());
+    let counters = Arc::new(CardCounters::new(workers));
     let changed = Arc::new(Notify::new());
     let alarms = Alarms::start(changed.clone(), settings.loc);
-    let rate = Congestion::spawn(view.clone(), counters.clone(), alarms.clone());
-    let responder = Arc::new(Responder::new(view.clone(), counters));
+    let rate = Congestion::spawn(served.clone(), counters.clone(), alarms.clone());
+    let responder = Arc::new(Responder::new(served.clone(), counters));
     let lanes = join_all((0..workers).map(|nth| Lane::spawn(responder.clone(), nth))).await;
     let listeners = Arc::new(Listeners::new(responder.clone(), lanes));
 
     let restarted = !setup.folder.is_first_start();
     let replica = {
-        let _context = runtimes.replication.enter();
+        let _in_runtime = runtimes.replication.enter();
         let host =
             CardHost::start(responder.clone(), alarms.clone(), rate.clone(), changed.clone());
         Replica::start(setup, TcpListener::from_std(peer_port)?, host)?
@@ -168,7 +173,8 @@ async fn assemble(
     if restarted {
         alarms.tell(AlarmMessage::Announce(Uam::CardRestarted, replica.location()));
     }
-    let (_context, capacity) = (runtimes.service.enter(), settings.capacity());
+    let _in_runtime = runtimes.service.enter();
+    let capacity = settings.capacity();
     let monitored = Monitored::new(
         replica,
         responder.clone(),
@@ -189,7 +195,7 @@ async fn assemble(
         users: Users(replica),
         reports: Reports::new(replica, health.clone(), alarms.clone(), settings.reports_folder()),
         exporter: Exporter::new(
-            standing,
+            recorder,
             responder,
             listeners,
             health.clone(),
@@ -198,7 +204,7 @@ async fn assemble(
         ),
         tokens,
         replica,
-        view,
+        served,
         health,
         alarms,
     })
@@ -219,7 +225,7 @@ fn listen(address: &Address) -> io::Result<std::net::TcpListener> {
         .map_err(|error| io::Error::other(explain_bind(address, &error)))
 }
 
-/// The connections to enter at a first start, and the one to enter if the card then has none.
+/// The addresses to enter as connections at a first start, and the default to enter if the card then has none.
 fn first_listeners(
     settings: &Settings,
     first_start: bool,
@@ -231,40 +237,45 @@ fn first_listeners(
     let given: Vec<_> = given.map(Address::resolve).collect::<io::Result<_>>()?;
     let default =
         settings.dns.is_empty().then(|| Settings::default_listener().resolve()).transpose()?;
-    // A card that joins may find connections waiting for it, and never need the default.
-    for &address in given.iter().chain(default.iter().filter(|_| settings.join.is_empty())) {
-        probe(address).map_err(|error| io::Error::other(explain_bind(address, &error)))?;
+    // A card that joins may find its connections in the tables already, and never need the default.
+    let needed_default = default.filter(|_| settings.join.is_empty());
+    for address in given.iter().copied().chain(needed_default) {
+        try_binding(address).map_err(|error| io::Error::other(explain_bind(address, &error)))?;
     }
     Ok((given, default))
 }
 
+/// Raises the limit on open files, and makes a panic end the process.
 fn prepare_process() {
     if let Ok((_, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
         setrlimit(Resource::RLIMIT_NOFILE, hard, hard).ok();
     }
     // A card with a dead lane or a dead task would look alive and lose calls.
-    let report = panic::take_hook();
+    let default_hook = panic::take_hook();
     panic::set_hook(Box::new(move |info| {
-        report(info);
+        default_hook(info);
         if !is_table_store_thread() && !uploads::is_reader_thread() {
             process::abort();
         }
     }));
 }
 
+/// Once the card has its data, logs that with any warnings about its settings, and tells systemd.
 async fn announce_when_loaded(replica: &'static Replica, health: Health, settings: Settings) {
     let state = replica.loaded().await;
     health.latest().await;
     let location = replica.location().unwrap_or_default();
-    let open = state.tables().connections_of(location).filter(|(_, found)| found.open);
-    let open: Vec<_> = open.map(|(_, found)| found.address).collect();
+    let open = state.tables().connections_of(location).filter(|(_, connection)| connection.open);
+    let open: Vec<_> = open.map(|(_, connection)| connection.address).collect();
     let dns = if open.is_empty() { "none".into() } else { open.iter().join(" ") };
-    let (level, admin, peer) = (state.level(), settings.admin_address(), settings.advertised());
+    let level = state.level();
+    let admin = settings.admin_address();
+    let peer = settings.advertised();
     tracing::info!(
         "card {location} is loaded at level {level}: dns {dns}, admin {admin}, peer {peer}"
     );
     let given = settings.dns.iter().filter_map(|listener| listener.0.as_ref()?.resolve().ok());
-    for given in given.filter(|it| !open.contains(&SocketAddr::new(it.ip(), it.port()))) {
+    for given in given.filter(|given| !open.contains(&SocketAddr::new(given.ip(), given.port()))) {
         tracing::warn!(
             "--dns {given} is not open: --dns counts at the first start only; change connections with chg-ip-conn"
         );

@@ -1,4 +1,4 @@
-//! Tells systemd how the card is, if systemd started it.
+//! Tells systemd the card's state, if systemd started it.
 
 use std::env;
 use std::os::linux::net::SocketAddrExt;
@@ -20,21 +20,20 @@ pub(super) fn notify(state: &str) {
     let address = name
         .strip_prefix('@')
         .map_or_else(|| UnixAddr::from_pathname(&name), UnixAddr::from_abstract_name);
-    if let Err(error) = address
-        .and_then(|address| UnixDatagram::unbound()?.send_to_addr(state.as_bytes(), &address))
-    {
+    let send = |address| UnixDatagram::unbound()?.send_to_addr(state.as_bytes(), &address);
+    if let Err(error) = address.and_then(send) {
         tracing::warn!("cannot tell systemd {state}: {error}");
     }
 }
 
 /// Keeps the line that `systemctl status` shows up to date.
 pub(super) async fn report_status(health: Health) {
-    let mut told = String::new();
+    let mut last_sent = String::new();
     while env::var_os("NOTIFY_SOCKET").is_some() {
         let status = status_line(&*health.latest().await);
-        if status != told {
+        if status != last_sent {
             notify(&format!("STATUS={status}"));
-            told = status;
+            last_sent = status;
         }
         sleep(STATUS_EVERY).await;
     }
@@ -46,18 +45,16 @@ fn status_line(survey: &Survey) -> String {
         survey.own.not_ready_reason.as_ref().map(|why| format!(" ({why})")).unwrap_or_default();
     let role =
         if survey.replica.in_touch { role_name(survey.replica.role) } else { "no majority".into() };
-    let of_system = survey.system_alarm.filter(|uam| *uam != Uam::SystemAvailable);
-    let of_system = of_system.into_iter().chain(survey.feed_alarms.iter().map(|(uam, _)| *uam));
+    let system_alarm = survey.system_alarm.filter(|uam| *uam != Uam::SystemAvailable);
+    let of_system = system_alarm.into_iter().chain(survey.feed_alarms.iter().map(|(uam, _)| *uam));
     let own = survey.own.alarms.iter().map(|(uam, _)| *uam);
-    let alarms = match own.chain(of_system.map(Uam::number)).unique().join(", ") {
-        none if none.is_empty() => "no alarm".into(),
-        uams => format!("UAM {uams}"),
-    };
+    let uams = own.chain(of_system.map(Uam::number)).unique().join(", ");
+    let alarms = if uams.is_empty() { "no alarm".into() } else { format!("UAM {uams}") };
     format!("Card {card} is {}{reason}; {role}; {alarms}", survey.own.state())
 }
 
-/// Tells the watchdog that the card lives, as long as every lane runs. A hung disk or a lost majority
-/// does not stop this, for the card still answers, and a restart would end that.
+/// Tells the watchdog that the card is alive, as long as every lane runs. A hung disk or a lost majority
+/// does not stop this, because the card still answers, and a restart would end that.
 pub(super) async fn feed_watchdog(listeners: Arc<Listeners>) {
     let micros = env::var("WATCHDOG_USEC").ok().and_then(|micros| micros.parse().ok());
     let Some(limit) = micros.map(Duration::from_micros) else { return };

@@ -1,84 +1,93 @@
-//! The names and record data that no query changes, encoded ahead by hickory-proto.
+//! The parts of records that no query changes, encoded once for each change to the tables.
 
 use enumd_config::Domain;
-use enumd_config::tables::{Dialect, Naptr, Options, Profile, Tables};
+use enumd_config::tables::{Dialect, Naptr, Options, Profile, Rule};
 use enumd_net::dns::{TYPE_CNAME, TYPE_NS};
+use enumd_rules::regexp;
 use hickory_proto::rr::Name;
 use hickory_proto::rr::rdata::{NAPTR, SOA};
-use hickory_proto::serialize::binary::{BinEncodable, BinEncoder, NameEncoding};
 
-use super::suffixes::Suffixes;
-use crate::routing::{Plan, Template};
+use super::encoding::{encode, to_name};
+use crate::routing::{CompiledProfile, CompiledTemplate, RoutingTables};
+
+pub(super) struct EncodedRecords {
+    /// Indexed by `ProfileId`.
+    pub profiles: Vec<RecordData>,
+    /// The NS record of each served suffix.
+    pub name_server: RecordData,
+    pub soa: SoaData,
+    pub ttl: u32,
+}
 
 pub(super) enum RecordData {
-    /// The rule goes between `head` and `replacement`, after its length.
-    Naptr { head: Vec<u8>, rule: Template, replacement: Vec<u8> },
+    /// `head` is the order, preference, flags and service. A reply puts the regexp's length after it.
+    Naptr { head: Vec<u8>, regexp: CompiledTemplate, replacement: Vec<u8> },
     /// An NS or a CNAME record.
-    Name { kind: u16, target: Vec<u8> },
+    Name { record_type: u16, target: Vec<u8> },
 }
 
-pub(super) struct Records {
-    /// By the ids of the plan.
-    pub profiles: Vec<RecordData>,
-    pub name_server: RecordData,
-    /// The SOA's data, round the suffix that ends its mailbox and the serial number that follows.
-    pub soa: (Vec<u8>, Vec<u8>),
-    pub suffixes: Suffixes,
+/// Between these two parts, a reply puts the served suffix, which ends the mailbox, and the serial number.
+pub(super) struct SoaData {
+    /// The server's name, and the first label of the mailbox.
+    pub names: Vec<u8>,
+    /// Refresh, retry, expiry and the TTL of negative answers.
+    pub timers: Vec<u8>,
 }
 
-/// Names are written out in full, since a pointer would depend on the reply.
-pub(super) fn encode(value: &impl BinEncodable) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    let mut encoder = BinEncoder::new(&mut bytes);
-    encoder.set_name_encoding(NameEncoding::Uncompressed);
-    value.emit(&mut encoder).expect("the tables' limits are within those of DNS");
-    bytes
+impl EncodedRecords {
+    pub(super) fn new(routing: &RoutingTables) -> Self {
+        let options = &routing.options;
+        let record_of = |CompiledProfile { profile, uri, .. }: &CompiledProfile| match profile {
+            Profile::Naptr(naptr) => naptr_data(naptr, uri.as_ref(), options),
+            Profile::Ns(target) => name_data(TYPE_NS, target),
+            Profile::Cname(target) => name_data(TYPE_CNAME, target),
+        };
+        Self {
+            profiles: routing.profiles.iter().map(record_of).collect(),
+            name_server: name_data(TYPE_NS, &options.name_server),
+            soa: soa_data(options),
+            ttl: options.ttl,
+        }
+    }
 }
 
-pub(super) fn name(domain: &Domain) -> Name {
-    Name::from_labels(domain.as_str().split('.').map(str::as_bytes))
-        .expect("a domain is a valid name")
+fn name_data(record_type: u16, target: &Domain) -> RecordData {
+    RecordData::Name { record_type, target: encode(&to_name(target)) }
 }
 
-fn naptr(profile: &Naptr, options: &Options) -> RecordData {
-    let service = profile.service_field().unwrap_or_default().as_bytes();
-    let replacement = profile.fixed_form().and_then(|form| form.replacement.as_ref());
+fn naptr_data(naptr: &Naptr, uri: Option<&CompiledTemplate>, options: &Options) -> RecordData {
+    /// The flag that says that the regexp gives a URI (RFC 6116).
+    const TERMINAL_FLAG: &[u8] = b"U";
+    let regexp = if let Rule::Regexp(own) = &naptr.rule {
+        CompiledTemplate::literal(own.as_str())
+    } else {
+        let (opening, closing) = regexp::ROUND_URI;
+        uri.expect("the other rules give a URI").wrapped(opening, regexp::escape, closing)
+    };
+    let replacement = naptr.fixed_form().and_then(|form| form.replacement.as_ref());
     let replacement = replacement.filter(|_| options.dialect == Dialect::Eagle);
-    let replacement = replacement.map_or_else(Name::root, name);
-    let (flags, rule) = ([b'U'].into(), [].into());
-    let without_rule = NAPTR::new(
-        profile.order,
-        profile.preference,
-        flags,
-        service.into(),
-        rule,
+    let replacement = replacement.map_or_else(Name::root, to_name);
+    let mut head = encode(&NAPTR::new(
+        naptr.order,
+        naptr.preference,
+        TERMINAL_FLAG.into(),
+        naptr.service_field().unwrap_or_default().as_bytes().into(),
+        Box::default(),
         replacement.clone(),
-    );
-    let (mut head, replacement) = (encode(&without_rule), encode(&replacement));
+    ));
+    let replacement = encode(&replacement);
+    // Cuts off the replacement, and the length byte of the empty regexp.
     head.truncate(head.len() - replacement.len() - 1);
-    RecordData::Naptr { head, rule: Template::new(&profile.rule, options), replacement }
+    RecordData::Naptr { head, regexp, replacement }
 }
 
-fn soa(options: &Options) -> (Vec<u8>, Vec<u8>) {
-    let server = name(&options.name_server);
+fn soa_data(options: &Options) -> SoaData {
+    const NUMBER_BYTES: usize = size_of::<u32>();
+    let server = to_name(&options.name_server);
     let mailbox = Name::from_ascii("hostmaster.").expect("a valid name");
     // Refresh, retry and expiry matter only to secondaries, and a card has none.
     let data = encode(&SOA::new(server, mailbox, 0, 3600, 600, 86400, options.ttl));
-    // The names end with the root's byte. Five 32-bit numbers follow, the serial first.
-    let (names, numbers) = data.split_at(data.len() - 20);
-    (names[..names.len() - 1].to_vec(), numbers[4..].to_vec())
-}
-
-impl Records {
-    pub(super) fn new(plan: &Plan, tables: &Tables) -> Self {
-        let named = |kind, target| RecordData::Name { kind, target: encode(&name(target)) };
-        let profiles = plan.profiles.iter().map(|(_, profile)| match profile {
-            Profile::Naptr(profile) => naptr(profile, &plan.options),
-            Profile::Ns(target) => named(TYPE_NS, target),
-            Profile::Cname(target) => named(TYPE_CNAME, target),
-        });
-        let suffixes = Suffixes::new(tables);
-        let name_server = named(TYPE_NS, &plan.options.name_server);
-        Self { profiles: profiles.collect(), name_server, soa: soa(&plan.options), suffixes }
-    }
+    // The names end with the root's byte. Five numbers follow, the serial first.
+    let (names, numbers) = data.split_at(data.len() - 5 * NUMBER_BYTES);
+    SoaData { names: names[..names.len() - 1].to_vec(), timers: numbers[NUMBER_BYTES..].to_vec() }
 }

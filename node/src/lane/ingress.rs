@@ -9,85 +9,104 @@ use std::time::Duration;
 
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Message};
 use enumd_net::udp::{BatchSender, Path};
-use enumd_sys::BATCH;
+use enumd_sys::{BATCH, Inbox};
 use local_channel::mpsc::Sender;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
-use super::batch::{Batch, BatchContext, Contents};
-use super::priority::Priority;
-use super::{LaneSocket, Responder, stages};
+use super::batch::{Batch, BatchContents, BatchContext};
+use super::priority::LanePriority;
+use super::responder::Responder;
+use super::socket::LaneSocket;
+use crate::served::ServedProtocol;
 
 /// A socket that is being detached is read this many more times at most, however fast queries come.
-const DRAINING_READS: usize = 256;
+const MAX_DRAINING_READS: usize = 256;
 
 /// Start to read this socket.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub(crate) struct Attach(pub Arc<LaneSocket>);
 
-/// Answer what is waiting on this socket, then let go of it and drop the sender.
+/// Answer what is waiting on this socket, and then release it. The sender is dropped when that is done.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub(crate) struct Detach(pub Arc<LaneSocket>, pub oneshot::Sender<()>);
 
-struct Attached {
+struct AttachedSocket {
     socket: Arc<LaneSocket>,
     readiness: AsyncFd<Arc<UdpSocket>>,
-    draining: Option<(usize, oneshot::Sender<()>)>,
+    draining: Option<Draining>,
 }
 
-pub(crate) struct Ingress {
+/// The state of a socket that is being detached.
+struct Draining {
+    reads_left: usize,
+    /// Dropped with the socket, which tells the sender of [`Detach`].
+    _done: oneshot::Sender<()>,
+}
+
+pub(crate) struct Ingress<P: ServedProtocol> {
     responder: Arc<Responder>,
     lane: usize,
-    sockets: Vec<Attached>,
-    /// The socket that was read last. The next is tried first, so that a busy one cannot starve the others.
-    turn: usize,
-    /// When it was read.
+    sockets: Vec<AttachedSocket>,
+    /// The index of the socket that was read last. The next is tried first, so that a busy one cannot starve the others.
+    last_read: usize,
+    /// When that socket was read.
     received_at: Duration,
-    /// The batch, while it is not on its way round.
-    idle: Option<Batch>,
-    next: Sender<Batch>,
+    /// The batch, unless another actor has it.
+    idle_batch: Option<Batch<P>>,
+    next: Sender<Batch<P>>,
     sender: BatchSender,
-    priority: Option<Priority>,
+    priority: Option<LanePriority>,
 }
 
-impl Ingress {
-    pub(super) fn new(responder: Arc<Responder>, lane: usize, next: Sender<Batch>) -> Self {
-        let (sockets, turn, received_at, sender) = Default::default();
-        let (idle, priority) = (Some(Batch::new()), Priority::raise(responder.clock()));
-        Self { responder, lane, sockets, turn, received_at, idle, next, sender, priority }
+impl<P: ServedProtocol> Ingress<P> {
+    pub(super) fn new(responder: Arc<Responder>, lane: usize, next: Sender<Batch<P>>) -> Self {
+        Self {
+            lane,
+            sockets: Vec::new(),
+            last_read: 0,
+            received_at: Duration::ZERO,
+            next,
+            sender: BatchSender::default(),
+            idle_batch: Some(Batch::new()),
+            priority: LanePriority::raise(responder.clock()),
+            responder,
+        }
     }
 
-    /// Sends the idle batch round, if there are queries for it.
+    /// Passes the idle batch to the Validator, if there are queries to fill it with.
     fn receive(&mut self, task: &mut task::Context<'_>) {
         if self.fill(task)
-            && let Some(mut batch) = self.idle.take()
+            && let Some(mut batch) = self.idle_batch.take()
         {
-            let socket = self.sockets[self.turn].socket.clone();
-            let (view, received_at) = (self.responder.view.get(), self.received_at);
-            batch.context = view.map(|view| BatchContext { socket, view, received_at });
-            stages::pass(&self.next, batch);
+            let socket = self.sockets[self.last_read].socket.clone();
+            let received_at = self.received_at;
+            let data = self.responder.view.get();
+            batch.context = data.map(|data| BatchContext { socket, data, received_at });
+            batch.pass_to(&self.next);
         }
     }
 
     /// Fills the idle batch with what is left of the last receive, or else from the next socket that has queries.
+    /// Returns whether it did.
     fn fill(&mut self, task: &mut task::Context<'_>) -> bool {
-        let Some(batch) = &mut self.idle else { return false };
+        let Some(batch) = &mut self.idle_batch else { return false };
         if batch.inbox.next_batch() {
             return true;
         }
         let mut untried = self.sockets.len();
         while untried > 0 {
             untried -= 1;
-            self.turn = (self.turn + 1) % self.sockets.len();
-            let attached = &mut self.sockets[self.turn];
-            if attached.fill(batch, task) {
+            self.last_read = (self.last_read + 1) % self.sockets.len();
+            let attached = &mut self.sockets[self.last_read];
+            if attached.receive(&mut batch.inbox, task) {
                 self.received_at = self.responder.clock();
                 return true;
             }
             if attached.draining.is_some() {
-                self.sockets.remove(self.turn);
+                self.sockets.remove(self.last_read);
                 untried = self.sockets.len();
             }
         }
@@ -95,18 +114,18 @@ impl Ingress {
     }
 }
 
-impl Attached {
-    /// False means that the task will be woken when there is more, or that draining is over.
-    fn fill(&mut self, batch: &mut Batch, task: &mut task::Context<'_>) -> bool {
+impl AttachedSocket {
+    /// Returns whether it received anything. If not, the task will be woken when there is more, or draining is over.
+    fn receive(&mut self, inbox: &mut Inbox, task: &mut task::Context<'_>) -> bool {
         let socket = &self.socket.udp;
-        if let Some((left, _)) = &mut self.draining {
-            *left = left.saturating_sub(1);
-            return *left > 0 && batch.inbox.receive(socket, BATCH).is_ok();
+        if let Some(Draining { reads_left, .. }) = &mut self.draining {
+            *reads_left = reads_left.saturating_sub(1);
+            return *reads_left > 0 && inbox.receive(socket, BATCH).is_ok();
         }
         while let Poll::Ready(Ok(mut ready)) = self.readiness.poll_read_ready(task) {
-            match batch.inbox.receive(socket, BATCH) {
-                Ok(_) if batch.inbox.was_filled() => return true,
-                // A short receive emptied the queue, so the call that would only say so is saved.
+            match inbox.receive(socket, BATCH) {
+                Ok(_) if inbox.was_filled() => return true,
+                // A short receive emptied the queue, which saves the call that would return WouldBlock.
                 Ok(_) => {
                     ready.clear_ready();
                     return true;
@@ -120,16 +139,16 @@ impl Attached {
     }
 }
 
-/// Runs whenever the actor is woken: by a socket, by a message, or by the batch's return.
-struct Receiving;
+/// A future that never ends, so it is polled whenever Ingress is woken: by a socket, by a message, or by the batch's return.
+struct ReceiveOnWake;
 
-impl ActorFuture<Ingress> for Receiving {
+impl<P: ServedProtocol> ActorFuture<Ingress<P>> for ReceiveOnWake {
     type Output = ();
 
     fn poll(
         self: Pin<&mut Self>,
-        ingress: &mut Ingress,
-        _: &mut Context<Ingress>,
+        ingress: &mut Ingress<P>,
+        _: &mut Context<Ingress<P>>,
         task: &mut task::Context<'_>,
     ) -> Poll<()> {
         ingress.receive(task);
@@ -137,51 +156,53 @@ impl ActorFuture<Ingress> for Receiving {
     }
 }
 
-impl Actor for Ingress {
+impl<P: ServedProtocol> Actor for Ingress<P> {
     type Context = Context<Self>;
 
-    /// A context polls in the order of adding, so this follows the stream of returning batches.
+    /// A context polls its futures in the order in which they were added. So a batch that has returned is
+    /// handled first, and can be refilled in the same wake-up.
     fn started(&mut self, context: &mut Context<Self>) {
-        context.spawn(Receiving);
+        context.spawn(ReceiveOnWake);
     }
 }
 
-impl Handler<Batch> for Ingress {
+impl<P: ServedProtocol> Handler<Batch<P>> for Ingress<P> {
     type Result = ();
 
-    fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
+    fn handle(&mut self, mut batch: Batch<P>, _: &mut Context<Self>) {
         if let Some(BatchContext { socket, received_at, .. }) = batch.context.take() {
-            let Contents { inbox, replies, .. } = &*batch;
+            let BatchContents { inbox, replies, .. } = &*batch;
             let reply = |nth| (Path::back(inbox, nth), replies.get(nth));
             let sent = self.sender.send(&socket.udp, Some(&socket.spares), inbox.count(), &reply);
-            let (now, counters) = (self.responder.clock(), &self.responder.counters);
-            counters.lanes[self.lane].sent(sent.datagrams, sent.unsent, now - received_at);
+            let now = self.responder.clock();
+            let counters = &self.responder.counters.lanes[self.lane];
+            counters.count_replies(sent.datagrams, sent.unsent, now - received_at);
             if let Some(priority) = &mut self.priority {
                 priority.review(now);
             }
         }
-        self.idle = Some(batch);
+        self.idle_batch = Some(batch);
     }
 }
 
-impl Handler<Attach> for Ingress {
+impl<P: ServedProtocol> Handler<Attach> for Ingress<P> {
     type Result = ();
 
     fn handle(&mut self, Attach(socket): Attach, _: &mut Context<Self>) {
         let readiness =
             enumd_sys::watch_for_reading(socket.udp.clone()).expect("epoll takes a bound socket");
-        self.sockets.push(Attached { socket, readiness, draining: None });
+        self.sockets.push(AttachedSocket { socket, readiness, draining: None });
     }
 }
 
-impl Handler<Detach> for Ingress {
+impl<P: ServedProtocol> Handler<Detach> for Ingress<P> {
     type Result = ();
 
     fn handle(&mut self, Detach(socket, done): Detach, _: &mut Context<Self>) {
         if let Some(attached) =
             self.sockets.iter_mut().find(|attached| Arc::ptr_eq(&attached.socket, &socket))
         {
-            attached.draining = Some((DRAINING_READS, done));
+            attached.draining = Some(Draining { reads_left: MAX_DRAINING_READS, _done: done });
         }
     }
 }

@@ -1,23 +1,24 @@
-//! What every query needs, by whichever transport it comes.
+//! The state that all of a card's queries share, whatever their protocol and transport.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::congestion::RateLimiter;
-use crate::counters::CardCounters;
-use crate::dns::{Availability, CurrentView, Gate, View};
-use crate::trace::Tracer;
+use crate::counters::{BatchTally, CardCounters, Disposition};
+use crate::query::{Availability, Gate, Incoming, Tracer, Transport};
+use crate::served::{PublishedData, ServedData, ServedProtocol};
 
 #[derive(derive_new::new)]
 pub(crate) struct Responder {
-    pub view: Arc<CurrentView>,
+    pub view: Arc<PublishedData>,
     pub counters: Arc<CardCounters>,
     #[new(default)]
     pub tracer: Tracer,
     #[new(default)]
     limiter: RateLimiter,
-    /// Set while the card must not answer, though its data is sound.
+    /// Set while the card must not answer, though its data is intact: it is too hot, or its copy is too stale.
     #[new(default)]
     suspended: AtomicBool,
     #[new(value = "Instant::now()")]
@@ -26,7 +27,7 @@ pub(crate) struct Responder {
 
 struct CardGate<'a> {
     responder: &'a Responder,
-    view: &'a View,
+    data: &'a ServedData,
     now: Duration,
     closing: bool,
 }
@@ -42,31 +43,63 @@ impl Responder {
         self.suspended.store(suspended, Relaxed);
     }
 
-    /// For queries that came at `now`, on a connection that may be `closing`.
+    /// The gate for queries that arrived at `now`, on a connection that may be `closing`.
     #[inline]
-    pub(crate) fn gate<'a>(&'a self, view: &'a View, now: Duration, closing: bool) -> impl Gate {
-        CardGate { responder: self, view, now, closing }
+    pub(super) fn gate<'a>(
+        &'a self,
+        data: &'a ServedData,
+        now: Duration,
+        closing: bool,
+    ) -> impl Gate {
+        CardGate { responder: self, data, now, closing }
+    }
+
+    /// Answers, counts and traces one query that came by TCP, as a lane does a batch of datagrams.
+    /// Returns the reply's length, or 0 if there is none.
+    pub(crate) fn answer_by_tcp<P: ServedProtocol>(
+        &self,
+        source: SocketAddr,
+        packet: &[u8],
+        closing: bool,
+        out: &mut [u8],
+    ) -> usize {
+        let Some(data) = self.view.get() else { return 0 };
+        let pipeline = data.pipeline::<P>();
+        let incoming = Incoming { source: Some(source), packet, transport: Transport::Tcp };
+        let gate = self.gate(&data, self.clock(), closing);
+        let mut tally = BatchTally::default();
+        let length = pipeline.answer(&gate, incoming, out, |resolution, reply| {
+            resolution.count(pipeline.routing, &mut tally);
+            if self.tracer.is_on() {
+                self.tracer.record(pipeline.protocol, incoming, resolution, reply);
+            }
+        });
+        if tally.has(Disposition::AclDenied) {
+            self.counters.denied.add([source.ip()]);
+        }
+        tally.flush(&pipeline.routing.acl.counters, &self.counters.tcp);
+        length
     }
 }
 
 impl Gate for CardGate<'_> {
     #[inline]
     fn grant(&self, wanted: usize) -> usize {
-        self.responder.limiter.take(wanted, &self.view.plan.options, self.now)
+        self.responder.limiter.take(wanted, &self.data.routing.options, self.now)
     }
 
     fn notice_is_due(&self) -> bool {
-        self.responder.limiter.notice_is_due(&self.view.plan.options)
+        self.responder.limiter.notice_is_due(&self.data.routing.options)
     }
 
     #[inline]
     fn availability(&self) -> Availability {
-        if !self.view.ready || self.responder.suspended.load(Relaxed) {
-            Availability::Out
+        if !self.data.ready || self.responder.suspended.load(Relaxed) {
+            Availability::OutOfService
         } else if self.closing {
             Availability::Closing
         } else {
-            Availability::Normal
+            Availability::InService
         }
     }
 }

@@ -10,6 +10,7 @@ use enumd_net::{Spares, udp, with_interface};
 pub(crate) struct LaneSocket {
     pub udp: Arc<UdpSocket>,
     pub(super) spares: Spares,
+    /// Set while the connection is CLOSING.
     closing: Arc<AtomicBool>,
 }
 
@@ -26,12 +27,12 @@ impl LaneSocket {
             if address.is_ipv6() {
                 socket.set_only_v6(only_v6)?;
             }
-            // The first is bound alone, or it would silently share the port with another server.
+            // The first is bound without SO_REUSEPORT, or it would silently share the port with another server.
             socket.set_reuse_port(lane > 0)?;
             socket.bind(&with_interface(address).into())?;
             socket.set_reuse_port(true)?;
-            let (udp, spares) = (Arc::new(socket.into()), Spares::default());
-            Ok(Arc::new(Self { udp, spares, closing: closing.clone() }))
+            let udp = Arc::new(socket.into());
+            Ok(Arc::new(Self { udp, spares: Spares::default(), closing: closing.clone() }))
         };
         (0..lanes).map(bind).collect()
     }

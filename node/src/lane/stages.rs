@@ -1,118 +1,116 @@
-//! The three actors between a batch's receipt and its sending. Each runs one step of `dns::exchange`.
+//! The three actors between a batch's receipt and its sending. Each runs one step of the query
+//! [`Pipeline`](crate::query::Pipeline).
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 use actix::{Actor, Context, Handler};
+use enumd_sys::Inbox;
 use local_channel::mpsc::Sender;
 
-use super::Responder;
-use super::batch::{Batch, BatchContext, Contents};
-use crate::counters::{Disposition, Tally};
-use crate::dns::{self, Request, Transport};
-use crate::trace::Traced;
+use super::batch::{Batch, BatchContents, BatchContext};
+use super::responder::Responder;
+use crate::counters::{BatchTally, Disposition};
+use crate::query::{Incoming, Transport};
+use crate::served::ServedProtocol;
 
-/// A ring's actors end only with the process.
-pub(super) fn pass(next: &Sender<Batch>, batch: Batch) {
-    next.send(batch).ok();
-}
-
-/// Applies the ACL, flow control and the screening table.
-pub(super) struct Validator {
+/// Applies the ACL and the rate, and has the protocol read and screen each packet.
+pub(super) struct Validator<P: ServedProtocol> {
     pub responder: Arc<Responder>,
-    pub next: Sender<Batch>,
+    pub next: Sender<Batch<P>>,
 }
 
 /// Finds each number in the portability database.
-pub(super) struct NpLookup {
-    pub next: Sender<Batch>,
+pub(super) struct NpLookup<P: ServedProtocol> {
+    pub next: Sender<Batch<P>>,
 }
 
-/// Chooses the profiles, writes the replies and counts.
-pub(super) struct ProfileResolver {
+/// Routes each number, has the protocol write the replies, and counts and traces the queries.
+pub(super) struct ProfileResolver<P: ServedProtocol> {
     pub responder: Arc<Responder>,
     pub lane: usize,
-    pub next: Sender<Batch>,
+    pub next: Sender<Batch<P>>,
 }
 
-impl Actor for Validator {
+impl<P: ServedProtocol> Actor for Validator<P> {
     type Context = Context<Self>;
 }
 
-impl Actor for NpLookup {
+impl<P: ServedProtocol> Actor for NpLookup<P> {
     type Context = Context<Self>;
 }
 
-impl Actor for ProfileResolver {
+impl<P: ServedProtocol> Actor for ProfileResolver<P> {
     type Context = Context<Self>;
 }
 
-impl Handler<Batch> for Validator {
+#[inline]
+fn incoming(inbox: &Inbox, nth: usize) -> Incoming<'_> {
+    let peer = inbox.peer(nth);
+    let source = Some(SocketAddr::new(peer.ip(), peer.port()));
+    Incoming { source, packet: inbox.packet(nth), transport: Transport::Udp }
+}
+
+impl<P: ServedProtocol> Handler<Batch<P>> for Validator<P> {
     type Result = ();
 
-    fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
-        if let Contents { context: Some(context), inbox, exchanges, .. } = &mut *batch {
-            let BatchContext { socket, view, received_at } = context;
-            let gate = self.responder.gate(view, *received_at, socket.is_closing());
-            dns::validate(view, &gate, &mut exchanges[..inbox.count()], |nth| Request {
-                source: Some(inbox.peer(nth).ip()),
-                packet: inbox.packet(nth),
-                transport: Transport::Udp,
-            });
+    fn handle(&mut self, mut batch: Batch<P>, _: &mut Context<Self>) {
+        if let BatchContents { context: Some(context), inbox, exchanges, .. } = &mut *batch {
+            let BatchContext { socket, data, received_at } = context;
+            let gate = self.responder.gate(data, *received_at, socket.is_closing());
+            let exchanges = &mut exchanges[..inbox.count()];
+            data.pipeline::<P>().admit(&gate, exchanges, |nth| incoming(inbox, nth));
         }
-        pass(&self.next, batch);
+        batch.pass_to(&self.next);
     }
 }
 
-impl Handler<Batch> for NpLookup {
+impl<P: ServedProtocol> Handler<Batch<P>> for NpLookup<P> {
     type Result = ();
 
-    fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
-        if let Contents { context: Some(context), inbox, exchanges, keys, hits, .. } = &mut *batch {
-            let keys = &mut keys[..inbox.count()];
-            keys.iter_mut()
-                .zip(exchanges)
-                .for_each(|(key, exchange)| *key = exchange.key(&context.view));
-            context.view.state.numbers().find_many(keys, &mut hits[..inbox.count()]);
-        }
-        pass(&self.next, batch);
-    }
-}
-
-impl Handler<Batch> for ProfileResolver {
-    type Result = ();
-
-    fn handle(&mut self, mut batch: Batch, _: &mut Context<Self>) {
-        if let Contents { context: Some(context), inbox, exchanges, hits, replies, .. } =
+    fn handle(&mut self, mut batch: Batch<P>, _: &mut Context<Self>) {
+        if let BatchContents { context: Some(context), inbox, exchanges, keys, hits, .. } =
             &mut *batch
         {
-            let (view, mut tally) = (&*context.view, Tally::default());
+            let pipeline = context.data.pipeline::<P>();
+            let keys = &mut keys[..inbox.count()];
+            for (key, exchange) in keys.iter_mut().zip(exchanges) {
+                *key = pipeline.key(exchange);
+            }
+            pipeline.state.numbers().find_many(keys, &mut hits[..inbox.count()]);
+        }
+        batch.pass_to(&self.next);
+    }
+}
+
+impl<P: ServedProtocol> Handler<Batch<P>> for ProfileResolver<P> {
+    type Result = ();
+
+    fn handle(&mut self, mut batch: Batch<P>, _: &mut Context<Self>) {
+        if let BatchContents { context: Some(context), inbox, exchanges, hits, replies, .. } =
+            &mut *batch
+        {
+            let pipeline = context.data.pipeline::<P>();
             let Responder { tracer, counters, .. } = &*self.responder;
             let is_traced = tracer.is_on();
+            let mut tally = BatchTally::default();
             for nth in 0..inbox.count() {
-                let resolution = exchanges[nth].resolve(
-                    view,
-                    inbox.packet(nth),
-                    hits[nth],
-                    replies.room_for(nth),
-                );
-                resolution.count(view, &mut tally);
-                replies.set_length(nth, resolution.length);
+                let out = replies.buffer_for(nth);
+                let resolution =
+                    pipeline.resolve(&exchanges[nth], incoming(inbox, nth), hits[nth], out);
+                resolution.count(pipeline.routing, &mut tally);
+                replies.set_length(nth, resolution.reply.length);
                 if is_traced {
-                    let source = SocketAddr::new(inbox.peer(nth).ip(), inbox.peer(nth).port());
-                    let (packet, reply) = (inbox.packet(nth), replies.get(nth));
-                    tracer.record(
-                        view,
-                        Traced { source, by_tcp: false, packet, reply, resolution: &resolution },
-                    );
+                    let reply = replies.get(nth);
+                    tracer.record(pipeline.protocol, incoming(inbox, nth), &resolution, reply);
                 }
             }
             if tally.has(Disposition::AclDenied) {
                 let denied = (0..inbox.count()).filter(|nth| exchanges[*nth].is_denied());
-                counters.denied.note(denied.map(|nth| inbox.peer(nth).ip()));
+                counters.denied.add(denied.map(|nth| inbox.peer(nth).ip()));
             }
-            tally.flush(&view.plan.acl.counters, &counters.lanes[self.lane]);
+            tally.flush(&pipeline.routing.acl.counters, &counters.lanes[self.lane]);
         }
-        pass(&self.next, batch);
+        batch.pass_to(&self.next);
     }
 }

@@ -19,24 +19,30 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{Mutex, oneshot};
 use tokio::task::JoinHandle;
 
+use crate::dns::Dns;
 use crate::lane::{Attach, Detach, Lane, LaneSocket, Responder};
 
-/// A closing connection refuses queries this long, so that clients move on before its port goes dark.
-const CLOSING: Duration = Duration::from_millis(400);
+/// A closing connection refuses queries this long, so that clients move on before its port closes.
+const CLOSING_TIME: Duration = Duration::from_millis(400);
 
+/// Cards send this to each other in their heartbeats, so its variants are frozen.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum ConnectionState {
     Open,
     Closing,
     Closed,
-    /// It should be open, and its address cannot be bound.
+    /// It should be open, but its address cannot be used, for this reason.
     Failed(String),
 }
 
-/// An address, and whether an IPv6 wildcard leaves IPv4 to another connection.
-type Binding = (SocketAddr, bool);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Binding {
+    address: SocketAddr,
+    /// Set for an IPv6 wildcard that leaves IPv4 to another connection on the same port.
+    only_v6: bool,
+}
 
-struct Listener {
+struct OpenListener {
     sockets: Vec<Arc<LaneSocket>>,
     tcp: JoinHandle<()>,
     closing: Arc<AtomicBool>,
@@ -46,18 +52,22 @@ struct Listener {
 pub(crate) struct Listeners {
     responder: Arc<Responder>,
     tcp_limiter: Arc<ConnectionLimiter>,
-    lanes: Vec<Lane>,
-    /// Nothing, once the card is stopping.
-    listeners: Mutex<Option<BTreeMap<Binding, Listener>>>,
+    lanes: Vec<Lane<Dns>>,
+    /// `None` once the card is stopping.
+    listeners: Mutex<Option<BTreeMap<Binding, OpenListener>>>,
+    /// The kernel's drops on sockets that have since been closed.
     dropped_on_closed: AtomicU64,
 }
 
-/// Whether both protocols could listen on `address` now.
-pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
+/// Checks that both UDP and TCP could listen on `address` now.
+pub(crate) fn try_binding(address: SocketAddr) -> io::Result<()> {
     let udp = enumd_net::udp::socket_for(address)?;
     match address {
-        // Tied to no real device, it cannot swallow a query that would have been refused.
-        SocketAddr::V4(_) => _ = udp.bind_device_by_index_v4(NonZero::new(i32::MAX as u32)),
+        SocketAddr::V4(_) => {
+            // Bound to a device that does not exist, the socket cannot swallow a query. So the client
+            // still learns at once that the port is closed.
+            udp.bind_device_by_index_v4(NonZero::new(i32::MAX as u32)).ok();
+        }
         SocketAddr::V6(_) => udp.set_only_v6(true)?,
     }
     enumd_net::tcp::listen(address, true)?;
@@ -65,72 +75,78 @@ pub(crate) fn probe(address: SocketAddr) -> io::Result<()> {
 }
 
 impl Listeners {
-    pub(crate) fn new(responder: Arc<Responder>, lanes: Vec<Lane>) -> Self {
+    pub(crate) fn new(responder: Arc<Responder>, lanes: Vec<Lane<Dns>>) -> Self {
         let tcp_limiter = ConnectionLimiter::new(tcp::MAX_CONNECTIONS);
         let listeners = Mutex::new(Some(BTreeMap::new()));
         Self { responder, tcp_limiter, lanes, listeners, dropped_on_closed: AtomicU64::new(0) }
     }
 
-    /// Moves the listeners a step towards `wanted`, and gives each connection's state.
+    /// Opens and closes listeners to match `wanted`, and returns each connection's state. Closing takes two
+    /// calls, [`CLOSING_TIME`] apart.
     pub(crate) async fn reconcile(
         &self,
         wanted: &[(&ConnectionName, &Connection)],
     ) -> Vec<(ConnectionName, ConnectionState)> {
-        let open = || wanted.iter().filter(|(_, it)| it.open).map(|(_, it)| it.address);
-        let binding = |address: SocketAddr| {
-            let dual = address.is_ipv6() && address.ip().is_unspecified();
-            (address, dual && open().any(|other| other.is_ipv4() && other.port() == address.port()))
+        let open_addresses = || {
+            wanted
+                .iter()
+                .filter_map(|(_, connection)| connection.open.then_some(connection.address))
+        };
+        let binding_of = |address: SocketAddr| {
+            let is_v6_wildcard = address.is_ipv6() && address.ip().is_unspecified();
+            let has_v4_twin =
+                open_addresses().any(|other| other.is_ipv4() && other.port() == address.port());
+            Binding { address, only_v6: is_v6_wildcard && has_v4_twin }
         };
         let mut listeners = self.listeners.lock().await;
         let Some(listeners) = &mut *listeners else { return Vec::new() };
-        for (key, listener) in listeners.iter_mut() {
-            let closing = !open().any(|address| binding(address) == *key);
+        for (binding, listener) in listeners.iter_mut() {
+            let closing = !open_addresses().any(|address| binding_of(address) == *binding);
             listener.closing.store(closing, Relaxed);
             listener.closing_since =
                 closing.then(|| listener.closing_since.unwrap_or_else(Instant::now));
         }
-        let over = |_: &Binding, listener: &mut Listener| {
-            listener.closing_since.is_some_and(|since| since.elapsed() >= CLOSING)
+        let is_due_to_close = |_: &Binding, listener: &mut OpenListener| {
+            listener.closing_since.is_some_and(|since| since.elapsed() >= CLOSING_TIME)
         };
-        let ended: Vec<_> = listeners.extract_if(.., over).collect();
+        let ended: Vec<_> = listeners.extract_if(.., is_due_to_close).collect();
         join_all(ended.into_iter().map(|(_, listener)| self.close(listener))).await;
 
         let mut state_of = |connection: &Connection| {
-            let key = binding(connection.address);
-            match (connection.open, listeners.contains_key(&key)) {
+            let binding = binding_of(connection.address);
+            match (connection.open, listeners.contains_key(&binding)) {
                 // The sockets stay, and serve again as soon as the address is back.
-                (true, true) if !enumd_net::is_local(key.0) => ConnectionState::Failed(format!(
-                    "this host no longer has the address {}",
-                    key.0.ip()
-                )),
+                (true, true) if !enumd_net::is_local(binding.address) => ConnectionState::Failed(
+                    format!("this host no longer has the address {}", binding.address.ip()),
+                ),
                 (true, true) => ConnectionState::Open,
                 (false, true) => ConnectionState::Closing,
                 (false, false) => ConnectionState::Closed,
-                (true, false) => match self.open(key) {
+                (true, false) => match self.open(binding) {
                     Ok(listener) => {
-                        listeners.insert(key, listener);
+                        listeners.insert(binding, listener);
                         ConnectionState::Open
                     }
-                    Err(error) => ConnectionState::Failed(explain_bind(key.0, &error)),
+                    Err(error) => ConnectionState::Failed(explain_bind(binding.address, &error)),
                 },
             }
         };
         wanted.iter().map(|(name, connection)| ((*name).clone(), state_of(connection))).collect()
     }
 
-    fn open(&self, (address, only_v6): Binding) -> io::Result<Listener> {
+    fn open(&self, Binding { address, only_v6 }: Binding) -> io::Result<OpenListener> {
         let closing = Arc::default();
         let tcp = tokio::net::TcpListener::from_std(enumd_net::tcp::listen(address, only_v6)?)?;
         let sockets = LaneSocket::bind_all(address, only_v6, self.lanes.len(), &closing)?;
         for (lane, socket) in self.lanes.iter().zip(&sockets) {
             lane.tell(Attach(socket.clone()));
         }
-        let (responder, limiter) = (self.responder.clone(), self.tcp_limiter.clone());
-        let tcp = tokio::spawn(tcp::serve(tcp, responder, limiter, closing.clone()));
-        Ok(Listener { sockets, tcp, closing, closing_since: None })
+        let limiter = self.tcp_limiter.clone();
+        let tcp = tokio::spawn(tcp::serve(tcp, self.responder.clone(), limiter, closing.clone()));
+        Ok(OpenListener { sockets, tcp, closing, closing_since: None })
     }
 
-    async fn close(&self, listener: Listener) {
+    async fn close(&self, listener: OpenListener) {
         listener.tcp.abort();
         let drained = self.lanes.iter().zip(&listener.sockets).map(|(lane, socket)| {
             let (done, drained) = oneshot::channel();
@@ -142,13 +158,13 @@ impl Listeners {
         listener.tcp.await.ok();
     }
 
-    /// Sends the replies that are owed, and closes everything for good.
+    /// Answers the queries that are waiting, and closes every listener for good.
     pub(crate) async fn stop(&self) {
         let listeners = self.listeners.lock().await.take().unwrap_or_default();
         join_all(listeners.into_values().map(|listener| self.close(listener))).await;
     }
 
-    /// Ends when every lane has shown that it runs.
+    /// Returns once every lane has shown that it runs.
     pub(crate) async fn ping_lanes(&self) {
         join_all(self.lanes.iter().map(Lane::ping)).await;
     }
@@ -156,12 +172,15 @@ impl Listeners {
     /// Datagrams that the kernel dropped because a lane did not read in time.
     pub(crate) async fn dropped(&self) -> u64 {
         let listeners = self.listeners.lock().await;
-        self.dropped_on_closed.load(Relaxed)
-            + listeners.iter().flat_map(BTreeMap::values).map(Listener::dropped).sum::<u64>()
+        let dropped_on_open = match &*listeners {
+            Some(listeners) => listeners.values().map(OpenListener::dropped).sum(),
+            None => 0,
+        };
+        self.dropped_on_closed.load(Relaxed) + dropped_on_open
     }
 }
 
-impl Listener {
+impl OpenListener {
     fn dropped(&self) -> u64 {
         self.sockets.iter().map(|socket| enumd_sys::dropped(&socket.udp)).sum()
     }

@@ -16,24 +16,24 @@ use super::measurements::{ACL_REGISTERS, Metric, REGISTERS};
 use super::process;
 use crate::alarms::{AlarmMessage, Alarms, Uam, query_messages};
 use crate::counters::{Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Note};
-use crate::dns::View;
 use crate::health::{Health, Survey, feed_alarm, role_name};
 use crate::lane::Responder;
 use crate::listeners::Listeners;
 use crate::provisioning::meter;
+use crate::served::ServedData;
 
 /// The first rows of the selection tables, and the first ACL entries, get series of their own.
 /// The rest are summed under `other`; `rept-meas` has them all.
-const ROWS_WITH_SERIES: usize = 256;
-const CLIENTS_WITH_SERIES: usize = 64;
+const MAX_SELECTION_SERIES: usize = 256;
+const MAX_ACL_SERIES: usize = 64;
 const SYNC_BOUNDS_SECONDS: [f64; 10] =
     [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1.0];
-/// From one change on a LAN to the switch or the snapshot of a national database.
+/// For all other histograms. They span from one change on a LAN to switching in, or writing, a national database.
 const WORK_BOUNDS_SECONDS: [f64; 10] =
     [0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10.0, 60.0];
-const HERE: Metadata<'static> = Metadata::new(module_path!(), Level::INFO, None);
+const METADATA: Metadata<'static> = Metadata::new(module_path!(), Level::INFO, None);
 
-/// Installs the recorder for what is measured as it happens.
+/// Installs the global recorder, for the metrics that are recorded as they happen and not at a scrape.
 pub(crate) fn install() -> Result<PrometheusHandle, metrics_exporter_prometheus::BuildError> {
     let handle = PrometheusBuilder::new()
         .set_buckets(&WORK_BOUNDS_SECONDS)?
@@ -55,8 +55,8 @@ pub(crate) fn install() -> Result<PrometheusHandle, metrics_exporter_prometheus:
 
 #[derive(derive_new::new)]
 pub(crate) struct Exporter {
-    /// What [`install`] gave.
-    pub standing: PrometheusHandle,
+    /// The global recorder, from [`install`].
+    pub recorder: PrometheusHandle,
     pub responder: Arc<Responder>,
     pub listeners: Arc<Listeners>,
     pub health: Health,
@@ -66,7 +66,8 @@ pub(crate) struct Exporter {
 
 impl Exporter {
     pub(crate) async fn render(&self) -> String {
-        let (survey, dropped) = (self.health.latest().await, self.listeners.dropped().await);
+        let survey = self.health.latest().await;
+        let dropped = self.listeners.dropped().await;
         let messages = self.alarms.ask(AlarmMessage::MessageCounts).await;
         let counts = self.responder.counters.read();
 
@@ -77,22 +78,27 @@ impl Exporter {
         scrape.system(&survey);
         scrape.feeds(&survey);
         scrape.process(self.responder.counters.started_ms);
-        if let Some(view) = self.responder.view.get() {
-            scrape.rows(&view);
-            scrape.database(&view, self.capacity);
+        if let Some(data) = self.responder.view.get() {
+            scrape.selections(&data);
+            scrape.acl_entries(&data);
+            scrape.database(&data, self.capacity);
         }
         for (uim, recorded) in messages {
-            let live = query_messages(&counts).into_iter().find(|(of, _)| *of == uim);
-            let (number, count) =
-                (uim.number().to_string(), live.map_or(recorded, |(_, count)| count));
+            // For the UIMs that queries cause, the lanes' counters are more current than the board's.
+            let live = query_messages(&counts).into_iter().find(|(other, _)| *other == uim);
+            let count = live.map_or(recorded, |(_, count)| count);
+            let number = uim.number().to_string();
             let help = "Information messages by UIM";
             scrape.counter("enumd_messages_total", help, &[("uim", &number)], count);
         }
-        scrape.0.handle().render() + &self.standing.render() + &delays(&counts) + &cpu_time()
+        scrape.0.handle().render()
+            + &self.recorder.render()
+            + &delay_histogram(&counts)
+            + &cpu_time()
     }
 }
 
-/// A fresh recorder for each scrape, so that the series of a deleted row go with it.
+/// A fresh recorder for each scrape, so that the series of a deleted row disappear.
 struct Scrape(PrometheusRecorder);
 
 type Labels<'a> = &'a [(&'static str, &'a str)];
@@ -105,20 +111,20 @@ fn key(name: &'static str, labels: Labels<'_>) -> Key {
 impl Scrape {
     fn counter(&self, name: &'static str, help: &str, labels: Labels<'_>, value: u64) {
         self.0.describe_counter(name.into(), None, help.to_owned().into());
-        self.0.register_counter(&key(name, labels), &HERE).increment(value);
+        self.0.register_counter(&key(name, labels), &METADATA).increment(value);
     }
 
     fn gauge(&self, name: &'static str, help: &str, labels: Labels<'_>, value: f64) {
         self.0.describe_gauge(name.into(), None, help.to_owned().into());
-        self.0.register_gauge(&key(name, labels), &HERE).set(value);
+        self.0.register_gauge(&key(name, labels), &METADATA).set(value);
     }
 
     fn traffic(&self, counts: &Counts) {
         for register in REGISTERS {
-            let Metric(name, help, label) = register.metric;
-            let sharing = REGISTERS.iter().filter(|other| other.metric.0 == name);
+            let Metric { name, help, label } = register.metric;
+            let sharing = REGISTERS.iter().filter(|other| other.metric.name == name);
             let (cards, systems): (Vec<_>, Vec<_>) =
-                sharing.map(|other| (other.card, other.system)).unzip();
+                sharing.map(|other| (other.card_name, other.system_name)).unzip();
             let help =
                 format!("{help}: {}; summed over cards, {}", cards.join(" "), systems.join(" "));
             self.counter(name, &help, label.as_slice(), (register.value)(counts));
@@ -134,7 +140,8 @@ impl Scrape {
             let labels = [("feed", feed.name.as_str())];
             let help = "Time since the feed's last file was applied";
             self.gauge("enumd_feed_age_seconds", help, &labels, feed.age_seconds as f64);
-            let (help, uam) = ("The UAM that stands for the feed, or 0", feed_alarm(feed.state));
+            let help = "The UAM that stands for the feed, or 0";
+            let uam = feed_alarm(feed.state);
             self.gauge("enumd_feed_alarm", help, &labels, uam.map_or(0, Uam::number).into());
         }
     }
@@ -155,16 +162,18 @@ impl Scrape {
                 Some(started_ms / 1000),
             ),
         ] {
-            value.inspect(|value| self.gauge(name, help, &[], *value as f64));
+            if let Some(value) = value {
+                self.gauge(name, help, &[], value as f64);
+            }
         }
     }
 
-    fn rows(&self, view: &View) {
-        let mut rows: Vec<_> = view.plan.selections.counts().collect();
-        if rows.len() > ROWS_WITH_SERIES {
-            rows.select_nth_unstable_by_key(ROWS_WITH_SERIES, |(key, _)| *key);
+    fn selections(&self, data: &ServedData) {
+        let mut rows: Vec<_> = data.routing.selections.counts().collect();
+        if rows.len() > MAX_SELECTION_SERIES {
+            rows.select_nth_unstable_by_key(MAX_SELECTION_SERIES, |(key, _)| *key);
         }
-        let (named, rest) = rows.split_at(rows.len().min(ROWS_WITH_SERIES));
+        let (named, rest) = rows.split_at(rows.len().min(MAX_SELECTION_SERIES));
         let count = |table: &str, row: &str, queries| {
             let help = "Queries by row of ENUMPRID or ENUMDNBK: ENUMENTMSGS";
             let labels = [("table", table), ("row", row)];
@@ -174,15 +183,19 @@ impl Scrape {
             count(key.table(), &key.to_string(), *queries);
         }
         count("other", "other", rest.iter().map(|(_, queries)| queries).sum());
+    }
 
+    fn acl_entries(&self, data: &ServedData) {
         let mut others = DispositionCounts::default();
-        view.plan.acl.counts().skip(CLIENTS_WITH_SERIES).for_each(|(_, counts)| others += counts);
-        let named = view.plan.acl.counts().take(CLIENTS_WITH_SERIES);
+        for (_, counts) in data.routing.acl.counts().skip(MAX_ACL_SERIES) {
+            others += counts;
+        }
+        let named = data.routing.acl.counts().take(MAX_ACL_SERIES);
         let named = named.map(|(entry, counts)| (entry.to_string(), counts));
         for (entry, counts) in named.chain([("other".into(), others)]) {
             for register in ACL_REGISTERS {
-                let Metric(name, help, label) = register.metric;
-                let sharing = ACL_REGISTERS.iter().filter(|other| other.metric.0 == name);
+                let Metric { name, help, label } = register.metric;
+                let sharing = ACL_REGISTERS.iter().filter(|other| other.metric.name == name);
                 let help = format!("{help}: {}", sharing.map(|other| other.name).join(" "));
                 let labels: Vec<_> = [("entry", entry.as_str())].into_iter().chain(label).collect();
                 self.counter(name, &help, &labels, (register.value)(&counts));
@@ -190,10 +203,11 @@ impl Scrape {
         }
     }
 
-    fn database(&self, view: &View, capacity: u64) {
-        let (state, numbers) = (&view.state, view.state.numbers());
-        let (limit, pending) =
-            (view.plan.options.card_rate.into(), state.schedule().rows_with_files());
+    fn database(&self, data: &ServedData, capacity: u64) {
+        let state = &data.state;
+        let numbers = state.numbers();
+        let limit = data.routing.options.card_rate.into();
+        let pending = state.schedule().rows_with_files();
         for (name, help, value) in [
             ("enumd_database_level", "Transactions that this card has applied", state.level()),
             ("enumd_database_numbers", "Single numbers in the database", numbers.numbers()),
@@ -249,7 +263,8 @@ impl Scrape {
             self.gauge("enumd_cards", help, &labels, cards().count() as f64);
         }
         for role in [Role::Leader, Role::Follower, Role::Candidate, Role::Learner, Role::Stopped] {
-            let (help, is_own) = ("1 for the role that this card has", survey.replica.role == role);
+            let help = "1 for the role that this card has";
+            let is_own = survey.replica.role == role;
             self.gauge("enumd_raft_role", help, &[("role", &role_name(role))], is_own.into());
         }
         let help = "1 while this card is in touch with a leader and its majority";
@@ -260,9 +275,12 @@ impl Scrape {
         }
         let help = "Queries a second from clients in the ACL";
         self.gauge("enumd_query_rate", help, &[], survey.own.rate as f64);
-        for &uam in Uam::ALL.iter().filter(|uam| uam.describe().0 != Severity::Normal) {
-            let labels =
-                [("uam", &*uam.number().to_string()), ("severity", &uam.describe().0.to_string())];
+        for &uam in Uam::ALL {
+            let (severity, _) = uam.describe();
+            if severity == Severity::Normal {
+                continue;
+            }
+            let labels = [("uam", &*uam.number().to_string()), ("severity", &severity.to_string())];
             let active = survey.system_alarm == Some(uam)
                 || uam == Uam::CardIsolated && !survey.isolated.is_empty()
                 || survey.feed_alarms.iter().any(|(raised, _)| *raised == uam)
@@ -273,8 +291,8 @@ impl Scrape {
     }
 }
 
-/// The exporter builds histograms only from single samples, and the lanes count in buckets.
-fn delays(counts: &Counts) -> String {
+/// Written by hand, because the exporter builds histograms only from single samples, and the lanes count in buckets.
+fn delay_histogram(counts: &Counts) -> String {
     const NAME: &str = "enumd_answer_seconds";
     let mut text = format!(
         "# HELP {NAME} Time from reading a query to having sent its reply\n# TYPE {NAME} histogram\n"
@@ -289,7 +307,7 @@ fn delays(counts: &Counts) -> String {
     format!("{text}{NAME}_sum {}\n{NAME}_count {replies}\n", counts.delay_nanos as f64 / 1e9)
 }
 
-/// The exporter's counters are whole numbers.
+/// Written by hand, because the exporter's counters are whole numbers.
 fn cpu_time() -> String {
     const NAME: &str = "process_cpu_seconds_total";
     let head = format!("# HELP {NAME} CPU time that the process has used\n# TYPE {NAME} counter\n");

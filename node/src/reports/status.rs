@@ -4,7 +4,6 @@ use enumd_api::{CardState, CardStatus, Severity, Status, short_duration};
 use enumd_config::Location;
 use enumd_config::commands::Listing;
 use enumd_sys::now_ms;
-
 use itertools::Itertools;
 
 use crate::alarms::Uam;
@@ -28,7 +27,8 @@ pub fn unreachable_status() -> Status {
 
 pub(super) fn headline(status: &Status) -> String {
     let serving = status.cards.iter().filter(|card| card.state == CardState::InService).count();
-    let (uam, text) = (status.system_alarm, Uam::describe_number(status.system_alarm).1);
+    let uam = status.system_alarm;
+    let (_, text) = Uam::describe_number(uam);
     let cards = status.cards.len();
     match &status.loc {
         Some(card) => format!(
@@ -65,26 +65,36 @@ pub fn status_text(status: &Status) -> String {
         cards.row(&[loc, state, &role, &voter, &level, &numbers, &blocks, &rate, &note]);
     }
     let leader = status.leader.as_deref().unwrap_or("none, so changes are refused; answers go on");
-    let (headline, sites) = (headline(status), sites(status));
+    let headline = headline(status);
+    let sites = site_lines(status);
     format!("{headline}Leader: {leader}\n\n{cards}\n{sites}{}", alarm_listing(status))
 }
 
-/// Nothing, if no card has a site.
-fn sites(status: &Status) -> String {
+/// The cards of each site, and any warning about the sites. Empty if there is neither.
+fn site_lines(status: &Status) -> String {
     let sited = status.cards.iter().filter_map(|card| Some((card.site.as_ref()?, &card.loc)));
     let sites = sited.into_group_map().into_iter().sorted();
     let lines = sites.map(|(site, cards)| format!("Site {site}: {}\n", cards.iter().join(" ")));
-    let warning = status.site_warning.iter().map(|warning| format!("Warning: {warning}.\n"));
-    let text: String = lines.chain(warning).collect();
+    let mut text: String = lines.collect();
+    if let Some(warning) = &status.site_warning {
+        text += &format!("Warning: {warning}.\n");
+    }
     if text.is_empty() { text } else { text + "\n" }
 }
 
-pub(super) fn chosen(status: &Status, card: Option<Location>) -> impl Iterator<Item = &CardStatus> {
-    status.cards.iter().filter(move |found| card.is_none_or(|card| card.to_string() == found.loc))
+/// The card at this location, or every card.
+pub(super) fn selected_cards(
+    status: &Status,
+    location: Option<Location>,
+) -> impl Iterator<Item = &CardStatus> {
+    status
+        .cards
+        .iter()
+        .filter(move |card| location.is_none_or(|location| location.to_string() == card.loc))
 }
 
 /// Unix milliseconds, as UTC to the second.
-pub(super) fn time(ms: u64) -> String {
+pub(super) fn format_time(ms: u64) -> String {
     jiff::Timestamp::from_second((ms / 1000) as i64)
         .map_or_else(|_| "-".into(), |at| at.to_string())
 }
@@ -93,8 +103,9 @@ fn age(since_ms: u64) -> String {
     short_duration(now_ms().saturating_sub(since_ms) / 1000)
 }
 
-pub(super) fn databases(status: &Status, card: Option<Location>) -> Listing {
-    let conditions = [
+pub(super) fn database_listing(status: &Status, location: Option<Location>) -> Listing {
+    // The first of these alarms that a card has gives its COPY column.
+    let copy_states = [
         (Uam::DatabaseCorrupt, "corrupt"),
         (Uam::DatabaseDiffers, "differs"),
         (Uam::DatabaseReloading, "loading"),
@@ -104,28 +115,28 @@ pub(super) fn databases(status: &Status, card: Option<Location>) -> Listing {
     ];
     let mut listing =
         Listing::new(&["LOC", "STATE", "COPY", "LEVEL", "AGE", "NUMBERS", "BLOCKS", "DIGEST"]);
-    for card in chosen(status, card) {
-        let raised = |uam: Uam| {
+    for card in selected_cards(status, location) {
+        let has_alarm = |uam: Uam| {
             let mut own =
                 status.alarms.iter().filter(|alarm| alarm.loc.as_ref() == Some(&card.loc));
             own.any(|alarm| alarm.uam == uam.number())
         };
         let copy = card.level.map(|_| {
-            conditions.iter().find(|(uam, _)| raised(*uam)).map_or("current", |(_, word)| word)
+            copy_states.iter().find(|(uam, _)| has_alarm(*uam)).map_or("current", |(_, word)| word)
         });
         let [level, numbers, blocks] = [card.level, card.numbers, card.blocks].map(Listing::cell);
-        let (age, digest) =
-            (Listing::cell(card.changed_at_ms.map(age)), Listing::cell(card.digest.as_ref()));
+        let age = Listing::cell(card.changed_at_ms.map(age));
+        let digest = Listing::cell(card.digest.as_ref());
         let copy = Listing::cell(copy);
         listing.row(&[&card.loc, &card.state, &copy, &level, &age, &numbers, &blocks, &digest]);
     }
     listing
 }
 
-pub(super) fn cards(status: &Status, card: Option<Location>) -> String {
+pub(super) fn card_listing(status: &Status, location: Option<Location>) -> String {
     let mut cards = Listing::new(&["LOC", "STATE", "ROLE", "PEER", "ALARMS", "NOTE"]);
     let mut connections = Listing::new(&["CNAME", "LOC", "ADDRESS", "STATE"]);
-    for card in chosen(status, card) {
+    for card in selected_cards(status, location) {
         let own = status.alarms.iter().filter(|alarm| alarm.loc.as_ref() == Some(&card.loc));
         let alarms =
             own.map(|alarm| alarm.uam.to_string()).reduce(|all, uam| format!("{all},{uam}"));
@@ -133,9 +144,9 @@ pub(super) fn cards(status: &Status, card: Option<Location>) -> String {
             [&card.role, &card.peer, &alarms].map(|cell| Listing::cell(cell.as_ref()));
         let note = card.reason.as_deref().unwrap_or("");
         cards.row(&[&card.loc, &card.state, &role, &peer, &alarms, &note]);
-        card.connections.iter().for_each(|found| {
-            connections.row(&[&found.name, &card.loc, &found.address, &found.state])
-        });
+        for connection in &card.connections {
+            connections.row(&[&connection.name, &card.loc, &connection.address, &connection.state]);
+        }
     }
     format!("{cards}\n{connections}")
 }

@@ -7,19 +7,40 @@ use enumd_config::tables::{Dialect, RecordType};
 use enumd_config::{Digits, Entity, EntityKind, HexDigits};
 use enumd_numbers::{Database, Hit};
 
-use super::{Plan, ProfileId, SelectionRow, TemplateValues};
-use crate::counters::{Note, Tally};
+use super::ProfileId;
+use super::selections::SelectionRow;
+use super::tables::{RoutingTables, lookup_key};
+use super::template::TemplateValues;
+use crate::counters::{BatchTally, Note};
+
+/// What is asked about a number.
+#[derive(Clone, Copy)]
+pub(crate) struct NumberQuery<'a> {
+    /// The whole number in international form, as ASCII digits.
+    pub digits: &'a [u8],
+    /// The type of profile that is wanted. Those of type NAPTR give URIs.
+    pub record_type: RecordType,
+    /// Whether the number's name is itself a served suffix, which can be neither an alias nor delegated.
+    pub is_apex: bool,
+}
 
 #[derive(Clone, Copy)]
 pub(crate) enum Answer<'a> {
     /// One record from each profile.
     Profiles(&'a [ProfileId]),
-    /// Ask the server that this NS profile names.
+    /// The client should ask the server that this NS profile names.
     Referral(ProfileId),
     /// The number has no record of the queried type.
     NoData,
-    /// The same, as the `eagle` dialect says it.
-    NoSuchName,
+    /// What the `eagle` dialect says in place of `NoData`.
+    NotFound,
+}
+
+impl Answer<'_> {
+    #[inline]
+    pub(crate) fn is_empty(self) -> bool {
+        matches!(self, Self::NoData | Self::NotFound)
+    }
 }
 
 /// What decided an answer.
@@ -29,78 +50,80 @@ pub(crate) enum Basis {
     DefaultProfile,
     /// `notfound=none`, for a number with no row and no selection.
     NotFound,
-    /// A referral or a CNAME was due, but it would have hidden other names from a resolver.
-    NamesBeneath,
+    /// A referral or an alias was withheld, because a resolver would apply it to longer numbers too.
+    WouldHideNumbers,
 }
 
 /// An answer, with its reasons.
 pub(crate) struct Route<'a> {
     pub answer: Answer<'a>,
+    /// What to fill the profiles' templates with.
     pub values: TemplateValues<'a>,
-    pub row: Option<&'a SelectionRow>,
-    /// UIM 1471: the row has no profile of the queried type.
-    pub row_lacks_type: bool,
+    pub selection: Option<&'a SelectionRow>,
+    /// UIM 1471: the selection has no profile of the queried type.
+    pub selection_lacks_type: bool,
     pub basis: Basis,
 }
 
-/// What is asked about a number.
-#[derive(Clone, Copy)]
-pub(crate) struct Subject<'a> {
-    pub digits: &'a [u8],
-    pub queried: RecordType,
-    /// Whether its name is a served suffix, which has an SOA and so can be no alias and no delegation.
-    pub is_apex: bool,
-}
-
-/// `hit` is the row of `numbers` that holds the key of the subject.
+/// `hit` is the row of `numbers` that covers the query's lookup key.
 #[inline]
 pub(crate) fn route<'a>(
-    plan: &'a Plan,
+    tables: &'a RoutingTables,
     numbers: &Database,
-    Subject { digits, queried, is_apex }: Subject<'a>,
+    NumberQuery { digits, record_type, is_apex }: NumberQuery<'a>,
     hit: Option<Hit>,
 ) -> Route<'a> {
-    let eagle = plan.options.dialect == Dialect::Eagle;
+    let options = &tables.options;
+    let is_eagle = options.dialect == Dialect::Eagle;
     let record = hit.map(|hit| hit.record).unwrap_or_default();
-    let counts = |entity: &Entity| !(plan.options.exclude_sp && entity.kind == EntityKind::Sp);
-    let entity = record.entity.filter(counts);
-    let row = match entity {
-        Some(entity) => plan.selections.of_entity(entity.id),
-        None => HexDigits::from_ascii(plan.key(digits))
+    let is_excluded = |entity: &Entity| options.exclude_sp && entity.kind == EntityKind::Sp;
+    let entity = record.entity.filter(|entity| !is_excluded(entity));
+    let selection = match entity {
+        Some(entity) => tables.selections.of_entity(entity.id),
+        None => HexDigits::from_ascii(lookup_key(digits, options))
             .ok()
-            .and_then(|key| plan.selections.of_block(key)),
+            .and_then(|key| tables.selections.of_block(key)),
     };
-    let of_type = row.map_or(&[][..], |row| match queried {
+    let of_type = selection.map_or(&[][..], |row| match record_type {
         RecordType::Ns => row.ns.as_slice(),
         RecordType::Cname => row.cname.as_slice(),
         RecordType::Naptr => row.naptrs(),
     });
-    let nothing = if eagle { Answer::NoSuchName } else { Answer::NoData };
-    let (mut answer, mut basis) = match row {
-        Some(row) if !eagle => (for_resolvers(row, queried), Basis::Selection),
+    let empty = if is_eagle { Answer::NotFound } else { Answer::NoData };
+    let (mut answer, mut basis) = match selection {
+        Some(row) if !is_eagle => (standard_answer(row, record_type), Basis::Selection),
         Some(_) if !of_type.is_empty() => (Answer::Profiles(of_type), Basis::Selection),
-        None if hit.is_none() && !plan.unknown_gets_default => (nothing, Basis::NotFound),
-        _ => (by_default(plan, queried).unwrap_or(nothing), Basis::DefaultProfile),
+        None if hit.is_none() && !tables.unknown_gets_default => (empty, Basis::NotFound),
+        _ => (default_answer(tables, record_type).unwrap_or(empty), Basis::DefaultProfile),
     };
-    let hides_names = !eagle
+    let would_hide_numbers = !is_eagle
         && match answer {
-            Answer::Referral(_) => is_apex || has_longer_rows(plan, numbers, digits),
-            Answer::Profiles(_) => is_apex && row.is_some_and(|row| row.naptrs().is_empty()),
-            Answer::NoData | Answer::NoSuchName => false,
+            Answer::Referral(_) => is_apex || has_longer_rows(tables, numbers, digits),
+            // A selection with no NAPTR profile answers with its alias.
+            Answer::Profiles(_) => is_apex && selection.is_some_and(|row| row.naptrs().is_empty()),
+            Answer::NoData | Answer::NotFound => false,
         };
-    if hides_names {
-        (answer, basis) = (Answer::NoData, Basis::NamesBeneath);
+    if would_hide_numbers {
+        answer = Answer::NoData;
+        basis = Basis::WouldHideNumbers;
     }
-    let values = TemplateValues { digits, entity, label_set: record.label_set };
-    Route { answer, values, row, row_lacks_type: row.is_some() && of_type.is_empty(), basis }
+    Route {
+        answer,
+        values: TemplateValues { digits, entity, label_set: record.label_set },
+        selection,
+        selection_lacks_type: selection.is_some() && of_type.is_empty(),
+        basis,
+    }
 }
 
+/// A selection's answer in the `standard` dialect.
+///
 /// A resolver applies a CNAME or an NS record that it has seen to every later query for the name.
 /// So whatever type is asked, the name is one thing: its NAPTR records, or else an alias, or else delegated.
 #[inline]
-fn for_resolvers(row: &SelectionRow, queried: RecordType) -> Answer<'_> {
+fn standard_answer(row: &SelectionRow, record_type: RecordType) -> Answer<'_> {
     match (row.naptrs(), &row.cname, row.ns) {
-        ([_, ..], ..) if queried == RecordType::Naptr => Answer::Profiles(row.naptrs()),
+        ([_, ..], ..) if record_type == RecordType::Naptr => Answer::Profiles(row.naptrs()),
         ([], Some(cname), _) => Answer::Profiles(slice::from_ref(cname)),
         ([], None, Some(ns)) => Answer::Referral(ns),
         _ => Answer::NoData,
@@ -108,36 +131,36 @@ fn for_resolvers(row: &SelectionRow, queried: RecordType) -> Answer<'_> {
 }
 
 #[inline]
-fn by_default(plan: &Plan, queried: RecordType) -> Option<Answer<'_>> {
-    match plan.profiles[plan.default_profile as usize].1.record_type() {
-        RecordType::Ns => Some(Answer::Referral(plan.default_profile)),
-        _ if queried == RecordType::Naptr => {
-            Some(Answer::Profiles(slice::from_ref(&plan.default_profile)))
+fn default_answer(tables: &RoutingTables, record_type: RecordType) -> Option<Answer<'_>> {
+    match tables.profiles[tables.default_profile as usize].profile.record_type() {
+        RecordType::Ns => Some(Answer::Referral(tables.default_profile)),
+        _ if record_type == RecordType::Naptr => {
+            Some(Answer::Profiles(slice::from_ref(&tables.default_profile)))
         }
         _ => None,
     }
 }
 
-/// A resolver applies a referral to every longer number that begins with these digits.
-fn has_longer_rows(plan: &Plan, numbers: &Database, digits: &[u8]) -> bool {
-    let most = plan.options.max_key_digits.into();
-    Digits::from_ascii(digits).is_ok_and(|digits| numbers.has_longer_rows(digits, most))
-        || plan.selections.has_longer_block(digits, most)
+/// Whether the database or ENUMDNBK has a longer number that begins with `digits`. A resolver would apply a
+/// referral for `digits` to that number too.
+fn has_longer_rows(tables: &RoutingTables, numbers: &Database, digits: &[u8]) -> bool {
+    let max_digits = tables.options.max_key_digits.into();
+    Digits::from_ascii(digits).is_ok_and(|digits| numbers.has_longer_rows(digits, max_digits))
+        || tables.selections.has_longer_block(digits, max_digits)
 }
 
 impl Route<'_> {
-    /// UIM 1466: it fell to the default profile, which is of another type.
+    /// UIM 1466: the query fell to the default profile, which is of another type.
     pub(crate) fn default_lacks_type(&self) -> bool {
-        self.basis == Basis::DefaultProfile
-            && matches!(self.answer, Answer::NoData | Answer::NoSuchName)
+        self.basis == Basis::DefaultProfile && self.answer.is_empty()
     }
 
     #[inline]
-    pub(crate) fn count(&self, tally: &mut Tally) {
-        if let Some(row) = self.row {
+    pub(crate) fn count(&self, tally: &mut BatchTally) {
+        if let Some(row) = self.selection {
             row.queries.fetch_add(1, Relaxed);
         }
-        if self.row_lacks_type {
+        if self.selection_lacks_type {
             tally.note(Note::RowLacksType);
         }
         if self.default_lacks_type() {

@@ -1,12 +1,12 @@
-//! The rule that a NAPTR profile gives a switch: fixed text, round what each number fills in.
-//! EAGLE's forms and an operator's templates are compiled to the same steps.
+//! A profile's URI, compiled to fixed text and placeholders that are filled in for each number.
+//! EAGLE's fixed forms and users' templates compile to the same segments.
 
 use enumd_config::naptr::{Field, Piece, UriTemplate};
 use enumd_config::tables::{Dialect, FixedForm, NaptrService, Options, Rule};
 use enumd_config::{Entity, EntityKind, HexDigits};
-use enumd_rules::{country_code_length, regexp};
+use enumd_rules::country_code_length;
 
-/// What a number fills in.
+/// What is known of one number, to fill a template with.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct TemplateValues<'a> {
     pub digits: &'a [u8],
@@ -14,7 +14,7 @@ pub(crate) struct TemplateValues<'a> {
     pub label_set: Option<u16>,
 }
 
-/// A set of the facts below, which say what a number has.
+/// A bit set of the constants below, which say what values a number has.
 type Facts = u8;
 
 const ALWAYS: Facts = 0;
@@ -23,9 +23,10 @@ const SP: Facts = 1 << 1;
 const ENTITY: Facts = 1 << 2;
 const LABEL_SET: Facts = 1 << 3;
 const NO_LABEL_SET: Facts = 1 << 4;
+/// It has digits after its country code.
 const NATIONAL: Facts = 1 << 5;
 
-/// What must hold for a field not to be empty.
+/// The facts without which a field is empty.
 fn needed_by(field: Field) -> Facts {
     match field {
         Field::Number | Field::Country => ALWAYS,
@@ -44,62 +45,85 @@ impl TemplateValues<'_> {
             EntityKind::Rn => ENTITY | RN,
             EntityKind::Sp => ENTITY | SP,
         });
-        let is_national =
+        // No country code has more than three digits, so few numbers need theirs looked up.
+        let has_national_part =
             self.digits.len() > 3 || self.digits.len() > country_code_length(self.digits);
         of_entity
             | if self.label_set.is_some() { LABEL_SET } else { NO_LABEL_SET }
-            | if is_national { NATIONAL } else { 0 }
+            | if has_national_part { NATIONAL } else { 0 }
     }
 }
 
-enum Value {
-    Nothing,
+#[derive(Clone)]
+enum Placeholder {
+    None,
     Field(Field),
     /// For INCPREFIX: the number, less DEFCC if it begins with that.
     NumberAfter(String),
 }
 
-/// Text and then a value, for the numbers that have all of `needs`.
-struct Step {
+/// Text followed by a placeholder. It is left out for a number that lacks any of `needs`.
+struct Segment {
     needs: Facts,
     text: String,
-    value: Value,
+    placeholder: Placeholder,
 }
 
 #[derive(Default)]
-pub(crate) struct Template(Vec<Step>);
+pub(crate) struct CompiledTemplate(Vec<Segment>);
 
-impl Template {
-    pub(crate) fn new(rule: &Rule, options: &Options) -> Self {
-        let (mut template, (opening, closing)) = (Self::default(), regexp::ROUND_URI);
+impl CompiledTemplate {
+    /// The URI that `rule` gives. `None` for a regexp, whose result is known only once it is applied to a number.
+    pub(super) fn of_uri(rule: &Rule, options: &Options) -> Option<Self> {
+        let mut template = Self::default();
         match rule {
-            Rule::Regexp(regexp) => template.text(ALWAYS, regexp.as_str()),
-            Rule::Uri(uri) => template.text(ALWAYS, opening).uri(uri).text(ALWAYS, closing),
-            Rule::Fixed(form) => {
-                template.text(ALWAYS, opening).fixed(form, options).text(ALWAYS, closing)
-            }
+            Rule::Regexp(_) => return None,
+            Rule::Uri(uri) => template.uri(uri),
+            Rule::Fixed(form) => template.fixed_form(form, options),
         };
+        Some(template)
+    }
+
+    /// A template that gives `text` for every number.
+    pub(crate) fn literal(text: &str) -> Self {
+        let mut template = Self::default();
+        template.text(ALWAYS, text);
         template
     }
 
-    /// The last step if more can be added to it, or else a new one.
-    fn open_step(&mut self, needs: Facts) -> &mut Step {
-        let is_open = |step: &Step| step.needs == needs && matches!(step.value, Value::Nothing);
+    /// This template between `opening` and `closing`, with its own text passed through `escape`. A protocol
+    /// quotes a URI in this way ahead of any query. The values are letters and digits, so they need no escaping.
+    pub(crate) fn wrapped(&self, opening: &str, escape: fn(&str) -> String, closing: &str) -> Self {
+        let mut wrapped = Self::literal(opening);
+        for Segment { needs, text, placeholder } in &self.0 {
+            let segment = wrapped.open_segment(*needs);
+            segment.text += &escape(text);
+            segment.placeholder = placeholder.clone();
+        }
+        wrapped.text(ALWAYS, closing);
+        wrapped
+    }
+
+    /// The last segment, if it has the same `needs` and no placeholder yet, or else a new one.
+    fn open_segment(&mut self, needs: Facts) -> &mut Segment {
+        let is_open = |segment: &Segment| {
+            segment.needs == needs && matches!(segment.placeholder, Placeholder::None)
+        };
         if !self.0.last().is_some_and(is_open) {
-            self.0.push(Step { needs, text: String::new(), value: Value::Nothing });
+            self.0.push(Segment { needs, text: String::new(), placeholder: Placeholder::None });
         }
         self.0.last_mut().expect("there is one now")
     }
 
     fn text(&mut self, needs: Facts, text: &str) -> &mut Self {
         if !text.is_empty() {
-            self.open_step(needs).text += text;
+            self.open_segment(needs).text += text;
         }
         self
     }
 
     fn field(&mut self, needs: Facts, field: Field) -> &mut Self {
-        self.open_step(needs | needed_by(field)).value = Value::Field(field);
+        self.open_segment(needs | needed_by(field)).placeholder = Placeholder::Field(field);
         self
     }
 
@@ -109,7 +133,7 @@ impl Template {
             let needs = if part.is_optional { of_fields } else { ALWAYS };
             for piece in part.pieces {
                 match piece {
-                    Piece::Text(text) => self.text(needs, &regexp::escape(text)),
+                    Piece::Text(text) => self.text(needs, text),
                     Piece::Field(field) => self.field(needs, field),
                 };
             }
@@ -117,10 +141,10 @@ impl Template {
         self
     }
 
-    fn fixed(&mut self, form: &FixedForm, options: &Options) -> &mut Self {
-        let text =
+    fn fixed_form(&mut self, form: &FixedForm, options: &Options) -> &mut Self {
+        let spell =
             |digits: Option<HexDigits>| digits.map(|digits| digits.to_string()).unwrap_or_default();
-        let country = text(options.country_code);
+        let country = spell(options.country_code);
         let host = form.uri_domain.as_ref().map_or("", |host| host.as_str());
         let is_tel = form.service == NaptrService::PstnTel;
         self.text(ALWAYS, if is_tel { "tel:+" } else { "sip:+" });
@@ -128,11 +152,11 @@ impl Template {
             return self.field(ALWAYS, Field::Number).text(ALWAYS, &format!("@{host}"));
         }
         if !is_tel && options.include_prefix {
-            let route = country.clone() + &text(form.prefix);
-            let plus = if route.is_empty() { "" } else { "+" };
+            let rn = country.clone() + &spell(form.prefix);
+            let plus = if rn.is_empty() { "" } else { "+" };
             self.text(ALWAYS, &country).field(ALWAYS, Field::Entity);
-            self.open_step(ALWAYS).value = Value::NumberAfter(country);
-            self.text(ALWAYS, &format!(";npdi;rn={plus}{route}@{host};user=phone"));
+            self.open_segment(ALWAYS).placeholder = Placeholder::NumberAfter(country);
+            self.text(ALWAYS, &format!(";npdi;rn={plus}{rn}@{host};user=phone"));
         } else {
             self.field(ALWAYS, Field::Number).text(ALWAYS, ";npdi");
             if options.rn_context && (is_tel || options.dialect != Dialect::Eagle) {
@@ -142,8 +166,8 @@ impl Template {
                 self.text(ENTITY, ";rn=+").field(ENTITY, Field::Entity);
             }
             if !is_tel {
-                let at = if options.encode_at { "%40" } else { "@" };
-                self.text(ALWAYS, &format!("{at}{host};user=phone"));
+                let at_sign = if options.encode_at { "%40" } else { "@" };
+                self.text(ALWAYS, &format!("{at_sign}{host};user=phone"));
             }
         }
         if options.label_set {
@@ -154,28 +178,29 @@ impl Template {
         self
     }
 
-    /// Gives `push` the rule, a part at a time.
+    /// Fills the template in, and passes the result to `push` piece by piece.
     #[inline]
     pub(crate) fn fill(&self, values: TemplateValues<'_>, mut push: impl FnMut(&[u8])) {
-        let (facts, TemplateValues { digits, entity, label_set }) = (values.facts(), values);
-        for step in self.0.iter().filter(|step| step.needs & facts == step.needs) {
-            push(step.text.as_bytes());
-            match &step.value {
-                Value::Nothing => {}
-                Value::Field(Field::Number) => push(digits),
-                Value::Field(Field::Country) => push(&digits[..country_code_length(digits)]),
-                Value::Field(Field::National) => push(&digits[country_code_length(digits)..]),
-                Value::Field(Field::Rn | Field::Sp | Field::Entity) => {
+        let facts = values.facts();
+        let TemplateValues { digits, entity, label_set } = values;
+        for segment in self.0.iter().filter(|segment| segment.needs & facts == segment.needs) {
+            push(segment.text.as_bytes());
+            match &segment.placeholder {
+                Placeholder::None => {}
+                Placeholder::Field(Field::Number) => push(digits),
+                Placeholder::Field(Field::Country) => push(&digits[..country_code_length(digits)]),
+                Placeholder::Field(Field::National) => push(&digits[country_code_length(digits)..]),
+                Placeholder::Field(Field::Rn | Field::Sp | Field::Entity) => {
                     if let Some(entity) = entity {
                         push(entity.id.spell(&mut [0; HexDigits::MAX_DIGITS]));
                     }
                 }
-                Value::Field(Field::LabelSet) => {
+                Placeholder::Field(Field::LabelSet) => {
                     if let Some(set) = label_set {
                         push(itoa::Buffer::new().format(set).as_bytes());
                     }
                 }
-                Value::NumberAfter(country) => {
+                Placeholder::NumberAfter(country) => {
                     push(digits.strip_prefix(country.as_bytes()).unwrap_or(digits))
                 }
             }

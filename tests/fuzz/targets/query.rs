@@ -1,6 +1,6 @@
-//! Any packet, in each dialect and by each transport: a reply is one that hickory decodes.
+//! Answers any packet, in each dialect and by each transport, and checks that hickory-proto decodes the reply.
 //!
-//! What follows the last line end of the input, if a card would take it as a template, is one of the profiles.
+//! If the input's last line is a valid URI template, the packet is also answered with that as a profile.
 
 #![no_main]
 
@@ -10,7 +10,8 @@ use std::sync::{Arc, LazyLock};
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
 use enumd_fuzz::{database, plant, sample_changes, tables};
-use enumd_node::dns::{MAX_REPLY_BYTES, Transport, View};
+use enumd_node::dns::MAX_REPLY_BYTES;
+use enumd_node::{ServedData, Transport};
 use enumd_numbers::Database;
 use enumd_replication::State;
 use hickory_proto::op::{Edns, Message, MessageType, Query};
@@ -28,19 +29,19 @@ const TEMPLATES: &str = r#"
 static TABLES: LazyLock<[Tables; 3]> = LazyLock::new(|| {
     let ns_default = "standard\nchg-enum-prof:prn=default:rtype=ns:rpdomain=tier2.example";
     ["eagle", "standard", ns_default]
-        .map(|it| tables(&format!("{TEMPLATES}\nchg-enumopts:dialect={it}")))
+        .map(|dialect| tables(&format!("{TEMPLATES}\nchg-enumopts:dialect={dialect}")))
 });
 static NUMBERS: LazyLock<Database> = LazyLock::new(|| database(&sample_changes()));
-static VIEWS: LazyLock<[View; 3]> = LazyLock::new(|| TABLES.clone().map(view));
+static SERVED: LazyLock<[ServedData; 3]> = LazyLock::new(|| TABLES.clone().map(served));
 
-fn view(tables: Tables) -> View {
-    View::new(Arc::new(State::new(tables, NUMBERS.clone())))
+fn served(tables: Tables) -> ServedData {
+    ServedData::new(Arc::new(State::new(tables, NUMBERS.clone())))
 }
 
-fn view_with_template(input: &[u8]) -> Option<View> {
+fn served_with_template(input: &[u8]) -> Option<ServedData> {
     let template = str::from_utf8(input.rsplit(|byte| *byte == b'\n').next()?).ok()?;
     let script = Script::parse(&format!("chg-enum-prof:prn=mms:uri=\"{template}\"")).ok()?;
-    Some(view(script.run(&TABLES[1], &Liveness::default()).ok()?.tables))
+    Some(served(script.run(&TABLES[1], &Liveness::default()).ok()?.tables))
 }
 
 fn query((name, kind): (&str, RecordType)) -> Vec<u8> {
@@ -64,10 +65,11 @@ fn seed() {
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |packet: &[u8]| {
-    for view in VIEWS.iter().chain(&view_with_template(packet)) {
+    let source = (Ipv4Addr::LOCALHOST, 5353).into();
+    for data in SERVED.iter().chain(&served_with_template(packet)) {
         for transport in [Transport::Udp, Transport::Tcp] {
             let out = &mut [0; MAX_REPLY_BYTES];
-            if let Some(reply) = view.answer(Ipv4Addr::LOCALHOST.into(), packet, transport, out) {
+            if let Some(reply) = data.answer_dns(source, packet, transport, out) {
                 let decoded = Message::from_vec(reply).unwrap();
                 assert_eq!(decoded.metadata.message_type, MessageType::Response);
                 assert_eq!(reply[..2], packet[..2]);

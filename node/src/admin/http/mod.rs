@@ -35,17 +35,17 @@ use utoipa_axum::routes;
 use super::console;
 use crate::alarms::Alarms;
 use crate::auth::Tokens;
-use crate::dns::CurrentView;
 use crate::health::Health;
 use crate::provisioning::{Feeds, Histories, Loads, Numbers, Schedules, Scripts, Upgrades, Users};
 use crate::reports::Reports;
 use crate::reports::prometheus::Exporter;
+use crate::served::PublishedData;
 
 /// The parts of the card that the routes call.
 pub(crate) struct Admin {
     pub tokens: Arc<Tokens>,
     pub replica: &'static Replica,
-    pub view: Arc<CurrentView>,
+    pub served: Arc<PublishedData>,
     pub health: Health,
     pub alarms: Alarms,
     pub numbers: Numbers,
@@ -71,10 +71,11 @@ type Reply<T> = Result<T, error::Failure>;
     ),
     components(schemas(Problem))
 )]
-struct Description;
+struct ApiDescription;
 
+/// The routes that need no token.
 fn open_routes() -> OpenApiRouter<Arc<Admin>> {
-    OpenApiRouter::with_openapi(Description::openapi())
+    OpenApiRouter::with_openapi(ApiDescription::openapi())
         .routes(routes!(reading::livez))
         .routes(routes!(reading::readyz))
         .routes(routes!(reading::metrics))
@@ -128,8 +129,8 @@ fn routes_for(role: Role) -> OpenApiRouter<Arc<Admin>> {
     }
 }
 
-/// Adds what guarded routes have in common: the role that they need, and their errors.
-fn describe(guarded: &mut openapi::OpenApi, role: Role) {
+/// Adds to the description what all guarded routes have in common: the role that they need, and their errors.
+fn describe_guard(guarded: &mut openapi::OpenApi, role: Role) {
     const ERRORS: [(&str, &str); 8] = [
         ("400", "The request is malformed, or a script or a file is refused."),
         ("401", "The token is missing or wrong."),
@@ -144,11 +145,10 @@ fn describe(guarded: &mut openapi::OpenApi, role: Role) {
         ),
     ];
     let problem = ContentBuilder::new().schema(Some(Ref::from_schema_name("Problem"))).build();
-    let items = guarded.paths.paths.values_mut();
-    for operation in items
-        .flat_map(|item| [&mut item.get, &mut item.put, &mut item.post, &mut item.delete])
-        .flatten()
-    {
+    let paths = guarded.paths.paths.values_mut();
+    let methods =
+        paths.flat_map(|path| [&mut path.get, &mut path.put, &mut path.post, &mut path.delete]);
+    for operation in methods.flatten() {
         operation.security = Some(vec![SecurityRequirement::new("token", [role.to_string()])]);
         for (status, description) in ERRORS {
             let error = ResponseBuilder::new()
@@ -163,7 +163,7 @@ fn router(admin: Arc<Admin>) -> Router {
     let mut all = open_routes();
     for role in Role::ALL {
         let mut guarded = routes_for(role);
-        describe(guarded.get_openapi_mut(), role);
+        describe_guard(guarded.get_openapi_mut(), role);
         all = all.merge(
             guarded
                 .route_layer(middleware::from_fn_with_state((admin.clone(), role), guard::admit)),
@@ -182,13 +182,14 @@ fn router(admin: Arc<Admin>) -> Router {
 }
 
 pub(crate) async fn serve(listener: TcpListener, security: Arc<Security>, admin: Admin) {
-    /// Samples wait in the recorder until this, or a scrape, sorts them into buckets.
+    /// Histogram samples pile up in the metrics recorder until its upkeep, or a scrape, sorts them into buckets.
     const UPKEEP_EVERY: Duration = Duration::from_secs(5);
-    let (metrics, router) = (admin.exporter.standing.clone(), router(Arc::new(admin)));
+    let recorder = admin.exporter.recorder.clone();
+    let router = router(Arc::new(admin));
     let upkeep = async {
         loop {
             enumd_sys::next_tick(UPKEEP_EVERY).await;
-            metrics.run_upkeep();
+            recorder.run_upkeep();
         }
     };
     tokio::select! { () = server::run(listener, router, security) => {}, () = upkeep => {} }

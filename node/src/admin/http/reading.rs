@@ -17,16 +17,17 @@ use tokio::task::block_in_place;
 use utoipa::IntoParams;
 
 use super::error::Failure;
-use super::{Reply, Shared};
+use super::{Admin, Reply, Shared};
 use crate::alarms::AlarmMessage;
-use crate::dns::{self, View};
+use crate::dns;
 use crate::provisioning::Histories;
+use crate::served::ServedData;
 
-const USUAL_PAGE: usize = 100;
+const DEFAULT_PAGE_SIZE: usize = 100;
 pub(super) const LONGEST_PAGE: usize = 1000;
 
 pub(super) fn page_size(asked: Option<usize>) -> usize {
-    asked.unwrap_or(USUAL_PAGE).clamp(1, LONGEST_PAGE)
+    asked.unwrap_or(DEFAULT_PAGE_SIZE).clamp(1, LONGEST_PAGE)
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -39,10 +40,12 @@ pub(super) struct Paging {
 }
 
 impl Paging {
+    /// The requested page of `all`, which must be sorted by `key`.
     pub(super) fn page<T>(&self, all: impl Iterator<Item = T>, key: fn(&T) -> u64) -> Page<T> {
         let mut rest = all.filter(|item| self.after.is_none_or(|after| key(item) > after));
         let items: Vec<T> = rest.by_ref().take(page_size(self.limit)).collect();
-        Page { next: rest.next().and(items.last().map(key)), items }
+        let has_more = rest.next().is_some();
+        Page { next: items.last().filter(|_| has_more).map(key), items }
     }
 }
 
@@ -58,6 +61,7 @@ pub(super) struct ExplainParams {
     at: Option<String>,
 }
 
+/// Parses an optional time parameter.
 pub(super) fn time(text: Option<String>) -> Reply<Option<Time>> {
     text.map(|text| text.parse().map_err(Failure::invalid)).transpose()
 }
@@ -65,7 +69,7 @@ pub(super) fn time(text: Option<String>) -> Reply<Option<Time>> {
 /// Whether the process works.
 #[utoipa::path(get, path = "/livez", responses((status = 200, body = String)))]
 pub(super) async fn livez(admin: Shared) -> &'static str {
-    // A reply shows that the main thread runs too.
+    // The Alarms actor's reply shows that the main thread runs too.
     admin.alarms.ask(AlarmMessage::MessageCounts).await;
     "ok\n"
 }
@@ -74,19 +78,20 @@ pub(super) async fn livez(admin: Shared) -> &'static str {
 #[utoipa::path(get, path = "/readyz", responses((status = 200, body = String), (status = 503, body = Problem)))]
 pub(super) async fn readyz(admin: Shared) -> Reply<&'static str> {
     let report = &admin.health.latest().await.own;
-    let (state, reason) = (report.state(), report.not_ready_reason.as_deref());
+    let state = report.state();
     if state == CardState::InService {
         return Ok("ok\n");
     }
-    let reason = reason.filter(|_| !report.inhibited).unwrap_or("inhibited");
+    let reason =
+        report.not_ready_reason.as_deref().filter(|_| !report.inhibited).unwrap_or("inhibited");
     Err(Failure::new(ErrorCode::NotReady, format!("this card is {state}: {reason}")))
 }
 
 /// This card's metrics, for Prometheus.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, body = String)))]
 pub(super) async fn metrics(admin: Shared) -> impl IntoResponse {
-    let kind = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
-    (kind, admin.exporter.render().await)
+    let headers = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
+    (headers, admin.exporter.render().await)
 }
 
 #[derive(Clone)]
@@ -109,41 +114,64 @@ pub(super) async fn status(admin: Shared) -> Json<Status> {
 pub(super) async fn explain(
     admin: Shared,
     Path(number): Path<String>,
-    Query(asked): Query<ExplainParams>,
+    Query(params): Query<ExplainParams>,
 ) -> Reply<Json<Explanation>> {
-    let record_type = match asked.kind.map(|kind| kind.to_lowercase()).as_deref() {
+    let record_type = match params.kind.map(|kind| kind.to_lowercase()).as_deref() {
         None | Some("naptr") => RecordType::Naptr,
         Some("ns") => RecordType::Ns,
         Some("cname") => RecordType::Cname,
         Some(other) => {
-            Err(Failure::invalid(format!("the type must be naptr, ns or cname, not {other:?}")))?
+            return Err(Failure::invalid(format!(
+                "the type must be naptr, ns or cname, not {other:?}"
+            )));
         }
     };
-    if let Some(at) = time(asked.at)? {
-        let (state, is_future) =
-            admin.histories.as_of(at, |tables| dns::key(&number, tables)).await?;
-        let explained = block_in_place(|| dns::explain(&View::new(state), &number, record_type));
-        let mut explanation =
-            Explanation { at: Some(at.to_string()), ..explained.map_err(Failure::invalid)? };
-        let note =
-            "this time is to come, and the answer holds if nothing changes but what is pending";
-        explanation.notes.extend(is_future.then(|| note.into()));
-        let is_referral =
-            explanation.records.iter().any(|it| it.section == "authority" && it.kind == "NS");
-        let note = "the standard dialect refers no number that begins longer ones with rows, and those of that time were not looked at";
-        explanation.notes.extend(is_referral.then(|| note.into()));
-        return Ok(Json(explanation));
-    }
+    let explanation = match time(params.at)? {
+        Some(at) => explain_at(&admin, &number, record_type, at).await?,
+        None => explain_now(&admin, &number, record_type).await?,
+    };
+    Ok(Json(explanation))
+}
+
+async fn explain_now(admin: &Admin, number: &str, record_type: RecordType) -> Reply<Explanation> {
     admin.replica.usable_state()?;
-    let view = admin.view.get().ok_or(Unavailable::Loading)?;
-    let mut explanation = dns::explain(&view, &number, record_type).map_err(Failure::invalid)?;
-    let key = dns::key(&number, view.state.tables());
-    explanation.changed_at_level = key.and_then(|key| Histories::last_change(&view.state, key));
+    let data = admin.served.get().ok_or(Unavailable::Loading)?;
+    let mut explanation =
+        dns::explain(&data.pipeline(), number, record_type).map_err(Failure::invalid)?;
+    let key = dns::explained_key(number, data.state.tables());
+    explanation.changed_at_level = key.and_then(|key| Histories::last_change(&data.state, key));
     let state = admin.health.latest().await.own.state();
     if state != CardState::InService {
         explanation.notes.push(format!("this card is {state}, and does not give this reply now"));
     }
-    Ok(Json(explanation))
+    Ok(explanation)
+}
+
+async fn explain_at(
+    admin: &Admin,
+    number: &str,
+    record_type: RecordType,
+    at: Time,
+) -> Reply<Explanation> {
+    let (state, is_future) =
+        admin.histories.as_of(at, |tables| dns::explained_key(number, tables)).await?;
+    let explain = || dns::explain(&ServedData::new(state).pipeline(), number, record_type);
+    let mut explanation = block_in_place(explain).map_err(Failure::invalid)?;
+    explanation.at = Some(at.to_string());
+    if is_future {
+        let note =
+            "this time is to come, and the answer holds if nothing changes but what is pending";
+        explanation.notes.push(note.into());
+    }
+    let is_referral = explanation
+        .records
+        .iter()
+        .any(|record| record.section == "authority" && record.kind == "NS");
+    if is_referral {
+        let note = "the standard dialect refers no number that begins longer ones with rows, and those of that time were not looked at";
+        explanation.notes.push(note.into());
+    }
+    Ok(explanation)
 }
 
 /// This card's history of alarms and messages, oldest first.

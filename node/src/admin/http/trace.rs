@@ -10,8 +10,8 @@ use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::{Reply, Shared};
+use crate::query::TraceFilter;
 use crate::reports::trace;
-use crate::trace::Filter;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -27,7 +27,7 @@ pub(super) struct TraceParams {
     prefix: Option<String>,
 }
 
-fn id(text: &str) -> Reply<u64> {
+fn parse_id(text: &str) -> Reply<u64> {
     let id = u64::from_str_radix(text, 16).ok().filter(|id| format!("{id:016x}") == text);
     id.ok_or_else(|| Failure::invalid(format!("{text:?} is not the id of a trace")))
 }
@@ -36,20 +36,25 @@ fn id(text: &str) -> Reply<u64> {
 #[utoipa::path(get, operation_id = "poll_trace", path = "/api/v1/trace", params(TraceParams), responses((status = 200, body = TracePage)))]
 pub(super) async fn poll(
     admin: Shared,
-    Query(asked): Query<TraceParams>,
+    Query(params): Query<TraceParams>,
 ) -> Reply<Json<TracePage>> {
-    let filter = Filter {
-        client: asked.client.as_deref().map(parse_network).transpose().map_err(Failure::invalid)?,
-        prefix: asked.prefix.as_deref().map(parse_prefix).transpose().map_err(Failure::invalid)?,
+    let filter = TraceFilter {
+        client: params
+            .client
+            .as_deref()
+            .map(parse_network)
+            .transpose()
+            .map_err(Failure::invalid)?,
+        prefix: params.prefix.as_deref().map(parse_prefix).transpose().map_err(Failure::invalid)?,
     };
-    let known = asked.id.as_deref().map(id).transpose()?;
+    let open_id = params.id.as_deref().map(parse_id).transpose()?;
     admin.replica.usable_state()?;
-    Ok(Json(trace::poll(admin.replica, known, filter).await))
+    Ok(Json(trace::poll(admin.replica, open_id, filter).await))
 }
 
 /// Ends a trace. One that is not polled for 10 seconds ends by itself.
 #[utoipa::path(delete, operation_id = "end_trace", path = "/api/v1/trace/{id}", params(("id" = inline(TraceId), Path)), responses((status = 204)))]
 pub(super) async fn end(admin: Shared, Path(text): Path<String>) -> Reply<StatusCode> {
-    trace::end(admin.replica, id(&text)?).await;
+    trace::end(admin.replica, parse_id(&text)?).await;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -1,4 +1,4 @@
-//! Each rule of `docs/answers.md`, with hickory-proto as the judge of every reply.
+//! Each rule of `docs/answers.md`, with every reply decoded by hickory-proto.
 
 mod names;
 mod profiles;
@@ -8,31 +8,61 @@ mod resolvers;
 mod screening;
 mod templates;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
-use enumd_config::commands::{Liveness, Script};
-use enumd_config::tables::Tables;
-use enumd_net::dns::{CLASS_IN, TYPE_NAPTR};
-use enumd_numbers::Database;
+use enumd_api::Explanation;
+use enumd_config::tables::RecordType;
+use enumd_net::dns::{CLASS_IN, TYPE_NAPTR, TYPE_OPT};
 use enumd_replication::State;
 use enumd_rules::regexp;
 use hickory_proto::op::Message;
 use hickory_proto::rr::{RData, Record};
 use proptest::prelude::ProptestConfig;
 
-use super::{MAX_REPLY_BYTES, Transport, View};
+use super::read::ROOT_NAME;
+use super::text::rcode_name;
+use super::{Dns, MAX_REPLY_BYTES};
+use crate::query::tests::state;
+use crate::query::{Gate, Incoming, Pipeline, Transport, Unlimited};
+use crate::routing::RoutingTables;
 
-/// `rows` are those of a feed with the columns number, start, end, rn, sp and lsblset.
-pub(crate) fn state(script: &str, rows: &str) -> Arc<State> {
-    let script = Script::parse(&format!("ent-enum-acl:ipaddr=127.*.*.*\n{script}")).unwrap();
-    let tables = script.run(&Tables::default(), &Liveness::default()).unwrap().tables;
-    let mut numbers = Database::default();
-    let file = format!("number,start,end,rn,sp,lsblset\n99999,,,,,\n{rows}");
-    enumd_feed::read(file.as_bytes(), &enumd_feed::Options::default(), |change| {
-        Ok(_ = numbers.apply(&change))
-    })
-    .unwrap();
-    Arc::new(State::new(tables, numbers))
+const LOOPBACK: &str = "127.0.0.1";
+
+/// Answers DNS queries from one state, with no socket.
+struct Server {
+    dns: Dns,
+    routing: RoutingTables,
+    state: Arc<State>,
+}
+
+impl Server {
+    fn new(state: Arc<State>) -> Self {
+        let routing = RoutingTables::new(state.tables(), None);
+        Self { dns: Dns::new(&routing, state.tables()), routing, state }
+    }
+
+    fn pipeline(&self) -> Pipeline<'_, Dns> {
+        Pipeline { protocol: &self.dns, routing: &self.routing, state: &self.state }
+    }
+
+    fn answer(
+        &self,
+        gate: &impl Gate,
+        source: &str,
+        packet: &[u8],
+        transport: Transport,
+    ) -> Option<Vec<u8>> {
+        let source = Some(SocketAddr::new(source.parse().unwrap(), 5353));
+        let incoming = Incoming { source, packet, transport };
+        let mut out = [0; MAX_REPLY_BYTES];
+        let length = self.pipeline().answer(gate, incoming, &mut out, |_, _| ());
+        (length > 0).then(|| out[..length].to_vec())
+    }
+
+    fn explain(&self, number: &str, record_type: RecordType) -> Result<Explanation, String> {
+        super::explain(&self.pipeline(), number, record_type)
+    }
 }
 
 fn seeded(cases: u32) -> ProptestConfig {
@@ -40,19 +70,23 @@ fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig { rng_seed, cases, failure_persistence: None, ..ProptestConfig::default() }
 }
 
-fn both_dialects(script: &str, rows: &str) -> [View; 2] {
-    ["eagle", "standard"]
-        .map(|dialect| View::new(state(&format!("{script}\nchg-enumopts:dialect={dialect}"), rows)))
+/// A server in `eagle`, and one in `standard`.
+fn in_both_dialects(script: &str, rows: &str) -> [Server; 2] {
+    ["eagle", "standard"].map(|dialect| {
+        Server::new(state(&format!("{script}\nchg-enumopts:dialect={dialect}"), rows))
+    })
 }
 
-/// A query that can be spoiled field by field.
+/// A query that can be made invalid field by field.
 #[derive(Clone, Debug)]
 pub(crate) struct Packet {
     pub flags: u16,
+    /// Of the question, answer, authority and additional sections.
     pub counts: [u16; 4],
     pub name: String,
     pub kind: u16,
     pub class: u16,
+    /// The bytes after the questions.
     pub rest: Vec<u8>,
 }
 
@@ -87,10 +121,10 @@ impl Packet {
     pub(crate) fn with_edns(mut self, payload: u16, version: u8, options: &[u8]) -> Self {
         self.counts[3] += 1;
         let length = (options.len() as u16).to_be_bytes();
-        self.rest.extend(
-            [&[0, 0, 41], &payload.to_be_bytes()[..], &[0, version, 0xc0, 0], &length, options]
-                .concat(),
-        );
+        let code_version_and_flags = [0, version, 0xc0, 0];
+        self.rest.extend(ROOT_NAME);
+        self.rest.extend([TYPE_OPT, payload].map(u16::to_be_bytes).as_flattened());
+        self.rest.extend([&code_version_and_flags[..], &length, options].concat());
         self
     }
 
@@ -111,15 +145,15 @@ impl Packet {
     }
 }
 
-fn raw_reply(view: &View, packet: &[u8], transport: Transport) -> Option<Vec<u8>> {
-    view.answer([127, 0, 0, 1].into(), packet, transport, &mut [0; MAX_REPLY_BYTES])
-        .map(<[u8]>::to_vec)
+fn raw_reply(server: &Server, packet: &[u8], transport: Transport) -> Option<Vec<u8>> {
+    server.answer(&Unlimited, LOOPBACK, packet, transport)
 }
 
-fn reply(view: &View, packet: &Packet) -> Message {
-    Message::from_vec(&raw_reply(view, &packet.bytes(), Transport::Udp).unwrap()).unwrap()
+fn reply(server: &Server, packet: &Packet) -> Message {
+    Message::from_vec(&raw_reply(server, &packet.bytes(), Transport::Udp).unwrap()).unwrap()
 }
 
+/// A record in short. A NAPTR record is shown as the URI that it gives for +12025550101.
 fn describe(record: &Record) -> String {
     match &record.data {
         RData::NAPTR(naptr) => regexp::apply(&naptr.regexp, "+12025550101").unwrap(),
@@ -132,21 +166,15 @@ fn describe(record: &Record) -> String {
 fn summarise(bytes: Option<Vec<u8>>) -> String {
     let Some(bytes) = bytes else { return "no reply".into() };
     let reply = Message::from_vec(&bytes).unwrap();
-    let code = match u16::from(reply.metadata.response_code) {
-        16 => "BADVERS",
-        code => {
-            ["NOERROR", "FORMERR", "SERVFAIL", "NXDOMAIN", "NOTIMP", "REFUSED"][usize::from(code)]
-        }
-    };
-    let bar = (!reply.authorities.is_empty()).then(|| "|".into());
-    let parts = [code.into()]
-        .into_iter()
-        .chain(reply.answers.iter().map(describe))
-        .chain(bar)
-        .chain(reply.authorities.iter().map(describe));
-    parts.collect::<Vec<String>>().join(" ")
+    let mut parts = vec![rcode_name(&reply)];
+    parts.extend(reply.answers.iter().map(describe));
+    if !reply.authorities.is_empty() {
+        parts.push("|".into());
+        parts.extend(reply.authorities.iter().map(describe));
+    }
+    parts.join(" ")
 }
 
-fn summary(view: &View, packet: &Packet) -> String {
-    summarise(raw_reply(view, &packet.bytes(), Transport::Udp))
+fn summary(server: &Server, packet: &Packet) -> String {
+    summarise(raw_reply(server, &packet.bytes(), Transport::Udp))
 }

@@ -1,9 +1,7 @@
 //! Suffixes that hold national numbers, or begin with digits; and the names between them.
 
-use enumd_config::tables::RecordType;
 use enumd_net::dns::{TYPE_NS, TYPE_SOA};
 
-use super::super::explain;
 use super::*;
 
 const SUFFIXES: &str = "
@@ -24,7 +22,7 @@ fn under(dialled: &str, suffix: &str) -> Packet {
 }
 
 fn summaries(packet: &Packet) -> [String; 2] {
-    both_dialects(SUFFIXES, ROWS).map(|view| summary(&view, packet))
+    in_both_dialects(SUFFIXES, ROWS).map(|server| summary(&server, packet))
 }
 
 #[test]
@@ -57,14 +55,14 @@ fn the_limits_of_a_number_count_the_suffixs_part() {
 }
 
 #[test]
-fn the_soa_and_the_ns_are_at_the_cut() {
-    let [_, view] = both_dialects(SUFFIXES, ROWS);
-    let cut = "2.0.2.1.carrier.example";
-    assert_eq!(summary(&view, &Packet::named(cut).of_type(TYPE_SOA)), "NOERROR SOA");
-    assert_eq!(summary(&view, &Packet::named(cut).of_type(TYPE_NS)), "NOERROR NS localhost.");
-    let negative = reply(&view, &under("555", cut).of_type(1));
-    assert_eq!(negative.authorities[0].name.to_string(), format!("{cut}."));
-    assert_eq!(summary(&view, &Packet::named("0.2.1.carrier.example")), "REFUSED");
+fn the_soa_and_the_ns_are_at_the_suffix() {
+    let [_, server] = in_both_dialects(SUFFIXES, ROWS);
+    let suffix = "2.0.2.1.carrier.example";
+    assert_eq!(summary(&server, &Packet::named(suffix).of_type(TYPE_SOA)), "NOERROR SOA");
+    assert_eq!(summary(&server, &Packet::named(suffix).of_type(TYPE_NS)), "NOERROR NS localhost.");
+    let negative = reply(&server, &under("555", suffix).of_type(1));
+    assert_eq!(negative.authorities[0].name.to_string(), format!("{suffix}."));
+    assert_eq!(summary(&server, &Packet::named("0.2.1.carrier.example")), "REFUSED");
 }
 
 #[test]
@@ -77,11 +75,11 @@ fn a_name_with_names_beneath_it_exists_in_standard() {
 
 #[test]
 fn explain_finds_a_suffix_that_holds_the_number() {
-    let view = View::new(state(
+    let server = Server::new(state(
         "dlt-enum-suffix:domain=e164.arpa\nent-enum-suffix:domain=uk.example:cc=44\nent-enum-suffix:domain=2.1.example",
         ROWS,
     ));
-    let explained = |number| explain(&view, number, RecordType::Naptr);
+    let explained = |number| server.explain(number, RecordType::Naptr);
     for (number, name) in [
         ("442079460001", "1.0.0.0.6.4.9.7.0.2.uk.example."),
         ("12025550101", "1.0.1.0.5.5.5.2.0.2.1.example."),

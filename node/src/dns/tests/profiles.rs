@@ -1,9 +1,7 @@
 //! Finding the profile.
 
-use enumd_config::tables::RecordType;
 use enumd_net::dns::{TYPE_CNAME, TYPE_NS};
 
-use super::super::explain;
 use super::*;
 
 const TABLES: &str = "
@@ -24,9 +22,9 @@ const ROWS: &str = "12025550101,,,1,,\n12025550102,,,2,,\n12025550103,,,3,,\n120
 
 #[track_caller]
 fn gets(options: &str, number: &str, kind: u16, eagle: &str, standard: &str) {
-    let views = both_dialects(&format!("{TABLES}{options}"), ROWS);
+    let servers = in_both_dialects(&format!("{TABLES}{options}"), ROWS);
     assert_eq!(
-        views.map(|view| summary(&view, &Packet::for_number(number).of_type(kind))),
+        servers.map(|server| summary(&server, &Packet::for_number(number).of_type(kind))),
         [eagle, standard]
     );
 }
@@ -48,9 +46,9 @@ fn a_single_number_comes_before_its_block_even_with_no_entity() {
 
 #[test]
 fn with_no_entity_the_block_table_decides() {
-    ["12025550100", "12025550165", "12025550199"]
-        .iter()
-        .for_each(|number| goes_to("", number, &["own"]));
+    for number in ["12025550100", "12025550165", "12025550199"] {
+        goes_to("", number, &["own"]);
+    }
 }
 
 #[test]
@@ -111,14 +109,12 @@ fn an_entity_with_no_row_gets_the_default_profile_and_not_its_blocks() {
 
 #[test]
 fn an_ns_default_profile_refers_any_type_under_the_querys_name() {
-    let (default, referral) = (
-        "chg-enum-prof:prn=default:rtype=ns:rpdomain=tier2.example",
-        "NOERROR | NS tier2.example.",
-    );
-    [TYPE_NAPTR, TYPE_NS, TYPE_CNAME]
-        .into_iter()
-        .for_each(|kind| gets(default, "447700900001", kind, referral, referral));
-    let reply = reply(&View::new(state(default, "")), &Packet::for_number("447700900001"));
+    let default = "chg-enum-prof:prn=default:rtype=ns:rpdomain=tier2.example";
+    let referral = "NOERROR | NS tier2.example.";
+    for kind in [TYPE_NAPTR, TYPE_NS, TYPE_CNAME] {
+        gets(default, "447700900001", kind, referral, referral);
+    }
+    let reply = reply(&Server::new(state(default, "")), &Packet::for_number("447700900001"));
     assert_eq!(&reply.authorities[0].name, reply.queries[0].name());
 }
 
@@ -133,14 +129,14 @@ fn notfound_none_withholds_the_default_only_from_a_number_with_no_row_and_no_sel
     let by_default = "NOERROR tel:+12025550105;npdi;rn=+5";
     gets(none, "12025550105", TYPE_NAPTR, by_default, by_default);
     let explained =
-        explain(&View::new(state(none, "")), "447700900001", RecordType::Naptr).unwrap();
+        Server::new(state(none, "")).explain("447700900001", RecordType::Naptr).unwrap();
     assert!(explained.profiles.is_empty() && explained.notes[0].starts_with("NOTFOUND is none"));
 }
 
 #[test]
 fn explain_gives_each_step_and_the_records_that_a_query_gets() {
-    let view = View::new(state(&format!("{TABLES}chg-enumopts:maxdndigs=11"), ROWS));
-    let explained = explain(&view, "+1 202 555 0155 9", RecordType::Naptr).unwrap().to_string();
+    let server = Server::new(state(&format!("{TABLES}chg-enumopts:maxdndigs=11"), ROWS));
+    let explained = server.explain("+1 202 555 0155 9", RecordType::Naptr).unwrap().to_string();
     let expected = r#"Number     +120255501559, asked as 9.5.5.1.0.5.5.5.2.0.2.1.e164.arpa.
 Key        12025550155
 Database   rn 2, from block 12025550150..12025550159
@@ -152,7 +148,7 @@ Card       at level 0
 Note       MAXDNDIGS cuts the key to 11 digits
 "#;
     assert_eq!(explained, expected);
-    let notes = explain(&view, "12025550102", RecordType::Ns).unwrap().notes.join("; ");
+    let notes = server.explain("12025550102", RecordType::Ns).unwrap().notes.join("; ");
     assert!(notes.contains("UIM 1471") && notes.contains("UIM 1466"), "{notes}");
-    assert!(explain(&view, "call me", RecordType::Naptr).unwrap_err().contains("is not a number"));
+    assert!(server.explain("call me", RecordType::Naptr).unwrap_err().contains("is not a number"));
 }

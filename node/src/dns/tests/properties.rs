@@ -22,20 +22,18 @@ struct Case {
 }
 
 impl Case {
-    fn view(&self) -> View {
+    fn server(&self) -> Server {
         let Self {
             service, host, country, flags: [context, label, encode, include], number, ..
         } = self;
-        let (prefix, dialect) = (
-            self.prefix.as_deref().unwrap_or("none"),
-            if self.standard { "standard" } else { "eagle" },
-        );
+        let prefix = self.prefix.as_deref().unwrap_or("none");
+        let dialect = if self.standard { "standard" } else { "eagle" };
         let script = format!(
             "chg-stpopts:defcc={country}\nchg-enum-prof:prn=default:sparm={service}:rrdomain={host}:prefix={prefix}
              chg-enumopts:dialect={dialect}:rncontext={context}:lsblset={label}:encodeat={encode}:incprefix={include}"
         );
         let label_set = self.label_set.map(|set| set.to_string()).unwrap_or_default();
-        View::new(state(
+        Server::new(state(
             &script,
             &format!(
                 "{},,,{},,{label_set}",
@@ -61,8 +59,8 @@ impl Case {
             "sip" => format!("sip:+{number}@{host}"),
             "pstntel" => format!("tel:{}{label}", routed(*context)),
             _ if *include => {
-                let (rn, prefix) =
-                    (self.rn.as_deref().unwrap_or(""), self.prefix.as_deref().unwrap_or(""));
+                let rn = self.rn.as_deref().unwrap_or("");
+                let prefix = self.prefix.as_deref().unwrap_or("");
                 let rest = number.strip_prefix(country).unwrap_or(number);
                 format!(
                     "sip:+{country}{rn}{rest};npdi;rn=+{country}{prefix}@{host};user=phone{label}"
@@ -93,7 +91,8 @@ prop_compose! {
     }
 }
 
-static VIEWS: LazyLock<[View; 2]> = LazyLock::new(|| both_dialects("", "12025550101,,,12,,"));
+static SERVERS: LazyLock<[Server; 2]> =
+    LazyLock::new(|| in_both_dialects("", "12025550101,,,12,,"));
 
 proptest! {
     #![proptest_config(seeded(500))]
@@ -101,7 +100,7 @@ proptest! {
     #[test]
     fn every_answer_decodes_to_the_expected_record(case in cases(), edns: bool) {
         let packet = Packet::for_number(&case.number);
-        let reply = reply(&case.view(), &if edns { packet.with_edns(1232, 0, &[]) } else { packet });
+        let reply = reply(&case.server(), &if edns { packet.with_edns(1232, 0, &[]) } else { packet });
         prop_assert_eq!(reply.answers.iter().map(describe).collect::<Vec<_>>(), [case.uri()]);
         prop_assert_eq!((&reply.answers[0].name, reply.edns.is_some()), (reply.queries[0].name(), edns));
     }
@@ -111,7 +110,7 @@ proptest! {
     #![proptest_config(seeded(20_000))]
 
     #[test]
-    fn a_spoiled_query_gets_silence_or_a_sound_reply_that_starts_no_loop(
+    fn a_corrupted_query_gets_silence_or_a_valid_reply_that_starts_no_loop(
         changes in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..5),
         cut in prop::option::weighted(0.2, any::<prop::sample::Index>()),
         dialect in 0..2_usize,
@@ -119,7 +118,7 @@ proptest! {
         let mut packet = Packet::for_number("12025550101").with_edns(1232, 0, &[0, 10, 0, 2, 1, 2]).bytes();
         changes.iter().for_each(|(at, byte)| *at.get_mut(&mut packet) = *byte);
         packet.truncate(cut.map_or(usize::MAX, |cut| cut.index(packet.len())));
-        let answer = |packet: &[u8]| raw_reply(&VIEWS[dialect], packet, Transport::Udp);
+        let answer = |packet: &[u8]| raw_reply(&SERVERS[dialect], packet, Transport::Udp);
         if let Some(bytes) = answer(&packet) {
             let reply = Message::from_vec(&bytes).unwrap();
             prop_assert_eq!(&bytes[..2], &packet[..2]);

@@ -6,11 +6,11 @@ const ROWS: &str = "12025550101,,,0A12,,20\n12025550103,,,,9090,\n20000001,,,600
 
 /// The URI in each dialect, from a default profile with these parameters.
 fn uris(profile: &str, options: &str, number: &str) -> [String; 2] {
-    let views = both_dialects(
+    let servers = in_both_dialects(
         &format!("chg-enum-prof:prn=default:rrdomain=gw.example:{profile}\n{options}"),
         ROWS,
     );
-    views.map(|view| describe(&reply(&view, &Packet::for_number(number)).answers[0]))
+    servers.map(|server| describe(&reply(&server, &Packet::for_number(number)).answers[0]))
 }
 
 #[track_caller]
@@ -20,16 +20,14 @@ fn gives(profile: &str, options: &str, ported: &str, unported: &str) {
 }
 
 #[test]
-fn pstntel() {
+fn pstntel_adds_the_rn_of_a_ported_number() {
     gives("sparm=pstntel", "", "tel:+12025550101;npdi;rn=+0a12", "tel:+12025550102;npdi");
 }
 
 #[test]
 fn pstnsip_leaves_its_prefix_out_unless_asked() {
-    let (ported, unported) = (
-        "sip:+12025550101;npdi;rn=+0a12@gw.example;user=phone",
-        "sip:+12025550102;npdi@gw.example;user=phone",
-    );
+    let ported = "sip:+12025550101;npdi;rn=+0a12@gw.example;user=phone";
+    let unported = "sip:+12025550102;npdi@gw.example;user=phone";
     gives("sparm=pstnsip:prefix=6002", "", ported, unported);
 }
 
@@ -43,11 +41,11 @@ fn sip_is_the_same_whatever_the_entity_and_the_options() {
 #[test]
 fn the_fixed_fields_and_the_replacement() {
     let records = |profile: &str| {
-        both_dialects(
+        in_both_dialects(
             &format!("chg-enumopts:ttl=30\nchg-enum-prof:prn=default:rrdomain=h:{profile}"),
             "",
         )
-        .map(|view| reply(&view, &Packet::for_number("1")).answers[0].to_string())
+        .map(|server| reply(&server, &Packet::for_number("1")).answers[0].to_string())
     };
     assert_eq!(
         records("pref=yes"),
@@ -110,10 +108,8 @@ fn lsblset_is_appended() {
 
 #[test]
 fn encodeat_escapes_the_at_sign() {
-    let (ported, unported) = (
-        "sip:+12025550101;npdi;rn=+0a12%40gw.example;user=phone",
-        "sip:+12025550102;npdi%40gw.example;user=phone",
-    );
+    let ported = "sip:+12025550101;npdi;rn=+0a12%40gw.example;user=phone";
+    let unported = "sip:+12025550102;npdi%40gw.example;user=phone";
     gives("sparm=pstnsip", "chg-enumopts:encodeat=yes", ported, unported);
 }
 
@@ -133,9 +129,9 @@ fn incprefix_gives_each_worked_example() {
             "chg-stpopts:defcc={country}\nchg-enumopts:incprefix=yes:encodeat=yes:rncontext={context}
              chg-enum-prof:prn=default:sparm=pstnsip:rrdomain=gw.example:prefix={prefix}"
         );
-        for view in both_dialects(&script, &format!("20000001,,,{rn},,")) {
+        for server in in_both_dialects(&script, &format!("20000001,,,{rn},,")) {
             assert_eq!(
-                summary(&view, &Packet::for_number("20000001")),
+                summary(&server, &Packet::for_number("20000001")),
                 format!("NOERROR {expected}@gw.example;user=phone")
             );
         }
@@ -144,7 +140,8 @@ fn incprefix_gives_each_worked_example() {
 
 #[test]
 fn the_longest_reply_of_fixed_forms_is_truncated_by_udp_unless_edns_makes_room() {
-    let (long, id) = (format!("{}.b", "a".repeat(62)), "f".repeat(15));
+    let long = format!("{}.b", "a".repeat(62));
+    let id = "f".repeat(15);
     let profile = |name| {
         format!(
             "ent-enum-prof:prn={name}:sparm=pstnsip:rrdomain={long}:rpdomain={long}:prefix=fffff"
@@ -155,11 +152,11 @@ fn the_longest_reply_of_fixed_forms_is_truncated_by_udp_unless_edns_makes_room()
         profile("a"),
         profile("b")
     );
-    let view = View::new(state(&script, &format!("{},,,{id},,65535", "1".repeat(15))));
+    let server = Server::new(state(&script, &format!("{},,,{id},,65535", "1".repeat(15))));
     let packet = Packet::named(&format!("{}i.{long}", "1.".repeat(32)));
     let shape = |packet: Packet, transport| {
         let reply =
-            Message::from_vec(&raw_reply(&view, &packet.bytes(), transport).unwrap()).unwrap();
+            Message::from_vec(&raw_reply(&server, &packet.bytes(), transport).unwrap()).unwrap();
         (reply.metadata.truncation, reply.answers.len(), reply.queries.len())
     };
     assert_eq!(shape(packet.clone(), Transport::Udp), (true, 0, 1));

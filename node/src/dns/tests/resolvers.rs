@@ -2,7 +2,7 @@
 
 use enumd_config::{Digits, Entity, EntityKind};
 use enumd_net::dns::{TYPE_ANY, TYPE_CNAME, TYPE_NS};
-use enumd_numbers::{Change, Target};
+use enumd_numbers::{Change, Database, Target};
 use proptest::prelude::*;
 
 use super::*;
@@ -23,19 +23,20 @@ const NO_DATA: &str = "NOERROR | SOA";
 
 #[test]
 fn any_gets_what_naptr_does() {
-    let view = View::new(state(TABLES, "12025550101,,,1,,\n12025550102,,,2,,\n12025550103,,,3,,"));
+    let server =
+        Server::new(state(TABLES, "12025550101,,,1,,\n12025550102,,,2,,\n12025550103,,,3,,"));
     for number in ["12025550101", "12025550102", "12025550103", "12025550104", "1202"] {
         let asked = Packet::for_number(number);
-        assert_eq!(summary(&view, &asked.clone().of_type(TYPE_ANY)), summary(&view, &asked));
+        assert_eq!(summary(&server, &asked.clone().of_type(TYPE_ANY)), summary(&server, &asked));
     }
-    assert_eq!(summary(&view, &Packet::named("e164.arpa").of_type(TYPE_ANY)), "NOERROR SOA");
+    assert_eq!(summary(&server, &Packet::named("e164.arpa").of_type(TYPE_ANY)), "NOERROR SOA");
 }
 
 #[test]
 fn a_referral_is_given_only_where_no_longer_row_begins() {
     let gets = |options: &str, number| {
-        let view = View::new(state(&format!("{TABLES}{options}"), "12025550101,,,1,,"));
-        summary(&view, &Packet::for_number(number).of_type(TYPE_NS))
+        let server = Server::new(state(&format!("{TABLES}{options}"), "12025550101,,,1,,"));
+        summary(&server, &Packet::for_number(number).of_type(TYPE_NS))
     };
     for (number, expected) in [
         ("1", NO_DATA),
@@ -55,9 +56,9 @@ fn a_referral_is_given_only_where_no_longer_row_begins() {
 fn a_suffix_is_never_an_alias_or_delegated() {
     let suffixes =
         "ent-enum-suffix:domain=2.0.0.0.5.example\nent-enum-suffix:domain=3.0.0.0.5.example";
-    let view = View::new(state(&format!("{TABLES}{suffixes}"), "50002,,,2,,\n50003,,,3,,"));
+    let server = Server::new(state(&format!("{TABLES}{suffixes}"), "50002,,,2,,\n50003,,,3,,"));
     for name in ["2.0.0.0.5.example", "3.0.0.0.5.example"] {
-        assert_eq!(summary(&view, &Packet::named(name)), NO_DATA);
+        assert_eq!(summary(&server, &Packet::named(name)), NO_DATA);
     }
 }
 
@@ -65,10 +66,10 @@ fn target() -> impl Strategy<Value = Target> {
     let digits = |text: &str| text.parse::<Digits>().unwrap();
     let number = move |text: &str| digits(text).number().unwrap();
     prop_oneof![
-        "[12]{5,7}".prop_map(move |it| Target::Number(number(&it))),
-        "[12]{1,7}".prop_map(move |it| Target::Prefix(digits(&it))),
-        "[12]{4,6}".prop_map(move |it| {
-            let [start, end] = ["1", "2"].map(|last| number(&format!("{it}{last}")));
+        "[12]{5,7}".prop_map(move |text| Target::Number(number(&text))),
+        "[12]{1,7}".prop_map(move |text| Target::Prefix(digits(&text))),
+        "[12]{4,6}".prop_map(move |stem| {
+            let [start, end] = ["1", "2"].map(|last| number(&format!("{stem}{last}")));
             Target::Block(enumd_config::Block::new(start, end).unwrap())
         }),
     ]
@@ -92,15 +93,16 @@ proptest! {
             other => vec![other.start().to_string()],
         });
         let starts = Vec::from_iter(starts.chain(["2121211".into(), "2121212".into()]));
-        let view = View::new(Arc::new(State::new(state(TABLES, "").tables().clone(), numbers)));
+        let server = Server::new(Arc::new(State::new(state(TABLES, "").tables().clone(), numbers)));
         for bits in 2..256_u32 {
             let name = format!("{bits:b}")[1..].replace('1', "2").replace('0', "1");
-            let gets = |kind| summary(&view, &Packet::for_number(&name).of_type(kind));
-            let (call, is_above_a_row) = (gets(TYPE_NAPTR), starts.iter().any(|it| it.starts_with(&name) && *it != name));
-            prop_assert!(!(call.contains("| NS") && is_above_a_row), "{name}");
-            prop_assert!(call != NO_DATA || is_above_a_row, "{name}");
+            let gets = |kind| summary(&server, &Packet::for_number(&name).of_type(kind));
+            let naptr = gets(TYPE_NAPTR);
+            let is_above_a_row = starts.iter().any(|start| start.starts_with(&name) && *start != name);
+            prop_assert!(!(naptr.contains("| NS") && is_above_a_row), "{name}");
+            prop_assert!(naptr != NO_DATA || is_above_a_row, "{name}");
             for kind in [TYPE_NS, TYPE_CNAME] {
-                prop_assert_eq!(gets(kind), if call.contains("tel:") { NO_DATA } else { &call });
+                prop_assert_eq!(gets(kind), if naptr.contains("tel:") { NO_DATA } else { &naptr });
             }
         }
     }

@@ -11,39 +11,43 @@ use enumd_replication::{Replica, State};
 use enumd_sys::now_ms;
 use jiff::Timestamp;
 
-use super::Collection;
+use super::system_counts::SystemCounts;
 
 pub(super) const HOURLY: &str = "hourly";
 pub(super) const DAILY: &str = "daily";
 const HOUR_MS: u64 = 3_600_000;
 /// Counts are gathered this often, which bounds what is lost with a card's process.
-const GATHER_MS: u64 = 60_000;
-/// Of each period: a month of hours, or two years of days.
+const GATHER_EVERY_MS: u64 = 60_000;
+/// How many periods' files are kept: a month of hours, or two years of days.
 const KEPT_PERIODS: usize = 744;
 
-struct Schedule {
+struct ReportSchedule {
     name: &'static str,
     period_ms: u64,
-    wanted: fn(&Options) -> bool,
+    is_enabled: fn(&Options) -> bool,
     /// This period's counts so far.
-    counted: Collection,
+    counted: SystemCounts,
 }
 
-impl Schedule {
-    fn both() -> [Self; 2] {
-        let schedule =
-            |name, period_ms, wanted| Self { name, period_ms, wanted, counted: Default::default() };
+impl ReportSchedule {
+    fn hourly_and_daily() -> [Self; 2] {
+        let schedule = |name, period_ms, is_enabled| Self {
+            name,
+            period_ms,
+            is_enabled,
+            counted: SystemCounts::default(),
+        };
         [
             schedule(HOURLY, HOUR_MS, |options| options.hourly_reports),
             schedule(DAILY, 24 * HOUR_MS, |options| options.daily_reports),
         ]
     }
 
-    /// Takes the counts that are new at `at_ms`, and writes the reports if a period ends then.
-    fn close(
+    /// Adds the counts that are new at `at_ms`. If a period ends then, writes its reports and deletes the oldest.
+    fn record(
         &mut self,
         at_ms: u64,
-        new: &Collection,
+        new: &SystemCounts,
         options: &Options,
         folder: &Path,
     ) -> io::Result<()> {
@@ -52,7 +56,7 @@ impl Schedule {
             return Ok(());
         }
         let counted = std::mem::take(&mut self.counted);
-        if !(self.wanted)(options) {
+        if !(self.is_enabled)(options) {
             return Ok(());
         }
         fs::create_dir_all(folder)?;
@@ -61,70 +65,75 @@ impl Schedule {
             .strftime("%Y%m%dT%H%MZ");
         let reports: Vec<_> =
             counted.reports().into_iter().chain([("coverage", counted.coverage())]).collect();
-        for (level, report) in &reports {
+        for (report_name, report) in &reports {
             let draft = folder.join(format!(".{}.part", self.name));
             fs::write(&draft, report.csv())?;
-            fs::rename(draft, folder.join(format!("enum-{}-{end}-{level}.csv", self.name)))?;
+            fs::rename(draft, folder.join(format!("enum-{}-{end}-{report_name}.csv", self.name)))?;
         }
         let prefix = format!("enum-{}-", self.name);
-        let mut ours: Vec<_> = fs::read_dir(folder)?.flatten().collect();
-        ours.retain(|file| file.file_name().to_string_lossy().starts_with(&prefix));
-        ours.sort_by_key(|file| std::cmp::Reverse(file.file_name()));
-        ours.iter()
+        let mut files: Vec<_> = fs::read_dir(folder)?.flatten().collect();
+        files.retain(|file| file.file_name().to_string_lossy().starts_with(&prefix));
+        files.sort_by_key(|file| std::cmp::Reverse(file.file_name()));
+        files
+            .iter()
             .skip(KEPT_PERIODS * reports.len())
             .try_for_each(|old| fs::remove_file(old.path()))
     }
 }
 
-/// The end of the last period whose reports are all written, and those.
-pub(super) fn latest(folder: &Path, name: &str) -> Option<(String, Vec<(&'static str, Listing)>)> {
+/// The last period whose reports are all written: its end, and its reports. The coverage report is written last.
+pub(super) fn latest_reports(
+    folder: &Path,
+    name: &str,
+) -> Option<(String, Vec<(&'static str, Listing)>)> {
     let prefix = format!("enum-{name}-");
     let end_of = |file: fs::DirEntry| {
-        Some(
-            file.file_name()
-                .to_str()?
-                .strip_prefix(&prefix)?
-                .strip_suffix("-coverage.csv")?
-                .to_owned(),
-        )
+        let file_name = file.file_name();
+        let end = file_name.to_str()?.strip_prefix(&prefix)?.strip_suffix("-coverage.csv")?;
+        Some(end.to_owned())
     };
     let end = fs::read_dir(folder).ok()?.flatten().filter_map(end_of).max()?;
-    let read = |level| {
-        let text = fs::read_to_string(folder.join(format!("{prefix}{end}-{level}.csv"))).ok()?;
-        Some((level, Listing::from_csv(&text)?))
+    let read = |report_name| {
+        let text =
+            fs::read_to_string(folder.join(format!("{prefix}{end}-{report_name}.csv"))).ok()?;
+        Some((report_name, Listing::from_csv(&text)?))
     };
-    let levels = Collection::default().reports().map(|(level, _)| level);
-    let reports = levels.into_iter().chain(["coverage"]).map(read).collect::<Option<_>>()?;
+    let report_names = SystemCounts::default().reports().map(|(report_name, _)| report_name);
+    let reports = report_names.into_iter().chain(["coverage"]).map(read).collect::<Option<_>>()?;
     Some((end, reports))
 }
 
-/// When to gather next: on the next whole minute, but an hour's end is not passed over, though the
-/// clock or a slow card may make that late.
+/// When to gather next: at the next whole minute. The end of an hour is never skipped, so it is returned
+/// even if a jump of the clock or a slow card has put it in the past.
 fn next_gathering(last_ms: Option<u64>, now_ms: u64) -> u64 {
-    let minute_ms = (now_ms.max(last_ms.unwrap_or(0)) / GATHER_MS + 1) * GATHER_MS;
+    let minute_ms = (now_ms.max(last_ms.unwrap_or(0)) / GATHER_EVERY_MS + 1) * GATHER_EVERY_MS;
     let hour_ms = minute_ms / HOUR_MS * HOUR_MS;
     if last_ms.is_some_and(|last_ms| last_ms < hour_ms) { hour_ms } else { minute_ms }
 }
 
 pub(crate) async fn write_on_schedule(replica: &'static Replica, folder: PathBuf) {
-    let (mut schedules, mut base, mut last_ms) = (Schedule::both(), Collection::default(), None);
+    let mut schedules = ReportSchedule::hourly_and_daily();
+    let mut baseline = SystemCounts::default();
+    let mut last_ms = None;
     loop {
         let at_ms = next_gathering(last_ms, now_ms());
         last_ms = Some(at_ms);
         tokio::time::sleep(Duration::from_millis(at_ms.saturating_sub(now_ms()))).await;
-        let wanted =
-            |state: &Arc<State>| schedules.iter().any(|one| (one.wanted)(&state.tables().options));
-        let Some(state) = replica.state().filter(wanted) else {
-            (schedules, base) = (Schedule::both(), Collection::default());
+        let any_is_enabled = |state: &Arc<State>| {
+            schedules.iter().any(|schedule| (schedule.is_enabled)(&state.tables().options))
+        };
+        let Some(state) = replica.state().filter(any_is_enabled) else {
+            schedules = ReportSchedule::hourly_and_daily();
+            baseline = SystemCounts::default();
             continue;
         };
-        let counted =
-            base.advance(Collection::gather(replica).await, (at_ms - 1) / HOUR_MS * HOUR_MS);
+        let hour_began_ms = (at_ms - 1) / HOUR_MS * HOUR_MS;
+        let counted = baseline.advance(SystemCounts::gather(replica).await, hour_began_ms);
         for schedule in &mut schedules {
-            if let Err(error) = tokio::task::block_in_place(|| {
-                schedule.close(at_ms, &counted, &state.tables().options, &folder)
-            }) {
-                let (name, folder) = (schedule.name, folder.display());
+            let record = || schedule.record(at_ms, &counted, &state.tables().options, &folder);
+            if let Err(error) = tokio::task::block_in_place(record) {
+                let name = schedule.name;
+                let folder = folder.display();
                 tracing::error!("cannot write the {name} reports to {folder}: {error}");
             }
         }
@@ -136,12 +145,12 @@ mod tests {
     use enumd_config::Location;
 
     use super::*;
-    use crate::reports::measurements::CardCounts;
-    use crate::routing::RowKey;
+    use crate::reports::CardCounts;
+    use crate::routing::SelectionKey;
 
     #[test]
     fn counts_are_gathered_each_minute_and_no_hours_end_is_passed_over_or_taken_twice() {
-        let minutes = |count: u64| 5 * HOUR_MS + count * GATHER_MS;
+        let minutes = |count: u64| 5 * HOUR_MS + count * GATHER_EVERY_MS;
         for (last, now, next) in [
             (None, minutes(1) + 7, minutes(2)),
             (Some(minutes(2)), minutes(2) + 7, minutes(3)),
@@ -160,20 +169,21 @@ mod tests {
     fn each_file_holds_what_was_counted_in_its_own_period() {
         let folder = tempfile::tempdir().unwrap();
         let options = Options { hourly_reports: true, daily_reports: true, ..Options::default() };
-        let (mut schedules, mut base) = (Schedule::both(), Collection::default());
+        let mut schedules = ReportSchedule::hourly_and_daily();
+        let mut baseline = SystemCounts::default();
         // The card has run for long when it is first seen, and restarts in the third hour.
         for (hour, started_ms, count) in [(22, 1, 10), (23, 1, 25), (24, 23 * HOUR_MS, 4)] {
             let card = CardCounts {
                 started_ms,
-                rows: [(RowKey::Entity("12".parse().unwrap()), count)].into(),
+                selections: [(SelectionKey::Entity("12".parse().unwrap()), count)].into(),
                 ..CardCounts::default()
             };
-            let now = base.advance(
-                Collection { cards: [(Location::FIRST, card)].into(), ..Collection::default() },
+            let now = baseline.advance(
+                SystemCounts { cards: [(Location::FIRST, card)].into(), ..SystemCounts::default() },
                 (hour - 1) * HOUR_MS,
             );
             schedules.iter_mut().for_each(|schedule| {
-                schedule.close(hour * HOUR_MS, &now, &options, folder.path()).unwrap()
+                schedule.record(hour * HOUR_MS, &now, &options, folder.path()).unwrap()
             });
         }
         let read = |name: &str| {
@@ -192,8 +202,9 @@ mod tests {
             let path = folder.path().join(format!("enum-{name}-coverage.csv"));
             fs::read_to_string(path).unwrap() == "LOC,COMPLETE\n1101,yes\n"
         });
-        let last =
-            |name| latest(folder.path(), name).map(|(end, reports)| (end, reports[2].1.csv()));
+        let last = |name| {
+            latest_reports(folder.path(), name).map(|(end, reports)| (end, reports[2].1.csv()))
+        };
         assert_eq!(last(HOURLY), Some(("19700102T0000Z".into(), read("hourly-19700102T0000Z"))));
         assert_eq!(last(DAILY).unwrap().1, read("daily-19700102T0000Z"));
         assert_eq!(complete, [false, true, false, false]);

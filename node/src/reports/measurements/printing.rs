@@ -5,56 +5,49 @@ use std::path::Path;
 use enumd_config::commands::{Listing, Period};
 use enumd_replication::Replica;
 use itertools::Itertools;
+use tokio::task::block_in_place;
 
-use super::Collection;
-use super::files::{DAILY, HOURLY, latest};
+use super::files::{DAILY, HOURLY, latest_reports};
+use super::system_counts::SystemCounts;
 
-/// The reports of `period`, from this card's files in `folder`, or else the counts so far with a notice.
+/// The reports of `period`, from this card's files in `folder`. If there are none, it prints a notice and
+/// the counts since each card's start.
 pub(crate) async fn print(
     replica: &Replica,
     folder: &Path,
     period: Period,
     as_files: bool,
 ) -> String {
-    // A remark must not pass for a row of CSV.
-    let mark = if as_files { "# " } else { "" };
-    let of_period = |name, option| {
-        tokio::task::block_in_place(|| latest(folder, name)).ok_or_else(|| {
-            Some(format!(
+    // Among CSV files, a remark is made a comment, so that it is not taken for a row.
+    let prefix = if as_files { "# " } else { "" };
+    let notice = |cause: &str| {
+        format!("{prefix}Notice: {cause}. These are the counts since each card's start\n")
+    };
+    let notice = match period {
+        Period::SinceStart => String::new(),
+        Period::Unknown => notice("ENUM's reports have type=mtch or type=mtcd"),
+        Period::LastHour | Period::LastDay => {
+            let is_hourly = matches!(period, Period::LastHour);
+            let (name, option) = if is_hourly { (HOURLY, "mtchenum") } else { (DAILY, "mtcdenum") };
+            if let Some((end, reports)) = block_in_place(|| latest_reports(folder, name)) {
+                let reports = format_reports(&reports, as_files);
+                return format!("{prefix}For the period that ended at {end}\n{reports}");
+            }
+            notice(&format!(
                 "this card has no {name} report yet, which needs chg-mtc-measopts:{option}=on"
             ))
-        })
-    };
-    let written = match period {
-        Period::SinceStart => Err(None),
-        Period::LastHour => of_period(HOURLY, "mtchenum"),
-        Period::LastDay => of_period(DAILY, "mtcdenum"),
-        Period::Unknown => Err(Some("ENUM's reports have type=mtch or type=mtcd".into())),
-    };
-    let lack = match written {
-        Ok((end, reports)) => {
-            return format!(
-                "{mark}For the period that ended at {end}\n{}",
-                spell(&reports, as_files)
-            );
         }
-        Err(lack) => lack,
     };
-    let notice = lack.map(|lack| {
-        format!("{mark}Notice: {lack}. These are the counts since each card's start\n")
-    });
-    let collection = Collection::gather(replica).await;
-    notice.unwrap_or_default()
-        + &spell(&collection.reports(), as_files)
-        + &collection.missing_cards(mark)
+    let counts = SystemCounts::gather(replica).await;
+    notice + &format_reports(&counts.reports(), as_files) + &counts.missing_cards_line(prefix)
 }
 
-/// The system's report is the first.
-fn spell(reports: &[(&str, Listing)], as_files: bool) -> String {
+/// The first report is the system's. It has one row, which is printed as a line for each register.
+fn format_reports(reports: &[(&str, Listing)], as_files: bool) -> String {
     if as_files {
         return reports
             .iter()
-            .map(|(level, report)| format!("# enum-{level}.csv\n{}", report.csv()))
+            .map(|(name, report)| format!("# enum-{name}.csv\n{}", report.csv()))
             .join("\n");
     }
     reports[0].1.first_row_as_lines()
