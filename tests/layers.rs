@@ -18,7 +18,7 @@ const WORKSPACE: &str = env!("CARGO_MANIFEST_DIR");
 const LAYERS: [(&str, &str); 2] = [
     (
         "node/src/lib.rs",
-        "counters routing query dns trace alarms congestion lane listeners health auth provisioning reports admin daemon",
+        "counters routing query dns served alarms congestion lane listeners health auth provisioning reports admin daemon",
     ),
     ("cluster/replication/src/lib.rs", "format consensus state storage peers replica backup fuzz"),
 ];

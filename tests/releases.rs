@@ -1,5 +1,5 @@
-//! Against installed binaries, which `.ci/run` builds from the history: release 1.0, which
-//! `ENUMD_1_0` must name, and this release, in `ENUMD_INSTALLED`.
+//! Against installed binaries, which `.ci/run` builds from the history: the earlier releases, which
+//! `ENUMD_1_0` and `ENUMD_1_1` must name, and this release, in `ENUMD_INSTALLED`.
 
 mod support;
 
@@ -11,7 +11,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 use std::{env, fs, thread};
 
-use enumd_chaos::Api;
+use enumd_chaos::{Api, Cluster, Process};
+use enumd_replication::Format;
 use hickory_proto::op::{Edns, Message};
 use hickory_proto::rr::RecordType;
 
@@ -21,15 +22,29 @@ const FIRST_NUMBER: u64 = 12_025_000_000;
 const FEED: &str = "number,start,end,rn,sp,lsblset\n12025550101,,,12025550190,,7\n\
                     12025550102,,,,0d25,\n,447700900100,447700900199,12025550191,,\n";
 
-fn old() -> PathBuf {
-    env::var_os("ENUMD_1_0").expect("ENUMD_1_0 must name the binary of release 1.0").into()
+/// An earlier release.
+#[derive(Clone, Copy, PartialEq)]
+struct Release {
+    variable: &'static str,
+    version: &'static str,
+    format: u32,
+}
+
+const RELEASE_1_0: Release = Release { variable: "ENUMD_1_0", version: "1.0.0", format: 1 };
+const RELEASE_1_1: Release = Release { variable: "ENUMD_1_1", version: "1.1.0", format: 2 };
+
+impl Release {
+    fn program(self) -> PathBuf {
+        let unset = || panic!("{} must name the binary of release {}", self.variable, self.version);
+        env::var_os(self.variable).unwrap_or_else(unset).into()
+    }
 }
 
 fn new() -> PathBuf {
     PROGRAM.into()
 }
 
-/// Cards of this release, with the fixtures' tables and a few numbers.
+/// Cards of `program`, with the fixtures' tables and a few numbers.
 fn provisioned(program: &Path, cards: usize) -> Rig {
     let mut rig = Rig::empty();
     rig.set_program(program);
@@ -71,29 +86,7 @@ impl Drop for StopOnDrop<'_> {
     }
 }
 
-/// The steps of the upgrade. Changes are acknowledged between any two.
-fn upgrade(rig: &mut Rig, acknowledged: &AtomicU64) {
-    let restart = |rig: &mut Rig, card, program: PathBuf| {
-        assert!(rig.terminate(card).unwrap().success());
-        rig.set_program(&program);
-        rig.start(card).unwrap();
-        rig.set_program(&new());
-        until("the card is in service", || {
-            rig.api(card).get("/readyz").is_ok_and(|it| it.status == 200)
-        });
-        let before = acknowledged.load(Relaxed);
-        until("changes go on", || acknowledged.load(Relaxed) > before + 20);
-    };
-    rig.set_program(&new());
-    rig.line("upgrade").fails(1, "card 1101 runs 1.0.0");
-    restart(rig, 2, new());
-    let every_card =
-        rig.cards().map(|card| rig.admin(card).to_string()).collect::<Vec<_>>().join(",");
-    let shown = squeezed(&rig.line(&format!("upgrade --admin {every_card}")).ok());
-    assert!(shown.contains("1101 1.0.0 1 1102 1.1.0 2 1103 1.0.0 1"), "{shown}");
-    restart(rig, 1, new());
-    rig.line("upgrade --finish").fails(1, "card 1103 runs 1.0.0");
-    rig.file("prefixes.csv", "prefix,rn\n3319,5\n");
+fn assert_format_2_is_refused(rig: &Rig) {
     rig.file("dated.csv", "number,rn,effective\n12025550101,5,2099-01-05T01:00Z\n");
     let later = "numbers set 12025550101 --rn 5 --at 2099-01-05T01:00Z";
     rig.run(3, &Vec::from_iter(later.split(' '))).fails(1, "`at`");
@@ -108,6 +101,67 @@ fn upgrade(rig: &mut Rig, acknowledged: &AtomicU64) {
         "cmd ent-enum-suffix:domain=1.carrier.example",
     ] {
         rig.line(needs_format_2).fails(1, "enumd upgrade --finish");
+    }
+}
+
+/// Card 1 runs this release and card 3 release 1.1. Each must apply what the other proposes.
+fn use_format_2_on_both_releases(rig: &Rig) {
+    for card in [1, 3] {
+        rig.cmd(card, &format!("ent-enum-prof:prn=ims{card}:uri='sip:+{{dn}}@ims.example'"));
+        rig.cmd(card, &format!("ent-enum-profsel:entityid=a{card}:prn9=ims{card}"));
+        rig.cmd(card, &format!("ent-enum-suffix:domain={card}.carrier.example"));
+        rig.cmd(card, &format!("chg-enumopts:histdays={card}00:ttl={card}"));
+        rig.run(card, &["users", "add", &format!("user{card}"), "--role", "port"]).ok();
+        let later = format!("numbers set 4{card}* --rn 5 --at 2099-01-05T01:00Z");
+        rig.run(card, &Vec::from_iter(later.split(' '))).ok();
+    }
+    // Each card's trace has the queries that the others answer, whatever their release.
+    for (card, other) in [(1, 3), (3, 1)] {
+        let mut trace = rig.command(card);
+        trace.args(["trace", "--prefix", "12025550102"]);
+        let trace = Process::spawn(trace, &rig.path(&format!("trace-{card}.log"))).unwrap();
+        until("the trace shows the other card's query", || {
+            rig.route(other, "12025550102");
+            trace.log().lines().any(|line| {
+                line.contains(&Cluster::location(other)) && line.contains("tel:+12025550102")
+            })
+        });
+    }
+}
+
+/// The steps of the upgrade. Changes are acknowledged between any two.
+fn upgrade(rig: &mut Rig, old: Release, acknowledged: &AtomicU64) {
+    let restart = |rig: &mut Rig, card, program: PathBuf| {
+        assert!(rig.terminate(card).unwrap().success());
+        rig.set_program(&program);
+        rig.start(card).unwrap();
+        rig.set_program(&new());
+        until("the card is in service", || {
+            rig.api(card).get("/readyz").is_ok_and(|it| it.status == 200)
+        });
+        let before = acknowledged.load(Relaxed);
+        until("changes go on", || acknowledged.load(Relaxed) > before + 20);
+    };
+    rig.set_program(&new());
+    let Release { version, format, .. } = old;
+    if old == RELEASE_1_0 {
+        rig.line("upgrade").fails(1, "card 1101 runs 1.0.0");
+    }
+    restart(rig, 2, new());
+    let every_card =
+        rig.cards().map(|card| rig.admin(card).to_string()).collect::<Vec<_>>().join(",");
+    let asked = if old == RELEASE_1_0 { every_card } else { rig.admin(2).to_string() };
+    let shown = squeezed(&rig.line(&format!("upgrade --admin {asked}")).ok());
+    let this = format!("{} {}", env!("CARGO_PKG_VERSION"), Format::NEWEST);
+    let cards = format!("1101 {version} {format} 1102 {this} 1103 {version} {format}");
+    assert!(shown.contains(&cards), "{shown}");
+    restart(rig, 1, new());
+    rig.line("upgrade --finish").fails(1, &format!("card 1103 runs {version}"));
+    rig.file("prefixes.csv", "prefix,rn\n3319,5\n");
+    if old == RELEASE_1_0 {
+        assert_format_2_is_refused(rig);
+    } else {
+        use_format_2_on_both_releases(rig);
     }
 
     // A load makes each card write a snapshot, which the old release must then read.
@@ -126,21 +180,41 @@ fn upgrade(rig: &mut Rig, acknowledged: &AtomicU64) {
     }
 
     restart(rig, 3, new());
-    restart(rig, 1, old());
-    rig.run(2, &["upgrade", "--finish"]).fails(1, "card 1101 runs 1.0.0");
+    restart(rig, 1, old.program());
+    rig.run(2, &["upgrade", "--finish"]).fails(1, &format!("card 1101 runs {version}"));
     restart(rig, 1, new());
-    rig.run(2, &["upgrade", "--finish"]).says(0, "Active format: 2");
+    rig.run(2, &["upgrade", "--finish"]).says(0, &format!("Active format: {}", Format::NEWEST));
+    rig.cmd(1, "chg-enumopts:ttl=10");
     rig.line("numbers import prefixes.csv").ok();
     restart(rig, 3, new());
-    assert_eq!([rig.changes(3, "12025550101").len(), rig.changes(3, "33199001234").len()], [0, 1]);
+    // Format 1 kept no history.
+    let known = usize::from(old != RELEASE_1_0);
+    assert_eq!(
+        [rig.changes(3, "12025550101").len(), rig.changes(3, "33199001234").len()],
+        [known, 1]
+    );
+    assert!(rig.cmd(1, "aud-data").contains("3 of 3 cards were compared, and they agree"));
+    assert!(!rig.cmd(1, "rept-meas").contains("Not counted"));
 }
 
 #[test]
 #[ignore = "needs release 1.0"]
-fn three_cards_are_upgraded_under_load_with_no_loss_and_no_false_alarm() {
-    let mut rig = provisioned(&old(), 3);
+fn three_cards_of_release_1_0_are_upgraded_under_load() {
+    upgrade_under_load(RELEASE_1_0);
+}
+
+#[test]
+#[ignore = "needs release 1.1"]
+fn three_cards_of_release_1_1_are_upgraded_under_load() {
+    upgrade_under_load(RELEASE_1_1);
+}
+
+/// No query and no change may be lost, and no false alarm raised.
+fn upgrade_under_load(old: Release) {
+    let mut rig = provisioned(&old.program(), 3);
     let servers = rig.cards().map(|card| rig.dns(card).to_string()).collect::<Vec<_>>().join(",");
-    let (balancer, right) = (rig.dns(100), rig.route(1, "12025550101"));
+    let balancer = rig.dns(100);
+    let right = rig.route(1, "12025550101");
     let balance = rig.enumd(&format!("balance --listen {balancer} --server {servers}"));
     let _balancer = rig.start_until(balance, "balancing on");
     until("the joins have raised their last alarms", || {
@@ -149,12 +223,13 @@ fn three_cards_are_upgraded_under_load_with_no_loss_and_no_false_alarm() {
     let logged_before: Vec<_> = rig.cards().map(|card| rig.process(card).log().len()).collect();
     let apis: Vec<_> = rig.cards().map(|card| rig.api(card)).collect();
 
-    let (stop, acknowledged) = (AtomicBool::new(false), AtomicU64::new(0));
+    let stop = AtomicBool::new(false);
+    let acknowledged = AtomicU64::new(0);
     let answers = thread::scope(|scope| {
         let stopper = StopOnDrop(&stop);
         scope.spawn(|| port_until(&stop, &apis, &acknowledged));
         let asker = scope.spawn(|| ask_until(&stop, balancer));
-        upgrade(&mut rig, &acknowledged);
+        upgrade(&mut rig, old, &acknowledged);
         drop(stopper);
         asker.join().unwrap()
     });
@@ -176,20 +251,25 @@ fn three_cards_are_upgraded_under_load_with_no_loss_and_no_false_alarm() {
 }
 
 #[test]
-#[ignore = "needs release 1.0"]
-fn after_the_upgrade_the_old_release_is_refused_with_the_remedy_and_touches_nothing() {
-    let mut rig = provisioned(&old(), 1);
+#[ignore = "needs releases 1.0 and 1.1"]
+fn after_the_upgrade_an_old_release_is_refused_with_the_remedy_and_touches_nothing() {
+    [RELEASE_1_0, RELEASE_1_1].into_iter().for_each(assert_is_refused_after_the_upgrade);
+}
+
+fn assert_is_refused_after_the_upgrade(old: Release) {
+    let mut rig = provisioned(&old.program(), 1);
     rig.set_program(&new());
     rig.start(1).unwrap();
     rig.settle().unwrap();
     rig.line("upgrade --finish").ok();
-    rig.set_program(&old());
+    rig.set_program(&old.program());
     let mut join = rig.serve(2, "newcomer");
     join.arg(format!("--join={}", rig.peer(1)));
     let _newcomer = rig.start_until(join, "upgrade enumd");
     let remedy = format!(
-        "{} is refused: it reads only format 1, and this system has format 2; upgrade enumd on that card",
-        rig.ip(2)
+        "{} is refused: it does not read format {}, which this system has; upgrade enumd on that card",
+        rig.ip(2),
+        Format::NEWEST
     );
     until("the refusal is logged", || rig.process(1).log().contains(&remedy));
 
@@ -221,9 +301,18 @@ fn contents(rig: &Rig) -> [String; 4] {
 }
 
 #[test]
-#[ignore = "needs release 1.0"]
-fn a_folder_and_a_backup_of_the_old_release_open_whole() {
-    let mut rig = provisioned(&old(), 1);
+#[ignore = "needs releases 1.0 and 1.1"]
+fn a_folder_and_a_backup_of_an_old_release_open_whole() {
+    [RELEASE_1_0, RELEASE_1_1].into_iter().for_each(assert_folder_and_backup_open_whole);
+}
+
+fn assert_folder_and_backup_open_whole(old: Release) {
+    let mut rig = provisioned(&old.program(), 1);
+    if old != RELEASE_1_0 {
+        rig.api(1).script(include_str!("fixtures/every-row.cmd")).unwrap();
+        rig.cmd(1, "dlt-card:loc=1108");
+        rig.line("numbers set 3319* --rn 77").ok();
+    }
     rig.port(1, "12025550109", "9");
     rig.line("numbers delete 12025550102").ok();
     rig.line("backup saved").ok();
@@ -242,7 +331,7 @@ fn a_folder_and_a_backup_of_the_old_release_open_whole() {
 
 #[test]
 #[ignore = "needs release 1.0"]
-fn the_old_command_line_drives_new_cards_and_prints_what_the_new_one_does() {
+fn the_command_line_of_release_1_0_drives_new_cards_and_prints_what_the_new_one_does() {
     let mut rig = provisioned(&new(), 2);
     let lines = [
         "explain +447700900150",
@@ -257,8 +346,69 @@ fn the_old_command_line_drives_new_cards_and_prints_what_the_new_one_does() {
         let printed = rig.line(line).ok().replace("  \"changed_at_level\": 3,\n", "");
         printed.replace("(since level 3)", "(level 3)").replace("Card       at level 3\n", "")
     });
-    rig.set_program(&old());
+    rig.set_program(&RELEASE_1_0.program());
     assert_eq!(lines.map(|line| rig.line(line).ok()), by_new);
+    drive(&rig);
+}
+
+#[test]
+#[ignore = "needs release 1.1"]
+fn the_command_line_of_release_1_1_drives_new_cards_and_prints_what_the_new_one_does() {
+    let mut rig = provisioned(&new(), 2);
+    rig.cmd(1, "chg-enumopts:histdays=30");
+    let lines = [
+        "explain +447700900150",
+        "explain 12025550102 --json",
+        "numbers get 12025550101",
+        "numbers history 12025550101",
+        "numbers export -",
+        "cmd rtrv-tables",
+        "numbers import feed.csv --dry-run",
+        "upgrade",
+    ];
+    let by_new = lines.map(|line| rig.line(line).ok());
+    rig.set_program(&RELEASE_1_1.program());
+    assert_eq!(lines.map(|line| rig.line(line).ok()), by_new);
+    drive(&rig);
+    rig.line("numbers set 3319* --rn 5 --at 2099-01-05T01:00Z").ok();
+    rig.line("numbers cancel 3319*").ok();
+    rig.line("users add porter --role port").ok();
+
+    // Its backup is in format 2, so release 1.1 can serve it, with the history.
+    let mut restored = Rig::empty();
+    restored.set_program(&RELEASE_1_1.program());
+    restored.line(&format!("restore {} --data card-1", rig.path("saved").display())).ok();
+    restored.add_settled();
+    assert_eq!(restored.changes(1, "12025550101").len(), 3);
+    assert_eq!(restored.changes(1, "12025550101"), rig.changes(1, "12025550101"));
+}
+
+#[test]
+#[ignore = "needs release 1.1"]
+fn commands_print_and_refuse_as_in_release_1_1() {
+    let rigs = [RELEASE_1_1.program(), new()].map(|program| provisioned(&program, 1));
+    let changes = include_str!("fixtures/every-row.cmd").lines().skip(1);
+    let reads = "rtrv-tables rtrv-enumopts rtrv-stpopts rtrv-thm-alm rtrv-mtc-measopts rtrv-enum-suffix \
+        rtrv-ip-host rtrv-enum-prof rtrv-enum-profsel rtrv-enum-acl rtrv-pdbi-acl rtrv-ip-lnk help";
+    let refusals = "chg-enumopts chg-enumopts:maxstale=4 chg-enumopts:histdays=36501 chg-enumopts:histrows=x \
+        chg-enumopts:notfound=no chg-enumopts:pdbihold=0 chg-enumopts:dnprefix=01 chg-enumopts:dialect=x \
+        chg-enumopts:conglvl1=90 chg-enumopts:cngntfy=1 chg-enumopts:ttl=-1 chg-enumopts:defcc=1 chg-stpopts \
+        chg-stpopts:defcc=none chg-stpopts:defcc=1234 chg-thm-alm:thermallvl2=9 ent-enum-suffix \
+        ent-enum-suffix:domain=e164.arpa ent-enum-suffix:domain=a:cc=4 dlt-enum-suffix:domain=b \
+        ent-ip-host:host=a ent-ip-host:host=a:ipaddr=x ent-ip-host:host=card.example:ipaddr=192.0.2.1 \
+        ent-ip-host:host=a:ipaddr=192.0.2.1:type=x dlt-ip-host:host=card.example dlt-ip-host:host=b";
+    let lines = reads.split(' ').chain(changes).chain(reads.split(' ')).chain(refusals.split(' '));
+    for line in lines {
+        let [old, new] = rigs.each_ref().map(|rig| {
+            let result = rig.run(1, &["cmd", line]);
+            (result.status, result.out, result.err)
+        });
+        assert_eq!(old, new, "{line}");
+    }
+}
+
+/// Changes tables and numbers in every way that release 1.0 can, and leaves a backup in `saved`.
+fn drive(rig: &Rig) {
     rig.line("status").says(0, "2 of 2 cards in service");
     rig.port(2, "12025550109", "9");
     rig.line("numbers delete 12025550101").ok();
@@ -275,7 +425,7 @@ fn the_old_command_line_drives_new_cards_and_prints_what_the_new_one_does() {
 #[ignore = "needs release 1.0"]
 fn the_old_balancers_probes_of_the_apex_are_in_no_register() {
     let mut rig = Rig::of(1);
-    rig.set_program(&old());
+    rig.set_program(&RELEASE_1_0.program());
     let balance = rig.enumd(&format!("balance --listen {} --server {}", rig.dns(9), rig.dns(1)));
     let _balancer = rig.start_until(balance, "balancing on");
     until("it probes", || rig.metric(1, "enumd_probes_total") >= 2.0);
@@ -283,9 +433,10 @@ fn the_old_balancers_probes_of_the_apex_are_in_no_register() {
 }
 
 #[test]
-#[ignore = "needs release 1.0"]
-fn both_releases_give_the_same_bytes_for_queries_sound_or_spoiled() {
-    let rigs = [old(), new()].map(|program| provisioned(&program, 1));
+#[ignore = "needs releases 1.0 and 1.1"]
+fn all_releases_give_the_same_bytes_for_valid_and_malformed_queries() {
+    let programs = [RELEASE_1_0.program(), RELEASE_1_1.program(), new()];
+    let rigs = programs.map(|program| provisioned(&program, 1));
     let mut packets = Vec::new();
     for number in ["", "12025550101", "12025550102", "12025550103", "447700900150", "x"] {
         for kind in
@@ -313,7 +464,7 @@ fn both_releases_give_the_same_bytes_for_queries_sound_or_spoiled() {
         }
     }
     for dialect in ["eagle", "standard"] {
-        let [old, new] = rigs.each_ref().map(|rig| {
+        let [old, last, new] = rigs.each_ref().map(|rig| {
             rig.cmd(1, &format!("chg-enumopts:dialect={dialect}"));
             replies(rig.dns(1), &packets)
         });
@@ -324,7 +475,7 @@ fn both_releases_give_the_same_bytes_for_queries_sound_or_spoiled() {
             };
             assert_eq!(old.get(&nth) != new.get(&nth), is_corrected, "{dialect}: {packet:?}");
         }
-        assert!(new.len() > packets.len() / 2);
+        assert!(new.len() > packets.len() / 2 && last == new, "{dialect}");
     }
 }
 
@@ -345,7 +496,8 @@ fn was_wrong_for_resolvers(packet: &[u8]) -> bool {
 
 /// The reply to each packet that gets one. A sound query follows each, so that silence takes no time.
 fn replies(server: SocketAddr, packets: &[Vec<u8>]) -> BTreeMap<usize, Vec<u8>> {
-    let (socket, marker) = (dns::connect("127.0.0.1", server), dns::connect("127.0.0.1", server));
+    let socket = dns::connect("127.0.0.1", server);
+    let marker = dns::connect("127.0.0.1", server);
     socket.set_nonblocking(true).unwrap();
     let mut replies = BTreeMap::new();
     for (nth, packet) in packets.iter().enumerate() {

@@ -5,12 +5,15 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-/// The digits sit below the length, four bits each.
+use crate::value::plain_values;
+
+/// The low bits hold the digits, four bits each, and the bits above them hold the length.
 const DIGIT_BITS: u32 = 60;
 
 /// What each byte is worth as a digit. A feed has an id on every row, and this is quicker than comparing.
 const HEX_VALUES: [Option<u32>; 256] = {
-    let (mut values, mut byte) = ([None; 256], 0);
+    let mut values = [None; 256];
+    let mut byte = 0;
     while byte < values.len() {
         values[byte] = (byte as u8 as char).to_digit(16);
         byte += 1;
@@ -24,6 +27,8 @@ const HEX_VALUES: [Option<u32>; 256] = {
 )]
 #[serde(try_from = "u64", into = "u64")]
 pub struct HexDigits(u64);
+
+plain_values!(HexDigits);
 
 /// A routing number or a signalling point. `010000` and `10000` differ.
 pub type EntityId = HexDigits;
@@ -72,7 +77,7 @@ impl HexDigits {
         self.0 & ((1 << DIGIT_BITS) - 1)
     }
 
-    /// Spells the digits, in lower case, into `buffer`.
+    /// Writes the digits as lower-case ASCII into `buffer`, and returns the part that it used.
     #[inline]
     pub fn spell(self, buffer: &mut [u8; Self::MAX_DIGITS]) -> &[u8] {
         let text = &mut buffer[..self.digits()];
@@ -87,9 +92,9 @@ impl TryFrom<u64> for HexDigits {
     type Error = HexDigitsError;
 
     fn try_from(bits: u64) -> Result<Self, HexDigitsError> {
-        let (digits, value) = (bits >> DIGIT_BITS, bits & ((1 << DIGIT_BITS) - 1));
-        let whole = digits > 0 && value >> (4 * digits) == 0;
-        whole.then_some(Self(bits)).ok_or(HexDigitsError::Bits(bits))
+        let hex = Self(bits);
+        let is_valid = hex.digits() > 0 && hex.value() >> (4 * hex.digits()) == 0;
+        is_valid.then_some(hex).ok_or(HexDigitsError::Bits(bits))
     }
 }
 

@@ -4,6 +4,7 @@
 
 pub mod commands;
 mod entity;
+mod format;
 mod names;
 pub mod naptr;
 mod number;
@@ -12,10 +13,11 @@ pub mod settings;
 pub mod tables;
 pub mod text;
 mod time;
+mod value;
 
 pub use entity::{Entity, EntityId, EntityKind, HexDigits, HexDigitsError};
-pub use names::{
-    Address, ConnectionName, Domain, Location, NameError, ProfileName, SiteName, UserName,
-};
+pub use format::{Format, NewerFormat};
+pub use names::*;
 pub use number::{Block, BlockError, Digits, Number, NumberError};
 pub use time::{Time, TimeError, Zone};
+pub use value::Value;

@@ -7,6 +7,8 @@ use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
+use crate::value::plain_values;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum NameError {
     #[error("a profile name is a letter and up to 9 more letters or digits, and is not \"none\"")]
@@ -63,9 +65,12 @@ macro_rules! name {
                 f.pad(&self.0)
             }
         }
+
+        plain_values!($name);
     };
 }
 
+/// `text`, if it is a letter and then letters or digits, `most` in all.
 fn word(text: &str, most: usize) -> Option<&str> {
     let fits = text.len() <= most && text.starts_with(|c: char| c.is_ascii_alphabetic());
     (fits && text.bytes().all(|byte| byte.is_ascii_alphanumeric())).then_some(text)
@@ -76,7 +81,7 @@ name!(ProfileName, Profile, |text| word(text, 10).filter(|name| *name != "none")
 name!(ConnectionName, Connection, |text| word(text, 15));
 
 name!(
-    /// A place whose cards can all be lost at once.
+    /// A group of cards that can all be lost at once, such as those of one data centre.
     SiteName,
     Site,
     |text| {
@@ -130,6 +135,10 @@ fn port_of(text: &str) -> Option<u16> {
 
 impl Domain {
     pub const MAX_BYTES: usize = 64;
+
+    pub fn localhost() -> Self {
+        Self("localhost".into())
+    }
 }
 
 impl ProfileName {
@@ -154,13 +163,13 @@ impl Address {
         self.host().parse().map_or(self.host() == "localhost", |ip: IpAddr| ip.is_loopback())
     }
 
-    /// The host's first address, IPv4 for choice, because that is what most clients will try.
+    /// The host's first address, preferring IPv4, because that is what most clients will try.
     pub fn resolve(&self) -> io::Result<SocketAddr> {
         let found = self.resolve_all()?;
         Ok(found.iter().copied().find(SocketAddr::is_ipv4).unwrap_or(found[0]))
     }
 
-    /// There is at least one.
+    /// All the host's addresses. The list is never empty.
     pub fn resolve_all(&self) -> io::Result<Vec<SocketAddr>> {
         let port = port_of(&self.0).expect("it was checked as it came in");
         let cause = match (self.host(), port).to_socket_addrs().map(Vec::from_iter) {
@@ -178,7 +187,7 @@ impl From<SocketAddr> for Address {
     }
 }
 
-/// The place of a card in the system. EAGLE's are shelf and slot; ours are only names.
+/// A card's number. In EAGLE it is a shelf and a slot; here it is only a name.
 #[derive(
     Clone,
     Copy,
@@ -194,6 +203,8 @@ impl From<SocketAddr> for Address {
 )]
 #[serde(try_from = "u16")]
 pub struct Location(u16);
+
+plain_values!(Location);
 
 impl Location {
     pub const FIRST: Self = Self(1101);

@@ -10,6 +10,8 @@ use enumd_rules::regexp;
 use serde::{Deserialize, Serialize};
 
 use crate::HexDigits;
+use crate::format::Format;
+use crate::value::{Value, keywords, plain_values};
 
 /// The most digits in a query's number.
 pub const MAX_QUERY_DIGITS: usize = 32;
@@ -91,6 +93,26 @@ text!(
     parse_template
 );
 
+plain_values!(ServiceField, Regexp);
+
+/// A card cannot parse a template with a field that it does not know.
+impl Value for UriTemplate {
+    const WORDS: &[(&str, Format)] = Field::WORDS;
+
+    fn to_text(&self) -> String {
+        self.to_string()
+    }
+
+    fn from_text(text: &str) -> Result<Self, String> {
+        text.parse().map_err(|error: NaptrError| error.to_string())
+    }
+
+    fn first_format(&self) -> Format {
+        let parts = self.parts();
+        Format::latest(parts.iter().flat_map(Part::fields).map(|field| field.first_format()))
+    }
+}
+
 impl ServiceField {
     pub const MAX_BYTES: usize = 100;
 }
@@ -102,8 +124,8 @@ fn check_service(text: &str) -> Result<(), NaptrError> {
     let lower = text.to_ascii_lowercase();
     // RFC 2916 put E2U last, and some switches still ask for that.
     let offers = lower.strip_prefix("e2u+").or(lower.strip_suffix("+e2u"));
-    let is_sound = offers.is_some_and(|offers| offers.split(['+', ':']).all(is_word));
-    (is_sound && text.len() <= ServiceField::MAX_BYTES).then_some(()).ok_or(NaptrError::Service)
+    let is_valid = offers.is_some_and(|offers| offers.split(['+', ':']).all(is_word));
+    (is_valid && text.len() <= ServiceField::MAX_BYTES).then_some(()).ok_or(NaptrError::Service)
 }
 
 /// No URI holds a double quote, so a script can always put these texts in them.
@@ -120,40 +142,30 @@ fn check_regexp(text: &str) -> Result<(), NaptrError> {
     check_characters(text).and(check_length(text.len()))
 }
 
-/// What a number fills in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Field {
-    /// All the digits, in international form.
-    Number,
-    Country,
-    /// The digits after the country code.
-    National,
-    Rn,
-    Sp,
-    /// The RN or the SP.
-    Entity,
-    LabelSet,
+keywords! {
+    /// A `{field}` of a template, which each answer fills in.
+    pub enum Field {
+        /// All the digits, in international form.
+        Number = "dn" since V2,
+        Country = "cc" since V2,
+        /// The digits after the country code.
+        National = "national" since V2,
+        Rn = "rn" since V2,
+        Sp = "sp" since V2,
+        /// The RN or the SP.
+        Entity = "entity" since V2,
+        LabelSet = "lsblset" since V2,
+    }
 }
 
 impl Field {
-    const NAMED: [(&str, Self); 7] = [
-        ("dn", Self::Number),
-        ("cc", Self::Country),
-        ("national", Self::National),
-        ("rn", Self::Rn),
-        ("sp", Self::Sp),
-        ("entity", Self::Entity),
-        ("lsblset", Self::LabelSet),
-    ];
-
     fn names() -> String {
-        Self::NAMED.map(|(name, _)| format!("{{{name}}}")).join(" ")
+        Vec::from_iter(Self::WORDS.iter().map(|(name, _)| format!("{{{name}}}"))).join(" ")
     }
 
     fn named(name: &str) -> Result<Self, NaptrError> {
-        let found = Self::NAMED.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
-        let unknown = || NaptrError::UnknownField(name.chars().take(40).collect());
-        found.map(|(_, field)| *field).ok_or_else(unknown)
+        let unknown = |_| NaptrError::UnknownField(name.chars().take(40).collect());
+        Self::from_text(&name.to_ascii_lowercase()).map_err(unknown)
     }
 
     fn max_bytes(self) -> usize {
@@ -173,7 +185,7 @@ pub enum Piece<'a> {
     Field(Field),
 }
 
-/// A run of a template.
+/// A stretch of a template: either one `<…>`, or what lies between two of those.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Part<'a> {
     pub is_optional: bool,
@@ -210,7 +222,9 @@ impl UriTemplate {
 
 fn parse_template(text: &str) -> Result<Vec<Part<'_>>, NaptrError> {
     check_characters(text)?;
-    let (mut parts, mut part, mut rest) = (Vec::new(), Part::default(), text);
+    let mut parts = Vec::new();
+    let mut part = Part::default();
+    let mut rest = text;
     while let Some(at) = rest.find(['{', '}', '<', '>']) {
         let mark = char::from(rest.as_bytes()[at]);
         part.pieces.push(Piece::Text(&rest[..at]));

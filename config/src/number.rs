@@ -5,7 +5,9 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-/// The value sits below the length: 10^15 needs 50 bits.
+use crate::value::plain_values;
+
+/// The low bits hold the value, and the bits above them hold the length. 10^15 needs 50 bits.
 const VALUE_BITS: u32 = 50;
 
 /// A telephone number in international form: 5 to 15 decimal digits.
@@ -50,8 +52,8 @@ fn pack(digits: &[u8], least: usize) -> Result<u64, NumberError> {
     Ok((digits.len() as u64) << VALUE_BITS | value)
 }
 
-/// The digits of `text`, as people write them.
-fn written(text: &str) -> Result<String, NumberError> {
+/// The digits of a number that may have a `+` and punctuation.
+fn digits_in(text: &str) -> Result<String, NumberError> {
     let digits = Number::unpunctuated(text);
     match digits.chars().find(|c| !c.is_ascii_digit()) {
         Some(other) => Err(NumberError::Character(other)),
@@ -99,10 +101,10 @@ impl TryFrom<u64> for Number {
     #[inline]
     fn try_from(bits: u64) -> Result<Self, NumberError> {
         let number = Self(bits);
-        let spelt = number.value().checked_ilog10().map_or(0, |log| log as usize + 1);
-        let whole =
-            spelt == number.digits() && (Self::MIN_DIGITS..=Self::MAX_DIGITS).contains(&spelt);
-        whole.then_some(number).ok_or(NumberError::Bits(bits))
+        let length = number.value().checked_ilog10().map_or(0, |log| log as usize + 1);
+        let is_valid =
+            length == number.digits() && (Self::MIN_DIGITS..=Self::MAX_DIGITS).contains(&length);
+        is_valid.then_some(number).ok_or(NumberError::Bits(bits))
     }
 }
 
@@ -111,7 +113,7 @@ impl FromStr for Number {
     type Err = NumberError;
 
     fn from_str(text: &str) -> Result<Self, NumberError> {
-        Self::from_digits(written(text)?.as_bytes())
+        Self::from_digits(digits_in(text)?.as_bytes())
     }
 }
 
@@ -135,10 +137,13 @@ impl fmt::Debug for Number {
 #[serde(try_from = "u64", into = "u64")]
 pub struct Digits(u64);
 
+plain_values!(Digits);
+
 impl Digits {
-    /// What a digit is worth, by the count of digits after it.
+    /// The powers of ten.
     pub const POWERS: [u64; Number::MAX_DIGITS + 1] = {
-        let (mut powers, mut place) = ([1; Number::MAX_DIGITS + 1], 1);
+        let mut powers = [1; Number::MAX_DIGITS + 1];
+        let mut place = 1;
         while place < powers.len() {
             powers[place] = 10 * powers[place - 1];
             place += 1;
@@ -154,7 +159,7 @@ impl Digits {
         })
     }
 
-    /// Nothing, for 0 or a value of over 15 digits.
+    /// `None` for 0 or a value of over 15 digits.
     #[inline]
     pub fn from_value(value: u64) -> Option<Self> {
         let count = u64::from(value.checked_ilog10()?) + 1;
@@ -182,7 +187,7 @@ impl Digits {
         self.first(prefix.count()) == prefix
     }
 
-    /// Nothing, if they are too few.
+    /// `None` if there are too few digits for a number.
     #[inline]
     pub fn number(self) -> Option<Number> {
         (self.count() >= Number::MIN_DIGITS).then_some(Number(self.0))
@@ -218,7 +223,7 @@ impl FromStr for Digits {
     type Err = NumberError;
 
     fn from_str(text: &str) -> Result<Self, NumberError> {
-        Self::from_ascii(written(text)?.as_bytes())
+        Self::from_ascii(digits_in(text)?.as_bytes())
     }
 }
 

@@ -5,12 +5,12 @@ use std::{env, io};
 
 use crate::text;
 
-/// Nothing, if the variable is unset or blank.
+/// `None` if the variable is unset or blank.
 pub fn variable(name: &str) -> Option<String> {
     env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
 }
 
-/// The lines of a file of secrets, less blank ones and comments.
+/// The lines of a file of secrets, without blank ones and comments.
 pub fn read_lines(path: &Path) -> io::Result<Vec<String>> {
     let bytes = text::read_small(path)?;
     let text = text::decode(&bytes);

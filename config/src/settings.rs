@@ -118,7 +118,7 @@ pub struct Settings {
     pub advertise: Option<Address>,
     /// Vouch that a card at a new peer address is no clone, so that a bare majority of voters will do
     #[arg(long)]
-    // It is no key, for a clone would have a copy of the file.
+    // The settings file cannot set this, because a clone would have a copy of that file.
     #[serde(skip)]
     pub moved: bool,
     /// Threads that answer queries [default: one a core, up to 8]
@@ -234,8 +234,10 @@ impl Settings {
             Err(SettingsError::Unreachable(advertised))
         } else if self.admin_address() == self.peer_address() {
             Err(SettingsError::SharedPort(self.peer_address()))
-        } else if let Some(pdbi) =
-            self.pdbi.clone().filter(|it| [self.admin_address(), self.peer_address()].contains(it))
+        } else if let Some(pdbi) = self
+            .pdbi
+            .clone()
+            .filter(|pdbi| [self.admin_address(), self.peer_address()].contains(pdbi))
         {
             Err(SettingsError::SharedPort(pdbi))
         } else if tls.contains(&true) && tls.contains(&false) {

@@ -19,7 +19,7 @@ pub fn read_small(path: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// `text` as a terminal may be given it: with each control character spelt out, but for line ends and tabs.
+/// `text` made safe for a terminal: control characters are escaped, except line ends and tabs.
 pub fn printable(text: &str) -> String {
     let is_harmful = |c: char| {
         (c.is_control() && !matches!(c, '\n' | '\t'))
@@ -37,16 +37,16 @@ pub fn printable(text: &str) -> String {
 /// Both languages are ASCII outside comments, so a byte of another code page becomes U+FFFD,
 /// which a comment ignores and anything else refuses.
 pub fn decode(bytes: &[u8]) -> String {
-    let wide = |unit: fn([u8; 2]) -> u16| {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
         String::from_utf16_lossy(&units)
     };
     let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => wide(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => wide(u16::from_be_bytes),
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
-    // The mark may recur where files were joined, and DOS editors end a file with Ctrl-Z.
+    // A byte-order mark may recur where files were joined, and DOS editors end a file with Ctrl-Z.
     text.replace(['\u{feff}', '\u{1a}'], "").replace("\r\n", "\n").replace('\r', "\n")
 }
 

@@ -42,31 +42,31 @@ pub enum TimeError {
 }
 
 fn rfc_3339(offset: Offset) -> String {
-    let (sign, minutes) =
-        (if offset.is_negative() { '-' } else { '+' }, offset.seconds().abs() / 60);
+    let sign = if offset.is_negative() { '-' } else { '+' };
+    let minutes = offset.seconds().abs() / 60;
     format!("{sign}{:02}:{:02}", minutes / 60, minutes % 60)
 }
 
 impl Time {
-    /// From Unix milliseconds. One beyond the year 9999 is the last that there is.
+    /// From Unix milliseconds. A time after the year 9999 becomes the latest possible one.
     pub fn from_ms(ms: u64) -> Self {
         let within = i64::try_from(ms).ok().and_then(|ms| Timestamp::from_millisecond(ms).ok());
         Self(within.unwrap_or(Timestamp::MAX))
     }
 
-    /// The Unix millisecond in which it lies.
+    /// In Unix milliseconds, rounded down.
     pub fn ms(self) -> u64 {
         self.0.as_millisecond().unsigned_abs()
     }
 
-    /// The first Unix millisecond that is not before it.
+    /// In Unix milliseconds, rounded up.
     pub fn ms_rounded_up(self) -> u64 {
         self.ms() + u64::from(self.0.subsec_nanosecond() % 1_000_000 != 0)
     }
 }
 
 impl Zone {
-    /// Refuses a local time that the zone lacks, or has twice.
+    /// The moment of a local time. One that a change of the clocks skips or repeats is refused.
     pub fn exactly(&self, local: DateTime) -> Result<Timestamp, TimeError> {
         match self.0.to_ambiguous_timestamp(local).offset() {
             AmbiguousOffset::Unambiguous { offset } => {
@@ -79,11 +79,11 @@ impl Zone {
         }
     }
 
-    /// Whether the zone has this abbreviation in winter or in summer, or has none to go by.
+    /// Whether the zone has this abbreviation in winter or in summer, or has only numeric ones.
     pub fn may_be_called(&self, abbreviation: &str, year: i16) -> bool {
         [1, 7].into_iter().any(|month| {
-            let moment =
-                DateTime::new(year, month, 15, 12, 0, 0, 0).and_then(|it| self.0.to_timestamp(it));
+            let moment = DateTime::new(year, month, 15, 12, 0, 0, 0)
+                .and_then(|local| self.0.to_timestamp(local));
             let Ok(moment) = moment else { return true };
             let own = self.0.to_offset_info(moment);
             own.abbreviation() == abbreviation || own.abbreviation().starts_with(['+', '-'])
@@ -101,9 +101,10 @@ impl FromStr for Zone {
 
     fn from_str(text: &str) -> Result<Self, TimeError> {
         let name = if text.eq_ignore_ascii_case("z") { "UTC" } else { text.trim() };
-        let zone = DateTimeParser::new().parse_time_zone(name).ok().filter(|it| !it.is_unknown());
+        let zone =
+            DateTimeParser::new().parse_time_zone(name).ok().filter(|zone| !zone.is_unknown());
         // The database has these as fixed offsets, but people write them in summer too.
-        let is_misleading = ["EST", "MST"].iter().any(|it| it.eq_ignore_ascii_case(name));
+        let is_misleading = ["EST", "MST"].iter().any(|fixed| fixed.eq_ignore_ascii_case(name));
         zone.filter(|_| !is_misleading).map(Self).ok_or_else(|| TimeError::Zone(text.into()))
     }
 }
@@ -115,7 +116,7 @@ fn local_with_zone(text: &str) -> Result<Timestamp, TimeError> {
     }
     let (local, zone) = text.rsplit_once(' ').ok_or_else(malformed)?;
     let local = local.trim_end();
-    // The parser would pass over an offset, which may contradict the zone.
+    // The parser would ignore an offset, which may contradict the zone.
     if local.parse::<Timestamp>().is_ok() {
         return Err(malformed());
     }

@@ -155,7 +155,8 @@ fn a_backup_into_a_broken_pipe_fails() {
 
 #[test]
 fn a_dump_and_an_export_replay_to_the_same_digest() {
-    let (old, new) = (Rig::closed(1), Rig::closed(1));
+    let old = Rig::closed(1);
+    let new = Rig::closed(1);
     provision(&old);
     old.line("cmd dlt-enum-suffix:domain=e164.arpa chg-enum-prof:prn=default:pref=yes").ok();
     assert_ne!(new.sees(1, 1)["digest"], old.sees(1, 1)["digest"]);
@@ -203,6 +204,43 @@ fn the_data_folder_of_format_1_is_opened() {
     assert!(!log.contains("rebuil") && !log.contains("ERROR"), "{log}");
 }
 
+/// Requires that card 1 holds all that release 1.1 wrote into the fixtures of format 2.
+fn assert_contents_of_format_2(rig: &Rig) {
+    let pinned = |name| fs::read_to_string(format!("{FIXTURES}/format-2/{name}")).unwrap();
+    until("the card takes changes", || rig.line("numbers get 12025550101").status == 0);
+    assert_eq!(printed_contents(rig), pinned("printed"));
+    assert_eq!(rig.sees(1, 1)["digest"], pinned("digest").trim());
+    assert!(rig.line("numbers feeds --json").ok().contains("a file is cut off"));
+}
+
+#[test]
+fn the_backup_of_format_2_is_restored_whole() {
+    let rig = Rig::empty();
+    take(&rig, "format-2/backup", "saved");
+    rig.line("restore saved --data card-1").ok();
+    let _card = rig.start_until(rig.serve(1, "card-1"), "is loaded");
+    assert_contents_of_format_2(&rig);
+}
+
+#[test]
+fn the_data_folder_of_format_2_opens_whole_before_and_after_the_upgrade() {
+    let mut rig = Rig::empty();
+    take(&rig, "format-2/data", "card-1");
+    rig.add_with(&["--dns", "none"]).unwrap();
+    assert_contents_of_format_2(&rig);
+    assert!(rig.cmd(1, "rtrv-ip-conn").contains("spare 1108 card.example 192.0.2.8:5353 no"));
+    assert_eq!(formats(&rig, "card-1").iter().max(), Some(&2));
+
+    rig.line("upgrade --finish").ok();
+    rig.cmd(1, "chg-enumopts:ttl=5\ndlt-enum-suffix:domain=uk.example");
+    rig.cmd(1, "chg-enumopts:ttl=31\nent-enum-suffix:domain=uk.example:cc=44");
+    assert!(rig.terminate(1).unwrap().success());
+    rig.start(1).unwrap();
+    assert_contents_of_format_2(&rig);
+    let log = rig.process(1).log();
+    assert!(!log.contains("rebuil") && !log.contains("ERROR"), "{log}");
+}
+
 /// The format version in the header of each file that has one.
 fn formats(rig: &Rig, folder: &str) -> Vec<u8> {
     let files =
@@ -226,23 +264,29 @@ fn a_system_keeps_format_1_until_the_upgrade_is_finished_with_every_card_there()
         assert_eq!(formats(&rig, folder).iter().max(), Some(&1), "{folder}");
     }
 
+    let newest = u32::from(Format::NEWEST);
     rig.start(3).unwrap();
     rig.settle().unwrap();
     for card in [3, 2] {
         rig.run(card, &["upgrade", "--finish"]).says(0, "Nothing is left to do");
     }
-    assert_eq!(rig.cmd(1, "rtrv-seculog").matches("upgrade to format 2").count(), 1);
+    assert_eq!(
+        rig.cmd(1, "rtrv-seculog").matches(&format!("upgrade to format {newest}")).count(),
+        1
+    );
     rig.add_settled();
     for card in rig.cards() {
         let identity = rig.data(card).join("identity");
-        until("its identity has the new format", || fs::read(&identity).unwrap()[8] == 2);
+        until("its identity has the new format", || {
+            u32::from(fs::read(&identity).unwrap()[8]) == newest
+        });
         rig.start(card).unwrap();
         rig.settle().unwrap();
-        rig.run(card, &["upgrade"]).says(0, "Active format: 2");
+        rig.run(card, &["upgrade"]).says(0, &format!("Active format: {newest}"));
     }
     assert_answers(&rig);
     rig.line("backup after").ok();
-    assert_eq!(fs::read(rig.path("after")).unwrap()[8], 2);
+    assert_eq!(u32::from(fs::read(rig.path("after")).unwrap()[8]), newest);
 }
 
 #[test]

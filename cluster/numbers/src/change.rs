@@ -1,49 +1,17 @@
-//! What the database says of a number, and how that is changed.
-//!
-//! Logs and snapshots of format 1 hold these types, so they are frozen, and an enum grows only at
-//! its end: see `docs/formats.md`.
+//! The rows of the database, and changes to them.
 
-use std::fmt;
 use std::ops::AddAssign;
 
-use enumd_config::{Block, Digits, Entity, Number};
-use serde::{Deserialize, Serialize};
+use enumd_config::{Block, Digits, Format, Number};
 
-/// What is stored for a number or a block.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Record {
-    pub entity: Option<Entity>,
-    pub label_set: Option<u16>,
-}
+use crate::Record;
 
-impl fmt::Display for Record {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.entity {
-            Some(entity) => entity.fmt(f)?,
-            None => f.write_str("no entity")?,
-        }
-        self.label_set.iter().try_for_each(|set| write!(f, ", lsblset {set}"))
-    }
-}
-
-/// What a row is about. A block of one number is still a block, so a single number overrides it.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    derive_more::Display,
-)]
+/// The numbers that a row covers. A block of one number is still a block, so a single number overrides it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, derive_more::Display)]
 pub enum Target {
     Number(Number),
     Block(Block),
-    /// Every number that begins so, of any length. Format 2 begins here.
+    /// Every number that begins so, of any length.
     #[display("{_0}*")]
     Prefix(Digits),
 }
@@ -59,7 +27,11 @@ impl Target {
         }
     }
 
-    /// What it is, in a word.
+    pub fn first_format(self) -> Format {
+        if matches!(self, Self::Prefix(_)) { Format::V2 } else { Format::V1 }
+    }
+
+    /// The word for this kind of target.
     pub fn noun(self) -> &'static str {
         match self {
             Self::Number(_) => "number",
@@ -70,21 +42,27 @@ impl Target {
 }
 
 /// Sets a row or, with no record, deletes it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Change {
     pub target: Target,
     pub record: Option<Record>,
 }
 
+impl Change {
+    pub fn first_format(&self) -> Format {
+        self.target.first_format().max(self.record.unwrap_or_default().first_format())
+    }
+}
+
 /// A row of the database.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Hit {
     pub target: Target,
     pub record: Record,
 }
 
-/// What became of rows. A block is one row, and deleting what is absent leaves it unchanged.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// How many rows a transaction affected. A block is one row, and deleting what is absent leaves it unchanged.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Summary {
     pub added: u64,
     pub changed: u64,

@@ -1,14 +1,13 @@
-//! Conditional changes, which apply only if the database is still as their author saw it. These
-//! types are stored in the log.
+//! Conditional changes, which apply only if the database is still as their author saw it.
 
-use serde::{Deserialize, Serialize};
+use enumd_config::Format;
 
 use crate::index::Entry;
 use crate::palette::DELETION;
 use crate::{Change, Database, Record, Target};
 
 /// What a change expects to find for its target.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expected {
     Anything,
     /// No row of the target's kind overlaps the target.
@@ -17,7 +16,7 @@ pub enum Expected {
     Row(Record),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Conditional {
     pub expected: Expected,
     pub change: Change,
@@ -35,6 +34,13 @@ impl Expected {
 }
 
 impl Conditional {
+    pub fn first_format(&self) -> Format {
+        match self.expected {
+            Expected::Row(record) => record.first_format().max(self.change.first_format()),
+            Expected::Anything | Expected::Vacant => self.change.first_format(),
+        }
+    }
+
     /// Whether each change finds what it expects, once those before it are applied.
     pub fn all_hold(changes: &[Self], database: &Database) -> bool {
         let mut database = database.clone();

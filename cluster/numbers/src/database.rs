@@ -1,12 +1,9 @@
 //! The database. A single number takes precedence over a block, and a block over a prefix.
 
 use std::fmt;
-use std::io::{self, Read, Write};
 
-use enumd_config::{Block, Digits, Number};
+use enumd_config::{Block, Digits, Format, Number};
 
-use crate::decode::invalid;
-use crate::format::{self, Provenance};
 use crate::index::{
     Audit, BATCH_SIZE, Deletions, Entry, Index, PrefixMap, Tally, TargetKind, mix, prefix_map,
 };
@@ -242,19 +239,10 @@ impl Database {
         self.indexes.iter().map(|index| index.tally.deletions).sum()
     }
 
-    /// Writes the database in many small pieces, so `out` should be buffered.
-    pub fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
-        format::write(self, out)
-    }
-
-    /// Reads what [`Self::write_to`] wrote, and not a byte more. Any other input is `InvalidData`,
-    /// and takes memory only in proportion to its length.
-    pub fn read_from(input: &mut impl Read, provenance: Provenance) -> io::Result<Self> {
-        let database = format::read(input, provenance)?;
-        if database.deletions() > 0 {
-            return Err(invalid("a row has no record"));
-        }
-        Ok(Self::new(database.palette, database.indexes))
+    /// The first format that can hold its rows.
+    pub fn first_format(&self) -> Format {
+        let has_prefixes = self.index(TargetKind::Prefixes).tally.entries() > 0;
+        self.palette.first_format().max(if has_prefixes { Format::V2 } else { Format::V1 })
     }
 }
 

@@ -19,18 +19,20 @@ mod index;
 mod load;
 mod origin;
 mod palette;
+mod record;
 mod schedule;
 mod scope;
 pub mod sweep;
 mod varint;
 
-pub use change::{Change, Hit, Record, Summary, Target};
+pub use change::{Change, Hit, Summary, Target};
 pub use condition::{Conditional, Expected};
 pub use database::Database;
 pub use format::Provenance;
 pub use history::{Bounds, Cause, History, Moment, Reversal, RouteChange, Transaction};
 pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};
 pub use origin::Origin;
+pub use record::Record;
 pub use schedule::{Due, MAX_PENDING, Pending, Schedule, Step, Ticket, Timed, Work};
 pub use scope::Reach;
 

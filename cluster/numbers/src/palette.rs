@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use enumd_config::{Entity, EntityId, EntityKind};
+use enumd_config::Format;
 use indexmap::IndexSet;
 
 use crate::Record;
@@ -13,12 +13,13 @@ pub type Code = u32;
 /// The code of a row that deletes.
 pub const DELETION: Code = 0;
 
-/// A new record copies the recent ones, and the settled ones are copied once in this many.
+/// Adding a record to a shared palette copies only `recent`. At this size `recent` moves into
+/// `settled`, so the large set is rarely copied.
 const MAX_RECENT: usize = 1024;
 
 type Records = IndexSet<Record, foldhash::fast::RandomState>;
 
-/// It only grows: records that no row uses any more go when the database is replaced.
+/// A palette only grows. Records that no row uses any more are dropped when the database is replaced.
 #[derive(Clone, Default)]
 pub struct Palette {
     settled: Arc<Records>,
@@ -44,6 +45,11 @@ impl Palette {
         self.settled.iter().chain(self.recent.iter()).copied()
     }
 
+    /// The first format that can hold all its records.
+    pub(crate) fn first_format(&self) -> Format {
+        Format::latest(self.records().map(Record::first_format))
+    }
+
     pub(crate) fn code(&self, record: Record) -> Option<Code> {
         let recent = || Some(self.settled.len() + self.recent.get_index_of(&record)?);
         self.settled.get_index_of(&record).or_else(recent).map(|place| place as Code + 1)
@@ -58,30 +64,5 @@ impl Palette {
             Arc::make_mut(&mut self.recent).insert(record);
             self.len() as Code
         })
-    }
-}
-
-const HAS_LABEL_SET: u32 = 1 << 16;
-const IS_SP: u32 = 1 << 17;
-
-impl Record {
-    /// The form that is stored and digested: the entity's id, and all the rest. It never changes.
-    #[inline]
-    pub(crate) fn words(self) -> (u64, u32) {
-        let label_set = self.label_set.map_or(0, |set| HAS_LABEL_SET | u32::from(set));
-        match self.entity {
-            None => (0, label_set),
-            Some(Entity { kind: EntityKind::Rn, id }) => (id.bits(), label_set),
-            Some(Entity { kind: EntityKind::Sp, id }) => (id.bits(), label_set | IS_SP),
-        }
-    }
-
-    pub(crate) fn from_words(id: u64, rest: u32) -> Option<Self> {
-        let kind = if rest & IS_SP == 0 { EntityKind::Rn } else { EntityKind::Sp };
-        let record = Self {
-            entity: EntityId::try_from(id).ok().map(|id| Entity { kind, id }),
-            label_set: (rest & HAS_LABEL_SET != 0).then_some(rest as u16),
-        };
-        (record.words() == (id, rest)).then_some(record)
     }
 }

@@ -57,12 +57,62 @@ pub(crate) fn read_list<R: Read, T>(
 pub(crate) fn write_record(out: &mut impl Write, record: Record) -> io::Result<()> {
     let (id, rest) = record.words();
     write(out, id)?;
-    write(out, rest.into())
+    write(out, rest.into())?;
+    finish_record(out, record)
 }
 
 pub(crate) fn read_record(input: &mut impl Read) -> io::Result<Record> {
     let id = read(input)?;
-    let rest = read(input)?;
-    let record = u32::try_from(rest).ok().and_then(|rest| Record::from_words(id, rest));
-    record.ok_or_else(|| invalid("a record is malformed"))
+    let rest = u32::try_from(read(input)?).map_err(|_| malformed_record())?;
+    record_from(id, rest, input)
+}
+
+/// Writes what follows a record's two words: nothing for a short form, or else its attributes.
+pub(crate) fn finish_record(out: &mut impl Write, record: Record) -> io::Result<()> {
+    if record.has_short_form() { Ok(()) } else { write_attributes(out, record) }
+}
+
+fn write_attributes(out: &mut impl Write, record: Record) -> io::Result<()> {
+    write(out, record.attributes().count() as u64)?;
+    for (tag, value) in record.attributes() {
+        write(out, tag.into())?;
+        write(out, value)?;
+    }
+    Ok(())
+}
+
+/// The record that begins with these two words. Its attributes, if they follow, are read from `input`.
+pub(crate) fn record_from(id: u64, rest: u32, input: &mut impl Read) -> io::Result<Record> {
+    if (id, rest) != Record::LIST_FOLLOWS {
+        return Record::from_words(id, rest).ok_or_else(malformed_record);
+    }
+    let attributes = read_list(input, |input| {
+        let tag = u32::try_from(read(input)?).map_err(|_| malformed_record())?;
+        Ok((tag, read(input)?))
+    })?;
+    Record::from_attributes(&attributes).ok_or_else(malformed_record)
+}
+
+fn malformed_record() -> io::Error {
+    invalid("a record is malformed")
+}
+
+#[cfg(test)]
+mod tests {
+    use enumd_config::{Entity, EntityKind};
+
+    use super::*;
+
+    #[test]
+    fn a_record_is_read_from_its_list_of_attributes_and_an_unknown_tag_is_refused() {
+        let (id, rest) = Record::LIST_FOLLOWS;
+        for kind in [EntityKind::Rn, EntityKind::Sp] {
+            let entity = Some(Entity { kind, id: "0d25".parse().unwrap() });
+            let record = Record { entity, label_set: Some(0) };
+            let mut list = Vec::new();
+            write_attributes(&mut list, record).unwrap();
+            assert_eq!(record_from(id, rest, &mut &list[..]).unwrap(), record);
+        }
+        assert!(record_from(id, rest, &mut &[1, 99, 0][..]).is_err());
+    }
 }

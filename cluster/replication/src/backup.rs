@@ -6,14 +6,10 @@ use crate::format::Format;
 use crate::state::State;
 use crate::storage::{Folder, FolderError, snapshot};
 
-/// It has the active format. For a client that `reads` only an older one, it has the first format
-/// that holds its data, and in format 1 no history.
+/// Writes a backup in the active format or, for a client that `reads` only an older one, in that one
+/// if it can hold the data. A backup in format 1 has no history.
 pub fn write(state: &State, reads: Format, out: impl Write) -> io::Result<()> {
-    let mut backup = state.detached();
-    if reads < backup.format {
-        backup.lower_format();
-    }
-    snapshot::write(&backup, out)
+    snapshot::write(&state.backup_for(reads), out)
 }
 
 /// Reads and checks a backup, or a card's snapshot file.

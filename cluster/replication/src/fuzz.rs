@@ -8,12 +8,14 @@ use enumd_numbers::{Change, Provenance, Sorter};
 use crate::format::codec::{decode, encode};
 use crate::format::{
     Entry, Finish, Format, Greeting, Operation, Payload, Position, Proposal, Reply, Request, Vote,
+    rows,
 };
 use crate::state::State;
 
 /// Reads the body of a frame as each kind that a card expects.
 pub fn receive_frame(body: &[u8]) {
-    drop((decode::<Greeting>(body), decode::<Option<(u64, Reply)>>(body)));
+    decode::<Greeting>(body).ok();
+    decode::<Option<(u64, Reply)>>(body).ok();
     if let Ok((_, Request::Append { entries, .. })) = decode::<(u64, _)>(body) {
         let mut state = State::default();
         entries.iter().for_each(|entry| drop(state.apply(entry)));
@@ -34,7 +36,8 @@ pub fn read_snapshot(mut content: &[u8]) {
 
 /// Valid inputs for [`receive_frame`].
 pub fn frames(tables: &Tables, changes: Vec<Change>) -> Vec<Vec<u8>> {
-    let (vote, log) = (Vote { term: 1, candidate: 1, won: true }, log(tables, changes));
+    let vote = Vote { term: 1, candidate: 1, won: true };
+    let log = log(tables, changes);
     let append = |entries: &[Entry]| {
         let entries = entries.to_vec();
         encode(&(1_u64, Request::Append { vote, previous: None, entries, committed: None }))
@@ -60,12 +63,14 @@ fn content_of(state: &State) -> Vec<u8> {
     content
 }
 
-/// An edit, ports, a load, and what format 2 adds.
+/// An edit, ports, a load, and what later formats add.
 fn log(tables: &Tables, changes: Vec<Change>) -> Vec<Entry> {
     let mut sorter = Sorter::new(&std::env::temp_dir());
     changes.iter().for_each(|change| sorter.push(*change).unwrap());
     let chunk = sorter.finish().unwrap().next().unwrap().unwrap();
-    let (edits, load) = (crate::format::rows::between(&Tables::default(), tables), 2);
+    let both_forms = [Format::V2, Format::NEWEST];
+    let edits = both_forms.map(|format| rows::between(&Tables::default(), tables, format)).concat();
+    let load = 2;
     let finish =
         Finish { load, chunks: 1, replace: false, force: true, dry_run: false, feed: None };
     let operations = [
@@ -74,7 +79,7 @@ fn log(tables: &Tables, changes: Vec<Change>) -> Vec<Entry> {
         Operation::BeginLoad { description: String::new() },
         Operation::Chunk { load, sequence: 0, chunk },
         Operation::FinishLoad(finish),
-        Operation::RaiseFormat(Format::V2),
+        Operation::RaiseFormat(Format::NEWEST),
         Operation::Schedule {
             at_ms: 1,
             changes: changes.iter().map(|it| Change { record: None, ..*it }).collect(),

@@ -15,16 +15,11 @@ mod replica;
 mod state;
 mod storage;
 
-pub use format::{
-    Audit, Cancellation, Feed, FeedStep, FeedWatch, Finish, FollowerOutcome, FollowerReport,
-    Format, Heartbeat, JournalEntry, Load, LockHolder, LockStep, MAX_PORTS, Member, MemberId,
-    NewerFormat, Operation, PeerQuery, Proposal, ProposalResult, Receipt, Refusal, Release, Role,
-    Whereabouts, codec,
-};
+pub use format::*;
 pub use replica::{
     Auditor, Clocks, Event, Host, Integrity, LOCK_LEASE, LoadFault, Peer, Progress, Releases,
     Replica, ReplicaHealth, Roster, Setup, Skew, Stall, Start, StopReason, Unavailable, Upgrade,
-    Writes, site_warning,
+    UpgradeOutcome, Writes, site_warning,
 };
 pub use state::{Past, State, USUAL_QUIET_AFTER_S};
 pub use storage::{Folder, FolderError, is_table_store_thread};

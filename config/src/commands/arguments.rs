@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::{Command, Rejection};
-use crate::tables::{Dialect, NaptrService, RecordType};
+use crate::tables::fields::within;
+use crate::value::Value;
 
 /// What is wrong with one command.
 #[derive(Debug)]
@@ -36,7 +37,7 @@ fn quotable(text: &str) -> String {
     cut.chain(text.chars().nth(LONGEST).map(|_| '…')).collect()
 }
 
-/// "; did you mean …?" with the names nearest to a misspelt one, or nothing if none is near.
+/// "; did you mean …?" with the names nearest to a misspelt one, or an empty text if none is near.
 pub(super) fn suggestion<'a>(wrong: &str, names: impl Iterator<Item = &'a str>) -> String {
     const FURTHEST: usize = 3;
     let similar = names.filter(|name| name.len().abs_diff(wrong.len()) <= FURTHEST);
@@ -49,40 +50,6 @@ pub(super) fn suggestion<'a>(wrong: &str, names: impl Iterator<Item = &'a str>) 
     let nearest: Vec<_> =
         scored.iter().filter(|(distance, _)| *distance == best).map(|(_, name)| *name).collect();
     format!("; did you mean {}?", nearest[..nearest.len().min(3)].join(" or "))
-}
-
-/// A value that is one of a few words. The first word for a value is the one that is printed.
-pub(super) trait Keyword: Copy + PartialEq + 'static {
-    const WORDS: &[(&str, Self)];
-
-    fn word(self) -> &'static str {
-        Self::WORDS.iter().find(|(_, value)| *value == self).map_or("", |(word, _)| word)
-    }
-}
-
-impl Keyword for bool {
-    const WORDS: &[(&str, Self)] = &[
-        ("yes", true),
-        ("no", false),
-        ("on", true),
-        ("off", false),
-        ("true", true),
-        ("false", false),
-    ];
-}
-
-impl Keyword for RecordType {
-    const WORDS: &[(&str, Self)] =
-        &[("naptr", Self::Naptr), ("ns", Self::Ns), ("cname", Self::Cname)];
-}
-
-impl Keyword for NaptrService {
-    const WORDS: &[(&str, Self)] =
-        &[("pstntel", Self::PstnTel), ("pstnsip", Self::PstnSip), ("sip", Self::Sip)];
-}
-
-impl Keyword for Dialect {
-    const WORDS: &[(&str, Self)] = &[("eagle", Self::Eagle), ("standard", Self::Standard)];
 }
 
 #[derive(Debug, Default)]
@@ -118,7 +85,7 @@ impl Arguments {
         self.0.iter().find(|(known, _)| *known == name).map(|(_, value)| value.as_str())
     }
 
-    /// Whether it is given a value other than `none`.
+    /// Whether the parameter is given a value other than `none`.
     pub(super) fn sets(&self, name: &str) -> bool {
         self.text(name).is_some_and(|value| value != "none")
     }
@@ -143,7 +110,7 @@ impl Arguments {
         self.read(name, str::parse)
     }
 
-    pub(super) fn need<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T, Fault> {
+    pub(super) fn required<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T, Fault> {
         self.get(name)?.ok_or_else(|| Self::missing(name))
     }
 
@@ -151,7 +118,7 @@ impl Arguments {
         Fault::of(name, "this parameter is required")
     }
 
-    /// The given value, nothing for `none`, or `current` where the parameter is absent.
+    /// The given value, `None` for the word `none`, or `current` where the parameter is absent.
     pub(super) fn clearable<T: FromStr<Err: Display>>(
         &self,
         name: &str,
@@ -168,23 +135,11 @@ impl Arguments {
     where
         T: FromStr + PartialOrd + Display,
     {
-        self.read(name, |text| {
-            let value = text.parse().ok().filter(|value| range.contains(value));
-            value.ok_or_else(|| {
-                format!("it must be a whole number from {} to {}", range.start(), range.end())
-            })
-        })
+        self.read(name, within(range))
     }
 
-    pub(super) fn keyword<T: Keyword>(&self, name: &str) -> Result<Option<T>, Fault> {
-        let printed = T::WORDS.iter().filter(|(word, value)| value.word() == *word);
-        let printed: Vec<_> = printed.map(|(word, _)| *word).collect();
-        self.read(name, |text| {
-            let found = T::WORDS.iter().find(|(word, _)| *word == text);
-            found
-                .map(|(_, value)| *value)
-                .ok_or_else(|| format!("it must be {}", printed.join(" or ")))
-        })
+    pub(super) fn value<T: Value>(&self, name: &str) -> Result<Option<T>, Fault> {
+        self.read(name, T::from_text)
     }
 
     pub(super) fn one_of(
@@ -223,7 +178,7 @@ pub(super) fn parameter(name: &str, value: impl Display) -> String {
 }
 
 /// Refuses one more row in a table that has its `limit`.
-pub(super) fn room(table: &str, rows: usize, limit: usize) -> Result<(), Fault> {
+pub(super) fn check_room(table: &str, rows: usize, limit: usize) -> Result<(), Fault> {
     (rows < limit)
         .then_some(())
         .ok_or_else(|| Fault::general(format!("{table} is full at {limit} rows; delete one first")))

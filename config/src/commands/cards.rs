@@ -1,9 +1,9 @@
 //! The commands on cards, and those that ask running cards for a report.
 
-use super::arguments::Keyword;
-use super::{Arguments, Listing, Period, Request, Result, Transaction};
+use super::{Arguments, Draft, Listing, Period, Request, Result};
 use crate::Location;
 use crate::tables::{Card, Tables};
+use crate::value::Value;
 
 /// The card that `loc` names, if it is given.
 pub(super) fn named(tables: &Tables, arguments: &Arguments) -> Result<Option<Location>> {
@@ -16,50 +16,50 @@ pub(super) fn named(tables: &Tables, arguments: &Arguments) -> Result<Option<Loc
     }
 }
 
-pub(super) fn needed(tables: &Tables, arguments: &Arguments) -> Result<Location> {
+pub(super) fn required(tables: &Tables, arguments: &Arguments) -> Result<Location> {
     named(tables, arguments)?.ok_or_else(|| Arguments::missing("loc"))
 }
 
-impl Transaction {
-    fn allowed(&self, location: Location) -> bool {
+impl Draft {
+    fn is_allowed(&self, location: Location) -> bool {
         self.tables.cards.get(&location).is_some_and(|card| !card.inhibited)
     }
 }
 
-pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let location = arguments.need("loc")?;
+pub(super) fn enter(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let location = arguments.required("loc")?;
     arguments.one_of("appl", &["enum64", "enumhc"])?;
-    if transaction.tables.cards.contains_key(&location) {
+    if draft.tables.cards.contains_key(&location) {
         return Err(arguments.fault("loc", format!("card {location} exists already")));
     }
-    transaction.tables.enrol(location, &[]).map_err(|error| arguments.fault("loc", error))
+    draft.tables.enrol(location, &[]).map_err(|error| arguments.fault("loc", error))
 }
 
-pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let location = needed(&transaction.tables, arguments)?;
-    if transaction.allowed(location) && transaction.liveness.running.contains(&location) {
+pub(super) fn delete(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let location = required(&draft.tables, arguments)?;
+    if draft.is_allowed(location) && draft.liveness.running.contains(&location) {
         return Err(arguments
             .fault("loc", format!("the card is in service; first give inh-card:loc={location}")));
     }
-    transaction.tables.remove_card(location);
+    draft.tables.remove_card(location);
     Ok(())
 }
 
-pub(super) fn inhibit(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let location = needed(&transaction.tables, arguments)?;
-    let forced = arguments.keyword("force")?.unwrap_or(false);
-    let serving = transaction.liveness.serving.iter().filter(|card| transaction.allowed(**card));
+pub(super) fn inhibit(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let location = required(&draft.tables, arguments)?;
+    let forced = arguments.value("force")?.unwrap_or(false);
+    let serving = draft.liveness.serving.iter().filter(|card| draft.is_allowed(**card));
     if !forced && serving.eq([&location]) {
         return Err(arguments
             .fault("loc", "this is the last card in service; add force=yes to stop all answers"));
     }
-    transaction.tables.cards.insert(location, Card { inhibited: true });
+    draft.tables.cards.insert(location, Card { inhibited: true });
     Ok(())
 }
 
-pub(super) fn allow(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let location = needed(&transaction.tables, arguments)?;
-    transaction.tables.cards.insert(location, Card { inhibited: false });
+pub(super) fn allow(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let location = required(&draft.tables, arguments)?;
+    draft.tables.cards.insert(location, Card { inhibited: false });
     Ok(())
 }
 
@@ -69,24 +69,28 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String>
     for (&location, card) in
         tables.cards.iter().filter(|(card, _)| wanted.is_none_or(|wanted| wanted == **card))
     {
-        listing.row(&[&location, &card.inhibited.word(), &tables.connections_of(location).count()]);
+        listing.row(&[
+            &location,
+            &card.inhibited.to_text(),
+            &tables.connections_of(location).count(),
+        ]);
     }
     Ok(listing.to_string())
 }
 
-pub(super) fn reload(transaction: &Transaction, arguments: &Arguments) -> Result<Request> {
-    let location = needed(&transaction.tables, arguments)?;
-    let running = transaction.liveness.running.contains(&location);
+pub(super) fn reload(draft: &Draft, arguments: &Arguments) -> Result<Request> {
+    let location = required(&draft.tables, arguments)?;
+    let running = draft.liveness.running.contains(&location);
     running
         .then_some(Request::Reload(location))
         .ok_or_else(|| arguments.fault("loc", "the card is not running; start its process"))
 }
 
-pub(super) fn report_service(transaction: &Transaction, arguments: &Arguments) -> Result<Request> {
+pub(super) fn report_service(draft: &Draft, arguments: &Arguments) -> Result<Request> {
     Ok(Request::Service {
-        card: named(&transaction.tables, arguments)?,
+        card: named(&draft.tables, arguments)?,
         performance: arguments.one_of("mode", &["perf"])?.is_some(),
-        reset_peak: arguments.keyword("peakreset")?.unwrap_or(false),
+        reset_peak: arguments.value("peakreset")?.unwrap_or(false),
     })
 }
 

@@ -1,55 +1,35 @@
 //! Every command: its name, its parameters, its help and what it does.
 
-use Effect::{Ask, Read, Write};
+use std::sync::LazyLock;
 
-use super::access::Acl;
+use super::Effect::{self, Ask, Read, Write};
+use super::acl::Acl;
 use super::arguments::suggestion;
+use super::options::OptionGroup;
 use super::{
-    Arguments, Fault, Listing, Request, Transaction, access, cards, connections, dump, options,
-    profiles, selections,
+    Arguments, Command, Fault, Listing, Request, cards, connections, dump, keyed, keyed_tables,
+    options, profiles, selections,
 };
 use crate::tables::Tables;
 
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Effect {
-    Write(fn(&mut Transaction, &Arguments) -> Result<(), Fault>),
-    Read(fn(&Tables, &Arguments) -> Result<String, Fault>),
-    Ask(fn(&Transaction, &Arguments) -> Result<Request, Fault>),
-}
-
-#[derive(Debug)]
-pub struct Command {
-    pub name: &'static str,
-    /// `name=FORM` with spaces between, in brackets where optional.
-    synopsis: &'static str,
-    pub help: &'static str,
-    pub(super) effect: Effect,
-}
-
-impl Command {
-    pub fn parameters(&self) -> impl Iterator<Item = &'static str> + use<> {
-        self.synopsis
-            .split_whitespace()
-            .filter_map(|part| part.trim_start_matches('[').split('=').next())
-    }
-
-    pub fn usage(&self) -> String {
-        self.synopsis.split_whitespace().fold(self.name.to_owned(), |usage, part| {
-            match part.strip_prefix('[') {
-                Some(optional) => format!("{usage}[:{optional}"),
-                None => format!("{usage}:{part}"),
-            }
-        })
-    }
-}
-
-const fn command(
+/// `synopsis` has the parameters with spaces between them.
+fn command(
     name: &'static str,
     synopsis: &'static str,
     help: &'static str,
     effect: Effect,
-) -> Command {
-    Command { name, synopsis, help, effect }
+) -> Vec<Command> {
+    let synopsis = synopsis.split_whitespace().collect();
+    vec![Command { name, synopsis, help, effect, dump: None }]
+}
+
+fn option_command(
+    name: &'static str,
+    group: OptionGroup,
+    help: &'static str,
+    effect: Effect,
+) -> Vec<Command> {
+    vec![Command { name, synopsis: group.synopsis(), help, effect, dump: None }]
 }
 
 const PROFILE: &str = "prn=NAME [rtype=naptr|ns|cname] [sparm=pstntel|pstnsip|sip] [pref=yes|no] \
@@ -59,17 +39,13 @@ const SELECTION: &str = "[entityid=HEX] [sdn=HEX] [edn=HEX] [prn1=NS] [prn2=CNAM
     [prn5=NAPTR] [prn6=NAPTR] [prn7=NAPTR] [prn8=NAPTR] [prn9=NAPTR] [prn10=NAPTR]";
 const SELECTION_KEY: &str = "[entityid=HEX] [sdn=HEX] [edn=HEX]";
 const CLIENT: &str = "[ipaddr=IPV4] [ipaddr6=\"IPV6\"]";
-const OPTIONS: &str = "[maxdndigs=5..15] [conglvl1=1..99] [conglvl2=2..100] [cngntfy=yes|no] [cngrcode=5|11..15] \
-    [excludesp=yes|no] [rncontext=yes|no] [incprefix=yes|no] [dialect=eagle|standard] [encodeat=yes|no] \
-    [lsblset=yes|no] [ttl=SECONDS] [nsname=DOMAIN] [cardtps=1..10000000] [maxstale=SECONDS|off] \
-    [histdays=N|off] [histrows=N|off] [notfound=default|none] [pdbihold=SECONDS] [dnprefix=DIGITS|none]";
 const LINK: &str = "loc=LOC port=a|b|c|d [ipaddr=IP] [submask=ANY] [mcast=ANY] [duplex=ANY] [speed=ANY] [auto=ANY] [mactype=ANY]";
 const MEASUREMENTS: &str = "[enttype=enum] [type=mtch|mtcd] [period=last]";
 /// Enough for a screen or two; `num` asks for more.
 const JOURNAL_LINES: usize = 50;
 
 #[rustfmt::skip]
-pub static COMMANDS: &[Command] = &[
+pub static COMMANDS: LazyLock<Vec<Command>> = LazyLock::new(|| [
     command("ent-enum-prof", PROFILE, "Enter a profile", Write(profiles::enter)),
     command("chg-enum-prof", PROFILE, "Change a profile; the value none clears a field", Write(profiles::change)),
     command("dlt-enum-prof", "prn=NAME", "Delete a profile that is not in use", Write(profiles::delete)),
@@ -78,20 +54,18 @@ pub static COMMANDS: &[Command] = &[
     command("chg-enum-profsel", SELECTION, "Change a selection; the value none clears a slot", Write(selections::change)),
     command("dlt-enum-profsel", SELECTION_KEY, "Delete a selection", Write(selections::delete)),
     command("rtrv-enum-profsel", SELECTION_KEY, "List selections", Read(selections::retrieve)),
-    command("ent-enum-acl", CLIENT, "Admit a client: an address, 10.1.*.* or 10.8.0.0/14", Write(|on, given| Acl::Enum.enter(on, given))),
-    command("dlt-enum-acl", CLIENT, "Stop admitting a client", Write(|on, given| Acl::Enum.delete(on, given))),
-    command("rtrv-enum-acl", CLIENT, "List the clients that are admitted", Read(|on, given| Acl::Enum.retrieve(on, given))),
-    command("ent-pdbi-acl", CLIENT, "Let a provisioning system change numbers through PDBI", Write(|on, given| Acl::Pdbi.enter(on, given))),
-    command("dlt-pdbi-acl", CLIENT, "Stop admitting it", Write(|on, given| Acl::Pdbi.delete(on, given))),
-    command("rtrv-pdbi-acl", CLIENT, "List the provisioning systems that are admitted", Read(|on, given| Acl::Pdbi.retrieve(on, given))),
-    command("ent-enum-suffix", "domain=DOMAIN [cc=CC]", "Serve numbers under a domain; with cc, the national numbers of that country", Write(access::enter_suffix)),
-    command("dlt-enum-suffix", "domain=DOMAIN", "Stop serving a domain", Write(access::delete_suffix)),
-    command("rtrv-enum-suffix", "", "List the domains that are served", Read(access::retrieve_suffixes)),
-    command("chg-enumopts", OPTIONS, "Change the ENUM options", Write(options::change_enum)),
-    command("rtrv-enumopts", "", "Show the ENUM options", Read(options::retrieve_enum)),
-    command("chg-stpopts", "defcc=CC|none", "Set the default country code", Write(options::change_country)),
-    command("rtrv-stpopts", "", "Show the default country code", Read(|tables, _| options::retrieve(options::country_values(&tables.options)))),
-    command("rtrv-tables", "[cards=yes|no]", "Print the tables as a script for a new system", Read(dump::script)),
+    command("ent-enum-acl", CLIENT, "Admit a client: an address, 10.1.*.* or 10.8.0.0/14", Write(|draft, given| Acl::Enum.enter(draft, given))),
+    command("dlt-enum-acl", CLIENT, "Stop admitting a client", Write(|draft, given| Acl::Enum.delete(draft, given))),
+    command("rtrv-enum-acl", CLIENT, "List the clients that are admitted", Read(|tables, given| Acl::Enum.retrieve(tables, given))),
+    command("ent-pdbi-acl", CLIENT, "Let a provisioning system change numbers through PDBI", Write(|draft, given| Acl::Pdbi.enter(draft, given))),
+    command("dlt-pdbi-acl", CLIENT, "Stop admitting it", Write(|draft, given| Acl::Pdbi.delete(draft, given))),
+    command("rtrv-pdbi-acl", CLIENT, "List the provisioning systems that are admitted", Read(|tables, given| Acl::Pdbi.retrieve(tables, given))),
+    keyed::commands::<keyed_tables::Suffixes>(),
+    option_command("chg-enumopts", OptionGroup::Enum, "Change the ENUM options", Write(options::change)),
+    command("rtrv-enumopts", "", "Show the ENUM options", Read(|tables, _| OptionGroup::Enum.retrieve(&tables.options))),
+    option_command("chg-stpopts", OptionGroup::Stp, "Set the default country code", Write(options::change_country)),
+    command("rtrv-stpopts", "", "Show the default country code", Read(|tables, _| OptionGroup::Stp.retrieve(&tables.options))),
+    command("rtrv-tables", "[cards=yes|no]", "Print the tables as a script for a new system", Read(|tables, given| dump::script(&COMMANDS, tables, given))),
     command("ent-card", "loc=LOC [type=ANY] [appl=enum64] [data=ANY]", "Reserve a location for a card", Write(cards::enter)),
     command("dlt-card", "loc=LOC", "Delete a card that is out of service; its process exits", Write(cards::delete)),
     command("inh-card", "loc=LOC [force=yes]", "Take a card out of service", Write(cards::inhibit)),
@@ -100,32 +74,30 @@ pub static COMMANDS: &[Command] = &[
     command("rst-card", "loc=LOC", "The same as alw-card", Write(cards::allow)),
     command("init-card", "loc=LOC", "Have a card reload its data, answering meanwhile", Ask(cards::reload)),
     command("rtrv-card", "[loc=LOC]", "List the cards", Read(cards::retrieve)),
-    command("chg-thm-alm", "[thermallvl1=CELSIUS] [thermallvl2=CELSIUS]", "Set the two temperature levels", Write(options::change_thermal)),
-    command("rtrv-thm-alm", "", "Show the temperature levels", Read(|tables, _| options::retrieve(options::thermal_values(&tables.options)))),
+    option_command("chg-thm-alm", OptionGroup::Thermal, "Set the two temperature levels", Write(options::change)),
+    command("rtrv-thm-alm", "", "Show the temperature levels", Read(|tables, _| OptionGroup::Thermal.retrieve(&tables.options))),
     command("ent-ip-conn", "cname=NAME lhost=HOST|IP lport=PORT [loc=LOC] [prot=udp] [open=yes|no]", "Enter a card's listener, closed unless open=yes", Write(connections::enter)),
     command("chg-ip-conn", "cname=NAME [open=yes|no] [lhost=HOST|IP] [lport=PORT]", "Open, close or move a connection", Write(connections::change)),
     command("dlt-ip-conn", "cname=NAME", "Close and delete a connection", Write(connections::delete)),
     command("rtrv-ip-conn", "[cname=NAME] [loc=LOC]", "List connections", Read(connections::retrieve)),
-    command("ent-ip-host", "host=DOMAIN ipaddr=IP [type=local|remote]", "Name an address", Write(connections::enter_host)),
-    command("dlt-ip-host", "host=DOMAIN", "Delete a host that is not in use", Write(connections::delete_host)),
-    command("rtrv-ip-host", "", "List hosts", Read(connections::retrieve_hosts)),
+    keyed::commands::<keyed_tables::Hosts>(),
     command("chg-ip-lnk", LINK, "Note which card has an address; 0.0.0.0 clears it", Write(connections::change_link)),
     command("rtrv-ip-lnk", "[loc=LOC] [port=a|b|c|d]", "List the cards' addresses", Read(connections::retrieve_links)),
     command("rept-stat-enum", "[loc=LOC] [mode=perf] [peakreset=yes]", "Report the service: cards, rates, totals and alarms", Ask(cards::report_service)),
-    command("rept-stat-card", "[loc=LOC] [appl=ANY] [mode=ANY]", "Report cards and their connections", Ask(|on, given| cards::named(&on.tables, given).map(Request::Cards))),
+    command("rept-stat-card", "[loc=LOC] [appl=ANY] [mode=ANY]", "Report cards and their connections", Ask(|draft, given| cards::named(&draft.tables, given).map(Request::Cards))),
     command("rept-stat-alm", "", "Count and list the active alarms", Ask(|_, _| Ok(Request::Alarms))),
     command("rept-stat-trbl", "", "List the active alarms, and this card's alarm history", Ask(|_, _| Ok(Request::Troubles))),
-    command("rept-stat-db", "[loc=LOC] [display=ANY]", "Report each card's level, age, counts and digest", Ask(|on, given| cards::named(&on.tables, given).map(Request::Databases))),
-    command("rept-stat-rtdb", "[loc=LOC]", "The same as rept-stat-db", Ask(|on, given| cards::named(&on.tables, given).map(Request::Databases))),
+    command("rept-stat-db", "[loc=LOC] [display=ANY]", "Report each card's level, age, counts and digest", Ask(|draft, given| cards::named(&draft.tables, given).map(Request::Databases))),
+    command("rept-stat-rtdb", "[loc=LOC]", "The same as rept-stat-db", Ask(|draft, given| cards::named(&draft.tables, given).map(Request::Databases))),
     command("rept-stat-mps", "", "Report the number stream: leader, load, feeds and each card's copy", Ask(|_, _| Ok(Request::Stream))),
     command("aud-data", "[type=ANY]", "Check every card's copy and compare them at one level", Ask(|_, _| Ok(Request::Audit))),
     command("rept-meas", MEASUREMENTS, "Print the registers: since each card's start, or of the last hour or day", Ask(|_, given| cards::report_measurements(given, false))),
     command("rept-ftp-meas", MEASUREMENTS, "Print the same as four reports in CSV", Ask(|_, given| cards::report_measurements(given, true))),
-    command("chg-mtc-measopts", "[mtchenum=on|off] [mtcdenum=on|off]", "Have the reports written hourly and daily", Write(options::change_reports)),
-    command("rtrv-mtc-measopts", "", "Show which reports are written", Read(|tables, _| options::retrieve(options::report_values(&tables.options)))),
+    option_command("chg-mtc-measopts", OptionGroup::Reports, "Have the reports written hourly and daily", Write(options::change)),
+    command("rtrv-mtc-measopts", "", "Show which reports are written", Read(|tables, _| OptionGroup::Reports.retrieve(&tables.options))),
     command("rtrv-seculog", "[num=COUNT]", "Show who changed what, and when", Ask(|_, given| Ok(Request::Journal { most: given.ranged("num", 1..=100_000)?.unwrap_or(JOURNAL_LINES) }))),
     command("help", "[cmd=COMMAND]", "List the commands, or describe one", Read(help)),
-];
+].into_iter().flatten().collect());
 
 /// EAGLE's commands that have nothing to do here, and what serves instead.
 #[rustfmt::skip]
@@ -151,9 +123,9 @@ const SKIPPED: &[(&[&str], &str)] = &[
     (&["pass"], "run the host's own tools: `ss`, `ping`, `ip`, `tcpdump`; rept-meas gives the counts"),
 ];
 
-/// EAGLE's commands that are refused, for to pass over one would leave its work undone without a word.
+/// EAGLE's commands that are refused, because skipping one would silently leave its work undone.
 #[rustfmt::skip]
-const ABSENT: &[(&[&str], &str)] = &[
+const REFUSED: &[(&[&str], &str)] = &[
     (&["inh-alm", "unhb-alm", "ack-alm", "rtrv-inh-alm"], "enumd's alarms cannot be inhibited or acknowledged; silence the alert in your monitoring system"),
     (&["ent-user", "chg-user", "dlt-user", "rtrv-user", "rtrv-secu-user", "chg-pid"], "users are managed with `enumd users`"),
 ];
@@ -168,21 +140,21 @@ pub(super) fn find(name: &str) -> Result<Found, Fault> {
     if let Some(command) = COMMANDS.iter().find(|command| command.name == name) {
         return Ok(Found::Command(command));
     }
-    if let Some((_, why)) = ABSENT.iter().find(|(names, _)| names.contains(&name)) {
+    if let Some((_, why)) = REFUSED.iter().find(|(names, _)| names.contains(&name)) {
         return Err(Fault::general(format!("no such command: {why}")));
     }
     let skipped = SKIPPED.iter().find(|(names, _)| names.contains(&name));
     skipped.map(|(_, why)| Found::Skipped(why)).ok_or_else(|| {
         let names = COMMANDS.iter().map(|command| command.name);
-        let near = suggestion(name, names.filter(|known| is_about_the_same_thing(name, known)));
+        let near = suggestion(name, names.filter(|known| has_similar_noun(name, known)));
         let hint = if near.is_empty() { "; `help` lists them" } else { &near };
         Fault::general(format!("no such command{hint}"))
     })
 }
 
-/// A command is a verb and a noun. One with another noun is no slip of the fingers, however few letters
-/// differ, and to suggest it could do harm.
-fn is_about_the_same_thing(typed: &str, known: &str) -> bool {
+/// A command is a verb and a noun. A known command with a different noun is not a likely typo, however
+/// few letters differ, and suggesting it could do harm.
+fn has_similar_noun(typed: &str, known: &str) -> bool {
     let Some(((_, typed), (_, known))) = typed.split_once('-').zip(known.split_once('-')) else {
         return true;
     };

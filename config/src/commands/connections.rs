@@ -1,20 +1,11 @@
-//! The commands on connections, and on the hosts and links through which they find an address.
+//! The commands on connections, and on the links through which they find an address.
 
 use std::net::{IpAddr, SocketAddr};
 
-use super::arguments::{Keyword, room};
-use super::{Arguments, Listing, Result, Transaction, cards};
-use crate::tables::{Connection, Host, MAX_HOSTS, Tables, parse_v4};
+use super::{Arguments, Draft, Listing, Result, cards};
+use crate::tables::{Connection, HostType, Tables, parse_address};
+use crate::value::Value;
 use crate::{ConnectionName, Domain};
-
-fn address(text: &str) -> Result<IpAddr, &'static str> {
-    let address = parse_v4(text).map(IpAddr::V4).or_else(|| text.parse().ok());
-    address.ok_or("it must be an IPv4 or IPv6 address")
-}
-
-fn needed_address(arguments: &Arguments) -> Result<IpAddr> {
-    arguments.read("ipaddr", address)?.ok_or_else(|| Arguments::missing("ipaddr"))
-}
 
 fn port(arguments: &Arguments) -> Result<Option<u16>> {
     arguments.read("lport", |text| {
@@ -26,12 +17,12 @@ fn port(arguments: &Arguments) -> Result<Option<u16>> {
 /// `lhost` is an address, or the name of a local host.
 fn local_host(tables: &Tables, arguments: &Arguments) -> Result<Option<(IpAddr, Option<Domain>)>> {
     arguments.read("lhost", |text| {
-        if let Ok(address) = address(text) {
+        if let Ok(address) = parse_address(text) {
             return Ok((address, None));
         }
         let name: Option<Domain> = text.parse().ok();
         match name.as_ref().and_then(|name| tables.hosts.get(name)) {
-            Some(host) if host.local => Ok((host.address, name)),
+            Some(host) if host.host_type == HostType::Local => Ok((host.address, name)),
             Some(_) => Err("this host was entered with type=remote; a card listens on a local one"),
             None => {
                 Err("there is no such host; give an address, or enter the host with ent-ip-host")
@@ -41,16 +32,16 @@ fn local_host(tables: &Tables, arguments: &Arguments) -> Result<Option<(IpAddr, 
 }
 
 fn existing(tables: &Tables, arguments: &Arguments) -> Result<(ConnectionName, Connection)> {
-    let name = arguments.need("cname")?;
+    let name = arguments.required("cname")?;
     let found = tables.connections.get(&name).cloned().map(|connection| (name, connection));
     found.ok_or_else(|| {
         arguments.fault("cname", "there is no such connection; rtrv-ip-conn lists them")
     })
 }
 
-pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
-    let name = arguments.need("cname")?;
+pub(super) fn enter(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let tables = &mut draft.tables;
+    let name = arguments.required("cname")?;
     if tables.connections.contains_key(&name) {
         return Err(
             arguments.fault("cname", "this connection exists already; change it with chg-ip-conn")
@@ -73,25 +64,25 @@ pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Res
             return Err(arguments.fault("lhost", format!("several cards have {ip}; give loc")));
         }
     };
-    let open = arguments.keyword("open")?.unwrap_or(false);
+    let open = arguments.value("open")?.unwrap_or(false);
     let connection = Connection { location, address: SocketAddr::new(ip, port), host, open };
     tables.set_connection(name, connection).map_err(|error| arguments.fault("lport", error))
 }
 
-pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
+pub(super) fn change(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let tables = &mut draft.tables;
     let (name, old) = existing(tables, arguments)?;
     arguments.changes_something(1)?;
     let (ip, host) = local_host(tables, arguments)?.unwrap_or((old.address.ip(), old.host));
     let address = SocketAddr::new(ip, port(arguments)?.unwrap_or(old.address.port()));
-    let open = arguments.keyword("open")?.unwrap_or(old.open);
+    let open = arguments.value("open")?.unwrap_or(old.open);
     let connection = Connection { location: old.location, address, host, open };
     tables.set_connection(name, connection).map_err(|error| arguments.fault("lport", error))
 }
 
-pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let (name, _) = existing(&transaction.tables, arguments)?;
-    transaction.tables.connections.remove(&name);
+pub(super) fn delete(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let (name, _) = existing(&draft.tables, arguments)?;
+    draft.tables.connections.remove(&name);
     Ok(())
 }
 
@@ -103,43 +94,8 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String>
         if card.is_none_or(|card| card == *location)
             && only.as_ref().is_none_or(|(only, _)| only == name)
         {
-            listing.row(&[name, location, &Listing::cell(host.as_ref()), address, &open.word()]);
+            listing.row(&[name, location, &Listing::cell(host.as_ref()), address, &open.to_text()]);
         }
-    }
-    Ok(listing.to_string())
-}
-
-pub(super) fn enter_host(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let hosts = &mut transaction.tables.hosts;
-    let name: Domain = arguments.need("host")?;
-    if let Some(host) = hosts.get(&name) {
-        return Err(
-            arguments.fault("host", format!("this host exists already, with {}", host.address))
-        );
-    }
-    room("the host table", hosts.len(), MAX_HOSTS)?;
-    let local = arguments.one_of("type", &["local", "remote"])? != Some("remote");
-    hosts.insert(name, Host { address: needed_address(arguments)?, local });
-    Ok(())
-}
-
-pub(super) fn delete_host(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
-    let name: Domain = arguments.need("host")?;
-    if let Some((user, _)) =
-        tables.connections.iter().find(|(_, connection)| connection.host.as_ref() == Some(&name))
-    {
-        return Err(arguments
-            .fault("host", format!("the host is in use by connection {user}; delete that first")));
-    }
-    let missing = || arguments.fault("host", "there is no such host; rtrv-ip-host lists them");
-    tables.hosts.remove(&name).map(drop).ok_or_else(missing)
-}
-
-pub(super) fn retrieve_hosts(tables: &Tables, _: &Arguments) -> Result<String> {
-    let mut listing = Listing::new(&["HOST", "IPADDR", "TYPE"]);
-    for (name, host) in &tables.hosts {
-        listing.row(&[name, &host.address, &if host.local { "local" } else { "remote" }]);
     }
     Ok(listing.to_string())
 }
@@ -148,12 +104,12 @@ fn link_port(arguments: &Arguments) -> Result<Option<char>> {
     Ok(arguments.one_of("port", &["a", "b", "c", "d"])?.and_then(|port| port.chars().next()))
 }
 
-/// Only notes whose address it is: the interface itself is the operating system's to set up.
-pub(super) fn change_link(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
-    let location = cards::needed(tables, arguments)?;
+/// Only records which card has the address: the interface itself is the operating system's to set up.
+pub(super) fn change_link(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let tables = &mut draft.tables;
+    let location = cards::required(tables, arguments)?;
     let link = (location, link_port(arguments)?.ok_or_else(|| Arguments::missing("port"))?);
-    match arguments.read("ipaddr", address)? {
+    match arguments.read("ipaddr", parse_address)? {
         Some(address) if address.is_unspecified() => drop(tables.links.remove(&link)),
         Some(address) => drop(tables.links.insert(link, address)),
         None => {}
@@ -162,7 +118,8 @@ pub(super) fn change_link(transaction: &mut Transaction, arguments: &Arguments) 
 }
 
 pub(super) fn retrieve_links(tables: &Tables, arguments: &Arguments) -> Result<String> {
-    let (card, port) = (cards::named(tables, arguments)?, link_port(arguments)?);
+    let card = cards::named(tables, arguments)?;
+    let port = link_port(arguments)?;
     let mut listing = Listing::new(&["LOC", "PORT", "IPADDR"]);
     let wanted = tables.links.iter().filter(|(link, _)| {
         card.is_none_or(|card| card == link.0) && port.is_none_or(|port| port == link.1)

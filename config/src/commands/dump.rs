@@ -1,40 +1,33 @@
 //! Writes the tables as the script that makes them on a new system.
 
-use std::fmt::Display;
-
-use super::access::Acl;
-use super::arguments::{Keyword, parameter};
-use super::{Arguments, Fault, naptr, options, selections};
+use super::acl::Acl;
+use super::arguments::parameter;
+use super::options::OptionGroup;
+use super::{Arguments, Command, Fault, fields, naptr, selections};
 use crate::ProfileName;
 use crate::tables::{Profile, Selection, Tables};
+use crate::value::Value;
 
-pub(super) fn script(tables: &Tables, arguments: &Arguments) -> Result<String, Fault> {
+pub(super) fn script(
+    commands: &[Command],
+    tables: &Tables,
+    arguments: &Arguments,
+) -> Result<String, Fault> {
     let mut lines = vec!["# Run on a new system: enumd cmd --file THIS".to_owned()];
-    // A later option that has its default is left out, so that the script also runs before an upgrade is finished.
-    let mut enum_values = options::enum_values(&tables.options);
-    let later = tables.later_options.iter();
-    enum_values.extend(later.map(|(option, value)| options::later_option_value(*option, *value)));
-    let groups = [
-        ("chg-stpopts", options::country_values(&tables.options)),
-        ("chg-enumopts", enum_values),
-        ("chg-thm-alm", options::thermal_values(&tables.options)),
-        ("chg-mtc-measopts", options::report_values(&tables.options)),
-    ];
-    for (command, values) in groups {
-        let parameters = values.iter().map(|(name, value)| parameter(name, value));
-        lines.push(command.to_owned() + &String::from_iter(parameters));
+    // The country code comes first, because rncontext needs it.
+    for (command, group) in [
+        ("chg-stpopts", OptionGroup::Stp),
+        ("chg-enumopts", OptionGroup::Enum),
+        ("chg-thm-alm", OptionGroup::Thermal),
+        ("chg-mtc-measopts", OptionGroup::Reports),
+    ] {
+        lines.push(command.to_owned() + &fields::as_parameters(group.options(), &tables.options));
     }
-    let first = Tables::default().suffixes;
-    let gone = first.iter().filter(|(domain, it)| tables.suffixes.get(*domain) != Some(it));
-    let added = tables.suffixes.iter().filter(|(domain, it)| first.get(*domain) != Some(it));
-    lines.extend(gone.map(|(domain, _)| format!("dlt-enum-suffix:domain={domain}")));
-    lines.extend(added.map(|(domain, suffix)| {
-        format!("ent-enum-suffix:domain={domain}{}", optional("cc", suffix.country))
-    }));
+    lines.extend(keyed_tables(commands, &Tables::default(), &tables.without_cards()));
     for acl in [Acl::Enum, Acl::Pdbi] {
-        lines.extend(acl.of(tables).keys().map(|entry| {
+        lines.extend(acl.entries(tables).keys().map(|entry| {
             let name = if entry.first().is_ipv4() { "ipaddr" } else { "ipaddr6" };
-            format!("ent-{}{}", acl.word(), parameter(name, entry))
+            format!("ent-{}{}", acl.noun(), parameter(name, entry))
         }));
     }
     lines.extend(tables.profiles.iter().map(|(name, found)| profile(name, found)));
@@ -44,14 +37,15 @@ pub(super) fn script(tables: &Tables, arguments: &Arguments) -> Result<String, F
     lines.extend(tables.blocks.iter().map(|(start, row)| {
         format!("ent-enum-profsel:sdn={start}:edn={}{}", row.end, slots(&row.selection))
     }));
-    if arguments.keyword("cards")?.unwrap_or(false) {
-        cards(tables, &mut lines);
+    if arguments.value("cards")?.unwrap_or(false) {
+        cards(commands, tables, &mut lines);
     }
     Ok(lines.join("\n") + "\n")
 }
 
-fn optional(name: &str, value: Option<impl Display>) -> String {
-    value.map(|value| parameter(name, value)).unwrap_or_default()
+/// The commands that turn the keyed tables of `old` into those of `new`.
+fn keyed_tables(commands: &[Command], old: &Tables, new: &Tables) -> Vec<String> {
+    commands.iter().filter_map(|command| command.dump).flat_map(|dump| dump(old, new)).collect()
 }
 
 fn profile(name: &ProfileName, profile: &Profile) -> String {
@@ -62,15 +56,15 @@ fn profile(name: &ProfileName, profile: &Profile) -> String {
             naptr::values(profile).iter().map(|(name, value)| parameter(name, value)).collect()
         }
     };
-    format!("{verb}-enum-prof:prn={name}:rtype={}{fields}", profile.record_type().word())
+    format!("{verb}-enum-prof:prn={name}:rtype={}{fields}", profile.record_type().to_text())
 }
 
 fn slots(selection: &Selection) -> String {
     let slots = selections::SLOTS.iter().zip(&selection.0);
-    slots.map(|(slot, name)| optional(slot, name.as_ref())).collect()
+    slots.filter_map(|(slot, name)| Some(parameter(slot, name.as_ref()?))).collect()
 }
 
-fn cards(tables: &Tables, lines: &mut Vec<String>) {
+fn cards(commands: &[Command], tables: &Tables, lines: &mut Vec<String>) {
     lines.push("# Leave out the lines of cards that the new system has already.".into());
     for (location, card) in &tables.cards {
         lines.push(format!("ent-card:loc={location}"));
@@ -80,16 +74,13 @@ fn cards(tables: &Tables, lines: &mut Vec<String>) {
         lines
             .push(format!("chg-ip-lnk:loc={location}:port={port}{}", parameter("ipaddr", address)));
     }
-    for (name, host) in &tables.hosts {
-        let kind = if host.local { "local" } else { "remote" };
-        let address = parameter("ipaddr", host.address);
-        lines.push(format!("ent-ip-host:host={name}{address}:type={kind}"));
-    }
+    lines.extend(keyed_tables(commands, &tables.without_cards(), tables));
     for (name, connection) in &tables.connections {
         let host = connection.host.as_ref().map(ToString::to_string);
         let host = parameter("lhost", host.unwrap_or(connection.address.ip().to_string()));
-        let (location, port, open) =
-            (connection.location, connection.address.port(), connection.open.word());
+        let location = connection.location;
+        let port = connection.address.port();
+        let open = connection.open.to_text();
         lines.push(format!(
             "ent-ip-conn:cname={name}:loc={location}{host}:lport={port}:open={open}"
         ));

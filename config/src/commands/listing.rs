@@ -24,7 +24,7 @@ impl Listing {
         self.0.iter().map(|row| row.join(",") + "\n").collect()
     }
 
-    /// Reads what [`Self::csv`] wrote. Nothing, if it has no heading.
+    /// Reads what [`Self::csv`] wrote. `None` if it has no heading.
     pub fn from_csv(text: &str) -> Option<Self> {
         let rows = text.lines().map(|line| line.split(',').map(String::from).collect());
         Some(Self(rows.collect())).filter(|listing| !listing.0.is_empty())

@@ -3,12 +3,15 @@
 //! A script is parsed whole, then run against a copy of the tables. The caller commits the
 //! difference, so a refusal on any line changes nothing.
 
-mod access;
+mod acl;
 mod arguments;
 mod cards;
 mod catalogue;
 mod connections;
 mod dump;
+mod fields;
+mod keyed;
+mod keyed_tables;
 mod listing;
 mod naptr;
 mod options;
@@ -20,22 +23,59 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use arguments::{Arguments, Fault};
-pub use catalogue::{COMMANDS, Command};
-use catalogue::{Effect, Found};
+pub use catalogue::COMMANDS;
+use catalogue::Found;
 pub use listing::Listing;
 
 use crate::Location;
 use crate::tables::Tables;
+use crate::tables::fields::parameter_name;
 
 /// Enough for every table at its limit, twice over.
 const MAX_SCRIPT_LINES: usize = 500_000;
 pub const MAX_SCRIPT_BYTES: usize = 32 << 20;
 /// A line can print a whole table, so what a script prints needs a bound of its own.
 const MAX_OUTPUT_BYTES: usize = 64 << 20;
-/// Each of these asks every card.
+/// Each report asks every card.
 const MAX_REQUESTS: usize = 100;
 
 type Result<T, E = Fault> = std::result::Result<T, E>;
+
+#[derive(Debug, Clone, Copy)]
+enum Effect {
+    Write(fn(&mut Draft, &Arguments) -> Result<()>),
+    Read(fn(&Tables, &Arguments) -> Result<String>),
+    /// Needs the running system, so the caller carries it out.
+    Ask(fn(&Draft, &Arguments) -> Result<Request>),
+}
+
+/// Gives the commands that turn one table in the first `Tables` into that in the second.
+type Dump = fn(&Tables, &Tables) -> Vec<String>;
+
+#[derive(Debug)]
+pub struct Command {
+    pub name: &'static str,
+    /// Each parameter as `name=FORM`, in brackets if it is optional.
+    synopsis: Vec<&'static str>,
+    pub help: &'static str,
+    effect: Effect,
+    /// Set on the `ent-` command of a keyed table.
+    dump: Option<Dump>,
+}
+
+impl Command {
+    pub fn parameters(&self) -> impl Iterator<Item = &'static str> {
+        self.synopsis.iter().copied().map(parameter_name)
+    }
+
+    pub fn usage(&self) -> String {
+        let parameter = |part: &&str| match part.strip_prefix('[') {
+            Some(optional) => format!("[:{optional}"),
+            None => format!(":{part}"),
+        };
+        self.name.to_owned() + &String::from_iter(self.synopsis.iter().map(parameter))
+    }
+}
 
 /// Why a script was refused.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -91,7 +131,7 @@ pub enum Period {
 }
 
 impl Request {
-    /// Whether it does more than report.
+    /// Whether it changes anything, beyond giving a report.
     pub fn acts(&self) -> bool {
         matches!(self, Self::Reload(_) | Self::Audit | Self::Service { reset_peak: true, .. })
     }
@@ -132,16 +172,16 @@ struct Line {
 #[derive(Debug)]
 pub struct Script(Vec<Line>);
 
-/// What the commands of one script work on.
-struct Transaction {
+/// The copy of the tables that the commands of one script work on.
+struct Draft {
     tables: Tables,
     liveness: Liveness,
-    /// What the present command has to say of a change that it makes all the same.
+    /// A warning about the present command's change, which is made all the same.
     notice: Option<String>,
 }
 
-impl Transaction {
-    fn on(tables: &Tables, liveness: &Liveness) -> Self {
+impl Draft {
+    fn new(tables: &Tables, liveness: &Liveness) -> Self {
         Self { tables: tables.clone(), liveness: liveness.clone(), notice: None }
     }
 }
@@ -160,15 +200,15 @@ impl Script {
         Ok(Self(lines))
     }
 
-    /// Each line that would be refused, if those before it that are refused were left out.
+    /// Every line that would be refused. Each is checked as if the refused lines before it were absent.
     pub fn rejections(
         text: &str,
         tables: &Tables,
         liveness: &Liveness,
     ) -> impl Iterator<Item = Rejection> {
-        let mut transaction = Transaction::on(tables, liveness);
+        let mut draft = Draft::new(tables, liveness);
         let lines = (1..).zip(text.lines()).filter_map(|(number, line)| Line::parse(number, line));
-        // The printing is done and dropped, so it has the same bound as in a run.
+        // Output is produced and thrown away, so it needs the same bound as in a run.
         let mut room = MAX_OUTPUT_BYTES;
         let check = move |line: Result<Line, Rejection>| {
             let line = line?;
@@ -177,9 +217,11 @@ impl Script {
             {
                 return Ok(());
             }
-            let before = transaction.tables.clone();
-            let output = line.run(&mut transaction).inspect_err(|_| transaction.tables = before);
-            if let Some(Output::Text(text)) = output.map_err(|it| it.at(line.number, &line.name))? {
+            let before = draft.tables.clone();
+            let output = line.run(&mut draft).inspect_err(|_| draft.tables = before);
+            if let Some(Output::Text(text)) =
+                output.map_err(|fault| fault.at(line.number, &line.name))?
+            {
                 room = room.saturating_sub(text.len());
             }
             Ok(())
@@ -207,12 +249,13 @@ impl Script {
     }
 
     pub fn run(&self, tables: &Tables, liveness: &Liveness) -> Result<ScriptRun, Rejection> {
-        let mut transaction = Transaction::on(tables, liveness);
+        let mut draft = Draft::new(tables, liveness);
         let mut outputs = Vec::new();
-        let (mut printed, mut requests) = (0, 0);
+        let mut printed = 0;
+        let mut requests = 0;
         for line in &self.0 {
             let refuse = |fault: Fault| fault.at(line.number, &line.name);
-            let Some(output) = line.run(&mut transaction).map_err(refuse)? else { continue };
+            let Some(output) = line.run(&mut draft).map_err(refuse)? else { continue };
             match &output {
                 Output::Text(text) => printed += text.len(),
                 Output::Request(_) => requests += 1,
@@ -226,12 +269,12 @@ impl Script {
             }
             outputs.push(output);
         }
-        Ok(ScriptRun { tables: transaction.tables, outputs })
+        Ok(ScriptRun { tables: draft.tables, outputs })
     }
 }
 
 impl Line {
-    /// Nothing, for a blank line or a comment.
+    /// `None` for a blank line or a comment.
     fn parse(number: usize, text: &str) -> Option<Result<Self, Rejection>> {
         let (name, rest) = syntax::split_command(text)?;
         let read = || {
@@ -254,7 +297,7 @@ impl Line {
         })
     }
 
-    fn run(&self, transaction: &mut Transaction) -> Result<Option<Output>, Fault> {
+    fn run(&self, draft: &mut Draft) -> Result<Option<Output>, Fault> {
         let arguments = &self.arguments;
         Ok(match self.found {
             Found::Skipped(why) => {
@@ -262,11 +305,11 @@ impl Line {
             }
             Found::Command(command) => match command.effect {
                 Effect::Write(write) => {
-                    write(transaction, arguments)?;
-                    transaction.notice.take().map(|it| Output::Text(format!("Notice: {it}\n")))
+                    write(draft, arguments)?;
+                    draft.notice.take().map(|text| Output::Text(format!("Notice: {text}\n")))
                 }
-                Effect::Read(read) => Some(Output::Text(read(&transaction.tables, arguments)?)),
-                Effect::Ask(ask) => Some(Output::Request(ask(transaction, arguments)?)),
+                Effect::Read(read) => Some(Output::Text(read(&draft.tables, arguments)?)),
+                Effect::Ask(ask) => Some(Output::Request(ask(draft, arguments)?)),
             },
         })
     }

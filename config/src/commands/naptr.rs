@@ -4,28 +4,28 @@ use std::fmt::Display;
 
 use enumd_rules::regexp;
 
-use super::arguments::Keyword;
 use super::{Arguments, Result};
 use crate::ProfileName;
 use crate::naptr::{Regexp, UriTemplate};
 use crate::tables::{FixedForm, Naptr, NaptrService, Profile, Rule};
+use crate::value::Value;
 
 const MAX_PREFIX_DIGITS: usize = 5;
-const OF_FIXED_FORMS: [&str; 4] = ["sparm", "rrdomain", "rpdomain", "prefix"];
-/// Those that no other type of profile has.
+const FIXED_FORM_PARAMETERS: [&str; 4] = ["sparm", "rrdomain", "rpdomain", "prefix"];
+/// The parameters that no other type of profile has.
 pub(super) const PARAMETERS: [&str; 8] =
     ["sparm", "rrdomain", "prefix", "service", "uri", "regexp", "order", "preference"];
 
 /// The profile that `arguments` make of `old`.
 pub(super) fn change(old: Naptr, arguments: &Arguments) -> Result<Naptr> {
-    let preferred = arguments.keyword("pref")?.map(Naptr::preference_for);
+    let preferred = arguments.value("pref")?.map(Naptr::preference_for);
     let preference = arguments.ranged("preference", 0..=u16::MAX)?;
     if preferred.is_some() && preference.is_some() {
         return Err(arguments.fault("pref", "it sets the preference too; give one of the two"));
     }
     let was_fixed = old.fixed_form().is_some();
     let rule = rule(old.rule, arguments)?;
-    // The service of a template or a regexp goes with it.
+    // A service that was given with a template or a regexp is dropped with it.
     let kept = old.service.filter(|_| was_fixed || !matches!(rule, Rule::Fixed(_)));
     let new = Naptr {
         rule,
@@ -41,7 +41,7 @@ pub(super) fn change(old: Naptr, arguments: &Arguments) -> Result<Naptr> {
     Ok(new)
 }
 
-/// Of a record that is valid, and that the commonest client cannot use.
+/// A warning about a profile that is valid, but that Kamailio, the commonest client, cannot use.
 pub(super) fn notice(name: &ProfileName, profile: &Profile) -> Option<String> {
     let (opening, closing) = regexp::ROUND_URI;
     let cause = match &profile.naptr()?.rule {
@@ -56,7 +56,7 @@ pub(super) fn notice(name: &ProfileName, profile: &Profile) -> Option<String> {
 
 /// A `uri` or a `regexp` takes the place of the rule that was there.
 fn rule(old: Rule, arguments: &Arguments) -> Result<Rule> {
-    let rule = match (uri(arguments)?, verbatim(arguments)?, old) {
+    let rule = match (read_uri(arguments)?, read_regexp(arguments)?, old) {
         (Some(_), Some(_), _) => {
             return Err(arguments.fault("regexp", "a profile has a uri or a regexp, not both"));
         }
@@ -67,7 +67,7 @@ fn rule(old: Rule, arguments: &Arguments) -> Result<Rule> {
         (None, None, Rule::Fixed(old)) => return fixed_form(old, arguments),
         (None, None, _) => return fixed_form(FixedForm::default(), arguments),
     };
-    let Some(name) = OF_FIXED_FORMS.into_iter().find(|name| arguments.sets(name)) else {
+    let Some(name) = FIXED_FORM_PARAMETERS.into_iter().find(|name| arguments.sets(name)) else {
         return Ok(rule);
     };
     let other = if matches!(rule, Rule::Uri(_)) { "uri" } else { "regexp" };
@@ -77,7 +77,7 @@ fn rule(old: Rule, arguments: &Arguments) -> Result<Rule> {
     Err(arguments.fault(name, reason))
 }
 
-fn uri(arguments: &Arguments) -> Result<Option<UriTemplate>> {
+fn read_uri(arguments: &Arguments) -> Result<Option<UriTemplate>> {
     let Some(template) = arguments.clearable::<UriTemplate>("uri", None)? else { return Ok(None) };
     let example = template.barest_example();
     if !regexp::is_uri(&example) {
@@ -89,7 +89,7 @@ fn uri(arguments: &Arguments) -> Result<Option<UriTemplate>> {
     Ok(Some(template))
 }
 
-fn verbatim(arguments: &Arguments) -> Result<Option<Regexp>> {
+fn read_regexp(arguments: &Arguments) -> Result<Option<Regexp>> {
     let Some(rule) = arguments.clearable::<Regexp>("regexp", None)? else { return Ok(None) };
     regexp::check(rule.as_str()).map_err(|flaw| arguments.fault("regexp", flaw))?;
     if regexp::split(rule.as_str()).is_some_and(|(_, uri)| uri.contains(['{', '}'])) {
@@ -101,7 +101,7 @@ fn verbatim(arguments: &Arguments) -> Result<Option<Regexp>> {
 
 fn fixed_form(old: FixedForm, arguments: &Arguments) -> Result<Rule> {
     let new = FixedForm {
-        service: arguments.keyword("sparm")?.unwrap_or(old.service),
+        service: arguments.value("sparm")?.unwrap_or(old.service),
         uri_domain: arguments.clearable("rrdomain", old.uri_domain)?,
         replacement: arguments.clearable("rpdomain", old.replacement)?,
         prefix: arguments.clearable("prefix", old.prefix)?,
@@ -112,7 +112,9 @@ fn fixed_form(old: FixedForm, arguments: &Arguments) -> Result<Rule> {
         );
     }
     if new.service != NaptrService::PstnTel && new.uri_domain.is_none() {
-        return Err(arguments.fault("rrdomain", format!("sparm={} needs it", new.service.word())));
+        return Err(
+            arguments.fault("rrdomain", format!("sparm={} needs it", new.service.to_text()))
+        );
     }
     Ok(Rule::Fixed(new))
 }
@@ -122,20 +124,21 @@ pub(super) fn values(naptr: &Naptr) -> Vec<(&'static str, String)> {
     fn text(value: Option<impl Display>) -> Option<String> {
         value.map(|value| value.to_string())
     }
-    let (form, is_eagles) = (naptr.fixed_form(), naptr.is_eagles());
+    let form = naptr.fixed_form();
+    let is_eagle_compatible = naptr.is_eagle_compatible();
     let (uri, regexp) = match &naptr.rule {
         Rule::Fixed(_) => (None, None),
         Rule::Uri(uri) => (Some(uri), None),
         Rule::Regexp(regexp) => (None, Some(regexp)),
     };
     let all = [
-        ("sparm", text(form.map(|form| form.service.word()))),
-        ("pref", text(is_eagles.then(|| naptr.is_preferred().word()))),
+        ("sparm", text(form.map(|form| form.service.to_text()))),
+        ("pref", text(is_eagle_compatible.then(|| naptr.is_preferred().to_text()))),
         ("rrdomain", text(form.and_then(|form| form.uri_domain.as_ref()))),
         ("rpdomain", text(form.and_then(|form| form.replacement.as_ref()))),
         ("prefix", text(form.and_then(|form| form.prefix))),
-        ("order", text((!is_eagles).then_some(naptr.order))),
-        ("preference", text((!is_eagles).then_some(naptr.preference))),
+        ("order", text((!is_eagle_compatible).then_some(naptr.order))),
+        ("preference", text((!is_eagle_compatible).then_some(naptr.preference))),
         ("service", text(naptr.service.as_ref())),
         ("uri", text(uri)),
         ("regexp", text(regexp)),

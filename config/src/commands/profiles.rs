@@ -2,32 +2,33 @@
 
 use std::fmt::Display;
 
-use super::arguments::{Keyword, room, suggestion};
-use super::{Arguments, Listing, Result, Transaction, naptr};
+use super::arguments::{check_room, suggestion};
+use super::{Arguments, Draft, Listing, Result, naptr};
 use crate::tables::{MAX_ROWS, Naptr, NaptrService, Profile, RecordType, Rule, Tables};
+use crate::value::Value;
 use crate::{HexDigits, ProfileName};
 
-pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let profiles = &mut transaction.tables.profiles;
-    let name: ProfileName = arguments.need("prn")?;
+pub(super) fn enter(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let profiles = &mut draft.tables.profiles;
+    let name: ProfileName = arguments.required("prn")?;
     if profiles.contains_key(&name) {
         return Err(arguments
             .fault("prn", format!("profile {name} exists already; change it with chg-enum-prof")));
     }
-    room("ENUMPROF", profiles.len(), MAX_ROWS)?;
-    let record_type = arguments.keyword("rtype")?.unwrap_or(RecordType::Naptr);
+    check_room("ENUMPROF", profiles.len(), MAX_ROWS)?;
+    let record_type = arguments.value("rtype")?.unwrap_or(RecordType::Naptr);
     let new = build(record_type, None, arguments)?;
-    transaction.notice = naptr::notice(&name, &new);
+    draft.notice = naptr::notice(&name, &new);
     profiles.insert(name, new);
     Ok(())
 }
 
-pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
-    let name = arguments.need("prn")?;
+pub(super) fn change(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let tables = &mut draft.tables;
+    let name = arguments.required("prn")?;
     let old = existing(tables, &name, arguments, "prn")?;
     arguments.changes_something(1)?;
-    let record_type = arguments.keyword("rtype")?.unwrap_or(old.record_type());
+    let record_type = arguments.value("rtype")?.unwrap_or(old.record_type());
     let retyped = record_type != old.record_type();
     if retyped {
         let refuse = |reason: &str| Err(arguments.fault("rtype", reason));
@@ -37,13 +38,13 @@ pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Re
         if record_type == RecordType::Cname {
             return refuse("the default profile must be naptr or ns");
         }
-        if let Some(user) = user_of(tables, &name) {
+        if let Some(user) = selection_using(tables, &name) {
             return refuse(&format!(
                 "{user} holds the profile in a slot for its present type; change that row first"
             ));
         }
         if record_type == RecordType::Naptr
-            && arguments.keyword("sparm")?.is_some_and(|s: NaptrService| s != NaptrService::PstnTel)
+            && arguments.value("sparm")?.is_some_and(|s: NaptrService| s != NaptrService::PstnTel)
         {
             let reason =
                 "it must be pstntel as the default profile becomes naptr; change it afterwards";
@@ -51,19 +52,19 @@ pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Re
         }
     }
     let new = build(record_type, Some(old).filter(|_| !retyped), arguments)?;
-    transaction.notice = naptr::notice(&name, &new);
+    draft.notice = naptr::notice(&name, &new);
     tables.profiles.insert(name, new);
     Ok(())
 }
 
-pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
-    let name = arguments.need("prn")?;
+pub(super) fn delete(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let tables = &mut draft.tables;
+    let name = arguments.required("prn")?;
     existing(tables, &name, arguments, "prn")?;
     if name == ProfileName::default_profile() {
         return Err(arguments.fault("prn", "the default profile cannot be deleted"));
     }
-    if let Some(user) = user_of(tables, &name) {
+    if let Some(user) = selection_using(tables, &name) {
         let reason = format!("the profile is in use by {user}; change or delete that row first");
         return Err(arguments.fault("prn", reason));
     }
@@ -76,7 +77,8 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String>
     if let Some(name) = &name {
         existing(tables, name, arguments, "prn")?;
     }
-    let (record_type, service) = (arguments.keyword("rtype")?, arguments.keyword("sparm")?);
+    let record_type = arguments.value("rtype")?;
+    let service = arguments.value("sparm")?;
     let prefix: Option<HexDigits> = arguments.get("prefix")?;
     let wanted = tables.profiles.iter().filter(|(found, profile)| {
         let form = profile.naptr().and_then(Naptr::fixed_form);
@@ -88,15 +90,16 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String>
     Ok(list(&Vec::from_iter(wanted)).with_fill("ENUMPROF", tables.profiles.len(), MAX_ROWS))
 }
 
-/// It has EAGLE's columns, and more only if a profile needs them.
+/// The listing has EAGLE's columns, and more only if a profile needs them.
 fn list(profiles: &[(&ProfileName, &Profile)]) -> Listing {
     let mut headings = vec!["PRN", "RTYPE", "PREF", "SPARM", "RRDOMAIN", "RPDOMAIN", "PREFIX"];
-    if !profiles.iter().filter_map(|(_, profile)| profile.naptr()).all(Naptr::is_eagles) {
+    if !profiles.iter().filter_map(|(_, profile)| profile.naptr()).all(Naptr::is_eagle_compatible) {
         headings.extend(["ORDER", "PREFERENCE", "SERVICE", "URI/REGEXP"]);
     }
     let mut listing = Listing::new(&headings);
     for (name, profile) in profiles {
-        let (naptr, form) = (profile.naptr(), profile.naptr().and_then(Naptr::fixed_form));
+        let naptr = profile.naptr();
+        let form = naptr.and_then(Naptr::fixed_form);
         let target = match profile {
             Profile::Naptr(_) => form.and_then(|form| form.replacement.as_ref()),
             Profile::Ns(target) | Profile::Cname(target) => Some(target),
@@ -108,9 +111,9 @@ fn list(profiles: &[(&ProfileName, &Profile)]) -> Listing {
         });
         let cells: [&dyn Display; _] = [
             name,
-            &profile.record_type().word(),
-            &naptr.is_some_and(Naptr::is_preferred).word(),
-            &Listing::cell(form.map(|form| form.service.word())),
+            &profile.record_type().to_text(),
+            &naptr.is_some_and(Naptr::is_preferred).to_text(),
+            &Listing::cell(form.map(|form| form.service.to_text())),
             &Listing::cell(form.and_then(|form| form.uri_domain.as_ref())),
             &Listing::cell(target),
             &Listing::cell(form.and_then(|form| form.prefix)),
@@ -137,7 +140,8 @@ pub(super) fn existing<'a>(
     })
 }
 
-fn user_of(tables: &Tables, name: &ProfileName) -> Option<String> {
+/// A selection that uses the profile, in words.
+fn selection_using(tables: &Tables, name: &ProfileName) -> Option<String> {
     let entity = tables.entities.iter().find(|(_, selection)| selection.uses(name));
     entity.map(|(id, _)| format!("entity {id}")).or_else(|| {
         let (start, block) = tables.blocks.iter().find(|(_, block)| block.selection.uses(name))?;
@@ -157,16 +161,17 @@ fn build(record_type: RecordType, old: Option<&Profile>, arguments: &Arguments) 
         Some(Profile::Ns(target) | Profile::Cname(target)) => Some(target.clone()),
         None => None,
     };
-    let preferred = arguments.keyword("pref")?.unwrap_or(false).then_some("pref");
+    let preferred = arguments.value("pref")?.unwrap_or(false).then_some("pref");
     if let Some(name) =
         naptr::PARAMETERS.into_iter().find(|name| arguments.sets(name)).or(preferred)
     {
-        let reason = format!("only a naptr profile has it, and this one is {}", record_type.word());
+        let reason =
+            format!("only a naptr profile has it, and this one is {}", record_type.to_text());
         return Err(arguments.fault(name, reason));
     }
     let target = arguments.clearable("rpdomain", old_target)?;
     let target = target.ok_or_else(|| {
-        arguments.fault("rpdomain", format!("rtype={} needs it", record_type.word()))
+        arguments.fault("rpdomain", format!("rtype={} needs it", record_type.to_text()))
     })?;
     Ok(if record_type == RecordType::Ns { Profile::Ns(target) } else { Profile::Cname(target) })
 }

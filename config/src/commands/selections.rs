@@ -2,16 +2,16 @@
 
 use std::fmt::Display;
 
-use super::arguments::{Keyword, room};
-use super::{Arguments, Fault, Listing, Result, Transaction, profiles};
+use super::arguments::check_room;
+use super::{Arguments, Draft, Fault, Listing, Result, profiles};
 use crate::tables::{BlockSelection, MAX_ROWS, Selection, Tables};
+use crate::value::Value;
 use crate::{EntityId, HexDigits, Number};
 
 pub(super) const SLOTS: [&str; Selection::SLOTS] =
     ["prn1", "prn2", "prn3", "prn4", "prn5", "prn6", "prn7", "prn8", "prn9", "prn10"];
 
-/// A row that exists.
-enum SelectionKey {
+enum ExistingRow {
     Entity(EntityId, Selection),
     Block(HexDigits, BlockSelection),
 }
@@ -46,12 +46,12 @@ impl Key {
         [self.entity, self.start, self.end].iter().flatten().count()
     }
 
-    fn find(&self, tables: &Tables, arguments: &Arguments) -> Result<SelectionKey> {
+    fn find(&self, tables: &Tables, arguments: &Arguments) -> Result<ExistingRow> {
         if let Some(id) = self.entity {
             let row = tables
                 .entities
                 .get(&id)
-                .map(|selection| SelectionKey::Entity(id, selection.clone()));
+                .map(|selection| ExistingRow::Entity(id, selection.clone()));
             return row.ok_or_else(|| {
                 arguments
                     .fault("entityid", "ENUMPRID has no such row; rtrv-enum-profsel lists them")
@@ -65,7 +65,7 @@ impl Key {
                 if self.start.unwrap_or(start) == start
                     && self.end.unwrap_or(block.end) == block.end =>
             {
-                Ok(SelectionKey::Block(start, block.clone()))
+                Ok(ExistingRow::Block(start, block.clone()))
             }
             Some((start, block)) => Err(arguments.fault(
                 parameter,
@@ -77,15 +77,15 @@ impl Key {
     }
 }
 
-pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
+pub(super) fn enter(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let tables = &mut draft.tables;
     let key = Key::read(arguments)?;
     if let Some(id) = key.entity {
         if tables.entities.contains_key(&id) {
             let reason = format!("entity {id} has a row already; change it with chg-enum-profsel");
             return Err(arguments.fault("entityid", reason));
         }
-        room("ENUMPRID", tables.entities.len(), MAX_ROWS)?;
+        check_room("ENUMPRID", tables.entities.len(), MAX_ROWS)?;
         let selection = select(tables, Selection::default(), arguments)?;
         tables.entities.insert(id, selection);
         return Ok(());
@@ -107,23 +107,23 @@ pub(super) fn enter(transaction: &mut Transaction, arguments: &Arguments) -> Res
             format!("blocks cannot overlap, and this one overlaps {other} to {}", block.end);
         return Err(arguments.fault("sdn", reason));
     }
-    room("ENUMDNBK", tables.blocks.len(), MAX_ROWS)?;
+    check_room("ENUMDNBK", tables.blocks.len(), MAX_ROWS)?;
     let selection = select(tables, Selection::default(), arguments)?;
     tables.blocks.insert(start, BlockSelection { end, selection });
     Ok(())
 }
 
-pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
+pub(super) fn change(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let tables = &mut draft.tables;
     let key = Key::read(arguments)?;
     let row = key.find(tables, arguments)?;
     arguments.changes_something(key.parameters())?;
     match row {
-        SelectionKey::Entity(id, old) => {
+        ExistingRow::Entity(id, old) => {
             let selection = select(tables, old, arguments)?;
             tables.entities.insert(id, selection);
         }
-        SelectionKey::Block(start, BlockSelection { end, selection: old }) => {
+        ExistingRow::Block(start, BlockSelection { end, selection: old }) => {
             let selection = select(tables, old, arguments)?;
             tables.blocks.insert(start, BlockSelection { end, selection });
         }
@@ -131,11 +131,11 @@ pub(super) fn change(transaction: &mut Transaction, arguments: &Arguments) -> Re
     Ok(())
 }
 
-pub(super) fn delete(transaction: &mut Transaction, arguments: &Arguments) -> Result<()> {
-    let tables = &mut transaction.tables;
+pub(super) fn delete(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
+    let tables = &mut draft.tables;
     match Key::read(arguments)?.find(tables, arguments)? {
-        SelectionKey::Entity(id, _) => drop(tables.entities.remove(&id)),
-        SelectionKey::Block(start, _) => drop(tables.blocks.remove(&start)),
+        ExistingRow::Entity(id, _) => drop(tables.entities.remove(&id)),
+        ExistingRow::Block(start, _) => drop(tables.blocks.remove(&start)),
     }
     Ok(())
 }
@@ -144,8 +144,8 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String>
     let key = Key::read(arguments)?;
     if key.parameters() > 0 {
         let listing = match key.find(tables, arguments)? {
-            SelectionKey::Entity(id, selection) => list(["ENTITYID"], vec![([id], &selection)]),
-            SelectionKey::Block(start, block) => {
+            ExistingRow::Entity(id, selection) => list(["ENTITYID"], vec![([id], &selection)]),
+            ExistingRow::Block(start, block) => {
                 list(["SDN", "EDN"], vec![([start, block.end], &block.selection)])
             }
         };
@@ -160,7 +160,7 @@ pub(super) fn retrieve(tables: &Tables, arguments: &Arguments) -> Result<String>
     Ok(format!("{entities}\n{blocks}"))
 }
 
-/// It has EAGLE's slots, and more only if a row uses them.
+/// The listing has EAGLE's slots, and more only if a row uses them.
 fn list<const N: usize>(keys: [&str; N], rows: Vec<([HexDigits; N], &Selection)>) -> Listing {
     let widths = rows.iter().map(|(_, selection)| selection.width());
     let width = widths.max().unwrap_or(Selection::EAGLE_SLOTS);
@@ -170,7 +170,9 @@ fn list<const N: usize>(keys: [&str; N], rows: Vec<([HexDigits; N], &Selection)>
     for (key, selection) in rows {
         let slots = selection.0.each_ref().map(|name| Listing::cell(name.as_ref()));
         let key = key.iter().map(|bound| bound as &dyn Display);
-        listing.row(&Vec::from_iter(key.chain(slots[..width].iter().map(|it| it as &dyn Display))));
+        listing.row(&Vec::from_iter(
+            key.chain(slots[..width].iter().map(|name| name as &dyn Display)),
+        ));
     }
     listing
 }
@@ -181,13 +183,15 @@ fn select(tables: &Tables, mut selection: Selection, arguments: &Arguments) -> R
         selection.0[slot] = arguments.clearable(parameter, selection.0[slot].take())?;
         let Some(name) = &selection.0[slot] else { continue };
         let found = profiles::existing(tables, name, arguments, parameter)?.record_type();
-        if found != Selection::holds(slot) {
+        if found != Selection::type_of_slot(slot) {
             let rule = "prn1 holds an ns profile, prn2 a cname, prn3 to prn10 a naptr";
             return Err(
-                arguments.fault(parameter, format!("{rule}, and {name} is {}", found.word()))
+                arguments.fault(parameter, format!("{rule}, and {name} is {}", found.to_text()))
             );
         }
-        if let Some(earlier) = selection.0[..slot].iter().position(|it| it.as_ref() == Some(name)) {
+        if let Some(earlier) =
+            selection.0[..slot].iter().position(|other| other.as_ref() == Some(name))
+        {
             let reason =
                 format!("{} and {parameter} must differ, and both are {name}", SLOTS[earlier]);
             return Err(arguments.fault(parameter, reason));

@@ -28,7 +28,7 @@ fn split_unquoted<'a>(text: &'a str, separators: &'a [char]) -> impl Iterator<It
     })
 }
 
-/// The name, in lower case, and the rest; nothing for a blank line or a comment.
+/// The name, in lower case, and the rest. `None` for a blank line or a comment.
 pub(super) fn split_command(line: &str) -> Option<(String, String)> {
     let code = split_unquoted(line, &['#']).next()?.trim().trim_end_matches(';');
     let (name, rest) =
@@ -54,12 +54,13 @@ pub(super) fn parameters(text: &str) -> Result<Vec<(String, String)>, Fault> {
     for part in split_unquoted(text, &[':', ',']).map(str::trim).filter(|part| !part.is_empty()) {
         let is_name = |name: &str| name.trim().chars().all(char::is_alphanumeric);
         let before = pairs.last().map_or("", |(name, _)| name.as_str());
-        let is_cut = VERBATIM.contains(&before);
-        let Some((name, value)) = part.split_once('=').filter(|(name, _)| !is_cut || is_name(name))
+        let follows_verbatim = VERBATIM.contains(&before);
+        let Some((name, value)) =
+            part.split_once('=').filter(|(name, _)| !follows_verbatim || is_name(name))
         else {
             let hint = if before.starts_with("ipaddr") || before == "lhost" {
                 r#"; put an IPv6 address in quotes: "2001:db8::1""#.into()
-            } else if is_cut {
+            } else if follows_verbatim {
                 format!(r#"; put the whole value of {before} in quotes: {before}="…""#)
             } else {
                 String::new()

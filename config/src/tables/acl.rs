@@ -6,6 +6,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
+use crate::value::Value;
+
 /// One address, or an aligned range. Entries sort by family, then by first address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct AclEntry(IpNet);
@@ -82,11 +84,21 @@ impl AclEntry {
 }
 
 /// Reads four decimal numbers. EAGLE pads them with zeros, which the standard parser refuses.
-pub(crate) fn parse_v4(text: &str) -> Option<Ipv4Addr> {
+pub(super) fn parse_v4(text: &str) -> Option<Ipv4Addr> {
     let octet =
         |part: &str| part.parse().ok().filter(|_| part.len() <= 3 && !part.starts_with('+'));
     let octets: Vec<u8> = text.split('.').map(octet).collect::<Option<_>>()?;
     <[u8; 4]>::try_from(octets).ok().map(Ipv4Addr::from)
+}
+
+impl Value for AclEntry {
+    fn to_text(&self) -> String {
+        self.0.to_string()
+    }
+
+    fn from_text(text: &str) -> Result<Self, String> {
+        text.parse::<IpNet>().map(Self).map_err(|error| error.to_string())
+    }
 }
 
 impl fmt::Display for AclEntry {

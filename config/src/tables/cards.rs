@@ -1,29 +1,55 @@
 //! Cards and the addresses on which they answer.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use super::{MAX_CARDS, MAX_CONNECTIONS_PER_CARD, Tables};
-use crate::{ConnectionName, Domain, Location};
+use super::Tables;
+use super::acl::parse_v4;
+use super::fields::{fields, single_field_row};
+use crate::value::keywords;
+use crate::{ConnectionName, Domain, Location, SiteName};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Card {
-    pub inhibited: bool,
+pub const MAX_CARDS: usize = 16;
+/// Each connection costs a socket in every lane.
+const MAX_CONNECTIONS_PER_CARD: usize = 16;
+const NO_ADDRESS: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
+
+fields! {
+    pub struct Card {
+        tag 1 since V1: inhibited: bool = false;
+    }
 }
 
-/// A listener of one card, for UDP and TCP alike.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Connection {
-    pub location: Location,
-    pub address: SocketAddr,
-    /// The host through which the address was given.
-    pub host: Option<Domain>,
-    pub open: bool,
+fields! {
+    /// A listener of one card, for UDP and TCP alike.
+    pub struct Connection {
+        tag 1 since V1: location: Location = Location::FIRST;
+        tag 2 since V1: address: SocketAddr = SocketAddr::new(NO_ADDRESS, 0);
+        /// The host's name, if the address was given as one.
+        tag 3 since V1: host: Option<Domain> = None;
+        tag 4 since V1: open: bool = false;
+    }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Host {
-    pub address: IpAddr,
-    pub local: bool,
+fields! {
+    pub struct Host {
+        tag 1 since V1: address: IpAddr = NO_ADDRESS, "ipaddr=IP", parse_address;
+        tag 2 since V1: host_type: HostType = HostType::Local, "[type=local|remote]";
+    }
+}
+
+keywords! {
+    pub enum HostType {
+        Local = "local" since V1,
+        Remote = "remote" since V1,
+    }
+}
+
+single_field_row!(IpAddr, "ipaddr" since V1);
+single_field_row!(SiteName, "site" since V2);
+
+pub(crate) fn parse_address(text: &str) -> Result<IpAddr, &'static str> {
+    let address = parse_v4(text).map(IpAddr::V4).or_else(|| text.parse().ok());
+    address.ok_or("it must be an IPv4 or IPv6 address")
 }
 
 /// A card's Ethernet port, `a` to `d`.
@@ -70,18 +96,18 @@ impl Tables {
         Ok(())
     }
 
-    /// Moves those of a card's connections that are not at one of `listeners` to those of
-    /// `listeners` that have none. Each keeps its name, and stays open or closed.
+    /// For a card whose addresses have changed: moves each connection whose address is not among
+    /// `listeners` to a listener that has no connection. Each keeps its name, and stays open or closed.
     pub fn readdress(
         &mut self,
         location: Location,
         listeners: &[SocketAddr],
     ) -> Result<(), EnrolError> {
-        let (before, listeners) =
-            (self.clone(), Vec::from_iter(listeners.iter().map(without_interface)));
-        let held = || before.connections_of(location);
-        let lost = held().filter(|(_, it)| !listeners.contains(&it.address));
-        let new = listeners.iter().filter(|new| held().all(|(_, it)| it.address != **new));
+        let before = self.clone();
+        let listeners = Vec::from_iter(listeners.iter().map(without_interface));
+        let existing = || before.connections_of(location);
+        let lost = existing().filter(|(_, old)| !listeners.contains(&old.address));
+        let new = listeners.iter().filter(|new| existing().all(|(_, old)| old.address != **new));
         for ((name, old), &address) in lost.zip(new) {
             self.set_connection(name.clone(), Connection { address, host: None, ..*old })?;
         }
@@ -125,13 +151,13 @@ impl Tables {
     }
 }
 
-/// No interface is stored: a card finds the one that has a link-local address.
+/// Drops an IPv6 scope id. A card finds the interface of a link-local address by itself.
 fn without_interface(address: &SocketAddr) -> SocketAddr {
     SocketAddr::new(address.ip(), address.port())
 }
 
 fn collide(one: SocketAddr, other: SocketAddr) -> bool {
-    let wild = one.is_ipv4() == other.is_ipv4()
+    let has_wildcard = one.is_ipv4() == other.is_ipv4()
         && (one.ip().is_unspecified() || other.ip().is_unspecified());
-    one.port() == other.port() && (wild || one.ip() == other.ip())
+    one.port() == other.port() && (has_wildcard || one.ip() == other.ip())
 }

@@ -1,9 +1,11 @@
 //! The provisioning tables, as one value that is cheap to copy and to compare.
 //!
-//! What is stored of them is defined by the replication crate, in `format`.
+//! A table is declared once, in the list below, and its fields once, with its row's struct.
+//! `docs/formats.md` says what follows from those lines, and CONTRIBUTING.md how to add one.
 
 mod acl;
 mod cards;
+pub(crate) mod fields;
 mod options;
 mod profile;
 mod suffix;
@@ -14,16 +16,20 @@ use std::net::IpAddr;
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
-pub(crate) use acl::parse_v4;
 pub use acl::{AclEntry, AclError};
-pub use cards::{Card, Connection, EnrolError, Host, LinkPort};
-pub use options::{Dialect, LaterOption, Options};
+pub(crate) use cards::parse_address;
+pub use cards::{Card, Connection, EnrolError, Host, HostType, LinkPort, MAX_CARDS};
+use fields::Row;
+pub use fields::{FieldDeclaration, TaggedFields};
+pub use options::{Dialect, NotFound, Options, OrOff};
 pub use profile::{
     BlockSelection, FixedForm, Naptr, NaptrService, Profile, RecordType, Rule, Selection,
 };
 pub use suffix::Suffix;
 pub use user::{Role, User};
 
+use crate::format::Format;
+use crate::value::Value;
 use crate::{
     ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName, UserName,
 };
@@ -31,28 +37,51 @@ use crate::{
 /// Rows in each of ENUMPROF, ENUMPRID and ENUMDNBK.
 pub const MAX_ROWS: usize = 65_536;
 pub const MAX_ACL_ENTRIES: usize = 4096;
-pub const MAX_CARDS: usize = 16;
-/// Each query is tried against every suffix.
-pub const MAX_SUFFIXES: usize = 32;
-/// Each connection costs a socket in every lane.
-pub const MAX_CONNECTIONS_PER_CARD: usize = 16;
-pub const MAX_HOSTS: usize = 1024;
 /// Each request is tried against every user.
 pub const MAX_USERS: usize = 1024;
 
+/// The options are stored as a table of one row, with this tag and an empty key.
+const OPTIONS_TAG: u32 = 0;
+
+/// What a table describes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    /// The service. Its rows are in the digest, in backups and in the history.
+    Service,
+    /// The hosts of one installation. Its rows are in none of those.
+    Installation,
+}
+
+/// What never changes about a table once it is released.
+#[derive(Clone, Debug)]
+pub struct TableDeclaration {
+    pub tag: u32,
+    pub since: Format,
+    pub name: &'static str,
+    pub scope: Scope,
+    pub fields: Vec<FieldDeclaration>,
+}
+
+/// An [`Edit`] as format 3 stores it: a table's tag, a key, and the row's fields unless it is deleted.
+pub type TaggedEdit = (u32, String, Option<TaggedFields>);
+
 macro_rules! tables {
-    ($($(#[$doc:meta])* $table:ident: $row:ident($key:ty => $value:ty),)*) => {
+    ($(
+        $(#[$doc:meta])*
+        tag $tag:literal since $since:ident in $scope:ident:
+            $table:ident: $variant:ident($key:ty => $row:ty);
+    )*) => {
         #[derive(Clone, Debug, PartialEq)]
         pub struct Tables {
             pub options: Options,
-            $($(#[$doc])* pub $table: OrdMap<$key, $value>,)*
+            $($(#[$doc])* pub $table: OrdMap<$key, $row>,)*
         }
 
-        /// One row set, or with `None` deleted.
+        /// Sets one row or, with `None`, deletes it.
         #[derive(Clone, Debug, PartialEq)]
         pub enum Edit {
-            Options(Option<Options>),
-            $($row($key, Option<$value>),)*
+            Options(Options),
+            $($variant($key, Option<$row>),)*
         }
 
         impl Tables {
@@ -61,23 +90,90 @@ macro_rules! tables {
                 Self { options: Options::default(), $($table: OrdMap::new(),)* }
             }
 
+            pub fn declarations() -> Vec<TableDeclaration> {
+                let options = TableDeclaration {
+                    tag: OPTIONS_TAG,
+                    since: Format::V1,
+                    name: "options",
+                    scope: Scope::Service,
+                    fields: Options::declarations(),
+                };
+                vec![options, $(TableDeclaration {
+                    tag: $tag,
+                    since: Format::$since,
+                    name: stringify!($table),
+                    scope: Scope::$scope,
+                    fields: <$row>::declarations(),
+                },)*]
+            }
+
             pub fn apply(&mut self, edit: Edit) {
                 match edit {
-                    Edit::Options(options) => self.options = options.unwrap_or_default(),
+                    Edit::Options(options) => self.options = options,
                     $(
-                        Edit::$row(key, Some(value)) => drop(self.$table.insert(key, value)),
-                        Edit::$row(key, None) => drop(self.$table.remove(&key)),
+                        Edit::$variant(key, Some(row)) => drop(self.$table.insert(key, row)),
+                        Edit::$variant(key, None) => drop(self.$table.remove(&key)),
                     )*
                 }
             }
 
-            fn row_edits(&self, new: &Self, edits: &mut Vec<Edit>) {
+            /// The tables without those that describe one installation's hosts.
+            pub fn without_cards(&self) -> Self {
+                let mut tables = self.clone();
+                $(if Scope::$scope == Scope::Installation {
+                    tables.$table.clear();
+                })*
+                tables
+            }
+
+            fn add_row_edits(&self, new: &Self, edits: &mut Vec<Edit>) {
                 $(edits.extend(self.$table.diff(&new.$table).map(|item| match item {
-                    DiffItem::Add(key, value) | DiffItem::Update { new: (key, value), .. } => {
-                        Edit::$row(key.clone(), Some(value.clone()))
+                    DiffItem::Add(key, row) | DiffItem::Update { new: (key, row), .. } => {
+                        Edit::$variant(key.clone(), Some(row.clone()))
                     }
-                    DiffItem::Remove(key, _) => Edit::$row(key.clone(), None),
+                    DiffItem::Remove(key, _) => Edit::$variant(key.clone(), None),
                 }));)*
+            }
+        }
+
+        impl Edit {
+            /// The first format that has its table, and the fields and words that it uses.
+            pub fn first_format(&self) -> Format {
+                match self {
+                    Self::Options(options) => Row::first_format(options),
+                    $(Self::$variant(key, row) => {
+                        let of_row = Format::latest(row.iter().map(Row::first_format));
+                        Format::latest([Format::$since, Value::first_format(key), of_row])
+                    })*
+                }
+            }
+
+            pub fn is_deletion(&self) -> bool {
+                matches!(self, $(Self::$variant(_, None))|*)
+            }
+
+            /// The edit that deletes the same row, or puts the options back to their defaults.
+            pub fn deletion(&self) -> Self {
+                match self {
+                    Self::Options(_) => Self::Options(Options::default()),
+                    $(Self::$variant(key, _) => Self::$variant(Clone::clone(key), None),)*
+                }
+            }
+
+            pub fn to_tagged(&self) -> TaggedEdit {
+                match self {
+                    Self::Options(options) => (OPTIONS_TAG, String::new(), Some(options.to_tagged())),
+                    $(Self::$variant(key, row) => ($tag, key.to_text(), row.as_ref().map(Row::to_tagged)),)*
+                }
+            }
+
+            pub fn from_tagged((table, key, fields): &TaggedEdit) -> Result<Self, String> {
+                let fields = fields.as_deref();
+                Ok(match *table {
+                    OPTIONS_TAG => Self::Options(Options::from_tagged(fields.unwrap_or_default())?),
+                    $($tag => Self::$variant(Value::from_text(key)?, fields.map(Row::from_tagged).transpose()?),)*
+                    unknown => return Err(format!("no table has the tag {unknown}")),
+                })
             }
         }
     };
@@ -85,25 +181,23 @@ macro_rules! tables {
 
 tables! {
     /// ENUMPROF.
-    profiles: Profile(ProfileName => Profile),
+    tag 1 since V1 in Service: profiles: Profile(ProfileName => Profile);
     /// ENUMPRID.
-    entities: Entity(EntityId => Selection),
+    tag 2 since V1 in Service: entities: Entity(EntityId => Selection);
     /// ENUMDNBK, by the start of each block.
-    blocks: Block(HexDigits => BlockSelection),
+    tag 3 since V1 in Service: blocks: Block(HexDigits => BlockSelection);
     /// ENUMACL.
-    acl: Acl(AclEntry => ()),
-    suffixes: Suffix(Domain => Suffix),
-    cards: Card(Location => Card),
-    connections: Connection(ConnectionName => Connection),
-    hosts: Host(Domain => Host),
-    links: Link((Location, LinkPort) => IpAddr),
-    /// Only those that differ from their defaults.
-    later_options: LaterOption(LaterOption => u64),
-    /// As each card's settings give it.
-    sites: Site(Location => SiteName),
+    tag 4 since V1 in Service: acl: Acl(AclEntry => ());
+    tag 5 since V1 in Service: suffixes: Suffix(Domain => Suffix);
+    tag 6 since V1 in Installation: cards: Card(Location => Card);
+    tag 7 since V1 in Installation: connections: Connection(ConnectionName => Connection);
+    tag 8 since V1 in Installation: hosts: Host(Domain => Host);
+    tag 9 since V1 in Installation: links: Link((Location, LinkPort) => IpAddr);
+    /// Each card's site, as its settings give it.
+    tag 10 since V2 in Installation: sites: Site(Location => SiteName);
     /// Who may provision through PDBI.
-    pdbi_acl: PdbiAcl(AclEntry => ()),
-    users: User(UserName => User),
+    tag 11 since V2 in Service: pdbi_acl: PdbiAcl(AclEntry => ());
+    tag 12 since V2 in Service: users: User(UserName => User);
 }
 
 /// The tables of a new system.
@@ -121,39 +215,36 @@ impl Tables {
     pub fn edits_to(&self, new: &Self) -> Vec<Edit> {
         let mut edits = Vec::new();
         if self.options != new.options {
-            edits.push(Edit::Options(Some(new.options.clone())));
+            edits.push(Edit::Options(new.options.clone()));
         }
-        self.row_edits(new, &mut edits);
+        self.add_row_edits(new, &mut edits);
         edits
     }
 
+    /// An edit for each row, the options first.
     pub fn rows(&self) -> Vec<Edit> {
-        let mut rows = vec![Edit::Options(Some(self.options.clone()))];
-        Self::empty().row_edits(self, &mut rows);
+        let mut rows = vec![Edit::Options(self.options.clone())];
+        Self::empty().add_row_edits(self, &mut rows);
         rows
     }
 
     /// What would stop all calls if these tables became `new`, in words for people.
     pub fn outages_by(&self, new: &Self) -> Vec<&'static str> {
-        let standing = self.outages();
-        new.outages().into_iter().filter(|outage| !standing.contains(outage)).collect()
+        let existing = self.outages();
+        new.outages().into_iter().filter(|outage| !existing.contains(outage)).collect()
     }
 
     /// What in these tables stops all calls.
     pub fn outages(&self) -> Vec<&'static str> {
-        let is_allowed = |card| self.cards.get(card).is_some_and(|it| !it.inhibited);
-        let listens = self.connections.values().any(|it| it.open && is_allowed(&it.location));
+        let is_allowed = |location| self.cards.get(location).is_some_and(|card| !card.inhibited);
+        let mut connections = self.connections.values();
+        let listens =
+            connections.any(|connection| connection.open && is_allowed(&connection.location));
         let outages = [
             (self.acl.is_empty(), "the ACL is empty, so no client gets a reply"),
             (self.suffixes.is_empty(), "no suffix is left, so no number is answered"),
             (!listens, "no allowed card is left with an open connection, so no query is answered"),
         ];
-        outages.into_iter().filter(|(stands, _)| *stands).map(|(_, outage)| outage).collect()
-    }
-
-    /// The tables less those that describe one installation's hosts.
-    pub fn without_cards(&self) -> Self {
-        let (cards, connections, hosts, links, sites) = Default::default();
-        Self { cards, connections, hosts, links, sites, ..self.clone() }
+        outages.into_iter().filter(|(applies, _)| *applies).map(|(_, outage)| outage).collect()
     }
 }

@@ -1,140 +1,121 @@
-//! The settings that hold for the whole system: ENUMOPTS, DEFCC, thermal levels and reports.
+//! The options that hold for the whole system: ENUMOPTS, DEFCC, thermal levels and reports.
 
 use std::time::Duration;
 
-use super::Tables;
+use super::fields::{fields, within};
+use super::suffix::read_country_code;
+use crate::value::{Value, keywords};
 use crate::{Digits, Domain, HexDigits};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
-    /// The response codes of EAGLE's guide.
-    Eagle,
-    /// The codes that recursive resolvers expect (RFC 2308, 8020, 8906).
-    Standard,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Options {
-    pub max_key_digits: u8,
-    /// Percent of `card_rate` at which the two congestion alarms rise.
-    pub congestion_levels: [u8; 2],
-    pub congestion_notices: bool,
-    pub congestion_code: u8,
-    pub exclude_sp: bool,
-    pub rn_context: bool,
-    pub include_prefix: bool,
-    pub dialect: Dialect,
-    pub encode_at: bool,
-    pub label_set: bool,
-    pub ttl: u32,
-    pub name_server: Domain,
-    /// Queries a second that one card takes.
-    pub card_rate: u32,
-    pub country_code: Option<HexDigits>,
-    /// Degrees Celsius at which the two temperature alarms rise.
-    pub thermal_levels: [u8; 2],
-    pub hourly_reports: bool,
-    pub daily_reports: bool,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            max_key_digits: 15,
-            congestion_levels: [40, 80],
-            congestion_notices: false,
-            congestion_code: 5,
-            exclude_sp: false,
-            rn_context: false,
-            include_prefix: false,
-            dialect: Dialect::Eagle,
-            encode_at: false,
-            label_set: false,
-            ttl: 0,
-            name_server: "localhost".parse().expect("a valid domain"),
-            card_rate: 100_000,
-            country_code: None,
-            thermal_levels: [85, 95],
-            hourly_reports: false,
-            daily_reports: false,
-        }
+fields! {
+    /// `chg-enumopts` has each of these that no other command claims, in this order.
+    pub struct Options {
+        tag 1 since V1: max_key_digits: u8 = 15, "[maxdndigs=5..15]", within(5..=15);
+        /// The percentages of `card_rate` at which the two congestion alarms rise.
+        tag 2 since V1: congestion_level_1: u8 = 40, "[conglvl1=1..99]", within(1..=99);
+        tag 3 since V1: congestion_level_2: u8 = 80, "[conglvl2=2..100]", within(2..=100);
+        tag 4 since V1: congestion_notices: bool = false, "[cngntfy=yes|no]";
+        tag 5 since V1: congestion_code: u8 = 5, "[cngrcode=5|11..15]", read_congestion_code;
+        tag 6 since V1: exclude_sp: bool = false, "[excludesp=yes|no]";
+        tag 7 since V1: rn_context: bool = false, "[rncontext=yes|no]";
+        tag 8 since V1: include_prefix: bool = false, "[incprefix=yes|no]";
+        tag 9 since V1: dialect: Dialect = Dialect::Eagle, "[dialect=eagle|standard]";
+        tag 10 since V1: encode_at: bool = false, "[encodeat=yes|no]";
+        tag 11 since V1: label_set: bool = false, "[lsblset=yes|no]";
+        tag 12 since V1: ttl: u32 = 0, "[ttl=SECONDS]", within(0..=i32::MAX as u32);
+        tag 13 since V1: name_server: Domain = Domain::localhost(), "[nsname=DOMAIN]";
+        /// The queries a second that one card takes.
+        tag 14 since V1: card_rate: u32 = 100_000, "[cardtps=1..10000000]", within(1..=10_000_000);
+        tag 15 since V1: country_code: Option<HexDigits> = None, "defcc=CC|none", read_default_country;
+        /// The degrees Celsius at which the two temperature alarms rise.
+        tag 16 since V1: thermal_level_1: u8 = 85, "[thermallvl1=CELSIUS]", within(1..=149);
+        tag 17 since V1: thermal_level_2: u8 = 95, "[thermallvl2=CELSIUS]", within(2..=150);
+        tag 18 since V1: hourly_reports: bool = false, "[mtchenum=on|off]";
+        tag 19 since V1: daily_reports: bool = false, "[mtcdenum=on|off]";
+        /// How long a card may answer while it knows that it is behind.
+        tag 20 since V2: max_stale_seconds: OrOff = OrOff(60), "[maxstale=SECONDS|off]", read_max_stale;
+        tag 21 since V2: history_days: OrOff = OrOff(400), "[histdays=N|off]", up_to(36_500, "days");
+        tag 22 since V2: history_rows: OrOff = OrOff(50_000_000), "[histrows=N|off]", up_to(1_000_000_000, "rows");
+        tag 23 since V2: not_found: NotFound = NotFound::DefaultProfile, "[notfound=default|none]";
+        /// How long a silent PDBI client keeps its transaction, and with it the write lock.
+        tag 24 since V2: pdbi_hold_seconds: u64 = 30, "[pdbihold=SECONDS]", read_pdbi_hold;
+        /// What goes before each number that a PDBI client gives.
+        tag 25 since V2: dn_prefix: Option<Digits> = None, "[dnprefix=DIGITS|none]", read_dn_prefix;
     }
 }
 
-/// An option of ENUMOPTS that format 1 has no place for, and so has a row of its own. Its value is
-/// a number, with 0 for `off` or `none`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum LaterOption {
-    MaxStale,
-    HistoryDays,
-    HistoryRows,
-    NotFound,
-    PdbiHold,
-    DnPrefix,
-}
-
-impl LaterOption {
-    pub const ALL: [Self; 6] = [
-        Self::MaxStale,
-        Self::HistoryDays,
-        Self::HistoryRows,
-        Self::NotFound,
-        Self::PdbiHold,
-        Self::DnPrefix,
-    ];
-
-    /// Its parameter. It is part of the digest, and so never changes.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::MaxStale => "maxstale",
-            Self::HistoryDays => "histdays",
-            Self::HistoryRows => "histrows",
-            Self::NotFound => "notfound",
-            Self::PdbiHold => "pdbihold",
-            Self::DnPrefix => "dnprefix",
-        }
-    }
-
-    /// A default has no row, and history is trimmed by it as the log is applied, so it never changes either.
-    fn default_value(self) -> u64 {
-        match self {
-            Self::MaxStale => 60,
-            Self::HistoryDays => 400,
-            Self::HistoryRows => 50_000_000,
-            Self::NotFound => 1,
-            Self::PdbiHold => 30,
-            Self::DnPrefix => 0,
-        }
-    }
-}
-
-impl Tables {
-    pub fn option(&self, option: LaterOption) -> u64 {
-        self.later_options.get(&option).copied().unwrap_or(option.default_value())
-    }
-
-    pub(crate) fn set_option(&mut self, option: LaterOption, value: u64) {
-        self.later_options.remove(&option);
-        self.later_options.extend((value != option.default_value()).then_some((option, value)));
-    }
-
-    /// Whether a number with no row and no selection gets the default profile.
-    pub fn unknown_numbers_get_default(&self) -> bool {
-        self.option(LaterOption::NotFound) != 0
-    }
-
-    /// How long a silent PDBI client keeps its transaction, and with it the write lock.
-    pub fn pdbi_hold(&self) -> Duration {
-        Duration::from_secs(self.option(LaterOption::PdbiHold))
-    }
-
-    /// What goes before each number that a PDBI client gives.
-    pub fn dn_prefix(&self) -> Option<Digits> {
-        Digits::from_value(self.option(LaterOption::DnPrefix))
-    }
-
-    /// How long a card may answer while it knows that it is behind.
+impl Options {
     pub fn max_stale(&self) -> Option<Duration> {
-        Some(Duration::from_secs(self.option(LaterOption::MaxStale))).filter(|it| !it.is_zero())
+        Some(Duration::from_secs(self.max_stale_seconds.0)).filter(|limit| !limit.is_zero())
+    }
+
+    pub fn pdbi_hold(&self) -> Duration {
+        Duration::from_secs(self.pdbi_hold_seconds)
+    }
+}
+
+keywords! {
+    pub enum Dialect {
+        /// The response codes of EAGLE's guide.
+        Eagle = "eagle" since V1,
+        /// The codes that recursive resolvers expect (RFC 2308, 8020, 8906).
+        Standard = "standard" since V1,
+    }
+}
+
+keywords! {
+    /// What a number gets that has no row and no selection.
+    pub enum NotFound {
+        DefaultProfile = "default" since V2,
+        NoProfile = "none" since V2,
+    }
+}
+
+/// A number, with 0 for `off`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OrOff(pub u64);
+
+impl Value for OrOff {
+    fn to_text(&self) -> String {
+        if self.0 == 0 { "off".into() } else { self.0.to_string() }
+    }
+
+    fn from_text(text: &str) -> Result<Self, String> {
+        if text == "off" { Ok(Self(0)) } else { u64::from_text(text).map(Self) }
+    }
+}
+
+fn up_to(most: u64, unit: &'static str) -> impl Fn(&str) -> Result<OrOff, String> {
+    move |text| {
+        let value = OrOff::from_text(text).ok().filter(|value| value.0 <= most);
+        value.ok_or_else(|| format!("it must be 1 to {most} {unit}, or off"))
+    }
+}
+
+fn read_max_stale(text: &str) -> Result<OrOff, &'static str> {
+    match text.parse() {
+        Ok(seconds @ 5..=86_400) => Ok(OrOff(seconds)),
+        _ if text == "off" => Ok(OrOff(0)),
+        _ => Err("it must be 5 to 86400 seconds, or off"),
+    }
+}
+
+fn read_congestion_code(text: &str) -> Result<u8, &'static str> {
+    let code = text.parse().ok().filter(|code| matches!(code, 5 | 11..=15));
+    code.ok_or("it must be 5, or 11 to 15")
+}
+
+fn read_default_country(text: &str) -> Result<Option<HexDigits>, &'static str> {
+    read_country_code(text).map(|_| text.parse().ok())
+}
+
+fn read_pdbi_hold(text: &str) -> Result<u64, &'static str> {
+    within(1..=3600)(text).map_err(|_| "it must be 1 to 3600 seconds")
+}
+
+fn read_dn_prefix(text: &str) -> Result<Option<Digits>, &'static str> {
+    match Digits::from_ascii(text.as_bytes()) {
+        Ok(prefix) if prefix.count() <= 10 => Ok(Some(prefix)),
+        _ => Err("it must be 1 to 10 digits that begin with a country code, or none"),
     }
 }

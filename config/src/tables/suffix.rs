@@ -1,11 +1,20 @@
 //! The domains under which numbers are served.
 
+use super::fields::fields;
 use crate::{Digits, Domain};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Suffix {
-    /// Set if the numbers under it are national ones, of this country.
-    pub country: Option<Digits>,
+fields! {
+    pub struct Suffix {
+        /// Set if the numbers under the suffix are national ones, of this country.
+        tag 1 since V2: country: Option<Digits> = None, "[cc=CC]", read_country_code;
+    }
+}
+
+pub(super) fn read_country_code(text: &str) -> Result<Option<Digits>, &'static str> {
+    match Digits::from_ascii(text.as_bytes()) {
+        Ok(code) if code.count() <= 3 => Ok(Some(code)),
+        _ => Err("it must be a country code of 1 to 3 digits, or none"),
+    }
 }
 
 impl Domain {

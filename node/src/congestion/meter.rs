@@ -71,7 +71,8 @@ impl CongestionMeter {
         let window = (now - window_start).max(WINDOW - SAMPLE_EVERY / 2);
         let rate = ((admitted - admitted_before) as f64 / window.as_secs_f64()).round() as u64;
         let limit = u64::from(options.card_rate);
-        let thresholds = options.congestion_levels.map(|percent| limit * u64::from(percent) / 100);
+        let percents = [options.congestion_level_1, options.congestion_level_2];
+        let thresholds = percents.map(|percent| limit * u64::from(percent) / 100);
         let alarm_by_level = [None, Some(Uam::CongestionLevel1), Some(Uam::CongestionLevel2)];
         let threshold =
             (Subject::Threshold, alarm_by_level[self.thresholds.update(rate, &thresholds, now)]);

@@ -1,5 +1,9 @@
 //! The things that are counted. Each has a name that never changes, by which releases agree on it.
 
+use std::ops::{Index, IndexMut};
+
+use enumd_replication::NamedCounts;
+
 macro_rules! named_counters {
     ($(#[$doc:meta])* enum $enum:ident { $($(#[$variant_doc:meta])* $variant:ident = $name:literal,)* }) => {
         $(#[$doc])*
@@ -11,14 +15,16 @@ macro_rules! named_counters {
         impl $enum {
             pub(crate) const ALL: &[Self] = &[$(Self::$variant),*];
 
-            pub(crate) fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name,)*
-                }
+            /// The counts that are not 0, as cards send them to each other.
+            pub(crate) fn by_name(counts: &impl Index<Self, Output = u64>) -> NamedCounts {
+                let all = [$(($name, counts[Self::$variant])),*].into_iter();
+                all.filter(|(_, count)| *count > 0).map(|(name, count)| (name.into(), count)).collect()
             }
 
-            pub(crate) fn named(name: &str) -> Option<Self> {
-                Self::ALL.iter().copied().find(|counter| counter.name() == name)
+            pub(crate) fn from_names<C: Default + IndexMut<Self, Output = u64>>(named: &NamedCounts) -> C {
+                let mut counts = C::default();
+                $(counts[Self::$variant] = named.get($name).copied().unwrap_or(0);)*
+                counts
             }
         }
     };

@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use crate::alarms::{AlarmMessage, Alarms};
 use crate::congestion::QueryRate;
 use crate::lane::Responder;
-use crate::reports::{CardCounts, trace, wire};
+use crate::reports::{CardCounts, trace};
 
 /// After a big change, freed memory is returned to the system after each of these pauses. By the last,
 /// any snapshot that was being written has released the old data too.
@@ -78,7 +78,8 @@ impl Host for CardHost {
     fn counts(&self) -> Vec<u8> {
         let data = self.responder.view.get();
         let routing = data.as_ref().map(|data| &*data.routing);
-        wire::counts::encode(&CardCounts::read(&self.responder.counters, routing))
+        let format = data.as_ref().map(|data| data.state.format()).unwrap_or_default();
+        CardCounts::read(&self.responder.counters, routing).encode(format)
     }
 
     fn trace(&self, request: &[u8]) -> Vec<u8> {

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use enumd_api::CardState;
 use enumd_config::tables::Tables;
 use enumd_config::{ConnectionName, Location};
-use enumd_replication::{Replica, ReplicaHealth, State, codec, site_warning};
+use enumd_replication::{Replica, ReplicaHealth, State, site_warning};
 use enumd_sys::next_tick;
 use tokio::sync::{Notify, mpsc};
 
@@ -21,7 +21,7 @@ use super::card::{CardFacts, CardJudge, CardVerdict};
 use super::handle::{Health, SurveyRequest};
 use super::report::Report;
 use super::staleness::Levels;
-use super::survey::{SeenCard, Survey, decode_report};
+use super::survey::{SeenCard, Survey};
 use super::system::{KnownCards, SystemFacts, SystemJudge};
 use super::temperature::{Temperature, Thermometer};
 use crate::alarms::{AlarmMessage, Alarms, Findings};
@@ -128,7 +128,7 @@ impl Monitor {
         self.connections =
             listeners.reconcile(&Vec::from_iter(tables.connections_of(location))).await;
         if let Some(thermometer) = &mut self.thermometer {
-            thermometer.read(tables.options.thermal_levels);
+            thermometer.read([tables.options.thermal_level_1, tables.options.thermal_level_2]);
         }
         let usable = replica.usable_state().ok();
         let levels = usable.map(|state| Levels::new(&state, location, &replica.roster.peers()));
@@ -161,11 +161,12 @@ impl Monitor {
             report.inhibited = verdict.inhibited;
             report.not_ready_reason = verdict.not_ready_reason.map(String::from);
             // This card is among the peers, and must count as it is now, not as at the last survey.
-            replica.roster.set_report(codec::encode(&report), false);
+            replica.roster.set_report(report.encode(state.format()), false);
             KnownCards::Listed(SeenCard::all(state, &replica.roster.peers()))
         } else {
             let (heartbeats, expected) = replica.roster.overheard();
-            let states = heartbeats.iter().map(|heartbeat| decode_report(heartbeat).state());
+            let states =
+                heartbeats.iter().map(|heartbeat| Report::decode(&heartbeat.report).state());
             KnownCards::Overheard { states: states.collect(), expected }
         };
         let system = self.system_judge.judge(
@@ -246,7 +247,8 @@ impl Monitor {
         let rate = &self.card.rate;
         self.report =
             Report { rate: rate.now.load(Relaxed), peak_rate: rate.peak.load(Relaxed), ..report };
-        self.card.replica.roster.set_report(codec::encode(&self.report), is_urgent);
+        let format = self.card.replica.state().map(|state| state.format()).unwrap_or_default();
+        self.card.replica.roster.set_report(self.report.encode(format), is_urgent);
     }
 
     /// The cards to show, with the report just published as this card's. A card that has no tables

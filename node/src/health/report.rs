@@ -2,13 +2,10 @@
 
 use enumd_api::CardState;
 use enumd_config::ConnectionName;
-use serde::{Deserialize, Serialize};
+use enumd_replication::{CardReportV1, ConnectionState, Format, NamedValues};
 
-use crate::listeners::ConnectionState;
-
-/// What a card says of itself in each heartbeat. It is frozen with format 1: a card that cannot
-/// decode it takes the sender for loading.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// What a card says of itself in each heartbeat.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Report {
     pub started_ms: u64,
     pub inhibited: bool,
@@ -25,6 +22,34 @@ impl Report {
         Self { not_ready_reason: Some("loading".into()), ..Self::default() }
     }
 
+    pub(super) fn encode(&self, active: Format) -> Vec<u8> {
+        NamedValues::default()
+            .with("started_ms", &self.started_ms)
+            .with("inhibited", &self.inhibited)
+            .with("not_ready_reason", &self.not_ready_reason)
+            .with("connections", &self.connections)
+            .with("alarms", &self.alarms)
+            .with("rate", &self.rate)
+            .with("peak_rate", &self.peak_rate)
+            .encode::<CardReportV1>(active)
+    }
+
+    /// A card whose report cannot be decoded counts as loading.
+    pub(super) fn decode(bytes: &[u8]) -> Self {
+        let Ok(values) = NamedValues::decode::<CardReportV1>(bytes) else {
+            return Self::starting();
+        };
+        Self {
+            started_ms: values.get("started_ms"),
+            inhibited: values.get("inhibited"),
+            not_ready_reason: values.get("not_ready_reason"),
+            connections: values.get("connections"),
+            alarms: values.get("alarms"),
+            rate: values.get("rate"),
+            peak_rate: values.get("peak_rate"),
+        }
+    }
+
     pub(crate) fn state(&self) -> CardState {
         match (self.inhibited, &self.not_ready_reason) {
             (true, _) => CardState::Inhibited,
@@ -36,8 +61,6 @@ impl Report {
 
 #[cfg(test)]
 mod tests {
-    use enumd_replication::codec;
-
     use super::*;
 
     #[test]
@@ -52,8 +75,12 @@ mod tests {
             ..Report::starting()
         };
         assert_eq!(
-            codec::encode(&report),
+            report.encode(Format::V2),
             b"\x01\x01\x01\x07loading\x01\x01c\x03\x01x\x01\x54\x01y\x02\x03"
         );
+        assert_ne!(report.encode(Format::V3), report.encode(Format::V2));
+        for format in [Format::V1, Format::V3] {
+            assert_eq!(Report::decode(&report.encode(format)), report);
+        }
     }
 }

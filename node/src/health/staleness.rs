@@ -38,7 +38,7 @@ impl Levels {
             let in_service = card.state == CardState::InService;
             Some(PeerLevel { level: card.heartbeat()?.level, in_service })
         });
-        let max_stale = state.tables().max_stale();
+        let max_stale = state.tables().options.max_stale();
         Self { own: state.level(), others: others.collect(), cards: cards.len(), max_stale }
     }
 }

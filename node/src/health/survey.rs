@@ -6,7 +6,7 @@ use enumd_api::{Alarm, CardState, CardStatus, ConnectionStatus, FeedStatus, Seve
 use enumd_config::commands::Liveness;
 use enumd_config::tables::{Card, Tables};
 use enumd_config::{ConnectionName, Location};
-use enumd_replication::{Heartbeat, Peer, ReplicaHealth, Role, State, codec};
+use enumd_replication::{Heartbeat, Peer, ReplicaHealth, Role, State};
 
 use super::report::Report;
 use crate::alarms::{Uam, with_detail};
@@ -48,7 +48,7 @@ impl SeenCard {
             let members = peers.iter().filter(|peer| peer.location == location);
             let member = members.max_by_key(|peer| peer.heartbeat.is_some()).cloned();
             let heartbeat = member.as_ref().and_then(|member| member.heartbeat.as_ref());
-            let report = heartbeat.map(decode_report);
+            let report = heartbeat.map(|heartbeat| Report::decode(&heartbeat.report));
             // Whichever of the two cards has the later tables knows whether it is inhibited.
             let our_tables_are_current =
                 heartbeat.is_none_or(|heartbeat| heartbeat.level <= state.level());
@@ -65,11 +65,6 @@ impl SeenCard {
     pub(super) fn heartbeat(&self) -> Option<&Heartbeat> {
         self.member.as_ref()?.heartbeat.as_ref()
     }
-}
-
-/// The report in a heartbeat. A card whose report cannot be decoded counts as loading.
-pub(super) fn decode_report(heartbeat: &Heartbeat) -> Report {
-    codec::decode(&heartbeat.report).unwrap_or_else(|_| Report::starting())
 }
 
 /// An alarm as the API shows it. `card` is `None` for an alarm of the whole system.

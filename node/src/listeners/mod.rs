@@ -14,8 +14,8 @@ use enumd_config::ConnectionName;
 use enumd_config::tables::Connection;
 use enumd_net::ConnectionLimiter;
 use enumd_net::tcp::explain_bind;
+pub(crate) use enumd_replication::ConnectionState;
 use futures_util::future::join_all;
-use serde::{Deserialize, Serialize};
 use tokio::sync::{Mutex, oneshot};
 use tokio::task::JoinHandle;
 
@@ -24,16 +24,6 @@ use crate::lane::{Attach, Detach, Lane, LaneSocket, Responder};
 
 /// A closing connection refuses queries this long, so that clients move on before its port closes.
 const CLOSING_TIME: Duration = Duration::from_millis(400);
-
-/// Cards send this to each other in their heartbeats, so its variants are frozen.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum ConnectionState {
-    Open,
-    Closing,
-    Closed,
-    /// It should be open, but its address cannot be used, for this reason.
-    Failed(String),
-}
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Binding {

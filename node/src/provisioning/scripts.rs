@@ -90,7 +90,7 @@ impl Scripts {
         }
         let state = self.replica.state().ok_or(Unavailable::Loading)?;
         let run = self.check(&script, &state).await?;
-        let needed = state.edit_to(&run.tables, String::new()).format();
+        let needed = state.edit_to(&run.tables, String::new()).first_format();
         if needed > state.format() {
             return Err(Refusal::NeedsFormat(needed).into());
         }

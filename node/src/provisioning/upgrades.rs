@@ -2,7 +2,7 @@
 
 use enumd_api::{CardRelease, UpgradeStatus};
 use enumd_config::tables::Role;
-use enumd_replication::{Format, Replica};
+use enumd_replication::{Format, Replica, UpgradeOutcome};
 
 use super::{Caller, ProvisionError, Result};
 
@@ -35,8 +35,9 @@ impl Upgrades {
 
     pub(crate) async fn finish(&self, caller: &Caller) -> Result<UpgradeStatus> {
         caller.authorize(self.0, Role::Admin).await?;
-        let finished = self.0.upgrade.finish(caller.request_id, &caller.author).await?;
-        finished.map_err(ProvisionError::UpgradeBlocked)?;
-        self.status().await
+        match self.0.upgrade.finish(caller.request_id, &caller.author).await? {
+            UpgradeOutcome::Finished => self.status().await,
+            UpgradeOutcome::Blocked(obstacles) => Err(ProvisionError::UpgradeBlocked(obstacles)),
+        }
     }
 }

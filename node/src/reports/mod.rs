@@ -7,7 +7,7 @@ mod process;
 pub(crate) mod prometheus;
 mod status;
 pub(crate) mod trace;
-pub(crate) mod wire;
+mod trace_messages;
 
 use std::fmt::Write;
 use std::path::PathBuf;

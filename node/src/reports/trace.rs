@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 use enumd_api::{TraceGap, TracePage, TracedQuery};
 use enumd_config::Location;
-use enumd_replication::{PeerQuery, Replica, codec};
+use enumd_replication::{PeerQuery, Replica, TraceRequest, codec};
 use futures_util::future::join_all;
 use serde_bytes::ByteBuf;
 use tokio::task::block_in_place;
 use tokio::time::timeout;
 
-use super::wire::trace::{TraceRequestV1, decode_batch, encode_batch};
+use super::trace_messages::{decode_batch, encode_batch};
 use crate::dns::{TracedText, traced_text};
 use crate::query::{MAX_TRACES, TraceBatch, TraceFilter, TracedPacket, Tracer, Transport};
 
@@ -20,10 +20,10 @@ const POLL_TIMEOUT: Duration = Duration::from_secs(1);
 /// This card's answer to what [`ask_all`] sends.
 pub(crate) fn answer_peer(tracer: &Tracer, request: &[u8]) -> Vec<u8> {
     match codec::decode(request) {
-        Ok(TraceRequestV1::Poll { id, client, prefix }) => {
+        Ok(TraceRequest::Poll { id, client, prefix }) => {
             encode_batch(tracer.poll(id, TraceFilter { client, prefix }, Instant::now()))
         }
-        Ok(TraceRequestV1::End { id }) => encode_batch(tracer.end(id)),
+        Ok(TraceRequest::End { id }) => encode_batch(tracer.end(id)),
         Err(_) => Vec::new(),
     }
 }
@@ -31,7 +31,7 @@ pub(crate) fn answer_peer(tracer: &Tracer, request: &[u8]) -> Vec<u8> {
 /// Each card's batch, or why there is none.
 async fn ask_all(
     replica: &Replica,
-    request: &TraceRequestV1,
+    request: &TraceRequest,
 ) -> Vec<(Location, Result<TraceBatch, String>)> {
     let query = PeerQuery::Trace(ByteBuf::from(codec::encode(request)));
     let asked = replica.roster.peers().into_iter().map(async |peer| {
@@ -59,7 +59,7 @@ pub(crate) async fn poll(
     filter: TraceFilter,
 ) -> TracePage {
     let id = open_id.unwrap_or_else(rand::random);
-    let request = TraceRequestV1::Poll { id, client: filter.client, prefix: filter.prefix };
+    let request = TraceRequest::Poll { id, client: filter.client, prefix: filter.prefix };
     let mut packets = Vec::new();
     let mut skipped = 0;
     let mut gaps = Vec::new();
@@ -82,7 +82,7 @@ pub(crate) async fn poll(
 }
 
 pub(crate) async fn end(replica: &Replica, id: u64) {
-    ask_all(replica, &TraceRequestV1::End { id }).await;
+    ask_all(replica, &TraceRequest::End { id }).await;
 }
 
 fn to_api((card, packet): (Location, TracedPacket)) -> TracedQuery {

@@ -6,8 +6,8 @@ mod selections;
 mod tables;
 mod template;
 
+pub(crate) use enumd_replication::SelectionKey;
 pub(crate) use route::{Answer, Basis, NumberQuery, Route, route};
-pub(crate) use selections::SelectionKey;
 pub(crate) use tables::{CompiledProfile, RoutingTables, lookup_key};
 pub(crate) use template::{CompiledTemplate, TemplateValues};
 

@@ -5,17 +5,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use enumd_config::tables::{Selection, Tables};
 use enumd_config::{EntityId, HexDigits, ProfileName};
+use enumd_replication::SelectionKey;
 use rustc_hash::FxHashMap;
 
 use super::ProfileId;
-
-/// Identifies a row of ENUMPRID or of ENUMDNBK.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, derive_more::Display)]
-pub(crate) enum SelectionKey {
-    Entity(EntityId),
-    #[display("{_0}..{_1}")]
-    Block(HexDigits, HexDigits),
-}
 
 pub(crate) struct SelectionRow {
     pub key: SelectionKey,
@@ -116,14 +109,5 @@ impl Selections {
     /// The queries that each row has had.
     pub(crate) fn counts(&self) -> impl Iterator<Item = (SelectionKey, u64)> {
         self.entities.values().chain(&self.blocks).map(|row| (row.key, row.queries.load(Relaxed)))
-    }
-}
-
-impl SelectionKey {
-    pub(crate) fn table(self) -> &'static str {
-        match self {
-            Self::Entity(_) => "ENUMPRID",
-            Self::Block(..) => "ENUMDNBK",
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! The tables, compiled for routing.
 
 use enumd_config::ProfileName;
-use enumd_config::tables::{Naptr, Options, Profile, Tables};
+use enumd_config::tables::{Naptr, NotFound, Options, Profile, Tables};
 
 use super::ProfileId;
 use super::acl::Acl;
@@ -48,7 +48,7 @@ impl RoutingTables {
             acl: Acl::new(tables, previous.map(|old| &old.acl)),
             selections: Selections::new(tables, id_of, previous.map(|old| &old.selections)),
             default_profile: id_of(&default_name).expect("it was entered above"),
-            unknown_gets_default: tables.unknown_numbers_get_default(),
+            unknown_gets_default: tables.options.not_found == NotFound::DefaultProfile,
             profiles,
         }
     }

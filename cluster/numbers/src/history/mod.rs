@@ -16,6 +16,7 @@ use std::fmt;
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
+use enumd_config::Format;
 use imbl::Vector;
 
 pub use self::route_changes::RouteChange;
@@ -91,6 +92,11 @@ pub struct History {
 }
 
 impl History {
+    /// The first format that can hold its records.
+    pub fn first_format(&self) -> Format {
+        self.palette.first_format().max(Format::V2)
+    }
+
     /// An empty history that starts at `horizon`.
     pub fn beginning(horizon: Moment) -> Self {
         Self { horizon, ..Self::default() }

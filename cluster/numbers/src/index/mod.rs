@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 pub(crate) use self::audit::Audit;
 pub(crate) use self::builder::Builder;
-pub(crate) use self::kind::{TargetKind, TargetKind as Kind};
+pub(crate) use self::kind::TargetKind;
 pub(crate) use self::overlay::Deletions;
 use self::page::Window;
 pub(crate) use self::page::{Entry, Page};

@@ -46,7 +46,12 @@ impl Tally {
 #[inline]
 fn hash(entry: Entry, record: Record) -> u64 {
     let (id, rest) = record.words();
-    [id, rest.into(), entry.end].into_iter().fold(mix(entry.start), |hash, word| mix(hash ^ word))
+    let add = |hash, word| mix(hash ^ word);
+    let hash = [id, rest.into(), entry.end].into_iter().fold(mix(entry.start), add);
+    if record.has_short_form() {
+        return hash;
+    }
+    record.attributes().fold(hash, |hash, (tag, value)| add(add(hash, tag.into()), value))
 }
 
 /// The finaliser of SplitMix64: a bijection in which every input bit affects every output bit.

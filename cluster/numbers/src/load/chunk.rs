@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use enumd_config::Format;
 use serde::{Deserialize, Serialize};
 
 use super::MAX_RECORDS;
@@ -22,8 +23,8 @@ impl Chunk {
         self.part.is_empty()
     }
 
-    pub fn has_prefixes(&self) -> bool {
-        crate::format::has_prefixes(&self.part)
+    pub fn first_format(&self) -> Format {
+        crate::format::first_format(&self.part)
     }
 
     /// Its size in bytes.

@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 use std::io::{self, Read, Write};
 use std::iter;
 
+use enumd_config::Format;
+
 use super::{Chunk, ChunkError, Impact, MAX_RECORDS};
 use crate::decode::eof_as_invalid;
 use crate::index::{Deletions, Entry, Index, TargetKind};
@@ -18,6 +20,10 @@ pub struct Staged {
 }
 
 impl Staged {
+    pub(crate) fn first_format(&self) -> Format {
+        self.received.first_format()
+    }
+
     pub(crate) fn singles(&self) -> impl Iterator<Item = Entry> {
         self.received.index(TargetKind::Singles).entries()
     }

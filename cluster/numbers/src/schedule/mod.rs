@@ -11,6 +11,7 @@ use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 
 use enumd_config::Digits;
+use enumd_config::Format;
 use imbl::OrdMap;
 use itertools::Itertools;
 
@@ -79,6 +80,13 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// The first format that can hold what is pending.
+    pub fn first_format(&self) -> Format {
+        let of_rows = self.rows.values().map(|row| row.step.first_format());
+        let of_files = self.files.values().map(|file| file.staged.first_format());
+        Format::latest(of_rows.chain(of_files).map(|format| format.max(Format::V2)))
+    }
+
     /// How many rows are pending, not counting those of files.
     pub fn rows(&self) -> usize {
         self.rows.len()

@@ -1,13 +1,13 @@
 //! A scheduled change, and the work that it becomes when it is due.
 
-use serde::{Deserialize, Serialize};
+use enumd_config::Format;
 
 use crate::index::Entry;
 use crate::palette::DELETION;
 use crate::{Change, Database, Record, Staged, Summary, Target};
 
-/// What a scheduled change does. It is stored in the log, so new variants go only at the end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// What a scheduled change does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
     Set(Record),
     Delete,
@@ -15,8 +15,8 @@ pub enum Step {
     Expire(Record),
 }
 
-/// A change with the time at which it takes effect. It is stored in the log, so it is frozen.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// A change with the time at which it takes effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timed {
     pub at_ms: u64,
     pub target: Target,
@@ -30,6 +30,13 @@ impl Timed {
 }
 
 impl Step {
+    pub fn first_format(self) -> Format {
+        match self {
+            Self::Set(record) | Self::Expire(record) => record.first_format(),
+            Self::Delete => Format::V1,
+        }
+    }
+
     pub(super) fn is_expiry(self) -> bool {
         matches!(self, Self::Expire(_))
     }

@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Format;
+use enumd_config::Format;
 
 pub(crate) const HEADER_BYTES: usize = 16;
 /// The most that one value may claim as it is decoded: an edit of full tables, with room to spare.
@@ -51,8 +51,9 @@ pub(crate) fn write_value(out: &mut impl Write, value: &impl Serialize) -> io::R
 }
 
 pub(crate) fn read_value<T: DeserializeOwned>(input: &mut impl Read) -> io::Result<T> {
-    let (mut length, mut bytes) = ([0; 8], Vec::new());
+    let mut length = [0; 8];
     input.read_exact(&mut length)?;
+    let mut bytes = Vec::new();
     input.take(u64::from_le_bytes(length).min(MAX_STATE_BYTES as u64)).read_to_end(&mut bytes)?;
     decode_within::<_, MAX_STATE_BYTES>(&bytes)
 }
@@ -113,7 +114,7 @@ const CHUNK_MAGIC: &Magic = b"ENUMDCHK";
 /// A chunk of a load, as the command line sends it to a card. It goes in the first format that
 /// can hold it, so that any card takes it.
 pub fn encode_chunk(chunk: &Chunk) -> Vec<u8> {
-    let mut bytes = header(CHUNK_MAGIC, Format::of_numbers(chunk.has_prefixes())).to_vec();
+    let mut bytes = header(CHUNK_MAGIC, chunk.first_format()).to_vec();
     frame(chunk, &mut bytes);
     bytes
 }
@@ -149,7 +150,12 @@ pub(crate) fn unframe<T: DeserializeOwned>(bytes: &[u8]) -> io::Result<(T, usize
 
 /// A small file's bytes: two copies of `value`, each padded to `size`, so that a torn write or one
 /// bad byte leaves a whole one.
-pub(crate) fn twice(magic: &Magic, format: Format, value: &impl Serialize, size: usize) -> Vec<u8> {
+pub(crate) fn two_copies(
+    magic: &Magic,
+    format: Format,
+    value: &impl Serialize,
+    size: usize,
+) -> Vec<u8> {
     let mut copy = header(magic, format).to_vec();
     frame(value, &mut copy);
     copy.resize(copy.len().max(size), 0);
@@ -191,7 +197,7 @@ mod tests {
 
     #[test]
     fn one_bad_byte_leaves_a_whole_copy() {
-        let bytes = twice(MAGIC, Format::V2, &"value", 64);
+        let bytes = two_copies(MAGIC, Format::V2, &"value", 64);
         for at in 0..bytes.len() {
             let mut altered = bytes.clone();
             altered[at] ^= 0x40;

@@ -43,7 +43,7 @@ pub enum LockStep {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LockHolder {
     pub card: Location,
-    /// Among that card's clients.
+    /// Unique among that card's clients.
     pub id: u32,
     pub address: SocketAddr,
 }
@@ -55,20 +55,20 @@ pub struct Whereabouts {
     /// Drawn at each start. It tells a member from its clone.
     pub(crate) process: u64,
     pub(crate) address: Address,
-    /// It has moved, and asks to be called at this address until the membership has it.
+    /// Set if the process has moved, and asks to be called at `address` until the membership has that.
     pub(crate) claims: bool,
-    /// Nothing, while it is joining.
+    /// `None` while the process is joining.
     pub(crate) heartbeat: Option<Heartbeat>,
-    /// In an answer: where it has the caller's member, unless the caller may know better.
+    /// In an answer: the address that the callee has for the caller's member, unless the caller's may be newer.
     pub(crate) has_caller_at: Option<Address>,
-    /// Where it has lately found other processes.
+    /// The addresses at which this process has lately found others.
     pub(crate) others: Vec<Address>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Release {
     pub version: String,
-    /// The newest that it reads.
+    /// The newest format that the release reads.
     pub format: u32,
 }
 

@@ -1,67 +1,43 @@
-//! Everything that is stored or sent, and its version. `docs/formats.md` says how a format evolves.
+//! Everything that is stored or sent. `docs/formats.md` says how a format evolves.
 //!
-//! `v1` has the types of format 1, which never change. The enums of `rows`, `operation` and
-//! `messages` grow by variants at their ends, each of which belongs to a later format.
+//! bincode has no field names, so every struct here is frozen, and every enum grows only at its
+//! end. New data goes in a new operation, message or snapshot section, or in a tagged field of a
+//! table row, which needs no change here.
 
 pub mod codec;
+#[cfg(test)]
+mod declaration_tests;
+mod feeds;
+mod files;
+mod log;
 mod messages;
+mod numbers;
 mod operation;
+mod peers;
+mod reports;
 pub(crate) mod rows;
-mod users;
+mod snapshot;
+mod stored_row;
+mod trace;
 mod v1;
-mod watch;
-mod wide;
+mod v2;
 
-use derive_more::{Display, Into};
-use serde::{Deserialize, Serialize};
-
+pub use enumd_config::{Format, NewerFormat};
+pub use feeds::{FeedWatch, FollowerOutcome, FollowerReport};
+pub(crate) use files::{Identity, LogRecord, Mark, Origin, Place, Stamp};
+pub(crate) use log::{Applied, Entry, Membership, Payload, Position, Vote};
+pub use log::{Member, MemberId, Proposal};
 pub use messages::{LockHolder, LockStep, PeerQuery, Release, Whereabouts};
 pub(crate) use messages::{Reply, Request};
-pub use operation::{Cancellation, MAX_PORTS, Operation, ProposalResult, Refusal};
-pub(crate) use v1::files::{Identity, LogRecord, Mark, Origin, Place, Stamp};
-pub(crate) use v1::log::{Applied, Entry, Membership, Payload, Position, Vote};
-pub use v1::log::{FeedStep, Finish, Member, MemberId, Proposal, Receipt};
-pub(crate) use v1::peers::{Admission, Admitted, Greeting, HandshakeError};
-pub use v1::peers::{Audit, Heartbeat, Role};
-pub use v1::state::{Feed, JournalEntry, Load};
-pub(crate) use v1::state::{Journal, Receipts};
-pub use watch::{FeedWatch, FollowerOutcome, FollowerReport};
-
-/// A format version that this binary reads. The one in use is the system's *active* format, which
-/// is part of the replicated state.
-#[derive(
-    Clone, Copy, Debug, Display, Into, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize,
-)]
-#[serde(try_from = "u32")]
-pub struct Format(u32);
-
-impl Format {
-    pub const V1: Self = Self(1);
-    pub const V2: Self = Self(2);
-    /// A new system starts at this one, and `enumd upgrade --finish` raises an older system to it.
-    pub const NEWEST: Self = Self::V2;
-
-    /// The first that can hold rows of the number database.
-    pub(crate) fn of_numbers(with_prefixes: bool) -> Self {
-        if with_prefixes { Self::V2 } else { Self::V1 }
-    }
-}
-
-/// What every release can read, and so what is used until the active format is known.
-impl Default for Format {
-    fn default() -> Self {
-        Self::V1
-    }
-}
-
-#[derive(Clone, Copy, Debug, thiserror::Error)]
-#[error("it has format version {0}, and this enumd reads up to {newest}; upgrade enumd", newest = Format::NEWEST)]
-pub struct NewerFormat(pub u32);
-
-impl TryFrom<u32> for Format {
-    type Error = NewerFormat;
-
-    fn try_from(version: u32) -> Result<Self, NewerFormat> {
-        if version <= Self::NEWEST.0 { Ok(Self(version)) } else { Err(NewerFormat(version)) }
-    }
-}
+pub(crate) use numbers::Frozen;
+pub use operation::{
+    Cancellation, FeedStep, Finish, MAX_PORTS, Operation, ProposalResult, Receipt, Refusal,
+};
+pub(crate) use peers::{Admission, Admitted, Greeting, HandshakeError};
+pub use peers::{Audit, Heartbeat, Role};
+pub use reports::{ConnectionState, NamedCounts, NamedValues, PositionalReport, SelectionKey};
+pub use snapshot::{Feed, JournalEntry, Load};
+pub(crate) use snapshot::{Head, Journal, Receipts};
+pub(crate) use stored_row::StoredRow;
+pub use trace::{DnsTraceBatch, DnsTracePacket, TraceRequest};
+pub use v1::reports::{CardCountsV1, CardReportV1};

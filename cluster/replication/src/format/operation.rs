@@ -3,81 +3,104 @@
 use enumd_numbers::{Change, Chunk, Conditional, MAX_PENDING, Summary, Target, Timed};
 use serde::{Deserialize, Serialize};
 
-use super::rows::Row;
-use super::{FeedStep, Finish, FollowerReport, Format, Receipt};
+use super::feeds::FollowerReport;
+use super::stored_row::StoredRow;
+use super::{Format, numbers, rows};
 
-/// Changes in one log entry. More go in a load, which is cut into chunks.
+/// The most changes in one log entry. More go in a load, which is cut into chunks.
 pub const MAX_PORTS: usize = 100_000;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Operation {
-    /// Rows, not commands: the rules are checked once, by the card that takes the script, so a
-    /// release with other rules still replays the log to the same tables.
-    Edit {
-        tables_version: u64,
-        edits: Vec<Row>,
-        description: String,
-    },
-    Port {
-        changes: Vec<Change>,
-        feed: Option<FeedStep>,
-    },
-    /// Unlike a deletion among ports, this is refused where there is no such row.
-    Delete(Target),
-    /// The load is known by this proposal's id.
-    BeginLoad {
-        description: String,
-    },
-    Chunk {
-        load: u128,
-        sequence: u64,
-        chunk: Chunk,
-    },
-    /// The load's client is alive, and still reading its file.
-    KeepLoad(u128),
-    FinishLoad(Finish),
-    AbandonLoad(u128),
-    /// Makes this the active format. Format 2 begins here.
-    RaiseFormat(Format),
-    /// Ports that take effect as one transaction, at a time in Unix milliseconds.
-    Schedule {
-        at_ms: u64,
-        changes: Vec<Change>,
-    },
-    /// Rows of a load that have a time of their own. `first` says how many came before them.
-    StageTimed {
-        load: u128,
-        first: u64,
-        rows: Vec<Timed>,
-    },
-    /// Finishes a load that has `timed` such rows, or that takes effect at a time, or both.
-    FinishTimed {
-        finish: Finish,
-        timed: u64,
-        at_ms: Option<u64>,
-    },
-    Cancel(Cancellation),
-    /// From the leader: most voters' clocks have reached this time.
-    Fire {
-        until_ms: u64,
-    },
-    Undo(u64),
-    /// Ports that are refused as [`Refusal::Stale`] unless each finds what it expects. `source` is for the history.
-    PortIf {
-        changes: Vec<Conditional>,
-        source: String,
-    },
-    /// It raises no level.
-    Follower(FollowerReport),
-    /// Ends the watch on a feed, and keeps its position.
-    RetireFeed(String),
+macro_rules! operations {
+    ($($(#[$doc:meta])* tag $tag:literal since $since:ident: $name:ident $fields:tt;)*) => {
+        #[derive(Clone, Debug, Serialize, Deserialize)]
+        pub enum Operation {
+            $($(#[$doc])* $name $fields,)*
+        }
+
+        impl Operation {
+            /// The first format that has this kind of operation.
+            fn since(&self) -> Format {
+                match self {
+                    $(Self::$name { .. } => Format::$since,)*
+                }
+            }
+        }
+
+        pub(super) const DECLARATIONS: &[(usize, Format, &str)] =
+            &[$(($tag, Format::$since, stringify!($name))),*];
+
+        const _: () = {
+            $(assert!(DECLARATIONS[$tag].0 == $tag, "bincode takes an operation's place for its tag");)*
+        };
+    };
 }
 
-/// Which pending changes are called off.
+operations! {
+    /// Rows, not commands: the rules are checked once, by the card that takes the script, so a
+    /// release with other rules still replays the log to the same tables.
+    tag 0 since V1: Edit { tables_version: u64, edits: Vec<StoredRow>, description: String };
+    tag 1 since V1: Port { #[serde(with = "numbers")] changes: Vec<Change>, feed: Option<FeedStep> };
+    /// Unlike a deletion in `Port`, this is refused if there is no such row.
+    tag 2 since V1: Delete(#[serde(with = "numbers")] Target);
+    /// The load's id is this proposal's id.
+    tag 3 since V1: BeginLoad { description: String };
+    tag 4 since V1: Chunk { load: u128, sequence: u64, chunk: Chunk };
+    /// The load's client is alive, and still reading its file.
+    tag 5 since V1: KeepLoad(u128);
+    tag 6 since V1: FinishLoad(Finish);
+    tag 7 since V1: AbandonLoad(u128);
+    /// Makes this the active format.
+    tag 8 since V2: RaiseFormat(Format);
+    /// Changes that take effect as one transaction, at a time in Unix milliseconds.
+    tag 9 since V2: Schedule { at_ms: u64, #[serde(with = "numbers")] changes: Vec<Change> };
+    /// Rows of a load that have a time of their own. `first` says how many came before them.
+    tag 10 since V2: StageTimed { load: u128, first: u64, #[serde(with = "numbers")] rows: Vec<Timed> };
+    /// Finishes a load that has `timed` such rows, or that takes effect at a time, or both.
+    tag 11 since V2: FinishTimed { finish: Finish, timed: u64, at_ms: Option<u64> };
+    tag 12 since V2: Cancel(Cancellation);
+    /// From the leader: most voters' clocks have reached this time, so what is due takes effect.
+    tag 13 since V2: Fire { until_ms: u64 };
+    /// Reverts the changes to numbers of this level.
+    tag 14 since V2: Undo(u64);
+    /// Changes that are refused as [`Refusal::Stale`] unless each finds what it expects. `source` is for the history.
+    tag 15 since V2: PortIf { #[serde(with = "numbers")] changes: Vec<Conditional>, source: String };
+    /// A sign of life from `numbers follow`. It does not raise the level.
+    tag 16 since V2: Follower(FollowerReport);
+    /// Ends the watch on a feed, and keeps its position.
+    tag 17 since V2: RetireFeed(String);
+}
+
+/// How a load is to end. Frozen with format 1, as the next two are.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Finish {
+    pub load: u128,
+    pub chunks: u64,
+    pub replace: bool,
+    pub force: bool,
+    pub dry_run: bool,
+    pub feed: Option<FeedStep>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Receipt {
+    pub level: u64,
+    #[serde(with = "numbers")]
+    pub summary: Summary,
+}
+
+/// The file that a transaction applies.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FeedStep {
+    pub feed: String,
+    pub file: String,
+    pub checksum: u64,
+}
+
+/// Which pending changes are cancelled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, derive_more::Display)]
 pub enum Cancellation {
     #[display("for {_0}")]
-    Target(Target),
+    Target(#[serde(with = "numbers")] Target),
     #[display("from level {_0}")]
     Level(u64),
 }
@@ -87,7 +110,7 @@ pub enum Refusal {
     #[error("the tables changed while the script was being checked; run it again")]
     Stale,
     #[error("the database has no row for {0}")]
-    NotFound(Target),
+    NotFound(#[serde(with = "numbers")] Target),
     #[error(
         "a load is under way ({0}); wait for it, or stop its client and it ends within 10 seconds"
     )]
@@ -102,12 +125,18 @@ pub enum Refusal {
         "the replacement would drop over 10%, as a cut-off file would: {} of {rows} rows, and {dropped} of the {held} numbers that rows cover (beside {} rows added and {} changed). Nothing changed; if that is meant, add --force",
         summary.deleted, summary.added, summary.changed
     )]
-    DropsTooMany { summary: Summary, rows: u64, dropped: u64, held: u64 },
+    DropsTooMany {
+        #[serde(with = "numbers")]
+        summary: Summary,
+        rows: u64,
+        dropped: u64,
+        held: u64,
+    },
     #[error("the feed is at {0} already, and takes only files whose names sort after it")]
     FeedPassed(String),
     #[error("the system follows its limit of {0} feeds; use the name of one of them")]
     TooManyFeeds(usize),
-    /// Format 2 begins here.
+    /// This and those after it are from format 2.
     #[error(
         "this needs format {0}, which is not active yet; once every card runs the new release, run `enumd upgrade --finish`"
     )]
@@ -117,7 +146,11 @@ pub enum Refusal {
     #[error(
         "{target} has no pending change of its own, and is part of what level {level} scheduled; `enumd numbers pending {target}` shows that, and `enumd numbers cancel --level {level}` calls off all of it"
     )]
-    PendingWithOthers { target: Target, level: u64 },
+    PendingWithOthers {
+        #[serde(with = "numbers")]
+        target: Target,
+        level: u64,
+    },
     #[error(
         "{0} changes would be pending, and the limit is {MAX_PENDING}. Nothing changed; schedule them nearer their time, or as a file with `enumd numbers import --at`"
     )]
@@ -152,35 +185,26 @@ pub enum Refusal {
 
 pub type ProposalResult = Result<Receipt, Refusal>;
 
-fn is_prefix(target: Target) -> bool {
-    matches!(target, Target::Prefix(_))
-}
-
 impl Operation {
-    /// The first format that can hold it.
-    pub fn format(&self) -> Format {
-        match self {
-            Self::Edit { edits, .. } => edits.iter().map(Row::format).max().unwrap_or_default(),
-            Self::Port { changes, .. } => {
-                Format::of_numbers(changes.iter().any(|it| is_prefix(it.target)))
+    /// The first format that can hold the operation and all that it carries.
+    pub fn first_format(&self) -> Format {
+        let of_contents = match self {
+            Self::Edit { edits, .. } => rows::first_format(edits),
+            Self::Port { changes, .. } | Self::Schedule { changes, .. } => {
+                Format::latest(changes.iter().map(Change::first_format))
             }
-            Self::Delete(target) => Format::of_numbers(is_prefix(*target)),
-            Self::Chunk { chunk, .. } => Format::of_numbers(chunk.has_prefixes()),
-            Self::BeginLoad { .. }
-            | Self::KeepLoad(_)
-            | Self::FinishLoad(_)
-            | Self::AbandonLoad(_) => Format::V1,
+            Self::PortIf { changes, .. } => {
+                Format::latest(changes.iter().map(Conditional::first_format))
+            }
+            Self::StageTimed { rows, .. } => {
+                Format::latest(rows.iter().map(|row| row.step.first_format()))
+            }
+            Self::Delete(target) => target.first_format(),
+            Self::Chunk { chunk, .. } => chunk.first_format(),
             Self::RaiseFormat(format) => *format,
-            Self::Schedule { .. }
-            | Self::StageTimed { .. }
-            | Self::FinishTimed { .. }
-            | Self::Cancel(_)
-            | Self::Fire { .. }
-            | Self::Undo(_)
-            | Self::PortIf { .. }
-            | Self::Follower(_)
-            | Self::RetireFeed(_) => Format::V2,
-        }
+            _ => Format::V1,
+        };
+        self.since().max(of_contents)
     }
 
     /// Whether it is a step of a load or a sign of life: it changes nothing that is served, and repeats harmlessly.
@@ -194,10 +218,11 @@ impl Operation {
     /// Whether handling it can take long enough to hold up an async thread.
     pub(crate) fn is_heavy(&self) -> bool {
         const FEW: usize = 64;
+        let is_prefix = |target| matches!(target, Target::Prefix(_));
         match self {
             // A short prefix may hold a million longer ones.
             Self::Port { changes, .. } => {
-                changes.len() > FEW || changes.iter().any(|it| is_prefix(it.target))
+                changes.len() > FEW || changes.iter().any(|change| is_prefix(change.target))
             }
             Self::Schedule { changes, .. } => changes.len() > FEW,
             Self::PortIf { changes, .. } => changes.len() > FEW,

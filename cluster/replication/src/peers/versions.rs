@@ -32,7 +32,7 @@ impl VersionLog {
             return None;
         }
         let cause = format!(
-            "it reads only format {theirs}, and this system has format {ours}; upgrade enumd on that card"
+            "it does not read format {ours}, which this system has; upgrade enumd on that card"
         );
         self.log(host, &cause);
         Some(cause)

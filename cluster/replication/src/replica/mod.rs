@@ -38,7 +38,7 @@ use membership::changes::MembershipChanges;
 use membership::joining::{Joiner, load_identity};
 use membership::relocation::Relocation;
 pub use membership::sites::site_warning;
-pub use membership::upgrade::{Releases, Upgrade};
+pub use membership::upgrade::{Releases, Upgrade, UpgradeOutcome};
 pub use recovery::audit::Auditor;
 use recovery::{supervisor::Supervisor, transfers::Transfers};
 use rpc::{handler::RequestHandler, raft::RaftRequestHandler};

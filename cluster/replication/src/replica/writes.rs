@@ -37,7 +37,7 @@ impl Writes {
     pub async fn write(&self, proposal: Proposal) -> Result<ProposalResult, Unavailable> {
         // The local copy may simply not have seen an upgrade yet, so check the current state before
         // refusing.
-        let needed = proposal.operation.format();
+        let needed = proposal.operation.first_format();
         if needed > self.context.copy.usable_state()?.format()
             && needed > self.read().await?.format()
         {

@@ -18,8 +18,8 @@ impl Feed {
 }
 
 impl FeedStep {
-    /// The feeds after this step, which must be ahead of its feed.
-    pub(super) fn take(
+    /// Returns the feeds after this file. Its name must sort after its feed's last file.
+    pub(super) fn advance(
         &self,
         feeds: &OrdMap<String, Feed>,
     ) -> Result<OrdMap<String, Feed>, Refusal> {
@@ -59,22 +59,25 @@ impl State {
         if let Some(step) = step.filter(|_| self.format >= Format::V2)
             && let Ok(watch) = self.watch(&step.feed, now_ms)
         {
-            (watch.changed_at_ms, watch.is_failing) = (now_ms, false);
+            watch.changed_at_ms = now_ms;
+            watch.is_failing = false;
         }
     }
 
-    pub(super) fn hear_follower(
+    pub(super) fn record_feed_report(
         &mut self,
         report: &FollowerReport,
         now_ms: u64,
     ) -> Result<(), Refusal> {
         let watch = self.watch(&report.feed, now_ms)?;
-        (watch.heard_at_ms, watch.quiet_after_s) = (Some(now_ms), report.quiet_after_s);
+        watch.heard_at_ms = Some(now_ms);
+        watch.quiet_after_s = report.quiet_after_s;
         match &report.outcome {
             FollowerOutcome::Working => {}
             FollowerOutcome::CaughtUp => watch.is_failing = false,
             FollowerOutcome::Failed(error) => {
-                (watch.last_error, watch.is_failing) = (Some((now_ms, error.clone())), true);
+                watch.last_error = Some((now_ms, error.clone()));
+                watch.is_failing = true;
             }
         }
         Ok(())

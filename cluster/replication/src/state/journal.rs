@@ -6,7 +6,7 @@ use crate::format::{Journal, JournalEntry, ProposalResult, Receipts};
 
 /// A retry comes within seconds; this is several seconds of writes at the highest rate.
 const REMEMBERED_RECEIPTS: usize = 65_536;
-/// Of each kind, so that a stream of ports does not push out the rare change to a table.
+/// In each section, so that a stream of ports does not push out the rare change to a table.
 const REMEMBERED_ENTRIES: usize = 10_000;
 
 impl Receipts {
@@ -26,16 +26,16 @@ impl Receipts {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Kind {
-    TablesOrLoad,
-    Port,
+pub(super) enum JournalSection {
+    TablesAndLoads,
+    Ports,
 }
 
 impl Journal {
-    pub(super) fn push(&mut self, kind: Kind, entry: JournalEntry) {
-        let entries = match kind {
-            Kind::TablesOrLoad => &mut self.tables_and_loads,
-            Kind::Port => &mut self.ports,
+    pub(super) fn push(&mut self, section: JournalSection, entry: JournalEntry) {
+        let entries = match section {
+            JournalSection::TablesAndLoads => &mut self.tables_and_loads,
+            JournalSection::Ports => &mut self.ports,
         };
         entries.push_back(Arc::new(entry));
         if entries.len() > REMEMBERED_ENTRIES {

@@ -8,25 +8,25 @@ use enumd_numbers::{
 
 use crate::format::{Finish, Load, Refusal};
 
-/// Ports that one load can have laid over it: over half an hour at 1,000 a second.
+/// The most changes that can be committed while one load is open: over half an hour at 1,000 a second.
 const MAX_OVERLAY: usize = 2_000_000;
 
 impl Load {
     pub(super) fn new(id: u128, description: String) -> Self {
-        let (chunks, signs, overlay, staged, timed) = Default::default();
-        Self { id, description, chunks, signs, overlay, staged, timed }
+        Self { id, description, ..Self::default() }
     }
 
     pub fn staged(&self) -> &Staged {
         &self.staged
     }
 
-    /// With those that have a time of their own.
+    /// Includes the rows that have a time of their own.
     pub fn staged_rows(&self) -> u64 {
         self.staged.rows() + self.timed.len() as u64
     }
 
-    /// What was ported meanwhile outlives the load, so the load changes none of those routes.
+    /// What the load would do to the stored routes. It leaves out the numbers that were changed while
+    /// it was open, because those changes win.
     pub fn impact(&self, old: &Database, replace: bool) -> Impact {
         let mut at_stake = old.clone();
         for port in &self.overlay {
@@ -43,9 +43,9 @@ impl Load {
         Impact { erased: now.erased + later.erased, lost_zeros, ..now }
     }
 
-    /// Notes changes that must outlive the load, unless there are too many to keep. A replacement is only
-    /// what the load is laid over.
-    pub(super) fn outlived_by(mut self, work: &Work) -> Option<Self> {
+    /// Records `work`, to be replayed over the load when it ends. `None` if there is too much to keep, which
+    /// ends the load. A scheduled replacement becomes the load's base, so it is not replayed.
+    pub(super) fn with_overlay_of(mut self, work: &Work) -> Option<Self> {
         match work {
             Work::Ports(changes) => self.overlay.extend(changes.iter().copied()),
             Work::Merge(staged) => self.overlay.extend(staged.changes().take(MAX_OVERLAY + 1)),
@@ -54,24 +54,24 @@ impl Load {
         (self.overlay.len() <= MAX_OVERLAY).then_some(self)
     }
 
-    /// Rows that are here already are a retry, and are passed over.
+    /// Rows that are here already are a retry, and are skipped.
     pub(super) fn stage_timed(&mut self, first: u64, rows: &[Timed]) -> Result<(), Refusal> {
         self.signs += 1;
-        let held = self.timed.len();
-        if first > held as u64 {
+        let received = self.timed.len();
+        if first > received as u64 {
             return Err(Refusal::BadLoad(format!(
-                "dated row {first} came before dated row {held}"
+                "dated row {first} came before dated row {received}"
             )));
-        } else if first < held as u64 {
+        } else if first < received as u64 {
             return Ok(());
-        } else if held + rows.len() > MAX_PENDING {
-            return Err(Refusal::TooManyPending((held + rows.len()) as u64));
+        } else if received + rows.len() > MAX_PENDING {
+            return Err(Refusal::TooManyPending((received + rows.len()) as u64));
         }
         self.timed.extend(rows.iter().copied());
         Ok(())
     }
 
-    /// A chunk that is here already is a retry, and is passed over.
+    /// A chunk that is here already is a retry, and is skipped.
     pub(super) fn stage(&mut self, sequence: u64, chunk: &Chunk) -> Result<(), Refusal> {
         self.signs += 1;
         if sequence > self.chunks {
@@ -107,7 +107,8 @@ impl Load {
             new.apply(change);
         }
         if finish.replace && !finish.force {
-            let (rows, held) = (old.rows(), old.coverage());
+            let rows = old.rows();
+            let held = old.coverage();
             // One block can hold more numbers than all the other rows.
             let dropped = held.saturating_sub(new.coverage());
             if summary.deleted * 10 > rows || dropped * 10 > held {
@@ -117,7 +118,8 @@ impl Load {
         Ok((new, summary))
     }
 
-    /// A number or prefix that was ported meanwhile keeps its row, whatever the file says of it.
+    /// Corrects the summary for the numbers and prefixes that were changed while the load was open.
+    /// They keep their rows, whatever the file says, so they count as unchanged.
     fn discount_overlay(&self, old: &Database, loaded: &Database, summary: &mut Summary) {
         let ported = self.overlay.iter().map(|change| change.target);
         let whole_rows = ported.filter(|target| !matches!(target, Target::Block(_)));

@@ -14,55 +14,43 @@ mod transactions;
 use std::sync::Arc;
 
 use enumd_config::Digits;
-use enumd_config::tables::{LaterOption, Tables};
+use enumd_config::tables::Tables;
 use enumd_numbers::{Bounds, Database, Moment, Reversal, Schedule};
 use imbl::OrdMap;
-use serde::{Deserialize, Serialize};
 
 pub use self::feeds::USUAL_QUIET_AFTER_S;
 pub use self::past::Past;
-use crate::format::rows::{self, Row};
+use crate::format::rows;
 use crate::format::{
     Applied, Entry, Feed, FeedWatch, Format, Journal, JournalEntry, Load, Member, MemberId,
     Operation, Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal,
 };
 
-/// History that is too old goes with the next transaction. If none comes for this long, the leader sees to it.
+/// Each transaction trims the history. If none comes for this long, the leader commits an entry that does.
 const IDLE_TRIM_MS: u64 = 10_000;
 
 /// Everything that the cards share, at one place in the log. A copy is cheap, and never changes.
-///
-/// The fields that are not skipped are the head of a snapshot, and are frozen with format 1. What a
-/// later format adds goes in rows of the tables, or in a section that is streamed after the numbers.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct State {
-    /// The system's active format. A snapshot has it in its header.
-    #[serde(skip)]
+    /// The system's active format.
     pub(crate) format: Format,
     pub(crate) applied: Applied,
     level: u64,
     changed_at_ms: u64,
-    #[serde(with = "rows")]
     tables: Tables,
     tables_version: u64,
     tables_digest: u64,
-    /// Streamed after the rest.
-    #[serde(skip)]
     numbers: Database,
     load: Option<Load>,
     /// The index at which the last large load ended. The log up to it is bulky, and of no more use.
     pub(crate) load_ended_at: u64,
-    #[serde(with = "crate::format::codec::as_list")]
     feeds: OrdMap<String, Feed>,
     journal: Journal,
     receipts: Receipts,
-    #[serde(skip)]
     schedule: Schedule,
-    /// Nothing, until format 2 is active.
-    #[serde(skip)]
+    /// `None` in format 1.
     past: Option<Past>,
-    /// By feed. Empty, until format 2 is active.
-    #[serde(skip)]
+    /// By feed. Empty in format 1.
     watches: OrdMap<String, FeedWatch>,
 }
 
@@ -102,29 +90,32 @@ impl State {
     /// Makes `format` active in a new system, whose history begins at `at_ms` unless it has one.
     pub(crate) fn found(&mut self, format: Format, at_ms: u64) {
         self.format = format;
-        self.keep_past(at_ms);
+        self.ensure_history(at_ms);
     }
 
-    fn keep_past(&mut self, at_ms: u64) {
+    fn ensure_history(&mut self, at_ms: u64) {
         if self.format >= Format::V2 && self.past.is_none() {
             self.past = Some(Past::beginning(Moment { level: self.level, at_ms }));
         }
     }
 
-    /// Puts it in the first format that can hold its tables, its numbers and what is pending. Format 1
-    /// has no history, and watches no feed.
-    pub(crate) fn lower_format(&mut self) {
-        let of_numbers = Format::of_numbers(self.numbers.prefixes() > 0);
-        let least = if self.schedule.is_empty() { of_numbers } else { Format::V2 };
-        self.format = rows::all(&self.tables).iter().map(Row::format).fold(least, Format::max);
+    /// Lowers the format to `wanted`, or as near to it as the tables, the numbers and the pending
+    /// changes allow. Format 1 has no history and watches no feed, so going down to it drops those.
+    fn lower_format(&mut self, wanted: Format) {
+        let of_tables = rows::first_format(&rows::all(&self.tables, wanted));
+        let of_numbers = self.numbers.first_format().max(self.schedule.first_format());
+        self.format = Format::latest([wanted, of_tables, of_numbers]);
         if self.format == Format::V1 {
-            (self.past, self.watches) = (None, OrdMap::new());
+            self.past = None;
+            self.watches.clear();
+        } else if let Some(past) = &self.past {
+            self.format = self.format.max(past.first_format());
         }
     }
 
-    /// The operation that turns its tables into `new`.
+    /// The operation that turns this state's tables into `new`.
     pub fn edit_to(&self, new: &Tables, description: String) -> Operation {
-        let edits = rows::between(&self.tables, new);
+        let edits = rows::between(&self.tables, new, self.format);
         Operation::Edit { tables_version: self.tables_version, edits, description }
     }
 
@@ -141,7 +132,7 @@ impl State {
         &self.tables
     }
 
-    /// Of the last log entry in it.
+    /// The index of the last log entry that was applied.
     pub fn index(&self) -> u64 {
         self.applied.index()
     }
@@ -169,20 +160,20 @@ impl State {
     }
 
     pub fn history_bounds(&self) -> Bounds {
-        let [days, rows] =
-            [LaterOption::HistoryDays, LaterOption::HistoryRows].map(|it| self.tables.option(it));
-        Bounds { days, rows }
+        let options = &self.tables.options;
+        Bounds { days: options.history_days.0, rows: options.history_rows.0 }
     }
 
-    /// When the leader must next say what time it is.
+    /// When the leader must next commit the time, to start a scheduled change or to trim the history.
     pub(crate) fn next_deadline_ms(&self) -> Option<u64> {
         let expiry = self.past.as_ref().and_then(|past| past.next_expiry_ms(self.history_bounds()));
         let trim = expiry.map(|at_ms| at_ms.saturating_add(IDLE_TRIM_MS));
         self.schedule.first().map(|first| first.at_ms).into_iter().chain(trim).min()
     }
 
-    /// The tables and the level of a past time, with the rows that held the key which `key_in` finds by those
-    /// tables. Nothing, for a time before the history.
+    /// The state at a past time, as far as one lookup needs it: the tables, the level, and the rows that
+    /// covered one key. `key_in` gives that key from the tables of that time. `None` for a time before
+    /// the history begins.
     pub fn recall(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Option<Self> {
         let past = self.past.as_ref()?;
         let level = past.level_at(at_ms)?;
@@ -191,13 +182,13 @@ impl State {
         Some(Self { level, ..Self::new(tables, rows.unwrap_or_default()) })
     }
 
-    /// The same for a time to come, if nothing changes but by what is pending.
+    /// The same for a future time, assuming that only the pending changes happen.
     pub fn foresee(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Self {
         let rows = key_in(&self.tables).map(|key| self.schedule.foresee(&self.numbers, key, at_ms));
         self.clone().with_numbers(rows.unwrap_or_default())
     }
 
-    /// What undoes `level`, given the transactions up to `through`.
+    /// The changes that would undo `level`, taking into account the transactions up to `through`.
     pub fn reversal(&self, level: u64, through: u64) -> Result<Reversal, Refusal> {
         let history = self.past()?.numbers();
         let horizon = history.horizon().level;
@@ -227,7 +218,7 @@ impl State {
         self.journal.entries()
     }
 
-    /// What came of a recent proposal.
+    /// The result of a recent proposal.
     pub fn outcome(&self, proposal: u128) -> Option<ProposalResult> {
         self.receipts.get(proposal)
     }
@@ -243,7 +234,7 @@ impl State {
         self.tables_digest.wrapping_add(self.numbers.digest())
     }
 
-    /// Whether the data in memory still has the digest that was reckoned as it was written.
+    /// Whether the data in memory still has the digest that was computed as it was written.
     pub(crate) fn verify(&self) -> bool {
         self.tables_digest == rows::digest(&self.tables.without_cards()) && self.numbers.verify()
     }
@@ -263,6 +254,15 @@ impl State {
             receipts: Receipts::default(),
             ..self.clone()
         }
+    }
+
+    /// What a backup holds, for a client that `reads` no format after that one.
+    pub(crate) fn backup_for(&self, reads: Format) -> Self {
+        let mut backup = self.detached();
+        if reads < backup.format {
+            backup.lower_format(reads);
+        }
+        backup
     }
 
     pub(crate) fn set_tables(&mut self, tables: Tables) {
@@ -288,14 +288,15 @@ impl State {
             return outcome;
         }
         // Beside a large database, a small load is cheaper to replay than a snapshot is to write.
-        let held = self.numbers.rows();
-        let loading = self.load.as_ref().is_some_and(|load| load.staged_rows() > held / 100);
+        let stored_rows = self.numbers.rows();
+        let is_large_load =
+            self.load.as_ref().is_some_and(|load| load.staged_rows() > stored_rows / 100);
         let outcome = self.execute(proposal).map(|summary| Receipt { level: self.level, summary });
-        if loading && self.load.is_none() {
+        if is_large_load && self.load.is_none() {
             self.load_ended_at = self.applied.index();
         }
-        // A stale edit is checked again and comes back under its id; the leader's word of the time
-        // repeats harmlessly.
+        // These get no receipt. A stale edit is checked again and comes back under the same id, and
+        // the others can be repeated without harm.
         let repeatable = proposal.operation.is_bookkeeping()
             || matches!(proposal.operation, Operation::Fire { .. });
         if !repeatable && outcome != Err(Refusal::Stale) {

@@ -8,15 +8,14 @@ use enumd_numbers::{Bounds, History, Moment};
 use imbl::Vector;
 use serde::{Deserialize, Serialize};
 
-use crate::format::codec;
-use crate::format::rows::Row;
+use crate::format::{Format, StoredRow, codec, rows};
 
 /// Several times all the rows that the tables can have, in some tens of megabytes.
 const MAX_EDITED_ROWS: u64 = 1_000_000;
 
-/// A transaction on the tables.
+/// A transaction on the tables. Frozen with format 2.
 #[derive(Debug, Serialize, Deserialize)]
-struct Edit {
+struct TableChange {
     level: u64,
     at_ms: u64,
     rows: u32,
@@ -25,17 +24,17 @@ struct Edit {
     undoing: Vec<u8>,
 }
 
-impl Edit {
-    fn undoing(&self) -> io::Result<Vec<Row>> {
-        codec::decode(&self.undoing)
+impl TableChange {
+    fn rows_to_undo(&self) -> Vec<StoredRow> {
+        codec::decode(&self.undoing).expect("they were encoded here, or checked as they were read")
     }
 }
 
 #[derive(Clone, Debug)]
 pub struct Past {
     pub(super) numbers: History,
-    /// Those after the horizon, the oldest first.
-    edits: Vector<Arc<Edit>>,
+    /// The table changes since the history begins, the oldest first.
+    edits: Vector<Arc<TableChange>>,
     edited_rows: u64,
 }
 
@@ -53,18 +52,27 @@ impl Past {
         self.numbers.horizon().at_ms
     }
 
-    pub(super) fn record_edit(&mut self, Moment { level, at_ms }: Moment, undoing: &[Row]) {
+    /// The rows are kept in their oldest form, so that a backup for an older release can have them too.
+    pub(super) fn record_edit(
+        &mut self,
+        Moment { level, at_ms }: Moment,
+        old: &Tables,
+        new: &Tables,
+    ) {
+        let undoing = rows::between(new, old, Format::V1);
         if !undoing.is_empty() {
-            self.push(Edit {
-                level,
-                at_ms,
-                rows: undoing.len() as u32,
-                undoing: codec::encode(&undoing),
-            });
+            let rows = undoing.len() as u32;
+            self.push(TableChange { level, at_ms, rows, undoing: codec::encode(&undoing) });
         }
     }
 
-    fn push(&mut self, edit: Edit) {
+    /// The first format that can hold all that the history remembers.
+    pub(super) fn first_format(&self) -> Format {
+        let of_edits = self.edits.iter().map(|edit| rows::first_format(&edit.rows_to_undo()));
+        Format::latest(of_edits.chain([self.numbers.first_format()]))
+    }
+
+    fn push(&mut self, edit: TableChange) {
         self.edited_rows += u64::from(edit.rows);
         self.edits.push_back(Arc::new(edit));
     }
@@ -76,7 +84,8 @@ impl Past {
 
     pub(super) fn trim(&mut self, bounds: Bounds, now_ms: u64) {
         self.numbers.trim(bounds, now_ms);
-        while let Some(&Edit { level, at_ms, rows, .. }) = self.edits.front().map(Arc::as_ref)
+        while let Some(&TableChange { level, at_ms, rows, .. }) =
+            self.edits.front().map(Arc::as_ref)
             && (level <= self.numbers.horizon().level
                 || self.edited_rows > MAX_EDITED_ROWS
                 || bounds.expiry_ms(at_ms) <= now_ms)
@@ -87,7 +96,7 @@ impl Past {
         }
     }
 
-    /// The last level that changed an answer by this time. Nothing, for a time before the history.
+    /// The last level that changed an answer by this time. `None` for a time before the history.
     pub(super) fn level_at(&self, at_ms: u64) -> Option<u64> {
         let edited =
             self.edits.iter().rfind(|edit| edit.at_ms <= at_ms).map_or(0, |edit| edit.level);
@@ -97,9 +106,7 @@ impl Past {
     pub(super) fn tables_at(&self, level: u64, now: &Tables) -> Tables {
         let mut tables = now.without_cards();
         for edit in self.edits.iter().rev().take_while(|edit| edit.level > level) {
-            let rows =
-                edit.undoing().expect("they were encoded here, or checked as they were read");
-            rows.into_iter().for_each(|row| row.apply_to(&mut tables));
+            edit.rows_to_undo().into_iter().for_each(|row| row.apply_to(&mut tables));
         }
         tables
     }
@@ -112,8 +119,8 @@ impl Past {
     pub(super) fn read_from(input: &mut impl Read) -> io::Result<Self> {
         let mut past =
             Self { numbers: History::read_from(input)?, edits: Vector::new(), edited_rows: 0 };
-        for edit in codec::read_value::<Vec<Edit>>(input)? {
-            edit.undoing()?;
+        for edit in codec::read_value::<Vec<TableChange>>(input)? {
+            codec::decode::<Vec<StoredRow>>(&edit.undoing)?;
             past.push(edit);
         }
         Ok(past)

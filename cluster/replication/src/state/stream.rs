@@ -4,11 +4,12 @@
 
 use std::io::{self, Read, Write};
 
-use enumd_numbers::{Database, Provenance, Schedule, Staged, Timed};
+use enumd_numbers::{Database, Provenance, Schedule, Staged};
 
-use super::{Past, State};
+use super::State;
+use super::past::Past;
 use crate::format::codec::{self, damaged};
-use crate::format::{FeedWatch, rows};
+use crate::format::{FeedWatch, Format, Frozen, Head, rows};
 
 const PAST: u8 = 1;
 const SCHEDULE: u8 = 2;
@@ -16,8 +17,46 @@ const TIMED_ROWS_OF_LOAD: u8 = 3;
 const WATCHES: u8 = 4;
 
 impl State {
+    fn head(&self) -> Head {
+        Head {
+            applied: self.applied.clone(),
+            level: self.level,
+            changed_at_ms: self.changed_at_ms,
+            tables: rows::all(&self.tables, self.format),
+            tables_version: self.tables_version,
+            tables_digest: self.tables_digest,
+            load: self.load.clone(),
+            load_ended_at: self.load_ended_at,
+            feeds: self.feeds.clone(),
+            journal: self.journal.clone(),
+            receipts: self.receipts.clone(),
+            digest: self.digest(),
+        }
+    }
+
+    fn from_head(head: Head, numbers: Database) -> Self {
+        Self {
+            format: Format::V1,
+            applied: head.applied,
+            level: head.level,
+            changed_at_ms: head.changed_at_ms,
+            tables: rows::to_tables(head.tables),
+            tables_version: head.tables_version,
+            tables_digest: head.tables_digest,
+            numbers,
+            load: head.load,
+            load_ended_at: head.load_ended_at,
+            feeds: head.feeds,
+            journal: head.journal,
+            receipts: head.receipts,
+            schedule: Schedule::default(),
+            past: None,
+            watches: Default::default(),
+        }
+    }
+
     pub(crate) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
-        codec::write_value(out, &(self, self.digest()))?;
+        codec::write_value(out, &self.head())?;
         self.numbers.write_to(out)?;
         self.load.iter().try_for_each(|load| load.staged.write_to(out))?;
         if let Some(past) = &self.past {
@@ -30,7 +69,7 @@ impl State {
         }
         if let Some(load) = self.load.as_ref().filter(|load| !load.timed.is_empty()) {
             out.write_all(&[TIMED_ROWS_OF_LOAD])?;
-            codec::write_value(out, &Vec::from_iter(&load.timed))?;
+            codec::write_value(out, &Frozen(load.timed.clone()))?;
         }
         if !self.watches.is_empty() {
             out.write_all(&[WATCHES])?;
@@ -39,10 +78,11 @@ impl State {
         Ok(())
     }
 
-    /// Reads `input` to its end.
+    /// Reads `input` to its end. The caller sets the format, which is in the snapshot's header.
     pub(crate) fn read_from(input: &mut impl Read, provenance: Provenance) -> io::Result<Self> {
-        let (mut state, digest): (Self, u64) = codec::read_value(input)?;
-        state.numbers = Database::read_from(input, provenance)?;
+        let head: Head = codec::read_value(input)?;
+        let digest = head.digest;
+        let mut state = Self::from_head(head, Database::read_from(input, provenance)?);
         if let Some(load) = &mut state.load {
             load.staged = Staged::read_from(input)?;
         }
@@ -52,7 +92,7 @@ impl State {
                 ([PAST], _) => state.past = Some(Past::read_from(input)?),
                 ([SCHEDULE], _) => state.schedule = Schedule::read_from(input)?,
                 ([TIMED_ROWS_OF_LOAD], Some(load)) => {
-                    load.timed = codec::read_value::<Vec<Timed>>(input)?.into()
+                    load.timed = codec::read_value::<Frozen<_>>(input)?.0
                 }
                 ([WATCHES], _) => {
                     state.watches = codec::read_value::<Vec<(String, FeedWatch)>>(input)?.into()
@@ -60,9 +100,9 @@ impl State {
                 _ => return Err(damaged("it has data after its state")),
             }
         }
-        let whole = state.digest() == digest
+        let is_intact = state.digest() == digest
             && state.tables_digest == rows::digest(&state.tables.without_cards());
-        whole
+        is_intact
             .then_some(state)
             .ok_or_else(|| damaged("the data does not have the digest that was stored with it"))
     }

@@ -50,9 +50,9 @@ impl System {
         let mut system = Self::busy();
         system.run(Operation::RaiseFormat(Format::V2)).unwrap();
         system.run(system.edit("chg-enumopts:histrows=64")).unwrap();
-        (0..6).for_each(|nth| {
-            _ = system.run(port(12025550100 + nth % 3, Some(&nth.to_string()))).unwrap()
-        });
+        for nth in 0..6 {
+            system.run(port(12025550100 + nth % 3, Some(&nth.to_string()))).unwrap();
+        }
         system
             .run(Operation::Schedule { at_ms: 99, changes: vec![change(12025550101, Some("4"))] })
             .unwrap();
@@ -116,7 +116,8 @@ fn a_proposal_that_is_committed_twice_takes_effect_once() {
 #[test]
 fn refusals_leave_the_level_alone() {
     let mut system = System::default();
-    let (one, other) = (system.edit("chg-enumopts:ttl=1"), system.edit("chg-enumopts:ttl=2"));
+    let one = system.edit("chg-enumopts:ttl=1");
+    let other = system.edit("chg-enumopts:ttl=2");
     system.run(one).unwrap();
     assert_eq!(system.run(other), Err(Refusal::Stale));
     assert!(matches!(
@@ -236,7 +237,8 @@ fn the_digest_covers_tables_and_numbers_but_not_cards() {
 #[test]
 fn the_format_rises_once_and_leaves_the_digest_alone() {
     let mut system = System::busy();
-    let (level, digest) = (system.state.level(), system.state.digest());
+    let level = system.state.level();
+    let digest = system.state.digest();
     for format in [Format::V2, Format::V2, Format::V1] {
         system.run(Operation::RaiseFormat(format)).unwrap();
     }
@@ -261,12 +263,12 @@ fn a_row_that_format_1_cannot_hold_needs_format_2_and_comes_back_whole() {
         ("chg-enumopts:notfound=none", "chg-enumopts:notfound=default"),
     ] {
         let mut system = System::default();
-        assert_eq!(system.edit(PROFILES).format(), Format::V1);
+        assert_eq!(system.edit(PROFILES).first_format(), Format::V1);
         system.run(system.edit(PROFILES)).unwrap();
         system.run(Operation::RaiseFormat(Format::V2)).unwrap();
         let before = system.state.digest();
         let meant = Script::parse(wide).unwrap().run(system.state.tables(), &Liveness::default());
-        assert_eq!(system.edit(wide).format(), Format::V2, "{wide}");
+        assert_eq!(system.edit(wide).first_format(), Format::V2, "{wide}");
         system.run(system.edit(wide)).unwrap();
         digests.push(system.state.digest());
 

@@ -7,32 +7,32 @@ use enumd_numbers::{
 };
 
 use super::State;
-use super::journal::Kind;
-use crate::format::rows::{self, Row};
+use super::journal::JournalSection;
 use crate::format::{
-    Cancellation, FeedStep, Finish, JournalEntry, Load, Operation, Proposal, Refusal,
+    Cancellation, FeedStep, Finish, JournalEntry, Load, Operation, Proposal, Refusal, StoredRow,
+    rows,
 };
 
-/// Each may be as large as the database.
+/// A scheduled file may be as large as the database.
 const MAX_SCHEDULED_FILES: usize = 64;
 /// One entry fires at most this many transactions, so that the first are served while the rest wait.
 const FIRED_AT_ONCE: usize = 1000;
 
 /// A transaction on the numbers, as the journal and the history will have it.
-struct Deed {
+struct TransactionInfo {
     at_ms: u64,
     origin: Origin,
     cause: Option<Cause>,
-    kind: Kind,
+    section: JournalSection,
     description: String,
-    /// The load that it merges, if it is that.
+    /// Set if the transaction merges a load, which spares the history a comparison of all rows.
     merged: Option<Staged>,
 }
 
-impl Deed {
-    fn of(proposal: &Proposal, source: &str, kind: Kind, description: String) -> Self {
+impl TransactionInfo {
+    fn of(proposal: &Proposal, source: &str, section: JournalSection, description: String) -> Self {
         let origin = Origin::new(&proposal.author, source);
-        Self { at_ms: proposal.at_ms, origin, cause: None, kind, description, merged: None }
+        Self { at_ms: proposal.at_ms, origin, cause: None, section, description, merged: None }
     }
 }
 
@@ -41,7 +41,7 @@ impl State {
         match &proposal.operation {
             Operation::Edit { tables_version, edits, description } => {
                 self.edit(proposal.at_ms, *tables_version, edits)?;
-                self.commit(proposal, Kind::TablesOrLoad, description.clone());
+                self.commit(proposal, JournalSection::TablesAndLoads, description.clone());
             }
             Operation::Port { changes, feed } => {
                 let source = feed.as_ref().map_or(source_of(changes), |step| &step.file);
@@ -61,16 +61,14 @@ impl State {
                 None => self.load = Some(Load::new(proposal.id, description.clone())),
             },
             Operation::Chunk { load, sequence, chunk } => {
-                self.load_named(*load)?
-                    .stage(*sequence, chunk)
-                    .inspect_err(|_| self.load = None)?;
+                self.open_load(*load)?.stage(*sequence, chunk).inspect_err(|_| self.load = None)?;
             }
             Operation::StageTimed { load, first, rows } => {
-                self.load_named(*load)?
+                self.open_load(*load)?
                     .stage_timed(*first, rows)
                     .inspect_err(|_| self.load = None)?;
             }
-            Operation::KeepLoad(load) => self.load_named(*load)?.signs += 1,
+            Operation::KeepLoad(load) => self.open_load(*load)?.signs += 1,
             Operation::FinishLoad(finish) => return self.finish_load(proposal, finish, 0, None),
             Operation::FinishTimed { finish, timed, at_ms } => {
                 return self.finish_load(proposal, finish, *timed, *at_ms);
@@ -78,7 +76,11 @@ impl State {
             Operation::AbandonLoad(id) => drop(self.load.take_if(|load| load.id == *id)),
             Operation::RaiseFormat(format) if *format > self.format => {
                 self.format = *format;
-                self.commit(proposal, Kind::TablesOrLoad, format!("upgrade to format {format}"));
+                self.commit(
+                    proposal,
+                    JournalSection::TablesAndLoads,
+                    format!("upgrade to format {format}"),
+                );
             }
             Operation::RaiseFormat(_) => {}
             Operation::Schedule { at_ms, changes } => {
@@ -91,19 +93,28 @@ impl State {
                 if !Conditional::all_hold(changes, &self.numbers) {
                     return Err(Refusal::Stale);
                 }
-                let changes = Vec::from_iter(changes.iter().map(|it| it.change));
+                let changes = Vec::from_iter(changes.iter().map(|conditional| conditional.change));
                 return self.port(proposal, &changes, None, source);
             }
-            Operation::Follower(report) => self.hear_follower(report, proposal.at_ms)?,
+            Operation::Follower(report) => self.record_feed_report(report, proposal.at_ms)?,
             Operation::RetireFeed(feed) => {
                 self.watches.remove(feed).ok_or_else(|| Refusal::NoSuchFeed(feed.clone()))?;
-                self.commit(proposal, Kind::TablesOrLoad, format!("retire feed {feed}"));
+                self.commit(
+                    proposal,
+                    JournalSection::TablesAndLoads,
+                    format!("retire feed {feed}"),
+                );
             }
         }
         Ok(Summary::default())
     }
 
-    fn edit(&mut self, at_ms: u64, tables_version: u64, edits: &[Row]) -> Result<(), Refusal> {
+    fn edit(
+        &mut self,
+        at_ms: u64,
+        tables_version: u64,
+        edits: &[StoredRow],
+    ) -> Result<(), Refusal> {
         if tables_version != self.tables_version {
             return Err(Refusal::Stale);
         }
@@ -111,13 +122,11 @@ impl State {
         self.tables_version += 1;
         edits.iter().for_each(|row| row.clone().apply_to(&mut self.tables));
         let new = self.tables.without_cards();
-        let (made, undoing) = (rows::between(&old, &new), rows::between(&new, &old));
-        self.tables_digest = self
-            .tables_digest
-            .wrapping_add(rows::digest_of(&made))
-            .wrapping_sub(rows::digest_of(&undoing));
+        let added = rows::digest_of(old.edits_to(&new));
+        let removed = rows::digest_of(new.edits_to(&old));
+        self.tables_digest = self.tables_digest.wrapping_add(added).wrapping_sub(removed);
         if let Some(past) = &mut self.past {
-            past.record_edit(Moment { level: self.level + 1, at_ms }, &undoing);
+            past.record_edit(Moment { level: self.level + 1, at_ms }, &old, &new);
         }
         Ok(())
     }
@@ -130,12 +139,12 @@ impl State {
         source: &str,
     ) -> Result<Summary, Refusal> {
         if let Some(step) = feed {
-            self.feeds = step.take(&self.feeds)?;
+            self.feeds = step.advance(&self.feeds)?;
         }
         self.note_file(feed, proposal.at_ms);
         let work = Work::Ports(changes.to_vec());
         self.schedule.renew(&work, self.level + 1);
-        let (numbers, summary) = self.carry_out(&work);
+        let (numbers, summary) = self.apply_work(&work);
         let description = match (changes, feed) {
             (_, Some(step)) => format!("follow {}: {}", step.file, describe_summary(summary)),
             ([], None) => format!("{source}: nothing that is stored"),
@@ -144,17 +153,21 @@ impl State {
                 format!("batch: {} ({})", describe_summary(summary), describe_changes(changes))
             }
         };
-        self.change_numbers(numbers, summary, Deed::of(proposal, source, Kind::Port, description));
+        self.change_numbers(
+            numbers,
+            summary,
+            TransactionInfo::of(proposal, source, JournalSection::Ports, description),
+        );
         Ok(summary)
     }
 
-    /// Gives the numbers after `work`, whose changes outlive a load that is on its way.
-    fn carry_out(&mut self, work: &Work) -> (Database, Summary) {
-        self.load = self.load.take().and_then(|load| load.outlived_by(work));
+    /// Returns the numbers after `work`. An open load notes the changes, so that it will not overwrite them.
+    fn apply_work(&mut self, work: &Work) -> (Database, Summary) {
+        self.load = self.load.take().and_then(|load| load.with_overlay_of(work));
         work.apply(&self.numbers)
     }
 
-    fn load_named(&mut self, id: u128) -> Result<&mut Load, Refusal> {
+    fn open_load(&mut self, id: u128) -> Result<&mut Load, Refusal> {
         self.load.as_mut().filter(|load| load.id == id).ok_or(Refusal::NoLoad)
     }
 
@@ -167,27 +180,29 @@ impl State {
         at_ms: Option<u64>,
     ) -> Result<Summary, Refusal> {
         let load = self.load.take_if(|load| load.id == finish.load).ok_or(Refusal::NoLoad)?;
-        let feeds = finish.feed.as_ref().map(|step| step.take(&self.feeds)).transpose()?;
+        let feeds = finish.feed.as_ref().map(|step| step.advance(&self.feeds)).transpose()?;
         let feeds = feeds.unwrap_or_else(|| self.feeds.clone());
         let (numbers, summary) = load.finish(finish, timed, &self.numbers)?;
         let schedule = self.schedule_after(proposal, &load, finish.replace, at_ms)?;
         if finish.dry_run {
             return Ok(summary);
         }
-        (self.feeds, self.schedule) = (feeds, schedule);
+        self.feeds = feeds;
+        self.schedule = schedule;
         self.note_file(finish.feed.as_ref(), proposal.at_ms);
-        let (verb, file) =
-            (if finish.replace { "replace from" } else { "import" }, &load.description);
+        let verb = if finish.replace { "replace from" } else { "import" };
+        let file = &load.description;
         let later = if timed > 0 { format!(", {timed} scheduled") } else { String::new() };
         if let Some(at_ms) = at_ms {
             let description =
                 format!("schedule for {}: {verb} {file}{later}", Time::from_ms(at_ms));
-            self.commit(proposal, Kind::TablesOrLoad, description);
+            self.commit(proposal, JournalSection::TablesAndLoads, description);
         } else {
             let description = format!("{verb} {file}: {}{later}", describe_summary(summary));
-            let deed = Deed::of(proposal, file, Kind::TablesOrLoad, description);
+            let info =
+                TransactionInfo::of(proposal, file, JournalSection::TablesAndLoads, description);
             let merged = (!finish.replace && load.overlay.is_empty()).then(|| load.staged.clone());
-            self.change_numbers(numbers, summary, Deed { merged, ..deed });
+            self.change_numbers(numbers, summary, TransactionInfo { merged, ..info });
         }
         Ok(summary)
     }
@@ -199,7 +214,8 @@ impl State {
         replace: bool,
         at_ms: Option<u64>,
     ) -> Result<Schedule, Refusal> {
-        let (mut schedule, level) = (self.schedule.clone(), self.level + 1);
+        let mut schedule = self.schedule.clone();
+        let level = self.level + 1;
         let origin = Origin::new(&proposal.author, &load.description);
         match at_ms {
             Some(_) if schedule.files() == MAX_SCHEDULED_FILES => {
@@ -232,11 +248,11 @@ impl State {
         );
         let description =
             format!("schedule for {}: {}", Time::from_ms(at_ms), describe_changes(changes));
-        self.commit(proposal, Kind::Port, description);
+        self.commit(proposal, JournalSection::Ports, description);
         Ok(())
     }
 
-    /// The summary counts the rows that were called off as deleted.
+    /// The summary counts the rows that were cancelled as deleted.
     fn cancel(
         &mut self,
         proposal: &Proposal,
@@ -253,7 +269,11 @@ impl State {
                 rows => rows,
             },
         };
-        self.commit(proposal, Kind::Port, format!("cancel {deleted} pending {cancellation}"));
+        self.commit(
+            proposal,
+            JournalSection::Ports,
+            format!("cancel {deleted} pending {cancellation}"),
+        );
         Ok(Summary { deleted, ..Summary::default() })
     }
 
@@ -264,47 +284,55 @@ impl State {
             else {
                 break;
             };
-            let (numbers, summary) = self.carry_out(&work);
-            let (kind, what) = match &work {
+            let (numbers, summary) = self.apply_work(&work);
+            let (section, what) = match &work {
                 Work::Ports(changes) if !changes.is_empty() => {
-                    (Kind::Port, describe_changes(changes))
+                    (JournalSection::Ports, describe_changes(changes))
                 }
-                Work::Ports(_) => {
-                    (Kind::Port, format!("{}: nothing was left to expire", origin.source))
-                }
+                Work::Ports(_) => (
+                    JournalSection::Ports,
+                    format!("{}: nothing was left to expire", origin.source),
+                ),
                 _ => (
-                    Kind::TablesOrLoad,
+                    JournalSection::TablesAndLoads,
                     format!("{}: {}", origin.source, describe_summary(summary)),
                 ),
             };
-            let (at_ms, cause) = (now_ms.max(ticket.at_ms), Some(Cause::Scheduled(ticket.level)));
+            let at_ms = now_ms.max(ticket.at_ms);
+            let cause = Some(Cause::Scheduled(ticket.level));
             let description = format!("as level {} scheduled: {what}", ticket.level);
             let merged = if let Work::Merge(staged) = work { Some(staged) } else { None };
-            let deed = Deed { at_ms, origin, cause, kind, description, merged };
-            self.change_numbers(numbers, summary, deed);
+            let info = TransactionInfo { at_ms, origin, cause, section, description, merged };
+            self.change_numbers(numbers, summary, info);
         }
         self.trim_past(until_ms);
     }
 
     fn undo(&mut self, proposal: &Proposal, level: u64) -> Result<Summary, Refusal> {
         let reversal = self.reversal(level, self.level)?;
-        let (numbers, summary) = self.carry_out(&Work::Merge(reversal.changes.clone()));
+        let (numbers, summary) = self.apply_work(&Work::Merge(reversal.changes.clone()));
         let description = format!(
             "undo level {level}: {}, {} spared",
             describe_summary(summary),
             reversal.spared
         );
-        let deed =
-            Deed::of(proposal, &format!("numbers undo {level}"), Kind::TablesOrLoad, description);
-        let (cause, merged) = (Some(Cause::Undoes(level)), Some(reversal.changes));
-        self.change_numbers(numbers, summary, Deed { cause, merged, ..deed });
+        let info = TransactionInfo::of(
+            proposal,
+            &format!("numbers undo {level}"),
+            JournalSection::TablesAndLoads,
+            description,
+        );
+        let cause = Some(Cause::Undoes(level));
+        let merged = Some(reversal.changes);
+        self.change_numbers(numbers, summary, TransactionInfo { cause, merged, ..info });
         Ok(summary)
     }
 
     /// Every change to the numbers goes through here.
-    fn change_numbers(&mut self, numbers: Database, summary: Summary, deed: Deed) {
-        let Deed { at_ms, origin, cause, kind, description, merged } = deed;
-        let (author, bounds) = (origin.author.to_string(), self.history_bounds());
+    fn change_numbers(&mut self, numbers: Database, summary: Summary, info: TransactionInfo) {
+        let TransactionInfo { at_ms, origin, cause, section, description, merged } = info;
+        let author = origin.author.to_string();
+        let bounds = self.history_bounds();
         if let Some(past) = &mut self.past {
             let transaction =
                 Transaction { moment: Moment { level: self.level + 1, at_ms }, origin, cause };
@@ -317,17 +345,25 @@ impl State {
             );
         }
         self.numbers = numbers;
-        self.raise_level(at_ms, author, kind, description);
+        self.raise_level(at_ms, author, section, description);
     }
 
-    fn commit(&mut self, proposal: &Proposal, kind: Kind, description: String) {
-        self.raise_level(proposal.at_ms, proposal.author.clone(), kind, description);
+    /// Ends a transaction that changes no number.
+    fn commit(&mut self, proposal: &Proposal, section: JournalSection, description: String) {
+        self.raise_level(proposal.at_ms, proposal.author.clone(), section, description);
     }
 
-    fn raise_level(&mut self, at_ms: u64, author: String, kind: Kind, description: String) {
-        (self.level, self.changed_at_ms) = (self.level + 1, at_ms);
-        self.journal.push(kind, JournalEntry { level: self.level, at_ms, author, description });
-        self.keep_past(at_ms);
+    fn raise_level(
+        &mut self,
+        at_ms: u64,
+        author: String,
+        section: JournalSection,
+        description: String,
+    ) {
+        self.level += 1;
+        self.changed_at_ms = at_ms;
+        self.journal.push(section, JournalEntry { level: self.level, at_ms, author, description });
+        self.ensure_history(at_ms);
         self.trim_past(at_ms);
     }
 

@@ -76,7 +76,7 @@ impl dyn Disk + '_ {
         let file = self.create(&draft)?;
         let mut out = BufWriter::new(Cursor(&*file, 0));
         if let Err(error) = fill(&mut out).and_then(|()| out.flush()).and_then(|()| file.sync()) {
-            // On a full disk the draft holds the room that the log needs.
+            // On a full disk the temporary file takes the room that the log needs.
             drop(out.into_parts());
             self.remove(&draft).ok();
             return Err(error);
@@ -129,10 +129,10 @@ impl Disk for RealDisk {
 /// Linux reports a failed write-back to one sync of a descriptor, and lets the others succeed. So
 /// syncs take turns, and after one has failed, all do.
 #[derive(Default)]
-struct SyncTurns(Mutex<Option<io::Error>>);
+struct SyncGuard(Mutex<Option<io::Error>>);
 
-impl SyncTurns {
-    fn take(&self, sync: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+impl SyncGuard {
+    fn run(&self, sync: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
         let mut failure = self.0.lock();
         if failure.is_none() {
             *failure = sync().err();
@@ -151,11 +151,11 @@ struct RealFile {
     /// The code of the error that kept it from being opened for writing.
     read_only: Option<i32>,
     #[new(default)]
-    syncs: SyncTurns,
+    syncs: SyncGuard,
 }
 
 impl RealFile {
-    /// A write gives the cause, where the kernel would only say that the descriptor is bad.
+    /// Fails with the error that kept the file read-only. The kernel would only say "bad descriptor".
     fn writable(&self) -> io::Result<&fs::File> {
         self.read_only.map_or(Ok(&self.file), |code| Err(io::Error::from_raw_os_error(code)))
     }
@@ -179,7 +179,7 @@ impl File for RealFile {
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.syncs.take(|| self.writable()?.sync_data())
+        self.syncs.run(|| self.writable()?.sync_data())
     }
 }
 
@@ -189,9 +189,9 @@ mod tests {
 
     #[test]
     fn no_sync_succeeds_after_one_has_failed() {
-        let syncs = SyncTurns::default();
+        let syncs = SyncGuard::default();
         let results = [Ok(()), Err(io::ErrorKind::StorageFull.into()), Ok(())];
-        let kinds = results.map(|result| syncs.take(|| result).err().map(|error| error.kind()));
+        let kinds = results.map(|result| syncs.run(|| result).err().map(|error| error.kind()));
         let full = Some(io::ErrorKind::StorageFull);
         assert_eq!(kinds, [None, full, full]);
     }

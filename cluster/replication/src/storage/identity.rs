@@ -7,15 +7,15 @@ use parking_lot::Mutex;
 
 use super::disk::Disk;
 use crate::format::codec::{self, Magic};
-use crate::format::{Identity, Origin};
+use crate::format::{Format, Identity, Origin};
 
 const NAME: &str = "identity";
 const MAGIC: &Magic = b"ENUMDWHO";
 
 impl Identity {
     pub(crate) fn new(origin: Origin) -> Self {
-        let (cluster, location, peers, format) = Default::default();
-        Self { id: rand::random(), origin, cluster, location, peers, format }
+        let id = rand::random();
+        Self { id, origin, cluster: None, location: None, peers: Vec::new(), format: Format::V1 }
     }
 
     /// Whether it has never been a member.
@@ -42,7 +42,7 @@ impl Identity {
     }
 
     pub(crate) fn write(&self, disk: &dyn Disk) -> io::Result<()> {
-        disk.replace(NAME, |out| out.write_all(&codec::twice(MAGIC, self.format, self, 0)))
+        disk.replace(NAME, |out| out.write_all(&codec::two_copies(MAGIC, self.format, self, 0)))
             .map(drop)
     }
 }

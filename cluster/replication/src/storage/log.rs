@@ -21,6 +21,7 @@ const MARK_BYTES: usize = 256;
 /// Disk is given back a segment at a time. Tests start a new one after a few entries.
 const SEGMENT_BYTES: u64 = if cfg!(test) { 400 } else { 8 << 20 };
 
+/// Where an entry is on disk.
 #[derive(Clone, Copy)]
 struct Slot {
     position: Position,
@@ -37,7 +38,7 @@ pub(super) struct PendingSync {
     first_needed: u64,
 }
 
-/// Segments that the log has let go of. They can be removed without its lock.
+/// Segments whose entries have all been purged. They can be removed without its lock.
 pub(super) struct SpentSegments {
     disk: Arc<dyn Disk>,
     numbers: Vec<u64>,
@@ -62,7 +63,7 @@ impl PendingSync {
 
 pub(crate) struct Log {
     disk: Arc<dyn Disk>,
-    /// Of the last segment. No entry that needs a later format is put in it.
+    /// The format of the last segment. No entry that needs a later format is put in it.
     format: Format,
     segments: BTreeMap<u64, Arc<dyn File>>,
     end: Place,
@@ -95,29 +96,39 @@ impl Log {
             disk.remove(name)?;
         }
         disk.replace(MARK, |out| {
-            out.write_all(&codec::twice(MARK_MAGIC, Format::V1, &Mark::default(), MARK_BYTES))
+            out.write_all(&codec::two_copies(MARK_MAGIC, Format::V1, &Mark::default(), MARK_BYTES))
         })?;
-        let mut log = Self::unread(disk)?;
+        let mut log = Self::from_mark(disk)?;
         log.begin_segment(1)?;
         log.sync().map(|()| log)
     }
 
-    fn unread(disk: Arc<dyn Disk>) -> io::Result<Self> {
+    /// A log of which only the mark has been read.
+    fn from_mark(disk: Arc<dyn Disk>) -> io::Result<Self> {
         let mark_file = disk.open(MARK)?;
         let (_, mark) = codec::either_copy(MARK_MAGIC, &mark_file.read_all()?)?;
-        let (format, segments, end, slots, vote, purged) = Default::default();
-        Ok(Self { disk, format, segments, end, slots, vote, purged, mark, mark_file })
+        Ok(Self {
+            disk,
+            format: Format::V1,
+            segments: BTreeMap::new(),
+            end: (0, 0),
+            slots: BTreeMap::new(),
+            vote: None,
+            purged: None,
+            mark,
+            mark_file,
+        })
     }
 
     /// The last index that this card can have served, if the mark is sound though the log is not.
     pub(crate) fn last_served(disk: Arc<dyn Disk>) -> Option<u64> {
-        Some(Self::unread(disk).ok()?.mark.committed?.index)
+        Some(Self::from_mark(disk).ok()?.mark.committed?.index)
     }
 
     /// Reads the log and writes nothing, so that a card on a full disk can still answer.
     /// Call `repair` before the first write.
     pub(super) fn open(disk: Arc<dyn Disk>) -> io::Result<Self> {
-        let mut log = Self::unread(disk)?;
+        let mut log = Self::from_mark(disk)?;
         for number in segment_numbers(&*log.disk)? {
             let file = log.disk.open(&segment_name(number))?;
             if !log.replay(number, file)? {
@@ -134,7 +145,7 @@ impl Log {
         Ok(log)
     }
 
-    /// Takes in a segment's records up to the first bad one, and says whether that was all of them.
+    /// Indexes a segment's records up to the first bad one. Returns whether all of them were good.
     fn replay(&mut self, number: u64, file: Arc<dyn File>) -> io::Result<bool> {
         let bytes = file.read_all()?;
         let (format, mut rest) = match codec::check_header(SEGMENT_MAGIC, &bytes) {
@@ -151,18 +162,22 @@ impl Log {
                 self.segments.insert(number, file.clone());
                 self.format = format;
             }
-            self.note(&record, place, size as u64);
+            self.index_record(&record, place, size as u64);
             rest = &rest[size..];
         }
         Ok(rest.is_empty())
     }
 
-    fn note(&mut self, record: &LogRecord, place: Place, size: u64) {
+    /// Updates the index in memory for a record at `place`.
+    fn index_record(&mut self, record: &LogRecord, place: Place, size: u64) {
         self.end = (place.0, place.1 + size);
         match *record {
-            LogRecord::Start { vote, purged, .. } => (self.vote, self.purged) = (vote, purged),
+            LogRecord::Start { vote, purged, .. } => {
+                self.vote = vote;
+                self.purged = purged;
+            }
             LogRecord::Entry(Entry { position, .. }) => {
-                _ = self.slots.insert(position.index, Slot { position, place, size })
+                self.slots.insert(position.index, Slot { position, place, size });
             }
             LogRecord::Vote(vote) => self.vote = Some(vote),
             LogRecord::TruncateFrom(index) => drop(self.slots.split_off(&index)),
@@ -203,7 +218,11 @@ impl Log {
         file.sync()?;
         self.disk.sync()?;
         self.segments.insert(number, file);
-        self.note(&start, (number, HEADER_BYTES as u64), (bytes.len() - HEADER_BYTES) as u64);
+        self.index_record(
+            &start,
+            (number, HEADER_BYTES as u64),
+            (bytes.len() - HEADER_BYTES) as u64,
+        );
         Ok(())
     }
 
@@ -227,15 +246,15 @@ impl Log {
         let start = self.end.1;
         self.tail().write(&bytes, start)?;
         for (record, end) in records.iter().zip(ends) {
-            self.note(record, self.end, start + end as u64 - self.end.1);
+            self.index_record(record, self.end, start + end as u64 - self.end.1);
         }
         Ok(())
     }
 
     pub(super) fn begin_sync(&self) -> PendingSync {
         let first_needed = self.slots.values().next().map_or(self.end.0, |slot| slot.place.0);
-        let (file, committed) = (self.tail().clone(), self.mark.committed);
-        PendingSync { file, end: self.end, committed, first_needed }
+        let file = self.tail().clone();
+        PendingSync { file, end: self.end, committed: self.mark.committed, first_needed }
     }
 
     pub(super) fn end_sync(&mut self, done: &PendingSync) -> io::Result<()> {
@@ -251,7 +270,7 @@ impl Log {
     }
 
     fn write_mark(&self) -> io::Result<()> {
-        self.mark_file.write(&codec::twice(MARK_MAGIC, self.format, &self.mark, MARK_BYTES), 0)
+        self.mark_file.write(&codec::two_copies(MARK_MAGIC, self.format, &self.mark, MARK_BYTES), 0)
     }
 
     /// Begins a segment of a later format. An older release then refuses the folder as newer, where
@@ -266,7 +285,7 @@ impl Log {
     }
 
     pub(super) fn append(&mut self, entries: Vec<Entry>) -> io::Result<()> {
-        self.raise_format(entries.iter().map(Entry::format).max().unwrap_or_default())?;
+        self.raise_format(entries.iter().map(Entry::first_format).max().unwrap_or_default())?;
         self.write(&entries.into_iter().map(LogRecord::Entry).collect::<Vec<_>>())
     }
 
@@ -327,8 +346,8 @@ impl Log {
         known.into_iter().flatten().find(|&position| self.holds(position))
     }
 
-    /// Whether entries follow one another from the last purged.
-    pub(super) fn is_unbroken(&self) -> bool {
+    /// Whether the entries follow the last purged one without a gap.
+    pub(super) fn is_contiguous(&self) -> bool {
         let first = self.purged.map_or(0, |position| position.index + 1);
         self.slots.keys().zip(first..).all(|(index, expected)| *index == expected)
     }
@@ -339,7 +358,8 @@ impl Log {
         indexes: impl RangeBounds<u64>,
         most_bytes: u64,
     ) -> io::Result<Vec<Entry>> {
-        let (mut entries, mut total) = (Vec::new(), 0);
+        let mut entries = Vec::new();
+        let mut total = 0;
         let from = (indexes.start_bound().cloned(), std::ops::Bound::Unbounded);
         for (_, slot) in self.slots.range(from).take_while(|(index, _)| indexes.contains(index)) {
             let (segment, offset) = slot.place;

@@ -18,13 +18,13 @@ use super::disk::copy_of;
 use crate::consensus::Types;
 use crate::format::{Entry, Format, Position};
 
-/// The most that goes to a follower in one message, beyond its last entry.
+/// A message to a follower ends with the entry that passes this size.
 const BATCH_BYTES: u64 = 512 << 10;
 
 #[derive(Clone)]
 pub(crate) struct LogStore {
     shared: Arc<Shared>,
-    /// Each asks for a sync, and may want to hear of its end.
+    /// Each message asks for a sync, and may carry a callback for its end.
     syncs: mpsc::Sender<Option<IOFlushed<Types>>>,
 }
 
@@ -33,13 +33,13 @@ pub(crate) struct LogStore {
 pub(crate) struct DiskWork {
     pub running: u32,
     pub ended: u64,
-    /// How long the last one to end took.
+    /// How long the latest finished operation took.
     pub last: Duration,
 }
 
 #[derive(Default)]
 struct Shared {
-    /// Empty once the log has failed or been closed: nothing more may be written then.
+    /// `None` once the log has failed or been closed: nothing more may be written then.
     log: Mutex<Option<Log>>,
     /// Held while spent segments are removed.
     removing: Mutex<()>,
@@ -48,10 +48,12 @@ struct Shared {
 
 impl Shared {
     fn with<T>(&self, work: impl FnOnce(&mut Log) -> io::Result<T>) -> io::Result<T> {
-        /// Any longer, and the holder is waiting for the disk. Other tasks must not wait with it.
-        const BRIEFLY: Duration = Duration::from_millis(2);
-        let mut log =
-            self.log.try_lock_for(BRIEFLY).unwrap_or_else(|| block_in_place(|| self.log.lock()));
+        /// A lock that is held for longer is waiting for the disk, which must not block other async tasks.
+        const MAX_ASYNC_WAIT: Duration = Duration::from_millis(2);
+        let mut log = self
+            .log
+            .try_lock_for(MAX_ASYNC_WAIT)
+            .unwrap_or_else(|| block_in_place(|| self.log.lock()));
         let result = work(
             log.as_mut()
                 .ok_or_else(|| io::Error::other("the log is closed after a failed write"))?,
@@ -61,7 +63,8 @@ impl Shared {
 
     fn timed<T>(&self, work: impl FnOnce() -> T) -> T {
         self.work.lock().running += 1;
-        let (began, result) = (Instant::now(), work());
+        let began = Instant::now();
+        let result = work();
         let mut all = self.work.lock();
         *all = DiskWork { running: all.running - 1, ended: all.ended + 1, last: began.elapsed() };
         result
@@ -119,7 +122,7 @@ impl LogStore {
         self.blocking(|log| log.raise_format(format))
     }
 
-    /// After this no straggler writes to the files, so they can be opened again.
+    /// After this no leftover task writes to the files, so they can be opened again.
     pub(crate) fn close(&self) {
         block_in_place(|| {
             let _removing = self.shared.removing.lock();

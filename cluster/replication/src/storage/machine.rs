@@ -16,7 +16,7 @@ use crate::format::{Applied, Entry, ProposalResult};
 use crate::state::State;
 
 /// A card that catches up shows its progress at least this often.
-const ENTRIES_A_PUBLICATION: usize = 1024;
+const ENTRIES_PER_PUBLICATION: usize = 1024;
 /// Each try fills the disk for a moment.
 const SNAPSHOT_RETRY_PAUSE: Duration = Duration::from_secs(30);
 
@@ -40,20 +40,26 @@ pub(crate) struct Machine {
     pub sink: Arc<dyn StateSink>,
 }
 
-type Owed = Vec<(Option<ApplyResponder<Types>>, Option<ProposalResult>)>;
+/// The replies that are due once the present state is published.
+type PendingReplies = Vec<(Option<ApplyResponder<Types>>, Option<ProposalResult>)>;
 
 impl Machine {
-    fn publish(&self, owed: &mut Owed) {
+    fn publish(&self, replies: &mut PendingReplies) {
         self.sink.publish(Arc::new(self.state.clone()));
-        for (responder, outcome) in owed.drain(..) {
+        for (responder, outcome) in replies.drain(..) {
             if let Some(responder) = responder {
                 responder.send(outcome);
             }
         }
     }
 
-    fn step(&mut self, entry: &Entry, responder: Option<ApplyResponder<Types>>, owed: &mut Owed) {
-        owed.push((responder, self.state.apply(entry)));
+    fn step(
+        &mut self,
+        entry: &Entry,
+        responder: Option<ApplyResponder<Types>>,
+        replies: &mut PendingReplies,
+    ) {
+        replies.push((responder, self.state.apply(entry)));
         self.sink.passed(&self.state);
     }
 
@@ -76,24 +82,24 @@ impl RaftStateMachine<Types> for Machine {
     where
         S: Stream<Item = io::Result<EntryResponder<Types>>> + Unpin + Send,
     {
-        let mut owed = Owed::new();
+        let mut replies = PendingReplies::new();
         while let Some((entry, responder)) = entries.try_next().await? {
             let entry = Entry::from(entry);
             if entry.is_heavy() {
                 block_in_place(|| {
-                    self.step(&entry, responder, &mut owed);
-                    self.publish(&mut owed);
+                    self.step(&entry, responder, &mut replies);
+                    self.publish(&mut replies);
                 });
             } else {
-                self.step(&entry, responder, &mut owed);
-                if owed.len() == ENTRIES_A_PUBLICATION {
-                    self.publish(&mut owed);
+                self.step(&entry, responder, &mut replies);
+                if replies.len() == ENTRIES_PER_PUBLICATION {
+                    self.publish(&mut replies);
                     tokio::task::yield_now().await;
                 }
             }
         }
-        if !owed.is_empty() {
-            self.publish(&mut owed);
+        if !replies.is_empty() {
+            self.publish(&mut replies);
         }
         Ok(())
     }
@@ -115,7 +121,7 @@ impl RaftStateMachine<Types> for Machine {
             self.snapshots.save(&state)?;
             self.state = state;
             self.sink.passed(&self.state);
-            self.publish(&mut Owed::new());
+            self.publish(&mut PendingReplies::new());
             Ok(())
         })
     }

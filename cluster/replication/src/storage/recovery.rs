@@ -15,11 +15,11 @@ const REPLAY_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Damage {
-    /// The log and the vote are sound, so a peer's state will do in its place, if it reaches the
-    /// index from which the log goes on.
+    /// The log and the vote are intact, so a peer's state can replace the snapshot. It must reach
+    /// this index, at which the log begins.
     #[error("the snapshot file cannot be used: {0}")]
     Snapshot(io::Error, u64),
-    /// The member has lost promises that it made, and must not vote again under its id.
+    /// The member may have lost votes or entries that it acknowledged, and must not vote again under its id.
     #[error("the log cannot be used: {0}")]
     Log(io::Error),
 }
@@ -30,14 +30,14 @@ pub(crate) struct Recovered {
     log: Log,
 }
 
-/// Reads only. `stored` is used if it lies between the snapshot and what was committed.
+/// Writes nothing. The tables from sled are used if their index lies between the snapshot and what was committed.
 pub(crate) fn recover(
     disk: Arc<dyn Disk>,
     snapshots: &Snapshots,
     stored: Option<Stored>,
 ) -> Result<Recovered, Damage> {
     let log = Log::open(disk).map_err(Damage::Log)?;
-    if !log.is_unbroken() {
+    if !log.is_contiguous() {
         return Err(Damage::Log(damaged("entries are missing from it")));
     }
     let unusable = |cause| Damage::Snapshot(cause, log.purged().map_or(0, |last| last.index));

@@ -84,7 +84,8 @@ impl<R: Read> BlockReader<R> {
     }
 
     fn next_block(&mut self) -> io::Result<()> {
-        let (mut length, mut checksum) = ([0; 4], [0; 8]);
+        let mut length = [0; 4];
+        let mut checksum = [0; 8];
         fill(&mut self.input, &mut length)?;
         fill(&mut self.input, &mut checksum)?;
         self.block.set_position(0);
@@ -130,7 +131,7 @@ pub(crate) fn read(input: impl Read) -> io::Result<State> {
 #[derive(derive_new::new)]
 pub(crate) struct Snapshots {
     disk: Arc<dyn Disk>,
-    /// What the file holds, and its size.
+    /// The log position of the file's state, and the file's size.
     #[new(default)]
     current: Mutex<Option<(Applied, u64)>>,
     #[new(default)]
@@ -140,7 +141,7 @@ pub(crate) struct Snapshots {
     pub found_damage: Notify,
     /// Set once rows in memory were found damaged. They may have come so from the file.
     #[new(default)]
-    is_doubted: AtomicBool,
+    has_seen_damage: AtomicBool,
 }
 
 impl Snapshots {
@@ -156,8 +157,8 @@ impl Snapshots {
             opened => opened?,
         };
         let blocks = BlockReader::new(BufReader::new(Cursor(&*file, 0)))?;
-        // Release 1.0 wrote whatever it held.
-        let is_trusted = blocks.format != Format::V1 && !self.is_doubted.load(Relaxed);
+        // Release 1.0 did not audit the rows as it wrote them.
+        let is_trusted = blocks.format != Format::V1 && !self.has_seen_damage.load(Relaxed);
         let provenance = if is_trusted { Provenance::Verified } else { Provenance::Unknown };
         let state = blocks.into_state(provenance)?;
         *self.current.lock() = Some((state.applied.clone(), file.size()?));
@@ -173,7 +174,7 @@ impl Snapshots {
         Ok(())
     }
 
-    /// Writes `state` whatever the file holds, for that is in doubt.
+    /// Writes `state` even over a later one, for use when the file's content is in doubt.
     pub(crate) fn overwrite(&self, state: &State) -> io::Result<()> {
         let _writing = self.writing.lock();
         self.store(state)
@@ -198,7 +199,7 @@ impl Snapshots {
     /// Whether a state in memory is sound. After one that is not, the file's rows are audited as they are read.
     pub(crate) fn audit(&self, state: &State) -> bool {
         let is_sound = state.verify();
-        self.is_doubted.fetch_or(!is_sound, Relaxed);
+        self.has_seen_damage.fetch_or(!is_sound, Relaxed);
         is_sound
     }
 
@@ -270,7 +271,8 @@ mod tests {
 
     #[test]
     fn a_damaged_row_is_never_served_from_a_snapshot_of_either_format() {
-        let (sound, mut content) = (sample().0, Vec::new());
+        let sound = sample().0;
+        let mut content = Vec::new();
         sound.write_to(&mut content).unwrap();
         let damaged = (0..content.len()).find_map(|at| {
             let mut altered = content.clone();
@@ -303,7 +305,8 @@ mod tests {
     /// The history is not in the digest, but whatever it says must not stop a card.
     fn is_usable(state: &State) -> bool {
         let key = "12025550101".parse().ok();
-        drop((state.recall(9, |_| key), state.foresee(99, |_| key)));
+        state.recall(9, |_| key);
+        state.foresee(99, |_| key);
         (1..=12).for_each(|level| drop(state.reversal(level, u64::MAX)));
         state.verify()
     }

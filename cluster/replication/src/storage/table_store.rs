@@ -13,11 +13,10 @@ use enumd_config::tables::Tables;
 use nix::sys::prctl::set_timerslack;
 
 use crate::format::codec::{self, damaged};
-use crate::format::rows::{self, Row};
-use crate::format::{Format, Stamp};
+use crate::format::{Format, Stamp, StoredRow, rows};
 
 const FOLDER: &str = "tables";
-/// There while sled opens. If it is found, the last open never finished.
+/// This file exists while sled opens. If a start finds it, the last open never finished.
 const OPENING: &str = "tables.opening";
 /// No encoded row starts with this byte.
 const STAMP_KEY: &[u8] = b"\xff";
@@ -60,6 +59,12 @@ impl TableStore {
         Ok((Self(updates), opened.recv_timeout(OPEN_TIMEOUT).ok().flatten()))
     }
 
+    /// What [`Self::open`] would find, without its time limit.
+    #[cfg(test)]
+    pub(super) fn read_now(data: &Path, cluster: u128) -> io::Result<Option<Stored>> {
+        Writer { data: data.into(), cluster, open: None }.read()
+    }
+
     pub(crate) fn store(&self, tables: Tables, index: u64, format: Format) {
         self.0.send(Stored { tables, index, format }).ok();
     }
@@ -68,11 +73,12 @@ impl TableStore {
 struct Writer {
     data: PathBuf,
     cluster: u128,
-    /// The database and what it holds; nothing while it is to be rebuilt.
-    open: Option<(sled::Db, Tables)>,
+    /// The database, and the tables and format that it holds. `None` while it is to be rebuilt.
+    open: Option<(sled::Db, Tables, Format)>,
 }
 
 impl Writer {
+    /// Runs `work`, and turns an error or a panic into a warning.
     fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> io::Result<T>) -> Option<T> {
         let result = panic::catch_unwind(panic::AssertUnwindSafe(|| work(self)));
         let result = result.unwrap_or_else(|_| Err(io::Error::other("sled panicked")));
@@ -104,28 +110,36 @@ impl Writer {
         let stamp: Stamp =
             codec::decode(&database.get(STAMP_KEY)?.ok_or_else(|| damaged("they have no stamp"))?)?;
         let stored = database.range(..STAMP_KEY).values().map(|row| codec::decode(&row?));
-        let tables = rows::to_tables(stored.collect::<io::Result<Vec<Row>>>()?);
+        let tables = rows::to_tables(stored.collect::<io::Result<Vec<StoredRow>>>()?);
         if (stamp.cluster, stamp.digest) != (self.cluster, rows::digest(&tables)) {
             return Err(damaged("they do not match their stamp"));
         }
-        self.open = Some((database, tables.clone()));
+        self.open = Some((database, tables.clone(), stamp.format));
         Ok(Some(Stored { tables, index: stamp.index, format: stamp.format }))
     }
 
     fn write(&mut self, Stored { tables, index, format }: Stored) -> io::Result<()> {
         let (database, edits) = match self.open.take() {
-            Some((database, held)) => (database, rows::between(&held, &tables)),
+            Some((database, held, held_format)) if held_format == format => {
+                (database, rows::between(&held, &tables, format))
+            }
+            // A row's key depends on the format, so every row is replaced.
+            Some((database, ..)) => {
+                database.clear()?;
+                (database, rows::all(&tables, format))
+            }
             None => {
                 fs::remove_dir_all(self.data.join(FOLDER)).ok();
-                (self.open_sled()?, rows::all(&tables))
+                (self.open_sled()?, rows::all(&tables, format))
             }
         };
         let mut batch = sled::Batch::default();
         for edit in edits {
-            let deletion = edit.deletion();
-            match edit == deletion {
-                true => batch.remove(codec::encode(&deletion)),
-                false => batch.insert(codec::encode(&deletion), codec::encode(&edit)),
+            let key = codec::encode(&edit.deletion());
+            if edit.is_deletion() {
+                batch.remove(key);
+            } else {
+                batch.insert(key, codec::encode(&edit));
             }
         }
         let digest = rows::digest(&tables);
@@ -133,7 +147,7 @@ impl Writer {
         batch.insert(STAMP_KEY, codec::encode(&stamp));
         database.apply_batch(batch)?;
         database.flush()?;
-        self.open = Some((database, tables));
+        self.open = Some((database, tables, format));
         Ok(())
     }
 }
@@ -147,10 +161,12 @@ mod tests {
         let data = tempfile::tempdir().unwrap();
         let mut writer = Writer { data: data.path().into(), cluster: 1, open: None };
         let mut tables = Tables::default();
-        writer.write(Stored { tables: tables.clone(), index: 3, format: Format::V1 }).unwrap();
+        writer.write(Stored { tables: tables.clone(), index: 2, format: Format::V2 }).unwrap();
+        tables.options.ttl = 5;
+        writer.write(Stored { tables: tables.clone(), index: 3, format: Format::V3 }).unwrap();
         tables.suffixes.clear();
         tables.enrol(enumd_config::Location::FIRST, &[]).unwrap();
-        writer.write(Stored { tables: tables.clone(), index: 4, format: Format::V1 }).unwrap();
+        writer.write(Stored { tables: tables.clone(), index: 4, format: Format::V3 }).unwrap();
         drop(writer);
 
         // sled's own threads may hold its lock for a moment, so each read is of a copy.

@@ -83,7 +83,7 @@ impl Session {
             else {
                 return Ok(());
             };
-            let prefix = self.replica.state().and_then(|state| state.tables().dn_prefix());
+            let prefix = self.replica.state().and_then(|state| state.tables().options.dn_prefix);
             let reply = match (Request::read(&text, prefix), self.options) {
                 (Err(refusal), _) => Err(refusal),
                 (Ok(Request::Connect(options)), None) => {
@@ -132,8 +132,11 @@ impl Session {
     fn idle_timeout(&self, connect_by: Instant) -> Duration {
         let Some(options) = self.options else { return connect_by - Instant::now() };
         let is_writing = matches!(self.transaction, Some(OpenTransaction::Writing(..)));
-        let hold =
-            self.replica.state().filter(|_| is_writing).map(|state| state.tables().pdbi_hold());
+        let hold = self
+            .replica
+            .state()
+            .filter(|_| is_writing)
+            .map(|state| state.tables().options.pdbi_hold());
         options.idle_timeout.into_iter().chain(hold).min().unwrap_or(Duration::MAX)
     }
 
@@ -151,7 +154,8 @@ impl Session {
         let mate = if live_cards > 1 { "present" } else { "absent" };
         let prefix = state
             .tables()
-            .dn_prefix()
+            .options
+            .dn_prefix
             .map(|prefix| format!("dnprefix {prefix}, "))
             .unwrap_or_default();
         let level = state.level();
@@ -291,7 +295,7 @@ impl Session {
             Ok(numbers) => numbers,
             Err(refusal) => return link.send(&refusal).await,
         };
-        let prefix = self.replica.state().and_then(|state| state.tables().dn_prefix());
+        let prefix = self.replica.state().and_then(|state| state.tables().options.dn_prefix);
         // A search for a rare entity may read the whole database.
         let mut responses =
             block_in_place(|| retrieval.responses(&numbers, prefix, options.response_bytes));

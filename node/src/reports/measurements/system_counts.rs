@@ -12,7 +12,6 @@ use itertools::Itertools;
 use super::registers::{ACL_REGISTERS, REGISTERS};
 use crate::counters::Counts;
 use crate::reports::card_counts::CardCounts;
-use crate::reports::wire;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SystemCounts {
@@ -40,7 +39,7 @@ impl SystemCounts {
                 Some(_) => replica.ask(peer.location, PeerQuery::Counts).await,
                 None => None,
             };
-            (peer.location, answer.and_then(|answer| wire::counts::decode(&answer).ok()))
+            (peer.location, answer.and_then(|answer| CardCounts::decode(&answer).ok()))
         });
         let mut system = Self::default();
         for (location, counts) in join_all(asked).await {

@@ -1,8 +1,5 @@
-//! The types of format 1, as release 1.0 stores and sends them. None of them may change: bincode
-//! has no field names, and that release refuses a value with a byte too many.
+//! The shapes that format 1 gave to types which have since changed. They are used only to read and
+//! write that format, and none of them may change: bincode has no field names.
 
-pub(super) mod files;
-pub(super) mod log;
-pub(super) mod peers;
-pub(super) mod state;
+pub(super) mod reports;
 pub(super) mod tables;

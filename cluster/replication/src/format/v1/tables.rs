@@ -1,5 +1,9 @@
-//! The values in the rows of the tables. Each is a copy of the type that `enumd-config` had in
-//! release 1.0, so that those are free to change, and the compiler says when one has.
+//! The rows of the tables in format 1, and their conversions from and to today's types.
+//!
+//! A field that was added later gets its default when a row is read. A row is written so only if
+//! format 1 can hold it: see `stored_row.rs`.
+
+#![allow(clippy::needless_update, reason = "later fields get their defaults")]
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -20,7 +24,7 @@ macro_rules! frozen {
 
         impl From<$name> for tables::$name {
             fn from(value: $name) -> Self {
-                Self { $($field: value.$field.into()),* }
+                Self { $($field: value.$field.into(),)* ..Self::default() }
             }
         }
     };
@@ -30,7 +34,11 @@ macro_rules! frozen {
 
         impl From<tables::$name> for $name {
             fn from(value: tables::$name) -> Self {
-                match value { $(tables::$name::$variant $(($value))? => Self::$variant $(($value.into()))?),* }
+                match value {
+                    $(tables::$name::$variant $(($value))? => Self::$variant $(($value.into()))?,)*
+                    #[allow(unreachable_patterns, reason = "for the words of later formats")]
+                    _ => unreachable!("a row with a later word is tagged"),
+                }
             }
         }
 
@@ -41,41 +49,76 @@ macro_rules! frozen {
         }
     };
 }
+pub(crate) use frozen;
 
 frozen! { enum Dialect { Eagle, Standard } }
 frozen! { enum NaptrService { PstnTel, PstnSip, Sip } }
 frozen! { enum Profile { Naptr(naptr: Naptr), Ns(target: Domain), Cname(target: Domain) } }
 frozen! { struct BlockSelection { end: HexDigits, selection: Selection } }
 frozen! { struct Card { inhibited: bool } }
-frozen! { struct Host { address: IpAddr, local: bool } }
 
 frozen! {
     struct Connection { location: Location, address: SocketAddr, host: Option<Domain>, open: bool }
 }
 
-frozen! {
-    struct Options {
-        max_key_digits: u8,
-        congestion_levels: [u8; 2],
-        congestion_notices: bool,
-        congestion_code: u8,
-        exclude_sp: bool,
-        rn_context: bool,
-        include_prefix: bool,
-        dialect: Dialect,
-        encode_at: bool,
-        label_set: bool,
-        ttl: u32,
-        name_server: Domain,
-        card_rate: u32,
-        country_code: Option<HexDigits>,
-        thermal_levels: [u8; 2],
-        hourly_reports: bool,
-        daily_reports: bool,
+/// Declares format 1's row of options, which is a part of today's.
+macro_rules! options {
+    ($($field:ident: $type:ty,)*) => {
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        pub struct Options { $($field: $type),* }
+
+        impl Options {
+            pub(crate) fn of(options: &tables::Options) -> Self {
+                Self { $($field: options.$field.to_owned().into()),* }
+            }
+
+            pub(crate) fn apply_to(self, options: &mut tables::Options) {
+                $(options.$field = self.$field.into();)*
+            }
+        }
+    };
+}
+
+options! {
+    max_key_digits: u8,
+    congestion_level_1: u8,
+    congestion_level_2: u8,
+    congestion_notices: bool,
+    congestion_code: u8,
+    exclude_sp: bool,
+    rn_context: bool,
+    include_prefix: bool,
+    dialect: Dialect,
+    encode_at: bool,
+    label_set: bool,
+    ttl: u32,
+    name_server: Domain,
+    card_rate: u32,
+    country_code: Option<HexDigits>,
+    thermal_level_1: u8,
+    thermal_level_2: u8,
+    hourly_reports: bool,
+    daily_reports: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Host {
+    address: IpAddr,
+    is_local: bool,
+}
+
+impl From<tables::Host> for Host {
+    fn from(host: tables::Host) -> Self {
+        Self { address: host.address, is_local: host.host_type == tables::HostType::Local }
     }
 }
 
-// The next three hold less than the types of today. `rows` gives them only values that they can hold.
+impl From<Host> for tables::Host {
+    fn from(Host { address, is_local }: Host) -> Self {
+        let host_type = if is_local { tables::HostType::Local } else { tables::HostType::Remote };
+        Self { address, host_type, ..Self::default() }
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Naptr {
@@ -90,8 +133,8 @@ impl From<tables::Naptr> for Naptr {
     fn from(naptr: tables::Naptr) -> Self {
         let tables::FixedForm { service, uri_domain, replacement, prefix } =
             naptr.fixed_form().cloned().unwrap_or_default();
-        let (service, preferred) = (service.into(), naptr.is_preferred());
-        Self { service, preferred, uri_domain, replacement, prefix }
+        let preferred = naptr.is_preferred();
+        Self { service: service.into(), preferred, uri_domain, replacement, prefix }
     }
 }
 
@@ -121,15 +164,3 @@ impl From<Selection> for tables::Selection {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Suffix;
-
-impl From<tables::Suffix> for Suffix {
-    fn from(_: tables::Suffix) -> Self {
-        Self
-    }
-}
-
-impl From<Suffix> for tables::Suffix {
-    fn from(Suffix: Suffix) -> Self {
-        Self::default()
-    }
-}

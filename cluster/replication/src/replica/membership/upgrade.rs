@@ -24,6 +24,12 @@ pub struct Upgrade {
 /// The release that each member runs; `None` if it cannot be reached.
 pub struct Releases(pub Vec<(Location, Option<Release>)>);
 
+pub enum UpgradeOutcome {
+    Finished,
+    /// Says which cards are in the way.
+    Blocked(String),
+}
+
 impl Releases {
     /// What must be done, card by card, before `format` can be made active.
     pub fn obstacles(&self, format: Format) -> Vec<String> {
@@ -60,23 +66,23 @@ impl Upgrade {
         Releases(releases)
     }
 
-    /// Makes the newest format active. The inner error names the cards that are in the way.
-    pub async fn finish(&self, id: u128, author: &str) -> Result<Result<(), String>, Unavailable> {
+    /// Makes the newest format active.
+    pub async fn finish(&self, id: u128, author: &str) -> Result<UpgradeOutcome, Unavailable> {
         // Checking here first names the missing cards even with no majority, and keeps the request
         // from a leader of an old release.
         let state = self.context.copy.usable_state()?;
         if state.format() == Format::NEWEST {
-            return Ok(Ok(()));
+            return Ok(UpgradeOutcome::Finished);
         }
         if let Err(obstacles) = self.check(&state, Format::NEWEST).await {
-            return Ok(Err(obstacles));
+            return Ok(UpgradeOutcome::Blocked(obstacles));
         }
         let proposal = Proposal::new(id, author, Operation::RaiseFormat(Format::NEWEST));
         let request = Request::Write(Arc::new(proposal));
         let as_leader = || self.as_leader(Format::NEWEST, request.clone());
         match self.writes.call_leader(&request, as_leader).await? {
-            Reply::Written { .. } => self.writes.read().await.map(|_| Ok(())),
-            other => Ok(Err(other.into_cause())),
+            Reply::Written { .. } => self.writes.read().await.map(|_| UpgradeOutcome::Finished),
+            other => Ok(UpgradeOutcome::Blocked(other.into_cause())),
         }
     }
 

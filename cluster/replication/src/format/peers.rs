@@ -10,7 +10,7 @@ use super::log::MemberId;
 /// The first message on a connection.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Greeting {
-    /// Nothing from a card that is of no system yet. It may only ask to join.
+    /// The system's id. `None` from a card that is in no system yet, and may only ask to join.
     pub cluster: Option<u128>,
     /// The member that the caller means to reach, if that matters.
     pub to: Option<MemberId>,
@@ -42,10 +42,10 @@ pub enum Role {
     Stopped,
 }
 
-/// What one card found.
+/// The result of one card's audit.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Audit {
-    /// Nothing, if the card is not at or just past the level that was asked.
+    /// `None` if the card is not at or just past the level that was asked.
     pub digest: Option<u64>,
     /// Whether its memory and its snapshot file passed their checksums.
     pub sound: bool,
@@ -59,8 +59,9 @@ pub struct Heartbeat {
     pub(crate) applied: u64,
     /// Whether it is loaded, and has no reason to doubt its copy.
     pub(crate) usable: bool,
-    /// Its process is ending.
+    /// The card's process is ending.
     pub(crate) leaving: bool,
+    /// Whether the card is in contact with a leader that has a majority.
     pub in_touch: bool,
     pub role: Role,
     pub level: u64,
@@ -68,7 +69,7 @@ pub struct Heartbeat {
     pub changed_at_ms: u64,
     pub numbers: u64,
     pub blocks: u64,
-    /// What the card's host wants others to know.
+    /// The card's state, connections and alarms, encoded by the `Host`.
     #[serde(with = "serde_bytes")]
     pub report: Vec<u8>,
 }

@@ -1,44 +1,14 @@
-//! The request in `PeerQuery::Trace`, and a card's answer to it. They carry only DNS queries.
+//! A trace batch as cards send it to each other.
 
 use std::io;
-use std::net::SocketAddr;
 
-use enumd_config::Digits;
-use enumd_replication::codec;
-use ipnet::IpNet;
-use serde::{Deserialize, Serialize};
+use enumd_replication::{DnsTraceBatch, DnsTracePacket, codec};
 
 use crate::dns::Dns;
 use crate::query::{Protocol, TraceBatch, TracedPacket, Transport};
 
-/// A card gives an empty answer to a request that it cannot decode.
-#[derive(Serialize, Deserialize)]
-pub(crate) enum TraceRequestV1 {
-    Poll { id: u64, client: Option<IpNet>, prefix: Option<Digits> },
-    End { id: u64 },
-}
-
-#[derive(Serialize, Deserialize)]
-struct TraceBatchV1 {
-    is_new: bool,
-    packets: Vec<TracedPacketV1>,
-    skipped: u64,
-}
-
-#[derive(Serialize, Deserialize)]
-struct TracedPacketV1 {
-    at_ms: u64,
-    source: SocketAddr,
-    by_tcp: bool,
-    digits: Vec<u8>,
-    question: Vec<u8>,
-    reply: Vec<u8>,
-    reason: String,
-}
-
-/// `None` says that the card has no room for another trace, or none to end.
 pub(crate) fn encode_batch(batch: Option<TraceBatch>) -> Vec<u8> {
-    let packet_v1 = |packet: TracedPacket| TracedPacketV1 {
+    let to_sent = |packet: TracedPacket| DnsTracePacket {
         at_ms: packet.at_ms,
         source: packet.source,
         by_tcp: packet.transport == Transport::Tcp,
@@ -49,23 +19,23 @@ pub(crate) fn encode_batch(batch: Option<TraceBatch>) -> Vec<u8> {
     };
     codec::encode(&batch.map(|TraceBatch { is_new, packets, skipped }| {
         let of_dns = packets.into_iter().filter(|packet| packet.protocol == Dns::NAME);
-        TraceBatchV1 { is_new, packets: of_dns.map(packet_v1).collect(), skipped }
+        DnsTraceBatch { is_new, packets: of_dns.map(to_sent).collect(), skipped }
     }))
 }
 
 pub(crate) fn decode_batch(bytes: &[u8]) -> io::Result<Option<TraceBatch>> {
-    let packet = |packet_v1: TracedPacketV1| TracedPacket {
-        at_ms: packet_v1.at_ms,
-        source: packet_v1.source,
-        transport: if packet_v1.by_tcp { Transport::Tcp } else { Transport::Udp },
-        digits: packet_v1.digits,
-        reason: packet_v1.reason,
+    let packet = |sent: DnsTracePacket| TracedPacket {
+        at_ms: sent.at_ms,
+        source: sent.source,
+        transport: if sent.by_tcp { Transport::Tcp } else { Transport::Udp },
+        digits: sent.digits,
+        reason: sent.reason,
         protocol: Dns::NAME,
-        request: packet_v1.question,
-        reply: packet_v1.reply,
+        request: sent.question,
+        reply: sent.reply,
     };
-    let batch: Option<TraceBatchV1> = codec::decode(bytes)?;
-    Ok(batch.map(|TraceBatchV1 { is_new, packets, skipped }| TraceBatch {
+    let batch: Option<DnsTraceBatch> = codec::decode(bytes)?;
+    Ok(batch.map(|DnsTraceBatch { is_new, packets, skipped }| TraceBatch {
         is_new,
         packets: packets.into_iter().map(packet).collect(),
         skipped,
@@ -74,17 +44,19 @@ pub(crate) fn decode_batch(bytes: &[u8]) -> io::Result<Option<TraceBatch>> {
 
 #[cfg(test)]
 mod tests {
+    use enumd_replication::TraceRequest;
+
     use super::*;
 
     #[test]
     fn requests_keep_the_bytes_of_release_1_1() {
-        let poll = TraceRequestV1::Poll {
+        let poll = TraceRequest::Poll {
             id: 7,
             client: Some("10.0.0.0/8".parse().unwrap()),
             prefix: Some("12".parse().unwrap()),
         };
         assert_eq!(codec::encode(&poll), b"\0\x07\x01\0\x0a\0\0\0\x08\x01\xfd\x0c\0\0\0\0\0\x08\0");
-        assert_eq!(codec::encode(&TraceRequestV1::End { id: 7 }), b"\x01\x07");
+        assert_eq!(codec::encode(&TraceRequest::End { id: 7 }), b"\x01\x07");
     }
 
     #[test]

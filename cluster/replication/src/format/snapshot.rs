@@ -1,4 +1,4 @@
-//! The parts of a snapshot's head. What changes them is in `state`.
+//! A snapshot's head and its parts. The code that changes them is in `state`.
 
 use std::sync::Arc;
 
@@ -6,12 +6,35 @@ use enumd_numbers::{Change, Staged, Timed};
 use imbl::{OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 
-use crate::format::ProposalResult;
+use super::codec::as_list;
+use super::log::Applied;
+use super::numbers;
+use super::operation::ProposalResult;
+use super::stored_row::StoredRow;
+
+/// The first value in a snapshot. What a later format adds goes in rows of the tables, or in a
+/// section after the numbers.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Head {
+    pub applied: Applied,
+    pub level: u64,
+    pub changed_at_ms: u64,
+    pub tables: Vec<StoredRow>,
+    pub tables_version: u64,
+    pub tables_digest: u64,
+    pub load: Option<Load>,
+    pub load_ended_at: u64,
+    #[serde(with = "as_list")]
+    pub feeds: OrdMap<String, Feed>,
+    pub journal: Journal,
+    pub receipts: Receipts,
+    pub digest: u64,
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Feed {
     /// The checksum of each file that was applied, by name.
-    #[serde(with = "crate::format::codec::as_list")]
+    #[serde(with = "as_list")]
     pub files: OrdMap<String, u64>,
     /// The last name that was dropped from `files`.
     pub forgotten: Option<String>,
@@ -19,9 +42,9 @@ pub struct Feed {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Receipts {
-    #[serde(with = "crate::format::codec::as_list")]
+    #[serde(with = "as_list")]
     pub(crate) outcomes: OrdMap<u128, Arc<ProposalResult>>,
-    #[serde(with = "crate::format::codec::as_list")]
+    #[serde(with = "as_list")]
     pub(crate) order: Vector<u128>,
 }
 
@@ -36,21 +59,21 @@ pub struct JournalEntry {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Journal {
-    #[serde(with = "crate::format::codec::as_list")]
+    #[serde(with = "as_list")]
     pub(crate) tables_and_loads: Vector<Arc<JournalEntry>>,
-    #[serde(with = "crate::format::codec::as_list")]
+    #[serde(with = "as_list")]
     pub(crate) ports: Vector<Arc<JournalEntry>>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Load {
     pub id: u128,
     pub description: String,
     pub(crate) chunks: u64,
-    /// Rises with each sign of the client, so that the leader can tell an idle load.
+    /// Rises with each message from the client, so that the leader can tell an idle load.
     pub(crate) signs: u64,
     /// The ports committed since the load began.
-    #[serde(with = "crate::format::codec::as_list")]
+    #[serde(with = "numbers")]
     pub(crate) overlay: Vector<Change>,
     /// A snapshot streams this after the rest.
     #[serde(skip)]

@@ -6,14 +6,14 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FollowerReport {
     pub feed: String,
-    /// The feed is quiet after this long without a file. Nothing, if it never is.
+    /// The feed is quiet after this long without a file. `None` if it is never taken for quiet.
     pub quiet_after_s: Option<u32>,
     pub outcome: FollowerOutcome,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum FollowerOutcome {
-    /// It runs, and has not yet come to the end of its folder. An earlier failure stands.
+    /// The program runs, and has not yet reached the end of its folder. An earlier failure is not cleared.
     Working,
     CaughtUp,
     Failed(String),
@@ -24,9 +24,9 @@ pub struct FeedWatch {
     /// When its last file was applied or, before the first, when the watch began.
     pub changed_at_ms: u64,
     pub quiet_after_s: Option<u32>,
-    /// Nothing, for a feed whose sender gives no reports.
+    /// `None` for a feed whose sender gives no reports.
     pub heard_at_ms: Option<u64>,
-    /// Its time and its text.
+    /// The error's time and text.
     pub last_error: Option<(u64, String)>,
     /// Whether the last error still holds the feed up.
     pub is_failing: bool,

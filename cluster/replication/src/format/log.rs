@@ -5,11 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use enumd_config::{Address, Location};
-use enumd_numbers::Summary;
 use enumd_sys::now_ms;
 use serde::{Deserialize, Serialize};
 
-use crate::format::{Format, Operation};
+use super::{Format, Operation};
 
 /// Drawn at random when a process first joins, and again if it loses its log.
 pub type MemberId = u64;
@@ -21,7 +20,7 @@ pub struct Member {
     pub address: Address,
 }
 
-/// The place of an entry in the log.
+/// An entry's id: its index in the log, and the leader that wrote it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Position {
     pub term: u64,
@@ -74,30 +73,6 @@ pub struct Proposal {
     pub operation: Operation,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Finish {
-    pub load: u128,
-    pub chunks: u64,
-    pub replace: bool,
-    pub force: bool,
-    pub dry_run: bool,
-    pub feed: Option<FeedStep>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Receipt {
-    pub level: u64,
-    pub summary: Summary,
-}
-
-/// The file that a transaction applies.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct FeedStep {
-    pub feed: String,
-    pub file: String,
-    pub checksum: u64,
-}
-
 impl Proposal {
     pub fn new(id: u128, author: impl Into<String>, operation: Operation) -> Self {
         Self { id, at_ms: now_ms(), author: author.into(), operation }
@@ -106,9 +81,9 @@ impl Proposal {
 
 impl Entry {
     /// The first format that can hold it.
-    pub(crate) fn format(&self) -> Format {
+    pub(crate) fn first_format(&self) -> Format {
         match &self.payload {
-            Payload::Proposal(proposal) => proposal.operation.format(),
+            Payload::Proposal(proposal) => proposal.operation.first_format(),
             Payload::Blank | Payload::Membership(_) => Format::V1,
         }
     }

@@ -3,9 +3,10 @@
 use enumd_config::{Address, Location};
 use serde::{Deserialize, Serialize};
 
+use super::Format;
 use super::log::{Entry, MemberId, Position, Vote};
-use crate::format::Format;
 
+/// Where a data folder's card is in its life as a member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Origin {
     /// It is making a new system.
@@ -49,7 +50,8 @@ pub(crate) enum LogRecord {
 /// A segment's number, and an offset in it.
 pub(crate) type Place = (u64, u64);
 
-/// Written after the fact and never synced, so each field is a lower bound.
+/// How far the log is synced and committed. It is written afterwards and never synced itself, so each
+/// field is a lower bound.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Mark {
     pub synced: Place,
@@ -58,7 +60,7 @@ pub(crate) struct Mark {
     pub committed_and_synced: Option<Position>,
 }
 
-/// Says what the rows in sled are.
+/// Says which system, log index and format the rows in sled belong to.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Stamp {
     pub format: Format,

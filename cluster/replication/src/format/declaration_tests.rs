@@ -1,0 +1,88 @@
+//! What a release has declared never changes, and whatever is new waits for the newest format.
+
+use std::collections::BTreeSet;
+
+use enumd_config::tables::{TableDeclaration, Tables};
+use enumd_numbers::Record;
+use serde::de::value::{Error, StrDeserializer};
+use serde::de::{DeserializeOwned, IntoDeserializer};
+
+use super::operation::DECLARATIONS;
+use super::{Cancellation, Format, LockStep, PeerQuery, Refusal, Reply, Request, StoredRow};
+
+/// On releasing a format, raise this and add the lines that the test then asks for.
+const LAST_RELEASED: Format = Format::V2;
+const RELEASED: &str = include_str!("../../../../tests/fixtures/released-declarations");
+
+/// A line for each table, field, word, attribute and operation, with its first format.
+fn declarations() -> Vec<(Format, String)> {
+    let mut lines = Vec::new();
+    for table in Tables::declarations() {
+        let TableDeclaration { tag, name, scope, .. } = table;
+        lines.push((table.since, format!("table {tag} is {name}, in {scope:?}")));
+        for field in table.fields {
+            let since = field.since.max(table.since);
+            let default = field.default.map_or("no default".into(), |text| format!("{text:?}"));
+            let place = format!("table {tag} field {}", field.tag);
+            lines.push((since, format!("{place} is {}, {default}", field.name)));
+            for (word, word_since) in field.words {
+                lines.push((since.max(*word_since), format!("{place} word {word}")));
+            }
+        }
+    }
+    for (tag, since, name) in Record::declarations() {
+        lines.push((since, format!("attribute {tag} is {name}")));
+    }
+    for (tag, since, name) in DECLARATIONS {
+        lines.push((*since, format!("operation {tag} is {name}")));
+    }
+    lines
+}
+
+/// A line for each variant, with the number that bincode gives it. serde lists them in its error.
+fn variants<T: DeserializeOwned>(name: &str) -> Vec<String> {
+    let input: StrDeserializer<'_, Error> = "".into_deserializer();
+    let error = T::deserialize(input).err().unwrap().to_string();
+    let variants = error.split('`').skip(3).step_by(2).enumerate();
+    variants.map(|(number, variant)| format!("{name} {number} is {variant}")).collect()
+}
+
+#[test]
+fn released_declarations_stay_and_new_ones_name_an_unreleased_format() {
+    let released = declarations().into_iter().filter(|(since, _)| *since <= LAST_RELEASED);
+    let lines = released.map(|(since, line)| format!("format {since}: {line}"));
+    let declared = BTreeSet::from_iter(lines);
+    let pinned = RELEASED.lines().filter(|line| line.starts_with("format ")).map(String::from);
+    let pinned = BTreeSet::from_iter(pinned);
+    let changed = Vec::from_iter(pinned.difference(&declared));
+    assert!(changed.is_empty(), "these were released, and must not change: {changed:#?}");
+    let early = Vec::from_iter(declared.difference(&pinned));
+    assert!(early.is_empty(), "these are new, so their format is {}: {early:#?}", Format::NEWEST);
+}
+
+#[test]
+fn no_tag_is_used_twice() {
+    let mut seen = BTreeSet::new();
+    for (_, line) in declarations() {
+        assert!(seen.insert(line.split(" is ").next().unwrap().to_owned()), "{line}");
+    }
+}
+
+#[test]
+fn released_variants_keep_their_numbers() {
+    let present = [
+        variants::<StoredRow>("row"),
+        variants::<Cancellation>("cancellation"),
+        variants::<Refusal>("refusal"),
+        variants::<Request>("request"),
+        variants::<Reply>("reply"),
+        variants::<PeerQuery>("query"),
+        variants::<LockStep>("lock"),
+    ]
+    .concat();
+    let pinned = Vec::from_iter(RELEASED.lines().filter_map(|line| line.strip_prefix("variant: ")));
+    assert!(!pinned.is_empty());
+    for line in pinned {
+        assert!(present.iter().any(|variant| variant == line), "{line}, in {present:#?}");
+    }
+}

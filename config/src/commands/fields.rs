@@ -1,0 +1,43 @@
+//! Reads and prints the declared fields of any row, as a command's parameters.
+
+use super::arguments::{Arguments, Fault, parameter};
+use crate::format::Format;
+use crate::tables::fields::{Field, Fields};
+
+/// The fields that a command can set.
+pub(super) fn parameters<R: Fields>() -> impl Iterator<Item = &'static Field<R>> {
+    R::FIELDS.iter().filter(|field| field.synopsis.is_some())
+}
+
+/// Sets each field of `row` that `arguments` give a value.
+pub(super) fn set_given<R: Fields>(row: &mut R, arguments: &Arguments) -> Result<(), Fault> {
+    for field in parameters() {
+        if let Some(text) = arguments.text(field.name()) {
+            let result = (field.set_from_command)(row, text);
+            result.map_err(|reason| arguments.fault(field.name(), reason))?;
+        }
+    }
+    Ok(())
+}
+
+/// A field's value, with `unset` in the place of an optional one that is not set.
+pub(super) fn text_or<R>(field: &Field<R>, row: &R, unset: &str) -> String {
+    let text = (field.to_text)(row);
+    if text.is_empty() { unset.into() } else { text }
+}
+
+/// Whether a field belongs in a listing or a script. A field of a later format is left out while it
+/// has its default, so that the output of a system that does not use it never changes, and a
+/// script also runs on an earlier release.
+pub(super) fn is_shown<R: Fields>(field: &Field<R>, row: &R) -> bool {
+    field.since == Format::V1 || !(field.is_equal)(row, &R::default())
+}
+
+/// `:name=value` for each of `fields` that is shown.
+pub(super) fn as_parameters<R: Fields>(
+    fields: impl Iterator<Item = &'static Field<R>>,
+    row: &R,
+) -> String {
+    let shown = fields.filter(|field| is_shown(field, row));
+    shown.map(|field| parameter(field.name(), text_or(field, row, "none"))).collect()
+}
