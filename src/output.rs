@@ -33,6 +33,11 @@ pub(crate) fn note(line: impl Display) {
     writeln!(io::stderr(), "{}", printable(&line.to_string())).ok();
 }
 
+/// "1 card" or "2 cards".
+pub(crate) fn pluralize(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// Replaces the file at `path` atomically with what `write_content` writes, so that on failure the
 /// old file stays. `-` is standard output, and a device or a pipe is written directly.
 pub(crate) fn save<T>(

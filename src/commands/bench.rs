@@ -7,11 +7,11 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use clap::value_parser;
 use enumd_chaos::loadgen::{self, Dataset, Plan, Report, Watcher};
-use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanCount, ProgressBar};
 use serde_json::json;
 
 use crate::exit::Unreachable;
-use crate::{output, servers, signals};
+use crate::{input, output, servers, signals};
 
 const HELP: &str = "The card must hold the made-up numbers, so use a system that takes no calls:
   enumd bench --write-feed - | enumd numbers import -
@@ -88,9 +88,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         // Few switches use UDP segmentation, and with it a card would seem faster than it is.
         segments: false,
     };
-    let style = ProgressStyle::with_template("{pos}/{len} s: {msg}")?;
-    let bar =
-        ProgressBar::new(args.seconds).with_style(style).with_finish(ProgressFinish::AndClear);
+    let bar = input::progress(Some(args.seconds), "{pos}/{len} s: {msg}")?;
     let interrupted = signals::interrupted()?;
     let report = loadgen::run(&plan, &mut Progress { bar, interrupted })
         .with_context(|| format!("cannot send to {server}"))?;

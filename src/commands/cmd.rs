@@ -87,8 +87,7 @@ impl ScriptRunner {
         };
         let result = self.admin.run_script(script, self.dry_run)?;
         print_warnings(result.warnings.iter().filter(|warning| !confirmed.contains(warning)));
-        let commands =
-            format!("{} command{}", result.changes, if result.changes == 1 { "" } else { "s" });
+        let commands = output::pluralize(result.changes, "command");
         output::print(result.output)?;
         match result.changes {
             0 => Ok(()),

@@ -55,13 +55,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     if let Some(path) = &args.numbers {
         output::save(path, |out| Ok(zone.write_numbers(out)?))?;
     }
-    let suffix = zone.suffix();
-    let numbers = zone.numbers();
-    let prefixes = zone.prefixes();
-    let profiles = zone.profiles();
-    output::print(format_args!(
-        "Converted {suffix}. Numbers: {numbers}. Prefixes: {prefixes}. Profiles: {profiles}.\n"
-    ))?;
+    output::print(format_args!("Converted {}\n", zone.summary()))?;
     anyhow::ensure!(lost == 0, "the script and the feed lack what is listed above: {lost} in all");
     Ok(())
 }

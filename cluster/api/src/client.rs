@@ -64,6 +64,10 @@ impl Client {
         Ok(serde_json::from_slice(&bytes)?)
     }
 
+    fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        self.call(Method::GET, path, &[])
+    }
+
     fn download(&self, path: &str) -> Result<Download> {
         let response = self.0.call(Method::GET, path, &[])?;
         let header = |name| response.headers().get(name)?.to_str().ok();
@@ -73,12 +77,12 @@ impl Client {
     }
 
     pub fn status(&self) -> Result<Status> {
-        self.call(Method::GET, "status", &[])
+        self.get("status")
     }
 
     pub fn explain(&self, number: &str, kind: &str, at: Option<Time>) -> Result<Explanation> {
         let query = query(&[("type", Some(kind.into())), ("at", as_text(at))]);
-        self.call(Method::GET, &format!("explain/{}?{query}", escape(number)), &[])
+        self.get(&format!("explain/{}?{query}", escape(number)))
     }
 
     pub fn run_script(&self, script: &str, dry_run: bool) -> Result<ScriptResult> {
@@ -86,7 +90,7 @@ impl Client {
     }
 
     pub fn find(&self, target: Target) -> Result<Found> {
-        self.call(Method::GET, &format!("numbers/{target}"), &[])
+        self.get(&format!("numbers/{target}"))
     }
 
     /// The page after `after` of the rows that begin with `prefix` and have the entity of `record`.
@@ -103,7 +107,7 @@ impl Client {
             ("sp", sp),
             ("after", as_text(after)),
         ]);
-        self.call(Method::GET, &format!("numbers?limit=1000&{query}"), &[])
+        self.get(&format!("numbers?limit=1000&{query}"))
     }
 
     pub fn set(&self, target: Target, record: &NumberRecord) -> Result<Written> {
@@ -123,13 +127,13 @@ impl Client {
     }
 
     pub fn now(&self) -> Result<Now> {
-        self.call(Method::GET, "time", &[])
+        self.get("time")
     }
 
     /// The page that follows `after`.
     pub fn pending(&self, target: Option<Target>, after: Option<&str>) -> Result<PendingPage> {
         let query = query(&[("target", as_text(target)), ("after", as_text(after))]);
-        self.call(Method::GET, &format!("pending?limit=1000&{query}"), &[])
+        self.get(&format!("pending?limit=1000&{query}"))
     }
 
     /// Cancels the pending changes of a target, or those that a level scheduled. Give exactly one.
@@ -140,7 +144,7 @@ impl Client {
 
     /// The page that follows the level `after`.
     pub fn history(&self, target: Target, after: u64) -> Result<NumberHistory> {
-        self.call(Method::GET, &format!("numbers/{target}/history?limit=1000&after={after}"), &[])
+        self.get(&format!("numbers/{target}/history?limit=1000&after={after}"))
     }
 
     pub fn undo(&self, level: u64, dry_run: bool) -> Result<Undone> {
@@ -150,15 +154,15 @@ impl Client {
     /// The page that follows the file `after`.
     pub fn feed_position(&self, feed: &str, after: Option<&str>) -> Result<FeedPosition> {
         let query = after.map(|after| format!("?after={}", escape(after))).unwrap_or_default();
-        self.call(Method::GET, &format!("feeds/{}{query}", escape(feed)), &[])
+        self.get(&format!("feeds/{}{query}", escape(feed)))
     }
 
     pub fn coverage(&self, target: Target) -> Result<Coverage> {
-        self.call(Method::GET, &format!("numbers/{target}/coverage"), &[])
+        self.get(&format!("numbers/{target}/coverage"))
     }
 
     pub fn feeds(&self) -> Result<Feeds> {
-        self.call(Method::GET, "feeds", &[])
+        self.get("feeds")
     }
 
     pub fn report_follower(&self, feed: &str, news: &FollowerNews) -> Result<()> {
@@ -171,7 +175,7 @@ impl Client {
     }
 
     pub fn users(&self) -> Result<Users> {
-        self.call(Method::GET, "users", &[])
+        self.get("users")
     }
 
     pub fn add_user(&self, user: &NewUser) -> Result<AddedUser> {
@@ -190,8 +194,7 @@ impl Client {
         prefix: Option<Digits>,
     ) -> Result<TracePage> {
         let query = query(&[("id", as_text(id)), ("client", client), ("prefix", as_text(prefix))]);
-        let path = format!("trace?{query}");
-        Self(self.0.with_short_timeout()).call(Method::GET, &path, &[])
+        Self(self.0.with_short_timeout()).get(&format!("trace?{query}"))
     }
 
     pub fn end_trace(&self, id: &str) -> Result<()> {
@@ -221,7 +224,7 @@ impl Client {
     }
 
     pub fn preview_load(&self, load: &str, replace: bool) -> Result<Preview> {
-        self.call(Method::GET, &format!("loads/{load}/preview?replace={replace}"), &[])
+        self.get(&format!("loads/{load}/preview?replace={replace}"))
     }
 
     pub fn finish_load(&self, load: &str, ending: &LoadEnding) -> Result<Written> {
@@ -238,7 +241,7 @@ impl Client {
     }
 
     pub fn upgrade_status(&self) -> Result<UpgradeStatus> {
-        self.call(Method::GET, "upgrade", &[])
+        self.get("upgrade")
     }
 
     pub fn finish_upgrade(&self) -> Result<UpgradeStatus> {

@@ -130,17 +130,14 @@ impl TryFrom<Preview> for Impact {
     type Error = String;
 
     fn try_from(preview: Preview) -> Result<Self, String> {
+        let sample = preview.sample.into_iter().map(Difference::try_from);
         Ok(Self {
             routed: preview.routed,
             rerouted: preview.rerouted,
             erased: preview.erased,
             lost_zeros: preview.lost_zeros.map(Difference::try_from).transpose()?,
             overridden: preview.overridden.map(Difference::try_from).transpose()?,
-            sample: preview
-                .sample
-                .into_iter()
-                .map(Difference::try_from)
-                .collect::<Result<_, _>>()?,
+            sample: sample.collect::<Result<_, _>>()?,
         })
     }
 }

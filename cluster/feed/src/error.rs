@@ -6,7 +6,6 @@ use crate::row_error::BadRows;
 
 /// Why a whole feed is refused.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     #[error("cannot read the file: {0}")]
     Read(io::Error),
@@ -71,8 +70,7 @@ impl From<io::Error> for Error {
 }
 
 /// Why a flag's value is refused.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
+#[derive(Debug, thiserror::Error)]
 pub enum OptionError {
     #[error("{0:?} is not FIELD=COLUMN, as in number=Phone, rn=3 or number=Area+Local")]
     Pair(String),

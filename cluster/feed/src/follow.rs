@@ -73,18 +73,16 @@ struct WatchedFile {
     mid_row_reported: bool,
 }
 
+#[derive(derive_new::new)]
 pub struct WatchedFolder {
     path: PathBuf,
     /// How long a file must stay unchanged before it is read.
     settle: Duration,
+    #[new(default)]
     files: BTreeMap<String, WatchedFile>,
 }
 
 impl WatchedFolder {
-    pub fn new(path: PathBuf, settle: Duration) -> Self {
-        Self { path, settle, files: BTreeMap::new() }
-    }
-
     /// Records every file's stamp, and returns the names in order.
     pub fn list(&mut self) -> Result<Vec<String>, FollowError> {
         let unreadable = |cause| FollowError::Folder(self.path.clone(), cause);

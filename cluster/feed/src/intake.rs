@@ -7,48 +7,37 @@ use enumd_numbers::{Change, Target};
 
 use crate::checks::blocks::BlockOverlaps;
 use crate::checks::plans::PlanCheck;
-use crate::checks::routes::RouteCheck;
 use crate::error::Error;
 use crate::options::Options;
 use crate::period::{ByReading, Period};
-use crate::preview::Preview;
 use crate::report::Report;
 use crate::row_error::{BadRow, MAX_LISTED, MAX_LISTED_WHEN_REFUSED};
 use crate::timeline::{DateAmbiguity, RowState, Timeline};
 
+#[derive(derive_new::new)]
 pub(super) struct Intake<'a> {
     sink: &'a mut dyn FnMut(Change) -> io::Result<()>,
     options: &'a Options,
-    report: Report,
+    #[new(default)]
+    pub(super) report: Report,
+    #[new(default)]
     pub(super) plan_check: PlanCheck,
+    #[new(default)]
     blocks: BlockOverlaps,
     /// The rows that have dates, once there is one.
+    #[new(default)]
     timeline: Option<Timeline>,
+    #[new(default)]
     pub(super) date_ambiguity: DateAmbiguity,
+    #[new(default)]
     good_rows: u64,
     /// The file is an enumd export. Its rows were accepted once, so the plausibility checks are
     /// skipped.
+    #[new(default)]
     pub(super) is_export: bool,
 }
 
-impl<'a> Intake<'a> {
-    pub(super) fn new(
-        sink: &'a mut dyn FnMut(Change) -> io::Result<()>,
-        options: &'a Options,
-    ) -> Self {
-        Self {
-            sink,
-            options,
-            report: Report::default(),
-            plan_check: PlanCheck::default(),
-            blocks: BlockOverlaps::default(),
-            timeline: None,
-            date_ambiguity: DateAmbiguity::default(),
-            good_rows: 0,
-            is_export: false,
-        }
-    }
-
+impl Intake<'_> {
     /// Whether a bad row has already refused the feed. The rest is then read only to count bad
     /// rows.
     pub(super) fn is_refused(&self) -> bool {
@@ -97,24 +86,12 @@ impl<'a> Intake<'a> {
         self.report.skipped.push(max_listed, describe);
     }
 
-    pub(super) fn reject_operator(&mut self, name: &[u8], describe: impl FnOnce() -> BadRow) {
-        self.report.skipped.push_operator(name, describe);
-    }
-
     pub(super) fn note(&mut self, note: String) {
         self.report.notes.push(note);
     }
 
     pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
         self.report.warnings.extend(warnings);
-    }
-
-    pub(super) fn preview(&mut self) -> &mut Preview {
-        &mut self.report.preview
-    }
-
-    pub(super) fn route_check(&mut self) -> &mut RouteCheck {
-        &mut self.report.route_check
     }
 
     /// Passes on the dated rows that are in force, and puts the future changes in the report.

@@ -59,9 +59,7 @@ pub fn read(
     let notes = unpack::open(&mut input, max_bytes, &mut |bytes, origin| {
         read_text(bytes, origin, options, &mut intake)
     })?;
-    for note in notes {
-        intake.note(note);
-    }
+    intake.report.notes.extend(notes);
     intake.finish()
 }
 
@@ -101,7 +99,7 @@ fn read_text(
     zone::refuse_zone_file(&mut lines)?;
     let encoding = encoding.map_or_else(|| lines.encoding(), Ok)?;
     if pdbi::detect(&mut lines)? {
-        intake.preview().format = format!("PDBI commands in {encoding}");
+        intake.report.preview.format = format!("PDBI commands in {encoding}");
         pdbi::read(lines, options, intake)
     } else {
         delimited::read(lines, origin, encoding, options, intake)

@@ -15,7 +15,7 @@ const SAMPLE_ROWS: usize = 5;
 const MAX_LISTED_COUNTS: usize = 12;
 const MAX_ROW_CHARS: usize = 200;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Preview {
     /// The kind of file, its encoding and its separator.
     pub(super) format: String,
@@ -32,7 +32,7 @@ pub struct Preview {
     pub(super) sample: Option<Vec<Difference>>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 struct SampleRow {
     line: u64,
     written: String,
@@ -96,18 +96,13 @@ impl fmt::Display for Preview {
             writeln!(f, "  left out by --where or --actions: {}", rows(self.left_out))?;
         }
         let Some(sample) = &self.sample else { return Ok(()) };
-        writeln!(
-            f,
-            "{}",
-            if sample.is_empty() { "No route changes" } else { "Some of the changes" }
-        )?;
-        sample.iter().try_for_each(|Difference { target, old, new }| {
-            writeln!(
-                f,
-                "  {target}: {} -> {}",
-                describe_route(*old, "no row"),
-                describe_route(*new, "deleted")
-            )
-        })
+        let heading = if sample.is_empty() { "No route changes" } else { "Some of the changes" };
+        writeln!(f, "{heading}")?;
+        for Difference { target, old, new } in sample {
+            let old = describe_route(*old, "no row");
+            let new = describe_route(*new, "deleted");
+            writeln!(f, "  {target}: {old} -> {new}")?;
+        }
+        Ok(())
     }
 }

@@ -23,8 +23,7 @@ pub struct LoadPolicy {
 }
 
 /// The result of reading a feed. It displays as the notes, skipped rows and warnings, if any.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
+#[derive(Debug, Default)]
 pub struct Report {
     /// How many changes the sink was given.
     pub rows: u64,

@@ -112,7 +112,7 @@ pub(crate) enum RowError {
 }
 
 /// The count of a file's bad rows, and the first of them.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct BadRows {
     pub first: Vec<BadRow>,
     /// For each operator that is not known, its first row and its count of rows. They are not in `first`.
@@ -160,7 +160,7 @@ impl fmt::Display for BadRows {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Debug)]
 pub struct BadRow {
     /// From 1. In a workbook it is the sheet's row.
     pub line: u64,

@@ -104,13 +104,9 @@ fn is_invisible(c: char) -> bool {
     matches!(c, '\0' | '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}')
 }
 
-pub(crate) fn likeliest_encoding<'a>(
-    pieces: impl IntoIterator<Item = &'a [u8]>,
-) -> &'static Encoding {
+pub(crate) fn likeliest_encoding(bytes: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    for piece in pieces {
-        detector.feed(piece, false);
-    }
+    detector.feed(bytes, false);
     detector.guess(None, Utf8Detection::Allow)
 }
 
@@ -122,7 +118,7 @@ pub(crate) fn display(bytes: &[u8]) -> String {
 pub(crate) fn display_up_to(bytes: &[u8], characters: usize) -> String {
     let text = str::from_utf8(bytes).map(Cow::Borrowed).unwrap_or_else(|_| {
         let start = &bytes[..bytes.len().min(4 * characters)];
-        likeliest_encoding([start]).decode_without_bom_handling(start).0
+        likeliest_encoding(start).decode_without_bom_handling(start).0
     });
     let mut shown = String::new();
     for (index, c) in text.chars().enumerate() {
@@ -138,12 +134,11 @@ pub(crate) fn display_up_to(bytes: &[u8], characters: usize) -> String {
 }
 
 /// Names for a message, as many as can be read at a glance.
-pub(crate) fn list<'a>(names: impl IntoIterator<Item = &'a [u8]>) -> String {
+pub(crate) fn list(names: impl IntoIterator<Item: AsRef<[u8]>>) -> String {
     const MAX_LISTED: usize = 20;
-    let mut names = names.into_iter();
-    let mut shown: Vec<String> =
-        names.by_ref().take(MAX_LISTED).map(|name| format!("\"{}\"", display(name))).collect();
-    if names.next().is_some() {
+    let mut quoted = names.into_iter().map(|name| format!("\"{}\"", display(name.as_ref())));
+    let mut shown = Vec::from_iter(quoted.by_ref().take(MAX_LISTED));
+    if quoted.next().is_some() {
         shown.push("...".into());
     }
     shown.join(", ")

@@ -80,7 +80,7 @@ pub struct Draft {
     /// The updates to replay at the commit. That includes those which had no effect, since others
     /// may change their rows meanwhile.
     updates: Vec<Update>,
-    /// How many rows the updates that had an effect name.
+    /// The count of rows in the updates that had an effect. [`MAX_UPDATES`] limits it.
     size: usize,
     changes: Vec<Conditional>,
 }

@@ -64,15 +64,12 @@ impl Retrieval {
     }
 
     fn row_text(self, Hit { target, record }: Hit, prefix: Option<Digits>) -> String {
+        let form = |number| client_form(number, prefix);
         let mut parts = vec![match target {
             Target::Block(block) => {
-                format!(
-                    "bdn {}, edn {}",
-                    client_form(block.start(), prefix),
-                    client_form(block.end(), prefix)
-                )
+                format!("bdn {}, edn {}", form(block.start()), form(block.end()))
             }
-            Target::Number(number) => format!("dn {}", client_form(number, prefix)),
+            Target::Number(number) => format!("dn {}", form(number)),
             Target::Prefix(_) => unreachable!("prefixes are left out"),
         }];
         match record.entity {

@@ -31,15 +31,13 @@ impl Layout {
 
     /// With the default base port, card 1 has the default admin and peer ports, 8053 and 7053.
     pub(super) fn admin(&self, process: u16) -> SocketAddr {
-        loopback(
-            process + if self.base_port == DEFAULT_BASE_PORT { 8052 } else { self.base_port + 20 },
-        )
+        let base = if self.base_port == DEFAULT_BASE_PORT { 8052 } else { self.base_port + 20 };
+        loopback(base + process)
     }
 
     fn peer(&self, card: u16) -> SocketAddr {
-        loopback(
-            card + if self.base_port == DEFAULT_BASE_PORT { 7052 } else { self.base_port + 40 },
-        )
+        let base = if self.base_port == DEFAULT_BASE_PORT { 7052 } else { self.base_port + 40 };
+        loopback(base + card)
     }
 
     pub(super) fn name(process: u16) -> String {

@@ -76,7 +76,7 @@ impl Demo {
             let earlier = earlier.trim();
             bail!("{dir} holds a demo made with {earlier}; give those flags, or another --dir");
         }
-        output::note(format_args!("Starting {cards} card{}...", if cards == 1 { "" } else { "s" }));
+        output::note(format_args!("Starting {}...", output::pluralize(cards.into(), "card")));
         (1..=cards).try_for_each(|card| self.start(card, card == 1 && !resumed))?;
         self.wait_for_cards(&admin, resumed).await?;
         if !resumed {

@@ -86,7 +86,8 @@ pub(super) struct FeedReader {
     shows_preview: bool,
 }
 
-fn stored(admin: Client) -> StoredLookup {
+/// Asks the cards for the row of exactly one target.
+fn stored_lookup(admin: Client) -> StoredLookup {
     Arc::new(move |target: Target| match admin.find(target) {
         Ok(found) => {
             let row = Hit::try_from(found.row).map_err(io::Error::other)?;
@@ -126,7 +127,7 @@ impl FeedReader {
             max_unpacked: None,
             zone: flags.timezone.clone(),
             date_format: flags.date_format.clone(),
-            stored: (!replace).then(|| stored(admin.clone())),
+            stored: (!replace).then(|| stored_lookup(admin.clone())),
         };
         let policy =
             LoadPolicy { replace, force: flags.force, strict: flags.strict, national_rns: false };

@@ -46,15 +46,9 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
         let scheduled =
             scheduled_by.map(|level| format!(", scheduled at level {level}")).unwrap_or_default();
         let source = format!("{source}{scheduled}");
-        listing.row(&[
-            level,
-            at,
-            author,
-            &source,
-            target,
-            &route(old.as_ref()),
-            &route(new.as_ref()),
-        ]);
+        let old = route(old.as_ref());
+        let new = route(new.as_ref());
+        listing.row(&[level, at, author, &source, target, &old, &new]);
     }
     output::print(format_args!("{listing}Complete since {since}.\n"))
 }

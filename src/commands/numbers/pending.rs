@@ -54,8 +54,8 @@ pub(super) struct CancelArgs {
 
 pub(super) fn cancel(admin: &Client, args: &CancelArgs) -> anyhow::Result<()> {
     let Cancelled { level, cancelled } = admin.cancel(args.target, args.level)?;
-    let changes = if cancelled == 1 { "change" } else { "changes" };
-    output::print(format_args!("Cancelled {cancelled} pending {changes} at level {level}.\n"))?;
+    let changes = output::pluralize(cancelled, "pending change");
+    output::print(format_args!("Cancelled {changes} at level {level}.\n"))?;
     let Some(target) = args.target else { return Ok(()) };
     // The cancellation has succeeded, so an error here is ignored.
     if let Some(other) =

@@ -5,7 +5,7 @@ use enumd_config::Time;
 use enumd_numbers::{Change, Hit, Reach, Target};
 
 use super::feed_reader::if_supported;
-use crate::output;
+use crate::output::{self, pluralize};
 
 pub(super) fn set(
     admin: &Client,
@@ -62,11 +62,8 @@ fn schedule_deletion(admin: &Client, target: Target, at: Time) -> anyhow::Result
 /// 1.0 gives no `coverage`.
 fn note_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>) {
     let Some(coverage) = coverage else { return };
-    output::note(format_args!(
-        "{} route: {}",
-        if at.is_some() { "Present" } else { "Old" },
-        routes(&coverage)
-    ));
+    let which = if at.is_some() { "Present" } else { "Old" };
+    output::note(format_args!("{which} route: {}", routes(&coverage)));
     let Coverage { sizes, exceptions, .. } = coverage;
     if let Target::Number(_) = target {
         return;
@@ -93,10 +90,6 @@ fn routes(Coverage { routes, more_routes, .. }: &Coverage) -> String {
         routes.push(format!("and {}", pluralize(*more_routes, "more block")));
     }
     if routes.is_empty() { "no row".into() } else { routes.join("; ") }
-}
-
-fn pluralize(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Sends the change as a batch. A card of release 1.0 refuses a time there, whereas it would ignore

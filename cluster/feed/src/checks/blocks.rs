@@ -87,16 +87,13 @@ impl BlockOverlaps {
         line: u64,
     ) -> Result<(), Error> {
         let code = record.map_or(DELETION, |record| self.palette.intern(record));
+        let start = block.start().bits();
+        let end = block.end().bits();
         if self.spool.len().is_multiple_of(SAMPLE_EVERY) {
-            self.sampled_starts.push(block.start().bits());
+            self.sampled_starts.push(start);
         }
         let line = u32::try_from(line).unwrap_or(u32::MAX);
-        self.spool.push(&SpooledBlock {
-            start: block.start().bits(),
-            end: block.end().bits(),
-            line,
-            code,
-        })
+        self.spool.push(&SpooledBlock { start, end, line, code })
     }
 
     /// The blocks whose first number, as bits, is in `starts`.
@@ -128,9 +125,8 @@ impl BlockOverlaps {
     pub(crate) fn shadowing_warning(mut self) -> Result<Option<String>, Error> {
         self.sampled_starts.sort_unstable();
         let step = MIN_SLICE_BLOCKS.max(self.spool.len() / MAX_SLICES) / SAMPLE_EVERY;
-        let cuts = Vec::from_iter(
-            self.sampled_starts.iter().copied().step_by(step).skip(1).chain([u64::MAX]),
-        );
+        let mut cuts = Vec::from_iter(self.sampled_starts.iter().copied().step_by(step).skip(1));
+        cuts.push(u64::MAX);
         let mut sweep = ShadowSweep::default();
         let mut from = 0;
         for cut in cuts {

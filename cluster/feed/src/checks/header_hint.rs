@@ -48,7 +48,7 @@ const NOT_IN_FORCE_STEMS: [&[u8]; 18] = [
 const NOT_IN_FORCE_WORDS: [&[u8]; 5] = [b"del", b"available", b"baja", b"bajas", b"libre"];
 
 /// What a column's name suggests.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum HeaderHint {
     Status,
     Action,
@@ -62,6 +62,7 @@ pub(crate) enum HeaderHint {
     OldRoute,
     /// An end of a range.
     Bound,
+    #[default]
     Unknown,
 }
 

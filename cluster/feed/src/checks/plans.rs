@@ -202,7 +202,7 @@ impl PlanCheck {
     /// Returns the warnings, or refuses the file. One with no `--country` may use a private plan,
     /// so it is not refused for its lengths alone.
     pub(crate) fn finish(&mut self, has_country: bool) -> Result<Vec<String>, Error> {
-        let [short, long, odd] = self.misfits;
+        let [short, long, other] = self.misfits;
         if let Some((line, target)) =
             self.joined.as_ref().and_then(JoinedCells::row_that_lost_zeros)
         {
@@ -213,13 +213,12 @@ impl PlanCheck {
             )));
         }
         let national_warning = if has_country { None } else { self.national_numbers_warning() };
-        let count = short.count + long.count + odd.count;
+        let count = short.count + long.count + other.count;
         let commonest = [Misfit::Other, Misfit::Long, Misfit::Short]
             .into_iter()
             .max_by_key(|misfit| self.misfits[*misfit as usize].count);
-        let bulk_message = commonest.and_then(|misfit| {
-            self.bulk_message(misfit, self.misfits[misfit as usize], count, has_country)
-        });
+        let bulk_message =
+            commonest.and_then(|misfit| self.bulk_message(misfit, count, has_country));
         let edges: Vec<_> =
             [self.first_row_misfit, self.last_row_misfit].into_iter().flatten().collect();
         let misfits = match bulk_message {
@@ -263,14 +262,8 @@ impl PlanCheck {
     }
 
     /// Describes the file's `count` misfits, with the first of the kind `misfit` as the example.
-    fn bulk_message(
-        &self,
-        misfit: Misfit,
-        occurrences: Occurrences,
-        count: u64,
-        has_country: bool,
-    ) -> Option<String> {
-        let (line, target) = occurrences.first?;
+    fn bulk_message(&self, misfit: Misfit, count: u64, has_country: bool) -> Option<String> {
+        let (line, target) = self.misfits[misfit as usize].first?;
         let plan = Plan::of(target.start().value());
         let fault = match (plan, misfit) {
             (None, _) => "begins with no country code".into(),
@@ -301,10 +294,8 @@ impl PlanCheck {
     /// typical national numbers of one country. China's and Germany's mobile numbers, for example,
     /// read as North American.
     fn national_numbers_warning(&mut self) -> Option<String> {
-        let (line, target) = self
-            .unassigned
-            .first
-            .filter(|_| 3 * self.unassigned.count >= self.sample.len() as u64)?;
+        let are_many = 3 * self.unassigned.count >= self.sample.len() as u64;
+        let (line, target) = self.unassigned.first.filter(|_| are_many)?;
         let code = self.patterns.country_of_national(&self.sample)?.code;
         Some(format!(
             "line {line} gives {target}, which is in no range in use, while the first rows are all good national \

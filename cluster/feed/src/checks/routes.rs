@@ -11,7 +11,7 @@ use crate::text::rows;
 const SAMPLED_ROWS: u64 = 20;
 
 /// What has been seen of the rows' routes.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct RouteCheck {
     with_entity: u64,
     /// The first line that sets a row with no entity.

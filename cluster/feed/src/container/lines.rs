@@ -97,7 +97,7 @@ impl<'a> Lines<'a> {
         }
         let text =
             Vec::from_iter(beyond_ascii.flat_map(|line| line.text.iter().copied().chain([b' '])));
-        let likeliest = text::likeliest_encoding([text.as_slice()]);
+        let likeliest = text::likeliest_encoding(&text);
         // Code pages share many letters. Where they decode alike, name the best known.
         let decodes_alike = likeliest.decode(&text).0 == WINDOWS_1252.decode(&text).0;
         Ok(if decodes_alike { WINDOWS_1252 } else { likeliest }.name())

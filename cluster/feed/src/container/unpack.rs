@@ -149,7 +149,7 @@ impl<'a> Unpacker<'a, '_> {
 
     /// The one part that has numbers, or the first if none has.
     fn choose<T>(&mut self, mut parts: Vec<Part<T>>) -> Result<T, Error> {
-        let names = |parts: &[Part<T>]| text::list(parts.iter().map(|part| part.name.as_bytes()));
+        let names = |parts: &[Part<T>]| text::list(parts.iter().map(|part| &part.name));
         parts.sort_by_key(|part| !part.has_numbers);
         let with_numbers = parts.partition_point(|part| part.has_numbers);
         if with_numbers > 1 {
@@ -218,10 +218,8 @@ struct CountingReader<'a> {
 
 impl Read for CountingReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let read = self
-            .input
-            .read(buffer)
-            .map_err(|error| io::Error::new(error.kind(), Error::Read(error)))?;
+        let wrap = |error: io::Error| io::Error::new(error.kind(), Error::Read(error));
+        let read = self.input.read(buffer).map_err(wrap)?;
         self.count.set(self.count.get() + read as u64);
         Ok(read)
     }

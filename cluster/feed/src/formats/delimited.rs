@@ -26,12 +26,12 @@ pub(crate) fn read(
         0 => "no header".into(),
         line => format!("its header on line {line}"),
     };
-    intake.preview().format = match options.separator.unwrap_or(Separator(separator.into())) {
+    intake.report.preview.format = match options.separator.unwrap_or(Separator(separator.into())) {
         _ if origin == TableOrigin::Sheet => format!("a sheet, with {header}"),
         separator => format!("a table in {encoding}, separated by {separator}, with {header}"),
     };
     let first_rows =
-        Vec::from_iter(lines.head()?.iter().map(|line| TableRow::new(line.clone(), separator)));
+        Vec::from_iter(lines.head()?.iter().map(|line| TableRow::new(line, separator)));
     if !layout.has(Field::Action)
         && let Some(index) = detect_action_column(&layout, &first_rows, options)
     {
@@ -45,7 +45,7 @@ pub(crate) fn read(
     table.look_ahead(&first_rows);
     for title in titles.iter().filter(|title| !title.is_comment()) {
         if table.could_load(title) {
-            intake.reject(|| table.layout().describe(title, &(None, RowError::BeforeHeader)));
+            intake.reject(|| table.layout.describe(title, &(None, RowError::BeforeHeader)));
         } else if options.columns.are_positions() && title.has_numbers() {
             let line = title.line.number;
             let shown = text::display(&title.line.text);
@@ -55,10 +55,10 @@ pub(crate) fn read(
         }
     }
     let mut row = TableRow::default();
-    let mut is_truncated = !table.layout().header.line.ended;
-    while row.read(&mut lines, separator, |row| table.layout().is_row(row))? {
+    let mut is_truncated = !table.layout.header.line.ended;
+    while row.read(&mut lines, separator, |row| table.layout.is_row(row))? {
         if table.take(&row, intake)? {
-            is_truncated = !row.line.ended && row.len() < table.layout().header.len();
+            is_truncated = !row.line.ended && row.len() < table.layout.header.len();
         }
     }
     table.finish(is_truncated, intake)

@@ -60,7 +60,7 @@ impl<'a> EntityReader<'a> {
             (None, Some(None)) => return Ok(None),
             (None, None) => return self.check_empty(layout, row).map(|()| None),
         };
-        let written_rn = layout.indexes(Field::Rn).first().map(|&index| row.cell(index));
+        let written_rn = layout.cells(row, Field::Rn).next();
         // The + may follow a quote.
         let has_plus = matches!(written_rn, Some([b'+', ..] | [_, b'+', ..]));
         self.has_global_rn |= has_plus;
@@ -96,7 +96,7 @@ impl<'a> EntityReader<'a> {
 
     pub(super) fn finish(&self, intake: &mut Intake<'_>) {
         if self.has_global_rn {
-            intake.route_check().national_rn = None;
+            intake.report.route_check.national_rn = None;
         }
         intake.warn(self.first_spreadsheet_id.map(|line| {
             format!(

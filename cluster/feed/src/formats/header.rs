@@ -1,5 +1,7 @@
 //! Finds a table's separator and header among its first lines.
 
+use itertools::Itertools;
+
 use super::layout::Layout;
 use super::row::TableRow;
 use crate::container::lines::{Line, Lines};
@@ -47,7 +49,7 @@ pub(crate) fn find(
         },
     }?;
     let titles = head[..first_row].iter().filter(|line| line.number != layout.header.line.number);
-    let titles = titles.map(|line| TableRow::new(line.clone(), layout.separator));
+    let titles = titles.map(|line| TableRow::new(line, layout.separator));
     let titles = titles.filter(|row| !row.is_blank()).collect();
     lines.skip(first_row);
     Ok((layout, titles))
@@ -63,9 +65,7 @@ impl HeaderSearch<'_> {
     }
 
     fn rows_of(&self, Candidate { layout, first_row }: &Candidate) -> Vec<TableRow> {
-        let rows = self.head[*first_row..]
-            .iter()
-            .map(|line| TableRow::new(line.clone(), layout.separator));
+        let rows = self.head[*first_row..].iter().map(|line| TableRow::new(line, layout.separator));
         rows.filter(|row| !row.is_blank() && !row.is_comment()).collect()
     }
 
@@ -123,12 +123,11 @@ impl HeaderSearch<'_> {
         let mut best = Layout::new(TableRow::default(), b',', self.options);
         let mut first_row = 0;
         for (index, line) in self.head.iter().enumerate() {
-            if is_complete(&best) && best.has_number(&TableRow::new(line.clone(), best.separator)) {
+            if is_complete(&best) && best.has_number(&TableRow::new(line, best.separator)) {
                 break;
             }
             for &separator in separators {
-                let layout =
-                    Layout::new(TableRow::new(line.clone(), separator), separator, self.options);
+                let layout = Layout::new(TableRow::new(line, separator), separator, self.options);
                 if rank(&layout) > rank(&best) {
                     best = layout;
                     first_row = index + 1;
@@ -166,7 +165,7 @@ impl HeaderSearch<'_> {
         let head = self.head;
         let mut headerless = Layout::new(TableRow::default(), b',', self.options);
         let starts = separators.iter().filter_map(|&separator| {
-            let rows = head.iter().map(|line| TableRow::new(line.clone(), separator)).enumerate();
+            let rows = head.iter().map(|line| TableRow::new(line, separator)).enumerate();
             let rows: Vec<_> =
                 rows.filter(|(_, row)| headerless.has_number(row) && !row.is_comment()).collect();
             let well_split =
@@ -175,10 +174,10 @@ impl HeaderSearch<'_> {
         });
         let first = starts.rev().max_by_key(|(rank, _)| *rank).map(|(_, start)| start);
         let header_alone = || {
-            let mut non_blank = head.iter().filter(|line| !line.text.trim_ascii().is_empty());
-            let line = non_blank.next().filter(|_| non_blank.next().is_none())?;
+            let non_blank = head.iter().filter(|line| !line.text.trim_ascii().is_empty());
+            let line = non_blank.exactly_one().ok()?;
             let separator = separators.iter().find(|&&separator| {
-                let row = TableRow::new(line.clone(), separator);
+                let row = TableRow::new(line, separator);
                 row.len() >= headerless.min_cells(&Field::ALL) && !row.has_numbers()
             });
             Some((*separator?, head.len()))
@@ -190,14 +189,10 @@ impl HeaderSearch<'_> {
             )
         })?;
         headerless.separator = separator;
-        let above = head[..first_row].iter().map(|line| TableRow::new(line.clone(), separator));
-        let headers = above.filter(|row| {
-            !row.is_blank()
-                && row.len()
-                    >= headerless
-                        .min_cells(&Field::TARGETS)
-                        .max(headerless.min_cells(&Field::ENTITIES))
-        });
+        let above = head[..first_row].iter().map(|line| TableRow::new(line, separator));
+        let min_cells =
+            headerless.min_cells(&Field::TARGETS).max(headerless.min_cells(&Field::ENTITIES));
+        let headers = above.filter(|row| !row.is_blank() && row.len() >= min_cells);
         let headed = headers.map(|header| Layout::new(header, separator, self.options));
         let headed = headed
             .filter(|layout| layout.fields() > headerless.fields() || !layout.header.has_numbers());

@@ -59,12 +59,8 @@ impl Layout {
             (0..names.len()).filter(|&index| names[index].contains(&name)).collect()
         };
         let first_of = |indexes: Vec<usize>| {
-            let (&first, duplicates) = indexes.split_first()?;
-            Some(FieldColumns {
-                parts: vec![first],
-                duplicates: duplicates.into(),
-                is_named: false,
-            })
+            let (&first, rest) = indexes.split_first()?;
+            Some(FieldColumns { parts: vec![first], duplicates: rest.into(), is_named: false })
         };
         let index_of =
             |part: &str| columns::position(part).or_else(|| indexes_of(part).first().copied());
@@ -83,13 +79,9 @@ impl Layout {
             Field::ALL.map(|field| columns.get(field).and_then(named).unwrap_or_default());
         let named_indexes: Vec<usize> =
             by_field.iter().flat_map(|found| found.parts.clone()).collect();
-        let free = |headers: &[&str]| {
-            Vec::from_iter(
-                headers
-                    .iter()
-                    .flat_map(|name| indexes_of(name))
-                    .filter(|index| !named_indexes.contains(index)),
-            )
+        let free = |headers: &[&str]| -> Vec<usize> {
+            let indexes = headers.iter().flat_map(|name| indexes_of(name));
+            indexes.filter(|index| !named_indexes.contains(index)).collect()
         };
         for field in Field::ALL.into_iter().filter(|&field| columns.allows_detection(field)) {
             by_field[field as usize] = first_of(free(field.headers())).unwrap_or_default();
@@ -131,7 +123,7 @@ impl Layout {
 
     #[inline]
     pub(crate) fn has(&self, field: Field) -> bool {
-        !self.by_field[field as usize].parts.is_empty()
+        !self.indexes(field).is_empty()
     }
 
     pub(crate) fn has_entity(&self) -> bool {
@@ -164,12 +156,12 @@ impl Layout {
 
     /// How many cells a row needs to have all of `fields`.
     pub(crate) fn min_cells(&self, fields: &[Field]) -> usize {
-        let indexes = fields.iter().flat_map(|&field| &self.by_field[field as usize].parts);
+        let indexes = fields.iter().flat_map(|&field| self.indexes(field));
         indexes.max().map_or(0, |last| last + 1)
     }
 
     pub(crate) fn field_at(&self, index: usize) -> Option<Field> {
-        Field::ALL.into_iter().find(|&field| self.by_field[field as usize].parts.contains(&index))
+        Field::ALL.into_iter().find(|&field| self.indexes(field).contains(&index))
     }
 
     /// Whether a field or a `--where` reads this column.
@@ -259,11 +251,8 @@ impl Layout {
             [index] => Cow::Borrowed(row.cell(index)),
             _ => Cow::Owned(join(row, field, parts).map_err(|problem| (Some(field), problem))?),
         };
-        if duplicates
-            .iter()
-            .map(|&index| row.cell(index))
-            .any(|duplicate| !duplicate.is_empty() && *duplicate != *value)
-        {
+        let mut repeats = duplicates.iter().map(|&index| row.cell(index));
+        if repeats.any(|repeat| !repeat.is_empty() && *repeat != *value) {
             return Err((Some(field), RowError::DuplicateColumn));
         }
         let parsed = (!value.is_empty()).then(|| read(&value)).transpose();

@@ -89,16 +89,13 @@ impl<'a> PeriodReader<'a> {
         let plain = text::plain(cell);
         let line = row.line.number;
         let cell_name = || {
-            format!(
-                "\"{}\" on line {line}, in {}",
-                text::display(cell),
-                layout.column_name(layout.indexes(field))
-            )
+            let column = layout.column_name(layout.indexes(field));
+            format!("\"{}\" on line {line}, in {column}", text::display(cell))
         };
         if dates::is_absent(&plain) {
             return Ok(ByReading::default());
         }
-        let Some(written) = dates::read_known(&plain, self.options.date_format.as_ref()) else {
+        let Some(written) = dates::read_date_cell(&plain, self.options.date_format.as_ref()) else {
             if layout.is_named(field) || plain.contains(|c: char| c.is_ascii_digit()) {
                 return Err((Some(field), RowError::Date));
             }
@@ -153,10 +150,8 @@ impl<'a> PeriodReader<'a> {
             (WrittenZone::Zone(zone), _) | (_, Some(zone)) => zone,
             (_, None) => {
                 let at_ms = ms(Offset::UTC.to_timestamp(local).ok());
-                return (
-                    at_ms,
-                    (at_ms + MAX_BEHIND_UTC_MS > self.now_ms).then_some(ZoneError::Unspecified),
-                );
+                let may_be_future = at_ms + MAX_BEHIND_UTC_MS > self.now_ms;
+                return (at_ms, may_be_future.then_some(ZoneError::Unspecified));
             }
         };
         let at_ms = ms(zone.first(local).ok());
@@ -168,12 +163,8 @@ impl<'a> PeriodReader<'a> {
         }
         // A local time that occurs twice, as clocks go back, may mean an hour later.
         let may_be_future = written.time.is_some() && at_ms + 3_600_000 > self.now_ms;
-        (
-            at_ms,
-            may_be_future
-                .then(|| zone.exactly(local).err().map(ZoneError::SkippedOrRepeated))
-                .flatten(),
-        )
+        let error = if may_be_future { zone.exactly(local).err() } else { None };
+        (at_ms, error.map(ZoneError::SkippedOrRepeated))
     }
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
@@ -219,13 +210,10 @@ fn local_time(date: Date, written: &WrittenDate, field: Field) -> Option<DateTim
         _ if date >= NO_END || date <= EPOCH || date == SHORT_NO_END => None,
         // A last day, or a last second such as 23:59:59, is still in force.
         None => local.tomorrow().ok(),
-        Some(time) if is_end_of_hour(time) => local
-            .with()
-            .subsec_nanosecond(0)
-            .build()
-            .ok()?
-            .checked_add(SignedDuration::from_secs(1))
-            .ok(),
+        Some(time) if is_end_of_hour(time) => {
+            let last_second = local.with().subsec_nanosecond(0).build().ok()?;
+            last_second.checked_add(SignedDuration::from_secs(1)).ok()
+        }
         Some(_) => Some(local),
     }
 }

@@ -29,8 +29,8 @@ enum QuoteEnd {
 }
 
 impl TableRow {
-    pub(crate) fn new(line: Line, separator: u8) -> Self {
-        let mut row = Self { line, ..Self::default() };
+    pub(crate) fn new(line: &Line, separator: u8) -> Self {
+        let mut row = Self { line: line.clone(), ..Self::default() };
         row.split(separator);
         row
     }
@@ -93,7 +93,7 @@ impl TableRow {
             && joined.line.text.len() <= MAX_LINE_BYTES
             && let Some(line) = lines.ahead(taken)?
         {
-            if stands_alone && is_row(&TableRow::new(line.clone(), separator)) {
+            if stands_alone && is_row(&TableRow::new(line, separator)) {
                 return Ok(());
             }
             let joined_at = joined.line.text.len();

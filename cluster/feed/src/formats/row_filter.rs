@@ -1,9 +1,12 @@
 //! Decides whether each row of a table sets, deletes or is skipped, by `--where`, its action and
 //! `--delete`.
 
+use itertools::Itertools;
+
 use super::layout::{FieldError, Layout};
 use super::row::TableRow;
 use super::unused_columns::MAX_WATCHED_COLUMNS;
+use crate::error::Error;
 use crate::options::columns::Field;
 use crate::options::{Action, Actions, Condition, Options};
 use crate::row_error::{BadRow, RowError};
@@ -16,6 +19,7 @@ const POSSIBLE_ACTION_CODES: &[u8] = b"-RXC0123456789";
 const LISTED_VALUES: usize = 8;
 
 /// The conditions on one column.
+#[derive(Default)]
 struct ColumnFilter<'a> {
     index: usize,
     conditions: Vec<&'a Condition>,
@@ -67,9 +71,7 @@ impl<'a> RowFilter<'a> {
                 None => filters.push(ColumnFilter {
                     index,
                     conditions: vec![condition],
-                    results: CellCache::default(),
-                    rejected_values: Vec::new(),
-                    has_passed: false,
+                    ..ColumnFilter::default()
                 }),
             }
         }
@@ -128,28 +130,27 @@ impl<'a> RowFilter<'a> {
         Ok(Action::Set)
     }
 
-    /// The error is a row that was set before its column turned out to be the action.
-    pub(super) fn warnings(&self, layout: &Layout) -> Result<Vec<String>, BadRow> {
+    /// Fails for a row that was set before its column turned out to be the action.
+    pub(super) fn warnings(&self, layout: &Layout) -> Result<Vec<String>, Error> {
         let matching_nothing = self
             .filters
             .iter()
             .filter(|filter| !filter.has_passed && !filter.rejected_values.is_empty());
         let mut warnings = Vec::from_iter(matching_nothing.map(|filter| {
             let column = layout.column_name(&[filter.index]);
-            let values = text::list(filter.rejected_values.iter().map(Vec::as_slice));
+            let values = text::list(&filter.rejected_values);
             format!("--where picks no row, as {column} has {values}; check its value")
         }));
         let is_op = layout
-            .indexes(Field::Action)
-            .iter()
-            .any(|&index| layout.header.cell(index).eq_ignore_ascii_case(b"op"));
+            .cells(&layout.header, Field::Action)
+            .any(|name| name.eq_ignore_ascii_case(b"op"));
         let could_be_action = |value: &str| match value.as_bytes() {
             [one] if POSSIBLE_ACTION_CODES.contains(&one.to_ascii_uppercase()) => true,
             // "op" is as often short for operator, and "change" for its date.
             _ => !is_op && dates::read(value, None).is_none(),
         };
         match &self.first_unknown {
-            Some(row) if self.has_known_word => return Err(row.clone()),
+            Some(row) if self.has_known_word => return Err(Error::Misread(row.to_string())),
             Some(BadRow { line, column: Some(column), value, .. }) if could_be_action(value) => warnings.push(format!(
                 "{column} was passed over, and has \"{value}\" on line {line}; if it says what each row does, \
                  give its words with --actions WORD=set|delete|skip"
@@ -183,6 +184,5 @@ pub(super) fn detect_action_column(
         }
     };
     let width = rows.iter().map(|row| row.len()).min()?.min(MAX_WATCHED_COLUMNS);
-    let mut indexes = (0..width).filter(|&index| !layout.uses(index)).filter(is_action);
-    indexes.next().filter(|_| indexes.next().is_none())
+    (0..width).filter(|&index| !layout.uses(index)).filter(is_action).exactly_one().ok()
 }

@@ -26,7 +26,7 @@ use crate::values::spelling;
 type DatedChange = (Change, Option<ByReading<Period>>);
 
 pub(super) struct Table<'a> {
-    layout: Layout,
+    pub(super) layout: Layout,
     origin: TableOrigin,
     options: &'a Options,
     number_parser: NumberParser<'a>,
@@ -118,10 +118,6 @@ impl<'a> Table<'a> {
         })
     }
 
-    pub(super) fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
     /// Takes a layout that has the same columns, and more after them.
     pub(super) fn widen(&mut self, layout: Layout) -> Result<(), Error> {
         self.layout = validate_layout(layout, self.options)?;
@@ -146,7 +142,7 @@ impl<'a> Table<'a> {
     /// header, say.
     #[inline]
     pub(super) fn take(&mut self, row: &TableRow, intake: &mut Intake<'_>) -> Result<bool, Error> {
-        match self.count(row).and_then(|()| self.dated_change(row)) {
+        match self.read_declared_count(row).and_then(|()| self.dated_change(row)) {
             Ok(Some((change, periods))) => {
                 self.watch(row, change.target, intake);
                 intake.accept(change, periods, row.line.number, &row.line.text)?;
@@ -154,10 +150,10 @@ impl<'a> Table<'a> {
             _ if row.is_comment() || self.is_header(row) || self.has_no_data(row) => {
                 return Ok(false);
             }
-            Ok(None) => intake.preview().left_out += 1,
+            Ok(None) => intake.report.preview.left_out += 1,
             Err(fault @ (_, RowError::UnknownOperator)) => {
                 let name = self.layout.written(row, Field::Operator);
-                intake.reject_operator(&name, || self.layout.describe(row, &fault));
+                intake.report.skipped.push_operator(&name, || self.layout.describe(row, &fault));
             }
             Err(fault) => intake.reject(|| self.layout.describe(row, &fault)),
         }
@@ -183,7 +179,7 @@ impl<'a> Table<'a> {
         };
         let indexes = self.layout.indexes(field);
         if self.layout.header.len() == 0 {
-            self.header_trailer.note(row.line.number, indexes.iter().map(|&index| row.cell(index)));
+            self.header_trailer.note(row.line.number, self.layout.cells(row, field));
         }
         if let [head @ .., tail] = indexes
             && !head.is_empty()
@@ -210,9 +206,7 @@ impl<'a> Table<'a> {
                 None,
                 RowError::TooManyColumns { found: row.len(), expected: self.max_cells },
             ));
-        } else if let Some(expected) =
-            self.layout.even_width.filter(|max_cells| *max_cells != row.len())
-        {
+        } else if let Some(expected) = self.layout.even_width.filter(|&width| width != row.len()) {
             return Err((None, RowError::UnevenColumns { found: row.len(), expected }));
         }
         let action = self.row_filter.action(&self.layout, row)?;
@@ -233,9 +227,9 @@ impl<'a> Table<'a> {
         Ok(Some(Change { target, record: Some(Record { entity, label_set }) }))
     }
 
-    /// Takes the count of rows from a row that may have nothing else.
+    /// Takes the file's declared count of rows from a row, which may have nothing else.
     #[inline]
-    pub(super) fn count(&mut self, row: &TableRow) -> Result<(), FieldError> {
+    pub(super) fn read_declared_count(&mut self, row: &TableRow) -> Result<(), FieldError> {
         self.count.read(&self.layout, row)
     }
 
@@ -269,17 +263,10 @@ impl<'a> Table<'a> {
         self.check_positions()?;
         self.count.check(&self.layout, is_truncated, intake.is_refused())?;
         intake.warn(self.targets.finish(&mut self.layout)?);
-        intake.warn(
-            self.row_filter
-                .warnings(&self.layout)
-                .map_err(|row| Error::Misread(row.to_string()))?,
-        );
-        intake.warn(
-            self.number_parser
-                .warnings()
-                .chain(self.header_trailer.warning())
-                .chain(self.periods.warnings()),
-        );
+        intake.warn(self.row_filter.warnings(&self.layout)?);
+        intake.warn(self.number_parser.warnings());
+        intake.warn(self.header_trailer.warning());
+        intake.warn(self.periods.warnings());
         intake.date_ambiguity = std::mem::take(&mut self.periods.ambiguity);
         intake.warn(self.unused.warnings(&self.layout, self.options, self.count.found));
         self.entities.finish(intake);
@@ -296,14 +283,12 @@ impl<'a> Table<'a> {
         let unused = text::list(layout.unused().chain(unnamed.iter().map(String::as_bytes)));
         let used = Field::ALL.into_iter().filter(|&field| layout.has(field));
         let fields = used.map(|field| (field.name(), layout.column_name(layout.indexes(field))));
-        intake.preview().fields =
+        intake.report.preview.fields =
             fields.chain((!unused.is_empty()).then(|| ("passed over", unused.clone()))).collect();
-        intake.route_check().lacks_column = !layout.has_entity();
-        intake.route_check().unused = unused;
-        intake.is_export = layout
-            .indexes(Field::Count)
-            .iter()
-            .any(|&index| layout.header.cell(index) == EXPORT_COUNT_HEADER.as_bytes());
+        intake.report.route_check.lacks_column = !layout.has_entity();
+        intake.report.route_check.unused = unused;
+        let mut count_headers = layout.cells(&layout.header, Field::Count);
+        intake.is_export = count_headers.any(|name| name == EXPORT_COUNT_HEADER.as_bytes());
     }
 
     /// Refuses a column position beyond the end of every line. If all rows delete, only their

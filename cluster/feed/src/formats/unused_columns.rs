@@ -23,6 +23,7 @@ const DELETE_LETTERS: &[u8] = b"DR-";
 /// The first line that has a value, and that value.
 type SeenValue = (u64, Vec<u8>);
 
+#[derive(Default)]
 struct WatchedColumn {
     index: usize,
     header_hint: HeaderHint,
@@ -57,12 +58,9 @@ impl UnusedColumns {
                 self.columns.push(WatchedColumn {
                     index,
                     header_hint,
-                    values: Vec::new(),
-                    filled: 0,
                     is_in_first_row: is_first_row && !row.cell(index).is_empty(),
-                    telltale: None,
                     has_only_dates: true,
-                    first_future: None,
+                    ..WatchedColumn::default()
                 });
             }
             self.width += 1;

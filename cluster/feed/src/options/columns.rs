@@ -134,7 +134,7 @@ impl Field {
 }
 
 /// `FIELD=COLUMN,...`. A column is a header or a position from 1, and `A+B` joins columns.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Default)]
 pub struct Columns(Vec<(Field, String)>);
 
 impl Columns {

@@ -13,7 +13,7 @@ pub(crate) enum DateOrder {
 }
 
 /// An order, such as `dmy` or `dd/mm/yyyy`, or a pattern as `strptime` takes it.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone)]
 pub struct DateFormat {
     /// Tried first. A cell that does not match it is parsed as usual, with `order`.
     pub(crate) pattern: Option<String>,

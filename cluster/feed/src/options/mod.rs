@@ -61,3 +61,11 @@ pub struct Options {
     /// A lower limit than the usual one on the bytes that an archive unpacks to.
     pub max_unpacked: Option<u64>,
 }
+
+impl Options {
+    /// Every header or position that `--columns` and `--where` name.
+    pub(crate) fn named_columns(&self) -> impl Iterator<Item = &str> {
+        let of_conditions = self.conditions.iter().map(|condition| condition.column.as_str());
+        self.columns.named().chain(of_conditions)
+    }
+}

@@ -49,16 +49,14 @@ impl Operators {
 }
 
 /// Looks operators up, with a cache keyed by the feed's own spelling.
+#[derive(derive_new::new)]
 pub(crate) struct OperatorLookup<'a> {
     operators: &'a Operators,
+    #[new(default)]
     cache: CellCache<Result<Option<Entity>, RowError>>,
 }
 
-impl<'a> OperatorLookup<'a> {
-    pub(crate) fn new(operators: &'a Operators) -> Self {
-        Self { operators, cache: CellCache::default() }
-    }
-
+impl OperatorLookup<'_> {
     pub(crate) fn find(&mut self, name: &[u8]) -> Result<Option<Entity>, RowError> {
         self.cache.get(name, || self.operators.find(name))
     }

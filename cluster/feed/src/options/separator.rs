@@ -6,7 +6,7 @@ use std::str::FromStr;
 use crate::error::OptionError;
 
 /// One character. A space stands for any run of spaces and tabs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub struct Separator(pub(crate) char);
 
 impl Separator {

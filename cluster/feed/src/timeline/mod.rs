@@ -116,10 +116,8 @@ impl Timeline {
         narrowest_wins: bool,
         mut take: impl FnMut(RowState, Change, u64) -> Result<(), Error>,
     ) -> Result<TimelineSummary, Error> {
-        let mut summary = TimelineSummary {
-            reading: ambiguity.reading().unwrap_or_default(),
-            ..TimelineSummary::default()
-        };
+        let reading = ambiguity.reading().unwrap_or_default();
+        let mut summary = TimelineSummary { reading, ..TimelineSummary::default() };
         for partition in self.partitions.read() {
             let (kind, mut rows) = partition?;
             date_undated_deletions(&mut rows, now_ms);
@@ -131,7 +129,7 @@ impl Timeline {
             {
                 return Err(ambiguity.order_error());
             }
-            let resolver = resolver_for(summary.reading);
+            let resolver = resolver_for(reading);
             if rows.iter().any(|row| resolver.future_times(row).next().is_some()) {
                 let (_, changes) = resolver.resolve()?;
                 summary.timed.extend(
@@ -144,9 +142,9 @@ impl Timeline {
                      pending; split it, or give --ignore-dates if they do not say when its rows begin and end"
                 )));
             }
-            rows.sort_by_key(|row| row.periods[summary.reading].from_ms);
+            rows.sort_by_key(|row| row.periods[reading].from_ms);
             for DatedRow { entry, line, periods, .. } in rows {
-                let period = periods[summary.reading];
+                let period = periods[reading];
                 let Some(target) = kind.target(entry) else { continue };
                 let change = Change { target, record: self.palette.record(entry.code) };
                 let Period { from_ms, until_ms } = period;
@@ -225,12 +223,8 @@ impl Resolver<'_> {
             if let Some(row) = last {
                 now.push(Entry { start, end, ..row.entry });
             }
-            for at_ms in candidates
-                .iter()
-                .flat_map(|span| self.future_times(span.value))
-                .sorted_unstable()
-                .dedup()
-            {
+            let times = candidates.iter().flat_map(|span| self.future_times(span.value));
+            for at_ms in times.sorted_unstable().dedup() {
                 let next = self.winner(candidates, at_ms);
                 let winner_changes = next.map(|row| row.order) != last.map(|row| row.order);
                 if winner_changes && let Some(row) = next.or(last) {

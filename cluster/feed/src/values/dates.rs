@@ -27,7 +27,6 @@ const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
 /// A date as a cell gives it, with everything that the cell leaves open.
-#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct WrittenDate {
     /// The two are equal unless the cell is ambiguous.
     pub(crate) dates: ByReading<Date>,
@@ -42,7 +41,6 @@ pub(crate) struct WrittenDate {
 }
 
 /// The time zone, as far as a cell states it.
-#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum WrittenZone {
     Unspecified,
     /// Such as CST or IST. An abbreviation may mean several zones, so it can only confirm one.
@@ -71,11 +69,8 @@ impl WrittenDate {
     pub(crate) fn earliest_ms(&self) -> Option<i64> {
         /// No clock on Earth is further ahead.
         const MAX_OFFSET: Offset = Offset::constant(14);
-        let local = self
-            .dates
-            .day_first
-            .min(self.dates.month_first)
-            .to_datetime(self.time.unwrap_or_default());
+        let date = self.dates.day_first.min(self.dates.month_first);
+        let local = date.to_datetime(self.time.unwrap_or_default());
         let offset = if let WrittenZone::Offset(offset) = self.zone { offset } else { MAX_OFFSET };
         offset.to_timestamp(local).ok().map(Timestamp::as_millisecond)
     }
@@ -90,7 +85,7 @@ pub(crate) fn is_absent(text: &str) -> bool {
 }
 
 /// Parses a cell of a date column, which may also be a bare count of seconds or days.
-pub(crate) fn read_known(text: &str, format: Option<&DateFormat>) -> Option<WrittenDate> {
+pub(crate) fn read_date_cell(text: &str, format: Option<&DateFormat>) -> Option<WrittenDate> {
     let pattern = format.and_then(|format| format.pattern.as_deref());
     let text = text.strip_suffix(".0").filter(|rest| !rest.contains(':')).unwrap_or(text);
     pattern
@@ -104,12 +99,10 @@ fn parse_with_pattern(text: &str, pattern: &str) -> Option<WrittenDate> {
     match fields.to_timestamp() {
         Ok(moment) => Some(in_utc(moment)),
         Err(_) => {
-            let zone = fields
-                .iana_time_zone()
-                .map(str::parse)
-                .transpose()
-                .ok()?
-                .map_or(WrittenZone::Unspecified, WrittenZone::Zone);
+            let zone = match fields.iana_time_zone() {
+                Some(name) => WrittenZone::Zone(name.parse().ok()?),
+                None => WrittenZone::Unspecified,
+            };
             let time = fields.hour().and(fields.to_time().ok());
             Some(WrittenDate { time, zone, ..WrittenDate::plain(fields.to_date().ok()?) })
         }
@@ -266,11 +259,8 @@ impl<'a> Cursor<'a> {
         let is_dotted = punctuation.starts_with('.');
         if let Some(month) = self.month() {
             let last = self.part();
-            return plain(if first.len() == 4 {
-                date(first, month, last)
-            } else {
-                date(last, month, first)
-            });
+            let (year, day) = if first.len() == 4 { (first, last) } else { (last, first) };
+            return plain(date(year, month, day));
         }
         let numbers = [first, self.digits(), self.part()];
         if let Some(order) = (first.len() == 4).then_some(DateOrder::Ymd).or(order) {
@@ -328,18 +318,12 @@ impl<'a> Cursor<'a> {
         self.skip(" ");
         let is_utc = self.word_among(&["z", "utc", "gmt"]).is_some();
         match self.0.trim_start().as_bytes() {
-            [] => Some(if is_utc {
-                WrittenZone::Offset(Offset::UTC)
-            } else {
-                WrittenZone::Unspecified
-            }),
+            [] if is_utc => Some(WrittenZone::Offset(Offset::UTC)),
+            [] => Some(WrittenZone::Unspecified),
             [sign @ (b'+' | b'-'), ..] => {
                 let digits = self.0.trim_start()[1..].split(['[', ' ']).next()?.replace(':', "");
-                let (hours, minutes) = digits.split_at_checked(if digits.len() > 2 {
-                    digits.len() - 2
-                } else {
-                    digits.len()
-                })?;
+                let hour_digits = if digits.len() > 2 { digits.len() - 2 } else { digits.len() };
+                let (hours, minutes) = digits.split_at_checked(hour_digits)?;
                 let minutes = if minutes.is_empty() { 0 } else { minutes.parse::<u8>().ok()? };
                 let seconds = i32::from(hours.parse::<u8>().ok()?) * 3600 + i32::from(minutes) * 60;
                 let offset = Offset::from_seconds(if *sign == b'-' { -seconds } else { seconds });
@@ -360,15 +344,9 @@ mod tests {
 
     fn spell(text: &str, format: &str) -> String {
         let format = (!format.is_empty()).then(|| format.parse().unwrap());
-        let Some(WrittenDate {
-            dates: ByReading { day_first: date, month_first: other },
-            time,
-            zone,
-            ..
-        }) = read_known(text, format.as_ref())
-        else {
-            return "unread".into();
-        };
+        let Some(written) = read_date_cell(text, format.as_ref()) else { return "unread".into() };
+        let WrittenDate { dates, time, zone, .. } = written;
+        let ByReading { day_first: date, month_first: other } = dates;
         let other = if other == date { String::new() } else { format!(" or {other}") };
         let zone = match zone {
             WrittenZone::Unspecified | WrittenZone::Abbreviation(_) => String::new(),

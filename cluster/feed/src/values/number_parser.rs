@@ -76,7 +76,7 @@ impl<'a> NumberParser<'a> {
     }
 
     /// A number to which `--dn-prefix` does not apply.
-    pub(crate) fn number_in_full(&mut self, cell: &[u8]) -> Result<Number, RowError> {
+    pub(crate) fn absolute_number(&mut self, cell: &[u8]) -> Result<Number, RowError> {
         require_number(self.read(cell, Extent::Whole, b""))
     }
 
@@ -248,11 +248,8 @@ impl<'a> NumberParser<'a> {
             _ => better,
         };
         let fitted_better = style == better && !is_tie;
-        if !self
-            .guesses
-            .iter()
-            .any(|guess| (guess.style, guess.fitted_better) == (style, fitted_better))
-        {
+        let is_alike = |guess: &Guess| guess.style == style && guess.fitted_better == fitted_better;
+        if !self.guesses.iter().any(is_alike) {
             let digits = if style == Style::Bare { bare } else { prefixed };
             let national = String::from_utf8_lossy(digits).into();
             self.guesses.push(Guess { style, fitted_better, line: self.line, national });

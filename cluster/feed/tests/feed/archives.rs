@@ -8,7 +8,7 @@ use proptest::test_runner::RngSeed;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use crate::{TWO, TWO_AS_CSV, assert_refused, options, read, rows};
+use crate::{TWO, TWO_AS_CSV, flags, read, refused, rows};
 
 fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     let mut packer = GzEncoder::new(Vec::new(), Compression::default());
@@ -82,16 +82,15 @@ fn packed_forms() -> Vec<Vec<u8>> {
 fn archives_and_workbooks_are_known_by_their_content() {
     let members = [gzip(&TWO_AS_CSV[..15]), gzip(&TWO_AS_CSV[15..])].concat();
     for file in packed_forms().into_iter().chain([members, gzip(workbook(&[TWO_AS_CSV]))]) {
-        assert_eq!(rows(file, &Options::default()), TWO);
+        assert_eq!(rows(file, ""), TWO);
     }
 }
 
 #[test]
 fn an_archive_cut_off_anywhere_is_refused_also_when_bad_rows_are_skipped() {
-    let skipping = Options { skip_bad: true, ..Options::default() };
     for file in packed_forms() {
         for length in 4..file.len() {
-            assert_refused(&file[..length], &skipping, "cut off or damaged");
+            refused(&file[..length], "--skip-bad", "cut off or damaged");
         }
     }
 }
@@ -100,16 +99,8 @@ fn an_archive_cut_off_anywhere_is_refused_also_when_bad_rows_are_skipped() {
 fn a_part_is_passed_over_only_if_it_has_no_numbers() {
     let (_, report) = read(workbook(&["Notes", TWO_AS_CSV]), &Options::default()).unwrap();
     assert!(report.to_string().contains("passed over \"Sheet0\""));
-    assert_refused(
-        workbook(&[TWO_AS_CSV, "202-555-0103"]),
-        &Options::default(),
-        "\"Sheet0\", \"Sheet1\"",
-    );
-    assert_refused(
-        zip(&[("a", TWO_AS_CSV), ("b", TWO_AS_CSV)]),
-        &Options::default(),
-        "several parts",
-    );
+    refused(workbook(&[TWO_AS_CSV, "202-555-0103"]), "", "\"Sheet0\", \"Sheet1\"");
+    refused(zip(&[("a", TWO_AS_CSV), ("b", TWO_AS_CSV)]), "", "several parts");
 }
 
 #[test]
@@ -118,12 +109,12 @@ fn a_number_cell_is_refused_or_pointed_out_where_its_zeros_count() {
         read(workbook(&["dn,rn\n=12025550101,=10000\n=12025550102"]), &Options::default()).unwrap();
     assert_eq!(rows, ["12025550101 rn 10000", "12025550102 none"]);
     assert!(report.to_string().contains("first on line 2"));
-    assert_refused(
+    refused(
         workbook(&["a,b\n\n=202555,=101"]),
-        &options("number=a+b", "1"),
+        "--columns number=a+b --country 1",
         "line 3, column 1 (a) + 2 (b)",
     );
-    assert_refused(workbook(&["dn\n=65550101"]), &options("", "39"), "leading zeros");
+    refused(workbook(&["dn\n=65550101"]), "--country 39", "leading zeros");
 }
 
 #[test]
@@ -134,10 +125,10 @@ fn what_cannot_be_read_is_named() {
     // The compression method, in the local header and in the central directory.
     rare[8] = BZIP2;
     rare[contents + 10] = BZIP2;
-    assert_refused(rare, &Options::default(), "rare method");
-    assert_refused(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", &Options::default(), ".xls");
-    assert_refused(gzip([&[b'a'; 257][..], b"ustar"].concat()), &Options::default(), "tar");
-    assert_refused(gzip(gzip(gzip(gzip(TWO_AS_CSV)))), &Options::default(), "within archives");
+    refused(rare, "", "rare method");
+    refused(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "", ".xls");
+    refused(gzip([&[b'a'; 257][..], b"ustar"].concat()), "", "tar");
+    refused(gzip(gzip(gzip(gzip(TWO_AS_CSV)))), "", "within archives");
 }
 
 #[test]
@@ -188,10 +179,10 @@ proptest! {
     fn any_text_is_read_or_refused_in_words_safe_for_a_terminal(
         head in prop::sample::select(&["", "dn,rn\n", "start;end;lsblset;action\n", "ent_sub(dn 12345)\n"][..]),
         body in r#"(12025550101|ent_sub\(|dn |[-+.,;|"eE0-9()/=# \t\r\n\x00\x1bé４]){0,40}"#,
-        columns in prop::sample::select(&["", "number=1+2,rn=3,count=4"][..]),
-        country in prop::sample::select(&["", "39"][..]),
+        columns in prop::sample::select(&["", "--columns number=1+2,rn=3,count=4"][..]),
+        country in prop::sample::select(&["", "--country 39"][..]),
     ) {
-        let options = Options { skip_bad: true, ..options(columns, country) };
+        let options = flags(&format!("--skip-bad {columns} {country}"));
         let said = read([head, &body].concat(), &options).map_or_else(|error| error.to_string(), |(_, report)| report.to_string());
         assert!(said.chars().all(|c| c == '\n' || !c.is_control()));
     }

@@ -1,18 +1,15 @@
 //! Rows that begin and end: what is current, what is scheduled, and what must be asked.
 
 use enumd_config::Time;
-use enumd_feed::{LoadPolicy, Report};
+use enumd_feed::Report;
 use enumd_numbers::{Step, Timed};
 
-use crate::{database, flags, read, refused, warned};
+use crate::{database, refused, warned};
 
 const NOW: &str = "--now 2027-03-10T12:00:00Z";
 
 fn checked_report(file: &str, line: &str) -> Report {
-    let mut report =
-        read(file, &flags(&format!("{NOW} {line}"))).unwrap_or_else(|error| panic!("{error}")).1;
-    report.check_impact(None, LoadPolicy::default()).unwrap();
-    report
+    crate::checked(file, &format!("{NOW} {line}")).1
 }
 
 /// The current rows, and then the scheduled changes, of a file that must get no warning.
@@ -20,7 +17,7 @@ fn checked_report(file: &str, line: &str) -> Report {
 fn rows_and_schedule(file: &str, line: &str) -> Vec<String> {
     let report = checked_report(file, line);
     assert_eq!(report.warnings, [""; 0]);
-    let now = database(file, &flags(&format!("{NOW} {line}")));
+    let now = database(file, &format!("{NOW} {line}"));
     let later = report.timed.iter().map(|Timed { at_ms, target, step }| {
         let what = match step {
             Step::Set(record) => record.to_string(),

@@ -3,10 +3,7 @@ use enumd_numbers::Database;
 
 fn import(file: &[u8]) -> Result<Database, Error> {
     let mut database = Database::default();
-    enumd_feed::read(file, &Options::default(), |change| {
-        database.apply(&change);
-        Ok(())
-    })?;
+    crate::import_into(&mut database, file, &Options::default())?;
     Ok(database)
 }
 
@@ -34,10 +31,7 @@ fn an_export_gives_the_same_database_and_is_refused_if_cut_anywhere() {
 #[test]
 fn an_export_is_not_doubted_again() {
     let mut file = Vec::new();
-    enumd_feed::write(
-        &crate::database("dn,rn\n70001,1\n12025550101,2025550190\n", &Options::default()),
-        &mut file,
-    )
-    .unwrap();
+    enumd_feed::write(&crate::database("dn,rn\n70001,1\n12025550101,2025550190\n", ""), &mut file)
+        .unwrap();
     assert_eq!(crate::clean(file, "").len(), 2);
 }

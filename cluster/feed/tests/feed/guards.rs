@@ -7,6 +7,9 @@ use crate::{clean, database, flags, warned};
 
 const STORED: &str = "dn,start,end,rn\n33199001201,,,007\n33199001202,,,8\n33199001203,,,9\n,33199001300,33199001399,6\n";
 
+const PLAIN: LoadPolicy =
+    LoadPolicy { replace: false, force: false, strict: false, national_rns: false };
+
 /// The report or the error for a file that is loaded over [`STORED`].
 fn checked_report(file: &str, policy: LoadPolicy) -> Result<Report, String> {
     let mut changes = Vec::new();
@@ -15,7 +18,7 @@ fn checked_report(file: &str, policy: LoadPolicy) -> Result<Report, String> {
         Ok(())
     })
     .unwrap();
-    let impact = Staged::of(&changes).impact(&database(STORED, &flags("")), policy.replace);
+    let impact = Staged::of(&changes).impact(&database(STORED, ""), policy.replace);
     report.check_impact(Some(&impact), policy).map(|()| report).map_err(|error| error.to_string())
 }
 
@@ -25,33 +28,31 @@ fn warnings(file: &str, policy: LoadPolicy) -> String {
 
 #[test]
 fn a_file_with_no_column_of_routes_may_add_numbers_and_may_not_erase_routes() {
-    let plain = LoadPolicy::default();
-    let force = LoadPolicy { force: true, ..LoadPolicy::default() };
+    let force = LoadPolicy { force: true, ..PLAIN };
     for erasing in ["dn,Ziel\n33199001201,5\n", "dn\n33199001350\n"] {
         assert!(
-            checked_report(erasing, plain).unwrap_err().contains("would erase the routes of 1 row")
+            checked_report(erasing, PLAIN).unwrap_err().contains("would erase the routes of 1 row")
         );
         assert_eq!(warnings(erasing, force), "");
     }
-    assert!(warnings("dn,Ziel\n33199001209,5\n", plain).contains("\"Ziel\""));
-    assert!(warnings("dn,rn,Ziel\n33199001201,,5\n", plain).contains("their column is empty"));
+    assert!(warnings("dn,Ziel\n33199001209,5\n", PLAIN).contains("\"Ziel\""));
+    assert!(warnings("dn,rn,Ziel\n33199001201,,5\n", PLAIN).contains("their column is empty"));
     for meant in
         ["dn\n33199001209\n", "dn,rn\n33199001201,\n", "dn,action,note\n33199001201,delete,x\n"]
     {
-        assert_eq!(warnings(meant, plain), "");
+        assert_eq!(warnings(meant, PLAIN), "");
     }
 }
 
 #[test]
 fn a_replacement_that_changes_most_routes_needs_force() {
-    let replace = LoadPolicy { replace: true, ..LoadPolicy::default() };
+    let replace = LoadPolicy { replace: true, ..PLAIN };
     let half = STORED.replace(",8", ",1").replace(",9", ",");
     let most = half.replace(",6", ",1");
     assert_eq!(warnings(&half, replace), "");
     assert!(checked_report(&most, replace).unwrap_err().contains("most routes, 3 of 4"));
     assert_eq!(
-        warnings(&most, LoadPolicy { force: true, ..replace })
-            + &warnings(&most, LoadPolicy::default()),
+        warnings(&most, LoadPolicy { force: true, ..replace }) + &warnings(&most, PLAIN),
         ""
     );
 }
@@ -59,18 +60,15 @@ fn a_replacement_that_changes_most_routes_needs_force() {
 #[test]
 fn a_route_that_is_a_stored_one_less_its_zeros_gets_a_warning_which_strict_refuses() {
     for file in ["dn,rn\n33199001201,7\n", "dn,rn\n33199001209,07\n"] {
-        assert!(warnings(file, LoadPolicy::default()).contains("the database has rn 007"));
+        assert!(warnings(file, PLAIN).contains("the database has rn 007"));
         assert!(
-            checked_report(file, LoadPolicy { strict: true, ..LoadPolicy::default() })
+            checked_report(file, LoadPolicy { strict: true, ..PLAIN })
                 .unwrap_err()
                 .contains("leading zeros")
         );
     }
     assert_eq!(
-        warnings(
-            "dn,rn\n33199001202,007\n33199001203,09\n",
-            LoadPolicy { strict: true, ..LoadPolicy::default() }
-        ),
+        warnings("dn,rn\n33199001202,007\n33199001203,09\n", LoadPolicy { strict: true, ..PLAIN }),
         ""
     );
 }
@@ -79,19 +77,17 @@ fn a_route_that_is_a_stored_one_less_its_zeros_gets_a_warning_which_strict_refus
 fn a_block_of_one_number_that_has_its_own_row_gets_a_warning() {
     let file = |last, rest| format!("start,end,rn,action\n33199001{last},33199001{last},{rest}\n");
     for rest in ["5,", ",delete"] {
-        assert!(
-            warnings(&file(202, rest), LoadPolicy::default()).contains("keeps its own row, rn 8")
-        );
-        assert_eq!(warnings(&file(209, rest), LoadPolicy::default()), "");
+        assert!(warnings(&file(202, rest), PLAIN).contains("keeps its own row, rn 8"));
+        assert_eq!(warnings(&file(209, rest), PLAIN), "");
     }
-    assert_eq!(warnings(&file(202, "8,"), LoadPolicy::default()), "");
+    assert_eq!(warnings(&file(202, "8,"), PLAIN), "");
 }
 
 #[test]
 fn national_routing_numbers_are_no_doubt_where_the_answers_name_their_country() {
     let file = "dn,rn\n33199001209,199001200\n";
-    assert!(warnings(file, LoadPolicy::default()).contains("rncontext"));
-    assert_eq!(warnings(file, LoadPolicy { national_rns: true, ..LoadPolicy::default() }), "");
+    assert!(warnings(file, PLAIN).contains("rncontext"));
+    assert_eq!(warnings(file, LoadPolicy { national_rns: true, ..PLAIN }), "");
 }
 
 #[test]
@@ -108,7 +104,7 @@ fn a_block_that_a_later_wider_one_hides_is_pointed_out_or_wins() {
         "and 1 more are hidden so; if the narrower is meant to count, give --narrowest-wins",
     );
     clean(&nested, "--narrowest-wins");
-    let loaded = database(&nested, &flags("--narrowest-wins"));
+    let loaded = database(&nested, "--narrowest-wins");
     assert_eq!(
         String::from_iter(loaded.iter().map(|row| row.record.entity.unwrap().id.to_string())),
         "321234"
@@ -143,5 +139,5 @@ Some of the changes
   33199001203: rn 9 -> deleted
   44770*: no row -> rn 6
 "#;
-    assert_eq!(checked_report(file, LoadPolicy::default()).unwrap().preview.to_string(), expected);
+    assert_eq!(checked_report(file, PLAIN).unwrap().preview.to_string(), expected);
 }

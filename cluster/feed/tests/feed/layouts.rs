@@ -2,7 +2,7 @@
 
 use enumd_feed::{Operators, Options};
 
-use crate::{assert_refused, clean, flags, read, refused, rows};
+use crate::{assert_refused, clean, flags, read, refused};
 
 const BOTH: [&str; 2] = ["33199001201 rn 1", "33199001202 rn 2"];
 
@@ -84,7 +84,11 @@ fn names_that_differ_only_in_case_or_quotes_are_told_apart() {
         ("Sky", 3),
         ("\"\"\"Sky\"\"\"", 4),
     ] {
-        assert_eq!(rows(file(name), &options), [format!("33199001201 rn {rn}")], "{name}");
+        assert_eq!(
+            read(file(name), &options).unwrap().0,
+            [format!("33199001201 rn {rn}")],
+            "{name}"
+        );
     }
     assert_refused(file("ао волна"), &options, "fits several operators");
 }

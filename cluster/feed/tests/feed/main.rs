@@ -15,14 +15,6 @@ mod xml;
 use enumd_feed::{Error, Operators, Options, Report};
 use enumd_numbers::{Change, Database};
 
-fn options(columns: &str, country: &str) -> Options {
-    Options {
-        columns: if columns.is_empty() { Default::default() } else { columns.parse().unwrap() },
-        country: (!country.is_empty()).then(|| country.parse().unwrap()),
-        ..Options::default()
-    }
-}
-
 /// Parses flags as the command line does, except that `--operators` takes no file, and `--now` sets
 /// the clock.
 fn flags(line: &str) -> Options {
@@ -54,9 +46,9 @@ fn flags(line: &str) -> Options {
 
 const OPERATORS: &str = "operator,rn\nNorth,11\nSouth,22\nEast Coast,33\n";
 
-fn database(file: &str, options: &Options) -> Database {
+fn database(file: &str, line: &str) -> Database {
     let mut database = Database::default();
-    import_into(&mut database, file.as_bytes(), options).unwrap();
+    import_into(&mut database, file.as_bytes(), &flags(line)).unwrap();
     database
 }
 
@@ -67,11 +59,18 @@ fn import_into(database: &mut Database, file: &[u8], options: &Options) -> Resul
     })
 }
 
+/// The rows of a file that must be read, and its report with all warnings.
+#[track_caller]
+fn checked(file: impl AsRef<[u8]>, line: &str) -> (Vec<String>, Report) {
+    let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
+    report.check_impact(None, enumd_feed::LoadPolicy::default()).unwrap();
+    (rows, report)
+}
+
 /// The rows of a file that must get no warning.
 #[track_caller]
 fn clean(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
-    let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
-    report.check_impact(None, enumd_feed::LoadPolicy::default()).unwrap();
+    let (rows, report) = checked(file, line);
     assert_eq!(report.warnings, [""; 0]);
     rows
 }
@@ -79,8 +78,7 @@ fn clean(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
 /// The rows of a file that must get one warning, with these words.
 #[track_caller]
 fn warned(file: impl AsRef<[u8]>, line: &str, words: &str) -> Vec<String> {
-    let (rows, mut report) = read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}"));
-    report.check_impact(None, enumd_feed::LoadPolicy::default()).unwrap();
+    let (rows, report) = checked(file, line);
     assert!(matches!(&report.warnings[..], [one] if one.contains(words)), "{:#?}", report.warnings);
     rows
 }
@@ -108,9 +106,9 @@ fn read(file: impl AsRef<[u8]>, options: &Options) -> Result<(Vec<String>, Repor
 }
 
 #[track_caller]
-fn rows(file: impl AsRef<[u8]>, options: &Options) -> Vec<String> {
+fn rows(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
     let shown = String::from_utf8_lossy(file.as_ref()).into_owned();
-    read(file, options).unwrap_or_else(|error| panic!("{error}\nin {shown:?}")).0
+    read(file, &flags(line)).unwrap_or_else(|error| panic!("{error}\nin {shown:?}")).0
 }
 
 #[track_caller]

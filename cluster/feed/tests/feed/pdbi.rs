@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use enumd_feed::Options;
 
-use crate::{assert_refused, clean, database, flags, refused, rows};
+use crate::{clean, database, refused, rows};
 
 #[test]
 fn commands_become_changes_in_order() {
@@ -18,7 +18,7 @@ fn commands_become_changes_in_order() {
                 dlt_sub(bdn 447700900150, edn 447700900159)\n\
                 dlt_sub(dn 447700900001)";
     assert_eq!(
-        rows(file, &Options::default()),
+        rows(file, ""),
         [
             "447700900001 sp 7",
             "447700900002 sp 7",
@@ -55,17 +55,13 @@ fn a_command_that_cannot_be_followed_exactly_is_refused() {
         ("begin_txn(type read)\ndlt_sub(dn 447700900001)\nend_txn()", "read transaction"),
         ("begin_txn(type write)\ndlt_sub(dn 447700900001)\n", "line 2 has no end_txn"),
     ] {
-        assert_refused(
-            format!("ent_sub(dn 447700900001, rn 1, lsblset 3)\n{command}"),
-            &Options::default(),
-            words,
-        );
+        refused(format!("ent_sub(dn 447700900001, rn 1, lsblset 3)\n{command}"), "", words);
     }
 }
 
 /// The rows that `commands` leave in a database that was given `before`.
 fn after(before: &str, commands: &str) -> Vec<String> {
-    let mut numbers = database(before, &Options::default());
+    let mut numbers = database(before, "");
     let stored = numbers.clone();
     let options = Options {
         stored: Some(Arc::new(move |target| Ok(stored.get(target)))),
@@ -137,6 +133,6 @@ fn a_number_prefix_goes_before_each_dn_that_has_no_mark() {
         clean(file, "--dn-prefix 33 --rn-prefix d"),
         ["33199001200..33199001209 rn d9", "12025550101 sp 9"]
     );
-    assert_refused(file, &flags("--delete"), "for tables");
+    refused(file, "--delete", "for tables");
     refused("ent_sub(dn 1201, rn 9)\n", "--dn-prefix 33 --country 33", "too short");
 }

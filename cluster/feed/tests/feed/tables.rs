@@ -4,7 +4,7 @@ use enumd_feed::{
     Actions, Columns, Condition, Country, Error, LeadingDigits, Operators, Options, Separator,
 };
 
-use crate::{TWO, TWO_AS_CSV, assert_refused, options, read, rows, warned};
+use crate::{TWO, TWO_AS_CSV, assert_refused, flags, read, refused, rows, warned};
 
 #[test]
 fn separators_line_ends_and_encodings_are_found() {
@@ -15,7 +15,7 @@ fn separators_line_ends_and_encodings_are_found() {
                 let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
                 let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
                 for file in [little, big, text.into_bytes()] {
-                    assert_eq!(rows(file, &Options::default()), TWO);
+                    assert_eq!(rows(file, ""), TWO);
                 }
             }
         }
@@ -35,7 +35,7 @@ fn what_surrounds_the_rows_is_passed_over() {
         b"dn,operator,rn,note\n12025550101,Alpha,010000,\"one\ntwo\"\n12025550102,Beta,d2502\n",
     ];
     for file in files {
-        assert_eq!(rows(file, &Options::default()), TWO);
+        assert_eq!(rows(file, ""), TWO);
     }
 }
 
@@ -47,7 +47,7 @@ fn every_field_is_read() {
                 ,12025550120,12025550120,,,,\n\
                 12025550102,,,n/a,,,delete\n";
     assert_eq!(
-        rows(file, &Options::default()),
+        rows(file, ""),
         [
             "12025550101 sp 77 set 65535",
             "12025550110..12025550119 rn 12 set 0",
@@ -67,26 +67,22 @@ fn columns_are_named_by_header_or_position_and_can_be_joined() {
         (&headed, "NUMBER = area + line, rn=Net"),
         (&headed, "number=Area+2,rn=4"),
     ] {
-        assert_eq!(rows(file, &options(columns, "1")), TWO);
+        assert_eq!(rows(file, &format!("--columns {columns} --country 1")), TWO);
     }
     let deleting = "Phone,Net,Action\n12025550101,,delete\n";
-    assert_eq!(rows(deleting, &options("number=1,rn=2", "")), ["12025550101 deleted"]);
+    assert_eq!(rows(deleting, "--columns number=1,rn=2"), ["12025550101 deleted"]);
 }
 
 #[test]
 fn a_bad_first_row_is_not_taken_for_a_title() {
     for first in ["1.2E+10", "02025550101", "1202555010x"] {
-        assert_refused(
+        refused(
             format!("{first},1\n12025550102,2\n"),
-            &options("number=1,rn=2", ""),
+            "--columns number=1,rn=2",
             "line 1, column 1",
         );
     }
-    assert_refused(
-        "12025550101,1\nnumber,rn\n12025550102,2\n",
-        &Options::default(),
-        "before the header",
-    );
+    refused("12025550101,1\nnumber,rn\n12025550102,2\n", "", "before the header");
 }
 
 #[test]
@@ -95,13 +91,16 @@ fn operators_and_headers_match_across_encodings() {
     let operators = Some(Operators::read(map.as_bytes()).unwrap());
     let russian = Options {
         operators: operators.clone(),
-        ..options("number=Номер,operator=Имя", "")
+        ..flags("--columns number=Номер,operator=Имя")
     };
     let file =
         encoding_rs::WINDOWS_1251.encode("Номер;Имя\n12025550101;ТЕЛЕКОМ\n12025550102;Idle\n").0;
-    assert_eq!(rows(file, &russian), ["12025550101 rn 010000", "12025550102 none"]);
-    let french = Options { operators, ..options("number=Numéro", "") };
-    assert_eq!(rows(b"Num\xe9ro;Operator\n12025550101;R\xe9seau\n", &french), ["12025550101 sp 9"]);
+    assert_eq!(read(file, &russian).unwrap().0, ["12025550101 rn 010000", "12025550102 none"]);
+    let french = Options { operators, ..flags("--columns number=Numéro") };
+    assert_eq!(
+        read(b"Num\xe9ro;Operator\n12025550101;R\xe9seau\n", &french).unwrap().0,
+        ["12025550101 sp 9"]
+    );
     assert_refused(
         "Numéro,operator\n12025550101,Other\n",
         &french,
@@ -145,14 +144,10 @@ fn a_bad_row_gives_its_line_column_value_and_remedy() {
         ("12025550101,,,1,,,,extra", "8 columns and the header 7"),
         ("12025550101 1234", "ends before this column"),
     ] {
-        assert_refused(
-            format!("dn,start,end,rn,sp,lsblset,action\r\n\r\n{row}\r\n"),
-            &Options::default(),
-            words,
-        );
+        refused(format!("dn,start,end,rn,sp,lsblset,action\r\n\r\n{row}\r\n"), "", words);
     }
-    assert_refused("dn,rn,rn\n12025550101,1,2\n", &Options::default(), "another column");
-    assert_refused("id,dn,rn\nconnection lost\n", &Options::default(), "line 2");
+    refused("dn,rn,rn\n12025550101,1,2\n", "", "another column");
+    refused("id,dn,rn\nconnection lost\n", "", "line 2");
 }
 
 #[test]
@@ -161,40 +156,39 @@ fn a_refusal_shows_twenty_rows_and_skipping_lists_them_all() {
     let Err(Error::BadRows(bad)) = read(&file, &Options::default()) else { panic!("not refused") };
     assert_eq!((bad.count, bad.first.len(), bad.first[0].line), (25, 20, 4));
     assert!(bad.to_string().ends_with("and 5 more"));
-    let skipping = Options { skip_bad: true, ..Options::default() };
-    let (rows, report) = read(&file, &skipping).unwrap();
+    let (rows, report) = read(&file, &flags("--skip-bad")).unwrap();
     assert_eq!(rows, [TWO[0], TWO[1], "12025550103 rn 3"]);
     assert_eq!(report.to_string().matches("\"oops\"").count(), 25);
-    assert_refused("dn,rn\n02025550101,1\n", &skipping, "--country");
+    refused("dn,rn\n02025550101,1\n", "--skip-bad", "--country");
 }
 
 #[test]
 fn a_file_is_held_to_its_count_also_when_bad_rows_are_skipped() {
-    let counted = Options { skip_bad: true, ..options("count=Rows", "") };
+    let counted = "--columns count=Rows --skip-bad";
     let file = "dn,rn,Rows\n12025550101,010000,2\n12025550102,d2502,\n";
-    assert_eq!(rows(file, &counted), TWO);
+    assert_eq!(rows(file, counted), TWO);
     for cut in [0, 1, 2].map(|lines| file.split_inclusive('\n').take(lines).collect::<String>()) {
-        assert!(matches!(read(cut, &counted), Err(Error::Incomplete(_) | Error::Empty)));
+        assert!(matches!(read(cut, &flags(counted)), Err(Error::Incomplete(_) | Error::Empty)));
     }
-    assert_refused(&file[..file.len() - 4], &counted, "incomplete");
-    assert_refused(format!("{file}12025550103,3,\n"), &counted, "has 2 rows, and has 3");
+    refused(&file[..file.len() - 4], counted, "incomplete");
+    refused(format!("{file}12025550103,3,\n"), counted, "has 2 rows, and has 3");
 }
 
 #[test]
 fn columns_that_make_no_feed_are_refused_with_the_flag_to_use() {
-    for (file, columns, words) in [
+    for (file, line, words) in [
         ("12025550101,1\n", "", "--columns number=1,rn=2"),
         (
             "Title\nPhone,Net\n12025550101,1\n",
-            "number=Fone,rn=Net",
+            "--columns number=Fone,rn=Net",
             "\"Fone\", and line 2 has \"Phone\", \"Net\"",
         ),
-        ("12025550101,b\n", "number=2", "correct the positions"),
+        ("12025550101,b\n", "--columns number=2", "correct the positions"),
         ("start,rn\n12025550101,1\n", "", "both a start and an end"),
         ("dn,operator\n12025550101,A\n", "", "--operators"),
         (" \n", "", "empty"),
     ] {
-        assert_refused(file, &options(columns, ""), words);
+        refused(file, line, words);
     }
 }
 
@@ -229,14 +223,14 @@ fn an_endless_line_is_refused() {
 #[test]
 fn a_first_row_that_lost_its_number_is_pointed_out() {
     let (rows, report) =
-        read("#N/A,010000\n12025550102,d2502\n", &options("number=1,rn=2", "")).unwrap();
+        read("#N/A,010000\n12025550102,d2502\n", &flags("--columns number=1,rn=2")).unwrap();
     assert_eq!(rows, [TWO[1]]);
     assert!(report.to_string().contains("line 1, \"#N/A,010000\", was taken for a title"));
 }
 
 #[test]
 fn a_header_alone_is_a_feed_of_no_rows() {
-    for columns in ["", "number=1,rn=2"] {
-        assert_eq!(rows("number;rn\n\n", &options(columns, "")), [""; 0]);
+    for line in ["", "--columns number=1,rn=2"] {
+        assert_eq!(rows("number;rn\n\n", line), [""; 0]);
     }
 }

@@ -1,7 +1,6 @@
 //! A server's answer for a number, reduced to what a switch would act on.
 
 use std::collections::BTreeSet;
-use std::fmt;
 
 use enumd_config::Digits;
 use enumd_config::text::printable;
@@ -10,7 +9,7 @@ use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::{self, Name, RData, RecordType};
 use serde::Serialize;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Record {
     Naptr {
         /// The order and the preference.
@@ -25,7 +24,7 @@ pub(super) enum Record {
     Referral(String),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(PartialEq, Eq)]
 pub(super) enum Answer {
     /// NXDOMAIN and NODATA both have none.
     Records(BTreeSet<Record>),
@@ -34,44 +33,37 @@ pub(super) enum Answer {
 }
 
 /// How two answers differ, or why they could not be compared.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, derive_more::Display)]
 #[serde(rename_all = "snake_case")]
 pub enum Mismatch {
+    #[display("Found only by the first server")]
     OnlyFirst,
+    #[display("Found only by the second server")]
     OnlySecond,
+    #[display("Another URI")]
     Uri,
+    #[display("The same URIs, with another service or flag")]
     Service,
+    #[display("The same URIs, with another order or preference")]
     Rank,
+    #[display("More records, fewer, or of another type")]
     Records,
+    #[display("An error from one server")]
     Error,
     /// This and the later variants mean that the answers could not be compared.
+    #[display("Not compared: an error from both servers")]
     ErrorFromBoth,
+    #[display("Not compared: a timeout of the first server")]
     TimeoutFirst,
+    #[display("Not compared: a timeout of the second server")]
     TimeoutSecond,
+    #[display("Not compared: a timeout of both servers")]
     TimeoutBoth,
 }
 
 impl Mismatch {
     pub fn is_difference(self) -> bool {
         self < Self::ErrorFromBoth
-    }
-}
-
-impl fmt::Display for Mismatch {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::OnlyFirst => "Found only by the first server",
-            Self::OnlySecond => "Found only by the second server",
-            Self::Uri => "Another URI",
-            Self::Service => "The same URIs, with another service or flag",
-            Self::Rank => "The same URIs, with another order or preference",
-            Self::Records => "More records, fewer, or of another type",
-            Self::Error => "An error from one server",
-            Self::ErrorFromBoth => "Not compared: an error from both servers",
-            Self::TimeoutFirst => "Not compared: a timeout of the first server",
-            Self::TimeoutSecond => "Not compared: a timeout of the second server",
-            Self::TimeoutBoth => "Not compared: a timeout of both servers",
-        })
     }
 }
 

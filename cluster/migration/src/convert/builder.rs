@@ -188,10 +188,8 @@ impl ZoneBuilder {
                 findings.report_lost(line, "a card serves no address record");
             }
         }
-        let apex = self
-            .apex
-            .filter(|_| self.numbers.len() + self.prefixes.len() + self.root_wildcard.len() > 0)
-            .ok_or(ConvertError::NoNumbers)?;
+        let item_count = self.numbers.len() + self.prefixes.len() + self.root_wildcard.len();
+        let apex = self.apex.filter(|_| item_count > 0).ok_or(ConvertError::NoNumbers)?;
         for items in [&mut self.numbers, &mut self.prefixes] {
             items.sort_unstable_by_key(|item| (item.digits, item.line));
         }

@@ -39,7 +39,6 @@ pub enum ConvertError {
 }
 
 /// A problem with one line of the zone file.
-#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
     pub line: u64,
     /// Whether the record is not carried over. Otherwise this is a warning, and the answers for the

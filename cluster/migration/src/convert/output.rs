@@ -39,20 +39,13 @@ impl Conversion {
         }
     }
 
-    pub fn suffix(&self) -> &Domain {
-        &self.suffix
-    }
-
-    pub fn numbers(&self) -> usize {
-        self.numbers.len()
-    }
-
-    pub fn prefixes(&self) -> usize {
-        self.prefixes.len()
-    }
-
-    pub fn profiles(&self) -> usize {
-        self.used_profiles().len()
+    /// The zone's name, and its counts of numbers, prefixes and profiles.
+    pub fn summary(&self) -> String {
+        let suffix = &self.suffix;
+        let numbers = self.numbers.len();
+        let prefixes = self.prefixes.len();
+        let profiles = self.used_profiles().len();
+        format!("{suffix}. Numbers: {numbers}. Prefixes: {prefixes}. Profiles: {profiles}.")
     }
 
     fn used_profiles(&self) -> BTreeSet<ProfileId> {
@@ -80,12 +73,8 @@ impl Conversion {
         let name = |id| if is_default(id) { "default".into() } else { format!("zone{}", id + 1) };
         for id in self.used_profiles() {
             let verb = if is_default(id) { "chg" } else { "ent" };
-            writeln!(
-                out,
-                "{verb}-enum-prof:prn={}:{}",
-                name(id),
-                selections.profiles.parameters(id)
-            )?;
+            let parameters = selections.profiles.parameters(id);
+            writeln!(out, "{verb}-enum-prof:prn={}:{parameters}", name(id))?;
         }
         for (entity, profiles) in selections.of_entities() {
             write!(out, "ent-enum-profsel:entityid={entity}")?;
@@ -104,7 +93,7 @@ impl Conversion {
     pub fn write_feed(&self, out: impl Write) -> io::Result<()> {
         let hit = |target, row: &FeedRow| Hit {
             target,
-            record: Record { entity: Some(row.entity()), label_set: None },
+            record: Record { entity: Some(row.entity), label_set: None },
         };
         let numbers = self
             .numbers
@@ -121,11 +110,8 @@ impl Conversion {
         for FeedRow { digits, .. } in
             self.prefixes.iter().filter(|row| row.digits.count() < Number::MAX_DIGITS)
         {
-            writeln!(
-                out,
-                "+{digits}{}",
-                "9".repeat(SAMPLE_DIGITS.saturating_sub(digits.count()).max(1))
-            )?;
+            let nines = "9".repeat(SAMPLE_DIGITS.saturating_sub(digits.count()).max(1));
+            writeln!(out, "+{digits}{nines}")?;
         }
         out.flush()
     }

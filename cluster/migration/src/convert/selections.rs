@@ -27,16 +27,10 @@ pub(super) struct JoinedName {
 /// A row of the feed.
 pub(super) struct FeedRow {
     pub digits: Digits,
-    id: EntityId,
-    kind: EntityKind,
+    pub entity: Entity,
 }
 
-impl FeedRow {
-    pub(super) fn entity(&self) -> Entity {
-        Entity { kind: self.kind, id: self.id }
-    }
-}
-
+#[derive(Default)]
 pub(super) struct Selections {
     pub profiles: Profiles,
     /// The profiles of each selection, in order.
@@ -61,16 +55,7 @@ impl Selections {
             .filter(|item| profiles.has_type(item.profile, "ns"))
             .map(|item| item.digits)
             .collect();
-        Self {
-            profiles,
-            sets: IndexSet::new(),
-            set_of_rn: HashMap::new(),
-            sp_of_set: HashMap::new(),
-            last_sp: 0,
-            default: None,
-            rows: BTreeMap::new(),
-            delegations,
-        }
+        Self { profiles, delegations, ..Self::default() }
     }
 
     /// `items` are in order of their digits.
@@ -144,7 +129,7 @@ impl Selections {
         findings: &mut Findings<'_>,
     ) -> Vec<FeedRow> {
         let row = |name: JoinedName| match self.entity(&name) {
-            Ok(Entity { kind, id }) => Some(FeedRow { digits: name.digits, id, kind }),
+            Ok(entity) => Some(FeedRow { digits: name.digits, entity }),
             Err(cause) => {
                 findings.report_lost(name.line, cause);
                 None

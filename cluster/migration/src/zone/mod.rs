@@ -5,14 +5,12 @@ mod words;
 use self::words::{Entry, unescape};
 
 /// Names are absolute and in lower case, with no final dot. A byte that no host name has is written `\DDD`.
-#[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Record {
     pub owner: String,
     pub ttl: Option<u32>,
     pub data: Data,
 }
 
-#[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Data {
     Naptr(Naptr),
     Ns(String),
@@ -23,7 +21,6 @@ pub(crate) enum Data {
     Other(String),
 }
 
-#[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Naptr {
     pub order: u16,
     pub preference: u16,
@@ -33,7 +30,6 @@ pub(crate) struct Naptr {
     pub replacement: String,
 }
 
-#[derive(Debug, PartialEq, Eq)]
 pub(crate) enum ZoneError {
     /// A relative name with no origin. This is fatal, since no later name can be read either.
     NoOrigin,
@@ -96,8 +92,8 @@ fn text(word: &[u8]) -> Result<String, ZoneError> {
 
 /// In seconds, or with units as in `1h30m`.
 fn ttl(word: &[u8]) -> Option<u32> {
-    let parts = str::from_utf8(word).ok()?.split_inclusive(char::is_alphabetic);
-    parts.into_iter().try_fold(0_u32, |sum, part| {
+    let mut parts = str::from_utf8(word).ok()?.split_inclusive(char::is_alphabetic);
+    parts.try_fold(0_u32, |sum, part| {
         let count = part.trim_end_matches(char::is_alphabetic);
         let unit = match part[count.len()..].to_ascii_lowercase().as_str() {
             "" | "s" => 1,

@@ -4,10 +4,9 @@ mod patches;
 mod statement;
 
 use enumd_numbers::{Change, Record, Target};
-use enumd_pdbi::command::{Command, Patch, split_verb};
+use enumd_pdbi::command::{Command, Patch, Verb, split_verb};
 
 use self::patches::Patches;
-use self::statement::Statement;
 use crate::container::lines::{DOS_EOF, Line, Lines};
 use crate::error::Error;
 use crate::intake::Intake;
@@ -69,18 +68,15 @@ pub(crate) fn read(
         }
         number_parser.line = number;
         match statement::parse(&mut parsed, text, &mut number_parser) {
-            Ok(statement) => interpreter.run(statement, &parsed, &line)?,
+            Ok(verb) => interpreter.run(verb, &parsed, &line)?,
             Err(_) if !line.ended && !text.ends_with(b")") && text.contains(&b'_') => {
                 return Err(Error::Incomplete(format!("it ends in the middle of line {number}")));
             }
-            Err((parameter, problem)) => interpreter.intake.reject(|| match parameter {
-                Some((name, value)) => BadRow::new(
-                    number,
-                    Some(format!("parameter {}", text::display(name))),
-                    value,
-                    &problem,
-                ),
-                None => BadRow::new(number, None, text, &problem),
+            Err((parameter, problem)) => interpreter.intake.reject(|| {
+                let column =
+                    parameter.map(|(name, _)| format!("parameter {}", text::display(name)));
+                let value = parameter.map_or(text, |(_, value)| value);
+                BadRow::new(number, column, value, &problem)
             }),
         }
     }
@@ -114,38 +110,38 @@ struct Interpreter<'a, 'b> {
 }
 
 impl Interpreter<'_, '_> {
-    fn run(&mut self, statement: Statement, command: &Command, line: &Line) -> Result<(), Error> {
+    fn run(&mut self, verb: Verb, command: &Command, line: &Line) -> Result<(), Error> {
         let patch = command.patch;
         let replaces_row =
             patch.entity().is_some() && (patch.label_set.is_some() || !self.has_label_sets);
         self.has_label_sets |= patch.label_set.flatten().is_some();
-        let effect = match statement {
-            Statement::Enter | Statement::Update | Statement::Delete
+        let effect = match verb {
+            Verb::Enter | Verb::Update | Verb::Delete
                 if self.open.as_ref().is_some_and(|open| open.is_read_only) =>
             {
                 self.intake.reject(|| BadRow::new(line.number, None, &line.text, &WRITE_IN_READ));
                 return Ok(());
             }
-            Statement::Update if patch == Patch::default() => return Ok(()),
-            Statement::Update if !replaces_row => Effect::Patch(patch),
-            Statement::Enter | Statement::Update => {
-                Effect::Replace(Some(patch.over(Record::default())))
-            }
-            Statement::Delete => Effect::Replace(None),
-            Statement::Begin | Statement::BeginReading => {
+            Verb::Update if patch == Patch::default() => return Ok(()),
+            Verb::Update if !replaces_row => Effect::Patch(patch),
+            Verb::Enter | Verb::Update => Effect::Replace(Some(patch.over(Record::default()))),
+            Verb::Delete => Effect::Replace(None),
+            Verb::Begin => {
                 self.open.get_or_insert(OpenTransaction {
                     first_line: line.number,
-                    is_read_only: statement == Statement::BeginReading,
+                    is_read_only: command.has_word("type", "read"),
                     buffered: Vec::new(),
                     has_overflowed: false,
                 });
                 return Ok(());
             }
-            Statement::End => {
+            Verb::End => {
                 return self.open.take().map_or(Ok(()), |ended| self.apply_all(ended.buffered));
             }
-            Statement::Abort => return self.abort(line.number),
-            Statement::Ignore => return Ok(()),
+            // The end of a session, or the start of the next, also aborts an open transaction.
+            Verb::Abort | Verb::Connect | Verb::Disconnect => return self.abort(line.number),
+            // The other commands do not affect numbers.
+            _ => return Ok(()),
         };
         command.targets.iter().try_for_each(|&target| self.buffer_or_apply(target, effect, line))
     }

@@ -60,26 +60,21 @@ enum RowHistory {
     },
 }
 
+#[derive(derive_new::new)]
 pub(super) struct Patches<'a> {
     stored: Option<&'a StoredLookup>,
+    #[new(default)]
     palette: Palette,
+    #[new(value = "Spool::new(MEMORY_BYTES)")]
     spool: Spool<SpooledChange>,
+    #[new(default)]
     deferred: Vec<DeferredPatch>,
     /// PDBI updates a block only by its exact ends.
+    #[new(default)]
     blocks: BTreeMap<Block, Code>,
 }
 
-impl<'a> Patches<'a> {
-    pub(super) fn new(stored: Option<&'a StoredLookup>) -> Self {
-        Self {
-            stored,
-            palette: Palette::default(),
-            spool: Spool::new(MEMORY_BYTES),
-            deferred: Vec::new(),
-            blocks: BTreeMap::new(),
-        }
-    }
-
+impl Patches<'_> {
     /// Records a change that the sink was given.
     pub(super) fn note(&mut self, change: Change) -> Result<(), Error> {
         let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
@@ -109,12 +104,8 @@ impl<'a> Patches<'a> {
                 )));
             }
             Target::Number(number) => {
-                self.deferred.push(DeferredPatch {
-                    changes_before: self.spool.len(),
-                    number,
-                    patch,
-                    line,
-                });
+                let changes_before = self.spool.len();
+                self.deferred.push(DeferredPatch { changes_before, number, patch, line });
                 return Ok(None);
             }
             Target::Block(block) => self.blocks.get(&block).map(|&code| self.palette.record(code)),

@@ -25,30 +25,16 @@ const MISSING_COMMA: RowError =
 const HEX_DN: RowError =
     RowError::Command("a DN with hex digits cannot be asked for in ENUM; remove it");
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Statement {
-    Enter,
-    Update,
-    Delete,
-    Begin,
-    /// A transaction in which EPAP refuses changes.
-    BeginReading,
-    End,
-    /// Also `disconnect`, and the `connect` of the next session: each aborts a transaction that is open.
-    Abort,
-    /// A command that does not affect numbers.
-    Ignore,
-}
-
 /// The name and value of the parameter at fault, or `None` for the whole command, and what is
 /// wrong.
 type CommandError<'a> = (Option<(&'a [u8], &'a [u8])>, RowError);
 
+/// Fills `command`, and returns its verb if a file may have it.
 pub(super) fn parse<'a>(
     command: &mut Command,
     text: &'a [u8],
     number_parser: &mut NumberParser<'_>,
-) -> Result<Statement, CommandError<'a>> {
+) -> Result<Verb, CommandError<'a>> {
     let verb = command.parse(text, number_parser).or_else(|(parameter, cause)| {
         match split_verb::<()>(text) {
             // A command that affects no number may have parameters that we do not know.
@@ -56,20 +42,16 @@ pub(super) fn parse<'a>(
             _ => Err((parameter, row_error(cause))),
         }
     })?;
-    Ok(match verb {
+    match verb {
         Verb::Enter | Verb::Update | Verb::Delete if command.depends_on_imsi(verb) => {
-            return Err((None, BY_IMSI));
+            Err((None, BY_IMSI))
         }
-        Verb::Enter => Statement::Enter,
-        Verb::Update => Statement::Update,
-        Verb::Delete => Statement::Delete,
-        Verb::Begin if command.has_word("type", "read") => Statement::BeginReading,
-        Verb::Begin => Statement::Begin,
-        Verb::End => Statement::End,
-        Verb::Abort | Verb::Connect | Verb::Disconnect => Statement::Abort,
-        Verb::ChangeEntity | Verb::ChangeEquipment => Statement::Ignore,
-        _ => return Err((None, UNKNOWN)),
-    })
+        Verb::Enter | Verb::Update | Verb::Delete | Verb::Begin | Verb::End | Verb::Abort => {
+            Ok(verb)
+        }
+        Verb::Connect | Verb::Disconnect | Verb::ChangeEntity | Verb::ChangeEquipment => Ok(verb),
+        _ => Err((None, UNKNOWN)),
+    }
 }
 
 fn row_error(cause: SyntaxError<RowError>) -> RowError {
@@ -93,7 +75,7 @@ impl Notation for NumberParser<'_> {
     type Error = RowError;
 
     fn number(&mut self, digits: &[u8], is_absolute: bool) -> Result<Number, RowError> {
-        if is_absolute { self.number_in_full(digits) } else { NumberParser::number(self, digits) }
+        if is_absolute { self.absolute_number(digits) } else { NumberParser::number(self, digits) }
     }
 
     fn entity(&mut self, kind: EntityKind, text: &[u8]) -> Result<Option<EntityId>, RowError> {

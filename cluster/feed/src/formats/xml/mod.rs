@@ -6,7 +6,7 @@ mod tokenizer;
 
 use std::cmp::Reverse;
 
-use self::names::{PARENT, ValueNames};
+use self::names::PARENT;
 use self::records::{LateValue, MAX_WAITING, RecordReader};
 use self::tokenizer::Tokenizer;
 use super::layout::Layout;
@@ -39,38 +39,30 @@ pub(crate) fn read(
     options: &Options,
     intake: &mut Intake<'_>,
 ) -> Result<(), Error> {
-    let mut named = options
-        .columns
-        .named()
-        .chain(options.conditions.iter().map(|condition| condition.column.as_str()));
-    if named.any(|column| columns::position(column).is_some()) {
+    if options.named_columns().any(|column| columns::position(column).is_some()) {
         return Err(Error::Columns(
             "the file is XML, whose values have no positions: give their names".into(),
         ));
     }
-    let mut records = RecordReader::new(
-        Tokenizer::new(text),
-        ValueNames::new(options),
-        options.record.as_deref(),
-    );
+    let mut records = RecordReader::new(Tokenizer::new(text), options);
     let encoding = records.tokenizer.encoding;
     let record = options.record.as_deref().unwrap_or_default();
-    intake.preview().format = format!("XML in {encoding}, with a row for each {record}");
+    intake.report.preview.format = format!("XML in {encoding}, with a row for each {record}");
     if !records.fill()? {
         intake.warn([no_records_warning(&records, options)?]);
         return Ok(());
     }
     let mut table = Table::new(layout(&mut records, options)?, TableOrigin::Records, options)?;
     while records.fill()? {
-        if records.names.columns.len() > table.layout().header.len() {
+        if records.names.columns.len() > table.layout.header.len() {
             table.widen(layout(&mut records, options)?)?;
         }
         take_late_values(&mut records, &mut table)?;
         let Some((row, repeated)) = records.pop() else { break };
-        match repeated.into_iter().find(|&column| table.layout().uses(column)) {
+        match repeated.into_iter().find(|&column| table.layout.uses(column)) {
             Some(column) => table.refuse(
                 &row,
-                &(table.layout().field_at(column), RowError::SeveralValues),
+                &(table.layout.field_at(column), RowError::SeveralValues),
                 intake,
             ),
             None => {
@@ -86,11 +78,8 @@ pub(crate) fn read(
             records.names.seen()
         )));
     }
-    intake.warn(warnings(&records).chain(deleting_element_warning(
-        &records,
-        table.layout(),
-        options,
-    )));
+    intake.warn(warnings(&records));
+    intake.warn(deleting_element_warning(&records, &table.layout, options));
     table.finish(false, intake)
 }
 
@@ -113,14 +102,14 @@ fn layout(records: &mut RecordReader<'_>, options: &Options) -> Result<Layout, E
 fn take_late_values(records: &mut RecordReader<'_>, table: &mut Table<'_>) -> Result<(), Error> {
     for LateValue { column, text, line } in std::mem::take(&mut records.late) {
         let name = &records.names.columns[column].name;
-        let layout = table.layout();
+        let layout = &table.layout;
         if layout.field_at(column) == Some(Field::Count) {
             let row = TableRow::of_cells(
                 line,
                 (0..=column).map(|index| (index == column).then_some(("", text.as_str()))),
             );
             table
-                .count(&row)
+                .read_declared_count(&row)
                 .map_err(|(_, problem)| Error::Xml { line, cause: problem.to_string() })?;
         } else if layout.uses(column) {
             let cause = format!(
@@ -138,7 +127,7 @@ fn no_records_warning(records: &RecordReader<'_>, options: &Options) -> Result<S
     let mut tags = Vec::from_iter(&records.tags);
     tags.sort_by_key(|(_, tag)| Reverse(tag.count));
     let repeats = tags.first().is_some_and(|(_, tag)| tag.count > 1);
-    let seen = text::list(tags.iter().map(|(name, _)| name.as_bytes()));
+    let seen = text::list(tags.iter().map(|(name, _)| name));
     let remedy = format!(
         "give --record the element that holds one number, range or prefix; the file has {seen}"
     );
@@ -154,8 +143,7 @@ fn no_records_warning(records: &RecordReader<'_>, options: &Options) -> Result<S
 }
 
 fn warnings(records: &RecordReader<'_>) -> impl Iterator<Item = String> + use<> {
-    let others =
-        records.tags.iter().filter(|(_, tag)| tag.has_numbers).map(|(name, _)| name.as_bytes());
+    let others = records.tags.iter().filter(|(_, tag)| tag.has_numbers).map(|(name, _)| name);
     let others = Some(text::list(others)).filter(|others| !others.is_empty()).map(|others| {
         format!("the numbers in {others} were passed over; if they count, give --record an element that all numbers are in, or import them apart")
     });
@@ -163,7 +151,7 @@ fn warnings(records: &RecordReader<'_>) -> impl Iterator<Item = String> + use<> 
         format!(
             "records stand in both {}, and were loaded alike; if that says what they do, give --columns action={PARENT} \
              with --actions, or pick them with --where {PARENT}=PATH",
-            text::list(records.parents.iter().map(|path| path.as_bytes())).replacen(", ", " and ", 1)
+            text::list(&records.parents).replacen(", ", " and ", 1)
         )
     });
     others.into_iter().chain(parents)
@@ -179,12 +167,8 @@ fn deleting_element_warning(
     let has_explicit_action =
         options.delete || layout.has(Field::Action) || records.names.parent().is_some();
     // "DisconnectDate" names a value, which may be empty.
-    let deletes = |name: &str| {
-        is_not_in_force(name.as_bytes())
-            && !["date", "time", "reason"]
-                .iter()
-                .any(|suffix| name.to_lowercase().ends_with(suffix))
-    };
+    let is_value = |name: &str| ["date", "time", "reason"].iter().any(|end| name.ends_with(end));
+    let deletes = |name: &str| is_not_in_force(name.as_bytes()) && !is_value(&name.to_lowercase());
     let mut candidates =
         records.tags.iter().filter(|(name, _)| !has_explicit_action && deletes(name));
     let (name, line) = candidates

@@ -28,11 +28,7 @@ pub(super) struct ValueNames {
 impl ValueNames {
     pub(super) fn new(options: &Options) -> Self {
         let mut names = Self::default();
-        for name in options
-            .columns
-            .named()
-            .chain(options.conditions.iter().map(|condition| condition.column.as_str()))
-        {
+        for name in options.named_columns() {
             let column = column_of(name, &mut names.columns, &mut names.by_folded);
             if name.contains(['/', '@']) {
                 let steps = name.split(['/', '@']).filter(|step| !step.is_empty());
@@ -70,12 +66,8 @@ impl ValueNames {
 
     /// The names that the file has had, as a list for a message.
     pub(super) fn seen(&self) -> String {
-        text::list(
-            self.columns
-                .iter()
-                .filter(|column| column.is_seen)
-                .map(|column| column.name.as_bytes()),
-        )
+        let seen = self.columns.iter().filter(|column| column.is_seen);
+        text::list(seen.map(|column| &column.name))
     }
 }
 

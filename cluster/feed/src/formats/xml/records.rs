@@ -15,6 +15,7 @@ use super::tokenizer::{Token, Tokenizer};
 use crate::container::lines::DOS_EOF;
 use crate::error::Error;
 use crate::formats::row::TableRow;
+use crate::options::Options;
 use crate::text;
 use crate::values::spelling;
 
@@ -100,11 +101,12 @@ pub(super) struct RecordReader<'a> {
 }
 
 impl<'a> RecordReader<'a> {
-    pub(super) fn new(tokenizer: Tokenizer<'a>, names: ValueNames, record: Option<&str>) -> Self {
-        let record = record.map(|name| text::fold(name.rsplit(':').next().unwrap_or(name)));
+    pub(super) fn new(tokenizer: Tokenizer<'a>, options: &Options) -> Self {
+        let given = options.record.as_deref();
+        let record = given.map(|name| text::fold(name.rsplit(':').next().unwrap_or(name)));
         Self {
             tokenizer,
-            names,
+            names: ValueNames::new(options),
             tags: IndexMap::default(),
             record,
             open: Vec::new(),

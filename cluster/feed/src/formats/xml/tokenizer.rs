@@ -85,12 +85,8 @@ impl<'a> Tokenizer<'a> {
         loop {
             self.buffer.clear();
             self.reader.get_mut().bytes_since_event = 0;
-            match self
-                .reader
-                .read_event_into(&mut self.buffer)
-                .map_err(|error| error.to_string())
-                .and_then(token)
-            {
+            let event = self.reader.read_event_into(&mut self.buffer);
+            match event.map_err(|error| error.to_string()).and_then(token) {
                 Ok(Some(token)) => return Ok(token),
                 Ok(None) => {}
                 Err(cause) => {
@@ -110,7 +106,7 @@ fn encoding_of(start: &[u8]) -> &'static Encoding {
         .find(|before| before.trim_ascii_end().ends_with(b"encoding="))
         .and_then(|_| quoted.next());
     let declared = label.and_then(Encoding::for_label).map(Encoding::output_encoding);
-    match text::likeliest_encoding([start]) {
+    match text::likeliest_encoding(start) {
         _ if start.is_ascii() => declared.unwrap_or(UTF_8),
         likeliest if likeliest == UTF_8 => UTF_8,
         likeliest => declared.filter(|declared| *declared != UTF_8).unwrap_or(likeliest),
@@ -126,14 +122,9 @@ fn token(event: Event<'_>) -> Result<Option<Token>, String> {
         Event::CData(text) => Some(Token::Text(text.xml10_content().into())),
         Event::GeneralRef(reference) => {
             let character = reference.resolve_char_ref().map_err(|error| error.to_string())?;
-            let text = character
-                .map(String::from)
-                .or_else(|| resolve_xml_entity(&reference).map(String::from));
-            Some(Token::Text(
-                text.ok_or_else(|| {
-                    format!("the entity &{}; is not one of XML's own", &*reference)
-                })?,
-            ))
+            let entity = || resolve_xml_entity(&reference).map(String::from);
+            let unknown = || format!("the entity &{}; is not one of XML's own", &*reference);
+            Some(Token::Text(character.map(String::from).or_else(entity).ok_or_else(unknown)?))
         }
         Event::DocType(doctype) if doctype.contains('[') => {
             return Err("it has a DTD, which may change its values".into());
