@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use enumd_chaos::{Process, Scenario, Settings, Signal, wait_for};
 
-use support::{PROGRAM, Ran, Rig, WAIT_TIMEOUT, enumd};
+use support::{PROGRAM, Ran, Rig, WAIT_TIMEOUT, enumd, until};
 
 /// Clusters run one at a time, so that they do not starve each other.
 fn run_alone() -> MutexGuard<'static, ()> {
@@ -126,8 +126,7 @@ fn no_process_outlives_a_run_that_is_interrupted_or_killed() {
         assert_eq!(started.len(), 4, "three cards and a balancer");
         run.signal(signal);
         let status = wait_for("the run to end", WAIT_TIMEOUT, || run.exited()).unwrap();
-        let all_gone = || started.iter().all(|&(pid, _)| state(pid) == 'Z').then_some(());
-        wait_for("its children to end", WAIT_TIMEOUT, all_gone).unwrap();
+        until("its children to end", || started.iter().all(|&(pid, _)| state(pid) == 'Z'));
         if signal == Signal::INT {
             assert_eq!((status.code(), fs::read_dir(&work).unwrap().count()), (Some(1), 0));
             assert!(

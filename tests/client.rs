@@ -35,15 +35,13 @@ fn enumd(card: &MockCard, line: &str) -> Command {
     support::enumd(&line.replace("CARD", &card.address.to_string()))
 }
 
-/// The exit status, standard output and standard error.
-fn run(card: &MockCard, line: &str) -> (i32, String, String) {
-    let Ran { status, out, err } = Ran::of(&mut enumd(card, line));
-    (status, out, err)
+fn run(card: &MockCard, line: &str) -> Ran {
+    Ran::of(&mut enumd(card, line))
 }
 
 #[test]
 fn lookup_prints_the_contacts_best_first_and_notes_a_broken_record() {
-    let (status, out, err) = run(&card(Mode::Healthy), "lookup +12025550101 --server CARD");
+    let Ran { status, out, err } = run(&card(Mode::Healthy), "lookup +12025550101 --server CARD");
     assert_eq!(out, "sip:+12025550101@example.com q=0.99\nsip:back\\slash@example.com q=0.98\n");
     assert!(status == 0 && err.contains("skipped the record 10 20"), "{err}");
 }
@@ -52,7 +50,7 @@ fn lookup_prints_the_contacts_best_first_and_notes_a_broken_record() {
 fn lookup_takes_every_setting() {
     let line = "lookup tel:+1-202-555-0101 --server CARD --suffix e164.example. --service voice \
                 --tel-params ;npdi --infrastructure txt --branch-label c";
-    assert_eq!(run(&card(Mode::Healthy), line).1, "sip:c@x;npdi q=0.99\n");
+    assert_eq!(run(&card(Mode::Healthy), line).out, "sip:c@x;npdi q=0.99\n");
 }
 
 #[test]
@@ -65,14 +63,14 @@ fn servers_are_listed_in_any_way_and_a_dead_one_is_passed_over() {
         format!("lookup {NUMBER} --server CARD,{named}"),
         format!("lookup --server CARD {named} {NUMBER}"),
     ] {
-        assert_eq!(run(&dead, &line).1.lines().count(), 2, "{line}");
+        assert_eq!(run(&dead, &line).out.lines().count(), 2, "{line}");
     }
 }
 
 #[test]
 fn json_has_the_portability_fields_and_survives_a_backslash() {
     let card = card(Mode::Healthy);
-    let json = |line| serde_json::from_str::<Value>(&run(&card, line).1).unwrap();
+    let json = |line| serde_json::from_str::<Value>(&run(&card, line).out).unwrap();
     let expected = json!({
         "number": PORTED,
         "name": "2.0.1.0.5.5.5.2.0.2.1.e164.arpa.",
@@ -116,7 +114,8 @@ fn route_prints_each_outcome() {
         ),
     ] {
         let line = format!("route {arguments} --server CARD --home-domain home.example");
-        assert_eq!(run(&card, &line), (0, outcome.into(), reason.into()), "{arguments}");
+        let Ran { status, out, err } = run(&card, &line);
+        assert_eq!((status, out, err), (0, outcome.into(), reason.into()), "{arguments}");
     }
 }
 
@@ -143,7 +142,7 @@ fn each_failure_has_its_status_and_names_its_cause() {
         (Mode::Code(ResponseCode::ServFail), lookup, 3, "SERVFAIL"),
         (Mode::Killed, "route tel:+12025550101 --server CARD --home-domain x", 3, "no card"),
     ] {
-        let (code, out, err) = run(&card(mode), line);
+        let Ran { status: code, out, err } = run(&card(mode), line);
         assert_eq!((code, out.as_str()), (status, ""), "{line}: {err}");
         assert!(err.contains(cause), "{line}: {err}");
     }

@@ -8,23 +8,22 @@ use crate::history::{Action, Card, History, Time, WriteOutcome, seconds};
 
 /// Each figure's label and value.
 pub(crate) fn figures(history: &History) -> Vec<(&'static str, String)> {
-    let balanced: Vec<_> =
-        history.queries.iter().filter(|query| query.what.card.is_none()).collect();
-    let answered = balanced.iter().filter(|query| query.what.answer().is_some());
+    let balanced: Vec<_> = history.queries_to(None).collect();
+    let answered = balanced.iter().filter(|query| query.answer().is_some());
     let mut delays: Vec<_> = answered.map(|query| query.end - query.start).collect();
     delays.sort_unstable();
     let delay = |percent: usize| {
         let index = delays.len().saturating_sub(1) * percent / 100;
         delays.get(index).map_or(0.0, |&delay| seconds(delay) * 1000.0)
     };
-    let done = history.writes.iter().filter(|write| write.what.is_done()).count();
+    let done = history.writes.iter().filter(|write| write.is_done()).count();
     let heals = history.actions.iter().filter(|(_, action)| *action == Action::Heal);
     let recovery = heals.filter_map(|&(at, _)| Some(agreement(history, at)? - at)).max();
     let alarms: Vec<_> = alarms(history).iter().map(u64::to_string).collect();
     let [median, p99, longest] = [50, 99, 100].map(delay);
     let direct = history.queries.len() - balanced.len();
     let longest_direct = seconds(longest_direct_delay(history)) * 1000.0;
-    let outcomes = history.writes.iter().map(|write| &write.what.outcome);
+    let outcomes = history.writes.iter().map(|write| &write.outcome);
     let scheduled =
         outcomes.filter(|outcome| matches!(outcome, WriteOutcome::Scheduled { .. })).count();
     let unknown = history.writes.len() - done - scheduled;
@@ -55,8 +54,8 @@ pub(crate) fn leaders(history: &History) -> Vec<(Time, Card)> {
     let workload_start = workload_start(history);
     let mut terms = BTreeMap::new();
     for sample in history.samples.iter().filter(|sample| sample.start >= workload_start) {
-        if let Some(leader) = sample.what.leader {
-            terms.entry(sample.what.term).or_insert((sample.end, leader));
+        if let Some(leader) = sample.leader {
+            terms.entry(sample.term).or_insert((sample.end, leader));
         }
     }
     terms.into_values().collect()
@@ -68,7 +67,7 @@ pub(crate) fn alarms(history: &History) -> BTreeSet<u64> {
     const NOTICES: [u64; 2] = [400, 423];
     let workload_start = workload_start(history);
     let samples = history.samples.iter().filter(|sample| sample.start >= workload_start);
-    let alarms = samples.flat_map(|sample| sample.what.alarms());
+    let alarms = samples.flat_map(|sample| sample.alarms());
     alarms
         .map(|alarm| alarm.uam)
         .filter(|&uam| !is_clearing(uam) && !NOTICES.contains(&uam))
@@ -77,7 +76,7 @@ pub(crate) fn alarms(history: &History) -> BTreeSet<u64> {
 
 /// The longest time in which no card acknowledged a write, though the writers were not held.
 fn longest_write_gap(history: &History) -> Time {
-    let done = history.writes.iter().filter(|write| write.what.is_done());
+    let done = history.writes.iter().filter(|write| write.is_done());
     // Each acknowledgement, and each time that the writers were released (true) or held (false).
     let mut moments: Vec<_> = done.map(|write| (write.end, None)).collect();
     moments.extend(history.actions.iter().filter_map(|(at, action)| match action {

@@ -2,9 +2,9 @@
 //! `history.json`, so its serialised names must not change.
 
 use std::borrow::Borrow;
-use std::fmt;
 use std::time::Instant;
 
+use derive_more::{Deref, Display};
 use parking_lot::{Mutex, MutexGuard};
 use serde::Serialize;
 
@@ -50,13 +50,19 @@ impl History {
     pub(crate) fn first_time_of(&self, wanted: &Action) -> Option<Time> {
         self.actions.iter().find(|(_, action)| action == wanted).map(|&(at, _)| at)
     }
+
+    /// The queries that were sent to `card`, or to the balancer for `None`.
+    pub(crate) fn queries_to(&self, card: Option<Card>) -> impl Iterator<Item = &Timed<Query>> {
+        self.queries.iter().filter(move |query| query.card == card)
+    }
 }
 
 /// A request or a wait, with the times at which it began and ended.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Deref, Serialize)]
 pub(crate) struct Timed<T> {
     pub start: Time,
     pub end: Time,
+    #[deref]
     #[serde(flatten)]
     pub what: T,
 }
@@ -72,47 +78,69 @@ pub(crate) fn since<T>(
 
 /// One step of a scenario. A fault is recorded before it is injected, and its end after it is
 /// undone.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, Display, PartialEq, Serialize)]
 pub(crate) enum Action {
+    #[display("start card {}", loc(_0))]
     Start(Card),
+    #[display("kill card {}", loc(_0))]
     Kill(Card),
+    #[display("stop card {}", loc(_0))]
     Terminate(Card),
+    #[display("freeze card {}", loc(_0))]
     Freeze(Card),
+    #[display("thaw card {}", loc(_0))]
     Thaw(Card),
+    #[display("inhibit card {}", loc(_0))]
     Inhibit(Card),
+    #[display("allow card {}", loc(_0))]
     Allow(Card),
+    #[display("wipe card {}", loc(_0))]
     Wipe(Card),
     /// The card will restart at a new peer address.
+    #[display("give card {} a new peer address", loc(_0))]
     Move(Card),
+    #[display("damage the {_1} of card {}", loc(_0))]
     Damage(Card, DataPart),
+    #[display("fill the disk of card {}", loc(_0))]
     FillDisk(Card),
     /// The card is sent more queries a second than this, its limit.
+    #[display("flood card {}", loc(_0))]
     Flood(Card, u64),
     #[serde(rename = "Ebb")]
+    #[display("stop flooding card {}", loc(_0))]
     EndFlood(Card),
     /// Links between cards are changed, as the text describes.
     Links(String),
     /// An import begins.
+    #[display("begin an import")]
     Load,
     /// The importing command is killed.
+    #[display("kill the importing command")]
     KillLoader,
     /// These cards can reach no majority until the next `Heal`.
+    #[display("cards {} have no majority", locs(_0))]
     Minority(Vec<Card>),
     /// All faults are about to be undone.
+    #[display("undo the faults")]
     Heal,
     /// Writers are held until the next `Settled`, so that levels can be compared.
     #[serde(rename = "Pause")]
+    #[display("hold the writers")]
     HoldWriters,
     /// All cards agree and have no alarm.
     #[serde(rename = "Calm")]
+    #[display("all cards agree")]
     Settled,
     /// Every number is about to be read back from every card.
+    #[display("read every number back")]
     Audit,
+    #[display("end")]
     End,
 }
 
 /// A part of the data that a card keeps in its folder.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Serialize)]
+#[display(rename_all = "lowercase")]
 pub(crate) enum DataPart {
     Snapshot,
     Log,
@@ -148,46 +176,8 @@ impl Action {
     }
 }
 
-impl fmt::Display for Action {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Start(card) => write!(f, "start card {}", loc(card)),
-            Self::Kill(card) => write!(f, "kill card {}", loc(card)),
-            Self::Terminate(card) => write!(f, "stop card {}", loc(card)),
-            Self::Freeze(card) => write!(f, "freeze card {}", loc(card)),
-            Self::Thaw(card) => write!(f, "thaw card {}", loc(card)),
-            Self::Inhibit(card) => write!(f, "inhibit card {}", loc(card)),
-            Self::Allow(card) => write!(f, "allow card {}", loc(card)),
-            Self::Move(card) => write!(f, "give card {} a new peer address", loc(card)),
-            Self::Wipe(card) => write!(f, "wipe card {}", loc(card)),
-            Self::Damage(card, part) => {
-                let part = match part {
-                    DataPart::Snapshot => "snapshot",
-                    DataPart::Log => "log",
-                    DataPart::Tables => "tables",
-                };
-                write!(f, "damage the {part} of card {}", loc(card))
-            }
-            Self::FillDisk(card) => write!(f, "fill the disk of card {}", loc(card)),
-            Self::Flood(card, _) => write!(f, "flood card {}", loc(card)),
-            Self::EndFlood(card) => write!(f, "stop flooding card {}", loc(card)),
-            Self::Links(what) => f.write_str(what),
-            Self::Load => f.write_str("begin an import"),
-            Self::KillLoader => f.write_str("kill the importing command"),
-            Self::Minority(cards) => {
-                write!(f, "cards {} have no majority", locs(cards))
-            }
-            Self::Heal => f.write_str("undo the faults"),
-            Self::HoldWriters => f.write_str("hold the writers"),
-            Self::Settled => f.write_str("all cards agree"),
-            Self::Audit => f.write_str("read every number back"),
-            Self::End => f.write_str("end"),
-        }
-    }
-}
-
 /// One transaction, which gives all its numbers one route.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Serialize)]
 pub(crate) struct Write {
     pub card: Card,
     pub numbers: Vec<Number>,
@@ -218,7 +208,7 @@ impl Write {
 }
 
 /// A successful `numbers get`.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Serialize)]
 pub(crate) struct Read {
     pub card: Card,
     pub number: Number,
@@ -226,7 +216,7 @@ pub(crate) struct Read {
 }
 
 /// A DNS query, and what came back.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Serialize)]
 pub(crate) struct Query {
     /// The card that was asked, or `None` for the balancer.
     pub card: Option<Card>,
@@ -253,7 +243,7 @@ impl Query {
 }
 
 /// The system's status as one card reported it.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Default, Serialize)]
 pub(crate) struct StatusSample {
     pub card: Card,
     pub leader: Option<Card>,
@@ -287,7 +277,7 @@ pub(crate) struct Alarm {
 }
 
 /// A behaviour that a card must show while the scenario waits for it.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Serialize)]
 pub(crate) struct Expectation {
     pub card: Card,
     #[serde(rename = "sign")]

@@ -23,17 +23,7 @@ pub(crate) fn beside_baseline(folder: &Path) -> Result<()> {
         Candidate::card("Baseline", &clusters.baseline, MILLION),
         Candidate::card("This build", &clusters.current, MILLION),
     ];
-    for (title, candidates) in [
-        ("256 source ports", candidates),
-        ("8 source ports, in segments", candidates.map(|candidate| candidate.with_few_ports(true))),
-        ("8 source ports, one by one", candidates.map(|candidate| candidate.with_few_ports(false))),
-    ] {
-        rounds::print_costs(
-            title,
-            &rounds::measure_rounds(2 * rounds::ROUNDS, candidates, Candidate::run)?,
-        );
-    }
-    Ok(())
+    rounds::compare_costs(2 * rounds::ROUNDS, candidates, Candidate::run).map(drop)
 }
 
 /// A card beside the baseline, Knot, NSD and the echoes; then the cost of each kind of answer.
@@ -47,12 +37,8 @@ pub(crate) fn million(folder: &Path) -> Result<()> {
         [&knot, &nsd, &echo, &fast_echo].map(|peer| Candidate::peer(peer, MILLION));
     let old = cards::start_loaded_baseline(folder, MILLION)?;
     let candidates = [card, Candidate::card("Baseline", &old, MILLION), knot, nsd, echo, fast_echo];
-    let many_ports = rounds::measure(candidates)?;
-    rounds::print_costs("256 source ports", &many_ports);
-    let in_segments = rounds::measure(candidates.map(|candidate| candidate.with_few_ports(true)))?;
-    rounds::print_costs("8 source ports, in segments", &in_segments);
-    let one_by_one = rounds::measure(candidates.map(|candidate| candidate.with_few_ports(false)))?;
-    rounds::print_costs("8 source ports, one by one", &one_by_one);
+    let [many_ports, in_segments, one_by_one] =
+        rounds::compare_costs(rounds::ROUNDS, candidates, Candidate::run)?;
     chart::save(&[
         ("From 256 source ports", &many_ports),
         ("From 8 source ports, sent one by one", &one_by_one),
@@ -89,7 +75,7 @@ pub(crate) fn features(folder: &Path) -> Result<()> {
         r#"chg-enum-prof:prn=default:service="E2U+pstn:tel":uri="tel:+{dn};npdi<;rn=+{rn}>""#;
     let plain = cards::start_loaded(&folder.join("plain"), 1, MILLION)?;
     let full = cards::start_loaded(&folder.join("full"), 1, Dataset { edition: 1, ..MILLION })?;
-    cards::import_with(&full, &cards::write_feed(folder, MILLION)?, &["--force"])?;
+    cards::import(&full, &cards::write_feed(folder, MILLION)?, &["--force"])?;
     full.api(1).script(TEMPLATE)?;
     let feed = nested_prefixes(PREFIXES)
         .iter()
@@ -98,7 +84,7 @@ pub(crate) fn features(folder: &Path) -> Result<()> {
     let resident =
         || cards::wait_until_idle(&full).map(|()| Usage::of(full.process(1)).resident() as f64);
     let before = resident()?;
-    cards::import_with(&full, &folder.join("prefixes.csv"), &[])?;
+    cards::import(&full, &folder.join("prefixes.csv"), &[])?;
     println!("Each prefix adds {:.0} bytes.\n", (resident()? - before) / PREFIXES as f64);
     let candidates = [
         Candidate::card("Plain", &plain, MILLION),

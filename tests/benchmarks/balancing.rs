@@ -37,29 +37,17 @@ pub(crate) fn cost(folder: &Path) -> Result<()> {
         cluster.cards().for_each(|card| Usage::of(cluster.process(card)).move_to_client_core());
         candidate.run()
     };
-    rounds::print_costs(
-        "256 source ports",
-        &rounds::measure_rounds(rounds::ROUNDS, [ours, old, theirs], run)?,
-    );
-    for (title, segments) in
-        [("8 source ports, in segments", true), ("8 source ports, one by one", false)]
-    {
-        let candidates = [ours, old, theirs].map(|candidate| candidate.with_few_ports(segments));
-        rounds::print_costs(title, &rounds::measure_rounds(rounds::ROUNDS, candidates, run)?);
-    }
+    rounds::compare_costs(rounds::ROUNDS, [ours, old, theirs], run)?;
+
     let at_rate = |rate| move |candidate: Candidate| candidate.with(|plan| plan.rate = Some(rate));
     // The relay has the usual small buffers, so it runs only at the low rate.
     let relay = launcher.relay()?;
     let slow = [ours, old, theirs, Candidate::peer(&relay, DATASET), direct].map(at_rate(1000));
-    rounds::print_delays(
-        "1000 queries a second",
-        &rounds::measure_rounds(rounds::ROUNDS, slow, run)?,
-    );
+    let delays = rounds::measure_rounds(rounds::ROUNDS, slow, run)?;
+    rounds::print_delays("1000 queries a second", &delays);
     let fast = [ours, old, theirs, direct].map(at_rate(20_000));
-    rounds::print_delays(
-        "20000 queries a second",
-        &rounds::measure_rounds(rounds::ROUNDS, fast, run)?,
-    );
+    let delays = rounds::measure_rounds(rounds::ROUNDS, fast, run)?;
+    rounds::print_delays("20000 queries a second", &delays);
     Ok(())
 }
 

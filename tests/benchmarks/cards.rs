@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use enumd_chaos::loadgen::{self, Dataset};
 use enumd_chaos::{Cluster, Process, wait_for};
+use enumd_config::Time;
 
 use crate::baseline::{self, PerRelease};
 use crate::http::Client;
@@ -94,12 +95,12 @@ pub(crate) fn write_feed(folder: &Path, dataset: Dataset) -> Result<PathBuf> {
     Ok(path)
 }
 
-pub(crate) fn import(cluster: &Cluster, feed: &Path) -> Result<()> {
-    import_with(cluster, feed, &["--replace", "--force"]).map(drop)
+pub(crate) fn replace_numbers(cluster: &Cluster, feed: &Path) -> Result<()> {
+    import(cluster, feed, &["--replace", "--force"]).map(drop)
 }
 
 /// Runs `enumd numbers import`, and returns its output.
-pub(crate) fn import_with(cluster: &Cluster, feed: &Path, flags: &[&str]) -> Result<String> {
+pub(crate) fn import(cluster: &Cluster, feed: &Path, flags: &[&str]) -> Result<String> {
     let output = cluster.command(1).args(["numbers", "import"]).args(flags).arg(feed).output()?;
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     Ok(String::from_utf8(output.stdout)?)
@@ -108,7 +109,7 @@ pub(crate) fn import_with(cluster: &Cluster, feed: &Path, flags: &[&str]) -> Res
 /// Imports `feed`, and returns the time until every card answers from it.
 pub(crate) fn load(cluster: &Cluster, feed: &Path, dataset: Dataset) -> Result<Duration> {
     let start = Instant::now();
-    import(cluster, feed)?;
+    replace_numbers(cluster, feed)?;
     cluster
         .cards()
         .try_for_each(|card| wait_for_answer(cluster.dns(card), cluster.process(card), dataset))?;
@@ -195,7 +196,13 @@ impl PortingClient {
     /// Adds the number with this serial, as a larger dataset would have it.
     pub(crate) fn port(&self, serial: u64) -> Result<()> {
         let rn = Dataset::new(serial + 1).routing_number(serial).expect("it is the last");
-        let path = format!("/api/v1/numbers/{}", Dataset::number(serial));
+        self.set_route(Dataset::number(serial), rn, None)
+    }
+
+    /// Gives `number` the routing number `rn`, now or `at` a set time.
+    pub(crate) fn set_route(&self, number: u64, rn: u64, at: Option<Time>) -> Result<()> {
+        let query = at.map(|at| format!("?at={at}")).unwrap_or_default();
+        let path = format!("/api/v1/numbers/{number}{query}");
         self.0.send("PUT", &path, &format!(r#"{{"rn": "{rn}"}}"#))
     }
 }

@@ -30,7 +30,7 @@ pub(crate) fn beside_baseline(folder: &Path) -> Result<()> {
             let cluster = Cluster::of(1, program, data.path())?;
             for times in [first_imports, replacements] {
                 let start = Instant::now();
-                cards::import(&cluster, &feed)?;
+                cards::replace_numbers(&cluster, &feed)?;
                 times.push(start.elapsed().as_secs_f64());
             }
         }

@@ -14,9 +14,8 @@ use enumd_config::Time;
 use enumd_sys::now_ms;
 
 use crate::baseline::{self, PerRelease};
-use crate::cards;
-use crate::http::Client;
-use crate::table::{self, median, megabytes};
+use crate::cards::{self, PortingClient};
+use crate::table::{self, Spread, megabytes, spread};
 use crate::usage::Usage;
 use crate::writes::in_parallel;
 
@@ -55,18 +54,8 @@ fn write_changes(
     Ok(path)
 }
 
-fn port(client: &Client, change: u64, at: Option<Time>) -> Result<()> {
-    let query = at.map(|at| format!("?at={at}")).unwrap_or_default();
-    let rn = new_routing_number(change);
-    client.send(
-        "PUT",
-        &format!("/api/v1/numbers/{}{query}", number(change)),
-        &format!(r#"{{"rn": "{rn}"}}"#),
-    )
-}
-
-fn client(cluster: &Cluster) -> Client {
-    Client::new(cluster.admin(1), Some(cluster.token()))
+fn port(client: &PortingClient, change: u64, at: Option<Time>) -> Result<()> {
+    client.set_route(number(change), new_routing_number(change), at)
 }
 
 fn resident(cluster: &Cluster) -> u64 {
@@ -81,14 +70,14 @@ fn make_changes(cluster: &Cluster, folder: &Path, left: u64) -> Result<()> {
     const DAILY: u64 = 100_000;
     const LARGE_FROM: u64 = 8_500_000;
     in_parallel(CLIENTS, |nth| {
-        let client = client(cluster);
+        let client = PortingClient::new(cluster, 1);
         (u64::from(nth)..SINGLES)
             .step_by(CLIENTS as usize)
             .try_for_each(|change| port(&client, change, None))
     })?;
     let daily = (SINGLES..LARGE_FROM).step_by(DAILY as usize).map(|first| first..first + DAILY);
     for changes in daily.chain(std::iter::once(LARGE_FROM..CHANGES - left)) {
-        cards::import_with(cluster, &write_changes(folder, changes, None)?, &[])?;
+        cards::import(cluster, &write_changes(folder, changes, None)?, &[])?;
     }
     cards::wait_until_idle(cluster)
 }
@@ -103,7 +92,7 @@ pub(crate) fn beside_baseline(folder: &Path) -> Result<()> {
     let mut change_ms = PerRelease::<Vec<f64>>::default();
     for first in (CHANGES - left..CHANGES).step_by(PORTS_A_ROUND as usize) {
         for (cluster, times) in clusters.both().into_iter().zip(change_ms.both_mut()) {
-            let client = client(cluster);
+            let client = PortingClient::new(cluster, 1);
             let start = Instant::now();
             (first..first + PORTS_A_ROUND).try_for_each(|change| port(&client, change, None))?;
             times.push(start.elapsed().as_secs_f64() * 1e3 / PORTS_A_ROUND as f64);
@@ -142,12 +131,9 @@ fn time_history_lookups(cluster: &Cluster) -> Result<()> {
         let rn = history["changes"][0]["new"]["rn"].as_str().and_then(|rn| rn.parse().ok());
         ensure!(rn == Some(new_routing_number(change)), "{history}");
     }
-    let longest = times.iter().copied().fold(0.0, f64::max);
-    println!(
-        "One number's history, of {} asked: {:.2} ms, and {longest:.2} ms at most.\n",
-        times.len(),
-        median(times)
-    );
+    let asked = times.len();
+    let Spread { median, max, .. } = spread(times);
+    println!("One number's history, of {asked} asked: {median:.2} ms, and {max:.2} ms at most.\n");
     Ok(())
 }
 
@@ -179,7 +165,7 @@ pub(crate) fn schedule(folder: &Path) -> Result<()> {
         for change in changes {
             let at = soon(600);
             let leader = cluster.leader().context("no card leads")?;
-            port(&client(&cluster), change, Some(at))?;
+            port(&PortingClient::new(&cluster, 1), change, Some(at))?;
             if kills_leader {
                 thread::sleep(Duration::from_millis(at.ms().saturating_sub(now_ms() + 100)));
                 cluster.kill(leader);
@@ -190,11 +176,8 @@ pub(crate) fn schedule(folder: &Path) -> Result<()> {
                 cluster.settle()?;
             }
         }
-        rows.push(format!(
-            "{name} | {:.0} | {:.0}",
-            median(late.clone()),
-            late.into_iter().fold(0.0, f64::max)
-        ));
+        let Spread { median, max, .. } = spread(late);
+        rows.push(format!("{name} | {median:.0} | {max:.0}"));
     }
     drop(cluster);
 
@@ -206,7 +189,7 @@ pub(crate) fn schedule(folder: &Path) -> Result<()> {
     ] {
         let path = write_changes(folder, changes.clone(), None)?;
         let at = soon(10_000);
-        cards::import_with(&cluster, &path, &["--at", &at.to_string()])?;
+        cards::import(&cluster, &path, &["--at", &at.to_string()])?;
         rows.push(format!("{name} | {:.0} |", lateness(&cluster, changes.start, at)?));
     }
     drop(cluster);
@@ -221,11 +204,11 @@ pub(crate) fn schedule(folder: &Path) -> Result<()> {
         Some(&|change| Time::from_ms(first_ms + 1000 * change)),
     )?;
     let start = Instant::now();
-    cards::import_with(&cluster, &path, &[])?;
+    cards::import(&cluster, &path, &[])?;
     let took = start.elapsed();
     cards::wait_until_idle(&cluster)?;
     let at = soon(600);
-    port(&client(&cluster), 3 * MILLION, Some(at))?;
+    port(&PortingClient::new(&cluster, 1), 3 * MILLION, Some(at))?;
     rows.push(format!(
         "One port, with a million others pending | {:.0} |",
         lateness(&cluster, 3 * MILLION, at)?

@@ -155,7 +155,7 @@ struct SwitchChecker<'a> {
 }
 
 impl Watcher for SwitchChecker<'_> {
-    const JUDGE_EVERY: u64 = 1;
+    const CHECK_EVERY: u64 = 1;
 
     fn accepts(&mut self, old: Dataset, serial: u64, reply: &[u8]) -> bool {
         let is_new = loadgen::is_right(self.next, serial, reply);
@@ -255,7 +255,7 @@ fn measure_shape(
     let mut cluster = cards::start(folder.path(), 1)?;
     let empty = largest(&cluster, Usage::resident);
     let start = Instant::now();
-    cards::import(&cluster, &path)?;
+    cards::replace_numbers(&cluster, &path)?;
     let time = start.elapsed();
     let measure = |cluster: &Cluster| {
         cards::wait_until_idle(cluster)?;

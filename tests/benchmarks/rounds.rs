@@ -119,6 +119,24 @@ pub(crate) fn measure_rounds<const N: usize>(
     Ok(measurements)
 }
 
+/// Measures the candidates from 256 source ports, from 8 in segments, and from 8 one by one.
+/// Prints the costs of each, and returns the measurements in that order.
+pub(crate) fn compare_costs<const N: usize>(
+    rounds: usize,
+    candidates: [Candidate; N],
+    run: impl Fn(&Candidate) -> Result<(Report, Duration)>,
+) -> Result<[[Measurement; N]; 3]> {
+    let compare = |title, candidates| {
+        measure_rounds(rounds, candidates, &run).inspect(|measured| print_costs(title, measured))
+    };
+    let few_ports = |segments| candidates.map(|candidate| candidate.with_few_ports(segments));
+    Ok([
+        compare("256 source ports", candidates)?,
+        compare("8 source ports, in segments", few_ports(true))?,
+        compare("8 source ports, one by one", few_ports(false))?,
+    ])
+}
+
 impl Measurement {
     /// Microseconds of server CPU for each answer.
     pub(crate) fn cost(&self) -> f64 {

@@ -51,7 +51,7 @@ fn a_leader_whose_clock_jumps_fires_nothing_early_hands_over_and_raises_the_alar
         let at = in_ms(4000);
         rig.line(&format!("numbers set {NUMBER} --rn {rn} --at {at}")).ok();
         set_clock(&rig, leader, offset);
-        rig.run(leader, &["numbers", "set", "12025550103", "--rn", rn]).ok();
+        rig.port(leader, "12025550103", rn);
         until("another card leads", || rig.leader().is_some_and(|card| card != leader));
         until("the alarm stands", || rig.line("status").out.contains(words));
         rig.comes_to_route(leader, NUMBER, rn);

@@ -84,8 +84,7 @@ fn the_console_shows_the_state_as_cards_fail_and_return() {
         let restarted_ms = enumd_sys::now_ms();
         rig.kill(1);
         tab.wait_for_text("#system", "This card is not answering: the card cannot be reached");
-        rig.start(1).unwrap();
-        rig.settle().unwrap();
+        rig.restart(1);
         tab.wait_for_text("#system", "UAM 121");
         tab.until(&format!(
             "import('/console/api.js').then((api) => api.getEvents(0, 1000)).then(({{items}}) =>

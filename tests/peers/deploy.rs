@@ -157,8 +157,8 @@ fn operate(hosts: &[Host]) {
         assert_answers(hosts, "12025550190");
     }
     page.run_next_block(hosts);
-    let ended = || hosts[2].run("tail -n 20 $JOURNAL").contains("WARN stopping").then_some(());
-    wait_for("the deleted card to end", WAIT_TIMEOUT, ended).unwrap();
+    let has_ended = || hosts[2].run("tail -n 20 $JOURNAL").contains("WARN stopping");
+    until("the deleted card to end", has_ended);
     wait_in_service(&hosts[1], 2);
     assert!(page.run_next_block(hosts).contains("dlt-card:loc=1102"));
     assert!(page.0.is_empty(), "blocks that were not run: {:?}", page.0);

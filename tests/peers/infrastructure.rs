@@ -18,10 +18,6 @@ fn ip(line: &str) {
     succeed(Command::new("ip").args(line.split(' ')));
 }
 
-fn accepts_change(rig: &Rig, card: usize, rn: &str) -> bool {
-    rig.run(card, &["numbers", "set", NUMBER, "--rn", rn]).status == 0
-}
-
 /// Delays each fsync of the card by `delay`, until the returned process is dropped.
 fn slow_disk(rig: &Rig, card: usize, delay: &str) -> Process {
     let mut strace = Command::new("strace");
@@ -39,7 +35,7 @@ fn a_leader_is_elected_though_every_sync_is_slow() {
     let others = Vec::from_iter(rig.cards().filter(|card| *card != leader));
     let _disks = Vec::from_iter(others.iter().map(|&card| slow_disk(&rig, card, "700ms")));
     rig.kill(leader);
-    until("a change is taken", || accepts_change(&rig, others[0], "1"));
+    until("a change is taken", || rig.try_port(others[0], NUMBER, "1").status == 0);
 }
 
 #[test]
@@ -50,7 +46,7 @@ fn a_leader_whose_disk_hangs_is_replaced_and_a_card_starts_on_such_a_disk() {
     let other = leader % 3 + 1;
     let disk = slow_disk(&rig, leader, "1000s");
     until("another card leads", || {
-        accepts_change(&rig, other, "1") && rig.leader() != Some(leader)
+        rig.try_port(other, NUMBER, "1").status == 0 && rig.leader() != Some(leader)
     });
     until("the alarm names the disk", || {
         rig.run(other, &["status"]).out.contains("Disk does not answer")

@@ -15,11 +15,8 @@ fn a_card_conforms_to_its_openapi_description() {
     isolated(|| {
         let rig = Rig::closed(1);
         rig.cmd(1, include_str!("../../src/commands/demo/sample.cmd"));
-        rig.api(1)
-            .request("POST", "/api/v1/ports", include_str!("../../src/commands/demo/sample.json"))
-            .unwrap()
-            .ok()
-            .unwrap();
+        let ports = include_str!("../../src/commands/demo/sample.json");
+        rig.api(1).request("POST", "/api/v1/ports", ports).unwrap().ok().unwrap();
         rig.line("numbers set 12025550101 --rn 42 --at 2099-01-01T00:00:00Z").ok();
         rig.file("in/1.csv", "number,rn\nnone,1\n");
         rig.line("numbers follow in --settle 0").fails(1, "is refused");
@@ -30,16 +27,8 @@ fn a_card_conforms_to_its_openapi_description() {
             .arg("run")
             .arg(format!("http://{}/api/v1/openapi.json", rig.admin(1)));
         run.args(["--header", &format!("Authorization: Bearer {}", rig.token())]);
-        run.args([
-            "--checks",
-            "all",
-            "--exclude-checks",
-            EXCLUDED_CHECK,
-            "--seed",
-            "1",
-            "--max-examples",
-            "25",
-        ]);
+        run.args(["--checks", "all", "--exclude-checks", EXCLUDED_CHECK]);
+        run.args(["--seed", "1", "--max-examples", "25"]);
         run.args(["--phases", "examples,coverage,fuzzing", "--no-color"]);
         let report = succeed(&mut run);
         // All but the route of the description itself.

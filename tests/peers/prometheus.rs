@@ -10,8 +10,8 @@ use serde_json::Value;
 use tempfile::{NamedTempFile, TempDir};
 
 use crate::daemon::Daemon;
-use crate::namespace::isolated;
-use crate::support::{PROGRAM, Rig, WAIT_TIMEOUT};
+use crate::namespace::{isolated, succeed};
+use crate::support::{PROGRAM, Rig, WAIT_TIMEOUT, until};
 use crate::traffic::traffic;
 
 const CONFIG: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/config/prometheus");
@@ -28,10 +28,7 @@ fn loopback(port: u16) -> SocketAddr {
 }
 
 fn promtool(arguments: &[&str], input: impl Into<Stdio>) {
-    let output = Command::new("promtool").args(arguments).current_dir(CONFIG).stdin(input).output();
-    let output = output.expect("cannot run promtool");
-    let report = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    assert!(output.status.success(), "promtool {arguments:?}:\n{report}");
+    succeed(Command::new("promtool").args(arguments).current_dir(CONFIG).stdin(input));
 }
 
 /// Fetches an admin port's metrics, and requires promtool to accept them.
@@ -170,16 +167,15 @@ fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
         text.lines().find_map(|line| line.strip_prefix(series)).unwrap().trim().parse().unwrap()
     };
     let answered = r#"enumd_responses_total{rcode="0"}"#;
-    wait_for("answers", WAIT_TIMEOUT, || (value(&scrape(), answered) > 0).then_some(())).unwrap();
+    until("answers", || value(&scrape(), answered) > 0);
     drop(load);
     let others = [
         r#"enumd_selection_queries_total{table="other",row="other"}"#,
         r#"enumd_acl_responses_total{entry="other",rcode="0"}"#,
     ];
     let adds_up =
-        |text: &String| others.iter().all(|series| value(text, series) == value(text, answered));
-    wait_for("`other` to hold every answer", WAIT_TIMEOUT, || Some(scrape()).filter(adds_up))
-        .unwrap();
+        |text: &str| others.iter().all(|series| value(text, series) == value(text, answered));
+    until("`other` to hold every answer", || adds_up(&scrape()));
 
     let metrics = checked_metrics(rig.admin(1));
     let series = metrics.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).count();

@@ -58,10 +58,7 @@ fn check(server: SocketAddr) {
 fn a_card_and_the_balancer_pass_every_test() {
     let rig = Rig::of(1);
     rig.cmd(1, "chg-enumopts:dialect=standard");
-    let card = rig.dns(1);
-    let balancer = rig.dns(100);
-    let balance = rig.enumd(&format!("balance --listen {balancer} --server {card}"));
-    let _balancer = rig.start_until(balance, "balancing on");
-    check(card);
-    check(balancer);
+    let _balancer = rig.start_balancer(100);
+    check(rig.dns(1));
+    check(rig.dns(100));
 }

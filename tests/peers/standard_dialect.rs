@@ -37,6 +37,11 @@ fn start_card(script: &str, address: &str) -> Rig {
     rig
 }
 
+/// Asks the resolver for a number's NAPTR records.
+fn resolve(number: &str) -> String {
+    dig(&format!("@127.0.0.1 {} NAPTR", name_of(number)))
+}
+
 /// Primes the resolver's cache with queries that could mislead it, for each number and for the names above it.
 /// Then requires the right record for each number.
 #[track_caller]
@@ -59,7 +64,7 @@ fn assert_right_records(resolver_kind: Resolver, unported: &str) {
         dig(&format!("@127.0.0.1 {}{}", whole.concat(), String::from_iter(partial)));
     }
     for (number, uri) in expected {
-        let reply = dig(&format!("@127.0.0.1 {} NAPTR", name_of(number)));
+        let reply = resolve(number);
         assert!(reply.contains(uri), "{resolver_kind:?}, {number}: {reply}");
     }
 }
@@ -92,7 +97,7 @@ fn the_manuals_resolvers_ask_once_for_a_call_and_need_their_exception_from_valid
     isolated(|| {
         let _hierarchy = start_hierarchy();
         let rig = start_card("chg-enumopts:ttl=0", &format!("{CARDS}:53"));
-        let call = || dig(&format!("@127.0.0.1 {} NAPTR", name_of("12025550101")));
+        let call = || resolve("12025550101");
         for resolver_kind in Resolver::BOTH {
             let resolver = resolver_kind.start_as_in_manual(|config| config);
             call();
@@ -123,10 +128,7 @@ fn minimising_resolvers_follow_a_delegation_to_the_cards_and_on_from_them() {
             for resolver_kind in Resolver::BOTH {
                 let _resolver = resolver_kind.start_from_root_hints();
                 let before = queries_received(&rig);
-                assert!(
-                    dig(&format!("@127.0.0.1 {} NAPTR", name_of("12027771234")))
-                        .contains("own.example")
-                );
+                assert!(resolve("12027771234").contains("own.example"));
                 assert!(queries_received(&rig) - before > 1, "{resolver_kind:?} did not minimise");
                 assert!(dig("@127.0.0.1 x.2.0.2.1.e164.arpa NAPTR").contains("NXDOMAIN"));
                 assert_right_records(resolver_kind, unported);

@@ -6,8 +6,8 @@ use std::{fs, str};
 
 use enumd_chaos::Reply;
 
-use crate::support::{Rig, dns};
-use crate::{assert_problem, connect, read_until_closed};
+use crate::support::{Rig, connect, dns};
+use crate::{assert_problem, read_until_closed};
 
 const ALLOW_LOOPBACK: &str = "ent-enum-acl:ipaddr=127.*.*.*";
 

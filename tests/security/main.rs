@@ -1,6 +1,7 @@
 //! Who may do what, the stated limits, and the shape of the admin API, on real cards.
 
 mod api;
+mod authority;
 mod certificates;
 mod limits;
 mod peers;
@@ -10,11 +11,8 @@ mod tokens;
 mod users;
 
 use std::io::{ErrorKind, Read};
-use std::net::{SocketAddr, TcpStream};
 
 use enumd_chaos::Reply;
-
-use support::WAIT_TIMEOUT;
 
 const NUMBER_PATH: &str = "/api/v1/numbers/12025550101";
 const PORT_BODY: &str = r#"{"rn": "12025550190"}"#;
@@ -26,12 +24,6 @@ fn assert_problem(reply: &Reply, status: u16, code: &str, words: &str) {
     let message = json["error"].as_str().unwrap_or_default();
     assert_eq!(json, serde_json::json!({"error": message, "code": code}), "{reply:?}");
     assert!(reply.status == status && message.contains(words), "{reply:?}");
-}
-
-fn connect(address: SocketAddr) -> TcpStream {
-    let stream = TcpStream::connect(address).unwrap();
-    stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
-    stream
 }
 
 /// Reads until the card closes the connection, and fails if it leaves it open.

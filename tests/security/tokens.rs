@@ -3,9 +3,9 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use enumd_chaos::{Api, wait_for};
+use enumd_chaos::Api;
 
-use crate::support::{Ran, Rig, WAIT_TIMEOUT};
+use crate::support::{Ran, Rig};
 use crate::{NUMBER_PATH, PORT_BODY, assert_problem};
 
 #[test]
@@ -42,8 +42,7 @@ fn a_token_is_rotated_without_a_restart() {
     // The old token is also in the card's environment, where a named file overrides it.
     let old = rig.token().to_owned();
     let new = "n".repeat(32);
-    let file = rig.path("tokens");
-    fs::write(&file, &old).unwrap();
+    let file = rig.file("tokens", &old);
     rig.add_with(&["--token-file", file.to_str().unwrap()]).unwrap();
     rig.settle().unwrap();
     let statuses_with = |tokens: &str| {
@@ -57,8 +56,7 @@ fn a_token_is_rotated_without_a_restart() {
     Ran::of(rig.command(1).arg("status").env("ENUMD_TOKEN", &old)).says(1, "the token is wrong");
     fs::remove_file(&file).unwrap();
     assert_eq!(Api::new(rig.admin(1), &new).get("/api/v1/status").unwrap().status, 401);
-    let logged = || rig.process(1).log().find("so its tokens are refused");
-    wait_for("the cause in the log", WAIT_TIMEOUT, logged).unwrap();
+    rig.logs(1, "so its tokens are refused");
 }
 
 #[test]
@@ -144,7 +142,7 @@ fn secrets_stay_in_private_files() {
 #[test]
 fn check_finds_what_would_keep_a_card_from_starting() {
     let rig = Rig::empty();
-    fs::write(rig.path("short"), "secret").unwrap();
+    rig.file("short", "secret");
     for (key, status, words) in [
         ("workers = 2", 0, "are valid"),
         ("wokers = 2", 1, "unknown field `wokers`"),
@@ -157,8 +155,8 @@ fn check_finds_what_would_keep_a_card_from_starting() {
         ("tls_cert = 'short'", 1, "go together"),
         ("tls_cert = 'short'\ntls_key = 'short'\ntls_ca = 'short'", 1, "as PEM"),
     ] {
-        fs::write(rig.path("settings"), format!("data = 'data'\n{key}")).unwrap();
-        Ran::of(rig.command(1).arg("check").arg(rig.path("settings"))).says(status, words);
+        let settings = rig.file("settings", format!("data = 'data'\n{key}"));
+        Ran::of(rig.command(1).arg("check").arg(settings)).says(status, words);
     }
     assert!(!rig.path("data").exists());
 }

@@ -86,14 +86,10 @@ fn the_journal_names_the_user_and_no_one_can_impersonate_one() {
         |token: &str, claimed| Api::new(rig.admin(1), token).with_header("enumd-user", claimed);
     named(&token, "someone").request("PUT", NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();
     named(rig.token(), "Porting").request("DELETE", NUMBER_PATH, "").unwrap().ok().unwrap();
-    let authors = rig
-        .changes(1, "12025550101")
-        .into_iter()
-        .map(|change| change["author"].as_str().unwrap().to_owned());
-    assert_eq!(
-        Vec::from_iter(authors.map(|author| author.split('@').next().unwrap().to_owned())),
-        ["porting", "(shared)"]
-    );
+    let changes = rig.changes(1, "12025550101");
+    let authors = changes.iter().map(|change| change["author"].as_str().unwrap());
+    let users = authors.map(|author| author.split('@').next().unwrap());
+    assert_eq!(Vec::from_iter(users), ["porting", "(shared)"]);
     assert!(rig.cmd(1, "rtrv-seculog").contains("add user porting, role port"));
 
     rig.file("ports.csv", "number,rn\n12025550102,12025550190\n");

@@ -6,7 +6,9 @@ mod command;
 pub(crate) mod dns;
 mod rig;
 mod systemd;
+pub(crate) mod tls;
 
+use std::net::{SocketAddr, TcpStream};
 use std::time::Duration;
 
 use enumd_chaos::wait_for;
@@ -24,6 +26,13 @@ pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(90);
 #[track_caller]
 pub(crate) fn until(what: &str, mut holds: impl FnMut() -> bool) {
     wait_for(what, WAIT_TIMEOUT, || holds().then_some(())).unwrap();
+}
+
+/// A TCP connection whose reads time out.
+pub(crate) fn connect(server: SocketAddr) -> TcpStream {
+    let stream = TcpStream::connect(server).unwrap();
+    stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
+    stream
 }
 
 /// The time `ms` milliseconds from now.

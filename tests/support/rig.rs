@@ -36,6 +36,12 @@ impl Rig {
         self.settle().unwrap();
     }
 
+    /// Starts `card` again, after killing it if it still runs, and waits until the cluster has settled.
+    pub(crate) fn restart(&mut self, card: usize) {
+        self.start(card).unwrap();
+        self.settle().unwrap();
+    }
+
     /// Starts this many cards, with 127.0.0.1 in the ACL.
     pub(crate) fn of(cards: usize) -> Self {
         Self::with(cards, &[])
@@ -91,6 +97,12 @@ impl Rig {
         process
     }
 
+    /// Starts a balancer in front of card 1, at the DNS address of `host`.
+    pub(crate) fn start_balancer(&self, host: usize) -> Process {
+        let line = format!("balance --listen {} --server {}", self.dns(host), self.dns(1));
+        self.start_until(self.enumd(&line), "balancing on")
+    }
+
     /// Runs a script of EAGLE commands, which must succeed. Returns its output, with white space collapsed.
     #[track_caller]
     pub(crate) fn cmd(&self, card: usize, script: &str) -> String {
@@ -101,6 +113,17 @@ impl Rig {
     #[track_caller]
     pub(crate) fn port(&self, card: usize, number: &str, rn: &str) {
         self.run(card, &["numbers", "set", number, "--rn", rn]).ok();
+    }
+
+    /// Like [`Self::port`], but it may fail.
+    pub(crate) fn try_port(&self, card: usize, number: &str, rn: &str) -> Ran {
+        self.run(card, &["numbers", "set", number, "--rn", rn])
+    }
+
+    /// Writes a file in the rig's folder, and imports it through card 1 with these `flags`.
+    pub(crate) fn import(&self, name: &str, text: impl AsRef<[u8]>, flags: &[&str]) -> Ran {
+        self.file(name, text);
+        self.run(1, &[&["numbers", "import", name], flags].concat())
     }
 
     /// Adds a user, and returns the new token.
@@ -182,6 +205,12 @@ impl Rig {
             let mut history = self.history(card).into_iter();
             numbers.iter().all(|number| history.any(|found| found == *number))
         });
+    }
+
+    /// Waits until the card's log has `words`.
+    #[track_caller]
+    pub(crate) fn logs(&self, card: usize, words: &str) {
+        until(words, || self.process(card).log().contains(words));
     }
 
     /// The changes to a number's route, as `card` lists them.

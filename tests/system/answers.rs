@@ -38,9 +38,7 @@ fn a_profile_keeps_its_text_through_a_restart_a_backup_and_json() {
     let tables = rig.cmd(1, "rtrv-tables");
     assert!(tables.contains(RULE) && rig.cmd(1, "rtrv-seculog").contains(RULE));
     rig.line("backup saved").ok();
-    rig.kill(1);
-    rig.start(1).unwrap();
-    rig.settle().unwrap();
+    rig.restart(1);
 
     let mut restored = Rig::empty();
     restored.line(&format!("restore {} --data card-1", rig.path("saved").display())).ok();
@@ -63,11 +61,8 @@ fn eight_long_records_are_truncated_by_udp_and_whole_by_tcp_also_through_the_bal
     let slots = String::from_iter((3..=10).map(|n| format!(":prn{n}=p{n}")));
     rig.cmd(1, &format!("{}ent-enum-profsel:entityid=7{slots}", String::from_iter(profiles)));
     rig.port(1, NUMBER, "7");
-    let card = rig.dns(1);
-    let balancer = rig.dns(100);
-    let balance = rig.enumd(&format!("balance --listen {balancer} --server {card}"));
-    let _balancer = rig.start_until(balance, "balancing on");
-    for server in [card, balancer] {
+    let _balancer = rig.start_balancer(100);
+    for server in [rig.dns(1), rig.dns(100)] {
         let socket = dns::connect("127.0.0.1", server);
         let mut reply = [0; 4096];
         socket.send(&dns::query(NUMBER, hickory_proto::rr::RecordType::NAPTR)).unwrap();

@@ -24,13 +24,10 @@ fn sixteen_cards_go_down_through_every_system_alarm_and_come_back() {
         }
     };
     assert_eq!(count_cards(&rig.status(16), "voter", true), 5);
-    let [admin, peer, join] =
-        [rig.admin(17), rig.peer(17), rig.peer(9)].map(|address| address.to_string());
-    let seventeenth = [
-        "serve", "--data", "extra", "--dns", "none", "--admin", &admin, "--peer", &peer, "--join",
-        &join,
-    ];
-    rig.run(1, &seventeenth).fails(1, "the system has its 16 cards");
+    let mut seventeenth = rig.enumd("serve --data extra --dns none");
+    seventeenth.args(["--admin", &rig.admin(17).to_string(), "--peer", &rig.peer(17).to_string()]);
+    seventeenth.args(["--join", &rig.peer(9).to_string()]);
+    Ran::of(&mut seventeenth).fails(1, "the system has its 16 cards");
     rig.port(16, "12025550101", "12");
     rig.settle().unwrap();
 
@@ -163,12 +160,8 @@ fn heat_and_a_full_database_raise_and_clear_their_alarms() {
         assert_eq!(rig.route(1, "1"), answer);
     }
     for (rows, uam) in [(8, 446), (9, 442), (1, 447)] {
-        rig.file(
-            "rows.csv",
-            (0..rows)
-                .fold("number,rn\n".to_owned(), |all, nth| format!("{all}1202555010{nth},1\n")),
-        );
-        rig.run(1, &["numbers", "import", "rows.csv", "--replace", "--force"]).ok();
+        let ports = String::from_iter((0..rows).map(|nth| format!("1202555010{nth},1\n")));
+        rig.import("rows.csv", format!("number,rn\n{ports}"), &["--replace", "--force"]).ok();
         expected.push(uam);
         rig.records(1, &expected);
     }

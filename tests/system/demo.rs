@@ -3,9 +3,9 @@
 use std::net::{TcpListener, TcpStream, UdpSocket};
 use std::process::Command;
 
-use enumd_chaos::{Process, Signal};
+use enumd_chaos::Signal;
 
-use crate::support::{PROGRAM, Ran, dns, squeezed, until};
+use crate::support::{PROGRAM, Ran, Rig, dns, squeezed, until};
 
 /// The first of 100 free ports, below the ephemeral range. The listener holds the last of them, so that other
 /// tests choose another range.
@@ -28,18 +28,13 @@ fn demo(base: u16, flags: &[&str]) -> Command {
 #[test]
 fn the_demos_lines_work_when_pasted_and_ctrl_c_stops_every_process() {
     let (base, _claim) = free_base_port();
-    let dir = tempfile::tempdir().unwrap();
-    let running = Process::spawn(demo(base, &[]), &dir.path().join("demo.log")).unwrap();
-    until("it is running", || running.log().contains("Ctrl-C"));
+    let rig = Rig::empty();
+    let running = rig.start_until(demo(base, &[]), "Ctrl-C");
     // Runs the suggested command that contains `words`.
     let paste = |words: &str| {
-        let line = running
-            .log()
-            .lines()
-            .find(|line| line.starts_with("  ") && line.contains(words))
-            .unwrap()
-            .to_owned();
-        Ran::of(Command::new("/bin/sh").env_clear().args(["-c", &line])).ok()
+        let log = running.log();
+        let line = log.lines().find(|line| line.starts_with("  ") && line.contains(words)).unwrap();
+        Ran::of(Command::new("/bin/sh").env_clear().args(["-c", line])).ok()
     };
     let route = |process: u16| dns::route(([127, 0, 0, 1], base + process).into(), "12025550101");
     assert!(running.log().contains(&format!(
@@ -75,24 +70,16 @@ fn the_demos_lines_work_when_pasted_and_ctrl_c_stops_every_process() {
 #[test]
 fn a_demo_of_sixteen_cards_resumes_from_its_folder() {
     let (base, _claim) = free_base_port();
-    let dir = tempfile::tempdir().unwrap();
-    let folder = dir.path().join("kept");
-    for log in ["first.log", "second.log"] {
-        let running = Process::spawn(
-            demo(base, &["--cards", "16", "--dir", folder.to_str().unwrap()]),
-            &dir.path().join(log),
-        )
-        .unwrap();
-        until("it is running", || running.log().contains("Ctrl-C") || running.exited().is_some());
-        assert!(
-            dns::route(([127, 0, 0, 1], base + 16).into(), "12025550155").contains("bravo"),
-            "{}",
-            running.log()
-        );
+    let rig = Rig::empty();
+    let folder = rig.path("kept");
+    let folder = folder.to_str().unwrap();
+    for _ in 0..2 {
+        let running = rig.start_until(demo(base, &["--cards", "16", "--dir", folder]), "Ctrl-C");
+        let route = dns::route(([127, 0, 0, 1], base + 16).into(), "12025550155");
+        assert!(route.contains("bravo"), "{}", running.log());
         assert!(running.terminate().unwrap().success());
     }
-    Ran::of(&mut demo(base, &["--dir", folder.to_str().unwrap()]))
-        .fails(1, "holds a demo made with --cards 16");
+    Ran::of(&mut demo(base, &["--dir", folder])).fails(1, "holds a demo made with --cards 16");
 }
 
 #[test]

@@ -40,8 +40,7 @@ fn an_import_is_one_transaction_with_a_summary_and_an_export_gives_it_back() {
         "Imported at level 3: 100 added, 0 changed, 0 deleted, 0 unchanged.\n"
     );
     let changes = "number;start;end;rn;action\n020 7946 0000;;;1;\n02079460001;;;0A;\n02079460002;;;;delete\n;07700900100;07700900199;3;\n";
-    rig.file("national.csv", changes);
-    rig.run(1, &["numbers", "import", "national.csv"]).fails(1, "--country");
+    rig.import("national.csv", changes, &[]).fails(1, "--country");
     let import = |flags: &[&str]| {
         rig.run(1, &[&["numbers", "import", "national.csv", "--country", "44"], flags].concat())
     };
@@ -66,8 +65,7 @@ fn an_import_is_one_transaction_with_a_summary_and_an_export_gives_it_back() {
 #[test]
 fn a_bad_row_refuses_the_file_unless_it_is_to_be_skipped() {
     let rig = Rig::of(1);
-    rig.file("spoiled.csv", "number,rn\n447700900001,1\n4.47701E+11,1\n");
-    rig.run(1, &["numbers", "import", "spoiled.csv"]).fails(1, "line 3");
+    rig.import("spoiled.csv", "number,rn\n447700900001,1\n4.47701E+11,1\n", &[]).fails(1, "line 3");
     rig.run(1, &["numbers", "import", "absent.csv"]).fails(1, "cannot read absent.csv");
     assert_eq!(rig.sees(1, 1)["level"], 1);
     let skipped = rig.run(1, &["numbers", "import", "spoiled.csv", "--skip-bad"]);
@@ -81,13 +79,11 @@ fn a_bad_row_refuses_the_file_unless_it_is_to_be_skipped() {
 #[test]
 fn a_file_is_checked_against_the_stored_routes_by_import_and_by_follow() {
     let rig = Rig::of(1);
-    rig.file("first.csv", feed(10, "01"));
-    assert_eq!(rig.line("numbers import first.csv --strict").err, "");
-    rig.file("in/1.csv", "number,Ziel\n442079460001,2\n");
-    rig.line("numbers import in/1.csv").fails(1, "would erase the routes of 1 row");
+    assert_eq!(rig.import("first.csv", feed(10, "01"), &["--strict"]).err, "");
+    rig.import("in/1.csv", "number,Ziel\n442079460001,2\n", &[])
+        .fails(1, "would erase the routes of 1 row");
     rig.line("numbers follow in --settle 0").fails(1, "would erase the routes of 1 row");
-    rig.file("zeros.csv", feed(10, "1"));
-    rig.line("numbers import zeros.csv --strict").fails(1, "leading zeros");
+    rig.import("zeros.csv", feed(10, "1"), &["--strict"]).fails(1, "leading zeros");
     rig.line("numbers import zeros.csv --replace").fails(1, "most routes, 10 of 10");
     let dry = rig.line("numbers import zeros.csv --dry-run");
     assert!(
@@ -98,20 +94,14 @@ fn a_file_is_checked_against_the_stored_routes_by_import_and_by_follow() {
         dry.ok(),
         "Dry run: 0 added, 10 changed, 0 deleted, 0 unchanged. Nothing changed.\n"
     );
-    rig.file(
-        "update.pdbi",
-        "upd_sub(dn 442079460001, sp none)\nupd_sub(dn 442079460002, rn none)\n",
-    );
-    assert!(
-        rig.line("numbers import update.pdbi")
-            .ok()
-            .ends_with("1 changed, 0 deleted, 1 unchanged.\n")
-    );
+    let updates = "upd_sub(dn 442079460001, sp none)\nupd_sub(dn 442079460002, rn none)\n";
+    let updated = rig.import("update.pdbi", updates, &[]).ok();
+    assert!(updated.ends_with("1 changed, 0 deleted, 1 unchanged.\n"));
     assert_eq!(rig.route(1, "442079460001"), "tel:+442079460001;npdi;rn=+01");
     rig.line("numbers import in/1.csv --force").ok();
 
-    rig.file("national.csv", "number,rn\n442079460001,2079460999\n");
-    rig.line("numbers import national.csv --strict").fails(1, "--rn-prefix 44");
+    rig.import("national.csv", "number,rn\n442079460001,2079460999\n", &["--strict"])
+        .fails(1, "--rn-prefix 44");
     rig.cmd(1, "chg-stpopts:defcc=44\nchg-enumopts:rncontext=yes");
     rig.line("numbers import national.csv --strict").ok();
 }
@@ -209,11 +199,8 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
     let all_admin_ports =
         rig.cards().map(|card| rig.admin(card).to_string()).collect::<Vec<_>>().join(",");
     let follow = |rig: &Rig| {
-        let mut command = rig.command(1);
-        command
-            .env("ENUMD_ADMIN", &all_admin_ports)
-            .current_dir(&rig.dir)
-            .args(["numbers", "follow", "in", "--settle", "1"]);
+        let mut command = rig.enumd("numbers follow in --settle 1");
+        command.env("ENUMD_ADMIN", &all_admin_ports);
         command
     };
     // Files are renamed into place, because a loaded test machine could pause a writer for any time.
@@ -256,10 +243,8 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
 fn follow_waits_for_the_rest_of_a_file_that_stops_in_mid_row() {
     let rig = Rig::of(1);
     let path = rig.file("in/1.csv", "number,rn\n12025550101,120255");
-    let mut command = rig.command(1);
-    command.current_dir(&rig.dir).args(["numbers", "follow", "in", "--settle", "1"]);
-    let follow = Process::spawn(command, &rig.path("follow.log")).unwrap();
-    until("it waits", || follow.log().contains("1.csv has no line end"));
+    let follow = rig.enumd("numbers follow in --settle 1");
+    let _follower = rig.start_until(follow, "1.csv has no line end");
     assert_eq!(rig.route(1, "12025550101"), "tel:+12025550101;npdi");
     fs::File::options().append(true).open(path).unwrap().write_all(b"50190\n").unwrap();
     rig.comes_to_route(1, "12025550101", "12025550190");

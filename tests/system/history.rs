@@ -58,8 +58,7 @@ fn the_history_is_the_same_on_a_card_that_joins_or_restarts_and_in_a_backup() {
     assert!(first[1].contains("rn=+2!") && first[2].contains("@gw.example"), "{first:?}");
 
     rig.add_settled();
-    rig.start(1).unwrap();
-    rig.settle().unwrap();
+    rig.restart(1);
     assert_eq!([past(&rig, 1), past(&rig, 2)], [first.clone(), first.clone()]);
 
     rig.line("backup saved").ok();
@@ -75,12 +74,11 @@ fn the_history_is_the_same_on_a_card_that_joins_or_restarts_and_in_a_backup() {
 #[test]
 fn a_wrong_file_is_found_and_undone_and_a_later_port_is_kept() {
     let rig = Rig::of(1);
-    rig.file("right.csv", feed(300, "1"));
-    rig.line("numbers import right.csv").ok();
+    rig.import("right.csv", feed(300, "1"), &[]).ok();
     rig.port(1, "442079461000..442079461999", "5");
     let right = rig.line("numbers list").ok();
-    rig.file("wrong.csv", feed(200, "2") + "442079469999,2\n");
-    let wrong = level_in(&rig.line("numbers import wrong.csv --replace --force").ok());
+    let rows = feed(200, "2") + "442079469999,2\n";
+    let wrong = level_in(&rig.import("wrong.csv", rows, &["--replace", "--force"]).ok());
     let later = level_in(&rig.line("numbers set 442079460007 --rn 3").ok());
 
     let history = squeezed(&rig.line(&format!("numbers history {NUMBER}")).ok());
@@ -122,8 +120,7 @@ fn a_change_too_large_to_keep_moves_the_start_of_the_history() {
     assert!(rig.cmd(1, "rtrv-enumopts").contains("HISTDAYS = 400 HISTROWS = 100"));
     let early = level_in(&rig.line(&format!("numbers set {NUMBER} --rn 1")).ok());
     let before = time_between_changes();
-    rig.file("large.csv", feed(101, "2"));
-    rig.line("numbers import large.csv --dry-run").says(0, "too large to undo");
+    rig.import("large.csv", feed(101, "2"), &["--dry-run"]).says(0, "too large to undo");
     let large = level_in(&rig.line("numbers import large.csv").ok());
     rig.port(1, NUMBER, "3");
 

@@ -21,9 +21,7 @@ fn alarms(rig: &Rig, card: usize) -> Vec<(u64, String)> {
 /// Retries a port through `card` until it is accepted.
 #[track_caller]
 fn port_with_retries(rig: &Rig, card: usize, rn: &str) {
-    until("it takes a change", || {
-        rig.run(card, &["numbers", "set", NUMBER, "--rn", rn]).status == 0
-    });
+    until("it takes a change", || rig.try_port(card, NUMBER, rn).status == 0);
 }
 
 /// Starts each of `cards` at the peer address of host 20 + its number, with host `join_host` to join.
@@ -92,7 +90,7 @@ fn an_original_that_comes_back_after_its_clone_has_taken_its_place_gets_no_vote(
     rig.records(1, &[9004]);
     clone.kill();
     for card in [2, 1] {
-        rig.run(card, &["numbers", "set", NUMBER, "--rn", "2"]).fails(3, "no majority");
+        rig.try_port(card, NUMBER, "2").fails(3, "no majority");
     }
 }
 
@@ -101,8 +99,8 @@ fn a_moved_card_makes_a_bare_majority_only_with_the_moved_flag() {
     let mut rig = Rig::of(3);
     rig.kill(3);
     move_cards(&mut rig, &[2], 1);
-    until("it says what to do", || rig.process(2).log().contains("start it once with --moved"));
-    rig.run(1, &["numbers", "set", NUMBER, "--rn", "1"]).fails(3, "no majority");
+    rig.logs(2, "start it once with --moved");
+    rig.try_port(1, NUMBER, "1").fails(3, "no majority");
     let peer = rig.peer(22).to_string();
     rig.set_flags(2, &["--peer", &peer, "--moved"]);
     rig.start(2).unwrap();
@@ -122,7 +120,7 @@ fn a_clone_raises_an_alarm_and_makes_no_majority() {
     // Card 2 and the clone cannot know that cards 1 and 3 are not taking changes somewhere.
     [1, 3].into_iter().for_each(|card| rig.freeze(card));
     until("the clone has lost sight of its original", || clone.log().contains("UAM 9005"));
-    rig.run(2, &["numbers", "set", NUMBER, "--rn", "1"]).fails(3, "no majority");
+    rig.try_port(2, NUMBER, "1").fails(3, "no majority");
     clone.kill();
     [1, 3].into_iter().for_each(|card| rig.thaw(card));
     port_with_retries(&rig, 3, "2");
@@ -194,9 +192,8 @@ fn a_card_with_a_damaged_log_answers_from_one_peer_and_does_not_vote() {
     }
     rig.start(3).unwrap();
     until("it answers", || dns::route(rig.dns(3), NUMBER).ends_with("rn=+1"));
-    rig.run(1, &["numbers", "set", NUMBER, "--rn", "1"]).fails(3, "no majority");
-    rig.start(2).unwrap();
-    rig.settle().unwrap();
+    rig.try_port(1, NUMBER, "1").fails(3, "no majority");
+    rig.restart(2);
 }
 
 #[test]
@@ -209,9 +206,8 @@ fn a_card_that_cannot_store_a_snapshot_pauses_between_pulls() {
     rig.file("numbers.csv", feed(1000, "1"));
     until("it is imported", || rig.run(1, &["numbers", "import", "numbers.csv"]).status == 0);
     rig.start(3).unwrap();
-    until("it pauses, and then for longer", || {
-        rig.process(3).log().contains("again in 10 seconds")
-    });
+    // It pauses, and then for longer.
+    rig.logs(3, "again in 10 seconds");
     assert_eq!(rig.process(3).log().matches("pulled again in").count(), 2);
     fs::remove_dir(draft).unwrap();
     rig.settle().unwrap();

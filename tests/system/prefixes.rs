@@ -44,8 +44,7 @@ fn a_number_takes_its_own_row_then_its_block_then_its_longest_prefix() {
 #[test]
 fn prefixes_outlive_a_restart_an_export_and_a_backup() {
     let mut rig = Rig::of(2);
-    rig.file("list.txt", "44|1\n4420|2\n");
-    rig.line("numbers import list.txt --columns prefix=1,rn=2").ok();
+    rig.import("list.txt", "44|1\n4420|2\n", &["--columns", "prefix=1,rn=2"]).ok();
     let digest = rig.sees(1, 1)["digest"].take();
     assert!(rig.line("backup all").ok().contains("0 blocks, 2 prefixes"));
     assert!(rig.line("restore all --data again").ok().contains(digest.as_str().unwrap()));
@@ -54,8 +53,7 @@ fn prefixes_outlive_a_restart_an_export_and_a_backup() {
     assert_ne!(rig.sees(1, 1)["digest"], digest);
     rig.line("numbers import all.csv --replace --strict").ok();
     assert_eq!(rig.sees(1, 1)["digest"], digest);
-    rig.start(2).unwrap();
-    rig.settle().unwrap();
+    rig.restart(2);
     rig.comes_to_route(2, "442079460000", "2");
     assert!(rig.cmd(1, "aud-data").contains("2 of 2 cards were compared, and they agree"));
 }
@@ -63,8 +61,7 @@ fn prefixes_outlive_a_restart_an_export_and_a_backup() {
 #[test]
 fn a_list_has_the_rows_of_a_prefix_or_an_entity_over_all_its_pages() {
     let rig = Rig::of(1);
-    rig.file("many.csv", feed(2500, "1"));
-    rig.line("numbers import many.csv").ok();
+    rig.import("many.csv", feed(2500, "1"), &[]).ok();
     for target in ["442079461234", "442079461230..442079461249", "4420794612*", "33*"] {
         rig.port(1, target, "2");
     }

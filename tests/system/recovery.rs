@@ -15,8 +15,7 @@ const NUMBER: &str = "442079460007";
 /// Three cards whose snapshots hold an import.
 fn loaded_cards() -> Rig {
     let rig = Rig::of(3);
-    rig.file("numbers.csv", feed(1000, "1"));
-    rig.run(1, &["numbers", "import", "numbers.csv"]).ok();
+    rig.import("numbers.csv", feed(1000, "1"), &[]).ok();
     rig.cards().for_each(|card| {
         until("the import is in a snapshot", || snapshot(&rig, card).numbers().numbers() == 1000)
     });
@@ -75,8 +74,7 @@ fn a_card_that_missed_a_trimmed_load_answers_from_its_old_copy_until_it_has_the_
         rig.sees(1, 3)["state"] == "OOS-MT" && rig.sees(2, 3)["state"] == "OOS-MT"
     });
     let missed_after = snapshot(&rig, 3).index();
-    rig.file("numbers.csv", feed(2000, "2"));
-    rig.run(1, &["numbers", "import", "numbers.csv", "--replace", "--force"]).ok();
+    rig.import("numbers.csv", feed(2000, "2"), &["--replace", "--force"]).ok();
     for card in [1, 2] {
         until("the log of the load is purged", || {
             let log = rig.process(card).log();
@@ -158,11 +156,7 @@ fn a_lone_card_with_a_damaged_file_says_what_to_do() {
     corrupt(&rig.data(1).join("snapshot"));
     rig.start(1).unwrap();
     until("it exits", || rig.process(1).exited().is_some_and(|status| status.code() == Some(1)));
-    until("it says why", || {
-        rig.process(1)
-            .log()
-            .contains("fails its checksum; no other card has a copy, so restore a backup")
-    });
+    rig.logs(1, "fails its checksum; no other card has a copy, so restore a backup");
 }
 
 #[test]
@@ -183,8 +177,7 @@ fn a_card_that_is_put_back_keeps_its_id_where_the_majority_needs_it() {
             || rig.route(card, NUMBER).ends_with("+3")
     });
     let leader = 3 - card;
-    rig.start(leader).unwrap();
-    rig.settle().unwrap();
+    rig.restart(leader);
     rig.port(card, NUMBER, "4");
 }
 
@@ -195,8 +188,7 @@ fn roll_back_a_follower(rig: &mut Rig) -> usize {
     let copy = rig.path("copy");
     rig.kill(card);
     assert!(Command::new("cp").arg("-a").args([&data, &copy]).status().unwrap().success());
-    rig.start(card).unwrap();
-    rig.settle().unwrap();
+    rig.restart(card);
     rig.port(card, NUMBER, "2");
     rig.port(card, NUMBER, "3");
     rig.wipe(card).unwrap();
@@ -215,10 +207,8 @@ fn a_reload_skips_a_peer_whose_copy_is_old() {
     rig.run(2, &["numbers", "import", "numbers.csv"]).ok();
     until("the import is in a snapshot", || snapshot(&rig, 3).numbers().numbers() == 2000);
     rig.cmd(3, "init-card:loc=1103");
-    until("it passes over card 1", || rig.process(3).log().contains("is too old to load"));
-    until("it takes writes again", || {
-        rig.run(3, &["numbers", "set", NUMBER, "--rn", "4"]).status == 0
-    });
+    rig.logs(3, "is too old to load");
+    until("it takes writes again", || rig.try_port(3, NUMBER, "4").status == 0);
     rig.start(3).unwrap();
     rig.comes_to_route(3, NUMBER, "4");
 }
@@ -228,9 +218,8 @@ fn writes_go_on_when_there_is_room_for_the_log_and_none_for_a_snapshot() {
     let rig = Rig::of(1);
     // A snapshot is written under this name first.
     fs::create_dir(rig.data(1).join("snapshot.new")).unwrap();
-    rig.file("numbers.csv", feed(1000, "1"));
-    rig.run(1, &["numbers", "import", "numbers.csv"]).ok();
-    until("it says so", || rig.process(1).log().contains("cannot write a snapshot"));
+    rig.import("numbers.csv", feed(1000, "1"), &[]).ok();
+    rig.logs(1, "cannot write a snapshot");
     rig.port(1, NUMBER, "2");
     assert!(!rig.process(1).log().contains("takes no changes"));
 }

@@ -33,12 +33,11 @@ fn after_all_are_killed_one_answers_alone_and_two_take_writes() {
     until("the system alarm is 122", || rig.status(3)["system_alarm"] == 122);
     assert_eq!(rig.status(3)["leader"], json!(null));
     assert_eq!(rig.sees(3, 3)["state"], json!("IS-NR"));
-    rig.run(3, &["numbers", "set", "12025550102", "--rn", "1"]).fails(3, "no majority");
+    rig.try_port(3, "12025550102", "1").fails(3, "no majority");
     assert!(rig.run(3, &["explain", "12025550101"]).ok().contains("rn 1234"));
     assert!(rig.cmd(3, "rtrv-stpopts").contains("DEFCC = 1"));
 
-    rig.start(1).unwrap();
-    rig.settle().unwrap();
+    rig.restart(1);
     let either = format!("{},{}", rig.admin(2), rig.admin(1));
     Ran::of(rig.command(1).env("ENUMD_ADMIN", either).args(["cmd", "chg-enumopts:rncontext=no"]))
         .ok();

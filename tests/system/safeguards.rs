@@ -174,8 +174,7 @@ fn a_change_tells_the_old_route_and_how_many_numbers_it_covers() {
     }
 
     let blocks = (0..12).map(|nth| format!("13035550{nth:02}0,13035550{nth:02}5,7\n"));
-    rig.file("blocks.csv", "start,end,rn\n".to_owned() + &String::from_iter(blocks));
-    rig.line("numbers import blocks.csv").ok();
+    rig.import("blocks.csv", "start,end,rn\n".to_owned() + &String::from_iter(blocks), &[]).ok();
     let message = rig.line("numbers set 13030000000..13039999999 --rn 8").err;
     assert!(message.contains("13035550045; and 7 more blocks\n"), "{message}");
 }

@@ -36,8 +36,7 @@ fn changes_for_one_time_are_made_once_and_in_order_though_the_leader_dies() {
 
     wait_for_scheduled_route(&rig, other, "12025550102", "2", at);
     rig.comes_to_route(other, NUMBER, "3");
-    rig.start(leader).unwrap();
-    rig.settle().unwrap();
+    rig.restart(leader);
     let changes = rig.changes(leader, NUMBER);
     assert_eq!(Vec::from_iter(changes.iter().map(|change| &change["new"]["rn"])), ["1", "2", "3"]);
     assert_eq!(changes[0]["scheduled_by"], level_in(&first));
@@ -134,12 +133,8 @@ fn a_long_list_of_pending_changes_comes_in_pages() {
     let batch = json!({"changes": changes, "at": FAR_FUTURE}).to_string();
     rig.api(1).request("POST", "/api/v1/ports", &batch).unwrap().ok().unwrap();
     let listed = rig.line("numbers pending").ok();
-    assert!(
-        listed
-            .lines()
-            .map(|line| line.split(' ').nth(2).unwrap())
-            .eq((0..2500).map(|nth| format!("1303555{nth:04}")))
-    );
+    let numbers = listed.lines().map(|line| line.split(' ').nth(2).unwrap());
+    assert!(numbers.eq((0..2500).map(|nth| format!("1303555{nth:04}"))));
     assert!(rig.api(1).get("/metrics").unwrap().body.contains("enumd_pending_changes 2500"));
 }
 
@@ -205,8 +200,10 @@ fn a_port_that_comes_due_during_a_load_outlives_it() {
 fn a_later_file_changes_only_its_own_part_of_what_is_pending() {
     let rig = Rig::of(1);
     let import = |rows: &str| {
-        rig.file("rows.csv", format!("number,start,end,rn,effective,until\n{rows}"));
-        level_in(&rig.line("numbers import rows.csv").ok())
+        level_in(
+            &rig.import("rows.csv", format!("number,start,end,rn,effective,until\n{rows}"), &[])
+                .ok(),
+        )
     };
     let in_2098 = |number: &str| rig.line(&format!("explain {number} --at 2098-06-01T00:00Z")).ok();
     let start = "2098-02-01T00:00Z";
@@ -237,8 +234,8 @@ fn a_later_file_changes_only_its_own_part_of_what_is_pending() {
 fn a_dated_change_is_checked_like_any_other() {
     let rig = Rig::of(1);
     rig.port(1, NUMBER, "1");
-    rig.file("bare.csv", format!("number,effective\n{NUMBER},{FAR_FUTURE}\n"));
-    rig.line("numbers import bare.csv").fails(1, "would erase the routes of 1 row");
+    rig.import("bare.csv", format!("number,effective\n{NUMBER},{FAR_FUTURE}\n"), &[])
+        .fails(1, "would erase the routes of 1 row");
     let path = format!("/api/v1/numbers/{NUMBER}");
     for body in [r#"{"at":4071171600}"#, r#"{"At":"TIME"}"#, r#"{"at":"TIME",}"#, "at=TIME"] {
         let reply = rig.api(1).request("DELETE", &path, &body.replace("TIME", FAR_FUTURE)).unwrap();

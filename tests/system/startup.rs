@@ -7,10 +7,10 @@ use enumd_chaos::Process;
 
 use crate::support::{PROGRAM, Ran, Rig, dns, until};
 
-/// `enumd serve` with a folder and ports that no card of the rig has.
-fn serve_extra_card(rig: &Rig, data: &str) -> Command {
+/// `enumd serve` with these flags, at admin and peer addresses that no card of the rig has.
+fn serve_extra_card(rig: &Rig, flags: &str) -> Command {
     rig.enumd(&format!(
-        "serve --workers 1 --data {data} --admin {} --peer {}",
+        "serve --workers 1 --admin {} --peer {} {flags}",
         rig.admin(40),
         rig.peer(40)
     ))
@@ -19,17 +19,12 @@ fn serve_extra_card(rig: &Rig, data: &str) -> Command {
 #[test]
 fn a_second_process_on_one_folder_or_one_port_is_refused() {
     let rig = Rig::of(1);
-    Ran::of(&mut serve_extra_card(&rig, "card-1"))
-        .fails(1, "another enumd process is using the data folder");
-    Ran::of(serve_extra_card(&rig, "new").args(["--init", "--dns", &rig.dns(1).to_string()]))
-        .fails(1, "another process has that port");
-    let taken = UdpSocket::bind(rig.dns(40)).unwrap();
-    Ran::of(serve_extra_card(&rig, "new").args([
-        "--init",
-        "--dns",
-        &taken.local_addr().unwrap().to_string(),
-    ]))
-    .fails(1, "another process has that port");
+    let serve = |flags: &str| Ran::of(&mut serve_extra_card(&rig, flags));
+    serve("--data card-1").fails(1, "another enumd process is using the data folder");
+    let _taken = UdpSocket::bind(rig.dns(40)).unwrap();
+    for dns in [rig.dns(1), rig.dns(40)] {
+        serve(&format!("--data new --init --dns {dns}")).fails(1, "another process has that port");
+    }
     assert_eq!(rig.path("new").read_dir().unwrap().count(), 0);
     assert_eq!(rig.route(1, "12025550101"), "tel:+12025550101;npdi");
 }
@@ -38,19 +33,13 @@ fn a_second_process_on_one_folder_or_one_port_is_refused() {
 fn a_bad_flag_or_setting_is_named() {
     let rig = Rig::empty();
     rig.file("typo.toml", "worker = 2");
-    Ran::of(&mut serve_extra_card(&rig, "new"))
-        .fails(2, "give --init to make a new system, or --join");
-    Ran::of(serve_extra_card(&rig, "new").args(["--init", "--config", "typo.toml"]))
-        .fails(2, "unknown field `worker`");
-    Ran::of(serve_extra_card(&rig, "new").args(["--init", "--dns", "5300"]))
-        .fails(2, "an address is host:port");
+    let serve = |flags: &str| Ran::of(&mut serve_extra_card(&rig, flags));
+    serve("--data new").fails(2, "give --init to make a new system, or --join");
+    serve("--data new --init --config typo.toml").fails(2, "unknown field `worker`");
+    serve("--data new --init --dns 5300").fails(2, "an address is host:port");
     assert!(!rig.path("new").exists());
-    Ran::of(
-        serve_extra_card(&rig, "new")
-            .args(["--init", "--dns", "none"])
-            .env("ENUMD_CLUSTER_KEY", "short"),
-    )
-    .fails(2, "needs 32 or more");
+    let mut founder = serve_extra_card(&rig, "--data new --init --dns none");
+    Ran::of(founder.env("ENUMD_CLUSTER_KEY", "short")).fails(2, "needs 32 or more");
     rig.run(1, &["check", "typo.toml"]).fails(1, "line 1");
 }
 
@@ -86,17 +75,8 @@ fn one_card_makes_its_own_secrets_and_answers_by_udp_and_tcp_on_ipv4_and_ipv6() 
             .take(3)
             .all(|line| serde_json::from_str::<serde_json::Value>(line).is_ok())
     );
-    rig.run(
-        1,
-        &[
-            "cmd",
-            "--token-file",
-            "own/admin.token",
-            "ent-enum-acl:ipaddr=127.0.0.1",
-            "ent-enum-acl:ipaddr6=\"::1\"",
-        ],
-    )
-    .ok();
+    let allow_loopback = r#"ent-enum-acl:ipaddr=127.0.0.1 ent-enum-acl:ipaddr6="::1""#;
+    rig.line(&format!("cmd --token-file own/admin.token {allow_loopback}")).ok();
     for server in [rig.dns(1), v6] {
         // Many source ports, so that every worker is asked.
         (0..30)
@@ -108,14 +88,11 @@ fn one_card_makes_its_own_secrets_and_answers_by_udp_and_tcp_on_ipv4_and_ipv6() 
 #[test]
 fn a_card_that_joins_takes_a_reserved_location_but_not_a_live_one() {
     let rig = Rig::of(1);
-    let join = |flags: &[&str]| {
-        let mut command = serve_extra_card(&rig, "new");
-        command.args(["--join", &rig.peer(1).to_string(), "--dns", "none"]).args(flags);
-        command
-    };
-    Ran::of(&mut join(&["--loc", "1101"])).fails(1, "location 1101 is in use by the live card");
+    let flags = format!("--data new --join {} --dns none", rig.peer(1));
+    let join = || serve_extra_card(&rig, &flags);
+    Ran::of(join().args(["--loc", "1101"])).fails(1, "location 1101 is in use by the live card");
     rig.cmd(1, "ent-card:loc=1107");
-    let _card = Process::spawn(join(&[]), &rig.path("new.log")).unwrap();
+    let _card = Process::spawn(join(), &rig.path("new.log")).unwrap();
     until("it runs, with no connection", || rig.sees(1, 7)["reason"] == "no connection open");
     assert_eq!(rig.sees(1, 7)["state"], "IS-ANR");
     assert_eq!(rig.api(40).get("/readyz").unwrap().status, 503);

@@ -47,11 +47,8 @@ fn a_trace_shows_each_cards_queries_with_their_replies_and_reasons() {
     );
     assert_eq!(finished_lines(&of_prefix)[0]["number"], "447700900123");
     finished_lines(&of_client);
-    assert!(
-        of_client.log().contains("+12025550102 NAPTR dropped (the client is not in the ACL)"),
-        "{}",
-        of_client.log()
-    );
+    let log = of_client.log();
+    assert!(log.contains("+12025550102 NAPTR dropped (the client is not in the ACL)"), "{log}");
 }
 
 #[test]
@@ -85,9 +82,7 @@ fn a_trace_says_what_it_skips_and_which_card_it_misses() {
 fn uim_1469_names_each_client_that_is_denied() {
     let rig = Rig::closed(1);
     send(&rig, "127.0.0.9", 1, "12025550101");
-    until("the first is named", || {
-        rig.process(1).log().contains("ACL is discarded (from 127.0.0.9, count 1)")
-    });
+    rig.logs(1, "ACL is discarded (from 127.0.0.9, count 1)");
     let by_tcp = TcpStream::connect(rig.dns(1)).unwrap().local_addr().unwrap().ip();
     until("the second is named", || {
         rig.cmd(1, "rept-stat-trbl").contains(&format!("(from {by_tcp}, count 1)"))
@@ -97,10 +92,7 @@ fn uim_1469_names_each_client_that_is_denied() {
 #[test]
 fn a_balancers_probes_are_in_no_register() {
     let rig = Rig::of(1);
-    let _balancer = rig.start_until(
-        rig.enumd(&format!("balance --listen {} --server {}", rig.dns(9), rig.dns(1))),
-        "balancing on",
-    );
+    let _balancer = rig.start_balancer(9);
     let probes = || rig.metric(1, "enumd_probes_total");
     until("it probes the apex", || probes() > 0.0);
     assert_eq!(rig.metric(1, "enumd_queries_total"), 0.0);
@@ -117,10 +109,7 @@ fn a_balancers_probes_are_in_no_register() {
 fn a_denied_balancers_probes_are_named_once_for_each_read_of_the_trace() {
     let rig = Rig::closed(1);
     let id = rig.api(1).get("/api/v1/trace").unwrap().json()["id"].as_str().unwrap().to_owned();
-    let _balancer = rig.start_until(
-        rig.enumd(&format!("balance --listen {} --server {}", rig.dns(9), rig.dns(1))),
-        "balancing on",
-    );
+    let _balancer = rig.start_balancer(9);
     until("several are dropped", || rig.metric(1, "enumd_queries_total") >= 3.0);
     let page = rig.api(1).get(&format!("/api/v1/trace?id={id}")).unwrap().json();
     let reasons =

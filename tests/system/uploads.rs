@@ -70,12 +70,7 @@ fn an_upload_of_over_a_million_rows_is_refused_with_the_command_to_use() {
         .header("authorization", format!("Bearer {}", rig.token()))
         .send(packed.finish().unwrap())
         .unwrap();
-    assert!(
-        reply
-            .body_mut()
-            .read_to_string()
-            .unwrap()
-            .contains("over 1000000 rows; use `enumd numbers import`")
-    );
+    let refusal = reply.body_mut().read_to_string().unwrap();
+    assert!(refusal.contains("over 1000000 rows; use `enumd numbers import`"));
     assert_eq!(rig.status(1)["cards"][0]["numbers"], 0);
 }

@@ -22,16 +22,16 @@ pub(super) fn have_causes(history: &History) -> Vec<Violation> {
         let settled = earlier.iter().rposition(|(_, action)| *action == Action::Settled);
         let Some(settled) = settled else { continue };
         let actions = history.actions[settled..before(sample.end)].iter().map(|(_, action)| action);
-        let causes = Causes { actions: actions.collect(), observer: sample.what.card };
+        let causes = Causes { actions: actions.collect(), observer: sample.card };
         let StatusSample { card, unreachable, .. } = &sample.what;
-        let alarms: BTreeSet<_> = sample.what.alarms().collect();
+        let alarms: BTreeSet<_> = sample.alarms().collect();
         for alarm in alarms.into_iter().filter(|alarm| !causes.can_cause(alarm, history.cards)) {
             let about =
                 alarm.card.map(|card| format!(" about card {}", loc(card))).unwrap_or_default();
             let text = format!("card {} had UAM {}{about} without a cause", loc(card), alarm.uam);
             violations.push(Violation::new(sample.end, text));
         }
-        for other in unreachable.iter().filter(|&&other| !causes.may_hide(other)) {
+        for other in unreachable.iter().filter(|&&other| !causes.may_lose(other)) {
             let text =
                 format!("card {} showed card {} as OOS-MT without a cause", loc(card), loc(other));
             violations.push(Violation::new(sample.end, text));
@@ -57,7 +57,7 @@ impl Causes<'_> {
     }
 
     /// Whether the observer may have lost contact with `card`.
-    fn may_hide(&self, card: Card) -> bool {
+    fn may_lose(&self, card: Card) -> bool {
         self.took_out_of_service(card)
             || self.took_out_of_service(self.observer)
             || self.any(|action| matches!(action, Action::Links(_)))
@@ -81,12 +81,12 @@ impl Causes<'_> {
                 let all_out = (1..=cards).all(|card| self.took_out_of_service(card));
                 all_out || self.took_out_of_service(self.observer) && self.any(isolates)
             }
-            122 => 2 * (1..=cards).filter(|&card| self.may_hide(card)).count() > cards,
+            122 => 2 * (1..=cards).filter(|&card| self.may_lose(card)).count() > cards,
             124 | 125 | 127 => self.any(is_flood),
             132..=134 | 443 => {
                 self.any(|action| matches!(action, Action::Damage(card, _) if *card == subject))
             }
-            13 | 84 | 423 => self.may_hide(subject),
+            13 | 84 | 423 => self.may_lose(subject),
             // Any card may lose its leader or fall behind when another is disturbed.
             136 | 261 | 448 | 449 | 451 | 9008 => self.any(Action::is_fault),
             9002 => self.any(|action| matches!(action, Action::Links(_))),

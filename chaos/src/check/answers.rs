@@ -61,8 +61,8 @@ fn routes_do_not_return(history: &History) -> Vec<Violation> {
     let mut replaced_at = HashMap::<(Card, Number, Route), Time>::new();
     let mut violations = Vec::new();
     for query in &history.queries {
-        let (Some(card), Some(route)) = (query.what.card, query.what.answer()) else { continue };
-        let number = query.what.number;
+        let (Some(card), Some(route)) = (query.card, query.answer()) else { continue };
+        let number = query.number;
         if replaced_at.get(&(card, number, route)).is_some_and(|&at| at < query.start)
             && versions.trace(query).is_some_and(|levels| levels.is_unique)
         {
@@ -88,8 +88,8 @@ pub(super) fn are_atomic(history: &History) -> Vec<Violation> {
     let mut violations = Vec::new();
     for (at, card, step) in steps(history, &VersionIndex::of(history)) {
         match step {
-            Step::Shown(_, Some(version)) if version.write.what.numbers.len() > 1 => {
-                for &number in &version.write.what.numbers {
+            Step::Shown(_, Some(version)) if version.write.numbers.len() > 1 => {
+                for &number in &version.write.numbers {
                     let level = shown.entry((card, number)).or_default();
                     *level = version.earliest.max(*level);
                 }
@@ -121,12 +121,12 @@ enum Step<'a> {
 fn steps<'a>(history: &History, versions: &VersionIndex<'a>) -> Vec<(Time, Card, Step<'a>)> {
     let mut steps = Vec::new();
     for query in &history.queries {
-        if let (Some(card), Some(levels)) = (query.what.card, versions.trace(query)) {
+        if let (Some(card), Some(levels)) = (query.card, versions.trace(query)) {
             steps.push((query.end, card, Step::Shown(levels.reached, levels.source)));
-            steps.push((query.start, card, Step::QuerySent(query.what.number, levels)));
+            steps.push((query.start, card, Step::QuerySent(query.number, levels)));
         }
     }
-    for &version in versions.all.iter().filter(|version| version.write.what.is_done()) {
+    for &version in versions.all.iter().filter(|version| version.write.is_done()) {
         let Timed { end, what, .. } = version.write;
         steps.push((*end, what.card, Step::Shown(version.earliest, Some(version))));
     }

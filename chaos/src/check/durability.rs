@@ -14,10 +14,10 @@ pub(super) fn nothing_is_lost(history: &History) -> Vec<Violation> {
     };
     let versions = VersionIndex::of(history);
     let answered = history.queries.iter().filter_map(|query| versions.trace(query)?.source);
-    let acknowledged = versions.all.iter().copied().filter(|version| version.write.what.is_done());
+    let acknowledged = versions.all.iter().copied().filter(|version| version.write.is_done());
     let mut newest = BTreeMap::new();
     for version in acknowledged.chain(answered) {
-        for &number in &version.write.what.numbers {
+        for &number in &version.write.numbers {
             let known = newest.entry(number).or_insert(version);
             if version.earliest > known.earliest {
                 *known = version;
@@ -25,7 +25,7 @@ pub(super) fn nothing_is_lost(history: &History) -> Vec<Violation> {
         }
     }
     let audited: HashMap<_, _> = since(&history.queries, audit)
-        .filter_map(|query| Some(((query.what.card?, query.what.number), versions.trace(query)?)))
+        .filter_map(|query| Some(((query.card?, query.number), versions.trace(query)?)))
         .collect();
     let mut violations = Vec::new();
     for (number, version) in newest {
@@ -55,9 +55,9 @@ pub(super) fn minorities_refuse(history: &History) -> Vec<Violation> {
         let Action::Minority(cards) = action else { continue };
         let healed = history.actions[index..].iter().find(|(_, action)| *action == Action::Heal);
         let until = healed.map_or(Time::MAX, |(at, _)| *at);
-        let writes = since(&history.writes, *from).filter(|write| write.what.is_done());
-        let writes = writes.map(|write| (write.end, write.what.card, "write"));
-        let reads = since(&history.reads, *from).map(|read| (read.end, read.what.card, "read"));
+        let writes = since(&history.writes, *from).filter(|write| write.is_done());
+        let writes = writes.map(|write| (write.end, write.card, "write"));
+        let reads = since(&history.reads, *from).map(|read| (read.end, read.card, "read"));
         // Cards whose disks are full can still reach each other, and a read needs no more.
         let earlier = history.actions[..index].iter().rev();
         let mut faults = earlier.take_while(|(_, action)| *action != Action::Settled);

@@ -2,7 +2,7 @@
 
 use super::Violation;
 use crate::history::{
-    Alarm, Behaviour, Card, Expectation, History, Response, StatusSample, Time, Timed, Write,
+    Alarm, Behaviour, Expectation, History, Response, StatusSample, Time, Timed, Write,
     WriteOutcome, loc, since,
 };
 
@@ -17,17 +17,17 @@ pub(super) fn are_met(history: &History) -> Vec<Violation> {
 
 /// When the card first showed the expected behaviour, in a request that began at `from` or later.
 pub(crate) fn first_seen(history: &History, expected: &Expectation, from: Time) -> Option<Time> {
-    let card: Card = expected.card;
+    let card = expected.card;
     let query = |predicate: fn(&Response) -> bool| {
-        let mut own = since(&history.queries, from).filter(|query| query.what.card == Some(card));
-        own.find(|query| predicate(&query.what.response)).map(|query| query.end)
+        let mut own = since(&history.queries, from).filter(|query| query.card == Some(card));
+        own.find(|query| predicate(&query.response)).map(|query| query.end)
     };
     let write = |predicate: &dyn Fn(&Write) -> bool| {
-        let mut own = since(&history.writes, from).filter(|write| write.what.card == card);
+        let mut own = since(&history.writes, from).filter(|write| write.card == card);
         own.find(|write| predicate(&write.what)).map(|write| write.end)
     };
     let sample = |predicate: &dyn Fn(&StatusSample) -> bool| {
-        let mut own = since(&history.samples, from).filter(|sample| sample.what.card == card);
+        let mut own = since(&history.samples, from).filter(|sample| sample.card == card);
         own.find(|sample| predicate(&sample.what)).map(|sample| sample.end)
     };
     let own_alarm = |uam| Alarm { uam, card: Some(card) };
@@ -36,7 +36,7 @@ pub(crate) fn first_seen(history: &History, expected: &Expectation, from: Time) 
         Behaviour::SaysServFail => query(|response| *response == Response::ServFail),
         Behaviour::Acknowledges => write(&Write::is_done),
         Behaviour::Reads => {
-            since(&history.reads, from).find(|read| read.what.card == card).map(|read| read.end)
+            since(&history.reads, from).find(|read| read.card == card).map(|read| read.end)
         }
         Behaviour::Refuses(code) => {
             write(&|write| write.outcome == WriteOutcome::Unknown(Some(code.into())))

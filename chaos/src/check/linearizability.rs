@@ -32,21 +32,21 @@ fn registers(history: &History) -> BTreeMap<Number, Vec<Operation>> {
     let mut last_read = HashMap::new();
     for read in &history.reads {
         let operation =
-            Operation { start: read.start, end: read.end, access: Access::Read(read.what.route) };
-        registers.entry(read.what.number).or_default().push(operation);
-        last_read.insert((read.what.number, read.what.route), read.end);
+            Operation { start: read.start, end: read.end, access: Access::Read(read.route) };
+        registers.entry(read.number).or_default().push(operation);
+        last_read.insert((read.number, read.route), read.end);
     }
     for write in &history.writes {
-        for number in &write.what.numbers {
+        for number in &write.numbers {
             let Some(operations) = registers.get_mut(number) else { continue };
             // A write of unknown outcome may take effect at any later time. If no read of its route
             // follows, it explains nothing, and leaving it out shortens the search.
-            let end = match last_read.get(&(*number, write.what.route)) {
-                _ if write.what.is_done() => write.end,
+            let end = match last_read.get(&(*number, write.route)) {
+                _ if write.is_done() => write.end,
                 Some(&read) if read >= write.start => Time::MAX,
                 _ => continue,
             };
-            let access = Access::Write(write.what.route);
+            let access = Access::Write(write.route);
             operations.push(Operation { start: write.start, end, access });
         }
     }
@@ -58,15 +58,13 @@ fn check_levels(history: &History) -> Vec<Violation> {
     let mut violations = Vec::new();
     let mut ports = Vec::new();
     for write in &history.writes {
-        match &write.what.outcome {
+        match &write.outcome {
             WriteOutcome::Rejected(reply) => {
-                let text = format!("card {} rejected a valid write: {reply}", loc(write.what.card));
+                let text = format!("card {} rejected a valid write: {reply}", loc(write.card));
                 violations.push(Violation::new(write.end, text));
             }
             // Deletions are left out: deleting a number that has no route need not raise the level.
-            WriteOutcome::Done(Some(level)) if write.what.route.is_some() => {
-                ports.push((*level, write))
-            }
+            WriteOutcome::Done(Some(level)) if write.route.is_some() => ports.push((*level, write)),
             _ => {}
         }
     }

@@ -13,27 +13,18 @@ mod schedule;
 mod service;
 mod versions;
 
+use derive_more::{Constructor, Display};
+
 use crate::history::{Action, History, Query, Route, Time, Write, WriteOutcome, seconds};
 pub(crate) use alarms::is_clearing;
 pub(crate) use service::longest_direct_delay;
 
 /// A moment at which a promise was broken, and how.
-#[derive(Debug)]
+#[derive(Debug, Constructor, Display)]
+#[display("at {:.3} s, {text}", seconds(*at))]
 pub(crate) struct Violation {
     pub at: Time,
     pub text: String,
-}
-
-impl Violation {
-    fn new(at: Time, text: String) -> Self {
-        Self { at, text }
-    }
-}
-
-impl std::fmt::Display for Violation {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "at {:.3} s, {}", seconds(self.at), self.text)
-    }
 }
 
 /// One checker, and the claim that it verifies.

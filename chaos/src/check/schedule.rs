@@ -19,21 +19,21 @@ struct ScheduledChange {
 pub(super) fn is_kept(history: &History) -> Vec<Violation> {
     let mut changes = HashMap::<Number, ScheduledChange>::new();
     for write in &history.writes {
-        let number = write.what.numbers[0];
-        let route = write.what.route;
-        if let WriteOutcome::Scheduled { due, is_acknowledged } = write.what.outcome {
+        let number = write.numbers[0];
+        let route = write.route;
+        if let WriteOutcome::Scheduled { due, is_acknowledged } = write.outcome {
             changes
                 .insert(number, ScheduledChange { route, due, is_acknowledged, next_port: None });
-        } else if let Some(change) = changes.get_mut(&number).filter(|_| write.what.is_done()) {
-            change.next_port = Some((write.what.card, write.end));
+        } else if let Some(change) = changes.get_mut(&number).filter(|_| write.is_done()) {
+            change.next_port = Some((write.card, write.end));
         }
     }
     let audit = history.first_time_of(&Action::Audit).unwrap_or(Time::MAX);
     let mut violations = Vec::new();
     for query in &history.queries {
-        let number = query.what.number;
-        let Some(card) = query.what.card else { continue };
-        let Some(answer) = query.what.answer() else { continue };
+        let number = query.number;
+        let Some(card) = query.card else { continue };
+        let Some(answer) = query.answer() else { continue };
         let Some(change) = changes.get(&number) else { continue };
         let ScheduledChange { route, due, is_acknowledged, next_port } = *change;
         let in_audit = query.start >= audit;

@@ -13,8 +13,8 @@ pub(super) fn cards_reply(history: &History) -> Vec<Violation> {
     for card in 1..=history.cards {
         let serving = serving(history, card);
         let listening = listening(history, card);
-        for query in history.queries.iter().filter(|query| query.what.card == Some(card)) {
-            let fault = match query.what.response {
+        for query in history.queries_to(Some(card)) {
+            let fault = match query.response {
                 Response::Silence if covers(&listening, query) => "left a query without a reply",
                 Response::Closed if covers(&listening, query) => "had closed its port",
                 Response::ServFail if covers(&serving, query) => "had data, and said SERVFAIL",
@@ -31,7 +31,7 @@ pub(super) fn cards_reply(history: &History) -> Vec<Violation> {
 pub(super) fn balancer_loses_nothing(history: &History) -> Vec<Violation> {
     let serving: Vec<_> = (1..=history.cards).map(|card| serving(history, card)).collect();
     let judge = |query: &Timed<Query>| {
-        let text = match query.what.response {
+        let text = match query.response {
             Response::Silence | Response::Closed => "the balancer gave no reply".to_owned(),
             Response::ServFail => {
                 let card = 1 + serving.iter().position(|spans| covers(spans, query))?;
@@ -41,7 +41,7 @@ pub(super) fn balancer_loses_nothing(history: &History) -> Vec<Violation> {
         };
         Some(Violation::new(query.start, text))
     };
-    history.queries.iter().filter(|query| query.what.card.is_none()).filter_map(judge).collect()
+    history.queries_to(None).filter_map(judge).collect()
 }
 
 /// A flooded card answers no more than its rate and a second's burst, and does not collapse.
@@ -56,8 +56,8 @@ pub(super) fn floods_are_limited(history: &History) -> Vec<Violation> {
             history.actions[index..].iter().find(|(_, action)| *action == Action::EndFlood(card));
         let Some((until, _)) = flood_end else { continue };
         let answers = since(&history.queries, *from)
-            .filter(|query| query.end < *until && query.what.card == Some(card))
-            .filter(|query| query.what.answer().is_some())
+            .filter(|query| query.end < *until && query.card == Some(card))
+            .filter(|query| query.answer().is_some())
             .count();
         let length = seconds(until - from);
         let seconds_at_limit = answers as f64 / limit as f64;
@@ -76,7 +76,7 @@ pub(super) fn floods_are_limited(history: &History) -> Vec<Violation> {
 pub(crate) fn longest_direct_delay(history: &History) -> Time {
     let of_card = |card| {
         let serving = serving(history, card);
-        let own = history.queries.iter().filter(|query| query.what.card == Some(card));
+        let own = history.queries_to(Some(card));
         own.filter(|query| covers(&serving, query)).map(|query| query.end - query.start).max()
     };
     (1..=history.cards).filter_map(of_card).max().unwrap_or(0)
@@ -122,8 +122,7 @@ fn spans(
             && let Some(from) = fault_free_since.take()
         {
             let mut queries = since(&history.queries, from).take_while(|query| query.end < *at);
-            let first =
-                queries.find(|query| query.what.card == Some(card) && begins(&query.what.response));
+            let first = queries.find(|query| query.card == Some(card) && begins(&query.response));
             spans.extend(first.map(|first| first.end..*at));
         }
     }

@@ -59,8 +59,8 @@ impl<'a> VersionIndex<'a> {
 
     /// Returns `None` if the query got no answer, or one that no write begun by then explains.
     pub(super) fn trace(&self, query: &Timed<Query>) -> Option<AnswerLevels<'a>> {
-        let number = query.what.number;
-        let route = query.what.answer()?;
+        let number = query.number;
+        let route = query.answer()?;
         let writes = self.by_route.get(&(number, route)).into_iter().flatten();
         let writes: Vec<_> = writes.filter(|version| version.write.start <= query.end).collect();
         // Every number begins with no route, at level 0.
@@ -81,7 +81,7 @@ fn bound_levels(writes: &[Timed<Write>]) -> Vec<Version<'_>> {
     // `highest[n]` is the highest level that the first n writes to end were given.
     let mut highest = vec![0];
     for write in writes {
-        highest.push(highest[highest.len() - 1].max(write.what.level().unwrap_or(0)));
+        highest.push(highest[highest.len() - 1].max(write.level().unwrap_or(0)));
     }
     let version = |write| {
         let Timed { start, end, what }: &Timed<Write> = write;
@@ -90,7 +90,7 @@ fn bound_levels(writes: &[Timed<Write>]) -> Vec<Version<'_>> {
             WriteOutcome::Done(Some(level)) => (level, level),
             WriteOutcome::Done(None) => {
                 let after = writes.iter().filter(|other| other.start > *end);
-                (earliest, after.filter_map(|other| other.what.level()).min().unwrap_or(u64::MAX))
+                (earliest, after.filter_map(|other| other.level()).min().unwrap_or(u64::MAX))
             }
             WriteOutcome::Unknown(_)
             | WriteOutcome::Scheduled { .. }

@@ -121,7 +121,7 @@ impl<'a> Testbed<'a> {
         self.hold_writers_until_agreed(self.now() + convergence::LIMIT)?;
         let mut numbers: Vec<_> = {
             let history = self.recorder().history();
-            history.writes.iter().flat_map(|write| &write.what.numbers).copied().collect()
+            history.writes.iter().flat_map(|write| &write.numbers).copied().collect()
         };
         numbers.sort_unstable();
         numbers.dedup();
@@ -217,7 +217,7 @@ impl<'a> Testbed<'a> {
         let deadline = healed + convergence::LIMIT;
         self.finish_load()?;
         let caught_up = |history: &History| {
-            let level = since(&history.writes, healed).find_map(|write| write.what.level())?;
+            let level = since(&history.writes, healed).find_map(|write| write.level())?;
             let is_current = |card| {
                 since(&history.samples, healed).map(|sample| &sample.what).any(|sample| {
                     sample.card == card

@@ -1,4 +1,4 @@
-//! Faults of processes, links and load, and their undoing.
+//! Faults of processes, links and query floods, and their undoing.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -107,7 +107,7 @@ impl Testbed<'_> {
 
     /// Whether a write that began at `from` or later has been acknowledged.
     pub(crate) fn has_acknowledged_write_since(&self, from: Time) -> bool {
-        since(&self.recorder().history().writes, from).any(|write| write.what.is_done())
+        since(&self.recorder().history().writes, from).any(|write| write.is_done())
     }
 
     /// Kills the cards, and gives each a new peer address.

@@ -191,7 +191,7 @@ impl<'a, W: Watcher> Generator<'a, W> {
             let is_answer = wire::is_answer(header);
             match tracker.match_reply(u16::from_be_bytes([header[0], header[1]])) {
                 Match::First(SentQuery { serial, planned }) if is_answer => {
-                    if report.answered.is_multiple_of(W::JUDGE_EVERY) {
+                    if report.answered.is_multiple_of(W::CHECK_EVERY) {
                         report.checked += 1;
                         report.wrong +=
                             u64::from(!self.watcher.accepts(self.plan.dataset, serial, reply));

@@ -39,7 +39,7 @@ pub struct Plan {
 /// Checks a run's answers, and follows its progress.
 pub trait Watcher {
     /// One answer in this many is checked. Decoding them all would slow the generator.
-    const JUDGE_EVERY: u64 = 64;
+    const CHECK_EVERY: u64 = 64;
 
     /// Whether `reply` is right for the number with this serial.
     fn accepts(&mut self, dataset: Dataset, serial: u64, reply: &[u8]) -> bool {

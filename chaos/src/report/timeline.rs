@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use crate::Verdict;
 use crate::figures::{alarms, leaders, workload_start};
-use crate::history::{Action, Card, History, Query, Response, SECOND, Time, Timed, loc, seconds};
+use crate::history::{Action, Card, History, Response, SECOND, Time, loc, seconds};
 
 const WIDTH: f64 = 1120.0;
 const LEFT: f64 = 150.0;
@@ -73,10 +73,6 @@ impl<'a> Timeline<'a> {
         self.tally(moments.map(|at| (at, 1.0 / seconds(self.column))), |sum, each| *sum += each)
     }
 
-    fn queries(&self, card: Option<Card>) -> impl Iterator<Item = &'a Timed<Query>> {
-        self.history.queries.iter().filter(move |query| query.what.card == card)
-    }
-
     /// Draws a lane's background and label, and returns the y of its top.
     fn lane(&self, f: &mut Formatter, label: &str, height: f64) -> Result<f64, fmt::Error> {
         let y = self.y.replace(self.y.get() + height + GAP);
@@ -114,22 +110,22 @@ impl<'a> Timeline<'a> {
     }
 
     fn charts(&self, f: &mut Formatter) -> fmt::Result {
-        let answered = || self.queries(None).filter(|query| query.what.answer().is_some());
-        let lost = self.queries(None).filter(|query| query.what.answer().is_none());
+        let answered = || self.history.queries_to(None).filter(|query| query.answer().is_some());
+        let lost = self.history.queries_to(None).filter(|query| query.answer().is_none());
         let answers = ("answers", self.rate(answered().map(|query| query.start)));
         let lost = ("lost", self.rate(lost.map(|query| query.start)));
         self.chart(f, "answers a second", &[answers, lost])?;
         let delays = answered().map(|query| (query.start, seconds(query.end - query.start) * 1e3));
         let longest = self.tally(delays, |longest: &mut f64, delay| *longest = longest.max(delay));
         self.chart(f, "longest delay, ms", &[("delay", longest)])?;
-        let done = self.history.writes.iter().filter(|write| write.what.is_done());
+        let done = self.history.writes.iter().filter(|write| write.is_done());
         self.chart(f, "writes a second", &[("writes", self.rate(done.map(|write| write.end)))])
     }
 
     /// Draws a card's worst response in each column, and a line while it is the latest leader.
     fn card_lane(&self, f: &mut Formatter, card: Card, leaders: &[(Time, Card)]) -> fmt::Result {
         let top = self.lane(f, &format!("card {}", loc(card)), STRIP_HEIGHT)?;
-        let grades = self.queries(Some(card)).map(|query| match query.what.response {
+        let grades = self.history.queries_to(Some(card)).map(|query| match query.response {
             Response::Answer(_) => (query.start, (0, "answering")),
             Response::ServFail | Response::Wrong(_) => (query.start, (1, "refusing")),
             Response::Closed | Response::Silence => (query.start, (2, "absent")),
@@ -155,7 +151,7 @@ impl<'a> Timeline<'a> {
         let top = self.lane(f, &format!("UAM {uam}"), STRIP_HEIGHT)?;
         let samples = self.history.samples.iter();
         let seen =
-            samples.map(|sample| (sample.end, sample.what.alarms().any(|alarm| alarm.uam == uam)));
+            samples.map(|sample| (sample.end, sample.alarms().any(|alarm| alarm.uam == uam)));
         // A column with no sample is like the one before.
         let columns = self.tally(seen, |any: &mut Option<_>, seen| *any = Some(seen).max(*any));
         let mut raised = false;

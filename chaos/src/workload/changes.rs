@@ -79,9 +79,8 @@ impl Client {
         recorder.add(|history| &mut history.writes, start, write);
         while recorder.now() < due + SECOND && !shared.is_stopped() {
             self.dns.ask(recorder, &[number]);
-            let is_shown = |query: &Timed<Query>| {
-                query.what.number == number && query.what.answer() == Some(Some(rn))
-            };
+            let is_shown =
+                |query: &Timed<Query>| query.number == number && query.answer() == Some(Some(rn));
             if since(&recorder.history().queries, start).any(is_shown) {
                 self.write(shared, number, Some(shared.unique_route()));
                 return;

@@ -6,11 +6,12 @@ use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use hickory_proto::op::{self, Message, MessageType, OpCode, ResponseCode};
-use hickory_proto::rr::{Name, RData, RecordType};
+use hickory_proto::op::{Message, ResponseCode};
+use hickory_proto::rr::RData;
 
 use super::WorkloadState;
 use crate::history::{Card, Number, Query, Recorder, Response, SECOND, Time};
+use crate::loadgen;
 
 /// Longer than the balancer keeps trying, so that its SERVFAIL arrives first.
 const LOSS_TIMEOUT: Time = 3 * SECOND;
@@ -76,7 +77,9 @@ impl DnsClient {
         self.last_id = self.last_id.wrapping_add(1);
         self.answered.remove(&self.last_id);
         self.pending.push_back(Pending { id: self.last_id, number, start: recorder.now() });
-        if self.socket.send(&encode(self.last_id, number)).is_err() {
+        let mut query = Vec::new();
+        loadgen::query(&mut query, self.last_id, number, false);
+        if self.socket.send(&query).is_err() {
             self.finish(recorder, self.pending.len() - 1, Response::Closed);
         }
     }
@@ -132,15 +135,6 @@ impl DnsClient {
     }
 }
 
-fn encode(id: u16, number: Number) -> Vec<u8> {
-    let digits = number.to_string();
-    let labels = digits.as_bytes().rchunks(1).chain([&b"e164"[..], b"arpa"]);
-    let name = Name::from_labels(labels).expect("digits are valid labels");
-    let mut message = Message::new(id, MessageType::Query, OpCode::Query);
-    message.add_query(op::Query::query(name, RecordType::NAPTR));
-    message.to_vec().expect("a query fits a message")
-}
-
 fn decode(reply: &[u8], number: Number) -> Response {
     let message = match Message::from_vec(reply) {
         Ok(message) => message,
@@ -166,6 +160,8 @@ fn read_rule(rule: &str, number: Number) -> Response {
 
 #[cfg(test)]
 mod tests {
+    use hickory_proto::op::OpCode;
+
     use super::*;
 
     #[test]
@@ -177,7 +173,7 @@ mod tests {
         let reply = Message::error_msg(1, OpCode::Query, ResponseCode::ServFail).to_vec().unwrap();
         (0..2).for_each(|_| dns.handle_reply(&recorder, &reply));
         let history = recorder.history();
-        let responses: Vec<_> = history.queries.iter().map(|query| &query.what.response).collect();
+        let responses: Vec<_> = history.queries.iter().map(|query| &query.response).collect();
         assert_eq!(responses, [&Response::ServFail, &Response::Wrong("a second reply".into())]);
     }
 

@@ -1,9 +1,9 @@
 //! A PDBI client that knows only the protocol's text.
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::net::TcpStream;
 
-use crate::support::WAIT_TIMEOUT;
+use crate::support::{Rig, connect};
 
 pub(super) struct Client<S = TcpStream> {
     pub stream: BufReader<S>,
@@ -11,20 +11,14 @@ pub(super) struct Client<S = TcpStream> {
     pub terminator: u8,
 }
 
-pub(super) fn socket(server: SocketAddr) -> TcpStream {
-    let stream = TcpStream::connect(server).unwrap();
-    stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
-    stream
-}
-
 impl Client {
     /// Opens a TCP connection, without sending PDBI's `connect` request.
-    pub(super) fn open(server: SocketAddr) -> Self {
-        Self::over(socket(server))
+    pub(super) fn open(rig: &Rig, card: usize) -> Self {
+        Self::over(connect(rig.pdbi(card).unwrap()))
     }
 
-    pub(super) fn connected(server: SocketAddr, options: &str) -> Self {
-        let mut client = Self::open(server);
+    pub(super) fn connected(rig: &Rig, card: usize, options: &str) -> Self {
+        let mut client = Self::open(rig, card);
         let response = client.ask(&format!("connect({options})"));
         assert!(response.starts_with("rsp (rc 0, data (connectId "), "{response}");
         client

@@ -10,7 +10,7 @@ use crate::support::until;
 fn one_client_in_the_system_has_the_write_lock_and_the_others_are_told_or_wait() {
     let rig = start_cards(3);
     let [mut holder, mut other, mut waiter] =
-        [1, 2, 3].map(|card| Client::connected(pdbi_address(&rig, card), "txnmode single"));
+        [1, 2, 3].map(|card| Client::connected(&rig, card, "txnmode single"));
     holder.expect("begin_txn(type write) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");
     let lock_is_held = format!(
         "1005, data (id 1, ip 127.0.0.1, port {})",
@@ -31,7 +31,7 @@ fn one_client_in_the_system_has_the_write_lock_and_the_others_are_told_or_wait()
 fn a_client_that_hangs_up_or_is_shut_out_stops_waiting_for_the_lock() {
     let rig = start_cards(1);
     let [mut holder, mut gone, mut barred] =
-        [(); 3].map(|()| Client::connected(pdbi_address(&rig, 1), "txnmode single"));
+        [(); 3].map(|()| Client::connected(&rig, 1, "txnmode single"));
     holder.expect("begin_txn(type write) -> 0");
     let update = "ent_sub(dn 12025550101, rn 1, force yes, timeout 3600)\0";
     barred.send(update);
@@ -51,7 +51,7 @@ fn a_client_that_hangs_up_or_is_shut_out_stops_waiting_for_the_lock() {
 fn an_update_that_changed_nothing_is_applied_over_a_change_from_elsewhere() {
     let rig = start_cards(1);
     rig.port(1, NUMBER, "1");
-    let mut client = Client::connected(pdbi_address(&rig, 1), "");
+    let mut client = Client::connected(&rig, 1, "");
     let needless_update = "begin_txn(type write) -> 0\nupd_sub(dn 12025550101, rn 1) -> 1017\n";
     client.expect(&format!("{needless_update}end_txn() -> 1017\n{needless_update}"));
     rig.port(1, NUMBER, "2");
@@ -63,7 +63,7 @@ fn an_update_that_changed_nothing_is_applied_over_a_change_from_elsewhere() {
 fn of_clients_on_different_cards_exactly_one_wins_each_number() {
     let rig = start_cards(3);
     let race = |card| {
-        let mut client = Client::connected(pdbi_address(&rig, card), "txnmode single");
+        let mut client = Client::connected(&rig, card, "txnmode single");
         move || {
             Vec::from_iter(
                 (0..40).map(|nth| client.ask(&format!("ent_sub(dn 1303555{nth:04}, rn {card})"))),
@@ -88,7 +88,7 @@ fn of_clients_on_different_cards_exactly_one_wins_each_number() {
 #[test]
 fn a_change_from_elsewhere_is_built_on_or_else_fails_the_whole_transaction() {
     let rig = start_cards(1);
-    let mut client = Client::connected(pdbi_address(&rig, 1), "");
+    let mut client = Client::connected(&rig, 1, "");
     client.expect("begin_txn(type write) -> 0\nent_sub(dn 12025550102, rn 1) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");
     rig.port(1, NUMBER, "2");
     client.expect("end_txn() -> 1014\nbegin_txn(type write) -> 0\nrtrv_sub(dn 12025550102) -> 1013\nupd_sub(dn 12025550101, lsblset 4) -> 0");
@@ -102,8 +102,8 @@ fn a_dead_cards_lock_expires_and_a_card_with_no_majority_acknowledges_nothing() 
     let leader = rig.leader().unwrap();
     let doomed = leader % 3 + 1;
     let survivor = (leader + 1) % 3 + 1;
-    let [mut holder, mut client] = [doomed, survivor]
-        .map(|card| Client::connected(pdbi_address(&rig, card), "txnmode single"));
+    let [mut holder, mut client] =
+        [doomed, survivor].map(|card| Client::connected(&rig, card, "txnmode single"));
     holder.expect("begin_txn(type write) -> 0");
     rig.kill(doomed);
     client.expect("begin_txn(type write, timeout 60) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");

@@ -4,15 +4,8 @@ mod client;
 mod concurrency;
 mod rules;
 
-use std::net::SocketAddr;
-use std::sync::Arc;
-
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName};
-use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
-
-use self::client::{Client, socket};
-use crate::support::{Rig, level_in};
+use self::client::Client;
+use crate::support::{Rig, level_in, tls};
 
 const NUMBER: &str = "12025550101";
 
@@ -26,10 +19,6 @@ fn start_cards(cards: usize) -> Rig {
     rig
 }
 
-fn pdbi_address(rig: &Rig, card: usize) -> SocketAddr {
-    rig.pdbi(card).unwrap()
-}
-
 fn level(rig: &Rig) -> u64 {
     rig.api(1).get("/api/v1/numbers").unwrap().json()["level"].as_u64().unwrap()
 }
@@ -41,7 +30,7 @@ fn the_manuals_session_runs_word_for_word_on_a_follower() {
     while level_in(&rig.line("numbers set 12025550199 --rn 1").ok()) < 40 {}
     let card = rig.leader().unwrap() % 3 + 1;
     let manual = include_str!("../../../docs/pdbi.md");
-    let mut client = Client { terminator: b'\n', ..Client::open(pdbi_address(&rig, card)) };
+    let mut client = Client { terminator: b'\n', ..Client::open(&rig, card) };
     let [requests, responses] = ["> ", "< "]
         .map(|mark| Vec::from_iter(manual.lines().filter_map(|line| line.strip_prefix(mark))));
     assert_eq!(Vec::from_iter(requests.iter().map(|request| client.ask(request))), responses);
@@ -57,12 +46,12 @@ fn the_manuals_session_runs_word_for_word_on_a_follower() {
 #[test]
 fn only_listed_addresses_are_served_and_the_port_is_closed_by_default() {
     let rig = start_cards(1);
-    let mut client = Client::connected(pdbi_address(&rig, 1), "");
+    let mut client = Client::connected(&rig, 1, "");
     rig.cmd(1, "dlt-pdbi-acl:ipaddr=127.*.*.*");
     assert_eq!(client.ask("status()"), "closed");
     for script in ["rtrv-pdbi-acl", "ent-pdbi-acl:ipaddr=127.0.0.2"] {
         rig.cmd(1, script);
-        assert_eq!(Client::open(pdbi_address(&rig, 1)).ask("connect()"), "closed");
+        assert_eq!(Client::open(&rig, 1).ask("connect()"), "closed");
     }
     assert!(rig.process(1).log().contains("a PDBI client at 127.0.0.1 was turned away"));
     assert!(rig.cmd(1, "rtrv-tables").contains("ent-pdbi-acl:ipaddr=127.0.0.2"));
@@ -73,13 +62,8 @@ fn only_listed_addresses_are_served_and_the_port_is_closed_by_default() {
 #[test]
 fn the_same_port_speaks_tls() {
     let rig = start_cards(1);
-    let mut roots = RootCertStore::empty();
-    roots.add(CertificateDer::from_pem_file(rig.data(1).join("ca.pem")).unwrap()).unwrap();
-    let config = ClientConfig::builder_with_provider(enumd_net::tls::provider())
-        .with_safe_default_protocol_versions();
-    let config = Arc::new(config.unwrap().with_root_certificates(roots).with_no_client_auth());
-    let connection = ClientConnection::new(config, ServerName::from(rig.ip(1))).unwrap();
-    let mut client = Client::over(StreamOwned::new(connection, socket(pdbi_address(&rig, 1))));
+    let authority = rig.data(1).join("ca.pem");
+    let mut client = Client::over(tls::connect(rig.pdbi(1).unwrap(), &authority, None));
     client.expect("connect(txnmode single) -> 0, …\nent_sub(dn 12025550101, rn 7) -> 0, …");
     assert!(rig.route(1, NUMBER).ends_with("rn=+7"));
 }
@@ -87,10 +71,9 @@ fn the_same_port_speaks_tls() {
 #[test]
 fn clients_requests_and_the_time_to_connect_are_bounded() {
     let rig = start_cards(1);
-    let mut clients =
-        Vec::from_iter((0..127).map(|_| Client::connected(pdbi_address(&rig, 1), "")));
-    let mut silent = Client::open(pdbi_address(&rig, 1));
-    let mut extra = Client::open(pdbi_address(&rig, 1));
+    let mut clients = Vec::from_iter((0..127).map(|_| Client::connected(&rig, 1, "")));
+    let mut silent = Client::open(&rig, 1);
+    let mut extra = Client::open(&rig, 1);
     assert_eq!([extra.ask("connect()"), extra.receive()], ["rsp (rc 1020)", "closed"]);
     clients[0].send(&"x".repeat(5000));
     assert!(

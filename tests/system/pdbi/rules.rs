@@ -5,7 +5,7 @@ use super::*;
 #[test]
 fn nothing_works_before_connect_and_data_commands_need_a_transaction() {
     let rig = start_cards(1);
-    let mut client = Client::open(pdbi_address(&rig, 1));
+    let mut client = Client::open(&rig, 1);
     client.expect(
         "status() -> 1002
          connect(version 2.0) -> 1023
@@ -34,7 +34,7 @@ fn nothing_works_before_connect_and_data_commands_need_a_transaction() {
 #[test]
 fn a_request_may_end_and_be_spaced_in_any_way_and_a_bad_one_gets_its_reason() {
     let rig = start_cards(1);
-    let mut client = Client::connected(pdbi_address(&rig, 1), "txnmode single");
+    let mut client = Client::connected(&rig, 1, "txnmode single");
     client.send("Ent_sub (iid 1,dn 12025550101,  RN A1)\r\nabort_txn(iid 4294967295)\rabort_txn( iid 3 )\nabort_");
     client.send("txn(iid 4)\0");
     assert!(client.receive().starts_with("rsp (iid 1, rc 0, data (dblevel "));
@@ -70,7 +70,7 @@ fn a_request_may_end_and_be_spaced_in_any_way_and_a_bad_one_gets_its_reason() {
 #[test]
 fn numbers_and_blocks_keep_epaps_rules() {
     let rig = start_cards(1);
-    Client::connected(pdbi_address(&rig, 1), "txnmode single").expect(
+    Client::connected(&rig, 1, "txnmode single").expect(
         "ent_sub(dn 12025550101, dn 12025550102, sp 9090, lsblset 3) -> 0, …
          ent_sub(dn 12025550103, dn 12025550102, rn 1) -> 1014
          rtrv_sub(dn 12025550103) -> 1013
@@ -109,7 +109,7 @@ fn numbers_and_blocks_keep_epaps_rules() {
 fn what_is_not_stored_is_acknowledged_unless_it_could_change_a_route() {
     let rig = start_cards(1);
     let before = level(&rig);
-    Client::connected(pdbi_address(&rig, 1), "").expect(&format!(
+    Client::connected(&rig, 1, "").expect(&format!(
         "begin_txn(type write) -> 0
          rtrv_entity(id 9090, type SP) -> 1021
          ent_entity(id 9090, type SP, pctype ansi, pc 1-2-3, ri GT) -> 0
@@ -132,7 +132,7 @@ fn what_is_not_stored_is_acknowledged_unless_it_could_change_a_route() {
 #[test]
 fn a_transaction_sees_itself_outlives_a_failure_and_is_one_level_of_200_updates_at_most() {
     let rig = start_cards(1);
-    let mut client = Client::connected(pdbi_address(&rig, 1), "rspsize 1");
+    let mut client = Client::connected(&rig, 1, "rspsize 1");
     let before = level(&rig);
     client.expect(
         "begin_txn(type write) -> 0
@@ -174,7 +174,7 @@ fn a_transaction_leaves_nothing_and_frees_the_lock_however_it_is_given_up() {
         |mut silent| assert_eq!(silent.receive(), "closed"),
     ];
     for end in endings.into_iter().chain([endings[0]]) {
-        let mut client = Client::connected(pdbi_address(&rig, 1), "");
+        let mut client = Client::connected(&rig, 1, "");
         client.expect("begin_txn(type write, timeout 30) -> 0\nent_sub(dn 12025550101, rn 1) -> 0");
         end(client);
     }
@@ -185,7 +185,7 @@ fn a_transaction_leaves_nothing_and_frees_the_lock_however_it_is_given_up() {
 fn the_number_prefix_goes_before_each_number_unless_it_has_a_hash() {
     let rig = start_cards(1);
     rig.cmd(1, "chg-enumopts:dnprefix=1202");
-    let mut client = Client::connected(pdbi_address(&rig, 1), "txnmode single");
+    let mut client = Client::connected(&rig, 1, "txnmode single");
     client.expect(
         "ent_sub(dn 5550101, dn #13035550101, rn 1) -> 0, …
          rtrv_sub(bdn #10000000000, edn #19999999999) -> 0, data (dns ( (dn 5550101, rn 1), (dn #13035550101, rn 1) ) )",

@@ -3,8 +3,6 @@
 
 mod remark;
 
-use std::fmt;
-
 pub use self::remark::Remark;
 use crate::error::ResolveError;
 use crate::lookup::{Contact, Found, Lookup, Portability, SkipReason, Suffix};
@@ -30,27 +28,20 @@ pub enum Class {
 }
 
 /// What to do with a request.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, derive_more::Display)]
 pub enum Outcome {
     /// Replace the request URI, and go on.
+    #[display("rewrite {_0}")]
     Rewrite(Uri),
     /// Forward the request to the BGCF, unchanged.
+    #[display("bgcf")]
     Bgcf,
     /// Reject the request with this SIP status.
+    #[display("reject {_0}")]
     Reject(u16),
     /// Go on with the request URI as it is.
+    #[display("continue")]
     Continue,
-}
-
-impl fmt::Display for Outcome {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Rewrite(uri) => write!(f, "rewrite {uri}"),
-            Self::Bgcf => f.write_str("bgcf"),
-            Self::Reject(status) => write!(f, "reject {status}"),
-            Self::Continue => f.write_str("continue"),
-        }
-    }
 }
 
 /// An outcome, with its reasons.
