@@ -253,7 +253,7 @@ fn parse_template(text: &str) -> Result<Vec<Part<'_>>, NaptrError> {
         Piece::Text(text) => regexp::escape(text).len(),
         Piece::Field(field) => field.max_bytes(),
     });
-    let (opening, closing) = regexp::ROUND_URI;
+    let (opening, closing) = regexp::URI_RULE_ENDS;
     check_length(opening.len() + longest.sum::<usize>() + closing.len())?;
     Ok(parts)
 }

@@ -2,8 +2,8 @@
 
 use enumd_config::{Entity, EntityKind, Time};
 use enumd_numbers::{
-    Cause, Change, Difference, Hit, Impact, Pending, Reach, Record, RouteChange, Step, Target,
-    Timed,
+    Cause, Change, ChangeScope, Difference, Hit, Impact, Pending, Record, RouteChange, Step,
+    Target, Timed,
 };
 
 use crate::parse::{parse_block, parse_number, parse_prefix, parse_target};
@@ -142,8 +142,8 @@ impl TryFrom<Preview> for Impact {
     }
 }
 
-impl From<Reach> for Coverage {
-    fn from(Reach { sizes, routes, more_routes, exceptions }: Reach) -> Self {
+impl From<ChangeScope> for Coverage {
+    fn from(ChangeScope { sizes, routes, more_routes, exceptions }: ChangeScope) -> Self {
         let size = |(digits, numbers)| CoveredNumbers { digits: digits as u8, numbers };
         Self {
             sizes: sizes.into_iter().map(size).collect(),

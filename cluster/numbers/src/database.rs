@@ -5,7 +5,7 @@ use std::fmt;
 use enumd_config::{Block, Digits, Format, Number};
 
 use crate::index::{
-    Audit, BATCH_SIZE, Deletions, Entry, Index, PrefixMap, Tally, TargetKind, mix, prefix_map,
+    BATCH_SIZE, Deletions, Entry, Index, PageAudit, PrefixMap, Tally, TargetKind, mix, prefix_map,
 };
 use crate::palette::{DELETION, Palette};
 use crate::{Change, Hit, Record, Summary, Target};
@@ -159,7 +159,8 @@ impl Database {
     pub fn verify(&self) -> bool {
         let is_sound = |kind| {
             let index = self.index(kind);
-            let mut audit = Audit { kind, palette: &self.palette, tally: Tally::default(), end: 0 };
+            let mut audit =
+                PageAudit { kind, palette: &self.palette, tally: Tally::default(), end: 0 };
             index.pages().all(|page| audit.check(page).is_ok())
                 && audit.tally == index.tally
                 && index.is_navigable()

@@ -17,7 +17,7 @@ use std::io::{self, Read, Write};
 use enumd_config::Format;
 
 use crate::decode::{eof_as_invalid, invalid, read_array};
-use crate::index::{Audit, Builder, Index, Page, TargetKind};
+use crate::index::{Index, IndexBuilder, Page, PageAudit, TargetKind};
 use crate::palette::Palette;
 use crate::{Database, Record, varint};
 
@@ -139,8 +139,8 @@ fn read_pages(
     provenance: Provenance,
 ) -> io::Result<Index> {
     let end = before.pages().next_back().map_or(0, Page::end);
-    let mut audit = Audit { kind, palette, tally: before.tally, end };
-    let mut builder = Builder::after(before);
+    let mut audit = PageAudit { kind, palette, tally: before.tally, end };
+    let mut builder = IndexBuilder::after(before);
     for _ in 0..u32::from_le_bytes(read_array(input)?) {
         let page = Page::read_from(input)?;
         match (provenance, kind) {

@@ -29,12 +29,14 @@ pub use change::{Change, Hit, Summary, Target};
 pub use condition::{Conditional, Expected};
 pub use database::Database;
 pub use format::Provenance;
-pub use history::{Bounds, Cause, History, Moment, Reversal, RouteChange, Transaction};
+pub use history::{
+    Cause, History, HistoryLimits, HistoryTransaction, Moment, Reversal, RouteChange,
+};
 pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};
 pub use origin::Origin;
 pub use record::Record;
-pub use schedule::{Due, MAX_PENDING, Pending, Schedule, Step, Ticket, Timed, Work};
-pub use scope::Reach;
+pub use schedule::{DueTransaction, MAX_PENDING, Pending, Schedule, Step, Ticket, Timed, Work};
+pub use scope::ChangeScope;
 
 /// The compact form of a row, for a feed reader that must buffer millions of rows.
 pub mod packed {

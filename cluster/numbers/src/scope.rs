@@ -10,7 +10,7 @@ use crate::{Database, Hit, Target};
 const ROUTES_LISTED: usize = 5;
 
 #[derive(Debug, PartialEq)]
-pub struct Reach {
+pub struct ChangeScope {
     /// How many numbers the target covers, as pairs of a length and a count. A prefix is counted at
     /// the lengths that are usual in its country; the list is empty if it is in no country.
     pub sizes: Vec<(usize, u64)>,
@@ -23,7 +23,7 @@ pub struct Reach {
     pub exceptions: usize,
 }
 
-impl Reach {
+impl ChangeScope {
     /// Counting this many rows takes about a millisecond.
     pub const MAX_COUNTED: usize = 100_000;
 

@@ -2,11 +2,11 @@
 
 use enumd_config::{Entity, EntityKind, Number};
 use enumd_numbers::{
-    Bounds, Cause, Change, Database, History, Moment, Origin, Record, Staged, Target, Transaction,
-    Work,
+    Cause, Change, Database, History, HistoryLimits, HistoryTransaction, Moment, Origin, Record,
+    Staged, Target, Work,
 };
 
-const LARGE_BOUNDS: Bounds = Bounds { days: 400, rows: 50_000_000 };
+const LARGE_BOUNDS: HistoryLimits = HistoryLimits { days: 400, rows: 50_000_000 };
 
 fn number(serial: u64) -> Number {
     (12_000_000_000 + serial * 7_919 % 7_999_999_999).to_string().parse().unwrap()
@@ -33,8 +33,11 @@ impl Store {
         self.level += 1;
         let moment = Moment { level: self.level, at_ms: 1_800_000_000_000 + 20 * self.level };
         let (new, summary) = work.apply(&self.database);
-        let transaction =
-            Transaction { moment, origin: Origin::new("porting@10.0.0.1", "numbers set"), cause };
+        let transaction = HistoryTransaction {
+            moment,
+            origin: Origin::new("porting@10.0.0.1", "numbers set"),
+            cause,
+        };
         self.history.record(transaction, [&self.database, &new], None, summary, LARGE_BOUNDS);
         self.database = new;
         self.level

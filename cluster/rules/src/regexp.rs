@@ -5,7 +5,7 @@ use crate::{portable, posix};
 /// The record gives the rule's length in one byte.
 pub const MAX_BYTES: usize = 255;
 /// The text before and after a URI, in the rule that gives that URI for any number.
-pub const ROUND_URI: (&str, &str) = ("!^.*$!", "!");
+pub const URI_RULE_ENDS: (&str, &str) = ("!^.*$!", "!");
 
 /// Why a rule gives no URI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +66,7 @@ pub fn check(rule: &str) -> Result<(), Flaw> {
 }
 
 /// Describes what Kamailio cannot read in a rule that the standard allows, if anything.
-pub fn beyond_kamailio(rule: &str) -> Option<&'static str> {
+pub fn unsupported_by_kamailio(rule: &str) -> Option<&'static str> {
     const MAX_GROUP: u32 = 5;
     let (_, replacement) = split(rule)?;
     if !rule.starts_with('!') {
@@ -219,7 +219,7 @@ mod tests {
 
         #[test]
         fn escaped_text_reaches_the_client_as_it_is(text in r"x:[!\\1a&/]{1,8}") {
-            let rule = [ROUND_URI.0, &escape(&text), ROUND_URI.1].concat();
+            let rule = [URI_RULE_ENDS.0, &escape(&text), URI_RULE_ENDS.1].concat();
             prop_assert_eq!(applied(&rule), Ok(text));
         }
 

@@ -43,13 +43,13 @@ pub(super) fn change(old: Naptr, arguments: &Arguments) -> Result<Naptr> {
 
 /// A warning about a profile that is valid, but that Kamailio, the commonest client, cannot use.
 pub(super) fn notice(name: &ProfileName, profile: &Profile) -> Option<String> {
-    let (opening, closing) = regexp::ROUND_URI;
+    let (opening, closing) = regexp::URI_RULE_ENDS;
     let cause = match &profile.naptr()?.rule {
         Rule::Fixed(_) => None,
-        Rule::Uri(uri) => {
-            regexp::beyond_kamailio(&[opening, &regexp::escape(uri.as_str()), closing].concat())
-        }
-        Rule::Regexp(rule) => regexp::beyond_kamailio(rule.as_str()),
+        Rule::Uri(uri) => regexp::unsupported_by_kamailio(
+            &[opening, &regexp::escape(uri.as_str()), closing].concat(),
+        ),
+        Rule::Regexp(rule) => regexp::unsupported_by_kamailio(rule.as_str()),
     };
     cause.map(|cause| format!("Kamailio cannot use profile {name}, which has {cause}"))
 }

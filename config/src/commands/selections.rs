@@ -93,7 +93,8 @@ pub(super) fn enter(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
     let unnamed = || Fault::general("give entityid, or both sdn and edn");
     let (start, end) = key.start.zip(key.end).ok_or_else(unnamed)?;
     if start.digits() != end.digits() {
-        let (wanted, found) = (start.digits(), end.digits());
+        let wanted = start.digits();
+        let found = end.digits();
         let reason = format!("it must have as many digits as sdn, {wanted}, and has {found}");
         return Err(arguments.fault("edn", reason));
     }

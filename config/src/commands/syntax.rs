@@ -68,7 +68,8 @@ pub(super) fn parameters(text: &str) -> Result<Vec<(String, String)>, Fault> {
             let reason = format!("a parameter is written name=value{hint}");
             return Err(Fault::of(part.to_lowercase(), reason));
         };
-        let (name, value) = (name.trim().to_lowercase(), value.trim());
+        let name = name.trim().to_lowercase();
+        let value = value.trim();
         let is_quote = |c| kind_of_quote(c).is_some();
         let unquoted = value.strip_prefix(is_quote).and_then(|value| value.strip_suffix(is_quote));
         let bare = unquoted.unwrap_or(value).trim();

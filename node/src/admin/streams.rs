@@ -13,7 +13,7 @@ const TLS_HANDSHAKE: u8 = 0x16;
 const LINGER: Duration = Duration::from_secs(2);
 
 /// Whether the client speaks TLS. It waits for the first byte, and leaves it unread.
-pub(super) async fn begins_tls(stream: &TcpStream) -> io::Result<bool> {
+pub(super) async fn starts_with_tls(stream: &TcpStream) -> io::Result<bool> {
     let mut first = [0];
     stream.peek(&mut first).await?;
     Ok(first == [TLS_HANDSHAKE])

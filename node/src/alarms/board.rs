@@ -115,7 +115,7 @@ impl Board {
     }
 
     /// Lifts the once-a-minute limit for the next repeat of a message.
-    pub(super) fn hurry(&mut self, uim: Uim) {
+    pub(super) fn lift_repeat_limit(&mut self, uim: Uim) {
         self.messages.entry(uim).or_default().recorded_at_ms = None;
     }
 

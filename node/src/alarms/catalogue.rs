@@ -102,7 +102,7 @@ catalogue! {
         Undecodable = 1467 => "Message cannot be decoded",
         Unsupported = 1468 => "Query has unsupported values",
         AclDenied = 1469 => "Query from outside the ACL is discarded",
-        RowLacksType = 1471 => "Selection has no profile of the queried type",
+        SelectionLacksType = 1471 => "Selection has no profile of the queried type",
     }
 }
 
@@ -143,9 +143,9 @@ pub(crate) enum Subject {
     Schedule,
     Clock,
     /// The query rate, against the two congestion levels.
-    Threshold,
+    Congestion,
     /// The query rate, against the card's limit.
-    Capacity,
+    RateLimit,
     Temperature,
     DatabaseFill,
     DatabaseProgress,
@@ -173,8 +173,8 @@ impl Subject {
             Self::Certificate => Uam::CertificateCleared,
             Self::Feed(_) => Uam::FeedCleared,
             Self::Presence(_) => Uam::CardPresent,
-            Self::Threshold => Uam::CongestionCleared,
-            Self::Capacity => Uam::WithinCapacity,
+            Self::Congestion => Uam::CongestionCleared,
+            Self::RateLimit => Uam::WithinCapacity,
             Self::Temperature => Uam::TemperatureNormal,
             Self::DatabaseFill => Uam::DatabaseFillCleared,
             Self::DatabaseProgress | Self::DatabaseIntegrity | Self::DatabaseLoading => {

@@ -40,7 +40,7 @@ impl Denials {
             let is_new = self.named.len() < MAX_PROMPT_REPORTS && !self.named.contains(&source);
             if is_new {
                 self.named.push(source);
-                board.hurry(Uim::AclDenied);
+                board.lift_repeat_limit(Uim::AclDenied);
             }
             if (is_new || self.waiting.len() < DeniedSources::CAPACITY)
                 && !self.waiting.contains(&source)

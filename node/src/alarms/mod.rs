@@ -232,6 +232,6 @@ pub(crate) fn query_messages(counts: &Counts) -> [(Uim, u64); 5] {
         (Uim::Undecodable, counts[Note::Undecodable]),
         (Uim::Unsupported, counts[Note::Unsupported]),
         (Uim::AclDenied, counts.dispositions.of(&[Disposition::AclDenied])),
-        (Uim::RowLacksType, counts[Note::RowLacksType]),
+        (Uim::SelectionLacksType, counts[Note::SelectionLacksType]),
     ]
 }

@@ -75,10 +75,10 @@ impl CongestionMeter {
         let thresholds = percents.map(|percent| limit * u64::from(percent) / 100);
         let alarm_by_level = [None, Some(Uam::CongestionLevel1), Some(Uam::CongestionLevel2)];
         let threshold =
-            (Subject::Threshold, alarm_by_level[self.thresholds.update(rate, &thresholds, now)]);
+            (Subject::Congestion, alarm_by_level[self.thresholds.update(rate, &thresholds, now)]);
         match self.capacity.update(rate, &[limit], now) {
-            0 => (rate, [(Subject::Capacity, None), threshold]),
-            _ => (rate, [threshold, (Subject::Capacity, Some(Uam::OverCapacity))]),
+            0 => (rate, [(Subject::RateLimit, None), threshold]),
+            _ => (rate, [threshold, (Subject::RateLimit, Some(Uam::OverCapacity))]),
         }
     }
 }

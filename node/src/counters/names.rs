@@ -72,7 +72,7 @@ named_counters! {
         Undecodable = "undecodable",
         Unsupported = "unsupported_query",
         /// Its selection has no profile of the queried type.
-        RowLacksType = "selection_lacks_type",
+        SelectionLacksType = "selection_lacks_type",
         /// The kernel would not take its reply.
         Unsent = "unsent",
     }

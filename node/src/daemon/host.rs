@@ -54,7 +54,7 @@ impl CardHost {
 
 impl Host for CardHost {
     fn publish(&self, state: &Arc<State>, location: Location, usable: bool) {
-        let served = &self.responder.view;
+        let served = &self.responder.served;
         let ready =
             usable && state.tables().cards.get(&location).is_some_and(|card| !card.inhibited);
         let load_ended =
@@ -68,7 +68,7 @@ impl Host for CardHost {
         }
     }
 
-    fn notice(&self, event: Event) {
+    fn on_event(&self, event: Event) {
         if matches!(event, Event::LoadFault(_)) {
             self.memory_freed.notify_one();
         }
@@ -76,7 +76,7 @@ impl Host for CardHost {
     }
 
     fn counts(&self) -> Vec<u8> {
-        let data = self.responder.view.get();
+        let data = self.responder.served.get();
         let routing = data.as_ref().map(|data| &*data.routing);
         let format = data.as_ref().map(|data| data.state.format()).unwrap_or_default();
         CardCounts::read(&self.responder.counters, routing).encode(format)

@@ -32,11 +32,11 @@ use crate::alarms::{AlarmMessage, Alarms, Uam};
 use crate::auth::{self, Secrets, Tokens};
 use crate::congestion::Congestion;
 use crate::counters::CardCounters;
-use crate::health::{Health, Monitor, Monitored};
+use crate::health::{Health, Monitor, MonitoredCard};
 use crate::lane::{Lane, Responder};
 use crate::listeners::{Listeners, try_binding};
 use crate::provisioning::{
-    Feeds, Histories, Loads, Numbers, Schedules, Scripts, Upgrades, Users, uploads,
+    Feeds, Loads, NumberHistories, Numbers, PendingChanges, Scripts, Upgrades, Users, uploads,
 };
 use crate::reports::prometheus::{self, Exporter};
 use crate::reports::{Reports, measurements};
@@ -175,7 +175,7 @@ async fn start_parts(
     }
     let _in_runtime = runtimes.service.enter();
     let capacity = settings.capacity();
-    let monitored = Monitored::new(
+    let monitored = MonitoredCard::new(
         replica,
         responder.clone(),
         listeners.clone(),
@@ -187,8 +187,8 @@ async fn start_parts(
     Ok(Admin {
         numbers: Numbers(replica),
         loads: Loads(replica),
-        schedules: Schedules(replica),
-        histories: Histories(replica),
+        schedules: PendingChanges(replica),
+        histories: NumberHistories(replica),
         scripts: Scripts::new(replica, health.clone()),
         upgrades: Upgrades(replica),
         feeds: Feeds(replica),

@@ -71,7 +71,7 @@ pub(crate) fn explain(
     });
     if let Some(key) = explained_key(number, pipeline.state.tables()) {
         let target = key.number().map_or(Target::Prefix(key), Target::Number);
-        let pending = pipeline.state.schedule().touching(target, MAX_PENDING_SHOWN);
+        let pending = pipeline.state.schedule().affecting(target, MAX_PENDING_SHOWN);
         explanation.pending = pending.into_iter().map(Into::into).collect();
     }
     if number.ends_with('*') {

@@ -61,7 +61,7 @@ fn naptr_data(naptr: &Naptr, uri: Option<&CompiledTemplate>, options: &Options) 
     let regexp = if let Rule::Regexp(own) = &naptr.rule {
         CompiledTemplate::literal(own.as_str())
     } else {
-        let (opening, closing) = regexp::ROUND_URI;
+        let (opening, closing) = regexp::URI_RULE_ENDS;
         uri.expect("the other rules give a URI").wrapped(opening, regexp::escape, closing)
     };
     let replacement = naptr.fixed_form().and_then(|form| form.replacement.as_ref());

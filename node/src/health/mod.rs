@@ -17,5 +17,5 @@ mod temperature;
 
 pub(crate) use feeds::feed_alarm;
 pub(crate) use handle::Health;
-pub(crate) use monitor::{Monitor, Monitored};
+pub(crate) use monitor::{Monitor, MonitoredCard};
 pub(crate) use survey::{Survey, alarm, role_name};

@@ -19,7 +19,7 @@ use tokio::sync::{Notify, mpsc};
 
 use super::card::{CardFacts, CardJudge, CardVerdict};
 use super::handle::{Health, SurveyRequest};
-use super::report::Report;
+use super::report::CardReport;
 use super::staleness::Levels;
 use super::survey::{SeenCard, Survey};
 use super::system::{KnownCards, SystemFacts, SystemJudge};
@@ -43,7 +43,7 @@ const MAX_QUEUED_REQUESTS: usize = 256;
 
 /// The parts of the card that the monitor watches.
 #[derive(derive_new::new)]
-pub(crate) struct Monitored {
+pub(crate) struct MonitoredCard {
     replica: &'static Replica,
     responder: Arc<Responder>,
     listeners: Arc<Listeners>,
@@ -55,7 +55,7 @@ pub(crate) struct Monitored {
 
 #[derive(derive_new::new)]
 pub(crate) struct Monitor {
-    card: Monitored,
+    card: MonitoredCard,
     thermometer: Option<Thermometer>,
     /// The state for which listeners were last opened and closed.
     #[new(default)]
@@ -66,8 +66,8 @@ pub(crate) struct Monitor {
     #[new(value = "Instant::now()")]
     settling_since: Instant,
     /// The last report that was published.
-    #[new(value = "Report::starting()")]
-    report: Report,
+    #[new(value = "CardReport::starting()")]
+    report: CardReport,
     #[new(default)]
     card_judge: CardJudge,
     #[new(default)]
@@ -76,7 +76,11 @@ pub(crate) struct Monitor {
 
 impl Monitor {
     /// Starts the monitor on the current runtime. Notifying `changed` wakes it before its next tick.
-    pub(crate) fn spawn(card: Monitored, sensor: Option<PathBuf>, changed: Arc<Notify>) -> Health {
+    pub(crate) fn spawn(
+        card: MonitoredCard,
+        sensor: Option<PathBuf>,
+        changed: Arc<Notify>,
+    ) -> Health {
         let (sender, requests) = mpsc::channel(MAX_QUEUED_REQUESTS);
         let health = Health::new(card.replica, sender);
         let monitor = Self::new(card, sensor.map(Thermometer::new));
@@ -120,11 +124,11 @@ impl Monitor {
     }
 
     async fn reconcile(&mut self) {
-        let Monitored { replica, responder, listeners, .. } = &self.card;
-        responder.view.free_retired();
+        let MonitoredCard { replica, responder, listeners, .. } = &self.card;
+        responder.served.free_retired();
         responder.tracer.expire(Instant::now());
-        let Some((view, location)) = responder.view.get().zip(replica.location()) else { return };
-        let tables = view.state.tables();
+        let Some((data, location)) = responder.served.get().zip(replica.location()) else { return };
+        let tables = data.state.tables();
         self.connections =
             listeners.reconcile(&Vec::from_iter(tables.connections_of(location))).await;
         if let Some(thermometer) = &mut self.thermometer {
@@ -138,7 +142,7 @@ impl Monitor {
             temperature,
             Instant::now(),
         ));
-        if self.reconciled.replace(view.state.clone()).is_none() {
+        if self.reconciled.replace(data.state.clone()).is_none() {
             self.settling_since = Instant::now();
         }
     }
@@ -150,8 +154,10 @@ impl Monitor {
         let health = replica.roster.health();
         let is_settled = self.settling_since.elapsed() >= SETTLING_TIME;
         let mut findings = Findings { location, ..Findings::default() };
-        let mut report =
-            Report { started_ms: self.card.responder.counters.started_ms, ..self.report.clone() };
+        let mut report = CardReport {
+            started_ms: self.card.responder.counters.started_ms,
+            ..self.report.clone()
+        };
 
         let cards = if let Some((state, location)) = state.as_deref().zip(location) {
             let verdict = self.judge_card(state.tables(), location, &health, is_settled);
@@ -164,9 +170,9 @@ impl Monitor {
             replica.roster.set_report(report.encode(state.format()), false);
             KnownCards::Listed(SeenCard::all(state, &replica.roster.peers()))
         } else {
-            let (heartbeats, expected) = replica.roster.overheard();
+            let (heartbeats, expected) = replica.roster.heartbeats_before_load();
             let states =
-                heartbeats.iter().map(|heartbeat| Report::decode(&heartbeat.report).state());
+                heartbeats.iter().map(|heartbeat| CardReport::decode(&heartbeat.report).state());
             KnownCards::Overheard { states: states.collect(), expected }
         };
         let system = self.system_judge.judge(
@@ -242,11 +248,14 @@ impl Monitor {
     }
 
     /// Puts the report in this card's heartbeats. Any change but to the rates is sent at once.
-    fn publish(&mut self, report: Report) {
+    fn publish(&mut self, report: CardReport) {
         let is_urgent = report != self.report;
         let rate = &self.card.rate;
-        self.report =
-            Report { rate: rate.now.load(Relaxed), peak_rate: rate.peak.load(Relaxed), ..report };
+        self.report = CardReport {
+            rate: rate.now.load(Relaxed),
+            peak_rate: rate.peak.load(Relaxed),
+            ..report
+        };
         let format = self.card.replica.state().map(|state| state.format()).unwrap_or_default();
         self.card.replica.roster.set_report(self.report.encode(format), is_urgent);
     }

@@ -6,7 +6,7 @@ use enumd_replication::{CardReportV1, ConnectionState, Format, NamedValues};
 
 /// What a card says of itself in each heartbeat.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Report {
+pub(crate) struct CardReport {
     pub started_ms: u64,
     pub inhibited: bool,
     /// Why it cannot answer, if it cannot.
@@ -17,7 +17,7 @@ pub(crate) struct Report {
     pub peak_rate: u64,
 }
 
-impl Report {
+impl CardReport {
     pub(crate) fn starting() -> Self {
         Self { not_ready_reason: Some("loading".into()), ..Self::default() }
     }
@@ -65,14 +65,14 @@ mod tests {
 
     #[test]
     fn a_report_keeps_the_bytes_that_release_1_0_reads() {
-        let report = Report {
+        let report = CardReport {
             started_ms: 1,
             inhibited: true,
             connections: vec![("c".parse().unwrap(), ConnectionState::Failed("x".into()))],
             alarms: vec![(84, "y".into())],
             rate: 2,
             peak_rate: 3,
-            ..Report::starting()
+            ..CardReport::starting()
         };
         assert_eq!(
             report.encode(Format::V2),
@@ -80,7 +80,7 @@ mod tests {
         );
         assert_ne!(report.encode(Format::V3), report.encode(Format::V2));
         for format in [Format::V1, Format::V3] {
-            assert_eq!(Report::decode(&report.encode(format)), report);
+            assert_eq!(CardReport::decode(&report.encode(format)), report);
         }
     }
 }

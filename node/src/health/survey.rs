@@ -8,14 +8,14 @@ use enumd_config::tables::{Card, Tables};
 use enumd_config::{ConnectionName, Location};
 use enumd_replication::{Heartbeat, Peer, ReplicaHealth, Role, State};
 
-use super::report::Report;
+use super::report::CardReport;
 use crate::alarms::{Uam, with_detail};
 use crate::listeners::ConnectionState;
 
 pub(crate) struct Survey {
     pub location: Option<Location>,
     /// This card's report.
-    pub own: Report,
+    pub own: CardReport,
     pub replica: ReplicaHealth,
     pub cards: Vec<SeenCard>,
     /// The system alarm as the board holds it. `None` until the system has first been judged.
@@ -37,7 +37,7 @@ pub(crate) struct SeenCard {
     pub location: Location,
     pub state: CardState,
     pub(super) member: Option<Peer>,
-    pub(super) report: Option<Report>,
+    pub(super) report: Option<CardReport>,
 }
 
 impl SeenCard {
@@ -48,7 +48,7 @@ impl SeenCard {
             let members = peers.iter().filter(|peer| peer.location == location);
             let member = members.max_by_key(|peer| peer.heartbeat.is_some()).cloned();
             let heartbeat = member.as_ref().and_then(|member| member.heartbeat.as_ref());
-            let report = heartbeat.map(|heartbeat| Report::decode(&heartbeat.report));
+            let report = heartbeat.map(|heartbeat| CardReport::decode(&heartbeat.report));
             // Whichever of the two cards has the later tables knows whether it is inhibited.
             let our_tables_are_current =
                 heartbeat.is_none_or(|heartbeat| heartbeat.level <= state.level());

@@ -99,7 +99,7 @@ mod tests {
     use enumd_replication::Peer;
 
     use super::*;
-    use crate::health::report::Report;
+    use crate::health::report::CardReport;
 
     /// Card 1101's judge, on a virtual clock.
     struct TestSystem {
@@ -143,7 +143,7 @@ mod tests {
     }
 
     fn serving(number: u16, started_ms: u64) -> SeenCard {
-        let report = Some(Report { started_ms, ..Report::default() });
+        let report = Some(CardReport { started_ms, ..CardReport::default() });
         SeenCard { state: CardState::InService, report, ..absent(number, None) }
     }
 

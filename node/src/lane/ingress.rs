@@ -83,7 +83,7 @@ impl<P: ServedProtocol> Ingress<P> {
         {
             let socket = self.sockets[self.last_read].socket.clone();
             let received_at = self.received_at;
-            let data = self.responder.view.get();
+            let data = self.responder.served.get();
             batch.context = data.map(|data| BatchContext { socket, data, received_at });
             batch.pass_to(&self.next);
         }

@@ -12,7 +12,7 @@ use crate::served::{PublishedData, ServedData, ServedProtocol};
 
 #[derive(derive_new::new)]
 pub(crate) struct Responder {
-    pub view: Arc<PublishedData>,
+    pub served: Arc<PublishedData>,
     pub counters: Arc<CardCounters>,
     #[new(default)]
     pub tracer: Tracer,
@@ -63,7 +63,7 @@ impl Responder {
         closing: bool,
         out: &mut [u8],
     ) -> usize {
-        let Some(data) = self.view.get() else { return 0 };
+        let Some(data) = self.served.get() else { return 0 };
         let pipeline = data.pipeline::<P>();
         let incoming = Incoming { source: Some(source), packet, transport: Transport::Tcp };
         let gate = self.gate(&data, self.clock(), closing);

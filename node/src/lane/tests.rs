@@ -29,7 +29,7 @@ fn start_lane(address: &str) -> (SystemRunner, u16) {
     system.block_on(async {
         let responder = Arc::new(Responder::new(Arc::default(), Arc::new(CardCounters::new(1))));
         let script = "ent-enum-acl:ipaddr6='::1'\nent-enum-profsel:entityid=12:prn3=default";
-        responder.view.publish(state(script, "12025550101,,,12,,"), true);
+        responder.served.publish(state(script, "12025550101,,,12,,"), true);
         start_actors::<Dns>(responder, 0).send(Attach(socket)).await.unwrap();
     });
     (system, port)
@@ -154,7 +154,7 @@ fn each_datagram_of_a_coalesced_receive_is_screened_counted_and_limited_alone() 
 
         let responder = Arc::new(Responder::new(Arc::default(), Arc::new(CardCounters::new(1))));
         let acl = "dlt-enum-acl:ipaddr=127.*.*.*\nent-enum-acl:ipaddr=127.0.0.1";
-        responder.view.publish(state(&format!("{acl}\nchg-enumopts:cardtps={RATE}"), ""), true);
+        responder.served.publish(state(&format!("{acl}\nchg-enumopts:cardtps={RATE}"), ""), true);
         let count = |disposition| responder.counters.read().dispositions.of(&[disposition]);
         system.block_on(async {
             start_actors::<Dns>(responder.clone(), 0).send(Attach(socket)).await.unwrap();

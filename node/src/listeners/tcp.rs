@@ -32,7 +32,7 @@ pub(super) async fn serve(
     loop {
         let (stream, source) = enumd_net::tcp::accept(&listener).await;
         while clients.try_join_next().is_some() {}
-        let Some(data) = responder.view.get() else { continue };
+        let Some(data) = responder.served.get() else { continue };
         if data.routing.acl.find(source.ip()).is_none() {
             // The connection is counted, and traced, as one query that was never read.
             responder.answer_by_tcp::<Dns>(source, &[], false, &mut [0; MAX_REPLY_BYTES]);

@@ -54,7 +54,7 @@ impl Credential {
         }))
     }
 
-    pub(crate) fn needs(&self, needed: Role) -> Result<()> {
+    pub(crate) fn require_role(&self, needed: Role) -> Result<()> {
         match self.role {
             role if role.includes(needed) => Ok(()),
             role => Err(ProvisionError::Forbidden { role, needed }),
@@ -65,7 +65,7 @@ impl Credential {
 impl Caller {
     /// Checks, before a change, that the role is enough and that the user has not been removed.
     pub(crate) async fn authorize(&self, replica: &Replica, needed: Role) -> Result<()> {
-        self.credential.needs(needed)?;
+        self.credential.require_role(needed)?;
         if let Some(hash) = self.credential.unconfirmed {
             hash.find_user(replica.writes.read().await?.tables())
                 .ok_or(ProvisionError::UserRemoved)?;
@@ -88,7 +88,7 @@ impl Caller {
     }
 
     /// The same caller with a new request id, for each of several proposals that one request makes.
-    pub(super) fn for_a_step(&self) -> Self {
+    pub(super) fn with_new_request_id(&self) -> Self {
         Self { request_id: rand::random(), ..self.clone() }
     }
 }

@@ -2,7 +2,7 @@
 
 use enumd_api::FollowerNews;
 use enumd_config::text::printable;
-use enumd_replication::{Feed, FeedStep, FollowerOutcome, FollowerReport, Operation, Replica};
+use enumd_replication::{Feed, FeedOutcome, FeedReport, FeedStep, Operation, Replica};
 
 use super::{Caller, ProvisionError, Result};
 
@@ -27,18 +27,18 @@ impl Feeds {
         news: FollowerNews,
     ) -> Result<()> {
         let outcome = match news.error {
-            Some(error) => FollowerOutcome::Failed(
-                printable(&error).chars().take(MAX_ERROR_CHARACTERS).collect(),
-            ),
-            None if news.caught_up => FollowerOutcome::CaughtUp,
-            None => FollowerOutcome::Working,
+            Some(error) => {
+                FeedOutcome::Failed(printable(&error).chars().take(MAX_ERROR_CHARACTERS).collect())
+            }
+            None if news.caught_up => FeedOutcome::CaughtUp,
+            None => FeedOutcome::Working,
         };
-        let report = FollowerReport {
+        let report = FeedReport {
             feed: checked_name(feed)?,
             quiet_after_s: news.quiet_after_seconds,
             outcome,
         };
-        caller.commit(self.0, Operation::Follower(report)).await.map(drop)
+        caller.commit(self.0, Operation::FeedReport(report)).await.map(drop)
     }
 
     /// Stops watching a feed, and returns the level of that change.

@@ -10,7 +10,7 @@ use tokio::task::block_in_place;
 
 use super::{Caller, Committed, ProvisionError, Result, latest_known};
 
-pub(crate) struct Histories(pub &'static Replica);
+pub(crate) struct NumberHistories(pub &'static Replica);
 
 /// What an undo did, or in a dry run would do.
 pub(crate) struct UndoOutcome {
@@ -25,7 +25,7 @@ pub(crate) struct UndoOutcome {
     pub pending_rows: u64,
 }
 
-impl Histories {
+impl NumberHistories {
     /// The changes to the route of `digits`, oldest first, and the time since which the list is
     /// complete.
     pub(crate) async fn changes(&self, digits: Digits) -> Result<(Vec<RouteChange>, Time)> {
@@ -52,10 +52,10 @@ impl Histories {
         let now_ms = self.0.clocks.now_ms();
         let state = latest_known(self.0).await?;
         if at.ms() > now_ms {
-            return Ok((Arc::new(block_in_place(|| state.foresee(at.ms(), key_in))), true));
+            return Ok((Arc::new(block_in_place(|| state.projected_at(at.ms(), key_in))), true));
         }
         let since = Time::from_ms(state.past()?.complete_since_ms());
-        let then = block_in_place(|| state.recall(at.ms(), key_in));
+        let then = block_in_place(|| state.as_of(at.ms(), key_in));
         Ok((Arc::new(then.ok_or(ProvisionError::BeforeHistory { asked: at, since })?), false))
     }
 

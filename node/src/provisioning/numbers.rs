@@ -1,7 +1,7 @@
 //! Reads and changes rows of the number database.
 
 use enumd_config::{Digits, Entity, Time};
-use enumd_numbers::{Change, Conditional, Database, Hit, Reach, Staged, Target};
+use enumd_numbers::{Change, ChangeScope, Conditional, Database, Hit, Staged, Target};
 use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
@@ -75,9 +75,9 @@ impl Numbers {
     }
 
     /// The numbers and the rows that a change to `target` would affect.
-    pub(crate) async fn coverage(&self, target: Target) -> Result<Reach> {
+    pub(crate) async fn coverage(&self, target: Target) -> Result<ChangeScope> {
         let state = latest_known(self.0).await?;
-        Ok(Reach::of(target, state.numbers()))
+        Ok(ChangeScope::of(target, state.numbers()))
     }
 
     /// Makes the changes as one transaction, in order: at once, or at a time.

@@ -43,11 +43,12 @@ impl Committed {
         targets: &[Target],
     ) -> Self {
         let state = replica.state().unwrap_or_default();
-        let bounds = state.history_bounds();
+        let bounds = state.history_limits();
         let beyond_history =
             state.past().is_ok() && bounds.rows > 0 && !bounds.admit(receipt.summary);
-        let of_targets =
-            targets.iter().flat_map(|&target| state.schedule().touching(target, MAX_PENDING_SHOWN));
+        let of_targets = targets
+            .iter()
+            .flat_map(|&target| state.schedule().affecting(target, MAX_PENDING_SHOWN));
         let others =
             of_targets.filter(|change| at.is_none() || change.ticket.level != receipt.level);
         let pending = others.unique_by(|change| change.ticket).take(MAX_PENDING_SHOWN).collect();

@@ -6,9 +6,9 @@ use tokio::task::block_in_place;
 
 use super::{Caller, Result, latest_known};
 
-pub(crate) struct Schedules(pub &'static Replica);
+pub(crate) struct PendingChanges(pub &'static Replica);
 
-impl Schedules {
+impl PendingChanges {
     /// Up to `limit` pending changes that come after `after`, and whether there are more.
     pub(crate) async fn list(
         &self,

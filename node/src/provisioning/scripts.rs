@@ -103,7 +103,7 @@ impl Scripts {
     }
 
     async fn commit(&self, caller: &Caller, script: &Script) -> Result<CompletedScript> {
-        caller.credential.needs(Role::Admin)?;
+        caller.credential.require_role(Role::Admin)?;
         // Look for a majority before queueing, so that without one the scripts all fail at once.
         self.replica.writes.read().await?;
         let _turn = self.turn.lock().await;

@@ -79,7 +79,7 @@ pub(crate) async fn import(
     let (mut report, chunks) = read.map_err(|error| refused(error.to_string()))?;
 
     let loads = Loads(replica);
-    let load = loads.begin(&caller.for_a_step(), &name).await?;
+    let load = loads.begin(&caller.with_new_request_id(), &name).await?;
     let finished = async {
         let finish = Finish {
             load,
@@ -90,10 +90,10 @@ pub(crate) async fn import(
             feed: None,
         };
         for (sequence, chunk) in (0..).zip(chunks) {
-            loads.stage(&caller.for_a_step(), load, sequence, chunk).await?;
+            loads.stage(&caller.with_new_request_id(), load, sequence, chunk).await?;
         }
         for (first, rows) in (0..).step_by(MAX_PORTS).zip(report.timed.chunks(MAX_PORTS)) {
-            loads.stage_timed(&caller.for_a_step(), load, first, rows.into()).await?;
+            loads.stage_timed(&caller.with_new_request_id(), load, first, rows.into()).await?;
         }
         let outlook = loads.preview(load, policy.replace).await?;
         report.note_schedule(outlook.pending);
@@ -107,7 +107,7 @@ pub(crate) async fn import(
     let result = finished.await;
     if result.is_err() {
         // If this fails too, the leader ends the load by itself.
-        loads.abandon(&caller.for_a_step(), load).await.ok();
+        loads.abandon(&caller.with_new_request_id(), load).await.ok();
     }
     result
 }

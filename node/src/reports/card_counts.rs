@@ -114,7 +114,7 @@ mod tests {
         #[rustfmt::skip]
         let notes = [
             Note::NaptrQuery, Note::NsQuery, Note::CnameQuery, Note::DefaultProfile, Note::DefaultLacksType,
-            Note::Undecodable, Note::Unsupported, Note::RowLacksType, Note::Unsent,
+            Note::Undecodable, Note::Unsupported, Note::SelectionLacksType, Note::Unsent,
         ];
         let counts = card.counts;
         let in_order = dispositions.map(|counter| counts.dispositions[counter]).into_iter();

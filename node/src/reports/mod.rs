@@ -74,7 +74,7 @@ impl Reports {
                 }
                 Output::Request(request) => {
                     if request.acts() {
-                        caller.credential.needs(Role::Admin)?;
+                        caller.credential.require_role(Role::Admin)?;
                         tracing::info!("{} asks for {request:?}", caller.author);
                     }
                     self.report(request).await.map_err(failed)?

@@ -78,7 +78,7 @@ impl Exporter {
         scrape.system(&survey);
         scrape.feeds(&survey);
         scrape.process(self.responder.counters.started_ms);
-        if let Some(data) = self.responder.view.get() {
+        if let Some(data) = self.responder.served.get() {
             scrape.selections(&data);
             scrape.acl_entries(&data);
             scrape.database(&data, self.capacity);

@@ -161,7 +161,7 @@ impl Route<'_> {
             row.queries.fetch_add(1, Relaxed);
         }
         if self.selection_lacks_type {
-            tally.note(Note::RowLacksType);
+            tally.note(Note::SelectionLacksType);
         }
         if self.default_lacks_type() {
             tally.note(Note::DefaultLacksType);

@@ -14,7 +14,7 @@ use std::io::{self, Read, Write};
 
 use indexmap::IndexSet;
 
-use super::{Cause, Moment, Transaction};
+use super::{Cause, HistoryTransaction, Moment};
 use crate::decode::invalid;
 use crate::{Origin, varint};
 
@@ -44,11 +44,11 @@ pub(super) struct Headers {
 
 impl Headers {
     /// Encodes one or more transactions, which are in the order of their levels.
-    pub(super) fn of(transactions: impl Iterator<Item = Transaction>) -> Self {
+    pub(super) fn of(transactions: impl Iterator<Item = HistoryTransaction>) -> Self {
         let mut origins = IndexSet::<_, foldhash::fast::RandomState>::default();
         let mut bytes = Vec::new();
         let mut last = Header::default();
-        for Transaction { moment, origin, cause } in transactions {
+        for HistoryTransaction { moment, origin, cause } in transactions {
             let header = Header { moment, cause, origin: origins.insert_full(origin).0 };
             push_header(&mut bytes, last, header);
             last = header;
@@ -80,8 +80,11 @@ impl Headers {
         })
     }
 
-    pub(super) fn transaction(&self, Header { moment, cause, origin }: Header) -> Transaction {
-        Transaction { moment, cause, origin: self.origins[origin].clone() }
+    pub(super) fn transaction(
+        &self,
+        Header { moment, cause, origin }: Header,
+    ) -> HistoryTransaction {
+        HistoryTransaction { moment, cause, origin: self.origins[origin].clone() }
     }
 
     pub(super) fn write_to(&self, out: &mut impl Write) -> io::Result<()> {

@@ -51,7 +51,7 @@ pub enum Cause {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Transaction {
+pub struct HistoryTransaction {
     pub moment: Moment,
     pub origin: Origin,
     pub cause: Option<Cause>,
@@ -59,12 +59,12 @@ pub struct Transaction {
 
 /// How much history is kept.
 #[derive(Clone, Copy, Debug)]
-pub struct Bounds {
+pub struct HistoryLimits {
     pub days: u64,
     pub rows: u64,
 }
 
-impl Bounds {
+impl HistoryLimits {
     /// When a change made at `at_ms` becomes too old to keep.
     pub fn expiry_ms(self, at_ms: u64) -> u64 {
         at_ms.saturating_add(self.days * DAY_MS)
@@ -122,11 +122,11 @@ impl History {
     /// empties the history.
     pub fn record(
         &mut self,
-        transaction: Transaction,
+        transaction: HistoryTransaction,
         [old, new]: [&Database; 2],
         merged: Option<&Staged>,
         summary: Summary,
-        bounds: Bounds,
+        bounds: HistoryLimits,
     ) {
         let moment = transaction.moment;
         let segment = bounds
@@ -163,12 +163,12 @@ impl History {
     }
 
     /// When [`Self::trim`] will next find something too old.
-    pub fn next_expiry_ms(&self, bounds: Bounds) -> Option<u64> {
+    pub fn next_expiry_ms(&self, bounds: HistoryLimits) -> Option<u64> {
         self.segments.front().map(|oldest| bounds.expiry_ms(oldest.headers.last.at_ms))
     }
 
     /// Drops the oldest segments until the history is within `bounds`.
-    pub fn trim(&mut self, bounds: Bounds, now_ms: u64) {
+    pub fn trim(&mut self, bounds: HistoryLimits, now_ms: u64) {
         while let Some(oldest) = self.segments.front().map(|segment| segment.headers.last)
             && (self.rows > bounds.rows || bounds.expiry_ms(oldest.at_ms) <= now_ms)
         {

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use enumd_config::Digits;
 
 use super::segment::Segment;
-use super::{History, Transaction};
+use super::{History, HistoryTransaction};
 use crate::covering::{self, CoveringRows, Slot};
 use crate::index::TargetKind;
 use crate::{Database, Hit, Record, Target};
@@ -13,7 +13,7 @@ use crate::{Database, Hit, Record, Target};
 /// A transaction that gave a number another route.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RouteChange {
-    pub transaction: Transaction,
+    pub transaction: HistoryTransaction,
     /// The row that was added, changed or deleted: the number's own, a block or a prefix.
     pub target: Target,
     pub old: Option<Record>,
@@ -62,7 +62,7 @@ impl History {
         current: &Database,
         digits: Digits,
         level: u64,
-        mut visit: impl FnMut(Transaction, &CoveringRows, &CoveringRows),
+        mut visit: impl FnMut(HistoryTransaction, &CoveringRows, &CoveringRows),
     ) -> CoveringRows {
         let mut rows = CoveringRows::of(current, digits);
         let slots = Vec::from_iter(covering::slots(digits));

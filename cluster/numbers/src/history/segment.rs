@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use itertools::EitherOrBoth::{Both, Left, Right};
 
-use super::Transaction;
+use super::HistoryTransaction;
 use super::headers::Headers;
 use super::rows::{HistoryRow, OptionalFields, RowList};
 use crate::index::{Entry, TargetKind};
@@ -40,7 +40,7 @@ impl Segment {
         old: &Database,
         new: &Database,
         merged: Option<&Staged>,
-        transaction: Transaction,
+        transaction: HistoryTransaction,
         palette: &mut Palette,
     ) -> Self {
         let mut push_row = |rows: &mut RowList, entry: Entry, source: &Database| {

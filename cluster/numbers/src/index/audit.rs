@@ -4,7 +4,7 @@ use super::{Page, Tally, TargetKind};
 use crate::palette::Palette;
 
 /// Validates the pages of one index in order, and tallies them.
-pub(crate) struct Audit<'a> {
+pub(crate) struct PageAudit<'a> {
     pub(crate) kind: TargetKind,
     pub(crate) palette: &'a Palette,
     pub(crate) tally: Tally,
@@ -12,7 +12,7 @@ pub(crate) struct Audit<'a> {
     pub(crate) end: u64,
 }
 
-impl Audit<'_> {
+impl PageAudit<'_> {
     /// Checks and tallies the next page, or says what is wrong with it.
     pub(crate) fn check(&mut self, page: &Page) -> Result<(), &'static str> {
         let records = self.palette.len();

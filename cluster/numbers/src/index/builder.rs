@@ -15,7 +15,7 @@ const MIN_PAGES: usize = MAX_PAGES / 4;
 
 /// Everything must be pushed in key order.
 #[derive(Default)]
-pub(crate) struct Builder {
+pub(crate) struct IndexBuilder {
     root: Directory<Arc<Group>>,
     /// Pages that are not in a group yet. They follow those in `root`.
     pages: Vec<Page>,
@@ -23,7 +23,7 @@ pub(crate) struct Builder {
     entries: Vec<Entry>,
 }
 
-impl Builder {
+impl IndexBuilder {
     /// A builder that appends to `index`.
     pub(crate) fn after(index: &Index) -> Self {
         let mut builder = Self::default();

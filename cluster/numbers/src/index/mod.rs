@@ -16,8 +16,8 @@ pub(crate) mod tally;
 
 use std::sync::Arc;
 
-pub(crate) use self::audit::Audit;
-pub(crate) use self::builder::Builder;
+pub(crate) use self::audit::PageAudit;
+pub(crate) use self::builder::IndexBuilder;
 pub(crate) use self::kind::TargetKind;
 pub(crate) use self::overlay::Deletions;
 use self::page::Window;
@@ -221,7 +221,7 @@ impl Index {
         if self.tally.deletions == 0 {
             return self.clone();
         }
-        let mut builder = Builder::default();
+        let mut builder = IndexBuilder::default();
         for page in self.pages() {
             if page.entries().any(Entry::deletes) {
                 page.entries().filter(|entry| !entry.deletes()).for_each(|kept| builder.push(kept));

@@ -1,6 +1,6 @@
 //! Applies sorted changes to an index in one pass, whether they are one port or a whole load.
 
-use super::{Builder, Entry, Index, Page, Tally};
+use super::{Entry, Index, IndexBuilder, Page, Tally};
 use crate::Summary;
 use crate::palette::{DELETION, Palette};
 
@@ -32,7 +32,7 @@ impl Index {
             overlap: Overlap::Nothing,
             palette,
             deletions,
-            builder: Builder::default(),
+            builder: IndexBuilder::default(),
             tally: self.tally,
             summary: Summary::default(),
         };
@@ -75,7 +75,7 @@ struct OverlayPass<'a, I> {
     overlap: Overlap,
     palette: &'a Palette,
     deletions: Deletions,
-    builder: Builder,
+    builder: IndexBuilder,
     tally: Tally,
     summary: Summary,
 }

@@ -154,7 +154,7 @@ impl Page {
         out.write_all(&self.bytes[..self.size()])
     }
 
-    /// Reads a page, and checks only that its entries can be decoded safely. An [`super::Audit`]
+    /// Reads a page, and checks only that its entries can be decoded safely. An [`super::PageAudit`]
     /// checks that they are valid.
     pub(crate) fn read_from(input: &mut impl Read) -> io::Result<Self> {
         let start = u64::from_le_bytes(read_array(input)?);

@@ -6,7 +6,7 @@
 
 use enumd_config::{Digits, Number};
 
-use super::{Builder, Deletions, Entry, Index, Tally};
+use super::{Deletions, Entry, Index, IndexBuilder, Tally};
 use crate::palette::{Code, DELETION, Palette};
 
 /// The count of digits takes the low bits of a key, and of a code in the map.
@@ -43,7 +43,7 @@ pub(crate) struct PrefixMap(pub(crate) Index);
 
 impl PrefixMap {
     pub(crate) fn of(rows: &Index) -> Self {
-        let mut builder = Builder::default();
+        let mut builder = IndexBuilder::default();
         let mut tally = Tally::default();
         flatten(rows.entries().filter_map(covered_range), |entry| {
             tally.deletions += 1;

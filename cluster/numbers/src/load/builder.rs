@@ -4,14 +4,14 @@ use std::cmp::Reverse;
 
 use super::Staged;
 use super::blocks::BlockSorter;
-use crate::index::{Builder, Entry, Tally, TargetKind};
+use crate::index::{Entry, IndexBuilder, Tally, TargetKind};
 use crate::palette::{Code, DELETION, Palette};
 use crate::{Change, Database, Record};
 
 #[derive(Default)]
 pub(crate) struct StagedBuilder {
     palette: Palette,
-    indexes: [(Builder, Tally); 3],
+    indexes: [(IndexBuilder, Tally); 3],
 }
 
 impl StagedBuilder {

@@ -63,7 +63,7 @@ pub struct Pending {
 }
 
 /// A transaction whose time has come.
-pub struct Due {
+pub struct DueTransaction {
     pub ticket: Ticket,
     pub origin: Origin,
     pub work: Work,
@@ -200,7 +200,7 @@ impl Schedule {
 
     /// Removes and returns the next transaction, if it is due by `until_ms`. Its expiries are
     /// resolved against `database`, to which it must then be applied.
-    pub fn take_due(&mut self, until_ms: u64, database: &Database) -> Option<Due> {
+    pub fn take_due(&mut self, until_ms: u64, database: &Database) -> Option<DueTransaction> {
         let ticket = self.first().filter(|first| first.at_ms <= until_ms)?;
         let (origin, work) = match self.files.remove(&ticket) {
             Some(PendingFile { origin, staged, replaces: true }) => (origin, Work::Replace(staged)),
@@ -221,13 +221,13 @@ impl Schedule {
                 (origin, Work::of(changes))
             }
         };
-        self.renew(&work, ticket.level);
-        Some(Due { ticket, origin, work })
+        self.drop_outdated_expiries(&work, ticket.level);
+        Some(DueTransaction { ticket, origin, work })
     }
 
     /// A database of the rows that will cover `digits` at `at_ms`, if only scheduled changes
     /// happen.
-    pub fn foresee(&self, current: &Database, digits: Digits, at_ms: u64) -> Database {
+    pub fn projected_at(&self, current: &Database, digits: Digits, at_ms: u64) -> Database {
         let mut ranges =
             Vec::from_iter(covering::slots(digits).map(|slot| (slot.kind, slot.key, slot.key)));
         // The effect of a block's expiry depends on the pending rows for every part of the block.
@@ -278,7 +278,7 @@ impl Schedule {
 
     /// Up to `limit` pending rows and files that affect a number of `target`, in the same order.
     /// Unlike [`Self::list`], it reads no more than it returns.
-    pub fn touching(&self, target: Target, limit: usize) -> Vec<Pending> {
+    pub fn affecting(&self, target: Target, limit: usize) -> Vec<Pending> {
         if self.is_empty() {
             return Vec::new();
         }

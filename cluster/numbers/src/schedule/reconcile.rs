@@ -16,7 +16,7 @@ impl Schedule {
     /// A change that is already pending stays with the level that first scheduled it, so that
     /// cancelling a wrong file loses no port that was agreed earlier. Its expiry comes from the
     /// newer file.
-    pub fn make_way_for(&mut self, row: Timed) -> bool {
+    pub fn reconcile(&mut self, row: Timed) -> bool {
         let is_duplicate =
             |ticket: &Ticket| ticket.at_ms == row.at_ms && self.rows[ticket].step == row.step;
         let duplicates = Vec::from_iter(self.by_target.exactly(row.target).filter(is_duplicate));
@@ -50,7 +50,7 @@ impl Schedule {
 
     /// Removes the targets that `work` sets from the expiries that were scheduled before `level`. A
     /// row that is set again has either a new expiry or none.
-    pub fn renew(&mut self, work: &Work, level: u64) {
+    pub fn drop_outdated_expiries(&mut self, work: &Work, level: u64) {
         if self.expiries == 0 {
             return;
         }

@@ -4,15 +4,15 @@ use serde::{Deserialize, Serialize};
 
 /// What the program that follows a feed says every few seconds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct FollowerReport {
+pub struct FeedReport {
     pub feed: String,
     /// The feed is quiet after this long without a file. `None` if it is never taken for quiet.
     pub quiet_after_s: Option<u32>,
-    pub outcome: FollowerOutcome,
+    pub outcome: FeedOutcome,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum FollowerOutcome {
+pub enum FeedOutcome {
     /// The program runs, and has not yet reached the end of its folder. An earlier failure is not cleared.
     Working,
     CaughtUp,

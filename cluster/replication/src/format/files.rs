@@ -8,7 +8,7 @@ use super::log::{Entry, MemberId, Position, Vote};
 
 /// Where a data folder's card is in its life as a member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Origin {
+pub(crate) enum MemberStage {
     /// It is making a new system.
     Founding,
     /// It is asking to be let in, for the first time or after it lost its log.
@@ -22,7 +22,7 @@ pub(crate) enum Origin {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub id: MemberId,
-    pub origin: Origin,
+    pub origin: MemberStage,
     /// These two are unknown until a new card has been let in.
     pub cluster: Option<u128>,
     pub location: Option<Location>,

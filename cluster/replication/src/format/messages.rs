@@ -56,11 +56,11 @@ pub struct Whereabouts {
     pub(crate) process: u64,
     pub(crate) address: Address,
     /// Set if the process has moved, and asks to be called at `address` until the membership has that.
-    pub(crate) claims: bool,
+    pub(crate) claims_address: bool,
     /// `None` while the process is joining.
     pub(crate) heartbeat: Option<Heartbeat>,
     /// In an answer: the address that the callee has for the caller's member, unless the caller's may be newer.
-    pub(crate) has_caller_at: Option<Address>,
+    pub(crate) caller_address: Option<Address>,
     /// The addresses at which this process has lately found others.
     pub(crate) others: Vec<Address>,
 }

@@ -23,8 +23,8 @@ mod v1;
 mod v2;
 
 pub use enumd_config::{Format, NewerFormat};
-pub use feeds::{FeedWatch, FollowerOutcome, FollowerReport};
-pub(crate) use files::{Identity, LogRecord, Mark, Origin, Place, Stamp};
+pub use feeds::{FeedOutcome, FeedReport, FeedWatch};
+pub(crate) use files::{Identity, LogRecord, Mark, MemberStage, Place, Stamp};
 pub(crate) use log::{Applied, Entry, Membership, Payload, Position, Vote};
 pub use log::{Member, MemberId, Proposal};
 pub use messages::{LockHolder, LockStep, PeerQuery, Release, Whereabouts};

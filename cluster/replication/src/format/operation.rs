@@ -3,7 +3,7 @@
 use enumd_numbers::{Change, Chunk, Conditional, MAX_PENDING, Summary, Target, Timed};
 use serde::{Deserialize, Serialize};
 
-use super::feeds::FollowerReport;
+use super::feeds::FeedReport;
 use super::stored_row::StoredRow;
 use super::{Format, numbers, rows};
 
@@ -65,7 +65,7 @@ operations! {
     /// Changes that are refused as [`Refusal::Stale`] unless each finds what it expects. `source` is for the history.
     tag 15 since V2: PortIf { #[serde(with = "numbers")] changes: Vec<Conditional>, source: String };
     /// A sign of life from `numbers follow`. It does not raise the level.
-    tag 16 since V2: Follower(FollowerReport);
+    tag 16 since V2: FeedReport(FeedReport);
     /// Ends the watch on a feed, and keeps its position.
     tag 17 since V2: RetireFeed(String);
 }
@@ -211,7 +211,7 @@ impl Operation {
     pub fn is_bookkeeping(&self) -> bool {
         matches!(
             self,
-            Self::Chunk { .. } | Self::StageTimed { .. } | Self::KeepLoad(_) | Self::Follower(_)
+            Self::Chunk { .. } | Self::StageTimed { .. } | Self::KeepLoad(_) | Self::FeedReport(_)
         )
     }
 
@@ -227,7 +227,7 @@ impl Operation {
             Self::Schedule { changes, .. } => changes.len() > FEW,
             Self::PortIf { changes, .. } => changes.len() > FEW,
             Self::Delete(target) => is_prefix(*target),
-            Self::BeginLoad { .. } | Self::KeepLoad(_) | Self::Follower(_) => false,
+            Self::BeginLoad { .. } | Self::KeepLoad(_) | Self::FeedReport(_) => false,
             _ => true,
         }
     }

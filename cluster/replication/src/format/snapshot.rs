@@ -71,7 +71,7 @@ pub struct Load {
     pub description: String,
     pub(crate) chunks: u64,
     /// Rises with each message from the client, so that the leader can tell an idle load.
-    pub(crate) signs: u64,
+    pub(crate) keep_alives: u64,
     /// The ports committed since the load began.
     #[serde(with = "numbers")]
     pub(crate) overlay: Vector<Change>,

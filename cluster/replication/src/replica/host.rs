@@ -16,7 +16,7 @@ pub trait Host: Send + Sync + 'static {
     /// in the state is acknowledged before this returns.
     fn publish(&self, state: &Arc<State>, location: Location, usable: bool);
     /// Tells the card that a condition has begun or ended, so that it can raise or clear an alarm.
-    fn notice(&self, event: Event);
+    fn on_event(&self, event: Event);
     /// The answer to [`PeerQuery::Counts`].
     fn counts(&self) -> Vec<u8>;
     /// Serves [`PeerQuery::ResetPeak`].

@@ -3,7 +3,7 @@
 use imbl::OrdMap;
 
 use super::State;
-use crate::format::{Feed, FeedStep, FeedWatch, FollowerOutcome, FollowerReport, Format, Refusal};
+use crate::format::{Feed, FeedOutcome, FeedReport, FeedStep, FeedWatch, Format, Refusal};
 
 const MAX_FEEDS: usize = 64;
 /// A file a minute for two weeks. Older names are taken as applied, without their checksums.
@@ -66,16 +66,16 @@ impl State {
 
     pub(super) fn record_feed_report(
         &mut self,
-        report: &FollowerReport,
+        report: &FeedReport,
         now_ms: u64,
     ) -> Result<(), Refusal> {
         let watch = self.watch(&report.feed, now_ms)?;
         watch.heard_at_ms = Some(now_ms);
         watch.quiet_after_s = report.quiet_after_s;
         match &report.outcome {
-            FollowerOutcome::Working => {}
-            FollowerOutcome::CaughtUp => watch.is_failing = false,
-            FollowerOutcome::Failed(error) => {
+            FeedOutcome::Working => {}
+            FeedOutcome::CaughtUp => watch.is_failing = false,
+            FeedOutcome::Failed(error) => {
                 watch.last_error = Some((now_ms, error.clone()));
                 watch.is_failing = true;
             }

@@ -56,7 +56,7 @@ impl Load {
 
     /// Rows that are here already are a retry, and are skipped.
     pub(super) fn stage_timed(&mut self, first: u64, rows: &[Timed]) -> Result<(), Refusal> {
-        self.signs += 1;
+        self.keep_alives += 1;
         let received = self.timed.len();
         if first > received as u64 {
             return Err(Refusal::BadLoad(format!(
@@ -73,7 +73,7 @@ impl Load {
 
     /// A chunk that is here already is a retry, and is skipped.
     pub(super) fn stage(&mut self, sequence: u64, chunk: &Chunk) -> Result<(), Refusal> {
-        self.signs += 1;
+        self.keep_alives += 1;
         if sequence > self.chunks {
             let cause = format!("chunk {sequence} came before chunk {}", self.chunks);
             return Err(Refusal::BadLoad(cause));

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use enumd_config::Digits;
 use enumd_config::tables::Tables;
-use enumd_numbers::{Bounds, Database, Moment, Reversal, Schedule};
+use enumd_numbers::{Database, HistoryLimits, Moment, Reversal, Schedule};
 use imbl::OrdMap;
 
 pub use self::feeds::USUAL_QUIET_AFTER_S;
@@ -88,7 +88,7 @@ impl State {
     }
 
     /// Makes `format` active in a new system, whose history begins at `at_ms` unless it has one.
-    pub(crate) fn found(&mut self, format: Format, at_ms: u64) {
+    pub(crate) fn init_system(&mut self, format: Format, at_ms: u64) {
         self.format = format;
         self.ensure_history(at_ms);
     }
@@ -159,14 +159,14 @@ impl State {
         self.past.as_ref().ok_or(Refusal::NeedsFormat(Format::V2))
     }
 
-    pub fn history_bounds(&self) -> Bounds {
+    pub fn history_limits(&self) -> HistoryLimits {
         let options = &self.tables.options;
-        Bounds { days: options.history_days.0, rows: options.history_rows.0 }
+        HistoryLimits { days: options.history_days.0, rows: options.history_rows.0 }
     }
 
     /// When the leader must next commit the time, to start a scheduled change or to trim the history.
     pub(crate) fn next_deadline_ms(&self) -> Option<u64> {
-        let expiry = self.past.as_ref().and_then(|past| past.next_expiry_ms(self.history_bounds()));
+        let expiry = self.past.as_ref().and_then(|past| past.next_expiry_ms(self.history_limits()));
         let trim = expiry.map(|at_ms| at_ms.saturating_add(IDLE_TRIM_MS));
         self.schedule.first().map(|first| first.at_ms).into_iter().chain(trim).min()
     }
@@ -174,7 +174,7 @@ impl State {
     /// The state at a past time, as far as one lookup needs it: the tables, the level, and the rows that
     /// covered one key. `key_in` gives that key from the tables of that time. `None` for a time before
     /// the history begins.
-    pub fn recall(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Option<Self> {
+    pub fn as_of(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Option<Self> {
         let past = self.past.as_ref()?;
         let level = past.level_at(at_ms)?;
         let tables = past.tables_at(level, &self.tables);
@@ -183,8 +183,9 @@ impl State {
     }
 
     /// The same for a future time, assuming that only the pending changes happen.
-    pub fn foresee(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Self {
-        let rows = key_in(&self.tables).map(|key| self.schedule.foresee(&self.numbers, key, at_ms));
+    pub fn projected_at(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Self {
+        let rows =
+            key_in(&self.tables).map(|key| self.schedule.projected_at(&self.numbers, key, at_ms));
         self.clone().with_numbers(rows.unwrap_or_default())
     }
 

@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 use enumd_config::tables::Tables;
-use enumd_numbers::{Bounds, History, Moment};
+use enumd_numbers::{History, HistoryLimits, Moment};
 use imbl::Vector;
 use serde::{Deserialize, Serialize};
 
@@ -77,12 +77,12 @@ impl Past {
         self.edits.push_back(Arc::new(edit));
     }
 
-    pub(super) fn next_expiry_ms(&self, bounds: Bounds) -> Option<u64> {
+    pub(super) fn next_expiry_ms(&self, bounds: HistoryLimits) -> Option<u64> {
         let of_edits = self.edits.front().map(|oldest| bounds.expiry_ms(oldest.at_ms));
         of_edits.into_iter().chain(self.numbers.next_expiry_ms(bounds)).min()
     }
 
-    pub(super) fn trim(&mut self, bounds: Bounds, now_ms: u64) {
+    pub(super) fn trim(&mut self, bounds: HistoryLimits, now_ms: u64) {
         self.numbers.trim(bounds, now_ms);
         while let Some(&TableChange { level, at_ms, rows, .. }) =
             self.edits.front().map(Arc::as_ref)

@@ -2,8 +2,8 @@
 
 use enumd_config::Time;
 use enumd_numbers::{
-    Cause, Change, Conditional, Database, Due, MAX_PENDING, Moment, Origin, Record, Schedule,
-    Staged, Summary, Timed, Transaction, Work,
+    Cause, Change, Conditional, Database, DueTransaction, HistoryTransaction, MAX_PENDING, Moment,
+    Origin, Record, Schedule, Staged, Summary, Timed, Work,
 };
 
 use super::State;
@@ -68,7 +68,7 @@ impl State {
                     .stage_timed(*first, rows)
                     .inspect_err(|_| self.load = None)?;
             }
-            Operation::KeepLoad(load) => self.open_load(*load)?.signs += 1,
+            Operation::KeepLoad(load) => self.open_load(*load)?.keep_alives += 1,
             Operation::FinishLoad(finish) => return self.finish_load(proposal, finish, 0, None),
             Operation::FinishTimed { finish, timed, at_ms } => {
                 return self.finish_load(proposal, finish, *timed, *at_ms);
@@ -96,7 +96,7 @@ impl State {
                 let changes = Vec::from_iter(changes.iter().map(|conditional| conditional.change));
                 return self.port(proposal, &changes, None, source);
             }
-            Operation::Follower(report) => self.record_feed_report(report, proposal.at_ms)?,
+            Operation::FeedReport(report) => self.record_feed_report(report, proposal.at_ms)?,
             Operation::RetireFeed(feed) => {
                 self.watches.remove(feed).ok_or_else(|| Refusal::NoSuchFeed(feed.clone()))?;
                 self.commit(
@@ -143,7 +143,7 @@ impl State {
         }
         self.note_file(feed, proposal.at_ms);
         let work = Work::Ports(changes.to_vec());
-        self.schedule.renew(&work, self.level + 1);
+        self.schedule.drop_outdated_expiries(&work, self.level + 1);
         let (numbers, summary) = self.apply_work(&work);
         let description = match (changes, feed) {
             (_, Some(step)) => format!("follow {}: {}", step.file, describe_summary(summary)),
@@ -224,9 +224,9 @@ impl State {
             Some(at_ms) => {
                 schedule.add_file(at_ms, level, origin.clone(), load.staged.clone(), replace)
             }
-            None => schedule.renew(&Work::Merge(load.staged.clone()), level),
+            None => schedule.drop_outdated_expiries(&Work::Merge(load.staged.clone()), level),
         }
-        let rows = load.timed.iter().copied().filter(|&row| schedule.make_way_for(row));
+        let rows = load.timed.iter().copied().filter(|&row| schedule.reconcile(row));
         let rows = Vec::from_iter(rows);
         check_room(&schedule, rows.len())?;
         schedule.add_rows(level, origin, rows.into_iter());
@@ -263,7 +263,7 @@ impl State {
             Cancellation::Level(level) => self.schedule.cancel_level(level).ok_or(nothing)?,
             Cancellation::Target(target) => match self.schedule.cancel_target(target) {
                 0 => {
-                    let other = self.schedule.touching(target, 1).pop().ok_or(nothing)?;
+                    let other = self.schedule.affecting(target, 1).pop().ok_or(nothing)?;
                     return Err(Refusal::PendingWithOthers { target, level: other.ticket.level });
                 }
                 rows => rows,
@@ -279,7 +279,7 @@ impl State {
 
     fn fire(&mut self, now_ms: u64, until_ms: u64) {
         for _ in 0..FIRED_AT_ONCE {
-            let Some(Due { ticket, origin, work }) =
+            let Some(DueTransaction { ticket, origin, work }) =
                 self.schedule.take_due(until_ms, &self.numbers)
             else {
                 break;
@@ -332,10 +332,13 @@ impl State {
     fn change_numbers(&mut self, numbers: Database, summary: Summary, info: TransactionInfo) {
         let TransactionInfo { at_ms, origin, cause, section, description, merged } = info;
         let author = origin.author.to_string();
-        let bounds = self.history_bounds();
+        let bounds = self.history_limits();
         if let Some(past) = &mut self.past {
-            let transaction =
-                Transaction { moment: Moment { level: self.level + 1, at_ms }, origin, cause };
+            let transaction = HistoryTransaction {
+                moment: Moment { level: self.level + 1, at_ms },
+                origin,
+                cause,
+            };
             past.numbers.record(
                 transaction,
                 [&self.numbers, &numbers],
@@ -368,7 +371,7 @@ impl State {
     }
 
     fn trim_past(&mut self, now_ms: u64) {
-        let bounds = self.history_bounds();
+        let bounds = self.history_limits();
         if let Some(past) = &mut self.past {
             past.trim(bounds, now_ms);
         }

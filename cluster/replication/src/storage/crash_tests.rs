@@ -83,7 +83,8 @@ fn live(
     log.append((20..27).map(|index| stray(index, 2)).collect())?;
     vote(&mut log, promised, 3)?;
     snapshots.save(&history[25].1)?;
-    (promised.entries, promised.served) = (Some(position(25)), Some(position(25)));
+    promised.entries = Some(position(25));
+    promised.served = Some(position(25));
     log.truncate_from(20)?;
     log.purge(position(25))?;
     follow(&mut log, promised, 26..30)

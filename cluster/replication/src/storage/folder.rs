@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::disk::{Cursor, Disk, RealDisk};
 use super::{Log, snapshot};
-use crate::format::{Identity, Origin};
+use crate::format::{Identity, MemberStage};
 use crate::state::State;
 
 /// A restored backup, waiting for the first start.
@@ -64,7 +64,7 @@ impl Folder {
     /// Whether the card whose folder is at `path` has learnt that it was deleted.
     pub fn was_removed(path: &Path) -> bool {
         let identity = Identity::read(&RealDisk(path.into())).ok().flatten();
-        identity.is_some_and(|identity| identity.origin == Origin::Removed)
+        identity.is_some_and(|identity| identity.origin == MemberStage::Removed)
     }
 
     /// Whether it holds a restored backup.

@@ -7,13 +7,13 @@ use parking_lot::Mutex;
 
 use super::disk::Disk;
 use crate::format::codec::{self, Magic};
-use crate::format::{Format, Identity, Origin};
+use crate::format::{Format, Identity, MemberStage};
 
 const NAME: &str = "identity";
 const MAGIC: &Magic = b"ENUMDWHO";
 
 impl Identity {
-    pub(crate) fn new(origin: Origin) -> Self {
+    pub(crate) fn new(origin: MemberStage) -> Self {
         let id = rand::random();
         Self { id, origin, cluster: None, location: None, peers: Vec::new(), format: Format::V1 }
     }
@@ -25,7 +25,7 @@ impl Identity {
 
     pub(crate) fn joined_at(&self) -> Option<u64> {
         match self.origin {
-            Origin::Joined(index) => Some(index),
+            MemberStage::Joined(index) => Some(index),
             _ => None,
         }
     }

@@ -172,8 +172,9 @@ impl RaftLogReader<Types> for LogStore {
     where
         R: RangeBounds<u64> + Clone + Debug + Send,
     {
-        let (store, mut from, to) =
-            (self.clone(), range.start_bound().cloned(), range.end_bound().cloned());
+        let store = self.clone();
+        let mut from = range.start_bound().cloned();
+        let to = range.end_bound().cloned();
         let batches = std::iter::from_fn(move || match store.read((from, to), BATCH_BYTES) {
             Ok(batch) => {
                 from = std::ops::Bound::Excluded(batch.last()?.log_id.index);

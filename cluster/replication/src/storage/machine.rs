@@ -137,7 +137,8 @@ impl RaftSnapshotBuilder<Types> for Machine {
     type SnapshotData = SnapshotSource;
 
     async fn build_snapshot(&mut self) -> io::Result<SnapshotOf<Types, SnapshotSource>> {
-        let (snapshots, state) = (self.snapshots.clone(), self.state.clone());
+        let snapshots = self.snapshots.clone();
+        let state = self.state.clone();
         if let Err(error) = spawn_blocking(move || snapshots.save(&state)).await? {
             // An error would stop the node, though the log may have room for many changes yet.
             tracing::error!("cannot write a snapshot, so the log cannot be trimmed: {error}");

@@ -305,8 +305,8 @@ mod tests {
     /// The history is not in the digest, but whatever it says must not stop a card.
     fn is_usable(state: &State) -> bool {
         let key = "12025550101".parse().ok();
-        state.recall(9, |_| key);
-        state.foresee(99, |_| key);
+        state.as_of(9, |_| key);
+        state.projected_at(99, |_| key);
         (1..=12).for_each(|level| drop(state.reversal(level, u64::MAX)));
         state.verify()
     }

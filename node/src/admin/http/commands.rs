@@ -7,7 +7,7 @@ use enumd_api::ScriptResult;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::{Reply, Shared};
+use super::{AdminState, ApiResult};
 use crate::provisioning::{Caller, CompletedScript};
 
 #[derive(Deserialize, IntoParams)]
@@ -23,11 +23,11 @@ pub(super) struct ScriptParams {
     params(ScriptParams, ("Idempotency-Key" = Option<String>, Header)),
     request_body(content = Option<String>, content_type = "text/plain"), responses((status = 200, body = ScriptResult)))]
 pub(super) async fn run(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Query(ScriptParams { dry_run }): Query<ScriptParams>,
     body: Bytes,
-) -> Reply<Json<ScriptResult>> {
+) -> ApiResult<Json<ScriptResult>> {
     let script = admin.scripts.run(&caller, &body, dry_run).await?;
     let CompletedScript { level, changes, .. } = script;
     let warnings =

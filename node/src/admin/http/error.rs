@@ -103,7 +103,7 @@ impl From<Unavailable> for Failure {
 
 /// Middleware that rewrites axum's own errors, such as for an unknown route, as a `Problem`. It
 /// also counts the changes that are refused.
-pub(super) async fn one_shape(request: Request, next: Next) -> Response {
+pub(super) async fn normalize_errors(request: Request, next: Next) -> Response {
     const MAX_CAUSE_BYTES: usize = 4096;
     let method = request.method().clone();
     let uri = request.uri().clone();

@@ -12,13 +12,13 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::guard::parse_json;
-use super::reading::LONGEST_PAGE;
-use super::{Reply, Shared};
+use super::reading::MAX_PAGE_SIZE;
+use super::{AdminState, ApiResult};
 use crate::provisioning::{Caller, latest_known};
 
 /// Each feed's state, age and last error. A card that has no majority gives what it knows.
 #[utoipa::path(get, operation_id = "list_feeds", path = "/api/v1/feeds", responses((status = 200, body = Feeds)))]
-pub(super) async fn list(admin: Shared) -> Reply<Json<Feeds>> {
+pub(super) async fn list(admin: AdminState) -> ApiResult<Json<Feeds>> {
     latest_known(admin.replica).await?;
     Ok(Json(Feeds { items: admin.health.fresh().await.feeds.clone() }))
 }
@@ -33,10 +33,10 @@ pub(super) struct PositionParams {
 /// The increment files of a feed that have been applied. It needs a majority.
 #[utoipa::path(get, operation_id = "get_feed", path = "/api/v1/feeds/{feed}", params(("feed" = String, Path), PositionParams), responses((status = 200, body = FeedPosition)))]
 pub(super) async fn position(
-    admin: Shared,
+    admin: AdminState,
     Path(name): Path<String>,
     Query(PositionParams { after }): Query<PositionParams>,
-) -> Reply<Json<FeedPosition>> {
+) -> ApiResult<Json<FeedPosition>> {
     let feed = admin.feeds.position(&name).await?;
     let start = after.map_or(Bound::Unbounded, Bound::Excluded);
     let mut rest = feed.files.range::<_, String>((start, Bound::Unbounded));
@@ -45,7 +45,7 @@ pub(super) async fn position(
         file: file.clone(),
         checksum: format!("{checksum:016x}"),
     };
-    let files: Vec<_> = rest.by_ref().take(LONGEST_PAGE).map(feed_file).collect();
+    let files: Vec<_> = rest.by_ref().take(MAX_PAGE_SIZE).map(feed_file).collect();
     let next = rest.next().and(files.last()).map(|last| last.file.clone());
     Ok(Json(FeedPosition { files, next, forgotten: feed.forgotten.clone() }))
 }
@@ -54,11 +54,11 @@ pub(super) async fn position(
 #[utoipa::path(put, operation_id = "report_follower", path = "/api/v1/feeds/{feed}/watch",
     params(("feed" = inline(FeedName), Path)), request_body = FollowerNews, responses((status = 204)))]
 pub(super) async fn report(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(name): Path<String>,
     body: Bytes,
-) -> Reply<StatusCode> {
+) -> ApiResult<StatusCode> {
     admin.feeds.report(&caller, name, parse_json(&body)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -67,9 +67,9 @@ pub(super) async fn report(
 #[utoipa::path(delete, operation_id = "retire_feed", path = "/api/v1/feeds/{feed}/watch",
     params(("feed" = inline(FeedName), Path), ("Idempotency-Key" = Option<String>, Header)), responses((status = 200, body = Done)))]
 pub(super) async fn retire(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(name): Path<String>,
-) -> Reply<Json<Done>> {
+) -> ApiResult<Json<Done>> {
     Ok(Json(Done { level: admin.feeds.retire(&caller, name).await? }))
 }

@@ -100,7 +100,7 @@ pub(super) async fn admit(
     let Connection { source, permit } =
         head.extensions.remove().expect("the server adds it to each request");
     let credential = authenticate(&admin, &head.headers).await?;
-    credential.needs(needed)?;
+    credential.require_role(needed)?;
     let limit = if credential.role.includes(Role::Port) {
         MAX_BODY_BYTES
     } else {

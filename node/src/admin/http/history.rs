@@ -10,7 +10,7 @@ use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::reading::Paging;
-use super::{Reply, Shared, numbers};
+use super::{AdminState, ApiResult, numbers};
 use crate::provisioning::{Caller, UndoOutcome};
 
 /// Each change to a number's route, by its own row, a block or a prefix. For `PREFIX*`, to the route of those
@@ -18,10 +18,10 @@ use crate::provisioning::{Caller, UndoOutcome};
 #[utoipa::path(get, operation_id = "get_history", path = "/api/v1/numbers/{number}/history",
     params(("number" = inline(TargetInput), Path), Paging), responses((status = 200, body = NumberHistory)))]
 pub(super) async fn changes(
-    admin: Shared,
+    admin: AdminState,
     Path(text): Path<String>,
     Query(paging): Query<Paging>,
-) -> Reply<Json<NumberHistory>> {
+) -> ApiResult<Json<NumberHistory>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
     if let Target::Block(block) = target {
         let number = block.start();
@@ -48,17 +48,17 @@ pub(super) struct UndoParams {
     params(("level" = u64, Path), UndoParams, ("Idempotency-Key" = Option<String>, Header)),
     responses((status = 200, body = Undone)))]
 pub(super) async fn undo(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(level): Path<u64>,
     Query(UndoParams { dry_run }): Query<UndoParams>,
-) -> Reply<Json<Undone>> {
+) -> ApiResult<Json<Undone>> {
     let UndoOutcome { committed, sample, spared_rows, spared, pending_rows } =
         admin.histories.undo(&caller, level, dry_run == Some(true)).await?;
     let spared =
         spared.into_iter().map(|(target, level)| Spared { target: target.to_string(), level });
     Ok(Json(Undone {
-        written: numbers::written(committed).0,
+        written: numbers::written_reply(committed).0,
         sample: sample.into_iter().map(Into::into).collect(),
         spared_rows,
         spared: spared.collect(),

@@ -14,7 +14,7 @@ use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::reading::time;
-use super::{Reply, Shared, numbers};
+use super::{AdminState, ApiResult, numbers};
 use crate::provisioning::Caller;
 use crate::provisioning::uploads::{self, Upload, Uploaded};
 
@@ -51,22 +51,22 @@ pub(super) struct ImportParams {
     skip_bad: bool,
 }
 
-fn parsed<T: FromStr<Err: Display>>(name: &str, text: &str) -> Reply<T> {
+fn parsed<T: FromStr<Err: Display>>(name: &str, text: &str) -> ApiResult<T> {
     text.parse().map_err(|error| Failure::invalid(format!("{name}: {error}")))
 }
 
-fn optional<T: FromStr<Err: Display>>(name: &str, text: &Option<String>) -> Reply<Option<T>> {
+fn optional<T: FromStr<Err: Display>>(name: &str, text: &Option<String>) -> ApiResult<Option<T>> {
     text.as_deref().map(|text| parsed(name, text)).transpose()
 }
 
 impl ImportParams {
-    fn options(&self) -> Reply<Options> {
+    fn options(&self) -> ApiResult<Options> {
         let conditions =
             self.conditions.iter().flat_map(|text| text.lines()).map(|line| parsed("where", line));
         let operators = self.operators.as_ref().map(|table| Operators::read(table.as_bytes()));
         Ok(Options {
             columns: optional("columns", &self.columns)?.unwrap_or_default(),
-            conditions: conditions.collect::<Reply<_>>()?,
+            conditions: conditions.collect::<ApiResult<_>>()?,
             actions: optional("actions", &self.actions)?,
             delete: self.delete,
             separator: optional("separator", &self.separator)?,
@@ -93,11 +93,11 @@ impl ImportParams {
     params(ImportParams, ("Idempotency-Key" = Option<String>, Header)),
     request_body(content = inline(Octets), content_type = "application/octet-stream"), responses((status = 200, body = Imported)))]
 pub(super) async fn import(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Query(params): Query<ImportParams>,
     body: Bytes,
-) -> Reply<Json<Imported>> {
+) -> ApiResult<Json<Imported>> {
     if params.replace && params.delete {
         return Err(Failure::invalid(
             "a file cannot both replace the database and delete its rows; give one",
@@ -120,7 +120,7 @@ pub(super) async fn import(
     let Uploaded { committed, report, sample } =
         uploads::import(admin.replica, caller, upload).await?;
     Ok(Json(Imported {
-        written: numbers::written(committed).0,
+        written: numbers::written_reply(committed).0,
         preview: report.preview.to_string(),
         sample: sample.into_iter().map(Into::into).collect(),
         remarks: report.to_string(),

@@ -14,17 +14,21 @@ use utoipa::IntoParams;
 use super::error::Failure;
 use super::guard::parse_json;
 use super::numbers::{self, TimeParams};
-use super::{Reply, Shared};
+use super::{AdminState, ApiResult};
 use crate::provisioning::Caller;
 
-fn parse_load_id(text: &str) -> Reply<u128> {
+fn parse_load_id(text: &str) -> ApiResult<u128> {
     u128::from_str_radix(text, 16)
         .map_err(|_| Failure::invalid(format!("{text:?} is not the id of a load")))
 }
 
 /// Begins a load. Ports made from now on outlive it. It ends by itself after 10 seconds of silence.
 #[utoipa::path(post, operation_id = "begin_load", path = "/api/v1/loads", request_body = LoadBeginning, responses((status = 200, body = LoadBegun)))]
-pub(super) async fn begin(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<LoadBegun>> {
+pub(super) async fn begin(
+    admin: AdminState,
+    caller: Caller,
+    body: Bytes,
+) -> ApiResult<Json<LoadBegun>> {
     let LoadBeginning { description } = parse_json(&body)?;
     let load = admin.loads.begin(&caller, &description).await?;
     Ok(Json(LoadBegun { load: format!("{load:032x}") }))
@@ -33,10 +37,10 @@ pub(super) async fn begin(admin: Shared, caller: Caller, body: Bytes) -> Reply<J
 /// Keeps a load alive while its client reads the file.
 #[utoipa::path(post, operation_id = "keep_load", path = "/api/v1/loads/{load}", params(("load" = inline(LoadId), Path)), responses((status = 204)))]
 pub(super) async fn keep(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(load): Path<String>,
-) -> Reply<StatusCode> {
+) -> ApiResult<StatusCode> {
     admin.loads.keep(&caller, parse_load_id(&load)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -44,10 +48,10 @@ pub(super) async fn keep(
 /// Ends a load, and changes nothing.
 #[utoipa::path(delete, operation_id = "abandon_load", path = "/api/v1/loads/{load}", params(("load" = inline(LoadId), Path)), responses((status = 204)))]
 pub(super) async fn abandon(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(load): Path<String>,
-) -> Reply<StatusCode> {
+) -> ApiResult<StatusCode> {
     admin.loads.abandon(&caller, parse_load_id(&load)?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -57,11 +61,11 @@ pub(super) async fn abandon(
     params(("load" = inline(LoadId), Path), ("sequence" = u64, Path)),
     request_body(content = inline(Octets), content_type = "application/octet-stream"), responses((status = 204)))]
 pub(super) async fn stage(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path((load, sequence)): Path<(String, u64)>,
     body: Bytes,
-) -> Reply<StatusCode> {
+) -> ApiResult<StatusCode> {
     let chunk = codec::decode_chunk(&body)
         .map_err(|error| Failure::invalid(format!("the chunk cannot be used: {error}")))?;
     admin.loads.stage(&caller, parse_load_id(&load)?, sequence, chunk).await?;
@@ -72,11 +76,11 @@ pub(super) async fn stage(
 #[utoipa::path(put, operation_id = "stage_timed", path = "/api/v1/loads/{load}/timed/{first}",
     params(("load" = inline(LoadId), Path), ("first" = u64, Path)), request_body = Vec<TimedPort>, responses((status = 204)))]
 pub(super) async fn stage_timed(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path((load, first)): Path<(String, u64)>,
     body: Bytes,
-) -> Reply<StatusCode> {
+) -> ApiResult<StatusCode> {
     let rows = parse_json::<Vec<TimedPort>>(&body)?
         .into_iter()
         .map(Timed::try_from)
@@ -98,10 +102,10 @@ pub(super) struct PreviewParams {
 /// What the chunks that were staged would do to the stored routes. It changes nothing.
 #[utoipa::path(get, operation_id = "preview_load", path = "/api/v1/loads/{load}/preview", params(("load" = inline(LoadId), Path), PreviewParams), responses((status = 200, body = Preview)))]
 pub(super) async fn preview(
-    admin: Shared,
+    admin: AdminState,
     Path(load): Path<String>,
     Query(PreviewParams { replace }): Query<PreviewParams>,
-) -> Reply<Json<Preview>> {
+) -> ApiResult<Json<Preview>> {
     Ok(numbers::preview_reply(
         admin.loads.preview(parse_load_id(&load)?, replace == Some(true)).await?,
     ))
@@ -110,12 +114,12 @@ pub(super) async fn preview(
 /// Switches a load in as one transaction, at once or at a time.
 #[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = inline(LoadId), Path), TimeParams), request_body = LoadEnding, responses((status = 200, body = Written)))]
 pub(super) async fn finish(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(load): Path<String>,
     Query(when): Query<TimeParams>,
     body: Bytes,
-) -> Reply<Json<Written>> {
+) -> ApiResult<Json<Written>> {
     let LoadEnding { chunks, replace, force, dry_run, feed, at, timed } = parse_json(&body)?;
     let finish = Finish {
         load: parse_load_id(&load)?,
@@ -127,5 +131,5 @@ pub(super) async fn finish(
     };
     let timed = timed.unwrap_or(0);
     let at = numbers::scheduled_time(when, at)?;
-    Ok(numbers::written(admin.loads.finish(&caller, finish, timed, at).await?))
+    Ok(numbers::written_reply(admin.loads.finish(&caller, finish, timed, at).await?))
 }

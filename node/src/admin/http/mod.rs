@@ -36,7 +36,9 @@ use super::console;
 use crate::alarms::Alarms;
 use crate::auth::Tokens;
 use crate::health::Health;
-use crate::provisioning::{Feeds, Histories, Loads, Numbers, Schedules, Scripts, Upgrades, Users};
+use crate::provisioning::{
+    Feeds, Loads, NumberHistories, Numbers, PendingChanges, Scripts, Upgrades, Users,
+};
 use crate::reports::Reports;
 use crate::reports::prometheus::Exporter;
 use crate::served::PublishedData;
@@ -50,8 +52,8 @@ pub(crate) struct Admin {
     pub alarms: Alarms,
     pub numbers: Numbers,
     pub loads: Loads,
-    pub schedules: Schedules,
-    pub histories: Histories,
+    pub schedules: PendingChanges,
+    pub histories: NumberHistories,
     pub scripts: Scripts,
     pub upgrades: Upgrades,
     pub feeds: Feeds,
@@ -60,8 +62,8 @@ pub(crate) struct Admin {
     pub exporter: Exporter,
 }
 
-type Shared = State<Arc<Admin>>;
-type Reply<T> = Result<T, error::Failure>;
+type AdminState = State<Arc<Admin>>;
+type ApiResult<T> = Result<T, error::Failure>;
 
 #[derive(OpenApi)]
 #[openapi(
@@ -177,7 +179,7 @@ fn router(admin: Arc<Admin>) -> Router {
     router
         .layer(Extension(reading::OpenApiJson(description.into())))
         .layer(DefaultBodyLimit::disable())
-        .layer(middleware::from_fn(error::one_shape))
+        .layer(middleware::from_fn(error::normalize_errors))
         .with_state(admin)
 }
 

@@ -17,13 +17,13 @@ use utoipa::IntoParams;
 use super::error::Failure;
 use super::guard::parse_json;
 use super::reading::{page_size, time};
-use super::{Reply, Shared};
+use super::{AdminState, ApiResult};
 use crate::provisioning::{Caller, Committed, ExpectedImpact, Listing, feed_step};
 
 /// The row that holds a number: its own, its block's or its longest prefix's. For `START..END` or `PREFIX*`,
 /// the row of exactly that. It is linearizable, so it needs a majority.
 #[utoipa::path(get, operation_id = "get_number", path = "/api/v1/numbers/{number}", params(("number" = inline(TargetInput), Path)), responses((status = 200, body = Found)))]
-pub(super) async fn get(admin: Shared, Path(text): Path<String>) -> Reply<Json<Found>> {
+pub(super) async fn get(admin: AdminState, Path(text): Path<String>) -> ApiResult<Json<Found>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
     let (hit, level) = admin.numbers.find(target).await?;
     let number = matches!(target, Target::Number(_)).then(|| target.to_string());
@@ -32,7 +32,10 @@ pub(super) async fn get(admin: Shared, Path(text): Path<String>) -> Reply<Json<F
 
 /// What a change to a number, `START..END` or `PREFIX*` would bear on: how many numbers, and their present routes.
 #[utoipa::path(get, operation_id = "get_coverage", path = "/api/v1/numbers/{number}/coverage", params(("number" = inline(TargetInput), Path)), responses((status = 200, body = Coverage)))]
-pub(super) async fn coverage(admin: Shared, Path(text): Path<String>) -> Reply<Json<Coverage>> {
+pub(super) async fn coverage(
+    admin: AdminState,
+    Path(text): Path<String>,
+) -> ApiResult<Json<Coverage>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
     Ok(Json(admin.numbers.coverage(target).await?.into()))
 }
@@ -58,7 +61,10 @@ pub(super) struct ListParams {
 
 /// The single numbers in order, then the blocks, then the prefixes. It needs a majority.
 #[utoipa::path(get, operation_id = "list_numbers", path = "/api/v1/numbers", params(ListParams), responses((status = 200, body = RowPage)))]
-pub(super) async fn list(admin: Shared, Query(params): Query<ListParams>) -> Reply<Json<RowPage>> {
+pub(super) async fn list(
+    admin: AdminState,
+    Query(params): Query<ListParams>,
+) -> ApiResult<Json<RowPage>> {
     let ListParams { prefix, rn, sp, after, limit } = params;
     let record = Record::try_from(NumberRecord { rn, sp, lsblset: None });
     let listing = Listing {
@@ -87,17 +93,17 @@ pub(super) struct TimeParams {
     params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), TimeParams),
     request_body = Setting, responses((status = 200, body = Written)))]
 pub(super) async fn set(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(text): Path<String>,
     Query(when): Query<TimeParams>,
     body: Bytes,
-) -> Reply<Json<Written>> {
+) -> ApiResult<Json<Written>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
     let Setting { rn, sp, lsblset, at } = parse_json(&body)?;
     let record = Some(NumberRecord { rn, sp, lsblset }.try_into().map_err(Failure::invalid)?);
     let at = scheduled_time(when, at)?;
-    Ok(written(admin.numbers.port(&caller, vec![Change { target, record }], None, at).await?))
+    Ok(written_reply(admin.numbers.port(&caller, vec![Change { target, record }], None, at).await?))
 }
 
 /// Deletes the row of a number or of `PREFIX*`, or what blocks hold of `START..END`. With `at`, the row need not
@@ -106,15 +112,15 @@ pub(super) async fn set(
     params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), TimeParams),
     request_body = Option<Deletion>, responses((status = 200, body = Written)))]
 pub(super) async fn delete(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(text): Path<String>,
     Query(when): Query<TimeParams>,
     body: Bytes,
-) -> Reply<Json<Written>> {
+) -> ApiResult<Json<Written>> {
     let target = parse_target(&text).map_err(Failure::invalid)?;
     let in_body = time_in_deletion(&body)?;
-    Ok(written(match scheduled_time(when, in_body)? {
+    Ok(written_reply(match scheduled_time(when, in_body)? {
         None => admin.numbers.delete(&caller, target).await?,
         at => admin.numbers.port(&caller, vec![Change { target, record: None }], None, at).await?,
     }))
@@ -123,7 +129,7 @@ pub(super) async fn delete(
 /// The time in a deletion's body, if it has one. Release 1.0 ignored that body, so any body is
 /// accepted that does not mention `at`. One that does and is malformed is refused, so that the
 /// deletion is not made early.
-fn time_in_deletion(body: &Bytes) -> Reply<Option<String>> {
+fn time_in_deletion(body: &Bytes) -> ApiResult<Option<String>> {
     let text = String::from_utf8_lossy(body);
     let mut words = text.split(|c: char| !c.is_alphanumeric());
     let Some(word) = words.find(|word| word.eq_ignore_ascii_case("at")) else { return Ok(None) };
@@ -140,20 +146,23 @@ fn time_in_deletion(body: &Bytes) -> Reply<Option<String>> {
     params(("Idempotency-Key" = Option<String>, Header), TimeParams),
     request_body = Ports, responses((status = 200, body = Written)))]
 pub(super) async fn port(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Query(when): Query<TimeParams>,
     body: Bytes,
-) -> Reply<Json<Written>> {
+) -> ApiResult<Json<Written>> {
     let Ports { changes, feed, at } = parse_json(&body)?;
     let changes = checked_changes(changes)?;
     let feed = checked_feed_file(feed)?;
     let at = scheduled_time(when, at)?;
-    Ok(written(admin.numbers.port(&caller, changes, feed, at).await?))
+    Ok(written_reply(admin.numbers.port(&caller, changes, feed, at).await?))
 }
 
 /// The time at which a change is to take effect. It may be in the query or in the body.
-pub(super) fn scheduled_time(in_query: TimeParams, in_body: Option<String>) -> Reply<Option<Time>> {
+pub(super) fn scheduled_time(
+    in_query: TimeParams,
+    in_body: Option<String>,
+) -> ApiResult<Option<Time>> {
     match (time(in_query.at)?, time(in_body)?) {
         (Some(one), Some(other)) if one != other => {
             Err(Failure::invalid("the query and the body give different times; give one"))
@@ -164,7 +173,7 @@ pub(super) fn scheduled_time(in_query: TimeParams, in_body: Option<String>) -> R
 
 /// What a batch would do to the stored routes. It changes nothing.
 #[utoipa::path(post, operation_id = "preview_ports", path = "/api/v1/ports/preview", request_body = Ports, responses((status = 200, body = Preview)))]
-pub(super) async fn preview(admin: Shared, body: Bytes) -> Reply<Json<Preview>> {
+pub(super) async fn preview(admin: AdminState, body: Bytes) -> ApiResult<Json<Preview>> {
     let Ports { changes, feed, at } = parse_json(&body)?;
     // A preview is refused for whatever the change itself would be.
     checked_feed_file(feed)?;
@@ -172,7 +181,7 @@ pub(super) async fn preview(admin: Shared, body: Bytes) -> Reply<Json<Preview>> 
     Ok(preview_reply(admin.numbers.preview(&checked_changes(changes)?).await?))
 }
 
-fn checked_changes(ports: Vec<Port>) -> Reply<Vec<Change>> {
+fn checked_changes(ports: Vec<Port>) -> ApiResult<Vec<Change>> {
     let check = |(index, port): (usize, Port)| {
         port.try_into().map_err(|cause| {
             Failure::invalid(format!("changes[{index}]: {cause}; nothing changed"))
@@ -187,7 +196,7 @@ pub(super) fn preview_reply(
     Json(Preview { rncontext: national_rns, pending, ..impact.into() })
 }
 
-pub(super) fn written(
+pub(super) fn written_reply(
     Committed { receipt, at, pending, beyond_history }: Committed,
 ) -> Json<Written> {
     let Receipt { level, summary: Summary { added, changed, deleted, unchanged } } = receipt;
@@ -196,6 +205,6 @@ pub(super) fn written(
     Json(Written { level, added, changed, deleted, unchanged, at, pending, beyond_history })
 }
 
-pub(super) fn checked_feed_file(file: Option<FeedFile>) -> Reply<Option<FeedStep>> {
+pub(super) fn checked_feed_file(file: Option<FeedFile>) -> ApiResult<Option<FeedStep>> {
     Ok(file.map(|file| feed_step(file.feed, file.file, &file.checksum)).transpose()?)
 }

@@ -13,12 +13,12 @@ use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::reading::page_size;
-use super::{Reply, Shared};
+use super::{AdminState, ApiResult};
 use crate::provisioning::Caller;
 
 /// The system's time, by which changes are due.
 #[utoipa::path(get, operation_id = "get_time", path = "/api/v1/time", responses((status = 200, body = Now)))]
-pub(super) async fn now(admin: Shared) -> Json<Now> {
+pub(super) async fn now(admin: AdminState) -> Json<Now> {
     Json(Now { now: Time::from_ms(admin.replica.clocks.now_ms()).to_string() })
 }
 
@@ -34,7 +34,7 @@ pub(super) struct PendingParams {
     limit: Option<usize>,
 }
 
-fn optional_target(text: Option<String>) -> Reply<Option<Target>> {
+fn optional_target(text: Option<String>) -> ApiResult<Option<Target>> {
     text.as_deref().map(parse_target).transpose().map_err(Failure::invalid)
 }
 
@@ -51,9 +51,9 @@ fn parse_cursor(text: &str) -> Option<Ticket> {
 /// The pending changes. A card that has no majority lists those that it knows of.
 #[utoipa::path(get, operation_id = "list_pending", path = "/api/v1/pending", params(PendingParams), responses((status = 200, body = PendingPage)))]
 pub(super) async fn list(
-    admin: Shared,
+    admin: AdminState,
     Query(params): Query<PendingParams>,
-) -> Reply<Json<PendingPage>> {
+) -> ApiResult<Json<PendingPage>> {
     let malformed = || Failure::invalid("after must be the `next` of the page before");
     let after = params.after.map(|text| parse_cursor(&text).ok_or_else(malformed)).transpose()?;
     let (items, has_more) = admin
@@ -79,10 +79,10 @@ pub(super) struct CancelParams {
 #[utoipa::path(delete, operation_id = "cancel_pending", path = "/api/v1/pending",
     params(CancelParams, ("Idempotency-Key" = Option<String>, Header)), responses((status = 200, body = Cancelled)))]
 pub(super) async fn cancel(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Query(params): Query<CancelParams>,
-) -> Reply<Json<Cancelled>> {
+) -> ApiResult<Json<Cancelled>> {
     let which = match (optional_target(params.target)?, params.level) {
         (Some(target), None) => Cancellation::Target(target),
         (None, Some(level)) => Cancellation::Level(level),

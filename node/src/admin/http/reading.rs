@@ -17,17 +17,17 @@ use tokio::task::block_in_place;
 use utoipa::IntoParams;
 
 use super::error::Failure;
-use super::{Admin, Reply, Shared};
+use super::{Admin, AdminState, ApiResult};
 use crate::alarms::AlarmMessage;
 use crate::dns;
-use crate::provisioning::Histories;
+use crate::provisioning::NumberHistories;
 use crate::served::ServedData;
 
 const DEFAULT_PAGE_SIZE: usize = 100;
-pub(super) const LONGEST_PAGE: usize = 1000;
+pub(super) const MAX_PAGE_SIZE: usize = 1000;
 
 pub(super) fn page_size(asked: Option<usize>) -> usize {
-    asked.unwrap_or(DEFAULT_PAGE_SIZE).clamp(1, LONGEST_PAGE)
+    asked.unwrap_or(DEFAULT_PAGE_SIZE).clamp(1, MAX_PAGE_SIZE)
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -62,13 +62,13 @@ pub(super) struct ExplainParams {
 }
 
 /// Parses an optional time parameter.
-pub(super) fn time(text: Option<String>) -> Reply<Option<Time>> {
+pub(super) fn time(text: Option<String>) -> ApiResult<Option<Time>> {
     text.map(|text| text.parse().map_err(Failure::invalid)).transpose()
 }
 
 /// Whether the process works.
 #[utoipa::path(get, path = "/livez", responses((status = 200, body = String)))]
-pub(super) async fn livez(admin: Shared) -> &'static str {
+pub(super) async fn livez(admin: AdminState) -> &'static str {
     // The Alarms actor's reply shows that the main thread runs too.
     admin.alarms.ask(AlarmMessage::MessageCounts).await;
     "ok\n"
@@ -76,7 +76,7 @@ pub(super) async fn livez(admin: Shared) -> &'static str {
 
 /// Whether this card is IS-NR.
 #[utoipa::path(get, path = "/readyz", responses((status = 200, body = String), (status = 503, body = Problem)))]
-pub(super) async fn readyz(admin: Shared) -> Reply<&'static str> {
+pub(super) async fn readyz(admin: AdminState) -> ApiResult<&'static str> {
     let report = &admin.health.latest().await.own;
     let state = report.state();
     if state == CardState::InService {
@@ -89,7 +89,7 @@ pub(super) async fn readyz(admin: Shared) -> Reply<&'static str> {
 
 /// This card's metrics, for Prometheus.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, body = String)))]
-pub(super) async fn metrics(admin: Shared) -> impl IntoResponse {
+pub(super) async fn metrics(admin: AdminState) -> impl IntoResponse {
     let headers = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
     (headers, admin.exporter.render().await)
 }
@@ -105,17 +105,17 @@ pub(super) async fn description(Extension(json): Extension<OpenApiJson>) -> impl
 
 /// The system, as this card sees it.
 #[utoipa::path(get, path = "/api/v1/status", responses((status = 200, body = Status)))]
-pub(super) async fn status(admin: Shared) -> Json<Status> {
+pub(super) async fn status(admin: AdminState) -> Json<Status> {
     Json(admin.health.status().await)
 }
 
 /// Why a number gets the answer that it does.
 #[utoipa::path(get, path = "/api/v1/explain/{number}", params(("number" = inline(DialledInput), Path), ExplainParams), responses((status = 200, body = Explanation)))]
 pub(super) async fn explain(
-    admin: Shared,
+    admin: AdminState,
     Path(number): Path<String>,
     Query(params): Query<ExplainParams>,
-) -> Reply<Json<Explanation>> {
+) -> ApiResult<Json<Explanation>> {
     let record_type = match params.kind.map(|kind| kind.to_lowercase()).as_deref() {
         None | Some("naptr") => RecordType::Naptr,
         Some("ns") => RecordType::Ns,
@@ -133,13 +133,18 @@ pub(super) async fn explain(
     Ok(Json(explanation))
 }
 
-async fn explain_now(admin: &Admin, number: &str, record_type: RecordType) -> Reply<Explanation> {
+async fn explain_now(
+    admin: &Admin,
+    number: &str,
+    record_type: RecordType,
+) -> ApiResult<Explanation> {
     admin.replica.usable_state()?;
     let data = admin.served.get().ok_or(Unavailable::Loading)?;
     let mut explanation =
         dns::explain(&data.pipeline(), number, record_type).map_err(Failure::invalid)?;
     let key = dns::explained_key(number, data.state.tables());
-    explanation.changed_at_level = key.and_then(|key| Histories::last_change(&data.state, key));
+    explanation.changed_at_level =
+        key.and_then(|key| NumberHistories::last_change(&data.state, key));
     let state = admin.health.latest().await.own.state();
     if state != CardState::InService {
         explanation.notes.push(format!("this card is {state}, and does not give this reply now"));
@@ -152,7 +157,7 @@ async fn explain_at(
     number: &str,
     record_type: RecordType,
     at: Time,
-) -> Reply<Explanation> {
+) -> ApiResult<Explanation> {
     let (state, is_future) =
         admin.histories.as_of(at, |tables| dns::explained_key(number, tables)).await?;
     let explain = || dns::explain(&ServedData::new(state).pipeline(), number, record_type);
@@ -176,7 +181,10 @@ async fn explain_at(
 
 /// This card's history of alarms and messages, oldest first.
 #[utoipa::path(get, path = "/api/v1/alarms", params(Paging), responses((status = 200, body = Page<AlarmEvent>)))]
-pub(super) async fn alarms(admin: Shared, Query(paging): Query<Paging>) -> Json<Page<AlarmEvent>> {
+pub(super) async fn alarms(
+    admin: AdminState,
+    Query(paging): Query<Paging>,
+) -> Json<Page<AlarmEvent>> {
     let history = admin.alarms.ask(AlarmMessage::History).await;
     Json(paging.page(history.into_iter(), |event| event.sequence))
 }
@@ -184,9 +192,9 @@ pub(super) async fn alarms(admin: Shared, Query(paging): Query<Paging>) -> Json<
 /// Who changed what, and when, oldest first.
 #[utoipa::path(get, path = "/api/v1/journal", params(Paging), responses((status = 200, body = Page<JournalLine>)))]
 pub(super) async fn journal(
-    admin: Shared,
+    admin: AdminState,
     Query(paging): Query<Paging>,
-) -> Reply<Json<Page<JournalLine>>> {
+) -> ApiResult<Json<Page<JournalLine>>> {
     let state = admin.replica.usable_state()?;
     let lines = state.journal().into_iter().cloned().map(|entry| JournalLine {
         level: entry.level,

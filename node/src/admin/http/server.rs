@@ -19,7 +19,7 @@ use tokio_rustls::TlsAcceptor;
 use tower_service::Service;
 
 use super::error::Failure;
-use crate::admin::streams::{begins_tls, linger};
+use crate::admin::streams::{linger, starts_with_tls};
 
 /// Room for scrapers, consoles and a provisioning system with dozens of clients.
 const MAX_CONNECTIONS: usize = 256;
@@ -62,7 +62,7 @@ async fn handle_connection(
     tls: TlsAcceptor,
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
-    if timeout(IDLE_TIMEOUT, begins_tls(&stream)).await?? {
+    if timeout(IDLE_TIMEOUT, starts_with_tls(&stream)).await?? {
         serve_http(timeout(IDLE_TIMEOUT, tls.accept(&mut stream)).await??, connection, router)
             .await;
     } else if connection.source.is_loopback() {

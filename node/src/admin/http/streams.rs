@@ -21,7 +21,7 @@ use tokio::sync::{Semaphore, mpsc};
 use utoipa::IntoParams;
 
 use super::error::Failure;
-use super::{Admin, Reply, Shared};
+use super::{Admin, AdminState, ApiResult};
 
 /// Each stream keeps a thread busy, and keeps its level's state in memory.
 const MAX_STREAMS: usize = 4;
@@ -54,7 +54,7 @@ async fn stream(
     permit: &Permit,
     content_type: &'static str,
     encode: impl FnOnce(&State, &mut BufWriter<BodyWriter>) -> io::Result<()> + Send + 'static,
-) -> Reply<Response> {
+) -> ApiResult<Response> {
     let warning = admin.health.latest().await.stale_data_warning.clone();
     let state = admin.replica.usable_state()?;
     let slot = STREAMS.try_acquire().map_err(|_| {
@@ -84,9 +84,9 @@ async fn stream(
 /// be behind says so in `Enumd-Warning`.
 #[utoipa::path(get, path = "/api/v1/export", responses((status = 200, content_type = "text/csv", body = String, headers(("Enumd-Level" = u64, description = "The level that it holds")))))]
 pub(super) async fn export(
-    admin: Shared,
+    admin: AdminState,
     Extension(permit): Extension<Arc<Permit>>,
-) -> Reply<Response> {
+) -> ApiResult<Response> {
     stream(&admin, &permit, "text/csv", |state, out| enumd_feed::write(state.numbers(), out)).await
 }
 
@@ -109,9 +109,9 @@ fn is_from_release_1_0(headers: &HeaderMap) -> bool {
 pub(super) async fn backup(
     Query(BackupParams { reads }): Query<BackupParams>,
     headers: HeaderMap,
-    admin: Shared,
+    admin: AdminState,
     Extension(permit): Extension<Arc<Permit>>,
-) -> Reply<Response> {
+) -> ApiResult<Response> {
     let reads = reads.or(is_from_release_1_0(&headers).then_some(Format::V1.into()));
     let reads = reads.and_then(|reads| reads.try_into().ok()).unwrap_or(Format::NEWEST);
     stream(&admin, &permit, "application/octet-stream", move |state, out| {

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::error::Failure;
-use super::{Reply, Shared};
+use super::{AdminState, ApiResult};
 use crate::query::TraceFilter;
 use crate::reports::trace;
 
@@ -27,7 +27,7 @@ pub(super) struct TraceParams {
     prefix: Option<String>,
 }
 
-fn parse_id(text: &str) -> Reply<u64> {
+fn parse_id(text: &str) -> ApiResult<u64> {
     let id = u64::from_str_radix(text, 16).ok().filter(|id| format!("{id:016x}") == text);
     id.ok_or_else(|| Failure::invalid(format!("{text:?} is not the id of a trace")))
 }
@@ -35,9 +35,9 @@ fn parse_id(text: &str) -> Reply<u64> {
 /// The queries that all cards have had since the last call, up to 500 of each card. It needs no majority.
 #[utoipa::path(get, operation_id = "poll_trace", path = "/api/v1/trace", params(TraceParams), responses((status = 200, body = TracePage)))]
 pub(super) async fn poll(
-    admin: Shared,
+    admin: AdminState,
     Query(params): Query<TraceParams>,
-) -> Reply<Json<TracePage>> {
+) -> ApiResult<Json<TracePage>> {
     let filter = TraceFilter {
         client: params
             .client
@@ -54,7 +54,7 @@ pub(super) async fn poll(
 
 /// Ends a trace. One that is not polled for 10 seconds ends by itself.
 #[utoipa::path(delete, operation_id = "end_trace", path = "/api/v1/trace/{id}", params(("id" = inline(TraceId), Path)), responses((status = 204)))]
-pub(super) async fn end(admin: Shared, Path(text): Path<String>) -> Reply<StatusCode> {
+pub(super) async fn end(admin: AdminState, Path(text): Path<String>) -> ApiResult<StatusCode> {
     trace::end(admin.replica, parse_id(&text)?).await;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -8,7 +8,7 @@ use enumd_api::{AddedUser, Done, Identity, NewUser, Users};
 
 use super::error::Failure;
 use super::guard::parse_json;
-use super::{Reply, Shared};
+use super::{AdminState, ApiResult};
 use crate::provisioning::Caller;
 
 /// Whose this token is, and its role.
@@ -22,7 +22,7 @@ pub(super) async fn own(Caller { credential, .. }: Caller) -> Json<Identity> {
 
 /// The named users. A card that has no majority lists those that it knows of.
 #[utoipa::path(get, operation_id = "list_users", path = "/api/v1/users", responses((status = 200, body = Users)))]
-pub(super) async fn list(admin: Shared) -> Reply<Json<Users>> {
+pub(super) async fn list(admin: AdminState) -> ApiResult<Json<Users>> {
     let users = admin.users.list().await?.into_iter();
     let items =
         users.map(|(name, role)| Identity { name: Some(name.to_string()), role: role.to_string() });
@@ -31,7 +31,11 @@ pub(super) async fn list(admin: Shared) -> Reply<Json<Users>> {
 
 /// Adds a user, and gives its token.
 #[utoipa::path(post, operation_id = "add_user", path = "/api/v1/users", request_body = NewUser, responses((status = 200, body = AddedUser)))]
-pub(super) async fn add(admin: Shared, caller: Caller, body: Bytes) -> Reply<Json<AddedUser>> {
+pub(super) async fn add(
+    admin: AdminState,
+    caller: Caller,
+    body: Bytes,
+) -> ApiResult<Json<AddedUser>> {
     let NewUser { name, role } = parse_json(&body)?;
     let name = name.parse().map_err(Failure::invalid)?;
     let role = role.parse().map_err(Failure::invalid)?;
@@ -43,10 +47,10 @@ pub(super) async fn add(admin: Shared, caller: Caller, body: Bytes) -> Reply<Jso
 #[utoipa::path(delete, operation_id = "remove_user", path = "/api/v1/users/{name}",
     params(("name" = inline(UserName), Path), ("Idempotency-Key" = Option<String>, Header)), responses((status = 200, body = Done)))]
 pub(super) async fn remove(
-    admin: Shared,
+    admin: AdminState,
     caller: Caller,
     Path(name): Path<String>,
-) -> Reply<Json<Done>> {
+) -> ApiResult<Json<Done>> {
     let name = name.parse().map_err(Failure::invalid)?;
     Ok(Json(Done { level: admin.users.remove(&caller, &name).await? }))
 }

@@ -21,7 +21,7 @@ use tokio_rustls::TlsAcceptor;
 
 use self::link::{HangUpDetector, Link};
 use self::session::Session;
-use super::streams::{begins_tls, linger};
+use super::streams::{linger, starts_with_tls};
 
 /// The highest limit that EPAP can be set to.
 const MAX_CLIENTS: usize = 128;
@@ -95,7 +95,7 @@ async fn handle_socket(
         Instant::now() + if client.is_some() { CONNECT_TIMEOUT } else { CONNECT_TIMEOUT / 10 };
     let hang_up = HangUpDetector::new(&*stream)?;
     let session = client.map(|client| Session::new(replica, client, hang_up));
-    match timeout_at(deadline, begins_tls(stream)).await {
+    match timeout_at(deadline, starts_with_tls(stream)).await {
         Ok(Ok(true)) => {
             let stream = timeout_at(deadline, tls.accept(stream)).await??;
             serve_connection(stream, deadline, session).await

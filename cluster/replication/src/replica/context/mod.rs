@@ -17,7 +17,7 @@ use tokio::time::timeout;
 
 use self::local_copy::LocalCopy;
 use self::lock_queue::LockQueue;
-use crate::format::{Format, MemberId, Origin, PeerQuery, Release, Reply, Request, codec};
+use crate::format::{Format, MemberId, MemberStage, PeerQuery, Release, Reply, Request, codec};
 use crate::peers::{Links, Purpose};
 use crate::replica::host::{Event, StopReason, Unavailable};
 use crate::replica::raft::node::RaftNode;
@@ -99,7 +99,7 @@ impl Context {
     }
 
     pub(crate) fn emit(&self, event: Event) {
-        self.copy.host.notice(event);
+        self.copy.host.on_event(event);
     }
 
     /// Asks the supervisor to act. The request is dropped if another is already waiting.
@@ -110,7 +110,7 @@ impl Context {
     /// Stops the replica for good. Only the first reason is kept.
     pub(crate) fn stop(&self, reason: StopReason) {
         if matches!(reason, StopReason::Removed) {
-            self.identity.update(|identity| identity.origin = Origin::Removed).ok();
+            self.identity.update(|identity| identity.origin = MemberStage::Removed).ok();
         }
         self.stop_reason.send_modify(|first| {
             first.get_or_insert(reason);

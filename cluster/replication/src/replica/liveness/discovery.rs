@@ -95,8 +95,8 @@ impl PeerDiscovery {
             .map(|peer| peer.address)
     }
 
-    pub(crate) fn set_claims_address(&self, claims: bool) {
-        self.claims_address.store(claims, Relaxed);
+    pub(crate) fn set_claims_address(&self, claims_address: bool) {
+        self.claims_address.store(claims_address, Relaxed);
     }
 
     /// Asks at `addresses`, and at every address that a discovered process has mentioned. Returns
@@ -105,7 +105,7 @@ impl PeerDiscovery {
         for peer in self.discovered() {
             addresses.extend(peer.others);
             addresses.push(peer.address);
-            addresses.extend(peer.has_caller_at);
+            addresses.extend(peer.caller_address);
         }
         addresses.sort();
         addresses.dedup();
@@ -145,7 +145,7 @@ impl PeerDiscovery {
         match link.call(self.query()).await {
             Ok(Reply::Answer(answer)) => self
                 .record_answer(&answer)
-                .and_then(|peer| peer.has_caller_at)
+                .and_then(|peer| peer.caller_address)
                 .is_some_and(|at| at != self.own_address),
             _ => true,
         }
@@ -176,8 +176,8 @@ impl PeerDiscovery {
             // A caller that is further along in the log knows better.
             (state.index() >= theirs.applied_index()).then(|| member.address.clone())
         };
-        let has_caller_at = self.context.links.redirection(theirs.member).or_else(registered);
-        codec::encode(&Whereabouts { has_caller_at, ..self.own_whereabouts() })
+        let caller_address = self.context.links.redirection(theirs.member).or_else(registered);
+        codec::encode(&Whereabouts { caller_address, ..self.own_whereabouts() })
     }
 
     fn record(&self, theirs: &Whereabouts) {
@@ -192,7 +192,7 @@ impl PeerDiscovery {
             self.discovered().iter().filter(|peer| peer.member == theirs.member).count();
         // A claim to a new address is honoured only if no other process uses the same id, and no
         // majority is at hand to settle it.
-        if theirs.claims && with_same_id == 1 && !self.roster.health().in_touch {
+        if theirs.claims_address && with_same_id == 1 && !self.roster.health().in_touch {
             self.context.links.redirect(theirs.member, &theirs.address);
         }
         if let Some(heartbeat) = &theirs.heartbeat {
@@ -210,10 +210,10 @@ impl PeerDiscovery {
             member: self.context.id(),
             process: self.process,
             address: self.own_address.clone(),
-            claims: self.claims_address.load(Relaxed)
+            claims_address: self.claims_address.load(Relaxed)
                 && !self.context.copy.state().is_some_and(is_registered),
             heartbeat: self.roster.heartbeat(),
-            has_caller_at: None,
+            caller_address: None,
             others: self.discovered().into_iter().map(|peer| peer.address).collect(),
         }
     }

@@ -138,7 +138,7 @@ impl Roster {
 
     /// For a card that has no state yet: the heartbeats that it has received, and how many cards it
     /// knows of, itself included.
-    pub fn overheard(&self) -> (Vec<Heartbeat>, usize) {
+    pub fn heartbeats_before_load(&self) -> (Vec<Heartbeat>, usize) {
         let ids: Vec<_> = self.last_heartbeats.lock().keys().copied().collect();
         let heartbeats: Vec<_> = ids.into_iter().filter_map(|id| self.heartbeat_of(id)).collect();
         let others = self.context.identity.get().peers.len().max(heartbeats.len());

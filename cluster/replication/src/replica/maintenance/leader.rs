@@ -71,7 +71,8 @@ impl LeaderMaintenance {
                 continue;
             }
             let leading_for = term.observe(health.term);
-            if load.observe(state.load().map(|load| (load.id, load.signs))) > LOAD_IDLE_TIMEOUT
+            if load.observe(state.load().map(|load| (load.id, load.keep_alives)))
+                > LOAD_IDLE_TIMEOUT
                 && let Some((id, _)) = load.value
             {
                 let seconds = LOAD_IDLE_TIMEOUT.as_secs();

@@ -12,8 +12,8 @@ use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep};
 
 use crate::format::{
-    Admission, Admitted, Applied, Format, HandshakeError, Identity, Member, Membership, Origin,
-    Position, Reply, Request,
+    Admission, Admitted, Applied, Format, HandshakeError, Identity, Member, MemberStage,
+    Membership, Position, Reply, Request,
 };
 use crate::peers::LinkError;
 use crate::replica::context::Context;
@@ -41,7 +41,9 @@ pub(crate) fn load_identity(setup: &Setup) -> Result<Identity, StopReason> {
         }
     };
     let identity = match (stored, &setup.start) {
-        (Some(Identity { origin: Origin::Removed, .. }), _) => return Err(StopReason::Removed),
+        (Some(Identity { origin: MemberStage::Removed, .. }), _) => {
+            return Err(StopReason::Removed);
+        }
         (Some(Identity { location: Some(own), .. }), _)
             if setup.location.is_some_and(|given| given != own) =>
         {
@@ -49,7 +51,7 @@ pub(crate) fn load_identity(setup: &Setup) -> Result<Identity, StopReason> {
                 "the data folder {path} is that of card {own}; leave out --loc, or give a new folder"
             )));
         }
-        (Some(known), _) if !known.is_new() || known.origin == Origin::Founding => {
+        (Some(known), _) if !known.is_new() || known.origin == MemberStage::Founding => {
             return Ok(known);
         }
         (_, Start::Join(_)) if folder.is_seeded() => {
@@ -58,13 +60,13 @@ pub(crate) fn load_identity(setup: &Setup) -> Result<Identity, StopReason> {
             )));
         }
         (Some(asked_before), Start::Join(_)) => asked_before,
-        (None, Start::Join(_)) => Identity::new(Origin::Joining),
+        (None, Start::Join(_)) => Identity::new(MemberStage::Joining),
         (_, Start::Resume) if !folder.is_seeded() => {
             return Err(refused(Setup::no_start(folder.path())));
         }
         (_, Start::Init | Start::Resume) => {
             folder.check_unused().map_err(refused)?;
-            Identity::new(Origin::Founding)
+            Identity::new(MemberStage::Founding)
         }
     };
     let written = folder.sync_path().and_then(|()| identity.write(&*folder.disk));
@@ -143,7 +145,7 @@ impl Joiner {
         let location = admission.location.unwrap_or(Location::FIRST);
         let mut state: State = folder.read_seed().map_err(failed)?.unwrap_or_default();
         state.set_tables(admission.enrol_in(state.tables(), location).map_err(refused)?);
-        state.found(Format::NEWEST, enumd_sys::now_ms());
+        state.init_system(Format::NEWEST, enumd_sys::now_ms());
         let first = Some(Position { term: 1, leader: id, index: 1 });
         let membership = Membership {
             voters: vec![[id].into()],
@@ -154,7 +156,7 @@ impl Joiner {
         self.snapshots.save(&state).map_err(failed)?;
         Log::create(folder.disk.clone()).map_err(failed)?;
         let mark_founded = |identity: &mut Identity| {
-            identity.origin = Origin::Joined(1);
+            identity.origin = MemberStage::Joined(1);
             identity.format = state.format;
             identity.cluster = Some(rand::random());
             identity.location = Some(location);
@@ -249,7 +251,7 @@ impl Joiner {
         }
         block_in_place(|| Log::create(self.setup.folder.disk.clone())).map_err(failed)?;
         let mark_joined = |identity: &mut Identity| {
-            identity.origin = Origin::Joined(index);
+            identity.origin = MemberStage::Joined(index);
             identity.peers = peers;
             identity.cluster = Some(cluster);
             identity.location = Some(location);

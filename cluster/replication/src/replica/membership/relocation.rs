@@ -98,10 +98,10 @@ impl Relocation {
                 original_seen_at = Some(Instant::now());
             }
             let is_clone = original_seen_at.is_some_and(|at| at.elapsed() < ORIGINAL_GONE_AFTER);
-            let claims = !is_clone && may_keep_id(&answers);
-            self.discovery.set_claims_address(claims);
-            let cause = if claims {
-                answers.retain(|peer| peer.has_caller_at.as_ref() == Some(new_address));
+            let claims_address = !is_clone && may_keep_id(&answers);
+            self.discovery.set_claims_address(claims_address);
+            let cause = if claims_address {
+                answers.retain(|peer| peer.caller_address.as_ref() == Some(new_address));
                 if may_keep_id(&answers) {
                     break;
                 }
@@ -157,9 +157,9 @@ mod tests {
             member,
             process: 0,
             address,
-            claims: false,
+            claims_address: false,
             heartbeat: None,
-            has_caller_at: None,
+            caller_address: None,
             others: Vec::new(),
         }
     }

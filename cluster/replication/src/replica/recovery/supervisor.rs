@@ -12,7 +12,7 @@ use tokio::time::sleep;
 
 use super::audit::Auditor;
 use super::transfers::Transfers;
-use crate::format::{MemberId, Origin, Role};
+use crate::format::{MemberId, MemberStage, Role};
 use crate::peers::Network;
 use crate::replica::context::{Context, RecoveryRequest};
 use crate::replica::election::handover::Handover;
@@ -78,13 +78,13 @@ impl Supervisor {
     ) -> Result<(), Interruption> {
         let origin = self.context.identity.get().origin;
         match origin {
-            Origin::Founding => block_in_place(|| self.joiner.init_system()),
-            Origin::Joining => tokio::select! {
+            MemberStage::Founding => block_in_place(|| self.joiner.init_system()),
+            MemberStage::Joining => tokio::select! {
                 joined = self.joiner.join() => joined,
                 () = self.serve_from_peer() => unreachable!("it waits for the join"),
             },
-            Origin::Joined(_) => Ok(()),
-            Origin::Removed => Err(StopReason::Removed),
+            MemberStage::Joined(_) => Ok(()),
+            MemberStage::Removed => Err(StopReason::Removed),
         }
         .map_err(Interruption::Stop)?;
         // Any pending request concerned the old copy, which is about to be replaced.
@@ -126,7 +126,7 @@ impl Supervisor {
     fn join_again(&self, id: MemberId) -> io::Result<()> {
         self.context.identity.update(|identity| {
             identity.id = id;
-            identity.origin = Origin::Joining;
+            identity.origin = MemberStage::Joining;
         })?;
         self.context.set_displaced(false);
         Ok(())

@@ -41,8 +41,8 @@ enum Act {
         timed: Vec<(u64, Target, Step)>,
         at: Option<u64>,
     },
-    /// The dated rows of the last file come again, less the one in this place.
-    Edition(usize),
+    /// The dated rows of the last file come again, without the one at this index.
+    RepeatedFile(usize),
     CancelTarget(Target),
     /// So many levels back.
     CancelLevel(u64),
@@ -126,7 +126,7 @@ fn act() -> impl Strategy<Value = Act> {
             rows.extend(block);
             Act::Load { rows, replace, timed, at }
         }),
-        2 => (0..6_usize).prop_map(Act::Edition),
+        2 => (0..6_usize).prop_map(Act::RepeatedFile),
         1 => target().prop_map(Act::CancelTarget),
         1 => (0..8_u64).prop_map(Act::CancelLevel),
         6 => (0..6_u64).prop_map(Act::Undo),
@@ -154,7 +154,9 @@ fn snapshot(state: &State) -> Vec<u8> {
 
 impl Run {
     fn new(now_ms: u64) -> Self {
-        let (cards, reference, last_timed) = Default::default();
+        let cards = [System::default(), System::default()];
+        let reference = Reference::default();
+        let last_timed = Vec::new();
         let mut run =
             Self { cards, reference, now_ms, began: now_ms, is_bounded: false, last_timed };
         run.commit(Operation::RaiseFormat(Format::V2)).unwrap();
@@ -188,7 +190,7 @@ impl Run {
         one.unwrap()
     }
 
-    /// What a person in Paris would write for so many minutes on, and the moment that it is, if it is just one.
+    /// Writes the local time in Paris so many minutes from now, and parses it. `None` if the clocks skip or repeat it.
     fn written_time(&self, minutes: u64) -> Option<u64> {
         let offset = |at_ms| {
             if (SUMMER_MS[0]..SUMMER_MS[1]).contains(&at_ms) { 2 * HOUR_MS } else { HOUR_MS }
@@ -205,7 +207,9 @@ impl Run {
 
     fn act(&mut self, act: Act) {
         self.now_ms += 7;
-        let (now_ms, author, level) = (self.now_ms, self.author(), self.state().level());
+        let now_ms = self.now_ms;
+        let author = self.author();
+        let level = self.state().level();
         match act {
             Act::Port(changes) => {
                 self.reference.port(now_ms, &author, &changes);
@@ -224,13 +228,13 @@ impl Run {
                 let timed = timed.into_iter().filter_map(|(minutes, target, step)| {
                     Some(Timed { at_ms: self.written_time(minutes)?, target, step })
                 });
-                let (timed, at_ms) =
-                    (Vec::from_iter(timed), at.and_then(|minutes| self.written_time(minutes)));
+                let timed = Vec::from_iter(timed);
+                let at_ms = at.and_then(|minutes| self.written_time(minutes));
                 self.reference.load(now_ms, &author, (&rows, replace, at_ms), &timed);
                 self.last_timed = timed.clone();
                 self.load(&rows, replace, timed, at_ms);
             }
-            Act::Edition(left_out) => {
+            Act::RepeatedFile(left_out) => {
                 let rows = self.last_timed.iter().enumerate().filter(|(nth, _)| *nth != left_out);
                 let timed = Vec::from_iter(rows.map(|(_, row)| *row));
                 self.reference.load(now_ms, &author, (&[], false, None), &timed);
@@ -272,8 +276,9 @@ impl Run {
 
     fn load(&mut self, rows: &[Change], replace: bool, timed: Vec<Timed>, at_ms: Option<u64>) {
         self.commit(Operation::BeginLoad { description: "file".into() }).unwrap();
-        let (load, mut sorter, mut chunks) =
-            (self.state().load().unwrap().id, Sorter::new(&std::env::temp_dir()), 0);
+        let load = self.state().load().unwrap().id;
+        let mut sorter = Sorter::new(&std::env::temp_dir());
+        let mut chunks = 0;
         rows.iter().for_each(|&row| sorter.push(row).unwrap());
         for chunk in sorter.finish().unwrap() {
             self.commit(Operation::Chunk { load, sequence: chunks, chunk: chunk.unwrap() })
@@ -290,8 +295,8 @@ impl Run {
     }
 
     fn undo(&mut self, level: u64) {
-        let (author, horizon) =
-            (self.author(), self.state().past().unwrap().numbers().horizon().level);
+        let author = self.author();
+        let horizon = self.state().past().unwrap().numbers().horizon().level;
         let listed = self.state().reversal(level, u64::MAX).map(|reversal| reversal.listed);
         match self.commit(Operation::Undo(level)) {
             Ok(_) => {
@@ -325,10 +330,11 @@ impl Run {
     }
 
     fn check_now(&self) {
-        let (state, reference) = (self.state(), &self.reference);
+        let state = self.state();
+        let reference = &self.reference;
         assert_eq!(state.level(), reference.level());
         assert!(
-            state.verify() && state.past().unwrap().numbers().rows() <= state.history_bounds().rows
+            state.verify() && state.past().unwrap().numbers().rows() <= state.history_limits().rows
         );
         for number in NUMBERS {
             assert_eq!(
@@ -340,7 +346,8 @@ impl Run {
     }
 
     fn check_all_times(&self) {
-        let (state, reference) = (self.state(), &self.reference);
+        let state = self.state();
+        let reference = &self.reference;
         assert!(
             snapshot(state) == snapshot(&self.cards[1].state),
             "a restart has changed the state"
@@ -352,7 +359,7 @@ impl Run {
             let changes =
                 past.numbers().changes(state.numbers(), digits(number)).into_iter().map(|it| {
                     assert!(cells(it.target).any(|cell| cell.holds(number)));
-                    let enumd_numbers::Transaction { moment, origin, .. } = it.transaction;
+                    let enumd_numbers::HistoryTransaction { moment, origin, .. } = it.transaction;
                     (moment.level, moment.at_ms, origin.author.to_string(), it.old, it.new)
                 });
             assert_eq!(
@@ -362,7 +369,7 @@ impl Run {
             );
 
             for at_ms in reference.times().flat_map(|at_ms| [at_ms - 1, at_ms]) {
-                let then = state.recall(at_ms, |tables| key(number, tables));
+                let then = state.as_of(at_ms, |tables| key(number, tables));
                 let expected = (at_ms >= horizon.at_ms).then(|| reference.answer_at(at_ms, number));
                 assert_eq!(
                     then.map(|then| Self::answer(&then, number)),
@@ -373,7 +380,7 @@ impl Run {
 
             let target = Target::Number(digits(number).number().unwrap());
             let listed = Vec::from_iter(state.schedule().list(Some(target), None));
-            assert_eq!(listed, state.schedule().touching(target, usize::MAX));
+            assert_eq!(listed, state.schedule().affecting(target, usize::MAX));
             assert_eq!(
                 Vec::from_iter(listed.iter().map(|it| (it.ticket.at_ms, it.ticket.level))),
                 reference.pending_for(number)
@@ -383,7 +390,7 @@ impl Run {
             let mut future = reference.clone();
             future.fire(at_ms);
             for number in NUMBERS {
-                let then = state.foresee(at_ms, |tables| key(number, tables));
+                let then = state.projected_at(at_ms, |tables| key(number, tables));
                 assert_eq!(
                     Self::answer(&then, number),
                     future.answer_at(u64::MAX, number),

@@ -7,7 +7,7 @@ use enumd_config::tables::Options;
 use enumd_config::{Block, Digits};
 use enumd_numbers::{Change, Record, Step, Target, Timed};
 
-/// In the order in which they are searched.
+/// One number's own row, one number of a block, or a prefix, in the order in which they are searched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Cell {
     Own(u64),
@@ -65,16 +65,16 @@ struct Level {
 }
 
 #[derive(Clone)]
-struct Waiting {
+struct PendingTransaction {
     at_ms: u64,
     level: u64,
     author: String,
     steps: Vec<(Target, Step)>,
-    /// For a file: whether it replaces.
+    /// Set for a file: whether it replaces the database.
     file: Option<bool>,
 }
 
-/// Its level, time and author, and the old and the new route.
+/// A change's level, time and author, and the old and the new route.
 pub(super) type RouteChange = (u64, u64, String, Option<Record>, Option<Record>);
 
 #[derive(Clone, Default)]
@@ -84,7 +84,7 @@ pub(super) struct Reference {
     /// From level 1.
     levels: Vec<Level>,
     /// In the order in which they were given.
-    waiting: Vec<Waiting>,
+    waiting: Vec<PendingTransaction>,
 }
 
 fn steps(changes: &[Change]) -> Vec<(Target, Step)> {
@@ -97,11 +97,12 @@ impl Reference {
     }
 
     pub(super) fn commit(&mut self, at_ms: u64, author: &str) {
-        let (rows, options) = (self.rows.clone(), self.options.clone());
+        let rows = self.rows.clone();
+        let options = self.options.clone();
         self.levels.push(Level { at_ms, author: author.into(), undoes: None, rows, options });
     }
 
-    /// `given_at` is the level that asked for them.
+    /// `given_at` is the level that scheduled the steps.
     fn apply(&mut self, steps: &[(Target, Step)], given_at: u64) {
         let before = self.rows.clone();
         let (ends, others): (Vec<_>, _) =
@@ -115,31 +116,37 @@ impl Reference {
                 }
             }
             if let Step::Set(record) = step {
-                self.renew(target, record, given_at);
+                self.drop_outdated_expiries(target, record, given_at);
             }
         }
         self.drop_empty();
     }
 
-    /// Takes `target` out of the earlier ends of this record, but for those of a period that is to come.
-    fn renew(&mut self, target: Target, record: Record, given_at: u64) {
+    /// Takes `target` out of the expiries of this record that were scheduled earlier, except for those
+    /// that end a period which has not begun.
+    fn drop_outdated_expiries(&mut self, target: Target, record: Record, given_at: u64) {
         let all = self.waiting.clone();
-        for waiting in self.waiting.iter_mut().filter(|it| it.level < given_at) {
-            let before =
-                all.iter().filter(|it| it.at_ms < waiting.at_ms && it.level <= waiting.level);
+        for waiting in self.waiting.iter_mut().filter(|pending| pending.level < given_at) {
+            let before = all
+                .iter()
+                .filter(|pending| pending.at_ms < waiting.at_ms && pending.level <= waiting.level);
             let is_to_begin = |ending| {
-                let mut steps = before.clone().flat_map(|it| &it.steps);
+                let mut steps = before.clone().flat_map(|pending| &pending.steps);
                 steps.any(|&(other, step)| step == Step::Set(record) && overlap(other, ending))
             };
-            let (mut kept, mut added) = (Vec::new(), Vec::new());
+            let mut kept = Vec::new();
+            let mut added = Vec::new();
             for (ending, step) in std::mem::take(&mut waiting.steps) {
                 if step == Step::Expire(record) && overlap(ending, target) && !is_to_begin(ending) {
-                    let (first, last) = (cells(target).min(), cells(target).max());
+                    let first = cells(target).min();
+                    let last = cells(target).max();
                     kept.extend(
-                        block(cells(ending).filter(|it| Some(*it) < first)).map(|it| (it, step)),
+                        block(cells(ending).filter(|cell| Some(*cell) < first))
+                            .map(|part| (part, step)),
                     );
                     added.extend(
-                        block(cells(ending).filter(|it| Some(*it) > last)).map(|it| (it, step)),
+                        block(cells(ending).filter(|cell| Some(*cell) > last))
+                            .map(|part| (part, step)),
                     );
                 } else {
                     kept.push((ending, step));
@@ -150,22 +157,22 @@ impl Reference {
     }
 
     /// Whether a file's row is to be scheduled.
-    fn make_way_for(&mut self, Timed { at_ms, target, step }: Timed) -> bool {
-        self.waiting.sort_by_key(|it| it.at_ms);
-        let same_time = self.waiting.iter_mut().filter(|it| it.at_ms == at_ms);
+    fn reconcile(&mut self, Timed { at_ms, target, step }: Timed) -> bool {
+        self.waiting.sort_by_key(|pending| pending.at_ms);
+        let same_time = self.waiting.iter_mut().filter(|pending| pending.at_ms == at_ms);
         if let Step::Expire(_) = step {
-            same_time.for_each(|it| it.steps.retain(|other| *other != (target, step)));
+            same_time.for_each(|pending| pending.steps.retain(|other| *other != (target, step)));
             return true;
         }
-        let last_word = same_time.rev().find_map(|it| match it.file {
+        let latest_step = same_time.rev().find_map(|pending| match pending.file {
             Some(_) => Some(None),
-            None => it.steps.iter().rfind(|(other, _)| overlap(*other, target)).map(Some),
+            None => pending.steps.iter().rfind(|(other, _)| overlap(*other, target)).map(Some),
         });
-        if last_word != Some(Some(&(target, step))) {
+        if latest_step != Some(Some(&(target, step))) {
             return true;
         }
         if let Step::Set(record) = step {
-            for later in self.waiting.iter_mut().filter(|it| it.at_ms > at_ms) {
+            for later in self.waiting.iter_mut().filter(|pending| pending.at_ms > at_ms) {
                 if let Some(end) =
                     later.steps.iter().position(|it| *it == (target, Step::Expire(record)))
                 {
@@ -178,7 +185,7 @@ impl Reference {
     }
 
     fn drop_empty(&mut self) {
-        self.waiting.retain(|it| it.file.is_some() || !it.steps.is_empty());
+        self.waiting.retain(|pending| pending.file.is_some() || !pending.steps.is_empty());
     }
 
     pub(super) fn port(&mut self, now_ms: u64, author: &str, changes: &[Change]) {
@@ -194,13 +201,11 @@ impl Reference {
     ) {
         let level = self.level() + 1;
         for Timed { at_ms, target, step } in rows {
-            match self
-                .waiting
-                .iter_mut()
-                .find(|it| (it.at_ms, it.level, it.file) == (at_ms, level, None))
-            {
+            match self.waiting.iter_mut().find(|pending| {
+                (pending.at_ms, pending.level, pending.file) == (at_ms, level, None)
+            }) {
                 Some(waiting) => waiting.steps.push((target, step)),
-                None => self.waiting.push(Waiting {
+                None => self.waiting.push(PendingTransaction {
                     at_ms,
                     level,
                     author: author.into(),
@@ -222,7 +227,7 @@ impl Reference {
         let (rows, replace, at_ms) = file;
         let steps = Vec::from_iter(BTreeMap::from_iter(steps(rows)));
         if let Some(at_ms) = at_ms {
-            self.waiting.push(Waiting {
+            self.waiting.push(PendingTransaction {
                 at_ms,
                 level: self.level() + 1,
                 author: author.into(),
@@ -233,7 +238,7 @@ impl Reference {
             self.rows.retain(|_, _| !replace);
             self.apply(&steps, u64::MAX);
         }
-        let timed = Vec::from_iter(timed.iter().copied().filter(|&row| self.make_way_for(row)));
+        let timed = Vec::from_iter(timed.iter().copied().filter(|&row| self.reconcile(row)));
         self.drop_empty();
         self.schedule(now_ms, author, timed.into_iter());
     }
@@ -254,7 +259,8 @@ impl Reference {
     }
 
     pub(super) fn cancel_level(&mut self, now_ms: u64, level: u64) -> bool {
-        let has_cancelled = self.waiting.extract_if(.., |it| it.level == level).count() > 0;
+        let has_cancelled =
+            self.waiting.extract_if(.., |pending| pending.level == level).count() > 0;
         if has_cancelled {
             self.commit(now_ms, "");
         }
@@ -262,8 +268,8 @@ impl Reference {
     }
 
     pub(super) fn fire(&mut self, now_ms: u64) {
-        self.waiting.sort_by_key(|it| it.at_ms);
-        while self.waiting.first().is_some_and(|it| it.at_ms <= now_ms) {
+        self.waiting.sort_by_key(|pending| pending.at_ms);
+        while self.waiting.first().is_some_and(|pending| pending.at_ms <= now_ms) {
             let due = self.waiting.remove(0);
             self.rows.retain(|_, _| due.file != Some(true));
             self.apply(&due.steps, due.level);
@@ -276,7 +282,8 @@ impl Reference {
     }
 
     fn changed_cells(&self, level: u64) -> BTreeSet<Cell> {
-        let (old, new) = (self.rows_at(level - 1), self.rows_at(level));
+        let old = self.rows_at(level - 1);
+        let new = self.rows_at(level);
         old.keys()
             .chain(new.keys())
             .copied()
@@ -288,7 +295,7 @@ impl Reference {
         !self.changed_cells(level).is_empty()
     }
 
-    /// Gives what is spared, each with the level that is the reason.
+    /// Returns the cells that it left unchanged, each with the later level that changed it.
     pub(super) fn undo(&mut self, now_ms: u64, author: &str, level: u64) -> BTreeSet<(Cell, u64)> {
         let mut spared = BTreeSet::new();
         for cell in self.changed_cells(level) {
@@ -318,7 +325,8 @@ impl Reference {
 
     /// The TTL and the route.
     pub(super) fn answer_at(&self, at_ms: u64, number: u64) -> (u32, Option<Record>) {
-        let Level { rows, options, .. } = self.levels.iter().rfind(|it| it.at_ms <= at_ms).unwrap();
+        let Level { rows, options, .. } =
+            self.levels.iter().rfind(|level| level.at_ms <= at_ms).unwrap();
         (options.ttl, route(rows, if options.max_key_digits == 5 { number / 10 } else { number }))
     }
 
@@ -336,7 +344,7 @@ impl Reference {
         changes.filter(|(.., old, new)| old != new).collect()
     }
 
-    /// The time and the level of each row, and of each file, that bears on the number.
+    /// The time and the level of each row, and of each file, that affects the number.
     pub(super) fn pending_for(&self, number: u64) -> Vec<(u64, u64)> {
         let mut pending = Vec::new();
         for waiting in &self.waiting {
