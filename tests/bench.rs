@@ -7,16 +7,16 @@ use std::thread;
 
 use serde_json::Value;
 
-use support::{Ran, Rig, enumd};
+use support::{CommandResult, Rig, enumd};
 
-fn bench(server: SocketAddr, flags: &str) -> Ran {
-    Ran::of(&mut enumd(&format!(
+fn bench(server: SocketAddr, flags: &str) -> CommandResult {
+    CommandResult::of(&mut enumd(&format!(
         "bench --server {server} --json --seconds 1 --source-ports 4 {flags}"
     )))
 }
 
 /// The exit status, and the counts with these names.
-fn counts<const N: usize>(ran: &Ran, names: [&str; N]) -> (i32, [u64; N]) {
+fn counts<const N: usize>(ran: &CommandResult, names: [&str; N]) -> (i32, [u64; N]) {
     let report: Value = serde_json::from_str(&ran.out).unwrap_or_else(|_| panic!("{ran:?}"));
     (ran.status, names.map(|name| report[name].as_u64().unwrap()))
 }

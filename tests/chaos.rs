@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use enumd_chaos::{Process, Scenario, Settings, Signal, wait_for};
 
-use support::{PROGRAM, Ran, Rig, WAIT_TIMEOUT, enumd, until};
+use support::{CommandResult, PROGRAM, Rig, WAIT_TIMEOUT, enumd, until};
 
 /// Clusters run one at a time, so that they do not starve each other.
 fn run_alone() -> MutexGuard<'static, ()> {
@@ -19,8 +19,8 @@ fn run_alone() -> MutexGuard<'static, ()> {
     RUNNING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn chaos(args: &[&str]) -> Ran {
-    Ran::of(enumd("chaos").args(args))
+fn chaos(args: &[&str]) -> CommandResult {
+    CommandResult::of(enumd("chaos").args(args))
 }
 
 /// A run that fails keeps its logs under `target/tmp`, and prints its seed.
@@ -142,7 +142,7 @@ fn no_process_outlives_a_run_that_is_interrupted_or_killed() {
 #[ignore = "slow, and takes every core"]
 fn full_query_load_causes_no_election() {
     let _guard = run_alone();
-    let cluster = Rig::closed(3);
+    let cluster = Rig::with_empty_acl(3);
     cluster.api(1).script("ent-enum-acl:ipaddr=127.*.*.*\nchg-enumopts:cardtps=10000000").unwrap();
     cluster.settle().unwrap();
     let term = |k| cluster.api(k).status().unwrap()["term"].as_u64().unwrap();

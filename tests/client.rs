@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
 use mock::{Client, MockCard, Mode, naptr, wait_until};
-use support::Ran;
+use support::CommandResult;
 
 const NUMBER: &str = "+12025550101";
 const PORTED: &str = "+12025550102";
@@ -35,13 +35,14 @@ fn enumd(card: &MockCard, line: &str) -> Command {
     support::enumd(&line.replace("CARD", &card.address.to_string()))
 }
 
-fn run(card: &MockCard, line: &str) -> Ran {
-    Ran::of(&mut enumd(card, line))
+fn run(card: &MockCard, line: &str) -> CommandResult {
+    CommandResult::of(&mut enumd(card, line))
 }
 
 #[test]
 fn lookup_prints_the_contacts_best_first_and_notes_a_broken_record() {
-    let Ran { status, out, err } = run(&card(Mode::Healthy), "lookup +12025550101 --server CARD");
+    let CommandResult { status, out, err } =
+        run(&card(Mode::Healthy), "lookup +12025550101 --server CARD");
     assert_eq!(out, "sip:+12025550101@example.com q=0.99\nsip:back\\slash@example.com q=0.98\n");
     assert!(status == 0 && err.contains("skipped the record 10 20"), "{err}");
 }
@@ -114,7 +115,7 @@ fn route_prints_each_outcome() {
         ),
     ] {
         let line = format!("route {arguments} --server CARD --home-domain home.example");
-        let Ran { status, out, err } = run(&card, &line);
+        let CommandResult { status, out, err } = run(&card, &line);
         assert_eq!((status, out, err), (0, outcome.into(), reason.into()), "{arguments}");
     }
 }
@@ -142,7 +143,7 @@ fn each_failure_has_its_status_and_names_its_cause() {
         (Mode::Code(ResponseCode::ServFail), lookup, 3, "SERVFAIL"),
         (Mode::Killed, "route tel:+12025550101 --server CARD --home-domain x", 3, "no card"),
     ] {
-        let Ran { status: code, out, err } = run(&card(mode), line);
+        let CommandResult { status: code, out, err } = run(&card(mode), line);
         assert_eq!((code, out.as_str()), (status, ""), "{line}: {err}");
         assert!(err.contains(cause), "{line}: {err}");
     }

@@ -294,7 +294,7 @@ fn assert_is_refused_after_the_upgrade(old: Release) {
 
 /// All that a system holds, as the command line prints it.
 fn contents(rig: &Rig) -> [String; 4] {
-    let digest = rig.sees(1, 1)["digest"].to_string();
+    let digest = rig.card_status(1, 1)["digest"].to_string();
     let [tables, numbers, journal] =
         ["cmd rtrv-tables", "numbers export -", "cmd rtrv-seculog"].map(|line| rig.line(line).ok());
     [digest, tables, numbers, journal]

@@ -62,8 +62,8 @@ struct Progress {
 
 impl Watcher for Progress {
     /// The run ends at Ctrl-C, or once queries are lost and the server has never replied.
-    fn proceeds(&mut self, so_far: &Report) -> bool {
-        let rate = HumanCount(so_far.answers_a_second() as u64);
+    fn should_continue(&mut self, so_far: &Report) -> bool {
+        let rate = HumanCount(so_far.answers_per_second() as u64);
         self.bar.set_position(so_far.elapsed.as_secs());
         self.bar.set_message(format!("{rate} answers a second, {} lost", HumanCount(so_far.lost)));
         !self.interrupted.load(Relaxed)
@@ -122,7 +122,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 
 fn print_report(report: &Report, as_json: bool) -> anyhow::Result<()> {
     let Report { sent, answered, refused, lost, duplicates, strays, checked, wrong, .. } = *report;
-    let rate = report.answers_a_second().round() as u64;
+    let rate = report.answers_per_second().round() as u64;
     let [p50, p99, p999] = [0.5, 0.99, 0.999].map(|share| report.delay(share).as_micros() as u64);
     if as_json {
         return output::print_json(&json!({

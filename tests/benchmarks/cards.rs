@@ -182,7 +182,7 @@ pub(crate) fn answers_correctly(server: SocketAddr, dataset: Dataset, serial: u6
     let mut reply = [0; 512];
     loadgen::query(&mut query, 1, Dataset::number(serial), false);
     let length = socket.send(&query).and_then(|_| socket.recv(&mut reply));
-    Ok(length.is_ok_and(|length| loadgen::is_right(dataset, serial, &reply[..length])))
+    Ok(length.is_ok_and(|length| loadgen::is_correct_answer(dataset, serial, &reply[..length])))
 }
 
 /// Ports numbers through one card.

@@ -33,7 +33,7 @@ pub(crate) fn serve_with_offloads(address: SocketAddr) -> Result<()> {
         for nth in 0..inbox.count() {
             inbox.packet(nth).clone_into(&mut reply);
             reply[2] |= QR_FLAG;
-            replies.push(Path::back(&inbox, nth), &reply);
+            replies.push(Path::reply_to(&inbox, nth), &reply);
         }
         replies.flush(&socket, None);
     }

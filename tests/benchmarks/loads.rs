@@ -158,12 +158,12 @@ impl Watcher for SwitchChecker<'_> {
     const CHECK_EVERY: u64 = 1;
 
     fn accepts(&mut self, old: Dataset, serial: u64, reply: &[u8]) -> bool {
-        let is_new = loadgen::is_right(self.next, serial, reply);
+        let is_new = loadgen::is_correct_answer(self.next, serial, reply);
         self.switched |= is_new;
-        is_new || !self.switched && loadgen::is_right(old, serial, reply)
+        is_new || !self.switched && loadgen::is_correct_answer(old, serial, reply)
     }
 
-    fn proceeds(&mut self, _: &Report) -> bool {
+    fn should_continue(&mut self, _: &Report) -> bool {
         !self.stop.load(Relaxed)
     }
 }

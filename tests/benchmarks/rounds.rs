@@ -148,7 +148,7 @@ impl Measurement {
     }
 
     pub(crate) fn rate(&self) -> f64 {
-        median(self.runs.iter().map(|(report, _)| report.answers_a_second()))
+        median(self.runs.iter().map(|(report, _)| report.answers_per_second()))
     }
 
     fn delays(&self, quantile: f64) -> impl Iterator<Item = f64> {

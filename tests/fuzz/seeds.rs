@@ -18,7 +18,7 @@ pub const FEED: &str = "number,start,end,rn,sp,lsblset,action\n\
                         ,447700900100,447700900199,12025550191,,,set\n";
 
 /// Puts `seeds` where `cargo fuzz run` reads the corpus of `target`.
-pub fn plant(target: &str, seeds: impl IntoIterator<Item = impl AsRef<[u8]>>) {
+pub fn write_seeds(target: &str, seeds: impl IntoIterator<Item = impl AsRef<[u8]>>) {
     let corpus = Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target);
     fs::create_dir_all(&corpus).unwrap();
     for (nth, seed) in seeds.into_iter().enumerate() {

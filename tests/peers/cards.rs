@@ -20,7 +20,7 @@ const TEL: [&str; 3] = [
 ];
 
 fn three_cards() -> Rig {
-    let rig = Rig::closed(3);
+    let rig = Rig::with_empty_acl(3);
     let mut script = "ent-enum-acl:ipaddr=127.*.*.*\nent-enum-prof:prn=tel".to_owned();
     for (network, row) in [
         ("alpha", "entityid=12025550190"),

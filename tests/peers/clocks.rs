@@ -7,7 +7,7 @@ use std::process::Command;
 
 use enumd_config::Time;
 
-use crate::support::{PROGRAM, Ran, Rig, in_ms, until};
+use crate::support::{CommandResult, PROGRAM, Rig, in_ms, until};
 
 const NUMBER: &str = "12025550101";
 
@@ -19,7 +19,8 @@ fn set_clock(rig: &Rig, card: usize, offset: &str) {
 /// Cards that each have a clock of their own, with no offset at first.
 fn with_clocks(cards: usize) -> Rig {
     let library =
-        Ran::of(Command::new("faketime").args(["-m", "now", "printenv", "LD_PRELOAD"])).ok();
+        CommandResult::of(Command::new("faketime").args(["-m", "now", "printenv", "LD_PRELOAD"]))
+            .ok();
     let mut rig = Rig::empty();
     for card in 1..=cards {
         set_clock(&rig, card, "+0");
@@ -54,7 +55,7 @@ fn a_leader_whose_clock_jumps_fires_nothing_early_hands_over_and_raises_the_alar
         rig.port(leader, "12025550103", rn);
         until("another card leads", || rig.leader().is_some_and(|card| card != leader));
         until("the alarm stands", || rig.line("status").out.contains(words));
-        rig.comes_to_route(leader, NUMBER, rn);
+        rig.wait_for_route(leader, NUMBER, rn);
         assert!(in_ms(0) >= at);
         let dated: Time =
             rig.changes(1, "12025550103").pop().unwrap()["at"].as_str().unwrap().parse().unwrap();
@@ -64,7 +65,7 @@ fn a_leader_whose_clock_jumps_fires_nothing_early_hands_over_and_raises_the_alar
         );
         set_clock(&rig, leader, "+0");
         until("the alarm clears", || !rig.line("status").out.contains("clock"));
-        rig.records(leader, &[9010, 9011]);
+        rig.wait_for_events(leader, &[9010, 9011]);
     }
     assert!(!rig.route(1, "12025550102").contains("rn="));
 }

@@ -13,7 +13,7 @@ use crate::traffic::traffic;
 /// called no other host, put the token in no URL, and logged no error.
 pub(crate) fn with_console(cards: usize, body: impl FnOnce(&mut Rig, &mut Tab, &str)) {
     isolated(|| {
-        let mut rig = Rig::closed(cards);
+        let mut rig = Rig::with_empty_acl(cards);
         rig.api(1).script(include_str!("../../src/commands/demo/sample.cmd")).unwrap();
         let ports = include_str!("../../src/commands/demo/sample.json");
         rig.api(1).request("POST", "/api/v1/ports", ports).unwrap().ok().unwrap();

@@ -52,15 +52,15 @@ fn a_leader_whose_disk_hangs_is_replaced_and_a_card_starts_on_such_a_disk() {
         rig.run(other, &["status"]).out.contains("Disk does not answer")
     });
     drop(disk);
-    rig.records(leader, &[9001, 9003]);
-    rig.comes_to_route(leader, NUMBER, "1");
+    rig.wait_for_events(leader, &[9001, 9003]);
+    rig.wait_for_route(leader, NUMBER, "1");
 
     rig.process(leader).kill();
     let serve = rig.serve(leader, rig.data(leader).to_str().unwrap());
     let hung =
         wrapped("strace -D -f -o /dev/null -e inject=fsync,fdatasync:delay_enter=1000s", &serve);
     let _card = rig.start_until(hung, "is loaded");
-    rig.comes_to_route(leader, NUMBER, "1");
+    rig.wait_for_route(leader, NUMBER, "1");
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn a_card_says_that_its_address_has_gone_and_comes_back_at_those_of_its_settings
         let mut rig = Rig::with(1, &["--dns", "192.0.2.11:53", "--peer", "192.0.2.11:7053"]);
         rig.port(1, NUMBER, "1");
         ip("address del 192.0.2.11/32 dev lo");
-        rig.records(1, &[84]);
+        rig.wait_for_events(1, &[84]);
         until("it is not ready", || rig.api(1).get("/readyz").unwrap().status == 503);
 
         ip("address add 192.0.2.21/32 dev lo");

@@ -3,7 +3,7 @@
 use crate::daemon::Daemon;
 use crate::kamailio::Kamailio;
 use crate::namespace::isolated;
-use crate::support::{Ran, enumd};
+use crate::support::{CommandResult, enumd};
 
 const DNS: &str = "127.0.0.1:53";
 /// A number with several records of different ranks.
@@ -44,8 +44,9 @@ fn country_branches() -> String {
 
 /// The lines that `enumd lookup` prints.
 pub(crate) fn lookup(server: &str, number: &str, flags: &str) -> Vec<String> {
-    let found =
-        Ran::of(enumd("lookup").args([number, "--server", server]).args(flags.split_whitespace()));
+    let found = CommandResult::of(
+        enumd("lookup").args([number, "--server", server]).args(flags.split_whitespace()),
+    );
     found.out.lines().map(Into::into).collect()
 }
 

@@ -3,7 +3,7 @@
 use std::process::Command;
 use std::{env, fs, thread};
 
-use crate::support::Ran;
+use crate::support::CommandResult;
 
 /// Set for the test's second run, inside the namespace. It names the file to mount as `/etc/resolv.conf`.
 const INSIDE: &str = "ENUMD_TEST_IN_NAMESPACE";
@@ -36,7 +36,7 @@ pub(crate) fn isolated(body: impl FnOnce()) {
 
 /// Runs a command that must succeed, and returns its standard output and error together.
 pub(crate) fn succeed(command: &mut Command) -> String {
-    let Ran { status, out, err } = Ran::of(command);
+    let CommandResult { status, out, err } = CommandResult::of(command);
     assert_eq!(status, 0, "{command:?} failed:\n{out}{err}");
     out + &err
 }

@@ -13,7 +13,7 @@ const EXCLUDED_CHECK: &str = "positive_data_acceptance";
 #[ignore = "needs schemathesis and unshare"]
 fn a_card_conforms_to_its_openapi_description() {
     isolated(|| {
-        let rig = Rig::closed(1);
+        let rig = Rig::with_empty_acl(1);
         rig.cmd(1, include_str!("../../src/commands/demo/sample.cmd"));
         let ports = include_str!("../../src/commands/demo/sample.json");
         rig.api(1).request("POST", "/api/v1/ports", ports).unwrap().ok().unwrap();

@@ -8,7 +8,7 @@ use tempfile::TempDir;
 use crate::chromium::Tab;
 use crate::daemon::Daemon;
 use crate::namespace::{isolated, succeed};
-use crate::support::Ran;
+use crate::support::CommandResult;
 
 /// Packages the binary under test, and leaves the package in `folder`.
 pub(crate) fn build(folder: &Path) -> PathBuf {
@@ -25,7 +25,7 @@ fn assert_has_licence_notices(notices: &str) {
     tree.args(
         "tree --frozen --package enumd --edges normal,no-proc-macro --prefix none".split(' '),
     );
-    let linked = Ran::of(tree.current_dir(env!("CARGO_MANIFEST_DIR"))).ok();
+    let linked = CommandResult::of(tree.current_dir(env!("CARGO_MANIFEST_DIR"))).ok();
     for line in linked.lines().filter(|line| !line.starts_with("enumd")) {
         let name_and_version = line.trim_end_matches(" (*)");
         assert!(

@@ -7,7 +7,7 @@ use enumd_chaos::Process;
 use hickory_proto::rr::RecordType;
 use nix::sys::socket::{setsockopt, sockopt};
 
-use crate::support::{Ran, Rig, dns, until, wrapped};
+use crate::support::{CommandResult, Rig, dns, until, wrapped};
 
 /// The names of the threads that have real-time priority.
 fn realtime_threads(process: &Process) -> Vec<String> {
@@ -34,7 +34,7 @@ fn lanes_alone_are_realtime_and_give_way_when_they_fill_a_core_between_them() {
     let query = dns::query("12025550101", RecordType::NAPTR);
     let clients = [1, 2].map(|card| {
         let pid = rig.process(card).pid().to_string();
-        Ran::of(Command::new("taskset").args(["--all-tasks", "--pid", "1", &pid])).ok();
+        CommandResult::of(Command::new("taskset").args(["--all-tasks", "--pid", "1", &pid])).ok();
         let client = dns::connect("127.0.0.1", rig.dns(card));
         setsockopt(&client, sockopt::UdpGsoSegment, &(query.len() as i32)).unwrap();
         client
@@ -60,7 +60,7 @@ fn a_card_that_is_nice_or_lacks_the_right_answers_at_ordinary_priority() {
     for wrapper in ["nice -n 1", "setpriv --bounding-set -sys_nice"] {
         let serve = rig.serve(1, &rig.data(1).display().to_string());
         let card = rig.start_until(wrapped(wrapper, &serve), "is loaded");
-        rig.comes_to_route(1, "12025550101", "12");
+        rig.wait_for_route(1, "12025550101", "12");
         assert_eq!(realtime_threads(&card), [""; 0], "{wrapper:?}");
     }
 }

@@ -147,7 +147,7 @@ fn prometheus_watches_the_default_demo() {
 #[test]
 #[ignore = "needs promtool"]
 fn full_tables_give_a_bounded_number_of_series_and_lose_no_count() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let mut script = String::from("ent-enum-prof:prn=tel:sparm=pstntel\n");
     for row in 0..65_536_u64 {
         let block = 12_025_440_000 + 2 * row;

@@ -5,7 +5,7 @@ use std::fs;
 
 use enumd_chaos::Api;
 
-use crate::support::{Ran, Rig};
+use crate::support::{CommandResult, Rig};
 use crate::{NUMBER_PATH, PORT_BODY, assert_problem};
 
 /// The routes that need no token.
@@ -22,7 +22,7 @@ fn paths_in_the_source() -> BTreeSet<String> {
 
 #[test]
 fn every_route_is_described_and_all_but_the_open_ones_need_a_token_on_loopback() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let [without_token, with_wrong_token] =
         ["", &"x".repeat(32)].map(|token| Api::new(rig.admin(1), token));
     let description = without_token.get("/api/v1/openapi.json").unwrap().json();
@@ -54,7 +54,7 @@ fn every_route_is_described_and_all_but_the_open_ones_need_a_token_on_loopback()
 
 #[test]
 fn errors_have_one_shape() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     for (method, path, body, status, code, words) in [
         ("GET", "/api/v2/status", "", 404, "no_route", "openapi.json"),
         ("DELETE", "/api/v1/status", "", 405, "no_route", "DELETE /api/v1/status"),
@@ -73,10 +73,10 @@ fn errors_have_one_shape() {
 
 #[test]
 fn the_journal_says_who_changed_what_and_comes_in_pages() {
-    let rig = Rig::closed(2);
+    let rig = Rig::with_empty_acl(2);
     let mut command = rig.command(2);
     command.env_remove("SUDO_USER").env("USER", "noc").args(["cmd", "chg-enumopts:ttl=5"]);
-    Ran::of(&mut command).says(0, "level 2");
+    CommandResult::of(&mut command).says(0, "level 2");
     rig.api(1).script("chg-enumopts:cngrcode=6").unwrap_err();
     for method in ["PUT", "DELETE", "PUT", "DELETE"] {
         rig.api(1).request(method, NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();

@@ -25,26 +25,26 @@ fn a_certificate_is_warned_of_and_renewed_without_a_restart() {
     authority.add_card(&mut rig, 1);
     let pid = rig.process(1).pid();
     let expiring = authority.issue(&rig, 1, now + 10 * DAY);
-    assert!(rig.raises(1, 9016).contains("expires soon (at 2"));
+    assert!(rig.wait_for_alarm(1, 9016).contains("expires soon (at 2"));
     assert_eq!(presented(&rig).as_ref(), Some(&expiring));
     assert_eq!(rig.metric(1, "enumd_certificate_expiry_time_seconds"), (now + 10 * DAY) as f64);
 
     // Neither an expired certificate nor one with the wrong key replaces one that works.
     authority.issue(&rig, 1, now - DAY);
-    assert!(rig.raises(1, 9018).contains("other cards would refuse"));
+    assert!(rig.wait_for_alarm(1, 9018).contains("other cards would refuse"));
     assert_eq!(presented(&rig), Some(expiring));
 
     authority.issue(&rig, 1, enumd_sys::now_ms() / 1000 + 8);
-    rig.raises(1, 9017);
+    rig.wait_for_alarm(1, 9017);
     let renewed = authority.issue(&rig, 1, now + 365 * DAY);
     until("the new certificate", || presented(&rig).as_ref() == Some(&renewed));
-    rig.records(1, &[9016, 9018, 9017, 9019]);
+    rig.wait_for_events(1, &[9016, 9018, 9017, 9019]);
 
     // The peer port presents the renewed certificate too, or card 2 could not join.
     authority.issue(&rig, 2, now + 365 * DAY);
     authority.add_card(&mut rig, 2);
     fs::write(rig.path("ca-1.key"), KeyPair::generate().unwrap().serialize_pem()).unwrap();
-    rig.raises(2, 9018);
+    rig.wait_for_alarm(2, 9018);
     assert_eq!(presented(&rig), Some(renewed));
     assert_eq!(rig.process(1).pid(), pid);
 }

@@ -40,7 +40,7 @@ fn exceed_connection_limit(address: SocketAddr, limit: usize) -> Vec<TcpStream> 
 
 #[test]
 fn what_is_too_large_is_refused_with_its_limit() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let reader = fs::read_to_string(rig.data(1).join("read.token")).unwrap();
     for (token, bytes, words) in
         [(rig.token(), 32 << 20, "at most 32 MiB"), (reader.trim(), 64 << 10, "at most 64 KiB")]
@@ -67,7 +67,7 @@ fn what_is_too_large_is_refused_with_its_limit() {
 
 #[test]
 fn idle_clients_starve_nobody() {
-    let mut rig = Rig::closed(1);
+    let mut rig = Rig::with_empty_acl(1);
     assert_eq!(read_until_closed(connect(rig.dns(1))), b"");
     let idle = exceed_connection_limit(rig.admin(1), 256);
     rig.api(1).script(ALLOW_LOOPBACK).unwrap();
@@ -83,7 +83,7 @@ fn idle_clients_starve_nobody() {
 
 #[test]
 fn a_client_that_stalls_is_cut_off() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     rig.api(1).script(ALLOW_LOOPBACK).unwrap();
     // A TLS record header, cut off before its length.
     let half_a_handshake = [0x16, 3, 1];

@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 
 use crate::authority::{Authority, DAY};
 use crate::support::tls::{self, TlsStream};
-use crate::support::{Ran, Rig, until};
+use crate::support::{CommandResult, Rig, until};
 use crate::{NUMBER_PATH, PORT_BODY, read_until_closed};
 
 const OTHER_KEY: &str = "the cluster key of some other system";
@@ -27,18 +27,18 @@ fn connect_as_peer(rig: &Rig, certificate: Option<&str>) -> TlsStream {
 
 #[test]
 fn another_key_can_neither_join_nor_read() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     rig.api(1).request("PUT", NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();
     let mut join = rig.serve(2, "outsider-2");
     join.arg(format!("--join={}", rig.peer(1))).env("ENUMD_CLUSTER_KEY", OTHER_KEY);
-    Ran::of(&mut join).says(1, REFUSAL);
+    CommandResult::of(&mut join).says(1, REFUSAL);
     assert!(!rig.path("outsider-2/snapshot").exists());
     assert_eq!(rig.api(1).status().unwrap()["cards"].as_array().unwrap().len(), 1);
 }
 
 #[test]
 fn a_card_of_another_system_with_the_same_key_gets_nothing() {
-    let mut rig = Rig::closed(2);
+    let mut rig = Rig::with_empty_acl(2);
     rig.api(1).request("PUT", NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();
     rig.kill(2);
     let mut founder = rig.serve(2, "outsider-2");
@@ -60,17 +60,19 @@ fn own_certificates_serve_peers_and_admin_clients_and_admit_no_one_else() {
     let admin = format!("https://{}", rig.admin(2));
     for (trusted, status, words) in [(&ours, 0, "2 of 2 cards"), (&theirs, 1, "give --tls-ca")] {
         let [.., ca_flag] = trusted.flags(&rig, 1);
-        Ran::of(rig.command(2).args(["status", "--admin", &admin, &ca_flag])).says(status, words);
+        CommandResult::of(rig.command(2).args(["status", "--admin", &admin, &ca_flag]))
+            .says(status, words);
     }
     let outsider = |flags| {
         let mut command = rig.serve(3, "outsider-3");
         command.arg(format!("--join={}", rig.peer(1))).args(flags);
         command
     };
-    Ran::of(&mut outsider(theirs.flags(&rig, 3))).says(1, REFUSAL);
+    CommandResult::of(&mut outsider(theirs.flags(&rig, 3))).says(1, REFUSAL);
     // This certificate names another host.
-    Ran::of(&mut outsider(ours.flags(&rig, 1))).says(2, "other cards would refuse");
-    Ran::of(outsider(ours.flags(&rig, 3)).env("ENUMD_CLUSTER_KEY", OTHER_KEY)).says(1, REFUSAL);
+    CommandResult::of(&mut outsider(ours.flags(&rig, 1))).says(2, "other cards would refuse");
+    CommandResult::of(outsider(ours.flags(&rig, 3)).env("ENUMD_CLUSTER_KEY", OTHER_KEY))
+        .says(1, REFUSAL);
     assert_eq!(read_until_closed(connect_as_peer(&rig, None)), b"");
     assert_eq!(read_until_closed(connect_as_peer(&rig, Some("theirs-3"))), b"");
 

@@ -5,12 +5,12 @@ use std::os::unix::fs::PermissionsExt;
 
 use enumd_chaos::Api;
 
-use crate::support::{Ran, Rig};
+use crate::support::{CommandResult, Rig};
 use crate::{NUMBER_PATH, PORT_BODY, assert_problem};
 
 #[test]
 fn the_read_only_token_can_read_but_not_change() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     rig.api(1).request("PUT", NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();
     let token = fs::read_to_string(rig.data(1).join("read.token")).unwrap();
     let reader = Api::new(rig.admin(1), token.trim());
@@ -53,7 +53,8 @@ fn a_token_is_rotated_without_a_restart() {
     assert_eq!(statuses_with(&old), [200, 401, 401]);
     assert_eq!(statuses_with(&format!("{old}\r\n# from today\n{new}\n")), [200, 200, 401]);
     assert_eq!(statuses_with(&format!("{new}\nshort\n")), [401, 200, 401]);
-    Ran::of(rig.command(1).arg("status").env("ENUMD_TOKEN", &old)).says(1, "the token is wrong");
+    CommandResult::of(rig.command(1).arg("status").env("ENUMD_TOKEN", &old))
+        .says(1, "the token is wrong");
     fs::remove_file(&file).unwrap();
     assert_eq!(Api::new(rig.admin(1), &new).get("/api/v1/status").unwrap().status, 401);
     rig.logs(1, "so its tokens are refused");
@@ -61,7 +62,7 @@ fn a_token_is_rotated_without_a_restart() {
 
 #[test]
 fn a_card_does_not_take_a_clients_token_for_its_own() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let user_token = rig.add_user("noc", "read");
     let read_token_file = rig.data(1).join("read.token");
     let own_token_file = rig.path("outsider-4/admin.token");
@@ -86,7 +87,7 @@ fn a_card_does_not_take_a_clients_token_for_its_own() {
     let mut join = rig.serve(5, "outsider-5");
     join.arg(format!("--join={}", rig.peer(1))).env_remove("ENUMD_TOKEN");
     join.env("ENUMD_TOKEN_FILE", rig.file("copy", fs::read(read_token_file).unwrap()));
-    Ran::of(&mut join).says(2, "a read-only token is also given as an admin token");
+    CommandResult::of(&mut join).says(2, "a read-only token is also given as an admin token");
 }
 
 #[test]
@@ -119,7 +120,8 @@ fn secrets_stay_in_private_files() {
     let backup = rig.path("backup");
     api.request("PUT", NUMBER_PATH, PORT_BODY).unwrap().ok().unwrap();
     let mut save = rig.command(1);
-    Ran::of(save.env("ENUMD_TOKEN", &secrets[0]).arg("backup").arg(&backup)).says(0, "Saved");
+    CommandResult::of(save.env("ENUMD_TOKEN", &secrets[0]).arg("backup").arg(&backup))
+        .says(0, "Saved");
 
     let shown = [
         Api::new(rig.admin(1), &secrets[2]).get("/api/v1/status").unwrap().body,
@@ -156,7 +158,7 @@ fn check_finds_what_would_keep_a_card_from_starting() {
         ("tls_cert = 'short'\ntls_key = 'short'\ntls_ca = 'short'", 1, "as PEM"),
     ] {
         let settings = rig.file("settings", format!("data = 'data'\n{key}"));
-        Ran::of(rig.command(1).arg("check").arg(settings)).says(status, words);
+        CommandResult::of(rig.command(1).arg("check").arg(settings)).says(status, words);
     }
     assert!(!rig.path("data").exists());
 }

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use enumd_chaos::Api;
 
-use crate::support::{Ran, Rig, squeezed, until};
+use crate::support::{CommandResult, Rig, squeezed, until};
 use crate::{NUMBER_PATH, PORT_BODY, assert_problem};
 
 /// Each route under `/api/v1` with the role that it needs. It is written out here, as a check on the card's own list.
@@ -23,13 +23,13 @@ const ROUTES: &str = "
     backup GET export, backup GET backup,
     admin POST upgrade/finish, admin GET users, admin POST users, admin DELETE users/{name}";
 
-fn as_user(rig: &Rig, token: &str, line: &str) -> Ran {
-    Ran::of(rig.enumd(line).env("ENUMD_TOKEN", token))
+fn as_user(rig: &Rig, token: &str, line: &str) -> CommandResult {
+    CommandResult::of(rig.enumd(line).env("ENUMD_TOKEN", token))
 }
 
 #[test]
 fn every_route_is_tried_with_every_role() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let routes =
         Vec::from_iter(ROUTES.split(',').map(|route| Vec::from_iter(route.split_whitespace())));
     let description = rig.api(1).get("/api/v1/openapi.json").unwrap().json();
@@ -80,7 +80,7 @@ fn every_route_is_tried_with_every_role() {
 
 #[test]
 fn the_journal_names_the_user_and_no_one_can_impersonate_one() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let token = rig.add_user("porting", "port");
     let named =
         |token: &str, claimed| Api::new(rig.admin(1), token).with_header("enumd-user", claimed);
@@ -105,7 +105,7 @@ fn the_journal_names_the_user_and_no_one_can_impersonate_one() {
 
 #[test]
 fn a_user_takes_effect_at_once_on_every_card_and_only_a_hash_is_stored() {
-    let mut rig = Rig::closed(3);
+    let mut rig = Rig::with_empty_acl(3);
     let status = |rig: &Rig, card, token: &str| {
         Api::new(rig.admin(card), token).get(NUMBER_PATH).unwrap().status
     };
@@ -120,7 +120,7 @@ fn a_user_takes_effect_at_once_on_every_card_and_only_a_hash_is_stored() {
     as_user(&rig, &token, "backup saved").says(0, "Saved");
     let mut search = Command::new("grep");
     let secret = token.rsplit('_').next().unwrap();
-    assert_eq!(Ran::of(search.args(["-r", secret]).arg(rig.dir.path())).status, 1);
+    assert_eq!(CommandResult::of(search.args(["-r", secret]).arg(rig.dir.path())).status, 1);
 
     // A lone survivor still knows its users, also after a restart.
     rig.settle().unwrap();
@@ -131,7 +131,7 @@ fn a_user_takes_effect_at_once_on_every_card_and_only_a_hash_is_stored() {
 
 #[test]
 fn a_card_that_missed_a_removal_takes_no_change_from_that_user() {
-    let mut rig = Rig::closed(3);
+    let mut rig = Rig::with_empty_acl(3);
     let token = rig.add_user("porting", "port");
     rig.settle().unwrap();
     let lagging = if rig.leader() == Some(3) { 2 } else { 3 };
@@ -145,7 +145,7 @@ fn a_card_that_missed_a_removal_takes_no_change_from_that_user() {
 
 #[test]
 fn a_repeated_request_never_gives_a_token_that_does_not_work() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let api = rig.api(1).with_header("idempotency-key", "once");
     let add =
         || api.request("POST", "/api/v1/users", r#"{"name": "noc", "role": "read"}"#).unwrap();

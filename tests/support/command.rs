@@ -20,13 +20,13 @@ pub(crate) fn wrapped(wrapper: &str, command: &Command) -> Command {
 
 /// The exit status, standard output and standard error of a finished command.
 #[derive(Debug)]
-pub(crate) struct Ran {
+pub(crate) struct CommandResult {
     pub status: i32,
     pub out: String,
     pub err: String,
 }
 
-impl Ran {
+impl CommandResult {
     /// Runs `command`, and panics if a signal ends it.
     pub(crate) fn of(command: &mut Command) -> Self {
         let output =

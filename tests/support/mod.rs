@@ -14,7 +14,7 @@ use std::time::Duration;
 use enumd_chaos::wait_for;
 use enumd_config::Time;
 
-pub(crate) use command::{Ran, enumd, squeezed, wrapped};
+pub(crate) use command::{CommandResult, enumd, squeezed, wrapped};
 pub(crate) use rig::Rig;
 pub(crate) use systemd::NotifySocket;
 

@@ -9,7 +9,7 @@ use enumd_chaos::{Cluster, Process, wait_for};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{PROGRAM, Ran, WAIT_TIMEOUT, dns, squeezed, until};
+use super::{CommandResult, PROGRAM, WAIT_TIMEOUT, dns, squeezed, until};
 
 pub(crate) struct Rig {
     cluster: Cluster,
@@ -24,7 +24,7 @@ impl Rig {
     }
 
     /// Starts this many cards with an empty ACL, so that they answer no client.
-    pub(crate) fn closed(cards: usize) -> Self {
+    pub(crate) fn with_empty_acl(cards: usize) -> Self {
         let mut rig = Self::empty();
         (0..cards).for_each(|_| rig.add_settled());
         rig
@@ -60,8 +60,8 @@ impl Rig {
     }
 
     /// Runs `enumd` against `card`, in the rig's folder.
-    pub(crate) fn run(&self, card: usize, arguments: &[&str]) -> Ran {
-        Ran::of(self.command(card).args(arguments).current_dir(&self.dir))
+    pub(crate) fn run(&self, card: usize, arguments: &[&str]) -> CommandResult {
+        CommandResult::of(self.command(card).args(arguments).current_dir(&self.dir))
     }
 
     /// The command with the arguments in `line`, to run in the rig's folder and against card 1.
@@ -72,8 +72,8 @@ impl Rig {
     }
 
     /// Runs the command that [`Self::enumd`] makes of `line`.
-    pub(crate) fn line(&self, line: &str) -> Ran {
-        Ran::of(&mut self.enumd(line))
+    pub(crate) fn line(&self, line: &str) -> CommandResult {
+        CommandResult::of(&mut self.enumd(line))
     }
 
     /// `enumd serve` at the addresses of `card`, with neither `--init` nor `--join`.
@@ -116,12 +116,17 @@ impl Rig {
     }
 
     /// Like [`Self::port`], but it may fail.
-    pub(crate) fn try_port(&self, card: usize, number: &str, rn: &str) -> Ran {
+    pub(crate) fn try_port(&self, card: usize, number: &str, rn: &str) -> CommandResult {
         self.run(card, &["numbers", "set", number, "--rn", rn])
     }
 
     /// Writes a file in the rig's folder, and imports it through card 1 with these `flags`.
-    pub(crate) fn import(&self, name: &str, text: impl AsRef<[u8]>, flags: &[&str]) -> Ran {
+    pub(crate) fn import(
+        &self,
+        name: &str,
+        text: impl AsRef<[u8]>,
+        flags: &[&str],
+    ) -> CommandResult {
         self.file(name, text);
         self.run(1, &[&["numbers", "import", name], flags].concat())
     }
@@ -143,7 +148,7 @@ impl Rig {
 
     /// Waits until the card's status has an alarm with this number, and returns its text.
     #[track_caller]
-    pub(crate) fn raises(&self, card: usize, uam: u64) -> String {
+    pub(crate) fn wait_for_alarm(&self, card: usize, uam: u64) -> String {
         let standing = || {
             self.status(card)["alarms"]
                 .as_array()?
@@ -173,7 +178,7 @@ impl Rig {
     }
 
     /// The entry for `other` in the status that `card` reports, or JSON null if there is none.
-    pub(crate) fn sees(&self, card: usize, other: usize) -> Value {
+    pub(crate) fn card_status(&self, card: usize, other: usize) -> Value {
         let status = self.status(card);
         let found = status["cards"]
             .as_array()
@@ -184,7 +189,7 @@ impl Rig {
     }
 
     /// The numbers of the alarms and messages that the card has recorded, in order.
-    pub(crate) fn history(&self, card: usize) -> Vec<u64> {
+    pub(crate) fn event_numbers(&self, card: usize) -> Vec<u64> {
         let page = self
             .api(card)
             .get("/api/v1/alarms?limit=1000")
@@ -200,9 +205,9 @@ impl Rig {
 
     /// Waits until the card has recorded these alarms and messages in this order. Others may come between.
     #[track_caller]
-    pub(crate) fn records(&self, card: usize, numbers: &[u64]) {
+    pub(crate) fn wait_for_events(&self, card: usize, numbers: &[u64]) {
         until(&format!("card {card} records {numbers:?}"), || {
-            let mut history = self.history(card).into_iter();
+            let mut history = self.event_numbers(card).into_iter();
             numbers.iter().all(|number| history.any(|found| found == *number))
         });
     }
@@ -228,7 +233,7 @@ impl Rig {
 
     /// Waits until the card's answer for `number` has the routing number `rn`.
     #[track_caller]
-    pub(crate) fn comes_to_route(&self, card: usize, number: &str, rn: &str) {
+    pub(crate) fn wait_for_route(&self, card: usize, number: &str, rn: &str) {
         let expected = format!("tel:+{number};npdi;rn=+{rn}");
         until(&format!("card {card} answers {expected}"), || self.route(card, number) == expected);
     }

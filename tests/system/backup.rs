@@ -56,7 +56,7 @@ fn assert_answers(rig: &Rig) {
         assert!(found.starts_with(uri), "{number}: {found}");
     }
     let digest = fs::read_to_string(format!("{FIXTURES}/format-1/digest")).unwrap();
-    assert_eq!(rig.sees(1, 1)["digest"], digest.trim());
+    assert_eq!(rig.card_status(1, 1)["digest"], digest.trim());
     assert!(rig.cmd(1, "rtrv-seculog").contains("follow monday.csv"));
     assert!(rig.cmd(1, "rept-stat-mps").contains("monday.csv"));
 }
@@ -93,11 +93,11 @@ fn make_newer(path: &Path) {
 
 #[test]
 fn a_lone_survivors_backup_starts_a_system_with_its_level_and_digest() {
-    let mut old = Rig::closed(3);
+    let mut old = Rig::with_empty_acl(3);
     provision(&old);
     [2, 3].into_iter().for_each(|k| old.wipe(k).unwrap());
     old.line("backup saved").ok();
-    let saved = old.sees(1, 1);
+    let saved = old.card_status(1, 1);
     old.line("numbers set 12025550109 --rn 1").fails(3, "no card could serve");
 
     let mut new = Rig::empty();
@@ -148,23 +148,23 @@ fn nothing_good_is_overwritten() {
 
 #[test]
 fn a_backup_into_a_broken_pipe_fails() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let (_, broken) = std::io::pipe().unwrap();
     assert_eq!(rig.enumd("backup -").stdout(broken).status().unwrap().code(), Some(1));
 }
 
 #[test]
 fn a_dump_and_an_export_replay_to_the_same_digest() {
-    let old = Rig::closed(1);
-    let new = Rig::closed(1);
+    let old = Rig::with_empty_acl(1);
+    let new = Rig::with_empty_acl(1);
     provision(&old);
     old.line("cmd dlt-enum-suffix:domain=e164.arpa chg-enum-prof:prn=default:pref=yes").ok();
-    assert_ne!(new.sees(1, 1)["digest"], old.sees(1, 1)["digest"]);
+    assert_ne!(new.card_status(1, 1)["digest"], old.card_status(1, 1)["digest"]);
     fs::write(new.path("dump"), old.line("cmd rtrv-tables").ok()).unwrap();
     old.line("numbers export export.csv").ok();
     new.line("cmd --file dump").ok();
     import(&new, &fs::read_to_string(old.path("export.csv")).unwrap());
-    assert_eq!(new.sees(1, 1)["digest"], old.sees(1, 1)["digest"]);
+    assert_eq!(new.card_status(1, 1)["digest"], old.card_status(1, 1)["digest"]);
 }
 
 #[test]
@@ -209,7 +209,7 @@ fn assert_contents_of_format_2(rig: &Rig) {
     let pinned = |name| fs::read_to_string(format!("{FIXTURES}/format-2/{name}")).unwrap();
     until("the card takes changes", || rig.line("numbers get 12025550101").status == 0);
     assert_eq!(printed_contents(rig), pinned("printed"));
-    assert_eq!(rig.sees(1, 1)["digest"], pinned("digest").trim());
+    assert_eq!(rig.card_status(1, 1)["digest"], pinned("digest").trim());
     assert!(rig.line("numbers feeds --json").ok().contains("a file is cut off"));
 }
 
@@ -291,7 +291,7 @@ fn a_system_keeps_format_1_until_the_upgrade_is_finished_with_every_card_there()
 
 #[test]
 fn a_new_system_starts_at_the_newest_format() {
-    let status = Rig::closed(1).line("upgrade --json").ok();
+    let status = Rig::with_empty_acl(1).line("upgrade --json").ok();
     let status: serde_json::Value = serde_json::from_str(&status).unwrap();
     assert_eq!(status["active_format"], u32::from(Format::NEWEST));
     assert_eq!(status["cards"][0]["version"], env!("CARGO_PKG_VERSION"));

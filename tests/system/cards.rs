@@ -4,7 +4,7 @@ use std::net::UdpSocket;
 
 use serde_json::Value;
 
-use crate::support::{Ran, Rig, WAIT_TIMEOUT, dns, until};
+use crate::support::{CommandResult, Rig, WAIT_TIMEOUT, dns, until};
 
 /// How many cards in `status` have this value in `field`.
 fn count_cards(status: &Value, field: &str, value: impl Into<Value>) -> usize {
@@ -27,7 +27,7 @@ fn sixteen_cards_go_down_through_every_system_alarm_and_come_back() {
     let mut seventeenth = rig.enumd("serve --data extra --dns none");
     seventeenth.args(["--admin", &rig.admin(17).to_string(), "--peer", &rig.peer(17).to_string()]);
     seventeenth.args(["--join", &rig.peer(9).to_string()]);
-    Ran::of(&mut seventeenth).fails(1, "the system has its 16 cards");
+    CommandResult::of(&mut seventeenth).fails(1, "the system has its 16 cards");
     rig.port(16, "12025550101", "12");
     rig.settle().unwrap();
 
@@ -39,7 +39,8 @@ fn sixteen_cards_go_down_through_every_system_alarm_and_come_back() {
     rig.kill(16);
     let all_admin_ports =
         rig.cards().map(|card| rig.admin(card).to_string()).collect::<Vec<_>>().join(",");
-    let unreachable = Ran::of(rig.command(1).env("ENUMD_ADMIN", all_admin_ports).arg("status"));
+    let unreachable =
+        CommandResult::of(rig.command(1).env("ENUMD_ADMIN", all_admin_ports).arg("status"));
     assert!(unreachable.status == 3 && unreachable.out.starts_with("UAM 120"), "{unreachable:?}");
 
     for (back, serving, uam) in [(10..=16, 7, 122), (9..=9, 8, 121), (1..=8, 16, 121)] {
@@ -58,17 +59,18 @@ fn sixteen_cards_go_down_through_every_system_alarm_and_come_back() {
     assert!(
         rig.cards().all(|card| rig.process(card).exited().is_none_or(|status| status.success()))
     );
-    rig.records(rig.running()[0], &[120, 400, 123]);
+    rig.wait_for_events(rig.running()[0], &[120, 400, 123]);
 }
 
 #[test]
 fn a_voter_that_stays_dead_is_replaced_by_a_learner() {
     let mut rig = Rig::of(6);
-    let learner = rig.cards().find(|card| rig.sees(1, *card)["voter"] == false).unwrap();
+    let learner = rig.cards().find(|card| rig.card_status(1, *card)["voter"] == false).unwrap();
     let voter = learner % 6 + 1;
     rig.kill(voter);
     until("the learner votes in its place", || {
-        rig.sees(learner, learner)["voter"] == true && rig.sees(learner, voter)["voter"] == false
+        rig.card_status(learner, learner)["voter"] == true
+            && rig.card_status(learner, voter)["voter"] == false
     });
     assert_eq!(count_cards(&rig.status(learner), "voter", true), 5);
 }
@@ -77,13 +79,13 @@ fn a_voter_that_stays_dead_is_replaced_by_a_learner() {
 fn a_card_that_was_frozen_does_not_blame_the_others() {
     let mut rig = Rig::of(3);
     until("it has judged the system", || rig.status(3)["system_alarm"] == 121);
-    let before = rig.history(3).len();
+    let before = rig.event_numbers(3).len();
     rig.freeze(3);
-    rig.raises(1, 13);
+    rig.wait_for_alarm(1, 13);
     rig.thaw(3);
-    rig.records(1, &[13, 14]);
+    rig.wait_for_events(1, &[13, 14]);
     assert_eq!(rig.status(3)["system_alarm"], 121);
-    let since = rig.history(3).split_off(before);
+    let since = rig.event_numbers(3).split_off(before);
     assert!(!since.contains(&122), "{since:?}");
 }
 
@@ -97,7 +99,7 @@ fn an_inhibited_card_says_servfail_and_a_deleted_leader_exits() {
     rig.cmd(leader, &format!("inh-card{loc}"));
     assert_eq!(rig.route(leader, "1"), "SERVFAIL");
     assert_eq!(rig.api(leader).get("/readyz").unwrap().status, 503);
-    assert_eq!(rig.sees(other, leader)["state"], "OOS-MT-DSBLD");
+    assert_eq!(rig.card_status(other, leader)["state"], "OOS-MT-DSBLD");
     rig.cmd(leader, &format!("alw-card{loc}"));
     assert_eq!(rig.route(leader, "1"), "tel:+1;npdi");
 
@@ -105,7 +107,7 @@ fn an_inhibited_card_says_servfail_and_a_deleted_leader_exits() {
     until("its process exits", || {
         rig.process(leader).exited().is_some_and(|status| status.success())
     });
-    rig.records(other, &[400]);
+    rig.wait_for_events(other, &[400]);
     rig.port(other, "12025550101", "1");
     rig.start(leader).unwrap();
     until("it refuses to start again", || {
@@ -134,11 +136,11 @@ fn connections_open_close_and_fail_while_the_card_runs() {
         seen.last().is_some_and(|reply| reply == "closed")
     });
     assert!(seen.iter().all(|reply| !reply.starts_with("tel:")), "{seen:?}");
-    rig.records(1, &[84, 85, 1463, 84, 1464]);
+    rig.wait_for_events(1, &[84, 85, 1463, 84, 1464]);
     assert_eq!(rig.route(1, "1"), "tel:+1;npdi");
-    assert_eq!(rig.sees(1, 1)["state"], "IS-NR");
+    assert_eq!(rig.card_status(1, 1)["state"], "IS-NR");
     rig.cmd(1, "dlt-ip-conn:cname=c2\ndlt-ip-conn:cname=c1101n1");
-    assert_eq!(rig.sees(1, 1)["state"], "IS-ANR");
+    assert_eq!(rig.card_status(1, 1)["state"], "IS-ANR");
     assert_eq!(rig.status(1)["system_alarm"], 120);
 }
 
@@ -156,14 +158,14 @@ fn heat_and_a_full_database_raise_and_clear_their_alarms() {
     ] {
         std::fs::write(&sensor, reading).unwrap();
         expected.push(uam);
-        rig.records(1, &expected);
+        rig.wait_for_events(1, &expected);
         assert_eq!(rig.route(1, "1"), answer);
     }
     for (rows, uam) in [(8, 446), (9, 442), (1, 447)] {
         let ports = String::from_iter((0..rows).map(|nth| format!("1202555010{nth},1\n")));
         rig.import("rows.csv", format!("number,rn\n{ports}"), &["--replace", "--force"]).ok();
         expected.push(uam);
-        rig.records(1, &expected);
+        rig.wait_for_events(1, &expected);
     }
 }
 
@@ -177,11 +179,11 @@ fn a_system_alarm_that_any_route_shows_is_in_the_history_and_the_log() {
         metrics.split("\nenumd_system_alarm ").nth(1)?.lines().next()?.parse::<u64>().ok()
     };
     let by_metrics = enumd_chaos::wait_for("the gauge", WAIT_TIMEOUT, shown).unwrap();
-    assert!(rig.history(1).contains(&by_metrics), "{by_metrics}");
+    assert!(rig.event_numbers(1).contains(&by_metrics), "{by_metrics}");
 
     rig.start(1).unwrap();
     let shown = || rig.status(1)["system_alarm"].as_u64();
     assert_eq!(enumd_chaos::wait_for("the status", WAIT_TIMEOUT, shown).unwrap(), 122);
-    assert!(rig.history(1).contains(&122));
+    assert!(rig.event_numbers(1).contains(&122));
     until("it is logged", || rig.process(1).log().matches("UAM 122").count() == 2);
 }

@@ -75,7 +75,7 @@ fn eagles_own_procedure_brings_a_card_into_service() {
          alw-card:loc=1102"
     );
     assert_eq!(rig.cmd(1, &script).matches("Notice:").count(), 3);
-    assert_eq!(rig.sees(1, 2)["state"], "OOS-MT");
+    assert_eq!(rig.card_status(1, 2)["state"], "OOS-MT");
     rig.add().unwrap();
     rig.settle().unwrap();
     assert_eq!(
@@ -93,7 +93,7 @@ fn every_report_runs_and_shows_each_card() {
     rig.port(1, "12025550101", "12");
     rig.settle().unwrap();
     until("no alarm stands", || rig.status(2)["alarms"] == serde_json::json!([]));
-    let level = &rig.sees(1, 1)["level"];
+    let level = &rig.card_status(1, 1)["level"];
     for (command, words) in [
         ("rept-stat-enum", "SYSTEM TPS = 0 ENUMQRYRX = 0".into()),
         ("rept-stat-enum:loc=1101", "ENUMCQRYRX = 0".into()),

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use enumd_chaos::Signal;
 
-use crate::support::{PROGRAM, Ran, Rig, dns, squeezed, until};
+use crate::support::{CommandResult, PROGRAM, Rig, dns, squeezed, until};
 
 /// The first of 100 free ports, below the ephemeral range. The listener holds the last of them, so that other
 /// tests choose another range.
@@ -34,7 +34,7 @@ fn the_demos_lines_work_when_pasted_and_ctrl_c_stops_every_process() {
     let paste = |words: &str| {
         let log = running.log();
         let line = log.lines().find(|line| line.starts_with("  ") && line.contains(words)).unwrap();
-        Ran::of(Command::new("/bin/sh").env_clear().args(["-c", line])).ok()
+        CommandResult::of(Command::new("/bin/sh").env_clear().args(["-c", line])).ok()
     };
     let route = |process: u16| dns::route(([127, 0, 0, 1], base + process).into(), "12025550101");
     assert!(running.log().contains(&format!(
@@ -79,12 +79,13 @@ fn a_demo_of_sixteen_cards_resumes_from_its_folder() {
         assert!(route.contains("bravo"), "{}", running.log());
         assert!(running.terminate().unwrap().success());
     }
-    Ran::of(&mut demo(base, &["--dir", folder])).fails(1, "holds a demo made with --cards 16");
+    CommandResult::of(&mut demo(base, &["--dir", folder]))
+        .fails(1, "holds a demo made with --cards 16");
 }
 
 #[test]
 fn a_port_that_is_taken_gets_a_clear_message() {
     let (base, _claim) = free_base_port();
     let _taken = UdpSocket::bind(("127.0.0.1", base + 2)).unwrap();
-    Ran::of(&mut demo(base, &[])).fails(1, &format!("port {} cannot be used", base + 2));
+    CommandResult::of(&mut demo(base, &[])).fails(1, &format!("port {} cannot be used", base + 2));
 }

@@ -27,7 +27,7 @@ fn deliver(rig: &Rig, name: &str, row: &str) {
 
 #[test]
 fn a_feed_has_an_age_a_last_error_and_an_alarm() {
-    let mut rig = Rig::closed(2);
+    let mut rig = Rig::with_empty_acl(2);
     until("the alarms of card 2's loading have cleared", || {
         rig.status(2)["alarms"] == serde_json::json!([])
     });
@@ -41,7 +41,7 @@ fn a_feed_has_an_age_a_last_error_and_an_alarm() {
 
     deliver(&rig, "2.csv", "not a number,12025550190");
     until("the follower ends", || follower.exited().is_some());
-    assert!(rig.raises(2, 9012).contains("(daily; see `enumd numbers feeds`)"));
+    assert!(rig.wait_for_alarm(2, 9012).contains("(daily; see `enumd numbers feeds`)"));
     assert_eq!(rig.status(2)["alarms"].as_array().unwrap().len(), 1);
     assert_eq!(alarm(&rig), 9012.0);
     let listed = squeezed(&rig.line("numbers feeds").ok());
@@ -53,7 +53,7 @@ fn a_feed_has_an_age_a_last_error_and_an_alarm() {
     // The error outlasts a restart of every card, and is in a backup too.
     (1..=2).for_each(|card| rig.kill(card));
     (1..=2).for_each(|card| rig.start(card).unwrap());
-    rig.raises(1, 9012);
+    rig.wait_for_alarm(1, 9012);
     until("a backup", || rig.line("backup saved").status == 0);
     let saved =
         enumd_replication::backup::read(fs::File::open(rig.path("saved")).unwrap()).unwrap();
@@ -61,25 +61,25 @@ fn a_feed_has_an_age_a_last_error_and_an_alarm() {
 
     deliver(&rig, "2.csv", "12025550102,12025550190");
     let follower = follow(&rig, "--quiet-after 3s");
-    rig.raises(2, 9014);
+    rig.wait_for_alarm(2, 9014);
     assert!(rig.metric(2, r#"enumd_feed_age_seconds{feed="daily"}"#) >= 3.0);
     assert!(feed_status(&rig, 2)["last_error"]["text"].as_str().unwrap().contains("not a number"));
     let level = rig.status(1)["cards"][0]["level"].clone();
 
     drop(follower);
-    rig.raises(2, 9013);
+    rig.wait_for_alarm(2, 9013);
     assert_eq!(rig.status(1)["cards"][0]["level"], level);
     let _follower = follow(&rig, "--quiet-after off");
-    rig.records(2, &[9012, 9014, 9013, 9015]);
+    rig.wait_for_events(2, &[9012, 9014, 9013, 9015]);
 }
 
 #[test]
 fn a_feed_that_is_retired_has_no_alarm_and_keeps_its_position() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     rig.file("in/1.csv", "number,rn\n12025550101,12025550190\n");
     rig.file("in/2.csv", "number,rn\nnone,1\n");
     rig.line("numbers follow in --feed daily --settle 0").fails(1, "2.csv is refused");
-    rig.raises(1, 9012);
+    rig.wait_for_alarm(1, 9012);
     rig.line("numbers feeds --retire daily").says(0, "Retired daily");
     until("no alarm", || rig.status(1)["alarms"] == serde_json::json!([]));
     assert!(rig.cmd(1, "rept-stat-mps").contains("FEED daily = 1.csv"));
@@ -89,7 +89,7 @@ fn a_feed_that_is_retired_has_no_alarm_and_keeps_its_position() {
 
 #[test]
 fn a_follower_whose_user_is_removed_ends_and_says_why() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     rig.file("in/1.csv", "number,rn\n12025550101,12025550190\n");
     let mut command = rig.enumd("numbers follow in --settle 0");
     command.env("ENUMD_TOKEN_FILE", rig.file("feeds.token", rig.add_user("feeds", "port")));

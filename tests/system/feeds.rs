@@ -6,7 +6,7 @@ use std::{fs, thread};
 
 use enumd_chaos::Process;
 
-use crate::support::{Ran, Rig, WAIT_TIMEOUT, dns, until};
+use crate::support::{CommandResult, Rig, WAIT_TIMEOUT, dns, until};
 
 /// A feed file of `count` numbers of the fictional London range, in no order, all with this routing number.
 pub(crate) fn feed(count: u64, rn: &str) -> String {
@@ -50,16 +50,16 @@ fn an_import_is_one_transaction_with_a_summary_and_an_export_gives_it_back() {
     );
     import(&["--replace"]).fails(1, "add --force");
     assert!(import(&[]).ok().starts_with("Imported at level 4: 1 added"));
-    rig.comes_to_route(2, "447700900150", "3");
+    rig.wait_for_route(2, "447700900150", "3");
     assert_eq!(rig.route(2, "442079460001"), "tel:+442079460001;npdi;rn=+0a");
 
-    let digest = rig.sees(2, 2)["digest"].clone();
+    let digest = rig.card_status(2, 2)["digest"].clone();
     rig.run(2, &["numbers", "export", "all.csv.gz"]).ok();
     rig.run(1, &["numbers", "import", "first.csv", "--replace"]).fails(1, "99 of the 199 numbers");
     rig.run(1, &["numbers", "import", "first.csv", "--replace", "--force"]).ok();
-    assert_ne!(rig.sees(1, 1)["digest"], digest);
+    assert_ne!(rig.card_status(1, 1)["digest"], digest);
     rig.run(1, &["numbers", "import", "all.csv.gz", "--replace"]).ok();
-    assert_eq!(rig.sees(1, 1)["digest"], digest);
+    assert_eq!(rig.card_status(1, 1)["digest"], digest);
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn a_bad_row_refuses_the_file_unless_it_is_to_be_skipped() {
     let rig = Rig::of(1);
     rig.import("spoiled.csv", "number,rn\n447700900001,1\n4.47701E+11,1\n", &[]).fails(1, "line 3");
     rig.run(1, &["numbers", "import", "absent.csv"]).fails(1, "cannot read absent.csv");
-    assert_eq!(rig.sees(1, 1)["level"], 1);
+    assert_eq!(rig.card_status(1, 1)["level"], 1);
     let skipped = rig.run(1, &["numbers", "import", "spoiled.csv", "--skip-bad"]);
     assert!(
         skipped.err.contains("4.47701E+11") && skipped.out.contains("1 added"),
@@ -145,7 +145,7 @@ fn a_replacement_keeps_ports_made_meanwhile_and_survives_a_change_of_leader() {
     rig.start(leader).unwrap();
     for card in 1..=3 {
         for (number, rn) in [("442079460006", "1"), ("442079460005", "2"), ("12025550101", "2")] {
-            rig.comes_to_route(card, number, rn);
+            rig.wait_for_route(card, number, rn);
         }
     }
 }
@@ -153,13 +153,13 @@ fn a_replacement_keeps_ports_made_meanwhile_and_survives_a_change_of_leader() {
 #[test]
 fn a_load_whose_client_died_leaves_nothing_behind() {
     let rig = Rig::of(1);
-    let before = rig.sees(1, 1);
+    let before = rig.card_status(1, 1);
     let mut import = unfinished_import(&rig, 1, &feed(100, "1"));
     import.kill().unwrap();
     import.wait().unwrap();
     until("the leader ends it", || rig.cmd(1, "rept-stat-mps").contains("LOAD = none"));
-    assert_eq!(rig.sees(1, 1)["level"], before["level"]);
-    assert_eq!(rig.sees(1, 1)["digest"], before["digest"]);
+    assert_eq!(rig.card_status(1, 1)["level"], before["level"]);
+    assert_eq!(rig.card_status(1, 1)["digest"], before["digest"]);
 }
 
 #[test]
@@ -212,9 +212,9 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
     deliver(&rig, "10.csv", &port("1"));
     rig.file("in/.30.csv", "half");
     rig.file("in/30.csv.tmp", "half");
-    let level = rig.sees(1, 1)["level"].as_u64().unwrap();
+    let level = rig.card_status(1, 1)["level"].as_u64().unwrap();
     let first = Process::spawn(follow(&rig), &rig.path("first.log")).unwrap();
-    rig.comes_to_route(3, "12025550101", "2");
+    rig.wait_for_route(3, "12025550101", "2");
     first.kill();
 
     let leader = rig.leader().unwrap();
@@ -222,9 +222,9 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
     rig.kill(leader);
     let second = Process::spawn(follow(&rig), &rig.path("second.log")).unwrap();
     deliver(&rig, "30.csv", &feed(25_000, "3"));
-    rig.comes_to_route(card, "442079460001", "3");
+    rig.wait_for_route(card, "442079460001", "3");
     second.kill();
-    assert_eq!(rig.sees(card, card)["level"], level + 3);
+    assert_eq!(rig.card_status(card, card)["level"], level + 3);
     assert!(rig.cmd(card, "rept-stat-mps").contains("FEED default = 30.csv"));
 
     for (name, text, words) in [
@@ -233,10 +233,10 @@ fn follow_applies_each_file_once_across_restarts_and_stops_at_one_that_is_wrong(
         ("40.csv", port("wrong"), "40.csv is refused"),
     ] {
         deliver(&rig, name, &text);
-        Ran::of(&mut follow(&rig)).fails(1, words);
+        CommandResult::of(&mut follow(&rig)).fails(1, words);
         fs::remove_file(rig.path("in").join(name)).unwrap();
     }
-    assert_eq!(rig.sees(card, card)["level"], level + 3);
+    assert_eq!(rig.card_status(card, card)["level"], level + 3);
 }
 
 #[test]
@@ -247,5 +247,5 @@ fn follow_waits_for_the_rest_of_a_file_that_stops_in_mid_row() {
     let _follower = rig.start_until(follow, "1.csv has no line end");
     assert_eq!(rig.route(1, "12025550101"), "tel:+12025550101;npdi");
     fs::File::options().append(true).open(path).unwrap().write_all(b"50190\n").unwrap();
-    rig.comes_to_route(1, "12025550101", "12025550190");
+    rig.wait_for_route(1, "12025550101", "12025550190");
 }

@@ -50,13 +50,13 @@ fn any_set_of_cards_can_come_back_at_new_peer_addresses() {
         for &card in moved {
             let peer = rig.peer(20 + card).to_string();
             until("all know its address", || {
-                rig.cards().all(|observer| rig.sees(observer, card)["peer"] == peer)
+                rig.cards().all(|observer| rig.card_status(observer, card)["peer"] == peer)
             });
         }
         rig.settle().unwrap();
-        rig.cards().for_each(|card| rig.comes_to_route(card, NUMBER, "1"));
+        rig.cards().for_each(|card| rig.wait_for_route(card, NUMBER, "1"));
         port_with_retries(&rig, moved[0], "2");
-        rig.cards().for_each(|card| rig.comes_to_route(card, NUMBER, "2"));
+        rig.cards().for_each(|card| rig.wait_for_route(card, NUMBER, "2"));
     }
 }
 
@@ -87,7 +87,7 @@ fn an_original_that_comes_back_after_its_clone_has_taken_its_place_gets_no_vote(
     let clone = rig.start_until(rig.serve(9, "clone"), "looking for the other cards");
     port_with_retries(&rig, 2, "1");
     rig.start(1).unwrap();
-    rig.records(1, &[9004]);
+    rig.wait_for_events(1, &[9004]);
     clone.kill();
     for card in [2, 1] {
         rig.try_port(card, NUMBER, "2").fails(3, "no majority");
@@ -115,7 +115,7 @@ fn a_clone_raises_an_alarm_and_makes_no_majority() {
     rig.thaw(3);
     let clone = rig.start_until(rig.serve(9, "clone"), "UAM 9004");
     until("the original says so", || alarms(&rig, 1).contains(&(9004, "1103".into())));
-    assert_eq!(rig.sees(1, 3)["peer"], rig.peer(3).to_string());
+    assert_eq!(rig.card_status(1, 3)["peer"], rig.peer(3).to_string());
 
     // Card 2 and the clone cannot know that cards 1 and 3 are not taking changes somewhere.
     [1, 3].into_iter().for_each(|card| rig.freeze(card));
@@ -124,7 +124,7 @@ fn a_clone_raises_an_alarm_and_makes_no_majority() {
     clone.kill();
     [1, 3].into_iter().for_each(|card| rig.thaw(card));
     port_with_retries(&rig, 3, "2");
-    rig.records(3, &[9004, 9005]);
+    rig.wait_for_events(3, &[9004, 9005]);
 }
 
 #[test]
@@ -139,7 +139,7 @@ fn the_loss_of_the_largest_site_leaves_a_majority() {
     });
     rig.add_with(&["--site", "c"]).unwrap();
     until("the votes are spread", || {
-        let votes = rig.cards().filter(|&card| rig.sees(5, card)["voter"] == true);
+        let votes = rig.cards().filter(|&card| rig.card_status(5, card)["voter"] == true);
         matches!(votes.collect::<Vec<_>>()[..], [_, 4, 5])
     });
     until("it no longer warns", || {
@@ -165,9 +165,9 @@ fn a_card_that_stays_behind_leaves_the_calls_to_the_others_while_they_can_take_t
         rig.run(3, command).says(0, "card 1103 is behind");
     }
     rig.kill(1);
-    rig.comes_to_route(3, NUMBER, "1");
+    rig.wait_for_route(3, NUMBER, "1");
     rig.process(3).limit_files(None).unwrap();
-    rig.comes_to_route(3, NUMBER, "2");
+    rig.wait_for_route(3, NUMBER, "2");
 }
 
 #[test]
@@ -176,14 +176,14 @@ fn a_dead_card_is_isolated_until_it_is_back() {
     rig.kill(3);
     until("UAM 13", || alarms(&rig, 1) == [(13, "1103".into())]);
     rig.start(3).unwrap();
-    rig.records(1, &[13, 14]);
+    rig.wait_for_events(1, &[13, 14]);
 }
 
 #[test]
 fn a_card_with_a_damaged_log_answers_from_one_peer_and_does_not_vote() {
     let mut rig = Rig::of(3);
     rig.port(3, NUMBER, "1");
-    rig.comes_to_route(1, NUMBER, "1");
+    rig.wait_for_route(1, NUMBER, "1");
     [2, 3].into_iter().for_each(|card| rig.kill(card));
     for file in fs::read_dir(rig.data(3)).unwrap().map(|entry| entry.unwrap()) {
         if file.file_name().to_string_lossy().starts_with("log-") {
@@ -206,9 +206,15 @@ fn a_card_that_cannot_store_a_snapshot_pauses_between_pulls() {
     rig.file("numbers.csv", feed(1000, "1"));
     until("it is imported", || rig.run(1, &["numbers", "import", "numbers.csv"]).status == 0);
     rig.start(3).unwrap();
-    // It pauses, and then for longer.
-    rig.logs(3, "again in 10 seconds");
-    assert_eq!(rig.process(3).log().matches("pulled again in").count(), 2);
+    // The pause doubles from 5 to 40 seconds, and a slow pull lengthens it.
+    let pauses = || {
+        let log = rig.process(3).log();
+        let seconds = |rest: &str| rest.split_once(' ')?.0.parse::<u64>().ok();
+        Vec::from_iter(log.split("pulled again in ").skip(1).filter_map(seconds))
+    };
+    until("a second pause", || pauses().len() >= 2);
+    let [first, second] = pauses()[..] else { panic!("it did not pause: {:?}", pauses()) };
+    assert!(first >= 5 && second >= (2 * first).min(40), "{first}, then {second}");
     fs::remove_dir(draft).unwrap();
     rig.settle().unwrap();
 }

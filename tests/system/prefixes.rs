@@ -23,7 +23,7 @@ fn a_number_takes_its_own_row_then_its_block_then_its_longest_prefix() {
         ("44207", "2"),
         ("4420", "1"),
     ] {
-        rig.comes_to_route(2, number, rn);
+        rig.wait_for_route(2, number, rn);
     }
     assert_eq!(
         rig.line("numbers get 442079460100").ok(),
@@ -38,23 +38,23 @@ fn a_number_takes_its_own_row_then_its_block_then_its_longest_prefix() {
     assert!(rig.line("numbers delete 44207*").ok().starts_with("Deleted 44207* at level"));
     rig.line("numbers get 44207*").fails(1, "no row for 44207*");
     rig.line("numbers set 1234567890123456* --rn 1").fails(2, "1 to 15 digits");
-    rig.comes_to_route(2, "442079460100", "1");
+    rig.wait_for_route(2, "442079460100", "1");
 }
 
 #[test]
 fn prefixes_outlive_a_restart_an_export_and_a_backup() {
     let mut rig = Rig::of(2);
     rig.import("list.txt", "44|1\n4420|2\n", &["--columns", "prefix=1,rn=2"]).ok();
-    let digest = rig.sees(1, 1)["digest"].take();
+    let digest = rig.card_status(1, 1)["digest"].take();
     assert!(rig.line("backup all").ok().contains("0 blocks, 2 prefixes"));
     assert!(rig.line("restore all --data again").ok().contains(digest.as_str().unwrap()));
     rig.line("numbers export all.csv").ok();
     rig.line("numbers delete 4420*").ok();
-    assert_ne!(rig.sees(1, 1)["digest"], digest);
+    assert_ne!(rig.card_status(1, 1)["digest"], digest);
     rig.line("numbers import all.csv --replace --strict").ok();
-    assert_eq!(rig.sees(1, 1)["digest"], digest);
+    assert_eq!(rig.card_status(1, 1)["digest"], digest);
     rig.restart(2);
-    rig.comes_to_route(2, "442079460000", "2");
+    rig.wait_for_route(2, "442079460000", "2");
     assert!(rig.cmd(1, "aud-data").contains("2 of 2 cards were compared, and they agree"));
 }
 

@@ -1,6 +1,6 @@
 //! Each recipe in `docs/feeds.md` reads a made-up file in its source's layout, with no warning.
 
-use crate::support::{Ran, Rig};
+use crate::support::{CommandResult, Rig};
 
 const MEXICO: &str = "<D><P><Action>Port</Action><L><NumberRange><NumberFrom>3355550100</NumberFrom>\
                       <NumberTo>3355550104</NumberTo></NumberRange></L><RIDA>188</RIDA></P></D>";
@@ -63,6 +63,7 @@ fn every_recipe_reads_its_layout() {
     for (flags, (file, row)) in flags.into_iter().zip(SAMPLES) {
         rig.file("feed", file);
         let flags = shlex::split(flags.unwrap_or_default()).unwrap();
-        Ran::of(rig.enumd("numbers import feed --strict --dry-run").args(flags)).says(0, row);
+        CommandResult::of(rig.enumd("numbers import feed --strict --dry-run").args(flags))
+            .says(0, row);
     }
 }

@@ -61,8 +61,8 @@ fn a_wiped_card_comes_back_to_its_location_and_gives_no_answer_before_it_is_load
     rig.port(2, NUMBER, "2");
     rig.start(1).unwrap();
     assert_recovers(&rig, 1, "2");
-    rig.records(1, &[451, 1238, 448, 445]);
-    assert_eq!(rig.sees(2, 1)["voter"], true);
+    rig.wait_for_events(1, &[451, 1238, 448, 445]);
+    assert_eq!(rig.card_status(2, 1)["voter"], true);
     assert_eq!(rig.status(2)["cards"].as_array().unwrap().len(), 3);
 }
 
@@ -71,7 +71,7 @@ fn a_card_that_missed_a_trimmed_load_answers_from_its_old_copy_until_it_has_the_
     let mut rig = loaded_cards();
     rig.kill(3);
     until("it is missed", || {
-        rig.sees(1, 3)["state"] == "OOS-MT" && rig.sees(2, 3)["state"] == "OOS-MT"
+        rig.card_status(1, 3)["state"] == "OOS-MT" && rig.card_status(2, 3)["state"] == "OOS-MT"
     });
     let missed_after = snapshot(&rig, 3).index();
     rig.import("numbers.csv", feed(2000, "2"), &["--replace", "--force"]).ok();
@@ -91,8 +91,8 @@ fn a_card_that_missed_a_trimmed_load_answers_from_its_old_copy_until_it_has_the_
         assert!(route == "closed" || route.contains(";rn=+"), "{route}");
         route.ends_with("rn=+2")
     });
-    rig.records(3, &[451, 448, 445]);
-    rig.comes_to_route(3, "12025550101", "3");
+    rig.wait_for_events(3, &[451, 448, 445]);
+    rig.wait_for_route(3, "12025550101", "3");
 }
 
 #[test]
@@ -112,7 +112,7 @@ fn a_damaged_file_is_never_served_and_heals_from_a_peer() {
         corrupt(&last_file_like(&rig.data(2).join(file)));
         rig.start(2).unwrap();
         assert_recovers(&rig, 2, &rn);
-        rig.records(2, alarms);
+        rig.wait_for_events(2, alarms);
     }
 }
 
@@ -121,7 +121,7 @@ fn an_audit_finds_a_snapshot_that_was_damaged_under_a_running_card() {
     let rig = loaded_cards();
     corrupt(&rig.data(3).join("snapshot"));
     rig.run(1, &["cmd", "aud-data"]).fails(1, "damaged");
-    rig.records(3, &[443, 445]);
+    rig.wait_for_events(3, &[443, 445]);
     assert_eq!(snapshot(&rig, 3).numbers().numbers(), 1000);
 }
 
@@ -133,9 +133,9 @@ fn a_copy_that_differs_with_good_checksums_is_outvoted_and_healed() {
     backup::write_snapshot(&wrong, fs::File::create(rig.data(3).join("snapshot")).unwrap())
         .unwrap();
     rig.start(3).unwrap();
-    rig.records(3, &[444, 1188, 448, 445]);
+    rig.wait_for_events(3, &[444, 1188, 448, 445]);
     assert_recovers(&rig, 3, "1");
-    assert!(!rig.history(1).contains(&1238));
+    assert!(!rig.event_numbers(1).contains(&1238));
 }
 
 #[test]
@@ -144,7 +144,7 @@ fn init_card_reloads_while_the_card_answers() {
     rig.cmd(2, "init-card:loc=1101");
     until("it has reloaded", || {
         assert!(rig.route(1, NUMBER).ends_with("rn=+1"));
-        rig.history(1).contains(&445)
+        rig.event_numbers(1).contains(&445)
     });
     rig.port(1, NUMBER, "2");
 }
@@ -163,7 +163,7 @@ fn a_lone_card_with_a_damaged_file_says_what_to_do() {
 fn a_card_whose_folder_is_put_back_from_a_copy_rejoins() {
     let mut rig = loaded_cards();
     let card = roll_back_a_follower(&mut rig);
-    rig.comes_to_route(card, NUMBER, "3");
+    rig.wait_for_route(card, NUMBER, "3");
     assert_recovers(&rig, card, "3");
 }
 
@@ -210,7 +210,7 @@ fn a_reload_skips_a_peer_whose_copy_is_old() {
     rig.logs(3, "is too old to load");
     until("it takes writes again", || rig.try_port(3, NUMBER, "4").status == 0);
     rig.start(3).unwrap();
-    rig.comes_to_route(3, NUMBER, "4");
+    rig.wait_for_route(3, NUMBER, "4");
 }
 
 #[test]

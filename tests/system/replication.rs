@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Ran, Rig, until};
+use crate::support::{CommandResult, Rig, until};
 
 #[test]
 fn a_number_ported_through_any_card_is_answered_by_it_at_once_and_by_the_others_soon() {
@@ -14,7 +14,7 @@ fn a_number_ported_through_any_card_is_answered_by_it_at_once_and_by_the_others_
             rig.run(card % 3 + 1, &["numbers", "get", "12025550101"]).ok(),
             format!("12025550101 rn 0{card}\n")
         );
-        (1..=3).for_each(|other| rig.comes_to_route(other, "12025550101", &format!("0{card}")));
+        (1..=3).for_each(|other| rig.wait_for_route(other, "12025550101", &format!("0{card}")));
     }
     assert_eq!(rig.route(2, "12025550102"), "tel:+12025550102;npdi");
 }
@@ -29,20 +29,22 @@ fn after_all_are_killed_one_answers_alone_and_two_take_writes() {
     rig.start(3).unwrap();
     until("the lone card listens", || rig.route(3, "12025550101") != "closed");
     assert_eq!(rig.route(3, "12025550101"), "tel:+12025550101;npdi;rn=1234;rn-context=+1");
-    rig.records(3, &[423, 261]);
+    rig.wait_for_events(3, &[423, 261]);
     until("the system alarm is 122", || rig.status(3)["system_alarm"] == 122);
     assert_eq!(rig.status(3)["leader"], json!(null));
-    assert_eq!(rig.sees(3, 3)["state"], json!("IS-NR"));
+    assert_eq!(rig.card_status(3, 3)["state"], json!("IS-NR"));
     rig.try_port(3, "12025550102", "1").fails(3, "no majority");
     assert!(rig.run(3, &["explain", "12025550101"]).ok().contains("rn 1234"));
     assert!(rig.cmd(3, "rtrv-stpopts").contains("DEFCC = 1"));
 
     rig.restart(1);
     let either = format!("{},{}", rig.admin(2), rig.admin(1));
-    Ran::of(rig.command(1).env("ENUMD_ADMIN", either).args(["cmd", "chg-enumopts:rncontext=no"]))
-        .ok();
-    rig.comes_to_route(3, "12025550101", "1234");
-    rig.records(3, &[261, 250]);
+    CommandResult::of(
+        rig.command(1).env("ENUMD_ADMIN", either).args(["cmd", "chg-enumopts:rncontext=no"]),
+    )
+    .ok();
+    rig.wait_for_route(3, "12025550101", "1234");
+    rig.wait_for_events(3, &[261, 250]);
 }
 
 #[test]
@@ -72,7 +74,7 @@ fn the_number_routes_set_get_and_delete_numbers_and_blocks() {
     ] {
         assert_eq!(call("PUT", &format!("numbers/{path}"), body).0, 400, "{path} {body}");
     }
-    assert_eq!(rig.sees(1, 1)["level"], 5);
+    assert_eq!(rig.card_status(1, 1)["level"], 5);
 }
 
 #[test]
@@ -95,7 +97,7 @@ fn a_batch_is_one_transaction_and_a_retry_under_its_key_takes_effect_once() {
     assert_eq!(first["added"], 2);
     rig.port(1, "12025550101", "3");
     assert_eq!(post(2, &batch("12025550159")).json(), first);
-    rig.comes_to_route(2, "12025550101", "3");
+    rig.wait_for_route(2, "12025550101", "3");
 }
 
 #[test]
@@ -105,7 +107,7 @@ fn a_leader_that_is_told_to_stop_hands_over_first() {
     assert!(rig.terminate(leader).unwrap().success());
     // This must already hold when the process exits, which is too soon for a timeout to have caused it.
     let other = leader % 3 + 1;
-    assert_eq!(rig.sees(other, leader)["state"], "OOS-MT");
-    assert!(rig.running().iter().any(|card| rig.sees(*card, *card)["role"] == "leader"));
+    assert_eq!(rig.card_status(other, leader)["state"], "OOS-MT");
+    assert!(rig.running().iter().any(|card| rig.card_status(*card, *card)["role"] == "leader"));
     rig.port(other, "12025550101", "1");
 }

@@ -8,7 +8,7 @@ use std::thread;
 
 use nix::pty::openpty;
 
-use crate::support::{Ran, Rig, until};
+use crate::support::{CommandResult, Rig, until};
 
 /// A command whose three streams are a terminal.
 struct Terminal {
@@ -120,7 +120,7 @@ fn a_change_that_stops_all_calls_needs_confirmation_at_a_terminal() {
 
 #[test]
 fn every_pasted_line_is_run() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let lines = |net| {
         format!(
             "# from the plan\r{}",
@@ -142,7 +142,7 @@ fn every_pasted_line_is_run() {
 
 #[test]
 fn a_change_tells_the_old_route_and_how_many_numbers_it_covers() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     for (line, message) in [
         ("set 12025550101 --rn 41", "Old route: no row\n"),
         ("set 12025550101 --rn 42", "Old route: rn 41\n"),
@@ -181,7 +181,7 @@ fn a_change_tells_the_old_route_and_how_many_numbers_it_covers() {
 
 #[test]
 fn status_warns_for_as_long_as_the_tables_let_no_call_be_answered() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let warning = "warning: the ACL is empty, so no client gets a reply\n";
     assert_eq!(rig.line("status").err, warning);
     rig.cmd(1, "ent-enum-acl:ipaddr=127.0.0.1");
@@ -190,7 +190,7 @@ fn status_warns_for_as_long_as_the_tables_let_no_call_be_answered() {
 
 #[test]
 fn explain_shows_the_level_of_the_row_and_that_of_the_card() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     rig.port(1, "12025550101", "41");
     rig.port(1, "12025550102", "42");
     let explained = rig.line("explain 12025550101").ok();
@@ -201,7 +201,7 @@ fn explain_shows_the_level_of_the_row_and_that_of_the_card() {
 
 #[test]
 fn a_mistake_is_named() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     for (command, words) in [
         ("inh-alm:loc=1101", "alarms cannot be inhibited"),
         ("inh-slk:loc=1101", "`help` lists them"),
@@ -230,7 +230,7 @@ fn changes_refusals_imports_and_the_process_are_measured() {
         "numbers import bad.csv",
         "cmd ent-enum-acl",
     ] {
-        Ran::of(&mut rig.enumd(line));
+        CommandResult::of(&mut rig.enumd(line));
     }
     for (series, value) in [
         (r#"changes_total{kind="tables"}"#, 1.0),

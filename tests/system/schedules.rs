@@ -15,7 +15,7 @@ const FAR_FUTURE: &str = "2099-01-05T01:00:00Z";
 /// Waits for the route, which must not come before `at`.
 #[track_caller]
 fn wait_for_scheduled_route(rig: &Rig, card: usize, number: &str, rn: &str, at: Time) {
-    rig.comes_to_route(card, number, rn);
+    rig.wait_for_route(card, number, rn);
     assert!(in_ms(0) >= at, "{number} was ported before {at}");
 }
 
@@ -35,7 +35,7 @@ fn changes_for_one_time_are_made_once_and_in_order_though_the_leader_dies() {
     rig.kill(leader);
 
     wait_for_scheduled_route(&rig, other, "12025550102", "2", at);
-    rig.comes_to_route(other, NUMBER, "3");
+    rig.wait_for_route(other, NUMBER, "3");
     rig.restart(leader);
     let changes = rig.changes(leader, NUMBER);
     assert_eq!(Vec::from_iter(changes.iter().map(|change| &change["new"]["rn"])), ["1", "2", "3"]);
@@ -63,14 +63,14 @@ fn a_change_that_came_due_with_no_majority_raises_the_alarm_and_goes_before_the_
         rig.settle().unwrap();
     }
     rig.start(1).unwrap();
-    rig.records(1, &[9008]);
+    rig.wait_for_events(1, &[9008]);
     assert!(rig.line("status").out.contains(&format!("for {at}")));
     assert!(rig.line("numbers pending").ok().contains(&format!("{at} set {NUMBER} rn 1")));
     assert!(rig.route(1, NUMBER).ends_with("rn=+9"));
 
     rig.start(2).unwrap();
     until("a change is taken", || rig.line(&format!("numbers set {NUMBER} --rn 2")).status == 0);
-    rig.records(1, &[9008, 9009]);
+    rig.wait_for_events(1, &[9008, 9009]);
     let changes = rig.changes(2, NUMBER);
     assert_eq!(
         Vec::from_iter(changes.iter().rev().take(3).map(|change| &change["new"]["rn"])),
@@ -157,7 +157,7 @@ fn a_backup_has_what_is_pending_and_a_restore_counts_the_overdue() {
     let restore = format!("restore {} --data card-1", old.path("saved").display());
     new.line(&restore).says(0, "Pending changes: 2, with 1 overdue");
     new.add_settled();
-    new.comes_to_route(1, NUMBER, &round.to_string());
+    new.wait_for_route(1, NUMBER, &round.to_string());
     new.line("numbers pending").says(0, &format!("{FAR_FUTURE} set 12025550102 rn 2"));
 }
 
@@ -182,7 +182,7 @@ fn a_followed_file_with_dates_sets_ends_and_schedules_its_rows() {
     rig.line("numbers import in/1.csv").ok();
     assert_eq!(rig.line("numbers pending").ok().lines().count(), 1, "the same row is pending once");
     rig.line("numbers import in/1.csv --ignore-dates").ok();
-    rig.comes_to_route(1, "12025550104", "5");
+    rig.wait_for_route(1, "12025550104", "5");
 }
 
 #[test]
@@ -190,7 +190,7 @@ fn a_port_that_comes_due_during_a_load_outlives_it() {
     let rig = Rig::of(1);
     let mut import = crate::feeds::unfinished_import(&rig, 1, &format!("number,rn\n{NUMBER},1\n"));
     rig.line(&format!("numbers set {NUMBER} --rn 2 --at {}", in_ms(0))).ok();
-    rig.comes_to_route(1, NUMBER, "2");
+    rig.wait_for_route(1, NUMBER, "2");
     drop(import.stdin.take());
     assert!(import.wait().unwrap().success());
     assert!(rig.route(1, NUMBER).ends_with("rn=+2"));

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use enumd_chaos::Process;
 
-use crate::support::{PROGRAM, Ran, Rig, dns, until};
+use crate::support::{CommandResult, PROGRAM, Rig, dns, until};
 
 /// `enumd serve` with these flags, at admin and peer addresses that no card of the rig has.
 fn serve_extra_card(rig: &Rig, flags: &str) -> Command {
@@ -19,7 +19,7 @@ fn serve_extra_card(rig: &Rig, flags: &str) -> Command {
 #[test]
 fn a_second_process_on_one_folder_or_one_port_is_refused() {
     let rig = Rig::of(1);
-    let serve = |flags: &str| Ran::of(&mut serve_extra_card(&rig, flags));
+    let serve = |flags: &str| CommandResult::of(&mut serve_extra_card(&rig, flags));
     serve("--data card-1").fails(1, "another enumd process is using the data folder");
     let _taken = UdpSocket::bind(rig.dns(40)).unwrap();
     for dns in [rig.dns(1), rig.dns(40)] {
@@ -33,13 +33,13 @@ fn a_second_process_on_one_folder_or_one_port_is_refused() {
 fn a_bad_flag_or_setting_is_named() {
     let rig = Rig::empty();
     rig.file("typo.toml", "worker = 2");
-    let serve = |flags: &str| Ran::of(&mut serve_extra_card(&rig, flags));
+    let serve = |flags: &str| CommandResult::of(&mut serve_extra_card(&rig, flags));
     serve("--data new").fails(2, "give --init to make a new system, or --join");
     serve("--data new --init --config typo.toml").fails(2, "unknown field `worker`");
     serve("--data new --init --dns 5300").fails(2, "an address is host:port");
     assert!(!rig.path("new").exists());
     let mut founder = serve_extra_card(&rig, "--data new --init --dns none");
-    Ran::of(founder.env("ENUMD_CLUSTER_KEY", "short")).fails(2, "needs 32 or more");
+    CommandResult::of(founder.env("ENUMD_CLUSTER_KEY", "short")).fails(2, "needs 32 or more");
     rig.run(1, &["check", "typo.toml"]).fails(1, "line 1");
 }
 
@@ -90,12 +90,15 @@ fn a_card_that_joins_takes_a_reserved_location_but_not_a_live_one() {
     let rig = Rig::of(1);
     let flags = format!("--data new --join {} --dns none", rig.peer(1));
     let join = || serve_extra_card(&rig, &flags);
-    Ran::of(join().args(["--loc", "1101"])).fails(1, "location 1101 is in use by the live card");
+    CommandResult::of(join().args(["--loc", "1101"]))
+        .fails(1, "location 1101 is in use by the live card");
     rig.cmd(1, "ent-card:loc=1107");
     let _card = Process::spawn(join(), &rig.path("new.log")).unwrap();
-    until("it runs, with no connection", || rig.sees(1, 7)["reason"] == "no connection open");
-    assert_eq!(rig.sees(1, 7)["state"], "IS-ANR");
+    until("it runs, with no connection", || {
+        rig.card_status(1, 7)["reason"] == "no connection open"
+    });
+    assert_eq!(rig.card_status(1, 7)["state"], "IS-ANR");
     assert_eq!(rig.api(40).get("/readyz").unwrap().status, 503);
     rig.cmd(1, &format!("ent-ip-conn:cname=c1:loc=1107:lhost={}:lport=5300:open=yes", rig.ip(40)));
-    until("it is in service", || rig.sees(1, 7)["state"] == "IS-NR");
+    until("it is in service", || rig.card_status(1, 7)["state"] == "IS-NR");
 }

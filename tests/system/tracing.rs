@@ -27,7 +27,7 @@ fn send(rig: &Rig, from: &str, card: usize, number: &str) {
 fn a_trace_shows_each_cards_queries_with_their_replies_and_reasons() {
     let rig = Rig::of(2);
     rig.port(1, "12025550101", "12025550190");
-    rig.comes_to_route(2, "12025550101", "12025550190");
+    rig.wait_for_route(2, "12025550101", "12025550190");
     let all = trace(&rig, "--count 3 --json");
     let of_client = trace(&rig, "--count 1 --client 127.0.0.8/29");
     let of_prefix = trace(&rig, "--count 1 --json --prefix +44");
@@ -80,7 +80,7 @@ fn a_trace_says_what_it_skips_and_which_card_it_misses() {
 
 #[test]
 fn uim_1469_names_each_client_that_is_denied() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     send(&rig, "127.0.0.9", 1, "12025550101");
     rig.logs(1, "ACL is discarded (from 127.0.0.9, count 1)");
     let by_tcp = TcpStream::connect(rig.dns(1)).unwrap().local_addr().unwrap().ip();
@@ -107,7 +107,7 @@ fn a_balancers_probes_are_in_no_register() {
 
 #[test]
 fn a_denied_balancers_probes_are_named_once_for_each_read_of_the_trace() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let id = rig.api(1).get("/api/v1/trace").unwrap().json()["id"].as_str().unwrap().to_owned();
     let _balancer = rig.start_balancer(9);
     until("several are dropped", || rig.metric(1, "enumd_queries_total") >= 3.0);

@@ -78,7 +78,7 @@ fn after_mixed_traffic_the_registers_add_up_exactly() {
     ] {
         assert!(metrics.lines().any(|found| found == line), "{line} is not in {metrics}");
     }
-    [1466, 1467, 1468, 1469, 1471].into_iter().for_each(|uim| rig.records(1, &[uim]));
+    [1466, 1467, 1468, 1469, 1471].into_iter().for_each(|uim| rig.wait_for_events(1, &[uim]));
 }
 
 #[test]
@@ -144,11 +144,11 @@ fn rising_and_falling_load_gives_the_congestion_alarms() {
         {
             rate.store(offered, Relaxed);
             expected.extend(events);
-            rig.records(1, &expected);
+            rig.wait_for_events(1, &expected);
         }
         stop.store(true, Relaxed);
     });
-    assert!(rig.sees(1, 1)["peak_rate"].as_u64().unwrap() > 400);
+    assert!(rig.card_status(1, 1)["peak_rate"].as_u64().unwrap() > 400);
     rig.cmd(1, "rept-stat-enum:peakreset=yes:loc=1101");
-    until("the peak is reset", || rig.sees(1, 1)["peak_rate"] == 0);
+    until("the peak is reset", || rig.card_status(1, 1)["peak_rate"] == 0);
 }

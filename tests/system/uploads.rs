@@ -55,7 +55,7 @@ fn an_upload_is_previewed_checked_and_loaded_as_an_import_is() {
 
 #[test]
 fn an_upload_of_over_a_million_rows_is_refused_with_the_command_to_use() {
-    let rig = Rig::closed(1);
+    let rig = Rig::with_empty_acl(1);
     let mut packed = GzEncoder::new(Vec::new(), Compression::fast());
     let rows =
         String::from_iter((0..1_000_001).map(|row| format!("{},42\n", 12_022_000_000_u64 + row)));

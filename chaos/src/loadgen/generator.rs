@@ -102,7 +102,7 @@ impl<'a, W: Watcher> Generator<'a, W> {
                 self.refill(port);
             }
         }
-        self.watcher.proceeds(&self.report)
+        self.watcher.should_continue(&self.report)
     }
 
     /// When no rate is set, tops a port up to its share of the window once half of that is

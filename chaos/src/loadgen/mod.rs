@@ -13,7 +13,7 @@ use std::time::Duration;
 pub use dataset::Dataset;
 pub use generator::run;
 pub use report::Report;
-pub use wire::{is_right, query};
+pub use wire::{is_correct_answer, query};
 
 /// A query that has no reply after this long is lost.
 pub const LOSS_TIMEOUT: Duration = Duration::from_secs(1);
@@ -43,11 +43,11 @@ pub trait Watcher {
 
     /// Whether `reply` is right for the number with this serial.
     fn accepts(&mut self, dataset: Dataset, serial: u64, reply: &[u8]) -> bool {
-        is_right(dataset, serial, reply)
+        is_correct_answer(dataset, serial, reply)
     }
 
     /// Called ten times a second. False stops the sending.
-    fn proceeds(&mut self, _so_far: &Report) -> bool {
+    fn should_continue(&mut self, _so_far: &Report) -> bool {
         true
     }
 }

@@ -47,7 +47,7 @@ impl Report {
         self.delays.record(delay.as_nanos() as u64).expect("the histogram grows as needed");
     }
 
-    pub fn answers_a_second(&self) -> f64 {
+    pub fn answers_per_second(&self) -> f64 {
         self.answered as f64 / self.elapsed.as_secs_f64().max(f64::EPSILON)
     }
 

@@ -36,7 +36,7 @@ pub(super) fn is_answer(header: &[u8; HEADER_BYTES]) -> bool {
 
 /// Whether every NAPTR record in `reply` names the number, and they give its routing number if it
 /// is ported and none if it is not.
-pub fn is_right(dataset: Dataset, serial: u64, reply: &[u8]) -> bool {
+pub fn is_correct_answer(dataset: Dataset, serial: u64, reply: &[u8]) -> bool {
     let Ok(message) = Message::from_vec(reply) else { return false };
     let rules = message.answers.iter().filter_map(|record| match &record.data {
         RData::NAPTR(naptr) => Some(String::from_utf8_lossy(&naptr.regexp)),

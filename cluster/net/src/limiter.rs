@@ -80,7 +80,7 @@ impl Permit {
     }
 
     /// Returns when the connection has been evicted, and so must be closed.
-    pub async fn lost(&self) {
+    pub async fn evicted(&self) {
         self.connection.evicted.notified().await;
     }
 }
@@ -105,7 +105,8 @@ mod tests {
         first.touch();
         let newcomer = take(3).unwrap();
         assert_eq!(
-            [&other_source, &first, &second].map(|permit| permit.lost().now_or_never().is_some()),
+            [&other_source, &first, &second]
+                .map(|permit| permit.evicted().now_or_never().is_some()),
             [false, false, true]
         );
         let holds = [&other_source, &first, &newcomer].map(Permit::hold);

@@ -78,7 +78,7 @@ impl ClusterKey {
     }
 
     /// Whether `secret` is what [`Self::derive`] gives for `purpose`, compared in constant time.
-    pub fn derived(&self, purpose: &[u8], secret: &[u8]) -> bool {
+    pub fn verify(&self, purpose: &[u8], secret: &[u8]) -> bool {
         hmac::verify(&self.0, purpose, secret).is_ok()
     }
 }
@@ -258,14 +258,14 @@ impl Endpoints {
 }
 
 /// A card's cluster key and its TLS configuration, which can be renewed while it runs.
-pub struct Security {
+pub struct TlsContext {
     pub key: ClusterKey,
     endpoints: RwLock<Endpoints>,
     /// Whether the certificates come from the cluster key, and not from the operator's files.
     is_derived: bool,
 }
 
-impl Security {
+impl TlsContext {
     pub fn new(key: ClusterKey, certificates: &Certificates) -> Result<Self, SecurityError> {
         let is_derived = certificates.authority_pem.is_some();
         Ok(Self { key, endpoints: Endpoints::new(certificates)?.into(), is_derived })

@@ -11,7 +11,8 @@ mod scheduling;
 
 pub use clock::{next_tick, now_ms};
 pub use datagrams::{
-    BATCH, Inbox, LocalAddress, Outbox, Peer, Sends, dropped, spoil_segmentation, watch_for_reading,
+    BATCH, Inbox, LocalAddress, Outbox, Peer, Sends, receive_buffer_drops, spoil_segmentation,
+    watch_for_reading,
 };
 pub use memory::{prefetch, prepare_heap, release_freed_memory};
 pub use scheduling::{has_usual_priority, set_realtime};

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use enumd_config::Time;
 use enumd_config::settings::Settings;
-use enumd_net::tls::{Certificates, Security, SecurityError};
+use enumd_net::tls::{Certificates, SecurityError, TlsContext};
 use tokio::task::block_in_place;
 
 use crate::alarms::{AlarmMessage, Alarms, Condition, Subject, Uam};
@@ -56,7 +56,7 @@ fn expires_soon(validity: &Range<u64>, now_s: u64) -> bool {
 
 struct CertificateWatch {
     settings: Settings,
-    security: Arc<Security>,
+    security: Arc<TlsContext>,
     in_use: Certificates,
     /// Whether the files could not be used at the last check.
     last_load_failed: bool,
@@ -66,7 +66,7 @@ struct CertificateWatch {
 /// derived from the cluster key need no watch.
 pub(crate) async fn watch_certificates(
     settings: Settings,
-    security: Arc<Security>,
+    security: Arc<TlsContext>,
     own: Certificates,
     alarms: Alarms,
 ) {

@@ -8,7 +8,7 @@ mod users;
 use std::path::Path;
 
 use enumd_config::settings::Settings;
-use enumd_net::tls::{Certificates, ClusterKey, Security};
+use enumd_net::tls::{Certificates, ClusterKey, TlsContext};
 use enumd_replication::Folder;
 
 pub(crate) use certificates::watch_certificates;
@@ -39,14 +39,14 @@ pub fn check_secrets(settings: &Settings, data: &Path) -> Result<(), SecretError
     let key =
         find_cluster_key(settings, data)?.map_or_else(|| ClusterKey::new(&new_secret()), Ok)?;
     if let Some(own) = read_own_certificates(settings)? {
-        Security::new(key, &own)?;
+        TlsContext::new(key, &own)?;
         own.check(settings.advertised().host())?;
     }
     Ok(())
 }
 
 pub(crate) struct Secrets {
-    pub security: Security,
+    pub security: TlsContext,
     pub tokens: Tokens,
     /// The certificates from the operator's files. `None` if they are derived from the cluster key.
     pub own_certificates: Option<Certificates>,
@@ -81,7 +81,7 @@ pub(crate) fn load(
     };
     let is_own = own.is_some();
     let certificates = own.map_or_else(|| Certificates::derive(&key, host_names(settings)), Ok)?;
-    let security = Security::new(key.clone(), &certificates)?;
+    let security = TlsContext::new(key.clone(), &certificates)?;
     tokens.create_missing(&key, folder)?;
     // A failed write is ignored, and none is made if the file is current: a disk that is full or
     // hangs must not keep a card from starting.

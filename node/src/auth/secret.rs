@@ -34,7 +34,7 @@ pub enum SecretError {
     )]
     NoKey,
     #[error(transparent)]
-    Security(#[from] SecurityError),
+    TlsContext(#[from] SecurityError),
     #[error(transparent)]
     Folder(#[from] FolderError),
 }

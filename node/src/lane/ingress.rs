@@ -172,7 +172,7 @@ impl<P: ServedProtocol> Handler<Batch<P>> for Ingress<P> {
     fn handle(&mut self, mut batch: Batch<P>, _: &mut Context<Self>) {
         if let Some(BatchContext { socket, received_at, .. }) = batch.context.take() {
             let BatchContents { inbox, replies, .. } = &*batch;
-            let reply = |nth| (Path::back(inbox, nth), replies.get(nth));
+            let reply = |nth| (Path::reply_to(inbox, nth), replies.get(nth));
             let sent = self.sender.send(&socket.udp, Some(&socket.spares), inbox.count(), &reply);
             let now = self.responder.clock();
             let counters = &self.responder.counters.lanes[self.lane];

@@ -172,6 +172,6 @@ impl Listeners {
 
 impl OpenListener {
     fn dropped(&self) -> u64 {
-        self.sockets.iter().map(|socket| enumd_sys::dropped(&socket.udp)).sum()
+        self.sockets.iter().map(|socket| enumd_sys::receive_buffer_drops(&socket.udp)).sum()
     }
 }

@@ -41,7 +41,7 @@ pub(super) async fn serve(
             let closing = closing.clone();
             clients.spawn(async move {
                 let served = serve_connection(stream, source, &permit, &responder, &closing);
-                tokio::select! { _ = served => {}, () = permit.lost() => {} }
+                tokio::select! { _ = served => {}, () = permit.evicted() => {} }
             });
         }
     }

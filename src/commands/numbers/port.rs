@@ -2,7 +2,7 @@
 
 use enumd_api::{Client, Coverage, ErrorCode, NumberRecord, NumberRow, Ports, Written};
 use enumd_config::Time;
-use enumd_numbers::{Change, Hit, Reach, Target};
+use enumd_numbers::{Change, ChangeScope, Hit, Target};
 
 use super::feed_reader::if_supported;
 use crate::output::{self, pluralize};
@@ -76,7 +76,7 @@ fn note_coverage(target: Target, coverage: Option<Coverage>, at: Option<Time>) {
         if sizes.is_empty() { "every number that begins so".into() } else { sizes.join(", and ") };
     let exceptions = match exceptions {
         0 => String::new(),
-        count if count == Reach::MAX_COUNTED as u64 => {
+        count if count == ChangeScope::MAX_COUNTED as u64 => {
             format!(", except where {count} or more narrower rows come first")
         }
         count => format!(", except for {} within it", pluralize(count, "narrower row")),

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use enumd_config::commands::{COMMANDS, Liveness, Rejection, Script, ScriptRun};
 use enumd_config::tables::Tables;
 use enumd_config::text;
-use enumd_fuzz::{SCRIPT, plant, tables};
+use enumd_fuzz::{SCRIPT, tables, write_seeds};
 
 const CARDS: &str = "ent-card:loc=1101\nent-ip-host:host=one:ipaddr=192.0.2.11";
 
@@ -21,7 +21,7 @@ fn seed() {
     let names = COMMANDS.iter().map(|command| command.name);
     let lines = SCRIPT.lines().chain(CARDS.lines());
     let changes = lines.flat_map(|line| ["ent-", "chg-"].map(|verb| line.replace("ent-", verb)));
-    plant("commands", names.map(String::from).chain(changes));
+    write_seeds("commands", names.map(String::from).chain(changes));
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |script: &[u8]| {

@@ -3,7 +3,7 @@
 #![no_main]
 
 use enumd_feed::Options;
-use enumd_fuzz::{FEED, changes, database, plant};
+use enumd_fuzz::{FEED, changes, database, write_seeds};
 
 fn seed() {
     let utf16 = "\u{feff}msisdn\tlrn\r\n+44 (0)7700 900001\t0042\r\n".encode_utf16();
@@ -18,7 +18,7 @@ fn seed() {
         "number,rn,valid_from,valid_to\n447700900001,1,25/01/2031 2:30 PM +01:00,\n447700900001,2,5 Jan 2020,20400105T023000Z\n",
         "<?xml version='1.0' encoding='latin1'?><l><g s='a'><p dn='447700900001'/><p><prefix>4&#52;</prefix></p><to><rn>1</rn></to></g></l>",
     ];
-    plant(
+    write_seeds(
         "feed",
         texts.map(Vec::from).into_iter().chain([utf16.flat_map(u16::to_le_bytes).collect()]),
     );

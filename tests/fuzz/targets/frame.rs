@@ -2,10 +2,10 @@
 
 #![no_main]
 
-use enumd_fuzz::{plant, sample_changes, tables};
+use enumd_fuzz::{sample_changes, tables, write_seeds};
 use enumd_replication::fuzz;
 
 libfuzzer_sys::fuzz_target!(
-    init: plant("frame", fuzz::frames(&tables(""), sample_changes())),
+    init: write_seeds("frame", fuzz::frames(&tables(""), sample_changes())),
     |frame: &[u8]| fuzz::receive_frame(frame)
 );

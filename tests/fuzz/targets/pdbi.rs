@@ -5,14 +5,14 @@
 
 use std::sync::LazyLock;
 
-use enumd_fuzz::{database, plant, sample_changes};
+use enumd_fuzz::{database, sample_changes, write_seeds};
 use enumd_numbers::{Conditional, Database};
 use enumd_pdbi::{Draft, Request, Response, ReturnCode, iid_of};
 
 static NUMBERS: LazyLock<Database> = LazyLock::new(|| database(&sample_changes()));
 
 fn seed() {
-    plant(
+    write_seeds(
         "pdbi",
         [
             "connect(iid 1, version 1.0, rspsize 2, endchar newline, idletimeout 5, txnmode single)",

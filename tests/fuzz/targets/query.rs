@@ -9,7 +9,7 @@ use std::sync::{Arc, LazyLock};
 
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
-use enumd_fuzz::{database, plant, sample_changes, tables};
+use enumd_fuzz::{database, sample_changes, tables, write_seeds};
 use enumd_node::dns::MAX_REPLY_BYTES;
 use enumd_node::{ServedData, Transport};
 use enumd_numbers::Database;
@@ -61,7 +61,7 @@ fn seed() {
     let others = [("1.0.1.0.5.5.5.2.0.2.1.carrier.example.", NAPTR), ("7.7.0.uk.example.", NS)];
     let with_template =
         [query((ported, NAPTR)), b"\nsip:{dn}<;a={rn}\\>!{national}".into()].concat();
-    plant("query", asked.into_iter().chain(others).map(query).chain([with_template]));
+    write_seeds("query", asked.into_iter().chain(others).map(query).chain([with_template]));
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |packet: &[u8]| {

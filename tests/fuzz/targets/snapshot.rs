@@ -2,10 +2,10 @@
 
 #![no_main]
 
-use enumd_fuzz::{plant, sample_changes, tables};
+use enumd_fuzz::{sample_changes, tables, write_seeds};
 use enumd_replication::fuzz;
 
 libfuzzer_sys::fuzz_target!(
-    init: plant("snapshot", fuzz::snapshots(&tables(""), sample_changes())),
+    init: write_seeds("snapshot", fuzz::snapshots(&tables(""), sample_changes())),
     |content: &[u8]| fuzz::read_snapshot(content)
 );

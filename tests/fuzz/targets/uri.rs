@@ -11,7 +11,7 @@ const SEEDS: [&str; 4] = [
     "sips:5550101:secret@[2001:db8::1]:5061;lr",
 ];
 
-libfuzzer_sys::fuzz_target!(init: enumd_fuzz::plant("uri", SEEDS), |text: &str| {
+libfuzzer_sys::fuzz_target!(init: enumd_fuzz::write_seeds("uri", SEEDS), |text: &str| {
     let Ok(uri) = text.parse::<Uri>() else { return };
     let printed = uri.to_string();
     assert_eq!(printed.split_once(':').unwrap().1, text.split_once(':').unwrap().1);

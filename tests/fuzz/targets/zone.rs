@@ -4,13 +4,13 @@
 
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
-use enumd_fuzz::{changes, plant};
+use enumd_fuzz::{changes, write_seeds};
 use enumd_migration::convert::convert;
 
 const ZONE: &str = include_str!("../../fixtures/carrier.zone");
 
 fn seed() {
-    plant("zone", ZONE.split("\n\n").chain(ZONE.lines()).chain([ZONE]));
+    write_seeds("zone", ZONE.split("\n\n").chain(ZONE.lines()).chain([ZONE]));
 }
 
 libfuzzer_sys::fuzz_target!(init: seed(), |zone: &[u8]| {

@@ -39,7 +39,7 @@ fn write_the_fixtures_of_a_release() {
     commit_every_operation(&rig, &load);
     rig.line("backup saved").ok();
     let printed = printed_contents(&rig);
-    let digest = rig.sees(1, 1)["digest"].as_str().unwrap().to_owned();
+    let digest = rig.card_status(1, 1)["digest"].as_str().unwrap().to_owned();
     rig.kill(1);
     assert!(read_snapshot(&rig) == snapshot, "a later snapshot has replaced the log; run it again");
 
@@ -91,7 +91,7 @@ fn fill_every_table_and_section(rig: &Rig) {
 /// card is what makes the first write its snapshot just then.
 fn take_a_snapshot_during_a_load(rig: &mut Rig) -> String {
     rig.add().unwrap();
-    until("a second voter", || rig.sees(1, 2)["voter"] == true);
+    until("a second voter", || rig.card_status(1, 2)["voter"] == true);
     let begun = call(rig, "POST", "loads", r#"{"description": "dated.csv"}"#);
     let load = format!("loads/{}", begun["load"].as_str().unwrap());
 

@@ -52,7 +52,7 @@ async fn serve_connection(stream: TcpStream, permit: Permit, engine: Arc<EngineS
     let reading = async {
         tokio::select! {
             () = read_queries(reader, replies, &permit, &engine) => {}
-            () = permit.lost() => {}
+            () = permit.evicted() => {}
             () = engine.stopped() => {}
         }
     };

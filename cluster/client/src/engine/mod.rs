@@ -193,7 +193,7 @@ impl Engine {
     fn admit_queries(&mut self, now: Instant, inbox: &Inbox) {
         let Some(ClientSocket { acl, .. }) = &self.clients else { return };
         for nth in 0..inbox.count() {
-            let path = Path::back(inbox, nth);
+            let path = Path::reply_to(inbox, nth);
             let message = inbox.packet(nth);
             if !acl.admits(inbox.peer(nth).ip()) {
                 self.shared.denied.fetch_add(1, Relaxed);

@@ -25,7 +25,7 @@ impl Path {
     /// The path for a reply to the `nth` datagram: to its sender, from the address that it was sent
     /// to.
     #[inline]
-    pub fn back(inbox: &Inbox, nth: usize) -> Self {
+    pub fn reply_to(inbox: &Inbox, nth: usize) -> Self {
         Self { remote: Some(*inbox.peer(nth)), local: inbox.local(nth) }
     }
 }
@@ -255,7 +255,8 @@ mod tests {
         while inbox.count() > 0 {
             for nth in 0..inbox.count() {
                 assert!(
-                    inbox.local(nth).is_some() && Path::back(&inbox, nth) == Path::back(&inbox, 0)
+                    inbox.local(nth).is_some()
+                        && Path::reply_to(&inbox, nth) == Path::reply_to(&inbox, 0)
                 );
                 received.push(inbox.packet(nth).to_vec());
             }
@@ -275,7 +276,7 @@ mod tests {
             for (nth, length) in [20, 20, 30, 20, 20, 0, 30, 20].into_iter().enumerate() {
                 clients[nth % 2].send_to(&[0], server.local_addr().unwrap()).unwrap();
                 inbox.receive(&server, 1).unwrap();
-                queue.push(Path::back(&inbox, 0), &vec![nth as u8; length]);
+                queue.push(Path::reply_to(&inbox, 0), &vec![nth as u8; length]);
             }
             let queued = &queue.datagrams;
             let batch = |nth: usize| (queued[nth].0, &queue.bytes[queued[nth].1.clone()]);

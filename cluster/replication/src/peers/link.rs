@@ -8,7 +8,7 @@ use std::time::Duration;
 use std::{io, iter};
 
 use enumd_config::Address;
-use enumd_net::tls::{self, Security};
+use enumd_net::tls::{self, TlsContext};
 use enumd_sys::next_tick;
 use parking_lot::Mutex;
 use rustls::CertificateError;
@@ -55,7 +55,7 @@ impl From<io::Error> for LinkError {
 
 /// What this card needs to call others, and to take their calls.
 pub(crate) struct Dialer {
-    pub security: Arc<Security>,
+    pub security: Arc<TlsContext>,
     /// Calls come from this address, so that a firewall can tell whose they are.
     pub source: IpAddr,
     pub identity: Arc<IdentityFile>,

@@ -68,7 +68,7 @@ async fn serve_connection(
 ) {
     let greeted = tokio::select! {
         result = timeout(GREETING_TIMEOUT, handshake(stream, caller, &dialer, &*handler)) => result,
-        () = permit.lost() => return,
+        () = permit.evicted() => return,
     };
     match greeted {
         Ok(Ok((stream, greeting))) => {
@@ -97,7 +97,7 @@ async fn handshake(
         dialer.versions.hung_up(&host, theirs, ours);
     })?;
     let challenge = tls::challenge(stream.get_ref().1)?;
-    let verdict = if dialer.security.key.derived(&challenge, &greeting.proof) {
+    let verdict = if dialer.security.key.verify(&challenge, &greeting.proof) {
         handler.accept_greeting(&greeting, caller)
     } else {
         Err(HandshakeError::OtherKey)

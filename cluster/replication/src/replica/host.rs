@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use enumd_config::{Address, Location, SiteName};
-use enumd_net::tls::Security;
+use enumd_net::tls::TlsContext;
 
 use crate::format::Role;
 use crate::state::State;
@@ -53,7 +53,7 @@ pub struct Setup {
     pub listeners: Vec<SocketAddr>,
     /// Entered in the tables if the card would otherwise have no connection.
     pub default_listener: Option<SocketAddr>,
-    pub security: Arc<Security>,
+    pub security: Arc<TlsContext>,
 }
 
 /// Why a replica cannot go on.

@@ -84,7 +84,7 @@ pub fn watch_for_reading(socket: Arc<UdpSocket>) -> io::Result<AsyncFd<Arc<UdpSo
 }
 
 /// Messages that the kernel dropped because the socket's buffer was full. A coalesced run counts as one.
-pub fn dropped(socket: &UdpSocket) -> u64 {
+pub fn receive_buffer_drops(socket: &UdpSocket) -> u64 {
     /// The index of `SK_MEMINFO_DROPS`.
     const DROPS: usize = 8;
     let mut counts = [0_u32; DROPS + 1];

@@ -23,7 +23,7 @@ use axum::extract::{DefaultBodyLimit, State};
 use axum::{Extension, Router, middleware};
 use enumd_api::Problem;
 use enumd_config::tables::Role;
-use enumd_net::tls::Security;
+use enumd_net::tls::TlsContext;
 use enumd_replication::Replica;
 use tokio::net::TcpListener;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
@@ -183,7 +183,7 @@ fn router(admin: Arc<Admin>) -> Router {
         .with_state(admin)
 }
 
-pub(crate) async fn serve(listener: TcpListener, security: Arc<Security>, admin: Admin) {
+pub(crate) async fn serve(listener: TcpListener, security: Arc<TlsContext>, admin: Admin) {
     /// Histogram samples pile up in the metrics recorder until its upkeep, or a scrape, sorts them into buckets.
     const UPKEEP_EVERY: Duration = Duration::from_secs(5);
     let recorder = admin.exporter.recorder.clone();

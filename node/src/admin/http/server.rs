@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use axum::Router;
 use enumd_api::ErrorCode;
-use enumd_net::tls::Security;
+use enumd_net::tls::TlsContext;
 use enumd_net::{ConnectionLimiter, Permit};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -35,7 +35,7 @@ pub(super) struct Connection {
     pub permit: Arc<Permit>,
 }
 
-pub(super) async fn run(listener: TcpListener, router: Router, security: Arc<Security>) {
+pub(super) async fn run(listener: TcpListener, router: Router, security: Arc<TlsContext>) {
     let limiter = ConnectionLimiter::new(MAX_CONNECTIONS);
     loop {
         let (stream, source) = enumd_net::tcp::accept(&listener).await;
@@ -50,7 +50,7 @@ pub(super) async fn run(listener: TcpListener, router: Router, security: Arc<Sec
         let connection = Connection { source, permit: permit.clone() };
         let handled = handle_connection(stream, connection, router.clone(), security.admin());
         tokio::spawn(async move {
-            tokio::select! { _ = handled => {}, () = permit.lost() => {} }
+            tokio::select! { _ = handled => {}, () = permit.evicted() => {} }
         });
     }
 }

@@ -9,7 +9,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use enumd_net::tls::Security;
+use enumd_net::tls::TlsContext;
 use enumd_pdbi::{Response, ReturnCode};
 use enumd_replication::{LockHolder, Replica};
 use nix::sys::socket::{setsockopt, sockopt};
@@ -42,7 +42,7 @@ fn admits(replica: &Replica, address: IpAddr) -> bool {
 
 pub(crate) async fn serve(
     listener: TcpListener,
-    security: Arc<Security>,
+    security: Arc<TlsContext>,
     replica: &'static Replica,
 ) {
     let client_slots = Arc::new(Semaphore::new(MAX_CLIENTS));
