@@ -1,13 +1,13 @@
 //! The names that operators give things, checked once as they come in.
 
+use std::io;
 use std::net::{IpAddr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::str::FromStr;
 use std::sync::Arc;
-use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
-use crate::value::plain_values;
+use crate::value::{checked_text, plain_values};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum NameError {
@@ -32,40 +32,10 @@ pub enum NameError {
 /// Declares a lower-case string type that only holds what `$valid` admits.
 macro_rules! name {
     ($(#[$doc:meta])* $name:ident, $error:ident, $valid:expr) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-        #[serde(try_from = "String")]
-        pub struct $name(Arc<str>);
-
-        impl $name {
-            pub fn as_str(&self) -> &str {
-                &self.0
-            }
-        }
-
-        impl FromStr for $name {
-            type Err = NameError;
-
-            fn from_str(text: &str) -> Result<Self, NameError> {
-                let valid: fn(&str) -> Option<&str> = $valid;
-                valid(&text.to_ascii_lowercase()).map(|name| Self(name.into())).ok_or(NameError::$error)
-            }
-        }
-
-        impl TryFrom<String> for $name {
-            type Error = NameError;
-
-            fn try_from(text: String) -> Result<Self, NameError> {
-                text.parse()
-            }
-        }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.pad(&self.0)
-            }
-        }
-
+        checked_text!($(#[$doc])* $name, NameError, |text| {
+            let valid: fn(&str) -> Option<&str> = $valid;
+            valid(&text.to_ascii_lowercase()).map(Arc::from).ok_or(NameError::$error)
+        });
         plain_values!($name);
     };
 }

@@ -2,16 +2,11 @@
 //!
 //! They are parsed again whenever they are read from storage, so these rules never get stricter.
 
-use std::fmt;
-use std::str::FromStr;
-use std::sync::Arc;
-
 use enumd_rules::regexp;
-use serde::{Deserialize, Serialize};
 
 use crate::HexDigits;
 use crate::format::Format;
-use crate::value::{Value, keywords, plain_values};
+use crate::value::{Value, checked_text, keywords, plain_values};
 
 /// The most digits in a query's number.
 pub const MAX_QUERY_DIGITS: usize = 32;
@@ -39,58 +34,23 @@ pub enum NaptrError {
     TooLong(usize),
 }
 
-/// Declares a text that only holds what `$check` admits.
-macro_rules! text {
-    ($(#[$doc:meta])* $name:ident, $check:expr) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-        #[serde(try_from = "String")]
-        pub struct $name(Arc<str>);
-
-        impl $name {
-            pub fn as_str(&self) -> &str {
-                &self.0
-            }
-        }
-
-        impl FromStr for $name {
-            type Err = NaptrError;
-
-            fn from_str(text: &str) -> Result<Self, NaptrError> {
-                $check(text).map(|_| Self(text.into()))
-            }
-        }
-
-        impl TryFrom<String> for $name {
-            type Error = NaptrError;
-
-            fn try_from(text: String) -> Result<Self, NaptrError> {
-                text.parse()
-            }
-        }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.pad(&self.0)
-            }
-        }
-    };
-}
-
-text!(
+checked_text!(
     /// What a record offers, such as `E2U+sip` (RFC 6116, section 3.4.3).
     ServiceField,
-    check_service
+    NaptrError,
+    |text| check_service(text).map(|_| text.into())
 );
-text!(
+checked_text!(
     /// A rule that is sent as it is.
     Regexp,
-    check_regexp
+    NaptrError,
+    |text| check_regexp(text).map(|_| text.into())
 );
-text!(
+checked_text!(
     /// A URI with `{fields}`, and `<parts>` that are left out when a field in them is empty.
     UriTemplate,
-    parse_template
+    NaptrError,
+    |text| parse_template(text).map(|_| text.into())
 );
 
 plain_values!(ServiceField, Regexp);

@@ -1,7 +1,8 @@
 //! The values that a table's keys and fields can have, and their text.
 //!
 //! The text is what commands print and what format 3 stores. So once a type is released, its
-//! text never changes and its parser never gets stricter.
+//! text never changes and its parser never gets stricter. If the parser comes to take more,
+//! [`Value::first_format`] must give the newest format for those values.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -21,7 +22,7 @@ pub trait Value: Clone + PartialEq {
     }
 
     /// What the word `none` stands for in a command, if the type is optional.
-    fn unset() -> Option<Self> {
+    fn none_value() -> Option<Self> {
         None
     }
 }
@@ -43,6 +44,41 @@ macro_rules! plain_values {
 pub(crate) use plain_values;
 
 plain_values!(u8, u16, u32, u64, char, IpAddr, SocketAddr);
+
+/// Declares a string type that only holds what `$parse` returns.
+macro_rules! checked_text {
+    ($(#[$doc:meta])* $name:ident, $error:ty, $parse:expr) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, derive_more::Display)]
+        #[derive(serde::Serialize, serde::Deserialize)]
+        #[serde(try_from = "String")]
+        pub struct $name(std::sync::Arc<str>);
+
+        impl $name {
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $error;
+
+            fn from_str(text: &str) -> Result<Self, $error> {
+                let parse: fn(&str) -> Result<std::sync::Arc<str>, $error> = $parse;
+                parse(text).map(Self)
+            }
+        }
+
+        impl TryFrom<String> for $name {
+            type Error = $error;
+
+            fn try_from(text: String) -> Result<Self, $error> {
+                text.parse()
+            }
+        }
+    };
+}
+pub(crate) use checked_text;
 
 /// Declares an enum whose values are words, each with the first format that knows it.
 macro_rules! keywords {
@@ -111,7 +147,7 @@ impl<T: Value> Value for Option<T> {
         Format::latest(self.iter().map(T::first_format))
     }
 
-    fn unset() -> Option<Self> {
+    fn none_value() -> Option<Self> {
         Some(None)
     }
 }

@@ -296,12 +296,13 @@ fn a_dump_replays_to_the_same_tables() {
          ent-ip-host:host=card.example:ipaddr=127.000.000.005\nent-ip-conn:cname=c1:lhost=card.example:lport=53
          ent-ip-conn:cname=c2:loc=1105:lhost='::1':lport=5300:open=yes
          ent-enum-suffix:domain=e164.arpa:cc=44\nent-enum-suffix:domain=2.i.1.example\nchg-enumopts:notfound=none
+         ent-enum-prof:prn=off:rtype=ns:rpdomain=none.\nchg-enum-prof:prn=sip:rrdomain=none.
          chg-enum-prof:prn=tel:preference=7:service=E2U+PSTN\nchg-enum-profsel:entityid=010:prn10=tel"
     ));
     assert_eq!(System::with(&system.run("rtrv-tables:cards=yes").unwrap()).tables, system.tables);
     assert_eq!(
         System::with(&system.run("rtrv-tables").unwrap()).tables,
-        system.tables.without_cards()
+        system.tables.service_tables()
     );
     let mut from_rows = Tables::empty();
     system.tables.rows().into_iter().for_each(|row| from_rows.apply(row));

@@ -35,11 +35,11 @@ impl ServedProtocol for Dns {
 
 impl ServedData {
     pub fn new(state: Arc<State>) -> Self {
-        Self::following(None, state, true)
+        Self::reusing(None, state, true)
     }
 
     /// Reuses what `previous` has compiled, unless the tables have changed.
-    fn following(previous: Option<&Self>, state: Arc<State>, ready: bool) -> Self {
+    fn reusing(previous: Option<&Self>, state: Arc<State>, ready: bool) -> Self {
         if let Some(same) = previous.filter(|previous| previous.state.has_tables_of(&state)) {
             return Self { state, routing: same.routing.clone(), dns: same.dns.clone(), ready };
         }
@@ -88,7 +88,7 @@ impl PublishedData {
     /// Returns whether the tables or `ready` changed, as opposed to only the numbers.
     pub(crate) fn publish(&self, state: Arc<State>, ready: bool) -> bool {
         let old = self.get();
-        let new = ServedData::following(old.as_deref(), state, ready);
+        let new = ServedData::reusing(old.as_deref(), state, ready);
         let changed = old
             .as_ref()
             .is_none_or(|old| old.ready != ready || !Arc::ptr_eq(&old.routing, &new.routing));

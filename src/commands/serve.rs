@@ -42,7 +42,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     signals::catch(&[SIGXFSZ, SIGHUP], |_| {})?;
     enumd_node::serve(&settings, signals::first_of(signals::STOP)?).map_err(|error| match error {
         ServeError::Secret(SecretError::Folder(error)) => error.into(),
-        ServeError::NoStart(_) | ServeError::Settings(_) | ServeError::Secret(_) => {
+        ServeError::NeedsInitOrJoin(_) | ServeError::Settings(_) | ServeError::Secret(_) => {
             Usage(error.to_string()).into()
         }
         ServeError::Stopped(StopReason::Unreachable(cause)) => Unreachable(cause).into(),

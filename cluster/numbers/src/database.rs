@@ -121,7 +121,7 @@ impl Database {
     /// Applies one change, which the summary counts once. Setting or deleting a block trims the
     /// older blocks that it overlaps, and leaves the single numbers within it.
     pub fn apply(&mut self, change: &Change) -> Summary {
-        let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
+        let code = self.palette.code_for(change.record);
         let index = &mut self.indexes[change.target.kind() as usize];
         let entry = std::iter::once(change.target.entry(code));
         let (updated, summary) = index.overlay(entry, &self.palette, Deletions::Apply);

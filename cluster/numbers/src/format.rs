@@ -69,10 +69,10 @@ pub(crate) fn write_part(
     let flag = if prefixes.is_some() { HAS_PREFIXES } else { 0 };
     out.write_all(&(records.len() as u32 | flag).to_le_bytes())?;
     for &record in records {
-        let (id, rest) = record.words();
+        let (id, rest) = record.short_form();
         out.write_all(&id.to_le_bytes())?;
         out.write_all(&rest.to_le_bytes())?;
-        varint::finish_record(out, record)?;
+        varint::write_attributes_if_any(out, record)?;
     }
     for pages in [singles, blocks].into_iter().chain(prefixes) {
         out.write_all(&(pages.len() as u32).to_le_bytes())?;

@@ -55,8 +55,14 @@ impl Palette {
         self.settled.get_index_of(&record).or_else(recent).map(|place| place as Code + 1)
     }
 
+    /// Interns the record of a change. `None` is a deletion.
+    #[inline]
+    pub fn code_for(&mut self, record: Option<Record>) -> Code {
+        record.map_or(DELETION, |record| self.intern(record))
+    }
+
     /// The record's code, which is made if it has none.
-    pub fn intern(&mut self, record: Record) -> Code {
+    pub(crate) fn intern(&mut self, record: Record) -> Code {
         self.code(record).unwrap_or_else(|| {
             if self.recent.len() == MAX_RECENT {
                 Arc::make_mut(&mut self.settled).extend(std::mem::take(&mut self.recent).iter());

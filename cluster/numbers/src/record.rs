@@ -86,7 +86,7 @@ impl Record {
 
     /// The short form, or else [`Self::LIST_FOLLOWS`]: the entity's id, and all the rest.
     #[inline]
-    pub(crate) fn words(self) -> (u64, u32) {
+    pub(crate) fn short_form(self) -> (u64, u32) {
         let label_set = self.label_set.map_or(0, |set| HAS_LABEL_SET | u32::from(set));
         match self.entity {
             _ if !self.has_short_form() => Self::LIST_FOLLOWS,
@@ -97,12 +97,12 @@ impl Record {
     }
 
     /// Reads a short form.
-    pub(crate) fn from_words(id: u64, rest: u32) -> Option<Self> {
+    pub(crate) fn from_short_form(id: u64, rest: u32) -> Option<Self> {
         let kind = if rest & IS_SP == 0 { EntityKind::Rn } else { EntityKind::Sp };
         let label_set = (rest & HAS_LABEL_SET != 0).then_some(rest as u16);
         let bare = Self { label_set, ..Self::default() };
         let record = bare.with_entity(kind, id).unwrap_or(bare);
-        (record.words() == (id, rest)).then_some(record)
+        (record.short_form() == (id, rest)).then_some(record)
     }
 
     fn entity_bits(self, kind: EntityKind) -> Option<u64> {

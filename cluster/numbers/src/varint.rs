@@ -55,10 +55,10 @@ pub(crate) fn read_list<R: Read, T>(
 }
 
 pub(crate) fn write_record(out: &mut impl Write, record: Record) -> io::Result<()> {
-    let (id, rest) = record.words();
+    let (id, rest) = record.short_form();
     write(out, id)?;
     write(out, rest.into())?;
-    finish_record(out, record)
+    write_attributes_if_any(out, record)
 }
 
 pub(crate) fn read_record(input: &mut impl Read) -> io::Result<Record> {
@@ -68,7 +68,7 @@ pub(crate) fn read_record(input: &mut impl Read) -> io::Result<Record> {
 }
 
 /// Writes what follows a record's two words: nothing for a short form, or else its attributes.
-pub(crate) fn finish_record(out: &mut impl Write, record: Record) -> io::Result<()> {
+pub(crate) fn write_attributes_if_any(out: &mut impl Write, record: Record) -> io::Result<()> {
     if record.has_short_form() { Ok(()) } else { write_attributes(out, record) }
 }
 
@@ -84,7 +84,7 @@ fn write_attributes(out: &mut impl Write, record: Record) -> io::Result<()> {
 /// The record that begins with these two words. Its attributes, if they follow, are read from `input`.
 pub(crate) fn record_from(id: u64, rest: u32, input: &mut impl Read) -> io::Result<Record> {
     if (id, rest) != Record::LIST_FOLLOWS {
-        return Record::from_words(id, rest).ok_or_else(malformed_record);
+        return Record::from_short_form(id, rest).ok_or_else(malformed_record);
     }
     let attributes = read_list(input, |input| {
         let tag = u32::try_from(read(input)?).map_err(|_| malformed_record())?;

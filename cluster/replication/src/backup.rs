@@ -24,5 +24,5 @@ pub fn write_snapshot(state: &State, out: impl Write) -> io::Result<()> {
 
 /// Leaves `state` in an unused folder, so that its first start makes a new system from it.
 pub fn restore(state: &State, folder: &Folder) -> Result<(), FolderError> {
-    folder.plant_seed(&state.detached())
+    folder.plant_seed(&state.data_only())
 }

@@ -69,7 +69,7 @@ fn log(tables: &Tables, changes: Vec<Change>) -> Vec<Entry> {
     changes.iter().for_each(|change| sorter.push(*change).unwrap());
     let chunk = sorter.finish().unwrap().next().unwrap().unwrap();
     let both_forms = [Format::V2, Format::NEWEST];
-    let edits = both_forms.map(|format| rows::between(&Tables::default(), tables, format)).concat();
+    let edits = both_forms.map(|format| rows::diff(&Tables::default(), tables, format)).concat();
     let load = 2;
     let finish =
         Finish { load, chunks: 1, replace: false, force: true, dry_run: false, feed: None };

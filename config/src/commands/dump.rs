@@ -23,7 +23,7 @@ pub(super) fn script(
     ] {
         lines.push(command.to_owned() + &fields::as_parameters(group.options(), &tables.options));
     }
-    lines.extend(keyed_tables(commands, &Tables::default(), &tables.without_cards()));
+    lines.extend(keyed_tables(commands, &Tables::default(), &tables.service_tables()));
     for acl in [Acl::Enum, Acl::Pdbi] {
         lines.extend(acl.entries(tables).keys().map(|entry| {
             let name = if entry.first().is_ipv4() { "ipaddr" } else { "ipaddr6" };
@@ -50,10 +50,13 @@ fn keyed_tables(commands: &[Command], old: &Tables, new: &Tables) -> Vec<String>
 
 fn profile(name: &ProfileName, profile: &Profile) -> String {
     let verb = if *name == ProfileName::default_profile() { "chg" } else { "ent" };
+    // A domain that is called `none` needs its final dot, or it would clear the field.
+    let parameter =
+        |name, value: &str| parameter(name, if value == "none" { "none." } else { value });
     let fields = match profile {
-        Profile::Ns(target) | Profile::Cname(target) => parameter("rpdomain", target),
+        Profile::Ns(target) | Profile::Cname(target) => parameter("rpdomain", target.as_str()),
         Profile::Naptr(profile) => {
-            naptr::values(profile).iter().map(|(name, value)| parameter(name, value)).collect()
+            naptr::values(profile).iter().map(|(name, value)| parameter(*name, value)).collect()
         }
     };
     format!("{verb}-enum-prof:prn={name}:rtype={}{fields}", profile.record_type().to_text())
@@ -74,7 +77,7 @@ fn cards(commands: &[Command], tables: &Tables, lines: &mut Vec<String>) {
         lines
             .push(format!("chg-ip-lnk:loc={location}:port={port}{}", parameter("ipaddr", address)));
     }
-    lines.extend(keyed_tables(commands, &tables.without_cards(), tables));
+    lines.extend(keyed_tables(commands, &tables.service_tables(), tables));
     for (name, connection) in &tables.connections {
         let host = connection.host.as_ref().map(ToString::to_string);
         let host = parameter("lhost", host.unwrap_or(connection.address.ip().to_string()));

@@ -26,11 +26,11 @@ pub(super) fn text_or<R>(field: &Field<R>, row: &R, unset: &str) -> String {
     if text.is_empty() { unset.into() } else { text }
 }
 
-/// Whether a field belongs in a listing or a script. A field of a later format is left out while it
+/// Whether a field belongs in a listing or a script. An optional field of a later format is left out while it
 /// has its default, so that the output of a system that does not use it never changes, and a
 /// script also runs on an earlier release.
 pub(super) fn is_shown<R: Fields>(field: &Field<R>, row: &R) -> bool {
-    field.since == Format::V1 || !(field.is_equal)(row, &R::default())
+    field.since == Format::V1 || field.is_required() || !(field.is_equal)(row, &R::default())
 }
 
 /// `:name=value` for each of `fields` that is shown.
@@ -40,4 +40,24 @@ pub(super) fn as_parameters<R: Fields>(
 ) -> String {
     let shown = fields.filter(|field| is_shown(field, row));
     shown.map(|field| parameter(field.name(), text_or(field, row, "none"))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tables::fields::fields;
+
+    fields! {
+        struct Sample {
+            tag 1 since V3: rank: u8 = 100, "rank=N";
+            tag 2 since V3: weight: u8 = 1, "[weight=N]";
+        }
+    }
+
+    #[test]
+    fn a_script_has_a_required_field_even_at_its_default() {
+        assert_eq!(as_parameters(parameters(), &Sample::default()), ":rank=100");
+        let sample = Sample { rank: 5, weight: 2 };
+        assert_eq!(as_parameters(parameters(), &sample), ":rank=5:weight=2");
+    }
 }

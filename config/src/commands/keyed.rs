@@ -14,7 +14,7 @@ use crate::tables::fields::{Field, Fields, parameter_name};
 use crate::value::Value;
 
 /// A command's name and its help.
-pub(super) type Described = (&'static str, &'static str);
+pub(super) type NameAndHelp = (&'static str, &'static str);
 
 pub(super) trait KeyedTable {
     type Key: Value + Ord;
@@ -22,10 +22,10 @@ pub(super) trait KeyedTable {
 
     /// The parameter that names a row, as `name=FORM`.
     const KEY: &str;
-    const ENTER: Described;
-    const CHANGE: Option<Described> = None;
-    const DELETE: Described;
-    const RETRIEVE: Described;
+    const ENTER: NameAndHelp;
+    const CHANGE: Option<NameAndHelp> = None;
+    const DELETE: NameAndHelp;
+    const RETRIEVE: NameAndHelp;
     /// What messages call the table.
     const TITLE: &str;
     const MAX_ROWS: usize;
@@ -44,24 +44,29 @@ pub(super) trait KeyedTable {
     }
 
     /// The reason for refusing to delete a row, such as another row that refers to it.
-    fn why_needed(_: &Tables, _: &Self::Key) -> Option<String> {
+    fn why_not_deletable(_: &Tables, _: &Self::Key) -> Option<String> {
         None
     }
 }
 
 pub(super) fn commands<T: KeyedTable>() -> Vec<Command> {
-    let parameters = fields::parameters::<T::Row>().filter_map(|field| field.synopsis);
-    let whole_row = Vec::from_iter(once(T::KEY).chain(parameters));
-    let command = |(name, help): Described, synopsis, effect| Command {
+    let parameters = || fields::parameters::<T::Row>().filter_map(|field| field.synopsis);
+    let whole_row = Vec::from_iter(once(T::KEY).chain(parameters()));
+    let command = |(name, help): NameAndHelp, synopsis, effect| Command {
         name,
         synopsis,
         help,
         effect,
         dump: None,
     };
-    let enter = command(T::ENTER, whole_row.clone(), Effect::Write(enter::<T>));
+    let enter = command(T::ENTER, whole_row, Effect::Write(enter::<T>));
     let mut commands = vec![Command { dump: Some(dump::<T>), ..enter }];
-    commands.extend(T::CHANGE.map(|chg| command(chg, whole_row, Effect::Write(change::<T>))));
+    if let Some(name_and_help) = T::CHANGE {
+        // The list of commands is made once, and lasts as long as the process.
+        let optional = |synopsis: &str| &*format!("[{}]", synopsis.trim_matches(['[', ']'])).leak();
+        let synopsis = once(T::KEY).chain(parameters().map(optional)).collect();
+        commands.push(command(name_and_help, synopsis, Effect::Write(change::<T>)));
+    }
     commands.push(command(T::DELETE, vec![T::KEY], Effect::Write(delete::<T>)));
     commands.push(command(T::RETRIEVE, Vec::new(), Effect::Read(retrieve::<T>)));
     commands
@@ -79,10 +84,8 @@ fn enter<T: KeyedTable>(draft: &mut Draft, arguments: &Arguments) -> Result<()> 
         return Err(arguments.fault(parameter_name(T::KEY), T::exists_already(row)));
     }
     check_room(T::TITLE, rows.len(), T::MAX_ROWS)?;
-    let is_missing = |field: &&Field<T::Row>| {
-        let is_required = field.synopsis.is_some_and(|synopsis| !synopsis.starts_with('['));
-        is_required && arguments.text(field.name()).is_none()
-    };
+    let is_missing =
+        |field: &&Field<T::Row>| field.is_required() && arguments.text(field.name()).is_none();
     if let Some(field) = fields::parameters().find(is_missing) {
         return Err(Arguments::missing(field.name()));
     }
@@ -112,7 +115,7 @@ fn store<T: KeyedTable>(
 fn delete<T: KeyedTable>(draft: &mut Draft, arguments: &Arguments) -> Result<()> {
     let key = read_key::<T>(arguments)?;
     let refuse = |reason: &str| arguments.fault(parameter_name(T::KEY), reason);
-    if let Some(reason) = T::why_needed(&draft.tables, &key) {
+    if let Some(reason) = T::why_not_deletable(&draft.tables, &key) {
         return Err(refuse(&reason));
     }
     T::rows_mut(&mut draft.tables).remove(&key).map(drop).ok_or_else(|| refuse(T::NO_SUCH_ROW))

@@ -5,7 +5,7 @@ use imbl::OrdMap;
 
 use super::Result;
 use super::arguments::Arguments;
-use super::keyed::{Described, KeyedTable};
+use super::keyed::{KeyedTable, NameAndHelp};
 use crate::tables::{Host, Suffix, Tables};
 use crate::{Digits, Domain, Number};
 
@@ -16,12 +16,12 @@ impl KeyedTable for Suffixes {
     type Row = Suffix;
 
     const KEY: &str = "domain=DOMAIN";
-    const ENTER: Described = (
+    const ENTER: NameAndHelp = (
         "ent-enum-suffix",
         "Serve numbers under a domain; with cc, the national numbers of that country",
     );
-    const DELETE: Described = ("dlt-enum-suffix", "Stop serving a domain");
-    const RETRIEVE: Described = ("rtrv-enum-suffix", "List the domains that are served");
+    const DELETE: NameAndHelp = ("dlt-enum-suffix", "Stop serving a domain");
+    const RETRIEVE: NameAndHelp = ("rtrv-enum-suffix", "List the domains that are served");
     const TITLE: &str = "the suffix table";
     /// Each query is tried against every suffix.
     const MAX_ROWS: usize = 32;
@@ -63,9 +63,9 @@ impl KeyedTable for Hosts {
     type Row = Host;
 
     const KEY: &str = "host=DOMAIN";
-    const ENTER: Described = ("ent-ip-host", "Name an address");
-    const DELETE: Described = ("dlt-ip-host", "Delete a host that is not in use");
-    const RETRIEVE: Described = ("rtrv-ip-host", "List hosts");
+    const ENTER: NameAndHelp = ("ent-ip-host", "Name an address");
+    const DELETE: NameAndHelp = ("dlt-ip-host", "Delete a host that is not in use");
+    const RETRIEVE: NameAndHelp = ("rtrv-ip-host", "List hosts");
     const TITLE: &str = "the host table";
     const MAX_ROWS: usize = 1024;
     const NO_SUCH_ROW: &str = "there is no such host; rtrv-ip-host lists them";
@@ -82,7 +82,7 @@ impl KeyedTable for Hosts {
         format!("this host exists already, with {}", host.address)
     }
 
-    fn why_needed(tables: &Tables, host: &Domain) -> Option<String> {
+    fn why_not_deletable(tables: &Tables, host: &Domain) -> Option<String> {
         let mut connections = tables.connections.iter();
         let (name, _) =
             connections.find(|(_, connection)| connection.host.as_ref() == Some(host))?;

@@ -53,6 +53,11 @@ impl<R> Field<R> {
     pub(crate) fn name(&self) -> &'static str {
         self.synopsis.map_or(self.rust_name, parameter_name)
     }
+
+    /// Whether `ent-` must be given the parameter.
+    pub(crate) fn is_required(&self) -> bool {
+        self.synopsis.is_some_and(|synopsis| !synopsis.starts_with('['))
+    }
 }
 
 /// The `name` in `name=FORM` or `[name=FORM]`.
@@ -65,7 +70,7 @@ pub(crate) trait Fields: Clone + Default + PartialEq + 'static {
     const FIELDS: &[Field<Self>];
 
     /// The fields that do not have their defaults.
-    fn changed_fields(&self) -> impl Iterator<Item = &'static Field<Self>> {
+    fn non_default_fields(&self) -> impl Iterator<Item = &'static Field<Self>> {
         let defaults = Self::default();
         Self::FIELDS.iter().filter(move |field| !(field.is_equal)(self, &defaults))
     }
@@ -89,7 +94,7 @@ impl<R: Fields> Row for R {
     }
 
     fn to_tagged(&self) -> TaggedFields {
-        let tagged = self.changed_fields().map(|field| (field.tag, (field.to_text)(self)));
+        let tagged = self.non_default_fields().map(|field| (field.tag, (field.to_text)(self)));
         let mut tagged = Vec::from_iter(tagged);
         tagged.sort();
         tagged
@@ -106,7 +111,7 @@ impl<R: Fields> Row for R {
     }
 
     fn first_format(&self) -> Format {
-        let changed = self.changed_fields();
+        let changed = self.non_default_fields();
         Format::latest(changed.map(|field| field.since.max((field.format_of_value)(self))))
     }
 }
@@ -159,7 +164,7 @@ macro_rules! fields {
                     },
                     set_from_command: |row, text| {
                         let rule = fields!(@first $($($rule,)?)? <$type as Value>::from_text);
-                        row.$field = match Value::unset() {
+                        row.$field = match Value::none_value() {
                             Some(unset) if text == "none" => unset,
                             _ => rule(text)?,
                         };
@@ -185,7 +190,13 @@ macro_rules! single_field_row {
             impl Row for $type {
                 fn declarations() -> Vec<FieldDeclaration> {
                     let since = Format::$since;
-                    vec![FieldDeclaration { tag: 1, since, name: $name, default: None, words: &[] }]
+                    vec![FieldDeclaration {
+                        tag: 1,
+                        since,
+                        name: $name,
+                        default: None,
+                        words: <$type>::WORDS,
+                    }]
                 }
 
                 fn to_tagged(&self) -> TaggedFields {

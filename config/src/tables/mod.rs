@@ -21,7 +21,7 @@ pub(crate) use cards::parse_address;
 pub use cards::{Card, Connection, EnrolError, Host, HostType, LinkPort, MAX_CARDS};
 use fields::Row;
 pub use fields::{FieldDeclaration, TaggedFields};
-pub use options::{Dialect, NotFound, Options, OrOff};
+pub use options::{Dialect, NotFound, NumberOrOff, Options};
 pub use profile::{
     BlockSelection, FixedForm, Naptr, NaptrService, Profile, RecordType, Rule, Selection,
 };
@@ -118,7 +118,7 @@ macro_rules! tables {
             }
 
             /// The tables without those that describe one installation's hosts.
-            pub fn without_cards(&self) -> Self {
+            pub fn service_tables(&self) -> Self {
                 let mut tables = self.clone();
                 $(if Scope::$scope == Scope::Installation {
                     tables.$table.clear();
@@ -137,7 +137,8 @@ macro_rules! tables {
         }
 
         impl Edit {
-            /// The first format that has its table, and the fields and words that it uses.
+            /// The first format that has its table, and the fields and words that it uses. Between formats
+            /// 1 and 2 the row's values matter too, and the replication crate's frozen writer decides.
             pub fn first_format(&self) -> Format {
                 match self {
                     Self::Options(options) => Row::first_format(options),

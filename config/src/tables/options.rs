@@ -33,9 +33,9 @@ fields! {
         tag 18 since V1: hourly_reports: bool = false, "[mtchenum=on|off]";
         tag 19 since V1: daily_reports: bool = false, "[mtcdenum=on|off]";
         /// How long a card may answer while it knows that it is behind.
-        tag 20 since V2: max_stale_seconds: OrOff = OrOff(60), "[maxstale=SECONDS|off]", read_max_stale;
-        tag 21 since V2: history_days: OrOff = OrOff(400), "[histdays=N|off]", up_to(36_500, "days");
-        tag 22 since V2: history_rows: OrOff = OrOff(50_000_000), "[histrows=N|off]", up_to(1_000_000_000, "rows");
+        tag 20 since V2: max_stale_seconds: NumberOrOff = NumberOrOff(60), "[maxstale=SECONDS|off]", read_max_stale;
+        tag 21 since V2: history_days: NumberOrOff = NumberOrOff(400), "[histdays=N|off]", up_to(36_500, "days");
+        tag 22 since V2: history_rows: NumberOrOff = NumberOrOff(50_000_000), "[histrows=N|off]", up_to(1_000_000_000, "rows");
         tag 23 since V2: not_found: NotFound = NotFound::DefaultProfile, "[notfound=default|none]";
         /// How long a silent PDBI client keeps its transaction, and with it the write lock.
         tag 24 since V2: pdbi_hold_seconds: u64 = 30, "[pdbihold=SECONDS]", read_pdbi_hold;
@@ -73,9 +73,9 @@ keywords! {
 
 /// A number, with 0 for `off`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct OrOff(pub u64);
+pub struct NumberOrOff(pub u64);
 
-impl Value for OrOff {
+impl Value for NumberOrOff {
     fn to_text(&self) -> String {
         if self.0 == 0 { "off".into() } else { self.0.to_string() }
     }
@@ -85,17 +85,17 @@ impl Value for OrOff {
     }
 }
 
-fn up_to(most: u64, unit: &'static str) -> impl Fn(&str) -> Result<OrOff, String> {
+fn up_to(most: u64, unit: &'static str) -> impl Fn(&str) -> Result<NumberOrOff, String> {
     move |text| {
-        let value = OrOff::from_text(text).ok().filter(|value| value.0 <= most);
+        let value = NumberOrOff::from_text(text).ok().filter(|value| value.0 <= most);
         value.ok_or_else(|| format!("it must be 1 to {most} {unit}, or off"))
     }
 }
 
-fn read_max_stale(text: &str) -> Result<OrOff, &'static str> {
+fn read_max_stale(text: &str) -> Result<NumberOrOff, &'static str> {
     match text.parse() {
-        Ok(seconds @ 5..=86_400) => Ok(OrOff(seconds)),
-        _ if text == "off" => Ok(OrOff(0)),
+        Ok(seconds @ 5..=86_400) => Ok(NumberOrOff(seconds)),
+        _ if text == "off" => Ok(NumberOrOff(0)),
         _ => Err("it must be 5 to 86400 seconds, or off"),
     }
 }

@@ -100,7 +100,13 @@ impl Board {
 
     /// Notes that a message has now been caused `total` times, and records it unless that was done
     /// within the last minute. Returns whether it was recorded.
-    pub(crate) fn repeat(&mut self, uim: Uim, total: u64, detail: &str, now_ms: u64) -> bool {
+    pub(crate) fn record_throttled(
+        &mut self,
+        uim: Uim,
+        total: u64,
+        detail: &str,
+        now_ms: u64,
+    ) -> bool {
         let tally = self.messages.entry(uim).or_default();
         tally.total = total;
         let is_due = total > tally.recorded
@@ -215,7 +221,7 @@ mod tests {
     fn messages_from_queries_are_counted_in_full_and_recorded_once_a_minute() {
         let mut board = Board::default();
         for second in 1..=130 {
-            board.repeat(Uim::AclDenied, second * 10, "", second * 1000);
+            board.record_throttled(Uim::AclDenied, second * 10, "", second * 1000);
         }
         let texts: Vec<_> =
             board.history().map(|event| event.text.rsplit('(').next().unwrap()).collect();

@@ -17,7 +17,7 @@ pub(super) struct Denials {
     /// The sources to name in the next message.
     waiting: Vec<IpAddr>,
     /// The sources that have been reported at once in `hour`.
-    named: Vec<IpAddr>,
+    reported_this_hour: Vec<IpAddr>,
     /// Counted from the Unix epoch.
     hour: u64,
 }
@@ -34,12 +34,13 @@ impl Denials {
         let hour = now_ms / HOUR_MS;
         if hour != self.hour {
             self.hour = hour;
-            self.named.clear();
+            self.reported_this_hour.clear();
         }
         for &source in sources {
-            let is_new = self.named.len() < MAX_PROMPT_REPORTS && !self.named.contains(&source);
+            let is_new = self.reported_this_hour.len() < MAX_PROMPT_REPORTS
+                && !self.reported_this_hour.contains(&source);
             if is_new {
-                self.named.push(source);
+                self.reported_this_hour.push(source);
                 board.lift_repeat_limit(Uim::AclDenied);
             }
             if (is_new || self.waiting.len() < DeniedSources::CAPACITY)
@@ -53,7 +54,7 @@ impl Denials {
         } else {
             format!("from {}, ", self.waiting.iter().join(" "))
         };
-        if board.repeat(Uim::AclDenied, total, &detail, now_ms) {
+        if board.record_throttled(Uim::AclDenied, total, &detail, now_ms) {
             self.waiting.clear();
         }
     }

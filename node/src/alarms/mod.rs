@@ -125,7 +125,7 @@ impl Handler<AlarmMessage> for AlarmActor {
                     if uim == Uim::AclDenied {
                         self.denials.report(&mut self.board, total, &denied, now_ms());
                     } else {
-                        self.board.repeat(uim, total, "", now_ms());
+                        self.board.record_throttled(uim, total, "", now_ms());
                     }
                 }
             }
@@ -188,7 +188,7 @@ impl AlarmActor {
             Event::ForeignCard(address) => {
                 let total = self.board.message_count(Uim::ForeignCard) + 1;
                 let detail = format!("at {address}, ");
-                self.board.repeat(Uim::ForeignCard, total, &detail, now_ms());
+                self.board.record_throttled(Uim::ForeignCard, total, &detail, now_ms());
                 return;
             }
             Event::Duplicate(address) => {

@@ -136,7 +136,7 @@ impl Tokens {
     ) -> Result<(), SecretError> {
         self.admin.create_missing("admin", key, folder)?;
         self.read.create_missing("read", key, folder)?;
-        self.check_distinct().inspect_err(|_| self.remove_made())
+        self.check_distinct().inspect_err(|_| self.remove_generated())
     }
 
     /// Refuses a read-only token that is also an admin token.
@@ -147,7 +147,7 @@ impl Tokens {
 
     /// Removes the token files that this start wrote. A card that was refused by the system may
     /// have the wrong key, and then the tokens derived from it are wrong too.
-    pub(crate) fn remove_made(&self) {
+    pub(crate) fn remove_generated(&self) {
         for source in [&self.admin, &self.read].into_iter().filter(|source| source.is_generated) {
             fs::remove_file(&source.file).ok();
         }

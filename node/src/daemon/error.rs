@@ -11,7 +11,7 @@ use crate::auth::SecretError;
 pub enum ServeError {
     /// The data folder is unused, and neither `--init` nor `--join` was given.
     #[error("{0}")]
-    NoStart(String),
+    NeedsInitOrJoin(String),
     #[error(transparent)]
     Settings(#[from] SettingsError),
     #[error(transparent)]

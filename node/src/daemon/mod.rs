@@ -54,14 +54,14 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         (false, peers) => Start::Join(peers.to_vec()),
     };
     if matches!(start, Start::Resume) && !data_path.exists() {
-        return Err(ServeError::NoStart(Setup::no_start(data_path)));
+        return Err(ServeError::NeedsInitOrJoin(Setup::no_start(data_path)));
     }
     let folder = Folder::open(data_path)?;
     let first_start = folder.is_first_start();
     // Whether this card starts a new system.
     let founding = first_start && !matches!(start, Start::Join(_));
     if founding && !settings.init && !folder.is_seeded() {
-        return Err(ServeError::NoStart(Setup::no_start(data_path)));
+        return Err(ServeError::NeedsInitOrJoin(Setup::no_start(data_path)));
     }
     // Every port is tried before anything is written, so that one in use leaves nothing behind.
     let admin_port = listen(&settings.admin_address())?;
@@ -119,7 +119,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         drop(in_service_runtime);
         let reason = tokio::select! { reason = replica.ended() => Some(reason), _ = stop => None };
         if replica.location().is_none() {
-            tokens.remove_made();
+            tokens.remove_generated();
         }
         match reason {
             None => tracing::info!("stopping"),
@@ -187,7 +187,7 @@ async fn start_parts(
     Ok(Admin {
         numbers: Numbers(replica),
         loads: Loads(replica),
-        schedules: PendingChanges(replica),
+        pending_changes: PendingChanges(replica),
         histories: NumberHistories(replica),
         scripts: Scripts::new(replica, health.clone()),
         upgrades: Upgrades(replica),

@@ -109,8 +109,8 @@ impl<'a> ReplyWriter<'a> {
                 && (is_eagle || !header.has(flag::OPCODE)),
             dnssec_ok: !is_eagle && query.edns.is_some_and(|edns| edns.dnssec_ok),
         };
-        let is_served = !matches!(code, Rcode::FORMERR | Rcode::NOTIMP | Rcode::BADVERS);
-        let Some(question) = query.question.filter(|_| is_served) else {
+        let is_understood = !matches!(code, Rcode::FORMERR | Rcode::NOTIMP | Rcode::BADVERS);
+        let Some(question) = query.question.filter(|_| is_understood) else {
             return write_rejection(packet, query, code, dialect_flags, self.out);
         };
         let copied_flags = header.flags & (flag::OPCODE | flag::RECURSION_DESIRED);

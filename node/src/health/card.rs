@@ -8,7 +8,7 @@ use enumd_numbers::Ticket;
 use enumd_replication::{ReplicaHealth, Skew, Stall};
 
 use super::schedule::OverdueTracker;
-use super::staleness::{Levels, Staleness};
+use super::staleness::{ReplicationLag, Staleness};
 use super::temperature::{Heat, Temperature};
 use crate::alarms::{Condition, Subject, Uam};
 use crate::listeners::ConnectionState;
@@ -63,7 +63,7 @@ impl CardJudge {
     /// found here, so the alarm always agrees with what the card does.
     pub(super) fn must_suspend(
         &mut self,
-        levels: Option<&Levels>,
+        levels: Option<&ReplicationLag>,
         temperature: Option<Temperature>,
         now: Instant,
     ) -> bool {
@@ -174,7 +174,7 @@ fn fill_condition(rows: u64, capacity: u64) -> Condition {
 
 fn clock_condition(skew: Option<Skew>) -> Condition {
     // The detail must not change with each reading, or every change would be sent to all cards.
-    let detail = skew.map(|skew| if skew.lead_ms > 0 { "it is ahead" } else { "it is behind" });
+    let detail = skew.map(|skew| if skew.ahead_ms > 0 { "it is ahead" } else { "it is behind" });
     Condition::new(Subject::Clock, skew.map(|_| Uam::ClockSkewed), detail.unwrap_or_default())
 }
 
@@ -246,7 +246,8 @@ mod tests {
         /// The other two cards are in service at level 7, and `maxstale` is a minute.
         fn must_suspend_at(&mut self, own: u64) -> bool {
             let others = vec![PeerLevel { level: 7, in_service: true }; 2];
-            let levels = Levels { own, others, cards: 3, max_stale: Some(Duration::from_secs(60)) };
+            let levels =
+                ReplicationLag { own, others, cards: 3, max_stale: Some(Duration::from_secs(60)) };
             self.judge.must_suspend(Some(&levels), None, self.now)
         }
     }

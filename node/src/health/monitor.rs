@@ -20,7 +20,7 @@ use tokio::sync::{Notify, mpsc};
 use super::card::{CardFacts, CardJudge, CardVerdict};
 use super::handle::{Health, SurveyRequest};
 use super::report::CardReport;
-use super::staleness::Levels;
+use super::staleness::ReplicationLag;
 use super::survey::{SeenCard, Survey};
 use super::system::{KnownCards, SystemFacts, SystemJudge};
 use super::temperature::{Temperature, Thermometer};
@@ -135,7 +135,8 @@ impl Monitor {
             thermometer.read([tables.options.thermal_level_1, tables.options.thermal_level_2]);
         }
         let usable = replica.usable_state().ok();
-        let levels = usable.map(|state| Levels::new(&state, location, &replica.roster.peers()));
+        let levels =
+            usable.map(|state| ReplicationLag::new(&state, location, &replica.roster.peers()));
         let temperature = self.temperature();
         responder.suspend(self.card_judge.must_suspend(
             levels.as_ref(),
@@ -173,7 +174,7 @@ impl Monitor {
             let (heartbeats, expected) = replica.roster.heartbeats_before_load();
             let states =
                 heartbeats.iter().map(|heartbeat| CardReport::decode(&heartbeat.report).state());
-            KnownCards::Overheard { states: states.collect(), expected }
+            KnownCards::BeforeLoad { states: states.collect(), expected }
         };
         let system = self.system_judge.judge(
             &SystemFacts {

@@ -21,7 +21,7 @@ pub(super) struct PeerLevel {
 }
 
 /// This card's level beside the others'.
-pub(super) struct Levels {
+pub(super) struct ReplicationLag {
     pub own: u64,
     /// The other cards that are heard.
     pub others: Vec<PeerLevel>,
@@ -31,7 +31,7 @@ pub(super) struct Levels {
     pub max_stale: Option<Duration>,
 }
 
-impl Levels {
+impl ReplicationLag {
     pub(super) fn new(state: &State, own_location: Location, peers: &[Peer]) -> Self {
         let cards = SeenCard::all(state, peers);
         let others = cards.iter().filter(|card| card.location != own_location).filter_map(|card| {
@@ -52,7 +52,7 @@ pub(super) struct Staleness {
 impl Staleness {
     /// Records the levels, and returns whether this card must stop answering. Old routes are better
     /// than none, so it stops only if at least half of the cards can answer with what it lacks.
-    pub(super) fn update(&mut self, levels: &Levels, now: Instant) -> bool {
+    pub(super) fn update(&mut self, levels: &ReplicationLag, now: Instant) -> bool {
         self.record(levels, now);
         let Some(overdue) = levels.max_stale.and_then(|limit| self.missing_for(limit, now)) else {
             return false;
@@ -61,7 +61,7 @@ impl Staleness {
         2 * current.count() >= levels.cards
     }
 
-    fn record(&mut self, levels: &Levels, now: Instant) {
+    fn record(&mut self, levels: &ReplicationLag, now: Instant) {
         self.missing.drain(..self.missing.partition_point(|(_, level)| *level <= levels.own));
         let highest = levels.others.iter().map(|card| card.level).max().unwrap_or(0);
         let is_new = self
@@ -92,7 +92,7 @@ mod tests {
         let mut staleness = Staleness::default();
         let start = Instant::now();
         let is_out = |&second: &u64| {
-            let levels = Levels {
+            let levels = ReplicationLag {
                 own: own_level(second),
                 others: vec![serving(second), third(second)],
                 cards: 3,

@@ -18,7 +18,7 @@ pub(super) enum KnownCards {
     Listed(Vec<SeenCard>),
     /// This card has no tables yet. It knows only the states of the cards that have called it, and
     /// how many cards it expects.
-    Overheard { states: Vec<CardState>, expected: usize },
+    BeforeLoad { states: Vec<CardState>, expected: usize },
 }
 
 /// What the monitor has observed of the system.
@@ -58,7 +58,7 @@ impl SystemJudge {
             KnownCards::Listed(cards) => {
                 self.presence.update(cards, facts.own_location, facts.is_settled, now)
             }
-            KnownCards::Overheard { .. } => PresenceFindings::default(),
+            KnownCards::BeforeLoad { .. } => PresenceFindings::default(),
         };
         let availability = facts.cards.availability();
         let is_available = availability == Uam::SystemAvailable;
@@ -81,7 +81,7 @@ impl KnownCards {
     fn availability(&self) -> Uam {
         let (states, configured) = match self {
             Self::Listed(cards) => (cards.iter().map(|card| card.state).collect(), cards.len()),
-            Self::Overheard { states, expected } => (states.clone(), *expected),
+            Self::BeforeLoad { states, expected } => (states.clone(), *expected),
         };
         match states.iter().filter(|state| **state == CardState::InService).count() {
             _ if configured == 0 => Uam::SystemRemoved,
@@ -152,7 +152,7 @@ mod tests {
         let cases = [(0, 0), (0, 16), (1, 16), (7, 16), (1, 3), (8, 16), (1, 2), (2, 3), (1, 1)];
         let numbers = cases.map(|(serving, expected)| {
             let states = vec![CardState::InService; serving];
-            KnownCards::Overheard { states, expected }.availability().number()
+            KnownCards::BeforeLoad { states, expected }.availability().number()
         });
         assert_eq!(numbers, [123, 120, 122, 122, 122, 121, 121, 121, 121]);
     }

@@ -71,7 +71,7 @@ impl<P: ServedProtocol> Ingress<P> {
             next,
             sender: BatchSender::default(),
             idle_batch: Some(Batch::new()),
-            priority: LanePriority::raise(responder.clock()),
+            priority: LanePriority::raise(responder.uptime()),
             responder,
         }
     }
@@ -102,7 +102,7 @@ impl<P: ServedProtocol> Ingress<P> {
             self.last_read = (self.last_read + 1) % self.sockets.len();
             let attached = &mut self.sockets[self.last_read];
             if attached.receive(&mut batch.inbox, task) {
-                self.received_at = self.responder.clock();
+                self.received_at = self.responder.uptime();
                 return true;
             }
             if attached.draining.is_some() {
@@ -174,7 +174,7 @@ impl<P: ServedProtocol> Handler<Batch<P>> for Ingress<P> {
             let BatchContents { inbox, replies, .. } = &*batch;
             let reply = |nth| (Path::reply_to(inbox, nth), replies.get(nth));
             let sent = self.sender.send(&socket.udp, Some(&socket.spares), inbox.count(), &reply);
-            let now = self.responder.clock();
+            let now = self.responder.uptime();
             let counters = &self.responder.counters.lanes[self.lane];
             counters.count_replies(sent.datagrams, sent.unsent, now - received_at);
             if let Some(priority) = &mut self.priority {

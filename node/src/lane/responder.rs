@@ -35,7 +35,7 @@ struct CardGate<'a> {
 impl Responder {
     /// The time since the card started.
     #[inline]
-    pub(crate) fn clock(&self) -> Duration {
+    pub(crate) fn uptime(&self) -> Duration {
         self.started.elapsed()
     }
 
@@ -66,7 +66,7 @@ impl Responder {
         let Some(data) = self.served.get() else { return 0 };
         let pipeline = data.pipeline::<P>();
         let incoming = Incoming { source: Some(source), packet, transport: Transport::Tcp };
-        let gate = self.gate(&data, self.clock(), closing);
+        let gate = self.gate(&data, self.uptime(), closing);
         let mut tally = BatchTally::default();
         let length = pipeline.answer(&gate, incoming, out, |resolution, reply| {
             resolution.count(pipeline.routing, &mut tally);
@@ -84,7 +84,7 @@ impl Responder {
 
 impl Gate for CardGate<'_> {
     #[inline]
-    fn grant(&self, wanted: usize) -> usize {
+    fn take_from_rate(&self, wanted: usize) -> usize {
         self.responder.limiter.take(wanted, &self.data.routing.options, self.now)
     }
 

@@ -168,7 +168,7 @@ fn each_datagram_of_a_coalesced_receive_is_screened_counted_and_limited_alone() 
             tokio::time::timeout(WAIT_TIMEOUT, all_counted).await.unwrap();
             // The bucket refills meanwhile, by as much as this thread was held up.
             let granted = count(Disposition::Answered) + count(Disposition::Ignored);
-            let refilled = (responder.clock().as_secs_f64() * RATE as f64) as u64 + 1;
+            let refilled = (responder.uptime().as_secs_f64() * RATE as f64) as u64 + 1;
             assert!((RATE..=RATE + refilled).contains(&granted), "{granted}");
             assert_eq!(granted + count(Disposition::Discarded), u64::from(SENDS * PER_SEND));
             assert_eq!(count(Disposition::AclDenied), u64::from(PER_SEND));

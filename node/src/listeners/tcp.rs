@@ -60,12 +60,12 @@ async fn serve_connection(
     loop {
         let packet = timeout(CLIENT_TIMEOUT, receive(&mut stream)).await??;
         permit.touch();
-        let received_at = responder.clock();
+        let received_at = responder.uptime();
         let length =
             responder.answer_by_tcp::<Dns>(source, &packet, closing.load(Relaxed), &mut reply);
         if length > 0 {
             timeout(CLIENT_TIMEOUT, send(&mut stream, &reply[..length])).await??;
-            responder.counters.tcp.count_replies(1, 0, responder.clock() - received_at);
+            responder.counters.tcp.count_replies(1, 0, responder.uptime() - received_at);
         }
     }
 }

@@ -7,7 +7,7 @@ use enumd_config::tables::Role;
 use enumd_replication::{Operation, Proposal, Receipt, Replica};
 use tokio::time::timeout;
 
-use super::{ProvisionError, Result, meter};
+use super::{ProvisionError, Result, change_metrics};
 use crate::auth::TokenHash;
 
 /// A card that cannot confirm its user table with the leader in this time uses its own copy, but
@@ -78,7 +78,7 @@ impl Caller {
         let is_edit = matches!(operation, Operation::Edit { .. });
         self.authorize(replica, if is_edit { Role::Admin } else { Role::Port }).await?;
         let began = Instant::now();
-        let kind = meter::ChangeKind::of(&operation);
+        let kind = change_metrics::ChangeKind::of(&operation);
         let receipt =
             replica.writes.write(Proposal::new(self.request_id, &self.author, operation)).await??;
         if let Some(kind) = kind {

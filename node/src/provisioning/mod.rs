@@ -1,11 +1,11 @@
 //! Changes to numbers, tables and users, for any front end. Nothing here knows HTTP.
 
 mod caller;
+pub(crate) mod change_metrics;
 mod error;
 mod feeds;
 mod history;
 mod loads;
-pub(crate) mod meter;
 mod numbers;
 mod outcome;
 mod pending;
@@ -33,6 +33,10 @@ pub(crate) use scripts::{CompletedScript, Scripts};
 pub(crate) use upgrades::Upgrades;
 pub(crate) use users::Users;
 pub(crate) use write_lock::{HeldLock, LockError, WriteLock};
+
+/// How often a change is planned again. An attempt fails only because another client's change was
+/// committed first, so the system makes progress.
+const MAX_ATTEMPTS: usize = 200;
 
 /// A change whose time is up to this far in the past takes effect at once. An earlier time is
 /// probably a mistake, and is refused.

@@ -6,7 +6,8 @@ use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
 use super::{
-    Caller, Committed, ExpectedImpact, ProvisionError, Result, checked_time, latest_known,
+    Caller, Committed, ExpectedImpact, MAX_ATTEMPTS, ProvisionError, Result, checked_time,
+    latest_known,
 };
 
 /// A page ends after this many rows are scanned, however few match its filter. That takes some tens
@@ -110,15 +111,12 @@ impl Numbers {
 
     /// Commits the changes that `plan` works out from the current numbers, and returns the level.
     /// If another change gets in between, it plans again. The inner error is `plan`'s own refusal.
-    pub(crate) async fn port_if<E>(
+    pub(crate) async fn commit_planned<E>(
         &self,
         caller: &Caller,
         source: &str,
         plan: impl Fn(&Database) -> std::result::Result<Vec<Conditional>, E>,
     ) -> Result<std::result::Result<u64, E>> {
-        /// An attempt fails only because another client's change succeeded, so the system
-        /// progresses.
-        const MAX_ATTEMPTS: usize = 200;
         for _ in 0..MAX_ATTEMPTS {
             let state = self.0.writes.read().await?;
             if let Some(earlier) = state.outcome(caller.request_id) {

@@ -7,11 +7,9 @@ use enumd_replication::{Refusal, Replica, State, Unavailable};
 use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 
-use super::{Caller, ProvisionError, Result};
+use super::{Caller, MAX_ATTEMPTS, ProvisionError, Result};
 use crate::health::Health;
 
-/// A script is checked again each time that a script through another card is committed first.
-const MAX_ATTEMPTS: usize = 200;
 /// A dry run lists this many rejected commands, and counts the rest.
 const MAX_REJECTIONS_LISTED: usize = 1000;
 /// The journal keeps this much of a script.
@@ -23,7 +21,7 @@ pub(crate) struct Scripts {
     health: Health,
     /// Scripts through one card run one at a time, so that they seldom have to be checked again.
     #[new(default)]
-    turn: Mutex<()>,
+    commit_lock: Mutex<()>,
 }
 
 pub(crate) struct CompletedScript {
@@ -106,7 +104,7 @@ impl Scripts {
         caller.credential.require_role(Role::Admin)?;
         // Look for a majority before queueing, so that without one the scripts all fail at once.
         self.replica.writes.read().await?;
-        let _turn = self.turn.lock().await;
+        let _turn = self.commit_lock.lock().await;
         for _ in 0..MAX_ATTEMPTS {
             let state = self.replica.writes.read().await?;
             if let Some(repeated) = state.outcome(caller.request_id) {

@@ -95,14 +95,14 @@ pub(crate) async fn import(
         for (first, rows) in (0..).step_by(MAX_PORTS).zip(report.timed.chunks(MAX_PORTS)) {
             loads.stage_timed(&caller.with_new_request_id(), load, first, rows.into()).await?;
         }
-        let outlook = loads.preview(load, policy.replace).await?;
-        report.note_schedule(outlook.pending);
-        let policy = LoadPolicy { national_rns: outlook.national_rns, ..policy };
+        let expected = loads.preview(load, policy.replace).await?;
+        report.note_schedule(expected.pending);
+        let policy = LoadPolicy { national_rns: expected.national_rns, ..policy };
         report
-            .check_impact(Some(&outlook.impact), policy)
+            .check_impact(Some(&expected.impact), policy)
             .map_err(|error| refused(error.to_string()))?;
         let committed = loads.finish(&caller, finish, report.timed.len() as u64, at).await?;
-        Ok(Uploaded { committed, report, sample: outlook.impact.sample })
+        Ok(Uploaded { committed, report, sample: expected.impact.sample })
     };
     let result = finished.await;
     if result.is_err() {

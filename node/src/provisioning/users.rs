@@ -4,11 +4,8 @@ use enumd_config::UserName;
 use enumd_config::tables::{MAX_USERS, Role, Tables, User};
 use enumd_replication::{Refusal, Replica};
 
-use super::{Caller, ProvisionError, Result, latest_known};
+use super::{Caller, MAX_ATTEMPTS, ProvisionError, Result, latest_known};
 use crate::auth::{TokenHash, new_user_token};
-
-/// An attempt fails only because another client has changed the tables meanwhile.
-const MAX_ATTEMPTS: usize = 200;
 
 pub(crate) struct Users(pub &'static Replica);
 

@@ -5,7 +5,7 @@ use super::protocol::{Reason, Screening};
 /// The card's rate limit and state at the moment when a batch of queries arrived.
 pub(crate) trait Gate {
     /// Takes up to `wanted` queries from the rate limit, and returns how many it took.
-    fn grant(&self, wanted: usize) -> usize;
+    fn take_from_rate(&self, wanted: usize) -> usize;
     /// Counts a discard, and returns whether the client is to be told of this one.
     fn notice_is_due(&self) -> bool;
     fn availability(&self) -> Availability;
@@ -15,7 +15,7 @@ pub(crate) trait Gate {
 pub(crate) struct Unlimited;
 
 impl Gate for Unlimited {
-    fn grant(&self, wanted: usize) -> usize {
+    fn take_from_rate(&self, wanted: usize) -> usize {
         wanted
     }
 

@@ -56,10 +56,11 @@ impl<P: Protocol> Pipeline<'_, P> {
             let source = incoming(nth).source;
             exchange.acl_entry = source.and_then(|source| self.routing.acl.find(source.ip()));
             let is_denied = source.is_some() && exchange.acl_entry.is_none();
+            // An admitted packet counts as over the rate until the loop below grants it.
             exchange.admission = if is_denied { Admission::AclDenied } else { Admission::OverRate };
             in_acl += usize::from(!is_denied);
         }
-        let mut granted = gate.grant(in_acl);
+        let mut granted = gate.take_from_rate(in_acl);
         let availability = gate.availability();
         for (nth, exchange) in exchanges.iter_mut().enumerate() {
             if exchange.is_denied() || granted == 0 && !gate.notice_is_due() {

@@ -81,7 +81,7 @@ pub(crate) enum Reason {
     UnservedType,
     /// It is addressed to a domain that the card does not serve.
     UnservedDomain,
-    /// It asks about the server itself.
+    /// It asks about the server itself, as a DNS query for a suffix's SOA or NS record does.
     AboutServer,
     /// What it names is no telephone number.
     NotANumber,

@@ -34,7 +34,7 @@ pub(crate) struct FixedGate {
 }
 
 impl Gate for FixedGate {
-    fn grant(&self, wanted: usize) -> usize {
+    fn take_from_rate(&self, wanted: usize) -> usize {
         if self.within_rate { wanted } else { 0 }
     }
 

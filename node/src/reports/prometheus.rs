@@ -19,7 +19,7 @@ use crate::counters::{Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Note};
 use crate::health::{Health, Survey, feed_alarm, role_name};
 use crate::lane::Responder;
 use crate::listeners::Listeners;
-use crate::provisioning::meter;
+use crate::provisioning::change_metrics;
 use crate::served::ServedData;
 
 /// The first rows of the selection tables, and the first ACL entries, get series of their own.
@@ -42,7 +42,7 @@ pub(crate) fn install() -> Result<PrometheusHandle, metrics_exporter_prometheus:
             &SYNC_BOUNDS_SECONDS,
         )?
         .install_recorder()?;
-    meter::describe();
+    change_metrics::describe();
     describe_counter!("enumd_log_sync_failures_total", "Syncs of the Raft log that failed");
     describe_histogram!(
         "enumd_snapshot_seconds",

@@ -18,8 +18,11 @@ pub(crate) fn encode_batch(batch: Option<TraceBatch>) -> Vec<u8> {
         reason: packet.reason,
     };
     codec::encode(&batch.map(|TraceBatch { is_new, packets, skipped }| {
-        let of_dns = packets.into_iter().filter(|packet| packet.protocol == Dns::NAME);
-        DnsTraceBatch { is_new, packets: of_dns.map(to_sent).collect(), skipped }
+        // This message can carry only DNS, so any other packet counts as skipped.
+        let (of_dns, others): (Vec<_>, _) =
+            packets.into_iter().partition(|packet| packet.protocol == Dns::NAME);
+        let packets = of_dns.into_iter().map(to_sent).collect();
+        DnsTraceBatch { is_new, packets, skipped: skipped + others.len() as u64 }
     }))
 }
 

@@ -3,7 +3,7 @@
 use std::slice;
 use std::sync::atomic::Ordering::Relaxed;
 
-use enumd_config::tables::{Dialect, RecordType};
+use enumd_config::tables::{Dialect, NotFound, RecordType};
 use enumd_config::{Digits, Entity, EntityKind, HexDigits};
 use enumd_numbers::{Database, Hit};
 
@@ -93,7 +93,9 @@ pub(crate) fn route<'a>(
     let (mut answer, mut basis) = match selection {
         Some(row) if !is_eagle => (standard_answer(row, record_type), Basis::Selection),
         Some(_) if !of_type.is_empty() => (Answer::Profiles(of_type), Basis::Selection),
-        None if hit.is_none() && !tables.unknown_gets_default => (empty, Basis::NotFound),
+        None if hit.is_none() && tables.options.not_found == NotFound::NoProfile => {
+            (empty, Basis::NotFound)
+        }
         _ => (default_answer(tables, record_type).unwrap_or(empty), Basis::DefaultProfile),
     };
     let would_hide_numbers = !is_eagle

@@ -1,7 +1,7 @@
 //! The tables, compiled for routing.
 
 use enumd_config::ProfileName;
-use enumd_config::tables::{Naptr, NotFound, Options, Profile, Tables};
+use enumd_config::tables::{Naptr, Options, Profile, Tables};
 
 use super::ProfileId;
 use super::acl::Acl;
@@ -16,8 +16,6 @@ pub(crate) struct RoutingTables {
     /// Sorted by name.
     pub profiles: Vec<CompiledProfile>,
     pub default_profile: ProfileId,
-    /// Whether a number with no row and no selection gets the default profile.
-    pub unknown_gets_default: bool,
 }
 
 pub(crate) struct CompiledProfile {
@@ -48,7 +46,6 @@ impl RoutingTables {
             acl: Acl::new(tables, previous.map(|old| &old.acl)),
             selections: Selections::new(tables, id_of, previous.map(|old| &old.selections)),
             default_profile: id_of(&default_name).expect("it was entered above"),
-            unknown_gets_default: tables.options.not_found == NotFound::DefaultProfile,
             profiles,
         }
     }

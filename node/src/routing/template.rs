@@ -59,7 +59,7 @@ enum Placeholder {
     None,
     Field(Field),
     /// For INCPREFIX: the number, less DEFCC if it begins with that.
-    NumberAfter(String),
+    NumberWithoutCountry(String),
 }
 
 /// Text followed by a placeholder. It is left out for a number that lacks any of `needs`.
@@ -155,7 +155,7 @@ impl CompiledTemplate {
             let rn = country.clone() + &spell(form.prefix);
             let plus = if rn.is_empty() { "" } else { "+" };
             self.text(ALWAYS, &country).field(ALWAYS, Field::Entity);
-            self.open_segment(ALWAYS).placeholder = Placeholder::NumberAfter(country);
+            self.open_segment(ALWAYS).placeholder = Placeholder::NumberWithoutCountry(country);
             self.text(ALWAYS, &format!(";npdi;rn={plus}{rn}@{host};user=phone"));
         } else {
             self.field(ALWAYS, Field::Number).text(ALWAYS, ";npdi");
@@ -200,7 +200,7 @@ impl CompiledTemplate {
                         push(itoa::Buffer::new().format(set).as_bytes());
                     }
                 }
-                Placeholder::NumberAfter(country) => {
+                Placeholder::NumberWithoutCountry(country) => {
                     push(digits.strip_prefix(country.as_bytes()).unwrap_or(digits))
                 }
             }

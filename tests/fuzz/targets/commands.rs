@@ -29,6 +29,6 @@ libfuzzer_sys::fuzz_target!(init: seed(), |script: &[u8]| {
     if tables != *INITIAL_TABLES {
         let dump = run("rtrv-tables", &tables).unwrap().text();
         let replayed = run(&dump, &Tables::default()).unwrap().tables;
-        assert_eq!(replayed.without_cards(), tables.without_cards());
+        assert_eq!(replayed.service_tables(), tables.service_tables());
     }
 });

@@ -86,7 +86,7 @@ impl BlockOverlaps {
         record: Option<Record>,
         line: u64,
     ) -> Result<(), Error> {
-        let code = record.map_or(DELETION, |record| self.palette.intern(record));
+        let code = self.palette.code_for(record);
         let start = block.start().bits();
         let end = block.end().bits();
         if self.spool.len().is_multiple_of(SAMPLE_EVERY) {

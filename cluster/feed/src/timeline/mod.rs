@@ -9,7 +9,7 @@ mod partitions;
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use enumd_numbers::packed::{Code, DELETION, Entry, Palette, TargetKind};
+use enumd_numbers::packed::{Code, Entry, Palette, TargetKind};
 use enumd_numbers::sweep::{Span, sweep};
 use enumd_numbers::{Change, MAX_PENDING, Step, Timed};
 use itertools::Itertools;
@@ -101,7 +101,7 @@ impl Timeline {
         line: u64,
         periods: ByReading<Period>,
     ) -> Result<(), Error> {
-        let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
+        let code = self.palette.code_for(change.record);
         let line = line.try_into().unwrap_or(u32::MAX);
         let row = DatedRow { entry: change.target.entry(code), line, order: 0, periods };
         self.partitions.push(change.target.kind(), &row)

@@ -45,7 +45,7 @@ impl Segment {
     ) -> Self {
         let mut push_row = |rows: &mut RowList, entry: Entry, source: &Database| {
             let record = source.palette.record(entry.code);
-            let code = record.map_or(DELETION, |record| palette.intern(record));
+            let code = palette.code_for(record);
             rows.push(HistoryRow { entry: Entry { code, ..entry }, transaction_index: 0 });
         };
         let is_first_load = old.rows() == 0 && new.numbers() > LARGE_FIRST_LOAD;

@@ -45,7 +45,7 @@ impl Tally {
 /// Cards of different versions compare digests, so this never changes.
 #[inline]
 fn hash(entry: Entry, record: Record) -> u64 {
-    let (id, rest) = record.words();
+    let (id, rest) = record.short_form();
     let add = |hash, word| mix(hash ^ word);
     let hash = [id, rest.into(), entry.end].into_iter().fold(mix(entry.start), add);
     if record.has_short_form() {

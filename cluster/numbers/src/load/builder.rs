@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::Staged;
 use super::blocks::BlockSorter;
 use crate::index::{Entry, IndexBuilder, Tally, TargetKind};
-use crate::palette::{Code, DELETION, Palette};
+use crate::palette::Palette;
 use crate::{Change, Database, Record};
 
 #[derive(Default)]
@@ -17,14 +17,10 @@ pub(crate) struct StagedBuilder {
 impl StagedBuilder {
     /// Adds a row or, with no record, a deletion. The rows of each kind must come in key order.
     pub(crate) fn push(&mut self, kind: TargetKind, start: u64, end: u64, record: Option<Record>) {
-        let entry = Entry { start, end, code: self.code(record) };
+        let entry = Entry { start, end, code: self.palette.code_for(record) };
         let (builder, tally) = &mut self.indexes[kind as usize];
         tally.add(entry, &self.palette);
         builder.push(entry);
-    }
-
-    fn code(&mut self, record: Option<Record>) -> Code {
-        record.map_or(DELETION, |record| self.palette.intern(record))
     }
 
     pub(crate) fn finish(self) -> Staged {
@@ -41,7 +37,7 @@ impl Staged {
         let mut points = Vec::new();
         for (order, change) in changes.iter().enumerate() {
             let kind = change.target.kind();
-            let entry = change.target.entry(builder.code(change.record));
+            let entry = change.target.entry(builder.palette.code_for(change.record));
             match kind {
                 TargetKind::Blocks => blocks.push(entry, &builder.palette),
                 _ => points.push((kind, entry.start, Reverse(order))),

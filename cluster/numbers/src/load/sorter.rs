@@ -7,7 +7,7 @@ use super::blocks::BlockSorter;
 use super::external_sort::{ExternalSorter, FIRST_RUN_ROWS, Merge};
 use super::{Chunk, ChunkError, MAX_RECORDS};
 use crate::index::Page;
-use crate::palette::{DELETION, Palette};
+use crate::palette::Palette;
 use crate::{Change, Record, Target, format};
 
 /// A chunk is closed at this size, which leaves room under 512 KiB for its last page.
@@ -41,7 +41,7 @@ impl Sorter {
     }
 
     pub fn push(&mut self, change: Change) -> io::Result<()> {
-        let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
+        let code = self.palette.code_for(change.record);
         if code as usize > MAX_RECORDS {
             return Err(io::Error::new(io::ErrorKind::InvalidData, ChunkError::TooManyRecords));
         }

@@ -2,17 +2,22 @@
 
 use std::collections::BTreeSet;
 
+use enumd_config::naptr::{ServiceField, UriTemplate};
 use enumd_config::tables::{TableDeclaration, Tables};
+use enumd_config::{ConnectionName, Domain, HexDigits, ProfileName, SiteName, UserName, Value};
 use enumd_numbers::Record;
 use serde::de::value::{Error, StrDeserializer};
 use serde::de::{DeserializeOwned, IntoDeserializer};
 
 use super::operation::DECLARATIONS;
-use super::{Cancellation, Format, LockStep, PeerQuery, Refusal, Reply, Request, StoredRow};
+use super::*;
 
 /// On releasing a format, raise this and add the lines that the test then asks for.
 const LAST_RELEASED: Format = Format::V2;
 const RELEASED: &str = include_str!("../../../../tests/fixtures/released-declarations");
+/// The variants that no release has. Each must be kept from a system of an older format, as a rule
+/// by `Operation::first_format`.
+const UNRELEASED_VARIANTS: &[&str] = &["row 18 is Tagged"];
 
 /// A line for each table, field, word, attribute and operation, with its first format.
 fn declarations() -> Vec<(Format, String)> {
@@ -69,7 +74,7 @@ fn no_tag_is_used_twice() {
 }
 
 #[test]
-fn released_variants_keep_their_numbers() {
+fn released_variants_keep_their_numbers_and_new_ones_are_declared() {
     let present = [
         variants::<StoredRow>("row"),
         variants::<Cancellation>("cancellation"),
@@ -78,11 +83,40 @@ fn released_variants_keep_their_numbers() {
         variants::<Reply>("reply"),
         variants::<PeerQuery>("query"),
         variants::<LockStep>("lock"),
-    ]
-    .concat();
-    let pinned = Vec::from_iter(RELEASED.lines().filter_map(|line| line.strip_prefix("variant: ")));
-    assert!(!pinned.is_empty());
-    for line in pinned {
-        assert!(present.iter().any(|variant| variant == line), "{line}, in {present:#?}");
+        variants::<FeedOutcome>("feed outcome"),
+        variants::<ConnectionState>("connection state"),
+        variants::<SelectionKey>("selection key"),
+        variants::<TraceRequest>("trace request"),
+        variants::<LogRecord>("log record"),
+        variants::<Payload>("payload"),
+        variants::<MemberStage>("member stage"),
+        variants::<Role>("role"),
+        variants::<HandshakeError>("handshake error"),
+    ];
+    let present = BTreeSet::from_iter(present.iter().flatten().map(String::as_str));
+    let pinned = RELEASED.lines().filter_map(|line| line.strip_prefix("variant: "));
+    let declared = BTreeSet::from_iter(pinned.chain(UNRELEASED_VARIANTS.iter().copied()));
+    let changed = Vec::from_iter(declared.difference(&present));
+    assert!(changed.is_empty(), "these were released, and must not change: {changed:#?}");
+    let new = Vec::from_iter(present.difference(&declared));
+    assert!(new.is_empty(), "gate these, and add them to UNRELEASED_VARIANTS: {new:#?}");
+}
+
+/// An older card cannot decode a value that its own parser refuses.
+#[test]
+fn a_value_that_a_release_refuses_is_refused_or_needs_an_unreleased_format() {
+    fn check<T: Value>(texts: &[&str]) {
+        for text in texts {
+            let format = T::from_text(text).map(|value| value.first_format());
+            assert!(format.ok().is_none_or(|format| format > LAST_RELEASED), "{text}");
+        }
     }
+    check::<ProfileName>(&["abcdefghijk", "1a", "a-b", "a_b", "none"]);
+    check::<ConnectionName>(&[&"a".repeat(16), "1a", "a-b", "a_b"]);
+    check::<SiteName>(&[&"a".repeat(33), "a.b"]);
+    check::<UserName>(&[&"a".repeat(33), "-a", "a@b"]);
+    check::<Domain>(&[&"a.".repeat(33), "a_b", "*.a"]);
+    check::<HexDigits>(&[&"1".repeat(16), "g"]);
+    check::<ServiceField>(&["sip", "E2U+a_b", &format!("E2U+{}", "a".repeat(97))]);
+    check::<UriTemplate>(&["sip:{oper}", "sip:{mcc}", "sip:a b", "sip:<<{rn}>>", &"a".repeat(250)]);
 }

@@ -22,7 +22,7 @@ pub(crate) enum MemberStage {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub id: MemberId,
-    pub origin: MemberStage,
+    pub stage: MemberStage,
     /// These two are unknown until a new card has been let in.
     pub cluster: Option<u128>,
     pub location: Option<Location>,

@@ -39,6 +39,7 @@ operations! {
     /// Rows, not commands: the rules are checked once, by the card that takes the script, so a
     /// release with other rules still replays the log to the same tables.
     tag 0 since V1: Edit { tables_version: u64, edits: Vec<StoredRow>, description: String };
+    /// Sets and deletes rows of the number database.
     tag 1 since V1: Port { #[serde(with = "numbers")] changes: Vec<Change>, feed: Option<FeedStep> };
     /// Unlike a deletion in `Port`, this is refused if there is no such row.
     tag 2 since V1: Delete(#[serde(with = "numbers")] Target);
@@ -70,7 +71,7 @@ operations! {
     tag 17 since V2: RetireFeed(String);
 }
 
-/// How a load is to end. Frozen with format 1, as the next two are.
+/// How a load is to end.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Finish {
     pub load: u128,
@@ -202,6 +203,10 @@ impl Operation {
             Self::Delete(target) => target.first_format(),
             Self::Chunk { chunk, .. } => chunk.first_format(),
             Self::RaiseFormat(format) => *format,
+            Self::Cancel(cancellation) => match cancellation {
+                Cancellation::Target(target) => target.first_format(),
+                Cancellation::Level(_) => Format::V2,
+            },
             _ => Format::V1,
         };
         self.since().max(of_contents)

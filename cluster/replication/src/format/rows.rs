@@ -6,19 +6,26 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::stored_row::StoredRow;
 use super::{Format, codec};
 
+/// As the format to write in, this gives each row the oldest form that can hold it.
+pub(crate) const OLDEST_FORM: Format = Format::V1;
+
 /// Every row of `tables`, as a system whose active format is `format` stores it.
 pub(crate) fn all(tables: &Tables, format: Format) -> Vec<StoredRow> {
-    store(tables.rows(), None, format)
+    to_stored_rows(tables.rows(), None, format)
 }
 
 /// The rows to set and delete that turn `old` into `new`.
 ///
 /// Before format 3, a row is tagged only if it needs a later format. The upgrade gate then refuses it.
-pub(crate) fn between(old: &Tables, new: &Tables, format: Format) -> Vec<StoredRow> {
-    store(old.edits_to(new), Some(&old.options), format)
+pub(crate) fn diff(old: &Tables, new: &Tables, format: Format) -> Vec<StoredRow> {
+    to_stored_rows(old.edits_to(new), Some(&old.options), format)
 }
 
-fn store(edits: Vec<Edit>, old_options: Option<&Options>, format: Format) -> Vec<StoredRow> {
+fn to_stored_rows(
+    edits: Vec<Edit>,
+    old_options: Option<&Options>,
+    format: Format,
+) -> Vec<StoredRow> {
     let mut rows = Vec::new();
     for edit in edits {
         if format < Format::V3 {
@@ -27,7 +34,7 @@ fn store(edits: Vec<Edit>, old_options: Option<&Options>, format: Format) -> Vec
             rows.push(StoredRow::Tagged(edit));
         }
     }
-    rows.sort_by_key(StoredRow::rank);
+    rows.sort_by_key(StoredRow::write_order);
     rows
 }
 
@@ -44,14 +51,14 @@ pub(crate) fn first_format(rows: &[StoredRow]) -> Format {
 
 /// Cards of different releases compare this, so for given tables it never changes.
 pub(crate) fn digest(tables: &Tables) -> u64 {
-    digest_of(tables.rows())
+    digest_of_edits(tables.rows())
 }
 
 /// What the rows that `edits` set add to a digest. Each is hashed in the oldest form that holds it,
 /// so raising the format changes no digest.
-pub(crate) fn digest_of(edits: Vec<Edit>) -> u64 {
-    let rows = store(edits, None, Format::V1);
-    let hash = |row: &StoredRow| match row.format_2_text() {
+pub(crate) fn digest_of_edits(edits: Vec<Edit>) -> u64 {
+    let rows = to_stored_rows(edits, None, OLDEST_FORM);
+    let hash = |row: &StoredRow| match row.digest_text() {
         Some(text) => xxh3_64(text.as_bytes()),
         None => xxh3_64(&codec::encode(row)),
     };

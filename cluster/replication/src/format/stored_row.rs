@@ -67,10 +67,10 @@ impl StoredRow {
         if edit.first_format() > Format::V2 || replaces_newer_options {
             return rows.push(Self::Tagged(edit));
         }
-        let is_wide = |selection: &Selection| selection.width() > Selection::EAGLE_SLOTS;
+        let is_wide = |selection: &Selection| !v1::Selection::can_hold(selection);
         let row = match edit {
             Edit::Options(options) => return Self::push_options(&options, old_options, rows),
-            Edit::Profile(name, Some(Profile::Naptr(naptr))) if !naptr.is_eagle_compatible() => {
+            Edit::Profile(name, Some(Profile::Naptr(naptr))) if !v1::Naptr::can_hold(&naptr) => {
                 Self::WideProfile(name, naptr.into())
             }
             Edit::Entity(id, Some(selection)) if is_wide(&selection) => {
@@ -79,10 +79,7 @@ impl StoredRow {
             Edit::Block(start, Some(block)) if is_wide(&block.selection) => {
                 Self::WideBlock(start, block.into())
             }
-            // Release 1.0 would take the digits in the domain for part of the suffix.
-            Edit::Suffix(domain, Some(suffix))
-                if suffix.country.is_some() || domain.number_labels().next().is_some() =>
-            {
+            Edit::Suffix(domain, Some(suffix)) if !v1::Suffix::can_hold(&domain, &suffix) => {
                 Self::WideSuffix(domain, suffix.into())
             }
             Edit::Profile(name, row) => Self::Profile(name, row.map(Into::into)),
@@ -116,7 +113,7 @@ impl StoredRow {
     }
 
     /// A stable sort by this puts the options of format 2 where release 1.1 writes them.
-    pub(super) fn rank(&self) -> u8 {
+    pub(super) fn write_order(&self) -> u8 {
         match self {
             Self::LaterOption(..) => 1,
             Self::Site(..) | Self::PdbiAcl(..) | Self::User(..) => 2,
@@ -196,7 +193,7 @@ impl StoredRow {
     }
 
     /// What the digest hashes for a row that format 2 adds. For any other row it hashes the encoding.
-    pub(super) fn format_2_text(&self) -> Option<String> {
+    pub(super) fn digest_text(&self) -> Option<String> {
         Some(match self {
             Self::LaterOption(option, Some(value)) => format!("{option}={value}"),
             Self::Site(card, Some(site)) => format!("site of {card}={site}"),

@@ -152,10 +152,10 @@ impl Replica {
         tokio::spawn(member_maintenance.run());
         tokio::spawn(discovery.run(|| joiner.known_peers()));
         tokio::spawn(leader_maintenance.run());
-        tokio::spawn(clocks.compare_periodically());
+        tokio::spawn(clocks.compare_digests_periodically());
         tokio::spawn(scheduler.run());
         tokio::spawn(auditor.check_periodically());
-        tokio::spawn(auditor.compare_periodically());
+        tokio::spawn(auditor.compare_digests_periodically());
         Ok(leak(Self { context, roster, writes, auditor, upgrade, clocks, handover }))
     }
 

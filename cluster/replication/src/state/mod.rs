@@ -67,7 +67,7 @@ impl State {
             applied: Applied::default(),
             level: 0,
             changed_at_ms: 0,
-            tables_digest: rows::digest(&tables.without_cards()),
+            tables_digest: rows::digest(&tables.service_tables()),
             tables,
             tables_version: 0,
             numbers,
@@ -115,7 +115,7 @@ impl State {
 
     /// The operation that turns this state's tables into `new`.
     pub fn edit_to(&self, new: &Tables, description: String) -> Operation {
-        let edits = rows::between(&self.tables, new, self.format);
+        let edits = rows::diff(&self.tables, new, self.format);
         Operation::Edit { tables_version: self.tables_version, edits, description }
     }
 
@@ -237,7 +237,7 @@ impl State {
 
     /// Whether the data in memory still has the digest that was computed as it was written.
     pub(crate) fn verify(&self) -> bool {
-        self.tables_digest == rows::digest(&self.tables.without_cards()) && self.numbers.verify()
+        self.tables_digest == rows::digest(&self.tables.service_tables()) && self.numbers.verify()
     }
 
     /// This state with other numbers, as a fault that no checksum catches would leave it.
@@ -246,10 +246,10 @@ impl State {
     }
 
     /// The data alone: what a new system can start from.
-    pub(crate) fn detached(&self) -> Self {
+    pub(crate) fn data_only(&self) -> Self {
         Self {
             applied: Applied::default(),
-            tables: self.tables.without_cards(),
+            tables: self.tables.service_tables(),
             load: None,
             load_ended_at: 0,
             receipts: Receipts::default(),
@@ -259,7 +259,7 @@ impl State {
 
     /// What a backup holds, for a client that `reads` no format after that one.
     pub(crate) fn backup_for(&self, reads: Format) -> Self {
-        let mut backup = self.detached();
+        let mut backup = self.data_only();
         if reads < backup.format {
             backup.lower_format(reads);
         }
@@ -267,7 +267,7 @@ impl State {
     }
 
     pub(crate) fn set_tables(&mut self, tables: Tables) {
-        self.tables_digest = rows::digest(&tables.without_cards());
+        self.tables_digest = rows::digest(&tables.service_tables());
         self.tables = tables;
     }
 

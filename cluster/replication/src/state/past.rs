@@ -21,12 +21,13 @@ struct TableChange {
     rows: u32,
     /// The rows that undo it. Encoded, they take a tenth of the room.
     #[serde(with = "serde_bytes")]
-    undoing: Vec<u8>,
+    undo_rows: Vec<u8>,
 }
 
 impl TableChange {
     fn rows_to_undo(&self) -> Vec<StoredRow> {
-        codec::decode(&self.undoing).expect("they were encoded here, or checked as they were read")
+        codec::decode(&self.undo_rows)
+            .expect("they were encoded here, or checked as they were read")
     }
 }
 
@@ -59,10 +60,10 @@ impl Past {
         old: &Tables,
         new: &Tables,
     ) {
-        let undoing = rows::between(new, old, Format::V1);
-        if !undoing.is_empty() {
-            let rows = undoing.len() as u32;
-            self.push(TableChange { level, at_ms, rows, undoing: codec::encode(&undoing) });
+        let undo_rows = rows::diff(new, old, rows::OLDEST_FORM);
+        if !undo_rows.is_empty() {
+            let rows = undo_rows.len() as u32;
+            self.push(TableChange { level, at_ms, rows, undo_rows: codec::encode(&undo_rows) });
         }
     }
 
@@ -104,7 +105,7 @@ impl Past {
     }
 
     pub(super) fn tables_at(&self, level: u64, now: &Tables) -> Tables {
-        let mut tables = now.without_cards();
+        let mut tables = now.service_tables();
         for edit in self.edits.iter().rev().take_while(|edit| edit.level > level) {
             edit.rows_to_undo().into_iter().for_each(|row| row.apply_to(&mut tables));
         }
@@ -120,7 +121,7 @@ impl Past {
         let mut past =
             Self { numbers: History::read_from(input)?, edits: Vector::new(), edited_rows: 0 };
         for edit in codec::read_value::<Vec<TableChange>>(input)? {
-            codec::decode::<Vec<StoredRow>>(&edit.undoing)?;
+            codec::decode::<Vec<StoredRow>>(&edit.undo_rows)?;
             past.push(edit);
         }
         Ok(past)

@@ -101,7 +101,7 @@ impl State {
             }
         }
         let is_intact = state.digest() == digest
-            && state.tables_digest == rows::digest(&state.tables.without_cards());
+            && state.tables_digest == rows::digest(&state.tables.service_tables());
         is_intact
             .then_some(state)
             .ok_or_else(|| damaged("the data does not have the digest that was stored with it"))

@@ -41,7 +41,11 @@ impl State {
         match &proposal.operation {
             Operation::Edit { tables_version, edits, description } => {
                 self.edit(proposal.at_ms, *tables_version, edits)?;
-                self.commit(proposal, JournalSection::TablesAndLoads, description.clone());
+                self.finish_transaction(
+                    proposal,
+                    JournalSection::TablesAndLoads,
+                    description.clone(),
+                );
             }
             Operation::Port { changes, feed } => {
                 let source = feed.as_ref().map_or(source_of(changes), |step| &step.file);
@@ -76,7 +80,7 @@ impl State {
             Operation::AbandonLoad(id) => drop(self.load.take_if(|load| load.id == *id)),
             Operation::RaiseFormat(format) if *format > self.format => {
                 self.format = *format;
-                self.commit(
+                self.finish_transaction(
                     proposal,
                     JournalSection::TablesAndLoads,
                     format!("upgrade to format {format}"),
@@ -99,7 +103,7 @@ impl State {
             Operation::FeedReport(report) => self.record_feed_report(report, proposal.at_ms)?,
             Operation::RetireFeed(feed) => {
                 self.watches.remove(feed).ok_or_else(|| Refusal::NoSuchFeed(feed.clone()))?;
-                self.commit(
+                self.finish_transaction(
                     proposal,
                     JournalSection::TablesAndLoads,
                     format!("retire feed {feed}"),
@@ -118,12 +122,12 @@ impl State {
         if tables_version != self.tables_version {
             return Err(Refusal::Stale);
         }
-        let old = self.tables.without_cards();
+        let old = self.tables.service_tables();
         self.tables_version += 1;
         edits.iter().for_each(|row| row.clone().apply_to(&mut self.tables));
-        let new = self.tables.without_cards();
-        let added = rows::digest_of(old.edits_to(&new));
-        let removed = rows::digest_of(new.edits_to(&old));
+        let new = self.tables.service_tables();
+        let added = rows::digest_of_edits(old.edits_to(&new));
+        let removed = rows::digest_of_edits(new.edits_to(&old));
         self.tables_digest = self.tables_digest.wrapping_add(added).wrapping_sub(removed);
         if let Some(past) = &mut self.past {
             past.record_edit(Moment { level: self.level + 1, at_ms }, &old, &new);
@@ -196,7 +200,7 @@ impl State {
         if let Some(at_ms) = at_ms {
             let description =
                 format!("schedule for {}: {verb} {file}{later}", Time::from_ms(at_ms));
-            self.commit(proposal, JournalSection::TablesAndLoads, description);
+            self.finish_transaction(proposal, JournalSection::TablesAndLoads, description);
         } else {
             let description = format!("{verb} {file}: {}{later}", describe_summary(summary));
             let info =
@@ -248,7 +252,7 @@ impl State {
         );
         let description =
             format!("schedule for {}: {}", Time::from_ms(at_ms), describe_changes(changes));
-        self.commit(proposal, JournalSection::Ports, description);
+        self.finish_transaction(proposal, JournalSection::Ports, description);
         Ok(())
     }
 
@@ -269,7 +273,7 @@ impl State {
                 rows => rows,
             },
         };
-        self.commit(
+        self.finish_transaction(
             proposal,
             JournalSection::Ports,
             format!("cancel {deleted} pending {cancellation}"),
@@ -352,7 +356,12 @@ impl State {
     }
 
     /// Ends a transaction that changes no number.
-    fn commit(&mut self, proposal: &Proposal, section: JournalSection, description: String) {
+    fn finish_transaction(
+        &mut self,
+        proposal: &Proposal,
+        section: JournalSection,
+        description: String,
+    ) {
         self.raise_level(proposal.at_ms, proposal.author.clone(), section, description);
     }
 

@@ -64,7 +64,7 @@ impl Folder {
     /// Whether the card whose folder is at `path` has learnt that it was deleted.
     pub fn was_removed(path: &Path) -> bool {
         let identity = Identity::read(&RealDisk(path.into())).ok().flatten();
-        identity.is_some_and(|identity| identity.origin == MemberStage::Removed)
+        identity.is_some_and(|identity| identity.stage == MemberStage::Removed)
     }
 
     /// Whether it holds a restored backup.

@@ -13,9 +13,9 @@ const NAME: &str = "identity";
 const MAGIC: &Magic = b"ENUMDWHO";
 
 impl Identity {
-    pub(crate) fn new(origin: MemberStage) -> Self {
+    pub(crate) fn new(stage: MemberStage) -> Self {
         let id = rand::random();
-        Self { id, origin, cluster: None, location: None, peers: Vec::new(), format: Format::V1 }
+        Self { id, stage, cluster: None, location: None, peers: Vec::new(), format: Format::V1 }
     }
 
     /// Whether it has never been a member.
@@ -24,7 +24,7 @@ impl Identity {
     }
 
     pub(crate) fn joined_at(&self) -> Option<u64> {
-        match self.origin {
+        match self.stage {
             MemberStage::Joined(index) => Some(index),
             _ => None,
         }

@@ -23,7 +23,7 @@ const SNAPSHOT_RETRY_PAUSE: Duration = Duration::from_secs(30);
 /// Where new states go.
 pub(crate) trait StateSink: Send + Sync {
     /// Called after each entry.
-    fn passed(&self, state: &State);
+    fn on_applied(&self, state: &State);
     /// Called before the entries that led to `state` are acknowledged.
     fn publish(&self, state: Arc<State>);
 }
@@ -60,7 +60,7 @@ impl Machine {
         replies: &mut PendingReplies,
     ) {
         replies.push((responder, self.state.apply(entry)));
-        self.sink.passed(&self.state);
+        self.sink.on_applied(&self.state);
     }
 
     fn on_disk(&self, applied: &Applied) -> SnapshotOf<Types, SnapshotSource> {
@@ -120,7 +120,7 @@ impl RaftStateMachine<Types> for Machine {
             };
             self.snapshots.save(&state)?;
             self.state = state;
-            self.sink.passed(&self.state);
+            self.sink.on_applied(&self.state);
             self.publish(&mut PendingReplies::new());
             Ok(())
         })
@@ -161,7 +161,7 @@ mod tests {
     struct Nowhere;
 
     impl StateSink for Nowhere {
-        fn passed(&self, _: &State) {}
+        fn on_applied(&self, _: &State) {}
         fn publish(&self, _: Arc<State>) {}
     }
 

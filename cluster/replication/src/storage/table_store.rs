@@ -121,7 +121,7 @@ impl Writer {
     fn write(&mut self, Stored { tables, index, format }: Stored) -> io::Result<()> {
         let (database, edits) = match self.open.take() {
             Some((database, held, held_format)) if held_format == format => {
-                (database, rows::between(&held, &tables, format))
+                (database, rows::diff(&held, &tables, format))
             }
             // A row's key depends on the format, so every row is replaced.
             Some((database, ..)) => {

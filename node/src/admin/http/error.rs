@@ -11,7 +11,7 @@ use enumd_api::{ErrorCode, Problem};
 use enumd_config::tables::Role;
 use enumd_replication::{Refusal, Unavailable};
 
-use crate::provisioning::{ProvisionError, meter};
+use crate::provisioning::{ProvisionError, change_metrics};
 
 /// An error reply. Its code decides its HTTP status.
 pub(super) struct Failure(pub Problem);
@@ -110,7 +110,7 @@ pub(super) async fn normalize_errors(request: Request, next: Next) -> Response {
     let response = next.run(request).await;
     let status = response.status();
     if let Some(code) = response.extensions().get::<ErrorCode>().filter(|_| !method.is_safe()) {
-        meter::count_refusal(code);
+        change_metrics::count_refusal(code);
     }
     let content_type = response.headers().get(header::CONTENT_TYPE);
     if status.as_u16() < 400

@@ -52,7 +52,7 @@ pub(crate) struct Admin {
     pub alarms: Alarms,
     pub numbers: Numbers,
     pub loads: Loads,
-    pub schedules: PendingChanges,
+    pub pending_changes: PendingChanges,
     pub histories: NumberHistories,
     pub scripts: Scripts,
     pub upgrades: Upgrades,

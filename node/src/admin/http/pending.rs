@@ -57,7 +57,7 @@ pub(super) async fn list(
     let malformed = || Failure::invalid("after must be the `next` of the page before");
     let after = params.after.map(|text| parse_cursor(&text).ok_or_else(malformed)).transpose()?;
     let (items, has_more) = admin
-        .schedules
+        .pending_changes
         .list(optional_target(params.target)?, after, page_size(params.limit))
         .await?;
     let last = items.last().filter(|_| has_more).map(|last| last.ticket);
@@ -88,6 +88,6 @@ pub(super) async fn cancel(
         (None, Some(level)) => Cancellation::Level(level),
         _ => return Err(Failure::invalid("give target or level, and not both")),
     };
-    let receipt = admin.schedules.cancel(&caller, which).await?;
+    let receipt = admin.pending_changes.cancel(&caller, which).await?;
     Ok(Json(Cancelled { level: receipt.level, cancelled: receipt.summary.deleted }))
 }

@@ -93,7 +93,7 @@ pub(super) async fn export(
 #[derive(Deserialize, IntoParams)]
 pub(super) struct BackupParams {
     /// The newest format that the client reads. If that is older than the active format, the backup has
-    /// the first format that holds its data, and in format 1 no history.
+    /// that format, or the nearest that holds its data, and in format 1 no history.
     reads: Option<u32>,
 }
 

@@ -14,8 +14,8 @@ use tokio::time::{Instant, timeout};
 use super::admits;
 use super::link::{HangUpDetector, Link};
 use crate::provisioning::{
-    Caller, Credential, HeldLock, LockError, Numbers, ProvisionError, WriteLock, latest_known,
-    meter,
+    Caller, Credential, HeldLock, LockError, Numbers, ProvisionError, WriteLock, change_metrics,
+    latest_known,
 };
 
 enum OpenTransaction {
@@ -265,7 +265,7 @@ impl Session {
             request_id: rand::random(),
         };
         let changes = |current: &Database| plan(current).map(Draft::into_changes);
-        match Numbers(self.replica).port_if(&caller, "PDBI", changes).await {
+        match Numbers(self.replica).commit_planned(&caller, "PDBI", changes).await {
             Ok(level) => Ok(ReturnCode::Success.with(format_args!("dblevel {}", level?))),
             Err(ProvisionError::Unavailable(_)) => Err(ReturnCode::InternalError
                 .with_reason("The majority was lost, so the change may or may not have been made")),
@@ -307,5 +307,5 @@ impl Session {
 }
 
 fn count_refusal(_: &Response) {
-    meter::count_refusal("pdbi");
+    change_metrics::count_refusal("pdbi");
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
 
 use enumd_config::{Block, Number};
-use enumd_numbers::packed::{Code, DELETION, Palette};
+use enumd_numbers::packed::{Code, Palette};
 use enumd_numbers::{Change, Record, Target};
 use enumd_pdbi::command::Patch;
 
@@ -77,7 +77,7 @@ pub(super) struct Patches<'a> {
 impl Patches<'_> {
     /// Records a change that the sink was given.
     pub(super) fn note(&mut self, change: Change) -> Result<(), Error> {
-        let code = change.record.map_or(DELETION, |record| self.palette.intern(record));
+        let code = self.palette.code_for(change.record);
         match change.target {
             Target::Number(number) => self.spool.push(&SpooledChange { number, code })?,
             Target::Block(block) => {

@@ -129,6 +129,12 @@ pub struct Naptr {
     prefix: Option<HexDigits>,
 }
 
+impl Naptr {
+    pub(crate) fn can_hold(naptr: &tables::Naptr) -> bool {
+        tables::Naptr::from(Self::from(naptr.clone())) == *naptr
+    }
+}
+
 impl From<tables::Naptr> for Naptr {
     fn from(naptr: tables::Naptr) -> Self {
         let tables::FixedForm { service, uri_domain, replacement, prefix } =
@@ -149,6 +155,12 @@ impl From<Naptr> for tables::Naptr {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Selection([Option<ProfileName>; 4]);
 
+impl Selection {
+    pub(crate) fn can_hold(selection: &tables::Selection) -> bool {
+        selection.0[4..].iter().all(Option::is_none)
+    }
+}
+
 impl From<tables::Selection> for Selection {
     fn from(tables::Selection([first, second, third, fourth, ..]): tables::Selection) -> Self {
         Self([first, second, third, fourth])
@@ -164,3 +176,14 @@ impl From<Selection> for tables::Selection {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Suffix;
+
+impl Suffix {
+    /// Release 1.0 would not take a domain's first labels for a part of each number.
+    pub(crate) fn can_hold(domain: &Domain, suffix: &tables::Suffix) -> bool {
+        let starts_number = matches!(
+            domain.as_str().as_bytes(),
+            [b'0'..=b'9' | b'i'] | [b'0'..=b'9' | b'i', b'.', ..]
+        );
+        suffix.country.is_none() && !starts_number
+    }
+}

@@ -7,7 +7,7 @@
 use std::fmt::{self, Display};
 
 use enumd_config::naptr::{Regexp, ServiceField, UriTemplate};
-use enumd_config::tables::{self, NotFound, Options, OrOff};
+use enumd_config::tables::{self, NotFound, NumberOrOff, Options};
 use enumd_config::{Digits, Domain, HexDigits, ProfileName};
 use serde::{Deserialize, Serialize};
 
@@ -180,9 +180,9 @@ impl LaterOption {
     pub(crate) fn set(self, options: &mut Options, value: Option<u64>) {
         let value = value.unwrap_or(self.default_value());
         match self {
-            Self::MaxStale => options.max_stale_seconds = OrOff(value),
-            Self::HistDays => options.history_days = OrOff(value),
-            Self::HistRows => options.history_rows = OrOff(value),
+            Self::MaxStale => options.max_stale_seconds = NumberOrOff(value),
+            Self::HistDays => options.history_days = NumberOrOff(value),
+            Self::HistRows => options.history_rows = NumberOrOff(value),
             Self::NotFound if value == 0 => options.not_found = NotFound::NoProfile,
             Self::NotFound => options.not_found = NotFound::DefaultProfile,
             Self::PdbiHold => options.pdbi_hold_seconds = value,

@@ -31,7 +31,7 @@ struct Publication {
     usable_from: Option<u64>,
     is_suspect: bool,
     table_store: Option<TableStore>,
-    /// The version of the tables that was last published.
+    /// The version of the tables that was last given to the table store.
     stored_version: Option<u64>,
 }
 
@@ -91,7 +91,7 @@ impl LocalCopy {
     /// Starts again from a state that was read from disk or pulled from a peer.
     pub(crate) fn reset(&self, state: &State, location: Location, usable_from: Option<u64>) {
         self.digests.lock().clear();
-        self.passed(state);
+        self.on_applied(state);
         let mut publication = self.publication.lock();
         let table_store = publication.table_store.take();
         *publication = Publication { location, usable_from, table_store, ..Publication::default() };
@@ -130,7 +130,7 @@ impl LocalCopy {
 }
 
 impl StateSink for LocalCopy {
-    fn passed(&self, state: &State) {
+    fn on_applied(&self, state: &State) {
         let mut digests = self.digests.lock();
         if digests.back().is_none_or(|(level, _)| *level < state.level()) {
             if digests.len() == REMEMBERED_DIGESTS {

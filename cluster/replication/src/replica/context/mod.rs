@@ -88,7 +88,7 @@ impl Context {
     /// Raises the format of the log and of the identity file, and so of new connections, to the
     /// active one. This is needed because a card that learns of a new format from a snapshot never
     /// stores the entry that raises its log's format.
-    pub(crate) fn follow_format(&self, format: Format) {
+    pub(crate) fn raise_file_formats(&self, format: Format) {
         // Errors are ignored: the next write to the Raft log reports a failing disk.
         if self.identity.get().format < format
             && self.raft_node().is_ok_and(|node| node.log.raise_format(format).is_ok())
@@ -110,7 +110,7 @@ impl Context {
     /// Stops the replica for good. Only the first reason is kept.
     pub(crate) fn stop(&self, reason: StopReason) {
         if matches!(reason, StopReason::Removed) {
-            self.identity.update(|identity| identity.origin = MemberStage::Removed).ok();
+            self.identity.update(|identity| identity.stage = MemberStage::Removed).ok();
         }
         self.stop_reason.send_modify(|first| {
             first.get_or_insert(reason);

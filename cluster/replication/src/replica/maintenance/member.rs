@@ -64,7 +64,7 @@ impl MemberMaintenance {
     async fn run_round(&mut self) -> bool {
         let Ok(node) = self.context.raft_node() else { return false };
         let Some(state) = self.context.copy.state() else { return false };
-        self.context.follow_format(state.format());
+        self.context.raise_file_formats(state.format());
         self.follow_membership(&state).await;
         self.register_site(&state).await;
         let behind = self.is_behind(&state);

@@ -129,7 +129,7 @@ impl MembershipChanges {
     /// since it may predate the upgrade or have come through a lagging card. So the leader calls it
     /// back in the active format.
     async fn check_release(&self, admission: &Admission, active: Format) -> Result<(), Reply> {
-        self.context.follow_format(active);
+        self.context.raise_file_formats(active);
         let link = self.context.links.dedicated(&admission.address, None);
         match link.call(Request::Ask(Default::default())).await {
             Err(LinkError::OldRelease(cause)) => Err(Reply::Refused(format!(

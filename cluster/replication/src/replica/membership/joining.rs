@@ -41,7 +41,7 @@ pub(crate) fn load_identity(setup: &Setup) -> Result<Identity, StopReason> {
         }
     };
     let identity = match (stored, &setup.start) {
-        (Some(Identity { origin: MemberStage::Removed, .. }), _) => {
+        (Some(Identity { stage: MemberStage::Removed, .. }), _) => {
             return Err(StopReason::Removed);
         }
         (Some(Identity { location: Some(own), .. }), _)
@@ -51,7 +51,7 @@ pub(crate) fn load_identity(setup: &Setup) -> Result<Identity, StopReason> {
                 "the data folder {path} is that of card {own}; leave out --loc, or give a new folder"
             )));
         }
-        (Some(known), _) if !known.is_new() || known.origin == MemberStage::Founding => {
+        (Some(known), _) if !known.is_new() || known.stage == MemberStage::Founding => {
             return Ok(known);
         }
         (_, Start::Join(_)) if folder.is_seeded() => {
@@ -156,7 +156,7 @@ impl Joiner {
         self.snapshots.save(&state).map_err(failed)?;
         Log::create(folder.disk.clone()).map_err(failed)?;
         let mark_founded = |identity: &mut Identity| {
-            identity.origin = MemberStage::Joined(1);
+            identity.stage = MemberStage::Joined(1);
             identity.format = state.format;
             identity.cluster = Some(rand::random());
             identity.location = Some(location);
@@ -251,7 +251,7 @@ impl Joiner {
         }
         block_in_place(|| Log::create(self.setup.folder.disk.clone())).map_err(failed)?;
         let mark_joined = |identity: &mut Identity| {
-            identity.origin = MemberStage::Joined(index);
+            identity.stage = MemberStage::Joined(index);
             identity.peers = peers;
             identity.cluster = Some(cluster);
             identity.location = Some(location);

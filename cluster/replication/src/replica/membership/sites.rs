@@ -26,7 +26,7 @@ impl Site {
 }
 
 /// How many of the cards are in each site.
-fn sizes(cards: impl IntoIterator<Item = Site>) -> BTreeMap<Site, usize> {
+fn count_by_site(cards: impl IntoIterator<Item = Site>) -> BTreeMap<Site, usize> {
     let mut sizes = BTreeMap::new();
     for site in cards {
         *sizes.entry(site).or_default() += 1;
@@ -45,7 +45,7 @@ impl Quota {
     /// The most voters possible with fewer than half of them in any site. If no such layout exists,
     /// sites are ignored.
     pub(super) fn of(cards: impl IntoIterator<Item = Site>) -> Self {
-        let sizes = sizes(cards);
+        let sizes = count_by_site(cards);
         let quota_with = |max_per_site: usize| {
             let voters: usize = sizes.values().map(|size| max_per_site.min(*size)).sum();
             Self { voters: voters.min(MAX_VOTERS), max_per_site }
@@ -61,7 +61,7 @@ impl Quota {
 pub fn site_warning(state: &State) -> Option<String> {
     let sites = |only_voters: bool| {
         let members = state.members().filter(|(.., votes)| *votes || !only_voters);
-        sizes(members.map(|(_, member, _)| Site::of(member.location, state.tables())))
+        count_by_site(members.map(|(_, member, _)| Site::of(member.location, state.tables())))
     };
     let votes = sites(true);
     let all = votes.values().sum();

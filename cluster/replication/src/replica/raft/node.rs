@@ -90,7 +90,7 @@ impl RaftNode {
 
     /// Waits until openraft stops itself after a storage failure, and returns the cause. Meanwhile
     /// it counts the changes of leader.
-    pub(crate) async fn failed(&self) -> String {
+    pub(crate) async fn wait_for_failure(&self) -> String {
         // This channel changes seldom, and closes with the node.
         let mut changes = self.raft.server_metrics();
         let leader_changes = metrics::counter!("enumd_raft_leader_changes_total");

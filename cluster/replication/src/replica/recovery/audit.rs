@@ -57,7 +57,7 @@ impl Auditor {
         Audit { digest: self.context.copy.digest_at(level), sound: self.check().await }
     }
 
-    pub(crate) async fn compare_periodically(&'static self) {
+    pub(crate) async fn compare_digests_periodically(&'static self) {
         let mut alarm_raised = false;
         loop {
             next_tick(MAINTENANCE_INTERVAL).await;

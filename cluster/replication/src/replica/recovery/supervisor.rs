@@ -76,8 +76,8 @@ impl Supervisor {
         &self,
         recovery_requests: &mut mpsc::Receiver<RecoveryRequest>,
     ) -> Result<(), Interruption> {
-        let origin = self.context.identity.get().origin;
-        match origin {
+        let stage = self.context.identity.get().stage;
+        match stage {
             MemberStage::Founding => block_in_place(|| self.joiner.init_system()),
             MemberStage::Joining => tokio::select! {
                 joined = self.joiner.join() => joined,
@@ -107,7 +107,7 @@ impl Supervisor {
         self.context.set_raft_node(Ok(node.clone()));
         self.roster.announce();
         let replacement = tokio::select! {
-            cause = node.failed() => Err(Interruption::Disk(cause)),
+            cause = node.wait_for_failure() => Err(Interruption::Disk(cause)),
             replacement = self.wait_for_replacement(recovery_requests) => replacement,
             () = self.elections.drive(&node) => unreachable!("elections go on for ever"),
         };
@@ -126,7 +126,7 @@ impl Supervisor {
     fn join_again(&self, id: MemberId) -> io::Result<()> {
         self.context.identity.update(|identity| {
             identity.id = id;
-            identity.origin = MemberStage::Joining;
+            identity.stage = MemberStage::Joining;
         })?;
         self.context.set_displaced(false);
         Ok(())

@@ -47,14 +47,14 @@ impl Reading {
 
     /// How far this card's clock was provably ahead of the other's; negative if behind. It is zero
     /// if the difference can be explained by the time that the answer took.
-    fn lead_ms(&self) -> i64 {
+    fn ahead_ms(&self) -> i64 {
         let asked = self.asked_ms.wrapping_sub(self.theirs_ms).cast_signed();
         let answered = self.answered_ms.wrapping_sub(self.theirs_ms).cast_signed();
         0.clamp(asked.min(answered), asked.max(answered))
     }
 
     fn disagrees(&self) -> bool {
-        self.lead_ms().unsigned_abs() > MAX_SKEW_MS
+        self.ahead_ms().unsigned_abs() > MAX_SKEW_MS
     }
 }
 
@@ -63,7 +63,7 @@ impl Reading {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Skew {
     /// How far this card's clock is ahead; negative if it is behind.
-    pub lead_ms: i64,
+    pub ahead_ms: i64,
     /// It disagrees with more than half, so it is the one that is wrong.
     pub is_outvoted: bool,
 }
@@ -101,12 +101,12 @@ impl Readings {
     fn skew(&self, now: Instant) -> Option<Skew> {
         let (disagreeing, agreeing): (Vec<&Reading>, Vec<_>) =
             self.current(now).map(|(_, reading)| reading).partition(|reading| reading.disagrees());
-        let lead_ms = disagreeing
+        let ahead_ms = disagreeing
             .iter()
-            .map(|reading| reading.lead_ms())
+            .map(|reading| reading.ahead_ms())
             .min_by_key(|lead| lead.unsigned_abs())?;
         (disagreeing.len() > agreeing.len())
-            .then_some(Skew { lead_ms, is_outvoted: disagreeing.len() > agreeing.len() + 1 })
+            .then_some(Skew { ahead_ms, is_outvoted: disagreeing.len() > agreeing.len() + 1 })
     }
 
     /// The voters whose clocks agree with the time of the majority.
@@ -176,7 +176,7 @@ impl Clocks {
         while !enough() && asked.next().await.is_some() {}
     }
 
-    pub(crate) async fn compare_periodically(&self) {
+    pub(crate) async fn compare_digests_periodically(&self) {
         let mut compared_at = Instant::now();
         loop {
             next_tick(MAINTENANCE_INTERVAL).await;
@@ -231,9 +231,9 @@ mod tests {
     fn a_minority_of_wrong_clocks_does_not_move_the_time() {
         let later = Duration::from_secs(3);
         assert_eq!(judge(0, &[HOUR, -HOUR, 0, 0], later), (Some(0), None, 2));
-        for lead_ms in [HOUR, -HOUR] {
-            let outvoted = Some(Skew { lead_ms, is_outvoted: true });
-            assert_eq!(judge(lead_ms, &[lead_ms, 0, 0, 0], later), (Some(0), outvoted, 3));
+        for ahead_ms in [HOUR, -HOUR] {
+            let outvoted = Some(Skew { ahead_ms, is_outvoted: true });
+            assert_eq!(judge(ahead_ms, &[ahead_ms, 0, 0, 0], later), (Some(0), outvoted, 3));
         }
     }
 
@@ -252,7 +252,7 @@ mod tests {
     fn a_tie_raises_the_alarm_and_blames_nobody() {
         assert_eq!(
             judge(0, &[HOUR], Duration::ZERO).1,
-            Some(Skew { lead_ms: -HOUR, is_outvoted: false })
+            Some(Skew { ahead_ms: -HOUR, is_outvoted: false })
         );
     }
 
