@@ -27,6 +27,11 @@ pub(crate) struct Unreachable(pub(crate) String);
 pub(crate) fn print_error(error: &anyhow::Error) {
     let rejected = error.is::<Rejection>()
         || error.downcast_ref().and_then(ClientError::code) == Some(ErrorCode::Rejected);
+    if let Some(ClientError::Refused(problem)) = error.downcast_ref()
+        && problem.code == ErrorCode::NotFound
+    {
+        output::warn(&problem.findings);
+    }
     let prefix = if rejected { "" } else { "error: " };
     output::note(format_args!("{prefix}{error:#}"));
 }

@@ -9,6 +9,7 @@ mod output;
 mod servers;
 mod signals;
 mod terminal;
+mod typed;
 
 use std::process::ExitCode;
 

@@ -25,6 +25,11 @@ pub(crate) fn catch(
     Ok(())
 }
 
+/// For a service. systemd takes an end by SIGHUP for a clean one, and would not restart it.
+pub(crate) fn ignore_hang_up() -> io::Result<()> {
+    catch(&[SIGHUP], |_| {})
+}
+
 /// Catches `signals` from now on. The future completes when the first arrives.
 pub(crate) fn first_of(signals: &[c_int]) -> io::Result<impl Future + use<>> {
     let (caught, mut received) = mpsc::channel(1);

@@ -53,6 +53,8 @@ impl highlight::Highlighter for CommandCompleter {}
 impl validate::Validator for CommandCompleter {}
 impl Helper for CommandCompleter {}
 
+pub(crate) const ERASE_HISTORY: &str = "Erase that history? [y/N] ";
+
 /// Asks a question, and returns whether the answer is yes.
 pub(crate) type Confirm<'a> = dyn FnMut(&str) -> anyhow::Result<bool> + 'a;
 

@@ -4,6 +4,7 @@
 
 pub mod commands;
 mod entity;
+mod finding;
 mod format;
 mod names;
 pub mod naptr;
@@ -14,10 +15,13 @@ pub mod tables;
 pub mod text;
 mod time;
 mod value;
+mod zone;
 
 pub use entity::{Entity, EntityId, EntityKind, HexDigits, HexDigitsError};
+pub use finding::{Code, Finding, Waivers};
 pub use format::{Format, NewerFormat};
 pub use names::*;
 pub use number::{Block, BlockError, Digits, Number, NumberError};
-pub use time::{Time, TimeError, Zone};
+pub use time::Time;
 pub use value::Value;
+pub use zone::{TimeError, Zone, parse_offset};

@@ -1,51 +1,16 @@
-//! Times and zones, as people give them.
+//! Times, as people give them.
 
 use std::fmt;
 use std::str::FromStr;
 
+use jiff::Timestamp;
 use jiff::civil::DateTime;
-use jiff::fmt::temporal::DateTimeParser;
-use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
-use jiff::{Timestamp, Zoned};
+
+use crate::zone::{TimeError, Zone};
 
 /// A moment from 1970 to 9999. It displays as RFC 3339, in UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time(Timestamp);
-
-/// A zone's name, or a fixed offset.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Zone(TimeZone);
-
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum TimeError {
-    #[error(
-        "{0:?} is not a time; write it as 2027-01-05T02:00:00+01:00, or as '2027-01-05 02:00 Europe/Paris'"
-    )]
-    Form(String),
-    #[error("{0:?} has no zone; add Z, an offset such as +01:00, or a name such as Europe/Paris")]
-    NoZone(String),
-    #[error(
-        "{0:?} is not a zone; give a name such as Europe/Paris or UTC, or an offset such as +01:00"
-    )]
-    Zone(String),
-    #[error(
-        "the clocks skip {0} in that zone, as they go forward; give a time before or after the change"
-    )]
-    Skipped(DateTime),
-    #[error(
-        "{0} comes twice in that zone, as the clocks go back; write {0}{first} for the first, or {0}{second} for the second",
-        first = rfc_3339(*.1), second = rfc_3339(*.2)
-    )]
-    Repeated(DateTime, Offset, Offset),
-    #[error("a time is in the years 1970 to 9999")]
-    Range,
-}
-
-fn rfc_3339(offset: Offset) -> String {
-    let sign = if offset.is_negative() { '-' } else { '+' };
-    let minutes = offset.seconds().abs() / 60;
-    format!("{sign}{:02}:{:02}", minutes / 60, minutes % 60)
-}
 
 impl Time {
     /// From Unix milliseconds. A time after the year 9999 becomes the latest possible one.
@@ -65,57 +30,16 @@ impl Time {
     }
 }
 
-impl Zone {
-    /// The moment of a local time. One that a change of the clocks skips or repeats is refused.
-    pub fn exactly(&self, local: DateTime) -> Result<Timestamp, TimeError> {
-        match self.0.to_ambiguous_timestamp(local).offset() {
-            AmbiguousOffset::Unambiguous { offset } => {
-                offset.to_timestamp(local).map_err(|_| TimeError::Range)
-            }
-            AmbiguousOffset::Gap { .. } => Err(TimeError::Skipped(local)),
-            AmbiguousOffset::Fold { before, after } => {
-                Err(TimeError::Repeated(local, before, after))
-            }
-        }
-    }
-
-    /// Whether the zone has this abbreviation in winter or in summer, or has only numeric ones.
-    pub fn may_be_called(&self, abbreviation: &str, year: i16) -> bool {
-        [1, 7].into_iter().any(|month| {
-            let moment = DateTime::new(year, month, 15, 12, 0, 0, 0)
-                .and_then(|local| self.0.to_timestamp(local));
-            let Ok(moment) = moment else { return true };
-            let own = self.0.to_offset_info(moment);
-            own.abbreviation() == abbreviation || own.abbreviation().starts_with(['+', '-'])
-        })
-    }
-
-    /// The first moment at which the zone's clocks show `local`, or have passed it.
-    pub fn first(&self, local: DateTime) -> Result<Timestamp, TimeError> {
-        self.0.to_timestamp(local).map_err(|_| TimeError::Range)
-    }
-}
-
-impl FromStr for Zone {
-    type Err = TimeError;
-
-    fn from_str(text: &str) -> Result<Self, TimeError> {
-        let name = if text.eq_ignore_ascii_case("z") { "UTC" } else { text.trim() };
-        let zone =
-            DateTimeParser::new().parse_time_zone(name).ok().filter(|zone| !zone.is_unknown());
-        // The database has these as fixed offsets, but people write them in summer too.
-        let is_misleading = ["EST", "MST"].iter().any(|fixed| fixed.eq_ignore_ascii_case(name));
-        zone.filter(|_| !is_misleading).map(Self).ok_or_else(|| TimeError::Zone(text.into()))
-    }
-}
-
 fn local_with_zone(text: &str) -> Result<Timestamp, TimeError> {
     let malformed = || TimeError::Form(text.into());
     if text.parse::<DateTime>().is_ok() {
         return Err(TimeError::NoZone(text.into()));
     }
     let (local, zone) = text.rsplit_once(' ').ok_or_else(malformed)?;
-    let local = local.trim_end();
+    let mut local = local.trim_end();
+    if zone.starts_with(|c: char| c.is_ascii_digit() || "+-".contains(c)) {
+        local = local.strip_suffix(" UTC").or(local.strip_suffix(" GMT")).unwrap_or(local);
+    }
     // The parser would ignore an offset, which may contradict the zone.
     if local.parse::<Timestamp>().is_ok() {
         return Err(malformed());
@@ -131,16 +55,25 @@ fn local_with_zone(text: &str) -> Result<Timestamp, TimeError> {
     if has_hour { zone.exactly(parsed) } else { zone.first(parsed) }
 }
 
+/// Reads RFC 9557's form, in which a zone's name follows in brackets, and must agree with any offset.
+fn with_bracketed_zone(text: &str, time: &str, zone: &str) -> Result<Timestamp, TimeError> {
+    let Ok(moment) = time.parse::<Timestamp>() else {
+        return local_with_zone(&format!("{time} {zone}"));
+    };
+    let zone: Zone = zone.trim_start_matches('!').parse()?;
+    match time.parse::<DateTime>() {
+        Ok(local) if local != zone.local_time(moment) => Err(TimeError::Form(text.into())),
+        _ => Ok(moment),
+    }
+}
+
 impl FromStr for Time {
     type Err = TimeError;
 
     fn from_str(text: &str) -> Result<Self, TimeError> {
-        let text = text.trim();
+        let text = &text.trim().replace(char::is_whitespace, " ");
         let moment = match text.strip_suffix(']').and_then(|rest| rest.split_once('[')) {
-            Some((local, zone)) if local.parse::<Timestamp>().is_err() => {
-                local_with_zone(&format!("{local} {zone}"))?
-            }
-            Some(_) => text.parse::<Zoned>().map_err(|_| TimeError::Form(text.into()))?.timestamp(),
+            Some((time, zone)) => with_bracketed_zone(text, time, zone)?,
             None => text.parse().or_else(|_| local_with_zone(text))?,
         };
         (moment >= Timestamp::UNIX_EPOCH).then_some(Self(moment)).ok_or(TimeError::Range)
@@ -178,6 +111,11 @@ mod tests {
             "2027-01-05T02:00[Europe/Paris]",
             "2027-01-05T02:00+01:00[Europe/Paris]",
             "2027-01-05 Atlantic/Azores",
+            "2027-01-04 20:00 UTC-5",
+            "2027-01-05 04:00 GMT +3",
+            "2027-01-05T04:00[UTC+3]",
+            "2027-01-05T01:00Z[Europe/Paris]",
+            "2027-01-05\u{a0}06:30 Asia/Calcutta",
         ] {
             assert_eq!(read(text), "2027-01-05T01:00:00Z", "{text}");
         }
@@ -190,6 +128,7 @@ mod tests {
             ("2027-01-05 02:00", "has no zone"),
             ("2027-01-05", "has no zone"),
             ("2027-01-05 02:00 Europe/Pariss", "is not a zone"),
+            ("2027-01-05 02:00 MSK-3", "is not a zone"),
             ("2027-03-28 02:30 Europe/Paris", "the clocks skip"),
             ("2027-10-31 02:30 Europe/Paris", "2027-10-31T02:30:00+02:00 for the first"),
             ("2027-01-05T02:00+03:00 Europe/Paris", "is not a time"),

@@ -42,6 +42,7 @@ pub(super) fn summary(state: &State) -> String {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    crate::signals::ignore_hang_up()?;
     let download = args.cards.connect()?.backup(Format::NEWEST.into())?;
     output::warn_of_old_data(download.warning);
     let state = output::save(&args.file, |out| {

@@ -47,6 +47,7 @@ async fn serve(
     allow: &[IpNet],
     admin: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
+    signals::ignore_hang_up()?;
     let stop = signals::first_of(signals::STOP)?;
     let balancer = Balancer::start(listen, cards, allow).await.map_err(servers::start_error)?;
     balancer.follow_names(names);

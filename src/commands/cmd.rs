@@ -12,7 +12,7 @@ use enumd_config::text;
 
 use crate::admin::AdminArgs;
 use crate::output;
-use crate::terminal::{self, Confirm};
+use crate::terminal::{self, Confirm, ERASE_HISTORY};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -25,7 +25,7 @@ pub(crate) struct Args {
     /// Check the commands against the tables, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// At a terminal, do not ask before a change that stops all calls
+    /// At a terminal, do not ask before a change that stops all calls or erases history
     #[arg(long)]
     yes: bool,
     #[command(flatten)]
@@ -36,7 +36,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let runner = ScriptRunner {
         admin: args.cards.connect()?,
         dry_run: args.dry_run,
-        confirms_outages: !args.yes && terminal::is_attended(),
+        confirms_harm: !args.yes && terminal::is_attended(),
     };
     let script = match args.file {
         _ if !args.commands.is_empty() => args.commands.join("\n"),
@@ -65,8 +65,8 @@ fn read_script(path: &Path) -> anyhow::Result<String> {
 struct ScriptRunner {
     admin: Client,
     dry_run: bool,
-    /// Whether to ask the user before a script that stops all calls.
-    confirms_outages: bool,
+    /// Whether to ask the user before a script that stops all calls or erases history.
+    confirms_harm: bool,
 }
 
 impl ScriptRunner {
@@ -80,13 +80,13 @@ impl ScriptRunner {
             }
             parsed => parsed.is_ok_and(|parsed| parsed.writes().next().is_none()),
         };
-        let confirmed = if self.confirms_outages && !self.dry_run && !only_reads {
-            self.confirm_outages(script, confirm)?
+        let confirmed = if self.confirms_harm && !self.dry_run && !only_reads {
+            self.confirm_harm(script, confirm)?
         } else {
             Vec::new()
         };
         let result = self.admin.run_script(script, self.dry_run)?;
-        print_warnings(result.warnings.iter().filter(|warning| !confirmed.contains(warning)));
+        output::warn(result.warnings.iter().filter(|warning| !confirmed.contains(warning)));
         let commands = output::pluralize(result.changes, "command");
         output::print(result.output)?;
         match result.changes {
@@ -98,27 +98,21 @@ impl ScriptRunner {
         }
     }
 
-    /// Makes a dry run, and asks the user if the script would stop all calls. Returns the warnings
+    /// Makes a dry run, and asks the user if the script would do such harm. Returns the warnings
     /// that the user has accepted.
-    fn confirm_outages(
-        &self,
-        script: &str,
-        confirm: &mut Confirm<'_>,
-    ) -> anyhow::Result<Vec<String>> {
+    fn confirm_harm(&self, script: &str, confirm: &mut Confirm<'_>) -> anyhow::Result<Vec<String>> {
         let warnings = match self.admin.run_script(script, true) {
             // A card that lags may refuse what the current tables allow. The real run decides.
             Err(error) if error.code() == Some(ErrorCode::Rejected) => Vec::new(),
             dry_run_result => dry_run_result?.warnings,
         };
-        print_warnings(warnings.iter());
+        output::warn(&warnings);
+        let stops_calls = warnings.iter().any(|warning| warning.starts_with("all calls stop"));
+        let question = if stops_calls { "Stop all calls? [y/N] " } else { ERASE_HISTORY };
         anyhow::ensure!(
-            warnings.is_empty() || confirm("Stop all calls? [y/N] ")?,
+            warnings.is_empty() || confirm(question)?,
             "it was not confirmed, so nothing changed"
         );
         Ok(warnings)
     }
-}
-
-fn print_warnings<'a>(warnings: impl Iterator<Item = &'a String>) {
-    warnings.for_each(|warning| output::note(format_args!("warning: {warning}")));
 }

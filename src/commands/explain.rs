@@ -4,11 +4,12 @@ use enumd_config::Time;
 
 use crate::admin::AdminArgs;
 use crate::output;
+use crate::typed::TypedNumber;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// In international form, such as +12025550101, or a prefix as '1202*'
-    number: String,
+    #[command(flatten)]
+    number: TypedNumber,
     /// The record type that is asked for
     #[arg(long = "type", value_name = "TYPE", default_value = "naptr", value_parser = ["naptr", "ns", "cname"], ignore_case = true)]
     kind: String,
@@ -23,7 +24,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    anyhow::ensure!(!args.number.trim().is_empty(), "the number is empty");
-    let explanation = args.cards.connect()?.explain(&args.number, &args.kind, args.at)?;
+    let digits = args.number.dialled()?;
+    let mut explanation = args.cards.connect()?.explain(&digits, &args.kind, args.at)?;
+    output::warn(explanation.warnings.drain(..));
     if args.json { output::print_json(&explanation) } else { output::print(explanation) }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use enumd_config::settings::{Settings, SettingsError};
 use enumd_node::{SecretError, ServeError};
 use enumd_replication::StopReason;
-use signal_hook::consts::{SIGHUP, SIGXFSZ};
+use signal_hook::consts::SIGXFSZ;
 
 use crate::exit::{Unreachable, Usage};
 use crate::{logging, output, signals};
@@ -38,8 +38,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let settings = args.settings().map_err(|error| Usage(error.to_string()))?;
     logging::start(settings.log_format.unwrap_or_default());
     // With SIGXFSZ caught, a file size limit makes `write` fail, like a full disk, and does not
-    // kill the card. A hang-up does not stop it either.
-    signals::catch(&[SIGXFSZ, SIGHUP], |_| {})?;
+    // kill the card.
+    signals::catch(&[SIGXFSZ], |_| {})?;
+    signals::ignore_hang_up()?;
     enumd_node::serve(&settings, signals::first_of(signals::STOP)?).map_err(|error| match error {
         ServeError::Secret(SecretError::Folder(error)) => error.into(),
         ServeError::NeedsInitOrJoin(_) | ServeError::Settings(_) | ServeError::Secret(_) => {

@@ -119,6 +119,22 @@ fn a_change_that_stops_all_calls_needs_confirmation_at_a_terminal() {
 }
 
 #[test]
+fn what_erases_history_asks_at_a_terminal_and_warns_elsewhere() {
+    let rig = Rig::of(1);
+    rig.port(1, "12025550101", "1");
+    assert_eq!(rig.line("cmd chg-enumopts:histrows=20").err, "");
+    rig.file("large.csv", crate::feeds::feed(21, "2"));
+    for command in ["cmd chg-enumopts:histdays=off", "numbers import large.csv"] {
+        rig.line(&format!("{command} --dry-run")).fails(0, "[history-lost]");
+        let mut terminal = Terminal::run(&rig, command);
+        assert_eq!(terminal.wait_for("Erase that history?").type_in("n\n").status(), Some(1));
+    }
+    assert_eq!(rig.changes(1, "12025550101").len(), 1);
+    rig.line("numbers import large.csv").fails(0, "[history-lost]");
+    assert_eq!(rig.changes(1, "12025550101").len(), 0);
+}
+
+#[test]
 fn every_pasted_line_is_run() {
     let rig = Rig::with_empty_acl(1);
     let lines = |net| {

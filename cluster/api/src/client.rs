@@ -227,6 +227,10 @@ impl Client {
         self.get(&format!("loads/{load}/preview?replace={replace}"))
     }
 
+    pub fn review_load(&self, load: &str, facts: &LoadFacts) -> Result<LoadReview> {
+        self.call(Method::POST, &format!("loads/{load}/review"), &to_vec(facts)?)
+    }
+
     pub fn finish_load(&self, load: &str, ending: &LoadEnding) -> Result<Written> {
         self.call(Method::POST, &format!("loads/{load}/finish"), &to_vec(ending)?)
     }

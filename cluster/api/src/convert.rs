@@ -1,19 +1,21 @@
 //! Conversions between the API's JSON types and those of the number database.
 
-use enumd_config::{Entity, EntityKind, Time};
+use enumd_config::{Code, Entity, EntityKind, Finding, Time};
+use enumd_feed::ReplacedRow;
+use enumd_feed::typed::{self, Reader};
 use enumd_numbers::{
     Cause, Change, ChangeScope, Difference, Hit, Impact, Pending, Record, RouteChange, Step,
     Target, Timed,
 };
 
-use crate::parse::{parse_block, parse_number, parse_prefix, parse_target};
+use crate::parse::parse_target;
 use crate::types::*;
 
 impl TryFrom<NumberRecord> for Record {
     type Error = String;
 
     fn try_from(record: NumberRecord) -> Result<Self, String> {
-        let entity = |kind, id: String| match id.trim().trim_start_matches('+').parse() {
+        let entity = |kind, id: String| match typed::entity_id(&id) {
             Ok(id) => Ok(Some(Entity { kind, id })),
             Err(error) => Err(format!("{kind} {id:?} is not an entity id: {error}")),
         };
@@ -27,21 +29,16 @@ impl TryFrom<NumberRecord> for Record {
     }
 }
 
-impl TryFrom<Port> for Change {
-    type Error = String;
-
-    fn try_from(port: Port) -> Result<Self, String> {
-        let target = match (&port.number, &port.start, &port.end, &port.prefix) {
-            (Some(single), None, None, None) if single.ends_with('*') => {
-                Target::Prefix(parse_prefix(single)?)
-            }
-            (Some(single), None, None, None) => Target::Number(parse_number(single)?),
-            (None, Some(start), Some(end), None) => parse_block(start, end)?,
-            (None, None, None, Some(prefix)) => Target::Prefix(parse_prefix(prefix)?),
+impl Port {
+    pub fn read(self, reader: &mut Reader) -> Result<Change, String> {
+        let target = match (&self.number, &self.start, &self.end, &self.prefix) {
+            (Some(target), None, None, None) => reader.target(target)?,
+            (None, Some(start), Some(end), None) => reader.block(start, end)?,
+            (None, None, None, Some(prefix)) => Target::Prefix(reader.prefix(prefix)?),
             _ => return Err("give number, or both start and end, or prefix".into()),
         };
-        let record = NumberRecord { rn: port.rn, sp: port.sp, lsblset: port.lsblset }.try_into()?;
-        Ok(Self { target, record: (port.action != Action::Delete).then_some(record) })
+        let record = NumberRecord { rn: self.rn, sp: self.sp, lsblset: self.lsblset }.try_into()?;
+        Ok(Change { target, record: (self.action != Action::Delete).then_some(record) })
     }
 }
 
@@ -85,10 +82,11 @@ impl TryFrom<NumberRow> for Hit {
     /// The reply to a lookup also has the `number` that was asked for, so a block or a prefix takes
     /// precedence.
     fn try_from(row: NumberRow) -> Result<Self, String> {
+        let mut reader = Reader::default();
         let target = match (&row.start, &row.end, &row.prefix) {
-            (Some(start), Some(end), _) => parse_block(start, end)?,
-            (.., Some(prefix)) => Target::Prefix(parse_prefix(prefix)?),
-            _ => Target::Number(parse_number(&row.number.unwrap_or_default())?),
+            (Some(start), Some(end), _) => reader.block(start, end)?,
+            (.., Some(prefix)) => Target::Prefix(reader.prefix(prefix)?),
+            _ => Target::Number(reader.number(&row.number.unwrap_or_default())?),
         };
         let record = NumberRecord { rn: row.rn, sp: row.sp, lsblset: row.lsblset }.try_into()?;
         Ok(Self { target, record })
@@ -117,6 +115,8 @@ impl From<Impact> for Preview {
             routed: impact.routed,
             rerouted: impact.rerouted,
             erased: impact.erased,
+            deleted: impact.deleted,
+            stored: impact.stored,
             lost_zeros: impact.lost_zeros.map(Into::into),
             overridden: impact.overridden.map(Into::into),
             sample: impact.sample.into_iter().map(Into::into).collect(),
@@ -135,6 +135,8 @@ impl TryFrom<Preview> for Impact {
             routed: preview.routed,
             rerouted: preview.rerouted,
             erased: preview.erased,
+            deleted: preview.deleted,
+            stored: preview.stored,
             lost_zeros: preview.lost_zeros.map(Difference::try_from).transpose()?,
             overridden: preview.overridden.map(Difference::try_from).transpose()?,
             sample: sample.collect::<Result<_, _>>()?,
@@ -150,6 +152,7 @@ impl From<ChangeScope> for Coverage {
             routes: routes.into_iter().map(Into::into).collect(),
             more_routes: more_routes as u64,
             exceptions: exceptions as u64,
+            warnings: Vec::new(),
         }
     }
 }
@@ -219,5 +222,43 @@ impl From<RouteChange> for PastChange {
             scheduled_by,
             undoes,
         }
+    }
+}
+
+impl From<Finding> for Warning {
+    fn from(Finding { code, text }: Finding) -> Self {
+        Self { code: code.to_string(), text }
+    }
+}
+
+impl Warning {
+    pub fn list(findings: impl IntoIterator<Item = Finding>) -> Vec<Self> {
+        findings.into_iter().map(Self::from).collect()
+    }
+
+    pub fn is(&self, code: Code) -> bool {
+        self.code == code.to_string()
+    }
+}
+
+/// A kind of warning about a load that only a later release knows counts as not compared.
+impl From<Warning> for Finding {
+    fn from(Warning { code, text }: Warning) -> Self {
+        code.parse().unwrap_or(Code::NotCompared).with(text)
+    }
+}
+
+impl From<ReplacedRow> for DatedRow {
+    fn from(ReplacedRow { target, level, date_ms }: ReplacedRow) -> Self {
+        Self { target: target.to_string(), level, date: Time::from_ms(date_ms).to_string() }
+    }
+}
+
+impl TryFrom<DatedRow> for ReplacedRow {
+    type Error = String;
+
+    fn try_from(DatedRow { target, level, date }: DatedRow) -> Result<Self, String> {
+        let date = date.parse::<Time>().map_err(|error| error.to_string())?;
+        Ok(Self { target: parse_target(&target)?, level, date_ms: date.ms() })
     }
 }

@@ -38,10 +38,9 @@ fn time() -> ObjectBuilder {
     matching("\\s*[+0-9][\\s\\S]*", "2099-01-05T01:00:00Z")
 }
 
-/// The pattern of a number with the punctuation that people write. `repeats` is a regex quantifier
-/// for the digits after the first.
-fn with_punctuation(repeats: &str) -> String {
-    format!("[ ().-]*(\\+[ ().-]*)?[1-9]([ ().-]*[0-9]){repeats}[ ().-]*")
+/// Text that may be pasted from anywhere, with any kind of spaces, hyphens and digits.
+fn pasted(example: &str) -> ObjectBuilder {
+    string().min_length(Some(1)).examples([example])
 }
 
 const NUMBER: &str = "[1-9][0-9]{4,14}";
@@ -57,13 +56,15 @@ schemas! {
     /// A number, `START..END` or `PREFIX*`.
     TargetText = matching(&format!("({NUMBER}(\\.\\.{NUMBER})?|{DIGITS}\\*)"), "12025550101");
     /// A number in international form. It may have a `+` and punctuation.
-    NumberInput = matching(&with_punctuation("{4,14}"), "+1 202 555 0101");
+    NumberInput = pasted("+1 202 555 0101");
     /// The first digits of numbers, with or without a `+`, punctuation and a final `*`.
-    PrefixInput = matching(&format!("{}\\*?", with_punctuation("{0,14}")), "1202555");
+    PrefixInput = pasted("1202555");
     /// A number, `START..END` or `PREFIX*`. Each number may have a `+` and punctuation.
-    TargetInput = matching(&format!("({0}(\\.\\.{0})?|{1}\\*)", with_punctuation("{4,14}"), with_punctuation("{0,14}")), "12025550101");
+    TargetInput = pasted("12025550101");
     /// The digits that a switch asks for, with or without a `+`, punctuation and a final `*`.
-    DialledInput = matching("[ ().-]*(\\+[ ().-]*)?([0-9][ ().-]*){1,32}\\*?", "12025550101");
+    DialledInput = pasted("12025550101");
+    /// A routing number or a signalling point. It may have a `+` and punctuation.
+    EntityInput = pasted("12025550190");
     /// A routing number or a signalling point: 1 to 15 hex digits, whose leading zeros count.
     EntityId = matching("\\s*\\+*[0-9A-Fa-f]{1,15}\\s*", "12025550190");
     /// RFC 3339, in UTC.

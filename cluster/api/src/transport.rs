@@ -152,6 +152,7 @@ impl Transport {
                     let not_a_card = |_| Problem {
                         error: format!("{card} said {status}; is it a card's admin port?"),
                         code: ErrorCode::Unknown,
+                        findings: Vec::new(),
                     };
                     let problem: Problem =
                         response.body_mut().read_json().unwrap_or_else(not_a_card);

@@ -2,6 +2,9 @@
 
 use std::io;
 
+use enumd_config::{Code, Finding};
+use itertools::Itertools;
+
 use crate::row_error::BadRows;
 
 /// Why a whole feed is refused.
@@ -41,16 +44,21 @@ pub enum Error {
          records: turn it into a script and a feed with `enumd convert`"
     )]
     Zone(u64),
+    #[error(
+        "the file is a DNS zone in BIND's raw format: make it text with `named-compilezone -f raw`, \
+         and turn that into a script and a feed with `enumd convert`"
+    )]
+    RawZone,
     #[error("the XML cannot be read at line {line}: {cause}")]
     Xml { line: u64, cause: String },
     #[error("the file has more than {0}: split it")]
     Limit(String),
     /// The rows parse, but the result is implausible, so the file must have been misread.
-    #[error("{0}")]
-    Misread(String),
+    #[error("{}", .0.text)]
+    Misread(Finding),
     /// The warnings, which `--strict` turns into an error.
-    #[error("--strict allows no doubt:\n  {}", .0.join("\n  "))]
-    Strict(Vec<String>),
+    #[error("--strict allows no doubt; --allow CODE waives one kind:\n  {}", .0.iter().join("\n  "))]
+    Strict(Vec<Finding>),
     #[error("the file is incomplete: {0}; fetch or export it again")]
     Incomplete(String),
     #[error(
@@ -60,6 +68,38 @@ pub enum Error {
     Miscounted { declared: u64, found: u64 },
     #[error("the file has {0}")]
     BadRows(BadRows),
+}
+
+impl Error {
+    /// The reasons for the refusal, each with its code.
+    pub fn findings(&self) -> Vec<Finding> {
+        let code = match self {
+            Self::Strict(findings) => return findings.clone(),
+            Self::Misread(finding) => finding.code,
+            Self::Read(_) | Self::TempFile(_) | Self::Sink(_) => Code::Unreadable,
+            Self::Empty => Code::EmptyFile,
+            Self::Unsupported(_) | Self::Backup | Self::Zone(_) | Self::RawZone => Code::WrongKind,
+            Self::Damaged(_) | Self::Xml { .. } => Code::Damaged,
+            Self::SeveralParts(_) => Code::SeveralParts,
+            Self::TooLarge(_) | Self::LongLine { .. } | Self::Limit(_) => Code::TooLarge,
+            Self::Columns(_) | Self::Flag(_) => Code::Columns,
+            Self::Incomplete(_) | Self::Miscounted { .. } => Code::Incomplete,
+            Self::BadRows(_) => Code::BadRows,
+        };
+        vec![code.with(self.to_string())]
+    }
+
+    /// The message with its code, which ends its first line.
+    pub fn with_code(&self) -> String {
+        let message = self.to_string();
+        match (self, message.split_once(":\n")) {
+            (Self::Strict(_), _) => message,
+            (_, Some((first_line, rest))) => {
+                format!("{first_line} [{}]:\n{rest}", self.findings()[0].code)
+            }
+            (_, None) => self.findings()[0].to_string(),
+        }
+    }
 }
 
 /// A reader that refuses a feed passes its [`Error`] up inside an `io::Error`.

@@ -3,9 +3,11 @@
 
 use std::io;
 
+use enumd_config::Finding;
 use enumd_numbers::{Change, Target};
 
 use crate::checks::blocks::BlockOverlaps;
+use crate::checks::counts::RowCounts;
 use crate::checks::plans::PlanCheck;
 use crate::error::Error;
 use crate::options::Options;
@@ -22,6 +24,8 @@ pub(super) struct Intake<'a> {
     pub(super) report: Report,
     #[new(default)]
     pub(super) plan_check: PlanCheck,
+    #[new(default)]
+    counts: RowCounts,
     #[new(default)]
     blocks: BlockOverlaps,
     /// The rows that have dates, once there is one.
@@ -60,12 +64,10 @@ impl Intake<'_> {
         self.report.preview.add_row(change, periods, line, written);
         self.report.route_check.note(change, line);
         self.plan_check.note(change.target, line);
+        self.counts.add(change.target);
         match periods {
             Some(periods) => self.timeline.get_or_insert_default().push(change, line, periods),
-            None => {
-                self.report.route_check.note_prefix(change, line);
-                self.send_to_sink(change, line)
-            }
+            None => self.send_to_sink(change, line),
         }
     }
 
@@ -90,7 +92,7 @@ impl Intake<'_> {
         self.report.notes.push(note);
     }
 
-    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
+    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = Finding>) {
         self.report.warnings.extend(warnings);
     }
 
@@ -113,6 +115,8 @@ impl Intake<'_> {
         self.report.warnings.extend(summary.warning());
         self.report.preview.reading = summary.reading;
         self.report.timed = summary.timed;
+        self.report.note_collisions(summary.collisions);
+        self.report.past = Some(summary.past);
         Ok(())
     }
 
@@ -124,19 +128,25 @@ impl Intake<'_> {
             return Err(Error::BadRows(self.report.skipped));
         }
         if !self.is_export && !self.options.any_length {
-            self.report.warnings.extend(self.plan_check.finish(self.options.country.is_some())?);
+            for doubt in self.plan_check.doubts(self.options.country.is_some()) {
+                if doubt.refuses && !self.options.waived.has(doubt.finding.code) {
+                    return Err(Error::Misread(doubt.finding));
+                }
+                self.report.warnings.push(doubt.finding);
+            }
         }
         if self.is_export || self.options.rn_prefix.is_some() {
             self.report.route_check.national_rn = None;
         }
-        self.report.warnings.extend(self.report.route_check.repeated_prefix.take());
         self.resolve_dates()?;
+        let (hidden, collisions) = self.blocks.check()?;
+        self.report.note_collisions(collisions);
         if self.options.narrowest_wins {
             self.blocks.widest_first()?.try_for_each(self.sink).map_err(Error::Sink)?;
         } else {
-            self.report.warnings.extend(self.blocks.shadowing_warning()?);
+            self.report.warnings.extend(hidden);
         }
-        self.report.preview.counts = self.plan_check.counts();
+        self.report.preview.counts = self.counts.largest_first();
         Ok(self.report)
     }
 }

@@ -4,7 +4,8 @@
 //! `container` unpacks and decodes a file, `formats` finds its rows, and `values` parses their
 //! cells. `intake` passes each change to the caller and to the `checks`, by way of `timeline` if
 //! the row has dates. The format is detected from the content, never from the name. A file that is
-//! clearly misread is refused, and one that only may be is loaded with a warning.
+//! clearly misread is refused, and one that only may be is loaded with a warning. `typed` reads and checks
+//! the numbers of commands and requests in the same way.
 //!
 //! This crate is internal to enumd. Its interface may change in any release.
 
@@ -22,6 +23,7 @@ mod row_error;
 mod spool;
 mod text;
 mod timeline;
+pub mod typed;
 mod values;
 
 use std::io::{self, Read};
@@ -32,6 +34,7 @@ use self::container::decode::Decoded;
 use self::container::limits::MAX_UNPACKED_BYTES;
 use self::container::lines::{Line, Lines};
 use self::container::unpack::{self, TableOrigin};
+use self::container::wrong_kind;
 pub use self::error::{Error, OptionError};
 pub use self::formats::export::{write, write_rows};
 use self::formats::{delimited, pdbi, xml, zone};
@@ -43,6 +46,7 @@ pub use self::options::{
 pub use self::preview::Preview;
 pub use self::report::{LoadPolicy, Report};
 pub use self::row_error::{BadRow, BadRows};
+pub use self::timeline::{MAX_ENDED_ROWS, ReplacedRow};
 
 /// Passes `sink` each change that takes effect at once. Of two for one number, the later wins.
 /// Changes with a future date are in the report instead. `input` needs no buffer.
@@ -87,6 +91,9 @@ fn read_text(
     intake: &mut Intake<'_>,
 ) -> Result<(), Error> {
     let text = Decoded::new(bytes)?;
+    if options.record.is_none() {
+        wrong_kind::refuse_text(&text.start)?;
+    }
     if xml::detect(&text.start) {
         return xml::read(text, options, intake);
     } else if options.record.is_some() && !text.start.trim_ascii().is_empty() {
@@ -100,6 +107,7 @@ fn read_text(
     let encoding = encoding.map_or_else(|| lines.encoding(), Ok)?;
     if pdbi::detect(&mut lines)? {
         intake.report.preview.format = format!("PDBI commands in {encoding}");
+        intake.report.is_log = true;
         pdbi::read(lines, options, intake)
     } else {
         delimited::read(lines, origin, encoding, options, intake)

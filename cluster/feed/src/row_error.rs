@@ -105,6 +105,13 @@ pub(crate) enum RowError {
          over the file's dates with --ignore-dates"
     )]
     Date,
+    #[error("this row would never begin; remove it, or leave it out with --where")]
+    NeverBegins,
+    #[error(
+        "this is a formula whose result is not stored; open the workbook in a spreadsheet program \
+         and save it, or export its values"
+    )]
+    Formula,
     #[error("this row comes before the header; move the header above it")]
     BeforeHeader,
     #[error("{0}")]

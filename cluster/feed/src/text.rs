@@ -88,7 +88,11 @@ pub(crate) fn plain(bytes: &[u8]) -> String {
     const FULL_WIDTH_OFFSET: u32 = 0xfee0;
     let to_ascii = |c: char| match c {
         '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - FULL_WIDTH_OFFSET) as u8),
-        '\u{2010}'..='\u{2015}' | '\u{2212}' => '-',
+        '\u{2010}'..='\u{2015}' | '\u{2043}' | '\u{2212}' | '\u{fe58}' | '\u{fe63}' => '-',
+        // Arabic and Persian digits.
+        '\u{660}'..='\u{669}' | '\u{6f0}'..='\u{6f9}' => {
+            char::from(b'0' + (u32::from(c) % 16) as u8)
+        }
         c if c.is_whitespace() => ' ',
         c => c,
     };
@@ -99,9 +103,9 @@ pub(crate) fn plain(bytes: &[u8]) -> String {
     text.trim_matches(['"', '\'', ' ']).to_owned()
 }
 
-/// Padding, byte-order marks, and the direction marks that come with a pasted number.
+/// Padding, byte-order marks, soft hyphens, and the direction marks that come with a pasted number.
 fn is_invisible(c: char) -> bool {
-    matches!(c, '\0' | '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}')
+    matches!(c, '\0' | '\u{ad}' | '\u{61c}' | '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}')
 }
 
 pub(crate) fn likeliest_encoding(bytes: &[u8]) -> &'static Encoding {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use enumd_config::{Block, Digits, Format, Number};
+use enumd_config::{Block, Digits, Entity, Format, Number};
 
 use crate::index::{
     BATCH_SIZE, Deletions, Entry, Index, PageAudit, PrefixMap, Tally, TargetKind, mix, prefix_map,
@@ -92,6 +92,39 @@ impl Database {
     pub fn get(&self, target: Target) -> Option<Record> {
         let entry = self.index(target.kind()).find(target.entry(DELETION).start)?;
         self.row(target.kind(), entry).filter(|row| row.target == target).map(|row| row.record)
+    }
+
+    /// The rows of the same kind that overlap `target`.
+    pub fn rows_at(&self, target: Target) -> impl Iterator<Item = Hit> {
+        let Entry { start, end, .. } = target.entry(DELETION);
+        let entries = self.index(target.kind()).entries_from(start);
+        let overlapping = entries.take_while(move |entry| entry.start <= end);
+        overlapping.filter_map(move |entry| self.row(target.kind(), entry))
+    }
+
+    /// Whether `change` would leave every number with the record that it has. It might still cut
+    /// or join blocks.
+    pub fn already_has(&self, Change { target, record }: Change) -> bool {
+        let Target::Block(block) = target else { return self.get(target) == record };
+        let mut same_numbers = 0;
+        for row in self.rows_at(target) {
+            let Entry { start, end, .. } = row.target.entry(DELETION);
+            if Some(row.record) != record {
+                return false;
+            }
+            same_numbers += end.min(block.end().bits()) - start.max(block.start().bits()) + 1;
+        }
+        record.is_none() || same_numbers == block.size()
+    }
+
+    /// Whether a row has this entity. In a large database, the answer may be yes for an entity whose
+    /// last row has gone.
+    pub fn has_entity(&self, entity: Entity) -> bool {
+        /// This many take well under a millisecond.
+        const MAX_SCANNED: u64 = 10_000;
+        self.palette.records().any(|record| record.entity == Some(entity))
+            && (self.rows() > MAX_SCANNED
+                || self.iter().any(|row| row.record.entity == Some(entity)))
     }
 
     /// The rows that overlap `range`, in order. `kind` is either single numbers or blocks.

@@ -14,7 +14,6 @@ mod database;
 mod decode;
 mod format;
 mod history;
-
 mod index;
 mod load;
 mod origin;
@@ -32,10 +31,12 @@ pub use format::Provenance;
 pub use history::{
     Cause, History, HistoryLimits, HistoryTransaction, Moment, Reversal, RouteChange,
 };
-pub use load::{Chunk, ChunkError, Difference, Impact, Sorter, Staged};
+pub use load::{Chunk, ChunkError, Chunks, Collisions, Difference, Impact, Sorter, Staged};
 pub use origin::Origin;
 pub use record::Record;
-pub use schedule::{DueTransaction, MAX_PENDING, Pending, Schedule, Step, Ticket, Timed, Work};
+pub use schedule::{
+    DueTransaction, MAX_PENDING, Pending, Rescheduled, Schedule, Step, Ticket, Timed, Work,
+};
 pub use scope::ChangeScope;
 
 /// The compact form of a row, for a feed reader that must buffer millions of rows.

@@ -41,17 +41,20 @@ fn plan(code: u16, regions: &[&Metadata]) -> Result<String, Box<dyn Error>> {
     let fixed = main.descriptors().fixed_line().and_then(Descriptor::example).map(str::len);
     let usual = length_set(mobile.map(|&length| length.into()).chain(fixed));
     let usual = if usual == 0 { possible } else { usual };
-    let keeps_zero = number_types
-        .iter()
-        .filter_map(|descriptor| descriptor.example())
-        .any(|example| example.starts_with('0'));
     let general = alternation(regions.iter().map(|region| region.descriptors().general()));
     let assigned = alternation(number_types.into_iter());
     let trunk = main.national_prefix().unwrap_or("");
+    let keeps_zero = trunk != "0" && can_begin_with_zero(&assigned)?;
     let international = international_prefixes(main)?;
+    let example = |descriptor: Option<&Descriptor>| descriptor?.example().map(String::from);
+    let examples = regions.iter().flat_map(|region| {
+        [example(region.descriptors().fixed_line()), example(region.descriptors().mobile())]
+    });
+    let examples = Vec::from_iter(examples.flatten());
     Ok(format!(
         "Plan {{ code: \"{code}\", trunk: {trunk:?}, international: &{international:?}, keeps_zero: {keeps_zero}, \
-         possible: Lengths({possible}), usual: Lengths({usual}), general: {general:?}, assigned: {assigned:?} }}"
+         possible: Lengths({possible}), usual: Lengths({usual}), general: {general:?}, assigned: {assigned:?}, \
+         examples: &{examples:?} }}"
     ))
 }
 
@@ -61,6 +64,13 @@ fn number_types(region: &Metadata) -> impl Iterator<Item = &Descriptor> {
     let services =
         [all.toll_free(), all.premium_rate(), all.shared_cost(), all.uan(), all.voicemail()];
     people.into_iter().chain(services).flatten()
+}
+
+fn can_begin_with_zero(pattern: &str) -> Result<bool, Box<dyn Error>> {
+    let parsed = ParserBuilder::new().unicode(false).build().parse(pattern)?;
+    let beginnings = Extractor::new().limit_literal_len(1).limit_total(usize::MAX).extract(&parsed);
+    let beginnings = beginnings.literals().ok_or("a pattern can begin with anything")?;
+    Ok(beginnings.iter().any(|literal| literal.as_bytes().starts_with(b"0")))
 }
 
 fn length_set(lengths: impl Iterator<Item = usize>) -> u32 {

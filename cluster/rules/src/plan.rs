@@ -1,15 +1,17 @@
 //! Each country's numbering plan. Plans change and private ones exist, so a plan is used only to
 //! choose between readings of a number, and to judge a file as a whole.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use foldhash::fast::RandomState;
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::util::{start, syntax};
 use regex_automata::{Anchored, MatchKind};
 
 /// From libphonenumber's data, by `build/plans.rs`.
-static PLANS: &[Plan] = include!(concat!(env!("OUT_DIR"), "/plans.rs"));
+pub static PLANS: &[Plan] = include!(concat!(env!("OUT_DIR"), "/plans.rs"));
 
 /// The plan for each value of a number's first three digits. No country code is a prefix of
 /// another.
@@ -25,7 +27,7 @@ pub struct Plan {
     pub trunk: &'static str,
     /// What is dialled before a country code, the longest first.
     pub international: &'static [&'static str],
-    /// Whether the leading 0 of an area code is dialled from abroad too, as in Italy.
+    /// Whether a leading 0 can be part of a number, and so is dialled from abroad too, as in Italy.
     pub keeps_zero: bool,
     pub possible: Lengths,
     /// The lengths of mobile numbers and of a typical fixed line.
@@ -34,6 +36,8 @@ pub struct Plan {
     general: &'static str,
     /// A pattern for the ranges that are in use.
     assigned: &'static str,
+    /// A fixed and a mobile number of each of its regions.
+    pub examples: &'static [&'static str],
 }
 
 /// A non-empty set of lengths, with a bit for each.
@@ -93,7 +97,7 @@ pub fn trunk_digit(country_code: impl ToString) -> Option<u8> {
     let plan = Plan::of_code(&country_code.to_string())?;
     match (plan.code, plan.trunk) {
         ("1", _) => Some(b'1'),
-        (_, "0") if !plan.keeps_zero => Some(b'0'),
+        (_, "0") => Some(b'0'),
         _ => None,
     }
 }
@@ -126,98 +130,103 @@ enum PatternKind {
     Assigned,
 }
 
-/// The plans' patterns, each compiled when it is first needed.
-#[derive(Default)]
-pub struct Patterns(
-    HashMap<(&'static str, PatternKind), (DFA, Cache), foldhash::fast::RandomState>,
-);
+type CompiledPatterns = HashMap<(&'static str, PatternKind), (DFA, Cache), RandomState>;
 
-impl Patterns {
-    pub fn fit(&mut self, plan: &'static Plan, national: &[u8], extent: Extent) -> Fit {
+thread_local! {
+    /// Each pattern is compiled when it is first needed.
+    static COMPILED: RefCell<CompiledPatterns> = RefCell::default();
+}
+
+/// How well a number in international form fits the plan of its country code.
+pub fn fit_of(number: u64) -> Fit {
+    let Some(plan) = Plan::of(number) else { return Fit::Impossible };
+    plan.fit(&number.to_string().as_bytes()[plan.code.len()..], Extent::Whole)
+}
+
+/// A country in which all of `numbers` are typical national ones.
+pub fn country_of_national(numbers: &[u64]) -> Option<&'static Plan> {
+    let is_typical = |plan: &Plan, number: &u64| {
+        plan.usual.has(digit_count(*number))
+            && plan.fit(number.to_string().as_bytes(), Extent::Whole) == Fit::Typical
+    };
+    PLANS.iter().find(|plan| numbers.iter().all(|number| is_typical(plan, number)))
+}
+
+impl Plan {
+    pub fn fit(&self, national: &[u8], extent: Extent) -> Fit {
         let (is_possible, is_usual) = match extent {
-            Extent::Whole => (plan.possible.has(national.len()), plan.usual.has(national.len())),
-            Extent::Prefix => (national.len() <= plan.possible.longest(), false),
+            Extent::Whole => (self.possible.has(national.len()), self.usual.has(national.len())),
+            Extent::Prefix => (national.len() <= self.possible.longest(), false),
         };
         if !is_possible {
             return Fit::Impossible;
-        } else if !self.matches(plan, PatternKind::General, national, extent) {
+        } else if !self.matches(PatternKind::General, national, extent) {
             return Fit::Length;
         }
-        match (is_usual, self.matches(plan, PatternKind::Assigned, national, extent)) {
+        match (is_usual, self.matches(PatternKind::Assigned, national, extent)) {
             (false, false) => Fit::Plausible,
             (true, true) => Fit::Typical,
             _ => Fit::Likely,
         }
     }
 
-    /// How well a number in international form fits the plan of its country code.
-    pub fn fit_of(&mut self, number: u64) -> Fit {
-        let Some(plan) = Plan::of(number) else { return Fit::Impossible };
-        self.fit(plan, &number.to_string().as_bytes()[plan.code.len()..], Extent::Whole)
-    }
-
-    /// A country in which all of `numbers` are typical national ones.
-    pub fn country_of_national(&mut self, numbers: &[u64]) -> Option<&'static Plan> {
-        let mut is_typical = |plan: &'static Plan, number: &u64| {
-            plan.usual.has(digit_count(*number))
-                && self.fit(plan, number.to_string().as_bytes(), Extent::Whole) == Fit::Typical
-        };
-        PLANS.iter().find(|plan| numbers.iter().all(|number| is_typical(plan, number)))
-    }
-
     /// Whether a whole number is in a range that is in use.
-    pub fn is_assigned(&mut self, plan: &'static Plan, national: &[u8]) -> bool {
-        self.matches(plan, PatternKind::Assigned, national, Extent::Whole)
+    pub fn is_assigned(&self, national: &[u8]) -> bool {
+        self.matches(PatternKind::Assigned, national, Extent::Whole)
+    }
+
+    /// `national` without a leading 0, unless that is a part of the number.
+    #[inline]
+    pub fn without_trunk_zero<'d>(&self, national: &'d [u8], extent: Extent) -> &'d [u8] {
+        let Some(rest) = national.strip_prefix(b"0") else { return national };
+        let is_trunk = !self.keeps_zero
+            || (self.fit(national, extent) < Fit::Plausible
+                && self.fit(rest, extent) >= Fit::Likely);
+        if is_trunk { rest } else { national }
+    }
+
+    /// Whether `national` would be in a range that is in use, if it had a 0 before it.
+    pub fn may_have_lost_zero(&self, national: &[u8], extent: Extent) -> bool {
+        self.keeps_zero && self.matches(PatternKind::Assigned, &[b"0", national].concat(), extent)
     }
 
     /// What follows `prefix` in `digits`, if that is a likely number.
-    pub fn number_after<'d>(
-        &mut self,
-        plan: &'static Plan,
-        prefix: &str,
-        digits: &'d [u8],
-    ) -> Option<&'d [u8]> {
+    pub fn number_after<'d>(&self, prefix: &str, digits: &'d [u8]) -> Option<&'d [u8]> {
         /// Some plans have shorter numbers, which any short code would fit by chance.
         const MIN_DIGITS: usize = 7;
         let rest =
             digits.strip_prefix(prefix.as_bytes()).filter(|rest| rest.len() >= MIN_DIGITS)?;
-        (self.fit(plan, rest, Extent::Whole) >= Fit::Likely).then_some(rest)
+        (self.fit(rest, Extent::Whole) >= Fit::Likely).then_some(rest)
     }
 
-    fn matches(
-        &mut self,
-        plan: &'static Plan,
-        kind: PatternKind,
-        digits: &[u8],
-        extent: Extent,
-    ) -> bool {
-        let (dfa, cache) = self.0.entry((plan.code, kind)).or_insert_with(|| {
-            let pattern = match kind {
-                PatternKind::General => plan.general,
-                PatternKind::Assigned => plan.assigned,
-            };
-            let dfa = DFA::builder()
-                .configure(DFA::config().match_kind(MatchKind::All))
-                .syntax(syntax::Config::new().unicode(false))
-                .build(&format!("(?:{pattern})$"))
-                .expect("a test compiles every plan's patterns");
-            let cache = dfa.create_cache();
-            (dfa, cache)
-        });
-        // The steps fail only for an automaton that is set to give up, which this is not.
-        let mut walk = || {
+    fn matches(&self, kind: PatternKind, digits: &[u8], extent: Extent) -> bool {
+        COMPILED.with_borrow_mut(|compiled| {
+            let (dfa, cache) =
+                compiled.entry((self.code, kind)).or_insert_with(|| self.compile(kind));
+            // The steps fail only for an automaton that is set to give up, which this is not.
             let first =
                 dfa.start_state(cache, &start::Config::new().anchored(Anchored::Yes)).ok()?;
-            let last = digits
-                .iter()
-                .try_fold(first, |state, &digit| dfa.next_state(cache, state, digit))
-                .ok()?;
+            let step = |state, &digit| dfa.next_state(cache, state, digit);
+            let last = digits.iter().try_fold(first, step).ok()?;
             Some(match extent {
                 Extent::Whole => dfa.next_eoi_state(cache, last).ok()?.is_match(),
                 Extent::Prefix => !last.is_dead(),
             })
+        }) == Some(true)
+    }
+
+    fn compile(&self, kind: PatternKind) -> (DFA, Cache) {
+        let pattern = match kind {
+            PatternKind::General => self.general,
+            PatternKind::Assigned => self.assigned,
         };
-        walk() == Some(true)
+        let dfa = DFA::builder()
+            .configure(DFA::config().match_kind(MatchKind::All))
+            .syntax(syntax::Config::new().unicode(false))
+            .build(&format!("(?:{pattern})$"))
+            .expect("a test compiles every plan's patterns");
+        let cache = dfa.create_cache();
+        (dfa, cache)
     }
 }
 
@@ -230,19 +239,14 @@ mod tests {
         assert!(PLANS.len() > 200);
         for plan in PLANS {
             assert!(plan.usual.shortest() <= plan.possible.longest(), "{}", plan.code);
-            assert_eq!(
-                Patterns::default().fit(plan, b"", Extent::Prefix),
-                Fit::Likely,
-                "{}",
-                plan.code
-            );
+            assert_eq!(plan.fit(b"", Extent::Prefix), Fit::Likely, "{}", plan.code);
         }
     }
 
     #[test]
     fn numbers_and_prefixes_are_graded_by_their_plan() {
         let fit = |code, digits: &str, extent| {
-            Patterns::default().fit(Plan::of_code(code).unwrap(), digits.as_bytes(), extent)
+            Plan::of_code(code).unwrap().fit(digits.as_bytes(), extent)
         };
         let wholes = ["20255501", "1025550101", "3125550", "9995550101", "2025550101"];
         let grades = [Fit::Impossible, Fit::Length, Fit::Plausible, Fit::Likely, Fit::Typical];

@@ -56,6 +56,12 @@ pub(super) fn suggestion<'a>(wrong: &str, names: impl Iterator<Item = &'a str>) 
 pub(super) struct Arguments(Vec<(&'static str, String)>);
 
 impl Arguments {
+    pub(super) fn sorted(&self) -> Self {
+        let mut arguments = self.0.clone();
+        arguments.sort();
+        Self(arguments)
+    }
+
     pub(super) fn new(command: &Command, given: Vec<(String, String)>) -> Result<Self, Fault> {
         let mut arguments = Self::default();
         for (name, value) in given {

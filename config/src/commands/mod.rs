@@ -248,6 +248,12 @@ impl Script {
             .map(|line| fmt::from_fn(|f| write!(f, "{}{}", line.name, line.arguments)))
     }
 
+    /// A text that is the same for scripts that differ only in layout, comments and the order of
+    /// parameters. It identifies a retry, also to a card of another release, so it never changes.
+    pub fn meaning(&self) -> String {
+        self.0.iter().map(|line| format!("{}{}\n", line.name, line.arguments.sorted())).collect()
+    }
+
     pub fn run(&self, tables: &Tables, liveness: &Liveness) -> Result<ScriptRun, Rejection> {
         let mut draft = Draft::new(tables, liveness);
         let mut outputs = Vec::new();

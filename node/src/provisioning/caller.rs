@@ -2,10 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use enumd_config::UserName;
 use enumd_config::tables::Role;
-use enumd_replication::{Operation, Proposal, Receipt, Replica};
+use enumd_config::{Code, Finding, Format, UserName};
+use enumd_replication::{Operation, Proposal, Receipt, Replica, State, codec};
 use tokio::time::timeout;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::{ProvisionError, Result, change_metrics};
 use crate::auth::TokenHash;
@@ -22,6 +23,8 @@ pub(crate) struct Caller {
     pub author: String,
     /// A change that is repeated under one id takes effect once.
     pub request_id: u128,
+    /// The hash of the client's own name for the request, its idempotency key, if it gave one.
+    pub key: Option<u64>,
 }
 
 #[derive(Clone)]
@@ -87,8 +90,36 @@ impl Caller {
         Ok(receipt)
     }
 
+    /// The same caller, with a request id that follows from its key and from what it asks for,
+    /// however that is spelt. The key is the id's upper half, so its other uses can be found.
+    ///
+    /// Earlier releases know a request by its bytes. So that id stays while one of them may get the
+    /// retry, or if it was used already.
+    pub(crate) fn asking_for(&self, replica: &Replica, meaning: &[u8]) -> Self {
+        let state = replica.state().unwrap_or_default();
+        let is_by_bytes = state.format() < Format::V3 || state.outcome(self.request_id).is_some();
+        let Some(key) = self.key.filter(|_| !is_by_bytes) else { return self.clone() };
+        Self { request_id: u128::from(key) << 64 | u128::from(xxh3_64(meaning)), ..self.clone() }
+    }
+
+    /// [`Self::asking_for`], where the operation is all that the request means.
+    pub(super) fn proposing(&self, replica: &Replica, operation: &Operation) -> Self {
+        self.asking_for(replica, &codec::encode(operation))
+    }
+
+    /// A warning if another change was accepted under this caller's key.
+    pub(super) fn reused_key(&self, state: &State) -> Option<Finding> {
+        let first = u128::from(self.key?) << 64;
+        let mut of_key = state.accepted_proposals(first..=first | u128::from(u64::MAX));
+        of_key.any(|id| id != self.request_id).then(|| {
+            Code::KeyReused.with(
+                "this Idempotency-Key was also used for a different change, and both were made; give each change a key of its own",
+            )
+        })
+    }
+
     /// The same caller with a new request id, for each of several proposals that one request makes.
     pub(super) fn with_new_request_id(&self) -> Self {
-        Self { request_id: rand::random(), ..self.clone() }
+        Self { request_id: rand::random(), key: None, ..self.clone() }
     }
 }

@@ -20,6 +20,8 @@ pub(crate) enum ProvisionError {
     NoSuchUser(UserName),
     #[error("{0}")]
     Invalid(String),
+    #[error("{name} is refused, and nothing changed: {}", cause.with_code())]
+    FileRefused { name: String, cause: Box<enumd_feed::Error> },
     /// A valid request could not be carried out, or an audit found a fault.
     #[error("{0}")]
     Failed(String),

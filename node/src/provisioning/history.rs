@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use enumd_config::tables::Tables;
-use enumd_config::{Digits, Time};
-use enumd_numbers::{Difference, Reversal, RouteChange, Target};
+use enumd_config::{Code, Digits, Time};
+use enumd_numbers::{Difference, Reversal, RouteChange, Summary, Target};
 use enumd_replication::{Operation, Receipt, Replica, State};
 use tokio::task::block_in_place;
 
@@ -66,8 +66,19 @@ impl NumberHistories {
         dry_run: bool,
     ) -> Result<UndoOutcome> {
         let before = self.0.writes.read().await?;
-        let (receipt, sample, reversal) = if dry_run {
-            block_in_place(|| dry_run_undo(&before, level))?
+        let caller = &caller.proposing(self.0, &Operation::Undo(level));
+        let is_retry = before.outcome(caller.request_id).is_some();
+        // Applying an undo that reverts nothing would still raise the level, and might cut blocks.
+        let trial = match is_retry && !dry_run {
+            true => None,
+            false => Some(block_in_place(|| try_undo(&before, level))?),
+        };
+        let reverts_nothing =
+            trial.as_ref().is_some_and(|(receipt, ..)| receipt.summary == Summary::default());
+        let (receipt, sample, reversal) = if let Some((receipt, sample, reversal)) =
+            trial.filter(|_| dry_run || reverts_nothing)
+        {
+            (receipt, sample, Some(reversal))
         } else {
             let receipt = caller.commit(self.0, Operation::Undo(level)).await?;
             // The undo may have pushed its own level out of the history, which the earlier state still has.
@@ -78,19 +89,33 @@ impl NumberHistories {
         };
         let (spared_rows, spared) =
             reversal.map(|reversal| (reversal.spared, reversal.listed)).unwrap_or_default();
-        Ok(UndoOutcome {
-            committed: Committed::new(self.0, receipt, None, &[]),
-            sample,
-            spared_rows,
-            spared,
-            pending_rows: block_in_place(|| before.schedule().rows_of_level(level)),
-        })
+        let mut warnings = Vec::new();
+        if reverts_nothing {
+            warnings.push(Code::NothingToUndo.with(format!(
+                "all that level {level} did was undone or changed since; `enumd numbers history NUMBER` shows by which level"
+            )));
+        }
+        let pending_rows = block_in_place(|| before.schedule().rows_of_level(level));
+        if pending_rows > 0 {
+            warnings.push(Code::StillPending.with(format!(
+                "level {level} also scheduled changes, and an undo leaves them pending: {pending_rows}; \
+                 cancel them with `enumd numbers cancel --level {level}`"
+            )));
+        }
+        let mut committed = Committed::new(self.0, caller, receipt, None, &[]);
+        committed.warnings.extend(warnings);
+        Ok(UndoOutcome { committed, sample, spared_rows, spared, pending_rows })
     }
 }
 
-fn dry_run_undo(state: &State, level: u64) -> Result<(Receipt, Vec<Difference>, Option<Reversal>)> {
+/// What an undo would do. If it would revert nothing, its summary is empty.
+fn try_undo(state: &State, level: u64) -> Result<(Receipt, Vec<Difference>, Reversal)> {
     let reversal = state.reversal(level, state.level())?;
+    let receipt = |summary| Receipt { level: state.level(), summary };
+    if reversal.spared > 0 && reversal.changes.changes_to(state.numbers()).next().is_none() {
+        return Ok((receipt(Summary::default()), Vec::new(), reversal));
+    }
     let (_, summary) = reversal.changes.merge(state.numbers());
     let sample = reversal.changes.impact(state.numbers(), false).sample;
-    Ok((Receipt { level: state.level(), summary }, sample, Some(reversal)))
+    Ok((receipt(summary), sample, reversal))
 }

@@ -1,11 +1,14 @@
 //! The steps of a load: begun, staged chunk by chunk, and switched in as one transaction.
 
 use enumd_config::Time;
+use enumd_feed::MAX_ENDED_ROWS;
 use enumd_numbers::{Chunk, Timed};
 use enumd_replication::{Finish, MAX_PORTS, Operation, Refusal, Replica};
 use tokio::task::block_in_place;
 
-use super::{Caller, Committed, ExpectedImpact, ProvisionError, Result, checked_time};
+use super::{
+    Caller, Committed, ExpectedImpact, FileFacts, ProvisionError, Result, Review, checked_time,
+};
 
 /// The journal keeps this much of a load's description.
 const MAX_DESCRIPTION_CHARACTERS: usize = 200;
@@ -66,20 +69,38 @@ impl Loads {
         }))
     }
 
+    /// What the past and the pending changes make doubtful about the load. It needs a majority.
+    pub(crate) async fn review(&self, id: u128, facts: &FileFacts) -> Result<Review> {
+        if facts.ended.len() > MAX_ENDED_ROWS {
+            return Err(ProvisionError::TooManyChanges(facts.ended.len()));
+        }
+        let state = self.0.writes.read().await?;
+        let load = state.load().filter(|load| load.id == id).ok_or(Refusal::NoLoad)?;
+        Ok(block_in_place(|| Review::of(load, facts, &state)))
+    }
+
     /// Commits the load, at once or for the time `at`. `timed` is how many rows with a time of
-    /// their own were staged.
+    /// their own were staged, and `latest_ms` is the latest past date in its file.
     pub(crate) async fn finish(
         &self,
         caller: &Caller,
         finish: Finish,
         timed: u64,
         at: Option<Time>,
+        latest_ms: Option<u64>,
     ) -> Result<Committed> {
+        let changes_now = !finish.dry_run && at.is_none();
         let at_ms = at.map(|at| checked_time(self.0, at)).transpose()?;
         let operation = match (timed, at_ms) {
             (0, None) => Operation::FinishLoad(finish),
             (timed, at_ms) => Operation::FinishTimed { finish, timed, at_ms },
         };
-        Ok(Committed::new(self.0, caller.commit(self.0, operation).await?, at, &[]))
+        let receipt = caller.commit(self.0, operation).await?;
+        if let Some(latest_ms) = latest_ms.filter(|_| changes_now) {
+            // If this fails, as it does before format 3, the file counts as of the time of its load.
+            let dating = Operation::DateFile { level: receipt.level, latest_ms };
+            caller.with_new_request_id().commit(self.0, dating).await.ok();
+        }
+        Ok(Committed::new(self.0, caller, receipt, at, &[]))
     }
 }

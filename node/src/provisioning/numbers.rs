@@ -1,10 +1,13 @@
 //! Reads and changes rows of the number database.
 
-use enumd_config::{Digits, Entity, Time};
+use enumd_config::{Code, Digits, Entity, Finding, Time};
+use enumd_feed::typed;
 use enumd_numbers::{Change, ChangeScope, Conditional, Database, Hit, Staged, Target};
-use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica};
+use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica, State};
+use enumd_rules::plan::{Fit, fit_of};
 use tokio::task::block_in_place;
 
+use super::outcome::history_loss;
 use super::{
     Caller, Committed, ExpectedImpact, MAX_ATTEMPTS, ProvisionError, Result, checked_time,
     latest_known,
@@ -13,6 +16,8 @@ use super::{
 /// A page ends after this many rows are scanned, however few match its filter. That takes some tens
 /// of milliseconds.
 const MAX_SCANNED: usize = 4_000_000;
+/// The system's own country is that of its first row with a good number, among this many.
+const ROWS_TRIED_FOR_COUNTRY: usize = 100;
 
 pub(crate) struct Numbers(pub &'static Replica);
 
@@ -96,6 +101,12 @@ impl Numbers {
             return Err(ProvisionError::Invalid("the batch has no changes".into()));
         }
         let targets = Vec::from_iter(changes.iter().map(|change| change.target));
+        let before = self.0.state().unwrap_or_default();
+        // A feed's file was checked as it was read.
+        let mut warnings = if feed.is_some() { Vec::new() } else { self.check_plans(&targets) };
+        if let ([change], None) = (&changes[..], &feed) {
+            warnings.extend(unknown_entity(&before, change));
+        }
         let operation = match (at, feed) {
             (None, feed) => Operation::Port { changes, feed },
             (Some(at), None) => Operation::Schedule { at_ms: checked_time(self.0, at)?, changes },
@@ -105,8 +116,23 @@ impl Numbers {
                 ));
             }
         };
+        let caller = caller.proposing(self.0, &operation);
         let receipt = caller.commit(self.0, operation).await?;
-        Ok(Committed::new(self.0, receipt, at, &targets))
+        let mut committed = Committed::new(self.0, &caller, receipt, at, &targets);
+        committed
+            .warnings
+            .extend(warnings.into_iter().chain(history_loss(&before, receipt.summary)));
+        Ok(committed)
+    }
+
+    /// What the numbering plans make doubtful about the targets of a request.
+    pub(crate) fn check_plans(&self, targets: &[Target]) -> Vec<Finding> {
+        let state = self.0.state().unwrap_or_default();
+        let mut stored =
+            state.numbers().iter().take(ROWS_TRIED_FOR_COUNTRY).map(|row| row.target.start());
+        typed::check_plans(targets.iter().copied(), || {
+            stored.find(|digits| fit_of(digits.value()) >= Fit::Likely)
+        })
     }
 
     /// Commits the changes that `plan` works out from the current numbers, and returns the level.
@@ -136,7 +162,9 @@ impl Numbers {
 
     /// Deletes one row. Unlike a deletion in a batch, it is refused if there is no such row.
     pub(crate) async fn delete(&self, caller: &Caller, target: Target) -> Result<Committed> {
-        let result = caller.commit(self.0, Operation::Delete(target)).await;
+        let operation = Operation::Delete(target);
+        let caller = caller.proposing(self.0, &operation);
+        let result = caller.commit(self.0, operation).await;
         if let Err(ProvisionError::Refused(Refusal::NotFound(Target::Number(number)))) = result
             && let Some(covering) = self.0.state().and_then(|state| state.numbers().find(number))
         {
@@ -148,6 +176,24 @@ impl Numbers {
                 Target::Number(_) => {}
             }
         }
-        Ok(Committed::new(self.0, result?, None, &[target]))
+        let mut committed = Committed::new(self.0, &caller, result?, None, &[target]);
+        committed.warnings.extend(self.check_plans(&[target]));
+        Ok(committed)
     }
+}
+
+/// Where selections route the calls, an entity that neither they nor any row has is usually a slip.
+fn unknown_entity(state: &State, change: &Change) -> Option<Finding> {
+    let entity = change.record?.entity?;
+    let selections = &state.tables().entities;
+    let is_known = selections.is_empty()
+        || selections.contains_key(&entity.id)
+        || state.numbers().has_entity(entity);
+    (!is_known).then(|| {
+        Code::UnknownEntity.with(format!(
+            "no selection and no other row has {entity}, so the default profile answers for it; check its digits, \
+             or give it profiles with ent-enum-profsel:entityid={}",
+            entity.id
+        ))
+    })
 }

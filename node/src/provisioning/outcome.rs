@@ -1,9 +1,11 @@
 //! What a change to the numbers did, or would do.
 
-use enumd_config::Time;
-use enumd_numbers::{Impact, Pending, Staged, Target};
+use enumd_config::{Code, Finding, Time};
+use enumd_numbers::{Impact, Pending, Staged, Summary, Target};
 use enumd_replication::{Receipt, Replica, State};
 use itertools::Itertools;
+
+use super::Caller;
 
 /// How many pending changes the reply to a write lists.
 const MAX_PENDING_SHOWN: usize = 20;
@@ -33,11 +35,13 @@ pub(crate) struct Committed {
     pub pending: Vec<Pending>,
     /// Whether it has too many rows for the history, and so cannot be undone.
     pub beyond_history: bool,
+    pub warnings: Vec<Finding>,
 }
 
 impl Committed {
     pub(super) fn new(
         replica: &Replica,
+        caller: &Caller,
         receipt: Receipt,
         at: Option<Time>,
         targets: &[Target],
@@ -52,6 +56,23 @@ impl Committed {
         let others =
             of_targets.filter(|change| at.is_none() || change.ticket.level != receipt.level);
         let pending = others.unique_by(|change| change.ticket).take(MAX_PENDING_SHOWN).collect();
-        Self { receipt, at, pending, beyond_history }
+        let has_passed = |at: &Time| at.ms_rounded_up() <= replica.clocks.now_ms();
+        let time_passed = at.filter(has_passed).map(|at| {
+            Code::TimePassed.with(format!("{at} has passed, so the change takes effect now"))
+        });
+        let warnings = time_passed.into_iter().chain(caller.reused_key(&state)).collect();
+        Self { receipt, at, pending, beyond_history, warnings }
     }
+}
+
+/// A warning if a change of this size is too large for the history, which has something to lose.
+pub(super) fn history_loss(state: &State, summary: Summary) -> Option<Finding> {
+    let past = state.past().ok().filter(|past| past.numbers().rows() > 0)?;
+    (!state.history_limits().admit(summary)).then(|| {
+        Code::HistoryLost.with(format!(
+            "this changes more rows than histrows, so it cannot be undone, and it erases the history since {}; \
+             to keep that, raise histrows first",
+            Time::from_ms(past.complete_since_ms())
+        ))
+    })
 }

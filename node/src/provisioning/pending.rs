@@ -1,10 +1,10 @@
 //! Lists and cancels pending changes.
 
 use enumd_numbers::{Pending, Target, Ticket};
-use enumd_replication::{Cancellation, Operation, Receipt, Replica};
+use enumd_replication::{Cancellation, Operation, Replica};
 use tokio::task::block_in_place;
 
-use super::{Caller, Result, latest_known};
+use super::{Caller, Committed, Result, latest_known};
 
 pub(crate) struct PendingChanges(pub &'static Replica);
 
@@ -25,7 +25,10 @@ impl PendingChanges {
     }
 
     /// The receipt counts the cancelled rows as deleted.
-    pub(crate) async fn cancel(&self, caller: &Caller, which: Cancellation) -> Result<Receipt> {
-        caller.commit(self.0, Operation::Cancel(which)).await
+    pub(crate) async fn cancel(&self, caller: &Caller, which: Cancellation) -> Result<Committed> {
+        let operation = Operation::Cancel(which);
+        let caller = caller.proposing(self.0, &operation);
+        let receipt = caller.commit(self.0, operation).await?;
+        Ok(Committed::new(self.0, &caller, receipt, None, &[]))
     }
 }

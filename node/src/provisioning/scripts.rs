@@ -2,7 +2,7 @@
 
 use enumd_config::commands::{Output, Rejection, Script, ScriptRun};
 use enumd_config::tables::Role;
-use enumd_config::text;
+use enumd_config::{Code, Finding, Time, text};
 use enumd_replication::{Refusal, Replica, State, Unavailable};
 use tokio::sync::Mutex;
 use tokio::task::block_in_place;
@@ -31,15 +31,24 @@ pub(crate) struct CompletedScript {
     pub dry_run: bool,
     /// What it prints. Reports among these are still to be rendered.
     pub outputs: Vec<Output>,
-    /// The ways in which it stops all calls, such as by emptying the ACL.
-    pub outages: Vec<&'static str>,
+    /// Such as that it stops all calls, or erases history.
+    pub warnings: Vec<Finding>,
 }
 
 impl CompletedScript {
     fn new(script: &Script, before: &State, ScriptRun { tables, outputs }: ScriptRun) -> Self {
         let changes = script.writes().count() as u64;
-        let outages = before.tables().outages_by(&tables);
-        Self { level: before.level(), changes, dry_run: false, outputs, outages }
+        let outages = before.tables().outages_by(&tables).into_iter();
+        let outages =
+            outages.map(|outage| Code::CallsStop.with(format!("all calls stop: {outage}")));
+        let history_cut = before.history_cut_by(&tables, enumd_sys::now_ms()).map(|since_ms| {
+            Code::HistoryLost.with(format!(
+                "the history up to {} is erased, so those changes can no longer be listed or undone",
+                Time::from_ms(since_ms)
+            ))
+        });
+        let warnings = outages.chain(history_cut).collect();
+        Self { level: before.level(), changes, dry_run: false, outputs, warnings }
     }
 }
 
@@ -84,7 +93,10 @@ impl Scripts {
     ) -> Result<CompletedScript> {
         let script = block_in_place(|| Script::parse(text))?;
         if !dry_run && script.writes().next().is_some() {
-            return self.commit(caller, &script).await;
+            let caller = caller.asking_for(self.replica, script.meaning().as_bytes());
+            let mut completed = self.commit(&caller, &script).await?;
+            completed.warnings.extend(caller.reused_key(&self.replica.state().unwrap_or_default()));
+            return Ok(completed);
         }
         let state = self.replica.state().ok_or(Unavailable::Loading)?;
         let run = self.check(&script, &state).await?;
@@ -104,7 +116,7 @@ impl Scripts {
         caller.credential.require_role(Role::Admin)?;
         // Look for a majority before queueing, so that without one the scripts all fail at once.
         self.replica.writes.read().await?;
-        let _turn = self.commit_lock.lock().await;
+        let _lock = self.commit_lock.lock().await;
         for _ in 0..MAX_ATTEMPTS {
             let state = self.replica.writes.read().await?;
             if let Some(repeated) = state.outcome(caller.request_id) {

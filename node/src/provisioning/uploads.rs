@@ -5,13 +5,14 @@
 use std::sync::Arc;
 use std::{io, thread};
 
-use enumd_config::Time;
+use enumd_config::{Code, Time};
 use enumd_feed::{LoadPolicy, Options, Report};
 use enumd_numbers::{Chunk, Difference, Sorter};
 use enumd_replication::{Finish, MAX_PORTS, Refusal, Replica};
 use tokio::sync::{Semaphore, oneshot};
+use tokio::task::block_in_place;
 
-use super::{Caller, Committed, Loads, ProvisionError, Result};
+use super::{Caller, Committed, FileFacts, Loads, ProvisionError, Result, Review};
 
 /// This many rows are read in about a second, and sorted in memory.
 const MAX_ROWS: u64 = 1_000_000;
@@ -51,7 +52,7 @@ pub(crate) async fn import(
     let Upload { name, content, mut options, uses_dates, policy, dry_run, at } = upload;
     let state = replica.writes.read().await?;
     if let Some(repeated) = state.outcome(caller.request_id) {
-        let committed = Committed::new(replica, repeated?, at, &[]);
+        let committed = Committed::new(replica, &caller, repeated?, at, &[]);
         return Ok(Uploaded { committed, report: Report::default(), sample: Vec::new() });
     }
     let now_ms = replica.clocks.now_ms().max(at.map_or(0, Time::ms_rounded_up));
@@ -61,7 +62,7 @@ pub(crate) async fn import(
         options.stored = Some(Arc::new(move |target| Ok(state.numbers().get(target))));
     }
     let refused =
-        |cause| ProvisionError::Invalid(format!("{name} is refused, and nothing changed: {cause}"));
+        |cause| ProvisionError::FileRefused { name: name.clone(), cause: Box::new(cause) };
     let permit = READER_SLOT
         .try_acquire()
         .map_err(|_| Refusal::Busy("another file is being read".into()))?;
@@ -74,9 +75,11 @@ pub(crate) async fn import(
             sender.send(result).ok();
             drop(permit);
         })
-        .map_err(|error| refused(error.to_string()))?;
-    let read = receiver.await.map_err(|_| refused("its reader has failed".into()))?;
-    let (mut report, chunks) = read.map_err(|error| refused(error.to_string()))?;
+        .map_err(|error| refused(enumd_feed::Error::Read(error)))?;
+    let read = receiver
+        .await
+        .map_err(|_| refused(enumd_feed::Error::Sink(io::Error::other("its reader has failed"))))?;
+    let (mut report, chunks) = read.map_err(refused)?;
 
     let loads = Loads(replica);
     let load = loads.begin(&caller.with_new_request_id(), &name).await?;
@@ -85,7 +88,7 @@ pub(crate) async fn import(
             load,
             chunks: chunks.len() as u64,
             replace: policy.replace,
-            force: policy.force,
+            force: policy.waived.has(Code::DropsRows),
             dry_run,
             feed: None,
         };
@@ -97,11 +100,26 @@ pub(crate) async fn import(
         }
         let expected = loads.preview(load, policy.replace).await?;
         report.note_schedule(expected.pending);
+        let starts_ms = report.starts_ms();
+        let facts = FileFacts {
+            replace: policy.replace,
+            at,
+            earliest_ms: starts_ms.map(|(earliest, _)| earliest),
+            ended: report.ended().collect(),
+        };
+        let Review { warnings, replaced } = loads.review(load, &facts).await?;
+        block_in_place(|| report.note_review(warnings, &replaced)).map_err(refused)?;
         let policy = LoadPolicy { national_rns: expected.national_rns, ..policy };
-        report
-            .check_impact(Some(&expected.impact), policy)
-            .map_err(|error| refused(error.to_string()))?;
-        let committed = loads.finish(&caller, finish, report.timed.len() as u64, at).await?;
+        report.check_impact(Some(&expected.impact), policy).map_err(refused)?;
+        let committed = loads
+            .finish(
+                &caller,
+                finish,
+                report.timed.len() as u64,
+                at,
+                starts_ms.map(|(_, latest)| latest),
+            )
+            .await?;
         Ok(Uploaded { committed, report, sample: expected.impact.sample })
     };
     let result = finished.await;
@@ -118,7 +136,7 @@ fn read_sorted(
 ) -> std::result::Result<(Report, Vec<Chunk>), enumd_feed::Error> {
     let mut sorter = Sorter::new(&std::env::temp_dir());
     let mut rows = 0;
-    let report = enumd_feed::read(content, options, |change| {
+    let mut report = enumd_feed::read(content, options, |change| {
         rows += 1;
         if rows > MAX_ROWS {
             return Err(io::Error::other(format!(
@@ -127,7 +145,8 @@ fn read_sorted(
         }
         sorter.push(change)
     })?;
-    let chunks =
-        sorter.finish().and_then(Iterator::collect).map_err(enumd_feed::Error::TempFile)?;
+    let mut sorted = sorter.finish().map_err(enumd_feed::Error::TempFile)?;
+    let chunks = sorted.by_ref().collect::<io::Result<_>>().map_err(enumd_feed::Error::TempFile)?;
+    report.note_collisions(sorted.collisions());
     Ok((report, chunks))
 }

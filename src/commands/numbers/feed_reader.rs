@@ -6,14 +6,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Context;
-use enumd_api::{Client, ClientError, ErrorCode, Now, Preview};
-use enumd_config::{Time, Zone};
+use enumd_api::{
+    Client, ClientError, ErrorCode, LoadFacts, LoadReview, Now, Preview, TimedPort, Written,
+};
+use enumd_config::{Code, Finding, Time, Waivers, Zone};
 use enumd_feed::{
     Actions, Columns, Condition, Country, DateFormat, LeadingDigits, LoadPolicy, Operators, Report,
     Separator, StoredLookup,
 };
-use enumd_numbers::{Change, Hit, Impact, Target};
+use enumd_numbers::{Change, Hit, Impact, Target, Timed};
 
+use super::load::OpenLoad;
 use crate::input::open;
 use crate::output;
 
@@ -70,11 +73,25 @@ pub(super) struct FeedFlags {
     skip_bad: bool,
     /// Refuse a file that gets a warning
     #[arg(long)]
-    strict: bool,
+    pub(super) strict: bool,
     /// Load it even if that erases routes or, in a replacement, changes most or drops over 10%
     #[arg(long)]
-    pub(super) force: bool,
+    force: bool,
+    /// Waive the warnings or the guard with this code, which ends its message; it may be repeated
+    #[arg(long, value_name = "CODE", value_delimiter = ',')]
+    allow: Vec<Code>,
 }
+
+impl FeedFlags {
+    pub(super) fn waivers(&self) -> Waivers {
+        Waivers::new(self.allow.iter().copied(), self.force)
+    }
+}
+
+/// A file has content that was applied before, and it would change something again.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct HarmfulRepeat(pub(super) Finding);
 
 pub(super) struct FeedReader {
     admin: Client,
@@ -84,6 +101,24 @@ pub(super) struct FeedReader {
     at: Option<Time>,
     policy: LoadPolicy,
     shows_preview: bool,
+    /// An applied file that has the same content as this one.
+    repeats: Option<String>,
+}
+
+fn read_operators(path: &Path) -> anyhow::Result<Operators> {
+    Operators::read(open(path)?.0)
+        .map_err(refusal)
+        .with_context(|| format!("in the operators file {}", path.display()))
+}
+
+/// An error of the cards keeps its type, which decides the exit status and whether to wait.
+fn refusal(error: enumd_feed::Error) -> anyhow::Error {
+    match error {
+        enumd_feed::Error::Sink(error) => {
+            error.downcast::<ClientError>().map_or_else(Into::into, Into::into)
+        }
+        other => anyhow::Error::msg(other.with_code()),
+    }
 }
 
 /// Asks the cards for the row of exactly one target.
@@ -105,10 +140,6 @@ impl FeedReader {
         replace: bool,
         dry_run: bool,
     ) -> anyhow::Result<Self> {
-        let operators = |path: &Path| {
-            Operators::read(open(path)?.0)
-                .with_context(|| format!("in the operators file {}", path.display()))
-        };
         let options = enumd_feed::Options {
             columns: flags.columns.clone().unwrap_or_default(),
             conditions: flags.conditions.clone(),
@@ -119,9 +150,10 @@ impl FeedReader {
             country: flags.country.clone(),
             dn_prefix: flags.dn_prefix.clone(),
             rn_prefix: flags.rn_prefix.clone(),
-            operators: flags.operators.as_deref().map(operators).transpose()?,
+            operators: flags.operators.as_deref().map(read_operators).transpose()?,
             narrowest_wins: flags.narrowest_wins,
             any_length: flags.any_length,
+            waived: flags.waivers(),
             skip_bad: flags.skip_bad,
             now_ms: None,
             max_unpacked: None,
@@ -129,15 +161,41 @@ impl FeedReader {
             date_format: flags.date_format.clone(),
             stored: (!replace).then(|| stored_lookup(admin.clone())),
         };
-        let policy =
-            LoadPolicy { replace, force: flags.force, strict: flags.strict, national_rns: false };
+        let policy = LoadPolicy {
+            replace,
+            waived: flags.waivers(),
+            strict: flags.strict,
+            national_rns: false,
+        };
         let admin = admin.clone();
         let uses_dates = !flags.ignore_dates;
-        Ok(Self { admin, options, uses_dates, at: None, policy, shows_preview: dry_run })
+        Ok(Self {
+            admin,
+            options,
+            uses_dates,
+            at: None,
+            policy,
+            shows_preview: dry_run,
+            repeats: None,
+        })
     }
 
     pub(super) fn taking_effect(self, at: Option<Time>) -> Self {
         Self { at, ..self }
+    }
+
+    /// Prepares for the next file of a feed. The table of operators may have been edited, unless it
+    /// came from a pipe.
+    pub(super) fn begin_file(
+        &mut self,
+        flags: &FeedFlags,
+        repeats: Option<String>,
+    ) -> anyhow::Result<()> {
+        if let Some(path) = flags.operators.as_deref().filter(|path| path.is_file()) {
+            self.options.operators = Some(read_operators(path)?);
+        }
+        self.repeats = repeats.filter(|_| !self.policy.waived.has(Code::RepeatedFile));
+        Ok(())
     }
 
     /// The time at which a file's rows count as current. It comes from the cards, as this host's
@@ -150,7 +208,6 @@ impl FeedReader {
         Ok(self.at.map_or(now_ms, |at| at.ms_rounded_up().max(now_ms)))
     }
 
-    /// An error of the cards keeps its type, which decides the exit status and whether to wait.
     pub(super) fn read(
         &self,
         input: impl Read,
@@ -158,23 +215,77 @@ impl FeedReader {
     ) -> anyhow::Result<Report> {
         let now_ms = self.uses_dates.then(|| self.now_ms()).transpose()?;
         enumd_feed::read(input, &enumd_feed::Options { now_ms, ..self.options.clone() }, sink)
-            .map_err(|error| match error {
-                enumd_feed::Error::Sink(error) => {
-                    error.downcast::<ClientError>().map_or_else(Into::into, Into::into)
-                }
-                other => other.into(),
-            })
+            .map_err(refusal)
+    }
+
+    /// Has the cards compare a load with what is pending and with the past. Returns whether they
+    /// could.
+    pub(super) fn review(&self, load: &OpenLoad<'_>, report: &mut Report) -> anyhow::Result<bool> {
+        let facts = LoadFacts {
+            replace: self.policy.replace,
+            at: self.at.map(|at| at.to_string()),
+            earliest_date: report
+                .starts_ms()
+                .map(|(earliest, _)| Time::from_ms(earliest).to_string()),
+            ended: report.ended().map(Into::into).collect(),
+        };
+        let Some(LoadReview { warnings, replaced }) = if_supported(load.review(&facts))? else {
+            if report.has_dates() {
+                report.warnings.push(Code::NotCompared.with(
+                    "this card runs an earlier release, and cannot compare the file's dates with those of the stored routes; give --admin a card that is upgraded",
+                ));
+            }
+            return Ok(false);
+        };
+        let replaced: Result<Vec<_>, _> = replaced.into_iter().map(TryInto::try_into).collect();
+        let warnings = warnings.into_iter().map(Into::into).collect();
+        report.note_review(warnings, &replaced.map_err(anyhow::Error::msg)?).map_err(refusal)?;
+        Ok(true)
+    }
+
+    /// Prints the warnings of the write itself, other than those that are waived or were given.
+    pub(super) fn report_write(&self, report: &Report, written: &Written) {
+        let is_news = |code| {
+            !self.policy.waived.has(code) && report.warnings.iter().all(|given| given.code != code)
+        };
+        output::warn(
+            written.warnings.iter().filter(|warning| warning.code.parse().ok().is_none_or(is_news)),
+        );
+    }
+
+    /// Whether the cards have all these rows pending. Only a few are looked up, and more count as not pending.
+    fn are_pending(&self, rows: &[Timed]) -> anyhow::Result<bool> {
+        const MAX_LOOKUPS: usize = 100;
+        for &row in rows.iter().take(MAX_LOOKUPS) {
+            let TimedPort { at, action, .. } = row.into();
+            let pending = self.admin.pending(Some(row.target), None)?.items;
+            if !pending.iter().any(|change| change.at == at && change.action == Some(action)) {
+                return Ok(false);
+            }
+        }
+        Ok(rows.len() <= MAX_LOOKUPS)
     }
 
     /// Checks a file against the cards' preview of its effect, and prints its notes and warnings.
     pub(super) fn check_and_report(
         &self,
-        mut report: Report,
+        report: &mut Report,
         preview: Option<Preview>,
     ) -> anyhow::Result<()> {
+        if let Some(original) = &self.repeats
+            && (preview.as_ref().is_none_or(|preview| !preview.sample.is_empty())
+                || !self.are_pending(&report.timed)?)
+        {
+            return Err(HarmfulRepeat(Code::RepeatedFile.with(format!(
+                "it has the same content as {original}, which was applied, and it could revert what has changed since; \
+                 if it is meant to, import it, or give --allow {}",
+                Code::RepeatedFile
+            )))
+            .into());
+        }
         if preview.is_none() {
             let cause = "this card runs release 1.0, and cannot compare the file with the stored routes; give --admin a card that is upgraded";
-            report.warnings.push(cause.into());
+            report.warnings.push(Code::NotCompared.with(cause));
         }
         report.note_schedule(preview.as_ref().map_or(0, |preview| preview.pending));
         let policy = LoadPolicy {
@@ -188,7 +299,7 @@ impl FeedReader {
         if !text.is_empty() {
             output::note(text.trim_end());
         }
-        Ok(checked?)
+        checked.map_err(refusal)
     }
 }
 

@@ -8,19 +8,21 @@ use std::{io, thread};
 
 use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, Written};
-use enumd_feed::follow::{FileStatus, FollowError, Position, WatchedFolder};
+use enumd_feed::Report;
+use enumd_feed::follow::{FileFilter, FileStatus, FollowError, Pattern, Position, WatchedFolder};
+use enumd_numbers::Sorter;
 use enumd_replication::USUAL_QUIET_AFTER_S;
 
-use super::feed_reader::{FeedFlags, FeedReader, if_supported};
+use super::feed_reader::{FeedFlags, FeedReader, HarmfulRepeat, if_supported};
 use super::import;
 use super::reporter::Reporter;
 use crate::input::open;
-use crate::output;
+use crate::{output, signals};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// A file of up to this many rows is sent as one batch, which need not wait for another client's
-/// load. A file with future-dated rows always goes as a load.
+/// load. A file with dates always goes as a load.
 const MAX_BATCH_ROWS: usize = 20_000;
 
 #[derive(clap::Args)]
@@ -36,6 +38,12 @@ pub(super) struct Args {
     /// Raise an alarm when no file has come for this long, such as 90m, 26h or 8d; or off [default: 26h]
     #[arg(long, value_name = "DURATION", value_parser = quiet_limit)]
     quiet_after: Option<QuietLimit>,
+    /// Take only the files whose names match, such as 'ports_*.csv'; it may be repeated
+    #[arg(long, value_name = "GLOB")]
+    include: Vec<Pattern>,
+    /// Pass over the files whose names match; it may be repeated
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<Pattern>,
     #[command(flatten)]
     flags: FeedFlags,
 }
@@ -69,13 +77,16 @@ struct FeedFollower<'a> {
 }
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
+    signals::ignore_hang_up()?;
     let quiet_after = args.quiet_after.map_or(Some(USUAL_QUIET_AFTER_S), |limit| limit.0);
     let mut reporter = Reporter::start(admin.clone(), args.feed.clone(), quiet_after);
     follow(admin, args, &mut reporter).inspect_err(|error| reporter.fail(error))
 }
 
 fn follow(admin: &Client, args: &Args, reporter: &mut Reporter) -> anyhow::Result<()> {
-    let folder = WatchedFolder::new(args.dir.clone(), Duration::from_secs(args.settle.into()));
+    let settle = Duration::from_secs(args.settle.into());
+    let filter = FileFilter { include: args.include.clone(), exclude: args.exclude.clone() };
+    let folder = WatchedFolder::new(args.dir.clone(), settle, filter, args.flags.waivers());
     let reader = FeedReader::new(admin, &args.flags, false, false)?;
     let mut follower = FeedFollower { admin, args, reader, folder, position: None };
     let mut last_message = String::new();
@@ -144,11 +155,30 @@ impl FeedFollower<'_> {
                     ));
                     break;
                 }
-                FileStatus::Due { checksum } => {
-                    let written = self.apply(name, &checksum)?;
-                    let level = written.level;
-                    output::print(format_args!("Applied {name} at level {level}: {written}.\n"))?;
-                    position.applied.insert(name.clone(), checksum);
+                FileStatus::CopyOf(original) => {
+                    output::note(format_args!(
+                        "note: {name} is passed over, as it is a copy of {original}"
+                    ));
+                }
+                FileStatus::Due { checksum, repeats } => {
+                    self.reader.begin_file(&self.args.flags, repeats)?;
+                    match self.apply(name, &checksum) {
+                        Ok(written) => {
+                            let level = written.level;
+                            output::print(format_args!(
+                                "Applied {name} at level {level}: {written}.\n"
+                            ))?;
+                            position.applied.insert(name.clone(), checksum);
+                        }
+                        Err(error) if error.is::<HarmfulRepeat>() && !self.args.flags.strict => {
+                            output::warn([format!(
+                                "{name} is passed over: {}",
+                                error.root_cause()
+                            )]);
+                            self.folder.pass_over(name);
+                        }
+                        Err(error) => return Err(error),
+                    }
                 }
             }
             waiting -= 1;
@@ -163,33 +193,39 @@ impl FeedFollower<'_> {
         let feed = Some(FeedFile { feed, file: name.into(), checksum: checksum.into() });
         let check_unchanged = || Ok(self.folder.check_unchanged(name)?);
         let mut changes = Vec::new();
+        let mut sorter = Sorter::new(&std::env::temp_dir());
         let read = self.reader.read(open(&path)?.0, |change| {
             changes.push(change.into());
             if changes.len() > MAX_BATCH_ROWS {
                 Err(io::ErrorKind::FileTooLarge.into())
             } else {
-                Ok(())
+                sorter.push(change)
             }
         });
         check_unchanged()?;
-        if changes.len() > MAX_BATCH_ROWS
-            || read.as_ref().is_ok_and(|report| !report.timed.is_empty())
-        {
+        if changes.len() > MAX_BATCH_ROWS || read.as_ref().is_ok_and(Report::has_dates) {
             let ending = LoadEnding { feed, ..LoadEnding::default() };
             return import::load_file(self.admin, &path, &self.reader, ending, check_unchanged);
         }
         let refused = || {
-            format!("{name} is refused, and nothing of it was applied; mend it, and follow again")
+            format!(
+                "{name} is refused, and nothing of it was applied; correct it, and follow again"
+            )
         };
         // Reading asks the cards for the time, and an error from them is not the file's fault.
-        let report =
+        let mut report =
             read.map_err(
                 |error| if error.is::<ClientError>() { error } else { error.context(refused()) },
             )?;
-        let ports = Ports { changes, feed, at: None };
-        self.reader
-            .check_and_report(report, if_supported(self.admin.preview_ports(&ports))?)
-            .with_context(refused)?;
-        Ok(self.admin.port(&ports)?)
+        // Sorting shows the rows that collide.
+        let mut chunks = sorter.finish()?;
+        chunks.by_ref().try_for_each(|chunk| chunk.map(drop))?;
+        report.note_collisions(chunks.collisions());
+        let ports = Ports { changes, feed, ..Ports::default() };
+        let preview = if_supported(self.admin.preview_ports(&ports))?;
+        self.reader.check_and_report(&mut report, preview).with_context(refused)?;
+        let written = self.admin.port(&ports)?;
+        self.reader.report_write(&report, &written);
+        Ok(written)
     }
 }

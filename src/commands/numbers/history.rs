@@ -1,18 +1,16 @@
 //! `enumd numbers history` and `undo`.
 
-use enumd_api::{
-    Client, NumberHistory, NumberRecord, PastChange, RowChange, Spared, Undone, parse_target,
-};
+use enumd_api::{Client, NumberHistory, NumberRecord, PastChange, RowChange, Spared, Undone};
+use enumd_config::Code;
 use enumd_config::commands::Listing;
-use enumd_numbers::Target;
 
 use crate::output;
+use crate::typed::TypedNumber;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// In international form
-    #[arg(value_parser = parse_target)]
-    number: Target,
+    #[command(flatten)]
+    number: TypedNumber,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -23,9 +21,11 @@ fn route(record: Option<&NumberRecord>) -> String {
 }
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
-    let mut history = admin.history(args.number, 0)?;
+    let target = args.number.to_look_up()?;
+    let mut history = admin.history(target, 0)?;
+    output::warn(history.warnings.drain(..));
     while let Some(after) = history.next {
-        let NumberHistory { changes, next, .. } = admin.history(args.number, after)?;
+        let NumberHistory { changes, next, .. } = admin.history(target, after)?;
         history.changes.extend(changes);
         history.next = next;
     }
@@ -35,8 +35,7 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     let since = &history.complete_since;
     if history.changes.is_empty() {
         return output::print(format_args!(
-            "The route of {} has not changed since {since}.\n",
-            args.number
+            "The route of {target} has not changed since {since}.\n"
         ));
     }
     let mut listing = Listing::new(&["LEVEL", "TIME", "AUTHOR", "SOURCE", "ROW", "OLD", "NEW"]);
@@ -63,15 +62,13 @@ pub(super) struct UndoArgs {
 }
 
 pub(super) fn undo(admin: &Client, &UndoArgs { level, dry_run }: &UndoArgs) -> anyhow::Result<()> {
-    let Undone { written, sample, spared_rows, spared, pending_rows } =
-        admin.undo(level, dry_run)?;
-    if pending_rows > 0 {
-        output::note(format_args!(
-            "warning: level {level} also scheduled changes, and an undo leaves them pending: {pending_rows}; \
-             call them off with `enumd numbers cancel --level {level}`"
-        ));
-    }
+    let Undone { written, sample, spared_rows, spared, .. } = admin.undo(level, dry_run)?;
+    output::warn(&written.warnings);
+    let reverts_nothing = written.warnings.iter().any(|warning| warning.is(Code::NothingToUndo));
     let mut lines = vec![match dry_run {
+        false if reverts_nothing => {
+            format!("Level {level} has nothing left to undo. Nothing changed.")
+        }
         true => format!("Dry run: {written}. Nothing changed."),
         false => format!("Undid level {level} at level {}: {written}.", written.level),
     }];

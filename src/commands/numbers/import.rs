@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use enumd_api::{Client, LoadEnding, Written};
-use enumd_config::Time;
+use enumd_config::{Code, Time};
 use enumd_numbers::Sorter;
 
 use super::feed_reader::{FeedFlags, FeedReader, if_supported};
 use super::load::OpenLoad;
 use super::port;
 use crate::input::{open, progress, reading_progress};
-use crate::output;
+use crate::{output, terminal};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -50,21 +50,35 @@ pub(super) fn load_file(
     let report = reader.read(bar.wrap_read(input), |change| sorter.push(change));
     drop(bar);
     let refused = || format!("{name} is refused, and nothing changed");
-    let report = report.with_context(refused)?;
+    let mut report = report.with_context(refused)?;
     check_unchanged()?;
     let bar = progress(None, "Sending {bytes}")?;
     let sort_failed = || "cannot sort in the temporary folder; set TMPDIR to one with room";
-    for chunk in sorter.finish().with_context(sort_failed)? {
+    let mut chunks = sorter.finish().with_context(sort_failed)?;
+    for chunk in &mut chunks {
         let chunk = chunk.with_context(sort_failed)?;
         load.send(&chunk)?;
         bar.inc(chunk.len() as u64);
     }
     drop(bar);
+    report.note_collisions(chunks.collisions());
     load.send_timed(&report.timed)?;
+    let is_reviewed = reader.review(&load, &mut report)?;
     reader
-        .check_and_report(report, if_supported(load.preview(ending.replace))?)
+        .check_and_report(&mut report, if_supported(load.preview(ending.replace))?)
         .with_context(refused)?;
-    let written = load.finish(ending)?;
+    let erases_history = report.warnings.iter().any(|warning| warning.code == Code::HistoryLost);
+    if erases_history && !ending.dry_run && ending.feed.is_none() && terminal::is_attended() {
+        anyhow::ensure!(
+            terminal::confirm(terminal::ERASE_HISTORY)?,
+            "it was not confirmed, so nothing changed"
+        );
+    }
+    // A card that cannot review a load refuses this field.
+    let starts_ms = report.starts_ms().filter(|_| is_reviewed);
+    let latest_date = starts_ms.map(|(_, latest)| Time::from_ms(latest).to_string());
+    let written = load.finish(LoadEnding { latest_date, ..ending })?;
+    reader.report_write(&report, &written);
     if written.beyond_history {
         output::note(
             "note: the file is too large to undo, as it changes more rows than histrows; the history begins again after it",
@@ -75,7 +89,7 @@ pub(super) fn load_file(
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     let replace = args.replace;
-    let force = args.flags.force;
+    let force = args.flags.waivers().has(Code::DropsRows);
     let dry_run = args.dry_run;
     let reader = FeedReader::new(admin, &args.flags, replace, dry_run)?.taking_effect(args.at);
     let at = args.at.map(|at| at.to_string());
@@ -85,11 +99,11 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     match args.at {
         _ if dry_run => output::print(format_args!("Dry run: {written}. Nothing changed.\n")),
         None => output::print(format_args!("Imported at level {level}: {written}.\n")),
-        Some(at) => {
-            port::note_if_past(at);
-            output::print(format_args!(
-                "Scheduled for {at} at level {level}. As the database is now: {written}.\n"
-            ))
-        }
+        Some(_) if port::has_passed(&written) => output::print(format_args!(
+            "Accepted at level {level}. It takes effect now: {written}.\n"
+        )),
+        Some(at) => output::print(format_args!(
+            "Scheduled for {at} at level {level}. As the database is now: {written}.\n"
+        )),
     }
 }

@@ -5,7 +5,9 @@ use std::time::Duration;
 use std::{process, thread};
 
 use anyhow::Context;
-use enumd_api::{Client, ClientError, LoadEnding, Preview, TimedPort, Written};
+use enumd_api::{
+    Client, ClientError, LoadEnding, LoadFacts, LoadReview, Preview, TimedPort, Written,
+};
 use enumd_numbers::{Chunk, Timed};
 use enumd_replication::codec;
 
@@ -85,6 +87,10 @@ impl<'a> OpenLoad<'a> {
 
     pub(super) fn preview(&self, replace: bool) -> Result<Preview, ClientError> {
         self.admin.preview_load(&self.id, replace)
+    }
+
+    pub(super) fn review(&self, facts: &LoadFacts) -> Result<LoadReview, ClientError> {
+        self.admin.review_load(&self.id, facts)
     }
 
     pub(super) fn finish(self, ending: LoadEnding) -> anyhow::Result<Written> {

@@ -15,7 +15,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use enumd_api::{Client, Download, NumberRecord, parse_target};
+use enumd_api::{Client, Download, NumberRecord};
 use enumd_config::Time;
 use enumd_numbers::Target;
 use flate2::Compression;
@@ -23,6 +23,7 @@ use flate2::write::GzEncoder;
 
 use crate::admin::AdminArgs;
 use crate::output;
+use crate::typed::TypedNumber;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -36,9 +37,8 @@ pub(crate) struct Args {
 enum Action {
     /// Port a number, a block or a prefix. With neither --rn nor --sp, its row has no entity
     Set {
-        /// In international form; a block is START..END, and a prefix 'PREFIX*'
-        #[arg(value_parser = parse_target)]
-        number: Target,
+        #[command(flatten)]
+        number: TypedNumber,
         /// The routing number of the network that serves it
         #[arg(long, value_name = "ID", conflicts_with = "sp")]
         rn: Option<String>,
@@ -54,29 +54,27 @@ enum Action {
     },
     /// Show the row that holds a number, or that of a block or a prefix. It needs a majority, and is never stale
     Get {
-        /// A number, START..END or 'PREFIX*'
-        #[arg(value_parser = parse_target)]
-        number: Target,
+        #[command(flatten)]
+        number: TypedNumber,
         /// Print JSON
         #[arg(long)]
         json: bool,
     },
     /// Delete the row of a number or a prefix, or what blocks hold of START..END
     Delete {
-        /// A number, START..END or 'PREFIX*'
-        #[arg(value_parser = parse_target)]
-        number: Target,
+        #[command(flatten)]
+        number: TypedNumber,
         /// Take effect at this time, such as 2027-01-05T01:00:00Z or '2027-01-05 02:00 Europe/Paris'
         #[arg(long, value_name = "TIME")]
         at: Option<Time>,
     },
     /// List the changes that wait for their time
     Pending(pending::ListArgs),
-    /// Call off pending changes
+    /// Cancel pending changes
     Cancel(pending::CancelArgs),
     /// List each change to a number's route
     History(history::Args),
-    /// Revert a port, a batch or a file, as a new transaction. Numbers that have changed since are spared
+    /// Revert a port, a batch or a file, as a new transaction. Numbers that have changed since are left unchanged
     Undo(history::UndoArgs),
     /// List the rows, or those of a prefix or an entity
     List(list::Args),
@@ -97,25 +95,29 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let admin = args.cards.connect()?;
     match args.action {
         Action::Set { number, rn, sp, lsblset, at } => {
-            port::set(&admin, number, NumberRecord { rn, sp, lsblset }, at)
+            port::set(&admin, number.to_change()?, NumberRecord { rn, sp, lsblset }, at)
         }
-        Action::Delete { number, at } => port::delete(&admin, number, at),
+        Action::Delete { number, at } => port::delete(&admin, number.to_change()?, at),
         Action::Pending(args) => pending::list(&admin, &args),
         Action::Cancel(args) => pending::cancel(&admin, &args),
         Action::History(args) => history::run(&admin, &args),
         Action::Undo(args) => history::undo(&admin, &args),
-        Action::Get { number, json } => match admin.find(number)? {
-            found if json => output::print_json(&found),
-            found if matches!(number, Target::Number(_)) => {
-                output::print(format_args!("{number} {}\n", found.row))
-            }
-            found => output::print(list::line(found.row)?),
-        },
+        Action::Get { number, json } => get(&admin, number.to_look_up()?, json),
         Action::List(args) => list::run(&admin, args),
         Action::Import(args) => import::run(&admin, &args),
         Action::Export { file } => export(&admin, &file),
         Action::Feeds(args) => feeds::run(&admin, args),
         Action::Follow(args) => follow::run(&admin, &args),
+    }
+}
+
+fn get(admin: &Client, target: Target, json: bool) -> anyhow::Result<()> {
+    let mut found = admin.find(target)?;
+    output::warn(found.warnings.drain(..));
+    match target {
+        _ if json => output::print_json(&found),
+        Target::Number(number) => output::print(format_args!("{number} {}\n", found.row)),
+        _ => output::print(list::line(found.row)?),
     }
 }
 

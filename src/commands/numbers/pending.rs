@@ -53,7 +53,7 @@ pub(super) struct CancelArgs {
 }
 
 pub(super) fn cancel(admin: &Client, args: &CancelArgs) -> anyhow::Result<()> {
-    let Cancelled { level, cancelled } = admin.cancel(args.target, args.level)?;
+    let Cancelled { level, cancelled, .. } = admin.cancel(args.target, args.level)?;
     let changes = output::pluralize(cancelled, "pending change");
     output::print(format_args!("Cancelled {changes} at level {level}.\n"))?;
     let Some(target) = args.target else { return Ok(()) };

@@ -1,7 +1,7 @@
 //! `enumd numbers set` and `delete`.
 
 use enumd_api::{Client, Coverage, ErrorCode, NumberRecord, NumberRow, Ports, Written};
-use enumd_config::Time;
+use enumd_config::{Code, Time};
 use enumd_numbers::{Change, ChangeScope, Hit, Target};
 
 use super::feed_reader::if_supported;
@@ -51,9 +51,9 @@ fn schedule_deletion(admin: &Client, target: Target, at: Time) -> anyhow::Result
         Err(error) => return Err(error.into()),
     };
     if schedule(admin, Change { target, record: None }, at)?.pending.is_empty() && !has_row {
-        output::note(format_args!(
-            "warning: {target} has no row of its own, so the deletion will do nothing unless it gets one"
-        ));
+        output::warn([Code::NoRow.with(format!(
+            "{target} has no row of its own, so the deletion will do nothing unless it gets one"
+        ))]);
     }
     Ok(())
 }
@@ -95,24 +95,29 @@ fn routes(Coverage { routes, more_routes, .. }: &Coverage) -> String {
 /// Sends the change as a batch. A card of release 1.0 refuses a time there, whereas it would ignore
 /// one in a query string and apply the change at once.
 fn schedule(admin: &Client, change: Change, at: Time) -> anyhow::Result<Written> {
-    let ports = Ports { changes: vec![change.into()], feed: None, at: Some(at.to_string()) };
+    let ports =
+        Ports { changes: vec![change.into()], at: Some(at.to_string()), ..Ports::default() };
     let written = admin.port(&ports)?;
     let target = change.target;
     let what = if change.record.is_some() { "" } else { "the deletion of " };
-    output::print(format_args!("Scheduled {what}{target} for {at} at level {}.\n", written.level))?;
-    note_if_past(at);
+    let level = written.level;
+    output::print(match has_passed(&written) {
+        true => format!("Accepted {what}{target} at level {level}. It takes effect now.\n"),
+        false => format!("Scheduled {what}{target} for {at} at level {level}.\n"),
+    })?;
+    output::warn(&written.warnings);
     note_pending(target, &written);
     Ok(written)
 }
 
-pub(super) fn note_if_past(at: Time) {
-    if at.ms() < enumd_sys::now_ms() {
-        output::note("note: by this host's clock that time has passed, so it takes effect at once");
-    }
+/// Whether the time that was given has passed, by the cards' clocks.
+pub(super) fn has_passed(written: &Written) -> bool {
+    written.warnings.iter().any(|warning| warning.is(Code::TimePassed))
 }
 
 fn print_done(done: &str, target: Target, written: &Written) -> anyhow::Result<()> {
     output::print(format_args!("{done} {target} at level {}.\n", written.level))?;
+    output::warn(&written.warnings);
     note_pending(target, written);
     Ok(())
 }
@@ -121,7 +126,7 @@ fn note_pending(target: Target, written: &Written) {
     if !written.pending.is_empty() {
         let lines = String::from_iter(written.pending.iter().map(|change| format!("\n  {change}")));
         output::note(format_args!(
-            "note: these are pending for {target}, and will still take effect unless `enumd numbers cancel` calls them off:{lines}"
+            "note: these are pending for {target}, and will still take effect unless `enumd numbers cancel` cancels them:{lines}"
         ));
     }
 }

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::numbers::NumberRecord;
 use super::pending::PendingChange;
+use super::problem::Warning;
 use crate::schemas::*;
 
 /// What a row is set to.
@@ -13,15 +14,17 @@ use crate::schemas::*;
 #[serde(deny_unknown_fields)]
 pub struct Setting {
     /// With neither this nor `sp`, the row has no entity.
-    #[schema(value_type = Option<EntityId>)]
+    #[schema(value_type = Option<EntityInput>)]
     pub rn: Option<String>,
-    #[schema(value_type = Option<EntityId>)]
+    #[schema(value_type = Option<EntityInput>)]
     pub sp: Option<String>,
     #[schema(maximum = 65535)]
     pub lsblset: Option<u16>,
     /// When it takes effect; at once if not given.
     #[schema(value_type = Option<TimeInput>)]
     pub at: Option<String>,
+    /// Numbers without a `+` are national numbers of the country with this code.
+    pub country: Option<String>,
 }
 
 /// What a load or a batch would do to the stored routes.
@@ -33,6 +36,12 @@ pub struct Preview {
     pub rerouted: u64,
     /// Its rows with no entity for numbers that have one now.
     pub erased: u64,
+    /// Its deletions of stored rows that have an entity.
+    #[serde(default)]
+    pub deleted: u64,
+    /// The rows that the database has.
+    #[serde(default)]
+    pub stored: u64,
     /// A row whose id is a stored one less its leading zeros. `old` has the stored id.
     #[schema(required)]
     pub lost_zeros: Option<RowChange>,
@@ -84,9 +93,9 @@ pub struct Port {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<PrefixInput>)]
     pub prefix: Option<String>,
-    #[schema(value_type = Option<EntityId>)]
+    #[schema(value_type = Option<EntityInput>)]
     pub rn: Option<String>,
-    #[schema(value_type = Option<EntityId>)]
+    #[schema(value_type = Option<EntityInput>)]
     pub sp: Option<String>,
     #[schema(maximum = 65535)]
     pub lsblset: Option<u16>,
@@ -95,7 +104,7 @@ pub struct Port {
 }
 
 /// Changes that are made as one transaction, in order.
-#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Ports {
     #[schema(max_items = 100000)]
@@ -106,6 +115,9 @@ pub struct Ports {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<TimeInput>)]
     pub at: Option<String>,
+    /// Numbers without a `+` are national numbers of the country with this code.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub country: Option<String>,
 }
 
 /// The increment file that a transaction applies. It is refused unless the name sorts after the feed's last.
@@ -140,4 +152,6 @@ pub struct Written {
     /// It changes more rows than `histrows`, so it cannot be undone, and the history begins after it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub beyond_history: bool,
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
 }

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::problem::Warning;
+
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct JournalLine {
     pub level: u64,
@@ -27,7 +29,10 @@ pub struct ScriptResult {
     pub level: u64,
     /// Commands that changed tables, or in a dry run would have.
     pub changes: u64,
-    /// How the script stops all calls, if it does.
+    /// Such as that the script stops all calls, or erases history.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    /// The same warnings, each with its code.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub findings: Vec<Warning>,
 }

@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::numbers::NumberRow;
 use super::pending::PendingChange;
+use super::problem::Warning;
 use crate::schemas::*;
 
 /// Why a number gets the answer that it does.
@@ -39,6 +40,9 @@ pub struct Explanation {
     /// The first changes that are pending for the key. Not for a past time.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pending: Vec<PendingChange>,
+    /// What is doubtful about the number.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::changes::{FeedFile, RowChange, Written};
+use super::problem::Warning;
 use crate::schemas::{FeedName, Timestamp};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, Display)]
@@ -88,4 +89,7 @@ pub struct Imported {
     pub sample: Vec<RowChange>,
     /// Its notes, the rows that were left out, and its warnings, for people. Empty if all is plain.
     pub remarks: String,
+    /// Those of the file, and those of the write.
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
 }

@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::changes::{RowChange, Written};
 use super::numbers::NumberRecord;
+use super::problem::Warning;
 use crate::schemas::*;
 
 /// The changes to a number's route, oldest first.
@@ -17,6 +18,9 @@ pub struct NumberHistory {
     /// Pass this as `after` for the next page. Null on the last.
     #[schema(required)]
     pub next: Option<u64>,
+    /// What is doubtful about the number.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]

@@ -1,9 +1,10 @@
-//! The beginning and the end of a load.
+//! The beginning, the review and the end of a load.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::changes::FeedFile;
+use super::changes::{FeedFile, Port};
+use super::problem::Warning;
 use crate::schemas::*;
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -35,4 +36,42 @@ pub struct LoadEnding {
     /// How many rows with a time of their own were sent.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timed: Option<u64>,
+    /// The latest past date of its rows. A later file is compared with it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<TimeInput>)]
+    pub latest_date: Option<String>,
+}
+
+/// What a card must know of a load, beside its rows, to compare it with the past and with what is pending.
+#[derive(Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct LoadFacts {
+    pub replace: bool,
+    /// When it takes effect; at once if not given.
+    #[schema(value_type = Option<TimeInput>)]
+    pub at: Option<String>,
+    /// The earliest date of its rows that are in force.
+    #[schema(value_type = Option<TimeInput>)]
+    pub earliest_date: Option<String>,
+    /// Its rows whose end has passed.
+    #[schema(max_items = 100000)]
+    pub ended: Vec<Port>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct LoadReview {
+    pub warnings: Vec<Warning>,
+    /// The first 100,000 rows that it would change, and whose data is more recent than its `earliest_date`.
+    pub replaced: Vec<DatedRow>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct DatedRow {
+    #[schema(value_type = TargetText)]
+    pub target: String,
+    /// The level that last changed it.
+    pub level: u64,
+    /// The latest date in the file that did so, or else the time of the change.
+    #[schema(value_type = Timestamp)]
+    pub date: String,
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::problem::Warning;
 use crate::schemas::*;
 
 /// What a row of the database holds. With neither `rn` nor `sp` it has no entity.
@@ -54,6 +55,9 @@ pub struct Found {
     #[serde(flatten)]
     pub row: NumberRow,
     pub level: u64,
+    /// What is doubtful about the number.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -78,6 +82,9 @@ pub struct Coverage {
     pub more_routes: u64,
     /// The narrower rows within it, which keep their own routes. They are counted up to 100,000.
     pub exceptions: u64,
+    /// What is doubtful about the number.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::numbers::NumberRecord;
+use super::problem::Warning;
 use crate::schemas::*;
 
 /// The system's time, which is that of most voting cards.
@@ -73,4 +74,6 @@ pub struct Cancelled {
     pub level: u64,
     /// The pending rows that were called off, with those of a file.
     pub cancelled: u64,
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
 }

@@ -5,9 +5,9 @@ use std::collections::BinaryHeap;
 use std::io::{self, Read, Write};
 use std::ops::Range;
 
-use enumd_config::{Block, Number};
+use enumd_config::{Block, Finding, Number};
 use enumd_numbers::packed::{Code, DELETION, Palette};
-use enumd_numbers::{Change, Record, Target};
+use enumd_numbers::{Change, Collisions, Difference, Record, Target};
 
 use crate::error::Error;
 use crate::spool::{Spool, Spooled, read_array};
@@ -121,8 +121,10 @@ impl BlockOverlaps {
         Ok(blocks.into_iter().map(change))
     }
 
-    /// A warning if a block is shadowed: a later, wider one with another route covers all of it.
-    pub(crate) fn shadowing_warning(mut self) -> Result<Option<String>, Error> {
+    /// A warning if a block is shadowed: a later, wider one with another route covers all of it. And
+    /// the blocks that collide: they have different routes, and overlap without one being narrower
+    /// and within the other.
+    pub(crate) fn check(&mut self) -> Result<(Option<Finding>, Option<Collisions>), Error> {
         self.sampled_starts.sort_unstable();
         let step = MIN_SLICE_BLOCKS.max(self.spool.len() / MAX_SLICES) / SAMPLE_EVERY;
         let mut cuts = Vec::from_iter(self.sampled_starts.iter().copied().step_by(step).skip(1));
@@ -135,7 +137,15 @@ impl BlockOverlaps {
             slice.into_iter().for_each(|block| sweep.visit(block));
             from = cut;
         }
-        Ok(sweep.warning())
+        let collisions = sweep.first_collision.map(|(earlier, later)| Collisions {
+            count: sweep.collisions,
+            example: Difference {
+                target: Target::Block(earlier.block),
+                old: self.palette.record(earlier.code),
+                new: self.palette.record(later.code),
+            },
+        });
+        Ok((sweep.warning(), collisions))
     }
 }
 
@@ -147,6 +157,9 @@ struct ShadowSweep {
     hidden: u64,
     /// The first shadowed block, and the block that shadows it.
     first: Option<(FileBlock, FileBlock)>,
+    collisions: u64,
+    /// The first two blocks that collide, in the order of the file.
+    first_collision: Option<(FileBlock, FileBlock)>,
 }
 
 impl ShadowSweep {
@@ -154,29 +167,32 @@ impl ShadowSweep {
         while self.open.peek().is_some_and(|wide| wide.block.end() < narrow.block.start()) {
             self.open.pop();
         }
-        let hides = |wide: &&FileBlock| {
-            let holds = wide.block.end() >= narrow.block.end() && wide.block != narrow.block;
-            let both_set = narrow.code != DELETION && wide.code != DELETION;
-            holds && wide.order > narrow.order && both_set && wide.code != narrow.code
+        let has_other_route = |other: &&FileBlock| {
+            narrow.code != DELETION && other.code != DELETION && other.code != narrow.code
         };
-        if let Some(&wide) = self.open.peek().filter(hides) {
-            self.hidden += 1;
-            self.first.get_or_insert((narrow, wide));
+        if let Some(&other) = self.open.peek().filter(has_other_route) {
+            if other.block == narrow.block || other.block.end() < narrow.block.end() {
+                self.collisions += 1;
+                self.first_collision.get_or_insert((other.min(narrow), other.max(narrow)));
+            } else if other.order > narrow.order {
+                self.hidden += 1;
+                self.first.get_or_insert((narrow, other));
+            }
         }
         self.open.push(narrow);
     }
 
-    fn warning(self) -> Option<String> {
+    fn warning(self) -> Option<Finding> {
         let (narrow, wide) = self.first?;
         let others = match self.hidden - 1 {
             0 => String::new(),
             others => format!(", and {others} more are hidden so"),
         };
-        Some(format!(
+        Some(enumd_config::Code::HiddenBlock.with(format!(
             "the block {} on line {} has no effect, as the wider {} on line {} comes after it{others}; \
              if the narrower is meant to count, give --narrowest-wins",
             narrow.block, narrow.line, wide.block, wide.line
-        ))
+        )))
     }
 }
 
@@ -198,8 +214,6 @@ mod tests {
         blocks
             .push(block(1_000_010, 1_149_989), Some(Record { entity: None, label_set: Some(1) }), 0)
             .unwrap();
-        assert!(
-            blocks.shadowing_warning().unwrap().unwrap().contains("and 149979 more are hidden")
-        );
+        assert!(blocks.check().unwrap().0.unwrap().text.contains("and 149979 more are hidden"));
     }
 }

@@ -1,5 +1,7 @@
 //! In a file with no header line, detects a header or trailer record that parses as a good row.
 
+use enumd_config::{Code, Finding};
+
 use crate::text;
 use crate::values::spelling;
 
@@ -45,7 +47,7 @@ impl HeaderTrailerCheck {
     }
 
     /// Such a record has the file's date or row count where the row next to it has a number.
-    pub(crate) fn warning(&self) -> Option<String> {
+    pub(crate) fn warning(&self) -> Option<Finding> {
         let [first, second] = self.first_two.as_array()?;
         let Self { before_last, last, .. } = self;
         let is_row_count = |count| (self.rows - 2..=self.rows).contains(&(count as usize));
@@ -58,10 +60,10 @@ impl HeaderTrailerCheck {
         } else {
             return None;
         };
-        Some(format!(
+        Some(Code::HeaderOrTrailer.with(format!(
             "line {line} has \"{}\" for its number, which reads as the file's date or count; if that is a header or \
              trailer record, remove it or pick the rows with --where",
             text::display(key)
-        ))
+        )))
     }
 }

@@ -1,14 +1,10 @@
 //! Checks a feed's numbers against their countries' numbering plans. Real files have some odd
 //! numbers, such as short codes, so it is their share that indicates a misreading.
 
-use std::cmp::Reverse;
-use std::collections::HashMap;
-
-use enumd_config::{Block, Digits, Number};
+use enumd_config::{Block, Code, Digits, Finding, Number};
 use enumd_numbers::Target;
-use enumd_rules::plan::{Extent, Fit, Patterns, Plan, is_usual_number};
+use enumd_rules::plan::{Extent, Fit, Plan, country_of_national, is_usual_number};
 
-use crate::error::Error;
 use crate::text::rows;
 
 /// One row in this many may fit no plan without a warning. France's real list has one in 65.
@@ -68,21 +64,23 @@ impl JoinedCells {
     }
 }
 
-/// Counts of rows, indexed by the value of their first three digits and then by their length.
-struct LengthCounts(Vec<[u64; Number::MAX_DIGITS + 1]>);
+/// A finding about the numbers, with the row that it shows as its example.
+pub(crate) struct PlanDoubt {
+    pub(crate) finding: Finding,
+    pub(crate) example: Target,
+    /// The file is surely misread.
+    pub(crate) refuses: bool,
+}
 
-impl Default for LengthCounts {
-    fn default() -> Self {
-        Self(vec![Default::default(); 1000])
+impl PlanDoubt {
+    fn new(code: Code, example: Target, text: String) -> Self {
+        Self { finding: code.with(text), example, refuses: false }
     }
 }
 
 #[derive(Default)]
 pub(crate) struct PlanCheck {
-    patterns: Patterns,
     rows: u64,
-    /// Indexed by the kind of target.
-    counts: [LengthCounts; 3],
     /// Indexed by [`Misfit`].
     misfits: [Occurrences; 3],
     /// The sampled rows that are possible in their plan, but unlikely.
@@ -108,9 +106,7 @@ impl PlanCheck {
     pub(crate) fn note(&mut self, target: Target, line: u64) {
         let digits = target.start();
         self.rows += 1;
-        let first = digits.first(3);
-        self.counts[target.kind() as usize].0[first.value() as usize][digits.count()] += 1;
-        let misfit = match Plan::of(first.value()) {
+        let misfit = match Plan::of(digits.first(3).value()) {
             Some(plan) => self.misfit(plan, target, line),
             // One or two digits may begin several country codes.
             None => (digits.count() >= 3).then_some(Misfit::Other),
@@ -139,6 +135,7 @@ impl PlanCheck {
         if is_usual_less_one
             && !plan.keeps_zero
             && digits.first(plan.code.len() + 1).value().is_multiple_of(10)
+            && !plan.is_assigned(&digits.to_string().as_bytes()[plan.code.len()..])
         {
             self.trunk_zeros.add(line, target);
             return None;
@@ -148,7 +145,7 @@ impl PlanCheck {
         }
         let text = digits.to_string();
         let national = &text.as_bytes()[plan.code.len()..];
-        let fit = self.patterns.fit(plan, national, extent);
+        let fit = plan.fit(national, extent);
         let is_far_too_short = extent == Extent::Whole && length + 2 < plan.usual.shortest();
         if self.rows <= SAMPLED_ROWS
             && (if is_usual { fit < Fit::Plausible } else { is_far_too_short })
@@ -175,12 +172,12 @@ impl PlanCheck {
         if self.rows <= SAMPLED_ROWS {
             self.sample.push(target.start().value());
         }
-        if self.patterns.is_assigned(plan, national) {
+        if plan.is_assigned(national) {
             return;
         } else if self.rows <= SAMPLED_ROWS {
             self.unassigned.add(line, target);
         }
-        if plan.keeps_zero && self.patterns.is_assigned(plan, &[b"0", national].concat()) {
+        if plan.may_have_lost_zero(national, Extent::Whole) {
             self.lost_zeros.add(line, target);
         }
         if let Some(joined) = &mut self.joined
@@ -199,80 +196,84 @@ impl PlanCheck {
         joined.saw_leading_zero |= tail.starts_with(b"0") && tail.len() > 1;
     }
 
-    /// Returns the warnings, or refuses the file. One with no `--country` may use a private plan,
-    /// so it is not refused for its lengths alone.
-    pub(crate) fn finish(&mut self, has_country: bool) -> Result<Vec<String>, Error> {
-        let [short, long, other] = self.misfits;
+    /// A file with no `--country` may use a private plan, so it is not refused for its lengths alone.
+    pub(crate) fn doubts(&self, has_country: bool) -> Vec<PlanDoubt> {
         if let Some((line, target)) =
             self.joined.as_ref().and_then(JoinedCells::row_that_lost_zeros)
         {
-            return Err(Error::Misread(format!(
+            let text = format!(
                 "line {line} gives {target}, which is too short, and no value of the joined column begins with 0, \
                  so a spreadsheet has likely taken the leading zeros; export it again with the column formatted as \
                  text or, if the lengths are meant, give --any-length"
-            )));
+            );
+            return vec![PlanDoubt {
+                refuses: true,
+                ..PlanDoubt::new(Code::LostZeros, target, text)
+            }];
         }
-        let national_warning = if has_country { None } else { self.national_numbers_warning() };
+        let doubt = |code, found: Occurrences, fault: &str, remedy: &str| {
+            let (line, target) = found.first?;
+            let count = rows(found.count);
+            let text = format!(
+                "line {line} gives {target}, {fault} ({count} in all); {remedy}, give --any-length"
+            );
+            Some(PlanDoubt::new(code, target, text))
+        };
+        let doubts = [
+            self.misfit_doubt(has_country),
+            doubt(
+                Code::TrunkZero,
+                self.trunk_zeros,
+                "with a trunk 0 after the country code, which no call will match",
+                "remove the 0 or, if it is meant",
+            ),
+            doubt(
+                Code::LostZeros,
+                self.lost_zeros,
+                "which is a good number only with a 0 after the country code",
+                "if a spreadsheet took the leading zeros, export the file again as text; if it is meant",
+            ),
+            doubt(
+                Code::HugeBlock,
+                self.oversized_blocks,
+                "a block that spans countries or is too large to be one allocation",
+                "correct its ends or, if they are meant",
+            ),
+        ];
+        doubts.into_iter().flatten().collect()
+    }
+
+    fn misfit_doubt(&self, has_country: bool) -> Option<PlanDoubt> {
+        let [short, long, other] = self.misfits;
         let count = short.count + long.count + other.count;
         let commonest = [Misfit::Other, Misfit::Long, Misfit::Short]
             .into_iter()
             .max_by_key(|misfit| self.misfits[*misfit as usize].count);
-        let bulk_message =
-            commonest.and_then(|misfit| self.bulk_message(misfit, count, has_country));
         let edges: Vec<_> =
             [self.first_row_misfit, self.last_row_misfit].into_iter().flatten().collect();
-        let misfits = match bulk_message {
-            Some(message) if has_country && 2 * (short.count + long.count) > self.rows => {
-                return Err(Error::Misread(message));
+        match commonest.and_then(|misfit| self.bulk_doubt(misfit, count, has_country)) {
+            Some(doubt) if has_country && 2 * (short.count + long.count) > self.rows => {
+                Some(PlanDoubt { refuses: true, ..doubt })
             }
             _ if count == 1 && self.rows > 2 && edges.len() == 1 => {
-                Some(header_trailer_warning(&edges, has_country))
+                Some(header_trailer_doubt(&edges, has_country))
             }
-            Some(message) if count * TOLERATED_ONE_IN >= self.rows => Some(message),
+            Some(doubt) if count * TOLERATED_ONE_IN >= self.rows => Some(doubt),
             _ if count > 0 && count == edges.len() as u64 => {
-                Some(header_trailer_warning(&edges, has_country))
+                Some(header_trailer_doubt(&edges, has_country))
             }
             _ if 2 * self.unlikely.count > self.rows.min(SAMPLED_ROWS) => {
-                self.unlikely_warning(has_country)
+                self.unlikely_doubt(has_country)
             }
-            _ => national_warning,
-        };
-        let trunk_zeros = self.trunk_zeros.first.map(|(line, target)| {
-            format!(
-                "line {line} gives {target}, with a trunk 0 after the country code, which no call will match \
-                 ({} in all); remove the 0 or, if it is meant, give --any-length",
-                rows(self.trunk_zeros.count)
-            )
-        });
-        let lost_zeros = self.lost_zeros.first.map(|(line, target)| {
-            format!(
-                "line {line} gives {target}, which is a good number only with a 0 after the country code ({} in all); \
-                 if a spreadsheet took the leading zeros, export the file again as text; if it is meant, give --any-length",
-                rows(self.lost_zeros.count)
-            )
-        });
-        let oversized_blocks = self.oversized_blocks.first.map(|(line, target)| {
-            format!(
-                "line {line} gives the block {target}, which spans countries or is too large to be one allocation \
-                 ({} in all); correct its ends or, if they are meant, give --any-length",
-                rows(self.oversized_blocks.count)
-            )
-        });
-        Ok([misfits, trunk_zeros, lost_zeros, oversized_blocks].into_iter().flatten().collect())
+            _ if has_country => None,
+            _ => self.national_numbers_doubt(),
+        }
     }
 
     /// Describes the file's `count` misfits, with the first of the kind `misfit` as the example.
-    fn bulk_message(&self, misfit: Misfit, count: u64, has_country: bool) -> Option<String> {
+    fn bulk_doubt(&self, misfit: Misfit, count: u64, has_country: bool) -> Option<PlanDoubt> {
         let (line, target) = self.misfits[misfit as usize].first?;
         let plan = Plan::of(target.start().value());
-        let fault = match (plan, misfit) {
-            (None, _) => "begins with no country code".into(),
-            (Some(plan), Misfit::Short) => format!("is too short for +{}", plan.code),
-            (Some(plan), Misfit::Long) => format!("is too long for +{}", plan.code),
-            (Some(plan), Misfit::Other) => {
-                format!("has a length that is not used in +{}", plan.code)
-            }
-        };
         let may_have_lost_zeros = self.joined.is_some() || plan.is_some_and(|plan| plan.keeps_zero);
         let remedies = [
             (!has_country).then_some("if they are national, give --country"),
@@ -284,65 +285,68 @@ impl PlanCheck {
             Some("if they are meant, as in a private plan, give --any-length"),
         ];
         let remedies = Vec::from_iter(remedies.into_iter().flatten()).join("; ");
-        Some(format!(
-            "no numbering plan fits {count} of {}: line {line} gives {target}, which {fault}; {remedies}",
-            rows(self.rows)
-        ))
+        let text = format!(
+            "no numbering plan fits {count} of {}: line {line} gives {target}, which {}; {remedies}",
+            rows(self.rows),
+            describe_misfit(target)
+        );
+        Some(PlanDoubt::new(Code::NumberingPlan, target, text))
     }
 
-    /// A warning if many sampled numbers are unassigned when read as international, and all are
-    /// typical national numbers of one country. China's and Germany's mobile numbers, for example,
-    /// read as North American.
-    fn national_numbers_warning(&mut self) -> Option<String> {
+    /// Many sampled numbers are unassigned when read as international, and all are typical national
+    /// numbers of one country. China's and Germany's mobile numbers, for example, read as North
+    /// American.
+    fn national_numbers_doubt(&self) -> Option<PlanDoubt> {
         let are_many = 3 * self.unassigned.count >= self.sample.len() as u64;
         let (line, target) = self.unassigned.first.filter(|_| are_many)?;
-        let code = self.patterns.country_of_national(&self.sample)?.code;
-        Some(format!(
+        let code = country_of_national(&self.sample)?.code;
+        let text = format!(
             "line {line} gives {target}, which is in no range in use, while the first rows are all good national \
              numbers of +{code} or its like; if they are national, give --country; if they are meant, give --any-length"
-        ))
+        );
+        Some(PlanDoubt::new(Code::NumberingPlan, target, text))
     }
 
-    fn unlikely_warning(&self, has_country: bool) -> Option<String> {
+    fn unlikely_doubt(&self, has_country: bool) -> Option<PlanDoubt> {
         let (line, target) = self.unlikely.first?;
         let code = Plan::of(target.start().value())?.code;
         let remedy =
             if has_country { "check --country" } else { "if they are national, give --country" };
-        Some(format!(
+        let text = format!(
             "most of the first rows are not like their country's numbers: line {line} gives {target}, which is \
              unusual in +{code}; {remedy}; if they are prefixes, give --columns prefix=COLUMN; if they are meant, give --any-length"
-        ))
-    }
-
-    /// The count of rows for each country, kind of target and length, the largest first.
-    pub(crate) fn counts(&self) -> Vec<(String, u64)> {
-        let mut counts = HashMap::<String, u64>::new();
-        for (kind, by_first) in ["numbers", "blocks", "prefixes"].iter().zip(&self.counts) {
-            for (first, by_length) in (0..).zip(&by_first.0) {
-                let country =
-                    Plan::of(first).map_or("no country".into(), |plan| format!("+{}", plan.code));
-                for (length, count) in by_length.iter().enumerate().filter(|(_, count)| **count > 0)
-                {
-                    *counts.entry(format!("{country}, {kind} of length {length}")).or_default() +=
-                        count;
-                }
-            }
-        }
-        let mut counts = Vec::from_iter(counts);
-        counts.sort_by_key(|(what, count)| (Reverse(*count), what.clone()));
-        counts
+        );
+        Some(PlanDoubt::new(Code::NumberingPlan, target, text))
     }
 }
 
-fn header_trailer_warning(edges: &[(u64, Target)], has_country: bool) -> String {
+/// What is wrong with a target that fits no plan, as in "is too short for +44".
+pub(crate) fn describe_misfit(target: Target) -> String {
+    let digits = target.start();
+    let Some(Plan { code, usual, .. }) = Plan::of(digits.value()) else {
+        return "begins with no country code".into();
+    };
+    match digits.count() - code.len() {
+        length if length > usual.longest() => format!("is too long for +{code}"),
+        length if usual.has(length) || matches!(target, Target::Prefix(_)) => {
+            format!("is in no range that +{code} uses")
+        }
+        length if length < usual.shortest() => format!("is too short for +{code}"),
+        _ => format!("has a length that is not used in +{code}"),
+    }
+}
+
+fn header_trailer_doubt(edges: &[(u64, Target)], has_country: bool) -> PlanDoubt {
     let national = if has_country { "" } else { "if the numbers are national, give --country; " };
     let given =
         Vec::from_iter(edges.iter().map(|(line, target)| format!("line {line} gives {target}")));
-    format!(
+    let text = format!(
         "{}, which unlike the other rows fits no numbering plan; if that is a header or trailer record, remove it \
          or pick the rows with --where; {national}if it is meant, give --any-length",
         given.join(", and ")
-    )
+    );
+    let (_, example) = edges[0];
+    PlanDoubt::new(Code::HeaderOrTrailer, example, text)
 }
 
 /// Whether a block spans countries, or is too large to be one allocation.

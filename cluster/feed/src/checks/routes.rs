@@ -1,14 +1,18 @@
-//! Checks a feed's routes: missing ones, contradictory ones, and routing numbers in national form.
+//! Checks a feed's routes: missing ones, and routing numbers in national form.
 
-use enumd_config::{Entity, EntityKind};
-use enumd_numbers::{Change, Record, Target};
-use enumd_rules::plan::{Patterns, Plan};
+use enumd_config::{Code, Entity, EntityKind, Finding};
+use enumd_numbers::{Change, Impact, Record};
+use enumd_rules::plan::Plan;
 
-use crate::error::Error;
 use crate::text::rows;
 
 /// A feed writes all its routing numbers in the same form, so the first few are enough.
 const SAMPLED_ROWS: u64 = 20;
+/// Numbers that return to the home network may have no entity, but they are fewer than one in this
+/// many rows of a feed.
+const ERASED_ONE_IN: u64 = 4;
+/// Losing a tenth of the database is doubtful, from this many routes on.
+const MANY_ROUTES: u64 = 100;
 
 /// What has been seen of the rows' routes.
 #[derive(Debug, Default)]
@@ -16,12 +20,8 @@ pub(crate) struct RouteCheck {
     with_entity: u64,
     /// The first line that sets a row with no entity.
     first_without: Option<u64>,
-    /// The row before, if it set a prefix, and its line.
-    last_prefix: Option<(Change, u64)>,
-    /// The warning, if a prefix is set twice in a row, to different routes.
-    pub(crate) repeated_prefix: Option<String>,
     /// The warning, if a routing number reads as a national number.
-    pub(crate) national_rn: Option<String>,
+    pub(crate) national_rn: Option<Finding>,
     /// The file is a table with no column for an entity.
     pub(crate) lacks_column: bool,
     /// The headers of the ignored columns, as a list for a message.
@@ -46,75 +46,66 @@ impl RouteCheck {
         }
     }
 
-    /// Detects a prefix that is set twice in a row, which suggests that a column with the rest of
-    /// its digits was ignored.
-    #[inline]
-    pub(crate) fn note_prefix(&mut self, change: Change, line: u64) {
-        if !matches!(change.target, Target::Prefix(_)) {
-            return;
-        }
-        let before =
-            std::mem::replace(&mut self.last_prefix, change.record.map(|_| (change, line)));
-        let differs = |(before, _): &(Change, u64)| {
-            before.target == change.target && before.record != change.record
-        };
-        if let Some((_, earlier)) = before.filter(differs).filter(|_| change.record.is_some()) {
-            self.repeated_prefix.get_or_insert_with(|| {
-                format!(
-                    "lines {earlier} and {line} give {} different routes, and only the last counts; if another column \
-                     tells them apart, join it with --columns prefix=A+B, or pick the rows with --where",
-                    change.target
-                )
-            });
-        }
-    }
-
-    /// Warns of, or refuses, a feed in which no row has a route. It would erase `erased` stored
-    /// routes.
-    pub(crate) fn check_missing_routes(
+    /// Judges the stored routes that a feed of `row_count` rows would erase. An error refuses it.
+    pub(crate) fn check_erasures(
         &self,
-        erased: u64,
-        force: bool,
-    ) -> Result<Option<String>, Error> {
-        let Self { lacks_column, unused, .. } = self;
-        let cause = match lacks_column {
+        impact: &Impact,
+        row_count: u64,
+    ) -> Result<Option<Finding>, Finding> {
+        let Impact { erased, deleted, stored, .. } = *impact;
+        let remedy = match self.unused.as_str() {
+            "" if self.lacks_column => "add a column of routes, and name it with --columns".into(),
+            "" => "fill in the routes".into(),
+            unused => {
+                format!("if one of {unused} has the routes, name it with --columns rn=COLUMN")
+            }
+        };
+        let line = self.first_without.unwrap_or_default();
+        let cause = match self.lacks_column {
             true => "no column is known as rn, sp or operator",
             false => "their column is empty",
         };
-        let remedy = match unused.is_empty() {
-            true => "add a column of routes, and name it with --columns".into(),
-            false => format!("if one of {unused} has the routes, name it with --columns rn=COLUMN"),
-        };
-        let Some(line) = self.first_without.filter(|_| self.with_entity == 0 && !force) else {
-            return Ok(None);
-        };
-        if *lacks_column && erased > 0 {
-            Err(Error::Misread(format!(
-                "the file would erase the routes of {}: its rows, from line {line} on, have no entity, as {cause}; {remedy}; if the numbers go back to their \
-                 blocks, give --delete; to store them with no entity, give --force",
+        let erasure = || {
+            Code::ErasesRoutes.with(format!(
+                "the file would erase the routes of {}: rows from line {line} on have no entity, as {cause}; {remedy}; \
+                 if the numbers go back to their blocks, give --delete; to store them with no entity, give --force",
                 rows(erased)
-            )))
+            ))
+        };
+        let has_no_routes = self.first_without.is_some() && self.with_entity == 0;
+        if self.lacks_column && has_no_routes && erased > 0 {
+            Err(erasure())
+        } else if erased > 1 && erased * ERASED_ONE_IN >= row_count {
+            Ok(Some(erasure()))
+        } else if erased + deleted >= MANY_ROUTES && (erased + deleted) * 10 > stored {
+            Ok(Some(Code::ErasesRoutes.with(format!(
+                "the file would erase or delete {} of the {stored} stored routes; check it with --dry-run and, if \
+                 that is meant, give --force",
+                erased + deleted
+            ))))
         } else {
-            let is_suspect = !unused.is_empty() && (*lacks_column || erased > 0);
+            let is_suspect =
+                has_no_routes && !self.unused.is_empty() && (self.lacks_column || erased > 0);
             Ok(is_suspect.then(|| {
-                format!("the rows from line {line} on have no entity, as {cause}; {remedy}")
+                Code::NoRoutes.with(format!(
+                    "the rows from line {line} on have no entity, as {cause}; {remedy}"
+                ))
             }))
         }
     }
 }
 
 /// A warning if `entity` is a routing number that looks like a national number of `plan`.
-fn national_rn(plan: &'static Plan, entity: Entity, line: u64) -> Option<String> {
+fn national_rn(plan: &'static Plan, entity: Entity, line: u64) -> Option<Finding> {
     let id = entity.id.to_string();
-    let mut patterns = Patterns::default();
-    let mut is_number_after = |prefix| patterns.number_after(plan, prefix, id.as_bytes()).is_some();
+    let is_number_after = |prefix| plan.number_after(prefix, id.as_bytes()).is_some();
     let is_national =
         is_number_after(plan.trunk) || (plan.usual.has(id.len()) && is_number_after(""));
     (entity.kind == EntityKind::Rn && is_national && !is_number_after(plan.code)).then(|| {
-        format!(
+        Code::NationalRn.with(format!(
             "the routing number {id} on line {line} is national, and would be sent as the international +{id}; \
              give --rn-prefix {}, or have the answers name its country with chg-enumopts:rncontext=yes",
             plan.code
-        )
+        ))
     })
 }

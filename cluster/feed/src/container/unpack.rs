@@ -4,12 +4,12 @@ use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, Read, Seek, Write};
 
-use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
+use super::gzip::Gzip;
 use super::limits::{MAX_UNPACKED_BYTES, MAX_WORKBOOK_BYTES, check_size, damaged};
-use super::sheet;
+use super::{sheet, wrong_kind};
 use crate::error::Error;
 use crate::text;
 use crate::values::spelling;
@@ -20,24 +20,8 @@ const MAX_DEPTH: usize = 3;
 /// How much of a file is read to detect its format, or whether it has numbers.
 const PEEK_BYTES: u64 = 4096;
 
-const BACKUP_MAGIC: &[u8] = b"ENUMDSNP";
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const ZIP_MAGICS: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
-
-/// Formats that are recognised only to be refused: the offset of the magic bytes, those bytes, and
-/// the name for the message.
-const UNSUPPORTED: [(usize, &[u8], &str); 10] = [
-    (0, b"\xd0\xcf\x11\xe0", "an .xls workbook or one with a password"),
-    (30, b"mimetypeapplication/vnd.oasis", "an OpenDocument file"),
-    (4, b"1AY&SY", "packed with bzip2"),
-    (0, b"\xfd7zXZ", "packed with xz"),
-    (0, b"\x28\xb5\x2f\xfd", "packed with zstd"),
-    (0, b"7z\xbc\xaf", "a 7z archive"),
-    (0, b"Rar!\x1a", "a RAR archive"),
-    (257, b"ustar", "a tar archive"),
-    (0, b"%PDF-", "a PDF document"),
-    (0, b"\xff\xfe\0\0", "in UTF-32"),
-];
 
 /// Where a table's text came from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,17 +73,13 @@ struct Unpacker<'a, 'b> {
 impl<'a> Unpacker<'a, '_> {
     fn open(&mut self, input: &mut dyn Read, depth: usize) -> Result<(), Error> {
         let (start, mut input) = peek(input)?;
-        let is_at = |at: usize, magic| start.get(at..).is_some_and(|rest| rest.starts_with(magic));
-        if let Some((.., name)) = UNSUPPORTED.iter().find(|(at, magic, _)| is_at(*at, magic)) {
-            Err(Error::Unsupported(name))
-        } else if start.starts_with(BACKUP_MAGIC) {
-            Err(Error::Backup)
-        } else if !is_packed(&start) {
+        wrong_kind::refuse_bytes(&start)?;
+        if !is_packed(&start) {
             (self.consume)(&mut input, TableOrigin::Text)
         } else if depth == MAX_DEPTH {
             Err(Error::Unsupported("archives within archives"))
         } else if start.starts_with(GZIP_MAGIC) {
-            self.open(&mut self.limited(MultiGzDecoder::new(input)), depth + 1)
+            self.open(&mut self.limited(Gzip::new(input)), depth + 1)
         } else {
             self.open_zip(copy_to_temp_file(&mut input)?, depth)
         }
@@ -111,6 +91,11 @@ impl<'a> Unpacker<'a, '_> {
         archive.validate_header_consistency().map_err(zip_error)?;
         if archive.index_for_name("xl/workbook.xml").is_some() {
             return self.open_workbook(archive);
+        }
+        for (member, kind) in wrong_kind::ZIPPED_DOCUMENTS {
+            if archive.index_for_name(member).is_some() {
+                return Err(Error::Unsupported(kind));
+            }
         }
         let mut parts = Vec::new();
         for index in 0..archive.len() {

@@ -1,5 +1,7 @@
 //! Reads a delimited text table, such as CSV, or a sheet that was written out as one.
 
+use enumd_config::Code;
+
 use super::header;
 use super::row::TableRow;
 use super::row_filter::detect_action_column;
@@ -49,9 +51,9 @@ pub(crate) fn read(
         } else if options.columns.are_positions() && title.has_numbers() {
             let line = title.line.number;
             let shown = text::display(&title.line.text);
-            intake.warn([format!(
+            intake.warn([Code::TitleRow.with(format!(
                 "line {line}, \"{shown}\", was taken for a title, as its column has no number; if it is a row, correct it"
-            )]);
+            ))]);
         }
     }
     let mut row = TableRow::default();

@@ -1,6 +1,6 @@
 //! Reads the entity of a table's row: its rn, its sp, or that of its operator.
 
-use enumd_config::{Entity, EntityKind};
+use enumd_config::{Code, Entity, EntityKind};
 
 use super::layout::{FieldError, Layout};
 use super::row::TableRow;
@@ -99,16 +99,16 @@ impl<'a> EntityReader<'a> {
             intake.report.route_check.national_rn = None;
         }
         intake.warn(self.first_spreadsheet_id.map(|line| {
-            format!(
+            Code::RnLostZeros.with(format!(
                 "entity ids were kept as a spreadsheet's numbers, first on line {line}; if any \
                  had leading zeros they are lost, and the column must be formatted as text"
-            )
+            ))
         }));
         intake.warn(self.first_missing_element.map(|line| {
-            format!(
+            Code::NoRoutes.with(format!(
                 "the record on line {line} has no element for its route, and gets no entity; if that \
                  is meant, give it an empty one"
-            )
+            ))
         }));
     }
 }

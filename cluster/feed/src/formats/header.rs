@@ -4,12 +4,12 @@ use itertools::Itertools;
 
 use super::layout::Layout;
 use super::row::TableRow;
+use super::sample::Sample;
 use crate::container::lines::{Line, Lines};
 use crate::container::unpack::TableOrigin;
 use crate::error::Error;
 use crate::options::Options;
 use crate::options::columns::Field;
-use crate::text;
 
 const USUAL_SEPARATORS: &[u8] = b",;\t|";
 /// These are tried only if no usual separator yields the columns, and must then work for most rows.
@@ -128,7 +128,7 @@ impl HeaderSearch<'_> {
             }
             for &separator in separators {
                 let layout = Layout::new(TableRow::new(line, separator), separator, self.options);
-                if rank(&layout) > rank(&best) {
+                if rank(&layout) > rank(&best) && !self.is_row_with_a_header_word(&layout, index) {
                     best = layout;
                     first_row = index + 1;
                 }
@@ -137,13 +137,19 @@ impl HeaderSearch<'_> {
         if is_complete(&best) {
             return Ok(Candidate { layout: best, first_row });
         }
-        let shown =
-            format!("line {} has {}", best.header.line.number, text::list(best.header.cells()));
-        let separator_hint = if best.header.len() == 1 {
-            "; if the line is not cut into its columns, give --separator"
-        } else {
+        let sample = Sample::of(self.head, separators);
+        let shown = sample.describe();
+        let separator_hint = if sample.is_split() {
             ""
+        } else {
+            "; if the line is not cut into its columns, give --separator"
         };
+        let example = sample.range_columns().map_or_else(
+            || "--columns number=1,rn=2 or --columns prefix=1,operator=2".into(),
+            |(start, end)| {
+                format!("--columns start={start},end={end}, for those two look like a range")
+            },
+        );
         Err(Error::Columns(match (best.lacks(columns), self.keys) {
             (Some(column), _) => {
                 format!(
@@ -155,9 +161,19 @@ impl HeaderSearch<'_> {
             }
             (None, _) => format!(
                 "no header says where the numbers are, and {shown}: name the columns by header or \
-                 by position, as in --columns number=1,rn=2 or --columns prefix=1,operator=2{separator_hint}"
+                 by position, as in {example}{separator_hint}"
             ),
         }))
+    }
+
+    /// A row may have a cell such as TN, for Tennessee. It then has numbers, and that column has none.
+    fn is_row_with_a_header_word(&self, layout: &Layout, index: usize) -> bool {
+        let mut below =
+            self.head[index + 1..].iter().map(|line| TableRow::new(line, layout.separator));
+        self.keys == Field::KEYS
+            && layout.header.has_numbers()
+            && layout.fields() < 2
+            && !below.any(|row| layout.has_number(&row))
     }
 
     /// The rows start at the first line with a number. A header above it can add fields.

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::row::TableRow;
+use crate::container::sheet::NO_RESULT;
 use crate::options::Options;
 use crate::options::columns::{self, Columns, Field, LIKELY_ACTION_HEADERS};
 use crate::row_error::{BadRow, RowError};
@@ -275,6 +276,8 @@ impl Layout {
             return BadRow::new(row.line.number, None, &row.line.text, problem);
         };
         let value = self.cells(row, field).collect::<Vec<_>>().join(&b' ');
+        let is_formula = self.cells(row, field).any(|cell| cell == NO_RESULT.as_bytes());
+        let problem = if is_formula { &RowError::Formula } else { problem };
         BadRow::new(row.line.number, Some(self.column_name(self.indexes(field))), &value, problem)
     }
 }

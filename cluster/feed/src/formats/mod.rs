@@ -11,6 +11,7 @@ pub(super) mod pdbi;
 mod periods;
 mod row;
 mod row_filter;
+mod sample;
 mod table;
 mod targets;
 mod unused_columns;

@@ -1,6 +1,6 @@
 //! Reads when each row of a table is in force.
 
-use enumd_config::TimeError;
+use enumd_config::{Code, Finding, TimeError};
 use jiff::civil::{self, Date, DateTime};
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
@@ -13,7 +13,7 @@ use crate::period::{ByReading, DateReading, Period};
 use crate::row_error::RowError;
 use crate::text;
 use crate::timeline::DateAmbiguity;
-use crate::values::dates::{self, WrittenDate, WrittenZone};
+use crate::values::dates::{self, DateWord, WrittenDate, WrittenZone};
 
 /// Databases write "no end" as this day, or a later one.
 const NO_END: Date = civil::date(2099, 12, 31);
@@ -92,11 +92,19 @@ impl<'a> PeriodReader<'a> {
             let column = layout.column_name(layout.indexes(field));
             format!("\"{}\" on line {line}, in {column}", text::display(cell))
         };
-        if dates::is_absent(&plain) {
-            return Ok(ByReading::default());
+        match (DateWord::of(&plain), field) {
+            (None, _) => {}
+            (Some(DateWord::Never), Field::Effective) => {
+                return Err((Some(field), RowError::NeverBegins));
+            }
+            (Some(DateWord::Now), _) | (Some(DateWord::LongAgo), Field::Until) => {
+                return Ok(ByReading::from_fn(|_| Some(self.now_ms)));
+            }
+            (Some(_), _) => return Ok(ByReading::default()),
         }
         let Some(written) = dates::read_date_cell(&plain, self.options.date_format.as_ref()) else {
-            if layout.is_named(field) || plain.contains(|c: char| c.is_ascii_digit()) {
+            // A spreadsheet's errors, such as #REF!, begin with #.
+            if layout.is_named(field) || plain.contains(|c: char| c.is_ascii_digit() || c == '#') {
                 return Err((Some(field), RowError::Date));
             }
             self.first_non_date.get_or_insert_with(cell_name);
@@ -167,15 +175,15 @@ impl<'a> PeriodReader<'a> {
         (at_ms, error.map(ZoneError::SkippedOrRepeated))
     }
 
-    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
+    pub(super) fn warnings(&self) -> impl Iterator<Item = Finding> {
         let non_date = self.first_non_date.iter().map(|cell| {
-            format!(
+            Code::NotADate.with(format!(
                 "{cell}, is no date, so its row was read as having none; correct it, pick the rows with --where, \
                  or give --ignore-dates"
-            )
+            ))
         });
         non_date.chain(self.first_maybe_year_first.iter().map(|cell| {
-            format!("{cell}, was read with the year last; say which order it has with --date-format ymd, dmy or mdy")
+            Code::UnclearYear.with(format!("{cell}, was read with the year last; say which order it has with --date-format ymd, dmy or mdy"))
         }))
     }
 }

@@ -1,6 +1,7 @@
 //! Decides whether each row of a table sets, deletes or is skipped, by `--where`, its action and
 //! `--delete`.
 
+use enumd_config::{Code, Finding};
 use itertools::Itertools;
 
 use super::layout::{FieldError, Layout};
@@ -131,7 +132,7 @@ impl<'a> RowFilter<'a> {
     }
 
     /// Fails for a row that was set before its column turned out to be the action.
-    pub(super) fn warnings(&self, layout: &Layout) -> Result<Vec<String>, Error> {
+    pub(super) fn warnings(&self, layout: &Layout) -> Result<Vec<Finding>, Error> {
         let matching_nothing = self
             .filters
             .iter()
@@ -139,7 +140,8 @@ impl<'a> RowFilter<'a> {
         let mut warnings = Vec::from_iter(matching_nothing.map(|filter| {
             let column = layout.column_name(&[filter.index]);
             let values = text::list(&filter.rejected_values);
-            format!("--where picks no row, as {column} has {values}; check its value")
+            Code::NoRows
+                .with(format!("--where picks no row, as {column} has {values}; check its value"))
         }));
         let is_op = layout
             .cells(&layout.header, Field::Action)
@@ -150,11 +152,11 @@ impl<'a> RowFilter<'a> {
             _ => !is_op && dates::read(value, None).is_none(),
         };
         match &self.first_unknown {
-            Some(row) if self.has_known_word => return Err(Error::Misread(row.to_string())),
-            Some(BadRow { line, column: Some(column), value, .. }) if could_be_action(value) => warnings.push(format!(
+            Some(row) if self.has_known_word => return Err(Error::Misread(Code::BadRows.with(row.to_string()))),
+            Some(BadRow { line, column: Some(column), value, .. }) if could_be_action(value) => warnings.push(Code::UnusedColumn.with(format!(
                 "{column} was passed over, and has \"{value}\" on line {line}; if it says what each row does, \
                  give its words with --actions WORD=set|delete|skip"
-            )),
+            ))),
             _ => {}
         }
         Ok(warnings)

@@ -285,6 +285,7 @@ impl<'a> Table<'a> {
         let fields = used.map(|field| (field.name(), layout.column_name(layout.indexes(field))));
         intake.report.preview.fields =
             fields.chain((!unused.is_empty()).then(|| ("passed over", unused.clone()))).collect();
+        intake.report.is_log = layout.has(Field::Action);
         intake.report.route_check.lacks_column = !layout.has_entity();
         intake.report.route_check.unused = unused;
         let mut count_headers = layout.cells(&layout.header, Field::Count);

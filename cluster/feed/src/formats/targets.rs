@@ -1,6 +1,6 @@
 //! Reads the target of a table's row: a number, a block or a prefix.
 
-use enumd_config::{Block, Number};
+use enumd_config::{Block, Code, Finding, Number};
 use enumd_numbers::Target;
 
 use super::layout::{FieldError, Layout};
@@ -85,20 +85,20 @@ impl TargetReader {
 
     /// Removes from `layout` a prefix column that was not the target, and returns any warning about
     /// it.
-    pub(super) fn finish(&self, layout: &mut Layout) -> Result<Option<String>, Error> {
+    pub(super) fn finish(&self, layout: &mut Layout) -> Result<Option<Finding>, Error> {
         let Some(beside) = self.prefix_beside else { return Ok(None) };
         if let Some(alone) = self.prefix_alone {
-            return Err(Error::Misread(format!(
+            return Err(Error::Misread(Code::Columns.with(format!(
                 "line {alone} has a prefix and no number, while line {beside} has both; if the number was \
                  lost, fill it in, and if the row is a prefix, empty that column beside the numbers"
-            )));
+            ))));
         }
         layout.ignore(Field::Prefix);
         Ok((self.is_prefix_apart && layout.has_entity()).then(|| {
-            format!(
+            Code::UnusedColumn.with(format!(
                 "the column headed prefix was passed over, and the number on line {beside} does not hold its digits; \
                  if it is an area code, give --columns number=prefix+COLUMN, and if not, --columns number=COLUMN"
-            )
+            ))
         }))
     }
 }

@@ -1,6 +1,8 @@
 //! Watches the columns that no field reads, and warns of one whose header or values suggest that it
 //! matters.
 
+use enumd_config::{Code, Finding};
+
 use super::layout::Layout;
 use super::row::TableRow;
 use crate::checks::header_hint::{HeaderHint, is_in_force, is_not_in_force, parse_bool};
@@ -79,7 +81,8 @@ impl UnusedColumns {
                     .ok()
                     .filter(|text| text.len() != 12 || !spelling::is_digits(text));
                 let earliest_ms = text.and_then(|text| dates::read(text, None)?.earliest_ms());
-                column.has_only_dates = earliest_ms.is_some() || text.is_some_and(dates::is_absent);
+                column.has_only_dates =
+                    earliest_ms.is_some() || text.and_then(dates::DateWord::of).is_some();
                 let is_future = earliest_ms > Some(now_ms.cast_signed());
                 column.first_future = is_future.then(|| (row.line.number, cell.into()));
             }
@@ -102,10 +105,13 @@ impl UnusedColumns {
     }
 
     /// `rows` is how many the file has.
-    pub(crate) fn warnings(&self, layout: &Layout, options: &Options, rows: u64) -> Vec<String> {
+    pub(crate) fn warnings(&self, layout: &Layout, options: &Options, rows: u64) -> Vec<Finding> {
         let warning = |column: &WatchedColumn| {
             let why = column.warning_reason(layout, options, rows)?;
-            Some(format!("{} was passed over, and {why}", layout.column_name(&[column.index])))
+            Some(Code::UnusedColumn.with(format!(
+                "{} was passed over, and {why}",
+                layout.column_name(&[column.index])
+            )))
         };
         self.columns
             .iter()

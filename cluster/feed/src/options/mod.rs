@@ -11,7 +11,7 @@ mod where_clause;
 use std::io;
 use std::sync::Arc;
 
-use enumd_config::Zone;
+use enumd_config::{Waivers, Zone};
 use enumd_numbers::{Record, Target};
 
 pub(super) use self::actions::Action;
@@ -48,6 +48,8 @@ pub struct Options {
     pub narrowest_wins: bool,
     /// Skips the check against the numbering plans.
     pub any_length: bool,
+    /// The findings that do not refuse the feed.
+    pub waived: Waivers,
     /// Skips bad rows instead of refusing the feed.
     pub skip_bad: bool,
     /// When the feed takes effect, in Unix milliseconds. With `None`, its dates are ignored.

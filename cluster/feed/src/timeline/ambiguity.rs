@@ -1,5 +1,7 @@
 //! What a file's dates leave unclear: the order of day and month, and the time zone.
 
+use enumd_config::Code;
+
 use crate::error::Error;
 use crate::period::{ByReading, DateReading};
 
@@ -42,10 +44,10 @@ impl DateAmbiguity {
         let cell = self.ambiguous_cell().unwrap_or_default();
         let also =
             if self.any_zone_error().is_none() { "" } else { ", and the zone with --timezone" };
-        Error::Misread(format!(
+        Error::Misread(Code::UnclearDateOrder.with(format!(
             "{cell}, may have the day first or the month, and that changes the result; say which with \
              --date-format dmy or mdy{also}"
-        ))
+        )))
     }
 
     /// Fails if the time zone is unclear under a reading that may apply.
@@ -54,6 +56,6 @@ impl DateAmbiguity {
             Some(reading) => self.zone_error[reading].as_ref(),
             None => self.any_zone_error(),
         };
-        message.map_or(Ok(()), |message| Err(Error::Misread(message.clone())))
+        message.map_or(Ok(()), |message| Err(Error::Misread(Code::UnclearZone.with(message))))
     }
 }

@@ -5,17 +5,22 @@
 
 mod ambiguity;
 mod partitions;
+mod past_rows;
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use enumd_numbers::packed::{Code, Entry, Palette, TargetKind};
+use enumd_config::{Code, Finding};
+use enumd_numbers::packed::{self, Entry, Palette, TargetKind};
 use enumd_numbers::sweep::{Span, sweep};
-use enumd_numbers::{Change, MAX_PENDING, Step, Timed};
+use enumd_numbers::{Change, Collisions, Difference, MAX_PENDING, Record, Step, Timed};
+use foldhash::fast::RandomState;
 use itertools::Itertools;
 
 pub(crate) use self::ambiguity::DateAmbiguity;
 use self::partitions::{DatedRow, Partitions};
+pub(crate) use self::past_rows::PastRows;
+pub use self::past_rows::{MAX_ENDED_ROWS, ReplacedRow};
 use crate::error::Error;
 use crate::period::{ByReading, DateReading, Period};
 use crate::text::rows;
@@ -36,6 +41,9 @@ pub(super) struct TimelineSummary {
     pub(super) timed: Vec<Timed>,
     /// How ambiguous dates were read.
     pub(super) reading: DateReading,
+    pub(super) past: PastRows,
+    /// Rows for one target that begin together, with different routes.
+    pub(super) collisions: Option<Collisions>,
     expired: u64,
     /// How many rows are current or in the future.
     live: u64,
@@ -44,22 +52,37 @@ pub(super) struct TimelineSummary {
 }
 
 impl TimelineSummary {
+    fn note_repeat(&mut self, old: Option<Record>, Change { target, record: new }: Change) {
+        if old.is_some() && new.is_some() && old != new {
+            let example = Difference { target, old, new };
+            self.collisions.get_or_insert(Collisions { count: 0, example }).count += 1;
+        }
+    }
+
     pub(super) fn note(&self) -> Option<String> {
         (self.expired > 0).then(|| {
-            format!("{} had expired, and neither set nor deleted anything", rows(self.expired))
+            let unchecked = match self.expired > MAX_ENDED_ROWS as u64 {
+                true => {
+                    format!("; only the latest {MAX_ENDED_ROWS} were compared with the stored rows")
+                }
+                false => String::new(),
+            };
+            format!(
+                "{} had expired, and neither set nor deleted anything{unchecked}",
+                rows(self.expired)
+            )
         })
     }
 
-    pub(super) fn warning(&self) -> Option<String> {
+    pub(super) fn warning(&self) -> Option<Finding> {
         let warn = |line| {
-            format!(
+            Code::EndsBeforeStart.with(format!(
                 "the row on line {line} ends before it begins, and was dropped; correct its dates"
-            )
+            ))
         };
         let all_expired = (self.live == 0 && self.expired > 0).then(|| {
-            "every row has expired, so the file changes nothing; if that is when its numbers stop \
-             being ported, give --delete, and if the dates mean something else, --ignore-dates"
-                .into()
+            Code::AllExpired.with("every row has expired, so the file changes nothing; if that is when its numbers stop \
+             being ported, give --delete, and if the dates mean something else, --ignore-dates")
         });
         self.first_inverted_line.map(warn).or(all_expired)
     }
@@ -73,7 +96,7 @@ struct FutureChange {
     /// successor.
     order: u32,
     expires: bool,
-    code: Code,
+    code: packed::Code,
     start: u64,
     end: u64,
 }
@@ -110,7 +133,7 @@ impl Timeline {
     /// Passes `take` each current or future row, with its line. Rows come in the order of their
     /// starts, so of two for one number the later wins.
     pub(super) fn finish(
-        self,
+        mut self,
         ambiguity: &DateAmbiguity,
         now_ms: u64,
         narrowest_wins: bool,
@@ -137,12 +160,13 @@ impl Timeline {
                 );
             }
             if summary.timed.len() > MAX_PENDING {
-                return Err(Error::Misread(format!(
+                return Err(Error::Misread(Code::TooLarge.with(format!(
                     "the file's dates would schedule over {MAX_PENDING} changes, which is the most that may be \
                      pending; split it, or give --ignore-dates if they do not say when its rows begin and end"
-                )));
+                ))));
             }
             rows.sort_by_key(|row| row.periods[reading].from_ms);
+            let mut codes = HashMap::with_capacity_and_hasher(rows.len(), RandomState::default());
             for DatedRow { entry, line, periods, .. } in rows {
                 let period = periods[reading];
                 let Some(target) = kind.target(entry) else { continue };
@@ -153,8 +177,17 @@ impl Timeline {
                         Some(summary.first_inverted_line.map_or(line, |first| first.min(line)));
                 } else if until_ms <= now_ms {
                     summary.expired += 1;
+                    summary.past.note_ended(until_ms, change);
                 } else {
                     summary.live += 1;
+                    if (1..=now_ms).contains(&from_ms) {
+                        summary.past.note_start(from_ms);
+                    }
+                    if let Some(earlier) =
+                        codes.insert((entry.start, entry.end, from_ms), entry.code)
+                    {
+                        summary.note_repeat(self.palette.record(earlier), change);
+                    }
                     let state = if from_ms > now_ms { RowState::Future } else { RowState::Current };
                     take(state, change, line.into())?;
                 }
@@ -162,6 +195,10 @@ impl Timeline {
         }
         ambiguity.check_zone()?;
         summary.timed.sort_unstable_by_key(|row| (row.at_ms, row.target));
+        summary.past.keep_latest_ended();
+        summary.past.partitions = self.partitions;
+        summary.past.reading = reading;
+        summary.past.now_ms = now_ms;
         Ok(summary)
     }
 }

@@ -79,14 +79,16 @@ impl Partitions {
     }
 
     /// Reads one partition at a time. Each has its rows in the file's order.
-    pub(super) fn read(self) -> impl Iterator<Item = Result<(TargetKind, Vec<DatedRow>), Error>> {
-        self.0.into_iter().map(|(kind, mut spool)| {
+    pub(super) fn read(
+        &mut self,
+    ) -> impl Iterator<Item = Result<(TargetKind, Vec<DatedRow>), Error>> {
+        self.0.iter_mut().map(|(kind, spool)| {
             let mut rows = Vec::with_capacity(spool.len());
             spool.try_for_each(|index, row| {
                 rows.push(DatedRow { order: index as u32, ..row });
                 Ok(())
             })?;
-            Ok((kind, rows))
+            Ok((*kind, rows))
         })
     }
 }

@@ -1,6 +1,6 @@
 //! Dates and times as people, databases and spreadsheets write them.
 
-use enumd_config::Zone;
+use enumd_config::{Zone, parse_offset};
 use jiff::Timestamp;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime;
@@ -76,12 +76,29 @@ impl WrittenDate {
     }
 }
 
-/// Whether a cell says that there is no date.
-pub(crate) fn is_absent(text: &str) -> bool {
-    const WORDS: [&str; 10] =
-        ["null", "\\n", "none", "nil", "n/a", "na", "never", "infinity", "-infinity", "now"];
-    text.bytes().all(|byte| b"0-/.: ".contains(&byte))
-        || WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
+/// What a cell may have in place of a date.
+#[derive(Clone, Copy)]
+pub(crate) enum DateWord {
+    Absent,
+    LongAgo,
+    Now,
+    Never,
+}
+
+impl DateWord {
+    pub(crate) fn of(text: &str) -> Option<Self> {
+        const WORDS: [(&[&str], DateWord); 4] = [
+            (&["null", "\\n", "none", "nil", "n/a", "na"], DateWord::Absent),
+            (&["-infinity", "-inf"], DateWord::LongAgo),
+            (&["now"], DateWord::Now),
+            (&["never", "infinity", "+infinity", "inf", "\u{221e}"], DateWord::Never),
+        ];
+        if text.bytes().all(|byte| b"0-/.: ".contains(&byte)) {
+            return Some(Self::Absent);
+        }
+        let has_text = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+        WORDS.iter().find(|(words, _)| has_text(words)).map(|(_, meaning)| *meaning)
+    }
 }
 
 /// Parses a cell of a date column, which may also be a bare count of seconds or days.
@@ -314,26 +331,21 @@ impl<'a> Cursor<'a> {
     }
 
     /// Parses all that remains as a time zone.
-    fn zone(mut self) -> Option<WrittenZone> {
-        self.skip(" ");
-        let is_utc = self.word_among(&["z", "utc", "gmt"]).is_some();
-        match self.0.trim_start().as_bytes() {
-            [] if is_utc => Some(WrittenZone::Offset(Offset::UTC)),
-            [] => Some(WrittenZone::Unspecified),
-            [sign @ (b'+' | b'-'), ..] => {
-                let digits = self.0.trim_start()[1..].split(['[', ' ']).next()?.replace(':', "");
-                let hour_digits = if digits.len() > 2 { digits.len() - 2 } else { digits.len() };
-                let (hours, minutes) = digits.split_at_checked(hour_digits)?;
-                let minutes = if minutes.is_empty() { 0 } else { minutes.parse::<u8>().ok()? };
-                let seconds = i32::from(hours.parse::<u8>().ok()?) * 3600 + i32::from(minutes) * 60;
-                let offset = Offset::from_seconds(if *sign == b'-' { -seconds } else { seconds });
-                offset.ok().filter(|_| minutes < 60).map(WrittenZone::Offset)
-            }
-            _ if is_utc => None,
-            word if (3..=5).contains(&word.len()) && word.iter().all(u8::is_ascii_uppercase) => {
-                Some(WrittenZone::Abbreviation(self.0.trim_start().into()))
-            }
-            _ => self.0.trim_matches(['[', ']']).parse().ok().map(WrittenZone::Zone),
+    fn zone(self) -> Option<WrittenZone> {
+        let text = self.0.trim_start();
+        if text.is_empty() {
+            return Some(WrittenZone::Unspecified);
+        }
+        // A name may follow an offset, as in `+01:00[Europe/Paris]` or `GMT+0100 (CET)`.
+        let first_word = text.split(['[', ' ']).next().filter(|word| word.contains(['+', '-']));
+        if let Some(offset) = parse_offset(text).or_else(|| parse_offset(first_word?)) {
+            Some(WrittenZone::Offset(offset))
+        } else if (3..=5).contains(&text.len())
+            && text.bytes().all(|byte| byte.is_ascii_uppercase())
+        {
+            Some(WrittenZone::Abbreviation(text.into()))
+        } else {
+            text.trim_matches(['[', ']']).parse().ok().map(WrittenZone::Zone)
         }
     }
 }
@@ -389,6 +401,8 @@ mod tests {
             ("2027-01-25 14:30:00-0330", "14:30:00 -03:30"),
             ("2027-01-25 14:30:00+01", "14:30:00 +01"),
             ("2027-01-25 14:30 GMT+2", "14:30:00 +02"),
+            ("2027-01-25 14:30 UTC -5", "14:30:00 -05"),
+            ("2027-01-25 14:30 +0100 CET", "14:30:00 +01"),
             ("2027-01-25 14:30 Europe/Paris", "14:30:00 zoned"),
             ("2027-01-25 14:30 CST", "14:30:00"),
             ("20270125143005", "14:30:05"),
@@ -434,6 +448,7 @@ mod tests {
             "2027-01",
             "2027-01-25 25:00",
             "2027-01-25 soon",
+            "2027-01-25 14:30 MSK-3",
             "7",
             "é1",
             "2027010502",

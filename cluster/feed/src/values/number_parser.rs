@@ -1,7 +1,7 @@
 //! Converts a number, as a feed writes it, to its international form.
 
-use enumd_config::{Digits, EntityId, Number, NumberError};
-use enumd_rules::plan::{Extent, Fit, Patterns, Plan, is_possible_number};
+use enumd_config::{Code, Digits, EntityId, Finding, Number, NumberError};
+use enumd_rules::plan::{Extent, Fit, Plan, fit_of, is_possible_number};
 
 use super::ranges::{HyphenatedCell, RangeDetector};
 use super::spelling;
@@ -41,11 +41,8 @@ pub(crate) struct NumberParser<'a> {
     plan: Option<&'static Plan>,
     /// The plan whose country code is `--rn-prefix`, if it is one.
     rn_plan: Option<&'static Plan>,
-    patterns: Patterns,
     proven: ProvenStyles,
     guesses: Vec<Guess>,
-    /// How many prefixes were taken to have the country code only because they begin with it.
-    assumed_country_codes: u64,
     ranges: RangeDetector,
     routing_numbers: CellCache<Result<EntityId, RowError>>,
     /// The line that is being read, for warnings.
@@ -60,10 +57,8 @@ impl<'a> NumberParser<'a> {
             options,
             plan,
             rn_plan,
-            patterns: Patterns::default(),
             proven: ProvenStyles::default(),
             guesses: Vec::new(),
-            assumed_country_codes: 0,
             ranges: RangeDetector::default(),
             routing_numbers: CellCache::default(),
             line: 0,
@@ -98,7 +93,13 @@ impl<'a> NumberParser<'a> {
         let text =
             if extent == Extent::Prefix { spelling::without_wildcards(&text) } else { &text };
         match spelling::spreadsheet_number(text)? {
-            Some(_) if self.plan.is_some_and(|plan| plan.keeps_zero) => Err(RowError::LostZeros),
+            Some(digits)
+                if self
+                    .plan
+                    .is_some_and(|plan| plan.may_have_lost_zero(digits.as_bytes(), extent)) =>
+            {
+                Err(RowError::LostZeros)
+            }
             Some(digits) => self.parse_digits(digits.as_bytes(), extent, dn_prefix),
             None if text.ends_with("xx") || text.ends_with("XX") => Err(RowError::Wildcard),
             None => self.punctuated(text, extent, dn_prefix),
@@ -125,8 +126,8 @@ impl<'a> NumberParser<'a> {
         let first_alone = self.parse_digits(first.as_bytes(), extent, dn_prefix).ok();
         self.proven = proven;
         self.guesses.truncate(guess_count);
-        let mut fit = |number: Option<Digits>| {
-            number.map_or(Fit::Impossible, |digits| self.patterns.fit_of(digits.value()))
+        let fit = |number: Option<Digits>| {
+            number.map_or(Fit::Impossible, |digits| fit_of(digits.value()))
         };
         let halves = HyphenatedCell {
             first,
@@ -193,9 +194,10 @@ impl<'a> NumberParser<'a> {
     /// What follows the country code or the trunk prefix, if `digits` have one.
     #[inline]
     fn national<'d>(&mut self, plan: &'static Plan, digits: &'d [u8], extent: Extent) -> &'d [u8] {
-        let bare = without_zero(plan, digits);
+        let bare = plan.without_trunk_zero(digits, extent);
         let trunk = Some(plan.trunk.as_bytes()).filter(|trunk| !matches!(trunk, [] | [b'0']));
-        let after_trunk = || digits.strip_prefix(trunk?).map(|rest| without_zero(plan, rest));
+        let after_trunk =
+            || digits.strip_prefix(trunk?).map(|rest| plan.without_trunk_zero(rest, extent));
         let Some(prefixed) = digits.strip_prefix(plan.code.as_bytes()).or_else(after_trunk) else {
             self.proven.bare |= bare.len() == digits.len();
             return bare;
@@ -224,8 +226,8 @@ impl<'a> NumberParser<'a> {
             self.proven.prefixed = true;
             return Style::Prefixed;
         }
-        let bare_fit = self.patterns.fit(plan, bare, extent);
-        let prefixed_fit = self.patterns.fit(plan, without_zero(plan, prefixed), extent);
+        let bare_fit = plan.fit(bare, extent);
+        let prefixed_fit = plan.fit(plan.without_trunk_zero(prefixed, extent), extent);
         let better = if prefixed_fit > bare_fit { Style::Prefixed } else { Style::Bare };
         let worst = bare_fit.min(prefixed_fit);
         let is_tie = bare_fit == prefixed_fit;
@@ -242,7 +244,6 @@ impl<'a> NumberParser<'a> {
             ProvenStyles { bare: false, prefixed: false }
                 if is_tie && extent == Extent::Prefix && bare.starts_with(plan.code.as_bytes()) =>
             {
-                self.assumed_country_codes += 1;
                 Style::Prefixed
             }
             _ => better,
@@ -261,18 +262,23 @@ impl<'a> NumberParser<'a> {
     /// again.
     pub(crate) fn forget_guesses(&mut self) {
         self.guesses.clear();
-        self.assumed_country_codes = 0;
         self.ranges = RangeDetector::default();
     }
 
-    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> + use<> {
-        self.unconfirmed_guess_warning().into_iter().chain(self.ranges.warning())
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = Finding> + use<> {
+        let guess = self.unconfirmed_guess().map(|(line, code, national)| {
+            Code::UnclearCountryCode.with(format!(
+                "line {line} was read as +{code}{national}, but the file does not show whether its first digits \
+                 belong to the national number; write such numbers with +{code} or, if all have the code, leave out --country"
+            ))
+        });
+        guess.into_iter().chain(self.ranges.warning())
     }
 
-    /// A warning for a guess that the rest of the file does not confirm.
-    fn unconfirmed_guess_warning(&self) -> Option<String> {
-        let has_bare = self.proven.bare;
-        let has_prefixed = self.proven.prefixed || self.assumed_country_codes > 1;
+    /// A guess that the other numbers do not confirm: its line, the country code and the national
+    /// number.
+    pub(crate) fn unconfirmed_guess(&self) -> Option<(u64, &str, &str)> {
+        let ProvenStyles { bare: has_bare, prefixed: has_prefixed } = self.proven;
         let is_unconfirmed = |guess: &&Guess| {
             let (own, other) = match guess.style {
                 Style::Bare => (has_bare, has_prefixed),
@@ -281,11 +287,7 @@ impl<'a> NumberParser<'a> {
             if guess.fitted_better { other && !own } else { other || !own }
         };
         let Guess { line, national, .. } = self.guesses.iter().find(is_unconfirmed)?;
-        let code = self.plan?.code;
-        Some(format!(
-            "line {line} was read as +{code}{national}, but the file does not show whether its first digits \
-             belong to the national number; write such numbers with +{code} or, if all have the code, leave out --country"
-        ))
+        Some((*line, self.plan?.code, national))
     }
 
     /// Puts `--rn-prefix` before `id`. If the prefix is a country code and `id` is a number of that
@@ -297,9 +299,7 @@ impl<'a> NumberParser<'a> {
         let digits = id.spell(&mut buffer);
         self.routing_numbers.get(digits, || {
             let national = self.rn_plan.and_then(|plan| {
-                [plan.code, plan.trunk]
-                    .into_iter()
-                    .find_map(|lead| self.patterns.number_after(plan, lead, digits))
+                [plan.code, plan.trunk].into_iter().find_map(|lead| plan.number_after(lead, digits))
             });
             Ok(EntityId::from_ascii(&[prefix.0.as_bytes(), national.unwrap_or(digits)].concat())?)
         })
@@ -317,11 +317,6 @@ fn require_number(digits: Result<Digits, RowError>) -> Result<Number, RowError> 
         }
         Err(other) => Err(other),
     }
-}
-
-#[inline]
-fn without_zero<'d>(plan: &Plan, digits: &'d [u8]) -> &'d [u8] {
-    digits.strip_prefix(b"0").filter(|_| !plan.keeps_zero).unwrap_or(digits)
 }
 
 fn unpunctuated(text: &str) -> Result<String, RowError> {

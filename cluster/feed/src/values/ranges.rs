@@ -1,5 +1,6 @@
 //! Tells a range in one cell, as in `2025550120-29`, from a hyphen within a number.
 
+use enumd_config::{Code, Finding};
 use enumd_rules::plan::{Extent, Fit};
 
 /// The digits on the two sides of a cell's last hyphen or slash.
@@ -56,11 +57,11 @@ impl RangeDetector {
         is_sure
     }
 
-    pub(super) fn warning(&self) -> Option<String> {
+    pub(super) fn warning(&self) -> Option<Finding> {
         let line = self.first_likely_line.filter(|_| !self.has_counterexample)?;
-        Some(format!(
+        Some(Code::RangeInCell.with(format!(
             "line {line} may have a range in one cell, and was read as one run of digits; if it is a range, put its \
              ends in two columns, and name them with --columns start=,end="
-        ))
+        )))
     }
 }

@@ -1,5 +1,6 @@
 use std::io::{self, Cursor, Read, Write};
 
+use enumd_config::Code;
 use enumd_feed::{Error, Options};
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -26,12 +27,15 @@ fn zip(files: &[(&str, impl AsRef<[u8]>)]) -> Vec<u8> {
 }
 
 /// A workbook with a sheet for each CSV text. `=5` is a number cell, and `~5` one shown as 000005.
+/// `?0` is a formula with that stored result, and `^` is merged with the cell above.
 fn workbook(sheets: &[&str]) -> Vec<u8> {
     const RELATION: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let cell = |row: usize, (column, value): (char, &str)| match value.split_at_checked(1) {
         None => String::new(),
         Some(("=", number)) => format!("<c r='{column}{row}'><v>{number}</v></c>"),
         Some(("~", number)) => format!("<c r='{column}{row}' s='1'><v>{number}</v></c>"),
+        Some(("?", result)) => format!("<c r='{column}{row}'><f>B2</f><v>{result}</v></c>"),
+        Some(("^", _)) => String::new(),
         _ => format!("<c r='{column}{row}' t='inlineStr'><is><t>{value}</t></is></c>"),
     };
     let line = |(row, line): (usize, &str)| {
@@ -47,9 +51,16 @@ fn workbook(sheets: &[&str]) -> Vec<u8> {
             "<Relationship Id='r{n}' Type='{RELATION}/worksheet' Target='worksheets/{n}.xml'/>"
         );
         let lines: String = (1..).zip(sheet.lines()).map(line).collect();
+        let merged = (1..).zip(sheet.lines()).flat_map(|(row, line): (usize, &str)| {
+            let columns = ('A'..).zip(line.split(',')).filter(|(_, value)| *value == "^");
+            columns.map(move |(column, _)| {
+                format!("<mergeCell ref='{column}{}:{column}{row}'/>", row - 1)
+            })
+        });
+        let merged = String::from_iter(merged);
         files.push((
             format!("xl/worksheets/{n}.xml"),
-            format!("<worksheet><sheetData>{lines}</sheetData></worksheet>"),
+            format!("<worksheet><sheetData>{lines}</sheetData><mergeCells>{merged}</mergeCells></worksheet>"),
         ));
     }
     let book = format!("<workbook xmlns:r='{RELATION}'><sheets>{listed}</sheets></workbook>");
@@ -67,6 +78,46 @@ fn workbook(sheets: &[&str]) -> Vec<u8> {
     ];
     parts.extend(files.iter().map(|(name, text)| (name.as_str(), text.as_str())));
     zip(&parts)
+}
+
+#[test]
+fn a_merged_cell_counts_in_each_of_its_rows_and_a_formula_needs_its_result() {
+    let merged = workbook(&["rn,dn\n7,12025550101\n^,12025550102\n,12025550103"]);
+    assert_eq!(rows(merged, ""), ["12025550101 rn 7", "12025550102 rn 7", "12025550103 none"]);
+    let formula = |result| workbook(&[&format!("dn,rn,note\n12025550101,?{result},?")]);
+    assert_eq!(rows(formula("7"), ""), ["12025550101 rn 7"]);
+    refused(formula(""), "", "a formula whose result is not stored");
+    refused(formula("0"), "", "a formula whose result is not stored");
+}
+
+#[test]
+fn padded_gzip_and_deflate64_are_read() {
+    let (first, second) = TWO_AS_CSV.split_at(20);
+    assert_eq!(rows([gzip(first), gzip(second), vec![0; 70_000]].concat(), ""), TWO);
+    refused([gzip(TWO_AS_CSV), vec![0; 9], b"more rows follow".to_vec()].concat(), "", "damaged");
+    // A short text with no long match is the same in both methods.
+    let mut packed = zip(&[("a.csv", TWO_AS_CSV)]);
+    let directory = packed.windows(4).position(|bytes| bytes == b"PK\x01\x02").unwrap();
+    packed[8] = 9;
+    packed[directory + 10] = 9;
+    assert_eq!(rows(packed, ""), TWO);
+}
+
+#[test]
+fn a_file_of_another_kind_is_named() {
+    for (file, kind) in [
+        (&b"\xff\xd8\xff\xe0"[..], "a JPEG picture"),
+        (b"<!DOCTYPE html>\n<title>Sign in</title>", "a web page"),
+        (b"\xef\xbb\xbf[\n  {\"number\": \"12025550101\"}\n]", "JSON"),
+        (&zip(&[("word/document.xml", TWO_AS_CSV)]), "a Word document"),
+        (&gzip([0, 0, 0, 2, 0, 0, 0, 1, 9]), "BIND's raw format"),
+        (&Vec::from_iter((1..=255).cycle().take(999)), "not text"),
+    ] {
+        refused(file, "", kind);
+    }
+    let code = |file: Vec<u8>| read(file, &Options::default()).unwrap_err().findings()[0].code;
+    assert_eq!(code(zip(&[("a", TWO_AS_CSV), ("b", TWO_AS_CSV)])), Code::SeveralParts);
+    assert_eq!(code(vec![b'1'; 2 << 20]), Code::TooLarge);
 }
 
 fn packed_forms() -> Vec<Vec<u8>> {

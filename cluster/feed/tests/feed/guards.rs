@@ -1,14 +1,15 @@
 //! Files that can be read, and would do harm.
 
+use enumd_config::Waivers;
 use enumd_feed::{LoadPolicy, Report};
-use enumd_numbers::Staged;
+use enumd_numbers::{Change, Staged};
 
 use crate::{clean, database, flags, warned};
 
 const STORED: &str = "dn,start,end,rn\n33199001201,,,007\n33199001202,,,8\n33199001203,,,9\n,33199001300,33199001399,6\n";
 
 const PLAIN: LoadPolicy =
-    LoadPolicy { replace: false, force: false, strict: false, national_rns: false };
+    LoadPolicy { replace: false, waived: Waivers::NONE, strict: false, national_rns: false };
 
 /// The report or the error for a file that is loaded over [`STORED`].
 fn checked_report(file: &str, policy: LoadPolicy) -> Result<Report, String> {
@@ -23,12 +24,12 @@ fn checked_report(file: &str, policy: LoadPolicy) -> Result<Report, String> {
 }
 
 fn warnings(file: &str, policy: LoadPolicy) -> String {
-    checked_report(file, policy).unwrap().warnings.concat()
+    checked_report(file, policy).unwrap().warnings.into_iter().map(|warning| warning.text).collect()
 }
 
 #[test]
 fn a_file_with_no_column_of_routes_may_add_numbers_and_may_not_erase_routes() {
-    let force = LoadPolicy { force: true, ..PLAIN };
+    let force = LoadPolicy { waived: Waivers::new([], true), ..PLAIN };
     for erasing in ["dn,Ziel\n33199001201,5\n", "dn\n33199001350\n"] {
         assert!(
             checked_report(erasing, PLAIN).unwrap_err().contains("would erase the routes of 1 row")
@@ -45,6 +46,27 @@ fn a_file_with_no_column_of_routes_may_add_numbers_and_may_not_erase_routes() {
 }
 
 #[test]
+fn deleting_over_a_tenth_of_a_database_is_doubted() {
+    let file = |rows: u64, rest: &str| {
+        let rows = (0..rows).map(|nth| format!("{},{rest}\n", 33199001000 + nth));
+        "dn,rn,action\n".to_owned() + &String::from_iter(rows)
+    };
+    let is_doubted = |stored: u64, deleted: u64| {
+        let (_, mut report) = crate::read(file(deleted, ",delete"), &flags("")).unwrap();
+        let rows = database(&file(deleted, "1,"), "");
+        let deletions =
+            Vec::from_iter(rows.iter().map(|row| Change { target: row.target, record: None }));
+        let impact = Staged::of(&deletions).impact(&database(&file(stored, "1,"), ""), false);
+        report.check_impact(Some(&impact), PLAIN).unwrap();
+        !report.warnings.is_empty()
+    };
+    assert_eq!(
+        [is_doubted(999, 100), is_doubted(1000, 100), is_doubted(99, 99)],
+        [true, false, false]
+    );
+}
+
+#[test]
 fn a_replacement_that_changes_most_routes_needs_force() {
     let replace = LoadPolicy { replace: true, ..PLAIN };
     let half = STORED.replace(",8", ",1").replace(",9", ",");
@@ -52,7 +74,8 @@ fn a_replacement_that_changes_most_routes_needs_force() {
     assert_eq!(warnings(&half, replace), "");
     assert!(checked_report(&most, replace).unwrap_err().contains("most routes, 3 of 4"));
     assert_eq!(
-        warnings(&most, LoadPolicy { force: true, ..replace }) + &warnings(&most, PLAIN),
+        warnings(&most, LoadPolicy { waived: Waivers::new([], true), ..replace })
+            + &warnings(&most, PLAIN),
         ""
     );
 }

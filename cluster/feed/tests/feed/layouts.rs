@@ -123,3 +123,20 @@ fn a_dns_zone_is_refused() {
         refused(zone, "--columns prefix=1", "DNS zone");
     }
 }
+
+#[test]
+fn a_first_refusal_shows_the_real_columns_and_suggests_a_range() {
+    for (file, shown) in [
+        (
+            "code,state\n615555,TN\n303555,CO\n",
+            r#"line 1 has "code", "state", and line 2 has "615555", "TN""#,
+        ),
+        ("# Ranges, as of May, by holder\n#\n4477009|North\n", r#"line 3 has "4477009", "North""#),
+        ("area;holder\n202;North;;\n303;South;;\n", r#"line 1 has "area", "holder""#),
+        ("Id,Von,Bis,rn\n1,0305550100,0305550199,7\n", "--columns start=Von,end=Bis"),
+        ("12025550100,12025550199,7\n", "--columns start=1,end=2"),
+        ("12025550101,13035550190\n", "--columns number=1,rn=2"),
+    ] {
+        crate::refused(file, "", shown);
+    }
+}

@@ -10,6 +10,7 @@ mod pdbi;
 mod plans;
 mod prefixes;
 mod tables;
+mod typed;
 mod xml;
 
 use enumd_feed::{Error, Operators, Options, Report};
@@ -71,7 +72,7 @@ fn checked(file: impl AsRef<[u8]>, line: &str) -> (Vec<String>, Report) {
 #[track_caller]
 fn clean(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
     let (rows, report) = checked(file, line);
-    assert_eq!(report.warnings, [""; 0]);
+    assert_eq!(report.warnings, []);
     rows
 }
 
@@ -79,7 +80,11 @@ fn clean(file: impl AsRef<[u8]>, line: &str) -> Vec<String> {
 #[track_caller]
 fn warned(file: impl AsRef<[u8]>, line: &str, words: &str) -> Vec<String> {
     let (rows, report) = checked(file, line);
-    assert!(matches!(&report.warnings[..], [one] if one.contains(words)), "{:#?}", report.warnings);
+    assert!(
+        matches!(&report.warnings[..], [one] if one.text.contains(words)),
+        "{:#?}",
+        report.warnings
+    );
     rows
 }
 

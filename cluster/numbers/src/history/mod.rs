@@ -7,6 +7,7 @@
 //! clock, so every card has the same history.
 
 mod headers;
+mod last_changes;
 mod route_changes;
 mod rows;
 mod segment;

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 
 use crate::index::{Entry, Page};
-use crate::palette::Code;
+use crate::palette::{Code, DELETION};
 
 /// The rows in a run: 2 MiB of them at first, and 64 MiB at most. A batch of ports fits in one run.
 pub(super) const FIRST_RUN_ROWS: usize = 1 << 17;
@@ -47,8 +47,36 @@ impl PackedRow {
     }
 }
 
-/// A spilled run's file, and its emptied buffer for reuse.
-type Spilled = (File, Vec<PackedRow>);
+/// The rows that were overridden by a later row with another record.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Overridden {
+    pub(super) count: u64,
+    /// One of them, and the code that took its place.
+    pub(super) example: Option<(Entry, Code)>,
+}
+
+impl Overridden {
+    /// Whether two rows have one key, in which case the earlier is to be dropped.
+    #[inline]
+    fn drops(&mut self, earlier: PackedRow, later: PackedRow) -> bool {
+        if earlier.key() != later.key() {
+            return false;
+        }
+        let codes = [earlier.entry().code, later.entry().code];
+        if codes[0] != codes[1] && !codes.contains(&DELETION) {
+            self.add(Self { count: 1, example: Some((earlier.entry(), codes[1])) });
+        }
+        true
+    }
+
+    fn add(&mut self, more: Self) {
+        self.count += more.count;
+        self.example = self.example.or(more.example);
+    }
+}
+
+/// A spilled run's file, its emptied buffer for reuse, and the rows that sorting it dropped.
+type Spilled = (File, Vec<PackedRow>, Overridden);
 
 pub(super) struct ExternalSorter {
     temp_dir: PathBuf,
@@ -56,6 +84,7 @@ pub(super) struct ExternalSorter {
     rows: Vec<PackedRow>,
     spilled: Vec<Run>,
     spilling: Option<JoinHandle<io::Result<Spilled>>>,
+    overridden: Overridden,
 }
 
 impl ExternalSorter {
@@ -66,6 +95,7 @@ impl ExternalSorter {
             rows: Vec::new(),
             spilled: Vec::new(),
             spilling: None,
+            overridden: Overridden::default(),
         }
     }
 
@@ -92,17 +122,19 @@ impl ExternalSorter {
     /// Waits for the run that is being spilled, if any, and returns its buffer for reuse.
     fn end_spill(&mut self) -> io::Result<Vec<PackedRow>> {
         let Some(spilling) = self.spilling.take() else { return Ok(Vec::new()) };
-        let (file, spare) = spilling.join().expect("a spill does not panic").map_err(|error| {
-            let folder = self.temp_dir.display();
-            io::Error::new(error.kind(), format!("cannot sort the rows in {folder}: {error}"))
-        })?;
+        let (file, spare, overridden) =
+            spilling.join().expect("a spill does not panic").map_err(|error| {
+                let folder = self.temp_dir.display();
+                io::Error::new(error.kind(), format!("cannot sort the rows in {folder}: {error}"))
+            })?;
         let file = Some(BufReader::with_capacity(FILE_BUFFER_BYTES, file));
         self.spilled.push(Run { rows: Vec::new(), next: 0, file });
+        self.overridden.add(overridden);
         Ok(spare)
     }
 
     pub(super) fn finish(mut self) -> io::Result<Merge> {
-        sort(&mut self.rows);
+        self.overridden.add(sort(&mut self.rows));
         self.end_spill()?;
         let mut runs = self.spilled;
         runs.push(Run { rows: self.rows, next: 0, file: None });
@@ -110,19 +142,21 @@ impl ExternalSorter {
         for (order, run) in runs.iter_mut().enumerate() {
             heads.extend(run.next()?.map(|entry| Reverse(PackedRow::new(entry, order))));
         }
-        Ok(Merge { runs, heads, last_key: None })
+        Ok(Merge { runs, heads, last: None, overridden: self.overridden })
     }
 }
 
 /// Sorts `rows`, and keeps only the latest for each key.
-fn sort(rows: &mut Vec<PackedRow>) {
+fn sort(rows: &mut Vec<PackedRow>) -> Overridden {
+    let mut overridden = Overridden::default();
     rows.sort_unstable();
-    rows.dedup_by_key(|row| row.key());
+    rows.dedup_by(|earlier, later| overridden.drops(*earlier, *later));
+    overridden
 }
 
 fn spill(mut rows: Vec<PackedRow>, folder: &Path) -> io::Result<Spilled> {
     let mut out = BufWriter::with_capacity(FILE_BUFFER_BYTES, tempfile::tempfile_in(folder)?);
-    sort(&mut rows);
+    let overridden = sort(&mut rows);
     for rows in rows.chunks(Page::MAX_ENTRIES) {
         let entries: Vec<Entry> = rows.iter().map(|row| row.entry()).collect();
         Page::pack(&entries).write_to(&mut out)?;
@@ -130,7 +164,7 @@ fn spill(mut rows: Vec<PackedRow>, folder: &Path) -> io::Result<Spilled> {
     let mut file = out.into_inner()?;
     file.rewind()?;
     rows.clear();
-    Ok((file, rows))
+    Ok((file, rows, overridden))
 }
 
 /// Sorted rows, and the file that has the rest of them.
@@ -161,7 +195,8 @@ pub(super) struct Merge {
     runs: Vec<Run>,
     /// The next row of each run. Its order is the run's number, so that the latest run wins.
     heads: BinaryHeap<Reverse<PackedRow>>,
-    last_key: Option<u64>,
+    last: Option<PackedRow>,
+    pub(super) overridden: Overridden,
 }
 
 impl Merge {
@@ -171,7 +206,8 @@ impl Merge {
             && let Some(mut head) = self.heads.peek_mut()
         {
             let Reverse(row) = *head;
-            if self.last_key.replace(row.key()) != Some(row.key()) {
+            if !self.last.is_some_and(|later| self.overridden.drops(row, later)) {
+                self.last = Some(row);
                 entries.push(row.entry());
             }
             match self.runs[row.order()].next()? {
@@ -209,6 +245,8 @@ mod tests {
         while let Some(page) = merge.next_page().unwrap() {
             sorted.extend(page.entries().map(|entry| (entry.start, entry.code)));
         }
+        // Only the first row has the code of a deletion, and it is overridden too.
+        assert_eq!(merge.overridden.count + 1, 10_000 - model.len() as u64);
         assert_eq!(sorted, Vec::from_iter(model));
     }
 

@@ -30,6 +30,10 @@ pub struct Impact {
     /// How many rows have no entity for numbers that now have one, whether from their own row, a
     /// block or a prefix.
     pub erased: u64,
+    /// How many of its deletions meet a stored row that has an entity.
+    pub deleted: u64,
+    /// How many rows the database has.
+    pub stored: u64,
     /// A row whose entity id looks like a stored id that has lost its leading zeros. `old` has the
     /// stored id.
     pub lost_zeros: Option<Difference>,
@@ -75,7 +79,7 @@ impl Impact {
             }
         }
         let ImpactBuilder { impact, changed, deleted, added, .. } = builder;
-        Self { sample: [changed, deleted, added].concat(), ..impact }
+        Self { sample: [changed, deleted, added].concat(), stored: old.rows(), ..impact }
     }
 }
 
@@ -129,8 +133,11 @@ impl<'a> ImpactBuilder<'a> {
         if sample.len() < SAMPLE_SIZE {
             sample.push(Difference { target, old, new });
         }
-        let Some(Record { entity: new_entity, .. }) = new else { return };
         let old_entity = entity(old);
+        let Some(Record { entity: new_entity, .. }) = new else {
+            self.impact.deleted += u64::from(old_entity.is_some());
+            return;
+        };
         self.impact.rerouted += u64::from(old_entity.is_some() && old_entity != new_entity);
         let Some(new_entity) = new_entity else {
             let covering_row = || match target {

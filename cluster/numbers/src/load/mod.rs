@@ -11,7 +11,7 @@ mod staged;
 pub(crate) use builder::StagedBuilder;
 pub use chunk::{Chunk, ChunkError};
 pub use impact::{Difference, Impact};
-pub use sorter::Sorter;
+pub use sorter::{Chunks, Collisions, Sorter};
 pub use staged::Staged;
 
 /// The most distinct records in one load. Each takes about 50 bytes, so this stops a file whose

@@ -5,8 +5,8 @@ use std::{io, vec};
 
 use super::blocks::BlockSorter;
 use super::external_sort::{ExternalSorter, FIRST_RUN_ROWS, Merge};
-use super::{Chunk, ChunkError, MAX_RECORDS};
-use crate::index::Page;
+use super::{Chunk, ChunkError, Difference, MAX_RECORDS};
+use crate::index::{Page, TargetKind};
 use crate::palette::Palette;
 use crate::{Change, Record, Target, format};
 
@@ -54,38 +54,66 @@ impl Sorter {
         Ok(())
     }
 
-    /// The chunks for [`crate::Staged::push`], none of them empty. The iterator ends after an
-    /// error.
-    pub fn finish(self) -> io::Result<impl Iterator<Item = io::Result<Chunk>> + Send + use<>> {
+    pub fn finish(self) -> io::Result<Chunks> {
         let blocks: Vec<Page> = self.blocks.finish(&self.palette).pages().cloned().collect();
         let records: Vec<Record> = self.palette.records().collect();
-        let mut chunker = Some(Chunker {
+        Ok(Chunks {
+            palette: self.palette,
             records: records.into_iter(),
             singles: self.singles.finish()?,
             blocks: blocks.into_iter(),
             prefixes: self.prefixes.finish()?,
             position: 0,
-        });
-        Ok(std::iter::from_fn(move || {
-            let chunk = chunker.as_mut()?.next_chunk().transpose()?;
-            if chunk.is_err() {
-                chunker = None;
-            }
-            Some(chunk)
-        }))
+            has_failed: false,
+        })
     }
 }
 
-/// The records and pages that are not in a chunk yet.
-struct Chunker {
+/// The rows of a load that set a number or a prefix which a later row sets to another record.
+#[derive(Clone, Copy, Debug)]
+pub struct Collisions {
+    pub count: u64,
+    /// `new` is the record that counts.
+    pub example: Difference,
+}
+
+/// The chunks for [`crate::Staged::push`], none of them empty. They end after an error.
+pub struct Chunks {
+    palette: Palette,
+    /// The records that are not in a chunk yet.
     records: vec::IntoIter<Record>,
     singles: Merge,
     blocks: vec::IntoIter<Page>,
     prefixes: Merge,
     position: u64,
+    has_failed: bool,
 }
 
-impl Chunker {
+impl Iterator for Chunks {
+    type Item = io::Result<Chunk>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.has_failed {
+            return None;
+        }
+        self.next_chunk().inspect_err(|_| self.has_failed = true).transpose()
+    }
+}
+
+impl Chunks {
+    /// This is complete once the last chunk has been taken.
+    pub fn collisions(&self) -> Option<Collisions> {
+        let example_of = |kind: TargetKind, merge: &Merge| {
+            let (dropped, kept) = merge.overridden.example?;
+            let old = self.palette.record(dropped.code);
+            Some(Difference { target: kind.target(dropped)?, old, new: self.palette.record(kept) })
+        };
+        let example = example_of(TargetKind::Prefixes, &self.prefixes)
+            .or(example_of(TargetKind::Singles, &self.singles))?;
+        let count = self.singles.overridden.count + self.prefixes.overridden.count;
+        Some(Collisions { count, example })
+    }
+
     /// Records fill chunks first, so that no row comes before its record.
     fn next_chunk(&mut self) -> io::Result<Option<Chunk>> {
         let records: Vec<Record> =

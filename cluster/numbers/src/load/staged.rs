@@ -97,6 +97,17 @@ impl Staged {
         Impact::of(&self.received, old, replace)
     }
 
+    /// Its rows and deletions that would give one of their numbers another row than `old` has.
+    pub fn changes_to(&self, old: &Database) -> impl Iterator<Item = Change> {
+        self.changes().filter(|change| !old.already_has(*change))
+    }
+
+    /// Whether it has a row or a deletion that overlaps `target`, and is of its kind.
+    pub fn touches(&self, target: Target) -> bool {
+        let Entry { start, end, .. } = target.entry(DELETION);
+        self.between(target.kind(), start, end).next().is_some()
+    }
+
     /// A database of this load alone, which shares its pages, and how that differs from `old`. Two
     /// blocks count as the same row only if both their ends are the same.
     pub fn replace(&self, old: &Database) -> (Database, Summary) {

@@ -15,6 +15,7 @@ use enumd_config::Format;
 use imbl::OrdMap;
 use itertools::Itertools;
 
+pub use self::reconcile::Rescheduled;
 use self::target_index::{KeyRange, TargetIndex};
 pub use self::work::{Step, Timed, Work};
 use crate::covering::{self, CoveringRows};

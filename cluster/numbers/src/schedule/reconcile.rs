@@ -7,7 +7,17 @@ use super::target_index::key_range;
 use super::{PendingRow, Schedule, Step, Ticket, Timed, Work};
 use crate::index::Entry;
 use crate::palette::DELETION;
-use crate::{Change, Record, Target};
+use crate::{Change, Database, Origin, Record, Staged, Target};
+
+/// A pending change that a newer file makes at another time. Both will take effect.
+#[derive(Clone, Copy, Debug)]
+pub struct Rescheduled {
+    pub pending: Timed,
+    /// The level that scheduled it.
+    pub level: u64,
+    /// The file's time for it, or `None` for at once.
+    pub new_at_ms: Option<u64>,
+}
 
 impl Schedule {
     /// Removes the pending rows that a file's `row` supersedes, and returns whether `row` must be
@@ -38,6 +48,48 @@ impl Schedule {
             );
         }
         false
+    }
+
+    /// The pending changes that a load has too, but not at their time. Its `staged` rows take effect
+    /// at `at_ms`, or else at once.
+    pub fn rescheduled_by<'a>(
+        &'a self,
+        staged: &'a Staged,
+        timed: impl Iterator<Item = Timed>,
+        at_ms: Option<u64>,
+        current: &'a Database,
+    ) -> impl Iterator<Item = Rescheduled> {
+        let mut newer = Self::default();
+        if !self.is_empty() {
+            newer.add_rows(0, Origin::new("", ""), timed);
+        }
+        self.changes().filter_map(move |(level, pending)| {
+            let (kind, first, last) = key_range(pending.target);
+            let tickets = newer.by_target.within((kind, first, last));
+            let same = tickets.filter(|ticket| newer.rows[ticket].step == pending.step);
+            let mut times = Vec::from_iter(same.map(|ticket| Some(ticket.at_ms)));
+            // A full file also has the rows that are stored already, and those say nothing new.
+            let is_same_change = |change: Change| {
+                Timed::new(0, change).step == pending.step && !current.already_has(change)
+            };
+            if staged.between(kind, first, last).any(is_same_change) {
+                times.push(at_ms);
+            }
+            let new_at_ms = *times.first().filter(|_| !times.contains(&Some(pending.at_ms)))?;
+            Some(Rescheduled { pending, level, new_at_ms })
+        })
+    }
+
+    /// What is pending, each with the level that scheduled it. Expiries and replacements are left out.
+    fn changes(&self) -> impl Iterator<Item = (u64, Timed)> {
+        let rows =
+            self.rows.iter().filter(|(_, row)| !row.step.is_expiry()).map(|(ticket, row)| {
+                (ticket.level, Timed { at_ms: ticket.at_ms, target: row.target, step: row.step })
+            });
+        let files = self.files.iter().filter(|(_, file)| !file.replaces);
+        rows.chain(files.flat_map(|(ticket, file)| {
+            file.staged.changes().map(|change| (ticket.level, Timed::new(ticket.at_ms, change)))
+        }))
     }
 
     /// Whether no later row or file for the same time could override this row.

@@ -69,6 +69,8 @@ operations! {
     tag 16 since V2: FeedReport(FeedReport);
     /// Ends the watch on a feed, and keeps its position.
     tag 17 since V2: RetireFeed(String);
+    /// The file that `level` loaded has dates, of which this is the latest past one. It does not raise the level.
+    tag 18 since V3: DateFile { level: u64, latest_ms: u64 };
 }
 
 /// How a load is to end.
@@ -216,7 +218,11 @@ impl Operation {
     pub fn is_bookkeeping(&self) -> bool {
         matches!(
             self,
-            Self::Chunk { .. } | Self::StageTimed { .. } | Self::KeepLoad(_) | Self::FeedReport(_)
+            Self::Chunk { .. }
+                | Self::StageTimed { .. }
+                | Self::KeepLoad(_)
+                | Self::FeedReport(_)
+                | Self::DateFile { .. }
         )
     }
 

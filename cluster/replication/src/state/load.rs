@@ -20,6 +20,11 @@ impl Load {
         &self.staged
     }
 
+    /// The rows that have a time of their own.
+    pub fn timed(&self) -> impl Iterator<Item = Timed> {
+        self.timed.iter().copied()
+    }
+
     /// Includes the rows that have a time of their own.
     pub fn staged_rows(&self) -> u64 {
         self.staged.rows() + self.timed.len() as u64

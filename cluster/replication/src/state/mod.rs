@@ -11,6 +11,7 @@ mod stream;
 pub(crate) mod tests;
 mod transactions;
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use enumd_config::Digits;
@@ -52,6 +53,12 @@ pub struct State {
     past: Option<Past>,
     /// By feed. Empty in format 1.
     watches: OrdMap<String, FeedWatch>,
+    /// By the level that loaded it, the latest past date in each file that has dates. From format 3.
+    file_dates: OrdMap<u64, u64>,
+}
+
+fn history_limits_in(tables: &Tables) -> HistoryLimits {
+    HistoryLimits { days: tables.options.history_days.0, rows: tables.options.history_rows.0 }
 }
 
 impl Default for State {
@@ -79,6 +86,7 @@ impl State {
             schedule: Schedule::default(),
             past: None,
             watches: OrdMap::new(),
+            file_dates: OrdMap::new(),
         }
     }
 
@@ -101,6 +109,7 @@ impl State {
 
     /// Lowers the format to `wanted`, or as near to it as the tables, the numbers and the pending
     /// changes allow. Format 1 has no history and watches no feed, so going down to it drops those.
+    /// The dates of files are dropped likewise.
     fn lower_format(&mut self, wanted: Format) {
         let of_tables = rows::first_format(&rows::all(&self.tables, wanted));
         let of_numbers = self.numbers.first_format().max(self.schedule.first_format());
@@ -110,6 +119,9 @@ impl State {
             self.watches.clear();
         } else if let Some(past) = &self.past {
             self.format = self.format.max(past.first_format());
+        }
+        if self.format < Format::V3 {
+            self.file_dates.clear();
         }
     }
 
@@ -160,8 +172,25 @@ impl State {
     }
 
     pub fn history_limits(&self) -> HistoryLimits {
-        let options = &self.tables.options;
-        HistoryLimits { days: options.history_days.0, rows: options.history_rows.0 }
+        history_limits_in(&self.tables)
+    }
+
+    /// If the options in `tables` would erase a part of the history now, the time at which the rest
+    /// would begin.
+    pub fn history_cut_by(&self, tables: &Tables, now_ms: u64) -> Option<u64> {
+        let past = self.past.as_ref().filter(|_| tables.options != self.tables.options)?;
+        let horizon_under = |limits| {
+            let mut past = past.clone();
+            past.trim(limits, now_ms);
+            past.numbers().horizon()
+        };
+        let new = horizon_under(history_limits_in(tables));
+        (new.level > horizon_under(self.history_limits()).level).then_some(new.at_ms)
+    }
+
+    /// How recent the data of a transaction is: the latest date in its file, or else its own time.
+    pub fn date_of(&self, transaction: Moment) -> u64 {
+        self.file_dates.get(&transaction.level).copied().unwrap_or(transaction.at_ms)
     }
 
     /// When the leader must next commit the time, to start a scheduled change or to trim the history.
@@ -222,6 +251,11 @@ impl State {
     /// The result of a recent proposal.
     pub fn outcome(&self, proposal: u128) -> Option<ProposalResult> {
         self.receipts.get(proposal)
+    }
+
+    /// The recent proposals that succeeded, among these ids.
+    pub fn accepted_proposals(&self, ids: RangeInclusive<u128>) -> impl Iterator<Item = u128> {
+        self.receipts.outcomes.range(ids).filter(|(_, outcome)| outcome.is_ok()).map(|(id, _)| *id)
     }
 
     /// Each member, with whether it votes.

@@ -15,6 +15,7 @@ const PAST: u8 = 1;
 const SCHEDULE: u8 = 2;
 const TIMED_ROWS_OF_LOAD: u8 = 3;
 const WATCHES: u8 = 4;
+const FILE_DATES: u8 = 5;
 
 impl State {
     fn head(&self) -> Head {
@@ -52,6 +53,7 @@ impl State {
             schedule: Schedule::default(),
             past: None,
             watches: Default::default(),
+            file_dates: Default::default(),
         }
     }
 
@@ -75,6 +77,10 @@ impl State {
             out.write_all(&[WATCHES])?;
             codec::write_value(out, &Vec::from_iter(&self.watches))?;
         }
+        if !self.file_dates.is_empty() {
+            out.write_all(&[FILE_DATES])?;
+            codec::write_value(out, &Vec::from_iter(&self.file_dates))?;
+        }
         Ok(())
     }
 
@@ -96,6 +102,9 @@ impl State {
                 }
                 ([WATCHES], _) => {
                     state.watches = codec::read_value::<Vec<(String, FeedWatch)>>(input)?.into()
+                }
+                ([FILE_DATES], _) => {
+                    state.file_dates = codec::read_value::<Vec<(u64, u64)>>(input)?.into()
                 }
                 _ => return Err(damaged("it has data after its state")),
             }

@@ -15,6 +15,8 @@ use crate::format::{
 
 /// A scheduled file may be as large as the database.
 const MAX_SCHEDULED_FILES: usize = 64;
+/// A file every ten minutes for over a year.
+const MAX_FILE_DATES: usize = 1 << 16;
 /// One entry fires at most this many transactions, so that the first are served while the rest wait.
 const FIRED_AT_ONCE: usize = 1000;
 
@@ -101,6 +103,12 @@ impl State {
                 return self.port(proposal, &changes, None, source);
             }
             Operation::FeedReport(report) => self.record_feed_report(report, proposal.at_ms)?,
+            Operation::DateFile { level, latest_ms } => {
+                self.file_dates.insert(*level, *latest_ms);
+                if self.file_dates.len() > MAX_FILE_DATES {
+                    self.file_dates = self.file_dates.without_min().1;
+                }
+            }
             Operation::RetireFeed(feed) => {
                 self.watches.remove(feed).ok_or_else(|| Refusal::NoSuchFeed(feed.clone()))?;
                 self.finish_transaction(

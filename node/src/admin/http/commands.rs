@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::Query;
-use enumd_api::ScriptResult;
+use enumd_api::{ScriptResult, Warning};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
@@ -30,8 +30,8 @@ pub(super) async fn run(
 ) -> ApiResult<Json<ScriptResult>> {
     let script = admin.scripts.run(&caller, &body, dry_run).await?;
     let CompletedScript { level, changes, .. } = script;
-    let warnings =
-        script.outages.iter().map(|outage| format!("all calls stop: {outage}")).collect();
+    let warnings = script.warnings.iter().map(ToString::to_string).collect();
+    let findings = Warning::list(script.warnings.clone());
     let output = admin.reports.print(&caller, script).await?;
-    Ok(Json(ScriptResult { output, level, changes, warnings }))
+    Ok(Json(ScriptResult { output, level, changes, warnings, findings }))
 }

@@ -7,8 +7,9 @@ use axum::http::{StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use enumd_api::{ErrorCode, Problem};
+use enumd_api::{ErrorCode, Problem, Warning};
 use enumd_config::tables::Role;
+use enumd_config::{Code, Finding};
 use enumd_replication::{Refusal, Unavailable};
 
 use crate::provisioning::{ProvisionError, change_metrics};
@@ -18,7 +19,15 @@ pub(super) struct Failure(pub Problem);
 
 impl Failure {
     pub(super) fn new(code: ErrorCode, cause: impl ToString) -> Self {
-        Self(Problem { error: cause.to_string(), code })
+        Self(Problem { error: cause.to_string(), code, findings: Vec::new() })
+    }
+
+    /// Adds what is doubtful about a number, if that may be why it was not found.
+    pub(super) fn with_doubts(mut self, doubts: Vec<Finding>) -> Self {
+        if self.0.code == ErrorCode::NotFound {
+            self.0.findings = Warning::list(doubts);
+        }
+        self
     }
 
     pub(super) fn invalid(cause: impl ToString) -> Self {
@@ -57,7 +66,7 @@ impl From<ProvisionError> for Failure {
             ProvisionError::Forbidden { .. } => ErrorCode::Forbidden,
             ProvisionError::UserRemoved => ErrorCode::Unauthorized,
             ProvisionError::NoSuchUser(_) => ErrorCode::NotFound,
-            ProvisionError::Invalid(_) => ErrorCode::Invalid,
+            ProvisionError::Invalid(_) | ProvisionError::FileRefused { .. } => ErrorCode::Invalid,
             ProvisionError::Failed(_) => ErrorCode::Failed,
             ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
             ProvisionError::InBlock { .. } | ProvisionError::InPrefix { .. } => ErrorCode::NotFound,
@@ -91,7 +100,19 @@ impl From<ProvisionError> for Failure {
             ProvisionError::Unavailable(Unavailable::Loading) => ErrorCode::Loading,
             ProvisionError::Unavailable(Unavailable::Storage(_)) => ErrorCode::Storage,
         };
-        Self::new(code, error)
+        let findings = match &error {
+            ProvisionError::FileRefused { cause, .. } => cause.findings(),
+            ProvisionError::Refused(refusal @ Refusal::DropsTooMany { .. }) => {
+                let finding = Code::DropsRows.with(refusal.to_string());
+                return Self(Problem {
+                    error: finding.to_string(),
+                    code,
+                    findings: vec![finding.into()],
+                });
+            }
+            _ => Vec::new(),
+        };
+        Self(Problem { error: error.to_string(), code, findings: Warning::list(findings) })
     }
 }
 

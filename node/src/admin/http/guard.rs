@@ -19,7 +19,7 @@ use enumd_net::Permit;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use serde::de::DeserializeOwned;
 use tokio::time::timeout;
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::Admin;
 use super::error::Failure;
@@ -109,8 +109,9 @@ pub(super) async fn admit(
     let body = read_body(&head.headers, body, limit, &permit).await?;
 
     // The id covers the whole request, so a key that is reused for another request does not make
-    // that one look like a repeat.
-    let request_id = head.headers.get("idempotency-key").map_or_else(rand::random, |key| {
+    // that one look like a repeat. A route that knows what the bytes mean replaces it.
+    let key = head.headers.get("idempotency-key");
+    let request_id = key.map_or_else(rand::random, |key| {
         let mut hash = Xxh3::new();
         let target = head.uri.path_and_query().map_or("", |target| target.as_str());
         for part in [key.as_bytes(), head.method.as_str().as_bytes(), target.as_bytes(), &body] {
@@ -119,9 +120,10 @@ pub(super) async fn admit(
         }
         hash.digest128()
     });
+    let key = key.map(|key| xxh3_64(key.as_bytes()));
     let author = journal_author(&admin, &credential, &head.headers, source);
     let _held = permit.hold();
-    head.extensions.insert(Caller { credential, author, request_id });
+    head.extensions.insert(Caller { credential, author, request_id, key });
     head.extensions.insert(permit);
     Ok(next.run(Request::from_parts(head, Body::from(body))).await)
 }

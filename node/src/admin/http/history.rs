@@ -3,26 +3,38 @@
 use axum::Json;
 use axum::extract::{Path, Query};
 use enumd_api::schemas::TargetInput;
-use enumd_api::{NumberHistory, Page, PastChange, Spared, Undone, parse_target};
+use enumd_api::{NumberHistory, Page, PastChange, Spared, Undone, Warning};
 use enumd_numbers::Target;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::error::Failure;
+use super::numbers::CountryParams;
 use super::reading::Paging;
 use super::{AdminState, ApiResult, numbers};
 use crate::provisioning::{Caller, UndoOutcome};
 
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub(super) struct HistoryParams {
+    /// The `next` of the page before.
+    after: Option<u64>,
+    /// 100 if not given. It is held to between 1 and 1000.
+    limit: Option<usize>,
+    /// A number without a `+` is a national number of the country with this code.
+    country: Option<String>,
+}
+
 /// Each change to a number's route, by its own row, a block or a prefix. For `PREFIX*`, to the route of those
 /// very digits. A card that has no majority lists those that it knows of.
 #[utoipa::path(get, operation_id = "get_history", path = "/api/v1/numbers/{number}/history",
-    params(("number" = inline(TargetInput), Path), Paging), responses((status = 200, body = NumberHistory)))]
+    params(("number" = inline(TargetInput), Path), HistoryParams), responses((status = 200, body = NumberHistory)))]
 pub(super) async fn changes(
     admin: AdminState,
     Path(text): Path<String>,
-    Query(paging): Query<Paging>,
+    Query(HistoryParams { after, limit, country }): Query<HistoryParams>,
 ) -> ApiResult<Json<NumberHistory>> {
-    let target = parse_target(&text).map_err(Failure::invalid)?;
+    let (target, doubts) = CountryParams { country }.lookup(&admin, &text)?;
     if let Target::Block(block) = target {
         let number = block.start();
         return Err(Failure::invalid(format!(
@@ -31,9 +43,14 @@ pub(super) async fn changes(
     }
     let (changes, since) = admin.histories.changes(target.start()).await?;
     let Page { items, next } =
-        paging.page(changes.into_iter(), |change| change.transaction.moment.level);
+        Paging { after, limit }.page(changes.into_iter(), |change| change.transaction.moment.level);
     let changes = items.into_iter().map(PastChange::from).collect();
-    Ok(Json(NumberHistory { complete_since: since.to_string(), changes, next }))
+    Ok(Json(NumberHistory {
+        complete_since: since.to_string(),
+        changes,
+        next,
+        warnings: Warning::list(doubts),
+    }))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -58,7 +75,7 @@ pub(super) async fn undo(
     let spared =
         spared.into_iter().map(|(target, level)| Spared { target: target.to_string(), level });
     Ok(Json(Undone {
-        written: numbers::written_reply(committed).0,
+        written: numbers::written_reply(committed, None).0,
         sample: sample.into_iter().map(Into::into).collect(),
         spared_rows,
         spared: spared.collect(),

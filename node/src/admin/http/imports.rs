@@ -1,19 +1,20 @@
 //! The route that takes a whole file.
 
-use std::fmt::Display;
-use std::str::FromStr;
+use std::collections::BTreeMap;
 
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::Query;
 use enumd_api::Imported;
 use enumd_api::schemas::{Octets, TimeInput};
+use enumd_config::Waivers;
 use enumd_feed::{LoadPolicy, Operators, Options};
 use serde::Deserialize;
 use utoipa::IntoParams;
+use xxhash_rust::xxh3::xxh3_128;
 
 use super::error::Failure;
-use super::reading::time;
+use super::reading::{optional, parsed, time};
 use super::{AdminState, ApiResult, numbers};
 use crate::provisioning::Caller;
 use crate::provisioning::uploads::{self, Upload, Uploaded};
@@ -28,6 +29,8 @@ pub(super) struct ImportParams {
     replace: bool,
     force: bool,
     strict: bool,
+    /// The codes to waive, with commas between.
+    allow: Option<String>,
     #[param(value_type = Option<TimeInput>, inline)]
     at: Option<String>,
     columns: Option<String>,
@@ -51,15 +54,13 @@ pub(super) struct ImportParams {
     skip_bad: bool,
 }
 
-fn parsed<T: FromStr<Err: Display>>(name: &str, text: &str) -> ApiResult<T> {
-    text.parse().map_err(|error| Failure::invalid(format!("{name}: {error}")))
-}
-
-fn optional<T: FromStr<Err: Display>>(name: &str, text: &Option<String>) -> ApiResult<Option<T>> {
-    text.as_deref().map(|text| parsed(name, text)).transpose()
-}
-
 impl ImportParams {
+    fn waivers(&self) -> ApiResult<Waivers> {
+        let codes =
+            self.allow.iter().flat_map(|codes| codes.split(',')).map(|code| parsed("allow", code));
+        Ok(Waivers::new(codes.collect::<ApiResult<Vec<_>>>()?, self.force))
+    }
+
     fn options(&self) -> ApiResult<Options> {
         let conditions =
             self.conditions.iter().flat_map(|text| text.lines()).map(|line| parsed("where", line));
@@ -79,6 +80,7 @@ impl ImportParams {
                 .map_err(|error| Failure::invalid(format!("operators: {error}")))?,
             narrowest_wins: self.narrowest_wins,
             any_length: self.any_length,
+            waived: self.waivers()?,
             skip_bad: self.skip_bad,
             zone: optional("timezone", &self.timezone)?,
             date_format: optional("date_format", &self.date_format)?,
@@ -96,6 +98,7 @@ pub(super) async fn import(
     admin: AdminState,
     caller: Caller,
     Query(params): Query<ImportParams>,
+    Query(parameters): Query<BTreeMap<String, String>>,
     body: Bytes,
 ) -> ApiResult<Json<Imported>> {
     if params.replace && params.delete {
@@ -103,14 +106,19 @@ pub(super) async fn import(
             "a file cannot both replace the database and delete its rows; give one",
         ));
     }
+    let options = params.options()?;
+    let waived = options.waived;
+    // The order and the escaping of the parameters do not matter.
+    let meaning = format!("{parameters:?} {:032x}", xxh3_128(&body));
+    let caller = caller.asking_for(admin.replica, meaning.as_bytes());
     let upload = Upload {
-        options: params.options()?,
+        options,
         name: params.name.unwrap_or_else(|| "an uploaded file".into()),
         content: body.into(),
         uses_dates: !params.ignore_dates,
         policy: LoadPolicy {
             replace: params.replace,
-            force: params.force,
+            waived,
             strict: params.strict,
             national_rns: false,
         },
@@ -119,8 +127,11 @@ pub(super) async fn import(
     };
     let Uploaded { committed, report, sample } =
         uploads::import(admin.replica, caller, upload).await?;
+    let Json(mut written) = numbers::written_reply(committed, report.warnings.clone());
+    written.warnings.retain(|warning| !warning.code.parse().is_ok_and(|code| waived.has(code)));
     Ok(Json(Imported {
-        written: numbers::written_reply(committed).0,
+        warnings: written.warnings.clone(),
+        written,
         preview: report.preview.to_string(),
         sample: sample.into_iter().map(Into::into).collect(),
         remarks: report.to_string(),

@@ -5,7 +5,12 @@ use axum::body::Bytes;
 use axum::extract::{Path, Query};
 use axum::http::StatusCode;
 use enumd_api::schemas::{LoadId, Octets};
-use enumd_api::{LoadBeginning, LoadBegun, LoadEnding, Preview, TimedPort, Written};
+use enumd_api::{
+    LoadBeginning, LoadBegun, LoadEnding, LoadFacts, LoadReview, Preview, TimedPort, Warning,
+    Written,
+};
+use enumd_config::Time;
+use enumd_feed::typed::Reader;
 use enumd_numbers::Timed;
 use enumd_replication::{Finish, codec};
 use serde::Deserialize;
@@ -14,8 +19,9 @@ use utoipa::IntoParams;
 use super::error::Failure;
 use super::guard::parse_json;
 use super::numbers::{self, TimeParams};
+use super::reading::time;
 use super::{AdminState, ApiResult};
-use crate::provisioning::Caller;
+use crate::provisioning::{Caller, FileFacts, Review};
 
 fn parse_load_id(text: &str) -> ApiResult<u128> {
     u128::from_str_radix(text, 16)
@@ -111,6 +117,27 @@ pub(super) async fn preview(
     ))
 }
 
+/// Compares a load with what is pending, and with the past. It changes nothing.
+#[utoipa::path(post, operation_id = "review_load", path = "/api/v1/loads/{load}/review", params(("load" = inline(LoadId), Path)), request_body = LoadFacts, responses((status = 200, body = LoadReview)))]
+pub(super) async fn review(
+    admin: AdminState,
+    Path(load): Path<String>,
+    body: Bytes,
+) -> ApiResult<Json<LoadReview>> {
+    let LoadFacts { replace, at, earliest_date, ended } = parse_json(&body)?;
+    let facts = FileFacts {
+        replace,
+        at: time(at)?,
+        earliest_ms: time(earliest_date)?.map(Time::ms),
+        ended: numbers::checked_changes(ended, &mut Reader::default())?,
+    };
+    let Review { warnings, replaced } = admin.loads.review(parse_load_id(&load)?, &facts).await?;
+    Ok(Json(LoadReview {
+        warnings: Warning::list(warnings),
+        replaced: replaced.into_iter().map(Into::into).collect(),
+    }))
+}
+
 /// Switches a load in as one transaction, at once or at a time.
 #[utoipa::path(post, operation_id = "finish_load", path = "/api/v1/loads/{load}/finish", params(("load" = inline(LoadId), Path), TimeParams), request_body = LoadEnding, responses((status = 200, body = Written)))]
 pub(super) async fn finish(
@@ -120,7 +147,8 @@ pub(super) async fn finish(
     Query(when): Query<TimeParams>,
     body: Bytes,
 ) -> ApiResult<Json<Written>> {
-    let LoadEnding { chunks, replace, force, dry_run, feed, at, timed } = parse_json(&body)?;
+    let LoadEnding { chunks, replace, force, dry_run, feed, at, timed, latest_date } =
+        parse_json(&body)?;
     let finish = Finish {
         load: parse_load_id(&load)?,
         chunks,
@@ -131,5 +159,9 @@ pub(super) async fn finish(
     };
     let timed = timed.unwrap_or(0);
     let at = numbers::scheduled_time(when, at)?;
-    Ok(numbers::written_reply(admin.loads.finish(&caller, finish, timed, at).await?))
+    let latest_ms = time(latest_date)?.map(Time::ms);
+    Ok(numbers::written_reply(
+        admin.loads.finish(&caller, finish, timed, at, latest_ms).await?,
+        None,
+    ))
 }

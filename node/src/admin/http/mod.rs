@@ -120,6 +120,7 @@ fn routes_for(role: Role) -> OpenApiRouter<Arc<Admin>> {
             .routes(routes!(loads::stage))
             .routes(routes!(loads::stage_timed))
             .routes(routes!(loads::preview))
+            .routes(routes!(loads::review))
             .routes(routes!(loads::finish)),
         Role::Backup => {
             OpenApiRouter::new().routes(routes!(streams::export)).routes(routes!(streams::backup))

@@ -3,12 +3,13 @@
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, Query};
-use enumd_api::schemas::{Deletion, EntityId, PrefixInput, TargetInput, TimeInput};
+use enumd_api::schemas::{Deletion, EntityInput, PrefixInput, TargetInput, TimeInput};
 use enumd_api::{
     Coverage, FeedFile, Found, NumberRecord, NumberRow, Port, Ports, Preview, RowPage, Setting,
-    Written, parse_prefix, parse_target,
+    Warning, Written, parse_prefix, parse_target,
 };
-use enumd_config::Time;
+use enumd_config::{Finding, Time};
+use enumd_feed::typed::Reader;
 use enumd_numbers::{Change, Record, Summary, Target};
 use enumd_replication::{FeedStep, Receipt};
 use serde::Deserialize;
@@ -17,27 +18,64 @@ use utoipa::IntoParams;
 use super::error::Failure;
 use super::guard::parse_json;
 use super::reading::{page_size, time};
-use super::{AdminState, ApiResult};
+use super::{Admin, AdminState, ApiResult};
 use crate::provisioning::{Caller, Committed, ExpectedImpact, Listing, feed_step};
+
+#[derive(Deserialize, IntoParams)]
+pub(super) struct CountryParams {
+    /// Numbers without a `+` are national numbers of the country with this code.
+    pub(super) country: Option<String>,
+}
+
+impl CountryParams {
+    /// The reader of a request's numbers. Its body may give the country too.
+    pub(super) fn reader(self, in_body: Option<String>) -> ApiResult<Reader> {
+        let parse = |text: Option<String>| {
+            text.map(|text| text.parse()).transpose().map_err(Failure::invalid)
+        };
+        Ok(Reader::new(given_once(parse(self.country)?, parse(in_body)?, "countries")?))
+    }
+
+    /// The target of a lookup, and what is doubtful about it.
+    pub(super) fn lookup(self, admin: &Admin, text: &str) -> ApiResult<(Target, Vec<Finding>)> {
+        let mut reader = self.reader(None)?;
+        let target = reader.target(text).map_err(Failure::invalid)?;
+        Ok((
+            target,
+            reader.warning.into_iter().chain(admin.numbers.check_plans(&[target])).collect(),
+        ))
+    }
+}
 
 /// The row that holds a number: its own, its block's or its longest prefix's. For `START..END` or `PREFIX*`,
 /// the row of exactly that. It is linearizable, so it needs a majority.
-#[utoipa::path(get, operation_id = "get_number", path = "/api/v1/numbers/{number}", params(("number" = inline(TargetInput), Path)), responses((status = 200, body = Found)))]
-pub(super) async fn get(admin: AdminState, Path(text): Path<String>) -> ApiResult<Json<Found>> {
-    let target = parse_target(&text).map_err(Failure::invalid)?;
-    let (hit, level) = admin.numbers.find(target).await?;
+#[utoipa::path(get, operation_id = "get_number", path = "/api/v1/numbers/{number}", params(("number" = inline(TargetInput), Path), CountryParams), responses((status = 200, body = Found)))]
+pub(super) async fn get(
+    admin: AdminState,
+    Path(text): Path<String>,
+    Query(country): Query<CountryParams>,
+) -> ApiResult<Json<Found>> {
+    let (target, doubts) = country.lookup(&admin, &text)?;
+    let found = admin.numbers.find(target).await;
+    let (hit, level) = found.map_err(|error| Failure::from(error).with_doubts(doubts.clone()))?;
     let number = matches!(target, Target::Number(_)).then(|| target.to_string());
-    Ok(Json(Found { row: NumberRow { number, ..hit.into() }, level }))
+    Ok(Json(Found {
+        row: NumberRow { number, ..hit.into() },
+        level,
+        warnings: Warning::list(doubts),
+    }))
 }
 
 /// What a change to a number, `START..END` or `PREFIX*` would bear on: how many numbers, and their present routes.
-#[utoipa::path(get, operation_id = "get_coverage", path = "/api/v1/numbers/{number}/coverage", params(("number" = inline(TargetInput), Path)), responses((status = 200, body = Coverage)))]
+#[utoipa::path(get, operation_id = "get_coverage", path = "/api/v1/numbers/{number}/coverage", params(("number" = inline(TargetInput), Path), CountryParams), responses((status = 200, body = Coverage)))]
 pub(super) async fn coverage(
     admin: AdminState,
     Path(text): Path<String>,
+    Query(country): Query<CountryParams>,
 ) -> ApiResult<Json<Coverage>> {
-    let target = parse_target(&text).map_err(Failure::invalid)?;
-    Ok(Json(admin.numbers.coverage(target).await?.into()))
+    let (target, doubts) = country.lookup(&admin, &text)?;
+    let coverage = admin.numbers.coverage(target).await?.into();
+    Ok(Json(Coverage { warnings: Warning::list(doubts), ..coverage }))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -47,10 +85,10 @@ pub(super) struct ListParams {
     #[param(value_type = Option<PrefixInput>, inline)]
     prefix: Option<String>,
     /// Only the rows with this routing number.
-    #[param(value_type = Option<EntityId>, inline)]
+    #[param(value_type = Option<EntityInput>, inline)]
     rn: Option<String>,
     /// Only the rows with this signalling point.
-    #[param(value_type = Option<EntityId>, inline)]
+    #[param(value_type = Option<EntityInput>, inline)]
     sp: Option<String>,
     /// The `next` of the page before.
     #[param(value_type = Option<TargetInput>, inline)]
@@ -90,40 +128,47 @@ pub(super) struct TimeParams {
 
 /// Sets a number, the block `START..END`, or the prefix `PREFIX*`.
 #[utoipa::path(put, operation_id = "set_number", path = "/api/v1/numbers/{number}",
-    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), TimeParams),
+    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), TimeParams, CountryParams),
     request_body = Setting, responses((status = 200, body = Written)))]
 pub(super) async fn set(
     admin: AdminState,
     caller: Caller,
     Path(text): Path<String>,
     Query(when): Query<TimeParams>,
+    Query(country): Query<CountryParams>,
     body: Bytes,
 ) -> ApiResult<Json<Written>> {
-    let target = parse_target(&text).map_err(Failure::invalid)?;
-    let Setting { rn, sp, lsblset, at } = parse_json(&body)?;
+    let Setting { rn, sp, lsblset, at, country: country_in_body } = parse_json(&body)?;
+    let mut reader = country.reader(country_in_body)?;
+    let target = reader.target(&text).map_err(Failure::invalid)?;
     let record = Some(NumberRecord { rn, sp, lsblset }.try_into().map_err(Failure::invalid)?);
     let at = scheduled_time(when, at)?;
-    Ok(written_reply(admin.numbers.port(&caller, vec![Change { target, record }], None, at).await?))
+    let committed = admin.numbers.port(&caller, vec![Change { target, record }], None, at).await?;
+    Ok(written_reply(committed, reader.warning))
 }
 
 /// Deletes the row of a number or of `PREFIX*`, or what blocks hold of `START..END`. With `at`, the row need not
 /// be there yet.
 #[utoipa::path(delete, operation_id = "delete_number", path = "/api/v1/numbers/{number}",
-    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), TimeParams),
+    params(("number" = inline(TargetInput), Path), ("Idempotency-Key" = Option<String>, Header), TimeParams, CountryParams),
     request_body = Option<Deletion>, responses((status = 200, body = Written)))]
 pub(super) async fn delete(
     admin: AdminState,
     caller: Caller,
     Path(text): Path<String>,
     Query(when): Query<TimeParams>,
+    Query(country): Query<CountryParams>,
     body: Bytes,
 ) -> ApiResult<Json<Written>> {
-    let target = parse_target(&text).map_err(Failure::invalid)?;
-    let in_body = time_in_deletion(&body)?;
-    Ok(written_reply(match scheduled_time(when, in_body)? {
-        None => admin.numbers.delete(&caller, target).await?,
-        at => admin.numbers.port(&caller, vec![Change { target, record: None }], None, at).await?,
-    }))
+    let mut reader = country.reader(None)?;
+    let target = reader.target(&text).map_err(Failure::invalid)?;
+    let result = match scheduled_time(when, time_in_deletion(&body)?)? {
+        None => admin.numbers.delete(&caller, target).await,
+        at => admin.numbers.port(&caller, vec![Change { target, record: None }], None, at).await,
+    };
+    let with_doubts =
+        |error| Failure::from(error).with_doubts(admin.numbers.check_plans(&[target]));
+    Ok(written_reply(result.map_err(with_doubts)?, reader.warning))
 }
 
 /// The time in a deletion's body, if it has one. Release 1.0 ignored that body, so any body is
@@ -143,19 +188,21 @@ fn time_in_deletion(body: &Bytes) -> ApiResult<Option<String>> {
 
 /// Makes up to 100,000 changes as one transaction.
 #[utoipa::path(post, operation_id = "port_numbers", path = "/api/v1/ports",
-    params(("Idempotency-Key" = Option<String>, Header), TimeParams),
+    params(("Idempotency-Key" = Option<String>, Header), TimeParams, CountryParams),
     request_body = Ports, responses((status = 200, body = Written)))]
 pub(super) async fn port(
     admin: AdminState,
     caller: Caller,
     Query(when): Query<TimeParams>,
+    Query(country): Query<CountryParams>,
     body: Bytes,
 ) -> ApiResult<Json<Written>> {
-    let Ports { changes, feed, at } = parse_json(&body)?;
-    let changes = checked_changes(changes)?;
+    let Ports { changes, feed, at, country: country_in_body } = parse_json(&body)?;
+    let mut reader = country.reader(country_in_body)?;
+    let changes = checked_changes(changes, &mut reader)?;
     let feed = checked_feed_file(feed)?;
     let at = scheduled_time(when, at)?;
-    Ok(written_reply(admin.numbers.port(&caller, changes, feed, at).await?))
+    Ok(written_reply(admin.numbers.port(&caller, changes, feed, at).await?, reader.warning))
 }
 
 /// The time at which a change is to take effect. It may be in the query or in the body.
@@ -163,27 +210,40 @@ pub(super) fn scheduled_time(
     in_query: TimeParams,
     in_body: Option<String>,
 ) -> ApiResult<Option<Time>> {
-    match (time(in_query.at)?, time(in_body)?) {
+    given_once(time(in_query.at)?, time(in_body)?, "times")
+}
+
+fn given_once<T: PartialEq>(
+    in_query: Option<T>,
+    in_body: Option<T>,
+    what: &str,
+) -> ApiResult<Option<T>> {
+    match (in_query, in_body) {
         (Some(one), Some(other)) if one != other => {
-            Err(Failure::invalid("the query and the body give different times; give one"))
+            Err(Failure::invalid(format!("the query and the body give different {what}; give one")))
         }
         (one, other) => Ok(one.or(other)),
     }
 }
 
 /// What a batch would do to the stored routes. It changes nothing.
-#[utoipa::path(post, operation_id = "preview_ports", path = "/api/v1/ports/preview", request_body = Ports, responses((status = 200, body = Preview)))]
-pub(super) async fn preview(admin: AdminState, body: Bytes) -> ApiResult<Json<Preview>> {
-    let Ports { changes, feed, at } = parse_json(&body)?;
+#[utoipa::path(post, operation_id = "preview_ports", path = "/api/v1/ports/preview", params(CountryParams), request_body = Ports, responses((status = 200, body = Preview)))]
+pub(super) async fn preview(
+    admin: AdminState,
+    Query(country): Query<CountryParams>,
+    body: Bytes,
+) -> ApiResult<Json<Preview>> {
+    let Ports { changes, feed, at, country: country_in_body } = parse_json(&body)?;
+    let changes = checked_changes(changes, &mut country.reader(country_in_body)?)?;
     // A preview is refused for whatever the change itself would be.
     checked_feed_file(feed)?;
     time(at)?;
-    Ok(preview_reply(admin.numbers.preview(&checked_changes(changes)?).await?))
+    Ok(preview_reply(admin.numbers.preview(&changes).await?))
 }
 
-fn checked_changes(ports: Vec<Port>) -> ApiResult<Vec<Change>> {
+pub(super) fn checked_changes(ports: Vec<Port>, reader: &mut Reader) -> ApiResult<Vec<Change>> {
     let check = |(index, port): (usize, Port)| {
-        port.try_into().map_err(|cause| {
+        port.read(reader).map_err(|cause| {
             Failure::invalid(format!("changes[{index}]: {cause}; nothing changed"))
         })
     };
@@ -196,13 +256,26 @@ pub(super) fn preview_reply(
     Json(Preview { rncontext: national_rns, pending, ..impact.into() })
 }
 
+/// `of_reading` has the warnings that came up while the request was read.
 pub(super) fn written_reply(
-    Committed { receipt, at, pending, beyond_history }: Committed,
+    Committed { receipt, at, pending, beyond_history, warnings }: Committed,
+    of_reading: impl IntoIterator<Item = Finding>,
 ) -> Json<Written> {
     let Receipt { level, summary: Summary { added, changed, deleted, unchanged } } = receipt;
     let at = at.map(|at| at.to_string());
     let pending = pending.into_iter().map(Into::into).collect();
-    Json(Written { level, added, changed, deleted, unchanged, at, pending, beyond_history })
+    let warnings = Warning::list(of_reading.into_iter().chain(warnings));
+    Json(Written {
+        level,
+        added,
+        changed,
+        deleted,
+        unchanged,
+        at,
+        pending,
+        beyond_history,
+        warnings,
+    })
 }
 
 pub(super) fn checked_feed_file(file: Option<FeedFile>) -> ApiResult<Option<FeedStep>> {

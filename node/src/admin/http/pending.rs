@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::extract::Query;
 use enumd_api::schemas::TargetInput;
-use enumd_api::{Cancelled, Now, PendingPage, parse_target};
+use enumd_api::{Cancelled, Now, PendingPage, Warning, parse_target};
 use enumd_config::Time;
 use enumd_numbers::{Target, Ticket};
 use enumd_replication::Cancellation;
@@ -14,7 +14,7 @@ use utoipa::IntoParams;
 use super::error::Failure;
 use super::reading::page_size;
 use super::{AdminState, ApiResult};
-use crate::provisioning::Caller;
+use crate::provisioning::{Caller, Committed};
 
 /// The system's time, by which changes are due.
 #[utoipa::path(get, operation_id = "get_time", path = "/api/v1/time", responses((status = 200, body = Now)))]
@@ -88,6 +88,10 @@ pub(super) async fn cancel(
         (None, Some(level)) => Cancellation::Level(level),
         _ => return Err(Failure::invalid("give target or level, and not both")),
     };
-    let receipt = admin.pending_changes.cancel(&caller, which).await?;
-    Ok(Json(Cancelled { level: receipt.level, cancelled: receipt.summary.deleted }))
+    let Committed { receipt, warnings, .. } = admin.pending_changes.cancel(&caller, which).await?;
+    Ok(Json(Cancelled {
+        level: receipt.level,
+        cancelled: receipt.summary.deleted,
+        warnings: Warning::list(warnings),
+    }))
 }

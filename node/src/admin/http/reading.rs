@@ -1,5 +1,8 @@
 //! Routes that read this card's own state. None needs a majority.
 
+use std::fmt::Display;
+use std::str::FromStr;
+
 use axum::body::Bytes;
 use axum::extract::{Path, Query};
 use axum::http::header;
@@ -7,10 +10,11 @@ use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use enumd_api::schemas::{DialledInput, QueryType, TimeInput};
 use enumd_api::{
-    AlarmEvent, CardState, ErrorCode, Explanation, JournalLine, Page, Problem, Status,
+    AlarmEvent, CardState, ErrorCode, Explanation, JournalLine, Page, Problem, Status, Warning,
 };
 use enumd_config::Time;
 use enumd_config::tables::RecordType;
+use enumd_feed::typed::Reader;
 use enumd_replication::Unavailable;
 use serde::Deserialize;
 use tokio::task::block_in_place;
@@ -34,9 +38,9 @@ pub(super) fn page_size(asked: Option<usize>) -> usize {
 #[serde(deny_unknown_fields)]
 pub(super) struct Paging {
     /// The `next` of the page before.
-    after: Option<u64>,
+    pub(super) after: Option<u64>,
     /// 100 if not given. It is held to between 1 and 1000.
-    limit: Option<usize>,
+    pub(super) limit: Option<usize>,
 }
 
 impl Paging {
@@ -59,6 +63,20 @@ pub(super) struct ExplainParams {
     /// Gives the answer of this time: from the history or, if it is to come, with what is pending.
     #[param(value_type = Option<TimeInput>, inline)]
     at: Option<String>,
+    /// A number without a `+` is a national number of the country with this code.
+    country: Option<String>,
+}
+
+/// Parses the parameter `name`.
+pub(super) fn parsed<T: FromStr<Err: Display>>(name: &str, text: &str) -> ApiResult<T> {
+    text.parse().map_err(|error| Failure::invalid(format!("{name}: {error}")))
+}
+
+pub(super) fn optional<T: FromStr<Err: Display>>(
+    name: &str,
+    text: &Option<String>,
+) -> ApiResult<Option<T>> {
+    text.as_deref().map(|text| parsed(name, text)).transpose()
 }
 
 /// Parses an optional time parameter.
@@ -126,11 +144,15 @@ pub(super) async fn explain(
             )));
         }
     };
+    let mut reader = Reader::new(optional("country", &params.country)?);
+    let doubts = reader.target(&number).map(|target| admin.numbers.check_plans(&[target]));
+    let number = reader.dialled(&number);
     let explanation = match time(params.at)? {
         Some(at) => explain_at(&admin, &number, record_type, at).await?,
         None => explain_now(&admin, &number, record_type).await?,
     };
-    Ok(Json(explanation))
+    let warnings = Warning::list(reader.warning.into_iter().chain(doubts.unwrap_or_default()));
+    Ok(Json(Explanation { warnings, ..explanation }))
 }
 
 async fn explain_now(

@@ -263,6 +263,7 @@ impl Session {
             credential: Credential::unnamed(Role::Port),
             author,
             request_id: rand::random(),
+            key: None,
         };
         let changes = |current: &Database| plan(current).map(Draft::into_changes);
         match Numbers(self.replica).commit_planned(&caller, "PDBI", changes).await {

@@ -6,6 +6,8 @@ mod tokenizer;
 
 use std::cmp::Reverse;
 
+use enumd_config::{Code, Finding};
+
 use self::names::PARENT;
 use self::records::{LateValue, MAX_WAITING, RecordReader};
 use self::tokenizer::Tokenizer;
@@ -123,7 +125,7 @@ fn take_late_values(records: &mut RecordReader<'_>, table: &mut Table<'_>) -> Re
 
 /// A day with no ports gives a file with no records and no repeated element, which gets a warning.
 /// Any other file without records is refused.
-fn no_records_warning(records: &RecordReader<'_>, options: &Options) -> Result<String, Error> {
+fn no_records_warning(records: &RecordReader<'_>, options: &Options) -> Result<Finding, Error> {
     let mut tags = Vec::from_iter(&records.tags);
     tags.sort_by_key(|(_, tag)| Reverse(tag.count));
     let repeats = tags.first().is_some_and(|(_, tag)| tag.count > 1);
@@ -136,23 +138,23 @@ fn no_records_warning(records: &RecordReader<'_>, options: &Options) -> Result<S
         Some(record) if repeats => {
             Err(Error::Columns(format!("no element is called {record:?}: {remedy}")))
         }
-        Some(record) => Ok(format!(
+        Some(record) => Ok(Code::NoRows.with(format!(
             "no element is called {record:?}, so there are no rows; if there should be, {remedy}"
-        )),
+        ))),
     }
 }
 
-fn warnings(records: &RecordReader<'_>) -> impl Iterator<Item = String> + use<> {
+fn warnings(records: &RecordReader<'_>) -> impl Iterator<Item = Finding> + use<> {
     let others = records.tags.iter().filter(|(_, tag)| tag.has_numbers).map(|(name, _)| name);
     let others = Some(text::list(others)).filter(|others| !others.is_empty()).map(|others| {
-        format!("the numbers in {others} were passed over; if they count, give --record an element that all numbers are in, or import them apart")
+        Code::XmlStructure.with(format!("the numbers in {others} were passed over; if they count, give --record an element that all numbers are in, or import them apart"))
     });
     let parents = (records.parents.len() > 1 && records.names.parent().is_none()).then(|| {
-        format!(
+        Code::XmlStructure.with(format!(
             "records stand in both {}, and were loaded alike; if that says what they do, give --columns action={PARENT} \
              with --actions, or pick them with --where {PARENT}=PATH",
             text::list(&records.parents).replacen(", ", " and ", 1)
-        )
+        ))
     });
     others.into_iter().chain(parents)
 }
@@ -163,7 +165,7 @@ fn deleting_element_warning(
     records: &RecordReader<'_>,
     layout: &Layout,
     options: &Options,
-) -> Option<String> {
+) -> Option<Finding> {
     let has_explicit_action =
         options.delete || layout.has(Field::Action) || records.names.parent().is_some();
     // "DisconnectDate" names a value, which may be empty.
@@ -173,8 +175,8 @@ fn deleting_element_warning(
         records.tags.iter().filter(|(name, _)| !has_explicit_action && deletes(name));
     let (name, line) = candidates
         .find_map(|(name, tag)| Some((text::display(name.as_bytes()), tag.marks_record_on?)))?;
-    Some(format!(
+    Some(Code::XmlStructure.with(format!(
         "the element {name} on line {line} was loaded like any other; if it deletes, give --delete, or --columns \
          action={PARENT} with --actions, and a --record that is within it"
-    ))
+    )))
 }

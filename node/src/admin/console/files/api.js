@@ -23,6 +23,7 @@
  * @property {Card[]} cards
  * @property {Alarm[]} alarms
  */
+/** @typedef {{code: string, text: string}} Warning */
 /** @typedef {{rn?: string, sp?: string, lsblset?: number}} Route */
 /** @typedef {Route & {number?: string, start?: string, end?: string, prefix?: string}} Row */
 /** @typedef {{section: string, type: string, data: string, uri: ?string}} DnsRecord */
@@ -39,6 +40,7 @@
  * @property {DnsRecord[]} records
  * @property {string[]} notes
  * @property {Pending[]} [pending]
+ * @property {Warning[]} [warnings]
  */
 
 /**
@@ -52,10 +54,10 @@
  */
 /** @typedef {{target: string, old: ?Route, new: ?Route}} RowChange */
 /** @typedef {RowChange & {level: number, at: string, author: string, source: string}} PastChange */
-/** @typedef {{level: number, added: number, changed: number, deleted: number, unchanged: number, at?: string, beyond_history?: boolean}} Written */
+/** @typedef {{level: number, added: number, changed: number, deleted: number, unchanged: number, at?: string, beyond_history?: boolean, warnings: Warning[]}} Written */
 /** @typedef {Written & {sample: RowChange[], spared_rows: number, pending_rows: number}} Undone */
 /** @typedef {{written: Written, preview: string, sample: RowChange[], remarks: string}} Imported */
-/** @typedef {{sizes: {digits: number, numbers: number}[], routes: Row[], more_routes: number, exceptions: number}} Coverage */
+/** @typedef {{sizes: {digits: number, numbers: number}[], routes: Row[], more_routes: number, exceptions: number, warnings?: Warning[]}} Coverage */
 /** @typedef {{level: number, at_ms: number, author: string, description: string}} JournalLine */
 /** @typedef {{name: ?string, role: "read" | "port" | "backup" | "admin"}} Identity */
 /**
@@ -135,6 +137,9 @@ const numberPath = (target) => `numbers/${encodeURIComponent(target)}`;
 
 /** @type {(error: unknown) => string} */
 export const messageOf = (error) => (error instanceof Error ? error.message : String(error));
+
+/** @type {(written: Written, code: string) => boolean} */
+export const hasWarning = ({ warnings }, code) => warnings.some((warning) => warning.code === code);
 
 /** @type {() => Promise<Status>} */
 export const getStatus = () => get("status");

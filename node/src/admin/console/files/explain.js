@@ -14,7 +14,7 @@ const CHANGES_SHOWN = 100;
 let latestRequest = 0;
 
 /** @param {Explanation} explanation */
-function explanationList({ name, level, changed_at_level, database, selection, profiles, rcode, records, notes }) {
+function explanationList({ name, level, changed_at_level, database, selection, profiles, rcode, records, notes, warnings = [] }) {
   const lines = records.map(({ section, type, data, uri }) => {
     const line = element("code", uri ?? `${type} ${data}`);
     line.title = `${section}: ${type} ${data}`;
@@ -30,6 +30,7 @@ function explanationList({ name, level, changed_at_level, database, selection, p
     definition("Reply", rcode, ...lines),
     definition("Card", `at level ${formatNumber(level)}`),
     ...notes.map((note) => definition("Note", note)),
+    ...warnings.map(({ text }) => definition("Warning", text)),
   );
 }
 

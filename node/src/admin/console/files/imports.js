@@ -1,6 +1,6 @@
 // Previews a feed, and loads it. The card reads the file both times.
 
-import { importFile } from "./api.js";
+import { hasWarning, importFile } from "./api.js";
 import { confirmChange, runChange, zonedTimeIn } from "./confirmation.js";
 import { byId, element, onSubmit } from "./dom.js";
 import { changesTable, countsText } from "./routes.js";
@@ -42,7 +42,7 @@ async function load() {
   ];
   if (!(await confirmChange(`Load ${file.name}?`, options.at ? "Schedule" : "Load now", details))) return false;
   const done = (await importFile(content, options)).written;
-  return `${done.at ? "Scheduled" : "Loaded"} ${file.name} at level ${done.level}: ${countsText(done)}.`;
+  return `${done.at && !hasWarning(done, "time-passed") ? "Scheduled" : "Loaded"} ${file.name} at level ${done.level}: ${countsText(done)}.`;
 }
 
 onSubmit("load", () => runChange("load-result", load));

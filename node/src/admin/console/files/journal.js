@@ -1,6 +1,6 @@
 // The latest changes, and undo.
 
-import { getJournal, getStatus, messageOf, undoLevel } from "./api.js";
+import { getJournal, getStatus, hasWarning, messageOf, undoLevel } from "./api.js";
 import { confirmChange, runChange } from "./confirmation.js";
 import { byId, element, field, formatNumber, formatTime, onSubmit, table } from "./dom.js";
 import { changesTable, countsText } from "./routes.js";
@@ -10,6 +10,7 @@ const LEVELS_SHOWN = 30;
 /** Resolves to a message, or to false if the user declines. @param {number} level */
 export async function undo(level) {
   const trial = await undoLevel(level, true);
+  if (hasWarning(trial, "nothing-to-undo")) return `Level ${level} has nothing left to undo. Nothing changed.`;
   const details = [element("p", `${countsText(trial)}.`), changesTable(trial.sample)];
   if (trial.spared_rows) details.push(element("p", `Rows that have changed since, and are spared: ${formatNumber(trial.spared_rows)}.`));
   if (trial.pending_rows) details.push(element("p.error", `Changes that it scheduled, which stay pending: ${formatNumber(trial.pending_rows)}.`));

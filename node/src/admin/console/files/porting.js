@@ -1,7 +1,7 @@
 // Gives a number, a block or a prefix a new route, now or later.
 
 /** @import { Coverage, Route } from "./api.js" */
-import { getCoverage, setRoute } from "./api.js";
+import { getCoverage, hasWarning, setRoute } from "./api.js";
 import { confirmChange, runChange, zonedTimeIn } from "./confirmation.js";
 import { element, field, formatNumber, onSubmit, table } from "./dom.js";
 import { explain } from "./explain.js";
@@ -24,11 +24,14 @@ async function port() {
   const details = [table(["Row", "Old", "New", "When"], [[target, old, routeText(route), at || "now"]])];
   const isRange = /\*|\.\./.test(target);
   if (isRange) details.push(coverageText(coverage));
+  details.push(...(coverage.warnings ?? []).map(({ text }) => element("p.error", text)));
   if (!(await confirmChange(`Change the route of ${target}?`, at ? "Schedule" : "Change now", details))) return false;
   const written = await setRoute(target, route, at);
   field("number").value = target.split("..")[0];
   explain();
-  return written.at ? `Scheduled ${target} for ${at} at level ${written.level}.` : `Set ${target} at level ${written.level}.`;
+  const isLater = written.at && !hasWarning(written, "time-passed");
+  const done = isLater ? `Scheduled ${target} for ${at} at level ${written.level}.` : `Set ${target} at level ${written.level}.`;
+  return [done, ...written.warnings.map(({ text }) => `Warning: ${text}.`)].join(" ");
 }
 
 onSubmit("port", () => runChange("port-result", port));

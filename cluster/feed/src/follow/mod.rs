@@ -1,5 +1,7 @@
 //! Watches a folder of incremental files, and says when each is ready to be applied.
 
+mod names;
+
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -7,9 +9,13 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
+use enumd_config::{Code, Waivers};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::container::unpack::is_packed;
+pub use self::names::{FileFilter, Pattern};
+use self::names::{has_higher_serial, is_repacked};
+use crate::container::limits::MAX_UNPACKED_BYTES;
+use crate::container::unpack::{self, is_packed};
 
 /// A file that ends in the middle of a row is probably a stalled upload, so it must stay unchanged
 /// this many times longer.
@@ -27,19 +33,26 @@ pub enum FollowError {
     #[error("a file changed while it was read")]
     StillWritten,
     #[error(
-        "{0} changed after it was applied; move it away, and send its changes under a new, later name. If it is another folder's file of that name, give each folder its own --feed"
+        "{0} changed after it was applied; move it away, and send its changes under a new, later name. If it is another folder's file of that name, give each folder its own --feed [{code}]",
+        code = Code::FileChanged
     )]
     Changed(String),
     #[error(
-        "{name} is new, but sorts before {last}, which was applied; move it away, or give it a later name if its changes still hold"
+        "{name} is new, but sorts before {last}, which was applied; move it away, or give it a later name if its changes still hold [{code}]",
+        code = Code::OutOfOrder
     )]
     OutOfOrder { name: String, last: String },
+    #[error(
+        "files are applied in the order of their names, and {higher} sorts before {lower}; move away the files that were applied, pad the others' serial numbers with zeros, and follow with a new --feed name [{code}]",
+        code = Code::UnpaddedSerials
+    )]
+    UnpaddedSerials { higher: String, lower: String },
 }
 
 /// How far a feed has been applied.
 #[derive(Default)]
 pub struct Position {
-    /// The checksum of each file, in hex, by name.
+    /// The checksum of each file's content, in hex, by name. Release 1.1 took that of the packed bytes.
     pub applied: BTreeMap<String, String>,
     /// Files up to this name were applied too, but their checksums are no longer kept.
     pub forgotten: Option<String>,
@@ -53,8 +66,12 @@ pub enum FileStatus {
     /// Reported once for each file. The file is taken as complete if it stays unchanged for this
     /// long.
     StopsInMidRow(Duration),
+    /// Reported once for each file. It is this applied file, packed anew or under an old name.
+    CopyOf(String),
     Due {
         checksum: String,
+        /// An applied file that has the same content.
+        repeats: Option<String>,
     },
 }
 
@@ -68,7 +85,7 @@ struct Stamp {
 struct WatchedFile {
     stamp: Stamp,
     unchanged_since: Instant,
-    /// Whether the file, with this stamp, is known to match the checksum that was applied.
+    /// Whether the file, with this stamp, is known to have content that was applied.
     verified: bool,
     mid_row_reported: bool,
 }
@@ -78,6 +95,8 @@ pub struct WatchedFolder {
     path: PathBuf,
     /// How long a file must stay unchanged before it is read.
     settle: Duration,
+    filter: FileFilter,
+    waived: Waivers,
     #[new(default)]
     files: BTreeMap<String, WatchedFile>,
 }
@@ -90,9 +109,10 @@ impl WatchedFolder {
         for entry in fs::read_dir(&self.path).map_err(unreadable)? {
             let entry = entry.map_err(unreadable)?;
             let name = entry.file_name().to_string_lossy().into_owned();
-            let is_ignored = name.starts_with('.')
-                || [".tmp", ".part"].iter().any(|end| name.to_lowercase().ends_with(end));
-            let Some(stamp) = stamp(&entry.path()).filter(|_| !is_ignored) else { continue };
+            let path = entry.path();
+            let Some(stamp) = stamp(&path).filter(|_| self.filter.takes(&name, &path)) else {
+                continue;
+            };
             if entry.file_name().to_str().is_none_or(|name| name.contains(char::is_control)) {
                 return Err(FollowError::Name(name));
             }
@@ -130,20 +150,59 @@ impl WatchedFolder {
                 FileStatus::StopsInMidRow(mid_row_settle)
             });
         }
-        let checksum = checksum(&path).map_err(|cause| FollowError::File(path.clone(), cause))?;
-        if stamp(&path) != Some(file.stamp) {
+        let listed = file.stamp;
+        let checksums = checksums(&path, applied);
+        // A file that was removed meanwhile has no stamp, and is no error.
+        if stamp(&path) != Some(listed) {
             return Err(FollowError::StillWritten);
         }
-        match (applied, position.applied.keys().next_back()) {
-            (Some(known), _) if *known == checksum => {
-                file.verified = true;
-                Ok(FileStatus::Applied)
-            }
-            (Some(_), _) => Err(FollowError::Changed(name.into())),
-            (None, Some(last)) if name < last.as_str() => {
-                Err(FollowError::OutOfOrder { name: name.into(), last: last.clone() })
-            }
-            (None, _) => Ok(FileStatus::Due { checksum }),
+        let status =
+            self.judge(name, checksums.map_err(|cause| FollowError::File(path, cause))?, position)?;
+        if !matches!(status, FileStatus::Due { .. }) {
+            self.pass_over(name);
+        }
+        Ok(status)
+    }
+
+    fn judge(
+        &self,
+        name: &str,
+        Checksums { packed, content }: Checksums,
+        position: &Position,
+    ) -> Result<FileStatus, FollowError> {
+        let is_same = |known: &String| *known == content || *known == packed;
+        if let Some(known) = position.applied.get(name) {
+            return is_same(known)
+                .then_some(FileStatus::Applied)
+                .ok_or(FollowError::Changed(name.into()));
+        }
+        let last = position.applied.keys().next_back().map_or("", String::as_str);
+        let mut originals =
+            position.applied.iter().rev().filter(|(_, known)| is_same(known)).map(|(name, _)| name);
+        if let Some(original) =
+            originals.clone().find(|original| name < last || is_repacked(name, original))
+        {
+            return Ok(FileStatus::CopyOf(original.clone()));
+        }
+        let waiting = self.files.keys().map(String::as_str).filter(|other| *other > name);
+        let mut pairs =
+            [(last, name), (name, last)].into_iter().chain(waiting.map(|other| (name, other)));
+        if !self.waived.has(Code::UnpaddedSerials)
+            && let Some((higher, lower)) =
+                pairs.find(|(first, second)| has_higher_serial(first, second))
+        {
+            Err(FollowError::UnpaddedSerials { higher: higher.into(), lower: lower.into() })
+        } else if name < last {
+            Err(FollowError::OutOfOrder { name: name.into(), last: last.into() })
+        } else {
+            Ok(FileStatus::Due { checksum: content.clone(), repeats: originals.next().cloned() })
+        }
+    }
+
+    /// Treats a file as applied, for as long as it stays unchanged.
+    pub fn pass_over(&mut self, name: &str) {
+        if let Some(file) = self.files.get_mut(name) {
+            file.verified = true;
         }
     }
 
@@ -159,8 +218,28 @@ fn stamp(path: &Path) -> Option<Stamp> {
     Some(Stamp { size: file.len(), modified: file.modified().ok() })
 }
 
-fn checksum(path: &Path) -> io::Result<String> {
-    let mut input = File::open(path)?;
+struct Checksums {
+    packed: String,
+    /// Of what the file unpacks to. For a workbook, that is its sheet as text.
+    content: String,
+}
+
+/// Unpacks the file only if its packed bytes do not have the `known` checksum.
+fn checksums(path: &Path, known: Option<&String>) -> io::Result<Checksums> {
+    let packed = checksum(&mut File::open(path)?)?;
+    let mut content = packed.clone();
+    if known != Some(&packed) {
+        // A file that cannot be unpacked is refused when it is read.
+        unpack::open(&mut File::open(path)?, MAX_UNPACKED_BYTES, &mut |bytes, _| {
+            content = checksum(bytes)?;
+            Ok(())
+        })
+        .ok();
+    }
+    Ok(Checksums { packed, content })
+}
+
+fn checksum(input: &mut dyn Read) -> io::Result<String> {
     let mut hash = Xxh3::new();
     let mut buffer = vec![0; 64 << 10];
     loop {

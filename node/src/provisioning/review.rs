@@ -1,0 +1,105 @@
+//! Compares a load with what is pending, and with the past. Its rows alone do not show that it
+//! postpones a port, or that it is older than the stored routes.
+
+use enumd_config::{Code, Finding, Time};
+use enumd_feed::ReplacedRow;
+use enumd_numbers::{Change, Rescheduled, Staged, Step};
+use enumd_replication::{Load, MAX_PORTS, State};
+
+use super::outcome::history_loss;
+
+/// Of a load's changes, this many are looked up in the history. That takes about a second.
+const MAX_COMPARED: usize = 1_000_000;
+
+/// What the reader of a file knows beside its rows.
+pub(crate) struct FileFacts {
+    pub replace: bool,
+    /// When it takes effect, if not at once.
+    pub at: Option<Time>,
+    /// The earliest date of its rows that are in force.
+    pub earliest_ms: Option<u64>,
+    /// Its rows whose end has passed.
+    pub ended: Vec<Change>,
+}
+
+pub(crate) struct Review {
+    pub warnings: Vec<Finding>,
+    /// The rows that it would change, and whose data is more recent than its earliest date.
+    pub replaced: Vec<ReplacedRow>,
+}
+
+impl Review {
+    pub(super) fn of(load: &Load, facts: &FileFacts, state: &State) -> Self {
+        let staged = load.staged();
+        let warnings = [
+            rescheduled(load, facts.at, state),
+            already_ended(staged, &facts.ended, state).filter(|_| !facts.replace),
+            too_large_for_history(staged, facts.replace, state),
+        ];
+        let replaced = facts.earliest_ms.map(|since_ms| replaced_since(staged, since_ms, state));
+        Self {
+            warnings: warnings.into_iter().flatten().collect(),
+            replaced: replaced.unwrap_or_default(),
+        }
+    }
+}
+
+fn rescheduled(load: &Load, at: Option<Time>, state: &State) -> Option<Finding> {
+    let at_ms = at.map(Time::ms_rounded_up);
+    let mut all =
+        state.schedule().rescheduled_by(load.staged(), load.timed(), at_ms, state.numbers());
+    let Rescheduled { pending, level, new_at_ms } = all.next()?;
+    let target = pending.target;
+    let what = match pending.step {
+        Step::Set(record) => format!("gives {target} {record}"),
+        Step::Delete | Step::Expire(_) => format!("deletes {target}"),
+    };
+    let when = new_at_ms.map_or("at once".into(), |at_ms| format!("at {}", Time::from_ms(at_ms)));
+    Some(Code::Rescheduled.with(format!(
+        "the file {what} {when}, and level {level} has that pending for {}, so both take effect ({} in all); if the \
+         date has moved, run `enumd numbers cancel {target}`, and then load the file",
+        Time::from_ms(pending.at_ms),
+        1 + all.count()
+    )))
+}
+
+/// An ended row changes nothing, so a stored row that it would close stays in force.
+fn already_ended(staged: &Staged, ended: &[Change], state: &State) -> Option<Finding> {
+    let without_successor = ended.iter().filter(|change| !staged.touches(change.target));
+    let mut still_stored = without_successor.filter_map(|change| {
+        state.numbers().rows_at(change.target).find(|row| Some(row.record) == change.record)
+    });
+    let first = still_stored.next()?;
+    Some(Code::AlreadyEnded.with(format!(
+        "the file says that {} has ended for {}, but that row is stored, and stays ({} in all); delete it with \
+         `enumd numbers delete`, or load a full file with --replace",
+        first.record,
+        first.target,
+        1 + still_stored.count()
+    )))
+}
+
+fn too_large_for_history(staged: &Staged, replace: bool, state: &State) -> Option<Finding> {
+    let stored = state.numbers();
+    let has_history = state.past().is_ok_and(|past| past.numbers().rows() > 0);
+    // Working out the summary takes as long as the load itself.
+    if !has_history || staged.rows() + stored.rows() <= state.history_limits().rows {
+        return None;
+    }
+    let (_, summary) = if replace { staged.replace(stored) } else { staged.merge(stored) };
+    history_loss(state, summary)
+}
+
+fn replaced_since(staged: &Staged, since_ms: u64, state: &State) -> Vec<ReplacedRow> {
+    let Some(past) = state.past().ok().filter(|past| past.numbers().rows() > 0) else {
+        return Vec::new();
+    };
+    let changes = staged.changes_to(state.numbers()).take(MAX_COMPARED);
+    let targets = Vec::from_iter(changes.map(|change| change.target));
+    let last_changes = past.numbers().last_changes(&targets, since_ms);
+    let rows = targets.into_iter().zip(last_changes).filter_map(|(target, transaction)| {
+        let transaction = transaction?;
+        Some(ReplacedRow { target, level: transaction.level, date_ms: state.date_of(transaction) })
+    });
+    rows.filter(|row| row.date_ms > since_ms).take(MAX_PORTS).collect()
+}
