@@ -3,10 +3,9 @@
 use std::fs;
 use std::io::Write;
 
-use enumd_chaos::Process;
+use enumd_chaos::{Process, Signal};
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use nix::sys::signal::Signal;
 
 use crate::support::{Rig, until};
 
