@@ -2,60 +2,54 @@
 
 use enumd_config::{Digits, Domain, EntityId, Number};
 
-use super::profile::{Owner, Profiles};
-use super::{ConvertError, Findings, Item};
+use super::ConvertError;
+use super::findings::Findings;
+use super::profile::Owner;
+use super::records::{Item, Records, first_digit};
 use crate::zone::{Data, Record};
 
-const DNSSEC_TYPES: [&str; 8] =
-    ["RRSIG", "NSEC", "NSEC3", "NSEC3PARAM", "DNSKEY", "CDS", "CDNSKEY", "ZONEMD"];
+/// BIND keeps the state of its signing in records of the last of these types.
+const DNSSEC_TYPES: [&str; 9] =
+    ["RRSIG", "NSEC", "NSEC3", "NSEC3PARAM", "DNSKEY", "CDS", "CDNSKEY", "ZONEMD", "TYPE65534"];
 /// Far more than a zone's servers have.
 const MAX_ADDRESSES: usize = 10_000;
 
-/// All that is kept of a zone.
+/// What is kept of a zone, beside its [`Records`].
 pub(super) struct Zone {
-    pub suffix: Domain,
-    pub name_server: Option<Domain>,
-    pub ttl: Option<u32>,
-    pub profiles: Profiles,
-    /// Sorted by digits and then by line, as `prefixes` is.
-    pub numbers: Vec<Item>,
-    /// Wildcards and delegations.
-    pub prefixes: Vec<Item>,
-    /// The records of the wildcard for all numbers. Their `digits` are a placeholder.
-    pub root_wildcard: Vec<Item>,
+    pub name: Domain,
+    /// The line of its first record.
+    pub line: u64,
+    pub tree: Tree,
+    /// The digits in its name, which begin all its numbers.
+    pub digits: Option<Digits>,
+    pub has_numbers: bool,
+    /// The SOA's server, and then those of the NS records.
+    pub servers: Vec<String>,
+    /// The owners of address records, each with its line.
+    pub addresses: Vec<(u64, String)>,
 }
 
-impl Zone {
-    /// A prefix cannot be empty, so the wildcard for all numbers becomes one prefix for each first
-    /// digit.
-    pub(super) fn expand_root_wildcard(&mut self) {
-        for digits in (1..=9).map(first_digit) {
-            let at = self.prefixes.partition_point(|item| item.digits < digits);
-            if self.prefixes.get(at).is_none_or(|item| item.digits != digits) {
-                let items = self.root_wildcard.iter().map(|&item| Item { digits, ..item });
-                self.prefixes.splice(at..at, items);
-            }
-        }
-    }
+/// Where in DNS a zone's numbers are. Within one tree, a number has one name.
+#[derive(PartialEq)]
+pub(super) struct Tree {
+    /// What follows the labels of a number, such as `e164.arpa`.
+    pub domain: Domain,
+    has_i_label: bool,
 }
 
 #[derive(Default)]
 pub(super) struct ZoneBuilder {
     pub soa_count: usize,
+    first_line: Option<u64>,
     apex: Option<String>,
-    /// The SOA's server, and then those of the NS records.
     servers: Vec<String>,
-    /// The owners of address records, each with its line.
     addresses: Vec<(u64, String)>,
     /// Whether the numbers' names have the label `i`.
     has_i_label: Option<bool>,
     is_signed: bool,
     has_inner_alias: bool,
-    min_ttl: Option<u32>,
-    profiles: Profiles,
-    numbers: Vec<Item>,
-    prefixes: Vec<Item>,
-    root_wildcard: Vec<Item>,
+    has_uneven_ttls: bool,
+    has_numbers: bool,
 }
 
 /// A record's owner name, parsed.
@@ -87,8 +81,15 @@ impl<'a> OwnerName<'a> {
 }
 
 impl ZoneBuilder {
-    pub(super) fn take(&mut self, line: u64, record: Record, findings: &mut Findings<'_>) {
+    pub(super) fn take(
+        &mut self,
+        line: u64,
+        record: Record,
+        records: &mut Records,
+        findings: &mut Findings<'_>,
+    ) {
         let Record { owner, data, .. } = &record;
+        self.first_line.get_or_insert(line);
         let is_apex = self.apex.as_ref() == Some(owner);
         if let (Data::Cname(target), Some(apex)) = (data, &self.apex)
             && target.ends_with(&format!(".{apex}"))
@@ -97,16 +98,16 @@ impl ZoneBuilder {
             findings.warn(line, "a card gives an alias without the records of its target, here and on any later line; a switch that does not follow aliases must ask through a resolver");
         }
         match data {
-            Data::Soa(server) if is_apex || self.apex.is_none() => {
+            Data::Soa { server, .. } if is_apex || self.apex.is_none() => {
                 self.apex = Some(owner.clone());
                 self.soa_count += 1;
                 if self.servers.is_empty() {
                     self.servers.push(server.clone());
                 }
             }
-            Data::Soa(_) => findings.report_lost(
+            Data::Soa { .. } => findings.report_lost(
                 line,
-                "this begins another zone; convert each zone from a file of its own",
+                "this begins another zone; put each zone in a file of its own, and give convert all the files",
             ),
             Data::Ns(server)
                 if is_apex || OwnerName::parse(owner).digits.is_empty() && self.apex.is_none() =>
@@ -116,7 +117,7 @@ impl ZoneBuilder {
                 }
             }
             // dig prints the signature of its transfer.
-            Data::Other(kind) if kind == "ANY" || kind == "TSIG" => {}
+            Data::Other(kind) if kind == "TSIG" => {}
             Data::Other(kind) if DNSSEC_TYPES.contains(&kind.as_str()) => {
                 if !std::mem::replace(&mut self.is_signed, true) {
                     findings.warn(line, "the zone is signed, and cards do not sign; have its parent drop the DS record before the move");
@@ -130,18 +131,27 @@ impl ZoneBuilder {
             Data::Other(kind) => {
                 findings.report_lost(line, format!("a card serves no {kind} record"))
             }
-            _ => {
-                if let Err(cause) = self.add_number_record(line, &record) {
-                    findings.report_lost(line, cause);
-                }
-            }
+            _ => match self.add_number_record(line, &record, records) {
+                Ok(()) => self.warn_of_ignored_ttl(line, &record, findings),
+                Err(cause) => findings.report_lost(line, cause),
+            },
+        }
+    }
+
+    fn warn_of_ignored_ttl(&mut self, line: u64, record: &Record, findings: &mut Findings<'_>) {
+        if let (Some(stated), Some(ttl)) = (record.stated_ttl, record.ttl)
+            && stated != ttl
+            && !std::mem::replace(&mut self.has_uneven_ttls, true)
+        {
+            findings.warn(line, format!("the TTL {stated} counts as {ttl}, as in BIND, which gives a name's records the TTL of the first and reads one above 2147483647 as 0; later lines are not listed"));
         }
     }
 
     fn add_number_record(
         &mut self,
         line: u64,
-        Record { owner, ttl, data }: &Record,
+        Record { owner, ttl, data, .. }: &Record,
+        records: &mut Records,
     ) -> Result<(), String> {
         let name = OwnerName::parse(owner);
         let is_prefix = name.is_wildcard || matches!(data, Data::Ns(_));
@@ -163,45 +173,35 @@ impl ZoneBuilder {
         }
         let owner_kind = digits.filter(|_| !is_prefix).map_or(Owner::Wildcard, Owner::Number);
         let (profile, rn) = match data {
-            Data::Naptr(naptr) => self.profiles.of_naptr(naptr, owner_kind)?,
-            Data::Cname(target) => (self.profiles.of_name("cname", target)?, None),
-            Data::Ns(server) if !name.is_wildcard => (self.profiles.of_name("ns", server)?, None),
+            Data::Naptr(naptr) => records.profiles.of_naptr(naptr, owner_kind)?,
+            Data::Cname(target) => (records.profiles.of_name("cname", target)?, None),
+            Data::Ns(server) if !name.is_wildcard => {
+                (records.profiles.of_name("ns", server)?, None)
+            }
             _ => return Err("a wildcard cannot be delegated".into()),
         };
-        self.min_ttl = self.min_ttl.into_iter().chain(*ttl).min();
+        self.has_numbers = true;
         let rn = rn.map_or(0, EntityId::bits);
         let line = line.try_into().unwrap_or(u32::MAX);
+        records.note_ttl(line, *ttl);
         let (list, digits) = match digits {
-            None => (&mut self.root_wildcard, first_digit(1)),
-            Some(digits) if is_prefix => (&mut self.prefixes, digits),
-            Some(digits) => (&mut self.numbers, digits),
+            None => (&mut records.root_wildcard, first_digit(1)),
+            Some(digits) if is_prefix => (&mut records.prefixes, digits),
+            Some(digits) => (&mut records.numbers, digits),
         };
         list.push(Item { digits, rn, profile, line });
         Ok(())
     }
 
-    pub(super) fn finish(mut self, findings: &mut Findings<'_>) -> Result<Zone, ConvertError> {
-        for (line, owner) in self.addresses {
-            if self.servers.contains(&owner) {
-                findings.warn(line, format!("a card gives no address for {owner}; if a parent delegates the zone, name its servers in another zone"));
-            } else {
-                findings.report_lost(line, "a card serves no address record");
-            }
-        }
-        let item_count = self.numbers.len() + self.prefixes.len() + self.root_wildcard.len();
-        let apex = self.apex.filter(|_| item_count > 0).ok_or(ConvertError::NoNumbers)?;
-        for items in [&mut self.numbers, &mut self.prefixes] {
-            items.sort_unstable_by_key(|item| (item.digits, item.line));
-        }
-        let is_outside = |server: &&String| !server.ends_with(&format!(".{apex}"));
-        let name_server =
-            self.servers.iter().filter(is_outside).find_map(|server| server.parse().ok());
-        let suffix = apex.parse().map_err(|_| ConvertError::Suffix(apex))?;
-        let Self { min_ttl: ttl, profiles, numbers, prefixes, root_wildcard, .. } = self;
-        Ok(Zone { suffix, name_server, ttl, profiles, numbers, prefixes, root_wildcard })
+    pub(super) fn finish(self) -> Result<Zone, ConvertError> {
+        let Self { soa_count, has_numbers, servers, addresses, .. } = self;
+        let start = self.apex.zip(self.first_line).filter(|_| has_numbers || soa_count > 0);
+        let (apex, line) = start.ok_or(ConvertError::NoNumbers)?;
+        let parse = |name: &str| name.parse().map_err(|_| ConvertError::Suffix(apex.clone()));
+        let labels = OwnerName::parse(&apex);
+        let has_i_label = self.has_i_label.unwrap_or(labels.has_i_label);
+        let tree = Tree { domain: parse(labels.base)?, has_i_label };
+        let digits = Digits::from_ascii(&labels.digits).ok();
+        Ok(Zone { name: parse(&apex)?, line, tree, digits, has_numbers, servers, addresses })
     }
-}
-
-fn first_digit(digit: u64) -> Digits {
-    Digits::from_value(digit).expect("it is 1 to 9")
 }

@@ -4,7 +4,8 @@
 use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::{MAX_ROWS, Tables};
 use enumd_config::{Digits, EntityId};
-use enumd_rules::{country_code_length, regexp};
+use enumd_rules::country_code_length;
+use enumd_rules::regexp::{self, Flaw};
 use indexmap::IndexSet;
 
 use crate::zone::Naptr;
@@ -88,12 +89,27 @@ impl Profiles {
         {
             return Ok((id, rn));
         }
-        Ok((self.intern(format!("{head}:regexp=\"{regexp}\""))?, None))
+        let id = self.intern(format!("{head}:regexp=\"{regexp}\""));
+        Ok((id.map_err(|cause| backslash_advice(regexp).map_or(cause, String::from))?, None))
     }
 
     /// The same profile, with `rn` written out in place of `{rn}`.
     pub(super) fn with_rn(&mut self, id: ProfileId, rn: EntityId) -> Result<ProfileId, String> {
         self.intern(self.parameters(id).replace("{rn}", &rn.to_string()))
+    }
+}
+
+/// Advice for a refused rule, where that of the command language would be wrong: a zone file has each
+/// backslash twice.
+fn backslash_advice(rule: &str) -> Option<&'static str> {
+    match regexp::check(rule).err()? {
+        Flaw::Pattern => Some(
+            r"its pattern must be a POSIX extended regular expression of modest size; in a zone file, write \\+ for a plus, and [0-9] for a digit",
+        ),
+        Flaw::Doubled => Some(
+            r"its regexp has too many backslashes; in a zone file, write \\+ for a plus, and \\1 for a group",
+        ),
+        _ => None,
     }
 }
 

@@ -1,17 +1,18 @@
 //! Joins each name's records into a selection, and finds an entity that leads to it.
 //!
-//! A number whose records have a routing number gets that as its RN. Any other gets an SP that is made up for
-//! its selection.
+//! A number whose records have a routing number gets that as its RN. Any other gets an SP that is made up from
+//! the contents of its selection.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
 use enumd_config::tables::{MAX_ROWS, Selection};
 use enumd_config::{Digits, Entity, EntityId, EntityKind};
 use indexmap::IndexSet;
 use itertools::Itertools;
 
+use super::findings::Findings;
 use super::profile::{ProfileId, Profiles};
-use super::{Findings, Item};
+use super::records::{Item, by_name};
 
 /// An index into [`Selections::sets`].
 type SetId = u32;
@@ -38,14 +39,12 @@ pub(super) struct Selections {
     /// The set of the first number with each RN.
     set_of_rn: HashMap<EntityId, SetId>,
     sp_of_set: HashMap<SetId, EntityId>,
-    /// The serial number of the last SP that was made up.
-    last_sp: u64,
     /// The set that becomes the default profile. Its RNs need no row in ENUMPRID, so a zone can
     /// have more RNs than that table has rows.
     default: Option<SetId>,
     rows: BTreeMap<EntityId, SetId>,
-    /// The prefixes that are delegated.
-    delegations: HashSet<Digits>,
+    /// The prefixes that are delegated, each with the line of a delegation.
+    delegations: HashMap<Digits, u32>,
 }
 
 impl Selections {
@@ -53,7 +52,7 @@ impl Selections {
         let delegations = prefixes
             .iter()
             .filter(|item| profiles.has_type(item.profile, "ns"))
-            .map(|item| item.digits)
+            .map(|item| (item.digits, item.line))
             .collect();
         Self { profiles, delegations, ..Self::default() }
     }
@@ -64,8 +63,7 @@ impl Selections {
         items: Vec<Item>,
         findings: &mut Findings<'_>,
     ) -> Vec<JoinedName> {
-        let names = items.chunk_by(|one, other| one.digits == other.digits);
-        names.filter_map(|records| self.join_name(records, findings)).collect()
+        by_name(&items).filter_map(|records| self.join_name(records, findings)).collect()
     }
 
     fn join_name(&mut self, records: &[Item], findings: &mut Findings<'_>) -> Option<JoinedName> {
@@ -78,7 +76,7 @@ impl Selections {
                 }
                 _ => Ok(record.profile),
             };
-            match profile.and_then(|profile| self.check(record.digits, profile, &set)) {
+            match profile.and_then(|profile| self.check(record, profile, &set, findings)) {
                 Ok(profile) if set.contains(&profile) => {}
                 Ok(profile) => set.push(profile),
                 Err(cause) => findings.report_lost(record.line, cause),
@@ -96,15 +94,19 @@ impl Selections {
     /// Whether a name that has the profiles of `set` can have this one too.
     fn check(
         &self,
-        digits: Digits,
+        Item { digits, line, .. }: Item,
         profile: ProfileId,
         set: &[ProfileId],
+        findings: &Findings<'_>,
     ) -> Result<ProfileId, String> {
         let has_type = |profile, record_type| self.profiles.has_type(profile, record_type);
         let above = digits.count() - usize::from(has_type(profile, "ns"));
+        // A delegation hides only the records of its own zone.
+        let is_in_same_file =
+            |other: &u32| findings.file_index(*other) == findings.file_index(line);
         let delegation = (1..=above)
             .map(|count| digits.first(count))
-            .find(|prefix| self.delegations.contains(prefix));
+            .find(|prefix| self.delegations.get(prefix).is_some_and(is_in_same_file));
         match (delegation, set) {
             (Some(delegation), _) => Err(format!("+{delegation} is delegated, so DNS did not serve this record")),
             _ if set.is_empty() || set.contains(&profile) => Ok(profile),
@@ -158,19 +160,22 @@ impl Selections {
             }
             None => name.set,
         };
-        let id = self.sp_of_set.get(&set).copied().unwrap_or_else(|| self.unused_id());
+        let id = self.sp_of_set.get(&set).copied().unwrap_or_else(|| self.new_sp(set));
         self.select(id, set)?;
         self.sp_of_set.insert(set, id);
         Ok(Entity { kind: EntityKind::Sp, id })
     }
 
-    fn unused_id(&mut self) -> EntityId {
+    /// The id is a hash of the profiles, so two conversions share an SP only if it gives the same records.
+    fn new_sp(&self, set: SetId) -> EntityId {
+        let profiles = self.sets[set as usize].iter().map(|&id| self.profiles.parameters(id));
+        let mut hash = fnv1a(profiles.sorted().join("\n").as_bytes());
         loop {
-            self.last_sp += 1;
-            let id = format!("f{:04}", self.last_sp).parse().expect("it has under 15 digits");
-            if !self.set_of_rn.contains_key(&id) {
+            let id = format!("f{:014x}", hash >> 8).parse().expect("it has 15 hex digits");
+            if !self.set_of_rn.contains_key(&id) && !self.rows.contains_key(&id) {
                 return id;
             }
+            hash = fnv1a(&hash.to_be_bytes());
         }
     }
 
@@ -192,4 +197,11 @@ impl Selections {
     pub(super) fn of_entities(&self) -> impl Iterator<Item = (EntityId, &[ProfileId])> {
         self.rows.iter().map(|(id, set)| (*id, &self.sets[*set as usize][..]))
     }
+}
+
+/// The 64-bit FNV-1a hash. Unlike the standard library's, it is the same in every release.
+fn fnv1a(bytes: &[u8]) -> u64 {
+    const OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+    const PRIME: u64 = 0x100_0000_01b3;
+    bytes.iter().fold(OFFSET_BASIS, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(PRIME))
 }

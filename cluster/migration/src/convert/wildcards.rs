@@ -1,4 +1,4 @@
-//! Warns where a prefix covers more than its wildcard did. In DNS a wildcard does not match beneath
+//! Warns where a prefix covers more or less than its wildcard did. In DNS a wildcard does not match beneath
 //! a name that exists, and a name exists if it or any name beneath it has a record (RFC 4592).
 
 use std::collections::{BTreeMap, HashMap};
@@ -7,30 +7,33 @@ use enumd_config::Digits;
 use enumd_rules::plan::is_usual_number;
 use itertools::Itertools;
 
-use super::Findings;
-use super::builder::Zone;
+use super::findings::Findings;
+use super::records::Records;
 
 /// The line of each wildcard, by its digits. `None` is the wildcard for all numbers.
 type Wildcards = HashMap<Option<Digits>, u32>;
 
-pub(super) fn warn(zone: &Zone, findings: &mut Findings<'_>) {
+pub(super) fn warn(records: &Records, findings: &mut Findings<'_>) {
     let wildcards =
-        zone.prefixes.iter().rev().filter(|item| !zone.profiles.has_type(item.profile, "ns"));
+        records.prefixes.iter().rev().filter(|item| !records.profiles.has_type(item.profile, "ns"));
     let wildcards = wildcards.map(|item| (Some(item.digits), item.line));
     let wildcards =
-        wildcards.chain(zone.root_wildcard.first().map(|item| (None, item.line))).collect();
-    warn_of_branches(zone, &wildcards, findings);
-    warn_of_own_numbers(zone, &wildcards, findings);
+        wildcards.chain(records.root_wildcard.first().map(|item| (None, item.line))).collect();
+    warn_of_branches(records, &wildcards, findings);
+    warn_of_own_numbers(records, &wildcards, findings);
+    if let Some(item) = records.root_wildcard.first() {
+        findings.warn(item.line, "the wildcard for all numbers becomes the prefixes 1 to 9, so it no longer answers for numbers that begin with 0, or for names that are no number; have the switches ask in international form");
+    }
 }
 
 /// Warns of the branches under a wildcard in which other names kept it from matching.
-fn warn_of_branches(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<'_>) {
+fn warn_of_branches(records: &Records, wildcards: &Wildcards, findings: &mut Findings<'_>) {
     let length = |wildcard: &Option<Digits>| wildcard.map_or(0, Digits::count);
     let lengths = Vec::from_iter(wildcards.keys().map(length).unique().sorted().rev());
     // For each wildcard, the digits under which it was hidden, and a line that hid it there.
     let mut hidden = BTreeMap::<Option<Digits>, BTreeMap<Digits, u32>>::new();
     // A prefix that is one digit longer covers all that it hides.
-    for (items, min_gap) in [(&zone.numbers, 1), (&zone.prefixes, 2)] {
+    for (items, min_gap) in [(&records.numbers, 1), (&records.prefixes, 2)] {
         for item in items {
             let shorter = lengths.iter().filter(|length| **length < item.digits.count());
             let enclosing = shorter
@@ -47,8 +50,10 @@ fn warn_of_branches(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<
         }
     }
     for (wildcard, branches) in hidden {
-        let places =
-            branches.iter().map(|(digits, line)| format!("+{digits} (line {line})")).join(", ");
+        let places = branches
+            .iter()
+            .map(|(digits, line)| format!("+{digits} ({})", findings.place(*line)))
+            .join(", ");
         let reach = wildcard.map_or("all numbers".into(), |digits| format!("+{digits}"));
         findings.warn(
             wildcards[&wildcard],
@@ -58,9 +63,9 @@ fn warn_of_branches(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<
 }
 
 /// A wildcard never covers the name that it stands at, and that may be a number, as a switchboard's is.
-fn warn_of_own_numbers(zone: &Zone, wildcards: &Wildcards, findings: &mut Findings<'_>) {
+fn warn_of_own_numbers(records: &Records, wildcards: &Wildcards, findings: &mut Findings<'_>) {
     let has_records =
-        |digits| zone.numbers.binary_search_by_key(digits, |item| item.digits).is_ok();
+        |digits| records.numbers.binary_search_by_key(digits, |item| item.digits).is_ok();
     let uncovered = wildcards.iter().filter_map(|(digits, line)| Some((line, digits.as_ref()?)));
     let uncovered = Vec::from_iter(
         uncovered.filter(|(_, digits)| is_usual_number(digits.value()) && !has_records(digits)),

@@ -1,13 +1,19 @@
 //! Reads a master file a line at a time. hickory's parser would hold the whole zone in memory.
 
+mod generic;
+mod ttl;
 mod words;
 
+use self::ttl::InheritedTtls;
 use self::words::{Entry, unescape};
 
 /// Names are absolute and in lower case, with no final dot. A byte that no host name has is written `\DDD`.
 pub(crate) struct Record {
     pub owner: String,
+    /// The TTL that BIND gives the record.
     pub ttl: Option<u32>,
+    /// The TTL on the record's own line.
+    pub stated_ttl: Option<u32>,
     pub data: Data,
 }
 
@@ -15,8 +21,10 @@ pub(crate) enum Data {
     Naptr(Naptr),
     Ns(String),
     Cname(String),
-    /// Holds the primary server's name.
-    Soa(String),
+    Soa {
+        server: String,
+        minimum: Option<u32>,
+    },
     /// Holds the record's type, in upper case.
     Other(String),
 }
@@ -54,7 +62,7 @@ pub(crate) struct Reader {
 struct Defaults {
     origin: Option<String>,
     owner: Option<String>,
-    ttl: Option<u32>,
+    ttls: InheritedTtls,
 }
 
 impl Reader {
@@ -73,12 +81,20 @@ impl Reader {
 
     /// Takes the next line, and returns the record that it completes, if any.
     pub(crate) fn take(&mut self, number: u64, line: &[u8]) -> Result<Option<Record>, ZoneError> {
-        self.entry.take(number, line)?;
+        if let Err(cause) = self.entry.take(number, line) {
+            self.defaults.forget_what_is_set_by(&self.entry);
+            return Err(cause.into());
+        }
         let mut words = self.entry.words().peekable();
         match words.peek() {
             _ if self.entry.is_open() => Ok(None),
             None => Ok(None),
-            Some([b'$', ..]) => self.defaults.directive(&Vec::from_iter(words)).map(|()| None),
+            Some([b'$', ..]) => {
+                let result = self.defaults.directive(&Vec::from_iter(words));
+                result
+                    .map(|()| None)
+                    .inspect_err(|_| self.defaults.forget_what_is_set_by(&self.entry))
+            }
             Some(_) => self.defaults.record(self.entry.is_indented, words).map(Some),
         }
     }
@@ -90,32 +106,35 @@ fn text(word: &[u8]) -> Result<String, ZoneError> {
     Ok(text)
 }
 
-/// In seconds, or with units as in `1h30m`.
-fn ttl(word: &[u8]) -> Option<u32> {
-    let mut parts = str::from_utf8(word).ok()?.split_inclusive(char::is_alphabetic);
-    parts.try_fold(0_u32, |sum, part| {
-        let count = part.trim_end_matches(char::is_alphabetic);
-        let unit = match part[count.len()..].to_ascii_lowercase().as_str() {
-            "" | "s" => 1,
-            "m" => 60,
-            "h" => 3600,
-            "d" => 86_400,
-            "w" => 604_800,
-            _ => return None,
-        };
-        sum.checked_add(count.parse::<u32>().ok()?.checked_mul(unit)?)
-    })
+fn push_label_byte(name: &mut String, byte: u8) {
+    if byte.is_ascii_alphanumeric() || b"-_*".contains(&byte) {
+        name.push(byte.to_ascii_lowercase().into());
+    } else {
+        *name += &format!("\\{byte:03}");
+    }
+}
+
+fn is_class(word: &str) -> bool {
+    ["IN", "CH", "CHAOS", "HS", "HESIOD", "NONE", "ANY"].contains(&word)
+        || word.starts_with("CLASS")
 }
 
 impl Defaults {
+    /// The names after a bad entry must not fall to the origin or the owner that it was to replace.
+    fn forget_what_is_set_by(&mut self, bad: &Entry) {
+        let first = bad.words().next().unwrap_or_default();
+        if first.to_ascii_uppercase().starts_with(b"$ORIGIN") {
+            self.origin = None;
+        } else if !bad.is_indented && !first.starts_with(b"$") {
+            self.owner = None;
+        }
+    }
+
     fn name(&self, word: &[u8]) -> Result<String, ZoneError> {
         let mut name = String::with_capacity(2 * word.len());
         unescape(word, |byte, is_escaped| match byte {
             b'.' if !is_escaped => name.push('.'),
-            _ if byte.is_ascii_alphanumeric() || b"-_*".contains(&byte) => {
-                name.push(byte.to_ascii_lowercase().into())
-            }
-            _ => name += &format!("\\{byte:03}"),
+            _ => push_label_byte(&mut name, byte),
         })?;
         if name.starts_with('.') && name != "." || name.contains("..") || name.is_empty() {
             return Err("a name has an empty label".into());
@@ -139,7 +158,8 @@ impl Defaults {
                 self.origin = Some(self.name(origin)?);
             }
             (b"$TTL", [word]) => {
-                self.ttl = Some(ttl(word).ok_or("$TTL takes seconds, or a time such as 1h")?)
+                self.ttls.default =
+                    Some(ttl::parse(word).ok_or("$TTL takes seconds, or a time such as 1h")?)
             }
             (b"$INCLUDE" | b"$GENERATE", _) => {
                 return Err("$INCLUDE and $GENERATE are not followed; convert the output of `named-compilezone` or `dig AXFR`".into());
@@ -158,23 +178,44 @@ impl Defaults {
             "this is no record: that has an owner, perhaps a TTL and IN, a type and its data";
         if !is_indented {
             // If the owner is bad, the indented records after it must not go to the previous owner.
-            self.owner = None;
+            let previous = self.owner.take();
             self.owner = Some(self.name(words.next().ok_or(NO_TYPE)?)?);
+            if self.owner != previous {
+                self.ttls.begin_owner();
+            }
         }
         let owner =
             self.owner.clone().ok_or("the line is indented, and no owner comes before it")?;
-        let mut own_ttl = None;
+        let mut stated_ttl = None;
+        let mut other_class = None;
         let record_type = loop {
             match words.next().ok_or(NO_TYPE)? {
                 word if word.eq_ignore_ascii_case(b"in") => {}
-                word @ [b'0'..=b'9', ..] => own_ttl = Some(ttl(word).ok_or(NO_TYPE)?),
+                word @ [b'0'..=b'9', ..] => stated_ttl = Some(ttl::parse(word).ok_or(NO_TYPE)?),
                 word if word.iter().all(u8::is_ascii_alphanumeric) => {
-                    break text(word)?.to_uppercase();
+                    match generic::mnemonic(text(word)?.to_uppercase()) {
+                        class if class == "IN" => {}
+                        class if is_class(&class) => other_class = Some(class),
+                        record_type => break record_type,
+                    }
                 }
                 _ => return Err(NO_TYPE.into()),
             }
         };
-        let data = match (record_type.as_str(), &Vec::from_iter(words)[..]) {
+        // dig prints the signature of its transfer, which has the class ANY.
+        if let Some(class) = other_class.filter(|_| record_type != "TSIG") {
+            return Err(ZoneError::Entry(format!("a card serves only the class IN, not {class}")));
+        }
+        let data = self.data(record_type, &Vec::from_iter(words))?;
+        let ttl = self.ttls.resolve(stated_ttl, &data);
+        Ok(Record { owner, ttl, stated_ttl, data })
+    }
+
+    fn data(&self, record_type: String, words: &[&[u8]]) -> Result<Data, ZoneError> {
+        Ok(match (record_type.as_str(), words) {
+            (_, [generic::DATA_MARK, rest @ ..]) => {
+                generic::data(&record_type, rest).map_err(ZoneError::Entry)?
+            }
             ("NAPTR", [order, preference, flags, service, regexp, replacement]) => {
                 let rank = |word| {
                     text(word)?
@@ -196,9 +237,14 @@ impl Defaults {
             ("NS", [server]) => Data::Ns(self.name(server)?),
             ("CNAME", [target]) => Data::Cname(self.name(target)?),
             ("NS" | "CNAME", _) => return Err("an NS or a CNAME record has one name".into()),
-            ("SOA", [server, ..]) => Data::Soa(self.name(server)?),
+            ("SOA", [server, rest @ ..]) => {
+                let minimum = match rest {
+                    [_mailbox, _serial, _refresh, _retry, _expiry, minimum] => ttl::parse(minimum),
+                    _ => None,
+                };
+                Data::Soa { server: self.name(server)?, minimum }
+            }
             _ => Data::Other(record_type),
-        };
-        Ok(Record { owner, ttl: own_ttl.or(self.ttl), data })
+        })
     }
 }

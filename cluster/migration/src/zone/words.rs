@@ -62,8 +62,13 @@ impl Entry {
                     .take_word(after, |byte| byte == b'"')
                     .get(1..)
                     .ok_or("a quote is not closed")?,
-                _ => self
-                    .take_word(rest, |byte| byte.is_ascii_whitespace() || b";()\"".contains(&byte)),
+                _ => {
+                    let after = self.take_word(rest, |byte| {
+                        byte.is_ascii_whitespace() || b";()\"".contains(&byte)
+                    });
+                    check_visible(&rest[..rest.len() - after.len()])?;
+                    after
+                }
             };
         }
     }
@@ -81,12 +86,28 @@ impl Entry {
     }
 }
 
+/// Refuses an unquoted word that is not what it looks like, as after a copy from a web page or a terminal.
+fn check_visible(word: &[u8]) -> Result<(), &'static str> {
+    const ZERO_WIDTH: [char; 2] = ['\u{200b}', '\u{feff}'];
+    let is_invisible = |c: char| {
+        !c.is_ascii_whitespace() && (c.is_whitespace() || c.is_control() || ZERO_WIDTH.contains(&c))
+    };
+    if !word.iter().all(u8::is_ascii_graphic)
+        && String::from_utf8_lossy(word).contains(is_invisible)
+    {
+        return Err(
+            "the line has an invisible character, such as a no-break space, a NUL or a colour code; remove it, or type a plain space",
+        );
+    }
+    Ok(())
+}
+
 /// Passes `take` each byte that a word stands for, and whether it was escaped as `\X` or `\DDD`.
 pub(super) fn unescape(
     mut word: &[u8],
     mut take: impl FnMut(u8, bool),
 ) -> Result<(), &'static str> {
-    const BAD_ESCAPE: &str = r"an escape is a backslash and one character, or three digits up to 255; write \\ for a backslash";
+    const BAD_ESCAPE: &str = r"an escape is a backslash and one character, or three digits up to 255; write \\ for a backslash, as in \\1 and \\+";
     loop {
         let (byte, length) = match word {
             [] => return Ok(()),
