@@ -33,6 +33,33 @@ fn a_converted_zone_loads_with_no_warning_and_a_lossy_one_ends_with_status_1() {
 }
 
 #[test]
+fn several_zones_load_together_and_a_later_conversion_leaves_their_answers_unchanged() {
+    let rig = Rig::of(1);
+    for host in ["london", "paris", "berlin"] {
+        let soa = "@ SOA ns.example. a.example. 1 1 1 1 1";
+        rig.file(host, format!("{soa}\n1.1.1 NAPTR 1 1 u E2U+sip \"!^.*$!sip:a@{host}!\" .\n"));
+    }
+    let convert = |zones| rig.line(&format!("convert {zones} --script script --feed feed"));
+    assert_eq!(
+        convert("london paris --origin 4.4.e164.arpa --origin 3.3.e164.arpa").ok(),
+        "Converted 4.4.e164.arpa, 3.3.e164.arpa. Numbers: 2. Prefixes: 0. Profiles: 2.\n"
+    );
+    rig.line("cmd --file script").ok();
+    rig.line("numbers import feed --strict").ok();
+
+    convert("berlin --origin 9.4.e164.arpa").ok();
+    rig.line("cmd --file script").fails(1, "profile zone1 exists already");
+    rig.line("numbers import feed").ok();
+    assert_eq!(rig.route(1, "44111"), "sip:a@london");
+    assert_eq!(rig.route(1, "33111"), "sip:a@paris");
+    assert!(!rig.route(1, "49111").starts_with("sip:"));
+
+    convert("london paris --origin 4.4.e164.arpa").fails(1, "not carried over: line 2 of paris: ");
+    convert("london --origin a.example --origin b.example").fails(2, "once for each zone file");
+    convert("london feed").fails(2, "a file of its own");
+}
+
+#[test]
 fn compare_groups_the_differences_and_tells_them_from_timeouts() {
     const FIRST: &str = "
         chg-enumopts:notfound=none
