@@ -106,6 +106,8 @@ fn assert_format_2_is_refused(rig: &Rig) {
 
 /// Card 1 runs this release and card 3 release 1.1. Each must apply what the other proposes.
 fn use_format_2_on_both_releases(rig: &Rig) {
+    rig.file("past.csv", "number,rn,effective\n12025550101,5,2020-01-05T01:00Z\n");
+    rig.run(3, &["numbers", "import", "past.csv", "--dry-run"]).fails(0, " [not-compared]");
     for card in [1, 3] {
         rig.cmd(card, &format!("ent-enum-prof:prn=ims{card}:uri='sip:+{{dn}}@ims.example'"));
         rig.cmd(card, &format!("ent-enum-profsel:entityid=a{card}:prn9=ims{card}"));

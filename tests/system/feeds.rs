@@ -67,6 +67,8 @@ fn a_bad_row_refuses_the_file_unless_it_is_to_be_skipped() {
     let rig = Rig::of(1);
     rig.import("spoiled.csv", "number,rn\n447700900001,1\n4.47701E+11,1\n", &[]).fails(1, "line 3");
     rig.run(1, &["numbers", "import", "absent.csv"]).fails(1, "cannot read absent.csv");
+    std::fs::create_dir(rig.path("folder")).unwrap();
+    rig.run(1, &["numbers", "import", "folder"]).fails(1, " [unreadable]");
     assert_eq!(rig.card_status(1, 1)["level"], 1);
     let skipped = rig.run(1, &["numbers", "import", "spoiled.csv", "--skip-bad"]);
     assert!(

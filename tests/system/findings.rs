@@ -76,7 +76,7 @@ const CASES: &[Case] = &[
     case(UnclearDateOrder, "--timezone UTC", "dn,rn,effective\n12025550103,1,01/05/2098\n", ["01/05", "25/01"]),
 ];
 
-/// These need more than a small text file. The tests of feeds, typed numbers and safeguards draw them.
+/// These need more than a small text file. Other tests draw them, and name them in brackets.
 const DRAWN_ELSEWHERE: &[Code] = &[
     HistoryLost,
     NotCompared,

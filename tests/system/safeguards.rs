@@ -91,6 +91,7 @@ fn a_change_that_stops_all_calls_is_warned_of_in_a_script() {
         rig.run(1, &["cmd", "--dry-run", command]).fails(0, &warning);
         let ran = rig.run(1, &["cmd", command]);
         ran.fails(0, &warning);
+        ran.fails(0, " [calls-stop]");
         assert!(ran.out.starts_with("Completed 1 command at level"), "{ran:?}");
     }
 }

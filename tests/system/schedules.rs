@@ -224,8 +224,8 @@ fn a_later_file_changes_only_its_own_part_of_what_is_pending() {
     let wrong =
         import(&format!("{NUMBER},,,2,{start},\n12025550102,,,9,{start},\n12025550103,,,9,,\n"));
     let undone = rig.line(&format!("numbers undo {wrong}"));
-    undone
-        .says(0, &format!("pending: 1; call them off with `enumd numbers cancel --level {wrong}`"));
+    let advice = format!("cancel them with `enumd numbers cancel --level {wrong}` [still-pending]");
+    undone.fails(0, &format!("pending: 1; {advice}"));
     rig.line(&format!("numbers cancel --level {wrong}")).ok();
     assert!(in_2098(NUMBER).contains("rn=+2!") && !in_2098("12025550102").contains("rn="));
 }

@@ -6,6 +6,7 @@ use enumd_config::commands::{Liveness, Script};
 use enumd_config::tables::Tables;
 use enumd_fuzz::{changes, write_seeds};
 use enumd_migration::convert::convert;
+use enumd_numbers::Target;
 
 const ZONE: &str = include_str!("../../fixtures/carrier.zone");
 
@@ -22,5 +23,7 @@ libfuzzer_sys::fuzz_target!(init: seed(), |zone: &[u8]| {
     let script = Script::parse(str::from_utf8(&script).unwrap()).unwrap();
     script.run(&Tables::default(), &Liveness::default()).unwrap();
     let rows = changes(&feed, &Default::default()).unwrap();
-    assert_eq!(rows.len(), conversion.numbers() + conversion.prefixes());
+    let prefixes = rows.iter().filter(|row| matches!(row.target, Target::Prefix(_))).count();
+    let counts = format!("Numbers: {}. Prefixes: {prefixes}.", rows.len() - prefixes);
+    assert!(conversion.summary().contains(&counts));
 });

@@ -72,7 +72,7 @@ pub struct PendingPage {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Cancelled {
     pub level: u64,
-    /// The pending rows that were called off, with those of a file.
+    /// The pending rows that were cancelled, with those of a file.
     pub cancelled: u64,
     #[serde(default)]
     pub warnings: Vec<Warning>,

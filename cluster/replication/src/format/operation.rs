@@ -167,7 +167,7 @@ pub enum Refusal {
     )]
     NoSuchLevel(u64),
     #[error(
-        "level {0} only scheduled changes, which are still pending; call them off with `enumd numbers cancel --level {0}`"
+        "level {0} only scheduled changes, which are still pending; cancel them with `enumd numbers cancel --level {0}`"
     )]
     StillPending(u64),
     #[error(
