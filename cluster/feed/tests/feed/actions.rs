@@ -147,8 +147,10 @@ fn a_column_that_changes_nothing_gets_no_warning() {
 #[test]
 fn a_column_of_dates_gets_a_warning_if_one_is_still_to_come() {
     let options = crate::flags("--now 2027-03-04T12:00:00Z");
-    let warnings =
-        |values| crate::read(table_with("when", values), &options).unwrap().1.warnings.concat();
+    let warnings = |values| {
+        let (_, report) = crate::read(table_with("when", values), &options).unwrap();
+        String::from_iter(report.warnings.into_iter().map(|warning| warning.text))
+    };
     for later in ["2027-03-06T02:00:00+01:00", "20270306020000", "06/04/2027 02:00", "13.03.2027"] {
         assert!(
             warnings(["2020-01-01", "", later]).contains("on line 4, which is still to come"),

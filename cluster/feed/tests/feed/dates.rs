@@ -16,7 +16,7 @@ fn checked_report(file: &str, line: &str) -> Report {
 #[track_caller]
 fn rows_and_schedule(file: &str, line: &str) -> Vec<String> {
     let report = checked_report(file, line);
-    assert_eq!(report.warnings, [""; 0]);
+    assert_eq!(report.warnings, []);
     let now = database(file, &format!("{NOW} {line}"));
     let later = report.timed.iter().map(|Timed { at_ms, target, step }| {
         let what = match step {
