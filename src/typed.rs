@@ -1,7 +1,8 @@
 //! A number on the command line, as it was typed or pasted.
 
+use enumd_client::E164;
 use enumd_feed::Country;
-use enumd_feed::typed::Reader;
+use enumd_feed::typed::{Reader, check_plans};
 use enumd_numbers::Target;
 use enumd_rules::plan::Plan;
 
@@ -56,6 +57,27 @@ impl TypedNumber {
             note_reading(understood);
         }
     }
+}
+
+/// A number or a URI to ask a DNS server for. It may have a routing prefix, and so up to 20 digits.
+pub(crate) fn to_resolve(text: &str, country: Option<Country>) -> anyhow::Result<E164> {
+    let is_uri = text.contains(':');
+    let typed = TypedNumber { number: text.into(), country };
+    let digits = if is_uri || text.is_empty() { text.into() } else { typed.dialled()? };
+    let number: E164 = digits
+        .parse()
+        .map_err(|fault| Usage(format!("{text:?} is not a number to look up: {fault}")))?;
+    output::warn(check_plans(number.digits().parse().ok().map(Target::Number), |_| false));
+    Ok(number)
+}
+
+/// The target of a command that may have none.
+pub(crate) fn optional_target(
+    text: Option<&String>,
+    country: Option<&Country>,
+) -> anyhow::Result<Option<Target>> {
+    let typed = text.map(|text| TypedNumber { number: text.clone(), country: country.cloned() });
+    typed.map(|typed| typed.to_look_up()).transpose()
 }
 
 fn note_reading(understood: &str) {

@@ -42,14 +42,16 @@ codes! {
         NotADate, UnclearYear, EndsBeforeStart, AllExpired, Rescheduled, AlreadyEnded, OlderRow,
         TimePassed,
         // Following a folder.
-        RepeatedFile, UnpaddedSerials
+        RepeatedFile, UnpaddedSerials, EmptyFile
     ]
     others: [
         // Files that cannot be loaded.
-        Unreadable, EmptyFile, WrongKind, Damaged, SeveralParts, TooLarge, Columns, Incomplete,
+        Unreadable, WrongKind, Damaged, SeveralParts, TooLarge, Columns, Incomplete,
         BadRows, UnclearZone, UnclearDateOrder, FileChanged, OutOfOrder,
         // Commands and requests.
-        UnknownEntity, NoRow, KeyReused, NothingToUndo, StillPending, CallsStop
+        UnknownEntity, NoRow, KeyReused, NothingToUndo, StillPending, CallsStop,
+        // Converting a zone.
+        RecordLost, ZoneDiffers
     ]
 }
 

@@ -48,6 +48,8 @@ fn local_with_zone(text: &str) -> Result<Timestamp, TimeError> {
     let has_hour = local.contains([' ', 'T', 't']);
     // In a URL's query, the + of an offset arrives as a space.
     let zone: Zone = match zone.starts_with(|c: char| c.is_ascii_digit()) {
+        // Such as `10 30`, which is a mistyped time.
+        true if zone.len() <= 2 && !local.contains(':') => return Err(malformed()),
         true if has_hour => format!("+{zone}").parse().map_err(|_| malformed())?,
         true => return Err(malformed()),
         false => zone.parse()?,

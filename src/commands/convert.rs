@@ -1,8 +1,9 @@
 //! `enumd convert`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use enumd_config::Code;
 use enumd_config::Domain;
 use enumd_migration::convert::{Conversion, Converter, Finding};
 
@@ -34,8 +35,11 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let mut lost = 0_u64;
     let conversion = convert(args, |finding| {
         lost += u64::from(finding.is_lost);
-        let kind = if finding.is_lost { "not carried over" } else { "warning" };
-        output::note(format_args!("{kind}: {}: {}", finding.place(), finding.text));
+        let (kind, code) = match finding.is_lost {
+            true => ("not carried over", Code::RecordLost),
+            false => ("warning", Code::ZoneDiffers),
+        };
+        output::note(format_args!("{kind}: {}: {}", finding.place(), code.with(finding.text)));
     })?;
     output::save(&args.script, |out| Ok(conversion.write_script(out)?))?;
     output::save(&args.feed, |out| Ok(conversion.write_feed(out)?))?;
@@ -49,7 +53,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 
 fn check_usage(args: &Args) -> Result<(), Usage> {
     let paths = args.zones.iter().chain([&args.script, &args.feed]).chain(&args.numbers);
-    let paths = Vec::from_iter(paths.map(|path| path.canonicalize().unwrap_or(path.clone())));
+    let paths = Vec::from_iter(paths.map(|path| real_path(path).unwrap_or(path.clone())));
     let mut outputs = args.zones.len()..paths.len();
     if outputs.any(|nth| paths[nth].as_os_str() == "-" || paths[..nth].contains(&paths[nth])) {
         return Err(Usage("give each output a file of its own, which is not a zone's".into()));
@@ -58,6 +62,13 @@ fn check_usage(args: &Args) -> Result<(), Usage> {
         return Err(Usage("give --origin once, or once for each zone file".into()));
     }
     Ok(())
+}
+
+/// The path with its links resolved, even if the file does not exist yet. `-` has none.
+fn real_path(path: &Path) -> Option<PathBuf> {
+    let absolute = std::path::absolute(path).ok().filter(|_| path.as_os_str() != "-")?;
+    let in_real_folder = || Some(absolute.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    absolute.canonicalize().ok().or_else(in_real_folder)
 }
 
 fn convert(args: &Args, mut report: impl FnMut(Finding)) -> anyhow::Result<Conversion> {

@@ -1,13 +1,14 @@
 //! `enumd lookup`: the URIs of a number, as a switch would find them.
 
 use enumd_client::{
-    Branch, BranchLabel, Contact, E164, Found, Lookup, Service, SkipReason, Suffix, TelParams, Uri,
+    Branch, BranchLabel, Contact, Found, Lookup, Service, SkipReason, Suffix, TelParams, Uri,
     UriError,
 };
+use enumd_feed::Country;
 use serde_json::{Value, json};
 
-use crate::output;
 use crate::servers::Servers;
+use crate::{output, typed};
 
 #[derive(clap::Args)]
 #[command(override_usage = "enumd lookup <NUMBER|URI> --server <ADDR>... [OPTIONS]")]
@@ -15,6 +16,9 @@ pub(crate) struct Args {
     /// A number in international form, or a tel or SIP URI that holds one
     #[arg(value_name = "NUMBER|URI")]
     number: Option<String>,
+    /// The number is national, of the country with this code
+    #[arg(long, value_name = "CC")]
+    country: Option<Country>,
     #[command(flatten)]
     servers: Servers,
     /// The domain under which numbers are looked up
@@ -39,7 +43,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
-    let number: E164 = args.servers.take_argument(args.number, "a number to look up")?;
+    let text: String = args.servers.take_argument(args.number, "a number to look up")?;
+    let number = typed::to_resolve(&text, args.country)?;
     let mut lookup = Lookup::default()
         .suffix(args.suffix)
         .service(args.service.unwrap_or_default())

@@ -19,7 +19,7 @@ const ROUTES: &str = "
     port PUT feeds/{feed}/watch, port DELETE feeds/{feed}/watch, port DELETE pending, port POST undo/{level},
     port POST imports, port POST loads, port POST loads/{load}, port DELETE loads/{load},
     port PUT loads/{load}/chunks/{sequence}, port PUT loads/{load}/timed/{first}, port GET loads/{load}/preview,
-    port POST loads/{load}/finish,
+    port POST loads/{load}/review, port POST loads/{load}/finish,
     backup GET export, backup GET backup,
     admin POST upgrade/finish, admin GET users, admin POST users, admin DELETE users/{name}";
 

@@ -238,7 +238,9 @@ fn the_data_folder_of_format_2_opens_whole_before_and_after_the_upgrade() {
     rig.start(1).unwrap();
     assert_contents_of_format_2(&rig);
     let log = rig.process(1).log();
-    assert!(!log.contains("rebuil") && !log.contains("ERROR"), "{log}");
+    // The card has no DNS address, so after two seconds it rightly says that nothing answers.
+    let mut errors = log.lines().filter(|line| line.contains("ERROR"));
+    assert!(!log.contains("rebuil") && errors.all(|line| line.contains("UAM 120")), "{log}");
 }
 
 /// The format version in the header of each file that has one.

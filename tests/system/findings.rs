@@ -2,7 +2,7 @@
 
 use enumd_config::Code::{self, *};
 
-use crate::support::Rig;
+use crate::support::{Rig, squeezed};
 
 struct Case {
     code: Code,
@@ -47,6 +47,7 @@ const CASES: &[Case] = &[
     case(RnLostZeros, "", "dn,rn\n12025550101,7\n", [",7", ",007"]),
     case(CollidingRows, "", "dn,rn\n12025550103,1\n12025550104,1\n12025550103,2\n", [",2", ",1"]),
     case(CollidingRows, "", "prefix,rn\n1202,1\n1303,1\n1202,2\n", ["1202,2", "12025,2"]),
+    case(CollidingRows, "", "Prefix,Teil,rn\n614,1,1\n614,2,2\n", ["614,2", "612,2"]),
     case(CollidingRows, "", "start,end,rn\n12025550200,12025550299,1\n12025550250,12025550349,2\n", ["349", "259"]),
     case(CollidingRows, "", "dn,rn,effective\n12025550103,1,2020-01-01\n12025550103,2,2020-01-01\n", ["2,2020", "2,2021"]),
     case(HiddenBlock, "", "start,end,rn\n12025550250,12025550259,1\n12025550200,12025550299,2\n", [",2\n", ",1\n"]),
@@ -66,6 +67,12 @@ const CASES: &[Case] = &[
         .after("dn,rn,effective\n12025550107,1,2098-01-05T00:00Z\n"),
     case(Rescheduled, "--at 2098-02-01T00:00Z", "dn,rn\n12025550108,1\n", ["108", "109"])
         .after("dn,rn,effective\n12025550108,1,2098-01-05T00:00Z\n"),
+    case(Rescheduled, "", "dn,rn,effective\n12025550109,2,2098-01-01T00:00Z\n", ["01-01", "01-05"])
+        .after("dn,rn,effective\n12025550109,1,2098-01-05T00:00Z\n"),
+    case(Rescheduled, "", "dn,rn,effective\n12025550102,8,2098-01-01T00:00Z\n", [",8,", ",9,"]),
+    case(AlreadyEnded, "", "dn,rn,until\n12025550102,,2020-01-01\n12025550103,1,\n", ["102", "104"]),
+    case(ErasesRoutes, "", "prefix,rn\n1202,\n1303,1\n1415,1\n1615,1\n1713,1\n", ["1202,", "1202,2"])
+        .after("prefix,rn\n1202,1\n"),
     case(EmptyFile, "", "\n", ["\n", "dn,rn\n"]),
     case(WrongKind, "", "[{\"dn\"\ndn,rn\n12025550103,1\n", ["[{\"dn\"", "[Ports]"]),
     case(Damaged, "--record p", "<a><p dn='12025550103' rn='1'/></b>", ["</b>", "</a>"]),
@@ -94,6 +101,8 @@ const DRAWN_ELSEWHERE: &[Code] = &[
     NothingToUndo,
     StillPending,
     CallsStop,
+    RecordLost,
+    ZoneDiffers,
 ];
 
 #[test]
@@ -103,7 +112,7 @@ fn each_code_is_drawn_by_its_file_and_not_by_the_neighbour() {
         rig.import("stored.csv", stored, &["--replace", "--force"]).ok();
         let import = |text: &str, more: &str| {
             rig.file("feed", text);
-            rig.line(format!("numbers import feed --dry-run --strict {flags} {more}").trim_end())
+            rig.line(&squeezed(&format!("numbers import feed --dry-run --strict {flags} {more}")))
         };
         import(file, "").fails(1, &format!(" [{code}]"));
         import(&file.replace(fault, cure), "").fails(0, "");

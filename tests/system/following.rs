@@ -7,7 +7,7 @@ use enumd_chaos::{Process, Signal};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use crate::support::{Rig, until};
+use crate::support::{Rig, level_in, until};
 
 const NUMBER: &str = "12025550101";
 
@@ -38,13 +38,14 @@ fn only_feeds_are_applied_and_a_hang_up_ends_no_service() {
     deliver(&rig, "p1.done", "2 rows\n");
     deliver(&rig, "p1.csv", port("1"));
     let follower = follow(&rig, "--include p* --exclude *test*");
-    let balancer = rig.start_balancer(1);
+    let balancer = rig.start_balancer(100);
     wait_for(&follower, "Applied p1.csv at");
     follower.signal(Signal::HUP);
     balancer.signal(Signal::HUP);
     deliver(&rig, "p2.ready", port("2"));
     wait_for(&follower, "Applied p2.ready at");
     assert_eq!(follower.log().matches("Applied").count(), 2);
+    assert!(follower.log().contains("p1.csv.filepart and its like"));
     assert!(balancer.terminate().unwrap().success());
 }
 
@@ -109,6 +110,31 @@ fn the_date_of_a_file_outlasts_a_restart() {
     rig.restart(1);
     deliver(&rig, "1.csv", dated(24));
     deliver(&rig, "2.csv", dated(22));
-    rig.line("numbers follow in --settle 0 --strict").fails(1, "dated 2020-12-24T00:00:00Z");
+    rig.line("numbers follow in --settle 0 --strict").fails(1, "as late as 2020-12-24T00:00:00Z");
     rig.wait_for_route(1, NUMBER, "24");
+}
+
+#[test]
+fn a_feed_that_looks_like_a_marker_or_is_empty_is_not_lost() {
+    let rig = Rig::of(1);
+    deliver(&rig, "202612031200.done", format!("{NUMBER},1\n"));
+    deliver(&rig, "20261204.csv", "");
+    deliver(&rig, "20261204.ok", "20261204120000\n");
+    deliver(&rig, "20261205.upload", format!("{NUMBER},2\n"));
+    let flags = "--columns number=1,rn=2 --strict --allow empty-file";
+    let follower = follow(&rig, &format!("{flags} --include 2* --include *.upload"));
+    wait_for(&follower, "Applied 20261205.upload");
+    assert_eq!(follower.log().matches("Applied").count(), 3);
+    rig.wait_for_route(1, NUMBER, "2");
+}
+
+#[test]
+fn a_row_that_an_undo_restored_keeps_its_date() {
+    let rig = Rig::of(1);
+    let dated = |day: u8| format!("number,rn,effective\n{NUMBER},{day},2020-12-{day}\n");
+    rig.import("first.csv", dated(23), &[]).ok();
+    let level = level_in(&rig.try_port(1, NUMBER, "9").ok());
+    rig.line(&format!("numbers undo {level}")).ok();
+    rig.import("older.csv", dated(22), &["--strict"]).fails(1, "[older-row]");
+    rig.import("newer.csv", dated(24), &["--strict"]).ok();
 }

@@ -27,6 +27,10 @@ fn a_converted_zone_loads_with_no_warning_and_a_lossy_one_ends_with_status_1() {
         assert_eq!(rig.route(1, number), route);
     }
     rig.file("zone", format!("{zone}www TXT hello\n"));
+    rig.line(convert).fails(1, "[record-lost]");
+    rig.line("convert zone --script ./new --feed new").fails(2, "a file of its own");
+    rig.file("all", "$ORIGIN e164.arpa.\n* 60 NAPTR 1 1 u E2U+sip !^.*$!sip:a@b.example! .\n");
+    rig.line("convert all --script a --feed b").fails(0, "[zone-differs]");
     rig.line(convert).fails(1, &format!("not carried over: line {}: ", zone.lines().count() + 1));
     rig.line("convert zone --script zone --feed feed").fails(2, "a file of its own");
     rig.line("numbers import zone").fails(1, "enumd convert");

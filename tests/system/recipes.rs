@@ -40,7 +40,7 @@ const SAMPLES: [(&str, &str); 18] = [
     ),
     ("Number,OldRoute,RowCount\n9165550101,D7701,1\n", "number 79165550101: delete"),
     (
-        "id;id;tn;op;op;rn;data\n1;2;11995550101;a;b;55320;05/01/2019 02:00:00\n",
+        "id;id;tn;op;eot;op;eot;data\n1;2;11995550101;55320;a;55341;b;05/01/2019 02:00:00\n",
         "number 5511995550101: rn 55320",
     ),
     ("N1,D11,61491570156,D12,2019-01-05,,\n", "number 61491570156: rn d12"),

@@ -183,8 +183,11 @@ fn a_change_tells_the_old_route_and_how_many_numbers_it_covers() {
         ),
     ] {
         let ran = rig.line(&format!("numbers {line}"));
+        let (reading, rest) = ran.err.split_once('\n').unwrap();
+        assert!(reading.starts_with(&format!("Read as +{} (", line.split(' ').nth(1).unwrap())));
+        let told = rest.split_inclusive('\n').filter(|line| !line.ends_with("[numbering-plan]\n"));
         assert_eq!(
-            (ran.status, ran.err.as_str(), ran.out.lines().count()),
+            (ran.status, String::from_iter(told).as_str(), ran.out.lines().count()),
             (0, message, 1),
             "{line}"
         );

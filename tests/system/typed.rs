@@ -33,6 +33,15 @@ fn a_pasted_or_national_number_is_the_same_at_every_door() {
         let reply = call(&rig, "", "GET", &format!("{path}?country=44"), "");
         assert!(reply.to_string().contains("447700900999"), "{reply}");
     }
+    let server = format!("--server {} --service +pstn:tel", rig.dns(1));
+    for number in ["+44(0)7700900001", "00447700900001", "07700900001 --country 44"] {
+        rig.line(&format!("lookup {number} {server}")).says(0, "447700900999");
+    }
+    let later = json!({"country": "44", "at": "2098-01-01T00:00:00Z"}).to_string();
+    call(&rig, "", "DELETE", "numbers/7700900001", &later);
+    rig.line("numbers pending 07700900001 --country 44").says(0, "447700900001");
+    rig.line("numbers cancel 07700900001 --country 44").says(0, "Cancelled 1");
+    rig.line("numbers set +49305550100-99 --rn 1").fails(0, "[range-in-cell]");
     let batch =
         json!({"country": "44", "changes": [{"number": "07700 900001", "action": "delete"}]});
     assert_eq!(call(&rig, "", "POST", "ports", &batch.to_string())["deleted"], 1);
@@ -50,7 +59,9 @@ fn a_number_that_fits_no_plan_is_taken_with_a_warning_that_suggests_the_likely_o
         rig.line(&format!("numbers {command}")).fails(0, doubt);
     }
     rig.line("explain 2025550101").fails(0, doubt);
-    // The system's own country is tried first.
+    rig.line(&format!("lookup 2025550101 --server {}", rig.dns(1))).fails(1, doubt);
+    // The system's own countries are tried first.
+    rig.port(1, "33612345678", "1");
     rig.port(1, "447400123456", "1");
     let reply = call(&rig, "a", "PUT", "numbers/7400123457", r#"{"rn": "1"}"#);
     assert!(reply["warnings"][0]["text"].as_str().unwrap().ends_with("+447400123457?"), "{reply}");
@@ -99,15 +110,24 @@ fn a_retry_is_known_by_its_meaning_and_a_key_with_another_meaning_warns() {
     let rig = Rig::of(1);
     let first = call(&rig, "order", "PUT", "numbers/12025550101", r#"{"rn":"7"}"#);
     let script = call(&rig, "script", "POST", "commands", "ent-enum-prof:prn=a:sparm=pstntel");
+    call(&rig, "file", "POST", "imports?country=1&dry_run=true", "dn,rn\n2025550101,6\n");
     let upload = call(&rig, "file", "POST", "imports?name=a&country=1", "dn,rn\n2025550101,6\n");
+    assert_eq!(upload["warnings"], json!([]));
+    let pair = |one: &str, other: &str| {
+        let batch = json!({"changes": [{"number": one, "rn": "5"}, {"number": other, "rn": "5"}]});
+        call(&rig, "pair", "POST", "ports", &batch.to_string())
+    };
+    let first_pair = pair("12025550101", "12025550102");
     rig.port(1, "12025550101", "8");
+    assert_eq!(pair("12025550102", "12025550101"), first_pair);
     let batch = r#"{ "changes": [{"rn": "+7", "number": "+1 202 555 0101", "action": "add"}] }"#;
     assert_eq!(call(&rig, "order", "POST", "ports", batch), first);
     assert_eq!(
         call(&rig, "script", "POST", "commands", "# again\nENT-ENUM-PROF:sparm=pstntel,prn=a"),
         script
     );
-    let again = call(&rig, "file", "POST", "imports?country=1&name=%61", "dn,rn\n2025550101,6\n");
+    let again =
+        call(&rig, "file", "POST", "imports?country=1&strict=false", "dn,rn\n2025550101,6\n");
     assert_eq!(again["written"], upload["written"]);
     rig.wait_for_route(1, "12025550101", "8");
 

@@ -71,8 +71,9 @@ schemas! {
     Timestamp = string().format(Some(SchemaFormat::KnownFormat(KnownFormat::DateTime)));
     /// RFC 3339, or a local time and a zone's name, such as `2027-01-05 02:00 Europe/Paris`.
     TimeInput = time();
-    /// An object may give the time of a deletion. Any other body is passed over.
-    Deletion = ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::Object, Type::Array, Type::String, Type::Number, Type::Boolean])).property("at", time().schema_type(SchemaType::from_iter([Type::String, Type::Null])));
+    /// An object may give the time of a deletion, and the country of its number. Any other body is passed over.
+    Deletion = ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::Object, Type::Array, Type::String, Type::Number, Type::Boolean])).property("at", time().schema_type(SchemaType::from_iter([Type::String, Type::Null])))
+        .property("country", ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::String, Type::Null])));
     /// 64 bits in hex.
     Checksum = matching("\\+?0*[0-9A-Fa-f]{1,16}", "00000000075bcd15");
     /// The id of a load, in hex.

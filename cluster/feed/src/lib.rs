@@ -28,6 +28,7 @@ mod values;
 
 use std::io::{self, Read};
 
+use enumd_config::Code;
 use enumd_numbers::Change;
 
 use self::container::decode::Decoded;
@@ -60,8 +61,14 @@ pub fn read(
 ) -> Result<Report, Error> {
     let mut intake = Intake::new(&mut sink, options);
     let max_bytes = options.max_unpacked.unwrap_or(MAX_UNPACKED_BYTES);
-    let notes = unpack::open(&mut input, max_bytes, &mut |bytes, origin| {
-        read_text(bytes, origin, options, &mut intake)
+    let notes = unpack::open(&mut input, max_bytes, &mut |bytes, origin| match read_text(
+        bytes,
+        origin,
+        options,
+        &mut intake,
+    ) {
+        Err(Error::Empty) if options.waived.has(Code::EmptyFile) => Ok(()),
+        other => other,
     })?;
     intake.report.notes.extend(notes);
     intake.finish()

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use enumd_config::{Block, Code, Digits, EntityId, Finding, Number, NumberError};
 use enumd_numbers::Target;
 use enumd_rules::plan::{Fit, PLANS, Plan, fit_of};
+use itertools::Itertools;
 
 use crate::checks::plans::{PlanCheck, PlanDoubt, describe_misfit};
 use crate::options::{Country, Options};
@@ -18,7 +19,7 @@ use crate::values::spelling;
 #[derive(Default)]
 pub struct Reader {
     options: Options,
-    /// Set if a national number could be read in two ways.
+    /// Set if a number could be read in two ways.
     pub warning: Option<Finding>,
 }
 
@@ -88,6 +89,11 @@ impl Reader {
                  national number; write it with +{code}"
             )));
         }
+        if parser.may_have_range() {
+            self.warning.get_or_insert(Code::RangeInCell.with(format!(
+                "{text:?} was read as one run of digits; if it is a range, write it START..END"
+            )));
+        }
         parsed.or_else(|error| {
             let plainly = text.parse().ok().filter(|_| self.options.country.is_none());
             plainly.ok_or_else(|| describe(error))
@@ -119,16 +125,15 @@ pub fn entity_id(text: &str) -> Result<EntityId, String> {
     })
 }
 
-/// What the numbering plans make doubtful about the targets of one request. `known` gives a number
-/// that the system has already, in whose country a suggestion is sought first.
+/// What the numbering plans make doubtful about the targets of one request. `is_served` says whether
+/// the system has numbers with a country code, as a suggestion is sought there first.
 pub fn check_plans(
     targets: impl IntoIterator<Item = Target>,
-    known: impl FnOnce() -> Option<Digits>,
+    is_served: impl Fn(Digits) -> bool,
 ) -> Vec<Finding> {
     let mut check = PlanCheck::default();
     targets.into_iter().for_each(|target| check.note(target, 0));
     let doubts = check.doubts(false);
-    let home = doubts.first().and_then(|_| Plan::of(known()?.value()));
     let reword = |PlanDoubt { finding, example, .. }| {
         let (code, fault) = match finding.code {
             code @ Code::TrunkZero => {
@@ -142,7 +147,7 @@ pub fn check_plans(
             }
             _ => (Code::NumberingPlan, describe_misfit(example)),
         };
-        let remedy = match likely_target(code, example, home) {
+        let remedy = match likely_target(code, example, &is_served) {
             Some(likely) => format!("did you mean +{likely}?"),
             None if code == Code::NumberingPlan => "if it is national, give --country".into(),
             None => "check its digits".into(),
@@ -153,7 +158,7 @@ pub fn check_plans(
 }
 
 /// What a doubtful target would be with its slip corrected.
-fn likely_target(code: Code, target: Target, home: Option<&Plan>) -> Option<Target> {
+fn likely_target(code: Code, target: Target, is_served: impl Fn(Digits) -> bool) -> Option<Target> {
     let text = target.to_string();
     let own_code = Plan::of(target.start().value()).map_or("", |plan| plan.code);
     let with_code = |old: &str, new: &str| {
@@ -168,9 +173,16 @@ fn likely_target(code: Code, target: Target, home: Option<&Plan>) -> Option<Targ
         Code::TrunkZero => with_code(&format!("{own_code}0"), own_code),
         Code::LostZeros => with_code(own_code, &format!("{own_code}0")),
         Code::NumberingPlan if !matches!(target, Target::Prefix(_)) => {
-            let mut others = PLANS.iter().filter(|plan| plan.usual.has(target.start().count()));
-            let at_home = home.and_then(|plan| as_national(plan, Fit::Likely));
-            at_home.or_else(|| others.find_map(|plan| as_national(plan, Fit::Typical)))
+            let served = PLANS.iter().filter(|plan| plan.code.parse().is_ok_and(&is_served));
+            let at_home = [Fit::Typical, Fit::Likely]
+                .into_iter()
+                .find_map(|least| served.clone().find_map(|plan| as_national(plan, least)));
+            // Elsewhere many countries may fit. The slip is commonest in North America, where no
+            // trunk 0 shows that a number is national.
+            let others = PLANS.iter().filter(|plan| plan.usual.has(target.start().count()));
+            at_home.or_else(|| as_national(Plan::of_code("1")?, Fit::Typical)).or_else(|| {
+                others.filter_map(|plan| as_national(plan, Fit::Typical)).exactly_one().ok()
+            })
         }
         _ => None,
     }

@@ -95,16 +95,16 @@ impl Caller {
     ///
     /// Earlier releases know a request by its bytes. So that id stays while one of them may get the
     /// retry, or if it was used already.
-    pub(crate) fn asking_for(&self, replica: &Replica, meaning: &[u8]) -> Self {
+    pub(crate) fn asking_for(&self, replica: &Replica, meaning: impl FnOnce() -> Vec<u8>) -> Self {
         let state = replica.state().unwrap_or_default();
         let is_by_bytes = state.format() < Format::V3 || state.outcome(self.request_id).is_some();
         let Some(key) = self.key.filter(|_| !is_by_bytes) else { return self.clone() };
-        Self { request_id: u128::from(key) << 64 | u128::from(xxh3_64(meaning)), ..self.clone() }
+        Self { request_id: u128::from(key) << 64 | u128::from(xxh3_64(&meaning())), ..self.clone() }
     }
 
     /// [`Self::asking_for`], where the operation is all that the request means.
     pub(super) fn proposing(&self, replica: &Replica, operation: &Operation) -> Self {
-        self.asking_for(replica, &codec::encode(operation))
+        self.asking_for(replica, || codec::encode(operation))
     }
 
     /// A warning if another change was accepted under this caller's key.
@@ -119,7 +119,7 @@ impl Caller {
     }
 
     /// The same caller with a new request id, for each of several proposals that one request makes.
-    pub(super) fn with_new_request_id(&self) -> Self {
+    pub(crate) fn with_new_request_id(&self) -> Self {
         Self { request_id: rand::random(), key: None, ..self.clone() }
     }
 }

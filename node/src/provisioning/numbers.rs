@@ -3,7 +3,7 @@
 use enumd_config::{Code, Digits, Entity, Finding, Time};
 use enumd_feed::typed;
 use enumd_numbers::{Change, ChangeScope, Conditional, Database, Hit, Staged, Target};
-use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica, State};
+use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica, State, codec};
 use enumd_rules::plan::{Fit, fit_of};
 use tokio::task::block_in_place;
 
@@ -16,7 +16,7 @@ use super::{
 /// A page ends after this many rows are scanned, however few match its filter. That takes some tens
 /// of milliseconds.
 const MAX_SCANNED: usize = 4_000_000;
-/// The system's own country is that of its first row with a good number, among this many.
+/// The system serves a country if it has a prefix or a good number among this many rows there.
 const ROWS_TRIED_FOR_COUNTRY: usize = 100;
 
 pub(crate) struct Numbers(pub &'static Replica);
@@ -107,6 +107,12 @@ impl Numbers {
         if let ([change], None) = (&changes[..], &feed) {
             warnings.extend(unknown_entity(&before, change));
         }
+        // The order of changes that do not overlap is no part of their meaning.
+        let caller = caller.asking_for(self.0, || {
+            let net = Vec::from_iter(block_in_place(|| Staged::of(&changes)).changes());
+            let port = Operation::Port { changes: net, feed: feed.clone() };
+            codec::encode(&(port, at.map(Time::ms)))
+        });
         let operation = match (at, feed) {
             (None, feed) => Operation::Port { changes, feed },
             (Some(at), None) => Operation::Schedule { at_ms: checked_time(self.0, at)?, changes },
@@ -116,7 +122,6 @@ impl Numbers {
                 ));
             }
         };
-        let caller = caller.proposing(self.0, &operation);
         let receipt = caller.commit(self.0, operation).await?;
         let mut committed = Committed::new(self.0, &caller, receipt, at, &targets);
         committed
@@ -128,10 +133,12 @@ impl Numbers {
     /// What the numbering plans make doubtful about the targets of a request.
     pub(crate) fn check_plans(&self, targets: &[Target]) -> Vec<Finding> {
         let state = self.0.state().unwrap_or_default();
-        let mut stored =
-            state.numbers().iter().take(ROWS_TRIED_FOR_COUNTRY).map(|row| row.target.start());
-        typed::check_plans(targets.iter().copied(), || {
-            stored.find(|digits| fit_of(digits.value()) >= Fit::Likely)
+        typed::check_plans(targets.iter().copied(), |code| {
+            let mut rows = state.numbers().list(Some(code), None).take(ROWS_TRIED_FOR_COUNTRY);
+            rows.any(|row| {
+                matches!(row.target, Target::Prefix(_))
+                    || fit_of(row.target.start().value()) >= Fit::Likely
+            })
         })
     }
 

@@ -3,8 +3,9 @@
 
 use enumd_config::{Code, Finding, Time};
 use enumd_feed::ReplacedRow;
-use enumd_numbers::{Change, Rescheduled, Staged, Step};
+use enumd_numbers::{Change, Rescheduled, Staged, Step, Timed};
 use enumd_replication::{Load, MAX_PORTS, State};
+use itertools::Itertools;
 
 use super::outcome::history_loss;
 
@@ -33,6 +34,7 @@ impl Review {
         let staged = load.staged();
         let warnings = [
             rescheduled(load, facts.at, state),
+            postponed_too_late(load, state).filter(|_| !facts.replace),
             already_ended(staged, &facts.ended, state).filter(|_| !facts.replace),
             too_large_for_history(staged, facts.replace, state),
         ];
@@ -51,15 +53,32 @@ fn rescheduled(load: &Load, at: Option<Time>, state: &State) -> Option<Finding> 
     let Rescheduled { pending, level, new_at_ms } = all.next()?;
     let target = pending.target;
     let what = match pending.step {
-        Step::Set(record) => format!("gives {target} {record}"),
-        Step::Delete | Step::Expire(_) => format!("deletes {target}"),
+        Step::Set(record) => record.to_string(),
+        Step::Delete | Step::Expire(_) => "a deletion".into(),
     };
     let when = new_at_ms.map_or("at once".into(), |at_ms| format!("at {}", Time::from_ms(at_ms)));
     Some(Code::Rescheduled.with(format!(
-        "the file {what} {when}, and level {level} has that pending for {}, so both take effect ({} in all); if the \
-         date has moved, run `enumd numbers cancel {target}`, and then load the file",
+        "level {level} has {what} pending for {target} at {}, and the file has a change there {when}, so both take \
+         effect ({} in all); if the port has moved, run `enumd numbers cancel {target}`, and then load the file",
         Time::from_ms(pending.at_ms),
         1 + all.count()
+    )))
+}
+
+/// A future port to the route that a number has already was likely postponed after it took effect.
+fn postponed_too_late(load: &Load, state: &State) -> Option<Finding> {
+    let first_of_each = load.timed().unique_by(|row| row.target);
+    let mut in_force = first_of_each.filter(|&Timed { target, step, .. }| {
+        matches!(step, Step::Set(record) if state.numbers().get(target) == Some(record))
+            && !load.staged().touches(target)
+            && !state.schedule().has_row_for(target)
+    });
+    let Timed { target, at_ms, .. } = in_force.next()?;
+    Some(Code::Rescheduled.with(format!(
+        "the file ports {target} at {}, but it has that route already, and keeps it until then ({} in all); if the \
+         port was postponed, restore the earlier route, which `enumd numbers history {target}` shows",
+        Time::from_ms(at_ms),
+        1 + in_force.count()
     )))
 }
 
@@ -67,7 +86,10 @@ fn rescheduled(load: &Load, at: Option<Time>, state: &State) -> Option<Finding> 
 fn already_ended(staged: &Staged, ended: &[Change], state: &State) -> Option<Finding> {
     let without_successor = ended.iter().filter(|change| !staged.touches(change.target));
     let mut still_stored = without_successor.filter_map(|change| {
-        state.numbers().rows_at(change.target).find(|row| Some(row.record) == change.record)
+        // A row that names no route ends whichever is stored.
+        let ended = change.record?;
+        let mut stored = state.numbers().rows_at(change.target);
+        stored.find(|row| row.record == ended || ended.entity.is_none())
     });
     let first = still_stored.next()?;
     Some(Code::AlreadyEnded.with(format!(

@@ -93,7 +93,7 @@ impl Scripts {
     ) -> Result<CompletedScript> {
         let script = block_in_place(|| Script::parse(text))?;
         if !dry_run && script.writes().next().is_some() {
-            let caller = caller.asking_for(self.replica, script.meaning().as_bytes());
+            let caller = caller.asking_for(self.replica, || script.meaning().into_bytes());
             let mut completed = self.commit(&caller, &script).await?;
             completed.warnings.extend(caller.reused_key(&self.replica.state().unwrap_or_default()));
             return Ok(completed);

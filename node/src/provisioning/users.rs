@@ -65,7 +65,7 @@ impl Users {
         description: String,
         change: impl Fn(&mut Tables) -> Result<()>,
     ) -> Result<u64> {
-        let caller = caller.asking_for(self.0, description.as_bytes());
+        let caller = caller.asking_for(self.0, || description.clone().into_bytes());
         for _ in 0..MAX_ATTEMPTS {
             let state = self.0.writes.read().await?;
             if let Some(repeated) = state.outcome(caller.request_id) {

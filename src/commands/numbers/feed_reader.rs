@@ -253,9 +253,10 @@ impl FeedReader {
         );
     }
 
-    /// Whether the cards have all these rows pending. Only a few are looked up, and more count as not pending.
+    /// Whether the cards have all these rows pending. Looking up the most that it does takes some seconds, and
+    /// more count as not pending.
     fn are_pending(&self, rows: &[Timed]) -> anyhow::Result<bool> {
-        const MAX_LOOKUPS: usize = 100;
+        const MAX_LOOKUPS: usize = 10_000;
         for &row in rows.iter().take(MAX_LOOKUPS) {
             let TimedPort { at, action, .. } = row.into();
             let pending = self.admin.pending(Some(row.target), None)?.items;
@@ -278,7 +279,7 @@ impl FeedReader {
         {
             return Err(HarmfulRepeat(Code::RepeatedFile.with(format!(
                 "it has the same content as {original}, which was applied, and it could revert what has changed since; \
-                 if it is meant to, import it, or give --allow {}",
+                 if it is meant to, import it; to have later repeats applied, give --allow {}",
                 Code::RepeatedFile
             )))
             .into());

@@ -142,6 +142,12 @@ impl FeedFollower<'_> {
     fn apply_due_files(&mut self) -> anyhow::Result<bool> {
         let known = self.position.take();
         let names = self.folder.list()?;
+        for name in self.folder.take_ignored() {
+            output::note(format_args!(
+                "note: {name} and its like are taken for partial uploads, checksums or markers; if they are feeds, \
+                 name their extension with --include"
+            ));
+        }
         let mut position = known.map_or_else(|| self.fetch_position(), Ok)?;
         let mut waiting = names.len();
         for name in &names {
@@ -209,7 +215,7 @@ impl FeedFollower<'_> {
         }
         let refused = || {
             format!(
-                "{name} is refused, and nothing of it was applied; correct it, and follow again"
+                "{name} is refused, and nothing of it was applied; correct it, or give --exclude if it is no feed, and follow again"
             )
         };
         // Reading asks the cards for the time, and an error from them is not the file's fault.

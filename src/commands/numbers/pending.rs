@@ -1,26 +1,30 @@
 //! `enumd numbers pending` and `cancel`.
 
-use enumd_api::{Cancelled, Client, PendingPage, parse_target};
-use enumd_numbers::Target;
+use enumd_api::{Cancelled, Client, PendingPage};
+use enumd_feed::Country;
 
 use crate::output;
+use crate::typed::optional_target;
 
 #[derive(clap::Args)]
 pub(super) struct ListArgs {
     /// Only what bears on a number of this number, START..END or 'PREFIX*'
-    #[arg(value_parser = parse_target)]
-    target: Option<Target>,
+    target: Option<String>,
+    /// The number is national, of the country with this code
+    #[arg(long, value_name = "CC", requires = "target")]
+    country: Option<Country>,
     /// Print JSON
     #[arg(long)]
     json: bool,
 }
 
 pub(super) fn list(admin: &Client, args: &ListArgs) -> anyhow::Result<()> {
+    let target = optional_target(args.target.as_ref(), args.country.as_ref())?;
     let mut all = Vec::new();
     let mut after = None;
     let mut is_empty = true;
     loop {
-        let PendingPage { items, next } = admin.pending(args.target, after.as_deref())?;
+        let PendingPage { items, next } = admin.pending(target, after.as_deref())?;
         is_empty &= items.is_empty();
         match args.json {
             true => all.extend(items),
@@ -42,21 +46,24 @@ pub(super) fn list(admin: &Client, args: &ListArgs) -> anyhow::Result<()> {
 }
 
 #[derive(clap::Args)]
-#[group(required = true, multiple = false)]
+#[command(group = clap::ArgGroup::new("what").args(["target", "level"]).required(true))]
 pub(super) struct CancelArgs {
     /// The pending changes of exactly this number, START..END or 'PREFIX*'
-    #[arg(value_parser = parse_target)]
-    target: Option<Target>,
+    target: Option<String>,
+    /// The number is national, of the country with this code
+    #[arg(long, value_name = "CC", requires = "target")]
+    country: Option<Country>,
     /// All that this level scheduled
     #[arg(long)]
     level: Option<u64>,
 }
 
 pub(super) fn cancel(admin: &Client, args: &CancelArgs) -> anyhow::Result<()> {
-    let Cancelled { level, cancelled, .. } = admin.cancel(args.target, args.level)?;
+    let target = optional_target(args.target.as_ref(), args.country.as_ref())?;
+    let Cancelled { level, cancelled, .. } = admin.cancel(target, args.level)?;
     let changes = output::pluralize(cancelled, "pending change");
     output::print(format_args!("Cancelled {changes} at level {level}.\n"))?;
-    let Some(target) = args.target else { return Ok(()) };
+    let Some(target) = target else { return Ok(()) };
     // The cancellation has succeeded, so an error here is ignored.
     if let Some(other) =
         admin.pending(Some(target), None).ok().and_then(|page| page.items.into_iter().next())

@@ -36,6 +36,9 @@ pub struct Preview {
     pub rerouted: u64,
     /// Its rows with no entity for numbers that have one now.
     pub erased: u64,
+    /// Those of them that are blocks or prefixes.
+    #[serde(default)]
+    pub erased_ranges: u64,
     /// Its deletions of stored rows that have an entity.
     #[serde(default)]
     pub deleted: u64,

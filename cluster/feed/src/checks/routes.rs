@@ -52,7 +52,7 @@ impl RouteCheck {
         impact: &Impact,
         row_count: u64,
     ) -> Result<Option<Finding>, Finding> {
-        let Impact { erased, deleted, stored, .. } = *impact;
+        let Impact { erased, erased_ranges, deleted, stored, .. } = *impact;
         let remedy = match self.unused.as_str() {
             "" if self.lacks_column => "add a column of routes, and name it with --columns".into(),
             "" => "fill in the routes".into(),
@@ -75,7 +75,7 @@ impl RouteCheck {
         let has_no_routes = self.first_without.is_some() && self.with_entity == 0;
         if self.lacks_column && has_no_routes && erased > 0 {
             Err(erasure())
-        } else if erased > 1 && erased * ERASED_ONE_IN >= row_count {
+        } else if erased_ranges > 0 || (erased > 1 && erased * ERASED_ONE_IN >= row_count) {
             Ok(Some(erasure()))
         } else if erased + deleted >= MANY_ROUTES && (erased + deleted) * 10 > stored {
             Ok(Some(Code::ErasesRoutes.with(format!(

@@ -41,6 +41,8 @@ pub(super) fn refuse_bytes(start: &[u8]) -> Result<(), Error> {
         (_, Some((.., name))) => Err(Error::Unsupported(name)),
         // BIND's format, 2 for raw or 3 for map, and then its version.
         ([0, 0, 0, 2 | 3, 0, 0, 0, 0 | 1, ..], _) => Err(Error::RawZone),
+        // The size follows, and then four reserved bytes.
+        ([b'B', b'M', _, _, _, _, 0, 0, 0, 0, ..], _) => Err(Error::Unsupported("a BMP picture")),
         _ if start.starts_with(b"ENUMDSNP") => Err(Error::Backup),
         _ => Ok(()),
     }

@@ -2,7 +2,7 @@
 
 mod names;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
@@ -13,13 +13,15 @@ use enumd_config::{Code, Waivers};
 use xxhash_rust::xxh3::Xxh3;
 
 pub use self::names::{FileFilter, Pattern};
-use self::names::{has_higher_serial, is_repacked};
+use self::names::{extension, has_higher_serial, is_repacked};
 use crate::container::limits::MAX_UNPACKED_BYTES;
 use crate::container::unpack::{self, is_packed};
 
 /// A file that ends in the middle of a row is probably a stalled upload, so it must stay unchanged
 /// this many times longer.
 const MID_ROW_SETTLE_FACTOR: u32 = 150;
+/// More kinds of ignored file than this are not reported. A real folder has two or three.
+const MAX_IGNORED_EXTENSIONS: usize = 100;
 
 #[derive(Debug, thiserror::Error)]
 pub enum FollowError {
@@ -43,7 +45,7 @@ pub enum FollowError {
     )]
     OutOfOrder { name: String, last: String },
     #[error(
-        "files are applied in the order of their names, and {higher} sorts before {lower}; move away the files that were applied, pad the others' serial numbers with zeros, and follow with a new --feed name [{code}]",
+        "files are applied in the order of their names, and {higher} sorts before {lower}; move away the files that were applied, pad the others' serial numbers with zeros, and follow with a new --feed name; if the digits are no serials, give --allow {code} [{code}]",
         code = Code::UnpaddedSerials
     )]
     UnpaddedSerials { higher: String, lower: String },
@@ -99,20 +101,34 @@ pub struct WatchedFolder {
     waived: Waivers,
     #[new(default)]
     files: BTreeMap<String, WatchedFile>,
+    #[new(default)]
+    ignored_extensions: BTreeSet<String>,
+    #[new(default)]
+    newly_ignored: Vec<String>,
 }
 
 impl WatchedFolder {
     /// Records every file's stamp, and returns the names in order.
     pub fn list(&mut self) -> Result<Vec<String>, FollowError> {
         let unreadable = |cause| FollowError::Folder(self.path.clone(), cause);
+        let entries = fs::read_dir(&self.path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+        let entries = entries.map_err(unreadable)?;
+        let name_of = |entry: &fs::DirEntry| entry.file_name().to_string_lossy().into_owned();
+        let all = BTreeSet::from_iter(entries.iter().map(name_of));
         let mut present = BTreeMap::new();
-        for entry in fs::read_dir(&self.path).map_err(unreadable)? {
-            let entry = entry.map_err(unreadable)?;
-            let name = entry.file_name().to_string_lossy().into_owned();
-            let path = entry.path();
-            let Some(stamp) = stamp(&path).filter(|_| self.filter.takes(&name, &path)) else {
+        for entry in entries {
+            let name = name_of(&entry);
+            let Some(stamp) = stamp(&entry.path()).filter(|_| self.filter.admits(&name)) else {
                 continue;
             };
+            if self.filter.is_no_feed(&name, &self.path, &all) {
+                if self.ignored_extensions.len() < MAX_IGNORED_EXTENSIONS
+                    && self.ignored_extensions.insert(extension(&name).into())
+                {
+                    self.newly_ignored.push(name);
+                }
+                continue;
+            }
             if entry.file_name().to_str().is_none_or(|name| name.contains(char::is_control)) {
                 return Err(FollowError::Name(name));
             }
@@ -124,6 +140,11 @@ impl WatchedFolder {
         }
         self.files = present;
         Ok(self.files.keys().cloned().collect())
+    }
+
+    /// The files that were taken for no feeds since the last call: the first of each extension.
+    pub fn take_ignored(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.newly_ignored)
     }
 
     /// The status of a file from the last [`Self::list`].

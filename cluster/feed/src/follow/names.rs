@@ -1,9 +1,8 @@
 //! What the names in a followed folder say: which files are feeds, and in what order they belong.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
-
-use crate::container::unpack::is_packed;
 
 pub use glob::Pattern;
 
@@ -19,6 +18,9 @@ const NEVER_FEEDS: &[&str] = &[
     ".upload",
     ".uploading",
     ".inprogress",
+    ".in-progress",
+    ".in_progress",
+    ".incomplete",
     ".writing",
     ".lock",
     ".lck",
@@ -29,14 +31,21 @@ const NEVER_FEEDS: &[&str] = &[
     ".sha",
     ".sha1",
     ".sha1sum",
+    ".sha224",
     ".sha256",
     ".sha256sum",
+    ".sha384",
     ".sha512",
     ".sha512sum",
+    ".b2",
+    ".checksum",
+    ".md5.txt",
+    ".sha256.txt",
     ".sfv",
     ".crc",
     ".cksum",
     ".sig",
+    "checksums",
     "md5sums",
     "sha1sums",
     "sha256sums",
@@ -68,6 +77,10 @@ const MARKERS: &[&str] = &[
 ];
 /// A marker holds at most a name, a time or a count.
 const MAX_MARKER_BYTES: u64 = 1024;
+/// More digits than this, in a marker with no file beside it, may be a feed's one row.
+const MAX_COUNT_DIGITS: usize = 5;
+/// A longer run of digits in a name is a date, which a time may follow.
+const MAX_SERIAL_DIGITS: usize = 7;
 
 /// `--include` and `--exclude`.
 #[derive(Default)]
@@ -78,29 +91,59 @@ pub struct FileFilter {
 }
 
 impl FileFilter {
-    pub(super) fn takes(&self, name: &str, path: &Path) -> bool {
-        let lower_case = name.to_lowercase();
-        let is_included =
-            self.include.is_empty() || self.include.iter().any(|glob| glob.matches(name));
-        is_included
-            && !self.exclude.iter().any(|glob| glob.matches(name))
+    /// Whether the flags admit the name, and it is not hidden.
+    pub(super) fn admits(&self, name: &str) -> bool {
+        let matches = |globs: &[Pattern]| globs.iter().any(|glob| glob.matches(name));
+        (self.include.is_empty() || matches(&self.include))
+            && !matches(&self.exclude)
             && !name.starts_with('.')
             && !name.starts_with("~$")
-            && !NEVER_FEEDS.iter().any(|ending| lower_case.ends_with(ending))
-            && !is_marker(&lower_case, path)
+    }
+
+    /// Whether a file looks like a partial upload, a checksum or a marker. An `--include` that spells
+    /// out its extension overrides that.
+    pub(super) fn is_no_feed(&self, name: &str, folder: &Path, all: &BTreeSet<String>) -> bool {
+        let is_asked_for =
+            |glob: &Pattern| glob.matches(name) && glob.as_str().ends_with(extension(name));
+        !self.include.iter().any(is_asked_for)
+            && (is_never_feed(name)
+                || (has_marker_extension(name)
+                    && (has_namesake(name, all) || holds_no_row(&folder.join(name)))))
     }
 }
 
-/// A marker is named after a file beside it, or else has no more than one line.
-fn is_marker(lower_case: &str, path: &Path) -> bool {
-    let has_one_line = || {
-        fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() <= MAX_MARKER_BYTES)
-            && fs::read(path).is_ok_and(|text| {
-                !is_packed(&text) && !text.trim_ascii().iter().any(|byte| b"\r\n".contains(byte))
-            })
+/// What follows the last dot, or else the whole name.
+pub(super) fn extension(name: &str) -> &str {
+    name.rsplit('.').next().unwrap_or(name)
+}
+
+fn is_never_feed(name: &str) -> bool {
+    let lower_case = name.to_lowercase();
+    NEVER_FEEDS.iter().any(|ending| lower_case.ends_with(ending))
+}
+
+fn has_marker_extension(name: &str) -> bool {
+    MARKERS.contains(&extension(name).to_lowercase().as_str())
+}
+
+/// Whether the folder has the file that a marker would be for: `a.csv` for `a.csv.ok` or `a.ok`.
+fn has_namesake(name: &str, all: &BTreeSet<String>) -> bool {
+    let Some((stem, _)) = name.rsplit_once('.') else { return false };
+    let dotted = format!("{stem}.");
+    let mut others = all.range(dotted.clone()..).take_while(|other| other.starts_with(&dotted));
+    all.contains(stem) || others.any(|other| !has_marker_extension(other) && !is_never_feed(other))
+}
+
+/// Whether the file has one line at most, with no word in it that could be a number or a prefix.
+fn holds_no_row(path: &Path) -> bool {
+    let is_number = |word: &str| {
+        word.len() > MAX_COUNT_DIGITS && word.bytes().all(|byte| byte.is_ascii_digit())
     };
-    lower_case.rsplit('.').next().is_some_and(|extension| MARKERS.contains(&extension))
-        && (path.with_extension("").is_file() && path.extension().is_some() || has_one_line())
+    fs::metadata(path).is_ok_and(|file| file.len() <= MAX_MARKER_BYTES)
+        && fs::read_to_string(path).is_ok_and(|text| {
+            !text.trim().contains(['\r', '\n'])
+                && !text.split(|c: char| !c.is_alphanumeric() && c != '_').any(is_number)
+        })
 }
 
 /// Whether one name is the other's, packed: `a.csv` as `a.csv.gz` or `a.zip`.
@@ -121,5 +164,7 @@ pub(super) fn has_higher_serial(first: &str, second: &str) -> bool {
         let digits = name.get(start..)?.split(|c: char| !c.is_ascii_digit()).next()?;
         digits.parse::<u128>().ok()
     };
-    first < second && serial(first).zip(serial(second)).is_some_and(|(one, other)| one > other)
+    let is_higher =
+        |(one, other): (u128, u128)| one > other && other.to_string().len() <= MAX_SERIAL_DIGITS;
+    first < second && serial(first).zip(serial(second)).is_some_and(is_higher)
 }

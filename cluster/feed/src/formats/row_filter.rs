@@ -7,6 +7,7 @@ use itertools::Itertools;
 use super::layout::{FieldError, Layout};
 use super::row::TableRow;
 use super::unused_columns::MAX_WATCHED_COLUMNS;
+use crate::container::sheet::NO_RESULT;
 use crate::error::Error;
 use crate::options::columns::Field;
 use crate::options::{Action, Actions, Condition, Options};
@@ -94,7 +95,11 @@ impl<'a> RowFilter<'a> {
     ) -> Result<Option<Action>, FieldError> {
         let mut passes_all = true;
         for filter in &mut self.filters {
-            passes_all &= filter.passes(row.cell(filter.index));
+            let cell = row.cell(filter.index);
+            if cell == NO_RESULT.as_bytes() {
+                return Err((None, RowError::Formula));
+            }
+            passes_all &= filter.passes(cell);
         }
         if !passes_all {
             return Ok(Some(Action::Skip));

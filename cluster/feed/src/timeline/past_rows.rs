@@ -80,11 +80,12 @@ impl PastRows {
         let count = older.clone().count() as u64;
         Ok(older.min_by_key(|(_, (_, line))| *line).map(|(stored, (from_ms, line))| {
             Code::OlderRow.with(format!(
-                "line {line} gives {} a route of {}, which is older than the change of level {}, dated {}, that \
-                 it replaces ({} in all); if the file has come late or twice, leave it out, or load the newer one again after it",
-                stored.target,
+                "line {line} is dated {}, so it may be older than the row that it replaces: level {} changed {} with \
+                 data as late as {} ({} in all); if the file has come late or twice, load the newer one again after \
+                 it; if it is the newer, give --allow older-row",
                 Time::from_ms(from_ms),
                 stored.level,
+                stored.target,
                 Time::from_ms(stored.date_ms),
                 rows(count)
             ))

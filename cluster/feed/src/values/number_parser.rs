@@ -275,6 +275,10 @@ impl<'a> NumberParser<'a> {
         guess.into_iter().chain(self.ranges.warning())
     }
 
+    pub(crate) fn may_have_range(&self) -> bool {
+        self.ranges.warning().is_some()
+    }
+
     /// A guess that the other numbers do not confirm: its line, the country code and the national
     /// number.
     pub(crate) fn unconfirmed_guess(&self) -> Option<(u64, &str, &str)> {

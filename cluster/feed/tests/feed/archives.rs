@@ -87,6 +87,7 @@ fn a_merged_cell_counts_in_each_of_its_rows_and_a_formula_needs_its_result() {
     let formula = |result| workbook(&[&format!("dn,rn,note\n12025550101,?{result},?")]);
     assert_eq!(rows(formula("7"), ""), ["12025550101 rn 7"]);
     refused(formula(""), "", "a formula whose result is not stored");
+    refused(formula("7"), "--where note=on", "a formula whose result is not stored");
     refused(formula("0"), "", "a formula whose result is not stored");
 }
 
@@ -107,6 +108,7 @@ fn padded_gzip_and_deflate64_are_read() {
 fn a_file_of_another_kind_is_named() {
     for (file, kind) in [
         (&b"\xff\xd8\xff\xe0"[..], "a JPEG picture"),
+        (b"BM\x46\0\0\0\0\0\0\0\x36\0", "a BMP picture"),
         (b"<!DOCTYPE html>\n<title>Sign in</title>", "a web page"),
         (b"\xef\xbb\xbf[\n  {\"number\": \"12025550101\"}\n]", "JSON"),
         (&zip(&[("word/document.xml", TWO_AS_CSV)]), "a Word document"),

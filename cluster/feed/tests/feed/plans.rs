@@ -56,7 +56,7 @@ fn lengths_that_are_wrong_in_bulk_are_refused_with_a_country_and_doubted_without
         "--country 33",
         "too long for +33; check --country",
     );
-    warned(table(&["0700000000001"]), "--country 33", "a length that is not used");
+    warned(table(&["0700000000001"]), "--country 33", "which is too long for +33");
     refused(table(&["447700900001"]), "--country 33", "too long");
     warned(table(&["030555", "089555"]), "--country 49", "--columns prefix=");
     warned(
@@ -124,7 +124,11 @@ fn a_header_or_trailer_record_is_noticed_where_it_fits_the_plan() {
 
 #[test]
 fn a_block_that_a_slip_made_vast_gets_a_warning() {
-    warned("start,end,rn\n33199001200,34199001299,1\n", "", "line 2 gives the block");
+    warned(
+        "start,end,rn\n33199001200,34199001299,1\n",
+        "",
+        "line 2 gives 33199001200..34199001299, a block",
+    );
     warned("start,end,rn\n33199001200,33799001299,1\n", "", "too large");
     clean("start,end,rn\n33600000000,33799999999,1\n", "");
 }

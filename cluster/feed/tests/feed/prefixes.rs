@@ -38,7 +38,7 @@ fn a_national_prefix_gets_its_country_code_once() {
         ["7916* rn 1", "7917* rn 2", "7495* rn 3"]
     );
     assert_eq!(
-        clean("prefix,rn\n39347,1\n39333,2\n", "--country 39"),
+        warned("prefix,rn\n39347,1\n39333,2\n", "--country 39", "read as +39347"),
         ["39347* rn 1", "39333* rn 2"]
     );
     assert_eq!(warned("prefix,rn\n39347,1\n", "--country 39", "read as +39347"), ["39347* rn 1"]);
@@ -73,7 +73,6 @@ fn a_column_headed_prefix_is_no_target_beside_the_numbers() {
     );
     warned("Prefix,Phone,rn\n614,61491570156,1\n", "", "column 2 (Phone) was passed over");
     warned("Prefix,Number,rn\n0151,55501010,1\n", "--country 49", "number=prefix+COLUMN");
-    warned("Prefix,Teil,rn\n614,1,1\n614,2,2\n", "", "lines 2 and 3 give 614* different routes");
     refused("dn,rn\n6149157xxxx,1\n", "", "--columns prefix=");
     warned("Prefix,From,rn\n614,915700,1\n", "", "column 2 (From) was passed over");
 }

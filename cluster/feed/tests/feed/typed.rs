@@ -17,7 +17,7 @@ fn every_example_number_is_read_nationally_and_internationally_as_a_number_and_a
         for national in plan.examples {
             let whole = format!("{code}{national}");
             let target = Reader::default().target(&whole).unwrap();
-            let doubts = check_plans([target], || None);
+            let doubts = check_plans([target], |_| false);
             // Some countries have rare lengths, which a file may have among others but not alone.
             if plan.usual.has(national.len()) && !doubts.is_empty() {
                 wrong.push(format!("{doubts:?}"));

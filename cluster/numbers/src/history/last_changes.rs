@@ -1,5 +1,7 @@
 //! Finds the transaction that last changed each of many rows.
 
+use std::collections::{BTreeMap, HashSet};
+
 use super::headers::Header;
 use super::rows::HistoryRow;
 use super::{Cause, History, Moment};
@@ -9,21 +11,37 @@ use crate::palette::DELETION;
 
 impl History {
     /// For each of `targets`, the last transaction after `since_ms` that changed a row of its kind
-    /// there. An undo gives `None`, since the row that it restored is older. The targets must be in
-    /// the order of a load, and not overlap.
+    /// there, and that stands. The targets must be in the order of a load, and not overlap.
     pub fn last_changes(&self, targets: &[Target], since_ms: u64) -> Vec<Option<Moment>> {
-        let mut found = Vec::new();
-        for of_one_kind in targets.chunk_by(|one, next| one.kind() == next.kind()) {
-            let is_kept = |header: &Header| {
-                header.moment.at_ms > since_ms && !matches!(header.cause, Some(Cause::Undoes(_)))
-            };
-            let headers = self.last_headers(of_one_kind, since_ms).into_iter();
-            found.extend(headers.map(|header| Some(header.filter(is_kept)?.moment)));
-        }
-        found
+        let void = self.undos_and_undone();
+        let of_each_kind = targets.chunk_by(|one, next| one.kind() == next.kind());
+        let headers = of_each_kind.flat_map(|targets| self.last_headers(targets, since_ms, &void));
+        let moments = headers.map(|header| Some(header?.moment));
+        moments.map(|moment| moment.filter(|moment| moment.at_ms > since_ms)).collect()
     }
 
-    fn last_headers(&self, targets: &[Target], since_ms: u64) -> Vec<Option<Header>> {
+    /// The levels that cancel each other. An undo that was itself undone leaves its subject standing.
+    fn undos_and_undone(&self) -> HashSet<u64> {
+        let headers = self.segments.iter().flat_map(|segment| segment.headers.iter());
+        let undos = headers.filter_map(|header| match header.cause? {
+            Cause::Undoes(undone) => Some((header.moment.level, undone)),
+            Cause::Scheduled(_) => None,
+        });
+        let mut void = HashSet::new();
+        for (undo, undone) in BTreeMap::from_iter(undos).into_iter().rev() {
+            if void.insert(undo) {
+                void.insert(undone);
+            }
+        }
+        void
+    }
+
+    fn last_headers(
+        &self,
+        targets: &[Target],
+        since_ms: u64,
+        void: &HashSet<u64>,
+    ) -> Vec<Option<Header>> {
         let kind = targets[0].kind();
         let entries = Vec::from_iter(targets.iter().map(|target| target.entry(DELETION)));
         let first = entries[0].start;
@@ -37,6 +55,9 @@ impl History {
             let rows = segment.before(kind).between(first, last).chain(added.into_iter().flatten());
             for HistoryRow { entry, transaction_index } in rows {
                 let header = headers[transaction_index as usize];
+                if void.contains(&header.moment.level) {
+                    continue;
+                }
                 let from = entries.partition_point(|target| target.end < entry.start);
                 let to = entries.partition_point(|target| target.start <= entry.end);
                 for latest in &mut found[from..to] {

@@ -30,6 +30,8 @@ pub struct Impact {
     /// How many rows have no entity for numbers that now have one, whether from their own row, a
     /// block or a prefix.
     pub erased: u64,
+    /// How many of those are blocks or prefixes.
+    pub erased_ranges: u64,
     /// How many of its deletions meet a stored row that has an entity.
     pub deleted: u64,
     /// How many rows the database has.
@@ -145,7 +147,11 @@ impl<'a> ImpactBuilder<'a> {
                 _ => self.old.longest_prefix(target.start()),
             };
             let routed_by = old.or_else(|| covering_row().map(|row| row.record));
-            self.impact.erased += u64::from(entity(routed_by).is_some());
+            if entity(routed_by).is_some() {
+                self.impact.erased += 1;
+                let is_range = kind == TargetKind::Prefixes || entry.start < entry.end;
+                self.impact.erased_ranges += u64::from(is_range);
+            }
             return;
         };
         let padded_in_same_row = old_entity.filter(|old| {

@@ -9,7 +9,7 @@ use crate::index::Entry;
 use crate::palette::DELETION;
 use crate::{Change, Database, Origin, Record, Staged, Target};
 
-/// A pending change that a newer file makes at another time. Both will take effect.
+/// A pending change whose target a newer file changes at another time. Both will take effect.
 #[derive(Clone, Copy, Debug)]
 pub struct Rescheduled {
     pub pending: Timed,
@@ -50,8 +50,9 @@ impl Schedule {
         false
     }
 
-    /// The pending changes that a load has too, but not at their time. Its `staged` rows take effect
-    /// at `at_ms`, or else at once.
+    /// The pending changes that a load does not repeat at their time, although it has the same
+    /// change, or another for the same target. Its `staged` rows take effect at `at_ms`, or else at
+    /// once.
     pub fn rescheduled_by<'a>(
         &'a self,
         staged: &'a Staged,
@@ -64,20 +65,29 @@ impl Schedule {
             newer.add_rows(0, Origin::new("", ""), timed);
         }
         self.changes().filter_map(move |(level, pending)| {
+            let competes = |target, step: Step| {
+                step == pending.step || (target == pending.target && !step.is_expiry())
+            };
             let (kind, first, last) = key_range(pending.target);
             let tickets = newer.by_target.within((kind, first, last));
-            let same = tickets.filter(|ticket| newer.rows[ticket].step == pending.step);
-            let mut times = Vec::from_iter(same.map(|ticket| Some(ticket.at_ms)));
+            let competing = tickets
+                .filter(|ticket| competes(newer.rows[ticket].target, newer.rows[ticket].step));
+            let mut times = Vec::from_iter(competing.map(|ticket| Some(ticket.at_ms)));
             // A full file also has the rows that are stored already, and those say nothing new.
-            let is_same_change = |change: Change| {
-                Timed::new(0, change).step == pending.step && !current.already_has(change)
+            let is_competing_change = |change: Change| {
+                competes(change.target, Timed::new(0, change).step) && !current.already_has(change)
             };
-            if staged.between(kind, first, last).any(is_same_change) {
+            if staged.between(kind, first, last).any(is_competing_change) {
                 times.push(at_ms);
             }
             let new_at_ms = *times.first().filter(|_| !times.contains(&Some(pending.at_ms)))?;
             Some(Rescheduled { pending, level, new_at_ms })
         })
+    }
+
+    /// Whether a row is pending for exactly this target.
+    pub fn has_row_for(&self, target: Target) -> bool {
+        self.by_target.exactly(target).next().is_some()
     }
 
     /// What is pending, each with the level that scheduled it. Expiries and replacements are left out.

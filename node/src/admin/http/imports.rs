@@ -1,13 +1,11 @@
 //! The route that takes a whole file.
 
-use std::collections::BTreeMap;
-
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::Query;
 use enumd_api::Imported;
 use enumd_api::schemas::{Octets, TimeInput};
-use enumd_config::Waivers;
+use enumd_config::{Time, Waivers};
 use enumd_feed::{LoadPolicy, Operators, Options};
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -20,7 +18,7 @@ use crate::provisioning::Caller;
 use crate::provisioning::uploads::{self, Upload, Uploaded};
 
 /// But for `name`, `where` and `operators`, each is the flag of `enumd numbers import` with that name.
-#[derive(Default, Deserialize, IntoParams)]
+#[derive(Clone, Debug, Default, Deserialize, IntoParams)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct ImportParams {
     /// The file's name, for the journal and the history.
@@ -55,6 +53,14 @@ pub(super) struct ImportParams {
 }
 
 impl ImportParams {
+    /// What decides the file's effect. Its name does not, nor do the checks that it must pass.
+    fn meaning(&self, at: Option<Time>, file: &[u8]) -> Vec<u8> {
+        let at = at.map(|at| at.to_string());
+        let params =
+            Self { name: None, force: false, strict: false, allow: None, at, ..self.clone() };
+        format!("{params:?} {:032x}", xxh3_128(file)).into_bytes()
+    }
+
     fn waivers(&self) -> ApiResult<Waivers> {
         let codes =
             self.allow.iter().flat_map(|codes| codes.split(',')).map(|code| parsed("allow", code));
@@ -98,7 +104,6 @@ pub(super) async fn import(
     admin: AdminState,
     caller: Caller,
     Query(params): Query<ImportParams>,
-    Query(parameters): Query<BTreeMap<String, String>>,
     body: Bytes,
 ) -> ApiResult<Json<Imported>> {
     if params.replace && params.delete {
@@ -108,9 +113,11 @@ pub(super) async fn import(
     }
     let options = params.options()?;
     let waived = options.waived;
-    // The order and the escaping of the parameters do not matter.
-    let meaning = format!("{parameters:?} {:032x}", xxh3_128(&body));
-    let caller = caller.asking_for(admin.replica, meaning.as_bytes());
+    let at = time(params.at.clone())?;
+    let caller = match params.dry_run {
+        true => caller.with_new_request_id(),
+        false => caller.asking_for(admin.replica, || params.meaning(at, &body)),
+    };
     let upload = Upload {
         options,
         name: params.name.unwrap_or_else(|| "an uploaded file".into()),
@@ -123,7 +130,7 @@ pub(super) async fn import(
             national_rns: false,
         },
         dry_run: params.dry_run,
-        at: time(params.at)?,
+        at,
     };
     let Uploaded { committed, report, sample } =
         uploads::import(admin.replica, caller, upload).await?;

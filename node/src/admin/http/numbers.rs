@@ -160,9 +160,10 @@ pub(super) async fn delete(
     Query(country): Query<CountryParams>,
     body: Bytes,
 ) -> ApiResult<Json<Written>> {
-    let mut reader = country.reader(None)?;
+    let DeletionBody { at, country: country_in_body } = DeletionBody::read(&body)?;
+    let mut reader = country.reader(country_in_body)?;
     let target = reader.target(&text).map_err(Failure::invalid)?;
-    let result = match scheduled_time(when, time_in_deletion(&body)?)? {
+    let result = match scheduled_time(when, at)? {
         None => admin.numbers.delete(&caller, target).await,
         at => admin.numbers.port(&caller, vec![Change { target, record: None }], None, at).await,
     };
@@ -171,18 +172,27 @@ pub(super) async fn delete(
     Ok(written_reply(result.map_err(with_doubts)?, reader.warning))
 }
 
-/// The time in a deletion's body, if it has one. Release 1.0 ignored that body, so any body is
-/// accepted that does not mention `at`. One that does and is malformed is refused, so that the
-/// deletion is not made early.
-fn time_in_deletion(body: &Bytes) -> ApiResult<Option<String>> {
-    let text = String::from_utf8_lossy(body);
-    let mut words = text.split(|c: char| !c.is_alphanumeric());
-    let Some(word) = words.find(|word| word.eq_ignore_ascii_case("at")) else { return Ok(None) };
-    match parse_json::<TimeParams>(body) {
-        Ok(when) if word == "at" => Ok(when.at),
-        _ => Err(Failure::invalid(
-            r#"give the time as {"at": "2027-01-05T01:00:00Z"}; nothing changed"#,
-        )),
+#[derive(Default, Deserialize)]
+struct DeletionBody {
+    at: Option<String>,
+    country: Option<String>,
+}
+
+impl DeletionBody {
+    /// Release 1.0 ignored this body, so any is accepted that mentions neither field. One that does
+    /// and is malformed is refused, so that the deletion is not made early, or of another number.
+    fn read(body: &Bytes) -> ApiResult<Self> {
+        let text = String::from_utf8_lossy(body);
+        let words = text.split(|c: char| !c.is_alphanumeric());
+        let is_field = |word: &&str| ["at", "country"].contains(&word.to_lowercase().as_str());
+        let fields = Vec::from_iter(words.filter(is_field));
+        match parse_json(body) {
+            _ if fields.is_empty() => Ok(Self::default()),
+            Ok(read) if !fields.concat().contains(char::is_uppercase) => Ok(read),
+            _ => Err(Failure::invalid(
+                r#"give the time as {"at": "2027-01-05T01:00:00Z"}, and a country as {"country": "44"}; nothing changed"#,
+            )),
+        }
     }
 }
 

@@ -265,7 +265,15 @@ impl Session {
             request_id: rand::random(),
             key: None,
         };
-        let changes = |current: &Database| plan(current).map(Draft::into_changes);
+        let changes = |current: &Database| {
+            let changes = plan(current)?.into_changes();
+            // The protocol has no place for a warning.
+            let targets = Vec::from_iter(changes.iter().map(|planned| planned.change.target));
+            for doubt in Numbers(self.replica).check_plans(&targets) {
+                tracing::warn!("{}: {doubt}", caller.author);
+            }
+            Ok::<_, ReturnCode>(changes)
+        };
         match Numbers(self.replica).commit_planned(&caller, "PDBI", changes).await {
             Ok(level) => Ok(ReturnCode::Success.with(format_args!("dblevel {}", level?))),
             Err(ProvisionError::Unavailable(_)) => Err(ReturnCode::InternalError
