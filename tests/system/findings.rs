@@ -34,7 +34,7 @@ const CASES: &[Case] = &[
     case(NumberingPlan, "", "dn,rn\n2025550103,1\n", ["\n2", "\n12"]),
     case(HeaderOrTrailer, "--columns number=1,rn=2", "20261201,2\n12025550103,1\n12025550104,1\n", ["20261201,2\n", ""]),
     case(TrunkZero, "", "dn,rn\n4407700900001,1\n", ["440", "44"]),
-    case(LostZeros, "", "dn,rn\n39212345678,1\n", ["392", "3902"]),
+    case(LostZeros, "", "dn,rn\n393123456789,1\n39212345678,1\n", ["392", "3902"]),
     case(HugeBlock, "", "start,end,rn\n12025550000,92025559999,1\n", [",9", ",1"]),
     case(UnclearCountryCode, "--country 91", "prefix,rn\n9111,1\n9122,2\n", ["9122", "7011"]),
     case(RangeInCell, "--country 49", "dn,rn\n030 5550100-99,1\n", ["0-99", "0"]),
