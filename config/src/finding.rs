@@ -39,7 +39,7 @@ codes! {
         CollidingRows, HiddenBlock, OverriddenBlock, ErasesRoutes, ChangesMostRoutes, DropsRows,
         HistoryLost, NotCompared,
         // Dates.
-        NotADate, UnclearYear, EndsBeforeStart, AllExpired, Rescheduled, AlreadyEnded, OlderRow,
+        NotADate, UnclearYear, UnclearEnd, EndsBeforeStart, AllExpired, Rescheduled, AlreadyEnded, OlderRow,
         TimePassed,
         // Following a folder.
         RepeatedFile, UnpaddedSerials, EmptyFile

@@ -57,6 +57,7 @@ const CASES: &[Case] = &[
     case(DropsRows, "--replace", "dn,rn\n12025550101,007\n#\n", ["#", "12025550102,8"]),
     case(NotADate, "", "dn,rn,effective\n12025550103,1,soon\n", ["soon", "now"]),
     case(UnclearYear, "--timezone UTC --at 2031-01-01T00:00Z", "dn,rn,effective\n12025550103,1,31-01-25\n", ["31-", "2031-"]),
+    case(UnclearEnd, "--timezone UTC", "dn,rn,until\n12025550103,1,2098-01-01 10:00\n12025550104,1,2098-01-02\n", ["-02", "-02 00:00"]),
     case(EndsBeforeStart, "--timezone UTC", "dn,rn,effective,until\n12025550103,1,2098-02-01,2098-01-01\n", ["02-01", "01-01"]),
     case(AllExpired, "", "dn,rn,until\n12025550103,1,2020-01-01\n", ["2020-01-01", "infinity"]),
     case(AlreadyEnded, "", "dn,rn,until\n12025550102,8,2020-01-01\n12025550103,1,\n", [",8,", ",9,"]),

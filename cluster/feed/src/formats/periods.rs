@@ -34,6 +34,9 @@ pub(super) struct PeriodReader<'a> {
     first_non_date: Option<String>,
     /// The first cell that would be in the near future if it were read with the year first.
     first_maybe_year_first: Option<String>,
+    /// The first end that is still to come and has no time of day, and whether another end has one.
+    first_last_day: Option<String>,
+    has_timed_end: bool,
 }
 
 impl<'a> PeriodReader<'a> {
@@ -44,6 +47,8 @@ impl<'a> PeriodReader<'a> {
             ambiguity: DateAmbiguity::default(),
             first_non_date: None,
             first_maybe_year_first: None,
+            first_last_day: None,
+            has_timed_end: false,
         }
     }
 
@@ -128,12 +133,18 @@ impl<'a> PeriodReader<'a> {
                     .get_or_insert_with(|| zone_error.explain(&cell_name()));
             }
         }
+        let latest_ms = moments.day_first.max(moments.month_first);
+        if field == Field::Until && latest_ms.is_some() {
+            self.has_timed_end |= written.time.is_some();
+            if written.time.is_none() && latest_ms > Some(self.now_ms) {
+                self.first_last_day.get_or_insert_with(cell_name);
+            }
+        }
         if let Some(reading) = written.proven_reading {
             self.ambiguity.is_proven[reading] = true;
         } else if is_ambiguous {
             self.ambiguity.has_undotted |= !written.is_dotted;
-            let may_be_future = moments.day_first.max(moments.month_first) > Some(self.now_ms);
-            let first = if may_be_future {
+            let first = if latest_ms > Some(self.now_ms) {
                 &mut self.ambiguity.first_future
             } else {
                 &mut self.ambiguity.first_past
@@ -182,7 +193,14 @@ impl<'a> PeriodReader<'a> {
                  or give --ignore-dates"
             ))
         });
-        non_date.chain(self.first_maybe_year_first.iter().map(|cell| {
+        // A spreadsheet stores midnight as it does a day with no time.
+        let last_day = self.first_last_day.iter().filter(|_| self.has_timed_end).map(|cell| {
+            Code::UnclearEnd.with(format!(
+                "{cell}, has no time, unlike other ends, so its row lasts through that day; if it means the \
+                 midnight that begins the day, write the day before"
+            ))
+        });
+        non_date.chain(last_day).chain(self.first_maybe_year_first.iter().map(|cell| {
             Code::UnclearYear.with(format!("{cell}, was read with the year last; say which order it has with --date-format ymd, dmy or mdy"))
         }))
     }
