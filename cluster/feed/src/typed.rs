@@ -1,6 +1,7 @@
 //! Numbers as people type or paste them into a command, a request or the console. They are read and
 //! checked as a feed's are.
 
+use std::cmp::Reverse;
 use std::str::FromStr;
 
 use enumd_config::{Block, Code, Digits, EntityId, Finding, Number, NumberError};
@@ -165,25 +166,37 @@ fn likely_target(code: Code, target: Target, is_served: impl Fn(Digits) -> bool)
         let ends = text.split("..").map(|end| end.replacen(old, new, 1));
         Reader::default().target(&Vec::from_iter(ends).join("..")).ok()
     };
-    let as_national = |plan: &Plan, least: Fit| {
-        let national = Reader::new(plan.code.parse().ok()).target(&text).ok()?;
-        (national != target && fit_of(national.start().value()) >= least).then_some(national)
-    };
     match code {
         Code::TrunkZero => with_code(&format!("{own_code}0"), own_code),
         Code::LostZeros => with_code(own_code, &format!("{own_code}0")),
         Code::NumberingPlan if !matches!(target, Target::Prefix(_)) => {
-            let served = PLANS.iter().filter(|plan| plan.code.parse().is_ok_and(&is_served));
-            let at_home = [Fit::Typical, Fit::Likely]
-                .into_iter()
-                .find_map(|least| served.clone().find_map(|plan| as_national(plan, least)));
-            // Elsewhere many countries may fit. The slip is commonest in North America, where no
-            // trunk 0 shows that a number is national.
-            let others = PLANS.iter().filter(|plan| plan.usual.has(target.start().count()));
-            at_home.or_else(|| as_national(Plan::of_code("1")?, Fit::Typical)).or_else(|| {
-                others.filter_map(|plan| as_national(plan, Fit::Typical)).exactly_one().ok()
-            })
+            likely_if_national(target, is_served)
         }
         _ => None,
     }
+}
+
+/// What a number or a block would be, if it was typed without its country code.
+fn likely_if_national(target: Target, is_served: impl Fn(Digits) -> bool) -> Option<Target> {
+    let text = target.to_string();
+    let length = target.start().count();
+    let readings: Vec<(&Plan, Target, Fit)> = PLANS
+        .iter()
+        .filter(|plan| length <= plan.trunk.len() + plan.possible.longest())
+        .filter_map(|plan| {
+            let reading = Reader::new(plan.code.parse().ok()).target(&text).ok()?;
+            let fit = fit_of(reading.start().value());
+            (reading != target && fit >= Fit::Likely).then_some((plan, reading, fit))
+        })
+        .collect();
+    // Asking costs searches of the database, so it is done once, and only for countries that fit.
+    let served = readings.iter().filter(|(plan, ..)| plan.code.parse().is_ok_and(&is_served));
+    let at_home = served.min_by_key(|(.., fit)| Reverse(fit));
+    // Elsewhere many countries may fit. The slip is commonest in North America, where no trunk 0
+    // shows that a number is national.
+    let typical = || readings.iter().filter(|(.., fit)| *fit == Fit::Typical);
+    let (_, likely, _) = at_home
+        .or_else(|| typical().find(|(plan, ..)| plan.code == "1"))
+        .or_else(|| typical().filter(|(plan, ..)| plan.usual.has(length)).exactly_one().ok())?;
+    Some(*likely)
 }

@@ -1,5 +1,7 @@
 //! Numbers that are typed, in every country.
 
+use std::cell::RefCell;
+
 use enumd_feed::typed::{Reader, check_plans};
 use enumd_rules::plan::PLANS;
 
@@ -53,6 +55,30 @@ fn every_example_number_is_read_nationally_and_internationally_as_a_number_and_a
         }
     }
     assert_eq!(wrong, [""; 0]);
+}
+
+/// The doubt about a number in a system that serves one country, and the countries asked about.
+fn doubt_where_serving(text: &str, served: &str) -> (String, Vec<String>) {
+    let asked = RefCell::new(Vec::new());
+    let doubts = check_plans(Reader::default().target(text), |code| {
+        asked.borrow_mut().push(code.to_string());
+        code.to_string() == served
+    });
+    (doubts[0].to_string(), asked.take())
+}
+
+#[test]
+fn a_suggestion_is_sought_in_the_countries_that_are_served_and_then_in_north_america() {
+    for (served, likely) in [("91", "+912025550101?"), ("47", "+12025550101?")] {
+        let (doubt, _) = doubt_where_serving("2025550101", served);
+        assert!(doubt.contains(likely), "{doubt}");
+    }
+}
+
+#[test]
+fn a_suggestion_searches_the_database_only_for_countries_in_which_the_number_fits() {
+    let (_, asked) = doubt_where_serving("999200000014", "44");
+    assert!(asked.len() < 10 && !asked.contains(&"44".into()), "{asked:?}");
 }
 
 #[test]

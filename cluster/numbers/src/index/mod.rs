@@ -113,7 +113,7 @@ impl Index {
 
     /// The entries that end at or after `key`.
     pub(crate) fn entries_from(&self, key: u64) -> impl Iterator<Item = Entry> {
-        self.pages_from(key).flat_map(Page::entries).skip_while(move |entry| entry.end < key)
+        self.pages_from(key).flat_map(move |page| page.entries_from(key))
     }
 
     /// Whether any entry overlaps the keys from `first` to `last`.
@@ -122,10 +122,7 @@ impl Index {
             None => false,
             Some(page) if page.start() >= first => page.start() <= last,
             Some(page) if page.end() <= last => true,
-            Some(page) => page
-                .entries()
-                .find(|entry| entry.end >= first)
-                .is_some_and(|entry| entry.start <= last),
+            Some(page) => page.entries_from(first).next().is_some_and(|entry| entry.start <= last),
         }
     }
 

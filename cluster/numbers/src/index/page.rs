@@ -119,6 +119,21 @@ impl Page {
         (0..self.len()).map(|position| self.entry(position))
     }
 
+    /// The entries that end at or after `key`.
+    pub(crate) fn entries_from(&self, key: u64) -> impl Iterator<Item = Entry> {
+        let mut from = 0;
+        let mut to = if key <= self.start { 0 } else { self.len() };
+        while from < to {
+            let middle = from.midpoint(to);
+            if self.entry(middle).end < key {
+                from = middle + 1;
+            } else {
+                to = middle;
+            }
+        }
+        (from..self.len()).map(|position| self.entry(position))
+    }
+
     /// Estimates the position of `key` by interpolation, without reading an entry. `key` must not
     /// be before the page's start.
     #[inline]
@@ -180,4 +195,20 @@ impl Page {
 #[inline]
 fn stride(widths: [u8; 3]) -> usize {
     usize::from(widths[0] + widths[1] + widths[2])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_starts_at_the_first_entry_that_reaches_the_key() {
+        let entries =
+            Vec::from_iter((1..40).map(|n| Entry { start: 5 * n, end: 5 * n + n % 5, code: 1 }));
+        let page = Page::pack(&entries);
+        for key in 0..210 {
+            let reaching = entries.iter().copied().filter(|entry| entry.end >= key);
+            assert!(page.entries_from(key).eq(reaching), "{key}");
+        }
+    }
 }
