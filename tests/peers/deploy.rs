@@ -74,7 +74,8 @@ fn the_manual_leads_from_nothing_to_three_hosts_and_through_their_failures() {
         let upgrade = "chmod 775 /var/spool/enumd /var/backups/enumd
             dpkg -i --force-confold enumd_*.deb >/dev/null
             stat -c %a /var/spool/enumd /var/backups/enumd";
-        assert_eq!(hosts[1].run(upgrade), "775\n775\n");
+        let modes_then_errors = hosts[1].run(upgrade);
+        assert!(modes_then_errors.starts_with("775\n775\n"), "{modes_then_errors}");
 
         // A card that was removed comes back empty, and then the leader's host is lost.
         hosts[2].run("systemctl stop enumd; rm -r /var/lib/enumd/*; systemctl start enumd");

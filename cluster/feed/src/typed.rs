@@ -63,11 +63,13 @@ impl Reader {
             .map_err(|cause| format!("{text:?} is not a prefix: {cause}"))
     }
 
-    /// The digits that a switch would ask for. They need not be a number, and may begin with 0.
+    /// The digits that a switch would ask for. They need not be a number, and may begin with 0. Text that
+    /// is not digits comes back as it was typed, for an error to quote.
     pub fn dialled(&mut self, text: &str) -> String {
         let literal = Number::unpunctuated(text::plain(text.as_bytes()).trim_end_matches('*'));
         let is_meant = self.options.country.is_some() || !literal.starts_with('0');
         match self.target(text) {
+            Err(_) if !literal.bytes().all(|byte| byte.is_ascii_digit()) => text.into(),
             Ok(Target::Block(_)) | Err(_) => literal,
             Ok(target) if is_meant || fit_of(target.start().value()) > Fit::Impossible => {
                 target.start().to_string()

@@ -103,7 +103,7 @@ fn pasted_forms_are_read_and_so_is_any_punctuation() {
     }
     assert_eq!(typed("\u{202a}07700 9*\u{202c}", "44").unwrap(), "4477009*");
     assert_eq!(typed("202-555-0100..202-555-0199", "1").unwrap(), "12025550100..12025550199");
-    let dialled = ["0044 7700 900001", "0301234567", "001", "44*"]
+    let dialled = ["0044 7700 900001", "0301234567", "001", "44*", "call me"]
         .map(|text| Reader::default().dialled(text));
-    assert_eq!(dialled, ["447700900001", "0301234567", "001", "44"]);
+    assert_eq!(dialled, ["447700900001", "0301234567", "001", "44", "call me"]);
 }
