@@ -1,6 +1,8 @@
 //! `enumd numbers import`. The file is read and sorted here, so that a bad one cannot hurt a card.
 
 use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::thread;
 
 use anyhow::Context;
 use enumd_api::{Client, LoadEnding, Written};
@@ -55,11 +57,18 @@ pub(super) fn load_file(
     let bar = progress(None, "Sending {bytes}")?;
     let sort_failed = || "cannot sort in the temporary folder; set TMPDIR to one with room";
     let mut chunks = sorter.finish().with_context(sort_failed)?;
-    for chunk in &mut chunks {
-        let chunk = chunk.with_context(sort_failed)?;
-        load.send(&chunk)?;
-        bar.inc(chunk.len() as u64);
-    }
+    // The next chunk is merged while the cards take this one.
+    thread::scope(|scope| {
+        let (sender, merged) = mpsc::sync_channel(1);
+        let chunks = &mut chunks;
+        scope.spawn(move || chunks.try_for_each(|chunk| sender.send(chunk)));
+        for chunk in merged {
+            let chunk = chunk.with_context(sort_failed)?;
+            load.send(&chunk)?;
+            bar.inc(chunk.len() as u64);
+        }
+        anyhow::Ok(())
+    })?;
     drop(bar);
     report.note_collisions(chunks.collisions());
     load.send_timed(&report.timed)?;

@@ -139,7 +139,7 @@ impl TableRow {
                     QuoteEnd::Stray => {}
                 }
             }
-            let end = start + text[start..].iter().take_while(|&&byte| byte != separator).count();
+            let end = memchr::memchr(separator, &text[start..]).map_or(text.len(), |at| start + at);
             self.cells.push(start..end);
             start = end + 1;
         }
