@@ -14,9 +14,10 @@ fn follow(rig: &Rig, flags: &str) -> Process {
     )
 }
 
-/// The first feed's status, as `card` lists it.
+/// The first feed's status, as `card` lists it. It is null until the follower has first reported.
 fn feed_status(rig: &Rig, card: usize) -> Value {
-    serde_json::from_str::<Value>(&rig.run(card, &["numbers", "feeds", "--json"]).ok()).unwrap()["items"][0].take()
+    let listed = rig.run(card, &["numbers", "feeds", "--json"]).ok();
+    serde_json::from_str::<Value>(&listed).unwrap()["items"][0].clone()
 }
 
 /// Renames a file of one row into the followed folder.
