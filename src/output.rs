@@ -14,10 +14,11 @@ use tempfile::NamedTempFile;
 #[error("standard output is closed")]
 pub(crate) struct StdoutClosed;
 
-/// Unlike `print!`, this does not panic on a closed pipe.
+/// Unlike `print!`, this does not panic on a closed pipe. Control characters are made harmless, for
+/// the text may have the name of any file or feed.
 pub(crate) fn print(text: impl Display) -> anyhow::Result<()> {
     let mut out = io::stdout().lock();
-    match write!(out, "{text}").and_then(|()| out.flush()) {
+    match out.write_all(printable(&text.to_string()).as_bytes()).and_then(|()| out.flush()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(StdoutClosed.into()),
         written => Ok(written?),
     }

@@ -227,6 +227,8 @@ tests:
       - {series: 'enumd_alarm_active{instance="a", uam="9002", severity="major"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9004", severity="critical"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9006", severity="critical"}', values: 0 1}
+      - {series: 'enumd_alarm_active{instance="a", uam="9020", severity="major"}', values: 1 1}
+      - {series: 'enumd_alarm_active{instance="b", uam="9020", severity="major"}', values: 1 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9008", severity="major"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="b", uam="9008", severity="major"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9010", severity="major"}', values: 0 1}
@@ -247,6 +249,11 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, uam: "9006", severity: critical}
             exp_annotations: {summary: "UAM 9006: a is too far behind to answer"}
+      - eval_time: 1m
+        alertname: EnumdChangesImpaired
+        exp_alerts:
+          - exp_labels: {uam: "9020", severity: major}
+            exp_annotations: {summary: "UAM 9020: an import has stalled (9020), or changes are dated ahead (9022)"}
       - eval_time: 1m
         alertname: EnumdChangeOverdue
         exp_alerts:

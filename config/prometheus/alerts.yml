@@ -104,6 +104,11 @@ groups:
         expr: max by (uam, severity) (enumd_alarm_active{uam="9008"}) == 1
         annotations: {summary: "UAM 9008: a scheduled change has not taken effect"}
 
+      - alert: EnumdChangesImpaired
+        expr: max by (uam, severity) (enumd_alarm_active{uam=~"9020|9022"}) == 1
+        for: 1m
+        annotations: {summary: "UAM {{ $labels.uam }}: an import has stalled (9020), or changes are dated ahead (9022)"}
+
       - alert: EnumdCongestion
         expr: enumd_alarm_active{uam=~"124|125"} == 1
         for: 30s

@@ -19,15 +19,21 @@ pub fn read_small(path: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// `text` made safe for a terminal: control characters are escaped, except line ends and tabs.
+/// `text` made safe for a terminal or a log: control characters other than line ends and tabs are
+/// escaped, and so are the marks that change the direction of text. JSON keeps its meaning.
 pub fn printable(text: &str) -> String {
-    let is_harmful = |c: char| {
-        (c.is_control() && !matches!(c, '\n' | '\t'))
-            || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-    };
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {
-        if is_harmful(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
+        match c {
+            '\n' | '\t' => shown.push(c),
+            ..' ' => shown.extend(c.escape_default()),
+            '\u{7f}'..='\u{9f}'
+            | '\u{61c}'
+            | '\u{200e}'..='\u{200f}'
+            | '\u{2028}'..='\u{202e}'
+            | '\u{2066}'..='\u{2069}' => shown += &format!("\\u{:04x}", u32::from(c)),
+            _ => shown.push(c),
+        }
     }
     shown
 }
@@ -52,7 +58,13 @@ pub fn decode(bytes: &[u8]) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::decode;
+    use super::*;
+
+    #[test]
+    fn controls_and_direction_marks_are_escaped_and_letters_are_not() {
+        let shown = printable("a\x1b\u{9b}\u{202e}\u{200f}\u{2067}\té\u{5d0}\n");
+        assert_eq!(shown, "a\\u{1b}\\u009b\\u202e\\u200f\\u2067\té\u{5d0}\n");
+    }
 
     #[test]
     fn marks_encodings_and_line_endings_do_not_show() {

@@ -44,7 +44,7 @@ impl ServedData {
             return Self { state, routing: same.routing.clone(), dns: same.dns.clone(), ready };
         }
         let routing = RoutingTables::new(state.tables(), previous.map(|old| &*old.routing));
-        let dns = Arc::new(Dns::new(&routing, state.tables()));
+        let dns = Arc::new(Dns::new(&routing, state.tables(), previous.map(|old| &*old.dns)));
         Self { state, routing: Arc::new(routing), dns, ready }
     }
 

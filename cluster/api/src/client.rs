@@ -201,38 +201,48 @@ impl Client {
         self.0.with_short_timeout().call(Method::DELETE, &format!("trace/{id}"), &[]).map(drop)
     }
 
+    pub fn loads(&self) -> Result<OpenLoads> {
+        self.get("loads")
+    }
+
     pub fn begin_load(&self, description: &str) -> Result<LoadBegun> {
         let beginning = LoadBeginning { description: description.into() };
         self.call(Method::POST, "loads", &to_vec(&beginning)?)
     }
 
-    pub fn keep_load(&self, load: &str) -> Result<()> {
-        self.0.with_short_timeout().call(Method::POST, &format!("loads/{load}"), &[]).map(drop)
+    pub fn keep_load(&self, load: u128, has_advanced: bool) -> Result<()> {
+        let path = format!("loads/{load:032x}?advanced={has_advanced}");
+        self.0.with_short_timeout().call(Method::POST, &path, &[]).map(drop)
     }
 
-    pub fn abandon_load(&self, load: &str) -> Result<()> {
-        self.0.with_short_timeout().call(Method::DELETE, &format!("loads/{load}"), &[]).map(drop)
+    pub fn abandon_load(&self, load: u128) -> Result<()> {
+        self.0
+            .with_short_timeout()
+            .call(Method::DELETE, &format!("loads/{load:032x}"), &[])
+            .map(drop)
     }
 
-    pub fn stage_chunk(&self, load: &str, sequence: u64, chunk: &[u8]) -> Result<()> {
-        self.0.call(Method::PUT, &format!("loads/{load}/chunks/{sequence}"), chunk).map(drop)
+    pub fn stage_chunk(&self, load: u128, sequence: u64, chunk: &[u8]) -> Result<()> {
+        self.0.call(Method::PUT, &format!("loads/{load:032x}/chunks/{sequence}"), chunk).map(drop)
     }
 
     /// Stages rows that have a time of their own. `first` is how many such rows were sent before.
-    pub fn stage_timed(&self, load: &str, first: u64, rows: &[TimedPort]) -> Result<()> {
-        self.0.call(Method::PUT, &format!("loads/{load}/timed/{first}"), &to_vec(rows)?).map(drop)
+    pub fn stage_timed(&self, load: u128, first: u64, rows: &[TimedPort]) -> Result<()> {
+        self.0
+            .call(Method::PUT, &format!("loads/{load:032x}/timed/{first}"), &to_vec(rows)?)
+            .map(drop)
     }
 
-    pub fn preview_load(&self, load: &str, replace: bool) -> Result<Preview> {
-        self.get(&format!("loads/{load}/preview?replace={replace}"))
+    pub fn preview_load(&self, load: u128, replace: bool) -> Result<Preview> {
+        self.get(&format!("loads/{load:032x}/preview?replace={replace}"))
     }
 
-    pub fn review_load(&self, load: &str, facts: &LoadFacts) -> Result<LoadReview> {
-        self.call(Method::POST, &format!("loads/{load}/review"), &to_vec(facts)?)
+    pub fn review_load(&self, load: u128, facts: &LoadFacts) -> Result<LoadReview> {
+        self.call(Method::POST, &format!("loads/{load:032x}/review"), &to_vec(facts)?)
     }
 
-    pub fn finish_load(&self, load: &str, ending: &LoadEnding) -> Result<Written> {
-        self.call(Method::POST, &format!("loads/{load}/finish"), &to_vec(ending)?)
+    pub fn finish_load(&self, load: u128, ending: &LoadEnding) -> Result<Written> {
+        self.call(Method::POST, &format!("loads/{load:032x}/finish"), &to_vec(ending)?)
     }
 
     pub fn export(&self) -> Result<Download> {

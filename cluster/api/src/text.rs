@@ -105,7 +105,7 @@ impl Display for Feeds {
             let limit = feed.quiet_after_seconds.map(|seconds| short_duration(seconds.into()));
             listing.row(&[
                 &feed.name,
-                &feed.state,
+                if feed.unknown { &"unknown" } else { &feed.state },
                 &Listing::cell(feed.last_file.as_ref()),
                 &short_duration(feed.age_seconds),
                 &Listing::cell(limit),

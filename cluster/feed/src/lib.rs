@@ -5,7 +5,7 @@
 //! cells. `intake` passes each change to the caller and to the `checks`, by way of `timeline` if
 //! the row has dates. The format is detected from the content, never from the name. A file that is
 //! clearly misread is refused, and one that only may be is loaded with a warning. `typed` reads and checks
-//! the numbers of commands and requests in the same way.
+//! the numbers of commands and requests in the same way. `import` drives a file from there into the cards.
 //!
 //! This crate is internal to enumd. Its interface may change in any release.
 
@@ -14,6 +14,7 @@ mod container;
 mod error;
 pub mod follow;
 mod formats;
+pub mod import;
 mod intake;
 mod options;
 mod period;

@@ -29,7 +29,7 @@ pub struct Preview {
     /// The count of rows for each country and length, the largest first.
     pub(super) counts: Vec<(String, u64)>,
     /// A sample of the changes to stored routes, once the cards have computed it.
-    pub(super) sample: Option<Vec<Difference>>,
+    pub sample: Option<Vec<Difference>>,
 }
 
 #[derive(Debug)]

@@ -19,6 +19,14 @@ pub struct Database {
     pub(crate) prefix_map: PrefixMap,
 }
 
+/// A stretch of a target that one entry covers, or that none does.
+pub(crate) struct Part {
+    pub(crate) target: Target,
+    /// `None` for a gap, and for a load's deletion.
+    pub(crate) record: Option<Record>,
+    pub(crate) is_gap: bool,
+}
+
 impl Database {
     /// Builds a database, with its prefix map, from indexes that hold no deletions.
     pub(crate) fn new(palette: Palette, indexes: [Index; 3]) -> Self {
@@ -100,6 +108,25 @@ impl Database {
         let entries = self.index(target.kind()).entries_from(start);
         let overlapping = entries.take_while(move |entry| entry.start <= end);
         overlapping.filter_map(move |entry| self.row(target.kind(), entry))
+    }
+
+    /// Cuts `target` at the edges of the entries of its kind.
+    pub(crate) fn parts_of(&self, target: Target) -> impl Iterator<Item = Part> {
+        let kind = target.kind();
+        let Entry { mut start, end: last, .. } = target.entry(DELETION);
+        let mut entries = self.index(kind).entries_from(start).peekable();
+        std::iter::from_fn(move || {
+            if start > last {
+                return None;
+            }
+            let covering = entries.next_if(|entry| entry.start <= start);
+            let gap_end = |next: Option<&Entry>| next.map_or(last, |next| next.start - 1);
+            let end = covering.map_or_else(|| gap_end(entries.peek()), |entry| entry.end).min(last);
+            let target = kind.target(Entry { start, end, code: DELETION })?;
+            start = end + 1;
+            let record = covering.and_then(|entry| self.palette.record(entry.code));
+            Some(Part { target, record, is_gap: covering.is_none() })
+        })
     }
 
     /// Whether `change` would leave every number with the record that it has. It might still cut

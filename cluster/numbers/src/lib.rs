@@ -29,9 +29,13 @@ pub use condition::{Conditional, Expected};
 pub use database::Database;
 pub use format::Provenance;
 pub use history::{
-    Cause, History, HistoryLimits, HistoryTransaction, Moment, Reversal, RouteChange,
+    Cause, History, HistoryLimits, HistoryTransaction, MissedEnds, Moment, Reversal, RouteChange,
+    Shortcut,
 };
-pub use load::{Chunk, ChunkError, Chunks, Collisions, Difference, Impact, Sorter, Staged};
+pub use load::{
+    Chunk, ChunkError, Chunks, Collisions, Difference, Impact, LaterChanges, LoadedFile,
+    OrderedFile, PreparedLoad, Sorter, Staged,
+};
 pub use origin::Origin;
 pub use record::Record;
 pub use schedule::{

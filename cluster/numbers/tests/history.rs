@@ -64,7 +64,7 @@ impl Store {
 
     /// The levels that changed a number's route.
     fn levels(&self, serial: u64) -> Vec<u64> {
-        let changes = self.history.changes(&self.database, number(serial).into());
+        let changes = self.history.changes(&self.database, number(serial).into(), 0, usize::MAX);
         changes.iter().map(|change| change.transaction.moment.level).collect()
     }
 }

@@ -17,9 +17,9 @@ mod storage;
 
 pub use format::*;
 pub use replica::{
-    Auditor, Clocks, Event, Host, Integrity, LOCK_LEASE, LoadFault, Peer, Progress, Releases,
-    Replica, ReplicaHealth, Roster, Setup, Skew, Stall, Start, StopReason, Unavailable, Upgrade,
-    UpgradeOutcome, Writes, site_warning,
+    Auditor, Clocks, Event, Host, Integrity, LOCK_LEASE, LoadFault, Peer, Preparer, Progress,
+    Releases, Replica, ReplicaHealth, Roster, Setup, Skew, Stall, Start, StopReason, Unavailable,
+    Upgrade, UpgradeOutcome, Writes, site_warning,
 };
-pub use state::{Past, State, USUAL_QUIET_AFTER_S};
+pub use state::{MIN_PREPARED_ROWS, Past, State, USUAL_QUIET_AFTER_S};
 pub use storage::{Folder, FolderError, is_table_store_thread};

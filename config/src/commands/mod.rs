@@ -233,6 +233,14 @@ impl Script {
         self.0.is_empty()
     }
 
+    /// Whether it prints from the tables, and so may print much.
+    pub fn lists_tables(&self) -> bool {
+        let lists = |line: &Line| {
+            matches!(line.found, Found::Command(Command { effect: Effect::Read(_), .. }))
+        };
+        self.0.iter().any(lists)
+    }
+
     pub fn is_help(&self) -> bool {
         self.0.iter().all(|line| line.name == "help")
     }

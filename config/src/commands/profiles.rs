@@ -142,6 +142,9 @@ pub(super) fn existing<'a>(
 
 /// A selection that uses the profile, in words.
 fn selection_using(tables: &Tables, name: &ProfileName) -> Option<String> {
+    if !tables.is_profile_used(name) {
+        return None;
+    }
     let entity = tables.entities.iter().find(|(_, selection)| selection.uses(name));
     entity.map(|(id, _)| format!("entity {id}")).or_else(|| {
         let (start, block) = tables.blocks.iter().find(|(_, block)| block.selection.uses(name))?;

@@ -8,6 +8,7 @@ mod cards;
 pub(crate) mod fields;
 mod options;
 mod profile;
+mod profile_uses;
 mod suffix;
 mod user;
 
@@ -25,6 +26,7 @@ pub use options::{Dialect, NotFound, NumberOrOff, Options};
 pub use profile::{
     BlockSelection, FixedForm, Naptr, NaptrService, Profile, RecordType, Rule, Selection,
 };
+use profile_uses::ProfileUses;
 pub use suffix::Suffix;
 pub use user::{Role, User};
 
@@ -75,6 +77,7 @@ macro_rules! tables {
         pub struct Tables {
             pub options: Options,
             $($(#[$doc])* pub $table: OrdMap<$key, $row>,)*
+            profile_uses: ProfileUses,
         }
 
         /// Sets one row or, with `None`, deletes it.
@@ -87,7 +90,11 @@ macro_rules! tables {
         impl Tables {
             /// Tables with no row at all, unlike those of a new system.
             pub fn empty() -> Self {
-                Self { options: Options::default(), $($table: OrdMap::new(),)* }
+                Self {
+                    options: Options::default(),
+                    $($table: OrdMap::new(),)*
+                    profile_uses: ProfileUses::default(),
+                }
             }
 
             pub fn declarations() -> Vec<TableDeclaration> {

@@ -60,7 +60,7 @@ impl Board {
             is_database(&subject) && self.active().any(|(other, ..)| is_database(other));
         if alarm.is_some() || !clearing_must_wait {
             let about = match subject {
-                Subject::System | Subject::Feed(_) => None,
+                Subject::System | Subject::Feed(_) | Subject::Import | Subject::Dates => None,
                 Subject::Presence(card) => Some(card),
                 _ => self.location,
             };

@@ -84,6 +84,10 @@ catalogue! {
         CertificateRefusable = 9017 => (Critical, "Card's certificate has expired, or would be refused"),
         CertificateNotLoaded = 9018 => (Major, "New certificate cannot be used, so the old one stays"),
         CertificateCleared = 9019 => (Normal, "Card's certificate is good"),
+        ImportStalled = 9020 => (Major, "An import has stalled, and holds up others"),
+        ImportCleared = 9021 => (Normal, "No import is stalled"),
+        DatesAhead = 9022 => (Major, "The last change is dated ahead of the clocks"),
+        DatesCleared = 9023 => (Normal, "Changes are dated by the clocks again"),
     }
 }
 
@@ -154,6 +158,10 @@ pub(crate) enum Subject {
     Certificate,
     /// A feed, by name. Its alarms are the whole system's, and every card raises them alike.
     Feed(String),
+    /// The open load. Like a feed's, its alarm is the whole system's.
+    Import,
+    /// Whether the clocks have reached the date of the last change. It is the whole system's too.
+    Dates,
     Connection(ConnectionName),
     /// Whether another card is heard.
     Presence(Location),
@@ -171,6 +179,8 @@ impl Subject {
             Self::Schedule => Uam::OverdueCleared,
             Self::Clock => Uam::SkewCleared,
             Self::Certificate => Uam::CertificateCleared,
+            Self::Import => Uam::ImportCleared,
+            Self::Dates => Uam::DatesCleared,
             Self::Feed(_) => Uam::FeedCleared,
             Self::Presence(_) => Uam::CardPresent,
             Self::Congestion => Uam::CongestionCleared,

@@ -52,7 +52,7 @@ pub(crate) struct ActiveAlarms {
     /// This card's alarms, each with its detail.
     pub own: Vec<(Uam, String)>,
     pub isolated: Vec<Location>,
-    pub feeds: Vec<(Uam, String)>,
+    pub of_changes: Vec<(Uam, String)>,
 }
 
 #[derive(Message)]
@@ -176,7 +176,9 @@ impl AlarmActor {
             match subject {
                 Subject::System => {}
                 Subject::Presence(card) => active.isolated.push(*card),
-                Subject::Feed(_) => active.feeds.push((uam, detail.into())),
+                Subject::Feed(_) | Subject::Import | Subject::Dates => {
+                    active.of_changes.push((uam, detail.into()))
+                }
                 _ => active.own.push((uam, detail.into())),
             }
         }

@@ -18,7 +18,7 @@ use crate::alarms::{AlarmMessage, Alarms, Condition};
 use crate::counters::{CardCounters, Disposition};
 use crate::served::PublishedData;
 
-/// Queries a second from clients in the ACL.
+/// Queries a second from clients in the ACL, without the balancers' probes.
 #[derive(Default)]
 pub(crate) struct QueryRate {
     pub now: AtomicU64,
@@ -51,8 +51,8 @@ impl Congestion {
     fn sample(&mut self) {
         let Some(data) = self.served.get() else { return };
         let counts = self.counters.read();
-        let admitted = counts.dispositions.total() + counts.probes
-            - counts.dispositions.of(&[Disposition::AclDenied]);
+        let admitted =
+            counts.dispositions.total() - counts.dispositions.of(&[Disposition::AclDenied]);
         let (rate, alarms) =
             self.meter.sample(self.started.elapsed(), admitted, &data.routing.options);
         self.rate.now.store(rate, Relaxed);

@@ -46,7 +46,8 @@ fn status_line(survey: &Survey) -> String {
     let role =
         if survey.replica.in_touch { role_name(survey.replica.role) } else { "no majority".into() };
     let system_alarm = survey.system_alarm.filter(|uam| *uam != Uam::SystemAvailable);
-    let of_system = system_alarm.into_iter().chain(survey.feed_alarms.iter().map(|(uam, _)| *uam));
+    let of_system =
+        system_alarm.into_iter().chain(survey.change_alarms.iter().map(|(uam, _)| *uam));
     let own = survey.own.alarms.iter().map(|(uam, _)| *uam);
     let uams = own.chain(of_system.map(Uam::number)).unique().join(", ");
     let alarms = if uams.is_empty() { "no alarm".into() } else { format!("UAM {uams}") };

@@ -104,7 +104,7 @@ fn add_route(
         _ if route.basis == Basis::DefaultProfile => vec![pipeline.routing.default_profile],
         Answer::NoData | Answer::NotFound => Vec::new(),
     };
-    let name = |profile| pipeline.routing.profiles[profile as usize].name.to_string();
+    let name = |profile| pipeline.routing.profiles[profile].name.to_string();
     explanation.profiles = profiles.into_iter().map(name).collect();
     explanation.database = hit.map(NumberRow::from);
     explanation.selection = route

@@ -23,10 +23,10 @@ pub(crate) struct Dns {
 }
 
 impl Dns {
-    pub(crate) fn new(routing: &RoutingTables, tables: &Tables) -> Self {
+    pub(crate) fn new(routing: &RoutingTables, tables: &Tables, previous: Option<&Self>) -> Self {
         Self {
             suffixes: Suffixes::new(tables),
-            records: EncodedRecords::new(routing),
+            records: EncodedRecords::new(routing, previous.map(|old| &old.records)),
             dialect: routing.options.dialect,
             congestion_code: Rcode(routing.options.congestion_code),
         }

@@ -1,18 +1,21 @@
 //! The parts of records that no query changes, encoded once for each change to the tables.
 
+use std::sync::Arc;
+
 use enumd_config::Domain;
 use enumd_config::tables::{Dialect, Naptr, Options, Profile, Rule};
 use enumd_net::dns::{TYPE_CNAME, TYPE_NS};
 use enumd_rules::regexp;
 use hickory_proto::rr::Name;
 use hickory_proto::rr::rdata::{NAPTR, SOA};
+use imbl::Vector;
 
 use super::encoding::{encode, to_name};
 use crate::routing::{CompiledProfile, CompiledTemplate, RoutingTables};
 
 pub(super) struct EncodedRecords {
     /// Indexed by `ProfileId`.
-    pub profiles: Vec<RecordData>,
+    pub profiles: Vector<Arc<RecordData>>,
     /// The NS record of each served suffix.
     pub name_server: RecordData,
     pub soa: SoaData,
@@ -35,15 +38,27 @@ pub(super) struct SoaData {
 }
 
 impl EncodedRecords {
-    pub(super) fn new(routing: &RoutingTables) -> Self {
+    /// `previous` is of the version of the tables that `routing` was compiled from.
+    pub(super) fn new(routing: &RoutingTables, previous: Option<&Self>) -> Self {
         let options = &routing.options;
         let record_of = |CompiledProfile { profile, uri, .. }: &CompiledProfile| match profile {
             Profile::Naptr(naptr) => naptr_data(naptr, uri.as_ref(), options),
             Profile::Ns(target) => name_data(TYPE_NS, target),
             Profile::Cname(target) => name_data(TYPE_CNAME, target),
         };
+        let (mut profiles, changed) = match previous {
+            Some(previous) => (previous.profiles.clone(), routing.changed_profiles.clone()),
+            None => (Vector::new(), routing.profiles.all_ids().collect()),
+        };
+        for id in changed {
+            let record = Arc::new(record_of(&routing.profiles[id]));
+            match profiles.get_mut(id as usize) {
+                Some(place) => *place = record,
+                None => profiles.push_back(record),
+            }
+        }
         Self {
-            profiles: routing.profiles.iter().map(record_of).collect(),
+            profiles,
             name_server: name_data(TYPE_NS, &options.name_server),
             soa: soa_data(options),
             ttl: options.ttl,

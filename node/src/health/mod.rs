@@ -4,6 +4,7 @@
 //! result is a [`Survey`], which the rest of the card reads through [`Health`].
 
 mod card;
+mod changes;
 mod feeds;
 mod handle;
 mod monitor;

@@ -202,7 +202,7 @@ impl Monitor {
         self.publish(report);
         Arc::new(Survey {
             feeds: system.feeds,
-            feed_alarms: active.feeds,
+            change_alarms: active.of_changes,
             stale_data_warning: replica.location().and_then(|card| {
                 self.card_judge.stale_data_warning(card, health.in_touch, Instant::now())
             }),

@@ -23,7 +23,7 @@ pub(crate) struct Survey {
     /// The cards that are isolated from the system (UAM 13).
     pub isolated: Vec<Location>,
     pub feeds: Vec<FeedStatus>,
-    pub feed_alarms: Vec<(Uam, String)>,
+    pub change_alarms: Vec<(Uam, String)>,
     /// Set if this card's data is or may be old. It says why.
     pub stale_data_warning: Option<String>,
     pub(super) site_warning: Option<String>,
@@ -104,8 +104,9 @@ impl Survey {
         }
         let isolation = Uam::CardIsolated.number();
         alarms.extend(self.isolated.iter().map(|card| alarm(isolation, Some(*card), "")));
-        alarms
-            .extend(self.feed_alarms.iter().map(|(uam, detail)| alarm(uam.number(), None, detail)));
+        alarms.extend(
+            self.change_alarms.iter().map(|(uam, detail)| alarm(uam.number(), None, detail)),
+        );
         for card in &self.cards {
             let Some(report) = &card.report else { continue };
             alarms.extend(

@@ -5,8 +5,9 @@ use std::time::Instant;
 
 use enumd_api::{CardState, FeedStatus};
 use enumd_config::Location;
-use enumd_replication::State;
+use enumd_replication::{Format, State};
 
+use super::changes::{dates_condition, import_condition};
 use super::feeds::{FeedJudge, feed_condition};
 use super::presence::{PresenceFindings, PresenceTracker};
 use super::survey::SeenCard;
@@ -72,6 +73,11 @@ impl SystemJudge {
             None => Vec::new(),
         };
         conditions.extend(feeds.iter().map(feed_condition));
+        if let Some(state) = facts.state.filter(|state| state.format() >= Format::V3) {
+            let load = state.load().and_then(|load| Some((&*load.description, load.activity()?)));
+            conditions.push(import_condition(load, facts.in_touch, facts.now_ms));
+            conditions.push(dates_condition(state.latest_date_ms(), facts.now_ms));
+        }
         SystemVerdict { is_conclusive, conditions, announcements, state_changes, feeds }
     }
 }

@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 
-use enumd_config::tables::Tables;
+use enumd_config::tables::{Role, Tables};
 use enumd_config::{Code, Digits, Time};
-use enumd_numbers::{Difference, Reversal, RouteChange, Summary, Target};
-use enumd_replication::{Operation, Receipt, Replica, State};
+use enumd_numbers::{Difference, RouteChange, Summary, Target};
+use enumd_replication::{MIN_PREPARED_ROWS, Operation, Receipt, Replica, State};
+use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 
 use super::{Caller, Committed, ProvisionError, Result, latest_known};
+
+/// Planning an undo can take as much memory as the database, so a card plans one at a time.
+static UNDOING: Mutex<()> = Mutex::const_new(());
 
 pub(crate) struct NumberHistories(pub &'static Replica);
 
@@ -26,20 +30,26 @@ pub(crate) struct UndoOutcome {
 }
 
 impl NumberHistories {
-    /// The changes to the route of `digits`, oldest first, and the time since which the list is
-    /// complete.
-    pub(crate) async fn changes(&self, digits: Digits) -> Result<(Vec<RouteChange>, Time)> {
+    /// The first `limit` changes to the route of `digits` after the level `after`, and the time since
+    /// which the history is complete.
+    pub(crate) async fn changes(
+        &self,
+        digits: Digits,
+        after: u64,
+        limit: usize,
+    ) -> Result<(Vec<RouteChange>, Time)> {
         let state = latest_known(self.0).await?;
         let past = state.past()?;
-        let changes = block_in_place(|| past.numbers().changes(state.numbers(), digits));
+        let changes =
+            block_in_place(|| past.numbers().changes(state.numbers(), digits, after, limit));
         Ok((changes, Time::from_ms(past.complete_since_ms())))
     }
 
     /// The level that last changed the route of `digits` in `state`, if its history has one.
     pub(crate) fn last_change(state: &State, digits: Digits) -> Option<u64> {
         let history = state.past().ok()?.numbers();
-        let changes = block_in_place(|| history.changes(state.numbers(), digits));
-        changes.last().map(|change| change.transaction.moment.level)
+        let change = block_in_place(|| history.last_change(state.numbers(), digits))?;
+        Some(change.transaction.moment.level)
     }
 
     /// A state that answers one number as of the time `at`, and whether that time is in the future.
@@ -65,32 +75,52 @@ impl NumberHistories {
         level: u64,
         dry_run: bool,
     ) -> Result<UndoOutcome> {
+        let _turn = UNDOING.lock().await;
         let before = self.0.writes.read().await?;
         let caller = &caller.proposing(self.0, &Operation::Undo(level));
-        let is_retry = before.outcome(caller.request_id).is_some();
+        let is_retry = before.outcome(caller.request_id).is_some() && !dry_run;
+        let mut reversal = match block_in_place(|| before.reversal(level, before.level())) {
+            Err(_) if is_retry => None,
+            planned => Some(planned?),
+        };
+        let (changes, ended_rows) =
+            reversal.as_ref().map(|plan| before.without_ended_rows(plan)).unwrap_or_default();
         // Applying an undo that reverts nothing would still raise the level, and might cut blocks.
-        let trial = match is_retry && !dry_run {
-            true => None,
-            false => Some(block_in_place(|| try_undo(&before, level))?),
-        };
-        let reverts_nothing =
-            trial.as_ref().is_some_and(|(receipt, ..)| receipt.summary == Summary::default());
-        let (receipt, sample, reversal) = if let Some((receipt, sample, reversal)) =
-            trial.filter(|_| dry_run || reverts_nothing)
-        {
-            (receipt, sample, Some(reversal))
-        } else {
-            let receipt = caller.commit(self.0, Operation::Undo(level)).await?;
-            // The undo may have pushed its own level out of the history, which the earlier state still has.
-            let after = self.0.usable_state()?;
+        let has_exceptions =
+            ended_rows > 0 || reversal.as_ref().is_some_and(|plan| plan.spared > 0);
+        let reverts_nothing = !is_retry
+            && has_exceptions
+            && block_in_place(|| changes.changes_to(before.numbers()).next().is_none());
+        let mut receipt = Receipt { level: before.level(), summary: Summary::default() };
+        let mut sample = Vec::new();
+        if dry_run && !reverts_nothing {
+            block_in_place(|| {
+                receipt.summary = changes.merge(before.numbers()).1;
+                sample = changes.impact(before.numbers(), false).sample;
+            });
+        } else if !reverts_nothing {
+            if changes.rows() >= MIN_PREPARED_ROWS && !is_retry {
+                caller.authorize(self.0, Role::Port).await?;
+                self.0.preparer.announce_undo(level).await;
+            }
+            receipt = caller.commit(self.0, Operation::Undo(level)).await?;
             let through = receipt.level - 1;
-            let reversal_in = |state: &State| block_in_place(|| state.reversal(level, through));
-            (receipt, Vec::new(), reversal_in(&after).or_else(|_| reversal_in(&before)).ok())
-        };
+            if through != before.level() {
+                // The undo may have pushed its own level out of the history, which the earlier state still has.
+                let after = self.0.usable_state()?;
+                let reversal_in = |state: &State| block_in_place(|| state.reversal(level, through));
+                reversal = reversal_in(&after).or_else(|_| reversal_in(&before)).ok();
+            }
+        }
         let (spared_rows, spared) =
             reversal.map(|reversal| (reversal.spared, reversal.listed)).unwrap_or_default();
         let mut warnings = Vec::new();
-        if reverts_nothing {
+        if ended_rows > 0 && !is_retry {
+            warnings.push(Code::AlreadyEnded.with(format!(
+                "rows from before level {level} have reached their end since, and are not restored: {ended_rows}; \
+                 if such a route is still right, set it again"
+            )));
+        } else if reverts_nothing {
             warnings.push(Code::NothingToUndo.with(format!(
                 "all that level {level} did was undone or changed since; `enumd numbers history NUMBER` shows by which level"
             )));
@@ -106,16 +136,4 @@ impl NumberHistories {
         committed.warnings.extend(warnings);
         Ok(UndoOutcome { committed, sample, spared_rows, spared, pending_rows })
     }
-}
-
-/// What an undo would do. If it would revert nothing, its summary is empty.
-fn try_undo(state: &State, level: u64) -> Result<(Receipt, Vec<Difference>, Reversal)> {
-    let reversal = state.reversal(level, state.level())?;
-    let receipt = |summary| Receipt { level: state.level(), summary };
-    if reversal.spared > 0 && reversal.changes.changes_to(state.numbers()).next().is_none() {
-        return Ok((receipt(Summary::default()), Vec::new(), reversal));
-    }
-    let (_, summary) = reversal.changes.merge(state.numbers());
-    let sample = reversal.changes.impact(state.numbers(), false).sample;
-    Ok((receipt(summary), sample, reversal))
 }

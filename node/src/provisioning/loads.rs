@@ -1,35 +1,41 @@
 //! The steps of a load: begun, staged chunk by chunk, and switched in as one transaction.
 
-use enumd_config::Time;
-use enumd_feed::MAX_ENDED_ROWS;
+use enumd_config::text::printable;
+use enumd_config::{Format, Time};
+use enumd_feed::import::{ExpectedImpact, FileFacts, Review};
 use enumd_numbers::{Chunk, Timed};
-use enumd_replication::{Finish, MAX_PORTS, Operation, Refusal, Replica};
+use enumd_replication::{Finish, Operation, Refusal, Replica};
+use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 
-use super::{
-    Caller, Committed, ExpectedImpact, FileFacts, ProvisionError, Result, Review, checked_time,
-};
+use super::outcome::expected_impact;
+use super::review::review;
+use super::{Caller, Committed, Result, checked_time};
 
 /// The journal keeps this much of a load's description.
 const MAX_DESCRIPTION_CHARACTERS: usize = 200;
+
+/// Comparing a load with the database can take as much memory as the load, so one is compared at a time.
+static COMPARING: Mutex<()> = Mutex::const_new(());
 
 pub(crate) struct Loads(pub &'static Replica);
 
 impl Loads {
     /// Opens a load, and returns its id.
     pub(crate) async fn begin(&self, caller: &Caller, description: &str) -> Result<u128> {
-        let description = description
-            .chars()
-            .filter(|c| !c.is_control())
-            .take(MAX_DESCRIPTION_CHARACTERS)
-            .collect();
+        let kept = description.chars().filter(|c| !c.is_control()).take(MAX_DESCRIPTION_CHARACTERS);
+        let description = printable(&String::from_iter(kept));
         caller.commit(self.0, Operation::BeginLoad { description }).await?;
         Ok(caller.request_id)
     }
 
     /// Keeps a load from timing out while its client reads the file.
-    pub(crate) async fn keep(&self, caller: &Caller, load: u128) -> Result<()> {
-        caller.commit(self.0, Operation::KeepLoad(load)).await.map(drop)
+    pub(crate) async fn keep(&self, caller: &Caller, load: u128, has_advanced: bool) -> Result<()> {
+        let operation = match has_advanced && self.0.usable_state()?.format() >= Format::V3 {
+            true => Operation::AdvanceLoad(load),
+            false => Operation::KeepLoad(load),
+        };
+        caller.commit(self.0, operation).await.map(drop)
     }
 
     pub(crate) async fn abandon(&self, caller: &Caller, load: u128) -> Result<()> {
@@ -54,29 +60,35 @@ impl Loads {
         first: u64,
         rows: Vec<Timed>,
     ) -> Result<()> {
-        if rows.len() > MAX_PORTS {
-            return Err(ProvisionError::TooManyChanges(rows.len()));
-        }
         caller.commit(self.0, Operation::StageTimed { load, first, rows }).await.map(drop)
     }
 
     /// What the chunks staged so far would do. It changes nothing, and needs a majority.
     pub(crate) async fn preview(&self, id: u128, replace: bool) -> Result<ExpectedImpact> {
+        let _turn = COMPARING.lock().await;
         let state = self.0.writes.read().await?;
         let load = state.load().filter(|load| load.id == id).ok_or(Refusal::NoLoad)?;
-        Ok(block_in_place(|| {
-            ExpectedImpact::new(load.impact(state.numbers(), replace), load.staged(), &state)
-        }))
+        block_in_place(|| {
+            // Its time is not known here. If it cannot take effect now, it may still later.
+            let ordered = load.ordered(&state, replace, None);
+            let ordered = ordered.or_else(|_| load.ordered(&state, replace, Some(u64::MAX)))?;
+            Ok(expected_impact(
+                load.impact(&ordered, state.numbers()),
+                &ordered.file.staged,
+                &state,
+            ))
+        })
     }
 
     /// What the past and the pending changes make doubtful about the load. It needs a majority.
     pub(crate) async fn review(&self, id: u128, facts: &FileFacts) -> Result<Review> {
-        if facts.ended.len() > MAX_ENDED_ROWS {
-            return Err(ProvisionError::TooManyChanges(facts.ended.len()));
-        }
+        let _turn = COMPARING.lock().await;
         let state = self.0.writes.read().await?;
         let load = state.load().filter(|load| load.id == id).ok_or(Refusal::NoLoad)?;
-        Ok(block_in_place(|| Review::of(load, facts, &state)))
+        block_in_place(|| {
+            let ordered = load.ordered(&state, facts.replace, facts.at.map(Time::ms_rounded_up))?;
+            Ok(review(&ordered, facts, &state))
+        })
     }
 
     /// Commits the load, at once or for the time `at`. `timed` is how many rows with a time of

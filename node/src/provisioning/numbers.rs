@@ -1,17 +1,15 @@
 //! Reads and changes rows of the number database.
 
 use enumd_config::{Code, Digits, Entity, Finding, Time};
+use enumd_feed::import::ExpectedImpact;
 use enumd_feed::typed;
 use enumd_numbers::{Change, ChangeScope, Conditional, Database, Hit, Staged, Target};
 use enumd_replication::{FeedStep, MAX_PORTS, Operation, Refusal, Replica, State, codec};
 use enumd_rules::plan::{Fit, fit_of};
 use tokio::task::block_in_place;
 
-use super::outcome::history_loss;
-use super::{
-    Caller, Committed, ExpectedImpact, MAX_ATTEMPTS, ProvisionError, Result, checked_time,
-    latest_known,
-};
+use super::outcome::{expected_impact, history_loss};
+use super::{Caller, Committed, MAX_ATTEMPTS, ProvisionError, Result, checked_time, latest_known};
 
 /// A page ends after this many rows are scanned, however few match its filter. That takes some tens
 /// of milliseconds.
@@ -76,7 +74,7 @@ impl Numbers {
         let state = self.0.writes.read().await?;
         Ok(block_in_place(|| {
             let rows = Staged::of(changes);
-            ExpectedImpact::new(rows.impact(state.numbers(), false), &rows, &state)
+            expected_impact(rows.impact(state.numbers(), false), &rows, &state)
         }))
     }
 

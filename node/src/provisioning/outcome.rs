@@ -1,6 +1,7 @@
 //! What a change to the numbers did, or would do.
 
 use enumd_config::{Code, Finding, Time};
+use enumd_feed::import::ExpectedImpact;
 use enumd_numbers::{Impact, Pending, Staged, Summary, Target};
 use enumd_replication::{Receipt, Replica, State};
 use itertools::Itertools;
@@ -10,20 +11,10 @@ use super::Caller;
 /// How many pending changes the reply to a write lists.
 const MAX_PENDING_SHOWN: usize = 20;
 
-/// What a load or a batch would do, if it were committed now.
-pub(crate) struct ExpectedImpact {
-    pub impact: Impact,
-    /// Whether the option `rncontext` is on, so that routing numbers may be national.
-    pub national_rns: bool,
-    /// How many pending changes have the same target as one of its rows.
-    pub pending: u64,
-}
-
-impl ExpectedImpact {
-    pub(super) fn new(impact: Impact, rows: &Staged, state: &State) -> Self {
-        let pending = state.schedule().rows_also_in(rows);
-        Self { impact, national_rns: state.tables().options.rn_context, pending }
-    }
+/// `impact` is that of `rows`.
+pub(super) fn expected_impact(impact: Impact, rows: &Staged, state: &State) -> ExpectedImpact {
+    let pending = state.schedule().rows_also_in(rows);
+    ExpectedImpact { impact, national_rns: state.tables().options.rn_context, pending }
 }
 
 /// A transaction on the numbers that was committed, or that a dry run tried.

@@ -3,8 +3,9 @@
 
 use enumd_config::{Code, Finding, Time};
 use enumd_feed::ReplacedRow;
-use enumd_numbers::{Change, Rescheduled, Staged, Step, Timed};
-use enumd_replication::{Load, MAX_PORTS, State};
+use enumd_feed::import::{FileFacts, Review};
+use enumd_numbers::{Change, LoadedFile, OrderedFile, Rescheduled, Staged, Step, Timed};
+use enumd_replication::{MAX_PORTS, State};
 use itertools::Itertools;
 
 use super::outcome::history_loss;
@@ -12,44 +13,41 @@ use super::outcome::history_loss;
 /// Of a load's changes, this many are looked up in the history. That takes about a second.
 const MAX_COMPARED: usize = 1_000_000;
 
-/// What the reader of a file knows beside its rows.
-pub(crate) struct FileFacts {
-    pub replace: bool,
-    /// When it takes effect, if not at once.
-    pub at: Option<Time>,
-    /// The earliest date of its rows that are in force.
-    pub earliest_ms: Option<u64>,
-    /// Its rows whose end has passed.
-    pub ended: Vec<Change>,
-}
-
-pub(crate) struct Review {
-    pub warnings: Vec<Finding>,
-    /// The rows that it would change, and whose data is more recent than its earliest date.
-    pub replaced: Vec<ReplacedRow>,
-}
-
-impl Review {
-    pub(super) fn of(load: &Load, facts: &FileFacts, state: &State) -> Self {
-        let staged = load.staged();
-        let warnings = [
-            rescheduled(load, facts.at, state),
-            postponed_too_late(load, state).filter(|_| !facts.replace),
-            already_ended(staged, &facts.ended, state).filter(|_| !facts.replace),
-            too_large_for_history(staged, facts.replace, state),
-        ];
-        let replaced = facts.earliest_ms.map(|since_ms| replaced_since(staged, since_ms, state));
-        Self {
-            warnings: warnings.into_iter().flatten().collect(),
-            replaced: replaced.unwrap_or_default(),
-        }
+pub(super) fn review(ordered: &OrderedFile, facts: &FileFacts, state: &State) -> Review {
+    let file = &ordered.file;
+    let staged = &file.staged;
+    let warnings = [
+        rescheduled(file, state),
+        postponed_too_late(file, state).filter(|_| !facts.replace),
+        already_ended(staged, &facts.ended, state).filter(|_| !facts.replace),
+        too_large_for_history(staged, facts.replace, state),
+        facts.at.and_then(|at| changed_since_its_time(staged, at, state)),
+    ];
+    let replaced = facts.earliest_ms.map(|since_ms| replaced_since(staged, since_ms, state));
+    Review {
+        warnings: warnings.into_iter().flatten().collect(),
+        replaced: replaced.unwrap_or_default(),
+        superseded: ordered.superseded,
     }
 }
 
-fn rescheduled(load: &Load, at: Option<Time>, state: &State) -> Option<Finding> {
-    let at_ms = at.map(Time::ms_rounded_up);
-    let mut all =
-        state.schedule().rescheduled_by(load.staged(), load.timed(), at_ms, state.numbers());
+/// A file whose time had passed before it was opened counts from its opening.
+fn changed_since_its_time(staged: &Staged, at: Time, state: &State) -> Option<Finding> {
+    if at.ms() >= state.latest_date_ms() {
+        return None;
+    }
+    let replaced = replaced_since(staged, at.ms(), state);
+    let ReplacedRow { target, level, .. } = replaced.first()?;
+    Some(Code::OlderRow.with(format!(
+        "the file is for {at}, and replaces the route that level {level} has given {target} since ({} in all); if \
+         that route is right, set it again",
+        replaced.len()
+    )))
+}
+
+fn rescheduled(file: &LoadedFile, state: &State) -> Option<Finding> {
+    let timed = file.timed.iter().copied();
+    let mut all = state.schedule().rescheduled_by(&file.staged, timed, file.at_ms, state.numbers());
     let Rescheduled { pending, level, new_at_ms } = all.next()?;
     let target = pending.target;
     let what = match pending.step {
@@ -66,11 +64,11 @@ fn rescheduled(load: &Load, at: Option<Time>, state: &State) -> Option<Finding> 
 }
 
 /// A future port to the route that a number has already was likely postponed after it took effect.
-fn postponed_too_late(load: &Load, state: &State) -> Option<Finding> {
-    let first_of_each = load.timed().unique_by(|row| row.target);
+fn postponed_too_late(file: &LoadedFile, state: &State) -> Option<Finding> {
+    let first_of_each = file.timed.iter().copied().unique_by(|row| row.target);
     let mut in_force = first_of_each.filter(|&Timed { target, step, .. }| {
         matches!(step, Step::Set(record) if state.numbers().get(target) == Some(record))
-            && !load.staged().touches(target)
+            && !file.staged.touches(target)
             && !state.schedule().has_row_for(target)
     });
     let Timed { target, at_ms, .. } = in_force.next()?;

@@ -4,7 +4,7 @@ use enumd_config::commands::{Output, Rejection, Script, ScriptRun};
 use enumd_config::tables::Role;
 use enumd_config::{Code, Finding, Time, text};
 use enumd_replication::{Refusal, Replica, State, Unavailable};
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, Semaphore, SemaphorePermit};
 use tokio::task::block_in_place;
 
 use super::{Caller, MAX_ATTEMPTS, ProvisionError, Result};
@@ -14,6 +14,9 @@ use crate::health::Health;
 const MAX_REJECTIONS_LISTED: usize = 1000;
 /// The journal keeps this much of a script.
 const MAX_DESCRIPTION_BYTES: usize = 2000;
+
+/// A short script can print 64 MiB of the tables, so those that print any take turns.
+static LISTINGS: Semaphore = Semaphore::const_new(1);
 
 #[derive(derive_new::new)]
 pub(crate) struct Scripts {
@@ -33,6 +36,8 @@ pub(crate) struct CompletedScript {
     pub outputs: Vec<Output>,
     /// Such as that it stops all calls, or erases history.
     pub warnings: Vec<Finding>,
+    /// To be held for as long as `outputs`, or what is made of them.
+    pub turn: Option<SemaphorePermit<'static>>,
 }
 
 impl CompletedScript {
@@ -48,7 +53,7 @@ impl CompletedScript {
             ))
         });
         let warnings = outages.chain(history_cut).collect();
-        Self { level: before.level(), changes, dry_run: false, outputs, warnings }
+        Self { level: before.level(), changes, dry_run: false, outputs, warnings, turn: None }
     }
 }
 
@@ -73,6 +78,7 @@ impl Scripts {
         let state = self.replica.state();
         let liveness = self.health.latest().await.liveness();
         let Some(state) = state else { return first.into() };
+        let _turn = LISTINGS.acquire().await;
         let (mut listed, more) = block_in_place(|| {
             let mut all = Script::rejections(text, state.tables(), &liveness);
             let listed = Vec::from_iter(all.by_ref().take(MAX_REJECTIONS_LISTED));
@@ -92,11 +98,12 @@ impl Scripts {
         dry_run: bool,
     ) -> Result<CompletedScript> {
         let script = block_in_place(|| Script::parse(text))?;
+        let turn = if script.lists_tables() { LISTINGS.acquire().await.ok() } else { None };
         if !dry_run && script.writes().next().is_some() {
             let caller = caller.asking_for(self.replica, || script.meaning().into_bytes());
             let mut completed = self.commit(&caller, &script).await?;
             completed.warnings.extend(caller.reused_key(&self.replica.state().unwrap_or_default()));
-            return Ok(completed);
+            return Ok(CompletedScript { turn, ..completed });
         }
         let state = self.replica.state().ok_or(Unavailable::Loading)?;
         let run = self.check(&script, &state).await?;
@@ -104,7 +111,7 @@ impl Scripts {
         if needed > state.format() {
             return Err(Refusal::NeedsFormat(needed).into());
         }
-        Ok(CompletedScript { dry_run, ..CompletedScript::new(&script, &state, run) })
+        Ok(CompletedScript { dry_run, turn, ..CompletedScript::new(&script, &state, run) })
     }
 
     async fn check(&self, script: &Script, state: &State) -> Result<ScriptRun> {

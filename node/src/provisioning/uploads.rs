@@ -1,25 +1,25 @@
 //! Imports a file that the card reads itself, as for the console. The command line reads files on
-//! its own host, so only here could a bad file hurt a card. Tighter limits, and reading one file at
-//! a time, prevent that.
+//! its own host, so only here could a bad file hurt a card. Tighter limits prevent that.
 
 use std::sync::Arc;
 use std::{io, thread};
 
-use enumd_config::{Code, Time};
-use enumd_feed::{LoadPolicy, Options, Report};
-use enumd_numbers::{Chunk, Difference, Sorter};
-use enumd_replication::{Finish, MAX_PORTS, Refusal, Replica};
-use tokio::sync::{Semaphore, oneshot};
-use tokio::task::block_in_place;
+use enumd_config::Time;
+use enumd_feed::import::{
+    Cards, CheckedFile, ExpectedImpact, FileFacts, Import, ImportError, ImportOptions, Limits,
+    Review,
+};
+use enumd_feed::{Operators, Report};
+use enumd_numbers::{Chunk, Record, Target, Timed};
+use enumd_replication::{Finish, Refusal, Replica};
+use tokio::runtime::Handle;
+use tokio::sync::oneshot;
 
-use super::{Caller, Committed, FileFacts, Loads, ProvisionError, Result, Review};
+use super::{Caller, Committed, Loads, ProvisionError, Result};
 
-/// This many rows are read in about a second, and sorted in memory.
-const MAX_ROWS: u64 = 1_000_000;
-const MAX_UNPACKED_BYTES: u64 = 256 << 20;
+/// A million rows are read in about a second, and sorted in memory.
+const LIMITS: Limits = Limits { rows: 1_000_000, unpacked_bytes: 256 << 20 };
 const READER_THREAD: &str = "feed-reader";
-
-static READER_SLOT: Semaphore = Semaphore::const_new(1);
 
 /// Whether this thread reads an upload. A panic on it refuses the file, and does not end the card.
 pub(crate) fn is_reader_thread() -> bool {
@@ -28,11 +28,9 @@ pub(crate) fn is_reader_thread() -> bool {
 
 pub(crate) struct Upload {
     pub name: String,
-    pub content: Vec<u8>,
-    /// [`import`] sets its `now_ms`, `max_unpacked` and `stored`.
-    pub options: Options,
-    pub uses_dates: bool,
-    pub policy: LoadPolicy,
+    pub options: ImportOptions,
+    pub operators: Option<Operators>,
+    pub replace: bool,
     pub dry_run: bool,
     pub at: Option<Time>,
 }
@@ -41,112 +39,148 @@ pub(crate) struct Uploaded {
     pub committed: Committed,
     /// Empty if the request is a repeat.
     pub report: Report,
-    pub sample: Vec<Difference>,
 }
 
-pub(crate) async fn import(
+/// `receive` gives the file, and the caller with the request id that follows from it. It is awaited
+/// once the load is open, so a change that is made while the file arrives outlives it.
+pub(crate) async fn import<E: From<ProvisionError> + Send + 'static>(
     replica: &'static Replica,
     caller: Caller,
     upload: Upload,
-) -> Result<Uploaded> {
-    let Upload { name, content, mut options, uses_dates, policy, dry_run, at } = upload;
-    let state = replica.writes.read().await?;
-    if let Some(repeated) = state.outcome(caller.request_id) {
-        let committed = Committed::new(replica, &caller, repeated?, at, &[]);
-        return Ok(Uploaded { committed, report: Report::default(), sample: Vec::new() });
-    }
-    let now_ms = replica.clocks.now_ms().max(at.map_or(0, Time::ms_rounded_up));
-    options.now_ms = uses_dates.then_some(now_ms);
-    options.max_unpacked = Some(MAX_UNPACKED_BYTES);
-    if !policy.replace {
-        options.stored = Some(Arc::new(move |target| Ok(state.numbers().get(target))));
-    }
-    let refused =
-        |cause| ProvisionError::FileRefused { name: name.clone(), cause: Box::new(cause) };
-    let permit = READER_SLOT
-        .try_acquire()
-        .map_err(|_| Refusal::Busy("another file is being read".into()))?;
-    let (sender, receiver) = oneshot::channel();
-    let reader = thread::Builder::new().name(READER_THREAD.into());
-    reader
-        .spawn(move || {
-            let result = read_sorted(&content, &options);
-            // The request may have been cancelled meanwhile.
-            sender.send(result).ok();
-            drop(permit);
-        })
-        .map_err(|error| refused(enumd_feed::Error::Read(error)))?;
-    let read = receiver
-        .await
-        .map_err(|_| refused(enumd_feed::Error::Sink(io::Error::other("its reader has failed"))))?;
-    let (mut report, chunks) = read.map_err(refused)?;
-
-    let loads = Loads(replica);
-    let load = loads.begin(&caller.with_new_request_id(), &name).await?;
-    let finished = async {
-        let finish = Finish {
-            load,
-            chunks: chunks.len() as u64,
-            replace: policy.replace,
-            force: policy.waived.has(Code::DropsRows),
-            dry_run,
-            feed: None,
-        };
-        for (sequence, chunk) in (0..).zip(chunks) {
-            loads.stage(&caller.with_new_request_id(), load, sequence, chunk).await?;
-        }
-        for (first, rows) in (0..).step_by(MAX_PORTS).zip(report.timed.chunks(MAX_PORTS)) {
-            loads.stage_timed(&caller.with_new_request_id(), load, first, rows.into()).await?;
-        }
-        let expected = loads.preview(load, policy.replace).await?;
-        report.note_schedule(expected.pending);
-        let starts_ms = report.starts_ms();
-        let facts = FileFacts {
-            replace: policy.replace,
-            at,
-            earliest_ms: starts_ms.map(|(earliest, _)| earliest),
-            ended: report.ended().collect(),
-        };
-        let Review { warnings, replaced } = loads.review(load, &facts).await?;
-        block_in_place(|| report.note_review(warnings, &replaced)).map_err(refused)?;
-        let policy = LoadPolicy { national_rns: expected.national_rns, ..policy };
-        report.check_impact(Some(&expected.impact), policy).map_err(refused)?;
-        let committed = loads
-            .finish(
-                &caller,
-                finish,
-                report.timed.len() as u64,
-                at,
-                starts_ms.map(|(_, latest)| latest),
-            )
-            .await?;
-        Ok(Uploaded { committed, report, sample: expected.impact.sample })
+    receive: impl Future<Output = std::result::Result<(impl AsRef<[u8]>, Caller), E>> + Send + 'static,
+) -> std::result::Result<Uploaded, E> {
+    let Upload { name, options, operators, replace, dry_run, at } = upload;
+    let cards = Arc::new(LocalCards { loads: Loads(replica), caller, runtime: Handle::current() });
+    let import = Import { cards, options, operators, replace, at, limits: Some(LIMITS) };
+    let (sender, result) = oneshot::channel();
+    let file_name = name.clone();
+    let read = move || {
+        let reader = Reader { import: &import, name: &file_name, dry_run };
+        let result = reader.run(receive, || sender.is_closed());
+        sender.send(result).ok();
     };
-    let result = finished.await;
-    if result.is_err() {
-        // If this fails too, the leader ends the load by itself.
-        loads.abandon(&caller.with_new_request_id(), load).await.ok();
+    let failed = |cause| ProvisionError::FileRefused {
+        name,
+        cause: Box::new(enumd_feed::Error::Sink(cause)),
+    };
+    match thread::Builder::new().name(READER_THREAD.into()).spawn(read) {
+        Ok(_) => result.await.map_err(|_| failed(io::Error::other("its reader has failed")))?,
+        Err(error) => Err(failed(error).into()),
     }
-    result
 }
 
-fn read_sorted(
-    content: &[u8],
-    options: &Options,
-) -> std::result::Result<(Report, Vec<Chunk>), enumd_feed::Error> {
-    let mut sorter = Sorter::new(&std::env::temp_dir());
-    let mut rows = 0;
-    let mut report = enumd_feed::read(content, options, |change| {
-        rows += 1;
-        if rows > MAX_ROWS {
-            return Err(io::Error::other(format!(
-                "it has over {MAX_ROWS} rows; use `enumd numbers import`"
-            )));
+struct Reader<'a> {
+    import: &'a Import<LocalCards>,
+    name: &'a str,
+    dry_run: bool,
+}
+
+impl Reader<'_> {
+    fn run<E: From<ProvisionError>>(
+        &self,
+        receive: impl Future<Output = std::result::Result<(impl AsRef<[u8]>, Caller), E>>,
+        is_cancelled: impl Fn() -> bool,
+    ) -> std::result::Result<Uploaded, E> {
+        let Import { cards, replace, at, .. } = self.import;
+        let replica = cards.loads.0;
+        let opened = self.import.open(self.name);
+        // A repeat gets the first result, even if no load can be opened now.
+        let (content, caller) = cards.runtime.block_on(receive)?;
+        if let Some(repeated) = replica.state().and_then(|state| state.outcome(caller.request_id)) {
+            let receipt = repeated.map_err(ProvisionError::from)?;
+            let committed = Committed::new(replica, &caller, receipt, *at, &[]);
+            return Ok(Uploaded { committed, report: Report::default() });
         }
-        sorter.push(change)
-    })?;
-    let mut sorted = sorter.finish().map_err(enumd_feed::Error::TempFile)?;
-    let chunks = sorted.by_ref().collect::<io::Result<_>>().map_err(enumd_feed::Error::TempFile)?;
-    report.note_collisions(sorted.collisions());
-    Ok((report, chunks))
+        let mut load = opened?;
+        let read = load.read(content.as_ref(), |_| {});
+        let CheckedFile { report, verdict, .. } = read.map_err(|error| self.explained(error))?;
+        verdict.map_err(|cause| self.explained(cause.into()))?;
+        if is_cancelled() {
+            return Err(ProvisionError::from(Refusal::NoLoad).into());
+        }
+        let committed = load.finish(|ending| {
+            let finish = Finish {
+                load: ending.load,
+                chunks: ending.chunks,
+                replace: *replace,
+                force: ending.force,
+                dry_run: self.dry_run,
+                feed: None,
+            };
+            cards.runtime.block_on(cards.loads.finish(
+                &caller,
+                finish,
+                ending.timed,
+                *at,
+                ending.latest_ms,
+            ))
+        })?;
+        Ok(Uploaded { committed, report })
+    }
+
+    fn explained(&self, error: ImportError<ProvisionError>) -> ProvisionError {
+        match error {
+            ImportError::Refused(cause) => {
+                ProvisionError::FileRefused { name: self.name.into(), cause: Box::new(cause) }
+            }
+            ImportError::Cards(error) => error,
+        }
+    }
+}
+
+/// The cards as the import driver reaches them from a thread of one of them.
+struct LocalCards {
+    loads: Loads,
+    caller: Caller,
+    runtime: Handle,
+}
+
+impl LocalCards {
+    /// Each step is a proposal of its own.
+    fn caller(&self) -> Caller {
+        self.caller.with_new_request_id()
+    }
+}
+
+impl Cards for LocalCards {
+    type Error = ProvisionError;
+
+    fn now_ms(&self) -> Result<u64> {
+        Ok(self.loads.0.clocks.now_ms())
+    }
+
+    fn stored(&self, target: Target) -> Result<Option<Record>> {
+        Ok(self.loads.0.usable_state()?.numbers().get(target))
+    }
+
+    fn begin_load(&self, name: &str) -> Result<u128> {
+        self.runtime.block_on(self.loads.begin(&self.caller(), name))
+    }
+
+    fn keep_load(&self, load: u128, has_advanced: bool) -> Result<()> {
+        match self.runtime.block_on(self.loads.keep(&self.caller(), load, has_advanced)) {
+            ended @ Err(ProvisionError::Refused(Refusal::NoLoad)) => ended,
+            _ => Ok(()),
+        }
+    }
+
+    fn abandon_load(&self, load: u128) {
+        self.runtime.block_on(self.loads.abandon(&self.caller(), load)).ok();
+    }
+
+    fn stage(&self, load: u128, sequence: u64, chunk: Chunk) -> Result<()> {
+        self.runtime.block_on(self.loads.stage(&self.caller(), load, sequence, chunk))
+    }
+
+    fn stage_timed(&self, load: u128, first: u64, rows: &[Timed]) -> Result<()> {
+        self.runtime.block_on(self.loads.stage_timed(&self.caller(), load, first, rows.into()))
+    }
+
+    fn review(&self, load: u128, facts: FileFacts) -> Result<Option<Review>> {
+        self.runtime.block_on(self.loads.review(load, &facts)).map(Some)
+    }
+
+    fn preview(&self, load: u128, replace: bool) -> Result<Option<ExpectedImpact>> {
+        self.runtime.block_on(self.loads.preview(load, replace)).map(Some)
+    }
 }

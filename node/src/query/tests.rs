@@ -110,7 +110,7 @@ fn a_protocol_that_only_reads_and_writes_is_admitted_routed_counted_and_traced()
     let script = "ent-enum-prof:prn=p:uri='sip:{dn}!{rn}@a'\nent-enum-profsel:entityid=12:prn3=p";
     let state = state(script, "12025550101,,,12,,");
     let routing = RoutingTables::new(state.tables(), None);
-    let uris = routing.profiles.iter().map(|profile| profile.uri.as_ref().unwrap());
+    let uris = routing.profiles.all_ids().map(|id| routing.profiles[id].uri.as_ref().unwrap());
     let protocol =
         LineProtocol { uris: uris.map(|uri| uri.wrapped("<", str::to_owned, ">")).collect() };
     let pipeline = Pipeline { protocol: &protocol, routing: &routing, state: &state };

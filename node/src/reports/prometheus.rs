@@ -140,8 +140,11 @@ impl Scrape {
             let labels = [("feed", feed.name.as_str())];
             let help = "Time since the feed's last file was applied";
             self.gauge("enumd_feed_age_seconds", help, &labels, feed.age_seconds as f64);
+            if feed.unknown {
+                continue;
+            }
             let help = "The UAM that stands for the feed, or 0";
-            let uam = feed_alarm(feed.state);
+            let uam = feed_alarm(feed);
             self.gauge("enumd_feed_alarm", help, &labels, uam.map_or(0, Uam::number).into());
         }
     }
@@ -283,7 +286,7 @@ impl Scrape {
             let labels = [("uam", &*uam.number().to_string()), ("severity", &severity.to_string())];
             let active = survey.system_alarm == Some(uam)
                 || uam == Uam::CardIsolated && !survey.isolated.is_empty()
-                || survey.feed_alarms.iter().any(|(raised, _)| *raised == uam)
+                || survey.change_alarms.iter().any(|(raised, _)| *raised == uam)
                 || survey.own.alarms.iter().any(|(number, _)| *number == uam.number());
             let help = "1 while an alarm of this card or of the system stands";
             self.gauge("enumd_alarm_active", help, &labels, active.into());

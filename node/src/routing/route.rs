@@ -134,7 +134,7 @@ fn standard_answer(row: &SelectionRow, record_type: RecordType) -> Answer<'_> {
 
 #[inline]
 fn default_answer(tables: &RoutingTables, record_type: RecordType) -> Option<Answer<'_>> {
-    match tables.profiles[tables.default_profile as usize].profile.record_type() {
+    match tables.profiles[tables.default_profile].profile.record_type() {
         RecordType::Ns => Some(Answer::Referral(tables.default_profile)),
         _ if record_type == RecordType::Naptr => {
             Some(Answer::Profiles(slice::from_ref(&tables.default_profile)))

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use enumd_config::tables::{Selection, Tables};
+use enumd_config::tables::{BlockSelection, Selection};
 use enumd_config::{EntityId, HexDigits, ProfileName};
 use enumd_replication::SelectionKey;
-use rustc_hash::FxHashMap;
+use imbl::shared_ptr::DefaultSharedPtr;
+use imbl::{GenericHashMap, OrdMap};
+use rustc_hash::FxBuildHasher;
 
 use super::ProfileId;
 
@@ -22,6 +24,21 @@ pub(crate) struct SelectionRow {
 }
 
 impl SelectionRow {
+    /// It takes over the counter of `old`, if that has the same key.
+    fn new(
+        key: SelectionKey,
+        selection: &Selection,
+        id_of: impl Fn(&ProfileName) -> Option<ProfileId>,
+        old: Option<&Arc<Self>>,
+    ) -> Arc<Self> {
+        let queries = old.filter(|old| old.key == key).map(|old| old.queries.clone());
+        let [ns, cname, slots @ ..] = selection.0.each_ref().map(|name| id_of(name.as_ref()?));
+        let mut filled = slots.into_iter().flatten();
+        let naptr_count = filled.clone().count() as u8;
+        let naptrs = std::array::from_fn(|_| filled.next().unwrap_or_default());
+        Arc::new(Self { key, ns, cname, naptrs, naptr_count, queries: queries.unwrap_or_default() })
+    }
+
     /// The NAPTR profiles, in the order of their slots.
     #[inline]
     pub(super) fn naptrs(&self) -> &[ProfileId] {
@@ -29,62 +46,50 @@ impl SelectionRow {
     }
 }
 
+/// A clone shares all its memory.
+#[derive(Clone, Default)]
 pub(crate) struct Selections {
-    entities: FxHashMap<EntityId, SelectionRow>,
-    /// Sorted by start.
-    blocks: Vec<SelectionRow>,
-    /// The start of each of `blocks`, kept apart for a quicker search.
-    block_starts: Vec<HexDigits>,
+    entities: GenericHashMap<EntityId, Arc<SelectionRow>, FxBuildHasher, DefaultSharedPtr>,
+    /// By their starts.
+    blocks: OrdMap<HexDigits, Arc<SelectionRow>>,
 }
 
 impl Selections {
-    pub(super) fn new(
-        tables: &Tables,
+    pub(super) fn set_entity(
+        &mut self,
+        id: EntityId,
+        selection: Option<&Selection>,
         id_of: impl Fn(&ProfileName) -> Option<ProfileId>,
-        previous: Option<&Self>,
-    ) -> Self {
-        let row = |key, selection: &Selection| {
-            let old = previous.and_then(|previous| match key {
-                SelectionKey::Entity(id) => previous.of_entity(id),
-                SelectionKey::Block(start, _) => previous.of_block(start),
-            });
-            let old_counter = old.filter(|old| old.key == key).map(|old| old.queries.clone());
-            let [ns, cname, slots @ ..] = selection.0.each_ref().map(|name| id_of(name.as_ref()?));
-            let mut filled = slots.into_iter().flatten();
-            let naptr_count = filled.clone().count() as u8;
-            let naptrs = std::array::from_fn(|_| filled.next().unwrap_or_default());
-            SelectionRow {
-                key,
-                ns,
-                cname,
-                naptrs,
-                naptr_count,
-                queries: old_counter.unwrap_or_default(),
-            }
-        };
-        let entities = tables.entities.iter();
-        let blocks = tables.blocks.iter();
-        Self {
-            entities: entities
-                .map(|(&id, selection)| (id, row(SelectionKey::Entity(id), selection)))
-                .collect(),
-            blocks: blocks
-                .map(|(&start, block)| row(SelectionKey::Block(start, block.end), &block.selection))
-                .collect(),
-            block_starts: tables.blocks.keys().copied().collect(),
+    ) {
+        let old = self.entities.remove(&id);
+        if let Some(selection) = selection {
+            let row = SelectionRow::new(SelectionKey::Entity(id), selection, id_of, old.as_ref());
+            self.entities.insert(id, row);
+        }
+    }
+
+    pub(super) fn set_block(
+        &mut self,
+        start: HexDigits,
+        block: Option<&BlockSelection>,
+        id_of: impl Fn(&ProfileName) -> Option<ProfileId>,
+    ) {
+        let old = self.blocks.remove(&start);
+        if let Some(BlockSelection { end, selection }) = block {
+            let key = SelectionKey::Block(start, *end);
+            self.blocks.insert(start, SelectionRow::new(key, selection, id_of, old.as_ref()));
         }
     }
 
     #[inline]
     pub(super) fn of_entity(&self, id: EntityId) -> Option<&SelectionRow> {
-        self.entities.get(&id)
+        self.entities.get(&id).map(AsRef::as_ref)
     }
 
     /// Digits sort by length first, so a key of another length is in no block.
     #[inline]
     pub(super) fn of_block(&self, key: HexDigits) -> Option<&SelectionRow> {
-        let index = self.block_starts.partition_point(|start| *start <= key).checked_sub(1)?;
-        let row = &self.blocks[index];
+        let (_, row) = self.blocks.get_prev(&key)?;
         matches!(row.key, SelectionKey::Block(_, end) if key <= end).then_some(row)
     }
 
@@ -98,16 +103,19 @@ impl Selections {
         let has_block_of_length = |length| {
             let first = padded(b'0', length);
             let last = padded(b'9', length);
-            let before = &self.blocks[..self.block_starts.partition_point(|start| *start <= last)];
-            before
-                .last()
-                .is_some_and(|row| matches!(row.key, SelectionKey::Block(_, end) if first <= end))
+            let before = self.blocks.get_prev(&last);
+            before.is_some_and(
+                |(_, row)| matches!(row.key, SelectionKey::Block(_, end) if first <= end),
+            )
         };
         !self.blocks.is_empty() && (digits.len() + 1..=max_digits).any(has_block_of_length)
     }
 
     /// The queries that each row has had.
     pub(crate) fn counts(&self) -> impl Iterator<Item = (SelectionKey, u64)> {
-        self.entities.values().chain(&self.blocks).map(|row| (row.key, row.queries.load(Relaxed)))
+        self.entities
+            .values()
+            .chain(self.blocks.values())
+            .map(|row| (row.key, row.queries.load(Relaxed)))
     }
 }

@@ -1,52 +1,65 @@
 //! The tables, compiled for routing.
 
-use enumd_config::ProfileName;
-use enumd_config::tables::{Naptr, Options, Profile, Tables};
+use std::sync::Arc;
+
+use enumd_config::tables::{Edit, Options, Tables};
 
 use super::ProfileId;
 use super::acl::Acl;
+use super::profiles::Profiles;
 use super::selections::Selections;
-use super::template::CompiledTemplate;
+use super::template::UriOptions;
 
-/// Built once for each change to the tables, and never modified.
+/// It never changes. Those of the next version of the tables share all that is the same.
 pub(crate) struct RoutingTables {
+    /// What it was compiled from.
+    source: Tables,
     pub options: Options,
-    pub acl: Acl,
+    pub acl: Arc<Acl>,
     pub selections: Selections,
-    /// Sorted by name.
-    pub profiles: Vec<CompiledProfile>,
+    pub profiles: Profiles,
+    /// The ids that stand for another profile than in the previous version, in order.
+    pub changed_profiles: Vec<ProfileId>,
     pub default_profile: ProfileId,
 }
 
-pub(crate) struct CompiledProfile {
-    pub name: ProfileName,
-    pub profile: Profile,
-    /// `None` for an NS or CNAME profile, and for one with a `regexp` of its own.
-    pub uri: Option<CompiledTemplate>,
-}
-
 impl RoutingTables {
-    /// Selections and ACL entries that are also in `previous` keep their counters.
+    /// Compiles only what differs from `previous`. Selections and ACL entries keep their counters.
     pub(crate) fn new(tables: &Tables, previous: Option<&Self>) -> Self {
-        let default_name = ProfileName::default_profile();
-        let mut profiles = tables.profiles.clone();
-        profiles.entry(default_name.clone()).or_insert_with(|| Profile::Naptr(Naptr::default()));
-        let compile = |(name, profile): (ProfileName, Profile)| {
-            let rule = profile.naptr().map(|naptr| &naptr.rule);
-            let uri = rule.and_then(|rule| CompiledTemplate::of_uri(rule, &tables.options));
-            CompiledProfile { name, profile, uri }
+        let uri_options = UriOptions::of(&tables.options);
+        let (edits, mut profiles, mut selections) = match previous {
+            Some(old) => {
+                (old.source.edits_to(tables), old.profiles.clone(), old.selections.clone())
+            }
+            None => (tables.rows(), Profiles::new(uri_options.clone()), Selections::default()),
         };
-        let profiles: Vec<_> = profiles.into_iter().map(compile).collect();
-        let id_of = |name: &ProfileName| {
-            let index = profiles.binary_search_by_key(&name, |profile| &profile.name).ok()?;
-            Some(index as ProfileId)
+        let mut changed_profiles = profiles.set_options(uri_options);
+        // The profiles come before the selections that name them.
+        for edit in &edits {
+            let id_of = |name: &_| profiles.id_of(name);
+            match edit {
+                Edit::Profile(name, row) => {
+                    changed_profiles.extend(profiles.set(name.clone(), row.clone()))
+                }
+                Edit::Entity(id, row) => selections.set_entity(*id, row.as_ref(), id_of),
+                Edit::Block(start, row) => selections.set_block(*start, row.as_ref(), id_of),
+                _ => {}
+            }
+        }
+        changed_profiles.sort_unstable();
+        changed_profiles.dedup();
+        let acl = match previous {
+            Some(old) if !edits.iter().any(|edit| matches!(edit, Edit::Acl(..))) => old.acl.clone(),
+            _ => Arc::new(Acl::new(tables, previous.map(|old| &*old.acl))),
         };
         Self {
+            source: tables.clone(),
             options: tables.options.clone(),
-            acl: Acl::new(tables, previous.map(|old| &old.acl)),
-            selections: Selections::new(tables, id_of, previous.map(|old| &old.selections)),
-            default_profile: id_of(&default_name).expect("it was entered above"),
+            acl,
+            selections,
             profiles,
+            changed_profiles,
+            default_profile: Profiles::DEFAULT_ID,
         }
     }
 }

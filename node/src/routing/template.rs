@@ -6,6 +6,26 @@ use enumd_config::tables::{Dialect, FixedForm, NaptrService, Options, Rule};
 use enumd_config::{Entity, EntityKind, HexDigits};
 use enumd_rules::country_code_length;
 
+/// The options that a profile's records depend on. Every profile is compiled again when one changes.
+#[derive(Clone, PartialEq)]
+pub(super) struct UriOptions {
+    dialect: Dialect,
+    country_code: Option<HexDigits>,
+    include_prefix: bool,
+    rn_context: bool,
+    encode_at: bool,
+    label_set: bool,
+}
+
+impl UriOptions {
+    pub(super) fn of(options: &Options) -> Self {
+        let Options {
+            dialect, country_code, include_prefix, rn_context, encode_at, label_set, ..
+        } = *options;
+        Self { dialect, country_code, include_prefix, rn_context, encode_at, label_set }
+    }
+}
+
 /// What is known of one number, to fill a template with.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct TemplateValues<'a> {
@@ -74,7 +94,7 @@ pub(crate) struct CompiledTemplate(Vec<Segment>);
 
 impl CompiledTemplate {
     /// The URI that `rule` gives. `None` for a regexp, whose result is known only once it is applied to a number.
-    pub(super) fn of_uri(rule: &Rule, options: &Options) -> Option<Self> {
+    pub(super) fn of_uri(rule: &Rule, options: &UriOptions) -> Option<Self> {
         let mut template = Self::default();
         match rule {
             Rule::Regexp(_) => return None,
@@ -141,7 +161,7 @@ impl CompiledTemplate {
         self
     }
 
-    fn fixed_form(&mut self, form: &FixedForm, options: &Options) -> &mut Self {
+    fn fixed_form(&mut self, form: &FixedForm, options: &UriOptions) -> &mut Self {
         let spell =
             |digits: Option<HexDigits>| digits.map(|digits| digits.to_string()).unwrap_or_default();
         let country = spell(options.country_code);

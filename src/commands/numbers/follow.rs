@@ -3,27 +3,29 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::time::Duration;
-use std::{io, thread};
+use std::thread;
+use std::time::{Duration, Instant};
 
-use anyhow::Context;
-use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, Written};
-use enumd_feed::Report;
+use enumd_api::{Client, ClientError, ErrorCode, FeedFile, Ports, TimedPort, Written};
+use enumd_config::{Code, Finding};
 use enumd_feed::follow::{FileFilter, FileStatus, FollowError, Pattern, Position, WatchedFolder};
-use enumd_numbers::Sorter;
+use enumd_feed::import::CheckedFile;
+use enumd_numbers::{Change, Timed};
 use enumd_replication::USUAL_QUIET_AFTER_S;
 
-use super::feed_reader::{FeedFlags, FeedReader, HarmfulRepeat, if_supported};
-use super::import;
+use super::importer::{FeedFlags, Importer, explained};
+use super::remote::expected_impact;
 use super::reporter::Reporter;
 use crate::input::open;
 use crate::{output, signals};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
-/// A file of up to this many rows is sent as one batch, which need not wait for another client's
-/// load. A file with dates always goes as a load.
-const MAX_BATCH_ROWS: usize = 20_000;
+/// A file up to this size is read in a moment, so it may go as one batch, which need not wait for
+/// another client's load.
+const MAX_BATCH_BYTES: u64 = 2 << 20;
+/// A feed counts as held up once a file has waited this long for another client's load.
+const HELD_UP_AFTER: Duration = Duration::from_secs(30);
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -67,10 +69,15 @@ fn quiet_limit(text: &str) -> Result<QuietLimit, &'static str> {
         .ok_or("write a length of time with its unit, such as 90m, 26h or 8d; or off")
 }
 
+/// A file has content that was applied before, and it would change something again.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct HarmfulRepeat(Finding);
+
 struct FeedFollower<'a> {
     admin: &'a Client,
     args: &'a Args,
-    reader: FeedReader,
+    importer: Importer,
     folder: WatchedFolder,
     /// `None` when it must be fetched from the cards again.
     position: Option<Position>,
@@ -86,9 +93,10 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
 fn follow(admin: &Client, args: &Args, reporter: &mut Reporter) -> anyhow::Result<()> {
     let settle = Duration::from_secs(args.settle.into());
     let filter = FileFilter { include: args.include.clone(), exclude: args.exclude.clone() };
-    let folder = WatchedFolder::new(args.dir.clone(), settle, filter, args.flags.waivers());
-    let reader = FeedReader::new(admin, &args.flags, false, false)?;
-    let mut follower = FeedFollower { admin, args, reader, folder, position: None };
+    let folder = WatchedFolder::new(args.dir.clone(), settle, filter, args.flags.options.waivers());
+    let importer = Importer::new(admin, &args.flags)?;
+    let mut follower = FeedFollower { admin, args, importer, folder, position: None };
+    let mut busy_since = None;
     let mut last_message = String::new();
     loop {
         let error = match follower.apply_due_files() {
@@ -98,6 +106,7 @@ fn follow(admin: &Client, args: &Args, reporter: &mut Reporter) -> anyhow::Resul
                 }
                 reporter.check_token()?;
                 last_message.clear();
+                busy_since = None;
                 thread::sleep(POLL_INTERVAL);
                 continue;
             }
@@ -105,6 +114,11 @@ fn follow(admin: &Client, args: &Args, reporter: &mut Reporter) -> anyhow::Resul
         };
         if !is_transient(&error) {
             return Err(error);
+        }
+        let is_busy = error.downcast_ref().and_then(ClientError::code) == Some(ErrorCode::Busy);
+        busy_since = is_busy.then(|| busy_since.unwrap_or_else(Instant::now));
+        if busy_since.is_some_and(|since| since.elapsed() >= HELD_UP_AFTER) {
+            reporter.held_up(&error);
         }
         if error.to_string() != last_message {
             last_message = error.to_string();
@@ -167,8 +181,8 @@ impl FeedFollower<'_> {
                     ));
                 }
                 FileStatus::Due { checksum, repeats } => {
-                    self.reader.begin_file(&self.args.flags, repeats)?;
-                    match self.apply(name, &checksum) {
+                    self.importer.reread_operators(&self.args.flags)?;
+                    match self.apply(name, &checksum, repeats.as_deref()) {
                         Ok(written) => {
                             let level = written.level;
                             output::print(format_args!(
@@ -176,7 +190,9 @@ impl FeedFollower<'_> {
                             ))?;
                             position.applied.insert(name.clone(), checksum);
                         }
-                        Err(error) if error.is::<HarmfulRepeat>() && !self.args.flags.strict => {
+                        Err(error)
+                            if error.is::<HarmfulRepeat>() && !self.args.flags.options.strict =>
+                        {
                             output::warn([format!(
                                 "{name} is passed over: {}",
                                 error.root_cause()
@@ -193,45 +209,63 @@ impl FeedFollower<'_> {
         Ok(waiting == 0)
     }
 
-    fn apply(&self, name: &str, checksum: &str) -> anyhow::Result<Written> {
+    /// `repeats` names an applied file that has the same content.
+    fn apply(&self, name: &str, checksum: &str, repeats: Option<&str>) -> anyhow::Result<Written> {
         let path = self.args.dir.join(name);
         let feed = self.args.feed.clone();
         let feed = Some(FeedFile { feed, file: name.into(), checksum: checksum.into() });
-        let check_unchanged = || Ok(self.folder.check_unchanged(name)?);
-        let mut changes = Vec::new();
-        let mut sorter = Sorter::new(&std::env::temp_dir());
-        let read = self.reader.read(open(&path)?.0, |change| {
-            changes.push(change.into());
-            if changes.len() > MAX_BATCH_ROWS {
-                Err(io::ErrorKind::FileTooLarge.into())
-            } else {
-                sorter.push(change)
-            }
-        });
-        check_unchanged()?;
-        if changes.len() > MAX_BATCH_ROWS || read.as_ref().is_ok_and(Report::has_dates) {
-            let ending = LoadEnding { feed, ..LoadEnding::default() };
-            return import::load_file(self.admin, &path, &self.reader, ending, check_unchanged);
-        }
-        let refused = || {
-            format!(
-                "{name} is refused, and nothing of it was applied; correct it, or give --exclude if it is no feed, and follow again"
-            )
+        let screen = |file: Option<&CheckedFile>| {
+            self.folder.check_unchanged(name)?;
+            repeats.zip(file).map_or(Ok(()), |(original, file)| self.check_repeat(original, file))
         };
-        // Reading asks the cards for the time, and an error from them is not the file's fault.
-        let mut report =
-            read.map_err(
-                |error| if error.is::<ClientError>() { error } else { error.context(refused()) },
-            )?;
-        // Sorting shows the rows that collide.
-        let mut chunks = sorter.finish()?;
-        chunks.by_ref().try_for_each(|chunk| chunk.map(drop))?;
-        report.note_collisions(chunks.collisions());
-        let ports = Ports { changes, feed, ..Ports::default() };
-        let preview = if_supported(self.admin.preview_ports(&ports))?;
-        self.reader.check_and_report(&mut report, preview).with_context(refused)?;
-        let written = self.admin.port(&ports)?;
-        self.reader.report_write(&report, &written);
+        let as_ports = |changes: &[Change]| Ports {
+            changes: changes.iter().copied().map(Into::into).collect(),
+            feed: feed.clone(),
+            ..Ports::default()
+        };
+        let preview =
+            |changes: &[Change]| expected_impact(self.admin.preview_ports(&as_ports(changes)));
+        let (input, size) = open(&path)?;
+        let is_small = size.is_some_and(|size| size <= MAX_BATCH_BYTES);
+        let batch = is_small.then(|| self.importer.import.read_batch(input, preview).transpose());
+        let Some(read) = batch.flatten() else { return self.importer.load(&path, feed, screen) };
+        screen(read.as_ref().ok().map(|(_, file)| file))?;
+        let refused = format!(
+            "{name} is refused, and nothing of it was applied; correct it, or give --exclude if it is no feed, and follow again"
+        );
+        let (changes, file) = read.map_err(|error| explained(error, &refused))?;
+        let report = self.importer.accept(file, &refused)?;
+        let written = self.admin.port(&as_ports(&changes))?;
+        self.importer.report_write(&report, &written);
         Ok(written)
+    }
+
+    fn check_repeat(&self, original: &str, file: &CheckedFile) -> anyhow::Result<()> {
+        let changes_nothing = file.expected.as_ref().is_some_and(|it| it.impact.sample.is_empty());
+        if self.args.flags.options.waivers().has(Code::RepeatedFile)
+            || (changes_nothing && self.are_pending(&file.report.timed)?)
+        {
+            return Ok(());
+        }
+        Err(HarmfulRepeat(Code::RepeatedFile.with(format!(
+            "it has the same content as {original}, which was applied, and it could revert what has changed since; \
+             if it is meant to, import it; to have later repeats applied, give --allow {}",
+            Code::RepeatedFile
+        )))
+        .into())
+    }
+
+    /// Whether the cards have all these rows pending. Looking up the most that it does takes some seconds, and
+    /// more count as not pending.
+    fn are_pending(&self, rows: &[Timed]) -> anyhow::Result<bool> {
+        const MAX_LOOKUPS: usize = 10_000;
+        for &row in rows.iter().take(MAX_LOOKUPS) {
+            let TimedPort { at, action, .. } = row.into();
+            let pending = self.admin.pending(Some(row.target), None)?.items;
+            if !pending.iter().any(|change| change.at == at && change.action == Some(action)) {
+                return Ok(false);
+            }
+        }
+        Ok(rows.len() <= MAX_LOOKUPS)
     }
 }

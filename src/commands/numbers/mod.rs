@@ -1,14 +1,14 @@
 //! `enumd numbers`.
 
-mod feed_reader;
 mod feeds;
 mod follow;
 mod history;
 mod import;
+mod importer;
 mod list;
-mod load;
 mod pending;
 mod port;
+mod remote;
 mod reporter;
 
 use std::io;

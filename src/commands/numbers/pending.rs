@@ -1,5 +1,6 @@
 //! `enumd numbers pending` and `cancel`.
 
+use anyhow::Context;
 use enumd_api::{Cancelled, Client, PendingPage};
 use enumd_feed::Country;
 
@@ -46,7 +47,7 @@ pub(super) fn list(admin: &Client, args: &ListArgs) -> anyhow::Result<()> {
 }
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("what").args(["target", "level"]).required(true))]
+#[command(group = clap::ArgGroup::new("what").args(["target", "level", "import"]).required(true))]
 pub(super) struct CancelArgs {
     /// The pending changes of exactly this number, START..END or 'PREFIX*'
     target: Option<String>,
@@ -56,9 +57,23 @@ pub(super) struct CancelArgs {
     /// All that this level scheduled
     #[arg(long)]
     level: Option<u64>,
+    /// The import that is under way, whoever began it. Nothing of its file is loaded
+    #[arg(long)]
+    import: bool,
+}
+
+fn cancel_import(admin: &Client) -> anyhow::Result<()> {
+    let open = admin.loads()?.items.pop().context("no import is under way")?;
+    admin.abandon_load(u128::from_str_radix(&open.load, 16)?)?;
+    let by = open.author.zip(open.began_at);
+    let by = by.map(|(author, at)| format!(", which {author} began at {at}")).unwrap_or_default();
+    output::print(format_args!("Cancelled the import of {}{by}.\n", open.description))
 }
 
 pub(super) fn cancel(admin: &Client, args: &CancelArgs) -> anyhow::Result<()> {
+    if args.import {
+        return cancel_import(admin);
+    }
     let target = optional_target(args.target.as_ref(), args.country.as_ref())?;
     let Cancelled { level, cancelled, .. } = admin.cancel(target, args.level)?;
     let changes = output::pluralize(cancelled, "pending change");

@@ -4,7 +4,7 @@ use enumd_api::{Client, Coverage, ErrorCode, NumberRecord, NumberRow, Ports, Wri
 use enumd_config::{Code, Time};
 use enumd_numbers::{Change, ChangeScope, Hit, Target};
 
-use super::feed_reader::if_supported;
+use super::remote::if_supported;
 use crate::output::{self, pluralize};
 
 pub(super) fn set(

@@ -33,6 +33,8 @@ impl Reporter {
                 {
                     refused.send(error).ok();
                 }
+                // An error is told once. It stands until a file is applied.
+                news.error = None;
                 match received.recv_timeout(REPORT_INTERVAL) {
                     Ok(update) => news = received.try_iter().last().unwrap_or(update),
                     Err(RecvTimeoutError::Timeout) => {}
@@ -51,11 +53,18 @@ impl Reporter {
         )
     }
 
-    /// This is sent only once, because a feed fails only by an error that ends the program.
+    /// This ends a failure, so it is sent only at the start, and after one.
     pub(super) fn caught_up(&mut self) {
         if !std::mem::replace(&mut self.latest.caught_up, true) {
             self.updates.send(self.latest.clone()).ok();
         }
+    }
+
+    /// Tells the cards that a file is waiting, and why.
+    pub(super) fn held_up(&mut self, cause: &anyhow::Error) {
+        self.latest.caught_up = false;
+        let error = Some(format!("its next file is waiting: {cause:#}"));
+        self.updates.send(FollowerNews { error, ..self.latest.clone() }).ok();
     }
 
     /// Returns when the cards have been told, or could not be.

@@ -111,6 +111,7 @@ pub struct Port {
 #[serde(deny_unknown_fields)]
 pub struct Ports {
     #[schema(max_items = 100000)]
+    #[serde(deserialize_with = "super::bounded_list")]
     pub changes: Vec<Port>,
     pub feed: Option<FeedFile>,
     /// When they take effect; at once if not given.

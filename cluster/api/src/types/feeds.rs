@@ -13,7 +13,7 @@ use crate::schemas::{FeedName, Timestamp};
 #[display(rename_all = "lowercase")]
 pub enum FeedState {
     Ok,
-    /// A file or the folder cannot be used.
+    /// A file or the folder cannot be used, or a file has long been waiting for another import.
     Failed,
     /// Its follower has stopped reporting.
     Stopped,
@@ -26,6 +26,10 @@ pub struct FeedStatus {
     #[schema(value_type = FeedName)]
     pub name: String,
     pub state: FeedState,
+    /// Its follower's reports are overdue, but this card has been without a majority, which they need.
+    /// The state is then `stopped`, with no alarm.
+    #[serde(default)]
+    pub unknown: bool,
     #[schema(value_type = Option<FeedName>, required)]
     pub last_file: Option<String>,
     /// Since its last file was applied or, before the first, since it was first followed.

@@ -55,6 +55,7 @@ pub struct LoadFacts {
     pub earliest_date: Option<String>,
     /// Its rows whose end has passed.
     #[schema(max_items = 100000)]
+    #[serde(deserialize_with = "super::bounded_list")]
     pub ended: Vec<Port>,
 }
 
@@ -63,6 +64,8 @@ pub struct LoadReview {
     pub warnings: Vec<Warning>,
     /// The first 100,000 rows that it would change, and whose data is more recent than its `earliest_date`.
     pub replaced: Vec<DatedRow>,
+    /// Its rows that yield to a change which was made since it began.
+    pub superseded: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -74,4 +77,25 @@ pub struct DatedRow {
     /// The latest date in the file that did so, or else the time of the change.
     #[schema(value_type = Timestamp)]
     pub date: String,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct OpenLoads {
+    /// At most one.
+    pub items: Vec<OpenLoad>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct OpenLoad {
+    #[schema(value_type = LoadId)]
+    pub load: String,
+    /// Such as the file's name.
+    pub description: String,
+    /// The rows that have come so far.
+    pub rows: u64,
+    /// Who began it. This and the time are null before format 3.
+    #[schema(required)]
+    pub author: Option<String>,
+    #[schema(value_type = Option<Timestamp>, required)]
+    pub began_at: Option<String>,
 }

@@ -8,6 +8,7 @@
 
 mod headers;
 mod last_changes;
+mod missed_ends;
 mod route_changes;
 mod rows;
 mod segment;
@@ -20,12 +21,14 @@ use std::sync::Arc;
 use enumd_config::Format;
 use imbl::Vector;
 
+pub use self::missed_ends::MissedEnds;
 pub use self::route_changes::RouteChange;
 use self::segment::Segment;
+pub use self::segment::Shortcut;
 pub use self::undo::Reversal;
 use crate::decode::invalid;
 use crate::palette::Palette;
-use crate::{Database, Origin, Staged, Summary, varint};
+use crate::{Database, Origin, Summary, varint};
 
 /// Small transactions are merged up to this many rows, so that a row's transaction index fits in
 /// two bytes.
@@ -118,21 +121,20 @@ impl History {
         self.rows
     }
 
-    /// Records the transaction that turned `old` into `new`. If it merged a load, passing that as
-    /// `merged` can save comparing the two databases. A transaction that is too large to keep
+    /// Records the transaction that turned `old` into `new`. One that is too large to keep
     /// empties the history.
     pub fn record(
         &mut self,
         transaction: HistoryTransaction,
         [old, new]: [&Database; 2],
-        merged: Option<&Staged>,
+        shortcut: Option<&Shortcut>,
         summary: Summary,
         bounds: HistoryLimits,
     ) {
         let moment = transaction.moment;
         let segment = bounds
             .admit(summary)
-            .then(|| Segment::between(old, new, merged, transaction, &mut self.palette));
+            .then(|| Segment::between(old, new, shortcut, transaction, &mut self.palette));
         let Some(segment) = segment.filter(|segment| segment.rows <= bounds.rows) else {
             *self = Self { overflowed: true, ..Self::beginning(moment) };
             return;

@@ -29,62 +29,80 @@ struct FormerRow {
 }
 
 impl History {
-    /// The changes to the route that `digits` has in `current`, the oldest first.
-    pub fn changes(&self, current: &Database, digits: Digits) -> Vec<RouteChange> {
+    /// The first `limit` changes after the level `after` to the route that `digits` has in
+    /// `current`, the oldest first. It reads little more of the number's history than it returns.
+    pub fn changes(
+        &self,
+        current: &Database,
+        digits: Digits,
+        after: u64,
+        limit: usize,
+    ) -> Vec<RouteChange> {
+        let after = after.max(self.horizon.level);
+        let slots = Vec::from_iter(covering::slots(digits));
+        let segments = self.segments.iter().map(AsRef::as_ref);
+        let segments: Vec<&Segment> =
+            segments.skip_while(|it: &&Segment| it.headers.last.level <= after).collect();
+        let mut unread = segments.as_slice();
         let mut changes = Vec::new();
-        self.walk_back(current, digits, self.horizon.level, |transaction, before, after| {
-            let record_of = |rows: &CoveringRows| rows.most_specific().map(|(_, hit)| hit.record);
-            let old = record_of(before);
-            let new = record_of(after);
-            let decisive = [after, before]
-                .into_iter()
-                .filter_map(CoveringRows::most_specific)
-                .min_by_key(|(rank, _)| *rank);
-            if let Some((_, Hit { target, .. })) = decisive.filter(|_| old != new) {
-                changes.push(RouteChange { transaction, target, old, new });
+        // Not every row changes the route, so more may have to be read than are wanted.
+        let mut wanted_rows = limit;
+        while changes.len() < limit && !unread.is_empty() {
+            let mut window = Vec::new();
+            let mut count = 0;
+            while count < wanted_rows
+                && let Some(&segment) = unread.split_off_first()
+            {
+                let former_rows = self.former_rows(segment, &slots);
+                count += former_rows.len();
+                window.push((segment, former_rows));
             }
-        });
-        changes.reverse();
+            let mut rows = self.rows_before(unread, current, digits);
+            let older = changes.len();
+            for (segment, former_rows) in window.iter().rev() {
+                changes.extend(step_back(segment, former_rows, after, &mut rows));
+            }
+            changes[older..].reverse();
+            wanted_rows = wanted_rows.saturating_mul(2);
+        }
+        changes.truncate(limit);
         changes
+    }
+
+    /// The last change to the route that `digits` has in `current`.
+    pub fn last_change(&self, current: &Database, digits: Digits) -> Option<RouteChange> {
+        let slots = Vec::from_iter(covering::slots(digits));
+        let mut rows = CoveringRows::of(current, digits);
+        self.segments.iter().rev().find_map(|segment| {
+            let former_rows = self.former_rows(segment, &slots);
+            step_back(segment, &former_rows, self.horizon.level, &mut rows).into_iter().next()
+        })
     }
 
     /// A database of the rows that covered `digits` at `level`, which must not be before the
     /// horizon.
     pub fn rewind(&self, current: &Database, digits: Digits, level: u64) -> Database {
-        self.walk_back(current, digits, level, |_, _, _| {}).to_database()
+        let slots = Vec::from_iter(covering::slots(digits));
+        let mut rows = CoveringRows::of(current, digits);
+        for segment in self.segments.iter().rev().take_while(|it| it.headers.last.level > level) {
+            step_back(segment, &self.former_rows(segment, &slots), level, &mut rows);
+        }
+        rows.to_database()
     }
 
-    /// Calls `visit` for each transaction after `level` that touched a row covering `digits`, the
-    /// latest first, with the covering rows before and after it. Returns the covering rows at
-    /// `level`.
-    fn walk_back(
+    /// The rows that covered `digits` before `segments`, which are the newest. Each is the first
+    /// that they replaced at its rank, or else the current one.
+    fn rows_before(
         &self,
+        segments: &[&Segment],
         current: &Database,
         digits: Digits,
-        level: u64,
-        mut visit: impl FnMut(HistoryTransaction, &CoveringRows, &CoveringRows),
     ) -> CoveringRows {
         let mut rows = CoveringRows::of(current, digits);
-        let slots = Vec::from_iter(covering::slots(digits));
-        let newest_first = self.segments.iter().rev();
-        for segment in newest_first.take_while(|segment| segment.headers.last.level > level) {
-            let former_rows = self.former_rows(segment, &slots);
-            if former_rows.is_empty() {
-                continue;
-            }
-            let headers = Vec::from_iter(segment.headers.iter());
-            for same_transaction in
-                former_rows.chunk_by(|one, next| one.transaction_index == next.transaction_index)
+        for slot in covering::slots(digits) {
+            if let Some(first) = segments.iter().find_map(|it| self.former_rows(it, &[slot]).pop())
             {
-                let header = headers[same_transaction[0].transaction_index as usize];
-                let after = rows;
-                if header.moment.level <= level {
-                    break;
-                }
-                for former in same_transaction {
-                    rows.0[former.rank] = former.row;
-                }
-                visit(segment.headers.transaction(header), &rows, &after);
+                rows.0[slot.rank] = first.row;
             }
         }
         rows
@@ -116,4 +134,40 @@ impl History {
         former_rows.sort_by_key(|former| Reverse(former.transaction_index));
         former_rows
     }
+}
+
+/// Takes `rows` back through the transactions of `segment` that come after `level`, and returns
+/// those that changed the route, the latest first.
+fn step_back(
+    segment: &Segment,
+    former_rows: &[FormerRow],
+    level: u64,
+    rows: &mut CoveringRows,
+) -> Vec<RouteChange> {
+    let mut changes = Vec::new();
+    if former_rows.is_empty() {
+        return changes;
+    }
+    let headers = Vec::from_iter(segment.headers.iter());
+    for same_transaction in
+        former_rows.chunk_by(|one, next| one.transaction_index == next.transaction_index)
+    {
+        let header = headers[same_transaction[0].transaction_index as usize];
+        if header.moment.level <= level {
+            break;
+        }
+        let after = rows.most_specific();
+        for former in same_transaction {
+            rows.0[former.rank] = former.row;
+        }
+        let before = rows.most_specific();
+        let old = before.map(|(_, hit)| hit.record);
+        let new = after.map(|(_, hit)| hit.record);
+        let decisive = [after, before].into_iter().flatten().min_by_key(|(rank, _)| *rank);
+        if let Some((_, Hit { target, .. })) = decisive.filter(|_| old != new) {
+            let transaction = segment.headers.transaction(header);
+            changes.push(RouteChange { transaction, target, old, new });
+        }
+    }
+    changes
 }

@@ -22,6 +22,14 @@ const SPARSE_LOAD_RATIO: u64 = 4;
 /// No key is higher.
 const LAST_KEY: u64 = u64::MAX >> 8;
 
+/// What is known of a transaction, and saves comparing all the numbers before and after it.
+pub enum Shortcut {
+    /// It merged this load.
+    Merged(Staged),
+    /// It changed exactly these numbers, which had these rows.
+    Replaced(Staged),
+}
+
 pub(super) struct Segment {
     pub(super) headers: Headers,
     /// For each kind, the rows as they were before. An added number or prefix appears as a
@@ -39,7 +47,7 @@ impl Segment {
     pub(super) fn between(
         old: &Database,
         new: &Database,
-        merged: Option<&Staged>,
+        shortcut: Option<&Shortcut>,
         transaction: HistoryTransaction,
         palette: &mut Palette,
     ) -> Self {
@@ -59,9 +67,12 @@ impl Segment {
                 push_row(rows, Entry { start: 0, end: LAST_KEY, code: DELETION }, old);
                 continue;
             }
-            if kind == TargetKind::Singles
-                && let Some(sparse_load) =
-                    merged.filter(|load| load.rows() * SPARSE_LOAD_RATIO <= old.numbers())
+            if let (TargetKind::Singles, Some(Shortcut::Replaced(replaced))) = (kind, shortcut) {
+                replaced.singles().for_each(|entry| push_row(rows, entry, &replaced.received));
+                continue;
+            }
+            if let (TargetKind::Singles, Some(Shortcut::Merged(sparse_load))) = (kind, shortcut)
+                && sparse_load.rows() * SPARSE_LOAD_RATIO <= old.numbers()
             {
                 for Entry { start: key, .. } in sparse_load.singles() {
                     let code_in = |database: &Database| {

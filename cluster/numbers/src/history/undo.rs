@@ -19,8 +19,15 @@ const SLICE_ROWS: usize = 1 << 16;
 /// megabytes of JSON.
 const MAX_LISTED: usize = 100_000;
 
-#[derive(Debug)]
+/// Catching a plan up with more changed rows than this is no quicker than planning again.
+const MAX_ROWS_SINCE_PLAN: u64 = 1_000_000;
+
+#[derive(Clone, Debug)]
 pub struct Reversal {
+    /// The level to revert.
+    pub level: u64,
+    /// The last level that was taken into account.
+    through: u64,
     /// To be merged into the database.
     pub changes: Staged,
     /// The first of the targets that are left unchanged, each with the last level that changed it.
@@ -99,7 +106,61 @@ impl History {
             own_segment.before(TargetKind::Prefixes).iter().filter_map(of_level),
         );
         let UndoPlanner { changes, listed, spared, .. } = planner;
-        Some(Reversal { changes: changes.finish(), listed, spared })
+        Some(Reversal { level, through, changes: changes.finish(), listed, spared })
+    }
+
+    /// Whether the undo that `plan` was made for has been made since.
+    pub fn has_undo_since(&self, plan: &Reversal) -> bool {
+        let newer =
+            self.segments.iter().rev().take_while(|it| it.headers.last.level > plan.through);
+        newer.flat_map(|segment| segment.headers.iter()).any(|header| {
+            header.moment.level > plan.through && header.cause == Some(Cause::Undoes(plan.level))
+        })
+    }
+
+    /// What [`Self::reversal`] would give through a later level, but for the list of spared targets. It
+    /// reads only the transactions since `plan` was made. `None` if they call for a new plan.
+    pub fn updated_reversal(&self, plan: &Reversal, through: u64) -> Option<Reversal> {
+        let own = self.segments.iter().find(|segment| segment.headers.last.level >= plan.level);
+        let own = own.filter(|_| plan.level > self.horizon.level && plan.through <= through)?;
+        let is_in_own_blocks = |Entry { start, end, .. }| {
+            let own_blocks = [own.before(TargetKind::Blocks), &own.added_blocks];
+            own_blocks.iter().any(|blocks| blocks.between(start, end).next().is_some())
+        };
+        let newer = self.segments.iter().rev();
+        let newer = Vec::from_iter(newer.take_while(|it| it.headers.last.level > plan.through));
+        if newer.iter().map(|segment| segment.rows).sum::<u64>() > MAX_ROWS_SINCE_PLAN {
+            return None;
+        }
+        let mut changed_since = Vec::new();
+        for segment in newer {
+            let headers = Vec::from_iter(segment.headers.iter());
+            let lists = TargetKind::ALL.map(|kind| (kind, segment.before(kind)));
+            for (kind, list) in
+                lists.into_iter().chain([(TargetKind::Blocks, &segment.added_blocks)])
+            {
+                for HistoryRow { entry, transaction_index } in list.iter() {
+                    let Header { moment, cause, .. } = headers[transaction_index as usize];
+                    if moment.level <= plan.through {
+                        continue;
+                    } else if matches!(cause, Some(Cause::Undoes(_)))
+                        || (kind == TargetKind::Blocks && is_in_own_blocks(entry))
+                    {
+                        return None;
+                    }
+                    // The one row of a large first load is no target.
+                    changed_since.extend(plan.changes.get(kind.target(entry)?));
+                }
+            }
+        }
+        let newly_spared = Staged::of(&changed_since);
+        Some(Reversal {
+            level: plan.level,
+            through,
+            changes: plan.changes.without(&newly_spared),
+            listed: Vec::new(),
+            spared: plan.spared + newly_spared.rows(),
+        })
     }
 }
 
@@ -211,13 +272,16 @@ impl UndoPlanner<'_> {
         let first = old[0].start;
         let last = old[old.len() - 1].end;
         let touches = self.rows_with_headers(|segment| {
-            segment
-                .before(kind)
-                .between(first, last)
-                .filter(overlaps_old)
-                .map(|row| (row, ()))
-                .collect()
+            // Only the later transactions matter here.
+            if segment.headers.last == self.header.moment {
+                return Vec::new();
+            }
+            let rows = segment.before(kind).between(first, last);
+            rows.filter(overlaps_old).map(|row| (row, ())).collect()
         });
+        if touches.is_empty() && !is_first_load {
+            return old.iter().for_each(|&entry| self.revert(kind, entry));
+        }
         let touches = touches.into_iter().map(|(header, entry, ())| {
             span(entry, Mark::Changed { header, had_row: !entry.deletes() })
         });

@@ -16,7 +16,7 @@ use crate::{Change, Database, Provenance, Summary, Target, format};
 #[derive(Clone, Debug, Default)]
 pub struct Staged {
     /// Unlike any other database, this one may contain deletions, and has no prefix map.
-    pub(super) received: Database,
+    pub(crate) received: Database,
 }
 
 impl Staged {
@@ -104,8 +104,12 @@ impl Staged {
 
     /// Whether it has a row or a deletion that overlaps `target`, and is of its kind.
     pub fn touches(&self, target: Target) -> bool {
+        self.overlapping(target).next().is_some()
+    }
+
+    pub(crate) fn overlapping(&self, target: Target) -> impl Iterator<Item = Change> {
         let Entry { start, end, .. } = target.entry(DELETION);
-        self.between(target.kind(), start, end).next().is_some()
+        self.between(target.kind(), start, end)
     }
 
     /// A database of this load alone, which shares its pages, and how that differs from `old`. Two

@@ -85,7 +85,7 @@ fn read_ticket(input: &mut impl Read) -> io::Result<Ticket> {
     Ok(Ticket { at_ms, level, order })
 }
 
-fn write_change(out: &mut impl Write, target: Target, step: Step) -> io::Result<()> {
+pub(crate) fn write_change(out: &mut impl Write, target: Target, step: Step) -> io::Result<()> {
     let Entry { start, end, .. } = target.entry(DELETION);
     varint::write(out, target.kind() as u64)?;
     varint::write(out, start)?;
@@ -99,7 +99,7 @@ fn write_change(out: &mut impl Write, target: Target, step: Step) -> io::Result<
     varint::write_record(out, record)
 }
 
-fn read_change(input: &mut impl Read) -> io::Result<(Target, Step)> {
+pub(crate) fn read_change(input: &mut impl Read) -> io::Result<(Target, Step)> {
     let kind = TargetKind::ALL.get(varint::read(input)? as usize).ok_or_else(malformed)?;
     let start = varint::read(input)?;
     let entry = Entry { start, end: start.saturating_add(varint::read(input)?), code: DELETION };

@@ -6,6 +6,7 @@ mod reconcile;
 mod target_index;
 mod work;
 
+use std::collections::HashMap;
 use std::fmt;
 use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use enumd_config::Format;
 use imbl::OrdMap;
 use itertools::Itertools;
 
+pub(crate) use self::encoding::{read_change, write_change};
 pub use self::reconcile::Rescheduled;
 use self::target_index::{KeyRange, TargetIndex};
 pub use self::work::{Step, Timed, Work};
@@ -34,6 +36,13 @@ pub struct Ticket {
     pub level: u64,
     /// Its position among the rows that the level scheduled, from 1. A file has 0.
     pub order: u32,
+}
+
+impl Ticket {
+    /// Whether two rows are of one transaction.
+    fn is_with(&self, other: &Self) -> bool {
+        self.at_ms == other.at_ms && self.level == other.level
+    }
 }
 
 #[derive(Clone)]
@@ -68,6 +77,10 @@ pub struct DueTransaction {
     pub ticket: Ticket,
     pub origin: Origin,
     pub work: Work,
+    /// The same without what its expiries delete.
+    pub without_expiries: Work,
+    /// Its expiries and deletions, as far as they found nothing to end.
+    pub missed_ends: Vec<(Target, Step)>,
 }
 
 /// A clone is cheap, and never sees later changes.
@@ -75,8 +88,8 @@ pub struct DueTransaction {
 pub struct Schedule {
     rows: OrdMap<Ticket, PendingRow>,
     by_target: TargetIndex,
-    /// How many of the rows are expiries.
-    expiries: usize,
+    /// How many of the rows are expiries, by the level that scheduled them.
+    expiries: OrdMap<u64, usize>,
     files: OrdMap<Ticket, PendingFile>,
 }
 
@@ -131,6 +144,31 @@ impl Schedule {
         [row, file].into_iter().flatten().min()
     }
 
+    /// The first ticket of the first transaction that is due by `until_ms`, and either replaces the
+    /// database or has at least `min_rows`.
+    pub fn first_large(&self, until_ms: u64, min_rows: u64) -> Option<Ticket> {
+        let is_large = |file: &PendingFile| file.replaces || file.staged.rows() >= min_rows;
+        let file = self.files.iter().find(|(_, file)| is_large(file)).map(|(ticket, _)| *ticket);
+        let due = self.rows.keys().take_while(|ticket| ticket.at_ms <= until_ms);
+        let mut transactions = due.dedup_by_with_count(|one, other| one.is_with(other));
+        let rows =
+            transactions.find(|(count, _)| *count as u64 >= min_rows).map(|(_, first)| *first);
+        file.into_iter().chain(rows).min().filter(|ticket| ticket.at_ms <= until_ms)
+    }
+
+    /// What the transaction that begins with `ticket` would do to `database`.
+    pub fn work_of(&self, ticket: Ticket, database: &Database) -> Work {
+        if let Some(file) = self.files.get(&ticket) {
+            return file.work();
+        }
+        let rows = self.rows.range(ticket..).take_while(|(other, _)| other.is_with(&ticket));
+        let mut changes = Vec::new();
+        for (_, row) in rows.sorted_by_key(|(_, row)| !row.step.is_expiry()) {
+            row.step.add_changes(row.target, database, &mut changes);
+        }
+        Work::of(changes)
+    }
+
     /// Adds the rows that `level` schedules, keeping their order.
     pub fn add_rows(&mut self, level: u64, origin: Origin, rows: impl Iterator<Item = Timed>) {
         let origin = Arc::new(origin);
@@ -156,14 +194,21 @@ impl Schedule {
 
     fn insert(&mut self, ticket: Ticket, row: PendingRow) {
         self.remove(ticket);
-        self.expiries += usize::from(row.step.is_expiry());
+        if row.step.is_expiry() {
+            *self.expiries.entry(ticket.level).or_default() += 1;
+        }
         self.by_target.insert(row.target, ticket);
         self.rows.insert(ticket, row);
     }
 
     fn remove(&mut self, ticket: Ticket) -> Option<PendingRow> {
         let row = self.rows.remove(&ticket)?;
-        self.expiries -= usize::from(row.step.is_expiry());
+        if row.step.is_expiry() {
+            self.expiries[&ticket.level] -= 1;
+            if self.expiries[&ticket.level] == 0 {
+                self.expiries.remove(&ticket.level);
+            }
+        }
         self.by_target.remove(row.target, ticket);
         Some(row)
     }
@@ -203,27 +248,49 @@ impl Schedule {
     /// resolved against `database`, to which it must then be applied.
     pub fn take_due(&mut self, until_ms: u64, database: &Database) -> Option<DueTransaction> {
         let ticket = self.first().filter(|first| first.at_ms <= until_ms)?;
-        let (origin, work) = match self.files.remove(&ticket) {
-            Some(PendingFile { origin, staged, replaces: true }) => (origin, Work::Replace(staged)),
-            Some(PendingFile { origin, staged, .. }) => (origin, Work::Merge(staged)),
-            None => {
-                let is_same_transaction =
-                    |other: &Ticket| other.at_ms == ticket.at_ms && other.level == ticket.level;
-                let origin = Origin::clone(&self.rows[&ticket].origin);
-                let mut changes = Vec::new();
-                let mut tickets =
-                    Vec::from_iter(self.rows.keys().copied().take_while(is_same_transaction));
-                // Expiries go first, so that they cannot remove a row that starts at the same time.
-                tickets.sort_by_key(|ticket| !self.rows[ticket].step.is_expiry());
-                for ticket in tickets {
-                    let PendingRow { target, step, .. } = self.remove(ticket)?;
-                    step.add_changes(target, database, &mut changes);
-                }
-                (origin, Work::of(changes))
-            }
+        let due = match self.files.remove(&ticket) {
+            Some(file) => DueTransaction {
+                ticket,
+                work: file.work(),
+                without_expiries: file.work(),
+                missed_ends: Vec::new(),
+                origin: file.origin,
+            },
+            None => self.take_rows(ticket, database),
         };
-        self.drop_outdated_expiries(&work, ticket.level);
-        Some(DueTransaction { ticket, origin, work })
+        self.drop_outdated_expiries(&due.work, ticket.level);
+        Some(due)
+    }
+
+    /// Removes the first row, whose ticket this is, and the others of its transaction.
+    fn take_rows(&mut self, ticket: Ticket, database: &Database) -> DueTransaction {
+        let origin = Origin::clone(&self.rows[&ticket].origin);
+        let mut expired = Vec::new();
+        let mut named = Vec::new();
+        let mut missed_ends = Vec::new();
+        for ticket in Vec::from_iter(self.rows.keys().copied().take_while(|it| it.is_with(&ticket)))
+        {
+            let Some(PendingRow { target, step, .. }) = self.remove(ticket) else { continue };
+            let changes = if step.is_expiry() { &mut expired } else { &mut named };
+            step.add_changes(target, database, changes);
+            step.add_missed_ends(target, database, &mut missed_ends);
+        }
+        // Expiries go first, so that they cannot remove a row that starts at the same time.
+        let with_expiries =
+            (!expired.is_empty()).then(|| Work::of([&expired[..], &named].concat()));
+        let without_expiries = Work::of(named);
+        let work = with_expiries.unwrap_or_else(|| without_expiries.clone());
+        DueTransaction { ticket, origin, work, without_expiries, missed_ends }
+    }
+
+    /// The changes that the levels after `level` have scheduled, by their time. Files are left out.
+    pub(crate) fn scheduled_after(&self, level: u64) -> HashMap<u64, Staged> {
+        let rows = self.rows.iter().filter(|(ticket, _)| ticket.level > level);
+        let changes = rows.map(|(ticket, row)| {
+            (ticket.at_ms, Change { target: row.target, record: row.step.record() })
+        });
+        let by_time = changes.into_group_map().into_iter();
+        by_time.map(|(at_ms, changes)| (at_ms, Staged::of(&changes))).collect()
     }
 
     /// A database of the rows that will cover `digits` at `at_ms`, if only scheduled changes
@@ -240,6 +307,8 @@ impl Schedule {
             rows.filter(|row| row.step.is_expiry()).map(|row| target_index::key_range(row.target)),
         );
         ranges.extend(expiring);
+        ranges.sort_unstable();
+        ranges.dedup();
         let mut relevant = Self::default();
         for ticket in ranges.iter().flat_map(|&range| self.by_target.within(range)) {
             relevant.insert(ticket, self.rows[&ticket].clone());
@@ -306,6 +375,10 @@ impl PendingRow {
 }
 
 impl PendingFile {
+    fn work(&self) -> Work {
+        Work::of_load(self.staged.clone(), self.replaces)
+    }
+
     fn rows_within(&self, ranges: &[KeyRange]) -> impl Iterator<Item = Change> {
         ranges.iter().flat_map(|&(kind, first, last)| self.staged.between(kind, first, last))
     }

@@ -27,9 +27,9 @@ impl Schedule {
     /// cancelling a wrong file loses no port that was agreed earlier. Its expiry comes from the
     /// newer file.
     pub fn reconcile(&mut self, row: Timed) -> bool {
-        let is_duplicate =
-            |ticket: &Ticket| ticket.at_ms == row.at_ms && self.rows[ticket].step == row.step;
-        let duplicates = Vec::from_iter(self.by_target.exactly(row.target).filter(is_duplicate));
+        let from_its_time = self.by_target.exactly_from(row.target, row.at_ms);
+        let at_its_time = from_its_time.take_while(|ticket| ticket.at_ms == row.at_ms);
+        let duplicates = Vec::from_iter(at_its_time.filter(|it| self.rows[it].step == row.step));
         if row.step.is_expiry() {
             self.remove_all(duplicates);
             return true;
@@ -40,12 +40,9 @@ impl Schedule {
             return true;
         };
         if let Step::Set(record) = row.step {
-            let is_its_expiry = |ticket: &Ticket| {
-                ticket.at_ms > duplicate.at_ms && self.rows[ticket].step == Step::Expire(record)
-            };
-            self.remove_all(
-                self.by_target.exactly(row.target).filter(is_its_expiry).take(1).collect(),
-            );
+            let is_its_expiry = |ticket: &Ticket| self.rows[ticket].step == Step::Expire(record);
+            let afterwards = self.by_target.exactly_from(row.target, duplicate.at_ms + 1);
+            self.remove_all(afterwards.filter(is_its_expiry).take(1).collect());
         }
         false
     }
@@ -104,16 +101,15 @@ impl Schedule {
 
     /// Whether no later row or file for the same time could override this row.
     fn is_last_at_its_time(&self, ticket: Ticket) -> bool {
-        let rows = self.by_target.within(key_range(self.rows[&ticket].target));
-        !rows
-            .chain(self.files.keys().copied())
-            .any(|other| other.at_ms == ticket.at_ms && other > ticket)
+        let rows = self.by_target.within_at(key_range(self.rows[&ticket].target), ticket.at_ms);
+        let files = self.files.keys().copied().filter(|file| file.at_ms == ticket.at_ms);
+        !rows.chain(files).any(|other| other > ticket)
     }
 
     /// Removes the targets that `work` sets from the expiries that were scheduled before `level`. A
     /// row that is set again has either a new expiry or none.
     pub fn drop_outdated_expiries(&mut self, work: &Work, level: u64) {
-        if self.expiries == 0 {
+        if self.expiries.get_min().is_none_or(|(earliest, _)| *earliest >= level) {
             return;
         }
         let changes: Vec<Change> = match work {

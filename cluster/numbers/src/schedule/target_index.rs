@@ -1,5 +1,7 @@
 //! An index of the pending rows by target, to find those that affect a number, a block or a prefix.
 
+use std::iter::successors;
+
 use imbl::OrdSet;
 
 use super::Ticket;
@@ -90,27 +92,48 @@ impl TargetIndex {
 
     /// The rows of exactly this target, in the order of their times.
     pub(super) fn exactly(&self, target: Target) -> impl Iterator<Item = Ticket> {
-        let lowest = Key::of(target, Ticket::default());
+        self.exactly_from(target, 0)
+    }
+
+    /// Those of them whose time is `at_ms` or later.
+    pub(super) fn exactly_from(&self, target: Target, at_ms: u64) -> impl Iterator<Item = Ticket> {
+        let lowest = Key::of(target, Ticket { at_ms, ..Ticket::default() });
         let is_same = move |key: &&Key| Key { ticket: lowest.ticket, ..**key } == lowest;
         self.0.range(lowest..).take_while(is_same).map(|key| key.ticket)
     }
 
     /// The rows that overlap these keys.
-    pub(super) fn within(&self, (kind, first, last): KeyRange) -> impl Iterator<Item = Ticket> {
+    pub(super) fn within(&self, range: KeyRange) -> impl Iterator<Item = Ticket> {
+        self.targets_within(range).flat_map(|target| self.exactly(target))
+    }
+
+    /// Those of them whose time is `at_ms`.
+    pub(super) fn within_at(&self, range: KeyRange, at_ms: u64) -> impl Iterator<Item = Ticket> {
+        self.targets_within(range).flat_map(move |target| {
+            self.exactly_from(target, at_ms).take_while(move |ticket| ticket.at_ms == at_ms)
+        })
+    }
+
+    /// The targets that overlap these keys, each once, however many rows it has.
+    fn targets_within(&self, (kind, first, last): KeyRange) -> impl Iterator<Item = Target> {
         let next_size = move |lowest| {
             let next = self.0.get_next(&Key::lowest(kind, lowest, 0));
             next.filter(|key| key.kind == kind).map(|key| key.size_bits)
         };
-        let sizes = std::iter::successors(next_size(0), move |bits| next_size(bits + 1));
+        let next_target = move |key: &&Key| {
+            self.0.get_next(&Key { end: key.end + 1, ticket: Ticket::default(), ..**key })
+        };
+        let sizes = successors(next_size(0), move |bits| next_size(bits + 1));
         sizes.flat_map(move |bits| {
             let lowest = Key::lowest(kind, bits, first.saturating_sub((1 << bits) - 1));
             let is_near =
                 move |key: &&Key| (key.kind, key.size_bits) == (kind, bits) && key.start <= last;
-            self.0
-                .range(lowest..)
+            successors(self.0.get_next(&lowest), next_target)
                 .take_while(is_near)
                 .filter(move |key| key.end >= first)
-                .map(|key| key.ticket)
+                .filter_map(move |&Key { start, end, .. }| {
+                    kind.target(Entry { start, end, code: DELETION })
+                })
         })
     }
 }

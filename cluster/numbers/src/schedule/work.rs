@@ -2,8 +2,6 @@
 
 use enumd_config::Format;
 
-use crate::index::Entry;
-use crate::palette::DELETION;
 use crate::{Change, Database, Record, Staged, Summary, Target};
 
 /// What a scheduled change does.
@@ -37,37 +35,44 @@ impl Step {
         }
     }
 
-    pub(super) fn is_expiry(self) -> bool {
+    pub(crate) fn is_expiry(self) -> bool {
         matches!(self, Self::Expire(_))
     }
 
+    /// The record that it sets.
+    pub(crate) fn record(self) -> Option<Record> {
+        if let Self::Set(record) = self { Some(record) } else { None }
+    }
+
     /// Appends to `changes` what this step does to `target` in `database`.
-    pub(super) fn add_changes(
+    pub(crate) fn add_changes(
         self,
         target: Target,
         database: &Database,
         changes: &mut Vec<Change>,
     ) {
-        let record = match self {
-            Self::Set(record) => return changes.push(Change { target, record: Some(record) }),
-            Self::Delete => return changes.push(Change { target, record: None }),
-            Self::Expire(record) => record,
+        let Self::Expire(record) = self else {
+            return changes.push(Change { target, record: self.record() });
         };
-        let kind = target.kind();
-        let Entry { start, end, .. } = target.entry(DELETION);
-        let stored =
-            database.index(kind).entries_from(start).take_while(|entry| entry.start <= end);
-        let expired = stored.filter(|entry| database.palette.record(entry.code) == Some(record));
-        let parts = expired.map(|entry| Entry {
-            start: entry.start.max(start),
-            end: entry.end.min(end),
-            ..entry
-        });
-        changes.extend(
-            parts
-                .filter_map(|entry| kind.target(entry))
-                .map(|target| Change { target, record: None }),
-        );
+        let expired = database.parts_of(target).filter(|part| part.record == Some(record));
+        changes.extend(expired.map(|part| Change { target: part.target, record: None }));
+    }
+
+    /// Appends to `missed` the parts of `target` in which this step finds nothing to end.
+    pub(super) fn add_missed_ends(
+        self,
+        target: Target,
+        database: &Database,
+        missed: &mut Vec<(Target, Self)>,
+    ) {
+        let is_missed = |stored: Option<Record>| match self {
+            Self::Expire(record) => stored != Some(record),
+            _ => stored.is_none(),
+        };
+        if self.record().is_none() {
+            let parts = database.parts_of(target).filter(|part| is_missed(part.record));
+            missed.extend(parts.map(|part| (part.target, self)));
+        }
     }
 }
 
@@ -87,6 +92,19 @@ impl Work {
             Self::Merge(Staged::of(&changes))
         } else {
             Self::Ports(changes)
+        }
+    }
+
+    pub fn of_load(staged: Staged, replaces: bool) -> Self {
+        if replaces { Self::Replace(staged) } else { Self::Merge(staged) }
+    }
+
+    /// Its rows and whether they replace the database, unless it is a few ports.
+    pub(crate) fn as_load(&self) -> Option<(&Staged, bool)> {
+        match self {
+            Self::Ports(_) => None,
+            Self::Merge(staged) => Some((staged, false)),
+            Self::Replace(staged) => Some((staged, true)),
         }
     }
 

@@ -29,6 +29,8 @@ pub enum PeerQuery {
     WriteLock(LockStep),
     /// For the callee's host, which defines the question and the answer.
     Trace(ByteBuf),
+    /// This level is about to be undone. Answered with whether the callee has worked that out.
+    PrepareUndo(u64),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

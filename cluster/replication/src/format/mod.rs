@@ -36,7 +36,7 @@ pub use operation::{
 pub(crate) use peers::{Admission, Admitted, Greeting, HandshakeError};
 pub use peers::{Audit, Heartbeat, Role};
 pub use reports::{ConnectionState, NamedCounts, NamedValues, PositionalReport, SelectionKey};
-pub use snapshot::{Feed, JournalEntry, Load};
+pub use snapshot::{Feed, JournalEntry, Load, LoadActivity};
 pub(crate) use snapshot::{Head, Journal, Receipts};
 pub(crate) use stored_row::StoredRow;
 pub use trace::{DnsTraceBatch, DnsTracePacket, TraceRequest};

@@ -71,6 +71,8 @@ operations! {
     tag 17 since V2: RetireFeed(String);
     /// The file that `level` loaded has dates, of which this is the latest past one. It does not raise the level.
     tag 18 since V3: DateFile { level: u64, latest_ms: u64 };
+    /// As `KeepLoad`, from a client that has read more of its file since its last message.
+    tag 19 since V3: AdvanceLoad(u128);
 }
 
 /// How a load is to end.
@@ -115,11 +117,11 @@ pub enum Refusal {
     #[error("the database has no row for {0}")]
     NotFound(#[serde(with = "numbers")] Target),
     #[error(
-        "a load is under way ({0}); wait for it, or stop its client and it ends within 10 seconds"
+        "a load is under way ({0}); wait for it, or end it with `enumd numbers cancel --import`"
     )]
     Busy(String),
     #[error(
-        "the load was ended, as happens when its client is silent for 10 seconds; nothing changed, so run it again"
+        "the load was ended, as happens when it is cancelled or its client is silent for 10 seconds; nothing changed, so run it again"
     )]
     NoLoad,
     #[error("the load is not whole: {0}; nothing changed, so run it again")]
@@ -137,7 +139,9 @@ pub enum Refusal {
     },
     #[error("the feed is at {0} already, and takes only files whose names sort after it")]
     FeedPassed(String),
-    #[error("the system follows its limit of {0} feeds; use the name of one of them")]
+    #[error(
+        "the system follows its limit of {0} feeds; use the name of one of them, or retire one with `enumd numbers feeds --retire`"
+    )]
     TooManyFeeds(usize),
     /// This and those after it are from format 2.
     #[error(
@@ -184,6 +188,11 @@ pub enum Refusal {
     TooOldToUndo { level: u64, horizon: u64 },
     #[error("no feed named {0:?} is watched; `enumd numbers feeds` lists them")]
     NoSuchFeed(String),
+    /// From format 3.
+    #[error(
+        "a scheduled replacement took effect while the file was being read, and would override all of it. Nothing changed; if the file is to follow the replacement, run it again"
+    )]
+    LoadSuperseded,
 }
 
 pub type ProposalResult = Result<Receipt, Refusal>;
@@ -221,6 +230,7 @@ impl Operation {
             Self::Chunk { .. }
                 | Self::StageTimed { .. }
                 | Self::KeepLoad(_)
+                | Self::AdvanceLoad(_)
                 | Self::FeedReport(_)
                 | Self::DateFile { .. }
         )
@@ -238,7 +248,10 @@ impl Operation {
             Self::Schedule { changes, .. } => changes.len() > FEW,
             Self::PortIf { changes, .. } => changes.len() > FEW,
             Self::Delete(target) => is_prefix(*target),
-            Self::BeginLoad { .. } | Self::KeepLoad(_) | Self::FeedReport(_) => false,
+            Self::BeginLoad { .. }
+            | Self::KeepLoad(_)
+            | Self::AdvanceLoad(_)
+            | Self::FeedReport(_) => false,
             _ => true,
         }
     }

@@ -54,9 +54,16 @@ pub(crate) fn digest(tables: &Tables) -> u64 {
     digest_of_edits(tables.rows())
 }
 
+/// The digest of `new`, given that of `old`. It reads only the rows in which they differ.
+pub(crate) fn digest_after(old_digest: u64, old: &Tables, new: &Tables) -> u64 {
+    let added = digest_of_edits(old.edits_to(new));
+    let removed = digest_of_edits(new.edits_to(old));
+    old_digest.wrapping_add(added).wrapping_sub(removed)
+}
+
 /// What the rows that `edits` set add to a digest. Each is hashed in the oldest form that holds it,
 /// so raising the format changes no digest.
-pub(crate) fn digest_of_edits(edits: Vec<Edit>) -> u64 {
+fn digest_of_edits(edits: Vec<Edit>) -> u64 {
     let rows = to_stored_rows(edits, None, OLDEST_FORM);
     let hash = |row: &StoredRow| match row.digest_text() {
         Some(text) => xxh3_64(text.as_bytes()),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use enumd_numbers::{Change, Staged, Timed};
+use enumd_numbers::{Change, LaterChanges, Staged, Timed};
 use imbl::{OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 
@@ -72,7 +72,7 @@ pub struct Load {
     pub(crate) chunks: u64,
     /// Rises with each message from the client, so that the leader can tell an idle load.
     pub(crate) keep_alives: u64,
-    /// The ports committed since the load began.
+    /// The rows changed since the load began, if that was before format 3.
     #[serde(with = "numbers")]
     pub(crate) overlay: Vector<Change>,
     /// A snapshot streams this after the rest.
@@ -81,4 +81,15 @@ pub struct Load {
     /// Its rows that have a time of their own. Format 2 streams them in a section.
     #[serde(skip)]
     pub(crate) timed: Vector<Timed>,
+    /// `None` if it began before format 3, which streams this in a section.
+    #[serde(skip)]
+    pub(crate) since_opening: Option<(LoadActivity, LaterChanges)>,
+}
+
+/// Who opened a load and when, and when its client last got any further. From format 3.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LoadActivity {
+    pub author: String,
+    pub opened_at_ms: u64,
+    pub advanced_at_ms: u64,
 }

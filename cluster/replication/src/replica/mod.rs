@@ -43,6 +43,7 @@ pub use recovery::audit::Auditor;
 use recovery::{supervisor::Supervisor, transfers::Transfers};
 use rpc::{handler::RequestHandler, raft::RaftRequestHandler};
 pub use schedule::clocks::{Clocks, Skew};
+pub use schedule::preparer::Preparer;
 use schedule::scheduler::Scheduler;
 pub use writes::Writes;
 
@@ -58,6 +59,7 @@ pub struct Replica {
     pub auditor: &'static Auditor,
     pub upgrade: &'static Upgrade,
     pub clocks: &'static Clocks,
+    pub preparer: &'static Preparer,
     handover: &'static Handover,
 }
 
@@ -97,6 +99,7 @@ impl Replica {
         let handover = leak(Handover::new(context, roster));
         let clocks = leak(Clocks::new(context));
         let scheduler = leak(Scheduler::new(context, clocks));
+        let preparer = leak(Preparer::new(context, roster, clocks));
         let writes = leak(Writes::new(context, roster, clocks, scheduler));
         let transfers = leak(Transfers::new(context));
         let auditor = leak(Auditor::new(context, roster, snapshots.clone()));
@@ -144,6 +147,7 @@ impl Replica {
             membership_changes,
             upgrade,
             discovery,
+            preparer,
             raft,
         };
         tokio::spawn(peers::serve(listener, context.links.dialer.clone(), Arc::new(handler)));
@@ -152,11 +156,12 @@ impl Replica {
         tokio::spawn(member_maintenance.run());
         tokio::spawn(discovery.run(|| joiner.known_peers()));
         tokio::spawn(leader_maintenance.run());
-        tokio::spawn(clocks.compare_digests_periodically());
+        tokio::spawn(clocks.compare_periodically());
         tokio::spawn(scheduler.run());
+        tokio::spawn(preparer.run());
         tokio::spawn(auditor.check_periodically());
         tokio::spawn(auditor.compare_digests_periodically());
-        Ok(leak(Self { context, roster, writes, auditor, upgrade, clocks, handover }))
+        Ok(leak(Self { context, roster, writes, auditor, upgrade, clocks, preparer, handover }))
     }
 
     /// This card's own state, once it has one. It needs no majority, and may lag.

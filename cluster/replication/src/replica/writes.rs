@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use derive_new::new;
 use openraft::ReadPolicy;
+use tokio::sync::RwLock;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::context::Context;
@@ -12,7 +13,7 @@ use super::host::Unavailable;
 use super::liveness::roster::Roster;
 use super::schedule::clocks::Clocks;
 use super::schedule::scheduler::Scheduler;
-use crate::format::{Proposal, ProposalResult, Refusal, Reply, Request};
+use crate::format::{Operation, Proposal, ProposalResult, Refusal, Reply, Request};
 use crate::peers::Purpose;
 use crate::state::State;
 
@@ -30,6 +31,10 @@ pub struct Writes {
     roster: &'static Roster,
     clocks: &'static Clocks,
     scheduler: &'static Scheduler,
+    /// A load that schedules rows holds this alone until it is applied. Their time may come meanwhile,
+    /// and a change that is made after it must find them, so that they cannot overwrite it.
+    #[new(default)]
+    turn: RwLock<()>,
 }
 
 impl Writes {
@@ -136,7 +141,16 @@ impl Writes {
             let raft = &node.raft;
             match request {
                 Request::Write(mut proposal) => {
-                    if !proposal.operation.is_bookkeeping() {
+                    let schedules_file =
+                        matches!(proposal.operation, Operation::FinishTimed { .. });
+                    let is_change = !proposal.operation.is_bookkeeping();
+                    let _alone = if schedules_file { Some(self.turn.write().await) } else { None };
+                    let _shared = if is_change && !schedules_file {
+                        Some(self.turn.read().await)
+                    } else {
+                        None
+                    };
+                    if is_change {
                         self.scheduler.commit_due(&node).await.map_err(Reply::Later)?;
                     }
                     // The leader dates every change, so that one clock orders the history.

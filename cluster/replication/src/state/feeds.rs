@@ -5,7 +5,10 @@ use imbl::OrdMap;
 use super::State;
 use crate::format::{Feed, FeedOutcome, FeedReport, FeedStep, FeedWatch, Format, Refusal};
 
+/// Before format 3, those that are retired count too.
 const MAX_FEEDS: usize = 64;
+/// With those that are retired, each of which takes about 2 KB.
+const MAX_FEED_NAMES: usize = 10_000;
 /// A file a minute for two weeks. Older names are taken as applied, without their checksums.
 const REMEMBERED_FILES: usize = 20_000;
 /// A daily file may come two hours late. It is part of format 2.
@@ -15,32 +18,51 @@ impl Feed {
     pub fn last(&self) -> Option<&str> {
         self.files.get_max().map(|(name, _)| name.as_str())
     }
-}
 
-impl FeedStep {
-    /// Returns the feeds after this file. Its name must sort after its feed's last file.
-    pub(super) fn advance(
-        &self,
-        feeds: &OrdMap<String, Feed>,
-    ) -> Result<OrdMap<String, Feed>, Refusal> {
-        let mut feed = match feeds.get(&self.feed) {
-            Some(feed) => feed.clone(),
-            None if feeds.len() < MAX_FEEDS => Feed::default(),
-            None => return Err(Refusal::TooManyFeeds(MAX_FEEDS)),
-        };
-        if let Some(last) = feed.last().filter(|last| self.file.as_str() <= *last) {
-            return Err(Refusal::FeedPassed(last.into()));
-        }
-        feed.files.insert(self.file.clone(), self.checksum);
-        if feed.files.len() > REMEMBERED_FILES {
-            let (oldest, rest) = feed.files.without_min_with_key();
-            feed = Feed { files: rest, forgotten: oldest.map(|(name, _)| name) };
-        }
-        Ok(feeds.update(self.feed.clone(), feed))
+    /// The same position, with no file remembered but the last.
+    fn shortened(&self) -> Self {
+        let mut names = self.files.iter().rev().map(|(name, checksum)| (name.clone(), *checksum));
+        let files = OrdMap::from_iter(names.next());
+        let forgotten = names.next().map(|(name, _)| name).or(self.forgotten.clone());
+        Self { files, forgotten }
     }
 }
 
 impl State {
+    /// Returns the feeds after this file. Its name must sort after its feed's last file.
+    pub(super) fn feeds_after(&self, step: &FeedStep) -> Result<OrdMap<String, Feed>, Refusal> {
+        let mut feeds = self.feeds_with_room_for(&step.feed)?;
+        let feed = feeds.entry(step.feed.clone()).or_default();
+        if let Some(last) = feed.last().filter(|last| step.file.as_str() <= *last) {
+            return Err(Refusal::FeedPassed(last.into()));
+        }
+        feed.files.insert(step.file.clone(), step.checksum);
+        if feed.files.len() > REMEMBERED_FILES {
+            let (oldest, rest) = feed.files.without_min_with_key();
+            *feed = Feed { files: rest, forgotten: oldest.map(|(name, _)| name) };
+        }
+        Ok(feeds)
+    }
+
+    /// Once all places have been used, the retired feeds give theirs up, and keep only their positions.
+    fn feeds_with_room_for(&self, name: &str) -> Result<OrdMap<String, Feed>, Refusal> {
+        let has_place = self.feeds.contains_key(name) || self.feeds.len() < MAX_FEEDS;
+        if self.format < Format::V3 {
+            return has_place.then(|| self.feeds.clone()).ok_or(Refusal::TooManyFeeds(MAX_FEEDS));
+        } else if self.watches.len() == MAX_FEEDS && !self.watches.contains_key(name) {
+            return Err(Refusal::TooManyFeeds(MAX_FEEDS));
+        } else if has_place {
+            return Ok(self.feeds.clone());
+        } else if self.feeds.len() == MAX_FEED_NAMES {
+            return Err(Refusal::TooManyFeeds(MAX_FEED_NAMES));
+        }
+        let keep = |(name, feed): (&String, &Feed)| {
+            let is_retired = !self.watches.contains_key(name);
+            (name.clone(), if is_retired { feed.shortened() } else { feed.clone() })
+        };
+        Ok(self.feeds.iter().map(keep).collect())
+    }
+
     fn watch(&mut self, feed: &str, now_ms: u64) -> Result<&mut FeedWatch, Refusal> {
         if self.watches.len() == MAX_FEEDS && !self.watches.contains_key(feed) {
             return Err(Refusal::TooManyFeeds(MAX_FEEDS));
@@ -54,7 +76,7 @@ impl State {
         }))
     }
 
-    /// A file is applied whether or not there is room to watch its feed.
+    /// Before format 3, a file is applied whether or not there is room to watch its feed.
     pub(super) fn note_file(&mut self, step: Option<&FeedStep>, now_ms: u64) {
         if let Some(step) = step.filter(|_| self.format >= Format::V2)
             && let Ok(watch) = self.watch(&step.feed, now_ms)

@@ -1,28 +1,41 @@
 //! A load of numbers: staged chunk by chunk, then switched in by one entry.
 
-use std::collections::BTreeSet;
-
 use enumd_numbers::{
-    Change, Chunk, Database, Impact, MAX_PENDING, Staged, Step, Summary, Target, Timed, Work,
+    Change, Chunk, Database, Impact, LaterChanges, LoadedFile, MAX_PENDING, OrderedFile, Staged,
+    Step, Summary, Target, Timed, Work,
 };
 
-use crate::format::{Finish, Load, Refusal};
-
-/// The most changes that can be committed while one load is open: over half an hour at 1,000 a second.
-const MAX_OVERLAY: usize = 2_000_000;
+use super::State;
+use crate::format::{Finish, Format, Load, LoadActivity, Proposal, Refusal};
 
 impl Load {
-    pub(super) fn new(id: u128, description: String) -> Self {
-        Self { id, description, ..Self::default() }
+    pub(super) fn open(proposal: &Proposal, description: String, state: &State) -> Self {
+        let activity = LoadActivity {
+            author: proposal.author.clone(),
+            opened_at_ms: proposal.at_ms,
+            advanced_at_ms: proposal.at_ms,
+        };
+        let since_opening =
+            (state.format >= Format::V3).then(|| (activity, LaterChanges::after(state.level)));
+        Self { id: proposal.id, description, since_opening, ..Self::default() }
     }
 
-    pub fn staged(&self) -> &Staged {
-        &self.staged
+    /// `None` for a load that began before format 3.
+    pub fn activity(&self) -> Option<&LoadActivity> {
+        self.since_opening.as_ref().map(|(activity, _)| activity)
     }
 
-    /// The rows that have a time of their own.
-    pub fn timed(&self) -> impl Iterator<Item = Timed> {
-        self.timed.iter().copied()
+    pub(super) fn later_changes(&mut self) -> Option<&mut LaterChanges> {
+        self.since_opening.as_mut().map(|(_, later)| later)
+    }
+
+    /// Notes that its client has got further.
+    pub(super) fn advance(&mut self, at_ms: u64) -> &mut Self {
+        self.keep_alives += 1;
+        if let Some((activity, _)) = &mut self.since_opening {
+            activity.advanced_at_ms = at_ms;
+        }
+        self
     }
 
     /// Includes the rows that have a time of their own.
@@ -30,16 +43,34 @@ impl Load {
         self.staged.rows() + self.timed.len() as u64
     }
 
-    /// What the load would do to the stored routes. It leaves out the numbers that were changed while
-    /// it was open, because those changes win.
-    pub fn impact(&self, old: &Database, replace: bool) -> Impact {
-        let mut at_stake = old.clone();
+    /// What is left of its file once that has yielded to the changes made since it was opened.
+    pub fn ordered(
+        &self,
+        state: &State,
+        replaces: bool,
+        at_ms: Option<u64>,
+    ) -> Result<OrderedFile, Refusal> {
+        let timed = self.timed.iter().copied().collect();
+        let file = LoadedFile { staged: self.staged.clone(), replaces, at_ms, timed };
+        match &self.since_opening {
+            Some((_, later)) => {
+                later.order(file, &state.numbers, &state.schedule).ok_or(Refusal::LoadSuperseded)
+            }
+            None => Ok(OrderedFile { file, kept: Staged::default(), superseded: 0 }),
+        }
+    }
+
+    /// What `ordered`, which is of this load, would do to the stored routes. It leaves out the rows
+    /// that are newer than the file.
+    pub fn impact(&self, ordered: &OrderedFile, old: &Database) -> Impact {
+        let OrderedFile { file, kept, .. } = ordered;
+        let mut at_stake = kept.removed_from(old);
         for port in &self.overlay {
             at_stake.apply(&Change { target: port.target, record: None });
         }
-        let now = self.staged.impact(&at_stake, replace);
+        let now = file.staged.impact(&at_stake, file.replaces);
         // A misread column harms as much in the rows that are still to come.
-        let coming = self.timed.iter().filter_map(|row| match row.step {
+        let coming = file.timed.iter().filter_map(|row| match row.step {
             Step::Set(record) => Some(Change { target: row.target, record: Some(record) }),
             Step::Delete | Step::Expire(_) => None,
         });
@@ -48,20 +79,8 @@ impl Load {
         Impact { erased: now.erased + later.erased, lost_zeros, ..now }
     }
 
-    /// Records `work`, to be replayed over the load when it ends. `None` if there is too much to keep, which
-    /// ends the load. A scheduled replacement becomes the load's base, so it is not replayed.
-    pub(super) fn with_overlay_of(mut self, work: &Work) -> Option<Self> {
-        match work {
-            Work::Ports(changes) => self.overlay.extend(changes.iter().copied()),
-            Work::Merge(staged) => self.overlay.extend(staged.changes().take(MAX_OVERLAY + 1)),
-            Work::Replace(_) => {}
-        }
-        (self.overlay.len() <= MAX_OVERLAY).then_some(self)
-    }
-
     /// Rows that are here already are a retry, and are skipped.
     pub(super) fn stage_timed(&mut self, first: u64, rows: &[Timed]) -> Result<(), Refusal> {
-        self.keep_alives += 1;
         let received = self.timed.len();
         if first > received as u64 {
             return Err(Refusal::BadLoad(format!(
@@ -78,7 +97,6 @@ impl Load {
 
     /// A chunk that is here already is a retry, and is skipped.
     pub(super) fn stage(&mut self, sequence: u64, chunk: &Chunk) -> Result<(), Refusal> {
-        self.keep_alives += 1;
         if sequence > self.chunks {
             let cause = format!("chunk {sequence} came before chunk {}", self.chunks);
             return Err(Refusal::BadLoad(cause));
@@ -90,28 +108,31 @@ impl Load {
         Ok(())
     }
 
-    pub(super) fn finish(
+    /// Checks that all that the client sent has come.
+    pub(super) fn check_whole(&self, finish: &Finish, timed: u64) -> Result<(), Refusal> {
+        let cause = if finish.chunks != self.chunks {
+            format!("{} of its {} chunks came", self.chunks, finish.chunks)
+        } else if timed != self.timed.len() as u64 {
+            format!("{} of its {timed} dated rows came", self.timed.len())
+        } else {
+            return Ok(());
+        };
+        Err(Refusal::BadLoad(cause))
+    }
+
+    /// The numbers after the load, unless a replacement drops too many and is not forced.
+    pub(super) fn outcome(
         &self,
-        finish: &Finish,
-        timed: u64,
+        ordered: &OrderedFile,
+        force: bool,
         old: &Database,
     ) -> Result<(Database, Summary), Refusal> {
-        if finish.chunks != self.chunks {
-            let cause = format!("{} of its {} chunks came", self.chunks, finish.chunks);
-            return Err(Refusal::BadLoad(cause));
-        } else if timed != self.timed.len() as u64 {
-            return Err(Refusal::BadLoad(format!(
-                "{} of its {timed} dated rows came",
-                self.timed.len()
-            )));
-        }
         let (mut new, mut summary) =
-            if finish.replace { self.staged.replace(old) } else { self.staged.merge(old) };
-        self.discount_overlay(old, &new, &mut summary);
-        for change in &self.overlay {
-            new.apply(change);
-        }
-        if finish.replace && !finish.force {
+            Work::of_load(ordered.rows(), ordered.file.replaces).apply(old);
+        self.apply_overlay(old, &mut new, &mut summary);
+        if !ordered.file.replaces {
+            summary.unchanged += ordered.superseded;
+        } else if !force {
             let rows = old.rows();
             let held = old.coverage();
             // One block can hold more numbers than all the other rows.
@@ -122,21 +143,38 @@ impl Load {
         }
         Ok((new, summary))
     }
+}
 
-    /// Corrects the summary for the numbers and prefixes that were changed while the load was open.
-    /// They keep their rows, whatever the file says, so they count as unchanged.
-    fn discount_overlay(&self, old: &Database, loaded: &Database, summary: &mut Summary) {
-        let ported = self.overlay.iter().map(|change| change.target);
-        let whole_rows = ported.filter(|target| !matches!(target, Target::Block(_)));
-        for target in whole_rows.collect::<BTreeSet<_>>() {
-            let count = match (old.get(target), loaded.get(target)) {
-                (before, after) if before == after => continue,
-                (None, _) => &mut summary.added,
-                (_, None) => &mut summary.deleted,
-                _ => &mut summary.changed,
-            };
-            *count = count.saturating_sub(1);
-            summary.unchanged += 1;
+impl State {
+    /// Tells an open load of a change that is later than its file. `work` is the transaction, and
+    /// `named` the rows that it gives a new word on, which an expiry does not. Too many such changes end the load.
+    pub(super) fn note_later_change(&mut self, at_ms: u64, work: &Work, named: &Work) {
+        let Some(load) = &mut self.load else { return };
+        let goes_on = match load.later_changes() {
+            Some(later) => {
+                later.record(at_ms, named);
+                !later.is_overfull()
+            }
+            None => load.extend_overlay(work),
+        };
+        if !goes_on {
+            self.load = None;
+        }
+    }
+
+    /// The time for [`Self::note_later_change`] of what `level` scheduled for `at_ms`. Of changes for one
+    /// time, the one that was given later stands.
+    pub(super) fn place_of_scheduled(&self, level: u64, at_ms: u64, now_ms: u64) -> u64 {
+        let later = self.load.as_ref().and_then(|load| load.since_opening.as_ref());
+        match later.is_some_and(|(_, later)| level > later.opened_level()) {
+            true => now_ms.max(at_ms),
+            false => at_ms.saturating_sub(1),
+        }
+    }
+
+    pub(super) fn note_later_cancellation(&mut self, at_ms: u64, target: Target) {
+        if let Some(later) = self.load.as_mut().and_then(Load::later_changes) {
+            later.record_cancellation(at_ms, target);
         }
     }
 }

@@ -3,9 +3,11 @@
 mod feeds;
 mod journal;
 mod load;
+mod load_format_2;
 #[cfg(test)]
 mod model_tests;
 mod past;
+mod prepared;
 mod stream;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -16,11 +18,13 @@ use std::sync::Arc;
 
 use enumd_config::Digits;
 use enumd_config::tables::Tables;
-use enumd_numbers::{Database, HistoryLimits, Moment, Reversal, Schedule};
+use enumd_numbers::{Database, HistoryLimits, Moment, Reversal, Schedule, Staged};
 use imbl::OrdMap;
 
 pub use self::feeds::USUAL_QUIET_AFTER_S;
 pub use self::past::Past;
+pub use self::prepared::MIN_PREPARED_ROWS;
+pub(crate) use self::prepared::Prepared;
 use crate::format::rows;
 use crate::format::{
     Applied, Entry, Feed, FeedWatch, Format, Journal, JournalEntry, Load, Member, MemberId,
@@ -109,7 +113,7 @@ impl State {
 
     /// Lowers the format to `wanted`, or as near to it as the tables, the numbers and the pending
     /// changes allow. Format 1 has no history and watches no feed, so going down to it drops those.
-    /// The dates of files are dropped likewise.
+    /// The dates of files and the missed ends are dropped likewise.
     fn lower_format(&mut self, wanted: Format) {
         let of_tables = rows::first_format(&rows::all(&self.tables, wanted));
         let of_numbers = self.numbers.first_format().max(self.schedule.first_format());
@@ -122,6 +126,7 @@ impl State {
         }
         if self.format < Format::V3 {
             self.file_dates.clear();
+            self.past.iter_mut().for_each(|past| past.missed_ends = Default::default());
         }
     }
 
@@ -138,6 +143,11 @@ impl State {
 
     pub fn changed_at_ms(&self) -> u64 {
         self.changed_at_ms
+    }
+
+    /// The date of the last transaction or, if that is later, of the history's beginning.
+    pub fn latest_date_ms(&self) -> u64 {
+        self.changed_at_ms.max(self.past.as_ref().map_or(0, Past::complete_since_ms))
     }
 
     pub fn tables(&self) -> &Tables {
@@ -231,6 +241,21 @@ impl State {
         })
     }
 
+    /// [`Self::reversal`] through the present level, from a prepared plan if there is one.
+    fn reversal_from(&self, level: u64, prepared: &Prepared) -> Result<Reversal, Refusal> {
+        let history = self.past()?.numbers();
+        let plan = prepared.for_undo(level);
+        let updated = plan.and_then(|(plan, _)| history.updated_reversal(plan, self.level));
+        updated.map_or_else(|| self.reversal(level, self.level), Ok)
+    }
+
+    /// What an undo merges: a row whose end has passed meanwhile is not restored. Also returns how many
+    /// such rows there are.
+    pub fn without_ended_rows(&self, reversal: &Reversal) -> (Staged, u64) {
+        let missed_ends = self.past.as_ref().map(|past| past.missed_ends.clone());
+        missed_ends.unwrap_or_default().applied_to(&reversal.changes, reversal.level)
+    }
+
     pub fn load(&self) -> Option<&Load> {
         self.load.as_ref()
     }
@@ -306,10 +331,19 @@ impl State {
     }
 
     pub(crate) fn apply(&mut self, entry: &Entry) -> Option<ProposalResult> {
+        self.apply_prepared(entry, &Prepared::default())
+    }
+
+    /// The same, and quicker if the entry is among those that were `prepared`.
+    pub(crate) fn apply_prepared(
+        &mut self,
+        entry: &Entry,
+        prepared: &Prepared,
+    ) -> Option<ProposalResult> {
         self.applied.last = Some(entry.position);
         match &entry.payload {
             Payload::Blank => None,
-            Payload::Proposal(proposal) => Some(self.execute_once(proposal)),
+            Payload::Proposal(proposal) => Some(self.execute_once(proposal, prepared)),
             Payload::Membership(membership) => {
                 self.applied.membership = Arc::new(membership.clone());
                 self.applied.membership_set_at = Some(entry.position);
@@ -318,7 +352,7 @@ impl State {
         }
     }
 
-    fn execute_once(&mut self, proposal: &Proposal) -> ProposalResult {
+    fn execute_once(&mut self, proposal: &Proposal, prepared: &Prepared) -> ProposalResult {
         if let Some(outcome) = self.receipts.get(proposal.id) {
             return outcome;
         }
@@ -326,7 +360,8 @@ impl State {
         let stored_rows = self.numbers.rows();
         let is_large_load =
             self.load.as_ref().is_some_and(|load| load.staged_rows() > stored_rows / 100);
-        let outcome = self.execute(proposal).map(|summary| Receipt { level: self.level, summary });
+        let outcome =
+            self.execute(proposal, prepared).map(|summary| Receipt { level: self.level, summary });
         if is_large_load && self.load.is_none() {
             self.load_ended_at = self.applied.index();
         }

@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 use enumd_config::tables::Tables;
-use enumd_numbers::{History, HistoryLimits, Moment};
+use enumd_numbers::{History, HistoryLimits, MissedEnds, Moment};
 use imbl::Vector;
 use serde::{Deserialize, Serialize};
 
@@ -37,11 +37,17 @@ pub struct Past {
     /// The table changes since the history begins, the oldest first.
     edits: Vector<Arc<TableChange>>,
     edited_rows: u64,
+    /// Empty before format 3, which streams them in a section of their own.
+    pub(super) missed_ends: MissedEnds,
 }
 
 impl Past {
     pub(super) fn beginning(horizon: Moment) -> Self {
-        Self { numbers: History::beginning(horizon), edits: Vector::new(), edited_rows: 0 }
+        Self::of(History::beginning(horizon))
+    }
+
+    fn of(numbers: History) -> Self {
+        Self { numbers, edits: Vector::new(), edited_rows: 0, missed_ends: MissedEnds::default() }
     }
 
     pub fn numbers(&self) -> &History {
@@ -85,6 +91,9 @@ impl Past {
 
     pub(super) fn trim(&mut self, bounds: HistoryLimits, now_ms: u64) {
         self.numbers.trim(bounds, now_ms);
+        if let Some(horizon) = self.missed_ends.trim(self.numbers.horizon().level) {
+            self.numbers.forget_through(horizon);
+        }
         while let Some(&TableChange { level, at_ms, rows, .. }) =
             self.edits.front().map(Arc::as_ref)
             && (level <= self.numbers.horizon().level
@@ -118,8 +127,7 @@ impl Past {
     }
 
     pub(super) fn read_from(input: &mut impl Read) -> io::Result<Self> {
-        let mut past =
-            Self { numbers: History::read_from(input)?, edits: Vector::new(), edited_rows: 0 };
+        let mut past = Self::of(History::read_from(input)?);
         for edit in codec::read_value::<Vec<TableChange>>(input)? {
             codec::decode::<Vec<StoredRow>>(&edit.undo_rows)?;
             past.push(edit);

@@ -4,7 +4,7 @@
 
 use std::io::{self, Read, Write};
 
-use enumd_numbers::{Database, Provenance, Schedule, Staged};
+use enumd_numbers::{Database, LaterChanges, MissedEnds, Provenance, Schedule, Staged};
 
 use super::State;
 use super::past::Past;
@@ -15,7 +15,10 @@ const PAST: u8 = 1;
 const SCHEDULE: u8 = 2;
 const TIMED_ROWS_OF_LOAD: u8 = 3;
 const WATCHES: u8 = 4;
+/// This and those after it are from format 3.
 const FILE_DATES: u8 = 5;
+const SINCE_OPENING_OF_LOAD: u8 = 6;
+const MISSED_ENDS: u8 = 7;
 
 impl State {
     fn head(&self) -> Head {
@@ -81,6 +84,16 @@ impl State {
             out.write_all(&[FILE_DATES])?;
             codec::write_value(out, &Vec::from_iter(&self.file_dates))?;
         }
+        if let Some((activity, later)) = self.load.as_ref().and_then(|it| it.since_opening.as_ref())
+        {
+            out.write_all(&[SINCE_OPENING_OF_LOAD])?;
+            codec::write_value(out, activity)?;
+            later.write_to(out)?;
+        }
+        if let Some(past) = self.past.as_ref().filter(|past| !past.missed_ends.is_empty()) {
+            out.write_all(&[MISSED_ENDS])?;
+            past.missed_ends.write_to(out)?;
+        }
         Ok(())
     }
 
@@ -105,6 +118,13 @@ impl State {
                 }
                 ([FILE_DATES], _) => {
                     state.file_dates = codec::read_value::<Vec<(u64, u64)>>(input)?.into()
+                }
+                ([SINCE_OPENING_OF_LOAD], Some(load)) => {
+                    let activity = codec::read_value(input)?;
+                    load.since_opening = Some((activity, LaterChanges::read_from(input)?));
+                }
+                ([MISSED_ENDS], _) if let Some(past) = &mut state.past => {
+                    past.missed_ends = MissedEnds::read_from(input)?
                 }
                 _ => return Err(damaged("it has data after its state")),
             }

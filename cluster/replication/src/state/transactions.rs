@@ -3,14 +3,14 @@
 use enumd_config::Time;
 use enumd_numbers::{
     Cause, Change, Conditional, Database, DueTransaction, HistoryTransaction, MAX_PENDING, Moment,
-    Origin, Record, Schedule, Staged, Summary, Timed, Work,
+    OrderedFile, Origin, PreparedLoad, Record, Schedule, Shortcut, Summary, Timed, Work,
 };
 
-use super::State;
 use super::journal::JournalSection;
+use super::{Prepared, State};
 use crate::format::{
-    Cancellation, FeedStep, Finish, JournalEntry, Load, Operation, Proposal, Refusal, StoredRow,
-    rows,
+    Cancellation, FeedStep, Finish, Format, JournalEntry, Load, Operation, Proposal, Refusal,
+    StoredRow, rows,
 };
 
 /// A scheduled file may be as large as the database.
@@ -27,22 +27,47 @@ struct TransactionInfo {
     cause: Option<Cause>,
     section: JournalSection,
     description: String,
-    /// Set if the transaction merges a load, which spares the history a comparison of all rows.
-    merged: Option<Staged>,
+}
+
+/// The numbers after a transaction.
+struct Outcome {
+    numbers: Database,
+    summary: Summary,
+    shortcut: Option<Shortcut>,
+}
+
+impl Outcome {
+    fn of(work: &Work, old: &Database, prepared: Option<&PreparedLoad>) -> Self {
+        if let Some(prepared) = prepared.and_then(|prepared| prepared.updated(work, old)) {
+            let (numbers, summary) = prepared.outcome();
+            let shortcut = Some(Shortcut::Replaced(prepared.replaced().clone()));
+            return Self { numbers, summary, shortcut };
+        }
+        let (numbers, summary) = work.apply(old);
+        let shortcut = match work {
+            Work::Merge(staged) => Some(Shortcut::Merged(staged.clone())),
+            Work::Ports(_) | Work::Replace(_) => None,
+        };
+        Self { numbers, summary, shortcut }
+    }
 }
 
 impl TransactionInfo {
     fn of(proposal: &Proposal, source: &str, section: JournalSection, description: String) -> Self {
         let origin = Origin::new(&proposal.author, source);
-        Self { at_ms: proposal.at_ms, origin, cause: None, section, description, merged: None }
+        Self { at_ms: proposal.at_ms, origin, cause: None, section, description }
     }
 }
 
 impl State {
-    pub(super) fn execute(&mut self, proposal: &Proposal) -> Result<Summary, Refusal> {
+    pub(super) fn execute(
+        &mut self,
+        proposal: &Proposal,
+        prepared: &Prepared,
+    ) -> Result<Summary, Refusal> {
         match &proposal.operation {
             Operation::Edit { tables_version, edits, description } => {
-                self.edit(proposal.at_ms, *tables_version, edits)?;
+                self.edit(self.dated(proposal.at_ms), *tables_version, edits)?;
                 self.finish_transaction(
                     proposal,
                     JournalSection::TablesAndLoads,
@@ -64,17 +89,22 @@ impl State {
             }
             Operation::BeginLoad { description } => match &self.load {
                 Some(load) => return Err(Refusal::Busy(load.description.clone())),
-                None => self.load = Some(Load::new(proposal.id, description.clone())),
+                None => self.load = Some(Load::open(proposal, description.clone(), self)),
             },
             Operation::Chunk { load, sequence, chunk } => {
-                self.open_load(*load)?.stage(*sequence, chunk).inspect_err(|_| self.load = None)?;
+                self.open_load(*load)?
+                    .advance(proposal.at_ms)
+                    .stage(*sequence, chunk)
+                    .inspect_err(|_| self.load = None)?;
             }
             Operation::StageTimed { load, first, rows } => {
                 self.open_load(*load)?
+                    .advance(proposal.at_ms)
                     .stage_timed(*first, rows)
                     .inspect_err(|_| self.load = None)?;
             }
             Operation::KeepLoad(load) => self.open_load(*load)?.keep_alives += 1,
+            Operation::AdvanceLoad(load) => _ = self.open_load(*load)?.advance(proposal.at_ms),
             Operation::FinishLoad(finish) => return self.finish_load(proposal, finish, 0, None),
             Operation::FinishTimed { finish, timed, at_ms } => {
                 return self.finish_load(proposal, finish, *timed, *at_ms);
@@ -93,8 +123,8 @@ impl State {
                 self.schedule_ports(proposal, *at_ms, changes)?
             }
             Operation::Cancel(cancellation) => return self.cancel(proposal, *cancellation),
-            Operation::Fire { until_ms } => self.fire(proposal.at_ms, *until_ms),
-            Operation::Undo(level) => return self.undo(proposal, *level),
+            Operation::Fire { until_ms } => self.fire(proposal.at_ms, *until_ms, prepared),
+            Operation::Undo(level) => return self.undo(proposal, *level, prepared),
             Operation::PortIf { changes, source } => {
                 if !Conditional::all_hold(changes, &self.numbers) {
                     return Err(Refusal::Stale);
@@ -134,9 +164,7 @@ impl State {
         self.tables_version += 1;
         edits.iter().for_each(|row| row.clone().apply_to(&mut self.tables));
         let new = self.tables.service_tables();
-        let added = rows::digest_of_edits(old.edits_to(&new));
-        let removed = rows::digest_of_edits(new.edits_to(&old));
-        self.tables_digest = self.tables_digest.wrapping_add(added).wrapping_sub(removed);
+        self.tables_digest = rows::digest_after(self.tables_digest, &old, &new);
         if let Some(past) = &mut self.past {
             past.record_edit(Moment { level: self.level + 1, at_ms }, &old, &new);
         }
@@ -151,12 +179,14 @@ impl State {
         source: &str,
     ) -> Result<Summary, Refusal> {
         if let Some(step) = feed {
-            self.feeds = step.advance(&self.feeds)?;
+            self.feeds = self.feeds_after(step)?;
         }
         self.note_file(feed, proposal.at_ms);
         let work = Work::Ports(changes.to_vec());
         self.schedule.drop_outdated_expiries(&work, self.level + 1);
-        let (numbers, summary) = self.apply_work(&work);
+        self.note_later_change(proposal.at_ms, &work, &work);
+        let outcome = Outcome::of(&work, &self.numbers, None);
+        let summary = outcome.summary;
         let description = match (changes, feed) {
             (_, Some(step)) => format!("follow {}: {}", step.file, describe_summary(summary)),
             ([], None) => format!("{source}: nothing that is stored"),
@@ -166,17 +196,10 @@ impl State {
             }
         };
         self.change_numbers(
-            numbers,
-            summary,
+            outcome,
             TransactionInfo::of(proposal, source, JournalSection::Ports, description),
         );
         Ok(summary)
-    }
-
-    /// Returns the numbers after `work`. An open load notes the changes, so that it will not overwrite them.
-    fn apply_work(&mut self, work: &Work) -> (Database, Summary) {
-        self.load = self.load.take().and_then(|load| load.with_overlay_of(work));
-        work.apply(&self.numbers)
     }
 
     fn open_load(&mut self, id: u128) -> Result<&mut Load, Refusal> {
@@ -192,10 +215,13 @@ impl State {
         at_ms: Option<u64>,
     ) -> Result<Summary, Refusal> {
         let load = self.load.take_if(|load| load.id == finish.load).ok_or(Refusal::NoLoad)?;
-        let feeds = finish.feed.as_ref().map(|step| step.advance(&self.feeds)).transpose()?;
+        let feeds = finish.feed.as_ref().map(|step| self.feeds_after(step)).transpose()?;
         let feeds = feeds.unwrap_or_else(|| self.feeds.clone());
-        let (numbers, summary) = load.finish(finish, timed, &self.numbers)?;
-        let schedule = self.schedule_after(proposal, &load, finish.replace, at_ms)?;
+        load.check_whole(finish, timed)?;
+        let ordered = load.ordered(self, finish.replace, at_ms)?;
+        let (numbers, summary) = load.outcome(&ordered, finish.force, &self.numbers)?;
+        let origin = Origin::new(&proposal.author, &load.description);
+        let schedule = self.schedule_after(&ordered, origin)?;
         if finish.dry_run {
             return Ok(summary);
         }
@@ -204,8 +230,11 @@ impl State {
         self.note_file(finish.feed.as_ref(), proposal.at_ms);
         let verb = if finish.replace { "replace from" } else { "import" };
         let file = &load.description;
-        let later = if timed > 0 { format!(", {timed} scheduled") } else { String::new() };
-        if let Some(at_ms) = at_ms {
+        let counts =
+            [(ordered.file.timed.len() as u64, "scheduled"), (ordered.superseded, "superseded")];
+        let counts = counts.iter().filter(|(count, _)| *count > 0);
+        let later = String::from_iter(counts.map(|(count, word)| format!(", {count} {word}")));
+        if let Some(at_ms) = ordered.file.at_ms {
             let description =
                 format!("schedule for {}: {verb} {file}{later}", Time::from_ms(at_ms));
             self.finish_transaction(proposal, JournalSection::TablesAndLoads, description);
@@ -213,32 +242,27 @@ impl State {
             let description = format!("{verb} {file}: {}{later}", describe_summary(summary));
             let info =
                 TransactionInfo::of(proposal, file, JournalSection::TablesAndLoads, description);
-            let merged = (!finish.replace && load.overlay.is_empty()).then(|| load.staged.clone());
-            self.change_numbers(numbers, summary, TransactionInfo { merged, ..info });
+            let is_plain_merge = !finish.replace && load.overlay.is_empty();
+            let shortcut = is_plain_merge.then_some(Shortcut::Merged(ordered.file.staged));
+            self.change_numbers(Outcome { numbers, summary, shortcut }, info);
         }
         Ok(summary)
     }
 
-    fn schedule_after(
-        &self,
-        proposal: &Proposal,
-        load: &Load,
-        replace: bool,
-        at_ms: Option<u64>,
-    ) -> Result<Schedule, Refusal> {
+    fn schedule_after(&self, ordered: &OrderedFile, origin: Origin) -> Result<Schedule, Refusal> {
+        let file = &ordered.file;
         let mut schedule = self.schedule.clone();
         let level = self.level + 1;
-        let origin = Origin::new(&proposal.author, &load.description);
-        match at_ms {
+        match file.at_ms {
             Some(_) if schedule.files() == MAX_SCHEDULED_FILES => {
                 return Err(Refusal::TooManyScheduledFiles(MAX_SCHEDULED_FILES));
             }
             Some(at_ms) => {
-                schedule.add_file(at_ms, level, origin.clone(), load.staged.clone(), replace)
+                schedule.add_file(at_ms, level, origin.clone(), ordered.rows(), file.replaces)
             }
-            None => schedule.drop_outdated_expiries(&Work::Merge(load.staged.clone()), level),
+            None => schedule.drop_outdated_expiries(&Work::Merge(file.staged.clone()), level),
         }
-        let rows = load.timed.iter().copied().filter(|&row| schedule.reconcile(row));
+        let rows = file.timed.iter().copied().filter(|&row| schedule.reconcile(row));
         let rows = Vec::from_iter(rows);
         check_room(&schedule, rows.len())?;
         schedule.add_rows(level, origin, rows.into_iter());
@@ -281,6 +305,9 @@ impl State {
                 rows => rows,
             },
         };
+        if let Cancellation::Target(target) = cancellation {
+            self.note_later_cancellation(proposal.at_ms, target);
+        }
         self.finish_transaction(
             proposal,
             JournalSection::Ports,
@@ -289,14 +316,16 @@ impl State {
         Ok(Summary { deleted, ..Summary::default() })
     }
 
-    fn fire(&mut self, now_ms: u64, until_ms: u64) {
+    fn fire(&mut self, now_ms: u64, until_ms: u64, prepared: &Prepared) {
         for _ in 0..FIRED_AT_ONCE {
-            let Some(DueTransaction { ticket, origin, work }) =
+            let Some(DueTransaction { ticket, origin, work, without_expiries, missed_ends }) =
                 self.schedule.take_due(until_ms, &self.numbers)
             else {
                 break;
             };
-            let (numbers, summary) = self.apply_work(&work);
+            let place_ms = self.place_of_scheduled(ticket.level, ticket.at_ms, now_ms);
+            self.note_later_change(place_ms, &work, &without_expiries);
+            let outcome = Outcome::of(&work, &self.numbers, prepared.for_ticket(ticket));
             let (section, what) = match &work {
                 Work::Ports(changes) if !changes.is_empty() => {
                     (JournalSection::Ports, describe_changes(changes))
@@ -307,22 +336,39 @@ impl State {
                 ),
                 _ => (
                     JournalSection::TablesAndLoads,
-                    format!("{}: {}", origin.source, describe_summary(summary)),
+                    format!("{}: {}", origin.source, describe_summary(outcome.summary)),
                 ),
             };
             let at_ms = now_ms.max(ticket.at_ms);
             let cause = Some(Cause::Scheduled(ticket.level));
             let description = format!("as level {} scheduled: {what}", ticket.level);
-            let merged = if let Work::Merge(staged) = work { Some(staged) } else { None };
-            let info = TransactionInfo { at_ms, origin, cause, section, description, merged };
-            self.change_numbers(numbers, summary, info);
+            let moment = Moment { level: self.level + 1, at_ms: self.dated(at_ms) };
+            if let Some(past) = self.past.as_mut().filter(|_| self.format >= Format::V3) {
+                past.missed_ends.record(moment, &missed_ends);
+            }
+            self.change_numbers(
+                outcome,
+                TransactionInfo { at_ms, origin, cause, section, description },
+            );
         }
         self.trim_past(until_ms);
     }
 
-    fn undo(&mut self, proposal: &Proposal, level: u64) -> Result<Summary, Refusal> {
-        let reversal = self.reversal(level, self.level)?;
-        let (numbers, summary) = self.apply_work(&Work::Merge(reversal.changes.clone()));
+    fn undo(
+        &mut self,
+        proposal: &Proposal,
+        level: u64,
+        prepared: &Prepared,
+    ) -> Result<Summary, Refusal> {
+        let reversal = self.reversal_from(level, prepared)?;
+        let work = Work::Merge(self.without_ended_rows(&reversal).0);
+        if self.load.is_some() {
+            let named = Work::Merge(reversal.changes.without_unchanged_parts(&self.numbers));
+            self.note_later_change(proposal.at_ms, &work, &named);
+        }
+        let outcome =
+            Outcome::of(&work, &self.numbers, prepared.for_undo(level).map(|(_, load)| load));
+        let summary = outcome.summary;
         let description = format!(
             "undo level {level}: {}, {} spared",
             describe_summary(summary),
@@ -334,30 +380,26 @@ impl State {
             JournalSection::TablesAndLoads,
             description,
         );
-        let cause = Some(Cause::Undoes(level));
-        let merged = Some(reversal.changes);
-        self.change_numbers(numbers, summary, TransactionInfo { cause, merged, ..info });
+        self.change_numbers(outcome, TransactionInfo { cause: Some(Cause::Undoes(level)), ..info });
         Ok(summary)
     }
 
+    /// The date of a transaction that is made at `at_ms`. From format 3, dates never go back.
+    fn dated(&self, at_ms: u64) -> u64 {
+        if self.format >= Format::V3 { at_ms.max(self.latest_date_ms()) } else { at_ms }
+    }
+
     /// Every change to the numbers goes through here.
-    fn change_numbers(&mut self, numbers: Database, summary: Summary, info: TransactionInfo) {
-        let TransactionInfo { at_ms, origin, cause, section, description, merged } = info;
+    fn change_numbers(&mut self, outcome: Outcome, info: TransactionInfo) {
+        let Outcome { numbers, summary, shortcut } = outcome;
+        let TransactionInfo { at_ms, origin, cause, section, description } = info;
         let author = origin.author.to_string();
         let bounds = self.history_limits();
+        let moment = Moment { level: self.level + 1, at_ms: self.dated(at_ms) };
         if let Some(past) = &mut self.past {
-            let transaction = HistoryTransaction {
-                moment: Moment { level: self.level + 1, at_ms },
-                origin,
-                cause,
-            };
-            past.numbers.record(
-                transaction,
-                [&self.numbers, &numbers],
-                merged.as_ref(),
-                summary,
-                bounds,
-            );
+            let transaction = HistoryTransaction { moment, origin, cause };
+            let databases = [&self.numbers, &numbers];
+            past.numbers.record(transaction, databases, shortcut.as_ref(), summary, bounds);
         }
         self.numbers = numbers;
         self.raise_level(at_ms, author, section, description);
@@ -380,6 +422,7 @@ impl State {
         section: JournalSection,
         description: String,
     ) {
+        let at_ms = self.dated(at_ms);
         self.level += 1;
         self.changed_at_ms = at_ms;
         self.journal.push(section, JournalEntry { level: self.level, at_ms, author, description });

@@ -130,7 +130,7 @@ fn the_fixtures_of_format_2_have_every_kind_of_row_operation_and_section() {
     assert!(state.past().is_ok() && !state.watches().is_empty());
     assert!(state.schedule().files() > 0 && state.schedule().rows() > 0);
     let load = state.load().unwrap();
-    assert!(load.staged().rows() > 0 && !load.timed.is_empty());
+    assert!(load.staged.rows() > 0 && !load.timed.is_empty());
 }
 
 #[test]

@@ -13,7 +13,7 @@ use tokio::task::{block_in_place, spawn_blocking};
 use super::Snapshots;
 use crate::consensus::Types;
 use crate::format::{Applied, Entry, ProposalResult};
-use crate::state::State;
+use crate::state::{Prepared, State};
 
 /// A card that catches up shows its progress at least this often.
 const ENTRIES_PER_PUBLICATION: usize = 1024;
@@ -22,6 +22,8 @@ const SNAPSHOT_RETRY_PAUSE: Duration = Duration::from_secs(30);
 
 /// Where new states go.
 pub(crate) trait StateSink: Send + Sync {
+    /// The large transactions that have been worked out ahead.
+    fn prepared(&self) -> Arc<Prepared>;
     /// Called after each entry.
     fn on_applied(&self, state: &State);
     /// Called before the entries that led to `state` are acknowledged.
@@ -59,7 +61,7 @@ impl Machine {
         responder: Option<ApplyResponder<Types>>,
         replies: &mut PendingReplies,
     ) {
-        replies.push((responder, self.state.apply(entry)));
+        replies.push((responder, self.state.apply_prepared(entry, &self.sink.prepared())));
         self.sink.on_applied(&self.state);
     }
 
@@ -161,6 +163,9 @@ mod tests {
     struct Nowhere;
 
     impl StateSink for Nowhere {
+        fn prepared(&self) -> Arc<Prepared> {
+            Arc::default()
+        }
         fn on_applied(&self, _: &State) {}
         fn publish(&self, _: Arc<State>) {}
     }

@@ -73,8 +73,8 @@ impl TableStore {
 struct Writer {
     data: PathBuf,
     cluster: u128,
-    /// The database, and the tables and format that it holds. `None` while it is to be rebuilt.
-    open: Option<(sled::Db, Tables, Format)>,
+    /// The database, and the tables and the stamp that it holds. `None` while it is to be rebuilt.
+    open: Option<(sled::Db, Tables, Stamp)>,
 }
 
 impl Writer {
@@ -114,13 +114,18 @@ impl Writer {
         if (stamp.cluster, stamp.digest) != (self.cluster, rows::digest(&tables)) {
             return Err(damaged("they do not match their stamp"));
         }
-        self.open = Some((database, tables.clone(), stamp.format));
-        Ok(Some(Stored { tables, index: stamp.index, format: stamp.format }))
+        let stored = Stored { tables: tables.clone(), index: stamp.index, format: stamp.format };
+        self.open = Some((database, tables, stamp));
+        Ok(Some(stored))
     }
 
     fn write(&mut self, Stored { tables, index, format }: Stored) -> io::Result<()> {
+        let digest = match &self.open {
+            Some((_, held, stamp)) => rows::digest_after(stamp.digest, held, &tables),
+            None => rows::digest(&tables),
+        };
         let (database, edits) = match self.open.take() {
-            Some((database, held, held_format)) if held_format == format => {
+            Some((database, held, stamp)) if stamp.format == format => {
                 (database, rows::diff(&held, &tables, format))
             }
             // A row's key depends on the format, so every row is replaced.
@@ -142,12 +147,11 @@ impl Writer {
                 batch.insert(key, codec::encode(&edit));
             }
         }
-        let digest = rows::digest(&tables);
         let stamp = Stamp { format, cluster: self.cluster, index, digest };
         batch.insert(STAMP_KEY, codec::encode(&stamp));
         database.apply_batch(batch)?;
         database.flush()?;
-        self.open = Some((database, tables, format));
+        self.open = Some((database, tables, stamp));
         Ok(())
     }
 }

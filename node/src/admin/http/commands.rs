@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::Query;
+use axum::response::{IntoResponse, Response};
 use enumd_api::{ScriptResult, Warning};
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -27,11 +28,12 @@ pub(super) async fn run(
     caller: Caller,
     Query(ScriptParams { dry_run }): Query<ScriptParams>,
     body: Bytes,
-) -> ApiResult<Json<ScriptResult>> {
-    let script = admin.scripts.run(&caller, &body, dry_run).await?;
+) -> ApiResult<Response> {
+    let mut script = admin.scripts.run(&caller, &body, dry_run).await?;
+    let _turn = script.turn.take();
     let CompletedScript { level, changes, .. } = script;
     let warnings = script.warnings.iter().map(ToString::to_string).collect();
     let findings = Warning::list(script.warnings.clone());
     let output = admin.reports.print(&caller, script).await?;
-    Ok(Json(ScriptResult { output, level, changes, warnings, findings }))
+    Ok(Json(ScriptResult { output, level, changes, warnings, findings }).into_response())
 }

@@ -51,8 +51,23 @@ impl Failure {
     }
 }
 
+/// An error may quote its request, so a line that is too long to read loses its middle.
+fn shortened(error: &str) -> String {
+    const KEPT_BYTES: usize = 2000;
+    let shorten = |line: &str| {
+        if line.len() <= 2 * KEPT_BYTES {
+            return line.to_owned();
+        }
+        let start = &line[..line.floor_char_boundary(KEPT_BYTES)];
+        let end = &line[line.ceil_char_boundary(line.len() - KEPT_BYTES)..];
+        format!("{start} ... {end}")
+    };
+    error.split_inclusive('\n').map(shorten).collect()
+}
+
 impl IntoResponse for Failure {
-    fn into_response(self) -> Response {
+    fn into_response(mut self) -> Response {
+        self.0.error = shortened(&self.0.error);
         let challenge = (self.0.code == ErrorCode::Unauthorized)
             .then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
         (self.status(), challenge, Extension(self.0.code), Json(self.0)).into_response()
@@ -91,7 +106,7 @@ impl From<ProvisionError> for Failure {
                 }
                 Refusal::Stale | Refusal::Busy(_) => ErrorCode::Busy,
                 Refusal::NeedsFormat(_) => ErrorCode::NeedsUpgrade,
-                Refusal::NoLoad => ErrorCode::LoadEnded,
+                Refusal::NoLoad | Refusal::LoadSuperseded => ErrorCode::LoadEnded,
                 Refusal::DropsTooMany { .. } => ErrorCode::NeedsForce,
                 Refusal::FeedPassed(_) => ErrorCode::FeedPassed,
                 Refusal::BadLoad(_) | Refusal::TooManyFeeds(_) => ErrorCode::Invalid,

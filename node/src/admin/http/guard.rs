@@ -3,41 +3,37 @@
 use std::convert::Infallible;
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::body::{Body, Bytes};
-use axum::extract::{FromRequestParts, Request, State};
+use axum::extract::{FromRequest, FromRequestParts, Request, State};
+use axum::http::HeaderMap;
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, header};
 use axum::middleware::Next;
 use axum::response::Response;
-use enumd_api::ErrorCode;
+use enumd_api::{ErrorCode, TOO_MANY_CHANGES};
 use enumd_config::UserName;
-use enumd_config::commands::MAX_SCRIPT_BYTES;
 use enumd_config::tables::Role;
 use enumd_net::Permit;
-use http_body_util::{BodyExt, LengthLimitError, Limited};
 use serde::de::DeserializeOwned;
-use tokio::time::timeout;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::Admin;
+use super::bodies::{self, MAX_BODY_BYTES, SMALL_BODY_BYTES};
 use super::error::Failure;
 use super::server::Connection;
+use super::{Admin, UPLOAD_PATH};
 use crate::auth::is_user_token;
 use crate::provisioning::{Caller, Credential};
 
-const MAX_BODY_BYTES: usize = MAX_SCRIPT_BYTES;
-/// A token that cannot change anything sends only scripts of reports, and those are short.
-const MAX_READ_ONLY_BODY_BYTES: usize = 64 << 10;
-const BODY_TIMEOUT: Duration = Duration::from_secs(30);
-
 /// Parses a body as JSON whatever its Content-Type, because `curl -d` sends that of a form.
 pub(super) fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Failure> {
-    let malformed = |error| {
-        Failure::invalid(format!("the body is not the JSON that this route takes: {error}"))
-    };
-    serde_json::from_slice(body).map_err(malformed)
+    serde_json::from_slice(body).map_err(|error| match error.to_string() {
+        cause if cause.starts_with(TOO_MANY_CHANGES) => {
+            Failure::new(ErrorCode::TooLarge, cause.split(" at line ").next().unwrap_or_default())
+        }
+        cause => {
+            Failure::invalid(format!("the body is not the JSON that this route takes: {cause}"))
+        }
+    })
 }
 
 fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
@@ -101,66 +97,73 @@ pub(super) async fn admit(
         head.extensions.remove().expect("the server adds it to each request");
     let credential = authenticate(&admin, &head.headers).await?;
     credential.require_role(needed)?;
-    let limit = if credential.role.includes(Role::Port) {
-        MAX_BODY_BYTES
-    } else {
-        MAX_READ_ONLY_BODY_BYTES
-    };
-    let body = read_body(&head.headers, body, limit, &permit).await?;
-
-    // The id covers the whole request, so a key that is reused for another request does not make
-    // that one look like a repeat. A route that knows what the bytes mean replaces it.
-    let key = head.headers.get("idempotency-key");
-    let request_id = key.map_or_else(rand::random, |key| {
-        let mut hash = Xxh3::new();
-        let target = head.uri.path_and_query().map_or("", |target| target.as_str());
-        for part in [key.as_bytes(), head.method.as_str().as_bytes(), target.as_bytes(), &body] {
-            hash.update(part);
-            hash.update(&[0]);
-        }
-        hash.digest128()
-    });
-    let key = key.map(|key| xxh3_64(key.as_bytes()));
     let author = journal_author(&admin, &credential, &head.headers, source);
+    let key = head.headers.get("idempotency-key").map(|key| xxh3_64(key.as_bytes()));
+    head.extensions.insert(Caller { credential, author, request_id: rand::random(), key });
+    head.extensions.insert(permit.clone());
+    let mut request = Request::from_parts(head, body);
+    // An upload opens its load before it reads its body.
+    let mut whole_body = Bytes::new();
+    if request.uri().path() != UPLOAD_PATH {
+        let unread = UnreadRequest::of(request);
+        let mut head = unread.head.clone();
+        let caller;
+        (whole_body, caller) = unread.read().await?;
+        head.extensions.insert(caller);
+        request = Request::from_parts(head, whole_body.clone().into());
+    }
     let _held = permit.hold();
-    head.extensions.insert(Caller { credential, author, request_id, key });
-    head.extensions.insert(permit);
-    Ok(next.run(Request::from_parts(head, Body::from(body))).await)
+    let response = next.run(request).await;
+    // It counts against the budget for as long as what was parsed from it may be in memory.
+    drop(whole_body);
+    bodies::budgeted(response).await
 }
 
-async fn read_body(
-    headers: &HeaderMap,
+/// An admitted request whose body is still to be read.
+pub(super) struct UnreadRequest {
+    head: Parts,
     body: Body,
-    limit: usize,
-    permit: &Permit,
-) -> Result<Bytes, Failure> {
-    let too_large = || {
-        let (size, unit) =
-            if limit < 1 << 20 { (limit >> 10, "KiB") } else { (limit >> 20, "MiB") };
-        let cause = format!(
-            "a request's body is at most {size} {unit}; split the script or the batch, or use `enumd numbers import`"
-        );
-        Failure::new(ErrorCode::TooLarge, cause)
-    };
-    if header_text(headers, header::CONTENT_LENGTH.as_str())
-        .and_then(|length| length.parse::<u64>().ok())
-        .is_some_and(|length| length > limit as u64)
-    {
-        return Err(too_large());
+    /// Its request id is not final yet.
+    pub caller: Caller,
+}
+
+impl UnreadRequest {
+    fn of(request: Request) -> Self {
+        let (mut head, body) = request.into_parts();
+        let caller = head.extensions.remove().expect("the request has been admitted");
+        Self { head, body, caller }
     }
-    // Each frame marks the connection as active, so that an upload is not closed as idle.
-    let body = body.map_frame(|frame| {
-        permit.touch();
-        frame
-    });
-    match timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
-        Ok(Ok(collected)) => Ok(collected.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(error)) => Err(Failure::invalid(format!("the body could not be read: {error}"))),
-        Err(_) => Err(Failure::new(
-            ErrorCode::TooSlow,
-            format!("a body must come within {} seconds", BODY_TIMEOUT.as_secs()),
-        )),
+
+    /// Returns the body, and the caller with its request id.
+    pub(super) async fn read(self) -> Result<(Bytes, Caller), Failure> {
+        let Self { head, body, mut caller } = self;
+        // A token that cannot change anything sends only scripts of reports, and those are short.
+        let can_change = caller.credential.role.includes(Role::Port);
+        let limit = if can_change { MAX_BODY_BYTES } else { SMALL_BODY_BYTES };
+        let connection: &Arc<Permit> =
+            head.extensions.get().expect("the request has been admitted");
+        let body = bodies::read(body, limit, connection).await?;
+        // The id covers the whole request, so a key that is reused for another request does not make
+        // that one look like a repeat. A route that knows what the bytes mean replaces it.
+        if let Some(key) = head.headers.get("idempotency-key") {
+            let mut hash = Xxh3::new();
+            let target = head.uri.path_and_query().map_or("", |target| target.as_str());
+            for part in [key.as_bytes(), head.method.as_str().as_bytes(), target.as_bytes(), &body]
+            {
+                hash.update(part);
+                hash.update(&[0]);
+            }
+            caller.request_id = hash.digest128();
+        }
+        Ok((body, caller))
+    }
+}
+
+impl<S: Sync> FromRequest<S> for UnreadRequest {
+    type Rejection = Infallible;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, Infallible> {
+        Ok(Self::of(request))
     }
 }
 

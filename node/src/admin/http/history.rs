@@ -10,7 +10,7 @@ use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::numbers::CountryParams;
-use super::reading::Paging;
+use super::reading::{Paging, page_size};
 use super::{AdminState, ApiResult, numbers};
 use crate::provisioning::{Caller, UndoOutcome};
 
@@ -41,7 +41,10 @@ pub(super) async fn changes(
             "a history is of one number; give one of the block's, such as {number}"
         )));
     }
-    let (changes, since) = admin.histories.changes(target.start()).await?;
+    // One more than the page shows whether there is another.
+    let wanted = page_size(limit) + 1;
+    let (changes, since) =
+        admin.histories.changes(target.start(), after.unwrap_or(0), wanted).await?;
     let Page { items, next } =
         Paging { after, limit }.page(changes.into_iter(), |change| change.transaction.moment.level);
     let changes = items.into_iter().map(PastChange::from).collect();

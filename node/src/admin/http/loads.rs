@@ -6,10 +6,11 @@ use axum::extract::{Path, Query};
 use axum::http::StatusCode;
 use enumd_api::schemas::{LoadId, Octets};
 use enumd_api::{
-    LoadBeginning, LoadBegun, LoadEnding, LoadFacts, LoadReview, Preview, TimedPort, Warning,
-    Written,
+    LoadBeginning, LoadBegun, LoadEnding, LoadFacts, LoadReview, OpenLoad, OpenLoads, Preview,
+    TimedPort, Warning, Written, bounded_list,
 };
 use enumd_config::Time;
+use enumd_feed::import::{FileFacts, Review};
 use enumd_feed::typed::Reader;
 use enumd_numbers::Timed;
 use enumd_replication::{Finish, codec};
@@ -21,11 +22,25 @@ use super::guard::parse_json;
 use super::numbers::{self, TimeParams};
 use super::reading::time;
 use super::{AdminState, ApiResult};
-use crate::provisioning::{Caller, FileFacts, Review};
+use crate::provisioning::{Caller, latest_known};
 
 fn parse_load_id(text: &str) -> ApiResult<u128> {
     u128::from_str_radix(text, 16)
         .map_err(|_| Failure::invalid(format!("{text:?} is not the id of a load")))
+}
+
+/// The load that is under way, if any. A card that has no majority gives what it knows.
+#[utoipa::path(get, operation_id = "list_loads", path = "/api/v1/loads", responses((status = 200, body = OpenLoads)))]
+pub(super) async fn list(admin: AdminState) -> ApiResult<Json<OpenLoads>> {
+    let state = latest_known(admin.replica).await?;
+    let open = state.load().map(|load| OpenLoad {
+        load: format!("{:032x}", load.id),
+        description: load.description.clone(),
+        rows: load.staged_rows(),
+        author: load.activity().map(|activity| activity.author.clone()),
+        began_at: load.activity().map(|activity| Time::from_ms(activity.opened_at_ms).to_string()),
+    });
+    Ok(Json(OpenLoads { items: Vec::from_iter(open) }))
 }
 
 /// Begins a load. Ports made from now on outlive it. It ends by itself after 10 seconds of silence.
@@ -40,14 +55,21 @@ pub(super) async fn begin(
     Ok(Json(LoadBegun { load: format!("{load:032x}") }))
 }
 
+#[derive(Deserialize, IntoParams)]
+pub(super) struct KeepParams {
+    /// The client has got further with its file. After 30 seconds with neither this nor a chunk, an alarm is raised.
+    advanced: Option<bool>,
+}
+
 /// Keeps a load alive while its client reads the file.
-#[utoipa::path(post, operation_id = "keep_load", path = "/api/v1/loads/{load}", params(("load" = inline(LoadId), Path)), responses((status = 204)))]
+#[utoipa::path(post, operation_id = "keep_load", path = "/api/v1/loads/{load}", params(("load" = inline(LoadId), Path), KeepParams), responses((status = 204)))]
 pub(super) async fn keep(
     admin: AdminState,
     caller: Caller,
     Path(load): Path<String>,
+    Query(KeepParams { advanced }): Query<KeepParams>,
 ) -> ApiResult<StatusCode> {
-    admin.loads.keep(&caller, parse_load_id(&load)?).await?;
+    admin.loads.keep(&caller, parse_load_id(&load)?, advanced == Some(true)).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -78,6 +100,9 @@ pub(super) async fn stage(
     Ok(StatusCode::NO_CONTENT)
 }
 
+#[derive(Deserialize)]
+struct TimedPorts(#[serde(deserialize_with = "bounded_list")] Vec<TimedPort>);
+
 /// Stages up to 100,000 rows that have a time of their own. `first` is how many such rows came before.
 #[utoipa::path(put, operation_id = "stage_timed", path = "/api/v1/loads/{load}/timed/{first}",
     params(("load" = inline(LoadId), Path), ("first" = u64, Path)), request_body = Vec<TimedPort>, responses((status = 204)))]
@@ -87,7 +112,8 @@ pub(super) async fn stage_timed(
     Path((load, first)): Path<(String, u64)>,
     body: Bytes,
 ) -> ApiResult<StatusCode> {
-    let rows = parse_json::<Vec<TimedPort>>(&body)?
+    let rows = parse_json::<TimedPorts>(&body)?
+        .0
         .into_iter()
         .map(Timed::try_from)
         .collect::<Result<_, _>>();
@@ -131,10 +157,12 @@ pub(super) async fn review(
         earliest_ms: time(earliest_date)?.map(Time::ms),
         ended: numbers::checked_changes(ended, &mut Reader::default())?,
     };
-    let Review { warnings, replaced } = admin.loads.review(parse_load_id(&load)?, &facts).await?;
+    let Review { warnings, replaced, superseded } =
+        admin.loads.review(parse_load_id(&load)?, &facts).await?;
     Ok(Json(LoadReview {
         warnings: Warning::list(warnings),
         replaced: replaced.into_iter().map(Into::into).collect(),
+        superseded,
     }))
 }
 

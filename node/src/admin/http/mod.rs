@@ -1,5 +1,6 @@
 //! The admin API: its routes, and the OpenAPI description that is generated from them.
 
+mod bodies;
 mod commands;
 mod error;
 mod feeds;
@@ -62,6 +63,9 @@ pub(crate) struct Admin {
     pub exporter: Exporter,
 }
 
+/// The one route that reads its own body.
+const UPLOAD_PATH: &str = "/api/v1/imports";
+
 type AdminState = State<Arc<Admin>>;
 type ApiResult<T> = Result<T, error::Failure>;
 
@@ -100,6 +104,7 @@ fn routes_for(role: Role) -> OpenApiRouter<Arc<Admin>> {
             .routes(routes!(numbers::list))
             .routes(routes!(feeds::list))
             .routes(routes!(feeds::position))
+            .routes(routes!(loads::list))
             .routes(routes!(pending::now))
             .routes(routes!(pending::list))
             .routes(routes!(history::changes))

@@ -9,6 +9,7 @@ use enumd_api::{
     Warning, Written, parse_prefix, parse_target,
 };
 use enumd_config::{Finding, Time};
+use enumd_feed::import::ExpectedImpact;
 use enumd_feed::typed::Reader;
 use enumd_numbers::{Change, Record, Summary, Target};
 use enumd_replication::{FeedStep, Receipt};
@@ -19,7 +20,7 @@ use super::error::Failure;
 use super::guard::parse_json;
 use super::reading::{page_size, time};
 use super::{Admin, AdminState, ApiResult};
-use crate::provisioning::{Caller, Committed, ExpectedImpact, Listing, feed_step};
+use crate::provisioning::{Caller, Committed, Listing, feed_step};
 
 #[derive(Deserialize, IntoParams)]
 pub(super) struct CountryParams {
@@ -184,11 +185,12 @@ impl DeletionBody {
     fn read(body: &Bytes) -> ApiResult<Self> {
         let text = String::from_utf8_lossy(body);
         let words = text.split(|c: char| !c.is_alphanumeric());
-        let is_field = |word: &&str| ["at", "country"].contains(&word.to_lowercase().as_str());
-        let fields = Vec::from_iter(words.filter(is_field));
+        let is_field =
+            |word: &&str| ["at", "country"].iter().any(|field| field.eq_ignore_ascii_case(word));
+        let mut fields = words.filter(is_field).peekable();
         match parse_json(body) {
-            _ if fields.is_empty() => Ok(Self::default()),
-            Ok(read) if !fields.concat().contains(char::is_uppercase) => Ok(read),
+            _ if fields.peek().is_none() => Ok(Self::default()),
+            Ok(read) if fields.all(|field| !field.contains(char::is_uppercase)) => Ok(read),
             _ => Err(Failure::invalid(
                 r#"give the time as {"at": "2027-01-05T01:00:00Z"}, and a country as {"country": "44"}; nothing changed"#,
             )),

@@ -68,7 +68,7 @@ pub(super) struct ExplainParams {
 }
 
 /// Parses the parameter `name`.
-pub(super) fn parsed<T: FromStr<Err: Display>>(name: &str, text: &str) -> ApiResult<T> {
+fn parsed<T: FromStr<Err: Display>>(name: &str, text: &str) -> ApiResult<T> {
     text.parse().map_err(|error| Failure::invalid(format!("{name}: {error}")))
 }
 

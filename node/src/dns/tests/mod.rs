@@ -39,7 +39,7 @@ struct Server {
 impl Server {
     fn new(state: Arc<State>) -> Self {
         let routing = RoutingTables::new(state.tables(), None);
-        Self { dns: Dns::new(&routing, state.tables()), routing, state }
+        Self { dns: Dns::new(&routing, state.tables(), None), routing, state }
     }
 
     fn pipeline(&self) -> Pipeline<'_, Dns> {

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use crate::replica::host::{Host, Unavailable};
-use crate::state::State;
+use crate::state::{Prepared, State};
 use crate::storage::{StateSink, TableStore};
 
 /// A peer's heartbeat is at most a second old. This many levels cover a second at the highest rate
@@ -46,6 +46,8 @@ pub(crate) struct LocalCopy {
     /// Recent levels, each with its digest.
     #[new(default)]
     digests: Mutex<VecDeque<(u64, u64)>>,
+    #[new(default)]
+    pub prepared: Mutex<Arc<Prepared>>,
 }
 
 impl LocalCopy {
@@ -91,6 +93,8 @@ impl LocalCopy {
     /// Starts again from a state that was read from disk or pulled from a peer.
     pub(crate) fn reset(&self, state: &State, location: Location, usable_from: Option<u64>) {
         self.digests.lock().clear();
+        // It may stem from a damaged copy.
+        *self.prepared.lock() = Arc::default();
         self.on_applied(state);
         let mut publication = self.publication.lock();
         let table_store = publication.table_store.take();
@@ -130,6 +134,10 @@ impl LocalCopy {
 }
 
 impl StateSink for LocalCopy {
+    fn prepared(&self) -> Arc<Prepared> {
+        self.prepared.lock().clone()
+    }
+
     fn on_applied(&self, state: &State) {
         let mut digests = self.digests.lock();
         if digests.back().is_none_or(|(level, _)| *level < state.level()) {

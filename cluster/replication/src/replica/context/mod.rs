@@ -151,8 +151,8 @@ impl Context {
                 Vec::new()
             }
             PeerQuery::Trace(question) => self.copy.host.trace(&question),
-            // The request handler passes this query to `PeerDiscovery` instead.
-            PeerQuery::Whereabouts(_) => Vec::new(),
+            // The request handler passes these to `PeerDiscovery` and `Preparer` instead.
+            PeerQuery::Whereabouts(_) | PeerQuery::PrepareUndo(_) => Vec::new(),
             PeerQuery::WriteLock(step) => {
                 codec::encode(&self.lock_queue.lock().apply(step, Instant::now()))
             }

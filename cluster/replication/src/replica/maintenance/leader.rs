@@ -44,6 +44,27 @@ impl<T: PartialEq> ChangeTimer<T> {
     }
 }
 
+/// Measures how long a load's client has been silent. Every card does, so that a new leader need not
+/// start again. Time without a majority does not count, as no client can be heard then.
+#[derive(Default)]
+struct SilenceTimer {
+    /// The load's id, and its count of messages.
+    last_heard: Option<(u128, u64)>,
+    silent_for: Duration,
+}
+
+impl SilenceTimer {
+    /// `elapsed` is the time in touch since the last call. Returns the load's id, if it is to be ended.
+    fn observe(&mut self, heard: Option<(u128, u64)>, elapsed: Duration) -> Option<u128> {
+        // A longer gap means that this card was paused.
+        self.silent_for += elapsed.min(2 * MAINTENANCE_INTERVAL);
+        if self.last_heard != heard {
+            *self = Self { last_heard: heard, silent_for: Duration::ZERO };
+        }
+        heard.filter(|_| self.silent_for >= LOAD_IDLE_TIMEOUT).map(|(id, _)| id)
+    }
+}
+
 #[derive(new)]
 pub(crate) struct LeaderMaintenance {
     context: &'static Context,
@@ -57,7 +78,8 @@ pub(crate) struct LeaderMaintenance {
 impl LeaderMaintenance {
     pub(crate) async fn run(&'static self) {
         let mut term = ChangeTimer::new(0);
-        let mut load = ChangeTimer::new(None);
+        let mut silence = SilenceTimer::default();
+        let mut looked_at = Instant::now();
         loop {
             tokio::select! {
                 () = next_tick(MAINTENANCE_INTERVAL) => {}
@@ -65,16 +87,16 @@ impl LeaderMaintenance {
             }
             let health = self.roster.health();
             let Ok(state) = self.context.copy.usable_state() else { continue };
+            let elapsed = if health.in_touch { looked_at.elapsed() } else { Duration::ZERO };
+            looked_at = Instant::now();
+            let idle_load =
+                silence.observe(state.load().map(|it| (it.id, it.keep_alives)), elapsed);
             if health.role != Role::Leader || !health.in_touch {
                 term = ChangeTimer::new(0);
-                load = ChangeTimer::new(None);
                 continue;
             }
             let leading_for = term.observe(health.term);
-            if load.observe(state.load().map(|load| (load.id, load.keep_alives)))
-                > LOAD_IDLE_TIMEOUT
-                && let Some((id, _)) = load.value
-            {
+            if let Some(id) = idle_load {
                 let seconds = LOAD_IDLE_TIMEOUT.as_secs();
                 tracing::warn!("ending a load whose client has been silent for {seconds} seconds");
                 let abandon =

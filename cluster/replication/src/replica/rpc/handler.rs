@@ -18,6 +18,7 @@ use crate::replica::membership::changes::MembershipChanges;
 use crate::replica::membership::upgrade::Upgrade;
 use crate::replica::recovery::audit::Auditor;
 use crate::replica::recovery::transfers::Transfers;
+use crate::replica::schedule::preparer::Preparer;
 use crate::replica::writes::Writes;
 
 pub(crate) struct RequestHandler {
@@ -29,6 +30,7 @@ pub(crate) struct RequestHandler {
     pub membership_changes: &'static MembershipChanges,
     pub upgrade: &'static Upgrade,
     pub discovery: &'static PeerDiscovery,
+    pub preparer: &'static Preparer,
     pub raft: RaftRequestHandler,
 }
 
@@ -77,6 +79,7 @@ impl PeerHandler for RequestHandler {
             Request::Ask(question) => {
                 let answer = codec::decode(&question).map(|query| match query {
                     PeerQuery::Whereabouts(theirs) => self.discovery.answer(&theirs),
+                    PeerQuery::PrepareUndo(level) => codec::encode(&self.preparer.want_undo(level)),
                     query => self.context.answer(query),
                 });
                 Reply::Answer(ByteBuf::from(answer.unwrap_or_default()))

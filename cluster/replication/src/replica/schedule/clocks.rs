@@ -2,7 +2,8 @@
 //! early or late.
 //!
 //! A reading of another card's clock is carried forward on the monotonic clock, so it stays valid
-//! when this host's wall clock is set.
+//! when this host's wall clock is set. A voter that is down goes on counting with its last reading:
+//! otherwise one wrong clock among those that are left would decide the time.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -26,6 +27,7 @@ const MAX_SKEW_MS: u64 = 2000;
 const FAST_COMPARE_INTERVAL: Duration = Duration::from_millis(900);
 /// How often any other card does.
 const SLOW_COMPARE_INTERVAL: Duration = Duration::from_secs(10);
+/// An older reading raises no alarm, and makes no card step down.
 const READING_LIFETIME: Duration = Duration::from_secs(30);
 
 /// The time on another card's clock, at some moment between a query and its answer.
@@ -88,7 +90,7 @@ impl Readings {
         now: Instant,
     ) -> Option<u64> {
         let times = Vec::from_iter(
-            self.current(now).map(|(id, reading)| (id, reading.reached_ms(now))).chain([own]),
+            self.0.iter().map(|(id, reading)| (*id, reading.reached_ms(now))).chain([own]),
         );
         let is_reached = |at_ms: &u64| {
             membership.is_majority(|id| {
@@ -129,7 +131,14 @@ impl Clocks {
     /// The time in Unix milliseconds: this card's own, or the majority's if the two disagree.
     pub fn now_ms(&self) -> u64 {
         let own = now_ms();
-        self.reached_ms().filter(|reached| reached.abs_diff(own) > MAX_SKEW_MS).unwrap_or(own)
+        let Some(reached) = self.reached_ms().filter(|reached| reached.abs_diff(own) > MAX_SKEW_MS)
+        else {
+            return own;
+        };
+        // In a tie, a clock that is behind the last change is the wrong one.
+        let latest_ms = self.context.copy.state().map_or(0, |state| state.latest_date_ms());
+        let is_disproved = reached + MAX_SKEW_MS < latest_ms && latest_ms <= own;
+        if is_disproved && !self.is_outvoted() { own } else { reached }
     }
 
     /// The latest time that a majority of the voters has provably reached. `None` if there are too
@@ -176,7 +185,7 @@ impl Clocks {
         while !enough() && asked.next().await.is_some() {}
     }
 
-    pub(crate) async fn compare_digests_periodically(&self) {
+    pub(crate) async fn compare_periodically(&self) {
         let mut compared_at = Instant::now();
         loop {
             next_tick(MAINTENANCE_INTERVAL).await;
@@ -243,9 +252,14 @@ mod tests {
     }
 
     #[test]
-    fn with_too_few_readings_or_old_ones_the_time_is_not_known() {
+    fn with_too_few_readings_the_time_is_not_known() {
         assert_eq!(judge(0, &[0], Duration::ZERO).0, None);
-        assert_eq!(judge(HOUR, &[0, 0, 0], READING_LIFETIME), (None, None, 0));
+    }
+
+    #[test]
+    fn voters_that_are_down_still_outweigh_a_wrong_clock_but_raise_no_alarm() {
+        assert_eq!(judge(0, &[-HOUR, 0, 0], 100 * READING_LIFETIME), (Some(0), None, 0));
+        assert_eq!(judge(HOUR, &[0, 0, 0], READING_LIFETIME), (Some(0), None, 0));
     }
 
     #[test]

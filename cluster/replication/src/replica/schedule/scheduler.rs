@@ -16,6 +16,7 @@ use crate::format::{Operation, Proposal};
 use crate::replica::context::Context;
 use crate::replica::intervals::{HEARTBEAT_INTERVAL, MAINTENANCE_INTERVAL};
 use crate::replica::raft::node::RaftNode;
+use crate::state::State;
 
 /// A leader that cannot commit is soon replaced, and this task must not wait on it for ever.
 const COMMIT_TIMEOUT: Duration = Duration::from_secs(120);
@@ -52,6 +53,14 @@ impl Scheduler {
     /// Commits entries until nothing is due. Fails if this card no longer leads. Every write waits
     /// for this, so that an overdue scheduled change cannot overwrite a newer one.
     pub(crate) async fn commit_due(&self, node: &RaftNode) -> Result<(), String> {
+        // What an earlier leader scheduled may be in the log, and not yet applied here.
+        let term = node.read_metrics(|metrics| metrics.current_term);
+        let is_current = |state: &State| state.applied.last.is_some_and(|last| last.term >= term);
+        tokio::select! {
+            biased;
+            _ = self.context.copy.wait_for(is_current) => {}
+            () = node.wait_for_leader_change(Some(self.context.id())) => return Err("this card no longer leads".into()),
+        }
         if self.due_time().await.is_none() {
             return Ok(());
         }

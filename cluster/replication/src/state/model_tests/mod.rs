@@ -356,8 +356,11 @@ impl Run {
         let horizon = past.numbers().horizon();
         assert!(self.is_bounded || (horizon.level, horizon.at_ms) == (1, self.began));
         for number in NUMBERS {
-            let changes =
-                past.numbers().changes(state.numbers(), digits(number)).into_iter().map(|it| {
+            let changes = past
+                .numbers()
+                .changes(state.numbers(), digits(number), 0, usize::MAX)
+                .into_iter()
+                .map(|it| {
                     assert!(cells(it.target).any(|cell| cell.holds(number)));
                     let enumd_numbers::HistoryTransaction { moment, origin, .. } = it.transaction;
                     (moment.level, moment.at_ms, origin.author.to_string(), it.old, it.new)

@@ -64,6 +64,7 @@
  * @typedef {object} Feed
  * @property {string} name
  * @property {"ok" | "failed" | "stopped" | "quiet"} state
+ * @property {boolean} unknown
  * @property {?string} last_file
  * @property {number} age_seconds
  * @property {?{at: string, text: string}} last_error

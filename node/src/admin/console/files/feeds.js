@@ -13,9 +13,9 @@ function formatAge(seconds) {
 }
 
 /** @param {Feed} feed */
-const row = ({ name, state, last_file, age_seconds, last_error }) => [
+const row = ({ name, state, unknown, last_file, age_seconds, last_error }) => [
   name,
-  element(`span.badge.${TONES[state]}`, state),
+  element(`span.badge.${TONES[state]}`, unknown ? "unknown" : state),
   last_file ?? "none",
   formatAge(age_seconds),
   last_error ? `${formatTime(Date.parse(last_error.at))}: ${last_error.text}` : "none",
