@@ -4,7 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::check::convergence::agreement;
 use crate::check::{is_clearing, longest_direct_delay};
-use crate::history::{Action, Card, History, Time, WriteOutcome, seconds};
+use crate::history::{Action, Card, History, Overlap, Time, WriteOutcome, seconds};
+
+fn describe_overlaps(history: &History) -> String {
+    let [uploads, replacements, undos] =
+        [Overlap::RowOfUpload, Overlap::RowOfReplacement, Overlap::UndoAfterEnd].map(|overlap| {
+            history.overlaps.iter().filter(|result| result.overlap == overlap).count()
+        });
+    format!(
+        "{uploads} merged and {replacements} replacing, each across a port and an end; {undos} undos"
+    )
+}
 
 /// Each figure's label and value.
 pub(crate) fn figures(history: &History) -> Vec<(&'static str, String)> {
@@ -37,6 +47,7 @@ pub(crate) fn figures(history: &History) -> Vec<(&'static str, String)> {
             format!("{done} acknowledged, {unknown} of unknown outcome, beside {reads} reads"),
         ),
         ("scheduled", format!("{scheduled} changes for a set time")),
+        ("files", describe_overlaps(history)),
         ("longest wait", format!("{:.2} s without a write", seconds(longest_write_gap(history)))),
         ("elections", leaders(history).len().saturating_sub(1).to_string()),
         ("recovery", recovery.map_or("none".into(), |time| format!("{:.1} s", seconds(time)))),

@@ -42,6 +42,7 @@ pub(crate) struct History {
     pub writes: Vec<Timed<Write>>,
     pub reads: Vec<Timed<Read>>,
     pub queries: Vec<Timed<Query>>,
+    pub overlaps: Vec<Timed<OverlapResult>>,
     pub samples: Vec<Timed<StatusSample>>,
     pub expectations: Vec<Timed<Expectation>>,
 }
@@ -213,6 +214,30 @@ pub(crate) struct Read {
     pub card: Card,
     pub number: Number,
     pub route: Route,
+}
+
+/// A number's route after changes that overlapped, all of which were acknowledged.
+#[derive(Serialize)]
+pub(crate) struct OverlapResult {
+    pub card: Card,
+    pub overlap: Overlap,
+    pub number: Number,
+    pub expected: Route,
+    pub found: Route,
+}
+
+#[derive(Clone, Copy, Debug, Display, PartialEq, Serialize)]
+pub(crate) enum Overlap {
+    #[display("an upload")]
+    RowOfUpload,
+    #[display("a replacement")]
+    RowOfReplacement,
+    #[display("a port during an upload")]
+    PortDuringUpload,
+    #[display("the end of its old row during an upload")]
+    EndDuringUpload,
+    #[display("an undo that came after the end of its old row")]
+    UndoAfterEnd,
 }
 
 /// A DNS query, and what came back.

@@ -15,6 +15,7 @@ mod feeds;
 mod history;
 mod http;
 mod loads;
+mod pauses;
 mod peers;
 mod relay;
 mod rounds;
@@ -31,7 +32,7 @@ use anyhow::{Context, Result, ensure};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 19] = [
+const PARTS: [Part; 21] = [
     ("baseline", answers::beside_baseline),
     ("million", answers::million),
     ("veth", veth::isolate),
@@ -48,6 +49,8 @@ const PARTS: [Part; 19] = [
     ("sixteen", writes::sixteen_cards),
     ("history", history::beside_baseline),
     ("schedule", history::schedule),
+    ("undo", pauses::large_undo),
+    ("tables", pauses::full_tables),
     ("balancer", balancing::cost),
     ("failover", balancing::failover),
     ("billion", loads::billion),

@@ -86,6 +86,7 @@ pub(crate) fn beside_baseline(folder: &Path) -> Result<()> {
     const PORTS_A_ROUND: u64 = 1000;
     let left = ROUNDS * PORTS_A_ROUND;
     let mut clusters = cards::start_both_releases(folder, NATIONAL)?;
+    let fresh_restart_seconds = cards::restart_seconds(&mut clusters, NATIONAL)?;
     for cluster in clusters.both() {
         make_changes(cluster, folder, left)?;
     }
@@ -112,6 +113,7 @@ pub(crate) fn beside_baseline(folder: &Path) -> Result<()> {
             ("Resident, MB", running_mb),
             ("Resident after a restart, MB", clusters.map(resident_mb)),
             ("Snapshot, MB", snapshot_mb),
+            ("Restart before the changes, s", fresh_restart_seconds),
             ("Restart, s", restart_seconds),
             ("One change, ms", change_ms.median()),
         ],

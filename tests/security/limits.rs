@@ -1,8 +1,8 @@
 //! The limits that docs/deploy.md states.
 
+use std::fs;
 use std::io::{ErrorKind, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::{fs, str};
 
 use enumd_chaos::Reply;
 
@@ -11,7 +11,7 @@ use crate::{assert_problem, read_until_closed};
 
 const ALLOW_LOOPBACK: &str = "ent-enum-acl:ipaddr=127.*.*.*";
 
-fn send(address: SocketAddr, bytes: impl AsRef<[u8]>) -> TcpStream {
+pub(crate) fn send(address: SocketAddr, bytes: impl AsRef<[u8]>) -> TcpStream {
     let mut stream = connect(address);
     stream.write_all(bytes.as_ref()).unwrap();
     stream
@@ -23,9 +23,10 @@ fn send_head_only(rig: &Rig, token: &str, length: usize) -> TcpStream {
     send(rig.admin(1), format!("{head}\r\ncontent-length: {length}\r\n\r\n"))
 }
 
-fn read_reply(stream: TcpStream) -> Reply {
+pub(crate) fn read_reply(stream: TcpStream) -> Reply {
     let bytes = read_until_closed(stream);
-    let (head, body) = str::from_utf8(&bytes).unwrap().split_once("\r\n\r\n").unwrap();
+    let text = String::from_utf8_lossy(&bytes);
+    let (head, body) = text.split_once("\r\n\r\n").unwrap();
     Reply { status: head.split(' ').nth(1).unwrap().parse().unwrap(), body: body.into() }
 }
 

@@ -4,6 +4,7 @@ mod api;
 mod authority;
 mod certificates;
 mod limits;
+mod memory;
 mod peers;
 #[path = "../support/mod.rs"]
 mod support;

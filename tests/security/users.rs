@@ -14,7 +14,7 @@ const ROUTES: &str = "
     read GET status, read GET explain/{number}, read GET alarms, read GET journal, read POST commands,
     read GET numbers, read GET numbers/{number}, read GET numbers/{number}/coverage, read GET numbers/{number}/history,
     read GET feeds, read GET feeds/{feed}, read GET time, read GET pending, read GET trace, read DELETE trace/{id},
-    read GET upgrade, read GET whoami,
+    read GET loads, read GET upgrade, read GET whoami,
     port PUT numbers/{number}, port DELETE numbers/{number}, port POST ports, port POST ports/preview,
     port PUT feeds/{feed}/watch, port DELETE feeds/{feed}/watch, port DELETE pending, port POST undo/{level},
     port POST imports, port POST loads, port POST loads/{load}, port DELETE loads/{load},
@@ -23,6 +23,17 @@ const ROUTES: &str = "
     backup GET export, backup GET backup,
     admin POST upgrade/finish, admin GET users, admin POST users, admin DELETE users/{name}";
 
+/// Each route's role and method, and a path that reaches it.
+pub(crate) fn routes() -> impl Iterator<Item = (&'static str, &'static str, String)> {
+    ROUTES.split(',').map(|route| {
+        let [role, method, path] = Vec::from_iter(route.split_whitespace())[..] else {
+            panic!("{route}")
+        };
+        let path = path.replace("{number}", "12025550101").replace(['{', '}'], "");
+        (role, method, format!("/api/v1/{path}"))
+    })
+}
+
 fn as_user(rig: &Rig, token: &str, line: &str) -> CommandResult {
     CommandResult::of(rig.enumd(line).env("ENUMD_TOKEN", token))
 }
@@ -30,8 +41,6 @@ fn as_user(rig: &Rig, token: &str, line: &str) -> CommandResult {
 #[test]
 fn every_route_is_tried_with_every_role() {
     let rig = Rig::with_empty_acl(1);
-    let routes =
-        Vec::from_iter(ROUTES.split(',').map(|route| Vec::from_iter(route.split_whitespace())));
     let description = rig.api(1).get("/api/v1/openapi.json").unwrap().json();
     let mut described = BTreeSet::new();
     for (path, operations) in description["paths"].as_object().unwrap() {
@@ -42,7 +51,7 @@ fn every_route_is_tried_with_every_role() {
             }));
         }
     }
-    assert_eq!(described, routes.iter().map(|route| route.join(" ")).collect());
+    assert_eq!(described, ROUTES.split(',').map(squeezed).collect());
 
     let shared_reader = fs::read_to_string(rig.data(1).join("read.token")).unwrap();
     let named = ["read", "port", "backup", "admin"]
@@ -52,13 +61,7 @@ fn every_route_is_tried_with_every_role() {
     {
         let api = Api::new(rig.admin(1), token.trim());
         let refusal = if role == "read" { "read_only" } else { "forbidden" };
-        for route in &routes {
-            let needed = route[0];
-            let method = route[1];
-            let path = format!(
-                "/api/v1/{}",
-                route[2].replace("{number}", "12025550101").replace(['{', '}'], "")
-            );
+        for (needed, method, path) in routes() {
             let reply = api.request(method, &path, "").unwrap();
             if [role, "read"].contains(&needed) || role == "admin" {
                 assert!(![401, 403].contains(&reply.status), "{role} {method} {path}: {reply:?}");

@@ -12,6 +12,7 @@ mod following;
 mod history;
 mod hosts;
 mod migration;
+mod overlaps;
 mod pdbi;
 mod prefixes;
 mod recipes;

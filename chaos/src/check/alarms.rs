@@ -88,7 +88,7 @@ impl Causes<'_> {
             }
             13 | 84 | 423 => self.may_lose(subject),
             // Any card may lose its leader or fall behind when another is disturbed.
-            136 | 261 | 448 | 449 | 451 | 9008 => self.any(Action::is_fault),
+            136 | 261 | 448 | 449 | 451 | 9008 | 9020 => self.any(Action::is_fault),
             9002 => self.any(|action| matches!(action, Action::Links(_))),
             _ => false,
         }

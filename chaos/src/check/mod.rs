@@ -8,6 +8,7 @@ pub(crate) mod convergence;
 mod durability;
 pub(crate) mod expectations;
 mod linearizability;
+mod order;
 mod register;
 mod schedule;
 mod service;
@@ -89,6 +90,11 @@ pub(crate) const CHECKS: &[Check] = &[
         applies: |history| {
             any_write(history, |write| matches!(write.outcome, WriteOutcome::Scheduled { .. }))
         },
+    },
+    Check {
+        claim: "no file, end or undo overwrites a later change",
+        run: order::is_kept,
+        applies: |history| !history.overlaps.is_empty(),
     },
     Check {
         claim: "a card answers, or says that it cannot",

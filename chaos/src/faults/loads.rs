@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write as _};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, SystemTime};
 
 use super::{BEHAVIOUR_TIMEOUT, Testbed};
@@ -34,6 +35,7 @@ impl Testbed<'_> {
         if self.loads.running.is_some() {
             return Ok(());
         }
+        self.pause_uploads(card)?;
         let path = self.dir.join("import.csv");
         let route = self.shared.unique_route();
         let mut file = BufWriter::new(File::create(&path)?);
@@ -52,8 +54,24 @@ impl Testbed<'_> {
         Ok(())
     }
 
+    /// Waits for the workload's upload to end, and cancels one that a fault has left open.
+    fn pause_uploads(&self, card: Card) -> io::Result<()> {
+        self.shared.is_importing.store(true, SeqCst);
+        self.poll(BEHAVIOUR_TIMEOUT, || (!self.shared.is_uploading.load(SeqCst)).then_some(()))?;
+        // Without a majority this fails, and so will the import.
+        let api = self.cluster.api(card).within(Duration::from_secs(2));
+        let open = api.get("/api/v1/loads").map(|reply| reply.json()).unwrap_or_default();
+        let load = &open["items"][0];
+        if load["description"].as_str().is_some_and(|name| name.starts_with("upload")) {
+            let id = load["load"].as_str().unwrap_or_default();
+            api.request("DELETE", &format!("/api/v1/loads/{id}"), "").ok();
+        }
+        Ok(())
+    }
+
     /// Starts an import, and returns when its first chunk, but not its end, is in the leader's log.
     pub(crate) fn begin_load_midway(&mut self, card: Card) -> io::Result<()> {
+        self.pause_uploads(card)?;
         let leader = self.leader();
         let mut smallest_log = self.log_bytes(leader);
         self.begin_load(card)?;
@@ -125,6 +143,7 @@ impl Testbed<'_> {
             return;
         };
         process.kill();
+        self.shared.is_importing.store(false, SeqCst);
         let done = process.exited().is_some_and(|status| status.success());
         self.loads.cut_short = !done;
         let outcome = if done { WriteOutcome::Done(None) } else { WriteOutcome::Unknown(None) };

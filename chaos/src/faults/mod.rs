@@ -113,7 +113,13 @@ impl<'a> Testbed<'a> {
         self.workload.start(&self.cluster, address)?;
         self.recorder().record_action(Action::Settled);
         self.expect_all(&self.cards(), Behaviour::Answers)?;
-        self.expect_all(&self.cards(), Behaviour::Acknowledges)
+        self.expect_all(&self.cards(), Behaviour::Acknowledges)?;
+        // So the faults meet uploads that are known to work.
+        let has_uploaded =
+            |history: &History| self.cluster.pdbi(1).is_some() || !history.overlaps.is_empty();
+        self.require("the first upload", BEHAVIOUR_TIMEOUT, |history| {
+            has_uploaded(history).then_some(())
+        })
     }
 
     /// Reads every number that was written back from every card.

@@ -1,6 +1,7 @@
 //! The clients that run throughout a scenario, each on its own thread, and record what they see.
 
 mod changes;
+mod files;
 pub(crate) mod numbers;
 mod pdbi;
 mod queries;
@@ -43,6 +44,9 @@ pub(crate) struct WorkloadState {
     held: AtomicBool,
     /// How many writers may have a write in flight.
     writing: AtomicUsize,
+    /// Only one load may be open, so the uploads pause while a scenario runs an import.
+    pub is_importing: AtomicBool,
+    pub is_uploading: AtomicBool,
     stopped: AtomicBool,
 }
 
@@ -103,6 +107,8 @@ impl Workload {
             register_writes: AtomicU64::new(0),
             held: AtomicBool::new(false),
             writing: AtomicUsize::new(0),
+            is_importing: AtomicBool::new(false),
+            is_uploading: AtomicBool::new(false),
             stopped: AtomicBool::new(false),
         };
         Self { shared: Arc::new(shared), threads: Vec::new() }
@@ -151,6 +157,8 @@ impl Workload {
         });
         let apis: Vec<_> = cluster.cards().map(|card| cluster.api(card)).collect();
         self.spawn(move |shared| shared.keep_writing(|| changes::port_group(shared, &apis)));
+        let mut client = files::FileClient::new(cluster);
+        self.spawn(move |shared| shared.keep_writing(|| client.run_trial(shared)));
         Ok(())
     }
 

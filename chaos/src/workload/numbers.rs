@@ -12,6 +12,9 @@ pub(super) const REGISTERS: Number = 999_200_000_000;
 /// The first of the numbers that are ported at a set time, and then once more.
 pub(super) const SCHEDULED: Number = 999_300_000_000;
 
+/// The first of the numbers in uploaded files.
+pub(super) const IN_FILES: Number = 999_400_000_000;
+
 /// Rows in an import. They lie far apart, so that they pack badly and fill several chunks.
 pub(crate) const LOAD_ROWS: u64 = 100_000;
 const LOAD_STEP: u64 = 9_000_000;

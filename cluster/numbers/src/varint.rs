@@ -27,7 +27,14 @@ pub(crate) fn read(input: &mut impl Read) -> io::Result<u64> {
 /// Takes one integer from the front of `bytes`.
 #[inline]
 pub(crate) fn take(bytes: &mut &[u8]) -> Option<u64> {
-    leb128::read::unsigned(bytes).ok()
+    // Nearly all have one or two bytes, and a card reads tens of millions as it starts.
+    let (value, rest) = match **bytes {
+        [low @ ..0x80, ref rest @ ..] => (low.into(), rest),
+        [low, high @ ..0x80, ref rest @ ..] => (u64::from(low & 0x7f) | u64::from(high) << 7, rest),
+        _ => return leb128::read::unsigned(bytes).ok(),
+    };
+    *bytes = rest;
+    Some(value)
 }
 
 pub(crate) fn write_bytes(out: &mut impl Write, bytes: &[u8]) -> io::Result<()> {

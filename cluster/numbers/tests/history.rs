@@ -2,8 +2,8 @@
 
 use enumd_config::{Entity, EntityKind, Number};
 use enumd_numbers::{
-    Cause, Change, Database, History, HistoryLimits, HistoryTransaction, Moment, Origin, Record,
-    Staged, Target, Work,
+    Cause, Change, Database, History, HistoryLimits, HistoryTransaction, Moment, Origin,
+    Provenance, Record, Staged, Target, Work,
 };
 
 const LARGE_BOUNDS: HistoryLimits = HistoryLimits { days: 400, rows: 50_000_000 };
@@ -58,7 +58,7 @@ impl Store {
     fn restart(&mut self) -> usize {
         let mut bytes = Vec::new();
         self.history.write_to(&mut bytes).unwrap();
-        self.history = History::read_from(&mut &bytes[..]).unwrap();
+        self.history = History::read_from(&mut &bytes[..], Provenance::Unknown).unwrap();
         bytes.len()
     }
 

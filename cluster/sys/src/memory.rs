@@ -29,6 +29,18 @@ pub fn release_freed_memory() {
     }
 }
 
+/// Has every large buffer go back to the system as it is freed. glibc would otherwise learn to keep
+/// buffers of up to 32 MiB, in each thread's own heap.
+pub fn release_large_buffers_at_once() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: neither call takes a pointer, and both may be made at any time.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+        // Setting one limit fixes both, and this one must leave room for `prepare_heap`.
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 4 << 20);
+    }
+}
+
 /// Grows and prefaults the calling thread's heap for `bytes` of small allocations. glibc would
 /// otherwise grow it with a system call and a page fault for every 4 KiB, which is most of the cost
 /// of loading a database.

@@ -28,7 +28,7 @@ pub use self::segment::Shortcut;
 pub use self::undo::Reversal;
 use crate::decode::invalid;
 use crate::palette::Palette;
-use crate::{Database, Origin, Summary, varint};
+use crate::{Database, Origin, Provenance, Summary, varint};
 
 /// Small transactions are merged up to this many rows, so that a row's transaction index fits in
 /// two bytes.
@@ -230,7 +230,12 @@ impl History {
         self.segments.iter().try_for_each(|segment| segment.write_to(out))
     }
 
-    pub fn read_from(input: &mut impl Read) -> io::Result<Self> {
+    /// Reads every row, and checks that it is valid.
+    pub fn verify(&self) -> bool {
+        self.segments.iter().all(|segment| segment.verify(&self.palette))
+    }
+
+    pub fn read_from(input: &mut impl Read, provenance: Provenance) -> io::Result<Self> {
         let horizon = Moment { level: varint::read(input)?, at_ms: varint::read(input)? };
         let overflowed = varint::read(input)? != 0;
         let unmerged = varint::read(input)? as usize;
@@ -238,7 +243,7 @@ impl History {
         for _ in 0..varint::read(input)? {
             palette.intern(varint::read_record(input)?);
         }
-        let segments = varint::read_list(input, |input| Segment::read_from(input, &palette))?;
+        let segments = varint::read_list(input, Segment::read_from)?;
         let rows_of = |segments: &[Segment]| {
             segments.iter().try_fold(0, |sum: u64, segment| sum.checked_add(segment.rows))
         };
@@ -247,7 +252,10 @@ impl History {
         let first_unmerged = segments.len().checked_sub(unmerged).ok_or_else(miscounted)?;
         let unmerged_rows = rows_of(&segments[first_unmerged..]).ok_or_else(miscounted)?;
         let segments = segments.into_iter().map(Arc::new).collect();
-        Ok(Self { horizon, overflowed, palette, segments, rows, unmerged, unmerged_rows })
+        let history =
+            Self { horizon, overflowed, palette, segments, rows, unmerged, unmerged_rows };
+        let is_sound = provenance == Provenance::Verified || history.verify();
+        is_sound.then_some(history).ok_or_else(|| invalid("a row of the history is malformed"))
     }
 }
 

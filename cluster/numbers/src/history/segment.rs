@@ -7,7 +7,7 @@ use itertools::EitherOrBoth::{Both, Left, Right};
 
 use super::HistoryTransaction;
 use super::headers::Headers;
-use super::rows::{HistoryRow, OptionalFields, RowList};
+use super::rows::{HistoryRow, OptionalFields, RowList, RowListBuilder};
 use crate::index::{Entry, TargetKind};
 use crate::palette::{DELETION, Palette};
 use crate::{Database, Staged, varint};
@@ -51,13 +51,13 @@ impl Segment {
         transaction: HistoryTransaction,
         palette: &mut Palette,
     ) -> Self {
-        let mut push_row = |rows: &mut RowList, entry: Entry, source: &Database| {
+        let mut push_row = |rows: &mut RowListBuilder, entry: Entry, source: &Database| {
             let record = source.palette.record(entry.code);
             let code = palette.code_for(record);
             rows.push(HistoryRow { entry: Entry { code, ..entry }, transaction_index: 0 });
         };
         let is_first_load = old.rows() == 0 && new.numbers() > LARGE_FIRST_LOAD;
-        let with_ends = |ends| RowList::with(OptionalFields { ends, transactions: false });
+        let with_ends = |ends| RowListBuilder::with(OptionalFields { ends, transactions: false });
         let has_ranges =
             |kind| kind == TargetKind::Blocks || (kind == TargetKind::Singles && is_first_load);
         let mut before = TargetKind::ALL.map(has_ranges).map(with_ends);
@@ -102,10 +102,11 @@ impl Segment {
                 }
             }
         }
-        before.iter_mut().chain([&mut added_blocks]).for_each(RowList::shrink);
-        let [singles, blocks, prefixes] = before.each_ref().map(RowList::len);
+        let [singles, blocks, prefixes] = before.each_ref().map(|list| list.count);
         let singles = if is_first_load { new.numbers() } else { singles };
-        let rows = singles + blocks.max(added_blocks.len()) + prefixes;
+        let rows = singles + blocks.max(added_blocks.count) + prefixes;
+        let before = before.map(RowListBuilder::finish);
+        let added_blocks = added_blocks.finish();
         Self { headers: Headers::of([transaction].into_iter()), before, added_blocks, rows }
     }
 
@@ -118,10 +119,9 @@ impl Segment {
             let mut all = Vec::from_iter(numbered);
             all.sort_unstable_by_key(|row| (row.entry.start, row.transaction_index));
             let ends = all.iter().any(|row| row.entry.end > row.entry.start);
-            let mut rows = RowList::with(OptionalFields { ends, transactions: true });
+            let mut rows = RowListBuilder::with(OptionalFields { ends, transactions: true });
             all.into_iter().for_each(|row| rows.push(row));
-            rows.shrink();
-            rows
+            rows.finish()
         };
         let transactions = segments.iter().flat_map(|segment| {
             segment.headers.iter().map(|header| segment.headers.transaction(header))
@@ -144,17 +144,20 @@ impl Segment {
         self.before.iter().chain([&self.added_blocks]).try_for_each(|rows| rows.write_to(out))
     }
 
-    pub(super) fn read_from(input: &mut impl Read, palette: &Palette) -> io::Result<Self> {
+    /// The rows are not checked.
+    pub(super) fn read_from(input: &mut impl Read) -> io::Result<Self> {
         let rows = varint::read(input)?;
         let headers = Headers::read_from(input)?;
-        let records = palette.len();
-        let count = headers.count;
+        let mut list = || RowList::read_from(input);
+        Ok(Self { headers, before: [list()?, list()?, list()?], added_blocks: list()?, rows })
+    }
+
+    pub(super) fn verify(&self, palette: &Palette) -> bool {
         let is_sound = |HistoryRow { entry, transaction_index }| {
             entry.end <= LAST_KEY
-                && entry.code as usize <= records
-                && (transaction_index as usize) < count
+                && entry.code as usize <= palette.len()
+                && (transaction_index as usize) < self.headers.count
         };
-        let mut list = || RowList::read_from(input, is_sound);
-        Ok(Self { headers, before: [list()?, list()?, list()?], added_blocks: list()?, rows })
+        self.before.iter().chain([&self.added_blocks]).all(|list| list.verify(is_sound))
     }
 }

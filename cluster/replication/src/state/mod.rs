@@ -8,6 +8,7 @@ mod load_format_2;
 mod model_tests;
 mod past;
 mod prepared;
+mod replay;
 mod stream;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -59,6 +60,8 @@ pub struct State {
     watches: OrdMap<String, FeedWatch>,
     /// By the level that loaded it, the latest past date in each file that has dates. From format 3.
     file_dates: OrdMap<u64, u64>,
+    /// How many rows have been changed since this state was read or made. It is not stored.
+    pub(crate) changed_rows: u64,
 }
 
 fn history_limits_in(tables: &Tables) -> HistoryLimits {
@@ -91,6 +94,7 @@ impl State {
             past: None,
             watches: OrdMap::new(),
             file_dates: OrdMap::new(),
+            changed_rows: 0,
         }
     }
 
@@ -296,7 +300,9 @@ impl State {
 
     /// Whether the data in memory still has the digest that was computed as it was written.
     pub(crate) fn verify(&self) -> bool {
-        self.tables_digest == rows::digest(&self.tables.service_tables()) && self.numbers.verify()
+        self.tables_digest == rows::digest(&self.tables.service_tables())
+            && self.numbers.verify()
+            && self.past.as_ref().is_none_or(|past| past.numbers.verify())
     }
 
     /// This state with other numbers, as a fault that no checksum catches would leave it.

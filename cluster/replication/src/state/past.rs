@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 use enumd_config::tables::Tables;
-use enumd_numbers::{History, HistoryLimits, MissedEnds, Moment};
+use enumd_numbers::{History, HistoryLimits, MissedEnds, Moment, Provenance};
 use imbl::Vector;
 use serde::{Deserialize, Serialize};
 
@@ -126,8 +126,8 @@ impl Past {
         codec::write_value(out, &Vec::from_iter(&self.edits))
     }
 
-    pub(super) fn read_from(input: &mut impl Read) -> io::Result<Self> {
-        let mut past = Self::of(History::read_from(input)?);
+    pub(super) fn read_from(input: &mut impl Read, provenance: Provenance) -> io::Result<Self> {
+        let mut past = Self::of(History::read_from(input, provenance)?);
         for edit in codec::read_value::<Vec<TableChange>>(input)? {
             codec::decode::<Vec<StoredRow>>(&edit.undo_rows)?;
             past.push(edit);

@@ -57,6 +57,7 @@ impl State {
             past: None,
             watches: Default::default(),
             file_dates: Default::default(),
+            changed_rows: 0,
         }
     }
 
@@ -108,7 +109,7 @@ impl State {
         let mut section = [0];
         while input.read(&mut section)? > 0 {
             match (section, &mut state.load) {
-                ([PAST], _) => state.past = Some(Past::read_from(input)?),
+                ([PAST], _) => state.past = Some(Past::read_from(input, provenance)?),
                 ([SCHEDULE], _) => state.schedule = Schedule::read_from(input)?,
                 ([TIMED_ROWS_OF_LOAD], Some(load)) => {
                     load.timed = codec::read_value::<Frozen<_>>(input)?.0

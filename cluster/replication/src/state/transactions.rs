@@ -402,6 +402,7 @@ impl State {
             past.numbers.record(transaction, databases, shortcut.as_ref(), summary, bounds);
         }
         self.numbers = numbers;
+        self.changed_rows += summary.added + summary.changed + summary.deleted;
         self.raise_level(at_ms, author, section, description);
     }
 

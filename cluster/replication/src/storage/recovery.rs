@@ -50,6 +50,7 @@ pub(crate) fn recover(
         return Ok(Recovered { state, log });
     };
     let mut stored = stored.filter(|stored| (state.index()..=committed).contains(&stored.index));
+    let stored_index = stored.as_ref().map_or(0, |stored| stored.index);
     // The edits before that index are replayed all the same, for the history has what each replaced.
     let mut take_stored = |state: &mut State| {
         if let Some(stored) = stored.take_if(|stored| stored.index == state.index()) {
@@ -63,10 +64,11 @@ pub(crate) fn recover(
         if batch.is_empty() {
             return Ok(Recovered { state, log });
         }
-        for entry in batch {
-            state.apply(&entry);
-            take_stored(&mut state);
-        }
+        let (until_stored, rest) =
+            batch.split_at(batch.partition_point(|it| it.position.index <= stored_index));
+        state.replay(until_stored);
+        take_stored(&mut state);
+        state.replay(rest);
     }
 }
 

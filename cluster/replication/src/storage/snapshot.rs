@@ -149,6 +149,10 @@ impl Snapshots {
         self.current.lock().clone()
     }
 
+    pub(crate) fn is_writing(&self) -> bool {
+        self.writing.is_locked()
+    }
+
     pub(crate) fn load(&self) -> io::Result<Option<State>> {
         let _writing = self.writing.lock();
         *self.current.lock() = None;

@@ -20,6 +20,8 @@ const FOLDER: &str = "tables";
 const OPENING: &str = "tables.opening";
 /// No encoded row starts with this byte.
 const STAMP_KEY: &[u8] = b"\xff";
+/// Full tables then take sled 30 MB to write. With batches of 2,000 they take 500 MB.
+const ROWS_PER_BATCH: u32 = 200;
 const THREAD: &str = "sled-tables";
 /// Full tables open in well under a second. sled writes as it opens, so a disk that hangs holds up
 /// the start for this long.
@@ -138,13 +140,18 @@ impl Writer {
                 (self.open_sled()?, rows::all(&tables, format))
             }
         };
+        // If not all batches are written, the rows do not match the stamp, and are rebuilt.
         let mut batch = sled::Batch::default();
-        for edit in edits {
+        for (count, edit) in (1..).zip(edits) {
             let key = codec::encode(&edit.deletion());
             if edit.is_deletion() {
                 batch.remove(key);
             } else {
                 batch.insert(key, codec::encode(&edit));
+            }
+            if count % ROWS_PER_BATCH == 0 {
+                database.apply_batch(std::mem::take(&mut batch))?;
+                database.flush()?;
             }
         }
         let stamp = Stamp { format, cluster: self.cluster, index, digest };

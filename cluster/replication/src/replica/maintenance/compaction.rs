@@ -1,7 +1,7 @@
 //! Decides when to take a snapshot, and how much of the log behind it to purge.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use derive_new::new;
 use openraft::alias::LogIdOf;
@@ -17,6 +17,10 @@ use crate::storage::Snapshots;
 const SNAPSHOT_ENTRIES: u64 = 50_000;
 /// One is also taken after this much log, or a quarter of the snapshot's size if that is more.
 const SNAPSHOT_BYTES: u64 = 32 << 20;
+/// Replaying this many changed rows adds a third to the restart of a national database. So a snapshot is
+/// taken then too: as soon as the changes pause, or else at most this often.
+const SNAPSHOT_ROWS: u64 = 10_000;
+const SNAPSHOT_ROWS_INTERVAL: Duration = Duration::from_secs(60);
 /// Entries kept behind the snapshot, so that a card that was briefly away needs no full reload.
 const KEPT_ENTRIES: u64 = 20_000;
 /// Log is retained for a live member that lags, up to this plus twice the snapshot's size.
@@ -32,6 +36,37 @@ pub(crate) struct LogCompactor {
     /// How far the log was last seen to be purged. openraft purges when it can, not at once.
     #[new(default)]
     last_purged: Option<u64>,
+    #[new(value = "ReplayMeter::new(Instant::now())")]
+    replay: ReplayMeter,
+}
+
+/// Counts the changed rows that a restart would have to replay.
+struct ReplayMeter {
+    /// The state's count of changed rows at the last snapshot, and at the last round.
+    at_snapshot: u64,
+    at_last_round: u64,
+    snapshot_at: Instant,
+}
+
+impl ReplayMeter {
+    fn new(now: Instant) -> Self {
+        Self { at_snapshot: 0, at_last_round: 0, snapshot_at: now }
+    }
+
+    fn calls_for_snapshot(&mut self, changed_rows: u64, now: Instant) -> bool {
+        if changed_rows < self.at_last_round {
+            // The state has been read anew.
+            self.at_snapshot = 0;
+        }
+        let has_paused = std::mem::replace(&mut self.at_last_round, changed_rows) == changed_rows;
+        changed_rows - self.at_snapshot >= SNAPSHOT_ROWS
+            && (has_paused || now - self.snapshot_at >= SNAPSHOT_ROWS_INTERVAL)
+    }
+
+    fn note_snapshot(&mut self, now: Instant) {
+        self.at_snapshot = self.at_last_round;
+        self.snapshot_at = now;
+    }
 }
 
 impl LogCompactor {
@@ -52,10 +87,14 @@ impl LogCompactor {
         } else {
             SNAPSHOT_BYTES.max(snapshot_bytes / 4)
         };
+        let is_replay_long = self.replay.calls_for_snapshot(state.changed_rows, Instant::now());
         let is_snapshot_due = state.load_ended_at > snapshot
+            || (is_replay_long && state.load().is_none())
             || applied.saturating_sub(snapshot) > SNAPSHOT_ENTRIES
             || node.log.bytes_after(snapshot) > max_new_bytes;
-        if is_snapshot_due && applied > snapshot {
+        // openraft ignores the trigger while it builds one.
+        if is_snapshot_due && applied > snapshot && !self.snapshots.is_writing() {
+            self.replay.note_snapshot(Instant::now());
             node.raft.trigger().snapshot().await.ok();
         }
 
@@ -81,5 +120,36 @@ impl LogCompactor {
         if purge_through > purged {
             node.raft.trigger().purge_log(purge_through).await.ok();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_changed_rows_call_for_a_snapshot_when_they_pause_or_after_a_minute() {
+        let start = Instant::now();
+        let mut meter = ReplayMeter::new(start);
+        let rounds = [
+            (1, 9999),
+            (2, 9999),
+            (3, 10_000),
+            (4, 10_000),
+            (5, 10_000),
+            (6, 30_000),
+            (64, 30_001),
+            (65, 5),
+            (66, 5),
+        ];
+        let due = rounds.into_iter().filter(|&(second, changed_rows)| {
+            let now = start + Duration::from_secs(second);
+            let is_due = meter.calls_for_snapshot(changed_rows, now);
+            if is_due {
+                meter.note_snapshot(now);
+            }
+            is_due
+        });
+        assert_eq!(Vec::from_iter(due.map(|(second, _)| second)), [4, 64]);
     }
 }

@@ -1,144 +1,43 @@
-//! Schedules, history, past answers and undo, beside a reference that keeps a whole copy of every level.
+//! Loads, schedules, history, past answers and undo, beside a reference that keeps a whole copy of every level.
 //!
 //! The clock is virtual. Each run begins in Paris on the eve of a change to or from summer time, and
 //! times are given as people there would write them.
 
+mod acts;
+mod driver;
+mod open_load;
 mod reference;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use enumd_config::tables::Tables;
-use enumd_config::{Block, Digits, Entity, EntityKind, Time};
-use enumd_numbers::{Change, Provenance, Record, Sorter, Step, Target, Timed};
+use enumd_config::{Digits, Time};
+use enumd_numbers::{Change, Conditional, Expected, Provenance, Record, Sorter, Target, Timed};
 use proptest::collection::vec;
-use proptest::option;
 use proptest::prelude::*;
 
+use self::acts::{Act, NUMBERS, act, digits};
+use self::open_load::File;
 use self::reference::{Reference, cells};
-use super::State;
 use super::tests::System;
+use super::{Prepared, State};
 use crate::format::{
-    Cancellation, Finish, Format, Operation, Payload, Proposal, ProposalResult, Refusal,
+    Cancellation, Entry, Finish, Format, Operation, Payload, Proposal, ProposalResult, Refusal,
 };
 
 const MINUTE_MS: u64 = 60_000;
 const HOUR_MS: u64 = 60 * MINUTE_MS;
 /// Summer time in Paris in 2027, from 28 March to 31 October, each at 01:00 UTC.
 const SUMMER_MS: [u64; 2] = [1_806_195_600_000, 1_824_944_400_000];
-/// The numbers in play. They have six digits, so that `maxdndigs=5` gives them other keys.
-const NUMBERS: std::ops::Range<u64> = 100_095..100_107;
-const PREFIXES: [u64; 4] = [1, 1000, 10_009, 10_010];
 
-#[derive(Clone, Debug)]
-enum Act {
-    Port(Vec<Change>),
-    /// The time is in minutes from now, by the clocks on the wall.
-    Schedule(u64, Vec<Change>),
-    Load {
-        rows: Vec<Change>,
-        replace: bool,
-        timed: Vec<(u64, Target, Step)>,
-        at: Option<u64>,
-    },
-    /// The dated rows of the last file come again, without the one at this index.
-    RepeatedFile(usize),
-    CancelTarget(Target),
-    /// So many levels back.
-    CancelLevel(u64),
-    Undo(u64),
-    Script(&'static str),
-    Pass(u64),
-    Restart,
-}
-
-fn digits(value: u64) -> Digits {
-    Digits::from_value(value).unwrap()
-}
-
-fn record() -> impl Strategy<Value = Record> {
-    let entity = |rn: u8| Entity { kind: EntityKind::Rn, id: rn.to_string().parse().unwrap() };
-    option::weighted(0.9, 1..4_u8)
-        .prop_map(move |rn| Record { entity: rn.map(entity), label_set: None })
-}
-
-fn point() -> impl Strategy<Value = Target> {
-    prop_oneof![
-        3 => NUMBERS.prop_map(|value| Target::Number(digits(value).number().unwrap())),
-        1 => (0..PREFIXES.len()).prop_map(|nth| Target::Prefix(digits(PREFIXES[nth]))),
-    ]
-}
-
-fn block() -> impl Strategy<Value = Target> {
-    (NUMBERS, NUMBERS).prop_map(|(one, other)| {
-        let [start, end] =
-            [one.min(other), one.max(other)].map(|value| digits(value).number().unwrap());
-        Target::Block(Block::new(start, end).unwrap())
-    })
-}
-
-fn target() -> impl Strategy<Value = Target> {
-    prop_oneof![3 => point(), 2 => block()]
-}
-
-fn change(target: impl Strategy<Value = Target>) -> impl Strategy<Value = Change> {
-    (target, option::weighted(0.75, record()))
-        .prop_map(|(target, record)| Change { target, record })
-}
-
-fn act() -> impl Strategy<Value = Act> {
-    const SCRIPTS: [&str; 8] = [
-        "chg-enumopts:ttl=1",
-        "chg-enumopts:ttl=2:maxdndigs=5",
-        "chg-enumopts:maxdndigs=15",
-        "chg-enumopts:histrows=160",
-        "chg-enumopts:histrows=48",
-        "chg-enumopts:histrows=3",
-        "chg-enumopts:histdays=1",
-        "chg-enumopts:histdays=400:histrows=50000000",
-    ];
-    let minutes = || (0..12_u64).prop_map(|steps| 20 * steps);
-    let step = prop_oneof![
-        record().prop_map(Step::Set),
-        Just(Step::Delete),
-        record().prop_map(Step::Expire)
-    ];
-    let period =
-        (minutes(), minutes(), target(), record()).prop_map(|(from, length, target, record)| {
-            vec![
-                (from, target, Step::Set(record)),
-                (from + length + 20, target, Step::Expire(record)),
-            ]
-        });
-    // A file has one block at most, so that the reference need not know how blocks cut each other.
-    let rows = (vec(change(point()), 0..8), option::of(change(block())));
-    let load = (
-        rows,
-        any::<bool>(),
-        vec(prop_oneof![(minutes(), target(), step).prop_map(|row| vec![row]), period], 0..4)
-            .prop_map(|rows| rows.concat()),
-        option::weighted(0.3, minutes()),
-    );
-    prop_oneof![
-        8 => vec(change(target()), 1..4).prop_map(Act::Port),
-        4 => (minutes(), vec(change(target()), 1..4)).prop_map(|(at, changes)| Act::Schedule(at, changes)),
-        3 => load.prop_map(|((mut rows, block), replace, timed, at)| {
-            rows.extend(block);
-            Act::Load { rows, replace, timed, at }
-        }),
-        2 => (0..6_usize).prop_map(Act::RepeatedFile),
-        1 => target().prop_map(Act::CancelTarget),
-        1 => (0..8_u64).prop_map(Act::CancelLevel),
-        6 => (0..6_u64).prop_map(Act::Undo),
-        1 => (0..SCRIPTS.len()).prop_map(|nth| Act::Script(SCRIPTS[nth])),
-        6 => prop_oneof![8 => 1..45_u64, 1 => Just(1500)].prop_map(Act::Pass),
-        1 => Just(Act::Restart),
-    ]
-}
-
+#[derive(Default)]
 struct Run {
     /// One card is restarted from its snapshot now and then, and the other never.
     cards: [System; 2],
+    /// A third card, which works transactions out ahead.
+    preparing: (State, Prepared),
+    log: Vec<Entry>,
     reference: Reference,
     now_ms: u64,
     began: u64,
@@ -153,13 +52,10 @@ fn snapshot(state: &State) -> Vec<u8> {
 }
 
 impl Run {
-    fn new(now_ms: u64) -> Self {
-        let cards = [System::default(), System::default()];
-        let reference = Reference::default();
-        let last_timed = Vec::new();
-        let mut run =
-            Self { cards, reference, now_ms, began: now_ms, is_bounded: false, last_timed };
-        run.commit(Operation::RaiseFormat(Format::V2)).unwrap();
+    fn new(now_ms: u64, format: Format) -> Self {
+        let mut run = Self { now_ms, began: now_ms, ..Self::default() };
+        run.reference.remembers_ends = format >= Format::V3;
+        run.commit(Operation::RaiseFormat(format)).unwrap();
         run.reference.commit(now_ms, "");
         run
     }
@@ -186,7 +82,9 @@ impl Run {
             .cards
             .each_mut()
             .map(|card| card.state.apply(&entry).and(card.state.apply(&entry)));
-        assert_eq!(one, other);
+        self.log.extend([entry.clone(), entry.clone()]);
+        let (third, prepared) = &mut self.preparing;
+        assert_eq!([&other, &third.apply_prepared(&entry, prepared)], [&one; 2]);
         one.unwrap()
     }
 
@@ -205,8 +103,22 @@ impl Run {
         read
     }
 
-    fn act(&mut self, act: Act) {
+    /// A moment passes. In format 3, which has loads open, the leader then makes what is due, as it does
+    /// before each change. In format 2 that waits, as it does while clocks disagree.
+    fn tick(&mut self) {
         self.now_ms += 7;
+        if self.state().format() >= Format::V3 {
+            self.fire();
+        }
+    }
+
+    fn fire(&mut self) {
+        self.reference.fire(self.now_ms);
+        self.commit(Operation::Fire { until_ms: self.now_ms }).unwrap();
+    }
+
+    fn act(&mut self, act: Act) {
+        self.tick();
         let now_ms = self.now_ms;
         let author = self.author();
         let level = self.state().level();
@@ -214,6 +126,43 @@ impl Run {
             Act::Port(changes) => {
                 self.reference.port(now_ms, &author, &changes);
                 self.commit(Operation::Port { changes, feed: None }).unwrap();
+            }
+            Act::PortIf(change) => {
+                self.reference.port(now_ms, &author, &[change]);
+                let changes = vec![Conditional { expected: Expected::Anything, change }];
+                self.commit(Operation::PortIf { changes, source: "pdbi".into() }).unwrap();
+            }
+            Act::FeedBatch(changes) => {
+                self.reference.port(now_ms, &author, &changes);
+                self.commit(Operation::Port { changes, feed: Some(self.next_feed_file()) })
+                    .unwrap();
+            }
+            Act::Delete(target) => {
+                let is_stored = self.reference.has_row_in(target);
+                if is_stored {
+                    self.reference.port(now_ms, &author, &[Change { target, record: None }]);
+                }
+                assert_eq!(self.commit(Operation::Delete(target)).is_ok(), is_stored);
+            }
+            Act::SlowClockPort(change) if self.state().format() >= Format::V3 => {
+                self.now_ms -= HOUR_MS;
+                self.reference.port(self.now_ms, &author, &[change]);
+                self.commit(Operation::Port { changes: vec![change], feed: None }).unwrap();
+                self.now_ms += HOUR_MS;
+            }
+            Act::SlowClockPort(_) => {}
+            Act::Import { door, rows, meanwhile } => self.import(door, &rows, meanwhile),
+            Act::Prepare(back) => {
+                let (state, earlier) = &mut self.preparing;
+                *earlier = Prepared {
+                    scheduled: state.prepare_scheduled(u64::MAX, 0, earlier),
+                    undo: state.prepare_undo(level.saturating_sub(back), earlier),
+                };
+            }
+            Act::UndoPrepared => {
+                if let Some((plan, _)) = &self.preparing.1.undo {
+                    self.undo(plan.level);
+                }
             }
             Act::Schedule(minutes, changes) => {
                 let Some(at_ms) = self.written_time(minutes) else { return };
@@ -224,21 +173,25 @@ impl Run {
                 );
                 self.commit(Operation::Schedule { at_ms, changes }).unwrap();
             }
-            Act::Load { rows, replace, timed, at } => {
+            Act::Load { rows, replace, timed, at, meanwhile } => {
                 let timed = timed.into_iter().filter_map(|(minutes, target, step)| {
                     Some(Timed { at_ms: self.written_time(minutes)?, target, step })
                 });
                 let timed = Vec::from_iter(timed);
                 let at_ms = at.and_then(|minutes| self.written_time(minutes));
-                self.reference.load(now_ms, &author, (&rows, replace, at_ms), &timed);
                 self.last_timed = timed.clone();
-                self.load(&rows, replace, timed, at_ms);
+                // The reader never gives a file rows that are earlier than the file's own time.
+                let is_in_order = timed.iter().all(|row| Some(row.at_ms) > at_ms);
+                let meanwhile = if is_in_order { meanwhile } else { Vec::new() };
+                self.load(File { rows, replace, at_ms, timed }, meanwhile);
             }
             Act::RepeatedFile(left_out) => {
                 let rows = self.last_timed.iter().enumerate().filter(|(nth, _)| *nth != left_out);
                 let timed = Vec::from_iter(rows.map(|(_, row)| *row));
-                self.reference.load(now_ms, &author, (&[], false, None), &timed);
-                self.load(&[], false, timed, None);
+                self.load(
+                    File { rows: Vec::new(), replace: false, at_ms: None, timed },
+                    Vec::new(),
+                );
             }
             Act::CancelTarget(target) => {
                 let cancelled = self.commit(Operation::Cancel(Cancellation::Target(target)));
@@ -261,37 +214,62 @@ impl Run {
             }
             Act::Pass(minutes) => {
                 self.now_ms += minutes * MINUTE_MS;
-                self.reference.fire(self.now_ms);
-                self.commit(Operation::Fire { until_ms: self.now_ms }).unwrap();
+                self.fire();
             }
             Act::Restart => self.restart(),
         }
     }
 
     fn restart(&mut self) {
-        self.cards[0].state =
-            State::read_from(&mut &snapshot(self.state())[..], Provenance::Unknown).unwrap();
-        self.cards[0].state.format = Format::V2;
+        let read = State::read_from(&mut &snapshot(self.state())[..], Provenance::Unknown).unwrap();
+        self.cards[0].state = State { format: self.state().format, ..read };
     }
 
-    fn load(&mut self, rows: &[Change], replace: bool, timed: Vec<Timed>, at_ms: Option<u64>) {
+    fn begin_load(&mut self) -> u128 {
         self.commit(Operation::BeginLoad { description: "file".into() }).unwrap();
-        let load = self.state().load().unwrap().id;
+        self.state().load().unwrap().id
+    }
+
+    /// Has `acts` happen while a file is being read. The rule of order is that of format 3.
+    fn while_open(&mut self, acts: Vec<Act>) {
+        self.reference.open_load();
+        if self.state().format() >= Format::V3 {
+            for act in acts {
+                self.act(act);
+                self.check_now();
+            }
+        }
+        self.tick();
+    }
+
+    fn load(&mut self, file: File, meanwhile: Vec<Act>) {
+        let load = self.begin_load();
         let mut sorter = Sorter::new(&std::env::temp_dir());
         let mut chunks = 0;
-        rows.iter().for_each(|&row| sorter.push(row).unwrap());
+        file.rows.iter().for_each(|&row| sorter.push(row).unwrap());
         for chunk in sorter.finish().unwrap() {
             self.commit(Operation::Chunk { load, sequence: chunks, chunk: chunk.unwrap() })
                 .unwrap();
             chunks += 1;
         }
-        let count = timed.len() as u64;
-        self.commit(Operation::StageTimed { load, first: 0, rows: timed }).unwrap();
+        self.commit(Operation::StageTimed { load, first: 0, rows: file.timed.clone() }).unwrap();
+        self.while_open(meanwhile);
+        let replace = file.replace;
         if replace {
             self.restart();
         }
-        let finish = Finish { load, chunks, replace, force: true, dry_run: false, feed: None };
-        self.commit(Operation::FinishTimed { finish, timed: count, at_ms }).unwrap();
+        self.finish_load(
+            Finish { load, chunks, replace, force: true, dry_run: false, feed: None },
+            file,
+        );
+    }
+
+    fn finish_load(&mut self, finish: Finish, file: File) {
+        let author = self.author();
+        let timed = file.timed.len() as u64;
+        let outcome = self.commit(Operation::FinishTimed { finish, timed, at_ms: file.at_ms });
+        let is_accepted = self.reference.finish_load(self.now_ms, &author, file);
+        assert_eq!(outcome.err(), (!is_accepted).then_some(Refusal::LoadSuperseded));
     }
 
     fn undo(&mut self, level: u64) {
@@ -353,18 +331,45 @@ impl Run {
             "a restart has changed the state"
         );
         let past = state.past().unwrap();
+        let remembered = |state: &State| {
+            let mut bytes = Vec::new();
+            state.past().unwrap().write_to(&mut bytes).unwrap();
+            (bytes, state.digest(), Vec::from_iter(state.journal().into_iter().cloned()))
+        };
+        let mut replayed = State::default();
+        replayed.replay(&self.log);
+        assert!(
+            replayed.verify() && remembered(&replayed) == remembered(state),
+            "a replay differs"
+        );
+        let prepared = &self.preparing.0;
+        assert!(
+            prepared.verify() && remembered(prepared) == remembered(state),
+            "preparing has changed the state"
+        );
         let horizon = past.numbers().horizon();
         assert!(self.is_bounded || (horizon.level, horizon.at_ms) == (1, self.began));
         for number in NUMBERS {
-            let changes = past
-                .numbers()
-                .changes(state.numbers(), digits(number), 0, usize::MAX)
-                .into_iter()
-                .map(|it| {
-                    assert!(cells(it.target).any(|cell| cell.holds(number)));
-                    let enumd_numbers::HistoryTransaction { moment, origin, .. } = it.transaction;
-                    (moment.level, moment.at_ms, origin.author.to_string(), it.old, it.new)
-                });
+            let page = |after, limit| {
+                past.numbers().changes(state.numbers(), digits(number), after, limit)
+            };
+            let all = page(0, usize::MAX);
+            for (nth, change) in all.iter().enumerate() {
+                assert!(
+                    page(change.transaction.moment.level, 2)
+                        .iter()
+                        .eq(all[nth + 1..].iter().take(2))
+                );
+            }
+            assert_eq!(
+                past.numbers().last_change(state.numbers(), digits(number)).as_ref(),
+                all.last()
+            );
+            let changes = all.into_iter().map(|it| {
+                assert!(cells(it.target).any(|cell| cell.holds(number)));
+                let enumd_numbers::HistoryTransaction { moment, origin, .. } = it.transaction;
+                (moment.level, moment.at_ms, origin.author.to_string(), it.old, it.new)
+            });
             assert_eq!(
                 Vec::from_iter(changes),
                 reference.changes(number, horizon.level),
@@ -408,19 +413,28 @@ fn key(number: u64, tables: &Tables) -> Option<Digits> {
     Some(digits(number).first(6.min(tables.options.max_key_digits.into())))
 }
 
+fn check(format: Format, change: usize, acts: Vec<Act>) {
+    let mut run = Run::new(SUMMER_MS[change] - 3 * HOUR_MS, format);
+    for (nth, act) in acts.into_iter().enumerate() {
+        run.act(act);
+        run.check_now();
+        if nth % 25 == 24 {
+            run.check_all_times();
+        }
+    }
+    run.check_all_times();
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 128, failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn schedules_history_past_answers_and_undo_are_those_of_the_reference(change in 0..2_usize, acts in vec(act(), 1..70)) {
-        let mut run = Run::new(SUMMER_MS[change] - 3 * HOUR_MS);
-        for (nth, act) in acts.into_iter().enumerate() {
-            run.act(act);
-            run.check_now();
-            if nth % 25 == 24 {
-                run.check_all_times();
-            }
-        }
-        run.check_all_times();
+    fn format_2_has_the_schedules_history_and_undo_of_the_reference(change in 0..2_usize, acts in vec(act(), 1..70)) {
+        check(Format::V2, change, acts);
+    }
+
+    #[test]
+    fn whatever_overlaps_a_load_is_ordered_as_in_the_reference(change in 0..2_usize, acts in vec(act(), 1..70)) {
+        check(Format::V3, change, acts);
     }
 }

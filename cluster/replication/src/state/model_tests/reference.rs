@@ -7,6 +7,8 @@ use enumd_config::tables::Options;
 use enumd_config::{Block, Digits};
 use enumd_numbers::{Change, Record, Step, Target, Timed};
 
+use super::open_load::{File, OpenLoad};
+
 /// One number's own row, one number of a block, or a prefix, in the order in which they are searched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Cell {
@@ -49,6 +51,18 @@ fn block(cells: impl Iterator<Item = Cell>) -> Option<Target> {
     Some(Target::Block(Block::new(*numbers.first()?, *numbers.last()?).unwrap()))
 }
 
+/// The fewest targets that have exactly these cells, which are in order.
+pub(super) fn targets_of(cells: impl IntoIterator<Item = Cell>) -> Vec<Target> {
+    let digits = |value| Digits::from_value(value).unwrap();
+    let are_joined = |one: &Cell, next: &Cell| matches!((one, next), (Cell::InBlock(one), Cell::InBlock(next)) if one + 1 == *next);
+    let target = |run: &[Cell]| match run[0] {
+        Cell::Own(value) => Target::Number(digits(value).number().unwrap()),
+        Cell::InBlock(_) => block(run.iter().copied()).unwrap(),
+        Cell::Prefix(value) => Target::Prefix(digits(value)),
+    };
+    Vec::from_iter(cells).chunk_by(are_joined).map(target).collect()
+}
+
 type Rows = BTreeMap<Cell, Record>;
 
 fn route(rows: &Rows, number: u64) -> Option<Record> {
@@ -85,6 +99,11 @@ pub(super) struct Reference {
     levels: Vec<Level>,
     /// In the order in which they were given.
     waiting: Vec<PendingTransaction>,
+    open: Option<OpenLoad>,
+    /// Whether an undo heeds the ends that have passed, as it does from format 3.
+    pub(super) remembers_ends: bool,
+    /// The ends that found nothing to end, each with its level.
+    missed_ends: Vec<(u64, Cell, Step)>,
 }
 
 fn steps(changes: &[Change]) -> Vec<(Target, Step)> {
@@ -97,6 +116,7 @@ impl Reference {
     }
 
     pub(super) fn commit(&mut self, at_ms: u64, author: &str) {
+        let at_ms = self.times().fold(at_ms, u64::max);
         let rows = self.rows.clone();
         let options = self.options.clone();
         self.levels.push(Level { at_ms, author: author.into(), undoes: None, rows, options });
@@ -191,6 +211,38 @@ impl Reference {
     pub(super) fn port(&mut self, now_ms: u64, author: &str, changes: &[Change]) {
         self.apply(&steps(changes), u64::MAX);
         self.commit(now_ms, author);
+        self.note(
+            now_ms,
+            self.level(),
+            Some(changes.iter().flat_map(|it| cells(it.target)).collect()),
+        );
+    }
+
+    fn note(&mut self, at_ms: u64, level: u64, cells: Option<Vec<Cell>>) {
+        if let Some(open) = &mut self.open {
+            open.note(at_ms, level, cells);
+        }
+    }
+
+    pub(super) fn has_row_in(&self, target: Target) -> bool {
+        cells(target).any(|cell| self.rows.contains_key(&cell))
+    }
+
+    pub(super) fn open_load(&mut self) {
+        self.open = Some(OpenLoad::at(self.level()));
+    }
+
+    /// Returns whether the load is accepted.
+    pub(super) fn finish_load(&mut self, now_ms: u64, author: &str, mut file: File) -> bool {
+        let open = self.open.take().unwrap();
+        let since = self.waiting.iter().filter(|pending| open.is_older_than(pending.level));
+        let scheduled = Vec::from_iter(since.flat_map(|pending| {
+            pending.steps.iter().map(|&(target, step)| Timed { at_ms: pending.at_ms, target, step })
+        }));
+        let last_of_each = BTreeMap::from_iter(file.rows.iter().map(|row| (row.target, *row)));
+        file.rows = last_of_each.into_values().collect();
+        let equivalent = open.equivalent(file, &self.rows, &scheduled);
+        equivalent.map(|file| self.load(now_ms, author, &file)).is_some()
     }
 
     pub(super) fn schedule(
@@ -217,15 +269,10 @@ impl Reference {
         self.commit(now_ms, author);
     }
 
-    pub(super) fn load(
-        &mut self,
-        now_ms: u64,
-        author: &str,
-        file: (&[Change], bool, Option<u64>),
-        timed: &[Timed],
-    ) {
-        let (rows, replace, at_ms) = file;
-        let steps = Vec::from_iter(BTreeMap::from_iter(steps(rows)));
+    /// A load that takes no time.
+    fn load(&mut self, now_ms: u64, author: &str, file: &File) {
+        let File { ref rows, replace, at_ms, ref timed } = *file;
+        let steps = steps(rows);
         if let Some(at_ms) = at_ms {
             self.waiting.push(PendingTransaction {
                 at_ms,
@@ -254,6 +301,7 @@ impl Reference {
         });
         if cancelled > 0 {
             self.commit(now_ms, "");
+            self.open.iter_mut().for_each(|open| open.note_cancellation(now_ms, target));
         }
         cancelled
     }
@@ -271,6 +319,25 @@ impl Reference {
         self.waiting.sort_by_key(|pending| pending.at_ms);
         while self.waiting.first().is_some_and(|pending| pending.at_ms <= now_ms) {
             let due = self.waiting.remove(0);
+            let mut named = Vec::new();
+            for &(target, step) in &due.steps {
+                for cell in cells(target) {
+                    let stored = self.rows.get(&cell);
+                    let is_missed = match step {
+                        Step::Set(_) => false,
+                        Step::Delete => stored.is_none() && due.file.is_none(),
+                        Step::Expire(record) => stored != Some(&record),
+                    };
+                    if is_missed && self.remembers_ends {
+                        self.missed_ends.push((self.level() + 1, cell, step));
+                    }
+                    named.extend((!matches!(step, Step::Expire(_))).then_some(cell));
+                }
+            }
+            // A change that was given while the load was open may have had a time before it was given.
+            let is_newer = self.open.as_ref().is_some_and(|open| open.is_older_than(due.level));
+            let at_ms = if is_newer { now_ms } else { due.at_ms };
+            self.note(at_ms, due.level, (due.file != Some(true)).then_some(named));
             self.rows.retain(|_, _| due.file != Some(true));
             self.apply(&due.steps, due.level);
             self.commit(now_ms, &due.author);
@@ -298,6 +365,7 @@ impl Reference {
     /// Returns the cells that it left unchanged, each with the later level that changed it.
     pub(super) fn undo(&mut self, now_ms: u64, author: &str, level: u64) -> BTreeSet<(Cell, u64)> {
         let mut spared = BTreeSet::new();
+        let mut named = Vec::new();
         for cell in self.changed_cells(level) {
             let mut since = Vec::new();
             for later in
@@ -308,13 +376,25 @@ impl Reference {
                     _ => since.push(later),
                 }
             }
-            match (since.last(), self.rows_at(level - 1).get(&cell).copied()) {
-                (Some(&reason), _) => _ = spared.insert((cell, reason)),
-                (None, Some(old)) => _ = self.rows.insert(cell, old),
-                (None, None) => _ = self.rows.remove(&cell),
+            if let Some(&reason) = since.last() {
+                spared.insert((cell, reason));
+                continue;
             }
+            let old = self.rows_at(level - 1).get(&cell).copied();
+            if !matches!(cell, Cell::InBlock(_)) || old != self.rows.get(&cell).copied() {
+                named.push(cell);
+            }
+            let has_ended = |record: &Record| {
+                let mut ends = self.missed_ends.iter().filter(|end| end.0 > level && end.1 == cell);
+                ends.any(|end| [Step::Delete, Step::Expire(*record)].contains(&end.2))
+            };
+            match old.filter(|record| !has_ended(record)) {
+                Some(old) => self.rows.insert(cell, old),
+                None => self.rows.remove(&cell),
+            };
         }
         self.commit(now_ms, author);
+        self.note(now_ms, self.level(), Some(named));
         self.levels.last_mut().unwrap().undoes = Some(level);
         spared
     }

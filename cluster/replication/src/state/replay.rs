@@ -1,0 +1,66 @@
+//! Applies the log as a card starts. No state in between is served, so the ports of a run are made on
+//! a database of their own numbers alone, and the large one is changed once for all of them.
+
+use std::collections::HashMap;
+use std::mem;
+
+use enumd_numbers::{Change, Database, Record, Staged, Target};
+
+use super::State;
+use crate::format::{Entry, Operation, Payload};
+
+impl State {
+    /// Has the effect of [`Self::apply`] for each entry.
+    pub(crate) fn replay(&mut self, entries: &[Entry]) {
+        let mut ported = HashMap::new();
+        for entry in entries {
+            match numbers_named_by(entry).filter(|_| self.load.is_none()) {
+                Some(targets) => self.apply_aside(entry, &targets, &mut ported),
+                None => {
+                    self.merge_ported(mem::take(&mut ported));
+                    self.apply(entry);
+                }
+            }
+        }
+        self.merge_ported(ported);
+    }
+
+    /// `ported` has the rows that differ from those in `self.numbers`.
+    fn apply_aside(
+        &mut self,
+        entry: &Entry,
+        targets: &[Target],
+        ported: &mut HashMap<Target, Option<Record>>,
+    ) {
+        let mut own_rows = Database::default();
+        for &target in targets {
+            let record = ported.get(&target).copied().unwrap_or_else(|| self.numbers.get(target));
+            own_rows.apply(&Change { target, record });
+        }
+        let all_rows = mem::replace(&mut self.numbers, own_rows);
+        self.apply(entry);
+        let own_rows = mem::replace(&mut self.numbers, all_rows);
+        ported.extend(targets.iter().map(|&target| (target, own_rows.get(target))));
+    }
+
+    fn merge_ported(&mut self, ported: HashMap<Target, Option<Record>>) {
+        if !ported.is_empty() {
+            let changes = ported.into_iter().map(|(target, record)| Change { target, record });
+            self.numbers = Staged::of(&Vec::from_iter(changes)).merge(&self.numbers).0;
+        }
+    }
+}
+
+/// The few single numbers that are all that `entry` reads or changes, if that is so.
+fn numbers_named_by(entry: &Entry) -> Option<Vec<Target>> {
+    let Payload::Proposal(proposal) = &entry.payload else { return Some(Vec::new()) };
+    let targets = match &proposal.operation {
+        _ if entry.is_heavy() => return None,
+        Operation::Port { changes, .. } => changes.iter().map(|change| change.target).collect(),
+        Operation::PortIf { changes, .. } => changes.iter().map(|it| it.change.target).collect(),
+        Operation::Delete(target) => vec![*target],
+        Operation::FeedReport(_) | Operation::Schedule { .. } => Vec::new(),
+        _ => return None,
+    };
+    targets.iter().all(|target| matches!(target, Target::Number(_))).then_some(targets)
+}
