@@ -38,8 +38,8 @@ impl ServedData {
         Self::reusing(None, state, true)
     }
 
-    /// Reuses what `previous` has compiled, unless the tables have changed.
-    fn reusing(previous: Option<&Self>, state: Arc<State>, ready: bool) -> Self {
+    /// Reuses what `previous` has compiled, as far as the tables are the same.
+    pub(crate) fn reusing(previous: Option<&Self>, state: Arc<State>, ready: bool) -> Self {
         if let Some(same) = previous.filter(|previous| previous.state.has_tables_of(&state)) {
             return Self { state, routing: same.routing.clone(), dns: same.dns.clone(), ready };
         }

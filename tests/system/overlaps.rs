@@ -2,8 +2,9 @@
 
 use std::io::{Read, Write};
 use std::process::{Child, Stdio};
+use std::time::Duration;
 
-use enumd_chaos::Signal;
+use enumd_chaos::{Signal, wait_for};
 
 use crate::support::{Rig, connect, in_ms, until};
 
@@ -195,7 +196,7 @@ fn a_killed_import_ends_though_no_leader_lasts_ten_seconds() {
     until("the load ends", || {
         let leader = rig.leader().unwrap();
         rig.restart(leader);
-        !is_open(&rig, leader)
+        wait_for("it", Duration::from_secs(6), || (!is_open(&rig, leader)).then_some(())).is_ok()
     });
 }
 

@@ -16,8 +16,10 @@ mod format;
 mod history;
 mod index;
 mod load;
+mod order;
 mod origin;
 mod palette;
+mod prepared;
 mod record;
 mod schedule;
 mod scope;
@@ -32,11 +34,10 @@ pub use history::{
     Cause, History, HistoryLimits, HistoryTransaction, MissedEnds, Moment, Reversal, RouteChange,
     Shortcut,
 };
-pub use load::{
-    Chunk, ChunkError, Chunks, Collisions, Difference, Impact, LaterChanges, LoadedFile,
-    OrderedFile, PreparedLoad, Sorter, Staged,
-};
+pub use load::{Chunk, ChunkError, Chunks, Collisions, Difference, Impact, Sorter, Staged};
+pub use order::{LaterChanges, LoadedFile, OrderedFile};
 pub use origin::Origin;
+pub use prepared::PreparedLoad;
 pub use record::Record;
 pub use schedule::{
     DueTransaction, MAX_PENDING, Pending, Rescheduled, Schedule, Step, Ticket, Timed, Work,

@@ -47,7 +47,12 @@ mod tests {
 
     #[test]
     fn an_import_is_stalled_after_thirty_seconds_without_advancing_and_is_named() {
-        let activity = LoadActivity { author: "ann".into(), opened_at_ms: 0, advanced_at_ms: 5000 };
+        let activity = LoadActivity {
+            author: "ann".into(),
+            opened_at_ms: 0,
+            heard_at_ms: 35_000,
+            advanced_at_ms: 5000,
+        };
         let at = |in_touch, now_ms| import_condition(Some(("a.csv", &activity)), in_touch, now_ms);
         assert_eq!([at(true, 34_999).alarm, at(false, 35_000).alarm], [None, None]);
         assert_eq!(at(true, 35_000).alarm, Some(Uam::ImportStalled));

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, FeedFile, Ports, TimedPort, Written};
 use enumd_config::{Code, Finding};
 use enumd_feed::follow::{FileFilter, FileStatus, FollowError, Pattern, Position, WatchedFolder};
@@ -214,9 +215,17 @@ impl FeedFollower<'_> {
         let path = self.args.dir.join(name);
         let feed = self.args.feed.clone();
         let feed = Some(FeedFile { feed, file: name.into(), checksum: checksum.into() });
+        let refused = format!(
+            "{name} is refused, and nothing of it was applied; correct it, or give --exclude if it is no feed, and follow again"
+        );
         let screen = |file: Option<&CheckedFile>| {
             self.folder.check_unchanged(name)?;
-            repeats.zip(file).map_or(Ok(()), |(original, file)| self.check_repeat(original, file))
+            let repeat =
+                repeats.zip(file).map(|(original, file)| self.harmful_repeat(original, file));
+            repeat
+                .transpose()?
+                .flatten()
+                .map_or(Ok(()), |repeat| Err(repeat).context(refused.clone()))
         };
         let as_ports = |changes: &[Change]| Ports {
             changes: changes.iter().copied().map(Into::into).collect(),
@@ -230,9 +239,6 @@ impl FeedFollower<'_> {
         let batch = is_small.then(|| self.importer.import.read_batch(input, preview).transpose());
         let Some(read) = batch.flatten() else { return self.importer.load(&path, feed, screen) };
         screen(read.as_ref().ok().map(|(_, file)| file))?;
-        let refused = format!(
-            "{name} is refused, and nothing of it was applied; correct it, or give --exclude if it is no feed, and follow again"
-        );
         let (changes, file) = read.map_err(|error| explained(error, &refused))?;
         let report = self.importer.accept(file, &refused)?;
         let written = self.admin.port(&as_ports(&changes))?;
@@ -240,19 +246,22 @@ impl FeedFollower<'_> {
         Ok(written)
     }
 
-    fn check_repeat(&self, original: &str, file: &CheckedFile) -> anyhow::Result<()> {
+    fn harmful_repeat(
+        &self,
+        original: &str,
+        file: &CheckedFile,
+    ) -> anyhow::Result<Option<HarmfulRepeat>> {
         let changes_nothing = file.expected.as_ref().is_some_and(|it| it.impact.sample.is_empty());
         if self.args.flags.options.waivers().has(Code::RepeatedFile)
             || (changes_nothing && self.are_pending(&file.report.timed)?)
         {
-            return Ok(());
+            return Ok(None);
         }
-        Err(HarmfulRepeat(Code::RepeatedFile.with(format!(
+        Ok(Some(HarmfulRepeat(Code::RepeatedFile.with(format!(
             "it has the same content as {original}, which was applied, and it could revert what has changed since; \
              if it is meant to, import it; to have later repeats applied, give --allow {}",
             Code::RepeatedFile
-        )))
-        .into())
+        )))))
     }
 
     /// Whether the cards have all these rows pending. Looking up the most that it does takes some seconds, and

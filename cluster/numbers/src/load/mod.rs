@@ -6,16 +6,12 @@ mod chunk;
 mod combine;
 mod external_sort;
 mod impact;
-mod later;
-mod prepared;
 mod sorter;
 mod staged;
 
 pub(crate) use builder::StagedBuilder;
 pub use chunk::{Chunk, ChunkError};
 pub use impact::{Difference, Impact};
-pub use later::{LaterChanges, LoadedFile, OrderedFile};
-pub use prepared::PreparedLoad;
 pub use sorter::{Chunks, Collisions, Sorter};
 pub use staged::Staged;
 

@@ -86,10 +86,11 @@ pub struct Load {
     pub(crate) since_opening: Option<(LoadActivity, LaterChanges)>,
 }
 
-/// Who opened a load and when, and when its client last got any further. From format 3.
+/// Who opened a load and when, and when its client was last heard and last got further. From format 3.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LoadActivity {
     pub author: String,
     pub opened_at_ms: u64,
+    pub heard_at_ms: u64,
     pub advanced_at_ms: u64,
 }

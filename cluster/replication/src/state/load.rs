@@ -2,7 +2,7 @@
 
 use enumd_numbers::{
     Change, Chunk, Database, Impact, LaterChanges, LoadedFile, MAX_PENDING, OrderedFile, Staged,
-    Step, Summary, Target, Timed, Work,
+    Step, Summary, Timed, Work,
 };
 
 use super::State;
@@ -13,6 +13,7 @@ impl Load {
         let activity = LoadActivity {
             author: proposal.author.clone(),
             opened_at_ms: proposal.at_ms,
+            heard_at_ms: proposal.at_ms,
             advanced_at_ms: proposal.at_ms,
         };
         let since_opening =
@@ -25,13 +26,21 @@ impl Load {
         self.since_opening.as_ref().map(|(activity, _)| activity)
     }
 
-    pub(super) fn later_changes(&mut self) -> Option<&mut LaterChanges> {
+    fn later_changes(&mut self) -> Option<&mut LaterChanges> {
         self.since_opening.as_mut().map(|(_, later)| later)
     }
 
-    /// Notes that its client has got further.
-    pub(super) fn advance(&mut self, at_ms: u64) -> &mut Self {
+    /// Notes that its client is alive.
+    pub(super) fn keep(&mut self, at_ms: u64) {
         self.keep_alives += 1;
+        if let Some((activity, _)) = &mut self.since_opening {
+            activity.heard_at_ms = at_ms;
+        }
+    }
+
+    /// Notes that its client has also got further.
+    pub(super) fn advance(&mut self, at_ms: u64) -> &mut Self {
+        self.keep(at_ms);
         if let Some((activity, _)) = &mut self.since_opening {
             activity.advanced_at_ms = at_ms;
         }
@@ -162,19 +171,8 @@ impl State {
         }
     }
 
-    /// The time for [`Self::note_later_change`] of what `level` scheduled for `at_ms`. Of changes for one
-    /// time, the one that was given later stands.
-    pub(super) fn place_of_scheduled(&self, level: u64, at_ms: u64, now_ms: u64) -> u64 {
-        let later = self.load.as_ref().and_then(|load| load.since_opening.as_ref());
-        match later.is_some_and(|(_, later)| level > later.opened_level()) {
-            true => now_ms.max(at_ms),
-            false => at_ms.saturating_sub(1),
-        }
-    }
-
-    pub(super) fn note_later_cancellation(&mut self, at_ms: u64, target: Target) {
-        if let Some(later) = self.load.as_mut().and_then(Load::later_changes) {
-            later.record_cancellation(at_ms, target);
-        }
+    /// Those of the open load, if that began in format 3.
+    pub(super) fn later_changes(&mut self) -> Option<&mut LaterChanges> {
+        self.load.as_mut().and_then(Load::later_changes)
     }
 }

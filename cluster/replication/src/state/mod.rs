@@ -222,7 +222,15 @@ impl State {
         let level = past.level_at(at_ms)?;
         let tables = past.tables_at(level, &self.tables);
         let rows = key_in(&tables).map(|key| past.numbers().rewind(&self.numbers, key, level));
-        Some(Self { level, ..Self::new(tables, rows.unwrap_or_default()) })
+        let tables_digest =
+            rows::digest_after(self.tables_digest, &self.tables.service_tables(), &tables);
+        Some(Self {
+            level,
+            tables,
+            tables_digest,
+            numbers: rows.unwrap_or_default(),
+            ..Self::default()
+        })
     }
 
     /// The same for a future time, assuming that only the pending changes happen.

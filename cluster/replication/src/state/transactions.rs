@@ -103,7 +103,7 @@ impl State {
                     .stage_timed(*first, rows)
                     .inspect_err(|_| self.load = None)?;
             }
-            Operation::KeepLoad(load) => self.open_load(*load)?.keep_alives += 1,
+            Operation::KeepLoad(load) => self.open_load(*load)?.keep(proposal.at_ms),
             Operation::AdvanceLoad(load) => _ = self.open_load(*load)?.advance(proposal.at_ms),
             Operation::FinishLoad(finish) => return self.finish_load(proposal, finish, 0, None),
             Operation::FinishTimed { finish, timed, at_ms } => {
@@ -276,6 +276,9 @@ impl State {
         changes: &[Change],
     ) -> Result<(), Refusal> {
         check_room(&self.schedule, changes.len())?;
+        if let Some(later) = self.later_changes() {
+            later.record_scheduling(proposal.at_ms);
+        }
         let rows = changes.iter().map(|&change| Timed::new(at_ms, change));
         self.schedule.add_rows(
             self.level + 1,
@@ -305,8 +308,8 @@ impl State {
                 rows => rows,
             },
         };
-        if let Cancellation::Target(target) = cancellation {
-            self.note_later_cancellation(proposal.at_ms, target);
+        if let (Cancellation::Target(target), Some(later)) = (cancellation, self.later_changes()) {
+            later.record_cancellation(proposal.at_ms, target);
         }
         self.finish_transaction(
             proposal,
@@ -323,7 +326,9 @@ impl State {
             else {
                 break;
             };
-            let place_ms = self.place_of_scheduled(ticket.level, ticket.at_ms, now_ms);
+            let place_ms = self
+                .later_changes()
+                .map_or(now_ms, |later| later.place_of_scheduled(ticket.level, ticket.at_ms));
             self.note_later_change(place_ms, &work, &without_expiries);
             let outcome = Outcome::of(&work, &self.numbers, prepared.for_ticket(ticket));
             let (section, what) = match &work {

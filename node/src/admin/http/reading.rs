@@ -17,6 +17,7 @@ use enumd_config::tables::RecordType;
 use enumd_feed::typed::Reader;
 use enumd_replication::Unavailable;
 use serde::Deserialize;
+use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 use utoipa::IntoParams;
 
@@ -180,9 +181,15 @@ async fn explain_at(
     record_type: RecordType,
     at: Time,
 ) -> ApiResult<Explanation> {
+    /// The tables of another time may differ wholly from those that are compiled.
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
+    let _turn = ONE_AT_A_TIME.lock().await;
     let (state, is_future) =
         admin.histories.as_of(at, |tables| dns::explained_key(number, tables)).await?;
-    let explain = || dns::explain(&ServedData::new(state).pipeline(), number, record_type);
+    let explain = || {
+        let data = ServedData::reusing(admin.served.get().as_deref(), state, true);
+        dns::explain(&data.pipeline(), number, record_type)
+    };
     let mut explanation = block_in_place(explain).map_err(Failure::invalid)?;
     explanation.at = Some(at.to_string());
     if is_future {

@@ -8,7 +8,7 @@ use enumd_sys::next_tick;
 use openraft::ChangeMembers;
 use tokio::time::Instant;
 
-use crate::format::{Operation, Proposal, Role};
+use crate::format::{Load, Operation, Proposal, Role};
 use crate::replica::context::Context;
 use crate::replica::election::handover::Handover;
 use crate::replica::intervals::MAINTENANCE_INTERVAL;
@@ -23,6 +23,8 @@ use crate::state::State;
 
 /// A load is abandoned after this much silence. Its client sends a keep-alive every two seconds.
 const LOAD_IDLE_TIMEOUT: Duration = Duration::from_secs(10);
+/// A card that has just started gives a client this long, whatever came before.
+const LOAD_GRACE: Duration = Duration::from_secs(5);
 
 /// Measures how long a value has stayed the same.
 struct ChangeTimer<T> {
@@ -55,11 +57,17 @@ struct SilenceTimer {
 
 impl SilenceTimer {
     /// `elapsed` is the time in touch since the last call. Returns the load's id, if it is to be ended.
-    fn observe(&mut self, heard: Option<(u128, u64)>, elapsed: Duration) -> Option<u128> {
+    fn observe(&mut self, load: Option<&Load>, elapsed: Duration, now_ms: u64) -> Option<u128> {
         // A longer gap means that this card was paused.
         self.silent_for += elapsed.min(2 * MAINTENANCE_INTERVAL);
+        let heard = load.map(|load| (load.id, load.keep_alives));
         if self.last_heard != heard {
-            *self = Self { last_heard: heard, silent_for: Duration::ZERO };
+            // This card may have been down when the client was last heard.
+            let activity = load.and_then(Load::activity);
+            let before_ms =
+                activity.map_or(0, |activity| now_ms.saturating_sub(activity.heard_at_ms));
+            let silent_for = Duration::from_millis(before_ms).min(LOAD_IDLE_TIMEOUT - LOAD_GRACE);
+            *self = Self { last_heard: heard, silent_for };
         }
         heard.filter(|_| self.silent_for >= LOAD_IDLE_TIMEOUT).map(|(id, _)| id)
     }
@@ -89,8 +97,7 @@ impl LeaderMaintenance {
             let Ok(state) = self.context.copy.usable_state() else { continue };
             let elapsed = if health.in_touch { looked_at.elapsed() } else { Duration::ZERO };
             looked_at = Instant::now();
-            let idle_load =
-                silence.observe(state.load().map(|it| (it.id, it.keep_alives)), elapsed);
+            let idle_load = silence.observe(state.load(), elapsed, self.clocks.now_ms());
             if health.role != Role::Leader || !health.in_touch {
                 term = ChangeTimer::new(0);
                 continue;

@@ -4,6 +4,7 @@
 //! times are given as people there would write them.
 
 mod acts;
+mod cells;
 mod driver;
 mod open_load;
 mod reference;
@@ -18,8 +19,9 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 
 use self::acts::{Act, NUMBERS, act, digits};
+use self::cells::cells;
 use self::open_load::File;
-use self::reference::{Reference, cells};
+use self::reference::Reference;
 use super::tests::System;
 use super::{Prepared, State};
 use crate::format::{
@@ -426,7 +428,7 @@ fn check(format: Format, change: usize, acts: Vec<Act>) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 128, failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: std::env::var("PROPTEST_CASES").map_or(128, |cases| cases.parse().unwrap()), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn format_2_has_the_schedules_history_and_undo_of_the_reference(change in 0..2_usize, acts in vec(act(), 1..70)) {

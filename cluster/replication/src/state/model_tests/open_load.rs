@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use enumd_numbers::{Change, Record, Step, Target, Timed};
 
-use super::reference::{Cell, cells, targets_of};
+use super::cells::{Cell, cells, targets_of};
 
 /// A time, and for one time the order in which things were given.
 pub(super) type Place = (u64, u64);

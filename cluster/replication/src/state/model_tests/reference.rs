@@ -1,67 +1,12 @@
-//! The plainest system that has a schedule, a history and undo: it keeps a copy of every level, and knows a
-//! block only as its numbers.
+//! The plainest system that has a schedule, a history and undo: it keeps a copy of every level.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use enumd_config::tables::Options;
-use enumd_config::{Block, Digits};
 use enumd_numbers::{Change, Record, Step, Target, Timed};
 
+use super::cells::{Cell, block, cells, holders, overlap};
 use super::open_load::{File, OpenLoad};
-
-/// One number's own row, one number of a block, or a prefix, in the order in which they are searched.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Cell {
-    Own(u64),
-    InBlock(u64),
-    Prefix(u64),
-}
-
-impl Cell {
-    pub(super) fn holds(self, number: u64) -> bool {
-        holders(number).any(|cell| cell == self)
-    }
-}
-
-fn holders(number: u64) -> impl Iterator<Item = Cell> {
-    let prefixes = std::iter::successors(Some(number), |it| Some(it / 10).filter(|it| *it > 0));
-    [Cell::Own(number), Cell::InBlock(number)].into_iter().chain(prefixes.map(Cell::Prefix))
-}
-
-pub(super) fn cells(target: Target) -> impl Iterator<Item = Cell> {
-    let (cell, last): (fn(u64) -> Cell, _) = match target {
-        Target::Number(number) => (Cell::Own, number.value()),
-        Target::Block(block) => (Cell::InBlock, block.end().value()),
-        Target::Prefix(prefix) => (Cell::Prefix, prefix.value()),
-    };
-    (target.start().value()..=last).map(cell)
-}
-
-fn overlap(one: Target, other: Target) -> bool {
-    cells(one).any(|cell| cells(other).any(|it| it == cell))
-}
-
-/// The block of these neighbouring cells, if there are any.
-fn block(cells: impl Iterator<Item = Cell>) -> Option<Target> {
-    let number = |cell| {
-        let Cell::InBlock(value) = cell else { panic!("only a block can be cut") };
-        Digits::from_value(value).and_then(Digits::number).unwrap()
-    };
-    let numbers = Vec::from_iter(cells.map(number));
-    Some(Target::Block(Block::new(*numbers.first()?, *numbers.last()?).unwrap()))
-}
-
-/// The fewest targets that have exactly these cells, which are in order.
-pub(super) fn targets_of(cells: impl IntoIterator<Item = Cell>) -> Vec<Target> {
-    let digits = |value| Digits::from_value(value).unwrap();
-    let are_joined = |one: &Cell, next: &Cell| matches!((one, next), (Cell::InBlock(one), Cell::InBlock(next)) if one + 1 == *next);
-    let target = |run: &[Cell]| match run[0] {
-        Cell::Own(value) => Target::Number(digits(value).number().unwrap()),
-        Cell::InBlock(_) => block(run.iter().copied()).unwrap(),
-        Cell::Prefix(value) => Target::Prefix(digits(value)),
-    };
-    Vec::from_iter(cells).chunk_by(are_joined).map(target).collect()
-}
 
 type Rows = BTreeMap<Cell, Record>;
 
@@ -336,7 +281,8 @@ impl Reference {
             }
             // A change that was given while the load was open may have had a time before it was given.
             let is_newer = self.open.as_ref().is_some_and(|open| open.is_older_than(due.level));
-            let at_ms = if is_newer { now_ms } else { due.at_ms };
+            let given_ms = self.levels[due.level as usize - 1].at_ms;
+            let at_ms = if is_newer { due.at_ms.max(given_ms) } else { due.at_ms };
             self.note(at_ms, due.level, (due.file != Some(true)).then_some(named));
             self.rows.retain(|_, _| due.file != Some(true));
             self.apply(&due.steps, due.level);

@@ -5,7 +5,7 @@
 //! An end date is no change of its own: it belongs to its row, and yields together with it.
 //!
 //! ```text
-//! later changes = level, list of (time, change)
+//! later changes = level, latest time, list of (time, change)
 //! change        = 0 and a pending row's target and step | 1 and rows in the database's encoding
 //!               | 2 for a replacement | 3 and the target of a cancellation, as a deletion
 //! ```
@@ -17,10 +17,9 @@ use std::sync::Arc;
 use imbl::Vector;
 use itertools::Itertools;
 
-use super::Staged;
 use crate::decode::invalid;
 use crate::schedule::{read_change, write_change};
-use crate::{Change, Database, Schedule, Step, Target, Timed, Work, varint};
+use crate::{Change, Database, Schedule, Staged, Step, Target, Timed, Work, varint};
 
 /// The most changes that are kept while one load is open: over half an hour at 1,000 a second.
 const MAX_CHANGES: usize = 2_000_000;
@@ -72,17 +71,26 @@ pub struct LaterChanges {
     opened_level: u64,
     /// In order. Each is later than whatever a file has for its time, or for an earlier one.
     changes: Vector<(u64, LaterChange)>,
+    /// When the last change was made or scheduled. No change that follows has an earlier place.
+    latest_ms: u64,
     /// What counts against [`MAX_CHANGES`].
     weight: usize,
 }
 
 impl LaterChanges {
     pub fn after(opened_level: u64) -> Self {
-        Self { opened_level, changes: Vector::new(), weight: 0 }
+        Self { opened_level, changes: Vector::new(), latest_ms: 0, weight: 0 }
     }
 
-    pub fn opened_level(&self) -> u64 {
-        self.opened_level
+    /// The time to record for what `level` scheduled for `at_ms`. Of changes for one time, the one
+    /// that was given later stands.
+    pub fn place_of_scheduled(&self, level: u64, at_ms: u64) -> u64 {
+        if level > self.opened_level { at_ms } else { at_ms.saturating_sub(1) }
+    }
+
+    /// A change is scheduled at `now_ms`. If its time has passed, this is its place.
+    pub fn record_scheduling(&mut self, now_ms: u64) {
+        self.latest_ms = self.latest_ms.max(now_ms);
     }
 
     /// Whether there are more than may be kept.
@@ -109,8 +117,8 @@ impl LaterChanges {
 
     fn push(&mut self, at_ms: u64, change: LaterChange) {
         self.weight += if let LaterChange::Rows(_) = change { MAX_UNPACKED_ROWS } else { 1 };
-        let last_ms = self.changes.back().map_or(0, |(last_ms, _)| *last_ms);
-        self.changes.push_back((at_ms.max(last_ms), change));
+        self.latest_ms = self.latest_ms.max(at_ms);
+        self.changes.push_back((self.latest_ms, change));
     }
 
     /// Puts `file` in its place. The rows whose time came before the last of the later changes join
@@ -187,6 +195,7 @@ impl LaterChanges {
 
     pub fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
         varint::write(out, self.opened_level)?;
+        varint::write(out, self.latest_ms)?;
         varint::write(out, self.changes.len() as u64)?;
         for (at_ms, change) in &self.changes {
             varint::write(out, *at_ms)?;
@@ -211,6 +220,7 @@ impl LaterChanges {
 
     pub fn read_from(input: &mut impl Read) -> io::Result<Self> {
         let mut later = Self::after(varint::read(input)?);
+        let latest_ms = varint::read(input)?;
         for _ in 0..varint::read(input)? {
             let at_ms = varint::read(input)?;
             let change = match varint::read(input)? {
@@ -225,7 +235,7 @@ impl LaterChanges {
             };
             later.push(at_ms, change);
         }
-        Ok(later)
+        Ok(Self { latest_ms, ..later })
     }
 }
 

@@ -5,10 +5,10 @@
 
 use itertools::{EitherOrBoth, Itertools};
 
-use super::{Staged, StagedBuilder};
 use crate::index::{Entry, Index, TargetKind::Singles};
+use crate::load::StagedBuilder;
 use crate::palette::DELETION;
-use crate::{Database, Record, Summary, Work};
+use crate::{Database, Record, Staged, Summary, Work};
 
 /// If more numbers than this have changed since, starting again is as quick as catching up.
 const MAX_CHANGED_NUMBERS: usize = 1_000_000;
