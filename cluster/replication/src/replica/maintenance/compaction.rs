@@ -17,9 +17,9 @@ use crate::storage::Snapshots;
 const SNAPSHOT_ENTRIES: u64 = 50_000;
 /// One is also taken after this much log, or a quarter of the snapshot's size if that is more.
 const SNAPSHOT_BYTES: u64 = 32 << 20;
-/// Replaying this many changed rows adds a third to the restart of a national database. So a snapshot is
+/// Replaying this many changed rows adds nearly half to the restart of a national database. So a snapshot is
 /// taken then too: as soon as the changes pause, or else at most this often.
-const SNAPSHOT_ROWS: u64 = 10_000;
+const SNAPSHOT_ROWS: u64 = 5000;
 const SNAPSHOT_ROWS_INTERVAL: Duration = Duration::from_secs(60);
 /// Entries kept behind the snapshot, so that a card that was briefly away needs no full reload.
 const KEPT_ENTRIES: u64 = 20_000;
@@ -132,11 +132,11 @@ mod tests {
         let start = Instant::now();
         let mut meter = ReplayMeter::new(start);
         let rounds = [
-            (1, 9999),
-            (2, 9999),
-            (3, 10_000),
-            (4, 10_000),
-            (5, 10_000),
+            (1, 4999),
+            (2, 4999),
+            (3, 5000),
+            (4, 5000),
+            (5, 5000),
             (6, 30_000),
             (64, 30_001),
             (65, 5),
