@@ -37,7 +37,7 @@ impl Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let settings = args.settings().map_err(|error| Usage(error.to_string()))?;
     logging::start(settings.log_format.unwrap_or_default());
-    enumd_sys::release_large_buffers_at_once();
+    enumd_sys::limit_freed_memory();
     // With SIGXFSZ caught, a file size limit makes `write` fail, like a full disk, and does not
     // kill the card.
     signals::catch(&[SIGXFSZ], |_| {})?;

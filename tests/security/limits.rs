@@ -59,6 +59,12 @@ fn what_is_too_large_is_refused_with_its_limit() {
     let post = |path, body: String| rig.api(1).request("POST", path, &body).unwrap();
     let script = |lines: String| post("/api/v1/commands", format!("{ALLOW_LOOPBACK}\n{lines}"));
     assert_problem(&script("help\n".repeat(500_000)), 400, "rejected", "at most 500000 commands");
+    assert_problem(
+        &script(format!("help{}", ":a=1".repeat(16 << 10))),
+        400,
+        "rejected",
+        "at most 64 KiB",
+    );
     assert_problem(&script("rept-stat-alm\n".repeat(101)), 400, "rejected", "100 reports");
     let ports =
         format!(r#"{{"changes": [{}]}}"#, [r#"{"number": "12025550101"}"#; 100_001].join(","));

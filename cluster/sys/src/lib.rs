@@ -14,5 +14,5 @@ pub use datagrams::{
     BATCH, Inbox, LocalAddress, Outbox, Peer, Sends, receive_buffer_drops, spoil_segmentation,
     watch_for_reading,
 };
-pub use memory::{prefetch, prepare_heap, release_freed_memory, release_large_buffers_at_once};
+pub use memory::{limit_freed_memory, prefetch, prepare_heap, release_freed_memory};
 pub use scheduling::{has_usual_priority, set_realtime};

@@ -29,14 +29,15 @@ pub fn release_freed_memory() {
     }
 }
 
-/// Has every large buffer go back to the system as it is freed. glibc would otherwise learn to keep
-/// buffers of up to 32 MiB, in each thread's own heap.
-pub fn release_large_buffers_at_once() {
+/// Keeps glibc from hoarding freed memory. It would learn to keep buffers of up to 32 MiB, and give
+/// threads heaps of their own, eight for each core, each of which keeps what it once needed.
+pub fn limit_freed_memory() {
     #[cfg(target_env = "gnu")]
-    // SAFETY: neither call takes a pointer, and both may be made at any time.
+    // SAFETY: no call takes a pointer, and each may be made at any time.
     unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 4);
         libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
-        // Setting one limit fixes both, and this one must leave room for `prepare_heap`.
+        // Setting one threshold fixes both, and this one must leave room for `prepare_heap`.
         libc::mallopt(libc::M_TRIM_THRESHOLD, 4 << 20);
     }
 }

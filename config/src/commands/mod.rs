@@ -34,8 +34,10 @@ use crate::tables::fields::parameter_name;
 /// Enough for every table at its limit, twice over.
 const MAX_SCRIPT_LINES: usize = 500_000;
 pub const MAX_SCRIPT_BYTES: usize = 32 << 20;
+/// Over ten times the longest that a command can need.
+const MAX_COMMAND_BYTES: usize = 64 << 10;
 /// A line can print a whole table, so what a script prints needs a bound of its own.
-const MAX_OUTPUT_BYTES: usize = 64 << 20;
+pub const MAX_OUTPUT_BYTES: usize = 64 << 20;
 /// Each report asks every card.
 const MAX_REQUESTS: usize = 100;
 
@@ -290,6 +292,11 @@ impl Script {
 impl Line {
     /// `None` for a blank line or a comment.
     fn parse(number: usize, text: &str) -> Option<Result<Self, Rejection>> {
+        if text.len() > MAX_COMMAND_BYTES && syntax::code_of(text).len() > MAX_COMMAND_BYTES {
+            let start = String::from_iter(syntax::code_of(text).chars().take(20));
+            let reason = "a command has at most 64 KiB; check that this is a script, with one command a line";
+            return Some(Err(Fault::general(reason).at(number, &start)));
+        }
         let (name, rest) = syntax::split_command(text)?;
         let read = || {
             if syntax::has_two_commands(text) {

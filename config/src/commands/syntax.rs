@@ -28,9 +28,14 @@ fn split_unquoted<'a>(text: &'a str, separators: &'a [char]) -> impl Iterator<It
     })
 }
 
+/// The line without its comment, and without the white space around it.
+pub(super) fn code_of(line: &str) -> &str {
+    split_unquoted(line, &['#']).next().unwrap_or_default().trim()
+}
+
 /// The name, in lower case, and the rest. `None` for a blank line or a comment.
 pub(super) fn split_command(line: &str) -> Option<(String, String)> {
-    let code = split_unquoted(line, &['#']).next()?.trim().trim_end_matches(';');
+    let code = code_of(line).trim_end_matches(';');
     let (name, rest) =
         code.split_once(|c: char| c == ':' || c == ',' || c.is_whitespace()).unwrap_or((code, ""));
     let name = name.to_lowercase();
@@ -41,8 +46,7 @@ pub(super) fn split_command(line: &str) -> Option<(String, String)> {
 
 /// Whether a `;` has more after it, as if it began a second command.
 pub(super) fn has_two_commands(line: &str) -> bool {
-    let code = split_unquoted(line, &['#']).next().unwrap_or_default();
-    split_unquoted(code, &[';']).skip(1).any(|more| !more.trim().is_empty())
+    split_unquoted(code_of(line), &[';']).skip(1).any(|more| !more.trim().is_empty())
 }
 
 /// Names are in lower case, and so are most values.

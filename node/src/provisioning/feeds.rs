@@ -28,7 +28,8 @@ impl Feeds {
     ) -> Result<()> {
         let outcome = match news.error {
             Some(error) => {
-                FeedOutcome::Failed(printable(&error).chars().take(MAX_ERROR_CHARACTERS).collect())
+                let start = |text: &str| String::from_iter(text.chars().take(MAX_ERROR_CHARACTERS));
+                FeedOutcome::Failed(start(&printable(&start(&error))))
             }
             None if news.caught_up => FeedOutcome::CaughtUp,
             None => FeedOutcome::Working,

@@ -14,9 +14,10 @@ use std::path::PathBuf;
 
 use enumd_api::Feeds;
 use enumd_config::Location;
-use enumd_config::commands::{Listing, Output, Request};
+use enumd_config::commands::{Listing, MAX_OUTPUT_BYTES, Output, Request};
 use enumd_config::tables::Role;
 use enumd_replication::{Feed, PeerQuery, Replica};
+use tokio::sync::Mutex;
 
 pub(crate) use card_counts::CardCounts;
 use measurements::{REGISTERS, Register, SystemCounts};
@@ -65,6 +66,14 @@ impl Reports {
                 cause
             })
         };
+        /// These reports read a counter for each row of the tables, or print the whole journal.
+        static LARGE_REPORTS: Mutex<()> = Mutex::const_new(());
+        let is_large = |output: &Output| {
+            use Request::{Journal, Measurements, Service};
+            matches!(output, Output::Request(Service { .. } | Measurements { .. } | Journal { .. }))
+        };
+        let _turn =
+            if outputs.iter().any(is_large) { Some(LARGE_REPORTS.lock().await) } else { None };
         let mut printed = String::new();
         for output in outputs {
             printed += &match output {
@@ -80,6 +89,10 @@ impl Reports {
                     self.report(request).await.map_err(failed)?
                 }
             };
+            if printed.len() > MAX_OUTPUT_BYTES {
+                let megabytes = MAX_OUTPUT_BYTES >> 20;
+                return Err(failed(format!("a script prints at most {megabytes} MiB; split it")));
+            }
         }
         Ok(printed)
     }
