@@ -145,6 +145,24 @@ fn an_undo_does_not_restore_a_row_whose_end_has_passed_and_says_so() {
 }
 
 #[test]
+fn a_row_that_two_undos_bring_back_has_its_end_again() {
+    let rig = Rig::of(1);
+    rig.import(
+        "dated.csv",
+        format!("number,rn,until\n{PORTED},12025550190,2090-01-01T00:00:00Z\n"),
+        &[],
+    )
+    .ok();
+    rig.port(1, PORTED, "7");
+    rig.port(1, PORTED, "12025550190");
+    assert_eq!(rig.line("numbers pending").ok(), "");
+    for change in rig.changes(1, PORTED)[1..].iter().rev() {
+        rig.line(&format!("numbers undo {}", change["level"])).ok();
+    }
+    assert!(rig.line("numbers pending").ok().contains("2090-01-01"));
+}
+
+#[test]
 fn a_large_undo_that_every_card_prepares_spares_what_has_changed() {
     let rig = Rig::of(3);
     let file = |rn| {

@@ -31,8 +31,8 @@ pub use condition::{Conditional, Expected};
 pub use database::Database;
 pub use format::Provenance;
 pub use history::{
-    Cause, History, HistoryLimits, HistoryTransaction, MissedEnds, Moment, Reversal, RouteChange,
-    Shortcut,
+    Cause, History, HistoryLimits, HistoryTransaction, MissedEnds, Moment, Restoration, Reversal,
+    RouteChange, Shortcut,
 };
 pub use load::{Chunk, ChunkError, Chunks, Collisions, Difference, Impact, Sorter, Staged};
 pub use order::{LaterChanges, LoadedFile, OrderedFile};
@@ -40,7 +40,8 @@ pub use origin::Origin;
 pub use prepared::PreparedLoad;
 pub use record::Record;
 pub use schedule::{
-    DueTransaction, MAX_PENDING, Pending, Rescheduled, Schedule, Step, Ticket, Timed, Work,
+    DueTransaction, MAX_PENDING, MissedEnd, Pending, Rescheduled, Schedule, Step, Ticket, Timed,
+    Work,
 };
 pub use scope::ChangeScope;
 

@@ -44,6 +44,8 @@ pub struct OrderedFile {
     pub kept: Staged,
     /// How many of the file's rows have yielded, wholly or in part.
     pub superseded: u64,
+    /// How many of its changes for a later time were cancelled, or have yielded to one for the same time.
+    pub withdrawn: u64,
 }
 
 impl OrderedFile {
@@ -130,7 +132,11 @@ impl LaterChanges {
         current: &Database,
         schedule: &Schedule,
     ) -> Option<OrderedFile> {
+        let count_changes =
+            |rows: &[Timed]| rows.iter().filter(|row| !row.step.is_expiry()).count() as u64;
+        let given = count_changes(&file.timed) + file.staged.rows();
         self.drop_cancelled(&mut file);
+        let cancelled = given - count_changes(&file.timed) - file.staged.rows();
         let since_ms = file.at_ms.unwrap_or(0);
         let later = Vec::from_iter(self.changes.iter().filter(|(at_ms, change)| {
             *at_ms >= since_ms && !matches!(change, LaterChange::Cancellation(_))
@@ -174,7 +180,11 @@ impl LaterChanges {
         let superseded = count_overlapping(&file.staged, &kept);
         file.staged = file.staged.without(&kept);
         file.timed = future_rows(future, kept.clone(), &scheduled);
-        Some(OrderedFile { file, kept, superseded })
+        let has_rival = |Timed { at_ms, target, step }: &Timed| {
+            !step.is_expiry() && scheduled.get(at_ms).is_some_and(|rivals| rivals.touches(*target))
+        };
+        let withdrawn = cancelled + future.iter().filter(|(_, row)| has_rival(row)).count() as u64;
+        Some(OrderedFile { file, kept, superseded, withdrawn })
     }
 
     /// A cancellation also applies to what the file would have had pending at that time.
@@ -185,7 +195,10 @@ impl LaterChanges {
                 cancelled.entry(*target).or_insert(*at_ms);
             }
         }
-        file.timed.retain(|row| cancelled.get(&row.target).is_none_or(|at_ms| row.at_ms <= *at_ms));
+        // An end stays with its row.
+        let is_cancelled =
+            |row: &Timed| cancelled.get(&row.target).is_some_and(|at_ms| *at_ms < row.at_ms);
+        file.timed.retain(|row| row.step.is_expiry() || !is_cancelled(row));
         for (target, at_ms) in cancelled.into_iter().sorted() {
             if file.at_ms > Some(at_ms) && !file.replaces && file.staged.get(target).is_some() {
                 file.staged.omit(target);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use enumd_config::tables::{Role, Tables};
 use enumd_config::{Code, Digits, Time};
-use enumd_numbers::{Difference, RouteChange, Summary, Target};
+use enumd_numbers::{Difference, Restoration, RouteChange, Summary, Target};
 use enumd_replication::{MIN_PREPARED_ROWS, Operation, Receipt, Replica, State};
 use tokio::sync::Mutex;
 use tokio::task::block_in_place;
@@ -83,8 +83,10 @@ impl NumberHistories {
             Err(_) if is_retry => None,
             planned => Some(planned?),
         };
-        let (changes, ended_rows) =
-            reversal.as_ref().map(|plan| before.without_ended_rows(plan)).unwrap_or_default();
+        let now_ms = self.0.clocks.now_ms();
+        let restoration =
+            reversal.as_ref().map(|plan| block_in_place(|| before.restoration(plan, now_ms)));
+        let Restoration { changes, ended_rows, .. } = restoration.unwrap_or_default();
         // Applying an undo that reverts nothing would still raise the level, and might cut blocks.
         let has_exceptions =
             ended_rows > 0 || reversal.as_ref().is_some_and(|plan| plan.spared > 0);

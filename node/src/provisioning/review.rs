@@ -27,7 +27,7 @@ pub(super) fn review(ordered: &OrderedFile, facts: &FileFacts, state: &State) ->
     Review {
         warnings: warnings.into_iter().flatten().collect(),
         replaced: replaced.unwrap_or_default(),
-        superseded: ordered.superseded,
+        superseded: ordered.superseded + ordered.withdrawn,
     }
 }
 

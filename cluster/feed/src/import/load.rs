@@ -111,7 +111,7 @@ impl<'a, C: Cards> OpenLoad<'a, C> {
         };
         if superseded > 0 {
             report.notes.push(format!(
-                "rows that are left out, as their numbers were changed while the file was being read: {superseded}"
+                "rows that are left out, as their numbers were changed or cancelled while the file was being read: {superseded}"
             ));
         }
         self.ending.latest_ms = starts_ms.map(|(_, latest)| latest);

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use enumd_config::Format;
 use imbl::Vector;
 
-pub use self::missed_ends::MissedEnds;
+pub use self::missed_ends::{MissedEnds, Restoration};
 pub use self::route_changes::RouteChange;
 use self::segment::Segment;
 pub use self::segment::Shortcut;

@@ -79,8 +79,16 @@ pub struct DueTransaction {
     pub work: Work,
     /// The same without what its expiries delete.
     pub without_expiries: Work,
-    /// Its expiries and deletions, as far as they found nothing to end.
-    pub missed_ends: Vec<(Target, Step)>,
+    pub missed_ends: Vec<MissedEnd>,
+}
+
+/// An expiry or a deletion that found nothing to end, or an expiry that was dropped while another
+/// row was hiding its own.
+#[derive(Clone, Copy, Debug)]
+pub struct MissedEnd {
+    /// The level that scheduled it.
+    pub level: u64,
+    pub row: Timed,
 }
 
 /// A clone is cheap, and never sees later changes.
@@ -248,7 +256,7 @@ impl Schedule {
     /// resolved against `database`, to which it must then be applied.
     pub fn take_due(&mut self, until_ms: u64, database: &Database) -> Option<DueTransaction> {
         let ticket = self.first().filter(|first| first.at_ms <= until_ms)?;
-        let due = match self.files.remove(&ticket) {
+        let mut due = match self.files.remove(&ticket) {
             Some(file) => DueTransaction {
                 ticket,
                 work: file.work(),
@@ -258,7 +266,7 @@ impl Schedule {
             },
             None => self.take_rows(ticket, database),
         };
-        self.drop_outdated_expiries(&due.work, ticket.level);
+        due.missed_ends.extend(self.drop_outdated_expiries(&due.work, ticket.level, database));
         Some(due)
     }
 
@@ -273,7 +281,11 @@ impl Schedule {
             let Some(PendingRow { target, step, .. }) = self.remove(ticket) else { continue };
             let changes = if step.is_expiry() { &mut expired } else { &mut named };
             step.add_changes(target, database, changes);
-            step.add_missed_ends(target, database, &mut missed_ends);
+            let missed = |target| MissedEnd {
+                level: ticket.level,
+                row: Timed { at_ms: ticket.at_ms, target, step },
+            };
+            missed_ends.extend(step.missed_parts(target, database).into_iter().map(missed));
         }
         // Expiries go first, so that they cannot remove a row that starts at the same time.
         let with_expiries =
@@ -285,7 +297,8 @@ impl Schedule {
 
     /// The changes that the levels after `level` have scheduled, by their time. Files are left out.
     pub(crate) fn scheduled_after(&self, level: u64) -> HashMap<u64, Staged> {
-        let rows = self.rows.iter().filter(|(ticket, _)| ticket.level > level);
+        let rows =
+            self.rows.iter().filter(|(ticket, row)| ticket.level > level && !row.step.is_expiry());
         let changes = rows.map(|(ticket, row)| {
             (ticket.at_ms, Change { target: row.target, record: row.step.record() })
         });

@@ -4,7 +4,7 @@
 use std::ops::Bound::{Excluded, Included};
 
 use super::target_index::key_range;
-use super::{PendingRow, Schedule, Step, Ticket, Timed, Work};
+use super::{MissedEnd, PendingRow, Schedule, Step, Ticket, Timed, Work};
 use crate::index::Entry;
 use crate::palette::DELETION;
 use crate::{Change, Database, Origin, Record, Staged, Target};
@@ -107,10 +107,17 @@ impl Schedule {
     }
 
     /// Removes the targets that `work` sets from the expiries that were scheduled before `level`. A
-    /// row that is set again has either a new expiry or none.
-    pub fn drop_outdated_expiries(&mut self, work: &Work, level: u64) {
+    /// row that is set again has either a new expiry or none. Returns those whose rows are hidden in
+    /// `old`, the database before `work`.
+    pub fn drop_outdated_expiries(
+        &mut self,
+        work: &Work,
+        level: u64,
+        old: &Database,
+    ) -> Vec<MissedEnd> {
+        let mut missed = Vec::new();
         if self.expiries.get_min().is_none_or(|(earliest, _)| *earliest >= level) {
-            return;
+            return missed;
         }
         let changes: Vec<Change> = match work {
             Work::Ports(changes) => changes.clone(),
@@ -140,9 +147,15 @@ impl Schedule {
             let outdated =
                 Vec::from_iter(self.by_target.within(key_range(target)).filter(is_outdated));
             for ticket in outdated {
+                let step = Step::Expire(record);
+                let dropped = overlap(self.rows[&ticket].target, target);
+                let hidden = dropped.into_iter().flat_map(|part| step.missed_parts(part, old));
+                let row = |target| Timed { at_ms: ticket.at_ms, target, step };
+                missed.extend(hidden.map(|part| MissedEnd { level: ticket.level, row: row(part) }));
                 self.trim(ticket, target);
             }
         }
+        missed
     }
 
     /// Whether the expiry `end` belongs to a period that has not begun yet, and not to the current
@@ -177,4 +190,11 @@ impl Schedule {
             self.insert(Ticket { order: latest.order + 1, ..ticket }, after);
         }
     }
+}
+
+/// What two targets of one kind have in common.
+fn overlap(one: Target, other: Target) -> Option<Target> {
+    let (kind, start, end) = key_range(one);
+    let (_, first, last) = key_range(other);
+    kind.target(Entry { start: start.max(first), end: end.min(last), code: DELETION })
 }

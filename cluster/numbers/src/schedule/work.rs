@@ -58,21 +58,20 @@ impl Step {
         changes.extend(expired.map(|part| Change { target: part.target, record: None }));
     }
 
-    /// Appends to `missed` the parts of `target` in which this step finds nothing to end.
-    pub(super) fn add_missed_ends(
-        self,
-        target: Target,
-        database: &Database,
-        missed: &mut Vec<(Target, Self)>,
-    ) {
-        let is_missed = |stored: Option<Record>| match self {
-            Self::Expire(record) => stored != Some(record),
-            _ => stored.is_none(),
+    /// The parts of `target` in which this step would find nothing to end.
+    pub(super) fn missed_parts(self, target: Target, database: &Database) -> Vec<Target> {
+        let ended = match self {
+            Self::Set(_) => return Vec::new(),
+            Self::Delete => None,
+            Self::Expire(record) => Some(record),
         };
-        if self.record().is_none() {
-            let parts = database.parts_of(target).filter(|part| is_missed(part.record));
-            missed.extend(parts.map(|part| (part.target, self)));
-        }
+        let is_missed =
+            |stored: Option<Record>| stored.is_none() || (ended.is_some() && stored != ended);
+        database
+            .parts_of(target)
+            .filter(|part| is_missed(part.record))
+            .map(|part| part.target)
+            .collect()
     }
 }
 

@@ -17,8 +17,12 @@ const LAST_RELEASED: Format = Format::V2;
 const RELEASED: &str = include_str!("../../../../tests/fixtures/released-declarations");
 /// The variants that no release has. Each must be kept from a system of an older format, as a rule
 /// by `Operation::first_format`.
-const UNRELEASED_VARIANTS: &[&str] =
-    &["row 18 is Tagged", "refusal 19 is LoadSuperseded", "query 7 is PrepareUndo"];
+const UNRELEASED_VARIANTS: &[&str] = &[
+    "row 18 is Tagged",
+    "refusal 19 is LoadSuperseded",
+    "refusal 20 is EndsForgotten",
+    "query 7 is PrepareUndo",
+];
 
 /// A line for each table, field, word, attribute and operation, with its first format.
 fn declarations() -> Vec<(Format, String)> {

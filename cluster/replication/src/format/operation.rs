@@ -188,11 +188,15 @@ pub enum Refusal {
     TooOldToUndo { level: u64, horizon: u64 },
     #[error("no feed named {0:?} is watched; `enumd numbers feeds` lists them")]
     NoSuchFeed(String),
-    /// From format 3.
+    /// This and those after it are from format 3.
     #[error(
         "a scheduled replacement took effect while the file was being read, and would override all of it. Nothing changed; if the file is to follow the replacement, run it again"
     )]
     LoadSuperseded,
+    #[error(
+        "level {0} cannot be undone: over a million rows have reached their end dates since, and it might bring one back. Import the right file with --replace, or restore a backup"
+    )]
+    EndsForgotten(u64),
 }
 
 pub type ProposalResult = Result<Receipt, Refusal>;

@@ -65,7 +65,7 @@ impl Load {
             Some((_, later)) => {
                 later.order(file, &state.numbers, &state.schedule).ok_or(Refusal::LoadSuperseded)
             }
-            None => Ok(OrderedFile { file, kept: Staged::default(), superseded: 0 }),
+            None => Ok(OrderedFile { file, kept: Staged::default(), superseded: 0, withdrawn: 0 }),
         }
     }
 

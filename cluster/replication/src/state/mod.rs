@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 use enumd_config::Digits;
 use enumd_config::tables::Tables;
-use enumd_numbers::{Database, HistoryLimits, Moment, Reversal, Schedule, Staged};
+use enumd_numbers::{Database, HistoryLimits, Moment, Restoration, Reversal, Schedule};
 use imbl::OrdMap;
 
 pub use self::feeds::USUAL_QUIET_AFTER_S;
@@ -244,6 +244,9 @@ impl State {
     pub fn reversal(&self, level: u64, through: u64) -> Result<Reversal, Refusal> {
         let history = self.past()?.numbers();
         let horizon = history.horizon().level;
+        if level > horizon && !self.past()?.missed_ends.is_complete_after(level) {
+            return Err(Refusal::EndsForgotten(level));
+        }
         history.reversal(&self.numbers, level, through).ok_or_else(|| match level {
             _ if level == 0 || level > self.level => Refusal::NoSuchLevel(level),
             _ if self.schedule.has_level(level) => Refusal::StillPending(level),
@@ -255,17 +258,16 @@ impl State {
 
     /// [`Self::reversal`] through the present level, from a prepared plan if there is one.
     fn reversal_from(&self, level: u64, prepared: &Prepared) -> Result<Reversal, Refusal> {
-        let history = self.past()?.numbers();
-        let plan = prepared.for_undo(level);
+        let Past { numbers: history, missed_ends, .. } = self.past()?;
+        let plan = prepared.for_undo(level).filter(|_| missed_ends.is_complete_after(level));
         let updated = plan.and_then(|(plan, _)| history.updated_reversal(plan, self.level));
         updated.map_or_else(|| self.reversal(level, self.level), Ok)
     }
 
-    /// What an undo merges: a row whose end has passed meanwhile is not restored. Also returns how many
-    /// such rows there are.
-    pub fn without_ended_rows(&self, reversal: &Reversal) -> (Staged, u64) {
+    /// What an undo does at `now_ms`: a row comes back with its end, and not at all if that has passed.
+    pub fn restoration(&self, reversal: &Reversal, now_ms: u64) -> Restoration {
         let missed_ends = self.past.as_ref().map(|past| past.missed_ends.clone());
-        missed_ends.unwrap_or_default().applied_to(&reversal.changes, reversal.level)
+        missed_ends.unwrap_or_default().restoration(reversal, &self.numbers, now_ms)
     }
 
     pub fn load(&self) -> Option<&Load> {

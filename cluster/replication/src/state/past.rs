@@ -91,9 +91,7 @@ impl Past {
 
     pub(super) fn trim(&mut self, bounds: HistoryLimits, now_ms: u64) {
         self.numbers.trim(bounds, now_ms);
-        if let Some(horizon) = self.missed_ends.trim(self.numbers.horizon().level) {
-            self.numbers.forget_through(horizon);
-        }
+        self.missed_ends.trim(self.numbers.horizon().level);
         while let Some(&TableChange { level, at_ms, rows, .. }) =
             self.edits.front().map(Arc::as_ref)
             && (level <= self.numbers.horizon().level

@@ -52,7 +52,7 @@ impl State {
         earlier: &Prepared,
     ) -> Option<(Reversal, PreparedLoad)> {
         let plan = self.reversal_from(level, earlier).ok()?;
-        let work = Work::Merge(self.without_ended_rows(&plan).0);
+        let work = Work::Merge(self.restoration(&plan, self.changed_at_ms).changes);
         let load = match earlier.for_undo(level) {
             Some((_, load)) => load.updated(&work, &self.numbers),
             None => PreparedLoad::new(&work, &self.numbers),

@@ -2,8 +2,9 @@
 
 use enumd_config::Time;
 use enumd_numbers::{
-    Cause, Change, Conditional, Database, DueTransaction, HistoryTransaction, MAX_PENDING, Moment,
-    OrderedFile, Origin, PreparedLoad, Record, Schedule, Shortcut, Summary, Timed, Work,
+    Cause, Change, Conditional, Database, DueTransaction, HistoryTransaction, MAX_PENDING,
+    MissedEnd, Moment, OrderedFile, Origin, PreparedLoad, Record, Restoration, Schedule, Shortcut,
+    Summary, Timed, Work,
 };
 
 use super::journal::JournalSection;
@@ -183,7 +184,9 @@ impl State {
         }
         self.note_file(feed, proposal.at_ms);
         let work = Work::Ports(changes.to_vec());
-        self.schedule.drop_outdated_expiries(&work, self.level + 1);
+        let missed_ends =
+            self.schedule.drop_outdated_expiries(&work, self.level + 1, &self.numbers);
+        self.note_missed_ends(proposal.at_ms, missed_ends);
         self.note_later_change(proposal.at_ms, &work, &work);
         let outcome = Outcome::of(&work, &self.numbers, None);
         let summary = outcome.summary;
@@ -221,12 +224,13 @@ impl State {
         let ordered = load.ordered(self, finish.replace, at_ms)?;
         let (numbers, summary) = load.outcome(&ordered, finish.force, &self.numbers)?;
         let origin = Origin::new(&proposal.author, &load.description);
-        let schedule = self.schedule_after(&ordered, origin)?;
+        let (schedule, missed_ends) = self.schedule_after(&ordered, origin)?;
         if finish.dry_run {
             return Ok(summary);
         }
         self.feeds = feeds;
         self.schedule = schedule;
+        self.note_missed_ends(proposal.at_ms, missed_ends);
         self.note_file(finish.feed.as_ref(), proposal.at_ms);
         let verb = if finish.replace { "replace from" } else { "import" };
         let file = &load.description;
@@ -249,10 +253,15 @@ impl State {
         Ok(summary)
     }
 
-    fn schedule_after(&self, ordered: &OrderedFile, origin: Origin) -> Result<Schedule, Refusal> {
+    fn schedule_after(
+        &self,
+        ordered: &OrderedFile,
+        origin: Origin,
+    ) -> Result<(Schedule, Vec<MissedEnd>), Refusal> {
         let file = &ordered.file;
         let mut schedule = self.schedule.clone();
         let level = self.level + 1;
+        let mut missed_ends = Vec::new();
         match file.at_ms {
             Some(_) if schedule.files() == MAX_SCHEDULED_FILES => {
                 return Err(Refusal::TooManyScheduledFiles(MAX_SCHEDULED_FILES));
@@ -260,13 +269,19 @@ impl State {
             Some(at_ms) => {
                 schedule.add_file(at_ms, level, origin.clone(), ordered.rows(), file.replaces)
             }
-            None => schedule.drop_outdated_expiries(&Work::Merge(file.staged.clone()), level),
+            None => {
+                missed_ends = schedule.drop_outdated_expiries(
+                    &Work::Merge(file.staged.clone()),
+                    level,
+                    &self.numbers,
+                )
+            }
         }
         let rows = file.timed.iter().copied().filter(|&row| schedule.reconcile(row));
         let rows = Vec::from_iter(rows);
         check_room(&schedule, rows.len())?;
         schedule.add_rows(level, origin, rows.into_iter());
-        Ok(schedule)
+        Ok((schedule, missed_ends))
     }
 
     fn schedule_ports(
@@ -347,10 +362,7 @@ impl State {
             let at_ms = now_ms.max(ticket.at_ms);
             let cause = Some(Cause::Scheduled(ticket.level));
             let description = format!("as level {} scheduled: {what}", ticket.level);
-            let moment = Moment { level: self.level + 1, at_ms: self.dated(at_ms) };
-            if let Some(past) = self.past.as_mut().filter(|_| self.format >= Format::V3) {
-                past.missed_ends.record(moment, &missed_ends);
-            }
+            self.note_missed_ends(at_ms, missed_ends);
             self.change_numbers(
                 outcome,
                 TransactionInfo { at_ms, origin, cause, section, description },
@@ -366,7 +378,8 @@ impl State {
         prepared: &Prepared,
     ) -> Result<Summary, Refusal> {
         let reversal = self.reversal_from(level, prepared)?;
-        let work = Work::Merge(self.without_ended_rows(&reversal).0);
+        let Restoration { changes, ends, .. } = self.restoration(&reversal, proposal.at_ms);
+        let work = Work::Merge(changes);
         if self.load.is_some() {
             let named = Work::Merge(reversal.changes.without_unchanged_parts(&self.numbers));
             self.note_later_change(proposal.at_ms, &work, &named);
@@ -385,8 +398,17 @@ impl State {
             JournalSection::TablesAndLoads,
             description,
         );
+        self.schedule.add_rows(self.level + 1, info.origin.clone(), ends.into_iter());
         self.change_numbers(outcome, TransactionInfo { cause: Some(Cause::Undoes(level)), ..info });
         Ok(summary)
+    }
+
+    /// From format 3, keeps for later undos the ends that the coming transaction misses.
+    fn note_missed_ends(&mut self, at_ms: u64, ends: Vec<MissedEnd>) {
+        let moment = Moment { level: self.level + 1, at_ms: self.dated(at_ms) };
+        if let Some(past) = self.past.as_mut().filter(|_| self.format >= Format::V3) {
+            past.missed_ends.record(moment, ends);
+        }
     }
 
     /// The date of a transaction that is made at `at_ms`. From format 3, dates never go back.

@@ -98,9 +98,9 @@ impl From<ProvisionError> for Failure {
                 | Refusal::NoSuchLevel(_)
                 | Refusal::StillPending(_)
                 | Refusal::NothingToUndo(_) => ErrorCode::NotFound,
-                Refusal::TooLargeToUndo(_) | Refusal::TooOldToUndo { .. } => {
-                    ErrorCode::BeforeHistory
-                }
+                Refusal::TooLargeToUndo(_)
+                | Refusal::EndsForgotten(_)
+                | Refusal::TooOldToUndo { .. } => ErrorCode::BeforeHistory,
                 Refusal::TooManyPending(_) | Refusal::TooManyScheduledFiles(_) => {
                     ErrorCode::TooLarge
                 }

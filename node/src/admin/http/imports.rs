@@ -36,12 +36,23 @@ pub(super) struct UploadParams {
 
 const UPLOAD_PARAMS: [&str; 5] = ["name", "dry_run", "replace", "at", "operators"];
 
+fn parse_query<T: DeserializeOwned>(query: &str) -> ApiResult<T> {
+    let uri = Uri::try_from(format!("/?{query}")).map_err(Failure::invalid)?;
+    let parsed = Query::try_from_uri(&uri).map_err(|error| {
+        Failure::invalid(
+            error.body_text().trim_start_matches("Failed to deserialize query string: "),
+        )
+    });
+    Ok(parsed?.0)
+}
+
 /// Parses the parameters of `query` whose names are `wanted`.
 fn parse_part<T: DeserializeOwned>(query: &str, wanted: impl Fn(&str) -> bool) -> ApiResult<T> {
-    let pairs = query.split('&').filter(|pair| wanted(pair.split('=').next().unwrap_or_default()));
-    let uri = Uri::try_from(format!("/?{}", Vec::from_iter(pairs).join("&")));
-    let parsed = Query::try_from_uri(&uri.map_err(Failure::invalid)?);
-    Ok(parsed.map_err(|error| Failure::invalid(error.body_text()))?.0)
+    let is_wanted = |pair: &&str| {
+        let decoded: Vec<(String, String)> = parse_query(pair).unwrap_or_default();
+        decoded.iter().all(|(name, _)| wanted(name))
+    };
+    parse_query(&Vec::from_iter(query.split('&').filter(is_wanted)).join("&"))
 }
 
 /// What decides the file's effect, beside its content. Its name does not, nor do the checks that it must pass.

@@ -61,7 +61,9 @@ impl OpenLoad {
         let is_cancelled = |target, at_ms| {
             self.cancelled.iter().any(|&(when, other)| other == target && when < at_ms)
         };
-        file.timed.retain(|row| !is_cancelled(row.target, row.at_ms));
+        file.timed.retain(|row| {
+            matches!(row.step, Step::Expire(_)) || !is_cancelled(row.target, row.at_ms)
+        });
         if let Some(at_ms) = file.at_ms.filter(|_| !file.replace) {
             file.rows.retain(|row| !is_cancelled(row.target, at_ms));
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use enumd_config::tables::Options;
 use enumd_numbers::{Change, Record, Step, Target, Timed};
 
-use super::cells::{Cell, block, cells, holders, overlap};
+use super::cells::{Cell, block, cells, holders, overlap, targets_of};
 use super::open_load::{File, OpenLoad};
 
 type Rows = BTreeMap<Cell, Record>;
@@ -47,8 +47,17 @@ pub(super) struct Reference {
     open: Option<OpenLoad>,
     /// Whether an undo heeds the ends that have passed, as it does from format 3.
     pub(super) remembers_ends: bool,
-    /// The ends that found nothing to end, each with its level.
-    missed_ends: Vec<(u64, Cell, Step)>,
+    missed_ends: Vec<MissedEnd>,
+}
+
+/// An end that found nothing to end, or that was dropped while its row was hidden.
+#[derive(Clone, Copy)]
+struct MissedEnd {
+    missed_at_level: u64,
+    given_at_level: u64,
+    at_ms: u64,
+    cell: Cell,
+    step: Step,
 }
 
 fn steps(changes: &[Change]) -> Vec<(Target, Step)> {
@@ -81,7 +90,7 @@ impl Reference {
                 }
             }
             if let Step::Set(record) = step {
-                self.drop_outdated_expiries(target, record, given_at);
+                self.drop_outdated_expiries(target, record, given_at, &before);
             }
         }
         self.drop_empty();
@@ -89,7 +98,14 @@ impl Reference {
 
     /// Takes `target` out of the expiries of this record that were scheduled earlier, except for those
     /// that end a period which has not begun.
-    fn drop_outdated_expiries(&mut self, target: Target, record: Record, given_at: u64) {
+    fn drop_outdated_expiries(
+        &mut self,
+        target: Target,
+        record: Record,
+        given_at: u64,
+        old: &Rows,
+    ) {
+        let missed_at_level = self.level() + 1;
         let all = self.waiting.clone();
         for waiting in self.waiting.iter_mut().filter(|pending| pending.level < given_at) {
             let before = all
@@ -103,6 +119,16 @@ impl Reference {
             let mut added = Vec::new();
             for (ending, step) in std::mem::take(&mut waiting.steps) {
                 if step == Step::Expire(record) && overlap(ending, target) && !is_to_begin(ending) {
+                    let dropped = cells(ending).filter(|cell| cells(target).any(|it| it == *cell));
+                    let hidden = dropped
+                        .filter(|cell| self.remembers_ends && old.get(cell) != Some(&record));
+                    self.missed_ends.extend(hidden.map(|cell| MissedEnd {
+                        missed_at_level,
+                        given_at_level: waiting.level,
+                        at_ms: waiting.at_ms,
+                        cell,
+                        step,
+                    }));
                     let first = cells(target).min();
                     let last = cells(target).max();
                     kept.extend(
@@ -181,9 +207,10 @@ impl Reference {
     pub(super) fn finish_load(&mut self, now_ms: u64, author: &str, mut file: File) -> bool {
         let open = self.open.take().unwrap();
         let since = self.waiting.iter().filter(|pending| open.is_older_than(pending.level));
-        let scheduled = Vec::from_iter(since.flat_map(|pending| {
+        let mut scheduled = Vec::from_iter(since.flat_map(|pending| {
             pending.steps.iter().map(|&(target, step)| Timed { at_ms: pending.at_ms, target, step })
         }));
+        scheduled.retain(|row| !matches!(row.step, Step::Expire(_)));
         let last_of_each = BTreeMap::from_iter(file.rows.iter().map(|row| (row.target, *row)));
         file.rows = last_of_each.into_values().collect();
         let equivalent = open.equivalent(file, &self.rows, &scheduled);
@@ -274,7 +301,13 @@ impl Reference {
                         Step::Expire(record) => stored != Some(&record),
                     };
                     if is_missed && self.remembers_ends {
-                        self.missed_ends.push((self.level() + 1, cell, step));
+                        self.missed_ends.push(MissedEnd {
+                            missed_at_level: self.level() + 1,
+                            given_at_level: due.level,
+                            at_ms: due.at_ms,
+                            cell,
+                            step,
+                        });
                     }
                     named.extend((!matches!(step, Step::Expire(_))).then_some(cell));
                 }
@@ -311,6 +344,7 @@ impl Reference {
     /// Returns the cells that it left unchanged, each with the later level that changed it.
     pub(super) fn undo(&mut self, now_ms: u64, author: &str, level: u64) -> BTreeSet<(Cell, u64)> {
         let mut spared = BTreeSet::new();
+        let mut pending_again = BTreeMap::<u64, BTreeMap<Cell, Step>>::new();
         let mut named = Vec::new();
         for cell in self.changed_cells(level) {
             let mut since = Vec::new();
@@ -330,16 +364,37 @@ impl Reference {
             if !matches!(cell, Cell::InBlock(_)) || old != self.rows.get(&cell).copied() {
                 named.push(cell);
             }
-            let has_ended = |record: &Record| {
-                let mut ends = self.missed_ends.iter().filter(|end| end.0 > level && end.1 == cell);
-                ends.any(|end| [Step::Delete, Step::Expire(*record)].contains(&end.2))
+            let is_its_end = |end: &&MissedEnd| {
+                let is_its_expiry =
+                    Some(end.step) == old.map(Step::Expire) && end.given_at_level < level;
+                end.missed_at_level > level
+                    && end.cell == cell
+                    && (end.step == Step::Delete || is_its_expiry)
             };
-            match old.filter(|record| !has_ended(record)) {
+            let mut has_ended = false;
+            for end in self.missed_ends.iter().filter(is_its_end) {
+                has_ended |= end.at_ms <= now_ms;
+                if end.at_ms > now_ms && old != self.rows.get(&cell).copied() {
+                    pending_again.entry(end.at_ms).or_default().insert(cell, end.step);
+                }
+            }
+            match old.filter(|_| !has_ended) {
                 Some(old) => self.rows.insert(cell, old),
                 None => self.rows.remove(&cell),
             };
         }
-        self.commit(now_ms, author);
+        let mut ends = Vec::new();
+        for (at_ms, steps) in pending_again {
+            for same in Vec::from_iter(steps).chunk_by(|one, next| one.1 == next.1) {
+                let targets = targets_of(same.iter().map(|(cell, _)| *cell));
+                ends.extend(targets.into_iter().map(|target| Timed {
+                    at_ms,
+                    target,
+                    step: same[0].1,
+                }));
+            }
+        }
+        self.schedule(now_ms, author, ends.into_iter());
         self.note(now_ms, self.level(), Some(named));
         self.levels.last_mut().unwrap().undoes = Some(level);
         spared
