@@ -96,8 +96,8 @@ pub struct MissedEnd {
 pub struct Schedule {
     rows: OrdMap<Ticket, PendingRow>,
     by_target: TargetIndex,
-    /// How many of the rows are expiries, by the level that scheduled them.
-    expiries: OrdMap<u64, usize>,
+    /// How many of the rows are expiries, by their record's short form and the level that scheduled them.
+    expiries: OrdMap<((u64, u32), u64), usize>,
     files: OrdMap<Ticket, PendingFile>,
 }
 
@@ -202,8 +202,8 @@ impl Schedule {
 
     fn insert(&mut self, ticket: Ticket, row: PendingRow) {
         self.remove(ticket);
-        if row.step.is_expiry() {
-            *self.expiries.entry(ticket.level).or_default() += 1;
+        if let Step::Expire(record) = row.step {
+            *self.expiries.entry((record.short_form(), ticket.level)).or_default() += 1;
         }
         self.by_target.insert(row.target, ticket);
         self.rows.insert(ticket, row);
@@ -211,10 +211,11 @@ impl Schedule {
 
     fn remove(&mut self, ticket: Ticket) -> Option<PendingRow> {
         let row = self.rows.remove(&ticket)?;
-        if row.step.is_expiry() {
-            self.expiries[&ticket.level] -= 1;
-            if self.expiries[&ticket.level] == 0 {
-                self.expiries.remove(&ticket.level);
+        if let Step::Expire(record) = row.step {
+            let key = (record.short_form(), ticket.level);
+            self.expiries[&key] -= 1;
+            if self.expiries[&key] == 0 {
+                self.expiries.remove(&key);
             }
         }
         self.by_target.remove(row.target, ticket);

@@ -66,10 +66,17 @@ impl Schedule {
                 step == pending.step || (target == pending.target && !step.is_expiry())
             };
             let (kind, first, last) = key_range(pending.target);
-            let tickets = newer.by_target.within((kind, first, last));
-            let competing = tickets
-                .filter(|ticket| competes(newer.rows[ticket].target, newer.rows[ticket].step));
-            let mut times = Vec::from_iter(competing.map(|ticket| Some(ticket.at_ms)));
+            let is_competing =
+                |ticket: &Ticket| competes(newer.rows[ticket].target, newer.rows[ticket].step);
+            if newer
+                .by_target
+                .within_at((kind, first, last), pending.at_ms)
+                .any(|it| is_competing(&it))
+            {
+                return None;
+            }
+            let first_competing = newer.by_target.within((kind, first, last)).find(is_competing);
+            let mut times = Vec::from_iter(first_competing.map(|ticket| Some(ticket.at_ms)));
             // A full file also has the rows that are stored already, and those say nothing new.
             let is_competing_change = |change: Change| {
                 competes(change.target, Timed::new(0, change).step) && !current.already_has(change)
@@ -116,7 +123,7 @@ impl Schedule {
         old: &Database,
     ) -> Vec<MissedEnd> {
         let mut missed = Vec::new();
-        if self.expiries.get_min().is_none_or(|(earliest, _)| *earliest >= level) {
+        if self.expiries.is_empty() {
             return missed;
         }
         let changes: Vec<Change> = match work {
@@ -139,14 +146,7 @@ impl Schedule {
         };
         for Change { target, record } in changes {
             let Some(record) = record else { continue };
-            let is_outdated = |ticket: &Ticket| {
-                ticket.level < level
-                    && self.rows[ticket].step == Step::Expire(record)
-                    && !self.is_future_period(*ticket, record)
-            };
-            let outdated =
-                Vec::from_iter(self.by_target.within(key_range(target)).filter(is_outdated));
-            for ticket in outdated {
+            for ticket in self.outdated_expiries(target, record, level) {
                 let step = Step::Expire(record);
                 let dropped = overlap(self.rows[&ticket].target, target);
                 let hidden = dropped.into_iter().flat_map(|part| step.missed_parts(part, old));
@@ -156,6 +156,34 @@ impl Schedule {
             }
         }
         missed
+    }
+
+    /// The expiries of `record` that overlap `target`, are from before `level`, and end the current row.
+    /// A number may have thousands of periods, of which this reads as few as it can.
+    fn outdated_expiries(&self, target: Target, record: Record, level: u64) -> Vec<Ticket> {
+        let first_level = match self.expiries.get_next(&(record.short_form(), 0)) {
+            Some((&(form, first), _)) if form == record.short_form() && first < level => first,
+            _ => return Vec::new(),
+        };
+        let mut outdated = Vec::new();
+        for overlapping in self.by_target.targets_within(key_range(target)) {
+            // Once the record is set again, all its later expiries are of future periods.
+            let mut set_again_ms = u64::MAX;
+            for ticket in self.by_target.exactly(overlapping) {
+                let step = self.rows[&ticket].step;
+                if ticket.at_ms > set_again_ms {
+                    break;
+                } else if step == Step::Set(record) && ticket.level <= first_level {
+                    set_again_ms = ticket.at_ms;
+                } else if step == Step::Expire(record)
+                    && ticket.level < level
+                    && !self.is_future_period(ticket, record)
+                {
+                    outdated.push(ticket);
+                }
+            }
+        }
+        outdated
     }
 
     /// Whether the expiry `end` belongs to a period that has not begun yet, and not to the current

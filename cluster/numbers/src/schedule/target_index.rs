@@ -115,7 +115,10 @@ impl TargetIndex {
     }
 
     /// The targets that overlap these keys, each once, however many rows it has.
-    fn targets_within(&self, (kind, first, last): KeyRange) -> impl Iterator<Item = Target> {
+    pub(super) fn targets_within(
+        &self,
+        (kind, first, last): KeyRange,
+    ) -> impl Iterator<Item = Target> {
         let next_size = move |lowest| {
             let next = self.0.get_next(&Key::lowest(kind, lowest, 0));
             next.filter(|key| key.kind == kind).map(|key| key.size_bits)
