@@ -90,12 +90,13 @@ fn uim_1469_names_each_client_that_is_denied() {
 }
 
 #[test]
-fn a_balancers_probes_are_in_no_register() {
+fn a_balancers_probes_are_in_no_register_and_no_rate() {
     let rig = Rig::of(1);
     let _balancer = rig.start_balancer(9);
     let probes = || rig.metric(1, "enumd_probes_total");
-    until("it probes the apex", || probes() > 0.0);
+    until("it probes the apex", || probes() > 3.0);
     assert_eq!(rig.metric(1, "enumd_queries_total"), 0.0);
+    assert_eq!(rig.card_status(1, 1)["peak_rate"], 0);
 
     dns::route(rig.dns(9), "12025550101");
     let before = probes();
