@@ -48,7 +48,7 @@ pub use self::options::{
 pub use self::preview::Preview;
 pub use self::report::{LoadPolicy, Report};
 pub use self::row_error::{BadRow, BadRows};
-pub use self::timeline::{MAX_ENDED_ROWS, ReplacedRow};
+pub use self::timeline::ReplacedRow;
 
 /// Passes `sink` each change that takes effect at once. Of two for one number, the later wins.
 /// Changes with a future date are in the report instead. `input` needs no buffer.

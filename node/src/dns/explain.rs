@@ -12,7 +12,7 @@ use super::protocol::Dns;
 use super::text::{explained_records, rcode_name};
 use super::write::MAX_REPLY_BYTES;
 use crate::query::{Incoming, Pipeline, Transport, Unlimited};
-use crate::routing::{Answer, Basis, Route, lookup_key};
+use crate::routing::{Answer, Basis, DEFAULT_PROFILE, Route, lookup_key};
 
 /// The most pending changes to list. Only a number that a faulty feed keeps moving has more.
 const MAX_PENDING_SHOWN: usize = 100;
@@ -101,7 +101,7 @@ fn add_route(
     let profiles = match route.answer {
         Answer::Profiles(profiles) => profiles.to_vec(),
         Answer::Referral(profile) => vec![profile],
-        _ if route.basis == Basis::DefaultProfile => vec![pipeline.routing.default_profile],
+        _ if route.basis == Basis::DefaultProfile => vec![DEFAULT_PROFILE],
         Answer::NoData | Answer::NotFound => Vec::new(),
     };
     let name = |profile| pipeline.routing.profiles[profile].name.to_string();

@@ -8,7 +8,7 @@ mod tables;
 mod template;
 
 pub(crate) use enumd_replication::SelectionKey;
-pub(crate) use profiles::CompiledProfile;
+pub(crate) use profiles::{CompiledProfile, DEFAULT_PROFILE};
 pub(crate) use route::{Answer, Basis, NumberQuery, Route, route};
 pub(crate) use tables::{RoutingTables, lookup_key};
 pub(crate) use template::{CompiledTemplate, TemplateValues};

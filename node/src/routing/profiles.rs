@@ -10,6 +10,9 @@ use imbl::{OrdMap, Vector};
 use super::ProfileId;
 use super::template::{CompiledTemplate, UriOptions};
 
+/// The default profile is entered first, and never deleted.
+pub(crate) const DEFAULT_PROFILE: ProfileId = 0;
+
 pub(crate) struct CompiledProfile {
     pub name: ProfileName,
     pub profile: Profile,
@@ -28,8 +31,6 @@ pub(crate) struct Profiles {
 }
 
 impl Profiles {
-    pub(super) const DEFAULT_ID: ProfileId = 0;
-
     /// The default profile alone, as a new system has it.
     pub(super) fn new(options: UriOptions) -> Self {
         let mut profiles =

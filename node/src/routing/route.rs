@@ -8,6 +8,7 @@ use enumd_config::{Digits, Entity, EntityKind, HexDigits};
 use enumd_numbers::{Database, Hit};
 
 use super::ProfileId;
+use super::profiles::DEFAULT_PROFILE;
 use super::selections::SelectionRow;
 use super::tables::{RoutingTables, lookup_key};
 use super::template::TemplateValues;
@@ -134,10 +135,10 @@ fn standard_answer(row: &SelectionRow, record_type: RecordType) -> Answer<'_> {
 
 #[inline]
 fn default_answer(tables: &RoutingTables, record_type: RecordType) -> Option<Answer<'_>> {
-    match tables.profiles[tables.default_profile].profile.record_type() {
-        RecordType::Ns => Some(Answer::Referral(tables.default_profile)),
+    match tables.profiles[DEFAULT_PROFILE].profile.record_type() {
+        RecordType::Ns => Some(Answer::Referral(DEFAULT_PROFILE)),
         _ if record_type == RecordType::Naptr => {
-            Some(Answer::Profiles(slice::from_ref(&tables.default_profile)))
+            Some(Answer::Profiles(slice::from_ref(&DEFAULT_PROFILE)))
         }
         _ => None,
     }

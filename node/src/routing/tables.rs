@@ -20,7 +20,6 @@ pub(crate) struct RoutingTables {
     pub profiles: Profiles,
     /// The ids that stand for another profile than in the previous version, in order.
     pub changed_profiles: Vec<ProfileId>,
-    pub default_profile: ProfileId,
 }
 
 impl RoutingTables {
@@ -59,7 +58,6 @@ impl RoutingTables {
             selections,
             profiles,
             changed_profiles,
-            default_profile: Profiles::DEFAULT_ID,
         }
     }
 }

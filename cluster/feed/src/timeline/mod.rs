@@ -19,8 +19,9 @@ use itertools::Itertools;
 
 pub(crate) use self::ambiguity::DateAmbiguity;
 use self::partitions::{DatedRow, Partitions};
+use self::past_rows::MAX_ENDED_ROWS;
 pub(crate) use self::past_rows::PastRows;
-pub use self::past_rows::{MAX_ENDED_ROWS, ReplacedRow};
+pub use self::past_rows::ReplacedRow;
 use crate::error::Error;
 use crate::period::{ByReading, DateReading, Period};
 use crate::text::rows;

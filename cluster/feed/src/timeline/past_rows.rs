@@ -14,7 +14,7 @@ use crate::period::DateReading;
 use crate::text::rows;
 
 /// The most ended rows that are compared with the database. The latest are kept.
-pub const MAX_ENDED_ROWS: usize = 100_000;
+pub(super) const MAX_ENDED_ROWS: usize = 100_000;
 
 /// A stored row that a feed would change, and how recent its data is.
 #[derive(Clone, Copy, Debug)]

@@ -1,10 +1,8 @@
 //! Combines and cuts sets of changes. Each result shares the pages that it leaves alone.
 
-use std::iter;
-
 use super::{Staged, StagedBuilder};
 use crate::index::{Deletions, Entry, TargetKind};
-use crate::palette::{Code, DELETION};
+use crate::palette::DELETION;
 use crate::{Database, Target};
 
 impl Staged {
@@ -13,16 +11,7 @@ impl Staged {
         if self.rows() == 0 {
             return newer.clone();
         }
-        let mut palette = self.received.palette.clone();
-        let codes: Vec<Code> = iter::once(DELETION)
-            .chain(newer.received.palette.records().map(|record| palette.intern(record)))
-            .collect();
-        let indexes = TargetKind::ALL.map(|kind| {
-            let changes = newer.received.index(kind).entries();
-            let recoded = changes.map(|entry| Entry { code: codes[entry.code as usize], ..entry });
-            self.received.index(kind).overlay(recoded, &palette, Deletions::Keep).0
-        });
-        Self { received: Database { palette, indexes, ..Database::default() } }
+        Self { received: newer.laid_over(&self.received, Deletions::Keep).0 }
     }
 
     /// These changes, except where `other` has a row or a deletion.

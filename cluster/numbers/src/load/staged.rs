@@ -133,6 +133,17 @@ impl Staged {
             let (new, summary) = self.replace(old);
             return (new, Summary { unchanged: self.received.deletions(), ..summary });
         }
+        let (new, summary) = self.laid_over(old, Deletions::Apply);
+        let new = if self.received.index(TargetKind::Prefixes).is_empty() {
+            Database { prefix_map: old.prefix_map.clone(), ..new }
+        } else {
+            Database::new(new.palette, new.indexes)
+        };
+        (new, summary)
+    }
+
+    /// The rows of `old` with these laid over them. The result has no prefix map.
+    pub(super) fn laid_over(&self, old: &Database, deletions: Deletions) -> (Database, Summary) {
         let mut palette = old.palette.clone();
         let codes: Vec<Code> = iter::once(DELETION)
             .chain(self.received.palette.records().map(|record| palette.intern(record)))
@@ -141,16 +152,11 @@ impl Staged {
         let indexes = TargetKind::ALL.map(|kind| {
             let changes = self.received.index(kind).entries();
             let recoded = changes.map(|entry| Entry { code: codes[entry.code as usize], ..entry });
-            let (index, outcome) = old.index(kind).overlay(recoded, &palette, Deletions::Apply);
+            let (index, outcome) = old.index(kind).overlay(recoded, &palette, deletions);
             summary += outcome;
             index
         });
-        let new = if self.received.index(TargetKind::Prefixes).is_empty() {
-            Database { palette, indexes, prefix_map: old.prefix_map.clone() }
-        } else {
-            Database::new(palette, indexes)
-        };
-        (new, summary)
+        (Database { palette, indexes, ..Database::default() }, summary)
     }
 
     /// As [`Database::write_to`].
