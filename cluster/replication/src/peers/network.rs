@@ -9,7 +9,7 @@ use openraft::alias::{SnapshotOf, VoteOf};
 use openraft::errors::{RPCError, ReplicationClosed, StreamingError, Unreachable};
 use openraft::network::RPCOption;
 use openraft::raft::{
-    AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, TransferLeaderRequest,
+    AppendEntriesRequest, AppendError, AppendResult, SnapshotResponse, TransferLeaderRequest,
     TransferLeaderResponse, VoteRequest, VoteResponse,
 };
 use openraft::{RaftNetworkFactory, RaftNetworkV2};
@@ -93,14 +93,14 @@ impl RaftNetworkV2<Types> for RaftClient {
         &mut self,
         request: AppendEntriesRequest<Types>,
         _: RPCOption,
-    ) -> Result<AppendEntriesResponse<Types>, RPCError<Types>> {
+    ) -> Result<AppendResult<Types>, RPCError<Types>> {
         if self.skip_heartbeat.as_ref().is_some_and(|members| members.lock().contains(&self.member))
         {
             return Err(unreachable("it is due no heartbeat").into());
         }
         let vote = request.vote.into();
-        let previous = request.prev_log_id.map(|id| id.index);
-        let last = request.entries.last().map(|entry| entry.log_id.index).or(previous);
+        let previous = request.prev_log_id;
+        let last = request.entries.last().map(|entry| entry.log_id).or(previous);
         let index_for_this_vote = |acknowledged: Option<(Vote, u64)>| {
             acknowledged.filter(|(leader, _)| *leader == vote).map(|(_, index)| index)
         };
@@ -108,7 +108,7 @@ impl RaftNetworkV2<Types> for RaftClient {
         let has_entries = !request.entries.is_empty();
         let request = Request::Append {
             vote,
-            previous: request.prev_log_id.map(Into::into),
+            previous: previous.map(Into::into),
             entries: request.entries.into_iter().map(Into::into).collect(),
             committed: request.leader_commit.map(Into::into),
         };
@@ -124,21 +124,21 @@ impl RaftNetworkV2<Types> for RaftClient {
         match reply.map_err(unreachable)? {
             Reply::Appended => {
                 let mut acknowledged = self.acknowledged.lock();
-                *acknowledged =
-                    last.max(index_for_this_vote(*acknowledged)).map(|index| (vote, index));
-                Ok(AppendEntriesResponse::Success)
+                let index = last.map(|id| id.index).max(index_for_this_vote(*acknowledged));
+                *acknowledged = index.map(|index| (vote, index));
+                Ok(Ok(last))
             }
+            Reply::AppendedUpTo(last) => Ok(Ok(last.map(Into::into))),
             // The member has lost entries that it acknowledged. openraft would go on counting them,
             // so it must rejoin under a new id.
-            Reply::Conflict if acknowledged_before.is_some() && previous <= acknowledged_before => {
+            Reply::Conflict if previous.is_some_and(|id| Some(id.index) <= acknowledged_before) => {
                 self.control.call(Request::Rejoin).await.map_err(unreachable)?;
                 Err(unreachable("its log has gone back").into())
             }
-            Reply::AppendedUpTo(last) => {
-                Ok(AppendEntriesResponse::PartialSuccess(last.map(Into::into)))
+            Reply::Conflict if let Some(log_id) = previous => {
+                Ok(Err(AppendError::Conflict { log_id, hint: None }))
             }
-            Reply::Conflict => Ok(AppendEntriesResponse::Conflict),
-            Reply::Outvoted(vote) => Ok(AppendEntriesResponse::HigherVote(vote.into())),
+            Reply::Outvoted(vote) => Ok(Err(AppendError::HigherVote(vote.into()))),
             other => Err(unreachable(other.into_cause()).into()),
         }
     }
@@ -150,7 +150,7 @@ impl RaftNetworkV2<Types> for RaftClient {
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
         let vote = request.vote.into();
         let last = request.last_log_id.map(Into::into);
-        let handed_over = request.leadership_transfer;
+        let handed_over = request.leadership_transfer_from.is_some();
         let request = Request::Vote { pre_vote: false, vote, last, handed_over };
         match self.control.call(request).await.map_err(unreachable)? {
             Reply::Voted { vote, granted, last } => {

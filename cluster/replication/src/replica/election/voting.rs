@@ -205,10 +205,13 @@ impl Elections {
         &self,
         node: &RaftNode,
         mut request: VoteRequest<Types>,
+        handed_over: bool,
     ) -> Result<VoteResponse<Types>, Reply> {
-        // This flag overrides openraft's fixed leader lease. That is safe because no read relies on
-        // the lease.
-        request.leadership_transfer |= !self.has_leader(node);
+        // Naming this member's own vote overrides openraft's fixed leader lease. That is safe
+        // because no read relies on the lease.
+        if handed_over || !self.has_leader(node) {
+            request.leadership_transfer_from = Some(node.read_metrics(|metrics| metrics.vote));
+        }
         node.begin_election();
         node.raft.vote(request).await.map_err(Reply::later)
     }

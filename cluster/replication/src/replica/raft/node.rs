@@ -44,6 +44,7 @@ fn config() -> Config {
         // `election::voting` runs the timers. openraft then uses these values only as timeouts for
         // its calls.
         enable_tick: false,
+        enable_elect: false,
         heartbeat_interval: reply_ms,
         election_timeout_min: reply_ms + 1,
         election_timeout_max: 2 * reply_ms,
@@ -52,7 +53,7 @@ fn config() -> Config {
         // The followers' syncs then run beside the leader's, not after it.
         broadcast_submitted_on_append: Some(true),
         max_payload_entries: 4096,
-        backoff: "50ms 100ms ...300ms".into(),
+        backoff: Some("50ms 100ms ...300ms".into()),
         // `maintenance::compaction` decides when to snapshot and what to purge, by size in bytes.
         snapshot_policy: SnapshotPolicy::Never,
         max_in_snapshot_log_to_keep: u64::MAX,
@@ -147,7 +148,7 @@ impl RaftNode {
     /// node stops first.
     pub(crate) async fn wait_while_learner(&self) -> Option<()> {
         self.wait_until(|metrics| {
-            metrics.membership_config.membership().learner_ids().all(|id| id != metrics.id)
+            metrics.membership_config.membership().non_write_voter_ids().all(|id| id != metrics.id)
         })
         .await
     }
@@ -196,7 +197,9 @@ impl RaftNode {
     }
 
     pub(crate) fn learners(&self) -> HashSet<MemberId> {
-        self.read_metrics(|metrics| metrics.membership_config.membership().learner_ids().collect())
+        self.read_metrics(|metrics| {
+            metrics.membership_config.membership().non_write_voter_ids().collect()
+        })
     }
 
     pub(crate) async fn send_heartbeat(&self, except: HashSet<MemberId>) {

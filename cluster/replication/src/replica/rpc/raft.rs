@@ -1,9 +1,7 @@
 //! Passes Raft's requests to openraft, and converts its responses.
 
 use derive_new::new;
-use openraft::raft::{
-    AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest,
-};
+use openraft::raft::{AppendEntriesRequest, AppendError, TransferLeaderRequest, VoteRequest};
 
 use crate::format::{Reply, Request};
 use crate::replica::election::voting::Elections;
@@ -33,24 +31,17 @@ impl RaftRequestHandler {
                     node.update_timer(|timer| timer.record_contact());
                 }
                 match raft.append_entries(request).await.map_err(Reply::later)? {
-                    AppendEntriesResponse::HigherVote(vote) => Reply::Outvoted(vote.into()),
-                    AppendEntriesResponse::Success => Reply::Appended,
-                    AppendEntriesResponse::PartialSuccess(last) => {
-                        Reply::AppendedUpTo(last.map(Into::into))
-                    }
-                    AppendEntriesResponse::Conflict => Reply::Conflict,
+                    Ok(_) => Reply::Appended,
+                    Err(AppendError::HigherVote(vote)) => Reply::Outvoted(vote.into()),
+                    Err(AppendError::Conflict { .. }) => Reply::Conflict,
                 }
             }
             Request::Vote { pre_vote, vote, last, handed_over } => {
-                let request = VoteRequest {
-                    vote: vote.into(),
-                    last_log_id: last.map(Into::into),
-                    leadership_transfer: handed_over,
-                };
+                let request = VoteRequest::new(vote.into(), last.map(Into::into));
                 let voted = if pre_vote {
                     self.elections.answer_pre_vote(node, request).await?
                 } else {
-                    self.elections.answer_vote(node, request).await?
+                    self.elections.answer_vote(node, request, handed_over).await?
                 };
                 let last = voted.last_log_id.map(Into::into);
                 Reply::Voted { vote: voted.vote.into(), granted: voted.vote_granted, last }
