@@ -20,7 +20,10 @@ const LAYERS: [(&str, &str); 2] = [
         "node/src/lib.rs",
         "counters routing query dns served alarms congestion lane listeners health auth provisioning reports admin daemon",
     ),
-    ("cluster/replication/src/lib.rs", "format consensus state storage peers replica backup fuzz"),
+    (
+        "cluster/replication/src/lib.rs",
+        "environment format consensus state storage peers replica backup fuzz simulation",
+    ),
 ];
 
 /// Runs cargo in the workspace, and returns its standard output.

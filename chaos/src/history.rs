@@ -9,23 +9,23 @@ use parking_lot::{Mutex, MutexGuard};
 use serde::Serialize;
 
 /// Microseconds since the run began.
-pub(crate) type Time = u64;
-pub(crate) const SECOND: Time = 1_000_000;
+pub type Time = u64;
+pub const SECOND: Time = 1_000_000;
 
 /// A card's number in the cluster, from 1.
-pub(crate) type Card = usize;
+pub type Card = usize;
 /// A telephone number.
-pub(crate) type Number = u64;
+pub type Number = u64;
 
 /// A card's location, by which `enumd status` names it.
-pub(crate) fn loc(card: impl Borrow<Card>) -> usize {
+pub fn loc(card: impl Borrow<Card>) -> usize {
     1100 + card.borrow()
 }
 
 /// A number's routing number, or `None` if it is not ported.
-pub(crate) type Route = Option<u64>;
+pub type Route = Option<u64>;
 
-pub(crate) fn locs(cards: &[Card]) -> String {
+pub fn locs(cards: &[Card]) -> String {
     Vec::from_iter(cards.iter().map(|card| loc(*card).to_string())).join(", ")
 }
 
@@ -35,7 +35,7 @@ pub(crate) fn seconds(time: Time) -> f64 {
 
 /// Each list is in the order in which its items ended.
 #[derive(Default, Serialize)]
-pub(crate) struct History {
+pub struct History {
     pub cards: usize,
     #[serde(rename = "acts")]
     pub actions: Vec<(Time, Action)>,
@@ -60,7 +60,7 @@ impl History {
 
 /// A request or a wait, with the times at which it began and ended.
 #[derive(Deref, Serialize)]
-pub(crate) struct Timed<T> {
+pub struct Timed<T> {
     pub start: Time,
     pub end: Time,
     #[deref]
@@ -80,7 +80,7 @@ pub(crate) fn since<T>(
 /// One step of a scenario. A fault is recorded before it is injected, and its end after it is
 /// undone.
 #[derive(Clone, Debug, Display, PartialEq, Serialize)]
-pub(crate) enum Action {
+pub enum Action {
     #[display("start card {}", loc(_0))]
     Start(Card),
     #[display("kill card {}", loc(_0))]
@@ -112,6 +112,8 @@ pub(crate) enum Action {
     EndFlood(Card),
     /// Links between cards are changed, as the text describes.
     Links(String),
+    /// A fault that only the simulation has, as the text describes.
+    Simulated(String),
     /// An import begins.
     #[display("begin an import")]
     Load,
@@ -142,7 +144,7 @@ pub(crate) enum Action {
 /// A part of the data that a card keeps in its folder.
 #[derive(Clone, Copy, Debug, Display, PartialEq, Serialize)]
 #[display(rename_all = "lowercase")]
-pub(crate) enum DataPart {
+pub enum DataPart {
     Snapshot,
     Log,
     Tables,
@@ -179,7 +181,7 @@ impl Action {
 
 /// One transaction, which gives all its numbers one route.
 #[derive(Serialize)]
-pub(crate) struct Write {
+pub struct Write {
     pub card: Card,
     pub numbers: Vec<Number>,
     pub route: Route,
@@ -187,7 +189,7 @@ pub(crate) struct Write {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) enum WriteOutcome {
+pub enum WriteOutcome {
     /// Acknowledged, at this level. An import's level is not recorded.
     Done(Option<u64>),
     /// It may take effect at any later time, or never. This holds the card's error code, if any.
@@ -199,7 +201,7 @@ pub(crate) enum WriteOutcome {
 }
 
 impl Write {
-    pub(crate) fn is_done(&self) -> bool {
+    pub fn is_done(&self) -> bool {
         matches!(self.outcome, WriteOutcome::Done(_))
     }
 
@@ -210,7 +212,7 @@ impl Write {
 
 /// A successful `numbers get`.
 #[derive(Serialize)]
-pub(crate) struct Read {
+pub struct Read {
     pub card: Card,
     pub number: Number,
     pub route: Route,
@@ -218,7 +220,7 @@ pub(crate) struct Read {
 
 /// A number's route after changes that overlapped, all of which were acknowledged.
 #[derive(Serialize)]
-pub(crate) struct OverlapResult {
+pub struct OverlapResult {
     pub card: Card,
     pub overlap: Overlap,
     pub number: Number,
@@ -227,7 +229,7 @@ pub(crate) struct OverlapResult {
 }
 
 #[derive(Clone, Copy, Debug, Display, PartialEq, Serialize)]
-pub(crate) enum Overlap {
+pub enum Overlap {
     #[display("an upload")]
     RowOfUpload,
     #[display("a replacement")]
@@ -242,7 +244,7 @@ pub(crate) enum Overlap {
 
 /// A DNS query, and what came back.
 #[derive(Serialize)]
-pub(crate) struct Query {
+pub struct Query {
     /// The card that was asked, or `None` for the balancer.
     pub card: Option<Card>,
     pub number: Number,
@@ -250,7 +252,7 @@ pub(crate) struct Query {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) enum Response {
+pub enum Response {
     Answer(Route),
     ServFail,
     /// Nothing listens on the port.
@@ -269,7 +271,7 @@ impl Query {
 
 /// The system's status as one card reported it.
 #[derive(Default, Serialize)]
-pub(crate) struct StatusSample {
+pub struct StatusSample {
     pub card: Card,
     pub leader: Option<Card>,
     pub term: u64,
@@ -296,14 +298,14 @@ impl StatusSample {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub(crate) struct Alarm {
+pub struct Alarm {
     pub uam: u64,
     pub card: Option<Card>,
 }
 
 /// A behaviour that a card must show while the scenario waits for it.
 #[derive(Serialize)]
-pub(crate) struct Expectation {
+pub struct Expectation {
     pub card: Card,
     #[serde(rename = "sign")]
     pub behaviour: Behaviour,
@@ -311,7 +313,7 @@ pub(crate) struct Expectation {
 
 /// Something that a card can be seen to do.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) enum Behaviour {
+pub enum Behaviour {
     /// It answers a DNS query.
     Answers,
     SaysServFail,

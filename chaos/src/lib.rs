@@ -10,7 +10,7 @@
 mod check;
 mod faults;
 mod figures;
-mod history;
+pub mod history;
 mod launch;
 pub mod loadgen;
 mod report;
@@ -18,6 +18,7 @@ mod scenarios;
 mod verdict;
 mod workload;
 
+pub use check::{agreement, violations};
 pub use launch::{Api, Cluster, Link, Process, Reply, Signal, VOTERS, wait_for};
 pub use report::report;
 pub use scenarios::{SCENARIOS, Scenario, Settings};

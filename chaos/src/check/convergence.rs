@@ -36,7 +36,7 @@ pub(crate) fn is_healthy(sample: &StatusSample, cards: usize) -> bool {
 }
 
 /// The first time after `from` at which all cards are healthy, with one leader, level and digest.
-pub(crate) fn agreement(history: &History, from: Time) -> Option<Time> {
+pub fn agreement(history: &History, from: Time) -> Option<Time> {
     let mut latest = HashMap::new();
     let mut samples = since(&history.samples, from);
     let agreed = samples.find(|sample| {

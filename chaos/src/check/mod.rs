@@ -18,6 +18,7 @@ use derive_more::{Constructor, Display};
 
 use crate::history::{Action, History, Query, Route, Time, Write, WriteOutcome, seconds};
 pub(crate) use alarms::is_clearing;
+pub use convergence::agreement;
 pub(crate) use service::longest_direct_delay;
 
 /// A moment at which a promise was broken, and how.
@@ -127,6 +128,15 @@ pub(crate) const CHECKS: &[Check] = &[
         applies: |history| any_action(history, |action| *action == Action::Heal),
     },
 ];
+
+/// The first violation of each claim that `history` breaks. The simulation is judged by this.
+pub fn violations(history: &History) -> Vec<String> {
+    let first = |check: &Check| {
+        let violation = (check.run)(history).into_iter().min_by_key(|violation| violation.at)?;
+        Some(format!("{}: {violation}", check.claim))
+    };
+    CHECKS.iter().filter_map(first).collect()
+}
 
 fn describe_route(route: Route) -> String {
     route.map_or_else(|| "no route".to_owned(), |rn| format!("rn {rn}"))

@@ -8,6 +8,7 @@ use openraft::alias::{EntryOf, LogIdOf, SnapshotMetaOf, StoredMembershipOf, Vote
 use openraft::impls::leader_id_adv::LeaderId;
 use openraft::{EntryPayload, LogId, SnapshotMeta, StoredMembership};
 
+use crate::environment::RaftRuntime;
 use crate::format::{
     Applied, Entry, Member, MemberId, Membership, Payload, Position, Proposal, ProposalResult, Vote,
 };
@@ -20,7 +21,8 @@ impl Default for Member {
 }
 
 openraft::declare_raft_types!(
-    pub(crate) Types: D = Arc<Proposal>, R = Option<ProposalResult>, NodeId = MemberId, Node = Member
+    pub(crate) Types: D = Arc<Proposal>, R = Option<ProposalResult>, NodeId = MemberId, Node = Member,
+    AsyncRuntime = RaftRuntime
 );
 
 impl From<LogIdOf<Types>> for Position {

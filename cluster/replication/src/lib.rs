@@ -7,11 +7,14 @@
 
 pub mod backup;
 mod consensus;
+mod environment;
 mod format;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod peers;
 mod replica;
+#[cfg(test)]
+mod simulation;
 mod state;
 mod storage;
 

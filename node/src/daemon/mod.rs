@@ -15,6 +15,7 @@ use actix::System;
 use enumd_config::Address;
 use enumd_config::settings::Settings;
 use enumd_net::tcp::explain_bind;
+use enumd_net::tls::TlsContext;
 use enumd_replication::{Folder, Format, Replica, Setup, Start, StopReason, is_table_store_thread};
 use futures_util::future::join_all;
 use itertools::Itertools;
@@ -80,6 +81,7 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
     let setup = Setup {
         folder,
         start,
+        format: Format::NEWEST,
         location: settings.loc,
         advertised: settings.advertised(),
         dns: settings.dns.iter().filter_map(|listener| listener.0.clone()).collect(),
@@ -87,14 +89,15 @@ pub fn serve(settings: &Settings, stop: impl Future) -> Result<(), ServeError> {
         site: settings.site.clone(),
         listeners,
         default_listener,
-        security: security.clone(),
     };
 
     prepare_process();
     let runtimes = Runtimes { replication: runtime("replication")?, service: runtime("service")? };
     let system = System::new();
     let result = system.block_on(async {
-        let admin = start_parts(settings, setup, peer_port, tokens.clone(), &runtimes).await?;
+        let admin =
+            start_parts(settings, setup, peer_port, security.clone(), tokens.clone(), &runtimes)
+                .await?;
         let replica = admin.replica;
         let listeners = admin.exporter.listeners.clone();
         // This guard must be dropped before the next await, or this thread's actors would set their timers in that runtime.
@@ -149,6 +152,7 @@ async fn start_parts(
     settings: &Settings,
     setup: Setup,
     peer_port: std::net::TcpListener,
+    security: Arc<TlsContext>,
     tokens: Arc<Tokens>,
     runtimes: &Runtimes,
 ) -> Result<Admin, ServeError> {
@@ -168,8 +172,10 @@ async fn start_parts(
         let _in_runtime = runtimes.replication.enter();
         let host =
             CardHost::start(responder.clone(), alarms.clone(), rate.clone(), changed.clone());
-        Replica::start(setup, TcpListener::from_std(peer_port)?, host)?
+        Replica::start(setup, TcpListener::from_std(peer_port)?, security, host)?
     };
+    // A card runs one replica, for as long as the process lives.
+    let replica: &'static Replica = Box::leak(Box::new(replica));
     if restarted {
         alarms.tell(AlarmMessage::Announce(Uam::CardRestarted, replica.location()));
     }

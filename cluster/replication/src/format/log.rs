@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use enumd_config::{Address, Location};
-use enumd_sys::now_ms;
 use serde::{Deserialize, Serialize};
 
 use super::{Format, Operation};
+use crate::environment::now_ms;
 
 /// Drawn at random when a process first joins, and again if it loses its log.
 pub type MemberId = u64;

@@ -1,24 +1,22 @@
 //! Outgoing calls to peers. A task owns each connection, so cancelling a call does not break it.
 
 use std::collections::HashMap;
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use std::{io, iter};
 
 use enumd_config::Address;
-use enumd_net::tls::{self, TlsContext};
-use enumd_sys::next_tick;
+use enumd_net::tls;
 use parking_lot::Mutex;
 use rustls::CertificateError;
-use tokio::net::{TcpSocket, TcpStream};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
-use tokio_rustls::client::TlsStream;
 
 use super::frames;
+use super::transport::{Connection, Stream, Transport};
 use super::versions::VersionLog;
+use crate::environment::{Tasks, next_tick};
 use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
 use crate::storage::IdentityFile;
 
@@ -54,18 +52,17 @@ impl From<io::Error> for LinkError {
 }
 
 /// What this card needs to call others, and to take their calls.
+#[derive(derive_new::new)]
 pub(crate) struct Dialer {
-    pub security: Arc<TlsContext>,
-    /// Calls come from this address, so that a firewall can tell whose they are.
-    pub source: IpAddr,
+    pub transport: Box<dyn Transport>,
     pub identity: Arc<IdentityFile>,
-    /// Log entries and snapshot offers.
+    pub tasks: Tasks,
+    #[new(default)]
     pub versions: VersionLog,
     /// The new addresses of members that have moved. They override a link's own address, because
     /// openraft's replication streams keep the one that they started with.
-    pub redirects: Mutex<HashMap<MemberId, Address>>,
-    /// Links run here, whichever runtime first needs one.
-    pub runtime: tokio::runtime::Handle,
+    #[new(default)]
+    redirects: Mutex<HashMap<MemberId, Address>>,
 }
 
 impl Dialer {
@@ -73,37 +70,15 @@ impl Dialer {
         &self,
         address: &Address,
         to: Option<MemberId>,
-    ) -> Result<TlsStream<TcpStream>, LinkError> {
+    ) -> Result<Box<dyn Stream>, LinkError> {
         let moved = to.and_then(|id| self.redirects.lock().get(&id).cloned());
         let address = moved.as_ref().unwrap_or(address);
-        let host_name = address.clone();
-        let target = match address.as_str().parse() {
-            Ok(literal) => literal,
-            Err(_) => tokio::task::spawn_blocking(move || host_name.resolve())
-                .await
-                .map_err(io::Error::from)??,
-        };
-        let socket = if target.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
-        if self.source.is_loopback() && !target.ip().is_loopback() {
-            return Err(LinkError::Broken(
-                "this card's peer address is loopback; give --peer this host's address".into(),
-            ));
-        }
-        if self.source.is_ipv4() == target.is_ipv4() && !self.source.is_unspecified() {
-            socket.bind((self.source, 0).into())?;
-        }
-        let stream = socket.connect(target).await?;
-        stream.set_nodelay(true)?;
-        let mut stream = self
-            .security
-            .connector()
-            .connect(self.security.name_of(address.host())?, stream)
-            .await?;
+        let Connection { mut stream, challenge } = self.transport.connect(address).await?;
         let host = address.host();
         let ours = self.identity.get().format;
         let opened = frames::exchange_headers(&mut stream, ours).await;
         let theirs = opened.inspect_err(|error| self.versions.header_refused(host, error))?;
-        let proof = self.security.key.derive(&tls::challenge(stream.get_ref().1)?);
+        let proof = self.transport.key().derive(&challenge);
         let greeting = Greeting { cluster: self.identity.get().cluster, to, proof };
         let verdict = async {
             frames::send_one(&mut stream, &greeting).await?;
@@ -125,7 +100,7 @@ pub(crate) struct Link(mpsc::Sender<Call>);
 impl Link {
     pub(crate) fn new(dialer: Arc<Dialer>, address: Address, to: Option<MemberId>) -> Self {
         let (calls, mut queue) = mpsc::channel::<Call>(MAX_QUEUED_CALLS);
-        dialer.runtime.clone().spawn(async move {
+        dialer.tasks.clone().spawn(async move {
             while let Some(first) = queue.recv().await {
                 let dialled = timeout(CONNECT_TIMEOUT, dialer.dial(&address, to)).await;
                 let timed_out = |_| Err(LinkError::Broken("it does not answer".into()));
@@ -153,11 +128,7 @@ impl Link {
 
 /// Sends calls and matches their replies by tag, until the connection fails. The calls that are
 /// still waiting then fail too.
-async fn run_connection(
-    stream: TlsStream<TcpStream>,
-    first: Call,
-    queue: &mut mpsc::Receiver<Call>,
-) {
+async fn run_connection(stream: Box<dyn Stream>, first: Call, queue: &mut mpsc::Receiver<Call>) {
     let (mut input, mut output) = tokio::io::split(stream);
     let waiting = Mutex::new(HashMap::<u64, Waiter>::new());
     let progress = AtomicBool::new(true);

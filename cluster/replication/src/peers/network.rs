@@ -170,6 +170,7 @@ impl RaftNetworkV2<Types> for RaftClient {
         let index = snapshot.meta.last_log_id.map_or(0, |id| id.index);
         let offer = Request::Offer { vote: vote.into(), index, from: self.own_address.clone() };
         tokio::select! {
+            biased;
             closed = cancel => Err(closed.into()),
             reply = self.log.call(offer) => match reply.map_err(unreachable)? {
                 Reply::Installed(vote) => Ok(SnapshotResponse { vote: vote.into() }),

@@ -6,16 +6,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use enumd_net::{ConnectionLimiter, Permit, tls};
-use enumd_sys::next_tick;
-use tokio::net::{TcpListener, TcpStream};
+use enumd_net::{ConnectionLimiter, Permit};
 use tokio::sync::{Semaphore, mpsc};
 use tokio::time::timeout;
-use tokio_rustls::server::TlsStream;
 
 use super::frames;
 use super::link::Dialer;
 use super::transfer::OutgoingTransfer;
+use super::transport::{Connection, Opening, Stream};
+use crate::environment::{Tasks, next_tick};
 use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
 
 /// Fifteen peers have up to four each; the rest is room for reconnections.
@@ -45,35 +44,33 @@ pub(crate) trait PeerHandler: Send + Sync + 'static {
     ) -> impl Future<Output = Reply> + Send;
 }
 
-pub(crate) async fn serve(
-    listener: TcpListener,
-    dialer: Arc<Dialer>,
-    handler: Arc<impl PeerHandler>,
-) {
+pub(crate) async fn serve(dialer: Arc<Dialer>, handler: Arc<impl PeerHandler>) {
     let limiter = ConnectionLimiter::new(MAX_CONNECTIONS);
     loop {
-        let (stream, caller) = enumd_net::tcp::accept(&listener).await;
+        let (caller, opening) = dialer.transport.accept().await;
         if let Some(permit) = limiter.take(caller.ip()) {
-            tokio::spawn(serve_connection(stream, caller, permit, dialer.clone(), handler.clone()));
+            let served = serve_connection(opening, caller, permit, dialer.clone(), handler.clone());
+            dialer.tasks.spawn(served);
         }
     }
 }
 
 async fn serve_connection(
-    stream: TcpStream,
+    opening: Opening<'_>,
     caller: SocketAddr,
     permit: Permit,
     dialer: Arc<Dialer>,
     handler: Arc<impl PeerHandler>,
 ) {
     let greeted = tokio::select! {
-        result = timeout(GREETING_TIMEOUT, handshake(stream, caller, &dialer, &*handler)) => result,
+        biased;
+        result = timeout(GREETING_TIMEOUT, handshake(opening, caller, &dialer, &*handler)) => result,
         () = permit.evicted() => return,
     };
     match greeted {
         Ok(Ok((stream, greeting))) => {
             let _held = permit.hold();
-            answer_calls(stream, &greeting, handler).await;
+            answer_calls(stream, &greeting, &dialer.tasks, handler).await;
         }
         Ok(Err(error)) => tracing::debug!("refused a call from {caller}: {error}"),
         Err(_) => tracing::debug!("{caller} connected and did not greet"),
@@ -81,13 +78,12 @@ async fn serve_connection(
 }
 
 async fn handshake(
-    stream: TcpStream,
+    opening: Opening<'_>,
     caller: SocketAddr,
     dialer: &Dialer,
     handler: &impl PeerHandler,
-) -> io::Result<(TlsStream<TcpStream>, Greeting)> {
-    stream.set_nodelay(true)?;
-    let mut stream = dialer.security.acceptor().accept(stream).await?;
+) -> io::Result<(Box<dyn Stream>, Greeting)> {
+    let Connection { mut stream, challenge } = opening.await?;
     let host = caller.ip().to_canonical().to_string();
     let ours = dialer.identity.get().format;
     let opened = frames::exchange_headers(&mut stream, ours).await;
@@ -96,8 +92,7 @@ async fn handshake(
     let greeting: Greeting = greeting.inspect_err(|_| {
         dialer.versions.hung_up(&host, theirs, ours);
     })?;
-    let challenge = tls::challenge(stream.get_ref().1)?;
-    let verdict = if dialer.security.key.verify(&challenge, &greeting.proof) {
+    let verdict = if dialer.transport.key().verify(&challenge, &greeting.proof) {
         handler.accept_greeting(&greeting, caller)
     } else {
         Err(HandshakeError::OtherKey)
@@ -107,8 +102,9 @@ async fn handshake(
 }
 
 async fn answer_calls(
-    stream: TlsStream<TcpStream>,
+    stream: Box<dyn Stream>,
     greeting: &Greeting,
+    tasks: &Tasks,
     handler: Arc<impl PeerHandler>,
 ) {
     let (mut input, mut output) = tokio::io::split(stream);
@@ -127,7 +123,7 @@ async fn answer_calls(
             mid_frame.store(false, Relaxed);
             let handled = handler.clone().handle(request, transfer.clone());
             let replies = replies.clone();
-            tokio::spawn(async move {
+            tasks.spawn(async move {
                 replies.send((tag, handled.await)).await.ok();
                 drop(permit);
             });
@@ -161,5 +157,5 @@ async fn answer_calls(
         }
         Some(())
     };
-    tokio::select! { () = read => {}, _ = write => {} }
+    tokio::select! { biased; _ = write => {}, () = read => {} }
 }

@@ -4,9 +4,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use enumd_config::{Address, Location, SiteName};
-use enumd_net::tls::TlsContext;
 
-use crate::format::Role;
+use crate::format::{Format, Role};
 use crate::state::State;
 use crate::storage::Folder;
 
@@ -40,6 +39,8 @@ pub enum Start {
 pub struct Setup {
     pub folder: Folder,
     pub start: Start,
+    /// The format in which a new system starts.
+    pub format: Format,
     pub location: Option<Location>,
     /// Where other cards call this one.
     pub advertised: Address,
@@ -53,7 +54,6 @@ pub struct Setup {
     pub listeners: Vec<SocketAddr>,
     /// Entered in the tables if the card would otherwise have no connection.
     pub default_listener: Option<SocketAddr>,
-    pub security: Arc<TlsContext>,
 }
 
 /// Why a replica cannot go on.

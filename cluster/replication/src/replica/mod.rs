@@ -21,6 +21,7 @@ mod writes;
 use std::sync::Arc;
 
 use enumd_config::Location;
+use enumd_net::tls::TlsContext;
 use tokio::net::TcpListener;
 
 use context::local_copy::LocalCopy;
@@ -47,25 +48,36 @@ pub use schedule::preparer::Preparer;
 use schedule::scheduler::Scheduler;
 pub use writes::Writes;
 
+use crate::environment::Tasks;
 use crate::format::{PeerQuery, Reply, Request};
-use crate::peers::{self, Dialer, Links};
+use crate::peers::{self, Dialer, Links, TlsTransport, Transport};
 use crate::state::State;
 use crate::storage::{IdentityFile, Snapshots};
 
+/// Dropping it ends its tasks, and closes its port and its files.
 pub struct Replica {
-    context: &'static Context,
-    pub roster: &'static Roster,
-    pub writes: &'static Writes,
-    pub auditor: &'static Auditor,
-    pub upgrade: &'static Upgrade,
-    pub clocks: &'static Clocks,
-    pub preparer: &'static Preparer,
-    handover: &'static Handover,
+    context: Arc<Context>,
+    pub roster: Arc<Roster>,
+    pub writes: Arc<Writes>,
+    pub auditor: Arc<Auditor>,
+    pub upgrade: Arc<Upgrade>,
+    pub clocks: Arc<Clocks>,
+    pub preparer: Arc<Preparer>,
+    handover: Arc<Handover>,
 }
 
-/// A component lives as long as the process, so the others can hold a plain reference to it.
-fn leak<T>(part: T) -> &'static T {
-    Box::leak(Box::new(part))
+impl Drop for Replica {
+    fn drop(&mut self) {
+        self.context.links.dialer.tasks.cancel_all();
+    }
+}
+
+/// Makes a shared component from others: `part!(Roster(context))` is
+/// `Arc::new(Roster::new(context.clone()))`.
+macro_rules! part {
+    ($type:ident($($other:expr),*)) => {
+        Arc::new($type::new($($other.clone()),*))
+    };
 }
 
 impl Replica {
@@ -73,95 +85,87 @@ impl Replica {
     pub fn start(
         setup: Setup,
         listener: TcpListener,
+        security: Arc<TlsContext>,
         host: Arc<dyn Host>,
-    ) -> Result<&'static Self, StopReason> {
+    ) -> Result<Self, StopReason> {
+        let transport = TlsTransport::new(listener, security).map_err(host::refused)?;
+        Self::start_on(Box::new(transport), setup, host)
+    }
+
+    pub(crate) fn start_on(
+        transport: Box<dyn Transport>,
+        setup: Setup,
+        host: Arc<dyn Host>,
+    ) -> Result<Self, StopReason> {
+        let tasks = Tasks::on_current_runtime();
         let disk = setup.folder.disk.clone();
         let identity = Arc::new(IdentityFile::new(disk.clone(), load_identity(&setup)?));
-        let links = Links::new(Dialer {
-            security: setup.security.clone(),
-            versions: Default::default(),
-            redirects: Default::default(),
-            source: listener.local_addr().map_err(host::refused)?.ip(),
-            identity: identity.clone(),
-            runtime: tokio::runtime::Handle::current(),
-        });
+        let links = Arc::new(Links::new(Dialer::new(transport, identity.clone(), tasks.clone())));
         let (recovery_sender, recovery_requests) = tokio::sync::mpsc::channel(1);
-        let context = leak(Context::new(
-            identity,
-            LocalCopy::new(host).into(),
-            links.into(),
-            recovery_sender,
-        ));
-        let snapshots = Arc::new(Snapshots::new(disk));
-        let roster = leak(Roster::new(context));
-        let discovery = leak(PeerDiscovery::new(context, roster, setup.advertised.clone()));
-        let elections = leak(Elections::new(context, roster, discovery));
-        let handover = leak(Handover::new(context, roster));
-        let clocks = leak(Clocks::new(context));
-        let scheduler = leak(Scheduler::new(context, clocks));
-        let preparer = leak(Preparer::new(context, roster, clocks));
-        let writes = leak(Writes::new(context, roster, clocks, scheduler));
-        let transfers = leak(Transfers::new(context));
-        let auditor = leak(Auditor::new(context, roster, snapshots.clone()));
-        let membership_changes = leak(MembershipChanges::new(context, roster, writes));
-        let upgrade = leak(Upgrade::new(context, writes, membership_changes));
-        let joiner = leak(Joiner::new(context, snapshots.clone(), setup));
-        let relocation = leak(Relocation::new(context, discovery, joiner));
-        let leader_maintenance = leak(LeaderMaintenance::new(
-            context,
-            roster,
-            writes,
-            membership_changes,
-            clocks,
-            handover,
-        ));
-        let compactor = LogCompactor::new(roster, transfers, snapshots.clone());
+        let copy = part!(LocalCopy(host));
+        let context = part!(Context(identity, copy, links, recovery_sender));
+        let snapshots = part!(Snapshots(disk));
+        let roster = part!(Roster(context));
+        let discovery = part!(PeerDiscovery(context, roster, setup.advertised));
+        let elections = part!(Elections(context, roster, discovery));
+        let handover = part!(Handover(context, roster));
+        let clocks = part!(Clocks(context));
+        let scheduler = part!(Scheduler(context, clocks));
+        let preparer = part!(Preparer(context, roster, clocks));
+        let writes = part!(Writes(context, roster, clocks, scheduler));
+        let transfers = part!(Transfers(context));
+        let auditor = part!(Auditor(context, roster, snapshots));
+        let membership_changes = part!(MembershipChanges(context, roster, writes));
+        let upgrade = part!(Upgrade(context, writes, membership_changes));
+        let joiner = Arc::new(Joiner::new(context.clone(), snapshots.clone(), setup));
+        let relocation = part!(Relocation(context, discovery, joiner));
+        let leader_maintenance =
+            part!(LeaderMaintenance(context, roster, writes, membership_changes, clocks, handover));
         let member_maintenance = MemberMaintenance::new(
-            context,
-            roster,
-            writes,
-            transfers,
-            membership_changes,
-            joiner,
-            compactor,
+            context.clone(),
+            roster.clone(),
+            writes.clone(),
+            transfers.clone(),
+            membership_changes.clone(),
+            joiner.clone(),
+            LogCompactor::new(roster.clone(), transfers.clone(), snapshots.clone()),
         );
+        let handler = Arc::new(RequestHandler {
+            context: context.clone(),
+            roster: roster.clone(),
+            writes: writes.clone(),
+            auditor: auditor.clone(),
+            transfers: transfers.clone(),
+            membership_changes,
+            upgrade: upgrade.clone(),
+            discovery: discovery.clone(),
+            preparer: preparer.clone(),
+            raft: RaftRequestHandler::new(elections.clone(), transfers.clone()),
+        });
         let supervisor = Supervisor {
-            context,
-            roster,
+            context: context.clone(),
+            roster: roster.clone(),
             elections,
             transfers,
-            handover,
-            joiner,
-            auditor,
-            discovery,
+            handover: handover.clone(),
+            joiner: joiner.clone(),
+            auditor: auditor.clone(),
+            discovery: discovery.clone(),
             relocation,
             snapshots,
         };
-        let raft = RaftRequestHandler::new(elections, transfers);
-        let handler = RequestHandler {
-            context,
-            roster,
-            writes,
-            auditor,
-            transfers,
-            membership_changes,
-            upgrade,
-            discovery,
-            preparer,
-            raft,
-        };
-        tokio::spawn(peers::serve(listener, context.links.dialer.clone(), Arc::new(handler)));
-        tokio::spawn(supervisor.run(recovery_requests));
-        tokio::spawn(roster.exchange_heartbeats());
-        tokio::spawn(member_maintenance.run());
-        tokio::spawn(discovery.run(|| joiner.known_peers()));
-        tokio::spawn(leader_maintenance.run());
-        tokio::spawn(clocks.compare_periodically());
-        tokio::spawn(scheduler.run());
-        tokio::spawn(preparer.run());
-        tokio::spawn(auditor.check_periodically());
-        tokio::spawn(auditor.compare_digests_periodically());
-        Ok(leak(Self { context, roster, writes, auditor, upgrade, clocks, preparer, handover }))
+        tasks.spawn(peers::serve(links.dialer.clone(), handler));
+        tasks.spawn(supervisor.run(recovery_requests));
+        tasks.spawn(roster.clone().exchange_heartbeats());
+        tasks.spawn(member_maintenance.run());
+        tasks.spawn(async move { discovery.run(|| joiner.known_peers()).await });
+        tasks.spawn(leader_maintenance.run());
+        tasks.spawn(clocks.clone().compare_periodically());
+        tasks.spawn(scheduler.run());
+        tasks.spawn(preparer.clone().run());
+        tasks.spawn(auditor.clone().check_periodically());
+        tasks.spawn(auditor.clone().compare_digests_periodically());
+        Ok(Self { context, roster, writes, auditor, upgrade, clocks, preparer, handover })
     }
 
     /// This card's own state, once it has one. It needs no majority, and may lag.

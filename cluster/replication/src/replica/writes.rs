@@ -27,10 +27,10 @@ const HEALTH_POLL_INTERVAL: Duration = Duration::from_millis(250);
 #[derive(new)]
 #[new(visibility = "pub(super)")]
 pub struct Writes {
-    context: &'static Context,
-    roster: &'static Roster,
-    clocks: &'static Clocks,
-    scheduler: &'static Scheduler,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    clocks: Arc<Clocks>,
+    scheduler: Arc<Scheduler>,
     /// A load that schedules rows holds this alone until it is applied. Their time may come meanwhile,
     /// and a change that is made after it must find them, so that they cannot overwrite it.
     #[new(default)]

@@ -27,8 +27,9 @@ pub enum FolderError {
 pub struct Folder {
     path: PathBuf,
     pub(crate) disk: Arc<dyn Disk>,
-    /// The kernel lets go of the lock when the process ends, however it ends.
-    _lock: fs::File,
+    /// The kernel lets go of the lock when the process ends, however it ends. A simulated folder
+    /// has none.
+    lock: Option<fs::File>,
 }
 
 impl Folder {
@@ -39,11 +40,22 @@ impl Folder {
         let lock = fs::File::open(path).map_err(failed)?;
         match lock.try_lock() {
             Ok(()) => {
-                Ok(Self { path: path.into(), disk: Arc::new(RealDisk(path.into())), _lock: lock })
+                let disk = Arc::new(RealDisk(path.into()));
+                Ok(Self { path: path.into(), disk, lock: Some(lock) })
             }
             Err(TryLockError::WouldBlock) => Err(FolderError::InUse(path.into())),
             Err(TryLockError::Error(cause)) => Err(failed(cause)),
         }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn simulated(disk: Arc<dyn Disk>) -> Self {
+        Self { path: "simulated".into(), disk, lock: None }
+    }
+
+    /// Whether its files are at its path, where sled can have its own.
+    pub(crate) fn is_real(&self) -> bool {
+        self.lock.is_some()
     }
 
     pub fn path(&self) -> &Path {
@@ -69,7 +81,7 @@ impl Folder {
 
     /// Whether it holds a restored backup.
     pub fn is_seeded(&self) -> bool {
-        self.path.join(SEED).exists()
+        self.disk.open(SEED).is_ok()
     }
 
     /// Writes a small file that only this user can read, whole or not at all.
@@ -80,6 +92,9 @@ impl Folder {
 
     /// Makes the path to a new folder outlast a power cut. Any folder on it may be new.
     pub(crate) fn sync_path(&self) -> io::Result<()> {
+        if !self.is_real() {
+            return Ok(());
+        }
         let path = self.path.canonicalize()?;
         let device = path.metadata()?.dev();
         // One that this user cannot read was not made by this user.

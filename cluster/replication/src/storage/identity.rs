@@ -6,6 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::disk::Disk;
+use crate::environment::{block_in_place, random};
 use crate::format::codec::{self, Magic};
 use crate::format::{Format, Identity, MemberStage};
 
@@ -14,7 +15,7 @@ const MAGIC: &Magic = b"ENUMDWHO";
 
 impl Identity {
     pub(crate) fn new(stage: MemberStage) -> Self {
-        let id = rand::random();
+        let id = random();
         Self { id, stage, cluster: None, location: None, peers: Vec::new(), format: Format::V1 }
     }
 
@@ -69,7 +70,7 @@ impl IdentityFile {
         let _writing = self.writing.lock();
         let mut identity = Identity::clone(&self.get());
         change(&mut identity);
-        tokio::task::block_in_place(|| identity.write(&*self.disk))?;
+        block_in_place(|| identity.write(&*self.disk))?;
         *self.current.lock() = Arc::new(identity);
         Ok(())
     }

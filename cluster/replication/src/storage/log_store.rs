@@ -2,20 +2,23 @@
 //! removes the segments that were purged.
 
 use std::fmt::Debug;
+use std::io;
 use std::ops::RangeBounds;
-use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
-use std::{io, thread};
+use std::sync::Arc;
+use std::time::Duration;
 
 use openraft::alias::{EntryOf, LogIdOf, VoteOf};
 use openraft::storage::{IOFlushed, RaftLogStorage};
 use openraft::{LogState, RaftLogReader};
 use parking_lot::Mutex;
-use tokio::task::block_in_place;
+use tokio::sync::mpsc;
+use tokio::time::Instant;
 
 use super::Log;
 use super::disk::copy_of;
+use super::log::PendingSync;
 use crate::consensus::Types;
+use crate::environment::{block_in_place, spawn_thread, wait_for_disk};
 use crate::format::{Entry, Format, Position};
 
 /// A message to a follower ends with the entry that passes this size.
@@ -25,7 +28,7 @@ const BATCH_BYTES: u64 = 512 << 10;
 pub(crate) struct LogStore {
     shared: Arc<Shared>,
     /// Each message asks for a sync, and may carry a callback for its end.
-    syncs: mpsc::Sender<Option<IOFlushed<Types>>>,
+    syncs: mpsc::UnboundedSender<Option<IOFlushed<Types>>>,
 }
 
 /// How the disk is keeping up.
@@ -61,28 +64,34 @@ impl Shared {
         result.inspect_err(|_| *log = None)
     }
 
-    fn timed<T>(&self, work: impl FnOnce() -> T) -> T {
+    async fn timed<T>(&self, work: impl FnOnce() -> T) -> T {
         self.work.lock().running += 1;
         let began = Instant::now();
-        let result = work();
+        let result = wait_for_disk(work).await;
         let mut all = self.work.lock();
         *all = DiskWork { running: all.running - 1, ended: all.ended + 1, last: began.elapsed() };
         result
     }
 
-    fn sync_on_request(&self, requests: &mpsc::Receiver<Option<IOFlushed<Types>>>) {
+    async fn sync(&self) -> io::Result<PendingSync> {
+        let pending = self.with(|log| Ok(log.begin_sync()))?;
+        let synced = self.timed(|| pending.run()).await;
+        self.with(|log| synced.and_then(|()| log.end_sync(&pending))).map(|()| pending)
+    }
+
+    async fn sync_on_request(
+        self: Arc<Self>,
+        mut requests: mpsc::UnboundedReceiver<Option<IOFlushed<Types>>>,
+    ) {
         let seconds = metrics::histogram!("enumd_log_sync_seconds");
         let failures = metrics::counter!("enumd_log_sync_failures_total");
-        while let Ok(first) = requests.recv() {
-            let callbacks: Vec<_> = [first].into_iter().chain(requests.try_iter()).collect();
+        let mut callbacks = Vec::new();
+        while requests.recv_many(&mut callbacks, usize::MAX).await > 0 {
             let began = Instant::now();
-            let result = self.with(|log| Ok(log.begin_sync())).and_then(|pending| {
-                let synced = self.timed(|| pending.run());
-                self.with(|log| synced.and_then(|()| log.end_sync(&pending))).map(|()| pending)
-            });
+            let result = self.sync().await;
             seconds.record(began.elapsed());
             failures.increment(result.is_err().into());
-            for callback in callbacks.into_iter().flatten() {
+            for callback in callbacks.drain(..).flatten() {
                 callback.io_completed(result.as_ref().map(drop).map_err(copy_of));
             }
             let _removing = self.removing.lock();
@@ -99,11 +108,10 @@ impl Shared {
 
 impl LogStore {
     pub(crate) fn new(log: Log) -> io::Result<Self> {
-        let (syncs, requests) = mpsc::channel();
+        let (syncs, requests) = mpsc::unbounded_channel();
         let shared = Arc::new(Shared { log: Mutex::new(Some(log)), ..Shared::default() });
         let store = Self { shared: shared.clone(), syncs };
-        let syncer = thread::Builder::new().name("log-sync".into());
-        syncer.spawn(move || shared.sync_on_request(&requests)).map(|_| store)
+        spawn_thread("log-sync", shared.sync_on_request(requests)).map(|()| store)
     }
 
     pub(crate) fn bytes_after(&self, index: u64) -> u64 {
@@ -119,7 +127,7 @@ impl LogStore {
     }
 
     pub(crate) fn raise_format(&self, format: Format) -> io::Result<()> {
-        self.blocking(|log| log.raise_format(format))
+        block_in_place(|| self.shared.with(|log| log.raise_format(format)))
     }
 
     /// After this no leftover task writes to the files, so they can be opened again.
@@ -130,8 +138,8 @@ impl LogStore {
         });
     }
 
-    fn blocking(&self, work: impl FnOnce(&mut Log) -> io::Result<()>) -> io::Result<()> {
-        block_in_place(|| self.shared.timed(|| self.shared.with(work)))
+    async fn blocking(&self, work: impl FnOnce(&mut Log) -> io::Result<()>) -> io::Result<()> {
+        self.shared.timed(|| self.shared.with(work)).await
     }
 
     fn request_sync(&self, callback: Option<IOFlushed<Types>>) -> io::Result<()> {
@@ -207,7 +215,7 @@ impl RaftLogStorage<Types> for LogStore {
     }
 
     async fn save_vote(&mut self, vote: &VoteOf<Types>) -> io::Result<()> {
-        self.blocking(|log| log.save_vote((*vote).into()))
+        self.blocking(|log| log.save_vote((*vote).into())).await
     }
 
     /// openraft calls this before it applies, so a killed card never restarts behind its answers.
@@ -227,7 +235,7 @@ impl RaftLogStorage<Types> for LogStore {
         if entries.iter().any(Entry::is_heavy)
             || self.shared.with(|log| Ok(log.needs_new_segment()))?
         {
-            self.blocking(|log| log.append(entries))?;
+            self.blocking(|log| log.append(entries)).await?;
         } else {
             self.shared.with(|log| log.append(entries))?;
         }
@@ -235,11 +243,11 @@ impl RaftLogStorage<Types> for LogStore {
     }
 
     async fn truncate_after(&mut self, last: Option<LogIdOf<Types>>) -> io::Result<()> {
-        self.blocking(|log| log.truncate_from(last.map_or(0, |id| id.index + 1)))
+        self.blocking(|log| log.truncate_from(last.map_or(0, |id| id.index + 1))).await
     }
 
     async fn purge(&mut self, through: LogIdOf<Types>) -> io::Result<()> {
-        self.blocking(|log| log.begin_purge(through.into()))?;
+        self.blocking(|log| log.begin_purge(through.into())).await?;
         self.request_sync(None)
     }
 }

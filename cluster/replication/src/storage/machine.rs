@@ -8,10 +8,10 @@ use futures_util::{Stream, TryStreamExt};
 use openraft::alias::{LogIdOf, SnapshotMetaOf, SnapshotOf, StoredMembershipOf};
 use openraft::storage::{ApplyResponder, EntryResponder, RaftStateMachine};
 use openraft::{RaftSnapshotBuilder, Snapshot};
-use tokio::task::{block_in_place, spawn_blocking};
 
 use super::Snapshots;
 use crate::consensus::Types;
+use crate::environment::{block_in_place, spawn_blocking, wait_for_disk};
 use crate::format::{Applied, Entry, ProposalResult};
 use crate::state::{Prepared, State};
 
@@ -115,7 +115,7 @@ impl RaftStateMachine<Types> for Machine {
         _: &SnapshotMetaOf<Types>,
         image: SnapshotSource,
     ) -> io::Result<()> {
-        block_in_place(|| {
+        wait_for_disk(|| {
             let state = match image {
                 SnapshotSource::Received(state) => *state,
                 SnapshotSource::File(other) => other.load()?.ok_or(io::ErrorKind::NotFound)?,
@@ -126,6 +126,7 @@ impl RaftStateMachine<Types> for Machine {
             self.publish(&mut PendingReplies::new());
             Ok(())
         })
+        .await
     }
 
     async fn get_current_snapshot(

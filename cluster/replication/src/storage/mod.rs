@@ -12,7 +12,7 @@ mod log_store;
 mod machine;
 mod recovery;
 #[cfg(test)]
-mod simulated;
+pub(crate) mod simulated;
 pub(crate) mod snapshot;
 mod table_store;
 

@@ -10,7 +10,7 @@ use super::disk::{Disk, File};
 
 /// What a power cut does to writes that were not synced.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Cut {
+pub(crate) enum Cut {
     /// They are all lost, and so are changes to the folder.
     LosesAll,
     /// They all reach the disk, as when only the process is killed.
@@ -51,14 +51,14 @@ struct SimulatedFile(Mutex<Content>, Fuse);
 
 type Names = BTreeMap<String, Arc<SimulatedFile>>;
 
-pub(super) struct SimulatedDisk {
+pub(crate) struct SimulatedDisk {
     seen: Mutex<Names>,
     synced: Mutex<Names>,
     fuse: Fuse,
 }
 
 impl SimulatedDisk {
-    pub(super) fn holding(files: impl IntoIterator<Item = (String, Vec<u8>)>) -> Arc<Self> {
+    pub(crate) fn holding(files: impl IntoIterator<Item = (String, Vec<u8>)>) -> Arc<Self> {
         let fuse = Fuse(Arc::new(Mutex::new(usize::MAX)));
         let file = |bytes: Vec<u8>| {
             Arc::new(SimulatedFile(
@@ -70,12 +70,16 @@ impl SimulatedDisk {
         Arc::new(Self { seen: Mutex::new(names.clone()), synced: Mutex::new(names), fuse })
     }
 
-    pub(super) fn fail_after(&self, changes: usize) {
+    pub(crate) fn fail_after(&self, changes: usize) {
         *self.fuse.0.lock() = changes;
     }
 
+    pub(crate) fn is_failing(&self) -> bool {
+        *self.fuse.0.lock() == 0
+    }
+
     /// The files as the next boot finds them.
-    pub(super) fn after(&self, cut: Cut) -> BTreeMap<String, Vec<u8>> {
+    pub(crate) fn after(&self, cut: Cut) -> BTreeMap<String, Vec<u8>> {
         let names = if matches!(cut, Cut::LosesAll | Cut::KeepsOnlyMarks) {
             &self.synced
         } else {
@@ -164,10 +168,12 @@ impl File for SimulatedFile {
     }
 
     fn sync(&self) -> io::Result<()> {
+        let Content { synced, seen, unsynced } = &mut *self.0.lock();
+        // As on Linux, a later sync does not write what a failed one has left.
+        let writes = std::mem::take(unsynced);
         self.1.burn()?;
-        let mut content = self.0.lock();
-        content.synced = content.seen.clone();
-        content.unsynced.clear();
+        writes.iter().for_each(|(offset, bytes)| overwrite(synced, *offset, bytes));
+        synced.resize(seen.len(), 0);
         Ok(())
     }
 }

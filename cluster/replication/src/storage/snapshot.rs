@@ -185,7 +185,7 @@ impl Snapshots {
     }
 
     fn store(&self, state: &State) -> io::Result<()> {
-        let began = std::time::Instant::now();
+        let began = tokio::time::Instant::now();
         let size = self.disk.replace(NAME, |out| {
             write(state, out)?;
             // Afterwards, so that damage which came during the write is seen too.

@@ -2,7 +2,9 @@
 //! clients may hold the lock. That is safe, because every commit is conditional: the lock only
 //! makes conflicts rare.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use tokio::time::Instant;
 
 use crate::format::{LockHolder, LockStep};
 

@@ -6,17 +6,18 @@ pub(super) mod lock_queue;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::{Address, Location};
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
 use tokio::sync::{mpsc, watch};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
 use self::local_copy::LocalCopy;
 use self::lock_queue::LockQueue;
+use crate::environment::{block_in_place, now_ms};
 use crate::format::{Format, MemberId, MemberStage, PeerQuery, Release, Reply, Request, codec};
 use crate::peers::{Links, Purpose};
 use crate::replica::host::{Event, StopReason, Unavailable};
@@ -145,7 +146,7 @@ impl Context {
 
     pub(crate) fn answer(&self, query: PeerQuery) -> Vec<u8> {
         match query {
-            PeerQuery::Counts => tokio::task::block_in_place(|| self.copy.host.counts()),
+            PeerQuery::Counts => block_in_place(|| self.copy.host.counts()),
             PeerQuery::ResetPeak => {
                 self.copy.host.reset_peak();
                 Vec::new()
@@ -156,7 +157,7 @@ impl Context {
             PeerQuery::WriteLock(step) => {
                 codec::encode(&self.lock_queue.lock().apply(step, Instant::now()))
             }
-            PeerQuery::Clock => codec::encode(&enumd_sys::now_ms()),
+            PeerQuery::Clock => codec::encode(&now_ms()),
             PeerQuery::Version => {
                 let version = env!("CARGO_PKG_VERSION").into();
                 codec::encode(&Release { version, format: Format::NEWEST.into() })

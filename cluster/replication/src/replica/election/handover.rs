@@ -1,5 +1,6 @@
 //! Hands the leadership to another voter, so that writes do not wait for an election timeout.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
@@ -15,8 +16,8 @@ const HAND_OVER_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(new)]
 pub(crate) struct Handover {
-    context: &'static Context,
-    roster: &'static Roster,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
 }
 
 impl Handover {
@@ -35,7 +36,7 @@ impl Handover {
         let node = self.context.raft_node().ok()?;
         let state = self.context.copy.state()?;
         let own_id = self.context.id();
-        let status = |id| MemberStatus::of(id, self.context, self.roster, Duration::MAX);
+        let status = |id| MemberStatus::of(id, &self.context, &self.roster, Duration::MAX);
         let voters =
             state.members().filter(|(id, _, votes)| *votes && *id != own_id && is_eligible(*id));
         let successor = voters

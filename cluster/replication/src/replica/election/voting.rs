@@ -4,18 +4,18 @@
 //! This module decides only *when* an election is held. openraft decides which votes count.
 
 use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
-use enumd_sys::next_tick;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use openraft::raft::{VoteRequest, VoteResponse};
 use tokio::sync::Notify;
-use tokio::task::spawn_blocking;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep, timeout};
 
 use crate::consensus::Types;
+use crate::environment::{next_tick, random, spawn_blocking};
 use crate::format::{Format, Member, MemberId, Membership, Position, Reply, Request, Role, Vote};
 use crate::peers::Purpose;
 use crate::replica::context::Context;
@@ -28,9 +28,9 @@ use crate::replica::raft::node::{REPLY_TIMEOUT, RaftNode};
 
 #[derive(new)]
 pub(crate) struct Elections {
-    context: &'static Context,
-    roster: &'static Roster,
-    discovery: &'static PeerDiscovery,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    discovery: Arc<PeerDiscovery>,
     #[new(default)]
     timer_changed: Notify,
 }
@@ -45,10 +45,8 @@ impl Elections {
     async fn run_timers(&self, node: &RaftNode) {
         // A random phase, not `next_tick`: a voter that ticked just as heartbeats arrive would find
         // every other one late.
-        let mut voter_ticks = interval_at(
-            Instant::now() + HEARTBEAT_INTERVAL.mul_f64(rand::random()),
-            HEARTBEAT_INTERVAL,
-        );
+        let mut voter_ticks =
+            interval_at(Instant::now() + HEARTBEAT_INTERVAL.mul_f64(random()), HEARTBEAT_INTERVAL);
         voter_ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
         let mut learners_due = Instant::now();
         loop {
@@ -132,8 +130,9 @@ impl Elections {
             if !is_due() {
                 continue;
             }
-            sleep(MAX_JITTER.mul_f64(rand::random())).await;
+            sleep(MAX_JITTER.mul_f64(random())).await;
             let would_win = tokio::select! {
+                biased;
                 result = timeout(REPLY_TIMEOUT, self.run_pre_vote(node)) => result == Ok(Some(())),
                 () = no_longer_due() => false,
             };

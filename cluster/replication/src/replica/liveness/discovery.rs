@@ -1,20 +1,20 @@
 //! Finds the other processes of the system by asking them directly, whatever addresses the
 //! membership gives. This reveals members that have moved, and clones.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::Address;
-use enumd_sys::next_tick;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
 use tokio::time::{Instant, timeout};
 
 use super::roster::{Roster, SILENCE_TIMEOUT};
+use crate::environment::{next_tick, random};
 use crate::format::{PeerQuery, Reply, Request, Whereabouts, codec};
 use crate::peers::Link;
 use crate::replica::context::Context;
@@ -28,23 +28,23 @@ const REMEMBERED_FOR: Duration = Duration::from_secs(10);
 
 #[derive(new)]
 pub(crate) struct PeerDiscovery {
-    context: &'static Context,
-    roster: &'static Roster,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
     /// This process's peer address.
     own_address: Address,
     /// A random id, which tells this process from a clone with the same member id.
-    #[new(value = "rand::random()")]
+    #[new(value = "random()")]
     process: u64,
     /// Whether this process asks the others to call its member at `own_address`.
     #[new(default)]
     claims_address: AtomicBool,
     /// The other processes that were recently discovered, by process id.
     #[new(default)]
-    discovered: Mutex<HashMap<u64, (Instant, Whereabouts)>>,
+    discovered: Mutex<BTreeMap<u64, (Instant, Whereabouts)>>,
     /// The links of the search under way, kept between rounds. Otherwise sixteen cards would make
     /// 240 TLS handshakes a second, and starve the election that ends the search.
     #[new(default)]
-    links: Mutex<HashMap<Address, Link>>,
+    links: Mutex<BTreeMap<Address, Link>>,
 }
 
 impl Whereabouts {

@@ -10,12 +10,12 @@ use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::{Address, Location};
-use enumd_sys::next_tick;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout};
 
+use crate::environment::next_tick;
 use crate::format::{HandshakeError, Heartbeat, Member, MemberId, Reply, Request, Role};
 use crate::peers::{LinkError, Purpose};
 use crate::replica::context::Context;
@@ -37,7 +37,7 @@ const REFRESH_TIMEOUT: Duration = Duration::from_millis(300);
 #[derive(new)]
 #[new(visibility = "pub(crate)")]
 pub struct Roster {
-    context: &'static Context,
+    context: Arc<Context>,
     /// Each member's last heartbeat, and when it arrived.
     #[new(default)]
     last_heartbeats: Mutex<HashMap<MemberId, (Instant, Heartbeat)>>,
@@ -181,10 +181,11 @@ impl Roster {
         self.heartbeat().filter(|_| !self.context.is_displaced())
     }
 
-    pub(crate) async fn exchange_heartbeats(&'static self) {
+    pub(crate) async fn exchange_heartbeats(self: Arc<Self>) {
         let mut period = MAINTENANCE_INTERVAL / 2;
         loop {
             let urgent = tokio::select! {
+                biased;
                 () = next_tick(period) => false,
                 () = self.send_now.notified() => true,
             };
@@ -194,8 +195,9 @@ impl Roster {
             period = if is_any_overdue { MAINTENANCE_INTERVAL / 2 } else { MAINTENANCE_INTERVAL };
             for (id, address) in others {
                 if urgent || is_call_due(self.context.id() < id, silence(id), period) {
-                    tokio::spawn(async move {
-                        timeout(SILENCE_TIMEOUT, self.exchange(id, &address)).await
+                    let roster = self.clone();
+                    self.context.links.dialer.tasks.spawn(async move {
+                        timeout(SILENCE_TIMEOUT, roster.exchange(id, &address)).await
                     });
                 }
             }

@@ -1,10 +1,11 @@
 //! Decides when to take a snapshot, and how much of the log behind it to purge.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use derive_new::new;
 use openraft::alias::LogIdOf;
+use tokio::time::Instant;
 
 use crate::consensus::Types;
 use crate::replica::liveness::roster::Roster;
@@ -30,8 +31,8 @@ const TRANSFER_GRACE: Duration = Duration::from_secs(15);
 
 #[derive(new)]
 pub(crate) struct LogCompactor {
-    roster: &'static Roster,
-    transfers: &'static Transfers,
+    roster: Arc<Roster>,
+    transfers: Arc<Transfers>,
     snapshots: Arc<Snapshots>,
     /// How far the log was last seen to be purged. openraft purges when it can, not at once.
     #[new(default)]

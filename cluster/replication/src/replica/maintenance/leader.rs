@@ -1,13 +1,14 @@
 //! The leader's periodic work: it keeps the right members voting, abandons idle loads, and steps
 //! down if its clock is wrong.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
-use enumd_sys::next_tick;
 use openraft::ChangeMembers;
 use tokio::time::Instant;
 
+use crate::environment::{next_tick, random};
 use crate::format::{Load, Operation, Proposal, Role};
 use crate::replica::context::Context;
 use crate::replica::election::handover::Handover;
@@ -75,21 +76,22 @@ impl SilenceTimer {
 
 #[derive(new)]
 pub(crate) struct LeaderMaintenance {
-    context: &'static Context,
-    roster: &'static Roster,
-    writes: &'static Writes,
-    membership_changes: &'static MembershipChanges,
-    clocks: &'static Clocks,
-    handover: &'static Handover,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    writes: Arc<Writes>,
+    membership_changes: Arc<MembershipChanges>,
+    clocks: Arc<Clocks>,
+    handover: Arc<Handover>,
 }
 
 impl LeaderMaintenance {
-    pub(crate) async fn run(&'static self) {
+    pub(crate) async fn run(self: Arc<Self>) {
         let mut term = ChangeTimer::new(0);
         let mut silence = SilenceTimer::default();
         let mut looked_at = Instant::now();
         loop {
             tokio::select! {
+                biased;
                 () = next_tick(MAINTENANCE_INTERVAL) => {}
                 () = self.roster.review_voters.notified() => {}
             }
@@ -106,8 +108,7 @@ impl LeaderMaintenance {
             if let Some(id) = idle_load {
                 let seconds = LOAD_IDLE_TIMEOUT.as_secs();
                 tracing::warn!("ending a load whose client has been silent for {seconds} seconds");
-                let abandon =
-                    Proposal::new(rand::random(), "the leader", Operation::AbandonLoad(id));
+                let abandon = Proposal::new(random(), "the leader", Operation::AbandonLoad(id));
                 self.writes.write(abandon).await.ok();
             }
             if self.clocks.is_outvoted() {
@@ -127,7 +128,7 @@ impl LeaderMaintenance {
             let tables = state.tables();
             tables.cards.contains_key(&card).then(|| Site::of(card, tables))
         };
-        let status = |id| MemberStatus::of(id, self.context, self.roster, leading_for);
+        let status = |id| MemberStatus::of(id, &self.context, &self.roster, leading_for);
         voters::next_change(membership, self.context.id(), site, status)
     }
 

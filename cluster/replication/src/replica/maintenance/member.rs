@@ -6,10 +6,10 @@ use std::sync::Arc;
 use derive_new::new;
 use enumd_config::Address;
 use enumd_config::tables::Edit;
-use enumd_sys::next_tick;
 use tokio::time::Instant;
 
 use super::compaction::LogCompactor;
+use crate::environment::{next_tick, random};
 use crate::format::{Format, Membership, Proposal};
 use crate::replica::context::Context;
 use crate::replica::host::{Event, Progress, StopReason};
@@ -23,12 +23,12 @@ use crate::state::State;
 
 #[derive(new)]
 pub(crate) struct MemberMaintenance {
-    context: &'static Context,
-    roster: &'static Roster,
-    writes: &'static Writes,
-    transfers: &'static Transfers,
-    membership_changes: &'static MembershipChanges,
-    joiner: &'static Joiner,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    writes: Arc<Writes>,
+    transfers: Arc<Transfers>,
+    membership_changes: Arc<MembershipChanges>,
+    joiner: Arc<Joiner>,
     compactor: LogCompactor,
     /// A log index that some peer had applied. This card lags if it does not reach it promptly.
     #[new(default)]
@@ -53,6 +53,7 @@ impl MemberMaintenance {
                 next_tick(MAINTENANCE_INTERVAL / 2).await;
             };
             tokio::select! {
+                biased;
                 () = next_tick(MAINTENANCE_INTERVAL) => {}
                 () = sooner => {}
             }
@@ -130,7 +131,7 @@ impl MemberMaintenance {
             let name = site.as_ref().map_or("no site".into(), |site| format!("site {site}"));
             let edit = state.edit_to(&tables, format!("card {card} is in {name}"));
             let author = self.joiner.setup.advertised.as_str();
-            self.writes.write(Proposal::new(rand::random(), author, edit)).await.ok();
+            self.writes.write(Proposal::new(random(), author, edit)).await.ok();
         }
     }
 

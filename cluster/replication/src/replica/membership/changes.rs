@@ -1,6 +1,7 @@
 //! Changes to the membership, which the leader makes one at a time.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
@@ -9,6 +10,7 @@ use enumd_config::tables::{EnrolError, Tables};
 use openraft::ChangeMembers;
 use tokio::time::timeout;
 
+use crate::environment::random;
 use crate::format::{Admission, Admitted, Format, Member, MemberId, Proposal, Reply, Request};
 use crate::peers::LinkError;
 use crate::replica::context::Context;
@@ -57,9 +59,9 @@ impl Admission {
 
 #[derive(new)]
 pub(crate) struct MembershipChanges {
-    context: &'static Context,
-    roster: &'static Roster,
-    writes: &'static Writes,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    writes: Arc<Writes>,
     /// Held during each change.
     #[new(default)]
     change_lock: tokio::sync::Mutex<()>,
@@ -100,7 +102,7 @@ impl MembershipChanges {
             .map_err(|error| Reply::Refused(error.to_string()))?;
         if tables != *state.tables() {
             let edit = state.edit_to(&tables, format!("card {location} joins"));
-            let proposal = Proposal::new(rand::random(), admission.address.as_str(), edit);
+            let proposal = Proposal::new(random(), admission.address.as_str(), edit);
             self.writes.write(proposal).await.map_err(Reply::later)?.map_err(Reply::later)?;
         }
         // A member that lost its data comes back as a learner, under a new id.

@@ -8,12 +8,12 @@ use std::time::Duration;
 use derive_new::new;
 use enumd_config::{Address, Location};
 use enumd_net::is_local;
-use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep};
 
+use crate::environment::{block_in_place, now_ms, random, wait_for_disk};
 use crate::format::{
-    Admission, Admitted, Applied, Format, HandshakeError, Identity, Member, MemberStage,
-    Membership, Position, Reply, Request,
+    Admission, Admitted, Applied, HandshakeError, Identity, Member, MemberStage, Membership,
+    Position, Reply, Request,
 };
 use crate::peers::LinkError;
 use crate::replica::context::Context;
@@ -93,7 +93,7 @@ pub(crate) enum JoinAttempt {
 
 #[derive(new)]
 pub(crate) struct Joiner {
-    context: &'static Context,
+    context: Arc<Context>,
     snapshots: Arc<Snapshots>,
     pub setup: Setup,
 }
@@ -145,7 +145,7 @@ impl Joiner {
         let location = admission.location.unwrap_or(Location::FIRST);
         let mut state: State = folder.read_seed().map_err(failed)?.unwrap_or_default();
         state.set_tables(admission.enrol_in(state.tables(), location).map_err(refused)?);
-        state.init_system(Format::NEWEST, enumd_sys::now_ms());
+        state.init_system(self.setup.format, now_ms());
         let first = Some(Position { term: 1, leader: id, index: 1 });
         let membership = Membership {
             voters: vec![[id].into()],
@@ -158,7 +158,7 @@ impl Joiner {
         let mark_founded = |identity: &mut Identity| {
             identity.stage = MemberStage::Joined(1);
             identity.format = state.format;
-            identity.cluster = Some(rand::random());
+            identity.cluster = Some(random());
             identity.location = Some(location);
         };
         self.context
@@ -247,9 +247,9 @@ impl Joiner {
         let failed = |cause| refused(self.setup.folder.failed(cause));
         if first_start {
             // A snapshot in a new card's folder may belong to any system.
-            block_in_place(|| self.snapshots.remove()).map_err(failed)?;
+            wait_for_disk(|| self.snapshots.remove()).await.map_err(failed)?;
         }
-        block_in_place(|| Log::create(self.setup.folder.disk.clone())).map_err(failed)?;
+        wait_for_disk(|| Log::create(self.setup.folder.disk.clone())).await.map_err(failed)?;
         let mark_joined = |identity: &mut Identity| {
             identity.stage = MemberStage::Joined(index);
             identity.peers = peers;

@@ -7,6 +7,7 @@
 //! enough voters call it at its new address, and support no other process under its id, that an
 //! original could not form a majority with the rest.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
@@ -14,6 +15,7 @@ use enumd_config::Address;
 use tokio::time::{Instant, sleep};
 
 use super::joining::{JoinAttempt, Joiner};
+use crate::environment::random;
 use crate::format::{Admission, MemberId, Membership, Whereabouts};
 use crate::replica::context::Context;
 use crate::replica::host::{StopReason, Unavailable};
@@ -34,9 +36,9 @@ pub(crate) enum IdDecision {
 
 #[derive(new)]
 pub(crate) struct Relocation {
-    context: &'static Context,
-    discovery: &'static PeerDiscovery,
-    joiner: &'static Joiner,
+    context: Arc<Context>,
+    discovery: Arc<PeerDiscovery>,
+    joiner: Arc<Joiner>,
 }
 
 /// Whether the voter `own` may keep its id at a new address, given the processes that were `found`.
@@ -81,7 +83,7 @@ impl Relocation {
             "card {card} was at {old_address}, and is at {new_address} now; looking for the other cards"
         );
         self.context.set_raft_node(Err(Unavailable::NoMajority));
-        let admission = Admission { id: rand::random(), ..self.joiner.admission() };
+        let admission = Admission { id: random(), ..self.joiner.admission() };
         let may_keep_id = |found: &[_]| {
             can_keep_id(
                 self.context.id(),

@@ -16,9 +16,9 @@ use crate::state::State;
 #[derive(new)]
 #[new(visibility = "pub(crate)")]
 pub struct Upgrade {
-    context: &'static Context,
-    writes: &'static Writes,
-    members: &'static MembershipChanges,
+    context: Arc<Context>,
+    writes: Arc<Writes>,
+    members: Arc<MembershipChanges>,
 }
 
 /// The release that each member runs; `None` if it cannot be reached.

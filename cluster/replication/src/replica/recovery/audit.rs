@@ -5,11 +5,10 @@ use std::time::Duration;
 
 use derive_new::new;
 use enumd_config::{Address, Location};
-use enumd_sys::next_tick;
 use futures_util::future::join_all;
-use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
+use crate::environment::{next_tick, random, spawn_blocking};
 use crate::format::{Audit, Heartbeat, MemberId, Membership, Reply, Request};
 use crate::replica::context::{Context, RecoveryRequest};
 use crate::replica::host::{Event, Integrity};
@@ -24,8 +23,8 @@ const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(3);
 #[derive(new)]
 #[new(visibility = "pub(crate)")]
 pub struct Auditor {
-    context: &'static Context,
-    roster: &'static Roster,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
     snapshots: Arc<Snapshots>,
 }
 
@@ -57,7 +56,7 @@ impl Auditor {
         Audit { digest: self.context.copy.digest_at(level), sound: self.check().await }
     }
 
-    pub(crate) async fn compare_digests_periodically(&'static self) {
+    pub(crate) async fn compare_digests_periodically(self: Arc<Self>) {
         let mut alarm_raised = false;
         loop {
             next_tick(MAINTENANCE_INTERVAL).await;
@@ -67,10 +66,10 @@ impl Auditor {
         }
     }
 
-    pub(crate) async fn check_periodically(&'static self) {
+    pub(crate) async fn check_periodically(self: Arc<Self>) {
         loop {
             // At random, so that the cards do not all spend a core on it at once.
-            let pause = CHECK_INTERVAL.mul_f64(rand::random_range(0.75..1.25));
+            let pause = CHECK_INTERVAL.mul_f64(0.75 + random::<f64>() / 2.0);
             timeout(pause, self.snapshots.found_damage.notified()).await.ok();
             self.check().await;
         }

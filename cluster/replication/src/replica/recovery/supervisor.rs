@@ -7,11 +7,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
-use tokio::task::block_in_place;
 use tokio::time::sleep;
 
 use super::audit::Auditor;
 use super::transfers::Transfers;
+use crate::environment::{random, wait_for_disk};
 use crate::format::{MemberId, MemberStage, Role};
 use crate::peers::Network;
 use crate::replica::context::{Context, RecoveryRequest};
@@ -44,15 +44,15 @@ impl From<io::Error> for Interruption {
 }
 
 pub(crate) struct Supervisor {
-    pub context: &'static Context,
-    pub roster: &'static Roster,
-    pub elections: &'static Elections,
-    pub transfers: &'static Transfers,
-    pub handover: &'static Handover,
-    pub joiner: &'static Joiner,
-    pub auditor: &'static Auditor,
-    pub discovery: &'static PeerDiscovery,
-    pub relocation: &'static Relocation,
+    pub context: Arc<Context>,
+    pub roster: Arc<Roster>,
+    pub elections: Arc<Elections>,
+    pub transfers: Arc<Transfers>,
+    pub handover: Arc<Handover>,
+    pub joiner: Arc<Joiner>,
+    pub auditor: Arc<Auditor>,
+    pub discovery: Arc<PeerDiscovery>,
+    pub relocation: Arc<Relocation>,
     pub snapshots: Arc<Snapshots>,
 }
 
@@ -65,7 +65,7 @@ impl Supervisor {
             }
             match result {
                 Err(Interruption::Stop(reason)) => return self.context.stop(reason),
-                Err(Interruption::Disk(cause)) => self.wait_for_disk(cause).await,
+                Err(Interruption::Disk(cause)) => self.wait_until_writable(cause).await,
                 Ok(()) | Err(Interruption::Damage(_)) => {}
             }
         }
@@ -78,8 +78,9 @@ impl Supervisor {
     ) -> Result<(), Interruption> {
         let stage = self.context.identity.get().stage;
         match stage {
-            MemberStage::Founding => block_in_place(|| self.joiner.init_system()),
+            MemberStage::Founding => wait_for_disk(|| self.joiner.init_system()).await,
             MemberStage::Joining => tokio::select! {
+                biased;
                 joined = self.joiner.join() => joined,
                 () = self.serve_from_peer() => unreachable!("it waits for the join"),
             },
@@ -89,13 +90,13 @@ impl Supervisor {
         .map_err(Interruption::Stop)?;
         // Any pending request concerned the old copy, which is about to be replaced.
         recovery_requests.try_recv().ok();
-        let (state, log) = block_in_place(|| self.open())?;
+        let (state, log) = wait_for_disk(|| self.open()).await?;
         if let Some(old_address) = self.relocation.former_address(&state)
             && let IdDecision::NewId(id) =
                 self.relocation.decide_id(&state, &old_address).await.map_err(Interruption::Stop)?
         {
             // The log is discarded with the old id, so the snapshot must hold all that was served.
-            block_in_place(|| self.snapshots.save(&state))?;
+            wait_for_disk(|| self.snapshots.save(&state)).await?;
             return Ok(self.join_again(id)?);
         }
         self.context.set_displaced(false);
@@ -107,6 +108,7 @@ impl Supervisor {
         self.context.set_raft_node(Ok(node.clone()));
         self.roster.announce();
         let replacement = tokio::select! {
+            biased;
             cause = node.wait_for_failure() => Err(Interruption::Disk(cause)),
             replacement = self.wait_for_replacement(recovery_requests) => replacement,
             () = self.elections.drive(&node) => unreachable!("elections go on for ever"),
@@ -117,7 +119,7 @@ impl Supervisor {
         }
         node.stop().await;
         match replacement? {
-            Some(state) => self.install(&state),
+            Some(state) => self.install(&state).await,
             None => Ok(()),
         }
     }
@@ -164,7 +166,10 @@ impl Supervisor {
         // sled is read only at startup: later, its copy may be the very data that is being
         // replaced.
         let mut stored = None;
-        if let Some(cluster) = identity.cluster.filter(|_| !self.context.copy.has_table_store()) {
+        if let Some(cluster) = identity.cluster
+            && folder.is_real()
+            && !self.context.copy.has_table_store()
+        {
             let (store, found) = TableStore::open(folder.path(), cluster)?;
             self.context.copy.use_table_store(store);
             stored = found;
@@ -225,8 +230,8 @@ impl Supervisor {
     }
 
     /// Replaces the snapshot with `state`, from which the next run starts.
-    fn install(&self, state: &State) -> Result<(), Interruption> {
-        Ok(block_in_place(|| self.snapshots.overwrite(state))?)
+    async fn install(&self, state: &State) -> Result<(), Interruption> {
+        Ok(wait_for_disk(|| self.snapshots.overwrite(state)).await?)
     }
 
     /// Recovers from a damaged snapshot by pulling a peer's state, and from a damaged log by
@@ -267,13 +272,13 @@ impl Supervisor {
             Damage::Snapshot(_, min_index) => {
                 let state =
                     self.transfers.pull_until_done(|| self.joiner.known_peers(), min_index).await;
-                self.install(&state)
+                self.install(&state).await
             }
-            Damage::Log(_) => Ok(self.join_again(rand::random())?),
+            Damage::Log(_) => Ok(self.join_again(random())?),
         }
     }
 
-    async fn wait_for_disk(&self, cause: String) {
+    async fn wait_until_writable(&self, cause: String) {
         let repeated =
             matches!(self.context.raft_node(), Err(Unavailable::Storage(known)) if known == cause);
         let failure = Unavailable::Storage(cause);
@@ -283,7 +288,7 @@ impl Supervisor {
         self.context.set_raft_node(Err(failure));
         self.roster.announce();
         sleep(if repeated { 10 * RETRY_PAUSE } else { RETRY_PAUSE }).await;
-        while block_in_place(|| self.joiner.setup.folder.probe()).is_err() {
+        while wait_for_disk(|| self.joiner.setup.folder.probe()).await.is_err() {
             sleep(RETRY_PAUSE).await;
         }
     }

@@ -1,6 +1,7 @@
 //! State transfers: this card pulling a peer's whole state, and peers pulling this card's.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
@@ -32,7 +33,7 @@ struct Backoff {
 
 #[derive(new)]
 pub(crate) struct Transfers {
-    context: &'static Context,
+    context: Arc<Context>,
     /// Held while a state is being pulled.
     #[new(default)]
     pulling: tokio::sync::Mutex<()>,

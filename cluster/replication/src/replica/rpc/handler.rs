@@ -22,15 +22,15 @@ use crate::replica::schedule::preparer::Preparer;
 use crate::replica::writes::Writes;
 
 pub(crate) struct RequestHandler {
-    pub context: &'static Context,
-    pub roster: &'static Roster,
-    pub writes: &'static Writes,
-    pub auditor: &'static Auditor,
-    pub transfers: &'static Transfers,
-    pub membership_changes: &'static MembershipChanges,
-    pub upgrade: &'static Upgrade,
-    pub discovery: &'static PeerDiscovery,
-    pub preparer: &'static Preparer,
+    pub context: Arc<Context>,
+    pub roster: Arc<Roster>,
+    pub writes: Arc<Writes>,
+    pub auditor: Arc<Auditor>,
+    pub transfers: Arc<Transfers>,
+    pub membership_changes: Arc<MembershipChanges>,
+    pub upgrade: Arc<Upgrade>,
+    pub discovery: Arc<PeerDiscovery>,
+    pub preparer: Arc<Preparer>,
     pub raft: RaftRequestHandler,
 }
 

@@ -1,5 +1,7 @@
 //! Passes Raft's requests to openraft, and converts its responses.
 
+use std::sync::Arc;
+
 use derive_new::new;
 use openraft::raft::{AppendEntriesRequest, AppendError, TransferLeaderRequest, VoteRequest};
 
@@ -10,8 +12,8 @@ use crate::replica::recovery::transfers::Transfers;
 
 #[derive(new)]
 pub(crate) struct RaftRequestHandler {
-    elections: &'static Elections,
-    transfers: &'static Transfers,
+    elections: Arc<Elections>,
+    transfers: Arc<Transfers>,
 }
 
 impl RaftRequestHandler {

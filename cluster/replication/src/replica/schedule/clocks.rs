@@ -5,16 +5,17 @@
 //! when this host's wall clock is set. A voter that is down goes on counting with its last reading:
 //! otherwise one wrong clock among those that are left would decide the time.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
-use enumd_sys::{next_tick, now_ms};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
+use crate::environment::{next_tick, now_ms};
 use crate::format::{Format, MemberId, Membership, PeerQuery, codec};
 use crate::replica::context::Context;
 use crate::replica::intervals::MAINTENANCE_INTERVAL;
@@ -71,7 +72,7 @@ pub struct Skew {
 }
 
 #[derive(Default)]
-struct Readings(HashMap<MemberId, Reading>);
+struct Readings(BTreeMap<MemberId, Reading>);
 
 impl Readings {
     fn current(&self, now: Instant) -> impl Iterator<Item = (MemberId, &Reading)> {
@@ -122,7 +123,7 @@ impl Readings {
 #[derive(new)]
 #[new(visibility = "pub(crate)")]
 pub struct Clocks {
-    context: &'static Context,
+    context: Arc<Context>,
     #[new(default)]
     readings: Mutex<Readings>,
 }
@@ -185,7 +186,7 @@ impl Clocks {
         while !enough() && asked.next().await.is_some() {}
     }
 
-    pub(crate) async fn compare_periodically(&self) {
+    pub(crate) async fn compare_periodically(self: Arc<Self>) {
         let mut compared_at = Instant::now();
         loop {
             next_tick(MAINTENANCE_INTERVAL).await;

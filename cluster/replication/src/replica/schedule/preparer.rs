@@ -2,17 +2,16 @@
 //! before its time, and an undo when its author's card announces it.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use derive_new::new;
-use enumd_sys::next_tick;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
-use tokio::task::spawn_blocking;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::clocks::Clocks;
+use crate::environment::{next_tick, spawn_blocking};
 use crate::format::{PeerQuery, codec};
 use crate::replica::context::Context;
 use crate::replica::intervals::MAINTENANCE_INTERVAL;
@@ -36,9 +35,9 @@ struct AnnouncedUndo {
 #[derive(new)]
 #[new(visibility = "pub(crate)")]
 pub struct Preparer {
-    context: &'static Context,
-    roster: &'static Roster,
-    clocks: &'static Clocks,
+    context: Arc<Context>,
+    roster: Arc<Roster>,
+    clocks: Arc<Clocks>,
     #[new(default)]
     undo: Mutex<Option<AnnouncedUndo>>,
     #[new(default)]
@@ -92,9 +91,10 @@ impl Preparer {
         undo.as_ref().map(|undo| undo.level)
     }
 
-    pub(crate) async fn run(&self) {
+    pub(crate) async fn run(self: Arc<Self>) {
         loop {
             tokio::select! {
+                biased;
                 () = next_tick(MAINTENANCE_INTERVAL) => {}
                 () = self.announced.notified() => {}
             }

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
-use enumd_sys::{next_tick, now_ms};
 use tokio::sync::Mutex;
 use tokio::time::{sleep, timeout};
 
 use super::clocks::Clocks;
+use crate::environment::{next_tick, now_ms, random};
 use crate::format::{Operation, Proposal};
 use crate::replica::context::Context;
 use crate::replica::intervals::{HEARTBEAT_INTERVAL, MAINTENANCE_INTERVAL};
@@ -27,8 +27,8 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(new)]
 pub(crate) struct Scheduler {
-    context: &'static Context,
-    clocks: &'static Clocks,
+    context: Arc<Context>,
+    clocks: Arc<Clocks>,
     /// Held while entries are being committed, so that concurrent writes do not each commit one.
     #[new(default)]
     commit_lock: Mutex<()>,
@@ -66,8 +66,7 @@ impl Scheduler {
         }
         let _guard = self.commit_lock.lock().await;
         while let Some(until_ms) = self.due_time().await {
-            let proposal =
-                Proposal::new(rand::random(), "the leader", Operation::Fire { until_ms });
+            let proposal = Proposal::new(random(), "the leader", Operation::Fire { until_ms });
             let proposal = Arc::new(Proposal { at_ms: self.clocks.now_ms(), ..proposal });
             node.raft.client_write(proposal).await.map_err(|error| error.to_string())?;
         }
@@ -78,6 +77,7 @@ impl Scheduler {
         match self.context.raft_node() {
             Ok(node) if !node.raft.is_leader() => {
                 tokio::select! {
+                    biased;
                     Some(()) = node.wait_until_leader() => {}
                     () = next_tick(MAINTENANCE_INTERVAL) => {}
                 }
@@ -86,7 +86,7 @@ impl Scheduler {
         }
     }
 
-    pub(crate) async fn run(&self) {
+    pub(crate) async fn run(self: Arc<Self>) {
         loop {
             let Some(node) = self
                 .context
@@ -110,6 +110,7 @@ impl Scheduler {
                 Duration::from_millis(deadline.saturating_sub(reached))
             });
             tokio::select! {
+                biased;
                 () = sleep(pause.min(LONGEST_PAUSE)) => {}
                 _ = self.context.copy.wait_for(|state| state.next_deadline_ms() != deadline_ms) => {}
             }
