@@ -37,6 +37,9 @@ struct Task {
 
 struct Simulator {
     random: Xoshiro256PlusPlus,
+    /// For the main task alone. Its faults then stay much the same when the cards' code changes.
+    random_of_main: Xoshiro256PlusPlus,
+    main: Process,
     began: Instant,
     /// All but the one that is running.
     tasks: BTreeMap<TaskId, Task>,
@@ -76,7 +79,10 @@ pub(crate) fn current() -> Option<Process> {
 }
 
 pub(crate) fn draw<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T {
-    with(|simulator| draw(&mut simulator.random))
+    with(|simulator| {
+        let is_main = Arc::ptr_eq(&simulator.running.0, &simulator.main.0);
+        draw(if is_main { &mut simulator.random_of_main } else { &mut simulator.random })
+    })
 }
 
 pub(crate) fn elapsed() -> Duration {
@@ -101,8 +107,11 @@ pub(crate) fn run<T: 'static>(seed: u64, main: impl Future<Output = T> + 'static
     let mut runtime = tokio::runtime::Builder::new_current_thread();
     let runtime = runtime.enable_time().start_paused(true).build().unwrap();
     let _in_runtime = runtime.enter();
+    let process = Process::default();
     SIMULATOR.set(Some(Simulator {
-        random: Xoshiro256PlusPlus::seed_from_u64(seed),
+        random: Xoshiro256PlusPlus::seed_from_u64(!seed),
+        random_of_main: Xoshiro256PlusPlus::seed_from_u64(seed),
+        main: process.clone(),
         began: Instant::now(),
         tasks: BTreeMap::new(),
         next_task: 0,
@@ -113,7 +122,7 @@ pub(crate) fn run<T: 'static>(seed: u64, main: impl Future<Output = T> + 'static
     let _clean_up = CleanUp;
     let output = Rc::new(RefCell::new(None));
     let slot = output.clone();
-    Process::default().spawn(async move { drop(slot.replace(Some(main.await))) });
+    process.spawn(async move { drop(slot.replace(Some(main.await))) });
     runtime.block_on(tokio::task::unconstrained(poll_fn(|context| {
         for _ in 0..MAX_STEPS_AT_ONE_TIME {
             if let Some(output) = output.take() {
@@ -227,6 +236,12 @@ impl Process {
         let result = work();
         with(|simulator| simulator.running = caller);
         result
+    }
+
+    /// The same for a future, which stays part of the caller's task.
+    pub(crate) async fn run<T>(&self, future: impl Future<Output = T>) -> T {
+        let mut future = std::pin::pin!(future);
+        poll_fn(|context| self.enter(|| future.as_mut().poll(context))).await
     }
 
     fn owns(&self, task: &Task) -> bool {

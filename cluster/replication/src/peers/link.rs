@@ -65,21 +65,33 @@ pub(crate) struct Dialer {
     redirects: Mutex<HashMap<MemberId, Address>>,
 }
 
+/// Where a connection leads, and for which system it speaks.
+#[derive(PartialEq)]
+struct Route {
+    address: Address,
+    cluster: Option<u128>,
+}
+
 impl Dialer {
+    fn route(&self, address: &Address, to: Option<MemberId>) -> Route {
+        let moved = to.and_then(|id| self.redirects.lock().get(&id).cloned());
+        let address = moved.unwrap_or_else(|| address.clone());
+        Route { address, cluster: self.identity.get().cluster }
+    }
+
     async fn dial(
         &self,
-        address: &Address,
+        route: &Route,
         to: Option<MemberId>,
     ) -> Result<Box<dyn Stream>, LinkError> {
-        let moved = to.and_then(|id| self.redirects.lock().get(&id).cloned());
-        let address = moved.as_ref().unwrap_or(address);
+        let Route { address, cluster } = route;
         let Connection { mut stream, challenge } = self.transport.connect(address).await?;
         let host = address.host();
         let ours = self.identity.get().format;
         let opened = frames::exchange_headers(&mut stream, ours).await;
         let theirs = opened.inspect_err(|error| self.versions.header_refused(host, error))?;
         let proof = self.transport.key().derive(&challenge);
-        let greeting = Greeting { cluster: self.identity.get().cluster, to, proof };
+        let greeting = Greeting { cluster: *cluster, to, proof };
         let verdict = async {
             frames::send_one(&mut stream, &greeting).await?;
             frames::receive::<Result<(), HandshakeError>>(&mut stream, &AtomicBool::default()).await
@@ -102,11 +114,14 @@ impl Link {
         let (calls, mut queue) = mpsc::channel::<Call>(MAX_QUEUED_CALLS);
         dialer.tasks.clone().spawn(async move {
             while let Some(first) = queue.recv().await {
-                let dialled = timeout(CONNECT_TIMEOUT, dialer.dial(&address, to)).await;
+                let route = dialer.route(&address, to);
+                let is_right = || dialer.route(&address, to) == route;
+                let dialled = timeout(CONNECT_TIMEOUT, dialer.dial(&route, to)).await;
                 let timed_out = |_| Err(LinkError::Broken("it does not answer".into()));
                 match dialled.unwrap_or_else(timed_out) {
-                    Ok(stream) => run_connection(stream, first, &mut queue).await,
+                    Ok(stream) => run_connection(stream, first, &mut queue, is_right).await,
                     Err(error) => {
+                        tracing::debug!("cannot call {}: {error}", route.address);
                         let queued = iter::from_fn(|| queue.try_recv().ok());
                         for (_, waiter) in iter::once(first).chain(queued) {
                             waiter.send(Err(error.clone())).ok();
@@ -128,14 +143,22 @@ impl Link {
 
 /// Sends calls and matches their replies by tag, until the connection fails. The calls that are
 /// still waiting then fail too.
-async fn run_connection(stream: Box<dyn Stream>, first: Call, queue: &mut mpsc::Receiver<Call>) {
+///
+/// It also ends once it no longer `is_right`. Otherwise a member and its clone could both answer for
+/// one id, on connections that were made before and after a redirect.
+async fn run_connection(
+    stream: Box<dyn Stream>,
+    first: Call,
+    queue: &mut mpsc::Receiver<Call>,
+    is_right: impl Fn() -> bool,
+) {
     let (mut input, mut output) = tokio::io::split(stream);
     let waiting = Mutex::new(HashMap::<u64, Waiter>::new());
     let progress = AtomicBool::new(true);
     let write = async {
         let mut next = Some(first);
         let mut tag = 0_u64;
-        while next.is_some() {
+        while next.is_some() && is_right() {
             let mut bytes = Vec::new();
             while let Some((request, waiter)) = next.take() {
                 if !waiter.is_closed() {
@@ -151,7 +174,9 @@ async fn run_connection(stream: Box<dyn Stream>, first: Call, queue: &mut mpsc::
         Some(())
     };
     let read = async {
-        while let Ok(frame) = frames::receive::<Option<(u64, Reply)>>(&mut input, &progress).await {
+        while let Ok(frame) = frames::receive::<Option<(u64, Reply)>>(&mut input, &progress).await
+            && is_right()
+        {
             // An empty frame is a keep-alive.
             let Some((tag, reply)) = frame else { continue };
             let Some(waiter) = waiting.lock().remove(&tag) else { continue };
@@ -210,7 +235,7 @@ impl Links {
         Link::new(self.dialer.clone(), address.clone(), to)
     }
 
-    /// Makes future connections to the member `id` go to `address`.
+    /// Makes all calls to the member `id` go to `address`.
     pub(crate) fn redirect(&self, id: MemberId, address: &Address) {
         self.dialer.redirects.lock().insert(id, address.clone());
     }

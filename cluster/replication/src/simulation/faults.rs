@@ -4,24 +4,31 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use enumd_chaos::history::{Action, Behaviour, Card, DataPart, Expectation, loc, locs};
+use futures_util::future::join_all;
 use tokio::time::{Instant, sleep};
 
 use super::machine::location_of;
 use super::network::Path;
 use super::world::{World, between, chance, one_of, pause_ms, spawn};
-use crate::environment::simulator;
+use crate::environment::simulator::{self, Process};
 use crate::format::Role;
 use crate::storage::simulated::{Cut, SimulatedDisk};
 
 /// Promise 7 allows this long for a change to be accepted.
 const ACCEPTS_WITHIN: Duration = Duration::from_secs(30);
+/// A leader that loses more is kept while its heartbeats pass, and a change can outlast its client.
+const MAX_LOSS_OF_LEADER: f64 = 0.1;
 
+#[derive(derive_new::new)]
 pub(super) struct Round {
-    pub world: Rc<World>,
+    world: Rc<World>,
     /// The cards that a fault has touched. The others must go on, if they are a majority.
-    pub disturbed: Vec<Card>,
+    #[new(default)]
+    disturbed: Vec<Card>,
+    #[new(default)]
+    may_be_too_slow: bool,
     /// The one card of the run whose clock may be wrong. Two wrong clocks can be a majority.
-    pub wrong_clock: Option<Card>,
+    wrong_clock: Option<Card>,
 }
 
 impl World {
@@ -69,7 +76,7 @@ impl World {
             let expected = Expectation { card, behaviour: Behaviour::Acknowledges };
             self.add(|history| &mut history.expectations, start, expected);
         };
-        futures_util::future::join_all(cards.iter().map(expect)).await;
+        Process::default().run(join_all(cards.iter().map(expect))).await;
     }
 }
 
@@ -95,7 +102,11 @@ impl Round {
         let are_majority = |voters: &[Card]| {
             2 * voters.iter().filter(|card| sound.contains(card)).count() > voters.len()
         };
-        if are_majority(&voters) && are_majority(&world.voters()) && change_at > 4 {
+        if are_majority(&voters)
+            && are_majority(&world.voters())
+            && change_at > 4
+            && !self.may_be_too_slow
+        {
             world.expect_writes(&sound).await;
         }
         pause_ms(0..one_of(&[100, 3000, 15_000])).await;
@@ -171,6 +182,7 @@ impl Round {
             7 => world.set_paths(&all, &all, &Path { delay_ms: 0..between(5..200), loss: 0.02 }),
             8 => {
                 let path = Path { delay_ms: 0..between(5..1500), loss: between(0.0..0.4) };
+                self.may_be_too_slow |= path.loss > MAX_LOSS_OF_LEADER;
                 world.set_both_ways(&self.victims(), &all, &path);
             }
             9 => world.network.reset_connections(one_of(&all)),

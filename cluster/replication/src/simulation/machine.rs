@@ -100,6 +100,8 @@ pub(super) struct Machine {
     pub hardware: Arc<Mutex<Hardware>>,
     /// After a power cut it may serve an earlier level than this one, which it had served.
     pub level_before_power_cut: Cell<u64>,
+    /// The level that its last process served at its end.
+    pub last_level: Cell<u64>,
     running: RefCell<Option<Running>>,
 }
 
@@ -118,6 +120,7 @@ impl Machine {
             disk: SimulatedDisk::holding([]).into(),
             hardware: Arc::default(),
             level_before_power_cut: 0.into(),
+            last_level: 0.into(),
             running: None.into(),
         }
     }
@@ -163,6 +166,7 @@ impl Machine {
 
     /// Lets go of the replica, and returns its process.
     pub(super) fn release(&self) -> Option<Process> {
+        self.served().inspect(|state| self.last_level.set(state.level()));
         Some(self.running.take()?.process)
     }
 

@@ -58,7 +58,7 @@ async fn run_rounds(world: &Rc<World>) -> bool {
     for _ in 0..ROUNDS {
         world.are_writers_held.set(false);
         pause_ms(500..2000).await;
-        Round { world: world.clone(), disturbed: Vec::new(), wrong_clock }.run().await;
+        Round::new(world.clone(), wrong_clock).run().await;
         pause_ms(0..3000).await;
         if !world.settle().await {
             return false;

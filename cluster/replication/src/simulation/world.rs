@@ -214,10 +214,9 @@ impl World {
     pub(super) fn cut_power(&self, card: Card) {
         use Cut::*;
         let machine = self.machine(card);
-        let level = machine.served().map_or(0, |state| state.level());
-        machine.level_before_power_cut.update(|before| before.max(level));
         self.network.power_off(card);
         self.kill(card);
+        machine.level_before_power_cut.update(|before| before.max(machine.last_level.get()));
         let cut = one_of(&[LosesAll, LosesAll, LosesNone, TearsLast, KeepsOnlyMarks, LeavesHole]);
         self.note(format!("cut the power of card {}: {cut:?}", loc(card)));
         machine.disk.replace(machine.copy_of_disk(cut));

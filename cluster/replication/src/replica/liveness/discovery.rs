@@ -15,7 +15,7 @@ use tokio::time::{Instant, timeout};
 
 use super::roster::{Roster, SILENCE_TIMEOUT};
 use crate::environment::{next_tick, random};
-use crate::format::{PeerQuery, Reply, Request, Whereabouts, codec};
+use crate::format::{MemberId, PeerQuery, Reply, Request, Whereabouts, codec};
 use crate::peers::Link;
 use crate::replica::context::Context;
 use crate::replica::host::Event;
@@ -25,6 +25,8 @@ use crate::state::State;
 /// How long a discovered process is remembered: longer than a round of calls, some of which may
 /// time out.
 const REMEMBERED_FOR: Duration = Duration::from_secs(10);
+/// A card that has moved registers its address within this time, once there is a leader.
+const REGISTRATION_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(new)]
 pub(crate) struct PeerDiscovery {
@@ -78,7 +80,36 @@ impl PeerDiscovery {
                 }
             }
         };
-        tokio::join!(report_duplicates, search);
+        tokio::join!(report_duplicates, search, self.recall_originals());
+    }
+
+    /// The members that this card calls at another address than the membership gives, while it is in
+    /// touch with a majority. Each comes with its address in the membership.
+    fn unregistered_moves(&self) -> Vec<(MemberId, Address)> {
+        let mut members = self.context.other_members();
+        members.retain(|(id, registered)| {
+            self.context.links.redirection(*id).is_some_and(|claimed| claimed != *registered)
+                && self.roster.health().in_touch
+        });
+        members
+    }
+
+    /// A clone that claimed its original's id, and was stopped before it registered its address,
+    /// leaves the original uncalled. The clone may have voted, so the original must take a new id.
+    async fn recall_originals(&self) {
+        let mut earlier = Vec::new();
+        loop {
+            next_tick(REGISTRATION_TIMEOUT).await;
+            let moves = self.unregistered_moves();
+            for (id, address) in moves.iter().filter(|unregistered| earlier.contains(*unregistered))
+            {
+                let link = self.context.links.dedicated(address, None);
+                if self.ask(&link).await.is_some_and(|process| process.member == *id) {
+                    link.call(Request::Rejoin).await.ok();
+                }
+            }
+            earlier = moves;
+        }
     }
 
     pub(crate) fn discovered(&self) -> Vec<Whereabouts> {

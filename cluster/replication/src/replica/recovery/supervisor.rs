@@ -190,7 +190,7 @@ impl Supervisor {
         &self,
         recovery_requests: &mut mpsc::Receiver<RecoveryRequest>,
     ) -> Result<Option<State>, Interruption> {
-        const LOST_ENTRIES: &str = "it lacks entries that this card had acknowledged, as when its folder is put back from a copy";
+        const LOST_ENTRIES: &str = "it may lack entries that were acknowledged in this card's name, as when its folder is put back from a copy, or a clone has run in its place";
         let sources = loop {
             match recovery_requests.recv().await.expect("the replica holds the sender") {
                 RecoveryRequest::Reload => break None,
