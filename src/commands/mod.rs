@@ -16,6 +16,7 @@ mod restore;
 mod route;
 mod serve;
 mod status;
+mod takeover;
 mod trace;
 mod upgrade;
 mod users;
@@ -50,6 +51,8 @@ pub(crate) enum Command {
     Backup(backup::Args),
     /// Check a backup, and make a data folder from which a new system starts
     Restore(restore::Args),
+    /// When a majority is lost, make the cards that are left the system
+    Takeover(takeover::Args),
     /// Show each card's release and the active format; with --finish, raise the format
     Upgrade(upgrade::Args),
     /// Turn a DNS zone into a script and a feed that give the same answers
@@ -86,6 +89,7 @@ impl Command {
             Self::Users(args) => users::run(args),
             Self::Backup(args) => backup::run(args),
             Self::Restore(args) => restore::run(&args),
+            Self::Takeover(args) => takeover::run(args),
             Self::Upgrade(args) => upgrade::run(args),
             Self::Convert(args) => convert::run(&args),
             Self::Compare(args) => compare::run(&args),

@@ -7,8 +7,11 @@ use crate::history::{Action, Alarm, Card, History, StatusSample, loc};
 
 /// Whether the UAM clears an alarm, or says that all is normal.
 pub(crate) fn is_clearing(uam: u64) -> bool {
-    [14, 79, 85, 121, 126, 129, 250, 445, 447, 9003, 9005, 9007, 9009, 9011, 9015, 9019, 9021, 9023]
-        .contains(&uam)
+    [
+        14, 79, 85, 121, 126, 129, 250, 445, 447, 9003, 9005, 9007, 9009, 9011, 9015, 9019, 9021,
+        9023, 9025, 9027,
+    ]
+    .contains(&uam)
 }
 
 /// Each alarm, and each card shown as OOS-MT, needs a fault that can cause it, injected since the

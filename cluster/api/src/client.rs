@@ -254,6 +254,14 @@ impl Client {
         self.download(&format!("backup?reads={reads}"))
     }
 
+    pub fn plan_takeover(&self) -> Result<Takeover> {
+        self.get("takeover")
+    }
+
+    pub fn take_over(&self, kept: Vec<String>) -> Result<Takeover> {
+        self.call(Method::POST, "takeover", &serde_json::to_vec(&TakeoverRequest { kept })?)
+    }
+
     pub fn upgrade_status(&self) -> Result<UpgradeStatus> {
         self.get("upgrade")
     }

@@ -71,6 +71,28 @@ impl Display for Explanation {
     }
 }
 
+impl Display for Takeover {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { source, level, .. } = self;
+        writeln!(f, "Cards kept:     {}", self.kept.join(", "))?;
+        let given_up = self.given_up.iter().map(|card| match card.last_level {
+            Some(last) if last > *level => format!("{} (last heard at level {last})", card.loc),
+            _ => card.loc.clone(),
+        });
+        writeln!(f, "Cards given up: {}", Vec::from_iter(given_up).join(", "))?;
+        writeln!(f, "The system goes on from card {source}, which is at level {level}.")?;
+        writeln!(
+            f,
+            "Changes from level {} on may be lost, if only the given-up cards have them.",
+            level + 1
+        )?;
+        writeln!(
+            f,
+            "A given-up card that comes back saves those in a file, raises UAM 9026, and rejoins."
+        )
+    }
+}
+
 impl Display for UpgradeStatus {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut cards = Listing::new(&["LOC", "VERSION", "READS FORMAT"]);

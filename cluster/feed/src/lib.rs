@@ -38,7 +38,7 @@ use self::container::lines::{Line, Lines};
 use self::container::unpack::{self, TableOrigin};
 use self::container::wrong_kind;
 pub use self::error::{Error, OptionError};
-pub use self::formats::export::{write, write_rows};
+pub use self::formats::export::{write, write_changes, write_rows};
 use self::formats::{delimited, pdbi, xml, zone};
 use self::intake::Intake;
 pub use self::options::{

@@ -42,7 +42,7 @@ impl Target {
 }
 
 /// Sets a row or, with no record, deletes it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Change {
     pub target: Target,
     pub record: Option<Record>,

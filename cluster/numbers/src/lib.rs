@@ -12,6 +12,7 @@ mod condition;
 mod covering;
 mod database;
 mod decode;
+mod divergence;
 mod format;
 mod history;
 mod index;
@@ -29,6 +30,7 @@ mod varint;
 pub use change::{Change, Hit, Summary, Target};
 pub use condition::{Conditional, Expected};
 pub use database::Database;
+pub use divergence::{Branch, DatedChange};
 pub use format::Provenance;
 pub use history::{
     Cause, History, HistoryLimits, HistoryTransaction, MissedEnds, Moment, Restoration, Reversal,

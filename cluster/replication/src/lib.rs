@@ -21,8 +21,8 @@ mod storage;
 pub use format::*;
 pub use replica::{
     Auditor, Clocks, Event, Host, Integrity, LOCK_LEASE, LoadFault, Peer, Preparer, Progress,
-    Releases, Replica, ReplicaHealth, Roster, Setup, Skew, Stall, Start, StopReason, Unavailable,
-    Upgrade, UpgradeOutcome, Writes, site_warning,
+    Releases, Replica, ReplicaHealth, Roster, Setup, Skew, Stall, Start, StopReason, Takeover,
+    TakeoverError, TakeoverPlan, Unavailable, Upgrade, UpgradeOutcome, Writes, site_warning,
 };
 pub use state::{MIN_PREPARED_ROWS, Past, State, USUAL_QUIET_AFTER_S};
 pub use storage::{Folder, FolderError, is_table_store_thread};

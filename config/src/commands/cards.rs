@@ -86,6 +86,10 @@ pub(super) fn reload(draft: &Draft, arguments: &Arguments) -> Result<Request> {
         .ok_or_else(|| arguments.fault("loc", "the card is not running; start its process"))
 }
 
+pub(super) fn acknowledge_lost_changes(draft: &Draft, arguments: &Arguments) -> Result<Request> {
+    Ok(Request::AcknowledgeLostChanges(named(&draft.tables, arguments)?))
+}
+
 pub(super) fn report_service(draft: &Draft, arguments: &Arguments) -> Result<Request> {
     Ok(Request::Service {
         card: named(&draft.tables, arguments)?,

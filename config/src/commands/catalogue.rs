@@ -73,6 +73,7 @@ pub static COMMANDS: LazyLock<Vec<Command>> = LazyLock::new(|| [
     command("rmv-card", "loc=LOC [force=yes]", "The same as inh-card", Write(cards::inhibit)),
     command("rst-card", "loc=LOC", "The same as alw-card", Write(cards::allow)),
     command("init-card", "loc=LOC", "Have a card reload its data, answering meanwhile", Ask(cards::reload)),
+    command("ack-lost-chg", "[loc=LOC]", "End UAM 9026, once the changes that a card has saved are dealt with", Ask(cards::acknowledge_lost_changes)),
     command("rtrv-card", "[loc=LOC]", "List the cards", Read(cards::retrieve)),
     option_command("chg-thm-alm", OptionGroup::Thermal, "Set the two temperature levels", Write(options::change)),
     command("rtrv-thm-alm", "", "Show the temperature levels", Read(|tables, _| OptionGroup::Thermal.retrieve(&tables.options))),

@@ -110,7 +110,11 @@ pub struct Liveness {
 /// What a command asks of the running system, beyond the tables.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Request {
-    Service { card: Option<Location>, performance: bool, reset_peak: bool },
+    Service {
+        card: Option<Location>,
+        performance: bool,
+        reset_peak: bool,
+    },
     Cards(Option<Location>),
     Alarms,
     Troubles,
@@ -118,8 +122,15 @@ pub enum Request {
     Stream,
     Audit,
     Reload(Location),
-    Measurements { period: Period, as_files: bool },
-    Journal { most: usize },
+    /// On one card, or on all that are heard.
+    AcknowledgeLostChanges(Option<Location>),
+    Measurements {
+        period: Period,
+        as_files: bool,
+    },
+    Journal {
+        most: usize,
+    },
 }
 
 /// What a report of measurements is to cover.
@@ -135,7 +146,13 @@ pub enum Period {
 impl Request {
     /// Whether it changes anything, beyond giving a report.
     pub fn acts(&self) -> bool {
-        matches!(self, Self::Reload(_) | Self::Audit | Self::Service { reset_peak: true, .. })
+        matches!(
+            self,
+            Self::Reload(_)
+                | Self::AcknowledgeLostChanges(_)
+                | Self::Audit
+                | Self::Service { reset_peak: true, .. }
+        )
     }
 }
 

@@ -88,6 +88,10 @@ catalogue! {
         ImportCleared = 9021 => (Normal, "No import is stalled"),
         DatesAhead = 9022 => (Major, "The last change is dated ahead of the clocks"),
         DatesCleared = 9023 => (Normal, "Changes are dated by the clocks again"),
+        RivalSystem = 9024 => (Critical, "Another system of the same descent is live, and may give other answers"),
+        RivalCleared = 9025 => (Normal, "No other system of the same descent is heard"),
+        LostChanges = 9026 => (Major, "Card had changes that the system lacks, and has saved them"),
+        LostChangesCleared = 9027 => (Normal, "The saved changes are acknowledged"),
     }
 }
 
@@ -143,6 +147,10 @@ pub(crate) enum Subject {
     Stall,
     /// Whether another process runs as this card.
     Duplicate,
+    /// Whether a card of another system of the same descent is heard.
+    Rival,
+    /// Whether this card has saved changes that nobody has acknowledged.
+    LostChanges,
     Staleness,
     Schedule,
     Clock,
@@ -175,6 +183,8 @@ impl Subject {
             Self::Stream => Uam::StreamAvailable,
             Self::Stall => Uam::StallCleared,
             Self::Duplicate => Uam::DuplicateCleared,
+            Self::Rival => Uam::RivalCleared,
+            Self::LostChanges => Uam::LostChangesCleared,
             Self::Staleness => Uam::StaleCleared,
             Self::Schedule => Uam::OverdueCleared,
             Self::Clock => Uam::SkewCleared,

@@ -198,6 +198,23 @@ impl AlarmActor {
                 let alarm = address.map(|_| Uam::Duplicate);
                 return self.set(Condition::new(Subject::Duplicate, alarm, detail));
             }
+            Event::RivalSystem(cards) => {
+                let alarm = cards.is_some().then_some(Uam::RivalSystem);
+                let detail =
+                    cards.map(|cards| format!("it has {cards}; stop one of the two systems"));
+                return self.set(Condition::new(Subject::Rival, alarm, detail.unwrap_or_default()));
+            }
+            Event::LostChanges(saved) => {
+                let alarm = saved.is_some().then_some(Uam::LostChanges);
+                let detail = saved.map(|saved| {
+                    format!("{saved}; import what is still wanted, then run ack-lost-chg")
+                });
+                return self.set(Condition::new(
+                    Subject::LostChanges,
+                    alarm,
+                    detail.unwrap_or_default(),
+                ));
+            }
             Event::Progress(progress) => (
                 Subject::DatabaseProgress,
                 progress.map(|progress| match progress {

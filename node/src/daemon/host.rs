@@ -1,10 +1,12 @@
 //! The card as replication sees it: where new states, events and other cards' requests go.
 
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use enumd_config::Location;
+use enumd_numbers::DatedChange;
 use enumd_replication::{Event, Host, State};
 use tokio::sync::Notify;
 use tokio::time::timeout;
@@ -84,6 +86,14 @@ impl Host for CardHost {
 
     fn trace(&self, request: &[u8]) -> Vec<u8> {
         trace::answer_peer(&self.responder.tracer, request)
+    }
+
+    fn write_feed(
+        &self,
+        changes: &mut dyn Iterator<Item = DatedChange>,
+        out: &mut dyn io::Write,
+    ) -> io::Result<()> {
+        enumd_feed::write_changes(changes, out)
     }
 
     fn reset_peak(&self) {

@@ -37,7 +37,8 @@ use crate::health::{Health, Monitor, MonitoredCard};
 use crate::lane::{Lane, Responder};
 use crate::listeners::{Listeners, try_binding};
 use crate::provisioning::{
-    Feeds, Loads, NumberHistories, Numbers, PendingChanges, Scripts, Upgrades, Users, uploads,
+    Feeds, Loads, NumberHistories, Numbers, PendingChanges, Scripts, Takeovers, Upgrades, Users,
+    uploads,
 };
 use crate::reports::prometheus::{self, Exporter};
 use crate::reports::{Reports, measurements};
@@ -196,6 +197,7 @@ async fn start_parts(
         pending_changes: PendingChanges(replica),
         histories: NumberHistories(replica),
         scripts: Scripts::new(replica, health.clone()),
+        takeovers: Takeovers(replica),
         upgrades: Upgrades(replica),
         feeds: Feeds(replica),
         users: Users(replica),

@@ -4,7 +4,7 @@ use enumd_config::commands::Rejection;
 use enumd_config::tables::Role;
 use enumd_config::{Number, Time, UserName};
 use enumd_numbers::Target;
-use enumd_replication::{MAX_PORTS, Refusal, Unavailable};
+use enumd_replication::{MAX_PORTS, Refusal, TakeoverError, Unavailable};
 use itertools::Itertools;
 
 #[derive(Debug, thiserror::Error)]
@@ -43,6 +43,8 @@ pub(crate) enum ProvisionError {
     BeforeHistory { asked: Time, since: Time },
     #[error("the upgrade cannot be finished, and nothing changed:\n  {0}")]
     UpgradeBlocked(String),
+    #[error(transparent)]
+    Takeover(#[from] TakeoverError),
     #[error(transparent)]
     Rejected(#[from] Rejection),
     #[error("{}{}", listed.iter().join("\n"), if *more > 0 { format!("\nand {more} more") } else { String::new() })]

@@ -79,7 +79,7 @@ impl Reports {
             printed += &match output {
                 Output::Text(text) => text,
                 Output::Request(request) if request.acts() && dry_run => {
-                    "A dry run does not reload, audit or reset a peak.\n".into()
+                    "A dry run does not reload, audit, acknowledge or reset a peak.\n".into()
                 }
                 Output::Request(request) => {
                     if request.acts() {
@@ -118,6 +118,9 @@ impl Reports {
             }
             Request::Reload(card) => {
                 return Err(format!("card {card} cannot be reached, so it is not reloading"));
+            }
+            Request::AcknowledgeLostChanges(card) => {
+                return self.acknowledge_lost_changes(card).await;
             }
             Request::Measurements { period, as_files } => {
                 measurements::print(self.replica, &self.folder, period, as_files).await
@@ -176,6 +179,27 @@ impl Reports {
             listing.row(&[&format_time(event.at_ms), &event.severity, &card, &event.headline()]);
         }
         listing
+    }
+
+    async fn acknowledge_lost_changes(&self, card: Option<Location>) -> Result<String, String> {
+        let heard = self.replica.roster.peers().into_iter().filter(|peer| peer.heartbeat.is_some());
+        let mut cards =
+            card.map_or_else(|| heard.map(|peer| peer.location).collect(), |card| vec![card]);
+        cards.sort();
+        let mut text = String::new();
+        for card in cards {
+            let had_alarm = self.replica.acknowledge_lost_changes(card).await;
+            if had_alarm.map_err(|cause| {
+                format!("{text}card {card} keeps its alarm, if it has one: {cause}")
+            })? {
+                text += &format!("Card {card}: acknowledged. Its files stay in its data folder.\n");
+            }
+        }
+        Ok(if text.is_empty() {
+            "No saved changes wait to be acknowledged.\n".into()
+        } else {
+            text
+        })
     }
 
     /// The leader, the load in progress, the feeds, and each card's copy of the database.

@@ -48,6 +48,7 @@ pub enum ErrorCode {
     ReadOnly,
     Rejected,
     Storage,
+    TakeoverRefused,
     TooLarge,
     TooMany,
     TooSlow,

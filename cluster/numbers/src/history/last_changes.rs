@@ -20,6 +20,14 @@ impl History {
         moments.map(|moment| moment.filter(|moment| moment.at_ms > since_ms)).collect()
     }
 
+    /// The same for all time, and counting undos and what they reverted like any other transaction.
+    pub(crate) fn last_transactions(&self, targets: &[Target]) -> Vec<Option<Moment>> {
+        let of_each_kind = targets.chunk_by(|one, next| one.kind() == next.kind());
+        let headers =
+            of_each_kind.flat_map(|targets| self.last_headers(targets, 0, &HashSet::new()));
+        headers.map(|header| Some(header?.moment)).collect()
+    }
+
     /// The levels that cancel each other. An undo that was itself undone leaves its subject standing.
     fn undos_and_undone(&self) -> HashSet<u64> {
         let headers = self.segments.iter().flat_map(|segment| segment.headers.iter());

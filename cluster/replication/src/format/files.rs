@@ -4,6 +4,7 @@ use enumd_config::{Address, Location};
 use serde::{Deserialize, Serialize};
 
 use super::Format;
+use super::lineage::SystemId;
 use super::log::{Entry, MemberId, Position, Vote};
 
 /// Where a data folder's card is in its life as a member.
@@ -17,6 +18,8 @@ pub(crate) enum MemberStage {
     Joined(u64),
     /// Its card was deleted, or another process took its place.
     Removed,
+    /// From format 3. Its log is not that of the system with this id, which it is about to join.
+    Superseded(SystemId),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::{
-    Admission, Admitted, Audit, Entry, Heartbeat, MemberId, Position, Proposal, ProposalResult,
-    Vote,
+    Admission, Admitted, Audit, Descent, Entry, Heartbeat, MemberId, Position, Proposal,
+    ProposalResult, TakeoverOrder, Vote,
 };
 
 /// What `Request::Ask` carries. A card gives an empty answer to one that it does not know,
@@ -31,6 +31,12 @@ pub enum PeerQuery {
     Trace(ByteBuf),
     /// This level is about to be undone. Answered with whether the callee has worked that out.
     PrepareUndo(u64),
+    /// Answered with the callee's standing, if it has one.
+    Standing,
+    /// Answered, once the callee has taken over or failed to, with the cause of a failure.
+    TakeOver(TakeoverOrder),
+    /// Answered with whether the callee had saved changes to acknowledge, or with why it cannot.
+    AcknowledgeLostChanges,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -115,6 +121,8 @@ pub(crate) enum Request {
     Rejoin,
     /// For the callee's host.
     Ask(ByteBuf),
+    /// From format 3, on a connection of its own that names no system.
+    Introduce(Descent),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -147,6 +155,7 @@ pub(crate) enum Reply {
     Refused(String),
     /// It may succeed later, or at another card.
     Later(String),
+    Introduced(Descent),
 }
 
 impl Reply {

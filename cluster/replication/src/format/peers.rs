@@ -10,7 +10,7 @@ use super::log::MemberId;
 /// The first message on a connection.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Greeting {
-    /// The system's id. `None` from a card that is in no system yet, and may only ask to join.
+    /// The system's id. With `None`, the caller may only ask to join, or introduce itself.
     pub cluster: Option<u128>,
     /// The member that the caller means to reach, if that matters.
     pub to: Option<MemberId>,

@@ -1,6 +1,6 @@
 //! Outgoing calls to peers. A task owns each connection, so cancelling a call does not break it.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
@@ -10,20 +10,22 @@ use enumd_config::Address;
 use enumd_net::tls;
 use parking_lot::Mutex;
 use rustls::CertificateError;
-use tokio::sync::{mpsc, oneshot};
-use tokio::time::timeout;
+use tokio::sync::{Notify, mpsc, oneshot};
+use tokio::time::{Instant, timeout};
 
 use super::frames;
 use super::transport::{Connection, Stream, Transport};
 use super::versions::VersionLog;
 use crate::environment::{Tasks, next_tick};
-use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
+use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request, SystemId};
 use crate::storage::IdentityFile;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// A busy peer sends a keep-alive every second, so this much silence means a dead link, not a slow
 /// call.
 const SILENCE_TIMEOUT: Duration = Duration::from_millis(2500);
+/// A card calls a silent member twice a second, so an address that still matters is met again by then.
+const OTHER_SYSTEM_LIFETIME: Duration = Duration::from_secs(5);
 /// Callers beyond this wait their turn.
 const MAX_QUEUED_CALLS: usize = 256;
 /// Waiting calls are sent in one write, up to about this size.
@@ -63,35 +65,65 @@ pub(crate) struct Dialer {
     /// openraft's replication streams keep the one that they started with.
     #[new(default)]
     redirects: Mutex<HashMap<MemberId, Address>>,
+    /// The addresses at which a card of another system has lately refused a call, and when.
+    #[new(default)]
+    other_systems: Mutex<BTreeMap<Address, Instant>>,
+    /// Notified when such an address is new.
+    #[new(default)]
+    pub met_other_system: Notify,
+}
+
+/// Whom a link is meant to reach.
+#[derive(Clone, Copy)]
+enum Callee {
+    /// A card of this card's system, and this member if that matters.
+    Own(Option<MemberId>),
+    /// A card of this system, or of any.
+    OfSystem(Option<SystemId>),
 }
 
 /// Where a connection leads, and for which system it speaks.
 #[derive(PartialEq)]
 struct Route {
     address: Address,
-    cluster: Option<u128>,
+    cluster: Option<SystemId>,
+    to: Option<MemberId>,
 }
 
 impl Dialer {
-    fn route(&self, address: &Address, to: Option<MemberId>) -> Route {
+    fn route(&self, address: &Address, callee: Callee) -> Route {
+        let (cluster, to) = match callee {
+            Callee::Own(member) => (self.identity.get().cluster, member),
+            Callee::OfSystem(system) => (system, None),
+        };
         let moved = to.and_then(|id| self.redirects.lock().get(&id).cloned());
-        let address = moved.unwrap_or_else(|| address.clone());
-        Route { address, cluster: self.identity.get().cluster }
+        Route { address: moved.unwrap_or_else(|| address.clone()), cluster, to }
     }
 
-    async fn dial(
-        &self,
-        route: &Route,
-        to: Option<MemberId>,
-    ) -> Result<Box<dyn Stream>, LinkError> {
-        let Route { address, cluster } = route;
+    pub(crate) fn other_systems(&self) -> Vec<Address> {
+        let mut addresses = self.other_systems.lock();
+        addresses.retain(|_, met_at| met_at.elapsed() < OTHER_SYSTEM_LIFETIME);
+        addresses.keys().cloned().collect()
+    }
+
+    fn note_failure(&self, address: Address, error: &LinkError) {
+        tracing::debug!("cannot call {address}: {error}");
+        if matches!(error, LinkError::Handshake(HandshakeError::OtherSystem))
+            && self.other_systems.lock().insert(address, Instant::now()).is_none()
+        {
+            self.met_other_system.notify_one();
+        }
+    }
+
+    async fn dial(&self, route: &Route) -> Result<Box<dyn Stream>, LinkError> {
+        let Route { address, cluster, to } = route;
         let Connection { mut stream, challenge } = self.transport.connect(address).await?;
         let host = address.host();
         let ours = self.identity.get().format;
         let opened = frames::exchange_headers(&mut stream, ours).await;
         let theirs = opened.inspect_err(|error| self.versions.header_refused(host, error))?;
         let proof = self.transport.key().derive(&challenge);
-        let greeting = Greeting { cluster: *cluster, to, proof };
+        let greeting = Greeting { cluster: *cluster, to: *to, proof };
         let verdict = async {
             frames::send_one(&mut stream, &greeting).await?;
             frames::receive::<Result<(), HandshakeError>>(&mut stream, &AtomicBool::default()).await
@@ -110,18 +142,18 @@ type Call = (Request, Waiter);
 pub(crate) struct Link(mpsc::Sender<Call>);
 
 impl Link {
-    pub(crate) fn new(dialer: Arc<Dialer>, address: Address, to: Option<MemberId>) -> Self {
+    fn new(dialer: Arc<Dialer>, address: Address, callee: Callee) -> Self {
         let (calls, mut queue) = mpsc::channel::<Call>(MAX_QUEUED_CALLS);
         dialer.tasks.clone().spawn(async move {
             while let Some(first) = queue.recv().await {
-                let route = dialer.route(&address, to);
-                let is_right = || dialer.route(&address, to) == route;
-                let dialled = timeout(CONNECT_TIMEOUT, dialer.dial(&route, to)).await;
+                let route = dialer.route(&address, callee);
+                let is_right = || dialer.route(&address, callee) == route;
+                let dialled = timeout(CONNECT_TIMEOUT, dialer.dial(&route)).await;
                 let timed_out = |_| Err(LinkError::Broken("it does not answer".into()));
                 match dialled.unwrap_or_else(timed_out) {
                     Ok(stream) => run_connection(stream, first, &mut queue, is_right).await,
                     Err(error) => {
-                        tracing::debug!("cannot call {}: {error}", route.address);
+                        dialer.note_failure(route.address.clone(), &error);
                         let queued = iter::from_fn(|| queue.try_recv().ok());
                         for (_, waiter) in iter::once(first).chain(queued) {
                             waiter.send(Err(error.clone())).ok();
@@ -232,7 +264,12 @@ impl Links {
 
     /// A new, unshared link, which closes when it is dropped.
     pub(crate) fn dedicated(&self, address: &Address, to: Option<MemberId>) -> Link {
-        Link::new(self.dialer.clone(), address.clone(), to)
+        Link::new(self.dialer.clone(), address.clone(), Callee::Own(to))
+    }
+
+    /// The same, to a card of `system` whatever this card's own is. With `None`, to a card of any.
+    pub(crate) fn to_system(&self, address: &Address, system: Option<SystemId>) -> Link {
+        Link::new(self.dialer.clone(), address.clone(), Callee::OfSystem(system))
     }
 
     /// Makes all calls to the member `id` go to `address`.

@@ -85,6 +85,15 @@ fn unreachable(cause: impl ToString) -> Unreachable<Types> {
     Unreachable::new(&io::Error::other(cause.to_string()))
 }
 
+/// The vote in a reply to a request that was sent with `sent`. A later one for this same member may be
+/// a clone's, and openraft would take it for its own, and lead without an election.
+fn replied_vote(sent: Vote, replied: Vote) -> Result<VoteOf<Types>, Unreachable<Types>> {
+    if replied.candidate == sent.candidate && replied > sent {
+        return Err(unreachable("it has a later vote for this member"));
+    }
+    Ok(replied.into())
+}
+
 /// openraft's deadlines are not applied to appends and snapshots: links time out by lack of progress.
 impl RaftNetworkV2<Types> for RaftClient {
     type SnapshotData = SnapshotSource;
@@ -138,7 +147,9 @@ impl RaftNetworkV2<Types> for RaftClient {
             Reply::Conflict if let Some(log_id) = previous => {
                 Ok(Err(AppendError::Conflict { log_id, hint: None }))
             }
-            Reply::Outvoted(vote) => Ok(Err(AppendError::HigherVote(vote.into()))),
+            Reply::Outvoted(theirs) => {
+                Ok(Err(AppendError::HigherVote(replied_vote(vote, theirs)?)))
+            }
             other => Err(unreachable(other.into_cause()).into()),
         }
     }
@@ -153,8 +164,8 @@ impl RaftNetworkV2<Types> for RaftClient {
         let handed_over = request.leadership_transfer_from.is_some();
         let request = Request::Vote { pre_vote: false, vote, last, handed_over };
         match self.control.call(request).await.map_err(unreachable)? {
-            Reply::Voted { vote, granted, last } => {
-                Ok(VoteResponse::new(VoteOf::<Types>::from(vote), last.map(Into::into), granted))
+            Reply::Voted { vote: theirs, granted, last } => {
+                Ok(VoteResponse::new(replied_vote(vote, theirs)?, last.map(Into::into), granted))
             }
             other => Err(unreachable(other.into_cause()).into()),
         }
@@ -173,7 +184,7 @@ impl RaftNetworkV2<Types> for RaftClient {
             biased;
             closed = cancel => Err(closed.into()),
             reply = self.log.call(offer) => match reply.map_err(unreachable)? {
-                Reply::Installed(vote) => Ok(SnapshotResponse { vote: vote.into() }),
+                Reply::Installed(theirs) => Ok(SnapshotResponse { vote: replied_vote(vote.into(), theirs)? }),
                 other => Err(unreachable(other.into_cause()).into()),
             },
         }

@@ -15,7 +15,7 @@ use super::link::Dialer;
 use super::transfer::OutgoingTransfer;
 use super::transport::{Connection, Opening, Stream};
 use crate::environment::{Tasks, next_tick};
-use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request};
+use crate::format::{Greeting, HandshakeError, Reply, Request};
 
 /// Fifteen peers have up to four each; the rest is room for reconnections.
 const MAX_CONNECTIONS: usize = 256;
@@ -34,9 +34,9 @@ pub(crate) trait PeerHandler: Send + Sync + 'static {
         greeting: &Greeting,
         caller: SocketAddr,
     ) -> Result<(), HandshakeError>;
-    /// Whether this card currently is the member `id`. A card that rejoins takes a new id, and must
-    /// stop answering on connections that were made to the old one.
-    fn answers_as(&self, id: MemberId) -> bool;
+    /// Whether this card is still the one that `greeting` was meant for. One that takes a new id or
+    /// joins another system must stop answering on the connections that were made before.
+    fn is_addressed_by(&self, greeting: &Greeting) -> bool;
     fn handle(
         self: Arc<Self>,
         request: Request,
@@ -117,8 +117,9 @@ async fn answer_calls(
         while let Ok(permit) = call_slots.clone().acquire_owned().await
             && let Ok((tag, request)) =
                 frames::receive::<(u64, Request)>(&mut input, &mid_frame).await
-            && (greeting.cluster.is_some() || matches!(request, Request::Join(_)))
-            && greeting.to.is_none_or(|id| handler.answers_as(id))
+            && (greeting.cluster.is_some()
+                || matches!(request, Request::Join(_) | Request::Introduce(_)))
+            && handler.is_addressed_by(greeting)
         {
             mid_frame.store(false, Relaxed);
             let handled = handler.clone().handle(request, transfer.clone());

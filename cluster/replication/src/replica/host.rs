@@ -1,9 +1,11 @@
 //! The interface between a replica and the card that runs it: settings in, states and events out.
 
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use enumd_config::{Address, Location, SiteName};
+use enumd_numbers::DatedChange;
 
 use crate::format::{Format, Role};
 use crate::state::State;
@@ -22,6 +24,12 @@ pub trait Host: Send + Sync + 'static {
     fn reset_peak(&self);
     /// The answer to [`PeerQuery::Trace`].
     fn trace(&self, question: &[u8]) -> Vec<u8>;
+    /// Writes `changes` as a file that can be imported.
+    fn write_feed(
+        &self,
+        changes: &mut dyn Iterator<Item = DatedChange>,
+        out: &mut dyn io::Write,
+    ) -> io::Result<()>;
 }
 
 /// What to do with an unused data folder. A folder that holds a card is always resumed.
@@ -120,6 +128,11 @@ pub enum Event {
     Duplicate(Option<Address>),
     /// A card of another system called.
     ForeignCard(IpAddr),
+    /// These cards belong to another live system that has the same descent as this one.
+    RivalSystem(Option<String>),
+    /// This card has saved changes that its system lacks, as the text says, and nobody has
+    /// acknowledged that yet.
+    LostChanges(Option<String>),
 }
 
 /// Why a running card cannot make a change durable.

@@ -32,16 +32,20 @@ pub use host::{
     Event, Host, Integrity, LoadFault, Progress, ReplicaHealth, Setup, Stall, Start, StopReason,
     Unavailable,
 };
-use liveness::discovery::PeerDiscovery;
 pub use liveness::roster::{Peer, Roster};
+use liveness::{descent::DescentWatch, discovery::PeerDiscovery};
 use maintenance::{compaction::LogCompactor, leader::LeaderMaintenance, member::MemberMaintenance};
 use membership::changes::MembershipChanges;
 use membership::joining::{Joiner, load_identity};
 use membership::relocation::Relocation;
 pub use membership::sites::site_warning;
+pub use membership::takeover::{Takeover, TakeoverError, TakeoverPlan};
 pub use membership::upgrade::{Releases, Upgrade, UpgradeOutcome};
 pub use recovery::audit::Auditor;
-use recovery::{supervisor::Supervisor, transfers::Transfers};
+use recovery::{
+    lost_changes::LostChanges, succession::Successions, supervisor::Supervisor,
+    transfers::Transfers,
+};
 use rpc::{handler::RequestHandler, raft::RaftRequestHandler};
 pub use schedule::clocks::{Clocks, Skew};
 pub use schedule::preparer::Preparer;
@@ -49,7 +53,7 @@ use schedule::scheduler::Scheduler;
 pub use writes::Writes;
 
 use crate::environment::Tasks;
-use crate::format::{PeerQuery, Reply, Request};
+use crate::format::{PeerQuery, Reply, Request, codec};
 use crate::peers::{self, Dialer, Links, TlsTransport, Transport};
 use crate::state::State;
 use crate::storage::{IdentityFile, Snapshots};
@@ -63,7 +67,9 @@ pub struct Replica {
     pub upgrade: Arc<Upgrade>,
     pub clocks: Arc<Clocks>,
     pub preparer: Arc<Preparer>,
+    pub takeover: Arc<Takeover>,
     handover: Arc<Handover>,
+    lost_changes: Arc<LostChanges>,
 }
 
 impl Drop for Replica {
@@ -107,7 +113,9 @@ impl Replica {
         let snapshots = part!(Snapshots(disk));
         let roster = part!(Roster(context));
         let discovery = part!(PeerDiscovery(context, roster, setup.advertised));
-        let elections = part!(Elections(context, roster, discovery));
+        let descent = part!(DescentWatch(context, roster, setup.advertised));
+        let takeover = part!(Takeover(context, roster));
+        let elections = part!(Elections(context, roster, discovery, descent));
         let handover = part!(Handover(context, roster));
         let clocks = part!(Clocks(context));
         let scheduler = part!(Scheduler(context, clocks));
@@ -118,6 +126,8 @@ impl Replica {
         let membership_changes = part!(MembershipChanges(context, roster, writes));
         let upgrade = part!(Upgrade(context, writes, membership_changes));
         let joiner = Arc::new(Joiner::new(context.clone(), snapshots.clone(), setup));
+        let lost_changes = part!(LostChanges(context, joiner));
+        lost_changes.report();
         let relocation = part!(Relocation(context, discovery, joiner));
         let leader_maintenance =
             part!(LeaderMaintenance(context, roster, writes, membership_changes, clocks, handover));
@@ -140,12 +150,22 @@ impl Replica {
             upgrade: upgrade.clone(),
             discovery: discovery.clone(),
             preparer: preparer.clone(),
-            raft: RaftRequestHandler::new(elections.clone(), transfers.clone()),
+            descent: descent.clone(),
+            takeover: takeover.clone(),
+            lost_changes: lost_changes.clone(),
+            raft: RaftRequestHandler::new(context.clone(), elections.clone(), transfers.clone()),
         });
         let supervisor = Supervisor {
             context: context.clone(),
             roster: roster.clone(),
             elections,
+            successions: Successions::new(
+                context.clone(),
+                joiner.clone(),
+                transfers.clone(),
+                snapshots.clone(),
+                lost_changes.clone(),
+            ),
             transfers,
             handover: handover.clone(),
             joiner: joiner.clone(),
@@ -157,6 +177,7 @@ impl Replica {
         tasks.spawn(peers::serve(links.dialer.clone(), handler));
         tasks.spawn(supervisor.run(recovery_requests));
         tasks.spawn(roster.clone().exchange_heartbeats());
+        tasks.spawn(descent.run());
         tasks.spawn(member_maintenance.run());
         tasks.spawn(async move { discovery.run(|| joiner.known_peers()).await });
         tasks.spawn(leader_maintenance.run());
@@ -165,7 +186,18 @@ impl Replica {
         tasks.spawn(preparer.clone().run());
         tasks.spawn(auditor.clone().check_periodically());
         tasks.spawn(auditor.clone().compare_digests_periodically());
-        Ok(Self { context, roster, writes, auditor, upgrade, clocks, preparer, handover })
+        Ok(Self {
+            context,
+            roster,
+            writes,
+            auditor,
+            upgrade,
+            clocks,
+            preparer,
+            takeover,
+            handover,
+            lost_changes,
+        })
     }
 
     /// This card's own state, once it has one. It needs no majority, and may lag.
@@ -199,6 +231,16 @@ impl Replica {
             return true;
         }
         matches!(self.context.call_card(card, Request::Reload).await, Some(Reply::Done))
+    }
+
+    /// Ends a card's alarm about the changes that it has saved. Returns whether it had one.
+    pub async fn acknowledge_lost_changes(&self, card: Location) -> Result<bool, String> {
+        if self.location() == Some(card) {
+            return self.lost_changes.acknowledge();
+        }
+        let answer = self.context.ask(card, PeerQuery::AcknowledgeLostChanges).await;
+        // A card of an earlier release gives an empty answer, and has no such alarm.
+        codec::decode(&answer.ok_or("it cannot be reached")?).unwrap_or(Ok(false))
     }
 
     /// Waits until the replica has stopped for good, and returns why.

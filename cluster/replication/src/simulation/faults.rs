@@ -40,7 +40,7 @@ impl World {
     }
 
     /// The voters according to the card that is furthest along.
-    fn voters(&self) -> Vec<Card> {
+    pub(super) fn voters(&self) -> Vec<Card> {
         let states = self.running().into_iter().filter_map(|machine| machine.served());
         let state = states.max_by_key(|state| state.index()).unwrap_or_default();
         let votes = |card: &Card| {
@@ -81,7 +81,8 @@ impl World {
 }
 
 impl Round {
-    pub(super) async fn run(mut self) {
+    /// Returns whether the system has recovered.
+    pub(super) async fn run(mut self) -> bool {
         let world = self.world.clone();
         let voters = world.voters();
         if chance(0.25) {
@@ -114,6 +115,8 @@ impl Round {
         if let Some(change) = needs_operator {
             self.finish(change).await;
         }
+        pause_ms(0..3000).await;
+        world.settle().await
     }
 
     /// Any card, and most often the leader.

@@ -2,12 +2,14 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use enumd_chaos::history::{Card, loc};
 use enumd_config::{Address, Location, SiteName};
+use enumd_numbers::DatedChange;
 use parking_lot::Mutex;
 use tokio::sync::{oneshot, watch};
 use tokio::time::timeout;
@@ -61,6 +63,14 @@ impl Host for SimulatedCard {
     }
 
     fn reset_peak(&self) {}
+
+    fn write_feed(
+        &self,
+        changes: &mut dyn Iterator<Item = DatedChange>,
+        out: &mut dyn io::Write,
+    ) -> io::Result<()> {
+        enumd_feed::write_changes(changes, out)
+    }
 
     fn trace(&self, _: &[u8]) -> Vec<u8> {
         Vec::new()

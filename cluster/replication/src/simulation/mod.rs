@@ -2,6 +2,7 @@
 //! the promises of docs/chaos.md. That page says how to run more seeds, and how to replay one.
 
 mod faults;
+mod forks;
 mod machine;
 mod network;
 mod workload;
@@ -19,7 +20,7 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::prelude::*;
 
 use self::faults::Round;
-use self::world::{World, chance, one_of, pause_ms, spawn};
+use self::world::{World, between, chance, one_of, pause_ms, spawn};
 use crate::environment::simulator;
 use crate::format::Format;
 use crate::replica::Start;
@@ -54,13 +55,20 @@ async fn simulate() -> Outcome {
 
 /// Returns false if the system did not recover from one.
 async fn run_rounds(world: &Rc<World>) -> bool {
-    let wrong_clock = chance(0.5).then(|| one_of(&world.cards()));
+    let wrong_clock = chance(0.4).then(|| one_of(&world.cards()));
     for _ in 0..ROUNDS {
         world.are_writers_held.set(false);
         pause_ms(500..2000).await;
-        Round::new(world.clone(), wrong_clock).run().await;
-        pause_ms(0..3000).await;
-        if !world.settle().await {
+        let format = world.machine(1).served().map(|state| state.format());
+        // A card that has taken over is the only voter at first, so its clock must be right.
+        let has_recovered = match between(0..5) {
+            0 | 1 if wrong_clock.is_none() => world.lose_site().await,
+            2 if wrong_clock.is_none() && format >= Some(Format::V3) => {
+                world.put_folder_back().await
+            }
+            _ => Round::new(world.clone(), wrong_clock).run().await,
+        };
+        if !has_recovered {
             return false;
         }
     }

@@ -31,7 +31,7 @@ fn target(number: Number) -> Target {
     Target::Number(number.to_string().parse().unwrap())
 }
 
-fn route_in(state: &State, number: Number) -> Route {
+pub(super) fn route_in(state: &State, number: Number) -> Route {
     state.numbers().get(target(number))?.entity?.id.to_string().parse().ok()
 }
 

@@ -309,7 +309,10 @@ impl World {
         let is_trouble = |event: &Event| {
             matches!(
                 event,
-                Event::Progress(Some(_)) | Event::Integrity(Some(_)) | Event::LoadFault(Some(_))
+                Event::RivalSystem(Some(_))
+                    | Event::Progress(Some(_))
+                    | Event::Integrity(Some(_))
+                    | Event::LoadFault(Some(_))
             )
         };
         let is_at_home = |peer: &crate::Peer| {

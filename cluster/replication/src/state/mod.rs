@@ -2,6 +2,7 @@
 
 mod feeds;
 mod journal;
+mod lineage;
 mod load;
 mod load_format_2;
 #[cfg(test)]
@@ -28,8 +29,8 @@ pub use self::prepared::MIN_PREPARED_ROWS;
 pub(crate) use self::prepared::Prepared;
 use crate::format::rows;
 use crate::format::{
-    Applied, Entry, Feed, FeedWatch, Format, Journal, JournalEntry, Load, Member, MemberId,
-    Operation, Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal,
+    Applied, Entry, Feed, FeedWatch, Format, Journal, JournalEntry, Lineage, Load, Member,
+    MemberId, Operation, Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal, Succession,
 };
 
 /// Each transaction trims the history. If none comes for this long, the leader commits an entry that does.
@@ -60,6 +61,7 @@ pub struct State {
     watches: OrdMap<String, FeedWatch>,
     /// By the level that loaded it, the latest past date in each file that has dates. From format 3.
     file_dates: OrdMap<u64, u64>,
+    pub(crate) lineage: Arc<Lineage>,
     /// How many rows have been changed since this state was read or made. It is not stored.
     pub(crate) changed_rows: u64,
 }
@@ -94,6 +96,7 @@ impl State {
             past: None,
             watches: OrdMap::new(),
             file_dates: OrdMap::new(),
+            lineage: Arc::default(),
             changed_rows: 0,
         }
     }
@@ -328,6 +331,7 @@ impl State {
             load: None,
             load_ended_at: 0,
             receipts: Receipts::default(),
+            lineage: Arc::new(self.lineage_after(Succession::Restore, 0)),
             ..self.clone()
         }
     }
@@ -356,6 +360,7 @@ impl State {
         entry: &Entry,
         prepared: &Prepared,
     ) -> Option<ProposalResult> {
+        self.note_term(entry.position);
         self.applied.last = Some(entry.position);
         match &entry.payload {
             Payload::Blank => None,

@@ -9,7 +9,7 @@ use enumd_numbers::{Database, LaterChanges, MissedEnds, Provenance, Schedule, St
 use super::State;
 use super::past::Past;
 use crate::format::codec::{self, damaged};
-use crate::format::{FeedWatch, Format, Frozen, Head, rows};
+use crate::format::{FeedWatch, Format, Frozen, Head, Lineage, rows};
 
 const PAST: u8 = 1;
 const SCHEDULE: u8 = 2;
@@ -19,6 +19,7 @@ const WATCHES: u8 = 4;
 const FILE_DATES: u8 = 5;
 const SINCE_OPENING_OF_LOAD: u8 = 6;
 const MISSED_ENDS: u8 = 7;
+const LINEAGE: u8 = 8;
 
 impl State {
     fn head(&self) -> Head {
@@ -57,6 +58,7 @@ impl State {
             past: None,
             watches: Default::default(),
             file_dates: Default::default(),
+            lineage: Default::default(),
             changed_rows: 0,
         }
     }
@@ -95,6 +97,10 @@ impl State {
             out.write_all(&[MISSED_ENDS])?;
             past.missed_ends.write_to(out)?;
         }
+        if self.format >= Format::V3 && *self.lineage != Lineage::default() {
+            out.write_all(&[LINEAGE])?;
+            codec::write_value(out, &self.lineage)?;
+        }
         Ok(())
     }
 
@@ -127,6 +133,7 @@ impl State {
                 ([MISSED_ENDS], _) if let Some(past) = &mut state.past => {
                     past.missed_ends = MissedEnds::read_from(input)?
                 }
+                ([LINEAGE], _) => state.lineage = codec::read_value(input)?,
                 _ => return Err(damaged("it has data after its state")),
             }
         }

@@ -443,7 +443,7 @@ impl State {
         self.raise_level(proposal.at_ms, proposal.author.clone(), section, description);
     }
 
-    fn raise_level(
+    pub(super) fn raise_level(
         &mut self,
         at_ms: u64,
         author: String,

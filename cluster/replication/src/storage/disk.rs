@@ -60,14 +60,14 @@ impl dyn File + '_ {
         Cursor(self, offset).read_exact(&mut bytes).map(|()| bytes)
     }
 
-    pub(super) fn read_all(&self) -> io::Result<Vec<u8>> {
+    pub(crate) fn read_all(&self) -> io::Result<Vec<u8>> {
         self.read_exactly(0, self.size()?)
     }
 }
 
 impl dyn Disk + '_ {
     /// Gives `name` new content, whole or not at all, and returns its size.
-    pub(super) fn replace(
+    pub(crate) fn replace(
         &self,
         name: &str,
         fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,

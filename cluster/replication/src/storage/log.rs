@@ -335,9 +335,13 @@ impl Log {
         self.slots.values().next_back().map(|slot| slot.position).or(self.purged)
     }
 
+    pub(super) fn position_at(&self, index: u64) -> Option<Position> {
+        let purged = self.purged.filter(|purged| purged.index == index);
+        self.slots.get(&index).map(|slot| slot.position).or(purged)
+    }
+
     pub(super) fn holds(&self, position: Position) -> bool {
-        self.slots.get(&position.index).map(|slot| slot.position) == Some(position)
-            || self.purged >= Some(position)
+        self.position_at(position.index) == Some(position) || self.purged >= Some(position)
     }
 
     /// The last entry that is both known to be committed and still here.

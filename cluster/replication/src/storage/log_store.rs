@@ -122,6 +122,10 @@ impl LogStore {
         self.shared.with(|log| Ok(log.last())).ok().flatten()
     }
 
+    pub(crate) fn position_at(&self, index: u64) -> Option<Position> {
+        self.shared.with(|log| Ok(log.position_at(index))).ok().flatten()
+    }
+
     pub(crate) fn disk_work(&self) -> DiskWork {
         *self.shared.work.lock()
     }

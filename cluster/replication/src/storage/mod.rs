@@ -21,7 +21,7 @@ pub(crate) use identity::IdentityFile;
 pub(crate) use log::Log;
 pub(crate) use log_store::{DiskWork, LogStore};
 pub(crate) use machine::{Machine, SnapshotSource, StateSink};
-pub(crate) use recovery::{Damage, recover};
+pub(crate) use recovery::{Damage, Recovered, apply_uncommitted, recover};
 pub(crate) use snapshot::Snapshots;
 pub(crate) use table_store::TableStore;
 pub use table_store::is_table_store_thread;

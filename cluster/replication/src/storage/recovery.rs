@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::disk::Disk;
 use super::table_store::Stored;
 use super::{Log, Snapshots};
-use crate::format::Vote;
 use crate::format::codec::damaged;
+use crate::format::{Entry, Membership, Payload, Position, Vote};
 use crate::state::State;
 
 /// Entries are replayed in batches of about this size.
@@ -27,6 +27,8 @@ pub(crate) enum Damage {
 pub(crate) struct Recovered {
     /// Everything that this card knew to be committed.
     pub state: State,
+    /// The latest in the log. A power cut can make a card forget that it was committed.
+    pub membership: Arc<Membership>,
     log: Log,
 }
 
@@ -47,7 +49,7 @@ pub(crate) fn recover(
         return Err(unusable(io::Error::new(io::ErrorKind::NotFound, cause)));
     }
     let Some(committed) = log.committed().map(|position| position.index) else {
-        return Ok(Recovered { state, log });
+        return Recovered::new(state, log).map_err(Damage::Log);
     };
     let mut stored = stored.filter(|stored| (state.index()..=committed).contains(&stored.index));
     let stored_index = stored.as_ref().map_or(0, |stored| stored.index);
@@ -62,7 +64,7 @@ pub(crate) fn recover(
         let next = state.applied.last.map_or(0, |position| position.index + 1);
         let batch = log.read(next..committed + 1, REPLAY_BYTES).map_err(Damage::Log)?;
         if batch.is_empty() {
-            return Ok(Recovered { state, log });
+            return Recovered::new(state, log).map_err(Damage::Log);
         }
         let (until_stored, rest) =
             batch.split_at(batch.partition_point(|it| it.position.index <= stored_index));
@@ -72,10 +74,47 @@ pub(crate) fn recover(
     }
 }
 
+/// Reads the entries after `applied` in batches, if the log continues from it.
+fn visit_uncommitted(
+    log: &Log,
+    applied: Option<Position>,
+    mut visit: impl FnMut(&[Entry]),
+) -> io::Result<()> {
+    let mut last = applied.filter(|applied| log.position_at(applied.index) == Some(*applied));
+    while let Some(Position { index, .. }) = last {
+        let batch = log.read(index + 1.., REPLAY_BYTES)?;
+        visit(&batch);
+        last = batch.last().map(|entry| entry.position);
+    }
+    Ok(())
+}
+
+/// Applies the entries of the log that follow `state`, committed or not. Returns the highest term that
+/// the card has seen. No Raft node may be running.
+pub(crate) fn apply_uncommitted(disk: Arc<dyn Disk>, state: &mut State) -> io::Result<u64> {
+    let log = Log::open(disk)?;
+    visit_uncommitted(&log, state.applied.last, |entries| state.replay(entries))?;
+    let terms =
+        [log.vote().map(|it| it.term), log.last().max(state.applied.last).map(|it| it.term)];
+    Ok(terms.into_iter().flatten().max().unwrap_or(0))
+}
+
 impl Recovered {
+    fn new(state: State, log: Log) -> io::Result<Self> {
+        let mut membership = state.applied.membership.clone();
+        visit_uncommitted(&log, state.applied.last, |entries| {
+            for entry in entries {
+                if let Payload::Membership(later) = &entry.payload {
+                    membership = Arc::new(later.clone());
+                }
+            }
+        })?;
+        Ok(Self { state, membership, log })
+    }
+
     /// Makes the log fit for writing, and brings it up to a snapshot that is ahead of it.
     pub(crate) fn prepare(self) -> io::Result<(State, Log)> {
-        let Self { state, mut log } = self;
+        let Self { state, mut log, .. } = self;
         log.repair()?;
         log.raise_format(state.format)?;
         if let Some(applied) = state.applied.last {

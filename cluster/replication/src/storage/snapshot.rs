@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::disk::{Cursor, Disk};
 use crate::format::codec::{self, HEADER_BYTES, Magic, damaged};
-use crate::format::{Applied, Format};
+use crate::format::{Applied, Format, SystemId};
 use crate::state::State;
 
 pub(super) const NAME: &str = "snapshot";
@@ -134,8 +134,9 @@ pub(crate) struct Snapshots {
     /// The log position of the file's state, and the file's size.
     #[new(default)]
     current: Mutex<Option<(Applied, u64)>>,
+    /// Held over each use of the file. It has the system that the file was last replaced for, if any.
     #[new(default)]
-    writing: Mutex<()>,
+    writing: Mutex<Option<SystemId>>,
     /// Notified when a state was not written because it is damaged.
     #[new(default)]
     pub found_damage: Notify,
@@ -169,10 +170,13 @@ impl Snapshots {
         Ok(Some(state))
     }
 
-    /// Writes `state` unless the file holds a later one, whose log may be gone already.
+    /// Writes `state` unless the file holds a later one, whose log may be gone already, or `state` is of a
+    /// system that the card has left.
     pub(crate) fn save(&self, state: &State) -> io::Result<()> {
-        let _writing = self.writing.lock();
-        if self.current().is_none_or(|(current, _)| current.last <= state.applied.last) {
+        let system = self.writing.lock();
+        if system.is_none_or(|system| state.system() == Some(system))
+            && self.current().is_none_or(|(current, _)| current.last <= state.applied.last)
+        {
             self.store(state)?;
         }
         Ok(())
@@ -180,8 +184,10 @@ impl Snapshots {
 
     /// Writes `state` even over a later one, for use when the file's content is in doubt.
     pub(crate) fn overwrite(&self, state: &State) -> io::Result<()> {
-        let _writing = self.writing.lock();
-        self.store(state)
+        let mut system = self.writing.lock();
+        self.store(state)?;
+        *system = state.system();
+        Ok(())
     }
 
     fn store(&self, state: &State) -> io::Result<()> {
@@ -212,7 +218,7 @@ impl Snapshots {
         *self.current.lock() = None;
         match self.disk.remove(NAME) {
             Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
-            _ => Ok(()),
+            _ => self.disk.sync(),
         }
     }
 

@@ -13,7 +13,8 @@ use enumd_config::tables::Tables;
 use nix::sys::prctl::set_timerslack;
 
 use crate::format::codec::{self, damaged};
-use crate::format::{Format, Stamp, StoredRow, rows};
+use crate::format::{Format, Stamp, StoredRow, SystemId, rows};
+use crate::state::State;
 
 const FOLDER: &str = "tables";
 /// This file exists while sled opens. If a start finds it, the last open never finished.
@@ -42,19 +43,21 @@ pub(crate) struct Stored {
     pub format: Format,
 }
 
-pub(crate) struct TableStore(mpsc::Sender<Stored>);
+/// Each update comes with its system, which changes at a takeover.
+pub(crate) struct TableStore(mpsc::Sender<(Option<SystemId>, Stored)>);
 
 impl TableStore {
     /// Also gives what is stored, if that is whole and of this system.
     pub(crate) fn open(data: &Path, cluster: u128) -> io::Result<(Self, Option<Stored>)> {
-        let (updates, waiting) = mpsc::channel::<Stored>();
+        let (updates, waiting) = mpsc::channel::<(Option<SystemId>, Stored)>();
         let (found, opened) = mpsc::channel();
         let mut writer = Writer { data: data.into(), cluster, open: None };
         thread::Builder::new().name(THREAD.into()).spawn(move || {
             set_timerslack(TIMER_SLACK.as_nanos() as _).ok();
             found.send(writer.guarded(Writer::read).flatten()).ok();
             while let Ok(first) = waiting.recv() {
-                let latest = waiting.try_iter().last().unwrap_or(first);
+                let (system, latest) = waiting.try_iter().last().unwrap_or(first);
+                writer.cluster = system.unwrap_or(writer.cluster);
                 writer.guarded(|writer| writer.write(latest));
             }
         })?;
@@ -67,8 +70,10 @@ impl TableStore {
         Writer { data: data.into(), cluster, open: None }.read()
     }
 
-    pub(crate) fn store(&self, tables: Tables, index: u64, format: Format) {
-        self.0.send(Stored { tables, index, format }).ok();
+    pub(crate) fn store(&self, state: &State) {
+        let tables = state.tables().clone();
+        let stored = Stored { tables, index: state.index(), format: state.format() };
+        self.0.send((state.system(), stored)).ok();
     }
 }
 

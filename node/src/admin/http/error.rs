@@ -43,7 +43,7 @@ impl Failure {
             NoRoute | NotFound => StatusCode::NOT_FOUND,
             TooSlow => StatusCode::REQUEST_TIMEOUT,
             BeforeHistory | Busy | Failed | FeedPassed | LoadEnded | NeedsForce | NeedsUpgrade
-            | UpgradeBlocked => StatusCode::CONFLICT,
+            | TakeoverRefused | UpgradeBlocked => StatusCode::CONFLICT,
             TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Loading | NoMajority | NotReady | Storage | TooMany => StatusCode::SERVICE_UNAVAILABLE,
             Unknown => StatusCode::INTERNAL_SERVER_ERROR,
@@ -86,6 +86,7 @@ impl From<ProvisionError> for Failure {
             ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
             ProvisionError::InBlock { .. } | ProvisionError::InPrefix { .. } => ErrorCode::NotFound,
             ProvisionError::BeforeHistory { .. } => ErrorCode::BeforeHistory,
+            ProvisionError::Takeover(_) => ErrorCode::TakeoverRefused,
             ProvisionError::UpgradeBlocked(_) => ErrorCode::UpgradeBlocked,
             ProvisionError::Rejected(_) | ProvisionError::SeveralRejected { .. } => {
                 ErrorCode::Rejected

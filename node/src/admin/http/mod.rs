@@ -13,6 +13,7 @@ mod pending;
 mod reading;
 mod server;
 mod streams;
+mod takeover;
 mod trace;
 mod upgrade;
 mod users;
@@ -38,7 +39,7 @@ use crate::alarms::Alarms;
 use crate::auth::Tokens;
 use crate::health::Health;
 use crate::provisioning::{
-    Feeds, Loads, NumberHistories, Numbers, PendingChanges, Scripts, Upgrades, Users,
+    Feeds, Loads, NumberHistories, Numbers, PendingChanges, Scripts, Takeovers, Upgrades, Users,
 };
 use crate::reports::Reports;
 use crate::reports::prometheus::Exporter;
@@ -56,6 +57,7 @@ pub(crate) struct Admin {
     pub pending_changes: PendingChanges,
     pub histories: NumberHistories,
     pub scripts: Scripts,
+    pub takeovers: Takeovers,
     pub upgrades: Upgrades,
     pub feeds: Feeds,
     pub users: Users,
@@ -132,6 +134,7 @@ fn routes_for(role: Role) -> OpenApiRouter<Arc<Admin>> {
         }
         Role::Admin => OpenApiRouter::new()
             .routes(routes!(upgrade::finish))
+            .routes(routes!(takeover::plan, takeover::run))
             .routes(routes!(users::list, users::add))
             .routes(routes!(users::remove)),
     }

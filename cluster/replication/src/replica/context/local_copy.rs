@@ -1,5 +1,5 @@
 //! The state that this card serves. A usable state is never replaced by an older one, unless it has
-//! been marked as suspect.
+//! been marked as suspect, or the card has left its history for another.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -8,6 +8,7 @@ use enumd_config::Location;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
+use crate::format::SystemId;
 use crate::replica::host::{Host, Unavailable};
 use crate::state::{Prepared, State};
 use crate::storage::{StateSink, TableStore};
@@ -30,6 +31,10 @@ struct Publication {
     /// States before this log index are not usable. With `None`, no state is.
     usable_from: Option<u64>,
     is_suspect: bool,
+    /// Whether the next state is served even if it is behind the present one.
+    may_go_back: bool,
+    /// A Raft node that has been stopped may yet publish a state of a system that the card has left.
+    system: Option<SystemId>,
     table_store: Option<TableStore>,
     /// The version of the tables that was last given to the table store.
     stored_version: Option<u64>,
@@ -92,13 +97,26 @@ impl LocalCopy {
 
     /// Starts again from a state that was read from disk or pulled from a peer.
     pub(crate) fn reset(&self, state: &State, location: Location, usable_from: Option<u64>) {
+        self.restart_from(state, Publication { location, usable_from, ..Publication::default() });
+    }
+
+    /// The same for a state of another history, which is served although it may have a lower level.
+    pub(crate) fn replace(&self, state: &State, location: Location) {
+        let usable_from = Some(0);
+        self.restart_from(
+            state,
+            Publication { location, usable_from, may_go_back: true, ..Publication::default() },
+        );
+    }
+
+    fn restart_from(&self, state: &State, new: Publication) {
         self.digests.lock().clear();
         // It may stem from a damaged copy.
         *self.prepared.lock() = Arc::default();
         self.on_applied(state);
         let mut publication = self.publication.lock();
         let table_store = publication.table_store.take();
-        *publication = Publication { location, usable_from, table_store, ..Publication::default() };
+        *publication = Publication { system: state.system(), table_store, ..new };
         self.try_publish(&mut publication, Arc::new(state.clone()));
     }
 
@@ -117,8 +135,10 @@ impl LocalCopy {
         let usable = !publication.is_suspect
             && publication.usable_from.is_some_and(|usable_from| index >= usable_from);
         let is_better = |old: Published| old.usable && (!usable || old.state.index() > index);
+        let may_go_back = publication.is_suspect || std::mem::take(&mut publication.may_go_back);
         if state.applied.last.is_none()
-            || (!publication.is_suspect && self.current().is_some_and(is_better))
+            || state.system() != publication.system
+            || (!may_go_back && self.current().is_some_and(is_better))
         {
             return;
         }
@@ -127,7 +147,7 @@ impl LocalCopy {
         if publication.stored_version.replace(version) != Some(version)
             && let Some(store) = &publication.table_store
         {
-            store.store(state.tables().clone(), index, state.format());
+            store.store(&state);
         }
         self.published.send_replace(Some(Published { state, usable }));
     }

@@ -1,6 +1,7 @@
 //! What all parts of a replica share: this member's identity, its copy of the state, its links to
 //! the others, and the running Raft node.
 
+pub(super) mod departure;
 pub(super) mod local_copy;
 pub(super) mod lock_queue;
 
@@ -15,6 +16,7 @@ use serde_bytes::ByteBuf;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, timeout};
 
+use self::departure::{PendingOrder, Successor};
 use self::local_copy::LocalCopy;
 use self::lock_queue::LockQueue;
 use crate::environment::{block_in_place, now_ms};
@@ -23,6 +25,9 @@ use crate::peers::{Links, Purpose};
 use crate::replica::host::{Event, StopReason, Unavailable};
 use crate::replica::raft::node::RaftNode;
 use crate::storage::IdentityFile;
+
+/// Nobody waits longer than this for the answer of a card that may be frozen.
+pub(crate) const ASK_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What the supervisor is asked to do about this card's data.
 pub(crate) enum RecoveryRequest {
@@ -43,14 +48,19 @@ pub(crate) struct Context {
     #[new(value = "Mutex::new(Err(Unavailable::Loading))")]
     node: Mutex<Result<Arc<RaftNode>, Unavailable>>,
     recovery_requests: mpsc::Sender<RecoveryRequest>,
-    /// Set while this process runs at another address than the membership gives for it. It may be a
-    /// clone, so it must neither call nor answer as that member.
+    /// Set while this process runs at another address than the membership gives for it, so that it may
+    /// be a clone, or is leaving its history for another. It must neither call nor answer as that member.
     #[new(default)]
     displaced: AtomicBool,
     #[new(default)]
     stop_reason: watch::Sender<Option<StopReason>>,
     #[new(default)]
     lock_queue: Mutex<LockQueue>,
+    /// It is also marked as changed when `takeover_order` is set.
+    #[new(default)]
+    successor: watch::Sender<Option<Successor>>,
+    #[new(default)]
+    takeover_order: Mutex<Option<PendingOrder>>,
 }
 
 impl Context {
@@ -124,21 +134,34 @@ impl Context {
         reason.expect("the context holds the sender")
     }
 
-    pub(crate) async fn call_card(&self, card: Location, request: Request) -> Option<Reply> {
+    fn member_at(&self, card: Location) -> Option<(MemberId, Address)> {
         let state = self.copy.state()?;
         let (id, member, _) = state.members().find(|(_, member, _)| member.location == card)?;
-        self.links.to(id, &member.address, Purpose::Forward).call(request).await.ok()
+        Some((id, member.address.clone()))
+    }
+
+    pub(crate) async fn call_card(&self, card: Location, request: Request) -> Option<Reply> {
+        let (id, address) = self.member_at(card)?;
+        self.links.to(id, &address, Purpose::Forward).call(request).await.ok()
     }
 
     /// Asks any card, this one included. Returns `None` if it does not answer promptly.
     pub(crate) async fn ask(&self, card: Location, query: PeerQuery) -> Option<Vec<u8>> {
-        /// A report does not wait longer than this for a card that may be frozen.
-        const ASK_TIMEOUT: Duration = Duration::from_secs(3);
         if self.location() == Some(card) {
             return Some(self.answer(query));
         }
-        let request = Request::Ask(ByteBuf::from(codec::encode(&query)));
-        match timeout(ASK_TIMEOUT, self.call_card(card, request)).await.ok()?? {
+        let (id, address) = self.member_at(card)?;
+        timeout(ASK_TIMEOUT, self.ask_member(id, &address, &query)).await.ok()?
+    }
+
+    pub(crate) async fn ask_member(
+        &self,
+        id: MemberId,
+        address: &Address,
+        query: &PeerQuery,
+    ) -> Option<Vec<u8>> {
+        let request = Request::Ask(ByteBuf::from(codec::encode(query)));
+        match self.links.to(id, address, Purpose::Forward).call(request).await.ok()? {
             Reply::Answer(answer) => Some(answer.into_vec()),
             _ => None,
         }
@@ -152,8 +175,12 @@ impl Context {
                 Vec::new()
             }
             PeerQuery::Trace(question) => self.copy.host.trace(&question),
-            // The request handler passes these to `PeerDiscovery` and `Preparer` instead.
-            PeerQuery::Whereabouts(_) | PeerQuery::PrepareUndo(_) => Vec::new(),
+            // The request handler passes these to other parts instead.
+            PeerQuery::Whereabouts(_)
+            | PeerQuery::PrepareUndo(_)
+            | PeerQuery::Standing
+            | PeerQuery::TakeOver(_)
+            | PeerQuery::AcknowledgeLostChanges => Vec::new(),
             PeerQuery::WriteLock(step) => {
                 codec::encode(&self.lock_queue.lock().apply(step, Instant::now()))
             }

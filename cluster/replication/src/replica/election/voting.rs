@@ -15,12 +15,13 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep, timeout};
 
 use crate::consensus::Types;
-use crate::environment::{next_tick, random, spawn_blocking};
-use crate::format::{Format, Member, MemberId, Membership, Position, Reply, Request, Role, Vote};
+use crate::environment::{next_tick, random};
+use crate::format::{Format, Member, MemberId, Position, Reply, Request, Role, Vote};
 use crate::peers::Purpose;
 use crate::replica::context::Context;
 use crate::replica::host::Stall;
 use crate::replica::intervals::{HEARTBEAT_INTERVAL, MAINTENANCE_INTERVAL};
+use crate::replica::liveness::descent::DescentWatch;
 use crate::replica::liveness::discovery::PeerDiscovery;
 use crate::replica::liveness::roster::Roster;
 use crate::replica::raft::election_timer::LEARNER_HEARTBEAT_GAP;
@@ -31,6 +32,7 @@ pub(crate) struct Elections {
     context: Arc<Context>,
     roster: Arc<Roster>,
     discovery: Arc<PeerDiscovery>,
+    descent: Arc<DescentWatch>,
     #[new(default)]
     timer_changed: Notify,
 }
@@ -115,19 +117,39 @@ impl Elections {
         !self.has_leader(node) && !node.timer().is_electing() && node.stall() != Some(Stall::Disk)
     }
 
+    /// Whether a live voter has applied entries that this member's log lacks. Such a member can win
+    /// only if a voter's folder was put back from an older copy, and those entries would then be lost.
+    fn lacks_applied_entries(&self, node: &RaftNode) -> bool {
+        let last = node.read_metrics(|metrics| metrics.last_log_index).unwrap_or(0);
+        let membership = node.membership();
+        let mut heartbeats = self.roster.live_heartbeats();
+        heartbeats
+            .any(|it| it.applied > last && it.role != Role::Stopped && membership.votes(it.id))
+    }
+
     /// Starts an election whenever one is due and a pre-vote shows that this member would win it.
     async fn campaign(&self, node: &RaftNode) {
         /// A random delay of up to this keeps two members from campaigning at the same moment.
         const MAX_JITTER: Duration = Duration::from_millis(40);
+        /// How long a member leaves the election to a voter that is ahead of it.
+        const DEFERENCE: Duration = Duration::from_secs(10);
         let is_due = || node.may_campaign() && self.wants_election(node);
         let no_longer_due = async || {
             while is_due() {
                 self.timer_changed.notified().await;
             }
         };
+        self.descent.listen_to_peers().await;
+        let mut due_since = None;
         loop {
             self.timer_changed.notified().await;
             if !is_due() {
+                due_since = None;
+                continue;
+            }
+            if due_since.get_or_insert_with(Instant::now).elapsed() < DEFERENCE
+                && self.lacks_applied_entries(node)
+            {
                 continue;
             }
             sleep(MAX_JITTER.mul_f64(random())).await;
@@ -147,12 +169,9 @@ impl Elections {
     /// that is cut off cannot depose a working leader.
     async fn run_pre_vote(&self, node: &RaftNode) -> Option<()> {
         let own = self.context.id();
-        // A hung disk holds the log's lock, and must not block the timers, which share this task.
-        let log = node.log.clone();
-        let last = spawn_blocking(move || log.last()).await.ok()?;
-        let (term, membership): (_, Membership) = node.read_metrics(|metrics| {
-            (metrics.current_term, metrics.membership_config.membership().into())
-        });
+        let last = node.last_in_log().await;
+        let term = node.read_metrics(|metrics| metrics.current_term);
+        let membership = node.membership();
         let others = membership.members.iter().filter(|(id, _)| **id != own);
         let mut requests: FuturesUnordered<_> = others
             .filter(|(id, _)| membership.votes(**id))

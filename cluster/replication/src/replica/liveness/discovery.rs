@@ -15,7 +15,7 @@ use tokio::time::{Instant, timeout};
 
 use super::roster::{Roster, SILENCE_TIMEOUT};
 use crate::environment::{next_tick, random};
-use crate::format::{MemberId, PeerQuery, Reply, Request, Whereabouts, codec};
+use crate::format::{MemberId, PeerQuery, Reply, Request, Role, Whereabouts, codec};
 use crate::peers::Link;
 use crate::replica::context::Context;
 use crate::replica::host::Event;
@@ -83,32 +83,42 @@ impl PeerDiscovery {
         tokio::join!(report_duplicates, search, self.recall_originals());
     }
 
-    /// The members that this card calls at another address than the membership gives, while it is in
-    /// touch with a majority. Each comes with its address in the membership.
-    fn unregistered_moves(&self) -> Vec<(MemberId, Address)> {
-        let mut members = self.context.other_members();
-        members.retain(|(id, registered)| {
-            self.context.links.redirection(*id).is_some_and(|claimed| claimed != *registered)
-                && self.roster.health().in_touch
-        });
-        members
+    /// The processes that may act as a member, though this card calls that member elsewhere: those at the
+    /// registered address of one that is redirected, and those that were discovered. Each comes with its
+    /// member's id, and the address at which that is called.
+    fn strays(&self) -> Vec<(MemberId, Address, Address)> {
+        let runs_raft =
+            |peer: &Whereabouts| peer.heartbeat.as_ref().is_some_and(|it| it.role != Role::Stopped);
+        let discovered = self.discovered();
+        let mut strays = Vec::new();
+        for (id, registered) in self.context.other_members() {
+            let called = self.context.links.redirection(id).unwrap_or_else(|| registered.clone());
+            let running = discovered.iter().filter(|peer| peer.member == id && runs_raft(peer));
+            let addresses = running.map(|peer| peer.address.clone()).chain([registered]);
+            strays.extend(addresses.filter(|it| *it != called).map(|it| (id, it, called.clone())));
+        }
+        strays
     }
 
-    /// A clone that claimed its original's id, and was stopped before it registered its address,
-    /// leaves the original uncalled. The clone may have voted, so the original must take a new id.
+    /// A clone that has claimed its original's id, and is then stopped, leaves the original uncalled.
+    /// The clone may have voted, so the original must take a new id.
     async fn recall_originals(&self) {
+        let runs_at = async |id, address: Address| {
+            let link = self.context.links.dedicated(&address, None);
+            self.ask(&link).await.is_some_and(|process| process.member == id).then_some(link)
+        };
         let mut earlier = Vec::new();
         loop {
             next_tick(REGISTRATION_TIMEOUT).await;
-            let moves = self.unregistered_moves();
-            for (id, address) in moves.iter().filter(|unregistered| earlier.contains(*unregistered))
-            {
-                let link = self.context.links.dedicated(address, None);
-                if self.ask(&link).await.is_some_and(|process| process.member == *id) {
+            let strays = if self.roster.health().in_touch { self.strays() } else { Vec::new() };
+            for (id, address, called) in strays.iter().filter(|stray| earlier.contains(*stray)) {
+                if runs_at(*id, called.clone()).await.is_none()
+                    && let Some(link) = runs_at(*id, address.clone()).await
+                {
                     link.call(Request::Rejoin).await.ok();
                 }
             }
-            earlier = moves;
+            earlier = strays;
         }
     }
 
@@ -225,6 +235,9 @@ impl PeerDiscovery {
         // majority is at hand to settle it.
         if theirs.claims_address && with_same_id == 1 && !self.roster.health().in_touch {
             self.context.links.redirect(theirs.member, &theirs.address);
+            if let Ok(node) = self.context.raft_node() {
+                node.disown_leadership_of(theirs.member);
+            }
         }
         if let Some(heartbeat) = &theirs.heartbeat {
             self.roster.record_indirect(heartbeat.clone());

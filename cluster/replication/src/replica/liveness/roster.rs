@@ -90,6 +90,11 @@ impl Roster {
         self.last_heartbeats.lock().get(&id).map(|(at, _)| at.elapsed())
     }
 
+    /// The member's level when it was last heard.
+    pub(crate) fn last_level(&self, id: MemberId) -> Option<u64> {
+        self.last_heartbeats.lock().get(&id).map(|(_, heartbeat)| heartbeat.level)
+    }
+
     /// Forgets the silent cards that are no longer members.
     pub(crate) fn retain(&self, is_member: impl Fn(MemberId) -> bool) {
         self.last_heartbeats
@@ -229,9 +234,15 @@ impl Roster {
 
     /// Serves another card's `exchange`.
     pub(crate) fn answer_heartbeat(&self, heartbeat: Heartbeat) -> Reply {
+        // Only a card that follows the present leader can tell: another may be on a fork of the log.
+        let is_current = |state: &State| {
+            let health = self.health();
+            health.in_touch && state.applied.last.is_some_and(|last| last.term == health.term)
+        };
         let was_removed = |state: Arc<State>| {
             state.index() >= heartbeat.joined_at
                 && !state.applied.membership.members.contains_key(&heartbeat.id)
+                && is_current(&state)
         };
         if self.context.copy.state().is_some_and(was_removed) {
             return Reply::Removed;

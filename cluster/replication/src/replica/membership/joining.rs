@@ -12,8 +12,7 @@ use tokio::time::{Instant, sleep};
 
 use crate::environment::{block_in_place, now_ms, random, wait_for_disk};
 use crate::format::{
-    Admission, Admitted, Applied, HandshakeError, Identity, Member, MemberStage, Membership,
-    Position, Reply, Request,
+    Admission, Admitted, HandshakeError, Identity, Member, MemberStage, Position, Reply, Request,
 };
 use crate::peers::LinkError;
 use crate::replica::context::Context;
@@ -146,19 +145,19 @@ impl Joiner {
         let mut state: State = folder.read_seed().map_err(failed)?.unwrap_or_default();
         state.set_tables(admission.enrol_in(state.tables(), location).map_err(refused)?);
         state.init_system(self.setup.format, now_ms());
-        let first = Some(Position { term: 1, leader: id, index: 1 });
-        let membership = Membership {
-            voters: vec![[id].into()],
-            members: [(id, Member { location, address: admission.address })].into(),
-        };
-        state.applied =
-            Applied { last: first, membership: Arc::new(membership), membership_set_at: first };
+        let first = Position { term: 1, leader: id, index: 1 };
+        state.start_alone(
+            random(),
+            first,
+            Member { location, address: admission.address },
+            now_ms(),
+        );
         self.snapshots.save(&state).map_err(failed)?;
         Log::create(folder.disk.clone()).map_err(failed)?;
         let mark_founded = |identity: &mut Identity| {
             identity.stage = MemberStage::Joined(1);
             identity.format = state.format;
-            identity.cluster = Some(random());
+            identity.cluster = state.system();
             identity.location = Some(location);
         };
         self.context

@@ -4,5 +4,6 @@ pub(super) mod changes;
 pub(super) mod joining;
 pub(super) mod relocation;
 pub(super) mod sites;
+pub(super) mod takeover;
 pub(super) mod upgrade;
 pub(super) mod voters;

@@ -21,7 +21,6 @@ use crate::replica::context::Context;
 use crate::replica::host::{StopReason, Unavailable};
 use crate::replica::intervals::MAINTENANCE_INTERVAL;
 use crate::replica::liveness::discovery::PeerDiscovery;
-use crate::state::State;
 
 /// A clone that has seen its original waits this long, so that it does not take over during a
 /// restart or a brief partition.
@@ -64,9 +63,9 @@ fn can_keep_id(
 }
 
 impl Relocation {
-    /// This member's address in `state`, if this process runs at another.
-    pub(crate) fn former_address(&self, state: &State) -> Option<Address> {
-        let own = state.applied.membership.members.get(&self.context.id())?;
+    /// This member's address in `membership`, if this process runs at another.
+    pub(crate) fn former_address(&self, membership: &Membership) -> Option<Address> {
+        let own = membership.members.get(&self.context.id())?;
         (own.address != self.joiner.setup.advertised).then(|| own.address.clone())
     }
 
@@ -74,7 +73,7 @@ impl Relocation {
     /// it answers queries from its copy, and takes no part in Raft.
     pub(crate) async fn decide_id(
         &self,
-        state: &State,
+        membership: &Membership,
         old_address: &Address,
     ) -> Result<IdDecision, StopReason> {
         let card = self.context.location().unwrap_or_default();
@@ -85,12 +84,7 @@ impl Relocation {
         self.context.set_raft_node(Err(Unavailable::NoMajority));
         let admission = Admission { id: random(), ..self.joiner.admission() };
         let may_keep_id = |found: &[_]| {
-            can_keep_id(
-                self.context.id(),
-                &state.applied.membership,
-                found,
-                self.joiner.setup.moved,
-            )
+            can_keep_id(self.context.id(), membership, found, self.joiner.setup.moved)
         };
         let mut original_seen_at = None;
         let mut last_logged = String::new();

@@ -1,7 +1,8 @@
 //! One run of openraft. It is restarted after a disk failure or a reload, while the card goes on
 //! answering queries.
 
-use std::collections::HashSet;
+use std::cmp::Ordering;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,7 +16,8 @@ use parking_lot::Mutex;
 use super::election_timer::ElectionTimer;
 use super::stall_timer::StallTimer;
 use crate::consensus::Types;
-use crate::format::{Member, MemberId, Membership, Role};
+use crate::environment::spawn_blocking;
+use crate::format::{Member, MemberId, Membership, Position, Role, Vote};
 use crate::peers::{MemberSet, Network};
 use crate::replica::host::Stall;
 use crate::storage::{Log, LogStore, Machine};
@@ -30,6 +32,8 @@ pub(crate) struct RaftNode {
     skip_heartbeat: MemberSet,
     election: Mutex<ElectionState>,
     stall_timer: Mutex<StallTimer>,
+    /// For each member that has claimed a new address, the term at that time.
+    moved_in_term: Mutex<HashMap<MemberId, u64>>,
 }
 
 struct ElectionState {
@@ -81,7 +85,15 @@ impl RaftNode {
         let election =
             Mutex::new(ElectionState { timer: ElectionTimer::new(), last_quorum_acked: None });
         let stall_timer = Mutex::default();
-        Ok(Self { raft, log, failing_appends, skip_heartbeat, election, stall_timer })
+        Ok(Self {
+            raft,
+            log,
+            failing_appends,
+            skip_heartbeat,
+            election,
+            stall_timer,
+            moved_in_term: Mutex::default(),
+        })
     }
 
     pub(crate) async fn stop(&self) {
@@ -113,6 +125,45 @@ impl RaftNode {
 
     pub(crate) fn read_metrics<T>(&self, read: impl FnOnce(&RaftMetrics<Types>) -> T) -> T {
         read(&self.raft.metrics().borrow_watched())
+    }
+
+    /// The latest membership in the log.
+    pub(crate) fn membership(&self) -> Membership {
+        self.read_metrics(|metrics| metrics.membership_config.membership().into())
+    }
+
+    /// A hung disk holds the log's lock, so this waits for it on another thread.
+    pub(crate) async fn last_in_log(&self) -> Option<Position> {
+        let log = self.log.clone();
+        spawn_blocking(move || log.last()).await.ok()?
+    }
+
+    /// Whether a leader's log, which has an entry at `theirs`, lacks one that this member knows to be
+    /// committed. Raft rules that out, unless a voter's folder was put back from an older copy.
+    pub(crate) fn is_contradicted_by(&self, theirs: Position) -> bool {
+        let Some(committed) = self.read_metrics(|metrics| metrics.local_committed) else {
+            return false;
+        };
+        let committed = Position::from(committed);
+        match theirs.index.cmp(&committed.index) {
+            Ordering::Greater => false,
+            Ordering::Equal => theirs != committed,
+            Ordering::Less => {
+                theirs > committed
+                    || self.log.position_at(theirs.index).is_some_and(|own| own != theirs)
+            }
+        }
+    }
+
+    /// Refuses `member` as the leader of any term so far. It has claimed a new address, so whatever leads
+    /// under its id is an original that it was cloned from.
+    pub(crate) fn disown_leadership_of(&self, member: MemberId) {
+        let term = self.read_metrics(|metrics| metrics.current_term);
+        self.moved_in_term.lock().entry(member).or_insert(term);
+    }
+
+    pub(crate) fn is_disowned(&self, vote: Vote) -> bool {
+        self.moved_in_term.lock().get(&vote.candidate).is_some_and(|term| vote.term <= *term)
     }
 
     pub(crate) fn leader(&self) -> Option<(MemberId, Member)> {

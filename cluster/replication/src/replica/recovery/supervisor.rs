@@ -10,10 +10,12 @@ use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use super::audit::Auditor;
+use super::succession::Successions;
 use super::transfers::Transfers;
 use crate::environment::{random, wait_for_disk};
 use crate::format::{MemberId, MemberStage, Role};
 use crate::peers::Network;
+use crate::replica::context::departure::Departure;
 use crate::replica::context::{Context, RecoveryRequest};
 use crate::replica::election::handover::Handover;
 use crate::replica::election::voting::Elections;
@@ -26,7 +28,7 @@ use crate::replica::membership::joining::Joiner;
 use crate::replica::membership::relocation::{IdDecision, Relocation};
 use crate::replica::raft::node::RaftNode;
 use crate::state::State;
-use crate::storage::{Damage, Log, Machine, Snapshots, TableStore, recover};
+use crate::storage::{Damage, Log, Machine, Recovered, Snapshots, TableStore, recover};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
 
@@ -35,6 +37,7 @@ enum Interruption {
     Damage(Damage),
     Disk(String),
     Stop(StopReason),
+    Depart(Departure),
 }
 
 impl From<io::Error> for Interruption {
@@ -53,6 +56,7 @@ pub(crate) struct Supervisor {
     pub auditor: Arc<Auditor>,
     pub discovery: Arc<PeerDiscovery>,
     pub relocation: Arc<Relocation>,
+    pub successions: Successions,
     pub snapshots: Arc<Snapshots>,
 }
 
@@ -60,15 +64,43 @@ impl Supervisor {
     pub(crate) async fn run(self, mut recovery_requests: mpsc::Receiver<RecoveryRequest>) {
         loop {
             let mut result = self.run_node(&mut recovery_requests).await;
-            if let Err(Interruption::Damage(damage)) = result {
-                result = self.repair(damage).await;
-            }
-            match result {
-                Err(Interruption::Stop(reason)) => return self.context.stop(reason),
-                Err(Interruption::Disk(cause)) => self.wait_until_writable(cause).await,
-                Ok(()) | Err(Interruption::Damage(_)) => {}
+            while let Err(interruption) = result {
+                result = match interruption {
+                    Interruption::Stop(reason) => return self.context.stop(reason),
+                    Interruption::Disk(cause) => {
+                        self.wait_until_writable(cause).await;
+                        Ok(())
+                    }
+                    Interruption::Damage(damage) => self.repair(damage).await,
+                    Interruption::Depart(departure) => self.depart(departure).await,
+                };
             }
         }
+    }
+
+    /// Waits for `work`, unless this card must leave its history first.
+    async fn unless_departing<T>(&self, work: impl Future<Output = T>) -> Result<T, Interruption> {
+        tokio::select! {
+            biased;
+            departure = self.context.departure() => Err(Interruption::Depart(departure)),
+            result = work => Ok(result),
+        }
+    }
+
+    async fn depart(&self, departure: Departure) -> Result<(), Interruption> {
+        if let Departure::TakeOver(order, done) = departure {
+            let outcome = wait_for_disk(|| self.successions.take_over(&order)).await;
+            done.send(outcome.map_err(|error| error.to_string())).ok();
+            return Ok(());
+        }
+        let Some(successor) = self.context.successor() else { return Ok(()) };
+        let fenced = wait_for_disk(|| self.successions.fence(successor.system)).await;
+        if self.context.copy.state().is_none() {
+            // Damaged files hold nothing to answer from, or to save.
+            wait_for_disk(|| self.read_files()).await.ok();
+        }
+        fenced?;
+        Ok(self.successions.follow_successor().await?)
     }
 
     /// Opens the files and runs the node, until it fails or its data has been replaced.
@@ -77,23 +109,29 @@ impl Supervisor {
         recovery_requests: &mut mpsc::Receiver<RecoveryRequest>,
     ) -> Result<(), Interruption> {
         let stage = self.context.identity.get().stage;
-        match stage {
-            MemberStage::Founding => wait_for_disk(|| self.joiner.init_system()).await,
-            MemberStage::Joining => tokio::select! {
-                biased;
-                joined = self.joiner.join() => joined,
-                () = self.serve_from_peer() => unreachable!("it waits for the join"),
-            },
-            MemberStage::Joined(_) => Ok(()),
-            MemberStage::Removed => Err(StopReason::Removed),
-        }
-        .map_err(Interruption::Stop)?;
+        let become_member = async {
+            match stage {
+                MemberStage::Founding => wait_for_disk(|| self.joiner.init_system()).await,
+                MemberStage::Joining => tokio::select! {
+                    biased;
+                    joined = self.joiner.join() => joined,
+                    () = self.serve_from_peer() => unreachable!("it waits for the join"),
+                },
+                MemberStage::Joined(_) | MemberStage::Superseded(_) => Ok(()),
+                MemberStage::Removed => Err(StopReason::Removed),
+            }
+        };
+        self.unless_departing(become_member).await?.map_err(Interruption::Stop)?;
         // Any pending request concerned the old copy, which is about to be replaced.
         recovery_requests.try_recv().ok();
-        let (state, log) = wait_for_disk(|| self.open()).await?;
-        if let Some(old_address) = self.relocation.former_address(&state)
-            && let IdDecision::NewId(id) =
-                self.relocation.decide_id(&state, &old_address).await.map_err(Interruption::Stop)?
+        let recovered = wait_for_disk(|| self.read_files()).await?;
+        let membership = recovered.membership.clone();
+        let (state, log) = wait_for_disk(|| recovered.prepare()).await?;
+        if let Some(old_address) = self.relocation.former_address(&membership)
+            && let IdDecision::NewId(id) = self
+                .unless_departing(self.relocation.decide_id(&membership, &old_address))
+                .await?
+                .map_err(Interruption::Stop)?
         {
             // The log is discarded with the old id, so the snapshot must hold all that was served.
             wait_for_disk(|| self.snapshots.save(&state)).await?;
@@ -109,6 +147,7 @@ impl Supervisor {
         self.roster.announce();
         let replacement = tokio::select! {
             biased;
+            departure = self.context.departure() => Err(Interruption::Depart(departure)),
             cause = node.wait_for_failure() => Err(Interruption::Disk(cause)),
             replacement = self.wait_for_replacement(recovery_requests) => replacement,
             () = self.elections.drive(&node) => unreachable!("elections go on for ever"),
@@ -116,6 +155,8 @@ impl Supervisor {
         if replacement.is_ok() {
             self.handover.hand_over().await;
             self.context.set_raft_node(Err(Unavailable::Loading));
+        } else if matches!(replacement, Err(Interruption::Depart(_))) {
+            self.context.set_raft_node(Err(Unavailable::NoMajority));
         }
         node.stop().await;
         match replacement? {
@@ -160,7 +201,8 @@ impl Supervisor {
         std::future::pending().await
     }
 
-    fn open(&self) -> Result<(State, Log), Interruption> {
+    /// Reads this card's data, and answers queries from it.
+    fn read_files(&self) -> Result<Recovered, Interruption> {
         let identity = self.context.identity.get();
         let folder = &self.joiner.setup.folder;
         // sled is read only at startup: later, its copy may be the very data that is being
@@ -174,14 +216,21 @@ impl Supervisor {
             self.context.copy.use_table_store(store);
             stored = found;
         }
-        let recovered =
+        let mut recovered =
             recover(folder.disk.clone(), &self.snapshots, stored).map_err(Interruption::Damage)?;
-        let location = identity.location.unwrap_or_default();
-        self.context.set_displaced(self.relocation.former_address(&recovered.state).is_some());
-        self.context.copy.reset(&recovered.state, location, identity.joined_at());
+        let state = &mut recovered.state;
+        state.assume_system(identity.cluster);
+        self.successions.finish_takeover(state)?;
+        let identity = self.context.identity.get();
+        let is_superseded = self.context.successor().is_some();
+        self.context.set_displaced(
+            is_superseded || self.relocation.former_address(&recovered.membership).is_some(),
+        );
+        let usable_from = identity.joined_at().or(is_superseded.then_some(0));
+        self.context.copy.reset(state, identity.location.unwrap_or_default(), usable_from);
         self.context.emit(Event::LoadFault(None));
         self.context.emit(Event::Integrity(None));
-        Ok(recovered.prepare()?)
+        Ok(recovered)
     }
 
     /// Waits for a recovery request, and pulls the replacement state while the node keeps running.
@@ -270,8 +319,9 @@ impl Supervisor {
         self.context.emit(Event::Progress(Some(Progress::ReloadNeeded)));
         match damage {
             Damage::Snapshot(_, min_index) => {
-                let state =
-                    self.transfers.pull_until_done(|| self.joiner.known_peers(), min_index).await;
+                let pulled =
+                    self.transfers.pull_until_done(|| self.joiner.known_peers(), min_index);
+                let state = self.unless_departing(pulled).await?;
                 self.install(&state).await
             }
             Damage::Log(_) => Ok(self.join_again(random())?),

@@ -12,8 +12,8 @@ use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
 
 use crate::consensus::Types;
-use crate::format::{MemberId, Reply, Vote};
-use crate::peers::{self, OutgoingTransfer};
+use crate::format::{MemberId, Reply, SystemId, Vote};
+use crate::peers::{self, Link, OutgoingTransfer};
 use crate::replica::context::Context;
 use crate::replica::host::{Event, LoadFault, Progress};
 use crate::replica::raft::node::RaftNode;
@@ -68,8 +68,30 @@ impl Transfers {
     }
 
     async fn pull_from(&self, source: &Address, member: Option<MemberId>) -> io::Result<State> {
+        let system = self.context.identity.get().cluster;
+        let pulled =
+            self.pull(self.context.links.dedicated(source, member), source, system).await?;
+        if pulled.system() != system {
+            return Err(io::Error::other("its data is of another system"));
+        }
+        let own = self.context.copy.state().unwrap_or_default();
+        if own.diverges_from(&pulled).is_some() {
+            self.context.give_way_to_own_system();
+            return Err(io::Error::other("this card has changes that its data lacks"));
+        }
+        Ok(pulled)
+    }
+
+    /// Pulls the state of the card on `link`, which is of `system`.
+    pub(crate) async fn pull(
+        &self,
+        link: Link,
+        source: &Address,
+        system: Option<SystemId>,
+    ) -> io::Result<State> {
         self.context.emit(Event::Progress(Some(Progress::Reloading)));
-        let pulled = peers::pull(self.context.links.dedicated(source, member)).await;
+        let mut pulled = peers::pull(link).await;
+        pulled.iter_mut().for_each(|state| state.assume_system(system));
         let fault = pulled.as_ref().err().map(|error| {
             tracing::warn!("cannot load the data from {source}: {error}");
             if error.kind() == io::ErrorKind::InvalidData {

@@ -6,17 +6,18 @@ use std::sync::Arc;
 use serde_bytes::ByteBuf;
 
 use super::raft::RaftRequestHandler;
-use crate::format::{
-    Greeting, HandshakeError, MemberId, Operation, PeerQuery, Reply, Request, codec,
-};
+use crate::format::{Greeting, HandshakeError, Operation, PeerQuery, Reply, Request, codec};
 use crate::peers::{OutgoingTransfer, PeerHandler};
 use crate::replica::context::{Context, RecoveryRequest};
 use crate::replica::host::Event;
+use crate::replica::liveness::descent::DescentWatch;
 use crate::replica::liveness::discovery::PeerDiscovery;
 use crate::replica::liveness::roster::Roster;
 use crate::replica::membership::changes::MembershipChanges;
+use crate::replica::membership::takeover::Takeover;
 use crate::replica::membership::upgrade::Upgrade;
 use crate::replica::recovery::audit::Auditor;
+use crate::replica::recovery::lost_changes::LostChanges;
 use crate::replica::recovery::transfers::Transfers;
 use crate::replica::schedule::preparer::Preparer;
 use crate::replica::writes::Writes;
@@ -31,7 +32,23 @@ pub(crate) struct RequestHandler {
     pub upgrade: Arc<Upgrade>,
     pub discovery: Arc<PeerDiscovery>,
     pub preparer: Arc<Preparer>,
+    pub descent: Arc<DescentWatch>,
+    pub takeover: Arc<Takeover>,
+    pub lost_changes: Arc<LostChanges>,
     pub raft: RaftRequestHandler,
+}
+
+impl RequestHandler {
+    async fn answer(&self, query: PeerQuery) -> Vec<u8> {
+        match query {
+            PeerQuery::Whereabouts(theirs) => self.discovery.answer(&theirs),
+            PeerQuery::PrepareUndo(level) => codec::encode(&self.preparer.want_undo(level)),
+            PeerQuery::Standing => codec::encode(&self.takeover.standing().await),
+            PeerQuery::TakeOver(order) => codec::encode(&self.takeover.obey(order).await),
+            PeerQuery::AcknowledgeLostChanges => codec::encode(&self.lost_changes.acknowledge()),
+            query => self.context.answer(query),
+        }
+    }
 }
 
 impl PeerHandler for RequestHandler {
@@ -45,12 +62,13 @@ impl PeerHandler for RequestHandler {
             self.context.emit(Event::ForeignCard(caller.ip()));
             return Err(HandshakeError::OtherSystem);
         }
-        let meant_for_us = greeting.to.is_none_or(|id| self.answers_as(id));
-        if meant_for_us { Ok(()) } else { Err(HandshakeError::OtherMember) }
+        if self.is_addressed_by(greeting) { Ok(()) } else { Err(HandshakeError::OtherMember) }
     }
 
-    fn answers_as(&self, id: MemberId) -> bool {
-        id == self.context.id() && !self.context.is_displaced()
+    fn is_addressed_by(&self, greeting: &Greeting) -> bool {
+        let identity = self.context.identity.get();
+        greeting.cluster.is_none_or(|cluster| Some(cluster) == identity.cluster)
+            && greeting.to.is_none_or(|id| id == identity.id && !self.context.is_displaced())
     }
 
     async fn handle(self: Arc<Self>, request: Request, transfer: Arc<OutgoingTransfer>) -> Reply {
@@ -76,13 +94,12 @@ impl PeerHandler for RequestHandler {
                 self.context.request_recovery(RecoveryRequest::Rejoin);
                 Reply::Done
             }
+            Request::Introduce(theirs) => self.descent.answer(&theirs),
             Request::Ask(question) => {
-                let answer = codec::decode(&question).map(|query| match query {
-                    PeerQuery::Whereabouts(theirs) => self.discovery.answer(&theirs),
-                    PeerQuery::PrepareUndo(level) => codec::encode(&self.preparer.want_undo(level)),
-                    query => self.context.answer(query),
-                });
-                Reply::Answer(ByteBuf::from(answer.unwrap_or_default()))
+                Reply::Answer(ByteBuf::from(match codec::decode(&question) {
+                    Ok(query) => self.answer(query).await,
+                    Err(_) => Vec::new(),
+                }))
             }
             request => match self.context.raft_node() {
                 Ok(node) => self.raft.handle(&node, request).await.unwrap_or_else(|reply| reply),

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use derive_new::new;
 use openraft::raft::{AppendEntriesRequest, AppendError, TransferLeaderRequest, VoteRequest};
 
-use crate::format::{Reply, Request};
+use crate::format::{Format, Reply, Request};
+use crate::replica::context::Context;
 use crate::replica::election::voting::Elections;
 use crate::replica::raft::node::RaftNode;
 use crate::replica::recovery::transfers::Transfers;
 
 #[derive(new)]
 pub(crate) struct RaftRequestHandler {
+    context: Arc<Context>,
     elections: Arc<Elections>,
     transfers: Arc<Transfers>,
 }
@@ -20,7 +22,24 @@ impl RaftRequestHandler {
     pub(crate) async fn handle(&self, node: &RaftNode, request: Request) -> Result<Reply, Reply> {
         let raft = &node.raft;
         Ok(match request {
+            Request::Append { vote, .. } | Request::Offer { vote, .. }
+                if node.is_disowned(vote) =>
+            {
+                Reply::later("another process has claimed the leader's id")
+            }
             Request::Append { vote, previous, entries, committed } => {
+                let is_from_leader = node.read_metrics(|metrics| vote >= metrics.vote.into());
+                let mut positions =
+                    previous.into_iter().chain(entries.iter().map(|it| it.position));
+                if is_from_leader
+                    && self.context.identity.get().format >= Format::V3
+                    && positions.any(|it| node.is_contradicted_by(it))
+                {
+                    self.context.give_way_to_own_system();
+                    return Err(Reply::later(
+                        "this card has committed entries that the leader lacks",
+                    ));
+                }
                 let request = AppendEntriesRequest {
                     vote: vote.into(),
                     prev_log_id: previous.map(Into::into),
@@ -29,7 +48,7 @@ impl RaftRequestHandler {
                 };
                 // Record the contact first: the append may wait for this card's disk, which is not
                 // the leader's fault.
-                if node.read_metrics(|metrics| request.vote >= metrics.vote) {
+                if is_from_leader {
                     node.update_timer(|timer| timer.record_contact());
                 }
                 match raft.append_entries(request).await.map_err(Reply::later)? {

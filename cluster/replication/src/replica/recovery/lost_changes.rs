@@ -1,0 +1,114 @@
+//! Saves the changes that only this card has, before it takes its system's data in place of its own.
+//!
+//! Each time gives files of one name: the numbers as a feed, the transactions as text and, if the feed
+//! cannot hold it all, a backup. A last file holds the alarm's text until someone acknowledges it.
+
+use std::fmt::Write as _;
+use std::io;
+use std::sync::Arc;
+
+use derive_new::new;
+use enumd_config::Time;
+
+use crate::environment::block_in_place;
+use crate::replica::context::Context;
+use crate::replica::host::Event;
+use crate::replica::membership::joining::Joiner;
+use crate::state::State;
+use crate::storage::snapshot;
+
+const ALARM_SUFFIX: &str = ".alarm";
+
+#[derive(new)]
+pub(crate) struct LostChanges {
+    context: Arc<Context>,
+    joiner: Arc<Joiner>,
+}
+
+impl LostChanges {
+    /// Saves what `own` has and `kept` lacks, if there is any, and raises the alarm.
+    pub(crate) fn save(&self, own: &State, kept: &State) -> io::Result<()> {
+        let Some(level) = own.diverges_from(kept) else { return Ok(()) };
+        let folder = &self.joiner.setup.folder;
+        let name = format!("lost-{}-{}", level + 1, own.level());
+        let path = std::path::absolute(folder.path())?.join(&name).display().to_string();
+        let mut rows = 0;
+        folder.disk.replace(&format!("{name}.csv"), |out| {
+            let changes = own.branch().changes_missing_from(kept.branch(), level);
+            self.context.copy.host.write_feed(&mut changes.inspect(|_| rows += 1), out)
+        })?;
+        let has_backup =
+            own.has_more_than_ports_since(level) || !own.branch().remembers_since(level);
+        if has_backup {
+            // With no descent, so that it can be restored beside the system without an alarm.
+            let mut backup = own.data_only();
+            backup.lineage = Arc::default();
+            folder.disk.replace(&format!("{name}.backup"), |out| snapshot::write(&backup, out))?;
+        }
+        let notes = notes(own, kept, level, &name, has_backup);
+        folder.disk.replace(&format!("{name}.txt"), |out| out.write_all(notes.as_bytes()))?;
+        let transactions = own.level() - level;
+        let alarm = format!(
+            "{path}.csv has {rows} rows from {transactions} transactions, which {name}.txt lists"
+        );
+        tracing::error!("this card had changes that its system lacks: {alarm}");
+        folder
+            .disk
+            .replace(&format!("{name}{ALARM_SUFFIX}"), |out| out.write_all(alarm.as_bytes()))?;
+        self.report();
+        Ok(())
+    }
+
+    fn alarm_files(&self) -> io::Result<Vec<String>> {
+        let mut names = self.joiner.setup.folder.disk.list()?;
+        names.retain(|name| name.starts_with("lost-") && name.ends_with(ALARM_SUFFIX));
+        names.sort();
+        Ok(names)
+    }
+
+    /// Tells the card which saved changes have not been acknowledged.
+    pub(crate) fn report(&self) {
+        let text_of = |name: String| {
+            let bytes = self.joiner.setup.folder.disk.open(&name).and_then(|file| file.read_all());
+            bytes.map_or(name, |bytes| String::from_utf8_lossy(&bytes).into_owned())
+        };
+        // A folder that cannot be listed has an alarm of its own.
+        let Ok(names) = self.alarm_files() else { return };
+        let texts = Vec::from_iter(names.into_iter().map(text_of));
+        self.context.emit(Event::LostChanges((!texts.is_empty()).then(|| texts.join("; "))));
+    }
+
+    /// Ends the alarm, and leaves the saved files. Returns whether there was one.
+    pub(crate) fn acknowledge(&self) -> Result<bool, String> {
+        let disk = &self.joiner.setup.folder.disk;
+        block_in_place(|| {
+            let names = self.alarm_files()?;
+            names.iter().try_for_each(|name| disk.remove(name))?;
+            self.report();
+            disk.sync().map(|()| !names.is_empty())
+        })
+        .map_err(|error: io::Error| error.to_string())
+    }
+}
+
+fn notes(own: &State, kept: &State, level: u64, name: &str, has_backup: bool) -> String {
+    let mut text = format!(
+        "This card had the transactions below, and the system went on without them after level {level}.\n\
+         The system uses their levels again for other transactions.\n\n\
+         {name}.csv has the changes to numbers, pending ones too, but for those that the system had\n\
+         changed later. To make them: enumd numbers import {name}.csv\n\
+         Changes to tables, scheduled files and cancellations are not in it. Make those again by hand.\n"
+    );
+    if !own.branch().remembers_since(level) && !kept.branch().remembers_since(level) {
+        text += "Neither history reached back far enough, so the file may also undo newer changes. Check it.\n";
+    }
+    if has_backup {
+        writeln!(text, "{name}.backup is a backup of all that this card had.").ok();
+    }
+    text += "\n";
+    for entry in own.journal().into_iter().filter(|entry| entry.level > level) {
+        let at = Time::from_ms(entry.at_ms);
+        writeln!(text, "{} {at} {}: {}", entry.level, entry.author, entry.description).ok();
+    }
+    text
+}
