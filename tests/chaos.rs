@@ -54,6 +54,7 @@ scenarios! {
     #[ignore = "slow"] moved,
     kill_all,
     #[ignore = "slow"] majority_loss,
+    #[ignore = "slow"] takeover,
     partition,
     #[ignore = "slow"] one_way_partition,
     #[ignore = "slow"] slow_link,

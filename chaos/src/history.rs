@@ -114,6 +114,9 @@ pub enum Action {
     Links(String),
     /// A fault that only the simulation has, as the text describes.
     Simulated(String),
+    /// These cards are about to go on with a history of their own, until they next settle.
+    #[display("cards {} will be given up", locs(_0))]
+    GiveUp(Vec<Card>),
     /// An import begins.
     #[display("begin an import")]
     Load,

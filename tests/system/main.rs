@@ -24,6 +24,7 @@ mod startup;
 #[path = "../support/mod.rs"]
 mod support;
 mod systemd;
+mod takeover;
 mod tracing;
 mod traffic;
 mod typed;

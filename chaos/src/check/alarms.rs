@@ -93,6 +93,8 @@ impl Causes<'_> {
             // Any card may lose its leader or fall behind when another is disturbed.
             136 | 261 | 448 | 449 | 451 | 9008 | 9020 => self.any(Action::is_fault),
             9002 => self.any(|action| matches!(action, Action::Links(_))),
+            9026 => self
+                .any(|action| matches!(action, Action::GiveUp(cards) if cards.contains(&subject))),
             _ => false,
         }
     }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::Violation;
 use crate::VOTERS;
-use crate::history::{Action, History, SECOND, StatusSample, Time, loc, seconds, since};
+use crate::history::{Action, Card, History, SECOND, StatusSample, Time, loc, seconds, since};
 
 /// The time allowed from undoing the faults to agreement. It allows for an unoptimised build on a
 /// busy machine.
@@ -53,13 +53,20 @@ pub fn agreement(history: &History, from: Time) -> Option<Time> {
     agreed.map(|sample| sample.end)
 }
 
+/// Whether the card may still have the history that it had before a takeover.
+fn is_given_up(history: &History, card: Card, at: Time) -> bool {
+    let earlier = history.actions.iter().rev().skip_while(|(time, _)| *time > at);
+    let mut unsettled = earlier.take_while(|(_, action)| *action != Action::Settled);
+    unsettled.any(|(_, action)| matches!(action, Action::GiveUp(cards) if cards.contains(&card)))
+}
+
 /// Finds cards in service that had different digests at the same level, at any time.
 fn divergences(history: &History) -> Vec<Violation> {
     let mut first_at_level = HashMap::new();
     let mut violations = Vec::new();
     for sample in &history.samples {
         let StatusSample { card, level, digest, in_service, .. } = &sample.what;
-        if in_service.contains(card) {
+        if in_service.contains(card) && !is_given_up(history, *card, sample.start) {
             let (other, known) = *first_at_level.entry(level).or_insert((card, digest));
             if known != digest {
                 let text = format!(
@@ -98,6 +105,14 @@ mod tests {
         healed(0, |sample| sample.level -= 1).fails(check, "did not agree");
         healed(0, |sample| sample.in_service.truncate(2)).fails(check, "did not agree");
         healed(0, |sample| sample.active.push(alarm)).fails(check, "did not agree");
+    }
+
+    #[test]
+    fn a_card_that_was_given_up_may_differ_only_until_the_cards_settle() {
+        let differs = |sample: &mut StatusSample| sample.digest = "other".into();
+        let mut run = HistoryBuilder::new();
+        run.act(Action::GiveUp(vec![3])).sample(1, |_| {}).sample(3, differs).passes(check);
+        run.act(Action::Settled).sample(3, differs).fails(check, "two digests");
     }
 
     #[test]

@@ -4,6 +4,7 @@
 mod disks;
 mod loads;
 mod processes;
+mod sites;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

@@ -3,6 +3,8 @@
 use std::io;
 use std::time::Duration;
 
+use rand::seq::SliceRandom;
+
 use super::processes::{expect_minority, expect_service_without};
 use crate::Link;
 use crate::faults::Testbed;
@@ -15,6 +17,19 @@ pub(super) const NEXT_CITY: Link = Link::Slow(Duration::from_millis(15));
 
 /// Long enough for several elections, if a fault were to cause any.
 const OBSERVATION_TIME: Duration = Duration::from_secs(2);
+
+pub(super) fn takeover(testbed: &mut Testbed) -> io::Result<()> {
+    let mut main_site = testbed.cards();
+    main_site.shuffle(&mut testbed.random);
+    let survivors = main_site.split_off(3);
+    let lost_route = testbed.lose_site(&main_site)?;
+    testbed.expect_all(&survivors, Behaviour::Shows(261))?;
+    testbed.take_over(survivors[0])?;
+    testbed.expect_all(&survivors, Behaviour::Acknowledges)?;
+    let healed = testbed.heal()?;
+    testbed.recover_lost_change(&main_site, lost_route)?;
+    testbed.settle(healed)
+}
 
 pub(super) fn partition(testbed: &mut Testbed) -> io::Result<()> {
     let leader = testbed.leader();

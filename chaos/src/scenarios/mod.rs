@@ -67,6 +67,7 @@ pub const SCENARIOS: &[Scenario] = &[
     direct("moved", 3, processes::moved, "Starts one card, two, and then all at new peer addresses"),
     direct("kill-all", 3, processes::kill_all, "Kills all cards at once, and starts one alone"),
     direct("majority-loss", 5, processes::majority_loss, "Kills three cards of five"),
+    relayed("takeover", 5, links::takeover, "Loses a site of three cards, takes over with two, and brings it back"),
     relayed("partition", 3, links::partition, "Cuts the leader off"),
     relayed("one-way-partition", 3, links::one_way, "Cuts the leader's links in one direction"),
     relayed("slow-link", 3, links::slow, "Delays one card's links, then all links"),

@@ -129,3 +129,115 @@ fn differences<'a>(old: &'a Database, new: &'a Database) -> impl Iterator<Item =
     };
     TargetKind::ALL.into_iter().flat_map(of_kind)
 }
+
+#[cfg(test)]
+mod tests {
+    use enumd_config::{Block, Entity, EntityKind, Number};
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::{HistoryLimits, HistoryTransaction, Moment, Origin, Record};
+
+    const FIRST: u64 = 12_025_550_100;
+    const NUMBERS: u64 = 24;
+
+    fn number(offset: u64) -> Number {
+        (FIRST + offset).to_string().parse().unwrap()
+    }
+
+    /// A number or a block, with a routing number or, for 0, deleted.
+    fn change((start, length, rn): (u64, u64, u8)) -> Change {
+        let block = || Block::new(number(start), number(start + length)).unwrap();
+        let target =
+            if length == 0 { Target::Number(number(start)) } else { Target::Block(block()) };
+        let entity = Some(Entity { kind: EntityKind::Rn, id: rn.to_string().parse().unwrap() });
+        Change { target, record: (rn > 0).then_some(Record { entity, label_set: None }) }
+    }
+
+    #[derive(Clone, Default)]
+    struct Copy {
+        numbers: Database,
+        history: History,
+        schedule: Schedule,
+        level: u64,
+    }
+
+    impl Copy {
+        fn apply(&mut self, at_ms: u64, change: Change) {
+            let old = self.numbers.clone();
+            let summary = self.numbers.apply(&change);
+            self.level += 1;
+            let moment = Moment { level: self.level, at_ms };
+            let transaction =
+                HistoryTransaction { moment, origin: Origin::new("", ""), cause: None };
+            let limits = HistoryLimits { days: 1, rows: 1000 };
+            self.history.record(transaction, [&old, &self.numbers], None, summary, limits);
+        }
+
+        fn branch(&self, has_history: bool) -> Branch<'_> {
+            let history = has_history.then_some(&self.history);
+            Branch { numbers: &self.numbers, history, schedule: &self.schedule }
+        }
+
+        fn routes(&self) -> Vec<Option<Record>> {
+            (0..NUMBERS + 8).map(|at| Some(self.numbers.find(number(at))?.record)).collect()
+        }
+    }
+
+    fn copy_with(start: &Copy, first_ms: u64, changes: impl IntoIterator<Item = Change>) -> Copy {
+        let mut copy = start.clone();
+        (first_ms..).zip(changes).for_each(|(at_ms, change)| copy.apply(at_ms, change));
+        copy
+    }
+
+    fn changes() -> impl Strategy<Value = Vec<Change>> {
+        let one = (0..NUMBERS, prop_oneof![Just(0), 0..8_u64], 0..4_u8).prop_map(change);
+        prop::collection::vec(one, 0..12)
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), cases: 1000, failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn a_copy_that_stood_still_gets_all_that_the_other_did(shared in changes(), own in changes(), has_history: bool) {
+            let kept = copy_with(&Copy::default(), 1, shared);
+            let lost = copy_with(&kept, 100, own);
+            let missing = lost.branch(has_history).changes_missing_from(kept.branch(has_history), kept.level);
+            prop_assert_eq!(copy_with(&kept, 200, missing.map(|row| row.change)).routes(), lost.routes());
+        }
+
+        #[test]
+        fn nothing_is_missing_from_a_copy_that_alone_went_on(shared in changes(), theirs in changes()) {
+            let still = copy_with(&Copy::default(), 1, shared);
+            let kept = copy_with(&still, 100, theirs);
+            prop_assert_eq!(still.branch(true).changes_missing_from(kept.branch(true), still.level).count(), 0);
+        }
+    }
+
+    #[test]
+    fn where_both_changed_a_number_the_later_change_stands() {
+        let shared = copy_with(&Copy::default(), 1, [change((0, 0, 1))]);
+        let lost = copy_with(&shared, 100, [change((0, 0, 2))]);
+        let missing_after_change_at = |at_ms| {
+            let kept = copy_with(&shared, at_ms, [change((0, 0, 3))]);
+            Vec::from_iter(lost.branch(true).changes_missing_from(kept.branch(true), 1))
+        };
+        let own =
+            DatedChange { change: change((0, 0, 2)), effective_ms: Some(100), until_ms: None };
+        assert_eq!(
+            (missing_after_change_at(50), missing_after_change_at(150)),
+            (vec![own], vec![])
+        );
+    }
+
+    #[test]
+    fn a_later_change_to_part_of_a_block_leaves_the_rest_of_it_missing() {
+        let lost = copy_with(&Copy::default(), 100, [change((0, 7, 2))]);
+        let kept = copy_with(&Copy::default(), 150, [change((2, 1, 3))]);
+        let missing = lost.branch(true).changes_missing_from(kept.branch(true), 0);
+        assert_eq!(
+            Vec::from_iter(missing.map(|row| row.change)),
+            [(0, 1, 2), (4, 3, 2)].map(change)
+        );
+    }
+}

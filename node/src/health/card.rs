@@ -246,8 +246,13 @@ mod tests {
         /// The other two cards are in service at level 7, and `maxstale` is a minute.
         fn must_suspend_at(&mut self, own: u64) -> bool {
             let others = vec![PeerLevel { level: 7, in_service: true }; 2];
-            let levels =
-                ReplicationLag { own, others, cards: 3, max_stale: Some(Duration::from_secs(60)) };
+            let levels = ReplicationLag {
+                own,
+                others,
+                hears_leader: true,
+                cards: 3,
+                max_stale: Some(Duration::from_secs(60)),
+            };
             self.judge.must_suspend(Some(&levels), None, self.now)
         }
     }

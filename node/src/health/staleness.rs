@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use enumd_api::CardState;
 use enumd_config::Location;
-use enumd_replication::{Peer, State};
+use enumd_replication::{Peer, Role, State};
 
 use super::survey::SeenCard;
 
@@ -25,6 +25,8 @@ pub(super) struct ReplicationLag {
     pub own: u64,
     /// The other cards that are heard.
     pub others: Vec<PeerLevel>,
+    /// Whether a leader that has a majority is heard, or is this card.
+    pub hears_leader: bool,
     /// How many cards the table has, heard or not.
     pub cards: usize,
     /// How long this card may lack a level and still answer. `None` is no limit.
@@ -39,7 +41,15 @@ impl ReplicationLag {
             Some(PeerLevel { level: card.heartbeat()?.level, in_service })
         });
         let max_stale = state.tables().options.max_stale();
-        Self { own: state.level(), others: others.collect(), cards: cards.len(), max_stale }
+        let mut heartbeats = peers.iter().filter_map(|peer| peer.heartbeat.as_ref());
+        let hears_leader = heartbeats.any(|it| it.in_touch && it.role == Role::Leader);
+        Self {
+            hears_leader,
+            own: state.level(),
+            others: others.collect(),
+            cards: cards.len(),
+            max_stale,
+        }
     }
 }
 
@@ -64,6 +74,10 @@ impl Staleness {
     fn record(&mut self, levels: &ReplicationLag, now: Instant) {
         self.missing.drain(..self.missing.partition_point(|(_, level)| *level <= levels.own));
         let highest = levels.others.iter().map(|card| card.level).max().unwrap_or(0);
+        if levels.hears_leader {
+            // A higher level was lost in a takeover, or with a folder that was put back.
+            self.missing.truncate(self.missing.partition_point(|(_, level)| *level <= highest));
+        }
         let is_new = self
             .missing
             .back()
@@ -95,6 +109,7 @@ mod tests {
             let levels = ReplicationLag {
                 own: own_level(second),
                 others: vec![serving(second), third(second)],
+                hears_leader: true,
                 cards: 3,
                 max_stale: Some(Duration::from_secs(60)),
             };
@@ -113,6 +128,20 @@ mod tests {
         assert_eq!(out_at(stuck_until_200, serving), Vec::from_iter(62..200));
         assert_eq!(out_at(|second| second.saturating_sub(100), serving), Vec::from_iter(62..=300));
         assert_eq!(out_at(|second| second.saturating_sub(50), serving), [0; 0]);
+    }
+
+    #[test]
+    fn a_level_that_the_system_has_lost_is_not_missed_once_there_is_a_leader() {
+        let mut staleness = Staleness::default();
+        let start = Instant::now();
+        let mut missed_with = |others, hears_leader| {
+            let levels = ReplicationLag { own: 5, others, hears_leader, cards: 3, max_stale: None };
+            staleness.update(&levels, start);
+            staleness.missing_for(Duration::ZERO, start + SAMPLE_INTERVAL)
+        };
+        assert_eq!(missed_with(vec![serving(9)], true), Some(9));
+        assert_eq!(missed_with(vec![], false), Some(9));
+        assert_eq!(missed_with(vec![serving(5)], true), None);
     }
 
     #[test]

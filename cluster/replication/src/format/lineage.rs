@@ -23,8 +23,10 @@ pub(crate) struct Lineage {
 pub(crate) struct Ancestor {
     pub system: SystemId,
     pub left_by: Succession,
-    /// The last level that its successor is known to have from it.
+    /// The last level that it is known to have committed, of those that its successor has.
     pub level: u64,
+    /// The last entry that its successor has.
+    pub last: Option<Position>,
     /// When its successor began, in Unix milliseconds.
     pub left_at_ms: u64,
     /// Its members' peer addresses.

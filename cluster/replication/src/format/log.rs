@@ -79,6 +79,13 @@ impl Proposal {
     }
 }
 
+impl Position {
+    /// Whether one leader wrote both entries, in one term.
+    pub(crate) fn has_leader_of(self, other: Self) -> bool {
+        (self.term, self.leader) == (other.term, other.leader)
+    }
+}
+
 impl Entry {
     /// The first format that can hold it.
     pub(crate) fn first_format(&self) -> Format {

@@ -64,13 +64,16 @@ impl Writes {
         }
     }
 
-    /// Waits until this card has applied the log up to `index`.
+    /// Waits until this card has applied the log up to `index`. Fails if it leaves that log meanwhile.
     async fn catch_up(&self, index: u64) -> Result<Arc<State>, Unavailable> {
-        tokio::select! {
+        let histories_left = self.context.copy.histories_left();
+        let state = tokio::select! {
             biased;
-            state = self.context.copy.wait_for(|state| state.index() >= index) => Ok(state),
-            why = self.time_out(Instant::now()) => Err(why),
-        }
+            state = self.context.copy.wait_for(|state| state.index() >= index) => state,
+            why = self.time_out(Instant::now()) => return Err(why),
+        };
+        let is_same_log = self.context.copy.histories_left() == histories_left;
+        if is_same_log { Ok(state) } else { Err(Unavailable::NoMajority) }
     }
 
     /// Completes when a request that started at `began` has waited too long, and says why.

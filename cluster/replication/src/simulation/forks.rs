@@ -85,7 +85,7 @@ impl World {
         ));
         let old_system = self.machine(left[0]).served().unwrap().system();
         let mut is_interrupted = chance(0.3);
-        for _ in 0..60 {
+        for attempt in 0..60 {
             pause_ms(500..1500).await;
             let confirmed = kept.clone();
             let ordered = self
@@ -105,6 +105,12 @@ impl World {
             match outcome {
                 Some(Ok(_)) => return true,
                 Some(Err(TakeoverError::HasMajority)) if left.iter().any(is_new) => return true,
+                // The votes have moved since the lost cards were chosen.
+                Some(Err(TakeoverError::HasMajority))
+                    if attempt > 10 && !self.is_without_leader(left) =>
+                {
+                    return true;
+                }
                 _ => {}
             }
         }
@@ -149,8 +155,13 @@ impl World {
         let saved = self.saved_changes();
         let mut history = self.history.borrow_mut();
         for write in history.writes.iter_mut().filter(|write| during.contains(&write.end)) {
-            if kept.outcome(write.route.unwrap().into()).is_none_or(|outcome| outcome.is_err()) {
-                self.check_lost(write, &fork, &kept, &saved);
+            match (kept.outcome(write.route.unwrap().into()), &write.outcome) {
+                // It was sent again, and each side made it at a level of its own.
+                (Some(Ok(receipt)), WriteOutcome::Done(level)) if *level != Some(receipt.level) => {
+                    write.what.outcome = WriteOutcome::Unknown(None);
+                }
+                (Some(Ok(_)), _) => {}
+                _ => self.check_lost(write, &fork, &kept, &saved),
             }
         }
         let is_astray = |card, at| fork.astray.contains(&card) && during.contains(&at);

@@ -34,9 +34,7 @@ impl State {
 
     /// Called before the entry at `position` is applied.
     pub(super) fn note_term(&mut self, position: Position) {
-        let is_same = |start: &TermStart| {
-            (start.position.term, start.position.leader) == (position.term, position.leader)
-        };
+        let is_same = |start: &TermStart| start.position.has_leader_of(position);
         if self.format >= Format::V3 && !self.lineage.terms.last().is_some_and(is_same) {
             let start = TermStart { position, level: self.level };
             push_within(&mut Arc::make_mut(&mut self.lineage).terms, REMEMBERED_TERMS, start);
@@ -48,7 +46,8 @@ impl State {
         let mut lineage = Lineage::clone(&self.lineage);
         if let Some(system) = lineage.system.take() {
             let peers = self.members().map(|(_, member, _)| member.address.clone()).collect();
-            let ancestor = Ancestor { system, left_by, level: self.level, left_at_ms, peers };
+            let last = self.applied.last.filter(|_| left_by == Succession::Takeover);
+            let ancestor = Ancestor { system, left_by, level: self.level, last, left_at_ms, peers };
             push_within(&mut lineage.ancestors, REMEMBERED_ANCESTORS, ancestor);
         }
         if left_by == Succession::Restore {
@@ -108,8 +107,13 @@ impl State {
         let mut terms = self.lineage.terms.iter().rev();
         let exact =
             terms.find_map(|start| Some(level_after(other, start)?.min(level_after(self, start)?)));
-        let mut ancestors = other.lineage.ancestors.iter();
-        exact.or_else(|| Some(ancestors.find(|it| Some(it.system) == self.system())?.level))
+        // Before format 3 a state has no terms.
+        exact.or_else(|| {
+            let parent =
+                other.lineage.ancestors.iter().find(|it| Some(it.system) == self.system())?;
+            let (own, kept) = self.applied.last.zip(parent.last)?;
+            Some(if own.has_leader_of(kept) && own <= kept { self.level } else { parent.level })
+        })
     }
 
     /// If `kept` lacks transactions of this state that it will never get, the level before them.

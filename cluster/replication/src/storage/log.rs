@@ -125,6 +125,11 @@ impl Log {
         Some(Self::from_mark(disk).ok()?.mark.committed?.index)
     }
 
+    /// The vote in a log that is not open, if the log is sound.
+    pub(crate) fn stored_vote(disk: Arc<dyn Disk>) -> Option<Vote> {
+        Self::open(disk).ok()?.vote
+    }
+
     /// Reads the log and writes nothing, so that a card on a full disk can still answer.
     /// Call `repair` before the first write.
     pub(super) fn open(disk: Arc<dyn Disk>) -> io::Result<Self> {
@@ -289,7 +294,7 @@ impl Log {
         self.write(&entries.into_iter().map(LogRecord::Entry).collect::<Vec<_>>())
     }
 
-    pub(super) fn save_vote(&mut self, vote: Vote) -> io::Result<()> {
+    pub(crate) fn save_vote(&mut self, vote: Vote) -> io::Result<()> {
         self.write(&[LogRecord::Vote(vote)])?;
         self.sync()
     }

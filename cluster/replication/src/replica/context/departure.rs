@@ -58,9 +58,9 @@ impl Context {
     }
 
     /// The same, when this card's own system has gone on without entries that it had committed.
-    pub(crate) fn give_way_to_own_system(&self) {
+    pub(crate) fn give_way_to_own_system(&self, heard_at: Option<&Address>) {
         if let Some(system) = self.identity.get().cluster {
-            self.give_way(system, system, None);
+            self.give_way(system, system, heard_at);
         }
     }
 

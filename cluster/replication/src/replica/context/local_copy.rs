@@ -3,6 +3,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use enumd_config::Location;
 use parking_lot::Mutex;
@@ -52,6 +53,8 @@ pub(crate) struct LocalCopy {
     #[new(default)]
     digests: Mutex<VecDeque<(u64, u64)>>,
     #[new(default)]
+    histories_left: AtomicU64,
+    #[new(default)]
     pub prepared: Mutex<Arc<Prepared>>,
 }
 
@@ -67,6 +70,11 @@ impl LocalCopy {
     pub(crate) fn usable_state(&self) -> Result<Arc<State>, Unavailable> {
         let usable = self.current().filter(|published| published.usable);
         usable.map(|published| published.state).ok_or(Unavailable::Loading)
+    }
+
+    /// The state unless it is suspected of damage. It may be from before this card joined.
+    pub(crate) fn sound_state(&self) -> Option<Arc<State>> {
+        self.state().filter(|_| !self.publication.lock().is_suspect)
     }
 
     /// Waits until a usable state satisfies `condition`, and returns that state.
@@ -102,11 +110,17 @@ impl LocalCopy {
 
     /// The same for a state of another history, which is served although it may have a lower level.
     pub(crate) fn replace(&self, state: &State, location: Location) {
+        self.histories_left.fetch_add(1, SeqCst);
         let usable_from = Some(0);
         self.restart_from(
             state,
             Publication { location, usable_from, may_go_back: true, ..Publication::default() },
         );
+    }
+
+    /// How often [`Self::replace`] has been called. A log index means nothing across that.
+    pub(crate) fn histories_left(&self) -> u64 {
+        self.histories_left.load(SeqCst)
     }
 
     fn restart_from(&self, state: &State, new: Publication) {

@@ -80,12 +80,15 @@ impl Context {
         self.identity.get().location
     }
 
-    /// The other members, with their peer addresses.
+    /// The other members, with their peer addresses. They include any that only the log has so far:
+    /// after a power cut, the state may be from before all of them joined.
     pub(crate) fn other_members(&self) -> Vec<(MemberId, Address)> {
         let Some(state) = self.copy.state() else { return Vec::new() };
-        let own_id = self.id();
-        let others = state.members().filter(|(id, ..)| *id != own_id);
-        others.map(|(id, member, _)| (id, member.address.clone())).collect()
+        let mut members =
+            self.raft_node().map(|node| node.membership().members).unwrap_or_default();
+        members.extend(state.applied.membership.members.clone());
+        members.remove(&self.id());
+        members.into_iter().map(|(id, member)| (id, member.address)).collect()
     }
 
     pub(crate) fn raft_node(&self) -> Result<Arc<RaftNode>, Unavailable> {

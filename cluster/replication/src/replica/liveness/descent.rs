@@ -25,6 +25,7 @@ use crate::replica::intervals::MAINTENANCE_INTERVAL;
 /// How long a new system looks for cards at its ancestor's addresses. After that, the two still meet
 /// if an old card calls one of its former peers.
 const SEARCH_PERIOD_MS: u64 = 90 * 24 * 3600 * 1000;
+const SEARCH_INTERVAL: Duration = Duration::from_secs(3);
 /// A rival that is not heard for this long has gone.
 const RIVAL_LIFETIME: Duration = Duration::from_secs(10);
 /// The most that a starting card waits for its peers before it may stand for election.
@@ -77,13 +78,18 @@ pub(crate) struct DescentWatch {
 impl DescentWatch {
     pub(crate) async fn run(self: Arc<Self>) {
         let mut reported = None;
+        let mut search_at = Instant::now();
         loop {
             tokio::select! {
                 biased;
                 () = next_tick(MAINTENANCE_INTERVAL) => {}
                 () = self.context.links.dialer.met_other_system.notified() => {}
             }
-            self.call_other_systems();
+            let searches = Instant::now() >= search_at;
+            if searches {
+                search_at = Instant::now() + SEARCH_INTERVAL;
+            }
+            self.call_other_systems(if searches { self.former_addresses() } else { Vec::new() });
             let rivals = self.describe_rivals();
             if reported != rivals {
                 self.context.emit(Event::RivalSystem(rivals.clone()));
@@ -115,8 +121,8 @@ impl DescentWatch {
         recent.flat_map(|it| &it.peers).filter(|address| !is_members(address)).cloned().collect()
     }
 
-    fn call_other_systems(self: &Arc<Self>) {
-        let mut addresses = self.former_addresses();
+    /// Calls at `addresses`, and wherever another system has lately been met.
+    fn call_other_systems(self: &Arc<Self>, mut addresses: Vec<Address>) {
         addresses.extend(self.context.links.dialer.other_systems());
         addresses.extend(self.rivals.lock().keys().cloned());
         addresses.retain(|address| *address != self.own_address);

@@ -54,6 +54,10 @@ impl Whereabouts {
         self.heartbeat.as_ref().is_some_and(|heartbeat| heartbeat.in_touch)
     }
 
+    fn role(&self) -> Role {
+        self.heartbeat.as_ref().map_or(Role::Stopped, |heartbeat| heartbeat.role)
+    }
+
     pub(crate) fn applied_index(&self) -> u64 {
         self.heartbeat.as_ref().map_or(0, |heartbeat| heartbeat.applied)
     }
@@ -87,13 +91,12 @@ impl PeerDiscovery {
     /// registered address of one that is redirected, and those that were discovered. Each comes with its
     /// member's id, and the address at which that is called.
     fn strays(&self) -> Vec<(MemberId, Address, Address)> {
-        let runs_raft =
-            |peer: &Whereabouts| peer.heartbeat.as_ref().is_some_and(|it| it.role != Role::Stopped);
         let discovered = self.discovered();
         let mut strays = Vec::new();
         for (id, registered) in self.context.other_members() {
             let called = self.context.links.redirection(id).unwrap_or_else(|| registered.clone());
-            let running = discovered.iter().filter(|peer| peer.member == id && runs_raft(peer));
+            let running =
+                discovered.iter().filter(|peer| peer.member == id && peer.role() != Role::Stopped);
             let addresses = running.map(|peer| peer.address.clone()).chain([registered]);
             strays.extend(addresses.filter(|it| *it != called).map(|it| (id, it, called.clone())));
         }
@@ -229,18 +232,34 @@ impl PeerDiscovery {
         discovered.retain(|_, (_, earlier)| earlier.address != theirs.address);
         discovered.insert(theirs.process, (Instant::now(), theirs.clone()));
         drop(discovered);
-        let with_same_id =
-            self.discovered().iter().filter(|peer| peer.member == theirs.member).count();
-        // A claim to a new address is honoured only if no other process uses the same id, and no
-        // majority is at hand to settle it.
-        if theirs.claims_address && with_same_id == 1 && !self.roster.health().in_touch {
-            self.context.links.redirect(theirs.member, &theirs.address);
-            if let Ok(node) = self.context.raft_node() {
-                node.disown_leadership_of(theirs.member);
-            }
+        if !self.roster.health().in_touch {
+            self.choose_process(theirs);
         }
         if let Some(heartbeat) = &theirs.heartbeat {
             self.roster.record_indirect(heartbeat.clone());
+        }
+    }
+
+    /// Decides whether to take `theirs` for its member from now on, while no majority is at hand to
+    /// settle that.
+    fn choose_process(&self, theirs: &Whereabouts) {
+        let mut with_same_id = self.discovered();
+        with_same_id.retain(|peer| peer.member == theirs.member && peer.process != theirs.process);
+        let leads = theirs.is_in_touch() && theirs.role() == Role::Leader;
+        let node = self.context.raft_node().ok();
+        if theirs.claims_address && with_same_id.is_empty() {
+            self.context.links.redirect(theirs.member, &theirs.address);
+            if theirs.role() == Role::Stopped {
+                node.iter().for_each(|node| node.disown_leadership_of(theirs.member));
+            }
+        }
+        // A majority follows this process, and any other has given up its claim.
+        if leads
+            && self.context.links.redirection(theirs.member).is_some()
+            && with_same_id.iter().all(|peer| !peer.claims_address)
+        {
+            self.context.links.redirect(theirs.member, &theirs.address);
+            node.iter().for_each(|node| node.accept_leadership_of(theirs.member));
         }
     }
 

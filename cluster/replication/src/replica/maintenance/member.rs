@@ -10,7 +10,7 @@ use tokio::time::Instant;
 
 use super::compaction::LogCompactor;
 use crate::environment::{next_tick, random};
-use crate::format::{Format, Membership, Proposal};
+use crate::format::{Format, MemberId, Membership, Proposal};
 use crate::replica::context::Context;
 use crate::replica::host::{Event, Progress, StopReason};
 use crate::replica::intervals::MAINTENANCE_INTERVAL;
@@ -30,9 +30,10 @@ pub(crate) struct MemberMaintenance {
     membership_changes: Arc<MembershipChanges>,
     joiner: Arc<Joiner>,
     compactor: LogCompactor,
-    /// A log index that some peer had applied. This card lags if it does not reach it promptly.
+    /// A log index that a peer had applied, and that peer. This card lags if it does not reach the index
+    /// promptly.
     #[new(default)]
-    target_index: u64,
+    target: Option<(u64, MemberId)>,
     #[new(value = "Instant::now()")]
     target_set_at: Instant,
     /// The membership as of the last round.
@@ -137,12 +138,18 @@ impl MemberMaintenance {
 
     fn is_behind(&mut self, state: &State) -> bool {
         let applied = state.index();
-        if applied >= self.target_index {
-            let furthest = self.roster.live_heartbeats().map(|heartbeat| heartbeat.applied).max();
-            self.target_index = furthest.unwrap_or(0);
+        // A peer that was on a fork of the log goes back, or takes a new id.
+        let is_ahead = |&(index, peer): &(u64, MemberId)| {
+            index > applied
+                && state.applied.membership.members.contains_key(&peer)
+                && self.roster.heartbeat_of(peer).is_none_or(|now| now.applied >= index)
+        };
+        if !self.target.as_ref().is_some_and(is_ahead) {
+            self.target =
+                self.roster.live_heartbeats().map(|it| (it.applied, it.id)).max().filter(is_ahead);
             self.target_set_at = Instant::now();
         }
         self.context.copy.usable_state().is_err()
-            || (applied < self.target_index && self.target_set_at.elapsed() > LAG_GRACE)
+            || (self.target.is_some() && self.target_set_at.elapsed() > LAG_GRACE)
     }
 }

@@ -1,5 +1,6 @@
 //! How a process becomes a member: by creating a system, or by joining one.
 
+use std::collections::HashSet;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -167,7 +168,7 @@ impl Joiner {
             .map_err(failed)
     }
 
-    /// Addresses at which the other members may be found.
+    /// Addresses at which the other members may be found, the likeliest first.
     pub(crate) fn known_peers(&self) -> Vec<Address> {
         let mut peers = self.context.identity.get().peers.clone();
         // The identity file lags behind the membership, and this card may have died in between.
@@ -176,9 +177,8 @@ impl Joiner {
         if let Start::Join(given) = &self.setup.start {
             peers.extend(given.iter().cloned());
         }
-        peers.retain(|peer| *peer != self.setup.advertised);
-        peers.sort();
-        peers.dedup();
+        let mut seen = HashSet::from([self.setup.advertised.clone()]);
+        peers.retain(|peer| seen.insert(peer.clone()));
         peers
     }
 

@@ -150,7 +150,7 @@ impl Takeover {
             last: state.applied.last,
             level: state.level(),
             in_touch: self.roster.health().in_touch,
-            can_lead: self.context.copy.usable_state().is_ok(),
+            can_lead: self.context.copy.sound_state().is_some(),
             membership: Membership::clone(&state.applied.membership),
         };
         match self.context.raft_node() {

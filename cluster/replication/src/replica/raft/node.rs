@@ -162,6 +162,10 @@ impl RaftNode {
         self.moved_in_term.lock().entry(member).or_insert(term);
     }
 
+    pub(crate) fn accept_leadership_of(&self, member: MemberId) {
+        self.moved_in_term.lock().remove(&member);
+    }
+
     pub(crate) fn is_disowned(&self, vote: Vote) -> bool {
         self.moved_in_term.lock().get(&vote.candidate).is_some_and(|term| vote.term <= *term)
     }

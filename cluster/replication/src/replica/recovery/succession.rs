@@ -12,12 +12,12 @@ use tokio::time::sleep;
 use super::lost_changes::LostChanges;
 use super::transfers::Transfers;
 use crate::environment::{now_ms, random, wait_for_disk};
-use crate::format::{Format, Member, MemberStage, Position, SystemId, TakeoverOrder};
+use crate::format::{Format, Member, MemberStage, Position, SystemId, TakeoverOrder, Vote};
 use crate::replica::context::Context;
 use crate::replica::host::{Event, Progress, Unavailable};
 use crate::replica::membership::joining::Joiner;
 use crate::state::State;
-use crate::storage::{Snapshots, apply_uncommitted};
+use crate::storage::{Log, Snapshots, apply_uncommitted};
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
@@ -33,7 +33,11 @@ pub(crate) struct Successions {
 impl Successions {
     /// Starts a new system from all that this card has, with itself as the only member.
     pub(crate) fn take_over(&self, order: &TakeoverOrder) -> io::Result<()> {
-        let served = self.context.copy.usable_state().map_err(io::Error::other)?;
+        let served = self
+            .context
+            .copy
+            .sound_state()
+            .ok_or_else(|| io::Error::other("its data is damaged"))?;
         let mut state = State::clone(&served);
         // The lost leader may have acknowledged entries that this card has, and not told it so.
         let term = apply_uncommitted(self.joiner.setup.folder.disk.clone(), &mut state)?;
@@ -84,8 +88,8 @@ impl Successions {
         Ok(())
     }
 
-    /// Loads the successor's data, saves what only this card has, and takes a new id under which the
-    /// next run joins.
+    /// Loads the successor's data, saves what only this card has, and leaves files from which the
+    /// next run goes on.
     pub(crate) async fn follow_successor(&self) -> io::Result<()> {
         let _pulling = self.transfers.begin_pull().await;
         self.context.emit(Event::Progress(Some(Progress::ReloadNeeded)));
@@ -100,18 +104,49 @@ impl Successions {
             self.lost_changes.save(&own, &kept)?;
             // No crash may leave one history's snapshot with the other's log or identity.
             self.snapshots.remove()?;
-            self.context.identity.update(|identity| {
-                identity.id = random();
-                identity.stage = MemberStage::Joining;
-                identity.cluster = kept.system();
-                identity.peers = kept.members().map(|(_, it, _)| it.address.clone()).collect();
-            })?;
-            self.context.copy.replace(&kept, self.context.location().unwrap_or_default());
-            self.context.forget_successor();
-            self.context.set_displaced(false);
-            self.snapshots.overwrite(&kept)
+            match self.vote_to_keep(&kept) {
+                Some(vote) => self.stay_member(&kept, vote),
+                None => self.become_newcomer(&kept),
+            }
         })
         .await
+    }
+
+    /// This card's vote, if it can go on as the same member. It should where it can: the cards on the
+    /// losing side of a fork may be a majority, and then none could be admitted anew.
+    fn vote_to_keep(&self, kept: &State) -> Option<Vote> {
+        let identity = self.context.identity.get();
+        let own = kept.applied.membership.members.get(&identity.id)?;
+        let is_same =
+            kept.system() == identity.cluster && own.address == self.joiner.setup.advertised;
+        Log::stored_vote(self.joiner.setup.folder.disk.clone()).filter(|_| is_same)
+    }
+
+    fn stay_member(&self, kept: &State, vote: Vote) -> io::Result<()> {
+        Log::create(self.joiner.setup.folder.disk.clone())?.save_vote(vote)?;
+        self.snapshots.overwrite(kept)?;
+        self.context
+            .identity
+            .update(|identity| identity.stage = MemberStage::Joined(kept.index()))?;
+        self.serve(kept);
+        Ok(())
+    }
+
+    fn become_newcomer(&self, kept: &State) -> io::Result<()> {
+        self.context.identity.update(|identity| {
+            identity.id = random();
+            identity.stage = MemberStage::Joining;
+            identity.cluster = kept.system();
+            identity.peers = kept.members().map(|(_, it, _)| it.address.clone()).collect();
+        })?;
+        self.serve(kept);
+        self.snapshots.overwrite(kept)
+    }
+
+    fn serve(&self, kept: &State) {
+        self.context.copy.replace(kept, self.context.location().unwrap_or_default());
+        self.context.forget_successor();
+        self.context.set_displaced(false);
     }
 
     /// This card's data, with the entries that it does not know to be committed: a power cut can
@@ -131,7 +166,7 @@ impl Successions {
             // Within one system, a peer may be on this card's own side of the fork, or before it.
             if let Ok(kept) = self.transfers.pull(link, &source, Some(successor.system)).await
                 && kept.system() == Some(successor.system)
-                && (kept.system() != own.system() || kept.applied.last > own.applied.last)
+                && (kept.system() != own.system() || kept.applied.last >= own.applied.last)
             {
                 return Some(kept);
             }

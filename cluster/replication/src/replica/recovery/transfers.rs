@@ -76,7 +76,7 @@ impl Transfers {
         }
         let own = self.context.copy.state().unwrap_or_default();
         if own.diverges_from(&pulled).is_some() {
-            self.context.give_way_to_own_system();
+            self.context.give_way_to_own_system(Some(source));
             return Err(io::Error::other("this card has changes that its data lacks"));
         }
         Ok(pulled)

@@ -35,7 +35,8 @@ impl RaftRequestHandler {
                     && self.context.identity.get().format >= Format::V3
                     && positions.any(|it| node.is_contradicted_by(it))
                 {
-                    self.context.give_way_to_own_system();
+                    let leader = node.membership().members.remove(&vote.candidate);
+                    self.context.give_way_to_own_system(leader.map(|it| it.address).as_ref());
                     return Err(Reply::later(
                         "this card has committed entries that the leader lacks",
                     ));
