@@ -5,6 +5,7 @@ pub(super) mod departure;
 pub(super) mod local_copy;
 pub(super) mod lock_queue;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
@@ -20,7 +21,7 @@ use self::departure::{PendingOrder, Successor};
 use self::local_copy::LocalCopy;
 use self::lock_queue::LockQueue;
 use crate::environment::{block_in_place, now_ms};
-use crate::format::{Format, MemberId, MemberStage, PeerQuery, Release, Reply, Request, codec};
+use crate::format::{Format, Member, MemberId, MemberStage, PeerQuery, Release, Reply, Request, codec};
 use crate::peers::{Links, Purpose};
 use crate::replica::host::{Event, StopReason, Unavailable};
 use crate::replica::raft::node::RaftNode;
@@ -80,15 +81,20 @@ impl Context {
         self.identity.get().location
     }
 
-    /// The other members, with their peer addresses. They include any that only the log has so far:
-    /// after a power cut, the state may be from before all of them joined.
-    pub(crate) fn other_members(&self) -> Vec<(MemberId, Address)> {
-        let Some(state) = self.copy.state() else { return Vec::new() };
-        let mut members =
-            self.raft_node().map(|node| node.membership().members).unwrap_or_default();
+    /// The members, including any that only the log has so far: after a power cut, the state may be from
+    /// before all of them joined.
+    pub(crate) fn members(&self) -> BTreeMap<MemberId, Member> {
+        let Some(state) = self.copy.state() else { return BTreeMap::new() };
+        let mut members = self.raft_node().map(|node| node.membership().members).unwrap_or_default();
         members.extend(state.applied.membership.members.clone());
-        members.remove(&self.id());
-        members.into_iter().map(|(id, member)| (id, member.address)).collect()
+        members
+    }
+
+    /// The other members, with their peer addresses.
+    pub(crate) fn other_members(&self) -> Vec<(MemberId, Address)> {
+        let own_id = self.id();
+        let others = self.members().into_iter().filter(|(id, _)| *id != own_id);
+        others.map(|(id, member)| (id, member.address)).collect()
     }
 
     pub(crate) fn raft_node(&self) -> Result<Arc<RaftNode>, Unavailable> {

@@ -99,7 +99,7 @@ impl Takeover {
     /// The plan, and its source's id and address.
     async fn survey(&self) -> Result<(TakeoverPlan, MemberId, Member), TakeoverError> {
         let state = self.context.copy.state().ok_or(TakeoverError::Joining)?;
-        let mut members = state.applied.membership.members.clone();
+        let mut members = self.context.members();
         let mut reached = self.ask_all(&members).await;
         // Another card may know of members that this one has not heard of.
         let known_to_source = choose(&reached)?.1.membership.members.clone();

@@ -47,10 +47,7 @@ impl LostChanges {
         }
         let notes = notes(own, kept, level, &name, has_backup);
         folder.disk.replace(&format!("{name}.txt"), |out| out.write_all(notes.as_bytes()))?;
-        let transactions = own.level() - level;
-        let alarm = format!(
-            "{path}.csv has {rows} rows from {transactions} transactions, which {name}.txt lists"
-        );
+        let alarm = format!("rows: {rows}, in {path}.csv with notes in {name}.txt");
         tracing::error!("this card had changes that its system lacks: {alarm}");
         folder
             .disk
