@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use enumd_chaos::loadgen::Dataset;
 use enumd_chaos::{Cluster, wait_for};
 
-use crate::baseline;
+use crate::baseline::{self, PerRelease};
 use crate::cards::{self, PortingClient, WAIT_TIMEOUT};
 use crate::etcd::{self, Etcd};
 use crate::http::Client;
@@ -123,6 +123,40 @@ fn write_outage(write: impl Fn() -> bool + Sync) -> Result<Duration> {
     })
 }
 
+/// Kills the leader, measures the time without writes, and starts it again.
+fn failover_time(cluster: &mut Cluster) -> Result<Duration> {
+    let card = leader(cluster)?;
+    let survivor = cluster.api(card % 3 + 1).within(Duration::from_secs(1));
+    cluster.kill(card);
+    let port = || survivor.request("PUT", "/api/v1/numbers/12025550101", r#"{"rn": "1"}"#);
+    let outage = write_outage(|| port().is_ok_and(|reply| reply.status == 200))?;
+    cluster.start(card)?;
+    Ok(outage)
+}
+
+/// Kills the leaders of this build and of the baseline by turns.
+pub(crate) fn failover_beside_baseline(folder: &Path) -> Result<()> {
+    /// A kill comes at any moment between two heartbeats, so single times vary by half.
+    const KILLS: usize = 60;
+    let mut clusters = PerRelease {
+        baseline: Cluster::of(3, &baseline::program()?, &folder.join("baseline"))?,
+        current: Cluster::of(3, Path::new(cards::PROGRAM), &folder.join("current"))?,
+    };
+    let mut times = PerRelease::<Vec<f64>>::default();
+    for _ in 0..KILLS {
+        for (cluster, times) in clusters.both_mut().into_iter().zip(times.both_mut()) {
+            cluster.settle()?;
+            thread::sleep(Duration::from_millis(rand::random_range(1000..1150)));
+            times.push(failover_time(cluster)?.as_secs_f64());
+        }
+    }
+    let mean = times.map(|times| times.iter().sum::<f64>() / KILLS as f64);
+    let worst = times.map(|times| times.iter().copied().fold(0.0, f64::max));
+    let figures = [("Median", times.median()), ("Mean", mean), ("Worst", worst)];
+    baseline::print("Seconds until writes resume after the leader is killed", figures);
+    Ok(())
+}
+
 fn print_failover_times(cluster: &mut Cluster, etcd: &mut Etcd) -> Result<()> {
     let mut ours = Vec::new();
     let mut theirs = Vec::new();
@@ -131,13 +165,7 @@ fn print_failover_times(cluster: &mut Cluster, etcd: &mut Etcd) -> Result<()> {
         etcd.kill(member);
         theirs.push(write_outage(|| etcd.takes_a_write((member + 1) % 3))?);
         etcd.start(member)?;
-
-        let card = leader(cluster)?;
-        let survivor = cluster.api(card % 3 + 1).within(Duration::from_secs(1));
-        cluster.kill(card);
-        let port = || survivor.request("PUT", "/api/v1/numbers/12025550101", r#"{"rn": "1"}"#);
-        ours.push(write_outage(|| port().is_ok_and(|reply| reply.status == 200))?);
-        cluster.start(card)?;
+        ours.push(failover_time(cluster)?);
     }
     let rows = [("enumd", ours), ("etcd", theirs)].map(|(name, times)| {
         let [best, median, worst] = table::percentiles(times, [0, 50, 100]);

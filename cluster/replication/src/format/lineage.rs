@@ -44,6 +44,8 @@ pub(crate) struct TermStart {
     pub position: Position,
     /// The level before that entry.
     pub level: u64,
+    /// The id of the term's first proposal. A card whose folder was put back can lead one term twice.
+    pub first_proposal: Option<u128>,
 }
 
 /// How a card introduces itself to one that may be of another system.

@@ -139,7 +139,8 @@ impl World {
         behind.iter().chain([&card]).for_each(|card| self.start(*card));
         pause_ms(0..one_of(&[10, 3000, 15_000])).await;
         self.heal();
-        pause_ms(0..5000).await;
+        // A leader that has noticed has the card join again within this time.
+        pause_ms(6000..9000).await;
         let fork = Fork { from, astray: self.cards(), fenced_at: Time::MAX, put_back: Some(card) };
         self.end_fork(fork).await
     }
@@ -171,6 +172,10 @@ impl World {
         // The last samples show that all agree.
         let agreed = during.end - 1_000_000;
         history.samples.retain(|it| it.end > agreed || !is_astray(it.card, it.end));
+        if fork.put_back.is_some() {
+            // A card that has forgotten a term may have led it again.
+            self.published.lock().clear();
+        }
         for machine in self.cards().into_iter().map(|card| self.machine(card)) {
             machine.level_before_power_cut.set(0);
         }

@@ -54,6 +54,9 @@ impl Host for SimulatedCard {
 
     fn on_event(&self, event: Event) {
         let events = &mut self.observed.lock().events;
+        if !events.contains(&event) {
+            tracing::debug!("{event:?}");
+        }
         events.retain(|old| std::mem::discriminant(old) != std::mem::discriminant(&event));
         events.push(event);
     }

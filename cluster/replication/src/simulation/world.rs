@@ -56,7 +56,7 @@ pub(super) struct World {
     pub removed: RefCell<Vec<Card>>,
     pub are_writers_held: Cell<bool>,
     pub open_writes: Cell<usize>,
-    published: Published,
+    pub published: Published,
     last_time: Cell<Time>,
     last_id: Cell<u64>,
 }

@@ -7,8 +7,8 @@ use enumd_numbers::Branch;
 use super::State;
 use super::journal::JournalSection;
 use crate::format::{
-    Ancestor, Applied, Format, Lineage, Member, MemberId, Membership, Position, Succession,
-    SystemId, TakeoverOrder, TermStart,
+    Ancestor, Applied, Entry, Format, Lineage, Member, MemberId, Membership, Payload, Position,
+    Succession, SystemId, TakeoverOrder, TermStart,
 };
 
 /// Far more elections than a system has while a card is away.
@@ -18,6 +18,17 @@ const REMEMBERED_ANCESTORS: usize = 64;
 fn push_within<T>(list: &mut Vec<T>, limit: usize, item: T) {
     list.push(item);
     list.drain(..list.len().saturating_sub(limit));
+}
+
+impl TermStart {
+    /// Whether the two have one position, and yet begin different entries.
+    fn is_other_than(&self, other: &Self) -> bool {
+        self.position == other.position
+            && self
+                .first_proposal
+                .zip(other.first_proposal)
+                .is_some_and(|(own, theirs)| own != theirs)
+    }
 }
 
 impl State {
@@ -32,11 +43,21 @@ impl State {
         }
     }
 
-    /// Called before the entry at `position` is applied.
-    pub(super) fn note_term(&mut self, position: Position) {
+    /// Called before `entry` is applied.
+    pub(super) fn note_entry(&mut self, entry: &Entry) {
+        self.note_term(entry.position);
+        if let Payload::Proposal(proposal) = &entry.payload
+            && let Some(at) = self.lineage.terms.len().checked_sub(1)
+            && self.lineage.terms[at].first_proposal.is_none()
+        {
+            Arc::make_mut(&mut self.lineage).terms[at].first_proposal = Some(proposal.id);
+        }
+    }
+
+    fn note_term(&mut self, position: Position) {
         let is_same = |start: &TermStart| start.position.has_leader_of(position);
         if self.format >= Format::V3 && !self.lineage.terms.last().is_some_and(is_same) {
-            let start = TermStart { position, level: self.level };
+            let start = TermStart { position, level: self.level, first_proposal: None };
             push_within(&mut Arc::make_mut(&mut self.lineage).terms, REMEMBERED_TERMS, start);
         }
     }
@@ -101,7 +122,9 @@ impl State {
     fn last_common_level(&self, other: &Self) -> Option<u64> {
         let level_after = |state: &Self, start: &TermStart| {
             let terms = &state.lineage.terms;
-            let at = terms.iter().position(|own| own.position == start.position)?;
+            let at = terms
+                .iter()
+                .position(|own| own.position == start.position && !own.is_other_than(start))?;
             Some(terms.get(at + 1).map_or(state.level, |next| next.level))
         };
         let mut terms = self.lineage.terms.iter().rev();
@@ -118,8 +141,10 @@ impl State {
 
     /// If `kept` lacks transactions of this state that it will never get, the level before them.
     pub(crate) fn diverges_from(&self, kept: &Self) -> Option<u64> {
-        let is_only_behind =
-            kept.system() == self.system() && kept.applied.last <= self.applied.last;
+        let is_other = |start| self.lineage.terms.iter().any(|own| own.is_other_than(start));
+        let is_only_behind = kept.system() == self.system()
+            && kept.applied.last <= self.applied.last
+            && !kept.lineage.terms.iter().any(is_other);
         self.last_common_level(kept).filter(|level| *level < self.level && !is_only_behind)
     }
 

@@ -360,7 +360,7 @@ impl State {
         entry: &Entry,
         prepared: &Prepared,
     ) -> Option<ProposalResult> {
-        self.note_term(entry.position);
+        self.note_entry(entry);
         self.applied.last = Some(entry.position);
         match &entry.payload {
             Payload::Blank => None,

@@ -21,7 +21,9 @@ use self::departure::{PendingOrder, Successor};
 use self::local_copy::LocalCopy;
 use self::lock_queue::LockQueue;
 use crate::environment::{block_in_place, now_ms};
-use crate::format::{Format, Member, MemberId, MemberStage, PeerQuery, Release, Reply, Request, codec};
+use crate::format::{
+    Format, Member, MemberId, MemberStage, PeerQuery, Release, Reply, Request, codec,
+};
 use crate::peers::{Links, Purpose};
 use crate::replica::host::{Event, StopReason, Unavailable};
 use crate::replica::raft::node::RaftNode;
@@ -85,7 +87,8 @@ impl Context {
     /// before all of them joined.
     pub(crate) fn members(&self) -> BTreeMap<MemberId, Member> {
         let Some(state) = self.copy.state() else { return BTreeMap::new() };
-        let mut members = self.raft_node().map(|node| node.membership().members).unwrap_or_default();
+        let mut members =
+            self.raft_node().map(|node| node.membership().members).unwrap_or_default();
         members.extend(state.applied.membership.members.clone());
         members
     }

@@ -23,7 +23,7 @@ use crate::replica::intervals::MAINTENANCE_INTERVAL;
 /// Clocks that are provably further apart than this disagree. NTP keeps them a hundred times
 /// closer.
 const MAX_SKEW_MS: u64 = 2000;
-/// How often the leader compares clocks, as does a card that disagrees with the others or has too
+/// How often the leader compares clocks, as does a card that disagrees with another or has too
 /// few readings.
 const FAST_COMPARE_INTERVAL: Duration = Duration::from_millis(900);
 /// How often any other card does.
@@ -193,7 +193,9 @@ impl Clocks {
             let leads = self.context.raft_node().is_ok_and(|node| node.raft.is_leader());
             // A disagreement may only mean that this card's clock has just been set, so check again
             // soon.
-            let is_doubtful = self.skew().is_some()
+            let any_disagrees =
+                self.readings.lock().current(Instant::now()).any(|(_, it)| it.disagrees());
+            let is_doubtful = any_disagrees
                 || self.reached_ms().is_none_or(|reached| reached.abs_diff(now_ms()) > MAX_SKEW_MS);
             let interval =
                 if leads || is_doubtful { FAST_COMPARE_INTERVAL } else { SLOW_COMPARE_INTERVAL };
