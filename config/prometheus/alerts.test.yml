@@ -227,6 +227,8 @@ tests:
       - {series: 'enumd_alarm_active{instance="a", uam="9002", severity="major"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9004", severity="critical"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9006", severity="critical"}', values: 0 1}
+      - {series: 'enumd_alarm_active{instance="a", uam="9024", severity="critical"}', values: 0 1}
+      - {series: 'enumd_alarm_active{instance="a", uam="9026", severity="major"}', values: 0 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9020", severity="major"}', values: 1 1}
       - {series: 'enumd_alarm_active{instance="b", uam="9020", severity="major"}', values: 1 1}
       - {series: 'enumd_alarm_active{instance="a", uam="9008", severity="major"}', values: 0 1}
@@ -244,6 +246,16 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, uam: "9004", severity: critical}
             exp_annotations: {summary: "UAM 9004: another process runs as a"}
+      - eval_time: 1m
+        alertname: EnumdTwoSystems
+        exp_alerts:
+          - exp_labels: {instance: a, uam: "9024", severity: critical}
+            exp_annotations: {summary: "UAM 9024: a hears another system of the same descent"}
+      - eval_time: 1m
+        alertname: EnumdChangesLost
+        exp_alerts:
+          - exp_labels: {instance: a, uam: "9026", severity: major}
+            exp_annotations: {summary: "UAM 9026: a has saved changes that the system lacks"}
       - eval_time: 1m
         alertname: EnumdCardTooStale
         exp_alerts:

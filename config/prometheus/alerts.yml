@@ -91,6 +91,14 @@ groups:
         expr: enumd_alarm_active{uam="9004"} == 1
         annotations: {summary: "UAM 9004: another process runs as {{ $labels.instance }}"}
 
+      - alert: EnumdTwoSystems
+        expr: enumd_alarm_active{uam="9024"} == 1
+        annotations: {summary: "UAM 9024: {{ $labels.instance }} hears another system of the same descent"}
+
+      - alert: EnumdChangesLost
+        expr: enumd_alarm_active{uam="9026"} == 1
+        annotations: {summary: "UAM 9026: {{ $labels.instance }} has saved changes that the system lacks"}
+
       - alert: EnumdCardClockWrong
         expr: enumd_alarm_active{uam="9010"} == 1
         annotations: {summary: "UAM 9010: the clock of {{ $labels.instance }} is far from the others'"}

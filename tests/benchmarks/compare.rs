@@ -46,6 +46,7 @@ const PARTS: [Part; 21] = [
     ("xml", feeds::xml_memory),
     ("zone", feeds::zone),
     ("writes", writes::three_cards),
+    ("election", writes::failover_beside_baseline),
     ("sixteen", writes::sixteen_cards),
     ("history", history::beside_baseline),
     ("schedule", history::schedule),

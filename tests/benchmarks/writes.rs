@@ -140,7 +140,7 @@ pub(crate) fn failover_beside_baseline(folder: &Path) -> Result<()> {
     const KILLS: usize = 60;
     let mut clusters = PerRelease {
         baseline: Cluster::of(3, &baseline::program()?, &folder.join("baseline"))?,
-        current: Cluster::of(3, Path::new(cards::PROGRAM), &folder.join("current"))?,
+        current: Cluster::of(3, Path::new(cards::ENUMD), &folder.join("current"))?,
     };
     let mut times = PerRelease::<Vec<f64>>::default();
     for _ in 0..KILLS {

@@ -84,7 +84,10 @@ impl Successions {
                 identity.format = identity.format.max(Format::V3);
             })?;
         }
-        self.context.set_raft_node(Err(Unavailable::NoMajority));
+        // A disk that has kept the card from saving its changes stays in its alarm.
+        if !matches!(self.context.raft_node(), Err(Unavailable::Storage(_))) {
+            self.context.set_raft_node(Err(Unavailable::NoMajority));
+        }
         Ok(())
     }
 
