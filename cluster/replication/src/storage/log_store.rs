@@ -185,15 +185,17 @@ impl RaftLogReader<Types> for LogStore {
         R: RangeBounds<u64> + Clone + Debug + Send,
     {
         let store = self.clone();
-        let mut from = range.start_bound().cloned();
+        let mut from = Some(range.start_bound().cloned());
         let to = range.end_bound().cloned();
-        let batches = std::iter::from_fn(move || match store.read((from, to), BATCH_BYTES) {
-            Ok(batch) => {
-                from = std::ops::Bound::Excluded(batch.last()?.log_id.index);
-                Some(batch.into_iter().map(Ok).collect())
-            }
-            Err(error) => Some(vec![Err(error)]),
-        });
+        // An error ends it, for openraft goes on reading after one.
+        let batches =
+            std::iter::from_fn(move || match store.read((from.take()?, to), BATCH_BYTES) {
+                Ok(batch) => {
+                    from = Some(std::ops::Bound::Excluded(batch.last()?.log_id.index));
+                    Some(batch.into_iter().map(Ok).collect())
+                }
+                Err(error) => Some(vec![Err(error)]),
+            });
         futures_util::stream::iter(batches.flatten())
     }
 
@@ -253,5 +255,21 @@ impl RaftLogStorage<Types> for LogStore {
     async fn purge(&mut self, through: LogIdOf<Types>) -> io::Result<()> {
         self.blocking(|log| log.begin_purge(through.into())).await?;
         self.request_sync(None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::StreamExt;
+
+    use super::*;
+    use crate::storage::simulated::SimulatedDisk;
+
+    #[tokio::test(flavor = "multi_thread")]
+    async fn a_stream_of_entries_ends_with_its_first_error() {
+        let mut store = LogStore::new(Log::create(SimulatedDisk::holding([])).unwrap()).unwrap();
+        store.close();
+        let items: Vec<_> = store.entries_stream(1..9).await.take(3).collect().await;
+        assert!(matches!(items[..], [Err(_)]));
     }
 }
