@@ -16,7 +16,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep};
 
 /// The true time when a simulation begins, in Unix milliseconds.
 pub(crate) const EPOCH_MS: u64 = 1_800_000_000_000;
@@ -287,10 +287,10 @@ impl Process {
     }
 
     pub(super) async fn wait_for_disk(&self) {
-        let Hardware { sync_ms, disk_hangs_until, .. } = self.hardware();
-        if let Some(end) = disk_hangs_until {
-            sleep_until(end).await;
+        while self.hardware().disk_hangs_until.is_some_and(|end| Instant::now() < end) {
+            sleep(Duration::from_millis(100)).await;
         }
+        let sync_ms = self.hardware().sync_ms;
         sleep(Duration::from_millis(draw(|random| random.random_range(sync_ms)))).await;
     }
 }

@@ -7,6 +7,7 @@ use std::ops::RangeBounds;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::{Stream, StreamExt, stream};
 use openraft::alias::{EntryOf, LogIdOf, VoteOf};
 use openraft::storage::{IOFlushed, RaftLogStorage};
 use openraft::{LogState, RaftLogReader};
@@ -176,11 +177,12 @@ impl RaftLogReader<Types> for LogStore {
         self.read(start..end, BATCH_BYTES)
     }
 
-    /// Reads a batch at a time: a card that catches up on a load applies hundreds of megabytes.
+    /// Reads a batch at a time, and lets other tasks run in between: a card that catches up on a load
+    /// reads hundreds of megabytes.
     async fn entries_stream<R>(
         &mut self,
         range: R,
-    ) -> impl futures_util::Stream<Item = io::Result<EntryOf<Types>>> + Send
+    ) -> impl Stream<Item = io::Result<EntryOf<Types>>> + Send
     where
         R: RangeBounds<u64> + Clone + Debug + Send,
     {
@@ -196,7 +198,13 @@ impl RaftLogReader<Types> for LogStore {
                 }
                 Err(error) => Some(vec![Err(error)]),
             });
-        futures_util::stream::iter(batches.flatten())
+        let with_pause = async |(nth, batch): (usize, Vec<_>)| {
+            if nth > 0 {
+                tokio::task::yield_now().await;
+            }
+            stream::iter(batch)
+        };
+        stream::iter(batches.enumerate()).then(with_pause).flatten()
     }
 
     async fn read_vote(&mut self) -> io::Result<Option<VoteOf<Types>>> {
@@ -260,8 +268,6 @@ impl RaftLogStorage<Types> for LogStore {
 
 #[cfg(test)]
 mod tests {
-    use futures_util::StreamExt;
-
     use super::*;
     use crate::storage::simulated::SimulatedDisk;
 
