@@ -32,7 +32,7 @@ use anyhow::{Context, Result, ensure};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 21] = [
+const PARTS: [Part; 22] = [
     ("baseline", answers::beside_baseline),
     ("million", answers::million),
     ("veth", veth::isolate),

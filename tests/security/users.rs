@@ -21,7 +21,8 @@ const ROUTES: &str = "
     port PUT loads/{load}/chunks/{sequence}, port PUT loads/{load}/timed/{first}, port GET loads/{load}/preview,
     port POST loads/{load}/review, port POST loads/{load}/finish,
     backup GET export, backup GET backup,
-    admin POST upgrade/finish, admin GET users, admin POST users, admin DELETE users/{name}";
+    admin POST upgrade/finish, admin GET takeover, admin POST takeover,
+    admin GET users, admin POST users, admin DELETE users/{name}";
 
 /// Each route's role and method, and a path that reaches it.
 pub(crate) fn routes() -> impl Iterator<Item = (&'static str, &'static str, String)> {
@@ -73,6 +74,7 @@ fn every_route_is_tried_with_every_role() {
             "chg-enumopts:ttl=1",
             "rtrv-enumopts\ndlt-enum-suffix:domain=x",
             "aud-data",
+            "ack-lost-chg",
             "rept-stat-enum:peakreset=yes",
         ] {
             let reply = api.request("POST", "/api/v1/commands", script).unwrap();

@@ -64,6 +64,7 @@ fn a_takeover_says_what_it_gives_up_and_needs_consent_an_admin_and_a_lost_majori
     let done: Value = serde_json::from_str(&as_user(&admin).ok()).unwrap();
     assert_eq!((&done["source"], &done["level"]), (&"1103".into(), &level.into()));
     rig.port(3, NUMBER, "7");
+    rig.wait_for_alarm(3, 13);
     let journal = rig.cmd(3, "rtrv-seculog");
     assert!(journal.contains("takeover from card 1103, giving up 1101, 1102"), "{journal}");
     assert!(journal.contains("night@"), "{journal}");
@@ -110,6 +111,8 @@ fn what_only_the_given_up_cards_had_is_saved_and_can_be_imported_without_undoing
     assert_eq!(pending(&rig), [false; 2]);
     let notes = fs::read_to_string(feed.replace(".csv", ".txt")).unwrap();
     assert!(notes.contains("chg-enumopts:ttl=77") && notes.contains("alone.csv"), "{notes}");
+    let superseded = fs::read_to_string(feed.replace(".csv", ".superseded.csv")).unwrap();
+    assert!(superseded.contains("\n442079460002,,,2,"), "{superseded}");
     rig.line(&format!("restore {} --data spare", feed.replace(".csv", ".backup"))).ok();
 
     rig.run(1, &["numbers", "import", "--strict", &feed]).ok();
@@ -133,6 +136,43 @@ fn what_only_the_given_up_cards_had_is_saved_and_can_be_imported_without_undoing
     assert!(printed.contains("Card 1101: ack") && printed.contains("Card 1102: ack"), "{printed}");
     until("the alarm ends", || rig.cards().all(|card| !has_alarm(&rig, card, 9026)));
     assert!(fs::exists(&feed).unwrap());
+}
+
+#[test]
+fn cards_that_wait_to_join_are_kept_by_a_second_takeover_and_follow_its_changes() {
+    let mut rig = Rig::of(4);
+    lose(&mut rig, &[1, 2], 3);
+    rig.run(3, &["takeover", "--yes"]).ok();
+    until("both vote", || (3..=4).all(|card| rig.card_status(3, card)["voter"] == true));
+    rig.kill(4);
+    [1, 2].into_iter().for_each(|card| rig.start(card).unwrap());
+    [1, 2].into_iter().for_each(|card| rig.logs(card, "waiting to join"));
+    until("all three are kept", || {
+        rig.run(3, &["takeover", "--dry-run"]).out.contains("kept:     1101, 1102, 1103\n")
+    });
+    rig.run(3, &["takeover", "--yes"]).says(0, "given up: 1104\n");
+    rig.port(3, NUMBER, "8");
+    (1..=3).for_each(|card| rig.wait_for_route(card, NUMBER, "8"));
+}
+
+#[test]
+fn a_running_follower_applies_a_lost_file_again_before_the_next() {
+    let mut rig = Rig::of(3);
+    rig.kill(3);
+    wait_for_majority(&rig, 1);
+    fs::create_dir(rig.path("feed")).unwrap();
+    rig.file("feed/1.csv", "number,rn\n442079460001,1\n");
+    let mut follow = rig.enumd("numbers follow feed --settle 0");
+    follow.env("ENUMD_ADMIN", format!("{},{}", rig.admin(1), rig.admin(3)));
+    let _follower = rig.start_until(follow, "Applied 1.csv");
+    rig.kill(1);
+    rig.kill(2);
+    rig.start(3).unwrap();
+    lose(&mut rig, &[], 3);
+    rig.run(3, &["takeover", "--yes"]).ok();
+    rig.file("feed/2.csv", "number,rn\n442079460002,2\n");
+    rig.wait_for_route(3, "442079460002", "2");
+    assert!(rig.route(3, "442079460001").ends_with("rn=+1"));
 }
 
 #[test]

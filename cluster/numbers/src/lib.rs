@@ -30,7 +30,7 @@ mod varint;
 pub use change::{Change, Hit, Summary, Target};
 pub use condition::{Conditional, Expected};
 pub use database::Database;
-pub use divergence::{Branch, DatedChange};
+pub use divergence::{Branch, DatedChange, MissingChange};
 pub use format::Provenance;
 pub use history::{
     Cause, History, HistoryLimits, HistoryTransaction, MissedEnds, Moment, Restoration, Reversal,

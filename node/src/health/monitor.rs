@@ -271,6 +271,7 @@ impl Monitor {
                 location,
                 state,
                 member: None,
+                is_given_up: false,
                 report,
             }));
         };

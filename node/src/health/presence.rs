@@ -59,7 +59,7 @@ impl PresenceTracker {
             // A location that is only reserved has no member, and cannot go missing.
             let is_missing = is_settled
                 && state == CardState::Absent
-                && card.member.is_some()
+                && (card.member.is_some() || card.is_given_up)
                 && own_location != Some(location);
             let absent_since = is_missing.then(|| last.absent_since.unwrap_or(now));
             let stopped_for = card.member.as_ref().and_then(|member| member.stopped_for);

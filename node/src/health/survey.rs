@@ -37,6 +37,8 @@ pub(crate) struct SeenCard {
     pub location: Location,
     pub state: CardState,
     pub(super) member: Option<Peer>,
+    /// It has no member because of a takeover, and is expected back.
+    pub(super) is_given_up: bool,
     pub(super) report: Option<CardReport>,
 }
 
@@ -52,12 +54,13 @@ impl SeenCard {
             // Whichever of the two cards has the later tables knows whether it is inhibited.
             let our_tables_are_current =
                 heartbeat.is_none_or(|heartbeat| heartbeat.level <= state.level());
+            let is_given_up = state.is_given_up(location);
             let state = match &report {
                 _ if card.inhibited && our_tables_are_current => CardState::Inhibited,
                 Some(report) => report.state(),
                 None => CardState::Absent,
             };
-            Self { location, state, member, report }
+            Self { location, state, member, is_given_up, report }
         };
         state.tables().cards.iter().map(seen_card).collect()
     }

@@ -145,7 +145,13 @@ mod tests {
         let location = location(number);
         let address = "127.0.0.1:7053".parse().unwrap();
         let member = Peer { location, address, voter: true, heartbeat: None, stopped_for };
-        SeenCard { location, state: CardState::Absent, member: Some(member), report: None }
+        SeenCard {
+            location,
+            state: CardState::Absent,
+            member: Some(member),
+            is_given_up: false,
+            report: None,
+        }
     }
 
     fn serving(number: u16, started_ms: u64) -> SeenCard {

@@ -21,6 +21,7 @@ use crate::input::open;
 use crate::{output, signals};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
+const POSITION_LIFETIME: Duration = Duration::from_secs(60);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// A file up to this size is read in a moment, so it may go as one batch, which need not wait for
 /// another client's load.
@@ -80,8 +81,8 @@ struct FeedFollower<'a> {
     args: &'a Args,
     importer: Importer,
     folder: WatchedFolder,
-    /// `None` when it must be fetched from the cards again.
-    position: Option<Position>,
+    /// The position, and when it was fetched. `None` when it must be fetched from the cards again.
+    position: Option<(Position, Instant)>,
 }
 
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
@@ -155,7 +156,10 @@ impl FeedFollower<'_> {
     /// Returns whether no file is left waiting. An error drops the position, because the file may
     /// have been applied all the same.
     fn apply_due_files(&mut self) -> anyhow::Result<bool> {
-        let known = self.position.take();
+        // A takeover can take the position back, so it is fetched before each new file, and now and then.
+        let known =
+            self.position.take().filter(|(_, fetched_at)| fetched_at.elapsed() < POSITION_LIFETIME);
+        let is_remembered = known.is_some();
         let names = self.folder.list()?;
         for name in self.folder.take_ignored() {
             output::note(format_args!(
@@ -163,7 +167,10 @@ impl FeedFollower<'_> {
                  name their extension with --include"
             ));
         }
-        let mut position = known.map_or_else(|| self.fetch_position(), Ok)?;
+        let (mut position, fetched_at) = match known {
+            Some(known) => known,
+            None => (self.fetch_position()?, Instant::now()),
+        };
         let mut waiting = names.len();
         for name in &names {
             match self.folder.status(name, &position)? {
@@ -181,6 +188,7 @@ impl FeedFollower<'_> {
                         "note: {name} is passed over, as it is a copy of {original}"
                     ));
                 }
+                FileStatus::Due { .. } if is_remembered => return self.apply_due_files(),
                 FileStatus::Due { checksum, repeats } => {
                     self.importer.reread_operators(&self.args.flags)?;
                     match self.apply(name, &checksum, repeats.as_deref()) {
@@ -206,7 +214,7 @@ impl FeedFollower<'_> {
             }
             waiting -= 1;
         }
-        self.position = Some(position);
+        self.position = Some((position, fetched_at));
         Ok(waiting == 0)
     }
 

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, HashSet};
 use super::headers::Header;
 use super::rows::HistoryRow;
 use super::{Cause, History, Moment};
-use crate::Target;
-use crate::index::TargetKind;
+use crate::index::{Entry, TargetKind};
 use crate::palette::DELETION;
+use crate::{Database, Target};
 
 impl History {
     /// For each of `targets`, the last transaction after `since_ms` that changed a row of its kind
@@ -20,12 +20,30 @@ impl History {
         moments.map(|moment| moment.filter(|moment| moment.at_ms > since_ms)).collect()
     }
 
-    /// The same for all time, and counting undos and what they reverted like any other transaction.
-    pub(crate) fn last_transactions(&self, targets: &[Target]) -> Vec<Option<Moment>> {
-        let of_each_kind = targets.chunk_by(|one, next| one.kind() == next.kind());
-        let headers =
-            of_each_kind.flat_map(|targets| self.last_headers(targets, 0, &HashSet::new()));
-        headers.map(|header| Some(header?.moment)).collect()
+    /// For each of `targets`, the last transaction after `level` that changed it, and what that results
+    /// from. Undos count like any other. A block must lie within one row of `current`, or one gap.
+    pub(crate) fn last_transactions(
+        &self,
+        current: &Database,
+        targets: &[Target],
+        level: u64,
+    ) -> Vec<Option<(Moment, Option<Cause>)>> {
+        let headers_of = |targets: &[Target]| match targets[0].kind() {
+            // A change to part of a block replaces all of its row, so each is followed by its records.
+            TargetKind::Blocks => {
+                let last_of_block = |block: &Target| {
+                    let Entry { start, end, .. } = block.entry(DELETION);
+                    let at_ends =
+                        [start, end].map(|key| self.last_change_of_block(current, key, level));
+                    at_ends.into_iter().flatten().max_by_key(|header| header.moment.level)
+                };
+                targets.iter().map(last_of_block).collect()
+            }
+            _ => self.last_headers(targets, 0, &HashSet::new()),
+        };
+        let headers = targets.chunk_by(|one, next| one.kind() == next.kind()).flat_map(headers_of);
+        let since_level = |header: Option<Header>| header.filter(|it| it.moment.level > level);
+        headers.map(|header| since_level(header).map(|it| (it.moment, it.cause))).collect()
     }
 
     /// The levels that cancel each other. An undo that was itself undone leaves its subject standing.

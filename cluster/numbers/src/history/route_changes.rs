@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use enumd_config::Digits;
 
+use super::headers::Header;
 use super::segment::Segment;
 use super::{History, HistoryTransaction};
 use crate::covering::{self, CoveringRows, Slot};
@@ -88,6 +89,27 @@ impl History {
             step_back(segment, &self.former_rows(segment, &slots), level, &mut rows);
         }
         rows.to_database()
+    }
+
+    /// The last transaction after `level` that gave `key` another record among the blocks.
+    pub(super) fn last_change_of_block(
+        &self,
+        current: &Database,
+        key: u64,
+        level: u64,
+    ) -> Option<Header> {
+        let slot = Slot { rank: 0, kind: TargetKind::Blocks, key };
+        let now = current.index(slot.kind).find(key).and_then(|it| current.palette.record(it.code));
+        let mut segments =
+            self.segments.iter().rev().take_while(|it| it.headers.last.level > level);
+        segments.find_map(|segment| {
+            let former_rows = self.former_rows(segment, &[slot]);
+            let transactions =
+                former_rows.chunk_by(|one, next| one.transaction_index == next.transaction_index);
+            let mut before_each = transactions.filter_map(<[_]>::last);
+            let other = before_each.find(|former| former.row.map(|hit| hit.record) != now)?;
+            segment.headers.iter().nth(other.transaction_index as usize)
+        })
     }
 
     /// The rows that covered `digits` before `segments`, which are the newest. Each is the first

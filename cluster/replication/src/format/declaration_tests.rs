@@ -22,6 +22,12 @@ const UNRELEASED_VARIANTS: &[&str] = &[
     "refusal 19 is LoadSuperseded",
     "refusal 20 is EndsForgotten",
     "query 7 is PrepareUndo",
+    "query 8 is Standing",
+    "query 9 is TakeOver",
+    "query 10 is AcknowledgeLostChanges",
+    "request 14 is Introduce",
+    "reply 17 is Introduced",
+    "member stage 4 is Superseded",
 ];
 
 /// A line for each table, field, word, attribute and operation, with its first format.

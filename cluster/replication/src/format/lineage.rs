@@ -3,7 +3,7 @@
 use enumd_config::{Address, Location};
 use serde::{Deserialize, Serialize};
 
-use super::log::{Membership, Position};
+use super::log::{MemberId, Membership, Position};
 
 /// A system's id, drawn when it is created, restored or taken over.
 pub(crate) type SystemId = u128;
@@ -31,6 +31,8 @@ pub(crate) struct Ancestor {
     pub left_at_ms: u64,
     /// Its members' peer addresses.
     pub peers: Vec<Address>,
+    /// The cards that a takeover gave up.
+    pub given_up: Vec<Location>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,6 +65,9 @@ pub(crate) struct Descent {
 /// What a takeover needs to know of a card that is left.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Standing {
+    pub location: Location,
+    /// Its id, unless it waits to join or to be known at a new address.
+    pub member: Option<MemberId>,
     /// The end of its log.
     pub last: Option<Position>,
     pub level: u64,

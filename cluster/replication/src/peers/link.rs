@@ -17,7 +17,9 @@ use super::frames;
 use super::transport::{Connection, Stream, Transport};
 use super::versions::VersionLog;
 use crate::environment::{Tasks, next_tick};
-use crate::format::{Greeting, HandshakeError, MemberId, Reply, Request, SystemId};
+use crate::format::{
+    Greeting, HandshakeError, MemberId, PeerQuery, Reply, Request, SystemId, codec,
+};
 use crate::storage::IdentityFile;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -170,6 +172,14 @@ impl Link {
         let (waiter, reply) = oneshot::channel();
         self.0.send((request, waiter)).await.map_err(|_| lost())?;
         reply.await.map_err(|_| lost())?
+    }
+
+    /// The answer to `query`. It is empty if the callee's release does not know the query.
+    pub(crate) async fn ask(&self, query: &PeerQuery) -> Option<Vec<u8>> {
+        match self.call(Request::Ask(codec::encode(query).into())).await.ok()? {
+            Reply::Answer(answer) => Some(answer.into_vec()),
+            _ => None,
+        }
     }
 }
 

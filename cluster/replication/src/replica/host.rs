@@ -68,7 +68,7 @@ pub struct Setup {
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StopReason {
     #[error(
-        "this card was deleted, or another process took its location; to use it again, empty its data folder and start it with --join"
+        "this card was deleted, or another process took its location; to use it again, copy out any lost-* files, empty its data folder and start it with --join"
     )]
     Removed,
     #[error("{0}")]

@@ -114,7 +114,7 @@ impl Replica {
         let roster = part!(Roster(context));
         let discovery = part!(PeerDiscovery(context, roster, setup.advertised));
         let descent = part!(DescentWatch(context, roster, setup.advertised));
-        let takeover = part!(Takeover(context, roster));
+        let takeover = part!(Takeover(context, roster, discovery, setup.advertised));
         let elections = part!(Elections(context, roster, discovery, descent));
         let handover = part!(Handover(context, roster));
         let clocks = part!(Clocks(context));
@@ -245,7 +245,11 @@ impl Replica {
 
     /// Waits until the replica has stopped for good, and returns why.
     pub async fn ended(&self) -> StopReason {
-        self.context.stopped().await
+        let reason = self.context.stopped().await;
+        if let Some(saved) = self.lost_changes.unacknowledged() {
+            tracing::error!("no other card will show that this one has saved changes: {saved}");
+        }
+        reason
     }
 
     /// Hands over the leadership, and tells the other cards that this one is going.

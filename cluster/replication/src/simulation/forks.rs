@@ -59,13 +59,37 @@ impl World {
         let is_running = lost.iter().any(|card| self.machine(*card).running().is_some());
         let healed = self.heal();
         let mut fenced_at = if is_running { healed + FENCED_WITHIN } else { healed };
-        if chance(0.5) {
+        if let [kept, lost_too] = left[..]
+            && has_taken_over
+            && chance(0.4)
+        {
+            self.take_over_again(kept, lost_too).await;
+            lost = all.clone();
+            fenced_at = self.heal() + FENCED_WITHIN;
+        } else if chance(0.5) {
             pause_ms(0..one_of(&[50, 2000])).await;
             self.interrupt(one_of(&all)).await;
             fenced_at = self.now() + FENCED_WITHIN;
         }
         pause_ms(0..12_000).await;
         self.end_fork(Fork { from, astray: lost, fenced_at, put_back: None }).await
+    }
+
+    /// The new system of two loses a card just as the given-up ones return, and may not admit them.
+    async fn take_over_again(self: &Rc<Self>, kept: Card, lost: Card) {
+        let others = self.cards_except(&[lost]);
+        self.set_both_ways(&[lost], &others, &Path::CUT);
+        pause_ms(12_000..15_000).await;
+        let machine = self.machine(if chance(0.5) { kept } else { one_of(&others) });
+        let mut outcome = machine.call(async |replica| replica.takeover.plan().await).await;
+        if let Some(Ok(plan)) = outcome {
+            let ordered = machine.call(async move |replica| {
+                Ok(replica.takeover.run("operator", &plan.kept).await?.0)
+            });
+            outcome = ordered.await;
+        }
+        tracing::warn!("take over again: {outcome:?}");
+        self.expect_writes(&others).await;
     }
 
     /// Cuts a card's power between two of its next disk operations, and starts it again.

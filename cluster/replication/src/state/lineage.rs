@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use enumd_config::Location;
 use enumd_numbers::Branch;
 
 use super::State;
@@ -68,7 +69,15 @@ impl State {
         if let Some(system) = lineage.system.take() {
             let peers = self.members().map(|(_, member, _)| member.address.clone()).collect();
             let last = self.applied.last.filter(|_| left_by == Succession::Takeover);
-            let ancestor = Ancestor { system, left_by, level: self.level, last, left_at_ms, peers };
+            let ancestor = Ancestor {
+                system,
+                left_by,
+                level: self.level,
+                last,
+                left_at_ms,
+                peers,
+                given_up: Vec::new(),
+            };
             push_within(&mut lineage.ancestors, REMEMBERED_ANCESTORS, ancestor);
         }
         if left_by == Succession::Restore {
@@ -109,13 +118,23 @@ impl State {
         at_ms: u64,
     ) {
         let mut lineage = self.lineage_after(Succession::Takeover, at_ms);
-        lineage.ancestors.last_mut().into_iter().for_each(|parent| parent.level = committed_level);
+        if let Some(parent) = lineage.ancestors.last_mut() {
+            parent.level = committed_level;
+            parent.given_up = order.given_up.clone();
+        }
         self.lineage = Arc::new(lineage);
         let given_up = Vec::from_iter(order.given_up.iter().map(ToString::to_string)).join(", ");
         let description = format!("takeover from card {}, giving up {given_up}", member.location);
         self.format = Format::NEWEST;
         self.start_alone(system, position, member, at_ms);
         self.raise_level(at_ms, order.author.clone(), JournalSection::TablesAndLoads, description);
+    }
+
+    /// Whether a takeover gave this card up, and it has neither come back nor been deleted.
+    pub fn is_given_up(&self, card: Location) -> bool {
+        self.lineage.ancestors.last().is_some_and(|parent| parent.given_up.contains(&card))
+            && self.tables.cards.contains_key(&card)
+            && self.members().all(|(_, member, _)| member.location != card)
     }
 
     /// The last level that this state has in common with `other`, if that can be told.

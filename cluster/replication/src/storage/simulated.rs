@@ -87,10 +87,12 @@ impl SimulatedDisk {
         };
         let survivor = |file: &SimulatedFile| {
             let content = file.0.lock();
+            if matches!(cut, Cut::LosesNone) {
+                return content.seen.clone();
+            }
             let mut bytes = content.synced.clone();
             for (nth, (offset, written)) in content.unsynced.iter().enumerate() {
                 let kept = match cut {
-                    Cut::LosesNone => return content.seen.clone(),
                     Cut::LosesAll => continue,
                     Cut::KeepsOnlyMarks if *offset > 0 => continue,
                     Cut::LeavesHole if nth == 0 => continue,

@@ -13,7 +13,6 @@ use std::time::Duration;
 use derive_new::new;
 use enumd_config::{Address, Location};
 use parking_lot::Mutex;
-use serde_bytes::ByteBuf;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, timeout};
 
@@ -163,20 +162,9 @@ impl Context {
             return Some(self.answer(query));
         }
         let (id, address) = self.member_at(card)?;
-        timeout(ASK_TIMEOUT, self.ask_member(id, &address, &query)).await.ok()?
-    }
-
-    pub(crate) async fn ask_member(
-        &self,
-        id: MemberId,
-        address: &Address,
-        query: &PeerQuery,
-    ) -> Option<Vec<u8>> {
-        let request = Request::Ask(ByteBuf::from(codec::encode(query)));
-        match self.links.to(id, address, Purpose::Forward).call(request).await.ok()? {
-            Reply::Answer(answer) => Some(answer.into_vec()),
-            _ => None,
-        }
+        timeout(ASK_TIMEOUT, self.links.to(id, &address, Purpose::Forward).ask(&query))
+            .await
+            .ok()?
     }
 
     pub(crate) fn answer(&self, query: PeerQuery) -> Vec<u8> {

@@ -10,12 +10,11 @@ use derive_new::new;
 use enumd_config::Address;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
-use serde_bytes::ByteBuf;
 use tokio::time::{Instant, timeout};
 
 use super::roster::{Roster, SILENCE_TIMEOUT};
 use crate::environment::{next_tick, random};
-use crate::format::{MemberId, PeerQuery, Reply, Request, Role, Whereabouts, codec};
+use crate::format::{MemberId, PeerQuery, Request, Role, Whereabouts, codec};
 use crate::peers::Link;
 use crate::replica::context::Context;
 use crate::replica::host::Event;
@@ -186,24 +185,17 @@ impl PeerDiscovery {
     /// Whether the card on `link` has this member at another address, or cannot be asked. Its
     /// support in an election may then be meant for another process, and must not be counted.
     pub(crate) async fn peer_expects_other_address(&self, link: &Link) -> bool {
-        match link.call(self.query()).await {
-            Ok(Reply::Answer(answer)) => self
-                .record_answer(&answer)
-                .and_then(|peer| peer.caller_address)
-                .is_some_and(|at| at != self.own_address),
-            _ => true,
-        }
+        let Some(answer) = link.ask(&self.query()).await else { return true };
+        let caller_address = self.record_answer(&answer).and_then(|peer| peer.caller_address);
+        caller_address.is_some_and(|at| at != self.own_address)
     }
 
     async fn ask(&self, link: &Link) -> Option<Whereabouts> {
-        let Ok(Reply::Answer(answer)) = link.call(self.query()).await else { return None };
-        self.record_answer(&answer)
+        self.record_answer(&link.ask(&self.query()).await?)
     }
 
-    fn query(&self) -> Request {
-        Request::Ask(ByteBuf::from(codec::encode(&PeerQuery::Whereabouts(
-            self.own_whereabouts().into(),
-        ))))
+    fn query(&self) -> PeerQuery {
+        PeerQuery::Whereabouts(self.own_whereabouts().into())
     }
 
     /// Decodes and records an answer. Returns `None` for the empty answer of release 1.0.

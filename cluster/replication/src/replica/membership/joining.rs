@@ -173,6 +173,7 @@ impl Joiner {
         let mut peers = self.context.identity.get().peers.clone();
         // The identity file lags behind the membership, and this card may have died in between.
         peers.extend(self.context.other_members().into_iter().map(|(_, address)| address));
+        peers.sort();
         peers.extend(self.context.links.redirected_addresses());
         if let Start::Join(given) = &self.setup.start {
             peers.extend(given.iter().cloned());
@@ -193,6 +194,17 @@ impl Joiner {
         for peer in peers {
             let link = self.context.links.dedicated(peer, None);
             let cause = match link.call(Request::Join(admission.clone())).await {
+                // The request waited at a card that has taken over since. This one must give way first.
+                Ok(Reply::Admitted(admitted))
+                    if self
+                        .context
+                        .identity
+                        .get()
+                        .cluster
+                        .is_some_and(|own| own != admitted.cluster) =>
+                {
+                    HandshakeError::OtherSystem.to_string()
+                }
                 Ok(Reply::Admitted(admitted)) => return Ok(JoinAttempt::Admitted(admitted)),
                 Ok(Reply::Refused(cause)) => {
                     return Err(refused(format!("cannot join: {cause}")));

@@ -3,12 +3,12 @@
 //! This chooses the card with the longest log, and orders it to start a new system from its data. The
 //! others then hear of that system, and join it just as the cards that were given up do later.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use derive_new::new;
-use enumd_config::Location;
+use enumd_config::{Address, Location};
 use futures_util::future::join_all;
 use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
@@ -18,6 +18,7 @@ use crate::format::{
 };
 use crate::replica::context::{ASK_TIMEOUT, Context};
 use crate::replica::host::Unavailable;
+use crate::replica::liveness::discovery::PeerDiscovery;
 use crate::replica::liveness::roster::Roster;
 
 /// A card that is able to lead takes its order at once.
@@ -51,7 +52,7 @@ pub enum TakeoverError {
         "no card that is reached has sound data and a working disk; see `enumd status`, or restore a backup"
     )]
     NoSoundCard,
-    #[error("this card has no data yet, or is joining a system; send the takeover to another card")]
+    #[error("this card has no data yet; send the takeover to another card")]
     Joining,
     #[error("other cards are reached now than were confirmed; look at the takeover again")]
     PlanChanged,
@@ -63,20 +64,28 @@ pub enum TakeoverError {
     NoReply(Location),
 }
 
-/// The members that have answered. One of an older release has no standing.
-type Reached = BTreeMap<MemberId, (Member, Option<Standing>)>;
+/// A process of this system that has answered.
+struct Survivor {
+    address: Address,
+    location: Location,
+    /// As in [`Standing`].
+    member: Option<MemberId>,
+    /// `None` for one of an older release.
+    standing: Option<Standing>,
+}
 
-/// The card to start from, and the members that are given up.
-fn choose(reached: &Reached) -> Result<(MemberId, &Standing), TakeoverError> {
-    let standings = || reached.iter().filter_map(|(id, (_, it))| Some((*id, it.as_ref()?)));
-    let furthest = |(_, standing): &(MemberId, &Standing)| (standing.last, standing.level);
+/// The card to start from.
+fn choose(survivors: &[Survivor]) -> Result<(&Survivor, &Standing), TakeoverError> {
+    let standings = || survivors.iter().filter_map(|it| Some((it, it.standing.as_ref()?)));
+    let furthest =
+        |(it, standing): &(&Survivor, &Standing)| (standing.last, standing.level, it.location);
     let (_, newest) = standings().max_by_key(furthest).ok_or(TakeoverError::NoSoundCard)?;
     if standings().any(|(_, standing)| standing.in_touch)
-        || newest.membership.is_majority(|id| reached.contains_key(&id))
+        || newest.membership.is_majority(|id| survivors.iter().any(|it| it.member == Some(id)))
     {
         return Err(TakeoverError::HasMajority);
     }
-    if let Some((old, _)) = reached.values().find(|(_, standing)| standing.is_none()) {
+    if let Some(old) = survivors.iter().find(|it| it.standing.is_none()) {
         return Err(TakeoverError::OldRelease(old.location));
     }
     let able = standings().filter(|(_, standing)| standing.can_lead);
@@ -88,6 +97,8 @@ fn choose(reached: &Reached) -> Result<(MemberId, &Standing), TakeoverError> {
 pub struct Takeover {
     context: Arc<Context>,
     roster: Arc<Roster>,
+    discovery: Arc<PeerDiscovery>,
+    own_address: Address,
 }
 
 impl Takeover {
@@ -96,57 +107,79 @@ impl Takeover {
         Ok(self.survey().await?.0)
     }
 
-    /// The plan, and its source's id and address.
-    async fn survey(&self) -> Result<(TakeoverPlan, MemberId, Member), TakeoverError> {
+    /// The plan, and its source's address.
+    async fn survey(&self) -> Result<(TakeoverPlan, Address), TakeoverError> {
         let state = self.context.copy.state().ok_or(TakeoverError::Joining)?;
         let mut members = self.context.members();
-        let mut reached = self.ask_all(&members).await;
+        // A card that waits to join is no member, but has called this one.
+        let mut asked =
+            BTreeSet::from_iter(self.discovery.discovered().into_iter().map(|it| it.address));
+        asked.extend(members.values().map(|member| member.address.clone()));
+        asked.insert(self.own_address.clone());
+        let mut survivors = self.ask_all(asked.iter(), &members).await;
         // Another card may know of members that this one has not heard of.
-        let known_to_source = choose(&reached)?.1.membership.members.clone();
-        let mut unasked = known_to_source.clone();
-        unasked.retain(|id, _| !members.contains_key(id));
-        reached.extend(self.ask_all(&unasked).await);
-        members = known_to_source;
-        let (source_id, standing) = choose(&reached)?;
-        let source = reached[&source_id].0.clone();
-        let mut kept = Vec::from_iter(reached.values().map(|(member, _)| member.location));
+        members = choose(&survivors)?.1.membership.members.clone();
+        let unasked = members.values().map(|it| &it.address).filter(|it| !asked.contains(*it));
+        survivors.extend(self.ask_all(unasked, &members).await);
+        let (source, standing) = choose(&survivors)?;
+
+        let mut kept = BTreeSet::from_iter(survivors.iter().map(|it| it.location));
         kept.extend(self.context.location());
-        kept.sort();
-        kept.dedup();
-        members.retain(|_, member| !kept.contains(&member.location));
-        let last_heard =
-            |(id, member): (&MemberId, &Member)| (member.location, self.roster.last_level(*id));
-        let mut given_up = Vec::from_iter(members.iter().map(last_heard));
-        given_up.sort();
+        let earlier = state.tables().cards.keys().filter(|card| state.is_given_up(**card));
+        let mut given_up = BTreeMap::from_iter(earlier.map(|card| (*card, None)));
+        given_up.extend(members.iter().map(|(id, it)| (it.location, self.roster.last_level(*id))));
+        given_up.retain(|card, _| !kept.contains(card));
         let plan = TakeoverPlan {
             source: source.location,
             level: standing.level,
-            kept,
-            given_up,
+            kept: kept.into_iter().collect(),
+            given_up: given_up.into_iter().collect(),
             format: state.format(),
         };
-        Ok((plan, source_id, source))
+        Ok((plan, source.address.clone()))
     }
 
-    async fn ask_all(&self, members: &BTreeMap<MemberId, Member>) -> Reached {
-        let ask = async |(&id, member): (&MemberId, &Member)| {
-            let standing = if id == self.context.id() {
-                Some(self.standing().await?)
+    async fn ask(&self, address: &Address, query: &PeerQuery) -> Option<Vec<u8>> {
+        self.context.links.dedicated(address, None).ask(query).await
+    }
+
+    async fn ask_all(
+        &self,
+        addresses: impl Iterator<Item = &Address>,
+        members: &BTreeMap<MemberId, Member>,
+    ) -> Vec<Survivor> {
+        let ask = async |address: Address| {
+            let standing = if address == self.own_address {
+                self.standing().await
             } else {
-                let asked = self.context.ask_member(id, &member.address, &PeerQuery::Standing);
-                let answer = timeout(ASK_TIMEOUT, asked).await.ok()??;
-                codec::decode::<Option<Standing>>(&answer).map_or(Some(None), |it| it.map(Some))?
+                let answer =
+                    timeout(ASK_TIMEOUT, self.ask(&address, &PeerQuery::Standing)).await.ok()??;
+                if answer.is_empty() {
+                    let (id, member) = members.iter().find(|(_, it)| it.address == address)?;
+                    return Some(Survivor {
+                        address,
+                        location: member.location,
+                        member: Some(*id),
+                        standing: None,
+                    });
+                }
+                codec::decode(&answer).ok()?
             };
-            Some((id, (member.clone(), standing)))
+            let Standing { location, member, .. } = *standing.as_ref()?;
+            Some(Survivor { address, location, member, standing })
         };
-        join_all(members.iter().map(ask)).await.into_iter().flatten().collect()
+        let asked = Vec::from_iter(addresses.cloned());
+        join_all(asked.into_iter().map(ask)).await.into_iter().flatten().collect()
     }
 
-    /// `None` if this card is no member of its system now, or has no data.
+    /// `None` if this card has no data, or is leaving its system.
     pub(crate) async fn standing(&self) -> Option<Standing> {
-        let state = self.context.copy.state()?;
-        self.context.identity.get().joined_at().filter(|_| self.context.successor().is_none())?;
+        let state = self.context.copy.state().filter(|_| self.context.successor().is_none())?;
+        let identity = self.context.identity.get();
+        let is_member = identity.joined_at().is_some() && !self.context.is_displaced();
         let mut standing = Standing {
+            location: identity.location?,
+            member: is_member.then_some(identity.id),
             last: state.applied.last,
             level: state.level(),
             in_touch: self.roster.health().in_touch,
@@ -161,9 +194,8 @@ impl Takeover {
                 standing.can_lead &= last.is_ok() && node.stall().is_none();
                 standing.last = standing.last.max(last.ok().flatten());
             }
-            // It has moved, and waits for its peers.
-            Err(Unavailable::NoMajority) => {}
-            Err(Unavailable::Loading | Unavailable::Storage(_)) => standing.can_lead = false,
+            Err(Unavailable::Storage(_)) => standing.can_lead = false,
+            Err(Unavailable::Loading | Unavailable::NoMajority) => standing.can_lead &= !is_member,
         }
         Some(standing)
     }
@@ -176,17 +208,17 @@ impl Takeover {
         confirmed: &[Location],
     ) -> Result<(TakeoverPlan, Vec<Location>), TakeoverError> {
         let old_system = self.context.identity.get().cluster;
-        let (plan, id, source) = self.survey().await?;
+        let (plan, source) = self.survey().await?;
         if confirmed != plan.kept {
             return Err(TakeoverError::PlanChanged);
         }
         let given_up = plan.given_up.iter().map(|(card, _)| *card).collect();
         let order = TakeoverOrder { author: author.into(), given_up };
-        let outcome = if id == self.context.id() {
+        let outcome = if source == self.own_address {
             Some(self.obey(order).await)
         } else {
             let query = PeerQuery::TakeOver(order);
-            let answer = self.context.ask_member(id, &source.address, &query).await;
+            let answer = self.ask(&source, &query).await;
             answer.and_then(|answer| codec::decode(&answer).ok())
         };
         if let Some(Err(cause)) = outcome {
@@ -251,16 +283,23 @@ mod tests {
         spoil: fn(&mut Option<Standing>),
     ) -> Result<MemberId, TakeoverError> {
         let standing = |&(term, index)| Standing {
+            location: Location::FIRST,
+            member: None,
             last: Some(Position { term, leader: 1, index }),
             level: 0,
             in_touch: false,
             can_lead: true,
             membership: Membership { voters: vec![(1..=5).collect()], ..Membership::default() },
         };
-        let cards = logs.iter().map(|log| (Member::default(), Some(standing(log))));
-        let mut reached: Reached = (1..).zip(cards).collect();
-        spoil(&mut reached.get_mut(&1).unwrap().1);
-        choose(&reached).map(|(id, _)| id)
+        let survivor = |(id, log)| Survivor {
+            address: "a:1".parse().unwrap(),
+            location: Location::FIRST,
+            member: Some(id),
+            standing: Some(standing(log)),
+        };
+        let mut survivors = Vec::from_iter((1..).zip(logs).map(survivor));
+        spoil(&mut survivors[0].standing);
+        choose(&survivors).map(|(source, _)| source.member.unwrap())
     }
 
     #[test]

@@ -1,11 +1,11 @@
 //! Saves the changes that only this card has, before it takes its system's data in place of its own.
 //!
-//! Each time gives files of one name: the numbers as a feed, the transactions as text and, if the feed
-//! cannot hold it all, a backup. A last file holds the alarm's text until someone acknowledges it.
+//! Each time gives files of one name: the numbers as a feed, those that later changes have superseded
+//! as another, the transactions as text and, if the feeds cannot hold it all, a backup. A last file holds the alarm's text until someone acknowledges it.
 
 use std::fmt::Write as _;
-use std::io;
 use std::sync::Arc;
+use std::{io, iter};
 
 use derive_new::new;
 use enumd_config::Time;
@@ -30,13 +30,25 @@ impl LostChanges {
     pub(crate) fn save(&self, own: &State, kept: &State) -> io::Result<()> {
         let Some(level) = own.diverges_from(kept) else { return Ok(()) };
         let folder = &self.joiner.setup.folder;
-        let name = format!("lost-{}-{}", level + 1, own.level());
+        let name = unused_name(&folder.disk.list()?, level + 1, own.level());
         let path = std::path::absolute(folder.path())?.join(&name).display().to_string();
-        let mut rows = 0;
-        folder.disk.replace(&format!("{name}.csv"), |out| {
-            let changes = own.branch().changes_missing_from(kept.branch(), level);
-            self.context.copy.host.write_feed(&mut changes.inspect(|_| rows += 1), out)
-        })?;
+        // Returns how many rows there are of each kind: those that stand, and those that are superseded.
+        let write_feed = |file: String, superseded: bool| {
+            let mut counts = [0_u64; 2];
+            folder.disk.replace(&file, |out| {
+                let all = own.branch().changes_missing_from(kept.branch(), level);
+                let counted = all.inspect(|it| counts[usize::from(it.is_superseded)] += 1);
+                let mut rows = counted.filter(|it| it.is_superseded == superseded).map(|it| it.row);
+                self.context.copy.host.write_feed(&mut rows, out)
+            })?;
+            Ok::<_, io::Error>(counts)
+        };
+        let [rows, superseded] = write_feed(format!("{name}.csv"), false)?;
+        let mut alarm = format!("rows: {rows}, in {path}.csv with notes in {name}.txt");
+        if superseded > 0 {
+            write_feed(format!("{name}.superseded.csv"), true)?;
+            alarm += &format!(", and {superseded} to check in {name}.superseded.csv");
+        }
         let has_backup =
             own.has_more_than_ports_since(level) || !own.branch().remembers_since(level);
         if has_backup {
@@ -47,7 +59,6 @@ impl LostChanges {
         }
         let notes = notes(own, kept, level, &name, has_backup);
         folder.disk.replace(&format!("{name}.txt"), |out| out.write_all(notes.as_bytes()))?;
-        let alarm = format!("rows: {rows}, in {path}.csv with notes in {name}.txt");
         tracing::error!("this card had changes that its system lacks: {alarm}");
         folder
             .disk
@@ -65,14 +76,17 @@ impl LostChanges {
 
     /// Tells the card which saved changes have not been acknowledged.
     pub(crate) fn report(&self) {
+        self.context.emit(Event::LostChanges(self.unacknowledged()));
+    }
+
+    pub(crate) fn unacknowledged(&self) -> Option<String> {
         let text_of = |name: String| {
             let bytes = self.joiner.setup.folder.disk.open(&name).and_then(|file| file.read_all());
             bytes.map_or(name, |bytes| String::from_utf8_lossy(&bytes).into_owned())
         };
         // A folder that cannot be listed has an alarm of its own.
-        let Ok(names) = self.alarm_files() else { return };
-        let texts = Vec::from_iter(names.into_iter().map(text_of));
-        self.context.emit(Event::LostChanges((!texts.is_empty()).then(|| texts.join("; "))));
+        let texts = Vec::from_iter(self.alarm_files().ok()?.into_iter().map(text_of));
+        (!texts.is_empty()).then(|| texts.join("; "))
     }
 
     /// Ends the alarm, and leaves the saved files. Returns whether there was one.
@@ -88,16 +102,24 @@ impl LostChanges {
     }
 }
 
+/// Levels are used again after a fork, so an earlier loss may have had the same ones.
+fn unused_name(files: &[String], first: u64, last: u64) -> String {
+    let plain = format!("lost-{first}-{last}");
+    let mut names = iter::once(plain.clone()).chain((2..).map(|nth| format!("{plain}-{nth}")));
+    names.find(|name| !files.contains(&format!("{name}.txt"))).unwrap_or_default()
+}
+
 fn notes(own: &State, kept: &State, level: u64, name: &str, has_backup: bool) -> String {
     let mut text = format!(
         "This card had the transactions below, and the system went on without them after level {level}.\n\
          The system uses their levels again for other transactions.\n\n\
-         {name}.csv has the changes to numbers, pending ones too, but for those that the system had\n\
-         changed later. To make them: enumd numbers import {name}.csv\n\
-         Changes to tables, scheduled files and cancellations are not in it. Make those again by hand.\n"
+         {name}.csv has the changes to numbers, pending ones too.\n\
+         To make them: enumd numbers import {name}.csv\n\
+         Rows that the system had changed later are in {name}.superseded.csv, if there are any.\n\
+         Changes to tables, scheduled files and cancellations are in neither. Make those again by hand.\n"
     );
-    if !own.branch().remembers_since(level) && !kept.branch().remembers_since(level) {
-        text += "Neither history reached back far enough, so the file may also undo newer changes. Check it.\n";
+    if !kept.branch().remembers_since(level) {
+        text += "The system's history did not reach back far enough, so the file may also undo newer changes. Check it.\n";
     }
     if has_backup {
         writeln!(text, "{name}.backup is a backup of all that this card had.").ok();

@@ -39,6 +39,10 @@ impl Successions {
             .sound_state()
             .ok_or_else(|| io::Error::other("its data is damaged"))?;
         let mut state = State::clone(&served);
+        if self.context.identity.get().stage == MemberStage::Joining {
+            // What is left of its log is in doubt, or of another system.
+            Log::create(self.joiner.setup.folder.disk.clone())?;
+        }
         // The lost leader may have acknowledged entries that this card has, and not told it so.
         let term = apply_uncommitted(self.joiner.setup.folder.disk.clone(), &mut state)?;
         let position = Position { term: term + 1, leader: random(), index: state.index() + 1 };

@@ -222,6 +222,10 @@ impl Supervisor {
         state.assume_system(identity.cluster);
         self.successions.finish_takeover(state)?;
         let identity = self.context.identity.get();
+        if state.system() != identity.cluster {
+            let cause = io::Error::new(io::ErrorKind::InvalidData, "it is of another system");
+            return Err(Interruption::Damage(Damage::Snapshot(cause, 0)));
+        }
         let is_superseded = self.context.successor().is_some();
         self.context.set_displaced(
             is_superseded || self.relocation.former_address(&recovered.membership).is_some(),
