@@ -89,6 +89,8 @@ struct WatchedFile {
     unchanged_since: Instant,
     /// Whether the file, with this stamp, is known to have content that was applied.
     verified: bool,
+    /// Whether the position had its name when it was last looked at.
+    was_in_position: bool,
     mid_row_reported: bool,
 }
 
@@ -134,8 +136,13 @@ impl WatchedFolder {
             }
             let known = self.files.remove(&name).filter(|known| known.stamp == stamp);
             let unchanged_since = Instant::now();
-            let new =
-                WatchedFile { stamp, unchanged_since, verified: false, mid_row_reported: false };
+            let new = WatchedFile {
+                stamp,
+                unchanged_since,
+                verified: false,
+                was_in_position: false,
+                mid_row_reported: false,
+            };
             present.insert(name, known.unwrap_or(new));
         }
         self.files = present;
@@ -150,6 +157,11 @@ impl WatchedFolder {
     /// The status of a file from the last [`Self::list`].
     pub fn status(&mut self, name: &str, position: &Position) -> Result<FileStatus, FollowError> {
         let file = self.files.get_mut(name).ok_or(FollowError::StillWritten)?;
+        let is_in_position = position.applied.contains_key(name);
+        if std::mem::replace(&mut file.was_in_position, is_in_position) && !is_in_position {
+            // The system has lost it, as in a takeover.
+            file.verified = false;
+        }
         if file.verified || position.forgotten.as_deref().is_some_and(|last| name <= last) {
             return Ok(FileStatus::Applied);
         }
