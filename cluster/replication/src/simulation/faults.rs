@@ -9,6 +9,7 @@ use tokio::time::{Instant, sleep};
 
 use super::machine::location_of;
 use super::network::Path;
+use super::workload::FRESH;
 use super::world::{World, between, chance, one_of, pause_ms, spawn};
 use crate::environment::simulator::{self, Process};
 use crate::format::Role;
@@ -148,7 +149,7 @@ impl Round {
     pub(super) async fn disturb(&mut self) {
         let world = self.world.clone();
         let all = world.cards();
-        match between(0..15) {
+        match between(0..16) {
             0 | 1 => {
                 let cards = self.victims();
                 cards.iter().for_each(|card| world.cut_power(*card));
@@ -193,6 +194,7 @@ impl Round {
             11 => self.break_disk().await,
             12 => self.set_clock(),
             13 => self.upgrade(),
+            14 => self.cut_all_power_after_write().await,
             _ => _ = self.edit_tables(one_of(&all), "chg-enumopts:ttl=60"),
         }
     }
@@ -202,6 +204,18 @@ impl Round {
             pause_ms(0..one_of(&[5, 2000])).await;
             self.world.start(card);
         }
+    }
+
+    /// Leaves the disks no time to catch up with what a client has been told.
+    async fn cut_all_power_after_write(&mut self) {
+        let world = self.world.clone();
+        self.disturbed = world.cards();
+        for &card in &self.disturbed {
+            world.machine(card).hardware.lock().sync_ms = 0..50;
+        }
+        world.port(one_of(&self.disturbed), vec![FRESH + world.unique()]).await;
+        self.disturbed.iter().for_each(|card| world.cut_power(*card));
+        self.maybe_restart(world.cards()).await;
     }
 
     fn slow_disks(&mut self) {

@@ -164,7 +164,7 @@ impl World {
         pause_ms(0..one_of(&[10, 3000, 15_000])).await;
         self.heal();
         // A leader that has noticed has the card join again within this time.
-        pause_ms(6000..9000).await;
+        pause_ms(15_000..18_000).await;
         let fork = Fork { from, astray: self.cards(), fenced_at: Time::MAX, put_back: Some(card) };
         self.end_fork(fork).await
     }

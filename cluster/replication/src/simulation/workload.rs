@@ -20,7 +20,7 @@ use crate::state::State;
 const PORTED: Range<Number> = 12_025_550_100..12_025_550_106;
 const LOADED: Range<Number> = 12_025_550_200..12_025_550_204;
 /// This plus a unique count is a number that no other client uses.
-const FRESH: Number = 13_030_000_000;
+pub(super) const FRESH: Number = 13_030_000_000;
 
 pub(super) fn change(number: Number, route: u64) -> Change {
     let entity = Some(Entity { kind: EntityKind::Rn, id: route.to_string().parse().unwrap() });
