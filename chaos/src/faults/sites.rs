@@ -49,7 +49,7 @@ impl Testbed<'_> {
     }
 
     /// Checks that the file which a returned card's alarm names has the change with `rn`, and can be
-    /// imported. Then it acknowledges the alarms.
+    /// imported. It also acknowledges the alarms.
     pub(crate) fn recover_lost_change(&self, site: &[Card], rn: u64) -> io::Result<()> {
         let card = site[0];
         self.expect_all(site, Behaviour::Shows(UAM_LOST_CHANGES))?;
@@ -70,8 +70,13 @@ impl Testbed<'_> {
                 file.display()
             )));
         }
+        for card in site {
+            self.command(*card, &format!("ack-lost-chg:loc={}", loc(card)))?;
+        }
+        // The writers load files too, and only one load runs at a time.
+        self.hold_writers_until_agreed(self.now() + convergence::LIMIT)?;
         output_of(self.cluster.command(card).args(["numbers", "import", "--dry-run"]).arg(file))?;
-        site.iter()
-            .try_for_each(|card| self.command(*card, &format!("ack-lost-chg:loc={}", loc(card))))
+        self.workload.hold_writers(false);
+        Ok(())
     }
 }
