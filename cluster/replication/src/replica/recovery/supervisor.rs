@@ -276,8 +276,11 @@ impl Supervisor {
         const QUORUM_LOSS_DELAY: Duration = Duration::from_secs(4);
         let term = self.roster.health().term;
         sleep(QUORUM_LOSS_DELAY).await;
-        self.roster.refresh().await;
-        let mut heartbeats = self.roster.peers().into_iter().filter_map(|peer| peer.heartbeat);
+        // The roster knows only the applied members, and a power cut can leave that list behind.
+        let search = self.discovery.search(self.joiner.known_peers());
+        let (found, ()) = tokio::join!(search, self.roster.refresh());
+        let listed = self.roster.peers().into_iter().filter_map(|peer| peer.heartbeat);
+        let mut heartbeats = listed.chain(found.into_iter().filter_map(|peer| peer.heartbeat));
         self.roster.health().term == term
             && heartbeats.any(|heartbeat| heartbeat.role == Role::Leader && heartbeat.in_touch)
     }
