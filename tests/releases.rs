@@ -401,10 +401,14 @@ fn commands_print_and_refuse_as_in_release_1_1() {
         ent-ip-host:host=a:ipaddr=192.0.2.1:type=x dlt-ip-host:host=card.example dlt-ip-host:host=b";
     let lines = reads.split(' ').chain(changes).chain(reads.split(' ')).chain(refusals.split(' '));
     for line in lines {
-        let [old, new] = rigs.each_ref().map(|rig| {
+        let [old, mut new] = rigs.each_ref().map(|rig| {
             let result = rig.run(1, &["cmd", line]);
             (result.status, result.out, result.err)
         });
+        if line == "help" {
+            let added = new.1.lines().find(|row| row.starts_with("ack-lost-chg ")).unwrap();
+            new.1 = new.1.replace(&format!("{added}\n"), "");
+        }
         assert_eq!(old, new, "{line}");
     }
 }
