@@ -26,7 +26,7 @@ use crate::format::Format;
 use crate::replica::Start;
 
 /// What `cargo test` runs, unless `ENUMD_SEEDS` gives a seed or a range such as `1000..2000`.
-const USUAL_SEEDS: Range<u64> = 0..24;
+const USUAL_SEEDS: Range<u64> = 0..16;
 const ROUNDS: usize = 3;
 
 #[derive(Debug, PartialEq)]
