@@ -179,6 +179,7 @@ impl Monitor {
         let system = self.system_judge.judge(
             &SystemFacts {
                 own_location: location,
+                is_serving: report.state() == CardState::InService,
                 cards: &cards,
                 is_settled,
                 in_touch: health.in_touch,

@@ -25,6 +25,8 @@ pub(super) enum KnownCards {
 /// What the monitor has observed of the system.
 pub(super) struct SystemFacts<'a> {
     pub own_location: Option<Location>,
+    /// Whether this card is in service. While it joins under a new id, its row does not show that.
+    pub is_serving: bool,
     pub cards: &'a KnownCards,
     /// Whether this card has had time to hear its peers.
     pub is_settled: bool,
@@ -61,7 +63,8 @@ impl SystemJudge {
             }
             KnownCards::BeforeLoad { .. } => PresenceFindings::default(),
         };
-        let availability = facts.cards.availability();
+        let availability =
+            facts.cards.availability(facts.own_location.filter(|_| facts.is_serving));
         let is_available = availability == Uam::SystemAvailable;
         let is_conclusive = facts.is_settled || is_available;
         if is_conclusive {
@@ -83,10 +86,13 @@ impl SystemJudge {
 }
 
 impl KnownCards {
-    /// The UAM that says how many of the cards are in service.
-    fn availability(&self) -> Uam {
+    /// The UAM that says how many of the cards are in service. `serving_here` counts as one.
+    fn availability(&self, serving_here: Option<Location>) -> Uam {
+        let state_of = |card: &SeenCard| {
+            if Some(card.location) == serving_here { CardState::InService } else { card.state }
+        };
         let (states, configured) = match self {
-            Self::Listed(cards) => (cards.iter().map(|card| card.state).collect(), cards.len()),
+            Self::Listed(cards) => (cards.iter().map(state_of).collect(), cards.len()),
             Self::BeforeLoad { states, expected } => (states.clone(), *expected),
         };
         match states.iter().filter(|state| **state == CardState::InService).count() {
@@ -122,6 +128,7 @@ mod tests {
         fn verdict(&mut self, second: u64, cards: Vec<SeenCard>) -> SystemVerdict {
             let facts = SystemFacts {
                 own_location: Some(location(1101)),
+                is_serving: false,
                 cards: &KnownCards::Listed(cards),
                 is_settled: self.is_settled,
                 in_touch: true,
@@ -164,9 +171,16 @@ mod tests {
         let cases = [(0, 0), (0, 16), (1, 16), (7, 16), (1, 3), (8, 16), (1, 2), (2, 3), (1, 1)];
         let numbers = cases.map(|(serving, expected)| {
             let states = vec![CardState::InService; serving];
-            KnownCards::BeforeLoad { states, expected }.availability().number()
+            KnownCards::BeforeLoad { states, expected }.availability(None).number()
         });
         assert_eq!(numbers, [123, 120, 122, 122, 122, 121, 121, 121, 121]);
+    }
+
+    #[test]
+    fn a_card_that_serves_while_it_joins_again_does_not_call_the_system_unavailable() {
+        let cards = KnownCards::Listed(Vec::from([1101, 1102, 1103].map(|it| absent(it, None))));
+        assert_eq!(cards.availability(Some(location(1101))), Uam::SystemDegraded);
+        assert_eq!(cards.availability(None), Uam::SystemUnavailable);
     }
 
     #[test]
