@@ -9,10 +9,18 @@ use enumd_numbers::{Change, Database, Record, Staged, Target};
 use super::State;
 use crate::format::{Entry, Operation, Payload};
 
+/// The ports that have not been made on the large database yet.
+#[derive(Default)]
+struct Ported {
+    /// In the order of the log, which decides how records are numbered, and so a snapshot's bytes.
+    changes: Vec<Change>,
+    latest: HashMap<Target, Option<Record>>,
+}
+
 impl State {
     /// Has the effect of [`Self::apply`] for each entry.
     pub(crate) fn replay(&mut self, entries: &[Entry]) {
-        let mut ported = HashMap::new();
+        let mut ported = Ported::default();
         for entry in entries {
             match numbers_named_by(entry).filter(|_| self.load.is_none()) {
                 Some(targets) => self.apply_aside(entry, &targets, &mut ported),
@@ -25,28 +33,26 @@ impl State {
         self.merge_ported(ported);
     }
 
-    /// `ported` has the rows that differ from those in `self.numbers`.
-    fn apply_aside(
-        &mut self,
-        entry: &Entry,
-        targets: &[Target],
-        ported: &mut HashMap<Target, Option<Record>>,
-    ) {
+    fn apply_aside(&mut self, entry: &Entry, targets: &[Target], ported: &mut Ported) {
         let mut own_rows = Database::default();
         for &target in targets {
-            let record = ported.get(&target).copied().unwrap_or_else(|| self.numbers.get(target));
+            let latest = ported.latest.get(&target).copied();
+            let record = latest.unwrap_or_else(|| self.numbers.get(target));
             own_rows.apply(&Change { target, record });
         }
         let all_rows = mem::replace(&mut self.numbers, own_rows);
         self.apply(entry);
         let own_rows = mem::replace(&mut self.numbers, all_rows);
-        ported.extend(targets.iter().map(|&target| (target, own_rows.get(target))));
+        for &target in targets {
+            let record = own_rows.get(target);
+            ported.changes.push(Change { target, record });
+            ported.latest.insert(target, record);
+        }
     }
 
-    fn merge_ported(&mut self, ported: HashMap<Target, Option<Record>>) {
-        if !ported.is_empty() {
-            let changes = ported.into_iter().map(|(target, record)| Change { target, record });
-            self.numbers = Staged::of(&Vec::from_iter(changes)).merge(&self.numbers).0;
+    fn merge_ported(&mut self, ported: Ported) {
+        if !ported.changes.is_empty() {
+            self.numbers = Staged::of(&ported.changes).merge(&self.numbers).0;
         }
     }
 }
