@@ -174,7 +174,6 @@ impl Clocks {
         let voters = Vec::from_iter(voters.map(|(id, member, _)| (id, member.location)));
         // A voter may be slow to answer, and holding the state would keep its numbers in memory.
         drop(state);
-        self.readings.lock().0.retain(|id, _| voters.iter().any(|(voter, _)| voter == id));
         let ask = async |(id, card)| {
             let asked_ms = now_ms();
             let theirs_ms = codec::decode(&self.context.ask(card, PeerQuery::Clock).await?).ok()?;
@@ -182,8 +181,10 @@ impl Clocks {
                 Reading { theirs_ms, asked_ms, answered_ms: now_ms(), received: Instant::now() };
             self.readings.lock().0.insert(id, reading)
         };
-        let mut asked = FuturesUnordered::from_iter(voters.into_iter().map(ask));
+        let mut asked = FuturesUnordered::from_iter(voters.iter().copied().map(ask));
         while !enough() && asked.next().await.is_some() {}
+        // Only now, or an old reading of the voters that remain would decide alone for a moment.
+        self.readings.lock().0.retain(|id, _| voters.iter().any(|(voter, _)| voter == id));
     }
 
     pub(crate) async fn compare_periodically(self: Arc<Self>) {
