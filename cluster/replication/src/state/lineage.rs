@@ -158,6 +158,18 @@ impl State {
         })
     }
 
+    /// Whether each has applied an entry that the other never will. Before format 3 that cannot be told.
+    pub(crate) fn has_parted_from(&self, other: &Self) -> bool {
+        let (behind, ahead) =
+            if self.index() <= other.index() { (self, other) } else { (other, self) };
+        let mut terms = ahead.lineage.terms.iter();
+        let of_ahead = terms.rfind(|start| start.position.index <= behind.index());
+        of_ahead.zip(behind.applied.last).is_some_and(|(start, last)| {
+            !start.position.has_leader_of(last)
+                || behind.lineage.terms.iter().any(|own| own.is_other_than(start))
+        })
+    }
+
     /// If `kept` lacks transactions of this state that it will never get, the level before them.
     pub(crate) fn diverges_from(&self, kept: &Self) -> Option<u64> {
         let is_other = |start| self.lineage.terms.iter().any(|own| own.is_other_than(start));

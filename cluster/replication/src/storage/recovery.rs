@@ -48,7 +48,11 @@ pub(crate) fn recover(
         let cause = "it is missing, or older than the log";
         return Err(unusable(io::Error::new(io::ErrorKind::NotFound, cause)));
     }
-    let Some(committed) = log.committed().map(|position| position.index) else {
+    // A snapshot that was pulled from a peer may be of another branch, which this log does not continue.
+    let is_continued = log
+        .position_at(state.index())
+        .is_none_or(|it| state.applied.last.is_none_or(|last| last == it));
+    let Some(committed) = log.committed().filter(|_| is_continued).map(|it| it.index) else {
         return Recovered::new(state, log).map_err(Damage::Log);
     };
     let mut stored = stored.filter(|stored| (state.index()..=committed).contains(&stored.index));

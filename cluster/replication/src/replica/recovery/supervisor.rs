@@ -261,13 +261,17 @@ impl Supervisor {
         self.context.emit(Event::Progress(Some(Progress::ReloadNeeded)));
         // The log may have been purged up to the snapshot that is to be replaced.
         let min_index = self.snapshots.current().map_or(0, |(applied, _)| applied.index());
-        Ok(match sources {
+        let pulled = match sources {
             None => self.transfers.pull_from_any(&self.joiner.known_peers(), min_index).await,
             Some(first_sources) => {
                 let sources = || [self.auditor.opposing_majority(), first_sources.clone()].concat();
                 Some(self.transfers.pull_until_done(sources, min_index).await)
             }
-        })
+        };
+        // After a folder is put back, the others may differ because they are on another branch of the
+        // log. The next leader decides between the two, and the losing side then saves its changes.
+        let own = self.context.copy.state();
+        Ok(pulled.filter(|pulled| own.is_none_or(|own| !own.has_parted_from(pulled))))
     }
 
     /// Whether the leader, which has stopped counting this member, still has a majority without it.
