@@ -37,7 +37,7 @@ codes! {
         UnusedColumn, TitleRow, NoRows, XmlStructure, NoRoutes, NationalRn, RnLostZeros,
         // Outcomes.
         CollidingRows, HiddenBlock, OverriddenBlock, ErasesRoutes, ChangesMostRoutes, DropsRows,
-        HistoryLost, NotCompared,
+        HistoryLost, NotCompared, OtherRanks,
         // Dates.
         NotADate, UnclearYear, UnclearEnd, EndsBeforeStart, AllExpired, Rescheduled, AlreadyEnded, OlderRow,
         TimePassed,
@@ -50,6 +50,8 @@ codes! {
         BadRows, UnclearZone, UnclearDateOrder, FileChanged, OutOfOrder,
         // Commands and requests.
         UnknownEntity, NoRow, KeyReused, NothingToUndo, StillPending, CallsStop,
+        // Layers.
+        Hidden, Reroutes, RowsLeft,
         // Converting a zone.
         RecordLost, ZoneDiffers
     ]

@@ -21,6 +21,10 @@ pub enum NameError {
         "a user's name has 1 to 32 letters, digits, dots, hyphens and underscores, and begins with a letter or a digit"
     )]
     User,
+    #[error(
+        "a layer's name has 1 to 32 letters, digits, hyphens and underscores, and begins with a letter or a digit"
+    )]
+    Layer,
     #[error("a domain has up to 64 letters, digits, hyphens and dots, in labels of 1 to 63")]
     Domain,
     #[error("a location is a number of four digits, such as 1101")]
@@ -70,6 +74,28 @@ name!(
         (plain && fits).then_some(text)
     }
 );
+
+name!(
+    /// One source's numbers, blocks and prefixes.
+    LayerName,
+    Layer,
+    |text| {
+        let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        let fits = text.len() <= 32 && text.starts_with(|c: char| c.is_ascii_alphanumeric());
+        (plain && fits).then_some(text)
+    }
+);
+
+impl LayerName {
+    /// The layer that every system has, and that takes a change which names none.
+    pub fn main() -> Self {
+        Self("main".into())
+    }
+
+    pub fn is_main(&self) -> bool {
+        self.as_str() == "main"
+    }
+}
 
 name!(
     /// A domain name, without its final dot.

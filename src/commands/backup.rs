@@ -35,8 +35,12 @@ pub(super) fn summary(state: &State) -> String {
         0 => String::new(),
         count => format!(", {count} prefixes"),
     };
+    let layers = match state.layers().len() {
+        1 => String::new(),
+        count => format!(" in {count} layers"),
+    };
     format!(
-        "level {level}, {numbers} numbers, {blocks} blocks{prefixes}, digest {:016x}",
+        "level {level}, {numbers} numbers, {blocks} blocks{prefixes}{layers}, digest {:016x}",
         state.digest()
     )
 }

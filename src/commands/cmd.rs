@@ -25,7 +25,7 @@ pub(crate) struct Args {
     /// Check the commands against the tables, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// At a terminal, do not ask before a change that stops all calls or erases history
+    /// At a terminal, do not ask before a change that stops all calls, reroutes numbers or erases history
     #[arg(long)]
     yes: bool,
     #[command(flatten)]
@@ -65,7 +65,7 @@ fn read_script(path: &Path) -> anyhow::Result<String> {
 struct ScriptRunner {
     admin: Client,
     dry_run: bool,
-    /// Whether to ask the user before a script that stops all calls or erases history.
+    /// Whether to ask the user before a script that has a warning.
     confirms_harm: bool,
 }
 
@@ -108,7 +108,12 @@ impl ScriptRunner {
         };
         output::warn(&warnings);
         let stops_calls = warnings.iter().any(|warning| warning.starts_with("all calls stop"));
-        let question = if stops_calls { "Stop all calls? [y/N] " } else { ERASE_HISTORY };
+        let only_history = warnings.iter().all(|warning| warning.starts_with("the history"));
+        let question = match (stops_calls, only_history) {
+            (true, _) => "Stop all calls? [y/N] ",
+            (false, true) => ERASE_HISTORY,
+            (false, false) => "Make this change? [y/N] ",
+        };
         anyhow::ensure!(
             warnings.is_empty() || confirm(question)?,
             "it was not confirmed, so nothing changed"

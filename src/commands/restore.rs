@@ -5,6 +5,7 @@ use std::io::{self, BufReader};
 use std::path::PathBuf;
 
 use anyhow::Context;
+use enumd_numbers::Schedule;
 use enumd_replication::{Folder, State, backup};
 
 use super::backup::summary;
@@ -39,13 +40,14 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 
 /// A line that counts the pending changes. It is empty if there are none.
 fn pending_line(state: &State) -> String {
-    let schedule = state.schedule();
-    match schedule.rows_due_by(enumd_sys::now_ms()) {
-        _ if schedule.is_empty() => String::new(),
-        0 => format!("Pending changes: {}, with 0 overdue.\n", schedule.rows_with_files()),
+    let schedules = || state.layers().iter().map(|layer| &layer.schedule);
+    let pending: u64 = schedules().map(Schedule::rows_with_files).sum();
+    let now_ms = enumd_sys::now_ms();
+    match schedules().map(|schedule| schedule.rows_due_by(now_ms)).sum::<u64>() {
+        _ if state.next_pending().is_none() => String::new(),
+        0 => format!("Pending changes: {pending}, with 0 overdue.\n"),
         overdue => format!(
-            "Pending changes: {}, with {overdue} overdue. Those take effect as soon as the system starts.\n",
-            schedule.rows_with_files()
+            "Pending changes: {pending}, with {overdue} overdue. Those take effect as soon as the system starts.\n"
         ),
     }
 }

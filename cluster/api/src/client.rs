@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use enumd_config::{Digits, Time};
+use enumd_config::{Digits, LayerName, Time};
 use enumd_numbers::Target;
 use percent_encoding::{NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use serde::de::DeserializeOwned;
@@ -18,7 +18,11 @@ type Result<T> = std::result::Result<T, ClientError>;
 /// A blocking client of the admin API. Each request goes to the first of its cards that can serve
 /// it.
 #[derive(Clone)]
-pub struct Client(Transport);
+pub struct Client {
+    transport: Transport,
+    /// The layer that its requests about numbers name.
+    layer: Option<LayerName>,
+}
 
 /// An export or a backup.
 pub struct Download {
@@ -52,11 +56,26 @@ impl Client {
         token: Option<String>,
         authority: Option<&Path>,
     ) -> Result<Self> {
-        Transport::new(addresses, token, authority).map(Self)
+        Ok(Self { transport: Transport::new(addresses, token, authority)?, layer: None })
+    }
+
+    /// A card of an earlier release may pass over the name, so check first that [`Self::layers`] has it.
+    pub fn in_layer(&self, layer: LayerName) -> Self {
+        Self { layer: Some(layer), ..self.clone() }
+    }
+
+    pub fn layer(&self) -> Option<&LayerName> {
+        self.layer.as_ref()
+    }
+
+    /// `path`, with the layer among its parameters.
+    fn with_layer(&self, path: &str) -> String {
+        let Some(layer) = &self.layer else { return path.into() };
+        format!("{path}{}layer={layer}", if path.contains('?') { '&' } else { '?' })
     }
 
     fn call<T: DeserializeOwned>(&self, method: Method, path: &str, body: &[u8]) -> Result<T> {
-        let mut reply = self.0.call(method, path, body)?.into_body().into_reader();
+        let mut reply = self.transport.call(method, path, body)?.into_body().into_reader();
         let mut bytes = Vec::new();
         reply.read_to_end(&mut bytes).map_err(|error| {
             ClientError::Unreachable(format!("the card's reply was cut off: {error}"))
@@ -69,7 +88,7 @@ impl Client {
     }
 
     fn download(&self, path: &str) -> Result<Download> {
-        let response = self.0.call(Method::GET, path, &[])?;
+        let response = self.transport.call(Method::GET, path, &[])?;
         let header = |name| response.headers().get(name)?.to_str().ok();
         let level = header("enumd-level").and_then(|level| level.parse().ok());
         let warning = header("enumd-warning").map(String::from);
@@ -90,7 +109,21 @@ impl Client {
     }
 
     pub fn find(&self, target: Target) -> Result<Found> {
-        self.get(&format!("numbers/{target}"))
+        self.get(&self.with_layer(&format!("numbers/{target}")))
+    }
+
+    /// As [`Self::find`], in the layer that a change would go to.
+    pub fn find_in_own_layer(&self, target: Target) -> Result<Found> {
+        self.in_layer(self.layer.clone().unwrap_or_else(LayerName::main)).find(target)
+    }
+
+    pub fn layers(&self) -> Result<LayerList> {
+        self.get("layers")
+    }
+
+    pub fn move_rows(&self, moves: &RoutingMove, at: Option<Time>, dry_run: bool) -> Result<Moved> {
+        let query = query(&[("dry_run", as_text(Some(dry_run))), ("at", as_text(at))]);
+        self.call(Method::POST, &self.with_layer(&format!("moves?{query}")), &to_vec(moves)?)
     }
 
     /// The page after `after` of the rows that begin with `prefix` and have the entity of `record`.
@@ -107,23 +140,23 @@ impl Client {
             ("sp", sp),
             ("after", as_text(after)),
         ]);
-        self.get(&format!("numbers?limit=1000&{query}"))
+        self.get(&self.with_layer(&format!("numbers?limit=1000&{query}")))
     }
 
     pub fn set(&self, target: Target, record: &NumberRecord) -> Result<Written> {
-        self.call(Method::PUT, &format!("numbers/{target}"), &to_vec(record)?)
+        self.call(Method::PUT, &self.with_layer(&format!("numbers/{target}")), &to_vec(record)?)
     }
 
     pub fn delete(&self, target: Target) -> Result<Written> {
-        self.call(Method::DELETE, &format!("numbers/{target}"), &[])
+        self.call(Method::DELETE, &self.with_layer(&format!("numbers/{target}")), &[])
     }
 
     pub fn port(&self, ports: &Ports) -> Result<Written> {
-        self.call(Method::POST, "ports", &to_vec(ports)?)
+        self.call(Method::POST, &self.with_layer("ports"), &to_vec(ports)?)
     }
 
     pub fn preview_ports(&self, ports: &Ports) -> Result<Preview> {
-        self.call(Method::POST, "ports/preview", &to_vec(ports)?)
+        self.call(Method::POST, &self.with_layer("ports/preview"), &to_vec(ports)?)
     }
 
     pub fn now(&self) -> Result<Now> {
@@ -133,22 +166,22 @@ impl Client {
     /// The page that follows `after`.
     pub fn pending(&self, target: Option<Target>, after: Option<&str>) -> Result<PendingPage> {
         let query = query(&[("target", as_text(target)), ("after", as_text(after))]);
-        self.get(&format!("pending?limit=1000&{query}"))
+        self.get(&self.with_layer(&format!("pending?limit=1000&{query}")))
     }
 
     /// Cancels the pending changes of a target, or those that a level scheduled. Give exactly one.
     pub fn cancel(&self, target: Option<Target>, level: Option<u64>) -> Result<Cancelled> {
         let query = query(&[("target", as_text(target)), ("level", as_text(level))]);
-        self.call(Method::DELETE, &format!("pending?{query}"), &[])
+        self.call(Method::DELETE, &self.with_layer(&format!("pending?{query}")), &[])
     }
 
     /// The page that follows the level `after`.
     pub fn history(&self, target: Target, after: u64) -> Result<NumberHistory> {
-        self.get(&format!("numbers/{target}/history?limit=1000&after={after}"))
+        self.get(&self.with_layer(&format!("numbers/{target}/history?limit=1000&after={after}")))
     }
 
     pub fn undo(&self, level: u64, dry_run: bool) -> Result<Undone> {
-        self.call(Method::POST, &format!("undo/{level}?dry_run={dry_run}"), &[])
+        self.call(Method::POST, &self.with_layer(&format!("undo/{level}?dry_run={dry_run}")), &[])
     }
 
     /// The page that follows the file `after`.
@@ -158,7 +191,7 @@ impl Client {
     }
 
     pub fn coverage(&self, target: Target) -> Result<Coverage> {
-        self.get(&format!("numbers/{target}/coverage"))
+        self.get(&self.with_layer(&format!("numbers/{target}/coverage")))
     }
 
     pub fn feeds(&self) -> Result<Feeds> {
@@ -167,7 +200,7 @@ impl Client {
 
     pub fn report_follower(&self, feed: &str, news: &FollowerNews) -> Result<()> {
         let path = format!("feeds/{}/watch", escape(feed));
-        self.0.with_short_timeout().call(Method::PUT, &path, &to_vec(news)?).map(drop)
+        self.transport.with_short_timeout().call(Method::PUT, &path, &to_vec(news)?).map(drop)
     }
 
     pub fn retire_feed(&self, feed: &str) -> Result<Done> {
@@ -194,11 +227,15 @@ impl Client {
         prefix: Option<Digits>,
     ) -> Result<TracePage> {
         let query = query(&[("id", as_text(id)), ("client", client), ("prefix", as_text(prefix))]);
-        Self(self.0.with_short_timeout()).get(&format!("trace?{query}"))
+        Self { transport: self.transport.with_short_timeout(), layer: None }
+            .get(&format!("trace?{query}"))
     }
 
     pub fn end_trace(&self, id: &str) -> Result<()> {
-        self.0.with_short_timeout().call(Method::DELETE, &format!("trace/{id}"), &[]).map(drop)
+        self.transport
+            .with_short_timeout()
+            .call(Method::DELETE, &format!("trace/{id}"), &[])
+            .map(drop)
     }
 
     pub fn loads(&self) -> Result<OpenLoads> {
@@ -206,29 +243,31 @@ impl Client {
     }
 
     pub fn begin_load(&self, description: &str) -> Result<LoadBegun> {
-        let beginning = LoadBeginning { description: description.into() };
-        self.call(Method::POST, "loads", &to_vec(&beginning)?)
+        let beginning = LoadBeginning { description: description.into(), layer: None };
+        self.call(Method::POST, &self.with_layer("loads"), &to_vec(&beginning)?)
     }
 
     pub fn keep_load(&self, load: u128, has_advanced: bool) -> Result<()> {
         let path = format!("loads/{load:032x}?advanced={has_advanced}");
-        self.0.with_short_timeout().call(Method::POST, &path, &[]).map(drop)
+        self.transport.with_short_timeout().call(Method::POST, &path, &[]).map(drop)
     }
 
     pub fn abandon_load(&self, load: u128) -> Result<()> {
-        self.0
+        self.transport
             .with_short_timeout()
             .call(Method::DELETE, &format!("loads/{load:032x}"), &[])
             .map(drop)
     }
 
     pub fn stage_chunk(&self, load: u128, sequence: u64, chunk: &[u8]) -> Result<()> {
-        self.0.call(Method::PUT, &format!("loads/{load:032x}/chunks/{sequence}"), chunk).map(drop)
+        self.transport
+            .call(Method::PUT, &format!("loads/{load:032x}/chunks/{sequence}"), chunk)
+            .map(drop)
     }
 
     /// Stages rows that have a time of their own. `first` is how many such rows were sent before.
     pub fn stage_timed(&self, load: u128, first: u64, rows: &[TimedPort]) -> Result<()> {
-        self.0
+        self.transport
             .call(Method::PUT, &format!("loads/{load:032x}/timed/{first}"), &to_vec(rows)?)
             .map(drop)
     }
@@ -246,7 +285,7 @@ impl Client {
     }
 
     pub fn export(&self) -> Result<Download> {
-        self.download("export")
+        self.download(&self.with_layer("export"))
     }
 
     /// `reads` is the newest format that the caller can read.

@@ -4,25 +4,28 @@ use enumd_config::{Code, Entity, EntityKind, Finding, Time};
 use enumd_feed::ReplacedRow;
 use enumd_feed::typed::{self, Reader};
 use enumd_numbers::{
-    Cause, Change, ChangeScope, Difference, Hit, Impact, Pending, Record, RouteChange, Step,
+    Cause, Change, ChangeScope, Difference, Hit, Impact, Move, Pending, Record, RouteChange, Step,
     Target, Timed,
 };
 
 use crate::parse::parse_target;
 use crate::types::*;
 
+fn entity(kind: EntityKind, id: String) -> Result<Entity, String> {
+    match typed::entity_id(&id) {
+        Ok(id) => Ok(Entity { kind, id }),
+        Err(error) => Err(format!("{kind} {id:?} is not an entity id: {error}")),
+    }
+}
+
 impl TryFrom<NumberRecord> for Record {
     type Error = String;
 
     fn try_from(record: NumberRecord) -> Result<Self, String> {
-        let entity = |kind, id: String| match typed::entity_id(&id) {
-            Ok(id) => Ok(Some(Entity { kind, id })),
-            Err(error) => Err(format!("{kind} {id:?} is not an entity id: {error}")),
-        };
         let entity = match (record.rn, record.sp) {
             (Some(_), Some(_)) => return Err("a row has an rn or an sp, not both".into()),
-            (Some(id), None) => entity(EntityKind::Rn, id)?,
-            (None, Some(id)) => entity(EntityKind::Sp, id)?,
+            (Some(id), None) => Some(entity(EntityKind::Rn, id)?),
+            (None, Some(id)) => Some(entity(EntityKind::Sp, id)?),
             (None, None) => None,
         };
         Ok(Self { entity, label_set: record.lsblset })
@@ -44,7 +47,7 @@ impl Port {
 
 impl From<Change> for Port {
     fn from(Change { target, record }: Change) -> Self {
-        let NumberRow { number, start, end, prefix, rn, sp, lsblset } =
+        let NumberRow { number, start, end, prefix, rn, sp, lsblset, .. } =
             Hit { target, record: record.unwrap_or_default() }.into();
         let action = if record.is_some() { Action::Set } else { Action::Delete };
         Self { number, start, end, prefix, rn, sp, lsblset, action }
@@ -123,6 +126,7 @@ impl From<Impact> for Preview {
             sample: impact.sample.into_iter().map(Into::into).collect(),
             rncontext: false,
             pending: 0,
+            hidden: 0,
         }
     }
 }
@@ -190,7 +194,7 @@ impl TryFrom<TimedPort> for Timed {
 }
 
 impl From<Pending> for PendingChange {
-    fn from(Pending { ticket, origin, row, file_rows, replaces }: Pending) -> Self {
+    fn from(Pending { ticket, origin, row, file_rows, replaces, moves }: Pending) -> Self {
         let (action, record) = row.map(|(_, step)| action_and_record(step)).unzip();
         Self {
             at: Time::from_ms(ticket.at_ms).to_string(),
@@ -202,7 +206,20 @@ impl From<Pending> for PendingChange {
             record: record.flatten(),
             file_rows,
             replaces,
+            moves: moves.map(|Move { from, to }| RoutingMove {
+                from_rn: from.id.to_string(),
+                to_rn: to.id.to_string(),
+            }),
+            layer: None,
         }
+    }
+}
+
+impl TryFrom<RoutingMove> for Move {
+    type Error = String;
+
+    fn try_from(RoutingMove { from_rn, to_rn }: RoutingMove) -> Result<Self, String> {
+        Ok(Self { from: entity(EntityKind::Rn, from_rn)?, to: entity(EntityKind::Rn, to_rn)? })
     }
 }
 
@@ -223,6 +240,7 @@ impl From<RouteChange> for PastChange {
             new: new.map(Into::into),
             scheduled_by,
             undoes,
+            layer: None,
         }
     }
 }

@@ -12,6 +12,6 @@ mod types;
 
 pub use client::{Client, Download};
 pub use parse::{parse_network, parse_prefix, parse_target};
-pub use text::short_duration;
+pub use text::{in_layer, layer_listing, short_duration};
 pub use transport::ClientError;
 pub use types::*;

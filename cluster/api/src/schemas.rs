@@ -44,6 +44,7 @@ fn pasted(example: &str) -> ObjectBuilder {
 }
 
 const NUMBER: &str = "[1-9][0-9]{4,14}";
+const LAYER: &str = "[0-9A-Za-z][0-9A-Za-z_-]{0,31}";
 const DIGITS: &str = "[1-9][0-9]{0,14}";
 
 schemas! {
@@ -71,8 +72,9 @@ schemas! {
     Timestamp = string().format(Some(SchemaFormat::KnownFormat(KnownFormat::DateTime)));
     /// RFC 3339, or a local time and a zone's name, such as `2027-01-05 02:00 Europe/Paris`.
     TimeInput = time();
-    /// An object may give the time of a deletion, and the country of its number. Any other body is passed over.
+    /// An object may give the time of a deletion, its layer, and the country of its number. Any other body is passed over.
     Deletion = ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::Object, Type::Array, Type::String, Type::Number, Type::Boolean])).property("at", time().schema_type(SchemaType::from_iter([Type::String, Type::Null])))
+        .property("layer", matching(LAYER, "main").schema_type(SchemaType::from_iter([Type::String, Type::Null])))
         .property("country", ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::String, Type::Null])));
     /// 64 bits in hex.
     Checksum = matching("\\+?0*[0-9A-Fa-f]{1,16}", "00000000075bcd15");
@@ -82,6 +84,10 @@ schemas! {
     TraceId = matching("[0-9a-f]{16}", "8f14e45fceea167a");
     /// The name of a feed or of its file: at most 255 bytes.
     FeedName = matching("[^\\x00-\\x1f\\x7f-\\x9f]{1,255}", "default");
+    /// A layer's name. Its case is ignored.
+    LayerName = matching(LAYER, "main");
+    /// A place in a list of rows: a number, `START..END` or `PREFIX*`, after `LAYER/` if the list has several layers.
+    RowCursor = matching(&format!("({LAYER}/)?({NUMBER}(\\.\\.{NUMBER})?|{DIGITS}\\*)"), "12025550101");
     /// A user's name. Its case is ignored.
     UserName = matching("[0-9A-Za-z][0-9A-Za-z._-]{0,31}", "noc");
     /// Every role may read. `port` may also change numbers, `backup` may take backups and exports, and `admin` may do all.

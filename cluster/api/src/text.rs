@@ -38,9 +38,24 @@ impl Display for NumberRow {
         if let Some(prefix) = &self.prefix {
             write!(f, ", from prefix {prefix}*")?;
         }
-        let Some((start, end)) = self.start.as_ref().zip(self.end.as_ref()) else { return Ok(()) };
-        write!(f, ", from block {start}..{end}")
+        if let Some((start, end)) = self.start.as_ref().zip(self.end.as_ref()) {
+            write!(f, ", from block {start}..{end}")?;
+        }
+        f.write_str(&in_layer(self.layer.as_deref()))
     }
+}
+
+/// What follows a row or a change to name its layer. Empty in a system that has only one.
+pub fn in_layer(layer: Option<&str>) -> String {
+    layer.map(|layer| format!(", in layer {layer}")).unwrap_or_default()
+}
+
+pub fn layer_listing(layers: &[LayerStatus]) -> Listing {
+    let mut listing = Listing::new(&["LAYER", "RANK", "NUMBERS", "BLOCKS", "PREFIXES", "PENDING"]);
+    for LayerStatus { name, rank, numbers, blocks, prefixes, pending } in layers {
+        listing.row(&[name, rank, numbers, blocks, prefixes, pending]);
+    }
+    listing
 }
 
 impl Display for Explanation {
@@ -53,6 +68,7 @@ impl Display for Explanation {
         let database = self.database.as_ref().map_or("not there".into(), NumberRow::to_string);
         let changed = self.changed_at_level.map(|level| format!(" (since level {level})"));
         writeln!(f, "Database   {database}{}", changed.unwrap_or_default())?;
+        self.hidden.iter().try_for_each(|row| writeln!(f, "Hides      {row}"))?;
         match &self.selection {
             Some(Selected { table, row }) => writeln!(f, "Selection  {table} row {row}")?,
             None if self.profiles.is_empty() => writeln!(f, "Selection  none")?,
@@ -121,18 +137,23 @@ pub fn short_duration(seconds: u64) -> String {
 
 impl Display for Feeds {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut listing =
-            Listing::new(&["FEED", "STATE", "LAST FILE", "AGE", "QUIET AFTER", "FOLLOWER HEARD"]);
+        let has_layers = self.items.iter().any(|feed| feed.layer.is_some());
+        let headings =
+            ["FEED", "STATE", "LAST FILE", "AGE", "QUIET AFTER", "FOLLOWER HEARD", "LAYER"];
+        let columns = headings.len() - usize::from(!has_layers);
+        let mut listing = Listing::new(&headings[..columns]);
         for feed in &self.items {
             let limit = feed.quiet_after_seconds.map(|seconds| short_duration(seconds.into()));
-            listing.row(&[
+            let cells: [&dyn Display; _] = [
                 &feed.name,
                 if feed.unknown { &"unknown" } else { &feed.state },
                 &Listing::cell(feed.last_file.as_ref()),
                 &short_duration(feed.age_seconds),
                 &Listing::cell(limit),
                 &Listing::cell(feed.heard_at.as_ref()),
-            ]);
+                &Listing::cell(feed.layer.as_ref()),
+            ];
+            listing.row(&cells[..columns]);
         }
         write!(f, "{listing}")?;
         for feed in &self.items {
@@ -154,13 +175,17 @@ impl Display for PendingChange {
         });
         let file = self.file_rows.map(|rows| {
             if self.replaces {
-                format!("replace the database with {rows} rows")
+                let whole = if self.layer.is_some() { "all" } else { "the database" };
+                format!("replace {whole} with {rows} rows")
             } else {
                 format!("import {rows} row{}", if rows == 1 { "" } else { "s" })
             }
         });
-        let what = Vec::from_iter(file.into_iter().chain(row)).join(": ");
-        write!(f, "{at} {what} (level {level}, {source}, by {author})")
+        let moves =
+            self.moves.as_ref().map(|it| format!("move rn {} to rn {}", it.from_rn, it.to_rn));
+        let what = Vec::from_iter(file.into_iter().chain(row).chain(moves)).join(": ");
+        let layer = in_layer(self.layer.as_deref());
+        write!(f, "{at} {what}{layer} (level {level}, {source}, by {author})")
     }
 }
 

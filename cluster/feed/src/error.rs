@@ -29,6 +29,10 @@ pub enum Error {
     Damaged(String),
     #[error("the archive has several parts with numbers ({0}): import each as a file of its own")]
     SeveralParts(String),
+    #[error(
+        "this is an export of several layers: give it to `enumd numbers import` as it was exported or gzipped, or take one layer with --where layer=NAME"
+    )]
+    SeveralLayers,
     #[error("the file unpacks to more than {0}, which no real feed does: check where it came from")]
     TooLarge(String),
     #[error("line {line} is longer than {limit} bytes: check that this file is a feed")]
@@ -80,7 +84,7 @@ impl Error {
             Self::Empty => Code::EmptyFile,
             Self::Unsupported(_) | Self::Backup | Self::Zone(_) | Self::RawZone => Code::WrongKind,
             Self::Damaged(_) | Self::Xml { .. } => Code::Damaged,
-            Self::SeveralParts(_) => Code::SeveralParts,
+            Self::SeveralParts(_) | Self::SeveralLayers => Code::SeveralParts,
             Self::TooLarge(_) | Self::LongLine { .. } | Self::Limit(_) => Code::TooLarge,
             Self::Columns(_) | Self::Flag(_) => Code::Columns,
             Self::Incomplete(_) | Self::Miscounted { .. } => Code::Incomplete,

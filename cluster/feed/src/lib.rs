@@ -16,6 +16,7 @@ pub mod follow;
 mod formats;
 pub mod import;
 mod intake;
+pub mod layers;
 mod options;
 mod period;
 mod preview;

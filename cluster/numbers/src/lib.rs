@@ -3,7 +3,8 @@
 //! A [`Database`] is a value: a clone costs nothing and never sees later changes. A port is one
 //! [`Change`]. A load goes through a [`Sorter`] in the client, travels as [`Chunk`]s, and is
 //! [`Staged`] on each card until it replaces the database or is merged into it. A [`Schedule`]
-//! holds future changes, and a [`History`] holds what past changes replaced.
+//! holds future changes, and a [`History`] holds what past changes replaced. Each layer has its own
+//! of all these, and [`Layers`] searches their databases in order.
 //!
 //! This crate is internal to enumd. Its interface may change in any release.
 
@@ -16,7 +17,9 @@ mod divergence;
 mod format;
 mod history;
 mod index;
+mod layers;
 mod load;
+mod moves;
 mod order;
 mod origin;
 mod palette;
@@ -36,7 +39,9 @@ pub use history::{
     Cause, History, HistoryLimits, HistoryTransaction, MissedEnds, Moment, Restoration, Reversal,
     RouteChange, Shortcut,
 };
+pub use layers::{Layers, Rerouted};
 pub use load::{Chunk, ChunkError, Chunks, Collisions, Difference, Impact, Sorter, Staged};
+pub use moves::Move;
 pub use order::{LaterChanges, LoadedFile, OrderedFile};
 pub use origin::Origin;
 pub use prepared::PreparedLoad;

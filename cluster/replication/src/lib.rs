@@ -24,5 +24,5 @@ pub use replica::{
     Releases, Replica, ReplicaHealth, Roster, Setup, Skew, Stall, Start, StopReason, Takeover,
     TakeoverError, TakeoverPlan, Unavailable, Upgrade, UpgradeOutcome, Writes, site_warning,
 };
-pub use state::{MIN_PREPARED_ROWS, Past, State, USUAL_QUIET_AFTER_S};
+pub use state::{Layer, LayerChange, MIN_PREPARED_ROWS, State, USUAL_QUIET_AFTER_S};
 pub use storage::{Folder, FolderError, is_table_store_thread};

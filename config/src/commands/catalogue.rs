@@ -3,12 +3,12 @@
 use std::sync::LazyLock;
 
 use super::Effect::{self, Ask, Read, Write};
-use super::acl::Acl;
+use super::acl::{self, EnumAcl, PdbiAcl};
 use super::arguments::suggestion;
 use super::options::OptionGroup;
 use super::{
     Arguments, Command, Fault, Listing, Request, cards, connections, dump, keyed, keyed_tables,
-    options, profiles, selections,
+    layers, options, profiles, selections,
 };
 use crate::tables::Tables;
 
@@ -39,6 +39,8 @@ const SELECTION: &str = "[entityid=HEX] [sdn=HEX] [edn=HEX] [prn1=NS] [prn2=CNAM
     [prn5=NAPTR] [prn6=NAPTR] [prn7=NAPTR] [prn8=NAPTR] [prn9=NAPTR] [prn10=NAPTR]";
 const SELECTION_KEY: &str = "[entityid=HEX] [sdn=HEX] [edn=HEX]";
 const CLIENT: &str = "[ipaddr=IPV4] [ipaddr6=\"IPV6\"]";
+const PDBI_CLIENT: &str = "[ipaddr=IPV4] [ipaddr6=\"IPV6\"] [layer=NAME]";
+const LAYER: &str = "layer=NAME rank=0..9999";
 const LINK: &str = "loc=LOC port=a|b|c|d [ipaddr=IP] [submask=ANY] [mcast=ANY] [duplex=ANY] [speed=ANY] [auto=ANY] [mactype=ANY]";
 const MEASUREMENTS: &str = "[enttype=enum] [type=mtch|mtcd] [period=last]";
 /// Enough for a screen or two; `num` asks for more.
@@ -54,13 +56,17 @@ pub static COMMANDS: LazyLock<Vec<Command>> = LazyLock::new(|| [
     command("chg-enum-profsel", SELECTION, "Change a selection; the value none clears a slot", Write(selections::change)),
     command("dlt-enum-profsel", SELECTION_KEY, "Delete a selection", Write(selections::delete)),
     command("rtrv-enum-profsel", SELECTION_KEY, "List selections", Read(selections::retrieve)),
-    command("ent-enum-acl", CLIENT, "Admit a client: an address, 10.1.*.* or 10.8.0.0/14", Write(|draft, given| Acl::Enum.enter(draft, given))),
-    command("dlt-enum-acl", CLIENT, "Stop admitting a client", Write(|draft, given| Acl::Enum.delete(draft, given))),
-    command("rtrv-enum-acl", CLIENT, "List the clients that are admitted", Read(|tables, given| Acl::Enum.retrieve(tables, given))),
-    command("ent-pdbi-acl", CLIENT, "Let a provisioning system change numbers through PDBI", Write(|draft, given| Acl::Pdbi.enter(draft, given))),
-    command("dlt-pdbi-acl", CLIENT, "Stop admitting it", Write(|draft, given| Acl::Pdbi.delete(draft, given))),
-    command("rtrv-pdbi-acl", CLIENT, "List the provisioning systems that are admitted", Read(|tables, given| Acl::Pdbi.retrieve(tables, given))),
+    command("ent-enum-acl", CLIENT, "Admit a client: an address, 10.1.*.* or 10.8.0.0/14", Write(acl::enter::<EnumAcl>)),
+    command("dlt-enum-acl", CLIENT, "Stop admitting a client", Write(acl::delete::<EnumAcl>)),
+    command("rtrv-enum-acl", CLIENT, "List the clients that are admitted", Read(acl::retrieve::<EnumAcl>)),
+    command("ent-pdbi-acl", PDBI_CLIENT, "Let a provisioning system change numbers through PDBI", Write(acl::enter::<PdbiAcl>)),
+    command("dlt-pdbi-acl", CLIENT, "Stop admitting it", Write(acl::delete::<PdbiAcl>)),
+    command("rtrv-pdbi-acl", CLIENT, "List the provisioning systems that are admitted", Read(acl::retrieve::<PdbiAcl>)),
     keyed::commands::<keyed_tables::Suffixes>(),
+    command("ent-enum-layer", LAYER, "Enter a layer of numbers; the lowest rank wins, and main has 100", Write(layers::enter)),
+    command("chg-enum-layer", LAYER, "Change a layer's rank", Write(layers::change)),
+    command("dlt-enum-layer", "layer=NAME", "Delete a layer, with its rows and its pending changes", Write(layers::delete)),
+    command("rtrv-enum-layer", "", "List the layers, in the order in which they decide", Read(layers::retrieve)),
     option_command("chg-enumopts", OptionGroup::Enum, "Change the ENUM options", Write(options::change)),
     command("rtrv-enumopts", "", "Show the ENUM options", Read(|tables, _| OptionGroup::Enum.retrieve(&tables.options))),
     option_command("chg-stpopts", OptionGroup::Stp, "Set the default country code", Write(options::change_country)),

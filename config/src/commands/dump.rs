@@ -1,9 +1,9 @@
 //! Writes the tables as the script that makes them on a new system.
 
-use super::acl::Acl;
+use super::acl::{self, EnumAcl, PdbiAcl};
 use super::arguments::parameter;
 use super::options::OptionGroup;
-use super::{Arguments, Command, Fault, fields, naptr, selections};
+use super::{Arguments, Command, Fault, fields, layers, naptr, selections};
 use crate::ProfileName;
 use crate::tables::{Profile, Selection, Tables};
 use crate::value::Value;
@@ -24,12 +24,9 @@ pub(super) fn script(
         lines.push(command.to_owned() + &fields::as_parameters(group.options(), &tables.options));
     }
     lines.extend(keyed_tables(commands, &Tables::default(), &tables.service_tables()));
-    for acl in [Acl::Enum, Acl::Pdbi] {
-        lines.extend(acl.entries(tables).keys().map(|entry| {
-            let name = if entry.first().is_ipv4() { "ipaddr" } else { "ipaddr6" };
-            format!("ent-{}{}", acl.noun(), parameter(name, entry))
-        }));
-    }
+    lines.extend(layers::dump(tables));
+    lines.extend(acl::dump::<EnumAcl>(tables));
+    lines.extend(acl::dump::<PdbiAcl>(tables));
     lines.extend(tables.profiles.iter().map(|(name, found)| profile(name, found)));
     for (id, row) in &tables.entities {
         lines.push(format!("ent-enum-profsel:entityid={id}{}", slots(row)));

@@ -1,6 +1,10 @@
 //! Reads and prints the declared fields of any row, as a command's parameters.
 
+use std::fmt::Display;
+use std::iter::once;
+
 use super::arguments::{Arguments, Fault, parameter};
+use super::listing::Listing;
 use crate::format::Format;
 use crate::tables::fields::{Field, Fields};
 
@@ -40,6 +44,28 @@ pub(super) fn as_parameters<R: Fields>(
 ) -> String {
     let shown = fields.filter(|field| is_shown(field, row));
     shown.map(|field| parameter(field.name(), text_or(field, row, "none"))).collect()
+}
+
+/// Lists `rows` under their key's name. A field has a column if it is shown for any of `all_rows`.
+pub(super) fn listing<'a, R: Fields>(
+    key_name: &str,
+    all_rows: impl Iterator<Item = &'a R>,
+    rows: impl Iterator<Item = (String, &'a R)>,
+) -> Listing {
+    let all_rows = Vec::from_iter(all_rows);
+    let is_column = |field: &&Field<R>| {
+        is_shown(field, &R::default()) || all_rows.iter().any(|row| is_shown(field, row))
+    };
+    let columns = Vec::from_iter(parameters().filter(is_column));
+    let names = once(key_name).chain(columns.iter().map(|field| field.name()));
+    let headings = Vec::from_iter(names.map(str::to_uppercase));
+    let mut listing = Listing::new(&Vec::from_iter(headings.iter().map(String::as_str)));
+    for (key, row) in rows {
+        let values = columns.iter().map(|field| text_or(field, row, "-"));
+        let cells = Vec::from_iter(once(key).chain(values));
+        listing.row(&Vec::from_iter(cells.iter().map(|cell| cell as &dyn Display)));
+    }
+    listing
 }
 
 #[cfg(test)]

@@ -1,13 +1,11 @@
 //! The `ent-`, `chg-`, `dlt-` and `rtrv-` commands of any table whose rows are one key and declared
 //! fields, and its part of `rtrv-tables`. `keyed_tables.rs` has the tables.
 
-use std::fmt::Display;
 use std::iter::once;
 
 use imbl::OrdMap;
 
 use super::arguments::{Arguments, check_room, parameter};
-use super::listing::Listing;
 use super::{Command, Draft, Effect, Result, fields};
 use crate::tables::Tables;
 use crate::tables::fields::{Field, Fields, parameter_name};
@@ -123,20 +121,8 @@ fn delete<T: KeyedTable>(draft: &mut Draft, arguments: &Arguments) -> Result<()>
 
 fn retrieve<T: KeyedTable>(tables: &Tables, _: &Arguments) -> Result<String> {
     let rows = T::rows(tables);
-    let defaults = T::Row::default();
-    let is_column = |field: &&Field<T::Row>| {
-        rows.values().chain([&defaults]).any(|row| fields::is_shown(field, row))
-    };
-    let columns = Vec::from_iter(fields::parameters().filter(is_column));
-    let names = once(parameter_name(T::KEY)).chain(columns.iter().map(|field| field.name()));
-    let headings = Vec::from_iter(names.map(str::to_uppercase));
-    let mut listing = Listing::new(&Vec::from_iter(headings.iter().map(String::as_str)));
-    for (key, row) in rows {
-        let values = columns.iter().map(|field| fields::text_or(field, row, "-"));
-        let cells = Vec::from_iter(once(key.to_text()).chain(values));
-        listing.row(&Vec::from_iter(cells.iter().map(|cell| cell as &dyn Display)));
-    }
-    Ok(listing.to_string())
+    let listed = rows.iter().map(|(key, row)| (key.to_text(), row));
+    Ok(fields::listing(parameter_name(T::KEY), rows.values(), listed).to_string())
 }
 
 /// The commands that turn this table in `old` into the one in `new`.

@@ -12,6 +12,7 @@ mod dump;
 mod fields;
 mod keyed;
 mod keyed_tables;
+mod layers;
 mod listing;
 mod naptr;
 mod options;

@@ -6,6 +6,7 @@
 mod acl;
 mod cards;
 pub(crate) mod fields;
+mod layer;
 mod options;
 mod profile;
 mod profile_uses;
@@ -22,6 +23,7 @@ pub(crate) use cards::parse_address;
 pub use cards::{Card, Connection, EnrolError, Host, HostType, LinkPort, MAX_CARDS};
 use fields::Row;
 pub use fields::{FieldDeclaration, TaggedFields};
+pub use layer::{Layer, MAX_LAYERS, PdbiClient};
 pub use options::{Dialect, NotFound, NumberOrOff, Options};
 pub use profile::{
     BlockSelection, FixedForm, Naptr, NaptrService, Profile, RecordType, Rule, Selection,
@@ -33,7 +35,8 @@ pub use user::{Role, User};
 use crate::format::Format;
 use crate::value::Value;
 use crate::{
-    ConnectionName, Domain, EntityId, HexDigits, Location, ProfileName, SiteName, UserName,
+    ConnectionName, Domain, EntityId, HexDigits, LayerName, Location, ProfileName, SiteName,
+    UserName,
 };
 
 /// Rows in each of ENUMPROF, ENUMPRID and ENUMDNBK.
@@ -204,8 +207,10 @@ tables! {
     /// Each card's site, as its settings give it.
     tag 10 since V2 in Installation: sites: Site(Location => SiteName);
     /// Who may provision through PDBI.
-    tag 11 since V2 in Service: pdbi_acl: PdbiAcl(AclEntry => ());
+    tag 11 since V2 in Service: pdbi_acl: PdbiAcl(AclEntry => PdbiClient);
     tag 12 since V2 in Service: users: User(UserName => User);
+    /// [`Tables::ranks`] lists them all.
+    tag 13 since V3 in Service: layers: Layer(LayerName => Layer);
 }
 
 /// The tables of a new system.

@@ -1,8 +1,10 @@
 //! The named users of the admin API.
 
+use std::collections::BTreeSet;
 use std::str::FromStr;
 
 use super::fields::fields;
+use crate::LayerName;
 use crate::value::{Value, keywords};
 
 keywords! {
@@ -39,6 +41,8 @@ fields! {
         tag 1 since V2: role: Role = Role::Read;
         /// The SHA-256 of the token. A token is 256 random bits, so it needs no salt and no slow hash.
         tag 2 since V2: token_hash: [u8; 32] = [0; 32];
+        /// If there are any, it may change only these layers.
+        tag 3 since V3: layers: BTreeSet<LayerName> = BTreeSet::new();
     }
 }
 

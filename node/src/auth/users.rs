@@ -1,7 +1,7 @@
 //! The tokens of named users. The replicated tables hold only their hashes.
 
 use enumd_config::UserName;
-use enumd_config::tables::{Role, Tables};
+use enumd_config::tables::{Tables, User};
 use ring::digest::{SHA256, digest};
 
 use super::secret::new_secret;
@@ -27,8 +27,7 @@ impl TokenHash {
     }
 
     /// The user who has this token. Hashes are compared, so the timing reveals nothing of a token.
-    pub(crate) fn find_user(self, tables: &Tables) -> Option<(UserName, Role)> {
-        let found = tables.users.iter().find(|(_, user)| user.token_hash == self.0);
-        found.map(|(name, user)| (name.clone(), user.role))
+    pub(crate) fn find_user(self, tables: &Tables) -> Option<(&UserName, &User)> {
+        tables.users.iter().find(|(_, user)| user.token_hash == self.0)
     }
 }

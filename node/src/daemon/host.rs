@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use enumd_config::Location;
 use enumd_numbers::DatedChange;
-use enumd_replication::{Event, Host, State};
+use enumd_replication::{Event, Host, Load, State};
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
@@ -59,8 +59,9 @@ impl Host for CardHost {
         let served = &self.responder.served;
         let ready =
             usable && state.tables().cards.get(&location).is_some_and(|card| !card.inhibited);
+        let has_ended = |load: &Load| state.load(load.id).is_err();
         let load_ended =
-            state.load().is_none() && served.get().is_some_and(|old| old.state.load().is_some());
+            served.get().is_some_and(|old| old.state.loads().any(|(_, load)| has_ended(load)));
         let changed = served.publish(state.clone(), ready);
         if changed {
             self.changed.notify_one();

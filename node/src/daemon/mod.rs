@@ -37,8 +37,8 @@ use crate::health::{Health, Monitor, MonitoredCard};
 use crate::lane::{Lane, Responder};
 use crate::listeners::{Listeners, try_binding};
 use crate::provisioning::{
-    Feeds, Loads, NumberHistories, Numbers, PendingChanges, Scripts, Takeovers, Upgrades, Users,
-    uploads,
+    Feeds, Loads, Moves, NumberHistories, Numbers, PendingChanges, Scripts, Takeovers, Upgrades,
+    Users, uploads,
 };
 use crate::reports::prometheus::{self, Exporter};
 use crate::reports::{Reports, measurements};
@@ -194,6 +194,7 @@ async fn start_parts(
     Ok(Admin {
         numbers: Numbers(replica),
         loads: Loads(replica),
+        moves: Moves(replica),
         pending_changes: PendingChanges(replica),
         histories: NumberHistories(replica),
         scripts: Scripts::new(replica, health.clone()),

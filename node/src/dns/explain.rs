@@ -4,7 +4,7 @@ use enumd_api::{Explanation, NumberRow, Selected};
 use enumd_config::naptr::MAX_QUERY_DIGITS;
 use enumd_config::tables::{RecordType, Tables};
 use enumd_config::{Digits, Number};
-use enumd_numbers::{Hit, Target};
+use enumd_numbers::Hit;
 use hickory_proto::op::{Message, Query};
 use hickory_proto::rr;
 
@@ -13,9 +13,6 @@ use super::text::{explained_records, rcode_name};
 use super::write::MAX_REPLY_BYTES;
 use crate::query::{Incoming, Pipeline, Transport, Unlimited};
 use crate::routing::{Answer, Basis, DEFAULT_PROFILE, Route, lookup_key};
-
-/// The most pending changes to list. Only a number that a faulty feed keeps moving has more.
-const MAX_PENDING_SHOWN: usize = 100;
 
 fn digits_of(number: &str) -> String {
     Number::unpunctuated(number.strip_suffix('*').unwrap_or(number))
@@ -69,11 +66,6 @@ pub(crate) fn explain(
             add_route(&mut explanation, pipeline, resolution.hit, route, query_type);
         }
     });
-    if let Some(key) = explained_key(number, pipeline.state.tables()) {
-        let target = key.number().map_or(Target::Prefix(key), Target::Number);
-        let pending = pipeline.state.schedule().affecting(target, MAX_PENDING_SHOWN);
-        explanation.pending = pending.into_iter().map(Into::into).collect();
-    }
     if number.ends_with('*') {
         let note = "this is the answer for the prefix's own digits; a longer number may have a row, a block or a longer prefix";
         explanation.notes.push(note.into());

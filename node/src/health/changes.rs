@@ -1,5 +1,6 @@
 //! Judges what holds up or misdates the system's changes: a stalled import, and a date in the future.
 
+use enumd_config::LayerName;
 use enumd_config::Time;
 use enumd_config::text::printable;
 use enumd_replication::LoadActivity;
@@ -11,16 +12,19 @@ const STALLED_AFTER_MS: u64 = 30_000;
 /// Clocks that agree may be two seconds apart.
 const MAX_DATE_AHEAD_MS: u64 = 5000;
 
-/// `load` is the open load's description and activity. Without a majority, none can advance.
+/// `load` is the layer, description and activity of the load that last advanced the longest ago.
+/// Without a majority, none can advance.
 pub(super) fn import_condition(
-    load: Option<(&str, &LoadActivity)>,
+    load: Option<(&LayerName, &str, &LoadActivity)>,
     in_touch: bool,
     now_ms: u64,
 ) -> Condition {
-    let stalled = load.filter(|(_, it)| in_touch && it.advanced_at_ms + STALLED_AFTER_MS <= now_ms);
-    let detail = stalled.map(|(description, activity)| {
+    let stalled =
+        load.filter(|(.., it)| in_touch && it.advanced_at_ms + STALLED_AFTER_MS <= now_ms);
+    let detail = stalled.map(|(layer, description, activity)| {
+        let flag = if layer.is_main() { String::new() } else { format!(" --layer {layer}") };
         format!(
-            "{}, by {}, has not advanced since {}; end it with `enumd numbers cancel --import`",
+            "{}, by {}, has not advanced since {}; end it with `enumd numbers cancel --import{flag}`",
             printable(description),
             activity.author,
             Time::from_ms(activity.advanced_at_ms)
@@ -53,7 +57,9 @@ mod tests {
             heard_at_ms: 35_000,
             advanced_at_ms: 5000,
         };
-        let at = |in_touch, now_ms| import_condition(Some(("a.csv", &activity)), in_touch, now_ms);
+        let at = |in_touch, now_ms| {
+            import_condition(Some((&LayerName::main(), "a.csv", &activity)), in_touch, now_ms)
+        };
         assert_eq!([at(true, 34_999).alarm, at(false, 35_000).alarm], [None, None]);
         assert_eq!(at(true, 35_000).alarm, Some(Uam::ImportStalled));
         assert!(at(true, 35_000).detail.starts_with("a.csv, by ann, "));

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use enumd_api::{FeedError, FeedState, FeedStatus};
 use enumd_config::Time;
 use enumd_config::text::printable;
+use enumd_feed::follow::file_name;
 use enumd_replication::{FeedWatch, State};
 
 use crate::alarms::{Condition, Subject, Uam};
@@ -38,7 +39,15 @@ impl FeedJudge {
                 name: name.clone(),
                 state: feed_state.unwrap_or(FeedState::Stopped),
                 unknown: feed_state.is_none(),
-                last_file: state.feeds().get(name).and_then(|feed| feed.last()).map(String::from),
+                last_file: state
+                    .feeds()
+                    .get(name)
+                    .and_then(|feed| feed.last())
+                    .map(|last| file_name(last).into()),
+                layer: state
+                    .layer_of_feed(name)
+                    .filter(|_| state.has_layers())
+                    .map(|it| it.to_string()),
                 age_seconds: now_ms.saturating_sub(watch.changed_at_ms) / 1000,
                 quiet_after_seconds: watch.quiet_after_s,
                 heard_at: watch.heard_at_ms.map(|at| Time::from_ms(at).to_string()),

@@ -19,4 +19,4 @@ mod temperature;
 pub(crate) use feeds::feed_alarm;
 pub(crate) use handle::Health;
 pub(crate) use monitor::{Monitor, MonitoredCard};
-pub(crate) use survey::{Survey, alarm, role_name};
+pub(crate) use survey::{Survey, alarm, layer_statuses, role_name};

@@ -21,7 +21,7 @@ use super::card::{CardFacts, CardJudge, CardVerdict};
 use super::handle::{Health, SurveyRequest};
 use super::report::CardReport;
 use super::staleness::ReplicationLag;
-use super::survey::{SeenCard, Survey};
+use super::survey::{SeenCard, Survey, layer_statuses};
 use super::system::{KnownCards, SystemFacts, SystemJudge};
 use super::temperature::{Temperature, Thermometer};
 use crate::alarms::{AlarmMessage, Alarms, Findings};
@@ -208,6 +208,10 @@ impl Monitor {
                 self.card_judge.stale_data_warning(card, health.in_touch, Instant::now())
             }),
             site_warning: state.as_deref().and_then(site_warning),
+            layers: replica
+                .state()
+                .filter(|it| it.has_layers())
+                .map_or_else(Vec::new, |it| layer_statuses(&it)),
             isolated: active.isolated,
             location,
             own: self.report.clone(),
@@ -238,7 +242,7 @@ impl Monitor {
             temperature: self.temperature(),
             rows: replica.state().map_or(0, |state| state.numbers().rows()),
             capacity: self.card.capacity,
-            next_change: usable.and_then(|state| state.schedule().first()),
+            next_change: usable.and_then(|state| state.next_pending()),
             clock_skew: replica.clocks.skew(),
             now_ms: replica.clocks.now_ms(),
         };

@@ -2,11 +2,13 @@
 
 use std::cmp::Reverse;
 
-use enumd_api::{Alarm, CardState, CardStatus, ConnectionStatus, FeedStatus, Severity, Status};
+use enumd_api::{
+    Alarm, CardState, CardStatus, ConnectionStatus, FeedStatus, LayerStatus, Severity, Status,
+};
 use enumd_config::commands::Liveness;
 use enumd_config::tables::{Card, Tables};
 use enumd_config::{ConnectionName, Location};
-use enumd_replication::{Heartbeat, Peer, ReplicaHealth, Role, State};
+use enumd_replication::{Heartbeat, Layer, Peer, ReplicaHealth, Role, State};
 
 use super::report::CardReport;
 use crate::alarms::{Uam, with_detail};
@@ -23,6 +25,8 @@ pub(crate) struct Survey {
     /// The cards that are isolated from the system (UAM 13).
     pub isolated: Vec<Location>,
     pub feeds: Vec<FeedStatus>,
+    /// Empty while `main` is the only one.
+    pub layers: Vec<LayerStatus>,
     pub change_alarms: Vec<(Uam, String)>,
     /// Set if this card's data is or may be old. It says why.
     pub stale_data_warning: Option<String>,
@@ -130,10 +134,23 @@ impl Survey {
             term: self.replica.term,
             cards: cards.collect(),
             alarms,
+            layers: self.layers.clone(),
             site_warning: self.site_warning.clone(),
             outages: outages.into_iter().map(String::from).collect(),
         })
     }
+}
+
+pub(crate) fn layer_statuses(state: &State) -> Vec<LayerStatus> {
+    let status = |(layer, (_, rank)): (&Layer, (_, u16))| LayerStatus {
+        name: layer.name.to_string(),
+        rank,
+        numbers: layer.numbers.numbers(),
+        blocks: layer.numbers.blocks(),
+        prefixes: layer.numbers.prefixes(),
+        pending: layer.schedule.rows_with_files(),
+    };
+    state.layers().iter().zip(state.tables().ranks()).map(status).collect()
 }
 
 pub(crate) fn role_name(role: Role) -> String {

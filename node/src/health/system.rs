@@ -77,7 +77,10 @@ impl SystemJudge {
         };
         conditions.extend(feeds.iter().map(feed_condition));
         if let Some(state) = facts.state.filter(|state| state.format() >= Format::V3) {
-            let load = state.load().and_then(|load| Some((&*load.description, load.activity()?)));
+            let loads = state.loads().filter_map(|(layer, load)| {
+                Some((&layer.name, &*load.description, load.activity()?))
+            });
+            let load = loads.min_by_key(|(.., activity)| activity.advanced_at_ms);
             conditions.push(import_condition(load, facts.in_touch, facts.now_ms));
             conditions.push(dates_condition(state.latest_date_ms(), facts.now_ms));
         }

@@ -1,10 +1,12 @@
 //! The author of a request, and the one path by which its changes reach the Raft log.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use enumd_config::tables::Role;
-use enumd_config::{Code, Finding, Format, UserName};
+use enumd_config::{Code, Finding, Format, LayerName, UserName};
 use enumd_replication::{Operation, Proposal, Receipt, Replica, State, codec};
+use itertools::Itertools;
 use tokio::time::timeout;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -32,6 +34,8 @@ pub(crate) struct Credential {
     pub role: Role,
     /// `None` for a shared token, and for PDBI.
     pub user: Option<UserName>,
+    /// If there are any, it may change only these.
+    pub layers: BTreeSet<LayerName>,
     /// The token's hash, if the user was found only in this card's copy, which may lack its
     /// removal.
     unconfirmed: Option<TokenHash>,
@@ -39,7 +43,7 @@ pub(crate) struct Credential {
 
 impl Credential {
     pub(crate) fn unnamed(role: Role) -> Self {
-        Self { role, user: None, unconfirmed: None }
+        Self { role, user: None, layers: BTreeSet::new(), unconfirmed: None }
     }
 
     /// The credential of a named user's token, if it has a user. The leader is asked first, so
@@ -50,9 +54,10 @@ impl Credential {
             Ok(Ok(current)) => (current, None),
             _ => (replica.usable_state()?, Some(hash)),
         };
-        Ok(hash.find_user(state.tables()).map(|(name, role)| Self {
-            role,
-            user: Some(name),
+        Ok(hash.find_user(state.tables()).map(|(name, user)| Self {
+            role: user.role,
+            user: Some(name.clone()),
+            layers: user.layers.clone(),
             unconfirmed,
         }))
     }
@@ -76,10 +81,23 @@ impl Caller {
         Ok(())
     }
 
+    async fn check_layers(&self, replica: &Replica, operation: &Operation) -> Result<()> {
+        let allowed = &self.credential.layers;
+        if allowed.is_empty() {
+            return Ok(());
+        }
+        // A load may have been begun through another card.
+        let mut changed = replica.writes.read().await?.layers_changed_by(operation).into_iter();
+        changed.find(|layer| !allowed.contains(layer)).map_or(Ok(()), |layer| {
+            Err(ProvisionError::ForbiddenLayer { layer, allowed: allowed.iter().join(", ") })
+        })
+    }
+
     /// Every change to tables and numbers goes through here.
     pub(super) async fn commit(&self, replica: &Replica, operation: Operation) -> Result<Receipt> {
         let is_edit = matches!(operation, Operation::Edit { .. });
         self.authorize(replica, if is_edit { Role::Admin } else { Role::Port }).await?;
+        self.check_layers(replica, &operation).await?;
         let began = Instant::now();
         let kind = change_metrics::ChangeKind::of(&operation);
         let receipt =

@@ -53,9 +53,12 @@ pub(crate) fn count_refusal(code: impl ToString) {
 impl ChangeKind {
     /// `None` for an operation that changes no row, such as a step of a load.
     pub(super) fn of(operation: &Operation) -> Option<Self> {
-        match operation {
+        match operation.inner() {
             Operation::FinishLoad(finish) | Operation::FinishTimed { finish, .. } => {
                 (!finish.dry_run).then_some(Self::Import)
+            }
+            Operation::FinishLoads { finishes, .. } => {
+                finishes.iter().any(|finish| !finish.dry_run).then_some(Self::Import)
             }
             Operation::Port { feed: Some(_), .. } => Some(Self::Import),
             Operation::AbandonLoad(_) => Some(Self::Abandoned),

@@ -2,7 +2,7 @@
 
 use enumd_config::commands::Rejection;
 use enumd_config::tables::Role;
-use enumd_config::{Number, Time, UserName};
+use enumd_config::{Finding, LayerName, Number, Time, UserName};
 use enumd_numbers::Target;
 use enumd_replication::{MAX_PORTS, Refusal, TakeoverError, Unavailable};
 use itertools::Itertools;
@@ -14,6 +14,10 @@ pub(crate) enum ProvisionError {
         other => format!("has the role {other}"),
     })]
     Forbidden { role: Role, needed: Role },
+    #[error(
+        "this token may change only the layers {allowed}, and this is for {layer}; give --layer, or use another token"
+    )]
+    ForbiddenLayer { layer: LayerName, allowed: String },
     #[error("the token's user has been removed")]
     UserRemoved,
     #[error("there is no user {0}; `enumd users list` shows them")]
@@ -37,6 +41,10 @@ pub(crate) enum ProvisionError {
         "the database has no row for {number}; it has its route from the prefix {prefix}. To except it from that, set it with no entity"
     )]
     InPrefix { number: Number, prefix: Target },
+    #[error("the layer {layer} has no {what}, but {other} has; give --layer {other}")]
+    InOtherLayer { what: String, layer: LayerName, other: LayerName },
+    #[error("{0}. Nothing changed{others}", others = String::from_iter(.1.iter().map(|left| format!("\n{left}"))))]
+    NothingToMove(String, Vec<Finding>),
     #[error(
         "the history is complete only since {since}, so it cannot say what was answered at {asked}; histdays and histrows say how much is kept"
     )]

@@ -5,7 +5,7 @@ use enumd_config::{Code, Finding, Time};
 use enumd_feed::ReplacedRow;
 use enumd_feed::import::{FileFacts, Review};
 use enumd_numbers::{Change, LoadedFile, OrderedFile, Rescheduled, Staged, Step, Timed};
-use enumd_replication::{MAX_PORTS, State};
+use enumd_replication::{Layer, MAX_PORTS, State};
 use itertools::Itertools;
 
 use super::outcome::history_loss;
@@ -13,17 +13,22 @@ use super::outcome::history_loss;
 /// Of a load's changes, this many are looked up in the history. That takes about a second.
 const MAX_COMPARED: usize = 1_000_000;
 
-pub(super) fn review(ordered: &OrderedFile, facts: &FileFacts, state: &State) -> Review {
+pub(super) fn review(
+    ordered: &OrderedFile,
+    facts: &FileFacts,
+    state: &State,
+    layer: &Layer,
+) -> Review {
     let file = &ordered.file;
     let staged = &file.staged;
     let warnings = [
-        rescheduled(file, state),
-        postponed_too_late(file, state).filter(|_| !facts.replace),
-        already_ended(staged, &facts.ended, state).filter(|_| !facts.replace),
-        too_large_for_history(staged, facts.replace, state),
-        facts.at.and_then(|at| changed_since_its_time(staged, at, state)),
+        rescheduled(file, layer),
+        postponed_too_late(file, layer).filter(|_| !facts.replace),
+        already_ended(staged, &facts.ended, layer).filter(|_| !facts.replace),
+        too_large_for_history(staged, facts.replace, state, layer),
+        facts.at.and_then(|at| changed_since_its_time(staged, at, state, layer)),
     ];
-    let replaced = facts.earliest_ms.map(|since_ms| replaced_since(staged, since_ms, state));
+    let replaced = facts.earliest_ms.map(|since_ms| replaced_since(staged, since_ms, state, layer));
     Review {
         warnings: warnings.into_iter().flatten().collect(),
         replaced: replaced.unwrap_or_default(),
@@ -32,11 +37,16 @@ pub(super) fn review(ordered: &OrderedFile, facts: &FileFacts, state: &State) ->
 }
 
 /// A file whose time had passed before it was opened counts from its opening.
-fn changed_since_its_time(staged: &Staged, at: Time, state: &State) -> Option<Finding> {
+fn changed_since_its_time(
+    staged: &Staged,
+    at: Time,
+    state: &State,
+    layer: &Layer,
+) -> Option<Finding> {
     if at.ms() >= state.latest_date_ms() {
         return None;
     }
-    let replaced = replaced_since(staged, at.ms(), state);
+    let replaced = replaced_since(staged, at.ms(), state, layer);
     let ReplacedRow { target, level, .. } = replaced.first()?;
     Some(Code::OlderRow.with(format!(
         "the file is for {at}, and replaces the route that level {level} has given {target} since ({} in all); if \
@@ -45,9 +55,9 @@ fn changed_since_its_time(staged: &Staged, at: Time, state: &State) -> Option<Fi
     )))
 }
 
-fn rescheduled(file: &LoadedFile, state: &State) -> Option<Finding> {
+fn rescheduled(file: &LoadedFile, layer: &Layer) -> Option<Finding> {
     let timed = file.timed.iter().copied();
-    let mut all = state.schedule().rescheduled_by(&file.staged, timed, file.at_ms, state.numbers());
+    let mut all = layer.schedule.rescheduled_by(&file.staged, timed, file.at_ms, &layer.numbers);
     let Rescheduled { pending, level, new_at_ms } = all.next()?;
     let target = pending.target;
     let what = match pending.step {
@@ -64,12 +74,12 @@ fn rescheduled(file: &LoadedFile, state: &State) -> Option<Finding> {
 }
 
 /// A future port to the route that a number has already was likely postponed after it took effect.
-fn postponed_too_late(file: &LoadedFile, state: &State) -> Option<Finding> {
+fn postponed_too_late(file: &LoadedFile, layer: &Layer) -> Option<Finding> {
     let first_of_each = file.timed.iter().copied().unique_by(|row| row.target);
     let mut in_force = first_of_each.filter(|&Timed { target, step, .. }| {
-        matches!(step, Step::Set(record) if state.numbers().get(target) == Some(record))
+        matches!(step, Step::Set(record) if layer.numbers.get(target) == Some(record))
             && !file.staged.touches(target)
-            && !state.schedule().has_row_for(target)
+            && !layer.schedule.has_row_for(target)
     });
     let Timed { target, at_ms, .. } = in_force.next()?;
     Some(Code::Rescheduled.with(format!(
@@ -81,12 +91,12 @@ fn postponed_too_late(file: &LoadedFile, state: &State) -> Option<Finding> {
 }
 
 /// An ended row changes nothing, so a stored row that it would close stays in force.
-fn already_ended(staged: &Staged, ended: &[Change], state: &State) -> Option<Finding> {
+fn already_ended(staged: &Staged, ended: &[Change], layer: &Layer) -> Option<Finding> {
     let without_successor = ended.iter().filter(|change| !staged.touches(change.target));
     let mut still_stored = without_successor.filter_map(|change| {
         // A row that names no route ends whichever is stored.
         let ended = change.record?;
-        let mut stored = state.numbers().rows_at(change.target);
+        let mut stored = layer.numbers.rows_at(change.target);
         stored.find(|row| row.record == ended || ended.entity.is_none())
     });
     let first = still_stored.next()?;
@@ -99,9 +109,14 @@ fn already_ended(staged: &Staged, ended: &[Change], state: &State) -> Option<Fin
     )))
 }
 
-fn too_large_for_history(staged: &Staged, replace: bool, state: &State) -> Option<Finding> {
-    let stored = state.numbers();
-    let has_history = state.past().is_ok_and(|past| past.numbers().rows() > 0);
+fn too_large_for_history(
+    staged: &Staged,
+    replace: bool,
+    state: &State,
+    layer: &Layer,
+) -> Option<Finding> {
+    let stored = &layer.numbers;
+    let has_history = state.history_rows() > 0;
     // Working out the summary takes as long as the load itself.
     if !has_history || staged.rows() + stored.rows() <= state.history_limits().rows {
         return None;
@@ -110,13 +125,18 @@ fn too_large_for_history(staged: &Staged, replace: bool, state: &State) -> Optio
     history_loss(state, summary)
 }
 
-fn replaced_since(staged: &Staged, since_ms: u64, state: &State) -> Vec<ReplacedRow> {
-    let Some(past) = state.past().ok().filter(|past| past.numbers().rows() > 0) else {
+fn replaced_since(
+    staged: &Staged,
+    since_ms: u64,
+    state: &State,
+    layer: &Layer,
+) -> Vec<ReplacedRow> {
+    if layer.history.rows() == 0 {
         return Vec::new();
-    };
-    let changes = staged.changes_to(state.numbers()).take(MAX_COMPARED);
+    }
+    let changes = staged.changes_to(&layer.numbers).take(MAX_COMPARED);
     let targets = Vec::from_iter(changes.map(|change| change.target));
-    let last_changes = past.numbers().last_changes(&targets, since_ms);
+    let last_changes = layer.history.last_changes(&targets, since_ms);
     let rows = targets.into_iter().zip(last_changes).filter_map(|(target, transaction)| {
         let transaction = transaction?;
         Some(ReplacedRow { target, level: transaction.level, date_ms: state.date_of(transaction) })

@@ -7,7 +7,7 @@ use enumd_replication::{Refusal, Replica, State, Unavailable};
 use tokio::sync::{Mutex, Semaphore, SemaphorePermit};
 use tokio::task::block_in_place;
 
-use super::{Caller, MAX_ATTEMPTS, ProvisionError, Result};
+use super::{Caller, MAX_ATTEMPTS, ProvisionError, Result, layers};
 use crate::health::Health;
 
 /// A dry run lists this many rejected commands, and counts the rest.
@@ -41,7 +41,7 @@ pub(crate) struct CompletedScript {
 }
 
 impl CompletedScript {
-    fn new(script: &Script, before: &State, ScriptRun { tables, outputs }: ScriptRun) -> Self {
+    fn new(script: &Script, before: &State, ScriptRun { tables, mut outputs }: ScriptRun) -> Self {
         let changes = script.writes().count() as u64;
         let outages = before.tables().outages_by(&tables).into_iter();
         let outages =
@@ -52,7 +52,11 @@ impl CompletedScript {
                 Time::from_ms(since_ms)
             ))
         });
-        let warnings = outages.chain(history_cut).collect();
+        let reordering = block_in_place(|| layers::reordering(before, &tables));
+        if reordering.is_harmless {
+            outputs.push(Output::Text("No number gets another route.\n".into()));
+        }
+        let warnings = outages.chain(history_cut).chain(reordering.warnings).collect();
         Self { level: before.level(), changes, dry_run: false, outputs, warnings, turn: None }
     }
 }

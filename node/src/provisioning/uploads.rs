@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::{io, thread};
 
-use enumd_config::Time;
+use enumd_config::{LayerName, Time};
 use enumd_feed::import::{
     Cards, CheckedFile, ExpectedImpact, FileFacts, Import, ImportError, ImportOptions, Limits,
     Review,
@@ -28,6 +28,7 @@ pub(crate) fn is_reader_thread() -> bool {
 
 pub(crate) struct Upload {
     pub name: String,
+    pub layer: LayerName,
     pub options: ImportOptions,
     pub operators: Option<Operators>,
     pub replace: bool,
@@ -49,8 +50,9 @@ pub(crate) async fn import<E: From<ProvisionError> + Send + 'static>(
     upload: Upload,
     receive: impl Future<Output = std::result::Result<(impl AsRef<[u8]>, Caller), E>> + Send + 'static,
 ) -> std::result::Result<Uploaded, E> {
-    let Upload { name, options, operators, replace, dry_run, at } = upload;
-    let cards = Arc::new(LocalCards { loads: Loads(replica), caller, runtime: Handle::current() });
+    let Upload { name, layer, options, operators, replace, dry_run, at } = upload;
+    let cards =
+        Arc::new(LocalCards { loads: Loads(replica), caller, layer, runtime: Handle::current() });
     let import = Import { cards, options, operators, replace, at, limits: Some(LIMITS) };
     let (sender, result) = oneshot::channel();
     let file_name = name.clone();
@@ -88,7 +90,7 @@ impl Reader<'_> {
         let (content, caller) = cards.runtime.block_on(receive)?;
         if let Some(repeated) = replica.state().and_then(|state| state.outcome(caller.request_id)) {
             let receipt = repeated.map_err(ProvisionError::from)?;
-            let committed = Committed::new(replica, &caller, receipt, *at, &[]);
+            let committed = Committed::new(replica, &caller, receipt, *at);
             return Ok(Uploaded { committed, report: Report::default() });
         }
         let mut load = opened?;
@@ -132,6 +134,7 @@ impl Reader<'_> {
 struct LocalCards {
     loads: Loads,
     caller: Caller,
+    layer: LayerName,
     runtime: Handle,
 }
 
@@ -150,11 +153,11 @@ impl Cards for LocalCards {
     }
 
     fn stored(&self, target: Target) -> Result<Option<Record>> {
-        Ok(self.loads.0.usable_state()?.numbers().get(target))
+        Ok(self.loads.0.usable_state()?.layer(&self.layer)?.numbers.get(target))
     }
 
     fn begin_load(&self, name: &str) -> Result<u128> {
-        self.runtime.block_on(self.loads.begin(&self.caller(), name))
+        self.runtime.block_on(self.loads.begin(&self.caller(), &self.layer, name))
     }
 
     fn keep_load(&self, load: u128, has_advanced: bool) -> Result<()> {

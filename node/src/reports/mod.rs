@@ -13,9 +13,11 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 use enumd_api::Feeds;
+use enumd_api::in_layer;
 use enumd_config::Location;
 use enumd_config::commands::{Listing, MAX_OUTPUT_BYTES, Output, Request};
 use enumd_config::tables::Role;
+use enumd_feed::follow::file_name;
 use enumd_replication::{Feed, PeerQuery, Replica};
 use tokio::sync::Mutex;
 
@@ -30,6 +32,7 @@ pub use status::{status_text, unreachable_status};
 use crate::alarms::{AlarmMessage, Alarms};
 use crate::counters::Counts;
 use crate::health::Health;
+use crate::provisioning::shown_name;
 use crate::provisioning::{Caller, CompletedScript, ProvisionError};
 
 #[derive(derive_new::new)]
@@ -206,11 +209,15 @@ impl Reports {
     async fn stream_report(&self) -> String {
         let status = self.health.status().await;
         let state = self.replica.state().unwrap_or_default();
-        let load = state
-            .load()
-            .map(|load| format!("{}, {} rows staged", load.description, load.staged_rows()));
-        let line =
-            |(name, feed): (_, &Feed)| format!("FEED {name} = {}\n", feed.last().unwrap_or("-"));
+        let loads = state.loads().map(|(layer, load)| {
+            let layer = in_layer(shown_name(&state, &layer.name).as_deref());
+            format!("{}{layer}, {} rows staged", load.description, load.staged_rows())
+        });
+        let load = Some(Vec::from_iter(loads).join("; ")).filter(|loads| !loads.is_empty());
+        let layers = status::layer_lines(&status);
+        let line = |(name, feed): (_, &Feed)| {
+            format!("FEED {name} = {}\n", feed.last().map_or("-", file_name))
+        };
         let feeds: String = state.feeds().iter().map(line).collect();
         let leader = status.leader.as_deref().unwrap_or("none");
         let load = load.as_deref().unwrap_or("none");
@@ -222,7 +229,7 @@ impl Reports {
         let feed_health =
             if items.is_empty() { String::new() } else { format!("\n{}", Feeds { items }) };
         format!(
-            "LEADER = {leader}\nLOAD = {load}\n{prefixes}{feeds}\n{}{feed_health}",
+            "LEADER = {leader}\nLOAD = {load}\n{prefixes}{feeds}\n{layers}{}{feed_health}",
             database_listing(&status, None)
         )
     }

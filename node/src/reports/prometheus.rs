@@ -3,8 +3,10 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
+use enumd_api::LayerStatus;
 use enumd_api::{CardState, Severity};
 use enumd_replication::Role;
+use enumd_replication::State;
 use enumd_sys::now_ms;
 use itertools::Itertools;
 use metrics::{Key, Label, Level, Metadata, Recorder, describe_counter, describe_histogram};
@@ -16,6 +18,7 @@ use super::measurements::{ACL_REGISTERS, Metric, REGISTERS};
 use super::process;
 use crate::alarms::{AlarmMessage, Alarms, Uam, query_messages};
 use crate::counters::{Counts, DELAY_BOUNDS_MICROS, DispositionCounts, Note};
+use crate::health::layer_statuses;
 use crate::health::{Health, Survey, feed_alarm, role_name};
 use crate::lane::Responder;
 use crate::listeners::Listeners;
@@ -210,7 +213,7 @@ impl Scrape {
         let state = &data.state;
         let numbers = state.numbers();
         let limit = data.routing.options.card_rate.into();
-        let pending = state.schedule().rows_with_files();
+        let pending = state.layers().iter().map(|layer| layer.schedule.rows_with_files()).sum();
         for (name, help, value) in [
             ("enumd_database_level", "Transactions that this card has applied", state.level()),
             ("enumd_database_numbers", "Single numbers in the database", numbers.numbers()),
@@ -224,32 +227,48 @@ impl Scrape {
             ),
             (
                 "enumd_import_staged_rows",
-                "Rows of the import that is under way",
-                state.load().map_or(0, |load| load.staged_rows()),
+                "Rows of the imports that are under way",
+                state.loads().map(|(_, load)| load.staged_rows()).sum(),
             ),
             ("enumd_query_rate_limit", "Queries a second that one card takes: cardtps", limit),
         ] {
             self.gauge(name, help, &[], value as f64);
         }
-        if let Ok(past) = state.past() {
+        self.layers(state);
+        if let Ok(horizon) = state.history_horizon() {
             self.gauge(
                 "enumd_history_rows",
                 "Changed rows that the history holds",
                 &[],
-                past.numbers().rows() as f64,
+                state.history_rows() as f64,
             );
             let help = "The Unix time since which the history is complete";
             self.gauge(
                 "enumd_history_start_time_seconds",
                 help,
                 &[],
-                past.complete_since_ms() as f64 / 1000.0,
+                horizon.at_ms as f64 / 1000.0,
             );
         }
         let changed_at_ms = Some(state.changed_at_ms()).filter(|at| *at > 0);
         let age_ms = changed_at_ms.map_or(0, |at| now_ms().saturating_sub(at));
         let help = "Time since the last transaction that this card has";
         self.gauge("enumd_database_age_seconds", help, &[], age_ms as f64 / 1000.0);
+    }
+
+    fn layers(&self, state: &State) {
+        for LayerStatus { name, rank, numbers, blocks, prefixes, pending } in layer_statuses(state)
+        {
+            let layer = ("layer", name.as_str());
+            let help = "Each layer's rank; the lowest wins";
+            self.gauge("enumd_layer_rank", help, &[layer], rank.into());
+            for (kind, rows) in [("number", numbers), ("block", blocks), ("prefix", prefixes)] {
+                let help = "Rows of each kind in each layer";
+                self.gauge("enumd_layer_rows", help, &[layer, ("kind", kind)], rows as f64);
+            }
+            let help = "Rows that wait for their time in each layer";
+            self.gauge("enumd_layer_pending_changes", help, &[layer], pending as f64);
+        }
     }
 
     fn system(&self, survey: &Survey) {

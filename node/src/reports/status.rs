@@ -1,6 +1,6 @@
 //! The system's status as text.
 
-use enumd_api::{CardState, CardStatus, Severity, Status, short_duration};
+use enumd_api::{CardState, CardStatus, Severity, Status, layer_listing, short_duration};
 use enumd_config::Location;
 use enumd_config::commands::Listing;
 use enumd_sys::now_ms;
@@ -22,6 +22,7 @@ pub fn unreachable_status() -> Status {
         alarms,
         site_warning: None,
         outages: Vec::new(),
+        layers: Vec::new(),
     }
 }
 
@@ -67,7 +68,16 @@ pub fn status_text(status: &Status) -> String {
     let leader = status.leader.as_deref().unwrap_or("none, so changes are refused; answers go on");
     let headline = headline(status);
     let sites = site_lines(status);
-    format!("{headline}Leader: {leader}\n\n{cards}\n{sites}{}", alarm_listing(status))
+    let layers = layer_lines(status);
+    format!("{headline}Leader: {leader}\n\n{cards}\n{layers}{sites}{}", alarm_listing(status))
+}
+
+/// Empty while `main` is the only layer.
+pub(super) fn layer_lines(status: &Status) -> String {
+    match &status.layers[..] {
+        [] => String::new(),
+        layers => format!("{}\n", layer_listing(layers)),
+    }
 }
 
 /// The cards of each site, and any warning about the sites. Empty if there is neither.

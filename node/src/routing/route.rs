@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use enumd_config::tables::{Dialect, NotFound, RecordType};
 use enumd_config::{Digits, Entity, EntityKind, HexDigits};
-use enumd_numbers::{Database, Hit};
+use enumd_numbers::{Hit, Layers};
+use enumd_replication::Layer;
 
 use super::ProfileId;
 use super::profiles::DEFAULT_PROFILE;
@@ -70,7 +71,7 @@ pub(crate) struct Route<'a> {
 #[inline]
 pub(crate) fn route<'a>(
     tables: &'a RoutingTables,
-    numbers: &Database,
+    numbers: Layers<'_, Layer>,
     NumberQuery { digits, record_type, is_apex }: NumberQuery<'a>,
     hit: Option<Hit>,
 ) -> Route<'a> {
@@ -146,7 +147,7 @@ fn default_answer(tables: &RoutingTables, record_type: RecordType) -> Option<Ans
 
 /// Whether the database or ENUMDNBK has a longer number that begins with `digits`. A resolver would apply a
 /// referral for `digits` to that number too.
-fn has_longer_rows(tables: &RoutingTables, numbers: &Database, digits: &[u8]) -> bool {
+fn has_longer_rows(tables: &RoutingTables, numbers: Layers<'_, Layer>, digits: &[u8]) -> bool {
     let max_digits = tables.options.max_key_digits.into();
     Digits::from_ascii(digits).is_ok_and(|digits| numbers.has_longer_rows(digits, max_digits))
         || tables.selections.has_longer_block(digits, max_digits)

@@ -19,7 +19,10 @@ pub(super) fn run(admin: &Client, Args { retire, json }: Args) -> anyhow::Result
         let level = admin.retire_feed(&feed)?.level;
         return output::print(format_args!("Retired {feed} at level {level}.\n"));
     }
-    let feeds = admin.feeds()?;
+    let mut feeds = admin.feeds()?;
+    if let Some(layer) = admin.layer() {
+        feeds.items.retain(|feed| feed.layer.as_deref() == Some(layer.as_str()));
+    }
     if json {
         return output::print_json(&feeds);
     } else if feeds.items.is_empty() {

@@ -1,21 +1,22 @@
 //! `enumd numbers follow`. A file and the feed's position change in one transaction, in the cluster,
 //! so each file is applied once whatever is restarted.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use enumd_api::{Client, ClientError, ErrorCode, FeedFile, Ports, TimedPort, Written};
-use enumd_config::{Code, Finding};
-use enumd_feed::follow::{FileFilter, FileStatus, FollowError, Pattern, Position, WatchedFolder};
+use enumd_api::{Client, ClientError, ErrorCode, FeedFile, LoadEnding, Ports, TimedPort, Written};
+use enumd_config::{Code, Finding, LayerName};
+use enumd_feed::follow::{
+    FileFilter, FileOrder, FileStatus, FollowError, Pattern, Position, WatchedFolder,
+};
 use enumd_feed::import::CheckedFile;
 use enumd_numbers::{Change, Timed};
 use enumd_replication::USUAL_QUIET_AFTER_S;
 
 use super::importer::{FeedFlags, Importer, explained};
-use super::remote::expected_impact;
+use super::remote::{expected_impact, in_layer};
 use super::reporter::Reporter;
 use crate::input::open;
 use crate::{output, signals};
@@ -33,9 +34,12 @@ const HELD_UP_AFTER: Duration = Duration::from_secs(30);
 pub(super) struct Args {
     /// The folder in which the files arrive
     dir: PathBuf,
-    /// The name under which the position is kept; give each folder its own
-    #[arg(long, value_name = "NAME", default_value = "default")]
-    feed: String,
+    /// The name under which the position is kept; give each folder its own [default: the layer's name, and for main, default]
+    #[arg(long, value_name = "NAME")]
+    feed: Option<String>,
+    /// The files whose names match are full files, and replace the layer; it may be repeated. All files then go in the order of the dates or serials in their names
+    #[arg(long, value_name = "GLOB", conflicts_with = "delete")]
+    full: Vec<Pattern>,
     /// How long a file must stay as it is before it is read
     #[arg(long, value_name = "SECONDS", default_value_t = 2)]
     settle: u32,
@@ -79,25 +83,50 @@ struct HarmfulRepeat(Finding);
 struct FeedFollower<'a> {
     admin: &'a Client,
     args: &'a Args,
+    feed: &'a str,
+    order: FileOrder,
     importer: Importer,
     folder: WatchedFolder,
     /// The position, and when it was fetched. `None` when it must be fetched from the cards again.
     position: Option<(Position, Instant)>,
 }
 
-pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
+pub(super) fn run(admin: &Client, layer: Option<&LayerName>, args: &Args) -> anyhow::Result<()> {
     signals::ignore_hang_up()?;
+    let of_layer = layer.filter(|layer| !layer.is_main()).map_or("default", LayerName::as_str);
+    let feed = args.feed.as_deref().unwrap_or(of_layer);
+    let admin = wait_for_layer(admin, layer)?;
     let quiet_after = args.quiet_after.map_or(Some(USUAL_QUIET_AFTER_S), |limit| limit.0);
-    let mut reporter = Reporter::start(admin.clone(), args.feed.clone(), quiet_after);
-    follow(admin, args, &mut reporter).inspect_err(|error| reporter.fail(error))
+    let mut reporter = Reporter::start(admin.clone(), feed.into(), quiet_after);
+    follow(&admin, args, feed, &mut reporter).inspect_err(|error| reporter.fail(error))
 }
 
-fn follow(admin: &Client, args: &Args, reporter: &mut Reporter) -> anyhow::Result<()> {
+fn wait_for_layer(admin: &Client, layer: Option<&LayerName>) -> anyhow::Result<Client> {
+    let mut has_waited = false;
+    loop {
+        match in_layer(admin, layer) {
+            Err(error) if is_transient(&error) => {
+                if !std::mem::replace(&mut has_waited, true) {
+                    output::note(format_args!("waiting: {error}"));
+                }
+                thread::sleep(RETRY_PAUSE);
+            }
+            result => return result,
+        }
+    }
+}
+
+fn follow(admin: &Client, args: &Args, feed: &str, reporter: &mut Reporter) -> anyhow::Result<()> {
     let settle = Duration::from_secs(args.settle.into());
-    let filter = FileFilter { include: args.include.clone(), exclude: args.exclude.clone() };
+    let order = FileOrder { full: args.full.clone() };
+    let filter = FileFilter {
+        include: args.include.clone(),
+        exclude: args.exclude.clone(),
+        order: order.clone(),
+    };
     let folder = WatchedFolder::new(args.dir.clone(), settle, filter, args.flags.options.waivers());
     let importer = Importer::new(admin, &args.flags)?;
-    let mut follower = FeedFollower { admin, args, importer, folder, position: None };
+    let mut follower = FeedFollower { admin, args, feed, order, importer, folder, position: None };
     let mut busy_since = None;
     let mut last_message = String::new();
     loop {
@@ -141,14 +170,14 @@ fn is_transient(error: &anyhow::Error) -> bool {
 
 impl FeedFollower<'_> {
     fn fetch_position(&self) -> anyhow::Result<Position> {
-        let mut applied = BTreeMap::new();
+        let mut applied = Vec::new();
         let mut after = None;
         loop {
-            let page = self.admin.feed_position(&self.args.feed, after.as_deref())?;
+            let page = self.admin.feed_position(self.feed, after.as_deref())?;
             applied.extend(page.files.into_iter().map(|file| (file.file, file.checksum)));
             after = page.next;
             if after.is_none() {
-                return Ok(Position { applied, forgotten: page.forgotten });
+                return Ok(Position::new(applied, page.forgotten.as_deref(), self.order.clone()));
             }
         }
     }
@@ -191,13 +220,15 @@ impl FeedFollower<'_> {
                 FileStatus::Due { .. } if is_remembered => return self.apply_due_files(),
                 FileStatus::Due { checksum, repeats } => {
                     self.importer.reread_operators(&self.args.flags)?;
-                    match self.apply(name, &checksum, repeats.as_deref()) {
+                    self.importer.import.replace = self.order.is_full(name);
+                    let stored_name = position.stored_name(name);
+                    match self.apply(name, &stored_name, &checksum, repeats.as_deref()) {
                         Ok(written) => {
                             let level = written.level;
                             output::print(format_args!(
                                 "Applied {name} at level {level}: {written}.\n"
                             ))?;
-                            position.applied.insert(name.clone(), checksum);
+                            position.note_applied(&stored_name, checksum);
                         }
                         Err(error)
                             if error.is::<HarmfulRepeat>() && !self.args.flags.options.strict =>
@@ -219,10 +250,19 @@ impl FeedFollower<'_> {
     }
 
     /// `repeats` names an applied file that has the same content.
-    fn apply(&self, name: &str, checksum: &str, repeats: Option<&str>) -> anyhow::Result<Written> {
+    fn apply(
+        &self,
+        name: &str,
+        stored_name: &str,
+        checksum: &str,
+        repeats: Option<&str>,
+    ) -> anyhow::Result<Written> {
         let path = self.args.dir.join(name);
-        let feed = self.args.feed.clone();
-        let feed = Some(FeedFile { feed, file: name.into(), checksum: checksum.into() });
+        let feed = Some(FeedFile {
+            feed: self.feed.into(),
+            file: stored_name.into(),
+            checksum: checksum.into(),
+        });
         let refused = format!(
             "{name} is refused, and nothing of it was applied; correct it, or give --exclude if it is no feed, and follow again"
         );
@@ -243,9 +283,19 @@ impl FeedFollower<'_> {
         let preview =
             |changes: &[Change]| expected_impact(self.admin.preview_ports(&as_ports(changes)));
         let (input, size) = open(&path)?;
-        let is_small = size.is_some_and(|size| size <= MAX_BATCH_BYTES);
+        // A batch cannot replace, and the history would have it under its stored name.
+        let is_small = size.is_some_and(|size| size <= MAX_BATCH_BYTES) && stored_name == name;
         let batch = is_small.then(|| self.importer.import.read_batch(input, preview).transpose());
-        let Some(read) = batch.flatten() else { return self.importer.load(&path, feed, screen) };
+        let Some(read) = batch.flatten() else {
+            let (input, size) = open(&path)?;
+            let mut load = self.importer.import.open(name)?;
+            let report = self.importer.read(&mut load, name, input, size, screen)?;
+            return self.importer.finish(
+                load,
+                &report,
+                LoadEnding { feed, ..LoadEnding::default() },
+            );
+        };
         screen(read.as_ref().ok().map(|(_, file)| file))?;
         let (changes, file) = read.map_err(|error| explained(error, &refused))?;
         let report = self.importer.accept(file, &refused)?;
@@ -278,7 +328,9 @@ impl FeedFollower<'_> {
         const MAX_LOOKUPS: usize = 10_000;
         for &row in rows.iter().take(MAX_LOOKUPS) {
             let TimedPort { at, action, .. } = row.into();
-            let pending = self.admin.pending(Some(row.target), None)?.items;
+            let mut pending = self.admin.pending(Some(row.target), None)?.items;
+            let layer = self.admin.layer().map_or("main", LayerName::as_str);
+            pending.retain(|change| change.layer.as_deref().unwrap_or("main") == layer);
             if !pending.iter().any(|change| change.at == at && change.action == Some(action)) {
                 return Ok(false);
             }

@@ -1,5 +1,7 @@
 //! `enumd numbers history` and `undo`.
 
+use std::fmt::Display;
+
 use enumd_api::{Client, NumberHistory, NumberRecord, PastChange, RowChange, Spared, Undone};
 use enumd_config::Code;
 use enumd_config::commands::Listing;
@@ -20,6 +22,15 @@ fn route(record: Option<&NumberRecord>) -> String {
     record.map_or("no row".into(), ToString::to_string)
 }
 
+/// What a dry run shows of the rows that it would change.
+pub(super) fn sample_lines(sample: &[RowChange]) -> Vec<String> {
+    let heading = sample.first().map(|_| "Some of the changes:".to_owned());
+    let rows = sample.iter().map(|RowChange { target, old, new }| {
+        format!("  {target}: {} -> {}", route(old.as_ref()), route(new.as_ref()))
+    });
+    heading.into_iter().chain(rows).collect()
+}
+
 pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     let target = args.number.to_look_up()?;
     let mut history = admin.history(target, 0)?;
@@ -38,8 +49,11 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
             "The route of {target} has not changed since {since}.\n"
         ));
     }
-    let mut listing = Listing::new(&["LEVEL", "TIME", "AUTHOR", "SOURCE", "ROW", "OLD", "NEW"]);
-    for PastChange { level, at, author, source, target, old, new, scheduled_by, .. } in
+    let headings = ["LEVEL", "TIME", "AUTHOR", "SOURCE", "ROW", "OLD", "NEW", "LAYER"];
+    let has_layers = history.changes.iter().any(|change| change.layer.is_some());
+    let columns = headings.len() - usize::from(!has_layers);
+    let mut listing = Listing::new(&headings[..columns]);
+    for PastChange { level, at, author, source, target, old, new, scheduled_by, layer, .. } in
         &history.changes
     {
         let scheduled =
@@ -47,7 +61,9 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
         let source = format!("{source}{scheduled}");
         let old = route(old.as_ref());
         let new = route(new.as_ref());
-        listing.row(&[level, at, author, &source, target, &old, &new]);
+        let layer = layer.as_deref().unwrap_or("main");
+        let cells: [&dyn Display; _] = [level, at, author, &source, target, &old, &new, &layer];
+        listing.row(&cells[..columns]);
     }
     output::print(format_args!("{listing}Complete since {since}.\n"))
 }
@@ -72,12 +88,7 @@ pub(super) fn undo(admin: &Client, &UndoArgs { level, dry_run }: &UndoArgs) -> a
         true => format!("Dry run: {written}. Nothing changed."),
         false => format!("Undid level {level} at level {}: {written}.", written.level),
     }];
-    if !sample.is_empty() {
-        lines.push("Some of the changes:".into());
-    }
-    lines.extend(sample.iter().map(|RowChange { target, old, new }| {
-        format!("  {target}: {} -> {}", route(old.as_ref()), route(new.as_ref()))
-    }));
+    lines.extend(sample_lines(&sample));
     if spared_rows > 0 {
         lines.push(format!("Spared, as changed since: {spared_rows}"));
     }

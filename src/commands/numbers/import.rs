@@ -1,19 +1,22 @@
 //! `enumd numbers import`. The file is read and sorted here, so that a bad one cannot hurt a card.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use enumd_api::Client;
+use anyhow::Context;
+use enumd_api::{Client, LoadEnding};
 use enumd_config::Time;
+use enumd_feed::layers;
 
 use super::importer::{FeedFlags, Importer};
-use super::port;
+use super::{layered, port};
+use crate::input::{open, reading_progress};
 use crate::output;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// CSV, XML, PDBI, .xlsx, .gz or .zip; - is standard input
     file: PathBuf,
-    /// Swap the whole database for the file's rows
+    /// Swap all rows of the layer for the file's
     #[arg(long, conflicts_with = "delete")]
     replace: bool,
     /// Show how the file is read and what it would do, and change nothing
@@ -31,7 +34,22 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
     importer.import.replace = args.replace;
     importer.import.at = args.at;
     importer.dry_run = args.dry_run;
-    let written = importer.load(&args.file, None, |_| Ok(()))?;
+    let (input, size) = open(&args.file)?;
+    let name = if args.file == Path::new("-") {
+        "standard input".into()
+    } else {
+        args.file.file_name().unwrap_or_default().to_string_lossy()
+    };
+    let mut load = importer.import.open(&name)?;
+    let (is_layered, input) =
+        layers::recognise(input).with_context(|| format!("cannot read {name}"))?;
+    let written = if is_layered {
+        layered::import(&importer, load, &name, reading_progress(size)?.wrap_read(input))?
+    } else {
+        let report = importer.read(&mut load, &name, input, size, |_| Ok(()))?;
+        importer.confirm(&report)?;
+        importer.finish(load, &report, LoadEnding::default())?
+    };
     let level = written.level;
     match args.at {
         _ if args.dry_run => output::print(format_args!("Dry run: {written}. Nothing changed.\n")),

@@ -1,12 +1,13 @@
 //! What `import` and `follow` share: their flags, and what they print as the driver takes a file.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Context;
-use enumd_api::{Client, FeedFile, LoadEnding, Written};
-use enumd_config::{Code, Time};
-use enumd_feed::import::{CheckedFile, Import, ImportError, ImportOptions};
+use enumd_api::{Client, LoadEnding, Written};
+use enumd_config::{Code, LayerName, Time};
+use enumd_feed::import::{CheckedFile, Import, ImportError, ImportOptions, OpenLoad};
 use enumd_feed::{Operators, Report};
 
 use super::remote::RemoteCards;
@@ -65,20 +66,30 @@ impl Importer {
         Ok(())
     }
 
-    /// Imports one file as a load. `screen` sees it first once it has been read, or has failed to be.
-    pub(super) fn load(
-        &self,
-        path: &Path,
-        feed: Option<FeedFile>,
-        screen: impl FnOnce(Option<&CheckedFile>) -> anyhow::Result<()>,
-    ) -> anyhow::Result<Written> {
-        let (input, size) = open(path)?;
-        let name = if path == Path::new("-") {
-            "standard input".into()
-        } else {
-            path.file_name().unwrap_or_default().to_string_lossy()
+    /// The same for another layer.
+    pub(super) fn in_layer(&self, layer: LayerName) -> Self {
+        let Import { cards, options, operators, replace, at, limits } = &self.import;
+        let import = Import {
+            cards: Arc::new(RemoteCards(cards.0.in_layer(layer))),
+            options: options.clone(),
+            operators: operators.clone(),
+            replace: *replace,
+            at: *at,
+            limits: *limits,
         };
-        let mut load = self.import.open(&name)?;
+        Self { import, dry_run: self.dry_run }
+    }
+
+    /// Reads a file into `load`, and fails if it must not be loaded. `screen` sees it first once it has
+    /// been read, or has failed to be.
+    pub(super) fn read(
+        &self,
+        load: &mut OpenLoad<'_, RemoteCards>,
+        name: &str,
+        input: impl Read,
+        size: Option<u64>,
+        screen: impl FnOnce(Option<&CheckedFile>) -> anyhow::Result<()>,
+    ) -> anyhow::Result<Report> {
         let reading = reading_progress(size)?;
         let sending = progress(None, "Sending {bytes}")?;
         let read = load.read(reading.wrap_read(input), |bytes| {
@@ -88,27 +99,41 @@ impl Importer {
         drop((reading, sending));
         screen(read.as_ref().ok())?;
         let refused = format!("{name} is refused, and nothing changed");
-        let report = self.accept(read.map_err(|error| explained(error, &refused))?, &refused)?;
+        self.accept(read.map_err(|error| explained(error, &refused))?, &refused)
+    }
+
+    /// Asks at a terminal, if the file would erase the history.
+    pub(super) fn confirm(&self, report: &Report) -> anyhow::Result<()> {
         let erases_history =
             report.warnings.iter().any(|warning| warning.code == Code::HistoryLost);
-        if erases_history && !self.dry_run && feed.is_none() && terminal::is_attended() {
+        if erases_history && !self.dry_run && terminal::is_attended() {
             let is_confirmed = terminal::confirm(terminal::ERASE_HISTORY)?;
             anyhow::ensure!(is_confirmed, "it was not confirmed, so nothing changed");
         }
+        Ok(())
+    }
+
+    /// Commits a load that has been read. `more` has what the cards must be told beside that.
+    pub(super) fn finish(
+        &self,
+        load: OpenLoad<'_, RemoteCards>,
+        report: &Report,
+        more: LoadEnding,
+    ) -> anyhow::Result<Written> {
         let written = load.finish(|ending| {
             let body = LoadEnding {
                 chunks: ending.chunks,
                 replace: self.import.replace,
                 force: ending.force,
                 dry_run: self.dry_run,
-                feed,
                 at: self.import.at.map(|at| at.to_string()),
                 timed: Some(ending.timed).filter(|rows| *rows > 0),
                 latest_date: ending.latest_ms.map(|latest| Time::from_ms(latest).to_string()),
+                ..more
             };
             self.import.cards.0.finish_load(ending.load, &body)
         })?;
-        self.report_write(&report, &written);
+        self.report_write(report, &written);
         Ok(written)
     }
 

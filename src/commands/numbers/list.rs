@@ -1,6 +1,6 @@
 //! `enumd numbers list`.
 
-use enumd_api::{Client, NumberRecord, NumberRow, parse_prefix};
+use enumd_api::{Client, NumberRecord, NumberRow, in_layer, parse_prefix};
 use enumd_config::Digits;
 use enumd_numbers::Hit;
 
@@ -20,8 +20,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn line(row: NumberRow) -> anyhow::Result<String> {
+    let layer = in_layer(row.layer.as_deref());
     let Hit { target, record } = row.try_into().map_err(anyhow::Error::msg)?;
-    Ok(format!("{target} {record}\n"))
+    Ok(format!("{target} {record}{layer}\n"))
 }
 
 pub(super) fn run(admin: &Client, Args { prefix, rn, sp }: Args) -> anyhow::Result<()> {

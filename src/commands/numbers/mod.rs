@@ -5,7 +5,9 @@ mod follow;
 mod history;
 mod import;
 mod importer;
+mod layered;
 mod list;
+mod moves;
 mod pending;
 mod port;
 mod remote;
@@ -16,7 +18,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use enumd_api::{Client, Download, NumberRecord};
-use enumd_config::Time;
+use enumd_config::{LayerName, Time};
 use enumd_numbers::Target;
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -29,6 +31,9 @@ use crate::typed::TypedNumber;
 pub(crate) struct Args {
     #[command(subcommand)]
     action: Action,
+    /// The layer to change or to read. Without it, a change goes to main, and a read is of all layers
+    #[arg(long, value_name = "NAME", global = true)]
+    layer: Option<LayerName>,
     #[command(flatten)]
     cards: AdminArgs,
 }
@@ -68,6 +73,8 @@ enum Action {
         #[arg(long, value_name = "TIME")]
         at: Option<Time>,
     },
+    /// Give all rows of one routing number another, as one transaction
+    Move(moves::Args),
     /// List the changes that wait for their time
     Pending(pending::ListArgs),
     /// Cancel pending changes
@@ -80,24 +87,29 @@ enum Action {
     List(list::Args),
     /// Load a feed file as one transaction
     Import(Box<import::Args>),
-    /// Write the database as a feed, from one level
+    /// Write the database, or one layer, as a feed, from one level
     Export {
         /// - is standard output; a name that ends in .gz is compressed
         file: PathBuf,
     },
-    /// Apply the increment files that arrive in a folder, each once, in name order
+    /// Apply the increment files that arrive in a folder, each once, in order
     Follow(Box<follow::Args>),
     /// Show each followed feed's state, age and last error
     Feeds(feeds::Args),
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let admin = args.cards.connect()?;
+    let mut admin = args.cards.connect()?;
+    // A follower checks its layer itself, as it waits for cards that are down.
+    if !matches!(args.action, Action::Follow(_)) {
+        admin = remote::in_layer(&admin, args.layer.as_ref())?;
+    }
     match args.action {
         Action::Set { number, rn, sp, lsblset, at } => {
             port::set(&admin, number.to_change()?, NumberRecord { rn, sp, lsblset }, at)
         }
         Action::Delete { number, at } => port::delete(&admin, number.to_change()?, at),
+        Action::Move(args) => moves::run(&admin, args),
         Action::Pending(args) => pending::list(&admin, &args),
         Action::Cancel(args) => pending::cancel(&admin, &args),
         Action::History(args) => history::run(&admin, &args),
@@ -107,7 +119,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Action::Import(args) => import::run(&admin, &args),
         Action::Export { file } => export(&admin, &file),
         Action::Feeds(args) => feeds::run(&admin, args),
-        Action::Follow(args) => follow::run(&admin, &args),
+        Action::Follow(flags) => follow::run(&admin, args.layer.as_ref(), &flags),
     }
 }
 

@@ -1,7 +1,8 @@
 //! `enumd numbers pending` and `cancel`.
 
 use anyhow::Context;
-use enumd_api::{Cancelled, Client, PendingPage};
+use enumd_api::{Cancelled, Client, OpenLoad, PendingPage};
+use enumd_config::LayerName;
 use enumd_feed::Country;
 
 use crate::output;
@@ -63,7 +64,14 @@ pub(super) struct CancelArgs {
 }
 
 fn cancel_import(admin: &Client) -> anyhow::Result<()> {
-    let open = admin.loads()?.items.pop().context("no import is under way")?;
+    let layer = admin.layer().map_or("main", LayerName::as_str);
+    let is_in_layer = |open: &OpenLoad| open.layer.as_deref().unwrap_or("main") == layer;
+    let (mut own, others): (Vec<_>, _) = admin.loads()?.items.into_iter().partition(is_in_layer);
+    let others = Vec::from_iter(others.into_iter().filter_map(|open| open.layer)).join(", ");
+    let open = own.pop().with_context(|| match others.as_str() {
+        "" => "no import is under way".into(),
+        _ => format!("no import is under way in the layer {layer}, but in {others}; give --layer"),
+    })?;
     admin.abandon_load(u128::from_str_radix(&open.load, 16)?)?;
     let by = open.author.zip(open.began_at);
     let by = by.map(|(author, at)| format!(", which {author} began at {at}")).unwrap_or_default();

@@ -43,7 +43,7 @@ pub(super) fn delete(admin: &Client, target: Target, at: Option<Time>) -> anyhow
 }
 
 fn schedule_deletion(admin: &Client, target: Target, at: Time) -> anyhow::Result<()> {
-    let has_row = match admin.find(target) {
+    let has_row = match admin.find_in_own_layer(target) {
         // A deletion cuts any blocks that it meets.
         _ if matches!(target, Target::Block(_)) => true,
         Ok(found) => Hit::try_from(found.row).is_ok_and(|row| row.target == target),

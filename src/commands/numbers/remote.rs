@@ -1,25 +1,27 @@
 //! The cards as the import driver reaches them from the command line: through the admin API.
 
+use std::collections::BTreeMap;
 use std::process;
 use std::sync::{Mutex, Once, PoisonError};
 
 use anyhow::Context;
 use enumd_api::{Client, ClientError, ErrorCode, LoadFacts, LoadReview, Now, Preview, TimedPort};
-use enumd_config::Time;
+use enumd_config::{LayerName, Time};
 use enumd_feed::import::{Cards, ExpectedImpact, FileFacts, Review};
 use enumd_numbers::{Chunk, Hit, Record, Target, Timed};
 use enumd_replication::codec;
 
 use crate::{output, signals};
 
-/// The load to abandon if this process is interrupted. Abandoning one that has ended does nothing.
-static LAST_LOAD: Mutex<Option<(Client, u128)>> = Mutex::new(None);
+/// Each layer's last load, to abandon if this process is interrupted. Abandoning one that has ended
+/// does nothing.
+static LAST_LOADS: Mutex<BTreeMap<Option<LayerName>, (Client, u128)>> = Mutex::new(BTreeMap::new());
 
 pub(super) struct RemoteCards(pub(super) Client);
 
 fn abandon_and_exit(signal: i32) {
-    if let Some((admin, load)) = LAST_LOAD.lock().unwrap_or_else(PoisonError::into_inner).take() {
-        admin.abandon_load(load).ok();
+    for (admin, load) in LAST_LOADS.lock().unwrap_or_else(PoisonError::into_inner).values() {
+        admin.abandon_load(*load).ok();
     }
     output::note("interrupted");
     process::exit(128 + signal)
@@ -33,6 +35,26 @@ pub(super) fn if_supported<T>(reply: Result<T, ClientError>) -> Result<Option<T>
     }
 }
 
+/// A client for the layer of `--layer`. A card of an earlier release would pass over the name and change
+/// its one table, so the layer must be known to be there.
+pub(super) fn in_layer(admin: &Client, layer: Option<&LayerName>) -> anyhow::Result<Client> {
+    let Some(layer) = layer else { return Ok(admin.clone()) };
+    let names = if_supported(admin.layers())?.map(|list| list.items.into_iter().map(|it| it.name));
+    match names.map(Vec::from_iter) {
+        Some(names) if names.len() > 1 && names.contains(&layer.to_string()) => {
+            Ok(admin.in_layer(layer.clone()))
+        }
+        _ if layer.is_main() => Ok(admin.clone()),
+        Some(names) => anyhow::bail!(
+            "there is no layer {layer}, only {}; enter it with `enumd cmd ent-enum-layer:layer={layer}:rank=N`",
+            names.join(", ")
+        ),
+        None => anyhow::bail!(
+            "this card runs an earlier release, which has no layers; upgrade the system first"
+        ),
+    }
+}
+
 pub(super) fn expected_impact(
     reply: Result<Preview, ClientError>,
 ) -> anyhow::Result<Option<ExpectedImpact>> {
@@ -40,6 +62,7 @@ pub(super) fn expected_impact(
     Ok(Some(ExpectedImpact {
         national_rns: preview.rncontext,
         pending: preview.pending,
+        hidden: preview.hidden,
         impact: preview.try_into().map_err(anyhow::Error::msg)?,
     }))
 }
@@ -55,7 +78,7 @@ impl Cards for RemoteCards {
     }
 
     fn stored(&self, target: Target) -> anyhow::Result<Option<Record>> {
-        match self.0.find(target) {
+        match self.0.find_in_own_layer(target) {
             Err(error) if error.code() == Some(ErrorCode::NotFound) => Ok(None),
             found => {
                 let row = Hit::try_from(found?.row).map_err(anyhow::Error::msg)?;
@@ -68,7 +91,8 @@ impl Cards for RemoteCards {
         static CATCH_SIGNALS: Once = Once::new();
         CATCH_SIGNALS.call_once(|| drop(signals::catch(signals::STOP, abandon_and_exit)));
         let load = u128::from_str_radix(&self.0.begin_load(name)?.load, 16)?;
-        *LAST_LOAD.lock().unwrap_or_else(PoisonError::into_inner) = Some((self.0.clone(), load));
+        let mut last_loads = LAST_LOADS.lock().unwrap_or_else(PoisonError::into_inner);
+        last_loads.insert(self.0.layer().cloned(), (self.0.clone(), load));
         Ok(load)
     }
 

@@ -25,6 +25,10 @@ pub struct Setting {
     pub at: Option<String>,
     /// Numbers without a `+` are national numbers of the country with this code.
     pub country: Option<String>,
+    /// The layer to change; `main` if not given.
+    #[serde(default)]
+    #[schema(value_type = Option<LayerName>)]
+    pub layer: Option<String>,
 }
 
 /// What a load or a batch would do to the stored routes.
@@ -58,6 +62,13 @@ pub struct Preview {
     /// Pending changes to exactly what its rows are for. They will still take effect.
     #[serde(default)]
     pub pending: u64,
+    /// Its rows whose numbers are all covered by a layer that wins over its own.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub hidden: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -122,6 +133,10 @@ pub struct Ports {
     /// Numbers without a `+` are national numbers of the country with this code.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub country: Option<String>,
+    /// The layer to change; `main` if not given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LayerName>)]
+    pub layer: Option<String>,
 }
 
 /// The increment file that a transaction applies. It is refused unless the name sorts after the feed's last.
@@ -158,4 +173,13 @@ pub struct Written {
     pub beyond_history: bool,
     #[serde(default)]
     pub warnings: Vec<Warning>,
+}
+
+/// What a move did. In a dry run, or for a later time, it is what the move would do now.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Moved {
+    #[serde(flatten)]
+    pub written: Written,
+    /// In a dry run, the first rows that it would change.
+    pub sample: Vec<RowChange>,
 }

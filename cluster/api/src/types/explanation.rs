@@ -43,6 +43,9 @@ pub struct Explanation {
     /// What is doubtful about the number.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<Warning>,
+    /// The rows that hold the key in later layers, and that `database` hides.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub hidden: Vec<NumberRow>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::changes::{FeedFile, RowChange, Written};
 use super::problem::Warning;
-use crate::schemas::{FeedName, Timestamp};
+use crate::schemas::{FeedName, LayerName, Timestamp};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, Display)]
 #[serde(rename_all = "lowercase")]
@@ -43,6 +43,10 @@ pub struct FeedStatus {
     /// It stays after the feed has gone on.
     #[schema(required)]
     pub last_error: Option<FeedError>,
+    /// The layer of its last file. Only a system with several layers gives it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LayerName>, nullable = false)]
+    pub layer: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]

@@ -45,6 +45,10 @@ pub struct PastChange {
     /// The level that it undid, if it did.
     #[schema(required)]
     pub undoes: Option<u64>,
+    /// The layer of `target`. After a change of ranks, that is the row which decides since. Only a system with several layers gives it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LayerName>, nullable = false)]
+    pub layer: Option<String>,
 }
 
 /// What an undo did, or in a dry run would do.

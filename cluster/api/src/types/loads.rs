@@ -12,6 +12,10 @@ use crate::schemas::*;
 pub struct LoadBeginning {
     /// Such as the file's name.
     pub description: String,
+    /// The layer to change; `main` if not given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LayerName>)]
+    pub layer: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -40,6 +44,19 @@ pub struct LoadEnding {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<TimeInput>)]
     pub latest_date: Option<String>,
+    /// The loads of other layers that end in the same way, all or none. None may have `feed` or `timed`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(max_items = 31)]
+    pub together: Vec<SentLoad>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SentLoad {
+    #[schema(value_type = LoadId)]
+    pub load: String,
+    /// How many were sent.
+    pub chunks: u64,
 }
 
 /// What a card must know of a load, beside its rows, to compare it with the past and with what is pending.
@@ -81,7 +98,7 @@ pub struct DatedRow {
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct OpenLoads {
-    /// At most one.
+    /// At most one for each layer.
     pub items: Vec<OpenLoad>,
 }
 
@@ -98,4 +115,8 @@ pub struct OpenLoad {
     pub author: Option<String>,
     #[schema(value_type = Option<Timestamp>, required)]
     pub began_at: Option<String>,
+    /// Only a system with several layers gives it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LayerName>, nullable = false)]
+    pub layer: Option<String>,
 }

@@ -47,6 +47,10 @@ pub struct NumberRow {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(maximum = 65535, nullable = false)]
     pub lsblset: Option<u16>,
+    /// The row's layer. Only a system with several layers gives it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LayerName>, nullable = false)]
+    pub layer: Option<String>,
 }
 
 /// The row that holds a number. `start` and `end` are there if it is a block's, and `prefix` if it is a prefix's.
@@ -65,7 +69,7 @@ pub struct RowPage {
     /// A page may be short or empty, and yet not be the last.
     pub items: Vec<NumberRow>,
     /// Pass this as `after` for the next page. Null on the last.
-    #[schema(value_type = Option<TargetText>, required)]
+    #[schema(value_type = Option<RowCursor>, required)]
     pub next: Option<String>,
     /// Each page is read at the level of its own moment.
     pub level: u64,
@@ -92,4 +96,14 @@ pub struct CoveredNumbers {
     #[schema(minimum = 1, maximum = 15)]
     pub digits: u8,
     pub numbers: u64,
+}
+
+/// Gives all rows of one routing number another.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RoutingMove {
+    #[schema(value_type = EntityInput)]
+    pub from_rn: String,
+    #[schema(value_type = EntityInput)]
+    pub to_rn: String,
 }

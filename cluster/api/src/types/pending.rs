@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::numbers::NumberRecord;
+use super::numbers::{NumberRecord, RoutingMove};
 use super::problem::Warning;
 use crate::schemas::*;
 
@@ -36,7 +36,7 @@ pub struct TimedPort {
     pub record: Option<NumberRecord>,
 }
 
-/// A change that waits for its time: a row, or a file. A file that is listed for a target has its row for that too.
+/// A change that waits for its time: a row, a file or a move. A file that is listed for a target has its row for that too.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct PendingChange {
     #[schema(value_type = Timestamp)]
@@ -56,8 +56,16 @@ pub struct PendingChange {
     /// For a file that takes effect as a whole, how many rows it has.
     #[schema(required)]
     pub file_rows: Option<u64>,
-    /// Whether it is a file that is to be the whole database.
+    /// Whether it is a file that is to be the whole layer.
     pub replaces: bool,
+    /// Set for a move, whose rows are found at its time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub moves: Option<RoutingMove>,
+    /// Only a system with several layers gives it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LayerName>, nullable = false)]
+    pub layer: Option<String>,
 }
 
 /// In the order in which they will take effect.

@@ -4,6 +4,7 @@ use derive_more::Display;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::layers::LayerStatus;
 use crate::schemas::*;
 
 #[derive(
@@ -61,6 +62,9 @@ pub struct Status {
     #[serde(default)]
     #[schema(required)]
     pub outages: Vec<String>,
+    /// As this card has them. Left out while `main` is the only one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub layers: Vec<LayerStatus>,
 }
 
 /// All but `loc`, `state`, `site`, `voter` and `peer` are null or empty for a card that is not heard.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::schemas::{UserName, UserRole};
+use crate::schemas::{LayerName, UserName, UserRole};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -12,6 +12,10 @@ pub struct NewUser {
     pub name: String,
     #[schema(value_type = UserRole)]
     pub role: String,
+    /// If there are any, the user may change only these layers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schema(value_type = Vec<LayerName>)]
+    pub layers: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -35,6 +39,10 @@ pub struct Identity {
     pub name: Option<String>,
     #[schema(value_type = UserRole)]
     pub role: String,
+    /// If there are any, the user may change only these layers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schema(value_type = Vec<LayerName>)]
+    pub layers: Vec<String>,
 }
 
 /// A change that has no more to tell than its level.

@@ -1,6 +1,7 @@
 //! Watches a folder of incremental files, and says when each is ready to be applied.
 
 mod names;
+mod order;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
@@ -14,6 +15,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 pub use self::names::{FileFilter, Pattern};
 use self::names::{extension, has_higher_serial, is_repacked};
+pub use self::order::{FileOrder, Position, file_name};
 use crate::container::limits::MAX_UNPACKED_BYTES;
 use crate::container::unpack::{self, is_packed};
 
@@ -49,15 +51,11 @@ pub enum FollowError {
         code = Code::UnpaddedSerials
     )]
     UnpaddedSerials { higher: String, lower: String },
-}
-
-/// How far a feed has been applied.
-#[derive(Default)]
-pub struct Position {
-    /// The checksum of each file's content, in hex, by name. Release 1.1 took that of the packed bytes.
-    pub applied: BTreeMap<String, String>,
-    /// Files up to this name were applied too, but their checksums are no longer kept.
-    pub forgotten: Option<String>,
+    #[error(
+        "with --full, files are applied in the order of the dates or serials in their names, and those of {0} and {1} cannot be compared; give all names a date that begins with the year, or serials of one length [{code}]",
+        code = Code::OutOfOrder
+    )]
+    NoOrder(String, String),
 }
 
 /// The state of one file. Later files wait until it is `Applied`.
@@ -146,7 +144,9 @@ impl WatchedFolder {
             present.insert(name, known.unwrap_or(new));
         }
         self.files = present;
-        Ok(self.files.keys().cloned().collect())
+        let mut names = Vec::from_iter(self.files.keys().cloned());
+        names.sort_by(|one, other| self.filter.order.compare(one, other));
+        Ok(names)
     }
 
     /// The files that were taken for no feeds since the last call: the first of each extension.
@@ -162,7 +162,8 @@ impl WatchedFolder {
             // The system has lost it, as in a takeover.
             file.verified = false;
         }
-        if file.verified || position.forgotten.as_deref().is_some_and(|last| name <= last) {
+        let is_up_to = |last: &str| self.filter.order.compare(name, last).is_le();
+        if file.verified || position.forgotten.as_deref().is_some_and(is_up_to) {
             return Ok(FileStatus::Applied);
         }
         let path = self.path.join(name);
@@ -209,11 +210,22 @@ impl WatchedFolder {
                 .then_some(FileStatus::Applied)
                 .ok_or(FollowError::Changed(name.into()));
         }
-        let last = position.applied.keys().next_back().map_or("", String::as_str);
+        let order = &self.filter.order;
+        // An increment of a full file's date can be applied again after it, if it is still here.
+        let comes_again =
+            |other: &str| order.is_beside(name, other) && self.files.contains_key(other);
+        let applied = position.applied.keys().map(String::as_str).filter(|it| !comes_again(it));
+        let last = applied.max_by(|one, other| order.compare(one, other));
+        let mut others = last.into_iter().chain(self.files.keys().map(String::as_str));
+        if let Some(other) = others.find(|it| *it != name && !order.are_comparable(name, it)) {
+            return Err(FollowError::NoOrder(name.into(), other.into()));
+        }
+        let is_late = last.is_some_and(|last| order.compare(name, last).is_lt());
+        let last = last.unwrap_or_default();
         let mut originals =
             position.applied.iter().rev().filter(|(_, known)| is_same(known)).map(|(name, _)| name);
         if let Some(original) =
-            originals.clone().find(|original| name < last || is_repacked(name, original))
+            originals.clone().find(|original| is_late || is_repacked(name, original))
         {
             return Ok(FileStatus::CopyOf(original.clone()));
         }
@@ -225,7 +237,7 @@ impl WatchedFolder {
                 pairs.find(|(first, second)| has_higher_serial(first, second))
         {
             Err(FollowError::UnpaddedSerials { higher: higher.into(), lower: lower.into() })
-        } else if name < last {
+        } else if is_late {
             Err(FollowError::OutOfOrder { name: name.into(), last: last.into() })
         } else {
             Ok(FileStatus::Due { checksum: content.clone(), repeats: originals.next().cloned() })

@@ -6,6 +6,8 @@ use std::path::Path;
 
 pub use glob::Pattern;
 
+use super::order::FileOrder;
+
 /// The endings of uploads that are under way, of editors' copies, and of checksums and signatures.
 const NEVER_FEEDS: &[&str] = &[
     ".tmp",
@@ -82,19 +84,20 @@ const MAX_COUNT_DIGITS: usize = 5;
 /// A longer run of digits in a name is a date, which a time may follow.
 const MAX_SERIAL_DIGITS: usize = 7;
 
-/// `--include` and `--exclude`.
+/// `--include`, `--exclude` and `--full`.
 #[derive(Default)]
 pub struct FileFilter {
     /// If there are any, a name must match one.
     pub include: Vec<Pattern>,
     pub exclude: Vec<Pattern>,
+    pub order: FileOrder,
 }
 
 impl FileFilter {
     /// Whether the flags admit the name, and it is not hidden.
     pub(super) fn admits(&self, name: &str) -> bool {
         let matches = |globs: &[Pattern]| globs.iter().any(|glob| glob.matches(name));
-        (self.include.is_empty() || matches(&self.include))
+        (self.include.is_empty() || matches(&self.include) || self.order.is_full(name))
             && !matches(&self.exclude)
             && !name.starts_with('.')
             && !name.starts_with("~$")

@@ -64,7 +64,7 @@ fn write_file<T, W: Write>(
 }
 
 #[inline]
-fn write_row(
+pub(crate) fn write_row(
     target: Target,
     record: Record,
     has_prefixes: bool,

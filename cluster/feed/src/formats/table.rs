@@ -48,6 +48,10 @@ pub(super) struct Table<'a> {
 /// Drops the fields that the flags make unnecessary, and refuses a layout that lacks a needed
 /// column.
 fn validate_layout(mut layout: Layout, options: &Options) -> Result<Layout, Error> {
+    let has_column = |name: &str| layout.header.cells().any(|cell| cell == name.as_bytes());
+    if has_column(EXPORT_COUNT_HEADER) && has_column("layer") && options.conditions.is_empty() {
+        return Err(Error::SeveralLayers);
+    }
     let has_ids = layout.has(Field::Rn) || layout.has(Field::Sp);
     if options.delete {
         Field::ENTITIES.into_iter().for_each(|field| layout.ignore(field));

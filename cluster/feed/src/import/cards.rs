@@ -35,6 +35,8 @@ pub struct ExpectedImpact {
     pub national_rns: bool,
     /// How many pending changes have the same target as one of its rows.
     pub pending: u64,
+    /// How many of its rows are hidden by the layers that win over its own.
+    pub hidden: u64,
 }
 
 /// What the reader of a file knows beside its rows.

@@ -118,6 +118,16 @@ impl<'a, C: Cards> OpenLoad<'a, C> {
         Ok(report.note_review(warnings, &replaced)?)
     }
 
+    /// Has the cards know that it advances, while its input is prepared or other layers are read.
+    pub fn mark_working(&self) {
+        self.session.set_working(true);
+    }
+
+    /// What the cards must be told to finish it, as it is now.
+    pub fn ending(&self) -> LoadEnding {
+        self.ending
+    }
+
     /// Has `commit` finish the load.
     pub fn finish<T, E>(
         mut self,

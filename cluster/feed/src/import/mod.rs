@@ -50,7 +50,7 @@ pub struct Import<C> {
     pub cards: Arc<C>,
     pub options: ImportOptions,
     pub operators: Option<Operators>,
-    /// The file becomes the whole database.
+    /// The file becomes the whole layer.
     pub replace: bool,
     /// When the file takes effect, if not at once.
     pub at: Option<Time>,
@@ -138,6 +138,11 @@ impl<C: Cards> Import<C> {
             report.warnings.push(Code::NotCompared.with(cause));
         }
         report.note_schedule(expected.as_ref().map_or(0, |expected| expected.pending));
+        if let Some(hidden @ 1..) = expected.as_ref().map(|expected| expected.hidden) {
+            report.notes.push(format!(
+                "rows that are stored but decide no answer, as a layer of a lower rank covers their numbers: {hidden}"
+            ));
+        }
         let policy = LoadPolicy {
             replace: self.replace,
             waived: self.options.waivers(),

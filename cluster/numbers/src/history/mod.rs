@@ -207,6 +207,13 @@ impl History {
         }
     }
 
+    /// Whether it has what `level` replaced.
+    pub fn has_level(&self, level: u64) -> bool {
+        let segment = self.segments.iter().find(|segment| segment.headers.last.level >= level);
+        let mut headers = segment.into_iter().flat_map(|segment| segment.headers.iter());
+        level > self.horizon.level && headers.any(|header| header.moment.level == level)
+    }
+
     /// The last level that changed a row at or before `at_ms`, or else the horizon's.
     pub fn level_at(&self, at_ms: u64) -> u64 {
         let Some(segment) =

@@ -25,6 +25,12 @@ pub(crate) fn digits(packed: u64) -> Option<Digits> {
     Digits::from_value((packed >> COUNT_BITS) / padding).filter(|digits| key(*digits) == packed)
 }
 
+/// The highest value of `count` digits whose key is at most `last_key`. There must be one.
+pub(crate) fn last_value_up_to(last_key: u64, count: usize) -> u64 {
+    let padded = (last_key - count as u64) >> COUNT_BITS;
+    (padded / Digits::POWERS[Number::MAX_DIGITS - count]).min(Digits::POWERS[count] - 1)
+}
+
 /// The first and the last key of everything that begins with `prefix`.
 pub(crate) fn range(prefix: Digits) -> (u64, u64) {
     let size = Digits::POWERS[Number::MAX_DIGITS - prefix.count()];

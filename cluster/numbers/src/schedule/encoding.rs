@@ -5,6 +5,7 @@
 //! row      = ticket, 0 for the previous row's origin or 1 and its own,
 //!            kind, start, end minus start, step, [record]
 //! file     = ticket, origin, 1 if it replaces the database, its rows in the database's encoding
+//!          | ticket, origin, 2, and the two entities of a move, as records
 //! ticket   = time, level, order
 //! ```
 
@@ -15,12 +16,14 @@ use super::{PendingFile, PendingRow, Schedule, Step, Ticket};
 use crate::decode::invalid;
 use crate::index::{Entry, TargetKind};
 use crate::palette::DELETION;
-use crate::{Origin, Staged, Target, varint};
+use crate::{Move, Origin, Record, Staged, Target, varint};
 
 /// The stored tags of the steps.
 const DELETE: u64 = 0;
 const SET: u64 = 1;
 const EXPIRE: u64 = 2;
+/// In the place of whether a file replaces. From format 3.
+const MOVE: u64 = 2;
 
 impl Schedule {
     pub fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
@@ -36,11 +39,21 @@ impl Schedule {
             write_change(out, *target, *step)?;
         }
         varint::write(out, self.files.len() as u64)?;
-        for (&ticket, PendingFile { origin, staged, replaces }) in &self.files {
+        for (&ticket, PendingFile { origin, staged, replaces, moves }) in &self.files {
             write_ticket(out, ticket)?;
             origin.write_to(out)?;
-            varint::write(out, (*replaces).into())?;
-            staged.write_to(out)?;
+            if let Some(Move { from, to }) = *moves {
+                varint::write(out, MOVE)?;
+                for entity in [from, to] {
+                    varint::write_record(
+                        out,
+                        Record { entity: Some(entity), ..Record::default() },
+                    )?;
+                }
+            } else {
+                varint::write(out, (*replaces).into())?;
+                staged.write_to(out)?;
+            }
         }
         Ok(())
     }
@@ -60,9 +73,21 @@ impl Schedule {
         for _ in 0..varint::read(input)? {
             let ticket = read_ticket(input)?;
             let origin = Origin::read_from(input)?;
-            let replaces = varint::read(input)? != 0;
-            let staged = Staged::read_from(input)?;
-            schedule.files.insert(ticket, PendingFile { origin, staged, replaces });
+            let Ticket { at_ms, level, .. } = ticket;
+            match varint::read(input)? {
+                MOVE => {
+                    let mut entity = || varint::read_record(input)?.entity.ok_or_else(malformed);
+                    let moves = Move { from: entity()?, to: entity()? };
+                    schedule.add_move(at_ms, level, origin, moves);
+                }
+                replaces => schedule.add_file(
+                    at_ms,
+                    level,
+                    origin,
+                    Staged::read_from(input)?,
+                    replaces != 0,
+                ),
+            }
         }
         Ok(schedule)
     }

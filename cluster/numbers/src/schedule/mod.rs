@@ -21,7 +21,7 @@ pub use self::reconcile::Rescheduled;
 use self::target_index::{KeyRange, TargetIndex};
 pub use self::work::{Step, Timed, Work};
 use crate::covering::{self, CoveringRows};
-use crate::{Change, Database, Origin, Staged, Target};
+use crate::{Change, Database, Move, Origin, Staged, Target};
 
 /// The most rows that may be pending, not counting scheduled files. Each takes about 300 bytes on
 /// every card.
@@ -52,11 +52,13 @@ struct PendingRow {
     step: Step,
 }
 
+/// A file, or else a move, whose rows are not known until its time.
 #[derive(Clone)]
 struct PendingFile {
     origin: Origin,
     staged: Staged,
     replaces: bool,
+    moves: Option<Move>,
 }
 
 /// A pending row or file, as it is listed.
@@ -70,6 +72,8 @@ pub struct Pending {
     pub file_rows: Option<u64>,
     /// Whether it is a file that will replace the whole database.
     pub replaces: bool,
+    /// Set for a move. It is listed for every target.
+    pub moves: Option<Move>,
 }
 
 /// A transaction whose time has come.
@@ -105,7 +109,10 @@ impl Schedule {
     /// The first format that can hold what is pending.
     pub fn first_format(&self) -> Format {
         let of_rows = self.rows.values().map(|row| row.step.first_format());
-        let of_files = self.files.values().map(|file| file.staged.first_format());
+        let of_files = self.files.values().map(|file| match file.moves {
+            Some(_) => Format::V3,
+            None => file.staged.first_format(),
+        });
         Format::latest(of_rows.chain(of_files).map(|format| format.max(Format::V2)))
     }
 
@@ -115,7 +122,7 @@ impl Schedule {
     }
 
     pub fn rows_with_files(&self) -> u64 {
-        self.files.values().map(|file| file.staged.rows()).sum::<u64>() + self.rows.len() as u64
+        self.files.values().map(PendingFile::rows).sum::<u64>() + self.rows.len() as u64
     }
 
     pub fn files(&self) -> usize {
@@ -135,14 +142,14 @@ impl Schedule {
     pub fn rows_of_level(&self, level: u64) -> u64 {
         let files = self.files.iter().filter(|(ticket, _)| ticket.level == level);
         let rows = self.rows.keys().filter(|ticket| ticket.level == level);
-        files.map(|(_, file)| file.staged.rows()).sum::<u64>() + rows.count() as u64
+        files.map(|(_, file)| file.rows()).sum::<u64>() + rows.count() as u64
     }
 
     /// How many rows are to take effect by `until_ms`, those of files included.
     pub fn rows_due_by(&self, until_ms: u64) -> u64 {
         let files = self.files.iter().filter(|(ticket, _)| ticket.at_ms <= until_ms);
         let rows = self.rows.keys().take_while(|ticket| ticket.at_ms <= until_ms);
-        files.map(|(_, file)| file.staged.rows()).sum::<u64>() + rows.count() as u64
+        files.map(|(_, file)| file.rows()).sum::<u64>() + rows.count() as u64
     }
 
     /// The ticket of the row or file that takes effect first.
@@ -153,9 +160,11 @@ impl Schedule {
     }
 
     /// The first ticket of the first transaction that is due by `until_ms`, and either replaces the
-    /// database or has at least `min_rows`.
+    /// database, is a move, or has at least `min_rows`.
     pub fn first_large(&self, until_ms: u64, min_rows: u64) -> Option<Ticket> {
-        let is_large = |file: &PendingFile| file.replaces || file.staged.rows() >= min_rows;
+        let is_large = |file: &PendingFile| {
+            file.replaces || file.moves.is_some() || file.staged.rows() >= min_rows
+        };
         let file = self.files.iter().find(|(_, file)| is_large(file)).map(|(ticket, _)| *ticket);
         let due = self.rows.keys().take_while(|ticket| ticket.at_ms <= until_ms);
         let mut transactions = due.dedup_by_with_count(|one, other| one.is_with(other));
@@ -167,7 +176,7 @@ impl Schedule {
     /// What the transaction that begins with `ticket` would do to `database`.
     pub fn work_of(&self, ticket: Ticket, database: &Database) -> Work {
         if let Some(file) = self.files.get(&ticket) {
-            return file.work();
+            return file.work(database);
         }
         let rows = self.rows.range(ticket..).take_while(|(other, _)| other.is_with(&ticket));
         let mut changes = Vec::new();
@@ -196,8 +205,38 @@ impl Schedule {
         staged: Staged,
         replaces: bool,
     ) {
-        self.files
-            .insert(Ticket { at_ms, level, order: 0 }, PendingFile { origin, staged, replaces });
+        let file = PendingFile { origin, staged, replaces, moves: None };
+        self.files.insert(Ticket { at_ms, level, order: 0 }, file);
+    }
+
+    pub fn add_move(&mut self, at_ms: u64, level: u64, origin: Origin, moves: Move) {
+        let staged = Staged::default();
+        let file = PendingFile { origin, staged, replaces: false, moves: Some(moves) };
+        self.files.insert(Ticket { at_ms, level, order: 0 }, file);
+    }
+
+    /// Has the rows that `moves` is about to change in `database` keep their ends. The old ends
+    /// stay too, for the move may be undone.
+    pub fn carry_ends(&mut self, moves: Move, database: &Database, level: u64, origin: Origin) {
+        let mut ends = Vec::new();
+        for (ticket, row) in &self.rows {
+            if let Step::Expire(old) = row.step
+                && let Some(new) = moves.moved(old)
+            {
+                let parts = database.parts_of(row.target).filter(|part| part.record == Some(old));
+                let step = Step::Expire(new);
+                ends.extend(parts.map(|it| Timed { at_ms: ticket.at_ms, target: it.target, step }));
+            }
+        }
+        self.add_rows(level, origin, ends.into_iter());
+    }
+
+    /// How many pending rows, those of files included, would set a record that `moves` is for.
+    pub fn rows_to_come_for(&self, moves: Move) -> u64 {
+        let of_rows = self.rows.values().map(|row| row.step.record());
+        let of_files = self.files.values().flat_map(|file| file.staged.changes());
+        let records = of_rows.chain(of_files.map(|change| change.record)).flatten();
+        records.filter_map(|record| moves.moved(record)).count() as u64
     }
 
     fn insert(&mut self, ticket: Ticket, row: PendingRow) {
@@ -230,8 +269,7 @@ impl Schedule {
     /// it is pending.
     pub fn cancel_level(&mut self, level: u64) -> Option<u64> {
         let file = self.files.keys().find(|ticket| ticket.level == level).copied();
-        let in_file =
-            file.and_then(|ticket| self.files.remove(&ticket)).map(|file| file.staged.rows());
+        let in_file = file.and_then(|ticket| self.files.remove(&ticket)).map(|file| file.rows());
         let rows = self
             .remove_all(self.rows.keys().filter(|ticket| ticket.level == level).copied().collect());
         (rows > 0 || in_file.is_some()).then(|| rows + in_file.unwrap_or(0))
@@ -258,13 +296,19 @@ impl Schedule {
     pub fn take_due(&mut self, until_ms: u64, database: &Database) -> Option<DueTransaction> {
         let ticket = self.first().filter(|first| first.at_ms <= until_ms)?;
         let mut due = match self.files.remove(&ticket) {
-            Some(file) => DueTransaction {
-                ticket,
-                work: file.work(),
-                without_expiries: file.work(),
-                missed_ends: Vec::new(),
-                origin: file.origin,
-            },
+            Some(file) => {
+                if let Some(moves) = file.moves {
+                    self.carry_ends(moves, database, ticket.level, file.origin.clone());
+                }
+                let work = file.work(database);
+                DueTransaction {
+                    ticket,
+                    without_expiries: work.clone(),
+                    work,
+                    missed_ends: Vec::new(),
+                    origin: file.origin,
+                }
+            }
             None => self.take_rows(ticket, database),
         };
         due.missed_ends.extend(self.drop_outdated_expiries(&due.work, ticket.level, database));
@@ -384,13 +428,21 @@ impl PendingRow {
     fn to_pending(&self, ticket: Ticket) -> Pending {
         let origin = Origin::clone(&self.origin);
         let row = Some((self.target, self.step));
-        Pending { ticket, origin, row, file_rows: None, replaces: false }
+        Pending { ticket, origin, row, file_rows: None, replaces: false, moves: None }
     }
 }
 
 impl PendingFile {
-    fn work(&self) -> Work {
-        Work::of_load(self.staged.clone(), self.replaces)
+    /// A move counts as one.
+    fn rows(&self) -> u64 {
+        self.staged.rows() + u64::from(self.moves.is_some())
+    }
+
+    fn work(&self, database: &Database) -> Work {
+        match self.moves {
+            Some(moves) => Work::Merge(moves.rows(database)),
+            None => Work::of_load(self.staged.clone(), self.replaces),
+        }
     }
 
     fn rows_within(&self, ranges: &[KeyRange]) -> impl Iterator<Item = Change> {
@@ -402,9 +454,10 @@ impl PendingFile {
         let first = ranges.and_then(|ranges| self.rows_within(ranges).next());
         let row = first.map(|change| (change.target, Timed::new(ticket.at_ms, change).step));
         let origin = self.origin.clone();
-        let file_rows = Some(self.staged.rows());
-        let pending = Pending { ticket, origin, row, file_rows, replaces: self.replaces };
-        (ranges.is_none() || self.replaces || row.is_some()).then_some(pending)
+        let Self { replaces, moves, .. } = *self;
+        let file_rows = moves.is_none().then(|| self.staged.rows());
+        let pending = Pending { ticket, origin, row, file_rows, replaces, moves };
+        (ranges.is_none() || replaces || moves.is_some() || row.is_some()).then_some(pending)
     }
 }
 

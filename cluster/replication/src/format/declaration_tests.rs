@@ -21,6 +21,7 @@ const UNRELEASED_VARIANTS: &[&str] = &[
     "row 18 is Tagged",
     "refusal 19 is LoadSuperseded",
     "refusal 20 is EndsForgotten",
+    "refusal 21 is NoSuchLayer",
     "query 7 is PrepareUndo",
     "query 8 is Standing",
     "query 9 is TakeOver",

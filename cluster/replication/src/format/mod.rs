@@ -40,7 +40,7 @@ pub(crate) use peers::{Admission, Admitted, Greeting, HandshakeError};
 pub use peers::{Audit, Heartbeat, Role};
 pub use reports::{ConnectionState, NamedCounts, NamedValues, PositionalReport, SelectionKey};
 pub use snapshot::{Feed, JournalEntry, Load, LoadActivity};
-pub(crate) use snapshot::{Head, Journal, Receipts};
+pub(crate) use snapshot::{Head, Journal, Receipts, Reordering};
 pub(crate) use stored_row::StoredRow;
 pub use trace::{DnsTraceBatch, DnsTracePacket, TraceRequest};
 pub use v1::reports::{CardCountsV1, CardReportV1};

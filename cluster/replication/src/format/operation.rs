@@ -1,7 +1,10 @@
 //! What the log carries, and what comes of it.
 
+use std::cell::Cell;
+
+use enumd_config::{Entity, LayerName};
 use enumd_numbers::{Change, Chunk, Conditional, MAX_PENDING, Summary, Target, Timed};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::feeds::FeedReport;
 use super::stored_row::StoredRow;
@@ -73,6 +76,23 @@ operations! {
     tag 18 since V3: DateFile { level: u64, latest_ms: u64 };
     /// As `KeepLoad`, from a client that has read more of its file since its last message.
     tag 19 since V3: AdvanceLoad(u128);
+    /// An operation on another layer than `main`. The later steps of a load need none, for its id tells.
+    tag 20 since V3: InLayer(LayerName, #[serde(deserialize_with = "inner_operation")] Box<Operation>);
+    /// Gives all rows of one entity another, at once or at a time.
+    tag 21 since V3: Move { from: Entity, to: Entity, at_ms: Option<u64> };
+    /// Finishes the loads of several layers, all or none. Each takes a level of its own.
+    tag 22 since V3: FinishLoads { finishes: Vec<Finish>, at_ms: Option<u64> };
+}
+
+/// Refuses one `InLayer` within another, since enough of them would overflow the stack.
+fn inner_operation<'de, D: Deserializer<'de>>(input: D) -> Result<Box<Operation>, D::Error> {
+    thread_local!(static IS_INSIDE: Cell<bool> = const { Cell::new(false) });
+    if IS_INSIDE.replace(true) {
+        return Err(serde::de::Error::custom("an operation names two layers"));
+    }
+    let operation = Box::deserialize(input);
+    IS_INSIDE.set(false);
+    operation
 }
 
 /// How a load is to end.
@@ -197,14 +217,33 @@ pub enum Refusal {
         "level {0} cannot be undone: over a million rows have reached their end dates since, and it might bring one back. Import the right file with --replace, or restore a backup"
     )]
     EndsForgotten(u64),
+    #[error(
+        "there is no layer {0}; `enumd cmd rtrv-enum-layer` lists them, and ent-enum-layer enters one"
+    )]
+    NoSuchLayer(LayerName),
 }
 
 pub type ProposalResult = Result<Receipt, Refusal>;
 
 impl Operation {
+    /// The same for this layer. For `main` it stays as it is, which every format can hold.
+    pub fn in_layer(self, layer: &LayerName) -> Self {
+        if layer.is_main() { self } else { Self::InLayer(layer.clone(), self.into()) }
+    }
+
+    /// What it does, whatever the layer.
+    pub fn inner(&self) -> &Self {
+        if let Self::InLayer(_, inner) = self { inner } else { self }
+    }
+
+    /// The layer that it names, unless that is `main`.
+    pub fn named_layer(&self) -> Option<&LayerName> {
+        if let Self::InLayer(layer, _) = self { Some(layer) } else { None }
+    }
+
     /// The first format that can hold the operation and all that it carries.
     pub fn first_format(&self) -> Format {
-        let of_contents = match self {
+        let of_contents = match self.inner() {
             Self::Edit { edits, .. } => rows::first_format(edits),
             Self::Port { changes, .. } | Self::Schedule { changes, .. } => {
                 Format::latest(changes.iter().map(Change::first_format))
@@ -244,7 +283,7 @@ impl Operation {
     pub(crate) fn is_heavy(&self) -> bool {
         const FEW: usize = 64;
         let is_prefix = |target| matches!(target, Target::Prefix(_));
-        match self {
+        match self.inner() {
             // A short prefix may hold a million longer ones.
             Self::Port { changes, .. } => {
                 changes.len() > FEW || changes.iter().any(|change| is_prefix(change.target))

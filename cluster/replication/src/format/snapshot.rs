@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use enumd_config::LayerName;
 use enumd_numbers::{Change, LaterChanges, Staged, Timed};
 use imbl::{OrdMap, Vector};
 use serde::{Deserialize, Serialize};
@@ -84,6 +85,15 @@ pub struct Load {
     /// `None` if it began before format 3, which streams this in a section.
     #[serde(skip)]
     pub(crate) since_opening: Option<(LoadActivity, LaterChanges)>,
+}
+
+/// A transaction that changed the order of the layers, or entered or deleted one. From format 3.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Reordering {
+    pub level: u64,
+    pub at_ms: u64,
+    pub author: String,
+    pub old_order: Vec<LayerName>,
 }
 
 /// Who opened a load and when, and when its client was last heard and last got further. From format 3.

@@ -144,8 +144,12 @@ impl Writes {
             let raft = &node.raft;
             match request {
                 Request::Write(mut proposal) => {
-                    let schedules_file =
-                        matches!(proposal.operation, Operation::FinishTimed { .. });
+                    let schedules_file = matches!(
+                        proposal.operation.inner(),
+                        Operation::FinishTimed { .. }
+                            | Operation::FinishLoads { at_ms: Some(_), .. }
+                            | Operation::Move { at_ms: Some(_), .. }
+                    );
                     let is_change = !proposal.operation.is_bookkeeping();
                     let _alone = if schedules_file { Some(self.turn.write().await) } else { None };
                     let _shared = if is_change && !schedules_file {

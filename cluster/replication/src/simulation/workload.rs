@@ -32,7 +32,7 @@ fn target(number: Number) -> Target {
 }
 
 pub(super) fn route_in(state: &State, number: Number) -> Route {
-    state.numbers().get(target(number))?.entity?.id.to_string().parse().ok()
+    state.main().numbers.get(target(number))?.entity?.id.to_string().parse().ok()
 }
 
 pub(super) fn start_clients(world: &Rc<World>) {

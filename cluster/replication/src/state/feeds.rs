@@ -1,5 +1,6 @@
 //! How far each folder of increment files has been applied, and how its follower is doing.
 
+use enumd_config::LayerName;
 use imbl::OrdMap;
 
 use super::State;
@@ -77,12 +78,30 @@ impl State {
     }
 
     /// Before format 3, a file is applied whether or not there is room to watch its feed.
-    pub(super) fn note_file(&mut self, step: Option<&FeedStep>, now_ms: u64) {
-        if let Some(step) = step.filter(|_| self.format >= Format::V2)
-            && let Ok(watch) = self.watch(&step.feed, now_ms)
-        {
+    pub(super) fn note_file(&mut self, position: usize, step: Option<&FeedStep>, now_ms: u64) {
+        let Some(step) = step.filter(|_| self.format >= Format::V2) else { return };
+        match &self.layers[position].name {
+            layer if layer.is_main() => self.feed_layers.remove(&step.feed),
+            layer => self.feed_layers.insert(step.feed.clone(), layer.clone()),
+        };
+        if let Ok(watch) = self.watch(&step.feed, now_ms) {
             watch.changed_at_ms = now_ms;
             watch.is_failing = false;
+        }
+    }
+
+    /// The layer that took the feed's last file. `None` before its first.
+    pub fn layer_of_feed(&self, feed: &str) -> Option<LayerName> {
+        let main = self.feeds.contains_key(feed).then(LayerName::main);
+        self.feed_layers.get(feed).cloned().or(main)
+    }
+
+    /// Their files are gone with the layer, so a follower that comes later must apply them again.
+    pub(super) fn forget_feeds_of(&mut self, layer: &LayerName) {
+        for (feed, _) in self.feed_layers.clone().iter().filter(|(_, own)| *own == layer) {
+            self.feed_layers.remove(feed);
+            self.feeds.remove(feed);
+            self.watches.remove(feed);
         }
     }
 

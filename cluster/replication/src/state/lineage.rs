@@ -5,8 +5,8 @@ use std::sync::Arc;
 use enumd_config::Location;
 use enumd_numbers::Branch;
 
-use super::State;
 use super::journal::JournalSection;
+use super::{Layer, State};
 use crate::format::{
     Ancestor, Applied, Entry, Format, Lineage, Member, MemberId, Membership, Payload, Position,
     Succession, SystemId, TakeoverOrder, TermStart,
@@ -179,9 +179,15 @@ impl State {
         self.last_common_level(kept).filter(|level| *level < self.level && !is_only_behind)
     }
 
-    pub(crate) fn branch(&self) -> Branch<'_> {
-        let history = self.past.as_ref().map(|past| &past.numbers);
-        Branch { numbers: &self.numbers, history, schedule: &self.schedule }
+    /// `layer` is this state's, or an empty one in the place of one that it never had.
+    pub(crate) fn branch<'a>(&self, layer: &'a Layer) -> Branch<'a> {
+        let history = self.table_history.is_some().then_some(&layer.history);
+        Branch { numbers: &layer.numbers, history, schedule: &layer.schedule }
+    }
+
+    /// Whether the history has every change after `level`.
+    pub(crate) fn remembers_since(&self, level: u64) -> bool {
+        self.history_horizon().is_ok_and(|horizon| horizon.level <= level)
     }
 
     /// Whether the tables or a file have changed since `level`, or may have.

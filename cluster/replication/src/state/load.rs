@@ -5,7 +5,7 @@ use enumd_numbers::{
     Step, Summary, Timed, Work,
 };
 
-use super::State;
+use super::{Layer, State};
 use crate::format::{Finish, Format, Load, LoadActivity, Proposal, Refusal};
 
 impl Load {
@@ -55,7 +55,7 @@ impl Load {
     /// What is left of its file once that has yielded to the changes made since it was opened.
     pub fn ordered(
         &self,
-        state: &State,
+        layer: &Layer,
         replaces: bool,
         at_ms: Option<u64>,
     ) -> Result<OrderedFile, Refusal> {
@@ -63,7 +63,7 @@ impl Load {
         let file = LoadedFile { staged: self.staged.clone(), replaces, at_ms, timed };
         match &self.since_opening {
             Some((_, later)) => {
-                later.order(file, &state.numbers, &state.schedule).ok_or(Refusal::LoadSuperseded)
+                later.order(file, &layer.numbers, &layer.schedule).ok_or(Refusal::LoadSuperseded)
             }
             None => Ok(OrderedFile { file, kept: Staged::default(), superseded: 0, withdrawn: 0 }),
         }
@@ -154,7 +154,7 @@ impl Load {
     }
 }
 
-impl State {
+impl Layer {
     /// Tells an open load of a change that is later than its file. `work` is the transaction, and
     /// `named` the rows that it gives a new word on, which an expiry does not. Too many such changes end the load.
     pub(super) fn note_later_change(&mut self, at_ms: u64, work: &Work, named: &Work) {

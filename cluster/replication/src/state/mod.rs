@@ -1,7 +1,11 @@
 //! The replicated state, and how each log entry changes it. No disk, clock or network is involved.
 
+mod commit;
 mod feeds;
 mod journal;
+#[cfg(test)]
+mod layer_tests;
+mod layers;
 mod lineage;
 mod load;
 mod load_format_2;
@@ -10,27 +14,32 @@ mod model_tests;
 mod past;
 mod prepared;
 mod replay;
+mod route_history;
+mod scheduling;
 mod stream;
 #[cfg(test)]
 pub(crate) mod tests;
 mod transactions;
+mod undo;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use enumd_config::Digits;
+use enumd_config::LayerName;
 use enumd_config::tables::Tables;
-use enumd_numbers::{Database, HistoryLimits, Moment, Restoration, Reversal, Schedule};
+use enumd_numbers::{Database, Moment, Ticket};
 use imbl::OrdMap;
 
 pub use self::feeds::USUAL_QUIET_AFTER_S;
-pub use self::past::Past;
+pub use self::layers::Layer;
+use self::past::TableHistory;
 pub use self::prepared::MIN_PREPARED_ROWS;
 pub(crate) use self::prepared::Prepared;
+pub use self::route_history::LayerChange;
 use crate::format::rows;
 use crate::format::{
-    Applied, Entry, Feed, FeedWatch, Format, Journal, JournalEntry, Lineage, Load, Member,
-    MemberId, Operation, Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal, Succession,
+    Applied, Entry, Feed, FeedWatch, Format, Journal, JournalEntry, Lineage, Member, MemberId,
+    Operation, Payload, Proposal, ProposalResult, Receipt, Receipts, Refusal, Succession,
 };
 
 /// Each transaction trims the history. If none comes for this long, the leader commits an entry that does.
@@ -47,16 +56,19 @@ pub struct State {
     tables: Tables,
     tables_version: u64,
     tables_digest: u64,
-    numbers: Database,
-    load: Option<Load>,
+    /// Those that the tables have, in the order of their ranks.
+    layers: Vec<Layer>,
+    /// They are empty, and kept for their history.
+    deleted_layers: Vec<Layer>,
     /// The index at which the last large load ended. The log up to it is bulky, and of no more use.
     pub(crate) load_ended_at: u64,
     feeds: OrdMap<String, Feed>,
+    /// By feed, the layer of its last file, unless that is `main`.
+    feed_layers: OrdMap<String, LayerName>,
     journal: Journal,
     receipts: Receipts,
-    schedule: Schedule,
     /// `None` in format 1.
-    past: Option<Past>,
+    table_history: Option<TableHistory>,
     /// By feed. Empty in format 1.
     watches: OrdMap<String, FeedWatch>,
     /// By the level that loaded it, the latest past date in each file that has dates. From format 3.
@@ -66,10 +78,6 @@ pub struct State {
     pub(crate) changed_rows: u64,
 }
 
-fn history_limits_in(tables: &Tables) -> HistoryLimits {
-    HistoryLimits { days: tables.options.history_days.0, rows: tables.options.history_rows.0 }
-}
-
 impl Default for State {
     fn default() -> Self {
         Self::new(Tables::default(), Database::default())
@@ -77,8 +85,9 @@ impl Default for State {
 }
 
 impl State {
+    /// `numbers` are those of `main`.
     pub fn new(tables: Tables, numbers: Database) -> Self {
-        Self {
+        let mut state = Self {
             format: Format::V1,
             applied: Applied::default(),
             level: 0,
@@ -86,19 +95,21 @@ impl State {
             tables_digest: rows::digest(&tables.service_tables()),
             tables,
             tables_version: 0,
-            numbers,
-            load: None,
+            layers: vec![Layer { numbers, ..Layer::new(LayerName::main()) }],
+            deleted_layers: Vec::new(),
             load_ended_at: 0,
             feeds: OrdMap::new(),
             journal: Journal::default(),
             receipts: Receipts::default(),
-            schedule: Schedule::default(),
-            past: None,
+            feed_layers: OrdMap::new(),
+            table_history: None,
             watches: OrdMap::new(),
             file_dates: OrdMap::new(),
             lineage: Arc::default(),
             changed_rows: 0,
-        }
+        };
+        state.arrange_layers();
+        state
     }
 
     /// The system's active format.
@@ -112,28 +123,27 @@ impl State {
         self.ensure_history(at_ms);
     }
 
-    fn ensure_history(&mut self, at_ms: u64) {
-        if self.format >= Format::V2 && self.past.is_none() {
-            self.past = Some(Past::beginning(Moment { level: self.level, at_ms }));
-        }
-    }
-
     /// Lowers the format to `wanted`, or as near to it as the tables, the numbers and the pending
     /// changes allow. Format 1 has no history and watches no feed, so going down to it drops those.
     /// The dates of files and the missed ends are dropped likewise.
     fn lower_format(&mut self, wanted: Format) {
         let of_tables = rows::first_format(&rows::all(&self.tables, wanted));
-        let of_numbers = self.numbers.first_format().max(self.schedule.first_format());
+        // Any other layer needs format 3, in the tables or in their history.
+        let main = self.main();
+        let of_numbers = main.numbers.first_format().max(main.schedule.first_format());
+        let of_history = main.history.first_format();
         self.format = Format::latest([wanted, of_tables, of_numbers]);
         if self.format == Format::V1 {
-            self.past = None;
+            self.table_history = None;
+            self.deleted_layers.clear();
+            self.main_mut().history = Default::default();
             self.watches.clear();
-        } else if let Some(past) = &self.past {
-            self.format = self.format.max(past.first_format());
+        } else if let Some(history) = &self.table_history {
+            self.format = Format::latest([self.format, of_history, history.first_format()]);
         }
         if self.format < Format::V3 {
             self.file_dates.clear();
-            self.past.iter_mut().for_each(|past| past.missed_ends = Default::default());
+            self.main_mut().missed_ends = Default::default();
         }
     }
 
@@ -154,7 +164,7 @@ impl State {
 
     /// The date of the last transaction or, if that is later, of the history's beginning.
     pub fn latest_date_ms(&self) -> u64 {
-        self.changed_at_ms.max(self.past.as_ref().map_or(0, Past::complete_since_ms))
+        self.changed_at_ms.max(self.history_horizon().map_or(0, |horizon| horizon.at_ms))
     }
 
     pub fn tables(&self) -> &Tables {
@@ -176,35 +186,6 @@ impl State {
         (self.tables_version, self.tables_digest) == (other.tables_version, other.tables_digest)
     }
 
-    pub fn numbers(&self) -> &Database {
-        &self.numbers
-    }
-
-    pub fn schedule(&self) -> &Schedule {
-        &self.schedule
-    }
-
-    pub fn past(&self) -> Result<&Past, Refusal> {
-        self.past.as_ref().ok_or(Refusal::NeedsFormat(Format::V2))
-    }
-
-    pub fn history_limits(&self) -> HistoryLimits {
-        history_limits_in(&self.tables)
-    }
-
-    /// If the options in `tables` would erase a part of the history now, the time at which the rest
-    /// would begin.
-    pub fn history_cut_by(&self, tables: &Tables, now_ms: u64) -> Option<u64> {
-        let past = self.past.as_ref().filter(|_| tables.options != self.tables.options)?;
-        let horizon_under = |limits| {
-            let mut past = past.clone();
-            past.trim(limits, now_ms);
-            past.numbers().horizon()
-        };
-        let new = horizon_under(history_limits_in(tables));
-        (new.level > horizon_under(self.history_limits()).level).then_some(new.at_ms)
-    }
-
     /// How recent the data of a transaction is: the latest date in its file, or else its own time.
     pub fn date_of(&self, transaction: Moment) -> u64 {
         self.file_dates.get(&transaction.level).copied().unwrap_or(transaction.at_ms)
@@ -212,69 +193,13 @@ impl State {
 
     /// When the leader must next commit the time, to start a scheduled change or to trim the history.
     pub(crate) fn next_deadline_ms(&self) -> Option<u64> {
-        let expiry = self.past.as_ref().and_then(|past| past.next_expiry_ms(self.history_limits()));
-        let trim = expiry.map(|at_ms| at_ms.saturating_add(IDLE_TRIM_MS));
-        self.schedule.first().map(|first| first.at_ms).into_iter().chain(trim).min()
+        let trim = self.next_expiry_ms().map(|at_ms| at_ms.saturating_add(IDLE_TRIM_MS));
+        self.next_pending().map(|first| first.at_ms).into_iter().chain(trim).min()
     }
 
-    /// The state at a past time, as far as one lookup needs it: the tables, the level, and the rows that
-    /// covered one key. `key_in` gives that key from the tables of that time. `None` for a time before
-    /// the history begins.
-    pub fn as_of(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Option<Self> {
-        let past = self.past.as_ref()?;
-        let level = past.level_at(at_ms)?;
-        let tables = past.tables_at(level, &self.tables);
-        let rows = key_in(&tables).map(|key| past.numbers().rewind(&self.numbers, key, level));
-        let tables_digest =
-            rows::digest_after(self.tables_digest, &self.tables.service_tables(), &tables);
-        Some(Self {
-            level,
-            tables,
-            tables_digest,
-            numbers: rows.unwrap_or_default(),
-            ..Self::default()
-        })
-    }
-
-    /// The same for a future time, assuming that only the pending changes happen.
-    pub fn projected_at(&self, at_ms: u64, key_in: impl Fn(&Tables) -> Option<Digits>) -> Self {
-        let rows =
-            key_in(&self.tables).map(|key| self.schedule.projected_at(&self.numbers, key, at_ms));
-        self.clone().with_numbers(rows.unwrap_or_default())
-    }
-
-    /// The changes that would undo `level`, taking into account the transactions up to `through`.
-    pub fn reversal(&self, level: u64, through: u64) -> Result<Reversal, Refusal> {
-        let history = self.past()?.numbers();
-        let horizon = history.horizon().level;
-        if level > horizon && !self.past()?.missed_ends.is_complete_after(level) {
-            return Err(Refusal::EndsForgotten(level));
-        }
-        history.reversal(&self.numbers, level, through).ok_or_else(|| match level {
-            _ if level == 0 || level > self.level => Refusal::NoSuchLevel(level),
-            _ if self.schedule.has_level(level) => Refusal::StillPending(level),
-            _ if level == horizon && history.has_overflowed() => Refusal::TooLargeToUndo(level),
-            _ if level <= horizon => Refusal::TooOldToUndo { level, horizon },
-            _ => Refusal::NothingToUndo(level),
-        })
-    }
-
-    /// [`Self::reversal`] through the present level, from a prepared plan if there is one.
-    fn reversal_from(&self, level: u64, prepared: &Prepared) -> Result<Reversal, Refusal> {
-        let Past { numbers: history, missed_ends, .. } = self.past()?;
-        let plan = prepared.for_undo(level).filter(|_| missed_ends.is_complete_after(level));
-        let updated = plan.and_then(|(plan, _)| history.updated_reversal(plan, self.level));
-        updated.map_or_else(|| self.reversal(level, self.level), Ok)
-    }
-
-    /// What an undo does at `now_ms`: a row comes back with its end, and not at all if that has passed.
-    pub fn restoration(&self, reversal: &Reversal, now_ms: u64) -> Restoration {
-        let missed_ends = self.past.as_ref().map(|past| past.missed_ends.clone());
-        missed_ends.unwrap_or_default().restoration(reversal, &self.numbers, now_ms)
-    }
-
-    pub fn load(&self) -> Option<&Load> {
-        self.load.as_ref()
+    /// The pending change that takes effect first, in any layer.
+    pub fn next_pending(&self) -> Option<Ticket> {
+        self.layers.iter().filter_map(|layer| layer.schedule.first()).min()
     }
 
     pub fn feeds(&self) -> &OrdMap<String, Feed> {
@@ -308,19 +233,19 @@ impl State {
 
     /// Equal on two cards that would give the same answers. Cards and connections are left out.
     pub fn digest(&self) -> u64 {
-        self.tables_digest.wrapping_add(self.numbers.digest())
+        self.layers.iter().map(Layer::digest).fold(self.tables_digest, u64::wrapping_add)
     }
 
     /// Whether the data in memory still has the digest that was computed as it was written.
     pub(crate) fn verify(&self) -> bool {
         self.tables_digest == rows::digest(&self.tables.service_tables())
-            && self.numbers.verify()
-            && self.past.as_ref().is_none_or(|past| past.numbers.verify())
+            && self.layers_ever().all(|layer| layer.numbers.verify() && layer.history.verify())
     }
 
-    /// This state with other numbers, as a fault that no checksum catches would leave it.
-    pub fn with_numbers(self, numbers: Database) -> Self {
-        Self { numbers, ..self }
+    /// This state with other numbers in `main`, as a fault that no checksum catches would leave it.
+    pub fn with_numbers(mut self, numbers: Database) -> Self {
+        self.main_mut().numbers = numbers;
+        self
     }
 
     /// The data alone: what a new system can start from.
@@ -328,7 +253,7 @@ impl State {
         Self {
             applied: Applied::default(),
             tables: self.tables.service_tables(),
-            load: None,
+            layers: self.layers.iter().map(|it| Layer { load: None, ..it.clone() }).collect(),
             load_ended_at: 0,
             receipts: Receipts::default(),
             lineage: Arc::new(self.lineage_after(Succession::Restore, 0)),
@@ -348,6 +273,7 @@ impl State {
     pub(crate) fn set_tables(&mut self, tables: Tables) {
         self.tables_digest = rows::digest(&tables.service_tables());
         self.tables = tables;
+        self.arrange_layers();
     }
 
     pub(crate) fn apply(&mut self, entry: &Entry) -> Option<ProposalResult> {
@@ -378,12 +304,12 @@ impl State {
             return outcome;
         }
         // Beside a large database, a small load is cheaper to replay than a snapshot is to write.
-        let stored_rows = self.numbers.rows();
-        let is_large_load =
-            self.load.as_ref().is_some_and(|load| load.staged_rows() > stored_rows / 100);
+        let stored_rows = self.numbers().rows();
+        let large_loads = self.loads().filter(|(_, load)| load.staged_rows() > stored_rows / 100);
+        let large_loads = Vec::from_iter(large_loads.map(|(_, load)| load.id));
         let outcome =
             self.execute(proposal, prepared).map(|summary| Receipt { level: self.level, summary });
-        if is_large_load && self.load.is_none() {
+        if large_loads.into_iter().any(|id| self.load(id).is_err()) {
             self.load_ended_at = self.applied.index();
         }
         // These get no receipt. A stale edit is checked again and comes back under the same id, and

@@ -13,11 +13,11 @@ pub(crate) struct System {
     pub term: u64,
 }
 
-fn number(digits: u64) -> Number {
+pub(super) fn number(digits: u64) -> Number {
     digits.to_string().parse().unwrap()
 }
 
-fn change(digits: u64, rn: Option<&str>) -> Change {
+pub(super) fn change(digits: u64, rn: Option<&str>) -> Change {
     let record = |id: &str| Record {
         entity: Some(Entity { kind: EntityKind::Rn, id: id.parse().unwrap() }),
         label_set: None,
@@ -78,14 +78,14 @@ impl System {
         self.state.edit_to(&new, script.into())
     }
 
-    fn run(&mut self, operation: Operation) -> ProposalResult {
+    pub(super) fn run(&mut self, operation: Operation) -> ProposalResult {
         self.state.apply(&self.entry(operation)).unwrap()
     }
 
     /// Begins a load and stages these numbers, each chunk twice over.
     fn stage(&mut self, numbers: std::ops::Range<u64>, rn: &str) -> Finish {
         self.run(Operation::BeginLoad { description: "file".into() }).unwrap();
-        let load = self.state.load().unwrap().id;
+        let load = self.state.main().load.as_ref().unwrap().id;
         let mut sorter = Sorter::new(&std::env::temp_dir());
         numbers.for_each(|digits| sorter.push(change(digits, Some(rn))).unwrap());
         let mut chunks = 0;
@@ -98,7 +98,7 @@ impl System {
         Finish { load, chunks, replace: true, force: false, dry_run: false, feed: None }
     }
 
-    fn rn(&self, digits: u64) -> Option<String> {
+    pub(super) fn rn(&self, digits: u64) -> Option<String> {
         Some(self.state.numbers().find(number(digits))?.record.entity?.id.to_string())
     }
 }
@@ -158,7 +158,7 @@ fn a_replacement_that_drops_over_a_tenth_needs_force() {
         let finish = Finish { force, dry_run, ..system.stage(12025550100..end, "1") };
         let outcome =
             system.run(Operation::FinishLoad(finish)).map(|receipt| receipt.summary.deleted);
-        assert!(system.state.load().is_none());
+        assert!(system.state.main().load.is_none());
         (outcome, system.state.numbers().numbers())
     };
     assert_eq!(replace(12025550200, false, false), (Ok(0), 100));

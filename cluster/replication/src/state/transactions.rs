@@ -2,63 +2,22 @@
 
 use enumd_config::Time;
 use enumd_numbers::{
-    Cause, Change, Conditional, Database, DueTransaction, HistoryTransaction, MAX_PENDING,
-    MissedEnd, Moment, OrderedFile, Origin, PreparedLoad, Record, Restoration, Schedule, Shortcut,
-    Summary, Timed, Work,
+    Cause, Change, Conditional, HistoryTransaction, Moment, Move, Origin, Restoration, Schedule,
+    Shortcut, Staged, Summary, Work,
 };
 
+use super::commit::{
+    Outcome, TransactionInfo, describe_change, describe_changes, describe_summary, source_of,
+};
 use super::journal::JournalSection;
-use super::{Prepared, State};
+use super::scheduling::check_room_for_file;
+use super::{Layer, Prepared, State};
 use crate::format::{
-    Cancellation, FeedStep, Finish, Format, JournalEntry, Load, Operation, Proposal, Refusal,
-    StoredRow, rows,
+    FeedStep, Finish, Load, Operation, Proposal, Refusal, Reordering, StoredRow, rows,
 };
 
-/// A scheduled file may be as large as the database.
-const MAX_SCHEDULED_FILES: usize = 64;
 /// A file every ten minutes for over a year.
 const MAX_FILE_DATES: usize = 1 << 16;
-/// One entry fires at most this many transactions, so that the first are served while the rest wait.
-const FIRED_AT_ONCE: usize = 1000;
-
-/// A transaction on the numbers, as the journal and the history will have it.
-struct TransactionInfo {
-    at_ms: u64,
-    origin: Origin,
-    cause: Option<Cause>,
-    section: JournalSection,
-    description: String,
-}
-
-/// The numbers after a transaction.
-struct Outcome {
-    numbers: Database,
-    summary: Summary,
-    shortcut: Option<Shortcut>,
-}
-
-impl Outcome {
-    fn of(work: &Work, old: &Database, prepared: Option<&PreparedLoad>) -> Self {
-        if let Some(prepared) = prepared.and_then(|prepared| prepared.updated(work, old)) {
-            let (numbers, summary) = prepared.outcome();
-            let shortcut = Some(Shortcut::Replaced(prepared.replaced().clone()));
-            return Self { numbers, summary, shortcut };
-        }
-        let (numbers, summary) = work.apply(old);
-        let shortcut = match work {
-            Work::Merge(staged) => Some(Shortcut::Merged(staged.clone())),
-            Work::Ports(_) | Work::Replace(_) => None,
-        };
-        Self { numbers, summary, shortcut }
-    }
-}
-
-impl TransactionInfo {
-    fn of(proposal: &Proposal, source: &str, section: JournalSection, description: String) -> Self {
-        let origin = Origin::new(&proposal.author, source);
-        Self { at_ms: proposal.at_ms, origin, cause: None, section, description }
-    }
-}
 
 impl State {
     pub(super) fn execute(
@@ -66,9 +25,11 @@ impl State {
         proposal: &Proposal,
         prepared: &Prepared,
     ) -> Result<Summary, Refusal> {
-        match &proposal.operation {
+        // Here and below, `at` is the position of a layer.
+        let at = self.position_for(&proposal.operation)?;
+        match proposal.operation.inner() {
             Operation::Edit { tables_version, edits, description } => {
-                self.edit(self.dated(proposal.at_ms), *tables_version, edits)?;
+                self.edit(proposal, *tables_version, edits)?;
                 self.finish_transaction(
                     proposal,
                     JournalSection::TablesAndLoads,
@@ -77,32 +38,34 @@ impl State {
             }
             Operation::Port { changes, feed } => {
                 let source = feed.as_ref().map_or(source_of(changes), |step| &step.file);
-                return self.port(proposal, changes, feed.as_ref(), source);
+                return self.port(proposal, at, changes, feed.as_ref(), source);
             }
             Operation::Delete(target) => {
                 let deletion = Change { target: *target, record: None };
-                if self.numbers.clone().apply(&deletion)
+                if self.layers[at].numbers.clone().apply(&deletion)
                     == (Summary { unchanged: 1, ..Summary::default() })
                 {
                     return Err(Refusal::NotFound(*target));
                 }
-                return self.port(proposal, &[deletion], None, source_of(&[deletion]));
+                return self.port(proposal, at, &[deletion], None, source_of(&[deletion]));
             }
-            Operation::BeginLoad { description } => match &self.load {
+            Operation::BeginLoad { description } => match &self.layers[at].load {
                 Some(load) => return Err(Refusal::Busy(load.description.clone())),
-                None => self.load = Some(Load::open(proposal, description.clone(), self)),
+                None => {
+                    self.layers[at].load = Some(Load::open(proposal, description.clone(), self))
+                }
             },
             Operation::Chunk { load, sequence, chunk } => {
                 self.open_load(*load)?
                     .advance(proposal.at_ms)
                     .stage(*sequence, chunk)
-                    .inspect_err(|_| self.load = None)?;
+                    .inspect_err(|_| drop(self.take_load(*load)))?;
             }
             Operation::StageTimed { load, first, rows } => {
                 self.open_load(*load)?
                     .advance(proposal.at_ms)
                     .stage_timed(*first, rows)
-                    .inspect_err(|_| self.load = None)?;
+                    .inspect_err(|_| drop(self.take_load(*load)))?;
             }
             Operation::KeepLoad(load) => self.open_load(*load)?.keep(proposal.at_ms),
             Operation::AdvanceLoad(load) => _ = self.open_load(*load)?.advance(proposal.at_ms),
@@ -110,7 +73,10 @@ impl State {
             Operation::FinishTimed { finish, timed, at_ms } => {
                 return self.finish_load(proposal, finish, *timed, *at_ms);
             }
-            Operation::AbandonLoad(id) => drop(self.load.take_if(|load| load.id == *id)),
+            Operation::FinishLoads { finishes, at_ms } => {
+                return self.finish_loads(proposal, finishes, *at_ms);
+            }
+            Operation::AbandonLoad(id) => drop(self.take_load(*id)),
             Operation::RaiseFormat(format) if *format > self.format => {
                 self.format = *format;
                 self.finish_transaction(
@@ -121,18 +87,23 @@ impl State {
             }
             Operation::RaiseFormat(_) => {}
             Operation::Schedule { at_ms, changes } => {
-                self.schedule_ports(proposal, *at_ms, changes)?
+                self.schedule_ports(proposal, at, *at_ms, changes)?
             }
-            Operation::Cancel(cancellation) => return self.cancel(proposal, *cancellation),
+            Operation::Cancel(cancellation) => return self.cancel(proposal, at, *cancellation),
             Operation::Fire { until_ms } => self.fire(proposal.at_ms, *until_ms, prepared),
-            Operation::Undo(level) => return self.undo(proposal, *level, prepared),
+            Operation::Undo(level) => return self.undo(proposal, at, *level, prepared),
             Operation::PortIf { changes, source } => {
-                if !Conditional::all_hold(changes, &self.numbers) {
+                if !Conditional::all_hold(changes, &self.layers[at].numbers) {
                     return Err(Refusal::Stale);
                 }
                 let changes = Vec::from_iter(changes.iter().map(|conditional| conditional.change));
-                return self.port(proposal, &changes, None, source);
+                return self.port(proposal, at, &changes, None, source);
             }
+            &Operation::Move { from, to, at_ms } => {
+                return self.move_rows(proposal, at, Move { from, to }, at_ms);
+            }
+            // Decoding refuses one within another.
+            Operation::InLayer(layer, _) => return Err(Refusal::NoSuchLayer(layer.clone())),
             Operation::FeedReport(report) => self.record_feed_report(report, proposal.at_ms)?,
             Operation::DateFile { level, latest_ms } => {
                 self.file_dates.insert(*level, *latest_ms);
@@ -154,27 +125,60 @@ impl State {
 
     fn edit(
         &mut self,
-        at_ms: u64,
+        proposal: &Proposal,
         tables_version: u64,
         edits: &[StoredRow],
     ) -> Result<(), Refusal> {
         if tables_version != self.tables_version {
             return Err(Refusal::Stale);
         }
+        let moment = self.next_moment(proposal.at_ms);
         let old = self.tables.service_tables();
         self.tables_version += 1;
         edits.iter().for_each(|row| row.clone().apply_to(&mut self.tables));
         let new = self.tables.service_tables();
         self.tables_digest = rows::digest_after(self.tables_digest, &old, &new);
-        if let Some(past) = &mut self.past {
-            past.record_edit(Moment { level: self.level + 1, at_ms }, &old, &new);
+        if let Some(history) = &mut self.table_history {
+            history.record_edit(moment, &old, &new);
+        }
+        if old.layers != new.layers {
+            self.reorder_layers(moment, &proposal.author);
         }
         Ok(())
+    }
+
+    /// Follows a change to the table of layers. One that it deleted is emptied, in its history too.
+    fn reorder_layers(&mut self, moment: Moment, author: &str) {
+        let old_order = self.layer_order();
+        for (at, name) in old_order.iter().enumerate() {
+            if !self.tables.has_layer(name) {
+                let layer = &mut self.layers[at];
+                layer.load = None;
+                layer.schedule = Schedule::default();
+                let outcome = Outcome::of(&Work::Replace(Staged::default()), &layer.numbers, None);
+                let origin = Origin::new(author, "dlt-enum-layer");
+                self.switch_numbers(
+                    at,
+                    outcome,
+                    HistoryTransaction { moment, origin, cause: None },
+                );
+                self.forget_feeds_of(name);
+            }
+        }
+        self.arrange_layers();
+        if old_order != self.layer_order()
+            && let Some(history) = &mut self.table_history
+        {
+            let Moment { level, at_ms } = moment;
+            let reordering = Reordering { level, at_ms, author: author.into(), old_order };
+            history.reorderings.push_back(reordering.into());
+        }
     }
 
     fn port(
         &mut self,
         proposal: &Proposal,
+        at: usize,
         changes: &[Change],
         feed: Option<&FeedStep>,
         source: &str,
@@ -182,13 +186,8 @@ impl State {
         if let Some(step) = feed {
             self.feeds = self.feeds_after(step)?;
         }
-        self.note_file(feed, proposal.at_ms);
-        let work = Work::Ports(changes.to_vec());
-        let missed_ends =
-            self.schedule.drop_outdated_expiries(&work, self.level + 1, &self.numbers);
-        self.note_missed_ends(proposal.at_ms, missed_ends);
-        self.note_later_change(proposal.at_ms, &work, &work);
-        let outcome = Outcome::of(&work, &self.numbers, None);
+        self.note_file(at, feed, proposal.at_ms);
+        let outcome = self.work_out(at, proposal.at_ms, &Work::Ports(changes.to_vec()));
         let summary = outcome.summary;
         let description = match (changes, feed) {
             (_, Some(step)) => format!("follow {}: {}", step.file, describe_summary(summary)),
@@ -199,14 +198,79 @@ impl State {
             }
         };
         self.change_numbers(
+            at,
             outcome,
             TransactionInfo::of(proposal, source, JournalSection::Ports, description),
         );
         Ok(summary)
     }
 
+    /// The outcome of rows that are changed at once. The layer's ends and its open load are told of them.
+    fn work_out(&mut self, at: usize, at_ms: u64, work: &Work) -> Outcome {
+        let Layer { schedule, numbers, .. } = &mut self.layers[at];
+        let missed_ends = schedule.drop_outdated_expiries(work, self.level + 1, numbers);
+        self.note_missed_ends(at, at_ms, missed_ends);
+        self.layers[at].note_later_change(at_ms, work, work);
+        Outcome::of(work, &self.layers[at].numbers, None)
+    }
+
+    fn move_rows(
+        &mut self,
+        proposal: &Proposal,
+        at: usize,
+        moves: Move,
+        at_ms: Option<u64>,
+    ) -> Result<Summary, Refusal> {
+        let mut info = TransactionInfo::of(
+            proposal,
+            "numbers move",
+            JournalSection::TablesAndLoads,
+            moves.to_string(),
+        );
+        let level = self.level + 1;
+        let layer = &mut self.layers[at];
+        if let Some(at_ms) = at_ms {
+            check_room_for_file(&layer.schedule)?;
+            layer.later_changes().into_iter().for_each(|it| it.record_scheduling(proposal.at_ms));
+            layer.schedule.add_move(at_ms, level, info.origin, moves);
+            let description = format!("schedule for {}: {moves}", Time::from_ms(at_ms));
+            self.finish_in_layer(proposal, at, info.section, description);
+            return Ok(Summary::default());
+        }
+        layer.schedule.carry_ends(moves, &layer.numbers, level, info.origin.clone());
+        let work = Work::Merge(moves.rows(&layer.numbers));
+        let outcome = self.work_out(at, proposal.at_ms, &work);
+        let summary = outcome.summary;
+        info.description += &format!(": {} changed", summary.changed);
+        self.change_numbers(at, outcome, info);
+        Ok(summary)
+    }
+
     fn open_load(&mut self, id: u128) -> Result<&mut Load, Refusal> {
-        self.load.as_mut().filter(|load| load.id == id).ok_or(Refusal::NoLoad)
+        let at = self.position_of_load(id)?;
+        self.layers[at].load.as_mut().ok_or(Refusal::NoLoad)
+    }
+
+    /// Ends a load, and returns it with its layer's position.
+    fn take_load(&mut self, id: u128) -> Result<(usize, Load), Refusal> {
+        let at = self.position_of_load(id)?;
+        Ok((at, self.layers[at].load.take().ok_or(Refusal::NoLoad)?))
+    }
+
+    fn finish_loads(
+        &mut self,
+        proposal: &Proposal,
+        finishes: &[Finish],
+        at_ms: Option<u64>,
+    ) -> Result<Summary, Refusal> {
+        let mut finished = self.clone();
+        finishes.iter().for_each(|finish| drop(self.take_load(finish.load)));
+        let mut summary = Summary::default();
+        for finish in finishes {
+            summary += finished.finish_load(proposal, finish, 0, at_ms)?;
+        }
+        *self = finished;
+        Ok(summary)
     }
 
     /// A load for a later time must pass the guard now, and the summary says what it would do now.
@@ -217,21 +281,22 @@ impl State {
         timed: u64,
         at_ms: Option<u64>,
     ) -> Result<Summary, Refusal> {
-        let load = self.load.take_if(|load| load.id == finish.load).ok_or(Refusal::NoLoad)?;
+        let (at, load) = self.take_load(finish.load)?;
         let feeds = finish.feed.as_ref().map(|step| self.feeds_after(step)).transpose()?;
         let feeds = feeds.unwrap_or_else(|| self.feeds.clone());
         load.check_whole(finish, timed)?;
-        let ordered = load.ordered(self, finish.replace, at_ms)?;
-        let (numbers, summary) = load.outcome(&ordered, finish.force, &self.numbers)?;
+        let layer = &self.layers[at];
+        let ordered = load.ordered(layer, finish.replace, at_ms)?;
+        let (numbers, summary) = load.outcome(&ordered, finish.force, &layer.numbers)?;
         let origin = Origin::new(&proposal.author, &load.description);
-        let (schedule, missed_ends) = self.schedule_after(&ordered, origin)?;
+        let (schedule, missed_ends) = layer.schedule_after(&ordered, self.level + 1, origin)?;
         if finish.dry_run {
             return Ok(summary);
         }
         self.feeds = feeds;
-        self.schedule = schedule;
-        self.note_missed_ends(proposal.at_ms, missed_ends);
-        self.note_file(finish.feed.as_ref(), proposal.at_ms);
+        self.layers[at].schedule = schedule;
+        self.note_missed_ends(at, proposal.at_ms, missed_ends);
+        self.note_file(at, finish.feed.as_ref(), proposal.at_ms);
         let verb = if finish.replace { "replace from" } else { "import" };
         let file = &load.description;
         let counts =
@@ -241,151 +306,35 @@ impl State {
         if let Some(at_ms) = ordered.file.at_ms {
             let description =
                 format!("schedule for {}: {verb} {file}{later}", Time::from_ms(at_ms));
-            self.finish_transaction(proposal, JournalSection::TablesAndLoads, description);
+            self.finish_in_layer(proposal, at, JournalSection::TablesAndLoads, description);
         } else {
             let description = format!("{verb} {file}: {}{later}", describe_summary(summary));
             let info =
                 TransactionInfo::of(proposal, file, JournalSection::TablesAndLoads, description);
             let is_plain_merge = !finish.replace && load.overlay.is_empty();
             let shortcut = is_plain_merge.then_some(Shortcut::Merged(ordered.file.staged));
-            self.change_numbers(Outcome { numbers, summary, shortcut }, info);
+            self.change_numbers(at, Outcome { numbers, summary, shortcut }, info);
         }
         Ok(summary)
-    }
-
-    fn schedule_after(
-        &self,
-        ordered: &OrderedFile,
-        origin: Origin,
-    ) -> Result<(Schedule, Vec<MissedEnd>), Refusal> {
-        let file = &ordered.file;
-        let mut schedule = self.schedule.clone();
-        let level = self.level + 1;
-        let mut missed_ends = Vec::new();
-        match file.at_ms {
-            Some(_) if schedule.files() == MAX_SCHEDULED_FILES => {
-                return Err(Refusal::TooManyScheduledFiles(MAX_SCHEDULED_FILES));
-            }
-            Some(at_ms) => {
-                schedule.add_file(at_ms, level, origin.clone(), ordered.rows(), file.replaces)
-            }
-            None => {
-                missed_ends = schedule.drop_outdated_expiries(
-                    &Work::Merge(file.staged.clone()),
-                    level,
-                    &self.numbers,
-                )
-            }
-        }
-        let rows = file.timed.iter().copied().filter(|&row| schedule.reconcile(row));
-        let rows = Vec::from_iter(rows);
-        check_room(&schedule, rows.len())?;
-        schedule.add_rows(level, origin, rows.into_iter());
-        Ok((schedule, missed_ends))
-    }
-
-    fn schedule_ports(
-        &mut self,
-        proposal: &Proposal,
-        at_ms: u64,
-        changes: &[Change],
-    ) -> Result<(), Refusal> {
-        check_room(&self.schedule, changes.len())?;
-        if let Some(later) = self.later_changes() {
-            later.record_scheduling(proposal.at_ms);
-        }
-        let rows = changes.iter().map(|&change| Timed::new(at_ms, change));
-        self.schedule.add_rows(
-            self.level + 1,
-            Origin::new(&proposal.author, source_of(changes)),
-            rows,
-        );
-        let description =
-            format!("schedule for {}: {}", Time::from_ms(at_ms), describe_changes(changes));
-        self.finish_transaction(proposal, JournalSection::Ports, description);
-        Ok(())
-    }
-
-    /// The summary counts the rows that were cancelled as deleted.
-    fn cancel(
-        &mut self,
-        proposal: &Proposal,
-        cancellation: Cancellation,
-    ) -> Result<Summary, Refusal> {
-        let nothing = Refusal::NothingPending(cancellation);
-        let deleted = match cancellation {
-            Cancellation::Level(level) => self.schedule.cancel_level(level).ok_or(nothing)?,
-            Cancellation::Target(target) => match self.schedule.cancel_target(target) {
-                0 => {
-                    let other = self.schedule.affecting(target, 1).pop().ok_or(nothing)?;
-                    return Err(Refusal::PendingWithOthers { target, level: other.ticket.level });
-                }
-                rows => rows,
-            },
-        };
-        if let (Cancellation::Target(target), Some(later)) = (cancellation, self.later_changes()) {
-            later.record_cancellation(proposal.at_ms, target);
-        }
-        self.finish_transaction(
-            proposal,
-            JournalSection::Ports,
-            format!("cancel {deleted} pending {cancellation}"),
-        );
-        Ok(Summary { deleted, ..Summary::default() })
-    }
-
-    fn fire(&mut self, now_ms: u64, until_ms: u64, prepared: &Prepared) {
-        for _ in 0..FIRED_AT_ONCE {
-            let Some(DueTransaction { ticket, origin, work, without_expiries, missed_ends }) =
-                self.schedule.take_due(until_ms, &self.numbers)
-            else {
-                break;
-            };
-            let place_ms = self
-                .later_changes()
-                .map_or(now_ms, |later| later.place_of_scheduled(ticket.level, ticket.at_ms));
-            self.note_later_change(place_ms, &work, &without_expiries);
-            let outcome = Outcome::of(&work, &self.numbers, prepared.for_ticket(ticket));
-            let (section, what) = match &work {
-                Work::Ports(changes) if !changes.is_empty() => {
-                    (JournalSection::Ports, describe_changes(changes))
-                }
-                Work::Ports(_) => (
-                    JournalSection::Ports,
-                    format!("{}: nothing was left to expire", origin.source),
-                ),
-                _ => (
-                    JournalSection::TablesAndLoads,
-                    format!("{}: {}", origin.source, describe_summary(outcome.summary)),
-                ),
-            };
-            let at_ms = now_ms.max(ticket.at_ms);
-            let cause = Some(Cause::Scheduled(ticket.level));
-            let description = format!("as level {} scheduled: {what}", ticket.level);
-            self.note_missed_ends(at_ms, missed_ends);
-            self.change_numbers(
-                outcome,
-                TransactionInfo { at_ms, origin, cause, section, description },
-            );
-        }
-        self.trim_past(until_ms);
     }
 
     fn undo(
         &mut self,
         proposal: &Proposal,
+        at: usize,
         level: u64,
         prepared: &Prepared,
     ) -> Result<Summary, Refusal> {
-        let reversal = self.reversal_from(level, prepared)?;
-        let Restoration { changes, ends, .. } = self.restoration(&reversal, proposal.at_ms);
+        let reversal = self.reversal_from(&self.layers[at], level, prepared)?;
+        let layer = &mut self.layers[at];
+        let Restoration { changes, ends, .. } = layer.restoration(&reversal, proposal.at_ms);
         let work = Work::Merge(changes);
-        if self.load.is_some() {
-            let named = Work::Merge(reversal.changes.without_unchanged_parts(&self.numbers));
-            self.note_later_change(proposal.at_ms, &work, &named);
+        if layer.load.is_some() {
+            let named = Work::Merge(reversal.changes.without_unchanged_parts(&layer.numbers));
+            layer.note_later_change(proposal.at_ms, &work, &named);
         }
         let outcome =
-            Outcome::of(&work, &self.numbers, prepared.for_undo(level).map(|(_, load)| load));
+            Outcome::of(&work, &layer.numbers, prepared.for_undo(layer, level).map(|it| &it.load));
         let summary = outcome.summary;
         let description = format!(
             "undo level {level}: {}, {} spared",
@@ -398,103 +347,12 @@ impl State {
             JournalSection::TablesAndLoads,
             description,
         );
-        self.schedule.add_rows(self.level + 1, info.origin.clone(), ends.into_iter());
-        self.change_numbers(outcome, TransactionInfo { cause: Some(Cause::Undoes(level)), ..info });
+        layer.schedule.add_rows(self.level + 1, info.origin.clone(), ends.into_iter());
+        self.change_numbers(
+            at,
+            outcome,
+            TransactionInfo { cause: Some(Cause::Undoes(level)), ..info },
+        );
         Ok(summary)
-    }
-
-    /// From format 3, keeps for later undos the ends that the coming transaction misses.
-    fn note_missed_ends(&mut self, at_ms: u64, ends: Vec<MissedEnd>) {
-        let moment = Moment { level: self.level + 1, at_ms: self.dated(at_ms) };
-        if let Some(past) = self.past.as_mut().filter(|_| self.format >= Format::V3) {
-            past.missed_ends.record(moment, ends);
-        }
-    }
-
-    /// The date of a transaction that is made at `at_ms`. From format 3, dates never go back.
-    fn dated(&self, at_ms: u64) -> u64 {
-        if self.format >= Format::V3 { at_ms.max(self.latest_date_ms()) } else { at_ms }
-    }
-
-    /// Every change to the numbers goes through here.
-    fn change_numbers(&mut self, outcome: Outcome, info: TransactionInfo) {
-        let Outcome { numbers, summary, shortcut } = outcome;
-        let TransactionInfo { at_ms, origin, cause, section, description } = info;
-        let author = origin.author.to_string();
-        let bounds = self.history_limits();
-        let moment = Moment { level: self.level + 1, at_ms: self.dated(at_ms) };
-        if let Some(past) = &mut self.past {
-            let transaction = HistoryTransaction { moment, origin, cause };
-            let databases = [&self.numbers, &numbers];
-            past.numbers.record(transaction, databases, shortcut.as_ref(), summary, bounds);
-        }
-        self.numbers = numbers;
-        self.changed_rows += summary.added + summary.changed + summary.deleted;
-        self.raise_level(at_ms, author, section, description);
-    }
-
-    /// Ends a transaction that changes no number.
-    fn finish_transaction(
-        &mut self,
-        proposal: &Proposal,
-        section: JournalSection,
-        description: String,
-    ) {
-        self.raise_level(proposal.at_ms, proposal.author.clone(), section, description);
-    }
-
-    pub(super) fn raise_level(
-        &mut self,
-        at_ms: u64,
-        author: String,
-        section: JournalSection,
-        description: String,
-    ) {
-        let at_ms = self.dated(at_ms);
-        self.level += 1;
-        self.changed_at_ms = at_ms;
-        self.journal.push(section, JournalEntry { level: self.level, at_ms, author, description });
-        self.ensure_history(at_ms);
-        self.trim_past(at_ms);
-    }
-
-    fn trim_past(&mut self, now_ms: u64) {
-        let bounds = self.history_limits();
-        if let Some(past) = &mut self.past {
-            past.trim(bounds, now_ms);
-        }
-    }
-}
-
-fn check_room(schedule: &Schedule, more: usize) -> Result<(), Refusal> {
-    match schedule.rows() + more {
-        ..=MAX_PENDING => Ok(()),
-        too_many => Err(Refusal::TooManyPending(too_many as u64)),
-    }
-}
-
-fn source_of(changes: &[Change]) -> &'static str {
-    match changes {
-        [Change { record: Some(_), .. }] => "numbers set",
-        [_] => "numbers delete",
-        _ => "batch",
-    }
-}
-
-fn describe_summary(Summary { added, changed, deleted, .. }: Summary) -> String {
-    format!("{added} added, {changed} changed, {deleted} deleted")
-}
-
-fn describe_changes(changes: &[Change]) -> String {
-    const NAMED: usize = 5;
-    let named: Vec<_> = changes.iter().take(NAMED).map(describe_change).collect();
-    named.join("; ") + if changes.len() > NAMED { "; and more" } else { "" }
-}
-
-fn describe_change(Change { target, record }: &Change) -> String {
-    match record {
-        Some(Record { entity: Some(entity), .. }) => format!("set {target} {entity}"),
-        Some(_) => format!("set {target}"),
-        None => format!("delete {target}"),
     }
 }

@@ -127,9 +127,9 @@ fn the_fixtures_of_format_2_have_every_kind_of_row_operation_and_section() {
     let state = snapshot::read(&fixture(format, "data/snapshot")[..]).unwrap();
     let rows = rows::all(state.tables(), format);
     assert!(BTreeSet::from_iter(rows.iter().map(codec::encode).map(kind)).into_iter().eq(0..18));
-    assert!(state.past().is_ok() && !state.watches().is_empty());
-    assert!(state.schedule().files() > 0 && state.schedule().rows() > 0);
-    let load = state.load().unwrap();
+    assert!(state.history_horizon().is_ok() && !state.watches().is_empty());
+    assert!(state.main().schedule.files() > 0 && state.main().schedule.rows() > 0);
+    let load = state.main().load.as_ref().unwrap();
     assert!(load.staged.rows() > 0 && !load.timed.is_empty());
 }
 
@@ -159,10 +159,7 @@ ent-enum-prof:prn=new",
     system.state.apply(&edit).unwrap().unwrap();
     let older = snapshot::read(&backup_of(&system.state, Format::V2)[..]).unwrap();
     assert_eq!((older.format(), older.digest()), (Format::V2, system.state.digest()));
-    assert_eq!(
-        older.past().unwrap().complete_since_ms(),
-        before.past().unwrap().complete_since_ms()
-    );
+    assert_eq!(older.history_horizon().unwrap().at_ms, before.history_horizon().unwrap().at_ms);
 }
 
 /// A value's text is what format 3 stores, so a change to a `Display` must not pass unseen.

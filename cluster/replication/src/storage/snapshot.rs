@@ -255,7 +255,8 @@ mod tests {
             (back.digest(), back.level(), back.tables()),
             (state.digest(), state.level(), state.tables())
         );
-        assert_eq!(back.load().unwrap().staged_rows(), state.load().unwrap().staged_rows());
+        let staged_rows = |state: &State| state.main().load.as_ref().unwrap().staged_rows();
+        assert_eq!(staged_rows(&back), staged_rows(&state));
         assert_eq!((back.journal(), back.feeds()), (state.journal(), state.feeds()));
     }
 
@@ -317,7 +318,7 @@ mod tests {
         let key = "12025550101".parse().ok();
         state.as_of(9, |_| key);
         state.projected_at(99, |_| key);
-        (1..=12).for_each(|level| drop(state.reversal(level, u64::MAX)));
+        (1..=12).for_each(|level| drop(state.reversal(state.main(), level, u64::MAX)));
         state.verify()
     }
 

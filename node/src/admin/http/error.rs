@@ -78,13 +78,18 @@ impl From<ProvisionError> for Failure {
     fn from(error: ProvisionError) -> Self {
         let code = match &error {
             ProvisionError::Forbidden { role: Role::Read, .. } => ErrorCode::ReadOnly,
-            ProvisionError::Forbidden { .. } => ErrorCode::Forbidden,
+            ProvisionError::Forbidden { .. } | ProvisionError::ForbiddenLayer { .. } => {
+                ErrorCode::Forbidden
+            }
             ProvisionError::UserRemoved => ErrorCode::Unauthorized,
             ProvisionError::NoSuchUser(_) => ErrorCode::NotFound,
             ProvisionError::Invalid(_) | ProvisionError::FileRefused { .. } => ErrorCode::Invalid,
             ProvisionError::Failed(_) => ErrorCode::Failed,
             ProvisionError::TooManyChanges(_) => ErrorCode::TooLarge,
-            ProvisionError::InBlock { .. } | ProvisionError::InPrefix { .. } => ErrorCode::NotFound,
+            ProvisionError::InBlock { .. }
+            | ProvisionError::InPrefix { .. }
+            | ProvisionError::InOtherLayer { .. }
+            | ProvisionError::NothingToMove(..) => ErrorCode::NotFound,
             ProvisionError::BeforeHistory { .. } => ErrorCode::BeforeHistory,
             ProvisionError::Takeover(_) => ErrorCode::TakeoverRefused,
             ProvisionError::UpgradeBlocked(_) => ErrorCode::UpgradeBlocked,
@@ -110,6 +115,8 @@ impl From<ProvisionError> for Failure {
                 Refusal::NoLoad | Refusal::LoadSuperseded => ErrorCode::LoadEnded,
                 Refusal::DropsTooMany { .. } => ErrorCode::NeedsForce,
                 Refusal::FeedPassed(_) => ErrorCode::FeedPassed,
+                // Not 404, which a program takes for a number that has no row.
+                Refusal::NoSuchLayer(_) => ErrorCode::Failed,
                 Refusal::BadLoad(_) | Refusal::TooManyFeeds(_) => ErrorCode::Invalid,
             },
             ProvisionError::Unavailable(Unavailable::NoMajority) => ErrorCode::NoMajority,

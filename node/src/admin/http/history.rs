@@ -2,13 +2,14 @@
 
 use axum::Json;
 use axum::extract::{Path, Query};
-use enumd_api::schemas::TargetInput;
-use enumd_api::{NumberHistory, Page, PastChange, Spared, Undone, Warning};
+use enumd_api::schemas::{LayerName, TargetInput};
+use enumd_api::{NumberHistory, Page, Spared, Undone, Warning};
 use enumd_numbers::Target;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::error::Failure;
+use super::layers::parse_layer;
 use super::numbers::CountryParams;
 use super::reading::{Paging, page_size};
 use super::{AdminState, ApiResult, numbers};
@@ -23,16 +24,19 @@ pub(super) struct HistoryParams {
     limit: Option<usize>,
     /// A number without a `+` is a national number of the country with this code.
     country: Option<String>,
+    /// The route that this layer alone gives, even while another hides it.
+    #[param(value_type = Option<LayerName>, inline)]
+    layer: Option<String>,
 }
 
-/// Each change to a number's route, by its own row, a block or a prefix. For `PREFIX*`, to the route of those
+/// Each change to a number's route, by its own row, a block, a prefix or a change of ranks. For `PREFIX*`, to the route of those
 /// very digits. A card that has no majority lists those that it knows of.
 #[utoipa::path(get, operation_id = "get_history", path = "/api/v1/numbers/{number}/history",
     params(("number" = inline(TargetInput), Path), HistoryParams), responses((status = 200, body = NumberHistory)))]
 pub(super) async fn changes(
     admin: AdminState,
     Path(text): Path<String>,
-    Query(HistoryParams { after, limit, country }): Query<HistoryParams>,
+    Query(HistoryParams { after, limit, country, layer }): Query<HistoryParams>,
 ) -> ApiResult<Json<NumberHistory>> {
     let (target, doubts) = CountryParams { country }.lookup(&admin, &text)?;
     if let Target::Block(block) = target {
@@ -43,11 +47,11 @@ pub(super) async fn changes(
     }
     // One more than the page shows whether there is another.
     let wanted = page_size(limit) + 1;
+    let layer = parse_layer(layer)?;
     let (changes, since) =
-        admin.histories.changes(target.start(), after.unwrap_or(0), wanted).await?;
-    let Page { items, next } =
-        Paging { after, limit }.page(changes.into_iter(), |change| change.transaction.moment.level);
-    let changes = items.into_iter().map(PastChange::from).collect();
+        admin.histories.changes(layer.as_ref(), target.start(), after.unwrap_or(0), wanted).await?;
+    let Page { items: changes, next } =
+        Paging { after, limit }.page(changes.into_iter(), |change| change.level);
     Ok(Json(NumberHistory {
         complete_since: since.to_string(),
         changes,
@@ -61,6 +65,9 @@ pub(super) async fn changes(
 pub(super) struct UndoParams {
     /// Says what it would do, and changes nothing.
     dry_run: Option<bool>,
+    /// Needed only for a level that deleted several layers.
+    #[param(value_type = Option<LayerName>, inline)]
+    layer: Option<String>,
 }
 
 /// Reverts what one level did to the numbers, as a new transaction. What has changed since is spared.
@@ -71,10 +78,12 @@ pub(super) async fn undo(
     admin: AdminState,
     caller: Caller,
     Path(level): Path<u64>,
-    Query(UndoParams { dry_run }): Query<UndoParams>,
+    Query(UndoParams { dry_run, layer }): Query<UndoParams>,
 ) -> ApiResult<Json<Undone>> {
-    let UndoOutcome { committed, sample, spared_rows, spared, pending_rows } =
-        admin.histories.undo(&caller, level, dry_run == Some(true)).await?;
+    let UndoOutcome { committed, sample, spared_rows, spared, pending_rows } = admin
+        .histories
+        .undo(&caller, parse_layer(layer)?.as_ref(), level, dry_run == Some(true))
+        .await?;
     let spared =
         spared.into_iter().map(|(target, level)| Spared { target: target.to_string(), level });
     Ok(Json(Undone {

@@ -4,7 +4,7 @@ use axum::Json;
 use axum::extract::{Query, RawQuery};
 use axum::http::Uri;
 use enumd_api::Imported;
-use enumd_api::schemas::{Octets, TimeInput};
+use enumd_api::schemas::{LayerName, Octets, TimeInput};
 use enumd_config::Time;
 use enumd_feed::Operators;
 use enumd_feed::import::ImportOptions;
@@ -15,6 +15,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::error::Failure;
 use super::guard::UnreadRequest;
+use super::layers::LayerParams;
 use super::reading::time;
 use super::{AdminState, ApiResult, UPLOAD_PATH, numbers};
 use crate::provisioning::uploads::{self, Upload, Uploaded};
@@ -26,6 +27,9 @@ use crate::provisioning::uploads::{self, Upload, Uploaded};
 pub(super) struct UploadParams {
     /// The file's name, for the journal and the history.
     name: Option<String>,
+    /// `main` if not given.
+    #[param(value_type = Option<LayerName>, inline)]
+    layer: Option<String>,
     dry_run: bool,
     replace: bool,
     #[param(value_type = Option<TimeInput>, inline)]
@@ -34,7 +38,7 @@ pub(super) struct UploadParams {
     operators: Option<String>,
 }
 
-const UPLOAD_PARAMS: [&str; 5] = ["name", "dry_run", "replace", "at", "operators"];
+const UPLOAD_PARAMS: [&str; 6] = ["name", "layer", "dry_run", "replace", "at", "operators"];
 
 fn parse_query<T: DeserializeOwned>(query: &str) -> ApiResult<T> {
     let uri = Uri::try_from(format!("/?{query}")).map_err(Failure::invalid)?;
@@ -76,7 +80,7 @@ pub(super) async fn import(
     request: UnreadRequest,
 ) -> ApiResult<Json<Imported>> {
     let query = query.unwrap_or_default();
-    let UploadParams { name, dry_run, replace, at, operators } =
+    let UploadParams { name, layer, dry_run, replace, at, operators } =
         parse_part(&query, |name| UPLOAD_PARAMS.contains(&name))?;
     let options: ImportOptions = parse_part(&query, |name| !UPLOAD_PARAMS.contains(&name))?;
     if replace && options.delete {
@@ -90,7 +94,8 @@ pub(super) async fn import(
     let at = time(at)?;
     let meaning = meaning(&query, at)?;
     let name = name.unwrap_or_else(|| "an uploaded file".into());
-    let upload = Upload { name, options, operators, replace, dry_run, at };
+    let layer = LayerParams { layer }.for_change(None)?;
+    let upload = Upload { name, layer, options, operators, replace, dry_run, at };
     let replica = admin.replica;
     let caller = request.caller.clone();
     let receive = async move {

@@ -7,9 +7,10 @@ use axum::http::StatusCode;
 use enumd_api::schemas::{LoadId, Octets};
 use enumd_api::{
     LoadBeginning, LoadBegun, LoadEnding, LoadFacts, LoadReview, OpenLoad, OpenLoads, Preview,
-    TimedPort, Warning, Written, bounded_list,
+    SentLoad, TimedPort, Warning, Written, bounded_list,
 };
 use enumd_config::Time;
+use enumd_config::tables::MAX_LAYERS;
 use enumd_feed::import::{FileFacts, Review};
 use enumd_feed::typed::Reader;
 use enumd_numbers::Timed;
@@ -19,21 +20,23 @@ use utoipa::IntoParams;
 
 use super::error::Failure;
 use super::guard::parse_json;
+use super::layers::LayerParams;
 use super::numbers::{self, TimeParams};
 use super::reading::time;
 use super::{AdminState, ApiResult};
-use crate::provisioning::{Caller, latest_known};
+use crate::provisioning::{Caller, latest_known, shown_name};
 
 fn parse_load_id(text: &str) -> ApiResult<u128> {
     u128::from_str_radix(text, 16)
         .map_err(|_| Failure::invalid(format!("{text:?} is not the id of a load")))
 }
 
-/// The load that is under way, if any. A card that has no majority gives what it knows.
+/// The loads that are under way. A card that has no majority gives what it knows.
 #[utoipa::path(get, operation_id = "list_loads", path = "/api/v1/loads", responses((status = 200, body = OpenLoads)))]
 pub(super) async fn list(admin: AdminState) -> ApiResult<Json<OpenLoads>> {
     let state = latest_known(admin.replica).await?;
-    let open = state.load().map(|load| OpenLoad {
+    let open = state.loads().map(|(layer, load)| OpenLoad {
+        layer: shown_name(&state, &layer.name),
         load: format!("{:032x}", load.id),
         description: load.description.clone(),
         rows: load.staged_rows(),
@@ -43,15 +46,16 @@ pub(super) async fn list(admin: AdminState) -> ApiResult<Json<OpenLoads>> {
     Ok(Json(OpenLoads { items: Vec::from_iter(open) }))
 }
 
-/// Begins a load. Ports made from now on outlive it. It ends by itself after 10 seconds of silence.
-#[utoipa::path(post, operation_id = "begin_load", path = "/api/v1/loads", request_body = LoadBeginning, responses((status = 200, body = LoadBegun)))]
+/// Begins a load, of which each layer can have one. Ports made from now on outlive it. It ends by itself after 10 seconds of silence.
+#[utoipa::path(post, operation_id = "begin_load", path = "/api/v1/loads", params(LayerParams), request_body = LoadBeginning, responses((status = 200, body = LoadBegun)))]
 pub(super) async fn begin(
     admin: AdminState,
     caller: Caller,
+    Query(in_query): Query<LayerParams>,
     body: Bytes,
 ) -> ApiResult<Json<LoadBegun>> {
-    let LoadBeginning { description } = parse_json(&body)?;
-    let load = admin.loads.begin(&caller, &description).await?;
+    let LoadBeginning { description, layer } = parse_json(&body)?;
+    let load = admin.loads.begin(&caller, &in_query.for_change(layer)?, &description).await?;
     Ok(Json(LoadBegun { load: format!("{load:032x}") }))
 }
 
@@ -127,7 +131,7 @@ pub(super) async fn stage_timed(
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PreviewParams {
-    /// Whether the load is to be the whole database.
+    /// Whether the load is to be the whole layer.
     replace: Option<bool>,
 }
 
@@ -175,7 +179,7 @@ pub(super) async fn finish(
     Query(when): Query<TimeParams>,
     body: Bytes,
 ) -> ApiResult<Json<Written>> {
-    let LoadEnding { chunks, replace, force, dry_run, feed, at, timed, latest_date } =
+    let LoadEnding { chunks, replace, force, dry_run, feed, at, timed, latest_date, together } =
         parse_json(&body)?;
     let finish = Finish {
         load: parse_load_id(&load)?,
@@ -188,8 +192,18 @@ pub(super) async fn finish(
     let timed = timed.unwrap_or(0);
     let at = numbers::scheduled_time(when, at)?;
     let latest_ms = time(latest_date)?.map(Time::ms);
-    Ok(numbers::written_reply(
-        admin.loads.finish(&caller, finish, timed, at, latest_ms).await?,
-        None,
-    ))
+    let committed = if together.is_empty() {
+        admin.loads.finish(&caller, finish, timed, at, latest_ms).await?
+    } else if finish.feed.is_some() || timed > 0 || together.len() >= MAX_LAYERS {
+        return Err(Failure::invalid(format!(
+            "up to {MAX_LAYERS} loads end together, and none of them with `feed` or `timed`"
+        )));
+    } else {
+        let mut finishes = vec![finish.clone()];
+        for SentLoad { load, chunks } in together {
+            finishes.push(Finish { load: parse_load_id(&load)?, chunks, ..finish.clone() });
+        }
+        admin.loads.finish_together(&caller, finishes, at).await?
+    };
+    Ok(numbers::written_reply(committed, None))
 }

@@ -7,7 +7,9 @@ mod feeds;
 mod guard;
 mod history;
 mod imports;
+mod layers;
 mod loads;
+mod moves;
 mod numbers;
 mod pending;
 mod reading;
@@ -39,7 +41,8 @@ use crate::alarms::Alarms;
 use crate::auth::Tokens;
 use crate::health::Health;
 use crate::provisioning::{
-    Feeds, Loads, NumberHistories, Numbers, PendingChanges, Scripts, Takeovers, Upgrades, Users,
+    Feeds, Loads, Moves, NumberHistories, Numbers, PendingChanges, Scripts, Takeovers, Upgrades,
+    Users,
 };
 use crate::reports::Reports;
 use crate::reports::prometheus::Exporter;
@@ -54,6 +57,7 @@ pub(crate) struct Admin {
     pub alarms: Alarms,
     pub numbers: Numbers,
     pub loads: Loads,
+    pub moves: Moves,
     pub pending_changes: PendingChanges,
     pub histories: NumberHistories,
     pub scripts: Scripts,
@@ -104,6 +108,7 @@ fn routes_for(role: Role) -> OpenApiRouter<Arc<Admin>> {
             .routes(routes!(numbers::get))
             .routes(routes!(numbers::coverage))
             .routes(routes!(numbers::list))
+            .routes(routes!(layers::list))
             .routes(routes!(feeds::list))
             .routes(routes!(feeds::position))
             .routes(routes!(loads::list))
@@ -118,6 +123,7 @@ fn routes_for(role: Role) -> OpenApiRouter<Arc<Admin>> {
             .routes(routes!(numbers::set, numbers::delete))
             .routes(routes!(numbers::port))
             .routes(routes!(numbers::preview))
+            .routes(routes!(moves::run))
             .routes(routes!(feeds::report, feeds::retire))
             .routes(routes!(pending::cancel))
             .routes(routes!(history::undo))
@@ -145,7 +151,7 @@ fn describe_guard(guarded: &mut openapi::OpenApi, role: Role) {
     const ERRORS: [(&str, &str); 8] = [
         ("400", "The request is malformed, or a script or a file is refused."),
         ("401", "The token is missing or wrong."),
-        ("403", "The token's role does not allow this."),
+        ("403", "The token's role, or its layers, do not allow this."),
         ("404", "There is no such row, change, feed or user."),
         ("408", "The body came too slowly."),
         ("409", "The system's state does not allow this now."),

@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::Query;
-use enumd_api::schemas::TargetInput;
+use enumd_api::schemas::{LayerName, TargetInput};
 use enumd_api::{Cancelled, Now, PendingPage, Warning, parse_target};
 use enumd_config::Time;
 use enumd_numbers::{Target, Ticket};
@@ -12,6 +12,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::error::Failure;
+use super::layers::parse_layer;
 use super::reading::page_size;
 use super::{AdminState, ApiResult};
 use crate::provisioning::{Caller, Committed};
@@ -28,6 +29,9 @@ pub(super) struct PendingParams {
     /// Only what bears on a number of this number, `START..END` or `PREFIX*`.
     #[param(value_type = Option<TargetInput>, inline)]
     target: Option<String>,
+    /// Only those of this layer.
+    #[param(value_type = Option<LayerName>, inline)]
+    layer: Option<String>,
     /// The `next` of the page before.
     after: Option<String>,
     /// 100 if not given. It is held to between 1 and 1000.
@@ -56,13 +60,13 @@ pub(super) async fn list(
 ) -> ApiResult<Json<PendingPage>> {
     let malformed = || Failure::invalid("after must be the `next` of the page before");
     let after = params.after.map(|text| parse_cursor(&text).ok_or_else(malformed)).transpose()?;
-    let (items, has_more) = admin
+    let layer = parse_layer(params.layer)?;
+    let (items, last) = admin
         .pending_changes
-        .list(optional_target(params.target)?, after, page_size(params.limit))
+        .list(layer.as_ref(), optional_target(params.target)?, after, page_size(params.limit))
         .await?;
-    let last = items.last().filter(|_| has_more).map(|last| last.ticket);
     let next = last.map(|Ticket { at_ms, level, order }| format!("{at_ms}-{level}-{order}"));
-    Ok(Json(PendingPage { items: items.into_iter().map(Into::into).collect(), next }))
+    Ok(Json(PendingPage { items, next }))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -73,6 +77,9 @@ pub(super) struct CancelParams {
     target: Option<String>,
     /// All that this level scheduled.
     level: Option<u64>,
+    /// That of `target`; `main` if not given.
+    #[param(value_type = Option<LayerName>, inline)]
+    layer: Option<String>,
 }
 
 /// Calls off pending changes: those of a target, or those of a level.
@@ -88,7 +95,8 @@ pub(super) async fn cancel(
         (None, Some(level)) => Cancellation::Level(level),
         _ => return Err(Failure::invalid("give target or level, and not both")),
     };
-    let Committed { receipt, warnings, .. } = admin.pending_changes.cancel(&caller, which).await?;
+    let Committed { receipt, warnings, .. } =
+        admin.pending_changes.cancel(&caller, parse_layer(params.layer)?.as_ref(), which).await?;
     Ok(Json(Cancelled {
         level: receipt.level,
         cancelled: receipt.summary.deleted,

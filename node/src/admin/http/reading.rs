@@ -25,7 +25,7 @@ use super::error::Failure;
 use super::{Admin, AdminState, ApiResult};
 use crate::alarms::AlarmMessage;
 use crate::dns;
-use crate::provisioning::NumberHistories;
+use crate::provisioning::explain_layers;
 use crate::served::ServedData;
 
 const DEFAULT_PAGE_SIZE: usize = 100;
@@ -156,6 +156,15 @@ pub(super) async fn explain(
     Ok(Json(Explanation { warnings, ..explanation }))
 }
 
+fn explain_in(data: &ServedData, number: &str, record_type: RecordType) -> ApiResult<Explanation> {
+    let mut explanation =
+        dns::explain(&data.pipeline(), number, record_type).map_err(Failure::invalid)?;
+    if let Some(key) = dns::explained_key(number, data.state.tables()) {
+        explain_layers(&mut explanation, &data.state, key);
+    }
+    Ok(explanation)
+}
+
 async fn explain_now(
     admin: &Admin,
     number: &str,
@@ -163,11 +172,10 @@ async fn explain_now(
 ) -> ApiResult<Explanation> {
     admin.replica.usable_state()?;
     let data = admin.served.get().ok_or(Unavailable::Loading)?;
-    let mut explanation =
-        dns::explain(&data.pipeline(), number, record_type).map_err(Failure::invalid)?;
+    let mut explanation = explain_in(&data, number, record_type)?;
     let key = dns::explained_key(number, data.state.tables());
     explanation.changed_at_level =
-        key.and_then(|key| NumberHistories::last_change(&data.state, key));
+        key.and_then(|key| block_in_place(|| data.state.last_route_change(key)));
     let state = admin.health.latest().await.own.state();
     if state != CardState::InService {
         explanation.notes.push(format!("this card is {state}, and does not give this reply now"));
@@ -188,9 +196,9 @@ async fn explain_at(
         admin.histories.as_of(at, |tables| dns::explained_key(number, tables)).await?;
     let explain = || {
         let data = ServedData::reusing(admin.served.get().as_deref(), state, true);
-        dns::explain(&data.pipeline(), number, record_type)
+        explain_in(&data, number, record_type)
     };
-    let mut explanation = block_in_place(explain).map_err(Failure::invalid)?;
+    let mut explanation = block_in_place(explain)?;
     explanation.at = Some(at.to_string());
     if is_future {
         let note =

@@ -21,7 +21,9 @@ use tokio::sync::{Semaphore, mpsc};
 use utoipa::IntoParams;
 
 use super::error::Failure;
+use super::layers::{LayerParams, parse_layer};
 use super::{Admin, AdminState, ApiResult};
+use crate::provisioning::chosen_layers;
 
 /// Each stream keeps a thread busy, and keeps its level's state in memory.
 const MAX_STREAMS: usize = 4;
@@ -81,13 +83,27 @@ async fn stream(
 }
 
 /// The number database as a feed, from the level in the header `Enumd-Level`. A card that is or may
-/// be behind says so in `Enumd-Warning`.
-#[utoipa::path(get, path = "/api/v1/export", responses((status = 200, content_type = "text/csv", body = String, headers(("Enumd-Level" = u64, description = "The level that it holds")))))]
+/// be behind says so in `Enumd-Warning`. Of several layers, each row has its `layer` and that one's `rank`.
+#[utoipa::path(get, path = "/api/v1/export", params(LayerParams), responses((status = 200, content_type = "text/csv", body = String, headers(("Enumd-Level" = u64, description = "The level that it holds")))))]
 pub(super) async fn export(
     admin: AdminState,
     Extension(permit): Extension<Arc<Permit>>,
+    Query(LayerParams { layer }): Query<LayerParams>,
 ) -> ApiResult<Response> {
-    stream(&admin, &permit, "text/csv", |state, out| enumd_feed::write(state.numbers(), out)).await
+    let name = parse_layer(layer)?;
+    chosen_layers(&*admin.replica.usable_state()?, name.as_ref())?;
+    stream(&admin, &permit, "text/csv", move |state, out| {
+        match chosen_layers(state, name.as_ref()).map_err(io::Error::other)? {
+            [only] => enumd_feed::write(&only.numbers, out),
+            all => {
+                let ranks = state.tables().ranks();
+                let layers =
+                    ranks.iter().zip(all).map(|((name, rank), it)| (name, *rank, &it.numbers));
+                enumd_feed::layers::write(layers, out)
+            }
+        }
+    })
+    .await
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -17,6 +17,7 @@ pub(super) async fn own(Caller { credential, .. }: Caller) -> Json<Identity> {
     Json(Identity {
         name: credential.user.map(|name| name.to_string()),
         role: credential.role.to_string(),
+        layers: credential.layers.iter().map(ToString::to_string).collect(),
     })
 }
 
@@ -24,8 +25,11 @@ pub(super) async fn own(Caller { credential, .. }: Caller) -> Json<Identity> {
 #[utoipa::path(get, operation_id = "list_users", path = "/api/v1/users", responses((status = 200, body = Users)))]
 pub(super) async fn list(admin: AdminState) -> ApiResult<Json<Users>> {
     let users = admin.users.list().await?.into_iter();
-    let items =
-        users.map(|(name, role)| Identity { name: Some(name.to_string()), role: role.to_string() });
+    let items = users.map(|(name, user)| Identity {
+        name: Some(name.to_string()),
+        role: user.role.to_string(),
+        layers: user.layers.iter().map(ToString::to_string).collect(),
+    });
     Ok(Json(Users { items: items.collect() }))
 }
 
@@ -36,10 +40,12 @@ pub(super) async fn add(
     caller: Caller,
     body: Bytes,
 ) -> ApiResult<Json<AddedUser>> {
-    let NewUser { name, role } = parse_json(&body)?;
+    let NewUser { name, role, layers } = parse_json(&body)?;
     let name = name.parse().map_err(Failure::invalid)?;
     let role = role.parse().map_err(Failure::invalid)?;
-    let (token, level) = admin.users.add(&caller, &name, role).await?;
+    let layers: Result<_, _> = layers.iter().map(|layer| layer.parse()).collect();
+    let layers = layers.map_err(Failure::invalid)?;
+    let (token, level) = admin.users.add(&caller, &name, role, layers).await?;
     Ok(Json(AddedUser { token, level }))
 }
 

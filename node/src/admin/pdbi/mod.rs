@@ -9,6 +9,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use enumd_config::LayerName;
 use enumd_net::tls::TlsContext;
 use enumd_pdbi::{Response, ReturnCode};
 use enumd_replication::{LockHolder, Replica};
@@ -35,9 +36,11 @@ const KEEPALIVE_INTERVAL_SECONDS: u32 = 15;
 /// Connections that the ACL denies are logged at most this often.
 const DENIAL_LOG_INTERVAL: Duration = Duration::from_secs(10);
 
-fn admits(replica: &Replica, address: IpAddr) -> bool {
-    let state = replica.state();
-    state.is_some_and(|state| state.tables().pdbi_acl.keys().any(|entry| entry.holds(address)))
+/// The layer of a client at `address`, if the ACL admits it.
+fn layer_of(replica: &Replica, address: IpAddr) -> Option<LayerName> {
+    let state = replica.state()?;
+    let (_, client) = state.tables().pdbi_acl.iter().find(|(entry, _)| entry.holds(address))?;
+    Some(client.layer.clone())
 }
 
 pub(crate) async fn serve(
@@ -52,14 +55,14 @@ pub(crate) async fn serve(
     loop {
         let (stream, source) = enumd_net::tcp::accept(&listener).await;
         let address = SocketAddr::new(source.ip().to_canonical(), source.port());
-        if !admits(replica, address.ip()) {
+        let Some(layer) = layer_of(replica, address.ip()) else {
             if Instant::now() >= quiet_until {
                 quiet_until = Instant::now() + DENIAL_LOG_INTERVAL;
                 let ip = address.ip();
                 tracing::warn!("a PDBI client at {ip} was turned away; ent-pdbi-acl admits one");
             }
             continue;
-        }
+        };
         let (permit, client) = match client_slots.clone().try_acquire_owned() {
             Ok(slot) => {
                 last_id = last_id.checked_add(1).unwrap_or(1);
@@ -72,7 +75,7 @@ pub(crate) async fn serve(
         let Ok(permit) = permit else { continue };
         tokio::spawn(async move {
             let mut stream = stream;
-            handle_socket(&mut stream, tls, replica, client).await.ok();
+            handle_socket(&mut stream, tls, replica, client, layer).await.ok();
             linger(stream).await.ok();
             drop(permit);
         });
@@ -85,6 +88,7 @@ async fn handle_socket(
     tls: TlsAcceptor,
     replica: &'static Replica,
     client: Option<LockHolder>,
+    layer: LayerName,
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
     setsockopt(stream, sockopt::KeepAlive, &true)?;
@@ -94,7 +98,7 @@ async fn handle_socket(
     let deadline =
         Instant::now() + if client.is_some() { CONNECT_TIMEOUT } else { CONNECT_TIMEOUT / 10 };
     let hang_up = HangUpDetector::new(&*stream)?;
-    let session = client.map(|client| Session::new(replica, client, hang_up));
+    let session = client.map(|client| Session::new(replica, client, layer, hang_up));
     match timeout_at(deadline, starts_with_tls(stream)).await {
         Ok(Ok(true)) => {
             let stream = timeout_at(deadline, tls.accept(stream)).await??;

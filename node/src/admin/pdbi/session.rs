@@ -3,15 +3,16 @@
 use std::io;
 use std::time::Duration;
 
+use enumd_config::LayerName;
 use enumd_config::tables::Role;
 use enumd_numbers::Database;
 use enumd_pdbi::{ConnectOptions, Draft, Request, Response, Retrieval, ReturnCode, Update};
-use enumd_replication::{LockHolder, Replica};
+use enumd_replication::{LockHolder, Replica, State};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::block_in_place;
 use tokio::time::{Instant, timeout};
 
-use super::admits;
+use super::layer_of;
 use super::link::{HangUpDetector, Link};
 use crate::provisioning::{
     Caller, Credential, HeldLock, LockError, Numbers, ProvisionError, WriteLock, change_metrics,
@@ -26,6 +27,8 @@ enum OpenTransaction {
 pub(super) struct Session {
     replica: &'static Replica,
     client: LockHolder,
+    /// All that it reads and changes.
+    layer: LayerName,
     hang_up: HangUpDetector,
     /// Set by `connect`.
     options: Option<ConnectOptions>,
@@ -49,9 +52,19 @@ impl Session {
     pub(super) fn new(
         replica: &'static Replica,
         client: LockHolder,
+        layer: LayerName,
         hang_up: HangUpDetector,
     ) -> Self {
-        Self { replica, client, hang_up, options: None, transaction: None }
+        Self { replica, client, layer, hang_up, options: None, transaction: None }
+    }
+
+    /// A session ends once the ACL refuses its client, or gives it another layer.
+    fn is_admitted(&self) -> bool {
+        layer_of(self.replica, self.client.address.ip()).as_ref() == Some(&self.layer)
+    }
+
+    fn numbers_in(&self, state: &State) -> Database {
+        state.layer(&self.layer).map(|layer| layer.numbers.clone()).unwrap_or_default()
     }
 
     pub(super) async fn run<S: AsyncRead + AsyncWrite + Unpin>(
@@ -79,8 +92,7 @@ impl Session {
                 }
                 return Ok(());
             };
-            let Some(text) = received?.filter(|_| admits(self.replica, self.client.address.ip()))
-            else {
+            let Some(text) = received?.filter(|_| self.is_admitted()) else {
                 return Ok(());
             };
             let prefix = self.replica.state().and_then(|state| state.tables().options.dn_prefix);
@@ -159,8 +171,9 @@ impl Session {
             .map(|prefix| format!("dnprefix {prefix}, "))
             .unwrap_or_default();
         let level = state.level();
-        let numbers = state.numbers().numbers();
-        let blocks = state.numbers().blocks();
+        let rows = self.numbers_in(&state);
+        let numbers = rows.numbers();
+        let blocks = rows.blocks();
         Ok(ReturnCode::Success.with(format_args!(
             "version 1.0, side {side}, mate {mate}, dblevel {level}, {prefix}birthdate 0, counts (dn {numbers}, dnblock {blocks})"
         )))
@@ -182,15 +195,14 @@ impl Session {
                     .read()
                     .await
                     .map_err(|_| lock_refusal(LockError::NoLeader))?;
-                OpenTransaction::Writing(Draft::new(state.numbers()).into(), lock)
+                OpenTransaction::Writing(Draft::new(&self.numbers_in(&state)).into(), lock)
             }
         });
         Ok(ReturnCode::Success.into())
     }
 
     async fn lock(&self, wait: Duration) -> Result<HeldLock, Response> {
-        let is_connected =
-            || admits(self.replica, self.client.address.ip()) && !self.hang_up.has_hung_up();
+        let is_connected = || self.is_admitted() && !self.hang_up.has_hung_up();
         WriteLock(self.replica).take(self.client, wait, is_connected).await.map_err(lock_refusal)
     }
 
@@ -274,7 +286,7 @@ impl Session {
             }
             Ok::<_, ReturnCode>(changes)
         };
-        match Numbers(self.replica).commit_planned(&caller, "PDBI", changes).await {
+        match Numbers(self.replica).commit_planned(&caller, &self.layer, "PDBI", changes).await {
             Ok(level) => Ok(ReturnCode::Success.with(format_args!("dblevel {}", level?))),
             Err(ProvisionError::Unavailable(_)) => Err(ReturnCode::InternalError
                 .with_reason("The majority was lost, so the change may or may not have been made")),
@@ -288,7 +300,7 @@ impl Session {
             Some(OpenTransaction::Writing(draft, _)) => Ok(draft.numbers().clone()),
             None if !options.is_single_mode => Err(ReturnCode::NoActiveTransaction.into()),
             _ => match latest_known(self.replica).await {
-                Ok(state) => Ok(state.numbers().clone()),
+                Ok(state) => Ok(self.numbers_in(&state)),
                 Err(error) => Err(ReturnCode::StandbySide.with_reason(error)),
             },
         }

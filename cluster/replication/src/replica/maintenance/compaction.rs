@@ -83,14 +83,12 @@ impl LogCompactor {
         }
 
         // While a load is staged, a snapshot would only write it a second time.
-        let max_new_bytes = if state.load().is_some() {
-            max_retained_bytes
-        } else {
-            SNAPSHOT_BYTES.max(snapshot_bytes / 4)
-        };
+        let is_loading = state.loads().next().is_some();
+        let max_new_bytes =
+            if is_loading { max_retained_bytes } else { SNAPSHOT_BYTES.max(snapshot_bytes / 4) };
         let is_replay_long = self.replay.calls_for_snapshot(state.changed_rows, Instant::now());
         let is_snapshot_due = state.load_ended_at > snapshot
-            || (is_replay_long && state.load().is_none())
+            || (is_replay_long && !is_loading)
             || applied.saturating_sub(snapshot) > SNAPSHOT_ENTRIES
             || node.log.bytes_after(snapshot) > max_new_bytes;
         // openraft ignores the trigger while it builds one.

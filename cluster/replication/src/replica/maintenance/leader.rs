@@ -1,6 +1,7 @@
 //! The leader's periodic work: it keeps the right members voting, abandons idle loads, and steps
 //! down if its clock is wrong.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -47,30 +48,33 @@ impl<T: PartialEq> ChangeTimer<T> {
     }
 }
 
-/// Measures how long a load's client has been silent. Every card does, so that a new leader need not
+/// Measures how long each load's client has been silent. Every card does, so that a new leader need not
 /// start again. Time without a majority does not count, as no client can be heard then.
 #[derive(Default)]
 struct SilenceTimer {
-    /// The load's id, and its count of messages.
-    last_heard: Option<(u128, u64)>,
-    silent_for: Duration,
+    /// By a load's id and its count of messages.
+    silent_for: BTreeMap<(u128, u64), Duration>,
 }
 
 impl SilenceTimer {
-    /// `elapsed` is the time in touch since the last call. Returns the load's id, if it is to be ended.
-    fn observe(&mut self, load: Option<&Load>, elapsed: Duration, now_ms: u64) -> Option<u128> {
-        // A longer gap means that this card was paused.
-        self.silent_for += elapsed.min(2 * MAINTENANCE_INTERVAL);
-        let heard = load.map(|load| (load.id, load.keep_alives));
-        if self.last_heard != heard {
-            // This card may have been down when the client was last heard.
-            let activity = load.and_then(Load::activity);
-            let before_ms =
-                activity.map_or(0, |activity| now_ms.saturating_sub(activity.heard_at_ms));
-            let silent_for = Duration::from_millis(before_ms).min(LOAD_IDLE_TIMEOUT - LOAD_GRACE);
-            *self = Self { last_heard: heard, silent_for };
-        }
-        heard.filter(|_| self.silent_for >= LOAD_IDLE_TIMEOUT).map(|(id, _)| id)
+    /// `elapsed` is the time in touch since the last call. Returns the ids of the loads to be ended.
+    fn observe(&mut self, state: &State, elapsed: Duration, now_ms: u64) -> Vec<u128> {
+        let silence = |load: &Load| {
+            let heard = (load.id, load.keep_alives);
+            let silent_for = match self.silent_for.get(&heard) {
+                // A longer gap means that this card was paused.
+                Some(before) => *before + elapsed.min(2 * MAINTENANCE_INTERVAL),
+                // This card may have been down when the client was last heard.
+                None => {
+                    let ms = load.activity().map_or(0, |it| now_ms.saturating_sub(it.heard_at_ms));
+                    Duration::from_millis(ms).min(LOAD_IDLE_TIMEOUT - LOAD_GRACE)
+                }
+            };
+            (heard, silent_for)
+        };
+        self.silent_for = state.loads().map(|(_, load)| silence(load)).collect();
+        let idle = self.silent_for.iter().filter(|(_, silence)| **silence >= LOAD_IDLE_TIMEOUT);
+        idle.map(|((id, _), _)| *id).collect()
     }
 }
 
@@ -99,13 +103,13 @@ impl LeaderMaintenance {
             let Ok(state) = self.context.copy.usable_state() else { continue };
             let elapsed = if health.in_touch { looked_at.elapsed() } else { Duration::ZERO };
             looked_at = Instant::now();
-            let idle_load = silence.observe(state.load(), elapsed, self.clocks.now_ms());
+            let idle_loads = silence.observe(&state, elapsed, self.clocks.now_ms());
             if health.role != Role::Leader || !health.in_touch {
                 term = ChangeTimer::new(0);
                 continue;
             }
             let leading_for = term.observe(health.term);
-            if let Some(id) = idle_load {
+            for id in idle_loads {
                 let seconds = LOAD_IDLE_TIMEOUT.as_secs();
                 tracing::warn!("ending a load whose client has been silent for {seconds} seconds");
                 let abandon = Proposal::new(random(), "the leader", Operation::AbandonLoad(id));

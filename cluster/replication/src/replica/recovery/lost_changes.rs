@@ -1,6 +1,6 @@
 //! Saves the changes that only this card has, before it takes its system's data in place of its own.
 //!
-//! Each time gives files of one name: the numbers as a feed, those that later changes have superseded
+//! Each time gives files of one name: the numbers as a feed for each layer, those that later changes have superseded
 //! as another, the transactions as text and, if the feeds cannot hold it all, a backup. A last file holds the alarm's text until someone acknowledges it.
 
 use std::fmt::Write as _;
@@ -14,7 +14,7 @@ use crate::environment::block_in_place;
 use crate::replica::context::Context;
 use crate::replica::host::Event;
 use crate::replica::membership::joining::Joiner;
-use crate::state::State;
+use crate::state::{Layer, State};
 use crate::storage::snapshot;
 
 const ALARM_SUFFIX: &str = ".alarm";
@@ -32,32 +32,33 @@ impl LostChanges {
         let folder = &self.joiner.setup.folder;
         let name = unused_name(&folder.disk.list()?, level + 1, own.level());
         let path = std::path::absolute(folder.path())?.join(&name).display().to_string();
-        // Returns how many rows there are of each kind: those that stand, and those that are superseded.
-        let write_feed = |file: String, superseded: bool| {
-            let mut counts = [0_u64; 2];
-            folder.disk.replace(&file, |out| {
-                let all = own.branch().changes_missing_from(kept.branch(), level);
-                let counted = all.inspect(|it| counts[usize::from(it.is_superseded)] += 1);
-                let mut rows = counted.filter(|it| it.is_superseded == superseded).map(|it| it.row);
-                self.context.copy.host.write_feed(&mut rows, out)
-            })?;
-            Ok::<_, io::Error>(counts)
-        };
-        let [rows, superseded] = write_feed(format!("{name}.csv"), false)?;
+        let [rows, superseded] = self.write_feeds(own, kept, own.main(), level, &name)?;
         let mut alarm = format!("rows: {rows}, in {path}.csv with notes in {name}.txt");
         if superseded > 0 {
-            write_feed(format!("{name}.superseded.csv"), true)?;
             alarm += &format!(", and {superseded} to check in {name}.superseded.csv");
         }
-        let has_backup =
-            own.has_more_than_ports_since(level) || !own.branch().remembers_since(level);
+        let mut of_layers = String::new();
+        for layer in own.layers().iter().filter(|layer| !layer.name.is_main()) {
+            let layer_name = &layer.name;
+            let file = format!("{name}.layer-{layer_name}");
+            let [rows, superseded] = self.write_feeds(own, kept, layer, level, &file)?;
+            if rows + superseded == 0 {
+                folder.disk.remove(&format!("{file}.csv"))?;
+                continue;
+            }
+            alarm += &format!("; rows of layer {layer_name}: {rows}, and {superseded} to check");
+            of_layers += &format!(
+                "For the layer {layer_name}: enumd numbers import --layer {layer_name} {file}.csv\n"
+            );
+        }
+        let has_backup = own.has_more_than_ports_since(level) || !own.remembers_since(level);
         if has_backup {
             // With no descent, so that it can be restored beside the system without an alarm.
             let mut backup = own.data_only();
             backup.lineage = Arc::default();
             folder.disk.replace(&format!("{name}.backup"), |out| snapshot::write(&backup, out))?;
         }
-        let notes = notes(own, kept, level, &name, has_backup);
+        let notes = notes(own, kept, level, &name, &of_layers, has_backup);
         folder.disk.replace(&format!("{name}.txt"), |out| out.write_all(notes.as_bytes()))?;
         tracing::error!("this card had changes that its system lacks: {alarm}");
         folder
@@ -65,6 +66,35 @@ impl LostChanges {
             .replace(&format!("{name}{ALARM_SUFFIX}"), |out| out.write_all(alarm.as_bytes()))?;
         self.report();
         Ok(())
+    }
+
+    /// Writes the rows of one layer that stand, and those that are superseded if there are any. Returns
+    /// the two counts.
+    fn write_feeds(
+        &self,
+        own: &State,
+        kept: &State,
+        layer: &Layer,
+        level: u64,
+        name: &str,
+    ) -> io::Result<[u64; 2]> {
+        let never_entered = Layer::new(layer.name.clone());
+        let theirs = kept.layers_ever().find(|it| it.name == layer.name).unwrap_or(&never_entered);
+        let write_feed = |file: String, superseded: bool| {
+            let mut counts = [0_u64; 2];
+            self.joiner.setup.folder.disk.replace(&file, |out| {
+                let all = own.branch(layer).changes_missing_from(kept.branch(theirs), level);
+                let counted = all.inspect(|it| counts[usize::from(it.is_superseded)] += 1);
+                let mut rows = counted.filter(|it| it.is_superseded == superseded).map(|it| it.row);
+                self.context.copy.host.write_feed(&mut rows, out)
+            })?;
+            Ok::<_, io::Error>(counts)
+        };
+        let [rows, superseded] = write_feed(format!("{name}.csv"), false)?;
+        if superseded > 0 {
+            write_feed(format!("{name}.superseded.csv"), true)?;
+        }
+        Ok([rows, superseded])
     }
 
     fn alarm_files(&self) -> io::Result<Vec<String>> {
@@ -109,16 +139,24 @@ fn unused_name(files: &[String], first: u64, last: u64) -> String {
     names.find(|name| !files.contains(&format!("{name}.txt"))).unwrap_or_default()
 }
 
-fn notes(own: &State, kept: &State, level: u64, name: &str, has_backup: bool) -> String {
+fn notes(
+    own: &State,
+    kept: &State,
+    level: u64,
+    name: &str,
+    of_layers: &str,
+    has_backup: bool,
+) -> String {
     let mut text = format!(
         "This card had the transactions below, and the system went on without them after level {level}.\n\
          The system uses their levels again for other transactions.\n\n\
          {name}.csv has the changes to numbers, pending ones too.\n\
          To make them: enumd numbers import {name}.csv\n\
+         {of_layers}\
          Rows that the system had changed later are in {name}.superseded.csv, if there are any.\n\
-         Changes to tables, scheduled files and cancellations are in neither. Make those again by hand.\n"
+         Changes to tables, scheduled files and moves, and cancellations are in neither. Make those again by hand.\n"
     );
-    if !kept.branch().remembers_since(level) {
+    if !kept.remembers_since(level) {
         text += "The system's history did not reach back far enough, so the file may also undo newer changes. Check it.\n";
     }
     if has_backup {

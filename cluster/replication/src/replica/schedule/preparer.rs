@@ -83,8 +83,8 @@ impl Preparer {
 
     /// The level whose undo is announced, and has not been made yet.
     fn wanted_undo(&self, state: &State, prepared: &Prepared) -> Option<u64> {
-        let is_made = prepared.undo.as_ref().is_some_and(|(plan, _)| {
-            state.past().is_ok_and(|past| past.numbers().has_undo_since(plan))
+        let is_made = prepared.undo.as_ref().is_some_and(|undo| {
+            state.layer(&undo.layer).is_ok_and(|layer| layer.history.has_undo_since(&undo.plan))
         });
         let mut undo = self.undo.lock();
         undo.take_if(|undo| is_made || undo.announced_at.elapsed() > ANNOUNCEMENT_LIFETIME);
@@ -102,7 +102,7 @@ impl Preparer {
             let earlier = self.context.copy.prepared.lock().clone();
             let until_ms = self.clocks.now_ms() + LEAD_TIME_MS;
             let level = self.wanted_undo(&state, &earlier);
-            let is_anything_due = state.schedule().first().is_some_and(|it| it.at_ms <= until_ms);
+            let is_anything_due = state.next_pending().is_some_and(|it| it.at_ms <= until_ms);
             if !is_anything_due && level.is_none() && earlier.is_empty() {
                 continue;
             }

@@ -8,6 +8,7 @@ use proptest::prelude::*;
 
 /// The numbers in play. They have six digits, so that `maxdndigs=5` gives them other keys.
 pub(super) const NUMBERS: std::ops::Range<u64> = 100_095..100_107;
+pub(super) const LAYERS: [&str; 3] = ["main", "crm", "ports"];
 const PREFIXES: [u64; 4] = [1, 1000, 10_009, 10_010];
 
 #[derive(Clone, Debug)]
@@ -47,6 +48,17 @@ pub(super) enum Act {
     CancelLevel(u64),
     Undo(u64),
     Script(&'static str),
+    /// The acts that follow are in the layer with this index, which is entered if it is not there.
+    UseLayer(usize),
+    /// The present layer gets this rank.
+    Rank(u16),
+    DeleteLayer(usize),
+    /// A file for another layer, which does not wait for one that is open.
+    LoadElsewhere {
+        layer: usize,
+        rows: Vec<Change>,
+        replace: bool,
+    },
     Pass(u64),
     Restart,
 }
@@ -133,6 +145,18 @@ fn brief_act() -> impl Strategy<Value = Act> {
         1 => (0..SCRIPTS.len()).prop_map(|nth| Act::Script(SCRIPTS[nth])),
         7 => prop_oneof![8 => 1..45_u64, 1 => Just(1500)].prop_map(Act::Pass),
         1 => Just(Act::Restart),
+        7 => layer_act(),
+    ]
+}
+
+fn layer_act() -> impl Strategy<Value = Act> {
+    let layer = || 0..LAYERS.len();
+    let file = (layer(), vec(change(point()), 0..8), any::<bool>());
+    prop_oneof![
+        7 => layer().prop_map(Act::UseLayer),
+        4 => (0..6_u16).prop_map(|step| Act::Rank(40 * step)),
+        1 => layer().prop_map(Act::DeleteLayer),
+        2 => file.prop_map(|(layer, rows, replace)| Act::LoadElsewhere { layer, rows, replace }),
     ]
 }
 

@@ -27,7 +27,7 @@ impl Cards for ModelCards {
     }
 
     fn stored(&self, target: Target) -> Result<Option<Record>, Refusal> {
-        Ok(self.run.lock().state().numbers().get(target))
+        Ok(self.run.lock().layer().numbers.get(target))
     }
 
     fn begin_load(&self, _: &str) -> Result<u128, Refusal> {
@@ -138,7 +138,11 @@ impl Run {
     }
 
     pub(super) fn next_feed_file(&self) -> FeedStep {
-        let feed = if self.state().load().is_some() { "small files" } else { "daily" };
-        FeedStep { feed: feed.into(), file: format!("{:09}", self.state().index()), checksum: 0 }
+        let kind = if self.layer().load.is_some() { "small files" } else { "daily" };
+        FeedStep {
+            feed: format!("{kind} of {}", self.layer().name),
+            file: format!("{:09}", self.state().index()),
+            checksum: 0,
+        }
     }
 }

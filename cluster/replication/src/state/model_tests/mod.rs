@@ -1,4 +1,4 @@
-//! Loads, schedules, history, past answers and undo, beside a reference that keeps a whole copy of every level.
+//! Layers, loads, schedules, history, past answers and undo, beside a reference that keeps a whole copy of every level.
 //!
 //! The clock is virtual. Each run begins in Paris on the eve of a change to or from summer time, and
 //! times are given as people there would write them.
@@ -6,6 +6,7 @@
 mod acts;
 mod cells;
 mod driver;
+mod layered;
 mod open_load;
 mod reference;
 
@@ -13,17 +14,18 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use enumd_config::tables::Tables;
-use enumd_config::{Digits, Time};
+use enumd_config::{Digits, LayerName, Time};
 use enumd_numbers::{Change, Conditional, Expected, Provenance, Record, Sorter, Target, Timed};
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use self::acts::{Act, NUMBERS, act, digits};
+use self::acts::{Act, LAYERS, NUMBERS, act, digits};
 use self::cells::cells;
+use self::layered::Layered;
 use self::open_load::File;
 use self::reference::Reference;
 use super::tests::System;
-use super::{Prepared, State};
+use super::{Layer, Prepared, State};
 use crate::format::{
     Cancellation, Entry, Finish, Format, Operation, Payload, Proposal, ProposalResult, Refusal,
 };
@@ -40,7 +42,9 @@ struct Run {
     /// A third card, which works transactions out ahead.
     preparing: (State, Prepared),
     log: Vec<Entry>,
-    reference: Reference,
+    model: Layered,
+    /// The index of the layer that the acts are in.
+    layer: usize,
     now_ms: u64,
     began: u64,
     is_bounded: bool,
@@ -56,9 +60,10 @@ fn snapshot(state: &State) -> Vec<u8> {
 impl Run {
     fn new(now_ms: u64, format: Format) -> Self {
         let mut run = Self { now_ms, began: now_ms, ..Self::default() };
-        run.reference.remembers_ends = format >= Format::V3;
+        run.model.layers.iter_mut().for_each(|it| it.remembers_ends = format >= Format::V3);
         run.commit(Operation::RaiseFormat(format)).unwrap();
-        run.reference.commit(now_ms, "");
+        run.reference().commit(now_ms, "");
+        run.model.align();
         run
     }
 
@@ -66,13 +71,35 @@ impl Run {
         &self.cards[0].state
     }
 
+    fn layer(&self) -> &Layer {
+        self.state().layer(&layer_name(self.layer)).unwrap()
+    }
+
+    fn reference(&mut self) -> &mut Reference {
+        &mut self.model.layers[self.layer]
+    }
+
     fn author(&self) -> String {
         format!("user {}", self.state().level() / 3 % 2)
     }
 
+    fn in_own_layer(&self, operation: Operation) -> Operation {
+        use Operation::{BeginLoad, Cancel, Delete, Port, PortIf, Schedule, Undo};
+        match operation {
+            BeginLoad { .. }
+            | Cancel(_)
+            | Delete(_)
+            | Port { .. }
+            | PortIf { .. }
+            | Schedule { .. }
+            | Undo(_) => operation.in_layer(&layer_name(self.layer)),
+            other => other,
+        }
+    }
+
     /// Each entry comes twice, as after a change of leader.
     fn commit(&mut self, operation: Operation) -> ProposalResult {
-        let mut entry = self.cards[0].entry(operation);
+        let mut entry = self.cards[0].entry(self.in_own_layer(operation));
         if let Payload::Proposal(proposal) = &mut entry.payload {
             *proposal = Arc::new(Proposal {
                 at_ms: self.now_ms,
@@ -115,40 +142,78 @@ impl Run {
     }
 
     fn fire(&mut self) {
-        self.reference.fire(self.now_ms);
+        self.model.fire(self.now_ms);
         self.commit(Operation::Fire { until_ms: self.now_ms }).unwrap();
     }
 
     fn act(&mut self, act: Act) {
         self.tick();
+        self.carry_out(act);
+        self.model.align();
+    }
+
+    /// Enters a layer, changes its rank or, with `None`, deletes it. A rank that is taken is passed over.
+    fn set_rank(&mut self, layer: usize, rank: Option<u16>) {
+        let mut ranks = self.model.ranks_at(u64::MAX);
+        let name = layer_name(layer);
+        let script = match (ranks[layer], rank) {
+            (_, Some(_)) if ranks.contains(&rank) => return,
+            (None, Some(rank)) => format!("ent-enum-layer:layer={name}:rank={rank}"),
+            (Some(_), Some(rank)) => format!("chg-enum-layer:layer={name}:rank={rank}"),
+            (Some(_), None) => format!("dlt-enum-layer:layer={name}"),
+            (None, None) => return,
+        };
+        let author = self.author();
+        self.commit(self.cards[0].edit(&script)).unwrap();
+        if rank.is_none() {
+            self.model.layers[layer].clear();
+        }
+        self.model.layers[layer].commit(self.now_ms, &author);
+        self.model.align();
+        ranks[layer] = rank;
+        self.model.ranks.push((self.model.level(), ranks));
+    }
+
+    fn use_layer(&mut self, layer: usize) {
+        if self.model.ranks_at(u64::MAX)[layer].is_none() {
+            self.set_rank(layer, Some(70 * layer as u16 + 1));
+        }
+        self.layer = layer;
+    }
+
+    fn is_loading(&self, layer: usize) -> bool {
+        self.state().layer(&layer_name(layer)).is_ok_and(|layer| layer.load.is_some())
+    }
+
+    fn carry_out(&mut self, act: Act) {
         let now_ms = self.now_ms;
         let author = self.author();
         let level = self.state().level();
         match act {
             Act::Port(changes) => {
-                self.reference.port(now_ms, &author, &changes);
+                self.reference().port(now_ms, &author, &changes);
                 self.commit(Operation::Port { changes, feed: None }).unwrap();
             }
             Act::PortIf(change) => {
-                self.reference.port(now_ms, &author, &[change]);
+                self.reference().port(now_ms, &author, &[change]);
                 let changes = vec![Conditional { expected: Expected::Anything, change }];
                 self.commit(Operation::PortIf { changes, source: "pdbi".into() }).unwrap();
             }
             Act::FeedBatch(changes) => {
-                self.reference.port(now_ms, &author, &changes);
+                self.reference().port(now_ms, &author, &changes);
                 self.commit(Operation::Port { changes, feed: Some(self.next_feed_file()) })
                     .unwrap();
             }
             Act::Delete(target) => {
-                let is_stored = self.reference.has_row_in(target);
+                let is_stored = self.reference().has_row_in(target);
                 if is_stored {
-                    self.reference.port(now_ms, &author, &[Change { target, record: None }]);
+                    self.reference().port(now_ms, &author, &[Change { target, record: None }]);
                 }
                 assert_eq!(self.commit(Operation::Delete(target)).is_ok(), is_stored);
             }
             Act::SlowClockPort(change) if self.state().format() >= Format::V3 => {
                 self.now_ms -= HOUR_MS;
-                self.reference.port(self.now_ms, &author, &[change]);
+                self.reference().port(now_ms - HOUR_MS, &author, &[change]);
                 self.commit(Operation::Port { changes: vec![change], feed: None }).unwrap();
                 self.now_ms += HOUR_MS;
             }
@@ -162,13 +227,13 @@ impl Run {
                 };
             }
             Act::UndoPrepared => {
-                if let Some((plan, _)) = &self.preparing.1.undo {
-                    self.undo(plan.level);
+                if let Some(undo) = &self.preparing.1.undo {
+                    self.undo(undo.plan.level);
                 }
             }
             Act::Schedule(minutes, changes) => {
                 let Some(at_ms) = self.written_time(minutes) else { return };
-                self.reference.schedule(
+                self.reference().schedule(
                     now_ms,
                     &author,
                     changes.iter().map(|&it| Timed::new(at_ms, it)),
@@ -199,21 +264,34 @@ impl Run {
                 let cancelled = self.commit(Operation::Cancel(Cancellation::Target(target)));
                 assert_eq!(
                     cancelled.map_or(0, |it| it.summary.deleted),
-                    self.reference.cancel_target(now_ms, target)
+                    self.reference().cancel_target(now_ms, target)
                 );
             }
             Act::CancelLevel(back) => {
                 let level = level.saturating_sub(back);
                 let cancelled = self.commit(Operation::Cancel(Cancellation::Level(level)));
-                assert_eq!(cancelled.is_ok(), self.reference.cancel_level(now_ms, level));
+                assert_eq!(cancelled.is_ok(), self.reference().cancel_level(now_ms, level));
             }
             Act::Undo(back) => self.undo(level.saturating_sub(back)),
             Act::Script(script) => {
                 self.is_bounded |= script.contains("hist");
                 self.commit(self.cards[0].edit(script)).unwrap();
-                self.reference.options = self.state().tables().options.clone();
-                self.reference.commit(now_ms, &author);
+                self.reference().options = self.state().tables().options.clone();
+                self.reference().commit(now_ms, &author);
             }
+            Act::UseLayer(_) | Act::Rank(_) | Act::DeleteLayer(_) | Act::LoadElsewhere { .. }
+                if self.state().format() < Format::V3 => {}
+            Act::UseLayer(layer) => self.use_layer(layer),
+            Act::Rank(rank) => self.set_rank(self.layer, Some(rank)),
+            Act::DeleteLayer(layer) if layer > 0 && !self.is_loading(layer) => {
+                self.layer = 0;
+                self.set_rank(layer, None);
+            }
+            Act::LoadElsewhere { layer, rows, replace } if !self.is_loading(layer) => {
+                self.use_layer(layer);
+                self.load(File { rows, replace, at_ms: None, timed: Vec::new() }, Vec::new());
+            }
+            Act::DeleteLayer(_) | Act::LoadElsewhere { .. } => {}
             Act::Pass(minutes) => {
                 self.now_ms += minutes * MINUTE_MS;
                 self.fire();
@@ -229,18 +307,20 @@ impl Run {
 
     fn begin_load(&mut self) -> u128 {
         self.commit(Operation::BeginLoad { description: "file".into() }).unwrap();
-        self.state().load().unwrap().id
+        self.layer().load.as_ref().unwrap().id
     }
 
     /// Has `acts` happen while a file is being read. The rule of order is that of format 3.
     fn while_open(&mut self, acts: Vec<Act>) {
-        self.reference.open_load();
+        let layer = self.layer;
+        self.reference().open_load();
         if self.state().format() >= Format::V3 {
             for act in acts {
                 self.act(act);
                 self.check_now();
             }
         }
+        self.layer = layer;
         self.tick();
     }
 
@@ -270,14 +350,17 @@ impl Run {
         let author = self.author();
         let timed = file.timed.len() as u64;
         let outcome = self.commit(Operation::FinishTimed { finish, timed, at_ms: file.at_ms });
-        let is_accepted = self.reference.finish_load(self.now_ms, &author, file);
+        let is_accepted = self.model.layers[self.layer].finish_load(self.now_ms, &author, file);
         assert_eq!(outcome.err(), (!is_accepted).then_some(Refusal::LoadSuperseded));
     }
 
     fn undo(&mut self, level: u64) {
         let author = self.author();
-        let horizon = self.state().past().unwrap().numbers().horizon().level;
-        let listed = self.state().reversal(level, u64::MAX).map(|reversal| reversal.listed);
+        let horizon = self.layer().history.horizon().level;
+        // A layer that was deleted before this is forgotten with all that it did.
+        let of_main = self.state().main().history.horizon().level;
+        let listed =
+            self.state().reversal(self.layer(), level, u64::MAX).map(|reversal| reversal.listed);
         match self.commit(Operation::Undo(level)) {
             Ok(_) => {
                 assert!(level > horizon);
@@ -286,7 +369,7 @@ impl Run {
                     listed.flat_map(|(target, level)| cells(target).map(move |cell| (cell, level)));
                 assert_eq!(
                     BTreeSet::from_iter(listed),
-                    self.reference.undo(self.now_ms, &author, level)
+                    self.model.layers[self.layer].undo(self.now_ms, &author, level)
                 );
             }
             Err(
@@ -295,7 +378,7 @@ impl Run {
                 assert!(level <= horizon);
             }
             Err(_) => assert!(
-                level <= horizon || !self.reference.has_changed_rows(level),
+                level <= horizon.max(of_main) || !self.reference().has_changed_rows(level),
                 "level {level}"
             ),
         }
@@ -311,11 +394,10 @@ impl Run {
 
     fn check_now(&self) {
         let state = self.state();
-        let reference = &self.reference;
+        let reference = &self.model;
         assert_eq!(state.level(), reference.level());
-        assert!(
-            state.verify() && state.past().unwrap().numbers().rows() <= state.history_limits().rows
-        );
+        let is_within_limit = |layer: &Layer| layer.history.rows() <= state.history_limits().rows;
+        assert!(state.verify() && state.layers_ever().all(is_within_limit));
         for number in NUMBERS {
             assert_eq!(
                 Self::answer(state, number),
@@ -327,15 +409,15 @@ impl Run {
 
     fn check_all_times(&self) {
         let state = self.state();
-        let reference = &self.reference;
+        let reference = &self.model;
         assert!(
             snapshot(state) == snapshot(&self.cards[1].state),
             "a restart has changed the state"
         );
-        let past = state.past().unwrap();
         let remembered = |state: &State| {
             let mut bytes = Vec::new();
-            state.past().unwrap().write_to(&mut bytes).unwrap();
+            state.table_history.as_ref().unwrap().write_to(&mut bytes).unwrap();
+            state.layers_ever().for_each(|layer| layer.history.write_to(&mut bytes).unwrap());
             (bytes, state.digest(), Vec::from_iter(state.journal().into_iter().cloned()))
         };
         let mut replayed = State::default();
@@ -349,11 +431,13 @@ impl Run {
             prepared.verify() && remembered(prepared) == remembered(state),
             "preparing has changed the state"
         );
-        let horizon = past.numbers().horizon();
+        let horizon = state.history_horizon().unwrap();
         assert!(self.is_bounded || (horizon.level, horizon.at_ms) == (1, self.began));
         for number in NUMBERS {
             let page = |after, limit| {
-                past.numbers().changes(state.numbers(), digits(number), after, limit)
+                Vec::from_iter(
+                    state.route_changes(digits(number), after, limit).into_iter().map(|(_, it)| it),
+                )
             };
             let all = page(0, usize::MAX);
             for (nth, change) in all.iter().enumerate() {
@@ -364,8 +448,8 @@ impl Run {
                 );
             }
             assert_eq!(
-                past.numbers().last_change(state.numbers(), digits(number)).as_ref(),
-                all.last()
+                state.last_route_change(digits(number)),
+                all.last().map(|last| last.transaction.moment.level)
             );
             let changes = all.into_iter().map(|it| {
                 assert!(cells(it.target).any(|cell| cell.holds(number)));
@@ -378,7 +462,7 @@ impl Run {
                 "{number}"
             );
 
-            for at_ms in reference.times().flat_map(|at_ms| [at_ms - 1, at_ms]) {
+            for at_ms in reference.layers[0].times().flat_map(|at_ms| [at_ms - 1, at_ms]) {
                 let then = state.as_of(at_ms, |tables| key(number, tables));
                 let expected = (at_ms >= horizon.at_ms).then(|| reference.answer_at(at_ms, number));
                 assert_eq!(
@@ -389,12 +473,15 @@ impl Run {
             }
 
             let target = Target::Number(digits(number).number().unwrap());
-            let listed = Vec::from_iter(state.schedule().list(Some(target), None));
-            assert_eq!(listed, state.schedule().affecting(target, usize::MAX));
-            assert_eq!(
-                Vec::from_iter(listed.iter().map(|it| (it.ticket.at_ms, it.ticket.level))),
-                reference.pending_for(number)
-            );
+            for (nth, reference) in reference.layers.iter().enumerate() {
+                let Ok(Layer { schedule, .. }) = state.layer(&layer_name(nth)) else { continue };
+                let listed = Vec::from_iter(schedule.list(Some(target), None));
+                assert_eq!(listed, schedule.affecting(target, usize::MAX));
+                assert_eq!(
+                    Vec::from_iter(listed.iter().map(|it| (it.ticket.at_ms, it.ticket.level))),
+                    reference.pending_for(number)
+                );
+            }
         }
         for at_ms in [30, 100, 400].map(|minutes| self.now_ms + minutes * MINUTE_MS) {
             let mut future = reference.clone();
@@ -409,6 +496,10 @@ impl Run {
             }
         }
     }
+}
+
+fn layer_name(index: usize) -> LayerName {
+    LAYERS[index].parse().unwrap()
 }
 
 fn key(number: u64, tables: &Tables) -> Option<Digits> {
@@ -436,7 +527,7 @@ proptest! {
     }
 
     #[test]
-    fn whatever_overlaps_a_load_is_ordered_as_in_the_reference(change in 0..2_usize, acts in vec(act(), 1..70)) {
+    fn layers_ranks_and_whatever_overlaps_a_load_are_as_in_the_reference(change in 0..2_usize, acts in vec(act(), 1..70)) {
         check(Format::V3, change, acts);
     }
 }

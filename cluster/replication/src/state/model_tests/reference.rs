@@ -1,4 +1,4 @@
-//! The plainest system that has a schedule, a history and undo: it keeps a copy of every level.
+//! The plainest layer that has a schedule, a history and undo: it keeps a copy of every level.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -32,9 +32,6 @@ struct PendingTransaction {
     /// Set for a file: whether it replaces the database.
     file: Option<bool>,
 }
-
-/// A change's level, time and author, and the old and the new route.
-pub(super) type RouteChange = (u64, u64, String, Option<Record>, Option<Record>);
 
 #[derive(Clone, Default)]
 pub(super) struct Reference {
@@ -287,40 +284,44 @@ impl Reference {
         has_cancelled
     }
 
-    pub(super) fn fire(&mut self, now_ms: u64) {
+    /// The time and the level of the transaction that is due first.
+    pub(super) fn next_due(&self) -> Option<(u64, u64)> {
+        self.waiting.iter().map(|pending| (pending.at_ms, pending.level)).min()
+    }
+
+    /// Makes that transaction.
+    pub(super) fn fire_next(&mut self, now_ms: u64) {
         self.waiting.sort_by_key(|pending| pending.at_ms);
-        while self.waiting.first().is_some_and(|pending| pending.at_ms <= now_ms) {
-            let due = self.waiting.remove(0);
-            let mut named = Vec::new();
-            for &(target, step) in &due.steps {
-                for cell in cells(target) {
-                    let stored = self.rows.get(&cell);
-                    let is_missed = match step {
-                        Step::Set(_) => false,
-                        Step::Delete => stored.is_none() && due.file.is_none(),
-                        Step::Expire(record) => stored != Some(&record),
-                    };
-                    if is_missed && self.remembers_ends {
-                        self.missed_ends.push(MissedEnd {
-                            missed_at_level: self.level() + 1,
-                            given_at_level: due.level,
-                            at_ms: due.at_ms,
-                            cell,
-                            step,
-                        });
-                    }
-                    named.extend((!matches!(step, Step::Expire(_))).then_some(cell));
+        let due = self.waiting.remove(0);
+        let mut named = Vec::new();
+        for &(target, step) in &due.steps {
+            for cell in cells(target) {
+                let stored = self.rows.get(&cell);
+                let is_missed = match step {
+                    Step::Set(_) => false,
+                    Step::Delete => stored.is_none() && due.file.is_none(),
+                    Step::Expire(record) => stored != Some(&record),
+                };
+                if is_missed && self.remembers_ends {
+                    self.missed_ends.push(MissedEnd {
+                        missed_at_level: self.level() + 1,
+                        given_at_level: due.level,
+                        at_ms: due.at_ms,
+                        cell,
+                        step,
+                    });
                 }
+                named.extend((!matches!(step, Step::Expire(_))).then_some(cell));
             }
-            // A change that was given while the load was open may have had a time before it was given.
-            let is_newer = self.open.as_ref().is_some_and(|open| open.is_older_than(due.level));
-            let given_ms = self.levels[due.level as usize - 1].at_ms;
-            let at_ms = if is_newer { due.at_ms.max(given_ms) } else { due.at_ms };
-            self.note(at_ms, due.level, (due.file != Some(true)).then_some(named));
-            self.rows.retain(|_, _| due.file != Some(true));
-            self.apply(&due.steps, due.level);
-            self.commit(now_ms, &due.author);
         }
+        // A change that was given while the load was open may have had a time before it was given.
+        let is_newer = self.open.as_ref().is_some_and(|open| open.is_older_than(due.level));
+        let given_ms = self.levels[due.level as usize - 1].at_ms;
+        let at_ms = if is_newer { due.at_ms.max(given_ms) } else { due.at_ms };
+        self.note(at_ms, due.level, (due.file != Some(true)).then_some(named));
+        self.rows.retain(|_, _| due.file != Some(true));
+        self.apply(&due.steps, due.level);
+        self.commit(now_ms, &due.author);
     }
 
     fn rows_at(&self, level: u64) -> &Rows {
@@ -404,25 +405,28 @@ impl Reference {
         self.levels.iter().map(|level| level.at_ms)
     }
 
-    /// The TTL and the route.
-    pub(super) fn answer_at(&self, at_ms: u64, number: u64) -> (u32, Option<Record>) {
-        let Level { rows, options, .. } =
-            self.levels.iter().rfind(|level| level.at_ms <= at_ms).unwrap();
-        (options.ttl, route(rows, if options.max_key_digits == 5 { number / 10 } else { number }))
+    /// Takes the levels that were made in another layer.
+    pub(super) fn catch_up_with(&mut self, other: &Self) {
+        for level in &other.levels[self.levels.len().min(other.levels.len())..] {
+            self.options = level.options.clone();
+            self.commit(level.at_ms, &level.author);
+        }
     }
 
-    pub(super) fn changes(&self, number: u64, after: u64) -> Vec<RouteChange> {
-        let changes = (after + 1..=self.level()).map(|level| {
-            let Level { at_ms, author, rows, .. } = &self.levels[level as usize - 1];
-            (
-                level,
-                *at_ms,
-                author.clone(),
-                route(self.rows_at(level - 1), number),
-                route(rows, number),
-            )
-        });
-        changes.filter(|(.., old, new)| old != new).collect()
+    /// As its layer is deleted.
+    pub(super) fn clear(&mut self) {
+        self.rows.clear();
+        self.waiting.clear();
+    }
+
+    pub(super) fn route_at(&self, level: u64, number: u64) -> Option<Record> {
+        route(self.rows_at(level), number)
+    }
+
+    /// A level's time, author and options.
+    pub(super) fn facts_of(&self, level: u64) -> (u64, &str, &Options) {
+        let Level { at_ms, author, options, .. } = &self.levels[level as usize - 1];
+        (*at_ms, author, options)
     }
 
     /// The time and the level of each row, and of each file, that affects the number.

@@ -1,0 +1,84 @@
+//! What a change does to other layers' rows, or they to it: what is hidden, and what is rerouted.
+
+use enumd_config::tables::Tables;
+use enumd_config::{Code, Finding};
+use enumd_numbers::{Change, Difference, Record, Rerouted, Staged, Summary, Target};
+use enumd_replication::{Layer, State};
+
+use super::outcome::history_loss;
+
+/// A warning if the layers that win over `layer` hide these changes: one even in part, several if
+/// any is hidden wholly.
+pub(super) fn hidden(state: &State, layer: &Layer, changes: &[Change]) -> Option<Finding> {
+    let before = state.layers_before(layer);
+    if before.rows() == 0 {
+        return None;
+    }
+    let rows = Staged::of(changes);
+    let [Change { target, .. }] = *changes else { return hidden_rows(state, layer, &rows) };
+    let (position, row) = before.first_row_in(target)?;
+    let winner = &state.layers()[position];
+    let extent = if before.count_hidden(&rows) > 0 { "its" } else { "some of its" };
+    let numbers = if matches!(target, Target::Number(_)) { "answer" } else { "numbers" };
+    Some(Code::Hidden.with(format!(
+        "the layer {} does not decide {extent} {numbers}, as {} comes first and has {} {}; {target} in {} counts \
+         once that is gone, which `enumd explain` shows",
+        layer.name, winner.name, row.target, row.record, layer.name
+    )))
+}
+
+pub(super) fn hidden_rows(state: &State, layer: &Layer, rows: &Staged) -> Option<Finding> {
+    let hidden = state.layers_before(layer).count_hidden(rows);
+    (hidden > 0).then(|| {
+        Code::Hidden.with(format!(
+            "rows that decide no answer, as a layer that comes before {} covers their numbers: {hidden} of {}; \
+             `enumd explain NUMBER` shows which",
+            layer.name,
+            rows.rows()
+        ))
+    })
+}
+
+/// What a change to the table of layers does to the numbers.
+#[derive(Default)]
+pub(super) struct Reordering {
+    pub warnings: Vec<Finding>,
+    /// A rank changes, and no route does.
+    pub is_harmless: bool,
+}
+
+/// It reads every row, if the order changes.
+pub(super) fn reordering(state: &State, tables: &Tables) -> Reordering {
+    let ranks = tables.ranks();
+    if state.tables().ranks().iter().all(|old| ranks.contains(old)) {
+        return Reordering::default();
+    }
+    let position_of = |name| state.layers().iter().position(|layer| layer.name == name);
+    let new_order = Vec::from_iter(ranks.into_iter().filter_map(|(name, _)| position_of(name)));
+    let Rerouted { numbers, prefixes, example } = state.numbers().rerouted_by(&new_order);
+    let mut warnings = Vec::new();
+    if let Some(Difference { target, old, new }) = example {
+        let route = |record: Option<Record>| record.map_or("no row".into(), |it| it.to_string());
+        let under_prefixes = match prefixes {
+            0 => String::new(),
+            count => format!(", and prefixes whose other numbers do: {count}"),
+        };
+        warnings.push(Code::Reroutes.with(format!(
+            "numbers that get another route: {numbers}{under_prefixes}; the first is {target}, from {} to {}",
+            route(old),
+            route(new)
+        )));
+    }
+    for layer in state.layers().iter().filter(|layer| !tables.has_layer(&layer.name)) {
+        let deleted = layer.numbers.rows();
+        let pending = layer.schedule.rows_with_files();
+        if deleted + pending > 0 {
+            warnings.push(Code::DropsRows.with(format!(
+                "the layer {} is deleted with its rows, {deleted}, and its pending changes, {pending}",
+                layer.name
+            )));
+        }
+        warnings.extend(history_loss(state, Summary { deleted, ..Summary::default() }));
+    }
+    Reordering { warnings, is_harmless: example.is_none() }
+}
