@@ -406,8 +406,9 @@ fn commands_print_and_refuse_as_in_release_1_1() {
             (result.status, result.out, result.err)
         });
         if line == "help" {
-            let added = new.1.lines().find(|row| row.starts_with("ack-lost-chg ")).unwrap();
-            new.1 = new.1.replace(&format!("{added}\n"), "");
+            let is_added =
+                |row: &&str| row.starts_with("ack-lost-chg ") || row.contains("-enum-layer ");
+            new.1 = new.1.split_inclusive('\n').filter(|row| !is_added(row)).collect();
         }
         assert_eq!(old, new, "{line}");
     }

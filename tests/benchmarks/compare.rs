@@ -14,6 +14,7 @@ mod etcd;
 mod feeds;
 mod history;
 mod http;
+mod layers;
 mod loads;
 mod pauses;
 mod peers;
@@ -32,7 +33,7 @@ use anyhow::{Context, Result, ensure};
 
 type Part = (&'static str, fn(&Path) -> Result<()>);
 
-const PARTS: [Part; 22] = [
+const PARTS: [Part; 23] = [
     ("baseline", answers::beside_baseline),
     ("million", answers::million),
     ("veth", veth::isolate),
@@ -40,6 +41,7 @@ const PARTS: [Part; 22] = [
     ("delay", delay::under_changes),
     ("ten-million", loads::ten_million),
     ("national", loads::national),
+    ("layers", layers::national),
     ("restart", loads::restart),
     ("shapes", loads::shapes),
     ("import", feeds::beside_baseline),

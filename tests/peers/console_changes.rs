@@ -169,3 +169,26 @@ fn a_reader_watches_a_trace_and_the_feeds_and_is_offered_no_change() {
         tab.until("document.getElementById('made') === null");
     });
 }
+
+#[test]
+#[ignore = "needs chromium and unshare"]
+fn a_file_goes_to_the_layer_that_is_chosen_and_a_lookup_shows_what_it_hides() {
+    with_console(1, |rig, tab, _| {
+        rig.cmd(1, "ent-enum-layer:layer=crm:rank=10");
+        sign_in(rig, tab, "port");
+        tab.wait_for_text("#layers", "crm 10 0 0 0 0");
+        tab.activate("#to-files");
+        tab.attach("file", &rig.file("own.csv", "number,rn\n12025550101,12025550191\n"));
+        tab.until("!load.checkValidity()");
+        tab.evaluate("document.getElementById('load-layer').value = 'crm'").unwrap();
+        tab.activate("#load button");
+        confirm(tab, "Load own.csv, in layer crm?");
+        tab.wait_for_text("#load-result", "Loaded own.csv");
+        tab.activate("#to-numbers");
+        tab.submit("number", "12025550101");
+        tab.wait_for_text(
+            "#explanation",
+            "Hides number 12025550101, RN 12025550190, in layer main",
+        );
+    });
+}

@@ -32,6 +32,6 @@ fn a_card_conforms_to_its_openapi_description() {
         run.args(["--phases", "examples,coverage,fuzzing", "--no-color"]);
         let report = succeed(&mut run);
         // All but the route of the description itself.
-        assert!(report.contains("Selected: 48/48") && report.contains("Tested: 48"), "{report}");
+        assert!(report.contains("Selected: 50/50") && report.contains("Tested: 50"), "{report}");
     });
 }

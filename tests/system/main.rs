@@ -11,6 +11,7 @@ mod findings;
 mod following;
 mod history;
 mod hosts;
+mod layers;
 mod migration;
 mod overlaps;
 mod pdbi;

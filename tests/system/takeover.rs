@@ -78,6 +78,32 @@ fn a_takeover_says_what_it_gives_up_and_needs_consent_an_admin_and_a_lost_majori
 }
 
 #[test]
+fn each_layers_lost_changes_are_saved_in_a_file_of_its_own() {
+    let mut rig = Rig::of(3);
+    rig.cmd(1, "ent-enum-layer:layer=crm:rank=1\nent-enum-layer:layer=idle:rank=2");
+    rig.settle().unwrap();
+    rig.kill(3);
+    wait_for_majority(&rig, 1);
+    rig.line(&format!("numbers set {NUMBER} --rn 2 --layer crm")).ok();
+    rig.kill(1);
+    rig.kill(2);
+    rig.start(3).unwrap();
+    lose(&mut rig, &[], 3);
+    rig.run(3, &["takeover", "--yes"]).ok();
+
+    rig.start(1).unwrap();
+    let feed = saved_feed(&rig, 1);
+    assert!(rig.wait_for_alarm(1, 9026).contains("rows of layer crm: 1"));
+    assert!(!fs::read_to_string(&feed).unwrap().contains(NUMBER));
+    assert!(!fs::exists(feed.replace(".csv", ".layer-idle.csv")).unwrap());
+    let notes = fs::read_to_string(feed.replace(".csv", ".txt")).unwrap();
+    assert!(notes.contains("numbers import --layer crm lost-"), "{notes}");
+    let of_crm = feed.replace(".csv", ".layer-crm.csv");
+    rig.run(3, &["numbers", "import", "--layer", "crm", &of_crm]).ok();
+    rig.wait_for_route(1, NUMBER, "2");
+}
+
+#[test]
 fn what_only_the_given_up_cards_had_is_saved_and_can_be_imported_without_undoing_later_changes() {
     let mut rig = Rig::of(3);
     let before = "number,start,end,prefix,rn\n442079460001,,,,1\n442079460002,,,,1\n,442079461000,442079461999,,1\n";

@@ -24,7 +24,7 @@ use crate::history::{
     Action, Behaviour, Card, Expectation, History, Recorder, SECOND, Time, loc, since,
 };
 use crate::launch::POLL_INTERVAL;
-use crate::workload::{DnsClient, Workload, WorkloadState};
+use crate::workload::{DnsClient, ENTER_LAYERS, Workload, WorkloadState};
 use crate::{Cluster, Process};
 
 /// How long to wait for an expected behaviour. Most come within 4 seconds; the rest is for a busy
@@ -97,6 +97,7 @@ impl<'a> Testbed<'a> {
         }
         self.require("the cards to form a system", START_TIMEOUT, |history| agreement(history, 0))?;
         self.command(1, "ent-enum-acl:ipaddr=127.*.*.*")?;
+        self.command(1, ENTER_LAYERS)?;
         if self.cluster.pdbi(1).is_some() {
             self.command(1, "ent-pdbi-acl:ipaddr=127.*.*.*")?;
         }

@@ -148,29 +148,42 @@ impl Client {
     }
 }
 
-/// Ports the group in one transaction, going from card to card with one idempotency key until it
-/// is acknowledged. If two attempts both took effect, answers would be seen to go back.
+/// Ports the group in one transaction. If two attempts both took effect, answers would be seen to go back.
 pub(super) fn port_group(shared: &WorkloadState, apis: &[Api]) {
     let numbers = numbers::group();
     let rn = shared.unique_route();
-    let change = |number: &Number| json!({"number": number.to_string(), "rn": rn.to_string()});
-    let body = json!({"changes": numbers.iter().map(change).collect::<Vec<_>>()}).to_string();
-    let mut write =
-        Write { card: 0, numbers, route: Some(rn), outcome: WriteOutcome::Unknown(None) };
     let start = shared.recorder.now();
+    let (card, outcome) = post_once(shared, apis, "ports", rn, &batch(&numbers, rn));
+    let write = Write { card, numbers, route: Some(rn), outcome };
+    shared.recorder.add(|history| &mut history.writes, start, write);
+}
+
+/// The body that gives all of `numbers` one routing number.
+pub(super) fn batch(numbers: &[Number], rn: u64) -> String {
+    let change = |number: &Number| json!({"number": number.to_string(), "rn": rn.to_string()});
+    json!({"changes": numbers.iter().map(change).collect::<Vec<_>>()}).to_string()
+}
+
+/// Goes from card to card with one idempotency key, until the change is acknowledged or rejected, or
+/// the run stops. Returns the last card.
+pub(super) fn post_once(
+    shared: &WorkloadState,
+    apis: &[Api],
+    route: &str,
+    key: u64,
+    body: &str,
+) -> (Card, WriteOutcome) {
+    let mut card = 1;
     while !shared.is_stopped() {
-        write.card = rand::random_range(1..=apis.len());
-        let api = apis[write.card - 1].clone().within(FAILOVER_TIMEOUT);
-        let api = api.with_header("idempotency-key", &format!("group-{rn}"));
-        match outcome(api.request("POST", "/api/v1/ports", &body)) {
+        card = rand::random_range(1..=apis.len());
+        let api = apis[card - 1].clone().within(FAILOVER_TIMEOUT);
+        let api = api.with_header("idempotency-key", &format!("{route}-{key}"));
+        match outcome(api.request("POST", &format!("/api/v1/{route}"), body)) {
             None | Some(WriteOutcome::Unknown(_)) => thread::sleep(shared.pace),
-            Some(outcome) => {
-                write.outcome = outcome;
-                break;
-            }
+            Some(outcome) => return (card, outcome),
         }
     }
-    shared.recorder.add(|history| &mut history.writes, start, write);
+    (card, WriteOutcome::Unknown(None))
 }
 
 fn path(number: Number) -> String {

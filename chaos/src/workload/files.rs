@@ -111,9 +111,9 @@ impl Trial<'_> {
         Some(())
     }
 
-    /// The card's numbers and their routing numbers, as a feed.
+    /// The numbers of `main` and their routing numbers, as a feed.
     fn export(&self) -> Option<String> {
-        let export = self.api.get("/api/v1/export").ok()?.ok().ok()?.body;
+        let export = self.api.get("/api/v1/export?layer=main").ok()?.ok().ok()?.body;
         let header = Vec::from_iter(export.lines().next()?.split(','));
         let [number, rn] =
             ["number", "rn"].map(|name| header.iter().position(|column| *column == name));

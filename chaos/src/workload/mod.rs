@@ -2,6 +2,7 @@
 
 mod changes;
 mod files;
+mod layers;
 pub(crate) mod numbers;
 mod pdbi;
 mod queries;
@@ -17,6 +18,7 @@ use std::time::Duration;
 
 use crate::Cluster;
 use crate::history::{Card, Number, Recorder};
+pub(crate) use layers::ENTER_LAYERS;
 pub(crate) use queries::DnsClient;
 
 /// Queries a second through the balancer, and to all cards directly. Modest, so that an
@@ -64,7 +66,8 @@ impl WorkloadState {
     /// A number that is likely to be changing.
     fn hot_number(&self) -> Number {
         let any = |numbers: Vec<Number>| numbers[rand::random_range(0..numbers.len())];
-        match rand::random_range(0..10) {
+        match rand::random_range(0..12) {
+            10.. => any(numbers::layered()),
             0..4 => any(numbers::group()),
             4..6 => any(numbers::markers()),
             6..8 => self.register(),
@@ -156,6 +159,17 @@ impl Workload {
             });
         });
         let apis: Vec<_> = cluster.cards().map(|card| cluster.api(card)).collect();
+        let mut rounds = 0..;
+        let layer_apis = apis.clone();
+        self.spawn(move |shared| {
+            shared.keep_writing(|| {
+                layers::run_round(
+                    shared,
+                    &layer_apis,
+                    rounds.next().expect("the range has no end"),
+                );
+            });
+        });
         self.spawn(move |shared| shared.keep_writing(|| changes::port_group(shared, &apis)));
         let mut client = files::FileClient::new(cluster);
         self.spawn(move |shared| shared.keep_writing(|| client.run_trial(shared)));

@@ -35,3 +35,8 @@ pub(crate) fn markers() -> Vec<Number> {
 pub(super) fn group() -> Vec<Number> {
     (0..8).map(|index| 447_700_900_000 + index * 125).collect()
 }
+
+/// These are in two layers, and get their routes by changes of rank.
+pub(super) fn layered() -> Vec<Number> {
+    (0..4).map(|index| 999_500_000_000 + index * 125).collect()
+}

@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use enumd_config::{Entity, EntityKind, Number};
-use enumd_numbers::{Change, Database, Provenance, Record, Sorter, Staged, Target};
+use enumd_numbers::{Change, Database, Layers, Provenance, Record, Sorter, Staged, Target};
 
 /// The numbers are scattered over a range of this size.
 const SPAN: u64 = 800_000_000;
@@ -26,9 +26,9 @@ fn port(number: Number, network: u64) -> Change {
     Change { target: Target::Number(number), record: Some(record) }
 }
 
-fn load(count: u64) -> Database {
+fn load(serials: impl Iterator<Item = u64>) -> Database {
     let mut sorter = Sorter::new(&std::env::temp_dir());
-    (0..count).for_each(|serial| sorter.push(port(number(serial), serial / 7)).unwrap());
+    serials.for_each(|serial| sorter.push(port(number(serial), serial / 7)).unwrap());
     let mut staged = Staged::default();
     sorter.finish().unwrap().for_each(|chunk| staged.push(&chunk.unwrap()).unwrap());
     staged.replace(&Database::default()).0
@@ -38,7 +38,8 @@ fn index(criterion: &mut Criterion) {
     let sizes = std::env::var("ENUMD_BENCH_MILLIONS").unwrap_or("1,10".into());
     for millions in sizes.split(',') {
         let count = millions.parse::<u64>().expect("a whole number of millions") * 1_000_000;
-        let database = load(count);
+        let database = load(0..count);
+        let layers = [0, 1, 2, 3, 4, 5, 6, 7].map(|layer| load((layer..count).step_by(8)));
         let mut group = criterion.benchmark_group(format!("{millions} million"));
         group.sample_size(10).throughput(Throughput::Elements(BATCH as u64));
         for (name, first) in [("ported", 0), ("unported", count)] {
@@ -56,6 +57,10 @@ fn index(criterion: &mut Criterion) {
             });
             group.bench_function(format!("find_many, {name}"), |bencher| {
                 bencher.iter(|| database.find_many(batches.next().unwrap(), black_box(&mut hits)));
+            });
+            group.bench_function(format!("find_many in 8 layers, {name}"), |bencher| {
+                let layers = Layers(&layers);
+                bencher.iter(|| layers.find_many(batches.next().unwrap(), black_box(&mut hits)));
             });
         }
         let mut ported = database.clone();

@@ -1,6 +1,7 @@
 //! The database. A single number takes precedence over a block, and a block over a prefix.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use enumd_config::{Block, Digits, Entity, Format, Number};
 
@@ -94,6 +95,15 @@ impl Database {
                 hits[position] = unresolved[position].and_then(|key| self.prefix_row(key, run));
             });
         }
+    }
+
+    /// The keys outside this range have no row. With a prefix, that is not known of any.
+    pub(crate) fn span(&self) -> RangeInclusive<u64> {
+        if !self.index(TargetKind::Prefixes).is_empty() {
+            return 0..=u64::MAX;
+        }
+        let [singles, blocks] = [TargetKind::Singles, TargetKind::Blocks].map(|it| self.index(it));
+        singles.start().min(blocks.start())..=singles.end.max(blocks.end)
     }
 
     /// What is stored for exactly this number, block or prefix.

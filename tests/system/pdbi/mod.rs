@@ -82,3 +82,22 @@ fn clients_requests_and_the_time_to_connect_are_bounded() {
     assert_eq!([clients[0].receive(), silent.receive()], ["closed"; 2]);
     clients[1].expect("status() -> 0, …");
 }
+
+#[test]
+fn a_client_reads_and_changes_only_its_own_layer() {
+    let rig = start_cards(1);
+    rig.port(1, NUMBER, "1");
+    let mut of_main = Client::connected(&rig, 1, "txnmode single");
+    rig.line("cmd ent-pdbi-acl:ipaddr=10.*.*.*:layer=epap").fails(1, "no such layer");
+    let give_layer = "dlt-pdbi-acl:ipaddr=127.*.*.*\nent-pdbi-acl:ipaddr=127.*.*.*:layer=epap";
+    rig.cmd(1, &format!("ent-enum-layer:layer=epap:rank=1\n{give_layer}"));
+    assert_eq!(of_main.ask("status()"), "closed");
+
+    let mut client = Client::connected(&rig, 1, "txnmode single");
+    assert!(client.ask(&format!("ent_sub(dn {NUMBER}, rn 2)")).contains("rc 0"));
+    rig.line(&format!("numbers get {NUMBER}")).says(0, "rn 2, in layer epap");
+    assert!(client.ask(&format!("dlt_sub(dn {NUMBER})")).contains("rc 0"));
+    assert!(!client.ask(&format!("rtrv_sub(dn {NUMBER})")).contains("rc 0"));
+    rig.wait_for_route(1, NUMBER, "1");
+    assert!(rig.cmd(1, "rtrv-tables").contains("ent-pdbi-acl:ipaddr=127.*.*.*:layer=epap"));
+}

@@ -69,7 +69,8 @@ impl IndexBuilder {
     pub(crate) fn finish(mut self, tally: Tally) -> Index {
         self.flush_entries();
         self.flush_pages();
-        Index { root: Arc::new(self.root), tally }
+        let last_page = self.root.children.last().and_then(|group| group.children.last());
+        Index { end: last_page.map_or(0, Page::end), root: Arc::new(self.root), tally }
     }
 
     fn flush_entries(&mut self) {

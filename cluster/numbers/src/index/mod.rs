@@ -90,12 +90,19 @@ fn bisect_batch<T>(
 #[derive(Clone, Default)]
 pub(crate) struct Index {
     root: Arc<Directory<Arc<Group>>>,
+    /// The end of the last entry.
+    pub(crate) end: u64,
     pub(crate) tally: Tally,
 }
 
 impl Index {
     pub(crate) fn is_empty(&self) -> bool {
         self.root.children.is_empty()
+    }
+
+    /// The start of the first entry. An empty index starts after every key.
+    pub(crate) fn start(&self) -> u64 {
+        self.root.starts.first().copied().unwrap_or(u64::MAX)
     }
 
     pub(crate) fn pages(&self) -> impl DoubleEndedIterator<Item = &Page> {

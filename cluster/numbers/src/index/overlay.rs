@@ -36,7 +36,7 @@ impl Index {
             tally: self.tally,
             summary: Summary::default(),
         };
-        let end = self.pages().next_back().map_or(0, Page::end);
+        let end = self.end;
         // Changes past the end join the last page, or each would become a page of its own.
         let last_key_of = |page: &Page| if page.end() == end { END.start - 1 } else { page.end() };
         for group in &self.root.children {

@@ -27,7 +27,9 @@ impl<L: AsRef<Database>> Layers<'_, L> {
         let ranges = [TargetKind::Blocks, TargetKind::Prefixes];
         for change in ranges.into_iter().flat_map(|kind| rows.between(kind, 0, u64::MAX)) {
             hidden += usize::from(match change.target {
-                Target::Block(block) => runs_in(&mut cursors, block).all(|run| run.row.is_some()),
+                Target::Block(block) => {
+                    runs_in(&mut cursors, block).all(|(_, is_covered)| is_covered)
+                }
                 prefix => self.databases().any(|it| it.longest_prefix(prefix.start()).is_some()),
             });
         }
@@ -38,7 +40,12 @@ impl<L: AsRef<Database>> Layers<'_, L> {
     pub fn first_row_in(self, target: Target) -> Option<(usize, Hit)> {
         let row_in = |database: &Database| match target {
             Target::Number(number) => database.find(number),
-            Target::Block(block) => runs_in(&mut [cursor(database)], block).find_map(|run| run.row),
+            Target::Block(block) => {
+                let mut cursors = [cursor(database)];
+                let (first, _) =
+                    runs_in(&mut cursors, block).find(|(_, is_covered)| *is_covered)?;
+                database.find(first)
+            }
             Target::Prefix(prefix) => {
                 database.longest_prefix(prefix).or_else(|| database.list(Some(prefix), None).next())
             }
@@ -47,11 +54,11 @@ impl<L: AsRef<Database>> Layers<'_, L> {
     }
 }
 
-/// Cuts `block` into runs, each of which some layer covers, or none.
+/// Cuts `block` into runs, and gives each one's first number and whether a layer covers it.
 fn runs_in(
     cursors: &mut [Cursor<'_, impl FnMut(u64) -> Option<Entry>>],
     block: Block,
-) -> impl Iterator<Item = Run> {
+) -> impl Iterator<Item = (Number, bool)> {
     let mut key = block.start().bits();
     std::iter::from_fn(move || {
         let number = Number::try_from(key).ok().filter(|_| key <= block.end().bits())?;
@@ -66,6 +73,6 @@ fn runs_in(
             }
         }
         key = run.last + 1;
-        Some(run)
+        Some((number, run.row.is_some()))
     })
 }

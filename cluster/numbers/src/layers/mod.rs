@@ -12,7 +12,7 @@ pub use self::rerouted::Rerouted;
 use crate::{Database, Hit};
 
 /// The keys that pass through the layers together. Each layer gets those that are still open.
-const KEYS_AT_ONCE: usize = 64;
+const KEYS_AT_ONCE: usize = u64::BITS as usize;
 
 /// A layer's *position* is its index here.
 pub struct Layers<'a, L>(pub &'a [L]);
@@ -51,19 +51,27 @@ impl<'a, L: AsRef<Database>> Layers<'a, L> {
         }
         for (keys, hits) in keys.chunks(KEYS_AT_ONCE).zip(hits.chunks_mut(KEYS_AT_ONCE)) {
             hits.fill(None);
-            let mut open_keys = [None; KEYS_AT_ONCE];
+            let mut asked = [None; KEYS_AT_ONCE];
             let mut positions = [0; KEYS_AT_ONCE];
             let mut found = [None; KEYS_AT_ONCE];
-            for database in self.databases().filter(|database| database.rows() > 0) {
+            // One bit for each key that no layer has covered yet.
+            let mut open = u64::MAX >> (KEYS_AT_ONCE - keys.len().min(hits.len()));
+            for database in self.databases() {
+                // A layer of one country is not asked for the numbers of another.
+                let span = database.span();
                 let mut count = 0;
-                for (position, (key, hit)) in keys.iter().zip(&*hits).enumerate() {
-                    open_keys[count] = *key;
+                for (position, key) in keys.iter().enumerate() {
+                    asked[count] = *key;
                     positions[count] = position;
-                    count += usize::from(key.is_some() && hit.is_none());
+                    let is_within = key.is_some_and(|key| span.contains(&key.into()));
+                    count += usize::from(is_within & (open >> position & 1 == 1));
                 }
-                database.find_many(&open_keys[..count], &mut found[..count]);
+                database.find_many(&asked[..count], &mut found[..count]);
                 for (position, hit) in positions.iter().zip(&found[..count]) {
-                    hits[*position] = *hit;
+                    if hit.is_some() {
+                        hits[*position] = *hit;
+                        open &= !(1 << position);
+                    }
                 }
             }
         }

@@ -1,11 +1,12 @@
 //! Which numbers get another route if the layers change their order, or some of them go.
 
 use enumd_config::{Block, Number};
+use itertools::Itertools;
 
 use super::Layers;
-use super::cursor::{Run, cursor};
+use super::cursor::cursor;
 use crate::index::TargetKind;
-use crate::{Database, Difference, Hit, Target};
+use crate::{Database, Difference, Record, Target};
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Rerouted {
@@ -18,8 +19,7 @@ pub struct Rerouted {
 }
 
 impl Rerouted {
-    fn note(&mut self, target: Target, old: Option<Hit>, new: Option<Hit>) {
-        let [old, new] = [old, new].map(|row| row.map(|row| row.record));
+    fn note(&mut self, target: Target, old: Option<Record>, new: Option<Record>) {
         if old == new {
             return;
         }
@@ -33,7 +33,7 @@ impl Rerouted {
 }
 
 impl<L: AsRef<Database>> Layers<'_, L> {
-    /// `new_order` has the present positions of the layers that stay. It reads every row.
+    /// `new_order` has the present positions of the layers that stay. It may read every row.
     pub fn rerouted_by(self, new_order: &[usize]) -> Rerouted {
         let mut rerouted = Rerouted::default();
         let has_rows = |position: &usize| self.0[*position].as_ref().rows() > 0;
@@ -44,27 +44,53 @@ impl<L: AsRef<Database>> Layers<'_, L> {
         rerouted
     }
 
+    /// The positions of a few small layers, one of which has a single number or a block for each number
+    /// that may be rerouted: those that go, and one of each two that change places.
+    fn layers_to_walk(self, new_order: &[usize]) -> Vec<usize> {
+        let all = 0..self.0.len();
+        let database = |position: usize| self.0[position].as_ref();
+        let mut walked = Vec::from_iter(all.clone().filter(|it| !new_order.contains(it)));
+        let pairs = new_order.iter().copied().array_combinations();
+        let mut swapped = Vec::from_iter(pairs.filter(|[first, second]| first > second));
+        while !swapped.is_empty() {
+            let pairs_of = swapped.iter().copied().flatten().counts();
+            let cost = |(position, pairs): (usize, usize)| {
+                (database(position).rows() / pairs as u64, position)
+            };
+            let Some((_, cheapest)) = pairs_of.into_iter().map(cost).min() else { break };
+            swapped.retain(|pair| !pair.contains(&cheapest));
+            walked.push(cheapest);
+        }
+        // A prefix can hide, or stop hiding, the rows of any layer.
+        if walked.iter().any(|it| database(*it).prefixes() > 0) { all.collect() } else { walked }
+    }
+
     fn compare_numbers(self, new_order: &[usize], rerouted: &mut Rerouted) {
+        let walked = self.layers_to_walk(new_order);
         let mut cursors = Vec::from_iter(self.databases().map(cursor));
-        let mut runs = vec![Run::default(); cursors.len()];
         let mut key = 0;
-        while let Some(start) = cursors.iter_mut().filter_map(|it| it.next_covered(key)).min()
+        while let Some(start) = walked.iter().filter_map(|it| cursors[*it].next_covered(key)).min()
             && let Ok(number) = Number::try_from(start)
         {
             let mut last = u64::MAX;
-            for (run, cursor) in runs.iter_mut().zip(&mut cursors) {
-                *run = cursor.run_at(number);
+            let mut covers = |position: &usize| {
+                let run = cursors[*position].run_at(number);
                 last = last.min(run.last);
+                run.row.is_some()
+            };
+            let old = (0..self.0.len()).find(&mut covers);
+            let new = new_order.iter().copied().find(&mut covers);
+            key = last + 1;
+            if old == new {
+                continue;
             }
-            let old = runs.iter().find_map(|run| run.row);
-            let new = new_order.iter().find_map(|position| runs[*position].row);
-            if [old, new].iter().flatten().any(|row| row.target.kind() != TargetKind::Prefixes) {
-                let block =
-                    Number::try_from(last).ok().and_then(|end| Block::new(number, end).ok());
-                let several = block.filter(|_| last > start).map(Target::Block);
+            let rows = [old, new].map(|position| cursors[position?].row());
+            if rows.iter().flatten().any(|(kind, _)| *kind != TargetKind::Prefixes) {
+                let end = Number::try_from(last).ok().filter(|_| last > start);
+                let several = end.and_then(|end| Block::new(number, end).ok()).map(Target::Block);
+                let [old, new] = rows.map(|row| row.map(|(_, record)| record));
                 rerouted.note(several.unwrap_or(Target::Number(number)), old, new);
             }
-            key = last + 1;
         }
     }
 
@@ -79,7 +105,7 @@ impl<L: AsRef<Database>> Layers<'_, L> {
                 let decides = [old, new].iter().flatten().any(|row| row.target == target);
                 let is_counted = databases[..position].iter().any(|it| it.get(target).is_some());
                 if decides && !is_counted {
-                    rerouted.note(target, old, new);
+                    rerouted.note(target, old.map(|it| it.record), new.map(|it| it.record));
                 }
             }
         }

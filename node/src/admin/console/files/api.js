@@ -22,10 +22,12 @@
  * @property {?string} leader
  * @property {Card[]} cards
  * @property {Alarm[]} alarms
+ * @property {Layer[]} [layers]
  */
+/** @typedef {{name: string, rank: number, numbers: number, blocks: number, prefixes: number, pending: number}} Layer */
 /** @typedef {{code: string, text: string}} Warning */
 /** @typedef {{rn?: string, sp?: string, lsblset?: number}} Route */
-/** @typedef {Route & {number?: string, start?: string, end?: string, prefix?: string}} Row */
+/** @typedef {Route & {number?: string, start?: string, end?: string, prefix?: string, layer?: string}} Row */
 /** @typedef {{section: string, type: string, data: string, uri: ?string}} DnsRecord */
 /**
  * @typedef {object} Explanation
@@ -34,6 +36,7 @@
  * @property {number} [changed_at_level]
  * @property {string} key
  * @property {?Row} database
+ * @property {Row[]} [hidden]
  * @property {?{table: string, row: string}} selection
  * @property {string[]} profiles
  * @property {string} rcode
@@ -51,9 +54,11 @@
  * @property {?string} action
  * @property {?string} target
  * @property {?Route} record
+ * @property {{from_rn: string, to_rn: string}} [moves]
+ * @property {string} [layer]
  */
 /** @typedef {{target: string, old: ?Route, new: ?Route}} RowChange */
-/** @typedef {RowChange & {level: number, at: string, author: string, source: string}} PastChange */
+/** @typedef {RowChange & {level: number, at: string, author: string, source: string, layer?: string}} PastChange */
 /** @typedef {{level: number, added: number, changed: number, deleted: number, unchanged: number, at?: string, beyond_history?: boolean, warnings: Warning[]}} Written */
 /** @typedef {Written & {sample: RowChange[], spared_rows: number, pending_rows: number}} Undone */
 /** @typedef {{written: Written, preview: string, sample: RowChange[], remarks: string}} Imported */
@@ -161,17 +166,17 @@ export const getFeeds = () => get("feeds");
 /** @type {(after: number) => Promise<{items: JournalLine[]}>} */
 export const getJournal = (after) => get(`journal?after=${after}`);
 
-/** @type {(target: string) => Promise<Coverage>} */
-export const getCoverage = (target) => get(`${numberPath(target)}/coverage`);
+/** @type {(target: string, layer: string) => Promise<Coverage>} */
+export const getCoverage = (target, layer) => get(`${numberPath(target)}/coverage?${query({ layer })}`);
 
 /** @type {(target: string, after: number) => Promise<{complete_since: string, changes: PastChange[], next: ?number}>} */
 export const getChanges = (target, after) => get(`${numberPath(target)}/history?limit=1000&after=${after}`);
 
-/** @type {(target: string, route: Route, at: string) => Promise<Written>} */
-export const setRoute = (target, route, at) => call("PUT", `${numberPath(target)}?${query({ at })}`, JSON.stringify(route));
+/** @type {(target: string, route: Route, at: string, layer: string) => Promise<Written>} */
+export const setRoute = (target, route, at, layer) => call("PUT", `${numberPath(target)}?${query({ at, layer })}`, JSON.stringify(route));
 
-/** @type {(target: string) => Promise<{level: number, cancelled: number}>} */
-export const cancelPending = (target) => call("DELETE", `pending?${query({ target })}`);
+/** @type {(target: string, layer: string) => Promise<{level: number, cancelled: number}>} */
+export const cancelPending = (target, layer) => call("DELETE", `pending?${query({ target, layer })}`);
 
 /** @type {(level: number, dry_run: boolean) => Promise<Undone>} */
 export const undoLevel = (level, dry_run) => call("POST", `undo/${level}?${query({ dry_run })}`);

@@ -5,7 +5,7 @@ import { cancelPending, getChanges, getExplanation, messageOf } from "./api.js";
 import { confirmChange, hasRole, runChange } from "./confirmation.js";
 import { button, byId, definition, element, field, formatNumber, formatTime, onSubmit, table } from "./dom.js";
 import { undo } from "./journal.js";
-import { routeText, rowText } from "./routes.js";
+import { inLayer, routeText, rowText } from "./routes.js";
 
 /** Only the latest changes are shown. `enumd numbers history` lists all. */
 const CHANGES_SHOWN = 100;
@@ -14,7 +14,7 @@ const CHANGES_SHOWN = 100;
 let latestRequest = 0;
 
 /** @param {Explanation} explanation */
-function explanationList({ name, level, changed_at_level, database, selection, profiles, rcode, records, notes, warnings = [] }) {
+function explanationList({ name, level, changed_at_level, database, hidden = [], selection, profiles, rcode, records, notes, warnings = [] }) {
   const lines = records.map(({ section, type, data, uri }) => {
     const line = element("code", uri ?? `${type} ${data}`);
     line.title = `${section}: ${type} ${data}`;
@@ -25,6 +25,7 @@ function explanationList({ name, level, changed_at_level, database, selection, p
     "dl",
     definition("Name", name),
     definition("Database", (database ? rowText(database) : "not in the database") + since),
+    ...hidden.map((row) => definition("Hides", rowText(row))),
     definition("Selection", selection ? `${selection.table} ${selection.row}` : "none"),
     definition("Profiles", profiles.join(", ") || "none"),
     definition("Reply", rcode, ...lines),
@@ -38,17 +39,18 @@ function explanationList({ name, level, changed_at_level, database, selection, p
 const changeButton = (label, change) => (hasRole("port") ? button(label, () => runChange("number-result", change).then(explain)) : "");
 
 /** @param {Pending} change */
-function pendingText({ action, target, record }) {
-  if (!action) return "replace the database";
-  return action === "set" ? `set ${target} to ${routeText(record)}` : `${action} ${target}`;
+function pendingText({ action, target, record, moves, layer }) {
+  if (moves) return `move RN ${moves.from_rn} to RN ${moves.to_rn}${inLayer(layer)}`;
+  if (!action) return layer ? `replace the layer ${layer}` : "replace the database";
+  return (action === "set" ? `set ${target} to ${routeText(record)}` : `${action} ${target}`) + inLayer(layer);
 }
 
-/** @type {(target: string, pending: Pending[]) => Promise<string | false>} */
-async function cancel(target, pending) {
-  const own = pending.filter((change) => change.target === target);
+/** @type {(target: string, layer: string | undefined, pending: Pending[]) => Promise<string | false>} */
+async function cancel(target, layer, pending) {
+  const own = pending.filter((change) => change.target === target && change.layer === layer);
   const rows = own.map((change) => [formatTime(Date.parse(change.at)), pendingText(change), "no change"]);
   if (!(await confirmChange(`Call off what is pending for ${target}?`, "Call off", [table(["Time", "Old", "New"], rows)]))) return false;
-  const { cancelled, level } = await cancelPending(target);
+  const { cancelled, level } = await cancelPending(target, layer ?? "");
   return `Called off ${cancelled} at level ${level}.`;
 }
 
@@ -56,8 +58,8 @@ async function cancel(target, pending) {
 function pendingTable(pending) {
   if (!pending.length) return element("p.muted", "None");
   const rows = pending.map((change) => {
-    const { at, source, level, target } = change;
-    const cancelButton = target ? changeButton("Call off", () => cancel(target, pending)) : "";
+    const { at, source, level, target, layer } = change;
+    const cancelButton = target ? changeButton("Call off", () => cancel(target, layer, pending)) : "";
     return [formatTime(Date.parse(at)), pendingText(change), `${source}, level ${level}`, cancelButton];
   });
   return table(["Time", "Change", "From", ""], rows);
@@ -73,8 +75,8 @@ async function historySection(key) {
     page = await getChanges(`${key}*`, page.next);
     changes = changes.concat(page.changes);
   }
-  const rows = changes.slice(-CHANGES_SHOWN).reverse().map(({ level, at, author, source, old, new: now }) => [
-    String(level), formatTime(Date.parse(at)), `${author}, ${source}`, routeText(old), routeText(now), changeButton("Undo", () => undo(level)),
+  const rows = changes.slice(-CHANGES_SHOWN).reverse().map(({ level, at, author, source, old, new: now, layer }) => [
+    String(level), formatTime(Date.parse(at)), `${author}, ${source}${inLayer(layer)}`, routeText(old), routeText(now), changeButton("Undo", () => undo(level)),
   ]);
   const since = `since ${formatTime(Date.parse(page.complete_since))}`;
   if (!rows.length) return [element("p.muted", `No change ${since}`)];

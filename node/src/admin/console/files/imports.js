@@ -2,8 +2,8 @@
 
 import { hasWarning, importFile } from "./api.js";
 import { confirmChange, runChange, zonedTimeIn } from "./confirmation.js";
-import { byId, element, onSubmit } from "./dom.js";
-import { changesTable, countsText } from "./routes.js";
+import { byId, element, field, onSubmit } from "./dom.js";
+import { changesTable, countsText, inLayer } from "./routes.js";
 
 /** The card's limits. They are checked here too, because it refuses only after the whole upload. */
 const MAX_FILE_BYTES = 32 << 20;
@@ -32,7 +32,8 @@ async function load() {
   const content = new Blob([await file.arrayBuffer()]);
   const options = await optionsFor(file);
   const { written, preview, sample, remarks } = await importFile(content, { ...options, dry_run: true });
-  const replaces = "replace" in options ? "The file replaces the whole database. " : "";
+  const layer = field("load-layer").value;
+  const replaces = "replace" in options ? `The file replaces the whole ${layer ? `layer ${layer}` : "database"}. ` : "";
   const details = [
     element("p", `${replaces}${countsText(written)}. It takes effect ${options.at ? `at ${options.at}` : "now"}.`),
     element("p.error", written.beyond_history ? "It is too large to undo." : ""),
@@ -40,7 +41,7 @@ async function load() {
     changesTable(sample),
     element("details", element("summary", "How the file was read"), element("pre", preview)),
   ];
-  if (!(await confirmChange(`Load ${file.name}?`, options.at ? "Schedule" : "Load now", details))) return false;
+  if (!(await confirmChange(`Load ${file.name}${inLayer(layer)}?`, options.at ? "Schedule" : "Load now", details))) return false;
   const done = (await importFile(content, options)).written;
   return `${done.at && !hasWarning(done, "time-passed") ? "Scheduled" : "Loaded"} ${file.name} at level ${done.level}: ${countsText(done)}.`;
 }

@@ -8,6 +8,7 @@ import { byId, field, onSubmit } from "./dom.js";
 import { updateFeeds } from "./feeds.js";
 import "./imports.js";
 import { showJournal } from "./journal.js";
+import { showLayers } from "./layers.js";
 import { addSample, drawPlot } from "./plot.js";
 import "./porting.js";
 import { showNoContact, showStatus } from "./status.js";
@@ -56,6 +57,7 @@ async function poll() {
     const status = await getStatus();
     heardAtMs = Date.now();
     showStatus(status);
+    showLayers(status.layers ?? []);
     addSample(status.cards);
     setCardChoices(status.cards);
     if (!isIdentified) {

@@ -5,7 +5,7 @@ import { getCoverage, hasWarning, setRoute } from "./api.js";
 import { confirmChange, runChange, zonedTimeIn } from "./confirmation.js";
 import { element, field, formatNumber, onSubmit, table } from "./dom.js";
 import { explain } from "./explain.js";
-import { routeText, rowText } from "./routes.js";
+import { inLayer, routeText, rowText } from "./routes.js";
 
 /** @param {Coverage} coverage */
 function coverageText({ sizes, exceptions }) {
@@ -19,14 +19,15 @@ async function port() {
   /** @type {Route} */
   const route = { [field("port-kind").value]: id || undefined, lsblset: labelSet ? Number(labelSet) : undefined };
   const at = zonedTimeIn("port-at");
-  const coverage = await getCoverage(target);
+  const layer = field("port-layer").value;
+  const coverage = await getCoverage(target, layer);
   const old = coverage.routes.map(rowText).concat(coverage.more_routes ? [`and ${coverage.more_routes} more blocks`] : []).join("; ") || "no row";
-  const details = [table(["Row", "Old", "New", "When"], [[target, old, routeText(route), at || "now"]])];
+  const details = [table(["Row", "Old", "New", "When"], [[target, old, routeText(route) + inLayer(layer), at || "now"]])];
   const isRange = /\*|\.\./.test(target);
   if (isRange) details.push(coverageText(coverage));
   details.push(...(coverage.warnings ?? []).map(({ text }) => element("p.error", text)));
   if (!(await confirmChange(`Change the route of ${target}?`, at ? "Schedule" : "Change now", details))) return false;
-  const written = await setRoute(target, route, at);
+  const written = await setRoute(target, route, at, layer);
   field("number").value = target.split("..")[0];
   explain();
   const isLater = written.at && !hasWarning(written, "time-passed");

@@ -10,10 +10,13 @@ export function routeText(route) {
   return route.lsblset === undefined ? entity : `${entity}, label set ${route.lsblset}`;
 }
 
+/** @type {(layer?: string) => string} */
+export const inLayer = (layer) => (layer ? `, in layer ${layer}` : "");
+
 /** @param {Row} row */
 export function rowText(row) {
   const range = row.prefix ? `prefix ${row.prefix}*` : `block ${row.start} to ${row.end}`;
-  return `${row.number ? `number ${row.number}` : range}, ${routeText(row)}`;
+  return `${row.number ? `number ${row.number}` : range}, ${routeText(row)}${inLayer(row.layer)}`;
 }
 
 /** @param {Written} written */
