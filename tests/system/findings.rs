@@ -104,6 +104,10 @@ const DRAWN_ELSEWHERE: &[Code] = &[
     CallsStop,
     RecordLost,
     ZoneDiffers,
+    OtherRanks,
+    Hidden,
+    Reroutes,
+    RowsLeft,
 ];
 
 #[test]

@@ -20,8 +20,9 @@ const NO_ROW: &[u8] = b",,,,,,,";
 /// Enough of a compressed file to unpack its header.
 const HEAD_BYTES: u64 = 64 << 10;
 
+/// The column of the count may follow it.
 fn header() -> String {
-    format!("{ROW_COLUMNS}layer,rank,{EXPORT_COUNT_HEADER}")
+    format!("{ROW_COLUMNS}layer,rank")
 }
 
 /// Writes each layer's name, rank and rows. As in any export, the count of rows is the last value.
@@ -30,7 +31,7 @@ pub fn write<'a>(
     out: impl Write,
 ) -> io::Result<()> {
     let mut out = BufWriter::with_capacity(1 << 16, out);
-    out.write_all(header().as_bytes())?;
+    write!(out, "{},{EXPORT_COUNT_HEADER}", header())?;
     let mut count = 0;
     for (name, rank, numbers) in layers {
         let cells = format!("{name},{rank},");
@@ -108,14 +109,24 @@ impl PartWriter {
 #[derive(Default)]
 struct Splitter {
     parts: Vec<PartWriter>,
+    /// Whoever edits the file deletes that column.
+    has_count_column: bool,
     declared: Option<u64>,
 }
 
 impl Splitter {
+    fn take_header(&mut self, line: &[u8]) -> Result<(), String> {
+        self.has_count_column = line == format!("{},{EXPORT_COUNT_HEADER}", header()).as_bytes();
+        let is_known = self.has_count_column || line == header().as_bytes();
+        is_known.then_some(()).ok_or_else(|| "it has a column that no export has".into())
+    }
+
     fn take(&mut self, line: &[u8]) -> Result<(), String> {
-        let mut cells = line.rsplitn(4, |byte| *byte == b',').map(String::from_utf8_lossy);
+        let columns = 3 + usize::from(self.has_count_column);
+        let mut cells = line.rsplitn(columns, |byte| *byte == b',').map(String::from_utf8_lossy);
+        let count = if self.has_count_column { cells.next() } else { Some("".into()) };
         let (Some(count), Some(rank), Some(name), Some(row)) =
-            (cells.next(), cells.next(), cells.next(), cells.next())
+            (count, cells.next(), cells.next(), cells.next())
         else {
             return Err("it has too few columns".into());
         };
@@ -155,11 +166,15 @@ fn no_room(error: io::Error) -> String {
 /// in that of their ranks.
 pub fn split(input: impl Read) -> Result<Vec<LayerPart>, Error> {
     let mut splitter = Splitter::default();
-    crate::read_lines(input, |number, line| match line.trim_ascii() {
-        line if number == 1 || line.is_empty() => Ok(()),
-        line => splitter.take(line).map_err(|cause| {
+    crate::read_lines(input, |number, line| {
+        let taken = match line.trim_ascii() {
+            [] => Ok(()),
+            line if number == 1 => splitter.take_header(line),
+            line => splitter.take(line),
+        };
+        taken.map_err(|cause| {
             io::Error::other(format!("line {number}: {cause}; fetch or export the file again"))
-        }),
+        })
     })?;
     let found = splitter.parts.iter().map(|part| part.rows).sum();
     match splitter.declared {
@@ -170,6 +185,7 @@ pub fn split(input: impl Read) -> Result<Vec<LayerPart>, Error> {
                 "it says that it has {declared} rows, and has {found}"
             )));
         }
+        None if !splitter.has_count_column => {}
         None => return Err(Error::Incomplete("it has no count of its rows at its end".into())),
     }
     splitter.parts.sort_by_key(|part| part.rank);

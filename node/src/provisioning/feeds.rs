@@ -1,6 +1,7 @@
 //! The feeds that are followed: which files each has applied, and the reports of `numbers follow`.
 
 use enumd_api::FollowerNews;
+use enumd_config::LayerName;
 use enumd_config::text::printable;
 use enumd_replication::{Feed, FeedOutcome, FeedReport, FeedStep, Operation, Replica};
 
@@ -14,9 +15,11 @@ const MAX_ERROR_CHARACTERS: usize = 500;
 pub(crate) struct Feeds(pub &'static Replica);
 
 impl Feeds {
-    /// The increment files of a feed that have been applied. It needs a majority.
-    pub(crate) async fn position(&self, name: &str) -> Result<Feed> {
-        Ok(self.0.writes.read().await?.feeds().get(name).cloned().unwrap_or_default())
+    /// The increment files of a feed that have been applied, and their layer if there are layers. It needs a majority.
+    pub(crate) async fn position(&self, name: &str) -> Result<(Feed, Option<LayerName>)> {
+        let state = self.0.writes.read().await?;
+        let layer = state.layer_of_feed(name).filter(|_| state.has_layers());
+        Ok((state.feeds().get(name).cloned().unwrap_or_default(), layer))
     }
 
     /// Stores a report from the process that follows a feed.

@@ -2,7 +2,7 @@
 
 use enumd_config::tables::Tables;
 use enumd_config::{Code, Finding};
-use enumd_numbers::{Change, Difference, Record, Rerouted, Staged, Summary, Target};
+use enumd_numbers::{Change, ChangeScope, Difference, Record, Rerouted, Staged, Summary, Target};
 use enumd_replication::{Layer, State};
 
 use super::outcome::history_loss;
@@ -25,6 +25,27 @@ pub(super) fn hidden(state: &State, layer: &Layer, changes: &[Change]) -> Option
          once that is gone, which `enumd explain` shows",
         layer.name, winner.name, row.target, row.record, layer.name
     )))
+}
+
+/// A warning if one block or prefix is set, and later layers have narrower rows within it. In its own
+/// layer such rows would keep their routes.
+pub(super) fn hides(state: &State, layer: &Layer, changes: &[Change]) -> Option<Finding> {
+    let [Change { target, record: Some(_) }] = *changes else { return None };
+    let later = state.layers().iter().skip_while(|it| it.name != layer.name).skip(1);
+    let count = |other: &Layer| match ChangeScope::of(target, &other.numbers).exceptions {
+        0 => None,
+        ChangeScope::MAX_COUNTED => {
+            Some(format!("{} or more in {}", ChangeScope::MAX_COUNTED, other.name))
+        }
+        count => Some(format!("{count} in {}", other.name)),
+    };
+    let counts = Vec::from_iter(later.filter_map(count));
+    (!counts.is_empty()).then(|| {
+        Code::Hidden.with(format!(
+            "{target} hides the narrower rows of later layers, which no longer decide their answers: {}",
+            counts.join(", ")
+        ))
+    })
 }
 
 pub(super) fn hidden_rows(state: &State, layer: &Layer, rows: &Staged) -> Option<Finding> {
@@ -68,6 +89,15 @@ pub(super) fn reordering(state: &State, tables: &Tables) -> Reordering {
             route(old),
             route(new)
         )));
+    }
+    for (place, &position) in new_order.iter().enumerate() {
+        let Layer { name, schedule, .. } = &state.layers()[position];
+        if !schedule.is_empty() && new_order[..place].iter().any(|earlier| *earlier > position) {
+            warnings.push(Code::Reroutes.with(format!(
+                "{name} has pending changes, which are not counted, and the layers that now come before it may hide \
+                 them; `enumd numbers pending --layer {name}` lists them"
+            )));
+        }
     }
     for layer in state.layers().iter().filter(|layer| !tables.has_layer(&layer.name)) {
         let deleted = layer.numbers.rows();

@@ -10,6 +10,7 @@ use enumd_rules::plan::{Fit, fit_of};
 use tokio::task::block_in_place;
 
 use super::layers::hidden;
+use super::layers::hides;
 use super::outcome::{expected_impact, history_loss};
 use super::shown::{chosen_layers, shown_row};
 use super::{Caller, Committed, MAX_ATTEMPTS, ProvisionError, Result, checked_time, latest_known};
@@ -182,6 +183,7 @@ impl Numbers {
             && state.has_layers()
         {
             committed.warnings.extend(block_in_place(|| hidden(&state, layer, checked)));
+            committed.warnings.extend(block_in_place(|| hides(&state, layer, checked)));
         }
     }
 

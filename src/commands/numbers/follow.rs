@@ -13,7 +13,7 @@ use enumd_feed::follow::{
 };
 use enumd_feed::import::CheckedFile;
 use enumd_numbers::{Change, Timed};
-use enumd_replication::USUAL_QUIET_AFTER_S;
+use enumd_replication::{Refusal, USUAL_QUIET_AFTER_S};
 
 use super::importer::{FeedFlags, Importer, explained};
 use super::remote::{expected_impact, in_layer};
@@ -95,16 +95,26 @@ pub(super) fn run(admin: &Client, layer: Option<&LayerName>, args: &Args) -> any
     signals::ignore_hang_up()?;
     let of_layer = layer.filter(|layer| !layer.is_main()).map_or("default", LayerName::as_str);
     let feed = args.feed.as_deref().unwrap_or(of_layer);
-    let admin = wait_for_layer(admin, layer)?;
+    let admin = connect(admin, layer, feed)?;
     let quiet_after = args.quiet_after.map_or(Some(USUAL_QUIET_AFTER_S), |limit| limit.0);
     let mut reporter = Reporter::start(admin.clone(), feed.into(), quiet_after);
     follow(&admin, args, feed, &mut reporter).inspect_err(|error| reporter.fail(error))
 }
 
-fn wait_for_layer(admin: &Client, layer: Option<&LayerName>) -> anyhow::Result<Client> {
+/// A client for `layer`. The feed is checked before the first report, which would speak for its
+/// rightful follower.
+fn connect(admin: &Client, layer: Option<&LayerName>, feed: &str) -> anyhow::Result<Client> {
+    let attempt = || {
+        let admin = in_layer(admin, layer)?;
+        let owner = admin.feed_position(feed, None)?.layer.and_then(|name| name.parse().ok());
+        match owner.filter(|owner| *owner != layer.cloned().unwrap_or_else(LayerName::main)) {
+            Some(owner) => Err(Refusal::FeedOfLayer(feed.into(), owner).into()),
+            None => anyhow::Ok(admin),
+        }
+    };
     let mut has_waited = false;
     loop {
-        match in_layer(admin, layer) {
+        match attempt() {
             Err(error) if is_transient(&error) => {
                 if !std::mem::replace(&mut has_waited, true) {
                     output::note(format_args!("waiting: {error}"));
@@ -200,6 +210,11 @@ impl FeedFollower<'_> {
             Some(known) => known,
             None => (self.fetch_position()?, Instant::now()),
         };
+        anyhow::ensure!(
+            !position.lacks_full_files(),
+            "the feed {} has been followed with --full, and without it a full file would delete nothing; give --full again",
+            self.feed
+        );
         let mut waiting = names.len();
         for name in &names {
             match self.folder.status(name, &position)? {

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
 use enumd_api::{Client, LoadEnding};
 use enumd_config::Time;
+use enumd_feed::Error;
 use enumd_feed::layers;
 
+use super::importer::explained;
 use super::importer::{FeedFlags, Importer};
 use super::{layered, port};
 use crate::input::{open, reading_progress};
@@ -41,8 +42,9 @@ pub(super) fn run(admin: &Client, args: &Args) -> anyhow::Result<()> {
         args.file.file_name().unwrap_or_default().to_string_lossy()
     };
     let mut load = importer.import.open(&name)?;
-    let (is_layered, input) =
-        layers::recognise(input).with_context(|| format!("cannot read {name}"))?;
+    let (is_layered, input) = layers::recognise(input).map_err(|cause| {
+        explained(Error::Read(cause).into(), &format!("{name} is refused, and nothing changed"))
+    })?;
     let written = if is_layered {
         layered::import(&importer, load, &name, reading_progress(size)?.wrap_read(input))?
     } else {

@@ -1,10 +1,11 @@
 //! Imports an export of all layers. Each layer gets a load of its own, and they are finished together.
 
-use std::io::Read;
+use std::io::{Read, Seek};
 
 use anyhow::Context;
 use enumd_api::{Client, LayerStatus, LoadEnding, SentLoad, Written};
 use enumd_config::{Code, LayerName};
+use enumd_feed::Report;
 use enumd_feed::import::OpenLoad;
 use enumd_feed::layers::{self, LayerPart};
 
@@ -31,7 +32,7 @@ pub(super) fn import(
         let part = parts.iter().find(|part| part.name == *layer).with_context(|| {
             format!("{name} has no layer {layer}, only {names}; to load another into it, export that one with --layer")
         })?;
-        let report = importer.read(&mut load, name, &part.file, None, |_| Ok(()))?;
+        let report = importer.read(&mut load, &label(part, name), &part.file, None, |_| Ok(()))?;
         importer.confirm(&report)?;
         return importer.finish(load, &report, LoadEnding::default());
     }
@@ -54,26 +55,21 @@ pub(super) fn import(
     check_ranks(importer, &parts, &present).context(refused.clone())?;
     let is_new = |part: &&LayerPart| present.iter().all(|layer| layer.name != part.name.as_str());
     let new = Vec::from_iter(parts.iter().filter(is_new));
+    for part in &new {
+        let refused = format!("{} is refused, and nothing changed", label(part, name));
+        importer.import.try_reading(&part.file).map_err(|cause| explained(cause, &refused))?;
+        (&part.file).rewind()?;
+    }
+    let mut read = read_parts(importer, loads, &parts, name)?;
     enter_layers(admin, &parts, &new, &present, importer.dry_run)?;
     let entered = new.iter().filter(|_| !importer.dry_run).map(|part| part.name.clone());
     entered_importers = importers_for(importer, entered);
-    loads.extend(open_all(&entered_importers, name)?);
+    read.extend(read_parts(importer, open_all(&entered_importers, name)?, &parts, name)?);
 
-    let mut read = Vec::new();
-    for (layer, mut load) in loads {
-        let Some(part) = parts.iter().find(|part| part.name == layer) else {
-            output::note(format_args!("note: {name} has no layer {layer}, which stays as it is"));
-            continue;
-        };
-        let label = format!("the layer {layer} of {name}");
-        let report = importer.read(&mut load, &label, &part.file, None, |_| Ok(()))?;
-        importer.confirm(&report)?;
-        load.mark_working();
-        read.push((load, report));
-    }
+    let names = Vec::from_iter(read.iter().map(|(layer, ..)| layer.to_string()));
     let mut written = Written::default();
-    if let Some((last, report)) = read.pop() {
-        let sent = |(load, _): &(Load<'_>, _)| {
+    if let Some((_, last, report)) = read.pop() {
+        let sent = |(_, load, _): &(_, Load<'_>, _)| {
             let ending = load.ending();
             SentLoad { load: format!("{:032x}", ending.load), chunks: ending.chunks }
         };
@@ -85,15 +81,42 @@ pub(super) fn import(
         written.added += new.iter().map(|part| part.rows).sum::<u64>();
     } else if !read.is_empty() {
         let first = written.level - read.len() as u64;
+        let levels = names.iter().zip(first..).map(|(layer, level)| format!("{layer} {level}"));
         output::note(format_args!(
-            "note: each layer has a level of its own, from {first} to {}",
-            written.level
+            "note: each layer has a level of its own, to be undone by itself: {}",
+            Vec::from_iter(levels).join(", ")
         ));
     }
-    for (load, _) in read {
+    for (_, load, _) in read {
         load.finish(anyhow::Ok)?;
     }
     Ok(written)
+}
+
+fn label(part: &LayerPart, file: &str) -> String {
+    format!("the layer {} of {file}, whose first row counts as line 2,", part.name)
+}
+
+/// Reads each layer's rows into its load. A load whose layer the file lacks is dropped.
+fn read_parts<'a>(
+    importer: &Importer,
+    loads: Vec<(LayerName, Load<'a>)>,
+    parts: &[LayerPart],
+    name: &str,
+) -> anyhow::Result<Vec<(LayerName, Load<'a>, Report)>> {
+    let mut read = Vec::new();
+    for (layer, mut load) in loads {
+        let Some(part) = parts.iter().find(|part| part.name == layer) else {
+            output::note(format_args!("note: {name} has no layer {layer}, which stays as it is"));
+            continue;
+        };
+        output::note(format_args!("Reading the layer {layer}."));
+        let report = importer.read(&mut load, &label(part, name), &part.file, None, |_| Ok(()))?;
+        importer.confirm(&report)?;
+        load.mark_working();
+        read.push((layer, load, report));
+    }
+    Ok(read)
 }
 
 fn importers_for(

@@ -27,6 +27,10 @@ fn an_export_of_all_layers_imports_as_the_same_database() {
     let all = export(&source);
     source.line("numbers export all.csv.gz").ok();
     let rig = Rig::of(1);
+    for flags in [&["--dry-run"][..], &[]] {
+        rig.import("bad.csv", all.replace(",3,,7,", ",3x,,7,"), flags)
+            .fails(1, "the layer crm of bad.csv");
+    }
     rig.import("all.csv", &all, &["--dry-run"]).says(0, "Dry run: 1503 added");
     assert!(!rig.cmd(1, "rtrv-enum-layer").contains("crm"));
     let packed = File::open(source.path("all.csv.gz")).unwrap();
@@ -42,6 +46,12 @@ fn an_export_of_all_layers_imports_as_the_same_database() {
     let as_on_windows = format!("\u{feff}{}", all.replace('\n', "\r\n"));
     rig.import("all.csv", as_on_windows, &["--replace", "--force"]).ok();
     assert_eq!(export(&rig), all);
+
+    let uncounted = all.lines().map(|line| format!("{}\n", line.rsplit_once(',').unwrap().0));
+    let edited = String::from_iter(uncounted) + "12025550102,,,8,,,,crm,10\n";
+    rig.import("edited.csv", &edited, &[]).says(0, "1 added, 0 changed");
+    assert_eq!([NUMBER, "12025550102"].map(|number| rn_of(&rig, number)), ["3", "8"]);
+    rig.import("other.csv", edited.replace(',', ";"), &[]).fails(1, "an export of several layers");
 
     rig.import("cut.csv", &all[..all.len() / 2], &["--replace", "--force"]).fails(1, "export");
     rig.import("all.csv", &all, &["--layer", "crm"]).says(0, "2 unchanged");

@@ -76,6 +76,8 @@ fn the_first_layer_decides_and_whatever_it_hides_says_so() {
         .fails(1, "no layer crn, only crm, ports, main");
     let reply = rig.api(1).request("PUT", &format!("/api/v1/numbers/{NUMBER}?layer=crn"), "{}");
     assert_eq!(reply.unwrap().status, 409);
+    rig.line("numbers set 120255501* --rn 4 --layer crm")
+        .says(0, "no longer decide their answers: 3 in ports [hidden]");
 }
 
 #[test]
@@ -102,8 +104,11 @@ fn a_change_of_rank_says_what_it_reroutes_and_the_history_follows_it() {
     rig.line("numbers set 12025550106 --rn 3 --layer ports").ok();
     rig.line("cmd --dry-run chg-enum-layer:layer=ports:rank=10")
         .fails(1, "the layer crm has this rank");
-    rig.line("cmd --dry-run chg-enum-layer:layer=ports:rank=200")
-        .says(0, "No number gets another route");
+    rig.line(&format!("numbers set 12025550200 --rn 2 --layer ports --at {}", in_ms(3_600_000)))
+        .ok();
+    let behind_main = rig.line("cmd --dry-run chg-enum-layer:layer=ports:rank=200");
+    behind_main.says(0, "No number gets another route");
+    behind_main.says(0, "ports has pending changes, which are not counted");
     rig.line("cmd --dry-run chg-enum-layer:layer=ports:rank=5")
         .says(0, "another route: 4; the first is 12025550105, from rn 3 to rn 2");
     assert_eq!(rn_of(&rig, "12025550105"), "3");
@@ -132,6 +137,20 @@ fn a_change_of_rank_says_what_it_reroutes_and_the_history_follows_it() {
     rig.cmd(1, "ent-enum-layer:layer=ports:rank=5");
     rig.line(&undo).ok();
     assert_eq!(rn_of(&rig, "12025550150"), "2");
+}
+
+#[test]
+fn the_rows_of_a_deleted_layer_come_back_only_with_their_ends() {
+    let rig = with_layers(1);
+    let soon = in_ms(3000);
+    let file = format!("number,rn,until\n{NUMBER},3,{soon}\n12025550102,3,{}\n", in_ms(3_600_000));
+    rig.import("a.csv", file, &["--layer", "crm", "--columns", "until=until"]).ok();
+    let level = level_in(&rig.line("cmd dlt-enum-layer:layer=crm").ok());
+    rig.cmd(1, "ent-enum-layer:layer=crm:rank=10");
+    until("the first has ended", || enumd_sys::now_ms() > soon.ms());
+    rig.line(&format!("numbers undo {level}")).ok();
+    assert_eq!([NUMBER, "12025550102"].map(|number| rn_of(&rig, number)), ["-", "3"]);
+    rig.line("numbers pending").says(0, "12025550102");
 }
 
 #[test]
@@ -240,6 +259,8 @@ fn a_full_file_takes_its_place_among_the_increments_by_its_date() {
     deliver(&rig, "in", "full_20270109.csv", &file("#2,6"));
     until("it stops", || follower.exited().is_some());
     assert!(follower.log().contains("[out-of-order]") && rns() == "4-5", "{}", follower.log());
+    rig.line("numbers follow in --layer ports").fails(1, "give --full again");
+    rig.line("numbers follow in --feed ports").fails(1, "have gone into the layer ports");
     deliver(&rig, "weeks", "full_2027W01.csv", &file("#1,1"));
     deliver(&rig, "weeks", "delta_20270104.csv", &file("#1,1"));
     rig.line("numbers follow weeks --settle 0 --full full_*").fails(1, "cannot be compared");

@@ -72,6 +72,9 @@ pub struct FeedPosition {
     /// Files up to this name were applied too, and are no longer remembered one by one.
     #[schema(value_type = Option<FeedName>, required)]
     pub forgotten: Option<String>,
+    /// The layer that takes the feed's files. Absent before the first, and in a system with no layers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub layer: Option<String>,
 }
 
 /// What the program that follows a feed says every 5 seconds.

@@ -52,7 +52,7 @@ pub enum FollowError {
     )]
     UnpaddedSerials { higher: String, lower: String },
     #[error(
-        "with --full, files are applied in the order of the dates or serials in their names, and those of {0} and {1} cannot be compared; give all names a date that begins with the year, or serials of one length [{code}]",
+        "with --full, files are applied in the order of the dates or serials in their names, and those of {0} and {1} cannot be compared; give all names a date that begins with the year, or serials of one length. If a full file has a time, the increments of its day need one too [{code}]",
         code = Code::OutOfOrder
     )]
     NoOrder(String, String),

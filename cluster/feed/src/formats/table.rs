@@ -49,7 +49,8 @@ pub(super) struct Table<'a> {
 /// column.
 fn validate_layout(mut layout: Layout, options: &Options) -> Result<Layout, Error> {
     let has_column = |name: &str| layout.header.cells().any(|cell| cell == name.as_bytes());
-    if has_column(EXPORT_COUNT_HEADER) && has_column("layer") && options.conditions.is_empty() {
+    let is_export = has_column(EXPORT_COUNT_HEADER) || has_column("rank");
+    if is_export && has_column("layer") && options.conditions.is_empty() {
         return Err(Error::SeveralLayers);
     }
     let has_ids = layout.has(Field::Rn) || layout.has(Field::Sp);

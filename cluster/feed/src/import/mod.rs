@@ -101,6 +101,12 @@ impl<C: Cards> Import<C> {
         Ok(Some((changes, self.check(report, expected))))
     }
 
+    /// Fails if the file would be refused whatever is stored. It needs no load.
+    pub fn try_reading(&self, input: impl Read) -> Result<(), C> {
+        let now_ms = self.cards.now_ms().map_err(ImportError::Cards)?;
+        self.read(input, now_ms, &Arc::default(), |_| Ok(())).map(drop)
+    }
+
     /// `now_ms` is the system's time. This host's clock may be wrong.
     fn read(
         &self,
@@ -140,7 +146,7 @@ impl<C: Cards> Import<C> {
         report.note_schedule(expected.as_ref().map_or(0, |expected| expected.pending));
         if let Some(hidden @ 1..) = expected.as_ref().map(|expected| expected.hidden) {
             report.notes.push(format!(
-                "rows that are stored but decide no answer, as a layer of a lower rank covers their numbers: {hidden}"
+                "rows that are stored but decide no answer, as a layer that comes first covers their numbers: {hidden}"
             ));
         }
         let policy = LoadPolicy {

@@ -158,6 +158,17 @@ impl Schedule {
         missed
     }
 
+    /// The pending expiries of the rows that are stored now.
+    pub fn ends(&self) -> Vec<MissedEnd> {
+        let end = |(&ticket, &PendingRow { target, step, .. }): (&Ticket, &PendingRow)| {
+            let is_due =
+                matches!(step, Step::Expire(record) if !self.is_future_period(ticket, record));
+            let row = Timed { at_ms: ticket.at_ms, target, step };
+            is_due.then_some(MissedEnd { level: ticket.level, row })
+        };
+        self.rows.iter().filter_map(end).collect()
+    }
+
     /// The expiries of `record` that overlap `target`, are from before `level`, and end the current row.
     /// A number may have thousands of periods, of which this reads as few as it can.
     fn outdated_expiries(&self, target: Target, record: Record, level: u64) -> Vec<Ticket> {

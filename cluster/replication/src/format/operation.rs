@@ -221,6 +221,10 @@ pub enum Refusal {
         "there is no layer {0}; `enumd cmd rtrv-enum-layer` lists them, and ent-enum-layer enters one"
     )]
     NoSuchLayer(LayerName),
+    #[error(
+        "the files of the feed {0} have gone into the layer {1}, and another layer would miss them; give --feed a new name"
+    )]
+    FeedOfLayer(String, LayerName),
 }
 
 pub type ProposalResult = Result<Receipt, Refusal>;

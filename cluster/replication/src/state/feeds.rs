@@ -30,8 +30,17 @@ impl Feed {
 }
 
 impl State {
-    /// Returns the feeds after this file. Its name must sort after its feed's last file.
-    pub(super) fn feeds_after(&self, step: &FeedStep) -> Result<OrdMap<String, Feed>, Refusal> {
+    /// Returns the feeds after this file. Its name must sort after its feed's last file, and the layer
+    /// at `position` must be that of the earlier ones.
+    pub(super) fn feeds_after(
+        &self,
+        position: usize,
+        step: &FeedStep,
+    ) -> Result<OrdMap<String, Feed>, Refusal> {
+        let owner = self.layer_of_feed(&step.feed);
+        if let Some(owner) = owner.filter(|owner| *owner != self.layers[position].name) {
+            return Err(Refusal::FeedOfLayer(step.feed.clone(), owner));
+        }
         let mut feeds = self.feeds_with_room_for(&step.feed)?;
         let feed = feeds.entry(step.feed.clone()).or_default();
         if let Some(last) = feed.last().filter(|last| step.file.as_str() <= *last) {
@@ -80,17 +89,17 @@ impl State {
     /// Before format 3, a file is applied whether or not there is room to watch its feed.
     pub(super) fn note_file(&mut self, position: usize, step: Option<&FeedStep>, now_ms: u64) {
         let Some(step) = step.filter(|_| self.format >= Format::V2) else { return };
-        match &self.layers[position].name {
-            layer if layer.is_main() => self.feed_layers.remove(&step.feed),
-            layer => self.feed_layers.insert(step.feed.clone(), layer.clone()),
-        };
+        let layer = &self.layers[position].name;
+        if !layer.is_main() {
+            self.feed_layers.insert(step.feed.clone(), layer.clone());
+        }
         if let Ok(watch) = self.watch(&step.feed, now_ms) {
             watch.changed_at_ms = now_ms;
             watch.is_failing = false;
         }
     }
 
-    /// The layer that took the feed's last file. `None` before its first.
+    /// The layer that takes the feed's files. `None` before its first.
     pub fn layer_of_feed(&self, feed: &str) -> Option<LayerName> {
         let main = self.feeds.contains_key(feed).then(LayerName::main);
         self.feed_layers.get(feed).cloned().or(main)

@@ -155,6 +155,9 @@ fn a_deleted_layer_loses_its_load_its_schedule_and_its_feeds_and_an_undo_brings_
     let mut system = System::with_crm();
     let feed = Some(FeedStep { feed: "crm".into(), file: "a.csv".into(), checksum: 1 });
     system.in_crm(Operation::Port { changes: vec![change(A, Some("1"))], feed }).unwrap();
+    let feed = Some(FeedStep { feed: "crm".into(), file: "b.csv".into(), checksum: 2 });
+    let into_main = system.run(Operation::Port { changes: vec![change(B, Some("1"))], feed });
+    assert_eq!(into_main, Err(Refusal::FeedOfLayer("crm".into(), name("crm"))));
     system.in_crm(Operation::Schedule { at_ms: 500, changes: vec![change(B, Some("1"))] }).unwrap();
     let finish = system.stage_in("crm", &[change(B, Some("2"))]);
     let level = system.script("dlt-enum-layer:layer=crm");

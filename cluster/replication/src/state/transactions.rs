@@ -1,9 +1,11 @@
 //! What each operation does to the state. One that is refused changes nothing, but may end a load.
 
+use std::mem;
+
 use enumd_config::Time;
 use enumd_numbers::{
-    Cause, Change, Conditional, HistoryTransaction, Moment, Move, Origin, Restoration, Schedule,
-    Shortcut, Staged, Summary, Work,
+    Cause, Change, Conditional, HistoryTransaction, Moment, Move, Origin, Restoration, Shortcut,
+    Staged, Summary, Work,
 };
 
 use super::commit::{
@@ -154,7 +156,9 @@ impl State {
             if !self.tables.has_layer(name) {
                 let layer = &mut self.layers[at];
                 layer.load = None;
-                layer.schedule = Schedule::default();
+                // An undo heeds only the ends that were missed after its own level.
+                let afterwards = Moment { level: moment.level + 1, ..moment };
+                layer.missed_ends.record(afterwards, mem::take(&mut layer.schedule).ends());
                 let outcome = Outcome::of(&Work::Replace(Staged::default()), &layer.numbers, None);
                 let origin = Origin::new(author, "dlt-enum-layer");
                 self.switch_numbers(
@@ -184,7 +188,7 @@ impl State {
         source: &str,
     ) -> Result<Summary, Refusal> {
         if let Some(step) = feed {
-            self.feeds = self.feeds_after(step)?;
+            self.feeds = self.feeds_after(at, step)?;
         }
         self.note_file(at, feed, proposal.at_ms);
         let outcome = self.work_out(at, proposal.at_ms, &Work::Ports(changes.to_vec()));
@@ -282,7 +286,7 @@ impl State {
         at_ms: Option<u64>,
     ) -> Result<Summary, Refusal> {
         let (at, load) = self.take_load(finish.load)?;
-        let feeds = finish.feed.as_ref().map(|step| self.feeds_after(step)).transpose()?;
+        let feeds = finish.feed.as_ref().map(|step| self.feeds_after(at, step)).transpose()?;
         let feeds = feeds.unwrap_or_else(|| self.feeds.clone());
         load.check_whole(finish, timed)?;
         let layer = &self.layers[at];

@@ -116,7 +116,7 @@ impl From<ProvisionError> for Failure {
                 Refusal::DropsTooMany { .. } => ErrorCode::NeedsForce,
                 Refusal::FeedPassed(_) => ErrorCode::FeedPassed,
                 // Not 404, which a program takes for a number that has no row.
-                Refusal::NoSuchLayer(_) => ErrorCode::Failed,
+                Refusal::NoSuchLayer(_) | Refusal::FeedOfLayer(..) => ErrorCode::Failed,
                 Refusal::BadLoad(_) | Refusal::TooManyFeeds(_) => ErrorCode::Invalid,
             },
             ProvisionError::Unavailable(Unavailable::NoMajority) => ErrorCode::NoMajority,

@@ -37,7 +37,7 @@ pub(super) async fn position(
     Path(name): Path<String>,
     Query(PositionParams { after }): Query<PositionParams>,
 ) -> ApiResult<Json<FeedPosition>> {
-    let feed = admin.feeds.position(&name).await?;
+    let (feed, layer) = admin.feeds.position(&name).await?;
     let start = after.map_or(Bound::Unbounded, Bound::Excluded);
     let mut rest = feed.files.range::<_, String>((start, Bound::Unbounded));
     let feed_file = |(file, checksum): (&String, &u64)| FeedFile {
@@ -47,7 +47,12 @@ pub(super) async fn position(
     };
     let files: Vec<_> = rest.by_ref().take(MAX_PAGE_SIZE).map(feed_file).collect();
     let next = rest.next().and(files.last()).map(|last| last.file.clone());
-    Ok(Json(FeedPosition { files, next, forgotten: feed.forgotten.clone() }))
+    Ok(Json(FeedPosition {
+        files,
+        next,
+        forgotten: feed.forgotten.clone(),
+        layer: layer.map(|it| it.to_string()),
+    }))
 }
 
 /// A follower's report. After the first, 20 seconds without one raise an alarm.
