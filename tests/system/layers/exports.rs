@@ -51,7 +51,9 @@ fn an_export_of_all_layers_imports_as_the_same_database() {
     let edited = String::from_iter(uncounted) + "12025550102,,,8,,,,crm,10\n";
     rig.import("edited.csv", &edited, &[]).says(0, "1 added, 0 changed");
     assert_eq!([NUMBER, "12025550102"].map(|number| rn_of(&rig, number)), ["3", "8"]);
-    rig.import("other.csv", edited.replace(',', ";"), &[]).fails(1, "an export of several layers");
+    for saved_otherwise in [edited.replace(',', ";"), edited.to_uppercase()] {
+        rig.import("other.csv", saved_otherwise, &[]).fails(1, "an export of several layers");
+    }
 
     rig.import("cut.csv", &all[..all.len() / 2], &["--replace", "--force"]).fails(1, "export");
     rig.import("all.csv", &all, &["--layer", "crm"]).says(0, "2 unchanged");

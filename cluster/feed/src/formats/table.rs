@@ -48,9 +48,11 @@ pub(super) struct Table<'a> {
 /// Drops the fields that the flags make unnecessary, and refuses a layout that lacks a needed
 /// column.
 fn validate_layout(mut layout: Layout, options: &Options) -> Result<Layout, Error> {
-    let has_column = |name: &str| layout.header.cells().any(|cell| cell == name.as_bytes());
-    let is_export = has_column(EXPORT_COUNT_HEADER) || has_column("rank");
-    if is_export && has_column("layer") && options.conditions.is_empty() {
+    let has_column =
+        |name: &str| layout.header.cells().any(|cell| cell.eq_ignore_ascii_case(name.as_bytes()));
+    let marks_of_layers =
+        ["layer", "rank", EXPORT_COUNT_HEADER].into_iter().filter(|it| has_column(it));
+    if marks_of_layers.count() > 1 && options.conditions.is_empty() {
         return Err(Error::SeveralLayers);
     }
     let has_ids = layout.has(Field::Rn) || layout.has(Field::Sp);

@@ -22,6 +22,7 @@ const UNRELEASED_VARIANTS: &[&str] = &[
     "refusal 19 is LoadSuperseded",
     "refusal 20 is EndsForgotten",
     "refusal 21 is NoSuchLayer",
+    "refusal 22 is FeedOfLayer",
     "query 7 is PrepareUndo",
     "query 8 is Standing",
     "query 9 is TakeOver",
