@@ -64,26 +64,24 @@ name!(
     }
 );
 
+/// Up to 32 letters, digits and `marks`, of which the first is no mark.
+fn is_word(text: &str, marks: &[u8]) -> bool {
+    let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || marks.contains(&byte));
+    plain && text.len() <= 32 && text.starts_with(|c: char| c.is_ascii_alphanumeric())
+}
+
 name!(
     /// A person or a program that has a token of its own.
     UserName,
     User,
-    |text| {
-        let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte));
-        let fits = text.len() <= 32 && text.starts_with(|c: char| c.is_ascii_alphanumeric());
-        (plain && fits).then_some(text)
-    }
+    |text| is_word(text, b".-_").then_some(text)
 );
 
 name!(
     /// One source's numbers, blocks and prefixes.
     LayerName,
     Layer,
-    |text| {
-        let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
-        let fits = text.len() <= 32 && text.starts_with(|c: char| c.is_ascii_alphanumeric());
-        (plain && fits).then_some(text)
-    }
+    |text| is_word(text, b"-_").then_some(text)
 );
 
 impl LayerName {

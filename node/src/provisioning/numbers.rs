@@ -9,8 +9,7 @@ use enumd_replication::{FeedStep, Layer, MAX_PORTS, Operation, Refusal, Replica,
 use enumd_rules::plan::{Fit, fit_of};
 use tokio::task::block_in_place;
 
-use super::layers::hidden;
-use super::layers::hides;
+use super::layers::{hidden, hides};
 use super::outcome::{expected_impact, history_loss};
 use super::shown::{chosen_layers, shown_row};
 use super::{Caller, Committed, MAX_ATTEMPTS, ProvisionError, Result, checked_time, latest_known};

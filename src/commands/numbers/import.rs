@@ -4,11 +4,9 @@ use std::path::{Path, PathBuf};
 
 use enumd_api::{Client, LoadEnding};
 use enumd_config::Time;
-use enumd_feed::Error;
-use enumd_feed::layers;
+use enumd_feed::{Error, layers};
 
-use super::importer::explained;
-use super::importer::{FeedFlags, Importer};
+use super::importer::{FeedFlags, Importer, explained};
 use super::{layered, port};
 use crate::input::{open, reading_progress};
 use crate::output;
